@@ -1,0 +1,1 @@
+"""Camera lenses and poses from printed boards."""

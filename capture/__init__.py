@@ -1,0 +1,1 @@
+"""Recorded photos of a site."""

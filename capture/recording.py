@@ -1,0 +1,98 @@
+"""Finding a site's photos on disk."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from seamwright.model.arrays import Array
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files import natural_order, unreadable
+from seamwright.model.images import SUFFIXES
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return [path for path in folder.iterdir() if not path.name.startswith(".")] if folder.is_dir() else []
+    except OSError as error:
+        raise unreadable(folder, error) from error
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _subfolder(folder: Path, *names: str) -> Path:
+    """A site made on Windows or macOS may differ from site.toml in letter case or in how accents are stored."""
+    for name in names:
+        alike = (path for path in _entries(folder) if _folded(path.name) == _folded(name))
+        folder = folder / name if (folder / name).exists() else next(alike, folder / name)
+    return folder
+
+
+def _photos_in(folder: Path) -> list[Path]:
+    photos = [path for path in _entries(folder) if path.suffix.lower() in SUFFIXES]
+    return sorted(photos, key=lambda path: (natural_order(path.stem), path.name))
+
+
+def board_photos(site: Path, camera: str) -> dict[str, Path]:
+    """By the name of the pose."""
+    folder = _subfolder(site, "boards", camera)
+    photos = _photos_in(folder)
+    if not photos:
+        raise SeamwrightError(
+            f"Camera {camera}: there are no photos of the board in {folder}.",
+            "Photograph the printed board in 12 or more poses with both cameras, and give each pose one file name.",
+        )
+    return {_folded(path.stem): path for path in photos}
+
+
+def pattern_photos(site: Path, projector: str, camera: str, frame_names: list[str]) -> list[Path]:
+    """One photo a frame: by the frame's name, or else in natural order."""
+    folder = _subfolder(site, "captures", projector, camera)
+    photos = _photos_in(folder)
+    where = f"{projector}, camera {camera}"
+    if not photos:
+        raise SeamwrightError(
+            f"{where}: there are no photos in {folder}.",
+            f"Show the frames that `seamwright patterns` writes for {projector}, and put one photo of each there.",
+        )
+    by_name = {_folded(path.stem): path for path in photos}
+    missing = [name for name in frame_names if name not in by_name]
+    if not missing:
+        return [by_name[name] for name in frame_names]
+    named = len(missing) < len(frame_names)
+    if len(photos) == len(frame_names) and not named:
+        return photos
+    detail = f"; there is no photo of {', '.join(missing[:4])}{' and more' * (len(missing) > 4)}" if named else ""
+    raise SeamwrightError(
+        f"{where}: {len(photos)} photos for {len(frame_names)} patterns{detail or _numbering_gap(photos)}.",
+        f"Put exactly one photo of each pattern in {folder}, or shoot that projector again. "
+        "If the photos are all there, check the projector's size and the [patterns] table in site.toml.",
+    )
+
+
+def _numbering_gap(photos: list[Path]) -> str:
+    numbers = [re.findall(r"[0-9]+", path.stem) for path in photos]
+    if not all(numbers):
+        return ""
+    steps = [int(after[-1]) - int(before[-1]) for before, after in pairwise(numbers)]
+    gaps = [path for path, step in zip(photos, steps, strict=False) if step > 1]
+    return f"; the gap follows {gaps[0].name}" if 0 < len(gaps) <= 3 else ""
+
+
+def require_alike(paths: Sequence[Path], kinds: Sequence[str]) -> None:
+    """All of a camera's photos must be of one kind, as `describe` words it."""
+    usual = Counter(kinds).most_common(1)[0][0]
+    for path, kind in zip(paths, kinds, strict=True):
+        if kind != usual:
+            raise SeamwrightError(
+                f"{path} is {kind}, but that camera's other photos are {usual}.",
+                "Use the camera's own files, all at one setting, neither cropped nor rotated.",
+            )
+
+
+def describe(photo: Array) -> str:
+    return f"{photo.shape[1]} x {photo.shape[0]} at {8 * photo.itemsize} bits"

@@ -1,0 +1,1 @@
+"""Surfaces, projector poses, the quadric transfer, the joint adjustment and the blend."""

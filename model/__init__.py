@@ -1,0 +1,1 @@
+"""The vocabulary that all stages share, and the reading and writing of files."""

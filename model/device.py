@@ -1,0 +1,67 @@
+"""A camera or a projector: a lens somewhere in the room."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.lens import LENS_PARAMETERS, Lens
+from seamwright.model.pose import Pose, motion_jacobian
+
+DEVICE_PARAMETERS = 6 + LENS_PARAMETERS
+
+
+@dataclass(frozen=True)
+class Device:
+    lens: Lens
+    device_from_room: Pose
+
+    @property
+    def position_mm(self) -> Array:
+        return self.device_from_room.inverse().translation_mm
+
+    def project(self, points_mm: Array) -> Array:
+        return self.lens.project(self.device_from_room.apply(points_mm))
+
+    def pixels_facing(self, points_mm: Array) -> Array:
+        """Like `project`, but NaN for points behind the lens or far outside its frame."""
+        local = self.device_from_room.apply(points_mm)
+        return self.lens.project(np.where(self.lens.faces(local)[..., None], local, np.nan))
+
+    def rays(self, pixels: Array) -> Array:
+        return np.asarray(self.lens.rays(pixels) @ self.device_from_room.rotation)
+
+    def by_point(self, points_mm: Array) -> Array:
+        """(n, 2, 3): the derivative of `project` by the point."""
+        by_local = self.lens.by_point(self.device_from_room.apply(points_mm))
+        return np.asarray((by_local.reshape(-1, 3) @ self.device_from_room.rotation).reshape(-1, 2, 3))
+
+    def by_parameters(self, points_mm: Array) -> Array:
+        """(n, 2, 15): the derivative of `project` by the step that `moved` takes."""
+        local = self.device_from_room.apply(points_mm)
+        by_pose = self.lens.by_point(local) @ motion_jacobian(local)
+        return np.concatenate([by_pose, self.lens.by_parameters(local)], axis=2)
+
+    def moved(self, step: Array) -> "Device":
+        return Device(self.lens.moved(step[6:]), Pose.from_vector(step[:6]) @ self.device_from_room)
+
+    def step_from(self, start: "Device") -> Array:
+        """The step that moves `start` here."""
+        motion = self.device_from_room @ start.device_from_room.inverse()
+        return np.concatenate([motion.vector(), self.lens.vector() - start.lens.vector()])
+
+
+@dataclass(frozen=True)
+class CameraRig:
+    """Calibrated cameras, and how firmly the boards hold them."""
+
+    cameras: dict[str, Device]
+    information: Array  # inverse covariance of all cameras' steps, in the order of `cameras`
+    rms_px: float | None  # on the boards; None for a calibration from a file
+    notes: list[str]
+    doubts: list[str]
+
+    @property
+    def baseline_mm(self) -> float:
+        first, second = list(self.cameras.values())[:2]
+        return float(np.linalg.norm(first.position_mm - second.position_mm))

@@ -1,0 +1,75 @@
+"""Reading files as people save them, and writing files whole or not at all."""
+
+import codecs
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from seamwright.model.errors import SeamwrightError
+
+MAX_TEXT_BYTES = 4_000_000
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.stat().st_size > limit:
+            raise SeamwrightError(
+                f"{path} is larger than the limit of {limit // 10**6} MB.", "Check that it is the file you meant."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from error
+
+
+def unreadable(path: Path, error: OSError) -> SeamwrightError:
+    return SeamwrightError(f"Cannot read {path}: {error.strerror}.", "Check the path, and that you may read it.")
+
+
+def read_text(path: Path) -> str:
+    """Text with plain newlines. Bytes in an unknown code page become U+FFFD, which is harmless in a comment."""
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return re.sub(r"\r+\n?", "\n", data.decode(encoding, errors="replace")).rstrip("\x1a\0")
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts IMG_9 before IMG_10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    partial = path.parent / f".{path.name}.{secrets.token_hex(4)}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise SeamwrightError(
+            f"Cannot write {path}: {error.strerror}.", "Check the path, its permissions and the free disk space."
+        ) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as file:
+        file.write(data)

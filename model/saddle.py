@@ -1,0 +1,65 @@
+"""Sub-pixel corners of a checkerboard, printed or projected.
+
+A corner looks the same when turned by half a circle, whatever the blur, gamma or slant. So it lies where the odd
+part of the patch around it vanishes. The patch is sampled in the board's own axes, and the odd part is measured
+only along the four edges, where all the information is.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, length, pixel_grid, sample
+
+_SAMPLES = 13
+_REACH = 0.45  # half the patch's side, in cells
+_EDGE_WIDTHS = (0.25, 0.25, 0.12, 0.12)  # in cells: wide to find the corner, then narrow to shut out noise
+_OFFSETS = (pixel_grid(_SAMPLES, _SAMPLES).reshape(-1, 2) / (_SAMPLES - 1) * 2 - 1) * _REACH
+
+
+@dataclass(frozen=True)
+class Saddles:
+    position_px: Array  # (n, 2); NaN where the search did not settle
+    contrast: Array  # (n,); positive where the cells towards (+, +) and (-, -) are the bright ones
+    asymmetry: Array  # (n,); the odd part over the even: noise, or something in the way
+
+
+def _edge_kernels(offsets: Array, width: float) -> Array:
+    """Two odd kernels: one straddles the edge along v and senses a shift in u, and the other the reverse."""
+    u, v = offsets.T
+    window = np.prod(np.clip(1 - (offsets / (1.1 * _REACH)) ** 4, 0, None) ** 2, axis=1)
+    across_u, across_v = np.exp(-0.5 * (offsets.T / width) ** 2)
+    return np.column_stack([across_u * np.tanh(v / 0.15), across_v * np.tanh(u / 0.15)]) * window[:, None]
+
+
+@cache
+def _newton_kernels(width: float) -> Array:
+    """The edge kernels, then their derivatives by u and by v."""
+    slopes = [_edge_kernels(_OFFSETS - d, width) - _edge_kernels(_OFFSETS + d, width) for d in 1e-4 * np.eye(2)]
+    return np.hstack([_edge_kernels(_OFFSETS, width), *(s / 2e-4 for s in slopes)]).astype(np.float32)
+
+
+def smooth_for(image: Array, cell_px: float) -> Array:
+    """Blur just enough that the patch's samples miss no pixel."""
+    return cv2.GaussianBlur(image, (0, 0), max(0.6, 0.05 * cell_px))
+
+
+def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddles:
+    """Refine guesses on a float32 image. The columns of `cell_axes_px` (n, 2, 2) are the two sides of a cell."""
+    spread = (_OFFSETS @ cell_axes_px.transpose(0, 2, 1)).astype(np.float32)
+    position = guesses_px.astype(np.float64)
+    for width in _EDGE_WIDTHS:
+        patches = sample(image, spread + position[:, None].astype(np.float32), outside=np.nan)
+        patches -= patches.mean(axis=1, keepdims=True)
+        odd_u, odd_v, uu, vu, uv, vv = (patches @ _newton_kernels(width)).T.astype(np.float64)
+        with np.errstate(all="ignore"):
+            step = np.column_stack([uv * odd_v - vv * odd_u, vu * odd_u - uu * odd_v]) / (uu * vv - uv * vu)[:, None]
+        position += np.einsum("nij,nj->ni", cell_axes_px, np.clip(step, -0.25, 0.25))
+    position[~(length(step) < 0.01)] = np.nan
+    quadrants = np.prod(np.sin(np.pi * _OFFSETS), axis=1)
+    contrast = patches @ (quadrants / np.abs(quadrants).sum())
+    nearness = np.exp(-0.5 * (length(_OFFSETS) / 0.35) ** 2)
+    odd = np.sqrt(np.square(patches - patches[:, ::-1]) @ (nearness / nearness.sum())) / 2
+    return Saddles(position, contrast, odd / np.maximum(np.abs(contrast), 1e-9))

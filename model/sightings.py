@@ -1,0 +1,63 @@
+"""What the cameras saw of a projector's patterns, and the points in the room that follow."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from seamwright.model.arrays import Array, Size
+
+UNLIT = -1
+
+
+@dataclass(frozen=True)
+class CellMap:
+    """For every camera pixel, the square cell of the projector's frame that lights it."""
+
+    cell_px: int
+    cells: Array  # (height, width, 2) int16 column and row, or UNLIT
+
+    @property
+    def camera_size(self) -> Size:
+        return self.cells.shape[1], self.cells.shape[0]
+
+
+@dataclass(frozen=True)
+class Correspondences:
+    """Corners of a lattice in the projector's frame, and where one camera saw them."""
+
+    pitch_px: int  # corners lie between pixels, at multiples of this less a half
+    projector_px: Array  # (n, 2)
+    camera_px: Array  # (n, 2)
+    sigma_px: Array  # (n,)
+    brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
+    cell_map: CellMap
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One projector's corners in all cameras, and in the room."""
+
+    pitch_px: int
+    projector_px: Array  # (n, 2)
+    camera_px: Array  # (n, cameras, 2); NaN where a camera did not see the corner
+    sigma_px: Array  # (n, cameras); infinite there
+    brightness: Array  # (n,)
+    points_mm: Array  # (n, 3); NaN where only one camera saw the corner
+    sigma_mm: Array  # (n,) along the line of sight
+
+    @property
+    def located(self) -> Array:
+        return np.asarray(np.isfinite(self.points_mm[:, 0]))
+
+    @property
+    def lattice(self) -> Array:
+        """(n, 2) integer column and row of each corner."""
+        return np.asarray(np.rint((self.projector_px + 0.5) / self.pitch_px).astype(np.int64))
+
+    @property
+    def held_out(self) -> Array:
+        """The tenth of the corners, spread evenly, that measure errors and enter no fit."""
+        return np.asarray(self.lattice @ [1, 3] % 10 == 0)
+
+    def where(self, chosen: Array) -> "Scan":
+        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:]})

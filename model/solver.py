@@ -1,0 +1,54 @@
+"""Levenberg-Marquardt on normal equations.
+
+SciPy's solvers want a flat vector and a whole Jacobian. Ours step through rotations, and eliminate points
+before the equations are ever formed.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from seamwright.model.arrays import Array
+
+State = TypeVar("State")
+
+
+def minimise(
+    state: State,
+    cost: Callable[[State], float],
+    normal_equations: Callable[[State], tuple[Array, Array]],
+    moved: Callable[[State, Array], State],
+    iterations: int = 50,
+    tolerance: float = 1e-5,
+) -> State:
+    """Lower `cost` until a step gains less than `tolerance` of it. `normal_equations` gives J'J and J'r."""
+    damping, best = 1e-7, cost(state)
+    for _ in range(iterations):
+        hessian, gradient = normal_equations(state)
+        scale = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-30))
+        scaled = hessian * scale * scale[:, None]
+        while True:
+            with np.errstate(all="ignore"):  # a wild step may overflow; its cost then rejects it
+                step = -scale * np.linalg.solve(scaled + damping * np.eye(len(scale)), scale * gradient)
+                trial = moved(state, step)
+                trial_cost = cost(trial)
+            if trial_cost <= best:
+                break
+            damping *= 10
+            if damping > 1e4:
+                return state
+        state, gain, best = trial, best - trial_cost, trial_cost
+        damping = max(damping / 10, 1e-13)
+        if gain <= tolerance * best:
+            break
+    return state
+
+
+def cauchy_cost(squares: Array, knee: float) -> float:
+    """A sum of squares in which residuals far beyond `knee` count for little."""
+    return float(knee**2 * np.log1p(squares / knee**2).sum())
+
+
+def cauchy_weights(squares: Array, knee: float) -> Array:
+    return 1 / (1 + squares / knee**2)

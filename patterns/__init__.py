@@ -1,0 +1,1 @@
+"""Structured light: the frames to show, and their decoding."""

@@ -1,0 +1,92 @@
+"""From a cell map and images of checkerboards to sub-pixel correspondences."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from seamwright.model.arrays import Array, Size, pixel_grid, sample
+from seamwright.model.saddle import find_saddles
+from seamwright.model.sightings import UNLIT, CellMap, Correspondences
+
+_MAX_ASYMMETRY = 0.3
+_MIN_CELL_CAMERA_PX = 2.0
+_CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
+
+
+@dataclass(frozen=True)
+class Checker:
+    """A checkerboard of the cell map's cells, moved right and down by `shift` cells, with its first cell bright."""
+
+    shift: tuple[float, float]
+    image: Callable[[float], Array]  # zero-mean float32, smoothed for cells of so many camera pixels
+
+
+def _cell_moments(cell_map: CellMap, size: Size) -> Array:
+    """(rows, columns, 3): how many camera pixels each cell has, and the sums of their x and y."""
+    columns, rows = (-(-extent // cell_map.cell_px) for extent in size)
+    y, x = np.nonzero(cell_map.cells[..., 0] != UNLIT)
+    seen = cell_map.cells[y, x].astype(np.int64)
+    index = seen[:, 1] * columns + seen[:, 0]
+    sums = [np.bincount(index, weights, rows * columns) for weights in (None, x, y)]
+    return np.stack(sums, axis=-1).reshape(rows, columns, 3).astype(np.float64)
+
+
+def _local_views(moments: Array, size_cells: Array) -> Array:
+    """(rows, columns, 3, 2): around each cell, the affine map from (column, row, 1) to the camera; NaN if unknown."""
+    rows, columns = moments.shape[:2]
+    starts = pixel_grid(columns, rows)
+    centres = (starts + np.minimum(starts + 1, size_cells)) / 2  # the last cells may be cut by the frame
+    terms = np.dstack([centres, np.ones((rows, columns))])
+    count = moments[..., 0]
+    # A cell that is partly hidden has a displaced centroid, so it gets little say.
+    trust = (count / np.maximum(ndimage.maximum_filter(count, 3), 1)) ** 3
+    centroid = moments[..., 1:] / np.maximum(count, 1)[..., None]
+    products = trust[..., None, None] * terms[..., None] * np.dstack([terms, centroid])[..., None, :]
+    for axis in (0, 1):
+        products = ndimage.correlate1d(products, [0.3, 1, 0.3], axis, mode="constant")
+    normal, moment = products[..., :3], products[..., 3:]
+    known = (np.linalg.det(normal) > 1e-3 * normal[..., 2, 2] ** 3) & (count > 0)
+    views = np.full((rows, columns, 3, 2), np.nan)
+    views[known] = np.linalg.solve(normal[known], moment[known])
+    return views
+
+
+def _guess(corners: Array, views: Array, counts: Array) -> tuple[Array, Array]:
+    """Camera positions and cell axes of corners given in cells, by the best-seen cell that touches each."""
+    limit = np.array(counts.shape[::-1]) - 1
+    nudges = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 4
+    touching = np.minimum((corners[:, None] + nudges).astype(np.int64), limit)
+    best = touching[np.arange(len(corners)), counts[touching[..., 1], touching[..., 0]].argmax(axis=1)]
+    view = views[best[:, 1], best[:, 0]]
+    return np.einsum("ni,nij->nj", corners, view[:, :2]) + view[:, 2], view[:, :2].transpose(0, 2, 1)
+
+
+def find_corners(
+    cell_map: CellMap, swing: Array, checkers: Iterable[Checker], size: Size, pitch_px: int
+) -> Correspondences:
+    size_cells = np.array(size) / cell_map.cell_px
+    moments = _cell_moments(cell_map, size)
+    views = _local_views(moments, size_cells)
+    counts = np.where(np.isfinite(views[..., 0, 0]), moments[..., 0], 0)
+    usual_cell = float(np.sqrt(np.median(counts[counts > 0]))) if counts.any() else 1.0
+    found = []
+    for checker in checkers:
+        whole = pixel_grid(counts.shape[1] + 1, counts.shape[0] + 1).reshape(-1, 2)
+        whole = whole[((whole + checker.shift >= 0.5) & (whole + checker.shift <= size_cells - 0.5)).all(axis=1)]
+        guesses, axes = _guess(whole + checker.shift, views, counts)
+        side = np.sqrt(np.abs(axes[:, 0, 0] * axes[:, 1, 1] - axes[:, 0, 1] * axes[:, 1, 0]))
+        whole, guesses, axes, side = (a[side > _MIN_CELL_CAMERA_PX] for a in (whole, guesses, axes, side))
+        corners = whole + checker.shift
+        saddles = find_saddles(checker.image(usual_cell), guesses, axes)
+        # The search can slide to a neighbouring corner, so the code and the colours must confirm which one it is.
+        cell_there = sample(cell_map.cells, saddles.position_px, UNLIT, cv2.INTER_NEAREST)
+        good = (cell_there[:, 0] != UNLIT) & (np.abs(cell_there + 0.5 - corners) < 0.75).all(axis=1)
+        good &= (saddles.contrast * (-1) ** whole.sum(axis=1) > 0) & (saddles.asymmetry < _MAX_ASYMMETRY)
+        sigma = 0.08 * side * (saddles.asymmetry + 0.01)
+        found.append(np.column_stack([corners * cell_map.cell_px - 0.5, saddles.position_px, sigma])[good])
+    table = np.concatenate(found)
+    brightness = sample(cv2.dilate(swing, np.ones((3, 3), np.uint8)), table[:, 2:4]) ** _CAMERA_GAMMA
+    return Correspondences(pitch_px, table[:, :2], table[:, 2:4], table[:, 4], brightness, cell_map)

@@ -1,0 +1,67 @@
+"""The sequence of OpenCV's structured_light::GrayCodePattern, followed by white and black.
+
+The stripes of all bits together have an edge at every cell border. Multiplying the columns' edges by the rows'
+makes a checkerboard that was never shown, and its corners are found like those of a real one.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, Size
+from seamwright.model.saddle import smooth_for
+from seamwright.model.sightings import Correspondences
+from seamwright.patterns import cells
+from seamwright.patterns.corners import Checker, find_corners
+
+_MAX_CELLS_ACROSS = 256
+_RESOLVED = 0.7  # stripes that keep this share of the coarse ones' swing are several camera pixels wide
+
+
+def _cell_borders(bits: list[cells.Pair], cell_camera_px: float) -> Array:
+    """Positive in even cells and negative in odd ones, crossing zero as the photographed edges do."""
+    nearest_edge = np.full(bits[0][0].shape, np.inf, np.float32)
+    odd = np.zeros(nearest_edge.shape, bool)
+    for pair in bits:
+        difference = smooth_for(cv2.subtract(*pair, dtype=cv2.CV_32F), cell_camera_px)
+        odd ^= difference > 0
+        np.minimum(nearest_edge, np.abs(difference), out=nearest_edge)
+    total = smooth_for(cv2.add(*bits[-1], dtype=cv2.CV_32F), cell_camera_px)
+    floor = np.float32(0.02 * np.iinfo(bits[0][0].dtype).max)
+    return np.asarray(np.where(odd, -nearest_edge, nearest_edge) / (total + floor))
+
+
+def _checkerboard(column_bits: list[cells.Pair], row_bits: list[cells.Pair], cell_camera_px: float) -> Array:
+    return np.asarray(_cell_borders(column_bits, cell_camera_px) * _cell_borders(row_bits, cell_camera_px))
+
+
+def _unresolved_bits(bits: list[cells.Pair], samples: Array) -> int:
+    swings = np.array([np.median(np.abs(cells.swing_at(pair, samples))) for pair in bits])
+    return len(bits) - 1 - int(np.flatnonzero(swings >= _RESOLVED * swings.max())[-1])
+
+
+@dataclass(frozen=True)
+class OpenCvGray:
+    size: Size
+
+    def frames(self) -> Iterator[cells.Frame]:
+        yield from cells.stripe_frames(self.size, 1)
+        yield "white", np.array(True)
+        yield "black", np.array(False)
+
+    def decode(self, photos: Sequence[Array]) -> Correspondences:
+        *pairs, (white, black) = cells.pairs(photos)
+        split = cells.bit_count(self.size[0], 1)
+        axes = pairs[:split], pairs[split:]
+        samples = cells.lit_samples(white, black)
+        unused = max(2, cells.bit_count(max(self.size), _MAX_CELLS_ACROSS), *(_unresolved_bits(a, samples) for a in axes))
+        unused = min(unused, min(map(len, axes)) - 2)
+        column_bits, row_bits = (bits[:-unused] for bits in axes)
+        numbered = [*enumerate(column_bits), *enumerate(row_bits, split)]
+        cells.require_inverses({2 * n: pair for n, pair in numbered}, samples)
+        cell_map, swing = cells.read_cells(column_bits, row_bits, self.size, 2**unused)
+        checker = Checker((0, 0), partial(_checkerboard, column_bits, row_bits))
+        return find_corners(cell_map, swing, [checker], self.size, cell_map.cell_px)

@@ -1,0 +1,27 @@
+"""The frames that a site's settings ask of a projector."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from seamwright.model.arrays import Array, Size
+from seamwright.model.site import Patterns
+from seamwright.patterns.checkerboard import CodedCheckerboard, default_cell_px
+from seamwright.patterns.gray import OpenCvGray
+
+PatternSequence = CodedCheckerboard | OpenCvGray
+
+
+def sequence_for(settings: Patterns, size: Size) -> PatternSequence:
+    if settings.kind == "opencv-gray":
+        return OpenCvGray(size)
+    return CodedCheckerboard(size, settings.cell_px or default_cell_px(size))
+
+
+def frame_names(sequence: PatternSequence) -> list[str]:
+    return [f"{number:02}-{label}" for number, (label, _) in enumerate(sequence.frames())]
+
+
+def frame_images(sequence: PatternSequence) -> Iterator[Array]:
+    for _, white in sequence.frames():
+        yield np.broadcast_to(white, sequence.size[::-1]).astype(np.uint8) * np.uint8(255)

@@ -1,0 +1,1 @@
+"""From corners in photos to points in the room."""
