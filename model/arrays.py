@@ -62,5 +62,5 @@ def sample(image: Array, positions_px: Array, outside: float = 0, interpolation:
     padded.reshape(-1, 2)[:count] = positions_px.reshape(-1, 2)
     np.clip(padded, -9, 1e5, out=padded)
     cv2.patchNaNs(padded, -9)
-    values = cv2.remap(image, padded, np.empty(0), interpolation, borderValue=(outside,) * 4)
+    values = cv2.remap(image, padded, None, interpolation, borderValue=(outside,) * 4)
     return values.reshape(-1, *image.shape[2:])[:count].reshape(*positions_px.shape[:-1], *image.shape[2:])

@@ -7,6 +7,8 @@ import numpy as np
 from seamwright.model.arrays import Array, Size
 
 UNLIT = -1
+MIN_CORNERS = 60  # fewer leave too few to hold out
+DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class Scan:
     sigma_px: Array  # (n, cameras); infinite there
     brightness: Array  # (n,)
     points_mm: Array  # (n, 3); NaN where only one camera saw the corner
-    sigma_mm: Array  # (n,) along the line of sight
+    patch: Array  # (n,) a label, shared by corners that an unbroken surface joins
+    on_screen: Array  # (n,) located, and not spilled light
 
     @property
     def located(self) -> Array:
@@ -59,5 +62,16 @@ class Scan:
         """The tenth of the corners, spread evenly, that measure errors and enter no fit."""
         return np.asarray(self.lattice @ [1, 3] % 10 == 0)
 
+    @property
+    def for_fitting(self) -> Array:
+        return np.asarray(self.on_screen & ~self.held_out)
+
     def where(self, chosen: Array) -> "Scan":
         return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:]})
+
+    def neighbours(self, offset: tuple[int, int]) -> Array:
+        """For each corner, the index of the one so many columns and rows away, or -1."""
+        places = self.lattice + max(map(abs, offset))
+        index = np.full(places.max(axis=0, initial=0) + np.abs(offset) + 1, -1)
+        index[*places.T] = np.arange(len(places))
+        return np.asarray(index[*(places + offset).T])

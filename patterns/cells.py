@@ -85,7 +85,6 @@ def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_p
     swing = np.minimum(column_swing, row_swing).astype(np.float32) / full_scale
     level = cv2.add(*column_bits[-1], dtype=cv2.CV_32F) / full_scale
     lit = (swing > _MIN_SWING) & (swing > _MIN_CONTRAST * level)
-    lit &= (column < size[0] / cell_px) & (row < size[1] / cell_px)
     for cell in (column, row):
         lit &= cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, _SQUARE) <= 1
     readable = cv2.dilate(cv2.erode(lit.astype(np.uint8), np.ones((2, 2), np.uint8)), _SQUARE)
@@ -94,5 +93,6 @@ def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_p
     inner = cv2.erode(readable, _SQUARE, iterations=3)
     halved = swing < 0.65 * cv2.dilate(cv2.blur(swing, (3, 3)), _SQUARE, iterations=2)
     cells = np.dstack([column, row])
-    cells[(readable == 0) | (halved & (inner == 0))] = UNLIT
+    beyond_frame = (column >= size[0] / cell_px) | (row >= size[1] / cell_px)
+    cells[(readable == 0) | (halved & (inner == 0)) | beyond_frame] = UNLIT
     return CellMap(cell_px, cells), swing

@@ -24,13 +24,19 @@ class Checker:
     image: Callable[[float], Array]  # zero-mean float32, smoothed for cells of so many camera pixels
 
 
-def _cell_moments(cell_map: CellMap, size: Size) -> Array:
+def _cell_moments(cell_map: CellMap, swing: Array, size: Size) -> Array:
     """(rows, columns, 3): how many camera pixels each cell has, and the sums of their x and y."""
     columns, rows = (-(-extent // cell_map.cell_px) for extent in size)
     y, x = np.nonzero(cell_map.cells[..., 0] != UNLIT)
-    seen = cell_map.cells[y, x].astype(np.int64)
-    index = seen[:, 1] * columns + seen[:, 0]
-    sums = [np.bincount(index, weights, rows * columns) for weights in (None, x, y)]
+    index = cell_map.cells[y, x].astype(np.int64) @ [1, columns]
+    # A glossy floor shows a cell a second time. The real one surrounds the cell's brightest pixel.
+    strength = cv2.blur(swing, (5, 5))[y, x]
+    peak, brightest = np.zeros(rows * columns, np.float32), np.zeros(rows * columns, np.int64)
+    np.maximum.at(peak, index, strength)
+    at_peak = np.flatnonzero(strength == peak[index])
+    brightest[index[at_peak]] = at_peak
+    near = (x - x[brightest[index]]) ** 2 + (y - y[brightest[index]]) ** 2 <= 6 * np.bincount(index)[index]
+    sums = [np.bincount(index, weights, rows * columns) for weights in (near, x * near, y * near)]
     return np.stack(sums, axis=-1).reshape(rows, columns, 3).astype(np.float64)
 
 
@@ -68,7 +74,7 @@ def find_corners(
     cell_map: CellMap, swing: Array, checkers: Iterable[Checker], size: Size, pitch_px: int
 ) -> Correspondences:
     size_cells = np.array(size) / cell_map.cell_px
-    moments = _cell_moments(cell_map, size)
+    moments = _cell_moments(cell_map, swing, size)
     views = _local_views(moments, size_cells)
     counts = np.where(np.isfinite(views[..., 0, 0]), moments[..., 0], 0)
     usual_cell = float(np.sqrt(np.median(counts[counts > 0]))) if counts.any() else 1.0

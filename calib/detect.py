@@ -1,0 +1,102 @@
+"""Finding the printed board in a photo."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, Size, length, pixel_grid
+from seamwright.model.saddle import find_saddles, smooth_for
+from seamwright.model.site import Board
+
+_SEARCH_SIDE_PX = 1280
+_MIN_CHARUCO_CORNERS = 12
+_MAX_ASYMMETRY = 0.25
+
+
+@dataclass(frozen=True)
+class BoardView:
+    """The inner corners that one photo shows."""
+
+    size: Size
+    board_mm: Array  # (n, 3), from the board's centre, with z = 0
+    camera_px: Array  # (n, 2)
+
+    def turned(self, quarters: int) -> "BoardView":
+        """The same corners, numbered from another of the board's corners."""
+        turn = np.linalg.matrix_power(np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]]), quarters)
+        return replace(self, board_mm=self.board_mm @ turn)
+
+
+def confusable_turns(board: Board) -> tuple[int, ...]:
+    """The quarter turns by which two cameras may disagree about which corner comes first."""
+    if board.kind == "charuco":
+        return (0,)
+    return (0, 1, 2, 3) if board.squares[0] == board.squares[1] else (0, 2)
+
+
+def charuco_layout(board: Board, legacy: bool = False) -> cv2.aruco.CharucoBoard:
+    assert board.marker_mm is not None
+    layout = cv2.aruco.CharucoBoard(board.squares, board.square_mm, board.marker_mm, board.markers())
+    layout.setLegacyPattern(legacy)
+    return layout
+
+
+def find_board(photo: Array, board: Board) -> BoardView | None:
+    grey = np.asarray(cv2.normalize(photo, np.empty(0), 0, 255, cv2.NORM_MINMAX, cv2.CV_8U))
+    inner = board.squares[0] - 1, board.squares[1] - 1
+    pixels = _charuco_corners(grey, board, inner) if board.kind == "charuco" else _chessboard_corners(grey, inner)
+    found = np.isfinite(pixels[..., 0])
+    # Corners in a line or two do not fix the board's pose.
+    if found.sum() < min(_MIN_CHARUCO_CORNERS, found.size) or min(found.any(axis=0).sum(), found.any(axis=1).sum()) < 3:
+        return None
+    flat = (pixel_grid(*inner) - (np.array(inner) - 1) / 2)[found] * board.square_mm
+    return BoardView((photo.shape[1], photo.shape[0]), np.pad(flat, ((0, 0), (0, 1))), pixels[found])
+
+
+def _chessboard_corners(grey: Array, inner: Size) -> Array:
+    """(rows, columns, 2), with NaN for a corner that was not found."""
+    scale = min(1.0, _SEARCH_SIDE_PX / max(grey.shape))
+    small = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    flags = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
+    found, corners = cv2.findChessboardCorners(cv2.GaussianBlur(small, (0, 0), 0.8), inner, flags=flags)
+    if not found:
+        found, corners = cv2.findChessboardCornersSB(small, inner, flags=cv2.CALIB_CB_NORMALIZE_IMAGE)
+    if not found:
+        return np.full((*inner[::-1], 2), np.nan)
+    grid = (corners.reshape(*inner[::-1], 2).astype(np.float64) + 0.5) / scale - 0.5
+    if np.linalg.det([grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]]) < 0:
+        grid = grid[:, ::-1]
+    axes = np.stack(np.gradient(grid, axis=(1, 0)), axis=-1).reshape(-1, 2, 2)
+    image = smooth_for(grey.astype(np.float32), float(np.median(length(axes[..., 0]))))
+    saddles = find_saddles(image, grid.reshape(-1, 2), axes)
+    clean = saddles.asymmetry < _MAX_ASYMMETRY  # not under a thumb or a glint
+    return np.where(clean[:, None], saddles.position_px, np.nan).reshape(grid.shape)
+
+
+def _charuco_corners(grey: Array, board: Board, inner: Size) -> Array:
+    pixels = np.full((inner[0] * inner[1], 2), np.nan)
+    markers, ids, _ = cv2.aruco.ArucoDetector(board.markers()).detectMarkers(grey)
+    if len(markers):
+        # OpenCV 4.6 moved the markers of boards with an even number of rows, and both kinds are still in use.
+        layouts = [charuco_layout(board, legacy) for legacy in (False, True)]
+        layout = min(layouts, key=lambda layout: _misfit_px(layout, markers, ids))
+        settings = cv2.aruco.CharucoParameters()
+        settings.checkMarkers = False  # it throws out a whole board for one doubtful marker
+        detector = cv2.aruco.CharucoDetector(layout, settings)
+        corners, corner_ids, _, _ = detector.detectBoard(grey, markerCorners=markers, markerIds=ids)
+        if corner_ids is not None:
+            pixels[corner_ids.ravel()] = corners.reshape(-1, 2)
+    return pixels.reshape(*inner[::-1], 2)
+
+
+def _misfit_px(layout: cv2.aruco.CharucoBoard, markers: Sequence[Array], ids: Array) -> float:
+    """How far the markers lie from any perspective view of the layout."""
+    known = np.flatnonzero(ids.ravel() < len(layout.getIds()))
+    if not len(known):
+        return np.inf
+    printed = np.array(layout.getObjPoints())[ids.ravel()[known], :, :2].reshape(-1, 1, 2)
+    seen = np.array(markers)[known].reshape(-1, 1, 2)
+    view = cv2.findHomography(printed, seen)[0]
+    return np.inf if view is None else float(np.median(length(cv2.perspectiveTransform(printed, view) - seen)))

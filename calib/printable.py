@@ -1,0 +1,57 @@
+"""The board as a PDF at true size."""
+
+import io
+
+import cv2
+import numpy as np
+from reportlab.lib.units import mm
+from reportlab.pdfgen.canvas import Canvas
+
+from seamwright.calib.detect import charuco_layout
+from seamwright.model.site import Board
+
+_MIN_MARGIN_MM = 15.0
+_RULER_MM = 100
+
+
+def page_size_mm(board: Board) -> tuple[float, float]:
+    margin = max(0.75 * board.square_mm, _MIN_MARGIN_MM)  # the detectors need white around the squares
+    return board.squares[0] * board.square_mm + 2 * margin, board.squares[1] * board.square_mm + 2 * margin
+
+
+def _inked_squares(board: Board) -> list[tuple[float, float, float]]:
+    """The left, top and side of every black square, in mm from the board's top left."""
+    side = board.square_mm
+    inked = [(x * side, y * side, side) for x, y in np.ndindex(*board.squares) if (x + y) % 2 == 0]
+    if board.kind == "charuco":
+        assert board.marker_mm is not None
+        markers = board.markers()
+        bits = markers.markerSize + 2
+        bit = board.marker_mm / bits
+        for number, corners in enumerate(charuco_layout(board).getObjPoints()):
+            left, top = map(float, corners[0, :2])
+            black = np.argwhere(cv2.aruco.generateImageMarker(markers, number, bits) == 0)
+            inked += [(left + x * bit, top + y * bit, bit) for y, x in black]
+    return inked
+
+
+def board_pdf(board: Board) -> bytes:
+    width, height = page_size_mm(board)
+    margin = (width - board.squares[0] * board.square_mm) / 2
+    stream = io.BytesIO()
+    page = Canvas(stream, pagesize=(width * mm, height * mm), invariant=True)
+    page.setTitle("Seamwright board")
+    page.setViewerPreference("PrintScaling", "None")
+    page.scale(mm, mm)
+    ink = page.beginPath()  # one path, so that no hairlines show between the bits of a marker
+    for left, top, side in _inked_squares(board):
+        ink.rect(margin + left, height - margin - top - side, side, side)
+    page.drawPath(ink, stroke=0, fill=1)
+    ruler = min(_RULER_MM, int(width - 2 * margin))
+    page.setFillGray(0.4)
+    page.rect(margin, 5, ruler, 0.6, stroke=0, fill=1)
+    page.setFont("Helvetica", 2.5)
+    label = f"{board.squares[0]} x {board.squares[1]} squares of {board.square_mm:g} mm. Print at 100%"
+    page.drawString(margin, 6.5, f"{label}: this line is {ruler} mm.")
+    page.save()
+    return stream.getvalue()
