@@ -1,6 +1,6 @@
 """Finding the printed board in a photo."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import cv2
@@ -29,6 +29,9 @@ class BoardView:
         return replace(self, board_mm=self.board_mm @ turn)
 
 
+Readings = list[tuple[BoardView | None, float]]  # of one photo, by each layout: the view, and how badly it fits
+
+
 def confusable_turns(board: Board) -> tuple[int, ...]:
     """The quarter turns by which two cameras may disagree about which corner comes first."""
     if board.kind == "charuco":
@@ -43,16 +46,33 @@ def charuco_layout(board: Board, legacy: bool = False) -> cv2.aruco.CharucoBoard
     return layout
 
 
-def find_board(photo: Array, board: Board) -> BoardView | None:
+def find_board(photo: Array, board: Board) -> Readings:
     grey = np.asarray(cv2.normalize(photo, np.empty(0), 0, 255, cv2.NORM_MINMAX, cv2.CV_8U))
-    inner = board.squares[0] - 1, board.squares[1] - 1
-    pixels = _charuco_corners(grey, board, inner) if board.kind == "charuco" else _chessboard_corners(grey, inner)
+    size, inner = (photo.shape[1], photo.shape[0]), (board.squares[0] - 1, board.squares[1] - 1)
+    if board.kind == "chessboard":
+        return [(_view(_chessboard_corners(grey, inner), size, board), 0.0)]
+    markers, ids, _ = cv2.aruco.ArucoDetector(board.markers()).detectMarkers(grey)
+    # OpenCV 4.6 moved the markers of boards with an even number of rows, and both kinds are still in use.
+    layouts = [charuco_layout(board, legacy) for legacy in (False, True)]
+    if not len(markers):
+        return [(None, 0.0)] * len(layouts)
+    corners = [_charuco_corners(grey, layout, inner, markers, ids) for layout in layouts]
+    return [(_view(c, size, board), _misfit_px(lay, markers, ids)) for c, lay in zip(corners, layouts, strict=True)]
+
+
+def likeliest_layout(photos: Iterable[Readings]) -> int:
+    """One photo cannot tell, if it misses the board's side: the layouts then differ only by a shift."""
+    return int(np.log1p([[misfit for _, misfit in readings] for readings in photos]).sum(axis=0).argmin())
+
+
+def _view(pixels: Array, size: Size, board: Board) -> BoardView | None:
+    inner = pixels.shape[1], pixels.shape[0]
     found = np.isfinite(pixels[..., 0])
     # Corners in a line or two do not fix the board's pose.
     if found.sum() < min(_MIN_CHARUCO_CORNERS, found.size) or min(found.any(axis=0).sum(), found.any(axis=1).sum()) < 3:
         return None
     flat = (pixel_grid(*inner) - (np.array(inner) - 1) / 2)[found] * board.square_mm
-    return BoardView((photo.shape[1], photo.shape[0]), np.pad(flat, ((0, 0), (0, 1))), pixels[found])
+    return BoardView(size, np.pad(flat, ((0, 0), (0, 1))), pixels[found])
 
 
 def _chessboard_corners(grey: Array, inner: Size) -> Array:
@@ -75,19 +95,13 @@ def _chessboard_corners(grey: Array, inner: Size) -> Array:
     return np.where(clean[:, None], saddles.position_px, np.nan).reshape(grid.shape)
 
 
-def _charuco_corners(grey: Array, board: Board, inner: Size) -> Array:
+def _charuco_corners(
+    grey: Array, layout: cv2.aruco.CharucoBoard, inner: Size, markers: Sequence[Array], ids: Array
+) -> Array:
     pixels = np.full((inner[0] * inner[1], 2), np.nan)
-    markers, ids, _ = cv2.aruco.ArucoDetector(board.markers()).detectMarkers(grey)
-    if len(markers):
-        # OpenCV 4.6 moved the markers of boards with an even number of rows, and both kinds are still in use.
-        layouts = [charuco_layout(board, legacy) for legacy in (False, True)]
-        layout = min(layouts, key=lambda layout: _misfit_px(layout, markers, ids))
-        settings = cv2.aruco.CharucoParameters()
-        settings.checkMarkers = False  # it throws out a whole board for one doubtful marker
-        detector = cv2.aruco.CharucoDetector(layout, settings)
-        corners, corner_ids, _, _ = detector.detectBoard(grey, markerCorners=markers, markerIds=ids)
-        if corner_ids is not None:
-            pixels[corner_ids.ravel()] = corners.reshape(-1, 2)
+    corners, found, _, _ = cv2.aruco.CharucoDetector(layout).detectBoard(grey, markerCorners=markers, markerIds=ids)
+    if found is not None:
+        pixels[found.ravel()] = corners.reshape(-1, 2)
     return pixels.reshape(*inner[::-1], 2)
 
 
@@ -95,8 +109,8 @@ def _misfit_px(layout: cv2.aruco.CharucoBoard, markers: Sequence[Array], ids: Ar
     """How far the markers lie from any perspective view of the layout."""
     known = np.flatnonzero(ids.ravel() < len(layout.getIds()))
     if not len(known):
-        return np.inf
+        return 0.0
     printed = np.array(layout.getObjPoints())[ids.ravel()[known], :, :2].reshape(-1, 1, 2)
     seen = np.array(markers)[known].reshape(-1, 1, 2)
     view = cv2.findHomography(printed, seen)[0]
-    return np.inf if view is None else float(np.median(length(cv2.perspectiveTransform(printed, view) - seen)))
+    return 0.0 if view is None else float(np.median(length(cv2.perspectiveTransform(printed, view) - seen)))

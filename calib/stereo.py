@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from seamwright.calib.adjust import Shoot, Views, adjust
-from seamwright.calib.detect import BoardView, confusable_turns
+from seamwright.calib.detect import BoardView, Readings, confusable_turns, likeliest_layout
 from seamwright.model.arrays import length, rms
 from seamwright.model.device import DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.errors import SeamwrightError
@@ -22,11 +22,13 @@ _DOUBTFUL_FOCAL_SHARE = 0.005
 _MORE_POSES = "Photograph the whole board, sharp and held still, in 12 or more poses, tilted and across the frame."
 
 
-def calibrate_cameras(found: dict[str, dict[str, BoardView | None]], board: Board) -> CameraRig:
+def calibrate_cameras(found: dict[str, dict[str, Readings]], board: Board) -> CameraRig:
     """`found` holds what each photo showed, by camera and pose."""
     names, notes = list(found), []
     views: Views = {}
-    for number, (camera, poses) in enumerate(found.items()):
+    layout = likeliest_layout(readings for photos in found.values() for readings in photos.values())
+    for number, (camera, photos) in enumerate(found.items()):
+        poses = {pose: readings[layout][0] for pose, readings in photos.items()}
         views |= {(number, pose): view for pose, view in poses.items() if view}
         missed = [pose for pose, view in poses.items() if not view]
         if len(poses) - len(missed) < MIN_POSES:

@@ -40,7 +40,7 @@ def homogeneous(points: Array) -> Array:
 
 
 def perpendiculars(direction: Array) -> Array:
-    """Two unit rows at right angles to `direction` and to each other."""
+    """Unit rows at right angles to `direction` and to each other."""
     return np.asarray(np.linalg.svd(direction[None])[2][1:])
 
 

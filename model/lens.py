@@ -16,6 +16,10 @@ class Lens:
     centre_px: Array
     distortion: Array = field(default_factory=lambda: np.zeros(8))  # k1 k2 p1 p2 k3 k4 k5 k6
 
+    @property
+    def mirrored(self) -> bool:
+        return bool(self.focal_px[0] < 0)
+
     def vector(self) -> Array:
         return np.concatenate([self.focal_px, self.centre_px, self.distortion[:5]])
 

@@ -28,7 +28,10 @@ class Pose:
         return Pose(rotation_about(vector[:3]), np.array(vector[3:], np.float64))
 
     def vector(self) -> Array:
-        return np.concatenate([cv2.Rodrigues(self.rotation)[0].ravel(), self.translation_mm])
+        # OpenCV rounds turns of under 1e-5 to none, and a stereo pair is known better than that.
+        small = (self.rotation - self.rotation.T)[[2, 0, 1], [1, 2, 0]] / 2
+        turn = small if self.rotation.trace() > 3 - 1e-8 else cv2.Rodrigues(self.rotation)[0].ravel()
+        return np.concatenate([turn, self.translation_mm])
 
     def apply(self, points: Array) -> Array:
         return np.asarray(points @ self.rotation.T + self.translation_mm)

@@ -63,3 +63,10 @@ def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddle
     nearness = np.exp(-0.5 * (length(_OFFSETS) / 0.35) ** 2)
     odd = np.sqrt(np.square(patches - patches[:, ::-1]) @ (nearness / nearness.sum())) / 2
     return Saddles(position, contrast, odd / np.maximum(np.abs(contrast), 1e-9))
+
+
+def bow_per_curvature() -> float:
+    """A bowed edge is found at its mean place along the patch. This is that offset over the edge's curvature."""
+    along = np.linspace(0, _REACH, 100)
+    weights = _edge_kernels(np.column_stack([0 * along, along]), 1)[:, 0]
+    return float(np.average(along**2, weights=weights) / 2)

@@ -7,6 +7,7 @@ import numpy as np
 from seamwright.model.arrays import Array, Size
 
 UNLIT = -1
+JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
 MIN_CORNERS = 60  # fewer leave too few to hold out
 DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
 

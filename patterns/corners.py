@@ -7,12 +7,13 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from seamwright.model.arrays import Array, Size, pixel_grid, sample
-from seamwright.model.saddle import find_saddles
+from seamwright.model.arrays import Array, Size, length, pixel_grid, sample
+from seamwright.model.saddle import bow_per_curvature, find_saddles
 from seamwright.model.sightings import UNLIT, CellMap, Correspondences
 
 _MAX_ASYMMETRY = 0.3
 _MIN_CELL_CAMERA_PX = 2.0
+_MAX_BEND = 0.8  # in cells, from one cell to the next; more is a break in the surface
 _CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
 
 
@@ -70,6 +71,23 @@ def _guess(corners: Array, views: Array, counts: Array) -> tuple[Array, Array]:
     return np.einsum("ni,nij->nj", corners, view[:, :2]) + view[:, 2], view[:, :2].transpose(0, 2, 1)
 
 
+def _unbowed(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int) -> Array:
+    """On a curved screen the cells' edges bow, which shifts each corner. Its neighbours tell by how much."""
+    margin = 2 * steps_per_cell
+    places = lattice + margin
+    grid = np.full((*(places.max(axis=0, initial=0) + margin + 1), 2), np.nan)
+    grid[*places.T] = camera_px
+    curvatures = np.zeros((len(places), 2))
+    for axis, step in enumerate(np.eye(2, dtype=np.int64)):
+        # From the least apt stencil to the most: off to a side at a rim, and as wide as a cell for less noise.
+        for middle, width in ((steps_per_cell,) * 2, (-steps_per_cell, steps_per_cell), (0, 1), (0, steps_per_cell)):
+            before, at, after = (grid[*(places + (middle + n * width) * step).T] for n in (-1, 0, 1))
+            bend = np.linalg.solve(axes, (before - 2 * at + after)[..., None])[..., 0] * (steps_per_cell / width) ** 2
+            unbroken = length(bend) < _MAX_BEND
+            curvatures[unbroken, 1 - axis] = bend[unbroken, 1 - axis]
+    return np.asarray(camera_px - bow_per_curvature() * np.einsum("nij,nj->ni", axes, curvatures))
+
+
 def find_corners(
     cell_map: CellMap, swing: Array, checkers: Iterable[Checker], size: Size, pitch_px: int
 ) -> Correspondences:
@@ -92,7 +110,8 @@ def find_corners(
         good = (cell_there[:, 0] != UNLIT) & (np.abs(cell_there + 0.5 - corners) < 0.75).all(axis=1)
         good &= (saddles.contrast * (-1) ** whole.sum(axis=1) > 0) & (saddles.asymmetry < _MAX_ASYMMETRY)
         sigma = 0.08 * side * (saddles.asymmetry + 0.01)
-        found.append(np.column_stack([corners * cell_map.cell_px - 0.5, saddles.position_px, sigma])[good])
-    table = np.concatenate(found)
-    brightness = sample(cv2.dilate(swing, np.ones((3, 3), np.uint8)), table[:, 2:4]) ** _CAMERA_GAMMA
-    return Correspondences(pitch_px, table[:, :2], table[:, 2:4], table[:, 4], brightness, cell_map)
+        found.append((corners[good] * cell_map.cell_px, saddles.position_px[good], sigma[good], axes[good]))
+    edges_px, camera_px, sigma_px, axes = map(np.concatenate, zip(*found, strict=True))
+    camera_px = _unbowed(np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px)
+    brightness = sample(cv2.dilate(swing, np.ones((3, 3), np.uint8)), camera_px) ** _CAMERA_GAMMA
+    return Correspondences(pitch_px, edges_px - 0.5, camera_px, sigma_px, brightness, cell_map)

@@ -7,9 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from seamwright.model.arrays import Array, length
-from seamwright.model.sightings import DIM, Scan
+from seamwright.model.sightings import DIM, JUMP, Scan
 
-_JUMP = 6.0  # usual steps; light must graze a surface at over 80 degrees to stretch a step so far
 _NEIGHBOURS = ((1, 0), (0, 1), (2, 0), (0, 2))
 _MIN_PATCH = 6
 
@@ -23,7 +22,7 @@ def _patches(scan: Scan) -> Array:
         steps.append(length(scan.points_mm[own] - scan.points_mm[other[own]]))
     pairs = np.concatenate(links)
     if len(steps[0]):
-        pairs = pairs[np.concatenate(steps) < _JUMP * np.median(steps[0])]
+        pairs = pairs[np.concatenate(steps) < JUMP * np.median(steps[0])]
     graph = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(scan.points_mm),) * 2)
     return np.asarray(connected_components(graph, directed=False)[1])
 

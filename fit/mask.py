@@ -1,0 +1,81 @@
+"""Which of a projector's nodes land on the screen.
+
+The surface runs on past the screen's rim, so the photos decide: a node is on the screen if a camera, looking at
+the node's point, saw the node's own cell there.
+"""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from seamwright.fit.point_map import PointMap
+from seamwright.model.arrays import Array, length, sample
+from seamwright.model.device import Device
+from seamwright.model.nodes import node_pixels
+from seamwright.model.sightings import JUMP, UNLIT, CellMap, Scan
+
+_WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width
+
+
+def _disc(radius: float) -> Array:
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(radius) + 1,) * 2)
+
+
+def _closed(mask: Array, radius: float) -> Array:
+    """With gaps narrower than twice the radius filled in."""
+    grown = cv2.distanceTransform((~mask).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE) <= radius
+    return np.asarray(mask | (cv2.distanceTransform(grown.astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE) > radius))
+
+
+def _votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
+    """Which nodes the camera confirms, which lie in its frame, and how many projector pixels one of its own spans."""
+    seen_at = camera.pixels_facing(point_map.points_mm)
+    in_frame = ((seen_at > -0.5) & (seen_at < np.array(camera.lens.size) - 0.5)).all(axis=-1)
+    steps = length(np.diff(seen_at, axis=1))[in_frame[:, 1:] & in_frame[:, :-1]]
+    span = point_map.step_px / float(np.median(steps)) if len(steps) else 1.0
+    cells = sample(cell_map.cells, seen_at, UNLIT, cv2.INTER_NEAREST)
+    offsets = np.abs((cells + 0.5) * cell_map.cell_px - 0.5 - node_pixels(point_map.size, point_map.step_px))
+    agrees = (offsets < cell_map.cell_px / 2 + 2 * span + 3 * point_map.error_px + 1).all(axis=-1)
+    return agrees & (cells[..., 0] != UNLIT), in_frame, span
+
+
+def _nearest_corner_spills(point_map: PointMap, scan: Scan) -> Array:
+    """Catches a wall so close behind the rim that each cell still seems to be in its place."""
+    known = np.zeros(point_map.points_mm.shape[:2], np.int8)
+    columns, rows = np.rint(scan.projector_px[scan.located] / point_map.step_px).astype(np.int64).T
+    known[rows, columns] = np.where(scan.on_screen[scan.located], 1, -1)
+    distance, nearest = ndimage.distance_transform_edt(known == 0, return_indices=True)
+    spills = (known[*nearest] < 0) & (distance * point_map.step_px < 2 * scan.pitch_px)
+    lone = _disc(scan.pitch_px / point_map.step_px)  # one stray corner punches no hole
+    return cv2.morphologyEx(spills.astype(np.uint8), cv2.MORPH_OPEN, lone).astype(bool)
+
+
+def _beyond_a_jump(point_map: PointMap) -> Array:
+    """The far node of each pair that straddles an edge. Pixels between them would hang in the air."""
+    reach = length(point_map.points_mm - point_map.device.position_mm).astype(np.float32)
+    nearest = cv2.erode(np.nan_to_num(reach, nan=1e9), np.ones((3, 3), np.uint8))
+    return np.asarray(reach > nearest * (1 + 2 * JUMP * point_map.step_px / point_map.device.lens.focal_px[1]))
+
+
+def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap]) -> Array:
+    confirmed, in_frame, spans = zip(*map(_votes, [point_map] * len(cameras), cameras, cell_maps), strict=True)
+    witnesses, watched = np.sum(confirmed, axis=0), np.any(in_frame, axis=0)
+    lattice_step = scan.pitch_px / point_map.step_px
+    mask = _closed(witnesses > 0, max(lattice_step / 2, 2 * max(spans) / point_map.step_px))
+    # The photos' blur nibbles at the frame's edge, which is no rim.
+    nibble = int(np.ceil(1.5 * max(spans) / point_map.step_px)) + 1
+    mask |= np.pad(mask[nibble:-nibble, nibble:-nibble], nibble, mode="edge")
+    # A thing that hides a strip from all cameras hides the strip's borders from some; a shadow has no such borders.
+    gaps, _ = ndimage.label(_closed(mask, _WIDEST_HIDDEN_STRIP * mask.shape[1] / 2) & ~mask & watched)
+    borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), _disc(2 * lattice_step)), 0).astype(np.int64).ravel()
+    partly_hidden = np.bincount(borders, (witnesses < np.sum(in_frame, axis=0)).ravel(), gaps.max() + 1)
+    mask |= (gaps > 0) & (partly_hidden > 0.7 * np.bincount(borders, minlength=gaps.max() + 1))[gaps]
+    mask &= ~_nearest_corner_spills(point_map, scan)
+    mask = cv2.GaussianBlur(mask.astype(np.float32), (0, 0), lattice_step / 2) > 0.5  # a rim is smooth; votes are not
+    mask &= np.isfinite(point_map.points_mm[..., 0]) & ~_beyond_a_jump(point_map)
+    # An island without a corner is a chance agreement.
+    islands, count = ndimage.label(mask)
+    columns, rows = np.rint(scan.projector_px[scan.on_screen] / point_map.step_px).astype(np.int64).T
+    return np.asarray(mask & (np.bincount(islands[rows, columns], minlength=count + 1) > 0)[islands])

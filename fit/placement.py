@@ -1,0 +1,152 @@
+"""Placing the picture on the screen: upright and unmirrored for a viewer who stands at the cameras."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seamwright.fit import window
+from seamwright.fit.shapes import AnyShape, Cylinder, Plane, Quadric, Sphere
+from seamwright.model.arrays import Array, Size, dot, length, unit
+from seamwright.model.bundle import Projector
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.mapping import Mapping, MappingKind, chart
+from seamwright.model.pose import Pose, rotation_about
+from seamwright.model.site import Content
+
+_RIGHT, _UP, _BACK = np.eye(3)
+_SHALLOW_CAP = np.radians(25)  # a dome master on less would show only its middle
+_WIDEST_PERSPECTIVE = np.radians(65)
+_CLOSED_RING = np.radians(3)
+_USUAL_ASPECT = 16 / 9
+
+
+def _round_centre(shape: AnyShape | None) -> Array | None:
+    if isinstance(shape, Quadric) and (ellipsoid := shape.ellipsoid()):
+        return ellipsoid[0]
+    return shape.centre_mm if isinstance(shape, Sphere) else None
+
+
+def _half_angle(offsets: Array) -> float:
+    return float(np.arccos(np.clip(unit(offsets) @ unit(unit(offsets).mean(axis=0)), -1, 1)).max())
+
+
+def _default_kind(shape: AnyShape | None, points: Array) -> MappingKind:
+    centre = _round_centre(shape)
+    if centre is not None:
+        return "fisheye" if _half_angle(points - centre) > _SHALLOW_CAP else "flat"
+    if isinstance(shape, Plane):
+        return "flat"
+    if isinstance(shape, Cylinder) and abs(shape.axis @ _UP) > 0.5:
+        return "cylindrical"
+    return "perspective" if _half_angle(points) < _WIDEST_PERSPECTIVE else "fisheye"
+
+
+def _default_eye(kind: MappingKind, shape: AnyShape | None, points: Array) -> Array:
+    if kind == "flat":
+        return np.asarray(points.mean(axis=0))
+    if kind != "perspective" and isinstance(shape, Cylinder):
+        return np.asarray(shape.point_mm + shape.axis * np.mean((points - shape.point_mm) @ shape.axis))
+    centre = _round_centre(shape)
+    return np.zeros(3) if kind == "perspective" or centre is None else centre
+
+
+def _looking(ahead: Array, right: Array) -> Array:
+    """A level tripod keeps the camera's x level however it is tilted, so that is what the picture follows."""
+    up = np.cross(right, ahead) if abs(right @ ahead) < 0.95 else _UP - ahead * (ahead @ _UP)
+    return np.array([np.cross(ahead, unit(up)), unit(up), -ahead])
+
+
+def _around(up: Array, offsets: Array) -> tuple[Array, bool]:
+    """Axes about `up` that face away from the widest dark gap, and whether there is no such gap."""
+    ahead = -_BACK if abs(up @ _BACK) < 0.95 else _UP
+    right = unit(np.cross(ahead, up))
+    axes = np.array([right, up, np.cross(right, up)])
+    angles = np.sort(chart("cylindrical", offsets @ axes.T)[:, 0])
+    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+    if gaps.max() < _CLOSED_RING:
+        return axes, True
+    return rotation_about(_UP * (angles[gaps.argmax()] + gaps.max() / 2 + np.pi)) @ axes, False
+
+
+def _axes(kind: MappingKind, shape: AnyShape | None, offsets: Array, eye: Array, outside: bool) -> tuple[Array, bool]:
+    """Rows right, up and back of the picture's frame; and whether the screen is a closed ring about it."""
+    if kind == "flat":
+        normal = np.linalg.eigh(np.cov(offsets.T))[1][:, 0]
+        return _looking(normal * np.sign(normal @ eye), _RIGHT), False
+    if kind == "cylindrical" or (kind == "equirectangular" and isinstance(shape, Cylinder)):
+        up = shape.axis if isinstance(shape, Cylinder) else _UP
+        return _around(up if up @ _UP >= 0 else -up, offsets)
+    right = -_RIGHT if outside else _RIGHT
+    axes = _looking(unit(unit(offsets).mean(axis=0)), right)
+    for _ in range(3):  # from the mean, which overlaps pull aside, to the middle of the outline
+        middle = np.mean(window.covering(chart("fisheye", offsets @ axes.T), None), axis=0)
+        axes = _looking(unit(middle @ axes[:2] - axes[2]), right)
+    return axes, False
+
+
+def _corners(kind: MappingKind, local: Array, content: Content, ring: bool) -> tuple[Array, Array, float]:
+    """The window's low and high corners, and its true aspect ratio."""
+    places = chart(kind, local)
+    places = places[np.isfinite(places[:, 0])]
+    half_fov = np.radians(content.fov) / 2 if content.fov else None
+    if kind == "perspective" and (not len(places) or (content.fov or 0) >= 180):
+        raise SeamwrightError(
+            "site.toml: a perspective picture must span under 180 degrees, with the screen in front of its eye.",
+            'Change fov or eye_mm under [content], or use kind = "fisheye".',
+        )
+    if kind == "fisheye":
+        half = np.full(2, half_fov or max(np.pi / 2, float(length(places).max())))
+    elif kind == "equirectangular":
+        half = (half_fov or np.pi) * np.array([1, 1 / (content.aspect or 2)])
+    elif kind == "perspective" and half_fov:
+        half = np.tan(half_fov) * np.array([1, 1 / (content.aspect or _USUAL_ASPECT)])
+    else:
+        scale = np.array([np.median(length(local[:, ::2])) if kind == "cylindrical" else 1, 1])
+        fixed = (half_fov or (np.pi if ring else None)) if kind == "cylindrical" else None
+        low, high = (window.inside if content.fit == "inside" else window.covering)(places * scale, content.aspect)
+        if fixed:
+            low[0], high[0] = -fixed * scale[0], fixed * scale[0]
+            if content.aspect:
+                low[1], high[1] = (low[1] + high[1]) / 2 + np.array([-1, 1]) * high[0] / content.aspect
+        return low / scale, high / scale, float((high - low)[0] / (high - low)[1])
+    return -half, half, float(half[0] / half[1])
+
+
+def _matching_size(mapping: Mapping, projectors: Sequence[Projector], aspect: float) -> Size:
+    areas = []
+    for projector in projectors:
+        places = mapping.places(projector.points_mm[::4, ::4])
+        across, down = places[:-1, 1:] - places[:-1, :-1], places[1:, :-1] - places[:-1, :-1]
+        area = np.abs(across[..., 0] * down[..., 1] - across[..., 1] * down[..., 0]) / (4 * projector.step_px) ** 2
+        areas.append(area[area > 0])
+    if not sum(map(len, areas)):
+        raise SeamwrightError(
+            "site.toml: as [content] places it, no part of the picture falls on the screen.",
+            "Check its yaw, pitch, fov, eye_mm and crop.",
+        )
+    height = np.sqrt(1 / (np.median(np.concatenate(areas)) * aspect))
+    return max(2 * round(height * aspect / 2), 2), max(2 * round(height / 2), 2)
+
+
+def place_content(content: Content, shape: AnyShape | None, projectors: Sequence[Projector]) -> tuple[Mapping, Size]:
+    """The mapping, and the size of content that matches the projectors' pixels."""
+    points = np.concatenate([p.points_mm[np.isfinite(p.points_mm[..., 0])] for p in projectors]).astype(np.float64)
+    kind = _default_kind(shape, points) if content.kind == "auto" else content.kind
+    eye = np.array(content.eye_mm) if content.eye_mm and kind != "flat" else _default_eye(kind, shape, points)
+    # Seen from outside, a ball or a pillar would show the picture from behind.
+    outside = kind != "flat" and bool(np.median(dot(unit(points - eye), unit(points))) < 0)
+    axes, ring = _axes(kind, shape, points - eye, eye, outside)
+    yaw, pitch, roll = np.radians([content.yaw, content.pitch, content.roll]) * ([-1, 1, -1] if outside else 1)
+    rolled = rotation_about(_BACK * roll)
+    # The window is fitted before aiming, or it would follow the screen and undo the aim.
+    low, high, aspect = _corners(kind, (points - eye) @ (rolled @ axes).T, content, ring)
+    rotation = rolled @ rotation_about(-_RIGHT * pitch) @ rotation_about(_UP * yaw) @ axes
+    first, last = np.array([low[0], high[1]]), np.array([high[0], low[1]])
+    if outside:
+        first[0], last[0] = last[0], first[0]
+    margins = np.reshape(content.margins, (2, 2))
+    (left, top), (right, bottom) = first + margins[0] * (last - first), last - margins[1] * (last - first)
+    if content.mirror:
+        left, right = right, left
+    mapping = Mapping(kind, Pose(rotation, -rotation @ eye), (left, top, right, bottom), content.crop)
+    return mapping, _matching_size(mapping, projectors, aspect * np.divide(*(1 - margins.sum(axis=0))))

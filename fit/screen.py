@@ -1,0 +1,129 @@
+"""Choosing the simplest surface that the points support, and deciding which of them lie on it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seamwright.fit.shape_fit import fit_shapes, refine_shape
+from seamwright.fit.shapes import AnyShape
+from seamwright.fit.surface import DentedShape
+from seamwright.model.arrays import Array, at_most, length, rms, robust_sigma
+from seamwright.model.bundle import SurfaceSummary
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.sightings import DIM, MIN_CORNERS, Scan
+
+Scans = dict[str, Scan]
+
+_FIT_POINTS = 2000
+# Lengths here are shares of the lit area's width.
+_AS_BUILT = 0.003  # a shape this true needs no rival
+_WORST_BUILT = 0.01
+_ON_SURFACE = 0.001
+_RIVAL_MARGIN = 1.35
+_MAX_ATTACHED, _MAX_IN_FRONT = 0.03, 0.25  # shares of the points that a shape may leave unexplained
+
+
+@dataclass(frozen=True)
+class Screen:
+    surface: DentedShape | None  # None calls for a mesh, which is built once the points are at their best
+    scans: Scans
+    summary: SurfaceSummary
+    doubts: list[str]
+
+
+def summarise(shape: AnyShape | None, points: Array) -> SurfaceSummary:
+    if shape is None:
+        return SurfaceSummary("mesh", "free-form mesh", None, None)
+    points = points[at_most(_FIT_POINTS, np.ones(len(points), bool))]
+    shape = refine_shape(shape, points)
+    out_of_true = rms(shape.distances(points))
+    amount = f"{out_of_true:.0f}" if out_of_true >= 1.95 else f"{out_of_true:.1f}"
+    matrix = shape.matrix()
+    return SurfaceSummary(shape.kind, f"{shape.words()}, {amount} mm out of true", matrix / np.abs(matrix).max(), out_of_true)
+
+
+def _points(scans: Scans, held_out: bool = False) -> Array:
+    return np.concatenate([scan.points_mm[scan.on_screen & (scan.held_out == held_out)] for scan in scans.values()])
+
+
+def _share_by_patch(scan: Scan, flags: Array) -> Array:
+    return np.asarray((np.bincount(scan.patch, flags) / np.maximum(np.bincount(scan.patch), 1))[scan.patch])
+
+
+def _near(scans: Scans, surface: DentedShape | AnyShape, band_mm: float) -> Scans:
+    """Put on the screen the points near the surface, but not those of a wall that merely cuts through it."""
+
+    def judged(scan: Scan) -> Scan:
+        near = scan.located & (np.abs(surface.distances(np.nan_to_num(scan.points_mm))) < band_mm)
+        return replace(scan, on_screen=near & (_share_by_patch(scan, near) > 0.15))
+
+    return {name: judged(scan) for name, scan in scans.items()}
+
+
+def _noise_mm(scans: Scans, shape: AnyShape) -> float:
+    """From how each point stands off the line through its neighbours, which dents hardly change."""
+    kinks = []
+    for scan in scans.values():
+        distances = np.append(np.where(scan.on_screen, shape.distances(scan.points_mm), np.nan), np.nan)
+        kinks.append(distances[:-1] - (distances[scan.neighbours((1, 0))] + distances[scan.neighbours((-1, 0))]) / 2)
+    known = np.concatenate(kinks)[np.isfinite(np.concatenate(kinks))]
+    return robust_sigma(known) / np.sqrt(1.5) if len(known) else 0.0
+
+
+def _explains(shape: AnyShape, before: Scans, after: Scans) -> bool:
+    """Dim things and things behind the screen are spill. Anything else that the shape leaves out counts against it."""
+    attached = in_front = 0
+    facing = np.sign(shape.distances(np.zeros((1, 3))))
+    for name, scan in after.items():
+        if scan.on_screen.sum() < MIN_CORNERS:
+            return False
+        bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
+        left_out = before[name].on_screen & ~scan.on_screen
+        joined = _share_by_patch(scan, scan.on_screen) > 0
+        attached += np.sum(left_out & joined & bright)
+        nearer = length(scan.points_mm) < np.median(length(scan.points_mm[scan.on_screen]))
+        in_front += np.sum(left_out & ~joined & (nearer | (np.sign(shape.distances(scan.points_mm)) == facing) & bright))
+    total = sum(scan.on_screen.sum() for scan in before.values())
+    return bool(attached < _MAX_ATTACHED * total and in_front < _MAX_IN_FRONT * total)
+
+
+def _follow(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
+    """Fit the shape's dents. Returns the points on the dented shape too, and whether it accounts for the screen."""
+    misfit, noise = robust_sigma(shape.distances(_points(scans, held_out=True))), _noise_mm(scans, shape)
+    judged = _near(scans, shape, max(5 * misfit, _AS_BUILT * width_mm))
+    for _ in range(2):  # the second round follows a bulge that the first only touched
+        surface = DentedShape.through(shape, _points(judged))
+        left = robust_sigma(surface.distances(_points(judged, held_out=True)))
+        earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * left, _ON_SURFACE * width_mm))
+        if abs(len(_points(judged)) - earlier) < 0.002 * earlier:
+            break
+    # A pair of planes is a quadric too, but its gradient vanishes along their fold.
+    slopes = length(shape.gradients(_points(judged)))
+    smooth = slopes.min() > 0.2 * np.median(slopes) and left < 2 * noise + _ON_SURFACE * width_mm / 5
+    true_enough = misfit < np.hypot(_WORST_BUILT * width_mm, noise)
+    return surface, judged, bool(smooth and true_enough and _explains(shape, scans, judged))
+
+
+def _mesh(scans: Scans) -> Screen:
+    return Screen(None, scans, summarise(None, _points(scans)), [])
+
+
+def choose_screen(scans: Scans, kind: str) -> Screen:
+    """`kind` is that of site.toml."""
+    if kind == "mesh":
+        return _mesh(scans)
+    points, checks = _points(scans), _points(scans, held_out=True)
+    width = 2 * float(np.percentile(length(points - np.median(points, axis=0)), 95))
+    shapes = fit_shapes(points[at_most(_FIT_POINTS, np.ones(len(points), bool))])
+    misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
+    good_enough = max(_RIVAL_MARGIN * min(misfits.values()), _AS_BUILT * width)
+    for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:
+        surface, judged, fits = _follow(shapes[name], scans, width)
+        if fits or kind != "auto":
+            remedy = 'If that is not meant, set kind = "auto" under [surface] in site.toml.'
+            for projector, scan in judged.items():
+                if scan.on_screen.sum() < MIN_CORNERS:
+                    raise SeamwrightError(f"{projector}: its light does not fall on the {kind} that was found.", remedy)
+            doubts = [] if fits else [f"Much of the lit area is not a {kind}, and may be dark or warped. {remedy}"]
+            return Screen(surface, judged, summarise(surface.shape, _points(judged)), doubts)
+    return _mesh(scans)

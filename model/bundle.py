@@ -1,0 +1,94 @@
+"""The bundle: all that a player or an exporter needs. docs/bundle.md describes the file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from seamwright.model.archive import Format
+from seamwright.model.arrays import Array, Size
+from seamwright.model.device import Device
+from seamwright.model.mapping import Mapping
+from seamwright.model.nodes import node_counts, per_pixel
+from seamwright.model.settings import Name, Side, require_distinct
+from seamwright.model.transfer import Transfer
+
+FULL_WEIGHT = 65535
+
+
+@dataclass(frozen=True)
+class SurfaceSummary:
+    kind: str
+    words: str
+    quadric: Array | None  # (4, 4), in the room's frame
+    out_of_true_mm: float | None
+
+
+@dataclass(frozen=True)
+class Errors:
+    """RMS in projector pixels, on corners that no fit has seen. A mesh has no transfer."""
+
+    linear_px: float | None
+    nelder_mead_px: float | None
+    adjusted_px: float
+
+
+@dataclass(frozen=True)
+class Projector:
+    name: Name
+    size: tuple[Side, Side]
+    gamma: Annotated[float, Field(gt=0, allow_inf_nan=False)]
+    step_px: Annotated[int, Field(ge=1)]
+    points_mm: Array  # (rows, columns, 3) float32 on nodes; NaN off the screen
+    weights: Array  # (height, width) uint16, in linear light; 0 exactly where the pixel is off the screen
+    # How the maps were found. A player needs none of this.
+    device: Device | None
+    transfer: Transfer | None
+    errors: Errors | None
+
+    def __post_init__(self) -> None:
+        if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3):
+            raise ValueError("the point map does not suit the projector's size")
+        if self.weights.shape != self.size[::-1] or self.weights.dtype != np.uint16:
+            raise ValueError("the weights do not suit the projector's size")
+
+    @property
+    def coverage(self) -> float:
+        """The share of the frame that lands on the screen."""
+        return np.count_nonzero(self.weights) / self.weights.size
+
+    def pixel_points_mm(self) -> Array:
+        """(height, width, 3) float32: the point that each pixel lights; NaN off the screen."""
+        points = per_pixel(self.points_mm, self.step_px, self.size)
+        points[self.weights == 0] = np.nan
+        return points
+
+    def pixel_weights(self) -> Array:
+        return np.asarray(self.weights / np.float32(FULL_WEIGHT))
+
+
+@dataclass(frozen=True)
+class Bundle:
+    surface: SurfaceSummary
+    mapping: Mapping
+    content_size: Size  # content of this size has about one pixel for each of a projector's
+    projectors: Annotated[list[Projector], Field(min_length=1)]
+    cameras: dict[str, Device]
+    notes: list[str]
+    doubts: list[str]  # any of these makes the calibration doubtful
+
+    def __post_init__(self) -> None:
+        require_distinct((projector.name for projector in self.projectors), "projector")
+
+
+_FORMAT = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew with `seamwright run`.")
+
+
+def read_bundle(path: Path) -> Bundle:
+    return _FORMAT.read(path)
+
+
+def write_bundle(path: Path, bundle: Bundle) -> None:
+    _FORMAT.write(path, bundle)

@@ -1,0 +1,21 @@
+"""Maps kept on a grid of nodes. Node (row, column) lies on the centre of pixel (column * step, row * step)."""
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, Size, pixel_grid
+
+
+def node_counts(size: Size, step_px: int) -> Size:
+    """Columns and rows; the last of each lie just past the frame, so that every pixel has four nodes around it."""
+    return (size[0] - 1) // step_px + 2, (size[1] - 1) // step_px + 2
+
+
+def node_pixels(size: Size, step_px: int) -> Array:
+    return pixel_grid(*node_counts(size, step_px)) * step_px
+
+
+def per_pixel(nodes: Array, step_px: int, size: Size) -> Array:
+    """Bilinear values at every pixel, as float32; NaN where one of the four nodes is."""
+    shrink = np.eye(2, 3) / step_px
+    return cv2.warpAffine(nodes.astype(np.float32), shrink, size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
