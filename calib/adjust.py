@@ -24,13 +24,18 @@ class Shoot:
     room_from_board: dict[str, Pose]
 
     def misses_px(self, key: tuple[int, str], view: BoardView) -> Array:
-        return np.asarray(self.cameras[key[0]].project(self.room_from_board[key[1]].apply(view.board_mm)) - view.camera_px)
+        return np.asarray(
+            self.cameras[key[0]].project(self.room_from_board[key[1]].apply(view.board_mm)) - view.camera_px
+        )
 
     def moved(self, step: Array) -> "Shoot":
         of_cameras, of_boards = np.split(step, [DEVICE_PARAMETERS * len(self.cameras)])
         boards = zip(self.room_from_board.items(), of_boards.reshape(-1, 6), strict=True)
         return Shoot(
-            [camera.moved(s) for camera, s in zip(self.cameras, of_cameras.reshape(-1, DEVICE_PARAMETERS), strict=True)],
+            [
+                camera.moved(s)
+                for camera, s in zip(self.cameras, of_cameras.reshape(-1, DEVICE_PARAMETERS), strict=True)
+            ],
             {name: pose @ Pose.from_vector(s) for (name, pose), s in boards},
         )
 

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files import natural_order, unreadable
-from seamwright.model.images import SUFFIXES
+from seamwright.model.files import IMAGE_SUFFIXES, natural_order, unreadable
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -33,7 +32,7 @@ def _subfolder(folder: Path, *names: str) -> Path:
 
 
 def _photos_in(folder: Path) -> list[Path]:
-    photos = [path for path in _entries(folder) if path.suffix.lower() in SUFFIXES]
+    photos = [path for path in _entries(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
     return sorted(photos, key=lambda path: (natural_order(path.stem), path.name))
 
 

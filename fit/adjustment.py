@@ -69,7 +69,9 @@ def adjust(rig: CameraRig, screen: Screen, poses: dict[str, Device], entries: Se
         slack = _slack(room, stereo)
         if done and room.surface:
             scans = [_with_single_views(room, n, scan, room.surface) for n, scan in enumerate(scans)]
-        room = adjust_jointly(room, [scan.where(at_most(_CORNERS, scan.for_fitting)) for scan in scans], slack, rig, priors)
+        room = adjust_jointly(
+            room, [scan.where(at_most(_CORNERS, scan.for_fitting)) for scan in scans], slack, rig, priors
+        )
         loose = Slack([1e3] * len(names), slack.surface_mm)
         scans = [_relocated(room, n, scan, loose) for n, scan in enumerate(scans)]
     surface: Surface

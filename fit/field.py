@@ -45,7 +45,9 @@ class SmoothField:
 
     def at(self, places: Array) -> Array:
         """(n, m) values."""
-        return np.concatenate([self.bumps(part) @ self.heights for part in np.array_split(places, len(places) // _CHUNK + 1)])
+        return np.concatenate(
+            [self.bumps(part) @ self.heights for part in np.array_split(places, len(places) // _CHUNK + 1)]
+        )
 
 
 def _spread_out(places: Array, count: int) -> tuple[Array, Array]:

@@ -99,7 +99,11 @@ def adjust_jointly(room: Room, scans: list[Scan], slack: Slack, rig: CameraRig, 
     def cost(state: _State) -> float:
         steps, heights = departures(state[0])
         beliefs = sum(prior.cost(device.lens) for prior, device in zip(priors, state[0].projectors, strict=True))
-        return cauchy_cost(state[2], _KNEE) + beliefs + float(steps @ rig.information @ steps + heights @ stiffness @ heights)
+        return (
+            cauchy_cost(state[2], _KNEE)
+            + beliefs
+            + float(steps @ rig.information @ steps + heights @ stiffness @ heights)
+        )
 
     def normal_equations(state: _State) -> tuple[Array, Array]:
         room, scans, _ = state

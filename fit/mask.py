@@ -26,7 +26,9 @@ def _disc(radius: float) -> Array:
 def _closed(mask: Array, radius: float) -> Array:
     """With gaps narrower than twice the radius filled in."""
     grown = cv2.distanceTransform((~mask).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE) <= radius
-    return np.asarray(mask | (cv2.distanceTransform(grown.astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE) > radius))
+    return np.asarray(
+        mask | (cv2.distanceTransform(grown.astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE) > radius)
+    )
 
 
 def _votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from seamwright.model.arrays import Array, dot, length, pixel_grid
 from seamwright.model.device import Device
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.raycast import RayCaster, grid_triangles
 from seamwright.model.sightings import JUMP, Scan
 
 _NEIGHBOURS = 14
@@ -66,9 +66,7 @@ def _sheet(scan: Scan, points: Array, projector: Device) -> tuple[Array, Array, 
     shifts[made_up] = shifts[places][nearest]
     rays = projector.lens.rays(ideal + shifts)
     vertices = projector.device_from_room.inverse().apply(rays / (rays[..., 2] * nearness)[..., None]).reshape(-1, 3)
-    index = np.arange(rows * columns).reshape(rows, columns)
-    a, b, c, d = (part.ravel() for part in (index[:-1, :-1], index[:-1, 1:], index[1:, :-1], index[1:, 1:]))
-    triangles = np.vstack([np.column_stack([a, b, c]), np.column_stack([b, d, c])])
+    triangles = grid_triangles(rows, columns)
     depths = 1 / nearness.ravel()[triangles]
     skirt = ~binary_closing(~made_up, np.ones((3, 3)))
     return vertices, skirt.ravel(), triangles[np.ptp(depths, axis=1) < JUMP * step * depths.min(axis=1)]
@@ -78,16 +76,9 @@ class Mesh:
     """Each projector's lattice is one sheet. Where sheets overlap, every ray stops at the foremost, so all agree."""
 
     def __init__(self, scans: Sequence[Scan], projectors: Sequence[Device]) -> None:
-        try:
-            import open3d
-        except (ImportError, OSError) as error:
-            raise SeamwrightError(
-                f"This screen needs a mesh, but Open3D does not load: {error}.",
-                "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgomp1 libusb-1.0-0",
-            ) from error
         points = _smoothed(np.concatenate([scan.points_mm for scan in scans]))
         owner = np.repeat(np.arange(len(scans)), [len(scan.points_mm) for scan in scans])
-        self._scene = open3d.t.geometry.RaycastingScene()
+        self._scene = RayCaster()
         for number, (scan, projector) in enumerate(zip(scans, projectors, strict=True)):
             vertices, skirt, triangles = _sheet(scan, points[owner == number], projector)
             vertices = np.nan_to_num(vertices)
@@ -96,10 +87,8 @@ class Mesh:
                 gap = np.median(length(vertices[triangles[:, 0]] - vertices[triangles[:, 1]]))
                 surrounded = others.query(vertices, 6)[0][:, -1] < 1.7 * gap
                 triangles = triangles[~(skirt & surrounded)[triangles].any(axis=1)]
-            self._scene.add_triangles(vertices.astype(np.float32), triangles.astype(np.uint32))
+            self._scene.add(vertices, triangles)
 
     def hit(self, origin: Array, rays: Array, known_mm: Array) -> Array:
         """Where rays land, or NaN."""
-        cast = np.hstack([np.broadcast_to(origin, rays.shape), np.nan_to_num(rays)]).astype(np.float32)
-        reach = self._scene.cast_rays(cast)["t_hit"].numpy()
-        return np.asarray(origin + np.where(np.isfinite(reach), reach, np.nan)[:, None] * rays)
+        return self._scene.cast(origin, rays).points

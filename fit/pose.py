@@ -50,7 +50,9 @@ def _linear(points: Array, pixels: Array, size: Size) -> Device:
     signs[0] = np.sign(np.linalg.det(rotation)) * signs[1] * signs[2]
     inner, rotation = inner * signs, rotation * signs[:, None]
     translation = scale * np.linalg.solve(inner, matrix[:, 3]) - rotation @ middle
-    return Device(Lens(size, inner.diagonal()[:2] / inner[2, 2], inner[:2, 2] / inner[2, 2]), Pose(rotation, translation))
+    return Device(
+        Lens(size, inner.diagonal()[:2] / inner[2, 2], inner[:2, 2] / inner[2, 2]), Pose(rotation, translation)
+    )
 
 
 def _starts(points: Array, pixels: Array, entry: ProjectorEntry) -> list[Device]:
@@ -112,6 +114,8 @@ def find_pose(scan: Scan, surface: DentedShape | None, entry: ProjectorEntry) ->
         on_surface = surface.hit(np.zeros(3), rays, scan.points_mm)
         scan = replace(scan, points_mm=np.where(np.isfinite(on_surface), on_surface, scan.points_mm))
     few, many = (scan.where(at_most(count, scan.for_fitting)) for count in (_SEARCH_CORNERS, _FINAL_CORNERS))
-    found = [_refine(s, few.points_mm, few.projector_px, entry) for s in _starts(few.points_mm, few.projector_px, entry)]
+    found = [
+        _refine(s, few.points_mm, few.projector_px, entry) for s in _starts(few.points_mm, few.projector_px, entry)
+    ]
     device = _refine(min(found, key=lambda pair: pair[0])[1], many.points_mm, many.projector_px, entry)[1]
     return replace(device, lens=replace(device.lens, distortion=np.zeros(8)))

@@ -39,7 +39,9 @@ def summarise(shape: AnyShape | None, points: Array) -> SurfaceSummary:
     out_of_true = rms(shape.distances(points))
     amount = f"{out_of_true:.0f}" if out_of_true >= 1.95 else f"{out_of_true:.1f}"
     matrix = shape.matrix()
-    return SurfaceSummary(shape.kind, f"{shape.words()}, {amount} mm out of true", matrix / np.abs(matrix).max(), out_of_true)
+    return SurfaceSummary(
+        shape.kind, f"{shape.words()}, {amount} mm out of true", matrix / np.abs(matrix).max(), out_of_true
+    )
 
 
 def _points(scans: Scans, held_out: bool = False) -> Array:
@@ -82,7 +84,9 @@ def _explains(shape: AnyShape, before: Scans, after: Scans) -> bool:
         joined = _share_by_patch(scan, scan.on_screen) > 0
         attached += np.sum(left_out & joined & bright)
         nearer = length(scan.points_mm) < np.median(length(scan.points_mm[scan.on_screen]))
-        in_front += np.sum(left_out & ~joined & (nearer | (np.sign(shape.distances(scan.points_mm)) == facing) & bright))
+        in_front += np.sum(
+            left_out & ~joined & (nearer | (np.sign(shape.distances(scan.points_mm)) == facing) & bright)
+        )
     total = sum(scan.on_screen.sum() for scan in before.values())
     return bool(attached < _MAX_ATTACHED * total and in_front < _MAX_IN_FRONT * total)
 

@@ -56,7 +56,9 @@ class Shape(ABC):
     def by_step(self, points: Array) -> Array:
         """(n, freedom): the derivative of `distances` by the step that `moved` takes."""
         steps = 1e-6 * np.eye(self.freedom)
-        return np.column_stack([self.moved(s).distances(points) - self.moved(-s).distances(points) for s in steps]) / 2e-6
+        return (
+            np.column_stack([self.moved(s).distances(points) - self.moved(-s).distances(points) for s in steps]) / 2e-6
+        )
 
     def reach(self, origin: Array, rays: Array, side: float) -> Array:
         """How far rays travel to cross the shape along (`side` 1) or against (-1) its gradient; NaN if they miss."""
@@ -137,7 +139,9 @@ class Cylinder(Shape):
     def moved(self, step: Array) -> Self:
         tilt, shift = step[:4].reshape(2, 2) @ perpendiculars(self.axis)
         radius = abs(self.radius_mm * (1 + float(step[4])))
-        return replace(self, point_mm=self.point_mm + shift * self.radius_mm, axis=unit(self.axis + tilt), radius_mm=radius)
+        return replace(
+            self, point_mm=self.point_mm + shift * self.radius_mm, axis=unit(self.axis + tilt), radius_mm=radius
+        )
 
     def words(self) -> str:
         return f"cylinder, radius {self.radius_mm:.0f} mm"

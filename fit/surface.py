@@ -45,7 +45,9 @@ class DentedShape:
 
     def moved(self, step: Array) -> "DentedShape":
         of_shape, of_dents = np.split(step, [self.shape.freedom])
-        return DentedShape(self.shape.moved(of_shape), replace(self.dents, heights=self.dents.heights + of_dents[:, None]))
+        return DentedShape(
+            self.shape.moved(of_shape), replace(self.dents, heights=self.dents.heights + of_dents[:, None])
+        )
 
     def hit(self, origin: Array, rays: Array, known_mm: Array) -> Array:
         """Where rays land, or NaN. A ray crosses a shape twice; points known to be in view tell which side counts."""

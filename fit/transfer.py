@@ -80,7 +80,13 @@ def nelder_mead(transfer: Transfer, directions: Array, pixels: Array) -> Transfe
             error,
             origin,
             method="Nelder-Mead",
-            options={"adaptive": True, "initial_simplex": simplex, "maxfev": _EVALUATIONS, "xatol": np.inf, "fatol": 1e-3 * before},
+            options={
+                "adaptive": True,
+                "initial_simplex": simplex,
+                "maxfev": _EVALUATIONS,
+                "xatol": np.inf,
+                "fatol": 1e-3 * before,
+            },
         )
         vector = vector + found.x @ axes
         if found.fun > _SETTLED * before:
@@ -95,7 +101,9 @@ def fit_transfer(shape: AnyShape, projector: Device, scan: Scan, camera: Device)
     linear = linear_transfer(shape, projector, fitted.points_mm)
     refined = nelder_mead(linear, camera.rays(fitted.camera_px[:, 0]), fitted.projector_px)
     directions = camera.rays(checked.camera_px[:, 0])
-    return FittedTransfer(refined, *(rms(length(t.pixels(directions) - checked.projector_px)) for t in (linear, refined)))
+    return FittedTransfer(
+        refined, *(rms(length(t.pixels(directions) - checked.projector_px)) for t in (linear, refined))
+    )
 
 
 def follow(transfer: Transfer, points_mm: Array, pixels: Array) -> Transfer:
@@ -104,4 +112,6 @@ def follow(transfer: Transfer, points_mm: Array, pixels: Array) -> Transfer:
     data = points_mm[chosen] / length(points_mm[chosen])[:, None], pixels[chosen]
     start = _vector(transfer)
     axes = _whitened_axes(start, *data)
-    return _transfer(start + least_squares(lambda s: _misses(start + s @ axes, *data), np.zeros(len(axes)), max_nfev=20).x @ axes)
+    return _transfer(
+        start + least_squares(lambda s: _misses(start + s @ axes, *data), np.zeros(len(axes)), max_nfev=20).x @ axes
+    )

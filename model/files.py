@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from seamwright.model.errors import SeamwrightError
 
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".pgm", ".ppm")
 MAX_TEXT_BYTES = 4_000_000
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -73,3 +74,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def write_bytes(path: Path, data: bytes) -> None:
     with replacing(path) as file:
         file.write(data)
+
+
+def require_output(path: Path, *inputs: Path) -> None:
+    """Refuse, before any long work, an output that would take the place of a folder, a photo, settings or an input."""
+    if path.is_dir():
+        raise SeamwrightError(f"{path} is a folder.", "Give --out the name of a file.")
+    if path.exists() and (path.suffix.lower() in (*IMAGE_SUFFIXES, ".toml") or any(map(path.samefile, inputs))):
+        raise SeamwrightError(f"{path} is an input, and was left as it is.", "Give --out another name.")

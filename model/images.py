@@ -1,24 +1,40 @@
 """Image files to arrays and back."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
+import simplejpeg
 from numpy.typing import NDArray
 from PIL import Image
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import read_bytes, write_bytes
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".pgm", ".ppm")
 MAX_PIXELS = 150_000_000
 MAX_FILE_BYTES = 1_000_000_000
+# Webcams pad their frames with a few bytes, and some phones fill in headers loosely.
+_HARMLESS_JPEG_WARNING = re.compile(r"data: [12]?\d extraneous bytes|Invalid SOS parameters|JFIF revision|Adobe color")
 
 cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # failures are reported here, in words
 warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # MAX_PIXELS is the limit
+
+
+def _checked_grey_jpeg(data: bytes, name: str) -> NDArray[Any]:
+    """OpenCV paints over damage inside a JPEG and carries on. This decoder stops at it."""
+    try:
+        try:
+            return np.asarray(simplejpeg.decode_jpeg(data, "GRAY")[..., 0])
+        except ValueError as error:
+            if not _HARMLESS_JPEG_WARNING.search(str(error)):
+                raise
+            return np.asarray(simplejpeg.decode_jpeg(data, "GRAY", strict=False)[..., 0])
+    except ValueError as error:
+        raise ValueError(f"{name} is damaged or cut short ({error})") from error
 
 
 def decode_image(data: bytes, name: str, grey: bool) -> NDArray[Any]:
@@ -34,6 +50,10 @@ def decode_image(data: bytes, name: str, grey: bool) -> NDArray[Any]:
         raise ValueError(f"{name} is damaged or is not an image") from error
     if too_large:
         raise ValueError(f"{name} has more than the limit of {MAX_PIXELS // 10**6} megapixels")
+    if data.startswith(b"\xff\xd8"):
+        checked = _checked_grey_jpeg(data, name)
+        if grey:
+            return checked
     # A camera that points at the zenith flips its rotation tag at random, so photos stay in the sensor's frame.
     flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION if grey else cv2.IMREAD_COLOR_RGB
     image = cv2.imdecode(np.frombuffer(data, np.uint8), flags | cv2.IMREAD_ANYDEPTH)

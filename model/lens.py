@@ -20,6 +20,10 @@ class Lens:
     def mirrored(self) -> bool:
         return bool(self.focal_px[0] < 0)
 
+    @property
+    def throw_ratio(self) -> float:
+        return float(abs(self.focal_px[0]) / self.size[0])
+
     def vector(self) -> Array:
         return np.concatenate([self.focal_px, self.centre_px, self.distortion[:5]])
 

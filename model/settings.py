@@ -13,9 +13,14 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import read_text
 
-MAX_SIDE_PX = 8192
+MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
-_KEYWORD_KEYS = ("kind", "fit")  # their values are words of ours, so their letter case carries nothing
+_KEYWORD_KEYS = (
+    "kind",
+    "fit",
+    "unit",
+    "format",
+)  # their values are words of ours, so their letter case carries nothing
 
 
 def _usable_as_file_name(name: str) -> str:
@@ -29,7 +34,7 @@ def _usable_as_file_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_usable_as_file_name)]
-Side = Annotated[int, Field(ge=64, le=MAX_SIDE_PX)]
+Side = Annotated[int, Field(ge=MIN_SIDE_PX, le=MAX_SIDE_PX)]
 Positive = Annotated[float, Field(gt=0)]
 Triple = tuple[float, float, float]
 

@@ -1,5 +1,6 @@
 """site.toml: what the installer knows before any photo is taken."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -24,6 +25,13 @@ def _leaves_a_picture(edges: tuple[float, float, float, float]) -> tuple[float, 
     return edges
 
 
+def _not_from_the_future(version: int) -> int:
+    if version != 1:
+        raise ValueError("is not one that this Seamwright reads; upgrade it")
+    return version
+
+
+Version = Annotated[int, AfterValidator(_not_from_the_future)]
 Edges = Annotated[tuple[Share, Share, Share, Share], AfterValidator(_leaves_a_picture)]
 
 
@@ -67,6 +75,10 @@ class Patterns(Table):
     kind: Literal["checkerboard", "opencv-gray"] = "checkerboard"
     cell_px: Annotated[int, Field(ge=8, le=512, multiple_of=2)] | None = None
 
+    def require_room(self, sizes: Iterable[tuple[int, int]]) -> None:
+        if self.cell_px and 4 * self.cell_px > min(map(min, sizes)):
+            raise ValueError("patterns cell_px is too large: each projector needs four cells each way")
+
 
 class SurfaceChoice(Table):
     kind: Literal["auto", "plane", "sphere", "cylinder", "quadric", "mesh"] = "auto"
@@ -102,7 +114,7 @@ class CameraEntry(Table):
 
 
 class Site(Table):
-    version: int = 1
+    version: Version = 1
     board: Board | None = None
     calibration: Calibration | None = None
     patterns: Patterns = Patterns()
@@ -110,27 +122,20 @@ class Site(Table):
     blend: Blend = Blend()
     content: Content = Content()
     projector: list[ProjectorEntry] = Field(min_length=1, max_length=MAX_PROJECTORS)
-    camera: list[CameraEntry] = []
-
-    @field_validator("version")
-    @classmethod
-    def _not_from_the_future(cls, version: int) -> int:
-        if version != 1:
-            raise ValueError("is not one that this Seamwright reads; upgrade it")
-        return version
+    camera: list[CameraEntry] = Field([], max_length=8)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_distinct((p.name for p in self.projector), "projector")
         require_distinct((c.name for c in self.camera), "camera")
-        if self.patterns.cell_px and 4 * self.patterns.cell_px > min(min(p.size) for p in self.projector):
-            raise ValueError("patterns cell_px is too large: each projector needs four cells each way")
+        self.patterns.require_room(p.size for p in self.projector)
         return self
 
 
 def read_site(folder: Path) -> Site:
     if not (folder / SITE_FILE).exists():
         raise SeamwrightError(
-            f"There is no {SITE_FILE} in {folder}.", f'Name the site\'s folder, or start one: seamwright init "{folder}"'
+            f"There is no {SITE_FILE} in {folder}.",
+            f'Name the site\'s folder, or start one: seamwright init "{folder}"',
         )
     return read_settings(folder / SITE_FILE, Site)

@@ -1,4 +1,4 @@
-"""The quadric transfer of Raskar, van Baar, Willwacher and Rao, "Quadric Transfer for Immersive Curved Screen Displays"."""
+"""After Raskar, van Baar, Willwacher and Rao, "Quadric Transfer for Immersive Curved Screen Displays"."""
 
 from dataclasses import dataclass
 

@@ -38,7 +38,9 @@ class CodedCheckerboard:
         yield "white", np.array(True)
         yield "black", np.array(False)
         for number, shift in enumerate(_SHIFTS):
-            x, y = ((np.arange(n) - s * self.cell_px) // self.cell_px % 2 for n, s in zip(self.size, shift, strict=True))
+            x, y = (
+                (np.arange(n) - s * self.cell_px) // self.cell_px % 2 for n, s in zip(self.size, shift, strict=True)
+            )
             yield from cells.with_inverse(f"checker{number}", x == y[:, None])
         yield from cells.stripe_frames(self.size, self.cell_px)
 

@@ -57,7 +57,9 @@ class OpenCvGray:
         split = cells.bit_count(self.size[0], 1)
         axes = pairs[:split], pairs[split:]
         samples = cells.lit_samples(white, black)
-        unused = max(2, cells.bit_count(max(self.size), _MAX_CELLS_ACROSS), *(_unresolved_bits(a, samples) for a in axes))
+        unused = max(
+            2, cells.bit_count(max(self.size), _MAX_CELLS_ACROSS), *(_unresolved_bits(a, samples) for a in axes)
+        )
         unused = min(unused, min(map(len, axes)) - 2)
         column_bits, row_bits = (bits[:-unused] for bits in axes)
         numbered = [*enumerate(column_bits), *enumerate(row_bits, split)]

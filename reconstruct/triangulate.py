@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seamwright.model.arrays import Array, dot, length
+from seamwright.model.arrays import Array, length
 from seamwright.model.device import CameraRig, Device
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.sightings import MIN_CORNERS, Correspondences, Scan
@@ -42,6 +42,18 @@ def _merge(views: Sequence[Correspondences]) -> tuple[int, Array, Array, Array, 
     return pitch, np.column_stack([corners.real, corners.imag]), camera_px, sigma_px, np.nanmean(brightness, axis=1)
 
 
+def _misses_px(cameras: Sequence[Device], points: Array, camera_px: Array) -> Array:
+    """(n, cameras). A point behind a camera that saw it has no pixel there, and counts as a miss without measure."""
+    misses = length(np.stack([camera.pixels_facing(points) for camera in cameras], axis=1) - camera_px)
+    return np.where(np.isfinite(camera_px[..., 0]), np.nan_to_num(misses, nan=1e6), 0)
+
+
+def stereo_miss_px(scan: Scan, rig: CameraRig) -> float:
+    """By how much the cameras' lines of sight usually miss each other."""
+    scan = scan.where(scan.located)
+    return float(np.median(length(_misses_px(list(rig.cameras.values()), scan.points_mm, scan.camera_px))))
+
+
 def triangulate(projector: str, views: dict[str, Correspondences], rig: CameraRig) -> Scan:
     cameras = list(rig.cameras.values())
     pitch, projector_px, camera_px, sigma_px, brightness = _merge([views[name] for name in rig.cameras])
@@ -53,14 +65,12 @@ def triangulate(projector: str, views: dict[str, Correspondences], rig: CameraRi
         )
     points = np.full((len(stereo), 3), np.nan)
     points[stereo] = _intersect(cameras, camera_px[stereo], sigma_px[stereo])
-    misses = np.stack([camera.pixels_facing(points) for camera in cameras], axis=1) - camera_px
-    # A point behind a camera that saw it has no pixel there, and counts as a miss without measure.
-    misses = np.where(np.isfinite(sigma_px)[..., None], np.nan_to_num(misses, nan=1e6), 0)
-    miss_px = np.sqrt(dot(misses, misses).sum(axis=1))
+    misses = _misses_px(cameras, points, camera_px)
+    miss_px = length(misses)
     usual = float(np.median(miss_px[stereo]))
     good = ~stereo | (miss_px < max(_OUTLIER_FACTOR * usual, _NEVER_AN_OUTLIER_PX))
     # The decoder knows which corners are better than others; only here does the true size of the noise show.
-    sigma_px = sigma_px * max(1.4826 * float(np.median(length(length(misses) / sigma_px)[stereo])), 0.3)
+    sigma_px = sigma_px * max(1.4826 * float(np.median(length(misses / sigma_px)[stereo])), 0.3)
     scan = Scan(pitch, projector_px, camera_px, sigma_px, brightness, points, np.zeros(len(good), np.int64), stereo)
     scan = without_spill(scan.where(good))
     if usual > _MOVED_CAMERA_RADIANS * cameras[0].lens.focal_px[1] or scan.on_screen.sum() < MIN_CORNERS:

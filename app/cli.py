@@ -1,0 +1,201 @@
+"""The commands. Each imports its machinery when it runs, so that help and mistakes are answered at once."""
+
+import io
+import re
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seamwright import api
+from seamwright.model.errors import SeamwrightError
+from seamwright.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+SiteFolder = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder, which holds site.toml.")]
+BundleFile = Annotated[Path, typer.Argument(metavar="BUNDLE", help="A bundle that `run` wrote.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON, and nothing else.")]
+ExportFormat = StrEnum("ExportFormat", {name: name for name in api.EXPORT_FORMATS})  # type: ignore[misc]
+
+_PREPARE, _CALIBRATE, _USE, _TRY = "Prepare", "Calibrate", "Use a bundle", "Try it without hardware"
+_STAGES = {
+    "cameras": "Find the cameras' lenses and poses.",
+    "decode": "Find the patterns' corners in the photos.",
+    "triangulate": "Turn corners into points in the room.",
+    "surface": "Find the screen's shape.",
+    "pose": "Find each projector's place and lens.",
+    "transfer": "Fit each projector's quadric transfer.",
+    "adjust": "Refine everything together, and map each pixel to its point.",
+    "blend": "Find the screen's rim and the blend weights.",
+}
+
+
+def _tell(message: str) -> None:
+    from seamwright.console import err
+
+    err.print(message)
+
+
+def _show_bundle(path: Path, as_json: bool) -> None:
+    from seamwright.model.bundle import read_bundle
+    from seamwright.summary import bundle_figures, show
+
+    show(bundle_figures(read_bundle(path)), as_json)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"seamwright {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Turn roughly hung projectors into one seamless picture, from photos of projected patterns."""
+
+
+@app.command(rich_help_panel=_PREPARE)
+def init(
+    site: SiteFolder,
+    projectors: Annotated[int, typer.Option(min=1, max=128, help="How many projectors to list.")] = 2,
+    size: Annotated[str, typer.Option(metavar="WxH", help="Their size in pixels.")] = "1920x1080",
+) -> None:
+    """Start a site, with a commented site.toml."""
+    from seamwright.model.settings import MAX_SIDE_PX, MIN_SIDE_PX
+    from seamwright.preparation import start_site
+
+    sides = re.fullmatch(r"([0-9]{1,5}) ?[x\u00d7] ?([0-9]{1,5})", size.strip().lower())
+    if not sides or not all(MIN_SIDE_PX <= int(side) <= MAX_SIDE_PX for side in sides.groups()):
+        raise typer.BadParameter(
+            f"write it as 1920x1080, each side {MIN_SIDE_PX} to {MAX_SIDE_PX}.", param_hint="--size"
+        )
+    path = start_site(site, projectors, (int(sides[1]), int(sides[2])))
+    _tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright patterns "{site}"')
+
+
+@app.command(rich_help_panel=_PREPARE)
+def board(
+    site: SiteFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/board.pdf.")] = None,
+) -> None:
+    """Write the site's board as a PDF at true size."""
+    from seamwright.preparation import write_board
+
+    path = out or site / "board.pdf"
+    width, height = write_board(site, path)
+    _tell(f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff.")
+
+
+@app.command(rich_help_panel=_PREPARE)
+def patterns(site: SiteFolder) -> None:
+    """Write the frames that each projector is to show."""
+    from seamwright.preparation import write_patterns
+
+    for name, count in write_patterns(site).items():
+        _tell(f"Wrote {count} frames to {site / 'patterns' / name}")
+    _tell(f"Show them full screen, and put one photo of each in {site / 'captures' / '<projector>' / '<camera>'}")
+
+
+@app.command(rich_help_panel=_CALIBRATE)
+def run(
+    site: SiteFolder,
+    out: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="By default SITE/site.bundle.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Do every stage that is out of date, then write the bundle."""
+    path = out or site / "site.bundle"
+    api.calibrate(site, path)
+    _tell(f"Wrote {path}")
+    _show_bundle(path, as_json)
+
+
+def _add_stage_command(stage: str) -> None:
+    @app.command(
+        stage, help=_STAGES[stage], rich_help_panel="Single stages, in order; each first updates those that it needs"
+    )
+    def command(site: SiteFolder, as_json: AsJson = False) -> None:
+        from seamwright.pipeline import Pipeline
+        from seamwright.stage_figures import STAGE_FIGURES
+        from seamwright.summary import show
+
+        show(STAGE_FIGURES[stage](Pipeline(site)), as_json)
+
+
+@app.command(rich_help_panel=_USE)
+def info(bundle: BundleFile, as_json: AsJson = False) -> None:
+    """Say what a bundle holds, and how good it is."""
+    _show_bundle(bundle, as_json)
+
+
+@app.command(rich_help_panel=_USE)
+def export(
+    bundle: BundleFile,
+    format: Annotated[ExportFormat, typer.Option(case_sensitive=False, help="a3 holds 3D points; 2d, content places.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
+) -> None:
+    """Write a bundle in a media server's format."""
+    api.export_bundle(bundle, out, format=format.value)
+    _tell(f"Wrote {out}")
+
+
+@app.command(rich_help_panel=_USE)
+def render(
+    bundle: BundleFile,
+    content: Annotated[Path, typer.Argument(metavar="CONTENT", help="A still picture.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for <projector>.png.")],
+    blend: Annotated[bool, typer.Option(help="Fade the overlaps.")] = True,
+) -> None:
+    """Warp a still into one frame for each projector."""
+    for path in api.render_still(bundle, content, out, blend=blend):
+        _tell(f"Wrote {path}")
+
+
+@app.command(rich_help_panel=_TRY)
+def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
+    """Do the whole job on a simulated dome with four projectors."""
+    from seamwright.console import out
+    from seamwright.rehearsal import run_demo
+
+    bundle, picture = run_demo(folder)
+    _show_bundle(bundle, False)
+    out.print(f"All of this is simulated. See the dome before and after: {picture}")
+
+
+@app.command(rich_help_panel=_TRY)
+def simulate(
+    rig: Annotated[Path, typer.Argument(metavar="RIG", help="A TOML file that plans screens, projectors and cameras.")],
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="A new folder.")],
+) -> None:
+    """Photograph a planned rig, into a site that `run` can calibrate."""
+    from seamwright.model.settings import read_settings
+    from seamwright.rehearsal import simulate_site
+    from seamwright.simulate.rig import Rig
+
+    simulate_site(read_settings(rig, Rig), site)
+    _tell(f'Wrote a simulated site. Calibrate it: seamwright run "{site}"')
+
+
+for _stage in _STAGES:
+    _add_stage_command(_stage)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name need not fit the console's code page
+    try:
+        app()
+    except SeamwrightError as error:
+        _tell(str(error))
+        sys.exit(1)
+    except OSError as error:
+        _tell(f"{error.filename or 'A file'}: {error.strerror}.\nCheck the path, its permissions and the disk.")
+        sys.exit(1)
+    except MemoryError:
+        _tell("This machine ran out of memory.\nClose other programs, or use smaller photos.")
+        sys.exit(1)

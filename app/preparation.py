@@ -1,0 +1,71 @@
+"""What an installer needs before the first photo: the site's file, the board and the patterns."""
+
+import re
+from importlib.resources import files
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from seamwright.calib.printable import board_pdf, page_size_mm
+from seamwright.console import track
+from seamwright.model.arrays import Size
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files import require_output, write_bytes
+from seamwright.model.images import read_photo, write_png
+from seamwright.model.site import SITE_FILE, read_site
+from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
+
+_PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row)\d+(-inverse)?)\.png")
+_PROJECTOR = """
+[[projector]]
+name = "p{number}"
+size = [{size[0]}, {size[1]}]
+# throw_ratio = 1.5     # distance over picture width, from the data sheet; it may be 15% off
+# gamma = 2.2
+"""
+
+
+def start_site(folder: Path, projectors: int, size: Size) -> Path:
+    path = folder / SITE_FILE
+    if path.exists():
+        raise SeamwrightError(f"{path} already exists, and was left as it is.", "Edit it, or name another folder.")
+    text = files("seamwright").joinpath(SITE_FILE).read_text(encoding="utf-8")
+    text += "".join(_PROJECTOR.format(number=number + 1, size=size) for number in range(projectors))
+    write_bytes(path, text.encode())
+    return path
+
+
+def write_board(folder: Path, path: Path) -> tuple[float, float]:
+    """Returns the page's size in mm."""
+    board = read_site(folder).board
+    if not board:
+        raise SeamwrightError(f"{folder / SITE_FILE} has no [board].", "Add one, with its squares and square_mm.")
+    require_output(path)
+    write_bytes(path, board_pdf(board))
+    return page_size_mm(board)
+
+
+def write_patterns(folder: Path) -> dict[str, int]:
+    """Returns how many frames each projector has."""
+    site, counts = read_site(folder), {}
+    for entry in site.projector:
+        sequence, own = sequence_for(site.patterns, entry.size), folder / "patterns" / entry.name
+        paths = [own / f"{name}.png" for name in frame_names(sequence)]
+        for path, frame in track(zip(paths, frame_images(sequence), strict=True), f"Writing {entry.name}", len(paths)):
+            write_png(path, frame)
+        for path in set(own.iterdir()) - set(paths):
+            if _PATTERN_FILE.fullmatch(path.name):  # left from other settings, and would be shown with these
+                path.unlink()
+        counts[entry.name] = len(paths)
+    return counts
+
+
+def require_current_patterns(folder: Path, projector: str, sequence: PatternSequence) -> None:
+    """Photos of other patterns can decode without complaint, to the wrong pixels."""
+    path = folder / "patterns" / projector / f"{frame_names(sequence)[2]}.png"
+    if path.exists() and not np.array_equal(read_photo(path), next(islice(frame_images(sequence), 2, None))):
+        raise SeamwrightError(
+            f"{projector}: the frames in {path.parent} do not match the size and cell_px in site.toml.",
+            "Put site.toml back as it was when they were photographed, or write and shoot the patterns again.",
+        )

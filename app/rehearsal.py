@@ -1,0 +1,88 @@
+"""Simulated sites on disk, and the demo."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+import tomli_w
+
+import seamwright.simulate
+from seamwright.api import calibrate, render_still
+from seamwright.console import track
+from seamwright.model.arrays import Array
+from seamwright.model.bundle import read_bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files import write_bytes
+from seamwright.model.images import read_picture, write_png
+from seamwright.model.settings import read_settings
+from seamwright.model.site import SITE_FILE
+from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
+from seamwright.simulate.audience import placed_by_hand, side_by_side
+from seamwright.simulate.boards import board_poses, light_from_board
+from seamwright.simulate.camera import Camera, develop
+from seamwright.simulate.card import dome_card
+from seamwright.simulate.optics import Optics
+from seamwright.simulate.rig import Rig
+from seamwright.simulate.scene import Scene
+
+DEMO_RIG = Path(seamwright.simulate.__file__).with_name("dome.toml")
+RIG_RECORD = "simulated.toml"
+_JPEG_QUALITY = 90
+
+
+def _toml(comment: str, tables: dict[str, object]) -> bytes:
+    return f"# {comment}\n{tomli_w.dumps(tables)}".encode()
+
+
+def _claim(folder: Path, rig: Rig) -> None:
+    """A simulation goes only into a new folder or its own, so that it never mixes with real photos."""
+    record = folder / RIG_RECORD
+    if record.exists() and read_settings(record, Rig) == rig:
+        return
+    if any((folder / name).exists() for name in (RIG_RECORD, SITE_FILE, "boards", "captures")):
+        raise SeamwrightError(f"{folder} already holds another site, and was left as it is.", "Name a new folder.")
+    write_bytes(record, _toml("The photos here are simulated, from this rig.", rig.model_dump(exclude_none=True)))
+
+
+def _save_missing(paths: Sequence[Path], photos: Iterable[Array], label: str) -> None:
+    if not all(path.exists() for path in paths):
+        for path, photo in track(zip(paths, photos, strict=True), label, len(paths)):
+            if not path.exists():
+                settings = [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY] if path.suffix == ".jpg" else []
+                write_bytes(path, cv2.imencode(path.suffix, photo, settings)[1].tobytes())
+
+
+def simulate_site(rig: Rig, folder: Path) -> None:
+    look, scene = rig.photos, Scene(rig)
+    poses = board_poses(rig.board, [Optics(plan) for plan in rig.camera], np.random.default_rng(look.seed))
+    _claim(folder, rig)
+    if not (folder / SITE_FILE).exists():
+        tables = rig.site().model_dump(exclude_defaults=True)
+        write_bytes(folder / SITE_FILE, _toml("A simulated site: no photo here comes from a real camera.", tables))
+    for number, plan in enumerate(rig.camera):
+        camera, rng = Camera(Optics(plan), scene), np.random.default_rng([look.seed, number])
+        paths = [folder / "boards" / plan.name / f"{pose:02}.{look.format}" for pose in range(len(poses))]
+        photos = (develop(light, look, rng) for light in light_from_board(rig.board, camera, poses))
+        _save_missing(paths, photos, f"Photographing boards, camera {plan.name}")
+        for projector in rig.projector:
+            sequence, own = sequence_for(rig.patterns, projector.size), folder / "captures" / projector.name / plan.name
+            paths = [own / f"{name}.{look.format}" for name in frame_names(sequence)]
+            shots = camera.photograph(Optics(projector), frame_images(sequence), look, rng)
+            _save_missing(paths, shots, f"Photographing {projector.name}, camera {plan.name}")
+
+
+def run_demo(folder: Path) -> tuple[Path, Path]:
+    """Returns the bundle and the before-and-after picture."""
+    rig = read_settings(DEMO_RIG, Rig)
+    bundle_path, card_path, picture_path = (folder / name for name in ("dome.bundle", "card.png", "before-after.png"))
+    simulate_site(rig, folder)
+    calibrate(folder, bundle_path)
+    card, bundle = dome_card(), read_bundle(bundle_path)
+    write_png(card_path, card)
+    shows = {
+        "Before: aligned by hand (simulated)": [placed_by_hand(card, bundle.mapping, p) for p in bundle.projectors],
+        "After (simulated)": [read_picture(path) for path in render_still(bundle_path, card_path, folder / "frames")],
+    }
+    write_png(picture_path, side_by_side(rig, shows))
+    return bundle_path, picture_path

@@ -1,0 +1,85 @@
+"""Stored results of stages, each under the fingerprint of all that went into it."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from pydantic_core import to_json
+
+from seamwright.fit.adjustment import Adjustment
+from seamwright.fit.screen import Scans, Screen
+from seamwright.fit.transfer import FittedTransfer
+from seamwright.model.archive import Format
+from seamwright.model.arrays import Array
+from seamwright.model.device import CameraRig, Device
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files import unreadable
+from seamwright.model.sightings import Correspondences
+from seamwright.version import __version__
+
+T = TypeVar("T")
+
+RESULTS_FOLDER = "results"
+
+
+@dataclass(frozen=True)
+class Stored(Generic[T]):
+    fingerprint: str
+    value: T
+
+
+@dataclass(frozen=True)
+class Blended:
+    points_mm: Array
+    weights: Array
+    overlaps: list[str]
+
+
+def _format(stage: str, holds: Any) -> Format[Any]:
+    return Format(f"seamwright {stage} result", 1, holds, "Delete it; the stage will then be done again.")
+
+
+FORMATS = {
+    stage: _format(stage, holds)
+    for stage, holds in {
+        "cameras": Stored[CameraRig],
+        "decode": Stored[dict[str, Correspondences]],
+        "triangulate": Stored[Scans],
+        "surface": Stored[Screen],
+        "pose": Stored[dict[str, Device]],
+        "transfer": Stored[dict[str, FittedTransfer]],
+        "adjust": Stored[Adjustment],
+        "blend": Stored[dict[str, Blended]],
+    }.items()
+}
+
+
+def fingerprint(*inputs: object) -> str:
+    """Of settings and other fingerprints. A new release may compute better, so it counts as an input."""
+    return hashlib.sha256(to_json([__version__, inputs])).hexdigest()
+
+
+def contents(paths: Iterable[Path]) -> list[str]:
+    digests = []
+    for path in paths:
+        try:
+            with path.open("rb") as file:
+                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+        except OSError as error:
+            raise unreadable(path, error) from error
+    return digests
+
+
+def kept(path: Path, stage: str, key: str, compute: Callable[[], T]) -> tuple[T, bool]:
+    """The stage's value, and whether it had to be computed."""
+    try:
+        stored = FORMATS[stage].read(path)
+        if stored.fingerprint == key:
+            return stored.value, False
+    except SeamwrightError:
+        pass  # missing or damaged: it follows from the photos, so nothing is lost
+    value = compute()
+    FORMATS[stage].write(path, Stored(key, value))
+    return value, True

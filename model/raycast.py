@@ -1,0 +1,47 @@
+"""Rays against triangles, by Open3D, which loads only when it is needed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.errors import SeamwrightError
+
+
+def grid_triangles(rows: int, columns: int) -> Array:
+    """(n, 3) indices that join vertices laid out in rows."""
+    index = np.arange(rows * columns).reshape(rows, columns)
+    a, b, c, d = (part.ravel() for part in (index[:-1, :-1], index[:-1, 1:], index[1:, :-1], index[1:, 1:]))
+    return np.vstack([np.column_stack([a, b, c]), np.column_stack([b, d, c])])
+
+
+@dataclass(frozen=True)
+class Hits:
+    points: Array  # NaN for a miss
+    normals: Array
+    mesh: Array  # the number of the mesh, in the order of adding; -1 for a miss
+
+
+class RayCaster:
+    def __init__(self) -> None:
+        try:
+            import open3d
+        except (ImportError, OSError) as error:
+            raise SeamwrightError(
+                f"Open3D, which meshes and simulations need, does not load: {error}.",
+                "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgomp1 libusb-1.0-0",
+            ) from error
+        self._scene = open3d.t.geometry.RaycastingScene()
+
+    def add(self, vertices: Array, triangles: Array) -> None:
+        self._scene.add_triangles(vertices.astype(np.float32), triangles.astype(np.uint32))
+
+    def cast(self, origin: Array, rays: Array) -> Hits:
+        """`rays` are (n, 3); one that is NaN misses."""
+        lines = np.empty((len(rays), 6), np.float32)
+        lines[:, :3], lines[:, 3:] = origin, np.nan_to_num(rays, nan=1)
+        found = self._scene.cast_rays(lines)
+        reach = found["t_hit"].numpy()
+        points = origin + np.where(np.isfinite(reach), reach, np.nan)[:, None] * rays
+        mesh = np.where(np.isfinite(points[:, 0]), found["geometry_ids"].numpy().astype(np.int64), -1)
+        return Hits(points, found["primitive_normals"].numpy(), mesh)

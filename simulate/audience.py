@@ -1,0 +1,44 @@
+"""The screen as a viewer sees it, before and after calibration."""
+
+import cv2
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from seamwright.model.arrays import Array, homogeneous
+from seamwright.model.bundle import Projector
+from seamwright.model.mapping import Mapping
+from seamwright.model.nodes import node_pixels
+from seamwright.simulate.camera import Camera, encoded
+from seamwright.simulate.optics import Optics
+from seamwright.simulate.rig import Rig
+from seamwright.simulate.scene import Scene
+
+_SIDE_PX = 800
+_ROOM_LIGHT = 0.006
+
+
+def placed_by_hand(picture: Array, mapping: Mapping, projector: Projector) -> Array:
+    """The projector's part of the picture, moved, turned and stretched as well as can be, but not warped or blended."""
+    places = mapping.places(projector.points_mm) * picture.shape[1::-1] - 0.5
+    shown = np.isfinite(places[..., 0])
+    affine = np.linalg.lstsq(homogeneous(node_pixels(projector.size, projector.step_px)[shown]), places[shown])[0]
+    return cv2.warpAffine(picture, affine.T, projector.size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+
+
+def side_by_side(rig: Rig, shows: dict[str, list[Array]]) -> Array:
+    """One captioned view, from between the cameras, for each set of the projectors' frames."""
+    first = rig.camera[0]
+    middle = tuple(np.mean([camera.at_mm for camera in rig.camera], axis=0))
+    throw = first.throw_ratio * first.size[0] / first.size[1]
+    plan = first.model_copy(update={"at_mm": middle, "size": (_SIDE_PX,) * 2, "throw_ratio": throw * 0.9, "barrel": 0})
+    viewer = Camera(Optics(plan), Scene(rig))
+    frames_by_projector = zip(rig.projector, zip(*shows.values(), strict=True), strict=True)
+    lights = np.sum([list(viewer.light_from(Optics(p), frames)) for p, frames in frames_by_projector], axis=0)
+    lights = lights / np.percentile(lights[-1], 99.5) * 0.9 + _ROOM_LIGHT * viewer.reflectance[..., None]
+    sheet = Image.fromarray(encoded(np.hstack(lights)))
+    for number, caption in enumerate(shows):
+        place = (number + 0.5) * _SIDE_PX, _SIDE_PX - 26
+        ImageDraw.Draw(sheet).text(
+            place, caption, "white", ImageFont.load_default(28), "mm", stroke_width=3, stroke_fill="black"
+        )
+    return np.asarray(sheet)

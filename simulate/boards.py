@@ -1,0 +1,65 @@
+"""A printed board, held up by hand before planned cameras."""
+
+from collections.abc import Iterator, Sequence
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, homogeneous
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.pose import Pose, rotation_about
+from seamwright.model.site import Board
+from seamwright.simulate.camera import Camera
+from seamwright.simulate.optics import Optics
+
+POSES = 14
+_TEXELS = 96  # a square
+_INK, _PAPER, _BACKGROUND = 0.03, 0.7, 0.1
+_TRIES = 20_000
+
+
+def _print(board: Board) -> Array:
+    """The board with a margin of one square, as linear light."""
+    if board.marker_mm and board.kind == "charuco":
+        layout = cv2.aruco.CharucoBoard(board.squares, board.square_mm, board.marker_mm, board.markers())
+        white = layout.generateImage((board.squares[0] * _TEXELS, board.squares[1] * _TEXELS)) > 127
+    else:
+        white = np.kron(np.indices(board.squares[::-1]).sum(axis=0) % 2, np.ones((_TEXELS, _TEXELS))) > 0
+    return np.where(np.pad(white, _TEXELS, constant_values=True), np.float32(_PAPER), np.float32(_INK))
+
+
+def board_poses(board: Board, cameras: Sequence[Optics], rng: np.random.Generator) -> list[Pose]:
+    """Room-from-board poses, tilted and spread over the frame, that every camera sees whole."""
+    first, poses = cameras[0], []
+    half = (np.array(board.squares) / 2 + 0.6) * board.square_mm
+    outline = np.array([[x, y, 0] for x in (-half[0], half[0]) for y in (-half[1], half[1])])
+    for tried in range(_TRIES):
+        share = rng.uniform(0.3, 0.6) * (1 - 0.7 * tried / _TRIES)  # of the frame; farther off, the views overlap more
+        ray = first.rays(rng.random(2) * first.size)
+        turn = rotation_about(rng.uniform(-1, 1, 3) * [0.6, 0.6, 0.4])
+        pose = Pose(
+            first.axes.T @ turn, first.position_mm + ray * 2 * half[0] * first.focal_px / (share * first.size[0])
+        )
+        if all(np.isfinite(camera.pixels(pose.apply(outline))).all() for camera in cameras):
+            poses.append(pose)
+        if len(poses) == POSES:
+            return poses
+    raise SeamwrightError(
+        "The planned cameras cannot both see the whole board.", "Aim them at one place, or plan a larger board."
+    )
+
+
+def light_from_board(board: Board, camera: Camera, poses: Sequence[Pose]) -> Iterator[Array]:
+    printed, rays = _print(board), camera.optics.rays(camera.samples_px).astype(np.float32)
+    for pose in poses:
+        eye = pose.inverse().apply(camera.optics.position_mm) * _TEXELS / board.square_mm
+        middle = (np.array(printed.shape[::-1]) - 1) / 2
+        # Rays to the board's texels are a homography.
+        to_texels = np.outer(homogeneous(eye[:2] + middle), pose.rotation[:, 2])
+        to_texels[:2] -= eye[2] * pose.rotation.T[:2]
+        texels = rays @ to_texels.T.astype(np.float32)
+        texels_per_pixel = float(np.linalg.norm(eye)) / camera.optics.focal_px
+        soft = cv2.GaussianBlur(printed, (0, 0), max(0.25 * texels_per_pixel, 0.5))
+        with np.errstate(all="ignore"):
+            places = np.clip(texels[..., :2] / texels[..., 2:], -9, 3e4)
+        yield camera.per_pixel(cv2.remap(soft, places, None, cv2.INTER_LINEAR, borderValue=(_BACKGROUND,)))

@@ -1,0 +1,70 @@
+"""What a planned camera records."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, pixel_grid
+from seamwright.simulate.optics import Optics
+from seamwright.simulate.rig import Photos
+from seamwright.simulate.scene import Scene
+
+GAMMA = 2.2
+_SAMPLES = 2  # a side, in each pixel
+_ROWS_AT_ONCE = 128
+_BLUR_PX = 0.65
+_PROJECTOR_BLACK = 0.002
+_SCATTER = 0.1  # of the mean direct light, spread over the room
+_EMITTED = (np.arange(256, dtype=np.float32) / 255) ** GAMMA + _PROJECTOR_BLACK
+
+
+class Camera:
+    def __init__(self, optics: Optics, scene: Scene) -> None:
+        self.optics, self._scene = optics, scene
+        self.samples_px = (pixel_grid(*(_SAMPLES * side for side in optics.size)) + 0.5) / _SAMPLES - 0.5
+        bands = np.array_split(self.samples_px, len(self.samples_px) // _ROWS_AT_ONCE + 1)
+        self._hits = [scene.seen_by(optics, band.reshape(-1, 2)) for band in bands]
+        self.reflectance = self.per_pixel(self._joined([scene.reflectance(hits) for hits in self._hits]))
+
+    def _joined(self, bands: Sequence[Array]) -> Array:
+        return np.concatenate(bands).reshape(*self.samples_px.shape[:2], *bands[0].shape[1:])
+
+    def per_pixel(self, samples: Array) -> Array:
+        return cv2.resize(samples, self.optics.size, interpolation=cv2.INTER_AREA)
+
+    def light_from(self, projector: Optics, frames: Iterable[Array]) -> Iterator[Array]:
+        """The linear light that each 8-bit frame, grey or RGB, sends to the camera's pixels."""
+        paths = [self._scene.light_from(projector, hits) for hits in self._hits]
+        source, gain = self._joined([pixels for pixels, _ in paths]), self._joined([gain for _, gain in paths])
+        steps = np.linalg.norm(np.diff(source[::8], axis=1), axis=2)[gain[::8, 1:] > 0]
+        blur = max(0.6, 0.5 * float(np.median(steps)) if len(steps) else 0)  # also keeps the samples from aliasing
+        for frame in frames:
+            emitted = cv2.GaussianBlur(_EMITTED[frame], (0, 0), blur)
+            arriving = cv2.remap(emitted, source, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+            yield self.per_pixel(arriving * (gain if frame.ndim == 2 else gain[..., None]))
+
+    def photograph(
+        self, projector: Optics, frames: Iterable[Array], look: Photos, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """The exposure is set on white, and then locked."""
+        lights = self.light_from(projector, _after_white(frames, projector))
+        white = next(lights)
+        exposure = look.exposure / float(np.percentile(white[white > 0], 95)) if white.any() else 0.0
+        for light in lights:
+            light *= exposure
+            yield develop(light + self.reflectance * (look.room_light + _SCATTER * float(light.mean())), look, rng)
+
+
+def _after_white(frames: Iterable[Array], projector: Optics) -> Iterator[Array]:
+    yield np.full(projector.size[::-1], 255, np.uint8)
+    yield from frames
+
+
+def encoded(light: Array) -> Array:
+    return np.asarray(np.rint(255 * np.clip(light, 0, 1) ** (1 / GAMMA)).astype(np.uint8))
+
+
+def develop(light: Array, look: Photos, rng: np.random.Generator) -> Array:
+    light = cv2.GaussianBlur(light, (0, 0), _BLUR_PX)
+    return encoded(light + look.noise * np.sqrt(light + 1e-3) * rng.standard_normal(light.shape, np.float32))

@@ -1,0 +1,89 @@
+"""A planned rig, as its TOML file describes it. Millimetres and degrees; x is right, y is up, and z points back."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from seamwright.model.settings import Name, Positive, Side, Table, Triple, require_distinct
+from seamwright.model.site import MAX_PROJECTORS, Board, Content, Patterns, Site, Version
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Placed(Table):
+    at_mm: Triple
+    aim_mm: Triple
+    roll: float = 0
+
+    @model_validator(mode="after")
+    def _has_a_direction(self) -> Self:
+        if self.at_mm == self.aim_mm:
+            raise ValueError("needs an aim_mm that differs from its at_mm")
+        return self
+
+
+class Thing(Placed):
+    """A wall faces its aim. A sphere or a cylinder is centred on `at_mm`, with its middle towards the aim."""
+
+    kind: Literal["wall", "sphere", "cylinder"]
+    width_mm: Positive | None = None
+    height_mm: Positive | None = None
+    radius_mm: Positive | None = None
+    span: Annotated[float, Field(gt=0, le=360)] = 180
+    dent_mm: Annotated[float, Field(ge=0)] = 0
+    reflectance: Share = 0.8
+
+    @model_validator(mode="after")
+    def _has_its_measures(self) -> Self:
+        needs = {"wall": ("width_mm", "height_mm"), "sphere": ("radius_mm",), "cylinder": ("radius_mm", "height_mm")}
+        for key in ("width_mm", "height_mm", "radius_mm"):
+            if (getattr(self, key) is None) == (key in needs[self.kind]):
+                raise ValueError(f"is a {self.kind}, which is measured by {' and '.join(needs[self.kind])} alone")
+        return self
+
+
+class PlannedDevice(Placed):
+    name: Name
+    size: tuple[Side, Side]
+    throw_ratio: Annotated[float, Field(ge=0.2, le=20)]
+    shift: tuple[float, float] = (0, 0)
+    barrel: Annotated[float, Field(ge=-0.1, le=0.2)] = 0
+    mirrored: bool = False
+
+
+class Photos(Table):
+    format: Literal["png", "jpg"] = "png"
+    exposure: Positive = 0.7
+    room_light: Share = 0.02
+    noise: Share = 0.015
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Rig(Table):
+    version: Version = 1
+    screen: list[Thing] = Field(min_length=1, max_length=64)
+    obstacle: list[Thing] = Field([], max_length=64)
+    projector: list[PlannedDevice] = Field(min_length=1, max_length=MAX_PROJECTORS)
+    camera: list[PlannedDevice] = Field(min_length=2, max_length=8)
+    photos: Photos = Photos()
+    board: Board = Board(squares=(10, 7), square_mm=50)
+    patterns: Patterns = Patterns()
+    content: Content = Content()
+
+    @model_validator(mode="after")
+    def _makes_a_site(self) -> Self:
+        require_distinct((p.name for p in self.projector), "projector")
+        require_distinct((c.name for c in self.camera), "camera")
+        self.patterns.require_room(p.size for p in self.projector)
+        return self
+
+    def site(self) -> Site:
+        """What an installer would know of the rig."""
+        tables: dict[str, Any] = {
+            "board": self.board,
+            "patterns": self.patterns,
+            "content": self.content,
+            "projector": [{"name": p.name, "size": p.size} for p in self.projector],
+            "camera": [{"name": c.name} for c in self.camera],
+        }
+        return Site.model_validate(tables)
