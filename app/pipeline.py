@@ -203,8 +203,8 @@ class Pipeline:
 
     def errors(self, name: str) -> Errors:
         fitted = self.transfers.get(name)
-        before = (fitted.linear_px, fitted.nelder_mead_px) if fitted else (None, None)
-        return Errors(*before, self.adjustment.maps[name].error_px)
+        linear, refined = (fitted.linear_px, fitted.nelder_mead_px) if fitted else (None, None)
+        return Errors(linear, refined, self.adjustment.maps[name].error_px)
 
     def _projector(self, entry: ProjectorEntry) -> Projector:
         fitted, point_map, blended = (

@@ -12,6 +12,7 @@ from seamwright.model.site import Board
 
 _SEARCH_SIDE_PX = 1280
 _MIN_CHARUCO_CORNERS = 12
+_MIN_CLEAR_PX = 5
 _MAX_ASYMMETRY = 0.25
 
 
@@ -88,7 +89,7 @@ def _chessboard_corners(grey: Array, inner: Size) -> Array:
     grid = (corners.reshape(*inner[::-1], 2).astype(np.float64) + 0.5) / scale - 0.5
     if np.linalg.det([grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]]) < 0:
         grid = grid[:, ::-1]
-    axes = np.stack(np.gradient(grid, axis=(1, 0)), axis=-1).reshape(-1, 2, 2)
+    axes = np.stack([np.gradient(grid, axis=1), np.gradient(grid, axis=0)], axis=-1).reshape(-1, 2, 2)
     image = smooth_for(grey.astype(np.float32), float(np.median(length(axes[..., 0]))))
     saddles = find_saddles(image, grid.reshape(-1, 2), axes)
     clean = saddles.asymmetry < _MAX_ASYMMETRY  # not under a thumb or a glint
@@ -100,9 +101,26 @@ def _charuco_corners(
 ) -> Array:
     pixels = np.full((inner[0] * inner[1], 2), np.nan)
     corners, found, _, _ = cv2.aruco.CharucoDetector(layout).detectBoard(grey, markerCorners=markers, markerIds=ids)
-    if found is not None:
-        pixels[found.ravel()] = corners.reshape(-1, 2)
+    if found is not None and len(found) >= _MIN_CHARUCO_CORNERS:
+        numbers = found.ravel().astype(int)
+        pixels[numbers] = _sharpened(grey, layout, numbers, corners.reshape(-1, 2).astype(np.float64))
     return pixels.reshape(*inner[::-1], 2)
+
+
+def _sharpened(grey: Array, layout: cv2.aruco.CharucoBoard, numbers: Array, corners_px: Array) -> Array:
+    """Refined within the clear border around the markers, if that is wide enough to work in."""
+    printed = np.array(layout.getChessboardCorners())[numbers, None, :2]
+    view = cv2.findHomography(printed, corners_px)[0]
+    if view is None:
+        return corners_px
+    clear = layout.getSquareLength() - layout.getMarkerLength()
+    sides = [cv2.perspectiveTransform(printed + s, view) - cv2.perspectiveTransform(printed, view) for s in clear * np.eye(2)]
+    axes = np.stack(sides, axis=-1)[:, 0]
+    side_px = float(np.median(length(axes[..., 0])))
+    if side_px < _MIN_CLEAR_PX:
+        return corners_px
+    saddles = find_saddles(smooth_for(grey.astype(np.float32), side_px), corners_px, axes)
+    return np.where((saddles.asymmetry < _MAX_ASYMMETRY)[:, None], saddles.position_px, np.nan)
 
 
 def _misfit_px(layout: cv2.aruco.CharucoBoard, markers: Sequence[Array], ids: Array) -> float:

@@ -29,7 +29,7 @@ def _inked_squares(board: Board) -> list[tuple[float, float, float]]:
         bits = markers.markerSize + 2
         bit = board.marker_mm / bits
         for number, corners in enumerate(charuco_layout(board).getObjPoints()):
-            left, top = map(float, corners[0, :2])
+            left, top = corners[0][0], corners[0][1]
             black = np.argwhere(cv2.aruco.generateImageMarker(markers, number, bits) == 0)
             inked += [(left + x * bit, top + y * bit, bit) for y, x in black]
     return inked

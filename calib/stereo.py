@@ -7,7 +7,7 @@ import numpy as np
 
 from seamwright.calib.adjust import Shoot, Views, adjust
 from seamwright.calib.detect import BoardView, Readings, confusable_turns, likeliest_layout
-from seamwright.model.arrays import length, rms
+from seamwright.model.arrays import Array, length, rms
 from seamwright.model.device import DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.lens import Lens
@@ -129,7 +129,7 @@ def _worst_pose(shoot: Shoot, views: Views) -> tuple[str, float] | None:
     return (worst[1], errors[worst]) if excess[worst] > 1 else None
 
 
-def _doubts(cameras: dict[str, Device], variances: Sequence[float], error_px: float) -> list[str]:
+def _doubts(cameras: dict[str, Device], variances: Array, error_px: float) -> list[str]:
     doubts = []
     if error_px > _DOUBTFUL_RMS_PX:
         doubts.append(f"The boards fit to only {error_px:.1f} px. Use a flat, stiff board, and lock focus and zoom.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from seamwright.fit.joint import Room, Slack, adjust_jointly, settle
 from seamwright.fit.mesh import Mesh
-from seamwright.fit.point_map import PointMap, Surface, lens_misses, map_points, stray_limit_px
+from seamwright.fit.point_map import PointMap, Surface, lens_misses, map_points
 from seamwright.fit.pose import lens_prior
 from seamwright.fit.screen import Scans, Screen, summarise
 from seamwright.fit.shapes import AnyShape
@@ -20,6 +20,7 @@ from seamwright.model.site import ProjectorEntry
 
 _CORNERS = 1500
 _ROUNDS = 2
+_SINGLE_VIEW_FACTOR, _SURELY_RIGHT_PX = 6.0, 1.0
 _MIN_SLACK_PX, _MIN_SLACK_MM = 0.03, 0.02
 
 
@@ -52,7 +53,9 @@ def _with_single_views(room: Room, number: int, scan: Scan, surface: Surface) ->
     """Admit the corners that only one camera saw, where it saw them just as the models expect."""
     projector = room.projectors[number]
     misses = length(lens_misses(scan, projector, room.cameras, surface)[0])
-    single = ~scan.located & (misses < stray_limit_px(misses[scan.on_screen]))
+    single = ~scan.located & (
+        misses < max(_SINGLE_VIEW_FACTOR * np.nanmedian(misses[scan.on_screen]), _SURELY_RIGHT_PX)
+    )
     points = scan.points_mm.copy()
     rays = projector.rays(scan.projector_px[single])
     points[single] = surface.hit(projector.position_mm, rays, scan.points_mm[scan.on_screen])
@@ -81,6 +84,7 @@ def adjust(rig: CameraRig, screen: Screen, poses: dict[str, Device], entries: Se
         slack = _slack(room, scans)
         scans = [_relocated(room, n, scan, slack) for n, scan in enumerate(scans)]
         surface = Mesh([scan.where(scan.for_fitting) for scan in scans], room.projectors)
+    scans = [_with_single_views(room, n, scan, surface) for n, scan in enumerate(scans)]
     maps = [map_points(scan, p, room.cameras, surface) for scan, p in zip(scans, room.projectors, strict=True)]
     points = np.concatenate([scan.points_mm[scan.on_screen] for scan in scans])
     if isinstance(surface, DentedShape):

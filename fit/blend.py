@@ -7,13 +7,13 @@ import cv2
 import numpy as np
 
 from seamwright.fit.point_map import PointMap
-from seamwright.model.arrays import Array, length, sample
+from seamwright.model.arrays import Array, distance_from, length, sample
 from seamwright.model.bundle import FULL_WEIGHT
 from seamwright.model.nodes import per_pixel
 from seamwright.model.sightings import JUMP
 
 _HANDOVER_WIDTH = 0.08  # of the frame's width
-_RIM_DOUBT_PX = 12  # two projectors may disagree by this much about a rim that they share
+_RIM_DOUBT = 0.015  # of the frame's width: two projectors may disagree by this much about a rim that they share
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
@@ -62,18 +62,16 @@ def _overlaps(lamp: Lamp, lamps: Sequence[Lamp]) -> Iterator[tuple[int, Array]]:
                 yield number, _reached(points, other.map)
 
 
-def _distance_from(marked: Array) -> Array:
-    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-
-
 def _handover(lamp: Lamp, lamps: Sequence[Lamp], overlaps: dict[int, Array]) -> Array:
     """On nodes: a fade towards the places where this projector's light ends and another's carries on."""
     carried = np.zeros(lamp.mask.shape, bool)
     for number, pixels in overlaps.items():
-        step = lamps[number].map.step_px
-        carried |= sample(_distance_from(~lamps[number].mask), pixels / step) > _RIM_DOUBT_PX / step + 1
-    ends = carried & (_distance_from(~lamp.mask) <= 1.5)
-    ramp = np.clip((_distance_from(ends) - 1) / (_HANDOVER_WIDTH * lamp.mask.shape[1]), 1e-4, 1)
+        other = lamps[number]
+        inland = sample(distance_from(~other.mask), pixels / other.map.step_px)
+        carried |= inland > _RIM_DOUBT * other.mask.shape[1]
+    # Where light grazes, rays find their points only here and there, and a broken line would fade in streaks.
+    ends = (distance_from(carried) <= 4) & (distance_from(~lamp.mask) <= 1.5)
+    ramp = np.clip((distance_from(ends) - 1) / (_HANDOVER_WIDTH * lamp.mask.shape[1]), 1e-4, 1)
     return np.asarray(ramp * ramp * (3 - 2 * ramp))
 
 

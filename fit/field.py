@@ -52,13 +52,13 @@ class SmoothField:
 
 def _spread_out(places: Array, count: int) -> tuple[Array, Array]:
     """Places, each the farthest from those before it, and the gap that each leaves."""
-    chosen, gaps = [], []
-    squares = dot(places - places.mean(axis=0), places - places.mean(axis=0)) * 1e6
-    for _ in range(count):
-        chosen.append(places[squares.argmax()])
-        squares = np.minimum(squares if gaps else np.inf, dot(places - chosen[-1], places - chosen[-1]))
-        gaps.append(np.sqrt(squares.max()))
-    return np.array(chosen), np.array(gaps)
+    chosen, gaps = np.empty((count, places.shape[1])), np.empty(count)
+    squares = np.full(len(places), np.inf)
+    for number in range(count):
+        chosen[number] = places[squares.argmax()]
+        squares = np.minimum(squares, dot(places - chosen[number], places - chosen[number]))
+        gaps[number] = np.sqrt(squares.max())
+    return chosen, gaps
 
 
 def _regress(empty: SmoothField, places: Array, values: Array, weights: Array) -> tuple[SmoothField, Array]:

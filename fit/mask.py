@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from seamwright.fit.point_map import PointMap
-from seamwright.model.arrays import Array, length, sample
+from seamwright.model.arrays import Array, distance_from, length, sample
 from seamwright.model.device import Device
 from seamwright.model.nodes import node_pixels
 from seamwright.model.sightings import JUMP, UNLIT, CellMap, Scan
@@ -24,11 +24,10 @@ def _disc(radius: float) -> Array:
 
 
 def _closed(mask: Array, radius: float) -> Array:
-    """With gaps narrower than twice the radius filled in."""
-    grown = cv2.distanceTransform((~mask).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE) <= radius
-    return np.asarray(
-        mask | (cv2.distanceTransform(grown.astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE) > radius)
-    )
+    """With gaps narrower than twice the radius filled in. A wedge between a rim and the frame's edge is no gap."""
+    margin = int(radius) + 2
+    grown = distance_from(np.pad(mask, margin)) <= radius
+    return np.asarray(mask | (distance_from(~grown) > radius)[margin:-margin, margin:-margin])
 
 
 def _votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
@@ -43,15 +42,20 @@ def _votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Arra
     return agrees & (cells[..., 0] != UNLIT), in_frame, span
 
 
-def _nearest_corner_spills(point_map: PointMap, scan: Scan) -> Array:
+def _corner_nodes(point_map: PointMap, scan: Scan, chosen: Array) -> Array:
+    marked = np.zeros(point_map.points_mm.shape[:2], bool)
+    marked[*np.rint(scan.projector_px[chosen] / point_map.step_px).astype(np.int64).T[::-1]] = True
+    return marked
+
+
+def _among_spilled_corners(point_map: PointMap, scan: Scan, confirmed: Array) -> Array:
     """Catches a wall so close behind the rim that each cell still seems to be in its place."""
-    known = np.zeros(point_map.points_mm.shape[:2], np.int8)
-    columns, rows = np.rint(scan.projector_px[scan.located] / point_map.step_px).astype(np.int64).T
-    known[rows, columns] = np.where(scan.on_screen[scan.located], 1, -1)
-    distance, nearest = ndimage.distance_transform_edt(known == 0, return_indices=True)
-    spills = (known[*nearest] < 0) & (distance * point_map.step_px < 2 * scan.pitch_px)
-    lone = _disc(scan.pitch_px / point_map.step_px)  # one stray corner punches no hole
-    return cv2.morphologyEx(spills.astype(np.uint8), cv2.MORPH_OPEN, lone).astype(bool)
+    lattice_step = scan.pitch_px / point_map.step_px
+    to_screen = distance_from(_corner_nodes(point_map, scan, scan.on_screen)) / lattice_step
+    # A corner next to a good one may only straddle the rim.
+    misjudged = _corner_nodes(point_map, scan, ~scan.on_screen) & confirmed & (to_screen > 1.5)
+    # A corner needs clear screen around it, so the rim lies about a step past the last good one.
+    return np.asarray((to_screen > 1) & (distance_from(misjudged) < 2.5 * lattice_step))
 
 
 def _beyond_a_jump(point_map: PointMap) -> Array:
@@ -70,14 +74,16 @@ def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell
     nibble = int(np.ceil(1.5 * max(spans) / point_map.step_px)) + 1
     mask |= np.pad(mask[nibble:-nibble, nibble:-nibble], nibble, mode="edge")
     # A thing that hides a strip from all cameras hides the strip's borders from some; a shadow has no such borders.
-    gaps, _ = ndimage.label(_closed(mask, _WIDEST_HIDDEN_STRIP * mask.shape[1] / 2) & ~mask & watched)
+    half = int(_WIDEST_HIDDEN_STRIP * mask.shape[1] / 2)
+    bridged = _closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]
+    gaps, _ = ndimage.label(bridged & ~mask & watched)
     borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), _disc(2 * lattice_step)), 0).astype(np.int64).ravel()
     partly_hidden = np.bincount(borders, (witnesses < np.sum(in_frame, axis=0)).ravel(), gaps.max() + 1)
     mask |= (gaps > 0) & (partly_hidden > 0.7 * np.bincount(borders, minlength=gaps.max() + 1))[gaps]
-    mask &= ~_nearest_corner_spills(point_map, scan)
+    mask &= ~_among_spilled_corners(point_map, scan, witnesses > 0)
     mask = cv2.GaussianBlur(mask.astype(np.float32), (0, 0), lattice_step / 2) > 0.5  # a rim is smooth; votes are not
     mask &= np.isfinite(point_map.points_mm[..., 0]) & ~_beyond_a_jump(point_map)
     # An island without a corner is a chance agreement.
     islands, count = ndimage.label(mask)
-    columns, rows = np.rint(scan.projector_px[scan.on_screen] / point_map.step_px).astype(np.int64).T
-    return np.asarray(mask & (np.bincount(islands[rows, columns], minlength=count + 1) > 0)[islands])
+    corners = np.bincount(islands[_corner_nodes(point_map, scan, scan.on_screen)], minlength=count + 1)
+    return np.asarray(mask & (corners > 0)[islands])

@@ -38,7 +38,8 @@ def _grown(nearness: Array, jump: float) -> Array:
         return np.where(np.abs(a - b) < jump * a, value, np.nan)
 
     def middle(guesses: Array) -> Array:
-        return np.asarray(np.ma.median(np.ma.masked_invalid(guesses), axis=0).filled(np.nan))
+        some = np.isfinite(guesses).any(axis=0)
+        return np.where(some, np.nanmedian(np.where(some, guesses, 0), axis=0), np.nan)
 
     between = middle(joined(at(1), at(-1), (at(1) + at(-1)) / 2))
     beyond = middle(np.vstack([joined(at(s), at(2 * s), 2 * at(s) - at(2 * s)) for s in (1, -1)]))
@@ -68,7 +69,7 @@ def _sheet(scan: Scan, points: Array, projector: Device) -> tuple[Array, Array, 
     vertices = projector.device_from_room.inverse().apply(rays / (rays[..., 2] * nearness)[..., None]).reshape(-1, 3)
     triangles = grid_triangles(rows, columns)
     depths = 1 / nearness.ravel()[triangles]
-    skirt = ~binary_closing(~made_up, np.ones((3, 3)))
+    skirt = ~binary_closing(~made_up, np.ones((3, 3), bool))
     return vertices, skirt.ravel(), triangles[np.ptp(depths, axis=1) < JUMP * step * depths.min(axis=1)]
 
 
@@ -85,7 +86,7 @@ class Mesh:
             if len(scans) > 1:  # what another projector has measured needs no guess
                 others = KDTree(points[owner != number])
                 gap = np.median(length(vertices[triangles[:, 0]] - vertices[triangles[:, 1]]))
-                surrounded = others.query(vertices, 6)[0][:, -1] < 1.7 * gap
+                surrounded = np.ravel(others.query(vertices, [6])[0]) < 1.7 * gap
                 triangles = triangles[~(skirt & surrounded)[triangles].any(axis=1)]
             self._scene.add(vertices, triangles)
 

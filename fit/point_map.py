@@ -18,6 +18,7 @@ Surface = DentedShape | Mesh
 
 _MAX_NODES_ACROSS = 640
 _STRAY_FACTOR, _NEVER_STRAY_PX = 10.0, 2.0
+_NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])
 _CLUSTER = 10  # held-out corners whose misses are averaged to tell a flaw from noise
 
 
@@ -52,20 +53,16 @@ def lens_misses(scan: Scan, projector: Device, cameras: Sequence[Device], surfac
     surface; and the weight of that figure. Two projectors that both obey the cameras agree with each other."""
     misses, weights = [], []
     for number, camera in enumerate(cameras):
-        points = surface.hit(camera.position_mm, camera.rays(scan.camera_px[:, number]), scan.points_mm[scan.on_screen])
-        misses.append(scan.projector_px - projector.pixels_facing(points))
-        seen = np.isfinite(misses[-1][:, 0])
-        # Noise is judged between neighbours, so that what the lens gets wrong does not count.
-        jitter = length(misses[-1] - np.vstack([misses[-1], [np.nan, np.nan]])[scan.neighbours((1, 0))])
-        jitter = jitter[np.isfinite(jitter)]
-        weights.append(seen / ((np.median(jitter) if len(jitter) else 1.0) ** 2 + 1e-6))
+        nudged = scan.camera_px[:, number] + _NUDGES_PX[:, None]
+        points = surface.hit(camera.position_mm, camera.rays(nudged.reshape(-1, 2)), scan.points_mm[scan.on_screen])
+        expected = projector.pixels_facing(points).reshape(nudged.shape)
+        misses.append(scan.projector_px - expected[0])
+        # Where the camera sees the surface at a slant, one of its pixels spans many of the projector's.
+        stretch = np.square(expected[1:] - expected[0]).sum(axis=(0, 2))
+        weights.append(np.nan_to_num(1 / (np.maximum(stretch, 1e-6) * scan.sigma_px[:, number] ** 2)))
     total = np.sum(weights, axis=0)
     weighted = np.sum(np.nan_to_num(misses) * np.array(weights)[..., None], axis=0)
     return weighted / np.where(total > 0, total, np.nan)[:, None], total
-
-
-def stray_limit_px(misses_px: Array) -> float:
-    return max(_STRAY_FACTOR * float(np.nanmedian(misses_px)), _NEVER_STRAY_PX)
 
 
 def _systematic_px(pixels: Array, misses: Array) -> float:
@@ -89,6 +86,6 @@ def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface
     field = fit_field(scan.projector_px[fitted], misses[fitted], weights[fitted])
     pixels = scan.projector_px[checked]
     left = misses[checked] - field.at(pixels)
-    stray = length(left) > stray_limit_px(length(left))
+    stray = length(left) > max(_STRAY_FACTOR * np.median(length(left)), _NEVER_STRAY_PX)
     figures = rms(length(left[~stray])), _systematic_px(pixels[~stray], left[~stray]), float(stray.mean())
     return PointMap(projector, *_follow_rays(projector, field, surface, scan.points_mm), *figures)

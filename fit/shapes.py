@@ -56,8 +56,8 @@ class Shape(ABC):
     def by_step(self, points: Array) -> Array:
         """(n, freedom): the derivative of `distances` by the step that `moved` takes."""
         steps = 1e-6 * np.eye(self.freedom)
-        return (
-            np.column_stack([self.moved(s).distances(points) - self.moved(-s).distances(points) for s in steps]) / 2e-6
+        return np.column_stack(
+            [(self.moved(s).distances(points) - self.moved(-s).distances(points)) / 2e-6 for s in steps]
         )
 
     def reach(self, origin: Array, rays: Array, side: float) -> Array:

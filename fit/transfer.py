@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares, minimize
 
 from seamwright.fit.shapes import AnyShape, Plane
-from seamwright.model.arrays import Array, at_most, length, rms
+from seamwright.model.arrays import Array, at_most, length, rms, unit
 from seamwright.model.device import Device
 from seamwright.model.sightings import Scan
 from seamwright.model.transfer import Transfer
@@ -109,9 +109,10 @@ def fit_transfer(shape: AnyShape, projector: Device, scan: Scan, camera: Device)
 def follow(transfer: Transfer, points_mm: Array, pixels: Array) -> Transfer:
     """The transfer nearest to a final point map. Adjusting the cameras moves the room a little."""
     chosen = at_most(_CORNERS, np.isfinite(points_mm[:, 0]))
-    data = points_mm[chosen] / length(points_mm[chosen])[:, None], pixels[chosen]
-    start = _vector(transfer)
-    axes = _whitened_axes(start, *data)
-    return _transfer(
-        start + least_squares(lambda s: _misses(start + s @ axes, *data), np.zeros(len(axes)), max_nfev=20).x @ axes
-    )
+    directions, pixels, start = unit(points_mm[chosen].astype(np.float64)), pixels[chosen], _vector(transfer)
+    axes = _whitened_axes(start, directions, pixels)
+
+    def misses(step: Array) -> Array:
+        return _misses(start + step @ axes, directions, pixels)
+
+    return _transfer(start + least_squares(misses, np.zeros(len(axes)), max_nfev=20).x @ axes)

@@ -55,6 +55,11 @@ def pixel_grid(columns: int, rows: int) -> Array:
     return np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).astype(np.float64)
 
 
+def distance_from(marked: Array) -> Array:
+    """Each pixel's distance from the nearest marked one."""
+    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+
+
 def sample(image: Array, positions_px: Array, outside: float = 0, interpolation: int = cv2.INTER_LINEAR) -> Array:
     """The image's values at positions of any shape (..., 2). A NaN position counts as outside."""
     count = positions_px.size // 2

@@ -1,6 +1,7 @@
 """Rays against triangles, by Open3D, which loads only when it is needed."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class RayCaster:
                 f"Open3D, which meshes and simulations need, does not load: {error}.",
                 "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgomp1 libusb-1.0-0",
             ) from error
-        self._scene = open3d.t.geometry.RaycastingScene()
+        self._scene: Any = open3d.t.geometry.RaycastingScene()
 
     def add(self, vertices: Array, triangles: Array) -> None:
         self._scene.add_triangles(vertices.astype(np.float32), triangles.astype(np.uint32))

@@ -16,6 +16,7 @@ from seamwright.model.arrays import Array, length, pixel_grid, sample
 _SAMPLES = 13
 _REACH = 0.45  # half the patch's side, in cells
 _EDGE_WIDTHS = (0.25, 0.25, 0.12, 0.12)  # in cells: wide to find the corner, then narrow to shut out noise
+_USUAL_BLUR = 0.08  # in cells, of lens and smoothing together
 _OFFSETS = (pixel_grid(_SAMPLES, _SAMPLES).reshape(-1, 2) / (_SAMPLES - 1) * 2 - 1) * _REACH
 
 
@@ -31,7 +32,7 @@ def _edge_kernels(offsets: Array, width: float) -> Array:
     u, v = offsets.T
     window = np.prod(np.clip(1 - (offsets / (1.1 * _REACH)) ** 4, 0, None) ** 2, axis=1)
     across_u, across_v = np.exp(-0.5 * (offsets.T / width) ** 2)
-    return np.column_stack([across_u * np.tanh(v / 0.15), across_v * np.tanh(u / 0.15)]) * window[:, None]
+    return np.column_stack([across_u * np.tanh(v / 0.15) * window, across_v * np.tanh(u / 0.15) * window])
 
 
 @cache
@@ -68,5 +69,5 @@ def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddle
 def bow_per_curvature() -> float:
     """A bowed edge is found at its mean place along the patch. This is that offset over the edge's curvature."""
     along = np.linspace(0, _REACH, 100)
-    weights = _edge_kernels(np.column_stack([0 * along, along]), 1)[:, 0]
-    return float(np.average(along**2, weights=weights) / 2)
+    weights = _edge_kernels(np.column_stack([0 * along, along]), 1)[:, 0] * np.tanh(along / _USUAL_BLUR)
+    return float(np.average(along**2, weights=weights) + _USUAL_BLUR**2) / 2

@@ -88,7 +88,7 @@ def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_p
     for cell in (column, row):
         lit &= cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, _SQUARE) <= 1
     readable = cv2.dilate(cv2.erode(lit.astype(np.uint8), np.ones((2, 2), np.uint8)), _SQUARE)
-    readable = cv2.dilate(lit.astype(np.uint8) & readable, _SQUARE)
+    readable = cv2.dilate((lit & (readable > 0)).astype(np.uint8), _SQUARE)
     # Blur carries the code a little past a rim. The rim itself is where the light has halved.
     inner = cv2.erode(readable, _SQUARE, iterations=3)
     halved = swing < 0.65 * cv2.dilate(cv2.blur(swing, (3, 3)), _SQUARE, iterations=2)

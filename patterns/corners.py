@@ -29,7 +29,7 @@ def _cell_moments(cell_map: CellMap, swing: Array, size: Size) -> Array:
     """(rows, columns, 3): how many camera pixels each cell has, and the sums of their x and y."""
     columns, rows = (-(-extent // cell_map.cell_px) for extent in size)
     y, x = np.nonzero(cell_map.cells[..., 0] != UNLIT)
-    index = cell_map.cells[y, x].astype(np.int64) @ [1, columns]
+    index = cell_map.cells[y, x] @ np.array([1, columns])
     # A glossy floor shows a cell a second time. The real one surrounds the cell's brightest pixel.
     strength = cv2.blur(swing, (5, 5))[y, x]
     peak, brightest = np.zeros(rows * columns, np.float32), np.zeros(rows * columns, np.int64)

@@ -2,7 +2,7 @@
 
 import re
 from importlib.resources import files
-from typing import Any, get_args
+from typing import get_args
 
 import cv2
 import moderngl
@@ -26,7 +26,7 @@ class Warper:
         """`picture` is RGB, with 8 or 16 bits."""
         self._context = context
         self._largest = int(context.info["GL_MAX_TEXTURE_SIZE"])
-        self._program: Any = context.program(_shader("frame.vert.glsl"), _shader("warp.frag.glsl"))
+        self._program = context.program(_shader("frame.vert.glsl"), _shader("warp.frag.glsl"))
         self._triangle = context.vertex_array(self._program, [])
         self._content = self._linear_texture(picture)
         self._content.repeat_x, self._content.repeat_y = mapping.wraps, False
@@ -41,7 +41,7 @@ class Warper:
             "content": 1,
         }
         for name, value in uniforms.items():
-            self._program[name].value = value
+            self._program[name] = value
 
     def _linear_texture(self, picture: Array) -> moderngl.Texture:
         """Filtering and blending add light, so both work on linear values."""
@@ -69,7 +69,7 @@ class Warper:
         target.use()
         points.use(0)
         self._content.use(1)
-        self._program["gamma"].value = projector.gamma
+        self._program["gamma"] = projector.gamma
         self._triangle.render(vertices=3)
         frame = np.frombuffer(target.read(components=3), np.uint8).reshape(*projector.size[::-1], 3)
         for resource in (target, canvas, points):

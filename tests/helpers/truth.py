@@ -1,0 +1,87 @@
+"""A bundle measured against the simulated room that it was made from."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from seamwright.simulate.optics import Optics
+from seamwright.simulate.scene import Scene
+
+EDGE_PX = 3
+STEEPEST_COSINE = np.cos(np.radians(70))
+
+
+def look_up(image, pixels):
+    channels = np.moveaxis(np.atleast_3d(image).astype(float), -1, 0)
+    return np.column_stack([map_coordinates(c, pixels.T[::-1], order=1, mode="nearest") for c in channels])
+
+
+@dataclass
+class Figures:
+    seam_rms_px: float
+    coverage: float
+    spill: float
+    blend_error_p99: float
+    shape_rms_mm: float
+
+
+class Truth:
+    def __init__(self, rig):
+        self.scene, self.first_camera = Scene(rig), Optics(rig.camera[0])
+        self.projectors = {plan.name: Optics(plan) for plan in rig.projector}
+
+    def in_room(self, points):
+        return (points - self.first_camera.position_mm) @ self.first_camera.axes.T * [1, -1, -1]
+
+    def samples(self, name, step=5):
+        """A grid of pixels, where they land, and whether that is on the screen."""
+        width, height = self.projectors[name].size
+        pixels = np.mgrid[2 : width - 2 : step, 2 : height - 2 : step].reshape(2, -1).T.astype(float)
+        hits = self.scene.seen_by(self.projectors[name], pixels)
+        return pixels, hits, self.scene.on_screen(hits)
+
+    def overlaps(self):
+        """For each ordered pair: their names, their pixels that light the same points, and those points."""
+        for (a, first), (b, second) in permutations(self.projectors.items(), 2):
+            pixels, hits, both = self.samples(a)
+            there = self.scene.pixels_reaching(second, hits.points)
+            both &= ((there > EDGE_PX) & (there < np.subtract(second.size, EDGE_PX))).all(axis=1)
+            for lamp in (first, second):
+                rays = hits.points - lamp.position_mm
+                both &= np.abs(np.sum(rays * hits.normals, axis=1)) > STEEPEST_COSINE * np.linalg.norm(rays, axis=1)
+            yield a, b, pixels[both], there[both], hits.points[both]
+
+    def summed(self, images, points):
+        """What all projectors' images add up to at points of the screen."""
+        total = np.zeros(len(points))
+        for name, image in images.items():
+            pixels = self.scene.pixels_reaching(self.projectors[name], points)
+            lit = np.isfinite(pixels[:, 0])
+            total[lit] += look_up(image, pixels[lit])[:, 0]
+        return total
+
+    def measure(self, bundle):
+        maps = {p.name: p.pixel_points_mm() for p in bundle.projectors}
+        weights = {p.name: p.pixel_weights() for p in bundle.projectors}
+        mapped, spilled, totals, misses, seams = [], [], [], [], [np.full(1, np.nan)]
+        for name in self.projectors:
+            pixels, hits, on_screen = self.samples(name)
+            found = look_up(maps[name], pixels)
+            known = np.isfinite(found[:, 0]) & on_screen
+            mapped.append(known[on_screen])
+            spilled.append((look_up(weights[name], pixels)[:, 0] > 0.05) & ~on_screen)
+            totals.append(self.summed(weights, hits.points[known]))
+            misses.append(np.linalg.norm(found[known] - self.in_room(hits.points[known]), axis=1))
+        for a, b, here, there, points in self.overlaps():
+            pixel_mm = np.linalg.norm(points - self.projectors[a].position_mm, axis=1) / self.projectors[a].focal_px
+            seams.append(np.linalg.norm(look_up(maps[a], here) - look_up(maps[b], there), axis=1) / pixel_mm)
+        seam = np.concatenate(seams)
+        return Figures(
+            np.sqrt(np.nanmean(seam**2)) if np.isfinite(seam).any() else np.nan,
+            np.concatenate(mapped).mean(),
+            np.concatenate(spilled).mean(),
+            np.percentile(np.abs(np.concatenate(totals) - 1), 99),
+            np.sqrt(np.mean(np.concatenate(misses) ** 2)),
+        )
