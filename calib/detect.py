@@ -114,7 +114,9 @@ def _sharpened(grey: Array, layout: cv2.aruco.CharucoBoard, numbers: Array, corn
     if view is None:
         return corners_px
     clear = layout.getSquareLength() - layout.getMarkerLength()
-    sides = [cv2.perspectiveTransform(printed + s, view) - cv2.perspectiveTransform(printed, view) for s in clear * np.eye(2)]
+    sides = [
+        cv2.perspectiveTransform(printed + s, view) - cv2.perspectiveTransform(printed, view) for s in clear * np.eye(2)
+    ]
     axes = np.stack(sides, axis=-1)[:, 0]
     side_px = float(np.median(length(axes[..., 0])))
     if side_px < _MIN_CLEAR_PX:

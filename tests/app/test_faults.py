@@ -1,0 +1,173 @@
+"""What goes wrong on site gets a message that names the cause, and costs nothing."""
+
+import shutil
+
+import cv2
+import numpy as np
+import pytest
+
+from helpers import append, replace_text
+
+PHOTO = "captures/p2/right/05-checker1-inverse.jpg"
+
+
+def rewrite(paths, change):
+    for path in paths:
+        cv2.imwrite(str(path), change(cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)), [cv2.IMWRITE_JPEG_QUALITY, 95])
+
+
+def missing_photo(site):
+    (site / PHOTO).unlink()
+    return "p2, camera right", "29 photos for 30 patterns", "05-checker1-inverse"
+
+
+def missing_numbered_photo(site):
+    for number, path in enumerate(sorted((site / PHOTO).parent.iterdir())):
+        path.rename(path.with_name(f"IMG_{408 + number:04}.JPG"))
+    (site / PHOTO).with_name("IMG_0413.JPG").unlink()
+    return "p2, camera right: 29 photos for 30 patterns; the gap follows IMG_0412.JPG."
+
+
+def photo_cut_short(site):
+    (site / PHOTO).write_bytes((site / PHOTO).read_bytes()[:9000])
+    return "05-checker1-inverse.jpg", "damaged"
+
+
+def photo_damaged_inside(site):
+    data = (site / PHOTO).read_bytes()
+    (site / PHOTO).write_bytes(data[:9000] + data[13000:])
+    return "05-checker1-inverse.jpg", "damaged"
+
+
+def empty_board_photo(site):
+    (site / "boards/left/03.jpg").write_bytes(b"")
+    return "03.jpg", "damaged"
+
+
+def doubled_photo(site):
+    shutil.copyfile(site / "captures/p2/right/04-checker1.jpg", site / PHOTO)
+    return "05-checker1-inverse.jpg", "doubled"
+
+
+def photo_of_another_size(site):
+    rewrite([site / PHOTO], lambda photo: photo[:, :600])
+    return "05-checker1-inverse.jpg", "600 x 400"
+
+
+def captures_of_another_size(site):
+    rewrite((site / PHOTO).parent.iterdir(), lambda photo: cv2.resize(photo, (800, 500)))
+    return "p2, camera right", "800 x 500", "640 x 400"
+
+
+def unseen_projector(site):
+    rng = np.random.default_rng(0)
+    rewrite(site.glob("captures/p2/*/*"), lambda photo: rng.normal(30, 3, photo.shape).astype(np.uint8))
+    return "p2", "not seen"
+
+
+def unphotographed_projector(site):
+    shutil.rmtree(site / "captures/p2")
+    return "p2", "no photos"
+
+
+def too_few_boards(site):
+    for path in site.glob("boards/*/*"):
+        if int(path.stem) > 2:
+            path.unlink()
+    return "too few boards", "3 of 3"
+
+
+def corners_counted_for_squares(site):
+    replace_text(site / "site.toml", "10,\n    7,", "12, 9")
+    for path in site.glob("boards/*/*"):
+        if int(path.stem) > 5:
+            path.unlink()
+    return "too few boards", "12 x 9", "count squares"
+
+
+def swapped_cameras(site):
+    for folder in site.glob("captures/*"):
+        for old, new in (("left", "spare"), ("right", "left"), ("spare", "right")):
+            (folder / old).rename(folder / new)
+    return "p1", "swapped"
+
+
+def mistyped_key(site):
+    replace_text(site / "site.toml", "square_mm", "sqare_mm")
+    return "site.toml", "'sqare_mm'", "Did you mean 'square_mm'?"
+
+
+def picture_aimed_off_the_screen(site):
+    append(site / "site.toml", "[content]\nyaw = 180")
+    return "[content]", "no part of the picture"
+
+
+def patterns_of_another_size(site):
+    (site / "patterns/p1").mkdir(parents=True)
+    cv2.imwrite(str(site / "patterns/p1/02-checker0.png"), np.zeros((600, 801), np.uint8))
+    return "p1", "do not match the size"
+
+
+FAULTS = [
+    missing_photo,
+    missing_numbered_photo,
+    photo_cut_short,
+    photo_damaged_inside,
+    empty_board_photo,
+    doubled_photo,
+    photo_of_another_size,
+    captures_of_another_size,
+    unseen_projector,
+    unphotographed_projector,
+    too_few_boards,
+    corners_counted_for_squares,
+    swapped_cameras,
+    mistyped_key,
+    picture_aimed_off_the_screen,
+    patterns_of_another_size,
+]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_named_and_the_bundle_survives(site, command, fault):
+    before = (site / "site.bundle").read_bytes()
+    words = fault(site)
+    outcome = command("run", site, "--json")
+    assert (outcome.code, outcome.out) == (1, "")
+    for word in [words] if isinstance(words, str) else words:
+        assert word in outcome.err
+    assert (site / "site.bundle").read_bytes() == before
+
+
+def test_a_knocked_camera_is_doubtful(site, command):
+    rewrite(site.glob("captures/*/right/*"), lambda photo: np.roll(photo, 1, axis=0))
+    outcome = command("run", site)
+    assert "knocked" in outcome.out
+    assert "DOUBTFUL" in outcome.out
+
+
+def test_the_wrong_surface_is_not_called_good(site, command):
+    append(site / "site.toml", "[surface]\nkind = 'plane'")
+    outcome = command("run", site)
+    assert "not a plane" in outcome.out
+    assert "DOUBTFUL" in outcome.out
+
+
+@pytest.mark.parametrize("target", ["site.toml", PHOTO, "captures"])
+def test_an_output_never_replaces_an_input(site, command, target):
+    before = (site / "site.toml").read_bytes(), (site / PHOTO).read_bytes()
+    assert command("run", site, "--out", site / target).code == 1
+    assert ((site / "site.toml").read_bytes(), (site / PHOTO).read_bytes()) == before
+
+
+def test_export_never_replaces_its_bundle(site, command):
+    path = site / "site.bundle"
+    assert "is an input" in command("export", path, "--format", "mpcdi-a3", "--out", path).err
+    assert command("info", path).code == 0
+
+
+def test_a_wrong_call_exits_with_two(command, tmp_path):
+    assert command("run").code == 2
+    assert command("export", "x", "--format", "obj", "--out", "y").code == 2
+    assert command("init", tmp_path, "--size", "large").code == 2
+    assert command("info", tmp_path / "none.bundle").code == 1

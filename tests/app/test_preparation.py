@@ -1,0 +1,63 @@
+import re
+import subprocess
+import sys
+
+import cv2
+import pytest
+
+import seamwright
+from helpers import replace_text
+from seamwright.model.site import Content, read_site
+
+
+def test_a_new_site_gives_a_board_and_patterns(command, tmp_path):
+    assert command("init", tmp_path, "--projectors", "3", "--size", "1280x800").code == 0
+    assert [(p.name, p.size) for p in read_site(tmp_path).projector] == [(f"p{n}", (1280, 800)) for n in (1, 2, 3)]
+    assert command("board", tmp_path).code == 0
+    assert (tmp_path / "board.pdf").read_bytes().startswith(b"%PDF")
+    assert command("patterns", tmp_path).code == 0
+    assert {cv2.imread(str(path)).shape for path in tmp_path.glob("patterns/p3/*.png")} == {(800, 1280, 3)}
+    assert "no photos" in command("run", tmp_path).err
+
+
+def test_init_keeps_an_existing_site(command, tmp_path):
+    (tmp_path / "site.toml").write_text("mine")
+    assert command("init", tmp_path).code == 1
+    assert (tmp_path / "site.toml").read_text() == "mine"
+
+
+def test_every_commented_setting_is_real(command, tmp_path):
+    command("init", tmp_path)
+    path = tmp_path / "site.toml"
+    path.write_text(re.sub(r"^# (\w+ = |\[\w+\]$)", r"\1", path.read_text(), flags=re.MULTILINE))
+    site = read_site(tmp_path)
+    assert site.content.model_fields_set == set(Content.model_fields)
+    assert site.calibration.files == ["stereo.yml"]
+
+
+def test_new_patterns_replace_the_old_but_not_the_users_files(command, tmp_path):
+    command("init", tmp_path, "--projectors", "1", "--size", "256x128")
+    command("patterns", tmp_path)
+    (tmp_path / "patterns/p1/notes.txt").write_text("mine")
+    replace_text(tmp_path / "site.toml", 'kind = "checkerboard"', 'kind = "opencv-gray"')
+    command("patterns", tmp_path)
+    assert len(list(tmp_path.glob("patterns/p1/*.png"))) == 2 * (8 + 7) + 2
+    assert (tmp_path / "patterns/p1/notes.txt").exists()
+
+
+def test_the_public_api_is_these_names():
+    assert sorted(seamwright.__all__) == [
+        "SeamwrightError",
+        "__version__",
+        "calibrate",
+        "export_bundle",
+        "render_still",
+    ]
+
+
+@pytest.mark.parametrize(("module", "heavy"), [("cli", "numpy cv2 scipy"), ("player.warper", "scipy open3d")])
+def test_light_parts_load_no_heavy_library(module, heavy):
+    code = f"import sys, seamwright.{module}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert f"seamwright.{module}" in loaded
+    assert not set(heavy.split()) & set(loaded)

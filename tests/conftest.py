@@ -1,0 +1,62 @@
+import shutil
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from helpers import DATASETS
+from helpers.truth import Truth
+from seamwright import calibrate
+from seamwright.cli import main
+from seamwright.model.bundle import read_bundle
+from seamwright.model.settings import read_settings
+from seamwright.simulate.rig import Rig
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(monkeypatch, capfd):
+    """Runs the command line in this process. An exception that would be a traceback fails the test."""
+
+    def run(*words):
+        capfd.readouterr()
+        monkeypatch.setattr(sys, "argv", ["seamwright", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code or 0, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def calibrated(tmp_path_factory):
+    """The recorded site after a run. Tests that change it take `site`."""
+    folder = tmp_path_factory.mktemp("calibrated") / "site"
+    shutil.copytree(DATASETS / "cylinder", folder, ignore=shutil.ignore_patterns("results", "patterns", "*.bundle"))
+    calibrate(folder, folder / "site.bundle")
+    return folder
+
+
+@pytest.fixture
+def site(calibrated, tmp_path):
+    return shutil.copytree(calibrated, tmp_path / "site")
+
+
+@pytest.fixture(scope="session")
+def bundle(calibrated):
+    return read_bundle(calibrated / "site.bundle")
+
+
+@pytest.fixture(scope="session")
+def truth(calibrated):
+    return Truth(read_settings(calibrated / "simulated.toml", Rig))

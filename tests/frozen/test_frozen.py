@@ -1,0 +1,44 @@
+"""Files as each version of a format wrote them. Once that version is released, they never change."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from helpers.truth import Truth
+from seamwright.model.bundle import read_bundle
+from seamwright.model.settings import read_settings
+from seamwright.model.site import Patterns, read_site
+from seamwright.patterns.sequence import frame_images, sequence_for
+from seamwright.results import FORMATS
+from seamwright.simulate.rig import Rig
+
+V1 = Path(__file__).parent / "v1"
+
+
+def test_the_site_and_the_bundle():
+    site, bundle = read_site(V1), read_bundle(V1 / "site.bundle")
+    assert [(p.name, p.size) for p in bundle.projectors] == [(p.name, p.size) for p in site.projector]
+    assert (site.content.margins, site.projector[1].gamma, bundle.projectors[1].gamma) == ((0.1, 0, 0, 0), 2.4, 2.4)
+    figures = Truth(read_settings(V1 / "simulated.toml", Rig)).measure(bundle)
+    assert figures.seam_rms_px < 0.1
+    assert figures.coverage > 0.98
+
+
+@pytest.mark.parametrize("stage", FORMATS)
+def test_a_stage_result_opens_whole(stage, tmp_path):
+    path = V1 / "results" / ("decode/a.zip" if stage == "decode" else f"{stage}.zip")
+    stored = FORMATS[stage].read(path)
+    FORMATS[stage].write(tmp_path / "again.zip", stored)
+    assert len(stored.fingerprint) == 64
+    assert repr(FORMATS[stage].read(tmp_path / "again.zip")) == repr(stored)
+
+
+@pytest.mark.parametrize(
+    ("kind", "digest"), [("checkerboard", "bec4c3e1a49f8b8b"), ("opencv-gray", "993920205a2d9660")]
+)
+def test_recordings_keep_their_patterns(kind, digest):
+    sizes = (1920, 1080), (1024, 768), (160, 120)
+    frames = [np.packbits(frame) for size in sizes for frame in frame_images(sequence_for(Patterns(kind=kind), size))]
+    assert hashlib.sha256(b"".join(frames)).hexdigest()[:16] == digest
