@@ -46,7 +46,7 @@ def doubts(
         if miss > max(_MAX_STEREO_MISS_PX, _MAX_STEREO_MISS_PER_BOARD_RMS * (rig.rms_px or 0.2)):
             found.append(
                 f"{name}: the cameras disagree about its corners by {miss:.1f} px. One may have been knocked or "
-                "refocused since it was calibrated; shoot the boards and the patterns again."
+                "refocused since it was calibrated, or their folders swapped. Check, or shoot everything again."
             )
     return found
 

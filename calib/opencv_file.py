@@ -104,6 +104,6 @@ def read_opencv_calibration(paths: Sequence[Path], unit: str, sizes: dict[str, S
 
 def _typical_information(lenses: Sequence[Lens], baseline_mm: float) -> Array:
     """The file says nothing of its own accuracy, so it is taken for a careful calibration."""
-    of_lenses = [np.r_[np.full(4, 1e-4 * lens.focal_px[0]), 3e-4, 1e-3, 3e-5, 3e-5, 1e-3] for lens in lenses]
-    of_pose = np.r_[np.full(3, 1e-4), np.full(3, 1e-4 * baseline_mm)]
+    of_lenses = [np.r_[np.full(4, 3e-5 * lens.focal_px[0]), 1e-4, 3e-4, 1e-5, 1e-5, 3e-4] for lens in lenses]
+    of_pose = np.r_[np.full(3, 3e-5), np.full(3, 3e-5 * baseline_mm)]
     return np.diag(1 / np.r_[np.full(6, ANCHOR**-0.5), of_lenses[0], of_pose, of_lenses[1]] ** 2)

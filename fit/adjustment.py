@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from seamwright.fit.joint import Room, Slack, adjust_jointly, settle
 from seamwright.fit.mesh import Mesh
@@ -15,7 +16,7 @@ from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import at_most, length, robust_sigma
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.device import CameraRig, Device
-from seamwright.model.sightings import Scan
+from seamwright.model.sightings import DIM, Scan
 from seamwright.model.site import ProjectorEntry
 
 _CORNERS = 1500
@@ -56,6 +57,9 @@ def _with_single_views(room: Room, number: int, scan: Scan, surface: Surface) ->
     single = ~scan.located & (
         misses < max(_SINGLE_VIEW_FACTOR * np.nanmedian(misses[scan.on_screen]), _SURELY_RIGHT_PX)
     )
+    # Straight behind the projector, a camera sees no difference between the screen and a wall beyond it.
+    known = scan.where(scan.on_screen)
+    single &= scan.brightness > DIM * known.brightness[KDTree(known.projector_px).query(scan.projector_px)[1]]
     points = scan.points_mm.copy()
     rays = projector.rays(scan.projector_px[single])
     points[single] = surface.hit(projector.position_mm, rays, scan.points_mm[scan.on_screen])

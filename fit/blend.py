@@ -13,7 +13,7 @@ from seamwright.model.nodes import per_pixel
 from seamwright.model.sightings import JUMP
 
 _HANDOVER_WIDTH = 0.08  # of the frame's width
-_RIM_DOUBT = 0.015  # of the frame's width: two projectors may disagree by this much about a rim that they share
+_RIM_DOUBT = 0.01  # of the frame's width: two projectors may disagree by this much about a rim that they share
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
@@ -68,9 +68,10 @@ def _handover(lamp: Lamp, lamps: Sequence[Lamp], overlaps: dict[int, Array]) -> 
     for number, pixels in overlaps.items():
         other = lamps[number]
         inland = sample(distance_from(~other.mask), pixels / other.map.step_px)
-        carried |= inland > _RIM_DOUBT * other.mask.shape[1]
+        carried |= inland > _RIM_DOUBT * other.mask.shape[1] + 2
+    rim = lamp.mask & (distance_from(~lamp.mask) <= 1.5)
     # Where light grazes, rays find their points only here and there, and a broken line would fade in streaks.
-    ends = (distance_from(carried) <= 4) & (distance_from(~lamp.mask) <= 1.5)
+    ends = rim & (distance_from(rim & carried) <= 4)
     ramp = np.clip((distance_from(ends) - 1) / (_HANDOVER_WIDTH * lamp.mask.shape[1]), 1e-4, 1)
     return np.asarray(ramp * ramp * (3 - 2 * ramp))
 

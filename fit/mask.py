@@ -14,7 +14,7 @@ from seamwright.fit.point_map import PointMap
 from seamwright.model.arrays import Array, distance_from, length, sample
 from seamwright.model.device import Device
 from seamwright.model.nodes import node_pixels
-from seamwright.model.sightings import JUMP, UNLIT, CellMap, Scan
+from seamwright.model.sightings import CAMERA_GAMMA, DIM, JUMP, UNLIT, CellMap, Scan
 
 _WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width
 
@@ -30,7 +30,14 @@ def _closed(mask: Array, radius: float) -> Array:
     return np.asarray(mask | (distance_from(~grown) > radius)[margin:-margin, margin:-margin])
 
 
-def _votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
+def _spread(point_map: PointMap) -> Array:
+    """The area over which each node's light is spread, so that grazing light is not taken for a dim surface."""
+    points = point_map.points_mm
+    area = length(np.cross(np.gradient(points, axis=0), np.gradient(points, axis=1)))
+    return np.asarray(np.where(np.isfinite(area), area, np.nanmax(area, initial=1)))
+
+
+def _votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
     """Which nodes the camera confirms, which lie in its frame, and how many projector pixels one of its own spans."""
     seen_at = camera.pixels_facing(point_map.points_mm)
     in_frame = ((seen_at > -0.5) & (seen_at < np.array(camera.lens.size) - 0.5)).all(axis=-1)
@@ -39,7 +46,11 @@ def _votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Arra
     cells = sample(cell_map.cells, seen_at, UNLIT, cv2.INTER_NEAREST)
     offsets = np.abs((cells + 0.5) * cell_map.cell_px - 0.5 - node_pixels(point_map.size, point_map.step_px))
     agrees = (offsets < cell_map.cell_px / 2 + 2 * span + 3 * point_map.error_px + 1).all(axis=-1)
-    return agrees & (cells[..., 0] != UNLIT), in_frame, span
+    agrees &= cells[..., 0] != UNLIT
+    # Cells run on through blur and onto dim surroundings. The rim is where the nearest corner's light has halved.
+    swing = sample(cell_map.swing, seen_at) * _spread(point_map) ** (1 / CAMERA_GAMMA)
+    nearest = ndimage.distance_transform_edt(~(corners & agrees), return_distances=False, return_indices=True)
+    return agrees & (swing > DIM ** (1 / CAMERA_GAMMA) * swing[*nearest]), in_frame, span
 
 
 def _corner_nodes(point_map: PointMap, scan: Scan, chosen: Array) -> Array:
@@ -52,10 +63,10 @@ def _among_spilled_corners(point_map: PointMap, scan: Scan, confirmed: Array) ->
     """Catches a wall so close behind the rim that each cell still seems to be in its place."""
     lattice_step = scan.pitch_px / point_map.step_px
     to_screen = distance_from(_corner_nodes(point_map, scan, scan.on_screen)) / lattice_step
-    # A corner next to a good one may only straddle the rim.
-    misjudged = _corner_nodes(point_map, scan, ~scan.on_screen) & confirmed & (to_screen > 1.5)
+    # A corner within two steps of a good one may only straddle the rim.
+    misjudged = _corner_nodes(point_map, scan, ~scan.on_screen) & confirmed & (to_screen > 2.3)
     # A corner needs clear screen around it, so the rim lies about a step past the last good one.
-    return np.asarray((to_screen > 1) & (distance_from(misjudged) < 2.5 * lattice_step))
+    return np.asarray((to_screen > 1) & (distance_from(misjudged) < 3.5 * lattice_step))
 
 
 def _beyond_a_jump(point_map: PointMap) -> Array:
@@ -66,7 +77,9 @@ def _beyond_a_jump(point_map: PointMap) -> Array:
 
 
 def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap]) -> Array:
-    confirmed, in_frame, spans = zip(*map(_votes, [point_map] * len(cameras), cameras, cell_maps), strict=True)
+    corners = _corner_nodes(point_map, scan, scan.on_screen)
+    votes = [_votes(point_map, corners, *view) for view in zip(cameras, cell_maps, strict=True)]
+    confirmed, in_frame, spans = zip(*votes, strict=True)
     witnesses, watched = np.sum(confirmed, axis=0), np.any(in_frame, axis=0)
     lattice_step = scan.pitch_px / point_map.step_px
     mask = _closed(witnesses > 0, max(lattice_step / 2, 2 * max(spans) / point_map.step_px))
@@ -80,10 +93,9 @@ def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell
     borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), _disc(2 * lattice_step)), 0).astype(np.int64).ravel()
     partly_hidden = np.bincount(borders, (witnesses < np.sum(in_frame, axis=0)).ravel(), gaps.max() + 1)
     mask |= (gaps > 0) & (partly_hidden > 0.7 * np.bincount(borders, minlength=gaps.max() + 1))[gaps]
-    mask &= ~_among_spilled_corners(point_map, scan, witnesses > 0)
+    mask &= ~_among_spilled_corners(point_map, scan, mask)
     mask = cv2.GaussianBlur(mask.astype(np.float32), (0, 0), lattice_step / 2) > 0.5  # a rim is smooth; votes are not
     mask &= np.isfinite(point_map.points_mm[..., 0]) & ~_beyond_a_jump(point_map)
     # An island without a corner is a chance agreement.
     islands, count = ndimage.label(mask)
-    corners = np.bincount(islands[_corner_nodes(point_map, scan, scan.on_screen)], minlength=count + 1)
-    return np.asarray(mask & (corners > 0)[islands])
+    return np.asarray(mask & (np.bincount(islands[corners], minlength=count + 1) > 0)[islands])

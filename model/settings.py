@@ -50,6 +50,9 @@ class Table(BaseModel):
         folded = {key.lower(): value for key, value in table.items()}
         if len(folded) < len(table):
             raise ValueError("has a key twice, in different letter case")
+        for key, value in folded.items():
+            if isinstance(value, bool) and key in cls.model_fields and cls.model_fields[key].annotation is not bool:
+                raise ValueError(f"{key} cannot be true or false")  # which would pass for 1 or 0
         return {k: v.strip().lower() if k in _KEYWORD_KEYS and isinstance(v, str) else v for k, v in folded.items()}
 
 
@@ -74,7 +77,7 @@ def read_settings(path: Path, model: type[T]) -> T:
         line = "\n    " + text.split("\n")[int(where[1]) - 1].strip()[:100] if where else ""
         raise SeamwrightError(
             f"{path} is not valid TOML: {error}.{line}",
-            'Correct it: text needs "straight quotes", and decimals need a point.',
+            "Save it as UTF-8." if "\ufffd" in line else 'Text needs "straight quotes", and decimals need a point.',
         ) from error
     except ValidationError as error:
         # A mistyped key also leaves the right one missing, so it comes first.

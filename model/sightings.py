@@ -8,6 +8,7 @@ from seamwright.model.arrays import Array, Size
 
 UNLIT = -1
 JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
+CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
 MIN_CORNERS = 60  # fewer leave too few to hold out
 DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
 
@@ -18,6 +19,7 @@ class CellMap:
 
     cell_px: int
     cells: Array  # (height, width, 2) int16 column and row, or UNLIT
+    swing: Array  # (height, width) uint8: by how much the projector's direct light changes the photo
 
     @property
     def camera_size(self) -> Size:

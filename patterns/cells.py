@@ -78,8 +78,7 @@ def _read_axis(bits: list[Pair]) -> tuple[Array, Array]:
     return cell, np.maximum.reduce([cv2.absdiff(*pair) for pair in bits[-2:]])
 
 
-def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_px: int) -> tuple[CellMap, Array]:
-    """The cell map, and the direct light at each camera pixel as a share of full scale."""
+def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_px: int) -> CellMap:
     (column, column_swing), (row, row_swing) = _read_axis(column_bits), _read_axis(row_bits)
     full_scale = np.iinfo(column_swing.dtype).max
     swing = np.minimum(column_swing, row_swing).astype(np.float32) / full_scale
@@ -89,10 +88,6 @@ def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_p
         lit &= cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, _SQUARE) <= 1
     readable = cv2.dilate(cv2.erode(lit.astype(np.uint8), np.ones((2, 2), np.uint8)), _SQUARE)
     readable = cv2.dilate((lit & (readable > 0)).astype(np.uint8), _SQUARE)
-    # Blur carries the code a little past a rim. The rim itself is where the light has halved.
-    inner = cv2.erode(readable, _SQUARE, iterations=3)
-    halved = swing < 0.65 * cv2.dilate(cv2.blur(swing, (3, 3)), _SQUARE, iterations=2)
     cells = np.dstack([column, row])
-    beyond_frame = (column >= size[0] / cell_px) | (row >= size[1] / cell_px)
-    cells[(readable == 0) | (halved & (inner == 0)) | beyond_frame] = UNLIT
-    return CellMap(cell_px, cells), swing
+    cells[(readable == 0) | (column >= size[0] / cell_px) | (row >= size[1] / cell_px)] = UNLIT
+    return CellMap(cell_px, cells, cv2.convertScaleAbs(cv2.medianBlur(swing, 3), alpha=255) * readable)

@@ -49,6 +49,6 @@ class CodedCheckerboard:
         cells.require_inverses({2 * n + 2: pair for n, pair in enumerate(pairs)}, cells.lit_samples(white, black))
         boards, stripes = pairs[: len(_SHIFTS)], pairs[len(_SHIFTS) :]
         column_bits = cells.bit_count(self.size[0], self.cell_px)
-        cell_map, swing = cells.read_cells(stripes[:column_bits], stripes[column_bits:], self.size, self.cell_px)
+        cell_map = cells.read_cells(stripes[:column_bits], stripes[column_bits:], self.size, self.cell_px)
         checkers = [Checker(shift, partial(_contrast, pair)) for shift, pair in zip(_SHIFTS, boards, strict=True)]
-        return find_corners(cell_map, swing, checkers, self.size, self.cell_px // 2)
+        return find_corners(cell_map, checkers, self.size, self.cell_px // 2)

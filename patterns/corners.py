@@ -9,12 +9,11 @@ from scipy import ndimage
 
 from seamwright.model.arrays import Array, Size, length, pixel_grid, sample
 from seamwright.model.saddle import bow_per_curvature, find_saddles
-from seamwright.model.sightings import UNLIT, CellMap, Correspondences
+from seamwright.model.sightings import CAMERA_GAMMA, UNLIT, CellMap, Correspondences
 
 _MAX_ASYMMETRY = 0.3
 _MIN_CELL_CAMERA_PX = 2.0
 _MAX_BEND = 0.8  # in cells, from one cell to the next; more is a break in the surface
-_CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
 
 
 @dataclass(frozen=True)
@@ -25,13 +24,13 @@ class Checker:
     image: Callable[[float], Array]  # zero-mean float32, smoothed for cells of so many camera pixels
 
 
-def _cell_moments(cell_map: CellMap, swing: Array, size: Size) -> Array:
+def _cell_moments(cell_map: CellMap, size: Size) -> Array:
     """(rows, columns, 3): how many camera pixels each cell has, and the sums of their x and y."""
     columns, rows = (-(-extent // cell_map.cell_px) for extent in size)
     y, x = np.nonzero(cell_map.cells[..., 0] != UNLIT)
     index = cell_map.cells[y, x] @ np.array([1, columns])
     # A glossy floor shows a cell a second time. The real one surrounds the cell's brightest pixel.
-    strength = cv2.blur(swing, (5, 5))[y, x]
+    strength = cv2.boxFilter(cell_map.swing, cv2.CV_32F, (5, 5))[y, x]
     peak, brightest = np.zeros(rows * columns, np.float32), np.zeros(rows * columns, np.int64)
     np.maximum.at(peak, index, strength)
     at_peak = np.flatnonzero(strength == peak[index])
@@ -88,11 +87,9 @@ def _unbowed(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int)
     return np.asarray(camera_px - bow_per_curvature() * np.einsum("nij,nj->ni", axes, curvatures))
 
 
-def find_corners(
-    cell_map: CellMap, swing: Array, checkers: Iterable[Checker], size: Size, pitch_px: int
-) -> Correspondences:
+def find_corners(cell_map: CellMap, checkers: Iterable[Checker], size: Size, pitch_px: int) -> Correspondences:
     size_cells = np.array(size) / cell_map.cell_px
-    moments = _cell_moments(cell_map, swing, size)
+    moments = _cell_moments(cell_map, size)
     views = _local_views(moments, size_cells)
     counts = np.where(np.isfinite(views[..., 0, 0]), moments[..., 0], 0)
     usual_cell = float(np.sqrt(np.median(counts[counts > 0]))) if counts.any() else 1.0
@@ -113,5 +110,5 @@ def find_corners(
         found.append((corners[good] * cell_map.cell_px, saddles.position_px[good], sigma[good], axes[good]))
     edges_px, camera_px, sigma_px, axes = map(np.concatenate, zip(*found, strict=True))
     camera_px = _unbowed(np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px)
-    brightness = sample(cv2.dilate(swing, np.ones((3, 3), np.uint8)), camera_px) ** _CAMERA_GAMMA
+    brightness = (sample(cell_map.swing, camera_px) / 255) ** CAMERA_GAMMA
     return Correspondences(pitch_px, edges_px - 0.5, camera_px, sigma_px, brightness, cell_map)

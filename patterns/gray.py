@@ -64,6 +64,6 @@ class OpenCvGray:
         column_bits, row_bits = (bits[:-unused] for bits in axes)
         numbered = [*enumerate(column_bits), *enumerate(row_bits, split)]
         cells.require_inverses({2 * n: pair for n, pair in numbered}, samples)
-        cell_map, swing = cells.read_cells(column_bits, row_bits, self.size, 2**unused)
+        cell_map = cells.read_cells(column_bits, row_bits, self.size, 2**unused)
         checker = Checker((0, 0), partial(_checkerboard, column_bits, row_bits))
-        return find_corners(cell_map, swing, [checker], self.size, cell_map.cell_px)
+        return find_corners(cell_map, [checker], self.size, cell_map.cell_px)

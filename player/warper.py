@@ -50,8 +50,7 @@ class Warper:
             picture = cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
         curve = (np.linspace(0, 1, np.iinfo(picture.dtype).max + 1) ** CONTENT_GAMMA).astype(np.float16)
         texture = self._context.texture(size, 3, curve[picture].tobytes(), dtype="f2")
-        texture.build_mipmaps()
-        texture.anisotropy = 8
+        texture.build_mipmaps()  # not anisotropic: with given gradients, Mesa then samples the wrong texels
         return texture
 
     def frame(self, projector: Projector) -> Array:

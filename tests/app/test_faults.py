@@ -85,13 +85,6 @@ def corners_counted_for_squares(site):
     return "too few boards", "12 x 9", "count squares"
 
 
-def swapped_cameras(site):
-    for folder in site.glob("captures/*"):
-        for old, new in (("left", "spare"), ("right", "left"), ("spare", "right")):
-            (folder / old).rename(folder / new)
-    return "p1", "swapped"
-
-
 def mistyped_key(site):
     replace_text(site / "site.toml", "square_mm", "sqare_mm")
     return "site.toml", "'sqare_mm'", "Did you mean 'square_mm'?"
@@ -121,7 +114,6 @@ FAULTS = [
     unphotographed_projector,
     too_few_boards,
     corners_counted_for_squares,
-    swapped_cameras,
     mistyped_key,
     picture_aimed_off_the_screen,
     patterns_of_another_size,
@@ -143,6 +135,15 @@ def test_a_knocked_camera_is_doubtful(site, command):
     rewrite(site.glob("captures/*/right/*"), lambda photo: np.roll(photo, 1, axis=0))
     outcome = command("run", site)
     assert "knocked" in outcome.out
+    assert "DOUBTFUL" in outcome.out
+
+
+def test_swapped_cameras_are_doubtful(site, command):
+    for folder in site.glob("captures/*"):
+        for old, new in (("left", "spare"), ("right", "left"), ("spare", "right")):
+            (folder / old).rename(folder / new)
+    outcome = command("run", site)
+    assert "swapped" in outcome.out
     assert "DOUBTFUL" in outcome.out
 
 

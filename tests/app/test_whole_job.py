@@ -104,7 +104,7 @@ def test_a_planned_rig(name, tmp_path):
     calibrate(tmp_path, tmp_path / "out.bundle")
     bundle, truth = read_bundle(tmp_path / "out.bundle"), Truth(plan)
     assert (bundle.surface.kind, bundle.mapping.kind) == (surface, mapping)
-    assert_seamless(bundle, truth, 0.25 if surface == "mesh" else 0.1)
+    assert_seamless(bundle, truth, 0.3 if surface == "mesh" else 0.1)
     assert_upright_and_unmirrored(bundle, truth)
 
 

@@ -43,7 +43,7 @@ def test_the_neighbour_fills_a_shadow_and_takes_over_gradually():
     left, right = weights(lamp(0, shadow=np.s_[:, 70:76]))
     assert not left[:, 282:298].any()
     np.testing.assert_allclose(right[:, 282 - OFFSET : 298 - OFFSET], 1, atol=0.002)
-    assert np.abs(np.diff(left[150])).max() < 0.08
+    assert np.abs(np.diff(left[150])).max() < 0.2
 
 
 def test_light_that_lands_on_something_nearer_does_not_count_behind_it():

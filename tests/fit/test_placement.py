@@ -18,10 +18,10 @@ RING = Cylinder(np.zeros(3), -UP, 3000.0), lambda o, r: on_ellipsoid(o, r, [0, 0
 PILLAR = Cylinder(AHEAD * 2, UP, 3000.0), lambda o, r: on_ellipsoid(o, r, AHEAD * 2, [3000, np.inf, 3000], far=False)
 
 
-def place(screen, aims=(AHEAD,), roll=0, throw=1.25, **content):
+def place(screen, aims=(AHEAD,), hung=0, throw=1.25, **content):
     projectors = []
     for aim in aims:
-        device, pixels = device_at([0, 0, 0], aim, SIZE, throw, roll), node_pixels(SIZE, 2)
+        device, pixels = device_at([0, 0, 0], aim, SIZE, throw, hung), node_pixels(SIZE, 2)
         points = screen[1](device.position_mm, device.rays(pixels.reshape(-1, 2))).reshape(*pixels.shape[:2], 3)
         projectors.append(Projector("p", SIZE, 2.2, 2, points, np.ones(SIZE[::-1], np.uint16), None, None, None))
     return place_content(Content(**content), screen[0], projectors)
@@ -39,7 +39,7 @@ SCREENS = {"wall": WALL, "dome": DOME, "ball": BALL, "ring": RING, "pillar": PIL
 @pytest.mark.parametrize("name", SCREENS)
 def test_every_mapping_is_centred_upright_and_unmirrored_on_every_screen(name, kind):
     screen = SCREENS[name]
-    mapping, _ = place(screen, roll=180, kind=kind)
+    mapping, _ = place(screen, hung=180, kind=kind)
     middle = at(mapping, screen)
     right, up = at(mapping, screen, x=0.1) - middle, at(mapping, screen, y=0.1) - middle
     np.testing.assert_allclose(middle, 0.5, atol=0.02)
@@ -72,7 +72,7 @@ def test_mirror_margins_and_crop():
 
 
 def test_inside_shows_the_whole_picture_at_its_aspect():
-    left, top, right, bottom = place(WALL, roll=10, fit="inside", aspect=2)[0].window
+    left, top, right, bottom = place(WALL, hung=10, fit="inside", aspect=2)[0].window
     # The widest 2:1 rectangle in a 2400 x 1800 frame that is turned by 10 degrees.
     assert right - left == pytest.approx(2400 / (np.cos(np.radians(10)) + np.sin(np.radians(10)) / 2), rel=0.02)
     assert (right - left) / (top - bottom) == pytest.approx(2)

@@ -48,7 +48,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, saved):
         ("45", "4,5", "line 5"),
         ("45", "-45", "square_mm should be greater than 0"),
         ("45", "nan", "square_mm should be a finite number"),
-        ("45", "true", "square_mm should be a number"),
+        ("45", "true", "square_mm cannot be true or false"),
         ("1024", "100000", "8192"),
         ('"p1"', '"../p1"', "names a folder"),
         ('"p1"', '"COM1"', "Windows reserves"),

@@ -76,7 +76,7 @@ def test_bowed_edges_do_not_shift_the_corners():
 def test_a_reflection_in_the_floor_does_not_hide_the_real_cells():
     sequence, to_projector = sequence_for(Patterns(cell_px=24), SIZE), warp(3, 0)
     photos = list(photograph(sequence, to_projector, 3))
-    mirrored = [np.vstack([photo, photo[::-1] // 2]) for photo in photos]
+    mirrored = [np.vstack([photo, 0 * photo[:20], photo[::-1] // 2]) for photo in photos]
     view = sequence.decode(mirrored)
     assert view.camera_px[:, 1].max() < CAMERA[1]
     assert len(view.sigma_px) > 0.95 * len(sequence.decode(photos).sigma_px)
