@@ -7,24 +7,24 @@ from seamwright.model.errors import SeamwrightError
 
 AnyPath = str | PathLike[str]
 
-EXPORT_FORMATS = ("mpcdi-a3", "mpcdi-2d")
+EXPORT_FORMATS = ("mpcdi-a3", "mpcdi-2d", "surface-obj", "surface-ply")
 
 
 def calibrate(site: AnyPath, out: AnyPath) -> list[str]:
     """Do a site's stages that are out of date, and write its bundle. Returns the doubts: none if the result is good."""
+    from seamwright.assembly import assemble
     from seamwright.model.bundle import write_bundle
     from seamwright.model.files import require_output
     from seamwright.pipeline import Pipeline
 
     require_output(Path(out))
-    bundle = Pipeline(Path(site)).bundle()
+    bundle = assemble(Pipeline(Path(site)))
     write_bundle(Path(out), bundle)
     return bundle.doubts
 
 
 def export_bundle(bundle: AnyPath, out: AnyPath, *, format: str) -> None:
     """Write a bundle in another program's format."""
-    from seamwright.export.mpcdi import write_mpcdi
     from seamwright.model.bundle import read_bundle
     from seamwright.model.files import require_output
 
@@ -32,7 +32,15 @@ def export_bundle(bundle: AnyPath, out: AnyPath, *, format: str) -> None:
         raise SeamwrightError(f"There is no format {format!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}.")
     loaded = read_bundle(Path(bundle))
     require_output(Path(out), Path(bundle))
-    write_mpcdi(loaded, Path(out), format.removeprefix("mpcdi-"))
+    family, _, variant = format.partition("-")
+    if family == "mpcdi":
+        from seamwright.export.mpcdi import write_mpcdi
+
+        write_mpcdi(loaded, Path(out), variant)
+    else:
+        from seamwright.export.surface import write_surface
+
+        write_surface(loaded, Path(out), variant)
 
 
 def render_still(bundle: AnyPath, content: AnyPath, out: AnyPath, *, blend: bool = True) -> list[Path]:

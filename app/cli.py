@@ -29,8 +29,14 @@ _STAGES = {
     "pose": "Find each projector's place and lens.",
     "transfer": "Fit each projector's quadric transfer.",
     "adjust": "Refine everything together, and map each pixel to its point.",
+    "register": "Set the room's frame from marks or a CAD model.",
     "blend": "Find the screen's rim and the blend weights.",
 }
+
+
+class GridMethod(StrEnum):
+    INVERSE = "inverse"
+    FIRST_ORDER = "first-order"
 
 
 def _tell(message: str) -> None:
@@ -44,6 +50,19 @@ def _show_bundle(path: Path, as_json: bool) -> None:
     from seamwright.summary import bundle_figures, show
 
     show(bundle_figures(read_bundle(path)), as_json)
+
+
+def _pair(text: str, option: str, least: int, most: int) -> tuple[int, int]:
+    sides = re.fullmatch(r"([0-9]{1,5}) ?[x\u00d7] ?([0-9]{1,5})", text.strip().lower())
+    if not sides or not all(least <= int(side) <= most for side in sides.groups()):
+        raise typer.BadParameter(f"give two numbers of {least} to {most}, with an x between.", param_hint=option)
+    return int(sides[1]), int(sides[2])
+
+
+def _size(text: str) -> tuple[int, int]:
+    from seamwright.model.settings import MAX_SIDE_PX, MIN_SIDE_PX
+
+    return _pair(text, "--size", MIN_SIDE_PX, MAX_SIDE_PX)
 
 
 def _print_version(wanted: bool) -> None:
@@ -66,15 +85,9 @@ def init(
     size: Annotated[str, typer.Option(metavar="WxH", help="Their size in pixels.")] = "1920x1080",
 ) -> None:
     """Start a site, with a commented site.toml."""
-    from seamwright.model.settings import MAX_SIDE_PX, MIN_SIDE_PX
     from seamwright.preparation import start_site
 
-    sides = re.fullmatch(r"([0-9]{1,5}) ?[x\u00d7] ?([0-9]{1,5})", size.strip().lower())
-    if not sides or not all(MIN_SIDE_PX <= int(side) <= MAX_SIDE_PX for side in sides.groups()):
-        raise typer.BadParameter(
-            f"write it as 1920x1080, each side {MIN_SIDE_PX} to {MAX_SIDE_PX}.", param_hint="--size"
-        )
-    path = start_site(site, projectors, (int(sides[1]), int(sides[2])))
+    path = start_site(site, projectors, _size(size))
     _tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright patterns "{site}"')
 
 
@@ -114,6 +127,49 @@ def run(
     _show_bundle(path, as_json)
 
 
+@app.command(rich_help_panel=_CALIBRATE)
+def lens(site: SiteFolder, as_json: AsJson = False) -> None:
+    """Measure projector lenses from patterns shown on the printed board."""
+    from seamwright.lenses import report_lenses
+
+    report_lenses(site, as_json)
+
+
+@app.command(rich_help_panel=_PREPARE)
+def grid_card(
+    size: Annotated[str, typer.Option(metavar="WxH", help="The projector's size in pixels.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for grid.png and samples.csv.")],
+    points: Annotated[str, typer.Option(metavar="CxR", help="Columns and rows.")] = "10x9",
+) -> None:
+    """Draw a numbered grid to touch with a pen, and a table for the touches."""
+    from seamwright.pen_grid import write_grid_card
+
+    card, samples = write_grid_card(out, _size(size), _pair(points, "--points", 3, 60))
+    _tell(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")
+
+
+@app.command(rich_help_panel=_CALIBRATE)
+def grid(
+    samples: Annotated[Path, typer.Argument(metavar="SAMPLES.csv", help="Columns u, v in pixels and x, y in mm.")],
+    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle to write.")],
+    size: Annotated[str | None, typer.Option(metavar="WxH", help="The projector's size in pixels.")] = None,
+    correct: Annotated[
+        Path | None, typer.Option(metavar="BUNDLE", help="Correct one projector of this bundle.")
+    ] = None,
+    projector: Annotated[str | None, typer.Option(metavar="NAME", help="The projector's name.")] = None,
+    method: Annotated[GridMethod, typer.Option(help="first-order draws at P = U + (U - D).")] = GridMethod.INVERSE,
+    as_json: AsJson = False,
+) -> None:
+    """Make a bundle from grid points measured with a pen, with no camera."""
+    if not size and not correct:
+        raise typer.BadParameter("it is needed, unless --correct names a bundle.", param_hint="--size")
+    from seamwright.pen_grid import write_grid_bundle
+
+    write_grid_bundle(samples, out, _size(size) if size else None, projector, correct, method is GridMethod.INVERSE)
+    _tell(f"Wrote {out}")
+    _show_bundle(out, as_json)
+
+
 def _add_stage_command(stage: str) -> None:
     @app.command(
         stage, help=_STAGES[stage], rich_help_panel="Single stages, in order; each first updates those that it needs"
@@ -135,10 +191,13 @@ def info(bundle: BundleFile, as_json: AsJson = False) -> None:
 @app.command(rich_help_panel=_USE)
 def export(
     bundle: BundleFile,
-    format: Annotated[ExportFormat, typer.Option(case_sensitive=False, help="a3 holds 3D points; 2d, content places.")],
+    format: Annotated[
+        ExportFormat,
+        typer.Option(case_sensitive=False, help="MPCDI with 3D points or content places; or the screen as a mesh."),
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
 ) -> None:
-    """Write a bundle in a media server's format."""
+    """Write a bundle in another program's format."""
     api.export_bundle(bundle, out, format=format.value)
     _tell(f"Wrote {out}")
 

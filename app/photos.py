@@ -27,12 +27,16 @@ T = TypeVar("T")
 _MAX_THREADS = 8
 
 
+class UnreadableError(SeamwrightError):
+    """The photos are sound, but show too little of the patterns."""
+
+
 def _each(work: Callable[[Path], T], paths: Sequence[Path], label: str) -> list[T]:
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
         return list(track(pool.map(work, paths), label, len(paths)))
 
 
-def cameras_from_boards(photos: dict[str, dict[str, Path]], board: Board) -> CameraRig:
+def cameras_from_boards(photos: dict[str, dict[str, Path]], board: Board, lens_kinds: dict[str, str]) -> CameraRig:
     def examine(path: Path) -> tuple[str, Readings]:
         photo = read_photo(path)
         return describe(photo), find_board(photo, board)
@@ -43,7 +47,7 @@ def cameras_from_boards(photos: dict[str, dict[str, Path]], board: Board) -> Cam
         kinds, readings = zip(*_each(examine, paths, f"Finding boards, camera {camera}"), strict=True)
         require_alike(paths, kinds)
         found[camera] = dict(zip(poses, readings, strict=True))
-    return calibrate_cameras(found, board)
+    return calibrate_cameras(found, board, lens_kinds)
 
 
 def _shows_light(photos: Sequence[Array]) -> bool:
@@ -51,8 +55,7 @@ def _shows_light(photos: Sequence[Array]) -> bool:
     return bool(np.mean(np.ptp(small, axis=0) > 0.08 * np.iinfo(photos[0].dtype).max) > 0.001)
 
 
-def decode_photos(projector: str, camera: str, paths: Sequence[Path], sequence: PatternSequence) -> Correspondences:
-    where = f"{projector}, camera {camera}"
+def decode_photos(where: str, paths: Sequence[Path], sequence: PatternSequence) -> Correspondences:
     photos = _each(read_photo, paths, f"Reading {where}")
     require_alike(paths, [describe(photo) for photo in photos])
     try:
@@ -66,13 +69,28 @@ def decode_photos(projector: str, camera: str, paths: Sequence[Path], sequence: 
     if len(view.sigma_px) >= MIN_CORNERS:
         return view
     if not _shows_light(photos):
-        raise SeamwrightError(
+        raise UnreadableError(
             f"{where}: the projector is not seen. Its light shows in none of the photos in {paths[0].parent}.",
             "Check that it was on, unshuttered and in the camera's view, then shoot it again; "
             "or take it out of site.toml.",
         )
-    raise SeamwrightError(
+    raise UnreadableError(
         f"{where}: the photos show light, but only {len(view.sigma_px)} corners of the patterns can be read.",
         "Check that the photos are in the patterns' order, in focus and not overexposed, and that [patterns] in "
         "site.toml is what was shown. If the cells are under 5 camera pixels wide, raise cell_px and shoot again.",
     )
+
+
+def decode_views(
+    projector: str, photos: dict[str, list[Path]], sequence: PatternSequence, all_must_see: bool
+) -> dict[str, Correspondences]:
+    """Of the views that saw the projector."""
+    views, failures = {}, []
+    for name, paths in photos.items():
+        try:
+            views[name] = decode_photos(f"{projector}, camera {name}", paths, sequence)
+        except UnreadableError as error:
+            failures.append(error)
+    if failures and (all_must_see or len(views) < 2):
+        raise failures[0]
+    return views

@@ -1,58 +1,55 @@
 """A site's stages. Asking for one brings it, and all before it, up to date."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
+import cv2
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from seamwright import verdict
-from seamwright.calib.opencv_file import read_opencv_calibration
-from seamwright.capture.recording import board_photos, pattern_photos
 from seamwright.console import err, track
 from seamwright.fit.adjustment import Adjustment, adjust
 from seamwright.fit.blend import Lamp, blend_weights
+from seamwright.fit.marks import Registration, frame_from_marks, judge_marks, locate_marks
 from seamwright.fit.mask import screen_mask
-from seamwright.fit.placement import place_content
-from seamwright.fit.pose import find_pose
-from seamwright.fit.screen import Scans, Screen, choose_screen
-from seamwright.fit.transfer import FittedTransfer, fit_transfer, follow
-from seamwright.model.arrays import Size
-from seamwright.model.bundle import Bundle, Errors, Projector
-from seamwright.model.device import CameraRig, Device
+from seamwright.fit.painted import allowed_pixels
+from seamwright.fit.pose import ProjectorOptics, find_optics
+from seamwright.fit.registration import near_model, register
+from seamwright.fit.screen import Screen, choose_screen, flat_screen
+from seamwright.fit.transfer import FittedTransfer, fit_transfer
+from seamwright.inputs import Inputs
+from seamwright.model.arrays import Array, sample
+from seamwright.model.bundle import Errors
+from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.images import read_photo
-from seamwright.model.nodes import node_pixels
-from seamwright.model.sightings import Correspondences, Scan
-from seamwright.model.site import SITE_FILE, ProjectorEntry, read_site
-from seamwright.patterns.sequence import frame_names, sequence_for
-from seamwright.photos import cameras_from_boards, decode_photos
-from seamwright.preparation import require_current_patterns
-from seamwright.reconstruct.triangulate import triangulate
-from seamwright.results import RESULTS_FOLDER, Blended, contents, fingerprint, kept
+from seamwright.model.masks import read_mask
+from seamwright.model.pose import UNMOVED
+from seamwright.model.sightings import Correspondences
+from seamwright.model.site import ProjectorEntry
+from seamwright.patterns.sequence import sequence_for
+from seamwright.photos import decode_views
+from seamwright.reconstruct.one_camera import survey_flat_screen
+from seamwright.reconstruct.stations import Survey, join_stations, unplaced
+from seamwright.reconstruct.triangulate import line_up, triangulate
+from seamwright.results import RESULTS_FOLDER, Blended, kept
 
 T = TypeVar("T")
 
 
 class Pipeline:
-    """Each stage has a key, the fingerprint of its inputs, which needs nothing to be computed."""
-
     def __init__(self, folder: Path) -> None:
-        self.folder, self.site = folder, read_site(folder)
-        self._camera_names = [camera.name for camera in self.site.camera]
+        self.inputs = Inputs(folder)
+        self.site = self.inputs.site
         self._announced: set[str] = set()
-        if len(self._camera_names) < 2:
-            raise SeamwrightError(
-                f"{folder / SITE_FILE} names {len(self._camera_names)} cameras, and a stereo pair is needed.",
-                "Give each camera a [[camera]] table with its name.",
-            )
 
-    def _stage(self, stage: str, key: str, compute: Callable[[], T], part: str = "") -> T:
-        path = self.folder / RESULTS_FOLDER / (f"{stage}/{part}.zip" if part else f"{stage}.zip")
+    def _stage(self, stage: str, compute: Callable[[], T], key: str = "", part: str = "") -> T:
+        path = self.inputs.folder / RESULTS_FOLDER / (f"{stage}/{part}.zip" if part else f"{stage}.zip")
         # The matrices are too small to gain from threads, and one thread always adds in the same order.
         with threadpool_limits(1, "blas"):
-            value, computed = kept(path, stage, key, compute)
+            value, computed = kept(path, stage, key or self.inputs.keys[stage], compute)
         label = f"{stage} {part}".strip()
         if label not in self._announced:
             self._announced.add(label)
@@ -63,176 +60,140 @@ class Pipeline:
         return track(self.site.projector, label, len(self.site.projector))
 
     @cached_property
-    def _captures(self) -> dict[str, dict[str, list[Path]]]:
-        captures = {}
-        for entry in self.site.projector:
-            sequence = sequence_for(self.site.patterns, entry.size)
-            require_current_patterns(self.folder, entry.name, sequence)
-            names = frame_names(sequence)
-            captures[entry.name] = {c: pattern_photos(self.folder, entry.name, c, names) for c in self._camera_names}
-        return captures
-
-    @cached_property
-    def _camera_source(self) -> tuple[str, Callable[[], CameraRig]]:
-        board, calibration = self.site.board, self.site.calibration
-        if calibration:
-            if len(self._camera_names) != 2:
-                raise SeamwrightError(
-                    f"{self.folder / SITE_FILE}: a [calibration] file describes two cameras, but more are named.",
-                    "Name two, or calibrate them all from a [board].",
-                )
-            files = [self.folder / name.replace("\\", "/") for name in calibration.files]
-            first = next(iter(self._captures.values()))
-            sizes: dict[str, Size] = {c: read_photo(paths[0]).shape[::-1] for c, paths in first.items()}
-            key = fingerprint(calibration.unit, contents(files), sizes)
-            return key, lambda: read_opencv_calibration(files, calibration.unit, sizes)
-        if not board:
-            raise SeamwrightError(
-                f"{self.folder / SITE_FILE} has neither [board] nor [calibration], so the cameras are unknown.",
-                "Describe the printed board under [board], or name an OpenCV file under [calibration].",
-            )
-        photos = {camera: board_photos(self.folder, camera) for camera in self._camera_names}
-        key = fingerprint(board, {camera: [list(poses), contents(poses.values())] for camera, poses in photos.items()})
-        return key, lambda: cameras_from_boards(photos, board)
-
-    @cached_property
-    def _decode_keys(self) -> dict[str, str]:
-        return {
-            p.name: fingerprint(self.site.patterns, p.size, {c: contents(v) for c, v in self._captures[p.name].items()})
-            for p in self._projectors("Checking photos")
-        }
-
-    @cached_property
-    def _keys(self) -> dict[str, str]:
-        keys = {"triangulate": fingerprint(self._camera_source[0], self._decode_keys)}
-        keys["surface"] = fingerprint(keys["triangulate"], self.site.surface)
-        # The transfer and the adjustment have no settings of their own.
-        keys["pose"] = fingerprint(keys["surface"], [entry.throw_ratio for entry in self.site.projector])
-        keys["blend"] = fingerprint(keys["pose"], self.site.blend)
-        return keys
-
-    @cached_property
     def cameras(self) -> CameraRig:
-        return self._stage("cameras", *self._camera_source)
+        key, compute = self.inputs.cameras
+        return self._stage("cameras", compute, key)
 
     def decoded(self, entry: ProjectorEntry) -> dict[str, Correspondences]:
-        """Not kept in memory: it holds an image for each camera."""
+        """By view. Not kept in memory: it holds an image for each."""
 
         def compute() -> dict[str, Correspondences]:
-            sequence = sequence_for(self.site.patterns, entry.size)
-            return {c: decode_photos(entry.name, c, paths, sequence) for c, paths in self._captures[entry.name].items()}
+            sequence, photos = sequence_for(self.site.patterns, entry.size), self.inputs.captures[entry.name]
+            return decode_views(entry.name, photos, sequence, self.inputs.all_must_see)
 
-        return self._stage("decode", self._decode_keys[entry.name], compute, entry.name)
+        return self._stage("decode", compute, self.inputs.decode_keys[entry.name], entry.name)
 
-    def _scan(self, entry: ProjectorEntry) -> Scan:
-        rig, views = self.cameras, self.decoded(entry)
-        for camera, view in views.items():
-            now, before = view.cell_map.camera_size, rig.cameras[camera].lens.size
+    @cached_property
+    def _camera_masks(self) -> dict[str, Array]:
+        lenses = {view: self.cameras.cameras[camera].lens for view, (camera, _) in self.inputs.views.items()}
+        return {v: read_mask(path, lenses[v].size, f"camera {v}") for v, path in self.inputs.camera_masks.items()}
+
+    def _corners(self, entry: ProjectorEntry) -> dict[str, Correspondences]:
+        """Without their images, and without those that a mask covers."""
+        corners = {}
+        for name, view in self.decoded(entry).items():
+            now, before = view.cell_map.camera_size, self.cameras.cameras[self.inputs.views[name][0]].lens.size
             if now != before:
                 raise SeamwrightError(
-                    f"{entry.name}, camera {camera}: its photos are {now[0]} x {now[1]}, but the camera was "
+                    f"{entry.name}, camera {name}: its photos are {now[0]} x {now[1]}, but the camera was "
                     f"calibrated at {before[0]} x {before[1]}.",
                     "Shoot the boards and the patterns at one setting.",
                 )
-        return triangulate(entry.name, views, rig)
+            mask = self._camera_masks.get(name, np.ones(now[::-1], bool)).astype(np.uint8)
+            clear = view.where(sample(mask, view.camera_px, 1, cv2.INTER_NEAREST) > 0)
+            corners[name] = replace(clear, cell_map=replace(view.cell_map, cells=np.empty(0), swing=np.empty(0)))
+        return corners
 
     @cached_property
-    def scans(self) -> Scans:
-        key = self._keys["triangulate"]
-        return self._stage("triangulate", key, lambda: {entry.name: self._scan(entry) for entry in self.site.projector})
+    def survey(self) -> Survey:
+        def compute() -> Survey:
+            rig, corners = self.cameras, {entry.name: self._corners(entry) for entry in self.site.projector}
+            names = [name for name in self.inputs.views if any(name in own for own in corners.values())]
+            scans = {projector: line_up(own, names) for projector, own in corners.items()}
+            viewpoints = join_stations(unplaced(rig, [self.inputs.views[n] for n in names]), list(scans.values()))
+            if len(self.inputs.views) == 1:
+                return survey_flat_screen(scans, viewpoints, rig.room_from_screen_board)
+            notes = [
+                f"Camera {name} saw no projector, and was left out." for name in self.inputs.views if name not in names
+            ]
+            return Survey(
+                viewpoints, {n: triangulate(n, scan, viewpoints.devices) for n, scan in scans.items()}, notes, []
+            )
+
+        return self._stage("triangulate", compute)
 
     @cached_property
     def screen(self) -> Screen:
-        scans = self.scans
-        return self._stage("surface", self._keys["surface"], lambda: choose_screen(scans, self.site.surface.kind))
+        scans, alone = self.survey.scans, len(self.inputs.views) == 1
+        return self._stage(
+            "surface", lambda: flat_screen(scans) if alone else choose_screen(scans, self.site.surface.kind)
+        )
 
     @cached_property
-    def poses(self) -> dict[str, Device]:
-        screen = self.screen
+    def optics(self) -> dict[str, ProjectorOptics]:
+        screen, beliefs = self.screen, self.inputs.beliefs
 
-        def compute() -> dict[str, Device]:
-            return {
-                p.name: find_pose(screen.scans[p.name], screen.surface, p) for p in self._projectors("Finding poses")
-            }
+        def compute() -> dict[str, ProjectorOptics]:
+            each = track(beliefs, "Finding poses", len(beliefs))
+            return {b.entry.name: find_optics(screen.scans[b.entry.name], screen.surface, b) for b in each}
 
-        return self._stage("pose", self._keys["pose"], compute)
+        return self._stage("pose", compute)
 
     @cached_property
     def transfers(self) -> dict[str, FittedTransfer]:
-        """Empty for a mesh."""
-        screen, poses, camera = self.screen, self.poses, next(iter(self.cameras.cameras.values()))
+        """Only a pinhole on a simple shape has one."""
+        screen, optics = self.screen, self.optics
 
         def compute() -> dict[str, FittedTransfer]:
             return {
-                p.name: fit_transfer(screen.surface.shape, poses[p.name], screen.scans[p.name], camera)
+                p.name: fit_transfer(screen.surface.shape, optics[p.name].device, screen.scans[p.name])
                 for p in self._projectors("Refining transfers")
-                if screen.surface
+                if screen.surface and optics[p.name].device.lens.kind == "pinhole"
             }
 
-        return self._stage("transfer", self._keys["pose"], compute)
+        return self._stage("transfer", compute)
 
     @cached_property
     def adjustment(self) -> Adjustment:
-        inputs = self.cameras, self.screen, self.poses, self.site.projector
+        inputs = self.cameras, self.survey.viewpoints, self.screen, self.optics, self.inputs.beliefs
 
         def compute() -> Adjustment:
             with err.status("Adjusting everything together"):
                 return adjust(*inputs)
 
-        return self._stage("adjust", self._keys["pose"], compute)
+        return self._stage("adjust", compute)
+
+    @cached_property
+    def registration(self) -> Registration:
+        site, adjusted = self.site, self.adjustment
+
+        def compute() -> Registration:
+            found = locate_marks(site.mark, adjusted.scans, adjusted.viewpoints, self.inputs.first_station)
+            true = np.array([mark.at_mm for mark in site.mark])
+            if site.cad and self.inputs.cad:
+                points = np.concatenate([scan.points_mm[scan.on_screen] for scan in adjusted.scans.values()])
+                with err.status("Laying the scan on the model"):
+                    return register(self.inputs.cad, site.cad.file, points, found, true)
+            pose = frame_from_marks(found, true)
+            return Registration(pose, None, *judge_marks(pose, found, true))
+
+        return self._stage("register", compute) if site.cad or site.mark else Registration(UNMOVED, None, [], [])
+
+    def _lamp(self, entry: ProjectorEntry) -> Lamp:
+        point_map, scan = self.adjustment.maps[entry.name], self.adjustment.scans[entry.name]
+        cameras, views = self.adjustment.viewpoints.named, self.decoded(entry)
+        mask = screen_mask(point_map, scan, [cameras[name] for name in views], [v.cell_map for v in views.values()])
+        if self.inputs.cad and self.registration.cad_rms_mm is not None:
+            in_room = self.registration.room_from_scan.apply(point_map.points_mm)
+            mask &= near_model(self.inputs.cad.caster(), in_room, self.registration.cad_rms_mm)
+        path = self.inputs.projector_masks.get(entry.name)
+        own = read_mask(path, entry.size, entry.name) if path else None
+        by_camera = [(cameras[name], painted) for name, painted in self._camera_masks.items() if name in cameras]
+        return Lamp(point_map, mask, allowed_pixels(point_map, own, by_camera, scan.seen_from_mm.mean(axis=0)))
 
     @cached_property
     def blend(self) -> dict[str, Blended]:
-        adjusted, names = self.adjustment, [entry.name for entry in self.site.projector]
-
-        def lamp(entry: ProjectorEntry) -> Lamp:
-            point_map, cell_maps = adjusted.maps[entry.name], [view.cell_map for view in self.decoded(entry).values()]
-            return Lamp(
-                point_map, screen_mask(point_map, adjusted.scans[entry.name], [*adjusted.cameras.values()], cell_maps)
-            )
-
         def compute() -> dict[str, Blended]:
-            lamps = [lamp(entry) for entry in self.site.projector]
+            names, lamps = list(self.adjustment.maps), [self._lamp(entry) for entry in self.site.projector]
             blended = track(blend_weights(lamps, self.site.blend.kind), "Blending", len(lamps))
             return {
                 name: Blended(own.points_mm(), weights, [names[number] for number in partners])
                 for name, own, (weights, partners) in zip(names, lamps, blended, strict=True)
             }
 
-        return self._stage("blend", self._keys["blend"], compute)
+        return self._stage("blend", compute)
 
     def errors(self, name: str) -> Errors:
         fitted = self.transfers.get(name)
         linear, refined = (fitted.linear_px, fitted.nelder_mead_px) if fitted else (None, None)
         return Errors(linear, refined, self.adjustment.maps[name].error_px)
-
-    def _projector(self, entry: ProjectorEntry) -> Projector:
-        fitted, point_map, blended = (
-            self.transfers.get(entry.name),
-            self.adjustment.maps[entry.name],
-            self.blend[entry.name],
-        )
-        if not blended.weights.any():
-            raise SeamwrightError(
-                f"{entry.name}: none of its frame could be placed on the screen.",
-                "Check that nothing moved while it was photographed, and shoot it again.",
-            )
-        pixels = node_pixels(entry.size, point_map.step_px).reshape(-1, 2)
-        transfer = follow(fitted.transfer, blended.points_mm.reshape(-1, 3), pixels) if fitted else None
-        maps = point_map.step_px, blended.points_mm, blended.weights
-        return Projector(
-            entry.name, entry.size, entry.gamma, *maps, point_map.device, transfer, self.errors(entry.name)
-        )
-
-    def bundle(self) -> Bundle:
-        self._keys  # noqa: B018 - finds missing photos before any long work
-        rig = self.cameras
-        for entry in self.site.projector:
-            self.decoded(entry)
-        projectors = [self._projector(entry) for entry in self.site.projector]
-        adjusted = self.adjustment
-        mapping, content_size = place_content(self.site.content, adjusted.shape, projectors)
-        notes = rig.notes + verdict.notes(projectors, self.site.projector)
-        overlaps = {name: blended.overlaps for name, blended in self.blend.items()}
-        doubts = rig.doubts + self.screen.doubts + verdict.doubts(projectors, adjusted.maps, overlaps, self.scans, rig)
-        return Bundle(adjusted.summary, mapping, content_size, projectors, adjusted.cameras, notes, doubts)

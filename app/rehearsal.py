@@ -10,7 +10,7 @@ import tomli_w
 import seamwright.simulate
 from seamwright.api import calibrate, render_still
 from seamwright.console import track
-from seamwright.model.arrays import Array
+from seamwright.model.arrays import Array, pixel_grid
 from seamwright.model.bundle import read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import write_bytes
@@ -23,12 +23,14 @@ from seamwright.simulate.boards import board_poses, light_from_board
 from seamwright.simulate.camera import Camera, develop
 from seamwright.simulate.card import dome_card
 from seamwright.simulate.optics import Optics
-from seamwright.simulate.rig import Rig
+from seamwright.simulate.rig import PlannedProjector, Rig
+from seamwright.model.viewpoints import view_name
 from seamwright.simulate.scene import Scene
 
 DEMO_RIG = Path(seamwright.simulate.__file__).with_name("dome.toml")
 RIG_RECORD = "simulated.toml"
 _JPEG_QUALITY = 90
+_WORTH_A_SHOT = 0.08  # of a picture
 
 
 def _toml(comment: str, tables: dict[str, object]) -> bytes:
@@ -53,6 +55,13 @@ def _save_missing(paths: Sequence[Path], photos: Iterable[Array], label: str) ->
                 write_bytes(path, cv2.imencode(path.suffix, photo, settings)[1].tobytes())
 
 
+def _in_sight(projector: PlannedProjector, station: str, rig: Rig, scene: Scene) -> bool:
+    """Whether an installer would trouble to photograph it from there."""
+    camera = Optics(next(own for own in rig.station if own.name == station).carried(rig.camera[0]))
+    lit = scene.seen_by(Optics(projector), (pixel_grid(20, 20).reshape(-1, 2) + 0.5) / 20 * projector.size).points
+    return bool(np.isfinite(scene.pixels_reaching(camera, lit)).mean() > _WORTH_A_SHOT)
+
+
 def simulate_site(rig: Rig, folder: Path) -> None:
     look, scene = rig.photos, Scene(rig)
     poses = board_poses(rig.board, [Optics(plan) for plan in rig.camera], np.random.default_rng(look.seed))
@@ -65,11 +74,15 @@ def simulate_site(rig: Rig, folder: Path) -> None:
         paths = [folder / "boards" / plan.name / f"{pose:02}.{look.format}" for pose in range(len(poses))]
         photos = (develop(light, look, rng) for light in light_from_board(rig.board, camera, poses))
         _save_missing(paths, photos, f"Photographing boards, camera {plan.name}")
-        for projector in rig.projector:
-            sequence, own = sequence_for(rig.patterns, projector.size), folder / "captures" / projector.name / plan.name
-            paths = [own / f"{name}.{look.format}" for name in frame_names(sequence)]
-            shots = camera.photograph(Optics(projector), frame_images(sequence), look, rng)
-            _save_missing(paths, shots, f"Photographing {projector.name}, camera {plan.name}")
+        stations = {station.name: station.carried(plan) for station in rig.station} or {"": plan}
+        for station, carried in stations.items():
+            camera = Camera(Optics(carried), scene) if station else camera
+            for projector in (p for p in rig.projector if not station or _in_sight(p, station, rig, scene)):
+                sequence = sequence_for(rig.patterns, projector.size)
+                own = folder / "captures" / projector.name / station / plan.name
+                paths = [own / f"{name}.{look.format}" for name in frame_names(sequence)]
+                shots = camera.photograph(Optics(projector), frame_images(sequence), look, rng)
+                _save_missing(paths, shots, f"Photographing {projector.name}, camera {view_name(plan.name, station)}")
 
 
 def run_demo(folder: Path) -> tuple[Path, Path]:

@@ -9,14 +9,17 @@ from typing import Any, Generic, TypeVar
 from pydantic_core import to_json
 
 from seamwright.fit.adjustment import Adjustment
-from seamwright.fit.screen import Scans, Screen
+from seamwright.fit.marks import Registration
+from seamwright.fit.pose import ProjectorOptics
+from seamwright.fit.screen import Screen
 from seamwright.fit.transfer import FittedTransfer
 from seamwright.model.archive import Format
 from seamwright.model.arrays import Array
-from seamwright.model.device import CameraRig, Device
+from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import unreadable
 from seamwright.model.sightings import Correspondences
+from seamwright.reconstruct.stations import Survey
 from seamwright.version import __version__
 
 T = TypeVar("T")
@@ -46,11 +49,12 @@ FORMATS = {
     for stage, holds in {
         "cameras": Stored[CameraRig],
         "decode": Stored[dict[str, Correspondences]],
-        "triangulate": Stored[Scans],
+        "triangulate": Stored[Survey],
         "surface": Stored[Screen],
-        "pose": Stored[dict[str, Device]],
+        "pose": Stored[dict[str, ProjectorOptics]],
         "transfer": Stored[dict[str, FittedTransfer]],
         "adjust": Stored[Adjustment],
+        "register": Stored[Registration],
         "blend": Stored[dict[str, Blended]],
     }.items()
 }

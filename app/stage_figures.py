@@ -19,7 +19,12 @@ def _counts(scans: Scans) -> Figures:
 def _cameras(job: Pipeline) -> Figures:
     rig = job.cameras
     cameras = {
-        name: {"size": c.lens.size, "focal_px": c.lens.focal_px.tolist(), "centre_px": c.lens.centre_px.tolist()}
+        name: {
+            "size": c.lens.size,
+            "lens": c.lens.kind,
+            "focal_px": c.lens.focal_px.tolist(),
+            "centre_px": c.lens.centre_px.tolist(),
+        }
         for name, c in rig.cameras.items()
     }
     return {
@@ -37,8 +42,14 @@ def _decode(job: Pipeline) -> Figures:
 
 
 def _triangulate(job: Pipeline) -> Figures:
-    counts = _counts(job.scans)
-    return {"projectors": {n: counts[n] | {"miss_px": stereo_miss_px(s, job.cameras)} for n, s in job.scans.items()}}
+    survey, counts = job.survey, _counts(job.survey.scans)
+    cameras = survey.viewpoints
+    return {
+        "cameras": {name: {"position_mm": camera.position_mm.tolist()} for name, camera in cameras.named.items()},
+        "projectors": {n: counts[n] | {"miss_px": stereo_miss_px(s, cameras.devices)} for n, s in survey.scans.items()},
+        "notes": survey.notes,
+        "doubts": survey.doubts,
+    }
 
 
 def _surface(job: Pipeline) -> Figures:
@@ -47,17 +58,36 @@ def _surface(job: Pipeline) -> Figures:
 
 
 def _pose(job: Pipeline) -> Figures:
-    return {"projectors": {name: pose_figures(device) for name, device in job.poses.items()}}
+    return {
+        "projectors": {n: {"lens": "free"} if own.free else pose_figures(own.device) for n, own in job.optics.items()}
+    }
 
 
 def _transfer(job: Pipeline) -> Figures:
     errors = {n: {"linear_px": t.linear_px, "nelder_mead_px": t.nelder_mead_px} for n, t in job.transfers.items()}
-    return {"projectors": errors, "notes": [] if errors else ["A mesh has no quadric transfer."]}
+    return {
+        "projectors": errors,
+        "notes": ["Only a pinhole on a simple shape has a transfer."] * (len(errors) < len(job.optics)),
+    }
 
 
 def _adjust(job: Pipeline) -> Figures:
     errors = {entry.name: asdict(job.errors(entry.name)) for entry in job.site.projector}
     return {"surface": surface_figures(job.adjustment.summary), "projectors": errors}
+
+
+def _register(job: Pipeline) -> Figures:
+    found = job.registration
+    cameras = {
+        name: {"position_mm": found.room_from_scan.apply(camera.position_mm).tolist()}
+        for name, camera in job.adjustment.viewpoints.named.items()
+    }
+    notes = (
+        found.notes
+        if job.site.cad or job.site.mark
+        else ["With no [cad] or [[mark]], the first camera sets the frame."]
+    )
+    return {"cameras": cameras, "cad_rms_mm": found.cad_rms_mm, "notes": notes, "doubts": found.doubts}
 
 
 def _blend(job: Pipeline) -> Figures:
@@ -76,5 +106,6 @@ STAGE_FIGURES: dict[str, Callable[[Pipeline], Figures]] = {
     "pose": _pose,
     "transfer": _transfer,
     "adjust": _adjust,
+    "register": _register,
     "blend": _blend,
 }

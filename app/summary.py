@@ -12,6 +12,7 @@ from rich.text import Text
 from seamwright.console import out
 from seamwright.model.bundle import Bundle, SurfaceSummary
 from seamwright.model.device import Device
+from seamwright.model.lens import Lens
 
 Figures = dict[str, Any]
 
@@ -19,6 +20,9 @@ _ERRORS_CAPTION = "Errors are RMS projector pixels, on corners held out of every
 # For each figure that a table can hold: its heading, and its format.
 _COLUMNS = {
     "size": ("size", "{0[0]}x{0[1]}"),
+    "lens": ("lens", "{}"),
+    "rms_px": ("RMS px", "{:.2f}"),
+    "poses": ("poses", "{}"),
     "focal_px": ("focal px", "{0[0]:.1f}"),
     "throw_ratio": ("throw", "{:.2f}"),
     "shift": ("lens shift", "{0[0]:+.0%}, {0[1]:+.0%}"),
@@ -40,14 +44,17 @@ def surface_figures(surface: SurfaceSummary) -> Figures:
     return {"kind": surface.kind, "words": surface.words, "out_of_true_mm": surface.out_of_true_mm}
 
 
-def pose_figures(device: Device) -> Figures:
-    lens = device.lens
+def lens_figures(lens: Lens) -> Figures:
+    shift = (lens.centre_px + 0.5) / lens.size - 0.5
     return {
-        "throw_ratio": lens.throw_ratio,
-        "shift": ((lens.centre_px + 0.5) / lens.size - 0.5).tolist(),
-        "position_mm": device.position_mm.tolist(),
-        "mirrored": lens.mirrored,
+        "lens": lens.kind,
+        "throw_ratio": lens.throw_ratio if lens.kind == "pinhole" else None,
+        "shift": shift.tolist(),
     }
+
+
+def pose_figures(device: Device) -> Figures:
+    return lens_figures(device.lens) | {"position_mm": device.position_mm.tolist(), "mirrored": device.lens.mirrored}
 
 
 def bundle_figures(bundle: Bundle) -> Figures:
@@ -95,7 +102,7 @@ def show(figures: Figures, as_json: bool) -> None:
         out.print(f"Screen: {figures['surface']['words']}", style="bold")
     if "content" in figures:
         out.print("Content: {kind}, best made at {size[0]} x {size[1]}".format(**figures["content"]))
-    if "baseline_mm" in figures:
+    if figures.get("baseline_mm"):
         fit = "" if figures["rms_px"] is None else f"; the boards fit to {figures['rms_px']:.2f} px RMS"
         out.print(f"The cameras are {figures['baseline_mm']:.1f} mm apart{fit}.", style="bold")
     for kind in ("camera", "projector"):

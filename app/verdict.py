@@ -1,13 +1,16 @@
 """Whether a calibration can be trusted. A doubt says that it cannot; a note is only worth knowing."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
 
 from seamwright.fit.point_map import PointMap
-from seamwright.fit.screen import Scans
 from seamwright.model.bundle import Projector
-from seamwright.model.device import CameraRig
 from seamwright.model.site import ProjectorEntry
+from seamwright.reconstruct.stations import Survey
 from seamwright.reconstruct.triangulate import stereo_miss_px
+from seamwright.results import Blended
 
 _MAX_ERROR_PX = 1.0
 _MAX_SYSTEMATIC_PX = 0.25
@@ -30,20 +33,27 @@ def _projector_doubts(projector: Projector, point_map: PointMap, alone: bool) ->
         yield "its picture overlaps no other, so there is a gap. Aim it to overlap its neighbour by a tenth or more."
 
 
+def _unwitnessed_seams(blended: dict[str, Blended], survey: Survey) -> Iterator[str]:
+    views = {name: np.isfinite(scan.sigma_px[scan.on_screen]).any(axis=0) for name, scan in survey.scans.items()}
+    for a, b in combinations(blended, 2):
+        if b in blended[a].overlaps and not (views[a] & views[b]).any():
+            yield f"{a} and {b} overlap, but no camera saw both from one place, so their seam is a guess."
+
+
 def doubts(
     projectors: Sequence[Projector],
     maps: dict[str, PointMap],
-    overlaps: dict[str, list[str]],
-    scans: Scans,
-    rig: CameraRig,
+    blended: dict[str, Blended],
+    survey: Survey,
+    board_rms_px: float | None,
 ) -> list[str]:
-    found = []
+    found = list(_unwitnessed_seams(blended, survey))
     for projector in projectors:
         name = projector.name
-        alone = len(projectors) > 1 and not overlaps[name]
+        alone = len(projectors) > 1 and not blended[name].overlaps
         found += [f"{name}: {doubt}" for doubt in _projector_doubts(projector, maps[name], alone)]
-        miss = stereo_miss_px(scans[name], rig)
-        if miss > max(_MAX_STEREO_MISS_PX, _MAX_STEREO_MISS_PER_BOARD_RMS * (rig.rms_px or 0.2)):
+        miss = stereo_miss_px(survey.scans[name], survey.viewpoints.devices)
+        if miss > max(_MAX_STEREO_MISS_PX, _MAX_STEREO_MISS_PER_BOARD_RMS * (board_rms_px or 0.2)):
             found.append(
                 f"{name}: the cameras disagree about its corners by {miss:.1f} px. One may have been knocked or "
                 "refocused since it was calibrated, or their folders swapped. Check, or shoot everything again."
@@ -56,10 +66,12 @@ def notes(projectors: Sequence[Projector], entries: Sequence[ProjectorEntry]) ->
     for projector, entry in zip(projectors, entries, strict=True):
         if projector.coverage < _NOTABLE_COVERAGE:
             found.append(
-                f"{entry.name}: {1 - projector.coverage:.0%} of its frame stays dark, being off the screen or out of "
-                "the cameras' sight."
+                f"{entry.name}: {1 - projector.coverage:.0%} of its frame stays dark, being off the screen, masked "
+                "or out of the cameras' sight."
             )
-        if projector.device and entry.throw_ratio:
+        if not projector.device:
+            found.append(f"{entry.name}: its optics fit no lens, so it was mapped from the cameras alone.")
+        elif entry.throw_ratio and projector.device.lens.kind == "pinhole":
             throw = projector.device.lens.throw_ratio
             if max(throw / entry.throw_ratio, entry.throw_ratio / throw) > _NOTABLE_THROW_FACTOR:
                 found.append(

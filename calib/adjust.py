@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.calib.detect import BoardView
-from seamwright.model.arrays import Array, dot
-from seamwright.model.device import DEVICE_PARAMETERS, Device
+from seamwright.model.arrays import Array, dot, length
+from seamwright.model.device import ANCHOR, DEVICE_PARAMETERS, Device
+from seamwright.model.lens import Lens
 from seamwright.model.pose import Pose, motion_jacobian
 from seamwright.model.prior import LensPrior
 from seamwright.model.solver import cauchy_cost, cauchy_weights, minimise
 
 Views = dict[tuple[int, str], BoardView]  # by the camera's number and the pose's name
 
-ANCHOR = 1e16  # the information that pins the first camera, which defines the room
 _KNEE = 4.0
 _MIN_SIGMA_PX = 0.01
 
@@ -28,6 +28,9 @@ class Shoot:
             self.cameras[key[0]].project(self.room_from_board[key[1]].apply(view.board_mm)) - view.camera_px
         )
 
+    def distances_px(self, views: Views) -> Array:
+        return length(np.concatenate([self.misses_px(key, view) for key, view in views.items()]))
+
     def moved(self, step: Array) -> "Shoot":
         of_cameras, of_boards = np.split(step, [DEVICE_PARAMETERS * len(self.cameras)])
         boards = zip(self.room_from_board.items(), of_boards.reshape(-1, 6), strict=True)
@@ -40,10 +43,9 @@ class Shoot:
         )
 
 
-def _prior(camera: Device) -> LensPrior:
-    focal = np.full(2, camera.lens.focal_px.mean())
-    spread = (1.0, 0.3, 0.002, 0.002, 0.03)
-    return LensPrior.around(camera.lens.size, focal, focal=1, aspect=0.003, shift=(0.05, 0.05), distortion=spread)
+def camera_prior(lens: Lens) -> LensPrior:
+    focal, spread = np.full(2, lens.focal_px.mean()), (1.0, 0.3, 0.002, 0.002, 0.03)
+    return LensPrior.around(lens.size, focal, focal=1, aspect=0.003, shift=(0.05, 0.05), distortion=spread)
 
 
 def _sigmas_px(shoot: Shoot, views: Views) -> list[float]:
@@ -54,9 +56,8 @@ def _sigmas_px(shoot: Shoot, views: Views) -> list[float]:
     return [of(number) for number in range(len(shoot.cameras))]
 
 
-def adjust(shoot: Shoot, views: Views) -> tuple[Shoot, Array]:
+def adjust(shoot: Shoot, views: Views, priors: list[LensPrior]) -> tuple[Shoot, Array]:
     """The best fit, and the information on its cameras with the board's poses left free."""
-    priors = [_prior(camera) for camera in shoot.cameras]
     split = DEVICE_PARAMETERS * len(shoot.cameras)
     board_start = {name: split + 6 * n for n, name in enumerate(shoot.room_from_board)}
     count = split + 6 * len(board_start)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.arrays import Array, Size, length, pixel_grid
-from seamwright.model.saddle import find_saddles, smooth_for
+from seamwright.model.saddle import find_saddles, smooth_for, unbowed
 from seamwright.model.site import Board
 
 _SEARCH_SIDE_PX = 1280
@@ -93,7 +93,8 @@ def _chessboard_corners(grey: Array, inner: Size) -> Array:
     image = smooth_for(grey.astype(np.float32), float(np.median(length(axes[..., 0]))))
     saddles = find_saddles(image, grid.reshape(-1, 2), axes)
     clean = saddles.asymmetry < _MAX_ASYMMETRY  # not under a thumb or a glint
-    return np.where(clean[:, None], saddles.position_px, np.nan).reshape(grid.shape)
+    lattice = pixel_grid(*inner).reshape(-1, 2).astype(np.int64)
+    return unbowed(lattice, np.where(clean[:, None], saddles.position_px, np.nan), axes, 1).reshape(grid.shape)
 
 
 def _charuco_corners(

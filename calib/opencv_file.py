@@ -1,26 +1,25 @@
 """A stereo calibration that OpenCV's FileStorage wrote, as YAML, XML or JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from seamwright.calib.adjust import ANCHOR
 from seamwright.model.arrays import Array, Size
-from seamwright.model.device import CameraRig, Device
+from seamwright.model.device import ANCHOR, DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import read_text
 from seamwright.model.lens import Lens
 from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, Pose, rotation_about
+from seamwright.model.site import MM_PER_UNIT
 
-_MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 _LIKELY_BASELINE_MM = (10, 20_000)
 _MAX_NESTING = 50
 # Each entry under the names that programs commonly give it, without case or underscores.
 _SPELLINGS = {
-    "M1": ("m1", "k1", "cameramatrix1", "cameramatrixleft", "cameramatrixl"),
-    "D1": ("d1", "distcoeffs1", "distcoeffsleft", "distcoeffsl"),
+    "M1": ("m1", "k1", "cameramatrix1", "cameramatrixleft", "cameramatrixl", "cameramatrix"),
+    "D1": ("d1", "distcoeffs1", "distcoeffsleft", "distcoeffsl", "distcoeffs", "distortioncoefficients"),
     "M2": ("m2", "k2", "cameramatrix2", "cameramatrixright", "cameramatrixr"),
     "D2": ("d2", "distcoeffs2", "distcoeffsright", "distcoeffsr"),
     "R": ("r", "rotation"),
@@ -58,8 +57,10 @@ def _numbers(node: cv2.FileNode) -> Array:
     return np.array([node.real() if node.isReal() or node.isInt() else np.nan])
 
 
-def read_opencv_calibration(paths: Sequence[Path], unit: str, sizes: dict[str, Size]) -> CameraRig:
-    """The entries may be spread over several files. `sizes` are those of the two cameras' photos."""
+def read_opencv_calibration(
+    paths: Sequence[Path], unit: str, sizes: dict[str, Size], fisheyes: Collection[str] = ()
+) -> CameraRig:
+    """The entries may be spread over several files. `sizes` are those of one or two cameras' photos."""
     entries = {name: matrix for path in paths for name, matrix in _matrices(path).items()}
     where = " and ".join(map(str, paths))
 
@@ -80,11 +81,17 @@ def read_opencv_calibration(paths: Sequence[Path], unit: str, sizes: dict[str, S
                 f"{where}: M{number} does not suit camera {camera}, whose photos are {size[0]} x {size[1]}.",
                 "Use a calibration made at the size of the captures.",
             )
+        if camera in fisheyes:
+            return Lens(
+                size, focal, centre, _fisheye_terms(entry(f"D{number}", 4), max(size) / focal[0] / 2), "fisheye"
+            )
         return Lens(size, focal, centre, np.pad(distortion, (0, 8))[:8])
 
-    first, second = sizes
-    lenses = lens(1, first), lens(2, second)
-    turn, shift = entry("R", 3, 9), entry("T", 3) * _MM_PER_UNIT[unit]
+    lenses = [lens(number, camera) for number, camera in enumerate(sizes, 1)]
+    cameras = {next(iter(sizes)): Device(lenses[0], FIRST_CAMERA_FROM_ROOM)}
+    if len(sizes) == 1:
+        return CameraRig(cameras, [list(sizes)], _typical_information(lenses, 1), None, None, [], [])
+    turn, shift = entry("R", 3, 9), entry("T", 3) * MM_PER_UNIT[unit]
     rotation = rotation_about(turn) if len(turn) == 3 else turn.reshape(3, 3)
     if not np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2) or np.linalg.det(rotation) < 0:
         raise SeamwrightError(f"{where}: R is not a rotation.", _REMEDY)
@@ -95,15 +102,22 @@ def read_opencv_calibration(paths: Sequence[Path], unit: str, sizes: dict[str, S
             'Give the file\'s unit under [calibration] in site.toml: unit = "mm", "cm", "m" or "in".',
         )
     second_from_first = Pose(rotation_about(cv2.Rodrigues(rotation)[0]), shift)
-    cameras = {
-        first: Device(lenses[0], FIRST_CAMERA_FROM_ROOM),
-        second: Device(lenses[1], second_from_first @ FIRST_CAMERA_FROM_ROOM),
-    }
-    return CameraRig(cameras, _typical_information(lenses, baseline), None, [], [])
+    cameras[list(sizes)[1]] = Device(lenses[1], second_from_first @ FIRST_CAMERA_FROM_ROOM)
+    return CameraRig(cameras, [list(sizes)], _typical_information(lenses, baseline), None, None, [], [])
+
+
+def _fisheye_terms(terms: Array, widest: float) -> Array:
+    """OpenCV's fisheye model has a fourth radial power, for which a rational term stands in."""
+    squares = np.linspace(0, 1.2 * widest, 100) ** 2
+    powers = squares[:, None] ** np.arange(1, 5)
+    scale = 1 + powers @ terms
+    k1, k2, k3, k4 = np.linalg.lstsq(np.column_stack([powers[:, :3], -squares * scale]), scale - 1, rcond=1e-9)[0]
+    return np.array([k1, k2, 0, 0, k3, k4, 0, 0])
 
 
 def _typical_information(lenses: Sequence[Lens], baseline_mm: float) -> Array:
     """The file says nothing of its own accuracy, so it is taken for a careful calibration."""
     of_lenses = [np.r_[np.full(4, 3e-5 * lens.focal_px[0]), 1e-4, 3e-4, 1e-5, 1e-5, 3e-4] for lens in lenses]
     of_pose = np.r_[np.full(3, 3e-5), np.full(3, 3e-5 * baseline_mm)]
-    return np.diag(1 / np.r_[np.full(6, ANCHOR**-0.5), of_lenses[0], of_pose, of_lenses[1]] ** 2)
+    spreads = np.r_[np.full(6, ANCHOR**-0.5), of_lenses[0], of_pose, of_lenses[-1]]
+    return np.diag(1 / spreads[: DEVICE_PARAMETERS * len(lenses)] ** 2)

@@ -48,15 +48,22 @@ def board_photos(site: Path, camera: str) -> dict[str, Path]:
     return {_folded(path.stem): path for path in photos}
 
 
-def pattern_photos(site: Path, projector: str, camera: str, frame_names: list[str]) -> list[Path]:
-    """One photo a frame: by the frame's name, or else in natural order."""
-    folder = _subfolder(site, "captures", projector, camera)
+def has_folder(site: Path, *steps: str) -> bool:
+    return _subfolder(site, *steps).is_dir()
+
+
+def subfolders(site: Path, *steps: str) -> list[str]:
+    return sorted((path.name for path in _entries(_subfolder(site, *steps)) if path.is_dir()), key=natural_order)
+
+
+def pattern_photos(site: Path, steps: Sequence[str], where: str, frame_names: list[str]) -> list[Path]:
+    """One photo a frame from the folder that the steps lead to: by the frame's name, or else in natural order."""
+    folder = _subfolder(site, *steps)
     photos = _photos_in(folder)
-    where = f"{projector}, camera {camera}"
     if not photos:
         raise SeamwrightError(
             f"{where}: there are no photos in {folder}.",
-            f"Show the frames that `seamwright patterns` writes for {projector}, and put one photo of each there.",
+            "Show the frames that `seamwright patterns` writes, and put one photo of each there.",
         )
     by_name = {_folded(path.stem): path for path in photos}
     missing = [name for name in frame_names if name not in by_name]

@@ -38,10 +38,10 @@ def _texts(parent: Element, tag: str, **children: object) -> None:
 
 def _maps(bundle: Bundle, projector: Projector, profile: str) -> tuple[Array, Array, tuple[float, ...]]:
     """The warp, the linear weights and the region's box."""
-    points, weights = projector.pixel_points_mm(), projector.pixel_weights()
+    weights = projector.pixel_weights()
     if profile == "a3":
-        return points, weights, _WHOLE_BUFFER
-    warp, box = _in_region(bundle.mapping.places(points))
+        return projector.pixel_points_mm(), weights, _WHOLE_BUFFER
+    warp, box = _in_region(bundle.mapping.places(projector.mapped_points()))
     return warp, weights * (warp[..., 2] == 0), box
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -23,6 +24,7 @@ class Lamp:
 
     map: PointMap
     mask: Array
+    allowed: Array | None = None  # for each pixel, by the installer's painted masks
 
     def points_mm(self) -> Array:
         """The nodes that pixels on the screen need; NaN elsewhere."""
@@ -39,7 +41,16 @@ class Lamp:
     def lit_pixels(self) -> Array:
         share = cv2.blur(self.mask.astype(np.float32), (3, 3))  # so that the rim shows no steps
         share[np.isnan(self.points_mm()[..., 0])] = np.nan
-        return np.asarray(per_pixel(share, self.map.step_px, self.map.size) >= 0.5)
+        lit = per_pixel(share, self.map.step_px, self.map.size) >= 0.5
+        return np.asarray(lit if self.allowed is None else lit & self.allowed)
+
+    @cached_property
+    def shining(self) -> Array:
+        """The nodes that are on the screen and not painted out."""
+        if self.allowed is None:
+            return self.mask
+        step = self.map.step_px
+        return np.asarray(self.mask & np.pad(self.allowed[::step, ::step], (0, 1), mode="edge"))
 
 
 def _reached(points_mm: Array, other: PointMap) -> Array:
@@ -67,9 +78,9 @@ def _handover(lamp: Lamp, lamps: Sequence[Lamp], overlaps: dict[int, Array]) -> 
     carried = np.zeros(lamp.mask.shape, bool)
     for number, pixels in overlaps.items():
         other = lamps[number]
-        inland = sample(distance_from(~other.mask), pixels / other.map.step_px)
+        inland = sample(distance_from(~other.shining), pixels / other.map.step_px)
         carried |= inland > _RIM_DOUBT * other.mask.shape[1] + 2
-    rim = lamp.mask & (distance_from(~lamp.mask) <= 1.5)
+    rim = lamp.shining & (distance_from(~lamp.shining) <= 1.5)
     # Where light grazes, rays find their points only here and there, and a broken line would fade in streaks.
     ends = rim & (distance_from(rim & carried) <= 4)
     ramp = np.clip((distance_from(ends) - 1) / (_HANDOVER_WIDTH * lamp.mask.shape[1]), 1e-4, 1)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
 
 from seamwright.model.arrays import Array, dot, length
 from seamwright.model.solver import cauchy_weights
@@ -17,6 +18,7 @@ _SMOOTHINGS = np.geomspace(1e-6, 1e2, 9)  # the noise's variance over the field'
 _VALUES_PER_CENTRE = 6
 _WIDTH_PER_GAP = 1.8
 _WORTH_IT = 0.98  # more freedom must lower the error to this share
+_CLUSTER = 10
 _CHUNK = 2048
 
 
@@ -34,6 +36,10 @@ class SmoothField:
     width: float
     heights: Array  # (k, m)
     amplitude: float  # the size that the field is believed to have
+
+    @staticmethod
+    def zero(dimensions: int, channels: int) -> "SmoothField":
+        return SmoothField(np.empty((0, dimensions)), 1.0, np.empty((0, channels)), 1.0)
 
     def bumps(self, places: Array) -> Array:
         """(n, k): the derivative of the field by its heights."""
@@ -81,7 +87,7 @@ def fit_field(places: Array, values: Array, weights: Array | None = None) -> Smo
     """`values` are (n, m). `weights` are their relative inverse variances."""
     weights = np.ones(len(places)) if weights is None else weights / np.median(weights)
     counts = [count for count in _CENTRE_COUNTS if count * _VALUES_PER_CENTRE <= len(places)]
-    best, misses = SmoothField(places[:0], 1.0, values[:0], 1.0), length(values)
+    best, misses = SmoothField.zero(places.shape[1], values.shape[1]), length(values)
     if not counts or not misses.any():
         return best
     centres, gaps = _spread_out(places, counts[-1])
@@ -97,3 +103,9 @@ def fit_field(places: Array, values: Array, weights: Array | None = None) -> Smo
         elif (failures := failures + 1) == 2:
             break
     return refit(best)[0] if len(best.centres) else best
+
+
+def shared_size(places: Array, values: Array) -> float:
+    """The RMS of the part of the values that neighbours share: a flaw, as against noise."""
+    neighbours = KDTree(places).query(places, list(range(2, min(_CLUSTER, len(places)) + 1)))[1]
+    return float(np.sqrt(max(float(np.mean(dot(values[neighbours].mean(axis=1), values))), 0)))

@@ -10,17 +10,18 @@ import numpy as np
 
 from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import Array, dot
-from seamwright.model.device import DEVICE_PARAMETERS, CameraRig, Device
+from seamwright.model.device import ANCHOR, DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.prior import LensPrior
 from seamwright.model.sightings import Scan
 from seamwright.model.solver import cauchy_cost, cauchy_weights, minimise
+from seamwright.model.viewpoints import Viewpoints
 
 _KNEE = 4.0
 
 
 @dataclass(frozen=True)
 class Room:
-    cameras: list[Device]
+    viewpoints: Viewpoints
     projectors: list[Device]
     surface: DentedShape | None
 
@@ -29,13 +30,19 @@ class Room:
 class Slack:
     """How far a corner may depart from the models, which are never exact."""
 
-    projectors_px: list[float]
+    projectors_px: list[float]  # infinite for optics that no lens describes
     surface_mm: float
+
+
+def _views_of(scan: Scan) -> list[int]:
+    return [int(number) for number in np.flatnonzero(np.isfinite(scan.sigma_px).any(axis=0))]
 
 
 def _witnesses(room: Room, number: int, scan: Scan, slack: Slack) -> list[tuple[Device, Array, Array]]:
     """Each device that knows of one projector's corners, with its pixels and their inverse noise."""
-    cameras = [(c, scan.camera_px[:, n], 1 / scan.sigma_px[:, n, None]) for n, c in enumerate(room.cameras)]
+    cameras = [
+        (room.viewpoints.devices[n], scan.camera_px[:, n], 1 / scan.sigma_px[:, n, None]) for n in _views_of(scan)
+    ]
     return [*cameras, (room.projectors[number], scan.projector_px, np.full((1, 1), 1 / slack.projectors_px[number]))]
 
 
@@ -69,9 +76,11 @@ def _reduced_rows(room: Room, number: int, scan: Scan, slack: Slack) -> tuple[Ar
     reduced = (left_over @ misses[..., None])[..., 0]
     root = np.sqrt(cauchy_weights(dot(reduced, reduced), _KNEE))[:, None]
     left_over = left_over * root[..., None]
+    by_parameters = [room.viewpoints.by_parameters(view, scan.points_mm) for view in _views_of(scan)]
+    by_parameters.append(room.projectors[number].by_parameters(scan.points_mm))
     blocks = [
-        left_over[..., 2 * n : 2 * n + 2] @ (device.by_parameters(scan.points_mm) * weight[..., None])
-        for n, (device, _, weight) in enumerate(_witnesses(room, number, scan, slack))
+        left_over[..., 2 * n : 2 * n + 2] @ (by_parameters[n] * weight[..., None])
+        for n, (_, _, weight) in enumerate(_witnesses(room, number, scan, slack))
     ]
     if room.surface:
         blocks.append(left_over[..., -1:] * room.surface.by_step(scan.points_mm)[:, None] / slack.surface_mm)
@@ -83,13 +92,16 @@ _State = tuple[Room, list[Scan], Array]
 
 def adjust_jointly(room: Room, scans: list[Scan], slack: Slack, rig: CameraRig, priors: list[LensPrior]) -> Room:
     """`rig` holds the cameras to what the boards said, which alone gives the room its scale."""
-    cameras_end = DEVICE_PARAMETERS * len(room.cameras)
+    cameras_end = room.viewpoints.freedom
+    anchored = room.viewpoints.columns(0)[-6:]
     devices_end = cameras_end + DEVICE_PARAMETERS * len(room.projectors)
     count = devices_end + (room.surface.freedom if room.surface else 0)
     stiffness = room.surface.dents.stiffness() / room.surface.dents.amplitude**2 if room.surface else np.zeros((0, 0))
 
     def departures(room: Room) -> tuple[Array, Array]:
-        steps = [now.step_from(before) for now, before in zip(room.cameras, rig.cameras.values(), strict=True)]
+        steps = [
+            now.step_from(before) for now, before in zip(room.viewpoints.cameras, rig.cameras.values(), strict=True)
+        ]
         return np.concatenate(steps), room.surface.dents.heights[:, 0] if room.surface else np.zeros(0)
 
     def settled(room: Room, scans: list[Scan]) -> _State:
@@ -111,11 +123,13 @@ def adjust_jointly(room: Room, scans: list[Scan], slack: Slack, rig: CameraRig, 
         for number, scan in enumerate(scans):
             misses, rows = _reduced_rows(room, number, scan, slack)
             start = cameras_end + DEVICE_PARAMETERS * number
-            own = np.r_[:cameras_end, start : start + DEVICE_PARAMETERS, devices_end:count]
-            hessian[np.ix_(own, own)] += rows.T @ rows
-            gradient[own] += rows.T @ misses
+            of_views = [room.viewpoints.columns(view) for view in _views_of(scan)]
+            own = np.r_[*of_views, start : start + DEVICE_PARAMETERS, devices_end:count]
+            np.add.at(hessian, np.ix_(own, own), rows.T @ rows)  # views share cameras and mounts
+            np.add.at(gradient, own, rows.T @ misses)
             priors[number].add_to(hessian, gradient, start, room.projectors[number].lens)
-        parts = slice(cameras_end), slice(count - len(stiffness), count)
+        hessian[anchored, anchored] += ANCHOR
+        parts = slice(len(rig.information)), slice(count - len(stiffness), count)
         for part, information, departure in zip(parts, (rig.information, stiffness), departures(room), strict=True):
             hessian[part, part] += information
             gradient[part] += information @ departure
@@ -123,9 +137,9 @@ def adjust_jointly(room: Room, scans: list[Scan], slack: Slack, rig: CameraRig, 
 
     def moved(state: _State, step: Array) -> _State:
         room, scans, _ = state
-        steps = step[:devices_end].reshape(-1, DEVICE_PARAMETERS)
-        devices = [device.moved(s) for device, s in zip(room.cameras + room.projectors, steps, strict=True)]
+        steps = step[cameras_end:devices_end].reshape(-1, DEVICE_PARAMETERS)
+        projectors = [projector.moved(s) for projector, s in zip(room.projectors, steps, strict=True)]
         surface = room.surface.moved(step[devices_end:]) if room.surface else None
-        return settled(Room(devices[: len(room.cameras)], devices[len(room.cameras) :], surface), scans)
+        return settled(Room(room.viewpoints.moved(step[:cameras_end]), projectors, surface), scans)
 
     return minimise(settled(room, scans), cost, normal_equations, moved, 15, 3e-4)[0]

@@ -13,9 +13,10 @@ from scipy import ndimage
 from seamwright.fit.point_map import PointMap
 from seamwright.model.arrays import Array, distance_from, length, sample
 from seamwright.model.device import Device
-from seamwright.model.nodes import node_pixels
+from seamwright.model.nodes import node_areas, node_pixels
 from seamwright.model.sightings import CAMERA_GAMMA, DIM, JUMP, UNLIT, CellMap, Scan
 
+_WIDEST_HOLE = 3.5  # lattice steps: a stain or a screw
 _WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width
 
 
@@ -32,8 +33,7 @@ def _closed(mask: Array, radius: float) -> Array:
 
 def _spread(point_map: PointMap) -> Array:
     """The area over which each node's light is spread, so that grazing light is not taken for a dim surface."""
-    points = point_map.points_mm
-    area = length(np.cross(np.gradient(points, axis=0), np.gradient(points, axis=1)))
+    area = length(node_areas(point_map.points_mm))
     return np.asarray(np.where(np.isfinite(area), area, np.nanmax(area, initial=1)))
 
 
@@ -81,18 +81,20 @@ def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell
     votes = [_votes(point_map, corners, *view) for view in zip(cameras, cell_maps, strict=True)]
     confirmed, in_frame, spans = zip(*votes, strict=True)
     witnesses, watched = np.sum(confirmed, axis=0), np.any(in_frame, axis=0)
-    lattice_step = scan.pitch_px / point_map.step_px
-    mask = _closed(witnesses > 0, max(lattice_step / 2, 2 * max(spans) / point_map.step_px))
+    lattice_step, span = scan.pitch_px / point_map.step_px, min(float(np.median(spans)), scan.pitch_px)
+    mask = _closed(witnesses > 0, max(lattice_step / 2, 2 * span / point_map.step_px))
     # The photos' blur nibbles at the frame's edge, which is no rim.
-    nibble = int(np.ceil(1.5 * max(spans) / point_map.step_px)) + 1
+    nibble = int(np.ceil(1.5 * span / point_map.step_px)) + 1
     mask |= np.pad(mask[nibble:-nibble, nibble:-nibble], nibble, mode="edge")
     # A thing that hides a strip from all cameras hides the strip's borders from some; a shadow has no such borders.
     half = int(_WIDEST_HIDDEN_STRIP * mask.shape[1] / 2)
     bridged = _closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]
     gaps, _ = ndimage.label(bridged & ~mask & watched)
     borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), _disc(2 * lattice_step)), 0).astype(np.int64).ravel()
-    partly_hidden = np.bincount(borders, (witnesses < np.sum(in_frame, axis=0)).ravel(), gaps.max() + 1)
+    partly_hidden = np.bincount(borders, (witnesses < np.minimum(np.sum(in_frame, axis=0), 2)).ravel(), gaps.max() + 1)
     mask |= (gaps > 0) & (partly_hidden > 0.7 * np.bincount(borders, minlength=gaps.max() + 1))[gaps]
+    holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
+    mask |= (holes > 0) & (np.bincount(holes.ravel()) < (_WIDEST_HOLE * lattice_step) ** 2)[holes]
     mask &= ~_among_spilled_corners(point_map, scan, mask)
     mask = cv2.GaussianBlur(mask.astype(np.float32), (0, 0), lattice_step / 2) > 0.5  # a rim is smooth; votes are not
     mask &= np.isfinite(point_map.points_mm[..., 0]) & ~_beyond_a_jump(point_map)

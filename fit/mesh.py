@@ -6,14 +6,16 @@ import numpy as np
 from scipy.ndimage import binary_closing
 from scipy.spatial import KDTree
 
-from seamwright.model.arrays import Array, dot, length, pixel_grid
+from seamwright.fit.creases import Creases
+from seamwright.model.arrays import Array, dot, length, unit
 from seamwright.model.device import Device
 from seamwright.model.raycast import RayCaster, grid_triangles
 from seamwright.model.sightings import JUMP, Scan
 
 _NEIGHBOURS = 14
-_SKIRT = 2  # lattice steps by which a sheet outgrows its corners, to reach the frame's edge and the screen's rim
+_SKIRT = 2  # lattice steps by which a sheet outgrows its corners, to close holes and to reach the rim
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+_FINE_PX, _MAX_SUBDIVISION = 4, 5
 
 
 def _smoothed(points: Array) -> Array:
@@ -26,69 +28,74 @@ def _smoothed(points: Array) -> Array:
     return np.asarray(points - (flat * dot(points - middle, axes[..., 0]))[:, None] * axes[..., 0])
 
 
-def _grown(nearness: Array, jump: float) -> Array:
-    """Fill the empty places next to known ones. Over a plane, the inverse of depth is linear in the frame."""
-    padded = np.pad(nearness, 2, constant_values=np.nan)
-    rows, columns = np.nonzero(np.isnan(nearness))
+def _joined(a: Array, b: Array) -> Array:
+    """Whether a surface joins two points, given from the projector. Across a jump, the step is nearly along the ray."""
+    nearer = np.minimum(length(a), length(b))
+    return np.asarray(np.abs(length(a) - length(b)) < JUMP * nearer * length(unit(a) - unit(b)))
+
+
+def _grown(sheet: Array) -> Array:
+    """Fill the empty places next to known ones: between two if they are joined, else straight on from one side."""
+    padded = np.pad(sheet, ((2, 2), (2, 2), (0, 0)), constant_values=np.nan)
+    rows, columns = np.nonzero(np.isnan(sheet[..., 0]))
 
     def at(steps: int) -> Array:
         return np.array([padded[rows + 2 + steps * down, columns + 2 + steps * right] for down, right in _DIRECTIONS])
 
-    def joined(a: Array, b: Array, value: Array) -> Array:
-        return np.where(np.abs(a - b) < jump * a, value, np.nan)
+    def middle(guesses: Array, usable: Array) -> Array:
+        """The guess of median range. An average could hang between two surfaces."""
+        order = np.where(usable, length(guesses), np.inf).argsort(axis=0)
+        each = np.arange(len(rows))
+        return np.where(usable.sum(axis=0)[:, None] > 0, guesses[order[(usable.sum(axis=0) - 1) // 2, each], each], np.nan)
 
-    def middle(guesses: Array) -> Array:
-        some = np.isfinite(guesses).any(axis=0)
-        return np.where(some, np.nanmedian(np.where(some, guesses, 0), axis=0), np.nan)
-
-    between = middle(joined(at(1), at(-1), (at(1) + at(-1)) / 2))
-    beyond = middle(np.vstack([joined(at(s), at(2 * s), 2 * at(s) - at(2 * s)) for s in (1, -1)]))
-    grown = nearness.copy()
-    grown[rows, columns] = np.where(np.isnan(between), beyond, between)
+    between = middle((at(1) + at(-1)) / 2, _joined(at(1), at(-1)))
+    near, far = np.vstack([at(1), at(-1)]), np.vstack([at(2), at(-2)])
+    grown = sheet.copy()
+    grown[rows, columns] = np.where(np.isnan(between), middle(2 * near - far, _joined(near, far)), between)
     return grown
 
 
-def _sheet(scan: Scan, points: Array, projector: Device) -> tuple[Array, Array, Array]:
-    """One projector's vertices, which of them belong to its skirt, and its triangles."""
+def _subdivided(sheet: Array, times: int) -> Array:
+    for axis in (0, 1):
+        places = np.arange((sheet.shape[axis] - 1) * times + 1) / times
+        low, high = (np.take(sheet, bound(places).astype(np.int64), axis) for bound in (np.floor, np.ceil))
+        sheet = low + (high - low) * np.expand_dims(places % 1, (1 - axis, 2))
+    return sheet
+
+
+def _sheet(scan: Scan, points: Array, projector: Device, others: Array) -> tuple[Array, Array]:
+    """One projector's vertices and triangles. `others` are the other projectors' points."""
     columns, rows = np.array(projector.lens.size) // scan.pitch_px + 2 * _SKIRT + 1
-    places = (scan.lattice[:, 1] + _SKIRT, scan.lattice[:, 0] + _SKIRT)
-    # The lens's own misses are grown too, or the skirt would leave the corners at an angle.
-    local = projector.device_from_room.apply(points)
-    ideal = (pixel_grid(columns, rows) - _SKIRT) * scan.pitch_px - 0.5
-    shifts = np.full((rows, columns, 2), np.nan)
-    shifts[places] = projector.lens.project(local) - scan.projector_px
-    nearness = np.full((rows, columns), np.nan)
-    nearness[places] = 1 / local[:, 2]
-    made_up = np.isnan(nearness)
-    step = scan.pitch_px / projector.lens.focal_px[1]
+    sheet = np.full((rows, columns, 3), np.nan)
+    sheet[*(scan.lattice + _SKIRT).T[::-1]] = points - projector.position_mm
+    skirt = ~binary_closing(np.isfinite(sheet[..., 0]), np.ones((3, 3), bool))
     for _ in range(_SKIRT):
-        nearness = _grown(nearness, JUMP * step)
-    nearest = KDTree(np.column_stack(places)).query(np.argwhere(made_up))[1]
-    shifts[made_up] = shifts[places][nearest]
-    rays = projector.lens.rays(ideal + shifts)
-    vertices = projector.device_from_room.inverse().apply(rays / (rays[..., 2] * nearness)[..., None]).reshape(-1, 3)
-    triangles = grid_triangles(rows, columns)
-    depths = 1 / nearness.ravel()[triangles]
-    skirt = ~binary_closing(~made_up, np.ones((3, 3), bool))
-    return vertices, skirt.ravel(), triangles[np.ptp(depths, axis=1) < JUMP * step * depths.min(axis=1)]
+        sheet = _grown(sheet)
+    if len(others):  # what another projector has measured all round needs no guess
+        skirt &= np.isfinite(sheet[..., 0])
+        guesses = sheet[skirt] + projector.position_mm
+        offsets = others[KDTree(others).query(guesses, 12)[1]] - guesses[:, None]
+        surrounded = length(offsets.mean(axis=1)) < 0.3 * length(offsets).mean(axis=1)
+        sheet[skirt] = np.where(surrounded[:, None], np.nan, sheet[skirt])
+    across, down = _joined(sheet[:, :-1], sheet[:, 1:]), _joined(sheet[:-1], sheet[1:])
+    times = int(np.clip(scan.pitch_px // _FINE_PX, 1, _MAX_SUBDIVISION))
+    whole = np.kron(across[:-1] & across[1:] & down[:, :-1] & down[:, 1:], np.ones((times, times), bool))
+    fine = _subdivided(sheet, times)
+    return fine.reshape(-1, 3) + projector.position_mm, grid_triangles(*fine.shape[:2])[np.tile(whole.ravel(), 2)]
 
 
 class Mesh:
     """Each projector's lattice is one sheet. Where sheets overlap, every ray stops at the foremost, so all agree."""
 
     def __init__(self, scans: Sequence[Scan], projectors: Sequence[Device]) -> None:
-        points = _smoothed(np.concatenate([scan.points_mm for scan in scans]))
+        measured = np.concatenate([scan.points_mm for scan in scans])
+        creases = Creases(measured, np.concatenate([scan.seen_from_mm for scan in scans]))
+        points = _smoothed(measured)
         owner = np.repeat(np.arange(len(scans)), [len(scan.points_mm) for scan in scans])
         self._scene = RayCaster()
         for number, (scan, projector) in enumerate(zip(scans, projectors, strict=True)):
-            vertices, skirt, triangles = _sheet(scan, points[owner == number], projector)
-            vertices = np.nan_to_num(vertices)
-            if len(scans) > 1:  # what another projector has measured needs no guess
-                others = KDTree(points[owner != number])
-                gap = np.median(length(vertices[triangles[:, 0]] - vertices[triangles[:, 1]]))
-                surrounded = np.ravel(others.query(vertices, [6])[0]) < 1.7 * gap
-                triangles = triangles[~(skirt & surrounded)[triangles].any(axis=1)]
-            self._scene.add(vertices, triangles)
+            vertices, triangles = _sheet(scan, points[owner == number], projector, points[owner != number])
+            self._scene.add(np.nan_to_num(creases.sharpened(vertices)), triangles)
 
     def hit(self, origin: Array, rays: Array, known_mm: Array) -> Array:
         """Where rays land, or NaN."""

@@ -1,6 +1,7 @@
 """Placing the picture on the screen: upright and unmirrored for a viewer who stands at the cameras."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from seamwright.model.arrays import Array, Size, dot, length, unit
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.mapping import Mapping, MappingKind, chart
-from seamwright.model.pose import Pose, rotation_about
+from seamwright.model.pose import UNMOVED, Pose, rotation_about
 from seamwright.model.site import Content
 
 _RIGHT, _UP, _BACK = np.eye(3)
 _SHALLOW_CAP = np.radians(25)  # a dome master on less would show only its middle
 _WIDEST_PERSPECTIVE = np.radians(65)
+_WIDEST_FISHEYE = np.radians(115)
 _CLOSED_RING = np.radians(3)
 _USUAL_ASPECT = 16 / 9
 
@@ -30,15 +32,24 @@ def _half_angle(offsets: Array) -> float:
     return float(np.arccos(np.clip(unit(offsets) @ unit(unit(offsets).mean(axis=0)), -1, 1)).max())
 
 
-def _default_kind(shape: AnyShape | None, points: Array) -> MappingKind:
+def _level(room_from_scan: Pose) -> Array:
+    """Rows right, up and back: those of the room's axes that are nearest to the first camera's."""
+    axes = np.vstack([room_from_scan.rotation, -room_from_scan.rotation])
+    up = axes[(axes @ _UP).argmax()]
+    right = axes[np.where(np.abs(axes @ up) < 0.5, axes @ _RIGHT, -1).argmax()]
+    return np.array([right, up, np.cross(right, up)])
+
+
+def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> MappingKind:
     centre = _round_centre(shape)
-    if centre is not None:
-        return "fisheye" if _half_angle(points - centre) > _SHALLOW_CAP else "flat"
-    if isinstance(shape, Plane):
+    if isinstance(shape, Plane) or (centre is not None and _half_angle(points - centre) < _SHALLOW_CAP):
         return "flat"
-    if isinstance(shape, Cylinder) and abs(shape.axis @ _UP) > 0.5:
+    if isinstance(shape, Cylinder) and abs(shape.axis @ up) > 0.5:
         return "cylindrical"
-    return "perspective" if _half_angle(points) < _WIDEST_PERSPECTIVE else "fisheye"
+    offsets = points if centre is None else points - centre
+    if _half_angle(offsets) > _WIDEST_FISHEYE:
+        return "cylindrical" if centre is None and np.abs(unit(offsets) @ up).max() < 0.8 else "equirectangular"
+    return "perspective" if centre is None and _half_angle(points) < _WIDEST_PERSPECTIVE else "fisheye"
 
 
 def _default_eye(kind: MappingKind, shape: AnyShape | None, points: Array) -> Array:
@@ -50,9 +61,9 @@ def _default_eye(kind: MappingKind, shape: AnyShape | None, points: Array) -> Ar
     return np.zeros(3) if kind == "perspective" or centre is None else centre
 
 
-def _looking(ahead: Array, right: Array) -> Array:
+def _looking(ahead: Array, right: Array, up: Array) -> Array:
     """A level tripod keeps the camera's x level however it is tilted, so that is what the picture follows."""
-    up = np.cross(right, ahead) if abs(right @ ahead) < 0.95 else _UP - ahead * (ahead @ _UP)
+    up = np.cross(right, ahead) if abs(right @ ahead) < 0.95 else up - ahead * (ahead @ up)
     return np.array([np.cross(ahead, unit(up)), unit(up), -ahead])
 
 
@@ -68,19 +79,22 @@ def _around(up: Array, offsets: Array) -> tuple[Array, bool]:
     return rotation_about(_UP * (angles[gaps.argmax()] + gaps.max() / 2 + np.pi)) @ axes, False
 
 
-def _axes(kind: MappingKind, shape: AnyShape | None, offsets: Array, eye: Array, outside: bool) -> tuple[Array, bool]:
+def _axes(
+    kind: MappingKind, shape: AnyShape | None, offsets: Array, eye: Array, level: Array, outside: bool
+) -> tuple[Array, bool]:
     """Rows right, up and back of the picture's frame; and whether the screen is a closed ring about it."""
     if kind == "flat":
         normal = np.linalg.eigh(np.cov(offsets.T))[1][:, 0]
-        return _looking(normal * np.sign(normal @ eye), _RIGHT), False
-    if kind == "cylindrical" or (kind == "equirectangular" and isinstance(shape, Cylinder)):
-        up = shape.axis if isinstance(shape, Cylinder) else _UP
-        return _around(up if up @ _UP >= 0 else -up, offsets)
-    right = -_RIGHT if outside else _RIGHT
-    axes = _looking(unit(unit(offsets).mean(axis=0)), right)
+        return _looking(normal * np.sign(normal @ eye), level[0], level[1]), False
+    all_round = isinstance(shape, Cylinder) or _half_angle(offsets) > _WIDEST_FISHEYE
+    if kind == "cylindrical" or (kind == "equirectangular" and all_round):
+        up = shape.axis if isinstance(shape, Cylinder) else level[1]
+        return _around(up if up @ level[1] >= 0 else -up, offsets)
+    right = -level[0] if outside else level[0]
+    axes = _looking(unit(unit(offsets).mean(axis=0)), right, level[1])
     for _ in range(3):  # from the mean, which overlaps pull aside, to the middle of the outline
         middle = np.mean(window.covering(chart("fisheye", offsets @ axes.T), None), axis=0)
-        axes = _looking(unit(middle @ axes[:2] - axes[2]), right)
+        axes = _looking(unit(middle @ axes[:2] - axes[2]), right, level[1])
     return axes, False
 
 
@@ -128,14 +142,38 @@ def _matching_size(mapping: Mapping, projectors: Sequence[Projector], aspect: fl
     return max(2 * round(height * aspect / 2), 2), max(2 * round(height / 2), 2)
 
 
-def place_content(content: Content, shape: AnyShape | None, projectors: Sequence[Projector]) -> tuple[Mapping, Size]:
-    """The mapping, and the size of content that matches the projectors' pixels."""
+def _window(content: Content, first: Array, last: Array) -> tuple[float, float, float, float]:
+    margins = np.reshape(content.margins, (2, 2))
+    (left, top), (right, bottom) = first + margins[0] * (last - first), last - margins[1] * (last - first)
+    return (right, top, left, bottom) if content.mirror else (left, top, right, bottom)
+
+
+def place_by_uvs(content: Content, projectors: Sequence[Projector]) -> tuple[Mapping, Size]:
+    mapping = Mapping("uv", UNMOVED, _window(content, np.array([0.0, 1]), np.array([1.0, 0])), content.crop)
+    steps = [np.hypot(*np.gradient(mapping.places(p.mapped_points()[::4, ::4]), 4, axis=(0, 1))) for p in projectors]
+    known = np.concatenate([own[(own > 0).all(axis=-1)] for own in steps])
+    if not len(known):
+        raise SeamwrightError("The model's UVs put no part of the picture on the lit screen.", "Unwrap it into 0 to 1.")
+    width, height = (max(2 * round(0.5 / step), 2) for step in np.median(known, axis=0))
+    return mapping, (width, height)
+
+
+def place_content(
+    content: Content, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose = UNMOVED
+) -> tuple[Mapping, Size]:
+    """The room's mapping, and the size of content that matches the projectors' pixels.
+
+    The shape and the projectors are in the frame of the scan, where the first camera stands at the origin.
+    """
     points = np.concatenate([p.points_mm[np.isfinite(p.points_mm[..., 0])] for p in projectors]).astype(np.float64)
-    kind = _default_kind(shape, points) if content.kind == "auto" else content.kind
-    eye = np.array(content.eye_mm) if content.eye_mm and kind != "flat" else _default_eye(kind, shape, points)
-    # Seen from outside, a ball or a pillar would show the picture from behind.
-    outside = kind != "flat" and bool(np.median(dot(unit(points - eye), unit(points))) < 0)
-    axes, ring = _axes(kind, shape, points - eye, eye, outside)
+    level, scan_from_room = _level(room_from_scan), room_from_scan.inverse()
+    kind = _default_kind(shape, points, level[1]) if content.kind == "auto" else content.kind
+    given = content.eye_mm if kind != "flat" else None
+    eye = scan_from_room.apply(np.array(given)) if given else _default_eye(kind, shape, points)
+    # Seen from outside, a ball or a pillar would show the picture from behind. The nearest points are surely in view.
+    nearest = points[length(points) <= np.percentile(length(points[::16]), 20)]
+    outside = kind != "flat" and bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
+    axes, ring = _axes(kind, shape, points - eye, eye, level, outside)
     yaw, pitch, roll = np.radians([content.yaw, content.pitch, content.roll]) * ([-1, 1, -1] if outside else 1)
     rolled = rotation_about(_BACK * roll)
     # The window is fitted before aiming, or it would follow the screen and undo the aim.
@@ -144,9 +182,7 @@ def place_content(content: Content, shape: AnyShape | None, projectors: Sequence
     first, last = np.array([low[0], high[1]]), np.array([high[0], low[1]])
     if outside:
         first[0], last[0] = last[0], first[0]
-    margins = np.reshape(content.margins, (2, 2))
-    (left, top), (right, bottom) = first + margins[0] * (last - first), last - margins[1] * (last - first)
-    if content.mirror:
-        left, right = right, left
-    mapping = Mapping(kind, Pose(rotation, -rotation @ eye), (left, top, right, bottom), content.crop)
-    return mapping, _matching_size(mapping, projectors, aspect * np.divide(*(1 - margins.sum(axis=0))))
+    mapping = Mapping(kind, Pose(rotation, -rotation @ eye), _window(content, first, last), content.crop)
+    left, top, right, bottom = content.margins
+    size = _matching_size(mapping, projectors, aspect * (1 - left - right) / (1 - top - bottom))
+    return replace(mapping, content_from_room=mapping.content_from_room @ scan_from_room), size

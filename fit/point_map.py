@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from seamwright.fit.field import SmoothField, fit_field
+from seamwright.fit.field import SmoothField, fit_field, shared_size
 from seamwright.fit.mesh import Mesh
 from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import Array, Size, length, rms, sample
@@ -19,7 +18,8 @@ Surface = DentedShape | Mesh
 _MAX_NODES_ACROSS = 640
 _STRAY_FACTOR, _NEVER_STRAY_PX = 10.0, 2.0
 _NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])
-_CLUSTER = 10  # held-out corners whose misses are averaged to tell a flaw from noise
+_PASSES = 3
+_SLIGHT_BEND_PX = 3.0
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,21 @@ class PointMap:
 
     def pixels_of(self, points_mm: Array) -> Array:
         """The pixels whose rays pass through points, whether or not something is in the way; NaN behind the lens."""
-        pixels = self.device.pixels_facing(points_mm)
-        inside = np.clip(pixels, 0, np.array(self.size) - 1)
-        return np.asarray(pixels + sample(self.bends_px, inside / self.step_px))
+        wanted = self.device.pixels_facing(points_mm)
+
+        def at(nodes: Array, pixels: Array) -> Array:
+            return sample(nodes, np.clip(pixels, 0, np.array(self.size) - 1) / self.step_px)
+
+        pixels = wanted + at(self.bends_px, wanted)
+        if np.abs(self.bends_px).max() > _SLIGHT_BEND_PX:
+            slopes = np.stack([np.gradient(self.bends_px, self.step_px, axis=axis) for axis in (1, 0)], axis=-1)
+            inverse = np.linalg.pinv(np.eye(2) - slopes).reshape(*slopes.shape[:2], 4)
+            for _ in range(12):  # Newton's method, in steps short enough not to leap a fold
+                miss = wanted + at(self.bends_px, pixels) - pixels
+                step = (at(inverse, pixels).reshape(*miss.shape, 2) @ miss[..., None])[..., 0]
+                pixels += np.clip(step, -0.1 * self.size[0], 0.1 * self.size[0])
+            pixels[~(length(miss) < 0.5) & (np.abs(pixels / self.size - 0.5) < 0.5).all(axis=-1)] = np.nan
+        return np.asarray(pixels)
 
 
 def node_step_px(size: Size, surface: Surface) -> int:
@@ -48,44 +60,57 @@ def node_step_px(size: Size, surface: Surface) -> int:
     return step // 2 if isinstance(surface, Mesh) else step
 
 
-def lens_misses(scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface) -> tuple[Array, Array]:
+def seen_on(surface: Surface, scan: Scan, number: int, camera: Device, nudges_px: Array = _NUDGES_PX[:1]) -> Array:
+    """(nudges, n, 3): where one view's lines of sight to the corners meet the surface; NaN if it did not see them."""
+    seen = np.isfinite(scan.sigma_px[:, number])
+    points = np.full((len(nudges_px), len(seen), 3), np.nan)
+    if (seen & scan.on_screen).any():
+        rays = camera.rays((scan.camera_px[seen, number] + nudges_px[:, None]).reshape(-1, 2))
+        hits = surface.hit(camera.position_mm, rays, scan.points_mm[seen & scan.on_screen])
+        points[:, seen] = hits.reshape(len(nudges_px), -1, 3)
+    return points
+
+
+def _lens_misses(scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface) -> tuple[Array, Array]:
     """How far each corner's pixel is from where the lens would put it, if it lies where the cameras see it on the
     surface; and the weight of that figure. Two projectors that both obey the cameras agree with each other."""
-    misses, weights = [], []
+    total, weighted = np.zeros(len(scan.projector_px)), np.zeros(scan.projector_px.shape)
     for number, camera in enumerate(cameras):
-        nudged = scan.camera_px[:, number] + _NUDGES_PX[:, None]
-        points = surface.hit(camera.position_mm, camera.rays(nudged.reshape(-1, 2)), scan.points_mm[scan.on_screen])
-        expected = projector.pixels_facing(points).reshape(nudged.shape)
-        misses.append(scan.projector_px - expected[0])
+        expected = projector.pixels_facing(seen_on(surface, scan, number, camera, _NUDGES_PX))
         # Where the camera sees the surface at a slant, one of its pixels spans many of the projector's.
         stretch = np.square(expected[1:] - expected[0]).sum(axis=(0, 2))
-        weights.append(np.nan_to_num(1 / (np.maximum(stretch, 1e-6) * scan.sigma_px[:, number] ** 2)))
-    total = np.sum(weights, axis=0)
-    weighted = np.sum(np.nan_to_num(misses) * np.array(weights)[..., None], axis=0)
+        weights = np.nan_to_num(1 / (np.maximum(stretch, 1e-6) * scan.sigma_px[:, number] ** 2))
+        total += weights
+        weighted += np.nan_to_num(scan.projector_px - expected[0]) * weights[:, None]
     return weighted / np.where(total > 0, total, np.nan)[:, None], total
 
 
-def _systematic_px(pixels: Array, misses: Array) -> float:
-    count = min(_CLUSTER, len(pixels))
-    shared = misses[KDTree(pixels).query(pixels, list(range(2, count + 1)))[1]].mean(axis=1)
-    return float(np.sqrt(max(np.mean(np.sum(shared * misses, axis=1)), 0)))
-
-
-def _follow_rays(projector: Device, field: SmoothField, surface: Surface, known_mm: Array) -> tuple[int, Array, Array]:
-    step = node_step_px(projector.lens.size, surface)
-    pixels = node_pixels(projector.lens.size, step)
-    bends = field.at(pixels.reshape(-1, 2)).reshape(pixels.shape)
-    points = surface.hit(projector.position_mm, projector.rays(pixels - bends).reshape(-1, 3), known_mm)
-    return step, points.reshape(*pixels.shape[:2], 3).astype(np.float32), bends.astype(np.float32)
+def residual_fields(
+    scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface
+) -> tuple[list[SmoothField], Array]:
+    """Fields that add up to what the lens misses, and what they leave at each corner."""
+    left, weights = _lens_misses(scan, projector, cameras, surface)
+    fitted, fields = (weights > 0) & scan.for_fitting, []
+    for _ in range(_PASSES):  # a field that spans hundreds of pixels is too stiff to find the last tenth of one
+        fields.append(fit_field(scan.projector_px[fitted], left[fitted], weights[fitted]))
+        bends = fields[-1].at(scan.projector_px)
+        left = left - bends
+        if rms(bends[fitted]) < _SLIGHT_BEND_PX / 10:
+            break
+    return fields, left
 
 
 def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface) -> PointMap:
     scan = scan.where(scan.on_screen)
-    misses, weights = lens_misses(scan, projector, cameras, surface)
-    fitted, checked = (weights > 0) & ~scan.held_out, (weights > 0) & scan.held_out
-    field = fit_field(scan.projector_px[fitted], misses[fitted], weights[fitted])
-    pixels = scan.projector_px[checked]
-    left = misses[checked] - field.at(pixels)
+    fields, left = residual_fields(scan, projector, cameras, surface)
+    checked = scan.held_out & np.isfinite(left[:, 0])
+    places, left = scan.projector_px[checked], left[checked]
     stray = length(left) > max(_STRAY_FACTOR * np.median(length(left)), _NEVER_STRAY_PX)
-    figures = rms(length(left[~stray])), _systematic_px(pixels[~stray], left[~stray]), float(stray.mean())
-    return PointMap(projector, *_follow_rays(projector, field, surface, scan.points_mm), *figures)
+    figures = rms(length(left[~stray])), shared_size(places[~stray], left[~stray]), float(stray.mean())
+    step = node_step_px(projector.lens.size, surface)
+    nodes = node_pixels(projector.lens.size, step)
+    bends = np.sum([field.at(nodes.reshape(-1, 2)) for field in fields], axis=0).reshape(nodes.shape)
+    points = surface.hit(projector.position_mm, projector.rays(nodes - bends).reshape(-1, 3), scan.points_mm)
+    return PointMap(
+        projector, step, points.reshape(*nodes.shape[:2], 3).astype(np.float32), bends.astype(np.float32), *figures
+    )

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seamwright.fit.field import SmoothField
 from seamwright.fit.shape_fit import fit_shapes, refine_shape
-from seamwright.fit.shapes import AnyShape
+from seamwright.fit.shapes import AnyShape, Plane
 from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import Array, at_most, length, rms, robust_sigma
 from seamwright.model.bundle import SurfaceSummary
@@ -75,7 +76,6 @@ def _noise_mm(scans: Scans, shape: AnyShape) -> float:
 def _explains(shape: AnyShape, before: Scans, after: Scans) -> bool:
     """Dim things and things behind the screen are spill. Anything else that the shape leaves out counts against it."""
     attached = in_front = 0
-    facing = np.sign(shape.distances(np.zeros((1, 3))))
     for name, scan in after.items():
         if scan.on_screen.sum() < MIN_CORNERS:
             return False
@@ -83,10 +83,10 @@ def _explains(shape: AnyShape, before: Scans, after: Scans) -> bool:
         left_out = before[name].on_screen & ~scan.on_screen
         joined = _share_by_patch(scan, scan.on_screen) > 0
         attached += np.sum(left_out & joined & bright)
-        nearer = length(scan.points_mm) < np.median(length(scan.points_mm[scan.on_screen]))
-        in_front += np.sum(
-            left_out & ~joined & (nearer | (np.sign(shape.distances(scan.points_mm)) == facing) & bright)
-        )
+        ranges = length(scan.points_mm - scan.seen_from_mm)
+        nearer = ranges < np.median(ranges[scan.on_screen])
+        cameras_side = shape.distances(scan.points_mm) * shape.distances(scan.seen_from_mm) > 0
+        in_front += np.sum(left_out & ~joined & (nearer | (cameras_side & bright)))
     total = sum(scan.on_screen.sum() for scan in before.values())
     return bool(attached < _MAX_ATTACHED * total and in_front < _MAX_IN_FRONT * total)
 
@@ -110,6 +110,13 @@ def _follow(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape
 
 def _mesh(scans: Scans) -> Screen:
     return Screen(None, scans, summarise(None, _points(scans)), [])
+
+
+def flat_screen(scans: Scans) -> Screen:
+    """For points that one camera has laid on a plane."""
+    plane = Plane.through(_points(scans), np.empty(0))
+    summary = SurfaceSummary(plane.kind, "plane, as one camera must assume", plane.matrix(), None)
+    return Screen(DentedShape(plane, SmoothField.zero(3, 1)), scans, summary, [])
 
 
 def choose_screen(scans: Scans, kind: str) -> Screen:

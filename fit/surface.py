@@ -40,6 +40,9 @@ class DentedShape:
         """Those of the shape: dents tilt them by too little to slow a search."""
         return unit(self.shape.gradients(points))
 
+    def nearest(self, points: Array) -> Array:
+        return np.asarray(points - self.normals(points) * self.distances(points)[:, None])
+
     def by_step(self, points: Array) -> Array:
         return np.hstack([self.shape.by_step(points), -self.dents.bumps(_above(self.shape, points)[1])])
 

@@ -11,6 +11,7 @@ from seamwright.model.device import Device
 from seamwright.model.sightings import Scan
 from seamwright.model.transfer import Transfer
 
+_ORIGIN = np.zeros(3)
 _CORNERS = 600
 _UPPER = np.triu_indices(3)
 _RESTARTS, _EVALUATIONS = 12, 1500
@@ -31,12 +32,12 @@ def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array) -> Tra
     turn, epipole = projector.lens.matrix() @ pose.rotation, projector.lens.matrix() @ pose.translation_mm
     if isinstance(shape, Plane):
         homography = d * turn - 2 * np.outer(epipole, q)
-        return Transfer(homography / np.linalg.norm(homography[2]), np.zeros((3, 3)), np.zeros(3))
+        return Transfer(_ORIGIN, homography / np.linalg.norm(homography[2]), np.zeros((3, 3)), np.zeros(3))
     linear, under_root = d * turn - np.outer(epipole, q), np.outer(q, q) - d * inner
     sign = np.sign(np.median(d + points_mm @ q))  # at the points themselves w is 1
     # Scaled by norms: single entries, which the paper divides by, can vanish.
     scale, root_scale = np.linalg.norm(linear[2]), np.linalg.norm(under_root)
-    return Transfer(linear / scale, under_root / root_scale, sign * epipole * np.sqrt(root_scale) / scale)
+    return Transfer(_ORIGIN, linear / scale, under_root / root_scale, sign * epipole * np.sqrt(root_scale) / scale)
 
 
 def _vector(transfer: Transfer) -> Array:
@@ -46,8 +47,8 @@ def _vector(transfer: Transfer) -> Array:
 
 def _transfer(vector: Array) -> Transfer:
     if len(vector) == 9:
-        return Transfer(vector.reshape(3, 3), np.zeros((3, 3)), np.zeros(3))
-    return Transfer(vector[:9].reshape(3, 3), vector[[[9, 10, 11], [10, 12, 13], [11, 13, 14]]], vector[15:])
+        return Transfer(_ORIGIN, vector.reshape(3, 3), np.zeros((3, 3)), np.zeros(3))
+    return Transfer(_ORIGIN, vector[:9].reshape(3, 3), vector[[[9, 10, 11], [10, 12, 13], [11, 13, 14]]], vector[15:])
 
 
 def _misses(vector: Array, directions: Array, pixels: Array) -> Array:
@@ -94,15 +95,12 @@ def nelder_mead(transfer: Transfer, directions: Array, pixels: Array) -> Transfe
     return _transfer(vector)
 
 
-def fit_transfer(shape: AnyShape, projector: Device, scan: Scan, camera: Device) -> FittedTransfer:
-    """`camera` is the first one, which stands at the room's origin."""
-    seen = scan.on_screen & np.isfinite(scan.sigma_px[:, 0])
-    fitted, checked = scan.where(at_most(_CORNERS, seen & ~scan.held_out)), scan.where(seen & scan.held_out)
+def fit_transfer(shape: AnyShape, projector: Device, scan: Scan) -> FittedTransfer:
+    fitted, checked = scan.where(at_most(_CORNERS, scan.for_fitting)), scan.where(scan.on_screen & scan.held_out)
     linear = linear_transfer(shape, projector, fitted.points_mm)
-    refined = nelder_mead(linear, camera.rays(fitted.camera_px[:, 0]), fitted.projector_px)
-    directions = camera.rays(checked.camera_px[:, 0])
+    refined = nelder_mead(linear, unit(fitted.points_mm), fitted.projector_px)
     return FittedTransfer(
-        refined, *(rms(length(t.pixels(directions) - checked.projector_px)) for t in (linear, refined))
+        refined, *(rms(length(t.pixels(checked.points_mm) - checked.projector_px)) for t in (linear, refined))
     )
 
 

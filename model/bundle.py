@@ -47,12 +47,15 @@ class Projector:
     device: Device | None
     transfer: Transfer | None
     errors: Errors | None
+    uvs: Array | None = None  # (height, width, 2) float32: what a mapping of kind uv takes in place of the points
 
     def __post_init__(self) -> None:
         if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3):
             raise ValueError("the point map does not suit the projector's size")
         if self.weights.shape != self.size[::-1] or self.weights.dtype != np.uint16:
             raise ValueError("the weights do not suit the projector's size")
+        if self.uvs is not None and self.uvs.shape != (*self.size[::-1], 2):
+            raise ValueError("the UVs do not suit the projector's size")
 
     @property
     def coverage(self) -> float:
@@ -64,6 +67,10 @@ class Projector:
         points = per_pixel(self.points_mm, self.step_px, self.size)
         points[self.weights == 0] = np.nan
         return points
+
+    def mapped_points(self) -> Array:
+        """(height, width, 3) float32: what the mapping takes for each pixel."""
+        return self.pixel_points_mm() if self.uvs is None else np.pad(self.uvs, ((0, 0), (0, 0), (0, 1)))
 
     def pixel_weights(self) -> Array:
         return np.asarray(self.weights / np.float32(FULL_WEIGHT))

@@ -9,6 +9,7 @@ from seamwright.model.lens import LENS_PARAMETERS, Lens
 from seamwright.model.pose import Pose, motion_jacobian
 
 DEVICE_PARAMETERS = 6 + LENS_PARAMETERS
+ANCHOR = 1e16  # the information that pins a pose which defines a frame
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class Device:
     def moved(self, step: Array) -> "Device":
         return Device(self.lens.moved(step[6:]), Pose.from_vector(step[:6]) @ self.device_from_room)
 
+    def in_frame(self, old_from_new: Pose) -> "Device":
+        return Device(self.lens, self.device_from_room @ old_from_new)
+
     def step_from(self, start: "Device") -> Array:
         """The step that moves `start` here."""
         motion = self.device_from_room @ start.device_from_room.inverse()
@@ -55,13 +59,15 @@ class Device:
 class CameraRig:
     """Calibrated cameras, and how firmly the boards hold them."""
 
-    cameras: dict[str, Device]
+    cameras: dict[str, Device]  # each in the frame of its group, whose first camera stands at the origin
+    groups: list[list[str]]  # cameras that saw the board together, so that the poses between them are known
     information: Array  # inverse covariance of all cameras' steps, in the order of `cameras`
     rms_px: float | None  # on the boards; None for a calibration from a file
+    room_from_screen_board: Pose | None  # of the board lying on a flat screen, if it was photographed there
     notes: list[str]
     doubts: list[str]
 
     @property
-    def baseline_mm(self) -> float:
-        first, second = list(self.cameras.values())[:2]
-        return float(np.linalg.norm(first.position_mm - second.position_mm))
+    def baseline_mm(self) -> float | None:
+        pairs = (group for group in self.groups if len(group) > 1)
+        return next((float(np.linalg.norm(self.cameras[pair[1]].position_mm)) for pair in pairs), None)

@@ -37,8 +37,11 @@ def unreadable(path: Path, error: OSError) -> SeamwrightError:
 
 
 def read_text(path: Path) -> str:
+    return decode_text(read_bytes(path, MAX_TEXT_BYTES))
+
+
+def decode_text(data: bytes) -> str:
     """Text with plain newlines. Bytes in an unknown code page become U+FFFD, which is harmless in a comment."""
-    data = read_bytes(path, MAX_TEXT_BYTES)
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -1,10 +1,17 @@
-"""OpenCV's pinhole lens, with the derivatives that fitting needs."""
+"""Pinhole and fisheye lenses under OpenCV's distortion, with the derivatives that fitting needs.
+
+A direction first becomes an ideal position, whose distance from the axis is the tangent of its angle for a pinhole
+and the angle itself for a fisheye. That is then distorted and scaled.
+"""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
-from seamwright.model.arrays import Array, Size, homogeneous, length, unit
+from seamwright.model.arrays import Array, Size, dot, homogeneous, length, unit
+
+LensKind = Literal["pinhole", "fisheye"]
 
 LENS_PARAMETERS = 9  # fx fy cx cy k1 k2 p1 p2 k3; the rational terms k4 to k6 are kept as given
 
@@ -15,6 +22,7 @@ class Lens:
     focal_px: Array  # a mirrored image has a negative fx
     centre_px: Array
     distortion: Array = field(default_factory=lambda: np.zeros(8))  # k1 k2 p1 p2 k3 k4 k5 k6
+    kind: LensKind = "pinhole"
 
     @property
     def mirrored(self) -> bool:
@@ -38,7 +46,7 @@ class Lens:
 
     def project(self, points: Array) -> Array:
         """Pixels of points (..., 3) in the lens's frame: x right, y down, z forward."""
-        return np.asarray(self._distort(points[..., :2] / points[..., 2:]) * self.focal_px + self.centre_px)
+        return np.asarray(self._distort(self._ideal(points)) * self.focal_px + self.centre_px)
 
     def rays(self, pixels: Array) -> Array:
         """Unit directions of pixels (..., 2); NaN where the distortion cannot be undone."""
@@ -54,26 +62,40 @@ class Lens:
                 step = np.stack([yy * miss[..., 0] - xy * miss[..., 1], xx * miss[..., 1] - xy * miss[..., 0]], -1)
                 ideal -= step / (xx * yy - xy * xy)[..., None]
             ideal[unsettled] = np.nan
-            return unit(homogeneous(ideal))
+            if self.kind == "pinhole":
+                return unit(homogeneous(ideal))
+            angle = length(ideal)[..., None]
+            return np.where(angle < np.pi, np.concatenate([ideal * np.sinc(angle / np.pi), np.cos(angle)], -1), np.nan)
 
     def faces(self, points: Array) -> Array:
         """Whether points lie in the cone around the frame. Beyond it the polynomial folds back into the frame."""
         corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * self.size
-        rays = self.rays(corners)
-        reach = np.fmax(length(rays[:, :2]) / rays[:, 2], length((corners - self.centre_px) / self.focal_px)).max()
-        return np.asarray(length(points[..., :2]) < 1.15 * reach * points[..., 2])
+        reach = np.fmax(length(self._ideal(self.rays(corners))), length((corners - self.centre_px) / self.focal_px))
+        radii = np.linspace(0, 1.15 * reach.max(), 200)
+        above, below = self._radial(radii**2)
+        widest = radii[np.append(np.diff(radii * above / below) > 0, False).argmin()]
+        angle = widest if self.kind == "fisheye" else np.arctan(widest)
+        return np.asarray(points[..., 2] > np.cos(min(angle, np.pi)) * length(points))
 
     def by_point(self, points: Array) -> Array:
         """(n, 2, 3): the derivative of `project` by the point."""
-        ideal = points[:, :2] / points[:, 2:]
-        xx, xy, yy = self._distortion_slopes(ideal)
-        x, y = ideal.T
-        rows = np.stack([xx, xy, -xx * x - xy * y, xy, yy, -xy * x - yy * y], axis=1).reshape(-1, 2, 3)
-        return np.asarray(rows * (self.focal_px / points[:, 2:])[..., None])
+        across, ahead, scale = points[:, :2], points[:, 2], self._ideal_scale(points)
+        if self.kind == "pinhole":
+            by_across, by_ahead = np.zeros(len(points)), -(scale**2)
+        else:
+            squares = dot(points, points)
+            by_across, by_ahead = (
+                (ahead / squares - scale) / np.maximum(dot(across, across), 1e-12 * squares),
+                -1 / squares,
+            )
+        slopes = np.column_stack([across * by_across[:, None], by_ahead])
+        by_point = np.eye(2, 3) * scale[:, None, None] + across[:, :, None] * slopes[:, None]
+        xx, xy, yy = self._distortion_slopes(across * scale[:, None])
+        return np.asarray(np.stack([xx, xy, xy, yy], axis=1).reshape(-1, 2, 2) @ by_point * self.focal_px[:, None])
 
     def by_parameters(self, points: Array) -> Array:
         """(n, 2, 9): the derivative of `project` by `vector`."""
-        ideal = points[:, :2] / points[:, 2:]
+        ideal = self._ideal(points)
         x, y = ideal.T
         r2 = x * x + y * y
         jacobian = np.zeros((len(points), 2, LENS_PARAMETERS))
@@ -86,6 +108,15 @@ class Lens:
         jacobian[:, :, 7] = np.column_stack([r2 + 2 * x * x, 2 * x * y])
         jacobian[:, :, 4:] *= self.focal_px[:, None]
         return jacobian
+
+    def _ideal_scale(self, points: Array) -> Array:
+        if self.kind == "pinhole":
+            return np.asarray(1 / points[..., 2])
+        across = np.maximum(length(points[..., :2]), 1e-9)
+        return np.asarray(np.arctan2(across, points[..., 2]) / across)
+
+    def _ideal(self, points: Array) -> Array:
+        return np.asarray(points[..., :2] * self._ideal_scale(points)[..., None])
 
     def _radial(self, r2: Array) -> tuple[Array, Array]:
         k1, k2, _, _, k3, k4, k5, k6 = self.distortion

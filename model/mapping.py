@@ -8,14 +8,14 @@ import numpy as np
 from seamwright.model.arrays import Array
 from seamwright.model.pose import Pose
 
-MappingKind = Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective"]
+MappingKind = Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "uv"]
 
 
 def chart(kind: MappingKind, points: Array) -> Array:
     """Two coordinates, rightward and upward, for points in a frame with x right, y up and -z ahead."""
     right, up, ahead = points[..., 0], points[..., 1], -points[..., 2]
     match kind:
-        case "flat":
+        case "flat" | "uv":
             pair = right, up
         case "cylindrical":
             pair = np.arctan2(right, ahead), up

@@ -19,3 +19,8 @@ def per_pixel(nodes: Array, step_px: int, size: Size) -> Array:
     """Bilinear values at every pixel, as float32; NaN where one of the four nodes is."""
     shrink = np.eye(2, 3) / step_px
     return cv2.warpAffine(nodes.astype(np.float32), shrink, size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+
+
+def node_areas(points_mm: Array) -> Array:
+    """The surface's normal at each node, as long as the area that the node stands for."""
+    return np.cross(np.gradient(points_mm, axis=0), np.gradient(points_mm, axis=1))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array
+from seamwright.model.arrays import Array, perpendiculars, unit
 
 
 def rotation_about(vector: Array) -> Array:
@@ -33,6 +33,9 @@ class Pose:
         turn = small if self.rotation.trace() > 3 - 1e-8 else cv2.Rodrigues(self.rotation)[0].ravel()
         return np.concatenate([turn, self.translation_mm])
 
+    def matrix(self) -> Array:
+        return np.block([[self.rotation, self.translation_mm[:, None]], [np.eye(1, 4, 3)]])
+
     def apply(self, points: Array) -> Array:
         return np.asarray(points @ self.rotation.T + self.translation_mm)
 
@@ -41,6 +44,38 @@ class Pose:
 
     def __matmul__(self, first: "Pose") -> "Pose":
         return Pose(self.rotation @ first.rotation, self.apply(first.translation_mm))
+
+
+def looking_along(direction: Array) -> Array:
+    """A rotation that turns the direction onto +z."""
+    forward = unit(direction)
+    right = perpendiculars(forward)[0]
+    return np.array([right, np.cross(forward, right), forward])
+
+
+def pose_from_rays(points: Array, rays: Array) -> Pose | None:
+    """The pose from which points lie along unit rays, which may spread as widely as a fisheye's."""
+    known = np.isfinite(rays[:, 0])
+    if known.sum() < 4:
+        return None
+    turn = looking_along(rays[known].mean(axis=0))
+    turned = rays @ turn.T
+    ahead = turned[:, 2] > 0.3
+    try:
+        ideal = turned[ahead, :2] / turned[ahead, 2:]
+        found, spin, move = cv2.solvePnP(points[ahead], ideal, np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_SQPNP)
+    except cv2.error:  # too few points, or all in a line
+        return None
+    return Pose(turn.T, np.zeros(3)) @ Pose.from_vector(np.concatenate([spin.ravel(), move.ravel()])) if found else None
+
+
+def align(source: Array, target: Array) -> tuple[Pose, float]:
+    """The rigid motion that best takes points to their targets, and how much larger the targets are."""
+    a, b = source - source.mean(axis=0), target - target.mean(axis=0)
+    left, _, right = np.linalg.svd(b.T @ a)
+    rotation = left * [1, 1, np.linalg.det(left @ right)] @ right
+    scale = float(np.sum(a @ rotation.T * b) / np.sum(a * a))
+    return Pose(rotation, target.mean(axis=0) - rotation @ source.mean(axis=0)), scale
 
 
 def motion_jacobian(points: Array) -> Array:
@@ -53,5 +88,6 @@ def motion_jacobian(points: Array) -> Array:
     return jacobian
 
 
-# The room's frame is the first camera's, turned so that y is up and z points back at the viewer.
+UNMOVED = Pose(np.eye(3), np.zeros(3))
+# Until marks or a CAD model say otherwise, the room's frame is the first camera's, with y up and z back.
 FIRST_CAMERA_FROM_ROOM = Pose(np.diag([1.0, -1.0, -1.0]), np.zeros(3))

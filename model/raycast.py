@@ -23,6 +23,14 @@ class Hits:
     mesh: Array  # the number of the mesh, in the order of adding; -1 for a miss
 
 
+@dataclass(frozen=True)
+class Nearest:
+    points: Array
+    normals: Array
+    triangle: Array
+    shares: Array  # (n, 2) of the triangle's second and third vertices
+
+
 class RayCaster:
     def __init__(self) -> None:
         try:
@@ -38,11 +46,18 @@ class RayCaster:
         self._scene.add_triangles(vertices.astype(np.float32), triangles.astype(np.uint32))
 
     def cast(self, origin: Array, rays: Array) -> Hits:
-        """`rays` are (n, 3); one that is NaN misses."""
+        """`rays` are (n, 3), from one origin or one each; one that is NaN misses."""
         lines = np.empty((len(rays), 6), np.float32)
-        lines[:, :3], lines[:, 3:] = origin, np.nan_to_num(rays, nan=1)
+        lines[:, :3], lines[:, 3:] = np.nan_to_num(origin), np.nan_to_num(rays, nan=1)
         found = self._scene.cast_rays(lines)
         reach = found["t_hit"].numpy()
         points = origin + np.where(np.isfinite(reach), reach, np.nan)[:, None] * rays
         mesh = np.where(np.isfinite(points[:, 0]), found["geometry_ids"].numpy().astype(np.int64), -1)
         return Hits(points, found["primitive_normals"].numpy(), mesh)
+
+    def nearest(self, points: Array) -> Nearest:
+        """`points` are (n, 3) and finite."""
+        found = self._scene.compute_closest_points(np.ascontiguousarray(points, np.float32))
+        return Nearest(
+            *(found[key].numpy() for key in ("points", "primitive_normals", "primitive_ids", "primitive_uvs"))
+        )

@@ -16,6 +16,7 @@ from seamwright.model.arrays import Array, length, pixel_grid, sample
 _SAMPLES = 13
 _REACH = 0.45  # half the patch's side, in cells
 _EDGE_WIDTHS = (0.25, 0.25, 0.12, 0.12)  # in cells: wide to find the corner, then narrow to shut out noise
+_MAX_BEND = 0.8  # in cells, from one cell to the next; more is a break in the surface
 _USUAL_BLUR = 0.08  # in cells, of lens and smoothing together
 _OFFSETS = (pixel_grid(_SAMPLES, _SAMPLES).reshape(-1, 2) / (_SAMPLES - 1) * 2 - 1) * _REACH
 
@@ -66,8 +67,25 @@ def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddle
     return Saddles(position, contrast, odd / np.maximum(np.abs(contrast), 1e-9))
 
 
-def bow_per_curvature() -> float:
+def _bow_per_curvature() -> float:
     """A bowed edge is found at its mean place along the patch. This is that offset over the edge's curvature."""
     along = np.linspace(0, _REACH, 100)
     weights = _edge_kernels(np.column_stack([0 * along, along]), 1)[:, 0] * np.tanh(along / _USUAL_BLUR)
     return float(np.average(along**2, weights=weights) + _USUAL_BLUR**2) / 2
+
+
+def unbowed(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int) -> Array:
+    """A curved screen or a wide lens bows the edges, which shifts each corner. Its neighbours tell by how much."""
+    margin = 2 * steps_per_cell
+    places = lattice + margin
+    grid = np.full((*(places.max(axis=0, initial=0) + margin + 1), 2), np.nan)
+    grid[*places.T] = camera_px
+    curvatures = np.zeros((len(places), 2))
+    for axis, step in enumerate(np.eye(2, dtype=np.int64)):
+        # From the least apt stencil to the most: off to a side at a rim, and as wide as a cell for less noise.
+        for middle, width in ((steps_per_cell,) * 2, (-steps_per_cell, steps_per_cell), (0, 1), (0, steps_per_cell)):
+            before, at, after = (grid[*(places + (middle + n * width) * step).T] for n in (-1, 0, 1))
+            bend = np.linalg.solve(axes, (before - 2 * at + after)[..., None])[..., 0] * (steps_per_cell / width) ** 2
+            unbroken = length(bend) < _MAX_BEND
+            curvatures[unbroken, 1 - axis] = bend[unbroken, 1 - axis]
+    return np.asarray(camera_px - _bow_per_curvature() * np.einsum("nij,nj->ni", axes, curvatures))

@@ -15,12 +15,8 @@ from seamwright.model.files import read_text
 
 MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
-_KEYWORD_KEYS = (
-    "kind",
-    "fit",
-    "unit",
-    "format",
-)  # their values are words of ours, so their letter case carries nothing
+# Their values are words of ours, so their letter case carries nothing.
+_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens")
 
 
 def _usable_as_file_name(name: str) -> str:
@@ -57,6 +53,13 @@ class Table(BaseModel):
 
 
 T = TypeVar("T", bound=Table)
+
+
+def require_name(name: str) -> str:
+    try:
+        return _usable_as_file_name(name)
+    except ValueError as error:
+        raise SeamwrightError(f"The name {name!r} {error}.", "Choose another.") from error
 
 
 def require_distinct(names: Iterable[str], what: str) -> None:

@@ -37,6 +37,9 @@ class Correspondences:
     brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
     cell_map: CellMap
 
+    def where(self, chosen: Array) -> "Correspondences":
+        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:-1]})
+
 
 @dataclass(frozen=True)
 class Scan:
@@ -44,16 +47,21 @@ class Scan:
 
     pitch_px: int
     projector_px: Array  # (n, 2)
-    camera_px: Array  # (n, cameras, 2); NaN where a camera did not see the corner
-    sigma_px: Array  # (n, cameras); infinite there
+    camera_px: Array  # (n, views, 2); NaN where a view did not see the corner
+    sigma_px: Array  # (n, views); infinite there
     brightness: Array  # (n,)
     points_mm: Array  # (n, 3); NaN where only one camera saw the corner
+    seen_from_mm: Array  # (n, 3) the place of the first camera that saw the corner
     patch: Array  # (n,) a label, shared by corners that an unbroken surface joins
     on_screen: Array  # (n,) located, and not spilled light
 
     @property
     def located(self) -> Array:
         return np.asarray(np.isfinite(self.points_mm[:, 0]))
+
+    @property
+    def stereo(self) -> Array:
+        return np.asarray(np.isfinite(self.sigma_px).sum(axis=1) > 1)
 
     @property
     def lattice(self) -> Array:

@@ -8,13 +8,19 @@ import cv2
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.lens import LensKind
 from seamwright.model.mapping import MappingKind
 from seamwright.model.settings import Name, Positive, Side, Table, Triple, read_settings, require_distinct
 
 SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128
+MAX_CAMERAS = MAX_STATIONS = 32
 DEFAULT_GAMMA = 2.2
+MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 
+Unit = Literal["mm", "cm", "m", "in", "ft"]
+Pixel = tuple[float, float]
+FileName = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.replace("\\", "/"))]
 Squares = Annotated[int, Field(ge=4, le=100)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
@@ -67,8 +73,8 @@ class Board(Table):
 class Calibration(Table):
     """Camera lenses and poses that OpenCV has already found."""
 
-    files: list[str] = Field(min_length=1)
-    unit: Literal["mm", "cm", "m", "in"] = "mm"
+    files: list[FileName] = Field(min_length=1)
+    unit: Unit = "mm"
 
 
 class Patterns(Table):
@@ -107,10 +113,47 @@ class ProjectorEntry(Table):
     size: tuple[Side, Side]
     throw_ratio: Annotated[float, Field(ge=0.1, le=20)] | None = None
     gamma: Annotated[float, Field(ge=1, le=4)] = DEFAULT_GAMMA
+    lens: Literal["auto", LensKind, "free"] = "auto"
+    lens_file: FileName | None = None
+    mask: FileName | None = None
 
 
 class CameraEntry(Table):
     name: Name
+    lens: Literal["auto", LensKind] = "auto"
+    mask: FileName | None = None
+
+
+class Station(Table):
+    """One of the places to which the cameras were carried."""
+
+    name: Name
+    masks: dict[Name, FileName] = Field({})  # by camera
+
+
+class Cad(Table):
+    file: FileName
+    unit: Unit
+
+
+class Mark(Table):
+    """A point whose place in the room is known, and the pixels at which it was seen."""
+
+    at_mm: Triple
+    camera_px: dict[Name, Pixel] = Field({})
+    projector_px: dict[Name, Pixel] = Field({}, max_length=1)
+    station: Name | None = None
+
+    @model_validator(mode="after")
+    def _seen_one_way(self) -> Self:
+        if bool(self.camera_px) == bool(self.projector_px):
+            raise ValueError("needs either camera_px or projector_px, such as camera_px = { left = [412, 300] }")
+        return self
+
+
+def _require_among(names: Iterable[str | None], known: Iterable[str], where: str, what: str) -> None:
+    for name in sorted(set(filter(None, names)) - set(known)):
+        raise ValueError(f"{where} names the {what} {name!r}, but there is none of that name")
 
 
 class Site(Table):
@@ -122,13 +165,30 @@ class Site(Table):
     blend: Blend = Blend()
     content: Content = Content()
     projector: list[ProjectorEntry] = Field(min_length=1, max_length=MAX_PROJECTORS)
-    camera: list[CameraEntry] = Field([], max_length=8)
+    camera: list[CameraEntry] = Field([], max_length=MAX_CAMERAS)
+    station: list[Station] = Field([], max_length=MAX_STATIONS)
+    cad: Cad | None = None
+    mark: list[Mark] = Field([], max_length=100)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_distinct((p.name for p in self.projector), "projector")
         require_distinct((c.name for c in self.camera), "camera")
+        require_distinct((s.name for s in self.station), "station")
         self.patterns.require_room(p.size for p in self.projector)
+        cameras = [camera.name for camera in self.camera]
+        for station in self.station:
+            _require_among(station.masks, cameras, f"station {station.name}", "camera")
+        for number, mark in enumerate(self.mark, 1):
+            _require_among(mark.camera_px, cameras, f"mark number {number}", "camera")
+            _require_among(mark.projector_px, (p.name for p in self.projector), f"mark number {number}", "projector")
+            _require_among([mark.station], (s.name for s in self.station), f"mark number {number}", "station")
+        if 0 < len(self.mark) < 3:
+            raise ValueError("has too few marks; three that are not in a line are needed")
+        if self.station and any(camera.mask for camera in self.camera):
+            raise ValueError("has stations, so a camera's masks belong under each station, as masks = { left = ... }")
+        if self.content.kind == "uv" and not self.cad:
+            raise ValueError('content kind "uv" needs a [cad] model to take them from')
         return self
 
 

@@ -7,13 +7,12 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from seamwright.model.arrays import Array, Size, length, pixel_grid, sample
-from seamwright.model.saddle import bow_per_curvature, find_saddles
+from seamwright.model.arrays import Array, Size, pixel_grid, sample
+from seamwright.model.saddle import find_saddles, unbowed
 from seamwright.model.sightings import CAMERA_GAMMA, UNLIT, CellMap, Correspondences
 
 _MAX_ASYMMETRY = 0.3
 _MIN_CELL_CAMERA_PX = 2.0
-_MAX_BEND = 0.8  # in cells, from one cell to the next; more is a break in the surface
 
 
 @dataclass(frozen=True)
@@ -70,23 +69,6 @@ def _guess(corners: Array, views: Array, counts: Array) -> tuple[Array, Array]:
     return np.einsum("ni,nij->nj", corners, view[:, :2]) + view[:, 2], view[:, :2].transpose(0, 2, 1)
 
 
-def _unbowed(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int) -> Array:
-    """On a curved screen the cells' edges bow, which shifts each corner. Its neighbours tell by how much."""
-    margin = 2 * steps_per_cell
-    places = lattice + margin
-    grid = np.full((*(places.max(axis=0, initial=0) + margin + 1), 2), np.nan)
-    grid[*places.T] = camera_px
-    curvatures = np.zeros((len(places), 2))
-    for axis, step in enumerate(np.eye(2, dtype=np.int64)):
-        # From the least apt stencil to the most: off to a side at a rim, and as wide as a cell for less noise.
-        for middle, width in ((steps_per_cell,) * 2, (-steps_per_cell, steps_per_cell), (0, 1), (0, steps_per_cell)):
-            before, at, after = (grid[*(places + (middle + n * width) * step).T] for n in (-1, 0, 1))
-            bend = np.linalg.solve(axes, (before - 2 * at + after)[..., None])[..., 0] * (steps_per_cell / width) ** 2
-            unbroken = length(bend) < _MAX_BEND
-            curvatures[unbroken, 1 - axis] = bend[unbroken, 1 - axis]
-    return np.asarray(camera_px - bow_per_curvature() * np.einsum("nij,nj->ni", axes, curvatures))
-
-
 def find_corners(cell_map: CellMap, checkers: Iterable[Checker], size: Size, pitch_px: int) -> Correspondences:
     size_cells = np.array(size) / cell_map.cell_px
     moments = _cell_moments(cell_map, size)
@@ -109,6 +91,6 @@ def find_corners(cell_map: CellMap, checkers: Iterable[Checker], size: Size, pit
         sigma = 0.08 * side * (saddles.asymmetry + 0.01)
         found.append((corners[good] * cell_map.cell_px, saddles.position_px[good], sigma[good], axes[good]))
     edges_px, camera_px, sigma_px, axes = map(np.concatenate, zip(*found, strict=True))
-    camera_px = _unbowed(np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px)
+    camera_px = unbowed(np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px)
     brightness = (sample(cell_map.swing, camera_px) / 255) ** CAMERA_GAMMA
     return Correspondences(pitch_px, edges_px - 0.5, camera_px, sigma_px, brightness, cell_map)

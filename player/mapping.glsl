@@ -25,7 +25,7 @@ vec2 chart(vec3 point) {
         return point.xy * angle_of(off_axis, ahead) / off_axis;
     }
     if (mapping_kind == PERSPECTIVE) return ahead > 0.0 ? point.xy / ahead : vec2(1e9);
-    return point.xy;
+    return point.xy;  // flat, and uv, whose points are the UVs themselves
 }
 
 vec2 place_of(vec3 point_mm) {

@@ -60,7 +60,9 @@ class Warper:
                 f"{projector.name}: this graphics card draws at most {self._largest} pixels a side.",
                 "Render on another machine.",
             )
-        texels = np.dstack([np.nan_to_num(projector.pixel_points_mm(), copy=False), projector.pixel_weights()])
+        mapped = projector.mapped_points()
+        weights = projector.pixel_weights() * np.isfinite(mapped[..., 0])
+        texels = np.dstack([np.nan_to_num(mapped, copy=False), weights])
         points = self._context.texture(projector.size, 4, texels, dtype="f4")
         points.filter = moderngl.NEAREST, moderngl.NEAREST
         canvas = self._context.renderbuffer(projector.size)

@@ -36,7 +36,9 @@ def board_poses(board: Board, cameras: Sequence[Optics], rng: np.random.Generato
     for tried in range(_TRIES):
         share = rng.uniform(0.3, 0.6) * (1 - 0.7 * tried / _TRIES)  # of the frame; farther off, the views overlap more
         ray = first.rays(rng.random(2) * first.size)
-        turn = rotation_about(rng.uniform(-1, 1, 3) * [0.6, 0.6, 0.4])
+        # The board is turned part of the way towards the camera, as a hand would at the edge of a wide view.
+        facing = rotation_about(np.cross(first.axes[2], np.nan_to_num(ray)) * (1 - ray @ first.axes[2]).clip(0, 0.3) * 3)
+        turn = first.axes @ facing @ first.axes.T @ rotation_about(rng.uniform(-1, 1, 3) * [0.6, 0.6, 0.4])
         pose = Pose(
             first.axes.T @ turn, first.position_mm + ray * 2 * half[0] * first.focal_px / (share * first.size[0])
         )
@@ -61,5 +63,5 @@ def light_from_board(board: Board, camera: Camera, poses: Sequence[Pose]) -> Ite
         texels_per_pixel = float(np.linalg.norm(eye)) / camera.optics.focal_px
         soft = cv2.GaussianBlur(printed, (0, 0), max(0.25 * texels_per_pixel, 0.5))
         with np.errstate(all="ignore"):
-            places = np.clip(texels[..., :2] / texels[..., 2:], -9, 3e4)
+            places = np.where(texels[..., 2:] > 0, np.clip(texels[..., :2] / texels[..., 2:], -9, 3e4), -9)
         yield camera.per_pixel(cv2.remap(soft, places, None, cv2.INTER_LINEAR, borderValue=(_BACKGROUND,)))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from seamwright.model.arrays import Array, dot, homogeneous, unit
-from seamwright.simulate.rig import Placed, PlannedDevice
+from seamwright.model.arrays import Array, dot, homogeneous, length, unit
+from seamwright.simulate.rig import Mirror, Placed, PlannedDevice, PlannedProjector
 
 
 def axes_of(placed: Placed) -> Array:
@@ -20,21 +20,56 @@ class Optics:
         self.name, self.size, self.position_mm = plan.name, plan.size, np.array(plan.at_mm)
         self.axes = axes_of(plan)
         self.focal_px = plan.throw_ratio * plan.size[0]
-        self._scale = self.focal_px * np.array([-1 if plan.mirrored else 1, 1])
+        self._scale = self.focal_px * np.array([-1 if plan.mirrored else 1, plan.pixel_aspect])
         self._centre = (np.array(plan.size) - 1) / 2 + np.multiply(plan.shift, plan.size)
-        self._barrel = plan.barrel
+        self._barrel, self._fisheye = plan.barrel, plan.lens == "fisheye"
+        self._mirror = plan.bounce if isinstance(plan, PlannedProjector) else None
 
     def rays(self, pixels: Array) -> Array:
+        """As they leave the lens. A fisheye is equisolid, which the calibration's is not."""
         seen = (pixels - self._centre) / self._scale
-        return unit(homogeneous(seen / (1 - self._barrel * dot(seen, seen))[..., None]) @ self.axes)
+        ideal = seen / (1 - self._barrel * dot(seen, seen))[..., None]
+        if not self._fisheye:
+            return unit(homogeneous(ideal) @ self.axes)
+        squares = dot(ideal, ideal)[..., None]
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.concatenate([ideal * np.sqrt(1 - squares / 4), 1 - squares / 2], axis=-1) @ self.axes)
+
+    def sent(self, pixels: Array) -> tuple[Array, Array]:
+        """The origins and directions of rays (n, 3) on their way into the room; NaN if they miss the mirror."""
+        rays = self.rays(pixels)
+        if not self._mirror:
+            return self.position_mm, rays
+        offset = self.position_mm - self._mirror.at_mm
+        with np.errstate(invalid="ignore"):
+            reach = -rays @ offset - np.sqrt((rays @ offset) ** 2 - offset @ offset + self._mirror.radius_mm**2)
+        normals = unit(offset + reach[:, None] * rays)
+        return self.position_mm + reach[:, None] * rays, rays - 2 * dot(rays, normals)[:, None] * normals
+
+    def _on_mirror(self, points_mm: Array, mirror: Mirror) -> Array:
+        """Where the normal halves the angle between the lens and each point."""
+        normals = unit(unit(self.position_mm - mirror.at_mm) + unit(points_mm - mirror.at_mm))
+        for _ in range(25):
+            spots = mirror.at_mm + mirror.radius_mm * normals
+            normals = unit(normals + unit(unit(self.position_mm - spots) + unit(points_mm - spots)))
+        return np.asarray(mirror.at_mm + mirror.radius_mm * normals)
 
     def pixels(self, points_mm: Array) -> Array:
         """NaN outside the frame."""
-        local = (points_mm - self.position_mm) @ self.axes.T
+        local = ((self._on_mirror(points_mm, self._mirror) if self._mirror else points_mm) - self.position_mm) @ self.axes.T
         with np.errstate(all="ignore"):
-            ideal = local[..., :2] / local[..., 2:]
+            depth = np.sqrt(length(local) * (length(local) + local[..., 2]) / 2) if self._fisheye else local[..., 2]
+            ideal = local[..., :2] / depth[..., None]
             seen = ideal * (2 / (1 + np.sqrt(1 + 4 * self._barrel * dot(ideal, ideal))))[..., None]
         pixels = seen * self._scale + self._centre
         x, y = pixels[..., 0], pixels[..., 1]
-        inside = (local[..., 2] > 0) & (x >= -0.5) & (y >= -0.5) & (x <= self.size[0] - 0.5) & (y <= self.size[1] - 0.5)
+        inside = (depth > 0) & (x >= -0.5) & (y >= -0.5) & (x <= self.size[0] - 0.5) & (y <= self.size[1] - 0.5)
         return np.where(inside[..., None], pixels, np.nan)
+
+    def footprints(self, pixels: Array, points_mm: Array, normals: Array) -> Array:
+        """The area in square mm that each pixel lights on the surface at its point."""
+        sides = []
+        for step in np.eye(2):
+            origins, rays = self.sent(pixels + step)
+            sides.append(origins + rays * (dot(points_mm - origins, normals) / dot(rays, normals))[:, None] - points_mm)
+        return length(np.cross(*sides))

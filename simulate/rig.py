@@ -2,10 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from seamwright.model.lens import LensKind
+from seamwright.model.pose import rotation_about
 from seamwright.model.settings import Name, Positive, Side, Table, Triple, require_distinct
-from seamwright.model.site import MAX_PROJECTORS, Board, Content, Patterns, Site, Version
+from seamwright.model.site import MAX_CAMERAS, MAX_PROJECTORS, MAX_STATIONS, Board, Content, Patterns, Site, Version
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -49,6 +52,32 @@ class PlannedDevice(Placed):
     shift: tuple[float, float] = (0, 0)
     barrel: Annotated[float, Field(ge=-0.1, le=0.2)] = 0
     mirrored: bool = False
+    lens: LensKind = "pinhole"
+    pixel_aspect: Annotated[float, Field(ge=0.25, le=4)] = 1
+
+
+class Mirror(Table):
+    """The outside of a sphere."""
+
+    at_mm: Triple
+    radius_mm: Positive
+
+
+class PlannedProjector(PlannedDevice):
+    bounce: Mirror | None = None
+
+
+class PlannedStation(Table):
+    """The cameras, turned right by `yaw` about the room's y axis and then moved by `at_mm`."""
+
+    name: Name
+    at_mm: Triple = (0, 0, 0)
+    yaw: float = 0
+
+    def carried(self, camera: PlannedDevice) -> PlannedDevice:
+        turn = rotation_about(np.array([0, -np.radians(self.yaw), 0]))
+        places = {key: tuple(turn @ getattr(camera, key) + self.at_mm) for key in ("at_mm", "aim_mm")}
+        return camera.model_copy(update=places)
 
 
 class Photos(Table):
@@ -63,8 +92,9 @@ class Rig(Table):
     version: Version = 1
     screen: list[Thing] = Field(min_length=1, max_length=64)
     obstacle: list[Thing] = Field([], max_length=64)
-    projector: list[PlannedDevice] = Field(min_length=1, max_length=MAX_PROJECTORS)
-    camera: list[PlannedDevice] = Field(min_length=2, max_length=8)
+    projector: list[PlannedProjector] = Field(min_length=1, max_length=MAX_PROJECTORS)
+    camera: list[PlannedDevice] = Field(min_length=1, max_length=MAX_CAMERAS)
+    station: list[PlannedStation] = Field([], max_length=MAX_STATIONS)
     photos: Photos = Photos()
     board: Board = Board(squares=(10, 7), square_mm=50)
     patterns: Patterns = Patterns()
@@ -74,6 +104,7 @@ class Rig(Table):
     def _makes_a_site(self) -> Self:
         require_distinct((p.name for p in self.projector), "projector")
         require_distinct((c.name for c in self.camera), "camera")
+        require_distinct((s.name for s in self.station), "station")
         self.patterns.require_room(p.size for p in self.projector)
         return self
 
@@ -85,5 +116,6 @@ class Rig(Table):
             "content": self.content,
             "projector": [{"name": p.name, "size": p.size} for p in self.projector],
             "camera": [{"name": c.name} for c in self.camera],
+            "station": [{"name": s.name} for s in self.station],
         }
         return Site.model_validate(tables)

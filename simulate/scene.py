@@ -44,7 +44,7 @@ class Scene:
             self._caster.add(_vertices(thing, rng), grid_triangles(_VERTICES, _VERTICES))
 
     def seen_by(self, device: Optics, pixels: Array) -> Hits:
-        return self._caster.cast(device.position_mm, device.rays(pixels))
+        return self._caster.cast(*device.sent(pixels))
 
     def on_screen(self, hits: Hits) -> Array:
         return np.asarray((hits.mesh >= 0) & (hits.mesh < self._screens))
@@ -56,17 +56,14 @@ class Scene:
         """NaN for points outside the frame or in shadow."""
         pixels = device.pixels(points_mm)
         inside = np.flatnonzero(np.isfinite(pixels[:, 0]))
-        offsets = points_mm[inside] - device.position_mm
-        gaps = length(self._caster.cast(device.position_mm, unit(offsets)).points - points_mm[inside])
-        pixels[inside[~(gaps < 1e-3 * length(offsets))]] = np.nan
+        gaps = length(self.seen_by(device, pixels[inside]).points - points_mm[inside])
+        pixels[inside[~(gaps < 1e-3 * length(points_mm[inside] - device.position_mm))]] = np.nan
         return pixels
 
     def light_from(self, projector: Optics, hits: Hits) -> tuple[Array, Array]:
         """The pixel that lights each hit, and how bright a white pixel makes it."""
         pixels = self.pixels_reaching(projector, hits.points)
         lit = np.isfinite(pixels[:, 0])
-        offsets = hits.points[lit] - projector.position_mm
         gain = np.zeros(len(lit), np.float32)
-        # A projector lights a wall square to its axis evenly.
-        gain[lit] = np.abs(dot(offsets, hits.normals[lit])) / (offsets @ projector.axes[2]) ** 3 * 1e6
+        gain[lit] = np.nan_to_num(1 / projector.footprints(pixels[lit], hits.points[lit], hits.normals[lit]))
         return np.nan_to_num(pixels).astype(np.float32), gain * self.reflectance(hits)

@@ -21,6 +21,7 @@ def look_up(image, pixels):
 @dataclass
 class Figures:
     seam_rms_px: float
+    worst_seam_rms_px: float  # of one pair of projectors
     coverage: float
     spill: float
     blend_error_p99: float
@@ -29,7 +30,7 @@ class Figures:
 
 class Truth:
     def __init__(self, rig):
-        self.scene, self.first_camera = Scene(rig), Optics(rig.camera[0])
+        self.scene, self.first_camera = Scene(rig), Optics(rig.station[0].carried(rig.camera[0]) if rig.station else rig.camera[0])
         self.projectors = {plan.name: Optics(plan) for plan in rig.projector}
 
     def in_room(self, points):
@@ -48,9 +49,8 @@ class Truth:
             pixels, hits, both = self.samples(a)
             there = self.scene.pixels_reaching(second, hits.points)
             both &= ((there > EDGE_PX) & (there < np.subtract(second.size, EDGE_PX))).all(axis=1)
-            for lamp in (first, second):
-                rays = hits.points - lamp.position_mm
-                both &= np.abs(np.sum(rays * hits.normals, axis=1)) > STEEPEST_COSINE * np.linalg.norm(rays, axis=1)
+            for lamp, own in ((first, pixels), (second, there)):
+                both &= np.abs(np.sum(lamp.sent(own)[1] * hits.normals, axis=1)) > STEEPEST_COSINE
             yield a, b, pixels[both], there[both], hits.points[both]
 
     def summed(self, images, points):
@@ -75,11 +75,13 @@ class Truth:
             totals.append(self.summed(weights, hits.points[known]))
             misses.append(np.linalg.norm(found[known] - self.in_room(hits.points[known]), axis=1))
         for a, b, here, there, points in self.overlaps():
-            pixel_mm = np.linalg.norm(points - self.projectors[a].position_mm, axis=1) / self.projectors[a].focal_px
+            lamp = self.projectors[a]
+            pixel_mm = np.sqrt(lamp.footprints(here, points, lamp.sent(here)[1]))
             seams.append(np.linalg.norm(look_up(maps[a], here) - look_up(maps[b], there), axis=1) / pixel_mm)
         seam = np.concatenate(seams)
         return Figures(
             np.sqrt(np.nanmean(seam**2)) if np.isfinite(seam).any() else np.nan,
+            max((np.sqrt(np.nanmean(own**2)) for own in seams if np.isfinite(own).any()), default=np.nan),
             np.concatenate(mapped).mean(),
             np.concatenate(spilled).mean(),
             np.percentile(np.abs(np.concatenate(totals) - 1), 99),

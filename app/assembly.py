@@ -1,0 +1,77 @@
+"""From a site's stages to its bundle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seamwright import verdict
+from seamwright.fit.placement import place_by_uvs, place_content
+from seamwright.fit.registration import model_uvs
+from seamwright.fit.transfer import follow
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.nodes import node_pixels
+from seamwright.model.pose import Pose
+from seamwright.model.site import ProjectorEntry
+from seamwright.pipeline import Pipeline
+
+
+def _projector(job: Pipeline, entry: ProjectorEntry) -> Projector:
+    errors, point_map, blended = job.errors(entry.name), job.adjustment.maps[entry.name], job.blend[entry.name]
+    if not blended.weights.any():
+        raise SeamwrightError(
+            f"{entry.name}: none of its frame could be placed on the screen.",
+            "Check its masks, and that nothing moved while it was photographed.",
+        )
+    fitted, pixels = job.transfers.get(entry.name), node_pixels(entry.size, point_map.step_px).reshape(-1, 2)
+    transfer = follow(fitted.transfer, blended.points_mm.reshape(-1, 3), pixels) if fitted else None
+    device = None if job.optics[entry.name].free else point_map.device
+    return Projector(
+        entry.name,
+        entry.size,
+        entry.gamma,
+        point_map.step_px,
+        blended.points_mm,
+        blended.weights,
+        device,
+        transfer,
+        errors,
+    )
+
+
+def _in_room(projector: Projector, room_from_scan: Pose) -> Projector:
+    return replace(
+        projector,
+        points_mm=room_from_scan.apply(projector.points_mm).astype(np.float32),
+        device=projector.device.in_frame(room_from_scan.inverse()) if projector.device else None,
+        transfer=projector.transfer.moved(room_from_scan) if projector.transfer else None,
+    )
+
+
+def assemble(job: Pipeline) -> Bundle:
+    site, cad = job.site, job.inputs.cad
+    if site.content.kind == "uv" and site.cad and cad and cad.uvs is None:
+        raise SeamwrightError(
+            f"{site.cad.file} has no UVs.", "Unwrap the model and export it with them, as OBJ or glTF."
+        )
+    job.inputs.keys  # noqa: B018 - finds missing files before any long work
+    rig = job.cameras
+    for entry in site.projector:
+        job.decoded(entry)
+    scanned = [_projector(job, entry) for entry in site.projector]
+    adjusted, registration = job.adjustment, job.registration
+    room_from_scan, scan_from_room = registration.room_from_scan, registration.room_from_scan.inverse()
+    projectors = [_in_room(projector, room_from_scan) for projector in scanned]
+    if site.content.kind == "uv" and cad:
+        projectors = [replace(p, uvs=model_uvs(cad, p.pixel_points_mm())) for p in projectors]
+        mapping, content_size = place_by_uvs(site.content, projectors)
+    else:
+        mapping, content_size = place_content(site.content, adjusted.shape, scanned, room_from_scan)
+    surface = adjusted.summary
+    if surface.quadric is not None:
+        surface = replace(surface, quadric=scan_from_room.matrix().T @ surface.quadric @ scan_from_room.matrix())
+    cameras = {name: camera.in_frame(scan_from_room) for name, camera in adjusted.viewpoints.named.items()}
+    notes = rig.notes + job.survey.notes + registration.notes + verdict.notes(projectors, site.projector)
+    doubts = rig.doubts + job.survey.doubts + job.screen.doubts + registration.doubts
+    doubts += verdict.doubts(projectors, adjusted.maps, job.blend, job.survey, rig.rms_px)
+    return Bundle(surface, mapping, content_size, projectors, cameras, notes, doubts)

@@ -1,0 +1,146 @@
+"""A site's files, and the fingerprint of all that each stage depends on. Nothing here is computed or decoded."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+from seamwright.calib.opencv_file import read_opencv_calibration
+from seamwright.capture.recording import board_photos, has_folder, pattern_photos
+from seamwright.console import track
+from seamwright.fit.pose import Beliefs
+from seamwright.model.arrays import Size
+from seamwright.model.cad import CadModel, read_cad
+from seamwright.model.device import CameraRig
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.images import read_photo
+from seamwright.model.lens_file import read_lens
+from seamwright.model.site import MM_PER_UNIT, SITE_FILE, ProjectorEntry, read_site
+from seamwright.model.viewpoints import view_name
+from seamwright.patterns.sequence import frame_names, sequence_for
+from seamwright.photos import cameras_from_boards
+from seamwright.preparation import require_current_patterns
+from seamwright.results import contents, fingerprint
+
+
+def own_lens_file(folder: Path, projector: str) -> Path:
+    return folder / "lenses" / f"{projector}.toml"
+
+
+class Inputs:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.site = folder, read_site(folder)
+        self.file = folder / SITE_FILE
+        if not self.site.camera:
+            raise SeamwrightError(f"{self.file} names no camera.", "Give each camera a [[camera]] table with its name.")
+        stations: list[str | None] = [station.name for station in self.site.station] or [None]
+        self.views = {view_name(c.name, s): (c.name, s) for s in stations for c in self.site.camera}
+        self.first_station = stations[0]
+        self.lens_kinds: dict[str, str] = {camera.name: camera.lens for camera in self.site.camera}
+        if len(self.site.camera) == 1 and (self.site.station or self.site.surface.kind not in ("auto", "plane")):
+            raise SeamwrightError(
+                f"{self.file} names one camera, which sees no depth. It can do only a flat screen, from one place.",
+                "Add a second camera, or take out [surface] and [[station]].",
+            )
+
+    @property
+    def all_must_see(self) -> bool:
+        """With more views than a pair, each need see only some of the projectors."""
+        return len(self.views) <= 2
+
+    def _photos(self, entry: ProjectorEntry) -> dict[str, list[Path]]:
+        sequence, photos = sequence_for(self.site.patterns, entry.size), {}
+        require_current_patterns(self.folder, entry.name, sequence)
+        for view, (camera, station) in self.views.items():
+            steps = ["captures", entry.name, *filter(None, [station]), camera]
+            needed = steps[:-1] if len(self.site.camera) == 2 else steps  # a pair always shoots together
+            if self.all_must_see or has_folder(self.folder, *needed):
+                photos[view] = pattern_photos(self.folder, steps, f"{entry.name}, camera {view}", frame_names(sequence))
+        if not photos:
+            layout = Path("captures", entry.name, *["<station>"] * bool(self.site.station), "<camera>")
+            raise SeamwrightError(f"{entry.name}: there are no photos of it.", f"Put them in {self.folder / layout}.")
+        return photos
+
+    @cached_property
+    def captures(self) -> dict[str, dict[str, list[Path]]]:
+        """By projector and view."""
+        return {entry.name: self._photos(entry) for entry in self.site.projector}
+
+    @cached_property
+    def cameras(self) -> tuple[str, Callable[[], CameraRig]]:
+        """Their fingerprint, and how to find them."""
+        board, calibration, kinds = self.site.board, self.site.calibration, self.lens_kinds
+        if calibration:
+            firsts = {self.views[view][0]: paths[0] for own in self.captures.values() for view, paths in own.items()}
+            if len(kinds) > 2 or len(firsts) < len(kinds):
+                raise SeamwrightError(
+                    f"{self.file}: a [calibration] file describes one or two cameras, but more are named.",
+                    "Name only those, or calibrate them all from a [board].",
+                )
+            files = [self.folder / name for name in calibration.files]
+            sizes: dict[str, Size] = {camera: read_photo(firsts[camera]).shape[::-1] for camera in kinds}
+            fisheyes = [camera for camera, kind in kinds.items() if kind == "fisheye"]
+            key = fingerprint(calibration.unit, contents(files), sizes, fisheyes)
+            return key, lambda: read_opencv_calibration(files, calibration.unit, sizes, fisheyes)
+        if not board:
+            raise SeamwrightError(
+                f"{self.file} has neither [board] nor [calibration], so the cameras are unknown.",
+                "Describe the printed board under [board], or name an OpenCV file under [calibration].",
+            )
+        photos = {camera: board_photos(self.folder, camera) for camera in kinds}
+        key = fingerprint(board, kinds, {camera: [list(own), contents(own.values())] for camera, own in photos.items()})
+        return key, lambda: cameras_from_boards(photos, board, kinds)
+
+    @cached_property
+    def camera_masks(self) -> dict[str, Path]:
+        """By view."""
+        masks = {camera.name: camera.mask for camera in self.site.camera}
+        masks |= {view_name(camera, s.name): name for s in self.site.station for camera, name in s.masks.items()}
+        return {view: self.folder / name for view, name in masks.items() if name}
+
+    @cached_property
+    def projector_masks(self) -> dict[str, Path]:
+        return {entry.name: self.folder / entry.mask for entry in self.site.projector if entry.mask}
+
+    @cached_property
+    def _lens_files(self) -> dict[str, Path]:
+        paths = {p.name: path for p in self.site.projector if (path := own_lens_file(self.folder, p.name)).exists()}
+        return paths | {p.name: self.folder / p.lens_file for p in self.site.projector if p.lens_file}
+
+    @cached_property
+    def beliefs(self) -> list[Beliefs]:
+        files = self._lens_files
+        return [
+            Beliefs(p, read_lens(files[p.name], p.name, p.size) if p.name in files else None)
+            for p in self.site.projector
+        ]
+
+    @cached_property
+    def cad(self) -> CadModel | None:
+        cad = self.site.cad
+        return read_cad(self.folder / cad.file, MM_PER_UNIT[cad.unit]) if cad else None
+
+    @cached_property
+    def decode_keys(self) -> dict[str, str]:
+        return {
+            p.name: fingerprint(
+                self.site.patterns, p.size, {v: contents(own) for v, own in self.captures[p.name].items()}
+            )
+            for p in track(self.site.projector, "Checking photos", len(self.site.projector))
+        }
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        def of(files: dict[str, Path]) -> object:
+            return [list(files), contents(files.values())]
+
+        site = self.site
+        keys = {"triangulate": fingerprint(self.cameras[0], self.decode_keys, of(self.camera_masks))}
+        keys["surface"] = fingerprint(keys["triangulate"], site.surface)
+        lenses = [(entry.throw_ratio, entry.lens) for entry in site.projector], of(self._lens_files)
+        keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], lenses)
+        # The model's own triangles, since a glTF file may keep them in other files.
+        cad = fingerprint(site.cad, hashlib.sha256(self.cad.triangles_mm.tobytes()).hexdigest()) if self.cad else None
+        keys["register"] = fingerprint(keys["adjust"], site.mark, cad)
+        keys["blend"] = fingerprint(keys["register" if cad else "adjust"], site.blend, of(self.projector_masks))
+        return keys

@@ -1,0 +1,77 @@
+"""Measuring the lenses of the projectors that have photos in a site's lenses folder."""
+
+from pathlib import Path
+
+from seamwright.calib.detect import BoardView, Readings, find_board, likeliest_layout
+from seamwright.calib.projector import MeasuredLens, as_projector_sees, measure_lens
+from seamwright.capture.recording import has_folder, pattern_photos, subfolders
+from seamwright.console import err
+from seamwright.inputs import Inputs, own_lens_file
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.images import read_photo
+from seamwright.model.lens_file import write_lens
+from seamwright.model.sightings import Correspondences
+from seamwright.model.site import Board, ProjectorEntry
+from seamwright.patterns.sequence import frame_names, sequence_for
+from seamwright.photos import UnreadableError, decode_photos
+from seamwright.summary import Figures, lens_figures, show
+
+
+def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLens:
+    sequence, notes = sequence_for(inputs.site.patterns, entry.size), []
+    names = frame_names(sequence)
+    white = next(number for number, name in enumerate(names) if name.endswith("-white"))
+    found: dict[tuple[str, str], tuple[Readings, Correspondences]] = {}
+    for pose in subfolders(inputs.folder, "lenses", entry.name):
+        for camera in (
+            name for name in inputs.lens_kinds if has_folder(inputs.folder, "lenses", entry.name, pose, name)
+        ):
+            where = f"{entry.name}, pose {pose}, camera {camera}"
+            paths = pattern_photos(inputs.folder, ["lenses", entry.name, pose, camera], where, names)
+            try:
+                found[camera, pose] = find_board(read_photo(paths[white]), board), decode_photos(where, paths, sequence)
+            except UnreadableError as error:
+                notes.append(f"Left out {error.args[0]}")
+    layout = likeliest_layout(readings for readings, _ in found.values()) if found else 0
+    views: dict[str, dict[str, tuple[BoardView, BoardView]]] = {camera: {} for camera in inputs.lens_kinds}
+    for (camera, pose), (readings, seen) in found.items():
+        view = readings[layout][0]
+        if view and (lit := as_projector_sees(view, seen, entry)):
+            views[camera][pose] = view, lit
+        else:
+            cause = "too little of the patterns falls on the board" if view else "the white frame shows no board"
+            notes.append(f"Left out {entry.name}, pose {pose}, camera {camera}: {cause}.")
+    return measure_lens(entry, views, inputs.lens_kinds, notes)
+
+
+def _measure_all(folder: Path) -> dict[str, MeasuredLens]:
+    """Each is also written to its projector's own lens file, unless it is doubtful."""
+    inputs = Inputs(folder)
+    entries = [entry for entry in inputs.site.projector if subfolders(folder, "lenses", entry.name)]
+    if not entries or not inputs.site.board:
+        raise SeamwrightError(
+            f"{folder} has no {'photos of patterns on a board' if inputs.site.board else '[board] in its site.toml'}.",
+            f"Show a projector's patterns on the board in 5 poses, into {Path('lenses/<projector>/<pose>/<camera>')}.",
+        )
+    measured = {entry.name: _measure(inputs, entry, inputs.site.board) for entry in entries}
+    for name, own in measured.items():
+        if not own.doubts:
+            write_lens(own_lens_file(folder, name), own.lens)
+    return measured
+
+
+def report_lenses(folder: Path, as_json: bool) -> None:
+    measured = _measure_all(folder)
+    figures: Figures = {
+        name: {"rms_px": own.rms_px, "poses": own.poses, "focal_px": own.lens.focal_px.tolist()}
+        | {"centre_px": own.lens.centre_px.tolist(), "distortion": own.lens.distortion[:5].tolist()}
+        | lens_figures(own.lens)
+        | {"notes": own.notes, "doubts": own.doubts}
+        for name, own in measured.items()
+    }
+    for name, own in measured.items():
+        path = own_lens_file(folder, name)
+        sharing = f'Others of its model can share it: lens_file = "lenses/{path.name}"'
+        err.print(f"{name} is doubtful, so it was not saved." if own.doubts else f"Wrote {path}. {sharing}")
+    remarks = {kind: [words for own in figures.values() for words in own[kind]] for kind in ("notes", "doubts")}
+    show(figures if as_json else {"projectors": figures} | remarks, as_json)

@@ -1,0 +1,28 @@
+"""The numbered grid that a pen is to touch."""
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from seamwright.model.arrays import Array, Size
+
+_MARGIN = 0.03
+
+
+def grid_pixels(size: Size, counts: Size) -> Array:
+    """(n, 2) whole pixels, row by row."""
+    x, y = (np.rint(np.linspace(_MARGIN, 1 - _MARGIN, n) * (side - 1)) for n, side in zip(counts, size, strict=True))
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2).astype(np.int64)
+
+
+def grid_card(size: Size, counts: Size) -> Array:
+    card = Image.new("RGB", size)
+    draw, arm = ImageDraw.Draw(card), int(np.clip(np.min(np.divide(size, counts)) / 5, 3, 24))
+    font = ImageFont.load_default(max(1.1 * arm, 8))
+    for number, (x, y) in enumerate(grid_pixels(size, counts).tolist(), 1):
+        draw.line([x - arm, y, x + arm, y], "white")
+        draw.line([x, y - arm, x, y + arm], "white")
+        # The number goes towards the middle, so that none is cut off by the frame.
+        left, top = x < size[0] / 2, y < size[1] / 2
+        place = x + (4 if left else -4), y + (4 if top else -4)
+        draw.text(place, str(number), "yellow", font, ("l" if left else "r") + ("t" if top else "b"))
+    return np.asarray(card)
