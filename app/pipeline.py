@@ -14,7 +14,7 @@ from seamwright.console import err, track
 from seamwright.fit.adjustment import Adjustment, adjust
 from seamwright.fit.blend import Lamp, blend_weights
 from seamwright.fit.marks import Registration, frame_from_marks, judge_marks, locate_marks
-from seamwright.fit.mask import screen_mask
+from seamwright.fit.mask import screen_mask, with_edges
 from seamwright.fit.painted import allowed_pixels
 from seamwright.fit.pose import ProjectorOptics, find_optics
 from seamwright.fit.registration import near_model, register
@@ -172,7 +172,9 @@ class Pipeline:
     def _lamp(self, entry: ProjectorEntry) -> Lamp:
         point_map, scan = self.adjustment.maps[entry.name], self.adjustment.scans[entry.name]
         cameras, views = self.adjustment.viewpoints.named, self.decoded(entry)
-        mask = screen_mask(point_map, scan, [cameras[name] for name in views], [v.cell_map for v in views.values()])
+        seen = scan, [cameras[name] for name in views], [view.cell_map for view in views.values()]
+        point_map = point_map if self.adjustment.shape else with_edges(point_map, *seen)
+        mask = screen_mask(point_map, *seen)
         if self.inputs.cad and self.registration.cad_rms_mm is not None:
             in_room = self.registration.room_from_scan.apply(point_map.points_mm)
             mask &= near_model(self.inputs.cad.caster(), in_room, self.registration.cad_rms_mm)

@@ -12,7 +12,9 @@ from seamwright.fit.pose import Beliefs, ProjectorOptics
 from seamwright.fit.screen import Scans, Screen, summarise
 from seamwright.fit.shapes import AnyShape
 from seamwright.fit.single_views import found_by_projector, found_on_surface
-from seamwright.model.arrays import at_most, robust_sigma
+from seamwright.model.arrays import at_most, robust_sigma, sample
+from seamwright.model.nodes import node_pixels
+from seamwright.fit.edges import cliffs
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.device import CameraRig
 from seamwright.model.sightings import Scan
@@ -57,12 +59,27 @@ def _with_single_views(room: Room, scans: Sequence[Scan], surface: Surface) -> l
     return [found_on_surface(scan, p, cameras, surface) for scan, p in zip(scans, room.projectors, strict=True)]
 
 
-def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[Mesh, list[Scan]]:
-    """A projector stands far from the cameras, so as a further view it sharpens depth."""
-    scans = _relocated(room, scans, _slack(room, scans, free))
+def _with_projector_views(room: Room, scans: Sequence[Scan], free: Sequence[bool], on_trial: bool) -> list[Scan]:
     each = zip(scans, room.projectors, free, strict=True)
-    scans = [scan if f else found_by_projector(scan, p, room.viewpoints.devices) for scan, p, f in each]
-    return Mesh([scan.where(scan.for_fitting) for scan in scans], room.projectors), scans
+    return [scan if f else found_by_projector(scan, p, room.viewpoints.devices, on_trial) for scan, p, f in each]
+
+
+def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[PointMap], list[Scan]]:
+    """A projector stands far from the cameras, so as a further view it sharpens depth."""
+    scans = _with_projector_views(room, _relocated(room, scans, _slack(room, scans, free)), free, on_trial=False)
+    gaps = [cliffs(scan, p.position_mm, p.lens.size) for scan, p in zip(scans, room.projectors, strict=True)]
+    scans = [scan.where(~gap[*scan.lattice.T[::-1]]) for scan, gap in zip(scans, gaps, strict=True)]
+    maps, scans = _point_maps(room, scans, Mesh(scans, room.projectors, gaps))
+    for own, scan, gap in zip(maps, scans, gaps, strict=True):
+        # A ray through its own gap may have met another projector's sheet, at the wrong depth.
+        places = (node_pixels(own.size, own.step_px) + 0.5) / scan.pitch_px
+        own.points_mm[sample(gap.astype(np.float32), np.minimum(places, np.array(gap.shape[::-1]) - 1)) > 0] = np.nan
+    return maps, scans
+
+
+def _point_maps(room: Room, scans: list[Scan], surface: Surface) -> tuple[list[PointMap], list[Scan]]:
+    scans, cameras = _with_single_views(room, scans, surface), room.viewpoints.devices
+    return [map_points(scan, p, cameras, surface) for scan, p in zip(scans, room.projectors, strict=True)], scans
 
 
 def adjust(
@@ -84,15 +101,11 @@ def adjust(
         slack = _slack(room, scans, free)
         if done and room.surface:
             scans = _with_single_views(room, scans, room.surface)
-        room = adjust_jointly(
-            room, [scan.where(at_most(_CORNERS, scan.for_fitting)) for scan in scans], slack, rig, priors
-        )
+        used = scans if room.surface else _with_projector_views(room, scans, free, on_trial=True)
+        used = [scan.where(at_most(_CORNERS, scan.for_fitting)) for scan in used]
+        room = adjust_jointly(room, used, slack, rig, priors)
         scans = _relocated(room, scans, Slack([np.inf] * len(scans), slack.surface_mm))
-    surface, scans = (room.surface, scans) if room.surface else _mesh(room, scans, free)
-    scans = _with_single_views(room, scans, surface)
-    maps = [
-        map_points(scan, p, room.viewpoints.devices, surface) for scan, p in zip(scans, room.projectors, strict=True)
-    ]
+    maps, scans = _point_maps(room, scans, room.surface) if room.surface else _mesh(room, scans, free)
     shape, summary = room.surface.shape if room.surface else None, screen.summary
     if room.surface and stereo:
         points = np.concatenate([scan.points_mm[scan.on_screen] for scan in scans])

@@ -7,7 +7,8 @@ from seamwright.model.arrays import Array, dot, length, unit
 
 _PATCH_POINTS = 26
 _RIVALS = 64  # smooth patches that have a say about a place near a crease
-_ROUGH = 1.7  # times the usual misfit of a patch
+_NOISE_STRIDE, _NOISE_PATCHES, _NOISIEST = 7, 80, 4.0
+_ROUGH = 2.0  # times the usual misfit of a patch
 _SIDES = 3  # as in the corner of a room
 _SAME_SIDE, _OTHER_SIDE = np.cos(np.radians(3)), np.cos(np.radians(6))
 _WITNESSES, _AGREEING_SHARE = 24, 0.5
@@ -34,18 +35,22 @@ class Creases:
         turned = terms.transpose(0, 2, 1)
         shapes = np.linalg.solve(turned @ terms + 1e-3 * np.eye(6), turned @ heights)
         misfits = np.sqrt(np.mean((terms @ shapes - heights)[..., 0] ** 2, axis=1))
-        self._noise = float(np.median(misfits)) + 1e-6
+        # Noise varies with the angles of view. Take it from all round, where a crease spoils under half the patches.
+        some = slice(None, None, _NOISE_STRIDE)
+        count = min(_NOISE_PATCHES, len(points[some]))
+        nearby = np.median(misfits[some][KDTree(points[some]).query(points, count)[1]], axis=1)
+        noise = np.clip(nearby, np.median(misfits), _NOISIEST * np.median(misfits)) + 1e-6
         # A quadratic bends to a crease quite well, so its curvature must be ordinary too.
         bends = length(shapes[:, 3:, 0])
-        smooth = (misfits < _ROUGH * self._noise) & (bends < 3 * np.median(bends) + 2 * self._noise)
-        self.rough = ~smooth
+        smooth = (misfits < _ROUGH * noise) & (bends < 3 * np.median(bends) + 3 * noise)
+        self._rough = ~smooth
         self._middles, self._axes, self._radii, self._shapes = (
             a[smooth] for a in (middles, axes, radii, shapes[..., 0])
         )
-        self._misfits, self._smooth = misfits[smooth], KDTree(middles[smooth])
+        self._misfits, self._smooth = (misfits + noise)[smooth], KDTree(middles[smooth])
         moves = np.zeros(len(points))
-        moves[self.rough] = length(self._moves(points[self.rough]))
-        self._agrees = moves < 3 * self._noise
+        moves[self._rough] = length(self._moves(points[self._rough]))
+        self._agrees = moves < 4 * noise
 
     def _heights(self, places: Array, patches: Array) -> tuple[Array, Array]:
         """Over each of several patches: how far a place lies in front of it, and its normal there."""
@@ -69,7 +74,7 @@ class Creases:
         distances, patches = map(np.asarray, self._smooth.query(places, _RIVALS))
         heights, normals = self._heights(places, patches)
         reach = distances / self._radii[patches]
-        trust = np.where(reach < 2.6, 1 / ((reach**2 + 0.5) ** 3 * (self._misfits[patches] + self._noise) ** 2), 0)
+        trust = np.where(reach < 2.6, 1 / ((reach**2 + 0.5) ** 3 * self._misfits[patches] ** 2), 0)
         rows, unclaimed, sides = np.arange(len(places)), trust > 0, []
         for _ in range(_SIDES):
             likeness = dot(normals, normals[rows, (trust * unclaimed).argmax(axis=1), None])
@@ -97,7 +102,7 @@ class Creases:
     def sharpened(self, places: Array) -> Array:
         """Places on a rounded surface, moved onto the creases that the measured points bear out."""
         known = np.flatnonzero(np.isfinite(places[:, 0]))
-        known = known[self.rough[self._all.query(places[known])[1]]]
+        known = known[self._rough[self._all.query(places[known])[1]]]
         known = known[self._agrees[self._all.query(places[known], _WITNESSES)[1]].mean(axis=1) > _AGREEING_SHARE]
         sharpened = places.copy()
         sharpened[known] += np.nan_to_num(self._moves(places[known]))

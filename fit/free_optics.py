@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from seamwright.model.arrays import Array, Size, homogeneous, length, unit
 from seamwright.model.device import Device
 from seamwright.model.lens import Lens
+from seamwright.model.polynomial import Polynomial
 from seamwright.model.pose import Pose, looking_along
 from seamwright.model.sightings import Scan
 
@@ -26,9 +27,7 @@ def _equidistant(place: Array, points: Array, size: Size) -> Device:
 def _roughness(place: Array, points: Array, pixels: Array, size: Size) -> Array:
     """What a polynomial in the directions leaves of the pixels."""
     angles = _equidistant(place, points, size).project(points)
-    x, y = (angles / np.abs(angles).max()).T
-    terms = np.column_stack([x**i * y**j for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)])
-    return np.asarray((terms @ np.linalg.lstsq(terms, pixels)[0] - pixels).ravel())
+    return np.asarray((Polynomial.through(angles, pixels, _DEGREE).at(angles) - pixels).ravel())
 
 
 def _best_place(start: Array, points: Array, pixels: Array, size: Size) -> tuple[float, Array]:

@@ -5,17 +5,20 @@ the node's point, saw the node's own cell there.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
+from seamwright.fit.edges import carried_on
 from seamwright.fit.point_map import PointMap
 from seamwright.model.arrays import Array, distance_from, length, sample
 from seamwright.model.device import Device
 from seamwright.model.nodes import node_areas, node_pixels
 from seamwright.model.sightings import CAMERA_GAMMA, DIM, JUMP, UNLIT, CellMap, Scan
 
+_WIDEST_GAP = 6.0  # lattice steps across a depth jump
 _WIDEST_HOLE = 3.5  # lattice steps: a stain or a screw
 _WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width
 
@@ -37,8 +40,9 @@ def _spread(point_map: PointMap) -> Array:
     return np.asarray(np.where(np.isfinite(area), area, np.nanmax(area, initial=1)))
 
 
-def _votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
-    """Which nodes the camera confirms, which lie in its frame, and how many projector pixels one of its own spans."""
+def _cell_votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Array, Array, Array, float]:
+    """The nodes at which the camera saw their own cell, where it sees them, which lie in its frame, and how many
+    projector pixels one of its own spans."""
     seen_at = camera.pixels_facing(point_map.points_mm)
     in_frame = ((seen_at > -0.5) & (seen_at < np.array(camera.lens.size) - 0.5)).all(axis=-1)
     steps = length(np.diff(seen_at, axis=1))[in_frame[:, 1:] & in_frame[:, :-1]]
@@ -46,7 +50,25 @@ def _votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMa
     cells = sample(cell_map.cells, seen_at, UNLIT, cv2.INTER_NEAREST)
     offsets = np.abs((cells + 0.5) * cell_map.cell_px - 0.5 - node_pixels(point_map.size, point_map.step_px))
     agrees = (offsets < cell_map.cell_px / 2 + 2 * span + 3 * point_map.error_px + 1).all(axis=-1)
-    agrees &= cells[..., 0] != UNLIT
+    return agrees & (cells[..., 0] != UNLIT), seen_at, in_frame, span
+
+
+def with_edges(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap]) -> PointMap:
+    """A mesh's point map, with its gaps filled from whichever side the cameras confirm."""
+    rays = point_map.device.rays(node_pixels(point_map.size, point_map.step_px) - point_map.bends_px)
+    reach = _WIDEST_GAP * scan.pitch_px / point_map.step_px
+    guesses = carried_on(point_map.points_mm, rays, point_map.device.position_mm, reach)
+    votes = [
+        np.sum([_cell_votes(replace(point_map, points_mm=guess), *view)[0] for view in zip(cameras, cell_maps, strict=True)], axis=0)
+        for guess in guesses
+    ]
+    lead = cv2.blur((votes[1] - votes[0]).astype(np.float32), (3, 3))
+    best = np.where(((lead > 0) | np.isnan(guesses[0][..., 0]))[..., None], guesses[1], guesses[0])
+    return replace(point_map, points_mm=np.where(np.isnan(point_map.points_mm), best, point_map.points_mm))
+
+
+def _votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
+    agrees, seen_at, in_frame, span = _cell_votes(point_map, camera, cell_map)
     # Cells run on through blur and onto dim surroundings. The rim is where the nearest corner's light has halved.
     swing = sample(cell_map.swing, seen_at) * _spread(point_map) ** (1 / CAMERA_GAMMA)
     nearest = ndimage.distance_transform_edt(~(corners & agrees), return_distances=False, return_indices=True)
@@ -84,8 +106,8 @@ def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell
     lattice_step, span = scan.pitch_px / point_map.step_px, min(float(np.median(spans)), scan.pitch_px)
     mask = _closed(witnesses > 0, max(lattice_step / 2, 2 * span / point_map.step_px))
     # The photos' blur nibbles at the frame's edge, which is no rim.
-    nibble = int(np.ceil(1.5 * span / point_map.step_px)) + 1
-    mask |= np.pad(mask[nibble:-nibble, nibble:-nibble], nibble, mode="edge")
+    nibble = int(np.ceil(span / point_map.step_px))
+    mask |= np.pad(mask[nibble : -nibble - 1, nibble : -nibble - 1], (nibble, nibble + 1), mode="edge")
     # A thing that hides a strip from all cameras hides the strip's borders from some; a shadow has no such borders.
     half = int(_WIDEST_HIDDEN_STRIP * mask.shape[1] / 2)
     bridged = _closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]

@@ -14,6 +14,7 @@ from seamwright.model.sightings import JUMP, Scan
 
 _NEIGHBOURS = 14
 _SKIRT = 2  # lattice steps by which a sheet outgrows its corners, to close holes and to reach the rim
+_WIDEST_BRIDGE = 0.2  # of the frame
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _FINE_PX, _MAX_SUBDIVISION = 4, 5
 
@@ -55,6 +56,17 @@ def _grown(sheet: Array) -> Array:
     return grown
 
 
+def _bridged(sheet: Array, wanted: Array) -> Array:
+    """Fill wanted places along their rows, between the known places on either side if those are joined."""
+    known, columns = np.isfinite(sheet[..., 0]), np.arange(sheet.shape[1])
+    before = np.maximum.accumulate(np.where(known, columns, 0), axis=1)
+    after = np.minimum.accumulate(np.where(known, columns, columns[-1])[:, ::-1], axis=1)[:, ::-1]
+    a, b = (np.take_along_axis(sheet, ends[..., None], axis=1) for ends in (before, after))
+    share = (columns - before) / np.maximum(after - before, 1)
+    usable = wanted & ~known & (after - before < _WIDEST_BRIDGE * len(columns)) & _joined(a, b)
+    return np.where(usable[..., None], a + (b - a) * share[..., None], sheet)
+
+
 def _subdivided(sheet: Array, times: int) -> Array:
     for axis in (0, 1):
         places = np.arange((sheet.shape[axis] - 1) * times + 1) / times
@@ -63,14 +75,19 @@ def _subdivided(sheet: Array, times: int) -> Array:
     return sheet
 
 
-def _sheet(scan: Scan, points: Array, projector: Device, others: Array) -> tuple[Array, Array]:
+def _sheet(scan: Scan, points: Array, projector: Device, others: Array, gap: Array) -> tuple[Array, Array]:
     """One projector's vertices and triangles. `others` are the other projectors' points."""
     columns, rows = np.array(projector.lens.size) // scan.pitch_px + 2 * _SKIRT + 1
     sheet = np.full((rows, columns, 3), np.nan)
-    sheet[*(scan.lattice + _SKIRT).T[::-1]] = points - projector.position_mm
+    sheet[*(scan.lattice[scan.for_fitting] + _SKIRT).T[::-1]] = points - projector.position_mm
+    # Corners that one camera saw, but nothing could locate, still show that the screen goes on there.
+    unlocated = np.zeros((rows, columns), bool)
+    unlocated[*(scan.lattice[~scan.located] + _SKIRT).T[::-1]] = True
+    sheet = _bridged(_bridged(sheet, unlocated).swapaxes(0, 1), unlocated.T).swapaxes(0, 1)
     skirt = ~binary_closing(np.isfinite(sheet[..., 0]), np.ones((3, 3), bool))
     for _ in range(_SKIRT):
         sheet = _grown(sheet)
+    sheet[np.pad(gap, _SKIRT, mode="edge")] = np.nan
     if len(others):  # what another projector has measured all round needs no guess
         skirt &= np.isfinite(sheet[..., 0])
         guesses = sheet[skirt] + projector.position_mm
@@ -87,14 +104,16 @@ def _sheet(scan: Scan, points: Array, projector: Device, others: Array) -> tuple
 class Mesh:
     """Each projector's lattice is one sheet. Where sheets overlap, every ray stops at the foremost, so all agree."""
 
-    def __init__(self, scans: Sequence[Scan], projectors: Sequence[Device]) -> None:
-        measured = np.concatenate([scan.points_mm for scan in scans])
-        creases = Creases(measured, np.concatenate([scan.seen_from_mm for scan in scans]))
+    def __init__(self, scans: Sequence[Scan], projectors: Sequence[Device], gaps: Sequence[Array]) -> None:
+        """`gaps` are the places of each lattice that are to be left open."""
+        fitted = [scan.where(scan.for_fitting) for scan in scans]
+        measured = np.concatenate([scan.points_mm for scan in fitted])
+        creases = Creases(measured, np.concatenate([scan.seen_from_mm for scan in fitted]))
         points = _smoothed(measured)
-        owner = np.repeat(np.arange(len(scans)), [len(scan.points_mm) for scan in scans])
+        owner = np.repeat(np.arange(len(scans)), [len(scan.points_mm) for scan in fitted])
         self._scene = RayCaster()
         for number, (scan, projector) in enumerate(zip(scans, projectors, strict=True)):
-            vertices, triangles = _sheet(scan, points[owner == number], projector, points[owner != number])
+            vertices, triangles = _sheet(scan, points[owner == number], projector, points[owner != number], gaps[number])
             self._scene.add(np.nan_to_num(creases.sharpened(vertices)), triangles)
 
     def hit(self, origin: Array, rays: Array, known_mm: Array) -> Array:

@@ -12,13 +12,15 @@ from seamwright.model.arrays import Array, Size, length, rms, sample
 from seamwright.model.device import Device
 from seamwright.model.nodes import node_pixels
 from seamwright.model.sightings import Scan
+from seamwright.model.polynomial import Polynomial
+from seamwright.model.solver import cauchy_weights
 
 Surface = DentedShape | Mesh
 
 _MAX_NODES_ACROSS = 640
 _STRAY_FACTOR, _NEVER_STRAY_PX = 10.0, 2.0
 _NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])
-_PASSES = 3
+_TREND_DEGREES = (3, 5, 7, 9, 11, 13)
 _SLIGHT_BEND_PX = 3.0
 
 
@@ -85,19 +87,32 @@ def _lens_misses(scan: Scan, projector: Device, cameras: Sequence[Device], surfa
     return weighted / np.where(total > 0, total, np.nan)[:, None], total
 
 
+def _trend(places: Array, values: Array, weights: Array) -> Polynomial:
+    """Of the degree at which four corners in five best predict the fifth."""
+    fifth = np.arange(len(places)) % 5 == 0
+
+    def robust(chosen: Array, degree: int) -> Polynomial:
+        plain = Polynomial.through(places[chosen], values[chosen], degree, weights[chosen])
+        misses = length(plain.at(places[chosen]) - values[chosen])
+        trust = cauchy_weights(misses**2, 10 * float(np.median(misses)) + 1e-9)
+        return Polynomial.through(places[chosen], values[chosen], degree, weights[chosen] * trust)
+
+    errors = np.array([length(robust(~fifth, d).at(places[fifth]) - values[fifth]).mean() for d in _TREND_DEGREES])
+    return robust(np.ones(len(places), bool), _TREND_DEGREES[int(np.argmax(errors < 1.05 * errors.min()))])
+
+
 def residual_fields(
     scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface
-) -> tuple[list[SmoothField], Array]:
+) -> tuple[list[SmoothField | Polynomial], Array]:
     """Fields that add up to what the lens misses, and what they leave at each corner."""
     left, weights = _lens_misses(scan, projector, cameras, surface)
-    fitted, fields = (weights > 0) & scan.for_fitting, []
-    for _ in range(_PASSES):  # a field that spans hundreds of pixels is too stiff to find the last tenth of one
-        fields.append(fit_field(scan.projector_px[fitted], left[fitted], weights[fitted]))
-        bends = fields[-1].at(scan.projector_px)
-        left = left - bends
-        if rms(bends[fitted]) < _SLIGHT_BEND_PX / 10:
-            break
-    return fields, left
+    fitted = (weights > 0) & scan.for_fitting
+    places, weights, fields = scan.projector_px[fitted], weights[fitted], list[SmoothField | Polynomial]()
+    if np.median(length(left[fitted])) > _SLIGHT_BEND_PX / 3:
+        fields.append(_trend(places, left[fitted], weights))
+        left = left - fields[-1].at(scan.projector_px)
+    fields.append(fit_field(places, left[fitted], weights))
+    return fields, left - fields[-1].at(scan.projector_px)
 
 
 def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface) -> PointMap:

@@ -8,7 +8,7 @@ from seamwright.fit.field import SmoothField
 from seamwright.fit.shape_fit import fit_shapes, refine_shape
 from seamwright.fit.shapes import AnyShape, Plane
 from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import Array, at_most, length, rms, robust_sigma
+from seamwright.model.arrays import Array, at_most, dot, length, rms, robust_sigma
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.sightings import DIM, MIN_CORNERS, Scan
@@ -21,7 +21,8 @@ _AS_BUILT = 0.003  # a shape this true needs no rival
 _WORST_BUILT = 0.01
 _ON_SURFACE = 0.001
 _RIVAL_MARGIN = 1.35
-_MAX_ATTACHED, _MAX_IN_FRONT = 0.03, 0.25  # shares of the points that a shape may leave unexplained
+# Shares of the points that a shape may leave unexplained.
+_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT, _NOTABLE = 0.03, 0.1, 0.25, 0.01
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Screen:
     surface: DentedShape | None  # None calls for a mesh, which is built once the points are at their best
     scans: Scans
     summary: SurfaceSummary
+    notes: list[str]
     doubts: list[str]
 
 
@@ -73,22 +75,22 @@ def _noise_mm(scans: Scans, shape: AnyShape) -> float:
     return robust_sigma(known) / np.sqrt(1.5) if len(known) else 0.0
 
 
-def _explains(shape: AnyShape, before: Scans, after: Scans) -> bool:
-    """Dim things and things behind the screen are spill. Anything else that the shape leaves out counts against it."""
-    attached = in_front = 0
+def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
+    """The shares of the points that the shape leaves out and that are: bright and attached; bright and in front;
+    and in front at all. Other dim things, and things behind the screen, are spill."""
+    counts = np.zeros(3)
     for name, scan in after.items():
         if scan.on_screen.sum() < MIN_CORNERS:
-            return False
+            return np.ones(3)
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
         left_out = before[name].on_screen & ~scan.on_screen
         joined = _share_by_patch(scan, scan.on_screen) > 0
-        attached += np.sum(left_out & joined & bright)
         ranges = length(scan.points_mm - scan.seen_from_mm)
         nearer = ranges < np.median(ranges[scan.on_screen])
         cameras_side = shape.distances(scan.points_mm) * shape.distances(scan.seen_from_mm) > 0
-        in_front += np.sum(left_out & ~joined & (nearer | (cameras_side & bright)))
-    total = sum(scan.on_screen.sum() for scan in before.values())
-    return bool(attached < _MAX_ATTACHED * total and in_front < _MAX_IN_FRONT * total)
+        in_front = left_out & ~joined & (nearer | (cameras_side & bright))
+        counts += np.sum([left_out & joined & bright, in_front & bright, in_front], axis=1)
+    return np.asarray(counts / sum(scan.on_screen.sum() for scan in before.values()))
 
 
 def _follow(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
@@ -101,22 +103,26 @@ def _follow(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape
         earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * left, _ON_SURFACE * width_mm))
         if abs(len(_points(judged)) - earlier) < 0.002 * earlier:
             break
-    # A pair of planes is a quadric too, but its gradient vanishes along their fold.
-    slopes = length(shape.gradients(_points(judged)))
-    smooth = slopes.min() > 0.2 * np.median(slopes) and left < 2 * noise + _ON_SURFACE * width_mm / 5
+    # A pair of planes is a quadric too, but its gradient vanishes along their fold, or turns round between them.
+    gradients = shape.gradients(_points(judged))
+    sights = np.concatenate([(scan.points_mm - scan.seen_from_mm)[scan.for_fitting] for scan in judged.values()])
+    one_sheet = length(gradients).min() > 0.2 * np.median(length(gradients))
+    one_sheet &= abs(np.sign(dot(gradients, sights)).mean()) > 0.98
+    smooth = one_sheet and left < 2 * noise + _ON_SURFACE * width_mm / 5
     true_enough = misfit < np.hypot(_WORST_BUILT * width_mm, noise)
-    return surface, judged, bool(smooth and true_enough and _explains(shape, scans, judged))
+    explains = np.all(_left_out(shape, scans, judged) < (_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT))
+    return surface, judged, bool(smooth and true_enough and explains)
 
 
 def _mesh(scans: Scans) -> Screen:
-    return Screen(None, scans, summarise(None, _points(scans)), [])
+    return Screen(None, scans, summarise(None, _points(scans)), [], [])
 
 
 def flat_screen(scans: Scans) -> Screen:
     """For points that one camera has laid on a plane."""
     plane = Plane.through(_points(scans), np.empty(0))
     summary = SurfaceSummary(plane.kind, "plane, as one camera must assume", plane.matrix(), None)
-    return Screen(DentedShape(plane, SmoothField.zero(3, 1)), scans, summary, [])
+    return Screen(DentedShape(plane, SmoothField.zero(3, 1)), scans, summary, [], [])
 
 
 def choose_screen(scans: Scans, kind: str) -> Screen:
@@ -136,5 +142,8 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
                 if scan.on_screen.sum() < MIN_CORNERS:
                     raise SeamwrightError(f"{projector}: its light does not fall on the {kind} that was found.", remedy)
             doubts = [] if fits else [f"Much of the lit area is not a {kind}, and may be dark or warped. {remedy}"]
-            return Screen(surface, judged, summarise(surface.shape, _points(judged)), doubts)
+            share = _left_out(surface.shape, scans, judged)[:2].sum()
+            note = f'{share:.0%} of the light falls on bright things off the {name}. To light those too, set kind = "mesh".'
+            notes = [note] if fits and share > _NOTABLE else []
+            return Screen(surface, judged, summarise(surface.shape, _points(judged)), notes, doubts)
     return _mesh(scans)

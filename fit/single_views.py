@@ -43,12 +43,17 @@ def found_on_surface(scan: Scan, projector: Device, cameras: Sequence[Device], s
     return _admitted(scan, candidates & _close_enough(misses, scan), points)
 
 
-def found_by_projector(scan: Scan, projector: Device, cameras: Sequence[Device]) -> Scan:
-    """Locate them with the projector as the second view, and admit those that carry the screen on without a break."""
+def found_by_projector(scan: Scan, projector: Device, cameras: Sequence[Device], on_trial: bool = False) -> Scan:
+    """Locate them with the projector as the second view, and admit those that carry the screen on without a break.
+
+    A projector whose other corners lie on one plane has only a guessed place, and these miss by far until they have
+    corrected it. `on_trial` admits them for that.
+    """
     devices = [*cameras, projector]
     rays = rays_of(devices, np.hstack([scan.camera_px, scan.projector_px[:, None]]))
     points = meet(np.array([device.position_mm for device in devices]), rays, np.ones(rays.shape[:2]))
-    chosen = _candidates(scan) & _close_enough(length(projector.pixels_facing(points) - scan.projector_px), scan)
+    misses = length(projector.pixels_facing(points) - scan.projector_px)
+    chosen = _candidates(scan) & (misses < scan.pitch_px if on_trial else _close_enough(misses, scan))
     chosen &= length(unit(points - scan.seen_from_mm) - rays[:, -1]) > _MIN_PARALLAX_RADIANS
     patch = patches(_admitted(scan, chosen, points))
     return _admitted(scan, chosen & (np.bincount(patch, scan.on_screen) > 0)[patch], points)

@@ -8,6 +8,7 @@ import numpy as np
 from seamwright.model.arrays import Array, length, unit
 from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.polynomial import Polynomial
 from seamwright.model.pose import Pose, looking_along
 from seamwright.model.sightings import MIN_CORNERS, Scan
 from seamwright.model.viewpoints import Viewpoints
@@ -34,11 +35,9 @@ def _on_one_plane(projector: str, scan: Scan, camera: Device) -> tuple[Array, Ar
         raise SeamwrightError(f"{projector}: its corners fit no flat screen.", "Use two cameras.")
     flat = length(cv2.perspectiveTransform(seen[None], view)[0] - scan.projector_px) < limit
     # A polynomial follows the lens and any dents, but not the step onto a wall behind.
-    x, y = (2 * (seen - seen.min(axis=0)) / np.ptp(seen, axis=0) - 1).T
-    terms = np.column_stack([x**i * y**j for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)])
     kept = flat & bright
     for _ in range(8):
-        misses = length(terms @ np.linalg.lstsq(terms[kept], scan.projector_px[kept])[0] - scan.projector_px)
+        misses = length(Polynomial.through(seen[kept], scan.projector_px[kept], _DEGREE).at(seen) - scan.projector_px)
         kept = misses < max(4 * np.median(misses[kept]), 0.5)
     normal = unit(view[2] @ turn)
     return kept, normal * np.sign(normal @ turn[2]), float(np.mean(flat[kept]))

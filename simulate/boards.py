@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, homogeneous
+from seamwright.model.arrays import Array, homogeneous, unit
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.pose import Pose, rotation_about
 from seamwright.model.site import Board
@@ -15,6 +15,7 @@ from seamwright.simulate.optics import Optics
 POSES = 14
 _TEXELS = 96  # a square
 _INK, _PAPER, _BACKGROUND = 0.03, 0.7, 0.1
+_STEEPEST_COSINE = 0.75
 _TRIES = 20_000
 
 
@@ -35,14 +36,12 @@ def board_poses(board: Board, cameras: Sequence[Optics], rng: np.random.Generato
     outline = np.array([[x, y, 0] for x in (-half[0], half[0]) for y in (-half[1], half[1])])
     for tried in range(_TRIES):
         share = rng.uniform(0.3, 0.6) * (1 - 0.7 * tried / _TRIES)  # of the frame; farther off, the views overlap more
-        ray = first.rays(rng.random(2) * first.size)
-        # The board is turned part of the way towards the camera, as a hand would at the edge of a wide view.
-        facing = rotation_about(np.cross(first.axes[2], np.nan_to_num(ray)) * (1 - ray @ first.axes[2]).clip(0, 0.3) * 3)
-        turn = first.axes @ facing @ first.axes.T @ rotation_about(rng.uniform(-1, 1, 3) * [0.6, 0.6, 0.4])
-        pose = Pose(
-            first.axes.T @ turn, first.position_mm + ray * 2 * half[0] * first.focal_px / (share * first.size[0])
-        )
-        if all(np.isfinite(camera.pixels(pose.apply(outline))).all() for camera in cameras):
+        reach = 2 * half[0] * max(first.focal_px / (share * first.size[0]), 0.6 / share)
+        turn = rotation_about(rng.uniform(-1, 1, 3) * [0.9, 0.9, 0.4])
+        pose = Pose(first.axes.T @ turn, first.position_mm + reach * first.rays(rng.random(2) * first.size))
+        corners = pose.apply(outline)
+        facing = [unit(pose.translation_mm - camera.position_mm) @ pose.rotation[:, 2] for camera in cameras]
+        if min(facing) > _STEEPEST_COSINE and all(np.isfinite(camera.pixels(corners)).all() for camera in cameras):
             poses.append(pose)
         if len(poses) == POSES:
             return poses
