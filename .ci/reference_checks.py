@@ -16,9 +16,17 @@ import numpy as np
 from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
-VENUES = ("dome", "wall", "cylinder", "ball")
+VENUES = ("dome", "wall", "cylinder", "ball", "folded")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
+# The two patches above lie on a fold of the bag and on a hanging screen. These are the scene's truly flat parts.
+BAG_PLANES = {
+    "box front": (800, 1430, 965, 1050),
+    "wall, left": (20, 230, 740, 1040),
+    "wall, right": (1720, 1900, 760, 1000),
+}
+BAG_FOLDS = (450, 1500, 560, 820)
+LENS_FOCAL_PX = (1973, 1953)
 
 Check = tuple[str, bool]
 
@@ -35,9 +43,9 @@ def writable_copy(source: Path, target: Path) -> Path:
 
 
 def venues(shared: Path, scratch: Path) -> Iterator[Check]:
-    for name in VENUES:
-        trial = [shared / "venue/venue.py", "trial", shared / f"venue/rigs/{name}.toml", scratch / name]
-        yield f"venue {name}", subprocess.run([sys.executable, *trial, "--program", PROGRAM]).returncode == 0
+    for rig in (*(shared / f"venue/rigs/{name}.toml" for name in VENUES), Path(__file__).with_name("corner.toml")):
+        trial = [sys.executable, shared / "venue/venue.py", "trial", rig, scratch / rig.stem, "--program", PROGRAM]
+        yield f"venue {rig.stem}", subprocess.run(trial).returncode == 0
     for name, figures in json.loads(seamwright("transfer", scratch / "dome", "--json"))["projectors"].items():
         yield f"dome {name}: Nelder-Mead {figures['nelder_mead_px']:.3f} px", figures["nelder_mead_px"] <= 0.3
 
@@ -55,11 +63,30 @@ def bag(shared: Path, scratch: Path) -> Iterator[Check]:
         middle, first, last = (np.nanmean(part, axis=(0, 1)) for part in (patch, patch[:, :20], patch[:, -20:]))
         for found, true in ((-middle[2], depth), (np.linalg.norm(first - last), span)):
             yield f"bag {name}: {found:.1f} mm for {true}", abs(found / true - 1) <= 0.02
+    for name, patch in BAG_PLANES.items():
+        yield f"bag {name}: {off_plane(points, patch):.2f} mm RMS from a plane", off_plane(points, patch) <= 1.5
+    yield f"bag folds: {off_plane(points, BAG_FOLDS):.1f} mm RMS from a plane", off_plane(points, BAG_FOLDS) > 5
+    for name, (patch, _, _) in BAG_PATCHES.items():
+        print(f"bag reference patch {name}: {off_plane(points, patch):.2f} mm RMS from a plane")
+
+
+def off_plane(points: np.ndarray, patch: tuple[int, int, int, int]) -> float:
+    left, right, top, bottom = patch
+    own = points[top:bottom, left:right].reshape(-1, 3)
+    known = own[np.isfinite(own[:, 0])]
+    return float(np.sqrt(np.linalg.eigvalsh(np.cov(known.T))[0])) if len(known) > 0.7 * len(own) else np.nan
+
+
+def lens(shared: Path, scratch: Path) -> Iterator[Check]:
+    found = json.loads(seamwright("lens", writable_copy(shared / "real/lens", scratch / "lens"), "--json"))["p1"]
+    yield f"lens: {found['rms_px']:.3f} px RMS", found["rms_px"] <= 0.45
+    yield f"lens: focal {np.round(found['focal_px'])}", np.allclose(found["focal_px"], LENS_FOCAL_PX, rtol=0.05)
+    yield f"lens: distortion {np.round(found['distortion'], 3)}", np.abs(found["distortion"]).max() < 0.5
 
 
 def main() -> None:
     shared, scratch = map(Path, sys.argv[1:])
-    checks = [*venues(shared, scratch), *bag(shared, scratch)]
+    checks = [*venues(shared, scratch), *bag(shared, scratch), *lens(shared, scratch)]
     for words, holds in checks:
         print("holds " if holds else "MISSED", words)
     sys.exit(not all(holds for _, holds in checks))

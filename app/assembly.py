@@ -71,7 +71,9 @@ def assemble(job: Pipeline) -> Bundle:
     if surface.quadric is not None:
         surface = replace(surface, quadric=scan_from_room.matrix().T @ surface.quadric @ scan_from_room.matrix())
     cameras = {name: camera.in_frame(scan_from_room) for name, camera in adjusted.viewpoints.named.items()}
-    notes = rig.notes + job.survey.notes + job.screen.notes + registration.notes + verdict.notes(projectors, site.projector)
+    notes = (
+        rig.notes + job.survey.notes + job.screen.notes + registration.notes + verdict.notes(projectors, site.projector)
+    )
     doubts = rig.doubts + job.survey.doubts + job.screen.doubts + registration.doubts
     doubts += verdict.doubts(projectors, adjusted.maps, job.blend, job.survey, rig.rms_px)
     return Bundle(surface, mapping, content_size, projectors, cameras, notes, doubts)

@@ -17,6 +17,7 @@ from seamwright.model.files import write_bytes
 from seamwright.model.images import read_picture, write_png
 from seamwright.model.settings import read_settings
 from seamwright.model.site import SITE_FILE
+from seamwright.model.viewpoints import view_name
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.simulate.audience import placed_by_hand, side_by_side
 from seamwright.simulate.boards import board_poses, light_from_board
@@ -24,7 +25,6 @@ from seamwright.simulate.camera import Camera, develop
 from seamwright.simulate.card import dome_card
 from seamwright.simulate.optics import Optics
 from seamwright.simulate.rig import PlannedProjector, Rig
-from seamwright.model.viewpoints import view_name
 from seamwright.simulate.scene import Scene
 
 DEMO_RIG = Path(seamwright.simulate.__file__).with_name("dome.toml")

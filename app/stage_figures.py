@@ -54,7 +54,12 @@ def _triangulate(job: Pipeline) -> Figures:
 
 def _surface(job: Pipeline) -> Figures:
     screen = job.screen
-    return {"surface": surface_figures(screen.summary), "projectors": _counts(screen.scans), "notes": screen.notes, "doubts": screen.doubts}
+    return {
+        "surface": surface_figures(screen.summary),
+        "projectors": _counts(screen.scans),
+        "notes": screen.notes,
+        "doubts": screen.doubts,
+    }
 
 
 def _pose(job: Pipeline) -> Figures:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seamwright.fit.edges import cliffs
 from seamwright.fit.joint import Room, Slack, adjust_jointly, settle
 from seamwright.fit.mesh import Mesh
 from seamwright.fit.point_map import PointMap, Surface, map_points
@@ -13,10 +14,9 @@ from seamwright.fit.screen import Scans, Screen, summarise
 from seamwright.fit.shapes import AnyShape
 from seamwright.fit.single_views import found_by_projector, found_on_surface
 from seamwright.model.arrays import at_most, robust_sigma, sample
-from seamwright.model.nodes import node_pixels
-from seamwright.fit.edges import cliffs
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.device import CameraRig
+from seamwright.model.nodes import node_pixels
 from seamwright.model.sightings import Scan
 from seamwright.model.viewpoints import Viewpoints
 

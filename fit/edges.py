@@ -24,7 +24,9 @@ def cliffs(scan: Scan, projector_mm: Array, size: Size) -> Array:
     found = np.zeros(ranges.shape, bool)
     for axis in (0, 1):
         padded = np.pad(np.moveaxis(ranges, axis, 0), ((5, 5), (0, 0)), constant_values=np.nan)
-        far_before, before, after, far_after = (np.moveaxis(padded[n : n + len(padded) - 10], 0, axis) for n in (0, 3, 7, 10))
+        far_before, before, after, far_after = (
+            np.moveaxis(padded[n : n + len(padded) - 10], 0, axis) for n in (0, 3, 7, 10)
+        )
         rise, beside = np.abs(after - before), np.fmax(np.abs(before - far_before), np.abs(far_after - after)) * 4 / 3
         found |= (rise > _STEEP * 4 * step) & (rise > _OUTSTANDING * beside)
     # Both ends of a rise must be clear of it, which holds only near the middle of the smear.

@@ -59,7 +59,13 @@ def with_edges(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_
     reach = _WIDEST_GAP * scan.pitch_px / point_map.step_px
     guesses = carried_on(point_map.points_mm, rays, point_map.device.position_mm, reach)
     votes = [
-        np.sum([_cell_votes(replace(point_map, points_mm=guess), *view)[0] for view in zip(cameras, cell_maps, strict=True)], axis=0)
+        np.sum(
+            [
+                _cell_votes(replace(point_map, points_mm=guess), *view)[0]
+                for view in zip(cameras, cell_maps, strict=True)
+            ],
+            axis=0,
+        )
         for guess in guesses
     ]
     lead = cv2.blur((votes[1] - votes[0]).astype(np.float32), (3, 3))

@@ -47,7 +47,9 @@ def _grown(sheet: Array) -> Array:
         """The guess of median range. An average could hang between two surfaces."""
         order = np.where(usable, length(guesses), np.inf).argsort(axis=0)
         each = np.arange(len(rows))
-        return np.where(usable.sum(axis=0)[:, None] > 0, guesses[order[(usable.sum(axis=0) - 1) // 2, each], each], np.nan)
+        return np.where(
+            usable.sum(axis=0)[:, None] > 0, guesses[order[(usable.sum(axis=0) - 1) // 2, each], each], np.nan
+        )
 
     between = middle((at(1) + at(-1)) / 2, _joined(at(1), at(-1)))
     near, far = np.vstack([at(1), at(-1)]), np.vstack([at(2), at(-2)])
@@ -113,7 +115,9 @@ class Mesh:
         owner = np.repeat(np.arange(len(scans)), [len(scan.points_mm) for scan in fitted])
         self._scene = RayCaster()
         for number, (scan, projector) in enumerate(zip(scans, projectors, strict=True)):
-            vertices, triangles = _sheet(scan, points[owner == number], projector, points[owner != number], gaps[number])
+            vertices, triangles = _sheet(
+                scan, points[owner == number], projector, points[owner != number], gaps[number]
+            )
             self._scene.add(np.nan_to_num(creases.sharpened(vertices)), triangles)
 
     def hit(self, origin: Array, rays: Array, known_mm: Array) -> Array:

@@ -11,8 +11,8 @@ from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import Array, Size, length, rms, sample
 from seamwright.model.device import Device
 from seamwright.model.nodes import node_pixels
-from seamwright.model.sightings import Scan
 from seamwright.model.polynomial import Polynomial
+from seamwright.model.sightings import Scan
 from seamwright.model.solver import cauchy_weights
 
 Surface = DentedShape | Mesh

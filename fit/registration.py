@@ -96,7 +96,7 @@ def near_model(caster: RayCaster, points_mm: Array, rms_mm: float) -> Array:
     """Which points of a map lie on the model, as closely as it was built."""
     known = np.isfinite(points_mm[..., 0])
     near = np.zeros(known.shape, bool)
-    limit = max(6 * rms_mm, _KNEE * float(length(np.ptp(points_mm[known][::100], axis=0))))
+    limit = max(4 * rms_mm, _KNEE * float(length(np.ptp(points_mm[known][::100], axis=0))))
     near[known] = length(points_mm[known] - caster.nearest(points_mm[known]).points) < limit
     return near
 

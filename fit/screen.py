@@ -143,7 +143,7 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
                     raise SeamwrightError(f"{projector}: its light does not fall on the {kind} that was found.", remedy)
             doubts = [] if fits else [f"Much of the lit area is not a {kind}, and may be dark or warped. {remedy}"]
             share = _left_out(surface.shape, scans, judged)[:2].sum()
-            note = f'{share:.0%} of the light falls on bright things off the {name}. To light those too, set kind = "mesh".'
+            note = f'{share:.0%} of the light falls on bright things off the {name}. To use them, set kind = "mesh".'
             notes = [note] if fits and share > _NOTABLE else []
             return Screen(surface, judged, summarise(surface.shape, _points(judged)), notes, doubts)
     return _mesh(scans)

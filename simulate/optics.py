@@ -56,7 +56,9 @@ class Optics:
 
     def pixels(self, points_mm: Array) -> Array:
         """NaN outside the frame."""
-        local = ((self._on_mirror(points_mm, self._mirror) if self._mirror else points_mm) - self.position_mm) @ self.axes.T
+        local = (
+            (self._on_mirror(points_mm, self._mirror) if self._mirror else points_mm) - self.position_mm
+        ) @ self.axes.T
         with np.errstate(all="ignore"):
             depth = np.sqrt(length(local) * (length(local) + local[..., 2]) / 2) if self._fisheye else local[..., 2]
             ideal = local[..., :2] / depth[..., None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seamwright.model.arrays import Array, dot, length, pixel_grid, unit
+from seamwright.model.arrays import Array, length, pixel_grid, unit
 from seamwright.model.raycast import Hits, RayCaster, grid_triangles
 from seamwright.simulate.optics import Optics, axes_of
 from seamwright.simulate.rig import Rig, Thing

@@ -1,9 +1,11 @@
 import cv2
 import numpy as np
+import pytest
 
 from helpers import DATASETS
 
 
+@pytest.mark.slow
 def test_the_demo_shows_a_dome_before_and_after(command, tmp_path):
     outcome = command("demo", tmp_path)
     assert outcome.code == 0

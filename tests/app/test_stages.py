@@ -84,7 +84,7 @@ def test_a_damaged_result_is_done_again(site, command):
 def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage):
     figures = json.loads(command(stage, calibrated, "--json").out)
     names = list(figures.get("projectors") or figures["cameras"])
-    assert names == (["left", "right"] if stage == "cameras" else ["p1", "p2"])
+    assert names == (["left", "right"] if stage in ("cameras", "register") else ["p1", "p2"])
     assert all(name in command(stage, calibrated).out for name in names)
 
 

@@ -3,14 +3,10 @@
 import numpy as np
 import pytest
 
-from helpers.rigs import SIDE_BY_SIDE, projector, rig, stereo_pair, wall
-from helpers.truth import Truth
-from seamwright import calibrate
-from seamwright.model.bundle import read_bundle
+from helpers.rigs import CORNER, PILLAR, SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pair, wall
 from seamwright.rehearsal import simulate_site
 
 DIM_WALL = wall(-3200, reflectance=0.15)
-PILLAR = {"kind": "cylinder", "aim_mm": [0, 0, 9000], "height_mm": 4000, "span": 360}
 RIGS = {
     "dome, with one projector mirrored and one on its side": (
         "sphere",
@@ -45,16 +41,14 @@ RIGS = {
             board={"kind": "charuco", "squares": [7, 5], "square_mm": 60, "marker_mm": 44, "dictionary": "4X4_50"},
         ),
     ),
-    "corner of a room": (
+    "corner of a room, half hidden from each camera by a post": (
         "mesh",
         "perspective",
         rig(
-            [
-                wall(0, 2000, 2400) | {"at_mm": [x * 866, 0, -2300], "aim_mm": [x * (866 - 500), 0, -2300 + 866]}
-                for x in (-1, 1)
-            ],
+            CORNER,
             SIDE_BY_SIDE,
-            stereo_pair(700, [0, 0, -2500], 0.8),
+            stereo_pair(1200, [0, 0, -2500]),
+            obstacle=[PILLAR | {"at_mm": [100, 0, 200], "radius_mm": 50}],
         ),
     ),
 }
@@ -100,11 +94,9 @@ def test_the_compact_models_agree_with_the_point_map(bundle):
 @pytest.mark.parametrize("name", RIGS)
 def test_a_planned_rig(name, tmp_path):
     surface, mapping, plan = RIGS[name]
-    simulate_site(plan, tmp_path)
-    calibrate(tmp_path, tmp_path / "out.bundle")
-    bundle, truth = read_bundle(tmp_path / "out.bundle"), Truth(plan)
+    bundle, truth = calibrated_rig(plan, tmp_path)
     assert (bundle.surface.kind, bundle.mapping.kind) == (surface, mapping)
-    assert_seamless(bundle, truth, 0.3 if surface == "mesh" else 0.1)
+    assert_seamless(bundle, truth, 0.1)
     assert_upright_and_unmirrored(bundle, truth)
 
 

@@ -66,3 +66,12 @@ def test_another_kind_of_file_is_named(tmp_path, text):
     (tmp_path / "stereo.yml").write_text(text)
     with pytest.raises(SeamwrightError, match=r"stereo\.yml"):
         read_opencv_calibration([tmp_path / "stereo.yml"], "mm", SIZES)
+
+
+def test_one_fisheye_camera(tmp_path):
+    matrix, terms = np.array([[200.0, 0, 320], [0, 200, 240], [0, 0, 1]]), np.array([[-0.03, 0.006, -0.002, 0.0003]])
+    path = written(tmp_path / "one.yml", {"camera_matrix": matrix, "distortion_coefficients": terms})
+    camera = read_opencv_calibration([path], "mm", {"only": (640, 480)}, ["only"]).cameras["only"]
+    points = np.array([[[0.1, 0.2, 1], [1, -0.5, 1], [4, 2, 1]]])
+    expected = cv2.fisheye.projectPoints(points, np.zeros(3), np.zeros(3), matrix, terms)[0]
+    np.testing.assert_allclose(camera.project(points[0] * [1, -1, -1]), expected.reshape(-1, 2), atol=0.02)

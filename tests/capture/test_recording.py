@@ -10,7 +10,7 @@ def found(site, folder, names):
     (site / folder).mkdir(parents=True)
     for name in names:
         (site / folder / name).touch()
-    return [path.name for path in pattern_photos(site, "p1", "left", FRAMES)]
+    return [path.name for path in pattern_photos(site, ["captures", "p1", "left"], "p1, camera left", FRAMES)]
 
 
 def test_photos_count_in_natural_order_and_clutter_is_ignored(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 
 from helpers.truth import Truth
 from seamwright.model.bundle import read_bundle
+from seamwright.model.lens_file import read_lens
 from seamwright.model.settings import read_settings
 from seamwright.model.site import Patterns, read_site
 from seamwright.patterns.sequence import frame_images, sequence_for
@@ -24,6 +25,11 @@ def test_the_site_and_the_bundle():
     figures = Truth(read_settings(V1 / "simulated.toml", Rig)).measure(bundle)
     assert figures.seam_rms_px < 0.1
     assert figures.coverage > 0.98
+
+
+def test_the_lens_file():
+    lens = read_lens(V1 / "lens.toml", "a", (160, 120))
+    assert (lens.kind, lens.vector().tolist()) == ("fisheye", [50, 51, 80, 60, 0.01, 0.02, 0.001, 0.002, 0.03])
 
 
 @pytest.mark.parametrize("stage", FORMATS)

@@ -45,4 +45,4 @@ def scan_of(pixels, points, cameras=(), pitch=32, brightness=1.0, patch=0):
     count = len(points)
     seen = np.stack([opencv_pixels(c, points) for c in cameras], axis=1) if cameras else np.zeros((count, 2, 2))
     sigma, every = np.full(seen.shape[:2], 0.03), np.ones(count, bool)
-    return Scan(pitch, pixels, seen, sigma, every * brightness, points, every * patch, every)
+    return Scan(pitch, pixels, seen, sigma, every * brightness, points, 0 * points, every * patch, every)

@@ -1,5 +1,9 @@
 """Small rigs, which simulate in a few seconds."""
 
+from helpers.truth import Truth
+from seamwright import calibrate
+from seamwright.model.bundle import read_bundle
+from seamwright.rehearsal import simulate_site
 from seamwright.simulate.rig import Rig
 
 
@@ -28,3 +32,11 @@ SIDE_BY_SIDE = [
     projector("a", [-500, 100, 0], [-600, 0, -2500], roll=2),
     projector("b", [500, 100, 0], [600, 0, -2500], roll=-3),
 ]
+PILLAR = {"kind": "cylinder", "aim_mm": [0, 0, 9000], "height_mm": 4000, "span": 360}
+CORNER = [wall(0, 2000, 2400) | {"at_mm": [x * 866, 0, -2300], "aim_mm": [x * 366, 0, -1434]} for x in (-1, 1)]
+
+
+def calibrated_rig(plan, folder):
+    simulate_site(plan, folder)
+    calibrate(folder, folder / "site.bundle")
+    return read_bundle(folder / "site.bundle"), Truth(plan)

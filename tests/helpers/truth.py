@@ -30,7 +30,10 @@ class Figures:
 
 class Truth:
     def __init__(self, rig):
-        self.scene, self.first_camera = Scene(rig), Optics(rig.station[0].carried(rig.camera[0]) if rig.station else rig.camera[0])
+        self.scene, self.first_camera = (
+            Scene(rig),
+            Optics(rig.station[0].carried(rig.camera[0]) if rig.station else rig.camera[0]),
+        )
         self.projectors = {plan.name: Optics(plan) for plan in rig.projector}
 
     def in_room(self, points):

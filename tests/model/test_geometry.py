@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from helpers.geometry import device_at, opencv_pixels
 from seamwright.model.arrays import sample
+from seamwright.model.lens import Lens
 from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_pixels, per_pixel
 from seamwright.model.pose import Pose
@@ -31,13 +34,21 @@ def test_a_lens_projects_as_opencv_does_and_rays_undo_it(seed):
     np.testing.assert_allclose(device.rays(pixels), offsets / np.linalg.norm(offsets, axis=1)[:, None], atol=1e-8)
 
 
-@given(seeds)
-def test_derivatives_match_differences(seed):
+@given(seeds, st.sampled_from(["pinhole", "fisheye"]))
+def test_derivatives_match_differences(seed, kind):
     device, points = random_view(seed)
+    device = replace(device, lens=replace(device.lens, kind=kind))
     by_step = [device.moved(s).project(points) - device.moved(-s).project(points) for s in 1e-6 * np.eye(15)]
     by_point = [device.project(points + s) - device.project(points - s) for s in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(device.by_parameters(points), np.dstack(by_step) / 2e-6, rtol=1e-4, atol=1e-4)
     np.testing.assert_allclose(device.by_point(points), np.dstack(by_point) / 2e-6, rtol=1e-4, atol=1e-4)
+
+
+def test_a_fisheye_sees_behind_itself():
+    lens = Lens((800, 800), np.full(2, 200.0), np.full(2, 400.0), kind="fisheye")
+    points = np.array([[0, 0, 1], [0, 1, 0], [np.sin(1.8), 0, np.cos(1.8)]])
+    np.testing.assert_allclose(lens.project(points), [[400, 400], [400, 400 + 100 * np.pi], [760, 400]], atol=1e-6)
+    np.testing.assert_allclose(lens.rays(lens.project(points)), points, atol=1e-9)
 
 
 def test_a_point_far_off_axis_does_not_fold_into_the_frame():

@@ -3,16 +3,18 @@ import pytest
 
 from helpers.geometry import device_at, lattice_px, on_plane, opencv_pixels
 from seamwright import SeamwrightError
-from seamwright.model.device import CameraRig
 from seamwright.model.sightings import CellMap, Correspondences
-from seamwright.reconstruct.triangulate import triangulate
+from seamwright.reconstruct.triangulate import line_up, triangulate
 
 CAMERAS = {
     "left": device_at([0, 0, 0], [0, 0, -1], throw=0.9, distortion=[-0.1]),
     "right": device_at([400, 0, 0], [0, 0, -3000], throw=0.9),
 }
-RIG = CameraRig(CAMERAS, np.eye(30), 0.05, [], [])
 PROJECTOR = device_at([100, 300, -500], [0, 0, -3000])
+
+
+def located(views):
+    return triangulate("p1", line_up(views, list(CAMERAS)), list(CAMERAS.values()))
 
 
 def lit_points(pixels):
@@ -38,7 +40,7 @@ def test_points_are_true_and_outliers_and_spill_are_removed():
     views = {"left": view("left", pitch=16), "right": view("right")}
     views["right"].camera_px[100] += [0, 2]  # off the epipolar line
     views["right"].camera_px[150] += [40, 0]  # along it
-    scan = triangulate("p1", views, RIG)
+    scan = located(views)
     points, beyond = lit_points(scan.projector_px)
     assert len(points) == len(views["right"].sigma_px) - 2
     assert np.abs(scan.points_mm - points).max() < 6
@@ -46,15 +48,15 @@ def test_points_are_true_and_outliers_and_spill_are_removed():
 
 
 def test_a_bright_second_surface_is_kept():
-    assert triangulate("p1", {name: view(name, wall_brightness=0.5) for name in CAMERAS}, RIG).on_screen.all()
+    assert located({name: view(name, wall_brightness=0.5) for name in CAMERAS}).on_screen.all()
 
 
 def test_corners_that_one_camera_saw_are_kept_without_a_point():
-    scan = triangulate("p1", {"left": view("left"), "right": view("right", keep=lambda p: p[:, 1] > 200)}, RIG)
+    scan = located({"left": view("left"), "right": view("right", keep=lambda p: p[:, 1] > 200)})
     np.testing.assert_array_equal(scan.located, scan.projector_px[:, 1] > 200)
 
 
 def test_cameras_that_share_no_corner():
     views = {"left": view("left", keep=lambda p: p[:, 1] < 200), "right": view("right", keep=lambda p: p[:, 1] > 200)}
     with pytest.raises(SeamwrightError, match="p1: only 0 of its corners show in two cameras"):
-        triangulate("p1", views, RIG)
+        located(views)

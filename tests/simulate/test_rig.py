@@ -34,11 +34,14 @@ def test_an_obstacle_casts_a_shadow():
 
 @pytest.mark.parametrize("path", sorted(DATASETS.glob("rigs/*.toml")), ids=lambda path: path.stem)
 def test_example_rigs_light_their_screens_in_view_of_the_cameras(path):
-    truth = Truth(read_settings(path, Rig))
+    plan = read_settings(path, Rig)
+    truth, first = Truth(plan), plan.camera[0]
+    cameras = [Optics(station.carried(first)) for station in plan.station] or [Optics(first)]
     for name in truth.projectors:
         _, hits, on_screen = truth.samples(name, step=20)
         assert on_screen.mean() > 0.7
-        assert np.isfinite(truth.scene.pixels_reaching(truth.first_camera, hits.points[on_screen])).mean() > 0.95
+        seen = [truth.scene.pixels_reaching(camera, hits.points[on_screen]) for camera in cameras]
+        assert np.isfinite(seen).any(axis=0).mean() > 0.95
 
 
 def test_a_screen_without_its_measures_is_named(tmp_path):
