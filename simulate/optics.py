@@ -74,4 +74,4 @@ class Optics:
         for step in np.eye(2):
             origins, rays = self.sent(pixels + step)
             sides.append(origins + rays * (dot(points_mm - origins, normals) / dot(rays, normals))[:, None] - points_mm)
-        return length(np.cross(*sides))
+        return length(np.cross(sides[0], sides[1]))
