@@ -1,7 +1,20 @@
 """Camera-based projector calibration. What this module exports is the public API; all else is internal."""
 
-from seamwright.api import calibrate, export_bundle, render_still
+from typing import TYPE_CHECKING
+
+from seamwright.api import calibrate, export_bundle, render
 from seamwright.model.errors import SeamwrightError
 from seamwright.version import __version__
 
-__all__ = ["SeamwrightError", "__version__", "calibrate", "export_bundle", "render_still"]
+__all__ = ["SeamwrightError", "Warper", "__version__", "calibrate", "export_bundle", "render"]
+
+if TYPE_CHECKING:
+    from seamwright.player.embedding import Warper
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "Warper":
+            raise AttributeError(f"module 'seamwright' has no attribute {name!r}")
+        from seamwright.player.embedding import Warper  # only now, since it loads OpenGL
+
+        return Warper

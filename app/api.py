@@ -1,6 +1,6 @@
 """The public functions. Each loads what it needs when it is called, so that importing the package is quick."""
 
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 
 from seamwright.model.errors import SeamwrightError
@@ -43,23 +43,10 @@ def export_bundle(bundle: AnyPath, out: AnyPath, *, format: str) -> None:
         write_surface(loaded, Path(out), variant)
 
 
-def render_still(bundle: AnyPath, content: AnyPath, out: AnyPath, *, blend: bool = True) -> list[Path]:
-    """Warp a picture through OpenGL into `out/<projector>.png`. Returns those paths."""
-    from seamwright.console import track
-    from seamwright.model.bundle import read_bundle
-    from seamwright.model.images import read_picture, write_png
-    from seamwright.player.context import offscreen_context
-    from seamwright.player.warper import Warper
+def render(
+    bundle: AnyPath, content: AnyPath, out: AnyPath, *, blend: bool = True, mapping: str | None = None, fps: float = 30
+) -> list[Path]:
+    """Warp a still into `out/<projector>.png`, or a video or a folder of frames into `.mp4`. Returns those paths."""
+    from seamwright.rendering import render_content
 
-    loaded, picture = read_bundle(Path(bundle)), read_picture(Path(content))
-    paths = [Path(out) / f"{projector.name}.png" for projector in loaded.projectors]
-    if any(path.exists() and path.samefile(content) for path in paths):
-        raise SeamwrightError(f"A frame would take the place of {content}.", "Give --out another folder.")
-    context = offscreen_context()
-    try:
-        warper = Warper(context, loaded.mapping, picture, blend)
-        for path, projector in track(zip(paths, loaded.projectors, strict=True), "Rendering", len(paths)):
-            write_png(path, warper.frame(projector))
-    finally:
-        context.release()
-    return paths
+    return render_content(Path(bundle), fspath(content), Path(out), blend, mapping, fps)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from seamwright import verdict
-from seamwright.fit.placement import place_by_uvs, place_content
+from seamwright.fit.placement import other_mappings, place_by_uvs, place_content
 from seamwright.fit.registration import model_uvs
 from seamwright.fit.transfer import follow
 from seamwright.model.bundle import Bundle, Projector
@@ -61,7 +61,9 @@ def assemble(job: Pipeline) -> Bundle:
     scanned = [_projector(job, entry) for entry in site.projector]
     adjusted, registration = job.adjustment, job.registration
     room_from_scan, scan_from_room = registration.room_from_scan, registration.room_from_scan.inverse()
-    projectors = [_in_room(projector, room_from_scan) for projector in scanned]
+    projectors = [
+        replace(_in_room(p, room_from_scan), display=e.display) for p, e in zip(scanned, site.projector, strict=True)
+    ]
     if site.content.kind == "uv" and cad:
         projectors = [replace(p, uvs=model_uvs(cad, p.pixel_points_mm())) for p in projectors]
         mapping, content_size = place_by_uvs(site.content, projectors)
@@ -76,4 +78,5 @@ def assemble(job: Pipeline) -> Bundle:
     )
     doubts = rig.doubts + job.survey.doubts + job.screen.doubts + registration.doubts
     doubts += verdict.doubts(projectors, adjusted.maps, job.blend, job.survey, rig.rms_px)
-    return Bundle(surface, mapping, content_size, projectors, cameras, notes, doubts)
+    others = other_mappings(site.content, mapping.kind, adjusted.shape, scanned, room_from_scan)
+    return Bundle(surface, mapping, content_size, projectors, cameras, notes, doubts, others, site.tracker)

@@ -9,18 +9,15 @@ from typing import Annotated
 
 import typer
 
-from seamwright import api
+from seamwright import api, cli_show
+from seamwright.cli_parts import CALIBRATE, PREPARE, TRY, USE, AsJson, BundleFile, SiteFolder, tell
 from seamwright.model.errors import SeamwrightError
 from seamwright.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-SiteFolder = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder, which holds site.toml.")]
-BundleFile = Annotated[Path, typer.Argument(metavar="BUNDLE", help="A bundle that `run` wrote.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON, and nothing else.")]
 ExportFormat = StrEnum("ExportFormat", {name: name for name in api.EXPORT_FORMATS})  # type: ignore[misc]
 
-_PREPARE, _CALIBRATE, _USE, _TRY = "Prepare", "Calibrate", "Use a bundle", "Try it without hardware"
 _STAGES = {
     "cameras": "Find the cameras' lenses and poses.",
     "decode": "Find the patterns' corners in the photos.",
@@ -37,12 +34,6 @@ _STAGES = {
 class GridMethod(StrEnum):
     INVERSE = "inverse"
     FIRST_ORDER = "first-order"
-
-
-def _tell(message: str) -> None:
-    from seamwright.console import err
-
-    err.print(message)
 
 
 def _show_bundle(path: Path, as_json: bool) -> None:
@@ -78,7 +69,7 @@ def _root(
     """Turn roughly hung projectors into one seamless picture, from photos of projected patterns."""
 
 
-@app.command(rich_help_panel=_PREPARE)
+@app.command(rich_help_panel=PREPARE)
 def init(
     site: SiteFolder,
     projectors: Annotated[int, typer.Option(min=1, max=128, help="How many projectors to list.")] = 2,
@@ -88,10 +79,10 @@ def init(
     from seamwright.preparation import start_site
 
     path = start_site(site, projectors, _size(size))
-    _tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright patterns "{site}"')
+    tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright patterns "{site}"')
 
 
-@app.command(rich_help_panel=_PREPARE)
+@app.command(rich_help_panel=PREPARE)
 def board(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/board.pdf.")] = None,
@@ -101,20 +92,20 @@ def board(
 
     path = out or site / "board.pdf"
     width, height = write_board(site, path)
-    _tell(f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff.")
+    tell(f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff.")
 
 
-@app.command(rich_help_panel=_PREPARE)
+@app.command(rich_help_panel=PREPARE)
 def patterns(site: SiteFolder) -> None:
     """Write the frames that each projector is to show."""
     from seamwright.preparation import write_patterns
 
     for name, count in write_patterns(site).items():
-        _tell(f"Wrote {count} frames to {site / 'patterns' / name}")
-    _tell(f"Show them full screen, and put one photo of each in {site / 'captures' / '<projector>' / '<camera>'}")
+        tell(f"Wrote {count} frames to {site / 'patterns' / name}")
+    tell(f"Show them full screen, and put one photo of each in {site / 'captures' / '<projector>' / '<camera>'}")
 
 
-@app.command(rich_help_panel=_CALIBRATE)
+@app.command(rich_help_panel=CALIBRATE)
 def run(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="By default SITE/site.bundle.")] = None,
@@ -123,11 +114,11 @@ def run(
     """Do every stage that is out of date, then write the bundle."""
     path = out or site / "site.bundle"
     api.calibrate(site, path)
-    _tell(f"Wrote {path}")
+    tell(f"Wrote {path}")
     _show_bundle(path, as_json)
 
 
-@app.command(rich_help_panel=_CALIBRATE)
+@app.command(rich_help_panel=CALIBRATE)
 def lens(site: SiteFolder, as_json: AsJson = False) -> None:
     """Measure projector lenses from patterns shown on the printed board."""
     from seamwright.lenses import report_lenses
@@ -135,7 +126,7 @@ def lens(site: SiteFolder, as_json: AsJson = False) -> None:
     report_lenses(site, as_json)
 
 
-@app.command(rich_help_panel=_PREPARE)
+@app.command(rich_help_panel=PREPARE)
 def grid_card(
     size: Annotated[str, typer.Option(metavar="WxH", help="The projector's size in pixels.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for grid.png and samples.csv.")],
@@ -145,10 +136,10 @@ def grid_card(
     from seamwright.pen_grid import write_grid_card
 
     card, samples = write_grid_card(out, _size(size), _pair(points, "--points", 3, 60))
-    _tell(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")
+    tell(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")
 
 
-@app.command(rich_help_panel=_CALIBRATE)
+@app.command(rich_help_panel=CALIBRATE)
 def grid(
     samples: Annotated[Path, typer.Argument(metavar="SAMPLES.csv", help="Columns u, v in pixels and x, y in mm.")],
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle to write.")],
@@ -166,7 +157,7 @@ def grid(
     from seamwright.pen_grid import write_grid_bundle
 
     write_grid_bundle(samples, out, _size(size) if size else None, projector, correct, method is GridMethod.INVERSE)
-    _tell(f"Wrote {out}")
+    tell(f"Wrote {out}")
     _show_bundle(out, as_json)
 
 
@@ -182,13 +173,13 @@ def _add_stage_command(stage: str) -> None:
         show(STAGE_FIGURES[stage](Pipeline(site)), as_json)
 
 
-@app.command(rich_help_panel=_USE)
+@app.command(rich_help_panel=USE)
 def info(bundle: BundleFile, as_json: AsJson = False) -> None:
     """Say what a bundle holds, and how good it is."""
     _show_bundle(bundle, as_json)
 
 
-@app.command(rich_help_panel=_USE)
+@app.command(rich_help_panel=USE)
 def export(
     bundle: BundleFile,
     format: Annotated[
@@ -199,22 +190,10 @@ def export(
 ) -> None:
     """Write a bundle in another program's format."""
     api.export_bundle(bundle, out, format=format.value)
-    _tell(f"Wrote {out}")
+    tell(f"Wrote {out}")
 
 
-@app.command(rich_help_panel=_USE)
-def render(
-    bundle: BundleFile,
-    content: Annotated[Path, typer.Argument(metavar="CONTENT", help="A still picture.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for <projector>.png.")],
-    blend: Annotated[bool, typer.Option(help="Fade the overlaps.")] = True,
-) -> None:
-    """Warp a still into one frame for each projector."""
-    for path in api.render_still(bundle, content, out, blend=blend):
-        _tell(f"Wrote {path}")
-
-
-@app.command(rich_help_panel=_TRY)
+@app.command(rich_help_panel=TRY)
 def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
     """Do the whole job on a simulated dome with four projectors."""
     from seamwright.console import out
@@ -225,7 +204,7 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folde
     out.print(f"All of this is simulated. See the dome before and after: {picture}")
 
 
-@app.command(rich_help_panel=_TRY)
+@app.command(rich_help_panel=TRY)
 def simulate(
     rig: Annotated[Path, typer.Argument(metavar="RIG", help="A TOML file that plans screens, projectors and cameras.")],
     site: Annotated[Path, typer.Argument(metavar="SITE", help="A new folder.")],
@@ -236,9 +215,10 @@ def simulate(
     from seamwright.simulate.rig import Rig
 
     simulate_site(read_settings(rig, Rig), site)
-    _tell(f'Wrote a simulated site. Calibrate it: seamwright run "{site}"')
+    tell(f'Wrote a simulated site. Calibrate it: seamwright run "{site}"')
 
 
+app.add_typer(cli_show.commands)
 for _stage in _STAGES:
     _add_stage_command(_stage)
 
@@ -250,11 +230,11 @@ def main() -> None:
     try:
         app()
     except SeamwrightError as error:
-        _tell(str(error))
+        tell(str(error))
         sys.exit(1)
     except OSError as error:
-        _tell(f"{error.filename or 'A file'}: {error.strerror}.\nCheck the path, its permissions and the disk.")
+        tell(f"{error.filename or 'A file'}: {error.strerror}.\nCheck the path, its permissions and the disk.")
         sys.exit(1)
     except MemoryError:
-        _tell("This machine ran out of memory.\nClose other programs, or use smaller photos.")
+        tell("This machine ran out of memory.\nClose other programs, or use smaller photos.")
         sys.exit(1)

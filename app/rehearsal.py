@@ -8,7 +8,7 @@ import numpy as np
 import tomli_w
 
 import seamwright.simulate
-from seamwright.api import calibrate, render_still
+from seamwright.api import calibrate, render
 from seamwright.console import track
 from seamwright.model.arrays import Array, pixel_grid
 from seamwright.model.bundle import read_bundle
@@ -95,7 +95,7 @@ def run_demo(folder: Path) -> tuple[Path, Path]:
     write_png(card_path, card)
     shows = {
         "Before: aligned by hand (simulated)": [placed_by_hand(card, bundle.mapping, p) for p in bundle.projectors],
-        "After (simulated)": [read_picture(path) for path in render_still(bundle_path, card_path, folder / "frames")],
+        "After (simulated)": [read_picture(path) for path in render(bundle_path, card_path, folder / "frames")],
     }
     write_png(picture_path, side_by_side(rig, shows))
     return bundle_path, picture_path

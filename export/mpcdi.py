@@ -41,7 +41,7 @@ def _maps(bundle: Bundle, projector: Projector, profile: str) -> tuple[Array, Ar
     weights = projector.pixel_weights()
     if profile == "a3":
         return projector.pixel_points_mm(), weights, _WHOLE_BUFFER
-    warp, box = _in_region(bundle.mapping.places(projector.mapped_points()))
+    warp, box = _in_region(bundle.mapping.places(projector.mapped_points(bundle.mapping)))
     return warp, weights * (warp[..., 2] == 0), box
 
 

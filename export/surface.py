@@ -9,7 +9,7 @@ import trimesh
 from seamwright.model.arrays import Array, length
 from seamwright.model.bundle import FULL_WEIGHT, Bundle, Projector
 from seamwright.model.files import write_bytes
-from seamwright.model.raycast import grid_triangles
+from seamwright.model.nodes import grid_triangles
 
 _SPACING_PX = 4
 

@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 from seamwright.fit.creases import Creases
 from seamwright.model.arrays import Array, dot, length, unit
 from seamwright.model.device import Device
-from seamwright.model.raycast import RayCaster, grid_triangles
+from seamwright.model.nodes import grid_triangles
+from seamwright.model.raycast import RayCaster
 from seamwright.model.sightings import JUMP, Scan
 
 _NEIGHBOURS = 14

@@ -1,8 +1,11 @@
 """Placing the picture on the screen: upright and unmirrored for a viewer who stands at the cameras."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import get_args
 
+import cv2
 import numpy as np
 
 from seamwright.fit import window
@@ -83,6 +86,8 @@ def _axes(
     kind: MappingKind, shape: AnyShape | None, offsets: Array, eye: Array, level: Array, outside: bool
 ) -> tuple[Array, bool]:
     """Rows right, up and back of the picture's frame; and whether the screen is a closed ring about it."""
+    if kind == "cube":
+        return level, False
     if kind == "flat":
         normal = np.linalg.eigh(np.cov(offsets.T))[1][:, 0]
         return _looking(normal * np.sign(normal @ eye), level[0], level[1]), False
@@ -100,6 +105,8 @@ def _axes(
 
 def _corners(kind: MappingKind, local: Array, content: Content, ring: bool) -> tuple[Array, Array, float]:
     """The window's low and high corners, and its true aspect ratio."""
+    if kind == "cube":
+        return np.zeros(2), np.ones(2), 3 / 2
     places = chart(kind, local)
     places = places[np.isfinite(places[:, 0])]
     half_fov = np.radians(content.fov) / 2 if content.fov else None
@@ -150,12 +157,22 @@ def _window(content: Content, first: Array, last: Array) -> tuple[float, float, 
 
 def place_by_uvs(content: Content, projectors: Sequence[Projector]) -> tuple[Mapping, Size]:
     mapping = Mapping("uv", UNMOVED, _window(content, np.array([0.0, 1]), np.array([1.0, 0])), content.crop)
-    steps = [np.hypot(*np.gradient(mapping.places(p.mapped_points()[::4, ::4]), 4, axis=(0, 1))) for p in projectors]
+    steps = [
+        np.hypot(*np.gradient(mapping.places(p.mapped_points(mapping)[::4, ::4]), 4, axis=(0, 1))) for p in projectors
+    ]
     known = np.concatenate([own[(own > 0).all(axis=-1)] for own in steps])
     if not len(known):
         raise SeamwrightError("The model's UVs put no part of the picture on the lit screen.", "Unwrap it into 0 to 1.")
     width, height = (max(2 * round(0.5 / step), 2) for step in np.median(known, axis=0))
     return mapping, (width, height)
+
+
+def _outline_and_some(points_mm: Array, every: bool) -> Array:
+    """The rim decides where a picture goes, so few other nodes are needed, unless it must fit among them."""
+    known = np.isfinite(points_mm[..., 0])
+    chosen = cv2.erode(np.pad(known, 1).astype(np.uint8), np.ones((3, 3), np.uint8))[1:-1, 1:-1] == 0
+    chosen[::3, ::3] = True
+    return np.asarray(points_mm[known & (chosen | every)], np.float64)
 
 
 def place_content(
@@ -165,14 +182,14 @@ def place_content(
 
     The shape and the projectors are in the frame of the scan, where the first camera stands at the origin.
     """
-    points = np.concatenate([p.points_mm[np.isfinite(p.points_mm[..., 0])] for p in projectors]).astype(np.float64)
+    points = np.concatenate([_outline_and_some(p.points_mm, content.fit == "inside") for p in projectors])
     level, scan_from_room = _level(room_from_scan), room_from_scan.inverse()
     kind = _default_kind(shape, points, level[1]) if content.kind == "auto" else content.kind
     given = content.eye_mm if kind != "flat" else None
     eye = scan_from_room.apply(np.array(given)) if given else _default_eye(kind, shape, points)
     # Seen from outside, a ball or a pillar would show the picture from behind. The nearest points are surely in view.
     nearest = points[length(points) <= np.percentile(length(points[::16]), 20)]
-    outside = kind != "flat" and bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
+    outside = kind not in ("flat", "cube") and bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
     axes, ring = _axes(kind, shape, points - eye, eye, level, outside)
     yaw, pitch, roll = np.radians([content.yaw, content.pitch, content.roll]) * ([-1, 1, -1] if outside else 1)
     rolled = rotation_about(_BACK * roll)
@@ -182,7 +199,22 @@ def place_content(
     first, last = np.array([low[0], high[1]]), np.array([high[0], low[1]])
     if outside:
         first[0], last[0] = last[0], first[0]
+    if kind == "cube":  # its faces must stay in their cells
+        content = Content()
     mapping = Mapping(kind, Pose(rotation, -rotation @ eye), _window(content, first, last), content.crop)
     left, top, right, bottom = content.margins
     size = _matching_size(mapping, projectors, aspect * (1 - left - right) / (1 - top - bottom))
     return replace(mapping, content_from_room=mapping.content_from_room @ scan_from_room), size
+
+
+def other_mappings(
+    content: Content, taken: MappingKind, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose
+) -> list[Mapping]:
+    """Every other kind that can be placed, at its defaults but for the viewer's place and side."""
+    mappings = []
+    for kind in get_args(MappingKind):
+        if kind not in (taken, "uv"):
+            with suppress(SeamwrightError):
+                plain = Content(kind=kind, eye_mm=content.eye_mm, mirror=content.mirror)
+                mappings.append(place_content(plain, shape, projectors, room_from_scan)[0])
+    return mappings

@@ -1,6 +1,6 @@
 """The bundle: all that a player or an exporter needs. docs/bundle.md describes the file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +10,11 @@ from pydantic import Field
 from seamwright.model.archive import Format
 from seamwright.model.arrays import Array, Size
 from seamwright.model.device import Device
+from seamwright.model.errors import SeamwrightError
 from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_counts, per_pixel
 from seamwright.model.settings import Name, Side, require_distinct
+from seamwright.model.site import Display, Tracker
 from seamwright.model.transfer import Transfer
 
 FULL_WEIGHT = 65535
@@ -48,6 +50,7 @@ class Projector:
     transfer: Transfer | None
     errors: Errors | None
     uvs: Array | None = None  # (height, width, 2) float32: what a mapping of kind uv takes in place of the points
+    display: Display | None = None
 
     def __post_init__(self) -> None:
         if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3):
@@ -68,9 +71,11 @@ class Projector:
         points[self.weights == 0] = np.nan
         return points
 
-    def mapped_points(self) -> Array:
+    def mapped_points(self, mapping: Mapping) -> Array:
         """(height, width, 3) float32: what the mapping takes for each pixel."""
-        return self.pixel_points_mm() if self.uvs is None else np.pad(self.uvs, ((0, 0), (0, 0), (0, 1)))
+        if mapping.kind == "uv" and self.uvs is not None:
+            return np.pad(self.uvs, ((0, 0), (0, 0), (0, 1)))
+        return self.pixel_points_mm()
 
     def pixel_weights(self) -> Array:
         return np.asarray(self.weights / np.float32(FULL_WEIGHT))
@@ -85,9 +90,22 @@ class Bundle:
     cameras: dict[str, Device]
     notes: list[str]
     doubts: list[str]  # any of these makes the calibration doubtful
+    other_mappings: list[Mapping] = field(default_factory=list)  # to switch to, for content of other kinds
+    tracker: Tracker = field(default_factory=Tracker)
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")
+
+    @property
+    def mapping_kinds(self) -> list[str]:
+        return [mapping.kind for mapping in (self.mapping, *self.other_mappings)]
+
+    def mapping_of(self, kind: str | None) -> Mapping:
+        """By default, the bundle's own."""
+        for mapping in (self.mapping, *self.other_mappings):
+            if kind in (None, mapping.kind):
+                return mapping
+        raise SeamwrightError(f"This bundle has no {kind} mapping.", f"It has {', '.join(self.mapping_kinds)}.")
 
 
 _FORMAT = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew with `seamwright run`.")

@@ -1,6 +1,6 @@
 """Content mappings: from a point in the room to a place in the picture. The player's mapping.glsl mirrors this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +8,28 @@ import numpy as np
 from seamwright.model.arrays import Array
 from seamwright.model.pose import Pose
 
-MappingKind = Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "uv"]
+MappingKind = Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "uv", "cube"]
+
+
+# For the faces right, left, up, down, front and back: their right, their up and the way to them.
+_FACES = np.array(
+    [
+        [[0, 0, 1], [0, 1, 0], [1, 0, 0]],
+        [[0, 0, -1], [0, 1, 0], [-1, 0, 0]],
+        [[1, 0, 0], [0, 0, 1], [0, 1, 0]],
+        [[1, 0, 0], [0, 0, -1], [0, -1, 0]],
+        [[1, 0, 0], [0, 1, 0], [0, 0, -1]],
+        [[-1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    ]
+)
+
+
+def _cube_chart(points: Array) -> Array:
+    """The six faces in two rows of three, from 0 to 1."""
+    face = (np.nan_to_num(points) @ _FACES[:, 2].T).argmax(axis=-1)
+    local = np.einsum("...ij,...j->...i", _FACES[face], points)
+    cell = np.stack([face % 3, 1 - face // 3], axis=-1)
+    return np.asarray((cell + 0.5 + 0.499995 * local[..., :2] / local[..., 2:]) / [3, 2])
 
 
 def chart(kind: MappingKind, points: Array) -> Array:
@@ -28,6 +49,8 @@ def chart(kind: MappingKind, points: Array) -> Array:
         case "perspective":
             depth = np.where(ahead > 0, ahead, np.nan)
             pair = right / depth, up / depth
+        case "cube":
+            return _cube_chart(points)
     return np.stack(pair, axis=-1)
 
 
@@ -48,6 +71,19 @@ class Mapping:
         """Whether the picture's left and right edges meet."""
         full_turn = abs(abs(self.window[2] - self.window[0]) - 2 * np.pi) < 1e-6
         return self.kind in ("cylindrical", "equirectangular") and full_turn
+
+    @property
+    def follows_eye(self) -> bool:
+        """Whether the picture is a view from a point, and not a print on the screen."""
+        return self.kind in ("fisheye", "equirectangular", "perspective", "cube")
+
+    @property
+    def eye_mm(self) -> Array:
+        return self.content_from_room.inverse().translation_mm
+
+    def seen_from(self, eye_mm: Array) -> "Mapping":
+        rotation = self.content_from_room.rotation
+        return replace(self, content_from_room=Pose(rotation, -rotation @ eye_mm))
 
     def places(self, points_mm: Array) -> Array:
         """(..., 2) from (0, 0) at the picture's top left to (1, 1); NaN where no part of it belongs."""

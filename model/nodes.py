@@ -15,6 +15,13 @@ def node_pixels(size: Size, step_px: int) -> Array:
     return pixel_grid(*node_counts(size, step_px)) * step_px
 
 
+def grid_triangles(rows: int, columns: int) -> Array:
+    """(n, 3) indices that join vertices laid out in rows."""
+    index = np.arange(rows * columns).reshape(rows, columns)
+    a, b, c, d = (part.ravel() for part in (index[:-1, :-1], index[:-1, 1:], index[1:, :-1], index[1:, 1:]))
+    return np.vstack([np.column_stack([a, b, c]), np.column_stack([b, d, c])])
+
+
 def per_pixel(nodes: Array, step_px: int, size: Size) -> Array:
     """Bilinear values at every pixel, as float32; NaN where one of the four nodes is."""
     shrink = np.eye(2, 3) / step_px

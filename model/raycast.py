@@ -9,13 +9,6 @@ from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
 
 
-def grid_triangles(rows: int, columns: int) -> Array:
-    """(n, 3) indices that join vertices laid out in rows."""
-    index = np.arange(rows * columns).reshape(rows, columns)
-    a, b, c, d = (part.ravel() for part in (index[:-1, :-1], index[:-1, 1:], index[1:, :-1], index[1:, 1:]))
-    return np.vstack([np.column_stack([a, b, c]), np.column_stack([b, d, c])])
-
-
 @dataclass(frozen=True)
 class Hits:
     points: Array  # NaN for a miss

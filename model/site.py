@@ -19,6 +19,8 @@ DEFAULT_GAMMA = 2.2
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 
 Unit = Literal["mm", "cm", "m", "in", "ft"]
+Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
+Display = int | str | tuple[int, int]  # a monitor's number or name, or the left and top of a place on the desktop
 Pixel = tuple[float, float]
 FileName = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.replace("\\", "/"))]
 Squares = Annotated[int, Field(ge=4, le=100)]
@@ -108,6 +110,26 @@ class Content(Table):
     crop: Edges = (0, 0, 0, 0)
 
 
+class Tracker(Table):
+    """How a head tracker's readings become places in the room."""
+
+    unit: Unit | None = None
+    axes: tuple[Axis, Axis, Axis] = ("x", "y", "z")  # the tracker's that point right, up and back
+    yaw: float = 0
+    pitch: float = 0
+    roll: float = 0
+    at_mm: Triple | None = None
+    smoothing_ms: Annotated[float, Field(ge=0, le=2000)] = 40
+    prediction_ms: Annotated[float, Field(ge=0, le=200)] = 20
+    eye_gap_mm: Annotated[float, Field(ge=0, le=1000)] = 63
+
+    @model_validator(mode="after")
+    def _three_axes(self) -> Self:
+        if len({axis[-1] for axis in self.axes}) < 3:
+            raise ValueError("axes must name x, y and z once each")
+        return self
+
+
 class ProjectorEntry(Table):
     name: Name
     size: tuple[Side, Side]
@@ -115,6 +137,7 @@ class ProjectorEntry(Table):
     gamma: Annotated[float, Field(ge=1, le=4)] = DEFAULT_GAMMA
     lens: Literal["auto", LensKind, "free"] = "auto"
     lens_file: FileName | None = None
+    display: Display | None = None
     mask: FileName | None = None
 
 
@@ -164,6 +187,7 @@ class Site(Table):
     surface: SurfaceChoice = SurfaceChoice()
     blend: Blend = Blend()
     content: Content = Content()
+    tracker: Tracker = Tracker()
     projector: list[ProjectorEntry] = Field(min_length=1, max_length=MAX_PROJECTORS)
     camera: list[CameraEntry] = Field([], max_length=MAX_CAMERAS)
     station: list[Station] = Field([], max_length=MAX_STATIONS)

@@ -1,48 +1,74 @@
 // From a point in the room to a place in the picture. Mirrors model/mapping.py.
+// Define KIND as the index of the mapping's kind there.
 
-const int FLAT = 0, CYLINDRICAL = 1, FISHEYE = 2, EQUIRECTANGULAR = 3, PERSPECTIVE = 4;
+#define FLAT 0
+#define CYLINDRICAL 1
+#define FISHEYE 2
+#define EQUIRECTANGULAR 3
+#define PERSPECTIVE 4
+#define CUBE 6
+
 const float TURN = 6.283185307179586;
 
-uniform int mapping_kind;
 uniform mat3 content_rotation;
 uniform vec3 content_translation;
 uniform vec4 window;  // left, top, right, bottom
 uniform vec4 crop;
 
-// Some drivers' own arctangent is off by a pixel of a large panorama; one Newton step repairs it.
+// Drivers' own arctangents can be off by a pixel of a large panorama. This polynomial is good to 1e-7.
 float angle_of(float y, float x) {
-    float angle = atan(y, x);
-    float c = cos(angle), s = sin(angle);
-    return angle + (y * c - x * s) / max(x * c + y * s, 1e-12);
+    float low = min(abs(x), abs(y)), high = max(max(abs(x), abs(y)), 1e-20);
+    bool upper = low > 0.41421356 * high;
+    float t = (upper ? low - high : low) / (upper ? low + high : high), s = t * t;
+    float angle = t + t * s * (-0.33332949 + s * (0.19977711 + s * (-0.13877686 + s * 0.08053744)));
+    angle += upper ? TURN / 8.0 : 0.0;
+    angle = abs(y) > abs(x) ? TURN / 4.0 - angle : angle;
+    angle = x < 0.0 ? TURN / 2.0 - angle : angle;
+    return y < 0.0 ? -angle : angle;
 }
 
-vec2 chart(vec3 point) {
-    float ahead = -point.z;
-    if (mapping_kind == CYLINDRICAL) return vec2(angle_of(point.x, ahead), point.y);
-    if (mapping_kind == EQUIRECTANGULAR) return vec2(angle_of(point.x, ahead), angle_of(point.y, length(point.xz)));
-    if (mapping_kind == FISHEYE) {
-        float off_axis = max(length(point.xy), 1e-9);
-        return point.xy * angle_of(off_axis, ahead) / off_axis;
-    }
-    if (mapping_kind == PERSPECTIVE) return ahead > 0.0 ? point.xy / ahead : vec2(1e9);
-    return point.xy;  // flat, and uv, whose points are the UVs themselves
+vec2 chart(vec3 p) {
+    float ahead = -p.z;
+#if KIND == CYLINDRICAL
+    return vec2(angle_of(p.x, ahead), p.y);
+#elif KIND == EQUIRECTANGULAR
+    return vec2(angle_of(p.x, ahead), angle_of(p.y, length(p.xz)));
+#elif KIND == FISHEYE
+    float off_axis = max(length(p.xy), 1e-9);
+    return p.xy * (angle_of(off_axis, ahead) / off_axis);
+#elif KIND == PERSPECTIVE
+    return ahead > 0.0 ? p.xy / ahead : vec2(1e9);
+#elif KIND == CUBE
+    vec3 size = abs(p), side = sign(p);
+    float largest = max(size.x, max(size.y, size.z));
+    vec4 face = size.x == largest ? vec4(side.x * p.z, p.y, 0.5 - 0.5 * side.x, 1.0)
+        : size.y == largest ? vec4(p.x, side.y * p.z, 1.0 + side.y, 0.5 + 0.5 * side.y)
+        : vec4(-side.z * p.x, p.y, 1.5 + 0.5 * side.z, 0.0);
+    return (face.zw + 0.5 + 0.499995 * face.xy / largest) / vec2(3.0, 2.0);
+#else
+    return p.xy;  // flat, and uv, whose points are the UVs themselves
+#endif
+}
+
+vec3 from_eye(vec3 point_mm) {
+    return content_rotation * point_mm + content_translation;
 }
 
 vec2 place_of(vec3 point_mm) {
-    return (chart(content_rotation * point_mm + content_translation) - window.xy) / (window.zw - window.xy);
+    return (chart(from_eye(point_mm)) - window.xy) / (window.zw - window.xy);
 }
 
 bool is_shown(vec2 place) {
     bool in_crop = all(greaterThanEqual(place, crop.xy)) && all(lessThanEqual(place, 1.0 - crop.zw));
-    return in_crop && (mapping_kind != FISHEYE || distance(place, vec2(0.5)) <= 0.5);
+    return in_crop && (KIND != FISHEYE || dot(place - 0.5, place - 0.5) <= 0.25);
 }
 
 // The short way from one place to another, which may cross the back of a panorama.
 vec2 step_between(vec2 from, vec2 to) {
     vec2 way = to - from;
-    if (mapping_kind == CYLINDRICAL || mapping_kind == EQUIRECTANGULAR) {
-        float period = TURN / abs(window.z - window.x);
-        way.x -= period * round(way.x / period);
-    }
+#if KIND == CYLINDRICAL || KIND == EQUIRECTANGULAR
+    float period = TURN / abs(window.z - window.x);
+    way.x -= period * round(way.x / period);
+#endif
     return way;
 }

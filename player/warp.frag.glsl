@@ -1,34 +1,52 @@
 #version 330 core
-// One projector's frame, with its first row at the bottom of the framebuffer, so that it reads back in image order.
+// A projector's frame, from what bake.frag.glsl left.
+//
+// Blending in linear light is (content ^ 2.2 * weight) ^ (1 / gamma). The weight's root is baked as a gain, and the
+// content needs a power only where the projector's gamma is not 2.2.
 #include "mapping.glsl"
 
-uniform sampler2D points;   // a texel a pixel: the point in mm, and the blend weight, which is 0 off the screen
-uniform sampler2D content;  // linear light
-uniform float gamma;
-uniform bool blend;
+uniform sampler2D baked;
+#if CUBE_TEXTURE
+uniform samplerCube content;  // in the room's axes
+#else
+uniform sampler2D content;
+#endif
+uniform float level_bias;  // for content of another size than was baked for
+uniform float unblended;   // 1 or 0
+uniform float exponent;
+uniform vec3 eye, rest_eye;
 
+in vec2 at;
 out vec4 colour;
 
-// The shorter of the steps to the two neighbours. dFdx would reach across rims and edges, and blur them.
-vec2 slope(ivec2 pixel, ivec2 way, vec2 place) {
-    vec2 shortest = vec2(0.0);
-    for (int side = -1; side <= 1; side += 2) {
-        vec4 other = texelFetch(points, clamp(pixel + side * way, ivec2(0), textureSize(points, 0) - 1), 0);
-        vec2 there = step_between(place, place_of(other.xyz));
-        bool usable = other.w > 0.0 && there != vec2(0.0);
-        if (usable && (shortest == vec2(0.0) || length(there) < length(shortest))) shortest = there;
-    }
-    return shortest;
-}
-
 void main() {
-    ivec2 pixel = ivec2(gl_FragCoord.xy);
-    vec4 point = texelFetch(points, pixel, 0);
-    vec2 place = place_of(point.xyz);
-    vec3 light = vec3(0.0);
-    if (point.w > 0.0 && is_shown(place)) {
-        light = textureGrad(content, place, slope(pixel, ivec2(1, 0), place), slope(pixel, ivec2(0, 1), place)).rgb;
-        if (blend) light *= point.w;
-    }
-    colour = vec4(pow(max(light, 0.0), vec3(1.0 / gamma)), 1.0);
+    vec4 own = texture(baked, at);
+#if MOVING
+    float steps = floor(0.5 * own.w), gain = own.w - 2.0 * steps;
+    vec2 place = place_of(own.xyz);
+    gain = CUBE_TEXTURE == 1 || is_shown(place) ? gain : 0.0;
+    place.y = 1.0 - place.y;
+    // From half as far, a pixel spans twice the angle.
+    vec3 now = own.xyz - eye, then = own.xyz - rest_eye;
+    float level = steps / 8.0 - 8.0 + 0.5 * log2(dot(then, then) / dot(now, now)) + level_bias;
+#else
+    vec2 place = own.xy;
+    float gain = own.z, level = own.w + level_bias;
+#endif
+
+#if CUBE_TEXTURE
+    vec3 value = texture(content, now).rgb;
+#else
+#if KIND == CUBE
+    vec2 face = floor(place * vec2(3.0, 2.0)), rim = 0.5 * exp2(max(round(level), 0.0)) / vec2(textureSize(content, 0));
+    place = clamp(place, face / vec2(3.0, 2.0) + rim, (face + 1.0) / vec2(3.0, 2.0) - rim);
+#endif
+    vec3 value = textureLod(content, place, level).rgb;
+#endif
+#if REGAMMA
+    value = pow(max(value, 0.0), vec3(exponent));
+#endif
+    // Under half a step, so that black and untouched values come through exactly.
+    float dither = (fract(dot(gl_FragCoord.xy, vec2(0.7548777, 0.5698403))) - 0.5) * (0.98 / 255.0);
+    colour = vec4(value * max(gain, min(unblended, 1e6 * gain)) + dither, 1.0);
 }

@@ -3,7 +3,8 @@
 import numpy as np
 
 from seamwright.model.arrays import Array, length, pixel_grid, unit
-from seamwright.model.raycast import Hits, RayCaster, grid_triangles
+from seamwright.model.nodes import grid_triangles
+from seamwright.model.raycast import Hits, RayCaster
 from seamwright.simulate.optics import Optics, axes_of
 from seamwright.simulate.rig import Rig, Thing
 

@@ -8,7 +8,7 @@ import trimesh
 from helpers import append
 from helpers.truth import look_up
 from seamwright.model.bundle import read_bundle
-from seamwright.model.raycast import grid_triangles
+from seamwright.model.nodes import grid_triangles
 from seamwright.simulate.optics import Optics
 from seamwright.simulate.rig import PlannedDevice
 

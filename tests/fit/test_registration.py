@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from seamwright import SeamwrightError
 from seamwright.fit.registration import register
 from seamwright.model.cad import CadModel, read_cad
-from seamwright.model.raycast import grid_triangles
+from seamwright.model.nodes import grid_triangles
 
 NO_MARKS = np.array([])
 

@@ -1,0 +1,143 @@
+"""The commands of a show machine."""
+
+import json
+import re
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from seamwright import api
+from seamwright.cli_parts import USE, AsJson, BundleFile, tell
+
+commands = typer.Typer()
+
+MappingName = Annotated[
+    Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "cube", "uv"] | None,
+    typer.Option(
+        metavar="KIND",
+        help="flat, cylindrical, fisheye, equirectangular, perspective, cube or uv.",
+        case_sensitive=False,
+    ),
+]
+Blend = Annotated[bool, typer.Option(help="Fade the overlaps.")]
+Fps = Annotated[float, typer.Option(min=0.01, max=1000, help="Frames a second of an image sequence.")]
+_TIMING, _VIEWER = "Timing", "Viewer and control"
+
+
+@commands.command(rich_help_panel=USE)
+def render(
+    bundle: BundleFile,
+    content: Annotated[
+        str, typer.Argument(metavar="CONTENT", help="A still, card:grid, a video, or a folder of frames.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for <projector>.png, or .mp4.")],
+    blend: Blend = True,
+    mapping: MappingName = None,
+    fps: Fps = 30,
+) -> None:
+    """Write a warped still or video for each projector."""
+    for path in api.render(bundle, content, out, blend=blend, mapping=mapping, fps=fps):
+        tell(f"Wrote {path}")
+
+
+def _display(text: str) -> tuple[str, str | tuple[int, int]]:
+    name, _, where = text.rpartition("=")
+    if not name or not where:
+        raise typer.BadParameter("write it as p1=2, p1=HDMI-1 or p1=1920,0.", param_hint="--display")
+    place = re.fullmatch(r"(-?[0-9]{1,6}), ?(-?[0-9]{1,6})", where)
+    return name, (int(place[1]), int(place[2])) if place else where
+
+
+@commands.command(rich_help_panel=USE)
+def play(
+    bundle: BundleFile,
+    content: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CONTENT...", help="Stills, videos, folders, playlists, URLs, card:grid, device:0, desktop:1."
+        ),
+    ],
+    display: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=WHERE", help="Put a projector on a monitor, or at X,Y.")
+    ] = None,
+    preview: Annotated[Literal["tiles", "audience"] | None, typer.Option(help="Use one ordinary window.")] = None,
+    mapping: MappingName = None,
+    blend: Blend = True,
+    sound: Annotated[bool, typer.Option(help="Play the sound.")] = True,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.", rich_help_panel=_TIMING)] = False,
+    start: Annotated[
+        float, typer.Option(min=0, max=1e7, help="Seconds into the first item.", rich_help_panel=_TIMING)
+    ] = 0,
+    stop_after: Annotated[
+        float | None, typer.Option(min=0.01, help="Seconds after which to quit.", rich_help_panel=_TIMING)
+    ] = None,
+    still_seconds: Annotated[
+        float, typer.Option(min=0.01, help="For each still of a playlist.", rich_help_panel=_TIMING)
+    ] = 10,
+    fps: Fps = 30,
+    track: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE", help="Follow a head: osc, opentrack[:PORT], or a CSV file.", rich_help_panel=_VIEWER
+        ),
+    ] = None,
+    stereo: Annotated[
+        Literal["mono", "side-by-side", "top-bottom", "anaglyph"],
+        typer.Option(metavar="FORM", help="Output side-by-side, top-bottom or anaglyph.", rich_help_panel=_VIEWER),
+    ] = "mono",
+    stereo_content: Annotated[
+        Literal["mono", "side-by-side", "top-bottom"],
+        typer.Option(metavar="FORM", help="The content is side-by-side or top-bottom.", rich_help_panel=_VIEWER),
+    ] = "mono",
+    osc: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT", help="Listen for OSC; by default from this machine only.", rich_help_panel=_VIEWER
+        ),
+    ] = None,
+) -> None:
+    """Show content on the projectors, or in a preview."""
+    if track == "osc" and not osc:
+        raise typer.BadParameter("poses by OSC need --osc PORT.", param_hint="--track")
+    displays = dict(map(_display, display or []))
+    from seamwright.player.controls import KEY_HELP
+    from seamwright.player.show import Options, Show
+
+    timing = loop, start, stop_after, still_seconds, fps
+    options = Options({**displays}, preview, mapping, blend, *timing, sound, stereo, stereo_content, track, osc)
+    with ExitStack() as stack:
+        show = Show(bundle, content, options, tell, stack)
+        tell(KEY_HELP)
+        with suppress(KeyboardInterrupt):
+            show.run()
+    tell(f"Showed {show.playback.shown} pictures, and dropped {show.playback.dropped} that were late.")
+
+
+@commands.command(rich_help_panel=USE)
+def displays(
+    seconds: Annotated[float, typer.Option(min=0, help="For how long each shows its name.")] = 5,
+    as_json: AsJson = False,
+) -> None:
+    """List the monitors, and show each one's name on it."""
+    from seamwright.player.identify import name_monitors
+    from seamwright.player.windows import desktop_session, monitors
+
+    with desktop_session():
+        found = monitors()
+        if as_json:
+            listed = [
+                {"number": m.number, "name": m.name, "at": m.area[:2], "size": m.area[2:], "refresh_hz": m.refresh_hz}
+                for m in found
+            ]
+            typer.echo(json.dumps({"displays": listed}, indent=1))
+        else:
+            for m in found:
+                typer.echo(
+                    f"{m.number}  {m.name}  {m.area[2]} x {m.area[3]} at {m.area[0]}, {m.area[1]}"
+                    + f", {m.refresh_hz} Hz" * bool(m.refresh_hz)
+                )
+        tell('Give each [[projector]] in site.toml display = 2, "its name" or [x, y] on the desktop, and run again.')
+        if seconds:
+            name_monitors(found, seconds)

@@ -1,0 +1,109 @@
+"""Small OpenGL parts that the player's passes share."""
+
+import re
+import sys
+from importlib.resources import files
+from typing import Any, Protocol, Self
+
+import moderngl
+import numpy as np
+
+from seamwright.model.arrays import Array, Size
+from seamwright.model.errors import SeamwrightError
+
+
+def no_opengl(cause: str) -> SeamwrightError:
+    remedy = "Update the graphics driver. A remote desktop session may hide it."
+    if sys.platform == "linux":
+        remedy = "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgl1-mesa-dri libegl-mesa0 libglx-mesa0"
+    return SeamwrightError(f"OpenGL 3.3 does not start on this machine: {cause}.", remedy)
+
+
+def offscreen_context() -> moderngl.Context:
+    # On Linux only EGL works without a display; the system's default is the fallback there, and the rule elsewhere.
+    choices: list[dict[str, Any]] = [{"backend": "egl"}, {}] if sys.platform == "linux" else [{}]
+    failures = []
+    for settings in choices:
+        try:
+            return moderngl.create_context(require=330, standalone=True, **settings)
+        except Exception as error:  # glcontext raises the bare class
+            failures.append(str(error))
+    raise no_opengl(failures[0])
+
+
+class Resource(Protocol):
+    def release(self) -> None: ...
+
+
+def release_all(*resources: Resource | None) -> None:
+    for resource in filter(None, resources):
+        resource.release()
+
+
+def require_size(context: moderngl.Context, size: Size, what: str) -> None:
+    largest = int(context.info["GL_MAX_TEXTURE_SIZE"])
+    if max(size) > largest:
+        raise SeamwrightError(
+            f"{what} is {size[0]} x {size[1]}, but this graphics card takes at most {largest} pixels a side.",
+            "Make it smaller, or use another machine.",
+        )
+
+
+def _shader(name: str, defines: dict[str, int]) -> str:
+    source = files("seamwright.player").joinpath(name).read_text(encoding="utf-8")
+    source = re.sub(r'#include "(.+)"', lambda match: _shader(match[1], {}), source)
+    return re.sub(r"(#version .*\n)", r"\1" + "".join(f"#define {k} {v}\n" for k, v in defines.items()), source)
+
+
+def program(context: moderngl.Context, vertex: str, fragment: str, **defines: int) -> moderngl.Program:
+    return context.program(_shader(f"{vertex}.vert.glsl", defines), _shader(f"{fragment}.frag.glsl", defines))
+
+
+def set_uniforms(target: moderngl.Program, uniforms: dict[str, Any]) -> None:
+    """Textures take units in order, and matrices are given by rows. What the compiler found unused is skipped."""
+    unit = 0
+    for name, value in uniforms.items():
+        if target.get(name, None) is None:
+            continue
+        if isinstance(value, moderngl.Texture | moderngl.TextureCube | moderngl.Sampler):
+            value.use(unit)
+            value, unit = unit, unit + 1
+        target[name] = tuple(value.T.ravel()) if isinstance(value, np.ndarray) else value
+
+
+class Pass:
+    """A fragment shader over the whole viewport."""
+
+    def __init__(self, context: moderngl.Context, fragment: str, **defines: int) -> None:
+        self._program = program(context, "frame", fragment, **defines)
+        self._triangle = context.vertex_array(self._program, [])
+
+    def draw(self, **uniforms: Any) -> None:
+        set_uniforms(self._program, uniforms)
+        self._triangle.render(vertices=3)
+
+    def release(self) -> None:
+        self._triangle.release()
+        self._program.release()
+
+
+class Canvas:
+    """A texture to draw on. Its first row is the picture's bottom, as OpenGL has it."""
+
+    def __init__(self, context: moderngl.Context, size: Size, dtype: str = "f1") -> None:
+        self.size, self.texture = size, context.texture(size, 4, dtype=dtype)
+        self.texture.repeat_x = self.texture.repeat_y = False
+        self.framebuffer = context.framebuffer(self.texture)
+
+    def use(self) -> Self:
+        self.framebuffer.use()
+        self.framebuffer.viewport = (0, 0, *self.size)
+        return self
+
+    def image(self) -> Array:
+        """(height, width, 3) uint8, top row first."""
+        return np.frombuffer(self.framebuffer.read(components=3), np.uint8).reshape(*self.size[::-1], 3)[::-1]
+
+    def release(self) -> None:
+        self.framebuffer.release()
+        self.texture.release()

@@ -1,0 +1,53 @@
+"""UDP listeners, polled once a frame."""
+
+import re
+import socket
+from collections.abc import Iterator
+
+from pythonosc.osc_packet import OscPacket
+
+from seamwright.model.errors import SeamwrightError
+
+OSC_PREFIX = "/seamwright/"
+_LOOPBACK = "127.0.0.1"
+_MAX_PACKETS_A_FRAME = 256  # a flood must not stall the picture
+_MAX_PACKET_BYTES = 2048
+
+
+class Listener:
+    def __init__(self, address: str, purpose: str) -> None:
+        """`address` is PORT, which listens to this machine alone, or HOST:PORT."""
+        parts = re.fullmatch(r"(?:([\w.-]+):)?([0-9]{1,5})", address, re.ASCII)
+        if not parts or not 0 < int(parts[2]) < 65536:
+            raise SeamwrightError(f"{address!r} is no address for {purpose}.", "Give PORT, or HOST:PORT.")
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            self._socket.bind((parts[1] or _LOOPBACK, int(parts[2])))
+        except (OSError, TypeError, UnicodeError) as error:
+            self._socket.close()
+            raise SeamwrightError(
+                f"Cannot listen for {purpose} on {address}: {getattr(error, 'strerror', error)}.",
+                "Choose a free port, and an address of this machine.",
+            ) from error
+        self._socket.setblocking(False)
+
+    def packets(self) -> Iterator[bytes]:
+        for _ in range(_MAX_PACKETS_A_FRAME):
+            try:
+                yield self._socket.recv(_MAX_PACKET_BYTES)
+            except BlockingIOError:
+                return
+            except OSError:  # Windows reports an oversized packet so
+                continue
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def osc_messages(packet: bytes) -> list[tuple[str, list[object]]]:
+    """The commands in a packet, with their arguments. A malformed packet has none."""
+    try:
+        messages = [timed.message for timed in OscPacket(packet).messages]
+    except Exception:  # the library lets several kinds through
+        return []
+    return [(m.address.removeprefix(OSC_PREFIX), m.params) for m in messages if m.address.startswith(OSC_PREFIX)]

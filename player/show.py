@@ -1,0 +1,169 @@
+"""The show's loop."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from seamwright.model.bundle import Bundle, read_bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.site import Display
+from seamwright.player.cards import card
+from seamwright.player.clock import Clock
+from seamwright.player.controls import Controls
+from seamwright.player.network import Listener, osc_messages
+from seamwright.player.outputs import Look, Moment, Stereo
+from seamwright.player.picture import Content, Layout, Picture
+from seamwright.player.playback import Playback
+from seamwright.player.playlist import Timing, expand, source_for
+from seamwright.player.preview import View
+from seamwright.player.reloading import BundleWatch
+from seamwright.player.screens import Screens
+from seamwright.player.sound import Speakers
+from seamwright.player.source import Source
+from seamwright.player.tracking import Head
+from seamwright.player.windows import Window, desktop_session, poll_events
+
+_HOUSEKEEPING_S = 0.3
+
+
+@dataclass(frozen=True)
+class Options:
+    displays: dict[str, Display]
+    preview: View | None
+    mapping: str | None
+    blend: bool
+    loop: bool
+    start_s: float
+    stop_after_s: float | None
+    still_s: float
+    fps: float
+    sound: bool
+    stereo: Stereo
+    layout: Layout
+    track: str | None
+    osc: str | None
+
+
+def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Callable[[str], None]) -> list[Source]:
+    names = expand(names)
+    timing, sources = Timing(options.still_s if len(names) > 1 else float("inf"), options.fps), []
+    for name in names:
+        try:
+            sources.append(source_for(name, timing, bundle.content_size))
+        except SeamwrightError as error:
+            if not sources and name is names[-1]:
+                raise
+            tell(f"{error.args[0]} It is skipped.")
+    return sources
+
+
+class Show:
+    def __init__(
+        self, path: Path, names: Sequence[str], options: Options, tell: Callable[[str], None], stack: ExitStack
+    ) -> None:
+        """All that must be closed again is put on the stack."""
+        self._path, self._options, self._tell, self._clock = path, options, tell, Clock()
+        self._watch = stack.enter_context(closing(BundleWatch(path, tell)))
+        self._bundle = bundle = read_bundle(path)
+        for name in sorted(set(options.displays) - {p.name for p in bundle.projectors}):
+            raise SeamwrightError(
+                f"{path} has no projector {name!r}.", f"It has {', '.join(p.name for p in bundle.projectors)}."
+            )
+        mapping, sources = bundle.mapping_of(options.mapping), _sources(names, options, bundle, tell)
+        self._osc = stack.enter_context(closing(Listener(options.osc, "OSC"))) if options.osc else None
+        head = stack.enter_context(closing(Head(options.track, bundle.tracker))) if options.track else None
+        stack.enter_context(desktop_session())
+        self._hub = Window("Seamwright", None)
+        self._content, self._card = Content(self._hub.context, options.layout), Content(self._hub.context)
+        speakers = stack.enter_context(closing(Speakers(self._clock, tell))) if options.sound else None
+        self.playback = stack.enter_context(closing(Playback(sources, options.loop, self._clock, speakers, tell)))
+        self.controls = Controls(
+            self.playback, head, bundle.mapping_kinds, mapping.kind, options.preview or "tiles", options.blend
+        )
+        self._screens = Screens(self._hub, None if options.preview else options.displays, self.controls.press, tell)
+        stack.callback(self._screens.close)
+        self._picture: Picture | None = None
+        self._card_shown, self._housekept = "off", 0.0
+        self._adopt(bundle)
+        self.playback.seek(options.start_s)
+
+    def _adopt(self, bundle: Bundle) -> None:
+        controls, options = self.controls, self._options
+        if bundle is not self._bundle and (
+            controls.mapping == self._bundle.mapping.kind or controls.mapping not in bundle.mapping_kinds
+        ):
+            controls.mapping = options.mapping if options.mapping in bundle.mapping_kinds else bundle.mapping.kind
+        gap = bundle.tracker.eye_gap_mm if options.layout == "mono" else 0
+        look = Look(bundle.mapping_of(controls.mapping), controls.head is not None, options.stereo, gap)
+        self._screens.arrange(bundle, look)
+        self._bundle, self._look, controls.mappings = bundle, look, bundle.mapping_kinds
+        if controls.head:
+            controls.head.settings = bundle.tracker
+            if not look.moving:
+                self._tell(f"A {look.mapping.kind} picture is fixed to the screen. To follow the eye, use --mapping.")
+        if self._picture:
+            self._hub.use()
+            self._content.show(self._picture, look.mapping.kind == "cube")
+            self._hub.context.finish()
+
+    def _keep_house(self) -> None:
+        if new := self._watch.changed():
+            try:
+                self._adopt(new)
+                self._tell(f"Reloaded {self._path}.")
+            except SeamwrightError as error:
+                self._tell(f"{error.args[0]} The show goes on with the bundle before.")
+                self._adopt(self._bundle)
+        self._screens.arrange(self._bundle, self._look)  # monitors come and go
+
+    def _current_content(self) -> Content:
+        self._hub.use()
+        picture, name, changed = self.playback.due(), self.controls.card, False
+        if picture:
+            try:
+                self._content.show(picture, self._look.mapping.kind == "cube")
+                self._picture, changed = picture, True
+            except SeamwrightError as error:
+                if not self._picture:
+                    raise
+                self._tell(f"{error.args[0]} It is skipped.")
+                self.playback.skip(1)
+        if name not in ("off", self._card_shown):
+            self._card.show(Picture([card(name, self._bundle.content_size)]), cube=False)
+            self._card_shown, changed = name, True
+        content = self._content if name == "off" else self._card
+        if (content.textures and content.prepare(self._screens.coarsest_level(content))) or changed:
+            self._hub.context.finish()  # other contexts may read it only once it is done
+        return content
+
+    def step(self) -> bool:
+        """Draw one frame. Returns whether the show goes on."""
+        controls, now = self.controls, time.perf_counter()
+        poll_events()
+        for packet in self._osc.packets() if self._osc else ():
+            for message in osc_messages(packet):
+                controls.obey(*message)
+        if self.playback.failure:
+            raise self.playback.failure
+        if controls.mapping != self._look.mapping.kind:
+            self._adopt(self._bundle)
+            self._tell(f"The mapping is {controls.mapping}.")
+        if now > self._housekept + _HOUSEKEEPING_S:
+            self._housekept = now
+            self._keep_house()
+        textures = self._current_content().textures
+        rest = self._look.mapping.eye_mm
+        head = controls.head.position_mm(time.perf_counter(), self._clock.now(), rest) if controls.head else None
+        self._screens.draw(
+            Moment(textures, head, controls.blend) if textures and not controls.blackout else None, controls.view
+        )
+        return not (controls.quit or self.playback.ended or self._screens.closing)
+
+    def run(self) -> None:
+        began = last = time.perf_counter()
+        while self.step() and last - began < (self._options.stop_after_s or float("inf")):
+            # Just under a refresh: vsync sets the pace where there is one, and this spares the machine where not.
+            time.sleep(max(last + 0.9 / self._screens.refresh_hz - time.perf_counter(), 0))
+            last = time.perf_counter()

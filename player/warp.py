@@ -1,0 +1,95 @@
+"""Drawing one projector's frame."""
+
+from typing import Any, get_args
+
+import moderngl
+import numpy as np
+
+from seamwright.model.arrays import Size
+from seamwright.model.bundle import Projector
+from seamwright.model.mapping import Mapping, MappingKind
+from seamwright.player.gl import Canvas, Pass, release_all, require_size
+from seamwright.player.picture import CONTENT_GAMMA
+
+_NOMINAL_WIDTH = 2048
+
+
+def _uniforms(mapping: Mapping) -> dict[str, Any]:
+    pose = mapping.content_from_room
+    return {
+        "content_rotation": pose.rotation,
+        "content_translation": pose.translation_mm,
+        "window": mapping.window,
+        "crop": mapping.crop,
+    }
+
+
+class Warp:
+    """For a fixed eye each pixel's place is baked; for a moving one, its point."""
+
+    def __init__(self, context: moderngl.Context, projector: Projector, mapping: Mapping, moving: bool) -> None:
+        require_size(context, projector.size, projector.name)
+        self._context, self._projector, self._mapping, self._moving = context, projector, mapping, moving
+        self._defines = {"KIND": get_args(MappingKind).index(mapping.kind), "MOVING": int(moving)}
+        self._baked = Canvas(context, projector.size, "f4")
+        self._baked.texture.filter = moderngl.NEAREST, moderngl.NEAREST
+        self._sampler = context.sampler(repeat_x=mapping.wraps, repeat_y=False)
+        self._passes: dict[bool, Pass] = {}
+        self._aspect, self._coarsest = 0.0, 0.0
+
+    def _bake_for(self, size: Size) -> None:
+        """Only the content's shape counts, since its scale is one number that drawing adds."""
+        if abs(size[0] / size[1] - self._aspect) < 0.02 * self._aspect:
+            return
+        self._aspect = size[0] / size[1]
+        mapped = self._projector.mapped_points(self._mapping)
+        weights = self._projector.pixel_weights() * np.isfinite(mapped[..., 0])
+        points = self._context.texture(self._projector.size, 4, np.dstack([np.nan_to_num(mapped), weights]), dtype="f4")
+        target, bake = self._context.fbo, Pass(self._context, "bake", **self._defines)
+        self._baked.use()
+        nominal = _NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect
+        bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
+        levels = np.frombuffer(self._baked.texture.read(), np.float32)[3::4]
+        self._coarsest = float(levels.max() // 2 / 8 - 8 if self._moving else levels.max())
+        bake.release()
+        points.release()
+        if target:
+            target.use()
+
+    def coarsest_level(self, size: Size) -> int:
+        """Of the mipmap, for content of that size. An eye that comes very near may ask for any."""
+        self._bake_for(size)
+        return 99 if self._moving else int(np.ceil(self._coarsest + np.log2(size[0] / _NOMINAL_WIDTH) - 0.49))
+
+    def draw(
+        self,
+        content: moderngl.Texture | moderngl.TextureCube,
+        blend: bool,
+        mapping: Mapping | None = None,
+        mipmapped: bool = True,
+    ) -> None:
+        """Fill the viewport. `mapping` is this warp's own as the moving eye has changed it."""
+        cube, mapping = isinstance(content, moderngl.TextureCube), mapping or self._mapping
+        self._bake_for(content.size)
+        if cube not in self._passes:
+            regamma = abs(self._projector.gamma - CONTENT_GAMMA) > 1e-3
+            self._passes[cube] = Pass(
+                self._context, "warp", **self._defines, CUBE_TEXTURE=int(cube), REGAMMA=int(regamma)
+            )
+        self._sampler.filter = moderngl.LINEAR_MIPMAP_NEAREST if mipmapped else moderngl.LINEAR, moderngl.LINEAR
+        self._sampler.texture = content
+        zoom = (self._mapping.window[2] - self._mapping.window[0]) / (mapping.window[2] - mapping.window[0])
+        self._passes[cube].draw(
+            baked=self._baked.texture,
+            content=content if cube else self._sampler,
+            level_bias=np.log2(abs(zoom) * content.size[0] / _NOMINAL_WIDTH),
+            unblended=float(not blend),
+            exponent=CONTENT_GAMMA / self._projector.gamma,
+            eye=mapping.eye_mm,
+            rest_eye=self._mapping.eye_mm,
+            **_uniforms(mapping),
+        )
+        self._sampler.clear(1)
+
+    def release(self) -> None:
+        release_all(self._baked, self._sampler, *self._passes.values())
