@@ -7,6 +7,7 @@ demo: setup
 	$(BIN)/seamwright demo demo
 
 test: setup
+	@sh scripts/system-libraries --tests $(PYTHON)
 	$(BIN)/pytest
 
 lint: setup

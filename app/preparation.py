@@ -23,6 +23,7 @@ name = "p{number}"
 size = [{size[0]}, {size[1]}]
 # throw_ratio = 1.5     # distance over picture width, from the data sheet; it may be 15% off
 # gamma = 2.2
+# display = {number}           # its monitor, from `seamwright displays`; or [x, y] on a spanned desktop
 # lens = "auto"         # or "pinhole", "fisheye"; "free" for a curved mirror
 # lens_file = "lenses/p1.toml"  # measured by `seamwright lens`
 # mask = "p{number}.png"       # black where this projector must stay dark

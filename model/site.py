@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import cv2
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.lens import LensKind
@@ -123,6 +130,11 @@ class Tracker(Table):
     prediction_ms: Annotated[float, Field(ge=0, le=200)] = 20
     eye_gap_mm: Annotated[float, Field(ge=0, le=1000)] = 63
 
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _any_letter_case(cls, axes: object) -> object:
+        return [str(axis).lower().lstrip("+") for axis in axes] if isinstance(axes, list) else axes
+
     @model_validator(mode="after")
     def _three_axes(self) -> Self:
         if len({axis[-1] for axis in self.axes}) < 3:
@@ -139,6 +151,14 @@ class ProjectorEntry(Table):
     lens_file: FileName | None = None
     display: Display | None = None
     mask: FileName | None = None
+
+    @field_validator("display", mode="wrap")
+    @classmethod
+    def _one_complaint(cls, display: object, check: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return check(display)
+        except ValidationError as error:
+            raise ValueError("""should be a monitor's number, its "name", or [x, y] on the desktop""") from error
 
 
 class CameraEntry(Table):

@@ -12,8 +12,8 @@ const float TURN = 6.283185307179586;
 
 uniform mat3 content_rotation;
 uniform vec3 content_translation;
-uniform vec4 window;  // left, top, right, bottom
-uniform vec4 crop;
+uniform vec4 window;  // left, top, and one over the width and the height
+uniform vec4 shown;   // the middle and the half sides of what the crop leaves
 
 // Drivers' own arctangents can be off by a pixel of a large panorama. This polynomial is good to 1e-7.
 float angle_of(float y, float x) {
@@ -54,12 +54,17 @@ vec3 from_eye(vec3 point_mm) {
     return content_rotation * point_mm + content_translation;
 }
 
-vec2 place_of(vec3 point_mm) {
-    return (chart(from_eye(point_mm)) - window.xy) / (window.zw - window.xy);
+// From half as far, a pixel spans twice the angle. A float's bits are near enough to its logarithm, and cost nothing.
+float octaves_away(vec3 seen) {
+    return float(floatBitsToInt(dot(seen, seen)) - floatBitsToInt(1.0)) / float(1 << 24);
+}
+
+vec2 place_of(vec3 seen) {
+    return (chart(seen) - window.xy) * window.zw;
 }
 
 bool is_shown(vec2 place) {
-    bool in_crop = all(greaterThanEqual(place, crop.xy)) && all(lessThanEqual(place, 1.0 - crop.zw));
+    bool in_crop = all(lessThanEqual(abs(place - shown.xy), shown.zw));
     return in_crop && (KIND != FISHEYE || dot(place - 0.5, place - 0.5) <= 0.25);
 }
 
@@ -67,7 +72,7 @@ bool is_shown(vec2 place) {
 vec2 step_between(vec2 from, vec2 to) {
     vec2 way = to - from;
 #if KIND == CYLINDRICAL || KIND == EQUIRECTANGULAR
-    float period = TURN / abs(window.z - window.x);
+    float period = TURN * abs(window.z);
     way.x -= period * round(way.x / period);
 #endif
     return way;

@@ -77,10 +77,11 @@ class Outputs:
                 "top-bottom": (left, bottom + (1 - eye) * (height // 2), width, height // 2),
                 "anaglyph": viewport,
             }[look.stereo]
-            anaglyph = look.stereo == "anaglyph"
-            target.color_mask = (not eye, bool(eye), bool(eye), True) if anaglyph else (True,) * 4
-            self._reducer.draw(scratch.texture, part[2:], glass=_GLASSES[eye] if anaglyph else None)
-        target.color_mask = (True,) * 4
+            if look.stereo == "anaglyph" and eye:  # the glasses pass different channels, so the eyes add up
+                self._context.enable(moderngl.BLEND)
+                self._context.blend_func = moderngl.ONE, moderngl.ONE
+            self._reducer.draw(scratch.texture, part[2:], glass=_GLASSES[eye] if look.stereo == "anaglyph" else None)
+            self._context.disable(moderngl.BLEND)
 
     def release(self) -> None:
         release_all(*self._warps.values(), *self._scratch.values(), self._reducer)

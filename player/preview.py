@@ -98,7 +98,7 @@ class Preview:
             for projector, viewport in zip(projectors, tiles([p.size for p in projectors], size), strict=True):
                 self._put(self._frame(projector.name, moment), projector.gamma, target, viewport)
             return
-        self._light.framebuffer.clear()
+        self._light.use().framebuffer.clear()  # in use, or the window's scissor would hold
         for projector in projectors:
             frame = self._frame(projector.name, moment)
             self._light.use()

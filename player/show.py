@@ -31,19 +31,19 @@ _HOUSEKEEPING_S = 0.3
 @dataclass(frozen=True)
 class Options:
     displays: dict[str, Display]
-    preview: View | None
-    mapping: str | None
-    blend: bool
-    loop: bool
-    start_s: float
-    stop_after_s: float | None
-    still_s: float
-    fps: float
-    sound: bool
-    stereo: Stereo
-    layout: Layout
-    track: str | None
-    osc: str | None
+    preview: View | None = None
+    mapping: str | None = None
+    blend: bool = True
+    loop: bool = False
+    start_s: float = 0
+    stop_after_s: float | None = None
+    still_s: float = 10
+    fps: float = 30
+    sound: bool = True
+    stereo: Stereo = "mono"
+    layout: Layout = "mono"
+    track: str | None = None
+    osc: str | None = None
 
 
 def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Callable[[str], None]) -> list[Source]:
@@ -162,8 +162,9 @@ class Show:
         return not (controls.quit or self.playback.ended or self._screens.closing)
 
     def run(self) -> None:
-        began = last = time.perf_counter()
-        while self.step() and last - began < (self._options.stop_after_s or float("inf")):
+        last = time.perf_counter()
+        end = last + (self._options.stop_after_s or float("inf"))
+        while self.step() and time.perf_counter() < end:
             # Just under a refresh: vsync sets the pace where there is one, and this spares the machine where not.
             time.sleep(max(last + 0.9 / self._screens.refresh_hz - time.perf_counter(), 0))
             last = time.perf_counter()

@@ -1,7 +1,9 @@
 """Sound that keeps in step with the show's clock."""
 
+import ctypes
 from collections import deque
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from threading import Lock
 from typing import Any
 
@@ -14,6 +16,7 @@ from seamwright.player.source import SOUND_RATE
 _PERIOD_MS, _PERIODS = 15, 3
 _JUMP, _SLIP = round(0.08 * SOUND_RATE), round(0.005 * SOUND_RATE)  # samples out of step
 _MAX_PIECES = 2000
+_SAY_NOTHING = ctypes.CFUNCTYPE(None)(lambda: None)
 
 
 class Track:
@@ -68,10 +71,11 @@ class Speakers:
         self._tried = False
 
     def add(self, seconds: float, samples: Array) -> None:
-        self.track.add(seconds, samples)
         if not self._tried:
             self._tried = True
             self._open()
+        if self._device:
+            self.track.add(seconds, samples)
 
     def _blocks(self) -> Generator[bytes, int, None]:
         count, delay = (yield b""), _PERIOD_MS * (_PERIODS - 1) / 1000
@@ -82,6 +86,8 @@ class Speakers:
     def _open(self) -> None:
         import miniaudio
 
+        with suppress(OSError):  # ALSA prints pages about each device that it tries
+            ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(_SAY_NOTHING)
         blocks = self._blocks()
         next(blocks)
         try:
@@ -89,9 +95,11 @@ class Speakers:
                 miniaudio.SampleFormat.FLOAT32, 2, SOUND_RATE, _PERIOD_MS, callback_periods=_PERIODS
             )
             self._device.start(blocks)
+            heard = self._device.backend != "Null"
         except miniaudio.MiniaudioError:
+            heard = False
+        if not heard:
             self.close()
-        if not self._device or self._device.backend == "Null":
             self._tell("There is no audio device, so the show is silent.")
 
     def close(self) -> None:

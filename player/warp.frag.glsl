@@ -14,7 +14,6 @@ uniform sampler2D content;
 uniform float level_bias;  // for content of another size than was baked for
 uniform float unblended;   // 1 or 0
 uniform float exponent;
-uniform vec3 eye, rest_eye;
 
 in vec2 at;
 out vec4 colour;
@@ -23,19 +22,18 @@ void main() {
     vec4 own = texture(baked, at);
 #if MOVING
     float steps = floor(0.5 * own.w), gain = own.w - 2.0 * steps;
-    vec2 place = place_of(own.xyz);
+    vec3 seen = own.xyz + content_translation;
+    vec2 place = place_of(seen);
     gain = CUBE_TEXTURE == 1 || is_shown(place) ? gain : 0.0;
     place.y = 1.0 - place.y;
-    // From half as far, a pixel spans twice the angle.
-    vec3 now = own.xyz - eye, then = own.xyz - rest_eye;
-    float level = steps / 8.0 - 8.0 + 0.5 * log2(dot(then, then) / dot(now, now)) + level_bias;
+    float level = steps / 8.0 - 8.0 - octaves_away(seen) + level_bias;
 #else
     vec2 place = own.xy;
     float gain = own.z, level = own.w + level_bias;
 #endif
 
 #if CUBE_TEXTURE
-    vec3 value = texture(content, now).rgb;
+    vec3 value = texture(content, transpose(content_rotation) * seen).rgb;
 #else
 #if KIND == CUBE
     vec2 face = floor(place * vec2(3.0, 2.0)), rim = 0.5 * exp2(max(round(level), 0.0)) / vec2(textureSize(content, 0));

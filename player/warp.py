@@ -15,12 +15,13 @@ _NOMINAL_WIDTH = 2048
 
 
 def _uniforms(mapping: Mapping) -> dict[str, Any]:
-    pose = mapping.content_from_room
+    pose, (first, last) = mapping.content_from_room, np.reshape(mapping.window, (2, 2))
+    near, far = np.reshape(mapping.crop, (2, 2))
     return {
         "content_rotation": pose.rotation,
         "content_translation": pose.translation_mm,
-        "window": mapping.window,
-        "crop": mapping.crop,
+        "window": (*first, *1 / (last - first)),
+        "shown": (*(1 + near - far) / 2, *(1 - near - far) / 2),
     }
 
 
@@ -49,8 +50,7 @@ class Warp:
         self._baked.use()
         nominal = _NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect
         bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
-        levels = np.frombuffer(self._baked.texture.read(), np.float32)[3::4]
-        self._coarsest = float(levels.max() // 2 / 8 - 8 if self._moving else levels.max())
+        self._coarsest = float(np.frombuffer(self._baked.texture.read(), np.float32)[3::4].max())
         bake.release()
         points.release()
         if target:
@@ -85,8 +85,6 @@ class Warp:
             level_bias=np.log2(abs(zoom) * content.size[0] / _NOMINAL_WIDTH),
             unblended=float(not blend),
             exponent=CONTENT_GAMMA / self._projector.gamma,
-            eye=mapping.eye_mm,
-            rest_eye=self._mapping.eye_mm,
             **_uniforms(mapping),
         )
         self._sampler.clear(1)

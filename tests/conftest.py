@@ -1,11 +1,13 @@
 import shutil
 import sys
+from contextlib import closing
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
 
 from helpers import DATASETS
+from helpers.desktop import Desktop
 from helpers.truth import Truth
 from seamwright import calibrate
 from seamwright.cli import main
@@ -36,6 +38,14 @@ def command(monkeypatch, capfd):
         return Outcome(stop.value.code or 0, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def desktop(tmp_path):
+    if sys.platform != "linux":
+        pytest.skip("real windows are tested under Xvfb")
+    with closing(Desktop(tmp_path)) as own:
+        yield own
 
 
 @pytest.fixture(scope="session")

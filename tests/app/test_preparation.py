@@ -48,14 +48,15 @@ def test_new_patterns_replace_the_old_but_not_the_users_files(command, tmp_path)
 def test_the_public_api_is_these_names():
     assert sorted(seamwright.__all__) == [
         "SeamwrightError",
+        "Warper",
         "__version__",
         "calibrate",
         "export_bundle",
-        "render_still",
+        "render",
     ]
 
 
-@pytest.mark.parametrize(("module", "heavy"), [("cli", "numpy cv2 scipy"), ("player.warper", "scipy open3d")])
+@pytest.mark.parametrize(("module", "heavy"), [("cli", "numpy cv2 scipy"), ("player.show", "scipy open3d")])
 def test_light_parts_load_no_heavy_library(module, heavy):
     code = f"import sys, seamwright.{module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

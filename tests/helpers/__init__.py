@@ -1,7 +1,9 @@
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 DATASETS = ROOT / "datasets"
+PROGRAM = Path(sys.executable).with_name("seamwright")
 
 
 def append(path, text):

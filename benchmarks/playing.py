@@ -1,0 +1,117 @@
+"""The player's cost a frame, and its memory over a long show."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from fractions import Fraction
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import moderngl
+import numpy as np
+import psutil
+
+from seamwright.model.arrays import Size, pixel_grid, unit
+from seamwright.model.bundle import Bundle, Projector, SurfaceSummary, write_bundle
+from seamwright.model.mapping import Mapping
+from seamwright.model.nodes import node_pixels
+from seamwright.model.pose import UNMOVED
+from seamwright.player.cards import card
+from seamwright.player.gl import Canvas, offscreen_context
+from seamwright.player.outputs import Look, Moment, Outputs
+from seamwright.player.picture import Content, Picture
+from seamwright.player.recorder import Recorder
+from seamwright.player.show import Options, Show
+from seamwright.player.source import SOUND_RATE
+
+Ratio = tuple[str, float, float]  # what, its ratio to the baseline, and the target
+
+HD = (1920, 1080)
+WINDOWS = {"fisheye": (-0.75, 0.75, 0.75, -0.75), "perspective": (-0.7, 0.4, 0.7, -0.4)}
+ROUNDS, FRAMES_A_ROUND = 41, 5
+WARM_UP_FRAMES, LONG_SHOW_FRAMES = 1000, 10_000
+PLAIN_VERTICES = """#version 330 core
+out vec2 at;
+void main() { at = 2.0 * vec2(gl_VertexID == 1, gl_VertexID == 2); gl_Position = vec4(2.0 * at - 1.0, 0, 1); }"""
+PLAIN_FRAGMENTS = """#version 330 core
+uniform sampler2D picture;
+in vec2 at;
+out vec4 colour;
+void main() { colour = texture(picture, at); }"""
+
+
+def _on_a_dome(size: Size) -> Projector:
+    """Lit all over, and blended on its left."""
+    across = (node_pixels(size, 8) - np.divide(size, 2)) / size[0] * [1.2, -1.2]
+    points = 2000 * unit(np.dstack([across, -np.ones(across.shape[:2])]))
+    weights = np.clip(pixel_grid(*size)[..., 0] / size[0] * 5, 0.01, 1) * 65535
+    return Projector("p", size, 2.2, 8, points.astype(np.float32), weights.astype(np.uint16), None, None, None)
+
+
+def _seconds(context: moderngl.Context, draw: Callable[[], None]) -> float:
+    began = time.perf_counter()
+    for _ in range(FRAMES_A_ROUND):
+        draw()
+        context.finish()
+    return time.perf_counter() - began
+
+
+def speed() -> Iterator[Ratio]:
+    """Beside a plain textured draw of the same picture. Rounds alternate, so that a busy machine slows both."""
+    context, rng = offscreen_context(), np.random.default_rng(0)
+    print(f"OpenGL is {context.info['GL_RENDERER']}")
+    picture, target, content = card("grid", HD), Canvas(context, HD), Content(context)
+    plain_texture = context.texture(HD, 4, np.dstack([picture, picture[..., 0]]))
+    triangle = context.vertex_array(context.program(PLAIN_VERTICES, PLAIN_FRAGMENTS), [])
+    content.show(Picture([picture]), cube=False)
+
+    def plain() -> None:
+        target.use()
+        plain_texture.use(0)
+        triangle.render(vertices=3)
+
+    for moving, limit in ((False, 2.0), (True, 3.0)):
+        for kind, window in WINDOWS.items():
+            outputs = Outputs(context, [_on_a_dome(HD)], Look(Mapping(kind, UNMOVED, window, (0, 0, 0, 0)), moving))
+            content.prepare(outputs.coarsest_level(content.textures[0]))
+
+            def warped(outputs: Outputs = outputs) -> None:
+                outputs.draw("p", Moment(content.textures, rng.normal(0, 50, 3)), target.framebuffer, (0, 0, *HD))
+
+            ratios = [_seconds(context, warped) / _seconds(context, plain) for _ in range(ROUNDS)]
+            yield f"{'moving' if moving else 'fixed'} eye, {kind}", float(np.median(ratios)), limit
+            outputs.release()
+
+
+def _virtual_screen(stack: ExitStack) -> None:
+    server = stack.enter_context(subprocess.Popen(["Xvfb", "-displayfd", "1"], stdout=subprocess.PIPE, text=True))
+    stack.callback(server.terminate)
+    os.environ["DISPLAY"] = f":{server.stdout.readline().strip()}"
+
+
+def memory() -> Iterator[Ratio]:
+    """A looping video with sound, in a real window, for a moving eye. The baseline is the same show near its start."""
+    with ExitStack() as stack:
+        if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            _virtual_screen(stack)
+        folder, size, fps = Path(stack.enter_context(TemporaryDirectory())), (320, 180), 240
+        mapping, surface = (
+            Mapping("fisheye", UNMOVED, WINDOWS["fisheye"], (0, 0, 0, 0)),
+            SurfaceSummary("", "", None, 0),
+        )
+        write_bundle(folder / "bundle", Bundle(surface, mapping, size, [_on_a_dome(size)], {}, [], []))
+        (folder / "head.csv").write_text("t,x,y,z\n0,0,0,0\n1,200,0,0\n")
+        with (folder / "clip.mp4").open("wb") as file, closing(Recorder(file, size, Fraction(fps), True)) as recorder:
+            for number in range(fps):
+                recorder.add_frame(number / fps, np.roll(card("grid", size), number, axis=1))
+                recorder.add_sound(number / fps, np.zeros((SOUND_RATE // fps, 2), np.float32))
+        options = Options({"p": (0, 0)}, loop=True, track=str(folder / "head.csv"))
+        show, used = Show(folder / "bundle", [str(folder / "clip.mp4")], options, print, stack), []
+        for frames in (WARM_UP_FRAMES, WARM_UP_FRAMES + LONG_SHOW_FRAMES):
+            while show.playback.shown < frames:
+                show.step()
+            used.append(psutil.Process().memory_info().rss)
+        yield f"memory after {LONG_SHOW_FRAMES} more frames, from {used[0] / 1e6:.0f} MB", used[1] / used[0], 1.02
