@@ -10,16 +10,19 @@ AnyPath = str | PathLike[str]
 EXPORT_FORMATS = ("mpcdi-a3", "mpcdi-2d", "surface-obj", "surface-ply")
 
 
-def calibrate(site: AnyPath, out: AnyPath) -> list[str]:
-    """Do a site's stages that are out of date, and write its bundle. Returns the doubts: none if the result is good."""
+def calibrate(site: AnyPath, out: AnyPath, *, place_anew: bool = False) -> list[str]:
+    """Do a site's stages that are out of date, and write its bundle. Returns the doubts: none if the result is good.
+
+    When only some projectors have been shot again, the picture stays where it was, unless `place_anew` is set.
+    """
     from seamwright.assembly import assemble
-    from seamwright.model.bundle import write_bundle
+    from seamwright.continuity import replace_bundle
     from seamwright.model.files import require_output
     from seamwright.pipeline import Pipeline
 
     require_output(Path(out))
-    bundle = assemble(Pipeline(Path(site)))
-    write_bundle(Path(out), bundle)
+    bundle = assemble(Pipeline(Path(site)), place_anew)
+    replace_bundle(Path(site), Path(out), bundle)
     return bundle.doubts
 
 

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from seamwright import verdict
+from seamwright.continuity import HELD, held_placement
 from seamwright.fit.placement import other_mappings, place_by_uvs, place_content
 from seamwright.fit.registration import model_uvs
 from seamwright.fit.transfer import follow
+from seamwright.model.arrays import Size
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_pixels
 from seamwright.model.pose import Pose
 from seamwright.model.site import ProjectorEntry
@@ -48,7 +51,7 @@ def _in_room(projector: Projector, room_from_scan: Pose) -> Projector:
     )
 
 
-def assemble(job: Pipeline) -> Bundle:
+def assemble(job: Pipeline, place_anew: bool = False) -> Bundle:
     site, cad = job.site, job.inputs.cad
     if site.content.kind == "uv" and site.cad and cad and cad.uvs is None:
         raise SeamwrightError(
@@ -56,8 +59,7 @@ def assemble(job: Pipeline) -> Bundle:
         )
     job.inputs.keys  # noqa: B018 - finds missing files before any long work
     rig = job.cameras
-    for entry in site.projector:
-        job.decoded(entry)
+    photos = {entry.name: replace(job.decoded(entry), views={}) for entry in site.projector}
     scanned = [_projector(job, entry) for entry in site.projector]
     adjusted, registration = job.adjustment, job.registration
     room_from_scan, scan_from_room = registration.room_from_scan, registration.room_from_scan.inverse()
@@ -66,17 +68,23 @@ def assemble(job: Pipeline) -> Bundle:
     ]
     if site.content.kind == "uv" and cad:
         projectors = [replace(p, uvs=model_uvs(cad, p.pixel_points_mm())) for p in projectors]
-        mapping, content_size = place_by_uvs(site.content, projectors)
-    else:
-        mapping, content_size = place_content(site.content, adjusted.shape, scanned, room_from_scan)
+
+    def place() -> tuple[list[Mapping], Size]:
+        if site.content.kind == "uv":
+            mapping, size = place_by_uvs(site.content, projectors)
+        else:
+            mapping, size = place_content(site.content, adjusted.shape, scanned, room_from_scan)
+        return [mapping, *other_mappings(site.content, mapping.kind, adjusted.shape, scanned, room_from_scan)], size
+
+    placed = held_placement(job.inputs, place, place_anew)
     surface = adjusted.summary
     if surface.quadric is not None:
         surface = replace(surface, quadric=scan_from_room.matrix().T @ surface.quadric @ scan_from_room.matrix())
     cameras = {name: camera.in_frame(scan_from_room) for name, camera in adjusted.viewpoints.named.items()}
-    notes = (
-        rig.notes + job.survey.notes + job.screen.notes + registration.notes + verdict.notes(projectors, site.projector)
+    findings = verdict.judge(projectors, site.projector, photos, adjusted, job.blend, job.seams, job.survey, rig.rms_px)
+    notes = rig.notes + job.survey.notes + job.screen.notes + registration.notes + findings.notes + [HELD] * placed.held
+    doubts = rig.doubts + job.survey.doubts + job.screen.doubts + registration.doubts + findings.doubts
+    mapping, *others = placed.mappings
+    return Bundle(
+        surface, mapping, placed.content_size, projectors, cameras, notes, doubts, others, site.tracker, job.seams
     )
-    doubts = rig.doubts + job.survey.doubts + job.screen.doubts + registration.doubts
-    doubts += verdict.doubts(projectors, adjusted.maps, job.blend, job.survey, rig.rms_px)
-    others = other_mappings(site.content, mapping.kind, adjusted.shape, scanned, room_from_scan)
-    return Bundle(surface, mapping, content_size, projectors, cameras, notes, doubts, others, site.tracker)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from seamwright import api, cli_show
+from seamwright import api, cli_show, cli_site
 from seamwright.cli_parts import CALIBRATE, PREPARE, TRY, USE, AsJson, BundleFile, SiteFolder, tell
 from seamwright.model.errors import SeamwrightError
 from seamwright.version import __version__
@@ -79,7 +79,7 @@ def init(
     from seamwright.preparation import start_site
 
     path = start_site(site, projectors, _size(size))
-    tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright patterns "{site}"')
+    tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright capture "{site}"')
 
 
 @app.command(rich_help_panel=PREPARE)
@@ -109,11 +109,14 @@ def patterns(site: SiteFolder) -> None:
 def run(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="By default SITE/site.bundle.")] = None,
+    place_anew: Annotated[
+        bool, typer.Option("--place-anew", help="Fit the picture again, where it was kept after a projector moved.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Do every stage that is out of date, then write the bundle."""
     path = out or site / "site.bundle"
-    api.calibrate(site, path)
+    api.calibrate(site, path, place_anew=place_anew)
     tell(f"Wrote {path}")
     _show_bundle(path, as_json)
 
@@ -218,6 +221,7 @@ def simulate(
     tell(f'Wrote a simulated site. Calibrate it: seamwright run "{site}"')
 
 
+app.add_typer(cli_site.commands)
 app.add_typer(cli_show.commands)
 for _stage in _STAGES:
     _add_stage_command(_stage)

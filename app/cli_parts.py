@@ -9,6 +9,7 @@ SiteFolder = Annotated[Path, typer.Argument(metavar="SITE", help="The site's fol
 BundleFile = Annotated[Path, typer.Argument(metavar="BUNDLE", help="A bundle that `run` wrote.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON, and nothing else.")]
 
+PHOTOGRAPH, CHECK = "Photograph", "Check"
 PREPARE, CALIBRATE, USE, TRY = "Prepare", "Calibrate", "Use a bundle", "Try it without hardware"
 
 

@@ -3,22 +3,23 @@
 import hashlib
 from collections.abc import Callable
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 from seamwright.calib.opencv_file import read_opencv_calibration
-from seamwright.capture.recording import board_photos, has_folder, pattern_photos
+from seamwright.capture.orientation import Orientation
+from seamwright.capture.recording import board_photos, capture_steps, has_folder, photos_in
 from seamwright.console import track
 from seamwright.fit.pose import Beliefs
 from seamwright.model.arrays import Size
 from seamwright.model.cad import CadModel, read_cad
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.images import read_photo
 from seamwright.model.lens_file import read_lens
 from seamwright.model.site import MM_PER_UNIT, SITE_FILE, ProjectorEntry, read_site
 from seamwright.model.viewpoints import view_name
-from seamwright.patterns.sequence import frame_names, sequence_for
-from seamwright.photos import cameras_from_boards
+from seamwright.patterns.sequence import sequence_for
+from seamwright.photos import cameras_from_boards, find_photos
 from seamwright.preparation import require_current_patterns
 from seamwright.results import contents, fingerprint
 
@@ -52,10 +53,10 @@ class Inputs:
         sequence, photos = sequence_for(self.site.patterns, entry.size), {}
         require_current_patterns(self.folder, entry.name, sequence)
         for view, (camera, station) in self.views.items():
-            steps = ["captures", entry.name, *filter(None, [station]), camera]
+            steps = capture_steps(entry.name, station, camera)
             needed = steps[:-1] if len(self.site.camera) == 2 else steps  # a pair always shoots together
             if self.all_must_see or has_folder(self.folder, *needed):
-                photos[view] = pattern_photos(self.folder, steps, f"{entry.name}, camera {view}", frame_names(sequence))
+                photos[view] = find_photos(self.folder, steps, f"{entry.name}, camera {view}", sequence)
         if not photos:
             layout = Path("captures", entry.name, *["<station>"] * bool(self.site.station), "<camera>")
             raise SeamwrightError(f"{entry.name}: there are no photos of it.", f"Put them in {self.folder / layout}.")
@@ -65,6 +66,14 @@ class Inputs:
     def captures(self) -> dict[str, dict[str, list[Path]]]:
         """By projector and view."""
         return {entry.name: self._photos(entry) for entry in self.site.projector}
+
+    @cached_property
+    def ways_up(self) -> dict[str, Orientation]:
+        """By camera."""
+        photos = {camera: photos_in(self.folder, "boards", camera) for camera in self.lens_kinds}
+        for entry, (camera, station) in product(self.site.projector, self.views.values()):
+            photos[camera] += photos_in(self.folder, *capture_steps(entry.name, station, camera))
+        return {camera: Orientation.of(paths) for camera, paths in photos.items()}
 
     @cached_property
     def cameras(self) -> tuple[str, Callable[[], CameraRig]]:
@@ -78,7 +87,7 @@ class Inputs:
                     "Name only those, or calibrate them all from a [board].",
                 )
             files = [self.folder / name for name in calibration.files]
-            sizes: dict[str, Size] = {camera: read_photo(firsts[camera]).shape[::-1] for camera in kinds}
+            sizes: dict[str, Size] = {camera: self.ways_up[camera].read(firsts[camera]).shape[::-1] for camera in kinds}
             fisheyes = [camera for camera, kind in kinds.items() if kind == "fisheye"]
             key = fingerprint(calibration.unit, contents(files), sizes, fisheyes)
             return key, lambda: read_opencv_calibration(files, calibration.unit, sizes, fisheyes)
@@ -88,8 +97,10 @@ class Inputs:
                 "Describe the printed board under [board], or name an OpenCV file under [calibration].",
             )
         photos = {camera: board_photos(self.folder, camera) for camera in kinds}
-        key = fingerprint(board, kinds, {camera: [list(own), contents(own.values())] for camera, own in photos.items()})
-        return key, lambda: cameras_from_boards(photos, board, kinds)
+        key = fingerprint(
+            board, kinds, self.ways_up, {camera: [list(own), contents(own.values())] for camera, own in photos.items()}
+        )
+        return key, lambda: cameras_from_boards(photos, self.ways_up, board, kinds)
 
     @cached_property
     def camera_masks(self) -> dict[str, Path]:
@@ -124,23 +135,39 @@ class Inputs:
     def decode_keys(self) -> dict[str, str]:
         return {
             p.name: fingerprint(
-                self.site.patterns, p.size, {v: contents(own) for v, own in self.captures[p.name].items()}
+                self.site.patterns, p.size, self.ways_up, {v: contents(own) for v, own in self.captures[p.name].items()}
             )
             for p in track(self.site.projector, "Checking photos", len(self.site.projector))
         }
 
     @cached_property
-    def keys(self) -> dict[str, str]:
+    def _settings(self) -> dict[str, object]:
+        """All but the photos of the patterns, by the first stage that depends on them."""
+
         def of(files: dict[str, Path]) -> object:
             return [list(files), contents(files.values())]
 
         site = self.site
-        keys = {"triangulate": fingerprint(self.cameras[0], self.decode_keys, of(self.camera_masks))}
-        keys["surface"] = fingerprint(keys["triangulate"], site.surface)
-        lenses = [(entry.throw_ratio, entry.lens) for entry in site.projector], of(self._lens_files)
-        keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], lenses)
         # The model's own triangles, since a glTF file may keep them in other files.
         cad = fingerprint(site.cad, hashlib.sha256(self.cad.triangles_mm.tobytes()).hexdigest()) if self.cad else None
-        keys["register"] = fingerprint(keys["adjust"], site.mark, cad)
-        keys["blend"] = fingerprint(keys["register" if cad else "adjust"], site.blend, of(self.projector_masks))
+        return {
+            "triangulate": [self.cameras[0], of(self.camera_masks)],
+            "surface": site.surface,
+            "adjust": [[(entry.throw_ratio, entry.lens) for entry in site.projector], of(self._lens_files)],
+            "register": [site.mark, cad],
+            "blend": [site.blend, of(self.projector_masks)],
+        }
+
+    @property
+    def settings_key(self) -> str:
+        return fingerprint(self._settings, list(self.views), [(p.name, p.size) for p in self.site.projector])
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        own = self._settings
+        keys = {"triangulate": fingerprint(self.decode_keys, own["triangulate"])}
+        keys["surface"] = fingerprint(keys["triangulate"], own["surface"])
+        keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], own["adjust"])
+        keys["register"] = fingerprint(keys["adjust"], own["register"])
+        keys["blend"] = fingerprint(keys["register" if self.cad else "adjust"], own["blend"])
         return keys

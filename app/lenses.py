@@ -4,32 +4,36 @@ from pathlib import Path
 
 from seamwright.calib.detect import BoardView, Readings, find_board, likeliest_layout
 from seamwright.calib.projector import MeasuredLens, as_projector_sees, measure_lens
-from seamwright.capture.recording import has_folder, pattern_photos, subfolders
+from seamwright.capture.orientation import Orientation
+from seamwright.capture.recording import has_folder, subfolders
 from seamwright.console import err
 from seamwright.inputs import Inputs, own_lens_file
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.images import read_photo
 from seamwright.model.lens_file import write_lens
 from seamwright.model.sightings import Correspondences
 from seamwright.model.site import Board, ProjectorEntry
-from seamwright.patterns.sequence import frame_names, sequence_for
-from seamwright.photos import UnreadableError, decode_photos
+from seamwright.patterns.sequence import plain_frame, sequence_for
+from seamwright.photos import UnreadableError, decode_photos, find_photos
 from seamwright.summary import Figures, lens_figures, show
 
 
 def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLens:
     sequence, notes = sequence_for(inputs.site.patterns, entry.size), []
-    names = frame_names(sequence)
-    white = next(number for number, name in enumerate(names) if name.endswith("-white"))
+    white = plain_frame(sequence, "white")
     found: dict[tuple[str, str], tuple[Readings, Correspondences]] = {}
+    ways_up: dict[str, Orientation] = {}
     for pose in subfolders(inputs.folder, "lenses", entry.name):
         for camera in (
             name for name in inputs.lens_kinds if has_folder(inputs.folder, "lenses", entry.name, pose, name)
         ):
             where = f"{entry.name}, pose {pose}, camera {camera}"
-            paths = pattern_photos(inputs.folder, ["lenses", entry.name, pose, camera], where, names)
+            paths = find_photos(inputs.folder, ["lenses", entry.name, pose, camera], where, sequence)
+            way_up = ways_up.setdefault(camera, Orientation.of(paths))
             try:
-                found[camera, pose] = find_board(read_photo(paths[white]), board), decode_photos(where, paths, sequence)
+                found[camera, pose] = (
+                    find_board(way_up.read(paths[white]), board),
+                    decode_photos(where, paths, way_up, sequence)[0],
+                )
             except UnreadableError as error:
                 notes.append(f"Left out {error.args[0]}")
     layout = likeliest_layout(readings for readings, _ in found.values()) if found else 0

@@ -85,7 +85,7 @@ def write_grid_bundle(
         projectors = list(bundle.projectors)
         projectors[number], moved = corrected(projectors[number], pen, touched_px, str(samples))
         notes.append(f"{projectors[number].name} was corrected by {moved:.2f} mm RMS. Its neighbours were not moved.")
-        bundle = replace(bundle, projectors=projectors)
+        bundle = replace(bundle, projectors=projectors, seams=[])
     else:
         bundle = grid_bundle(pen, size, require_name(name or "p1"))
     write_bundle(out, replace(bundle, notes=bundle.notes + notes, doubts=bundle.doubts + doubts))

@@ -6,21 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-import cv2
-import numpy as np
-
+from seamwright import diagnosis
 from seamwright.calib.detect import Readings, find_board
 from seamwright.calib.stereo import calibrate_cameras
-from seamwright.capture.recording import describe, require_alike
+from seamwright.capture.orientation import Orientation
+from seamwright.capture.recording import MiscountError, describe, pattern_photos, require_alike
 from seamwright.console import track
 from seamwright.model.arrays import Array
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.images import read_photo
-from seamwright.model.sightings import MIN_CORNERS, Correspondences
+from seamwright.model.sightings import MIN_CORNERS, Correspondences, Decoded
 from seamwright.model.site import Board
-from seamwright.patterns.cells import MisfitPairError
-from seamwright.patterns.sequence import PatternSequence
+from seamwright.patterns.order import explain_count, explain_lost_boards, explain_order
+from seamwright.patterns.quality import measure_quality
+from seamwright.patterns.sequence import PatternSequence, frame_names
 
 T = TypeVar("T")
 
@@ -36,61 +35,110 @@ def _each(work: Callable[[Path], T], paths: Sequence[Path], label: str) -> list[
         return list(track(pool.map(work, paths), label, len(paths)))
 
 
-def cameras_from_boards(photos: dict[str, dict[str, Path]], board: Board, lens_kinds: dict[str, str]) -> CameraRig:
-    def examine(path: Path) -> tuple[str, Readings]:
-        photo = read_photo(path)
-        return describe(photo), find_board(photo, board)
+def _corners_found(readings: Readings) -> int:
+    return max(len(view.camera_px) if view else 0 for view, _ in readings)
 
+
+def _require_squares_counted(
+    poses: dict[str, Path], found: dict[str, Readings], way_up: Orientation, board: Board
+) -> None:
+    """A board that is given one square short each way is missed, or worse, found within the real one."""
+    whole = (board.squares[0] - 1) * (board.squares[1] - 1)
+    if sum(_corners_found(readings) == whole for readings in found.values()) == len(found):
+        return
+    larger = board.model_copy(update={"squares": (board.squares[0] + 1, board.squares[1] + 1)})
+    tried = list(poses.values())[:: len(poses) // 3 + 1]
+    if any(_corners_found(find_board(way_up.read(path), larger)) > whole for path in tried):
+        raise SeamwrightError(
+            f"The photos show a board of {larger.squares[0]} x {larger.squares[1]} squares. The {board.squares[0]} x "
+            f"{board.squares[1]} in site.toml counts its inner corners.",
+            f"Write squares = {list(larger.squares)} under [board].",
+        )
+
+
+def cameras_from_boards(
+    photos: dict[str, dict[str, Path]], ways_up: dict[str, Orientation], board: Board, lens_kinds: dict[str, str]
+) -> CameraRig:
     found = {}
     for camera, poses in photos.items():
+
+        def examine(path: Path, way_up: Orientation = ways_up[camera]) -> tuple[str, Readings]:
+            photo = way_up.read(path)
+            return describe(photo), find_board(photo, board)
+
         paths = list(poses.values())
         kinds, readings = zip(*_each(examine, paths, f"Finding boards, camera {camera}"), strict=True)
         require_alike(paths, kinds)
         found[camera] = dict(zip(poses, readings, strict=True))
+        _require_squares_counted(poses, found[camera], ways_up[camera], board)
     return calibrate_cameras(found, board, lens_kinds)
 
 
-def _shows_light(photos: Sequence[Array]) -> bool:
-    small = [cv2.resize(photo, (160, 120), interpolation=cv2.INTER_AREA) for photo in photos]
-    return bool(np.mean(np.ptp(small, axis=0) > 0.08 * np.iinfo(photos[0].dtype).max) > 0.001)
-
-
-def decode_photos(where: str, paths: Sequence[Path], sequence: PatternSequence) -> Correspondences:
-    photos = _each(read_photo, paths, f"Reading {where}")
+def _read_set(where: str, paths: Sequence[Path], way_up: Orientation) -> list[Array]:
+    photos = _each(way_up.read, paths, f"Reading {where}")
     require_alike(paths, [describe(photo) for photo in photos])
+    return photos
+
+
+def find_photos(site: Path, steps: Sequence[str], where: str, sequence: PatternSequence) -> list[Path]:
+    frames = frame_names(sequence)
     try:
-        view = sequence.decode(photos)
-    except MisfitPairError as error:
+        return pattern_photos(site, steps, where, frames)
+    except MiscountError as error:
+        paths = error.photos
+        if not len(frames) / 2 < len(paths) < 2 * len(frames):
+            raise
+        cause = explain_count(_read_set(where, paths, Orientation.of(paths)), [path.name for path in paths], frames)
+        raise SeamwrightError(error.args[0], *filter(None, [cause]), *error.args[1:]) from error
+
+
+def decode_photos(
+    where: str, paths: Sequence[Path], way_up: Orientation, sequence: PatternSequence
+) -> tuple[Correspondences, list[str], list[str]]:
+    """With the set's flaws and doubts."""
+    photos, names, frames = _read_set(where, paths, way_up), [path.name for path in paths], frame_names(sequence)
+    quality = measure_quality(photos, frames, sequence.size)
+    flaws = [f"{where}: {words}" for words in diagnosis.picture_flaws(quality)] if quality else []
+    doubts = [f"{where}: {words}" for words in diagnosis.movement(quality, paths)] if quality else []
+    view = sequence.decode(photos)
+    if disorder := explain_order(photos, names, frames) or explain_lost_boards(view, names, frames):
         raise SeamwrightError(
-            f"{where}: {paths[error.index].name} and {paths[error.index + 1].name} should show a pattern and its "
-            "inverse, but do not. One is blank, doubled or out of order.",
-            f"Look at them in {paths[0].parent}, and shoot that projector again.",
-        ) from error
+            *doubts, f"{where}: {disorder}", f"Put them right in {paths[0].parent}, or shoot that projector again."
+        )
     if len(view.sigma_px) >= MIN_CORNERS:
-        return view
-    if not _shows_light(photos):
+        return view, flaws, doubts
+    if not quality:
         raise UnreadableError(
             f"{where}: the projector is not seen. Its light shows in none of the photos in {paths[0].parent}.",
             "Check that it was on, unshuttered and in the camera's view, then shoot it again; "
             "or take it out of site.toml.",
         )
+    guess = (
+        "Check that [patterns] in site.toml is what was shown. If the cells are under 5 camera pixels wide, raise "
+        "cell_px and shoot again."
+    )
     raise UnreadableError(
         f"{where}: the photos show light, but only {len(view.sigma_px)} corners of the patterns can be read.",
-        "Check that the photos are in the patterns' order, in focus and not overexposed, and that [patterns] in "
-        "site.toml is what was shown. If the cells are under 5 camera pixels wide, raise cell_px and shoot again.",
+        *(flaws + doubts or [guess]),
     )
 
 
 def decode_views(
-    projector: str, photos: dict[str, list[Path]], sequence: PatternSequence, all_must_see: bool
-) -> dict[str, Correspondences]:
+    projector: str,
+    photos: dict[str, list[Path]],
+    ways_up: dict[str, Orientation],
+    sequence: PatternSequence,
+    all_must_see: bool,
+) -> Decoded:
     """Of the views that saw the projector."""
-    views, failures = {}, []
+    whole, failures = Decoded({}, [], []), []
     for name, paths in photos.items():
         try:
-            views[name] = decode_photos(f"{projector}, camera {name}", paths, sequence)
+            view, flaws, doubts = decode_photos(f"{projector}, camera {name}", paths, ways_up[name], sequence)
         except UnreadableError as error:
             failures.append(error)
-    if failures and (all_must_see or len(views) < 2):
+        else:
+            whole = Decoded(whole.views | {name: view}, whole.flaws + flaws, whole.doubts + doubts)
+    if failures and (all_must_see or len(whole.views) < 2):
         raise failures[0]
-    return views
+    return whole

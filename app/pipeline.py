@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from seamwright import diagnosis
 from seamwright.console import err, track
 from seamwright.fit.adjustment import Adjustment, adjust
 from seamwright.fit.blend import Lamp, blend_weights
@@ -19,17 +20,18 @@ from seamwright.fit.painted import allowed_pixels
 from seamwright.fit.pose import ProjectorOptics, find_optics
 from seamwright.fit.registration import near_model, register
 from seamwright.fit.screen import Screen, choose_screen, flat_screen
+from seamwright.fit.seams import find_seams
 from seamwright.fit.transfer import FittedTransfer, fit_transfer
 from seamwright.inputs import Inputs
 from seamwright.model.arrays import Array, sample
-from seamwright.model.bundle import Errors
+from seamwright.model.bundle import Errors, Seam
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.masks import read_mask
 from seamwright.model.pose import UNMOVED
-from seamwright.model.sightings import Correspondences
+from seamwright.model.sightings import Correspondences, Decoded
 from seamwright.model.site import ProjectorEntry
-from seamwright.patterns.sequence import sequence_for
+from seamwright.patterns.sequence import plain_frame, sequence_for
 from seamwright.photos import decode_views
 from seamwright.reconstruct.one_camera import survey_flat_screen
 from seamwright.reconstruct.stations import Survey, join_stations, unplaced
@@ -64,12 +66,14 @@ class Pipeline:
         key, compute = self.inputs.cameras
         return self._stage("cameras", compute, key)
 
-    def decoded(self, entry: ProjectorEntry) -> dict[str, Correspondences]:
-        """By view. Not kept in memory: it holds an image for each."""
+    def decoded(self, entry: ProjectorEntry) -> Decoded:
+        """Not kept in memory: it holds an image for each view."""
+        inputs = self.inputs
 
-        def compute() -> dict[str, Correspondences]:
-            sequence, photos = sequence_for(self.site.patterns, entry.size), self.inputs.captures[entry.name]
-            return decode_views(entry.name, photos, sequence, self.inputs.all_must_see)
+        def compute() -> Decoded:
+            sequence, photos = sequence_for(self.site.patterns, entry.size), inputs.captures[entry.name]
+            ways_up = {view: inputs.ways_up[camera] for view, (camera, _) in inputs.views.items()}
+            return decode_views(entry.name, photos, ways_up, sequence, inputs.all_must_see)
 
         return self._stage("decode", compute, self.inputs.decode_keys[entry.name], entry.name)
 
@@ -81,7 +85,7 @@ class Pipeline:
     def _corners(self, entry: ProjectorEntry) -> dict[str, Correspondences]:
         """Without their images, and without those that a mask covers."""
         corners = {}
-        for name, view in self.decoded(entry).items():
+        for name, view in self.decoded(entry).views.items():
             now, before = view.cell_map.camera_size, self.cameras.cameras[self.inputs.views[name][0]].lens.size
             if now != before:
                 raise SeamwrightError(
@@ -94,6 +98,16 @@ class Pipeline:
             corners[name] = replace(clear, cell_map=replace(view.cell_map, cells=np.empty(0), swing=np.empty(0)))
         return corners
 
+    def _cameras_moved(self) -> Iterator[str]:
+        """Cameras on one bar move together, and go on agreeing. Only the room in their black frames tells."""
+        for view, (camera, _) in self.inputs.views.items():
+            blacks = {
+                p.name: photos[plain_frame(sequence_for(self.site.patterns, p.size), "black")]
+                for p in self.site.projector
+                if (photos := self.inputs.captures[p.name].get(view))
+            }
+            yield from diagnosis.movement_between(view, blacks, self.inputs.ways_up[camera])
+
     @cached_property
     def survey(self) -> Survey:
         def compute() -> Survey:
@@ -101,13 +115,15 @@ class Pipeline:
             names = [name for name in self.inputs.views if any(name in own for own in corners.values())]
             scans = {projector: line_up(own, names) for projector, own in corners.items()}
             viewpoints = join_stations(unplaced(rig, [self.inputs.views[n] for n in names]), list(scans.values()))
+            moved = list(self._cameras_moved())
             if len(self.inputs.views) == 1:
-                return survey_flat_screen(scans, viewpoints, rig.room_from_screen_board)
+                flat = survey_flat_screen(scans, viewpoints, rig.room_from_screen_board)
+                return replace(flat, doubts=flat.doubts + moved)
             notes = [
                 f"Camera {name} saw no projector, and was left out." for name in self.inputs.views if name not in names
             ]
             return Survey(
-                viewpoints, {n: triangulate(n, scan, viewpoints.devices) for n, scan in scans.items()}, notes, []
+                viewpoints, {n: triangulate(n, scan, viewpoints.devices) for n, scan in scans.items()}, notes, moved
             )
 
         return self._stage("triangulate", compute)
@@ -171,7 +187,7 @@ class Pipeline:
 
     def _lamp(self, entry: ProjectorEntry) -> Lamp:
         point_map, scan = self.adjustment.maps[entry.name], self.adjustment.scans[entry.name]
-        cameras, views = self.adjustment.viewpoints.named, self.decoded(entry)
+        cameras, views = self.adjustment.viewpoints.named, self.decoded(entry).views
         seen = scan, [cameras[name] for name in views], [view.cell_map for view in views.values()]
         point_map = point_map if self.adjustment.shape else with_edges(point_map, *seen)
         mask = screen_mask(point_map, *seen)
@@ -194,6 +210,14 @@ class Pipeline:
             }
 
         return self._stage("blend", compute)
+
+    @cached_property
+    def seams(self) -> list[Seam]:
+        weights = {name: own.weights for name, own in self.blend.items()}
+        overlaps = {name: own.overlaps for name, own in self.blend.items()}
+        return self._stage(
+            "seams", lambda: list(find_seams(self.adjustment.maps, weights, overlaps)), self.inputs.keys["blend"]
+        )
 
     def errors(self, name: str) -> Errors:
         fitted = self.transfers.get(name)

@@ -11,12 +11,12 @@ from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import replacing
 from seamwright.model.images import write_png
+from seamwright.model.videos import open_video
 from seamwright.player.offscreen import Offscreen, offscreen
 from seamwright.player.outputs import Look
 from seamwright.player.playlist import Timing, is_live, is_still, source_for
 from seamwright.player.recorder import Recorder
 from seamwright.player.source import Cue, Source
-from seamwright.player.video import open_video
 
 
 def _write_videos(

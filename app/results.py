@@ -14,11 +14,13 @@ from seamwright.fit.pose import ProjectorOptics
 from seamwright.fit.screen import Screen
 from seamwright.fit.transfer import FittedTransfer
 from seamwright.model.archive import Format
-from seamwright.model.arrays import Array
+from seamwright.model.arrays import Array, Size
+from seamwright.model.bundle import Seam
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import unreadable
-from seamwright.model.sightings import Correspondences
+from seamwright.model.mapping import Mapping
+from seamwright.model.sightings import Decoded
 from seamwright.reconstruct.stations import Survey
 from seamwright.version import __version__
 
@@ -40,6 +42,16 @@ class Blended:
     overlaps: list[str]
 
 
+@dataclass(frozen=True)
+class Placed:
+    """Where the picture was put, and the photos that the projectors had then."""
+
+    mappings: list[Mapping]  # the bundle's own, then the others
+    content_size: Size
+    photos: dict[str, str]  # their fingerprint, by projector
+    held: bool  # it was kept from before some were shot again
+
+
 def _format(stage: str, holds: Any) -> Format[Any]:
     return Format(f"seamwright {stage} result", 1, holds, "Delete it; the stage will then be done again.")
 
@@ -48,7 +60,7 @@ FORMATS = {
     stage: _format(stage, holds)
     for stage, holds in {
         "cameras": Stored[CameraRig],
-        "decode": Stored[dict[str, Correspondences]],
+        "decode": Stored[Decoded],
         "triangulate": Stored[Survey],
         "surface": Stored[Screen],
         "pose": Stored[dict[str, ProjectorOptics]],
@@ -56,13 +68,15 @@ FORMATS = {
         "adjust": Stored[Adjustment],
         "register": Stored[Registration],
         "blend": Stored[dict[str, Blended]],
+        "seams": Stored[list[Seam]],
+        "placement": Stored[Placed],
     }.items()
 }
 
 
 def fingerprint(*inputs: object) -> str:
-    """Of settings and other fingerprints. A new release may compute better, so it counts as an input."""
-    return hashlib.sha256(to_json([__version__, inputs])).hexdigest()
+    """Of settings and other fingerprints."""
+    return hashlib.sha256(to_json(inputs)).hexdigest()
 
 
 def contents(paths: Iterable[Path]) -> list[str]:
@@ -78,6 +92,7 @@ def contents(paths: Iterable[Path]) -> list[str]:
 
 def kept(path: Path, stage: str, key: str, compute: Callable[[], T]) -> tuple[T, bool]:
     """The stage's value, and whether it had to be computed."""
+    key = fingerprint(__version__, key)  # a new release may compute better
     try:
         stored = FORMATS[stage].read(path)
         if stored.fingerprint == key:

@@ -37,8 +37,13 @@ def _cameras(job: Pipeline) -> Figures:
 
 
 def _decode(job: Pipeline) -> Figures:
-    corners = {p.name: {c: len(view.sigma_px) for c, view in job.decoded(p).items()} for p in job.site.projector}
-    return {"projectors": {name: {"corners": counts} for name, counts in corners.items()}}
+    figures: Figures = {"projectors": {}, "notes": [], "doubts": []}
+    for entry in job.site.projector:
+        decoded = job.decoded(entry)
+        figures["projectors"][entry.name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
+        figures["notes"] += decoded.flaws
+        figures["doubts"] += decoded.doubts
+    return figures
 
 
 def _triangulate(job: Pipeline) -> Figures:

@@ -65,6 +65,8 @@ def bundle_figures(bundle: Bundle) -> Figures:
             p.name: {"size": p.size, "coverage": p.coverage} | (asdict(p.errors) if p.errors else {})
             for p in bundle.projectors
         },
+        "predicted_seam_px": bundle.predicted_seam_px,
+        "seams": [{"projectors": s.projectors, "predicted_px": s.predicted_px} for s in bundle.seams],
         "notes": bundle.notes,
         "doubts": bundle.doubts,
         "good": not bundle.doubts,
@@ -108,6 +110,12 @@ def show(figures: Figures, as_json: bool) -> None:
     for kind in ("camera", "projector"):
         if figures.get(f"{kind}s"):
             _print_table(kind, figures[f"{kind}s"])
+    if figures.get("predicted_seam_px") is not None:
+        worst = max(figures["seams"], key=lambda seam: seam["predicted_px"])
+        most = f", and {worst['predicted_px']:.2f} px between {' and '.join(worst['projectors'])}"
+        out.print(
+            f"Predicted seam error: {figures['predicted_seam_px']:.2f} px RMS{most * (len(figures['seams']) > 1)}."
+        )
     for note in figures.get("notes", []):
         out.print(f"Note: {note}")
     for doubt in figures.get("doubts", []):

@@ -12,6 +12,14 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import IMAGE_SUFFIXES, natural_order, unreadable
 
 
+class MiscountError(SeamwrightError):
+    """Too many photos or too few. Their pictures may tell where."""
+
+    def __init__(self, photos: list[Path], *lines: str) -> None:
+        super().__init__(*lines)
+        self.photos = photos
+
+
 def _entries(folder: Path) -> list[Path]:
     try:
         return [path for path in folder.iterdir() if not path.name.startswith(".")] if folder.is_dir() else []
@@ -23,7 +31,7 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _subfolder(folder: Path, *names: str) -> Path:
+def subfolder(folder: Path, *names: str) -> Path:
     """A site made on Windows or macOS may differ from site.toml in letter case or in how accents are stored."""
     for name in names:
         alike = (path for path in _entries(folder) if _folded(path.name) == _folded(name))
@@ -36,9 +44,17 @@ def _photos_in(folder: Path) -> list[Path]:
     return sorted(photos, key=lambda path: (natural_order(path.stem), path.name))
 
 
+def capture_steps(projector: str, station: str | None, camera: str) -> list[str]:
+    return ["captures", projector, *filter(None, [station]), camera]
+
+
+def photos_in(site: Path, *steps: str) -> list[Path]:
+    return _photos_in(subfolder(site, *steps))
+
+
 def board_photos(site: Path, camera: str) -> dict[str, Path]:
     """By the name of the pose."""
-    folder = _subfolder(site, "boards", camera)
+    folder = subfolder(site, "boards", camera)
     photos = _photos_in(folder)
     if not photos:
         raise SeamwrightError(
@@ -49,21 +65,21 @@ def board_photos(site: Path, camera: str) -> dict[str, Path]:
 
 
 def has_folder(site: Path, *steps: str) -> bool:
-    return _subfolder(site, *steps).is_dir()
+    return subfolder(site, *steps).is_dir()
 
 
 def subfolders(site: Path, *steps: str) -> list[str]:
-    return sorted((path.name for path in _entries(_subfolder(site, *steps)) if path.is_dir()), key=natural_order)
+    return sorted((path.name for path in _entries(subfolder(site, *steps)) if path.is_dir()), key=natural_order)
 
 
 def pattern_photos(site: Path, steps: Sequence[str], where: str, frame_names: list[str]) -> list[Path]:
     """One photo a frame from the folder that the steps lead to: by the frame's name, or else in natural order."""
-    folder = _subfolder(site, *steps)
+    folder = subfolder(site, *steps)
     photos = _photos_in(folder)
     if not photos:
         raise SeamwrightError(
             f"{where}: there are no photos in {folder}.",
-            "Show the frames that `seamwright patterns` writes, and put one photo of each there.",
+            "Run `seamwright capture`; or show what `seamwright patterns` writes, and put a photo of each there.",
         )
     by_name = {_folded(path.stem): path for path in photos}
     missing = [name for name in frame_names if name not in by_name]
@@ -73,7 +89,8 @@ def pattern_photos(site: Path, steps: Sequence[str], where: str, frame_names: li
     if len(photos) == len(frame_names) and not named:
         return photos
     detail = f"; there is no photo of {', '.join(missing[:4])}{' and more' * (len(missing) > 4)}" if named else ""
-    raise SeamwrightError(
+    raise MiscountError(
+        [] if named else photos,
         f"{where}: {len(photos)} photos for {len(frame_names)} patterns{detail or _numbering_gap(photos)}.",
         f"Put exactly one photo of each pattern in {folder}, or shoot that projector again. "
         "If the photos are all there, check the projector's size and the [patterns] table in site.toml.",

@@ -53,16 +53,6 @@ class Lamp:
         return np.asarray(self.mask & np.pad(self.allowed[::step, ::step], (0, 1), mode="edge"))
 
 
-def _reached(points_mm: Array, other: PointMap) -> Array:
-    """The other projector's pixel for each point, even somewhat outside its frame; NaN if it lands elsewhere first."""
-    pixels = other.pixels_of(points_mm)
-    inside = np.clip(pixels, 0, np.array(other.size) - 1)
-    origin = other.device.position_mm
-    reach, wanted = length(sample(other.points_mm, inside / other.step_px, np.nan) - origin), length(points_mm - origin)
-    slack = (3 * other.step_px + JUMP * length(pixels - inside)) / other.device.lens.focal_px[1]
-    return np.where((np.abs(reach - wanted) < slack * wanted)[..., None], pixels, np.nan).astype(np.float32)
-
-
 def _overlaps(lamp: Lamp, lamps: Sequence[Lamp]) -> Iterator[tuple[int, Array]]:
     """Each other projector that shares light with this one, and its pixel for each of this one's nodes."""
     points = lamp.points_mm()
@@ -70,7 +60,7 @@ def _overlaps(lamp: Lamp, lamps: Sequence[Lamp]) -> Iterator[tuple[int, Array]]:
         if other is not lamp:
             sparse = other.map.device.pixels_facing(points[::4, ::4]) / other.map.size
             if (np.abs(sparse - 0.5) < 0.55).all(axis=-1).any():
-                yield number, _reached(points, other.map)
+                yield number, other.map.pixels_lighting(points)
 
 
 def _handover(lamp: Lamp, lamps: Sequence[Lamp], overlaps: dict[int, Array]) -> Array:

@@ -8,11 +8,12 @@ import numpy as np
 from seamwright.fit.field import SmoothField, fit_field, shared_size
 from seamwright.fit.mesh import Mesh
 from seamwright.fit.surface import DentedShape
+from seamwright.fit.trust import Smooth, measure_trust
 from seamwright.model.arrays import Array, Size, length, rms, sample
 from seamwright.model.device import Device
 from seamwright.model.nodes import node_pixels
 from seamwright.model.polynomial import Polynomial
-from seamwright.model.sightings import Scan
+from seamwright.model.sightings import JUMP, Scan, Trust
 from seamwright.model.solver import cauchy_weights
 
 Surface = DentedShape | Mesh
@@ -33,6 +34,7 @@ class PointMap:
     error_px: float  # RMS on held-out corners
     systematic_px: float  # the part of that which neighbouring corners share
     stray_share: float  # of the held-out corners; these are far off, and are in neither figure
+    trust: Trust
 
     @property
     def size(self) -> Size:
@@ -55,6 +57,17 @@ class PointMap:
                 pixels += np.clip(step, -0.1 * self.size[0], 0.1 * self.size[0])
             pixels[~(length(miss) < 0.5) & (np.abs(pixels / self.size - 0.5) < 0.5).all(axis=-1)] = np.nan
         return np.asarray(pixels)
+
+    def pixels_lighting(self, points_mm: Array) -> Array:
+        """The pixel for each point, even somewhat outside the frame; NaN if its light lands elsewhere first."""
+        pixels, origin = self.pixels_of(points_mm), self.device.position_mm
+        inside = np.clip(pixels, 0, np.array(self.size) - 1)
+        reach, wanted = (
+            length(sample(self.points_mm, inside / self.step_px, np.nan) - origin),
+            length(points_mm - origin),
+        )
+        slack = (3 * self.step_px + JUMP * length(pixels - inside)) / self.device.lens.focal_px[1]
+        return np.where((np.abs(reach - wanted) < slack * wanted)[..., None], pixels, np.nan).astype(np.float32)
 
 
 def node_step_px(size: Size, surface: Surface) -> int:
@@ -103,29 +116,31 @@ def _trend(places: Array, values: Array, weights: Array) -> Polynomial:
 
 def residual_fields(
     scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface
-) -> tuple[list[SmoothField | Polynomial], Array]:
-    """Fields that add up to what the lens misses, and what they leave at each corner."""
+) -> tuple[list[SmoothField | Polynomial], Array, Array]:
+    """Fields that add up to what the lens misses, what they leave at each corner, and the weight of that."""
     left, weights = _lens_misses(scan, projector, cameras, surface)
     fitted = (weights > 0) & scan.for_fitting
-    places, weights, fields = scan.projector_px[fitted], weights[fitted], list[SmoothField | Polynomial]()
+    places, fields = scan.projector_px[fitted], list[SmoothField | Polynomial]()
     if np.median(length(left[fitted])) > _SLIGHT_BEND_PX / 3:
-        fields.append(_trend(places, left[fitted], weights))
+        fields.append(_trend(places, left[fitted], weights[fitted]))
         left = left - fields[-1].at(scan.projector_px)
-    fields.append(fit_field(places, left[fitted], weights))
-    return fields, left - fields[-1].at(scan.projector_px)
+    fields.append(fit_field(places, left[fitted], weights[fitted]))
+    return fields, left - fields[-1].at(scan.projector_px), weights
 
 
 def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface) -> PointMap:
     scan = scan.where(scan.on_screen)
-    fields, left = residual_fields(scan, projector, cameras, surface)
+    fields, left, weights = residual_fields(scan, projector, cameras, surface)
     checked = scan.held_out & np.isfinite(left[:, 0])
-    places, left = scan.projector_px[checked], left[checked]
-    stray = length(left) > max(_STRAY_FACTOR * np.median(length(left)), _NEVER_STRAY_PX)
-    figures = rms(length(left[~stray])), shared_size(places[~stray], left[~stray]), float(stray.mean())
+    places, misses = scan.projector_px[checked], left[checked]
+    stray = length(misses) > max(_STRAY_FACTOR * np.median(length(misses)), _NEVER_STRAY_PX)
+    figures = rms(length(misses[~stray])), shared_size(places[~stray], misses[~stray]), float(stray.mean())
     step = node_step_px(projector.lens.size, surface)
     nodes = node_pixels(projector.lens.size, step)
     bends = np.sum([field.at(nodes.reshape(-1, 2)) for field in fields], axis=0).reshape(nodes.shape)
     points = surface.hit(projector.position_mm, projector.rays(nodes - bends).reshape(-1, 3), scan.points_mm)
-    return PointMap(
-        projector, step, points.reshape(*nodes.shape[:2], 3).astype(np.float32), bends.astype(np.float32), *figures
-    )
+    points = points.reshape(*nodes.shape[:2], 3).astype(np.float32)
+    assert isinstance(fields[-1], SmoothField)
+    smooth = None if isinstance(surface, Mesh) else Smooth(fields[-1], points, step)
+    trust = measure_trust(scan, projector.lens.size, left, weights, smooth)
+    return PointMap(projector, step, points, bends.astype(np.float32), *figures, trust)

@@ -82,6 +82,16 @@ class Projector:
 
 
 @dataclass(frozen=True)
+class Seam:
+    projectors: tuple[str, str]
+    area_px: float
+    width_share: float  # at its widest, of the first projector's width
+    length_share: float  # likewise, of the part where no third projector helps
+    predicted_px: float  # RMS
+    extrapolated_share: float
+
+
+@dataclass(frozen=True)
 class Bundle:
     surface: SurfaceSummary
     mapping: Mapping
@@ -92,9 +102,19 @@ class Bundle:
     doubts: list[str]  # any of these makes the calibration doubtful
     other_mappings: list[Mapping] = field(default_factory=list)  # to switch to, for content of other kinds
     tracker: Tracker = field(default_factory=Tracker)
+    seams: list[Seam] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")
+
+    @property
+    def predicted_seam_px(self) -> float | None:
+        """RMS over all seams."""
+        if not self.seams:
+            return None
+        return float(
+            np.sqrt(np.average([s.predicted_px**2 for s in self.seams], weights=[s.area_px for s in self.seams]))
+        )
 
     @property
     def mapping_kinds(self) -> list[str]:

@@ -42,6 +42,15 @@ class Correspondences:
 
 
 @dataclass(frozen=True)
+class Decoded:
+    """One projector's photos, read."""
+
+    views: dict[str, Correspondences]
+    flaws: list[str]  # of the photos; they may explain a poor result
+    doubts: list[str]
+
+
+@dataclass(frozen=True)
 class Scan:
     """One projector's corners in all cameras, and in the room."""
 
@@ -86,3 +95,13 @@ class Scan:
         index = np.full(places.max(axis=0, initial=0) + np.abs(offset) + 1, -1)
         index[*places.T] = np.arange(len(places))
         return np.asarray(index[*(places + offset).T])
+
+
+@dataclass(frozen=True)
+class Trust:
+    """How well the corners hold each part of a projector's frame: on coarse nodes, in its pixels."""
+
+    step_px: int
+    residual_px: Array  # RMS of the nearby corners, the cameras' noise included
+    predicted_px: Array  # the map's own RMS error
+    extrapolated: Array  # no corner is near

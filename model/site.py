@@ -1,5 +1,6 @@
 """site.toml: what the installer knows before any photo is taken."""
 
+import shlex
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -165,6 +166,26 @@ class CameraEntry(Table):
     name: Name
     lens: Literal["auto", LensKind] = "auto"
     mask: FileName | None = None
+    source: Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)] | None = None
+    command: list[str] | None = None
+    size: tuple[Side, Side] | None = None
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _as_words(cls, command: object) -> object:
+        if isinstance(words := command, str):  # a backslash is no escape, since Windows has them in paths
+            lexer = shlex.shlex(words, posix=True)
+            lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
+            words = list(lexer)
+        if not isinstance(words, list) or not any("{file}" in str(word) for word in words):
+            raise ValueError("needs {file} where the photo is to be saved")
+        return words
+
+    @model_validator(mode="after")
+    def _one_way_in(self) -> Self:
+        if self.source and self.command:
+            raise ValueError("has both source and command; keep one")
+        return self
 
 
 class Station(Table):

@@ -16,13 +16,6 @@ _MIN_SWING = 0.012  # of full scale: three levels of an 8-bit photo
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
-class MisfitPairError(Exception):
-    """The photo at `index` and the next are not a frame and its inverse."""
-
-    def __init__(self, index: int) -> None:
-        self.index = index
-
-
 def bit_count(extent_px: int, cell_px: int) -> int:
     return (-(-extent_px // cell_px) - 1).bit_length()
 
@@ -42,28 +35,6 @@ def stripe_frames(size: Size, cell_px: int) -> Iterator[Frame]:
 
 def pairs(photos: Sequence[Array]) -> list[Pair]:
     return list(zip(photos[::2], photos[1::2], strict=True))
-
-
-def lit_samples(white: Array, black: Array) -> Array:
-    """Flat indices of a few thousand pixels that the projector lights well."""
-    indices = np.random.default_rng(0).integers(0, white.size, 40_000)
-    gain = white.ravel()[indices].astype(np.float64) - black.ravel()[indices]
-    return indices[gain >= 0.5 * np.percentile(gain, 99.7)][:5000]
-
-
-def swing_at(pair: Pair, samples: Array) -> Array:
-    return np.asarray(pair[0].ravel()[samples].astype(np.float64) - pair[1].ravel()[samples])
-
-
-def require_inverses(photo_pairs: dict[int, Pair], samples: Array) -> None:
-    """Every lit pixel is bright in one photo of a pair. A blank, doubled or misplaced photo breaks that."""
-    swings = np.abs([swing_at(pair, samples) for pair in photo_pairs.values()])
-    usual = np.median(swings, axis=0)
-    if np.median(usual) < 5 * _MIN_SWING * np.iinfo(next(iter(photo_pairs.values()))[0].dtype).max:
-        return  # nothing to judge by; the projector will be reported as unseen
-    faint = np.mean(swings < 0.25 * usual, axis=1)
-    if faint.max() > 0.3 + np.median(faint):
-        raise MisfitPairError(list(photo_pairs)[int(faint.argmax())])
 
 
 def _read_axis(bits: list[Pair]) -> tuple[Array, Array]:

@@ -45,8 +45,7 @@ class CodedCheckerboard:
         yield from cells.stripe_frames(self.size, self.cell_px)
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
-        (white, black), *pairs = cells.pairs(photos)
-        cells.require_inverses({2 * n + 2: pair for n, pair in enumerate(pairs)}, cells.lit_samples(white, black))
+        _, *pairs = cells.pairs(photos)
         boards, stripes = pairs[: len(_SHIFTS)], pairs[len(_SHIFTS) :]
         column_bits = cells.bit_count(self.size[0], self.cell_px)
         cell_map = cells.read_cells(stripes[:column_bits], stripes[column_bits:], self.size, self.cell_px)

@@ -38,8 +38,19 @@ def _checkerboard(column_bits: list[cells.Pair], row_bits: list[cells.Pair], cel
     return np.asarray(_cell_borders(column_bits, cell_camera_px) * _cell_borders(row_bits, cell_camera_px))
 
 
+def _swing_at(pair: cells.Pair, samples: Array) -> Array:
+    return np.asarray(np.abs(pair[0].ravel()[samples].astype(np.float64) - pair[1].ravel()[samples]))
+
+
+def _lit_samples(widest: cells.Pair) -> Array:
+    """Flat indices of a few thousand pixels that the projector lights well."""
+    indices = np.random.default_rng(0).integers(0, widest[0].size, 40_000)
+    swing = _swing_at(widest, indices)
+    return np.asarray(indices[swing >= 0.5 * np.percentile(swing, 99.7)][:5000])
+
+
 def _unresolved_bits(bits: list[cells.Pair], samples: Array) -> int:
-    swings = np.array([np.median(np.abs(cells.swing_at(pair, samples))) for pair in bits])
+    swings = np.array([np.median(_swing_at(pair, samples)) for pair in bits])
     return len(bits) - 1 - int(np.flatnonzero(swings >= _RESOLVED * swings.max())[-1])
 
 
@@ -53,17 +64,15 @@ class OpenCvGray:
         yield "black", np.array(False)
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
-        *pairs, (white, black) = cells.pairs(photos)
+        *pairs, _ = cells.pairs(photos)
         split = cells.bit_count(self.size[0], 1)
         axes = pairs[:split], pairs[split:]
-        samples = cells.lit_samples(white, black)
+        samples = _lit_samples(pairs[0])
         unused = max(
             2, cells.bit_count(max(self.size), _MAX_CELLS_ACROSS), *(_unresolved_bits(a, samples) for a in axes)
         )
         unused = min(unused, min(map(len, axes)) - 2)
         column_bits, row_bits = (bits[:-unused] for bits in axes)
-        numbered = [*enumerate(column_bits), *enumerate(row_bits, split)]
-        cells.require_inverses({2 * n: pair for n, pair in numbered}, samples)
         cell_map = cells.read_cells(column_bits, row_bits, self.size, 2**unused)
         checker = Checker((0, 0), partial(_checkerboard, column_bits, row_bits))
         return find_corners(cell_map, [checker], self.size, cell_map.cell_px)

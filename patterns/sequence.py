@@ -22,6 +22,11 @@ def frame_names(sequence: PatternSequence) -> list[str]:
     return [f"{number:02}-{label}" for number, (label, _) in enumerate(sequence.frames())]
 
 
+def plain_frame(sequence: PatternSequence, label: str) -> int:
+    """The number of the white frame, or the black."""
+    return [own for own, _ in sequence.frames()].index(label)
+
+
 def frame_images(sequence: PatternSequence) -> Iterator[Array]:
     for _, white in sequence.frames():
         yield np.broadcast_to(white, sequence.size[::-1]).astype(np.uint8) * np.uint8(255)

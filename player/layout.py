@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from seamwright.model.arrays import Size
-from seamwright.model.bundle import Projector
 from seamwright.model.site import Display
 from seamwright.player.outputs import Viewport
 from seamwright.player.windows import Monitor, Rectangle
@@ -30,16 +29,16 @@ def _holds(monitor: Monitor, x: float, y: float) -> bool:
 
 
 def place_outputs(
-    projectors: Sequence[Projector], displays: dict[str, Display | None], monitors: Sequence[Monitor]
+    sizes: dict[str, Size], displays: dict[str, Display | None], monitors: Sequence[Monitor]
 ) -> tuple[list[Placement], list[str]]:
     """The windows, and why each projector without one has none."""
     placements, spanned, problems = list[Placement](), dict[str, Rectangle](), []
     listed = ", ".join(f"{monitor.number} ({monitor.name})" for monitor in monitors) or "none"
-    for projector in projectors:
-        name, display = projector.name, displays.get(projector.name)
+    for name, size in sizes.items():
+        display = displays.get(name)
         if isinstance(display, tuple):
-            if any(_holds(m, display[0] + projector.size[0] / 2, display[1] + projector.size[1] / 2) for m in monitors):
-                spanned[name] = (*display, *projector.size)
+            if any(_holds(m, display[0] + size[0] / 2, display[1] + size[1] / 2) for m in monitors):
+                spanned[name] = (*display, *size)
             else:
                 problems.append(f"{name}: no monitor lies at {display[0]}, {display[1]} on the desktop.")
         elif display is None:

@@ -10,12 +10,12 @@ from seamwright.model.arrays import Size
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import IMAGE_SUFFIXES, natural_order, read_text
 from seamwright.model.images import read_picture
+from seamwright.model.videos import is_url
 from seamwright.player import live, video
 from seamwright.player.cards import CARDS, card
 from seamwright.player.picture import Picture
 from seamwright.player.source import Cue, Frames, Source
 
-_URL = re.compile(r"(https?|rtsps?|rtmps?|rtp|srt|tcp|udp)://", re.IGNORECASE)
 _DESKTOP = re.compile(r"desktop:(?:([0-9]{1,2})|(-?[0-9]{1,5}),(-?[0-9]{1,5}),([1-9][0-9]{0,3})x([1-9][0-9]{0,3}))?")
 
 
@@ -47,11 +47,11 @@ def _sequence(paths: Sequence[Path], fps: float, cue: Cue) -> Frames:
 
 
 def is_still(name: str) -> bool:
-    return name.startswith("card:") or (Path(name).suffix.lower() in IMAGE_SUFFIXES and not _URL.match(name))
+    return name.startswith("card:") or (Path(name).suffix.lower() in IMAGE_SUFFIXES and not is_url(name))
 
 
 def is_live(name: str) -> bool:
-    return bool(_URL.match(name)) or name.startswith(("device:", "desktop:"))
+    return is_url(name) or name.startswith(("device:", "desktop:"))
 
 
 def expand(names: Sequence[str]) -> list[str]:
@@ -73,7 +73,7 @@ def expand(names: Sequence[str]) -> list[str]:
 
 def source_for(name: str, timing: Timing, card_size: Size) -> Source:
     path, (kind, _, rest) = Path(name), name.partition(":")
-    if _URL.match(name):
+    if is_url(name):
         return partial(video.video_stream, name)
     if kind == "card" and rest in CARDS:
         return partial(_card, rest, card_size, timing.still_s)

@@ -20,7 +20,7 @@ _NODE_STRIDE = 2
 _WIDEST_PERSPECTIVE, _LONGEST_EDGE = 1.1, 0.2  # radians
 
 
-def _fitted(size: Size, cell: Viewport) -> Viewport:
+def fitted(size: Size, cell: Viewport) -> Viewport:
     scale = min(cell[2] / size[0], cell[3] / size[1])
     width, height = max(round(size[0] * scale), 1), max(round(size[1] * scale), 1)
     return cell[0] + (cell[2] - width) // 2, cell[1] + (cell[3] - height) // 2, width, height
@@ -34,7 +34,7 @@ def tiles(sizes: list[Size], window: Size) -> list[Viewport]:
             (n % columns * width + 2, (rows - 1 - n // columns) * height + 2, width - 4, height - 4)
             for n in range(len(sizes))
         ]
-        return [_fitted(size, cell) for size, cell in zip(sizes, cells, strict=True)]
+        return [fitted(size, cell) for size, cell in zip(sizes, cells, strict=True)]
 
     return max(map(laid_out, range(1, len(sizes) + 1)), key=lambda viewports: viewports[0][2])
 
@@ -107,7 +107,7 @@ class Preview:
             set_uniforms(self._program, {"frame": frame, "gamma": projector.gamma})
             self._meshes[projector.name].render()
             self._context.disable(moderngl.BLEND)
-        self._put(self._light.texture, 1.0, target, _fitted(self._light.size, (0, 0, *size)))
+        self._put(self._light.texture, 1.0, target, fitted(self._light.size, (0, 0, *size)))
 
     def release(self) -> None:
         release_all(

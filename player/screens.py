@@ -80,7 +80,7 @@ class Screens:
         displays = {p.name: self._overrides.get(p.name, p.display) for p in bundle.projectors}
         if all(display is None for display in displays.values()):
             return [], ["No projector has a display, so this is a preview. `seamwright displays` says how to set them."]
-        placements, problems = place_outputs(bundle.projectors, displays, present)
+        placements, problems = place_outputs({p.name: p.size for p in bundle.projectors}, displays, present)
         going_on = "The show goes on without it." if placements else "This is a preview until it is there."
         return placements, [f"{problem} {going_on}" for problem in problems]
 

@@ -1,15 +1,14 @@
 """Video files and streams, through PyAV."""
 
-import re
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
 import av
-import av.logging
 import numpy as np
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.videos import open_video, without_password
 from seamwright.player.picture import Picture
 from seamwright.player.source import SOUND_RATE, Cue, Frames
 
@@ -27,7 +26,7 @@ _READ_AHEAD_S = 1.0  # sound may be stored this far behind its pictures
 _LATE_S, _HOPELESS_S = 0.1, 1.0
 _CUT_SHORT_S = 0.5
 _STREAM_DELAY_S, _STREAM_DRIFT_S = 0.1, 0.5
-_TIMEOUT_S, _RETRY_S = 4.0, 1.0
+_RETRY_S = 1.0
 
 
 def _yuv_to_rgb(frame: Any, bits: int, full: bool) -> Any:
@@ -57,20 +56,6 @@ def as_picture(frame: Any) -> Picture:
     return Picture(
         [np.ascontiguousarray(np.rot90(plane, quarters)) for plane in planes], _yuv_to_rgb(frame, bits, full)
     )
-
-
-def open_video(name: str, stream: bool) -> Any:
-    av.logging.set_level(None)
-    try:
-        # "file:" keeps a colon in a file's name from being taken for a protocol.
-        container = av.open(name if stream else f"file:{name}", timeout=_TIMEOUT_S if stream else None)
-    except (av.FFmpegError, OSError) as error:
-        remedy = "Check the address, and that the sender is on." if stream else "Copy it again, or encode it as H.264."
-        raise SeamwrightError(f"Cannot play {name}: {error.strerror}.", remedy) from error
-    if not container.streams.video or not container.streams.video[0].codec_context:
-        container.close()
-        raise SeamwrightError(f"Cannot play {name}: it holds no video that can be decoded.", "Encode it as H.264.")
-    return container
 
 
 class _Reader:
@@ -174,7 +159,7 @@ def video_file(name: str, cue: Cue) -> Frames:
 
 def video_stream(url: str, cue: Cue) -> Frames:
     """A stream that has no end is tried again for as long as it is gone."""
-    shown, lost = re.sub(r"//[^/@]*@", "//", url), False  # without its password
+    shown, lost = without_password(url), False
     while not cue.stopping.is_set():
         try:
             with open_video(url, stream=True) as container:
@@ -188,7 +173,7 @@ def video_stream(url: str, cue: Cue) -> Frames:
                     yield frame
             cause = f"The stream {shown} dropped."
         except SeamwrightError as error:
-            cause = error.args[0].replace(url, shown)
+            cause = error.args[0]
         if not lost and not cue.stopping.is_set():
             cue.tell(f"{cause} The last picture stays up while it is tried again.")
         lost = True

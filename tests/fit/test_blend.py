@@ -18,7 +18,7 @@ def lamp(x, shadow=None, post=None):
         mask[shadow] = False
     if post:
         points[post] = (points[post] + device.position_mm) / 2
-    return Lamp(PointMap(device, 4, points, np.zeros_like(pixels, np.float32), 0, 0, 0), mask)
+    return Lamp(PointMap(device, 4, points, np.zeros_like(pixels, np.float32), 0, 0, 0, None), mask)
 
 
 def weights(first, kind="smooth"):

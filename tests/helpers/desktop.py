@@ -25,9 +25,9 @@ def send(port, packet):
         sender.sendto(packet, ("127.0.0.1", port))
 
 
-def eventually(holds, explain=lambda: ""):
+def eventually(holds, explain=lambda: "", patience_s=PATIENCE_S):
     """Waits for a true value, and returns it."""
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + patience_s
     while not (value := holds()):
         assert time.monotonic() < deadline, explain()
         time.sleep(0.03)
@@ -45,14 +45,14 @@ class Running:
         assert "Traceback" not in text, text
         return text
 
-    def until(self, holds):
+    def until(self, holds, patience_s=PATIENCE_S):
         def checked():
             alive = self.process.poll() is None
             value = holds()
             assert value or alive, self.said()
             return value
 
-        return eventually(checked, self.said)
+        return eventually(checked, self.said, patience_s)
 
     def says(self, words):
         self.until(lambda: words in self.said())

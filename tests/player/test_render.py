@@ -74,7 +74,7 @@ def test_pixels_off_the_screen_are_dark_even_unblended(render, truth):
 def test_content_that_is_no_picture_is_named(calibrated, command, tmp_path):
     outcome = command("render", calibrated / "site.bundle", calibrated / "site.toml", "--out", tmp_path)
     assert outcome.code == 1
-    assert "Cannot play" in outcome.err
+    assert "Cannot open" in outcome.err
     assert "site.toml" in outcome.err
 
 
@@ -83,7 +83,7 @@ def test_content_that_is_no_picture_is_named(calibrated, command, tmp_path):
 def test_the_shader_places_content_as_the_manual_says(kind, tracked):
     mapping = Mapping(kind, Pose.from_vector(np.array([0.1, 0.2, 0.3, 20, 30, 40])), WINDOWS[kind], (0.1, 0.05, 0.2, 0))
     eye = np.array([150.0, -90, 60]) if tracked and kind not in ("flat", "cylindrical") else None
-    projector, picture = all_round((512, 256)), waves((600, 400), 100)
+    projector, picture = all_round((1024, 384), (7, 2)), waves((600, 400), 50)
     frame = frame_of(picture, Look(mapping, tracked), projector, head_mm=np.array([150.0, -90, 60]))
     expected = expected_frame(projector, mapping, picture, eye)
     assert np.mean((expected[..., 2] > 0) != (frame[..., 2] > 0)) < 1e-3

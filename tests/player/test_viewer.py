@@ -1,7 +1,6 @@
 """Head tracking, the layout of windows, and the public warper."""
 
 from contextlib import closing
-from dataclasses import replace
 
 import moderngl
 import numpy as np
@@ -10,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers.desktop import free_port
-from helpers.frames import all_round, expected_frame, shift_px, waves
+from helpers.frames import expected_frame, shift_px, waves
 from seamwright import SeamwrightError, Warper
 from seamwright.model.site import Tracker
 from seamwright.player.gl import offscreen_context
@@ -59,7 +58,7 @@ def test_a_listener_keeps_to_loopback_and_names_a_busy_port():
 
 
 def test_windows_by_name_number_and_place_and_on_a_hidpi_monitor():
-    projectors = [replace(all_round(), name=name) for name in "abcde"]
+    projectors = dict.fromkeys("abcde", (256, 128))
     displays = {"a": "epson", "b": 2, "c": (0, 0), "d": (256, 100), "e": (5000, 0)}
     (own, spanned), problems = place_outputs(projectors, displays, MONITORS)
     assert own.viewports((1920, 1080)) == {"a": (0, 0, 1920, 1080)}

@@ -42,7 +42,7 @@ def test_pairs_and_a_lone_camera_join_into_a_ring(seed):
     np.testing.assert_allclose([c.position_mm for c in found], [c.position_mm for c in true], atol=2)
 
 
-@pytest.mark.parametrize(("widest_px", "message"), [(0, "0 corners"), (12, "only a thin strip")])
+@pytest.mark.parametrize(("widest_px", "message"), [(0, "0 corners"), (14, "only a thin strip")])
 def test_a_station_that_shares_too_little(widest_px, message):
     used = [(camera, station) for station in "ab" for camera in PAIR]
     (scan,), _ = photographed(used, {"a": 0, "b": 20}, np.random.default_rng(0))

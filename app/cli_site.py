@@ -1,0 +1,139 @@
+"""The commands for the evening on site, and the morning after."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seamwright.cli_parts import CHECK, PHOTOGRAPH, AsJson, SiteFolder, tell
+from seamwright.model.errors import SeamwrightError
+
+commands = typer.Typer()
+
+Projectors = Annotated[
+    list[str] | None, typer.Option("--projector", metavar="NAME", help="Only this projector; may be repeated.")
+]
+Station = Annotated[str | None, typer.Option(metavar="NAME", help="Where the cameras stand, if the site has stations.")]
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        raise SeamwrightError("Stopped.", "Nothing is lost: run the same command to go on.") from stop
+
+
+@commands.command(rich_help_panel=PHOTOGRAPH)
+def aim(site: SiteFolder, projectors: Projectors = None) -> None:
+    """Show the cameras live, to frame and focus them."""
+    from seamwright import aiming
+
+    with suppress(KeyboardInterrupt):
+        aiming.aim(site, projectors or [])
+
+
+@commands.command(rich_help_panel=PHOTOGRAPH)
+def capture(
+    site: SiteFolder,
+    projectors: Projectors = None,
+    boards: Annotated[bool, typer.Option("--boards", help="Photograph the printed board, with a live guide.")] = False,
+    again: Annotated[bool, typer.Option("--again", help="Shoot all, even those that have photos.")] = False,
+    station: Station = None,
+) -> None:
+    """Show the patterns and record them with tethered cameras."""
+    if boards and (projectors or again or station):
+        raise typer.BadParameter("it takes no other option.", param_hint="--boards")
+    from seamwright.aiming import capture_boards
+    from seamwright.capturing import capture_patterns
+
+    with _resumable():
+        capture_boards(site) if boards else capture_patterns(site, projectors or [], station, again)
+    tell(f'Next: seamwright {"capture" if boards else "run"} "{site}"')
+
+
+@commands.command(rich_help_panel=PHOTOGRAPH)
+def slides(
+    site: SiteFolder,
+    projectors: Projectors = None,
+    play: Annotated[bool, typer.Option("--play", help="Show them now, one projector after another.")] = False,
+    seconds: Annotated[float, typer.Option(min=0.4, max=60, help="For each pattern.")] = 1,
+) -> None:
+    """Write the patterns as a video for each projector, to film with any camera."""
+    from seamwright.filming import play_slides, write_slides
+
+    if play:
+        play_slides(site, projectors or [], seconds)
+    else:
+        for path in write_slides(site, projectors or [], seconds):
+            tell(f"Wrote {path}")
+    tell(f'Once it is filmed: seamwright cut "{site}" CAMERA=FILM...')
+
+
+@commands.command(rich_help_panel=PHOTOGRAPH)
+def cut(
+    site: SiteFolder,
+    films: Annotated[list[str], typer.Argument(metavar="CAMERA=FILM...", help="Such as left=a.mp4 right=b.mp4.")],
+    projectors: Projectors = None,
+    station: Station = None,
+) -> None:
+    """Cut the photos out of films of the slides."""
+    parts = [film.partition("=") for film in films]
+    if not all(map(all, parts)) or len({camera.casefold() for camera, _, _ in parts}) < len(parts):
+        raise typer.BadParameter("name each camera once, as left=a.mp4 right=b.mp4.", param_hint="CAMERA=FILM")
+    from seamwright.filming import cut_films
+
+    cut_films(site, {camera: Path(film).expanduser() for camera, _, film in parts}, projectors or [], station)
+    tell(f'Next: seamwright run "{site}"')
+
+
+@commands.command(rich_help_panel=CHECK)
+def report(
+    site: SiteFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default SITE/report.html.")] = None,
+) -> None:
+    """Write the hand-over report, as one HTML file."""
+    from seamwright.hand_over import write_report
+
+    path = out or site / "report.html"
+    write_report(site, path)
+    tell(f"Wrote {path}")
+
+
+@commands.command(rich_help_panel=CHECK)
+def verify(
+    site: SiteFolder,
+    bundle: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/site.bundle.")] = None,
+    limit: Annotated[float, typer.Option(min=0.01, max=100, help="The error allowed, in projector pixels.")] = 0.5,
+    station: Station = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the seams with the cameras. Exits with 1 if a projector has moved."""
+    from seamwright.verification import verify_site
+
+    raise typer.Exit(int(not verify_site(site, bundle or site / "site.bundle", station, limit, as_json)))
+
+
+@commands.command(rich_help_panel=CHECK)
+def doctor(
+    site: Annotated[Path | None, typer.Argument(metavar="[SITE]", help="Check its displays and cameras too.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check OpenGL, the displays and the cameras."""
+    from seamwright.console import out
+    from seamwright.doctor import examine
+
+    findings = []
+    for finding in examine(site):
+        findings.append(finding)
+        if not as_json:
+            mark, style = ("ok   ", None) if finding.good else ("FAULT", "yellow")
+            out.print(f"{mark} {finding.what}: {finding.words}", style=style)
+    good = all(finding.good for finding in findings)
+    if as_json:
+        typer.echo(json.dumps({"checks": list(map(asdict, findings)), "good": good}, indent=1))
+    raise typer.Exit(int(not good))

@@ -1,0 +1,43 @@
+"""What is wrong with a set of photos, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from seamwright.capture.orientation import Orientation
+from seamwright.patterns.quality import Quality, view_shift_px
+
+_BURNT_SHARE = 0.3
+_BLUR_CAMERA_PX, _BLUR_PROJECTOR_PX = 2.0, 2.0  # both: either alone may just be a difference in resolution
+
+
+def picture_flaws(quality: Quality) -> Iterator[str]:
+    """These cost accuracy, but corners bear much of them; the measured error says whether they did."""
+    if quality.burnt_share > _BURNT_SHARE:
+        yield (
+            f"the photos are overexposed: {quality.burnt_share:.0%} of the picture is burnt out. "
+            "Shorten the exposure, or close the aperture."
+        )
+    if quality.blur_camera_px > _BLUR_CAMERA_PX and quality.blur_projector_px > _BLUR_PROJECTOR_PX:
+        yield (
+            f"the photos are out of focus: edges are blurred by {quality.blur_camera_px:.1f} camera pixels. "
+            "Focus the projector, and the camera; then the board must be shot again too."
+        )
+
+
+def movement(quality: Quality, paths: Sequence[Path]) -> Iterator[str]:
+    if quality.moved_px:
+        yield (
+            f"the camera moved during the capture, by {quality.moved_px:.1f} px, before "
+            f"{paths[quality.moved_by].name}. Steady it, use a remote release, and turn off stabilisation."
+        )
+
+
+def movement_between(view: str, black_photos: dict[str, Path], way_up: Orientation) -> Iterator[str]:
+    """`black_photos` are by projector."""
+    for (first, before), (second, after) in pairwise((name, way_up.read(path)) for name, path in black_photos.items()):
+        if before.shape == after.shape and (moved := view_shift_px(before, after)):
+            yield (
+                f"Camera {view} moved by {moved:.1f} px between the captures of {first} and {second}, so their seam "
+                "is off. Shoot them all again without touching it."
+            )

@@ -1,0 +1,196 @@
+"""Tethered cameras: webcams, network streams, and any that a command can fire."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from queue import SimpleQueue
+from tempfile import TemporaryDirectory
+from threading import Condition, Thread
+
+import av
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files import IMAGE_SUFFIXES
+from seamwright.model.images import encode_png, read_photo
+from seamwright.model.site import CameraEntry
+from seamwright.model.videos import is_url, open_video, without_password
+
+_PATIENCE_S, _COMMAND_PATIENCE_S = 15, 120
+_LARGEST = (10_000, 10_000)  # a driver answers this with its largest; left alone, most give 640 x 480
+_V4L2_MANUAL, _V4L2_AUTO = 1, 3
+_V4L2_TICK_S = 1e-4
+
+
+class CameraError(SeamwrightError):
+    """The camera itself has failed, so no further photo is worth trying."""
+
+
+@dataclass(frozen=True)
+class Photo:
+    grey: Array
+    original: tuple[str, bytes] | None = None  # the suffix and the content of the camera's own file
+
+    def file(self) -> tuple[str, bytes]:
+        return self.original or (".png", encode_png(self.grey))
+
+
+class Camera:
+    live = False  # whether it gives a stream of frames
+
+    def __init__(self, entry: CameraEntry) -> None:
+        self.name, self._entry = entry.name, entry
+
+    def photo(self) -> Photo:
+        """One that it has not given before."""
+        raise NotImplementedError
+
+    def expose(self, seconds: float | None) -> bool:
+        """Ask for an exposure, or for automatic. Returns False if there is no way to ask."""
+        return False
+
+    def lock_focus(self, locked: bool) -> None:
+        """Where there is a way to ask."""
+
+    def close(self) -> None:
+        """Let go of the device."""
+
+
+class _Commanded(Camera):
+    def photo(self) -> Photo:
+        assert self._entry.command
+        with TemporaryDirectory() as folder:
+            words = [word.replace("{file}", str(Path(folder, "photo.jpg"))) for word in self._entry.command]
+            remedy = "Try its command from site.toml in a terminal. It must save one JPEG, PNG or TIFF as {file}."
+            try:
+                done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=_COMMAND_PATIENCE_S)
+            except (OSError, ValueError, subprocess.TimeoutExpired) as error:
+                cause = getattr(error, "strerror", None) or "it did not finish"
+                raise CameraError(f"Camera {self.name}: cannot run {words[0]}: {cause}.", remedy) from error
+            saved = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in IMAGE_SUFFIXES)
+            if done.returncode or not saved:
+                said = " ".join(done.stderr.decode(errors="replace").split())[-300:]
+                fault = f"ended with status {done.returncode}" if done.returncode else "saved no photo"
+                raise CameraError(f"Camera {self.name}: {words[0]} {fault}. {said}".strip(), remedy)
+            data = saved[0].read_bytes()
+            suffix = {b"\x89P": ".png", b"II": ".tif", b"MM": ".tif"}.get(data[:2], saved[0].suffix.lower())
+            return Photo(read_photo(saved[0]), (suffix, data))
+
+
+class _Live(Camera):
+    """A thread reads all the time and keeps the newest frame, so that none waits in a driver's queue."""
+
+    live = True
+
+    def __init__(self, entry: CameraEntry) -> None:
+        super().__init__(entry)
+        self._arrived, self._open = Condition(), True
+        self._newest: Array | None = None
+        self._failure: CameraError | None = None
+        self._thread = Thread(target=self._read, daemon=True)
+        self._thread.start()
+
+    def _frames(self) -> Iterator[Array]:
+        raise NotImplementedError
+
+    def _silent(self) -> CameraError:
+        return CameraError(
+            f"Camera {self.name} gives no picture from source {without_password(self._entry.source or '')}.",
+            "Check its cable, and that no other program is using it. `seamwright doctor` lists the webcams.",
+        )
+
+    def _read(self) -> None:
+        failure = self._silent()
+        try:
+            for frame in self._frames():
+                with self._arrived:
+                    self._newest = frame
+                    self._arrived.notify()
+        except SeamwrightError as error:
+            failure = CameraError(f"Camera {self.name}: {error.args[0]}", *error.args[1:])
+        except (av.FFmpegError, cv2.error, OSError):
+            pass
+        with self._arrived:
+            self._failure = failure
+            self._arrived.notify()
+
+    def photo(self) -> Photo:
+        with self._arrived:
+            self._arrived.wait_for(lambda: self._newest is not None or self._failure, _PATIENCE_S)
+            frame, self._newest = self._newest, None
+        if frame is None:
+            raise self._failure or self._silent()
+        return Photo(frame)
+
+    def close(self) -> None:
+        self._open = False
+        self._thread.join(_PATIENCE_S)
+
+
+class _Stream(_Live):
+    def _frames(self) -> Iterator[Array]:
+        with open_video(self._entry.source or "", stream=True) as container:
+            for packet in container.demux(video=0):
+                try:
+                    frames = packet.decode()
+                except av.InvalidDataError:  # as when joining between key frames
+                    continue
+                if not self._open:
+                    return
+                yield from (np.asarray(frame.to_ndarray(format="gray")) for frame in frames if not frame.is_corrupt)
+
+
+class _Webcam(_Live):
+    def __init__(self, entry: CameraEntry) -> None:
+        self._settings: SimpleQueue[tuple[int, float]] = SimpleQueue()  # drivers want them from the thread that reads
+        super().__init__(entry)
+
+    def _frames(self) -> Iterator[Array]:
+        source = self._entry.source or ""
+        device = cv2.VideoCapture(int(source)) if source.isdecimal() else cv2.VideoCapture(source)
+        try:
+            device.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))  # two raw streams overload one USB bus
+            for setting in zip(
+                (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT), self._entry.size or _LARGEST, strict=True
+            ):
+                device.set(*setting)
+            while True:
+                wanted = self._open
+                while not self._settings.empty():
+                    device.set(*self._settings.get())
+                if not wanted or not (read := device.read())[0]:
+                    return
+                yield cv2.cvtColor(read[1], cv2.COLOR_BGR2GRAY) if read[1].ndim == 3 else read[1]
+        finally:
+            device.release()
+
+    def expose(self, seconds: float | None) -> bool:
+        linux = sys.platform == "linux"
+        mode = (_V4L2_MANUAL if seconds else _V4L2_AUTO) if linux else int(not seconds)
+        self._settings.put((cv2.CAP_PROP_AUTO_EXPOSURE, mode))
+        self._settings.put((cv2.CAP_PROP_AUTO_WB, int(not seconds)))
+        if seconds:  # Windows counts in whole stops
+            self._settings.put((cv2.CAP_PROP_EXPOSURE, round(seconds / _V4L2_TICK_S if linux else np.log2(seconds))))
+        return True
+
+    def lock_focus(self, locked: bool) -> None:
+        self._settings.put((cv2.CAP_PROP_AUTOFOCUS, int(not locked)))
+
+    def close(self) -> None:
+        self.expose(None)  # or the next program would find it nearly blind
+        super().close()
+
+
+def open_camera(entry: CameraEntry) -> Camera:
+    if entry.command:
+        return _Commanded(entry)
+    if not entry.source:
+        raise CameraError(
+            f"Camera {entry.name} has neither source nor command in site.toml.",
+            'Give it source = 0 for a webcam, source = "rtsp://..." for a stream, or a command that saves {file}.',
+        )
+    return _Stream(entry) if is_url(entry.source) else _Webcam(entry)

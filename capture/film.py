@@ -1,0 +1,106 @@
+"""The still stretches of a filmed slide show."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from seamwright.capture.watching import thumbnail
+from seamwright.model.arrays import Array
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.videos import open_video
+
+MAX_MINUTES = 120
+_SHORTEST_S = 0.2
+_CHANGE, _CHANGED_SHARE = 0.12, 0.0015
+_GAIN_A_FRAME = 1.25  # flicker and auto exposure stay within this
+_SETTLED = (0.45, 0.9)  # the part of a stretch by which exposure and compression have caught up
+_SLACK = 0.25  # of a slide's time
+
+
+@dataclass(frozen=True)
+class Still:
+    start_s: float
+    end_s: float
+    picture: Array  # a small one, uint8
+
+
+def _frames(path: Path) -> Iterator[tuple[float, Any]]:
+    """In the sensor's frame, whatever way up the file says. Those before any damage are still good."""
+    with open_video(str(path), stream=False) as container:
+        if (container.duration or 0) > 60 * MAX_MINUTES * av.time_base:
+            raise SeamwrightError(f"{path} is longer than the limit of {MAX_MINUTES} minutes.", "Trim it.")
+        video = container.streams.video[0]
+        video.thread_type = "AUTO"
+        try:
+            for number, frame in enumerate(container.decode(video)):
+                yield number / float(video.guessed_rate or 25) if frame.time is None else frame.time, frame
+        except av.FFmpegError:
+            return
+
+
+def _grey(frame: Any) -> Array:
+    return np.asarray(frame.to_ndarray(format="gray"))
+
+
+def find_stills(path: Path) -> list[Still]:
+    stills, start, last = list[Still](), 0.0, 0.0
+    reference = recent = np.zeros(0, np.float32)
+
+    def close(end: float) -> None:
+        if recent.size and end - start >= _SHORTEST_S:
+            stills.append(Still(start, end, np.rint(255 * recent).astype(np.uint8)))
+
+    for last, frame in _frames(path):
+        small = thumbnail(_grey(frame))
+        if small.shape == reference.shape:
+            gain = np.vdot(small, reference) / (np.vdot(reference, reference) + 1e-9)
+            reference = reference * np.clip(gain, 1 / _GAIN_A_FRAME, _GAIN_A_FRAME)
+            if np.mean(np.abs(small - reference) > _CHANGE) < _CHANGED_SHARE:
+                recent = 0.75 * recent + 0.25 * small
+                continue
+        close(last)
+        start, reference, recent = last, small, small
+    close(last)
+    return stills
+
+
+def on_the_beat(stills: Sequence[Still], count: int) -> list[Still]:
+    """So many slides from the first still on, at the pace of the most. Neighbours may look alike to the camera, and
+    a jump in exposure may split one."""
+    starts = np.array([still.start_s for still in stills])
+    period = float(np.median(np.diff(starts[:count]))) if len(starts) > 2 else 0
+    start, slides = starts[0], list[Still]()
+    while period and len(slides) < count and start + period / 2 < stills[-1].end_s:
+        nearest = starts[np.abs(starts - start - period).argmin()]
+        end = nearest if abs(nearest - start - period) < _SLACK * period else start + period
+        slides.append(Still(start, end, stills[int(np.searchsorted(starts, start + 0.7 * period)) - 1].picture))
+        start = end
+    return slides
+
+
+def averages(path: Path, stills: Iterable[Still]) -> Iterator[Array]:
+    """A full-size photo of each, in order of time."""
+    frames = _frames(path)
+    for still in stills:
+        first, last = np.interp(_SETTLED, (0, 1), (still.start_s, still.end_s))
+        total, count = np.zeros(1, np.float32), 0
+        for time, frame in frames:
+            if time >= first:
+                if time > last and count:
+                    break
+                total, count = total + _grey(frame), count + 1
+        if not count:
+            raise SeamwrightError(f"{path} ends in the middle of the patterns.", "Film them again.")
+        yield np.rint(total / count).astype(np.uint8)
+
+
+def frames_at(path: Path, times_s: Iterable[float]) -> Iterator[Array]:
+    frames = _frames(path)
+    for wanted in times_s:
+        if (frame := next((frame for time, frame in frames if time >= wanted), None)) is None:
+            return
+        yield _grey(frame)

@@ -1,0 +1,89 @@
+"""How well a set of photos was exposed, focused and held still. None of this needs them decoded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, Size
+
+_CLIPPED = 0.985  # of full scale
+_SAMPLES_ACROSS, _SMALL_SIDE_PX = 400, 640
+_WIDE_BITS = 3
+_MIN_LIKENESS = 0.85
+_MOVED_PX, _MOVED_SMALL_PX = 0.7, 0.3
+
+
+@dataclass(frozen=True)
+class Quality:
+    burnt_share: float  # of the lit pixels
+    blur_camera_px: float  # the standard deviation of the blur at edges
+    blur_projector_px: float
+    moved_px: float  # 0 if the view stood still
+    moved_by: int  # the first photo that shows it
+
+
+def _features(image: Array) -> Array:
+    """Outlines and marks, whatever the exposure."""
+    scale = min(_SMALL_SIDE_PX / max(image.shape), 1)
+    small = cv2.resize(image.astype(np.float32), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    return np.asarray(cv2.GaussianBlur(small, (0, 0), 2) - cv2.GaussianBlur(small, (0, 0), 6))
+
+
+def view_shift_px(before: Array, after: Array) -> float:
+    """How far the view moved between two photos of one scene; 0 if it did not, or if they share too little to tell."""
+    first, second = _features(before), _features(after)
+    size = first.shape[1], first.shape[0]
+    overlap = cv2.matchTemplate(cv2.copyMakeBorder(second, 64, 64, 64, 64, cv2.BORDER_CONSTANT), first, cv2.TM_CCORR)
+    warp = np.column_stack([np.eye(2), np.subtract(cv2.minMaxLoc(overlap)[3], 64)]).astype(np.float32)
+    try:
+        likeness, found = cv2.findTransformECC(
+            first, second, warp, cv2.MOTION_TRANSLATION, (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 1e-4)
+        )
+    except cv2.error:
+        return 0.0
+    small_px = float(np.linalg.norm(found[:, 2]))
+    full_px = small_px * before.shape[1] / size[0]
+    return full_px if likeness > _MIN_LIKENESS and small_px > _MOVED_SMALL_PX and full_px > _MOVED_PX else 0.0
+
+
+def _movement(photos: Sequence[Array], starts: Sequence[int]) -> tuple[float, int]:
+    """The brighter of a frame and its inverse is the white frame, so every pair shows the same scene."""
+
+    def shift(start: int) -> float:
+        return view_shift_px(*(cv2.max(photos[n], photos[n + 1]) for n in (starts[0], start)))
+
+    moved = shift(starts[-1])
+    return moved, next(start for start in starts[1:] if shift(start)) if moved else 0
+
+
+def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_size: Size) -> Quality | None:
+    """None if the projector's light does not show."""
+    full, step = np.iinfo(photos[0].dtype).max, max(photos[0].shape[1] // _SAMPLES_ACROSS, 1)
+    rows, columns = (np.arange(1, side - 1, step) for side in photos[0].shape)
+    axes = [[n for n in range(0, len(frames), 2) if f"-{axis}" in frames[n]] for axis in ("column", "row")]
+    wide = [start for starts in axes for start in starts[:_WIDE_BITS]]
+
+    def at(n: int, down: int = 0, right: int = 0) -> Array:
+        return np.asarray(photos[n][rows + down][:, columns + right], np.float32)
+
+    def difference(start: int, down: int = 0, right: int = 0) -> Array:
+        return np.asarray(at(start, down, right) - at(start + 1, down, right))
+
+    differences = [difference(start) for start in wide]
+    swing = np.median(np.abs(differences), axis=0)
+    lit = swing > max(0.3 * float(np.percentile(swing, 99.7)), 0.04 * full)
+    if lit.sum() < 100:
+        return None
+    burnt = float(np.mean(np.maximum(at(wide[0]), at(wide[0] + 1))[lit] >= _CLIPPED * full))
+    widths = []
+    for start, own in zip(wide, differences, strict=True):
+        edge = lit & (np.abs(own) < 0.4 * swing)
+        slope = np.hypot(*(difference(start, *way) - difference(start, *-way) for way in np.eye(2, dtype=int))) / 2
+        widths.append(2 * swing[edge] / np.maximum(slope[edge], 1e-3) / np.sqrt(2 * np.pi))
+    blur = float(np.median(np.concatenate(widths))) if sum(map(len, widths)) else 0.0
+    projector_px = np.sqrt(projector_size[0] * projector_size[1] / lit.sum()) / step
+    # Finer stripes than these blur to grey, and the brighter of such a pair is no white frame.
+    steady = [n for n, name in enumerate(frames) if name.endswith("white")] + wide
+    return Quality(burnt, blur, blur * projector_px, *_movement(photos, sorted(steady)))

@@ -1,0 +1,168 @@
+"""The capture loop with real windows, watched by simulated webcams."""
+
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+import tomli_w
+
+from helpers import ROOT
+from helpers.frames import expected_frame, shift_px, waves
+from helpers.rigs import SIDE_BY_SIDE, rig, stereo_pair
+from helpers.truth import Truth
+from seamwright import calibrate
+from seamwright.model.bundle import read_bundle
+from seamwright.rehearsal import simulate_site
+
+CURVE = {"kind": "cylinder", "at_mm": [0, 0, 0], "aim_mm": [0, 0, -1], "radius_mm": 2500, "height_mm": 1900, "span": 80}
+RIG = rig([CURVE], SIDE_BY_SIDE, stereo_pair(0, [0, 0, -2500], 0.75))
+LONG_S = 400
+
+
+def knocked(pixels):
+    """The rig, with b turned to the right."""
+    b = RIG.projector[1]
+    aim = np.add(b.aim_mm, [pixels * 2500 / (1.4 * 512), 0, 0])
+    return RIG.model_copy(update={"projector": [RIG.projector[0], b.model_copy(update={"aim_mm": tuple(aim)})]})
+
+
+@pytest.fixture(scope="module")
+def photographed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("live") / "dôme site"
+    simulate_site(RIG, folder)
+    tables = RIG.site().model_dump(exclude_defaults=True)
+    for number in range(2):
+        tables["camera"][number]["source"] = number
+        tables["projector"][number]["display"] = [512 * number, 0]
+    (folder / "site.toml").write_text(tomli_w.dumps(tables))
+    calibrate(folder, folder / "site.bundle")
+    return folder
+
+
+@pytest.fixture
+def site(photographed, tmp_path):
+    return shutil.copytree(photographed, tmp_path / photographed.name)
+
+
+@pytest.fixture
+def live(desktop, tmp_path):
+    def start(*words, room=RIG, webcams=""):
+        (tmp_path / "room.json").write_text(room.model_dump_json())
+        launcher = ROOT / "tests/helpers/webcam.py"
+        return desktop.start(launcher, tmp_path / "room.json", *words, program=sys.executable, WEBCAMS=webcams)
+
+    return start
+
+
+def seam_px(site, room=RIG):
+    assert calibrate(site, site / "site.bundle") == []
+    return Truth(room).measure(read_bundle(site / "site.bundle")).seam_rms_px
+
+
+def contents(folder, pattern):
+    return {(path.parent.name, path.name): path.read_bytes() for path in folder.glob(pattern)}
+
+
+def test_a_capture_killed_midway_resumes_and_gives_closed_seams(site, live):
+    shutil.rmtree(site / "captures")
+    first = live("capture", site)
+    first.until(lambda: (site / "captures/a").exists(), LONG_S)
+    first.until(lambda: list(site.glob("unfinished/b/right/09-*.png")), LONG_S)
+    first.process.kill()
+    first.process.wait()
+    of_a, of_b = contents(site, "captures/a/*/*"), contents(site, "unfinished/b/*/0*.png")
+    second = live("capture", site)
+    assert second.ends(LONG_S) == 0, second.said()
+    assert "b: going on after" in second.said()
+    assert contents(site, "captures/a/*/*") == of_a
+    assert contents(site, "captures/b/*/0*.png") == of_b
+    assert not (site / "unfinished").exists()
+    assert "exposure" not in first.said() + second.said()  # left automatic, or at its first setting, it would burn out
+    assert seam_px(site) < 0.15
+
+
+@pytest.mark.slow
+def test_cameras_that_will_not_leave_auto_exposure(site, live):
+    old = contents(site, "captures/a/*/*")
+    capture = live("capture", site, "--again", webcams="stubborn")
+    assert capture.ends(LONG_S) == 0, capture.said()
+    assert "its exposure cannot be set" in capture.said()
+    assert contents(site, "earlier/*_a/*/*") == old
+    assert seam_px(site) < 0.15
+
+
+@pytest.mark.slow
+def test_the_morning_check_finds_a_knock_and_one_capture_mends_it(site, live):
+    def verify(room):
+        check = live("verify", site, "--json", room=room)
+        return check.ends(LONG_S), json.loads(check.said()[check.said().index("{") :])
+
+    code, figures = verify(RIG)
+    assert (code, figures["knocked"]) == (0, [])
+    code, figures = verify(knocked(6))
+    assert (code, figures["knocked"]) == (1, ["b"])
+    before, of_a = (site / "site.bundle").read_bytes(), contents(site, "captures/a/*/*")
+    assert live("capture", site, "--projector", "b", room=knocked(6)).ends(LONG_S) == 0
+    assert seam_px(site, knocked(6)) < 0.15
+    assert contents(site, "captures/a/*/*") == of_a
+    (earlier,) = site.glob("earlier/*.bundle")
+    assert earlier.read_bytes() == before
+    then, now = (
+        expected_frame(b.projectors[0], b.mapping, waves((900, 400), 50))
+        for b in map(read_bundle, (earlier, site / "site.bundle"))
+    )
+    assert shift_px(now, then) < 0.1
+    assert verify(knocked(6))[0] == 0
+
+
+@pytest.mark.slow
+def test_a_projector_that_stays_dark_is_named_and_keeps_its_old_photos(site, live):
+    away = RIG.projector[1].model_copy(update={"aim_mm": (0, 0, 9000)})
+    old = contents(site, "captures/b/*/*")
+    capture = live(
+        "capture", site, "--projector", "B", room=RIG.model_copy(update={"projector": [RIG.projector[0], away]})
+    )
+    assert capture.ends(LONG_S) == 1
+    assert "b: the projector is not seen by camera left or right" in capture.said()
+    assert contents(site, "captures/b/*/*") == old
+
+
+@pytest.mark.slow
+def test_guided_board_capture_keeps_only_still_poses(site, live, desktop):
+    shutil.rmtree(site / "boards")
+    guide = live("capture", site, "--boards", webcams="board")
+
+    def red_share():
+        shot = desktop.screenshot()
+        return np.mean(shot[..., 0] > shot[..., 1] + 60)
+
+    guide.until(lambda: red_share() > 0.2)
+    guide.until(lambda: len(list(site.glob("boards/right/*.png"))) >= 10, LONG_S)
+    assert red_share() < 0.3
+    desktop.press("q")
+    assert guide.ends() == 0
+    assert seam_px(site) < 0.15
+    assert not [note for note in read_bundle(site / "site.bundle").notes if "board" in note]
+
+
+def test_the_aiming_view_shows_both_cameras(site, live, desktop):
+    view = live("aim", site)
+    view.until(lambda: (np.abs(desktop.screenshot()[:, 700:] - [40, 255, 40]) < 50).all(axis=2).sum() > 200)
+    desktop.press("Escape")
+    assert view.ends() == 0
+
+
+def test_doctor_passes_a_whole_site_and_names_what_is_missing(site, live, desktop):
+    well = live("doctor", site)
+    assert well.ends() == 0
+    assert "Camera right: 560 x 400" in well.said()
+    text = (site / "site.toml").read_text().replace("source = 0", 'source = "no-such-device"')
+    (site / "site.toml").write_text(text.replace("source = 1", "").replace("[\n    512,\n    0,\n]", "3"))
+    ill = desktop.start("doctor", site, "--json")
+    assert ill.ends() == 1
+    opengl, displays, camera = json.loads(ill.said())["checks"]
+    assert (opengl["good"], displays["good"], camera["good"]) == (True, False, False)
+    assert "b: monitor 3 is missing" in displays["words"]
+    assert "Camera left gives no picture" in camera["words"]
