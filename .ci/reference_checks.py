@@ -45,14 +45,21 @@ def writable_copy(source: Path, target: Path) -> Path:
 def venues(shared: Path, scratch: Path) -> Iterator[Check]:
     for rig in (*(shared / f"venue/rigs/{name}.toml" for name in VENUES), Path(__file__).with_name("corner.toml")):
         trial = [sys.executable, shared / "venue/venue.py", "trial", rig, scratch / rig.stem, "--program", PROGRAM]
-        yield f"venue {rig.stem}", subprocess.run(trial).returncode == 0
+        done = subprocess.run(trial, stdout=subprocess.PIPE, text=True)
+        yield f"venue {done.stdout.strip()}", done.returncode == 0
+        true = json.loads(done.stdout[done.stdout.rindex("{") :])["seam_rms_px"]
+        figures = json.loads(seamwright("run", scratch / rig.stem, "--json"))
+        predicted = figures["predicted_seam_px"]
+        yield f"{rig.stem}: seam predicted at {predicted:.4f} px for {true}", 0.5 <= predicted / true <= 2
+        yield f"{rig.stem}: doubts {figures['doubts']}", figures["good"]
     for name, figures in json.loads(seamwright("transfer", scratch / "dome", "--json"))["projectors"].items():
         yield f"dome {name}: Nelder-Mead {figures['nelder_mead_px']:.3f} px", figures["nelder_mead_px"] <= 0.3
 
 
 def bag(shared: Path, scratch: Path) -> Iterator[Check]:
     site = writable_copy(shared / "real/bag", scratch / "bag")
-    seamwright("run", site, "--out", site / "bag.bundle")
+    said = seamwright("run", site, "--out", site / "bag.bundle")
+    yield "bag: called overexposed, and not out of focus", "overexposed" in said and "out of focus" not in said
     cv2.imwrite(str(site / "white.png"), np.full((90, 160), 255, np.uint8))
     seamwright("render", site / "bag.bundle", site / "white.png", "--out", site)
     lit = np.mean(cv2.imread(str(site / "p1.png")) > 250)

@@ -25,9 +25,8 @@ class Finding:
 
 
 def _opengl() -> str:
-    context = offscreen_context()
-    renderer, version = context.info["GL_RENDERER"], context.info["GL_VERSION"]
-    context.release()
+    with offscreen_context() as context:
+        renderer, version = context.info["GL_RENDERER"], context.info["GL_VERSION"]
     slow = " This is software, and too slow for video." * any(name in renderer.lower() for name in _SOFTWARE)
     return f"{version}, on {renderer}.{slow}"
 

@@ -112,7 +112,7 @@ def show(figures: Figures, as_json: bool) -> None:
             _print_table(kind, figures[f"{kind}s"])
     if figures.get("predicted_seam_px") is not None:
         worst = max(figures["seams"], key=lambda seam: seam["predicted_px"])
-        most = f", and {worst['predicted_px']:.2f} px between {' and '.join(worst['projectors'])}"
+        most = f", and at worst {worst['predicted_px']:.2f} between {' and '.join(worst['projectors'])}"
         out.print(
             f"Predicted seam error: {figures['predicted_seam_px']:.2f} px RMS{most * (len(figures['seams']) > 1)}."
         )

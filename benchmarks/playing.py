@@ -61,7 +61,12 @@ def _seconds(context: moderngl.Context, draw: Callable[[], None]) -> float:
 
 def speed() -> Iterator[Ratio]:
     """Beside a plain textured draw of the same picture. Rounds alternate, so that a busy machine slows both."""
-    context, rng = offscreen_context(), np.random.default_rng(0)
+    with offscreen_context() as context:
+        yield from _speed(context)
+
+
+def _speed(context: moderngl.Context) -> Iterator[Ratio]:
+    rng = np.random.default_rng(0)
     print(f"OpenGL is {context.info['GL_RENDERER']}")
     picture, target, content = card("grid", HD), Canvas(context, HD), Content(context)
     plain_texture = context.texture(HD, 4, np.dstack([picture, picture[..., 0]]))

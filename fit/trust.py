@@ -17,7 +17,7 @@ _NEIGHBOURS, _CLUSTER = 8, 80
 _BIAS_PER_STRETCH = 0.03  # corners lean where cells grow quickly, as at a ball's limb
 _BIAS_PER_RESIDUAL = 0.16  # some of the corners' error is smooth, and the fit follows it unawares
 _MESH_KEEPS = 0.75  # of the corners' noise, since it passes near each
-_BEYOND_PITCHES = 2.5
+_BEYOND_PITCHES = 1.6  # a frame's own corner is 1.4 from the lattice
 _STRAY_FACTOR = 20
 
 

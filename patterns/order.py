@@ -24,7 +24,12 @@ class Lineup:
         least = max(0.4 * float(np.percentile(high - low, 99.5)), _MIN_SWING * np.iinfo(lines.dtype).max)
         lit = np.flatnonzero(high - low > least)
         self.levels, self.adjacent = (lines[:, lit] - low[lit]) / (high - low)[lit], np.diff(lit) == 1
-        self.telling = len(lit) >= _MIN_SAMPLES
+        self.telling, self._run = len(lit) >= _MIN_SAMPLES, int(np.clip(photos[0].shape[1] // 40, 1, _MIN_SAMPLES // 2))
+
+    def _in_runs(self, marked: Array) -> float:
+        """The share of samples that start a long run of marked ones."""
+        total = np.cumsum(marked)
+        return float(np.mean(total[self._run :] - total[: -self._run] == self._run))
 
     def alike(self, a: int, b: int) -> bool:
         return bool(np.mean(np.abs(self.levels[a] - self.levels[b]) > _APART) < 0.01)
@@ -33,7 +38,9 @@ class Lineup:
         """Stripes too fine for the camera are grey in both, and pass."""
         dark, bright = self.levels[[a, b]] < _DARK, self.levels[[a, b]] > _BRIGHT
         white_and_pattern = bright.mean(axis=1).max() > 0.98 and 0.3 < dark.mean(axis=1).max() < 0.7
-        return bool(dark.all(axis=0).mean() < 0.08 and not white_and_pattern)
+        # Fine stripes may bloom until both are bright. Wide ones cannot.
+        wide = max(map(self._in_runs, dark)) > 0.1 and self._in_runs(bright.all(axis=0)) > 0.1
+        return bool(dark.all(axis=0).mean() < 0.08 and not white_and_pattern and not wide)
 
     def broken_pairs(self, order: Sequence[int]) -> list[int]:
         return [n for n in range(0, len(order) - 1, 2) if not self.inverse(order[n], order[n + 1])]
@@ -122,6 +129,8 @@ def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:
         return False
     white = next(n for n, name in enumerate(frames) if name.endswith("white"))
     dark = (lineup.levels < _DARK).mean(axis=1)
-    patterned = white != 0 or dark[2] > 0.1  # a bright desktop and the black lead-in may pass for white and black
-    broken = set(lineup.broken_pairs(range(len(frames)))) - {white}
-    return bool(not broken and patterned and dark[white] < 0.05 and not lineup.alike(white, white + 1))
+    if white == 0:  # a bright desktop and the black lead-in may pass for white and black, but not for what follows
+        anchored = dark[2] > 0.1
+    else:  # and the finest stripes may too, but neither is the darker
+        anchored = np.mean(lineup.levels[white] - lineup.levels[white + 1]) > 0.1 and not lineup.alike(0, 1)
+    return bool(anchored and dark[white] < 0.05 and set(lineup.broken_pairs(range(len(frames)))) <= {white})

@@ -71,18 +71,18 @@ def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_si
     def difference(start: int, down: int = 0, right: int = 0) -> Array:
         return np.asarray(at(start, down, right) - at(start + 1, down, right))
 
-    differences = [difference(start) for start in wide]
-    swing = np.median(np.abs(differences), axis=0)
+    swing = np.median(np.abs([difference(start) for start in wide]), axis=0)
     lit = swing > max(0.3 * float(np.percentile(swing, 99.7)), 0.04 * full)
     if lit.sum() < 100:
         return None
     burnt = float(np.mean(np.maximum(at(wide[0]), at(wide[0] + 1))[lit] >= _CLIPPED * full))
     widths = []
-    for start, own in zip(wide, differences, strict=True):
-        edge = lit & (np.abs(own) < 0.4 * swing)
-        slope = np.hypot(*(difference(start, *way) - difference(start, *-way) for way in np.eye(2, dtype=int))) / 2
-        widths.append(2 * swing[edge] / np.maximum(slope[edge], 1e-3) / np.sqrt(2 * np.pi))
-    blur = float(np.median(np.concatenate(widths))) if sum(map(len, widths)) else 0.0
+    for start in wide:
+        sides = np.array([[difference(start, *way), difference(start, *-way)] for way in np.eye(2, dtype=int)])
+        edge, slope = lit & (sides.prod(axis=1) < 0).any(axis=0), np.hypot(*(sides[:, 0] - sides[:, 1])) / 2
+        widths.append(2 * swing[edge] / slope[edge] / np.sqrt(2 * np.pi))
+    # Not the median: a glossy floor shows every edge again, blurred.
+    blur = float(np.percentile(np.concatenate(widths), 35)) if sum(map(len, widths)) else 0.0
     projector_px = np.sqrt(projector_size[0] * projector_size[1] / lit.sum()) / step
     # Finer stripes than these blur to grey, and the brighter of such a pair is no white frame.
     steady = [n for n, name in enumerate(frames) if name.endswith("white")] + wide

@@ -2,6 +2,8 @@
 
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.resources import files
 from typing import Any, Protocol, Self
 
@@ -19,7 +21,7 @@ def no_opengl(cause: str) -> SeamwrightError:
     return SeamwrightError(f"OpenGL 3.3 does not start on this machine: {cause}.", remedy)
 
 
-def offscreen_context() -> moderngl.Context:
+def _standalone() -> moderngl.Context:
     # On Linux only EGL works without a display; the system's default is the fallback there, and the rule elsewhere.
     choices: list[dict[str, Any]] = [{"backend": "egl"}, {}] if sys.platform == "linux" else [{}]
     failures = []
@@ -29,6 +31,16 @@ def offscreen_context() -> moderngl.Context:
         except Exception as error:  # glcontext raises the bare class
             failures.append(str(error))
     raise no_opengl(failures[0])
+
+
+@contextmanager
+def offscreen_context() -> Iterator[moderngl.Context]:
+    context = _standalone()
+    try:
+        with context:  # leaving unbinds it, without which no window could be opened afterwards
+            yield context
+    finally:
+        context.release()  # which frees all that was made in it
 
 
 class Resource(Protocol):

@@ -1,7 +1,7 @@
 """Projectors' frames as arrays, with no window."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import moderngl
 
@@ -32,7 +32,5 @@ class Offscreen:
 
 @contextmanager
 def offscreen(projectors: Sequence[Projector], look: Look, layout: Layout = "mono") -> Iterator[Offscreen]:
-    with ExitStack() as stack:
-        context = offscreen_context()
-        stack.callback(context.release)  # which frees all that was made in it
+    with offscreen_context() as context:
         yield Offscreen(context, projectors, look, layout)

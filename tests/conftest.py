@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from helpers import DATASETS
 from helpers.desktop import Desktop
+from helpers.rigs import SMALL_RIG, calibrated_rig
 from helpers.truth import Truth
 from seamwright import calibrate
 from seamwright.cli import main
@@ -52,7 +53,9 @@ def desktop(tmp_path):
 def calibrated(tmp_path_factory):
     """The recorded site after a run. Tests that change it take `site`."""
     folder = tmp_path_factory.mktemp("calibrated") / "site"
-    shutil.copytree(DATASETS / "cylinder", folder, ignore=shutil.ignore_patterns("results", "patterns", "*.bundle"))
+    shutil.copytree(
+        DATASETS / "cylinder", folder, ignore=shutil.ignore_patterns("results", "patterns", "earlier", "*.bundle")
+    )
     calibrate(folder, folder / "site.bundle")
     return folder
 
@@ -70,3 +73,15 @@ def bundle(calibrated):
 @pytest.fixture(scope="session")
 def truth(calibrated):
     return Truth(read_settings(calibrated / "simulated.toml", Rig))
+
+
+@pytest.fixture(scope="session")
+def small_calibrated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("small") / "dôme site"
+    calibrated_rig(SMALL_RIG, folder)
+    return folder
+
+
+@pytest.fixture
+def small_site(small_calibrated, tmp_path):
+    return shutil.copytree(small_calibrated, tmp_path / small_calibrated.name)

@@ -25,7 +25,7 @@ def missing_numbered_photo(site):
     for number, path in enumerate(sorted((site / PHOTO).parent.iterdir())):
         path.rename(path.with_name(f"IMG_{408 + number:04}.JPG"))
     (site / PHOTO).with_name("IMG_0413.JPG").unlink()
-    return "p2, camera right: 29 photos for 30 patterns; the gap follows IMG_0412.JPG."
+    return "29 photos for 30 patterns; the gap follows IMG_0412.JPG.", "IMG_0412.JPG has no inverse beside it"
 
 
 def photo_cut_short(site):
@@ -85,6 +85,19 @@ def corners_counted_for_squares(site):
     return "too few boards", "12 x 9", "count squares"
 
 
+def inner_corners_given_as_squares(site):
+    replace_text(site / "site.toml", "10,\n    7,", "9, 6")
+    return "counts its inner corners", "squares = [10, 7]"
+
+
+def swapped_photos(site):
+    first, second = (site / PHOTO).with_name("10-column4.jpg"), (site / PHOTO).with_name("11-column4-inverse.jpg")
+    data = first.read_bytes()
+    second.replace(first)
+    second.write_bytes(data)
+    return "p2, camera right: 10-column4.jpg and 11-column4-inverse.jpg are swapped."
+
+
 def mistyped_key(site):
     replace_text(site / "site.toml", "square_mm", "sqare_mm")
     return "site.toml", "'sqare_mm'", "Did you mean 'square_mm'?"
@@ -114,6 +127,8 @@ FAULTS = [
     unphotographed_projector,
     too_few_boards,
     corners_counted_for_squares,
+    inner_corners_given_as_squares,
+    swapped_photos,
     mistyped_key,
     picture_aimed_off_the_screen,
     patterns_of_another_size,

@@ -10,40 +10,23 @@ import tomli_w
 
 from helpers import ROOT
 from helpers.frames import expected_frame, shift_px, waves
-from helpers.rigs import SIDE_BY_SIDE, rig, stereo_pair
+from helpers.rigs import SMALL_RIG as RIG
+from helpers.rigs import knocked
 from helpers.truth import Truth
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
-from seamwright.rehearsal import simulate_site
 
-CURVE = {"kind": "cylinder", "at_mm": [0, 0, 0], "aim_mm": [0, 0, -1], "radius_mm": 2500, "height_mm": 1900, "span": 80}
-RIG = rig([CURVE], SIDE_BY_SIDE, stereo_pair(0, [0, 0, -2500], 0.75))
 LONG_S = 400
 
 
-def knocked(pixels):
-    """The rig, with b turned to the right."""
-    b = RIG.projector[1]
-    aim = np.add(b.aim_mm, [pixels * 2500 / (1.4 * 512), 0, 0])
-    return RIG.model_copy(update={"projector": [RIG.projector[0], b.model_copy(update={"aim_mm": tuple(aim)})]})
-
-
-@pytest.fixture(scope="module")
-def photographed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("live") / "dôme site"
-    simulate_site(RIG, folder)
+@pytest.fixture
+def site(small_site):
     tables = RIG.site().model_dump(exclude_defaults=True)
     for number in range(2):
         tables["camera"][number]["source"] = number
         tables["projector"][number]["display"] = [512 * number, 0]
-    (folder / "site.toml").write_text(tomli_w.dumps(tables))
-    calibrate(folder, folder / "site.bundle")
-    return folder
-
-
-@pytest.fixture
-def site(photographed, tmp_path):
-    return shutil.copytree(photographed, tmp_path / photographed.name)
+    (small_site / "site.toml").write_text(tomli_w.dumps(tables))
+    return small_site
 
 
 @pytest.fixture
@@ -159,7 +142,7 @@ def test_doctor_passes_a_whole_site_and_names_what_is_missing(site, live, deskto
     assert well.ends() == 0
     assert "Camera right: 560 x 400" in well.said()
     text = (site / "site.toml").read_text().replace("source = 0", 'source = "no-such-device"')
-    (site / "site.toml").write_text(text.replace("source = 1", "").replace("[\n    512,\n    0,\n]", "3"))
+    (site / "site.toml").write_text(text.replace(", source = 1", "").replace("[\n    512,\n    0,\n]", "3"))
     ill = desktop.start("doctor", site, "--json")
     assert ill.ends() == 1
     opengl, displays, camera = json.loads(ill.said())["checks"]

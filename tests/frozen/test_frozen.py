@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from helpers.truth import Truth
+from seamwright.capture.staging import PROGRESS, Progress
 from seamwright.model.bundle import read_bundle
 from seamwright.model.lens_file import read_lens
 from seamwright.model.settings import read_settings
@@ -22,9 +23,16 @@ def test_the_site_and_the_bundle():
     site, bundle = read_site(V1), read_bundle(V1 / "site.bundle")
     assert [(p.name, p.size) for p in bundle.projectors] == [(p.name, p.size) for p in site.projector]
     assert (site.content.margins, site.projector[1].gamma, bundle.projectors[1].gamma) == ((0.1, 0, 0, 0), 2.4, 2.4)
+    assert [p.display for p in bundle.projectors] == [2, (160, 0)]
+    assert (bundle.tracker, bundle.seams[0].projectors) == (site.tracker, ("a", "b"))
+    assert (site.camera[0].source, site.camera[1].command) == ("0", ["shoot", "--to", "{file}"])
     figures = Truth(read_settings(V1 / "simulated.toml", Rig)).measure(bundle)
     assert figures.seam_rms_px < 0.1
     assert figures.coverage > 0.98
+
+
+def test_an_unfinished_capture():
+    assert PROGRESS.read(V1 / "progress.zip") == Progress("abc", {"left": 0.01, "right": None})
 
 
 def test_the_lens_file():

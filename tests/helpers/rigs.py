@@ -1,5 +1,7 @@
 """Small rigs, which simulate in a few seconds."""
 
+import numpy as np
+
 from helpers.truth import Truth
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
@@ -40,3 +42,16 @@ def calibrated_rig(plan, folder):
     simulate_site(plan, folder)
     calibrate(folder, folder / "site.bundle")
     return read_bundle(folder / "site.bundle"), Truth(plan)
+
+
+CURVE = {"kind": "cylinder", "at_mm": [0, 0, 0], "aim_mm": [0, 0, -1], "radius_mm": 2500, "height_mm": 1900, "span": 80}
+SMALL_RIG = rig([CURVE], SIDE_BY_SIDE, stereo_pair(0, [0, 0, -2500], 0.75))
+
+
+def knocked(right, up=0, part="projector", number=1, plan=SMALL_RIG):
+    """The rig with one device turned, by so many of its pixels."""
+    devices = list(getattr(plan, part))
+    own = devices[number]
+    pixel_mm = np.linalg.norm(np.subtract(own.aim_mm, own.at_mm)) / (own.throw_ratio * own.size[0])
+    devices[number] = own.model_copy(update={"aim_mm": tuple(own.aim_mm + pixel_mm * np.array([right, up, 0]))})
+    return plan.model_copy(update={part: devices})

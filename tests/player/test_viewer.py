@@ -71,9 +71,8 @@ def test_windows_by_name_number_and_place_and_on_a_hidpi_monitor():
 
 @pytest.fixture
 def context():
-    context = offscreen_context()
-    yield context
-    context.release()
+    with offscreen_context() as context:
+        yield context
 
 
 def drawn(context, warper, texture, **more):

@@ -1,0 +1,101 @@
+"""Each diagnosis is provoked, and comes alone."""
+
+import cv2
+import numpy as np
+import pytest
+
+from helpers.rigs import CURVE, SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pair
+from seamwright import SeamwrightError, calibrate
+from seamwright.model.bundle import read_bundle
+
+DIAGNOSES = ("overexposed", "out of focus", "moved", "partly unseen", "baseline is too short", "too little overlap")
+
+
+def diagnosed(remarks):
+    return [words for words in DIAGNOSES if words in " ".join(remarks)]
+
+
+def rewritten(site, pattern, change):
+    for path in site.glob(pattern):
+        cv2.imwrite(str(path), change(cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)))
+    try:
+        calibrate(site, site / "site.bundle")
+    except SeamwrightError as error:
+        return [str(error)], []
+    bundle = read_bundle(site / "site.bundle")
+    return bundle.doubts, bundle.notes
+
+
+def shifted(right, down):
+    return lambda photo: cv2.warpAffine(
+        photo, np.array([[1.0, 0, right], [0, 1, down]]), photo.shape[::-1], borderMode=cv2.BORDER_REPLICATE
+    )
+
+
+def test_sound_sites_get_none(small_calibrated, bundle):
+    for own in (read_bundle(small_calibrated / "site.bundle"), bundle):
+        assert diagnosed(own.notes + own.doubts) == []
+
+
+def test_bright_soft_and_noisy_photos_get_none(small_site):
+    rng = np.random.default_rng(0)
+    doubts, notes = rewritten(
+        small_site,
+        "captures/*/*/*",
+        lambda p: np.clip(1.08 * cv2.GaussianBlur(p, (0, 0), 0.7) + rng.normal(0, 4, p.shape), 0, 255).astype(np.uint8),
+    )
+    assert diagnosed(doubts + notes) == []
+
+
+@pytest.mark.parametrize(
+    ("pattern", "change", "words", "where"),
+    [
+        ("captures/b/left/*", lambda photo: cv2.convertScaleAbs(photo, alpha=1.8), "overexposed", "b, camera left"),
+        ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 2.3), "out of focus", "a, camera right"),
+        ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 7), "out of focus", "a, camera right"),
+    ],
+)
+def test_poor_photos(small_site, pattern, change, words, where):
+    doubts, notes = rewritten(small_site, pattern, change)
+    assert diagnosed(doubts + notes) == [words]
+    assert f"{where}: the photos are {words}" in " ".join(doubts + notes)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "shift", "words"),
+    [
+        (
+            "captures/b/left/[12]*",
+            (1.2, 0.5),
+            "b, camera left: the camera moved during the capture, by 1.3 px, before 10-",
+        ),
+        ("captures/b/left/[12]*", (-25, 14), "b, camera left: the camera moved during the capture"),
+        ("captures/b/*/*", (0, 2), "Camera left moved by 2.0 px between the captures of a and b"),
+    ],
+)
+def test_a_camera_that_moved_is_never_called_good(small_site, pattern, shift, words):
+    doubts, _ = rewritten(small_site, pattern, shifted(*shift))
+    assert words in " ".join(doubts)
+
+
+def pair(apart=360, throw=0.75, aim_x=0):
+    cameras = stereo_pair(0, [aim_x, 0, -2500], throw)
+    return [camera | {"at_mm": [side * apart / 2, 0, 0]} for camera, side in zip(cameras, (-1, 1), strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("projectors", "cameras", "words"),
+    [
+        (SIDE_BY_SIDE, pair(throw=1.0, aim_x=-500), "partly unseen"),
+        (SIDE_BY_SIDE, pair(apart=30), "baseline is too short"),
+        (
+            [projector(n, [x * 500, 0, 0], [x * 842, 0, -2500]) for n, x in (("a", -1), ("b", 1))],
+            pair(throw=0.6),
+            "too little overlap",
+        ),
+    ],
+)
+def test_a_poor_rig(tmp_path, projectors, cameras, words):
+    bundle, _ = calibrated_rig(rig([CURVE | {"span": 100}], projectors, cameras), tmp_path)
+    assert diagnosed(bundle.notes + bundle.doubts) == [words]
+    assert words != "baseline is too short" or diagnosed(bundle.doubts)

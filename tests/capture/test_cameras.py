@@ -1,0 +1,72 @@
+import socket
+import sys
+from contextlib import closing
+from threading import Thread
+
+import cv2
+import numpy as np
+import pytest
+
+from helpers.frames import write_video
+from seamwright import SeamwrightError
+from seamwright.capture.cameras import open_camera
+from seamwright.capture.studio import Studio
+from seamwright.model.site import CameraEntry
+
+# Gives what was on the screen at the shot before, as a camera with a stale buffer does.
+STALE = "import shutil, sys; _, screen, buffer, out = sys.argv; shutil.copy(buffer, out); shutil.copy(screen, buffer)"
+
+
+def test_a_commanded_camera_is_fired_until_the_frame_has_arrived(tmp_path):
+    screen, buffer = tmp_path / "screen; $HOME.png", tmp_path / "buffer.png"
+    frames = [
+        np.kron(np.random.default_rng(n).integers(0, 2, (6, 8), np.uint8), np.full((20, 20), 200, np.uint8))
+        for n in range(3)
+    ]
+    for path in (screen, buffer):
+        cv2.imwrite(str(path), 0 * frames[0])
+    camera = open_camera(
+        CameraEntry(name="slr", command=[sys.executable, "-c", STALE, str(screen), str(buffer), "{file}"])
+    )
+    with closing(Studio([camera], lambda shown: cv2.imwrite(str(screen), shown["p"]), lambda: None)) as studio:
+        studio.probe("p", frames[0], 200 - frames[0])
+        assert studio.lock_exposures({}) == ["slr"]
+        for frame in (frames[1], frames[2], frames[2]):
+            photo = studio.shoot("p", frame)["slr"]
+            np.testing.assert_array_equal(photo.grey, frame)
+            assert photo.file() == (".png", screen.read_bytes())
+
+
+def test_a_command_is_split_without_a_shells_rules():
+    words = CameraEntry(name="c", command=r'"C:\Program Files\cam.exe" /file={file} #1 $X').command
+    assert words == [r"C:\Program Files\cam.exe", "/file={file}", "#1", "$X"]
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (["no-such-program", "{file}"], "cannot run no-such-program"),
+        ([sys.executable, "-c", "exit('No camera found')", "{file}"], "status 1. No camera found"),
+        ([sys.executable, "-c", "", "{file}"], "saved no photo"),
+    ],
+)
+def test_a_failing_command_is_explained(command, words):
+    with pytest.raises(SeamwrightError, match=words):
+        open_camera(CameraEntry(name="slr", command=command)).photo()
+
+
+def test_a_stream_gives_full_range_grey_and_its_end_is_named(tmp_path):
+    write_video(tmp_path / "v.ts", [np.full((64, 96, 3), 250, np.uint8)] * 20)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            with server.accept()[0] as connection:
+                connection.sendall((tmp_path / "v.ts").read_bytes())
+
+        Thread(target=serve, daemon=True).start()
+        with closing(
+            open_camera(CameraEntry(name="ip", source=f"tcp://me:secret@127.0.0.1:{server.getsockname()[1]}"))
+        ) as camera:
+            np.testing.assert_allclose(camera.photo().grey, np.full((64, 96), 250), atol=2)
+            with pytest.raises(SeamwrightError, match="Camera ip gives no picture from source tcp://127"):
+                [camera.photo() for _ in range(20)]
