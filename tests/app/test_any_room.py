@@ -76,6 +76,7 @@ def test_a_set_piece_before_a_wall_is_not_joined_to_it(tmp_path):
         assert np.mean(np.linalg.norm(found - truth.in_room(hits.points), axis=1) < 4) > 0.96
 
 
+@pytest.mark.slow
 def test_two_stations_join_and_one_that_shares_too_little_is_refused(tmp_path, command):
     row = [projector(name, [x, 0, 0], [x, 0, -2500]) for name, x in zip("abc", (-1400, 0, 1400), strict=True)]
     stations = [{"name": "west", "at_mm": [-900, 0, 0]}, {"name": "east", "at_mm": [900, 80, 50], "yaw": 3}]

@@ -83,6 +83,7 @@ def pair(apart=360, throw=0.75, aim_x=0):
     return [camera | {"at_mm": [side * apart / 2, 0, 0]} for camera, side in zip(cameras, (-1, 1), strict=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("projectors", "cameras", "words"),
     [

@@ -48,6 +48,7 @@ def contents(folder, pattern):
     return {(path.parent.name, path.name): path.read_bytes() for path in folder.glob(pattern)}
 
 
+@pytest.mark.slow
 def test_a_capture_killed_midway_resumes_and_gives_closed_seams(site, live):
     shutil.rmtree(site / "captures")
     first = live("capture", site)

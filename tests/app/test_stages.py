@@ -12,7 +12,7 @@ from helpers import append, replace_text
 from seamwright.model.bundle import read_bundle
 from seamwright.stage_figures import STAGE_FIGURES
 
-AFTER_POSE = {"pose", "transfer", "adjust", "blend"}
+AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams"}
 AFTER_TRIANGULATE = {"triangulate", "surface"} | AFTER_POSE
 
 
@@ -51,7 +51,7 @@ def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
     [
         ("[content]\nroll = 5", set()),
         ("gamma = 2.4", set()),
-        ("[blend]\nkind = 'distance'", {"blend"}),
+        ("[blend]\nkind = 'distance'", {"blend", "seams"}),
         ("throw_ratio = 1.3", AFTER_POSE),
         ("[surface]\nkind = 'quadric'", {"surface"} | AFTER_POSE),
     ],

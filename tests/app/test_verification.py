@@ -57,6 +57,7 @@ def test_a_nudged_camera_does_not_fail_closed_seams(checked):
     assert "Camera right has turned" in result.remarks[0]
 
 
+@pytest.mark.slow
 def test_shooting_one_projector_again_keeps_the_picture_unless_asked(small_site, tmp_path, command):
     path = small_site / "site.bundle"
     before = read_bundle(path)

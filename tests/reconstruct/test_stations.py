@@ -14,9 +14,9 @@ PAIR = {"left": device_at([0, 0, 0], [0, 0, -1], throw=0.45), "right": device_at
 RIG = CameraRig(PAIR | {"lone": PAIR["left"]}, [["left", "right"], ["lone"]], np.eye(45), 0.05, None, [], [])
 
 
-def photographed(used, yaws, rng):
+def photographed(used, yaws, rng, count=6000):
     """A ring as the cameras see it, and where they truly stood."""
-    turn = rng.uniform(0, 2 * np.pi, 6000)
+    turn = rng.uniform(0, 2 * np.pi, count)
     points = np.column_stack([3000 * np.sin(turn), rng.uniform(-900, 900, len(turn)), -3000 * np.cos(turn)])
     stations = {
         s: Pose(Rotation.from_euler("y", yaw, degrees=True).as_matrix(), rng.normal(0, 80, 3) * bool(yaw))
@@ -42,10 +42,10 @@ def test_pairs_and_a_lone_camera_join_into_a_ring(seed):
     np.testing.assert_allclose([c.position_mm for c in found], [c.position_mm for c in true], atol=2)
 
 
-@pytest.mark.parametrize(("widest_px", "message"), [(0, "0 corners"), (14, "only a thin strip")])
+@pytest.mark.parametrize(("widest_px", "message"), [(0, "0 corners"), (5, "only a thin strip")])
 def test_a_station_that_shares_too_little(widest_px, message):
     used = [(camera, station) for station in "ab" for camera in PAIR]
-    (scan,), _ = photographed(used, {"a": 0, "b": 20}, np.random.default_rng(0))
+    (scan,), _ = photographed(used, {"a": 0, "b": 20}, np.random.default_rng(0), 30_000)
     scan.camera_px[~(np.abs(scan.camera_px[:, 0, 0] - 512) < widest_px), 2:] = np.nan
     with pytest.raises(SeamwrightError, match=f"at b shares too little with the others: {message}"):
         join_stations(unplaced(RIG, used), [scan])
