@@ -52,6 +52,10 @@ def venues(shared: Path, scratch: Path) -> Iterator[Check]:
         predicted = figures["predicted_seam_px"]
         yield f"{rig.stem}: seam predicted at {predicted:.4f} px for {true}", 0.5 <= predicted / true <= 2
         yield f"{rig.stem}: doubts {figures['doubts']}", figures["good"]
+        flat = scratch / rig.stem / "flat.mpcdi"
+        seamwright("export", scratch / rig.stem / "site.bundle", "--format", "mpcdi-2d", "--out", flat)
+        scored = json.loads(subprocess.run([*trial[:2], "score", rig, flat], stdout=subprocess.PIPE, check=True).stdout)
+        yield f"{rig.stem}: seam from mpcdi-2d {scored['seam_rms_px']}", abs(scored["seam_rms_px"] - true) <= 0.05
     for name, figures in json.loads(seamwright("transfer", scratch / "dome", "--json"))["projectors"].items():
         yield f"dome {name}: Nelder-Mead {figures['nelder_mead_px']:.3f} px", figures["nelder_mead_px"] <= 0.3
 

@@ -20,7 +20,7 @@ from seamwright.model.site import Patterns
 from seamwright.patterns.sequence import frame_images, sequence_for
 from seamwright.player.viewfinder import Viewfinder
 from seamwright.player.windows import desktop_session
-from seamwright.tether import chosen_projectors, open_cameras, open_slides
+from seamwright.tether import AllSlides, chosen_projectors, open_cameras
 
 _RED, _GREEN = (255, 40, 40), (40, 255, 40)
 _AIM_PERIOD_S, _BOARD_PERIOD_S = 0.05, 0.35  # a board must stay put from one look to the next
@@ -63,17 +63,17 @@ def aim(folder: Path, names: Sequence[str]) -> None:
     with ExitStack() as stack:
         stack.enter_context(desktop_session())
         cameras, best = open_cameras(site, stack, lock_focus=False), dict[str, float]()
-        slides = open_slides(site, [entry.name for entry in lit]) if lit else None
+        slides = AllSlides(site, [entry.name for entry in lit], stack) if lit else None
         if slides:
             slides.show({e.name: next(islice(frame_images(sequence_for(Patterns(), e.size)), 2, None)) for e in lit})
         viewfinder = Viewfinder("Seamwright: aim")
         for photos in _looks(cameras, _AIM_PERIOD_S):
             pictures = []
             for name, photo in photos.items():
-                now = sharpness(photo.grey)
+                now = sharpness(photo.image)
                 best[name] = max(now, best.get(name, 0))
                 pictures.append(
-                    (_aiming_picture(photo.grey), f"{name}: sharpness {100 * now:.0f}, best {100 * best[name]:.0f}")
+                    (_aiming_picture(photo.image), f"{name}: sharpness {100 * now:.0f}, best {100 * best[name]:.0f}")
                 )
             viewfinder.show(
                 pictures, "Frame the whole screen, and focus for the highest figure. Red is burnt out. Q ends."
@@ -101,13 +101,13 @@ def capture_boards(folder: Path) -> None:
         stack.enter_context(desktop_session())
         cameras, viewfinder = open_cameras(site, stack), Viewfinder("Seamwright: boards")
         for photos in _looks(cameras, _BOARD_PERIOD_S):
-            pose, key = shoot.find({name: photo.grey for name, photo in photos.items()}), viewfinder.key()
+            pose, key = shoot.find({name: photo.image for name, photo in photos.items()}), viewfinder.key()
             objection = shoot.guide.objection(pose)
             if pose and (key == "space" or not objection):
                 shoot.keep(pose, photos)
                 objection = "Taken."
             if key == "q" or (shoot.guide.complete and not was_complete):
                 break
-            pictures = [(_board_picture(p.grey, shoot.guide.missing[c], pose.get(c)), c) for c, p in photos.items()]
+            pictures = [(_board_picture(p.image, shoot.guide.missing[c], pose.get(c)), c) for c, p in photos.items()]
             viewfinder.show(pictures, f"{objection}  ({shoot.guide.poses} poses. Space takes one; Q ends.)")
     out.print(f"Boards: {shoot.summary}." + " Run it again to add more." * (not shoot.guide.complete))

@@ -7,7 +7,10 @@ from seamwright.model.errors import SeamwrightError
 
 AnyPath = str | PathLike[str]
 
-EXPORT_FORMATS = ("mpcdi-a3", "mpcdi-2d", "surface-obj", "surface-ply")
+EXPORT_FORMATS = (
+    *("mpcdi-2d", "mpcdi-3d", "mpcdi-a3", "mpcdi-sl", "bourke", "obj", "uv-exr", "uv-png", "ffmpeg", "sgct"),
+    *("opencv", "gltf", "surface-obj", "surface-ply"),
+)
 
 
 def calibrate(site: AnyPath, out: AnyPath, *, place_anew: bool = False) -> list[str]:
@@ -26,24 +29,13 @@ def calibrate(site: AnyPath, out: AnyPath, *, place_anew: bool = False) -> list[
     return bundle.doubts
 
 
-def export_bundle(bundle: AnyPath, out: AnyPath, *, format: str) -> None:
-    """Write a bundle in another program's format."""
-    from seamwright.model.bundle import read_bundle
-    from seamwright.model.files import require_output
+def export_bundle(bundle: AnyPath, out: AnyPath, *, format: str, geometry_level: int = 2) -> list[str]:
+    """Write a bundle in another program's format. Returns notes on what that format leaves out."""
+    from seamwright.exporting import export
 
     if format not in EXPORT_FORMATS:
         raise SeamwrightError(f"There is no format {format!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}.")
-    loaded = read_bundle(Path(bundle))
-    require_output(Path(out), Path(bundle))
-    family, _, variant = format.partition("-")
-    if family == "mpcdi":
-        from seamwright.export.mpcdi import write_mpcdi
-
-        write_mpcdi(loaded, Path(out), variant)
-    else:
-        from seamwright.export.surface import write_surface
-
-        write_surface(loaded, Path(out), variant)
+    return export(Path(bundle), Path(out), format, geometry_level)
 
 
 def render(

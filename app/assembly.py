@@ -12,11 +12,21 @@ from seamwright.fit.transfer import follow
 from seamwright.model.arrays import Size
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.light import Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_pixels
 from seamwright.model.pose import Pose
-from seamwright.model.site import ProjectorEntry
+from seamwright.model.site import DEFAULT_GAMMA, ProjectorEntry
 from seamwright.pipeline import Pipeline
+
+
+def _light(measured: Light | None, entry: ProjectorEntry) -> Light | None:
+    """A typed gain comes on top of what was measured, and a typed gamma in its place."""
+    if not measured:
+        return Light(np.diag(entry.gain).astype(np.float64)) if min(entry.gain) < 1 else None
+    return replace(
+        measured, colour=np.diag(entry.gain) @ measured.colour, curve=None if entry.gamma else measured.curve
+    )
 
 
 def _projector(job: Pipeline, entry: ProjectorEntry) -> Projector:
@@ -32,13 +42,16 @@ def _projector(job: Pipeline, entry: ProjectorEntry) -> Projector:
     return Projector(
         entry.name,
         entry.size,
-        entry.gamma,
+        entry.gamma or job.lighting.gammas.get(entry.name, DEFAULT_GAMMA),
         point_map.step_px,
         blended.points_mm,
         blended.weights,
         device,
         transfer,
         errors,
+        display=entry.display,
+        machine=entry.machine,
+        light=_light(job.lighting.lights.get(entry.name), entry),
     )
 
 
@@ -63,9 +76,7 @@ def assemble(job: Pipeline, place_anew: bool = False) -> Bundle:
     scanned = [_projector(job, entry) for entry in site.projector]
     adjusted, registration = job.adjustment, job.registration
     room_from_scan, scan_from_room = registration.room_from_scan, registration.room_from_scan.inverse()
-    projectors = [
-        replace(_in_room(p, room_from_scan), display=e.display) for p, e in zip(scanned, site.projector, strict=True)
-    ]
+    projectors = [_in_room(projector, room_from_scan) for projector in scanned]
     if site.content.kind == "uv" and cad:
         projectors = [replace(p, uvs=model_uvs(cad, p.pixel_points_mm())) for p in projectors]
 
@@ -82,8 +93,9 @@ def assemble(job: Pipeline, place_anew: bool = False) -> Bundle:
         surface = replace(surface, quadric=scan_from_room.matrix().T @ surface.quadric @ scan_from_room.matrix())
     cameras = {name: camera.in_frame(scan_from_room) for name, camera in adjusted.viewpoints.named.items()}
     findings = verdict.judge(projectors, site.projector, photos, adjusted, job.blend, job.seams, job.survey, rig.rms_px)
-    notes = rig.notes + job.survey.notes + job.screen.notes + registration.notes + findings.notes + [HELD] * placed.held
-    doubts = rig.doubts + job.survey.doubts + job.screen.doubts + registration.doubts + findings.doubts
+    remarking = rig, job.survey, job.screen, registration, findings, job.lighting
+    notes = [note for part in remarking for note in part.notes] + [HELD] * placed.held
+    doubts = [doubt for part in remarking for doubt in part.doubts]
     mapping, *others = placed.mappings
     return Bundle(
         surface, mapping, placed.content_size, projectors, cameras, notes, doubts, others, site.tracker, job.seams

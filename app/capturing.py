@@ -5,9 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
-from seamwright.capture.cameras import CameraError
+from seamwright.capture.cameras import TetherError
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import has_folder
 from seamwright.capture.staging import Progress, Staging
@@ -15,10 +13,10 @@ from seamwright.capture.studio import Studio
 from seamwright.capture.watching import thumbnail
 from seamwright.console import err, out, track
 from seamwright.inputs import Inputs
-from seamwright.model.arrays import Array, Size
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.images import read_photo
 from seamwright.model.site import ProjectorEntry
+from seamwright.patterns.probe import probe_pair
 from seamwright.patterns.quality import view_shift_px
 from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
 from seamwright.photos import decode_views
@@ -33,14 +31,8 @@ class _UnseenError(SeamwrightError):
     """From this station, which is no fault."""
 
 
-def _probe(size: Size) -> Array:
-    """Half white, as the patterns are, in squares that any camera resolves."""
-    down, across = np.ogrid[: size[1], : size[0]]
-    return np.asarray((down * 6 // size[1] + across * 8 // size[0]) % 2 * 255, np.uint8)
-
-
 def _prepare(studio: Studio, inputs: Inputs, entry: ProjectorEntry, exposures_s: dict[str, float | None]) -> None:
-    studio.probe(entry.name, _probe(entry.size), 255 - _probe(entry.size))
+    studio.probe(entry.name, *probe_pair(entry.size))
     for camera in studio.lock_exposures(exposures_s):
         if studio.watchers[camera].camera.live:
             err.print(f"{entry.name}, camera {camera}: its exposure cannot be set from here.", style="dim")
@@ -62,10 +54,10 @@ def _frames_done(
         return 0
     for camera, photo in studio.shoot(entry.name, next(islice(frame_images(sequence), _WITNESS, None))).items():
         then = read_photo(saved[camera][_WITNESS])
-        alike = then.shape == photo.grey.shape and not studio.watchers[camera].differ(
-            thumbnail(then), thumbnail(photo.grey)
+        alike = then.shape == photo.image.shape and not studio.watchers[camera].differ(
+            thumbnail(then), thumbnail(photo.image)
         )
-        if not alike or view_shift_px(then, photo.grey):
+        if not alike or view_shift_px(then, photo.image):
             err.print(f"{entry.name}: the view has changed since it was begun, so it starts again.")
             return 0
     err.print(f"{entry.name}: going on after {done} frames.")
@@ -125,7 +117,7 @@ def capture_patterns(folder: Path, names: Sequence[str], station_name: str | Non
                 _shoot(studio, inputs, entry, staging)
             except _UnseenError:
                 out.print(f"{entry.name}: not in view from {station}.")
-            except CameraError:
+            except TetherError:
                 raise
             except SeamwrightError as error:
                 failed.append(entry.name)

@@ -1,7 +1,6 @@
 """The commands. Each imports its machinery when it runs, so that help and mistakes are answered at once."""
 
 import io
-import re
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -9,14 +8,24 @@ from typing import Annotated
 
 import typer
 
-from seamwright import api, cli_show, cli_site
-from seamwright.cli_parts import CALIBRATE, PREPARE, TRY, USE, AsJson, BundleFile, SiteFolder, tell
+from seamwright import api, cli_exchange, cli_show, cli_site
+from seamwright.cli_parts import (
+    CALIBRATE,
+    PREPARE,
+    TRY,
+    USE,
+    AsJson,
+    BundleFile,
+    SiteFolder,
+    frame_size,
+    number_pair,
+    show_bundle,
+    tell,
+)
 from seamwright.model.errors import SeamwrightError
 from seamwright.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-ExportFormat = StrEnum("ExportFormat", {name: name for name in api.EXPORT_FORMATS})  # type: ignore[misc]
 
 _STAGES = {
     "cameras": "Find the cameras' lenses and poses.",
@@ -28,32 +37,13 @@ _STAGES = {
     "adjust": "Refine everything together, and map each pixel to its point.",
     "register": "Set the room's frame from marks or a CAD model.",
     "blend": "Find the screen's rim and the blend weights.",
+    "light": "Match brightness, colour and black, from photos of ramps.",
 }
 
 
 class GridMethod(StrEnum):
     INVERSE = "inverse"
     FIRST_ORDER = "first-order"
-
-
-def _show_bundle(path: Path, as_json: bool) -> None:
-    from seamwright.model.bundle import read_bundle
-    from seamwright.summary import bundle_figures, show
-
-    show(bundle_figures(read_bundle(path)), as_json)
-
-
-def _pair(text: str, option: str, least: int, most: int) -> tuple[int, int]:
-    sides = re.fullmatch(r"([0-9]{1,5}) ?[x\u00d7] ?([0-9]{1,5})", text.strip().lower())
-    if not sides or not all(least <= int(side) <= most for side in sides.groups()):
-        raise typer.BadParameter(f"give two numbers of {least} to {most}, with an x between.", param_hint=option)
-    return int(sides[1]), int(sides[2])
-
-
-def _size(text: str) -> tuple[int, int]:
-    from seamwright.model.settings import MAX_SIDE_PX, MIN_SIDE_PX
-
-    return _pair(text, "--size", MIN_SIDE_PX, MAX_SIDE_PX)
 
 
 def _print_version(wanted: bool) -> None:
@@ -78,7 +68,7 @@ def init(
     """Start a site, with a commented site.toml."""
     from seamwright.preparation import start_site
 
-    path = start_site(site, projectors, _size(size))
+    path = start_site(site, projectors, frame_size(size))
     tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright capture "{site}"')
 
 
@@ -96,13 +86,17 @@ def board(
 
 
 @app.command(rich_help_panel=PREPARE)
-def patterns(site: SiteFolder) -> None:
+def patterns(
+    site: SiteFolder,
+    light: Annotated[bool, typer.Option("--light", help="Write the grey and colour ramps instead.")] = False,
+) -> None:
     """Write the frames that each projector is to show."""
-    from seamwright.preparation import write_patterns
+    from seamwright.preparation import write_patterns, write_ramps
 
-    for name, count in write_patterns(site).items():
-        tell(f"Wrote {count} frames to {site / 'patterns' / name}")
-    tell(f"Show them full screen, and put one photo of each in {site / 'captures' / '<projector>' / '<camera>'}")
+    for folder, count in (write_ramps if light else write_patterns)(site).items():
+        tell(f"Wrote {count} frames to {folder}")
+    place = site / "light/<projector>/<camera>/<seconds>" if light else site / "captures/<projector>/<camera>"
+    tell(f"Show them full screen, and put one photo of each in {place}")
 
 
 @app.command(rich_help_panel=CALIBRATE)
@@ -118,7 +112,7 @@ def run(
     path = out or site / "site.bundle"
     api.calibrate(site, path, place_anew=place_anew)
     tell(f"Wrote {path}")
-    _show_bundle(path, as_json)
+    show_bundle(path, as_json)
 
 
 @app.command(rich_help_panel=CALIBRATE)
@@ -138,7 +132,7 @@ def grid_card(
     """Draw a numbered grid to touch with a pen, and a table for the touches."""
     from seamwright.pen_grid import write_grid_card
 
-    card, samples = write_grid_card(out, _size(size), _pair(points, "--points", 3, 60))
+    card, samples = write_grid_card(out, frame_size(size), number_pair(points, "--points", 3, 60))
     tell(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")
 
 
@@ -159,9 +153,11 @@ def grid(
         raise typer.BadParameter("it is needed, unless --correct names a bundle.", param_hint="--size")
     from seamwright.pen_grid import write_grid_bundle
 
-    write_grid_bundle(samples, out, _size(size) if size else None, projector, correct, method is GridMethod.INVERSE)
+    write_grid_bundle(
+        samples, out, frame_size(size) if size else None, projector, correct, method is GridMethod.INVERSE
+    )
     tell(f"Wrote {out}")
-    _show_bundle(out, as_json)
+    show_bundle(out, as_json)
 
 
 def _add_stage_command(stage: str) -> None:
@@ -179,21 +175,7 @@ def _add_stage_command(stage: str) -> None:
 @app.command(rich_help_panel=USE)
 def info(bundle: BundleFile, as_json: AsJson = False) -> None:
     """Say what a bundle holds, and how good it is."""
-    _show_bundle(bundle, as_json)
-
-
-@app.command(rich_help_panel=USE)
-def export(
-    bundle: BundleFile,
-    format: Annotated[
-        ExportFormat,
-        typer.Option(case_sensitive=False, help="MPCDI with 3D points or content places; or the screen as a mesh."),
-    ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
-) -> None:
-    """Write a bundle in another program's format."""
-    api.export_bundle(bundle, out, format=format.value)
-    tell(f"Wrote {out}")
+    show_bundle(bundle, as_json)
 
 
 @app.command(rich_help_panel=TRY)
@@ -203,7 +185,7 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folde
     from seamwright.rehearsal import run_demo
 
     bundle, picture = run_demo(folder)
-    _show_bundle(bundle, False)
+    show_bundle(bundle, False)
     out.print(f"All of this is simulated. See the dome before and after: {picture}")
 
 
@@ -223,6 +205,7 @@ def simulate(
 
 app.add_typer(cli_site.commands)
 app.add_typer(cli_show.commands)
+app.add_typer(cli_exchange.commands)
 for _stage in _STAGES:
     _add_stage_command(_stage)
 

@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -17,3 +18,23 @@ def tell(message: str) -> None:
     from seamwright.console import err
 
     err.print(message)
+
+
+def show_bundle(path: Path, as_json: bool) -> None:
+    from seamwright.model.bundle import read_bundle
+    from seamwright.summary import bundle_figures, show
+
+    show(bundle_figures(read_bundle(path)), as_json)
+
+
+def number_pair(text: str, option: str, least: int, most: int) -> tuple[int, int]:
+    sides = re.fullmatch(r"([0-9]{1,5}) ?[x\u00d7] ?([0-9]{1,5})", text.strip().lower())
+    if not sides or not all(least <= int(side) <= most for side in sides.groups()):
+        raise typer.BadParameter(f"give two numbers of {least} to {most}, with an x between.", param_hint=option)
+    return int(sides[1]), int(sides[2])
+
+
+def frame_size(text: str) -> tuple[int, int]:
+    from seamwright.model.settings import MAX_SIDE_PX, MIN_SIDE_PX
+
+    return number_pair(text, "--size", MIN_SIDE_PX, MAX_SIDE_PX)

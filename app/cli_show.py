@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -42,6 +43,17 @@ def render(
         tell(f"Wrote {path}")
 
 
+def _unix_seconds(text: str) -> float:
+    try:
+        return (
+            float(text) if re.fullmatch(r"[0-9]{9,11}(\.[0-9]+)?|0", text) else datetime.fromisoformat(text).timestamp()
+        )
+    except (ValueError, OverflowError, OSError) as error:
+        raise typer.BadParameter(
+            "write it as 2026-05-01T20:00, or in Unix seconds.", param_hint="--start-at"
+        ) from error
+
+
 def _display(text: str) -> tuple[str, str | tuple[int, int]]:
     name, _, where = text.rpartition("=")
     if not name or not where:
@@ -62,6 +74,7 @@ def play(
     display: Annotated[
         list[str] | None, typer.Option(metavar="NAME=WHERE", help="Put a projector on a monitor, or at X,Y.")
     ] = None,
+    machine: Annotated[str | None, typer.Option(metavar="NAME", help="Only the projectors of this machine.")] = None,
     preview: Annotated[Literal["tiles", "audience"] | None, typer.Option(help="Use one ordinary window.")] = None,
     mapping: MappingName = None,
     blend: Blend = True,
@@ -70,6 +83,14 @@ def play(
     start: Annotated[
         float, typer.Option(min=0, max=1e7, help="Seconds into the first item.", rich_help_panel=_TIMING)
     ] = 0,
+    start_at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Keep to the system clock, from 2026-05-01T20:00 or Unix seconds.",
+            rich_help_panel=_TIMING,
+        ),
+    ] = None,
     stop_after: Annotated[
         float | None, typer.Option(min=0.01, help="Seconds after which to quit.", rich_help_panel=_TIMING)
     ] = None,
@@ -101,12 +122,16 @@ def play(
     """Show content on the projectors, or in a preview."""
     if track == "osc" and not osc:
         raise typer.BadParameter("poses by OSC need --osc PORT.", param_hint="--track")
-    displays = dict(map(_display, display or []))
+    if start_at and start:
+        raise typer.BadParameter("it cannot go with --start.", param_hint="--start-at")
+    displays, cluster = dict(map(_display, display or [])), (machine, _unix_seconds(start_at) if start_at else None)
     from seamwright.player.controls import KEY_HELP
     from seamwright.player.show import Options, Show
 
     timing = loop, start, stop_after, still_seconds, fps
-    options = Options({**displays}, preview, mapping, blend, *timing, sound, stereo, stereo_content, track, osc)
+    options = Options(
+        {**displays}, preview, mapping, blend, *timing, sound, stereo, stereo_content, track, osc, *cluster
+    )
     with ExitStack() as stack:
         show = Show(bundle, content, options, tell, stack)
         tell(KEY_HELP)

@@ -42,17 +42,22 @@ def capture(
     site: SiteFolder,
     projectors: Projectors = None,
     boards: Annotated[bool, typer.Option("--boards", help="Photograph the printed board, with a live guide.")] = False,
+    light: Annotated[bool, typer.Option("--light", help="Photograph the ramps that match light.")] = False,
     again: Annotated[bool, typer.Option("--again", help="Shoot all, even those that have photos.")] = False,
     station: Station = None,
 ) -> None:
     """Show the patterns and record them with tethered cameras."""
-    if boards and (projectors or again or station):
+    if boards and (projectors or light or again or station):
         raise typer.BadParameter("it takes no other option.", param_hint="--boards")
     from seamwright.aiming import capture_boards
     from seamwright.capturing import capture_patterns
+    from seamwright.ramp_capture import capture_ramps
 
     with _resumable():
-        capture_boards(site) if boards else capture_patterns(site, projectors or [], station, again)
+        if boards:
+            capture_boards(site)
+        else:
+            (capture_ramps if light else capture_patterns)(site, projectors or [], station, again)
     tell(f'Next: seamwright {"capture" if boards else "run"} "{site}"')
 
 
@@ -89,6 +94,19 @@ def cut(
 
     cut_films(site, {camera: Path(film).expanduser() for camera, _, film in parts}, projectors or [], station)
     tell(f'Next: seamwright run "{site}"')
+
+
+@commands.command(rich_help_panel=PHOTOGRAPH)
+def serve(
+    listen: Annotated[
+        str, typer.Option(metavar="[HOST:]PORT", help="0.0.0.0:8750 for the network; by default this machine only.")
+    ] = "8750",
+) -> None:
+    """Show patterns for a laptop that captures a cluster."""
+    from seamwright.player.slide_server import serve_slides
+
+    with suppress(KeyboardInterrupt):
+        serve_slides(listen, tell)
 
 
 @commands.command(rich_help_panel=CHECK)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from seamwright.capture.cameras import open_camera
+from seamwright.capture.remote import ask
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.site import CameraEntry, Site, read_site
 from seamwright.player.gl import offscreen_context
@@ -35,9 +36,10 @@ def _displays(site: Site | None) -> str:
     with desktop_session():
         Window("Seamwright", None)
         found = monitors()
-    if site and any(entry.display is not None for entry in site.projector):
-        sizes = {p.name: p.size for p in site.projector}
-        placements, problems = place_outputs(sizes, {p.name: p.display for p in site.projector}, found)
+    here = [entry for entry in site.projector if not entry.machine] if site else []
+    if any(entry.display is not None for entry in here):
+        sizes = {p.name: p.size for p in here}
+        placements, problems = place_outputs(sizes, {p.name: p.display for p in here}, found)
         problems += [
             f"{name}: its monitor is {pane[2]} x {pane[3]}, not {sizes[name][0]} x {sizes[name][1]}."
             for placement in placements
@@ -46,12 +48,12 @@ def _displays(site: Site | None) -> str:
         ]
         if problems:
             raise SeamwrightError(*problems, "Check the cables, the display settings and site.toml.")
-    return ", ".join(f"{m.number} ({m.name}, {m.area[2]} x {m.area[3]})" for m in found) + "."
+    return ", ".join(monitor.words for monitor in found) + "."
 
 
 def _camera(entry: CameraEntry) -> str:
     with closing(open_camera(entry)) as camera:
-        height, width = camera.photo().grey.shape
+        height, width = camera.photo().image.shape
     return f"{width} x {height}."
 
 
@@ -68,6 +70,7 @@ def examine(folder: Path | None) -> Iterator[Finding]:
     tethered = [entry for entry in site.camera if entry.source or entry.command] if site else []
     checks: dict[str, Callable[[], str]] = {"OpenGL": _opengl, "Displays": partial(_displays, site)}
     checks |= {f"Camera {entry.name}": partial(_camera, entry) for entry in tethered}
+    checks |= {f"Machine {p.machine}": partial(ask, p.machine) for p in (site.projector if site else ()) if p.machine}
     if not tethered:
         checks["Webcams"] = _webcams
     for what, check in checks.items():

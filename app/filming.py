@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from fractions import Fraction
 from pathlib import Path
 
@@ -24,8 +24,7 @@ from seamwright.patterns.order import is_whole_set
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.photos import decode_views
 from seamwright.player.recorder import Recorder
-from seamwright.player.windows import desktop_session
-from seamwright.tether import chosen_projectors, chosen_station, named, open_slides
+from seamwright.tether import AllSlides, chosen_projectors, chosen_station, named
 
 _FPS = 10
 _LEAD_SLIDES = 2
@@ -53,8 +52,8 @@ def write_slides(folder: Path, names: Sequence[str], seconds: float) -> Iterator
 def play_slides(folder: Path, names: Sequence[str], seconds: float) -> None:
     site = read_site(folder)
     entries = chosen_projectors(site, folder, names)
-    with desktop_session():
-        slides, due = open_slides(site, [entry.name for entry in entries]), time.monotonic()
+    with ExitStack() as stack:
+        slides, due = AllSlides(site, [entry.name for entry in entries], stack), time.monotonic()
         for entry in entries:
             for slide in track(_slides(site, entry), f"Showing {entry.name}", None):
                 slides.show({entry.name: slide})

@@ -7,8 +7,9 @@ from itertools import product
 from pathlib import Path
 
 from seamwright.calib.opencv_file import read_opencv_calibration
+from seamwright.capture.brackets import LIGHT_FOLDER, bracket_photos
 from seamwright.capture.orientation import Orientation
-from seamwright.capture.recording import board_photos, capture_steps, has_folder, photos_in
+from seamwright.capture.recording import board_photos, capture_steps, has_folder, photos_in, subfolders
 from seamwright.console import track
 from seamwright.fit.pose import Beliefs
 from seamwright.model.arrays import Size
@@ -18,6 +19,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.lens_file import read_lens
 from seamwright.model.site import MM_PER_UNIT, SITE_FILE, ProjectorEntry, read_site
 from seamwright.model.viewpoints import view_name
+from seamwright.patterns.ramps import RAMP_NAMES
 from seamwright.patterns.sequence import sequence_for
 from seamwright.photos import cameras_from_boards, find_photos
 from seamwright.preparation import require_current_patterns
@@ -102,6 +104,28 @@ class Inputs:
         )
         return key, lambda: cameras_from_boards(photos, self.ways_up, board, kinds)
 
+    @property
+    def light_camera(self) -> str:
+        """Only one is used, since no two see colour alike."""
+        return self.site.light.camera or self.site.camera[0].name
+
+    @cached_property
+    def ramps(self) -> dict[str, dict[str, dict[float, list[Path]]]]:
+        """By projector, view and exposure; empty if none was shot."""
+        found: dict[str, dict[str, dict[float, list[Path]]]] = {entry.name: {} for entry in self.site.projector}
+        for name, (view, (camera, station)) in product(found, self.views.items()):
+            steps = [LIGHT_FOLDER, *capture_steps(name, station, camera)[1:]]
+            if camera == self.light_camera and has_folder(self.folder, *steps):
+                found[name][view] = bracket_photos(self.folder, steps, f"Ramps of {name}", RAMP_NAMES)
+        if not subfolders(self.folder, LIGHT_FOLDER):
+            return {}
+        if missing := [name for name, views in found.items() if not views]:
+            raise SeamwrightError(
+                f"{self.folder / LIGHT_FOLDER} has no ramps of {', '.join(missing)} from camera {self.light_camera}.",
+                "Light is matched among all projectors or none. Shoot them, or move that folder away.",
+            )
+        return found
+
     @cached_property
     def camera_masks(self) -> dict[str, Path]:
         """By view."""
@@ -170,4 +194,11 @@ class Inputs:
         keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], own["adjust"])
         keys["register"] = fingerprint(keys["adjust"], own["register"])
         keys["blend"] = fingerprint(keys["register" if self.cad else "adjust"], own["blend"])
+        ramps = [
+            [name, view, seconds, contents(paths)]
+            for name, views in self.ramps.items()
+            for view, own in views.items()
+            for seconds, paths in own.items()
+        ]
+        keys["light"] = fingerprint(keys["blend"], self.site.light, ramps)
         return keys

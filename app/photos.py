@@ -30,7 +30,7 @@ class UnreadableError(SeamwrightError):
     """The photos are sound, but show too little of the patterns."""
 
 
-def _each(work: Callable[[Path], T], paths: Sequence[Path], label: str) -> list[T]:
+def for_each(work: Callable[[Path], T], paths: Sequence[Path], label: str) -> list[T]:
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
         return list(track(pool.map(work, paths), label, len(paths)))
 
@@ -67,7 +67,7 @@ def cameras_from_boards(
             return describe(photo), find_board(photo, board)
 
         paths = list(poses.values())
-        kinds, readings = zip(*_each(examine, paths, f"Finding boards, camera {camera}"), strict=True)
+        kinds, readings = zip(*for_each(examine, paths, f"Finding boards, camera {camera}"), strict=True)
         require_alike(paths, kinds)
         found[camera] = dict(zip(poses, readings, strict=True))
         _require_squares_counted(poses, found[camera], ways_up[camera], board)
@@ -75,7 +75,7 @@ def cameras_from_boards(
 
 
 def _read_set(where: str, paths: Sequence[Path], way_up: Orientation) -> list[Array]:
-    photos = _each(way_up.read, paths, f"Reading {where}")
+    photos = for_each(way_up.read, paths, f"Reading {where}")
     require_alike(paths, [describe(photo) for photo in photos])
     return photos
 

@@ -23,6 +23,7 @@ from seamwright.fit.screen import Screen, choose_screen, flat_screen
 from seamwright.fit.seams import find_seams
 from seamwright.fit.transfer import FittedTransfer, fit_transfer
 from seamwright.inputs import Inputs
+from seamwright.lighting import measure_light
 from seamwright.model.arrays import Array, sample
 from seamwright.model.bundle import Errors, Seam
 from seamwright.model.device import CameraRig
@@ -36,7 +37,7 @@ from seamwright.photos import decode_views
 from seamwright.reconstruct.one_camera import survey_flat_screen
 from seamwright.reconstruct.stations import Survey, join_stations, unplaced
 from seamwright.reconstruct.triangulate import line_up, triangulate
-from seamwright.results import RESULTS_FOLDER, Blended, kept
+from seamwright.results import RESULTS_FOLDER, Blended, Lighting, kept
 
 T = TypeVar("T")
 
@@ -218,6 +219,13 @@ class Pipeline:
         return self._stage(
             "seams", lambda: list(find_seams(self.adjustment.maps, weights, overlaps)), self.inputs.keys["blend"]
         )
+
+    @cached_property
+    def lighting(self) -> Lighting:
+        if not self.inputs.ramps:
+            return Lighting({}, {}, [], [])
+        adjusted, blended = self.adjustment, self.blend
+        return self._stage("light", lambda: measure_light(self.inputs, adjusted, blended))
 
     def errors(self, name: str) -> Errors:
         fitted = self.transfers.get(name)

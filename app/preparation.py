@@ -14,6 +14,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import require_output, write_bytes
 from seamwright.model.images import read_photo, write_png
 from seamwright.model.site import SITE_FILE, read_site
+from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
 from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
 
 _PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row)\d+(-inverse)?)\.png")
@@ -22,7 +23,9 @@ _PROJECTOR = """
 name = "p{number}"
 size = [{size[0]}, {size[1]}]
 # throw_ratio = 1.5     # distance over picture width, from the data sheet; it may be 15% off
-# gamma = 2.2
+# gamma = 2.2           # unless ramps have measured it
+# gain = [1, 1, 1]      # dims red, green and blue, in linear light
+# machine = "10.0.0.2"  # in a cluster, the computer that drives it
 # display = {number}           # its monitor, from `seamwright displays`; or [x, y] on a spanned desktop
 # lens = "auto"         # or "pinhole", "fisheye"; "free" for a curved mirror
 # lens_file = "lenses/p1.toml"  # measured by `seamwright lens`
@@ -50,8 +53,8 @@ def write_board(folder: Path, path: Path) -> tuple[float, float]:
     return page_size_mm(board)
 
 
-def write_patterns(folder: Path) -> dict[str, int]:
-    """Returns how many frames each projector has."""
+def write_patterns(folder: Path) -> dict[Path, int]:
+    """Returns how many frames each projector's folder has."""
     site, counts = read_site(folder), {}
     for entry in site.projector:
         sequence, own = sequence_for(site.patterns, entry.size), folder / "patterns" / entry.name
@@ -61,7 +64,16 @@ def write_patterns(folder: Path) -> dict[str, int]:
         for path in set(own.iterdir()) - set(paths):
             if _PATTERN_FILE.fullmatch(path.name):  # left from other settings, and would be shown with these
                 path.unlink()
-        counts[entry.name] = len(paths)
+        counts[own] = len(paths)
+    return counts
+
+
+def write_ramps(folder: Path) -> dict[Path, int]:
+    counts = {}
+    for entry in read_site(folder).projector:
+        for name, frame in zip(RAMP_NAMES, ramp_images(entry.size), strict=True):
+            write_png(folder / "ramps" / entry.name / f"{name}.png", frame)
+        counts[folder / "ramps" / entry.name] = len(RAMP_NAMES)
     return counts
 
 

@@ -1,6 +1,7 @@
 """Simulated sites on disk, and the demo."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 from pathlib import Path
 
 import cv2
@@ -9,6 +10,7 @@ import tomli_w
 
 import seamwright.simulate
 from seamwright.api import calibrate, render
+from seamwright.capture.brackets import LIGHT_FOLDER, exposure_name
 from seamwright.console import track
 from seamwright.model.arrays import Array, pixel_grid
 from seamwright.model.bundle import read_bundle
@@ -18,11 +20,13 @@ from seamwright.model.images import read_picture, write_png
 from seamwright.model.settings import read_settings
 from seamwright.model.site import SITE_FILE
 from seamwright.model.viewpoints import view_name
+from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.simulate.audience import placed_by_hand, side_by_side
 from seamwright.simulate.boards import board_poses, light_from_board
 from seamwright.simulate.camera import Camera, develop
 from seamwright.simulate.card import dome_card
+from seamwright.simulate.light import EXPOSURES_S, RampShoot
 from seamwright.simulate.optics import Optics
 from seamwright.simulate.rig import PlannedProjector, Rig
 from seamwright.simulate.scene import Scene
@@ -62,6 +66,17 @@ def _in_sight(projector: PlannedProjector, station: str, rig: Rig, scene: Scene)
     return bool(np.isfinite(scene.pixels_reaching(camera, lit)).mean() > _WORTH_A_SHOT)
 
 
+def _save_ramps(
+    rig: Rig, folder: Path, shoot: RampShoot, station: str, shown: list[PlannedProjector], rng: np.random.Generator
+) -> None:
+    for plan, seconds in product(shown, EXPOSURES_S):
+        own = folder / LIGHT_FOLDER / plan.name / station / rig.camera[0].name / exposure_name(seconds)
+        photos = (photo[..., ::-1] for photo in shoot.photos(rig.projector.index(plan), RAMP_COLOURS, seconds, rng))
+        _save_missing(
+            [own / f"{name}.{rig.photos.format}" for name in RAMP_NAMES], photos, f"Photographing ramps of {plan.name}"
+        )
+
+
 def simulate_site(rig: Rig, folder: Path) -> None:
     look, scene = rig.photos, Scene(rig)
     poses = board_poses(rig.board, [Optics(plan) for plan in rig.camera], np.random.default_rng(look.seed))
@@ -77,12 +92,15 @@ def simulate_site(rig: Rig, folder: Path) -> None:
         stations = {station.name: station.carried(plan) for station in rig.station} or {"": plan}
         for station, carried in stations.items():
             camera = Camera(Optics(carried), scene) if station else camera
-            for projector in (p for p in rig.projector if not station or _in_sight(p, station, rig, scene)):
+            shown = [p for p in rig.projector if not station or _in_sight(p, station, rig, scene)]
+            for projector in shown:
                 sequence = sequence_for(rig.patterns, projector.size)
                 own = folder / "captures" / projector.name / station / plan.name
                 paths = [own / f"{name}.{look.format}" for name in frame_names(sequence)]
                 shots = camera.photograph(Optics(projector), frame_images(sequence), look, rng)
                 _save_missing(paths, shots, f"Photographing {projector.name}, camera {view_name(plan.name, station)}")
+            if look.ramps and not number:
+                _save_ramps(rig, folder, RampShoot(camera, rig.projector, look), station, shown, rng)
 
 
 def run_demo(folder: Path) -> tuple[Path, Path]:

@@ -19,6 +19,7 @@ from seamwright.model.bundle import Seam
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import unreadable
+from seamwright.model.light import Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.sightings import Decoded
 from seamwright.reconstruct.stations import Survey
@@ -40,6 +41,14 @@ class Blended:
     points_mm: Array
     weights: Array
     overlaps: list[str]
+
+
+@dataclass(frozen=True)
+class Lighting:
+    lights: dict[str, Light]
+    gammas: dict[str, float]
+    notes: list[str]
+    doubts: list[str]
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,7 @@ FORMATS = {
         "adjust": Stored[Adjustment],
         "register": Stored[Registration],
         "blend": Stored[dict[str, Blended]],
+        "light": Stored[Lighting],
         "seams": Stored[list[Seam]],
         "placement": Stored[Placed],
     }.items()

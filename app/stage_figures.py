@@ -108,6 +108,13 @@ def _blend(job: Pipeline) -> Figures:
     }
 
 
+def _light(job: Pipeline) -> Figures:
+    found = job.lighting
+    notes = found.notes or ["There are no photos of ramps, so light is left as it is. `capture --light` shoots them."]
+    gammas = {entry.name: {"gamma": found.gammas.get(entry.name)} for entry in job.site.projector}
+    return {"projectors": gammas, "notes": notes, "doubts": found.doubts}
+
+
 STAGE_FIGURES: dict[str, Callable[[Pipeline], Figures]] = {
     "cameras": _cameras,
     "decode": _decode,
@@ -118,4 +125,5 @@ STAGE_FIGURES: dict[str, Callable[[Pipeline], Figures]] = {
     "adjust": _adjust,
     "register": _register,
     "blend": _blend,
+    "light": _light,
 }

@@ -34,6 +34,7 @@ _COLUMNS = {
     "miss_px": ("camera miss px", "{:.2f}"),
     "coverage": ("lit", "{:.0%}"),
     "overlaps": ("overlaps", "{}"),
+    "gamma": ("gamma", "{:.2f}"),
     "linear_px": ("linear", "{:.2f}"),
     "nelder_mead_px": ("Nelder-Mead", "{:.2f}"),
     "adjusted_px": ("adjusted", "{:.2f}"),

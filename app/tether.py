@@ -1,12 +1,14 @@
 """A site's live cameras and projectors."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from seamwright.capture.cameras import Camera, open_camera
+from seamwright.capture.remote import RemoteSlides
 from seamwright.capture.studio import Studio
 from seamwright.console import err
+from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.site import SITE_FILE, ProjectorEntry, Site
 from seamwright.player.slides import Slides
@@ -47,17 +49,38 @@ def open_cameras(site: Site, stack: ExitStack, lock_focus: bool = True) -> list[
     return cameras
 
 
-def open_slides(site: Site, needed: Sequence[str]) -> Slides:
-    slides = Slides(site.projector, needed)
-    for problem in slides.problems:
-        err.print(f"{problem} See that it shows black.", style="yellow")
-    return slides
+class AllSlides:
+    """On this machine and on the cluster's others."""
+
+    def __init__(self, site: Site, needed: Sequence[str], stack: ExitStack) -> None:
+        here = [entry for entry in site.projector if not entry.machine]
+        self._own = None
+        if here:
+            stack.enter_context(desktop_session())
+            self._own = Slides(here, [entry.name for entry in here if entry.name in needed])
+        self._each: list[Slides | RemoteSlides] = [self._own] if self._own else []
+        for machine in dict.fromkeys(entry.machine for entry in site.projector if entry.machine):
+            self._each.append(RemoteSlides(machine, [e for e in site.projector if e.machine == machine], needed))
+        stack.callback(self._darken)
+        for problem in (problem for slides in self._each for problem in slides.problems):
+            err.print(f"{problem} See that it shows black.", style="yellow")
+
+    def show(self, frames: dict[str, Array]) -> None:
+        for slides in self._each:
+            slides.show(frames)
+
+    def idle(self) -> None:
+        if self._own:
+            self._own.idle()
+
+    def _darken(self) -> None:
+        with suppress(SeamwrightError):
+            self.show({})
 
 
 @contextmanager
 def open_studio(site: Site, needed: Sequence[str]) -> Iterator[Studio]:
     with ExitStack() as stack:
-        stack.enter_context(desktop_session())
         cameras = open_cameras(site, stack)
-        slides = open_slides(site, needed)
+        slides = AllSlides(site, needed, stack)
         yield stack.enter_context(closing(Studio(cameras, slides.show, slides.idle)))

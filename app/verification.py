@@ -115,7 +115,7 @@ def _live(studio: Studio, inputs: Inputs) -> Shoot:
         code = studio.probe(projector, frames[2], frames[3])  # only its signs are read, so any exposure will do
         studio.lock_exposures({})
         shots = [*(studio.shoot(projector, frame) for frame in frames[:2]), *code]
-        return {c: [inputs.ways_up[c].turned(shot[c].grey) for shot in shots] for c in studio.seeing}
+        return {c: [inputs.ways_up[c].turned(shot[c].image) for shot in shots] for c in studio.seeing}
 
     return shoot
 

@@ -23,24 +23,29 @@ from seamwright.model.videos import is_url, open_video, without_password
 _PATIENCE_S, _COMMAND_PATIENCE_S = 15, 120
 _LARGEST = (10_000, 10_000)  # a driver answers this with its largest; left alone, most give 640 x 480
 _V4L2_MANUAL, _V4L2_AUTO = 1, 3
-_V4L2_TICK_S = 1e-4
+_V4L2_TICK_S, _LONGEST_S = 1e-4, 0.5
+# Whole stops, as cameras name them. The true times are powers of two.
+_SHUTTER = dict(
+    enumerate([*(f"1/{n}" for n in (4000, 2000, 1000, 500, 250, 125, 60, 30, 15, 8, 4)), "0.5", "1", "2", "4"], -12)
+)
 
 
-class CameraError(SeamwrightError):
-    """The camera itself has failed, so no further photo is worth trying."""
+class TetherError(SeamwrightError):
+    """A camera or a machine has failed, so no further photo is worth trying."""
 
 
 @dataclass(frozen=True)
 class Photo:
-    grey: Array
+    image: Array  # grey, unless the camera was asked for colour
     original: tuple[str, bytes] | None = None  # the suffix and the content of the camera's own file
 
     def file(self) -> tuple[str, bytes]:
-        return self.original or (".png", encode_png(self.grey))
+        return self.original or (".png", encode_png(self.image))
 
 
 class Camera:
     live = False  # whether it gives a stream of frames
+    colour = False
 
     def __init__(self, entry: CameraEntry) -> None:
         self.name, self._entry = entry.name, entry
@@ -53,6 +58,10 @@ class Camera:
         """Ask for an exposure, or for automatic. Returns False if there is no way to ask."""
         return False
 
+    def nearest_s(self, seconds: float) -> float:
+        """Of the exposures that it can be set to."""
+        return seconds
+
     def lock_focus(self, locked: bool) -> None:
         """Where there is a way to ask."""
 
@@ -61,24 +70,34 @@ class Camera:
 
 
 class _Commanded(Camera):
+    _seconds = 1 / 64
+
+    def expose(self, seconds: float | None) -> bool:
+        self._seconds = seconds or self._seconds
+        return any("{exposure}" in word for word in self._entry.command or ())
+
+    def nearest_s(self, seconds: float) -> float:
+        return float(2.0 ** np.clip(np.rint(np.log2(seconds)), min(_SHUTTER), max(_SHUTTER)))
+
     def photo(self) -> Photo:
         assert self._entry.command
         with TemporaryDirectory() as folder:
-            words = [word.replace("{file}", str(Path(folder, "photo.jpg"))) for word in self._entry.command]
+            file, shutter = str(Path(folder, "photo.jpg")), _SHUTTER[round(np.log2(self.nearest_s(self._seconds)))]
+            words = [word.replace("{exposure}", shutter).replace("{file}", file) for word in self._entry.command]
             remedy = "Try its command from site.toml in a terminal. It must save one JPEG, PNG or TIFF as {file}."
             try:
                 done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=_COMMAND_PATIENCE_S)
             except (OSError, ValueError, subprocess.TimeoutExpired) as error:
                 cause = getattr(error, "strerror", None) or "it did not finish"
-                raise CameraError(f"Camera {self.name}: cannot run {words[0]}: {cause}.", remedy) from error
+                raise TetherError(f"Camera {self.name}: cannot run {words[0]}: {cause}.", remedy) from error
             saved = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in IMAGE_SUFFIXES)
             if done.returncode or not saved:
                 said = " ".join(done.stderr.decode(errors="replace").split())[-300:]
                 fault = f"ended with status {done.returncode}" if done.returncode else "saved no photo"
-                raise CameraError(f"Camera {self.name}: {words[0]} {fault}. {said}".strip(), remedy)
+                raise TetherError(f"Camera {self.name}: {words[0]} {fault}. {said}".strip(), remedy)
             data = saved[0].read_bytes()
             suffix = {b"\x89P": ".png", b"II": ".tif", b"MM": ".tif"}.get(data[:2], saved[0].suffix.lower())
-            return Photo(read_photo(saved[0]), (suffix, data))
+            return Photo(read_photo(saved[0], self.colour), (suffix, data))
 
 
 class _Live(Camera):
@@ -90,15 +109,15 @@ class _Live(Camera):
         super().__init__(entry)
         self._arrived, self._open = Condition(), True
         self._newest: Array | None = None
-        self._failure: CameraError | None = None
+        self._failure: TetherError | None = None
         self._thread = Thread(target=self._read, daemon=True)
         self._thread.start()
 
     def _frames(self) -> Iterator[Array]:
         raise NotImplementedError
 
-    def _silent(self) -> CameraError:
-        return CameraError(
+    def _silent(self) -> TetherError:
+        return TetherError(
             f"Camera {self.name} gives no picture from source {without_password(self._entry.source or '')}.",
             "Check its cable, and that no other program is using it. `seamwright doctor` lists the webcams.",
         )
@@ -111,7 +130,7 @@ class _Live(Camera):
                     self._newest = frame
                     self._arrived.notify()
         except SeamwrightError as error:
-            failure = CameraError(f"Camera {self.name}: {error.args[0]}", *error.args[1:])
+            failure = TetherError(f"Camera {self.name}: {error.args[0]}", *error.args[1:])
         except (av.FFmpegError, cv2.error, OSError):
             pass
         with self._arrived:
@@ -124,7 +143,7 @@ class _Live(Camera):
             frame, self._newest = self._newest, None
         if frame is None:
             raise self._failure or self._silent()
-        return Photo(frame)
+        return Photo(frame if self.colour else cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY))
 
     def close(self) -> None:
         self._open = False
@@ -141,7 +160,7 @@ class _Stream(_Live):
                     continue
                 if not self._open:
                     return
-                yield from (np.asarray(frame.to_ndarray(format="gray")) for frame in frames if not frame.is_corrupt)
+                yield from (np.asarray(frame.to_ndarray(format="rgb24")) for frame in frames if not frame.is_corrupt)
 
 
 class _Webcam(_Live):
@@ -164,7 +183,7 @@ class _Webcam(_Live):
                     device.set(*self._settings.get())
                 if not wanted or not (read := device.read())[0]:
                     return
-                yield cv2.cvtColor(read[1], cv2.COLOR_BGR2GRAY) if read[1].ndim == 3 else read[1]
+                yield cv2.cvtColor(read[1], cv2.COLOR_BGR2RGB if read[1].ndim == 3 else cv2.COLOR_GRAY2RGB)
         finally:
             device.release()
 
@@ -176,6 +195,11 @@ class _Webcam(_Live):
         if seconds:  # Windows counts in whole stops
             self._settings.put((cv2.CAP_PROP_EXPOSURE, round(seconds / _V4L2_TICK_S if linux else np.log2(seconds))))
         return True
+
+    def nearest_s(self, seconds: float) -> float:
+        if sys.platform == "linux":
+            return max(round(min(seconds, _LONGEST_S) / _V4L2_TICK_S), 1) * _V4L2_TICK_S
+        return float(2.0 ** np.rint(np.log2(min(seconds, _LONGEST_S))))
 
     def lock_focus(self, locked: bool) -> None:
         self._settings.put((cv2.CAP_PROP_AUTOFOCUS, int(not locked)))
@@ -189,7 +213,7 @@ def open_camera(entry: CameraEntry) -> Camera:
     if entry.command:
         return _Commanded(entry)
     if not entry.source:
-        raise CameraError(
+        raise TetherError(
             f"Camera {entry.name} has neither source nor command in site.toml.",
             'Give it source = 0 for a webcam, source = "rtsp://..." for a stream, or a command that saves {file}.',
         )

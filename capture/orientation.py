@@ -45,6 +45,6 @@ class Orientation:
         """Of one that comes straight from the camera."""
         return np.ascontiguousarray(np.rot90(photo, _QUARTER_TURNS.get(self.tag, 0)))
 
-    def read(self, path: Path) -> Array:
+    def read(self, path: Path, colour: bool = False) -> Array:
         tag, tall = _header(path)
-        return (self if tall == self.tall else Orientation(tag, tall)).turned(read_photo(path))
+        return (self if tall == self.tall else Orientation(tag, tall)).turned(read_photo(path, colour))

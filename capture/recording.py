@@ -75,7 +75,10 @@ def subfolders(site: Path, *steps: str) -> list[str]:
 def pattern_photos(site: Path, steps: Sequence[str], where: str, frame_names: list[str]) -> list[Path]:
     """One photo a frame from the folder that the steps lead to: by the frame's name, or else in natural order."""
     folder = subfolder(site, *steps)
-    photos = _photos_in(folder)
+    return one_each(_photos_in(folder), folder, where, frame_names)
+
+
+def one_each(photos: list[Path], folder: Path, where: str, frame_names: list[str]) -> list[Path]:
     if not photos:
         raise SeamwrightError(
             f"{where}: there are no photos in {folder}.",

@@ -1,4 +1,4 @@
-"""A set of photos in the making. It takes its place under captures/ only when whole, and destroys nothing there."""
+"""A set of photos in the making. It takes its place only when whole, and destroys nothing that was there."""
 
 import time
 from collections.abc import Sequence
@@ -38,9 +38,9 @@ def _move(source: Path, target: Path) -> None:
 
 
 class Staging:
-    def __init__(self, site: Path, projector: str, station: str | None) -> None:
-        self._site, self._steps = site, [projector, *filter(None, [station])]
-        self._label = "_".join(self._steps)
+    def __init__(self, site: Path, projector: str, station: str | None, under: str = "captures") -> None:
+        self._site, self._steps = site, [under, projector, *filter(None, [station])]
+        self._label = "+".join(self._steps)
         self._folder = site / _UNFINISHED_FOLDER / self._label
         self._record = self._folder.with_name(f"{self._label}.zip")
 
@@ -74,7 +74,7 @@ class Staging:
 
     def accept(self) -> Path | None:
         """Returns where the photos before it have gone."""
-        target, earlier = subfolder(self._site, "captures", *self._steps), None
+        target, earlier = subfolder(self._site, *self._steps), None
         if target.exists():
             _move(target, earlier := earlier_path(self._site, self._label))
         _move(self._folder, target)

@@ -45,6 +45,9 @@ class Studio:
             watcher.restless = False
         return [name for name in self.seeing if not locked[name]]
 
+    def expose(self, seconds: float) -> None:
+        self._each(lambda own: own.set_exposure(seconds))
+
     def shoot(self, projector: str, frame: Array) -> dict[str, Photo]:
         self._show({projector: frame})
         return self._each(Watcher.take)

@@ -17,15 +17,15 @@ _FEWEST, _MOST = 4, 16  # frames in an average
 _WANTED_NOISE, _DRIFT = 0.008, 0.01  # shares of the picture's level
 _MIN_LIT_SHARE = 0.002
 _DIMMEST, _AIM, _BRIGHTEST = 0.62, 0.8, 0.93  # over a stop apart, since some cameras have only whole stops
-_FIRST_S, _SHORTEST_S, _LONGEST_S = 1 / 60, 1e-4, 0.5
+_FIRST_S = 1 / 60
 _TRIES = 8
 
 
-def thumbnail(grey: Array) -> Array:
-    """From 0 to 1."""
-    scale = min(_THUMBNAIL_PX / max(grey.shape), 1)
-    small = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    return np.asarray(small / np.float32(np.iinfo(grey.dtype).max))
+def thumbnail(image: Array) -> Array:
+    """Grey, from 0 to 1."""
+    scale = min(_THUMBNAIL_PX / max(image.shape), 1)
+    small = np.atleast_3d(cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA))
+    return np.asarray(small.mean(axis=2, dtype=np.float32) / np.float32(np.iinfo(image.dtype).max))
 
 
 def _drifts(levels: Array) -> bool:
@@ -42,7 +42,7 @@ class Watcher:
         self.exposure_s: float | None = None
         self.restless = False  # a picture had to be taken before it was steady
         self._adjustable = True
-        self._last = thumbnail(camera.photo().grey)
+        self._last = thumbnail(camera.photo().image)
         self.forget()
 
     def forget(self) -> None:
@@ -54,7 +54,7 @@ class Watcher:
         if self._stopping.is_set():
             raise KeyboardInterrupt
         photo = self.camera.photo()
-        return photo, thumbnail(photo.grey)
+        return photo, thumbnail(photo.image)
 
     def differ(self, a: Array, b: Array, least_share: float = 0.1) -> bool:
         gaps = np.abs(a - b)
@@ -93,13 +93,13 @@ class Watcher:
         return self._settled(quiet_s) if self.camera.live else self._kept(photo)
 
     def _kept(self, photo: Photo) -> Photo:
-        self._last = thumbnail(photo.grey)
+        self._last = thumbnail(photo.image)
         return photo
 
     def _settled(self, for_s: float) -> Photo:
         self._window = self._steady(for_s)
-        total = sum((photo.grey.astype(np.float32) for photo, _ in self._window), np.float32(0))
-        return self._kept(Photo(np.rint(total / len(self._window)).astype(self._window[0][0].grey.dtype)))
+        total = sum((photo.image.astype(np.float32) for photo, _ in self._window), np.float32(0))
+        return self._kept(Photo(np.rint(total / len(self._window)).astype(self._window[0][0].image.dtype)))
 
     def take_first(self) -> Photo:
         """Waits until nothing more is on its way, since the camera's lag is not yet known."""
@@ -108,12 +108,12 @@ class Watcher:
 
     def learn(self, first: Photo, inverse: Photo) -> bool:
         """From the last two photos, of a frame and its inverse. Returns whether the camera sees the projector."""
-        swing = np.abs(thumbnail(first.grey) - thumbnail(inverse.grey))
+        swing = np.abs(thumbnail(first.image) - thumbnail(inverse.image))
         lit = swing > max(0.4 * float(np.percentile(swing, 100 - 100 * _MIN_LIT_SHARE)), 0.05)
         if lit.mean() < _MIN_LIT_SHARE / 2:
             return False
         self._swing, self._patience_s = swing * lit, min(2 * self._lag_s + 0.5, _LONGEST_LAG_S)
-        self._bright = lit & (thumbnail(inverse.grey) > thumbnail(first.grey))
+        self._bright = lit & (thumbnail(inverse.image) > thumbnail(first.image))
         if self.camera.live and self._bright.any():
             values = np.array([small[self._bright] for _, small in self._window])
             noise = float(np.sqrt(values.var(axis=0, ddof=1).mean()) / values.mean())
@@ -123,10 +123,15 @@ class Watcher:
     def _level(self) -> float:
         return float(np.percentile(self._last[self._bright], 98)) if self._bright.any() else _AIM
 
-    def _set_exposure(self, seconds: float | None) -> None:
-        before, self.exposure_s = self._level(), seconds
-        self.camera.expose(seconds)
-        self._settled(self._patience_s)
+    def set_exposure(self, seconds: float | None) -> None:
+        self.exposure_s = seconds and self.camera.nearest_s(seconds)
+        self.camera.expose(self.exposure_s)
+        self._settled(self._patience_s) if self.camera.live else self._kept(self._next()[0])
+
+    def _try_exposure(self, seconds: float | None) -> None:
+        """While the inverse is up, from which the new swing can be told."""
+        before = self._level()
+        self.set_exposure(seconds)
         if self._swing is not None:
             self._swing *= self._level() / max(before, 1e-3)
 
@@ -135,20 +140,20 @@ class Watcher:
         if not self._adjustable or not self.camera.expose(self.exposure_s):
             return False
         if known_s:
-            self._set_exposure(known_s)
+            self._try_exposure(known_s)
             return True
         if not self.exposure_s:  # two settings far apart show whether it obeys at all
-            self._set_exposure(_FIRST_S / 16)
+            self._try_exposure(_FIRST_S / 16)
             dim = self._level()
-            self._set_exposure(_FIRST_S)
+            self._try_exposure(_FIRST_S)
             self._adjustable = self._level() > 1.3 * dim or dim > _BRIGHTEST
         for _ in range(_TRIES if self._adjustable else 0):
             level, seconds = self._level(), self.exposure_s or _FIRST_S
             factor = 0.3 if level > 0.98 else min((_AIM / max(level, 0.01)) ** CAMERA_GAMMA, 16)
-            wanted = float(np.clip(seconds * factor, _SHORTEST_S, _LONGEST_S))
+            wanted = self.camera.nearest_s(seconds * factor)
             if _DIMMEST <= level <= _BRIGHTEST or wanted == seconds:
                 break
-            self._set_exposure(wanted)
+            self._try_exposure(wanted)
         if not self._adjustable:
-            self._set_exposure(None)
+            self._try_exposure(None)
         return self._adjustable

@@ -1,14 +1,13 @@
 """The lit screen as a triangle mesh, in millimetres in the room's frame."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import trimesh
 
 from seamwright.model.arrays import Array, length
-from seamwright.model.bundle import FULL_WEIGHT, Bundle, Projector
-from seamwright.model.files import write_bytes
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.nodes import grid_triangles
 
 _SPACING_PX = 4
@@ -29,10 +28,14 @@ def _share(projector: Projector, least_weight: float) -> tuple[Array, Array]:
     return points[used], triangles.reshape(-1, 3)[:, :: -1 if mirrored else 1]
 
 
-def write_surface(bundle: Bundle, path: Path, kind: str) -> None:
-    """`kind` is obj or ply. Each projector gives a piece; the pieces overlap a little, so that no gap opens."""
+def screen_mesh(bundle: Bundle) -> Any:
+    """Each projector gives a piece; the pieces overlap a little, so that no gap opens."""
     least_weight = 0.9 / min(len(bundle.projectors), 6)
     pieces = [trimesh.Trimesh(*_share(projector, least_weight), process=False) for projector in bundle.projectors]
-    whole: Any = trimesh.util.concatenate(pieces)
-    data = whole.export(file_type=kind)
-    write_bytes(path, data.encode() if isinstance(data, str) else data)
+    return trimesh.util.concatenate(pieces)
+
+
+def surface_file(bundle: Bundle, notes: list[str], kind: str) -> bytes:
+    """`kind` is obj or ply."""
+    data = screen_mesh(bundle).export(file_type=kind)
+    return data.encode() if isinstance(data, str) else bytes(data)

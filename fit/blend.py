@@ -9,7 +9,7 @@ import numpy as np
 
 from seamwright.fit.point_map import PointMap
 from seamwright.model.arrays import Array, distance_from, length, sample
-from seamwright.model.bundle import FULL_WEIGHT
+from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.nodes import per_pixel
 from seamwright.model.sightings import JUMP
 

@@ -8,8 +8,9 @@ from seamwright.fit import window
 from seamwright.fit.pen import PenMap, fit_pen
 from seamwright.fit.shapes import Plane
 from seamwright.model.arrays import Array, Size, length, pixel_grid, rms, sample
-from seamwright.model.bundle import FULL_WEIGHT, Bundle, Projector, SurfaceSummary
+from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_pixels
 from seamwright.model.pose import Pose, align

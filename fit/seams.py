@@ -7,7 +7,8 @@ import numpy as np
 
 from seamwright.fit.point_map import PointMap
 from seamwright.model.arrays import Array, distance_from, length, rms, sample, unit
-from seamwright.model.bundle import FULL_WEIGHT, Seam
+from seamwright.model.bundle import Seam
+from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.nodes import node_areas, node_pixels
 from seamwright.model.sightings import Trust
 

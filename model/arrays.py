@@ -44,7 +44,7 @@ def perpendiculars(direction: Array) -> Array:
     return np.asarray(np.linalg.svd(direction[None])[2][1:])
 
 
-def at_most(count: int, chosen: Array) -> Array:
+def at_most(count: int, chosen: Array | np.bool) -> Array:
     """Up to `count` of the indices where `chosen` holds; the same ones every time."""
     indices = np.flatnonzero(chosen)
     return np.sort(np.random.default_rng(0).permutation(indices)[:count])

@@ -11,13 +11,12 @@ from seamwright.model.archive import Format
 from seamwright.model.arrays import Array, Size
 from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.light import FULL_WEIGHT, Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_counts, per_pixel
 from seamwright.model.settings import Name, Side, require_distinct
-from seamwright.model.site import Display, Tracker
+from seamwright.model.site import Display, Machine, Tracker
 from seamwright.model.transfer import Transfer
-
-FULL_WEIGHT = 65535
 
 
 @dataclass(frozen=True)
@@ -51,12 +50,15 @@ class Projector:
     errors: Errors | None
     uvs: Array | None = None  # (height, width, 2) float32: what a mapping of kind uv takes in place of the points
     display: Display | None = None
+    machine: Machine | None = None
+    light: Light | None = None
 
     def __post_init__(self) -> None:
         if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3):
             raise ValueError("the point map does not suit the projector's size")
-        if self.weights.shape != self.size[::-1] or self.weights.dtype != np.uint16:
-            raise ValueError("the weights do not suit the projector's size")
+        for shares in (self.weights, *([self.light.gains, self.light.beta] if self.light else [])):
+            if shares is not None and (shares.shape != self.size[::-1] or shares.dtype != np.uint16):
+                raise ValueError("the weights do not suit the projector's size")
         if self.uvs is not None and self.uvs.shape != (*self.size[::-1], 2):
             raise ValueError("the UVs do not suit the projector's size")
 
@@ -79,6 +81,19 @@ class Projector:
 
     def pixel_weights(self) -> Array:
         return np.asarray(self.weights / np.float32(FULL_WEIGHT))
+
+    def pixel_alpha(self) -> Array:
+        """The weights, with the dimming that evens out the light."""
+        gains = self.light.gains if self.light else None
+        return (
+            self.pixel_weights()
+            if gains is None
+            else np.asarray(self.pixel_weights() * gains / np.float32(FULL_WEIGHT))
+        )
+
+    def pixel_beta(self) -> Array | None:
+        beta = self.light.beta if self.light else None
+        return None if beta is None else np.asarray(beta / np.float32(FULL_WEIGHT))
 
 
 @dataclass(frozen=True)

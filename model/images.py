@@ -37,25 +37,26 @@ def _checked_grey_jpeg(data: bytes, name: str) -> NDArray[Any]:
         raise ValueError(f"{name} is damaged or cut short ({error})") from error
 
 
-def decode_image(data: bytes, name: str, grey: bool) -> NDArray[Any]:
+def decode_image(
+    data: bytes, name: str, grey: bool, upright: bool = False, max_pixels: int = MAX_PIXELS
+) -> NDArray[Any]:
     """8 or 16 bits, grey or RGB. Raises ValueError with the cause."""
     try:
         # Pillow reads the size without unpacking, and checks a PNG's checksums.
         with Image.open(io.BytesIO(data)) as header:
-            too_large = header.width * header.height > MAX_PIXELS
+            too_large = header.width * header.height > max_pixels
             header.verify()
     except Image.DecompressionBombError:
         too_large = True
     except (OSError, SyntaxError, ValueError, IndexError) as error:
         raise ValueError(f"{name} is damaged or is not an image") from error
     if too_large:
-        raise ValueError(f"{name} has more than the limit of {MAX_PIXELS // 10**6} megapixels")
+        raise ValueError(f"{name} has more than the limit of {max_pixels / 10**6:.3g} megapixels")
     if data.startswith(b"\xff\xd8"):
         checked = _checked_grey_jpeg(data, name)
         if grey:
             return checked
-    # A camera that points at the zenith flips its rotation tag at random, so photos stay in the sensor's frame.
-    flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION if grey else cv2.IMREAD_COLOR_RGB
+    flags = (cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_COLOR_RGB) | (0 if upright else cv2.IMREAD_IGNORE_ORIENTATION)
     image = cv2.imdecode(np.frombuffer(data, np.uint8), flags | cv2.IMREAD_ANYDEPTH)
     if image is None:
         raise ValueError(f"{name} is damaged or cut short")
@@ -64,21 +65,21 @@ def decode_image(data: bytes, name: str, grey: bool) -> NDArray[Any]:
     return image
 
 
-def _read(path: Path, grey: bool, remedy: str) -> NDArray[Any]:
+def _read(path: Path, grey: bool, upright: bool, remedy: str) -> NDArray[Any]:
     try:
-        return decode_image(read_bytes(path, MAX_FILE_BYTES), str(path), grey)
+        return decode_image(read_bytes(path, MAX_FILE_BYTES), str(path), grey, upright)
     except ValueError as error:
         raise SeamwrightError(f"{error}.", remedy) from error
 
 
-def read_photo(path: Path) -> NDArray[Any]:
-    """A camera's photo, in grey."""
-    return _read(path, True, "Copy it from the camera again, or shoot it again.")
+def read_photo(path: Path, colour: bool = False) -> NDArray[Any]:
+    """A camera's photo as it is stored, whatever its rotation tag says."""
+    return _read(path, not colour, False, "Copy it from the camera again, or shoot it again.")
 
 
 def read_picture(path: Path) -> NDArray[Any]:
     """Content to show, in RGB."""
-    return _read(path, False, "Save it again as a PNG, JPEG or TIFF still.")
+    return _read(path, False, True, "Save it again as a PNG, JPEG or TIFF still.")
 
 
 def encode_png(image: NDArray[Any]) -> bytes:

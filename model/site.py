@@ -1,5 +1,6 @@
 """site.toml: what the installer knows before any photo is taken."""
 
+import re
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
@@ -24,6 +25,7 @@ SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128
 MAX_CAMERAS = MAX_STATIONS = 32
 DEFAULT_GAMMA = 2.2
+SERVE_PORT = 8750
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 
 Unit = Literal["mm", "cm", "m", "in", "ft"]
@@ -32,6 +34,7 @@ Display = int | str | tuple[int, int]  # a monitor's number or name, or the left
 Pixel = tuple[float, float]
 FileName = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.replace("\\", "/"))]
 Squares = Annotated[int, Field(ge=4, le=100)]
+Gain = Annotated[float, Field(gt=0, le=1)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 
@@ -47,6 +50,14 @@ def _not_from_the_future(version: int) -> int:
     return version
 
 
+def _host_and_port(machine: str) -> str:
+    parts = re.fullmatch(r"((?:[a-z0-9_-]{1,63}\.){0,8}[a-z0-9_-]{1,63})(?::([0-9]{1,5}))?", machine.lower())
+    if not parts or int(parts[2] or 1) not in range(1, 65536):
+        raise ValueError('should be a host name or an address, such as "10.0.0.2" or "node2:8750"')
+    return machine.lower()
+
+
+Machine = Annotated[str, AfterValidator(_host_and_port)]
 Version = Annotated[int, AfterValidator(_not_from_the_future)]
 Edges = Annotated[tuple[Share, Share, Share, Share], AfterValidator(_leaves_a_picture)]
 
@@ -143,15 +154,28 @@ class Tracker(Table):
         return self
 
 
+class LightChoice(Table):
+    camera: Name | None = None
+    max_loss: Annotated[float, Field(ge=0, le=0.9)] = 0.5
+    lift_black: bool = True
+
+
 class ProjectorEntry(Table):
     name: Name
     size: tuple[Side, Side]
     throw_ratio: Annotated[float, Field(ge=0.1, le=20)] | None = None
-    gamma: Annotated[float, Field(ge=1, le=4)] = DEFAULT_GAMMA
+    gamma: Annotated[float, Field(ge=1, le=4)] | None = None
+    gain: tuple[Gain, Gain, Gain] = (1, 1, 1)
+    machine: Machine | None = None
     lens: Literal["auto", LensKind, "free"] = "auto"
     lens_file: FileName | None = None
     display: Display | None = None
     mask: FileName | None = None
+
+    @field_validator("gain", mode="before")
+    @classmethod
+    def _for_each_colour(cls, gain: object) -> object:
+        return (gain,) * 3 if isinstance(gain, int | float) else gain
 
     @field_validator("display", mode="wrap")
     @classmethod
@@ -227,6 +251,7 @@ class Site(Table):
     patterns: Patterns = Patterns()
     surface: SurfaceChoice = SurfaceChoice()
     blend: Blend = Blend()
+    light: LightChoice = LightChoice()
     content: Content = Content()
     tracker: Tracker = Tracker()
     projector: list[ProjectorEntry] = Field(min_length=1, max_length=MAX_PROJECTORS)
@@ -242,6 +267,7 @@ class Site(Table):
         require_distinct((s.name for s in self.station), "station")
         self.patterns.require_room(p.size for p in self.projector)
         cameras = [camera.name for camera in self.camera]
+        _require_among([self.light.camera], cameras, "[light]", "camera")
         for station in self.station:
             _require_among(station.masks, cameras, f"station {station.name}", "camera")
         for number, mark in enumerate(self.mark, 1):

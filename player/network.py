@@ -14,21 +14,30 @@ _MAX_PACKETS_A_FRAME = 256  # a flood must not stall the picture
 _MAX_PACKET_BYTES = 2048
 
 
+def host_and_port(address: str, purpose: str) -> tuple[str, int]:
+    """`address` is PORT, which listens to this machine alone, or HOST:PORT."""
+    parts = re.fullmatch(r"(?:([\w.-]+):)?([0-9]{1,5})", address, re.ASCII)
+    if not parts or not 0 < int(parts[2]) < 65536:
+        raise SeamwrightError(f"{address!r} is no address for {purpose}.", "Give PORT, or HOST:PORT.")
+    return parts[1] or _LOOPBACK, int(parts[2])
+
+
+def cannot_listen(address: str, purpose: str, error: Exception) -> SeamwrightError:
+    return SeamwrightError(
+        f"Cannot listen for {purpose} on {address}: {getattr(error, 'strerror', error)}.",
+        "Choose a free port, and an address of this machine.",
+    )
+
+
 class Listener:
     def __init__(self, address: str, purpose: str) -> None:
-        """`address` is PORT, which listens to this machine alone, or HOST:PORT."""
-        parts = re.fullmatch(r"(?:([\w.-]+):)?([0-9]{1,5})", address, re.ASCII)
-        if not parts or not 0 < int(parts[2]) < 65536:
-            raise SeamwrightError(f"{address!r} is no address for {purpose}.", "Give PORT, or HOST:PORT.")
+        where = host_and_port(address, purpose)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
-            self._socket.bind((parts[1] or _LOOPBACK, int(parts[2])))
+            self._socket.bind(where)
         except (OSError, TypeError, UnicodeError) as error:
             self._socket.close()
-            raise SeamwrightError(
-                f"Cannot listen for {purpose} on {address}: {getattr(error, 'strerror', error)}.",
-                "Choose a free port, and an address of this machine.",
-            ) from error
+            raise cannot_listen(address, purpose, error) from error
         self._socket.setblocking(False)
 
     def packets(self) -> Iterator[bytes]:

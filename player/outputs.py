@@ -9,6 +9,7 @@ import numpy as np
 
 from seamwright.model.arrays import Array
 from seamwright.model.bundle import Projector
+from seamwright.model.light import LUMINANCE
 from seamwright.model.mapping import Mapping
 from seamwright.player.gl import Canvas, release_all
 from seamwright.player.picture import Reducer
@@ -18,7 +19,7 @@ Stereo = Literal["mono", "side-by-side", "top-bottom", "anaglyph"]
 Viewport = tuple[int, int, int, int]  # left, bottom, width, height
 
 # The left eye's red glass gets its whole brightness, or red things would show to one eye only.
-_GLASSES = np.array([[0.2126, 0.7152, 0.0722], [0, 0, 0], [0, 0, 0]]), np.diag([0.0, 1, 1])
+_GLASSES = np.array([LUMINANCE, [0, 0, 0], [0, 0, 0]]), np.diag([0.0, 1, 1])
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import moderngl
 import numpy as np
 
 from seamwright.model.arrays import Array, Size
+from seamwright.model.light import CONTENT_GAMMA
 from seamwright.player.gl import Canvas, Pass, release_all, require_size
 
-CONTENT_GAMMA = 2.2
 Layout = Literal["mono", "side-by-side", "top-bottom"]
 
 _MAX_LEVEL = 7

@@ -16,7 +16,7 @@ _AHEAD = 6  # pictures
 
 
 @dataclass(frozen=True)
-class _Slot:
+class Slot:
     time: float  # on the show's clock
     picture: Picture | None  # None ends the show
     item: int
@@ -33,10 +33,10 @@ class Playback:
         tell: Callable[[str], None],
     ) -> None:
         self._sources, self._loop, self._clock, self._speakers, self._tell = sources, loop, clock, speakers, tell
-        self._slots: deque[_Slot] = deque()
+        self._slots: deque[Slot] = deque()
         self._room, self._stopping = Condition(), Event()
         self._thread: Thread | None = None
-        self._current = _Slot(0, None, 0, 0)
+        self._current = Slot(0, None, 0, 0)
         self._said: set[tuple[int, str]] = set()
         self._cueing = True
         self.paused = self.ended = False
@@ -52,7 +52,7 @@ class Playback:
         self._stop()
         self._clock.run(False)
         item, seconds = self._current.item if item is None else item % len(self._sources), max(seconds, 0)
-        self._current, self._cueing, self._stopping = _Slot(0, None, item, self._clock.now() - seconds), True, Event()
+        self._current, self._cueing, self._stopping = Slot(0, None, item, self._clock.now() - seconds), True, Event()
         self._thread = Thread(target=self._read, args=(item, seconds, self._stopping), daemon=True)
         self._thread.start()
 
@@ -74,7 +74,7 @@ class Playback:
         self.shown += picture is not None
         return picture
 
-    def _offer(self, slot: _Slot, stopping: Event) -> None:
+    def _offer(self, slot: Slot, stopping: Event) -> None:
         with self._room:
             self._room.wait_for(lambda: len(self._slots) < _AHEAD or stopping.is_set())
             if not stopping.is_set():
@@ -86,7 +86,9 @@ class Playback:
             self._said.add((item, message))
             self._tell(message)
 
-    def _read_item(self, item: int, start: float, began: float, stopping: Event) -> tuple[float, bool]:
+    def _read_item(
+        self, item: int, start: float, began: float, stopping: Event, cut_at: float = float("inf")
+    ) -> tuple[float, bool]:
         """Returns its length, and whether it gave a picture."""
         news, length, any_picture = list[str](), start, False
 
@@ -102,30 +104,33 @@ class Playback:
         cue = Cue(start, lambda: self._clock.now() - began, stopping, tell, sound if self._speakers else None)
         try:
             for length, picture in self._sources[item](cue):
-                if stopping.is_set():
+                if stopping.is_set() or began + length >= cut_at:
                     break
                 if picture:
                     any_picture = True
-                    self._offer(_Slot(began + length, picture, item, began), stopping)
+                    self._offer(Slot(began + length, picture, item, began), stopping)
         except SeamwrightError as error:
             if len(self._sources) == 1:
                 raise
             tell(f"{error.args[0]} It is skipped.")
         return length, any_picture
 
-    def _read(self, item: int, start: float, stopping: Event) -> None:
+    def _play(self, item: int, start: float, stopping: Event) -> None:
         began, barren = self._clock.now() - start, 0
+        while not stopping.is_set() and item < len(self._sources):
+            length, any_picture = self._read_item(item, start, began, stopping)
+            barren = 0 if any_picture or start else barren + 1
+            if barren == len(self._sources) and not stopping.is_set():
+                raise SeamwrightError("Nothing that was named gives a picture.", "Check the files.")
+            began += max(length, start) if any_picture else start
+            item, start = (item + 1) % len(self._sources) if self._loop else item + 1, 0.0
+            if began == float("inf"):  # a still that is shown for good
+                return
+        self._offer(Slot(began, None, item - 1, began), stopping)
+
+    def _read(self, item: int, start: float, stopping: Event) -> None:
         try:
-            while not stopping.is_set() and item < len(self._sources):
-                length, any_picture = self._read_item(item, start, began, stopping)
-                barren = 0 if any_picture or start else barren + 1
-                if barren == len(self._sources) and not stopping.is_set():
-                    raise SeamwrightError("Nothing that was named gives a picture.", "Check the files.")
-                began += max(length, start) if any_picture else start
-                item, start = (item + 1) % len(self._sources) if self._loop else item + 1, 0.0
-                if began == float("inf"):  # a still that is shown for good
-                    return
-            self._offer(_Slot(began, None, item - 1, began), stopping)
+            self._play(item, start, stopping)
         except Exception as error:  # raised again on the main thread
             if not stopping.is_set():
                 self.failure = error

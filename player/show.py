@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from seamwright.model.bundle import Bundle, read_bundle
@@ -16,9 +16,10 @@ from seamwright.player.network import Listener, osc_messages
 from seamwright.player.outputs import Look, Moment, Stereo
 from seamwright.player.picture import Content, Layout, Picture
 from seamwright.player.playback import Playback
-from seamwright.player.playlist import Timing, expand, source_for
+from seamwright.player.playlist import Timing, expand, is_live, source_for
 from seamwright.player.preview import View
 from seamwright.player.reloading import BundleWatch
+from seamwright.player.schedule import Schedule, SystemClock
 from seamwright.player.screens import Screens
 from seamwright.player.sound import Speakers
 from seamwright.player.source import Source
@@ -44,19 +45,40 @@ class Options:
     layout: Layout = "mono"
     track: str | None = None
     osc: str | None = None
+    machine: str | None = None
+    start_unix_s: float | None = None
 
 
 def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Callable[[str], None]) -> list[Source]:
     names = expand(names)
+    scheduled = options.start_unix_s is not None
+    for name in filter(is_live, names if scheduled else ()):
+        raise SeamwrightError(
+            f"{name.partition(':')[0]} is live, and cannot keep to a start time.", "Leave out --start-at."
+        )
     timing, sources = Timing(options.still_s if len(names) > 1 else float("inf"), options.fps), []
     for name in names:
         try:
             sources.append(source_for(name, timing, bundle.content_size))
         except SeamwrightError as error:
-            if not sources and name is names[-1]:
+            # Without an item, one machine's schedule would differ from the others'.
+            if scheduled or (not sources and name is names[-1]):
                 raise
             tell(f"{error.args[0]} It is skipped.")
     return sources
+
+
+def _own_part(bundle: Bundle, machine: str | None, path: Path) -> Bundle:
+    if not machine:
+        return bundle
+    own = [p for p in bundle.projectors if machine.lower() in (p.machine, (p.machine or "").partition(":")[0])]
+    if not own:
+        known = ", ".join(dict.fromkeys(p.machine for p in bundle.projectors if p.machine))
+        raise SeamwrightError(
+            f"{path} has no projector on the machine {machine!r}.",
+            f"It names {known}." if known else "Give each [[projector]] in site.toml its machine, and run again.",
+        )
+    return replace(bundle, projectors=own)
 
 
 class Show:
@@ -64,9 +86,11 @@ class Show:
         self, path: Path, names: Sequence[str], options: Options, tell: Callable[[str], None], stack: ExitStack
     ) -> None:
         """All that must be closed again is put on the stack."""
-        self._path, self._options, self._tell, self._clock = path, options, tell, Clock()
+        self._path, self._options, self._tell = path, options, tell
+        start = options.start_unix_s
+        self._clock, player = (Clock(), Playback) if start is None else (SystemClock(start), Schedule)
         self._watch = stack.enter_context(closing(BundleWatch(path, tell)))
-        self._bundle = bundle = read_bundle(path)
+        self._bundle = bundle = _own_part(read_bundle(path), options.machine, path)
         for name in sorted(set(options.displays) - {p.name for p in bundle.projectors}):
             raise SeamwrightError(
                 f"{path} has no projector {name!r}.", f"It has {', '.join(p.name for p in bundle.projectors)}."
@@ -78,7 +102,7 @@ class Show:
         self._hub = Window("Seamwright", None)
         self._content, self._card = Content(self._hub.context, options.layout), Content(self._hub.context)
         speakers = stack.enter_context(closing(Speakers(self._clock, tell))) if options.sound else None
-        self.playback = stack.enter_context(closing(Playback(sources, options.loop, self._clock, speakers, tell)))
+        self.playback = stack.enter_context(closing(player(sources, options.loop, self._clock, speakers, tell)))
         self.controls = Controls(
             self.playback, head, bundle.mapping_kinds, mapping.kind, options.preview or "tiles", options.blend
         )
@@ -111,7 +135,7 @@ class Show:
     def _keep_house(self) -> None:
         if new := self._watch.changed():
             try:
-                self._adopt(new)
+                self._adopt(_own_part(new, self._options.machine, self._path))
                 self._tell(f"Reloaded {self._path}.")
             except SeamwrightError as error:
                 self._tell(f"{error.args[0]} The show goes on with the bundle before.")

@@ -27,6 +27,7 @@ class Slides:
         self._panes = [p.viewports(easel.window.size_px) for p, easel in zip(placements, self._easels, strict=True)]
         for name, viewport in (pane for panes in self._panes for pane in panes.items()):
             if name in needed and viewport[2:] != sizes[name]:
+                self.close()
                 raise SeamwrightError(
                     f"{name}: its display is {viewport[2]} x {viewport[3]}, but site.toml says "
                     f"{sizes[name][0]} x {sizes[name][1]}.",
@@ -37,6 +38,7 @@ class Slides:
 
     def show(self, frames: dict[str, Array]) -> None:
         """By projector; the rest are black."""
+        self.frames = frames
         for easel, panes in zip(self._easels, self._panes, strict=True):
             easel.hang({viewport: frames[name] for name, viewport in panes.items() if name in frames})
             easel.window.context.finish()
@@ -51,3 +53,7 @@ class Slides:
             self._drawn = time.monotonic()
             for easel in self._easels:
                 easel.redraw()
+
+    def close(self) -> None:
+        while self._easels:
+            self._easels.pop().window.close()

@@ -24,7 +24,7 @@ _LUMA = {
 _FULL_RANGE = 2
 _READ_AHEAD_S = 1.0  # sound may be stored this far behind its pictures
 _LATE_S, _HOPELESS_S = 0.1, 1.0
-_CUT_SHORT_S = 0.5
+_CUT_SHORT_S, _LONGEST_S = 0.5, 1e8
 _STREAM_DELAY_S, _STREAM_DRIFT_S = 0.1, 0.5
 _RETRY_S = 1.0
 
@@ -109,7 +109,7 @@ class _Reader:
         skipping = False
         for packet in self._packets():
             # A decoder that cannot keep up skips what no other frame needs, and at worst all up to a key frame.
-            lag = 0 if self._live else self._cue.now() - self._time(packet, np.inf)
+            lag = 0 if self._live else self._cue.now() - max(self._time(packet, np.inf), self._cue.start)
             skipping = lag > _HOPELESS_S or (skipping and not packet.is_keyframe)
             self._video.codec_context.skip_frame = "NONREF" if lag > _LATE_S else "DEFAULT"
             if skipping and not packet.is_keyframe:
@@ -138,7 +138,7 @@ class _Reader:
 def _recorded(container: Any, name: str, cue: Cue) -> Frames:
     video = container.streams.video[0]
     declared = float(video.duration * video.time_base) if video.duration else (container.duration or 0) / av.time_base
-    if cue.start >= declared > 0:
+    if cue.start >= (declared or _LONGEST_S):
         yield declared, None
         return
     reader = _Reader(container, cue, live=False)

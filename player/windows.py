@@ -29,6 +29,10 @@ class Monitor:
     area: Rectangle  # in the desktop's coordinates
     refresh_hz: int
 
+    @property
+    def words(self) -> str:
+        return f"{self.number} ({self.name}, {self.area[2]} x {self.area[3]})"
+
 
 @contextmanager
 def desktop_session() -> Iterator[None]:

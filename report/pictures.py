@@ -6,8 +6,9 @@ import cv2
 import numpy as np
 
 from seamwright.model.arrays import Array, Size, pixel_grid, sample
-from seamwright.model.bundle import FULL_WEIGHT, Projector
+from seamwright.model.bundle import Projector
 from seamwright.model.images import encode_png
+from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.sightings import Trust
 
 _WIDTH_PX = 320

@@ -15,7 +15,7 @@ _SAMPLES = 2  # a side, in each pixel
 _ROWS_AT_ONCE = 128
 _BLUR_PX = 0.65
 _PROJECTOR_BLACK = 0.002
-_SCATTER = 0.1  # of the mean direct light, spread over the room
+SCATTER = 0.1  # of the mean direct light, spread over the room
 _EMITTED = (np.arange(256, dtype=np.float32) / 255) ** GAMMA + _PROJECTOR_BLACK
 
 
@@ -53,7 +53,7 @@ class Camera:
         exposure = look.exposure / float(np.percentile(white[white > 0], 95)) if white.any() else 0.0
         for light in lights:
             light *= exposure
-            yield develop(light + self.reflectance * (look.room_light + _SCATTER * float(light.mean())), look, rng)
+            yield develop(light + self.reflectance * (look.room_light + SCATTER * float(light.mean())), look, rng)
 
 
 def _after_white(frames: Iterable[Array], projector: Optics) -> Iterator[Array]:

@@ -65,6 +65,12 @@ class Mirror(Table):
 
 class PlannedProjector(PlannedDevice):
     bounce: Mirror | None = None
+    # These show only in the photos of ramps.
+    brightness: Positive = 1
+    gamma: Annotated[float, Field(ge=1, le=4)] = 2.2
+    tint: tuple[Positive, Positive, Positive] = (1, 1, 1)
+    saturation: Annotated[float, Field(ge=0.5, le=1)] = 1
+    contrast: Annotated[float, Field(ge=10)] = 1000
 
 
 class PlannedStation(Table):
@@ -85,6 +91,7 @@ class Photos(Table):
     exposure: Positive = 0.7
     room_light: Share = 0.02
     noise: Share = 0.015
+    ramps: bool = False
     seed: Annotated[int, Field(ge=0)] = 0
 
 

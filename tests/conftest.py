@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from helpers import DATASETS
 from helpers.desktop import Desktop
+from helpers.light import MISMATCHED_RIG
 from helpers.rigs import SMALL_RIG, calibrated_rig
 from helpers.truth import Truth
 from seamwright import calibrate
@@ -85,3 +86,11 @@ def small_calibrated(tmp_path_factory):
 @pytest.fixture
 def small_site(small_calibrated, tmp_path):
     return shutil.copytree(small_calibrated, tmp_path / small_calibrated.name)
+
+
+@pytest.fixture(scope="session")
+def lit_site(tmp_path_factory):
+    """With its light matched."""
+    folder = tmp_path_factory.mktemp("lit") / "site"
+    calibrated_rig(MISMATCHED_RIG, folder)
+    return folder

@@ -2,14 +2,17 @@
 
 import json
 import shutil
+import socket
 import sys
 
 import numpy as np
 import pytest
 import tomli_w
 
-from helpers import ROOT
+from helpers import ROOT, append
+from helpers.desktop import free_port
 from helpers.frames import expected_frame, shift_px, waves
+from helpers.light import UNEVEN, plain_frames, profile, worst_step
 from helpers.rigs import SMALL_RIG as RIG
 from helpers.rigs import knocked
 from helpers.truth import Truth
@@ -53,10 +56,10 @@ def test_a_capture_killed_midway_resumes_and_gives_closed_seams(site, live):
     shutil.rmtree(site / "captures")
     first = live("capture", site)
     first.until(lambda: (site / "captures/a").exists(), LONG_S)
-    first.until(lambda: list(site.glob("unfinished/b/right/09-*.png")), LONG_S)
+    first.until(lambda: list(site.glob("unfinished/captures+b/right/09-*.png")), LONG_S)
     first.process.kill()
     first.process.wait()
-    of_a, of_b = contents(site, "captures/a/*/*"), contents(site, "unfinished/b/*/0*.png")
+    of_a, of_b = contents(site, "captures/a/*/*"), contents(site, "unfinished/captures+b/*/0*.png")
     second = live("capture", site)
     assert second.ends(LONG_S) == 0, second.said()
     assert "b: going on after" in second.said()
@@ -73,7 +76,7 @@ def test_cameras_that_will_not_leave_auto_exposure(site, live):
     capture = live("capture", site, "--again", webcams="stubborn")
     assert capture.ends(LONG_S) == 0, capture.said()
     assert "its exposure cannot be set" in capture.said()
-    assert contents(site, "earlier/*_a/*/*") == old
+    assert contents(site, "earlier/*+a/*/*") == old
     assert seam_px(site) < 0.15
 
 
@@ -150,3 +153,25 @@ def test_doctor_passes_a_whole_site_and_names_what_is_missing(site, live, deskto
     assert (opengl["good"], displays["good"], camera["good"]) == (True, False, False)
     assert "b: monitor 3 is missing" in displays["words"]
     assert "Camera left gives no picture" in camera["words"]
+
+
+@pytest.mark.slow
+def test_one_laptop_captures_a_projector_on_another_machine(site, live, desktop):
+    port = free_port(socket.SOCK_STREAM)
+    desktop.start("serve", "--listen", port).says("Waiting")
+    append(site / "site.toml", f'machine = "127.0.0.1:{port}"')
+    capture = live("capture", site, "--projector", "b")
+    assert capture.ends(LONG_S) == 0, capture.said()
+    assert seam_px(site) < 0.15
+
+
+@pytest.mark.slow
+def test_ramps_from_a_webcam_match_the_light(site, live, tmp_path):
+    room = RIG.model_copy(
+        update={"projector": [p.model_copy(update=own) for p, own in zip(RIG.projector, UNEVEN, strict=False)]}
+    )
+    capture = live("capture", site, "--light", room=room, webcams="ramps")
+    assert capture.ends(2 * LONG_S) == 0, capture.said()
+    assert calibrate(site, site / "site.bundle") == []
+    # This camera flickers by 3% from frame to frame.
+    assert worst_step(profile(room, plain_frames(site / "site.bundle", (128,) * 3, tmp_path), 28)) < 0.05

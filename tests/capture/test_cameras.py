@@ -33,7 +33,7 @@ def test_a_commanded_camera_is_fired_until_the_frame_has_arrived(tmp_path):
         assert studio.lock_exposures({}) == ["slr"]
         for frame in (frames[1], frames[2], frames[2]):
             photo = studio.shoot("p", frame)["slr"]
-            np.testing.assert_array_equal(photo.grey, frame)
+            np.testing.assert_array_equal(photo.image, frame)
             assert photo.file() == (".png", screen.read_bytes())
 
 
@@ -67,6 +67,6 @@ def test_a_stream_gives_full_range_grey_and_its_end_is_named(tmp_path):
         with closing(
             open_camera(CameraEntry(name="ip", source=f"tcp://me:secret@127.0.0.1:{server.getsockname()[1]}"))
         ) as camera:
-            np.testing.assert_allclose(camera.photo().grey, np.full((64, 96), 250), atol=2)
+            np.testing.assert_allclose(camera.photo().image, np.full((64, 96), 250), atol=2)
             with pytest.raises(SeamwrightError, match="Camera ip gives no picture from source tcp://127"):
                 [camera.photo() for _ in range(20)]

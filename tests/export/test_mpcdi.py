@@ -1,32 +1,24 @@
-import io
-import zipfile
 from dataclasses import replace
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from PIL import Image
 
+from helpers.readers import MpcdiRegion
 from helpers.truth import look_up
 from seamwright import export_bundle
-from seamwright.model.bundle import write_bundle
+from seamwright.model.bundle import read_bundle, write_bundle
 
 
 def exported(bundle_path, profile, folder):
-    """The root, and for each region its box, warp and linear weight, read as the standard describes them."""
+    """The root, and for each region its box, warp and linear weight."""
     export_bundle(bundle_path, folder / "out.mpcdi", format=f"mpcdi-{profile}")
-    with zipfile.ZipFile(folder / "out.mpcdi") as archive:
-        root, regions = ElementTree.fromstring(archive.read("mpcdi.xml")), {}
-        for region, files in zip(root.iterfind("display/buffer/region"), root.iterfind("files/fileset"), strict=True):
-            assert files.get("region") == region.get("id")
-            magic, size, scale, data = archive.read(files.findtext("geometryWarpFile/path")).split(b"\n", 3)
-            assert (magic, float(scale)) == (b"PF", -1)
-            warp = np.frombuffer(data, "<f4").reshape(*map(int, size.split()[::-1]), 3)
-            alpha = np.array(Image.open(io.BytesIO(archive.read(files.findtext("alphaMap/path"))))) / 65535
-            box = np.array([float(region.get(key)) for key in ("x", "y", "xSize", "ySize")])
-            regions[region.get("id")] = box, warp, alpha ** float(files.findtext("alphaMap/gammaEmbedded"))
+    regions = {p.name: MpcdiRegion(folder / "out.mpcdi", p.name) for p in read_bundle(bundle_path).projectors}
+    boxes = {
+        n: np.array([float(own.region.get(key)) for key in ("x", "y", "xSize", "ySize")]) for n, own in regions.items()
+    }
+    root = next(iter(regions.values())).root
     assert (root.get("profile"), root.get("version")) == (profile, "2.0")
-    return root, regions
+    return root, {name: (boxes[name], own.pfm(), own.alpha()[..., 0]) for name, own in regions.items()}
 
 
 def test_a3_holds_the_points_that_pixels_light(calibrated, truth, tmp_path):

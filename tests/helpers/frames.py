@@ -53,20 +53,27 @@ def _chart(kind, x, y, z):
     }[kind]
 
 
+def places_of(local, mapping):
+    """Of points in the picture's frame."""
+    (a, b), (left, top, right, bottom) = _chart(mapping.kind, *np.moveaxis(local, -1, 0)), mapping.window
+    return (a - left) / (right - left), (b - top) / (bottom - top)
+
+
+def sampled(picture, u, v, mode="nearest"):
+    texels = np.nan_to_num([v * picture.shape[0] - 0.5, u * picture.shape[1] - 0.5])
+    return np.dstack([map_coordinates(picture[..., n].astype(float), texels, order=1, mode=mode) for n in range(3)])
+
+
 def expected_frame(projector, mapping, picture, eye_mm=None, blend=True):
     """As floats from 0 to 255."""
     nodes = np.mgrid[: projector.size[1], : projector.size[0]] / projector.step_px
     points = np.dstack([map_coordinates(projector.points_mm[..., n], nodes, order=1) for n in range(3)])
     pose = mapping.content_from_room
     local = points @ pose.rotation.T + pose.translation_mm if eye_mm is None else (points - eye_mm) @ pose.rotation.T
-    (a, b), (left, top, right, bottom) = _chart(mapping.kind, *np.moveaxis(local, -1, 0)), mapping.window
-    u, v, crop = (a - left) / (right - left), (b - top) / (bottom - top), mapping.crop
+    (u, v), crop = places_of(local, mapping), mapping.crop
     shown = (u >= crop[0]) & (v >= crop[1]) & (u <= 1 - crop[2]) & (v <= 1 - crop[3]) & (projector.weights > 0)
     shown &= mapping.kind != "fisheye" or np.hypot(u - 0.5, v - 0.5) <= 0.5
-    texels = np.nan_to_num([v * picture.shape[0] - 0.5, u * picture.shape[1] - 0.5])
-    light = np.dstack(
-        [map_coordinates((picture[..., n] / 255) ** 2.2, texels, order=1, mode="nearest") for n in range(3)]
-    )
+    light = sampled((picture / 255) ** 2.2, u, v)
     weights = shown * (projector.weights / 65535 if blend else 1)
     return 255 * (light * weights[..., None]) ** (1 / projector.gamma)
 

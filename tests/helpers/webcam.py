@@ -1,7 +1,8 @@
 """Runs the command line with simulated webcams, which watch the real X screen through a planned rig.
 
 They lag, flicker, tear, and expose automatically until told not to, as V4L2 has it.
-Usage: webcam.py RIG_JSON WORDS...   WEBCAMS=stubborn makes them ignore all settings; =board holds up the board.
+Usage: webcam.py RIG_JSON WORDS...   WEBCAMS=stubborn makes them ignore all settings; =board holds up the board;
+=ramps gives colour.
 """
 
 import os
@@ -17,6 +18,7 @@ import numpy as np
 from seamwright.cli import main
 from seamwright.simulate.boards import board_poses, light_from_board
 from seamwright.simulate.camera import Camera
+from seamwright.simulate.light import RampShoot
 from seamwright.simulate.optics import Optics
 from seamwright.simulate.rig import Rig
 from seamwright.simulate.scene import Scene
@@ -54,10 +56,10 @@ class Sensor:
 
     def record(self, light):
         if self._noise is None:
-            self._noise = self._rng.standard_normal((2 * len(light), light.shape[1]), np.float32)
+            self._noise = self._rng.standard_normal((2 * len(light), *light.shape[1:]), np.float32)
         if self.automatic:
             self.gain = min(self.gain * (AUTO_TARGET / (self.gain * light.mean())) ** AUTO_SPEED, 12)
-        rows = np.arange(len(light), dtype=np.float32)[:, None]
+        rows = np.arange(len(light), dtype=np.float32).reshape(-1, *[1] * (light.ndim - 1))
         flicker = 1 + FLICKER * self._rng.normal() + BANDS * np.sin(rows / 25 + self._rng.uniform(0, 7))
         value = cv2.pow(light * np.float32(self.gain) * flicker, 1 / 2.2)
         return cv2.convertScaleAbs(
@@ -69,6 +71,8 @@ class Webcam:
     def __init__(self, number):
         self._view, self._sensor, self._lag_s = VIEWS[number], Sensor(number), LAGS_S[number]
         self._screen, self._history, self._due, self._light = mss.MSS(), deque(), 0, None
+        if MODE == "ramps":
+            self._ramps = RampShoot(self._view.camera, RIG.projector, RIG.photos)
         if MODE == "board":
             poses = board_poses(RIG.board, [Optics(plan) for plan in RIG.camera], np.random.default_rng(3))
             self._boards = [
@@ -85,10 +89,16 @@ class Webcam:
     def _watch(self):
         width, height = RIG.projector[0].size
         area = {"left": 0, "top": 0, "width": width * len(RIG.projector), "height": height}
-        self._history.append((time.monotonic(), np.asarray(self._screen.grab(area))[..., 1]))
+        self._history.append((time.monotonic(), np.asarray(self._screen.grab(area))[..., 2::-1]))
         while len(self._history) > 1 and self._history[1][0] < time.monotonic() - self._lag_s:
             self._history.popleft()
-        return self._view.light(np.hsplit(self._history[0][1], len(RIG.projector)))
+        frames = np.hsplit(self._history[0][1], len(RIG.projector))
+        if MODE == "ramps" and all((frame[::16, ::16] == frame[0, 0]).all() for frame in frames):
+            return self._ramps.light(np.array([frame[0, 0] for frame in frames]))[..., ::-1] / np.float32(
+                RIG.photos.exposure
+            )
+        light = self._view.light([frame[..., 1] for frame in frames])
+        return np.dstack([light] * 3) if MODE == "ramps" else light
 
     def _hold_board(self):
         number, phase = divmod(time.monotonic() / BOARD_HOLD_S, 1)

@@ -1,0 +1,45 @@
+"""Writing a bundle in each format."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from seamwright.export import bourke, ffmpeg, mpcdi, obj, poses, sgct, surface, uv_maps
+from seamwright.export.masks import Files
+from seamwright.model.bundle import Bundle, read_bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files import require_output, write_bytes
+
+# Each adds to a list of notes what it leaves out.
+_FILES: dict[str, Callable[[Bundle, list[str]], bytes]] = {
+    "gltf": poses.gltf_file,
+    "surface-obj": partial(surface.surface_file, kind="obj"),
+    "surface-ply": partial(surface.surface_file, kind="ply"),
+}
+_FOLDERS: dict[str, Callable[[Bundle, list[str]], Files]] = {
+    "bourke": bourke.bourke_files,
+    "obj": obj.obj_files,
+    "uv-exr": partial(uv_maps.uv_files, suffix="exr"),
+    "uv-png": partial(uv_maps.uv_files, suffix="png"),
+    "ffmpeg": ffmpeg.ffmpeg_files,
+    "opencv": poses.opencv_files,
+    "sgct": sgct.sgct_files,
+}
+
+
+def export(path: Path, out: Path, format: str, geometry_level: int) -> list[str]:
+    family, _, profile = format.partition("-")
+    if geometry_level not in ((1, 2) if family == "mpcdi" else (2,)):
+        raise SeamwrightError(f"{format} has no geometry level {geometry_level}.", "Only MPCDI has levels: 1 and 2.")
+    bundle, notes = read_bundle(path), list[str]()
+    if format in _FOLDERS:
+        if out.exists() and not out.is_dir():
+            raise SeamwrightError(f"{out} is a file, and {format} fills a folder.", "Give --out the name of a folder.")
+        for name, data in _FOLDERS[format](bundle, notes).items():
+            write_bytes(out / name, data)
+        return notes
+    require_output(out, path)
+    if family == "mpcdi":
+        return mpcdi.write_mpcdi(bundle, out, profile, geometry_level)
+    write_bytes(out, _FILES[format](bundle, notes))
+    return notes

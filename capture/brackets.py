@@ -1,0 +1,51 @@
+"""Finding the photos of a projector's ramps, by exposure."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from PIL import ExifTags, Image
+
+from seamwright.capture.recording import one_each, photos_in, subfolder, subfolders
+from seamwright.model.errors import SeamwrightError
+
+LIGHT_FOLDER = "light"
+_NUMBER = r"[0-9]{1,6}(?:[.,][0-9]{1,9})?"
+_SECONDS = re.compile(rf"({_NUMBER})(?:[-_:]({_NUMBER}))? ?(m?)s?", re.IGNORECASE)
+_LAYOUT = "Put each exposure's photos in a folder named for its seconds, such as 0.25 or 1-60."
+
+
+def exposure_name(seconds: float) -> str:
+    return f"{seconds:.6f}".rstrip("0").rstrip(".")
+
+
+def _named_seconds(folder: Path) -> float:
+    parts = _SECONDS.fullmatch(folder.name)
+    above, below = (float(text.replace(",", ".")) for text in (parts[1], parts[2] or "1")) if parts else (0, 0)
+    if not parts or not above * below:
+        raise SeamwrightError(f"{folder} is not named for an exposure.", _LAYOUT)
+    return above / below / (1000 if parts[3] else 1)
+
+
+def _tagged_seconds(path: Path) -> float:
+    try:
+        with Image.open(path) as image:
+            seconds = float(image.getexif().get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.ExposureTime])
+    except (OSError, SyntaxError, KeyError, TypeError, ValueError, Image.DecompressionBombError):
+        seconds = 0
+    if not seconds > 0:
+        raise SeamwrightError(f"{path} does not say how long it was exposed.", _LAYOUT)
+    return seconds
+
+
+def bracket_photos(site: Path, steps: Sequence[str], where: str, frames: list[str]) -> dict[float, list[Path]]:
+    """By rising exposure, which a folder's name gives, or else each photo's own tag."""
+    found: dict[float, list[Path]] = {}
+    for name in subfolders(site, *steps):
+        found.setdefault(_named_seconds(subfolder(site, *steps, name)), []).extend(photos_in(site, *steps, name))
+    for path in photos_in(site, *steps):
+        found.setdefault(_tagged_seconds(path), []).append(path)
+    folder = subfolder(site, *steps)
+    if len(found) < 2:
+        raise SeamwrightError(f"{where}: {folder} needs the ramps at two exposures or more.", _LAYOUT)
+    return {s: one_each(found[s], folder, f"{where}, at {s:g} s", frames) for s in sorted(found)}

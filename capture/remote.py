@@ -1,0 +1,51 @@
+"""Patterns on another machine, where `seamwright serve` shows them."""
+
+import json
+from collections.abc import Sequence
+from http.client import HTTPConnection, HTTPException
+from urllib.parse import quote
+
+from seamwright.capture.cameras import TetherError
+from seamwright.model.arrays import Array
+from seamwright.model.images import encode_png
+from seamwright.model.site import SERVE_PORT, ProjectorEntry
+
+_PATIENCE_S = 20
+
+
+def ask(machine: str, method: str = "GET", path: str = "/", body: bytes | None = None) -> str:
+    host, _, port = machine.partition(":")
+    connection = HTTPConnection(host, int(port or SERVE_PORT), timeout=_PATIENCE_S)
+    try:
+        connection.request(method, path, body)
+        answer = connection.getresponse()
+        text = answer.read(4000).decode(errors="replace")
+    except (OSError, HTTPException) as error:
+        raise TetherError(
+            f"The machine {machine} does not answer: {getattr(error, 'strerror', None) or error}.",
+            f"On it, run: seamwright serve --listen 0.0.0.0:{port or SERVE_PORT}",
+        ) from error
+    finally:
+        connection.close()
+    if answer.status != 200:
+        raise TetherError(f"On the machine {machine}: {text}")
+    return text
+
+
+class RemoteSlides:
+    def __init__(self, machine: str, projectors: Sequence[ProjectorEntry], needed: Sequence[str]) -> None:
+        self._machine, self._names, self._lit = machine, [p.name for p in projectors], list[str]()
+        listed = [p.model_dump(include={"name", "size", "display"}) for p in projectors]
+        wanted = {"projectors": listed, "needed": [name for name in needed if name in self._names]}
+        self.problems = ask(machine, "PUT", "/projectors", json.dumps(wanted).encode()).splitlines()
+
+    def show(self, frames: dict[str, Array]) -> None:
+        for name in self._names:
+            if name in frames or name in self._lit:
+                ask(
+                    self._machine,
+                    "PUT",
+                    f"/frame/{quote(name, safe='')}",
+                    encode_png(frames[name]) if name in frames else b"",
+                )
+        self._lit = list(frames)

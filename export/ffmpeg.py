@@ -1,0 +1,37 @@
+"""Maps for FFmpeg's remap filter, and the commands that use them."""
+
+import numpy as np
+
+from seamwright.export.grids import content_places
+from seamwright.export.masks import Files, encoded_alpha, light_left_out, png_16, stems
+from seamwright.model.arrays import Array
+from seamwright.model.bundle import Bundle
+
+_NOWHERE = 65535
+_FINER, _MAX_SIDE = 2, 8192  # the filter takes whole pixels, so the picture is enlarged for it first
+
+
+def _pgm(values: Array) -> bytes:
+    return f"P5\n{values.shape[1]} {values.shape[0]}\n65535\n".encode() + values.astype(">u2").tobytes()
+
+
+def ffmpeg_files(bundle: Bundle, notes: list[str]) -> Files:
+    size = np.rint(np.array(bundle.content_size) * min(_FINER, _MAX_SIDE / max(bundle.content_size))).astype(int)
+    graph = (
+        f"[0:v]scale={size[0]}:{size[1]},format=gbrp,setsar=1[big];[big][1:v][2:v]remap[warped];"
+        "[3:v]format=gbrp,setsar=1[mask];[warped][mask]blend=all_mode=multiply"
+    )
+    files, commands = Files(), []
+    for stem, projector in stems(bundle):
+        places = content_places(bundle, projector)
+        texels = np.nan_to_num(np.minimum(np.floor(places * size), size - 1), nan=_NOWHERE)
+        own = {f"{stem}-x.pgm": _pgm(texels[..., 0]), f"{stem}-y.pgm": _pgm(texels[..., 1])}
+        own[f"{stem}-blend.png"] = png_16(encoded_alpha(projector, np.isfinite(places[..., 0])))
+        files |= own
+        inputs, form = (
+            " ".join(f"-i {name}" for name in own),
+            "yuv444p" if np.any(np.remainder(projector.size, 2)) else "yuv420p",
+        )
+        commands.append(f'ffmpeg -i INPUT {inputs} -filter_complex "{graph}" -crf 14 -pix_fmt {form} {stem}.mp4\n')
+    notes += ["FFmpeg's remap takes the nearest pixel, and does not filter.", *light_left_out(bundle)]
+    return files | {"commands.txt": "".join(commands).encode()}

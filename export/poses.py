@@ -1,0 +1,96 @@
+"""Projectors as cameras: OpenCV's files, and glTF with the screen."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import cv2
+import numpy as np
+import trimesh
+
+from seamwright.export.grids import NOTABLE_PX
+from seamwright.export.masks import Files, stems
+from seamwright.export.surface import screen_mesh
+from seamwright.model.arrays import length
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.device import Device
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.nodes import node_pixels
+
+_NO_BLEND = "Poses carry no blend and no light."
+_TO_METRES = 1e-3
+
+
+def _with_lenses(bundle: Bundle, kinds: tuple[str, ...], notes: list[str]) -> Iterator[tuple[str, Projector, Device]]:
+    usable = [(stem, p, p.device) for stem, p in stems(bundle) if p.device and p.device.lens.kind in kinds]
+    if not usable:
+        raise SeamwrightError(f"No projector of this bundle has a {' or '.join(kinds)} lens.", "Use mpcdi-a3.")
+    named = [p.name for _, p, _ in usable]
+    notes += [
+        f"{p.name} is left out, having no {' or '.join(kinds)} lens." for p in bundle.projectors if p.name not in named
+    ]
+    notes.append(_NO_BLEND)
+    yield from usable
+
+
+def _departure(projector: Projector, device: Device, what: str) -> list[str]:
+    misses = length(device.project(projector.points_mm) - node_pixels(projector.size, projector.step_px))
+    worst = float(np.nanmax(misses))
+    return [f"{projector.name}: leaves out {what}, of up to {worst:.1f} px."] * (worst > NOTABLE_PX)
+
+
+def opencv_files(bundle: Bundle, notes: list[str]) -> Files:
+    files = {}
+    for stem, projector, device in _with_lenses(bundle, ("pinhole", "fisheye"), notes):
+        lens, pose = device.lens, device.device_from_room
+        if lens.kind == "fisheye":  # OpenCV's has no tangential terms
+            lens = replace(lens, distortion=lens.distortion * [1, 1, 0, 0, 1, 0, 0, 0])
+        storage = cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
+        storage.write("model", lens.kind)
+        storage.write("image_width", lens.size[0])
+        storage.write("image_height", lens.size[1])
+        storage.write("camera_matrix", lens.matrix())
+        storage.write(
+            "distortion_coefficients", lens.distortion[None, [0, 1, 4, 5] if lens.kind == "fisheye" else range(5)]
+        )
+        storage.write("R", pose.rotation)
+        storage.write("T", pose.translation_mm[:, None])
+        files[f"{stem}.yml"] = storage.releaseAndGetString().encode()
+        notes += _departure(projector, Device(lens, pose), "what its lens model misses")
+    return files
+
+
+def _camera(name: str, device: Device) -> tuple[dict[str, Any], dict[str, Any]]:
+    """glTF has no lens shift, so the view is widened about the axis until it holds the frame."""
+    lens = device.lens
+    edges = (np.array([(0, 0), lens.size]) - 0.5 - lens.centre_px) / lens.focal_px * [1, -1]
+    half = np.abs(edges).max(axis=0)
+    view = {"yfov": float(2 * np.arctan(half[1])), "aspectRatio": float(half[0] / half[1]), "znear": 0.05}
+    extras = {"size": list(lens.size), "frame": (edges / half).ravel().tolist()}
+    place = device.device_from_room.inverse().matrix() @ np.diag([1, -1, -1, 1])
+    place[:3, 3] *= _TO_METRES
+    return {"name": name, "type": "perspective", "perspective": view, "extras": extras}, {
+        "name": name,
+        "matrix": place.T.ravel().tolist(),
+    }
+
+
+def gltf_file(bundle: Bundle, notes: list[str]) -> bytes:
+    cameras = []
+    for _, projector, device in _with_lenses(bundle, ("pinhole",), notes):
+        cameras.append(_camera(projector.name, device))
+        notes += _departure(
+            projector, replace(device, lens=replace(device.lens, distortion=np.zeros(8))), "its lens's distortion"
+        )
+    notes.append(
+        "glTF has no lens shift. Each camera sees more than its frame, whose edges are in the camera's extras."
+    )
+
+    def add_cameras(tree: dict[str, Any]) -> None:
+        tree["cameras"] = [camera for camera, _ in cameras]
+        for number, (_, node) in enumerate(cameras):
+            tree["scenes"][0]["nodes"].append(len(tree["nodes"]))
+            tree["nodes"].append(node | {"camera": number})
+
+    scene: Any = trimesh.Scene({"screen": screen_mesh(bundle).apply_scale(_TO_METRES)})
+    return bytes(scene.export(file_type="glb", tree_postprocessor=add_cameras))

@@ -1,0 +1,91 @@
+"""A whole configuration for SGCT, the cluster engine under OpenSpace."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from seamwright.export.grids import rounding_notes, warp_mesh
+from seamwright.export.masks import Files, encoded_alpha, light_left_out, stems
+from seamwright.export.obj import obj_text
+from seamwright.export.viewer import from_eye_mm, known_points, one_frustum
+from seamwright.model.arrays import Array, length, unit
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.frustum import Frustum, angles_towards
+from seamwright.model.images import encode_png
+
+_FIRST_PORT = 20401
+_FACES = np.vstack([np.eye(3), -np.eye(3)])
+_FACE_MARGIN, _FACE_COSINE = 0.08, 0.4  # a face's mesh reaches a little into its neighbours
+_CORNERS = {"lowerleft": (0, 1), "upperleft": (0, 0), "upperright": (1, 0)}
+
+
+def _vector(values: Any) -> dict[str, Any]:
+    return dict(zip("xyz", np.asarray(values).tolist(), strict=False))
+
+
+def _views(offsets: Array) -> list[tuple[Frustum, Array, Array]]:
+    """Each frustum, its places, and the pixels that it serves. A wide picture takes the faces of a cube."""
+    known = np.isfinite(offsets[..., 0])
+    if frustum := one_frustum(offsets):
+        return [(frustum, frustum.places(offsets), known)]
+    facing, views = np.nan_to_num(unit(offsets)) @ _FACES.T, []
+    for number, face in enumerate(_FACES):
+        if (own := known & (facing.argmax(axis=-1) == number)).any():
+            near = known & (facing[..., number] > facing.max(axis=-1) - _FACE_MARGIN)
+            frustum = Frustum.around(offsets[near], angles_towards(face))
+            views.append(
+                (frustum, frustum.places(np.where(facing[..., [number]] > _FACE_COSINE, offsets, np.nan)), own)
+            )
+    return views
+
+
+def _window(bundle: Bundle, stem: str, projector: Projector, files: Files, notes: list[str]) -> dict[str, Any]:
+    offsets, (width, height) = from_eye_mm(bundle, projector), projector.size
+    views, metres, viewports = _views(offsets), float(np.median(length(known_points(offsets)))) / 1000, []
+    mask = np.rint(255 * np.broadcast_to(np.atleast_3d(encoded_alpha(projector)), (height, width, 3))).astype(np.uint8)
+    borders, errors = np.linspace(0, width, len(views) + 1).astype(int), []
+    for number, (frustum, places, own) in enumerate(views):
+        name, (first, last) = stem + f"-{number + 1}" * (len(views) > 1), borders[number : number + 2]
+        left, share = first / width, (last - first) / width
+        # An OBJ mesh is in the whole window's coordinates, but a mask covers its own viewport.
+        mesh = warp_mesh(places, own, 32 if len(views) == 1 else 4)
+        files[f"{name}.obj"] = obj_text(replace(mesh, places=mesh.places * [share, 1] + [left, 0]))
+        files[f"{name}-blend.png"] = encode_png(mask[:, first:last])
+        errors.append(mesh.errors_px)
+        plane = {key: _vector(metres * frustum.offsets(np.array(place))) for key, place in _CORNERS.items()}
+        viewport = {"pos": _vector([left, 0]), "size": _vector([share, 1]), "tracked": True, "mesh": f"{name}.obj"}
+        viewports.append(
+            viewport | {"blendmask": f"{name}-blend.png", "projection": {"type": "ProjectionPlane"} | plane}
+        )
+    notes += rounding_notes(projector.name, np.concatenate(errors))
+    window = {"name": projector.name, "size": _vector(projector.size), "border": False, "hidemousecursor": True}
+    if isinstance(projector.display, tuple):
+        window["pos"] = _vector(projector.display)
+    elif str(projector.display).isdecimal():
+        window |= {"fullscreen": True, "monitor": int(str(projector.display)) - 1}
+        notes.append(f"{projector.name}: SGCT counts monitors in the system's order, not from the left. Check it.")
+    else:
+        notes.append(f"{projector.name}: its window has no place yet. Give it pos or monitor in config.json.")
+    return window | {"res": _vector([width * -(-len(views) // 2), height]), "viewports": viewports}
+
+
+def sgct_files(bundle: Bundle, notes: list[str]) -> Files:
+    files: Files = {}
+    windows: dict[str, list[dict[str, Any]]] = {}
+    for stem, projector in stems(bundle):
+        address = (projector.machine or "localhost").partition(":")[0]
+        windows.setdefault(address, []).append(_window(bundle, stem, projector, files, notes))
+    if "localhost" in windows and len(windows) > 1:
+        notes.append(
+            "Some projectors have no machine. Change localhost in config.json to an address that all can reach."
+        )
+    nodes = [
+        {"address": address, "port": _FIRST_PORT + n, "windows": own}
+        for n, (address, own) in enumerate(windows.items())
+    ]
+    user = {"eyeseparation": bundle.tracker.eye_gap_mm / 1000, "pos": _vector([0.0, 0, 0])}
+    config = {"version": 1, "masteraddress": nodes[0]["address"], "firmsync": True, "nodes": nodes, "users": [user]}
+    notes += light_left_out(bundle)
+    return files | {"config.json": json.dumps(config, indent=2).encode()}

@@ -1,0 +1,1 @@
+"""Other tools' calibrations, read into bundles; a file for each format."""
