@@ -23,7 +23,7 @@ from seamwright.results import Blended, Lighting
 
 _OWN_PLACES, _OTHER_PLACES, _MIN_PLACES = 2500, 300, 150
 _CLEAR_PITCHES = 1.2  # from any rim, so that a place's patch is lit all over
-_PATCH = 0.7  # of the distance between corners
+_PATCH = 1.0  # of the distance between corners
 _MAX_MISFIT = 0.05
 _NOTABLE_UNEVENNESS = 0.1
 
@@ -105,7 +105,7 @@ def measure_light(inputs: Inputs, adjusted: Adjustment, blended: dict[str, Blend
     for name in names:
         ramps = _ramps(name, [(places, response.merged(bracket)) for places, bracket in seen[name]])
         try:
-            light = measure_lamp(ramps, RAMP_COLOURS)
+            light = measure_lamp(ramps, RAMP_COLOURS, adjusted.maps[name])
         except DisorderError as error:
             raise SeamwrightError(
                 f"{name}: its photos of {RAMP_NAMES[error.frame]} do not fit among its other ramps.",

@@ -158,7 +158,7 @@ def _fileset(
     depth = {"componentDepth": 1 if alpha.ndim == 2 else 3, "bitDepth": 16}
     add("alphaMap", f"alpha{number}.png", png_16(alpha), **depth, gammaEmbedded=projector.gamma)
     if (beta := projector.pixel_beta()) is not None:
-        add("betaMap", f"beta{number}.png", png_16(beta), componentDepth=1, bitDepth=16)
+        add("betaMap", f"beta{number}.png", png_16(beta), componentDepth=3, bitDepth=16)
     if geometry.distortion is not None:
         add("distortionMap", f"distortion{number}.pfm", _pfm(geometry.distortion))
     for tag, table in _colour_tables(projector).items():

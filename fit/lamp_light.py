@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import distance_transform_edt
 
-from seamwright.model.arrays import Array, robust_sigma
+from seamwright.fit.point_map import PointMap
+from seamwright.model.arrays import Array, length, robust_sigma, sample
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, LUMINANCE
+from seamwright.model.nodes import node_areas
 from seamwright.model.polynomial import Polynomial
 from seamwright.model.solver import cauchy_weights
 
-_SHADING_DEGREE = 6
+_SHADING_DEGREE = 5
 _DIMMEST = 0.15  # of the usual white; where light grazes more than that, it says little
 
 
@@ -28,11 +32,14 @@ class LampLight:
     primaries: Array  # (3, 3): the camera's colour of each, in columns that add up to a white of luminance 1
     curve: Array  # as the bundle holds it
     gamma: float
-    log_white: Polynomial
+    log_flux: Polynomial  # of each pixel, which is smooth even where the screen is creased
+    log_areas: Array  # over which that spreads, on nodes
+    step_px: int
 
     def white(self, pixels: Array) -> Array:
         """Its luminance, at pixels (..., 2)."""
-        return np.asarray(np.exp(self.log_white.at(pixels.reshape(-1, 2))[:, 0]).reshape(pixels.shape[:-1]))
+        flux = self.log_flux.at(pixels.reshape(-1, 2)).reshape(pixels.shape[:-1])
+        return np.asarray(np.exp(flux - sample(self.log_areas, pixels / self.step_px)))
 
 
 class DisorderError(Exception):
@@ -57,8 +64,14 @@ def _curve(levels: Array, lights: Array) -> tuple[Array, float]:
     return np.clip(PchipInterpolator(np.append(0, roots), np.append(0, levels[sound]))(wanted), 0, 1), gamma
 
 
-def _shading(pixels: Array, whites: Array) -> Polynomial:
-    logs, weights = np.log(whites)[:, None], np.ones(len(whites))
+def _log_areas(points_mm: Array) -> Array:
+    logs = np.log(length(node_areas(points_mm)) + 1e-9)
+    nearest = distance_transform_edt(np.isnan(logs), return_distances=False, return_indices=True)
+    return np.asarray(cv2.GaussianBlur(cv2.medianBlur(logs[*nearest].astype(np.float32), 5), (0, 0), 1.5))
+
+
+def _shading(pixels: Array, logs: Array) -> Polynomial:
+    weights = np.ones(len(logs))
     for _ in range(3):  # stains and joints in the screen are not the projector's
         fitted = Polynomial.through(pixels, logs, _SHADING_DEGREE, weights)
         misses = (fitted.at(pixels) - logs)[:, 0]
@@ -66,7 +79,7 @@ def _shading(pixels: Array, whites: Array) -> Polynomial:
     return fitted
 
 
-def measure_lamp(ramps: Ramps, colours: Array) -> LampLight:
+def measure_lamp(ramps: Ramps, colours: Array, point_map: PointMap) -> LampLight:
     """`colours` are those of the frames: white, black, and then the others."""
     added = ramps.lights - ramps.lights[1]
     whites = added[0] @ LUMINANCE - ramps.scatter
@@ -88,4 +101,8 @@ def measure_lamp(ramps: Ramps, colours: Array) -> LampLight:
     curves, gammas = zip(
         *(_curve(colours[greys, 0] / 255, own) for own in np.linalg.solve(primaries, means[greys].T)), strict=True
     )
-    return LampLight(primaries, np.column_stack(curves), gammas[1], _shading(ramps.pixels[good], whites[good]))
+    log_areas, step = _log_areas(point_map.points_mm), point_map.step_px
+    log_flux = np.log(whites[good]) + sample(log_areas, ramps.pixels[good] / step)
+    return LampLight(
+        primaries, np.column_stack(curves), gammas[1], _shading(ramps.pixels[good], log_flux[:, None]), log_areas, step
+    )

@@ -17,7 +17,7 @@ _DESATURATIONS = np.linspace(0, 0.25, 51)
 _DIMMEST, _BRIGHTEST = 2, 99  # percentiles of the screen
 _KNEE = 0.01  # the share of light over which the evening out eases in
 _EDGE_SHARE = 0.012  # of a frame's width: this near its edge, the camera blurs a projector's black
-_ROOM_DEGREE = 4
+_ROOM_DEGREE = 2
 _STRIDE = 4
 
 
@@ -60,8 +60,8 @@ def _white(lamp: MeasuredLamp, pixels: Array) -> Array:
 
 
 def _blacks(lamps: Sequence[MeasuredLamp]) -> Array:
-    """Each one's black as a share of its white. The room's light is smooth; the step at a frame's edge is not."""
-    totals, informations = np.zeros(len(lamps)), np.full(len(lamps), 1e-9)
+    """Each one's black in RGB, over its white's luminance. The room's light is smooth; a frame's edge is not."""
+    totals, informations = np.zeros((len(lamps), 3)), np.full((len(lamps), 1), 1e-9)
     for host in (lamp for lamp in lamps if lamp.overlaps):
         points = sample(host.map.points_mm, host.ramps.pixels / host.map.step_px, np.nan)
         guests = [(lamps[n], lamps[n].map.pixels_lighting(points)) for n in host.overlaps]
@@ -69,15 +69,16 @@ def _blacks(lamps: Sequence[MeasuredLamp]) -> Array:
         steps = np.array([_white(guest, pixels) for guest, pixels in guests]) * (depths > 0)
         x, y = (2 * host.ramps.pixels / host.map.size - 1).T
         room = chebvander2d(x, y, [_ROOM_DEGREE] * 2)
-        usual = float(np.median(_white(host, host.ramps.pixels)))
-        design, seen = np.hstack([steps.T / usual, room]), host.ramps.lights[1] @ LUMINANCE / usual
+        own = _white(host, host.ramps.pixels)
+        usual = float(np.median(own))
+        design, seen = np.column_stack([steps.T / usual, own / usual, room]), host.ramps.lights[1] / usual
         weights = clear = (np.abs(depths) > _EDGE_SHARE).all(axis=0)
         for _ in range(3):
             inverse = np.linalg.inv(design.T * weights @ design + 1e-6 * np.eye(design.shape[1]))
-            found = inverse @ design.T @ (weights * seen)
-            misses = design @ found - seen
+            found = inverse @ (design.T * weights) @ seen
+            misses = (design @ found - seen) @ LUMINANCE
             weights = clear * cauchy_weights(misses**2, 4 * robust_sigma(misses) + 1e-12)
-        information = 1 / inverse.diagonal()[: len(guests)]
+        information = 1 / inverse.diagonal()[: len(guests), None]
         totals[host.overlaps] += information * found[: len(guests)]
         informations[host.overlaps] += information
     return np.asarray(np.maximum(totals / informations, 0))
@@ -107,23 +108,23 @@ def _sharers(lamp: MeasuredLamp, lamps: Sequence[MeasuredLamp], number: int) -> 
 
 def _sums(lamps: Sequence[MeasuredLamp], number: int, keeps: Sequence[float], blacks: Array) -> _Sums:
     lamp = lamps[number]
-    total, white, matched, black = np.zeros((4, *lamp.map.points_mm.shape[:2]))
+    (total, white, matched), black = np.zeros((3, *lamp.map.points_mm.shape[:2])), np.zeros(lamp.map.points_mm.shape)
     for n, pixels, own in _sharers(lamp, lamps, number):
         within = _inside_px(pixels, lamps[n].map.size) > -2 * lamp.map.step_px
         weights = within * sample(lamps[n].weights, np.clip(pixels, 0, np.array(lamps[n].map.size) - 1)) / FULL_WEIGHT
         if n == number:
             lit, weights = weights > 0, weights + 1e-6  # so that nodes just off the screen have a value
         total, white, matched = total + weights, white + weights * own, matched + weights * own * keeps[n]
-        black += blacks[n] * own * (_inside_px(pixels, lamps[n].map.size) > 0)
+        black += blacks[n] * (own * (_inside_px(pixels, lamps[n].map.size) > 0))[..., None]
     return _Sums(lit, white / total, matched / total, black)
 
 
 def _pixel_black(lamps: Sequence[MeasuredLamp], number: int, blacks: Array) -> Array:
     """For every pixel, since it steps where another frame ends."""
-    own_map, total = lamps[number].map, np.zeros(lamps[number].map.size[::-1], np.float32)
+    own_map, total = lamps[number].map, np.zeros((*lamps[number].weights.shape, 3), np.float32)
     for n, pixels, white in _sharers(lamps[number], lamps, number):
         covered = np.clip(_inside_px(per_pixel(pixels, own_map.step_px, own_map.size), lamps[n].map.size) + 0.5, 0, 1)
-        total += covered * per_pixel(blacks[n] * white, own_map.step_px, own_map.size)
+        total += blacks[n] * (covered * per_pixel(white, own_map.step_px, own_map.size))[..., None]
     return total
 
 
@@ -156,7 +157,10 @@ def match_light(lamps: Sequence[MeasuredLamp], max_loss: float, lift_black: bool
         for s, f in zip(sums, floors, strict=True)
     ]
     whites = [gain * s.matched for gain, s in zip(gains, sums, strict=True)]
-    black_share = over_screen([s.black / white for s, white in zip(sums, whites, strict=True)], 99.5)
+    tint = np.mean([lamp.light.primaries.sum(axis=1) for lamp in lamps], axis=0)
+    black_share = over_screen(
+        [(s.black / tint).max(axis=2) / white for s, white in zip(sums, whites, strict=True)], 99.5
+    )
     lights = []
     for number, (lamp, own) in enumerate(zip(lamps, sums, strict=True)):
         gain, white, unmatched = (
@@ -164,8 +168,9 @@ def match_light(lamps: Sequence[MeasuredLamp], max_loss: float, lift_black: bool
         )
         beta = None
         if black_share:
+            lift = black_share * tint * white[..., None] - _pixel_black(lamps, number, blacks)
             beta = _stored(
-                lamp.weights / FULL_WEIGHT * (black_share * white - _pixel_black(lamps, number, blacks)) / unmatched
+                lift @ np.linalg.inv(lamp.light.primaries).T * (lamp.weights / FULL_WEIGHT / unmatched)[..., None]
             )
         lights.append(Light(matrices[number], lamp.light.curve, _stored(gain), beta))
     lost = over_screen([1 - white / s.white for white, s in zip(whites, sums, strict=True)], 100)

@@ -86,7 +86,7 @@ def _alpha(archive: MpcdiArchive, entry: Element | None, size: Size, notes: list
 def _light(archive: MpcdiArchive, files: Element, size: Size, tint: Array, notes: list[str]) -> Light | None:
     colour, curve, beta = np.diag(tint), None, None
     if (entry := files.find("betamap")) is not None:
-        beta = np.rint(FULL_WEIGHT * cv2.resize(archive.png(entry, size), size).mean(axis=2)).astype(np.uint16)
+        beta = np.rint(FULL_WEIGHT * cv2.resize(archive.png(entry, size), size)).astype(np.uint16)
     for tag in ("decodelut", "correctlut", "encodelut"):
         if (entry := files.find(tag)) is None:
             continue

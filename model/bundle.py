@@ -56,8 +56,9 @@ class Projector:
     def __post_init__(self) -> None:
         if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3):
             raise ValueError("the point map does not suit the projector's size")
-        for shares in (self.weights, *([self.light.gains, self.light.beta] if self.light else [])):
-            if shares is not None and (shares.shape != self.size[::-1] or shares.dtype != np.uint16):
+        gains, beta = (self.light.gains, self.light.beta) if self.light else (None, None)
+        for shares, channels in ((self.weights, ()), (gains, ()), (beta, (3,))):
+            if shares is not None and (shares.shape != (*self.size[::-1], *channels) or shares.dtype != np.uint16):
                 raise ValueError("the weights do not suit the projector's size")
         if self.uvs is not None and self.uvs.shape != (*self.size[::-1], 2):
             raise ValueError("the UVs do not suit the projector's size")

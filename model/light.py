@@ -17,7 +17,7 @@ class Light:
     colour: Array  # (3, 3), from the content's linear RGB to the projector's
     curve: Array | None = None  # (256, 3): the input for a light of (row / 255) ^ 2.2; without it, gamma holds
     gains: Array | None = None  # (height, width) uint16: dims beside the blend
-    beta: Array | None = None  # (height, width) uint16: lifts black
+    beta: Array | None = None  # (height, width, 3) uint16: lifts black
 
     def __post_init__(self) -> None:
         if self.colour.shape != (3, 3) or (self.curve is not None and self.curve.shape != (CURVE_POINTS, 3)):

@@ -15,7 +15,7 @@ uniform float level_bias;  // for content of another size than was baked for
 uniform float unblended;   // 1 or 0
 uniform float exponent;
 #if MATCHED
-uniform sampler2D levels;  // alpha and beta
+uniform sampler2D levels;  // beta, and alpha
 uniform sampler2D curve;   // one row
 uniform mat3 own_from_content;
 #endif
@@ -47,9 +47,9 @@ void main() {
     vec3 value = textureLod(content, place, level).rgb;
 #endif
 #if MATCHED
-    vec2 level_here = mix(texture(levels, at).xy, vec2(1.0, 0.0), unblended);
-    vec3 light = clamp(own_from_content * pow(max(value, 0.0), vec3(2.2)), 0.0, 1.0) * (gain > 0.0 ? level_here.x : 0.0);
-    vec3 row = (pow(mix(light, vec3(1.0), level_here.y), vec3(1.0 / 2.2)) * 255.0 + 0.5) / 256.0;
+    vec4 here = mix(texture(levels, at), vec4(0.0, 0.0, 0.0, 1.0), unblended);
+    vec3 light = clamp(own_from_content * pow(max(value, 0.0), vec3(2.2)), 0.0, 1.0) * (gain > 0.0 ? here.a : 0.0);
+    vec3 row = (pow(mix(light, vec3(1.0), here.rgb), vec3(1.0 / 2.2)) * 255.0 + 0.5) / 256.0;
     for (int channel = 0; channel < 3; channel++) value[channel] = textureLod(curve, vec2(row[channel], 0.5), 0.0)[channel];
     gain = 1.0;
 #elif REGAMMA

@@ -29,9 +29,8 @@ def _light_uniforms(context: moderngl.Context, projector: Projector) -> dict[str
     if not (light := projector.light):
         return {}
     alpha, beta = projector.pixel_alpha(), projector.pixel_beta()
-    levels = context.texture(
-        projector.size, 2, np.dstack([alpha, 0 * alpha if beta is None else beta])[::-1].tobytes(), dtype="f4"
-    )
+    shares = np.dstack([np.zeros((*alpha.shape, 3), np.float32) if beta is None else beta, alpha])
+    levels = context.texture(projector.size, 4, shares[::-1].tobytes(), dtype="f4")
     levels.filter = moderngl.NEAREST, moderngl.NEAREST
     by_gamma = np.linspace([0, 0, 0], 1, CURVE_POINTS) ** (CONTENT_GAMMA / projector.gamma)
     table = (by_gamma if light.curve is None else light.curve).astype(np.float32)

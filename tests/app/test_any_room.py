@@ -64,6 +64,7 @@ def test_a_ring_of_eight_from_four_stations_closes(tmp_path):
     assert bundle.mapping.wraps
 
 
+@pytest.mark.slow
 def test_a_set_piece_before_a_wall_is_not_joined_to_it(tmp_path):
     plan = rig([wall(-2800), wall(-2300, 700, 600)], SIDE_BY_SIDE, stereo_pair(700, [0, 0, -2500], 0.85))
     bundle, truth = calibrated_rig(plan, tmp_path)

@@ -134,6 +134,7 @@ def test_guided_board_capture_keeps_only_still_poses(site, live, desktop):
     assert not [note for note in read_bundle(site / "site.bundle").notes if "board" in note]
 
 
+@pytest.mark.slow
 def test_the_aiming_view_shows_both_cameras(site, live, desktop):
     view = live("aim", site)
     view.until(lambda: (np.abs(desktop.screenshot()[:, 700:] - [40, 255, 40]) < 50).all(axis=2).sum() > 200)
@@ -141,6 +142,7 @@ def test_the_aiming_view_shows_both_cameras(site, live, desktop):
     assert view.ends() == 0
 
 
+@pytest.mark.slow
 def test_doctor_passes_a_whole_site_and_names_what_is_missing(site, live, desktop):
     well = live("doctor", site)
     assert well.ends() == 0

@@ -56,6 +56,7 @@ def tagged_at_random_or_turned_by_software(site):
         save(path, np.rot90(photo, TURNS[6]), ".png", 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mess", [straight_from_the_cards, stored_on_their_side, tagged_at_random_or_turned_by_software]
 )

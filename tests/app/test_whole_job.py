@@ -100,6 +100,7 @@ def test_a_planned_rig(name, tmp_path):
     assert_upright_and_unmirrored(bundle, truth)
 
 
+@pytest.mark.slow
 def test_projectors_that_do_not_meet_are_doubtful(tmp_path, command):
     apart = [projector("a", [-800, 0, 0], [-800, 0, -2500], 2), projector("b", [800, 0, 0], [800, 0, -2500], 2)]
     simulate_site(rig([wall(-2500)], apart, stereo_pair(700, [0, 0, -2500])), tmp_path)

@@ -12,6 +12,7 @@ from seamwright.model.bundle import read_bundle
 from seamwright.model.lens_file import read_lens
 from seamwright.model.settings import read_settings
 from seamwright.model.site import Patterns, read_site
+from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
 from seamwright.results import FORMATS
 from seamwright.simulate.rig import Rig
@@ -26,6 +27,9 @@ def test_the_site_and_the_bundle():
     assert [p.display for p in bundle.projectors] == [2, (160, 0)]
     assert (bundle.tracker, bundle.seams[0].projectors) == (site.tracker, ("a", "b"))
     assert (site.camera[0].source, site.camera[1].command) == ("0", ["shoot", "--to", "{file}"])
+    first, second = bundle.projectors
+    assert (first.light.curve.shape, first.light.beta.shape, second.machine) == ((256, 3), (120, 160, 3), "node2:8751")
+    np.testing.assert_allclose(second.light.colour, np.diag(site.projector[1].gain), atol=0.02)
     figures = Truth(read_settings(V1 / "simulated.toml", Rig)).measure(bundle)
     assert figures.seam_rms_px < 0.1
     assert figures.coverage > 0.98
@@ -56,3 +60,8 @@ def test_recordings_keep_their_patterns(kind, digest):
     sizes = (1920, 1080), (1024, 768), (160, 120)
     frames = [np.packbits(frame) for size in sizes for frame in frame_images(sequence_for(Patterns(kind=kind), size))]
     assert hashlib.sha256(b"".join(frames)).hexdigest()[:16] == digest
+
+
+def test_recordings_keep_their_ramps():
+    assert RAMP_COLOURS[:11, 0].tolist() == [255, 0, 224, 8, 192, 16, 160, 32, 128, 64, 96]
+    assert RAMP_COLOURS[11:].tolist() == np.kron([[255], [192], [128]], np.eye(3)).tolist()

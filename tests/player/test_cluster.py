@@ -23,6 +23,7 @@ def numbered(number):
     return np.kron([[number >> bit & 1 for bit in range(BITS)]], np.full((32, 16), 255)).astype(np.uint8)
 
 
+@pytest.mark.slow
 def test_players_started_at_different_moments_show_one_frame(desktop, tmp_path):
     lamp = all_round((112, 64), (1, 0.5))
     lamps = [replace(lamp, name=f"p{n}", machine=f"node{n}", display=(0, 64 * n)) for n in range(3)]
