@@ -4,13 +4,16 @@ import io
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from seamwright import api, cli_exchange, cli_show, cli_site
 from seamwright.cli_parts import (
     CALIBRATE,
+    CHECK,
+    PHOTOGRAPH,
     PREPARE,
     TRY,
     USE,
@@ -25,7 +28,16 @@ from seamwright.cli_parts import (
 from seamwright.model.errors import SeamwrightError
 from seamwright.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_SINGLE = "Single stages, in order; each first updates those that it needs"
+
+
+class _InOrderOfUse(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        panels = [PREPARE, PHOTOGRAPH, CALIBRATE, CHECK, USE, TRY, _SINGLE]
+        return sorted(self.commands, key=lambda name: panels.index(vars(self.commands[name])["rich_help_panel"]))
+
+
+app = typer.Typer(cls=_InOrderOfUse, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _STAGES = {
     "cameras": "Find the cameras' lenses and poses.",
@@ -161,9 +173,7 @@ def grid(
 
 
 def _add_stage_command(stage: str) -> None:
-    @app.command(
-        stage, help=_STAGES[stage], rich_help_panel="Single stages, in order; each first updates those that it needs"
-    )
+    @app.command(stage, help=_STAGES[stage], rich_help_panel=_SINGLE)
     def command(site: SiteFolder, as_json: AsJson = False) -> None:
         from seamwright.pipeline import Pipeline
         from seamwright.stage_figures import STAGE_FIGURES

@@ -81,5 +81,5 @@ def import_bundle(paths: Sequence[Path], out: Path, size: Size | None, eye_mm: t
         mapping, content_size = place_content(Content(), None, seen, room_from_eye)
         others = other_mappings(Content(), mapping.kind, None, seen, room_from_eye)
     notes.append("It was imported, so its accuracy is the other tool's, and is not known here.")
-    surface = SurfaceSummary("mesh", f"as {paths[0].name} gives it", None, None)
+    surface = SurfaceSummary("imported", f"as {paths[0].name} gives it", None, None)
     write_bundle(out, Bundle(surface, mapping, content_size, projectors, {}, list(dict.fromkeys(notes)), [], others))

@@ -122,7 +122,8 @@ def show(figures: Figures, as_json: bool) -> None:
     for doubt in figures.get("doubts", []):
         out.print(f"Doubt: {doubt}", style="yellow")
     if figures.get("good"):
-        out.print("The calibration is good.", style="bold green")
+        judged = figures["surface"]["kind"] != "imported"
+        out.print("The calibration is good." if judged else "It is ready to play.", style="bold green")
     elif "good" in figures:
         out.print(
             "The calibration is DOUBTFUL. It will play, but put the doubts above right first.", style="bold yellow"

@@ -43,6 +43,9 @@ class Watcher:
         self.restless = False  # a picture had to be taken before it was steady
         self._adjustable = True
         self._last = thumbnail(camera.photo().image)
+        self._lag_s = 0.0  # of the last frame
+        self._window: list[tuple[Photo, Array]] = []  # the frames of the last average, with their thumbnails
+        self._bright = np.zeros(self._last.shape, bool)  # where the probe's inverse is white
         self.forget()
 
     def forget(self) -> None:

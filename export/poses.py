@@ -66,7 +66,11 @@ def _camera(name: str, device: Device) -> tuple[dict[str, Any], dict[str, Any]]:
     edges = (np.array([(0, 0), lens.size]) - 0.5 - lens.centre_px) / lens.focal_px * [1, -1]
     half = np.abs(edges).max(axis=0)
     view = {"yfov": float(2 * np.arctan(half[1])), "aspectRatio": float(half[0] / half[1]), "znear": 0.05}
-    extras = {"size": list(lens.size), "frame": (edges / half).ravel().tolist()}
+    extras = {
+        "size": list(lens.size),
+        "frame": (edges / half).ravel().tolist(),
+        "distortion": lens.distortion[:5].tolist(),
+    }
     place = device.device_from_room.inverse().matrix() @ np.diag([1, -1, -1, 1])
     place[:3, 3] *= _TO_METRES
     return {"name": name, "type": "perspective", "perspective": view, "extras": extras}, {

@@ -12,7 +12,7 @@ from seamwright.imports.mpcdi_archive import MpcdiArchive
 from seamwright.imports.region import Region
 from seamwright.model.arrays import Array, Size, unit
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files import unreadable
+from seamwright.model.files import opened
 from seamwright.model.frustum import Frustum
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, FULL_WEIGHT, Light
 from seamwright.model.settings import MAX_SIDE_PX, MIN_SIDE_PX
@@ -130,11 +130,7 @@ def _regions(archive: MpcdiArchive, notes: list[str]) -> list[Region]:
 
 def read_mpcdi(path: Path, notes: list[str]) -> list[Region]:
     try:
-        file = path.open("rb")
-    except OSError as error:
-        raise unreadable(path, error) from error
-    try:
-        with file, zipfile.ZipFile(file) as archive:
+        with opened(path) as file, zipfile.ZipFile(file) as archive:
             return _regions(MpcdiArchive(archive), notes)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         raise SeamwrightError(

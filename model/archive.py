@@ -15,7 +15,7 @@ from pydantic import GetCoreSchemaHandler, TypeAdapter, ValidationError
 from pydantic_core import core_schema
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files import replacing, unreadable
+from seamwright.model.files import opened, replacing
 from seamwright.model.images import decode_image, encode_png
 
 MANIFEST = "manifest.json"
@@ -94,11 +94,7 @@ class Format(Generic[T]):
 
     def read(self, path: Path) -> T:
         try:
-            file = path.open("rb")
-        except OSError as error:
-            raise unreadable(path, error) from error
-        try:
-            with file, zipfile.ZipFile(file) as archive:
+            with opened(path) as file, zipfile.ZipFile(file) as archive:
                 manifest = json.loads(_read_member(archive, MANIFEST))
                 if manifest["format"] != self.name:
                     raise ValueError(f"it is a {manifest['format']}")

@@ -32,6 +32,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise unreadable(path, error) from error
 
 
+def opened(path: Path) -> BinaryIO:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise unreadable(path, error) from error
+
+
 def unreadable(path: Path, error: OSError) -> SeamwrightError:
     return SeamwrightError(f"Cannot read {path}: {error.strerror}.", "Check the path, and that you may read it.")
 

@@ -1,6 +1,7 @@
 """The show's windows, kept in line with the bundle and with the monitors that are there."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from seamwright.model.bundle import Bundle
 from seamwright.model.site import Display
@@ -28,6 +29,8 @@ class _Screen:
     def load(self, bundle: Bundle, look: Look) -> None:
         self.window.use()
         projectors = [p for p in bundle.projectors if not self.placement or p.name in self.placement.panes]
+        if not self.placement:  # matched light would make one monitor show the projectors' flaws in reverse
+            projectors = [replace(p, light=None) for p in projectors]
         outputs = Outputs(self.window.context, projectors, look)
         self._release()
         self.outputs, self._preview = outputs, None if self.placement else Preview(self.window.context, bundle, outputs)

@@ -50,7 +50,8 @@ def zipped(parts):
 
 def test_another_tools_mpcdi_plays(command, tmp_path):
     (tmp_path / "other.mpcdi").write_bytes(zipped(members()))
-    assert command("import", tmp_path / "other.mpcdi", "--out", tmp_path / "b").code == 0
+    said = command("import", tmp_path / "other.mpcdi", "--out", tmp_path / "b").out
+    assert ("ready to play" in said, "is good" in said) == (True, False)
     down, across = np.mgrid[:480, :640] + 0.5
     expected = 0.8 * sampled(PICTURE, 0.75 - across / 1280, down / 480)
     assert np.abs(frames(tmp_path / "b", tmp_path)[0] - expected).max() < 2.5

@@ -129,8 +129,10 @@ def test_the_picture_follows_the_eye(desktop, calibrated, bundle, still, tmp_pat
 
         expected = frames(bundle, kind="perspective", eye_mm=eye)
         assert np.abs(expected[0] - frames(bundle, kind="perspective")[0]).mean() > 10
-        comes_to_show(show, desktop, expected, pose)
-        assert_in_place(comes_to_show(show, desktop, expected, pose), expected)
+        # The smoothing is still closing in.
+        show.until(
+            lambda own=expected, pose=pose: max(map(shift_px, comes_to_show(show, desktop, own, pose), own)) < 0.1
+        )
 
 
 def test_a_changed_bundle_is_reloaded_and_a_broken_one_is_not(desktop, calibrated, bundle, still, tmp_path):
