@@ -7,7 +7,7 @@ from pathlib import Path
 
 from seamwright.capture.cameras import TetherError
 from seamwright.capture.orientation import Orientation
-from seamwright.capture.recording import has_folder
+from seamwright.capture.recording import capture_steps, photos_in
 from seamwright.capture.staging import Progress, Staging
 from seamwright.capture.studio import Studio
 from seamwright.capture.watching import thumbnail
@@ -91,16 +91,20 @@ def _shoot(studio: Studio, inputs: Inputs, entry: ProjectorEntry, staging: Stagi
         out.print(f"Note: {words}")
 
 
+def _has_photos(inputs: Inputs, entry: ProjectorEntry, station: str | None) -> bool:
+    return any(photos_in(inputs.folder, *capture_steps(entry.name, station, camera)) for camera in inputs.lens_kinds)
+
+
 def capture_patterns(folder: Path, names: Sequence[str], station_name: str | None, again: bool) -> None:
     inputs = Inputs(folder)
     station, entries = chosen_station(inputs.site, folder, station_name), chosen_projectors(inputs.site, folder, names)
     stagings = {entry.name: Staging(folder, entry.name, station) for entry in entries}
-    if not (names or again):
-        entries = [
-            e
-            for e in entries
-            if stagings[e.name].pending or not has_folder(folder, "captures", e.name, *filter(None, [station]))
-        ]
+    unfinished = [entry for entry in entries if stagings[entry.name].pending]
+    if again and unfinished and not names:
+        err.print("The last capture was not finished, so this goes on with it.")
+        entries = unfinished
+    elif not (names or again):
+        entries = [entry for entry in entries if entry in unfinished or not _has_photos(inputs, entry, station)]
     if not entries:
         out.print("Every projector has been captured. To shoot again, add --projector NAME, or --again for all.")
         return

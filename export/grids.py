@@ -77,8 +77,8 @@ def rounding_notes(name: str, errors_px: Array) -> list[str]:
     if not off.any() or off.mean() < 1e-4:
         return []
     return [
-        f"{name}: the grid rounds off creases, edges and tight curves. {max(off.mean(), 0.001):.1%} of the picture is off by over "
-        f"{NOTABLE_PX} px, and by up to {errors_px.max():.1f} px."
+        f"{name}: the grid rounds off creases, edges and tight curves. {max(off.mean(), 0.001):.1%} of the picture "
+        f"is off by over {NOTABLE_PX} px, and by up to {errors_px.max():.1f} px."
     ]
 
 

@@ -53,14 +53,14 @@ def contents(folder, pattern):
 
 @pytest.mark.slow
 def test_a_capture_killed_midway_resumes_and_gives_closed_seams(site, live):
-    shutil.rmtree(site / "captures")
+    for path in site.glob("captures/*/*/*"):  # empty folders are no captures
+        path.unlink()
     first = live("capture", site)
-    first.until(lambda: (site / "captures/a").exists(), LONG_S)
     first.until(lambda: list(site.glob("unfinished/captures+b/right/09-*.png")), LONG_S)
     first.process.kill()
     first.process.wait()
     of_a, of_b = contents(site, "captures/a/*/*"), contents(site, "unfinished/captures+b/*/0*.png")
-    second = live("capture", site)
+    second = live("capture", site, "--again")
     assert second.ends(LONG_S) == 0, second.said()
     assert "b: going on after" in second.said()
     assert contents(site, "captures/a/*/*") == of_a
