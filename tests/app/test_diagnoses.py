@@ -47,6 +47,7 @@ def test_bright_soft_and_noisy_photos_get_none(small_site):
     assert diagnosed(doubts + notes) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "change", "words", "where"),
     [
@@ -61,6 +62,7 @@ def test_poor_photos(small_site, pattern, change, words, where):
     assert f"{where}: the photos are {words}" in " ".join(doubts + notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "shift", "words"),
     [

@@ -184,6 +184,6 @@ def test_export_never_replaces_its_bundle(site, command):
 
 def test_a_wrong_call_exits_with_two(command, tmp_path):
     assert command("run").code == 2
-    assert command("export", "x", "--format", "obj", "--out", "y").code == 2
+    assert command("export", "x", "--format", "dwg", "--out", "y").code == 2
     assert command("init", tmp_path, "--size", "large").code == 2
     assert command("info", tmp_path / "none.bundle").code == 1

@@ -91,6 +91,7 @@ def test_the_compact_models_agree_with_the_point_map(bundle):
         assert np.median(np.linalg.norm(p.device.project(points) - pixels, axis=1)) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIGS)
 def test_a_planned_rig(name, tmp_path):
     surface, mapping, plan = RIGS[name]
