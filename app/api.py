@@ -1,5 +1,6 @@
 """The public functions. Each loads what it needs when it is called, so that importing the package is quick."""
 
+from collections.abc import Sequence
 from os import PathLike, fspath
 from pathlib import Path
 
@@ -39,9 +40,21 @@ def export_bundle(bundle: AnyPath, out: AnyPath, *, format: str, geometry_level:
 
 
 def render(
-    bundle: AnyPath, content: AnyPath, out: AnyPath, *, blend: bool = True, mapping: str | None = None, fps: float = 30
+    bundle: AnyPath,
+    content: AnyPath,
+    out: AnyPath,
+    *,
+    blend: bool = True,
+    mapping: str | None = None,
+    fps: float = 30,
+    eye_mm: Sequence[float] | None = None,
 ) -> list[Path]:
-    """Warp a still into `out/<projector>.png`, or a video or a folder of frames into `.mp4`. Returns those paths."""
+    """Warp a still or a 3D scene into `out/<projector>.png`, or a video or a folder of frames into `.mp4`.
+
+    Returns those paths.
+    """
+    from seamwright.model.arrays import as_point
     from seamwright.rendering import render_content
 
-    return render_content(Path(bundle), fspath(content), Path(out), blend, mapping, fps)
+    eye = None if eye_mm is None else as_point(eye_mm)
+    return render_content(Path(bundle), fspath(content), Path(out), blend, mapping, fps, eye)

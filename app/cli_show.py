@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -24,23 +25,85 @@ MappingName = Annotated[
 ]
 Blend = Annotated[bool, typer.Option(help="Fade the overlaps.")]
 Fps = Annotated[float, typer.Option(min=0.01, max=1000, help="Frames a second of an image sequence.")]
-_TIMING, _VIEWER = "Timing", "Viewer and control"
+_TIMING, _VIEWER, _SCENES = "Timing", "Viewer and control", "3D scenes"
+Eye = Annotated[
+    tuple[float, float, float] | None,
+    typer.Option(metavar="X Y Z", help="The viewer's place in the room, in mm.", rich_help_panel=_VIEWER),
+]
+Tolerance = Annotated[
+    float,
+    typer.Option(metavar="PX", min=0.1, max=20, help="The most that one pass may be off.", rich_help_panel=_SCENES),
+]
+CropShape = Annotated[
+    Literal["disc", "rectangle"] | None,
+    typer.Option(help="Show only the largest that fits on the screen.", rich_help_panel=_SCENES),
+]
+Fit = Annotated[bool, typer.Option("--fit", help="Scale the model onto the screen's middle.", rich_help_panel=_SCENES)]
+Walk = Annotated[
+    Path | None,
+    typer.Option(metavar="CSV", help="A path through the model: t, x, y, z and yaw.", rich_help_panel=_SCENES),
+]
+
+
+def _require_scene(content: list[str], **given: object) -> None:
+    from seamwright.model.scene import is_scene
+
+    for name in (name for name, value in given.items() if value and not any(map(is_scene, content))):
+        raise typer.BadParameter("it is for a 3D scene: glTF, OBJ, PLY or a scene file.", param_hint=f"--{name}")
 
 
 @commands.command(rich_help_panel=USE)
 def render(
     bundle: BundleFile,
     content: Annotated[
-        str, typer.Argument(metavar="CONTENT", help="A still, card:grid, a video, or a folder of frames.")
+        str, typer.Argument(metavar="CONTENT", help="A still, card:grid, a video, a folder of frames, or a 3D scene.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for <projector>.png, or .mp4.")],
     blend: Blend = True,
     mapping: MappingName = None,
     fps: Fps = 30,
+    eye: Eye = None,
+    track: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Follow a recorded head through a scene.", rich_help_panel=_VIEWER),
+    ] = None,
+    method: Annotated[
+        Literal["auto", "quadric", "table", "two-pass"],
+        typer.Option(metavar="NAME", help="auto, quadric, table or two-pass.", rich_help_panel=_SCENES),
+    ] = "auto",
+    tolerance: Tolerance = 0.5,
+    crop: CropShape = None,
+    fit: Fit = False,
+    walk: Walk = None,
 ) -> None:
     """Write a warped still or video for each projector."""
-    for path in api.render(bundle, content, out, blend=blend, mapping=mapping, fps=fps):
+    _require_scene([content], track=track, method=method != "auto", crop=crop, fit=fit, walk=walk)
+    from seamwright.model.arrays import as_point
+    from seamwright.model.scene import is_scene
+    from seamwright.player.scenes.showing import SceneShow
+    from seamwright.player.scenes.staging import SceneChoices
+    from seamwright.rendering import render_scene
+
+    if is_scene(content):
+        choices = SceneChoices(method, tolerance, crop, fit)
+        scene = SceneShow(Path(content), choices, as_point(eye) if eye else None, walk, tell)
+        paths = render_scene(bundle, scene, out, blend, fps, track)
+    else:
+        paths = api.render(bundle, content, out, blend=blend, mapping=mapping, fps=fps, eye_mm=eye)
+    for path in paths:
         tell(f"Wrote {path}")
+
+
+@commands.command(rich_help_panel=USE)
+def bake(
+    scene: Annotated[Path, typer.Argument(metavar="SCENE", help="A scene file with cells and portals.")],
+    pixels: Annotated[int, typer.Option(min=32, max=4096, help="Along the longer side of the nearest.")] = 768,
+) -> None:
+    """Bake pictures with depth for a building's doorways, which makes it faster to draw."""
+    from seamwright.baking import bake_references
+
+    path, count = bake_references(scene, pixels)
+    tell(f"Wrote {count} references to {path}")
 
 
 def _unix_seconds(text: str) -> float:
@@ -58,8 +121,8 @@ def _display(text: str) -> tuple[str, str | tuple[int, int]]:
     name, _, where = text.rpartition("=")
     if not name or not where:
         raise typer.BadParameter("write it as p1=2, p1=HDMI-1 or p1=1920,0.", param_hint="--display")
-    place = re.fullmatch(r"(-?[0-9]{1,6}), ?(-?[0-9]{1,6})", where)
-    return name, (int(place[1]), int(place[2])) if place else where
+    corner = re.fullmatch(r"(-?[0-9]{1,6}), ?(-?[0-9]{1,6})", where)
+    return name, (int(corner[1]), int(corner[2])) if corner else where
 
 
 @commands.command(rich_help_panel=USE)
@@ -68,7 +131,8 @@ def play(
     content: Annotated[
         list[str],
         typer.Argument(
-            metavar="CONTENT...", help="Stills, videos, folders, playlists, URLs, card:grid, device:0, desktop:1."
+            metavar="CONTENT...",
+            help="Stills, videos, folders, playlists, URLs, card:grid, device:0, desktop:1; or a 3D scene.",
         ),
     ],
     display: Annotated[
@@ -118,6 +182,15 @@ def play(
             metavar="[HOST:]PORT", help="Listen for OSC; by default from this machine only.", rich_help_panel=_VIEWER
         ),
     ] = None,
+    eye: Eye = None,
+    method: Annotated[
+        Literal["auto", "quadric", "table", "two-pass", "reproject"],
+        typer.Option(metavar="NAME", help="auto, quadric, table, two-pass or reproject.", rich_help_panel=_SCENES),
+    ] = "auto",
+    tolerance: Tolerance = 0.5,
+    crop: CropShape = None,
+    fit: Fit = False,
+    walk: Walk = None,
 ) -> None:
     """Show content on the projectors, or in a preview."""
     if track == "osc" and not osc:
@@ -125,19 +198,24 @@ def play(
     if start_at and start:
         raise typer.BadParameter("it cannot go with --start.", param_hint="--start-at")
     displays, cluster = dict(map(_display, display or [])), (machine, _unix_seconds(start_at) if start_at else None)
+    _require_scene(content, method=method != "auto", crop=crop, fit=fit, walk=walk)
+    from seamwright.model.arrays import as_point
     from seamwright.player.controls import KEY_HELP
+    from seamwright.player.scenes.staging import SceneChoices
     from seamwright.player.show import Options, Show
 
     timing = loop, start, stop_after, still_seconds, fps
     options = Options(
         {**displays}, preview, mapping, blend, *timing, sound, stereo, stereo_content, track, osc, *cluster
     )
+    choices = SceneChoices(method, tolerance, crop, fit)
+    options = replace(options, eye_mm=as_point(eye) if eye else None, scene=choices, walk=walk)
     with ExitStack() as stack:
         show = Show(bundle, content, options, tell, stack)
         tell(KEY_HELP)
         with suppress(KeyboardInterrupt):
             show.run()
-    tell(f"Showed {show.playback.shown} pictures, and dropped {show.playback.dropped} that were late.")
+    tell(show.summary)
 
 
 @commands.command(rich_help_panel=USE)

@@ -1,5 +1,7 @@
 """Writing warped stills and videos."""
 
+import math
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from fractions import Fraction
 from pathlib import Path
@@ -11,26 +13,42 @@ from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import replacing
 from seamwright.model.images import write_png
+from seamwright.model.scene import is_scene
 from seamwright.model.videos import open_video
 from seamwright.player.offscreen import Offscreen, offscreen
 from seamwright.player.outputs import Look
 from seamwright.player.playlist import Timing, is_live, is_still, source_for
 from seamwright.player.recorder import Recorder
+from seamwright.player.scenes.showing import SceneShow
+from seamwright.player.scenes.staging import SceneChoices
 from seamwright.player.source import Cue, Source
+from seamwright.player.tracking import Head
+
+
+def _write_stills(paths: list[Path], frames: Iterator[Array]) -> None:
+    for path, frame in track(zip(paths, frames, strict=True), "Rendering", len(paths)):
+        write_png(path, frame)
+
+
+def _recorders(
+    stack: ExitStack, bundle: Bundle, paths: list[Path], fps: float | Fraction, sound: bool
+) -> list[Recorder]:
+    files, rate = [stack.enter_context(replacing(path)) for path in paths], Fraction(fps).limit_denominator(1001)
+    each = zip(files, bundle.projectors, strict=True)
+    return [stack.enter_context(closing(Recorder(file, p.size, rate, sound))) for file, p in each]
 
 
 def _write_videos(
     bundle: Bundle, renderer: Offscreen, name: str, source: Source, paths: list[Path], blend: bool, fps: float
 ) -> None:
-    rate, sound, count = Fraction(fps).limit_denominator(1001), False, None
+    rate: float | Fraction = fps
+    sound, count = False, None
     if Path(name).is_file():
         with open_video(name, stream=False) as container:
             video = container.streams.video[0]
             rate, sound, count = video.guessed_rate or rate, bool(container.streams.audio), video.frames or None
     with ExitStack() as stack:
-        files = [stack.enter_context(replacing(path)) for path in paths]
-        each = zip(files, bundle.projectors, strict=True)
-        recorders = [stack.enter_context(closing(Recorder(file, p.size, rate, sound))) for file, p in each]
+        recorders = _recorders(stack, bundle, paths, rate, sound)
 
         def add_sound(seconds: float, samples: Array) -> None:
             for recorder in recorders:
@@ -48,11 +66,42 @@ def _write_videos(
             raise SeamwrightError(f"{name} gives no picture.", "Copy it again.")
 
 
-def render_content(bundle_path: Path, name: str, out: Path, blend: bool, mapping: str | None, fps: float) -> list[Path]:
+def render_scene(
+    bundle_path: Path, scene: SceneShow, out: Path, blend: bool, fps: float, track_path: Path | None = None
+) -> list[Path]:
+    """A still; or along a walk or a head's recording, a video."""
+    bundle = read_bundle(bundle_path)
+    staging = scene.stage(bundle, [])
+    head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
+    seconds = max(scene.walk_s, head.recorded_s if head else 0)
+    paths = [out / f"{projector.name}.{'mp4' if seconds else 'png'}" for projector in bundle.projectors]
+    with offscreen(bundle.projectors, Look(bundle.mapping, staging=staging)) as renderer, ExitStack() as stack:
+
+        def frames_at(time: float) -> Iterator[Array]:
+            head_mm = head.position_mm(time, time, staging.rest_eye_mm) if head else None
+            return renderer.frames_at(scene.moment(head_mm, time, False, blend))
+
+        if not seconds:
+            _write_stills(paths, frames_at(0))
+            return paths
+        recorders, times = _recorders(stack, bundle, paths, fps, False), range(math.ceil(seconds * fps))
+        for number in track(times, "Rendering", len(times)):
+            for recorder, image in zip(recorders, frames_at(number / fps), strict=True):
+                recorder.add_frame(number / fps, image)
+    return paths
+
+
+def render_content(
+    bundle_path: Path, name: str, out: Path, blend: bool, mapping: str | None, fps: float, eye_mm: Array | None
+) -> list[Path]:
+    if is_scene(name):
+        return render_scene(
+            bundle_path, SceneShow(Path(name), SceneChoices(), eye_mm, None, err.print), out, blend, fps
+        )
     bundle = read_bundle(bundle_path)
     if is_live(name):
         raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
-    source, look = source_for(name, Timing(0, fps), bundle.content_size), Look(bundle.mapping_of(mapping))
+    source, look = source_for(name, Timing(0, fps), bundle.content_size), Look(bundle.seen_from(mapping, eye_mm))
     paths = [out / f"{projector.name}.{'png' if is_still(name) else 'mp4'}" for projector in bundle.projectors]
     if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
         raise SeamwrightError(f"A frame would take the place of {name}.", "Give --out another folder.")
@@ -60,8 +109,7 @@ def render_content(bundle_path: Path, name: str, out: Path, blend: bool, mapping
         if is_still(name):
             picture = next(source(Cue(0, lambda: 0, Event(), err.print, None)))[1]
             assert picture
-            for path, frame in track(zip(paths, renderer.frames(picture, blend), strict=True), "Rendering", len(paths)):
-                write_png(path, frame)
+            _write_stills(paths, renderer.frames(picture, blend))
         else:
             _write_videos(bundle, renderer, name, source, paths, blend, fps)
     return paths

@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 import moderngl
 import numpy as np
 import psutil
+from figures import Figure
 
 from seamwright.model.arrays import Size, pixel_grid, unit
 from seamwright.model.bundle import Bundle, Projector, SurfaceSummary, write_bundle
@@ -26,8 +27,6 @@ from seamwright.player.picture import Content, Picture
 from seamwright.player.recorder import Recorder
 from seamwright.player.show import Options, Show
 from seamwright.player.source import SOUND_RATE
-
-Ratio = tuple[str, float, float]  # what, its ratio to the baseline, and the target
 
 HD = (1920, 1080)
 WINDOWS = {"fisheye": (-0.75, 0.75, 0.75, -0.75), "perspective": (-0.7, 0.4, 0.7, -0.4)}
@@ -59,13 +58,13 @@ def _seconds(context: moderngl.Context, draw: Callable[[], None]) -> float:
     return time.perf_counter() - began
 
 
-def speed() -> Iterator[Ratio]:
+def speed() -> Iterator[Figure]:
     """Beside a plain textured draw of the same picture. Rounds alternate, so that a busy machine slows both."""
     with offscreen_context() as context:
         yield from _speed(context)
 
 
-def _speed(context: moderngl.Context) -> Iterator[Ratio]:
+def _speed(context: moderngl.Context) -> Iterator[Figure]:
     rng = np.random.default_rng(0)
     print(f"OpenGL is {context.info['GL_RENDERER']}")
     picture, target, content = card("grid", HD), Canvas(context, HD), Content(context)
@@ -87,7 +86,7 @@ def _speed(context: moderngl.Context) -> Iterator[Ratio]:
                 outputs.draw("p", Moment(content.textures, rng.normal(0, 50, 3)), target.framebuffer, (0, 0, *HD))
 
             ratios = [_seconds(context, warped) / _seconds(context, plain) for _ in range(ROUNDS)]
-            yield f"{'moving' if moving else 'fixed'} eye, {kind}", float(np.median(ratios)), limit
+            yield Figure(f"{'moving' if moving else 'fixed'} eye, {kind}", np.median(ratios), most=limit)
             outputs.release()
 
 
@@ -97,7 +96,7 @@ def _virtual_screen(stack: ExitStack) -> None:
     os.environ["DISPLAY"] = f":{server.stdout.readline().strip()}"
 
 
-def memory() -> Iterator[Ratio]:
+def memory() -> Iterator[Figure]:
     """A looping video with sound, in a real window, for a moving eye. The baseline is the same show near its start."""
     with ExitStack() as stack:
         if sys.platform == "linux" and not os.environ.get("DISPLAY"):
@@ -119,4 +118,5 @@ def memory() -> Iterator[Ratio]:
             while show.playback.shown < frames:
                 show.step()
             used.append(psutil.Process().memory_info().rss)
-        yield f"memory after {LONG_SHOW_FRAMES} more frames, from {used[0] / 1e6:.0f} MB", used[1] / used[0], 1.02
+        label = f"memory after {LONG_SHOW_FRAMES} more frames, from {used[0] / 1e6:.0f} MB"
+        yield Figure(label, used[1] / used[0], most=1.02)

@@ -1,20 +1,25 @@
 """Runs one benchmark beside its baseline, prints the ratios, and exits with 1 if one misses its target."""
 
 import argparse
+import importlib
 import sys
 
-import playing
-
-BENCHMARKS = {"player": playing.speed, "player-memory": playing.memory}
+BENCHMARKS = {
+    "player": ("playing", "speed"),
+    "player-memory": ("playing", "memory"),
+    "single-pass": ("scenes", "single_pass"),
+    "portals": ("scenes", "portals"),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=BENCHMARKS)
+    module, function = BENCHMARKS[parser.parse_args().name]
     missed = False
-    for label, ratio, target in BENCHMARKS[parser.parse_args().name]():
-        print(f"{label}: {ratio:.2f} times the baseline; target {target:g}{', MISSED' * (ratio > target)}", flush=True)
-        missed |= ratio > target
+    for figure in getattr(importlib.import_module(module), function)():
+        print(figure, flush=True)
+        missed |= figure.missed
     sys.exit(int(missed))
 
 

@@ -7,11 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seamwright.model.archive import StoredArray
+from seamwright.model.errors import SeamwrightError
 
 Array = Annotated[NDArray[Any], StoredArray()]
 Size = tuple[int, int]  # width, height
 
 _REMAP_ROW = 4096  # cv2.remap refuses sides over 32767
+
+
+def as_point(given: Any) -> Array:
+    """A caller's x, y and z."""
+    point = np.array(given, np.float64)
+    if point.shape != (3,) or not (np.abs(point) < 1e9).all():
+        raise SeamwrightError(f"{given!r:.60} is not a place.", "Give x, y and z in millimetres.")
+    return point
 
 
 def dot(a: Array, b: Array) -> Array:

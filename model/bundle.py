@@ -1,6 +1,6 @@
 """The bundle: all that a player or an exporter needs. docs/bundle.md describes the file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -142,6 +142,33 @@ class Bundle:
             if kind in (None, mapping.kind):
                 return mapping
         raise SeamwrightError(f"This bundle has no {kind} mapping.", f"It has {', '.join(self.mapping_kinds)}.")
+
+    def seen_from(self, kind: str | None, eye_mm: Array | None) -> Mapping:
+        """The mapping of that kind, for another eye than its own."""
+        mapping = self.mapping_of(kind)
+        if eye_mm is not None and not mapping.follows_eye:
+            raise SeamwrightError(
+                f"A {mapping.kind} picture is fixed to the screen, and has no eye.",
+                "Leave out the eye, or choose the perspective, fisheye, equirectangular or cube mapping.",
+            )
+        return mapping if eye_mm is None else mapping.seen_from(eye_mm)
+
+    @property
+    def views(self) -> list[Mapping]:
+        return [mapping for mapping in (self.mapping, *self.other_mappings) if mapping.follows_eye]
+
+    def viewer(self, eye_mm: Array | None) -> Mapping:
+        """A mapping that says where a scene's viewer rests, and which way is right. The eye is for lack of one."""
+        if self.views:
+            return self.views[0]
+        if self.mapping.kind == "uv" and not self.cameras:
+            raise SeamwrightError(
+                "This bundle holds a 2D warp, and knows nothing of the screen's place in the room.",
+                "A scene needs a bundle from `seamwright run`, or from a 3D file.",
+            )
+        if eye_mm is None:
+            raise SeamwrightError("This bundle does not say where the viewer is.", "Give the eye, in millimetres.")
+        return replace(self.mapping, kind="perspective").seen_from(eye_mm)
 
 
 _FORMAT = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew with `seamwright run`.")

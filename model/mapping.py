@@ -12,7 +12,7 @@ MappingKind = Literal["flat", "cylindrical", "fisheye", "equirectangular", "pers
 
 
 # For the faces right, left, up, down, front and back: their right, their up and the way to them.
-_FACES = np.array(
+CUBE_FACES = np.array(
     [
         [[0, 0, 1], [0, 1, 0], [1, 0, 0]],
         [[0, 0, -1], [0, 1, 0], [-1, 0, 0]],
@@ -26,8 +26,8 @@ _FACES = np.array(
 
 def _cube_chart(points: Array) -> Array:
     """The six faces in two rows of three, from 0 to 1."""
-    face = (np.nan_to_num(points) @ _FACES[:, 2].T).argmax(axis=-1)
-    local = np.einsum("...ij,...j->...i", _FACES[face], points)
+    face = (np.nan_to_num(points) @ CUBE_FACES[:, 2].T).argmax(axis=-1)
+    local = np.einsum("...ij,...j->...i", CUBE_FACES[face], points)
     cell = np.stack([face % 3, 1 - face // 3], axis=-1)
     return np.asarray((cell + 0.5 + 0.499995 * local[..., :2] / local[..., 2:]) / [3, 2])
 

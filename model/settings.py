@@ -16,7 +16,7 @@ from seamwright.model.files import read_text
 MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # Their values are words of ours, so their letter case carries nothing.
-_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens")
+_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up")
 
 
 def _usable_as_file_name(name: str) -> str:

@@ -8,6 +8,7 @@ from typing import TypeVar
 from seamwright.player.cards import CARDS
 from seamwright.player.playback import Playback
 from seamwright.player.preview import View
+from seamwright.player.scenes.showing import SceneShow
 from seamwright.player.tracking import Head
 
 T = TypeVar("T")
@@ -45,6 +46,7 @@ class Controls:
     mapping: str
     view: View
     blend: bool
+    scene: SceneShow | None = None
     card: str = "off"
     blackout: bool = False
     quit: bool = False
@@ -62,6 +64,8 @@ class Controls:
             self.playback.seek(numbers[0] + (self.playback.position if command == "step" else 0))
         elif command == "eye" and self.head and len(numbers) == len(arguments) == 3:
             self.head.hear(numbers)
+        elif command == "walk" and self.scene and len(numbers) == len(arguments) == 4:
+            self.scene.hear(numbers)
         elif command == "card":
             self.card = _chosen(("off", *CARDS), self.card, arguments)
         elif command == "mapping":

@@ -4,14 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array
+from seamwright.model.arrays import Array, as_point
 from seamwright.model.bundle import read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.mapping import Mapping, chart
+from seamwright.model.pose import UNMOVED
+from seamwright.player.gl import release_all
+from seamwright.player.scenes.depth import read_depth_image
+from seamwright.player.scenes.finish import Finish
+from seamwright.player.scenes.following import Follower, Frame, with_newest
+from seamwright.player.scenes.painter import Painter
+from seamwright.player.scenes.staging import SceneChoices, Sight, Staging, read_building
 from seamwright.player.warp import Warp
 
 _OUTLINE_STRIDE, _MARGIN, _WIDEST_TANGENT = 12, 0.04, 8.0
@@ -25,6 +33,10 @@ class Warper:
 
     def __init__(self, context: moderngl.Context, bundle: str | PathLike[str], *, mapping: str | None = None) -> None:
         loaded = read_bundle(Path(bundle))
+        self._bundle, self._notes = loaded, list[str]()
+        self._scene: tuple[Staging, Painter] | None = None
+        self._frames: list[Frame] = []
+        self._followers: dict[str, Follower] = {}
         self._context, self._mapping = context, loaded.mapping_of(mapping)
         self._projectors = {projector.name: projector for projector in loaded.projectors}
         self._warps: dict[tuple[str, bool], Warp] = {}
@@ -38,8 +50,19 @@ class Warper:
         """Each projector's width and height, by name."""
         return {name: projector.size for name, projector in self._projectors.items()}
 
+    @property
+    def notes(self) -> list[str]:
+        """What a user should be told of the scene so far, such as a change of method."""
+        return list(self._notes)
+
+    def _require(self, projector: str) -> None:
+        if projector not in self._projectors:
+            raise SeamwrightError(
+                f"The bundle has no projector {projector!r}.", f"It has {', '.join(self._projectors)}."
+            )
+
     def _seen_from(self, eye_mm: Sequence[float]) -> Mapping:
-        mapping = self._mapping.seen_from(np.array(eye_mm, np.float64))
+        mapping = self._mapping.seen_from(as_point(eye_mm))
         if mapping.kind != "perspective":
             return mapping
         places = chart(mapping.kind, mapping.content_from_room.apply(self._screen_mm))
@@ -77,10 +100,7 @@ class Warper:
         A texture is upright as OpenGL draws it, with a gamma of 2.2. With an eye, a perspective texture is one drawn
         with `camera`. A cube texture is in the room's axes, around the eye.
         """
-        if projector not in self._projectors:
-            raise SeamwrightError(
-                f"The bundle has no projector {projector!r}.", f"It has {', '.join(self._projectors)}."
-            )
+        self._require(projector)
         cube = isinstance(texture, moderngl.TextureCube)
         if (cube or eye_mm is not None) and not self._mapping.follows_eye:
             raise SeamwrightError(
@@ -93,7 +113,71 @@ class Warper:
         mipmapped = texture.filter[0] not in (moderngl.NEAREST, moderngl.LINEAR)
         self._warps[key].draw(texture, True, None if eye_mm is None else self._seen_from(eye_mm), mipmapped)
 
+    def load_scene(
+        self,
+        scene: str | PathLike[str],
+        *,
+        method: Literal["auto", "quadric", "table", "two-pass"] = "auto",
+        tolerance_px: float = 0.5,
+        crop: Literal["disc", "rectangle"] | None = None,
+        fit: bool = False,
+        eye_mm: Sequence[float] | None = None,
+    ) -> None:
+        """Take up a model or a scene file, in place of any before. The options are those of `seamwright render`."""
+        if method not in ("auto", "quadric", "table", "two-pass"):
+            raise SeamwrightError(f"There is no method {method!r}.", "Choose auto, quadric, table or two-pass.")
+        choices, eye = SceneChoices(method, tolerance_px, crop, fit), None if eye_mm is None else as_point(eye_mm)
+        building = read_building(Path(scene), self._notes.append)
+        staging = Staging(self._bundle, *building, choices, eye, self._notes.append)
+        painter = Painter(self._context, staging, self._bundle.projectors)
+        release_all(self._scene and self._scene[1])
+        self._scene = staging, painter
+
+    def draw_scene(
+        self, projector: str, *, eye_mm: Sequence[float] | None = None, walk: Sequence[float] | None = None
+    ) -> None:
+        """Fill the current viewport with one projector's frame. Turn depth testing, culling and blending off first.
+
+        `walk` is the viewer's x, y, z and yaw in the model, as in a scene file.
+        """
+        self._require(projector)
+        if not self._scene:
+            raise SeamwrightError("There is no scene to draw.", "Call load_scene first.")
+        staging, painter = self._scene
+        eye, stand = (
+            staging.rest_eye_mm if eye_mm is None else as_point(eye_mm),
+            None if walk is None else np.array(walk),
+        )
+        if stand is not None and (stand.shape != (4,) or not np.isfinite(stand).all()):
+            raise SeamwrightError(f"{walk!r:.60} is not a place on a walk.", "Give x, y, z and yaw.")
+        staging.front.require(eye)
+        painter.draw(projector, Sight(eye, staging.room_from_scene(stand)), True)
+
+    def add_frame(
+        self, colour: moderngl.Texture | Array, depth: moderngl.Texture | Array, clip_from_room: Array
+    ) -> None:
+        """Take a slow or remote renderer's newest frame, and the perspective matrix that it was drawn with.
+
+        Arrays are as OpenGL reads them, bottom row first: 8-bit RGB or RGBA, and depths from 0 to 1.
+        """
+        image = read_depth_image(np.array(clip_from_room, np.float64), colour, depth)
+        self._frames = with_newest(self._frames, [(image, None)])
+
+    def draw_latest(self, projector: str, *, eye_mm: Sequence[float]) -> None:
+        """Fill the current viewport with the newest frame as that eye would see it. An earlier one fills its holes."""
+        self._require(projector)
+        if not self._frames:
+            raise SeamwrightError("There is no frame to draw.", "Call add_frame first.")
+        if projector not in self._followers:
+            self._followers[projector] = Follower(
+                self._context, Finish(self._context, self._projectors[projector], None)
+            )
+        self._followers[projector].draw(self._frames, Sight(as_point(eye_mm), UNMOVED), True)
+
     def release(self) -> None:
         """Free what it holds on the graphics card."""
-        while self._warps:
-            self._warps.popitem()[1].release()
+        followers = self._followers.values()
+        release_all(
+            *self._warps.values(), self._scene and self._scene[1], *followers, *(own.finish for own in followers)
+        )
+        self._warps, self._followers, self._scene = {}, {}, None

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
+from posixpath import dirname, join, normpath
 from typing import Any, Protocol, Self
 
 import moderngl
@@ -12,6 +13,8 @@ import numpy as np
 
 from seamwright.model.arrays import Array, Size
 from seamwright.model.errors import SeamwrightError
+
+_SAMPLES = 4
 
 
 def no_opengl(cause: str) -> SeamwrightError:
@@ -61,14 +64,20 @@ def require_size(context: moderngl.Context, size: Size, what: str) -> None:
         )
 
 
-def _shader(name: str, defines: dict[str, int]) -> str:
+def suits(size: Size, wanted: Size) -> bool:
+    """Whether a texture of that size will do, so that it is not made anew at each small move of the eye."""
+    return all(0.85 * needed <= side <= 1.3 * needed for side, needed in zip(size, wanted, strict=True))
+
+
+def shader(name: str, defines: dict[str, int]) -> str:
+    """`name` is a path within the player's package, and an include's is relative to its file."""
     source = files("seamwright.player").joinpath(name).read_text(encoding="utf-8")
-    source = re.sub(r'#include "(.+)"', lambda match: _shader(match[1], {}), source)
+    source = re.sub(r'#include "(.+)"', lambda match: shader(normpath(join(dirname(name), match[1])), {}), source)
     return re.sub(r"(#version .*\n)", r"\1" + "".join(f"#define {k} {v}\n" for k, v in defines.items()), source)
 
 
 def program(context: moderngl.Context, vertex: str, fragment: str, **defines: int) -> moderngl.Program:
-    return context.program(_shader(f"{vertex}.vert.glsl", defines), _shader(f"{fragment}.frag.glsl", defines))
+    return context.program(shader(f"{vertex}.vert.glsl", defines), shader(f"{fragment}.frag.glsl", defines))
 
 
 def set_uniforms(target: moderngl.Program, uniforms: dict[str, Any]) -> None:
@@ -77,7 +86,7 @@ def set_uniforms(target: moderngl.Program, uniforms: dict[str, Any]) -> None:
     for name, value in uniforms.items():
         if target.get(name, None) is None:
             continue
-        if isinstance(value, moderngl.Texture | moderngl.TextureCube | moderngl.Sampler):
+        if isinstance(value, moderngl.Texture | moderngl.TextureArray | moderngl.TextureCube | moderngl.Sampler):
             value.use(unit)
             value, unit = unit, unit + 1
         target[name] = tuple(value.T.ravel()) if isinstance(value, np.ndarray) else value
@@ -119,3 +128,37 @@ class Canvas:
     def release(self) -> None:
         self.framebuffer.release()
         self.texture.release()
+
+
+class DepthCanvas:
+    """A canvas for drawing with the depth test. Smoothed, it has several samples a pixel, and no depth to read."""
+
+    def __init__(self, context: moderngl.Context, size: Size, smoothed: bool) -> None:
+        self._context, self.size, self._canvas = context, size, Canvas(context, size)
+        self._samples = min(_SAMPLES, context.max_samples) if smoothed else 0
+        self._colour = context.renderbuffer(size, samples=self._samples) if self._samples else None
+        self.depth = context.depth_texture(size, samples=self._samples)
+        self.framebuffer = context.framebuffer(self._colour or self._canvas.texture, self.depth)
+
+    @contextmanager
+    def drawing(self, background: tuple[float, float, float]) -> Iterator[None]:
+        """Afterwards `texture` holds the picture, and the earlier framebuffer is in use again."""
+        before = self._context.fbo
+        self.framebuffer.use()
+        self.framebuffer.clear(color=(*background, 1.0))
+        self._context.enable(moderngl.DEPTH_TEST)
+        try:
+            yield
+        finally:
+            self._context.disable(moderngl.DEPTH_TEST)
+            if self._samples:
+                self._context.copy_framebuffer(self._canvas.framebuffer, self.framebuffer)
+            if before:
+                before.use()
+
+    @property
+    def texture(self) -> moderngl.Texture:
+        return self._canvas.texture
+
+    def release(self) -> None:
+        release_all(self.framebuffer, self.depth, self._colour, self._canvas)

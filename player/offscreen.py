@@ -22,11 +22,12 @@ class Offscreen:
         """For each projector, (height, width, 3) uint8."""
         self._content.show(picture, self._cube)
         self._content.prepare(self._outputs.coarsest_level(self._content.textures[0]))
+        return self.frames_at(Moment(self._content.textures, head_mm, blend))
+
+    def frames_at(self, moment: Moment) -> Iterator[Array]:
         for name, projector in self._outputs.projectors.items():
             canvas = self._canvases[projector.size]
-            self._outputs.draw(
-                name, Moment(self._content.textures, head_mm, blend), canvas.framebuffer, (0, 0, *canvas.size)
-            )
+            self._outputs.draw(name, moment, canvas.framebuffer, (0, 0, *canvas.size))
             yield canvas.image()
 
 

@@ -1,7 +1,7 @@
 """Projectors' frames, in mono or stereo, within one OpenGL context."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import moderngl
@@ -11,8 +11,12 @@ from seamwright.model.arrays import Array
 from seamwright.model.bundle import Projector
 from seamwright.model.light import LUMINANCE
 from seamwright.model.mapping import Mapping
+from seamwright.model.pose import UNMOVED, Pose
 from seamwright.player.gl import Canvas, release_all
 from seamwright.player.picture import Reducer
+from seamwright.player.scenes.following import Frame
+from seamwright.player.scenes.painter import Painter
+from seamwright.player.scenes.staging import Sight, Staging
 from seamwright.player.warp import Warp
 
 Stereo = Literal["mono", "side-by-side", "top-bottom", "anaglyph"]
@@ -30,25 +34,29 @@ class Look:
     tracked: bool = False
     stereo: Stereo = "mono"
     eye_gap_mm: float = 0  # 0 for stereo content, whose own pictures already differ
+    staging: Staging | None = None
 
     @property
     def moving(self) -> bool:
         return self.mapping.follows_eye and (self.tracked or (self.stereo != "mono" and self.eye_gap_mm > 0))
 
-    def for_eye(self, side: int, head_mm: Array | None) -> Mapping:
+    def eye_mm(self, side: int, head_mm: Array | None) -> Array:
         """`side` is -1 for the left eye, 1 for the right and 0 for the point between."""
-        if not self.moving:
-            return self.mapping
-        right = self.mapping.content_from_room.rotation[0] * np.sign(self.mapping.window[2] - self.mapping.window[0])
-        head = self.mapping.eye_mm if head_mm is None else head_mm
-        return self.mapping.seen_from(head + side * self.eye_gap_mm / 2 * right)
+        viewer = self.staging.viewer if self.staging else self.mapping
+        right = viewer.content_from_room.rotation[0] * np.sign(viewer.window[2] - viewer.window[0])
+        return np.asarray((viewer.eye_mm if head_mm is None else head_mm) + side * self.eye_gap_mm / 2 * right)
+
+    def for_eye(self, side: int, head_mm: Array | None) -> Mapping:
+        return self.mapping.seen_from(self.eye_mm(side, head_mm)) if self.moving else self.mapping
 
 
 @dataclass(frozen=True)
 class Moment:
-    textures: Sequence[moderngl.Texture]  # one, or one for each eye
+    textures: Sequence[moderngl.Texture]  # one, or one for each eye; none for the scene
     head_mm: Array | None = None
     blend: bool = True
+    room_from_scene: Pose = UNMOVED
+    frames: dict[str, list[Frame]] = field(default_factory=dict)  # a slow renderer's
 
 
 class Outputs:
@@ -56,22 +64,31 @@ class Outputs:
         self._context, self._look, self.projectors = context, look, {p.name: p for p in projectors}
         self._warps = {p.name: Warp(context, p, look.mapping, look.moving) for p in projectors}
         self._reducer = Reducer(context)
+        self._painter = Painter(context, look.staging, projectors) if look.staging else None
         self._scratch = {size: Canvas(context, size) for size in {p.size for p in projectors if look.stereo != "mono"}}
 
     def coarsest_level(self, texture: moderngl.Texture) -> int:
         return max(warp.coarsest_level(texture.size) for warp in self._warps.values())
 
+    def _draw_eye(self, name: str, moment: Moment, side: int) -> None:
+        if moment.textures:
+            texture = moment.textures[-1 if side > 0 else 0]
+            self._warps[name].draw(texture, moment.blend, self._look.for_eye(side, moment.head_mm))
+        elif self._painter:
+            sight = Sight(self._look.eye_mm(side, moment.head_mm), moment.room_from_scene)
+            self._painter.draw(name, sight, moment.blend, side, moment.frames.get(name, ()))
+
     def draw(self, name: str, moment: Moment, target: moderngl.Framebuffer, viewport: Viewport) -> None:
-        warp, look = self._warps[name], self._look
+        look = self._look
         if look.stereo == "mono":
             target.use()
             target.viewport = viewport
-            warp.draw(moment.textures[0], moment.blend, look.for_eye(0, moment.head_mm))
+            self._draw_eye(name, moment, 0)
             return
         left, bottom, width, height = viewport
-        for eye, texture in enumerate((moment.textures[0], moment.textures[-1])):
+        for eye in (0, 1):
             scratch = self._scratch[self.projectors[name].size].use()
-            warp.draw(texture, moment.blend, look.for_eye(2 * eye - 1, moment.head_mm))
+            self._draw_eye(name, moment, 2 * eye - 1)
             target.use()
             target.viewport = part = {
                 "side-by-side": (left + eye * (width // 2), bottom, width // 2, height),
@@ -85,4 +102,4 @@ class Outputs:
             self._context.disable(moderngl.BLEND)
 
     def release(self) -> None:
-        release_all(*self._warps.values(), *self._scratch.values(), self._reducer)
+        release_all(*self._warps.values(), *self._scratch.values(), self._reducer, self._painter)

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from seamwright.model.arrays import Array
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.scene import is_scene
 from seamwright.model.site import Display
 from seamwright.player.cards import card
 from seamwright.player.clock import Clock
@@ -19,6 +21,8 @@ from seamwright.player.playback import Playback
 from seamwright.player.playlist import Timing, expand, is_live, source_for
 from seamwright.player.preview import View
 from seamwright.player.reloading import BundleWatch
+from seamwright.player.scenes.showing import SceneShow
+from seamwright.player.scenes.staging import SceneChoices, Staging
 from seamwright.player.schedule import Schedule, SystemClock
 from seamwright.player.screens import Screens
 from seamwright.player.sound import Speakers
@@ -47,10 +51,15 @@ class Options:
     osc: str | None = None
     machine: str | None = None
     start_unix_s: float | None = None
+    eye_mm: Array | None = None
+    scene: SceneChoices = field(default_factory=SceneChoices)
+    walk: Path | None = None
 
 
 def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Callable[[str], None]) -> list[Source]:
     names = expand(names)
+    for name in filter(is_scene, names):
+        raise SeamwrightError(f"{name} is a 3D scene, which has no end to move on from.", "Play it by itself.")
     scheduled = options.start_unix_s is not None
     for name in filter(is_live, names if scheduled else ()):
         raise SeamwrightError(
@@ -90,12 +99,22 @@ class Show:
         start = options.start_unix_s
         self._clock, player = (Clock(), Playback) if start is None else (SystemClock(start), Schedule)
         self._watch = stack.enter_context(closing(BundleWatch(path, tell)))
-        self._bundle = bundle = _own_part(read_bundle(path), options.machine, path)
+        whole = read_bundle(path)
+        self._bundle = bundle = _own_part(whole, options.machine, path)
         for name in sorted(set(options.displays) - {p.name for p in bundle.projectors}):
             raise SeamwrightError(
                 f"{path} has no projector {name!r}.", f"It has {', '.join(p.name for p in bundle.projectors)}."
             )
-        mapping, sources = bundle.mapping_of(options.mapping), _sources(names, options, bundle, tell)
+        self._staging: Staging | None = None
+        self._scene, mapping = None, bundle.mapping_of(options.mapping)
+        if len(names) == 1 and is_scene(names[0]):
+            self._scene = SceneShow(Path(names[0]), options.scene, options.eye_mm, options.walk, tell)
+            stack.callback(self._scene.close)
+            self._staging = self._scene.stage(whole, [p.name for p in bundle.projectors])
+            names = ["card:black"]  # never shown, but it runs the clock that a walk follows
+        else:
+            bundle.seen_from(options.mapping, options.eye_mm)
+        sources = _sources(names, options, bundle, tell)
         self._osc = stack.enter_context(closing(Listener(options.osc, "OSC"))) if options.osc else None
         head = stack.enter_context(closing(Head(options.track, bundle.tracker))) if options.track else None
         stack.enter_context(desktop_session())
@@ -104,12 +123,18 @@ class Show:
         speakers = stack.enter_context(closing(Speakers(self._clock, tell))) if options.sound else None
         self.playback = stack.enter_context(closing(player(sources, options.loop, self._clock, speakers, tell)))
         self.controls = Controls(
-            self.playback, head, bundle.mapping_kinds, mapping.kind, options.preview or "tiles", options.blend
+            self.playback,
+            head,
+            bundle.mapping_kinds,
+            mapping.kind,
+            options.preview or "tiles",
+            options.blend,
+            self._scene,
         )
         self._screens = Screens(self._hub, None if options.preview else options.displays, self.controls.press, tell)
         stack.callback(self._screens.close)
         self._picture: Picture | None = None
-        self._card_shown, self._housekept = "off", 0.0
+        self._card_shown, self._housekept, self._drawn = "off", 0.0, 0
         self._adopt(bundle)
         self.playback.seek(options.start_s)
 
@@ -120,12 +145,17 @@ class Show:
         ):
             controls.mapping = options.mapping if options.mapping in bundle.mapping_kinds else bundle.mapping.kind
         gap = bundle.tracker.eye_gap_mm if options.layout == "mono" else 0
-        look = Look(bundle.mapping_of(controls.mapping), controls.head is not None, options.stereo, gap)
+        mapping = bundle.mapping_of(controls.mapping)
+        if options.eye_mm is not None and mapping.follows_eye:
+            mapping = mapping.seen_from(options.eye_mm)
+        look = Look(mapping, controls.head is not None, options.stereo, gap)
+        if self._staging:  # the mapping is then for test cards alone
+            look = replace(look, eye_gap_mm=bundle.tracker.eye_gap_mm, staging=self._staging)
         self._screens.arrange(bundle, look)
         self._bundle, self._look, controls.mappings = bundle, look, bundle.mapping_kinds
         if controls.head:
             controls.head.settings = bundle.tracker
-            if not look.moving:
+            if not look.moving and not look.staging:
                 self._tell(f"A {look.mapping.kind} picture is fixed to the screen. To follow the eye, use --mapping.")
         if self._picture:
             self._hub.use()
@@ -135,7 +165,10 @@ class Show:
     def _keep_house(self) -> None:
         if new := self._watch.changed():
             try:
-                self._adopt(_own_part(new, self._options.machine, self._path))
+                own = _own_part(new, self._options.machine, self._path)
+                if self._scene:
+                    self._staging = self._scene.stage(new, [p.name for p in own.projectors])
+                self._adopt(own)
                 self._tell(f"Reloaded {self._path}.")
             except SeamwrightError as error:
                 self._tell(f"{error.args[0]} The show goes on with the bundle before.")
@@ -158,7 +191,8 @@ class Show:
             self._card.show(Picture([card(name, self._bundle.content_size)]), cube=False)
             self._card_shown, changed = name, True
         content = self._content if name == "off" else self._card
-        if (content.textures and content.prepare(self._screens.coarsest_level(content))) or changed:
+        warped = content.textures and not (self._scene and name == "off")
+        if (warped and content.prepare(self._screens.coarsest_level(content))) or changed:
             self._hub.context.finish()  # other contexts may read it only once it is done
         return content
 
@@ -178,12 +212,20 @@ class Show:
             self._housekept = now
             self._keep_house()
         textures = self._current_content().textures
-        rest = self._look.mapping.eye_mm
+        rest = self._look.eye_mm(0, None)
         head = controls.head.position_mm(time.perf_counter(), self._clock.now(), rest) if controls.head else None
-        self._screens.draw(
-            Moment(textures, head, controls.blend) if textures and not controls.blackout else None, controls.view
-        )
+        moment = Moment(textures, head, controls.blend) if textures else None
+        if self._scene and controls.card == "off":
+            moment = self._scene.moment(head, self.playback.position, self._options.loop, controls.blend)
+        self._screens.draw(None if controls.blackout else moment, controls.view)
+        self._drawn += 1
         return not (controls.quit or self.playback.ended or self._screens.closing)
+
+    @property
+    def summary(self) -> str:
+        if self._scene:
+            return f"Drew {self._drawn} frames."
+        return f"Showed {self.playback.shown} pictures, and dropped {self.playback.dropped} that were late."
 
     def run(self) -> None:
         last = time.perf_counter()

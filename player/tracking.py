@@ -42,12 +42,13 @@ class HeadFilter:
         return np.asarray(self._position + self._speed * (age + lead_s) * np.clip(2 - age / _STALE_S, 0, 1))
 
 
-def _read_recording(path: Path, unit: str) -> Array:
-    table, lines = read_columns(path, {"t": "s", "x": unit, "y": unit, "z": unit})
+def read_recording(path: Path, units: dict[str, str]) -> Array:
+    """Rows of t and the other columns."""
+    table, lines = read_columns(path, {"t": "s"} | units)
     whole = np.isfinite(table).all(axis=1)
     table, lines = table[whole], lines[whole]
     if not len(table):
-        raise SeamwrightError(f"{path} holds no poses.", "Give t in seconds, and x, y and z, in each row.")
+        raise SeamwrightError(f"{path} holds no poses.", f"Give t in seconds, and {', '.join(units)}, in each row.")
     if (backward := np.diff(table[:, 0]) < 0).any():
         raise SeamwrightError(f"{path}, line {lines[1:][backward][0]}: t runs backwards.", "Sort the rows by t.")
     return table
@@ -60,10 +61,13 @@ class Head:
         kind, _, address = source.partition(":")
         self._listener = Listener(address or _OPENTRACK_PORT, "OpenTrack") if kind == "opentrack" else None
         self._unit = "cm" if self._listener else "mm"
-        self._recording = (
-            None if self._listener or source == "osc" else _read_recording(Path(source), settings.unit or "mm")
-        )
+        units: dict[str, str] = dict.fromkeys("xyz", settings.unit or "mm")
+        self._recording = None if self._listener or source == "osc" else read_recording(Path(source), units)
         self._heard: Sequence[float] | None = None
+
+    @property
+    def recorded_s(self) -> float:
+        return 0.0 if self._recording is None else float(np.ptp(self._recording[:, 0]))
 
     def hear(self, position: Sequence[float]) -> None:
         """In the tracker's own frame and unit."""

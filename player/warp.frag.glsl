@@ -1,8 +1,6 @@
 #version 330 core
 // A projector's frame, from what bake.frag.glsl left.
-//
-// Blending in linear light is (content ^ 2.2 * weight) ^ (1 / gamma). The weight's root is baked as a gain, and the
-// content needs a power only where the projector's gamma is not 2.2.
+#include "light.glsl"
 #include "mapping.glsl"
 
 uniform sampler2D baked;
@@ -12,13 +10,6 @@ uniform samplerCube content;  // in the room's axes
 uniform sampler2D content;
 #endif
 uniform float level_bias;  // for content of another size than was baked for
-uniform float unblended;   // 1 or 0
-uniform float exponent;
-#if MATCHED
-uniform sampler2D levels;  // beta, and alpha
-uniform sampler2D curve;   // one row
-uniform mat3 own_from_content;
-#endif
 
 in vec2 at;
 out vec4 colour;
@@ -46,16 +37,5 @@ void main() {
 #endif
     vec3 value = textureLod(content, place, level).rgb;
 #endif
-#if MATCHED
-    vec4 here = mix(texture(levels, at), vec4(0.0, 0.0, 0.0, 1.0), unblended);
-    vec3 light = clamp(own_from_content * pow(max(value, 0.0), vec3(2.2)), 0.0, 1.0) * (gain > 0.0 ? here.a : 0.0);
-    vec3 row = (pow(mix(light, vec3(1.0), here.rgb), vec3(1.0 / 2.2)) * 255.0 + 0.5) / 256.0;
-    for (int channel = 0; channel < 3; channel++) value[channel] = textureLod(curve, vec2(row[channel], 0.5), 0.0)[channel];
-    gain = 1.0;
-#elif REGAMMA
-    value = pow(max(value, 0.0), vec3(exponent));
-#endif
-    // Under half a step, so that black and untouched values come through exactly.
-    float dither = (fract(dot(gl_FragCoord.xy, vec2(0.7548777, 0.5698403))) - 0.5) * (0.98 / 255.0);
-    colour = vec4(value * max(gain, min(unblended, 1e6 * gain)) + dither, 1.0);
+    colour = shine(value, gain, at);
 }

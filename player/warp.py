@@ -7,9 +7,9 @@ import numpy as np
 
 from seamwright.model.arrays import Size
 from seamwright.model.bundle import Projector
-from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS
 from seamwright.model.mapping import Mapping, MappingKind
 from seamwright.player.gl import Canvas, Pass, release_all, require_size
+from seamwright.player.lamp import Lamp
 
 _NOMINAL_WIDTH = 2048
 
@@ -25,22 +25,6 @@ def _uniforms(mapping: Mapping) -> dict[str, Any]:
     }
 
 
-def _light_uniforms(context: moderngl.Context, projector: Projector) -> dict[str, Any]:
-    if not (light := projector.light):
-        return {}
-    alpha, beta = projector.pixel_alpha(), projector.pixel_beta()
-    shares = np.dstack([np.zeros((*alpha.shape, 3), np.float32) if beta is None else beta, alpha])
-    levels = context.texture(projector.size, 4, shares[::-1].tobytes(), dtype="f4")
-    levels.filter = moderngl.NEAREST, moderngl.NEAREST
-    by_gamma = np.linspace([0, 0, 0], 1, CURVE_POINTS) ** (CONTENT_GAMMA / projector.gamma)
-    table = (by_gamma if light.curve is None else light.curve).astype(np.float32)
-    return {
-        "levels": levels,
-        "curve": context.texture((CURVE_POINTS, 1), 3, table.tobytes(), dtype="f4"),
-        "own_from_content": light.colour,
-    }
-
-
 class Warp:
     """For a fixed eye each pixel's place is baked; for a moving one, its point."""
 
@@ -51,7 +35,7 @@ class Warp:
         self._baked = Canvas(context, projector.size, "f4")
         self._baked.texture.filter = moderngl.NEAREST, moderngl.NEAREST
         self._sampler = context.sampler(repeat_x=mapping.wraps, repeat_y=False)
-        self._light = _light_uniforms(context, projector)
+        self._lamp = Lamp(context, projector)
         self._passes: dict[bool, Pass] = {}
         self._aspect, self._coarsest = 0.0, 0.0
 
@@ -89,14 +73,8 @@ class Warp:
         cube, mapping = isinstance(content, moderngl.TextureCube), mapping or self._mapping
         self._bake_for(content.size)
         if cube not in self._passes:
-            regamma = abs(self._projector.gamma - CONTENT_GAMMA) > 1e-3
             self._passes[cube] = Pass(
-                self._context,
-                "warp",
-                **self._defines,
-                CUBE_TEXTURE=int(cube),
-                REGAMMA=int(regamma),
-                MATCHED=int(bool(self._light)),
+                self._context, "warp", **self._defines, **self._lamp.defines, CUBE_TEXTURE=int(cube)
             )
         self._sampler.filter = moderngl.LINEAR_MIPMAP_NEAREST if mipmapped else moderngl.LINEAR, moderngl.LINEAR
         self._sampler.texture = content
@@ -105,14 +83,10 @@ class Warp:
             baked=self._baked.texture,
             content=content if cube else self._sampler,
             level_bias=np.log2(abs(zoom) * content.size[0] / _NOMINAL_WIDTH),
-            unblended=float(not blend),
-            exponent=CONTENT_GAMMA / self._projector.gamma,
             **_uniforms(mapping),
-            **self._light,
+            **self._lamp.uniforms(blend),
         )
         self._sampler.clear(1)
 
     def release(self) -> None:
-        release_all(
-            self._baked, self._sampler, *self._passes.values(), self._light.get("levels"), self._light.get("curve")
-        )
+        release_all(self._baked, self._sampler, *self._passes.values(), self._lamp)

@@ -1,0 +1,160 @@
+"""The cost of drawing 3D scenes: one pass beside none, and warped portals beside portal culling."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import moderngl
+import numpy as np
+from building import write_building
+from figures import Figure, in_turns, seconds
+
+from seamwright.baking import bake_references
+from seamwright.model.arrays import Array, Size, pixel_grid, unit
+from seamwright.model.batches import plain_batch
+from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
+from seamwright.model.device import Device
+from seamwright.model.lens import Lens
+from seamwright.model.mapping import Mapping
+from seamwright.model.nodes import grid_triangles, node_pixels
+from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose
+from seamwright.model.scene import Cell, Scene
+from seamwright.model.transfer import Transfer
+from seamwright.player.gl import Canvas, DepthCanvas, offscreen_context
+from seamwright.player.scenes.frusta import View, frusta
+from seamwright.player.scenes.painter import Painter
+from seamwright.player.scenes.stage import Projection, Stage
+from seamwright.player.scenes.staging import SceneChoices, Sight, Staging, read_building
+from seamwright.player.tracking import read_recording
+
+HD, RADIUS_MM, ROUNDS = (1920, 1080), 2500, 15
+EYE_MM = np.array([300.0, -200, 400])
+# As in the paper: about 500,000 triangles in 20 cells, and 520 frames of 640 x 512.
+BUILDING, WALK_FRAMES, WALK_SIZE, WALK_TANGENT = (5, 4, 500_000), 520, (640, 512), np.tan(np.radians(37.5))
+
+
+def _dome(size: Size) -> Bundle:
+    """A sphere about the origin, with a projector beside its middle."""
+    lamp, lens = np.array([400.0, 300, 900]), Lens(size, np.full(2, 1.1 * size[0]), (np.array(size) - 1) / 2)
+    device = Device(lens, FIRST_CAMERA_FROM_ROOM @ Pose(np.eye(3), -lamp))
+    rays = device.rays(node_pixels(size, 8))
+    points = lamp + rays * (np.sqrt((rays @ lamp) ** 2 - lamp @ lamp + RADIUS_MM**2) - rays @ lamp)[..., None]
+    turn = lens.matrix() @ device.device_from_room.rotation
+    transfer = Transfer(np.zeros(3), turn, np.eye(3), -turn @ lamp / RADIUS_MM)
+    weights = (np.clip(pixel_grid(*size)[..., 0] / size[0] * 5, 0.01, 1) * 65535).astype(np.uint16)
+    projector = Projector("p", size, 2.2, 8, points.astype(np.float32), weights, device, transfer, None)
+    surface = SurfaceSummary("sphere", "", np.diag([1.0, 1, 1, -(RADIUS_MM**2)]), 0)
+    return Bundle(surface, Mapping("fisheye", UNMOVED, (-1, 1, 1, -1), (0, 0, 0, 0)), size, [projector], {}, [], [])
+
+
+def _hills(bundle: Bundle, triangles: int) -> Scene:
+    """A speckled landscape that just fills the projector's frame, so that every way of drawing has all of it to draw."""
+    device, side = bundle.projectors[0].device, np.sqrt(triangles / 2 / np.prod(HD))
+    assert device
+    counts = np.rint(side * np.array(HD)).astype(int) + 1
+    pixels = pixel_grid(*counts) / (counts - 1) * HD - 0.5
+    rays, lamp = device.rays(pixels), device.position_mm
+    on_dome = lamp + rays * (np.sqrt((rays @ lamp) ** 2 - lamp @ lamp + RADIUS_MM**2) - rays @ lamp)[..., None]
+    away = 8000 + 2000 * np.sin(pixels[..., :1] / 90) * np.sin(pixels[..., 1:] / 70)
+    points = (EYE_MM + away * unit(on_dome - EYE_MM)).reshape(-1, 3)
+    colours = np.random.default_rng(0).uniform(0.2, 1, points.shape)
+    return Scene([Cell("hills", [plain_batch(points, grid_triangles(*counts[::-1]), colours)])])
+
+
+def _drawings(
+    context: moderngl.Context, bundle: Bundle, scene: Scene, target: Canvas
+) -> dict[str, Callable[..., None]]:
+    def warped(painter: Painter, eye_mm: Array = EYE_MM) -> None:
+        target.use()
+        painter.draw("p", Sight(eye_mm, UNMOVED), True)
+        context.finish()
+
+    def unwarped() -> None:
+        stage.draw(canvas, projection)
+        context.finish()
+
+    drawings: dict[str, Callable[..., None]] = {"unwarped": unwarped}
+    for method in ("quadric", "table", "two-pass"):
+        staging = Staging(bundle, scene, None, SceneChoices(method), None, print)
+        drawings[method] = partial(warped, Painter(context, staging, bundle.projectors))
+    stage, canvas = Stage(context, scene), DepthCanvas(context, HD, smoothed=True)
+    projection = Projection.perspective(frusta(staging.patches["p"].gaze(EYE_MM))[0].clip_from(UNMOVED, scene.near_mm))
+    return drawings
+
+
+def _detail(image: Array) -> float:
+    return float(np.sqrt(sum(np.mean(np.diff(image.astype(float), axis=axis) ** 2) for axis in (0, 1))))
+
+
+def single_pass() -> Iterator[Figure]:
+    """Beside the same scene in plain perspective, at the same size and with the same anti-aliasing."""
+    bundle, rng, counts, times = _dome(HD), np.random.default_rng(0), (500_000, 1_000_000, 2_000_000), []
+    for count in counts:
+        with offscreen_context() as context:
+            target = Canvas(context, HD)
+            drawings = _drawings(context, bundle, _hills(bundle, count), target)
+            times.append(own := in_turns(drawings, ROUNDS))
+            if count != 1_000_000:
+                continue
+            print(f"OpenGL is {context.info['GL_RENDERER']}; unwarped, a frame takes {1000 * own['unwarped']:.0f} ms")
+            details = {}
+            for method, most in (("quadric", 1.15), ("table", 1.15), ("two-pass", None)):
+                yield Figure(f"{method}, eye at rest", own[method] / own["unwarped"], most)
+                drawings[method]()
+                details[method] = _detail(target.image())
+            yield Figure("two-pass, finest detail", details["two-pass"] / details["table"], unit=" of one pass's")
+            for method in details:
+                moving = np.median([seconds(partial(drawings[method], EYE_MM + rng.normal(0, 9, 3))) for _ in range(3)])
+                yield Figure(f"{method}, eye moving", moving / own["unwarped"])
+    for method in ("quadric", "table"):
+        first, second = np.diff([own[method] for own in times]) / np.diff(counts)
+        label = f"{method}, cost of a further triangle from 1 to 2 million"
+        yield Figure(label, second / first, most=1.25, unit=" times that from 0.5 to 1 million")
+
+
+def _walk_views(path: Path, scene: Scene) -> list[Projection]:
+    walk = read_recording(path, {"x": "m", "y": "m", "z": "m", "yaw": "deg"})
+    walk[:, 4] = np.unwrap(walk[:, 4], period=360)
+    view = View(UNMOVED, np.array([[-1], [1]]) * WALK_TANGENT * np.divide(WALK_SIZE, WALK_SIZE[0]))
+    stands = np.array([np.interp(np.linspace(0, walk[-1, 0], WALK_FRAMES), walk[:, 0], own) for own in walk.T[1:]]).T
+    poses = [scene.room_from_scene(np.zeros(3), stand) for stand in stands]
+    return [Projection.perspective(view.clip_from(pose, scene.near_mm)) for pose in poses]
+
+
+def portals() -> Iterator[Figure]:
+    """Beside portal culling alone, frame by frame along one walk. Unpacking references is counted; baking is not."""
+    with TemporaryDirectory() as folder:
+        path = write_building(Path(folder), *BUILDING)
+        baked, count = bake_references(path, 384)
+        scene, references = read_building(path, print)
+        views = _walk_views(path.with_name("walk.csv"), scene)
+        triangles = sum(len(batch.triangles) for cell in scene.cells for batch in cell.batches)
+        print(
+            f"{triangles:,} triangles in {len(scene.cells)} cells; {count} references, {baked.stat().st_size >> 20} MB"
+        )
+    with offscreen_context() as context:
+        stages, canvas = (
+            (Stage(context, scene), Stage(context, scene, references)),
+            DepthCanvas(context, WALK_SIZE, True),
+        )
+        times, portal_px, holes, unlike = np.zeros(2), 0, 0, 0
+
+        def draw(stage: Stage, view: Projection) -> None:
+            stage.draw(canvas, view)
+            context.finish()
+
+        for stage in stages:  # compiles the shaders
+            draw(stage, views[0])
+        for view in views:
+            images = []
+            for number, stage in enumerate(stages):
+                times[number] += seconds(partial(draw, stage, view))
+                images.append(np.frombuffer(canvas.texture.read(), np.uint8).reshape(-1, 4).astype(int))
+            pictured = images[1][:, 3] <= 128  # portal.frag.glsl writes a half, and nothing for a hole
+            portal_px, holes = portal_px + pictured.sum(), holes + (images[1][:, 3] < 64).sum()
+            unlike += (np.abs(images[1] - images[0])[pictured, :3].max(axis=1) > 40).sum()
+    print(f"With portal culling alone, a frame takes {1000 * times[0] / len(views):.1f} ms")
+    yield Figure("warped portals", times[0] / times[1], least=2, unit=" times as fast")
+    yield Figure("holes", 100 * holes / portal_px, most=1, unit="% of the portals' pixels")
+    yield Figure("off by over 40 levels", 100 * unlike / portal_px, unit="% of the portals' pixels")

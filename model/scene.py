@@ -1,0 +1,194 @@
+"""A 3D scene: one model, or a building of cells and portals. docs/scenes.md describes its file."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from seamwright.model.arrays import Array, length, unit
+from seamwright.model.batches import Batch, read_batches
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.frustum import view_axes
+from seamwright.model.meshes import MESH_SUFFIXES
+from seamwright.model.pose import Pose
+from seamwright.model.settings import Name, Positive, Table, Triple, read_settings, require_distinct
+from seamwright.model.site import MM_PER_UNIT, FileName, Unit, Version
+
+_UPRIGHT = {"y": np.eye(3), "z": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
+_OUT_OF_PLANE = 0.01  # of a portal's size
+Level = Annotated[int, Field(ge=0, le=255)]
+Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
+Place = tuple[Coordinate, Coordinate, Coordinate]
+
+
+class CellEntry(Table):
+    name: Name
+    file: FileName
+
+
+class PortalEntry(Table):
+    cells: tuple[Name, Name]
+    corners: list[Place] = Field(min_length=3, max_length=16)
+
+    @model_validator(mode="after")
+    def _flat_and_convex(self) -> Self:
+        corners = np.array(self.corners)
+        sides = np.roll(corners, -1, axis=0) - corners
+        turns = np.cross(sides, np.roll(sides, -1, axis=0))
+        normal = unit(turns.sum(axis=0))
+        if not (turns @ normal > 0).all() or np.ptp(corners @ normal) > _OUT_OF_PLANE * length(sides).max():
+            raise ValueError("needs the corners of a flat, convex opening, in order around it")
+        if self.cells[0].casefold() == self.cells[1].casefold():
+            raise ValueError("must join two different cells")
+        return self
+
+
+class SceneFile(Table):
+    version: Version = 1
+    file: FileName | None = None
+    unit: Unit = "m"
+    scale: Annotated[float, Field(ge=1e-12, le=1e6)] = 1
+    up: Literal["y", "z"] = "y"
+    at_mm: Place | None = None
+    viewer: Place | None = None
+    yaw: float = 0
+    background: tuple[Level, Level, Level] = (0, 0, 0)
+    near_portal_mm: Positive = 1500
+    cell: list[CellEntry] = Field(default=[], max_length=1000)
+    portal: list[PortalEntry] = Field(default=[], max_length=4000)
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        if bool(self.file) == bool(self.cell):
+            raise ValueError('needs either file = "model.glb", or [[cell]] tables')
+        if self.at_mm and self.viewer:
+            raise ValueError("places the scene twice; give at_mm or viewer")
+        names = [cell.name for cell in self.cell]
+        require_distinct(names, "cell")
+        known = {name.casefold() for name in names}
+        for number, portal in enumerate(self.portal, 1):
+            for name in (name for name in portal.cells if name.casefold() not in known):
+                raise ValueError(
+                    f"portal number {number} leads to {name!r}, but there is no such cell; "
+                    f"the cells are {', '.join(names[:30]) or 'none'}"
+                )
+        return self
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    batches: list[Batch]
+
+    @cached_property
+    def box_mm(self) -> Array:
+        """The lowest corner, and the highest."""
+        points = np.vstack([batch.vertices[:, :3] for batch in self.batches])
+        return np.array([points.min(axis=0), points.max(axis=0)], np.float64)
+
+
+@dataclass(frozen=True)
+class Portal:
+    """An opening as one of its two cells has it."""
+
+    source: int
+    target: int
+    corners_mm: Array
+    normal: Array  # back into the source
+
+    @cached_property
+    def middle_mm(self) -> Array:
+        return np.asarray(self.corners_mm.mean(axis=0))
+
+
+@dataclass(frozen=True)
+class Scene:
+    """In the model's own axes, in millimetres."""
+
+    cells: list[Cell]
+    portals: list[Portal] = field(default_factory=list)
+    settings: SceneFile = field(default_factory=lambda: SceneFile(file="-"))
+    fingerprint: str = ""  # of all that references depend on
+
+    @property
+    def background(self) -> Triple:
+        red, green, blue = (level / 255 for level in self.settings.background)
+        return red, green, blue
+
+    @property
+    def upright(self) -> Array:
+        return _UPRIGHT[self.settings.up]
+
+    @cached_property
+    def box_mm(self) -> Array:
+        boxes = np.array([cell.box_mm for cell in self.cells])
+        return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+
+    @cached_property
+    def near_mm(self) -> float:
+        """The nearest that is drawn. A depth buffer tells far things apart only if this is not too small."""
+        return float(np.clip(1e-4 * length(np.ptp(self.box_mm, axis=0)), 20, 1000))
+
+    @cached_property
+    def exits(self) -> list[list[int]]:
+        """Each cell's portals."""
+        exits: list[list[int]] = [[] for _ in self.cells]
+        for number, portal in enumerate(self.portals):
+            exits[portal.source].append(number)
+        return exits
+
+    def room_from_scene(self, rest_eye_mm: Array, stand: Array | None = None) -> Pose:
+        """`stand` is the viewer's x, y, z and yaw in the model's terms, in place of those of the file."""
+        own = self.settings
+        yaw, viewer = (own.yaw, own.viewer) if stand is None else (stand[3], stand[:3])
+        turn = view_axes(np.radians([yaw, 0, 0])) @ self.upright
+        if viewer is None:
+            return Pose(turn, np.array(own.at_mm or (0.0, 0.0, 0.0)))
+        return Pose(turn, rest_eye_mm - turn @ viewer * MM_PER_UNIT[own.unit] * own.scale)
+
+    def fitted(self, middle_mm: Array, radius_mm: float) -> "Scene":
+        """Scaled and moved to fill a ball in the room."""
+        factor = radius_mm / max(float(length(np.ptp(self.box_mm, axis=0))) / 2, 1e-9)
+        stretch = np.array([factor] * 3 + [1] * 6, np.float32)
+        cells = [Cell(c.name, [replace(b, vertices=b.vertices * stretch) for b in c.batches]) for c in self.cells]
+        turn = self.room_from_scene(middle_mm).rotation
+        at_mm = tuple(middle_mm - turn @ self.box_mm.mean(axis=0) * factor)
+        changes = {"at_mm": at_mm, "viewer": None, "scale": self.settings.scale * factor}
+        return Scene(cells, settings=self.settings.model_copy(update=changes))
+
+
+def is_scene(name: str) -> bool:
+    return "://" not in name and Path(name).suffix.lower() in (*MESH_SUFFIXES, ".toml")
+
+
+def _both_ways(entry: PortalEntry, cells: list[Cell], mm_per_unit: float) -> list[Portal]:
+    first, second = ([cell.name.casefold() for cell in cells].index(name.casefold()) for name in entry.cells)
+    corners = np.array(entry.corners) * mm_per_unit
+    normal = unit(np.cross(corners[1] - corners[0], corners[2] - corners[1]))
+
+    def weight_near(cell: Cell) -> float:
+        """Which side a cell lies on. Its middle would mislead for a corridor that wraps around a room."""
+        points = np.vstack([batch.vertices[:, :3] for batch in cell.batches]) - corners.mean(axis=0)
+        points = points[np.abs(points @ normal) > 1]
+        return float(np.sign(points[np.argsort(length(points))[:16]] @ normal).sum())
+
+    normal *= 1 if weight_near(cells[first]) >= weight_near(cells[second]) else -1
+    return [Portal(first, second, corners, normal), Portal(second, first, corners, -normal)]
+
+
+def read_scene(path: Path) -> Scene:
+    own = read_settings(path, SceneFile) if path.suffix.lower() == ".toml" else SceneFile(file=path.name)
+    mm_per_unit, cells = MM_PER_UNIT[own.unit] * own.scale, []
+    digest = hashlib.sha256(own.model_dump_json(exclude={"at_mm", "viewer", "yaw"}).encode())
+    for name, file in [(cell.name, cell.file) for cell in own.cell] or [("scene", own.file or "")]:
+        if not (path.parent / file).is_file() and path.name != file:
+            raise SeamwrightError(f"{path} names {file}, which is missing.", "Give its path from that file's folder.")
+        batches, read = read_batches(path.parent / file, mm_per_unit, _UPRIGHT[own.up])
+        cells.append(Cell(name, batches))
+        digest.update(read.encode())
+    portals = [portal for entry in own.portal for portal in _both_ways(entry, cells, mm_per_unit)]
+    return Scene(cells, portals, own, digest.hexdigest())

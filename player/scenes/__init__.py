@@ -1,0 +1,1 @@
+"""3D scenes for a moving viewer."""

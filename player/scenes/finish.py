@@ -1,0 +1,45 @@
+"""The last pass of every way to draw a scene: finish.frag.glsl."""
+
+from typing import Any, Literal, get_args
+
+import moderngl
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.bundle import Projector
+from seamwright.player.gl import Pass, release_all, require_size
+from seamwright.player.lamp import Lamp
+from seamwright.player.scenes.whole import Crop, CropShape
+
+Source = Literal["in frame", "perspective", "with depth"]
+
+
+class Finish:
+    def __init__(self, context: moderngl.Context, projector: Projector, crop: Crop | None) -> None:
+        require_size(context, projector.size, projector.name)
+        self._context, self._crop, self._lamp = context, crop, Lamp(context, projector)
+        points = projector.pixel_points_mm()
+        gains = projector.pixel_weights() ** (1 / projector.gamma) * np.isfinite(points[..., 0])
+        texels = np.dstack([np.nan_to_num(points), gains])[::-1].astype(np.float32)
+        self._points = context.texture(projector.size, 4, texels.tobytes(), dtype="f4")
+        self._points.filter = moderngl.NEAREST, moderngl.NEAREST
+        self._passes: dict[Source, Pass] = {}
+
+    def draw(self, source: Source, eye_mm: Array, blend: bool, face: Array | None = None, **uniforms: Any) -> None:
+        """Fill the viewport; or with the axes of a cube's face, that face's part of it."""
+        crop = self._crop
+        if source not in self._passes:
+            shape = get_args(CropShape).index(crop.shape) + 1 if crop else 0
+            defines = {"SOURCE": get_args(Source).index(source), "CROP": shape, **self._lamp.defines}
+            self._passes[source] = Pass(self._context, "scenes/finish", **defines)
+        self._passes[source].draw(
+            points=self._points,
+            eye_mm=eye_mm,
+            face_axes=np.zeros((3, 3)) if face is None else face,
+            **(crop.uniforms(eye_mm) if crop else {}),
+            **self._lamp.uniforms(blend),
+            **uniforms,
+        )
+
+    def release(self) -> None:
+        release_all(self._points, self._lamp, *self._passes.values())

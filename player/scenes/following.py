@@ -1,0 +1,52 @@
+"""A slow renderer's last frames, moved to where the head is now."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import moderngl
+import numpy as np
+
+from seamwright.model.arrays import Array, length
+from seamwright.model.references import DepthImage
+from seamwright.player.scenes.depth import DepthImages
+from seamwright.player.scenes.finish import Finish
+from seamwright.player.scenes.staging import Sight
+
+KEPT_FRAMES = 4
+_APART_MM = 5  # a frame from nearer than this to a newer one fills none of its holes
+
+Frame = list[tuple[DepthImage, Array | None]]  # for each view its image and, if it is a cube's face, that face's axes
+
+
+def _eye_mm(frame: Frame) -> Array:
+    return frame[0][0].eye_mm
+
+
+def with_newest(frames: Sequence[Frame], newest: Frame) -> list[Frame]:
+    """The frames worth keeping, the newest first."""
+    return [newest, *(own for own in frames if length(_eye_mm(own) - _eye_mm(newest)) > _APART_MM)][:KEPT_FRAMES]
+
+
+@dataclass
+class Follower:
+    context: moderngl.Context
+    finish: Finish
+
+    def __post_init__(self) -> None:
+        self._images: DepthImages[DepthImage] = DepthImages(self.context, lambda image: image, 4)
+
+    def draw(self, frames: Sequence[Frame], sight: Sight, blend: bool) -> None:
+        """The newest frame comes first, since the scene may be moving. The nearest of the others fills its holes."""
+        scene_from_room = sight.room_from_scene.inverse()
+        eye = scene_from_room.apply(sight.eye_mm)
+        older = min(frames[1:], key=lambda frame: float(length(_eye_mm(frame) - eye)), default=frames[0])
+        self._images.count = 2 * max(map(len, frames)) + 2
+        for number, (image, face) in enumerate(frames[0]):
+            other = max((own for own, _ in older), key=lambda own: own.ahead @ image.ahead)
+            uniforms = self._images.uniforms([image, other], eye, scene_from_room.rotation)
+            # The first view fills the whole frame, so that a turn beyond all the faces leaves nothing undrawn.
+            turned = None if face is None or not number else np.asarray(face @ scene_from_room.rotation)
+            self.finish.draw("with depth", sight.eye_mm, blend, turned, **uniforms)
+
+    def release(self) -> None:
+        self._images.release()

@@ -1,0 +1,64 @@
+"""Perspective views that together take in what an eye sees of a patch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seamwright.model.arrays import Array, Size, unit
+from seamwright.model.mapping import CUBE_FACES, chart
+from seamwright.model.pose import Pose
+from seamwright.player.scenes.patch import Gaze
+
+_ONE_FRUSTUM = np.radians(62)
+_MARGIN, _FACE_MARGIN = 0.015, 0.2  # of a window; and in tangents, since only samples say what a face holds
+
+
+@dataclass(frozen=True)
+class View:
+    """Looking along -z."""
+
+    view_from_room: Pose
+    window: Array  # tangents: [[left, bottom], [right, top]]
+    is_face: bool = False  # of a cube, and so for the directions that are nearest to its own
+
+    @property
+    def face(self) -> Array | None:
+        return self.view_from_room.rotation if self.is_face else None
+
+    def clip_from(self, room_from_scene: Pose, near_mm: float) -> Array:
+        """With the far plane at infinity."""
+        (left, bottom), (right, top) = self.window
+        frustum = [
+            [2 / (right - left), 0, (right + left) / (right - left), 0],
+            [0, 2 / (top - bottom), (top + bottom) / (top - bottom), 0],
+            [0, 0, -1, -2 * near_mm],
+            [0, 0, -1, 0],
+        ]
+        return np.asarray(frustum @ (self.view_from_room @ room_from_scene).matrix())
+
+    def size_for(self, pixel_angle: float, longest_px: int) -> Size:
+        sides = np.ptp(self.window, axis=0) / pixel_angle
+        width, height = np.maximum(np.ceil(sides * min(1, longest_px / sides.max())), 16).astype(int).tolist()
+        return width, height
+
+
+def frusta(gaze: Gaze, spare: float = 0) -> list[View]:
+    """One if that will do, and otherwise faces of a cube. Each is trimmed to the patch, with `spare` tangents more."""
+    if gaze.reach < _ONE_FRUSTUM:
+        places = chart("perspective", gaze.seen)
+        margin = _MARGIN * np.ptp(places, axis=0) + spare + 1e-6
+        window = np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
+        return [View(Pose(gaze.axes, -gaze.axes @ gaze.eye_mm), window)]
+    facing, views = unit(gaze.seen) @ CUBE_FACES[:, 2].T, []
+    for number, face in enumerate(CUBE_FACES * [[1], [1], [-1]]):
+        if (near := facing[:, number] > facing.max(axis=1) - _FACE_MARGIN / 2).any():
+            places, axes = chart("perspective", gaze.seen[near] @ face.T), face @ gaze.axes
+            window = np.clip([places.min(axis=0) - _FACE_MARGIN, places.max(axis=0) + _FACE_MARGIN], -1.01, 1.01)
+            if (window[1] > window[0]).all():
+                views.append(View(Pose(axes, -axes @ gaze.eye_mm), window + np.array([[-spare], [spare]]), True))
+    return views
+
+
+def side_planes(clip: Array) -> Array:
+    """(4, 3): inward normals of the planes through the eye that bound a view."""
+    return np.asarray(clip[3, :3] + np.array([[1], [-1], [1], [-1]]) * clip[[0, 0, 1, 1], :3])

@@ -1,0 +1,100 @@
+"""Drawing a scene straight into a projector's frame, by the quadric transfer or by the table."""
+
+from typing import Any
+
+import cv2
+import moderngl
+import numpy as np
+
+from seamwright.model.bundle import Projector
+from seamwright.player.gl import DepthCanvas, release_all
+from seamwright.player.scenes.finish import Finish
+from seamwright.player.scenes.frusta import frusta, side_planes
+from seamwright.player.scenes.geometry import Geometry, Triangles
+from seamwright.player.scenes.patch import MARGIN_PX, WIDE, Gaze, Patch
+from seamwright.player.scenes.quadric import quadric_uniforms
+from seamwright.player.scenes.stage import Projection, Stage
+from seamwright.player.scenes.staging import Sight, Staging
+from seamwright.player.scenes.subdivision import Pieces, Subdivider, TooHardForOnePass
+from seamwright.player.scenes.table import Table
+
+WIDEST = np.radians(140)  # from the middle of a patch; the table's chart grows without end towards the back
+# Shares of the tolerance. An edge is tried at three points, and can be off by half as much again elsewhere.
+_TRANSFER_SHARE, _EDGE_SHARE = 0.6, 0.25
+_SHORT_PX = 8  # as in subdivide.geom.glsl
+
+
+def _near_light(context: moderngl.Context, projector: Projector) -> moderngl.Texture:
+    lit = np.pad(np.uint8(255) * (projector.weights[::-1] > 0), _SHORT_PX)
+    near = cv2.dilate(lit, np.ones((2 * _SHORT_PX + 1,) * 2, np.uint8))[2::4, 2::4]
+    texture = context.texture(near.shape[1::-1], 1, near.tobytes())
+    texture.filter = moderngl.NEAREST, moderngl.NEAREST
+    return texture
+
+
+class OnePass:
+    """For one eye of one projector. Its subdivision is kept for as long as the eye rests."""
+
+    def __init__(self, stage: Stage, subdivider: Subdivider, staging: Staging, patch: Patch, finish: Finish) -> None:
+        self._stage, self._subdivider, self._staging, self._patch = stage, subdivider, staging, patch
+        self._finish, self._canvas = finish, DepthCanvas(stage.context, patch.projector.size, smoothed=True)
+        self.table = Table(stage.context, patch) if staging.choices.method == "table" else None
+        self._near_light = _near_light(stage.context, patch.projector)
+        self.pieces: dict[Geometry, Pieces] = {}
+        self._last: tuple[bytes, Projection] | None = None
+
+    def _transfer(self, gaze: Gaze) -> dict[str, Any]:
+        """Once the table is needed it stays, so that the picture does not flick between the two."""
+        if self.table:
+            return self.table.uniforms(gaze)
+        staging, name = self._staging, self._patch.projector.name
+        found = quadric_uniforms(staging.bundle.surface.quadric, self._patch, gaze)
+        if found and found[1] <= _TRANSFER_SHARE * staging.choices.tolerance_px:
+            return found[0]
+        if found:
+            miss = f"is off by up to {found[1]:.2f} px" if np.isfinite(found[1]) else "misses part of the screen"
+            reason = f"the quadric transfer {miss}, as it knows nothing of dents or of the lens's distortion"
+            staging.tell_once(name, f"{name}: {reason}. The lookup table is used, to keep to the tolerance.")
+        elif staging.choices.method == "quadric":
+            staging.tell_once(name, f"{name}: the bundle has no quadric transfer for it. The lookup table is used.")
+        self.table = Table(self._stage.context, self._patch)
+        return self.table.uniforms(gaze)
+
+    def _projection(self, sight: Sight, gaze: Gaze) -> Projection:
+        pose, near_mm = sight.room_from_scene, self._stage.scene.near_mm
+        eye, reach = pose.inverse().apply(sight.eye_mm), gaze.reach + 2 * MARGIN_PX * gaze.pixel_angles.max() + 0.01
+        uniforms = self._transfer(gaze) | {
+            "view_from_scene": gaze.axes @ pose.rotation,
+            "eye_mm": eye,
+            "near_mm": near_mm,
+            "wide": float(reach > WIDE),
+            "half_frame_px": np.array(self._patch.projector.size) / 2,
+            "tolerance_px": _EDGE_SHARE * self._staging.choices.tolerance_px,
+            "near_light": self._near_light,
+            "pixel_angle": gaze.pixel_angle,
+            "reach": min(reach, 3.0),
+        }
+        defines = {"QUADRIC": int(not self.table), "TABLE": int(bool(self.table))}
+
+        def triangles(geometry: Geometry) -> list[Triangles]:
+            if geometry not in self.pieces:
+                self.pieces[geometry] = Pieces(self._stage.context, geometry)
+            pieces = self.pieces[geometry]
+            if pieces.made_for != sight.key:
+                self._subdivider.subdivide(geometry, pieces, defines["QUADRIC"], uniforms)
+                pieces.made_for = sight.key
+            return [pieces.short, pieces.parts]
+
+        cones = [side_planes(view.clip_from(pose, near_mm)) for view in frusta(gaze)]
+        return Projection(eye, cones, defines, uniforms, triangles)
+
+    def draw(self, sight: Sight, gaze: Gaze, blend: bool) -> None:
+        if gaze.reach > WIDEST:
+            raise TooHardForOnePass("its picture reaches all the way round the eye")
+        if not self._last or self._last[0] != sight.key:
+            self._last = sight.key, self._projection(sight, gaze)
+        self._stage.draw(self._canvas, self._last[1])
+        self._finish.draw("in frame", sight.eye_mm, blend, drawn=self._canvas.texture)
+
+    def release(self) -> None:
+        release_all(self._canvas, self._near_light, self.table, *self.pieces.values())

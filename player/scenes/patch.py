@@ -1,0 +1,100 @@
+"""The part of the screen that one projector lights, and how an eye sees it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, at_most, dot, length, perpendiculars, unit
+from seamwright.model.bundle import Projector
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.nodes import node_pixels
+
+MARGIN_PX = 16  # by which the screen is carried on past its outline
+_FINEST_STEP_PX, _INNER_SAMPLES, _OUTLINE_SAMPLES = 4, 1000, 1000
+WIDE = np.radians(70)  # beyond this, no plane holds the view well
+_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
+_TRIAL_AXES = unit(np.random.default_rng(0).normal(size=(300, 3)))
+
+
+def _carried_on(nodes: Array, rings: int) -> Array:
+    """Padded by that many nodes a side, with as many rings of unknown nodes filled in along straight lines."""
+    nodes = np.pad(nodes, ((rings + 2,) * 2, (rings + 2,) * 2, (0, 0)), constant_values=np.nan)
+    for _ in range(2 * rings):  # a corner takes a step each way
+        known = np.isfinite(nodes[..., 0])
+        rows, columns = np.nonzero((cv2.dilate(known.astype(np.uint8), _CROSS) > known)[2:-2, 2:-2]) + np.array(2)
+        ways = (0, 1), (0, -1), (1, 0), (-1, 0)
+        guesses = np.array([2 * nodes[rows + y, columns + x] - nodes[rows + 2 * y, columns + 2 * x] for y, x in ways])
+        counts = np.isfinite(guesses).sum(axis=0)
+        nodes[rows, columns] = np.nansum(guesses, axis=0) / np.where(counts, counts, np.nan)
+    return nodes[2:-2, 2:-2]
+
+
+@dataclass(frozen=True)
+class Gaze:
+    eye_mm: Array
+    axes: Array  # rows right, up and back
+    seen: Array  # (n, 3): the patch's samples in those axes, from the eye
+    pixel_angles: Array  # (n,): of a projector's pixel at each, along its narrower way
+
+    @cached_property
+    def pixel_angle(self) -> float:
+        """Of the finer pixels, but not of those that the eye merely grazes."""
+        fine, usual = np.percentile(self.pixel_angles, [10, 50])
+        return float(max(fine, usual / 3, 1e-6))
+
+    @cached_property
+    def reach(self) -> float:
+        """The angle from the axis to the farthest of the patch."""
+        return float(np.arccos(np.clip(-unit(self.seen)[:, 2].max(), -1, 1)))
+
+
+class Patch:
+    def __init__(self, projector: Projector) -> None:
+        self.projector, stride = projector, max(_FINEST_STEP_PX // projector.step_px, 1)
+        self.step_px = step = stride * projector.step_px
+        own, rings = projector.points_mm[::stride, ::stride].astype(np.float64), -(-MARGIN_PX // step)
+        self.nodes_mm = _carried_on(own, rings)
+        rows, columns = self.nodes_mm.shape[:2]
+        self.node_px = node_pixels(((columns - 1) * step, (rows - 1) * step), step) - rings * step
+        lit = np.zeros((rows * step, columns * step), bool)
+        lit[rings * step :, rings * step :][: projector.size[1], : projector.size[0]] = projector.weights > 0
+        self.lit_cells: Array = lit.reshape(rows, step, columns, step).max(axis=(1, 3))  # by top left node
+        down, across = (np.gradient(self.nodes_mm, step, axis=axis) for axis in (0, 1))
+        corners = cv2.dilate(self.lit_cells.astype(np.uint8), np.ones((2, 2), np.uint8))
+        self.lit_nodes = (corners > 0) & np.isfinite(down + across + self.nodes_mm)[..., 0]
+        if self.lit_nodes.sum() < 4:
+            raise SeamwrightError(f"{projector.name} lights next to nothing of the screen.", "Calibrate it again.")
+        outline = self.lit_nodes & (cv2.erode(corners, _CROSS) == 0)
+        chosen = np.union1d(at_most(_INNER_SAMPLES, self.lit_nodes), at_most(_OUTLINE_SAMPLES, outline))
+        self.points_mm, self.pixels, self._across, self._down = (
+            values.reshape(rows * columns, -1)[chosen] for values in (self.nodes_mm, self.node_px, across, down)
+        )
+        self.areas = np.cross(self._down, self._across)  # a pixel's, along the normal
+        self._box_axes = np.linalg.svd(self.points_mm - self.points_mm.mean(axis=0), full_matrices=False)[2]
+        along = self.points_mm @ self._box_axes.T
+        self.middle_mm = (along.min(axis=0) + along.max(axis=0)) / 2 @ self._box_axes  # of the oriented bounding box
+
+    @cached_property
+    def bend_per_px(self) -> float:
+        """The most by which the screen turns, or a pixel's size changes, from one pixel to the next."""
+        bends = []
+        for axis in (0, 1):
+            before, after = (np.roll(self.nodes_mm, way, axis) - self.nodes_mm for way in (1, -1))
+            bends.append((length(before + after) / np.maximum(length(after), 1e-9))[self.lit_nodes])
+        return float(np.percentile(np.nan_to_num(bends), 99.95)) / self.step_px
+
+    def gaze(self, eye_mm: Array) -> Gaze:
+        """Aimed at the middle of the oriented bounding box and turned with it, unless the patch wraps around."""
+        offsets = self.points_mm - eye_mm
+        ways, ahead = unit(offsets), unit(self.middle_mm - eye_mm)
+        if (ways @ ahead).min() < np.cos(WIDE):
+            trials = np.vstack([_TRIAL_AXES, self._box_axes, -self._box_axes, unit(ways.mean(axis=0))])
+            ahead = trials[(ways[::3] @ trials.T).min(axis=0).argmax()]
+        right = self._box_axes[0] - self._box_axes[0] @ ahead * ahead
+        right = unit(right) if length(right) > 0.1 else perpendiculars(ahead)[0]
+        axes = np.array([right, np.cross(right, ahead), -ahead])
+        longer = np.maximum(length(np.cross(self._across, ways)), length(np.cross(self._down, ways)))
+        angles = np.abs(dot(self.areas, ways)) / np.maximum(longer * length(offsets), 1e-12)
+        return Gaze(eye_mm, axes, offsets @ axes.T, angles)

@@ -1,0 +1,29 @@
+#version 330 core
+// A scene's vertices: in plain perspective, or straight into a projector's frame.
+
+#if QUADRIC
+#include "quadric.glsl"
+#elif TABLE
+#include "table.glsl"
+#endif
+#if QUADRIC || TABLE
+#include "one_pass.glsl"
+#else
+uniform mat4 clip_from_scene;
+#endif
+
+layout(location = 0) in vec3 point_mm;
+layout(location = 1) in vec3 tint;
+layout(location = 2) in vec3 spot;
+out vec3 paint, texture_at, scene_mm;
+
+void main() {
+    paint = tint;
+    texture_at = spot;
+    scene_mm = point_mm;
+#if QUADRIC || TABLE
+    gl_Position = one_pass_position(point_mm);
+#else
+    gl_Position = clip_from_scene * vec4(point_mm, 1.0);
+#endif
+}

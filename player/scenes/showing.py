@@ -1,0 +1,78 @@
+"""A scene as a show's content: where its viewer is from moment to moment."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.bundle import Bundle
+from seamwright.player.outputs import Moment
+from seamwright.player.scenes.slow import SlowRenderer
+from seamwright.player.scenes.staging import SceneChoices, Sight, Staging, read_building
+from seamwright.player.scenes.whole import words_for
+from seamwright.player.tracking import read_recording
+
+_FARTHEST = 1e9
+
+
+class SceneShow:
+    def __init__(
+        self,
+        path: Path,
+        choices: SceneChoices,
+        eye_mm: Array | None,
+        walk: Path | None,
+        tell: Callable[[str], None],
+    ) -> None:
+        self._choices, self._eye_mm, self._tell = choices, eye_mm, tell
+        self._scene, self._references = read_building(path, tell)
+        unit = self._scene.settings.unit
+        self._walk = read_recording(walk, {"x": unit, "y": unit, "z": unit, "yaw": "deg"}) if walk else None
+        if self._walk is not None:
+            self._walk[:, 4] = np.unwrap(self._walk[:, 4], period=360)
+        self._stand: Array | None = None
+        self._staging: Staging | None = None
+        self._head_mm: Array | None = None
+        self._slow: SlowRenderer | None = None
+
+    @property
+    def walk_s(self) -> float:
+        return 0.0 if self._walk is None else float(np.ptp(self._walk[:, 0]))
+
+    def stage(self, bundle: Bundle, names: Sequence[str]) -> Staging:
+        """Take up a bundle, of whose projectors those named are on this machine."""
+        staging = Staging(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
+        self.close()
+        if self._choices.method == "reproject":
+            self._slow = SlowRenderer(staging.scene, [staging.patches[name] for name in names])
+        self._staging, self._head_mm = staging, None
+        return staging
+
+    def hear(self, stand: Sequence[float]) -> None:
+        """The viewer's x, y, z and yaw in the model."""
+        if all(abs(value) < _FARTHEST for value in stand):
+            self._stand = np.array(stand)
+
+    def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> Moment:
+        staging = self._staging
+        assert staging
+        if head_mm is not None and staging.front.faces(head_mm):
+            self._head_mm = head_mm
+        elif head_mm is not None:
+            staging.tell_once(
+                "behind",
+                f"The eye at {words_for(head_mm)} is behind the screen, so the scene waits for it. "
+                "If the viewer is in front, check [tracker] in site.toml.",
+            )
+        stand = self._stand
+        if stand is None and self._walk is not None:
+            time = self._walk[0, 0] + (seconds % max(self.walk_s, 1e-9) if loop else seconds)
+            stand = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
+        sight = Sight(staging.rest_eye_mm if self._head_mm is None else self._head_mm, staging.room_from_scene(stand))
+        return Moment([], sight.eye_mm, blend, sight.room_from_scene, self._slow.frames(sight) if self._slow else {})
+
+    def close(self) -> None:
+        if self._slow:
+            self._slow.close()
+            self._slow = None

@@ -1,0 +1,113 @@
+"""A scene and the way to show it: all that is settled before any graphics card is asked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from seamwright.model.arrays import Array, length
+from seamwright.model.bundle import Bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.pose import Pose
+from seamwright.model.references import References, read_references, references_path
+from seamwright.model.scene import Scene, read_scene
+from seamwright.player.scenes.frusta import frusta, side_planes
+from seamwright.player.scenes.patch import Patch
+from seamwright.player.scenes.whole import Crop, CropShape, Front, fit_crop, words_for
+
+Method = Literal["auto", "quadric", "table", "two-pass", "reproject"]
+
+TOLERANCES_PX = 0.1, 20.0
+
+
+@dataclass(frozen=True)
+class SceneChoices:
+    method: Method = "auto"
+    tolerance_px: float = 0.5
+    crop: CropShape | None = None
+    fit: bool = False
+
+    def __post_init__(self) -> None:
+        if self.crop not in (None, *get_args(CropShape)):
+            raise SeamwrightError(f"There is no crop {self.crop!r}.", "Choose disc or rectangle.")
+        if not TOLERANCES_PX[0] <= self.tolerance_px <= TOLERANCES_PX[1]:
+            raise SeamwrightError("The tolerance is out of range.", "Give {} to {:g} pixels.".format(*TOLERANCES_PX))
+
+
+@dataclass(frozen=True)
+class Sight:
+    """One moment of a scene."""
+
+    eye_mm: Array
+    room_from_scene: Pose
+
+    @cached_property
+    def key(self) -> bytes:
+        return self.eye_mm.tobytes() + self.room_from_scene.matrix().tobytes()
+
+
+def read_building(path: Path, tell: Callable[[str], None]) -> tuple[Scene, References | None]:
+    scene, baked = read_scene(path), references_path(path)
+    references = read_references(baked) if scene.portals and baked.exists() else None
+    if references and references.fingerprint == scene.fingerprint and len(references.portals) == len(scene.portals):
+        return scene, references
+    if scene.portals:
+        state = "is out of date" if references else "is not there"
+        tell(f'{baked} {state}, so doorways are drawn from geometry. For speed: seamwright bake "{path}"')
+    return scene, None
+
+
+@dataclass
+class Staging:
+    bundle: Bundle  # all of it, even on a machine with only some of its projectors
+    scene: Scene
+    references: References | None
+    choices: SceneChoices
+    eye_mm: Array | None  # in place of the bundle's own
+    say: Callable[[str], None]
+    _said: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        home = self.bundle.viewer(self.eye_mm)
+        self._home_mm = home.eye_mm  # what the scene is placed by, so that another eye sees it from another side
+        self.rest_eye_mm = home.eye_mm if self.eye_mm is None else self.eye_mm
+        self.viewer = home.seen_from(self.rest_eye_mm)
+        self.patches = {projector.name: Patch(projector) for projector in self.bundle.projectors}
+        self.front = Front(self.bundle, list(self.patches.values()), home.eye_mm)
+        self.front.require(self.rest_eye_mm)
+        if self.choices.fit:
+            self.scene, self.references = self._fitted(), None
+        if not self._in_view():
+            low, high = self.room_from_scene().apply(self.scene.box_mm)
+            self.say(
+                f"None of the scene is on the screen. It spans {words_for(low)} to {words_for(high)} in the room. "
+                "Place it with a scene file, or use --fit."
+            )
+
+    def _fitted(self) -> Scene:
+        """On the screen's middle, as large as the screen's narrower way."""
+        crop = fit_crop("disc", list(self.patches.values()), self._home_mm)
+        offset, angle = crop.middle_mm - self._home_mm, crop.uniforms(self._home_mm)["crop_size"][0]
+        return self.scene.fitted(crop.middle_mm, float(length(offset) * np.sin(min(angle, 0.6))))
+
+    def _in_view(self) -> bool:
+        pose, eye = self.room_from_scene(), self.rest_eye_mm
+        corners = np.stack(np.meshgrid(*self.scene.box_mm.T), axis=-1).reshape(-1, 3) - pose.inverse().apply(eye)
+        views = [view for patch in self.patches.values() for view in frusta(patch.gaze(eye))]
+        return any((corners @ side_planes(view.clip_from(pose, 1)).T > 0).any(axis=0).all() for view in views)
+
+    @cached_property
+    def crop(self) -> Crop | None:
+        shape = self.choices.crop
+        return fit_crop(shape, list(self.patches.values()), self.rest_eye_mm) if shape else None
+
+    def room_from_scene(self, stand: Array | None = None) -> Pose:
+        return self.scene.room_from_scene(self._home_mm, stand)
+
+    def tell_once(self, subject: str, message: str) -> None:
+        if subject not in self._said:
+            self._said.add(subject)
+            self.say(message)

@@ -1,0 +1,13 @@
+#version 330 core
+// Hands a scene's vertices to subdivide.geom.glsl.
+
+layout(location = 0) in vec3 point_mm;
+layout(location = 1) in vec3 tint;
+layout(location = 2) in vec3 spot;
+out mat3 corner;
+flat out int corner_number;
+
+void main() {
+    corner = mat3(point_mm, tint, spot);
+    corner_number = gl_VertexID;
+}

@@ -1,0 +1,83 @@
+"""The pixel lookup table: a projector's mesh drawn from the eye, as table.glsl takes it."""
+
+from typing import Any
+
+import moderngl
+import numpy as np
+
+from seamwright.model.arrays import Array, Size, length
+from seamwright.model.nodes import grid_triangles
+from seamwright.player.gl import Pass, program, release_all, set_uniforms, suits
+from seamwright.player.scenes.patch import MARGIN_PX, Gaze, Patch
+
+_ERROR_PX, _TEXEL_PX = 0.02, (0.75, 3.0)
+
+
+def _chart(seen: Array) -> Array:
+    return np.asarray(seen[:, :2] / (length(seen) - seen[:, 2])[:, None])
+
+
+class Table:
+    def __init__(self, context: moderngl.Context, patch: Patch) -> None:
+        self._context, self._patch = context, patch
+        self._program, self._blank = (
+            program(context, "scenes/table", "scenes/table", BLANK=0),
+            Pass(context, "scenes/table", BLANK=1),
+        )
+        places = (2 * (patch.node_px + 0.5) / patch.projector.size - 1) * [1, -1]
+        triangles = grid_triangles(*patch.nodes_mm.shape[:2])
+        known = np.isfinite(patch.nodes_mm[..., 0].ravel()[triangles].sum(axis=1))
+        lit = np.tile(patch.lit_cells[:-1, :-1].ravel(), 2)
+        self._counts = 3 * int((known & ~lit).sum()), 3 * int((known & lit).sum())
+        self._buffers = (
+            context.buffer(np.nan_to_num(np.dstack([patch.nodes_mm, places])).astype("f4")),
+            context.buffer(np.vstack([triangles[known & ~lit], triangles[known & lit]]).astype("u4")),
+        )
+        self._mesh = context.vertex_array(
+            self._program, [(self._buffers[0], "3f 2f", "point_mm", "frame_at")], self._buffers[1]
+        )
+        self._texel_px = np.clip(np.sqrt(8 * _ERROR_PX / max(patch.bend_per_px, 1e-9)), *_TEXEL_PX)
+        self._target: tuple[moderngl.Framebuffer, moderngl.Texture, moderngl.Renderbuffer] | None = None
+        self._uniforms: dict[str, Any] = {}
+        self._eye_mm = np.full(3, np.nan)
+        self.drawings = 0
+
+    def _sized(self, wanted: Size) -> tuple[moderngl.Framebuffer, moderngl.Texture]:
+        if not self._target or not suits(self._target[1].size, wanted):
+            release_all(*self._target or ())
+            texture, depth = self._context.texture(wanted, 2, dtype="f4"), self._context.depth_renderbuffer(wanted)
+            texture.repeat_x = texture.repeat_y = False
+            self._target = self._context.framebuffer(texture, depth), texture, depth
+        return self._target[:2]
+
+    def uniforms(self, gaze: Gaze) -> dict[str, Any]:
+        """It is drawn again only if the eye has moved."""
+        if (gaze.eye_mm == self._eye_mm).all():
+            return self._uniforms
+        places, context = _chart(gaze.seen), self._context
+        margin = (2 * MARGIN_PX * np.percentile(gaze.pixel_angles, 90) + 0.01) * (1 + length(places).max() ** 2) / 2
+        low, extent = places.min(axis=0) - margin, np.ptp(places, axis=0) + 2 * margin
+        sides = extent / (self._texel_px * gaze.pixel_angle / 2)
+        longest = min(3 * max(self._patch.projector.size), context.info["GL_MAX_TEXTURE_SIZE"], 8192)
+        width, height = np.maximum(sides * min(1, longest / sides.max()), 16).astype(int).tolist()
+        before, (framebuffer, texture) = context.fbo, self._sized((width, height))
+        self._uniforms = {"table": texture, "table_window": np.append(1 / extent, -low / extent)}
+        framebuffer.use()
+        framebuffer.scissor = 0, 0, texture.width, texture.height
+        framebuffer.clear()
+        self._blank.draw()  # clearing may hold a colour to 1
+        framebuffer.scissor = 1, 1, texture.width - 2, texture.height - 2
+        view = {"view_from_room": gaze.axes, "eye_mm": gaze.eye_mm, "farthest_mm": 2 * length(gaze.seen).max()}
+        set_uniforms(self._program, self._uniforms | view)
+        # First the margin, with no depth, since it must never hide the screen itself.
+        self._mesh.render(vertices=self._counts[0])
+        context.enable(moderngl.DEPTH_TEST)
+        self._mesh.render(vertices=self._counts[1], first=self._counts[0])
+        context.disable(moderngl.DEPTH_TEST)
+        if before:
+            before.use()
+        self._eye_mm, self.drawings = gaze.eye_mm, self.drawings + 1
+        return self._uniforms
+
+    def release(self) -> None:
+        release_all(*self._target or (), self._mesh, *self._buffers, self._program, self._blank)

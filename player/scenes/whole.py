@@ -1,0 +1,96 @@
+"""The whole screen as a viewer has it: which side is its front, and the largest disc or rectangle on it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array, distance_from, dot, length, unit
+from seamwright.model.bundle import Bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.frustum import angles_towards, middle_of, view_axes
+from seamwright.model.mapping import chart
+from seamwright.player.scenes.patch import Patch
+
+CropShape = Literal["disc", "rectangle"]
+
+_LEAST_FACING = 0.05  # of the screen
+_COVERAGE_PX, _WIDEST_TANGENT = 400, 6.0
+
+
+def words_for(point_mm: Array) -> str:
+    return "({:.0f}, {:.0f}, {:.0f}) mm".format(*np.rint(point_mm) + 0)
+
+
+class Front:
+    """The side that the nearest camera saw. The projectors' side would be wrong for rear projection."""
+
+    def __init__(self, bundle: Bundle, patches: list[Patch], rest_eye_mm: Array) -> None:
+        if not bundle.cameras and not bundle.views:  # a pen's grid, which was touched from its front
+            rest_eye_mm = bundle.mapping.content_from_room.inverse().apply(np.array([0, 0, 1000.0]))
+        viewers = np.array([camera.position_mm for camera in bundle.cameras.values()] or [rest_eye_mm])
+        normals = []
+        for patch in patches:
+            viewer = viewers[length(viewers - patch.points_mm.mean(axis=0)).argmin()]
+            normals.append(patch.areas[::4] * np.sign(np.sign(dot(patch.areas, viewer - patch.points_mm)).sum()))
+        self._points, self._normals = np.vstack([patch.points_mm[::4] for patch in patches]), np.vstack(normals)
+        self._viewer = viewers[0]
+
+    def faces(self, eye_mm: Array) -> bool:
+        return bool((dot(unit(self._normals), eye_mm - self._points) > 1).mean() > _LEAST_FACING)
+
+    def require(self, eye_mm: Array) -> None:
+        if not np.isfinite(eye_mm).all() or not self.faces(eye_mm):
+            raise SeamwrightError(
+                f"The eye at {words_for(eye_mm)} is behind the screen.",
+                f"Give it in the room's frame, in which {words_for(self._viewer)} is in front; or check [tracker].",
+            )
+
+
+@dataclass(frozen=True)
+class Crop:
+    """It stays inside the screen's outline as the eye moves, and changes smoothly."""
+
+    shape: CropShape
+    middle_mm: Array
+    outline_mm: Array
+    aspect: float = 1
+
+    def _axes(self, eye_mm: Array) -> Array:
+        return view_axes(angles_towards(self.middle_mm - eye_mm))
+
+    def _spans(self, eye_mm: Array) -> Array:
+        """For each point of the outline, the half sides of the rectangle's corner that touches it."""
+        places = chart("perspective", (self.outline_mm - eye_mm) @ self._axes(eye_mm).T)
+        return np.asarray(np.abs(np.nan_to_num(places, nan=1e9)))
+
+    def half_height(self, eye_mm: Array, aspect: float) -> float:
+        return float(min((self._spans(eye_mm) / [aspect, 1]).max(axis=1).min(), _WIDEST_TANGENT / max(aspect, 1)))
+
+    def uniforms(self, eye_mm: Array) -> dict[str, Any]:
+        axes = self._axes(eye_mm)
+        if self.shape == "disc":
+            return {"crop_axes": axes, "crop_size": (np.arccos((unit(self.outline_mm - eye_mm) @ -axes[2]).max()), 0)}
+        return {"crop_axes": axes, "crop_size": self.half_height(eye_mm, self.aspect) * np.array([self.aspect, 1])}
+
+
+def fit_crop(shape: CropShape, patches: list[Patch], eye_mm: Array) -> Crop:
+    points = np.vstack([patch.nodes_mm[patch.lit_nodes] for patch in patches])
+    axes = view_axes(angles_towards(middle_of(points[::7] - eye_mm)))
+    places = chart("fisheye", (points - eye_mm) @ axes.T)
+    low, scale = places.min(axis=0), (_COVERAGE_PX - 9) / np.ptp(places, axis=0).max()
+    covered = np.zeros((_COVERAGE_PX, _COVERAGE_PX), np.uint8)
+    for patch in patches:
+        nodes = np.rint(np.nan_to_num(chart("fisheye", (patch.nodes_mm - eye_mm) @ axes.T) - low) * scale + 4)
+        rows, columns = np.nonzero(patch.lit_cells & patch.lit_nodes)
+        for cell in nodes[rows[:, None] + [0, 0, 1, 1], columns[:, None] + [0, 1, 1, 0]].astype(np.int32):
+            cv2.fillConvexPoly(covered, cell, 1)
+    # Closing takes out the thin dark lines at depth jumps, which are no outline.
+    inland = distance_from(cv2.morphologyEx(covered, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)) == 0)
+    depths = inland[*np.rint((places - low) * scale + 4).astype(int).T[::-1]]
+    deep = np.flatnonzero(depths > 0.93 * depths.max())
+    middle = points[deep[length(places[deep] - places[deep].mean(axis=0)).argmin()]]
+    crop = Crop(shape, middle, points[depths <= max(3.5, np.sort(depths)[min(50, len(depths) - 1)])])
+    aspect = max(np.geomspace(0.25, 6, 60), key=lambda own: own * crop.half_height(eye_mm, own) ** 2)
+    return Crop(shape, middle, crop.outline_mm, aspect)
