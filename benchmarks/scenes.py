@@ -49,7 +49,7 @@ def _dome(size: Size) -> Bundle:
 
 
 def _hills(bundle: Bundle, triangles: int) -> Scene:
-    """A speckled landscape that just fills the projector's frame, so that every way of drawing has all of it to draw."""
+    """A speckled landscape that just fills the projector's frame, so that every method has all of it to draw."""
     device, side = bundle.projectors[0].device, np.sqrt(triangles / 2 / np.prod(HD))
     assert device
     counts = np.rint(side * np.array(HD)).astype(int) + 1

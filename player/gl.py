@@ -55,6 +55,17 @@ def release_all(*resources: Resource | None) -> None:
         resource.release()
 
 
+@contextmanager
+def drawing_aside(context: moderngl.Context) -> Iterator[None]:
+    """Afterwards the earlier framebuffer is in use again, if it is still there."""
+    before = context.fbo
+    try:
+        yield
+    finally:
+        if before and not isinstance(before.mglo, moderngl.InvalidObject):
+            before.use()
+
+
 def require_size(context: moderngl.Context, size: Size, what: str) -> None:
     largest = int(context.info["GL_MAX_TEXTURE_SIZE"])
     if max(size) > largest:
@@ -143,18 +154,16 @@ class DepthCanvas:
     @contextmanager
     def drawing(self, background: tuple[float, float, float]) -> Iterator[None]:
         """Afterwards `texture` holds the picture, and the earlier framebuffer is in use again."""
-        before = self._context.fbo
-        self.framebuffer.use()
-        self.framebuffer.clear(color=(*background, 1.0))
-        self._context.enable(moderngl.DEPTH_TEST)
-        try:
-            yield
-        finally:
-            self._context.disable(moderngl.DEPTH_TEST)
+        with drawing_aside(self._context):
+            self.framebuffer.use()
+            self.framebuffer.clear(color=(*background, 1.0))
+            self._context.enable(moderngl.DEPTH_TEST)
+            try:
+                yield
+            finally:
+                self._context.disable(moderngl.DEPTH_TEST)
             if self._samples:
                 self._context.copy_framebuffer(self._canvas.framebuffer, self.framebuffer)
-            if before:
-                before.use()
 
     @property
     def texture(self) -> moderngl.Texture:

@@ -8,7 +8,7 @@ import numpy as np
 from seamwright.model.arrays import Size
 from seamwright.model.bundle import Projector
 from seamwright.model.mapping import Mapping, MappingKind
-from seamwright.player.gl import Canvas, Pass, release_all, require_size
+from seamwright.player.gl import Canvas, Pass, drawing_aside, release_all, require_size
 from seamwright.player.lamp import Lamp
 
 _NOMINAL_WIDTH = 2048
@@ -47,15 +47,12 @@ class Warp:
         mapped = self._projector.mapped_points(self._mapping)
         weights = self._projector.pixel_weights() * np.isfinite(mapped[..., 0])
         points = self._context.texture(self._projector.size, 4, np.dstack([np.nan_to_num(mapped), weights]), dtype="f4")
-        target, bake = self._context.fbo, Pass(self._context, "bake", **self._defines)
-        self._baked.use()
-        nominal = _NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect
-        bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
+        bake, nominal = Pass(self._context, "bake", **self._defines), (_NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect)
+        with drawing_aside(self._context):
+            self._baked.use()
+            bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
         self._coarsest = float(np.frombuffer(self._baked.texture.read(), np.float32)[3::4].max())
-        bake.release()
-        points.release()
-        if target:
-            target.use()
+        release_all(bake, points)
 
     def coarsest_level(self, size: Size) -> int:
         """Of the mipmap, for content of that size. An eye that comes very near may ask for any."""

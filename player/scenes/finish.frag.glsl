@@ -7,6 +7,7 @@
 #define WITH_DEPTH 2
 
 uniform sampler2D points;  // a texel a pixel: the point in mm, and the gain
+uniform sampler2D gains;   // the gain alone, which is a quarter as much to read
 uniform vec3 eye_mm;
 uniform mat3 face_axes;  // of a cube's face, which serves the rays that are nearest to its -z; or zero
 uniform mat3 crop_axes;
@@ -22,7 +23,11 @@ in vec2 at;
 out vec4 colour;
 
 void main() {
+#if SOURCE == IN_FRAME && !CROP
+    vec4 point = textureLod(gains, at, 0.0).rrrr;
+#else
     vec4 point = texture(points, at);
+#endif
     vec3 ray = point.xyz - eye_mm;
 #if SOURCE == IN_FRAME
     vec3 value = textureLod(drawn, at, 0.0).rgb;

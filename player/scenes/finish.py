@@ -22,7 +22,8 @@ class Finish:
         gains = projector.pixel_weights() ** (1 / projector.gamma) * np.isfinite(points[..., 0])
         texels = np.dstack([np.nan_to_num(points), gains])[::-1].astype(np.float32)
         self._points = context.texture(projector.size, 4, texels.tobytes(), dtype="f4")
-        self._points.filter = moderngl.NEAREST, moderngl.NEAREST
+        self._gains = context.texture(projector.size, 1, texels[..., 3].tobytes(), dtype="f4")
+        self._points.filter = self._gains.filter = moderngl.NEAREST, moderngl.NEAREST
         self._passes: dict[Source, Pass] = {}
 
     def draw(self, source: Source, eye_mm: Array, blend: bool, face: Array | None = None, **uniforms: Any) -> None:
@@ -34,6 +35,7 @@ class Finish:
             self._passes[source] = Pass(self._context, "scenes/finish", **defines)
         self._passes[source].draw(
             points=self._points,
+            gains=self._gains,
             eye_mm=eye_mm,
             face_axes=np.zeros((3, 3)) if face is None else face,
             **(crop.uniforms(eye_mm) if crop else {}),
@@ -42,4 +44,4 @@ class Finish:
         )
 
     def release(self) -> None:
-        release_all(self._points, self._lamp, *self._passes.values())
+        release_all(self._points, self._gains, self._lamp, *self._passes.values())

@@ -7,7 +7,7 @@ import numpy as np
 
 from seamwright.model.arrays import Array, Size, length
 from seamwright.model.nodes import grid_triangles
-from seamwright.player.gl import Pass, program, release_all, set_uniforms, suits
+from seamwright.player.gl import Pass, drawing_aside, program, release_all, set_uniforms, suits
 from seamwright.player.scenes.patch import MARGIN_PX, Gaze, Patch
 
 _ERROR_PX, _TEXEL_PX = 0.02, (0.75, 3.0)
@@ -52,15 +52,20 @@ class Table:
 
     def uniforms(self, gaze: Gaze) -> dict[str, Any]:
         """It is drawn again only if the eye has moved."""
-        if (gaze.eye_mm == self._eye_mm).all():
-            return self._uniforms
+        if (gaze.eye_mm != self._eye_mm).any():
+            with drawing_aside(self._context):
+                self._draw(gaze)
+            self._eye_mm, self.drawings = gaze.eye_mm, self.drawings + 1
+        return self._uniforms
+
+    def _draw(self, gaze: Gaze) -> None:
         places, context = _chart(gaze.seen), self._context
         margin = (2 * MARGIN_PX * np.percentile(gaze.pixel_angles, 90) + 0.01) * (1 + length(places).max() ** 2) / 2
         low, extent = places.min(axis=0) - margin, np.ptp(places, axis=0) + 2 * margin
         sides = extent / (self._texel_px * gaze.pixel_angle / 2)
         longest = min(3 * max(self._patch.projector.size), context.info["GL_MAX_TEXTURE_SIZE"], 8192)
         width, height = np.maximum(sides * min(1, longest / sides.max()), 16).astype(int).tolist()
-        before, (framebuffer, texture) = context.fbo, self._sized((width, height))
+        framebuffer, texture = self._sized((width, height))
         self._uniforms = {"table": texture, "table_window": np.append(1 / extent, -low / extent)}
         framebuffer.use()
         framebuffer.scissor = 0, 0, texture.width, texture.height
@@ -74,10 +79,6 @@ class Table:
         context.enable(moderngl.DEPTH_TEST)
         self._mesh.render(vertices=self._counts[1], first=self._counts[0])
         context.disable(moderngl.DEPTH_TEST)
-        if before:
-            before.use()
-        self._eye_mm, self.drawings = gaze.eye_mm, self.drawings + 1
-        return self._uniforms
 
     def release(self) -> None:
         release_all(*self._target or (), self._mesh, *self._buffers, self._program, self._blank)
