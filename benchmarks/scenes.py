@@ -30,8 +30,8 @@ from seamwright.player.tracking import read_recording
 
 HD, RADIUS_MM, ROUNDS = (1920, 1080), 2500, 15
 EYE_MM = np.array([300.0, -200, 400])
-# As in the paper: about 500,000 triangles in 20 cells, and 520 frames of 640 x 512.
-BUILDING, WALK_FRAMES, WALK_SIZE, WALK_TANGENT = (5, 4, 500_000), 520, (640, 512), np.tan(np.radians(37.5))
+# As in the paper: about 500,000 triangles, and 520 frames of 640 x 512.
+TRIANGLES, WALK_FRAMES, WALK_SIZE, WALK_TANGENT = 500_000, 520, (640, 512), np.tan(np.radians(37.5))
 
 
 def _dome(size: Size) -> Bundle:
@@ -122,17 +122,14 @@ def _walk_views(path: Path, scene: Scene) -> list[Projection]:
     return [Projection.perspective(view.clip_from(pose, scene.near_mm)) for pose in poses]
 
 
-def portals() -> Iterator[Figure]:
-    """Beside portal culling alone, frame by frame along one walk. Unpacking references is counted; baking is not."""
+def _walk_through(plan: str, columns: int, rows: int) -> Iterator[Figure]:
     with TemporaryDirectory() as folder:
-        path = write_building(Path(folder), *BUILDING)
+        path = write_building(Path(folder), columns, rows, TRIANGLES)
         baked, count = bake_references(path, 384)
         scene, references = read_building(path, print)
         views = _walk_views(path.with_name("walk.csv"), scene)
         triangles = sum(len(batch.triangles) for cell in scene.cells for batch in cell.batches)
-        print(
-            f"{triangles:,} triangles in {len(scene.cells)} cells; {count} references, {baked.stat().st_size >> 20} MB"
-        )
+        print(f"{plan}: {triangles:,} triangles; {count} references, {baked.stat().st_size >> 20} MB")
     with offscreen_context() as context:
         stages, canvas = (
             (Stage(context, scene), Stage(context, scene, references)),
@@ -155,6 +152,15 @@ def portals() -> Iterator[Figure]:
             portal_px, holes = portal_px + pictured.sum(), holes + (images[1][:, 3] < 64).sum()
             unlike += (np.abs(images[1] - images[0])[pictured, :3].max(axis=1) > 40).sum()
     print(f"With portal culling alone, a frame takes {1000 * times[0] / len(views):.1f} ms")
-    yield Figure("warped portals", times[0] / times[1], least=2, unit=" times as fast")
-    yield Figure("holes", 100 * holes / portal_px, most=1, unit="% of the portals' pixels")
-    yield Figure("off by over 40 levels", 100 * unlike / portal_px, unit="% of the portals' pixels")
+    yield Figure(f"{plan}, warped portals", times[0] / times[1], least=2, unit=" times as fast")
+    yield Figure(f"{plan}, holes", 100 * holes / portal_px, most=1, unit="% of the portals' pixels")
+    yield Figure(f"{plan}, off by over 40 levels", 100 * unlike / portal_px, unit="% of the portals' pixels")
+
+
+def portals() -> Iterator[Figure]:
+    """Beside portal culling alone, frame by frame along one walk. Unpacking references is counted; baking is not.
+
+    The gain is what lies beyond the doorways, so there is a plan with long vistas and one with short ones.
+    """
+    yield from _walk_through("10 rooms in a row", 10, 1)
+    yield from _walk_through("20 rooms in a block", 5, 4)
