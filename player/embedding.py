@@ -9,7 +9,7 @@ from typing import Literal
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array, as_point
+from seamwright.model.arrays import Array, as_point, at_most, distance_from
 from seamwright.model.bundle import read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.mapping import Mapping, chart
@@ -22,7 +22,13 @@ from seamwright.player.scenes.painter import Painter
 from seamwright.player.scenes.staging import SceneChoices, Sight, Staging, read_building
 from seamwright.player.warp import Warp
 
-_OUTLINE_STRIDE, _MARGIN, _WIDEST_TANGENT = 12, 0.04, 8.0
+_SAMPLES, _MARGIN, _WIDEST_TANGENT = 500, 0.04, 8.0
+
+
+def _outline_and_some(nodes_mm: Array) -> Array:
+    known = np.isfinite(nodes_mm[..., 0])
+    outline = known & (distance_from(np.pad(~known, 1, constant_values=True))[1:-1, 1:-1] < 1.2)
+    return np.asarray(nodes_mm.reshape(-1, 3)[np.union1d(at_most(_SAMPLES, known), at_most(_SAMPLES, outline))])
 
 
 class Warper:
@@ -40,10 +46,7 @@ class Warper:
         self._context, self._mapping = context, loaded.mapping_of(mapping)
         self._projectors = {projector.name: projector for projector in loaded.projectors}
         self._warps: dict[tuple[str, bool], Warp] = {}
-        nodes = np.concatenate(
-            [p.points_mm[::_OUTLINE_STRIDE, ::_OUTLINE_STRIDE].reshape(-1, 3) for p in loaded.projectors]
-        )
-        self._screen_mm = nodes[np.isfinite(nodes[:, 0])]
+        self._screen_mm = np.vstack([_outline_and_some(projector.points_mm) for projector in loaded.projectors])
 
     @property
     def projectors(self) -> dict[str, tuple[int, int]]:

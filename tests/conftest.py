@@ -15,6 +15,7 @@ from seamwright import calibrate
 from seamwright.cli import main
 from seamwright.model.bundle import read_bundle
 from seamwright.model.settings import read_settings
+from seamwright.player.gl import offscreen_context
 from seamwright.simulate.rig import Rig
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -40,6 +41,12 @@ def command(monkeypatch, capfd):
         return Outcome(stop.value.code or 0, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def context():
+    with offscreen_context() as context:
+        yield context
 
 
 @pytest.fixture

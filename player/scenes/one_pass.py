@@ -52,8 +52,11 @@ class OnePass:
         if found and found[1] <= _TRANSFER_SHARE * staging.choices.tolerance_px:
             return found[0]
         if found:
-            miss = f"is off by up to {found[1]:.2f} px" if np.isfinite(found[1]) else "misses part of the screen"
-            reason = f"the quadric transfer {miss}, as it knows nothing of dents or of the lens's distortion"
+            reason = (
+                f"the quadric transfer is off by up to {found[1]:.2f} px, as it knows no dents and no lens distortion"
+                if np.isfinite(found[1])
+                else "the quadric transfer does not reach all of its picture from this eye"
+            )
             staging.tell_once(name, f"{name}: {reason}. The lookup table is used, to keep to the tolerance.")
         elif staging.choices.method == "quadric":
             staging.tell_once(name, f"{name}: the bundle has no quadric transfer for it. The lookup table is used.")

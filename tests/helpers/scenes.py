@@ -166,4 +166,29 @@ def misses(frame, points, eye_mm, edge_px=1):
     usable = binary_erosion(plain)[..., None] & (slopes > 8) & (maximum_filter(slopes, (7, 7, 2)) < 30) & (bends < 2)
     assert usable.sum() > 10_000
     shifts = np.maximum(np.abs(frame[..., :2] - true[..., :2]) - 1, 0)[usable] / slopes[usable]
-    return shifts, plain & (np.abs(frame[..., 2] - blue) > 3)
+    # The blues are 20 apart. What lies just beyond the frame is not known, and may rightly tint its outermost pixels.
+    return shifts, (plain & (np.abs(frame[..., 2] - blue) >= 10))[1:-1, 1:-1]
+
+
+def wall():
+    """Slanted, so that the transfer is a true homography."""
+    normal, offset, lamp, focal = np.array([0.2, 0.1, 1]), -2000.0, np.array([200.0, -300, 400]), 500.0
+    device = Device(Lens(SIZE, np.full(2, focal), (np.array(SIZE) - 1) / 2), Pose(FLIP, -FLIP @ lamp))
+
+    def landing(pixels):
+        rays = np.dstack([(pixels - (np.array(SIZE) - 1) / 2) / focal, np.ones(pixels.shape[:2])]) @ FLIP
+        return lamp + rays * ((offset - lamp @ normal) / (rays @ normal))[..., None]
+
+    quadric = np.block([[np.zeros((3, 3)), normal[:, None] / 2], [normal / 2, -offset]])
+    homography = device.lens.matrix() @ FLIP @ (np.eye(3) - np.outer(lamp, normal) / offset)
+    return Room.of(landing, 8, quadric, device, Transfer(np.zeros(3), homography, np.zeros((3, 3)), np.zeros(3)))
+
+
+def frame_from(context, size, draw):
+    """What `draw` leaves in a framebuffer of that size, top row first."""
+    target = context.simple_framebuffer(size)
+    target.use()
+    draw()
+    frame = np.frombuffer(target.read(), np.uint8).reshape(*size[::-1], 3)[::-1]
+    target.release()
+    return frame

@@ -72,10 +72,10 @@ def test_pixels_off_the_screen_are_dark_even_unblended(render, truth):
 
 
 def test_content_that_is_no_picture_is_named(calibrated, command, tmp_path):
-    outcome = command("render", calibrated / "site.bundle", calibrated / "site.toml", "--out", tmp_path)
+    outcome = command("render", calibrated / "site.bundle", calibrated / "site.bundle", "--out", tmp_path)
     assert outcome.code == 1
     assert "Cannot open" in outcome.err
-    assert "site.toml" in outcome.err
+    assert "site.bundle" in outcome.err
 
 
 @pytest.mark.parametrize("tracked", [False, True])

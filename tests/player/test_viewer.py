@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from helpers.desktop import free_port
 from helpers.frames import expected_frame, shift_px, waves
+from helpers.scenes import frame_from
 from seamwright import SeamwrightError, Warper
 from seamwright.model.site import Tracker
-from seamwright.player.gl import offscreen_context
 from seamwright.player.layout import place_outputs
 from seamwright.player.network import Listener, osc_messages
 from seamwright.player.tracking import Head, HeadFilter
@@ -69,17 +69,8 @@ def test_windows_by_name_number_and_place_and_on_a_hidpi_monitor():
     ]
 
 
-@pytest.fixture
-def context():
-    with offscreen_context() as context:
-        yield context
-
-
 def drawn(context, warper, texture, **more):
-    target = context.simple_framebuffer(warper.projectors["p1"])
-    target.use()
-    warper.draw("p1", texture, **more)
-    return np.frombuffer(target.read(), np.uint8).reshape(*target.size[::-1], 3)[::-1]
+    return frame_from(context, warper.projectors["p1"], lambda: warper.draw("p1", texture, **more))
 
 
 def test_someone_elses_texture_is_warped(context, calibrated, bundle):
