@@ -183,7 +183,7 @@ def _both_ways(entry: PortalEntry, cells: list[Cell], mm_per_unit: float) -> lis
 def read_scene(path: Path) -> Scene:
     own = read_settings(path, SceneFile) if path.suffix.lower() == ".toml" else SceneFile(file=path.name)
     mm_per_unit, cells = MM_PER_UNIT[own.unit] * own.scale, []
-    digest = hashlib.sha256(own.model_dump_json(exclude={"at_mm", "viewer", "yaw"}).encode())
+    digest = hashlib.sha256(own.model_dump_json(exclude={"at_mm", "viewer", "yaw"}, exclude_defaults=True).encode())
     for name, file in [(cell.name, cell.file) for cell in own.cell] or [("scene", own.file or "")]:
         if not (path.parent / file).is_file() and path.name != file:
             raise SeamwrightError(f"{path} names {file}, which is missing.", "Give its path from that file's folder.")

@@ -14,6 +14,7 @@ from seamwright.model.settings import read_settings
 from seamwright.model.site import Patterns, read_site
 from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
+from seamwright.player.scenes.staging import read_building
 from seamwright.results import FORMATS
 from seamwright.simulate.rig import Rig
 
@@ -37,6 +38,16 @@ def test_the_site_and_the_bundle():
 
 def test_an_unfinished_capture():
     assert PROGRESS.read(V1 / "progress.zip") == Progress("abc", {"left": 0.01, "right": None})
+
+
+def test_the_building_and_its_references():
+    scene, references = read_building(V1 / "building" / "scene.toml", pytest.fail)
+    assert [cell.name for cell in scene.cells] == ["near", "far"]
+    assert scene.portals[0].middle_mm.tolist() == [0, 1000, 0]
+    image = references.portals[0][0][7].unpacked()
+    middle = tuple(side // 2 for side in image.disparity.shape)
+    assert image.colour[middle].tolist() == [0, 0, 255]
+    assert 1 / image.disparity[middle] == pytest.approx(image.eye_mm[2] + 2000, rel=0.01)
 
 
 def test_the_lens_file():
