@@ -188,6 +188,21 @@ def info(bundle: BundleFile, as_json: AsJson = False) -> None:
     show_bundle(bundle, as_json)
 
 
+@app.command(rich_help_panel=CALIBRATE)
+def mirror(
+    optics: Annotated[Path, typer.Argument(metavar="OPTICS", help="A TOML file that describes the mirrors and glass.")],
+    out: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="By default, beside that file.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a bundle for a showcase, a Pepper's ghost or a mirror dome."""
+    from seamwright.mirroring import write_mirror_bundle
+
+    out = out or optics.parent / f"{optics.stem}.bundle"
+    write_mirror_bundle(optics, out)
+    tell(f"Wrote {out}")
+    show_bundle(out, as_json)
+
+
 @app.command(rich_help_panel=TRY)
 def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
     """Do the whole job on a simulated dome with four projectors."""

@@ -10,7 +10,6 @@ from typing import Annotated, Literal
 
 import typer
 
-from seamwright import api
 from seamwright.cli_parts import USE, AsJson, BundleFile, tell
 
 commands = typer.Typer()
@@ -25,7 +24,7 @@ MappingName = Annotated[
 ]
 Blend = Annotated[bool, typer.Option(help="Fade the overlaps.")]
 Fps = Annotated[float, typer.Option(min=0.01, max=1000, help="Frames a second of an image sequence.")]
-_TIMING, _VIEWER, _SCENES = "Timing", "Viewer and control", "3D scenes"
+_TIMING, _VIEWER, _SCENES, _MIRRORS = "Timing", "Viewer and control", "3D scenes", "Scenes on mirror displays"
 Eye = Annotated[
     tuple[float, float, float] | None,
     typer.Option(metavar="X Y Z", help="The viewer's place in the room, in mm.", rich_help_panel=_VIEWER),
@@ -43,13 +42,22 @@ Walk = Annotated[
     Path | None,
     typer.Option(metavar="CSV", help="A path through the model: t, x, y, z and yaw.", rich_help_panel=_SCENES),
 ]
+Threshold = Annotated[
+    float,
+    typer.Option(
+        metavar="MM", min=0.02, max=20, help="The most that curved optics may be off.", rich_help_panel=_MIRRORS
+    ),
+]
+Preview = Literal["tiles", "audience"] | None
 
 
 def _require_scene(content: list[str], **given: object) -> None:
     from seamwright.model.scene import is_scene
 
     for name in (name for name, value in given.items() if value and not any(map(is_scene, content))):
-        raise typer.BadParameter("it is for a 3D scene: glTF, OBJ, PLY or a scene file.", param_hint=f"--{name}")
+        raise typer.BadParameter(
+            "it is for a 3D scene: glTF, OBJ, PLY or a scene file.", param_hint=f"--{name.replace('_', '-')}"
+        )
 
 
 @commands.command(rich_help_panel=USE)
@@ -59,6 +67,7 @@ def render(
         str, typer.Argument(metavar="CONTENT", help="A still, card:grid, a video, a folder of frames, or a 3D scene.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for <projector>.png, or .mp4.")],
+    preview: Annotated[Preview, typer.Option(help="Write one picture of it all, named preview.")] = None,
     blend: Blend = True,
     mapping: MappingName = None,
     fps: Fps = 30,
@@ -75,21 +84,30 @@ def render(
     crop: CropShape = None,
     fit: Fit = False,
     walk: Walk = None,
+    threshold: Threshold = 0.25,
+    track_mirror: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Follow a recorded mirror.", rich_help_panel=_MIRRORS)
+    ] = None,
 ) -> None:
     """Write a warped still or video for each projector."""
-    _require_scene([content], track=track, method=method != "auto", crop=crop, fit=fit, walk=walk)
+    _require_scene(
+        [content], track=track, track_mirror=track_mirror, method=method != "auto", crop=crop, fit=fit, walk=walk
+    )
     from seamwright.model.arrays import as_point
     from seamwright.model.scene import is_scene
     from seamwright.player.scenes.showing import SceneShow
     from seamwright.player.scenes.staging import SceneChoices
-    from seamwright.rendering import render_scene
+    from seamwright.rendering import render_content, render_scene
 
+    eye_mm = as_point(eye) if eye else None
     if is_scene(content):
-        choices = SceneChoices(method, tolerance, crop, fit)
-        scene = SceneShow(Path(content), choices, as_point(eye) if eye else None, walk, tell)
-        paths = render_scene(bundle, scene, out, blend, fps, track)
+        choices = SceneChoices(method, tolerance, crop, fit, threshold)
+        scene = SceneShow(
+            Path(content), choices, eye_mm, walk, tell, str(track_mirror.resolve()) if track_mirror else None
+        )
+        paths = render_scene(bundle, scene, out, blend, fps, track, preview)
     else:
-        paths = api.render(bundle, content, out, blend=blend, mapping=mapping, fps=fps, eye_mm=eye)
+        paths = render_content(bundle, content, out, blend, mapping, fps, eye_mm, preview)
     for path in paths:
         tell(f"Wrote {path}")
 
@@ -139,7 +157,7 @@ def play(
         list[str] | None, typer.Option(metavar="NAME=WHERE", help="Put a projector on a monitor, or at X,Y.")
     ] = None,
     machine: Annotated[str | None, typer.Option(metavar="NAME", help="Only the projectors of this machine.")] = None,
-    preview: Annotated[Literal["tiles", "audience"] | None, typer.Option(help="Use one ordinary window.")] = None,
+    preview: Annotated[Preview, typer.Option(help="Use one ordinary window.")] = None,
     mapping: MappingName = None,
     blend: Blend = True,
     sound: Annotated[bool, typer.Option(help="Play the sound.")] = True,
@@ -191,14 +209,22 @@ def play(
     crop: CropShape = None,
     fit: Fit = False,
     walk: Walk = None,
+    threshold: Threshold = 0.25,
+    target_fps: Annotated[
+        float,
+        typer.Option(min=0, max=1000, help="Draw more coarsely to hold it; 0 never does.", rich_help_panel=_MIRRORS),
+    ] = 30,
+    track_mirror: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="Follow a mirror, like --track.", rich_help_panel=_MIRRORS)
+    ] = None,
 ) -> None:
     """Show content on the projectors, or in a preview."""
-    if track == "osc" and not osc:
-        raise typer.BadParameter("poses by OSC need --osc PORT.", param_hint="--track")
+    if "osc" in (track, track_mirror) and not osc:
+        raise typer.BadParameter("poses by OSC need --osc PORT.", param_hint="--track" + "-mirror" * (track != "osc"))
     if start_at and start:
         raise typer.BadParameter("it cannot go with --start.", param_hint="--start-at")
     displays, cluster = dict(map(_display, display or [])), (machine, _unix_seconds(start_at) if start_at else None)
-    _require_scene(content, method=method != "auto", crop=crop, fit=fit, walk=walk)
+    _require_scene(content, track_mirror=track_mirror, method=method != "auto", crop=crop, fit=fit, walk=walk)
     from seamwright.model.arrays import as_point
     from seamwright.player.controls import KEY_HELP
     from seamwright.player.scenes.staging import SceneChoices
@@ -208,8 +234,9 @@ def play(
     options = Options(
         {**displays}, preview, mapping, blend, *timing, sound, stereo, stereo_content, track, osc, *cluster
     )
-    choices = SceneChoices(method, tolerance, crop, fit)
+    choices = SceneChoices(method, tolerance, crop, fit, threshold)
     options = replace(options, eye_mm=as_point(eye) if eye else None, scene=choices, walk=walk)
+    options = replace(options, track_mirror=track_mirror, target_fps=target_fps)
     with ExitStack() as stack:
         show = Show(bundle, content, options, tell, stack)
         tell(KEY_HELP)

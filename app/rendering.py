@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from fractions import Fraction
 from pathlib import Path
 from threading import Event
@@ -18,6 +18,7 @@ from seamwright.model.videos import open_video
 from seamwright.player.offscreen import Offscreen, offscreen
 from seamwright.player.outputs import Look
 from seamwright.player.playlist import Timing, is_live, is_still, source_for
+from seamwright.player.preview import View, unmatched
 from seamwright.player.recorder import Recorder
 from seamwright.player.scenes.showing import SceneShow
 from seamwright.player.scenes.staging import SceneChoices
@@ -30,17 +31,23 @@ def _write_stills(paths: list[Path], frames: Iterator[Array]) -> None:
         write_png(path, frame)
 
 
+@contextmanager
+def _renderer(bundle: Bundle, look: Look, preview: View | None) -> Iterator[Offscreen]:
+    with offscreen(unmatched(bundle.projectors) if preview else bundle.projectors, look) as renderer:
+        if preview:
+            renderer.preview(bundle, preview)
+        yield renderer
+
+
 def _recorders(
-    stack: ExitStack, bundle: Bundle, paths: list[Path], fps: float | Fraction, sound: bool
+    stack: ExitStack, renderer: Offscreen, paths: list[Path], fps: float | Fraction, sound: bool
 ) -> list[Recorder]:
     files, rate = [stack.enter_context(replacing(path)) for path in paths], Fraction(fps).limit_denominator(1001)
-    each = zip(files, bundle.projectors, strict=True)
-    return [stack.enter_context(closing(Recorder(file, p.size, rate, sound))) for file, p in each]
+    each = zip(files, renderer.sizes.values(), strict=True)
+    return [stack.enter_context(closing(Recorder(file, size, rate, sound))) for file, size in each]
 
 
-def _write_videos(
-    bundle: Bundle, renderer: Offscreen, name: str, source: Source, paths: list[Path], blend: bool, fps: float
-) -> None:
+def _write_videos(renderer: Offscreen, name: str, source: Source, paths: list[Path], blend: bool, fps: float) -> None:
     rate: float | Fraction = fps
     sound, count = False, None
     if Path(name).is_file():
@@ -48,7 +55,7 @@ def _write_videos(
             video = container.streams.video[0]
             rate, sound, count = video.guessed_rate or rate, bool(container.streams.audio), video.frames or None
     with ExitStack() as stack:
-        recorders = _recorders(stack, bundle, paths, rate, sound)
+        recorders = _recorders(stack, renderer, paths, rate, sound)
 
         def add_sound(seconds: float, samples: Array) -> None:
             for recorder in recorders:
@@ -67,15 +74,21 @@ def _write_videos(
 
 
 def render_scene(
-    bundle_path: Path, scene: SceneShow, out: Path, blend: bool, fps: float, track_path: Path | None = None
+    bundle_path: Path,
+    scene: SceneShow,
+    out: Path,
+    blend: bool,
+    fps: float,
+    track_path: Path | None = None,
+    preview: View | None = None,
 ) -> list[Path]:
     """A still; or along a walk or a head's recording, a video."""
     bundle = read_bundle(bundle_path)
     staging = scene.stage(bundle, [])
     head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
-    seconds = max(scene.walk_s, head.recorded_s if head else 0)
-    paths = [out / f"{projector.name}.{'mp4' if seconds else 'png'}" for projector in bundle.projectors]
-    with offscreen(bundle.projectors, Look(bundle.mapping, staging=staging)) as renderer, ExitStack() as stack:
+    seconds = max(scene.recorded_s, head.recorded_s if head else 0)
+    with _renderer(bundle, Look(bundle.mapping, staging=staging), preview) as renderer, ExitStack() as stack:
+        paths = [out / f"{name}.{'mp4' if seconds else 'png'}" for name in renderer.sizes]
 
         def frames_at(time: float) -> Iterator[Array]:
             head_mm = head.position_mm(time, time, staging.rest_eye_mm) if head else None
@@ -84,7 +97,7 @@ def render_scene(
         if not seconds:
             _write_stills(paths, frames_at(0))
             return paths
-        recorders, times = _recorders(stack, bundle, paths, fps, False), range(math.ceil(seconds * fps))
+        recorders, times = _recorders(stack, renderer, paths, fps, False), range(math.ceil(seconds * fps))
         for number in track(times, "Rendering", len(times)):
             for recorder, image in zip(recorders, frames_at(number / fps), strict=True):
                 recorder.add_frame(number / fps, image)
@@ -92,7 +105,14 @@ def render_scene(
 
 
 def render_content(
-    bundle_path: Path, name: str, out: Path, blend: bool, mapping: str | None, fps: float, eye_mm: Array | None
+    bundle_path: Path,
+    name: str,
+    out: Path,
+    blend: bool,
+    mapping: str | None,
+    fps: float,
+    eye_mm: Array | None,
+    preview: View | None = None,
 ) -> list[Path]:
     if is_scene(name):
         return render_scene(
@@ -102,14 +122,14 @@ def render_content(
     if is_live(name):
         raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
     source, look = source_for(name, Timing(0, fps), bundle.content_size), Look(bundle.seen_from(mapping, eye_mm))
-    paths = [out / f"{projector.name}.{'png' if is_still(name) else 'mp4'}" for projector in bundle.projectors]
-    if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
-        raise SeamwrightError(f"A frame would take the place of {name}.", "Give --out another folder.")
-    with offscreen(bundle.projectors, look) as renderer:
+    with _renderer(bundle, look, preview) as renderer:
+        paths = [out / f"{own}.{'png' if is_still(name) else 'mp4'}" for own in renderer.sizes]
+        if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
+            raise SeamwrightError(f"A frame would take the place of {name}.", "Give --out another folder.")
         if is_still(name):
             picture = next(source(Cue(0, lambda: 0, Event(), err.print, None)))[1]
             assert picture
             _write_stills(paths, renderer.frames(picture, blend))
         else:
-            _write_videos(bundle, renderer, name, source, paths, blend, fps)
+            _write_videos(renderer, name, source, paths, blend, fps)
     return paths

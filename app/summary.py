@@ -122,7 +122,7 @@ def show(figures: Figures, as_json: bool) -> None:
     for doubt in figures.get("doubts", []):
         out.print(f"Doubt: {doubt}", style="yellow")
     if figures.get("good"):
-        judged = figures["surface"]["kind"] != "imported"
+        judged = figures["surface"]["kind"] not in ("imported", "described")
         out.print("The calibration is good." if judged else "It is ready to play.", style="bold green")
     elif "good" in figures:
         out.print(

@@ -23,6 +23,10 @@ def as_point(given: Any) -> Array:
     return point
 
 
+def words_for(point_mm: Array) -> str:
+    return "({:.0f}, {:.0f}, {:.0f}) mm".format(*np.rint(point_mm) + 0)
+
+
 def dot(a: Array, b: Array) -> Array:
     return np.asarray(np.einsum("...i,...i->...", a, b))
 

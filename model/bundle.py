@@ -11,9 +11,12 @@ from seamwright.model.archive import Format
 from seamwright.model.arrays import Array, Size
 from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.frustum import angles_towards, view_axes
 from seamwright.model.light import FULL_WEIGHT, Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_counts, per_pixel
+from seamwright.model.optics import Optics
+from seamwright.model.pose import Pose
 from seamwright.model.settings import Name, Side, require_distinct
 from seamwright.model.site import Display, Machine, Tracker
 from seamwright.model.transfer import Transfer
@@ -119,6 +122,7 @@ class Bundle:
     other_mappings: list[Mapping] = field(default_factory=list)  # to switch to, for content of other kinds
     tracker: Tracker = field(default_factory=Tracker)
     seams: list[Seam] = field(default_factory=list)
+    optics: Optics | None = None
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")
@@ -146,6 +150,11 @@ class Bundle:
     def seen_from(self, kind: str | None, eye_mm: Array | None) -> Mapping:
         """The mapping of that kind, for another eye than its own."""
         mapping = self.mapping_of(kind)
+        if eye_mm is not None and self.optics:
+            raise SeamwrightError(
+                "In a mirror display, pictures are placed for the viewers of the optics file.",
+                "Change eye_mm there, or show a 3D scene.",
+            )
         if eye_mm is not None and not mapping.follows_eye:
             raise SeamwrightError(
                 f"A {mapping.kind} picture is fixed to the screen, and has no eye.",
@@ -159,6 +168,9 @@ class Bundle:
 
     def viewer(self, eye_mm: Array | None) -> Mapping:
         """A mapping that says where a scene's viewer rests, and which way is right. The eye is for lack of one."""
+        if self.optics:
+            axes = view_axes(angles_towards(self.optics.middle_mm - self.optics.eyes_mm[0]))
+            return Mapping("perspective", Pose(axes, -axes @ self.optics.eyes_mm[0]), (-1, 1, 1, -1), (0, 0, 0, 0))
         if self.views:
             return self.views[0]
         if self.mapping.kind == "uv" and not self.cameras:

@@ -10,19 +10,25 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from seamwright.model.arrays import Array, length, unit
-from seamwright.model.batches import Batch, read_batches
+from seamwright.model.batches import Batch, plain_batch, read_batches
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.frustum import view_axes
 from seamwright.model.meshes import MESH_SUFFIXES
 from seamwright.model.pose import Pose
-from seamwright.model.settings import Name, Positive, Table, Triple, read_settings, require_distinct
+from seamwright.model.settings import (
+    Name,
+    Place,
+    Positive,
+    Table,
+    Triple,
+    read_settings,
+    require_distinct,
+    require_flat_and_convex,
+)
 from seamwright.model.site import MM_PER_UNIT, FileName, Unit, Version
 
 _UPRIGHT = {"y": np.eye(3), "z": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
-_OUT_OF_PLANE = 0.01  # of a portal's size
 Level = Annotated[int, Field(ge=0, le=255)]
-Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
-Place = tuple[Coordinate, Coordinate, Coordinate]
 
 
 class CellEntry(Table):
@@ -36,12 +42,7 @@ class PortalEntry(Table):
 
     @model_validator(mode="after")
     def _flat_and_convex(self) -> Self:
-        corners = np.array(self.corners)
-        sides = np.roll(corners, -1, axis=0) - corners
-        turns = np.cross(sides, np.roll(sides, -1, axis=0))
-        normal = unit(turns.sum(axis=0))
-        if not (turns @ normal > 0).all() or np.ptp(corners @ normal) > _OUT_OF_PLANE * length(sides).max():
-            raise ValueError("needs the corners of a flat, convex opening, in order around it")
+        require_flat_and_convex(self.corners, "opening")
         if self.cells[0].casefold() == self.cells[1].casefold():
             raise ValueError("must join two different cells")
         return self
@@ -50,6 +51,7 @@ class PortalEntry(Table):
 class SceneFile(Table):
     version: Version = 1
     file: FileName | None = None
+    phantoms: list[FileName] = Field(default=[], max_length=100)
     unit: Unit = "m"
     scale: Annotated[float, Field(ge=1e-12, le=1e6)] = 1
     up: Literal["y", "z"] = "y"
@@ -113,6 +115,7 @@ class Scene:
     portals: list[Portal] = field(default_factory=list)
     settings: SceneFile = field(default_factory=lambda: SceneFile(file="-"))
     fingerprint: str = ""  # of all that references depend on
+    phantoms: list[Batch] = field(default_factory=list)  # black, so that they only hide what is behind them
 
     @property
     def background(self) -> Triple:
@@ -158,7 +161,8 @@ class Scene:
         turn = self.room_from_scene(middle_mm).rotation
         at_mm = tuple(middle_mm - turn @ self.box_mm.mean(axis=0) * factor)
         changes = {"at_mm": at_mm, "viewer": None, "scale": self.settings.scale * factor}
-        return Scene(cells, settings=self.settings.model_copy(update=changes))
+        phantoms = [replace(batch, vertices=batch.vertices * stretch) for batch in self.phantoms]
+        return Scene(cells, settings=self.settings.model_copy(update=changes), phantoms=phantoms)
 
 
 def is_scene(name: str) -> bool:
@@ -182,13 +186,17 @@ def _both_ways(entry: PortalEntry, cells: list[Cell], mm_per_unit: float) -> lis
 
 def read_scene(path: Path) -> Scene:
     own = read_settings(path, SceneFile) if path.suffix.lower() == ".toml" else SceneFile(file=path.name)
-    mm_per_unit, cells = MM_PER_UNIT[own.unit] * own.scale, []
+    mm_per_unit = MM_PER_UNIT[own.unit] * own.scale
     digest = hashlib.sha256(own.model_dump_json(exclude={"at_mm", "viewer", "yaw"}, exclude_defaults=True).encode())
-    for name, file in [(cell.name, cell.file) for cell in own.cell] or [("scene", own.file or "")]:
+
+    def batches_of(file: str) -> list[Batch]:
         if not (path.parent / file).is_file() and path.name != file:
             raise SeamwrightError(f"{path} names {file}, which is missing.", "Give its path from that file's folder.")
         batches, read = read_batches(path.parent / file, mm_per_unit, _UPRIGHT[own.up])
-        cells.append(Cell(name, batches))
         digest.update(read.encode())
+        return batches
+
+    cells = [Cell(cell.name, batches_of(cell.file)) for cell in own.cell] or [Cell("scene", batches_of(own.file or ""))]
+    phantoms = [plain_batch(b.vertices[:, :3], b.triangles) for file in own.phantoms for b in batches_of(file)]
     portals = [portal for entry in own.portal for portal in _both_ways(entry, cells, mm_per_unit)]
-    return Scene(cells, portals, own, digest.hexdigest())
+    return Scene(cells, portals, own, digest.hexdigest(), phantoms)

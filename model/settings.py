@@ -4,19 +4,22 @@ import difflib
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from seamwright.model.arrays import length, unit
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import read_text
 
 MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # Their values are words of ours, so their letter case carries nothing.
-_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up")
+_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up", "shape", "side")
+_OUT_OF_PLANE = 0.01  # of a polygon's size
 
 
 def _usable_as_file_name(name: str) -> str:
@@ -33,6 +36,8 @@ Name = Annotated[str, AfterValidator(_usable_as_file_name)]
 Side = Annotated[int, Field(ge=MIN_SIDE_PX, le=MAX_SIDE_PX)]
 Positive = Annotated[float, Field(gt=0)]
 Triple = tuple[float, float, float]
+Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
+Place = tuple[Coordinate, Coordinate, Coordinate]
 
 
 class Table(BaseModel):
@@ -69,6 +74,14 @@ def require_distinct(names: Iterable[str], what: str) -> None:
         if name.casefold() in seen:
             raise ValueError(f"two {what}s are named {name!r}")
         seen.add(name.casefold())
+
+
+def require_flat_and_convex(corners: Sequence[Triple], what: str) -> None:
+    sides = np.roll(corners, -1, axis=0) - np.array(corners)
+    turns = np.cross(sides, np.roll(sides, -1, axis=0))
+    normal = unit(turns.sum(axis=0))
+    if not (turns @ normal > 0).all() or np.ptp(np.array(corners) @ normal) > _OUT_OF_PLANE * length(sides).max():
+        raise ValueError(f"needs the corners of a flat, convex {what}, in order around it")
 
 
 def read_settings(path: Path, model: type[T]) -> T:

@@ -12,6 +12,7 @@ from pydantic import (
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -57,6 +58,14 @@ def _host_and_port(machine: str) -> str:
     return machine.lower()
 
 
+def _one_complaint(display: object, check: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return check(display)
+    except ValidationError as error:
+        raise ValueError("""should be a monitor's number, its "name", or [x, y] on the desktop""") from error
+
+
+DisplayChoice = Annotated[Display, WrapValidator(_one_complaint)]
 Machine = Annotated[str, AfterValidator(_host_and_port)]
 Version = Annotated[int, AfterValidator(_not_from_the_future)]
 Edges = Annotated[tuple[Share, Share, Share, Share], AfterValidator(_leaves_a_picture)]
@@ -169,21 +178,13 @@ class ProjectorEntry(Table):
     machine: Machine | None = None
     lens: Literal["auto", LensKind, "free"] = "auto"
     lens_file: FileName | None = None
-    display: Display | None = None
+    display: DisplayChoice | None = None
     mask: FileName | None = None
 
     @field_validator("gain", mode="before")
     @classmethod
     def _for_each_colour(cls, gain: object) -> object:
         return (gain,) * 3 if isinstance(gain, int | float) else gain
-
-    @field_validator("display", mode="wrap")
-    @classmethod
-    def _one_complaint(cls, display: object, check: ValidatorFunctionWrapHandler) -> object:
-        try:
-            return check(display)
-        except ValidationError as error:
-            raise ValueError("""should be a monitor's number, its "name", or [x, y] on the desktop""") from error
 
 
 class CameraEntry(Table):

@@ -66,6 +66,12 @@ class Controls:
             self.head.hear(numbers)
         elif command == "walk" and self.scene and len(numbers) == len(arguments) == 4:
             self.scene.hear(numbers)
+        elif command == "mirror" and self.scene and self.scene.mirror and len(numbers) == len(arguments):
+            self.scene.mirror.hear(numbers)
+        elif command == "viewer" and self.scene and self.scene.optics and len(numbers) == len(arguments) == 4:
+            if numbers[0] == 1:
+                self.obey("eye", arguments[1:])
+            self.scene.optics.hear_viewer(numbers[0], numbers[1:])
         elif command == "card":
             self.card = _chosen(("off", *CARDS), self.card, arguments)
         elif command == "mapping":

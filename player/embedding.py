@@ -13,8 +13,10 @@ from seamwright.model.arrays import Array, as_point, at_most, distance_from
 from seamwright.model.bundle import read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.mapping import Mapping, chart
+from seamwright.model.optics import DEFAULT_THRESHOLD_MM
 from seamwright.model.pose import UNMOVED
 from seamwright.player.gl import release_all
+from seamwright.player.mirrors.painter import painter_for
 from seamwright.player.scenes.depth import read_depth_image
 from seamwright.player.scenes.finish import Finish
 from seamwright.player.scenes.following import Follower, Frame, with_newest
@@ -42,6 +44,7 @@ class Warper:
         self._bundle, self._notes = loaded, list[str]()
         self._scene: tuple[Staging, Painter] | None = None
         self._frames: list[Frame] = []
+        self._checked_mm = np.full(3, np.nan)  # the last eye that was found to see the screen
         self._followers: dict[str, Follower] = {}
         self._context, self._mapping = context, loaded.mapping_of(mapping)
         self._projectors = {projector.name: projector for projector in loaded.projectors}
@@ -124,15 +127,17 @@ class Warper:
         tolerance_px: float = 0.5,
         crop: Literal["disc", "rectangle"] | None = None,
         fit: bool = False,
+        threshold_mm: float = DEFAULT_THRESHOLD_MM,
         eye_mm: Sequence[float] | None = None,
     ) -> None:
         """Take up a model or a scene file, in place of any before. The options are those of `seamwright render`."""
         if method not in ("auto", "quadric", "table", "two-pass"):
             raise SeamwrightError(f"There is no method {method!r}.", "Choose auto, quadric, table or two-pass.")
-        choices, eye = SceneChoices(method, tolerance_px, crop, fit), None if eye_mm is None else as_point(eye_mm)
+        choices = SceneChoices(method, tolerance_px, crop, fit, threshold_mm)
+        eye = None if eye_mm is None else as_point(eye_mm)
         building = read_building(Path(scene), self._notes.append)
         staging = Staging(self._bundle, *building, choices, eye, self._notes.append)
-        painter = Painter(self._context, staging, self._bundle.projectors)
+        painter = painter_for(self._context, staging, self._bundle.projectors)
         release_all(self._scene and self._scene[1])
         self._scene = staging, painter
 
@@ -153,8 +158,11 @@ class Warper:
         )
         if stand is not None and (stand.shape != (4,) or not np.isfinite(stand).all()):
             raise SeamwrightError(f"{walk!r:.60} is not a place on a walk.", "Give x, y, z and yaw.")
-        staging.front.require(eye)
-        painter.draw(projector, Sight(eye, staging.room_from_scene(stand)), True)
+        if (eye != self._checked_mm).any():
+            staging.require(eye)
+            self._checked_mm = eye
+        optics = self._bundle.optics and self._bundle.optics.seen_from(eye)
+        painter.draw(projector, Sight(eye, staging.room_from_scene(stand), optics=optics), True)
 
     def add_frame(
         self, colour: moderngl.Texture | Array, depth: moderngl.Texture | Array, clip_from_room: Array

@@ -1,5 +1,6 @@
 """Small OpenGL parts that the player's passes share."""
 
+import ctypes
 import re
 import sys
 from collections.abc import Iterator
@@ -64,6 +65,23 @@ def drawing_aside(context: moderngl.Context) -> Iterator[None]:
     finally:
         if before and not isinstance(before.mglo, moderngl.InvalidObject):
             before.use()
+
+
+@contextmanager
+def adding(context: moderngl.Context) -> Iterator[None]:
+    context.enable(moderngl.BLEND)
+    context.blend_func = moderngl.ONE, moderngl.ONE
+    try:
+        yield
+    finally:
+        context.disable(moderngl.BLEND)
+
+
+def flush(context: moderngl.Context) -> None:
+    """Start the card on what has been asked of it, without waiting. ModernGL has no glFlush, but its loader does."""
+    loader = getattr(context.mglo, "_context", None)
+    if loader and (address := loader.load_opengl_function("glFlush")):
+        ctypes.CFUNCTYPE(None)(address)()
 
 
 def require_size(context: moderngl.Context, size: Size, what: str) -> None:

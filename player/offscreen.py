@@ -5,18 +5,29 @@ from contextlib import contextmanager
 
 import moderngl
 
-from seamwright.model.arrays import Array
-from seamwright.model.bundle import Projector
+from seamwright.model.arrays import Array, Size
+from seamwright.model.bundle import Bundle, Projector
 from seamwright.player.gl import Canvas, offscreen_context
 from seamwright.player.outputs import Look, Moment, Outputs
 from seamwright.player.picture import Content, Layout, Picture
+from seamwright.player.preview import PREVIEW_SIZE, Preview, View
 
 
 class Offscreen:
     def __init__(self, context: moderngl.Context, projectors: Sequence[Projector], look: Look, layout: Layout) -> None:
         self._cube, self._content = look.mapping.kind == "cube", Content(context, layout)
-        self._outputs = Outputs(context, projectors, look)
+        self._context, self._outputs = context, Outputs(context, projectors, look)
+        self._preview: tuple[Preview, View, Canvas] | None = None
         self._canvases = {size: Canvas(context, size) for size in {p.size for p in projectors}}
+
+    @property
+    def sizes(self) -> dict[str, Size]:
+        """Of the frames that it gives, by name."""
+        return {"preview": PREVIEW_SIZE} if self._preview else {n: p.size for n, p in self._outputs.projectors.items()}
+
+    def preview(self, bundle: Bundle, view: View) -> None:
+        """From now on, give that in place of the projectors' frames."""
+        self._preview = Preview(self._context, bundle, self._outputs), view, Canvas(self._context, PREVIEW_SIZE)
 
     def frames(self, picture: Picture, blend: bool = True, head_mm: Array | None = None) -> Iterator[Array]:
         """For each projector, (height, width, 3) uint8."""
@@ -25,6 +36,12 @@ class Offscreen:
         return self.frames_at(Moment(self._content.textures, head_mm, blend))
 
     def frames_at(self, moment: Moment) -> Iterator[Array]:
+        if self._preview:
+            preview, view, canvas = self._preview
+            canvas.use().framebuffer.clear()
+            preview.draw(view, moment, canvas.framebuffer, canvas.size)
+            yield canvas.image()
+            return
         for name, projector in self._outputs.projectors.items():
             canvas = self._canvases[projector.size]
             self._outputs.draw(name, moment, canvas.framebuffer, (0, 0, *canvas.size))

@@ -1,6 +1,7 @@
 """Projectors' frames, in mono or stereo, within one OpenGL context."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,11 +12,12 @@ from seamwright.model.arrays import Array
 from seamwright.model.bundle import Projector
 from seamwright.model.light import LUMINANCE
 from seamwright.model.mapping import Mapping
+from seamwright.model.optics import Optics
 from seamwright.model.pose import UNMOVED, Pose
-from seamwright.player.gl import Canvas, release_all
+from seamwright.player.gl import Canvas, adding, release_all
+from seamwright.player.mirrors.painter import painter_for
 from seamwright.player.picture import Reducer
 from seamwright.player.scenes.following import Frame
-from seamwright.player.scenes.painter import Painter
 from seamwright.player.scenes.staging import Sight, Staging
 from seamwright.player.warp import Warp
 
@@ -57,6 +59,8 @@ class Moment:
     blend: bool = True
     room_from_scene: Pose = UNMOVED
     frames: dict[str, list[Frame]] = field(default_factory=dict)  # a slow renderer's
+    optics: Optics | None = None
+    effort: float = 1
 
 
 class Outputs:
@@ -64,7 +68,7 @@ class Outputs:
         self._context, self._look, self.projectors = context, look, {p.name: p for p in projectors}
         self._warps = {p.name: Warp(context, p, look.mapping, look.moving) for p in projectors}
         self._reducer = Reducer(context)
-        self._painter = Painter(context, look.staging, projectors) if look.staging else None
+        self._painter = painter_for(context, look.staging, projectors) if look.staging else None
         self._scratch = {size: Canvas(context, size) for size in {p.size for p in projectors if look.stereo != "mono"}}
 
     def coarsest_level(self, texture: moderngl.Texture) -> int:
@@ -75,7 +79,8 @@ class Outputs:
             texture = moment.textures[-1 if side > 0 else 0]
             self._warps[name].draw(texture, moment.blend, self._look.for_eye(side, moment.head_mm))
         elif self._painter:
-            sight = Sight(self._look.eye_mm(side, moment.head_mm), moment.room_from_scene)
+            optics = moment.optics and moment.optics.for_eye(side * self._look.eye_gap_mm / 2)
+            sight = Sight(self._look.eye_mm(side, moment.head_mm), moment.room_from_scene, None, optics, moment.effort)
             self._painter.draw(name, sight, moment.blend, side, moment.frames.get(name, ()))
 
     def draw(self, name: str, moment: Moment, target: moderngl.Framebuffer, viewport: Viewport) -> None:
@@ -95,11 +100,10 @@ class Outputs:
                 "top-bottom": (left, bottom + (1 - eye) * (height // 2), width, height // 2),
                 "anaglyph": viewport,
             }[look.stereo]
-            if look.stereo == "anaglyph" and eye:  # the glasses pass different channels, so the eyes add up
-                self._context.enable(moderngl.BLEND)
-                self._context.blend_func = moderngl.ONE, moderngl.ONE
-            self._reducer.draw(scratch.texture, part[2:], glass=_GLASSES[eye] if look.stereo == "anaglyph" else None)
-            self._context.disable(moderngl.BLEND)
+            glass = _GLASSES[eye] if look.stereo == "anaglyph" else None
+            # The glasses pass different channels, so the eyes add up.
+            with adding(self._context) if glass is not None and eye else nullcontext():
+                self._reducer.draw(scratch.texture, part[2:], glass=glass)
 
     def release(self) -> None:
         release_all(*self._warps.values(), *self._scratch.values(), self._reducer, self._painter)

@@ -1,5 +1,8 @@
 """The show in one ordinary window: all frames tiled, or the lit screen as the audience sees it."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import moderngl
@@ -7,17 +10,24 @@ import numpy as np
 
 from seamwright.model.arrays import Array, Size, length
 from seamwright.model.bundle import Bundle, Projector
-from seamwright.model.mapping import chart
+from seamwright.model.mapping import MappingKind, chart
 from seamwright.model.nodes import grid_triangles, node_pixels
-from seamwright.player.gl import Canvas, program, release_all, set_uniforms
+from seamwright.player.gl import Canvas, adding, program, release_all, set_uniforms
+from seamwright.player.mirrors.preview import MirrorPreview
 from seamwright.player.outputs import Moment, Outputs, Viewport
 from seamwright.player.picture import Reducer
 
 View = Literal["tiles", "audience"]
 
+PREVIEW_SIZE = (1280, 720)
 _AUDIENCE_PX = 1600
 _NODE_STRIDE = 2
 _WIDEST_PERSPECTIVE, _LONGEST_EDGE = 1.1, 0.2  # radians
+
+
+def unmatched(projectors: Sequence[Projector]) -> list[Projector]:
+    """Matched light would make one monitor show the projectors' flaws in reverse."""
+    return [replace(projector, light=None) for projector in projectors]
 
 
 def fitted(size: Size, cell: Viewport) -> Viewport:
@@ -40,20 +50,20 @@ def tiles(sizes: list[Size], window: Size) -> list[Viewport]:
 
 
 def _as_seen(bundle: Bundle) -> list[Array]:
-    """Each projector's nodes in a view from the first camera; or square on, if there was none."""
+    """Each projector's nodes in a view from the first camera; or if there was none, from the eye or square on."""
     nodes = [p.points_mm[::_NODE_STRIDE, ::_NODE_STRIDE].astype(np.float64) for p in bundle.projectors]
     if not bundle.cameras:
-        flat = [chart("flat", bundle.mapping.content_from_room.apply(own)) for own in nodes]
+        kind: MappingKind = "fisheye" if bundle.mapping.follows_eye else "flat"
+        flat = [chart(kind, bundle.mapping.content_from_room.apply(own)) for own in nodes]
         return [own / np.nanmax(np.abs(flat[0])) for own in flat]
     local = [next(iter(bundle.cameras.values())).device_from_room.apply(own) * [1, -1, -1] for own in nodes]
     wide = max(np.nanmax(length(chart("fisheye", own)), initial=0) for own in local) > _WIDEST_PERSPECTIVE
     return [chart("equirectangular" if wide else "perspective", own) for own in local]
 
 
-class Preview:
-    def __init__(self, context: moderngl.Context, bundle: Bundle, outputs: Outputs) -> None:
-        self._context, self._outputs, self._reducer = context, outputs, Reducer(context)
-        self._frames = {size: Canvas(context, size) for size in {p.size for p in bundle.projectors}}
+class _LitScreen:
+    def __init__(self, context: moderngl.Context, bundle: Bundle) -> None:
+        self._context, self._projectors = context, bundle.projectors
         self._program = program(context, "audience", "audience")
         seen = _as_seen(bundle)
         every = np.concatenate([own.reshape(-1, 2) for own in seen])
@@ -82,7 +92,28 @@ class Preview:
             self._program, [(self._buffers[-2], "2f 2f", "seen_at", "frame_at")], self._buffers[-1]
         )
 
-    def _frame(self, name: str, moment: Moment) -> moderngl.Texture:
+    def light(self, frame_of: Callable[[str], moderngl.Texture]) -> Canvas:
+        self._light.use().framebuffer.clear()  # in use, or the window's scissor would hold
+        for projector in self._projectors:
+            frame = frame_of(projector.name)
+            self._light.use()
+            with adding(self._context):
+                set_uniforms(self._program, {"frame": frame, "gamma": projector.gamma})
+                self._meshes[projector.name].render()
+        return self._light
+
+    def release(self) -> None:
+        release_all(*self._meshes.values(), *self._buffers, self._light, self._program)
+
+
+class Preview:
+    def __init__(self, context: moderngl.Context, bundle: Bundle, outputs: Outputs) -> None:
+        self._outputs, self._reducer = outputs, Reducer(context)
+        self._frames = {size: Canvas(context, size) for size in {p.size for p in bundle.projectors}}
+        optics = bundle.optics
+        self._audience = MirrorPreview(context, bundle.projectors, optics) if optics else _LitScreen(context, bundle)
+
+    def _frame(self, moment: Moment, name: str) -> moderngl.Texture:
         canvas = self._frames[self._outputs.projectors[name].size]
         self._outputs.draw(name, moment, canvas.framebuffer, (0, 0, *canvas.size))
         return canvas.texture
@@ -96,25 +127,12 @@ class Preview:
         projectors = list(self._outputs.projectors.values())
         if view == "tiles":
             for projector, viewport in zip(projectors, tiles([p.size for p in projectors], size), strict=True):
-                self._put(self._frame(projector.name, moment), projector.gamma, target, viewport)
+                self._put(self._frame(moment, projector.name), projector.gamma, target, viewport)
             return
-        self._light.use().framebuffer.clear()  # in use, or the window's scissor would hold
-        for projector in projectors:
-            frame = self._frame(projector.name, moment)
-            self._light.use()
-            self._context.enable(moderngl.BLEND)
-            self._context.blend_func = moderngl.ONE, moderngl.ONE
-            set_uniforms(self._program, {"frame": frame, "gamma": projector.gamma})
-            self._meshes[projector.name].render()
-            self._context.disable(moderngl.BLEND)
-        self._put(self._light.texture, 1.0, target, fitted(self._light.size, (0, 0, *size)))
+        if isinstance(self._audience, MirrorPreview):
+            self._audience.follow(moment.optics)
+        light = self._audience.light(partial(self._frame, moment))
+        self._put(light.texture, 1.0, target, fitted(light.size, (0, 0, *size)))
 
     def release(self) -> None:
-        release_all(
-            *self._meshes.values(),
-            *self._buffers,
-            *self._frames.values(),
-            self._light,
-            self._program,
-            self._reducer,
-        )
+        release_all(self._audience, *self._frames.values(), self._reducer)

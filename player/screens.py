@@ -1,7 +1,7 @@
 """The show's windows, kept in line with the bundle and with the monitors that are there."""
 
+import time
 from collections.abc import Callable
-from dataclasses import replace
 
 from seamwright.model.bundle import Bundle
 from seamwright.model.site import Display
@@ -9,10 +9,9 @@ from seamwright.player.gl import release_all
 from seamwright.player.layout import Placement, place_outputs
 from seamwright.player.outputs import Look, Moment, Outputs
 from seamwright.player.picture import Content
-from seamwright.player.preview import Preview, View
+from seamwright.player.preview import PREVIEW_SIZE, Preview, View, unmatched
 from seamwright.player.windows import Window, monitors
 
-_PREVIEW_SIZE = (1280, 720)
 _USUAL_REFRESH_HZ = 60
 
 
@@ -22,16 +21,14 @@ class _Screen:
     def __init__(self, placement: Placement | None, hub: Window, on_key: Callable[[str], None]) -> None:
         self.placement = placement
         title = f"Seamwright {' '.join(placement.panes) if placement else 'preview'}"
-        self.window = Window(title, placement.place if placement else _PREVIEW_SIZE, hub, on_key)
+        self.window = Window(title, placement.place if placement else PREVIEW_SIZE, hub, on_key)
         self.outputs: Outputs | None = None
         self._preview: Preview | None = None
 
     def load(self, bundle: Bundle, look: Look) -> None:
         self.window.use()
         projectors = [p for p in bundle.projectors if not self.placement or p.name in self.placement.panes]
-        if not self.placement:  # matched light would make one monitor show the projectors' flaws in reverse
-            projectors = [replace(p, light=None) for p in projectors]
-        outputs = Outputs(self.window.context, projectors, look)
+        outputs = Outputs(self.window.context, projectors if self.placement else unmatched(projectors), look)
         self._release()
         self.outputs, self._preview = outputs, None if self.placement else Preview(self.window.context, bundle, outputs)
 
@@ -128,10 +125,17 @@ class Screens:
             self._hub.use()
         return self._levels[texture.size]
 
-    def draw(self, moment: Moment | None, view: View) -> None:
+    def draw(self, moment: Moment | None, view: View, timed: bool = False) -> float:
+        """Returns the seconds spent waiting for the displays. Only when `timed` is no drawing among them."""
+        waited_s = 0.0
         for screen in self._screens:
             screen.draw(moment, view)
+            if timed:
+                screen.window.context.finish()
+            began = time.perf_counter()
             screen.window.swap()
+            waited_s += time.perf_counter() - began
+        return waited_s
 
     def close(self) -> None:
         while self._screens:

@@ -54,6 +54,8 @@ class Options:
     eye_mm: Array | None = None
     scene: SceneChoices = field(default_factory=SceneChoices)
     walk: Path | None = None
+    track_mirror: str | None = None
+    target_fps: float | None = None
 
 
 def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Callable[[str], None]) -> list[Source]:
@@ -108,7 +110,15 @@ class Show:
         self._staging: Staging | None = None
         self._scene, mapping = None, bundle.mapping_of(options.mapping)
         if len(names) == 1 and is_scene(names[0]):
-            self._scene = SceneShow(Path(names[0]), options.scene, options.eye_mm, options.walk, tell)
+            self._scene = SceneShow(
+                Path(names[0]),
+                options.scene,
+                options.eye_mm,
+                options.walk,
+                tell,
+                options.track_mirror,
+                options.target_fps,
+            )
             stack.callback(self._scene.close)
             self._staging = self._scene.stage(whole, [p.name for p in bundle.projectors])
             names = ["card:black"]  # never shown, but it runs the clock that a walk follows
@@ -156,7 +166,8 @@ class Show:
         if controls.head:
             controls.head.settings = bundle.tracker
             if not look.moving and not look.staging:
-                self._tell(f"A {look.mapping.kind} picture is fixed to the screen. To follow the eye, use --mapping.")
+                remedy = "show a 3D scene" if bundle.optics else "use --mapping"
+                self._tell(f"A {look.mapping.kind} picture is fixed to the screen. To follow the eye, {remedy}.")
         if self._picture:
             self._hub.use()
             self._content.show(self._picture, look.mapping.kind == "cube")
@@ -217,7 +228,10 @@ class Show:
         moment = Moment(textures, head, controls.blend) if textures else None
         if self._scene and controls.card == "off":
             moment = self._scene.moment(head, self.playback.position, self._options.loop, controls.blend)
-        self._screens.draw(None if controls.blackout else moment, controls.view)
+        paced = self._scene.optics if self._scene and moment and moment.optics and not controls.blackout else None
+        waited_s = self._screens.draw(None if controls.blackout else moment, controls.view, timed=bool(paced))
+        if paced:
+            paced.took(time.perf_counter() - now - waited_s)
         self._drawn += 1
         return not (controls.quit or self.playback.ended or self._screens.closing)
 

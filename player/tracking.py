@@ -8,13 +8,14 @@ import numpy as np
 
 from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.pose import rotation_about
+from seamwright.model.frustum import view_axes
+from seamwright.model.pose import Pose
 from seamwright.model.site import MM_PER_UNIT, Tracker
 from seamwright.model.tables import read_columns
 from seamwright.player.network import Listener
 
 _OPENTRACK_PORT = "4242"
-_OPENTRACK_PACKET = struct.Struct("<6d")  # x, y, z in centimetres; then yaw, pitch and roll, which move no eye
+_OPENTRACK_PACKET = struct.Struct("<6d")  # x, y and z in centimetres; then yaw, pitch and roll in degrees
 _FARTHEST_MM = 1e6
 _STALE_S = 0.15  # after this long without a pose, the head is taken to have stopped
 
@@ -28,7 +29,7 @@ class HeadFilter:
     def add(self, time: float, position: Array, smoothing_s: float) -> None:
         gap = time - self._time
         if gap > 2 * _STALE_S:
-            self._time, self._position, self._speed = time, position, np.zeros(3)
+            self._time, self._position, self._speed = time, position, np.zeros_like(position)
         elif gap > 1e-4:
             memory = np.exp(-gap / smoothing_s) if smoothing_s else 0.0
             expected = self._position + gap * self._speed
@@ -55,15 +56,19 @@ def read_recording(path: Path, units: dict[str, str]) -> Array:
 
 
 class Head:
-    def __init__(self, source: str, settings: Tracker) -> None:
-        """`source` is osc, opentrack[:[HOST:]PORT], or a CSV file."""
-        self.settings, self._filter = settings, HeadFilter()
+    def __init__(self, source: str, settings: Tracker, turning: bool = False) -> None:
+        """`source` is osc, opentrack[:[HOST:]PORT], or a CSV file. A mirror is `turning`: its angles count too."""
+        self.settings, self._filter, self.channels = settings, HeadFilter(), 6 if turning else 3
         kind, _, address = source.partition(":")
         self._listener = Listener(address or _OPENTRACK_PORT, "OpenTrack") if kind == "opentrack" else None
         self._unit = "cm" if self._listener else "mm"
         units: dict[str, str] = dict.fromkeys("xyz", settings.unit or "mm")
+        units |= dict.fromkeys(("yaw", "pitch", "roll") if turning else (), "deg")
         self._recording = None if self._listener or source == "osc" else read_recording(Path(source), units)
+        if self._recording is not None:
+            self._recording[:, 4:] = np.unwrap(self._recording[:, 4:], period=360, axis=0)
         self._heard: Sequence[float] | None = None
+        self._angles = np.zeros(self.channels - 3)
 
     @property
     def recorded_s(self) -> float:
@@ -71,21 +76,27 @@ class Head:
 
     def hear(self, position: Sequence[float]) -> None:
         """In the tracker's own frame and unit."""
-        if all(abs(value) < _FARTHEST_MM for value in position):
+        if len(position) == self.channels and all(abs(value) < _FARTHEST_MM for value in position):
             self._heard = position
 
     def _in_room(self, position: Sequence[float], rest_mm: Array) -> Array:
         settings = self.settings
         along = [position["xyz".index(axis[-1])] * (-1 if axis[0] == "-" else 1) for axis in settings.axes]
-        yaw, pitch, roll = np.radians([settings.yaw, settings.pitch, settings.roll])
-        turn = (
-            rotation_about(np.array([0, -yaw, 0]))
-            @ rotation_about(np.array([pitch, 0, 0]))
-            @ rotation_about(np.array([0, 0, -roll]))
-        )
         # OpenTrack counts from where the head was centred.
         origin = settings.at_mm or (rest_mm if self._listener else np.zeros(3))
-        return np.asarray(turn @ along * MM_PER_UNIT[settings.unit or self._unit] + origin)
+        # Angles are counted on past half a turn, or smoothing would swing them the long way round.
+        self._angles = self._angles + (np.array(position[3:]) - self._angles + 180) % 360 - 180
+        return np.append(self._mounting @ along * MM_PER_UNIT[settings.unit or self._unit] + origin, self._angles)
+
+    @property
+    def _mounting(self) -> Array:
+        return view_axes(np.radians([self.settings.yaw, self.settings.pitch, self.settings.roll])).T
+
+    def pose(self, wall_s: float, show_s: float, rest_mm: Array) -> Pose | None:
+        """Of one that is turning."""
+        if (reading := self.position_mm(wall_s, show_s, rest_mm)) is None:
+            return None
+        return Pose(self._mounting @ view_axes(np.radians(reading[3:])).T @ self._mounting.T, reading[:3])
 
     def position_mm(self, wall_s: float, show_s: float, rest_mm: Array) -> Array | None:
         """Where it will be when the frame is seen; None until there has been a pose."""
@@ -95,7 +106,7 @@ class Head:
             return self._in_room([float(np.interp(time, times, axis)) for axis in places.T], rest_mm)
         for packet in self._listener.packets() if self._listener else ():
             if len(packet) == _OPENTRACK_PACKET.size:
-                self.hear(_OPENTRACK_PACKET.unpack(packet)[:3])
+                self.hear(_OPENTRACK_PACKET.unpack(packet)[: self.channels])
         if self._heard is not None:
             self._filter.add(wall_s, self._in_room(self._heard, rest_mm), self.settings.smoothing_ms / 1000)
             self._heard = None

@@ -12,6 +12,9 @@ uniform vec3 eye_mm;
 uniform mat3 face_axes;  // of a cube's face, which serves the rays that are nearest to its -z; or zero
 uniform mat3 crop_axes;
 uniform vec2 crop_size;  // a disc's angle; or a rectangle's half sides, as tangents
+#if BOUNDS
+uniform vec4 bounds[BOUNDS];  // planes around the part of the screen that a mirror shows
+#endif
 #if SOURCE == WITH_DEPTH
 #include "depth.glsl"
 #else
@@ -23,10 +26,13 @@ in vec2 at;
 out vec4 colour;
 
 void main() {
-#if SOURCE == IN_FRAME && !CROP
+#if SOURCE == IN_FRAME && !CROP && !BOUNDS
     vec4 point = textureLod(gains, at, 0.0).rrrr;
 #else
     vec4 point = texture(points, at);
+#endif
+#if BOUNDS
+    for (int plane = 0; plane < BOUNDS; plane++) if (dot(bounds[plane], vec4(point.xyz, 1.0)) < 0.0) discard;
 #endif
     vec3 ray = point.xyz - eye_mm;
 #if SOURCE == IN_FRAME

@@ -9,6 +9,7 @@ from seamwright.model.arrays import Array
 from seamwright.model.bundle import Projector
 from seamwright.player.gl import Pass, release_all, require_size
 from seamwright.player.lamp import Lamp
+from seamwright.player.scenes.staging import Sight
 from seamwright.player.scenes.whole import Crop, CropShape
 
 Source = Literal["in frame", "perspective", "with depth"]
@@ -24,19 +25,20 @@ class Finish:
         self._points = context.texture(projector.size, 4, texels.tobytes(), dtype="f4")
         self._gains = context.texture(projector.size, 1, texels[..., 3].tobytes(), dtype="f4")
         self._points.filter = self._gains.filter = moderngl.NEAREST, moderngl.NEAREST
-        self._passes: dict[Source, Pass] = {}
+        self._passes: dict[tuple[Source, int], Pass] = {}
 
-    def draw(self, source: Source, eye_mm: Array, blend: bool, face: Array | None = None, **uniforms: Any) -> None:
+    def draw(self, source: Source, sight: Sight, blend: bool, face: Array | None = None, **uniforms: Any) -> None:
         """Fill the viewport; or with the axes of a cube's face, that face's part of it."""
-        crop = self._crop
-        if source not in self._passes:
+        crop, eye_mm, bounds = self._crop, sight.eye_mm, [] if sight.bounds is None else list(map(tuple, sight.bounds))
+        if (key := (source, len(bounds))) not in self._passes:
             shape = get_args(CropShape).index(crop.shape) + 1 if crop else 0
-            defines = {"SOURCE": get_args(Source).index(source), "CROP": shape, **self._lamp.defines}
-            self._passes[source] = Pass(self._context, "scenes/finish", **defines)
-        self._passes[source].draw(
+            defines = {"SOURCE": get_args(Source).index(source), "CROP": shape, "BOUNDS": len(bounds)}
+            self._passes[key] = Pass(self._context, "scenes/finish", **defines, **self._lamp.defines)
+        self._passes[key].draw(
             points=self._points,
             gains=self._gains,
             eye_mm=eye_mm,
+            bounds=bounds,
             face_axes=np.zeros((3, 3)) if face is None else face,
             **(crop.uniforms(eye_mm) if crop else {}),
             **self._lamp.uniforms(blend),

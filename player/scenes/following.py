@@ -46,7 +46,7 @@ class Follower:
             uniforms = self._images.uniforms([image, other], eye, scene_from_room.rotation)
             # The first view fills the whole frame, so that a turn beyond all the faces leaves nothing undrawn.
             turned = None if face is None or not number else np.asarray(face @ scene_from_room.rotation)
-            self.finish.draw("with depth", sight.eye_mm, blend, turned, **uniforms)
+            self.finish.draw("with depth", sight, blend, turned, **uniforms)
 
     def release(self) -> None:
         self._images.release()

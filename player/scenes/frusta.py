@@ -7,6 +7,7 @@ import numpy as np
 from seamwright.model.arrays import Array, Size, unit
 from seamwright.model.mapping import CUBE_FACES, chart
 from seamwright.model.pose import Pose
+from seamwright.optics.paths import Path
 from seamwright.player.scenes.patch import Gaze
 
 _ONE_FRUSTUM = np.radians(62)
@@ -57,6 +58,10 @@ def frusta(gaze: Gaze, spare: float = 0) -> list[View]:
             if (window[1] > window[0]).all():
                 views.append(View(Pose(axes, -axes @ gaze.eye_mm), window + np.array([[-spare], [spare]]), True))
     return views
+
+
+def view_of(path: Path) -> View:
+    return View(Pose(path.axes, -path.axes @ path.eye_mm), path.window_mm / path.distance_mm)
 
 
 def side_planes(clip: Array) -> Array:

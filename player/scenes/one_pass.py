@@ -97,7 +97,7 @@ class OnePass:
         if not self._last or self._last[0] != sight.key:
             self._last = sight.key, self._projection(sight, gaze)
         self._stage.draw(self._canvas, self._last[1])
-        self._finish.draw("in frame", sight.eye_mm, blend, drawn=self._canvas.texture)
+        self._finish.draw("in frame", sight, blend, drawn=self._canvas.texture)
 
     def release(self) -> None:
         release_all(self._canvas, self._near_light, self.table, *self.pieces.values())

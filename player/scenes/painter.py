@@ -1,6 +1,6 @@
 """A scene on the projectors of one OpenGL context, by whichever method suits."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import moderngl
 
@@ -25,10 +25,10 @@ class Painter:
         self._subdivider = Subdivider(context)
         # A building's many small batches would each be subdivided apart, which costs more than a second pass.
         self._in_two = method == "two-pass" or (method == "auto" and bool(staging.scene.portals))
-        self.ways: dict[tuple[str, int], OnePass | TwoPass] = {}
-        self._gazes: dict[tuple[str, int], Gaze] = {}
+        self.ways: dict[tuple[str, Hashable], OnePass | TwoPass] = {}
+        self._gazes: dict[tuple[str, Hashable], Gaze] = {}
 
-    def draw(self, name: str, sight: Sight, blend: bool, side: int = 0, frames: Sequence[Frame] = ()) -> None:
+    def draw(self, name: str, sight: Sight, blend: bool, side: Hashable = 0, frames: Sequence[Frame] = ()) -> None:
         """Fill the viewport. Each `side` of a stereo pair keeps its own work. `frames` are the slow renderer's."""
         if not self._stage:
             if frames:

@@ -9,26 +9,12 @@ import numpy as np
 from seamwright.model.arrays import Array, at_most, dot, length, perpendiculars, unit
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.nodes import node_pixels
+from seamwright.model.nodes import CROSS, carried_on, node_pixels
 
 MARGIN_PX = 16  # by which the screen is carried on past its outline
 _FINEST_STEP_PX, _INNER_SAMPLES, _OUTLINE_SAMPLES = 4, 1000, 1000
 WIDE = np.radians(70)  # beyond this, no plane holds the view well
-_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 _TRIAL_AXES = unit(np.random.default_rng(0).normal(size=(300, 3)))
-
-
-def _carried_on(nodes: Array, rings: int) -> Array:
-    """Padded by that many nodes a side, with as many rings of unknown nodes filled in along straight lines."""
-    nodes = np.pad(nodes, ((rings + 2,) * 2, (rings + 2,) * 2, (0, 0)), constant_values=np.nan)
-    for _ in range(2 * rings):  # a corner takes a step each way
-        known = np.isfinite(nodes[..., 0])
-        rows, columns = np.nonzero((cv2.dilate(known.astype(np.uint8), _CROSS) > known)[2:-2, 2:-2]) + np.array(2)
-        ways = (0, 1), (0, -1), (1, 0), (-1, 0)
-        guesses = np.array([2 * nodes[rows + y, columns + x] - nodes[rows + 2 * y, columns + 2 * x] for y, x in ways])
-        counts = np.isfinite(guesses).sum(axis=0)
-        nodes[rows, columns] = np.nansum(guesses, axis=0) / np.where(counts, counts, np.nan)
-    return nodes[2:-2, 2:-2]
 
 
 @dataclass(frozen=True)
@@ -55,7 +41,7 @@ class Patch:
         self.projector, stride = projector, max(_FINEST_STEP_PX // projector.step_px, 1)
         self.step_px = step = stride * projector.step_px
         own, rings = projector.points_mm[::stride, ::stride].astype(np.float64), -(-MARGIN_PX // step)
-        self.nodes_mm = _carried_on(own, rings)
+        self.nodes_mm = carried_on(own, rings)
         rows, columns = self.nodes_mm.shape[:2]
         self.node_px = node_pixels(((columns - 1) * step, (rows - 1) * step), step) - rings * step
         lit = np.zeros((rows * step, columns * step), bool)
@@ -66,7 +52,7 @@ class Patch:
         self.lit_nodes = (corners > 0) & np.isfinite(down + across + self.nodes_mm)[..., 0]
         if self.lit_nodes.sum() < 4:
             raise SeamwrightError(f"{projector.name} lights next to nothing of the screen.", "Calibrate it again.")
-        outline = self.lit_nodes & (cv2.erode(corners, _CROSS) == 0)
+        outline = self.lit_nodes & (cv2.erode(corners, CROSS) == 0)
         chosen = np.union1d(at_most(_INNER_SAMPLES, self.lit_nodes), at_most(_OUTLINE_SAMPLES, outline))
         self.points_mm, self.pixels, self._across, self._down = (
             values.reshape(rows * columns, -1)[chosen] for values in (self.nodes_mm, self.node_px, across, down)

@@ -1,17 +1,19 @@
 """A scene as a show's content: where its viewer is from moment to moment."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from seamwright.model.arrays import Array
+from seamwright.model.arrays import Array, words_for
 from seamwright.model.bundle import Bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.player.mirrors.live import LiveOptics
 from seamwright.player.outputs import Moment
 from seamwright.player.scenes.slow import SlowRenderer
 from seamwright.player.scenes.staging import SceneChoices, Sight, Staging, read_building
-from seamwright.player.scenes.whole import words_for
-from seamwright.player.tracking import read_recording
+from seamwright.player.tracking import Head, read_recording
 
 _FARTHEST = 1e9
 
@@ -24,7 +26,12 @@ class SceneShow:
         eye_mm: Array | None,
         walk: Path | None,
         tell: Callable[[str], None],
+        track_mirror: str | None = None,
+        target_fps: float | None = None,
     ) -> None:
+        self._track_mirror, self._target_fps = track_mirror, target_fps
+        self.mirror: Head | None = None
+        self.optics: LiveOptics | None = None
         self._choices, self._eye_mm, self._tell = choices, eye_mm, tell
         self._scene, self._references = read_building(path, tell)
         unit = self._scene.settings.unit
@@ -37,13 +44,24 @@ class SceneShow:
         self._slow: SlowRenderer | None = None
 
     @property
-    def walk_s(self) -> float:
+    def _walk_s(self) -> float:
         return 0.0 if self._walk is None else float(np.ptp(self._walk[:, 0]))
+
+    @property
+    def recorded_s(self) -> float:
+        return max(self._walk_s, self.mirror.recorded_s if self.mirror else 0)
 
     def stage(self, bundle: Bundle, names: Sequence[str]) -> Staging:
         """Take up a bundle, of whose projectors those named are on this machine."""
         staging = Staging(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
-        self.close()
+        if self._track_mirror and not self.mirror:
+            self.mirror = Head(self._track_mirror, bundle.tracker, turning=True)
+        if self.mirror and not (bundle.optics and any(element.tracked for element in bundle.optics.elements)):
+            raise SeamwrightError("The bundle has no mirror to track.", "Give one tracked = true in its optics file.")
+        self.optics = (
+            LiveOptics(bundle.optics, bundle.tracker, self.mirror, self._target_fps) if bundle.optics else None
+        )
+        self._stop_slow()
         if self._choices.method == "reproject":
             self._slow = SlowRenderer(staging.scene, [staging.patches[name] for name in names])
         self._staging, self._head_mm = staging, None
@@ -57,7 +75,7 @@ class SceneShow:
     def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> Moment:
         staging = self._staging
         assert staging
-        if head_mm is not None and staging.front.faces(head_mm):
+        if head_mm is not None and (not staging.front or staging.front.faces(head_mm)):
             self._head_mm = head_mm
         elif head_mm is not None:
             staging.tell_once(
@@ -67,12 +85,21 @@ class SceneShow:
             )
         stand = self._stand
         if stand is None and self._walk is not None:
-            time = self._walk[0, 0] + (seconds % max(self.walk_s, 1e-9) if loop else seconds)
+            time = self._walk[0, 0] + (seconds % max(self._walk_s, 1e-9) if loop else seconds)
             stand = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
         sight = Sight(staging.rest_eye_mm if self._head_mm is None else self._head_mm, staging.room_from_scene(stand))
-        return Moment([], sight.eye_mm, blend, sight.room_from_scene, self._slow.frames(sight) if self._slow else {})
+        moment = Moment([], sight.eye_mm, blend, sight.room_from_scene, self._slow.frames(sight) if self._slow else {})
+        if self.optics:
+            optics, effort = self.optics.now(sight.eye_mm, sight.room_from_scene, seconds)
+            return replace(moment, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
+        return moment
 
-    def close(self) -> None:
+    def _stop_slow(self) -> None:
         if self._slow:
             self._slow.close()
             self._slow = None
+
+    def close(self) -> None:
+        self._stop_slow()
+        if self.mirror:
+            self.mirror.close()

@@ -11,7 +11,7 @@ from seamwright.model.arrays import Array, Size, homogeneous
 from seamwright.model.batches import plain_batch
 from seamwright.model.references import DepthImage, Reference, References
 from seamwright.model.scene import Scene
-from seamwright.player.gl import DepthCanvas, program, release_all, set_uniforms
+from seamwright.player.gl import DepthCanvas, flush, program, release_all, set_uniforms
 from seamwright.player.scenes.depth import DepthImages, read_depth_image
 from seamwright.player.scenes.frusta import side_planes
 from seamwright.player.scenes.geometry import Geometry, Triangles
@@ -49,6 +49,7 @@ class Stage:
     def __init__(self, context: moderngl.Context, scene: Scene, references: References | None = None) -> None:
         self.context, self.scene, self._references = context, scene, references
         self._cells = [[Geometry(context, batch) for batch in cell.batches] for cell in scene.cells]
+        self._phantoms = [Geometry(context, batch) for batch in scene.phantoms]
         self._portals: dict[int, Geometry] = {}
         self._images = DepthImages(context, Reference.unpacked, _LOADED_REFERENCES)
         self._programs: dict[object, moderngl.Program] = {}
@@ -68,8 +69,14 @@ class Stage:
             self._portals[number] = Geometry(self.context, plain_batch(corners, fan))
         return self._portals[number]
 
-    def draw(self, canvas: DepthCanvas, projection: Projection, through: int | None = None) -> None:
-        """With `through`, only what lies beyond that portal."""
+    def draw(
+        self,
+        canvas: DepthCanvas,
+        projection: Projection,
+        through: int | None = None,
+        meanwhile: Callable[[], None] | None = None,
+    ) -> None:
+        """With `through`, only what lies beyond that portal. `meanwhile` runs while the card is busy."""
         scene, eye = self.scene, projection.eye_mm
 
         def references(number: int) -> list[Reference]:
@@ -83,9 +90,14 @@ class Stage:
                 for geometry in self._cells[number]:
                     self._draw(geometry, "scene", projection, {"layers": geometry.layers} if geometry.layers else {})
             canvas.framebuffer.scissor = 0, 0, *canvas.size
+            for geometry in self._phantoms:
+                self._draw(geometry, "scene", projection, {})
             for number, chosen in found.pictured.items():
                 uniforms = self._images.uniforms(chosen, eye, np.eye(3)) | {"viewer_mm": eye}
                 self._draw(self._doorway(number), "portal", projection, uniforms)
+            if meanwhile:
+                flush(self.context)
+                meanwhile()
 
     def photograph(self, clip_from_scene: Array, size: Size, through: int | None = None) -> DepthImage:
         canvas = DepthCanvas(self.context, size, smoothed=False)
@@ -96,5 +108,5 @@ class Stage:
             canvas.release()
 
     def release(self) -> None:
-        geometries = [geometry for cell in self._cells for geometry in cell]
+        geometries = [geometry for cell in (*self._cells, self._phantoms) for geometry in cell]
         release_all(*geometries, *self._portals.values(), self._images, *self._programs.values())

@@ -30,7 +30,7 @@ class TwoPass:
             self._stage.draw(canvas, Projection.perspective(clip))
             self._finish.draw(
                 "perspective",
-                sight.eye_mm,
+                sight,
                 blend,
                 view.face,
                 drawn=canvas.texture,

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, distance_from, dot, length, unit
+from seamwright.model.arrays import Array, distance_from, dot, length, unit, words_for
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.frustum import angles_towards, middle_of, view_axes
@@ -17,10 +17,6 @@ CropShape = Literal["disc", "rectangle"]
 
 _LEAST_FACING = 0.05  # of the screen
 _COVERAGE_PX, _WIDEST_TANGENT = 400, 6.0
-
-
-def words_for(point_mm: Array) -> str:
-    return "({:.0f}, {:.0f}, {:.0f}) mm".format(*np.rint(point_mm) + 0)
 
 
 class Front:

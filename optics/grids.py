@@ -1,0 +1,50 @@
+"""The grid that carries an image through the optics onto the screen."""
+
+from functools import partial
+
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.quadtree import CellTest, Grid, refine
+from seamwright.optics.landing import Landing
+from seamwright.optics.paths import Path
+
+_ROOTS, _SLICES = 12, 24
+_ANGLES = np.arange(16) * np.pi / 8
+_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def container_of(points_mm: Array) -> Array:
+    """A few points whose convex hull holds all of those, and is larger by at most a slice."""
+    low = points_mm.min(axis=0).astype(np.float64)
+    side = np.maximum(points_mm.max(axis=0) - low, 1e-6) / _SLICES
+    filled = np.zeros((_SLICES + 2,) * 3, bool)
+    filled[*(np.minimum((points_mm - low) / side, _SLICES - 1).astype(int).T + 1)] = True
+    for axis in range(3):  # from cells to their corners
+        filled |= np.roll(filled, 1, axis)
+    outermost = filled.copy()
+    for axis in range(3):
+        before = filled.cumsum(axis)
+        outermost &= (before == 1) | (before == before.max(axis, keepdims=True))
+    return np.asarray(low + (np.argwhere(outermost) - 1) * side)
+
+
+def contained(path: Path, container_mm: Array | None) -> tuple[Path, CellTest | None]:
+    """The path with its window around the container, and the test for cells that show some of that."""
+    if container_mm is None or (seen := path.on_plane(container_mm)) is None:
+        return path, None
+    spare = 2 * path.pixel_mm
+    trimmed = path.within(seen.min(axis=1) - spare, seen.max(axis=1) + spare)
+    bounds = (_AROUND @ seen).max(axis=1) - _AROUND @ (trimmed.window_mm[0] - path.window_mm[0]) + spare
+    return trimmed, lambda centres, size: (_AROUND @ centres < (bounds + np.abs(_AROUND) @ size / 2)[:, None]).all(
+        axis=0
+    )
+
+
+def warp_of(path: Path, landing: Landing, points: Array) -> Array:
+    return landing.pixels(path.traced(points))
+
+
+def grid_for(path: Path, landing: Landing, threshold_mm: float, wanted: CellTest | None = None) -> Grid:
+    extent = path.extent_mm
+    return refine(partial(warp_of, path, landing), extent, extent.max() / _ROOTS, path.pixel_mm, threshold_mm, wanted)

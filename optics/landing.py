@@ -1,0 +1,95 @@
+"""Which of a projector's pixels a ray lands on, from the point map alone."""
+
+import numpy as np
+
+from seamwright.model.arrays import Array, at_most, homogeneous, length, unit
+from seamwright.model.bundle import Projector
+from seamwright.model.nodes import carried_on, node_pixels
+from seamwright.optics.surfaces import Rays, dots
+
+_FINEST_STEP_PX, _MARGIN_PX, _SPARE_PX = 4, 32, 2
+_EVEN_PX, _NEARLY_FLAT = 0.005, 0.04  # how far from an even grid on a plane: in pixels, and in widths
+_SEEDS, _MAX_STEPS, _SETTLED_PX = 300, 12, 0.02
+_FAR_OUT = 0.1  # of the picture's width; beyond it all rays are equally lost
+
+
+def _cross(a: Array, b: Array) -> Array:
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
+def _solved(across: Array, down: Array, ways: Array, gaps: Array) -> Array:
+    """(3, n): the steps on a plane and along a ray by which they meet. Gaps run from the plane to the ray."""
+    normals, sides = _cross(across, down), _cross(gaps, ways)
+    return np.asarray(np.array([-dots(down, sides), dots(across, sides), -dots(normals, gaps)]) / dots(normals, ways))
+
+
+class Landing:
+    def __init__(self, projector: Projector) -> None:
+        self.projector, stride = projector, max(_FINEST_STEP_PX // projector.step_px, 1)
+        nodes = projector.points_mm[::stride, ::stride].astype(np.float64)
+        pixels, known = node_pixels(projector.size, projector.step_px)[::stride, ::stride], np.isfinite(nodes[..., 0])
+        self._plane = np.linalg.lstsq(homogeneous(pixels[known]), nodes[known])[0]
+        self.pixel_mm = float(np.nanmedian(length(np.diff(nodes, axis=1)))) / (stride * projector.step_px)
+        off_px = length(homogeneous(pixels[known]) @ self._plane - nodes[known]).max() / self.pixel_mm
+        self._even, self._nearly_flat = off_px < _EVEN_PX, off_px < _NEARLY_FLAT * max(projector.size)
+        self._step_px = stride * projector.step_px
+        self._rings = -(-_MARGIN_PX // self._step_px)
+        self._nodes = np.moveaxis(nodes if self._even else carried_on(nodes, self._rings), -1, 0).copy()
+        seeds = at_most(_SEEDS, known)
+        self._seeds_mm, self._seeds_px = nodes.reshape(-1, 3)[seeds], pixels.reshape(-1, 2)[seeds]
+
+    @property
+    def normal(self) -> Array:
+        """Towards the side from which the frame reads the right way round."""
+        return unit(np.cross(self._plane[1], self._plane[0]))
+
+    def _nearest_seeds(self, rays: Rays) -> Array:
+        """By the angle from each ray."""
+        seeds, starts = self._seeds_mm, rays.starts_mm
+        along = rays.ways.T @ seeds.T - dots(starts, rays.ways)[:, None]
+        squares = (seeds**2).sum(axis=1) - 2 * starts.T @ seeds.T + dots(starts, starts)[:, None]
+        return np.asarray(self._seeds_px[(along * np.abs(along) / squares).argmax(axis=1)].T)
+
+    def _around(self, pixels: Array) -> tuple[Array, Array, Array]:
+        """The point of each pixel, and its slopes. Past the nodes they run straight on."""
+        places, (rows, columns) = pixels / self._step_px + self._rings, self._nodes.shape[1:]
+        cells = np.clip(np.nan_to_num(places), 0, [[columns - 2], [rows - 2]]).astype(int)
+        first, nodes = cells[1] * columns + cells[0], self._nodes.reshape(3, -1)
+        a, b, c, d = (nodes.take(first + offset, 1) for offset in (0, 1, columns, columns + 1))
+        (x, y), (u, v) = places - cells, np.clip(places - cells, 0, 1)
+        across, down = b - a + v * (a - b - c + d), c - a + u * (a - b - c + d)
+        points = a + u * (b - a) + (x - u) * across + y * down
+        return points, across / self._step_px, down / self._step_px
+
+    def _followed(self, rays: Rays, found: Array) -> Array:
+        """By Newton's method."""
+        starts, open_ = np.broadcast_to(rays.starts_mm, rays.ways.shape), np.flatnonzero(np.isfinite(rays.ways[0]))
+        for _ in range(_MAX_STEPS):
+            points, across, down = self._around(found[:2, open_])
+            step = _solved(across, down, rays.ways[:, open_], starts[:, open_] - points)
+            found[:2, open_] += step[:2]
+            found[2, open_] = step[2]
+            if not len(open_ := open_[np.abs(step[:2]).max(axis=0) > _SETTLED_PX]):
+                break
+        found[:, open_] = np.nan
+        return found
+
+    def reached(self, rays: Rays) -> Array:
+        """(3, n): each ray's pixel, which may be past the frame, and its length to there."""
+        with np.errstate(all="ignore"):
+            if not self._nearly_flat:
+                return self._followed(rays, np.vstack([self._nearest_seeds(rays), rays.ways[0]]) + 0 * rays.ways[0])
+            own_from_room = np.linalg.inv(np.column_stack([*self._plane[:2], self.normal]))
+            starts, ways = own_from_room @ (rays.starts_mm - self._plane[2, :, None]), own_from_room @ rays.ways
+            reach = -starts[2] / ways[2]
+            found = starts + reach * ways
+            found[2] = reach
+            return found if self._even else self._followed(rays, found)
+
+    def pixels(self, rays: Rays) -> Array:
+        """As a quadtree's warp gives them."""
+        found, size = self.reached(rays), np.array(self.projector.size)[:, None]
+        in_frame = (size / 2 + _SPARE_PX - np.abs(found[:2] - (size - 1) / 2)).min(axis=0) * self.pixel_mm
+        inside = np.minimum(np.minimum(in_frame, found[2] + _SPARE_PX * self.pixel_mm), rays.inside_mm)
+        found[2] = np.maximum(inside, -_FAR_OUT * size.max() * self.pixel_mm)
+        return found

@@ -1,0 +1,59 @@
+"""The screen behind the optics: a monitor, or a calibration that is laid into the room."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seamwright.model.arrays import Array, length
+from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.light import FULL_WEIGHT
+from seamwright.model.mapping import Mapping
+from seamwright.model.nodes import node_pixels
+from seamwright.model.pose import UNMOVED, align
+from seamwright.optics.description import ScreenEntry
+
+_STEP_PX, _SAME_SIZE = 8, 0.03
+
+
+def monitor(entry: ScreenEntry) -> Bundle:
+    assert entry.size
+    corners, size = np.array(entry.corners_mm), entry.size
+    sides = corners[1:] - corners[0]
+    points = (corners[0] + (node_pixels(size, _STEP_PX) + 0.5) / size @ sides).astype(np.float32)
+    weights = np.full(size[::-1], FULL_WEIGHT, np.uint16)
+    output = Projector(
+        entry.name, size, entry.gamma, _STEP_PX, points, weights, None, None, None, display=entry.display
+    )
+    (width, height), doubts = length(sides), []
+    if (
+        abs(width / height * size[1] / size[0] - 1) > _SAME_SIZE
+        or abs(sides[0] @ sides[1]) > _SAME_SIZE * width * height
+    ):
+        doubts.append(
+            f"The screen's corners do not make a rectangle of {size[0]} x {size[1]} square pixels. "
+            "Give the picture's top left, top right and bottom left."
+        )
+    surface = SurfaceSummary("described", f"a monitor, {width:.0f} x {height:.0f} mm", None, None)
+    return Bundle(surface, Mapping("uv", UNMOVED, (0, 1, 1, 0), (0, 0, 0, 0)), size, [output], {}, [], doubts)
+
+
+def laid(bundle: Bundle, corners_mm: Array) -> Bundle:
+    """Moved so that its flat picture has those corners. A pen's grid knows no other place in the room."""
+    mapping = bundle.mapping_of("flat")
+    left, top, right, bottom = mapping.window
+    own = mapping.content_from_room.inverse().apply(np.array([[left, top, 0], [right, top, 0], [left, bottom, 0]]))
+    room_from_old, _ = align(own, corners_mm)
+    sides, given = length(own[1:] - own[0]), length(corners_mm[1:] - corners_mm[0])
+    if np.abs(given / sides - 1).max() > _SAME_SIZE:
+        raise SeamwrightError(
+            "The bundle's picture is {:.0f} x {:.0f} mm, but corners_mm make it {:.0f} x {:.0f}.".format(
+                *sides, *given
+            ),
+            "Show card:white with that bundle, and measure its top left, top right and bottom left.",
+        )
+    projectors = [
+        replace(p, points_mm=room_from_old.apply(p.points_mm).astype(np.float32), device=None, transfer=None)
+        for p in bundle.projectors
+    ]
+    return replace(bundle, surface=replace(bundle.surface, quadric=None), projectors=projectors, cameras={})

@@ -1,0 +1,55 @@
+"""The image-based way: draw the scene from the eye, and carry that image through the optics on a grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seamwright.model.arrays import Array, Size
+from seamwright.model.pose import Pose
+from seamwright.model.quadtree import Grid
+from seamwright.optics.grids import contained, grid_for
+from seamwright.optics.landing import Landing
+from seamwright.optics.paths import Path
+from seamwright.player.gl import DepthCanvas, release_all, suits
+from seamwright.player.mirrors.sheet import Sheet, frame_places
+from seamwright.player.scenes.frusta import view_of
+from seamwright.player.scenes.stage import Projection, Stage
+
+
+class Curved:
+    """For one path of one eye to one projector."""
+
+    def __init__(self, stage: Stage, sheet: Sheet, landing: Landing) -> None:
+        self._stage, self._sheet, self._landing = stage, sheet, landing
+        self._longest = int(min(2 * max(landing.projector.size), stage.context.info["GL_MAX_TEXTURE_SIZE"]))
+        self._full: Size = 0, 0
+        self._canvas: DepthCanvas | None = None
+
+    def _canvas_for(self, path: Path, scale: float) -> DepthCanvas:
+        if not suits(self._full, wanted := view_of(path).size_for(path.pixel_mm / path.distance_mm, self._longest)):
+            self._full = wanted
+        size = round(scale * self._full[0]), round(scale * self._full[1])
+        if not self._canvas or self._canvas.size != size:
+            release_all(self._canvas)
+            self._canvas = DepthCanvas(self._stage.context, size, smoothed=True)
+        return self._canvas
+
+    def draw(
+        self, path: Path, seen_from_scene: Pose, container_mm: Array | None, threshold_mm: float, effort: float
+    ) -> None:
+        """Onto the framebuffer in use. Both the grid's cells and the image's pixels go in number with the effort."""
+        path, wanted = contained(path, None if container_mm is None else seen_from_scene.apply(container_mm))
+        if not (path.extent_mm > 0).all():
+            return
+        canvas, grids = self._canvas_for(path, np.sqrt(effort)), list[Grid]()
+        coarser = replace(path, pixel_mm=path.pixel_mm / effort)
+        self._stage.draw(
+            canvas,
+            Projection.perspective(view_of(path).clip_from(seen_from_scene, self._stage.scene.near_mm)),
+            meanwhile=lambda: grids.append(grid_for(coarser, self._landing, threshold_mm / effort, wanted)),
+        )
+        places = frame_places(grids[0].values, self._landing.projector.size)
+        self._sheet.draw(grids[0], places, grids[0].points / path.extent_mm[:, None], image=canvas.texture)
+
+    def release(self) -> None:
+        release_all(self._canvas)

@@ -1,0 +1,65 @@
+"""A mirror display from moment to moment: its viewers, its tracked mirror, and the effort that a frame can have."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.optics import Element, Optics
+from seamwright.model.pose import Pose
+from seamwright.model.site import Tracker
+from seamwright.player.mirrors.pace import Pace
+from seamwright.player.tracking import Head
+
+_JITTER_MM, _STILL_AFTER_S = 1.0, 0.3
+
+
+def _landmarks(optics: Optics) -> Array:
+    return np.vstack([*optics.eyes_mm, *(element.outline_mm() for element in optics.elements if element.tracked)])
+
+
+class LiveOptics:
+    def __init__(self, rest: Optics, tracker: Tracker, mirror: Head | None, target_fps: float | None) -> None:
+        """With no target, the show is not live: each frame is drawn as asked, in full."""
+        self._rest, self._mirror = rest, mirror
+        self._others = [Head("osc", tracker) for _ in rest.eyes_mm[1:]]
+        self._pace = Pace(target_fps) if target_fps and not rest.plain else None
+        self._held: tuple[Optics, bytes, float] | None = None  # with the scene's pose, and since when
+        self._moving, self._still_frames = False, 0
+
+    def hear_viewer(self, number: float, position: Sequence[float]) -> None:
+        """From number 2 on."""
+        if number in range(2, len(self._others) + 2):
+            self._others[int(number) - 2].hear(position)
+
+    def _element(self, element: Element, wall_s: float, show_s: float) -> Element:
+        pose = element.room_from_own
+        moved = self._mirror.pose(wall_s, show_s, pose.translation_mm) if self._mirror and element.tracked else None
+        return (
+            replace(element, room_from_own=Pose(moved.rotation @ pose.rotation, moved.translation_mm))
+            if moved
+            else element
+        )
+
+    def now(self, eye_mm: Array, room_from_scene: Pose, show_s: float) -> tuple[Optics, float]:
+        """And the effort. Trackers jitter, so what has hardly moved is held where it was."""
+        rest, wall_s, scene = self._rest, time.perf_counter(), room_from_scene.matrix().tobytes()
+        heard = [head.position_mm(wall_s, show_s, eye_mm) for head in self._others]
+        eyes = [resting if own is None else own for own, resting in zip(heard, rest.eyes_mm[1:], strict=True)]
+        elements = [self._element(element, wall_s, show_s) for element in rest.elements]
+        optics, held = replace(rest, eyes_mm=[eye_mm, *eyes], elements=elements), self._held
+        if not self._pace:
+            return optics, 1.0
+        self._moving = (
+            not held or held[1] != scene or np.abs(_landmarks(optics) - _landmarks(held[0])).max() > _JITTER_MM
+        )
+        if self._moving or not held:
+            held = self._held = optics, scene, wall_s
+        self._still_frames = self._still_frames + 1 if wall_s > held[2] + _STILL_AFTER_S else 0
+        return held[0], self._pace.refined(self._still_frames)
+
+    def took(self, seconds: float) -> None:
+        if self._pace and self._moving:
+            self._pace.took(seconds)

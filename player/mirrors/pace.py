@@ -1,0 +1,40 @@
+"""Holding a frame rate by spending more or less on each frame, after section 4.3.2 of Bimber's thesis.
+
+The thesis changes the effort in every frame, which shows as pumping. Here it is left alone while frames stay within a
+wide band of times, and once they do not, it is brought to the band's middle in a few steps.
+"""
+
+import math
+
+LEAST_EFFORT = 1 / 9
+_CALM, _AIMED = (0.65, 1.0), (0.78, 0.9)  # shares of the time that a frame may take
+_FRAMES_TO_DOUBT, _FRAMES_TO_JUDGE = 3, 2  # so that a single hitch changes nothing
+_LARGEST_STEP, _REFINEMENT = 3.0, 1.25
+
+
+class Pace:
+    def __init__(self, target_fps: float) -> None:
+        self._budget_s, self.effort = 1 / target_fps, 1.0
+        self._shares: list[float] = []
+        self._seeking, self._gain, self._last_step = False, 1.0, 0.0
+
+    def took(self, seconds: float) -> None:
+        """A frame was drawn with the present effort."""
+        count, (low, high) = (_FRAMES_TO_JUDGE, _AIMED) if self._seeking else (_FRAMES_TO_DOUBT, _CALM)
+        shares = self._shares = [*self._shares, max(seconds / self._budget_s, 1e-6)][-count:]
+        if len(shares) < count:
+            return
+        too_slow, too_fast = min(shares) > high and self.effort > LEAST_EFFORT, max(shares) < low and self.effort < 1
+        if not (too_slow or too_fast):
+            self._seeking = False
+            return
+        step = math.log(sum(_AIMED) / 2 / (min(shares) if too_slow else max(shares)))
+        # Where most of a frame's time does not depend on the effort, the last step will have fallen short.
+        self._gain = self._gain * (2 if step * self._last_step > 0 else 0.5) if self._seeking else 1.0
+        factor = math.exp(min(max(self._gain * step, -math.log(_LARGEST_STEP)), math.log(_LARGEST_STEP)))
+        self.effort = min(max(self.effort * factor, LEAST_EFFORT), 1.0)
+        self._seeking, self._last_step, self._shares = True, step, []
+
+    def refined(self, still_frames: int) -> float:
+        """The effort for a picture that has stood still for so many frames, and need not be drawn in time."""
+        return float(min(self.effort * _REFINEMENT ** min(still_frames, 99), 1.0))

@@ -1,0 +1,74 @@
+"""What the first viewer sees in the optics."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import moderngl
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.model.bundle import Projector
+from seamwright.model.optics import Optics
+from seamwright.model.pose import UNMOVED
+from seamwright.model.quadtree import Grid, refine
+from seamwright.optics.grids import grid_for
+from seamwright.optics.landing import Landing
+from seamwright.optics.paths import Path, first_paths, paths_to, towards
+from seamwright.player.gl import Canvas, adding, release_all
+from seamwright.player.mirrors.sheet import Sheet, frame_places
+from seamwright.player.scenes.frusta import view_of
+
+_SIZE, _WIDEST_TANGENT = (1280, 720), 0.8
+_GLOW = 0.008  # by which the first element itself is made out
+
+
+def _first_surface(path: Path, points: Array) -> Array:
+    return np.vstack([points, path.traced(points).inside_mm])
+
+
+class MirrorPreview:
+    def __init__(self, context: moderngl.Context, projectors: list[Projector], rest: Optics) -> None:
+        self._context, self._sheet, self._light = context, Sheet(context, "light"), Canvas(context, _SIZE, "f2")
+        self._landings = [Landing(projector) for projector in projectors]
+        self._rest, self._key = rest, b""
+        self._grids: dict[str | None, list[tuple[Grid, Array]]] = {}  # by projector, with their places in the view
+
+    def _lay_out(self, optics: Optics) -> None:
+        elements, eye, shape = optics.elements, optics.eyes_mm[0], np.divide(_SIZE, _SIZE[1])
+        whole = towards(eye, elements[0].outline_mm(), elements)
+        half = min(0.53 * (whole.extent_mm / shape).max(), _WIDEST_TANGENT * whole.distance_mm)
+        whole = replace(whole, window_mm=whole.window_mm.mean(axis=0) + np.outer([-half, half], shape))
+        clip, pixel = view_of(whole).clip_from(UNMOVED, 1)[[0, 1, 3], :3], 2 * half / _SIZE[1]
+
+        def seen(path: Path, grid: Grid) -> tuple[Grid, Array]:
+            return grid, clip @ path.offsets_mm(grid.points)
+
+        self._grids[None] = [
+            seen(path, refine(partial(_first_surface, path), path.extent_mm, half / 8, pixel, pixel))
+            for path in first_paths(elements, [eye])
+        ]
+        for landing in self._landings:
+            paths = paths_to(landing, elements, [eye])
+            self._grids[landing.projector.name] = [seen(path, grid_for(path, landing, pixel / 3)) for path in paths]
+
+    def follow(self, optics: Optics | None) -> None:
+        if (optics := optics or self._rest).key != self._key:
+            self._key = optics.key
+            self._lay_out(optics)
+
+    def light(self, frame_of: Callable[[str], moderngl.Texture]) -> Canvas:
+        self._light.use().framebuffer.clear()
+        for number, (grid, places) in enumerate(self._grids[None]):
+            self._sheet.draw(grid, places, grid.points, glow=_GLOW * (1 + number % 3 / 2))
+        for projector in (landing.projector for landing in self._landings):
+            frame = frame_of(projector.name)
+            self._light.use()
+            with adding(self._context):
+                for grid, places in self._grids[projector.name]:
+                    in_frame = 0.5 + 0.5 * frame_places(grid.values, projector.size)
+                    self._sheet.draw(grid, places, in_frame, image=frame, gamma=projector.gamma, glow=0.0)
+        return self._light
+
+    def release(self) -> None:
+        release_all(self._sheet, self._light)
