@@ -30,13 +30,15 @@ def calibrate(site: AnyPath, out: AnyPath, *, place_anew: bool = False) -> list[
     return bundle.doubts
 
 
-def export_bundle(bundle: AnyPath, out: AnyPath, *, format: str, geometry_level: int = 2) -> list[str]:
+def export_bundle(
+    bundle: AnyPath, out: AnyPath, *, format: str, geometry_level: int = 2, tolerance_px: float | None = None
+) -> list[str]:
     """Write a bundle in another program's format. Returns notes on what that format leaves out."""
     from seamwright.exporting import export
 
     if format not in EXPORT_FORMATS:
         raise SeamwrightError(f"There is no format {format!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}.")
-    return export(Path(bundle), Path(out), format, geometry_level)
+    return export(Path(bundle), Path(out), format, geometry_level, tolerance_px)
 
 
 def render(

@@ -22,9 +22,14 @@ def export(
     ],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The file; or the folder, for a format of several files.")],
     geometry_level: Annotated[int, typer.Option(min=1, max=2, help="MPCDI's; 1 has a grid of 32 x 32.")] = 2,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="PX", help="The most that an obj or sgct mesh may be off; 0.1 by default.")
+    ] = None,
 ) -> None:
     """Write a bundle in another program's format."""
-    for note in api.export_bundle(bundle, out, format=format.value, geometry_level=geometry_level):
+    for note in api.export_bundle(
+        bundle, out, format=format.value, geometry_level=geometry_level, tolerance_px=tolerance
+    ):
         tell(f"Note: {note}")
     tell(f"Wrote {out}")
 

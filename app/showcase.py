@@ -16,13 +16,14 @@ from seamwright.model.site import Content
 from seamwright.optics.description import Exhibit
 from seamwright.optics.grids import grid_for, warp_of
 from seamwright.optics.landing import Landing
-from seamwright.optics.paths import Path, paths_to, require_sight
+from seamwright.optics.paths import LightPath, paths_to, require_sight
 from seamwright.optics.surfaces import Rays, through_any
 from seamwright.player.gl import Canvas, offscreen_context, require_size
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 
 _PROBES, _BAKED_PX = 200, 0.05
-Route = tuple[Landing, Path]
+_LEAST_SHARE = 0.03  # the largest square's half side, of the width of all that is seen
+Route = tuple[Landing, LightPath]
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,19 @@ class _Sightline:
         return ahead, (high - low) / 2
 
 
+def _seen(landing: Landing, path: LightPath) -> Array:
+    probes = path.probes(_PROBES)
+    return np.asarray(probes[:, warp_of(path, landing, probes)[2] > landing.spare_mm])
+
+
 def _sightlines(routes: list[Route]) -> dict[bytes, _Sightline]:
     ways: dict[bytes, list[Array]] = {}
     for landing, path in routes:
-        probes = path.probes(_PROBES)
-        seen = probes[:, warp_of(path, landing, probes)[2] > 0]
+        seen, gap = _seen(landing, path), path.extent_mm / _PROBES
+        if not seen.size:
+            continue
+        path = path.within(seen.min(axis=1) - gap, seen.max(axis=1) + gap)  # so that they lie close together
+        seen = _seen(landing, path)
         ways.setdefault(path.eye_mm.tobytes(), []).append(path.sight_lines(seen).ways.T)
     return {key: _Sightline(np.frombuffer(key), np.vstack(own)) for key, own in ways.items()}
 
@@ -72,7 +81,7 @@ def _baked_uvs(routes: list[Route], landing: Landing, pictures: dict[bytes, tupl
         require_size(context, size, landing.projector.name)
         canvas, sheet = Canvas(context, size, "f4").use(), Sheet(context, "places")
         canvas.framebuffer.clear()
-        for path in (path for own, path in routes if own is landing):
+        for path in (path for own, path in routes if own is landing and path.eye_mm.tobytes() in pictures):
             grid, (ahead, half) = grid_for(path, landing, _BAKED_PX * path.pixel_mm), pictures[path.eye_mm.tobytes()]
             seen = view_axes(angles_towards(ahead)) @ path.offsets_mm(grid.points)
             in_picture = 0.5 + 0.5 * chart("perspective", seen.T).T / half[:, None]
@@ -83,8 +92,7 @@ def _baked_uvs(routes: list[Route], landing: Landing, pictures: dict[bytes, tupl
 
 def _require_front(routes: list[Route], name: str) -> None:
     for landing, path in routes:
-        probes = path.probes()
-        if (landing.normal @ path.traced(probes[:, warp_of(path, landing, probes)[2] > 0]).ways > 0).any():
+        if (landing.normal @ path.traced(_seen(landing, path)).ways > 0).any():
             raise SeamwrightError(
                 f"The rays that leave {name} meet the monitor from behind.",
                 "Give its top left, top right and bottom left corners as they are when you face its picture.",
@@ -96,13 +104,12 @@ def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhi
     for eye in eyes_mm:
         require_sight(landings, elements, eye)
     routes = [(landing, path) for landing in landings for path in paths_to(landing, elements, eyes_mm)]
-    if not routes:
+    if not (sightlines := _sightlines(routes)):
         raise SeamwrightError(
-            f"The viewers who share a face of {elements[0].name} are too far apart.", "Leave one out."
+            f"Next to none of the screen is seen in {elements[0].name}.", "Check its place, and those of the viewers."
         )
     if screen.surface.kind == "described":
         _require_front(routes, elements[-1].name)
-    sightlines = _sightlines(routes)
     first = min(sightlines.values(), key=lambda own: float(length(own.eye_mm - eyes_mm[0])))
     ahead, half = first.largest(1)
     middle = np.array(exhibit.middle_mm or first.eye_mm + ahead * _depth_mm(first.eye_mm, ahead, elements, landings))
@@ -121,4 +128,10 @@ def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhi
         ) from error
     height = max(height, 2 * round(width / exhibit.aspect / 2))
     size, optics = (2 * round(height * exhibit.aspect / 2), height), Optics(elements, eyes_mm, middle, radius)
-    return replace(screen, mapping=mapping, other_mappings=[], content_size=size, projectors=projectors, optics=optics)
+    bundle = replace(
+        screen, mapping=mapping, other_mappings=[], content_size=size, projectors=projectors, optics=optics
+    )
+    if half[0] < _LEAST_SHARE * length(np.ptp(first.ways, axis=0)):
+        doubt = f"Little of the screen is seen in {elements[0].name}, in slivers. Check which way up it stands."
+        return replace(bundle, doubts=[*bundle.doubts, doubt])
+    return bundle

@@ -9,6 +9,7 @@ BENCHMARKS = {
     "player-memory": ("playing", "memory"),
     "single-pass": ("scenes", "single_pass"),
     "portals": ("scenes", "portals"),
+    "refinement": ("refinement", "refinement"),
 }
 
 

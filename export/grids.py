@@ -1,18 +1,12 @@
 """Per-pixel maps on the coarse grids that other formats hold, and what that costs in accuracy."""
 
-from dataclasses import dataclass
-
-import cv2
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from seamwright.model.arrays import Array, Size, length, pixel_grid, sample
+from seamwright.model.arrays import Array, length, pixel_grid
 from seamwright.model.bundle import Bundle, Projector
-from seamwright.model.nodes import grid_triangles
 
-_STEPS_PX = (32, 16, 8, 4)
-_WANTED_PX, NOTABLE_PX = 0.1, 0.25
-_CHECK_STRIDE = 3
+NOTABLE_PX, CHECK_STRIDE = 0.25, 3
 
 
 def content_places(bundle: Bundle, projector: Projector) -> Array:
@@ -50,8 +44,11 @@ class Sampler:
         return np.asarray(np.nan_to_num(values))
 
     def errors_px(self, nodes: Array, pixels: Array) -> Array:
-        """Of a grid whose nodes lie at those pixels, wherever it spans the known part, and however cells are split."""
-        every = np.s_[::_CHECK_STRIDE, ::_CHECK_STRIDE]
+        """Of a grid whose nodes lie at those pixels, however its cells are split.
+
+        It is a map of every few pixels, with NaN outside the grid and the known part.
+        """
+        every = np.s_[::CHECK_STRIDE, ::CHECK_STRIDE]
         places = (pixel_grid(*self.size)[every] - pixels[0, 0]) / (pixels[1, 1] - pixels[0, 0])
         chosen = self.known[every] & ((places >= 0) & (places <= np.array(nodes.shape[1::-1]) - 1)).all(axis=-1)
         places = places[chosen]
@@ -62,61 +59,30 @@ class Sampler:
         )
         twist = a - b - c + d
         gaps = a + x * (b - a) + y * (c - a) + x * y * twist - self._values[every][chosen]
-        slopes = self._slopes[every][chosen].astype(np.float64)
-        turned = slopes.transpose(0, 2, 1)
-        to_px = np.linalg.solve(turned @ slopes + 1e-16 * np.eye(2), turned)
-        return np.asarray(
-            sum(
-                length((to_px @ own[..., None])[..., 0]) for own in (gaps, twist * np.minimum(x * y, (1 - x) * (1 - y)))
-            )
-        )
+        errors, folds = np.full(chosen.shape, np.nan), twist * np.minimum(x * y, (1 - x) * (1 - y))
+        errors[chosen] = sum(_in_pixels(self._slopes[every][chosen], own) for own in (gaps, folds))
+        return errors
+
+    def misses_px(self, pixels: Array, values: Array) -> Array:
+        """How far those pixels (n, 2) are from the ones that have those values; NaN outside the known part."""
+        x, y = np.clip(np.rint(pixels), 0, np.array(self.size) - 1).astype(np.int64).T
+        misses = _in_pixels(np.nan_to_num(self._slopes[y, x]), values - self.at(pixels))
+        return np.where(self.known[y, x], misses, np.nan)
 
 
-def rounding_notes(name: str, errors_px: Array) -> list[str]:
-    off = errors_px > NOTABLE_PX
+def _in_pixels(slopes: Array, gaps: Array) -> Array:
+    turned = slopes.astype(np.float64).transpose(0, 2, 1)
+    normal = turned @ slopes + 1e-16 * np.eye(2)
+    return length(np.linalg.solve(normal, turned @ gaps[..., None])[..., 0])
+
+
+def rounding_notes(name: str, errors_px: Array, tolerance_px: float = 0) -> list[str]:
+    """The errors are of evenly spread pixels."""
+    errors_px, limit = errors_px[np.isfinite(errors_px)], max(NOTABLE_PX, 1.5 * tolerance_px)
+    off = errors_px > limit
     if not off.any() or off.mean() < 1e-4:
         return []
     return [
         f"{name}: the grid rounds off creases, edges and tight curves. {max(off.mean(), 0.001):.1%} of the picture "
-        f"is off by over {NOTABLE_PX} px, and by up to {errors_px.max():.1f} px."
+        f"is off by over {limit:g} px, and by up to {errors_px.max():.1f} px."
     ]
-
-
-@dataclass(frozen=True)
-class WarpMesh:
-    """A regular grid from edge to edge of the frame, top row first."""
-
-    size: Size
-    pixels: Array  # (rows, columns, 2)
-    places: Array
-    used: Array  # (rows - 1, columns - 1): the cells that show something
-    errors_px: Array
-
-    @property
-    def positions(self) -> Array:
-        """From -1 to 1, with y upward."""
-        return np.asarray((2 * (self.pixels + 0.5) / self.size - 1) * [1, -1])
-
-    @property
-    def triangles(self) -> Array:
-        """Anticlockwise."""
-        return np.asarray(grid_triangles(*self.pixels.shape[:2])[np.tile(self.used.ravel(), 2), ::-1])
-
-    def at_nodes(self, image: Array) -> Array:
-        return sample(image.astype(np.float32), np.clip(self.pixels, 0, np.array(self.size) - 1))
-
-
-def warp_mesh(places: Array, wanted: Array | None = None, coarsest_px: int = _STEPS_PX[0]) -> WarpMesh:
-    """As coarse as stays true. It covers the `wanted` pixels; by default, all that have a place."""
-    wanted = np.isfinite(places[..., 0]) if wanted is None else wanted
-    sampler = Sampler(places)
-    sampler.known &= wanted
-    for step in (step for step in _STEPS_PX if step <= coarsest_px):
-        cells = -(-np.array(sampler.size) // step)
-        pixels = pixel_grid(*cells + 1) * (sampler.size / cells) - 0.5
-        nodes = sampler.at(pixels)
-        errors = sampler.errors_px(nodes, pixels)
-        if not len(errors) or np.percentile(errors, 99.9) < _WANTED_PX:
-            break
-    used = cv2.resize(wanted.astype(np.float32), tuple(cells.tolist()), interpolation=cv2.INTER_AREA) > 0
-    return WarpMesh(sampler.size, pixels, nodes, used, errors)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from seamwright.export.grids import rounding_notes, warp_mesh
+from seamwright.export.grids import rounding_notes
 from seamwright.export.masks import Files, encoded_alpha, light_left_out, stems
+from seamwright.export.meshes import warp_mesh
 from seamwright.export.obj import obj_text
 from seamwright.export.viewer import from_eye_mm, known_points, one_frustum
 from seamwright.model.arrays import Array, length, unit
@@ -18,6 +19,7 @@ from seamwright.model.images import encode_png
 _FIRST_PORT = 20401
 _FACES = np.vstack([np.eye(3), -np.eye(3)])
 _FACE_MARGIN, _FACE_COSINE = 0.08, 0.4  # a face's mesh reaches a little into its neighbours
+_OVERHANG_PX = 4
 _CORNERS = {"lowerleft": (0, 1), "upperleft": (0, 0), "upperright": (1, 0)}
 
 
@@ -41,7 +43,9 @@ def _views(offsets: Array) -> list[tuple[Frustum, Array, Array]]:
     return views
 
 
-def _window(bundle: Bundle, stem: str, projector: Projector, files: Files, notes: list[str]) -> dict[str, Any]:
+def _window(
+    bundle: Bundle, stem: str, projector: Projector, files: Files, notes: list[str], tolerance_px: float
+) -> dict[str, Any]:
     offsets, (width, height) = from_eye_mm(bundle, projector), projector.size
     views, metres, viewports = _views(offsets), float(np.median(length(known_points(offsets)))) / 1000, []
     mask = np.rint(255 * np.broadcast_to(np.atleast_3d(encoded_alpha(projector)), (height, width, 3))).astype(np.uint8)
@@ -50,7 +54,7 @@ def _window(bundle: Bundle, stem: str, projector: Projector, files: Files, notes
         name, (first, last) = stem + f"-{number + 1}" * (len(views) > 1), borders[number : number + 2]
         left, share = first / width, (last - first) / width
         # An OBJ mesh is in the whole window's coordinates, but a mask covers its own viewport.
-        mesh = warp_mesh(places, own, 32 if len(views) == 1 else 4)
+        mesh = warp_mesh(places, tolerance_px, own, np.inf if len(views) == 1 else _OVERHANG_PX)
         files[f"{name}.obj"] = obj_text(replace(mesh, places=mesh.places * [share, 1] + [left, 0]))
         files[f"{name}-blend.png"] = encode_png(mask[:, first:last])
         errors.append(mesh.errors_px)
@@ -59,7 +63,7 @@ def _window(bundle: Bundle, stem: str, projector: Projector, files: Files, notes
         viewports.append(
             viewport | {"blendmask": f"{name}-blend.png", "projection": {"type": "ProjectionPlane"} | plane}
         )
-    notes += rounding_notes(projector.name, np.concatenate(errors))
+    notes += rounding_notes(projector.name, np.concatenate(errors), tolerance_px)
     window = {"name": projector.name, "size": _vector(projector.size), "border": False, "hidemousecursor": True}
     if isinstance(projector.display, tuple):
         window["pos"] = _vector(projector.display)
@@ -71,12 +75,12 @@ def _window(bundle: Bundle, stem: str, projector: Projector, files: Files, notes
     return window | {"res": _vector([width * -(-len(views) // 2), height]), "viewports": viewports}
 
 
-def sgct_files(bundle: Bundle, notes: list[str]) -> Files:
+def sgct_files(bundle: Bundle, notes: list[str], tolerance_px: float) -> Files:
     files: Files = {}
     windows: dict[str, list[dict[str, Any]]] = {}
     for stem, projector in stems(bundle):
         address = (projector.machine or "localhost").partition(":")[0]
-        windows.setdefault(address, []).append(_window(bundle, stem, projector, files, notes))
+        windows.setdefault(address, []).append(_window(bundle, stem, projector, files, notes, tolerance_px))
     if "localhost" in windows and len(windows) > 1:
         notes.append(
             "Some projectors have no machine. Change localhost in config.json to an address that all can reach."

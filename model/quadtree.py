@@ -49,8 +49,8 @@ def _judged(samples: Array, size: Array, tolerance: float) -> tuple[Array, Array
     limit, spread, longer = tolerance / _WORST, most - least, size.max()
     true = back.max(axis=0) <= (limit * (x[0] * y[1] - x[1] * y[0])) ** 2
     true &= (least > 0) | (np.abs(inside[2:]).max(axis=0) * longer <= limit * spread)
-    torn = np.isnan(x[0] + inside[0])
-    return most + 0.7 * spread + 2 * longer * torn > 0, true | (torn & (longer <= tolerance))
+    torn = np.isnan(samples.sum(axis=(0, 1)))
+    return most + 0.7 * spread + 2 * longer * torn > 0, np.where(torn, longer <= tolerance, true)
 
 
 def _runs(firsts: Array, lasts: Array) -> tuple[Array, Array]:
@@ -77,8 +77,8 @@ def _fans(origins: Array, spans: Array, values: Array, step: Array) -> Grid:
     turned = side >= count
     triangles = np.stack([np.where(turned, second, first), np.where(turned, first, second), len(order) + side % count])
     values = np.hstack([values[:, :4].reshape(3, -1)[:, chosen], values[:, 4]])
-    known = np.isfinite(values.sum(axis=0))[triangles].all(axis=0)
-    return Grid(np.hstack([corners, at[:, 4]]) * step[:, None], values, triangles.T[known])
+    shown = (values[2] + 0 * (values[0] + values[1]))[triangles].max(axis=0) > 0  # and not so with any NaN
+    return Grid(np.hstack([corners, at[:, 4]]) * step[:, None], values, triangles.compress(shown, axis=1).T)
 
 
 def refine(
@@ -120,5 +120,5 @@ def refine(
                 break
             origins = (origins.take(split, -1)[:, None] + _SAMPLES[:, :4, None] * half // 2).reshape(2, -1)
             corners, span = samples.take(split, -1)[:, _CHILDREN].reshape(3, 4, -1), half
-    origins, spans, values = (np.concatenate(parts, axis=-1) for parts in zip(*leaves, strict=True))
-    return _fans(origins, spans, values, step)
+        origins, spans, values = (np.concatenate(parts, axis=-1) for parts in zip(*leaves, strict=True))
+        return _fans(origins, spans, values, step)

@@ -7,7 +7,7 @@ import numpy as np
 from seamwright.model.arrays import Array
 from seamwright.model.quadtree import CellTest, Grid, refine
 from seamwright.optics.landing import Landing
-from seamwright.optics.paths import Path
+from seamwright.optics.paths import LightPath
 
 _ROOTS, _SLICES = 12, 24
 _ANGLES = np.arange(16) * np.pi / 8
@@ -29,7 +29,7 @@ def container_of(points_mm: Array) -> Array:
     return np.asarray(low + (np.argwhere(outermost) - 1) * side)
 
 
-def contained(path: Path, container_mm: Array | None) -> tuple[Path, CellTest | None]:
+def contained(path: LightPath, container_mm: Array | None) -> tuple[LightPath, CellTest | None]:
     """The path with its window around the container, and the test for cells that show some of that."""
     if container_mm is None or (seen := path.on_plane(container_mm)) is None:
         return path, None
@@ -41,10 +41,10 @@ def contained(path: Path, container_mm: Array | None) -> tuple[Path, CellTest | 
     )
 
 
-def warp_of(path: Path, landing: Landing, points: Array) -> Array:
+def warp_of(path: LightPath, landing: Landing, points: Array) -> Array:
     return landing.pixels(path.traced(points))
 
 
-def grid_for(path: Path, landing: Landing, threshold_mm: float, wanted: CellTest | None = None) -> Grid:
+def grid_for(path: LightPath, landing: Landing, threshold_mm: float, wanted: CellTest | None = None) -> Grid:
     extent = path.extent_mm
     return refine(partial(warp_of, path, landing), extent, extent.max() / _ROOTS, path.pixel_mm, threshold_mm, wanted)

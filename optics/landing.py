@@ -7,7 +7,8 @@ from seamwright.model.bundle import Projector
 from seamwright.model.nodes import carried_on, node_pixels
 from seamwright.optics.surfaces import Rays, dots
 
-_FINEST_STEP_PX, _MARGIN_PX, _SPARE_PX = 4, 32, 2
+_FINEST_STEP_PX, _MARGIN_PX = 4, 32
+_SPARE_PX = 2  # are drawn past every rim, since pixels that it cuts are seen in part
 _EVEN_PX, _NEARLY_FLAT = 0.005, 0.04  # how far from an even grid on a plane: in pixels, and in widths
 _SEEDS, _MAX_STEPS, _SETTLED_PX = 300, 12, 0.02
 _FAR_OUT = 0.1  # of the picture's width; beyond it all rays are equally lost
@@ -30,6 +31,7 @@ class Landing:
         pixels, known = node_pixels(projector.size, projector.step_px)[::stride, ::stride], np.isfinite(nodes[..., 0])
         self._plane = np.linalg.lstsq(homogeneous(pixels[known]), nodes[known])[0]
         self.pixel_mm = float(np.nanmedian(length(np.diff(nodes, axis=1)))) / (stride * projector.step_px)
+        self.lost_mm = -_FAR_OUT * max(projector.size) * self.pixel_mm
         off_px = length(homogeneous(pixels[known]) @ self._plane - nodes[known]).max() / self.pixel_mm
         self._even, self._nearly_flat = off_px < _EVEN_PX, off_px < _NEARLY_FLAT * max(projector.size)
         self._step_px = stride * projector.step_px
@@ -37,6 +39,10 @@ class Landing:
         self._nodes = np.moveaxis(nodes if self._even else carried_on(nodes, self._rings), -1, 0).copy()
         seeds = at_most(_SEEDS, known)
         self._seeds_mm, self._seeds_px = nodes.reshape(-1, 3)[seeds], pixels.reshape(-1, 2)[seeds]
+
+    @property
+    def spare_mm(self) -> float:
+        return _SPARE_PX * self.pixel_mm
 
     @property
     def normal(self) -> Array:
@@ -89,7 +95,7 @@ class Landing:
     def pixels(self, rays: Rays) -> Array:
         """As a quadtree's warp gives them."""
         found, size = self.reached(rays), np.array(self.projector.size)[:, None]
-        in_frame = (size / 2 + _SPARE_PX - np.abs(found[:2] - (size - 1) / 2)).min(axis=0) * self.pixel_mm
-        inside = np.minimum(np.minimum(in_frame, found[2] + _SPARE_PX * self.pixel_mm), rays.inside_mm)
-        found[2] = np.maximum(inside, -_FAR_OUT * size.max() * self.pixel_mm)
+        in_frame = (size / 2 - np.abs(found[:2] - (size - 1) / 2)).min(axis=0) * self.pixel_mm
+        inside = np.minimum(np.minimum(in_frame, found[2]), rays.inside_mm) + self.spare_mm
+        found[2] = np.maximum(inside, self.lost_mm)
         return found

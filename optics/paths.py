@@ -13,11 +13,11 @@ from seamwright.model.optics import Element
 from seamwright.optics.landing import Landing
 from seamwright.optics.surfaces import Face, Rays, Surface, surfaces_of, through
 
-_PROBES, _WIDEST_TANGENT = 32, 3.0
+_PROBES, _WELL_FILLED, _WIDEST_TANGENT = 32, 0.15, 3.0
 
 
 @dataclass(frozen=True)
-class Path:
+class LightPath:
     """With an image plane for it, which faces the eye through the middle of the first surface."""
 
     eye_mm: Array
@@ -47,7 +47,7 @@ class Path:
             rays = through(rays, element, surface)
         return rays
 
-    def probes(self, count: int = _PROBES) -> Array:
+    def probes(self, count: int) -> Array:
         return np.asarray((np.indices((count, count)).reshape(2, -1) + 0.5) / count * self.extent_mm[:, None])
 
     def on_plane(self, points_mm: Array) -> Array | None:
@@ -55,17 +55,20 @@ class Path:
         seen = self.axes @ (points_mm - self.eye_mm).T
         return None if seen[2].max() > -1 else seen[:2] * (-self.distance_mm / seen[2]) - self.window_mm[0, :, None]
 
-    def within(self, low: Array, high: Array) -> "Path":
+    def within(self, low: Array, high: Array) -> "LightPath":
         return replace(self, window_mm=self.window_mm[0] + np.clip([low, high], 0, self.extent_mm))
 
 
-def towards(eye_mm: Array, outline_mm: Array, elements: Sequence[Element]) -> Path:
+def towards(eye_mm: Array, outline_mm: Array, elements: Sequence[Element]) -> LightPath:
     offset = (outline_mm.min(axis=0) + outline_mm.max(axis=0)) / 2 - eye_mm
     distance = max(float(length(offset)), 1.0)
     widest = _WIDEST_TANGENT * distance * np.array([[-1, -1], [1, 1]])
-    path = Path(eye_mm, view_axes(angles_towards(offset)), distance, widest, elements)
+    path = LightPath(eye_mm, view_axes(angles_towards(offset)), distance, widest, elements)
     seen = path.on_plane(outline_mm)
-    return path if seen is None else path.within(seen.min(axis=1) - 1, seen.max(axis=1) + 1)
+    if seen is None:
+        return path
+    margin = 0.01 * np.ptp(seen, axis=1).max()
+    return path.within(seen.min(axis=1) - margin, seen.max(axis=1) + margin)
 
 
 def _eyes_by_face(surfaces: list[Surface], eyes_mm: Sequence[Array]) -> list[Array]:
@@ -84,7 +87,7 @@ def _eyes_by_face(surfaces: list[Surface], eyes_mm: Sequence[Array]) -> list[Arr
     ]
 
 
-def first_paths(elements: Sequence[Element], eyes_mm: Sequence[Array]) -> list[Path]:
+def first_paths(elements: Sequence[Element], eyes_mm: Sequence[Array]) -> list[LightPath]:
     surfaces, paths = surfaces_of(elements[0]), []
     for number, (surface, eye) in enumerate(zip(surfaces, _eyes_by_face(surfaces, eyes_mm), strict=True)):
         if not isinstance(surface, Face) or surface.plane @ np.append(eye, 1) > 0:
@@ -93,11 +96,11 @@ def first_paths(elements: Sequence[Element], eyes_mm: Sequence[Array]) -> list[P
     return paths
 
 
-def _alive(paths: list[Path]) -> list[Path]:
+def _alive(paths: list[LightPath]) -> list[LightPath]:
     return [path for path in paths if (path.traced(path.probes(2 * _PROBES)).inside_mm > 0).any()]
 
 
-def _onward(paths: list[Path], element: Element) -> list[Path]:
+def _onward(paths: list[LightPath], element: Element) -> list[LightPath]:
     return _alive(
         [
             replace(path, surfaces=(*path.surfaces, surface), numbers=(*path.numbers, number))
@@ -107,24 +110,26 @@ def _onward(paths: list[Path], element: Element) -> list[Path]:
     )
 
 
-def _trimmed(path: Path, landing: Landing) -> Path | None:
+def _probed(path: LightPath, landing: Landing, count: int) -> tuple[LightPath, Array]:
+    """The path, trimmed about the probes that came near the picture; and where they all landed."""
+    probes, gap = path.probes(count), path.extent_mm / count
+    found = landing.pixels(path.traced(probes))
+    near = probes[:, found[2] > max(-2 * gap.max(), landing.lost_mm)]  # between probes there may be a sliver
+    trimmed = path.within(near.min(axis=1) - 2 * gap, near.max(axis=1) + 2 * gap) if near.size else path
+    return trimmed, np.where(found[2] > 0, found[:2], np.nan).reshape(2, count, count)
+
+
+def _trimmed(path: LightPath, landing: Landing) -> LightPath | None:
     """To the part in which that projector's picture is seen."""
-    for count in (_PROBES, 4 * _PROBES):
-        probes, gap = path.probes(count), path.extent_mm / count
-        found = landing.pixels(path.traced(probes))
-        if (seen := found[2] > 0).sum() >= _PROBES * 2:
-            break
-    pixels = np.where(seen, found[:2], np.nan).reshape(2, count, count)
-    steps = np.fmax(*(np.hypot(*np.gradient(pixels, gap[axis], axis=axis + 1)) for axis in (0, 1)))
-    if not np.isfinite(steps).any():
-        return None
-    # Between probes there may be a sliver, so a side is trimmed only well clear of any that came near.
-    near = probes[:, found[2] > -2 * gap.max()]
-    trimmed = path.within(near.min(axis=1) - 2 * gap, near.max(axis=1) + 2 * gap)
-    return replace(trimmed, pixel_mm=1 / float(np.nanpercentile(steps, 75)))
+    trimmed, pixels = _probed(path, landing, _PROBES)
+    if np.isfinite(pixels[0]).mean() < _WELL_FILLED:
+        path, (trimmed, pixels) = trimmed, _probed(trimmed, landing, 3 * _PROBES)
+    gaps = path.extent_mm / pixels.shape[1]
+    steps = np.fmax(*(np.hypot(*np.gradient(pixels, gaps[axis], axis=axis + 1)) for axis in (0, 1)))
+    return replace(trimmed, pixel_mm=1 / float(np.nanpercentile(steps, 75))) if np.isfinite(steps).any() else None
 
 
-def paths_to(landing: Landing, elements: Sequence[Element], eyes_mm: Sequence[Array]) -> list[Path]:
+def paths_to(landing: Landing, elements: Sequence[Element], eyes_mm: Sequence[Array]) -> list[LightPath]:
     paths = first_paths(elements, eyes_mm)
     for element in elements[1:]:
         paths = _onward(paths, element)

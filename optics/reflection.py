@@ -7,7 +7,7 @@ import numpy as np
 from seamwright.model.arrays import Array, unit
 from seamwright.model.optics import Element
 from seamwright.model.pose import UNMOVED, Pose
-from seamwright.optics.paths import Path
+from seamwright.optics.paths import LightPath
 from seamwright.optics.surfaces import Face, surfaces_of
 
 
@@ -31,7 +31,7 @@ class Folded:
     bounds: Array  # (n, 4): planes, on whose positive sides lies the part of the screen that shows in the mirrors
 
 
-def folded(path: Path) -> Folded:
+def folded(path: LightPath, spare_mm: float) -> Folded:
     faces = [surface for surface in path.surfaces if isinstance(surface, Face)]
     pose, openings = UNMOVED, list[Array]()
     for face in faces:
@@ -42,4 +42,4 @@ def folded(path: Path) -> Folded:
         normals = unit(np.cross(corners - eye, np.roll(corners, -1, axis=0) - eye))
         normals *= np.sign(normals @ (corners.mean(axis=0) - eye))[:, None]
         bounds.append(np.column_stack([normals, -normals @ eye]))
-    return Folded(pose, eye, np.vstack(bounds))
+    return Folded(pose, eye, np.vstack(bounds) + np.array([0, 0, 0, spare_mm]))

@@ -68,12 +68,14 @@ def drawing_aside(context: moderngl.Context) -> Iterator[None]:
 
 
 @contextmanager
-def adding(context: moderngl.Context) -> Iterator[None]:
+def adding(context: moderngl.Context, equation: int = moderngl.FUNC_ADD) -> Iterator[None]:
+    """What is drawn joins what is there."""
     context.enable(moderngl.BLEND)
-    context.blend_func = moderngl.ONE, moderngl.ONE
+    context.blend_func, context.blend_equation = (moderngl.ONE, moderngl.ONE), (equation, equation)
     try:
         yield
     finally:
+        context.blend_equation = moderngl.FUNC_ADD, moderngl.FUNC_ADD
         context.disable(moderngl.BLEND)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import moderngl
 import numpy as np
 
 from seamwright.model.arrays import Array, Size
@@ -9,8 +10,8 @@ from seamwright.model.pose import Pose
 from seamwright.model.quadtree import Grid
 from seamwright.optics.grids import contained, grid_for
 from seamwright.optics.landing import Landing
-from seamwright.optics.paths import Path
-from seamwright.player.gl import DepthCanvas, release_all, suits
+from seamwright.optics.paths import LightPath
+from seamwright.player.gl import DepthCanvas, adding, release_all, suits
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 from seamwright.player.scenes.frusta import view_of
 from seamwright.player.scenes.stage import Projection, Stage
@@ -25,7 +26,7 @@ class Curved:
         self._full: Size = 0, 0
         self._canvas: DepthCanvas | None = None
 
-    def _canvas_for(self, path: Path, scale: float) -> DepthCanvas:
+    def _canvas_for(self, path: LightPath, scale: float) -> DepthCanvas:
         if not suits(self._full, wanted := view_of(path).size_for(path.pixel_mm / path.distance_mm, self._longest)):
             self._full = wanted
         size = round(scale * self._full[0]), round(scale * self._full[1])
@@ -35,7 +36,7 @@ class Curved:
         return self._canvas
 
     def draw(
-        self, path: Path, seen_from_scene: Pose, container_mm: Array | None, threshold_mm: float, effort: float
+        self, path: LightPath, seen_from_scene: Pose, container_mm: Array | None, threshold_mm: float, effort: float
     ) -> None:
         """Onto the framebuffer in use. Both the grid's cells and the image's pixels go in number with the effort."""
         path, wanted = contained(path, None if container_mm is None else seen_from_scene.apply(container_mm))
@@ -49,7 +50,8 @@ class Curved:
             meanwhile=lambda: grids.append(grid_for(coarser, self._landing, threshold_mm / effort, wanted)),
         )
         places = frame_places(grids[0].values, self._landing.projector.size)
-        self._sheet.draw(grids[0], places, grids[0].points / path.extent_mm[:, None], image=canvas.texture)
+        with adding(self._stage.context, moderngl.MAX):
+            self._sheet.draw(grids[0], places, grids[0].points / path.extent_mm[:, None], image=canvas.texture)
 
     def release(self) -> None:
         release_all(self._canvas)

@@ -5,9 +5,12 @@ wide band of times, and once they do not, it is brought to the band's middle in 
 """
 
 import math
+from statistics import median
 
 LEAST_EFFORT = 1 / 9
-_CALM, _AIMED = (0.65, 1.0), (0.78, 0.9)  # shares of the time that a frame may take
+# Shares of the time that a frame may take. A load that jumps to just inside the widest band would be acted on at some
+# random later moment, when noise took it out; so a jump is held to a narrower one.
+_CALM, _AFTER_A_JUMP, _AIMED, _JUMP = (0.58, 1.0), (0.66, 0.92), (0.74, 0.86), 1.08
 _FRAMES_TO_DOUBT, _FRAMES_TO_JUDGE = 3, 2  # so that a single hitch changes nothing
 _LARGEST_STEP, _REFINEMENT = 3.0, 1.25
 
@@ -20,10 +23,13 @@ class Pace:
 
     def took(self, seconds: float) -> None:
         """A frame was drawn with the present effort."""
-        count, (low, high) = (_FRAMES_TO_JUDGE, _AIMED) if self._seeking else (_FRAMES_TO_DOUBT, _CALM)
-        shares = self._shares = [*self._shares, max(seconds / self._budget_s, 1e-6)][-count:]
+        self._shares = [*self._shares, max(seconds / self._budget_s, 1e-6)][-2 * _FRAMES_TO_DOUBT :]
+        count = _FRAMES_TO_JUDGE if self._seeking else _FRAMES_TO_DOUBT
+        earlier, shares = self._shares[:-count], self._shares[-count:]
         if len(shares) < count:
             return
+        jumped = not earlier or abs(math.log(median(shares) / median(earlier))) > math.log(_JUMP)
+        low, high = _AIMED if self._seeking else _AFTER_A_JUMP if jumped else _CALM
         too_slow, too_fast = min(shares) > high and self.effort > LEAST_EFFORT, max(shares) < low and self.effort < 1
         if not (too_slow or too_fast):
             self._seeking = False

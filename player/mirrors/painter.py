@@ -8,7 +8,7 @@ import moderngl
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.optics import Optics
-from seamwright.optics.paths import Path, paths_to
+from seamwright.optics.paths import LightPath, paths_to
 from seamwright.optics.reflection import folded, seen_from_room
 from seamwright.player.gl import Canvas, drawing_aside, release_all
 from seamwright.player.mirrors.curved import Curved
@@ -22,11 +22,11 @@ class MirrorPainter(Painter):
     def __init__(self, context: moderngl.Context, staging: Staging, projectors: Sequence[Projector]) -> None:
         super().__init__(context, staging, projectors)
         self._sheet, self._black = Sheet(context, "image"), context.texture((1, 1), 4, bytes(4))
-        self._paths: dict[Hashable, tuple[bytes, list[Path]]] = {}
+        self._paths: dict[Hashable, tuple[bytes, list[LightPath]]] = {}
         self._curved: dict[Hashable, Curved] = {}
         self._frames: dict[Hashable, tuple[Hashable, Canvas]] = {}
 
-    def _paths_for(self, name: str, side: Hashable, optics: Optics) -> list[Path]:
+    def _paths_for(self, name: str, side: Hashable, optics: Optics) -> list[LightPath]:
         if (known := self._paths.get((name, side))) and known[0] == optics.key:
             return known[1]
         paths = paths_to(self._staging.landings[name], optics.elements, optics.eyes_mm)
@@ -38,7 +38,7 @@ class MirrorPainter(Painter):
                 self._staging.tell_once("sight", f"{error.args[0]} The screen is dark for as long as that lasts.")
         return paths
 
-    def _warped(self, name: str, side: Hashable, sight: Sight, paths: list[Path]) -> moderngl.Texture:
+    def _warped(self, name: str, side: Hashable, sight: Sight, paths: list[LightPath]) -> moderngl.Texture:
         """It is kept for as long as nothing moves."""
         staging, landing = self._staging, self._staging.landings[name]
         drawn, frame = self._frames.get((name, side)) or (None, Canvas(self._context, landing.projector.size))
@@ -66,7 +66,7 @@ class MirrorPainter(Painter):
             return
         finish.draw("in frame", sight, blend, drawn=self._black)  # a matched projector's black is not zero
         for path in paths:
-            fold = folded(path)
+            fold = folded(path, self._staging.landings[name].spare_mm)
             direct = Sight(fold.eye_mm, fold.folded_from_seen @ sight.room_from_scene, fold.bounds)
             super().draw(name, direct, blend, (side, path.numbers))
 

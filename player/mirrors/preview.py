@@ -14,7 +14,7 @@ from seamwright.model.pose import UNMOVED
 from seamwright.model.quadtree import Grid, refine
 from seamwright.optics.grids import grid_for
 from seamwright.optics.landing import Landing
-from seamwright.optics.paths import Path, first_paths, paths_to, towards
+from seamwright.optics.paths import LightPath, first_paths, paths_to, towards
 from seamwright.player.gl import Canvas, adding, release_all
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 from seamwright.player.scenes.frusta import view_of
@@ -23,7 +23,7 @@ _SIZE, _WIDEST_TANGENT = (1280, 720), 0.8
 _GLOW = 0.008  # by which the first element itself is made out
 
 
-def _first_surface(path: Path, points: Array) -> Array:
+def _first_surface(path: LightPath, points: Array) -> Array:
     return np.vstack([points, path.traced(points).inside_mm])
 
 
@@ -41,7 +41,7 @@ class MirrorPreview:
         whole = replace(whole, window_mm=whole.window_mm.mean(axis=0) + np.outer([-half, half], shape))
         clip, pixel = view_of(whole).clip_from(UNMOVED, 1)[[0, 1, 3], :3], 2 * half / _SIZE[1]
 
-        def seen(path: Path, grid: Grid) -> tuple[Grid, Array]:
+        def seen(path: LightPath, grid: Grid) -> tuple[Grid, Array]:
             return grid, clip @ path.offsets_mm(grid.points)
 
         self._grids[None] = [

@@ -14,6 +14,7 @@ void main() {
 #elif SHOWS == 1
     colour = vec4(glow > 0.0 ? glow * vec3(0.7, 0.85, 1.0) : pow(texture(image, at.xy).rgb, vec3(gamma)), 1.0);
 #else
+    if (max(abs(at.x - 0.5), abs(at.y - 0.5)) > 0.5) discard;
     colour = vec4(at.xy, 1.0, 1.0);
 #endif
 }

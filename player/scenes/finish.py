@@ -1,5 +1,6 @@
 """The last pass of every way to draw a scene: finish.frag.glsl."""
 
+from contextlib import nullcontext
 from typing import Any, Literal, get_args
 
 import moderngl
@@ -7,7 +8,7 @@ import numpy as np
 
 from seamwright.model.arrays import Array
 from seamwright.model.bundle import Projector
-from seamwright.player.gl import Pass, release_all, require_size
+from seamwright.player.gl import Pass, adding, release_all, require_size
 from seamwright.player.lamp import Lamp
 from seamwright.player.scenes.staging import Sight
 from seamwright.player.scenes.whole import Crop, CropShape
@@ -34,16 +35,11 @@ class Finish:
             shape = get_args(CropShape).index(crop.shape) + 1 if crop else 0
             defines = {"SOURCE": get_args(Source).index(source), "CROP": shape, "BOUNDS": len(bounds)}
             self._passes[key] = Pass(self._context, "scenes/finish", **defines, **self._lamp.defines)
-        self._passes[key].draw(
-            points=self._points,
-            gains=self._gains,
-            eye_mm=eye_mm,
-            bounds=bounds,
-            face_axes=np.zeros((3, 3)) if face is None else face,
-            **(crop.uniforms(eye_mm) if crop else {}),
-            **self._lamp.uniforms(blend),
-            **uniforms,
-        )
+        uniforms |= {"points": self._points, "gains": self._gains, "eye_mm": eye_mm, "bounds": bounds}
+        uniforms |= (crop.uniforms(eye_mm) if crop else {}) | self._lamp.uniforms(blend)
+        # Two viewers' parts of the screen may overlap, and one's background must not wipe out the other's picture.
+        with adding(self._context, moderngl.MAX) if bounds else nullcontext():
+            self._passes[key].draw(face_axes=np.zeros((3, 3)) if face is None else face, **uniforms)
 
     def release(self) -> None:
         release_all(self._points, self._gains, self._lamp, *self._passes.values())

@@ -7,7 +7,7 @@ import numpy as np
 from seamwright.model.arrays import Array, Size, unit
 from seamwright.model.mapping import CUBE_FACES, chart
 from seamwright.model.pose import Pose
-from seamwright.optics.paths import Path
+from seamwright.optics.paths import LightPath
 from seamwright.player.scenes.patch import Gaze
 
 _ONE_FRUSTUM = np.radians(62)
@@ -60,7 +60,7 @@ def frusta(gaze: Gaze, spare: float = 0) -> list[View]:
     return views
 
 
-def view_of(path: Path) -> View:
+def view_of(path: LightPath) -> View:
     return View(Pose(path.axes, -path.axes @ path.eye_mm), path.window_mm / path.distance_mm)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from helpers.truth import Truth
 from seamwright.capture.staging import PROGRESS, Progress
+from seamwright.mirroring import write_mirror_bundle
 from seamwright.model.bundle import read_bundle
 from seamwright.model.lens_file import read_lens
 from seamwright.model.settings import read_settings
@@ -48,6 +49,17 @@ def test_the_building_and_its_references():
     middle = tuple(side // 2 for side in image.disparity.shape)
     assert image.colour[middle].tolist() == [0, 0, 255]
     assert 1 / image.disparity[middle] == pytest.approx(image.eye_mm[2] + 2000, rel=0.01)
+
+
+def test_the_optics_file_and_its_bundle(tmp_path):
+    write_mirror_bundle(V1 / "optics.toml", tmp_path / "again.bundle")
+    for path in (V1 / "optics.bundle", tmp_path / "again.bundle"):
+        optics = read_bundle(path).optics
+        pyramid, glass = optics.elements
+        assert (pyramid.name, len(pyramid.faces_mm), pyramid.tracked) == ('"pyramid"', 4, True)
+        assert (glass.kind, glass.shape, glass.thickness_mm, glass.index) == ("glass", "sphere", 4, 1.52)
+        assert (optics.eyes_mm[1].tolist(), optics.middle_mm.tolist()) == ([800, 300, 0], [0, 150, 0])
+        np.testing.assert_allclose(pyramid.faces_mm[0][2], [290, 125, 290], atol=0.01)
 
 
 def test_the_lens_file():
