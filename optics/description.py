@@ -1,5 +1,6 @@
 """The file that describes a mirror display. docs/mirrors.md lists its keys."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -22,6 +23,7 @@ _KEYS = {
     "cylinder": ({"ends_mm", "radius_mm"}, {"side"}),
     "sphere": ({"centre_mm", "radius_mm"}, {"side", "facing", "width_mm"}),
 }
+_MAX_ROUTES = 64
 _COMMON = {"name", "kind", "shape", "thickness_mm", "index", "tracked", "points_mm", "points_px"}
 
 
@@ -148,6 +150,8 @@ class OpticsFile(Table):
         if parts not in ((True, True, False, False), (False, False, True, True)):
             raise ValueError("needs either [screen] and [[viewer]], or [projector] and [dome]")
         require_distinct(filter(None, (entry.name for entry in self.element)), "element")
+        if math.prod(len(e.faces_mm) or (e.sides if e.shape == "pyramid" else 1) for e in self.element) > _MAX_ROUTES:
+            raise ValueError(f"has over {_MAX_ROUTES} routes for light, by one face of each element")
         if len(self.viewer) > 1 and self.element[0].shape not in ("faces", "pyramid"):
             raise ValueError("has several viewers, so its first element needs a face for each: a pyramid, or faces")
         if any(entry.reflects_scene for entry in self.element[1:]):

@@ -124,7 +124,7 @@ def fit_elements(
 
     shares = least_squares(residuals, np.zeros(len(priors))).x
     misses, steps = length(misses_mm(shares)), (shares * priors)[: len(elements) * 8].reshape(-1, 8)
-    notes = [f"The optics fit the {len(misses)} measured points to {rms(misses):.1f} mm RMS."]
+    notes = [f"The optics fit what was measured to {rms(misses):.1f} mm RMS."]
     notes += [
         _change(element, step) for element, step in zip(elements, steps, strict=True) if np.abs(step).max() > 1e-4
     ]

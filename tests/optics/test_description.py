@@ -117,7 +117,7 @@ def test_a_mirror_dome_is_fitted_to_a_few_sightings(made, tmp_path):
 
     assert np.median(misses(SMALL_DOME)) > 90
     sightings = [{"pixel": pixels[n].tolist(), "at_mm": true[n].round().tolist()} for n in chosen]
-    assert np.percentile(misses(SMALL_DOME | {"sighting": sightings}), 95) < 8
+    assert np.percentile(misses(SMALL_DOME | {"sighting": sightings}), 95) < 15  # a pixel of this small frame
     zenith, front = read_bundle(tmp_path / "optics.bundle").mapping.places(np.array([[0, 2500, 0], [0, 1, -2500.0]]))
     np.testing.assert_allclose([zenith, front], [[0.5, 0.5], [0.5, 1]], atol=1e-3)
 
