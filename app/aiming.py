@@ -12,7 +12,8 @@ import numpy as np
 
 from seamwright.board_shoot import BoardShoot
 from seamwright.calib.detect import BoardView
-from seamwright.capture.cameras import Camera, Photo
+from seamwright.capture.cameras import Camera
+from seamwright.capture.photo import Photo
 from seamwright.console import out
 from seamwright.inputs import Inputs
 from seamwright.model.arrays import Array

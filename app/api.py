@@ -19,15 +19,9 @@ def calibrate(site: AnyPath, out: AnyPath, *, place_anew: bool = False) -> list[
 
     When only some projectors have been shot again, the picture stays where it was, unless `place_anew` is set.
     """
-    from seamwright.assembly import assemble
-    from seamwright.continuity import replace_bundle
-    from seamwright.model.files import require_output
-    from seamwright.pipeline import Pipeline
+    from seamwright.running import run_site
 
-    require_output(Path(out))
-    bundle = assemble(Pipeline(Path(site)), place_anew)
-    replace_bundle(Path(site), Path(out), bundle)
-    return bundle.doubts
+    return list(run_site(Path(site), Path(out), place_anew)["doubts"])
 
 
 def export_bundle(

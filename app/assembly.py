@@ -17,6 +17,7 @@ from seamwright.model.mapping import Mapping
 from seamwright.model.nodes import node_pixels
 from seamwright.model.pose import Pose
 from seamwright.model.site import DEFAULT_GAMMA, ProjectorEntry
+from seamwright.model.threads import one_blas_thread
 from seamwright.pipeline import Pipeline
 
 
@@ -65,14 +66,18 @@ def _in_room(projector: Projector, room_from_scan: Pose) -> Projector:
 
 
 def assemble(job: Pipeline, place_anew: bool = False) -> Bundle:
+    with one_blas_thread():
+        return _assemble(job, place_anew)
+
+
+def _assemble(job: Pipeline, place_anew: bool) -> Bundle:
     site, cad = job.site, job.inputs.cad
     if site.content.kind == "uv" and site.cad and cad and cad.uvs is None:
         raise SeamwrightError(
             f"{site.cad.file} has no UVs.", "Unwrap the model and export it with them, as OBJ or glTF."
         )
-    job.inputs.keys  # noqa: B018 - finds missing files before any long work
-    rig = job.cameras
-    photos = {entry.name: replace(job.decoded(entry), views={}) for entry in site.projector}
+    job.inputs.light_key  # noqa: B018 - finds missing files before any long work
+    rig, photos = job.cameras, job.decoded
     scanned = [_projector(job, entry) for entry in site.projector]
     adjusted, registration = job.adjustment, job.registration
     room_from_scan, scan_from_room = registration.room_from_scan, registration.room_from_scan.inverse()

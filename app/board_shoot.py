@@ -1,12 +1,11 @@
 """Keeping the board poses that are worth it, from live cameras or from films."""
 
-from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
 
 from seamwright.calib.detect import BoardView, find_board
 from seamwright.calib.guide import POSES, BoardGuide, Pose
-from seamwright.capture.cameras import Photo
+from seamwright.capture.photo import Photo
 from seamwright.capture.recording import photos_in, subfolder
 from seamwright.console import track
 from seamwright.model.arrays import Array
@@ -14,6 +13,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import write_bytes
 from seamwright.model.images import read_photo
 from seamwright.model.site import SITE_FILE, Site
+from seamwright.model.threads import each
 
 
 class BoardShoot:
@@ -31,8 +31,7 @@ class BoardShoot:
         return min(find_board(grey, self._board), key=lambda reading: (reading[0] is None, reading[1]))[0]
 
     def find(self, greys: dict[str, Array]) -> Pose:
-        with ThreadPoolExecutor() as pool:
-            return {c: view for c, view in zip(greys, pool.map(self._view, greys.values()), strict=True) if view}
+        return {c: view for c, view in zip(greys, each(self._view, greys.values()), strict=True) if view}
 
     def keep(self, pose: Pose, photos: dict[str, Photo]) -> None:
         name = next(name for n in count(1) if (name := f"pose-{n:02}") not in self._names)

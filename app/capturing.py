@@ -12,6 +12,7 @@ from seamwright.capture.staging import Progress, Staging
 from seamwright.capture.studio import Studio
 from seamwright.capture.watching import thumbnail
 from seamwright.console import err, out, track
+from seamwright.fingerprints import fingerprint
 from seamwright.inputs import Inputs
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.images import read_photo
@@ -21,7 +22,6 @@ from seamwright.patterns.quality import view_shift_px
 from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
 from seamwright.photos import decode_views
 from seamwright.preparation import write_patterns
-from seamwright.results import fingerprint
 from seamwright.tether import chosen_projectors, chosen_station, open_studio
 
 _WITNESS = 2  # the frame that is shot again to see whether a set can be carried on: the first with edges both ways
@@ -121,6 +121,7 @@ def capture_patterns(folder: Path, names: Sequence[str], station_name: str | Non
                 _shoot(studio, inputs, entry, staging)
             except _UnseenError:
                 out.print(f"{entry.name}: not in view from {station}.")
+                staging.end()
             except TetherError:
                 raise
             except SeamwrightError as error:
@@ -128,10 +129,8 @@ def capture_patterns(folder: Path, names: Sequence[str], station_name: str | Non
                 err.print(str(error), style="yellow")
                 if (place := staging.set_aside()).exists():
                     err.print(f"Those photos are now in {place}")
-                continue
             else:
                 if earlier := staging.accept():
                     err.print(f"Its photos from before are kept in {earlier}")
-            staging.end()
     if failed:
         raise SeamwrightError(f"Not captured: {', '.join(failed)}.", "Put that right, and run the same command again.")

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from seamwright import api, cli_exchange, cli_show, cli_site
+from seamwright import cli_exchange, cli_show, cli_site
 from seamwright.cli_parts import (
     CALIBRATE,
     CHECK,
@@ -121,10 +121,10 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Do every stage that is out of date, then write the bundle."""
-    path = out or site / "site.bundle"
-    api.calibrate(site, path, place_anew=place_anew)
-    tell(f"Wrote {path}")
-    show_bundle(path, as_json)
+    from seamwright.running import run_site
+    from seamwright.summary import show
+
+    show(run_site(site, out or site / "site.bundle", place_anew), as_json)
 
 
 @app.command(rich_help_panel=CALIBRATE)
@@ -176,10 +176,12 @@ def _add_stage_command(stage: str) -> None:
     @app.command(stage, help=_STAGES[stage], rich_help_panel=_SINGLE)
     def command(site: SiteFolder, as_json: AsJson = False) -> None:
         from seamwright.pipeline import Pipeline
+        from seamwright.site_lock import alone_in
         from seamwright.stage_figures import STAGE_FIGURES
         from seamwright.summary import show
 
-        show(STAGE_FIGURES[stage](Pipeline(site)), as_json)
+        with alone_in(site):
+            show(STAGE_FIGURES[stage](Pipeline(site)), as_json)
 
 
 @app.command(rich_help_panel=USE)

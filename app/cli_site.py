@@ -52,8 +52,9 @@ def capture(
     from seamwright.aiming import capture_boards
     from seamwright.capturing import capture_patterns
     from seamwright.ramp_capture import capture_ramps
+    from seamwright.site_lock import alone_in
 
-    with _resumable():
+    with _resumable(), alone_in(site):
         if boards:
             capture_boards(site)
         else:
@@ -91,8 +92,10 @@ def cut(
     if not all(map(all, parts)) or len({camera.casefold() for camera, _, _ in parts}) < len(parts):
         raise typer.BadParameter("name each camera once, as left=a.mp4 right=b.mp4.", param_hint="CAMERA=FILM")
     from seamwright.filming import cut_films
+    from seamwright.site_lock import alone_in
 
-    cut_films(site, {camera: Path(film).expanduser() for camera, _, film in parts}, projectors or [], station)
+    with alone_in(site):
+        cut_films(site, {camera: Path(film).expanduser() for camera, _, film in parts}, projectors or [], station)
     tell(f'Next: seamwright run "{site}"')
 
 

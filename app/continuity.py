@@ -9,13 +9,15 @@ from pathlib import Path
 
 from seamwright.capture.staging import EARLIER_FOLDER, earlier_path
 from seamwright.console import err
+from seamwright.fingerprints import fingerprint
 from seamwright.inputs import Inputs
+from seamwright.last_run import RESULTS_FOLDER
 from seamwright.model.arrays import Size
-from seamwright.model.bundle import Bundle, write_bundle
+from seamwright.model.bundle import BUNDLE, Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import replacing
 from seamwright.model.mapping import Mapping
-from seamwright.results import FORMATS, RESULTS_FOLDER, Placed, Stored, fingerprint
+from seamwright.results import FORMATS, Placed, Stored
 
 HELD = "The picture stays where it was before some projectors were shot again. `run --place-anew` fits it afresh."
 _BUNDLES_KEPT = 10
@@ -40,21 +42,22 @@ def held_placement(inputs: Inputs, place: Callable[[], tuple[list[Mapping], Size
     return placed
 
 
-def replace_bundle(site: Path, path: Path, bundle: Bundle) -> None:
-    if not path.exists():
-        write_bundle(path, bundle)
-        return
+def _keep(site: Path, path: Path) -> Path:
+    """A copy of the bundle, unless a run that then failed has made one."""
+    kept = sorted((site / EARLIER_FOLDER).glob("????-??-??_*.bundle"), key=lambda own: own.stat().st_mtime_ns)
+    if kept and filecmp.cmp(path, kept[-1], shallow=False):
+        return kept[-1]
     earlier = earlier_path(site, f"{path.stem}.bundle", path.stat().st_mtime)
     with path.open("rb") as old, replacing(earlier) as copy:
         shutil.copyfileobj(old, copy)
-    write_bundle(path, bundle)
-    if filecmp.cmp(path, earlier, shallow=False):
-        earlier.unlink()
-        with suppress(OSError):
-            earlier.parent.rmdir()
-        return
-    err.print(f"The bundle before is kept as {earlier}")
-    for old_bundle in sorted(
-        (site / EARLIER_FOLDER).glob("????-??-??_*.bundle"), key=lambda own: own.stat().st_mtime_ns
-    )[:-_BUNDLES_KEPT]:
-        old_bundle.unlink()
+    for oldest in kept[: 1 - _BUNDLES_KEPT]:
+        oldest.unlink()
+    return earlier
+
+
+def replace_bundle(site: Path, path: Path, bundle: Bundle) -> None:
+    with replacing(path) as file:
+        BUNDLE.dump(file, bundle)
+        file.flush()
+        if path.exists() and not filecmp.cmp(file.name, path, shallow=False):
+            err.print(f"The bundle before is kept as {_keep(site, path)}")

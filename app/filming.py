@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from seamwright.board_shoot import BoardShoot
-from seamwright.capture.cameras import Photo
 from seamwright.capture.film import Still, averages, find_stills, frames_at, on_the_beat
 from seamwright.capture.orientation import Orientation
+from seamwright.capture.photo import Photo
 from seamwright.capture.recording import photos_in
 from seamwright.capture.staging import Staging
 from seamwright.console import err, out, track
@@ -119,7 +119,6 @@ def cut_films(folder: Path, given: dict[str, Path], names: Sequence[str], statio
         )
         if earlier := staging.accept():
             err.print(f"Its photos from before are kept in {earlier}")
-        staging.end()
         out.print(f"{entry.name}: cut {len(frames)} photos from each film.")
         for words in decoded.flaws + decoded.doubts:
             out.print(f"Note: {words}")

@@ -7,6 +7,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import require_output, write_bytes
 from seamwright.pipeline import Pipeline
 from seamwright.report.page import report_html
+from seamwright.site_lock import alone_in
 from seamwright.version import __version__
 
 
@@ -14,8 +15,9 @@ def write_report(folder: Path, path: Path) -> None:
     require_output(path)
     if path.exists() and path.suffix.lower() not in (".html", ".htm"):
         raise SeamwrightError(f"{path} is no report, and was left as it is.", "Give --out a name that ends in .html.")
-    job = Pipeline(folder)
-    bundle = assemble(job)
+    with alone_in(folder):
+        job = Pipeline(folder)
+        bundle = assemble(job)
     trusts = {name: own.trust for name, own in job.adjustment.maps.items()}
     simulated = (folder / "simulated.toml").exists()
     write_bytes(

@@ -11,6 +11,7 @@ from seamwright.capture.brackets import LIGHT_FOLDER, bracket_photos
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import board_photos, capture_steps, has_folder, photos_in, subfolders
 from seamwright.console import track
+from seamwright.fingerprints import Digests, fingerprint
 from seamwright.fit.pose import Beliefs
 from seamwright.model.arrays import Size
 from seamwright.model.cad import CadModel, read_cad
@@ -18,12 +19,12 @@ from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.lens_file import read_lens
 from seamwright.model.site import MM_PER_UNIT, SITE_FILE, ProjectorEntry, read_site
+from seamwright.model.threads import each
 from seamwright.model.viewpoints import view_name
 from seamwright.patterns.ramps import RAMP_NAMES
 from seamwright.patterns.sequence import sequence_for
 from seamwright.photos import cameras_from_boards, find_photos
-from seamwright.preparation import require_current_patterns
-from seamwright.results import contents, fingerprint
+from seamwright.preparation import require_current_patterns, witness_path
 
 
 def own_lens_file(folder: Path, projector: str) -> Path:
@@ -31,8 +32,8 @@ def own_lens_file(folder: Path, projector: str) -> Path:
 
 
 class Inputs:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.site = folder, read_site(folder)
+    def __init__(self, folder: Path, digests: Digests | None = None) -> None:
+        self.folder, self.site, self._digests = folder, read_site(folder), digests or Digests()
         self.file = folder / SITE_FILE
         if not self.site.camera:
             raise SeamwrightError(f"{self.file} names no camera.", "Give each camera a [[camera]] table with its name.")
@@ -67,7 +68,7 @@ class Inputs:
     @cached_property
     def captures(self) -> dict[str, dict[str, list[Path]]]:
         """By projector and view."""
-        return {entry.name: self._photos(entry) for entry in self.site.projector}
+        return dict(zip((p.name for p in self.site.projector), each(self._photos, self.site.projector), strict=True))
 
     @cached_property
     def ways_up(self) -> dict[str, Orientation]:
@@ -91,7 +92,7 @@ class Inputs:
             files = [self.folder / name for name in calibration.files]
             sizes: dict[str, Size] = {camera: self.ways_up[camera].read(firsts[camera]).shape[::-1] for camera in kinds}
             fisheyes = [camera for camera, kind in kinds.items() if kind == "fisheye"]
-            key = fingerprint(calibration.unit, contents(files), sizes, fisheyes)
+            key = fingerprint(calibration.unit, self._digests.of(files), sizes, fisheyes)
             return key, lambda: read_opencv_calibration(files, calibration.unit, sizes, fisheyes)
         if not board:
             raise SeamwrightError(
@@ -100,7 +101,10 @@ class Inputs:
             )
         photos = {camera: board_photos(self.folder, camera) for camera in kinds}
         key = fingerprint(
-            board, kinds, self.ways_up, {camera: [list(own), contents(own.values())] for camera, own in photos.items()}
+            board,
+            kinds,
+            self.ways_up,
+            {camera: [list(own), self._digests.of(own.values())] for camera, own in photos.items()},
         )
         return key, lambda: cameras_from_boards(photos, self.ways_up, board, kinds)
 
@@ -159,7 +163,10 @@ class Inputs:
     def decode_keys(self) -> dict[str, str]:
         return {
             p.name: fingerprint(
-                self.site.patterns, p.size, self.ways_up, {v: contents(own) for v, own in self.captures[p.name].items()}
+                self.site.patterns,
+                p.size,
+                self.ways_up,
+                {v: self._digests.of(own) for v, own in self.captures[p.name].items()},
             )
             for p in track(self.site.projector, "Checking photos", len(self.site.projector))
         }
@@ -169,7 +176,7 @@ class Inputs:
         """All but the photos of the patterns, by the first stage that depends on them."""
 
         def of(files: dict[str, Path]) -> object:
-            return [list(files), contents(files.values())]
+            return [list(files), self._digests.of(files.values())]
 
         site = self.site
         # The model's own triangles, since a glTF file may keep them in other files.
@@ -194,11 +201,28 @@ class Inputs:
         keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], own["adjust"])
         keys["register"] = fingerprint(keys["adjust"], own["register"])
         keys["blend"] = fingerprint(keys["register" if self.cad else "adjust"], own["blend"])
+        return keys
+
+    @cached_property
+    def light_key(self) -> str:
+        """Apart from the others, so that ramps that are half shot stop no stage but their own."""
         ramps = [
-            [name, view, seconds, contents(paths)]
+            [name, view, seconds, self._digests.of(paths)]
             for name, views in self.ramps.items()
             for view, own in views.items()
             for seconds, paths in own.items()
         ]
-        keys["light"] = fingerprint(keys["blend"], self.site.light, ramps)
-        return keys
+        return fingerprint(self.keys["blend"], self.site.light, ramps)
+
+    @property
+    def named_files(self) -> list[str]:
+        """All that a run reads, or would if it were there, but for photos. Empty if that cannot be told."""
+        site = self.site
+        if site.cad and Path(site.cad.file).suffix.lower() in (".gltf", ".glb"):  # it may name further files
+            return []
+        paths = [self.file, *self.camera_masks.values(), *self.projector_masks.values(), *self._lens_files.values()]
+        for entry in site.projector:
+            witness = witness_path(self.folder, entry.name, sequence_for(site.patterns, entry.size))
+            paths += [own_lens_file(self.folder, entry.name), witness]
+        names = [str(path.relative_to(self.folder) if path.is_relative_to(self.folder) else path) for path in paths]
+        return [*names, *(site.calibration.files if site.calibration else ()), *([site.cad.file] if site.cad else ())]

@@ -90,7 +90,7 @@ def measure_light(inputs: Inputs, adjusted: Adjustment, blended: dict[str, Blend
     cameras, way_up = adjusted.viewpoints.named, inputs.ways_up[inputs.light_camera]
     seen: dict[str, list[tuple[_Places, Bracket]]] = {name: [] for name in blended}
     for name, views in inputs.ramps.items():
-        for view in views.keys() & cameras.keys():
+        for view in (own for own in views if own in cameras):
             places = _places(name, list(cameras).index(view), adjusted, blended)
             seen[name].append(
                 (places, _bracket(views[view], places, cameras[view], way_up, f"Reading ramps of {name}"))

@@ -1,15 +1,13 @@
 """The two stages that read photos: calibrating the cameras, and decoding a projector's patterns."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
 from seamwright import diagnosis
 from seamwright.calib.detect import Readings, find_board
 from seamwright.calib.stereo import calibrate_cameras
-from seamwright.capture.orientation import Orientation
+from seamwright.capture.orientation import Orientation, pixel_count
 from seamwright.capture.recording import MiscountError, describe, pattern_photos, require_alike
 from seamwright.console import track
 from seamwright.model.arrays import Array
@@ -17,13 +15,14 @@ from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.sightings import MIN_CORNERS, Correspondences, Decoded
 from seamwright.model.site import Board
+from seamwright.model.threads import each
 from seamwright.patterns.order import explain_count, explain_lost_boards, explain_order
 from seamwright.patterns.quality import measure_quality
 from seamwright.patterns.sequence import PatternSequence, frame_names
 
 T = TypeVar("T")
 
-_MAX_THREADS = 8
+_PIXELS_AT_ONCE = 800_000_000  # in the sets of photos that are decoded side by side
 
 
 class UnreadableError(SeamwrightError):
@@ -31,8 +30,7 @@ class UnreadableError(SeamwrightError):
 
 
 def for_each(work: Callable[[Path], T], paths: Sequence[Path], label: str) -> list[T]:
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
-        return list(track(pool.map(work, paths), label, len(paths)))
+    return list(track(each(work, paths), label, len(paths)))
 
 
 def _corners_found(readings: Readings) -> int:
@@ -131,14 +129,21 @@ def decode_views(
     all_must_see: bool,
 ) -> Decoded:
     """Of the views that saw the projector."""
-    whole, failures = Decoded({}, [], []), []
-    for name, paths in photos.items():
+
+    def decode(name: str) -> Decoded | UnreadableError:
         try:
-            view, flaws, doubts = decode_photos(f"{projector}, camera {name}", paths, ways_up[name], sequence)
+            view, flaws, doubts = decode_photos(f"{projector}, camera {name}", photos[name], ways_up[name], sequence)
         except UnreadableError as error:
-            failures.append(error)
+            return error.with_traceback(None)  # which would keep the photos in memory
+        return Decoded({name: view}, flaws, doubts)
+
+    whole, failures = Decoded({}, [], []), []
+    largest = max(len(paths) * pixel_count(paths[0]) for paths in photos.values())
+    for own in each(decode, photos, at_once=_PIXELS_AT_ONCE // max(largest, 1)):
+        if isinstance(own, UnreadableError):
+            failures.append(own)
         else:
-            whole = Decoded(whole.views | {name: view}, whole.flaws + flaws, whole.doubts + doubts)
+            whole = Decoded(whole.views | own.views, whole.flaws + own.flaws, whole.doubts + own.doubts)
     if failures and (all_must_see or len(whole.views) < 2):
         raise failures[0]
     return whole

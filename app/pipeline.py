@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
 
 import cv2
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from seamwright import diagnosis
 from seamwright.console import err, track
+from seamwright.fingerprints import Digests
 from seamwright.fit.adjustment import Adjustment, adjust
 from seamwright.fit.blend import Lamp, blend_weights
 from seamwright.fit.marks import Registration, frame_from_marks, judge_marks, locate_marks
@@ -23,6 +23,7 @@ from seamwright.fit.screen import Screen, choose_screen, flat_screen
 from seamwright.fit.seams import find_seams
 from seamwright.fit.transfer import FittedTransfer, fit_transfer
 from seamwright.inputs import Inputs
+from seamwright.last_run import RESULTS_FOLDER
 from seamwright.lighting import measure_light
 from seamwright.model.arrays import Array, sample
 from seamwright.model.bundle import Errors, Seam
@@ -32,27 +33,26 @@ from seamwright.model.masks import read_mask
 from seamwright.model.pose import UNMOVED
 from seamwright.model.sightings import Correspondences, Decoded
 from seamwright.model.site import ProjectorEntry
+from seamwright.model.threads import each
 from seamwright.patterns.sequence import plain_frame, sequence_for
 from seamwright.photos import decode_views
 from seamwright.reconstruct.one_camera import survey_flat_screen
 from seamwright.reconstruct.stations import Survey, join_stations, unplaced
 from seamwright.reconstruct.triangulate import line_up, triangulate
-from seamwright.results import RESULTS_FOLDER, Blended, Lighting, kept
+from seamwright.results import Blended, Lighting, kept
 
 T = TypeVar("T")
 
 
 class Pipeline:
-    def __init__(self, folder: Path) -> None:
-        self.inputs = Inputs(folder)
+    def __init__(self, folder: Path, digests: Digests | None = None) -> None:
+        self.inputs = Inputs(folder, digests)
         self.site = self.inputs.site
         self._announced: set[str] = set()
 
     def _stage(self, stage: str, compute: Callable[[], T], key: str = "", part: str = "") -> T:
         path = self.inputs.folder / RESULTS_FOLDER / (f"{stage}/{part}.zip" if part else f"{stage}.zip")
-        # The matrices are too small to gain from threads, and one thread always adds in the same order.
-        with threadpool_limits(1, "blas"):
-            value, computed = kept(path, stage, key or self.inputs.keys[stage], compute)
+        value, computed = kept(path, stage, key or self.inputs.keys[stage], compute)
         label = f"{stage} {part}".strip()
         if label not in self._announced:
             self._announced.add(label)
@@ -67,7 +67,7 @@ class Pipeline:
         key, compute = self.inputs.cameras
         return self._stage("cameras", compute, key)
 
-    def decoded(self, entry: ProjectorEntry) -> Decoded:
+    def _decoded(self, entry: ProjectorEntry) -> Decoded:
         """Not kept in memory: it holds an image for each view."""
         inputs = self.inputs
 
@@ -79,14 +79,18 @@ class Pipeline:
         return self._stage("decode", compute, self.inputs.decode_keys[entry.name], entry.name)
 
     @cached_property
+    def decoded(self) -> dict[str, Decoded]:
+        return {entry.name: self._decoded(entry).without_images() for entry in self.site.projector}
+
+    @cached_property
     def _camera_masks(self) -> dict[str, Array]:
         lenses = {view: self.cameras.cameras[camera].lens for view, (camera, _) in self.inputs.views.items()}
         return {v: read_mask(path, lenses[v].size, f"camera {v}") for v, path in self.inputs.camera_masks.items()}
 
     def _corners(self, entry: ProjectorEntry) -> dict[str, Correspondences]:
-        """Without their images, and without those that a mask covers."""
+        """Without those that a mask covers."""
         corners = {}
-        for name, view in self.decoded(entry).views.items():
+        for name, view in self.decoded[entry.name].views.items():
             now, before = view.cell_map.camera_size, self.cameras.cameras[self.inputs.views[name][0]].lens.size
             if now != before:
                 raise SeamwrightError(
@@ -94,20 +98,20 @@ class Pipeline:
                     f"calibrated at {before[0]} x {before[1]}.",
                     "Shoot the boards and the patterns at one setting.",
                 )
-            mask = self._camera_masks.get(name, np.ones(now[::-1], bool)).astype(np.uint8)
-            clear = view.where(sample(mask, view.camera_px, 1, cv2.INTER_NEAREST) > 0)
-            corners[name] = replace(clear, cell_map=replace(view.cell_map, cells=np.empty(0), swing=np.empty(0)))
+            mask = self._camera_masks.get(name)
+            if mask is not None:
+                view = view.where(sample(mask.astype(np.uint8), view.camera_px, 1, cv2.INTER_NEAREST) > 0)
+            corners[name] = view
         return corners
 
-    def _cameras_moved(self) -> Iterator[str]:
+    def _camera_moved(self, view: str) -> list[str]:
         """Cameras on one bar move together, and go on agreeing. Only the room in their black frames tells."""
-        for view, (camera, _) in self.inputs.views.items():
-            blacks = {
-                p.name: photos[plain_frame(sequence_for(self.site.patterns, p.size), "black")]
-                for p in self.site.projector
-                if (photos := self.inputs.captures[p.name].get(view))
-            }
-            yield from diagnosis.movement_between(view, blacks, self.inputs.ways_up[camera])
+        blacks = {
+            p.name: photos[plain_frame(sequence_for(self.site.patterns, p.size), "black")]
+            for p in self.site.projector
+            if (photos := self.inputs.captures[p.name].get(view))
+        }
+        return list(diagnosis.movement_between(view, blacks, self.inputs.ways_up[self.inputs.views[view][0]]))
 
     @cached_property
     def survey(self) -> Survey:
@@ -116,7 +120,7 @@ class Pipeline:
             names = [name for name in self.inputs.views if any(name in own for own in corners.values())]
             scans = {projector: line_up(own, names) for projector, own in corners.items()}
             viewpoints = join_stations(unplaced(rig, [self.inputs.views[n] for n in names]), list(scans.values()))
-            moved = list(self._cameras_moved())
+            moved = [words for own in each(self._camera_moved, self.inputs.views) for words in own]
             if len(self.inputs.views) == 1:
                 flat = survey_flat_screen(scans, viewpoints, rig.room_from_screen_board)
                 return replace(flat, doubts=flat.doubts + moved)
@@ -141,8 +145,8 @@ class Pipeline:
         screen, beliefs = self.screen, self.inputs.beliefs
 
         def compute() -> dict[str, ProjectorOptics]:
-            each = track(beliefs, "Finding poses", len(beliefs))
-            return {b.entry.name: find_optics(screen.scans[b.entry.name], screen.surface, b) for b in each}
+            tracked = track(beliefs, "Finding poses", len(beliefs))
+            return {b.entry.name: find_optics(screen.scans[b.entry.name], screen.surface, b) for b in tracked}
 
         return self._stage("pose", compute)
 
@@ -186,24 +190,26 @@ class Pipeline:
 
         return self._stage("register", compute) if site.cad or site.mark else Registration(UNMOVED, None, [], [])
 
-    def _lamp(self, entry: ProjectorEntry) -> Lamp:
+    def _lamp(self, registration: Registration, camera_masks: dict[str, Array], entry: ProjectorEntry) -> Lamp:
         point_map, scan = self.adjustment.maps[entry.name], self.adjustment.scans[entry.name]
-        cameras, views = self.adjustment.viewpoints.named, self.decoded(entry).views
+        cameras, views = self.adjustment.viewpoints.named, self._decoded(entry).views
         seen = scan, [cameras[name] for name in views], [view.cell_map for view in views.values()]
         point_map = point_map if self.adjustment.shape else with_edges(point_map, *seen)
         mask = screen_mask(point_map, *seen)
-        if self.inputs.cad and self.registration.cad_rms_mm is not None:
-            in_room = self.registration.room_from_scan.apply(point_map.points_mm)
-            mask &= near_model(self.inputs.cad.caster(), in_room, self.registration.cad_rms_mm)
+        if self.inputs.cad and registration.cad_rms_mm is not None:
+            in_room = registration.room_from_scan.apply(point_map.points_mm)
+            mask &= near_model(self.inputs.cad.caster(), in_room, registration.cad_rms_mm)
         path = self.inputs.projector_masks.get(entry.name)
         own = read_mask(path, entry.size, entry.name) if path else None
-        by_camera = [(cameras[name], painted) for name, painted in self._camera_masks.items() if name in cameras]
+        by_camera = [(cameras[name], painted) for name, painted in camera_masks.items() if name in cameras]
         return Lamp(point_map, mask, allowed_pixels(point_map, own, by_camera, scan.seen_from_mm.mean(axis=0)))
 
     @cached_property
     def blend(self) -> dict[str, Blended]:
         def compute() -> dict[str, Blended]:
-            names, lamps = list(self.adjustment.maps), [self._lamp(entry) for entry in self.site.projector]
+            names = list(self.adjustment.maps)
+            lamp = partial(self._lamp, self.registration, self._camera_masks)
+            lamps = list(track(each(lamp, self.site.projector, at_once=4), "Finding the screen's rim", len(names)))
             blended = track(blend_weights(lamps, self.site.blend.kind), "Blending", len(lamps))
             return {
                 name: Blended(own.points_mm(), weights, [names[number] for number in partners])
@@ -225,7 +231,7 @@ class Pipeline:
         if not self.inputs.ramps:
             return Lighting({}, {}, [], [])
         adjusted, blended = self.adjustment, self.blend
-        return self._stage("light", lambda: measure_light(self.inputs, adjusted, blended))
+        return self._stage("light", lambda: measure_light(self.inputs, adjusted, blended), self.inputs.light_key)
 
     def errors(self, name: str) -> Errors:
         fitted = self.transfers.get(name)

@@ -77,9 +77,14 @@ def write_ramps(folder: Path) -> dict[Path, int]:
     return counts
 
 
+def witness_path(folder: Path, projector: str, sequence: PatternSequence) -> Path:
+    """The written frame that shows which settings the patterns were made for."""
+    return folder / "patterns" / projector / f"{frame_names(sequence)[2]}.png"
+
+
 def require_current_patterns(folder: Path, projector: str, sequence: PatternSequence) -> None:
     """Photos of other patterns can decode without complaint, to the wrong pixels."""
-    path = folder / "patterns" / projector / f"{frame_names(sequence)[2]}.png"
+    path = witness_path(folder, projector, sequence)
     if path.exists() and not np.array_equal(read_photo(path), next(islice(frame_images(sequence), 2, None))):
         raise SeamwrightError(
             f"{projector}: the frames in {path.parent} do not match the size and cell_px in site.toml.",

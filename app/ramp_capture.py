@@ -63,5 +63,4 @@ def capture_ramps(folder: Path, names: Sequence[str], station_name: str | None, 
             _shoot(studio, camera, entry, staging)
             if earlier := staging.accept():
                 err.print(f"Its ramps from before are kept in {earlier}")
-            staging.end()
             out.print(f"{entry.name}: ramps captured.", style="green")

@@ -1,6 +1,7 @@
 """Simulated sites on disk, and the demo."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -17,8 +18,10 @@ from seamwright.model.bundle import read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import write_bytes
 from seamwright.model.images import read_picture, write_png
+from seamwright.model.pose import Pose
 from seamwright.model.settings import read_settings
 from seamwright.model.site import SITE_FILE
+from seamwright.model.threads import each
 from seamwright.model.viewpoints import view_name
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
@@ -39,6 +42,11 @@ _WORTH_A_SHOT = 0.08  # of a picture
 
 def _toml(comment: str, tables: dict[str, object]) -> bytes:
     return f"# {comment}\n{tomli_w.dumps(tables)}".encode()
+
+
+def site_file(rig: Rig) -> bytes:
+    tables = rig.site().model_dump(exclude_defaults=True)
+    return _toml("A simulated site: no photo here comes from a real camera.", tables)
 
 
 def _claim(folder: Path, rig: Rig) -> None:
@@ -77,30 +85,34 @@ def _save_ramps(
         )
 
 
+def _photograph(rig: Rig, folder: Path, scene: Scene, poses: list[Pose], number: int) -> None:
+    """All that one camera shoots."""
+    look, plan = rig.photos, rig.camera[number]
+    camera, rng = Camera(Optics(plan), scene), np.random.default_rng([look.seed, number])
+    paths = [folder / "boards" / plan.name / f"{pose:02}.{look.format}" for pose in range(len(poses))]
+    photos = (develop(light, look, rng) for light in light_from_board(rig.board, camera, poses))
+    _save_missing(paths, photos, f"Photographing boards, camera {plan.name}")
+    stations = {station.name: station.carried(plan) for station in rig.station} or {"": plan}
+    for station, carried in stations.items():
+        camera = Camera(Optics(carried), scene) if station else camera
+        shown = [p for p in rig.projector if not station or _in_sight(p, station, rig, scene)]
+        for projector in shown:
+            sequence = sequence_for(rig.patterns, projector.size)
+            own = folder / "captures" / projector.name / station / plan.name
+            paths = [own / f"{name}.{look.format}" for name in frame_names(sequence)]
+            shots = camera.photograph(Optics(projector), frame_images(sequence), look, rng)
+            _save_missing(paths, shots, f"Photographing {projector.name}, camera {view_name(plan.name, station)}")
+        if look.ramps and not number:
+            _save_ramps(rig, folder, RampShoot(camera, rig.projector, look), station, shown, rng)
+
+
 def simulate_site(rig: Rig, folder: Path) -> None:
     look, scene = rig.photos, Scene(rig)
     poses = board_poses(rig.board, [Optics(plan) for plan in rig.camera], np.random.default_rng(look.seed))
     _claim(folder, rig)
     if not (folder / SITE_FILE).exists():
-        tables = rig.site().model_dump(exclude_defaults=True)
-        write_bytes(folder / SITE_FILE, _toml("A simulated site: no photo here comes from a real camera.", tables))
-    for number, plan in enumerate(rig.camera):
-        camera, rng = Camera(Optics(plan), scene), np.random.default_rng([look.seed, number])
-        paths = [folder / "boards" / plan.name / f"{pose:02}.{look.format}" for pose in range(len(poses))]
-        photos = (develop(light, look, rng) for light in light_from_board(rig.board, camera, poses))
-        _save_missing(paths, photos, f"Photographing boards, camera {plan.name}")
-        stations = {station.name: station.carried(plan) for station in rig.station} or {"": plan}
-        for station, carried in stations.items():
-            camera = Camera(Optics(carried), scene) if station else camera
-            shown = [p for p in rig.projector if not station or _in_sight(p, station, rig, scene)]
-            for projector in shown:
-                sequence = sequence_for(rig.patterns, projector.size)
-                own = folder / "captures" / projector.name / station / plan.name
-                paths = [own / f"{name}.{look.format}" for name in frame_names(sequence)]
-                shots = camera.photograph(Optics(projector), frame_images(sequence), look, rng)
-                _save_missing(paths, shots, f"Photographing {projector.name}, camera {view_name(plan.name, station)}")
-            if look.ramps and not number:
-                _save_ramps(rig, folder, RampShoot(camera, rig.projector, look), station, shown, rng)
+        write_bytes(folder / SITE_FILE, site_file(rig))
+    list(each(partial(_photograph, rig, folder, scene, poses), range(len(rig.camera)), at_once=2))
 
 
 def run_demo(folder: Path) -> tuple[Path, Path]:

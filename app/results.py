@@ -1,13 +1,11 @@
 """Stored results of stages, each under the fingerprint of all that went into it."""
 
-import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from pydantic_core import to_json
-
+from seamwright.fingerprints import fingerprint
 from seamwright.fit.adjustment import Adjustment
 from seamwright.fit.marks import Registration
 from seamwright.fit.pose import ProjectorOptics
@@ -18,16 +16,14 @@ from seamwright.model.arrays import Array, Size
 from seamwright.model.bundle import Seam
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files import unreadable
 from seamwright.model.light import Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.sightings import Decoded
+from seamwright.model.threads import one_blas_thread
 from seamwright.reconstruct.stations import Survey
 from seamwright.version import __version__
 
 T = TypeVar("T")
-
-RESULTS_FOLDER = "results"
 
 
 @dataclass(frozen=True)
@@ -84,22 +80,6 @@ FORMATS = {
 }
 
 
-def fingerprint(*inputs: object) -> str:
-    """Of settings and other fingerprints."""
-    return hashlib.sha256(to_json(inputs)).hexdigest()
-
-
-def contents(paths: Iterable[Path]) -> list[str]:
-    digests = []
-    for path in paths:
-        try:
-            with path.open("rb") as file:
-                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-        except OSError as error:
-            raise unreadable(path, error) from error
-    return digests
-
-
 def kept(path: Path, stage: str, key: str, compute: Callable[[], T]) -> tuple[T, bool]:
     """The stage's value, and whether it had to be computed."""
     key = fingerprint(__version__, key)  # a new release may compute better
@@ -109,6 +89,7 @@ def kept(path: Path, stage: str, key: str, compute: Callable[[], T]) -> tuple[T,
             return stored.value, False
     except SeamwrightError:
         pass  # missing or damaged: it follows from the photos, so nothing is lost
-    value = compute()
+    with one_blas_thread():
+        value = compute()
     FORMATS[stage].write(path, Stored(key, value))
     return value, True

@@ -38,9 +38,8 @@ def _cameras(job: Pipeline) -> Figures:
 
 def _decode(job: Pipeline) -> Figures:
     figures: Figures = {"projectors": {}, "notes": [], "doubts": []}
-    for entry in job.site.projector:
-        decoded = job.decoded(entry)
-        figures["projectors"][entry.name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
+    for name, decoded in job.decoded.items():
+        figures["projectors"][name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
         figures["notes"] += decoded.flaws
         figures["doubts"] += decoded.doubts
     return figures

@@ -1,18 +1,22 @@
 """Figures as plain values, and their printing as JSON or for people."""
 
+from __future__ import annotations
+
 import json
 import sys
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
 from seamwright.console import out
-from seamwright.model.bundle import Bundle, SurfaceSummary
-from seamwright.model.device import Device
-from seamwright.model.lens import Lens
+
+if TYPE_CHECKING:  # printing stored figures loads no NumPy
+    from seamwright.model.bundle import Bundle, SurfaceSummary
+    from seamwright.model.device import Device
+    from seamwright.model.lens import Lens
 
 Figures = dict[str, Any]
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.arrays import Array, Size, length, pixel_grid
-from seamwright.model.saddle import find_saddles, smooth_for, unbowed
+from seamwright.model.saddle import Saddles, find_saddles, smooth_for, unbowed
 from seamwright.model.site import Board
 
 _SEARCH_SIDE_PX = 1280
@@ -76,6 +76,18 @@ def _view(pixels: Array, size: Size, board: Board) -> BoardView | None:
     return BoardView(size, np.pad(flat, ((0, 0), (0, 1))), pixels[found])
 
 
+def _saddles(grey: Array, corners_px: Array, axes: Array) -> Saddles:
+    """Only the board's part of the photo is smoothed."""
+    margin = 2 * np.abs(axes).sum(axis=2).max()
+    low, high = (
+        np.maximum(corners_px.min(axis=0) - margin, 0).astype(int),
+        (corners_px.max(axis=0) + margin).astype(int),
+    )
+    part = grey[low[1] : high[1], low[0] : high[0]].astype(np.float32)
+    found = find_saddles(smooth_for(part, float(np.median(length(axes[..., 0])))), corners_px - low, axes)
+    return replace(found, position_px=found.position_px + low)
+
+
 def _chessboard_corners(grey: Array, inner: Size) -> Array:
     """(rows, columns, 2), with NaN for a corner that was not found."""
     scale = min(1.0, _SEARCH_SIDE_PX / max(grey.shape))
@@ -90,8 +102,7 @@ def _chessboard_corners(grey: Array, inner: Size) -> Array:
     if np.linalg.det([grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]]) < 0:
         grid = grid[:, ::-1]
     axes = np.stack([np.gradient(grid, axis=1), np.gradient(grid, axis=0)], axis=-1).reshape(-1, 2, 2)
-    image = smooth_for(grey.astype(np.float32), float(np.median(length(axes[..., 0]))))
-    saddles = find_saddles(image, grid.reshape(-1, 2), axes)
+    saddles = _saddles(grey, grid.reshape(-1, 2), axes)
     clean = saddles.asymmetry < _MAX_ASYMMETRY  # not under a thumb or a glint
     lattice = pixel_grid(*inner).reshape(-1, 2).astype(np.int64)
     return unbowed(lattice, np.where(clean[:, None], saddles.position_px, np.nan), axes, 1).reshape(grid.shape)
@@ -119,10 +130,9 @@ def _sharpened(grey: Array, layout: cv2.aruco.CharucoBoard, numbers: Array, corn
         cv2.perspectiveTransform(printed + s, view) - cv2.perspectiveTransform(printed, view) for s in clear * np.eye(2)
     ]
     axes = np.stack(sides, axis=-1)[:, 0]
-    side_px = float(np.median(length(axes[..., 0])))
-    if side_px < _MIN_CLEAR_PX:
+    if np.median(length(axes[..., 0])) < _MIN_CLEAR_PX:
         return corners_px
-    saddles = find_saddles(smooth_for(grey.astype(np.float32), side_px), corners_px, axes)
+    saddles = _saddles(grey, corners_px, axes)
     return np.where((saddles.asymmetry < _MAX_ASYMMETRY)[:, None], saddles.position_px, np.nan)
 
 

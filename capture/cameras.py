@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 from tempfile import TemporaryDirectory
@@ -13,10 +12,11 @@ import av
 import cv2
 import numpy as np
 
+from seamwright.capture.photo import Photo
 from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import IMAGE_SUFFIXES
-from seamwright.model.images import encode_png, read_photo
+from seamwright.model.images import read_photo
 from seamwright.model.site import CameraEntry
 from seamwright.model.videos import is_url, open_video, without_password
 
@@ -32,15 +32,6 @@ _SHUTTER = dict(
 
 class TetherError(SeamwrightError):
     """A camera or a machine has failed, so no further photo is worth trying."""
-
-
-@dataclass(frozen=True)
-class Photo:
-    image: Array  # grey, unless the camera was asked for colour
-    original: tuple[str, bytes] | None = None  # the suffix and the content of the camera's own file
-
-    def file(self) -> tuple[str, bytes]:
-        return self.original or (".png", encode_png(self.image))
 
 
 class Camera:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
 
-from seamwright.capture.cameras import Photo
+from seamwright.capture.photo import Photo
 from seamwright.capture.recording import photos_in, subfolder
 from seamwright.model.archive import Format
 from seamwright.model.errors import SeamwrightError
@@ -78,6 +78,7 @@ class Staging:
         if target.exists():
             _move(target, earlier := earlier_path(self._site, self._label))
         _move(self._folder, target)
+        self.end()
         return earlier
 
     def end(self) -> None:

@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Event
 from typing import TypeVar
 
-from seamwright.capture.cameras import Camera, Photo
+from seamwright.capture.cameras import Camera
+from seamwright.capture.photo import Photo
 from seamwright.capture.watching import Watcher
 from seamwright.model.arrays import Array
 

@@ -7,7 +7,8 @@ from threading import Event
 import cv2
 import numpy as np
 
-from seamwright.capture.cameras import Camera, Photo
+from seamwright.capture.cameras import Camera
+from seamwright.capture.photo import Photo
 from seamwright.model.arrays import Array
 from seamwright.model.sightings import CAMERA_GAMMA
 

@@ -13,13 +13,13 @@ import numpy as np
 from seamwright.export.grids import Sampler, content_places, rounding_notes, unwrapped
 from seamwright.export.masks import Files, encoded_alpha, png_16, white_gains
 from seamwright.export.viewer import from_eye_mm, known_points, one_frustum
-from seamwright.model.archive import add_member
 from seamwright.model.arrays import Array, pixel_grid
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import replacing
 from seamwright.model.frustum import Frustum, angles_towards
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS
+from seamwright.model.zips import add_member
 
 _LEVEL_1_NODES = 32
 _TABLE_POINTS = 8192  # over linear light, in which black is lifted by a thousandth

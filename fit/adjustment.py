@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import count, repeat
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.device import CameraRig
 from seamwright.model.nodes import node_pixels
 from seamwright.model.sightings import Scan
+from seamwright.model.threads import each
 from seamwright.model.viewpoints import Viewpoints
 
 _CORNERS = 1500
@@ -46,22 +48,22 @@ def _slack(room: Room, scans: Sequence[Scan], free: Sequence[bool]) -> Slack:
 
 def _relocated(room: Room, scans: Sequence[Scan], slack: Slack) -> list[Scan]:
     """Stereo corners moved to where the devices put them, with no say for the surface."""
-    moved = []
-    for number, scan in enumerate(scans):
+
+    def relocated(number: int, scan: Scan) -> Scan:
         points, chosen = scan.points_mm.copy(), scan.on_screen & scan.stereo
         points[chosen] = settle(replace(room, surface=None), number, scan.where(chosen), slack)[0].points_mm
-        moved.append(replace(scan, points_mm=points))
-    return moved
+        return replace(scan, points_mm=points)
+
+    return list(each(relocated, count(), scans))
 
 
 def _with_single_views(room: Room, scans: Sequence[Scan], surface: Surface) -> list[Scan]:
-    cameras = room.viewpoints.devices
-    return [found_on_surface(scan, p, cameras, surface) for scan, p in zip(scans, room.projectors, strict=True)]
+    return list(each(found_on_surface, scans, room.projectors, repeat(room.viewpoints.devices), repeat(surface)))
 
 
 def _with_projector_views(room: Room, scans: Sequence[Scan], free: Sequence[bool], on_trial: bool) -> list[Scan]:
-    each = zip(scans, room.projectors, free, strict=True)
-    return [scan if f else found_by_projector(scan, p, room.viewpoints.devices, on_trial) for scan, p, f in each]
+    parts = zip(scans, room.projectors, free, strict=True)
+    return [scan if f else found_by_projector(scan, p, room.viewpoints.devices, on_trial) for scan, p, f in parts]
 
 
 def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[PointMap], list[Scan]]:
@@ -79,7 +81,7 @@ def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[Poi
 
 def _point_maps(room: Room, scans: list[Scan], surface: Surface) -> tuple[list[PointMap], list[Scan]]:
     scans, cameras = _with_single_views(room, scans, surface), room.viewpoints.devices
-    return [map_points(scan, p, cameras, surface) for scan, p in zip(scans, room.projectors, strict=True)], scans
+    return list(each(map_points, scans, room.projectors, repeat(cameras), repeat(surface))), scans
 
 
 def adjust(

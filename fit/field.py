@@ -59,11 +59,12 @@ class SmoothField:
 def _spread_out(places: Array, count: int) -> tuple[Array, Array]:
     """Places, each the farthest from those before it, and the gap that each leaves."""
     chosen, gaps = np.empty((count, places.shape[1])), np.empty(count)
-    squares = np.full(len(places), np.inf)
+    squares, axes, farthest = np.full(len(places), np.inf), np.ascontiguousarray(places.T), 0
     for number in range(count):
-        chosen[number] = places[squares.argmax()]
-        squares = np.minimum(squares, dot(places - chosen[number], places - chosen[number]))
-        gaps[number] = np.sqrt(squares.max())
+        chosen[number] = places[farthest]
+        offsets = axes - chosen[number, :, None]
+        farthest = int(np.minimum(squares, np.einsum("in,in->n", offsets, offsets), out=squares).argmax())
+        gaps[number] = np.sqrt(squares[farthest])
     return chosen, gaps
 
 

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from seamwright.fit.edges import carried_on
 from seamwright.fit.point_map import PointMap
-from seamwright.model.arrays import Array, distance_from, length, sample
+from seamwright.model.arrays import Array, distance_from, length
 from seamwright.model.device import Device
 from seamwright.model.nodes import node_areas, node_pixels
 from seamwright.model.sightings import CAMERA_GAMMA, DIM, JUMP, UNLIT, CellMap, Scan
@@ -47,7 +47,7 @@ def _cell_votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple
     in_frame = ((seen_at > -0.5) & (seen_at < np.array(camera.lens.size) - 0.5)).all(axis=-1)
     steps = length(np.diff(seen_at, axis=1))[in_frame[:, 1:] & in_frame[:, :-1]]
     span = point_map.step_px / float(np.median(steps)) if len(steps) else 1.0
-    cells = sample(cell_map.cells, seen_at, UNLIT, cv2.INTER_NEAREST)
+    cells = cell_map.cells_at(seen_at)
     offsets = np.abs((cells + 0.5) * cell_map.cell_px - 0.5 - node_pixels(point_map.size, point_map.step_px))
     agrees = (offsets < cell_map.cell_px / 2 + 2 * span + 3 * point_map.error_px + 1).all(axis=-1)
     return agrees & (cells[..., 0] != UNLIT), seen_at, in_frame, span
@@ -76,7 +76,7 @@ def with_edges(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_
 def _votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
     agrees, seen_at, in_frame, span = _cell_votes(point_map, camera, cell_map)
     # Cells run on through blur and onto dim surroundings. The rim is where the nearest corner's light has halved.
-    swing = sample(cell_map.swing, seen_at) * _spread(point_map) ** (1 / CAMERA_GAMMA)
+    swing = cell_map.swing_at(seen_at) * _spread(point_map) ** (1 / CAMERA_GAMMA)
     nearest = ndimage.distance_transform_edt(~(corners & agrees), return_distances=False, return_indices=True)
     return agrees & (swing > DIM ** (1 / CAMERA_GAMMA) * swing[*nearest]), in_frame, span
 

@@ -1,7 +1,6 @@
 """MPCDI files of any profile."""
 
 import zipfile
-import zlib
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -17,6 +16,7 @@ from seamwright.model.frustum import Frustum
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, FULL_WEIGHT, Light
 from seamwright.model.settings import MAX_SIDE_PX, MIN_SIDE_PX
 from seamwright.model.site import MAX_PROJECTORS, MM_PER_UNIT
+from seamwright.model.zips import DAMAGE
 
 _MAX_PIXELS = 350_000_000
 _UNITS_MM = MM_PER_UNIT | {"dm": 100.0, "yd": 914.4}
@@ -132,7 +132,7 @@ def read_mpcdi(path: Path, notes: list[str]) -> list[Region]:
     try:
         with opened(path) as file, zipfile.ZipFile(file) as archive:
             return _regions(MpcdiArchive(archive), notes)
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+    except DAMAGE as error:
         raise SeamwrightError(
             f"{path} is damaged or is not an MPCDI file: {error}.", "Copy it, or export it, again."
         ) from error

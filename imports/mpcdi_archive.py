@@ -11,6 +11,7 @@ import numpy as np
 from seamwright.model.arrays import Array, Size
 from seamwright.model.files import MAX_TEXT_BYTES, decode_text
 from seamwright.model.images import decode_image
+from seamwright.model.zips import read_member
 
 _MAX_TABLE_BYTES = 12_000_000
 _LARGER = 4  # a map may have this many times its region's pixels, and a little more
@@ -48,12 +49,7 @@ class MpcdiArchive:
         info = self._members.get(self._folder + name.strip().replace("\\", "/").lower().removeprefix("./"))
         if not info:
             raise ValueError(f"it holds no {name!r:.80}")
-        if info.file_size > limit:
-            raise ValueError(f"{name} unpacks to {info.file_size // 10**6} MB, and the limit is {limit // 10**6} MB")
-        if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others inflate without bound
-            raise ValueError(f"{name} is packed in an unusual way")
-        with self._archive.open(info) as member:
-            return member.read(limit)
+        return read_member(self._archive, info, limit)
 
     def _map(self, entry: Element, size: Size) -> tuple[str, bytes, int]:
         name, pixels = entry.findtext("path", ""), max(_LARGER * size[0] * size[1], _LEAST_ROOM)

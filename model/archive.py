@@ -3,11 +3,13 @@
 import io
 import json
 import math
+import struct
 import zipfile
-import zlib
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, BinaryIO, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,25 +19,40 @@ from pydantic_core import core_schema
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import opened, replacing
 from seamwright.model.images import decode_image, encode_png
+from seamwright.model.zips import DAMAGE, add_member, read_member
 
 MANIFEST = "manifest.json"
 MAX_MEMBER_BYTES = 1_000_000_000
+_MAX_MANIFEST_BYTES, _MAX_UNPACKED_BYTES = 16_000_000, 16_000_000_000
 _MAX_INLINE_NUMBERS = 16
 
 T = TypeVar("T")
 
 
-def add_member(archive: zipfile.ZipFile, name: str, data: bytes, compress: bool = True) -> None:
-    """Add a file with no date, so that equal contents give equal archives."""
-    member = zipfile.ZipInfo(name)
-    member.external_attr = 0o644 << 16
-    archive.writestr(member, data, zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED, compresslevel=1)
+def _read_member(archive: zipfile.ZipFile, name: str, first: int | None = None) -> bytes:
+    limit = _MAX_MANIFEST_BYTES if name == MANIFEST else MAX_MEMBER_BYTES
+    return read_member(archive, archive.getinfo(name), limit, first)
 
 
-def _read_member(archive: zipfile.ZipFile, name: str) -> bytes:
-    if archive.getinfo(name).file_size > MAX_MEMBER_BYTES:
-        raise ValueError(f"{name} unpacks to over {MAX_MEMBER_BYTES // 10**6} MB")
-    return archive.read(name)
+def _unpacked_bytes(archive: zipfile.ZipFile, name: str) -> int:
+    start = _read_member(archive, name, first=24)
+    if name.endswith(".png") and len(start) == 24:
+        return int(2 * math.prod(struct.unpack(">II", start[16:])))
+    return archive.getinfo(name).file_size
+
+
+def _require_room(archive: zipfile.ZipFile, manifest: object) -> None:
+    """Before anything is unpacked. A member counts as often as the manifest names it."""
+    members, waiting, named = set(archive.namelist()), [manifest], Counter[str]()
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, dict | list):
+            waiting += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, str) and value in members:
+            named[value] += 1
+    total = sum(count * _unpacked_bytes(archive, name) for name, count in named.items())
+    if total > _MAX_UNPACKED_BYTES:
+        raise ValueError(f"it unpacks to {total // 10**9} GB, and the limit is {_MAX_UNPACKED_BYTES // 10**9} GB")
 
 
 def _parse_npy(data: bytes) -> NDArray[Any]:
@@ -86,9 +103,17 @@ class Format(Generic[T]):
     holds: type[T]
     remedy: str  # for a damaged file
 
+    @cached_property
+    def _adapter(self) -> TypeAdapter[T]:
+        return TypeAdapter(self.holds)
+
     def write(self, path: Path, value: T) -> None:
-        with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-            fields = TypeAdapter(self.holds).dump_python(value, mode="json", context=archive)
+        with replacing(path) as file:
+            self.dump(file, value)
+
+    def dump(self, file: BinaryIO, value: T) -> None:
+        with zipfile.ZipFile(file, "w") as archive:
+            fields = self._adapter.dump_python(value, mode="json", context=archive)
             manifest = {"format": self.name, "version": self.version} | fields
             add_member(archive, MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
 
@@ -103,13 +128,14 @@ class Format(Generic[T]):
                         f"{path} has version {manifest['version']}; this Seamwright reads up to {self.version}.",
                         "Upgrade Seamwright on this machine.",
                     )
-                return TypeAdapter(self.holds).validate_python(manifest, context=archive)
+                _require_room(archive, manifest)
+                return self._adapter.validate_python(manifest, context=archive)
         except ValidationError as error:
             first = error.errors()[0]
             raise self._damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
         except KeyError as error:
             raise self._damaged(path, f"a part is missing: {error.args[0]}") from error
-        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TypeError, ValueError) as error:
+        except (*DAMAGE, TypeError) as error:
             raise self._damaged(path, str(error)) from error
 
     def _damaged(self, path: Path, cause: str) -> SeamwrightError:

@@ -18,7 +18,7 @@ from seamwright.model.nodes import node_counts, per_pixel
 from seamwright.model.optics import Optics
 from seamwright.model.pose import Pose
 from seamwright.model.settings import Name, Side, require_distinct
-from seamwright.model.site import Display, Machine, Tracker
+from seamwright.model.site import MAX_PROJECTORS, Display, Machine, Tracker
 from seamwright.model.transfer import Transfer
 
 
@@ -115,7 +115,7 @@ class Bundle:
     surface: SurfaceSummary
     mapping: Mapping
     content_size: Size  # content of this size has about one pixel for each of a projector's
-    projectors: Annotated[list[Projector], Field(min_length=1)]
+    projectors: Annotated[list[Projector], Field(min_length=1, max_length=MAX_PROJECTORS)]
     cameras: dict[str, Device]
     notes: list[str]
     doubts: list[str]  # any of these makes the calibration doubtful
@@ -183,12 +183,12 @@ class Bundle:
         return replace(self.mapping, kind="perspective").seen_from(eye_mm)
 
 
-_FORMAT = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew with `seamwright run`.")
+BUNDLE = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew with `seamwright run`.")
 
 
 def read_bundle(path: Path) -> Bundle:
-    return _FORMAT.read(path)
+    return BUNDLE.read(path)
 
 
 def write_bundle(path: Path, bundle: Bundle) -> None:
-    _FORMAT.write(path, bundle)
+    BUNDLE.write(path, bundle)

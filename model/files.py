@@ -1,9 +1,11 @@
 """Reading files as people save them, and writing files whole or not at all."""
 
 import codecs
+import glob
 import os
 import re
-import secrets
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ from seamwright.model.errors import SeamwrightError
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".pgm", ".ppm")
 MAX_TEXT_BYTES = 4_000_000
+_JUST_OPENED_S = 0.2  # a writer may not have claimed it yet
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -61,17 +64,40 @@ def natural_order(name: str) -> list[tuple[int, str]]:
     return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
+def _claim(file: BinaryIO) -> None:
+    """Raises BlockingIOError if a writer has it. On Windows, being open is claim enough: it cannot be deleted."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _sweep(path: Path) -> None:
+    """Delete what killed commands left of this file."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        with suppress(OSError):
+            with partial.open("rb") as file:
+                _claim(file)
+            if time.time() - partial.stat().st_mtime > _JUST_OPENED_S:
+                partial.unlink()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete."""
-    partial = path.parent / f".{path.name}.{secrets.token_hex(4)}.partial"
+    partial = path.parent / f".{path.name}.{os.urandom(4).hex()}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        _sweep(path)
         with partial.open("wb") as file:
+            with suppress(OSError):  # some drives cannot lock
+                _claim(file)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+            if sys.platform == "win32":  # elsewhere the claim is kept to the end
+                file.close()
+            partial.replace(path)
     except OSError as error:
         raise SeamwrightError(
             f"Cannot write {path}: {error.strerror}.", "Check the path, its permissions and the free disk space."

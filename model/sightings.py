@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, fields, replace
 
+import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
+from seamwright.model.arrays import Array, Size, sample
 
 UNLIT = -1
 JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
@@ -15,15 +16,24 @@ DIM = 0.5  # a surface with less than this share of the screen's brightness is n
 
 @dataclass(frozen=True)
 class CellMap:
-    """For every camera pixel, the square cell of the projector's frame that lights it."""
+    """For every camera pixel, the square cell of the projector's frame that lights it. Only the lit box is kept."""
 
     cell_px: int
+    camera_size: Size
+    origin_px: tuple[int, int]  # the box's first pixel
     cells: Array  # (height, width, 2) int16 column and row, or UNLIT
     swing: Array  # (height, width) uint8: by how much the projector's direct light changes the photo
 
-    @property
-    def camera_size(self) -> Size:
-        return self.cells.shape[1], self.cells.shape[0]
+    def cut(self, photo: Array) -> Array:
+        """Its part in the box."""
+        (x, y), (height, width) = self.origin_px, self.swing.shape
+        return photo[y : y + height, x : x + width]
+
+    def cells_at(self, camera_px: Array) -> Array:
+        return sample(self.cells, camera_px - self.origin_px, UNLIT, cv2.INTER_NEAREST)
+
+    def swing_at(self, camera_px: Array) -> Array:
+        return sample(self.swing, camera_px - self.origin_px)
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,11 @@ class Decoded:
     views: dict[str, Correspondences]
     flaws: list[str]  # of the photos; they may explain a poor result
     doubts: list[str]
+
+    def without_images(self) -> "Decoded":
+        none = np.empty((0, 0))
+        views = {n: replace(v, cell_map=replace(v.cell_map, cells=none, swing=none)) for n, v in self.views.items()}
+        return replace(self, views=views)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """Gray-coded stripes, which tell each camera pixel the cell that lights it. Both kinds of pattern use them."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import cv2
 import numpy as np
 
 from seamwright.model.arrays import Array, Size
+from seamwright.model.saddle import smooth_for
 from seamwright.model.sightings import UNLIT, CellMap
 
 Frame = tuple[str, Array]  # a label, and which pixels are white, to be broadcast over the frame
@@ -13,6 +15,7 @@ Pair = tuple[Array, Array]  # photos of a frame and of its inverse
 
 _MIN_CONTRAST = 0.04  # of the local light; low, because it is agreement among neighbours that rules out noise
 _MIN_SWING = 0.012  # of full scale: three levels of an 8-bit photo
+_BLOCK_PX = 8
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
@@ -33,32 +36,54 @@ def stripe_frames(size: Size, cell_px: int) -> Iterator[Frame]:
             yield from with_inverse(f"{label}{bit}", ((cell ^ cell >> 1) >> bit & 1).astype(bool))
 
 
+def stripe_pairs(frame_names: Sequence[str], axis: str) -> list[int]:
+    """The number of each pair's first frame, for the columns or the rows."""
+    return [n for n in range(0, len(frame_names), 2) if f"-{axis}" in frame_names[n]]
+
+
 def pairs(photos: Sequence[Array]) -> list[Pair]:
     return list(zip(photos[::2], photos[1::2], strict=True))
 
 
+def light_level(photo: Array, inverse: Array, cell_camera_px: float) -> Array:
+    """Their smoothed sum, kept away from zero so that it can divide."""
+    floor = 0.02 * np.iinfo(photo.dtype).max
+    return smooth_for(cv2.addWeighted(photo, 1, inverse, 1, floor, dtype=cv2.CV_32F), cell_camera_px)
+
+
 def _read_axis(bits: list[Pair]) -> tuple[Array, Array]:
     """Each pixel's cell along one axis, and how strongly the finest stripes swing there."""
-    cell = np.zeros(bits[0][0].shape, np.int16)
+    cell = np.zeros(bits[0][0].shape, np.uint8 if len(bits) <= 8 else np.int16)
     binary = np.zeros(cell.shape, bool)
     for photo, inverse in bits:
         binary ^= photo > inverse
         cell += cell
-        cell += binary
+        cell += binary.view(np.uint8)
     # Scattered light carries coarse stripes but not fine ones; and no two bits have an edge in the same place.
-    return cell, np.maximum.reduce([cv2.absdiff(*pair) for pair in bits[-2:]])
+    return cell, reduce(cv2.max, [cv2.absdiff(*pair) for pair in bits[-2:]])
+
+
+def _lit_box(readable: Array, cell_count: int) -> tuple[slice, slice]:
+    """Around all but lone specks, with room for the patch of a corner at the rim."""
+    blocks = cv2.resize(readable, None, fx=1 / _BLOCK_PX, fy=1 / _BLOCK_PX, interpolation=cv2.INTER_AREA)
+    x, y, width, height = (_BLOCK_PX * n for n in cv2.boundingRect((blocks > 150).astype(np.uint8)))
+    margin = 4 * _BLOCK_PX + 2 * int(np.sqrt(width * height / cell_count))
+    return np.s_[max(y - margin, 0) : y + height + margin, max(x - margin, 0) : x + width + margin]
 
 
 def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_px: int) -> CellMap:
     (column, column_swing), (row, row_swing) = _read_axis(column_bits), _read_axis(row_bits)
-    full_scale = np.iinfo(column_swing.dtype).max
-    swing = np.minimum(column_swing, row_swing).astype(np.float32) / full_scale
-    level = cv2.add(*column_bits[-1], dtype=cv2.CV_32F) / full_scale
-    lit = (swing > _MIN_SWING) & (swing > _MIN_CONTRAST * level)
+    swing, full_scale = cv2.min(column_swing, row_swing), np.iinfo(column_swing.dtype).max
+    photo, inverse = column_bits[-1]
+    least = cv2.addWeighted(photo, _MIN_CONTRAST, inverse, _MIN_CONTRAST, -0.49)  # rounded down
+    lit = (swing > least) & (swing > int(_MIN_SWING * full_scale))
     for cell in (column, row):
         lit &= cv2.morphologyEx(cell, cv2.MORPH_GRADIENT, _SQUARE) <= 1
-    readable = cv2.dilate(cv2.erode(lit.astype(np.uint8), np.ones((2, 2), np.uint8)), _SQUARE)
-    readable = cv2.dilate((lit & (readable > 0)).astype(np.uint8), _SQUARE)
-    cells = np.dstack([column, row])
-    cells[(readable == 0) | (column >= size[0] / cell_px) | (row >= size[1] / cell_px)] = UNLIT
-    return CellMap(cell_px, cells, cv2.convertScaleAbs(cv2.medianBlur(swing, 3), alpha=255) * readable)
+    readable = cv2.dilate(cv2.erode(lit.view(np.uint8), np.ones((2, 2), np.uint8)), _SQUARE)
+    readable = cv2.dilate(readable & lit.view(np.uint8), _SQUARE)
+    columns, rows = (-(-extent // cell_px) for extent in size)
+    box = _lit_box(readable * np.uint8(255), columns * rows)
+    coded = readable[box].view(bool) & (column[box] < columns) & (row[box] < rows)
+    cells = cv2.merge([(cell[box] + np.int16(1)) * coded + np.int16(UNLIT) for cell in (column, row)])
+    swing = cv2.medianBlur(cv2.convertScaleAbs(swing[box], alpha=255 / full_scale), 3) * readable[box]
+    return CellMap(cell_px, (lit.shape[1], lit.shape[0]), (box[1].start, box[0].start), cells, swing)

@@ -10,7 +10,7 @@ import numpy as np
 
 from seamwright.model.arrays import Array, Size
 from seamwright.model.saddle import smooth_for
-from seamwright.model.sightings import Correspondences
+from seamwright.model.sightings import CellMap, Correspondences
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners
 
@@ -22,11 +22,11 @@ def default_cell_px(size: Size) -> int:
     return 2 * ceil(max(min(32, min(size) / 8), max(size) / 48, min(size) / 32) / 2)
 
 
-def _contrast(pair: cells.Pair, cell_camera_px: float) -> Array:
+def _contrast(pair: cells.Pair, cell_map: CellMap, cell_camera_px: float) -> Array:
     """The difference cancels room light; dividing by the sum cancels the screen's texture."""
-    difference = smooth_for(cv2.subtract(*pair, dtype=cv2.CV_32F), cell_camera_px)
-    total = smooth_for(cv2.add(*pair, dtype=cv2.CV_32F), cell_camera_px)
-    return np.asarray(difference / (total + np.float32(0.02 * np.iinfo(pair[0].dtype).max)))
+    photo, inverse = map(cell_map.cut, pair)
+    difference = smooth_for(cv2.subtract(photo, inverse, dtype=cv2.CV_32F), cell_camera_px)
+    return cv2.divide(difference, cells.light_level(photo, inverse, cell_camera_px))
 
 
 @dataclass(frozen=True)
@@ -49,5 +49,5 @@ class CodedCheckerboard:
         boards, stripes = pairs[: len(_SHIFTS)], pairs[len(_SHIFTS) :]
         column_bits = cells.bit_count(self.size[0], self.cell_px)
         cell_map = cells.read_cells(stripes[:column_bits], stripes[column_bits:], self.size, self.cell_px)
-        checkers = [Checker(shift, partial(_contrast, pair)) for shift, pair in zip(_SHIFTS, boards, strict=True)]
+        checkers = [Checker(s, partial(_contrast, pair, cell_map)) for s, pair in zip(_SHIFTS, boards, strict=True)]
         return find_corners(cell_map, checkers, self.size, self.cell_px // 2)

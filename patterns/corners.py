@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
-from seamwright.model.arrays import Array, Size, pixel_grid, sample
+from seamwright.model.arrays import Array, Size, dot, pixel_grid
 from seamwright.model.saddle import find_saddles, unbowed
 from seamwright.model.sightings import CAMERA_GAMMA, UNLIT, CellMap, Correspondences
 
 _MAX_ASYMMETRY = 0.3
 _MIN_CELL_CAMERA_PX = 2.0
+_SAMPLES_A_CELL = 5  # each way; enough for a first guess
 
 
 @dataclass(frozen=True)
@@ -20,47 +20,51 @@ class Checker:
     """A checkerboard of the cell map's cells, moved right and down by `shift` cells, with its first cell bright."""
 
     shift: tuple[float, float]
-    image: Callable[[float], Array]  # zero-mean float32, smoothed for cells of so many camera pixels
+    image: Callable[[float], Array]  # zero-mean float32 in the map's box, smoothed for cells of so many pixels
 
 
 def _cell_moments(cell_map: CellMap, size: Size) -> Array:
-    """(rows, columns, 3): how many camera pixels each cell has, and the sums of their x and y."""
+    """(rows, columns, 3): how many pixels of the map's box each cell has, and the sums of their x and y."""
     columns, rows = (-(-extent // cell_map.cell_px) for extent in size)
-    y, x = np.nonzero(cell_map.cells[..., 0] != UNLIT)
-    index = cell_map.cells[y, x] @ np.array([1, columns])
+    stride = max(round(np.sqrt(cv2.countNonZero(cell_map.swing) / (columns * rows)) / _SAMPLES_A_CELL), 1)
+    column, row = cv2.split(np.ascontiguousarray(cell_map.cells[::stride, ::stride]))
+    lit = np.flatnonzero(column != UNLIT)
+    y, x = (own.astype(np.float32) for own in np.divmod(lit.astype(np.int32), column.shape[1]))
+    index: Array = column.take(lit) + row.take(lit).astype(np.intp) * columns
     # A glossy floor shows a cell a second time. The real one surrounds the cell's brightest pixel.
-    strength = cv2.boxFilter(cell_map.swing, cv2.CV_32F, (5, 5))[y, x]
-    peak, brightest = np.zeros(rows * columns, np.float32), np.zeros(rows * columns, np.int64)
+    strength = cv2.boxFilter(cell_map.swing, cv2.CV_16U, (5, 5), normalize=False)[::stride, ::stride].take(lit)
+    peak, brightest = np.zeros(rows * columns, np.uint16), np.zeros(rows * columns, np.int64)
     np.maximum.at(peak, index, strength)
-    at_peak = np.flatnonzero(strength == peak[index])
+    at_peak = np.flatnonzero(strength == peak.take(index))
     brightest[index[at_peak]] = at_peak
-    near = (x - x[brightest[index]]) ** 2 + (y - y[brightest[index]]) ** 2 <= 6 * np.bincount(index)[index]
+    brightest = brightest.take(index)
+    near = (x - x.take(brightest)) ** 2 + (y - y.take(brightest)) ** 2 <= (6 * np.bincount(index)).take(index)
     sums = [np.bincount(index, weights, rows * columns) for weights in (near, x * near, y * near)]
-    return np.stack(sums, axis=-1).reshape(rows, columns, 3).astype(np.float64)
+    return np.asarray(np.stack(sums, axis=-1).reshape(rows, columns, 3) * stride**2 * np.array([1.0, stride, stride]))
 
 
 def _local_views(moments: Array, size_cells: Array) -> Array:
-    """(rows, columns, 3, 2): around each cell, the affine map from (column, row, 1) to the camera; NaN if unknown."""
+    """(rows, columns, 3, 2): around each cell, the affine map from (column, row, 1) to the box; NaN if unknown."""
     rows, columns = moments.shape[:2]
     starts = pixel_grid(columns, rows)
     centres = (starts + np.minimum(starts + 1, size_cells)) / 2  # the last cells may be cut by the frame
     terms = np.dstack([centres, np.ones((rows, columns))])
     count = moments[..., 0]
     # A cell that is partly hidden has a displaced centroid, so it gets little say.
-    trust = (count / np.maximum(ndimage.maximum_filter(count, 3), 1)) ** 3
+    trust = (count / np.maximum(cv2.dilate(count, np.ones((3, 3), np.uint8)), 1)) ** 3
     centroid = moments[..., 1:] / np.maximum(count, 1)[..., None]
     products = trust[..., None, None] * terms[..., None] * np.dstack([terms, centroid])[..., None, :]
-    for axis in (0, 1):
-        products = ndimage.correlate1d(products, [0.3, 1, 0.3], axis, mode="constant")
-    normal, moment = products[..., :3], products[..., 3:]
-    known = (np.linalg.det(normal) > 1e-3 * normal[..., 2, 2] ** 3) & (count > 0)
-    views = np.full((rows, columns, 3, 2), np.nan)
-    views[known] = np.linalg.solve(normal[known], moment[known])
-    return views
+    taps = np.array([0.3, 1, 0.3])
+    products = cv2.sepFilter2D(products.reshape(rows, columns, -1), -1, taps, taps, borderType=cv2.BORDER_CONSTANT)
+    normal, moment = np.split(products.reshape(rows, columns, 3, 5), [3], axis=-1)
+    adjugate = np.cross(np.roll(normal, -1, axis=2), np.roll(normal, -2, axis=2))
+    determinant = dot(adjugate[:, :, 0], normal[:, :, 0])
+    known = (determinant > 1e-3 * normal[..., 2, 2] ** 3) & (count > 0)
+    return np.asarray(adjugate @ moment / np.where(known, determinant, np.nan)[..., None, None])
 
 
 def _guess(corners: Array, views: Array, counts: Array) -> tuple[Array, Array]:
-    """Camera positions and cell axes of corners given in cells, by the best-seen cell that touches each."""
+    """Positions and cell axes of corners given in cells, by the best-seen cell that touches each."""
     limit = np.array(counts.shape[::-1]) - 1
     nudges = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 4
     touching = np.minimum((corners[:, None] + nudges).astype(np.int64), limit)
@@ -85,12 +89,13 @@ def find_corners(cell_map: CellMap, checkers: Iterable[Checker], size: Size, pit
         corners = whole + checker.shift
         saddles = find_saddles(checker.image(usual_cell), guesses, axes)
         # The search can slide to a neighbouring corner, so the code and the colours must confirm which one it is.
-        cell_there = sample(cell_map.cells, saddles.position_px, UNLIT, cv2.INTER_NEAREST)
+        places = saddles.position_px + cell_map.origin_px
+        cell_there = cell_map.cells_at(places)
         good = (cell_there[:, 0] != UNLIT) & (np.abs(cell_there + 0.5 - corners) < 0.75).all(axis=1)
         good &= (saddles.contrast * (-1) ** whole.sum(axis=1) > 0) & (saddles.asymmetry < _MAX_ASYMMETRY)
         sigma = 0.08 * side * (saddles.asymmetry + 0.01)
-        found.append((corners[good] * cell_map.cell_px, saddles.position_px[good], sigma[good], axes[good]))
+        found.append((corners[good] * cell_map.cell_px, places[good], sigma[good], axes[good]))
     edges_px, camera_px, sigma_px, axes = map(np.concatenate, zip(*found, strict=True))
     camera_px = unbowed(np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px)
-    brightness = (sample(cell_map.swing, camera_px) / 255) ** CAMERA_GAMMA
+    brightness = (cell_map.swing_at(camera_px) / 255) ** CAMERA_GAMMA
     return Correspondences(pitch_px, edges_px - 0.5, camera_px, sigma_px, brightness, cell_map)

@@ -6,14 +6,14 @@ makes a checkerboard that was never shown, and its corners are found like those 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import cv2
 import numpy as np
 
 from seamwright.model.arrays import Array, Size
 from seamwright.model.saddle import smooth_for
-from seamwright.model.sightings import Correspondences
+from seamwright.model.sightings import CellMap, Correspondences
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners
 
@@ -21,21 +21,18 @@ _MAX_CELLS_ACROSS = 256
 _RESOLVED = 0.7  # stripes that keep this share of the coarse ones' swing are several camera pixels wide
 
 
-def _cell_borders(bits: list[cells.Pair], cell_camera_px: float) -> Array:
+def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: float) -> Array:
     """Positive in even cells and negative in odd ones, crossing zero as the photographed edges do."""
-    nearest_edge = np.full(bits[0][0].shape, np.inf, np.float32)
-    odd = np.zeros(nearest_edge.shape, bool)
-    for pair in bits:
-        difference = smooth_for(cv2.subtract(*pair, dtype=cv2.CV_32F), cell_camera_px)
-        odd ^= difference > 0
-        np.minimum(nearest_edge, np.abs(difference), out=nearest_edge)
-    total = smooth_for(cv2.add(*bits[-1], dtype=cv2.CV_32F), cell_camera_px)
-    floor = np.float32(0.02 * np.iinfo(bits[0][0].dtype).max)
-    return np.asarray(np.where(odd, -nearest_edge, nearest_edge) / (total + floor))
+    bits = [(cell_map.cut(photo), cell_map.cut(inverse)) for photo, inverse in bits]
+    nearest_edge = reduce(cv2.min, (cv2.absdiff(*pair) for pair in bits))
+    odd = reduce(np.logical_xor, (photo > inverse for photo, inverse in bits))
+    signed = cv2.multiply(nearest_edge, 1 - 2 * odd.view(np.int8), dtype=cv2.CV_32F)
+    return cv2.divide(smooth_for(signed, cell_camera_px), cells.light_level(*bits[-1], cell_camera_px))
 
 
-def _checkerboard(column_bits: list[cells.Pair], row_bits: list[cells.Pair], cell_camera_px: float) -> Array:
-    return np.asarray(_cell_borders(column_bits, cell_camera_px) * _cell_borders(row_bits, cell_camera_px))
+def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_px: float) -> Array:
+    columns, rows = (_cell_borders(bits, cell_map, cell_camera_px) for bits in axes)
+    return np.asarray(np.multiply(columns, rows, out=columns))
 
 
 def _swing_at(pair: cells.Pair, samples: Array) -> Array:
@@ -74,5 +71,5 @@ class OpenCvGray:
         unused = min(unused, min(map(len, axes)) - 2)
         column_bits, row_bits = (bits[:-unused] for bits in axes)
         cell_map = cells.read_cells(column_bits, row_bits, self.size, 2**unused)
-        checker = Checker((0, 0), partial(_checkerboard, column_bits, row_bits))
+        checker = Checker((0, 0), partial(_checkerboard, [column_bits, row_bits], cell_map))
         return find_corners(cell_map, [checker], self.size, cell_map.cell_px)

@@ -7,6 +7,7 @@ import numpy as np
 
 from seamwright.model.arrays import Array
 from seamwright.model.sightings import MIN_CORNERS, Correspondences
+from seamwright.patterns.cells import stripe_pairs
 
 _LINES = 40
 _MIN_SWING, _MIN_SAMPLES = 0.06, 200
@@ -20,7 +21,8 @@ class Lineup:
     def __init__(self, photos: Sequence[Array]) -> None:
         step = max(len(photos[0]) // _LINES, 1)
         lines = np.array([np.concatenate([photo[::step].ravel(), photo[:, ::step].T.ravel()]) for photo in photos])
-        low, high = np.sort(lines, axis=0)[[len(lines) // 5, -1 - len(lines) // 5]].astype(np.float32)
+        ranked = np.sort(lines.T.astype(np.int32, order="C"))  # NumPy sorts these with SIMD, and bytes without
+        low, high = ranked.T[[len(lines) // 5, -1 - len(lines) // 5]].astype(np.float32)
         least = max(0.4 * float(np.percentile(high - low, 99.5)), _MIN_SWING * np.iinfo(lines.dtype).max)
         lit = np.flatnonzero(high - low > least)
         self.levels, self.adjacent = (lines[:, lit] - low[lit]) / (high - low)[lit], np.diff(lit) == 1
@@ -91,10 +93,6 @@ def _reversed_stripes(lineup: Lineup, starts: Sequence[int]) -> int | None:
     return None
 
 
-def _stripes(frames: Sequence[str], axis: str) -> list[int]:
-    return [n for n in range(0, len(frames), 2) if f"-{axis}" in frames[n]]
-
-
 def explain_order(photos: Sequence[Array], names: Sequence[str], frames: Sequence[str]) -> str | None:
     """What is out of order in a set of the right length; None if nothing is."""
     lineup = Lineup(photos)
@@ -106,7 +104,7 @@ def explain_order(photos: Sequence[Array], names: Sequence[str], frames: Sequenc
         misfit = f"{names[broken[0]]} and {names[broken[0] + 1]} should show a pattern and its inverse, but do not."
         return _exchanged(lineup, names, broken) or _doubled(lineup, names, broken[0]) or misfit
     for axis in ("column", "row"):
-        if (start := _reversed_stripes(lineup, _stripes(frames, axis))) is not None:
+        if (start := _reversed_stripes(lineup, stripe_pairs(frames, axis))) is not None:
             return f"{names[start]} and {names[start + 1]} are swapped."
     return None
 
@@ -119,7 +117,7 @@ def explain_lost_boards(seen: Correspondences, names: Sequence[str], frames: Seq
     counts = np.bincount(np.rint((seen.projector_px + 0.5) / seen.pitch_px).astype(int) % 2 @ [1, 2], minlength=4)
     lost = tuple(np.flatnonzero(counts < 0.1 * counts.max()).tolist())
     culprits: dict[tuple[int, ...], int] = {(n,): 2 + 2 * n for n in range(4)}
-    start = (culprits | {(0, 2): _stripes(frames, "column")[0], (0, 1): _stripes(frames, "row")[0]}).get(lost)
+    start = (culprits | {(0, 2): stripe_pairs(frames, "column")[0], (0, 1): stripe_pairs(frames, "row")[0]}).get(lost)
     return f"{names[start]} and {names[start + 1]} are swapped." if start and counts.max() >= MIN_CORNERS / 2 else None
 
 

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.arrays import Array, Size
+from seamwright.patterns.cells import stripe_pairs
 
 _CLIPPED = 0.985  # of full scale
 _SAMPLES_ACROSS, _SMALL_SIDE_PX = 400, 640
@@ -61,12 +62,11 @@ def _movement(photos: Sequence[Array], starts: Sequence[int]) -> tuple[float, in
 def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_size: Size) -> Quality | None:
     """None if the projector's light does not show."""
     full, step = np.iinfo(photos[0].dtype).max, max(photos[0].shape[1] // _SAMPLES_ACROSS, 1)
-    rows, columns = (np.arange(1, side - 1, step) for side in photos[0].shape)
-    axes = [[n for n in range(0, len(frames), 2) if f"-{axis}" in frames[n]] for axis in ("column", "row")]
-    wide = [start for starts in axes for start in starts[:_WIDE_BITS]]
+    height, width = photos[0].shape
+    wide = [start for axis in ("column", "row") for start in stripe_pairs(frames, axis)[:_WIDE_BITS]]
 
     def at(n: int, down: int = 0, right: int = 0) -> Array:
-        return np.asarray(photos[n][rows + down][:, columns + right], np.float32)
+        return photos[n][1 + down : height - 1 + down : step, 1 + right : width - 1 + right : step].astype(np.float32)
 
     def difference(start: int, down: int = 0, right: int = 0) -> Array:
         return np.asarray(at(start, down, right) - at(start + 1, down, right))

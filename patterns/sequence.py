@@ -1,6 +1,7 @@
 """The frames that a site's settings ask of a projector."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -18,13 +19,18 @@ def sequence_for(settings: Patterns, size: Size) -> PatternSequence:
     return CodedCheckerboard(size, settings.cell_px or default_cell_px(size))
 
 
+@cache
+def _labels(sequence: PatternSequence) -> tuple[str, ...]:
+    return tuple(label for label, _ in sequence.frames())
+
+
 def frame_names(sequence: PatternSequence) -> list[str]:
-    return [f"{number:02}-{label}" for number, (label, _) in enumerate(sequence.frames())]
+    return [f"{number:02}-{label}" for number, label in enumerate(_labels(sequence))]
 
 
 def plain_frame(sequence: PatternSequence, label: str) -> int:
     """The number of the white frame, or the black."""
-    return [own for own, _ in sequence.frames()].index(label)
+    return _labels(sequence).index(label)
 
 
 def frame_images(sequence: PatternSequence) -> Iterator[Array]:

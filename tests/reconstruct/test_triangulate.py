@@ -31,7 +31,7 @@ def view(name, pitch=32, keep=lambda pixels: slice(None), wall_brightness=0.1):
     seen = opencv_pixels(CAMERAS[name], points) + np.random.default_rng(len(name)).normal(0, 0.02, pixels.shape)
     sigma, cells = (
         np.full(len(pixels), 0.02),
-        CellMap(32, np.zeros((768, 1024, 2), np.int16), np.zeros((768, 1024), np.uint8)),
+        CellMap(32, (1024, 768), (0, 0), np.zeros((768, 1024, 2), np.int16), np.zeros((768, 1024), np.uint8)),
     )
     return Correspondences(pitch, pixels, seen, sigma, np.where(beyond, wall_brightness, 0.6), cells)
 

@@ -1,0 +1,49 @@
+"""From Gray-code photos in memory to correspondences, beside OpenCV."""
+
+import subprocess
+import sys
+import venv
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from figures import Figure, seconds
+from sites import KEPT, one_gray_projector, simulated
+
+from seamwright.model.arrays import length, rms
+from seamwright.model.images import read_photo
+from seamwright.model.threads import each, one_blas_thread
+from seamwright.patterns.sequence import sequence_for
+from seamwright.simulate.optics import Optics
+from seamwright.simulate.scene import Scene
+
+_CONTRIB = "opencv-contrib-python-headless==5.1.0.95"  # it cannot share an environment with plain OpenCV
+_ROUNDS = 3
+
+
+def _contrib_python() -> Path:
+    folder = KEPT / "opencv-contrib"
+    python = folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+    if not python.exists():
+        venv.create(folder, with_pip=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", _CONTRIB], check=True)
+    return python
+
+
+def decode() -> Iterator[Figure]:
+    rig = one_gray_projector()
+    site, projector = simulated(rig), rig.projector[0]
+    folders = [site / "captures" / projector.name / camera.name for camera in rig.camera]
+    sets = [[read_photo(path) for path in sorted(folder.iterdir())] for folder in folders]
+    sequence, views, ours, theirs = sequence_for(rig.patterns, projector.size), [], [], []
+    baseline = [_contrib_python(), Path(__file__).with_name("opencv_decode.py"), *map(str, projector.size), *folders]
+    for _ in range(_ROUNDS):
+        took, share = map(float, subprocess.run(baseline, check=True, stdout=subprocess.PIPE).stdout.split())
+        theirs.append(took)
+        with one_blas_thread():
+            ours.append(seconds(lambda: views.extend(each(sequence.decode, sets))))
+    yield Figure("OpenCV", np.median(theirs), unit=f" s, for {share:.0%} of a photo's pixels")
+    yield Figure("Seamwright", np.median(ours), unit=f" s, for {len(views[0].sigma_px)} corners a camera")
+    yield Figure("faster by", np.median(theirs) / np.median(ours), least=8)
+    true_px = Optics(rig.camera[0]).pixels(Scene(rig).seen_by(Optics(projector), views[0].projector_px).points)
+    yield Figure("error of the corners", rms(length(views[0].camera_px - true_px)), most=0.25, unit=" camera px RMS")

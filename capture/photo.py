@@ -1,0 +1,15 @@
+"""A photo that is not yet on disk."""
+
+from dataclasses import dataclass
+
+from seamwright.model.arrays import Array
+from seamwright.model.images import encode_png
+
+
+@dataclass(frozen=True)
+class Photo:
+    image: Array  # grey, unless the camera was asked for colour
+    original: tuple[str, bytes] | None = None  # the suffix and the content of the camera's own file
+
+    def file(self) -> tuple[str, bytes]:
+        return self.original or (".png", encode_png(self.image))
