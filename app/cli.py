@@ -4,40 +4,24 @@ import io
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperGroup
 
 from seamwright import cli_exchange, cli_show, cli_site
-from seamwright.cli_parts import (
-    CALIBRATE,
-    CHECK,
-    PHOTOGRAPH,
-    PREPARE,
-    TRY,
-    USE,
-    AsJson,
-    BundleFile,
-    SiteFolder,
-    frame_size,
-    number_pair,
-    show_bundle,
-    tell,
-)
+from seamwright.cli_help import CALIBRATE, PREPARE, SINGLE, TRY, USE, CommandsInSections, command
+from seamwright.cli_parts import AsJson, BundleFile, SiteFolder, frame_size, number_pair, show_bundle, tell
 from seamwright.model.errors import SeamwrightError
 from seamwright.version import __version__
 
-_SINGLE = "Single stages, in order; each first updates those that it needs"
-
-
-class _InOrderOfUse(TyperGroup):
-    def list_commands(self, ctx: Any) -> list[str]:
-        panels = [PREPARE, PHOTOGRAPH, CALIBRATE, CHECK, USE, TRY, _SINGLE]
-        return sorted(self.commands, key=lambda name: panels.index(vars(self.commands[name])["rich_help_panel"]))
-
-
-app = typer.Typer(cls=_InOrderOfUse, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=CommandsInSections,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
 
 _STAGES = {
     "cameras": "Find the cameras' lenses and poses.",
@@ -71,10 +55,10 @@ def _root(
     """Turn roughly hung projectors into one seamless picture, from photos of projected patterns."""
 
 
-@app.command(rich_help_panel=PREPARE)
+@command(app, PREPARE)
 def init(
     site: SiteFolder,
-    projectors: Annotated[int, typer.Option(min=1, max=128, help="How many projectors to list.")] = 2,
+    projectors: Annotated[int, typer.Option(metavar="N", min=1, max=128, help="How many projectors to list.")] = 2,
     size: Annotated[str, typer.Option(metavar="WxH", help="Their size in pixels.")] = "1920x1080",
 ) -> None:
     """Start a site, with a commented site.toml."""
@@ -84,7 +68,7 @@ def init(
     tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright capture "{site}"')
 
 
-@app.command(rich_help_panel=PREPARE)
+@command(app, PREPARE)
 def board(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/board.pdf.")] = None,
@@ -97,7 +81,7 @@ def board(
     tell(f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff.")
 
 
-@app.command(rich_help_panel=PREPARE)
+@command(app, PREPARE)
 def patterns(
     site: SiteFolder,
     light: Annotated[bool, typer.Option("--light", help="Write the grey and colour ramps instead.")] = False,
@@ -111,7 +95,7 @@ def patterns(
     tell(f"Show them full screen, and put one photo of each in {place}")
 
 
-@app.command(rich_help_panel=CALIBRATE)
+@command(app, CALIBRATE)
 def run(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="By default SITE/site.bundle.")] = None,
@@ -127,7 +111,7 @@ def run(
     show(run_site(site, out or site / "site.bundle", place_anew), as_json)
 
 
-@app.command(rich_help_panel=CALIBRATE)
+@command(app, CALIBRATE)
 def lens(site: SiteFolder, as_json: AsJson = False) -> None:
     """Measure projector lenses from patterns shown on the printed board."""
     from seamwright.lenses import report_lenses
@@ -135,7 +119,7 @@ def lens(site: SiteFolder, as_json: AsJson = False) -> None:
     report_lenses(site, as_json)
 
 
-@app.command(rich_help_panel=PREPARE)
+@command(app, PREPARE)
 def grid_card(
     size: Annotated[str, typer.Option(metavar="WxH", help="The projector's size in pixels.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for grid.png and samples.csv.")],
@@ -148,7 +132,7 @@ def grid_card(
     tell(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")
 
 
-@app.command(rich_help_panel=CALIBRATE)
+@command(app, CALIBRATE)
 def grid(
     samples: Annotated[Path, typer.Argument(metavar="SAMPLES.csv", help="Columns u, v in pixels and x, y in mm.")],
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle to write.")],
@@ -157,7 +141,9 @@ def grid(
         Path | None, typer.Option(metavar="BUNDLE", help="Correct one projector of this bundle.")
     ] = None,
     projector: Annotated[str | None, typer.Option(metavar="NAME", help="The projector's name.")] = None,
-    method: Annotated[GridMethod, typer.Option(help="first-order draws at P = U + (U - D).")] = GridMethod.INVERSE,
+    method: Annotated[
+        GridMethod, typer.Option(help="first-order only moves each point back by its error.")
+    ] = GridMethod.INVERSE,
     as_json: AsJson = False,
 ) -> None:
     """Make a bundle from grid points measured with a pen, with no camera."""
@@ -173,8 +159,8 @@ def grid(
 
 
 def _add_stage_command(stage: str) -> None:
-    @app.command(stage, help=_STAGES[stage], rich_help_panel=_SINGLE)
-    def command(site: SiteFolder, as_json: AsJson = False) -> None:
+    @command(app, SINGLE, stage, _STAGES[stage])
+    def one_stage(site: SiteFolder, as_json: AsJson = False) -> None:
         from seamwright.pipeline import Pipeline
         from seamwright.site_lock import alone_in
         from seamwright.stage_figures import STAGE_FIGURES
@@ -184,13 +170,13 @@ def _add_stage_command(stage: str) -> None:
             show(STAGE_FIGURES[stage](Pipeline(site)), as_json)
 
 
-@app.command(rich_help_panel=USE)
+@command(app, USE)
 def info(bundle: BundleFile, as_json: AsJson = False) -> None:
     """Say what a bundle holds, and how good it is."""
     show_bundle(bundle, as_json)
 
 
-@app.command(rich_help_panel=CALIBRATE)
+@command(app, CALIBRATE)
 def mirror(
     optics: Annotated[Path, typer.Argument(metavar="OPTICS", help="A TOML file that describes the mirrors and glass.")],
     out: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="By default, beside that file.")] = None,
@@ -205,7 +191,7 @@ def mirror(
     show_bundle(out, as_json)
 
 
-@app.command(rich_help_panel=TRY)
+@command(app, TRY)
 def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
     """Do the whole job on a simulated dome with four projectors."""
     from seamwright.console import out
@@ -216,7 +202,7 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folde
     out.print(f"All of this is simulated. See the dome before and after: {picture}")
 
 
-@app.command(rich_help_panel=TRY)
+@command(app, TRY)
 def simulate(
     rig: Annotated[Path, typer.Argument(metavar="RIG", help="A TOML file that plans screens, projectors and cameras.")],
     site: Annotated[Path, typer.Argument(metavar="SITE", help="A new folder.")],

@@ -7,21 +7,24 @@ from typing import Annotated
 import typer
 
 from seamwright import api
-from seamwright.cli_parts import USE, AsJson, BundleFile, frame_size, show_bundle, tell
+from seamwright.cli_help import USE, command
+from seamwright.cli_parts import AsJson, BundleFile, frame_size, show_bundle, tell
 
 commands = typer.Typer()
 
 ExportFormat = StrEnum("ExportFormat", {name: name for name in api.EXPORT_FORMATS})  # type: ignore[misc]
 
 
-@commands.command(rich_help_panel=USE)
+@command(commands, USE)
 def export(
     bundle: BundleFile,
     format: Annotated[
         ExportFormat, typer.Option(case_sensitive=False, metavar="NAME", help=f"{', '.join(api.EXPORT_FORMATS)}.")
     ],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The file; or the folder, for a format of several files.")],
-    geometry_level: Annotated[int, typer.Option(min=1, max=2, help="MPCDI's; 1 has a grid of 32 x 32.")] = 2,
+    geometry_level: Annotated[
+        int, typer.Option(metavar="N", min=1, max=2, help="MPCDI's; 1 has a grid of 32 x 32.")
+    ] = 2,
     tolerance: Annotated[
         float | None, typer.Option(metavar="PX", help="The most that an obj or sgct mesh may be off; 0.1 by default.")
     ] = None,
@@ -34,7 +37,7 @@ def export(
     tell(f"Wrote {out}")
 
 
-@commands.command("import", rich_help_panel=USE)
+@command(commands, USE, "import")
 def import_files(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="An MPCDI file, or Bourke meshes (.data).")],
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle to write.")],

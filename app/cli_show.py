@@ -10,7 +10,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from seamwright.cli_parts import USE, AsJson, BundleFile, tell
+from seamwright.cli_help import USE, command
+from seamwright.cli_parts import AsJson, BundleFile, tell
 
 commands = typer.Typer()
 
@@ -23,7 +24,7 @@ MappingName = Annotated[
     ),
 ]
 Blend = Annotated[bool, typer.Option(help="Fade the overlaps.")]
-Fps = Annotated[float, typer.Option(min=0.01, max=1000, help="Frames a second of an image sequence.")]
+Fps = Annotated[float, typer.Option(metavar="RATE", min=0.01, max=1000, help="Frames a second of an image sequence.")]
 _TIMING, _VIEWER, _SCENES, _MIRRORS = "Timing", "Viewer and control", "3D scenes", "Scenes on mirror displays"
 Eye = Annotated[
     tuple[float, float, float] | None,
@@ -60,7 +61,7 @@ def _require_scene(content: list[str], **given: object) -> None:
         )
 
 
-@commands.command(rich_help_panel=USE)
+@command(commands, USE)
 def render(
     bundle: BundleFile,
     content: Annotated[
@@ -112,10 +113,12 @@ def render(
         tell(f"Wrote {path}")
 
 
-@commands.command(rich_help_panel=USE)
+@command(commands, USE)
 def bake(
     scene: Annotated[Path, typer.Argument(metavar="SCENE", help="A scene file with cells and portals.")],
-    pixels: Annotated[int, typer.Option(min=32, max=4096, help="Along the longer side of the nearest.")] = 768,
+    pixels: Annotated[
+        int, typer.Option(metavar="N", min=32, max=4096, help="Along the longer side of the nearest.")
+    ] = 768,
 ) -> None:
     """Bake pictures with depth for a building's doorways, which makes it faster to draw."""
     from seamwright.baking import bake_references
@@ -143,7 +146,7 @@ def _display(text: str) -> tuple[str, str | tuple[int, int]]:
     return name, (int(corner[1]), int(corner[2])) if corner else where
 
 
-@commands.command(rich_help_panel=USE)
+@command(commands, USE)
 def play(
     bundle: BundleFile,
     content: Annotated[
@@ -156,14 +159,19 @@ def play(
     display: Annotated[
         list[str] | None, typer.Option(metavar="NAME=WHERE", help="Put a projector on a monitor, or at X,Y.")
     ] = None,
-    machine: Annotated[str | None, typer.Option(metavar="NAME", help="Only the projectors of this machine.")] = None,
+    machine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only the projectors that site.toml gives this machine.")
+    ] = None,
     preview: Annotated[Preview, typer.Option(help="Use one ordinary window.")] = None,
     mapping: MappingName = None,
     blend: Blend = True,
     sound: Annotated[bool, typer.Option(help="Play the sound.")] = True,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.", rich_help_panel=_TIMING)] = False,
     start: Annotated[
-        float, typer.Option(min=0, max=1e7, help="Seconds into the first item.", rich_help_panel=_TIMING)
+        float,
+        typer.Option(
+            metavar="SECONDS", min=0, max=999_999, help="Seconds into the first item.", rich_help_panel=_TIMING
+        ),
     ] = 0,
     start_at: Annotated[
         str | None,
@@ -174,10 +182,11 @@ def play(
         ),
     ] = None,
     stop_after: Annotated[
-        float | None, typer.Option(min=0.01, help="Seconds after which to quit.", rich_help_panel=_TIMING)
+        float | None,
+        typer.Option(metavar="SECONDS", min=0.01, help="Seconds after which to quit.", rich_help_panel=_TIMING),
     ] = None,
     still_seconds: Annotated[
-        float, typer.Option(min=0.01, help="For each still of a playlist.", rich_help_panel=_TIMING)
+        float, typer.Option(metavar="SECONDS", min=0.01, help="For each still of a playlist.", rich_help_panel=_TIMING)
     ] = 10,
     fps: Fps = 30,
     track: Annotated[
@@ -212,7 +221,13 @@ def play(
     threshold: Threshold = 0.25,
     target_fps: Annotated[
         float,
-        typer.Option(min=0, max=1000, help="Draw more coarsely to hold it; 0 never does.", rich_help_panel=_MIRRORS),
+        typer.Option(
+            metavar="RATE",
+            min=0,
+            max=1000,
+            help="Draw more coarsely to hold it; 0 never does.",
+            rich_help_panel=_MIRRORS,
+        ),
     ] = 30,
     track_mirror: Annotated[
         str | None, typer.Option(metavar="SOURCE", help="Follow a mirror, like --track.", rich_help_panel=_MIRRORS)
@@ -245,9 +260,9 @@ def play(
     tell(show.summary)
 
 
-@commands.command(rich_help_panel=USE)
+@command(commands, USE)
 def displays(
-    seconds: Annotated[float, typer.Option(min=0, help="For how long each shows its name.")] = 5,
+    seconds: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="For how long each shows its name.")] = 5,
     as_json: AsJson = False,
 ) -> None:
     """List the monitors, and show each one's name on it."""

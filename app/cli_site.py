@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from seamwright.cli_parts import CHECK, PHOTOGRAPH, AsJson, SiteFolder, tell
+from seamwright.cli_help import CHECK, PHOTOGRAPH, command
+from seamwright.cli_parts import AsJson, SiteFolder, tell
 from seamwright.model.errors import SeamwrightError
 
 commands = typer.Typer()
@@ -28,7 +29,7 @@ def _resumable() -> Iterator[None]:
         raise SeamwrightError("Stopped.", "Nothing is lost: run the same command to go on.") from stop
 
 
-@commands.command(rich_help_panel=PHOTOGRAPH)
+@command(commands, PHOTOGRAPH)
 def aim(site: SiteFolder, projectors: Projectors = None) -> None:
     """Show the cameras live, to frame and focus them."""
     from seamwright import aiming
@@ -37,7 +38,7 @@ def aim(site: SiteFolder, projectors: Projectors = None) -> None:
         aiming.aim(site, projectors or [])
 
 
-@commands.command(rich_help_panel=PHOTOGRAPH)
+@command(commands, PHOTOGRAPH)
 def capture(
     site: SiteFolder,
     projectors: Projectors = None,
@@ -62,12 +63,12 @@ def capture(
     tell(f'Next: seamwright {"capture" if boards else "run"} "{site}"')
 
 
-@commands.command(rich_help_panel=PHOTOGRAPH)
+@command(commands, PHOTOGRAPH)
 def slides(
     site: SiteFolder,
     projectors: Projectors = None,
     play: Annotated[bool, typer.Option("--play", help="Show them now, one projector after another.")] = False,
-    seconds: Annotated[float, typer.Option(min=0.4, max=60, help="For each pattern.")] = 1,
+    seconds: Annotated[float, typer.Option(metavar="SECONDS", min=0.4, max=60, help="For each pattern.")] = 1,
 ) -> None:
     """Write the patterns as a video for each projector, to film with any camera."""
     from seamwright.filming import play_slides, write_slides
@@ -80,7 +81,7 @@ def slides(
     tell(f'Once it is filmed: seamwright cut "{site}" CAMERA=FILM...')
 
 
-@commands.command(rich_help_panel=PHOTOGRAPH)
+@command(commands, PHOTOGRAPH)
 def cut(
     site: SiteFolder,
     films: Annotated[list[str], typer.Argument(metavar="CAMERA=FILM...", help="Such as left=a.mp4 right=b.mp4.")],
@@ -99,7 +100,7 @@ def cut(
     tell(f'Next: seamwright run "{site}"')
 
 
-@commands.command(rich_help_panel=PHOTOGRAPH)
+@command(commands, PHOTOGRAPH)
 def serve(
     listen: Annotated[
         str, typer.Option(metavar="[HOST:]PORT", help="0.0.0.0:8750 for the network; by default this machine only.")
@@ -112,7 +113,7 @@ def serve(
         serve_slides(listen, tell)
 
 
-@commands.command(rich_help_panel=CHECK)
+@command(commands, CHECK)
 def report(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default SITE/report.html.")] = None,
@@ -125,11 +126,13 @@ def report(
     tell(f"Wrote {path}")
 
 
-@commands.command(rich_help_panel=CHECK)
+@command(commands, CHECK)
 def verify(
     site: SiteFolder,
     bundle: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/site.bundle.")] = None,
-    limit: Annotated[float, typer.Option(min=0.01, max=100, help="The error allowed, in projector pixels.")] = 0.5,
+    limit: Annotated[
+        float, typer.Option(metavar="PX", min=0.01, max=100, help="The error allowed, in projector pixels.")
+    ] = 0.5,
     station: Station = None,
     as_json: AsJson = False,
 ) -> None:
@@ -139,7 +142,7 @@ def verify(
     raise typer.Exit(int(not verify_site(site, bundle or site / "site.bundle", station, limit, as_json)))
 
 
-@commands.command(rich_help_panel=CHECK)
+@command(commands, CHECK)
 def doctor(
     site: Annotated[Path | None, typer.Argument(metavar="[SITE]", help="Check its displays and cameras too.")] = None,
     as_json: AsJson = False,

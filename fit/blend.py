@@ -98,7 +98,9 @@ def _overlaps(lamp: Lamp, lamps: Sequence[Lamp]) -> dict[int, _Overlap]:
     for number, other in enumerate(lamps):
         if other is not lamp and _may_light(other.map, known):
             near = (np.abs(other.map.pixels_of(sparse) / other.map.size - 0.5) < 0.55).all(axis=-1)
-            x, y, width, height = (_SPARSE * n for n in cv2.boundingRect(cv2.dilate(np.asarray(near, np.uint8), _SQUARE)))
+            x, y, width, height = (
+                _SPARSE * n for n in cv2.boundingRect(cv2.dilate(np.asarray(near, np.uint8), _SQUARE))
+            )
             nodes = np.s_[y : y + height + _SPARSE, x : x + width + _SPARSE]
             if np.isfinite(pixels := other.map.pixels_lighting(points[nodes])).any():
                 found[number] = _Overlap(nodes, pixels)

@@ -1,0 +1,48 @@
+"""Help in sections, as plain text. Rich's takes longer to load than all the rest of a start."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from typer import Typer
+from typer.core import TyperCommand, TyperGroup
+
+F = TypeVar("F", bound=Callable[..., None])
+
+PREPARE, PHOTOGRAPH, CALIBRATE, CHECK = "Prepare", "Photograph", "Calibrate", "Check"
+USE, TRY = "Use a bundle", "Try it without hardware"
+SINGLE = "Single stages, in order; each first updates those that it needs"
+
+
+def _write(formatter: Any, sections: dict[str, list[tuple[str, str]]]) -> None:
+    for title, rows in sections.items():
+        if rows:
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+
+class CommandsInSections(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        titles = PREPARE, PHOTOGRAPH, CALIBRATE, CHECK, USE, TRY, SINGLE
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in titles}
+        width = max(map(len, self.commands))
+        for name, command in self.commands.items():
+            sections[vars(command)["rich_help_panel"]].append((name.ljust(width), command.help or ""))
+        _write(formatter, sections)
+
+
+class _OptionsInSections(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [*(str(own.metavar) for own in self.params if own.param_type_name == "argument"), "[OPTIONS]"]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if parameter.param_type_name == "argument":
+                sections["Arguments"].append((str(parameter.metavar), vars(parameter)["help"]))
+            elif row := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or "Options", []).append(row)
+        _write(formatter, sections)
+
+
+def command(group: Typer, section: str, name: str | None = None, help: str | None = None) -> Callable[[F], F]:
+    return group.command(name, cls=_OptionsInSections, help=help, rich_help_panel=section)

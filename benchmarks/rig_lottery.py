@@ -1,0 +1,162 @@
+"""A rig drawn at random: what an installer might hang, and photograph as the manual says."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from sites import Table
+
+from seamwright.model.arrays import Array, length, pixel_grid, unit
+from seamwright.model.pose import rotation_about
+from seamwright.patterns.checkerboard import default_cell_px
+from seamwright.simulate.optics import Optics, axes_of
+from seamwright.simulate.rig import Placed, PlannedDevice, Rig
+from seamwright.simulate.scene import Scene
+
+Random = np.random.Generator
+_BACK = np.array([0.0, 0, 1])
+_PROJECTOR_SIZES = (800, 600), (1024, 768), (1280, 720), (1280, 800)
+_CAMERA_SIZES = (800, 600), (960, 720), (1280, 720)
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Straight ahead of the origin, at about the room's depth."""
+
+    things: list[Table]
+    width_mm: float  # of the part to light, along the surface
+    place: Callable[[float, float], tuple[Array, Array]]  # so far right and up: the point, and the way that it faces
+    rows: int = 1
+
+
+def _panel(middle: Array, facing: Array, width: float, height: float) -> Table:
+    place = {"at_mm": middle.tolist(), "aim_mm": (middle + 1000 * facing).tolist()}
+    return {"kind": "wall", "width_mm": width, "height_mm": height} | place
+
+
+def _wall(rng: Random, depth: float) -> Screen:
+    turn, width = rotation_about(rng.uniform(-0.25, 0.25, 3) * [1, 1, 0]), depth * rng.uniform(0.8, 1.3)
+    panel = _panel(-depth * _BACK, turn @ _BACK, width * rng.uniform(0.95, 1.3), width * rng.uniform(0.5, 0.9))
+    return Screen([panel], width, lambda x, y: (turn @ [x, y, 0] - depth * _BACK, turn @ _BACK), rng.integers(1, 3))
+
+
+def _round(kind: str, inside: bool) -> Callable[[Random, float], Screen]:
+    def draw(rng: Random, depth: float) -> Screen:
+        radius = depth * (rng.uniform(0.55, 1) if inside else rng.uniform(0.3, 0.5))
+        angle = min(rng.uniform(0.9, 1.4) * depth / radius, 2) if inside else rng.uniform(1.2, 1.6)
+        way = -_BACK if inside else _BACK
+        centre = -depth * _BACK - radius * way
+
+        def place(x: float, y: float) -> tuple[Array, Array]:
+            rise = y / radius * (kind == "sphere")
+            out = np.array(
+                [np.sin(x / radius) * np.cos(rise), np.sin(rise), way[2] * np.cos(x / radius) * np.cos(rise)]
+            )
+            return centre + radius * out + [0, y * (kind == "cylinder"), 0], -out if inside else out
+
+        thing = {"kind": kind, "at_mm": centre.tolist(), "aim_mm": (centre + way).tolist(), "radius_mm": radius}
+        thing["span"] = np.degrees(angle) * rng.uniform(1.05, 1.35) if inside else 360
+        if kind == "cylinder":
+            thing["height_mm"] = angle * radius * rng.uniform(0.4, 0.9)
+        return Screen([thing], angle * radius, place, rng.integers(1, 3) if kind == "sphere" and inside else 1)
+
+    return draw
+
+
+def _folded(panels: int) -> Callable[[Random, float], Screen]:
+    def draw(rng: Random, depth: float) -> Screen:
+        width, slant = depth * rng.uniform(0.8, 1.2), rng.choice([-1, 1]) * np.radians(rng.uniform(12, 35))
+        side, things = 1.15 * width / panels, []
+        for number in range(panels):
+            middle = np.array([(number - (panels - 1) / 2) * side, 0, -depth])
+            facing = rotation_about(np.array([0, slant * (-1) ** number, 0])) @ _BACK
+            things.append(_panel(middle, facing, side / np.cos(slant), 0.6 * width))
+        return Screen(things, width, lambda x, y: (np.array([x, y, -depth]), _BACK))
+
+    return draw
+
+
+SHAPES = {
+    "wall": _wall,
+    "cylinder": _round("cylinder", inside=True),
+    "dome": _round("sphere", inside=True),
+    "ball": _round("sphere", inside=False),
+    "pillar": _round("cylinder", inside=False),
+    "corner": _folded(2),
+    "folding screen": _folded(4),
+}
+
+
+def _projectors(rng: Random, screen: Screen, depth: float) -> list[Table]:
+    columns, overlap = 2 if screen.rows > 1 else rng.integers(2, 4), rng.uniform(0.18, 0.35)
+    size, width = _PROJECTOR_SIZES[rng.integers(4)], screen.width_mm / (columns - overlap * (columns - 1))
+    hung, height = [], width * size[1] / size[0]
+    for row, column in np.ndindex(screen.rows, columns):
+        across, up = (column - (columns - 1) / 2) * width, (row - (screen.rows - 1) / 2) * height
+        middle, facing = screen.place(*(np.array([across, up]) * (1 - overlap) + rng.normal(0, 0.012 * width, 2)))
+        fisheye, upside_down = rng.random() < 0.08, rng.random() < 0.4
+        throw = min(rng.uniform(0.8, 2), 1.1 * depth / width)
+        shift = rng.uniform(0.2, 0.6) * (rng.random() < 0.5 and not fisheye and screen.rows == 1)
+        aim = middle + np.array([0, shift * height * (1 if upside_down else -1), 0])
+        at = aim + throw * width * unit(facing + 0.6 * unit(-middle) + rng.normal(0, 0.08, 3))
+        lens = {"throw_ratio": throw, "shift": (0, -shift), "barrel": rng.uniform(-0.02, 0.06)}
+        lens |= {"lens": "fisheye" if fisheye else "pinhole", "mirrored": rng.random() < 0.1}
+        place = {"at_mm": at.tolist(), "aim_mm": aim.tolist(), "roll": 180 * upside_down + rng.normal(0, 2)}
+        hung.append({"name": f"p{len(hung) + 1}", "size": size} | place | lens)
+    return hung
+
+
+def _obstacles(rng: Random, depth: float) -> list[Table]:
+    things = []
+    if rng.random() < 0.7:  # light spills onto the wall behind
+        behind = _panel(-depth * rng.uniform(1.5, 2.1) * _BACK, _BACK, 8 * depth, 8 * depth)
+        things.append(behind | {"reflectance": rng.uniform(0.05, 0.3)})
+    for _ in range(rng.integers(0, 3)):  # posts and rails, which hide strips from the cameras and cast shadows
+        at = depth * np.array([rng.uniform(-0.3, 0.3), rng.uniform(-0.1, 0.1), -rng.uniform(0.2, 0.7)])
+        size = {"radius_mm": depth * rng.uniform(0.002, 0.008), "height_mm": 2 * depth, "span": 360}
+        place = {"at_mm": at.tolist(), "aim_mm": (at + _BACK).tolist(), "roll": rng.choice([0, 0, 70])}
+        things.append({"kind": "cylinder", "reflectance": rng.uniform(0.03, 0.3)} | size | place)
+    return things
+
+
+def _cameras(rng: Random, depth: float, lit_mm: Array) -> list[Table]:
+    size, apart, pair = _CAMERA_SIZES[rng.integers(3)], depth * rng.uniform(0.08, 0.2), []
+    middle, fisheye = depth * (rng.normal(0, 0.04, 3) + rng.uniform(0, 0.4) * _BACK), rng.random() < 0.15
+    for name, side in (("left", -0.5), ("right", 0.5)):
+        place = {"at_mm": (middle + np.array([side * apart, 0, 0])).tolist(), "aim_mm": lit_mm.mean(axis=0).tolist()}
+        place["roll"] = rng.normal(0, 1.5)
+        local = (lit_mm - place["at_mm"]) @ axes_of(Placed.model_validate(place)).T
+        throw = rng.uniform(0.85, 0.97) / np.max(2 * np.abs(local[:, :2] / local[:, 2:]) * size[0] / size)
+        lens = {"throw_ratio": throw, "barrel": rng.uniform(0, 0.12), "shift": rng.normal(0, 0.01, 2).tolist()}
+        pair.append({"name": name, "size": size, "lens": "fisheye" if fisheye else "pinhole"} | place | lens)
+    return pair
+
+
+def _cell_px(projector: Table, camera: Table, lit_mm: Array, frame_px: Array) -> int:
+    """The default, or as much more as makes a cell span six of the camera's pixels."""
+    seen = Optics(PlannedDevice.model_validate(camera)).pixels(lit_mm)
+    scale = np.nanmedian(length(np.diff(seen, axis=0)) / length(np.diff(frame_px, axis=0)))
+    return max(default_cell_px(projector["size"]), 2 * int(np.ceil(3 / scale)))
+
+
+def random_rig(seed: int) -> tuple[str, Rig]:
+    """With the name of its shape."""
+    rng, shape = np.random.default_rng(seed), list(SHAPES)[seed % len(SHAPES)]
+    depth = float(np.exp(rng.uniform(np.log(1500), np.log(9000))))
+    screen = SHAPES[shape](rng, depth)
+    dents = {"dent_mm": screen.width_mm * rng.uniform(0, 0.001) * (len(screen.things) == 1)}
+    hung = _projectors(rng, screen, depth)
+    tables = {"screen": [thing | dents for thing in screen.things], "projector": hung, "camera": hung[:1]}
+    look = {"format": rng.choice(["png", "jpg"]), "exposure": rng.uniform(0.35, 1), "seed": seed}
+    tables["photos"] = look | {"noise": rng.uniform(0.005, 0.05), "room_light": rng.uniform(0, 0.15)}
+    scene, lit = Scene(Rig.model_validate(tables)), []
+    for plan in hung:
+        pixels = (pixel_grid(24, 24).reshape(-1, 2) + 0.5) / 24 * plan["size"]
+        points = scene.seen_by(Optics(PlannedDevice.model_validate(plan)), pixels).points
+        lit.append((points[np.isfinite(points[:, 0])], pixels[np.isfinite(points[:, 0])]))
+    cameras = _cameras(rng, depth, np.concatenate([points for points, _ in lit]))
+    cell_px = max(_cell_px(plan, cameras[0], *own) for plan, own in zip(hung, lit, strict=True))
+    patterns = {"kind": "opencv-gray"} if rng.random() < 0.12 else {"cell_px": cell_px}
+    board = {"squares": (10, 7), "square_mm": round(depth / 45)}
+    more = {"camera": cameras, "obstacle": _obstacles(rng, depth), "patterns": patterns, "board": board}
+    return shape, Rig.model_validate(tables | more)
