@@ -71,7 +71,12 @@ def _folded(panels: int) -> Callable[[Random, float], Screen]:
             middle = np.array([(number - (panels - 1) / 2) * side, 0, -depth])
             facing = rotation_about(np.array([0, slant * (-1) ** number, 0])) @ _BACK
             things.append(_panel(middle, facing, side / np.cos(slant), 0.6 * width))
-        return Screen(things, width, lambda x, y: (np.array([x, y, -depth]), _BACK))
+
+        def place(x: float, y: float) -> tuple[Array, Array]:
+            number, along = divmod(x + side * panels / 2, side)
+            return np.array([x, y, -depth - (along - side / 2) * np.tan(slant) * (-1) ** number]), _BACK
+
+        return Screen(things, width, place)
 
     return draw
 
@@ -99,7 +104,7 @@ def _projectors(rng: Random, screen: Screen, depth: float) -> list[Table]:
         shift = rng.uniform(0.2, 0.6) * (rng.random() < 0.5 and not fisheye and screen.rows == 1)
         aim = middle + np.array([0, shift * height * (1 if upside_down else -1), 0])
         at = aim + throw * width * unit(facing + 0.6 * unit(-middle) + rng.normal(0, 0.08, 3))
-        lens = {"throw_ratio": throw, "shift": (0, -shift), "barrel": rng.uniform(-0.02, 0.06)}
+        lens = {"throw_ratio": throw, "shift": (0, shift), "barrel": rng.uniform(-0.02, 0.06)}
         lens |= {"lens": "fisheye" if fisheye else "pinhole", "mirrored": rng.random() < 0.1}
         place = {"at_mm": at.tolist(), "aim_mm": aim.tolist(), "roll": 180 * upside_down + rng.normal(0, 2)}
         hung.append({"name": f"p{len(hung) + 1}", "size": size} | place | lens)

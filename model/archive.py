@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, BinaryIO, Generic, TypeVar
 
 import numpy as np
@@ -25,6 +26,7 @@ MANIFEST = "manifest.json"
 MAX_MEMBER_BYTES = 1_000_000_000
 _MAX_MANIFEST_BYTES, _MAX_UNPACKED_BYTES = 16_000_000, 16_000_000_000
 _MAX_INLINE_NUMBERS = 16
+_LARGEST = 1e25
 
 T = TypeVar("T")
 
@@ -55,11 +57,20 @@ def _require_room(archive: zipfile.ZipFile, manifest: object) -> None:
         raise ValueError(f"it unpacks to {total // 10**9} GB, and the limit is {_MAX_UNPACKED_BYTES // 10**9} GB")
 
 
+def _number(text: str) -> float:
+    if not abs(float(text)) < _LARGEST:
+        raise ValueError(f"{text:.30} is no ordinary number")
+    return float(text)
+
+
 def _parse_npy(data: bytes) -> NDArray[Any]:
     """Unlike np.load, this allocates nothing on the word of the header."""
     stream = io.BytesIO(data)
     np.lib.format.read_magic(stream)
-    shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
+    try:
+        shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
+    except (TokenError, SyntaxError) as error:
+        raise ValueError("an array's header is damaged") from error
     if by_column or dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
         raise ValueError("an array does not match its header")
     return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape)
@@ -74,7 +85,7 @@ class StoredArray:
 
     @staticmethod
     def _save(array: NDArray[Any], info: Any) -> object:
-        if array.dtype == np.float64 and 0 < array.size <= _MAX_INLINE_NUMBERS and np.isfinite(array).all():
+        if array.dtype == np.float64 and 0 < array.size <= _MAX_INLINE_NUMBERS and (np.abs(array) < _LARGEST).all():
             return array.tolist()
         archive = info.context
         name = f"arrays/{len(archive.filelist)}"
@@ -89,7 +100,9 @@ class StoredArray:
     @staticmethod
     def _load(value: Any, info: Any) -> NDArray[Any]:
         if not isinstance(value, str):
-            return np.array(value, np.float64)
+            if not (np.abs(array := np.array(value, np.float64)) < _LARGEST).all():  # null would pass for NaN
+                raise ValueError("it holds what is no ordinary number")
+            return array
         data = _read_member(info.context, value)
         return decode_image(data, value, grey=True) if value.endswith(".png") else _parse_npy(data)
 
@@ -120,7 +133,7 @@ class Format(Generic[T]):
     def read(self, path: Path) -> T:
         try:
             with opened(path) as file, zipfile.ZipFile(file) as archive:
-                manifest = json.loads(_read_member(archive, MANIFEST))
+                manifest = json.loads(_read_member(archive, MANIFEST), parse_float=_number, parse_constant=_number)
                 if manifest["format"] != self.name:
                     raise ValueError(f"it is a {manifest['format']}")
                 if manifest["version"] > self.version:
@@ -135,7 +148,7 @@ class Format(Generic[T]):
             raise self._damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
         except KeyError as error:
             raise self._damaged(path, f"a part is missing: {error.args[0]}") from error
-        except (*DAMAGE, TypeError) as error:
+        except (*DAMAGE, TypeError, OverflowError) as error:
             raise self._damaged(path, str(error)) from error
 
     def _damaged(self, path: Path, cause: str) -> SeamwrightError:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from seamwright.model.archive import Format
-from seamwright.model.arrays import Array, Size
+from seamwright.model.arrays import Array
 from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.frustum import angles_towards, view_axes
@@ -21,6 +21,8 @@ from seamwright.model.settings import Name, Side, require_distinct
 from seamwright.model.site import MAX_PROJECTORS, Display, Machine, Tracker
 from seamwright.model.transfer import Transfer
 
+_Count = Annotated[int, Field(ge=1, le=10**9)]
+
 
 @dataclass(frozen=True)
 class SurfaceSummary:
@@ -28,6 +30,10 @@ class SurfaceSummary:
     words: str
     quadric: Array | None  # (4, 4), in the room's frame
     out_of_true_mm: float | None
+
+    def __post_init__(self) -> None:
+        if self.quadric is not None and self.quadric.shape != (4, 4):
+            raise ValueError("a quadric is 4 x 4")
 
 
 @dataclass(frozen=True)
@@ -43,8 +49,8 @@ class Errors:
 class Projector:
     name: Name
     size: tuple[Side, Side]
-    gamma: Annotated[float, Field(gt=0, allow_inf_nan=False)]
-    step_px: Annotated[int, Field(ge=1)]
+    gamma: Annotated[float, Field(ge=0.1, le=10)]
+    step_px: _Count
     points_mm: Array  # (rows, columns, 3) float32 on nodes; NaN off the screen
     weights: Array  # (height, width) uint16, in linear light; 0 exactly where the pixel is off the screen
     # How the maps were found. A player needs none of this.
@@ -57,7 +63,7 @@ class Projector:
     light: Light | None = None
 
     def __post_init__(self) -> None:
-        if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3):
+        if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3) or self.points_mm.dtype.kind != "f":
             raise ValueError("the point map does not suit the projector's size")
         gains, beta = (self.light.gains, self.light.beta) if self.light else (None, None)
         for shares, channels in ((self.weights, ()), (gains, ()), (beta, (3,))):
@@ -103,7 +109,7 @@ class Projector:
 @dataclass(frozen=True)
 class Seam:
     projectors: tuple[str, str]
-    area_px: float
+    area_px: Annotated[float, Field(gt=0)]
     width_share: float  # at its widest, of the first projector's width
     length_share: float  # likewise, of the part where no third projector helps
     predicted_px: float  # RMS
@@ -114,7 +120,7 @@ class Seam:
 class Bundle:
     surface: SurfaceSummary
     mapping: Mapping
-    content_size: Size  # content of this size has about one pixel for each of a projector's
+    content_size: tuple[_Count, _Count]  # content of this size has about one pixel for each of a projector's
     projectors: Annotated[list[Projector], Field(min_length=1, max_length=MAX_PROJECTORS)]
     cameras: dict[str, Device]
     notes: list[str]
@@ -126,6 +132,11 @@ class Bundle:
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")
+        poses = [mapping.content_from_room for mapping in (self.mapping, *self.other_mappings)]
+        poses += [own.device_from_room for own in (*self.cameras.values(), *(p.device for p in self.projectors)) if own]
+        poses += [element.room_from_own for element in self.optics.elements] if self.optics else []
+        if not all(np.allclose(pose.rotation @ pose.rotation.T, np.eye(3), atol=1e-3) for pose in poses):
+            raise ValueError("a rotation is not one")
 
     @property
     def predicted_seam_px(self) -> float | None:

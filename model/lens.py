@@ -24,6 +24,10 @@ class Lens:
     distortion: Array = field(default_factory=lambda: np.zeros(8))  # k1 k2 p1 p2 k3 k4 k5 k6
     kind: LensKind = "pinhole"
 
+    def __post_init__(self) -> None:
+        if (self.focal_px.shape, self.centre_px.shape, self.distortion.shape) != ((2,), (2,), (8,)):
+            raise ValueError("a lens needs two focal lengths, a centre and eight terms of distortion")
+
     @property
     def mirrored(self) -> bool:
         return bool(self.focal_px[0] < 0)

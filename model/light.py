@@ -22,3 +22,5 @@ class Light:
     def __post_init__(self) -> None:
         if self.colour.shape != (3, 3) or (self.curve is not None and self.curve.shape != (CURVE_POINTS, 3)):
             raise ValueError("the colour matrix or the curve has the wrong shape")
+        if not all(own is None or (np.abs(own) < 100).all() for own in (self.colour, self.curve)):
+            raise ValueError("the colour matrix or the curve is out of range")

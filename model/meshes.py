@@ -18,6 +18,7 @@ from seamwright.model.images import decode_image
 
 MESH_SUFFIXES = (".obj", ".ply", ".stl", ".gltf", ".glb")
 MAX_FILE_BYTES = 500_000_000
+_HEADER_BYTES = 20_000_000
 _COMPRESSION = re.compile(rb'"extensionsRequired"\s*:\s*\[[^\]]{0,999}"(\w+(?:draco|meshopt|basisu)\w*)"')
 _MAP_OPTIONS = re.compile(r"^(-[a-z]+( +(on|off|[-+.0-9]+))+ +)+")  # as in OBJ's "map_Kd -s 2 2 1 wood.png"
 
@@ -66,6 +67,23 @@ class _Neighbours:
     __getitem__ = get
 
 
+def _plain_ply(data: bytes) -> bytes:
+    """With plain newlines in its text, and without comments in other encodings, at which the library stops."""
+    header, mark, body = data.partition(b"end_header")
+    header = re.sub(rb"(?m)^(comment|obj_info) .*[\x80-\xff].*\n", b"", re.sub(rb"\r+\n?", b"\n", header))
+    return header + mark + (re.sub(rb"\r+\n?", b"\n", body) if b"format ascii" in header else body)
+
+
+def _least_triangles(data: bytes, suffix: str) -> int:
+    """Without parsing, which takes minutes and gigabytes for a file that is far too large."""
+    if suffix == ".obj":
+        return data.count(b"\nf ")
+    if suffix == ".stl":
+        return data.count(b"endfacet") if b"endsolid" in data[-1000:] else (len(data) - 84) // 50
+    pattern, each = (rb"element face +([0-9]{1,18})", 1) if suffix == ".ply" else (rb'"count"\s*:\s*([0-9]{1,18})', 3)
+    return max(map(int, re.findall(pattern, data[:_HEADER_BYTES])), default=0) // each
+
+
 def read_meshes(path: Path, max_triangles: int, remedy: str) -> MeshFile:
     import trimesh
 
@@ -76,6 +94,9 @@ def read_meshes(path: Path, max_triangles: int, remedy: str) -> MeshFile:
     data, neighbours = read_bytes(path, MAX_FILE_BYTES), _Neighbours(path.parent)
     if suffix in (".obj", ".gltf") or data.startswith(b"\xef\xbb\xbf"):
         data = decode_text(data).encode()
+    data = _plain_ply(data) if suffix == ".ply" else data
+    if (count := _least_triangles(data, suffix)) > max_triangles:
+        raise SeamwrightError(f"{path} has {count:,} triangles or more, and the limit is {max_triangles:,}.", remedy)
     if packed := _COMPRESSION.search(data):
         raise SeamwrightError(f"{path} needs {packed[1].decode()}.", "Export it again without compression.")
     neighbours.digest.update(data)

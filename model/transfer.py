@@ -20,6 +20,10 @@ class Transfer:
     E: Array  # (3, 3), symmetric
     e: Array  # (3,)
 
+    def __post_init__(self) -> None:
+        if [own.shape for own in (self.origin_mm, self.A, self.E, self.e)] != [(3,), (3, 3), (3, 3), (3,)]:
+            raise ValueError("a transfer's parts have the wrong shapes")
+
     def moved(self, new_from_old: Pose) -> "Transfer":
         turn = new_from_old.rotation
         return Transfer(new_from_old.apply(self.origin_mm), self.A @ turn.T, turn @ self.E @ turn.T, self.e)

@@ -4,7 +4,7 @@ import re
 import socket
 from collections.abc import Iterator
 
-from pythonosc.osc_packet import OscPacket
+from pythonosc.osc_message import OscMessage
 
 from seamwright.model.errors import SeamwrightError
 
@@ -53,10 +53,24 @@ class Listener:
         self._socket.close()
 
 
+def _unbundled(packet: bytes) -> Iterator[bytes]:
+    """The library's own reader loops for ever on a negative size."""
+    if not packet.startswith(b"#bundle\0"):
+        yield packet
+        return
+    start = 16  # past the time tag
+    while start < len(packet):
+        end = start + 4 + int.from_bytes(packet[start : start + 4])
+        if end > len(packet):
+            raise ValueError("the bundle is cut short")
+        yield from _unbundled(packet[start + 4 : end])
+        start = end
+
+
 def osc_messages(packet: bytes) -> list[tuple[str, list[object]]]:
     """The commands in a packet, with their arguments. A malformed packet has none."""
     try:
-        messages = [timed.message for timed in OscPacket(packet).messages]
+        messages = [OscMessage(part) for part in _unbundled(packet)]
     except Exception:  # the library lets several kinds through
         return []
     return [(m.address.removeprefix(OSC_PREFIX), m.params) for m in messages if m.address.startswith(OSC_PREFIX)]

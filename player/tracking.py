@@ -16,7 +16,7 @@ from seamwright.player.network import Listener
 
 _OPENTRACK_PORT = "4242"
 _OPENTRACK_PACKET = struct.Struct("<6d")  # x, y and z in centimetres; then yaw, pitch and roll in degrees
-_FARTHEST_MM = 1e6
+_FARTHEST_MM, _LATEST_S = 1e6, 1e11
 _STALE_S = 0.15  # after this long without a pose, the head is taken to have stopped
 
 
@@ -50,6 +50,8 @@ def read_recording(path: Path, units: dict[str, str]) -> Array:
     table, lines = table[whole], lines[whole]
     if not len(table):
         raise SeamwrightError(f"{path} holds no poses.", f"Give t in seconds, and {', '.join(units)}, in each row.")
+    if (wild := (np.abs(table) > [_LATEST_S, *[_FARTHEST_MM] * len(units)]).any(axis=1)).any():
+        raise SeamwrightError(f"{path}, line {lines[wild][0]}: a number is far too large.", "Correct it.")
     if (backward := np.diff(table[:, 0]) < 0).any():
         raise SeamwrightError(f"{path}, line {lines[1:][backward][0]}: t runs backwards.", "Sort the rows by t.")
     return table
