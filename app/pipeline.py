@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import repeat
 from pathlib import Path
 from typing import TypeVar
 
@@ -21,6 +22,7 @@ from seamwright.fit.pose import ProjectorOptics, find_optics
 from seamwright.fit.registration import near_model, register
 from seamwright.fit.screen import Screen, choose_screen, flat_screen
 from seamwright.fit.seams import find_seams
+from seamwright.fit.silhouettes import drawn_in
 from seamwright.fit.transfer import FittedTransfer, fit_transfer
 from seamwright.inputs import Inputs
 from seamwright.last_run import RESULTS_FOLDER
@@ -210,6 +212,8 @@ class Pipeline:
             names = list(self.adjustment.maps)
             lamp = partial(self._lamp, self.registration, self._camera_masks)
             lamps = list(track(each(lamp, self.site.projector, at_once=4), "Finding the screen's rim", len(names)))
+            if not self.adjustment.shape:
+                lamps = list(each(drawn_in, lamps, repeat(lamps), (s.pitch_px for s in self.adjustment.scans.values())))
             blended = track(blend_weights(lamps, self.site.blend.kind), "Blending", len(lamps))
             return {
                 name: Blended(own.points_mm(), weights, [names[number] for number in partners])

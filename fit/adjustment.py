@@ -6,7 +6,7 @@ from itertools import count, repeat
 
 import numpy as np
 
-from seamwright.fit.edges import cliffs
+from seamwright.fit.edges import cliffs, unsupported
 from seamwright.fit.joint import Room, Slack, adjust_jointly, settle
 from seamwright.fit.mesh import Mesh
 from seamwright.fit.point_map import PointMap, Surface, map_points
@@ -71,6 +71,7 @@ def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[Poi
     scans = _with_projector_views(room, _relocated(room, scans, _slack(room, scans, free)), free, on_trial=False)
     gaps = [cliffs(scan, p.position_mm, p.lens.size) for scan, p in zip(scans, room.projectors, strict=True)]
     scans = [scan.where(~gap[*scan.lattice.T[::-1]]) for scan, gap in zip(scans, gaps, strict=True)]
+    scans = [scan.where(~unsupported(scan)) for scan in scans]
     maps, scans = _point_maps(room, scans, Mesh(scans, room.projectors, gaps))
     for own, scan, gap in zip(maps, scans, gaps, strict=True):
         # A ray through its own gap may have met another projector's sheet, at the wrong depth.

@@ -83,20 +83,13 @@ class _Overlap:
     pixels: Array  # the other's, for each of those
 
 
-def _may_light(point_map: PointMap, points_mm: Array) -> bool:
-    device = point_map.device
-    local = device.device_from_room.apply(points_mm)
-    pixels = device.lens.project(local[device.lens.faces(local)])
-    return bool((np.abs(pixels / point_map.size - 0.5) < 0.55).all(axis=-1).any())
-
-
 def _overlaps(lamp: Lamp, lamps: Sequence[Lamp]) -> dict[int, _Overlap]:
     """With each other projector that may share light with this one."""
     points, found = lamp.points_mm(), {}
     sparse, known = lamp.map.points_mm[::_SPARSE, ::_SPARSE], points[::_SPARSE, ::_SPARSE].reshape(-1, 3)
     known = known[np.isfinite(known[:, 0])]
     for number, other in enumerate(lamps):
-        if other is not lamp and _may_light(other.map, known):
+        if other is not lamp and other.map.may_light(known):
             near = (np.abs(other.map.pixels_of(sparse) / other.map.size - 0.5) < 0.55).all(axis=-1)
             x, y, width, height = (
                 _SPARSE * n for n in cv2.boundingRect(cv2.dilate(np.asarray(near, np.uint8), _SQUARE))

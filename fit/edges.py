@@ -10,8 +10,27 @@ from scipy import ndimage
 from seamwright.model.arrays import Array, Size, dot, length, unit
 from seamwright.model.sightings import Scan
 
+_LINES = ((1, 0), (0, 1), (1, 1), (1, -1))
+_KINK, _KINK_PER_USUAL = 0.2, 8.0  # by which one step may differ from the next, as a share of it
 _STEEP = 1.2  # the rise over four lattice steps, per their run
 _OUTSTANDING = 4.0  # times the rise on either side
+
+
+def unsupported(scan: Scan) -> Array:
+    """Corners that their neighbours do not bear out along two lines, as at the edge of a shadow or on a thin rail.
+
+    A shape averages those away, but a mesh would grow a spike. At a crease, either side bears a corner out.
+    """
+    points = np.vstack([np.where(scan.on_screen[:, None], scan.points_mm, np.nan), np.full(3, np.nan)])
+    misses = []
+    for right, down in _LINES:
+        far_before, before, after, far_after = (points[scan.neighbours((n * right, n * down))] for n in (-2, -1, 1, 2))
+        threes = (far_before, before, points[:-1]), (before, points[:-1], after), (points[:-1], after, far_after)
+        misses.append(np.fmin.reduce([length(a - 2 * b + c) / (length(c - a) + 1e-9) * 2 for a, b, c in threes]))
+    second_best = np.sort(misses, axis=0)[1]
+    usual = np.median(known) if len(known := second_best[np.isfinite(second_best)]) else 0
+    lone = scan.on_screen & ~(second_best < max(_KINK, _KINK_PER_USUAL * usual))
+    return np.asarray(lone & (lone.sum() < scan.on_screen.sum() / 2))  # a sparse scan has nothing better
 
 
 def cliffs(scan: Scan, projector_mm: Array, size: Size) -> Array:

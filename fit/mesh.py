@@ -17,6 +17,7 @@ _NEIGHBOURS = 14
 _SKIRT = 2  # lattice steps by which a sheet outgrows its corners, to close holes and to reach the rim
 _WIDEST_BRIDGE = 0.2  # of the frame
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+_OFF_CENTRE = 0.45
 _FINE_PX, _MAX_SUBDIVISION = 4, 5
 
 
@@ -78,6 +79,15 @@ def _subdivided(sheet: Array, times: int) -> Array:
     return sheet
 
 
+def _surrounded(guesses: Array, points: Array) -> Array:
+    """Along the points' surface. A guess that ran straight on past a crease stands well off it."""
+    around = points[KDTree(points).query(guesses, 12)[1]]
+    offsets, around = around.mean(axis=1) - guesses, around - around.mean(axis=1, keepdims=True)
+    heights = dot(offsets, np.linalg.eigh(around.transpose(0, 2, 1) @ around)[1][..., 0])
+    radii = length(around).mean(axis=1)
+    return np.asarray((dot(offsets, offsets) - heights**2 < (_OFF_CENTRE * radii) ** 2) & (np.abs(heights) < 3 * radii))
+
+
 def _sheet(scan: Scan, points: Array, projector: Device, others: Array, gap: Array) -> tuple[Array, Array]:
     """One projector's vertices and triangles. `others` are the other projectors' points."""
     columns, rows = np.array(projector.lens.size) // scan.pitch_px + 2 * _SKIRT + 1
@@ -93,9 +103,7 @@ def _sheet(scan: Scan, points: Array, projector: Device, others: Array, gap: Arr
     sheet[np.pad(gap, _SKIRT, mode="edge")] = np.nan
     if len(others):  # what another projector has measured all round needs no guess
         skirt &= np.isfinite(sheet[..., 0])
-        guesses = sheet[skirt] + projector.position_mm
-        offsets = others[KDTree(others).query(guesses, 12)[1]] - guesses[:, None]
-        surrounded = length(offsets.mean(axis=1)) < 0.3 * length(offsets).mean(axis=1)
+        surrounded = _surrounded(sheet[skirt] + projector.position_mm, others)
         sheet[skirt] = np.where(surrounded[:, None], np.nan, sheet[skirt])
     across, down = _joined(sheet[:, :-1], sheet[:, 1:]), _joined(sheet[:-1], sheet[1:])
     times = int(np.clip(scan.pitch_px // _FINE_PX, 1, _MAX_SUBDIVISION))

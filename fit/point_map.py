@@ -40,6 +40,11 @@ class PointMap:
     def size(self) -> Size:
         return self.device.lens.size
 
+    def may_light(self, points_mm: Array) -> bool:
+        """A quick test, which passes over the projectors that are far from all these points (n, 3)."""
+        local, lens = self.device.device_from_room.apply(points_mm), self.device.lens
+        return bool((np.abs(lens.project(local[lens.faces(local)]) / self.size - 0.5) < 0.55).all(axis=-1).any())
+
     def pixels_of(self, points_mm: Array) -> Array:
         """The pixels whose rays pass through points, whether or not something is in the way; NaN behind the lens."""
         wanted = self.device.pixels_facing(points_mm)

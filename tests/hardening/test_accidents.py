@@ -56,7 +56,7 @@ def files(folder):
     """Without those that hold a date."""
     paths = (path for path in folder.rglob("*") if path.is_file() and path.name != ".lock")
     own = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-    return {name: None if name.endswith((".html", ".pdf")) else data for name, data in own.items()}
+    return {name: None if name.endswith((".html", ".pdf", ".mpcdi")) else data for name, data in own.items()}
 
 
 @pytest.fixture(scope="module")

@@ -65,7 +65,7 @@ def many_projectors(manifest):
 
 def picture(folder):
     (folder / "a.png").write_bytes(black_png(13_000, 13_000))
-    return ["render", FROZEN / "site.bundle", folder / "a.png", "--out", folder]
+    return ["render", FROZEN / "site.bundle", folder / "a.png", "--out", folder / "frames"]
 
 
 def model(folder, name, data):
