@@ -52,5 +52,7 @@ def render(
     from seamwright.model.arrays import as_point
     from seamwright.rendering import render_content
 
+    if not 0.01 <= fps <= 1000:
+        raise SeamwrightError(f"{fps} is no frame rate.", "Give fps from 0.01 to 1000.")
     eye = None if eye_mm is None else as_point(eye_mm)
     return render_content(Path(bundle), fspath(content), Path(out), blend, mapping, fps, eye)

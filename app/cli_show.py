@@ -12,6 +12,7 @@ import typer
 
 from seamwright.cli_help import USE, command
 from seamwright.cli_parts import AsJson, BundleFile, tell
+from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
 
 commands = typer.Typer()
 
@@ -81,11 +82,11 @@ def render(
         Literal["auto", "quadric", "table", "two-pass"],
         typer.Option(metavar="NAME", help="auto, quadric, table or two-pass.", rich_help_panel=_SCENES),
     ] = "auto",
-    tolerance: Tolerance = 0.5,
+    tolerance: Tolerance = DEFAULT_TOLERANCE_PX,
     crop: CropShape = None,
     fit: Fit = False,
     walk: Walk = None,
-    threshold: Threshold = 0.25,
+    threshold: Threshold = DEFAULT_THRESHOLD_MM,
     track_mirror: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Follow a recorded mirror.", rich_help_panel=_MIRRORS)
     ] = None,
@@ -214,11 +215,11 @@ def play(
         Literal["auto", "quadric", "table", "two-pass", "reproject"],
         typer.Option(metavar="NAME", help="auto, quadric, table, two-pass or reproject.", rich_help_panel=_SCENES),
     ] = "auto",
-    tolerance: Tolerance = 0.5,
+    tolerance: Tolerance = DEFAULT_TOLERANCE_PX,
     crop: CropShape = None,
     fit: Fit = False,
     walk: Walk = None,
-    threshold: Threshold = 0.25,
+    threshold: Threshold = DEFAULT_THRESHOLD_MM,
     target_fps: Annotated[
         float,
         typer.Option(

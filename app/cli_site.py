@@ -11,6 +11,7 @@ import typer
 
 from seamwright.cli_help import CHECK, PHOTOGRAPH, command
 from seamwright.cli_parts import AsJson, SiteFolder, tell
+from seamwright.model.defaults import SERVE_PORT
 from seamwright.model.errors import SeamwrightError
 
 commands = typer.Typer()
@@ -103,8 +104,11 @@ def cut(
 @command(commands, PHOTOGRAPH)
 def serve(
     listen: Annotated[
-        str, typer.Option(metavar="[HOST:]PORT", help="0.0.0.0:8750 for the network; by default this machine only.")
-    ] = "8750",
+        str,
+        typer.Option(
+            metavar="[HOST:]PORT", help=f"0.0.0.0:{SERVE_PORT} for the network; by default this machine only."
+        ),
+    ] = str(SERVE_PORT),
 ) -> None:
     """Show patterns for a laptop that captures a cluster."""
     from seamwright.player.slide_server import serve_slides

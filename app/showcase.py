@@ -123,9 +123,9 @@ def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhi
     try:
         mapping, (width, height) = place_by_uvs(Content(), projectors)
     except SeamwrightError as error:
-        raise SeamwrightError(
-            f"The exhibit cannot be seen in {elements[0].name}.", "Correct [exhibit], or leave it out."
-        ) from error
+        stated = exhibit.middle_mm or exhibit.radius_mm
+        remedy = "Correct [exhibit], or leave it out." if stated else "Check the viewers' places, and the screen's."
+        raise SeamwrightError(f"The exhibit cannot be seen in {elements[0].name}.", remedy) from error
     height = max(height, 2 * round(width / exhibit.aspect / 2))
     size, optics = (2 * round(height * exhibit.aspect / 2), height), Optics(elements, eyes_mm, middle, radius)
     bundle = replace(

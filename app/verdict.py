@@ -25,7 +25,7 @@ _MIN_COVERAGE = 0.15
 _NOTABLE_COVERAGE = 0.9
 _MAX_STEREO_MISS_PX, _MAX_STEREO_MISS_PER_BOARD_RMS = 0.25, 3.0
 _NOTABLE_THROW_FACTOR = 1.25
-_MAX_SEAM_PX = 0.5
+_MAX_SEAM_PX = 0.2  # predicted; the true error may be larger, and should stay under 0.25
 _NOTABLE_UNSEEN, _MAX_UNSEEN = 0.03, 1 / 3
 _NOTABLE_PARALLAX, _MIN_PARALLAX = 1 / 25, 1 / 60
 _NOTABLE_OVERLAP, _MIN_OVERLAP, _LONG_SEAM = 0.05, 0.025, 0.15  # shares of a picture's width
@@ -127,15 +127,15 @@ def _judge_seams(found: Findings, blended: dict[str, Blended], seams: Sequence[S
     for name, own in blended.items():
         if len(blended) > 1 and not own.overlaps:
             found.add(f"{name}: its picture overlaps no other, so there is a gap. {more}", True)
+    largest = max((seam.area_px for seam in seams), default=0)
     for seam in seams:
         pair = " and ".join(seam.projectors)
         if seam.width_share < _NOTABLE_OVERLAP and seam.length_share > _LONG_SEAM:
             words = f"{pair} have too little overlap: {seam.width_share:.0%} of the picture, so the blend will show."
             found.add(f"{words} {more}", seam.width_share < _MIN_OVERLAP)
-        if seam.predicted_px > _MAX_SEAM_PX and seam.length_share > _LONG_SEAM:
-            found.add(
-                f"The seam of {pair} may be off by {seam.predicted_px:.1f} px. Give the cameras a closer view.", True
-            )
+        if seam.predicted_px > _MAX_SEAM_PX and (seam.length_share > _LONG_SEAM or seam.area_px > largest / 2):
+            words = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
+            found.add(f"{words} Give the cameras a closer view, or a longer exposure.", True)
 
 
 def judge(

@@ -7,8 +7,9 @@ from urllib.parse import quote
 
 from seamwright.capture.cameras import TetherError
 from seamwright.model.arrays import Array
+from seamwright.model.defaults import SERVE_PORT
 from seamwright.model.images import encode_png
-from seamwright.model.site import SERVE_PORT, ProjectorEntry
+from seamwright.model.site import ProjectorEntry
 
 _PATIENCE_S = 20
 

@@ -198,6 +198,8 @@ BUNDLE = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew 
 
 
 def read_bundle(path: Path) -> Bundle:
+    if path.is_dir():
+        raise SeamwrightError(f"{path} is a folder.", f"Name the bundle, such as {path / 'site.bundle'}.")
     return BUNDLE.read(path)
 
 

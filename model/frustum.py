@@ -1,5 +1,6 @@
 """Views as MPCDI gives them: yaw right, then pitch up, then roll clockwise, from looking along -z with y up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,19 @@ def angles_towards(ahead: Array, right: Array | None = None) -> Array:
         along, above, _ = view_axes(angles) @ right
         angles[2] = np.arctan2(-above, along)
     return angles
+
+
+def clip_from_view(low: Sequence[float], high: Sequence[float], near_mm: float, far_mm: float = np.inf) -> Array:
+    """OpenGL's perspective matrix, for a window whose corners are given as tangents."""
+    (left, bottom), (right, top), ratio = low, high, near_mm / far_mm
+    return np.array(
+        [
+            [2 / (right - left), 0, (right + left) / (right - left), 0],
+            [0, 2 / (top - bottom), (top + bottom) / (top - bottom), 0],
+            [0, 0, -(1 + ratio) / (1 - ratio), -2 * near_mm / (1 - ratio)],
+            [0, 0, -1, 0],
+        ]
+    )
 
 
 def middle_of(offsets: Array) -> Array:

@@ -12,7 +12,6 @@ from seamwright.model.frustum import angles_towards, view_axes
 from seamwright.model.pose import Pose
 
 MAX_ELEMENTS, MAX_FACES, MAX_VIEWERS = 8, 32, 32
-DEFAULT_THRESHOLD_MM = 0.25
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,6 @@ SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128
 MAX_CAMERAS = MAX_STATIONS = 32
 DEFAULT_GAMMA = 2.2
-SERVE_PORT = 8750
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 
 Unit = Literal["mm", "cm", "m", "in", "ft"]

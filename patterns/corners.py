@@ -13,6 +13,7 @@ from seamwright.model.sightings import CAMERA_GAMMA, UNLIT, CellMap, Corresponde
 _MAX_ASYMMETRY = 0.3
 _MIN_CELL_CAMERA_PX = 2.0
 _SAMPLES_A_CELL = 5  # each way; enough for a first guess
+_MAX_STRIDE = 3  # some cells are far smaller than the usual one
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Checker:
 def _cell_moments(cell_map: CellMap, size: Size) -> Array:
     """(rows, columns, 3): how many pixels of the map's box each cell has, and the sums of their x and y."""
     columns, rows = (-(-extent // cell_map.cell_px) for extent in size)
-    stride = max(round(np.sqrt(cv2.countNonZero(cell_map.swing) / (columns * rows)) / _SAMPLES_A_CELL), 1)
+    side = np.sqrt(cv2.countNonZero(cell_map.swing) / (columns * rows))
+    stride = min(max(round(side / _SAMPLES_A_CELL), 1), _MAX_STRIDE)
     column, row = cv2.split(np.ascontiguousarray(cell_map.cells[::stride, ::stride]))
     lit = np.flatnonzero(column != UNLIT)
     y, x = (own.astype(np.float32) for own in np.divmod(lit.astype(np.int32), column.shape[1]))

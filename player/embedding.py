@@ -11,9 +11,10 @@ import numpy as np
 
 from seamwright.model.arrays import Array, as_point, at_most, distance_from
 from seamwright.model.bundle import read_bundle
+from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.frustum import clip_from_view
 from seamwright.model.mapping import Mapping, chart
-from seamwright.model.optics import DEFAULT_THRESHOLD_MM
 from seamwright.model.pose import UNMOVED
 from seamwright.player.gl import release_all
 from seamwright.player.mirrors.painter import painter_for
@@ -89,13 +90,10 @@ class Warper:
             raise SeamwrightError(
                 f"A {mapping.kind} picture has no camera matrix.", 'Make the Warper with mapping="perspective".'
             )
-        (left, top, right, bottom), depth = mapping.window, near_mm - far_mm
-        frustum = [
-            [2 / (right - left), 0, (right + left) / (right - left), 0],
-            [0, 2 / (top - bottom), (top + bottom) / (top - bottom), 0],
-            [0, 0, (far_mm + near_mm) / depth, 2 * far_mm * near_mm / depth],
-            [0, 0, -1, 0],
-        ]
+        if not 0 < near_mm < far_mm:
+            raise SeamwrightError(f"{near_mm} to {far_mm} mm is no range of depth.", "Give 0 < near_mm < far_mm.")
+        left, top, right, bottom = mapping.window
+        frustum = clip_from_view((left, bottom), (right, top), near_mm, far_mm)
         return np.asarray(frustum @ mapping.content_from_room.matrix(), np.float32)
 
     def draw(
@@ -124,7 +122,7 @@ class Warper:
         scene: str | PathLike[str],
         *,
         method: Literal["auto", "quadric", "table", "two-pass"] = "auto",
-        tolerance_px: float = 0.5,
+        tolerance_px: float = DEFAULT_TOLERANCE_PX,
         crop: Literal["disc", "rectangle"] | None = None,
         fit: bool = False,
         threshold_mm: float = DEFAULT_THRESHOLD_MM,

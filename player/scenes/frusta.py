@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.model.arrays import Array, Size, unit
+from seamwright.model.frustum import clip_from_view
 from seamwright.model.mapping import CUBE_FACES, chart
 from seamwright.model.pose import Pose
 from seamwright.optics.paths import LightPath
@@ -28,13 +29,7 @@ class View:
 
     def clip_from(self, room_from_scene: Pose, near_mm: float) -> Array:
         """With the far plane at infinity."""
-        (left, bottom), (right, top) = self.window
-        frustum = [
-            [2 / (right - left), 0, (right + left) / (right - left), 0],
-            [0, 2 / (top - bottom), (top + bottom) / (top - bottom), 0],
-            [0, 0, -1, -2 * near_mm],
-            [0, 0, -1, 0],
-        ]
+        frustum = clip_from_view(self.window[0], self.window[1], near_mm)
         return np.asarray(frustum @ (self.view_from_room @ room_from_scene).matrix())
 
     def size_for(self, pixel_angle: float, longest_px: int) -> Size:

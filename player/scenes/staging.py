@@ -10,8 +10,9 @@ import numpy as np
 
 from seamwright.model.arrays import Array, homogeneous, length, words_for
 from seamwright.model.bundle import Bundle
+from seamwright.model.defaults import DEFAULT_THRESHOLD_MM
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.optics import DEFAULT_THRESHOLD_MM, Element, Optics
+from seamwright.model.optics import Element, Optics
 from seamwright.model.pose import Pose
 from seamwright.model.references import References, read_references, references_path
 from seamwright.model.scene import Scene, read_scene

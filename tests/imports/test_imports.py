@@ -1,7 +1,5 @@
 """Other tools' files as bundles."""
 
-import io
-import zipfile
 
 import cv2
 import numpy as np
@@ -9,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers.damage import zipped
 from helpers.frames import sampled, shift_px, waves
 from seamwright import SeamwrightError, export_bundle, render
 from seamwright.importing import import_bundle
@@ -38,14 +37,6 @@ def members():
         "show/warp.pfm": warp,
         "show/a.png": cv2.imencode(".png", np.full((8, 8), 204, np.uint8))[1].tobytes(),
     }
-
-
-def zipped(parts):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
-    return data.getvalue()
 
 
 def test_another_tools_mpcdi_plays(command, tmp_path):
