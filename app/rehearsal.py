@@ -118,7 +118,7 @@ def simulate_site(rig: Rig, folder: Path) -> None:
 def run_demo(folder: Path) -> tuple[Path, Path]:
     """Returns the bundle and the before-and-after picture."""
     rig = read_settings(DEMO_RIG, Rig)
-    bundle_path, card_path, picture_path = (folder / name for name in ("dome.bundle", "card.png", "before-after.png"))
+    bundle_path, card_path, picture_path = (folder / name for name in ("site.bundle", "card.png", "before-after.png"))
     simulate_site(rig, folder)
     calibrate(folder, bundle_path)
     card, bundle = dome_card(), read_bundle(bundle_path)

@@ -14,7 +14,7 @@ from seamwright.fit.pose import Beliefs, ProjectorOptics
 from seamwright.fit.screen import Scans, Screen, summarise
 from seamwright.fit.shapes import AnyShape
 from seamwright.fit.single_views import found_by_projector, found_on_surface
-from seamwright.model.arrays import at_most, robust_sigma, sample
+from seamwright.model.arrays import Array, at_most, robust_sigma, sample
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.device import CameraRig
 from seamwright.model.nodes import node_pixels
@@ -66,6 +66,16 @@ def _with_projector_views(room: Room, scans: Sequence[Scan], free: Sequence[bool
     return [scan if f else found_by_projector(scan, p, room.viewpoints.devices, on_trial) for scan, p, f in parts]
 
 
+def _opened(own: PointMap, scan: Scan, gap: Array) -> PointMap:
+    """A ray through its own gap may have met another projector's sheet at the wrong depth. The photos will tell."""
+    if not gap.any():
+        return own
+    places = (node_pixels(own.size, own.step_px) + 0.5) / scan.pitch_px
+    within = sample(gap.astype(np.float32), np.minimum(places, np.array(gap.shape[::-1]) - 1))[..., None] > 0
+    points, beyond = np.where(within, np.nan, own.points_mm), np.where(within, own.points_mm, np.nan)
+    return replace(own, points_mm=points, beyond_mm=beyond)
+
+
 def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[PointMap], list[Scan]]:
     """A projector stands far from the cameras, so as a further view it sharpens depth."""
     scans = _with_projector_views(room, _relocated(room, scans, _slack(room, scans, free)), free, on_trial=False)
@@ -73,11 +83,7 @@ def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[Poi
     scans = [scan.where(~gap[*scan.lattice.T[::-1]]) for scan, gap in zip(scans, gaps, strict=True)]
     scans = [scan.where(~unsupported(scan)) for scan in scans]
     maps, scans = _point_maps(room, scans, Mesh(scans, room.projectors, gaps))
-    for own, scan, gap in zip(maps, scans, gaps, strict=True):
-        # A ray through its own gap may have met another projector's sheet, at the wrong depth.
-        places = (node_pixels(own.size, own.step_px) + 0.5) / scan.pitch_px
-        own.points_mm[sample(gap.astype(np.float32), np.minimum(places, np.array(gap.shape[::-1]) - 1)) > 0] = np.nan
-    return maps, scans
+    return [_opened(*parts) for parts in zip(maps, scans, gaps, strict=True)], scans
 
 
 def _point_maps(room: Room, scans: list[Scan], surface: Surface) -> tuple[list[PointMap], list[Scan]]:

@@ -58,18 +58,17 @@ def with_edges(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_
     rays = point_map.device.rays(node_pixels(point_map.size, point_map.step_px) - point_map.bends_px)
     reach = _WIDEST_GAP * scan.pitch_px / point_map.step_px
     guesses = carried_on(point_map.points_mm, rays, point_map.device.position_mm, reach)
-    votes = [
-        np.sum(
-            [
-                _cell_votes(replace(point_map, points_mm=guess), *view)[0]
-                for view in zip(cameras, cell_maps, strict=True)
-            ],
-            axis=0,
-        )
-        for guess in guesses
-    ]
-    lead = cv2.blur((votes[1] - votes[0]).astype(np.float32), (3, 3))
-    best = np.where(((lead > 0) | np.isnan(guesses[0][..., 0]))[..., None], guesses[1], guesses[0])
+
+    def votes(points_mm: Array) -> Array:
+        guess = replace(point_map, points_mm=points_mm)
+        agreeing = [_cell_votes(guess, *view)[0] for view in zip(cameras, cell_maps, strict=True)]
+        return cv2.boxFilter(np.sum(agreeing, axis=0, dtype=np.float32), -1, (3, 3), normalize=False)
+
+    closer, farther = map(votes, guesses)
+    best = np.where(((farther > closer) | np.isnan(guesses[0][..., 0]))[..., None], guesses[1], guesses[0])
+    if (beyond := point_map.beyond_mm) is not None:  # that was measured, so it wins a tie against a guess
+        confirmed = votes(beyond) >= np.maximum(np.maximum(closer, farther), 1)
+        best = np.where((confirmed & np.isfinite(beyond[..., 0]))[..., None], beyond, best)
     return replace(point_map, points_mm=np.where(np.isnan(point_map.points_mm), best, point_map.points_mm))
 
 

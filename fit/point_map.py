@@ -35,6 +35,7 @@ class PointMap:
     systematic_px: float  # the part of that which neighbouring corners share
     stray_share: float  # of the held-out corners; these are far off, and are in neither figure
     trust: Trust
+    beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
 
     @property
     def size(self) -> Size:

@@ -18,7 +18,7 @@ from seamwright.model.nodes import node_counts, per_pixel
 from seamwright.model.optics import Optics
 from seamwright.model.pose import Pose
 from seamwright.model.settings import Name, Side, require_distinct
-from seamwright.model.site import MAX_PROJECTORS, Display, Machine, Tracker
+from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Display, Machine, Tracker
 from seamwright.model.transfer import Transfer
 
 _Count = Annotated[int, Field(ge=1, le=10**9)]
@@ -200,6 +200,8 @@ BUNDLE = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew 
 def read_bundle(path: Path) -> Bundle:
     if path.is_dir():
         raise SeamwrightError(f"{path} is a folder.", f"Name the bundle, such as {path / 'site.bundle'}.")
+    if path.name == "site.bundle" and not path.exists() and path.with_name(SITE_FILE).exists():
+        raise SeamwrightError(f"There is no {path} yet.", f'Make it: seamwright run "{path.parent}"')
     return BUNDLE.read(path)
 
 

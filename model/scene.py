@@ -25,7 +25,7 @@ from seamwright.model.settings import (
     require_distinct,
     require_flat_and_convex,
 )
-from seamwright.model.site import MM_PER_UNIT, FileName, Unit, Version
+from seamwright.model.site import MM_PER_UNIT, SITE_FILE, FileName, Unit, Version
 
 _UPRIGHT = {"y": np.eye(3), "z": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
 Level = Annotated[int, Field(ge=0, le=255)]
@@ -185,6 +185,10 @@ def _both_ways(entry: PortalEntry, cells: list[Cell], mm_per_unit: float) -> lis
 
 
 def read_scene(path: Path) -> Scene:
+    if path.name == SITE_FILE:
+        raise SeamwrightError(
+            f"{path} describes a site, and is nothing to show.", "Name a picture, a video or a scene."
+        )
     own = read_settings(path, SceneFile) if path.suffix.lower() == ".toml" else SceneFile(file=path.name)
     mm_per_unit = MM_PER_UNIT[own.unit] * own.scale
     digest = hashlib.sha256(own.model_dump_json(exclude={"at_mm", "viewer", "yaw"}, exclude_defaults=True).encode())

@@ -284,6 +284,8 @@ class Site(Table):
 
 
 def read_site(folder: Path) -> Site:
+    if folder.is_file():
+        raise SeamwrightError(f"{folder} is a file.", f"Name the site's folder, such as {folder.resolve().parent}.")
     if not (folder / SITE_FILE).exists():
         raise SeamwrightError(
             f"There is no {SITE_FILE} in {folder}.",

@@ -1,6 +1,7 @@
 """Monitors and windows, through GLFW."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,8 +41,9 @@ def desktop_session() -> Iterator[None]:
     try:
         glfw.init()
     except glfw.GLFWError as error:
+        cause = re.sub(r"^\(\d+\) b.(.*).$", r"\1", str(error).strip())  # without its code and its quotes
         raise SeamwrightError(
-            f"There is no desktop to open windows on: {str(error).strip()}.",
+            f"There is no desktop to open windows on: {cause}.",
             "Run it in a graphical session" + (", with DISPLAY set." if sys.platform == "linux" else "."),
         ) from error
     glfw.ERROR_REPORTING = "ignore"  # from here on a failed hint or a vanished monitor must not stop the show

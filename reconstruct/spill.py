@@ -9,6 +9,7 @@ from seamwright.model.patches import patches
 from seamwright.model.sightings import DIM, Scan
 
 _MIN_PATCH = 6
+_LEAST_MAIN = 0.15  # of the largest patch
 
 
 def without_spill(scan: Scan) -> Scan:
@@ -23,6 +24,8 @@ def without_spill(scan: Scan) -> Scan:
     count = np.maximum(np.bincount(scan.patch), 1)
     light = np.bincount(scan.patch, scan.brightness * scan.located)
     distance = np.bincount(scan.patch, np.nan_to_num(length(scan.points_mm - scan.seen_from_mm))) / count
-    main = (light**2 / count).argmax()  # brightness counts twice, since most of a frame may miss the screen
+    sizes = np.bincount(scan.patch, scan.located)
+    # Brightness counts twice, since most of a frame may miss the screen. But a post near the lens is brighter still.
+    main = (light**2 / count * (sizes >= _LEAST_MAIN * sizes.max())).argmax()
     spilled = (light / count < DIM * light[main] / count[main]) & (distance > distance[main])
     return replace(scan, on_screen=scan.located & ~spilled[scan.patch])

@@ -10,7 +10,7 @@ import numpy as np
 
 from seamwright.model.arrays import Array, homogeneous, length, words_for
 from seamwright.model.bundle import Bundle
-from seamwright.model.defaults import DEFAULT_THRESHOLD_MM
+from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.optics import Element, Optics
 from seamwright.model.pose import Pose
@@ -32,7 +32,7 @@ TOLERANCES_PX, THRESHOLDS_MM = (0.1, 20.0), (0.02, 20.0)
 @dataclass(frozen=True)
 class SceneChoices:
     method: Method = "auto"
-    tolerance_px: float = 0.5
+    tolerance_px: float = DEFAULT_TOLERANCE_PX
     crop: CropShape | None = None
     fit: bool = False
     threshold_mm: float = DEFAULT_THRESHOLD_MM

@@ -187,3 +187,12 @@ def test_a_wrong_call_exits_with_two(command, tmp_path):
     assert command("export", "x", "--format", "dwg", "--out", "y").code == 2
     assert command("init", tmp_path, "--size", "large").code == 2
     assert command("info", tmp_path / "none.bundle").code == 1
+
+
+def test_a_site_and_its_files_taken_for_each_other_are_told_apart(calibrated, command, tmp_path):
+    assert "Name the site's folder" in command("run", calibrated / "site.toml").err
+    assert "site.bundle" in command("info", calibrated).err
+    assert (
+        "describes a site"
+        in command("render", calibrated / "site.bundle", calibrated / "site.toml", "--out", tmp_path).err
+    )

@@ -1,12 +1,14 @@
 """Files as each version of a format wrote them. Once that version is released, they never change."""
 
 import hashlib
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from helpers.truth import Truth
+from seamwright import calibrate
 from seamwright.capture.staging import PROGRESS, Progress
 from seamwright.mirroring import write_mirror_bundle
 from seamwright.model.bundle import read_bundle
@@ -35,6 +37,13 @@ def test_the_site_and_the_bundle():
     figures = Truth(read_settings(V1 / "simulated.toml", Rig)).measure(bundle)
     assert figures.seam_rms_px < 0.1
     assert figures.coverage > 0.98
+
+
+def test_the_site_is_calibrated_again_from_its_photos(tmp_path):
+    site = shutil.copytree(V1, tmp_path / "site")
+    assert calibrate(site, site / "site.bundle") == []
+    for now, then in zip(*(read_bundle(own / "site.bundle").projectors for own in (site, V1)), strict=True):
+        assert np.nanmedian(np.linalg.norm(now.pixel_points_mm() - then.pixel_points_mm(), axis=2)) < 2
 
 
 def test_an_unfinished_capture():

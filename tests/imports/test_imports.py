@@ -1,6 +1,5 @@
 """Other tools' files as bundles."""
 
-
 import cv2
 import numpy as np
 import pytest

@@ -82,3 +82,13 @@ def test_a_model_cut_short_is_refused(tmp_path, suffix):
         (tmp_path / f"cut.{suffix}").write_bytes(data[:length])
         with pytest.raises(SeamwrightError, match=f"cut.{suffix}"):
             read_scene(tmp_path / f"cut.{suffix}")
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_a_text_ply_with_a_comment_in_a_code_page_is_read(tmp_path, newline):
+    header = ["ply", "format ascii 1.0", "comment caf\xe9", "element vertex 3", *(f"property float {a}" for a in "xyz")]
+    header += ["element face 1", "property list uchar int vertex_indices", "end_header"]
+    (tmp_path / "a.ply").write_bytes(
+        newline.join([*header, "0 0 0", "1 0 0", "0 2 0", "3 0 1 2", ""]).encode("latin-1")
+    )
+    assert read_scene(tmp_path / "a.ply").cells[0].batches[0].vertices[:, :3].max(axis=0).tolist() == [1000, 2000, 0]

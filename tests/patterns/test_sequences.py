@@ -88,3 +88,15 @@ def test_noise_alone_gives_no_corner(kind, noise):
     sequence, rng = sequence_for(Patterns(kind=kind), SIZE), np.random.default_rng(0)
     photos = [np.clip(rng.normal(90, noise, (240, 320)), 0, 255).astype(np.uint8) for _ in frame_names(sequence)]
     assert len(sequence.decode(photos).sigma_px) == 0
+
+
+@pytest.mark.parametrize("kind", ["checkerboard", "opencv-gray"])
+def test_a_small_picture_in_a_large_photo_is_cut_out_and_found_in_its_place(kind):
+    sequence = sequence_for(Patterns(kind=kind), SIZE)
+    photos = list(photograph(sequence, warp(3, 0), 3))
+    alone, view = sequence.decode(photos), sequence.decode([np.pad(own, ((400, 300), (800, 0))) for own in photos])
+    assert view.cell_map.swing.size < 2 * photos[0].size
+    assert len(view.sigma_px) >= 0.99 * len(alone.sigma_px)
+    assert np.median(np.linalg.norm(warp(3, 0)(view.camera_px - [800, 400]) - view.projector_px, axis=1)) < 0.15
+    cells = view.cell_map.cells_at(view.camera_px) * view.cell_map.cell_px
+    assert np.abs(cells - view.projector_px).max() < view.cell_map.cell_px + 1
