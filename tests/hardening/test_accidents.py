@@ -102,7 +102,7 @@ def assert_unharmed(folder, before, after):
     assert before["site.bundle"] in now.values()
 
 
-@pytest.mark.parametrize("name", slow_but("run"))
+@pytest.mark.parametrize("name", slow_but("export"))
 def test_a_killed_command_harms_nothing_and_the_next_recovers(prepared, folder, undisturbed, name):
     (after, seconds), before, rng = undisturbed(name), files(prepared), random.Random(name)
     for in_a_write in (False, True, True):
@@ -118,7 +118,7 @@ def test_a_killed_command_harms_nothing_and_the_next_recovers(prepared, folder, 
 
 
 @posix
-@pytest.mark.parametrize("name", slow_but("run"))
+@pytest.mark.parametrize("name", slow_but("export"))
 def test_a_full_disk_harms_nothing_and_the_next_run_recovers(prepared, folder, undisturbed, name):
     import resource
 
