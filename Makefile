@@ -8,7 +8,7 @@ demo: setup
 
 test: setup
 	@sh scripts/system-libraries --tests $(PYTHON)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .

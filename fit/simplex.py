@@ -1,7 +1,4 @@
-"""Nelder-Mead, moving the worse half of the simplex at once so that each call to NumPy does more.
-
-After Lee and Wiswall, "A Parallel Implementation of the Simplex Function Minimization Routine".
-"""
+"""Nelder-Mead, moving the worse half of the simplex at once so that each call to NumPy does more."""
 
 from collections.abc import Callable
 

@@ -35,10 +35,7 @@ COMMANDS = {
     "bake": "bake building/scene.toml --pixels 64",
 }
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a process's files")
-
-
-def slow_but(*quick):
-    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in COMMANDS]
+NAMES = [name if name == "export" else pytest.param(name, marks=pytest.mark.slow) for name in COMMANDS]
 
 
 def started(name, folder, **more):
@@ -102,7 +99,7 @@ def assert_unharmed(folder, before, after):
     assert before["site.bundle"] in now.values()
 
 
-@pytest.mark.parametrize("name", slow_but("export"))
+@pytest.mark.parametrize("name", NAMES)
 def test_a_killed_command_harms_nothing_and_the_next_recovers(prepared, folder, undisturbed, name):
     (after, seconds), before, rng = undisturbed(name), files(prepared), random.Random(name)
     for in_a_write in (False, True, True):
@@ -118,7 +115,7 @@ def test_a_killed_command_harms_nothing_and_the_next_recovers(prepared, folder, 
 
 
 @posix
-@pytest.mark.parametrize("name", slow_but("export"))
+@pytest.mark.parametrize("name", NAMES)
 def test_a_full_disk_harms_nothing_and_the_next_run_recovers(prepared, folder, undisturbed, name):
     import resource
 
@@ -135,7 +132,7 @@ def test_a_full_disk_harms_nothing_and_the_next_run_recovers(prepared, folder, u
     assert files(folder) == after
 
 
-@pytest.mark.parametrize("name", slow_but("run"))
+@pytest.mark.parametrize("name", NAMES)
 def test_two_at_once_give_what_one_does(folder, undisturbed, name):
     both = [started(name, folder) for _ in range(2)]
     assert [finished(process)[0] for process in both] == [0, 0]
