@@ -13,6 +13,7 @@ from seamwright.console import track
 from seamwright.model.arrays import Array
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.settings import MIN_SIDE_PX
 from seamwright.model.sightings import MIN_CORNERS, Correspondences, Decoded
 from seamwright.model.site import Board
 from seamwright.model.threads import each
@@ -75,6 +76,10 @@ def cameras_from_boards(
 def _read_set(where: str, paths: Sequence[Path], way_up: Orientation) -> list[Array]:
     photos = for_each(way_up.read, paths, f"Reading {where}")
     require_alike(paths, [describe(photo) for photo in photos])
+    if min(photos[0].shape) < MIN_SIDE_PX:
+        raise SeamwrightError(
+            f"{paths[0]} is {describe(photos[0])}, which is too small to read.", "Use the camera's own files."
+        )
     return photos
 
 

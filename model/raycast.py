@@ -1,6 +1,7 @@
 """Rays against triangles, by Open3D, which loads only when it is needed."""
 
 from dataclasses import dataclass
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class RayCaster:
                 "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgomp1 libusb-1.0-0",
             ) from error
         self._scene: Any = open3d.t.geometry.RaycastingScene()
+        self._lock = Lock()  # the first cast builds the scene, and each uses all cores
 
     def add(self, vertices: Array, triangles: Array) -> None:
         self._scene.add_triangles(vertices.astype(np.float32), triangles.astype(np.uint32))
@@ -42,7 +44,8 @@ class RayCaster:
         """`rays` are (n, 3), from one origin or one each; one that is NaN misses."""
         lines = np.empty((len(rays), 6), np.float32)
         lines[:, :3], lines[:, 3:] = np.nan_to_num(origin), np.nan_to_num(rays, nan=1)
-        found = self._scene.cast_rays(lines)
+        with self._lock:
+            found = self._scene.cast_rays(lines)
         reach = found["t_hit"].numpy()
         points = origin + np.where(np.isfinite(reach), reach, np.nan)[:, None] * rays
         mesh = np.where(np.isfinite(points[:, 0]), found["geometry_ids"].numpy().astype(np.int64), -1)

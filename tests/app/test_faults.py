@@ -196,3 +196,9 @@ def test_a_site_and_its_files_taken_for_each_other_are_told_apart(calibrated, co
         "describes a site"
         in command("render", calibrated / "site.bundle", calibrated / "site.toml", "--out", tmp_path).err
     )
+
+
+def test_thumbnails_are_refused(site, command):
+    for path in site.glob("captures/p1/left/*"):
+        cv2.imwrite(str(path), cv2.imread(str(path))[:2, :2])
+    assert "too small" in command("run", site).err
