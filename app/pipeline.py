@@ -18,6 +18,7 @@ from seamwright.fit.blend import Lamp, blend_weights
 from seamwright.fit.marks import Registration, frame_from_marks, judge_marks, locate_marks
 from seamwright.fit.mask import screen_mask, with_edges
 from seamwright.fit.painted import allowed_pixels
+from seamwright.fit.point_map import PointMap
 from seamwright.fit.pose import ProjectorOptics, find_optics
 from seamwright.fit.registration import near_model, register
 from seamwright.fit.screen import Screen, choose_screen, flat_screen
@@ -223,18 +224,24 @@ class Pipeline:
         return self._stage("blend", compute)
 
     @cached_property
+    def lit_maps(self) -> dict[str, PointMap]:
+        """With the points that the blend has found in a mesh's gaps."""
+        if self.adjustment.shape:
+            return self.adjustment.maps
+        return {name: own.filled(self.blend[name].points_mm) for name, own in self.adjustment.maps.items()}
+
+    @cached_property
     def seams(self) -> list[Seam]:
         weights = {name: own.weights for name, own in self.blend.items()}
         overlaps = {name: own.overlaps for name, own in self.blend.items()}
-        return self._stage(
-            "seams", lambda: list(find_seams(self.adjustment.maps, weights, overlaps)), self.inputs.keys["blend"]
-        )
+        maps = self.lit_maps
+        return self._stage("seams", lambda: list(find_seams(maps, weights, overlaps)), self.inputs.keys["blend"])
 
     @cached_property
     def lighting(self) -> Lighting:
         if not self.inputs.ramps:
             return Lighting({}, {}, [], [])
-        adjusted, blended = self.adjustment, self.blend
+        adjusted, blended = replace(self.adjustment, maps=self.lit_maps), self.blend
         return self._stage("light", lambda: measure_light(self.inputs, adjusted, blended), self.inputs.light_key)
 
     def errors(self, name: str) -> Errors:

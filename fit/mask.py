@@ -19,6 +19,7 @@ from seamwright.model.nodes import node_areas, node_pixels
 from seamwright.model.sightings import CAMERA_GAMMA, DIM, JUMP, UNLIT, CellMap, Scan
 
 _WIDEST_GAP = 6.0  # lattice steps across a depth jump
+_SAME_SIDE = 2.0  # lattice steps in depth: less than any jump, and too little for the cells to tell apart
 _WIDEST_HOLE = 3.5  # lattice steps: a stain or a screw
 _WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width
 
@@ -68,8 +69,10 @@ def with_edges(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_
     best = np.where(((farther > closer) | np.isnan(guesses[0][..., 0]))[..., None], guesses[1], guesses[0])
     if (beyond := point_map.beyond_mm) is not None:  # that was measured, so it wins a tie against a guess
         confirmed = votes(beyond) >= np.maximum(np.maximum(closer, farther), 1)
+        step_mm = length(beyond - point_map.device.position_mm) * scan.pitch_px / point_map.device.lens.focal_px[1]
+        confirmed |= length(best - beyond) < _SAME_SIDE * step_mm
         best = np.where((confirmed & np.isfinite(beyond[..., 0]))[..., None], beyond, best)
-    return replace(point_map, points_mm=np.where(np.isnan(point_map.points_mm), best, point_map.points_mm))
+    return point_map.filled(best)
 
 
 def _votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:

@@ -1,7 +1,7 @@
 """A projector's point map: its rays, bent by a residual field, followed to the shared surface."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class PointMap:
     @property
     def size(self) -> Size:
         return self.device.lens.size
+
+    def filled(self, points_mm: Array) -> "PointMap":
+        """With those points on the nodes that have none."""
+        return replace(self, points_mm=np.where(np.isnan(self.points_mm), points_mm, self.points_mm))
 
     def may_light(self, points_mm: Array) -> bool:
         """A quick test, which passes over the projectors that are far from all these points (n, 3)."""

@@ -75,6 +75,12 @@ def _noise_mm(scans: Scans, shape: AnyShape) -> float:
     return robust_sigma(known) / np.sqrt(1.5) if len(known) else 0.0
 
 
+def _inland(scan: Scan, chosen: Array) -> Array:
+    """A corner at a rim or a shadow's edge is often smeared in depth, and so proves no fold."""
+    known = np.append(chosen, False)
+    return np.asarray(np.all([known[scan.neighbours(way)] for way in ((1, 0), (-1, 0), (0, 1), (0, -1))], axis=0))
+
+
 def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
     """The shares of the points that the shape leaves out and that are: bright and attached; bright and in front;
     and in front at all. Other dim things, and things behind the screen, are spill."""
@@ -89,7 +95,8 @@ def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
         nearer = ranges < np.median(ranges[scan.on_screen])
         cameras_side = shape.distances(scan.points_mm) * shape.distances(scan.seen_from_mm) > 0
         in_front = left_out & ~joined & (nearer | (cameras_side & bright))
-        counts += np.sum([left_out & joined & bright, in_front & bright, in_front], axis=1)
+        attached = left_out & joined & _inland(scan, before[name].on_screen)
+        counts += np.sum([attached & bright, in_front & bright, in_front], axis=1)
     return np.asarray(counts / sum(scan.on_screen.sum() for scan in before.values()))
 
 

@@ -42,3 +42,4 @@ def test_a_lit_post_in_the_overlap_of_a_corner_spoils_no_seam(tmp_path, x, radiu
     assert bundle.surface.kind == "mesh"
     assert figures.seam_rms_px < 0.25
     assert figures.coverage > 0.9
+    assert [seam.projectors for seam in bundle.seams] == [("a", "b")]
