@@ -27,6 +27,7 @@ def _shoot(studio: Studio, camera: str, entry: ProjectorEntry, staging: Staging)
     watcher = studio.watchers[camera]
     exposures = sorted({watcher.camera.nearest_s((watcher.exposure_s or 0) * factor) for factor in _BRACKET})
     watcher.camera.colour = True
+    watcher.average_most()
     for seconds in track(exposures, f"Capturing ramps of {entry.name}", len(exposures)):
         studio.expose(seconds)
         for name, frame in zip(RAMP_NAMES, ramp_images(entry.size), strict=True):

@@ -124,6 +124,10 @@ class Watcher:
             self._count = int(np.clip((noise / _WANTED_NOISE) ** 2, _FEWEST, _MOST))
         return True
 
+    def average_most(self) -> None:
+        """For photos whose level is what is measured, since flicker goes straight into that."""
+        self._count = _MOST
+
     def _level(self) -> float:
         return float(np.percentile(self._last[self._bright], 98)) if self._bright.any() else _AIM
 
