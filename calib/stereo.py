@@ -85,7 +85,7 @@ def _adjust_without_bad_poses(group: Group) -> tuple[Array, dict[str, str]]:
         worst = _worst_pose(group.shoot, group.views)
         if worst is None:
             return information, dropped
-        dropped[worst[0]] = f"it fits to only {worst[1]:.2f} px, so the board moved, bent or was blurred"
+        dropped[worst[0]] = f"it fits far worse than the rest ({worst[1]:.2f} px), so it moved, bent or was blurred"
 
 
 def _worst_pose(shoot: Shoot, views: Views) -> tuple[str, float] | None:
