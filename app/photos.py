@@ -19,7 +19,7 @@ from seamwright.model.site import Board
 from seamwright.model.threads import each
 from seamwright.patterns.order import explain_count, explain_lost_boards, explain_order
 from seamwright.patterns.quality import measure_quality
-from seamwright.patterns.sequence import PatternSequence, frame_names
+from seamwright.patterns.sequence import PatternSequence, frame_names, plain_frame
 
 T = TypeVar("T")
 
@@ -140,7 +140,7 @@ def decode_views(
             view, flaws, doubts = decode_photos(f"{projector}, camera {name}", photos[name], ways_up[name], sequence)
         except UnreadableError as error:
             return error.with_traceback(None)  # which would keep the photos in memory
-        return Decoded({name: view}, flaws, doubts)
+        return Decoded({name: view}, flaws, doubts, [], {name: plain_frame(sequence, "black")})
 
     whole, failures = Decoded({}, [], []), []
     largest = max(len(paths) * pixel_count(paths[0]) for paths in photos.values())
@@ -148,7 +148,13 @@ def decode_views(
         if isinstance(own, UnreadableError):
             failures.append(own)
         else:
-            whole = Decoded(whole.views | own.views, whole.flaws + own.flaws, whole.doubts + own.doubts)
+            whole = Decoded(
+                whole.views | own.views,
+                whole.flaws + own.flaws,
+                whole.doubts + own.doubts,
+                whole.notes + own.notes,
+                whole.black_photos | own.black_photos,
+            )
     if failures and (all_must_see or len(whole.views) < 2):
         raise failures[0]
     return whole

@@ -37,7 +37,7 @@ from seamwright.model.pose import UNMOVED
 from seamwright.model.sightings import Correspondences, Decoded
 from seamwright.model.site import ProjectorEntry
 from seamwright.model.threads import each
-from seamwright.patterns.sequence import plain_frame, sequence_for
+from seamwright.patterns.sequence import sequence_for
 from seamwright.photos import decode_views
 from seamwright.reconstruct.one_camera import survey_flat_screen
 from seamwright.reconstruct.stations import Survey, join_stations, unplaced
@@ -110,9 +110,9 @@ class Pipeline:
     def _camera_moved(self, view: str) -> list[str]:
         """Cameras on one bar move together, and go on agreeing. Only the room in their black frames tells."""
         blacks = {
-            p.name: photos[plain_frame(sequence_for(self.site.patterns, p.size), "black")]
-            for p in self.site.projector
-            if (photos := self.inputs.captures[p.name].get(view))
+            name: self.inputs.captures[name][view][decoded.black_photos[view]]
+            for name, decoded in self.decoded.items()
+            if view in decoded.black_photos
         }
         return list(diagnosis.movement_between(view, blacks, self.inputs.ways_up[self.inputs.views[view][0]]))
 

@@ -40,7 +40,7 @@ def _decode(job: Pipeline) -> Figures:
     figures: Figures = {"projectors": {}, "notes": [], "doubts": []}
     for name, decoded in job.decoded.items():
         figures["projectors"][name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
-        figures["notes"] += decoded.flaws
+        figures["notes"] += decoded.notes + decoded.flaws
         figures["doubts"] += decoded.doubts
     return figures
 

@@ -84,6 +84,7 @@ def _judge_projector(found: Findings, projector: Projector, photos: Decoded, adj
         found.add(f"{name}: {fault}{'' if photos.flaws + photos.doubts else steady}", True)
     for flaw in photos.flaws:
         found.add(flaw, bool(fault))
+    found.notes += photos.notes
     found.doubts += photos.doubts
     unseen = _unseen_share(projector, point_map, adjusted.scans[name], adjusted.viewpoints.devices)
     if unseen > _NOTABLE_UNSEEN:

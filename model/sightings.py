@@ -1,6 +1,6 @@
 """What the cameras saw of a projector's patterns, and the points in the room that follow."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import cv2
 import numpy as np
@@ -58,6 +58,8 @@ class Decoded:
     views: dict[str, Correspondences]
     flaws: list[str]  # of the photos; they may explain a poor result
     doubts: list[str]
+    notes: list[str] = field(default_factory=list)  # such as the layout in which a Gray code was recorded
+    black_photos: dict[str, int] = field(default_factory=dict)  # by view: the black photo's number, if it has one
 
     def without_images(self) -> "Decoded":
         none = np.empty((0, 0))

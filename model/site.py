@@ -38,6 +38,15 @@ Gain = Annotated[float, Field(gt=0, le=1)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 
+def _not_in_metres(length_mm: float) -> float:
+    if length_mm < 50:
+        raise ValueError("is too small for a screen; give it in millimetres")
+    return length_mm
+
+
+ScreenLength = Annotated[float, Field(le=1e6), AfterValidator(_not_in_metres)]
+
+
 def _leaves_a_picture(edges: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
     if edges[0] + edges[2] >= 1 or edges[1] + edges[3] >= 1:
         raise ValueError("leaves no picture; give the share to take off the left, top, right and bottom")
@@ -117,6 +126,17 @@ class Patterns(Table):
 
 class SurfaceChoice(Table):
     kind: Literal["auto", "plane", "sphere", "cylinder", "quadric", "mesh"] = "auto"
+    # One measured length gives the scale, when no board or marks do.
+    width_mm: ScreenLength | None = None
+    radius_mm: ScreenLength | None = None
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        if self.width_mm and self.radius_mm:
+            raise ValueError("has both width_mm and radius_mm; keep the one that you measured best")
+        if self.radius_mm and self.kind in ("plane", "mesh"):
+            raise ValueError(f"is a {self.kind}, which has no radius; give width_mm")
+        return self
 
 
 class Blend(Table):
