@@ -39,7 +39,8 @@ def _projector(job: Pipeline, entry: ProjectorEntry) -> Projector:
         )
     fitted, pixels = job.transfers.get(entry.name), node_pixels(entry.size, point_map.step_px).reshape(-1, 2)
     transfer = follow(fitted.transfer, blended.points_mm.reshape(-1, 3), pixels) if fitted else None
-    device = None if job.optics[entry.name].free else point_map.device
+    optics = job.optics.get(entry.name)
+    device = point_map.device if optics and not optics.free else None
     return Projector(
         entry.name,
         entry.size,
@@ -79,7 +80,7 @@ def _assemble(job: Pipeline, place_anew: bool) -> Bundle:
     job.inputs.light_key  # noqa: B018 - finds missing files before any long work
     rig, photos = job.cameras, job.decoded
     scanned = [_projector(job, entry) for entry in site.projector]
-    adjusted, registration = job.adjustment, job.registration
+    survey, adjusted, registration = job.survey, job.adjustment, job.registration
     room_from_scan, scan_from_room = registration.room_from_scan, registration.room_from_scan.inverse()
     projectors = [_in_room(projector, room_from_scan) for projector in scanned]
     if site.content.kind == "uv" and cad:
@@ -89,7 +90,9 @@ def _assemble(job: Pipeline, place_anew: bool) -> Bundle:
         if site.content.kind == "uv":
             mapping, size = place_by_uvs(site.content, projectors)
         else:
-            mapping, size = place_content(site.content, adjusted.shape, scanned, room_from_scan)
+            # With no shape to go by, the picture is a view from the first camera.
+            shape = adjusted.shape if survey.shape_known or site.content.kind != "auto" else None
+            mapping, size = place_content(site.content, shape, scanned, room_from_scan)
         return [mapping, *other_mappings(site.content, mapping.kind, adjusted.shape, scanned, room_from_scan)], size
 
     placed = held_placement(job.inputs, place, place_anew)
@@ -97,11 +100,12 @@ def _assemble(job: Pipeline, place_anew: bool) -> Bundle:
     if surface.quadric is not None:
         surface = replace(surface, quadric=scan_from_room.matrix().T @ surface.quadric @ scan_from_room.matrix())
     cameras = {name: camera.in_frame(scan_from_room) for name, camera in adjusted.viewpoints.named.items()}
-    findings = verdict.judge(projectors, site.projector, photos, adjusted, job.blend, job.seams, job.survey, rig.rms_px)
-    remarking = rig, job.survey, job.screen, registration, findings, job.lighting
-    notes = [note for part in remarking for note in part.notes] + [HELD] * placed.held
+    rig = None if survey.self_calibrated else rig  # what it said of the board, the survey has weighed
+    board_rms_px = rig.rms_px if rig else None
+    findings = verdict.judge(projectors, site.projector, photos, adjusted, job.blend, job.seams, survey, board_rms_px)
+    remarking = [*filter(None, [rig]), survey, job.screen, registration, findings, job.lighting]
+    notes = [note for part in remarking for note in part.notes] + job.scale.notes + [HELD] * placed.held
     doubts = [doubt for part in remarking for doubt in part.doubts]
     mapping, *others = placed.mappings
-    return Bundle(
-        surface, mapping, placed.content_size, projectors, cameras, notes, doubts, others, site.tracker, job.seams
-    )
+    bundle = Bundle(surface, mapping, placed.content_size, projectors, cameras, notes, doubts, others, site.tracker)
+    return replace(bundle, seams=job.seams, to_scale=job.scale.factor is not None)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from seamwright.calib.opencv_file import read_opencv_calibration
 from seamwright.capture.brackets import LIGHT_FOLDER, bracket_photos
+from seamwright.capture.exif import exif_focal_px
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import board_photos, capture_steps, has_folder, photos_in, subfolders
 from seamwright.console import track
@@ -41,11 +42,6 @@ class Inputs:
         self.views = {view_name(c.name, s): (c.name, s) for s in stations for c in self.site.camera}
         self.first_station = stations[0]
         self.lens_kinds: dict[str, str] = {camera.name: camera.lens for camera in self.site.camera}
-        if len(self.site.camera) == 1 and (self.site.station or self.site.surface.kind not in ("auto", "plane")):
-            raise SeamwrightError(
-                f"{self.file} names one camera, which sees no depth. It can do only a flat screen, from one place.",
-                "Add a second camera, or take out [surface] and [[station]].",
-            )
 
     @property
     def all_must_see(self) -> bool:
@@ -79,8 +75,8 @@ class Inputs:
         return {camera: Orientation.of(paths) for camera, paths in photos.items()}
 
     @cached_property
-    def cameras(self) -> tuple[str, Callable[[], CameraRig]]:
-        """Their fingerprint, and how to find them."""
+    def cameras(self) -> tuple[str, Callable[[], CameraRig]] | None:
+        """Their fingerprint, and how to find them; None if there is only the patterns to find them from."""
         board, calibration, kinds = self.site.board, self.site.calibration, self.lens_kinds
         if calibration:
             firsts = {self.views[view][0]: paths[0] for own in self.captures.values() for view, paths in own.items()}
@@ -94,11 +90,8 @@ class Inputs:
             fisheyes = [camera for camera, kind in kinds.items() if kind == "fisheye"]
             key = fingerprint(calibration.unit, self._digests.of(files), sizes, fisheyes)
             return key, lambda: read_opencv_calibration(files, calibration.unit, sizes, fisheyes)
-        if not board:
-            raise SeamwrightError(
-                f"{self.file} has neither [board] nor [calibration], so the cameras are unknown.",
-                "Describe the printed board under [board], or name an OpenCV file under [calibration].",
-            )
+        if not board or not self.has_board_photos:
+            return None
         photos = {camera: board_photos(self.folder, camera) for camera in kinds}
         key = fingerprint(
             board,
@@ -107,6 +100,15 @@ class Inputs:
             {camera: [list(own), self._digests.of(own.values())] for camera, own in photos.items()},
         )
         return key, lambda: cameras_from_boards(photos, self.ways_up, board, kinds)
+
+    @property
+    def has_board_photos(self) -> bool:
+        return any(photos_in(self.folder, "boards", camera) for camera in self.lens_kinds)
+
+    def stated_focal_px(self, camera: str) -> float | None:
+        """Return the focal length that the EXIF tags of a camera's photos state."""
+        sets = [paths for views in self.captures.values() for v, paths in views.items() if self.views[v][0] == camera]
+        return exif_focal_px([paths[0] for paths in sets])
 
     @property
     def light_camera(self) -> str:
@@ -182,8 +184,8 @@ class Inputs:
         # The model's own triangles, since a glTF file may keep them in other files.
         cad = fingerprint(site.cad, hashlib.sha256(self.cad.triangles_mm.tobytes()).hexdigest()) if self.cad else None
         return {
-            "triangulate": [self.cameras[0], of(self.camera_masks)],
-            "surface": site.surface,
+            "triangulate": [self.cameras[0] if self.cameras else self.lens_kinds, of(self.camera_masks)],
+            "surface": {"kind": site.surface.kind},
             "adjust": [[(entry.throw_ratio, entry.lens) for entry in site.projector], of(self._lens_files)],
             "register": [site.mark, cad],
             "blend": [site.blend, of(self.projector_masks)],
@@ -191,16 +193,26 @@ class Inputs:
 
     @property
     def settings_key(self) -> str:
-        return fingerprint(self._settings, list(self.views), [(p.name, p.size) for p in self.site.projector])
+        projectors, length = [(p.name, p.size) for p in self.site.projector], self._typed_length
+        return fingerprint(self._settings, list(self.views), projectors, *[length] * any(length))
+
+    @property
+    def _typed_length(self) -> tuple[float | None, float | None]:
+        return self.site.surface.width_mm, self.site.surface.radius_mm
 
     @cached_property
     def keys(self) -> dict[str, str]:
-        own = self._settings
-        keys = {"triangulate": fingerprint(self.decode_keys, own["triangulate"])}
-        keys["surface"] = fingerprint(keys["triangulate"], own["surface"])
-        keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], own["adjust"])
-        keys["register"] = fingerprint(keys["adjust"], own["register"])
-        keys["blend"] = fingerprint(keys["register" if self.cad else "adjust"], own["blend"])
+        settings = self._settings
+        # Self-calibration fits the surface and the projectors too, so with no stereo board it depends on their settings.
+        from_patterns = not self.cameras or len(self.site.camera) == 1
+        solved_too = [settings["surface"], settings["adjust"]] * from_patterns
+        keys = {"triangulate": fingerprint(self.decode_keys, settings["triangulate"], solved_too)}
+        keys["surface"] = fingerprint(keys["triangulate"], settings["surface"])
+        keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], settings["adjust"])
+        keys["width"] = keys["adjust"]
+        scaled = fingerprint(keys["adjust"], [self._typed_length, self.site.mark] * from_patterns)
+        keys["register"] = fingerprint(scaled, settings["register"])
+        keys["blend"] = fingerprint(keys["register"] if self.cad else scaled, settings["blend"])
         return keys
 
     @cached_property

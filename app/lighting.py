@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from seamwright.capture.orientation import Orientation
-from seamwright.fit.adjustment import Adjustment
+from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.lamp_light import DisorderError, Ramps, measure_lamp
 from seamwright.fit.matching import MeasuredLamp, match_light
 from seamwright.fit.response import Bracket, fit_response

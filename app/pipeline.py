@@ -11,9 +11,12 @@ import cv2
 import numpy as np
 
 from seamwright import diagnosis
+from seamwright.calib.self_calibration.priors import CameraFacts
+from seamwright.calib.self_calibration.reconstruction import Evidence
+from seamwright.calib.self_calibration.surveying import survey_room
 from seamwright.console import err, track
 from seamwright.fingerprints import Digests
-from seamwright.fit.adjustment import Adjustment, adjust
+from seamwright.fit.adjustment.point_maps import Adjustment, adjust, adjust_as_seen
 from seamwright.fit.blend import Lamp, blend_weights
 from seamwright.fit.marks import Registration, frame_from_marks, judge_marks, locate_marks
 from seamwright.fit.mask import screen_mask, with_edges
@@ -21,14 +24,15 @@ from seamwright.fit.painted import allowed_pixels
 from seamwright.fit.point_map import PointMap
 from seamwright.fit.pose import ProjectorOptics, find_optics
 from seamwright.fit.registration import near_model, register
-from seamwright.fit.screen import Screen, choose_screen, flat_screen
+from seamwright.fit.scale import width_across
+from seamwright.fit.screen import Screen, assumed_screen, choose_screen, without_lengths
 from seamwright.fit.seams import find_seams
 from seamwright.fit.silhouettes import drawn_in
 from seamwright.fit.transfer import FittedTransfer, fit_transfer
 from seamwright.inputs import Inputs
 from seamwright.last_run import RESULTS_FOLDER
 from seamwright.lighting import measure_light
-from seamwright.model.arrays import Array, sample
+from seamwright.model.arrays import Array, Size, sample
 from seamwright.model.bundle import Errors, Seam
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
@@ -37,12 +41,13 @@ from seamwright.model.pose import UNMOVED
 from seamwright.model.sightings import Correspondences, Decoded
 from seamwright.model.site import ProjectorEntry
 from seamwright.model.threads import each
+from seamwright.model.viewpoints import View
 from seamwright.patterns.sequence import sequence_for
 from seamwright.photos import decode_views
-from seamwright.reconstruct.one_camera import survey_flat_screen
-from seamwright.reconstruct.stations import Survey, join_stations, unplaced
-from seamwright.reconstruct.triangulate import line_up, triangulate
+from seamwright.reconstruct.survey import Survey
+from seamwright.reconstruct.triangulate import line_up
 from seamwright.results import Blended, Lighting, kept
+from seamwright.scaling import Scale, find_scale
 
 T = TypeVar("T")
 
@@ -66,7 +71,10 @@ class Pipeline:
         return track(self.site.projector, label, len(self.site.projector))
 
     @cached_property
-    def cameras(self) -> CameraRig:
+    def cameras(self) -> CameraRig | None:
+        """The cameras as a board or a calibration file has them; None if the site has neither."""
+        if not self.inputs.cameras:
+            return None
         key, compute = self.inputs.cameras
         return self._stage("cameras", compute, key)
 
@@ -86,21 +94,31 @@ class Pipeline:
         return {entry.name: self._decoded(entry).without_images() for entry in self.site.projector}
 
     @cached_property
+    def _camera_sizes(self) -> dict[str, Size]:
+        """The size of each camera's photos, which must be the same throughout."""
+        sizes = {name: camera.lens.size for name, camera in self.cameras.cameras.items()} if self.cameras else {}
+        for projector, decoded in self.decoded.items():
+            for view, corners in decoded.views.items():
+                now = corners.cell_map.camera_size
+                if now != (before := sizes.setdefault(self.inputs.views[view][0], now)):
+                    others = "the camera was calibrated at" if self.cameras else "its others are"
+                    raise SeamwrightError(
+                        f"{projector}, camera {view}: its photos are {now[0]} x {now[1]}, but {others} "
+                        f"{before[0]} x {before[1]}.",
+                        "Shoot everything at one setting, and hold the camera the same way up.",
+                    )
+        return sizes
+
+    @cached_property
     def _camera_masks(self) -> dict[str, Array]:
-        lenses = {view: self.cameras.cameras[camera].lens for view, (camera, _) in self.inputs.views.items()}
-        return {v: read_mask(path, lenses[v].size, f"camera {v}") for v, path in self.inputs.camera_masks.items()}
+        sizes = {view: self._camera_sizes.get(camera) for view, (camera, _) in self.inputs.views.items()}
+        masks = self.inputs.camera_masks.items()
+        return {view: read_mask(path, size, f"camera {view}") for view, path in masks if (size := sizes[view])}
 
     def _corners(self, entry: ProjectorEntry) -> dict[str, Correspondences]:
         """Without those that a mask covers."""
         corners = {}
         for name, view in self.decoded[entry.name].views.items():
-            now, before = view.cell_map.camera_size, self.cameras.cameras[self.inputs.views[name][0]].lens.size
-            if now != before:
-                raise SeamwrightError(
-                    f"{entry.name}, camera {name}: its photos are {now[0]} x {now[1]}, but the camera was "
-                    f"calibrated at {before[0]} x {before[1]}.",
-                    "Shoot the boards and the patterns at one setting.",
-                )
             mask = self._camera_masks.get(name)
             if mask is not None:
                 view = view.where(sample(mask.astype(np.uint8), view.camera_px, 1, cv2.INTER_NEAREST) > 0)
@@ -119,36 +137,47 @@ class Pipeline:
     @cached_property
     def survey(self) -> Survey:
         def compute() -> Survey:
-            rig, corners = self.cameras, {entry.name: self._corners(entry) for entry in self.site.projector}
-            names = [name for name in self.inputs.views if any(name in own for own in corners.values())]
-            scans = {projector: line_up(own, names) for projector, own in corners.items()}
-            viewpoints = join_stations(unplaced(rig, [self.inputs.views[n] for n in names]), list(scans.values()))
-            moved = [words for own in each(self._camera_moved, self.inputs.views) for words in own]
-            if len(self.inputs.views) == 1:
-                flat = survey_flat_screen(scans, viewpoints, rig.room_from_screen_board)
-                return replace(flat, doubts=flat.doubts + moved)
-            notes = [
-                f"Camera {name} saw no projector, and was left out." for name in self.inputs.views if name not in names
+            inputs, rig, sizes = self.inputs, self.cameras, self._camera_sizes
+            corners = [self._corners(entry) for entry in self.site.projector]
+            names = [name for name in inputs.views if any(name in views for views in corners)]
+            cameras = [camera for camera in inputs.lens_kinds if camera in sizes]
+            stations = [station.name for station in self.site.station] or [None]
+            views = [View(n, cameras.index(inputs.views[n][0]), stations.index(inputs.views[n][1])) for n in names]
+            measured = {name: camera.lens for name, camera in rig.cameras.items()} if rig else {}
+            facts = [
+                CameraFacts(sizes[c], inputs.lens_kinds[c], inputs.stated_focal_px(c), measured.get(c)) for c in cameras
             ]
-            return Survey(
-                viewpoints, {n: triangulate(n, scan, viewpoints.devices) for n, scan in scans.items()}, notes, moved
-            )
+            evidence = Evidence.of([line_up(seen, names) for seen in corners], facts, inputs.beliefs)
+            with err.status("Placing the cameras"):
+                survey = survey_room(evidence, views, self.site.surface.kind, rig)
+            notes = [f"Camera {name} saw no projector, and was left out." for name in inputs.views if name not in names]
+            moved = [doubt for doubts in each(self._camera_moved, inputs.views) for doubt in doubts]
+            return replace(survey, notes=notes + survey.notes, doubts=survey.doubts + moved)
 
         return self._stage("triangulate", compute)
 
     @cached_property
     def screen(self) -> Screen:
-        scans, alone = self.survey.scans, len(self.inputs.views) == 1
-        return self._stage(
-            "surface", lambda: flat_screen(scans) if alone else choose_screen(scans, self.site.surface.kind)
-        )
+        survey = self.survey
+
+        def compute() -> Screen:
+            if survey.from_one_place:
+                return assumed_screen(survey.surface, survey.scans)
+            return choose_screen(survey.scans, self.site.surface.kind)
+
+        return self._stage("surface", compute)
+
+    @property
+    def _as_seen(self) -> bool:
+        """Whether the screen's shape is unknown, so that the point maps follow the photos and no lens."""
+        return self.survey.from_one_place and not self.survey.surface
 
     @cached_property
     def optics(self) -> dict[str, ProjectorOptics]:
         screen, beliefs = self.screen, self.inputs.beliefs
 
         def compute() -> dict[str, ProjectorOptics]:
-            tracked = track(beliefs, "Finding poses", len(beliefs))
+            tracked = track([] if self._as_seen else beliefs, "Finding poses", len(beliefs))
             return {b.entry.name: find_optics(screen.scans[b.entry.name], screen.surface, b) for b in tracked}
 
         return self._stage("pose", compute)
@@ -168,14 +197,36 @@ class Pipeline:
         return self._stage("transfer", compute)
 
     @cached_property
-    def adjustment(self) -> Adjustment:
-        inputs = self.cameras, self.survey.viewpoints, self.screen, self.optics, self.inputs.beliefs
+    def _unscaled(self) -> Adjustment:
+        survey, screen, optics = self.survey, self.screen, self.optics
+        rig = None if survey.self_calibrated else self.cameras
 
         def compute() -> Adjustment:
             with err.status("Adjusting everything together"):
-                return adjust(*inputs)
+                if self._as_seen:
+                    return adjust_as_seen(survey.viewpoints, screen, [entry.size for entry in self.site.projector])
+                return adjust(rig, survey.viewpoints, screen, optics, self.inputs.beliefs, survey.from_one_place)
 
         return self._stage("adjust", compute)
+
+    def _lit_width_mm(self) -> float:
+        def lit_points(entry: ProjectorEntry) -> Array:
+            point_map, mask = self._on_screen(self._unscaled, entry)
+            return np.asarray(point_map.points_mm[mask], np.float64)
+
+        return self._stage("width", lambda: width_across(np.vstack(list(each(lit_points, self.site.projector)))))
+
+    @cached_property
+    def scale(self) -> Scale:
+        return find_scale(self.inputs, self.survey, self._unscaled, self._lit_width_mm)
+
+    @cached_property
+    def adjustment(self) -> Adjustment:
+        """The point maps, in millimetres if anything gives the scale."""
+        adjusted, factor = self._unscaled, self.scale.factor
+        if factor is None:
+            return replace(adjusted, summary=without_lengths(adjusted.summary, self.survey.shape_known))
+        return adjusted if factor == 1 else adjusted.scaled(factor)
 
     @cached_property
     def registration(self) -> Registration:
@@ -193,12 +244,17 @@ class Pipeline:
 
         return self._stage("register", compute) if site.cad or site.mark else Registration(UNMOVED, None, [], [])
 
+    def _on_screen(self, adjusted: Adjustment, entry: ProjectorEntry) -> tuple[PointMap, Array]:
+        """Return a projector's point map with a mesh's gaps filled, and which of its nodes are on the screen."""
+        point_map, cameras = adjusted.maps[entry.name], adjusted.viewpoints.named
+        views = {name: view for name, view in self._decoded(entry).views.items() if name in cameras}
+        seen = adjusted.scans[entry.name], [cameras[name] for name in views], [view.cell_map for view in views.values()]
+        point_map = point_map if adjusted.shape or self._as_seen else with_edges(point_map, *seen)
+        return point_map, screen_mask(point_map, *seen)
+
     def _lamp(self, registration: Registration, camera_masks: dict[str, Array], entry: ProjectorEntry) -> Lamp:
-        point_map, scan = self.adjustment.maps[entry.name], self.adjustment.scans[entry.name]
-        cameras, views = self.adjustment.viewpoints.named, self._decoded(entry).views
-        seen = scan, [cameras[name] for name in views], [view.cell_map for view in views.values()]
-        point_map = point_map if self.adjustment.shape else with_edges(point_map, *seen)
-        mask = screen_mask(point_map, *seen)
+        point_map, mask = self._on_screen(self.adjustment, entry)
+        scan, cameras = self.adjustment.scans[entry.name], self.adjustment.viewpoints.named
         if self.inputs.cad and registration.cad_rms_mm is not None:
             in_room = registration.room_from_scan.apply(point_map.points_mm)
             mask &= near_model(self.inputs.cad.caster(), in_room, registration.cad_rms_mm)
@@ -213,7 +269,7 @@ class Pipeline:
             names = list(self.adjustment.maps)
             lamp = partial(self._lamp, self.registration, self._camera_masks)
             lamps = list(track(each(lamp, self.site.projector, at_once=4), "Finding the screen's rim", len(names)))
-            if not self.adjustment.shape:
+            if not self.adjustment.shape and not self._as_seen:
                 lamps = list(each(drawn_in, lamps, repeat(lamps), (s.pitch_px for s in self.adjustment.scans.values())))
             blended = track(blend_weights(lamps, self.site.blend.kind), "Blending", len(lamps))
             return {

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from seamwright.fingerprints import fingerprint
-from seamwright.fit.adjustment import Adjustment
+from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.marks import Registration
 from seamwright.fit.pose import ProjectorOptics
 from seamwright.fit.screen import Screen
@@ -20,7 +20,7 @@ from seamwright.model.light import Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.sightings import Decoded
 from seamwright.model.threads import one_blas_thread
-from seamwright.reconstruct.stations import Survey
+from seamwright.reconstruct.survey import Survey
 from seamwright.version import __version__
 
 T = TypeVar("T")
@@ -71,6 +71,7 @@ FORMATS = {
         "pose": Stored[dict[str, ProjectorOptics]],
         "transfer": Stored[dict[str, FittedTransfer]],
         "adjust": Stored[Adjustment],
+        "width": Stored[float],
         "register": Stored[Registration],
         "blend": Stored[dict[str, Blended]],
         "light": Stored[Lighting],

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from seamwright.fit.adjustment import Adjustment
+from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.point_map import PointMap
 from seamwright.model.arrays import distance_from, length, unit
 from seamwright.model.bundle import Projector, Seam
@@ -14,7 +14,7 @@ from seamwright.model.device import Device
 from seamwright.model.nodes import node_pixels
 from seamwright.model.sightings import Decoded, Scan
 from seamwright.model.site import ProjectorEntry
-from seamwright.reconstruct.stations import Survey
+from seamwright.reconstruct.survey import Survey
 from seamwright.reconstruct.triangulate import stereo_miss_px
 from seamwright.results import Blended
 
@@ -68,7 +68,9 @@ def _parallax(scan: Scan, cameras: Sequence[Device]) -> float:
     return float(np.median((angles * np.isfinite(own.sigma_px)).max(axis=1)))
 
 
-def _lens_notes(projector: Projector, entry: ProjectorEntry) -> Iterator[str]:
+def _lens_notes(projector: Projector, entry: ProjectorEntry, as_seen: bool) -> Iterator[str]:
+    if as_seen:
+        return
     if not projector.device:
         yield "its optics fit no lens, so it was mapped from the cameras alone."
     elif entry.throw_ratio and projector.device.lens.kind == "pinhole":
@@ -152,7 +154,9 @@ def judge(
     found = Findings()
     for projector, entry in zip(projectors, entries, strict=True):
         _judge_projector(found, projector, photos[entry.name], adjusted)
-        found.notes += [f"{entry.name}: {note}" for note in _lens_notes(projector, entry)]
-    _judge_cameras(found, adjusted, survey, board_rms_px)
+        as_seen = adjusted.maps[entry.name].seen is not None
+        found.notes += [f"{entry.name}: {note}" for note in _lens_notes(projector, entry, as_seen)]
+    if not survey.from_one_place:
+        _judge_cameras(found, adjusted, survey, board_rms_px)
     _judge_seams(found, blended, seams, survey)
     return found

@@ -70,12 +70,16 @@ def locate_marks(marks: Sequence[Mark], scans: Scans, viewpoints: Viewpoints, fi
     )
 
 
-def frame_from_marks(found: Array, true: Array) -> Pose:
+def require_breadth(true: Array) -> None:
     spreads = np.linalg.svd(true - true.mean(axis=0), compute_uv=False)
     if spreads[1] <= _MIN_BREADTH * spreads[0]:
         raise SeamwrightError(
             "site.toml: the marks lie in a line, so the room could turn about it.", "Add one off that line."
         )
+
+
+def frame_from_marks(found: Array, true: Array) -> Pose:
+    require_breadth(true)
     pose, scale = align(found, true)
     if not abs(scale - 1) < _WRONG_SCALE:
         raise SeamwrightError(

@@ -26,6 +26,19 @@ _SLIGHT_BEND_PX = 3.0
 
 
 @dataclass(frozen=True)
+class SeenPixels:
+    """The projector pixel that lights each place in a camera's frame, on a grid of nodes."""
+
+    camera: Device
+    origin_px: Array  # the first node's place
+    step_px: float
+    pixels: Array  # (rows, columns, 2) float32; NaN where the projector's light does not arrive
+
+    def of(self, points_mm: Array) -> Array:
+        return sample(self.pixels, (self.camera.pixels_facing(points_mm) - self.origin_px) / self.step_px, np.nan)
+
+
+@dataclass(frozen=True)
 class PointMap:
     device: Device
     step_px: int
@@ -36,10 +49,18 @@ class PointMap:
     stray_share: float  # of the held-out corners; these are far off, and are in neither figure
     trust: Trust
     beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
+    seen: SeenPixels | None = None  # the inverse of a map that follows one camera, and no lens
 
     @property
     def size(self) -> Size:
         return self.device.lens.size
+
+    def scaled(self, factor: float) -> "PointMap":
+        """Return the map in a room whose lengths are all multiplied by `factor`."""
+        beyond = None if self.beyond_mm is None else self.beyond_mm * np.float32(factor)
+        seen = replace(self.seen, camera=self.seen.camera.scaled(factor)) if self.seen else None
+        points = self.points_mm * np.float32(factor)
+        return replace(self, device=self.device.scaled(factor), points_mm=points, beyond_mm=beyond, seen=seen)
 
     def filled(self, points_mm: Array) -> "PointMap":
         """With those points on the nodes that have none."""
@@ -47,11 +68,15 @@ class PointMap:
 
     def may_light(self, points_mm: Array) -> bool:
         """A quick test, which passes over the projectors that are far from all these points (n, 3)."""
+        if self.seen:
+            return bool(np.isfinite(self.seen.of(points_mm)).any())
         local, lens = self.device.device_from_room.apply(points_mm), self.device.lens
         return bool((np.abs(lens.project(local[lens.faces(local)]) / self.size - 0.5) < 0.55).all(axis=-1).any())
 
     def pixels_of(self, points_mm: Array) -> Array:
         """The pixels whose rays pass through points, whether or not something is in the way; NaN behind the lens."""
+        if self.seen:
+            return self.seen.of(points_mm)
         wanted = self.device.pixels_facing(points_mm)
 
         def at(nodes: Array, pixels: Array) -> Array:
@@ -71,6 +96,8 @@ class PointMap:
     def pixels_lighting(self, points_mm: Array) -> Array:
         """The pixel for each point, even somewhat outside the frame; NaN if its light lands elsewhere first."""
         pixels, origin = self.pixels_of(points_mm), self.device.position_mm
+        if self.seen:
+            return pixels
         inside = np.clip(pixels, 0, np.array(self.size) - 1)
         reach, wanted = (
             length(sample(self.points_mm, inside / self.step_px, np.nan) - origin),
@@ -80,9 +107,9 @@ class PointMap:
         return np.where((np.abs(reach - wanted) < slack * wanted)[..., None], pixels, np.nan).astype(np.float32)
 
 
-def node_step_px(size: Size, surface: Surface) -> int:
+def node_step_px(size: Size, smooth: bool) -> int:
     step = 4 if max(size) <= 4 * _MAX_NODES_ACROSS else 8
-    return step // 2 if isinstance(surface, Mesh) else step
+    return step if smooth else step // 2
 
 
 def seen_on(surface: Surface, scan: Scan, number: int, camera: Device, nudges_px: Array = _NUDGES_PX[:1]) -> Array:
@@ -138,14 +165,18 @@ def residual_fields(
     return fields, left - fields[-1].at(scan.projector_px), weights
 
 
+def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, float]:
+    """Return a point map's `error_px`, `systematic_px` and `stray_share`, from its residuals (n, 2) at the corners."""
+    checked = scan.held_out & np.isfinite(residuals_px[:, 0])
+    places, residuals = scan.projector_px[checked], residuals_px[checked]
+    stray = length(residuals) > max(_STRAY_FACTOR * np.median(length(residuals)), _NEVER_STRAY_PX)
+    return rms(length(residuals[~stray])), shared_size(places[~stray], residuals[~stray]), float(stray.mean())
+
+
 def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface: Surface) -> PointMap:
     scan = scan.where(scan.on_screen)
     fields, left, weights = residual_fields(scan, projector, cameras, surface)
-    checked = scan.held_out & np.isfinite(left[:, 0])
-    places, misses = scan.projector_px[checked], left[checked]
-    stray = length(misses) > max(_STRAY_FACTOR * np.median(length(misses)), _NEVER_STRAY_PX)
-    figures = rms(length(misses[~stray])), shared_size(places[~stray], misses[~stray]), float(stray.mean())
-    step = node_step_px(projector.lens.size, surface)
+    step = node_step_px(projector.lens.size, smooth=not isinstance(surface, Mesh))
     nodes = node_pixels(projector.lens.size, step)
     bends = np.sum([field.at(nodes.reshape(-1, 2)) for field in fields], axis=0).reshape(nodes.shape)
     points = surface.hit(projector.position_mm, projector.rays(nodes - bends).reshape(-1, 3), scan.points_mm)
@@ -153,4 +184,4 @@ def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface
     assert isinstance(fields[-1], SmoothField)
     smooth = None if isinstance(surface, Mesh) else Smooth(fields[-1], points, step)
     trust = measure_trust(scan, projector.lens.size, left, weights, smooth)
-    return PointMap(projector, step, points, bends.astype(np.float32), *figures, trust)
+    return PointMap(projector, step, points, bends.astype(np.float32), *held_out_figures(scan, left), trust)

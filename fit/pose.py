@@ -49,7 +49,7 @@ class Beliefs:
     def prior(self, lens: Lens, undistorted: bool = False) -> LensPrior:
         size, sign = self.entry.size, np.array([-1 if lens.mirrored else 1, 1])
         if self.measured:
-            known = _facing(self.measured, lens.mirrored)
+            known = self.measured.facing(lens.mirrored)
             spreads = (0.01, 0.01, 0.0005, 0.0005, 0.005)
             prior = LensPrior.around(
                 size, known.focal_px, focal=0.02, aspect=0.002, shift=(0.02, 0.02), distortion=spreads
@@ -61,13 +61,6 @@ class Beliefs:
         return LensPrior.around(
             size, focal, focal=0.12 if throw else 0.7, aspect=0.01, shift=(0.1, 0.5), distortion=spreads
         )
-
-
-def _facing(lens: Lens, mirrored: bool) -> Lens:
-    """A mirror in the light path turns the lens's x round, and with it the one term that is odd in x."""
-    if lens.mirrored == mirrored:
-        return lens
-    return replace(lens, focal_px=lens.focal_px * [-1, 1], distortion=lens.distortion * [1, 1, 1, -1, 1, 1, 1, 1])
 
 
 def _linear(points: Array, pixels: Array, size: Size) -> Device:
@@ -98,7 +91,7 @@ def _posed(lenses: list[Lens], scan: Scan) -> list[Device]:
 def _starts(scan: Scan, beliefs: Beliefs, kind: LensKind) -> list[Device]:
     size, starts = beliefs.entry.size, []
     if beliefs.measured:
-        return _posed([_facing(beliefs.measured, mirrored) for mirrored in (False, True)], scan)
+        return _posed([beliefs.measured.facing(mirrored) for mirrored in (False, True)], scan)
     if kind == "pinhole":
         with suppress(np.linalg.LinAlgError):
             starts.append(_linear(scan.points_mm, scan.projector_px, size))

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seamwright.fit.field import SmoothField
 from seamwright.fit.shape_fit import fit_shapes, refine_shape
 from seamwright.fit.shapes import AnyShape, Plane
 from seamwright.fit.surface import DentedShape
@@ -17,12 +16,14 @@ Scans = dict[str, Scan]
 
 _FIT_POINTS = 2000
 # Lengths here are shares of the lit area's width.
-_AS_BUILT = 0.003  # a shape this true needs no rival
-_WORST_BUILT = 0.01
+AS_BUILT = 0.003  # a shape this true needs no rival
+WORST_BUILT = 0.01
 _ON_SURFACE = 0.001
 _RIVAL_MARGIN = 1.35
 # Shares of the points that a shape may leave unexplained.
 _MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT, _NOTABLE = 0.03, 0.1, 0.25, 0.01
+
+NOT_MEASURED = SurfaceSummary("unknown", "of unknown shape", None, None)
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,35 @@ def summarise(shape: AnyShape | None, points: Array) -> SurfaceSummary:
         return SurfaceSummary("mesh", "free-form mesh", None, None)
     points = points[at_most(_FIT_POINTS, np.ones(len(points), bool))]
     shape = refine_shape(shape, points)
-    out_of_true = rms(shape.distances(points))
-    amount = f"{out_of_true:.0f}" if out_of_true >= 1.95 else f"{out_of_true:.1f}"
-    matrix = shape.matrix()
-    return SurfaceSummary(
-        shape.kind, f"{shape.words()}, {amount} mm out of true", matrix / np.abs(matrix).max(), out_of_true
+    return describe(shape, rms(shape.distances(points)))
+
+
+def describe(shape: AnyShape, out_of_true_mm: float | None) -> SurfaceSummary:
+    """Return a shape's summary. Without a measure of its dents, it is a shape that one camera has assumed."""
+    matrix, remark = shape.matrix(), "as one camera must assume"
+    if out_of_true_mm is not None:
+        remark = f"{out_of_true_mm:.{0 if out_of_true_mm >= 1.95 else 1}f} mm out of true"
+    return SurfaceSummary(shape.kind, f"{shape.words()}, {remark}", matrix / np.abs(matrix).max(), out_of_true_mm)
+
+
+def without_lengths(summary: SurfaceSummary, shape_known: bool) -> SurfaceSummary:
+    """Return the summary for a room that is not to scale."""
+    name = summary.words.split(",")[0]
+    words = (
+        f"{name}, not to scale"
+        if shape_known or summary.kind == NOT_MEASURED.kind
+        else f"perhaps a {name}, not to scale"
     )
+    return replace(summary, words=words, out_of_true_mm=None)
+
+
+def lit_width_mm(points: Array) -> float:
+    """Return the rough width of the lit area, by which tolerances are set."""
+    return 2 * float(np.percentile(length(points - np.median(points, axis=0)), 95))
+
+
+def scaled_scan(scan: Scan, factor: float) -> Scan:
+    return replace(scan, points_mm=scan.points_mm * factor, seen_from_mm=scan.seen_from_mm * factor)
 
 
 def _points(scans: Scans, held_out: bool = False) -> Array:
@@ -75,7 +99,7 @@ def _noise_mm(scans: Scans, shape: AnyShape) -> float:
     return robust_sigma(known) / np.sqrt(1.5) if len(known) else 0.0
 
 
-def _inland(scan: Scan, chosen: Array) -> Array:
+def inland(scan: Scan, chosen: Array) -> Array:
     """A corner at a rim or a shadow's edge is often smeared in depth, and so proves no fold."""
     known = np.append(chosen, False)
     return np.asarray(np.all([known[scan.neighbours(way)] for way in ((1, 0), (-1, 0), (0, 1), (0, -1))], axis=0))
@@ -95,7 +119,7 @@ def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
         nearer = ranges < np.median(ranges[scan.on_screen])
         cameras_side = shape.distances(scan.points_mm) * shape.distances(scan.seen_from_mm) > 0
         in_front = left_out & ~joined & (nearer | (cameras_side & bright))
-        attached = left_out & joined & _inland(scan, before[name].on_screen)
+        attached = left_out & joined & inland(scan, before[name].on_screen)
         counts += np.sum([attached & bright, in_front & bright, in_front], axis=1)
     return np.asarray(counts / sum(scan.on_screen.sum() for scan in before.values()))
 
@@ -103,7 +127,7 @@ def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
 def _follow(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
     """Fit the shape's dents. Returns the points on the dented shape too, and whether it accounts for the screen."""
     misfit, noise = robust_sigma(shape.distances(_points(scans, held_out=True))), _noise_mm(scans, shape)
-    judged = _near(scans, shape, max(5 * misfit, _AS_BUILT * width_mm))
+    judged = _near(scans, shape, max(5 * misfit, AS_BUILT * width_mm))
     for _ in range(2):  # the second round follows a bulge that the first only touched
         surface = DentedShape.through(shape, _points(judged))
         left = robust_sigma(surface.distances(_points(judged, held_out=True)))
@@ -116,7 +140,7 @@ def _follow(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape
     one_sheet = length(gradients).min() > 0.2 * np.median(length(gradients))
     one_sheet &= abs(np.sign(dot(gradients, sights)).mean()) > 0.98
     smooth = one_sheet and left < 2 * noise + _ON_SURFACE * width_mm / 5
-    true_enough = misfit < np.hypot(_WORST_BUILT * width_mm, noise)
+    true_enough = misfit < np.hypot(WORST_BUILT * width_mm, noise)
     explains = np.all(_left_out(shape, scans, judged) < (_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT))
     return surface, judged, bool(smooth and true_enough and explains)
 
@@ -125,11 +149,13 @@ def _mesh(scans: Scans) -> Screen:
     return Screen(None, scans, summarise(None, _points(scans)), [], [])
 
 
-def flat_screen(scans: Scans) -> Screen:
-    """For points that one camera has laid on a plane."""
-    plane = Plane.through(_points(scans), np.empty(0))
-    summary = SurfaceSummary(plane.kind, "plane, as one camera must assume", plane.matrix(), None)
-    return Screen(DentedShape(plane, SmoothField.zero(3, 1)), scans, summary, [], [])
+def assumed_screen(surface: DentedShape | None, scans: Scans) -> Screen:
+    """Return the screen for points that views from one place have laid on this surface, or on a stand-in."""
+    if not surface:
+        return Screen(None, scans, NOT_MEASURED, [], [])
+    flat = isinstance(surface.shape, Plane)
+    summary = describe(surface.shape, None) if flat else summarise(surface.shape, _points(scans))
+    return Screen(surface, scans, summary, [], [])
 
 
 def choose_screen(scans: Scans, kind: str) -> Screen:
@@ -137,10 +163,10 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
     if kind == "mesh":
         return _mesh(scans)
     points, checks = _points(scans), _points(scans, held_out=True)
-    width = 2 * float(np.percentile(length(points - np.median(points, axis=0)), 95))
+    width = lit_width_mm(points)
     shapes = fit_shapes(points[at_most(_FIT_POINTS, np.ones(len(points), bool))])
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
-    good_enough = max(_RIVAL_MARGIN * min(misfits.values()), _AS_BUILT * width)
+    good_enough = max(_RIVAL_MARGIN * min(misfits.values()), AS_BUILT * width)
     for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:
         surface, judged, fits = _follow(shapes[name], scans, width)
         if fits or kind != "auto":

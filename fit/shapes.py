@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -41,15 +42,24 @@ class Shape(ABC):
     def moved(self, step: Array) -> Self: ...
 
     @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """Return the shape in a room whose lengths are all multiplied by `factor`."""
+
+    @abstractmethod
     def words(self) -> str: ...
 
+    @cached_property
+    def _matrix(self) -> Array:
+        return self.matrix()
+
     def gradients(self, points: Array) -> Array:
-        return np.asarray(homogeneous(points) @ self.matrix()[:, :3])
+        return np.asarray(points @ self._matrix[:3, :3] + self._matrix[3, :3])
 
     def distances(self, points: Array) -> Array:
         """Signed, along the gradient; exact for a plane, a sphere and a cylinder."""
-        matrix, gradient = self.matrix(), self.gradients(points)
-        value, slope = dot(homogeneous(points) @ matrix, homogeneous(points)), np.maximum(length(gradient), 1e-30)
+        matrix, gradient = self._matrix, self.gradients(points)
+        value = dot(gradient, points) + points @ matrix[:3, 3] + matrix[3, 3]
+        slope = np.maximum(length(gradient), 1e-30)
         bend = dot(gradient @ matrix[:3, :3], gradient) / slope**2
         return np.asarray(value / (slope + np.sqrt(np.maximum(slope**2 - bend * value, 0))))
 
@@ -90,6 +100,9 @@ class Plane(Shape):
         normal = unit(self.normal + step[:2] @ perpendiculars(self.normal))
         return replace(self, point_mm=self.point_mm + step[2] * self.normal, normal=normal)
 
+    def scaled(self, factor: float) -> Self:
+        return replace(self, point_mm=self.point_mm * factor)
+
     def words(self) -> str:
         return "plane"
 
@@ -111,6 +124,9 @@ class Sphere(Shape):
     def moved(self, step: Array) -> Self:
         step = step * self.radius_mm
         return replace(self, centre_mm=self.centre_mm + step[:3], radius_mm=abs(self.radius_mm + float(step[3])))
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, centre_mm=self.centre_mm * factor, radius_mm=self.radius_mm * factor)
 
     def words(self) -> str:
         return f"sphere, radius {self.radius_mm:.0f} mm"
@@ -142,6 +158,9 @@ class Cylinder(Shape):
         return replace(
             self, point_mm=self.point_mm + shift * self.radius_mm, axis=unit(self.axis + tilt), radius_mm=radius
         )
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, point_mm=self.point_mm * factor, radius_mm=self.radius_mm * factor)
 
     def words(self) -> str:
         return f"cylinder, radius {self.radius_mm:.0f} mm"
@@ -178,6 +197,9 @@ class Quadric(Shape):
 
     def moved(self, step: Array) -> Self:
         return replace(self, coefficients=unit(self.coefficients + step @ perpendiculars(self.coefficients)))
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, middle_mm=self.middle_mm * factor, scale_mm=self.scale_mm * factor)
 
     def ellipsoid(self) -> tuple[Array, Array] | None:
         """The centre and the radii, if this is an ellipsoid that is not nearly a cylinder."""

@@ -28,11 +28,17 @@ class DentedShape:
         heights, feet = _above(shape, points)
         return DentedShape(shape, fit_field(feet, heights[:, None]))
 
+    @staticmethod
+    def undented(shape: AnyShape) -> "DentedShape":
+        return DentedShape(shape, SmoothField.zero(3, 1))
+
     @property
     def freedom(self) -> int:
         return self.shape.freedom + len(self.dents.centres)
 
     def distances(self, points: Array) -> Array:
+        if not len(self.dents.centres):
+            return self.shape.distances(points)
         heights, feet = _above(self.shape, points)
         return np.asarray(heights - self.dents.at(feet)[:, 0])
 
@@ -52,9 +58,21 @@ class DentedShape:
             self.shape.moved(of_shape), replace(self.dents, heights=self.dents.heights + of_dents[:, None])
         )
 
+    def scaled(self, factor: float) -> "DentedShape":
+        dents = self.dents
+        parts = dents.centres * factor, dents.width * factor, dents.heights * factor, dents.amplitude * factor
+        return DentedShape(self.shape.scaled(factor), SmoothField(*parts))
+
     def hit(self, origin: Array, rays: Array, known_mm: Array) -> Array:
         """Where rays land, or NaN. A ray crosses a shape twice; points known to be in view tell which side counts."""
-        side = float(np.sign(np.median(dot(self.normals(known_mm), known_mm - origin))))
+        return self.crossing(origin, rays, self.side_seen(origin, known_mm))
+
+    def side_seen(self, origin: Array, known_mm: Array) -> float:
+        """Return 1 if rays from the origin reach these points along the shape's gradient, and -1 if against it."""
+        return float(np.sign(np.median(dot(self.normals(known_mm), known_mm - origin))))
+
+    def crossing(self, origin: Array, rays: Array, side: float) -> Array:
+        """Return the points (n, 3) at which rays cross the surface in that sense, or NaN."""
         reach = self.shape.reach(origin, rays, side)
         moving = np.flatnonzero(np.isfinite(reach))
         for _ in range(8):

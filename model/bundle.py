@@ -129,6 +129,7 @@ class Bundle:
     tracker: Tracker = field(default_factory=Tracker)
     seams: list[Seam] = field(default_factory=list)
     optics: Optics | None = None
+    to_scale: bool = True  # if not, all lengths are off by one unknown factor
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")

@@ -49,6 +49,9 @@ class Device:
     def in_frame(self, old_from_new: Pose) -> "Device":
         return Device(self.lens, self.device_from_room @ old_from_new)
 
+    def scaled(self, factor: float) -> "Device":
+        return Device(self.lens, self.device_from_room.scaled(factor))
+
     def step_from(self, start: "Device") -> Array:
         """The step that moves `start` here."""
         motion = self.device_from_room @ start.device_from_room.inverse()

@@ -36,6 +36,13 @@ class Lens:
     def throw_ratio(self) -> float:
         return float(abs(self.focal_px[0]) / self.size[0])
 
+    def facing(self, mirrored: bool) -> "Lens":
+        """Return the lens with or without a mirror in its light path, which turns x and the one term odd in x."""
+        if self.mirrored == mirrored:
+            return self
+        distortion = self.distortion * [1, 1, 1, -1, 1, 1, 1, 1]
+        return replace(self, focal_px=self.focal_px * [-1, 1], distortion=distortion)
+
     def vector(self) -> Array:
         return np.concatenate([self.focal_px, self.centre_px, self.distortion[:5]])
 
@@ -122,9 +129,10 @@ class Lens:
     def _ideal(self, points: Array) -> Array:
         return np.asarray(points[..., :2] * self._ideal_scale(points)[..., None])
 
-    def _radial(self, r2: Array) -> tuple[Array, Array]:
-        k1, k2, _, _, k3, k4, k5, k6 = self.distortion
-        return 1 + r2 * (k1 + r2 * (k2 + r2 * k3)), 1 + r2 * (k4 + r2 * (k5 + r2 * k6))
+    def _radial(self, r2: Array) -> tuple[Array, Array | float]:
+        k1, k2, _, _, k3, k4, k5, k6 = self.distortion.tolist()
+        below = 1 + r2 * (k4 + r2 * (k5 + r2 * k6)) if k4 or k5 or k6 else 1.0
+        return 1 + r2 * (k1 + r2 * (k2 + r2 * k3)), below
 
     def _distort(self, ideal: Array) -> Array:
         x, y = ideal[..., 0], ideal[..., 1]
@@ -137,7 +145,7 @@ class Lens:
     def _distortion_slopes(self, ideal: Array) -> tuple[Array, Array, Array]:
         """The three distinct entries of the symmetric derivative of `_distort`."""
         x, y = ideal[..., 0], ideal[..., 1]
-        k1, k2, p1, p2, k3, k4, k5, k6 = self.distortion
+        k1, k2, p1, p2, k3, k4, k5, k6 = self.distortion.tolist()
         r2 = x * x + y * y
         above, below = self._radial(r2)
         scale = above / below

@@ -42,6 +42,10 @@ class Pose:
     def inverse(self) -> "Pose":
         return Pose(self.rotation.T, -self.rotation.T @ self.translation_mm)
 
+    def scaled(self, factor: float) -> "Pose":
+        """Return the same transform in a room whose lengths are all multiplied by `factor`."""
+        return Pose(self.rotation, self.translation_mm * factor)
+
     def __matmul__(self, first: "Pose") -> "Pose":
         return Pose(self.rotation @ first.rotation, self.apply(first.translation_mm))
 
@@ -91,3 +95,4 @@ def motion_jacobian(points: Array) -> Array:
 UNMOVED = Pose(np.eye(3), np.zeros(3))
 # Until marks or a CAD model say otherwise, the room's frame is the first camera's, with y up and z back.
 FIRST_CAMERA_FROM_ROOM = Pose(np.diag([1.0, -1.0, -1.0]), np.zeros(3))
+NOMINAL_DISTANCE_MM = 3000.0  # from the first camera to the screen, where nothing gives the scale

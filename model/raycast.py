@@ -15,6 +15,8 @@ class Hits:
     points: Array  # NaN for a miss
     normals: Array
     mesh: Array  # the number of the mesh, in the order of adding; -1 for a miss
+    triangle: Array
+    shares: Array  # (n, 2) of the triangle's second and third vertices
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class RayCaster:
         reach = found["t_hit"].numpy()
         points = origin + np.where(np.isfinite(reach), reach, np.nan)[:, None] * rays
         mesh = np.where(np.isfinite(points[:, 0]), found["geometry_ids"].numpy().astype(np.int64), -1)
-        return Hits(points, found["primitive_normals"].numpy(), mesh)
+        normals, triangle, shares = (found[f"primitive_{key}"].numpy() for key in ("normals", "ids", "uvs"))
+        return Hits(points, normals, mesh, triangle, shares)
 
     def nearest(self, points: Array) -> Nearest:
         """`points` are (n, 3) and finite."""

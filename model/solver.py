@@ -13,6 +13,8 @@ from seamwright.model.arrays import Array
 
 State = TypeVar("State")
 
+_CORRECTIONS = 2  # of one step; each costs as much as trying a shorter step
+
 
 def minimise(
     state: State,
@@ -21,8 +23,13 @@ def minimise(
     moved: Callable[[State, Array], State],
     iterations: int = 50,
     tolerance: float = 1e-5,
+    gradient_at: Callable[[State, State], Array] | None = None,
 ) -> State:
-    """Lower `cost` until a step gains less than `tolerance` of it. `normal_equations` gives J'J and J'r."""
+    """Lower `cost` until a step gains less than `tolerance` of it. `normal_equations` gives J'J and J'r.
+
+    `gradient_at` gives J'r with the Jacobian of one state and the residuals of another. With it, a step that leaves a
+    curved valley is bent back in, much as by Transtrum and Sethna's geodesic acceleration.
+    """
     damping, best = 1e-7, cost(state)
     for _ in range(iterations):
         hessian, gradient = normal_equations(state)
@@ -30,9 +37,17 @@ def minimise(
         scaled = hessian * scale * scale[:, None]
         while True:
             with np.errstate(all="ignore"):  # a wild step may overflow; its cost then rejects it
-                step = -scale * np.linalg.solve(scaled + damping * np.eye(len(scale)), scale * gradient)
-                trial = moved(state, step)
+                damped = scaled + damping * np.eye(len(scale))
+                step = -np.linalg.solve(damped, scale * gradient)
+                trial = moved(state, scale * step)
                 trial_cost = cost(trial)
+                for _ in range(_CORRECTIONS):
+                    if not gradient_at or not best < trial_cost < np.inf:
+                        break
+                    step = step - np.linalg.solve(damped, scale * gradient_at(state, trial) + damping * step)
+                    trial, before = moved(state, scale * step), trial_cost
+                    if not (trial_cost := cost(trial)) < before:
+                        break
             if trial_cost <= best:
                 break
             damping *= 10

@@ -47,6 +47,10 @@ class Viewpoints:
         mounts = [Pose.from_vector(s) @ m for m, s in zip(self.mounts, of_mounts.reshape(-1, 6), strict=True)]
         return replace(self, cameras=cameras, mounts=mounts)
 
+    def scaled(self, factor: float) -> "Viewpoints":
+        cameras = [camera.scaled(factor) for camera in self.cameras]
+        return replace(self, cameras=cameras, mounts=[mount.scaled(factor) for mount in self.mounts])
+
     def columns(self, number: int) -> Array:
         """The entries of a step that move one view: its camera's, then its mount's."""
         view = self.views[number]

@@ -20,7 +20,7 @@ def without_spill(scan: Scan) -> Scan:
     scan = replace(scan, patch=patches(scan))
     scan = scan.where(~scan.located | (np.bincount(scan.patch)[scan.patch] >= _MIN_PATCH))
     if not scan.located.any():
-        return scan
+        return replace(scan, on_screen=scan.located)
     count = np.maximum(np.bincount(scan.patch), 1)
     light = np.bincount(scan.patch, scan.brightness * scan.located)
     distance = np.bincount(scan.patch, np.nan_to_num(length(scan.points_mm - scan.seen_from_mm))) / count

@@ -12,28 +12,23 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose, pose_from_rays
 from seamwright.model.rays import meet, rays_of
 from seamwright.model.sightings import MIN_CORNERS, Scan
-from seamwright.model.viewpoints import View, Viewpoints, view_name
+from seamwright.model.viewpoints import View, Viewpoints
 
 _CORNERS_A_MOUNT = 300
 _MIN_BREADTH = 0.015  # of the shared points across their length, over their distance; a line leaves a turn open
 _NOISE_RADIANS, _WORST_RADIANS = 1e-4, 3e-3
-_SHARE_MORE = "From each station, photograph at least a quarter of a picture that another station sees too."
+SHARE_MORE = "From each station, photograph at least a quarter of a picture that another station sees too."
 
 
-@dataclass(frozen=True)
-class Survey:
-    viewpoints: Viewpoints
-    scans: dict[str, Scan]
-    notes: list[str]
-    doubts: list[str]
+def unplaced(rig: CameraRig, views: Sequence[View]) -> Viewpoints:
+    """Put the views of one station on one mount if the board ties their cameras together. All start at the origin.
 
-
-def unplaced(rig: CameraRig, used: Sequence[tuple[str, str | None]]) -> Viewpoints:
-    """The views of pairs of camera and station, with every mount still at the origin."""
-    group = {camera: number for number, names in enumerate(rig.groups) for camera in names}
-    mounts = list(dict.fromkeys((group[camera], station) for camera, station in used))
-    views = [View(view_name(c, s), list(rig.cameras).index(c), mounts.index((group[c], s))) for c, s in used]
-    return Viewpoints(list(rig.cameras.values()), [UNMOVED] * len(mounts), views)
+    Each view's `mount` is given as the number of its station.
+    """
+    group = {list(rig.cameras).index(camera): number for number, names in enumerate(rig.groups) for camera in names}
+    mounts = list(dict.fromkeys((group[view.camera], view.mount) for view in views))
+    mounted = [replace(view, mount=mounts.index((group[view.camera], view.mount))) for view in views]
+    return Viewpoints(list(rig.cameras.values()), [UNMOVED] * len(mounts), mounted)
 
 
 @dataclass(frozen=True)
@@ -67,14 +62,14 @@ def _place(lines: _Sightlines, points: Array, view: int, name: str) -> Pose:
     if shared.sum() < MIN_CORNERS:
         raise SeamwrightError(
             f"Camera {name} shares too little with the others: {shared.sum()} corners, and {MIN_CORNERS} are needed.",
-            _SHARE_MORE,
+            SHARE_MORE,
         )
     chosen = at_most(_CORNERS_A_MOUNT, shared)
     points, rays = points[chosen], lines.rays[chosen, view]
     for _ in range(3):  # each pass sheds the worst, which may have misled the last
         pose = pose_from_rays(points, rays)
         if pose is None or np.sqrt(abs(np.linalg.eigvalsh(np.cov(rays.T))[1])) < _MIN_BREADTH:
-            raise SeamwrightError(f"Camera {name} shares too little with the others: only a thin strip.", _SHARE_MORE)
+            raise SeamwrightError(f"Camera {name} shares too little with the others: only a thin strip.", SHARE_MORE)
         misses = length(unit(pose.apply(points)) - rays)
         points, rays = (part[misses <= 3 * np.median(misses)] for part in (points, rays))
     assert pose is not None

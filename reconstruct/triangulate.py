@@ -69,7 +69,7 @@ def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
         amount = f"miss each other by {usual:.1f} px" if usual < 1e5 else "meet behind them"
         raise SeamwrightError(
             f"{projector}: the cameras disagree about its corners; their lines of sight {amount}.",
-            "A camera has moved, zoomed or refocused since it was calibrated, or the cameras' folders are swapped.",
-            "Check the folders, or shoot the boards and patterns again without touching the cameras.",
+            "A camera moved, zoomed or refocused between projectors, or this projector's folders are swapped.",
+            "Check the folders, or shoot everything again without touching the cameras.",
         )
     return scan

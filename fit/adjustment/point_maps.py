@@ -1,4 +1,4 @@
-"""From first estimates to point maps: rounds of joint adjustment, then the final surface and residual fields."""
+"""From first estimates to point maps: rounds of bundle adjustment, then the final surface and residual fields."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,25 +6,27 @@ from itertools import count, repeat
 
 import numpy as np
 
+from seamwright.fit.adjustment.priors import Priors
+from seamwright.fit.adjustment.residuals import MIN_PROJECTOR_NOISE_PX, MIN_SURFACE_NOISE_MM, Noise, Room, settle
+from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
+from seamwright.fit.as_seen import map_as_seen
 from seamwright.fit.edges import cliffs, unsupported
-from seamwright.fit.joint import Room, Slack, adjust_jointly, settle
 from seamwright.fit.mesh import Mesh
 from seamwright.fit.point_map import PointMap, Surface, map_points
 from seamwright.fit.pose import Beliefs, ProjectorOptics
-from seamwright.fit.screen import Scans, Screen, summarise
+from seamwright.fit.screen import Scans, Screen, describe, scaled_scan, summarise
 from seamwright.fit.shapes import AnyShape
 from seamwright.fit.single_views import found_by_projector, found_on_surface
-from seamwright.model.arrays import Array, at_most, robust_sigma, sample
+from seamwright.model.arrays import Array, Size, at_most, robust_sigma, sample
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.device import CameraRig
 from seamwright.model.nodes import node_pixels
-from seamwright.model.sightings import Scan
+from seamwright.model.sightings import MIN_CORNERS, Scan
 from seamwright.model.threads import each
 from seamwright.model.viewpoints import Viewpoints
 
 _CORNERS = 1500
 _ROUNDS = 2
-_MIN_SLACK_PX, _MIN_SLACK_MM = 0.03, 0.02
 
 
 @dataclass(frozen=True)
@@ -35,23 +37,40 @@ class Adjustment:
     scans: Scans
     maps: dict[str, PointMap]
 
+    def scaled(self, factor: float) -> "Adjustment":
+        """Return the same result in a room whose lengths are all multiplied by `factor`."""
+        shape, summary = self.shape.scaled(factor) if self.shape else None, self.summary
+        scans = {name: scaled_scan(scan, factor) for name, scan in self.scans.items()}
+        if shape:
+            summary = describe(shape, summary.out_of_true_mm and summary.out_of_true_mm * factor)
+        maps = {name: point_map.scaled(factor) for name, point_map in self.maps.items()}
+        return Adjustment(self.viewpoints.scaled(factor), shape, summary, scans, maps)
 
-def _slack(room: Room, scans: Sequence[Scan], free: Sequence[bool]) -> Slack:
+
+def adjust_as_seen(viewpoints: Viewpoints, screen: Screen, sizes: Sequence[Size]) -> Adjustment:
+    """Return point maps that follow the only camera's photos, for a screen of unknown shape."""
+    maps = each(map_as_seen, screen.scans.values(), repeat(viewpoints.devices[0]), sizes)
+    return Adjustment(viewpoints, None, screen.summary, screen.scans, dict(zip(screen.scans, maps, strict=True)))
+
+
+def _noise(room: Room, scans: Sequence[Scan], free: Sequence[bool]) -> Noise:
     """What the models miss by now. That includes the cameras' noise, so it errs on the loose side."""
-    fitted = [scan.where(scan.for_fitting & scan.stereo) for scan in scans]
+    fitted = [scan.where(scan.for_fitting & (scan.stereo | (scan.stereo.sum() < MIN_CORNERS))) for scan in scans]
     misses = [p.project(scan.points_mm) - scan.projector_px for p, scan in zip(room.projectors, fitted, strict=True)]
-    of_projectors = [np.inf if f else max(robust_sigma(m), _MIN_SLACK_PX) for m, f in zip(misses, free, strict=True)]
+    of_projectors = [
+        np.inf if f else max(robust_sigma(m), MIN_PROJECTOR_NOISE_PX) for m, f in zip(misses, free, strict=True)
+    ]
     points = np.concatenate([scan.points_mm for scan in fitted])
     off_surface = robust_sigma(room.surface.distances(points)) if room.surface else 0
-    return Slack(of_projectors, max(off_surface / 2, _MIN_SLACK_MM))
+    return Noise(of_projectors, max(off_surface / 2, MIN_SURFACE_NOISE_MM))
 
 
-def _relocated(room: Room, scans: Sequence[Scan], slack: Slack) -> list[Scan]:
+def _relocated(room: Room, scans: Sequence[Scan], noise: Noise) -> list[Scan]:
     """Stereo corners moved to where the devices put them, with no say for the surface."""
 
     def relocated(number: int, scan: Scan) -> Scan:
         points, chosen = scan.points_mm.copy(), scan.on_screen & scan.stereo
-        points[chosen] = settle(replace(room, surface=None), number, scan.where(chosen), slack)[0].points_mm
+        points[chosen] = settle(replace(room, surface=None), number, scan.where(chosen), noise)[0].points_mm
         return replace(scan, points_mm=points)
 
     return list(each(relocated, count(), scans))
@@ -78,7 +97,7 @@ def _opened(own: PointMap, scan: Scan, gap: Array) -> PointMap:
 
 def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[PointMap], list[Scan]]:
     """A projector stands far from the cameras, so as a further view it sharpens depth."""
-    scans = _with_projector_views(room, _relocated(room, scans, _slack(room, scans, free)), free, on_trial=False)
+    scans = _with_projector_views(room, _relocated(room, scans, _noise(room, scans, free)), free, on_trial=False)
     gaps = [cliffs(scan, p.position_mm, p.lens.size) for scan, p in zip(scans, room.projectors, strict=True)]
     scans = [scan.where(~gap[*scan.lattice.T[::-1]]) for scan, gap in zip(scans, gaps, strict=True)]
     scans = [scan.where(~unsupported(scan)) for scan in scans]
@@ -92,12 +111,14 @@ def _point_maps(room: Room, scans: list[Scan], surface: Surface) -> tuple[list[P
 
 
 def adjust(
-    rig: CameraRig,
+    rig: CameraRig | None,
     viewpoints: Viewpoints,
     screen: Screen,
     optics: dict[str, ProjectorOptics],
     beliefs: Sequence[Beliefs],
+    from_one_place: bool,
 ) -> Adjustment:
+    """Return each projector's point map. With no `rig` to hold them, the cameras stay as they are."""
     room = Room(viewpoints, [own.device for own in optics.values()], screen.surface)
     scans, free = list(screen.scans.values()), [own.free for own in optics.values()]
     priors = [belief.prior(p.lens) for belief, p in zip(beliefs, room.projectors, strict=True)]
@@ -105,15 +126,15 @@ def adjust(
         replace(prior, mean=p.lens.vector()) if f else prior
         for prior, p, f in zip(priors, room.projectors, free, strict=True)
     ]
-    stereo = len(viewpoints.views) > 1  # one camera gives nothing to adjust against
+    stereo = not from_one_place  # which gives nothing more to adjust against
     for done in range(_ROUNDS if stereo else 0):
-        slack = _slack(room, scans, free)
+        noise = _noise(room, scans, free)
         if done and room.surface:
             scans = _with_single_views(room, scans, room.surface)
         used = scans if room.surface else _with_projector_views(room, scans, free, on_trial=True)
         used = [scan.where(at_most(_CORNERS, scan.for_fitting)) for scan in used]
-        room = adjust_jointly(room, used, slack, rig, priors)
-        scans = _relocated(room, scans, Slack([np.inf] * len(scans), slack.surface_mm))
+        room = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig))).room
+        scans = _relocated(room, scans, Noise([np.inf] * len(scans), noise.surface_mm))
     maps, scans = _point_maps(room, scans, room.surface) if room.surface else _mesh(room, scans, free)
     shape, summary = room.surface.shape if room.surface else None, screen.summary
     if room.surface and stereo:

@@ -1,0 +1,132 @@
+"""Self-calibration from one place, where only the projectors' parallax and a simple shape give depth.
+
+After Sajadi and Majumder, "Auto-calibration of Cylindrical Multi-Projector Systems", but with no marks on the screen.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, Evidence, Reconstruction
+from seamwright.calib.self_calibration.search import (
+    attempt,
+    best_of,
+    grow,
+    race,
+    refined,
+    with_odd_projectors,
+    with_simplest_cameras,
+)
+from seamwright.calib.self_calibration.starts import shape_starts
+from seamwright.fit.adjustment.residuals import settle
+from seamwright.fit.screen import AS_BUILT, WORST_BUILT, inland, lit_width_mm
+from seamwright.fit.shapes import Plane, Quadric
+from seamwright.fit.surface import DentedShape
+from seamwright.model.arrays import Array, rms
+from seamwright.model.sightings import DIM, MIN_CORNERS, Scan
+from seamwright.reconstruct.image_patches import image_patches, within_outline
+
+_CURVED = {
+    "auto": ["sphere", "cylinder"],
+    "quadric": ["sphere", "cylinder"],
+    "sphere": ["sphere"],
+    "cylinder": ["cylinder"],
+}
+_PLANE_HANDICAP = 130  # score for each projector: errors five times as large, which a wall's dents may still explain
+_QUADRIC_GAIN = 30  # score by which a general quadric must win, since from one place it looks much like a sphere
+_MAX_ERROR_PX = 0.4  # the median; a shape that fits worse is the wrong one
+# Shares of the bright corners that a shape may leave unexplained: on the screen itself, and on things in front of it.
+_MAX_ATTACHED, _MAX_IN_FRONT = 0.02, 0.1
+_STATED_LENIENCE = 4  # a shape that site.toml names may leave so many times as much
+_MIN_PATCH_SHARE = 0.15  # of a patch's corners that must fit, or it is a wall that merely cuts through the shape
+
+
+@dataclass(frozen=True)
+class ShapeFit:
+    reconstruction: Reconstruction
+    scans: dict[str, Scan]  # all corners, with points for those on the screen
+
+
+def _dented(reconstruction: Reconstruction) -> Reconstruction:
+    """Fit the dents to where the corners would lie if the surface held them only loosely, then refine all together."""
+    estimate = reconstruction.estimate
+    assert estimate and reconstruction.surface
+    loose = replace(estimate.noise, surface_mm=10 * max(estimate.noise.surface_mm, 0.1))
+    points = []
+    for number, scan in enumerate(estimate.scans):
+        scan, residuals = settle(estimate.room, number, scan, loose)
+        points.append(scan.points_mm[(np.abs(residuals) < 4).all(axis=1)])
+    return replace(
+        reconstruction, surface=DentedShape.through(reconstruction.surface.shape, np.vstack(points))
+    ).refined(2)
+
+
+def _completed(winner: Reconstruction, evidence: Evidence) -> Reconstruction:
+    whole = with_odd_projectors(with_simplest_cameras(grow(winner)))
+    return _dented(_dented(replace(whole, evidence=evidence.thinned(FINAL_CORNERS)).refined(1)))
+
+
+def _as_quadric(reconstruction: Reconstruction) -> Reconstruction:
+    assert reconstruction.estimate and reconstruction.surface
+    points = np.vstack([scan.points_mm for scan in reconstruction.estimate.scans])
+    quadric = Quadric.through(points, points).like(reconstruction.surface.shape)
+    return _dented(replace(reconstruction, surface=DentedShape.undented(quadric)).refined(3))
+
+
+def _share_by_patch(scan: Scan, flags: Array) -> Array:
+    return np.asarray((np.bincount(scan.patch, flags) / np.bincount(scan.patch))[scan.patch])
+
+
+def _judged(reconstruction: Reconstruction, evidence: Evidence, stated: bool) -> ShapeFit | None:
+    """Return the corners on the shape; None if it does not account for the screen."""
+    surface, lenience = reconstruction.surface, _STATED_LENIENCE if stated else 1
+    if not surface or len(reconstruction.projectors) < len(evidence.scans):
+        return None
+    scans, counts = {}, np.zeros(3)
+    for number, facts in enumerate(evidence.projectors):
+        scan = replace(
+            reconstruction.checked(number, evidence.scans[number]), patch=image_patches(evidence.scans[number])
+        )
+        joined = _share_by_patch(scan, scan.located) > _MIN_PATCH_SHARE
+        scan = replace(
+            scan, points_mm=np.where(joined[:, None], scan.points_mm, np.nan), on_screen=scan.located & joined
+        )
+        if scan.on_screen.sum() < MIN_CORNERS:
+            return None
+        bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
+        left_out = bright & ~scan.on_screen & inland(scan, np.ones(len(bright), bool))
+        in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
+        counts += np.sum([bright, left_out & joined, left_out & ~joined & in_front], axis=1)
+        scans[facts.entry.name] = scan
+    points = np.vstack([scan.points_mm[scan.on_screen] for scan in scans.values()])
+    allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
+    fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)
+    fits &= max(float(np.median(errors)) for errors in reconstruction.errors_px()) < _MAX_ERROR_PX
+    fits &= bool((counts[1:] / counts[0] < lenience * np.array([_MAX_ATTACHED, _MAX_IN_FRONT])).all())
+    return ShapeFit(reconstruction, scans) if fits else None
+
+
+def _candidates(empty: Reconstruction, evidence: Evidence, kind: str) -> Iterator[Reconstruction | None]:
+    """Yield the best plane and then the best curved shape, of those that `kind` allows."""
+    planes = race(shape_starts(empty, 0, ["plane"] * (kind in ("auto", "plane"))))[:1]
+    curved = race(shape_starts(empty, 0, _CURVED.get(kind, [])))[:1]
+    for plane in planes:
+        if not curved or plane.score() < curved[0].score() + _PLANE_HANDICAP * len(plane.projectors):
+            yield attempt(lambda: _completed(plane, evidence))  # noqa: B023
+    if curved and (simple := attempt(lambda: _completed(curved[0], evidence))):
+        general = attempt(lambda: _as_quadric(simple)) if kind in ("auto", "quadric") else None
+        if general and (kind == "quadric" or general.score() < simple.score() - _QUADRIC_GAIN):
+            yield general
+        yield simple
+
+
+def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit | Reconstruction | None:
+    """Return the simplest shape that accounts for the screen. Failing that, return the best fit with no surface."""
+    tried = []
+    for candidate in filter(None, _candidates(empty, evidence, kind)):
+        with np.errstate(all="ignore"):
+            if fit := _judged(candidate, evidence, stated=kind != "auto"):
+                return fit
+        tried.append(candidate)
+    return next(iter(best_of(refined(replace(candidate, surface=None), 3) for candidate in tried)), None)

@@ -1,0 +1,91 @@
+"""What self-calibration assumes of cameras and projectors, and the lenses from which it starts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seamwright.fit.pose import Beliefs
+from seamwright.model.arrays import Size
+from seamwright.model.lens import Lens, LensKind
+from seamwright.model.prior import LensPrior
+
+# Focal lengths in units of the photo's longer side. A start leads to lenses half to twice as long.
+_START_FOCALS: dict[LensKind, tuple[float, ...]] = {"pinhole": (0.6, 1.3), "fisheye": (0.32,)}
+_USUAL_FOCAL = {"pinhole": 0.9, "fisheye": 0.4}
+_FISHEYE_BELOW = 0.55  # a stated focal length shorter than this may be a fisheye's
+# Standard deviations, as shares of the focal length or the frame. The priors give way to data that contradict them.
+_UNKNOWN_FOCAL, _STATED_FOCAL = 0.7, 0.04  # EXIF is rounded, and focusing shifts it
+_CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015
+_CAMERA_DISTORTION = (0.15, 0.1, 0.0005, 0.0005, 0.02)
+_PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
+_PROJECTOR_DISTORTION = (0.05, 0.02, 0.0003, 0.0003, 0.005)
+_MEASURED_FOCAL, _MEASURED_CENTRE = 0.003, 0.003
+_MEASURED_DISTORTION = (0.005, 0.01, 0.0003, 0.0003, 0.01)
+
+
+@dataclass(frozen=True)
+class CameraFacts:
+    """What is known of a camera before its corners are."""
+
+    size: Size
+    kind: str = "auto"  # as in site.toml
+    stated_focal_px: float | None = None  # from EXIF, or from a board that is in doubt
+    measured: Lens | None = None  # on a board, or read from a calibration file
+
+    def start_lenses(self) -> list[Lens]:
+        if self.measured:
+            return [self.measured]
+        side, lenses = max(self.size), []
+        for kind, focals in _START_FOCALS.items():
+            if self.stated_focal_px:
+                plausible = kind in (self.kind, "pinhole") or self.stated_focal_px < _FISHEYE_BELOW * side
+                focals = (self.stated_focal_px / side,) * plausible
+            elif kind == self.kind == "fisheye":
+                focals = (*focals, 2 * focals[0])
+            if self.kind in (kind, "auto"):
+                lenses += [
+                    Lens(self.size, np.full(2, f * side), (np.array(self.size) - 1) / 2, kind=kind) for f in focals
+                ]
+        return lenses
+
+    def plain_lens(self, likely_kind: LensKind) -> Lens:
+        """Return the best guess at the lens when the patterns tell nothing of it."""
+        kind: LensKind = "fisheye" if "fisheye" in (self.kind, likely_kind) and self.kind != "pinhole" else "pinhole"
+        focal = self.stated_focal_px or _USUAL_FOCAL[kind] * max(self.size)
+        return self.measured or Lens(self.size, np.full(2, focal), (np.array(self.size) - 1) / 2, kind=kind)
+
+    def prior(self, lens: Lens) -> LensPrior:
+        if self.measured:
+            prior = LensPrior.around(
+                self.size,
+                self.measured.focal_px,
+                focal=_MEASURED_FOCAL,
+                aspect=_CAMERA_ASPECT,
+                shift=(_MEASURED_CENTRE,) * 2,
+                distortion=_MEASURED_DISTORTION,
+            )
+            return replace(prior, mean=self.measured.vector())
+        return LensPrior.around(
+            self.size,
+            np.full(2, self.stated_focal_px or _USUAL_FOCAL[lens.kind] * max(self.size)),
+            focal=_STATED_FOCAL if self.stated_focal_px else _UNKNOWN_FOCAL,
+            aspect=_CAMERA_ASPECT,
+            shift=(_CAMERA_CENTRE,) * 2,
+            distortion=_CAMERA_DISTORTION,
+        )
+
+
+def projector_prior(facts: Beliefs, lens: Lens) -> LensPrior:
+    """Return a firmer prior than calibrated cameras need, since here the projectors help to fix the geometry."""
+    loose = facts.prior(lens)
+    if facts.measured:
+        return loose
+    firm = LensPrior.around(
+        lens.size,
+        loose.mean[:2],
+        focal=1,
+        aspect=_PROJECTOR_ASPECT,
+        shift=_PROJECTOR_CENTRE,
+        distortion=_PROJECTOR_DISTORTION,
+    )
+    return replace(firm, whitener=np.vstack([loose.whitener[:1], firm.whitener[1:]]))

@@ -1,0 +1,153 @@
+"""The search for the right start, and the growth of the winner to all views and projectors.
+
+The order of work follows Schönberger and Frahm, "Structure-from-Motion Revisited", with projectors as further views.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from seamwright.calib.self_calibration.reconstruction import MIN_POINTS, FitError, Reconstruction, resect
+from seamwright.fit.pose import find_optics
+from seamwright.model.arrays import Array, length
+from seamwright.model.device import Device
+from seamwright.model.lens import Lens
+
+_SEED_PROJECTORS = 3  # tell a good start from a bad one as well as all do
+_WELL_SEEN = 0.3  # of the most corners that any projector shows
+_SURVIVORS = (5, 3, 2)  # starts that go on after each round
+_WELL_PLACED = 0.25  # of a projector's corners; fewer place it only if no further view can be added first
+_ODD_LENS_PX = 0.5  # a projector that fits worse may have a lens that the first guesses lack
+_PINHOLE_TO_FISHEYE = 1 / 3  # tan x = x (1 + x²/3 + ...), so the same lens has this much more k1 as a fisheye
+
+
+def attempt(step: Callable[[], Reconstruction | None]) -> Reconstruction | None:
+    """Return the step's result, or None if it breaks down. Wild numbers are usual on the way from a wrong start."""
+    try:
+        with np.errstate(all="ignore"):
+            return step()
+    except (FitError, np.linalg.LinAlgError):
+        return None
+
+
+def best_of(candidates: Iterable[Reconstruction | None]) -> list[Reconstruction]:
+    """Return the candidates that exist, the best first."""
+    with np.errstate(all="ignore"):
+        return sorted(filter(None, candidates), key=Reconstruction.score)
+
+
+def _seed_projectors(start: Reconstruction) -> list[int]:
+    """Choose a few projectors that the placed views see well, as far apart in the photo as can be."""
+    views = sorted(start.placed)
+    shown = [
+        scan.camera_px[np.isfinite(scan.sigma_px[:, views]).all(axis=1), views[0]] for scan in start.evidence.scans
+    ]
+    least = max(_WELL_SEEN * max(map(len, shown)), MIN_POINTS)
+    middles = {number: pixels.mean(axis=0) for number, pixels in enumerate(shown) if len(pixels) >= least}
+    chosen = sorted(middles, key=lambda number: -len(shown[number]))[:1]
+    while len(chosen) < min(_SEED_PROJECTORS, len(middles)):
+        gaps = {n: min(length(middle - middles[c]) for c in chosen) for n, middle in middles.items() if n not in chosen}
+        chosen.append(max(gaps, key=gaps.__getitem__))
+    return chosen
+
+
+def _seeded(start: Reconstruction) -> Reconstruction:
+    for number in _seed_projectors(start):
+        start = start.with_projector(number)
+    if not start.projectors:
+        raise FitError
+    return start.refined(1, iterations=6)
+
+
+def race(starts: Iterable[Reconstruction]) -> list[Reconstruction]:
+    """Refine all the starts a little, and ever fewer of them further. Returns the last ones left, the best first."""
+    running = best_of(attempt(lambda start=start: _seeded(start)) for start in starts)  # type: ignore[misc]
+    for count in _SURVIVORS:
+        running = best_of(refined(candidate, 1) for candidate in running[:count])
+    return running
+
+
+def refined(reconstruction: Reconstruction, rounds: int) -> Reconstruction | None:
+    return attempt(lambda: reconstruction.refined(rounds))
+
+
+def _shared_with(reconstruction: Reconstruction, view: int) -> tuple[Array, Array]:
+    """Return the points (n, 3) located so far that a view saw, and its pixels (n, 2) of them."""
+    points = np.vstack([reconstruction.located(number).points_mm for number in reconstruction.projectors])
+    pixels = np.vstack([reconstruction.evidence.scans[n].camera_px[:, view] for n in reconstruction.projectors])
+    shared = np.isfinite(points[:, 0] + pixels[:, 0])
+    return points[shared], pixels[shared]
+
+
+def _with_next_view(reconstruction: Reconstruction) -> Reconstruction | None:
+    viewpoints = reconstruction.viewpoints
+    waiting = {
+        v: _shared_with(reconstruction, v) for v in range(len(viewpoints.views)) if v not in reconstruction.placed
+    }
+    view = max(waiting, key=lambda number: len(waiting[number][0]), default=None)
+    if view is None or len(waiting[view][0]) < MIN_POINTS:
+        return None
+    camera = viewpoints.views[view].camera
+    known = any(viewpoints.views[other].camera == camera for other in reconstruction.placed)
+    lenses = [viewpoints.cameras[camera].lens] if known else reconstruction.evidence.cameras[camera].start_lenses()
+    return reconstruction.with_view(view, resect(lenses, *waiting[view]))
+
+
+def _with_next_projectors(reconstruction: Reconstruction, least_share: float) -> Reconstruction | None:
+    before = len(reconstruction.projectors)
+    for number in range(len(reconstruction.evidence.scans)):
+        if number not in reconstruction.projectors:
+            located = reconstruction.located(number).located
+            if located.sum() >= max(MIN_POINTS, least_share * len(located)):
+                reconstruction = reconstruction.with_projector(number)
+    return reconstruction if len(reconstruction.projectors) > before else None
+
+
+def grow(reconstruction: Reconstruction) -> Reconstruction:
+    """Add every view and projector that shares enough corners with those before it."""
+    while larger := (
+        _with_next_projectors(reconstruction, _WELL_PLACED)
+        or _with_next_view(reconstruction)
+        or _with_next_projectors(reconstruction, 0)
+    ):
+        reconstruction = larger.refined(2)
+    return reconstruction
+
+
+def _as_other_kind(lens: Lens) -> Lens:
+    """Return about the same lens, as a fisheye if it was a pinhole and the other way round."""
+    to_fisheye = lens.kind == "pinhole"
+    distortion = np.eye(8)[0] * (lens.distortion[0] + _PINHOLE_TO_FISHEYE * (1 if to_fisheye else -1))
+    return replace(lens, distortion=distortion, kind="fisheye" if to_fisheye else "pinhole")
+
+
+def with_simplest_cameras(reconstruction: Reconstruction) -> Reconstruction:
+    """Try the other kind of lens for the cameras that would then need less distortion."""
+    cameras, viewpoints = [], reconstruction.viewpoints
+    for facts, camera in zip(reconstruction.evidence.cameras, viewpoints.cameras, strict=True):
+        other = _as_other_kind(camera.lens)
+        simpler = (
+            facts.kind == "auto" and not facts.measured and abs(other.distortion[0]) < abs(camera.lens.distortion[0])
+        )
+        cameras.append(Device(other, camera.device_from_room) if simpler else camera)
+    if all(now is before for now, before in zip(cameras, viewpoints.cameras, strict=True)):
+        return reconstruction
+    changed = replace(reconstruction, viewpoints=replace(viewpoints, cameras=cameras))
+    return best_of([reconstruction, refined(changed, 3)])[0]
+
+
+def with_odd_projectors(reconstruction: Reconstruction) -> Reconstruction:
+    """Search anew for the optics of projectors that fit badly: a fisheye, one behind the screen, or a curved mirror."""
+    projectors, noise_px = dict(reconstruction.projectors), dict(reconstruction.noise_px)
+    for number, facts in enumerate(reconstruction.evidence.projectors):
+        if _ODD_LENS_PX < noise_px.get(number, 0) < np.inf:
+            without = {n: device for n, device in projectors.items() if n != number}
+            scan = replace(reconstruction, projectors=without).located(number)
+            if scan.for_fitting.sum() >= 3 * MIN_POINTS:
+                optics = find_optics(scan, None, facts)
+                if not optics.free or scan.stereo.sum() >= 3 * MIN_POINTS:
+                    projectors[number], noise_px[number] = optics.device, np.inf if optics.free else noise_px[number]
+    if all(projectors[number] is device for number, device in reconstruction.projectors.items()):
+        return reconstruction
+    return best_of([reconstruction, refined(replace(reconstruction, projectors=projectors, noise_px=noise_px), 3)])[0]

@@ -1,0 +1,106 @@
+"""First guesses for self-calibration: from the relative pose of two views, or from one view of a simple shape."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from seamwright.calib.self_calibration.reconstruction import Reconstruction
+from seamwright.fit.shapes import AnyShape, Cylinder, Plane, Sphere
+from seamwright.fit.surface import DentedShape
+from seamwright.model.arrays import Array, length, unit
+from seamwright.model.device import Device
+from seamwright.model.lens import Lens
+from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, Pose, looking_along
+
+_MIN_AHEAD = 0.2  # the cosine within which a fisheye's rays are taken as a pinhole's
+_ROUGH_RADIANS = 0.01  # how far a guessed lens leaves rays from their epipolar planes
+_SAME_DIRECTION = 0.25  # radians between two baselines that make the same start
+_MIN_IN_FRONT = 0.8
+_OUTLINE_MARGIN = 1.15  # a ball or a pillar is taken to be this much wider than the light on it
+_HOLLOW_RADIUS = 0.8  # of the distance to the screen: the camera stands a little behind the centre
+
+
+def _relative_poses(first: Array, second: Array) -> Iterator[Pose]:
+    """Yield second-from-first poses, with baselines of unit length, that suit matching rays (n, 3).
+
+    The essential matrix gives one. Near a plane it is as likely wrong as right, so the homography's two are added.
+    """
+    turns = [looking_along(np.nanmean(rays, axis=0)) for rays in (first, second)]
+    a, b = first @ turns[0].T, second @ turns[1].T
+    ahead = (a[:, 2] > _MIN_AHEAD) & (b[:, 2] > _MIN_AHEAD)
+    a, b, poses = a[ahead, :2] / a[ahead, 2:], b[ahead, :2] / b[ahead, 2:], []
+    if len(a) < 8:
+        return
+    essential = cv2.findEssentialMat(a, b, np.eye(3), cv2.USAC_ACCURATE, 0.999, _ROUGH_RADIANS)[0]
+    if essential is not None:
+        poses.append(cv2.recoverPose(essential[:3], a, b, np.eye(3), distanceThresh=1e4)[1:3])
+    homography = cv2.findHomography(a, b, cv2.LMEDS)[0]
+    if homography is not None:
+        _, rotations, shifts, normals = cv2.decomposeHomographyMat(homography, np.eye(3))
+        poses += [(r, t) for r, t, normal in zip(rotations, shifts, normals, strict=True) if normal[2, 0] > 0]
+    directions: list[Array] = []
+    for rotation, shift in poses:
+        direction = unit(shift.ravel())
+        if np.isfinite(rotation).all() and all(length(direction - d) > _SAME_DIRECTION for d in directions):
+            directions.append(direction)
+            yield Pose(turns[1].T @ rotation @ turns[0], turns[1].T @ direction)
+
+
+def _like(lens: Lens, candidates: list[Lens], zoom: float) -> Lens:
+    """Return a lens for a second camera, which shows the same corners `zoom` times as large as `lens` does."""
+    nearest = min(
+        candidates, key=lambda c: abs(np.log(c.focal_px[0] / lens.focal_px[0] / zoom)) + (c.kind != lens.kind)
+    )
+    return nearest if len(candidates) == 1 else replace(nearest, focal_px=lens.focal_px * zoom)
+
+
+def two_view_starts(empty: Reconstruction, first: int, second: int) -> Iterator[Reconstruction]:
+    """Yield reconstructions with just these two views placed."""
+    pixels = np.concatenate([scan.camera_px[:, [first, second]] for scan in empty.evidence.scans])
+    pixels = pixels[np.isfinite(pixels).all(axis=(1, 2))]
+    cameras = [empty.viewpoints.views[view].camera for view in (first, second)]
+    spreads = [np.linalg.det(np.cov(pixels[:, n].T)) ** 0.25 for n in (0, 1)]
+    for lens in empty.evidence.cameras[cameras[0]].start_lenses():
+        others = empty.evidence.cameras[cameras[1]].start_lenses()
+        other = lens if cameras[0] == cameras[1] else _like(lens, others, spreads[1] / spreads[0])
+        seeded = empty.with_view(first, Device(lens, FIRST_CAMERA_FROM_ROOM))
+        for pose in _relative_poses(lens.rays(pixels[:, 0]), other.rays(pixels[:, 1])):
+            start = seeded.with_view(second, Device(other, pose @ FIRST_CAMERA_FROM_ROOM))
+            in_front = sum(start.located(n).located.sum() for n in range(len(empty.evidence.scans)))
+            if in_front > _MIN_IN_FRONT * len(pixels):
+                yield start
+
+
+def _shapes(kind: str, rays: Array) -> Iterator[tuple[AnyShape, float]]:
+    """Yield shapes of one kind that all these rays (n, 3) from the origin meet, each with the side that is seen."""
+    ahead, reach = unit(rays.mean(axis=0)), NOMINAL_DISTANCE_MM
+    if kind == "plane":
+        if (rays @ ahead).min() > _MIN_AHEAD:
+            yield Plane(reach * ahead, ahead), 1
+        return
+    # A cylinder's axis is most likely upright, else across the light's longer side; and a ring may surround the view.
+    long_side = np.linalg.eigh(np.cov((rays - np.outer(rays @ ahead, ahead)).T))[1][:, 2]
+    axes = [unit(np.cross(ahead, long_side)), long_side] if (rays @ ahead).min() > 0.5 else [np.eye(3)[1], np.eye(3)[2]]
+    for axis in axes if kind == "cylinder" else [np.zeros(3)]:
+        across = unit(rays - np.outer(rays @ axis, axis))
+        middle = unit(across.mean(axis=0))
+        sine = _OUTLINE_MARGIN * np.sin(min(np.arccos(np.clip(across @ middle, -1, 1)).max(), np.pi / 2))
+        rounds = [(reach * (1 - _HOLLOW_RADIUS) * middle, reach * _HOLLOW_RADIUS, 1)]
+        if sine < 0.9:
+            rounds.append((reach / (1 - sine) * middle, reach * sine / (1 - sine), -1))
+        for centre, radius, side in rounds:
+            yield Cylinder(centre, axis, radius) if kind == "cylinder" else Sphere(centre, radius), side
+
+
+def shape_starts(empty: Reconstruction, view: int, kinds: list[str]) -> Iterator[Reconstruction]:
+    """Yield reconstructions with just this view placed, before a plane, a sphere or a cylinder."""
+    pixels = np.concatenate([scan.camera_px[:, view] for scan in empty.evidence.scans])
+    pixels = pixels[np.isfinite(pixels[:, 0])]
+    for lens in empty.evidence.cameras[empty.viewpoints.views[view].camera].start_lenses():
+        camera = Device(lens, FIRST_CAMERA_FROM_ROOM)
+        rays = camera.rays(pixels)
+        for kind in kinds:
+            for shape, side in _shapes(kind, rays[np.isfinite(rays[:, 0])]):
+                yield replace(empty.with_view(view, camera), surface=DentedShape.undented(shape), side=side)

@@ -1,0 +1,174 @@
+"""Bundle adjustment of the cameras, the projectors, their lenses and the surface.
+
+The points are solved for and eliminated one by one (variable projection), so the normal equations hold only the devices
+and the surface. See Triggs, McLauchlan, Hartley and Fitzgibbon, "Bundle Adjustment: A Modern Synthesis".
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seamwright.fit.adjustment.priors import Priors, projector_start, surface_columns
+from seamwright.fit.adjustment.residuals import (
+    Noise,
+    Room,
+    parameter_jacobians,
+    point_solver,
+    residuals_of,
+    settle,
+    views_of,
+)
+from seamwright.model.arrays import Array, dot, length, rms, unit
+from seamwright.model.device import DEVICE_PARAMETERS
+from seamwright.model.pose import motion_jacobian
+from seamwright.model.sightings import Scan
+from seamwright.model.solver import cauchy_cost, cauchy_weights, minimise
+
+_LOSS_SCALE = 4.0  # standard deviations: sound corners stay within it, and outliers lie far beyond
+_UNCERTAINTY_POINTS = 60  # of each projector; enough, since the errors in question are smooth
+
+
+@dataclass(frozen=True)
+class _Block:
+    """One projector's part of the equations, with its points eliminated."""
+
+    columns: Array  # (k,) the parameters that it depends on; views that share a camera repeat some
+    reduction: Array  # (n, m - 3, m): takes residuals to the directions that moving a point cannot absorb, weighted
+    jacobian: Array  # (n (m - 3), k) of the residuals so reduced
+    point_motion: Array  # (n, 3, k): how the points follow a step of the parameters
+    weights: Array  # (n,) of the robust loss
+
+
+def _block(room: Room, number: int, scan: Scan, noise: Noise) -> _Block:
+    residuals, by_point = residuals_of(room, number, scan, noise)
+    reduction = np.linalg.qr(by_point, mode="complete")[0][..., 3:].transpose(0, 2, 1)
+    reduced = (reduction @ residuals[..., None])[..., 0]
+    weights = cauchy_weights(dot(reduced, reduced), _LOSS_SCALE)
+    reduction = reduction * np.sqrt(weights)[:, None, None]
+    both = np.concatenate([-point_solver(by_point), reduction], axis=1)
+    jacobians = parameter_jacobians(room, number, scan, noise)
+    rows = np.dstack([both[..., 2 * n : 2 * n + 2] @ jacobian for n, jacobian in enumerate(jacobians)])
+    of_views = [room.viewpoints.columns(view) for view in views_of(scan)]
+    columns = np.r_[*of_views, projector_start(room, number) + np.arange(DEVICE_PARAMETERS), surface_columns(room)]
+    return _Block(columns, reduction, rows[:, 3:].reshape(-1, len(columns)), rows[:, :3], weights)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A room, with each projector's corners at the points that fit it best."""
+
+    room: Room
+    scans: list[Scan]
+    noise: Noise
+    priors: Priors
+    residuals: list[Array]  # (n, m) for each projector
+
+    @staticmethod
+    def of(room: Room, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
+        settled = [settle(room, number, scan, noise) for number, scan in enumerate(scans)]
+        return Estimate(room, [scan for scan, _ in settled], noise, priors, [left for _, left in settled])
+
+    def cost(self) -> float:
+        squares = np.concatenate([dot(residuals, residuals) for residuals in self.residuals])
+        return cauchy_cost(squares, _LOSS_SCALE) + self.priors.cost(self.room)
+
+    @property
+    def _count(self) -> int:
+        return projector_start(self.room, len(self.scans)) + len(surface_columns(self.room))
+
+    def _free_columns(self) -> Array:
+        """Return the parameters that may change. The first view in use fixes the room's frame."""
+        viewpoints, free = self.room.viewpoints, np.ones(self._count, bool)
+        free[: viewpoints.freedom] = False
+        used = sorted({view for scan in self.scans for view in views_of(scan)})
+        if self.priors.board:
+            free[: len(self.priors.board.information)] = True
+        if self.priors.board or self.priors.cameras:
+            for view in used:
+                free[viewpoints.columns(view)[6:]] = True
+            free[viewpoints.columns(used[0])[-6:]] = False
+        return np.flatnonzero(free)
+
+    def _scale_jacobian(self, scan: Scan, block: _Block) -> Array:
+        """Return the derivative (k,) of the sum of the logarithms of the points' distances from the origin."""
+        by_step = np.einsum("ni,nik->nk", unit(scan.points_mm), block.point_motion) / length(scan.points_mm)[:, None]
+        sizes = length(by_step)  # a point whose depth is ill-fixed must not decide the scale
+        return np.asarray((block.weights * np.minimum(np.median(sizes) / (sizes + 1e-30), 1)) @ by_step)
+
+    @cached_property
+    def _blocks(self) -> list[_Block]:
+        return [_block(self.room, number, scan, self.noise) for number, scan in enumerate(self.scans)]
+
+    @cached_property
+    def _prior_equations(self) -> tuple[Array, Array]:
+        hessian, gradient = np.zeros((self._count,) * 2), np.zeros(self._count)
+        self.priors.add_to(hessian, gradient, self.room)
+        return hessian, gradient
+
+    @cached_property
+    def _hessian(self) -> tuple[Array, Array]:
+        """JᵀJ in the free directions, and the basis whose columns are those directions."""
+        hessian, free = self._prior_equations[0].copy(), self._free_columns()
+        for block in self._blocks:
+            np.add.at(hessian, np.ix_(block.columns, block.columns), block.jacobian.T @ block.jacobian)
+        basis = np.eye(self._count)[:, free]
+        if not self.priors.cameras:
+            return hessian[np.ix_(free, free)], basis
+        # Nothing measures the scale, so one parameter follows the others in such a way that it stays as it is.
+        by_scale = np.zeros(self._count)
+        for scan, block in zip(self.scans, self._blocks, strict=True):
+            np.add.at(by_scale, block.columns, self._scale_jacobian(scan, block))
+        pivot = int((np.abs(by_scale[free]) / np.sqrt(hessian.diagonal()[free] + 1e-30)).argmax())
+        basis[free[pivot]] = -by_scale[free] / by_scale[free[pivot]]
+        basis = np.delete(basis, pivot, axis=1)
+        return basis.T @ hessian @ basis, basis
+
+    def gradient_at(self, other: "Estimate") -> Array:
+        """Return Jᵀr in the free directions, with this estimate's Jacobian and the other's residuals."""
+        gradient = other._prior_equations[1].copy()
+        for block, residuals in zip(self._blocks, other.residuals, strict=True):
+            np.add.at(gradient, block.columns, (block.reduction @ residuals[..., None]).ravel() @ block.jacobian)
+        return np.asarray(gradient @ self._hessian[1])
+
+    def normal_equations(self) -> tuple[Array, Array]:
+        return self._hessian[0], self.gradient_at(self)
+
+    def moved(self, free_step: Array) -> "Estimate":
+        room = self.room
+        ends = [projector_start(room, 0), projector_start(room, len(room.projectors))]
+        of_viewpoints, of_projectors, of_surface = np.split(self._hessian[1] @ free_step, ends)
+        steps = of_projectors.reshape(-1, DEVICE_PARAMETERS)
+        projectors = [projector.moved(step) for projector, step in zip(room.projectors, steps, strict=True)]
+        surface = room.surface.moved(of_surface) if room.surface else None
+        moved = Room(room.viewpoints.moved(of_viewpoints), projectors, surface)
+        return Estimate.of(moved, self.scans, self.noise, self.priors)
+
+    def shape_uncertainty(self) -> float:
+        """Return the RMS error to expect in the points, as a share of their RMS distance from their middle.
+
+        It comes from the parameters' covariance. Errors that only move, turn or scale the whole are left out.
+        """
+        hessian, basis = self._hessian
+        points, motions = [], []
+        for number, scan in enumerate(self.scans):
+            sound = np.flatnonzero(length(self.residuals[number]) < _LOSS_SCALE)
+            if len(sound):
+                scan = scan.where(sound[:: len(sound) // _UNCERTAINTY_POINTS + 1])
+                block = _block(self.room, number, scan, self.noise)
+                points.append(scan.points_mm)
+                motions.append(block.point_motion.reshape(-1, len(block.columns)) @ basis[block.columns])
+        offsets, motion = np.vstack(points) - np.vstack(points).mean(axis=0), np.vstack(motions)
+        similarity = np.linalg.qr(np.dstack([motion_jacobian(offsets), offsets]).reshape(-1, 7))[0]
+        motion -= similarity @ (similarity.T @ motion)
+        scale = 1 / np.sqrt(hessian.diagonal() + 1e-30)
+        scaled = hessian * scale * scale[:, None] + 1e-14 * np.eye(len(scale))
+        variance = np.sum((motion * scale).T * np.linalg.solve(scaled, (motion * scale).T)) / len(offsets)
+        return float(np.sqrt(abs(variance)) / rms(length(offsets)))
+
+
+def bundle_adjust(start: Estimate, iterations: int = 15, tolerance: float = 3e-4) -> Estimate:
+    """Return the estimate of least cost near the start, by Levenberg-Marquardt."""
+    steps = Estimate.cost, Estimate.normal_equations, Estimate.moved
+    return minimise(start, *steps, iterations, tolerance, Estimate.gradient_at)

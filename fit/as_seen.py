@@ -1,0 +1,74 @@
+"""Point maps for a screen of unknown shape, which follow one camera's photos corner by corner.
+
+Each pixel's point lies on the camera's line of sight to where its light was seen. Projectors that light one spot then
+get one point, whatever the true depth, so seams close and the picture is right from the camera's position.
+"""
+
+import cv2
+import numpy as np
+
+from seamwright.fit.lattice import Lattice
+from seamwright.fit.point_map import PointMap, SeenPixels, held_out_figures, node_step_px
+from seamwright.fit.trust import measure_trust
+from seamwright.model.arrays import Array, Size, homogeneous, length, pixel_grid, unit
+from seamwright.model.device import Device
+from seamwright.model.lens import Lens
+from seamwright.model.nodes import grid_triangles, node_pixels
+from seamwright.model.pose import NOMINAL_DISTANCE_MM, Pose, looking_along
+from seamwright.model.raycast import RayCaster
+from seamwright.model.sightings import Scan
+
+_MAX_STRETCH = 2.5  # times the usual step; a longer one spans a shadow
+_INVERSE_NODES = 400_000  # about as many as the point map has
+
+
+def stand_in_points(camera: Device, pixels: Array) -> Array:
+    """Return points (..., 3) for a camera's pixels: on a plane facing it, or for a fisheye on a sphere around it."""
+    rays = camera.rays(pixels)
+    depths = rays @ camera.device_from_room.rotation[2] if camera.lens.kind == "pinhole" else np.ones(rays.shape[:-1])
+    return np.asarray(camera.position_mm + rays * (NOMINAL_DISTANCE_MM / depths)[..., None])
+
+
+def _rough_device(scan: Scan, camera: Device, size: Size) -> Device:
+    """Return a projector at the camera's place whose pixels are about as large as the real one's."""
+    rays = unit(scan.points_mm - camera.position_mm)
+    turn = looking_along(rays.mean(axis=0))
+    plain = Device(Lens(size, np.ones(2), np.zeros(2), kind="fisheye"), Pose(turn, -turn @ camera.position_mm))
+    affine = np.linalg.lstsq(homogeneous(plain.project(scan.points_mm)), scan.projector_px)[0]
+    focal = np.full(2, np.sqrt(abs(np.linalg.det(affine[:2]))))
+    return Device(Lens(size, focal, (np.array(size) - 1) / 2, kind="fisheye"), plain.device_from_room)
+
+
+def _inverse(lattice: Lattice, camera: Device, step_px: int) -> SeenPixels:
+    """Draw the lattice into the camera's frame, to find the projector pixel that lights each place there."""
+    sources = pixel_grid(*np.ceil(lattice.extent_px / step_px).astype(int)) * step_px + lattice.origin_px
+    seen = lattice.at(sources)
+    triangles = grid_triangles(*seen.shape[:2])
+    sides = length(seen.reshape(-1, 2)[triangles] - seen.reshape(-1, 2)[np.roll(triangles, 1, axis=1)]).max(axis=1)
+    usual = cv2.blur(lattice.usual_step_px(sources), (3, 3)).ravel()[triangles[:, 0]] * step_px * np.sqrt(2)
+    triangles = triangles[sides < _MAX_STRETCH * usual]
+    corners = np.nan_to_num(seen.reshape(-1, 2))
+    low, high = corners[triangles].min(axis=(0, 1)), corners[triangles].max(axis=(0, 1))
+    spacing = float(np.sqrt(np.prod(high - low) / _INVERSE_NODES))
+    places = pixel_grid(*((high - low) / spacing + 2).astype(int)) * spacing + low
+    caster = RayCaster()
+    caster.add(np.pad(corners, ((0, 0), (0, 1))), triangles)
+    starts = homogeneous(places.reshape(-1, 2))
+    hits = caster.cast(starts, np.broadcast_to([0, 0, -1.0], starts.shape))
+    vertices = sources.reshape(-1, 2)[triangles[np.where(hits.mesh >= 0, hits.triangle, 0)]]
+    pixels = vertices[:, 0] + np.einsum("ni,nij->nj", hits.shares, vertices[:, 1:] - vertices[:, :1])
+    pixels[hits.mesh < 0] = np.nan
+    return SeenPixels(camera, low, spacing, pixels.reshape(places.shape).astype(np.float32))
+
+
+def map_as_seen(scan: Scan, camera: Device, size: Size) -> PointMap:
+    """Return the point map of a projector of that size, from the corners that its only camera saw."""
+    scan = scan.where(scan.on_screen)
+    lattice, step = Lattice.of(scan, size), node_step_px(size, smooth=False)
+    nodes, device = node_pixels(size, step), _rough_device(scan, camera, size)
+    points = stand_in_points(camera, lattice.at(nodes)).astype(np.float32)
+    residuals = lattice.left_out_errors_px(scan)
+    trust = measure_trust(scan, size, residuals, np.ones(len(residuals)), None)
+    bends = np.nan_to_num(nodes - device.project(points)).astype(np.float32)
+    figures = held_out_figures(scan, residuals)
+    return PointMap(device, step, points, bends, *figures, trust, seen=_inverse(lattice, camera, 2 * step))

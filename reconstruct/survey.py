@@ -1,0 +1,27 @@
+"""The result of triangulation: where the cameras stood, and where the corners lie."""
+
+from dataclasses import dataclass, replace
+
+from seamwright.fit.screen import scaled_scan
+from seamwright.fit.surface import DentedShape
+from seamwright.model.sightings import Scan
+from seamwright.model.viewpoints import Viewpoints
+
+
+@dataclass(frozen=True)
+class Survey:
+    viewpoints: Viewpoints
+    scans: dict[str, Scan]
+    notes: list[str]
+    doubts: list[str]
+    self_calibrated: bool = False  # the cameras come from the patterns, and need no further adjustment
+    to_scale: bool = True
+    shape_known: bool = True  # if not, the picture is made right as the first camera sees it
+    # Views from one place see no depth, so their points were laid on a surface: this one, or else a stand-in.
+    from_one_place: bool = False
+    surface: DentedShape | None = None
+
+    def scaled(self, factor: float) -> "Survey":
+        scans = {name: scaled_scan(scan, factor) for name, scan in self.scans.items()}
+        surface = self.surface.scaled(factor) if self.surface else None
+        return replace(self, viewpoints=self.viewpoints.scaled(factor), scans=scans, surface=surface)
