@@ -7,6 +7,7 @@ import numpy as np
 from seamwright.calib.adjust import Shoot, Views, adjust, camera_prior
 from seamwright.calib.detect import BoardView, Readings, confusable_turns, likeliest_layout
 from seamwright.calib.first_guess import Group, first_lens, link_cameras
+from seamwright.calib.flawed_board import fit_flawed_board
 from seamwright.model.arrays import Array, rms
 from seamwright.model.device import DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.errors import SeamwrightError
@@ -35,6 +36,9 @@ def calibrate_cameras(found: dict[str, dict[str, Readings]], board: Board, kinds
         )
         information[np.ix_(columns, columns)], dropped = _adjust_without_bad_poses(group)
         notes += [f"Dropped board pose {pose}: {reason}." for pose, reason in dropped.items()]
+        if flawed := fit_flawed_board(group.shoot, group.views):
+            group.shoot, information[np.ix_(columns, columns)], flaws = flawed
+            notes += flaws
         cameras |= dict(zip(group.names, group.shoot.cameras, strict=True))
         distances.append(group.shoot.distances_px(group.views))
     error, on_screen = rms(np.concatenate(distances)), groups[0].shoot.room_from_board.get(SCREEN_POSE)

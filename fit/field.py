@@ -68,6 +68,12 @@ def _spread_out(places: Array, count: int) -> tuple[Array, Array]:
     return chosen, gaps
 
 
+def blank_field(places: Array, count: int, channels: int) -> SmoothField:
+    """Return a field of zeros that has so many centres, spread over the places."""
+    centres, gaps = _spread_out(places, count)
+    return SmoothField(centres, _WIDTH_PER_GAP * float(gaps[-1]), np.zeros((count, channels)), 1.0)
+
+
 def _regress(empty: SmoothField, places: Array, values: Array, weights: Array) -> tuple[SmoothField, Array]:
     """The field with the best smoothing, and by how much it misses each value when that is left out."""
     whitener = solve_triangular(np.linalg.cholesky(empty.stiffness()), np.eye(len(empty.centres)), lower=True).T

@@ -17,7 +17,9 @@ from seamwright.model.viewpoints import Viewpoints
 
 _CHECK_CORNERS = 80  # of each projector
 _CHECK_PROJECTORS = 6  # more would add time and no certainty
-_CONTRADICTED = 1.0  # the cost of keeping to the board, as a share of the whole cost without it
+_CONTRADICTED = 0.25  # the cost of keeping to the board, as a share of the whole cost without it
+# How much a lens may change when it is refocused: shares of its focal length and frame, and its distortion terms.
+_REFOCUS, _CENTRE_DRIFT, _DISTORTION_DRIFT = 0.02, 0.002, (0.005, 0.005, 0.0002, 0.0002, 0.005)
 _LENS_GAIN = 25  # score by which new lenses must beat the measured ones
 
 
@@ -40,30 +42,40 @@ def _started_from(viewpoints: Viewpoints, empty: Reconstruction) -> Reconstructi
     return empty
 
 
-def _baselines(rig: CameraRig, viewpoints: Viewpoints, found: Viewpoints) -> list[tuple[Pose, Pose]]:
+def _baselines(viewpoints: Viewpoints, found: Viewpoints) -> list[tuple[Pose, Pose]]:
     """For each two views on one mount, return the pose between them as the board has it, and as it was found."""
-    pairs = [
-        (a, b)
-        for a, b in combinations(range(len(viewpoints.views)), 2)
-        if viewpoints.views[a].mount == viewpoints.views[b].mount
-    ]
 
     def between(views: Viewpoints, a: int, b: int) -> Pose:
         return views.devices[b].device_from_room @ views.devices[a].device_from_room.inverse()
 
+    mounts = [view.mount for view in viewpoints.views]
+    pairs = [(a, b) for a, b in combinations(range(len(mounts)), 2) if mounts[a] == mounts[b]]
     return [(between(viewpoints, *pair), between(found, *pair)) for pair in pairs]
 
 
 def board_scale(rig: CameraRig, viewpoints: Viewpoints, found: Viewpoints) -> float:
-    """Return the factor that gives found views the board's baselines, which a knock or a refocusing leaves alone."""
-    pairs = _baselines(rig, viewpoints, found)
+    """Return the factor that gives found views the board's baselines, which a knock or a refocusing leaves alone.
+
+    A board's baseline is only as good as its lenses, so they are first drawn towards those that the patterns found.
+    """
+    weights, wanted = [], []
+    for measured, now in zip(viewpoints.cameras, found.cameras, strict=True):
+        lens = measured.lens
+        spreads = np.r_[_REFOCUS * lens.focal_px, _CENTRE_DRIFT * np.array(lens.size), _DISTORTION_DRIFT]
+        weights += [np.zeros(6), spreads**-2]
+        wanted += [np.zeros(6), now.lens.vector() - lens.vector()]
+    information = rig.information + np.diag(np.concatenate(weights))
+    steps = np.linalg.solve(information, np.concatenate(weights) * np.concatenate(wanted))
+    mended = viewpoints.moved(np.pad(steps, (0, viewpoints.freedom - len(steps))))
+    pairs = _baselines(mended, found)
+    print("scale", [length(b.translation_mm) for b,_ in _baselines(viewpoints, found)], [length(b.translation_mm) for b,_ in pairs], np.sqrt(np.linalg.inv(rig.information).diagonal()[15:24]),np.sqrt(np.linalg.inv(information).diagonal()[15:24]), [c.lens.vector()[:5].round(3) for c in (*viewpoints.cameras,*found.cameras)], file=__import__("sys").stderr)
     return float(np.median([length(board.translation_mm) / length(now.translation_mm) for board, now in pairs]))
 
 
-def describe_change(rig: CameraRig, viewpoints: Viewpoints, found: Viewpoints) -> str:
+def describe_change(viewpoints: Viewpoints, found: Viewpoints) -> str:
     """Return how far the found cameras are from the measured ones, in words."""
-    turns = [length((now @ board.inverse()).vector()[:3]) for board, now in _baselines(rig, viewpoints, found)]
-    lenses = zip(found.cameras, rig.cameras.values(), strict=True)
+    turns = [length((now @ board.inverse()).vector()[:3]) for board, now in _baselines(viewpoints, found)]
+    lenses = zip(found.cameras, viewpoints.cameras, strict=True)
     zoom = max(abs(now.lens.focal_px[1] / board.lens.focal_px[1] - 1) for now, board in lenses)
     turn = f", and the angle between the cameras by {np.degrees(max(turns)):.2f} degrees" if turns else ""
     return f"a focal length differs by {zoom:.1%}{turn}"
@@ -100,7 +112,7 @@ def _contradiction(rig: CameraRig, viewpoints: Viewpoints, free: Reconstruction)
         costs,
         free.estimate.cost(),
         free.estimate.shape_uncertainty(),
-        describe_change(rig, viewpoints, free.viewpoints),]
+        describe_change(viewpoints, free.viewpoints),]
     )
     return min(costs) / free.estimate.cost() - 1
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seamwright.calib.self_calibration.priors import with_open_dents
 from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, Evidence, Reconstruction
 from seamwright.calib.self_calibration.search import (
     attempt,
@@ -34,7 +35,9 @@ _CURVED = {
     "cylinder": ["cylinder"],
 }
 _PLANE_HANDICAP = 130  # score for each projector: errors five times as large, which a wall's dents may still explain
-_QUADRIC_GAIN = 30  # score by which a general quadric must win, since from one place it looks much like a sphere
+_LOOSE_SURFACE_MM = 3.0  # at the nominal scale: more than dents, and less than the depth noise at low parallax
+_USUAL_LENS_COST = 6  # of one lens under its prior; ordinary lenses stay below it
+_QUADRIC_GAIN = 15  # score by which a general quadric must win, since from one place it looks much like a sphere
 _MAX_ERROR_PX = 0.4  # the median; a shape that fits worse is the wrong one
 # Shares of the bright corners that a shape may leave unexplained: on the screen itself, and on things in front of it.
 _MAX_ATTACHED, _MAX_IN_FRONT = 0.02, 0.1
@@ -52,26 +55,33 @@ def _dented(reconstruction: Reconstruction) -> Reconstruction:
     """Fit the dents to where the corners would lie if the surface held them only loosely, then refine all together."""
     estimate = reconstruction.estimate
     assert estimate and reconstruction.surface
-    loose = replace(estimate.noise, surface_mm=10 * max(estimate.noise.surface_mm, 0.1))
-    points = []
-    for number, scan in enumerate(estimate.scans):
-        scan, residuals = settle(estimate.room, number, scan, loose)
-        points.append(scan.points_mm[(np.abs(residuals) < 4).all(axis=1)])
-    return replace(
-        reconstruction, surface=DentedShape.through(reconstruction.surface.shape, np.vstack(points))
-    ).refined(2)
+    loose, points = replace(estimate.noise, surface_mm=_LOOSE_SURFACE_MM), []
+    for index, number in enumerate(reconstruction.projectors):
+        scan = reconstruction.checked(number, reconstruction.evidence.scans[number])
+        points.append(settle(estimate.room, index, scan.where(scan.located), loose)[0].points_mm)
+    surface = with_open_dents(DentedShape.through(reconstruction.surface.shape, np.vstack(points)), np.vstack(points))
+    return replace(reconstruction, surface=surface).refined(2)
 
 
 def _completed(winner: Reconstruction, evidence: Evidence) -> Reconstruction:
     whole = with_odd_projectors(with_simplest_cameras(grow(winner)))
-    return _dented(_dented(replace(whole, evidence=evidence.thinned(FINAL_CORNERS)).refined(1)))
+    return _dented(_dented(replace(whole, evidence=evidence.thinned(FINAL_CORNERS))))
+
+
+def _is_strained(reconstruction: Reconstruction) -> bool:
+    """Tell whether the shape fits only by large dents or odd lenses."""
+    estimate, surface = reconstruction.estimate, reconstruction.surface
+    assert estimate and surface
+    points = np.vstack([scan.points_mm for scan in estimate.scans])
+    odd = estimate.priors.lens_cost(estimate.room) > _USUAL_LENS_COST * (len(estimate.scans) + 1)
+    return odd or rms(surface.shape.distances(points)) > AS_BUILT * lit_width_mm(points)
 
 
 def _as_quadric(reconstruction: Reconstruction) -> Reconstruction:
     assert reconstruction.estimate and reconstruction.surface
     points = np.vstack([scan.points_mm for scan in reconstruction.estimate.scans])
     quadric = Quadric.through(points, points).like(reconstruction.surface.shape)
-    return _dented(replace(reconstruction, surface=DentedShape.undented(quadric)).refined(3))
+    return _dented(replace(reconstruction, surface=replace(reconstruction.surface, shape=quadric)).refined(3))
 
 
 def _share_by_patch(scan: Scan, flags: Array) -> Array:
@@ -115,7 +125,7 @@ def _candidates(empty: Reconstruction, evidence: Evidence, kind: str) -> Iterato
         if not curved or plane.score() < curved[0].score() + _PLANE_HANDICAP * len(plane.projectors):
             yield attempt(lambda: _completed(plane, evidence))  # noqa: B023
     if curved and (simple := attempt(lambda: _completed(curved[0], evidence))):
-        general = attempt(lambda: _as_quadric(simple)) if kind in ("auto", "quadric") else None
+        general = attempt(lambda: _as_quadric(simple)) if kind == "quadric" or (kind == "auto" and _is_strained(simple)) else None
         if general and (kind == "quadric" or general.score() < simple.score() - _QUADRIC_GAIN):
             yield general
         yield simple

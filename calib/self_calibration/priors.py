@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seamwright.fit.field import blank_field
 from seamwright.fit.pose import Beliefs
-from seamwright.model.arrays import Size
+from seamwright.fit.screen import lit_width_mm
+from seamwright.fit.surface import DentedShape
+from seamwright.model.arrays import Array, Size, rms
 from seamwright.model.lens import Lens, LensKind
 from seamwright.model.prior import LensPrior
 
@@ -19,6 +22,8 @@ _CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015
 _CAMERA_DISTORTION = (0.15, 0.1, 0.0005, 0.0005, 0.02)
 _PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
 _PROJECTOR_DISTORTION = (0.05, 0.02, 0.0003, 0.0003, 0.005)
+_MIN_DENT_CENTRES = 16
+_LEAST_DENTS, _DENT_MARGIN = 0.0002, 3.0  # of the lit width, since no screen is perfect; and times the dents found
 _MEASURED_FOCAL, _MEASURED_CENTRE = 0.003, 0.003
 _MEASURED_DISTORTION = (0.005, 0.01, 0.0003, 0.0003, 0.01)
 
@@ -89,3 +94,15 @@ def projector_prior(facts: Beliefs, lens: Lens) -> LensPrior:
         distortion=_PROJECTOR_DISTORTION,
     )
     return replace(firm, whitener=np.vstack([loose.whitener[:1], firm.whitener[1:]]))
+
+
+def with_open_dents(surface: DentedShape, points_mm: Array) -> DentedShape:
+    """Return the surface with a generous prior on its dents.
+
+    A broad dent looks like an error in the lenses, and a fit has already hidden part of it in them. A prior that
+    believed only the dents that are left would bend the whole room to flatten them further.
+    """
+    dents = surface.dents if len(surface.dents.centres) >= _MIN_DENT_CENTRES else None
+    size_mm = max(rms(surface.shape.distances(surface.nearest(points_mm))), _LEAST_DENTS * lit_width_mm(points_mm))
+    dents = dents or blank_field(points_mm, _MIN_DENT_CENTRES, 1)
+    return replace(surface, dents=replace(dents, amplitude=_DENT_MARGIN * size_mm))

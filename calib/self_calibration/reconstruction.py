@@ -68,6 +68,7 @@ class Reconstruction:
     projectors: dict[int, Device] = field(default_factory=dict)  # by number
     surface: DentedShape | None = None
     side: float = 1  # of the surface that the cameras see, as `DentedShape.crossing` takes it
+    least_surface_noise_mm: float = 0
     estimate: Estimate | None = None  # of the last refinement
     noise_px: dict[int, float] = field(default_factory=dict)  # by projector; infinite if no lens describes it
 
@@ -143,6 +144,7 @@ class Reconstruction:
         for _ in range(rounds):
             for _ in range(2):
                 noise = estimate_noise(room, scans, noise)
+            noise = replace(noise, surface_mm=max(noise.surface_mm, self.least_surface_noise_mm))
             estimate = bundle_adjust(Estimate.of(room, scans, noise, priors), iterations, 2e-3)
             room, scans = estimate.room, estimate.scans
         if not np.isfinite(estimate.cost()):
@@ -196,7 +198,7 @@ class Reconstruction:
         """Return about twice the negative log-likelihood, by which reconstructions of the same corners compare."""
         assert self.estimate
         of_corners = sum(float(np.log(errors**2 + _FLOOR_PX**2).mean()) for errors in self.errors_px())
-        return _INDEPENDENT_CORNERS * of_corners + self.estimate.priors.cost(self.estimate.room)
+        return _INDEPENDENT_CORNERS * of_corners + self.estimate.priors.lens_cost(self.estimate.room)
 
 
 def _looks_mirrored(scan: Scan) -> bool:

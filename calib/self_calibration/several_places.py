@@ -6,7 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, Evidence, FitError, Reconstruction
+from seamwright.calib.self_calibration.priors import with_open_dents
+from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, Evidence, Reconstruction
 from seamwright.calib.self_calibration.search import attempt, grow, race, with_odd_projectors, with_simplest_cameras
 from seamwright.calib.self_calibration.starts import two_view_starts
 from seamwright.fit.screen import choose_screen
@@ -19,6 +20,7 @@ from seamwright.reconstruct.triangulate import triangulate
 
 _PAIRS_TRIED = 3
 _MIN_PARALLAX = 1 / 60  # the baseline over the distance; views that are closer count as one place
+_SURFACE_NOISE_MM = 0.7  # at the nominal scale; held tighter, a flaw in the dents' model would bend the cameras
 _MOSTLY_STEREO = 0.5  # of a projector's corners; with fewer, those of a single view must carry its map too
 
 
@@ -62,18 +64,15 @@ def locate_corners(reconstruction: Reconstruction, evidence: Evidence) -> dict[s
 def with_surface(reconstruction: Reconstruction, evidence: Evidence, kind: str) -> Reconstruction:
     """Refine on more corners, and with the screen's shape if it has a simple one. `kind` is that of site.toml."""
     reconstruction = replace(reconstruction, evidence=evidence.thinned(FINAL_CORNERS)).anchored().refined(1)
-    for _ in range(2):  # the first shape is chosen among points that the cameras may still bend
-        scans = locate_corners(reconstruction, evidence)
-        try:
-            screen = choose_screen({n: scan for n, scan in scans.items() if scan.on_screen.sum() >= MIN_CORNERS}, kind)
-        except SeamwrightError:  # the surface stage will say why
-            break
-        if not screen.surface or screen.doubts:
-            break
-        before, reconstruction = reconstruction.surface, _onto(reconstruction, evidence, screen.surface, screen.scans)
-        if before:
-            break
-    return reconstruction
+    scans = locate_corners(reconstruction, evidence)
+    try:
+        screen = choose_screen({n: scan for n, scan in scans.items() if scan.on_screen.sum() >= MIN_CORNERS}, kind)
+    except SeamwrightError:  # the surface stage will say why
+        return reconstruction
+    if not screen.surface or screen.doubts:
+        return reconstruction
+    points = np.vstack([scan.points_mm[scan.on_screen] for scan in screen.scans.values()])
+    return _onto(reconstruction, evidence, with_open_dents(screen.surface, points[::10]), screen.scans)
 
 
 def _onto(
@@ -88,6 +87,4 @@ def _onto(
     some = next(iter(judged.values()))
     side = surface.side_seen(some.seen_from_mm[some.on_screen], some.points_mm[some.on_screen])
     tied = replace(reconstruction, evidence=replace(evidence, scans=marked).thinned(FINAL_CORNERS))
-    if not (solved := attempt(lambda: grow(replace(tied, surface=surface, side=side).refined(2)))):
-        raise FitError
-    return solved
+    return grow(replace(tied, surface=surface, side=side, least_surface_noise_mm=_SURFACE_NOISE_MM).refined(3))

@@ -169,13 +169,12 @@ def _overruled(rig: CameraRig, change: str) -> str:
 def survey_room(evidence: Evidence, views: list[View], kind: str, rig: CameraRig | None) -> Survey:
     """Find where the views stood, and the corners' points. `kind` is the surface's, as site.toml has it."""
     if not rig or not rig.baseline_mm:
-        survey = _self_calibrate(evidence, views, kind, rig)
-        return survey
+        return _self_calibrate(evidence, views, kind, rig)
     viewpoints = join_stations(unplaced(rig, views), evidence.scans)
     if found := overrule(rig, viewpoints, _empty(evidence, views), evidence):
         survey = _from_several_places(found, replace(evidence, cameras=found.evidence.cameras), kind)
         survey = survey.scaled(board_scale(rig, viewpoints, survey.viewpoints))
-        note = f"{_overruled(rig, describe_change(rig, viewpoints, survey.viewpoints))} It now gives only the scale."
+        note = f"{_overruled(rig, describe_change(viewpoints, survey.viewpoints))} It now gives only the scale."
         return replace(survey, notes=[note, *survey.notes], to_scale=True)
     names = (facts.entry.name for facts in evidence.projectors)
     scans = {

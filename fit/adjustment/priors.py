@@ -58,9 +58,11 @@ class Priors:
                 columns = np.r_[projector_start(room, number) + np.arange(3), of_shape[:2]]
                 yield columns, normal[:2], np.eye(2) / _FACING_RADIANS**2, np.hstack([by_turn, by_tilt])[:2]
 
+    def lens_cost(self, room: Room) -> float:
+        return sum(prior.cost(lens) for prior, _, lens in self._lenses(room))
+
     def cost(self, room: Room) -> float:
-        of_lenses = sum(prior.cost(lens) for prior, _, lens in self._lenses(room))
-        return of_lenses + sum(float(r @ information @ r) for _, r, information, _ in self._gaussians(room))
+        return self.lens_cost(room) + sum(float(r @ information @ r) for _, r, information, _ in self._gaussians(room))
 
     def add_to(self, hessian: Array, gradient: Array, room: Room) -> None:
         for prior, start, lens in self._lenses(room):
