@@ -1,11 +1,12 @@
 """What is wrong with a set of photos, in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
 from seamwright.capture.orientation import Orientation
 from seamwright.patterns.quality import Quality, view_shift_px
+from seamwright.patterns.reading import Reading
 
 _BURNT_SHARE = 0.3
 _BLUR_CAMERA_PX, _BLUR_PROJECTOR_PX = 2.0, 2.0  # both: either alone may just be a difference in resolution
@@ -25,12 +26,20 @@ def picture_flaws(quality: Quality) -> Iterator[str]:
         )
 
 
-def movement(quality: Quality, paths: Sequence[Path]) -> Iterator[str]:
+def movement(quality: Quality, moved_before: str) -> Iterator[str]:
     if quality.moved_px:
         yield (
             f"the camera moved during the capture, by {quality.moved_px:.1f} px, before "
-            f"{paths[quality.moved_by].name}. Steady it, use a remote release, and turn off stabilisation."
+            f"{moved_before}. Steady it, use a remote release, and turn off stabilisation."
         )
+
+
+def flaws_and_doubts(where: str, reading: Reading) -> tuple[list[str], list[str]]:
+    """Return what may explain a poor result from a set of photos, and what makes any result from it doubtful."""
+    if not reading.quality:
+        return [], []
+    flaws, doubts = picture_flaws(reading.quality), movement(reading.quality, reading.moved_before)
+    return [f"{where}: {flaw}" for flaw in flaws], [f"{where}: {doubt}" for doubt in doubts]
 
 
 def movement_between(view: str, black_photos: dict[str, Path], way_up: Orientation) -> Iterator[str]:

@@ -1,6 +1,10 @@
 """Measuring the lenses of the projectors that have photos in a site's lenses folder."""
 
+from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
+
+import cv2
 
 from seamwright.calib.detect import BoardView, Readings, find_board, likeliest_layout
 from seamwright.calib.projector import MeasuredLens, as_projector_sees, measure_lens
@@ -8,19 +12,25 @@ from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import has_folder, subfolders
 from seamwright.console import err
 from seamwright.inputs import Inputs, own_lens_file
+from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.lens_file import write_lens
-from seamwright.model.sightings import Correspondences
 from seamwright.model.site import Board, ProjectorEntry
-from seamwright.patterns.sequence import plain_frame, sequence_for
+from seamwright.patterns.reading import Reading, agree_on_frame
+from seamwright.patterns.sequence import sequence_for
 from seamwright.photos import UnreadableError, decode_photos, find_photos
 from seamwright.summary import Figures, lens_figures, show
 
 
+def _white_photo(paths: Sequence[Path], way_up: Orientation, reading: Reading) -> Array:
+    """Return the white photo. Without one, the brighter of the widest stripes and their inverse stands in."""
+    return reduce(cv2.max, (way_up.read(paths[number]) for number in reading.white_from))
+
+
 def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLens:
     sequence, notes = sequence_for(inputs.site.patterns, entry.size), []
-    white = plain_frame(sequence, "white")
-    found: dict[tuple[str, str], tuple[Readings, Correspondences]] = {}
+    boards: dict[tuple[str, str], Readings] = {}
+    recordings: dict[tuple[str, str], Reading] = {}
     ways_up: dict[str, Orientation] = {}
     for pose in subfolders(inputs.folder, "lenses", entry.name):
         for camera in (
@@ -30,12 +40,15 @@ def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLen
             paths = find_photos(inputs.folder, ["lenses", entry.name, pose, camera], where, sequence)
             way_up = ways_up.setdefault(camera, Orientation.of(paths))
             try:
-                found[camera, pose] = (
-                    find_board(way_up.read(paths[white]), board),
-                    decode_photos(where, paths, way_up, sequence)[0],
-                )
+                recordings[camera, pose] = decode_photos(where, paths, way_up, sequence)
             except UnreadableError as error:
                 notes.append(f"Left out {error.args[0]}")
+            else:
+                boards[camera, pose] = find_board(_white_photo(paths, way_up, recordings[camera, pose]), board)
+    labelled = {f"{camera} in pose {pose}": reading for (camera, pose), reading in recordings.items()}
+    corners, layout_notes = agree_on_frame(entry.name, labelled, sequence)
+    notes += layout_notes
+    found = {key: (boards[key], seen) for key, seen in zip(recordings, corners.values(), strict=True)}
     layout = likeliest_layout(readings for readings, _ in found.values()) if found else 0
     views: dict[str, dict[str, tuple[BoardView, BoardView]]] = {camera: {} for camera in inputs.lens_kinds}
     for (camera, pose), (readings, seen) in found.items():

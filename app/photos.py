@@ -8,18 +8,27 @@ from seamwright import diagnosis
 from seamwright.calib.detect import Readings, find_board
 from seamwright.calib.stereo import calibrate_cameras
 from seamwright.capture.orientation import Orientation, pixel_count
-from seamwright.capture.recording import MiscountError, describe, pattern_photos, require_alike
+from seamwright.capture.recording import (
+    MiscountError,
+    describe,
+    named_after,
+    numbering_gap,
+    pattern_photos,
+    require_alike,
+)
 from seamwright.console import track
 from seamwright.model.arrays import Array
 from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.settings import MIN_SIDE_PX
-from seamwright.model.sightings import MIN_CORNERS, Correspondences, Decoded
+from seamwright.model.sightings import MIN_CORNERS, Decoded
 from seamwright.model.site import Board
 from seamwright.model.threads import each
-from seamwright.patterns.order import explain_count, explain_lost_boards, explain_order
-from seamwright.patterns.quality import measure_quality
-from seamwright.patterns.sequence import PatternSequence, frame_names, plain_frame
+from seamwright.patterns.gray import OpenCvGray
+from seamwright.patterns.gray_layout import photo_counts
+from seamwright.patterns.order import explain_count
+from seamwright.patterns.reading import Reading, agree_on_frame, read_recording
+from seamwright.patterns.sequence import PatternSequence, frame_names
 
 T = TypeVar("T")
 
@@ -84,32 +93,36 @@ def _read_set(where: str, paths: Sequence[Path], way_up: Orientation) -> list[Ar
 
 
 def find_photos(site: Path, steps: Sequence[str], where: str, sequence: PatternSequence) -> list[Path]:
+    """Return one camera's photos of a projector in the order shot, with any strays around a recorded Gray code."""
     frames = frame_names(sequence)
     try:
         return pattern_photos(site, steps, where, frames)
     except MiscountError as error:
         paths = error.photos
+        if isinstance(sequence, OpenCvGray) and len(paths) in photo_counts(sequence.size):
+            return paths
         if not len(frames) / 2 < len(paths) < 2 * len(frames):
             raise
         cause = explain_count(_read_set(where, paths, Orientation.of(paths)), [path.name for path in paths], frames)
         raise SeamwrightError(error.args[0], *filter(None, [cause]), *error.args[1:]) from error
 
 
-def decode_photos(
-    where: str, paths: Sequence[Path], way_up: Orientation, sequence: PatternSequence
-) -> tuple[Correspondences, list[str], list[str]]:
-    """With the set's flaws and doubts."""
-    photos, names, frames = _read_set(where, paths, way_up), [path.name for path in paths], frame_names(sequence)
-    quality = measure_quality(photos, frames, sequence.size)
-    flaws = [f"{where}: {words}" for words in diagnosis.picture_flaws(quality)] if quality else []
-    doubts = [f"{where}: {words}" for words in diagnosis.movement(quality, paths)] if quality else []
-    view = sequence.decode(photos)
-    if disorder := explain_order(photos, names, frames) or explain_lost_boards(view, names, frames):
+def decode_photos(where: str, paths: Sequence[Path], way_up: Orientation, sequence: PatternSequence) -> Reading:
+    """Decode one camera's photos of a projector, or say what is wrong with them."""
+    photos, frames = _read_set(where, paths, way_up), frame_names(sequence)
+    reading = read_recording(photos, [path.name for path in paths], sequence, named_after(paths, frames))
+    quality = reading.quality
+    flaws, doubts = diagnosis.flaws_and_doubts(where, reading)
+    if reading.disorder:
+        miscount = [f"There are {len(paths)} photos for {len(frames)} patterns{numbering_gap(paths)}."]
         raise SeamwrightError(
-            *doubts, f"{where}: {disorder}", f"Put them right in {paths[0].parent}, or shoot that projector again."
+            *doubts,
+            f"{where}: {reading.disorder}",
+            *miscount * (len(paths) != len(frames)),
+            f"Put them right in {paths[0].parent}, or shoot that projector again.",
         )
-    if len(view.sigma_px) >= MIN_CORNERS:
-        return view, flaws, doubts
+    if len(reading.view.sigma_px) >= MIN_CORNERS:
+        return reading
     if not quality:
         raise UnreadableError(
             f"{where}: the projector is not seen. Its light shows in none of the photos in {paths[0].parent}.",
@@ -121,7 +134,7 @@ def decode_photos(
         "cell_px and shoot again."
     )
     raise UnreadableError(
-        f"{where}: the photos show light, but only {len(view.sigma_px)} corners of the patterns can be read.",
+        f"{where}: the photos show light, but only {len(reading.view.sigma_px)} corners of the patterns can be read.",
         *(flaws + doubts or [guess]),
     )
 
@@ -133,28 +146,22 @@ def decode_views(
     sequence: PatternSequence,
     all_must_see: bool,
 ) -> Decoded:
-    """Of the views that saw the projector."""
+    """Decode the views that saw the projector."""
 
-    def decode(name: str) -> Decoded | UnreadableError:
+    def decode(name: str) -> Reading | UnreadableError:
         try:
-            view, flaws, doubts = decode_photos(f"{projector}, camera {name}", photos[name], ways_up[name], sequence)
+            return decode_photos(f"{projector}, camera {name}", photos[name], ways_up[name], sequence)
         except UnreadableError as error:
             return error.with_traceback(None)  # which would keep the photos in memory
-        return Decoded({name: view}, flaws, doubts, [], {name: plain_frame(sequence, "black")})
 
-    whole, failures = Decoded({}, [], []), []
     largest = max(len(paths) * pixel_count(paths[0]) for paths in photos.values())
-    for own in each(decode, photos, at_once=_PIXELS_AT_ONCE // max(largest, 1)):
-        if isinstance(own, UnreadableError):
-            failures.append(own)
-        else:
-            whole = Decoded(
-                whole.views | own.views,
-                whole.flaws + own.flaws,
-                whole.doubts + own.doubts,
-                whole.notes + own.notes,
-                whole.black_photos | own.black_photos,
-            )
-    if failures and (all_must_see or len(whole.views) < 2):
+    results = dict(zip(photos, each(decode, photos, at_once=_PIXELS_AT_ONCE // max(largest, 1)), strict=True))
+    readings = {name: result for name, result in results.items() if isinstance(result, Reading)}
+    failures = [result for result in results.values() if isinstance(result, UnreadableError)]
+    if failures and (all_must_see or len(readings) < 2):
         raise failures[0]
-    return whole
+    views, notes = agree_on_frame(projector, readings, sequence)
+    remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
+    flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))
+    blacks = {name: reading.black for name, reading in readings.items() if reading.black is not None}
+    return Decoded(views, flaws, doubts, notes, blacks)

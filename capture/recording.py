@@ -94,13 +94,19 @@ def one_each(photos: list[Path], folder: Path, where: str, frame_names: list[str
     detail = f"; there is no photo of {', '.join(missing[:4])}{' and more' * (len(missing) > 4)}" if named else ""
     raise MiscountError(
         [] if named else photos,
-        f"{where}: {len(photos)} photos for {len(frame_names)} patterns{detail or _numbering_gap(photos)}.",
+        f"{where}: {len(photos)} photos for {len(frame_names)} patterns{detail or numbering_gap(photos)}.",
         f"Put exactly one photo of each pattern in {folder}, or shoot that projector again. "
         "If the photos are all there, check the projector's size and the [patterns] table in site.toml.",
     )
 
 
-def _numbering_gap(photos: list[Path]) -> str:
+def named_after(photos: Sequence[Path], frame_names: Sequence[str]) -> bool:
+    """Tell whether each photo bears its frame's name, as those that Seamwright shot or cut do."""
+    return [_folded(path.stem) for path in photos] == list(frame_names)
+
+
+def numbering_gap(photos: Sequence[Path]) -> str:
+    """Return a clause that says where the numbers in the photos' names skip, or nothing."""
     numbers = [re.findall(r"[0-9]+", path.stem) for path in photos]
     if not all(numbers):
         return ""

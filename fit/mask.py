@@ -49,7 +49,7 @@ def _cell_votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple
     steps = length(np.diff(seen_at, axis=1))[in_frame[:, 1:] & in_frame[:, :-1]]
     span = point_map.step_px / float(np.median(steps)) if len(steps) else 1.0
     cells = cell_map.cells_at(seen_at)
-    offsets = np.abs((cells + 0.5) * cell_map.cell_px - 0.5 - node_pixels(point_map.size, point_map.step_px))
+    offsets = np.abs(cell_map.centres_px(cells) - node_pixels(point_map.size, point_map.step_px))
     agrees = (offsets < cell_map.cell_px / 2 + 2 * span + 3 * point_map.error_px + 1).all(axis=-1)
     return agrees & (cells[..., 0] != UNLIT), seen_at, in_frame, span
 

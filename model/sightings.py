@@ -23,6 +23,11 @@ class CellMap:
     origin_px: tuple[int, int]  # the box's first pixel
     cells: Array  # (height, width, 2) int16 column and row, or UNLIT
     swing: Array  # (height, width) uint8: by how much the projector's direct light changes the photo
+    offset_px: tuple[int, int] = (0, 0)  # by how much the first cell starts left of and above the projector's frame
+
+    def centres_px(self, cells: Array) -> Array:
+        """Return the projector pixels at the middle of (..., 2) cells."""
+        return np.asarray((cells + 0.5) * self.cell_px - 0.5 - self.offset_px)
 
     def cut(self, photo: Array) -> Array:
         """Its part in the box."""

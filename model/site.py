@@ -118,6 +118,15 @@ class Calibration(Table):
 class Patterns(Table):
     kind: Literal["checkerboard", "opencv-gray"] = "checkerboard"
     cell_px: Annotated[int, Field(ge=8, le=512, multiple_of=2)] | None = None
+    # For another program's Gray code, where the photos leave it open.
+    rows_first: bool | None = None
+    centred: bool | None = None
+
+    @model_validator(mode="after")
+    def _layout_is_of_gray_code(self) -> Self:
+        if self.kind != "opencv-gray" and (self.rows_first or self.centred):
+            raise ValueError('has rows_first or centred, which describe a recording of kind = "opencv-gray"')
+        return self
 
     def require_room(self, sizes: Iterable[tuple[int, int]]) -> None:
         if self.cell_px and 4 * self.cell_px > min(map(min, sizes)):

@@ -16,9 +16,14 @@ from seamwright.model.saddle import smooth_for
 from seamwright.model.sightings import CellMap, Correspondences
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners
+from seamwright.patterns.edge_bias import without_edge_bias
+from seamwright.patterns.exposure import equalised, inverse_gains
+from seamwright.patterns.gray_layout import Layout
 
 _MAX_CELLS_ACROSS = 256
-_RESOLVED = 0.7  # stripes that keep this share of the coarse ones' swing are several camera pixels wide
+_COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
+_RESOLVED = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
+_MIN_CELL_CAMERA_PX = 2.8  # in narrower cells, most corners are lost
 
 
 def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: float) -> Array:
@@ -35,25 +40,39 @@ def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_p
     return np.asarray(np.multiply(columns, rows, out=columns))
 
 
-def _swing_at(pair: cells.Pair, samples: Array) -> Array:
-    return np.asarray(np.abs(pair[0].ravel()[samples].astype(np.float64) - pair[1].ravel()[samples]))
+def _sample_pixels(photos: Sequence[Array]) -> Array:
+    """Return flat indices of random pixels, most of them where the coarse stripes show best."""
+    indices = np.random.default_rng(0).integers(0, photos[0].size - photos[0].shape[1], 40_000)
+    coarse = _values(photos, indices).astype(np.float32)
+    swing = np.abs(coarse[::2] - coarse[1::2]).min(axis=0)
+    return np.concatenate([indices[swing >= 0.3 * np.percentile(swing, 99.7)][:3000], indices[-1000:]])
 
 
-def _lit_samples(widest: cells.Pair) -> Array:
-    """Flat indices of a few thousand pixels that the projector lights well."""
-    indices = np.random.default_rng(0).integers(0, widest[0].size, 40_000)
-    swing = _swing_at(widest, indices)
-    return np.asarray(indices[swing >= 0.5 * np.percentile(swing, 99.7)][:5000])
+def _values(photos: Sequence[Array], indices: Array) -> Array:
+    return np.array([photo.ravel()[indices] for photo in photos])
 
 
-def _unresolved_bits(bits: list[cells.Pair], samples: Array) -> int:
-    swings = np.array([np.median(_swing_at(pair, samples)) for pair in bits])
-    return len(bits) - 1 - int(np.flatnonzero(swings >= _RESOLVED * swings.max())[-1])
+def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> int:
+    """Count one axis's finest bits that the camera does not resolve, given the gain within each pair."""
+    scales = np.column_stack([np.sqrt(gains), 1 / np.sqrt(gains)]).reshape(-1, 1)
+    here, right, below = (_values(photos, indices + step) * scales for step in (0, 1, photos[0].shape[1]))
+    swings = here[::2] - here[1::2]
+    usual = np.sort(np.abs(swings), axis=0)[-_COARSE_BITS]
+    lit = usual >= 0.5 * np.percentile(usual, 99)
+    # As a share of the light, which auto exposure does not change.
+    contrasts = np.median((np.abs(swings) / (here[::2] + here[1::2] + 1))[:, lit], axis=1)
+    edges_per_px = np.hypot(*(((n[::2] > n[1::2]) != (swings > 0))[:, lit].mean(axis=1) for n in (right, below)))
+    # Aliased stripes look wider than they are, so none counts after the first that is too narrow.
+    wide = np.maximum.accumulate(edges_per_px) < 1 / (2 * _MIN_CELL_CAMERA_PX)
+    resolved = wide & (contrasts >= _RESOLVED * np.sort(contrasts)[-_COARSE_BITS])
+    return len(gains) - 1 - int(np.flatnonzero(resolved).max(initial=0))
 
 
 @dataclass(frozen=True)
 class OpenCvGray:
     size: Size
+    rows_first: bool | None = None  # of a recording by another program; None if the photos are to tell
+    centred: bool | None = None
 
     def frames(self) -> Iterator[cells.Frame]:
         yield from cells.stripe_frames(self.size, 1)
@@ -61,15 +80,23 @@ class OpenCvGray:
         yield "black", np.array(False)
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
-        *pairs, _ = cells.pairs(photos)
-        split = cells.bit_count(self.size[0], 1)
-        axes = pairs[:split], pairs[split:]
-        samples = _lit_samples(pairs[0])
+        """Decode photos of `frames`, in that order."""
+        return self.decode_stripes(photos, Layout.standard(self.size), self.size)
+
+    def decode_stripes(self, photos: Sequence[Array], layout: Layout, extent_px: Size) -> Correspondences:
+        """Decode a recording into the code's own axes, in the order shown, leaving out codes beyond an extent."""
+        stripes, split = photos[layout.start : layout.end], layout.bits[0]
+        indices = _sample_pixels(stripes[: 2 * _COARSE_BITS])
+        gains = inverse_gains(_values(stripes, indices))
         unused = max(
-            2, cells.bit_count(max(self.size), _MAX_CELLS_ACROSS), *(_unresolved_bits(a, samples) for a in axes)
+            2,
+            cells.bit_count(max(self.size), _MAX_CELLS_ACROSS),
+            _unresolved_bits(stripes[: 2 * split], gains[:split], indices),
+            _unresolved_bits(stripes[2 * split :], gains[split:], indices),
         )
-        unused = min(unused, min(map(len, axes)) - 2)
-        column_bits, row_bits = (bits[:-unused] for bits in axes)
-        cell_map = cells.read_cells(column_bits, row_bits, self.size, 2**unused)
-        checker = Checker((0, 0), partial(_checkerboard, [column_bits, row_bits], cell_map))
-        return find_corners(cell_map, [checker], self.size, cell_map.cell_px)
+        unused = min(unused, min(layout.bits) - 2)
+        pairs = list(zip(cells.pairs(stripes), gains, strict=True))
+        first, second = ([equalised(*pair) for pair in axis[:-unused]] for axis in (pairs[:split], pairs[split:]))
+        cell_map = cells.read_cells(first, second, extent_px, 2**unused)
+        checker = Checker((0, 0), partial(_checkerboard, [first, second], cell_map))
+        return without_edge_bias(find_corners(cell_map, [checker], extent_px, cell_map.cell_px))

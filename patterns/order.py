@@ -1,6 +1,7 @@
 """Whether photos are in the patterns' order, judged from the pictures alone. Frames come in pairs of inverses."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -8,41 +9,74 @@ import numpy as np
 from seamwright.model.arrays import Array
 from seamwright.model.sightings import MIN_CORNERS, Correspondences
 from seamwright.patterns.cells import stripe_pairs
+from seamwright.patterns.exposure import at_one_exposure
 
 _LINES = 40
 _MIN_SWING, _MIN_SAMPLES = 0.06, 200
 _DARK, _BRIGHT, _APART = 0.25, 0.75, 0.35  # as shares of a pixel's range over all the photos
 _MIN_VOTES = 10
+_STRIPED = 0.15  # the share of bright samples, and of dark ones, in a photo whose stripes the camera resolves
+_BLURS_ACROSS = 12  # the blur that tells coarse from fine is this many times narrower than the picture
+_RESOLVED_SWING = 0.5  # below this median swing, stripes may be aliased and say nothing of the order
 
 
 class Lineup:
     """Photos along some rows and columns, where the projector lights them, scaled from dark to bright."""
 
-    def __init__(self, photos: Sequence[Array]) -> None:
-        step = max(len(photos[0]) // _LINES, 1)
-        lines = np.array([np.concatenate([photo[::step].ravel(), photo[:, ::step].T.ravel()]) for photo in photos])
+    def __init__(self, photos: Sequence[Array], auto_exposure: bool = False) -> None:
+        height, width = photos[0].shape
+        step = max(height // _LINES, 1)
+        raw = np.array([np.concatenate([photo[::step].ravel(), photo[:, ::step].T.ravel()]) for photo in photos])
+        lines = at_one_exposure(raw) if auto_exposure else raw
         ranked = np.sort(lines.T.astype(np.int32, order="C"))  # NumPy sorts these with SIMD, and bytes without
-        low, high = ranked.T[[len(lines) // 5, -1 - len(lines) // 5]].astype(np.float32)
+        rank = len(lines) // (8 if auto_exposure else 5)  # half of a Gray code's photos may be grey
+        low, high = ranked.T[[rank, -1 - rank]].astype(np.float32)
         least = max(0.4 * float(np.percentile(high - low, 99.5)), _MIN_SWING * np.iinfo(lines.dtype).max)
         lit = np.flatnonzero(high - low > least)
         self.levels, self.adjacent = (lines[:, lit] - low[lit]) / (high - low)[lit], np.diff(lit) == 1
-        self.telling, self._run = len(lit) >= _MIN_SAMPLES, int(np.clip(photos[0].shape[1] // 40, 1, _MIN_SAMPLES // 2))
+        self.telling, self._run = len(lit) >= _MIN_SAMPLES, int(np.clip(width // 40, 1, _MIN_SAMPLES // 2))
+        self.raw_means = (raw[:, lit].sum(axis=1) - low[lit].sum()) / max((high - low)[lit].sum(), 1)
+        self._in_rows = int(np.searchsorted(lit, width * len(range(0, height, step))))
+        self._blur = max(int(np.sqrt(len(lit) * step / 2) / _BLURS_ACROSS), 1)
+        self._dark, self._bright = self.levels < _DARK, self.levels > _BRIGHT
+
+    @cached_property
+    def spread(self) -> Array:
+        """(photos, 3): the level of each photo's dark parts, its median, and the level of its bright parts."""
+        return np.asarray(np.percentile(self.levels[:, :: max(self.levels.shape[1] // 4000, 1)], [5, 50, 98], axis=1).T)
 
     def _in_runs(self, marked: Array) -> float:
         """The share of samples that start a long run of marked ones."""
         total = np.cumsum(marked)
         return float(np.mean(total[self._run :] - total[: -self._run] == self._run))
 
+    def shows_stripes(self, n: int) -> bool:
+        return bool(min(self._dark[n].mean(), self._bright[n].mean()) > _STRIPED)
+
+    def white_then_black(self, n: int) -> bool:
+        return bool(self.raw_means[n] - self.raw_means[n + 1] > 0.5 and self._dark[n].mean() < 0.01)
+
+    def coarseness(self, n: int) -> float:
+        """Return how much of the difference between a photo and the next outlasts a heavy blur, from 0 to 1."""
+        totals = np.split(np.cumsum(self.levels[n] - self.levels[n + 1]), [self._in_rows])
+        # Along its own direction, even a fine stripe is long.
+        blurred = [
+            np.abs(t[self._blur :] - t[: -self._blur]).mean() / self._blur for t in totals if len(t) > self._blur
+        ]
+        plain = abs(self.raw_means[n] - self.raw_means[n + 1])  # undoing the exposure may have made black white
+        return float(min(max(min(blurred, default=0), plain * (plain > _BRIGHT)), 1))
+
     def alike(self, a: int, b: int) -> bool:
         return bool(np.mean(np.abs(self.levels[a] - self.levels[b]) > _APART) < 0.01)
 
     def inverse(self, a: int, b: int) -> bool:
-        """Stripes too fine for the camera are grey in both, and pass."""
-        dark, bright = self.levels[[a, b]] < _DARK, self.levels[[a, b]] > _BRIGHT
+        """Stripes too fine for the camera are grey in both, or even dark in both, and pass."""
+        dark, bright = self._dark[[a, b]], self._bright[[a, b]]
+        dark_in_both = dark.all(axis=0).mean() >= 0.08 and bright.mean(axis=1).max() > _STRIPED
         white_and_pattern = bright.mean(axis=1).max() > 0.98 and 0.3 < dark.mean(axis=1).max() < 0.7
         # Fine stripes may bloom until both are bright. Wide ones cannot.
         wide = max(map(self._in_runs, dark)) > 0.1 and self._in_runs(bright.all(axis=0)) > 0.1
-        return bool(dark.all(axis=0).mean() < 0.08 and not white_and_pattern and not wide)
+        return bool(not dark_in_both and not white_and_pattern and not wide)
 
     def broken_pairs(self, order: Sequence[int]) -> list[int]:
         return [n for n in range(0, len(order) - 1, 2) if not self.inverse(order[n], order[n + 1])]
@@ -78,18 +112,29 @@ def _exchanged(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str |
         for a, b in product(first, second)
         if lineup.inverse(sum(first) - a, b) and lineup.inverse(a, sum(second) - b)
     ]
-    return f"{', or else '.join(words for _, words in sorted(mends))}, are swapped." if mends else None
+    return f"{', or else '.join(pair for _, pair in sorted(mends))}, are swapped." if mends else None
 
 
-def _reversed_stripes(lineup: Lineup, starts: Sequence[int]) -> int | None:
-    """At an edge of a Gray code's bit, the next finer bit is on, and all finer ones are off."""
+def explain_pairs(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str:
+    """Say what is wrong, given the first photo of each pair that is no pattern and its inverse."""
+    misfit = f"{names[broken[0]]} and {names[broken[0] + 1]} should show a pattern and its inverse, but do not."
+    return _exchanged(lineup, names, broken) or _doubled(lineup, names, broken[0]) or misfit
+
+
+def explain_stripes(lineup: Lineup, names: Sequence[str], starts: Sequence[int]) -> str | None:
+    """Name a pair that breaks the rule of a Gray code: at a bit's edge the next bit is on, and all finer ones off."""
     swings = [lineup.levels[start] - lineup.levels[start + 1] for start in starts]
     edges = [lineup.adjacent & ((swing[1:] > 0) != (swing[:-1] > 0)) for swing in swings]
     for bit, swing in list(enumerate(swings))[1:]:
+        if np.median(np.abs(swing)) < _RESOLVED_SWING:
+            break
         clear = (np.minimum(np.abs(swing[1:]), np.abs(swing[:-1])) > _APART) & ~edges[bit]
-        wrong = np.concatenate([(swing[1:][edges[n] & clear] > 0) != (n == bit - 1) for n in range(bit)])
+        *earlier, last = ((swing[1:][edges[n] & clear] > 0) != (n == bit - 1) for n in range(bit))
+        wrong, pair = np.concatenate([*earlier, last]), f"{names[starts[bit]]} and {names[starts[bit] + 1]}"
         if len(wrong) >= _MIN_VOTES and wrong.mean() > 0.8:
-            return starts[bit]
+            return f"{pair} are swapped."
+        if len(last) >= 10 * _MIN_VOTES and last.mean() > 0.8:
+            return f"{pair} are not the next finer stripes of a Gray code, so a pair is missing or out of place."
     return None
 
 
@@ -101,12 +146,9 @@ def explain_order(photos: Sequence[Array], names: Sequence[str], frames: Sequenc
     broken = lineup.broken_pairs(range(len(photos)))
     # Auto exposure can make anything of black, so that pair alone is not held against a set.
     if any("white" not in frames[n] for n in broken):
-        misfit = f"{names[broken[0]]} and {names[broken[0] + 1]} should show a pattern and its inverse, but do not."
-        return _exchanged(lineup, names, broken) or _doubled(lineup, names, broken[0]) or misfit
-    for axis in ("column", "row"):
-        if (start := _reversed_stripes(lineup, stripe_pairs(frames, axis))) is not None:
-            return f"{names[start]} and {names[start + 1]} are swapped."
-    return None
+        return explain_pairs(lineup, names, broken)
+    slips = (explain_stripes(lineup, names, stripe_pairs(frames, axis)) for axis in ("column", "row"))
+    return next(filter(None, slips), None)
 
 
 def explain_lost_boards(seen: Correspondences, names: Sequence[str], frames: Sequence[str]) -> str | None:

@@ -15,7 +15,7 @@ PatternSequence = CodedCheckerboard | OpenCvGray
 
 def sequence_for(settings: Patterns, size: Size) -> PatternSequence:
     if settings.kind == "opencv-gray":
-        return OpenCvGray(size)
+        return OpenCvGray(size, settings.rows_first, settings.centred)
     return CodedCheckerboard(size, settings.cell_px or default_cell_px(size))
 
 

@@ -1,0 +1,80 @@
+"""Undoing auto exposure, which gives every photo of a set a gain of its own."""
+
+import cv2
+import numpy as np
+
+from seamwright.model.arrays import Array
+from seamwright.patterns.cells import Pair
+
+_CLIPPED = 0.97  # of full scale: from here up a pixel no longer follows the gain
+_TOO_DARK = 0.06  # of full scale: noise and the black level swamp a ratio below this
+_ENVELOPE = 98  # percentile: the lit part of a coarse stripe frame can be a few hundredths of the view
+_MAX_GAIN = 3.0  # either way; a photo that seems darker than this shows black
+_STEADY = 1.15  # gains within this factor of each other upset no test of the order
+_WORTH_UNDOING = 1.02  # a smaller ratio moves an edge by under a thirtieth of its blur
+_MIN_SAMPLES = 20  # for a median that noise does not rule
+_ROUNDS = 3  # the gains and the white frame each improve the other, and have settled by then
+
+
+def _envelope_gains(samples: Array) -> tuple[Array, Array]:
+    """Return each photo's gain, and how much of a pattern it shows, from (photos, pixels) in 0..1.
+
+    Where a frame is white, and where the projector does not reach, a photo is the white frame times its gain.
+    Everywhere else it is darker. So the gain is the upper envelope of its ratio to the white frame.
+    """
+    gains, spreads = np.ones(len(samples)), np.zeros(len(samples))
+    for _ in range(_ROUNDS):
+        white = np.sort(samples / gains[:, None], axis=0)[-1 - len(samples) // 8]
+        usable = white > _TOO_DARK
+        if usable.sum() < _MIN_SAMPLES:
+            break
+        low, high = np.percentile(samples[:, usable] / white[usable], [10, _ENVELOPE], axis=1)
+        spreads = 1 - low / np.maximum(high, 1 / _MAX_GAIN)
+        gains = np.clip(high / max(float(np.median(high)), 1e-3), 1 / _MAX_GAIN, _MAX_GAIN)
+        spreads[high < 0.5 * np.median(high)] = 0
+    return gains, spreads
+
+
+def at_one_exposure(samples: Array) -> Array:
+    """Return (photos, pixels) samples as a fixed exposure would have given them, roughly, in the same type."""
+    full = np.iinfo(samples.dtype).max
+    gains, spreads = _envelope_gains(samples[:, :: max(samples.shape[1] // 4000, 1)] / np.float32(full))
+    # Only coarse stripes tell: a grey frame that fills the view looks like a white one at less gain.
+    telling = gains[np.argsort(spreads)[-max(len(gains) // 3, 1) :]]
+    if telling.max() < _STEADY * telling.min():
+        return samples
+    scaled = np.minimum(samples / gains[:, None].astype(np.float32), full).astype(samples.dtype)
+    return np.where(samples >= _CLIPPED * full, np.maximum(samples, scaled), scaled)
+
+
+def inverse_gains(samples: Array) -> Array:
+    """Return the gain of each pair's second photo over its first, from (2 * pairs, pixels) samples of stripes.
+
+    Each photo is compared with the white frame where it is the bright one. A pair without edges gets 1.
+    """
+    values = samples / np.float32(np.iinfo(samples.dtype).max)
+    level = at_one_exposure(samples).reshape(-1, 2, samples.shape[1]).astype(np.float32)
+    swings = level - level[:, ::-1]
+    usual = np.sort(np.abs(swings[:, 0]), axis=0)[-1 - len(level) // 4]
+    lit = usual > 0.3 * np.percentile(usual, 99)
+    bright = (swings > 0.6 * usual).reshape(values.shape) & lit & (values < _CLIPPED) & (values > _TOO_DARK)
+    known = np.repeat(bright.sum(axis=1).reshape(-1, 2).min(axis=1) >= _MIN_SAMPLES, 2)
+    logs, log_gains = np.log(np.maximum(values, _TOO_DARK)), np.zeros(len(values))
+    bright &= known[:, None]
+    counts = bright.sum(axis=0)
+    for _ in range(2 * _ROUNDS):
+        white = ((logs - log_gains[:, None]) * bright).sum(axis=0) / np.maximum(counts, 1)
+        for n in np.flatnonzero(known):
+            shared = bright[n] & (counts > 2)
+            log_gains[n] = np.median((logs[n] - white)[shared]) if shared.any() else 0
+    return np.asarray(np.exp(log_gains[1::2] - log_gains[::2]))
+
+
+def equalised(pair: Pair, inverse_gain: float) -> Pair:
+    """Return the pair at one gain. The darker is raised, so that both clip alike and edges stay where they are."""
+    photo, inverse = pair
+    if inverse_gain > _WORTH_UNDOING:
+        return cv2.addWeighted(photo, inverse_gain, photo, 0, 0), inverse
+    if inverse_gain < 1 / _WORTH_UNDOING:
+        return photo, cv2.addWeighted(inverse, 1 / inverse_gain, inverse, 0, 0)
+    return pair
