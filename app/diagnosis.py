@@ -22,7 +22,7 @@ def picture_flaws(quality: Quality) -> Iterator[str]:
     if quality.blur_camera_px > _BLUR_CAMERA_PX and quality.blur_projector_px > _BLUR_PROJECTOR_PX:
         yield (
             f"the photos are out of focus: edges are blurred by {quality.blur_camera_px:.1f} camera pixels. "
-            "Focus the projector, and the camera; then the board must be shot again too."
+            "Focus the projector and the camera, and shoot again; any photos of a board too."
         )
 
 

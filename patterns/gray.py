@@ -24,6 +24,8 @@ _MAX_CELLS_ACROSS = 256
 _COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
 _RESOLVED = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
 _MIN_CELL_CAMERA_PX = 2.8  # in narrower cells, most corners are lost
+_SWING_REACH = 0.3  # of a cell, taken twice: any less would blunt the edges themselves
+_NOISE_SWING = 0.02  # of full scale; it keeps the noise in shadows from being raised to a pattern
 
 
 def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: float) -> Array:
@@ -32,7 +34,11 @@ def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: flo
     nearest_edge = reduce(cv2.min, (cv2.absdiff(*pair) for pair in bits))
     odd = reduce(np.logical_xor, (photo > inverse for photo, inverse in bits))
     signed = cv2.multiply(nearest_edge, 1 - 2 * odd.view(np.int8), dtype=cv2.CV_32F)
-    return cv2.divide(smooth_for(signed, cell_camera_px), cells.light_level(*bits[-1], cell_camera_px))
+    # Dividing by the nearby swing evens out texture, and also burnt-out parts, where stripes are bright but faint.
+    box = (2 * round(_SWING_REACH * cell_camera_px) + 1,) * 2
+    nearby = cv2.blur(cv2.boxFilter(nearest_edge, cv2.CV_32F, box), box)
+    nearby += _NOISE_SWING * np.iinfo(nearest_edge.dtype).max
+    return cv2.divide(smooth_for(signed, cell_camera_px), nearby)
 
 
 def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_px: float) -> Array:

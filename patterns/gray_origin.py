@@ -75,7 +75,7 @@ def _shifted(view: Correspondences, axis: int, shift_px: int) -> Correspondences
     """Return corners a part of a step further along an axis, each on the parabola through three measured ones."""
     if not shift_px or not len(view.sigma_px):
         return view
-    places = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64) + 2
+    places = ((view.projector_px + 0.5) // view.pitch_px).astype(np.int64) + 2
     index, step = np.full(places.max(axis=0) + 3, -1), np.eye(2, dtype=np.int64)[axis] * np.sign(shift_px)
     index[*places.T] = np.arange(len(places))
     known = np.vstack([view.camera_px, np.full(2, np.nan)])

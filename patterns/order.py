@@ -53,18 +53,40 @@ class Lineup:
     def shows_stripes(self, n: int) -> bool:
         return bool(min(self._dark[n].mean(), self._bright[n].mean()) > _STRIPED)
 
-    def white_then_black(self, n: int) -> bool:
-        return bool(self.raw_means[n] - self.raw_means[n + 1] > 0.5 and self._dark[n].mean() < 0.01)
+    def is_black(self, n: int) -> bool:
+        """Tell whether a photo is darker everywhere than the finest stripes can blur to."""
+        return bool(self.spread[n, 2] < _DARK / 2)
+
+    def blurred_stripes(self, n: int) -> bool:
+        """Tell whether a photo and the next are both as grey as stripes that the camera does not resolve."""
+        low, middle, high = self.spread[n : n + 2].T
+        return bool(((low > 0.1) & (middle < _BRIGHT) & (high - low < 0.6)).all() and self.coarseness(n) < _DARK)
+
+    def opposite_pairs(self) -> list[int]:
+        """Return the photos that plainly show stripes whose inverse comes next, and are not merely passable."""
+        swings = np.diff(self.levels.clip(0, 1), axis=0)
+        rising, falling = (np.mean(sign * swings > _RESOLVED_SWING, axis=1) for sign in (1, -1))
+        # Two unrelated frames differ over half of the picture, and a thin strip may be all that one lights.
+        plain = (rising + falling > 0.75) & (np.minimum(rising, falling) > 0.02)
+        strength = np.pad(np.abs(swings).mean(axis=1) * plain, 1)
+        return [int(n) for n in np.flatnonzero(strength[1:-1] > np.maximum(strength[:-2], strength[2:]))]
+
+    def plain_step(self, n: int) -> int:
+        """Return 1 if a photo is black and the next is white, -1 if the reverse, and otherwise 0."""
+        first, second = self.spread[n : n + 2]
+        if min(first[0], second[0]) > 0.8:  # with nothing unlit in view, undoing the exposure makes black white
+            rise = self.raw_means[n + 1] - self.raw_means[n]
+            return int(np.sign(rise)) if abs(rise) > 0.5 else 0
+        return int(second[0] > first[2]) - int(first[0] > second[2])
 
     def coarseness(self, n: int) -> float:
-        """Return how much of the difference between a photo and the next outlasts a heavy blur, from 0 to 1."""
+        """Return how much of the difference between a photo and the next outlasts a heavy blur: 1 if all does."""
         totals = np.split(np.cumsum(self.levels[n] - self.levels[n + 1]), [self._in_rows])
         # Along its own direction, even a fine stripe is long.
         blurred = [
             np.abs(t[self._blur :] - t[: -self._blur]).mean() / self._blur for t in totals if len(t) > self._blur
         ]
-        plain = abs(self.raw_means[n] - self.raw_means[n + 1])  # undoing the exposure may have made black white
-        return float(min(max(min(blurred, default=0), plain * (plain > _BRIGHT)), 1))
+        return float(min(blurred, default=0))
 
     def alike(self, a: int, b: int) -> bool:
         return bool(np.mean(np.abs(self.levels[a] - self.levels[b]) > _APART) < 0.01)
@@ -72,8 +94,9 @@ class Lineup:
     def inverse(self, a: int, b: int) -> bool:
         """Stripes too fine for the camera are grey in both, or even dark in both, and pass."""
         dark, bright = self._dark[[a, b]], self._bright[[a, b]]
-        dark_in_both = dark.all(axis=0).mean() >= 0.08 and bright.mean(axis=1).max() > _STRIPED
-        white_and_pattern = bright.mean(axis=1).max() > 0.98 and 0.3 < dark.mean(axis=1).max() < 0.7
+        least, most = np.sort(bright.mean(axis=1))
+        dark_in_both = dark.all(axis=0).mean() >= 0.08 and most > _STRIPED
+        white_and_pattern = most > 0.98 and least > _STRIPED and 0.3 < dark.mean(axis=1).max() < 0.7
         # Fine stripes may bloom until both are bright. Wide ones cannot.
         wide = max(map(self._in_runs, dark)) > 0.1 and self._in_runs(bright.all(axis=0)) > 0.1
         return bool(not dark_in_both and not white_and_pattern and not wide)
@@ -82,7 +105,7 @@ class Lineup:
         return [n for n in range(0, len(order) - 1, 2) if not self.inverse(order[n], order[n + 1])]
 
 
-def _doubled(lineup: Lineup, names: Sequence[str], broken: int) -> str | None:
+def doubled(lineup: Lineup, names: Sequence[str], broken: int) -> str | None:
     for n in (broken, broken - 1, broken + 1, broken - 2):
         if 0 <= n < len(names) - 1 and lineup.alike(n, n + 1):
             return f"{names[n]} and {names[n + 1]} show the same frame, so one is doubled."
@@ -100,10 +123,10 @@ def explain_count(photos: Sequence[Array], names: Sequence[str], frames: Sequenc
     if len(photos) < len(frames):
         return f"{names[first]} has no inverse beside it: {frames[first]} or {frames[first + 1]} is missing."
     stray = min(order[first : first + 2], key=lambda n: len(lineup.broken_pairs(order[:n] + order[n + 1 :])))
-    return _doubled(lineup, names, first) or f"{names[stray]} does not belong."
+    return doubled(lineup, names, first) or f"{names[stray]} does not belong."
 
 
-def _exchanged(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str | None:
+def exchanged(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str | None:
     if len(broken) != 2:
         return None
     first, second = ((n, n + 1) for n in broken)
@@ -118,16 +141,17 @@ def _exchanged(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str |
 def explain_pairs(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str:
     """Say what is wrong, given the first photo of each pair that is no pattern and its inverse."""
     misfit = f"{names[broken[0]]} and {names[broken[0] + 1]} should show a pattern and its inverse, but do not."
-    return _exchanged(lineup, names, broken) or _doubled(lineup, names, broken[0]) or misfit
+    return exchanged(lineup, names, broken) or doubled(lineup, names, broken[0]) or misfit
 
 
 def explain_stripes(lineup: Lineup, names: Sequence[str], starts: Sequence[int]) -> str | None:
     """Name a pair that breaks the rule of a Gray code: at a bit's edge the next bit is on, and all finer ones off."""
     swings = [lineup.levels[start] - lineup.levels[start + 1] for start in starts]
-    edges = [lineup.adjacent & ((swing[1:] > 0) != (swing[:-1] > 0)) for swing in swings]
+    resolved = [np.mean(np.abs(swing) > _RESOLVED_SWING) > 0.5 for swing in swings]
+    edges = [lineup.adjacent & np.diff(swing > 0) & telling for swing, telling in zip(swings, resolved, strict=True)]
     for bit, swing in list(enumerate(swings))[1:]:
-        if np.median(np.abs(swing)) < _RESOLVED_SWING:
-            break
+        if not resolved[bit]:
+            continue
         clear = (np.minimum(np.abs(swing[1:]), np.abs(swing[:-1])) > _APART) & ~edges[bit]
         *earlier, last = ((swing[1:][edges[n] & clear] > 0) != (n == bit - 1) for n in range(bit))
         wrong, pair = np.concatenate([*earlier, last]), f"{names[starts[bit]]} and {names[starts[bit] + 1]}"

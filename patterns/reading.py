@@ -112,7 +112,7 @@ def _no_origin(projector: str, readings: Sequence[Reading], sequence: OpenCvGray
     return SeamwrightError(
         f"{projector}: its Gray code runs from {a} to {c} on the first axis and from {b} to {d} on the second, which "
         f"does not fit a frame of {sequence.size[0]} x {sequence.size[1]}.",
-        f"Check its size in site.toml{settings}. Or else the widest stripes are swapped: {widest}.",
+        f"Check its size in site.toml{settings}. Or else a pair of photos is missing, or {widest}, are swapped.",
     )
 
 
