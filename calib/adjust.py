@@ -76,7 +76,9 @@ def _sigmas_px(shoot: Shoot, views: Views) -> list[float]:
     return [of(number) for number in range(len(shoot.cameras))]
 
 
-def adjust(shoot: Shoot, views: Views, priors: list[LensPrior], sway_spread: Array = _LOOSE_SWAY) -> tuple[Shoot, Array]:
+def adjust(
+    shoot: Shoot, views: Views, priors: list[LensPrior], sway_spread: Array = _LOOSE_SWAY
+) -> tuple[Shoot, Array]:
     """Return the best fit, and the information on its cameras with all that concerns the board left free.
 
     The board's bend and sway are fitted if the shoot has them. `sway_spread` (6,) are the latter's standard deviations.
@@ -103,7 +105,9 @@ def adjust(shoot: Shoot, views: Views, priors: list[LensPrior], sway_spread: Arr
             by_corner = camera.by_point(points) @ board.rotation
             by_board, by_bend = by_corner @ motion_jacobian(bent), by_corner[..., 2:] * _bend_terms(bent)[:, None]
             blocks = [camera.by_parameters(points), by_board, by_bend[..., : len(of_bend)]]
-            own = np.r_[DEVICE_PARAMETERS * number + np.arange(DEVICE_PARAMETERS), board_start[name] + np.arange(6), of_bend]
+            own = np.r_[
+                DEVICE_PARAMETERS * number + np.arange(DEVICE_PARAMETERS), board_start[name] + np.arange(6), of_bend
+            ]
             if (number, name) in sway_start:
                 of_sway = sway_start[number, name] + np.arange(6)
                 blocks, own = [*blocks, by_board], np.r_[own, of_sway]

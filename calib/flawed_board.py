@@ -23,7 +23,9 @@ def fit_flawed_board(sound: Shoot, views: Views) -> tuple[Shoot, Array, list[str
 
     later = [key for key in views if any(pose == key[1] and camera < key[0] for camera, pose in views)]
     flat, still = np.zeros(0), dict[tuple[int, str], Array]()
-    both, information = adjust(replace(sound, bend=np.zeros(3), sway={key: np.zeros(6) for key in later}), views, priors)
+    both, information = adjust(
+        replace(sound, bend=np.zeros(3), sway={key: np.zeros(6) for key in later}), views, priors
+    )
     if not error_px(both) < _WORTH_IT * error_px(sound):
         return None
     is_bent = error_px(both) < _WORTH_IT * error_px(adjust(replace(both, bend=flat), views, priors)[0])
@@ -31,7 +33,9 @@ def fit_flawed_board(sound: Shoot, views: Views) -> tuple[Shoot, Array, list[str
     notes = []
     if is_bent or not moved:
         heights = np.concatenate([both.bent_mm(view)[:, 2] for view in views.values()])
-        notes.append(f"The board was bent by {np.ptp(heights):.1f} mm, which is allowed for. Glue it to something stiff.")
+        notes.append(
+            f"The board was bent by {np.ptp(heights):.1f} mm, which is allowed for. Glue it to something stiff."
+        )
     if moved:
         sways = np.array(list(both.sway.values()))
         spread = np.maximum(np.repeat([rms(sways[:, :3]), rms(sways[:, 3:])], 3), _MIN_SWAY)

@@ -138,7 +138,9 @@ def _odd_photo(lineup: Lineup, names: Sequence[str]) -> str | None:
     first, last = gaps[0][0], gaps[0][-1]
     if first < last:  # stripes too fine for the camera all look alike
         return f"one of the photos from {names[first]} to {names[last]} is doubled, or one is missing among them."
-    return doubled(lineup, names, first) or f"{names[first]} has no inverse beside it: that is missing, or it is a stray."
+    return (
+        doubled(lineup, names, first) or f"{names[first]} has no inverse beside it: that is missing, or it is a stray."
+    )
 
 
 def explain_layout(lineup: Lineup, layout: Layout, names: Sequence[str]) -> str | None:

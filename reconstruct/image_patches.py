@@ -32,6 +32,14 @@ def _links(scan: Scan) -> tuple[Array, Array]:
     return np.vstack(pairs), np.concatenate(unbroken)
 
 
+def corner_noise_px(scan: Scan) -> float:
+    """Return the usual error of a corner in the photo, from fourth differences, to which smooth warps hardly add."""
+    view = np.isfinite(scan.sigma_px).sum(axis=0).argmax()
+    pixels = np.vstack([scan.camera_px[:, view], [np.nan, np.nan]])
+    errors = length(sum(weight * pixels[scan.neighbours((step, 0))] for step, weight in enumerate((1, -4, 6, -4, 1))))
+    return float(np.median(errors[np.isfinite(errors)]) / np.sqrt(70)) if np.isfinite(errors).any() else np.inf
+
+
 def image_patches(scan: Scan) -> Array:
     """Return a label for each corner, shared by those that an unbroken surface of about one brightness joins."""
     pairs, unbroken = _links(scan)

@@ -48,6 +48,13 @@ def stereo_miss_px(scan: Scan, cameras: Sequence[Device]) -> float:
     return float(np.median(length(_misses_px(scan.where(scan.located), cameras))))
 
 
+def with_points(scan: Scan, cameras: Sequence[Device]) -> Scan:
+    """Return the scan with each corner where its lines of sight meet, whether they meet well or not."""
+    origins, focals = np.array([c.position_mm for c in cameras]), np.array([c.lens.focal_px[1] for c in cameras])
+    points = meet(origins, rays_of(cameras, scan.camera_px), (focals / scan.sigma_px) ** 2)
+    return replace(scan, points_mm=points, seen_from_mm=origins[np.isfinite(scan.sigma_px).argmax(axis=1)])
+
+
 def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
     stereo = scan.stereo
     if stereo.sum() < MIN_CORNERS:
@@ -55,9 +62,7 @@ def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
             f"{projector}: only {stereo.sum()} of its corners show in two cameras, and {MIN_CORNERS} are needed.",
             "Aim both cameras at the same part of its picture, then shoot the boards and patterns again.",
         )
-    origins, focals = np.array([c.position_mm for c in cameras]), np.array([c.lens.focal_px[1] for c in cameras])
-    points = meet(origins, rays_of(cameras, scan.camera_px), (focals / scan.sigma_px) ** 2)
-    scan = replace(scan, points_mm=points, seen_from_mm=origins[np.isfinite(scan.sigma_px).argmax(axis=1)])
+    scan, focals = with_points(scan, cameras), np.array([camera.lens.focal_px[1] for camera in cameras])
     misses = _misses_px(scan, cameras)
     usual = float(np.median(length(misses)[stereo]))
     good = ~stereo | (length(misses) < max(_OUTLIER_FACTOR * usual, _NEVER_AN_OUTLIER_PX))

@@ -10,16 +10,19 @@ from seamwright.calib.self_calibration.reconstruction import Evidence, Reconstru
 from seamwright.calib.self_calibration.search import attempt, grow, refined, with_odd_projectors
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
+from seamwright.fit.screen import scaled_scan
 from seamwright.model.arrays import length
 from seamwright.model.device import CameraRig
 from seamwright.model.pose import Pose
 from seamwright.model.viewpoints import Viewpoints
+from seamwright.reconstruct.triangulate import stereo_miss_px, with_points
 
-_CHECK_CORNERS = 80  # of each projector
+_CHECK_CORNERS = 150  # of each projector
 _CHECK_PROJECTORS = 6  # more would add time and no certainty
-_CONTRADICTED = 0.25  # the cost of keeping to the board, as a share of the whole cost without it
-# How much a lens may change when it is refocused: shares of its focal length and frame, and its distortion terms.
-_REFOCUS, _CENTRE_DRIFT, _DISTORTION_DRIFT = 0.02, 0.002, (0.005, 0.005, 0.0002, 0.0002, 0.005)
+_CONTRADICTED = 0.1  # the cost of keeping to the board, as a share of the whole cost without it
+_LEAST_REFOCUS, _SURELY = 0.004, 3.5  # a share of the focal length that matters; and in standard deviations
+_ORDINARY_MISS_PX = 0.2  # real cameras miss by up to 0.15 px after a careful calibration
+_LOOSE = 30  # times the noise
 _LENS_GAIN = 25  # score by which new lenses must beat the measured ones
 
 
@@ -53,22 +56,9 @@ def _baselines(viewpoints: Viewpoints, found: Viewpoints) -> list[tuple[Pose, Po
     return [(between(viewpoints, *pair), between(found, *pair)) for pair in pairs]
 
 
-def board_scale(rig: CameraRig, viewpoints: Viewpoints, found: Viewpoints) -> float:
-    """Return the factor that gives found views the board's baselines, which a knock or a refocusing leaves alone.
-
-    A board's baseline is only as good as its lenses, so they are first drawn towards those that the patterns found.
-    """
-    weights, wanted = [], []
-    for measured, now in zip(viewpoints.cameras, found.cameras, strict=True):
-        lens = measured.lens
-        spreads = np.r_[_REFOCUS * lens.focal_px, _CENTRE_DRIFT * np.array(lens.size), _DISTORTION_DRIFT]
-        weights += [np.zeros(6), spreads**-2]
-        wanted += [np.zeros(6), now.lens.vector() - lens.vector()]
-    information = rig.information + np.diag(np.concatenate(weights))
-    steps = np.linalg.solve(information, np.concatenate(weights) * np.concatenate(wanted))
-    mended = viewpoints.moved(np.pad(steps, (0, viewpoints.freedom - len(steps))))
-    pairs = _baselines(mended, found)
-    print("scale", [length(b.translation_mm) for b,_ in _baselines(viewpoints, found)], [length(b.translation_mm) for b,_ in pairs], np.sqrt(np.linalg.inv(rig.information).diagonal()[15:24]),np.sqrt(np.linalg.inv(information).diagonal()[15:24]), [c.lens.vector()[:5].round(3) for c in (*viewpoints.cameras,*found.cameras)], file=__import__("sys").stderr)
+def board_scale(viewpoints: Viewpoints, found: Viewpoints) -> float:
+    """Return the factor that gives found views the board's baselines, which a knock or a refocusing leaves alone."""
+    pairs = _baselines(viewpoints, found)
     return float(np.median([length(board.translation_mm) / length(now.translation_mm) for board, now in pairs]))
 
 
@@ -81,40 +71,37 @@ def describe_change(viewpoints: Viewpoints, found: Viewpoints) -> str:
     return f"a focal length differs by {zoom:.1%}{turn}"
 
 
-def _contradiction(rig: CameraRig, viewpoints: Viewpoints, free: Reconstruction) -> float:
-    """Return how much more the corners cost with the cameras held to the board, as a share of their cost without."""
-    assert free.estimate
-    factor = board_scale(rig, viewpoints, free.viewpoints)
-    # The board's own cameras may put the points far from the free ones, so its projectors are placed anew.
-    held = _started_from(viewpoints, replace(free, projectors={}))
-    for number in free.projectors:
-        held = held.with_projector(number)
-    scans = [(scan := held.located(number)).where(scan.located) for number in free.projectors]
-    room = replace(free.estimate.room, viewpoints=viewpoints, projectors=list(held.projectors.values()))
-    priors = Priors(free.estimate.priors.projectors, board=rig)
-    moved = replace(free.estimate.room.scaled(factor), viewpoints=viewpoints)
-    costs = []
-    for start in (moved, room):
-        estimate = Estimate.of(
-            start,
-            scans,
-            replace(free.estimate.noise, projectors_px=[30 * px for px in free.estimate.noise.projectors_px]),
-            priors,
-        )
-        estimate = bundle_adjust(estimate, 10, 1e-2)
-        costs.append(
-            bundle_adjust(Estimate.of(estimate.room, estimate.scans, free.estimate.noise, priors), 15, 2e-3).cost()
-        )
-        if costs[-1] < (1 + _CONTRADICTED) * free.estimate.cost():
-            break
-    print(
-        "contradiction", file=__import__("sys").stderr, *[
-        costs,
-        free.estimate.cost(),
-        free.estimate.shape_uncertainty(),
-        describe_change(viewpoints, free.viewpoints),]
+def _rays_miss(viewpoints: Viewpoints, free: Reconstruction) -> bool:
+    """Tell whether the board's cameras miss each other's lines of sight, and those of the patterns do not."""
+    scans = [scan.where(scan.stereo) for scan in free.evidence.scans if scan.stereo.any()]
+    board, found = (
+        max(stereo_miss_px(with_points(scan, views.devices), views.devices) for scan in scans)
+        for views in (viewpoints, free.viewpoints)
     )
-    return min(costs) / free.estimate.cost() - 1
+    return board > max(_ORDINARY_MISS_PX, 3 * found)
+
+
+def _was_refocused(viewpoints: Viewpoints, free: Reconstruction) -> bool:
+    """Tell whether a focal length has surely changed. That costs the corners little, but stretches the whole room."""
+    assert free.estimate
+    measured, found = (np.array([c.lens.focal_px[1] for c in views.cameras]) for views in (viewpoints, free.viewpoints))
+    changes = np.abs(found - measured)
+    return bool(
+        np.any(changes > np.maximum(_LEAST_REFOCUS * measured, _SURELY * free.estimate.focal_uncertainties_px()))
+    )
+
+
+def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Reconstruction) -> bool:
+    """Tell whether the corners cost much more with the cameras held to the board than without."""
+    assert free.estimate
+    start, factor = free.estimate, board_scale(viewpoints, free.viewpoints)
+    room = replace(start.room.scaled(factor), viewpoints=viewpoints)
+    scans, priors = [scaled_scan(scan, factor) for scan in start.scans], Priors(start.priors.projectors, board=rig)
+    # The projectors first follow the board's cameras loosely, or the robust loss would take all corners for outliers.
+    loose = replace(start.noise, projectors_px=[_LOOSE * px for px in start.noise.projectors_px])
+    held = bundle_adjust(Estimate.of(room, scans, loose, priors), 10, 1e-2)
+    held = bundle_adjust(Estimate.of(held.room, held.scans, start.noise, priors), 15, 2e-3)
+    return not held.cost() < (1 + _CONTRADICTED) * start.cost()
 
 
 def overrule(
@@ -133,6 +120,10 @@ def overrule(
             free = free.with_projector(int(number))
         free = with_odd_projectors(free.refined(3))
         free = with_lenses_in_doubt(free) or free
-        return grow(free) if _contradiction(rig, viewpoints, free) > _CONTRADICTED else None
+        # Rays that miss each other are proof. Subtler faults show only through the projectors, whose lenses may be odd.
+        contradicted = _rays_miss(viewpoints, free) or (
+            free.is_ordinary() and (_was_refocused(viewpoints, free) or _fits_worse(rig, viewpoints, free))
+        )
+        return grow(free) if contradicted else None
 
     return attempt(weigh)

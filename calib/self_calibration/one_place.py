@@ -5,6 +5,7 @@ After Sajadi and Majumder, "Auto-calibration of Cylindrical Multi-Projector Syst
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from seamwright.fit.shapes import Plane, Quadric
 from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import Array, rms
 from seamwright.model.sightings import DIM, MIN_CORNERS, Scan
-from seamwright.reconstruct.image_patches import image_patches, within_outline
+from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, within_outline
 
 _CURVED = {
     "auto": ["sphere", "cylinder"],
@@ -34,9 +35,8 @@ _CURVED = {
     "sphere": ["sphere"],
     "cylinder": ["cylinder"],
 }
-_PLANE_HANDICAP = 130  # score for each projector: errors five times as large, which a wall's dents may still explain
+_MAX_ROUGH_ERROR_PX = 2.0  # the median before dents are fitted; they cannot explain more
 _LOOSE_SURFACE_MM = 3.0  # at the nominal scale: more than dents, and less than the depth noise at low parallax
-_USUAL_LENS_COST = 6  # of one lens under its prior; ordinary lenses stay below it
 _QUADRIC_GAIN = 15  # score by which a general quadric must win, since from one place it looks much like a sphere
 _MAX_ERROR_PX = 0.4  # the median; a shape that fits worse is the wrong one
 # Shares of the bright corners that a shape may leave unexplained: on the screen itself, and on things in front of it.
@@ -70,11 +70,10 @@ def _completed(winner: Reconstruction, evidence: Evidence) -> Reconstruction:
 
 def _is_strained(reconstruction: Reconstruction) -> bool:
     """Tell whether the shape fits only by large dents or odd lenses."""
-    estimate, surface = reconstruction.estimate, reconstruction.surface
-    assert estimate and surface
-    points = np.vstack([scan.points_mm for scan in estimate.scans])
-    odd = estimate.priors.lens_cost(estimate.room) > _USUAL_LENS_COST * (len(estimate.scans) + 1)
-    return odd or rms(surface.shape.distances(points)) > AS_BUILT * lit_width_mm(points)
+    assert reconstruction.estimate and reconstruction.surface
+    points = np.vstack([scan.points_mm for scan in reconstruction.estimate.scans])
+    dented = rms(reconstruction.surface.shape.distances(points)) > AS_BUILT * lit_width_mm(points)
+    return dented or not reconstruction.is_ordinary()
 
 
 def _as_quadric(reconstruction: Reconstruction) -> Reconstruction:
@@ -91,12 +90,13 @@ def _share_by_patch(scan: Scan, flags: Array) -> Array:
 def _judged(reconstruction: Reconstruction, evidence: Evidence, stated: bool) -> ShapeFit | None:
     """Return the corners on the shape; None if it does not account for the screen."""
     surface, lenience = reconstruction.surface, _STATED_LENIENCE if stated else 1
-    if not surface or len(reconstruction.projectors) < len(evidence.scans):
+    if not surface or not len(surface.dents.centres) or len(reconstruction.projectors) < len(evidence.scans):
         return None
     scans, counts = {}, np.zeros(3)
     for number, facts in enumerate(evidence.projectors):
         scan = replace(
-            reconstruction.checked(number, evidence.scans[number]), patch=image_patches(evidence.scans[number])
+            reconstruction.checked(number, evidence.scans[number], corner_noise_px(evidence.scans[number])),
+            patch=image_patches(evidence.scans[number]),
         )
         joined = _share_by_patch(scan, scan.located) > _MIN_PATCH_SHARE
         scan = replace(
@@ -117,26 +117,40 @@ def _judged(reconstruction: Reconstruction, evidence: Evidence, stated: bool) ->
     return ShapeFit(reconstruction, scans) if fits else None
 
 
-def _candidates(empty: Reconstruction, evidence: Evidence, kind: str) -> Iterator[Reconstruction | None]:
-    """Yield the best plane and then the best curved shape, of those that `kind` allows."""
-    planes = race(shape_starts(empty, 0, ["plane"] * (kind in ("auto", "plane"))))[:1]
-    curved = race(shape_starts(empty, 0, _CURVED.get(kind, [])))[:1]
-    for plane in planes:
-        if not curved or plane.score() < curved[0].score() + _PLANE_HANDICAP * len(plane.projectors):
-            yield attempt(lambda: _completed(plane, evidence))  # noqa: B023
-    if curved and (simple := attempt(lambda: _completed(curved[0], evidence))):
-        general = attempt(lambda: _as_quadric(simple)) if kind == "quadric" or (kind == "auto" and _is_strained(simple)) else None
-        if general and (kind == "quadric" or general.score() < simple.score() - _QUADRIC_GAIN):
-            yield general
-        yield simple
+def _candidates(empty: Reconstruction, evidence: Evidence, kind: str) -> Iterator[Reconstruction]:
+    """Yield the best plane, the best hollow shape, and the best of the rarer ones, as far as `kind` allows each."""
+    curved = _CURVED.get(kind, [])
+    for kinds, usual in ((["plane"] * (kind in ("auto", "plane")), True), (curved, True), (curved, False)):
+        for winner in race(shape_starts(empty, kinds, usual))[:1]:
+            rough = np.median(np.concatenate(winner.errors_px())) > _MAX_ROUGH_ERROR_PX
+            if rough or not (simple := attempt(partial(_completed, winner, evidence))):
+                yield winner
+                continue
+            yield simple
+            if kinds == curved and (kind == "quadric" or (kind == "auto" and _is_strained(simple))):
+                yield from filter(None, [attempt(partial(_as_quadric, simple))])
+
+
+def _rank(fit: ShapeFit, kind: str) -> float:
+    surface = fit.reconstruction.surface
+    general = surface is not None and isinstance(surface.shape, Quadric)
+    return (
+        fit.reconstruction.score() + (-np.inf if kind == "quadric" else _QUADRIC_GAIN)
+        if general
+        else fit.reconstruction.score()
+    )
 
 
 def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit | Reconstruction | None:
     """Return the simplest shape that accounts for the screen. Failing that, return the best fit with no surface."""
-    tried = []
-    for candidate in filter(None, _candidates(empty, evidence, kind)):
-        with np.errstate(all="ignore"):
+    tried, fits = [], []
+    with np.errstate(all="ignore"):
+        for candidate in _candidates(empty, evidence, kind):
+            tried.append(replace(candidate, evidence=empty.evidence, surface=None))
             if fit := _judged(candidate, evidence, stated=kind != "auto"):
-                return fit
-        tried.append(candidate)
-    return next(iter(best_of(refined(replace(candidate, surface=None), 3) for candidate in tried)), None)
+                fits.append(fit)
+                if not _is_strained(candidate) and kind != "quadric":
+                    break
+        if fits:
+            return min(fits, key=partial(_rank, kind=kind))
+    return next(iter(best_of(refined(candidate, 2) for candidate in tried)), None)

@@ -17,14 +17,14 @@ _START_FOCALS: dict[LensKind, tuple[float, ...]] = {"pinhole": (0.6, 1.3), "fish
 _USUAL_FOCAL = {"pinhole": 0.9, "fisheye": 0.4}
 _FISHEYE_BELOW = 0.55  # a stated focal length shorter than this may be a fisheye's
 # Standard deviations, as shares of the focal length or the frame. The priors give way to data that contradict them.
-_UNKNOWN_FOCAL, _STATED_FOCAL = 0.7, 0.04  # EXIF is rounded, and focusing shifts it
+_UNKNOWN_FOCAL, _STATED_FOCAL = 0.7, 0.04  # EXIF is rounded, and a board is often shot at another focus
 _CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015
 _CAMERA_DISTORTION = (0.15, 0.1, 0.0005, 0.0005, 0.02)
 _PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
 _PROJECTOR_DISTORTION = (0.05, 0.02, 0.0003, 0.0003, 0.005)
 _MIN_DENT_CENTRES = 16
 _LEAST_DENTS, _DENT_MARGIN = 0.0002, 3.0  # of the lit width, since no screen is perfect; and times the dents found
-_MEASURED_FOCAL, _MEASURED_CENTRE = 0.003, 0.003
+_MEASURED_CENTRE = 0.003
 _MEASURED_DISTORTION = (0.005, 0.01, 0.0003, 0.0003, 0.01)
 
 
@@ -64,7 +64,7 @@ class CameraFacts:
             prior = LensPrior.around(
                 self.size,
                 self.measured.focal_px,
-                focal=_MEASURED_FOCAL,
+                focal=_STATED_FOCAL,
                 aspect=_CAMERA_ASPECT,
                 shift=(_MEASURED_CENTRE,) * 2,
                 distortion=_MEASURED_DISTORTION,

@@ -9,9 +9,10 @@ from seamwright.calib.self_calibration.priors import CameraFacts, projector_prio
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.residuals import Noise, Room, estimate_noise, settle
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
+from seamwright.fit.field import shared_size
 from seamwright.fit.pose import Beliefs
 from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import Array, at_most, dot, length
+from seamwright.model.arrays import Array, at_most, dot, length, rms
 from seamwright.model.device import Device
 from seamwright.model.lens import Lens
 from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, pose_from_rays
@@ -27,6 +28,7 @@ _ROUGH_PROJECTOR_PX, _ROUGH_CAMERA, _ROUGH_SURFACE_MM = 3.0, 30.0, 5.0  # the no
 _LONE_CAMERA_NOISE = 0.5  # times the decoder's estimate, as stereo pairs usually find it
 _LOST_PX, _FLOOR_PX = 100.0, 0.05  # the error counted for a corner with no point, and the least that is counted
 _OUTLIER_FACTOR, _NEVER_AN_OUTLIER_PX = 8.0, 0.6  # times the median error; and less than a lens model may miss by
+_ORDINARY_LENS_COST, _ORDINARY_SHARED = 6.0, 0.3  # for each lens; and in standard deviations
 _INDEPENDENT_CORNERS = 40  # of a projector: a wrong model's errors are smooth, and more corners do not average them
 
 
@@ -162,8 +164,8 @@ class Reconstruction:
             settle(room, 0, replace(scan, sigma_px=np.where(np.isfinite(scan.sigma_px), 1, np.inf)), plain)[1]
         )
 
-    def checked(self, number: int, scan: Scan) -> Scan:
-        """Like `located`, but with no point for a corner that fits far worse than the others."""
+    def checked(self, number: int, scan: Scan, noise_px: float = np.inf) -> Scan:
+        """Like `located`, but with no point for a corner that fits far worse than the others, or than the noise."""
         scan, errors = self.located(number, scan), np.full(len(scan.sigma_px), np.nan)
         if not scan.located.any():
             return scan
@@ -171,7 +173,7 @@ class Reconstruction:
         usual = np.median(
             errors[scan.located & (scan.brightness >= DIM * np.percentile(scan.brightness[scan.located], 80))]
         )
-        sound = errors < max(_OUTLIER_FACTOR * float(usual), _NEVER_AN_OUTLIER_PX)
+        sound = errors < max(_OUTLIER_FACTOR * min(float(usual), noise_px), _NEVER_AN_OUTLIER_PX)
         return replace(
             scan, points_mm=np.where(sound[:, None], scan.points_mm, np.nan), on_screen=scan.on_screen & sound
         )
@@ -193,6 +195,26 @@ class Reconstruction:
         viewpoints = replace(self.viewpoints, mounts=[mount @ old_from_new for mount in self.viewpoints.mounts])
         projectors = {number: device.in_frame(old_from_new) for number, device in self.projectors.items()}
         return replace(self, viewpoints=viewpoints, projectors=projectors)
+
+    def _strains(self) -> tuple[float, float]:
+        """Return how ill the lenses suit their priors, and how much of the residuals neighbours share; 1 is ordinary."""
+        assert self.estimate
+        estimate = self.estimate
+        lenses = estimate.priors.lens_cost(estimate.room) / (len(self.projectors) + len(self.viewpoints.cameras))
+        shared = [
+            shared_size(scan.projector_px, np.clip(residuals, -4, 4))
+            for scan, residuals in zip(estimate.scans, estimate.residuals, strict=True)
+        ]
+        return lenses / _ORDINARY_LENS_COST, rms(np.array(shared)) / _ORDINARY_SHARED
+
+    def is_ordinary(self) -> bool:
+        """Tell whether ordinary lenses explain the corners down to their noise."""
+        return max(self._strains()) < 1
+
+    def shape_uncertainty(self) -> float:
+        """Return the shape's expected error, as `Estimate` has it, but larger when the models fit only with strain."""
+        assert self.estimate
+        return self.estimate.shape_uncertainty() * float(np.prod(np.maximum(self._strains(), 1)))
 
     def score(self) -> float:
         """Return about twice the negative log-likelihood, by which reconstructions of the same corners compare."""

@@ -73,34 +73,37 @@ def two_view_starts(empty: Reconstruction, first: int, second: int) -> Iterator[
                 yield start
 
 
-def _shapes(kind: str, rays: Array) -> Iterator[tuple[AnyShape, float]]:
-    """Yield shapes of one kind that all these rays (n, 3) from the origin meet, each with the side that is seen."""
+def _shapes(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnyShape, float]]:
+    """Yield shapes of one kind that all these rays (n, 3) from the origin meet, each with the side that is seen.
+
+    The usual ones are hollow, and a usual cylinder's axis runs across the light's longer side.
+    """
     ahead, reach = unit(rays.mean(axis=0)), NOMINAL_DISTANCE_MM
     if kind == "plane":
         if (rays @ ahead).min() > _MIN_AHEAD:
             yield Plane(reach * ahead, ahead), 1
         return
-    # A cylinder's axis is most likely upright, else across the light's longer side; and a ring may surround the view.
     long_side = np.linalg.eigh(np.cov((rays - np.outer(rays @ ahead, ahead)).T))[1][:, 2]
-    axes = [unit(np.cross(ahead, long_side)), long_side] if (rays @ ahead).min() > 0.5 else [np.eye(3)[1], np.eye(3)[2]]
-    for axis in axes if kind == "cylinder" else [np.zeros(3)]:
+    all_round = (rays @ ahead).min() < 0.2  # a ring may surround a fisheye that looks up
+    axes = [unit(np.cross(ahead, long_side)), np.eye(3)[2] if all_round else long_side]
+    for number, axis in enumerate(axes if kind == "cylinder" else [np.zeros(3)]):
         across = unit(rays - np.outer(rays @ axis, axis))
         middle = unit(across.mean(axis=0))
         sine = _OUTLINE_MARGIN * np.sin(min(np.arccos(np.clip(across @ middle, -1, 1)).max(), np.pi / 2))
-        rounds = [(reach * (1 - _HOLLOW_RADIUS) * middle, reach * _HOLLOW_RADIUS, 1)]
-        if sine < 0.9:
+        rounds = [(reach * (1 - _HOLLOW_RADIUS) * middle, reach * _HOLLOW_RADIUS, 1)] * (usual == (number == 0))
+        if sine < 0.9 and not usual:
             rounds.append((reach / (1 - sine) * middle, reach * sine / (1 - sine), -1))
         for centre, radius, side in rounds:
             yield Cylinder(centre, axis, radius) if kind == "cylinder" else Sphere(centre, radius), side
 
 
-def shape_starts(empty: Reconstruction, view: int, kinds: list[str]) -> Iterator[Reconstruction]:
-    """Yield reconstructions with just this view placed, before a plane, a sphere or a cylinder."""
-    pixels = np.concatenate([scan.camera_px[:, view] for scan in empty.evidence.scans])
+def shape_starts(empty: Reconstruction, kinds: list[str], usual: bool = True) -> Iterator[Reconstruction]:
+    """Yield reconstructions with just the first view placed, before a plane, a sphere or a cylinder."""
+    pixels = np.concatenate([scan.camera_px[:, 0] for scan in empty.evidence.scans])
     pixels = pixels[np.isfinite(pixels[:, 0])]
-    for lens in empty.evidence.cameras[empty.viewpoints.views[view].camera].start_lenses():
+    for lens in empty.evidence.cameras[empty.viewpoints.views[0].camera].start_lenses():
         camera = Device(lens, FIRST_CAMERA_FROM_ROOM)
         rays = camera.rays(pixels)
         for kind in kinds:
-            for shape, side in _shapes(kind, rays[np.isfinite(rays[:, 0])]):
-                yield replace(empty.with_view(view, camera), surface=DentedShape.undented(shape), side=side)
+            for shape, side in _shapes(kind, rays[np.isfinite(rays[:, 0])], usual):
+                yield replace(empty.with_view(0, camera), surface=DentedShape.undented(shape), side=side)

@@ -35,8 +35,7 @@ def _from_the_camera(cause: str, view: str, remedy: str = _SECOND_PLACE) -> str:
 
 def _judge_shape(reconstruction: Reconstruction, remedy: str) -> tuple[bool, list[str]]:
     """Return whether the shape is known well enough to place the picture by, and a note if it is not sure."""
-    assert reconstruction.estimate
-    uncertainty, view = reconstruction.estimate.shape_uncertainty(), reconstruction.viewpoints.views[0].name
+    uncertainty, view = reconstruction.shape_uncertainty(), reconstruction.viewpoints.views[0].name
     if not uncertainty < _MAX_UNCERTAINTY:
         return False, [_from_the_camera("The photos do not fix the screen's shape.", view, remedy)]
     note = f"The photos fix the screen's shape to only about {uncertainty / 2:.1%} of its width. Seams close. {remedy}"
@@ -68,15 +67,15 @@ def _on_plane(fit: ShapeFit, room_from_board: Pose | None) -> Survey:
     """Lay the corners on a true plane. From one place, neither its slant nor its dents can be measured."""
     solved, view = fit.reconstruction, fit.reconstruction.viewpoints.views[0].name
     assert solved.surface
-    plane, measured = solved.surface.shape, bool(solved.evidence.cameras[0].measured)
+    plane, known = solved.surface.shape, bool(solved.evidence.cameras[0].measured)
     note = "With one camera, the screen is taken to be flat: seams close, but dents are not measured."
     if room_from_board:
         normal, point = room_from_board.rotation[:, 2], room_from_board.translation_mm
         plane, note = Plane(point, normal * np.sign(normal @ point)), f"{note} Its slant and size come from the board."
-    elif measured:
+    elif known := known or solved.shape_uncertainty() < _NOTABLE_UNCERTAINTY:
         note += (
-            " Its slant is guessed from the projectors, so the picture may be keystoned. To measure its slant and size, "
-            "add a board photo named screen, with the board flat on the screen."
+            " Its slant is guessed from the projectors, so the picture may be keystoned. To measure it, photograph "
+            "from a second place too, or add a board photo named screen, with the board flat on the screen."
         )
     else:
         remedy = 'To square it to the screen as the projectors suggest, set kind = "flat" under [content].'
@@ -86,7 +85,7 @@ def _on_plane(fit: ShapeFit, room_from_board: Pose | None) -> Survey:
     for number, (name, scan) in enumerate(fit.scans.items()):
         points = np.where(scan.on_screen[:, None], flat.located(number, scan).points_mm, np.nan)
         scans[name] = replace(scan, points_mm=points, on_screen=np.isfinite(points[:, 0]))
-    return Survey(solved.viewpoints, scans, [note], [], True, bool(room_from_board), measured, True, flat.surface)
+    return Survey(solved.viewpoints, scans, [note], [], True, bool(room_from_board), known, True, flat.surface)
 
 
 def _as_seen(empty: Reconstruction, evidence: Evidence, rough: Reconstruction | None, kind: str) -> Survey:
@@ -173,7 +172,7 @@ def survey_room(evidence: Evidence, views: list[View], kind: str, rig: CameraRig
     viewpoints = join_stations(unplaced(rig, views), evidence.scans)
     if found := overrule(rig, viewpoints, _empty(evidence, views), evidence):
         survey = _from_several_places(found, replace(evidence, cameras=found.evidence.cameras), kind)
-        survey = survey.scaled(board_scale(rig, viewpoints, survey.viewpoints))
+        survey = survey.scaled(board_scale(viewpoints, survey.viewpoints))
         note = f"{_overruled(rig, describe_change(viewpoints, survey.viewpoints))} It now gives only the scale."
         return replace(survey, notes=[note, *survey.notes], to_scale=True)
     names = (facts.entry.name for facts in evidence.projectors)

@@ -145,13 +145,24 @@ class Estimate:
         moved = Room(room.viewpoints.moved(of_viewpoints), projectors, surface)
         return Estimate.of(moved, self.scans, self.noise, self.priors)
 
+    def _variances(self, jacobian: Array) -> Array:
+        """Return the variances (n,) of quantities whose Jacobian (n, k) by the free directions is given."""
+        hessian = self._hessian[0]
+        scale = 1 / np.sqrt(hessian.diagonal() + 1e-30)
+        scaled = hessian * scale * scale[:, None] + 1e-14 * np.eye(len(scale))
+        return np.abs(dot(jacobian * scale, np.linalg.solve(scaled, (jacobian * scale).T).T))
+
+    def focal_uncertainties_px(self) -> Array:
+        """Return the standard deviation of each camera's vertical focal length."""
+        columns = DEVICE_PARAMETERS * np.arange(len(self.room.viewpoints.cameras)) + 7
+        return np.sqrt(self._variances(self._hessian[1][columns]))
+
     def shape_uncertainty(self) -> float:
         """Return the RMS error to expect in the points, as a share of their RMS distance from their middle.
 
         It comes from the parameters' covariance. Errors that only move, turn or scale the whole are left out.
         """
-        hessian, basis = self._hessian
-        points, motions = [], []
+        basis, points, motions = self._hessian[1], [], []
         for number, scan in enumerate(self.scans):
             sound = np.flatnonzero(length(self.residuals[number]) < _LOSS_SCALE)
             if len(sound):
@@ -162,10 +173,7 @@ class Estimate:
         offsets, motion = np.vstack(points) - np.vstack(points).mean(axis=0), np.vstack(motions)
         similarity = np.linalg.qr(np.dstack([motion_jacobian(offsets), offsets]).reshape(-1, 7))[0]
         motion -= similarity @ (similarity.T @ motion)
-        scale = 1 / np.sqrt(hessian.diagonal() + 1e-30)
-        scaled = hessian * scale * scale[:, None] + 1e-14 * np.eye(len(scale))
-        variance = np.sum((motion * scale).T * np.linalg.solve(scaled, (motion * scale).T)) / len(offsets)
-        return float(np.sqrt(abs(variance)) / rms(length(offsets)))
+        return float(np.sqrt(self._variances(motion).sum() / len(offsets)) / rms(length(offsets)))
 
 
 def bundle_adjust(start: Estimate, iterations: int = 15, tolerance: float = 3e-4) -> Estimate:
