@@ -5,6 +5,7 @@ from pathlib import Path
 
 from seamwright.calib.detect import BoardView, find_board
 from seamwright.calib.guide import POSES, BoardGuide, Pose
+from seamwright.capture.board_poses import pair_poses
 from seamwright.capture.photo import Photo
 from seamwright.capture.recording import photos_in, subfolder
 from seamwright.console import track
@@ -20,12 +21,15 @@ class BoardShoot:
     def __init__(self, folder: Path, site: Site, cameras: list[str]) -> None:
         """It carries on from the photos that are there."""
         if not site.board:
-            raise SeamwrightError(f"{folder / SITE_FILE} has no [board].", "Add one, with its squares and square_mm.")
+            raise SeamwrightError(
+                f"{folder / SITE_FILE} has no [board], and needs none: leave out --boards.",
+                f'To use one all the same, start with: seamwright board "{folder}"',
+            )
         self._folder, self._board, self.guide = folder, site.board, BoardGuide(cameras)
-        there = {camera: {path.stem: path for path in photos_in(folder, "boards", camera)} for camera in cameras}
-        self._names = {name for own in there.values() for name in own}
+        there, _ = pair_poses({c: {path.stem: path for path in photos_in(folder, "boards", c)} for c in cameras})
+        self._names = {name for poses in there.values() for name in poses}
         for name in track(self._names, "Reading boards", len(self._names)):
-            self.guide.keep(self.find({c: read_photo(own[name]) for c, own in there.items() if name in own}))
+            self.guide.keep(self.find({c: read_photo(poses[name]) for c, poses in there.items() if name in poses}))
 
     def _view(self, grey: Array) -> BoardView | None:
         return min(find_board(grey, self._board), key=lambda reading: (reading[0] is None, reading[1]))[0]

@@ -65,7 +65,8 @@ def init(
     from seamwright.preparation import start_site
 
     path = start_site(site, projectors, frame_size(size))
-    tell(f'Wrote {path}. Edit it, then: seamwright board "{site}" and seamwright capture "{site}"')
+    tell(f"Wrote {path}. Check the projectors' sizes in it. One camera is enough, and no board is needed.")
+    tell(f'Next: seamwright capture "{site}" with a tethered camera, or seamwright slides "{site}" to film with any')
 
 
 @command(app, PREPARE)
@@ -73,12 +74,11 @@ def board(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/board.pdf.")] = None,
 ) -> None:
-    """Write the site's board as a PDF at true size."""
+    """Write an optional board, which gives the scale, as a PDF at true size."""
     from seamwright.preparation import write_board
 
-    path = out or site / "board.pdf"
-    width, height = write_board(site, path)
-    tell(f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff.")
+    for line in write_board(site, out or site / "board.pdf"):
+        tell(line)
 
 
 @command(app, PREPARE)

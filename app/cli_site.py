@@ -30,6 +30,10 @@ def _resumable() -> Iterator[None]:
         raise SeamwrightError("Stopped.", "Nothing is lost: run the same command to go on.") from stop
 
 
+def _tell_next(name: str, site: Path, station: str | None) -> None:
+    tell(f'Next: {"any other stations, then " * bool(station)}seamwright {name} "{site}"')
+
+
 @command(commands, PHOTOGRAPH)
 def aim(site: SiteFolder, projectors: Projectors = None) -> None:
     """Show the cameras live, to frame and focus them."""
@@ -43,12 +47,12 @@ def aim(site: SiteFolder, projectors: Projectors = None) -> None:
 def capture(
     site: SiteFolder,
     projectors: Projectors = None,
-    boards: Annotated[bool, typer.Option("--boards", help="Photograph the printed board, with a live guide.")] = False,
+    boards: Annotated[bool, typer.Option("--boards", help="Photograph the optional printed board.")] = False,
     light: Annotated[bool, typer.Option("--light", help="Photograph the ramps that match light.")] = False,
     again: Annotated[bool, typer.Option("--again", help="Shoot all, even those that have photos.")] = False,
     station: Station = None,
 ) -> None:
-    """Show the patterns and record them with tethered cameras."""
+    """Show the patterns and record them with one tethered camera, or several."""
     if boards and (projectors or light or again or station):
         raise typer.BadParameter("it takes no other option.", param_hint="--boards")
     from seamwright.aiming import capture_boards
@@ -61,7 +65,7 @@ def capture(
             capture_boards(site)
         else:
             (capture_ramps if light else capture_patterns)(site, projectors or [], station, again)
-    tell(f'Next: seamwright {"capture" if boards else "run"} "{site}"')
+    _tell_next("capture" if boards else "run", site, station)
 
 
 @command(commands, PHOTOGRAPH)
@@ -85,20 +89,24 @@ def slides(
 @command(commands, PHOTOGRAPH)
 def cut(
     site: SiteFolder,
-    films: Annotated[list[str], typer.Argument(metavar="CAMERA=FILM...", help="Such as left=a.mp4 right=b.mp4.")],
+    films: Annotated[
+        list[str], typer.Argument(metavar="CAMERA=FILM...", help="One for each camera, such as cam=a.mp4.")
+    ],
     projectors: Projectors = None,
     station: Station = None,
 ) -> None:
-    """Cut the photos out of films of the slides."""
+    """Cut the photos out of a film of the slides, one from each camera."""
     parts = [film.partition("=") for film in films]
     if not all(map(all, parts)) or len({camera.casefold() for camera, _, _ in parts}) < len(parts):
-        raise typer.BadParameter("name each camera once, as left=a.mp4 right=b.mp4.", param_hint="CAMERA=FILM")
+        raise typer.BadParameter(
+            "name each camera once, as cam=a.mp4, or left=a.mp4 right=b.mp4.", param_hint="CAMERA=FILM"
+        )
     from seamwright.filming import cut_films
     from seamwright.site_lock import alone_in
 
     with alone_in(site):
         cut_films(site, {camera: Path(film).expanduser() for camera, _, film in parts}, projectors or [], station)
-    tell(f'Next: seamwright run "{site}"')
+    _tell_next("run", site, station)
 
 
 @command(commands, PHOTOGRAPH)

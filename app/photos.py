@@ -1,12 +1,14 @@
 """The two stages that read photos: calibrating the cameras, and decoding a projector's patterns."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from seamwright import diagnosis
 from seamwright.calib.detect import Readings, find_board
 from seamwright.calib.stereo import calibrate_cameras
+from seamwright.capture.board_poses import pair_poses
 from seamwright.capture.orientation import Orientation, pixel_count
 from seamwright.capture.recording import (
     MiscountError,
@@ -67,6 +69,7 @@ def _require_squares_counted(
 def cameras_from_boards(
     photos: dict[str, dict[str, Path]], ways_up: dict[str, Orientation], board: Board, lens_kinds: dict[str, str]
 ) -> CameraRig:
+    photos, notes = pair_poses(photos)
     found = {}
     for camera, poses in photos.items():
 
@@ -79,7 +82,11 @@ def cameras_from_boards(
         require_alike(paths, kinds)
         found[camera] = dict(zip(poses, readings, strict=True))
         _require_squares_counted(poses, found[camera], ways_up[camera], board)
-    return calibrate_cameras(found, board, lens_kinds)
+    try:
+        rig = calibrate_cameras(found, board, lens_kinds)
+    except SeamwrightError as error:
+        raise SeamwrightError(*error.args, *notes) from error
+    return replace(rig, notes=notes + rig.notes)
 
 
 def _read_set(where: str, paths: Sequence[Path], way_up: Orientation) -> list[Array]:

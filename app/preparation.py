@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seamwright.calib.printable import board_pdf, page_size_mm
+from seamwright.calib.printable import DEFAULT_BOARD, board_pdf, page_size_mm, papers_too_small
 from seamwright.console import track
 from seamwright.model.arrays import Size
 from seamwright.model.errors import SeamwrightError
@@ -43,14 +43,27 @@ def start_site(folder: Path, projectors: int, size: Size) -> Path:
     return path
 
 
-def write_board(folder: Path, path: Path) -> tuple[float, float]:
-    """Returns the page's size in mm."""
-    board = read_site(folder).board
-    if not board:
-        raise SeamwrightError(f"{folder / SITE_FILE} has no [board].", "Add one, with its squares and square_mm.")
+def write_board(folder: Path, path: Path) -> list[str]:
+    """Write the site's board, or the default one if it has none. Return what to tell the installer."""
+    named = read_site(folder).board
+    board = named or DEFAULT_BOARD
     require_output(path)
     write_bytes(path, board_pdf(board))
-    return page_size_mm(board)
+    width, height = page_size_mm(board)
+    lines = [
+        f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff."
+    ]
+    if papers := papers_too_small(board):
+        lines.append(
+            f"It does not fit {' or '.join(papers)} paper. Print it on a larger sheet, or lower square_mm; "
+            "do not let the printer shrink it."
+        )
+    if not named:
+        lines += [
+            f"A board is optional, and {folder / SITE_FILE} has none. To use this one, measure a square and add:",
+            f"[board]\nsquares = {list(board.squares)}\nsquare_mm = {board.square_mm:g}",
+        ]
+    return lines
 
 
 def write_patterns(folder: Path) -> dict[Path, int]:

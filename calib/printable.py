@@ -12,11 +12,21 @@ from seamwright.model.site import Board
 
 _MIN_MARGIN_MM = 15.0
 _RULER_MM = 100
+_PAPERS_MM = {"A4": (297.0, 210.0), "Letter": (279.4, 215.9)}
+_PRINTER_MARGIN_MM = 6.35  # a quarter of an inch, which most office printers cannot print on
+
+DEFAULT_BOARD = Board(squares=(10, 7), square_mm=22)  # with room to spare on both papers
 
 
 def page_size_mm(board: Board) -> tuple[float, float]:
     margin = max(0.75 * board.square_mm, _MIN_MARGIN_MM)  # the detectors need white around the squares
     return board.squares[0] * board.square_mm + 2 * margin, board.squares[1] * board.square_mm + 2 * margin
+
+
+def papers_too_small(board: Board) -> list[str]:
+    """Return the names of the office papers on which the board's page does not fit at 100%, either way round."""
+    page = np.sort(page_size_mm(board))[::-1] + 2 * _PRINTER_MARGIN_MM
+    return [name for name, paper in _PAPERS_MM.items() if (page > paper).any()]
 
 
 def _inked_squares(board: Board) -> list[tuple[float, float, float]]:

@@ -53,13 +53,14 @@ def photos_in(site: Path, *steps: str) -> list[Path]:
 
 
 def board_photos(site: Path, camera: str) -> dict[str, Path]:
-    """By the name of the pose."""
+    """Return a camera's board photos by name. `pair_poses` matches names that differ between cameras."""
     folder = subfolder(site, "boards", camera)
     photos = _photos_in(folder)
     if not photos:
         raise SeamwrightError(
             f"Camera {camera}: there are no photos of the board in {folder}.",
-            "Photograph the printed board in 12 or more poses with both cameras, and give each pose one file name.",
+            "Photograph the printed board in 12 or more poses, and give each pose one name or number in every camera. "
+            "Or take [board] out of site.toml, to calibrate without one.",
         )
     return {_folded(path.stem): path for path in photos}
 

@@ -119,13 +119,18 @@ class Patterns(Table):
     kind: Literal["checkerboard", "opencv-gray"] = "checkerboard"
     cell_px: Annotated[int, Field(ge=8, le=512, multiple_of=2)] | None = None
     # For another program's Gray code, where the photos leave it open.
-    rows_first: bool | None = None
-    centred: bool | None = None
+    first_axis: Literal["auto", "columns", "rows"] = "auto"
+    alignment: Literal["auto", "corner", "centred"] = "auto"
+
+    @field_validator("first_axis", "alignment", mode="before")
+    @classmethod
+    def _any_letter_case(cls, choice: object) -> object:
+        return choice.strip().lower() if isinstance(choice, str) else choice
 
     @model_validator(mode="after")
     def _layout_is_of_gray_code(self) -> Self:
-        if self.kind != "opencv-gray" and (self.rows_first or self.centred):
-            raise ValueError('has rows_first or centred, which describe a recording of kind = "opencv-gray"')
+        if self.kind != "opencv-gray" and {self.first_axis, self.alignment} != {"auto"}:
+            raise ValueError('has first_axis or alignment, which describe a recording of kind = "opencv-gray"')
         return self
 
     def require_room(self, sizes: Iterable[tuple[int, int]]) -> None:

@@ -68,9 +68,9 @@ def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> i
     # As a share of the light, which auto exposure does not change.
     contrasts = np.median((np.abs(swings) / (here[::2] + here[1::2] + 1))[:, lit], axis=1)
     edges_per_px = np.hypot(*(((n[::2] > n[1::2]) != (swings > 0))[:, lit].mean(axis=1) for n in (right, below)))
+    clear = contrasts >= _RESOLVED * np.sort(contrasts)[-_COARSE_BITS]
     # Aliased stripes look wider than they are, so none counts after the first that is too narrow.
-    wide = np.maximum.accumulate(edges_per_px) < 1 / (2 * _MIN_CELL_CAMERA_PX)
-    resolved = wide & (contrasts >= _RESOLVED * np.sort(contrasts)[-_COARSE_BITS])
+    resolved = clear & (np.maximum.accumulate(edges_per_px * clear) < 1 / (2 * _MIN_CELL_CAMERA_PX))
     return len(gains) - 1 - int(np.flatnonzero(resolved).max(initial=0))
 
 

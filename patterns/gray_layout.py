@@ -91,7 +91,9 @@ def _with_plain_frames(lineup: Lineup, layout: Layout, size: Size, opposite: Seq
     strays = tuple(n for n in around if n not in (white, black))
     cost = _STRAY_COST * len(strays)
     cost += _MISTAKEN_COST * sum(n + 1 in around and n in opposite for n in around)
-    cost += _MISTAKEN_COST * (layout.end + 1 in around and lineup.blurred_stripes(layout.end))
+    if layout.end + 1 in around:  # burnt out, the finest stripes are uneven, but two strays are seldom both bright
+        bright = all(n in strays and lineup.spread[n, 1] > 0.5 for n in (layout.end, layout.end + 1))
+        cost += _MISTAKEN_COST * (bright or lineup.blurred_stripes(layout.end))
     # A spare bit is off, so white followed by black is not one. Only the second bit of a centred code can look so.
     spare_bits = sum(layout.bits) - sum(Layout.standard(size).bits)
     for n in layout.axes[0][: min(spare_bits, 1 if layout.start in opposite else 2)]:
@@ -138,7 +140,9 @@ def _odd_photo(lineup: Lineup, names: Sequence[str]) -> str | None:
     first, last = gaps[0][0], gaps[0][-1]
     if first < last:  # stripes too fine for the camera all look alike
         return f"one of the photos from {names[first]} to {names[last]} is doubled, or one is missing among them."
-    return doubled(lineup, names, first) or f"{names[first]} has no inverse beside it: that is missing, or it is a stray."
+    return (
+        doubled(lineup, names, first) or f"{names[first]} has no inverse beside it: that is missing, or it is a stray."
+    )
 
 
 def explain_layout(lineup: Lineup, layout: Layout, names: Sequence[str]) -> str | None:

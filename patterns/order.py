@@ -98,7 +98,7 @@ class Lineup:
         dark_in_both = dark.all(axis=0).mean() >= 0.08 and most > _STRIPED
         white_and_pattern = most > 0.98 and least > _STRIPED and 0.3 < dark.mean(axis=1).max() < 0.7
         # Fine stripes may bloom until both are bright. Wide ones cannot.
-        wide = max(map(self._in_runs, dark)) > 0.1 and self._in_runs(bright.all(axis=0)) > 0.1
+        wide = self._in_runs(bright.all(axis=0)) > 0.1 and max(map(self._in_runs, dark)) > 0.1
         return bool(not dark_in_both and not white_and_pattern and not wide)
 
     def broken_pairs(self, order: Sequence[int]) -> list[int]:
@@ -157,7 +157,7 @@ def explain_stripes(lineup: Lineup, names: Sequence[str], starts: Sequence[int])
         wrong, pair = np.concatenate([*earlier, last]), f"{names[starts[bit]]} and {names[starts[bit] + 1]}"
         if len(wrong) >= _MIN_VOTES and wrong.mean() > 0.8:
             return f"{pair} are swapped."
-        if len(last) >= 10 * _MIN_VOTES and last.mean() > 0.8:
+        if len(last) >= 2 * _MIN_VOTES and last.mean() > 0.8:
             return f"{pair} are not the next finer stripes of a Gray code, so a pair is missing or out of place."
     return None
 

@@ -106,7 +106,7 @@ def _no_origin(projector: str, readings: Sequence[Reading], sequence: OpenCvGray
     (a, b), (c, d) = np.percentile(codes, [0.1, 99.9], axis=0).astype(int)
     names, layout = readings[0].names, readings[0].layout or Layout.standard(sequence.size)
     widest = ", or ".join(f"{names[axis[0]]} and {names[axis[0] + 1]}" for axis in layout.axes)
-    settings = ", and rows_first and centred under [patterns]" * (
+    settings = ", and first_axis and alignment under [patterns]" * (
         (sequence.rows_first, sequence.centred) != (None,) * 2
     )
     return SeamwrightError(
@@ -117,11 +117,9 @@ def _no_origin(projector: str, readings: Sequence[Reading], sequence: OpenCvGray
 
 
 def _ambiguity(projector: str, origins: Sequence[Origin]) -> SeamwrightError:
-    readings = (
-        f"{'rows' if o.rows_first else 'columns'} first and {'centred' if o.centred else 'not centred'}"
-        for o in origins
-    )
-    settings = (f"rows_first = {o.rows_first} and centred = {o.centred}".lower() for o in origins)
+    choices = [("rows" if o.rows_first else "columns", "centred" if o.centred else "corner") for o in origins]
+    readings = (f"{axis} first and {'not ' * (alignment == 'corner')}centred" for axis, alignment in choices)
+    settings = (f'first_axis = "{axis}" and alignment = "{alignment}"' for axis, alignment in choices)
     return SeamwrightError(
         f"{projector}: too little of its frame is in view to tell whether the Gray code is {', or '.join(readings)}.",
         f"Say which under [patterns] in site.toml: {', or '.join(settings)}.",

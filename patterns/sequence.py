@@ -15,7 +15,8 @@ PatternSequence = CodedCheckerboard | OpenCvGray
 
 def sequence_for(settings: Patterns, size: Size) -> PatternSequence:
     if settings.kind == "opencv-gray":
-        return OpenCvGray(size, settings.rows_first, settings.centred)
+        rows_first = {"columns": False, "rows": True}.get(settings.first_axis)
+        return OpenCvGray(size, rows_first, {"corner": False, "centred": True}.get(settings.alignment))
     return CodedCheckerboard(size, settings.cell_px or default_cell_px(size))
 
 

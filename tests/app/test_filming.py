@@ -89,6 +89,19 @@ def test_gray_code_whose_finest_slides_all_look_alike(small_site, command):
     assert seam_px(small_site, command) < 0.3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("stations", [[], ["north", "south", "east"]], ids=["fixed", "carried"])
+def test_one_camera_needs_no_board(command, tmp_path, stations):
+    command("init", tmp_path, "--projectors", 1, "--size", "512x384")
+    append(tmp_path / "site.toml", "".join(f'[[station]]\nname = "{name}"\n' for name in stations))
+    command("slides", tmp_path, "--seconds", 0.6)
+    film(tmp_path / "film.mp4", 0, {"a": slides_of(tmp_path / "slides/p1.mp4")}, 25)
+    cut = command("cut", tmp_path, f"cam={tmp_path / 'film.mp4'}", *["--station", "south"] * bool(stations))
+    assert cut.code == 0, cut.err
+    assert len(list(tmp_path.glob(f"captures/p1/{'south/' * bool(stations)}cam/*"))) == 26
+    assert not (tmp_path / "boards").exists()
+
+
 def test_the_slides_play_pixel_for_pixel_with_the_others_black(small_site, desktop):
     append(small_site / "site.toml", "display = [600, 50]")
     show = desktop.start("slides", small_site, "--play", "--projector", "b")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from helpers import append
+from helpers import append, replace_text
 from seamwright.model.bundle import read_bundle
 from seamwright.model.site import Patterns
 from seamwright.patterns.sequence import frame_images, sequence_for
@@ -21,10 +21,9 @@ projector = [{ name = "p1", size = [512, 384] }, { name = "unmeasured", size = [
 """
 
 
-@pytest.fixture(scope="module")
-def lens_site(tmp_path_factory):
+def shoot_poses(folder, frames):
     """A board is a plane, so every view of it is a homography."""
-    folder, rng = tmp_path_factory.mktemp("lens"), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     (folder / "site.toml").write_text(SITE)
     ink = np.pad(np.kron(np.indices((6, 9)).sum(axis=0) % 2, np.ones((50, 50))), 300, constant_values=1) * 0.7 + 0.08
     fine = np.array([[2, 0, 0.5], [0, 2, 0.5], [0, 0, 1]]) @ CAMERA
@@ -34,7 +33,7 @@ def lens_site(tmp_path_factory):
         lit = PROJECTOR @ (board - np.outer([40, 150, -100], [0, 0, 1]))
         paper = cv2.warpPerspective(cv2.GaussianBlur(ink, (0, 0), 0.6), fine @ board, (1280, 960))
         (own := folder / f"lenses/p1/pose{pose}/cam").mkdir(parents=True)
-        for number, frame in enumerate(frame_images(sequence_for(Patterns(cell_px=16), (512, 384)))):
+        for number, frame in enumerate(frames):
             light = cv2.warpPerspective(
                 cv2.GaussianBlur(frame / 255, (0, 0), 0.6), fine @ board @ np.linalg.inv(lit), (1280, 960)
             )
@@ -46,6 +45,22 @@ def lens_site(tmp_path_factory):
                 np.clip(255 * photo ** (1 / 2.2) + rng.normal(0, 1, photo.shape), 0, 255).astype(np.uint8),
             )
     return folder
+
+
+@pytest.fixture(scope="module")
+def lens_site(tmp_path_factory):
+    frames = list(frame_images(sequence_for(Patterns(cell_px=16), (512, 384))))
+    return shoot_poses(tmp_path_factory.mktemp("lens"), frames)
+
+
+@pytest.mark.slow
+def test_a_gray_code_without_a_white_frame_measures_a_lens(command, tmp_path):
+    stripes = list(frame_images(sequence_for(Patterns(kind="opencv-gray"), (512, 384))))[:-2]
+    shoot_poses(tmp_path, stripes[18:] + stripes[:18])
+    replace_text(tmp_path / "site.toml", "cell_px = 16", 'kind = "opencv-gray"')
+    figures = json.loads(command("lens", tmp_path, "--json").out)["p1"]
+    assert figures["focal_px"] == pytest.approx([900, 900], rel=0.01)
+    assert figures["notes"] == ["p1: the Gray code was recorded with no white or black frame, rows before columns."]
 
 
 def test_a_lens_is_measured_and_saved(lens_site, command):

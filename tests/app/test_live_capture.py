@@ -71,6 +71,19 @@ def test_a_capture_killed_midway_resumes_and_gives_closed_seams(site, live):
 
 
 @pytest.mark.slow
+def test_one_camera_at_a_station_needs_no_board(live, tmp_path):
+    (site := tmp_path / "site").mkdir()
+    projectors = [{"name": name, "size": [512, 384], "display": [512 * n, 0]} for n, name in enumerate("ab")]
+    stations = [{"name": name} for name in ("north", "south", "east")]
+    tables = {"camera": [{"name": "left", "source": 0}], "projector": projectors, "station": stations}
+    (site / "site.toml").write_text(tomli_w.dumps(tables))
+    shoot = live("capture", site, "--station", "south", "--projector", "a")
+    assert shoot.ends(LONG_S) == 0, shoot.said()
+    assert len(list(site.glob("captures/a/south/left/*"))) == 26
+    assert "board" not in shoot.said().replace(str(site), "")
+
+
+@pytest.mark.slow
 def test_cameras_that_will_not_leave_auto_exposure(site, live):
     old = contents(site, "captures/a/*/*")
     capture = live("capture", site, "--again", webcams="stubborn")

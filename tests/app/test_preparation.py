@@ -1,23 +1,46 @@
 import re
 import subprocess
 import sys
+from contextlib import closing
 
 import cv2
+import pypdfium2
 import pytest
 
 import seamwright
-from helpers import replace_text
+from helpers import append, replace_text
 from seamwright.model.site import Content, read_site
 
 
-def test_a_new_site_gives_a_board_and_patterns(command, tmp_path):
+def test_a_new_site_has_one_camera_and_no_board_and_gives_patterns(command, tmp_path):
     assert command("init", tmp_path, "--projectors", "3", "--size", "1280x800").code == 0
     assert [(p.name, p.size) for p in read_site(tmp_path).projector] == [(f"p{n}", (1280, 800)) for n in (1, 2, 3)]
-    assert command("board", tmp_path).code == 0
-    assert (tmp_path / "board.pdf").read_bytes().startswith(b"%PDF")
+    assert (len(read_site(tmp_path).camera), read_site(tmp_path).board) == (1, None)
     assert command("patterns", tmp_path).code == 0
     assert {cv2.imread(str(path)).shape for path in tmp_path.glob("patterns/p3/*.png")} == {(800, 1280, 3)}
     assert "no photos" in command("run", tmp_path).err
+
+
+def test_the_default_board_fits_a4_and_letter_and_its_lines_can_be_pasted(command, tmp_path):
+    command("init", tmp_path)
+    said = command("board", tmp_path)
+    assert (said.code, "does not fit" in said.err) == (0, False)
+    with closing(pypdfium2.PdfDocument(tmp_path / "board.pdf")) as document:
+        width, height = (points * 25.4 / 72 for points in document.get_page_size(0))
+    assert width <= 279.4 - 2 * 10
+    assert height <= 210 - 2 * 10
+    template = (tmp_path / "site.toml").read_text()
+    append(tmp_path / "site.toml", said.err[said.err.index("[board]") :])
+    board = read_site(tmp_path).board
+    assert f"# squares = {list(board.squares)}" in template
+    assert f"# square_mm = {board.square_mm:g}\n" in template
+
+
+@pytest.mark.parametrize(("square_mm", "papers"), [(24, "not fit Letter paper"), (45, "not fit A4 or Letter paper")])
+def test_a_board_that_is_too_large_for_office_paper_says_so(command, tmp_path, square_mm, papers):
+    command("init", tmp_path)
+    append(tmp_path / "site.toml", f"[board]\nsquares = [10, 6]\nsquare_mm = {square_mm}")
+    assert papers in command("board", tmp_path).err
 
 
 def test_init_keeps_an_existing_site(command, tmp_path):
