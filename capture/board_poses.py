@@ -47,7 +47,7 @@ def pair_poses(photos: Poses) -> tuple[Poses, list[str]]:
     if len(paired) < _MIN_PAIRED:
         return photos, []
     members = {pose: {camera: names[pose] for camera, names in bare.items() if pose in names} for pose in paired}
-    renamed = {}
+    renamed: dict[str, str] = {}
     for pose, names in members.items():
         taken = uses[pose] > list(names.values()).count(pose)
         renamed |= dict.fromkeys(names.values(), next(iter(names.values())) if taken or not pose else pose)
