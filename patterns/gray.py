@@ -37,8 +37,8 @@ def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: flo
     # Dividing by the nearby swing evens out texture, and also burnt-out parts, where stripes are bright but faint.
     box = (2 * round(_SWING_REACH * cell_camera_px) + 1,) * 2
     nearby = cv2.blur(cv2.boxFilter(nearest_edge, cv2.CV_32F, box), box)
-    nearby += _NOISE_SWING * np.iinfo(bits[0][0].dtype).max
-    return cv2.divide(smooth_for(signed, cell_camera_px), nearby)
+    floor = _NOISE_SWING * np.iinfo(bits[0][0].dtype).max
+    return cv2.divide(smooth_for(signed, cell_camera_px), nearby + np.float32(floor))
 
 
 def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_px: float) -> Array:

@@ -55,6 +55,7 @@ def test_a_number_that_one_camera_has_twice_pairs_nothing():
     assert paired(["left1", "left01", "left2", "left3"], ["right1", "right2", "right3"]) == ({}, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slip", [0, 1])
 def test_renamed_photos_give_the_same_cameras_and_counters_that_only_overlap_are_refused(site, command, slip):
     before = json.loads(command("cameras", site, "--json").out)

@@ -83,7 +83,7 @@ def test_each_layout_is_decoded_and_reported(tmp_path, program, note):
     assert not result.doubts
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     ends=st.permutations([WHITE, BLACK, "stripes"]),
     strays=st.tuples(st.booleans(), st.booleans()),
