@@ -37,8 +37,8 @@ def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: flo
     # Dividing by the nearby swing evens out texture, and also burnt-out parts, where stripes are bright but faint.
     box = (2 * round(_SWING_REACH * cell_camera_px) + 1,) * 2
     nearby = cv2.blur(cv2.boxFilter(nearest_edge, cv2.CV_32F, box), box)
-    nearby += _NOISE_SWING * np.iinfo(nearest_edge.dtype).max
-    return cv2.divide(smooth_for(signed, cell_camera_px), nearby)
+    floor = _NOISE_SWING * np.iinfo(bits[0][0].dtype).max
+    return cv2.divide(smooth_for(signed, cell_camera_px), nearby + np.float32(floor))
 
 
 def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_px: float) -> Array:
@@ -68,9 +68,9 @@ def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> i
     # As a share of the light, which auto exposure does not change.
     contrasts = np.median((np.abs(swings) / (here[::2] + here[1::2] + 1))[:, lit], axis=1)
     edges_per_px = np.hypot(*(((n[::2] > n[1::2]) != (swings > 0))[:, lit].mean(axis=1) for n in (right, below)))
+    clear = contrasts >= _RESOLVED * np.sort(contrasts)[-_COARSE_BITS]
     # Aliased stripes look wider than they are, so none counts after the first that is too narrow.
-    wide = np.maximum.accumulate(edges_per_px) < 1 / (2 * _MIN_CELL_CAMERA_PX)
-    resolved = wide & (contrasts >= _RESOLVED * np.sort(contrasts)[-_COARSE_BITS])
+    resolved = clear & (np.maximum.accumulate(edges_per_px * clear) < 1 / (2 * _MIN_CELL_CAMERA_PX))
     return len(gains) - 1 - int(np.flatnonzero(resolved).max(initial=0))
 
 
