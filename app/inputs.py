@@ -45,15 +45,16 @@ class Inputs:
 
     @property
     def all_must_see(self) -> bool:
-        """With more views than a pair, each need see only some of the projectors."""
-        return len(self.views) <= 2
+        """Whether every view must see every projector, as a lone view or a calibrated pair must."""
+        calibrated = self.site.calibration or (self.site.board and self.has_board_photos)
+        return len(self.views) == 1 or (len(self.views) == len(self.site.camera) == 2 and bool(calibrated))
 
     def _photos(self, entry: ProjectorEntry) -> dict[str, list[Path]]:
         sequence, photos = sequence_for(self.site.patterns, entry.size), {}
         require_current_patterns(self.folder, entry.name, sequence)
         for view, (camera, station) in self.views.items():
             steps = capture_steps(entry.name, station, camera)
-            needed = steps[:-1] if len(self.site.camera) == 2 else steps  # a pair always shoots together
+            needed = steps[:-1] if station and len(self.site.camera) == 2 else steps  # a carried pair shoots together
             if self.all_must_see or has_folder(self.folder, *needed):
                 photos[view] = find_photos(self.folder, steps, f"{entry.name}, camera {view}", sequence)
         if not photos:

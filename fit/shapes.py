@@ -65,10 +65,11 @@ class Shape(ABC):
 
     def by_step(self, points: Array) -> Array:
         """(n, freedom): the derivative of `distances` by the step that `moved` takes."""
-        steps = 1e-6 * np.eye(self.freedom)
-        return np.column_stack(
-            [(self.moved(s).distances(points) - self.moved(-s).distances(points)) / 2e-6 for s in steps]
-        )
+        return np.column_stack([(up.distances(points) - down.distances(points)) / 2e-6 for up, down in self._nudged])
+
+    @cached_property
+    def _nudged(self) -> list[tuple[Self, Self]]:
+        return [(self.moved(step), self.moved(-step)) for step in 1e-6 * np.eye(self.freedom)]
 
     def reach(self, origin: Array, rays: Array, side: float) -> Array:
         """How far rays travel to cross the shape along (`side` 1) or against (-1) its gradient; NaN if they miss."""

@@ -91,18 +91,21 @@ class Lens:
     def by_point(self, points: Array) -> Array:
         """(n, 2, 3): the derivative of `project` by the point."""
         across, ahead, scale = points[:, :2], points[:, 2], self._ideal_scale(points)
+        x, y = across.T
+        xx, xy, yy = self._distortion_slopes(across * scale[:, None])
+        jacobian = np.empty((len(points), 2, 3))
+        jacobian[:, 0, 0], jacobian[:, 1, 1] = xx * scale, yy * scale
+        jacobian[:, 0, 1] = jacobian[:, 1, 0] = xy * scale
+        outward = np.empty((len(points), 2))  # the derivative by `scale`
+        outward[:, 0], outward[:, 1] = xx * x + xy * y, xy * x + yy * y
         if self.kind == "pinhole":
-            by_across, by_ahead = np.zeros(len(points)), -(scale**2)
+            jacobian[:, :, 2] = outward * -(scale**2)[:, None]
         else:
             squares = dot(points, points)
-            by_across, by_ahead = (
-                (ahead / squares - scale) / np.maximum(dot(across, across), 1e-12 * squares),
-                -1 / squares,
-            )
-        slopes = np.column_stack([across * by_across[:, None], by_ahead])
-        by_point = np.eye(2, 3) * scale[:, None, None] + across[:, :, None] * slopes[:, None]
-        xx, xy, yy = self._distortion_slopes(across * scale[:, None])
-        return np.asarray(np.stack([xx, xy, xy, yy], axis=1).reshape(-1, 2, 2) @ by_point * self.focal_px[:, None])
+            by_across = (ahead / squares - scale) / np.maximum(x * x + y * y, 1e-12 * squares)
+            jacobian[:, :, :2] += outward[:, :, None] * (across * by_across[:, None])[:, None]
+            jacobian[:, :, 2] = outward / -squares[:, None]
+        return np.asarray(jacobian * self.focal_px[:, None])
 
     def by_parameters(self, points: Array) -> Array:
         """(n, 2, 9): the derivative of `project` by `vector`."""
@@ -136,11 +139,13 @@ class Lens:
 
     def _distort(self, ideal: Array) -> Array:
         x, y = ideal[..., 0], ideal[..., 1]
-        p1, p2 = self.distortion[2:4]
+        p1, p2 = self.distortion[2:4].tolist()
         r2 = x * x + y * y
         above, below = self._radial(r2)
         scale = above / below + 2 * (p1 * y + p2 * x)
-        return np.stack([x * scale + p2 * r2, y * scale + p1 * r2], axis=-1)
+        distorted = np.empty_like(ideal)
+        distorted[..., 0], distorted[..., 1] = x * scale + p2 * r2, y * scale + p1 * r2
+        return distorted
 
     def _distortion_slopes(self, ideal: Array) -> tuple[Array, Array, Array]:
         """The three distinct entries of the symmetric derivative of `_distort`."""

@@ -31,13 +31,23 @@ class LensPrior:
         whitener[1, :2] = np.array([-1, 1]) / (aspect * focal_px)
         return LensPrior(np.concatenate([focal_px, (np.array(size) - 1) / 2, np.zeros(5)]), whitener)
 
+    def _departure(self, lens: Lens) -> tuple[Array, Array]:
+        """Return the lens's departure in standard deviations, and its Jacobian.
+
+        Focal lengths depart by their logarithm, or a focal length of zero would be as likely as twice the usual one.
+        """
+        difference, slopes = lens.vector() - self.mean, np.ones(len(self.mean))
+        ratios = np.maximum(lens.focal_px / self.mean[:2], 1e-9)
+        difference[:2], slopes[:2] = self.mean[:2] * np.log(ratios), 1 / ratios
+        return self.whitener @ difference, self.whitener * slopes
+
     def cost(self, lens: Lens) -> float:
-        return cauchy_cost(np.square(self.whitener @ (lens.vector() - self.mean)), _KNEE)
+        return cauchy_cost(np.square(self._departure(lens)[0]), _KNEE)
 
     def add_to(self, hessian: Array, gradient: Array, start: int, lens: Lens) -> None:
         """Add to normal equations in which a device's parameters begin at `start`."""
-        departure = self.whitener @ (lens.vector() - self.mean)
-        weighted = self.whitener.T * cauchy_weights(departure**2, _KNEE)
-        own = slice(start + 6, start + 6 + len(departure))
-        hessian[own, own] += weighted @ self.whitener
-        gradient[own] += weighted @ departure
+        departure, jacobian = self._departure(lens)
+        weighted = jacobian.T * cauchy_weights(departure**2, _KNEE)
+        columns = slice(start + 6, start + 6 + len(departure))
+        hessian[columns, columns] += weighted @ jacobian
+        gradient[columns] += weighted @ departure

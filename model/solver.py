@@ -35,6 +35,7 @@ def minimise(
         hessian, gradient = normal_equations(state)
         scale = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-30))
         scaled = hessian * scale * scale[:, None]
+        tried = damping
         while True:
             with np.errstate(all="ignore"):  # a wild step may overflow; its cost then rejects it
                 damped = scaled + damping * np.eye(len(scale))
@@ -54,7 +55,8 @@ def minimise(
             if damping > 1e4:
                 return state
         state, gain, best = trial, best - trial_cost, trial_cost
-        damping = max(damping / 10, 1e-13)
+        if damping == tried:  # less damping than one that has just failed would fail again
+            damping = max(damping / 10, 1e-13)
         if gain <= tolerance * best:
             break
     return state

@@ -63,7 +63,7 @@ def spilled(scan: Scan) -> Array:
     sizes = np.bincount(scan.patch)
     brightness = np.bincount(scan.patch, scan.brightness) / sizes
     large = sizes >= min(_MIN_PATCH * len(scan.patch), sizes.max())
-    bright = brightness > DIM * brightness[(brightness**2 * sizes * large).argmax()]
+    bright = brightness > DIM * brightness[(brightness * sizes).argmax()]
     pairs, unbroken = _links(scan)
     ends = np.vstack([scan.patch[pairs], scan.patch[pairs[:, ::-1]]])
     onto_screen = (bright & large)[ends[:, 1]]

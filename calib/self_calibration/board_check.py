@@ -122,7 +122,7 @@ def overrule(
         free = with_lenses_in_doubt(free) or free
         # Rays that miss each other are proof. Subtler faults show only through the projectors, whose lenses may be odd.
         contradicted = _rays_miss(viewpoints, free) or (
-            free.is_ordinary() and (_was_refocused(viewpoints, free) or _fits_worse(rig, viewpoints, free))
+            free.strain() < 1 and (_was_refocused(viewpoints, free) or _fits_worse(rig, viewpoints, free))
         )
         return grow(free) if contradicted else None
 

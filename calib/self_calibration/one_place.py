@@ -18,7 +18,7 @@ from seamwright.calib.self_calibration.search import (
     race,
     refined,
     with_odd_projectors,
-    with_simplest_cameras,
+    with_simplest_lenses,
 )
 from seamwright.calib.self_calibration.starts import shape_starts
 from seamwright.fit.adjustment.residuals import settle
@@ -35,9 +35,13 @@ _CURVED = {
     "sphere": ["sphere"],
     "cylinder": ["cylinder"],
 }
-_MAX_ROUGH_ERROR_PX = 2.0  # the median before dents are fitted; they cannot explain more
+# Of the median error before dents are fitted: a close fit, the most that dents can explain, and that beside a rival's.
+_CLOSE_FIT_PX, _MAX_ROUGH_ERROR_PX, _DENTS_EXPLAIN = 0.3, 2.0, 3.0
 _LOOSE_SURFACE_MM = 3.0  # at the nominal scale: more than dents, and less than the depth noise at low parallax
-_QUADRIC_GAIN = 15  # score by which a general quadric must win, since from one place it looks much like a sphere
+# From one place, a general quadric looks much like a sphere, and a shallow curve like a dented plane. So in the choice
+# among shapes that fit, each is given this much more than its score.
+_HANDICAPS = {"plane": 0, "sphere": 25, "cylinder": 25, "quadric": 45}
+_MAX_STRAIN = 4  # beyond this, a curve fits only because the lenses have been bent to suit it
 _MAX_ERROR_PX = 0.4  # the median; a shape that fits worse is the wrong one
 # Shares of the bright corners that a shape may leave unexplained: on the screen itself, and on things in front of it.
 _MAX_ATTACHED, _MAX_IN_FRONT = 0.02, 0.1
@@ -64,7 +68,7 @@ def _dented(reconstruction: Reconstruction) -> Reconstruction:
 
 
 def _completed(winner: Reconstruction, evidence: Evidence) -> Reconstruction:
-    whole = with_odd_projectors(with_simplest_cameras(grow(winner)))
+    whole = with_odd_projectors(with_simplest_lenses(grow(winner)))
     return _dented(_dented(replace(whole, evidence=evidence.thinned(FINAL_CORNERS))))
 
 
@@ -73,7 +77,7 @@ def _is_strained(reconstruction: Reconstruction) -> bool:
     assert reconstruction.estimate and reconstruction.surface
     points = np.vstack([scan.points_mm for scan in reconstruction.estimate.scans])
     dented = rms(reconstruction.surface.shape.distances(points)) > AS_BUILT * lit_width_mm(points)
-    return dented or not reconstruction.is_ordinary()
+    return dented or reconstruction.strain() > 1
 
 
 def _as_quadric(reconstruction: Reconstruction) -> Reconstruction:
@@ -112,45 +116,55 @@ def _judged(reconstruction: Reconstruction, evidence: Evidence, stated: bool) ->
     points = np.vstack([scan.points_mm[scan.on_screen] for scan in scans.values()])
     allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
     fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)
-    fits &= max(float(np.median(errors)) for errors in reconstruction.errors_px()) < _MAX_ERROR_PX
+    fits &= max(float(np.median(errors)) for errors in reconstruction.errors_px) < _MAX_ERROR_PX
     fits &= bool((counts[1:] / counts[0] < lenience * np.array([_MAX_ATTACHED, _MAX_IN_FRONT])).all())
+    fits &= isinstance(surface.shape, Plane) or reconstruction.strain() < lenience * _MAX_STRAIN
     return ShapeFit(reconstruction, scans) if fits else None
 
 
-def _candidates(empty: Reconstruction, evidence: Evidence, kind: str) -> Iterator[Reconstruction]:
-    """Yield the best plane, the best hollow shape, and the best of the rarer ones, as far as `kind` allows each."""
-    curved = _CURVED.get(kind, [])
+def _winners(empty: Reconstruction, kind: str) -> Iterator[Reconstruction]:
+    """Yield the best plane, the best hollow shape and the best of the rarer ones, as far as `kind` allows each.
+
+    One that fits closely comes at once, which may end the search. The others come last, the best first.
+    """
+    curved, later = _CURVED.get(kind, []), []
     for kinds, usual in ((["plane"] * (kind in ("auto", "plane")), True), (curved, True), (curved, False)):
         for winner in race(shape_starts(empty, kinds, usual))[:1]:
-            rough = np.median(np.concatenate(winner.errors_px())) > _MAX_ROUGH_ERROR_PX
-            if rough or not (simple := attempt(partial(_completed, winner, evidence))):
+            if winner.usual_error_px() < _CLOSE_FIT_PX:
                 yield winner
-                continue
-            yield simple
-            if kinds == curved and (kind == "quadric" or (kind == "auto" and _is_strained(simple))):
-                yield from filter(None, [attempt(partial(_as_quadric, simple))])
+            else:
+                later.append(winner)
+    yield from best_of(later)
 
 
-def _rank(fit: ShapeFit, kind: str) -> float:
-    surface = fit.reconstruction.surface
-    general = surface is not None and isinstance(surface.shape, Quadric)
-    return (
-        fit.reconstruction.score() + (-np.inf if kind == "quadric" else _QUADRIC_GAIN)
-        if general
-        else fit.reconstruction.score()
-    )
+def _rank(fit: ShapeFit) -> float:
+    assert fit.reconstruction.surface
+    return fit.reconstruction.score() + _HANDICAPS[fit.reconstruction.surface.shape.kind]
 
 
 def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit | Reconstruction | None:
     """Return the simplest shape that accounts for the screen. Failing that, return the best fit with no surface."""
-    tried, fits = [], []
+    tried: list[Reconstruction] = []
+    fits: list[ShapeFit] = []
     with np.errstate(all="ignore"):
-        for candidate in _candidates(empty, evidence, kind):
-            tried.append(replace(candidate, evidence=empty.evidence, surface=None))
-            if fit := _judged(candidate, evidence, stated=kind != "auto"):
-                fits.append(fit)
-                if not _is_strained(candidate) and kind != "quadric":
-                    break
+        for winner in _winners(empty, kind):
+            tried.append(winner)
+            least_px = min(candidate.usual_error_px() for candidate in tried)
+            if winner.usual_error_px() > min(_MAX_ROUGH_ERROR_PX, _DENTS_EXPLAIN * least_px):
+                continue
+            solved = attempt(partial(_completed, winner, evidence))
+            if not solved or not (fit := _judged(solved, evidence, stated=kind != "auto")):
+                continue
+            strained, curved = _is_strained(solved), winner.surface and not isinstance(winner.surface.shape, Plane)
+            if curved and (kind == "quadric" or (kind == "auto" and strained)):
+                general = attempt(partial(_as_quadric, solved))
+                if general and (general_fit := _judged(general, evidence, stated=kind != "auto")):
+                    if kind == "quadric":
+                        return general_fit
+                    fits.append(general_fit)
+            fits.append(fit)
+            if not strained:
+                break
         if fits:
-            return min(fits, key=partial(_rank, kind=kind))
-    return next(iter(best_of(refined(candidate, 2) for candidate in tried)), None)
+            return min(fits, key=_rank)
+    return next((refined(replace(candidate, surface=None), 3) for candidate in best_of(tried)), None)

@@ -17,9 +17,10 @@ _START_FOCALS: dict[LensKind, tuple[float, ...]] = {"pinhole": (0.6, 1.3), "fish
 _USUAL_FOCAL = {"pinhole": 0.9, "fisheye": 0.4}
 _FISHEYE_BELOW = 0.55  # a stated focal length shorter than this may be a fisheye's
 # Standard deviations, as shares of the focal length or the frame. The priors give way to data that contradict them.
-_UNKNOWN_FOCAL, _STATED_FOCAL = 0.7, 0.04  # EXIF is rounded, and a board is often shot at another focus
+_UNKNOWN_FOCAL, _STATED_THROW = 0.5, 0.1
+_STATED_FOCAL = 0.04  # EXIF is rounded, and a board is often shot at another focus
 _CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015
-_CAMERA_DISTORTION = (0.15, 0.1, 0.0005, 0.0005, 0.02)
+_CAMERA_DISTORTION = (0.1, 0.1, 0.0005, 0.0005, 0.02)
 _PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
 _PROJECTOR_DISTORTION = (0.05, 0.02, 0.0003, 0.0003, 0.005)
 _MIN_DENT_CENTRES = 16
@@ -85,15 +86,14 @@ def projector_prior(facts: Beliefs, lens: Lens) -> LensPrior:
     loose = facts.prior(lens)
     if facts.measured:
         return loose
-    firm = LensPrior.around(
+    return LensPrior.around(
         lens.size,
         loose.mean[:2],
-        focal=1,
+        focal=_STATED_THROW if facts.entry.throw_ratio and lens.kind == "pinhole" else _UNKNOWN_FOCAL,
         aspect=_PROJECTOR_ASPECT,
         shift=_PROJECTOR_CENTRE,
         distortion=_PROJECTOR_DISTORTION,
     )
-    return replace(firm, whitener=np.vstack([loose.whitener[:1], firm.whitener[1:]]))
 
 
 def with_open_dents(surface: DentedShape, points_mm: Array) -> DentedShape:

@@ -1,13 +1,14 @@
 """A reconstruction that grows: the views and projectors placed so far, and the steps that place and refine them."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from seamwright.calib.self_calibration.priors import CameraFacts, projector_prior
 from seamwright.fit.adjustment.priors import Priors
-from seamwright.fit.adjustment.residuals import Noise, Room, estimate_noise, settle
+from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, Room, estimate_noise, settle
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.field import shared_size
 from seamwright.fit.pose import Beliefs
@@ -24,11 +25,12 @@ SEARCH_CORNERS, FINAL_CORNERS = 50, 400  # of each projector; more than these ga
 MIN_POINTS = 15  # to place a device by: twice what its pose and lens need
 _MIN_PARALLAX_RADIANS = 0.04  # between a camera and a projector; with less, their rays give no usable depth
 _START_THROWS, _START_SHIFTS = (0.7, 1.5), (0.0, 0.5)
-_ROUGH_PROJECTOR_PX, _ROUGH_CAMERA, _ROUGH_SURFACE_MM = 3.0, 30.0, 5.0  # the noise that a first guess is given
+_ROUGH_PROJECTOR_PX, _ROUGH_CAMERA = 3.0, 30.0  # the noise that a first guess is given
 _LONE_CAMERA_NOISE = 0.5  # times the decoder's estimate, as stereo pairs usually find it
 _LOST_PX, _FLOOR_PX = 100.0, 0.05  # the error counted for a corner with no point, and the least that is counted
 _OUTLIER_FACTOR, _NEVER_AN_OUTLIER_PX = 8.0, 0.6  # times the median error; and less than a lens model may miss by
 _ORDINARY_LENS_COST, _ORDINARY_SHARED = 6.0, 0.3  # for each lens; and in standard deviations
+_UNMODELLED = 2.0  # lenses and dents are never quite as modelled; on random rigs that doubles the error of the shape
 _INDEPENDENT_CORNERS = 40  # of a projector: a wrong model's errors are smooth, and more corners do not average them
 
 
@@ -70,7 +72,8 @@ class Reconstruction:
     projectors: dict[int, Device] = field(default_factory=dict)  # by number
     surface: DentedShape | None = None
     side: float = 1  # of the surface that the cameras see, as `DentedShape.crossing` takes it
-    least_surface_noise_mm: float = 0
+    # It is not estimated: a loose surface would draw the projectors onto the screen, where they magnify that freedom.
+    surface_noise_mm: float = MIN_SURFACE_NOISE_MM
     estimate: Estimate | None = None  # of the last refinement
     noise_px: dict[int, float] = field(default_factory=dict)  # by projector; infinite if no lens describes it
 
@@ -133,8 +136,8 @@ class Reconstruction:
         factor = NOMINAL_DISTANCE_MM / float(np.median(length(np.vstack([scan.points_mm for scan in scans]))))
         scans = [replace(scan, points_mm=scan.points_mm * factor) for scan in scans]
         room = Room(self.viewpoints, list(self.projectors.values()), self.surface).scaled(factor)
-        before = self.estimate.noise if self.estimate else Noise([], _ROUGH_SURFACE_MM, _ROUGH_CAMERA)
-        noise = replace(before, projectors_px=[self.noise_px.get(n, _ROUGH_PROJECTOR_PX) for n in self.projectors])
+        before = self.estimate.noise if self.estimate else Noise([], 0, _ROUGH_CAMERA)
+        noise = Noise([self.noise_px.get(n, _ROUGH_PROJECTOR_PX) for n in self.projectors], self.surface_noise_mm, before.cameras)
         if not any(scan.stereo.any() for scan in scans):
             noise = replace(noise, cameras=_LONE_CAMERA_NOISE)
         priors = Priors(
@@ -146,7 +149,6 @@ class Reconstruction:
         for _ in range(rounds):
             for _ in range(2):
                 noise = estimate_noise(room, scans, noise)
-            noise = replace(noise, surface_mm=max(noise.surface_mm, self.least_surface_noise_mm))
             estimate = bundle_adjust(Estimate.of(room, scans, noise, priors), iterations, 2e-3)
             room, scans = estimate.room, estimate.scans
         if not np.isfinite(estimate.cost()):
@@ -178,8 +180,12 @@ class Reconstruction:
             scan, points_mm=np.where(sound[:, None], scan.points_mm, np.nan), on_screen=scan.on_screen & sound
         )
 
+    def usual_error_px(self) -> float:
+        return float(np.median(np.concatenate(self.errors_px)))
+
+    @cached_property
     def errors_px(self) -> list[Array]:
-        """Return the reprojection error of each corner that a placed view saw, for each placed projector."""
+        """The reprojection error of each corner that a placed view saw, for each placed projector."""
         assert self.estimate
         errors = []
         for number, scan in zip(self.projectors, self.estimate.scans, strict=True):
@@ -201,25 +207,25 @@ class Reconstruction:
         assert self.estimate
         estimate = self.estimate
         lenses = estimate.priors.lens_cost(estimate.room) / (len(self.projectors) + len(self.viewpoints.cameras))
-        shared = [
-            shared_size(scan.projector_px, np.clip(residuals, -4, 4))
-            for scan, residuals in zip(estimate.scans, estimate.residuals, strict=True)
-        ]
+        shared = []
+        for scan, residuals in zip(estimate.scans, estimate.residuals, strict=True):
+            usual = length(residuals) <= 3 * np.median(length(residuals))
+            shared.append(shared_size(scan.projector_px[usual], residuals[usual]))
         return lenses / _ORDINARY_LENS_COST, rms(np.array(shared)) / _ORDINARY_SHARED
 
-    def is_ordinary(self) -> bool:
-        """Tell whether ordinary lenses explain the corners down to their noise."""
-        return max(self._strains()) < 1
+    def strain(self) -> float:
+        """Return a figure that is below 1 if ordinary lenses explain the corners down to their noise."""
+        return max(self._strains())
 
     def shape_uncertainty(self) -> float:
         """Return the shape's expected error, as `Estimate` has it, but larger when the models fit only with strain."""
         assert self.estimate
-        return self.estimate.shape_uncertainty() * float(np.prod(np.maximum(self._strains(), 1)))
+        return _UNMODELLED * self.estimate.shape_uncertainty() * float(np.prod(np.maximum(self._strains(), 1)))
 
     def score(self) -> float:
         """Return about twice the negative log-likelihood, by which reconstructions of the same corners compare."""
         assert self.estimate
-        of_corners = sum(float(np.log(errors**2 + _FLOOR_PX**2).mean()) for errors in self.errors_px())
+        of_corners = sum(float(np.log(errors**2 + _FLOOR_PX**2).mean()) for errors in self.errors_px)
         return _INDEPENDENT_CORNERS * of_corners + self.estimate.priors.lens_cost(self.estimate.room)
 
 

@@ -5,6 +5,7 @@ The order of work follows Schönberger and Frahm, "Structure-from-Motion Revisit
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from seamwright.model.lens import Lens
 
 _SEED_PROJECTORS = 3  # tell a good start from a bad one as well as all do
 _WELL_SEEN = 0.3  # of the most corners that any projector shows
-_SURVIVORS = (5, 3, 2)  # starts that go on after each round
+_SURVIVORS = (3, 2, 2)  # starts that go on after each round
+_HOPELESS = 5  # times the leader's error
 _WELL_PLACED = 0.25  # of a projector's corners; fewer place it only if no further view can be added first
 _ODD_LENS_PX = 0.5  # a projector that fits worse may have a lens that the first guesses lack
 _PINHOLE_TO_FISHEYE = 1 / 3  # tan x = x (1 + x²/3 + ...), so the same lens has this much more k1 as a fisheye
@@ -62,9 +64,10 @@ def _seeded(start: Reconstruction) -> Reconstruction:
 
 def race(starts: Iterable[Reconstruction]) -> list[Reconstruction]:
     """Refine all the starts a little, and ever fewer of them further. Returns the last ones left, the best first."""
-    running = best_of(attempt(lambda start=start: _seeded(start)) for start in starts)  # type: ignore[misc]
+    running = best_of(attempt(partial(_seeded, start)) for start in starts)
     for count in _SURVIVORS:
         running = best_of(refined(candidate, 1) for candidate in running[:count])
+        running = running[:1] + [later for later in running[1:] if later.usual_error_px() < _HOPELESS * running[0].usual_error_px()]
     return running
 
 
@@ -122,18 +125,29 @@ def _as_other_kind(lens: Lens) -> Lens:
     return replace(lens, distortion=distortion, kind="fisheye" if to_fisheye else "pinhole")
 
 
-def with_simplest_cameras(reconstruction: Reconstruction) -> Reconstruction:
-    """Try the other kind of lens for the cameras that would then need less distortion."""
-    cameras, viewpoints = [], reconstruction.viewpoints
-    for facts, camera in zip(reconstruction.evidence.cameras, viewpoints.cameras, strict=True):
-        other = _as_other_kind(camera.lens)
-        simpler = (
-            facts.kind == "auto" and not facts.measured and abs(other.distortion[0]) < abs(camera.lens.distortion[0])
-        )
-        cameras.append(Device(other, camera.device_from_room) if simpler else camera)
-    if all(now is before for now, before in zip(cameras, viewpoints.cameras, strict=True)):
+def _simpler(device: Device) -> Device:
+    """Return the device with the other kind of lens if that needs less distortion, else the device itself."""
+    other = _as_other_kind(device.lens)
+    simpler = abs(other.distortion[0]) < abs(device.lens.distortion[0])
+    return Device(other, device.device_from_room) if simpler else device
+
+
+def with_simplest_lenses(reconstruction: Reconstruction) -> Reconstruction:
+    """Try a fisheye for each pinhole that needs much distortion, and the other way round, unless its kind is known."""
+    evidence, viewpoints = reconstruction.evidence, reconstruction.viewpoints
+    cameras = [
+        _simpler(camera) if facts.kind == "auto" and not facts.measured else camera
+        for facts, camera in zip(evidence.cameras, viewpoints.cameras, strict=True)
+    ]
+    projectors = dict(reconstruction.projectors)
+    for number, device in reconstruction.projectors.items():
+        facts = evidence.projectors[number]
+        if facts.entry.lens == "auto" and not facts.measured and np.isfinite(reconstruction.noise_px[number]):
+            projectors[number] = _simpler(device)
+    before = [*viewpoints.cameras, *reconstruction.projectors.values()]
+    if all(now is old for now, old in zip([*cameras, *projectors.values()], before, strict=True)):
         return reconstruction
-    changed = replace(reconstruction, viewpoints=replace(viewpoints, cameras=cameras))
+    changed = replace(reconstruction, viewpoints=replace(viewpoints, cameras=cameras), projectors=projectors)
     return best_of([reconstruction, refined(changed, 3)])[0]
 
 

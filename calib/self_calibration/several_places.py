@@ -8,7 +8,7 @@ import numpy as np
 
 from seamwright.calib.self_calibration.priors import with_open_dents
 from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, Evidence, Reconstruction
-from seamwright.calib.self_calibration.search import attempt, grow, race, with_odd_projectors, with_simplest_cameras
+from seamwright.calib.self_calibration.search import attempt, grow, race, with_odd_projectors, with_simplest_lenses
 from seamwright.calib.self_calibration.starts import two_view_starts
 from seamwright.fit.screen import choose_screen
 from seamwright.fit.surface import DentedShape
@@ -44,7 +44,7 @@ def find_views(empty: Reconstruction, evidence: Evidence) -> Reconstruction | No
     for pair in _pairs(evidence):
         for winner in race(two_view_starts(empty, *pair)):
             if _parallax(winner, pair) > _MIN_PARALLAX and (grown := attempt(lambda: grow(winner))):  # noqa: B023
-                return with_odd_projectors(with_simplest_cameras(grown))
+                return with_odd_projectors(with_simplest_lenses(grown))
     return None
 
 
@@ -87,4 +87,4 @@ def _onto(
     some = next(iter(judged.values()))
     side = surface.side_seen(some.seen_from_mm[some.on_screen], some.points_mm[some.on_screen])
     tied = replace(reconstruction, evidence=replace(evidence, scans=marked).thinned(FINAL_CORNERS))
-    return grow(replace(tied, surface=surface, side=side, least_surface_noise_mm=_SURFACE_NOISE_MM).refined(3))
+    return grow(replace(tied, surface=surface, side=side, surface_noise_mm=_SURFACE_NOISE_MM).refined(3))

@@ -23,7 +23,7 @@ from seamwright.reconstruct.survey import Survey
 from seamwright.reconstruct.triangulate import triangulate
 
 # The shape's expected error, as a share of the lit screen's RMS radius, which is about a third of its width.
-_NOTABLE_UNCERTAINTY, _MAX_UNCERTAINTY = 0.01, 0.03
+_NOTABLE_UNCERTAINTY, _MAX_UNCERTAINTY = 0.015, 0.06
 _SANE_PRIOR_COST = 20  # for a camera's lens, beyond which a fit with no surface has bent it to suit itself
 _SEES_NEARLY_ALL = 0.9
 _SECOND_PLACE = "To measure the shape, photograph from a second place too, a tenth of the distance or more to one side."
@@ -38,7 +38,7 @@ def _judge_shape(reconstruction: Reconstruction, remedy: str) -> tuple[bool, lis
     uncertainty, view = reconstruction.shape_uncertainty(), reconstruction.viewpoints.views[0].name
     if not uncertainty < _MAX_UNCERTAINTY:
         return False, [_from_the_camera("The photos do not fix the screen's shape.", view, remedy)]
-    note = f"The photos fix the screen's shape to only about {uncertainty / 2:.1%} of its width. Seams close. {remedy}"
+    note = f"The photos fix the screen's shape to only about {uncertainty / 3:.1%} of its width. Seams close. {remedy}"
     return True, [note] * (uncertainty > _NOTABLE_UNCERTAINTY)
 
 

@@ -107,21 +107,20 @@ def _standardised(room: Room, number: int, scan: Scan, noise: Noise) -> Array:
 
 
 def estimate_noise(room: Room, scans: Sequence[Scan], noise: Noise) -> Noise:
-    """Return a better estimate of the noise, by one round of robust variance component estimation."""
+    """Return a better estimate of the devices' noise, by one round of robust variance component estimation."""
 
     def size(parts: Sequence[Array]) -> float:
         values = np.concatenate([part[np.isfinite(part)] for part in parts])
         return max(robust_sigma(values), 0.05) if len(values) else 1.0  # the floor keeps one round from overshooting
 
-    of_cameras, of_projectors, of_surface = [], [], []
+    of_cameras, of_projectors = [], []
     for number, scan in enumerate(scans):
         residuals, split = _standardised(room, number, scan, noise), 2 * len(views_of(scan))
         of_cameras.append(residuals[scan.stereo, :split])  # one camera's noise cannot be told from the projector's
         of_projectors.append(residuals[:, split : split + 2])
-        of_surface.append(residuals[:, split + 2 :])
     pairs = zip(noise.projectors_px, of_projectors, strict=True)
     return Noise(
         [max(before * size([residuals]), MIN_PROJECTOR_NOISE_PX) for before, residuals in pairs],
-        max(noise.surface_mm * size(of_surface), MIN_SURFACE_NOISE_MM),
+        noise.surface_mm,
         max(noise.cameras * size(of_cameras), _MIN_CAMERA_NOISE),
     )
