@@ -95,15 +95,14 @@ def _assemble(job: Pipeline, place_anew: bool) -> Bundle:
             mapping, size = place_content(site.content, shape, scanned, room_from_scan)
         return [mapping, *other_mappings(site.content, mapping.kind, adjusted.shape, scanned, room_from_scan)], size
 
-    placed = held_placement(job.inputs, place, place_anew)
+    placed = held_placement(job.inputs, place, place_anew, projectors if survey.self_calibrated else [])
     surface = adjusted.summary
     if surface.quadric is not None:
         surface = replace(surface, quadric=scan_from_room.matrix().T @ surface.quadric @ scan_from_room.matrix())
     cameras = {name: camera.in_frame(scan_from_room) for name, camera in adjusted.viewpoints.named.items()}
-    rig = None if survey.self_calibrated else rig  # what it said of the board, the survey has weighed
     board_rms_px = rig.rms_px if rig else None
     findings = verdict.judge(projectors, site.projector, photos, adjusted, job.blend, job.seams, survey, board_rms_px)
-    remarking = [*filter(None, [rig]), survey, job.screen, registration, findings, job.lighting]
+    remarking = job.camera_findings, survey, job.screen, registration, findings, job.lighting
     notes = [note for part in remarking for note in part.notes] + job.scale.notes + [HELD] * placed.held
     doubts = [doubt for part in remarking for doubt in part.doubts]
     mapping, *others = placed.mappings

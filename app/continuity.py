@@ -2,30 +2,48 @@
 
 import filecmp
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from seamwright.capture.staging import EARLIER_FOLDER, earlier_path
 from seamwright.console import err
 from seamwright.fingerprints import fingerprint
 from seamwright.inputs import Inputs
 from seamwright.last_run import RESULTS_FOLDER
-from seamwright.model.arrays import Size
-from seamwright.model.bundle import BUNDLE, Bundle
+from seamwright.model.arrays import Array, Size
+from seamwright.model.bundle import BUNDLE, Bundle, Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import replacing
 from seamwright.model.mapping import Mapping
+from seamwright.model.pose import align
 from seamwright.results import FORMATS, Placed, Stored
 
 HELD = "The picture stays where it was before some projectors were shot again. `run --place-anew` fits it afresh."
 _BUNDLES_KEPT = 10
+_LANDMARK_STRIDE, _MIN_LANDMARKS = 12, 10  # nodes; a few hundred points fix a similarity well
 
 
-def held_placement(inputs: Inputs, place: Callable[[], tuple[list[Mapping], Size]], anew: bool) -> Placed:
+def _followed(before: Placed, landmarks: dict[str, Array], unchanged: list[str]) -> list[Mapping]:
+    """Return the earlier mappings in the new room, which the points of unchanged projectors tie to the old one."""
+    pairs = [(before.landmarks_mm[n], landmarks[n]) for n in unchanged if n in landmarks and n in before.landmarks_mm]
+    both = np.vstack([np.empty((0, 6)), *(np.hstack([old, new]) for old, new in pairs if old.shape == new.shape)])
+    old, new = np.split(both[np.isfinite(both).all(axis=1)], 2, axis=1)
+    if len(old) < _MIN_LANDMARKS:
+        return before.mappings
+    factor = align(old, new)[1]
+    return [mapping.in_room(align(old * factor, new)[0], factor) for mapping in before.mappings]
+
+
+def held_placement(
+    inputs: Inputs, place: Callable[[], tuple[list[Mapping], Size]], anew: bool, self_calibrated: Sequence[Projector]
+) -> Placed:
     """The picture is fitted to the lit area, so it would follow a knocked projector. While any projector keeps its
     photos, the cameras have not moved, and the place from before still holds."""
+    every = np.s_[::_LANDMARK_STRIDE, ::_LANDMARK_STRIDE]
+    landmarks = {p.name: p.points_mm[every].reshape(-1, 3) for p in self_calibrated}
     site, path, photos = inputs.site, inputs.folder / RESULTS_FOLDER / "placement.zip", inputs.decode_keys
     key = fingerprint(inputs.settings_key, site.content)
     before: Placed | None = None
@@ -34,10 +52,10 @@ def held_placement(inputs: Inputs, place: Callable[[], tuple[list[Mapping], Size
         before = stored.value if stored.fingerprint == key and not anew else None
     if before and before.photos == photos:
         return before
-    if before and before.photos.items() & photos.items():
-        placed = replace(before, photos=photos, held=True)
+    if before and (unchanged := [name for name, _ in sorted(before.photos.items() & photos.items())]):
+        placed = Placed(_followed(before, landmarks, unchanged), before.content_size, photos, True, landmarks)
     else:
-        placed = Placed(*place(), photos, held=False)
+        placed = Placed(*place(), photos, False, landmarks)
     FORMATS["placement"].write(path, Stored(key, placed))
     return placed
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seamwright.export import bourke, ffmpeg, mpcdi, obj, poses, sgct, surface, uv_maps
 from seamwright.export.masks import Files
-from seamwright.model.bundle import Bundle, read_bundle
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import require_output, write_bytes
 
@@ -39,6 +39,8 @@ def export(path: Path, out: Path, format: str, geometry_level: int, tolerance_px
     bundle, notes = read_bundle(path), list[str]()
     if bundle.optics and format not in _FLAT:
         notes.append(f"{format} holds the screen alone. For a warp through the optics, export {', '.join(_FLAT)}.")
+    if not bundle.to_scale and format not in _FLAT:
+        notes.append(NOT_TO_SCALE)
     folders = _FOLDERS | {
         name: partial(own, tolerance_px=tolerance_px or _TOLERANCE_PX) for name, own in _MESHES.items()
     }

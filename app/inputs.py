@@ -106,6 +106,11 @@ class Inputs:
     def has_board_photos(self) -> bool:
         return any(photos_in(self.folder, "boards", camera) for camera in self.lens_kinds)
 
+    @property
+    def self_calibrates(self) -> bool:
+        """Whether no board or file gives a pair of cameras, so that their places must come from the patterns."""
+        return not self.cameras or len(self.site.camera) == 1
+
     def stated_focal_px(self, camera: str) -> float | None:
         """Return the focal length that the EXIF tags of a camera's photos state."""
         sets = [paths for views in self.captures.values() for v, paths in views.items() if self.views[v][0] == camera]
@@ -204,8 +209,7 @@ class Inputs:
     @cached_property
     def keys(self) -> dict[str, str]:
         settings = self._settings
-        # Self-calibration fits the surface and the projectors too, so with no stereo board it depends on their settings.
-        from_patterns = not self.cameras or len(self.site.camera) == 1
+        from_patterns = self.self_calibrates  # that fits the surface and the projectors too, so their settings count
         solved_too = [settings["surface"], settings["adjust"]] * from_patterns
         keys = {"triangulate": fingerprint(self.decode_keys, settings["triangulate"], solved_too)}
         keys["surface"] = fingerprint(keys["triangulate"], settings["surface"])

@@ -8,7 +8,7 @@ import numpy as np
 from seamwright.fit.placement import other_mappings, place_content
 from seamwright.fit.shapes import Sphere
 from seamwright.model.arrays import Array, sample
-from seamwright.model.bundle import Bundle, SurfaceSummary, read_bundle, write_bundle
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, SurfaceSummary, read_bundle, write_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import require_output
 from seamwright.model.optics import Element
@@ -52,6 +52,8 @@ def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
         raise SeamwrightError(
             f"{entry.bundle} does not hold a screen by itself.", "Name a bundle from `seamwright run` or `grid`."
         )
+    if not bundle.to_scale and not entry.corners_mm:
+        raise SeamwrightError(f"{entry.bundle} does not know the screen's size, which the optics need.", NOT_TO_SCALE)
     return laid(bundle, np.array(entry.corners_mm)) if entry.corners_mm else bundle
 
 

@@ -165,7 +165,7 @@ def decode_views(
     results = dict(zip(photos, each(decode, photos, at_once=_PIXELS_AT_ONCE // max(largest, 1)), strict=True))
     readings = {name: result for name, result in results.items() if isinstance(result, Reading)}
     failures = [result for result in results.values() if isinstance(result, UnreadableError)]
-    if failures and (all_must_see or len(readings) < 2):
+    if failures and (all_must_see or not readings):
         raise failures[0]
     views, notes = agree_on_frame(projector, readings, sequence)
     remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]

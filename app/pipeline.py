@@ -7,14 +7,12 @@ from itertools import repeat
 from pathlib import Path
 from typing import TypeVar
 
-import cv2
 import numpy as np
 
 from seamwright import diagnosis
-from seamwright.calib.self_calibration.priors import CameraFacts
-from seamwright.calib.self_calibration.reconstruction import Evidence
 from seamwright.calib.self_calibration.surveying import survey_room
 from seamwright.console import err, track
+from seamwright.evidence import camera_sizes, gather_evidence
 from seamwright.fingerprints import Digests
 from seamwright.fit.adjustment.point_maps import Adjustment, adjust, adjust_as_seen
 from seamwright.fit.blend import Lamp, blend_weights
@@ -32,22 +30,20 @@ from seamwright.fit.transfer import FittedTransfer, fit_transfer
 from seamwright.inputs import Inputs
 from seamwright.last_run import RESULTS_FOLDER
 from seamwright.lighting import measure_light
-from seamwright.model.arrays import Array, Size, sample
+from seamwright.model.arrays import Array
 from seamwright.model.bundle import Errors, Seam
 from seamwright.model.device import CameraRig
-from seamwright.model.errors import SeamwrightError
 from seamwright.model.masks import read_mask
 from seamwright.model.pose import UNMOVED
-from seamwright.model.sightings import Correspondences, Decoded
+from seamwright.model.sightings import Decoded
 from seamwright.model.site import ProjectorEntry
 from seamwright.model.threads import each
-from seamwright.model.viewpoints import View
 from seamwright.patterns.sequence import sequence_for
 from seamwright.photos import decode_views
 from seamwright.reconstruct.survey import Survey
-from seamwright.reconstruct.triangulate import line_up
 from seamwright.results import Blended, Lighting, kept
 from seamwright.scaling import Scale, find_scale
+from seamwright.verdict import Findings
 
 T = TypeVar("T")
 
@@ -78,6 +74,14 @@ class Pipeline:
         key, compute = self.inputs.cameras
         return self._stage("cameras", compute, key)
 
+    @property
+    def camera_findings(self) -> Findings:
+        """What to say of the board. Its doubts are mere notes once the patterns have placed the cameras."""
+        if not (rig := self.cameras):
+            unshot = "site.toml describes a board, but boards/ has no photos of it, so the patterns alone were used."
+            return Findings([unshot] * bool(self.site.board))
+        return Findings(rig.notes + rig.doubts) if self.survey.self_calibrated else Findings(rig.notes, rig.doubts)
+
     def _decoded(self, entry: ProjectorEntry) -> Decoded:
         """Not kept in memory: it holds an image for each view."""
         inputs = self.inputs
@@ -94,36 +98,11 @@ class Pipeline:
         return {entry.name: self._decoded(entry).without_images() for entry in self.site.projector}
 
     @cached_property
-    def _camera_sizes(self) -> dict[str, Size]:
-        """The size of each camera's photos, which must be the same throughout."""
-        sizes = {name: camera.lens.size for name, camera in self.cameras.cameras.items()} if self.cameras else {}
-        for projector, decoded in self.decoded.items():
-            for view, corners in decoded.views.items():
-                now = corners.cell_map.camera_size
-                if now != (before := sizes.setdefault(self.inputs.views[view][0], now)):
-                    others = "the camera was calibrated at" if self.cameras else "its others are"
-                    raise SeamwrightError(
-                        f"{projector}, camera {view}: its photos are {now[0]} x {now[1]}, but {others} "
-                        f"{before[0]} x {before[1]}.",
-                        "Shoot everything at one setting, and hold the camera the same way up.",
-                    )
-        return sizes
-
-    @cached_property
     def _camera_masks(self) -> dict[str, Array]:
-        sizes = {view: self._camera_sizes.get(camera) for view, (camera, _) in self.inputs.views.items()}
-        masks = self.inputs.camera_masks.items()
-        return {view: read_mask(path, size, f"camera {view}") for view, path in masks if (size := sizes[view])}
-
-    def _corners(self, entry: ProjectorEntry) -> dict[str, Correspondences]:
-        """Without those that a mask covers."""
-        corners = {}
-        for name, view in self.decoded[entry.name].views.items():
-            mask = self._camera_masks.get(name)
-            if mask is not None:
-                view = view.where(sample(mask.astype(np.uint8), view.camera_px, 1, cv2.INTER_NEAREST) > 0)
-            corners[name] = view
-        return corners
+        """By view."""
+        inputs, sizes = self.inputs, camera_sizes(self.inputs, self.decoded, self.cameras)
+        masks = ((view, path, sizes.get(inputs.views[view][0])) for view, path in inputs.camera_masks.items())
+        return {view: read_mask(path, size, f"camera {view}") for view, path, size in masks if size}
 
     def _camera_moved(self, view: str) -> list[str]:
         """Cameras on one bar move together, and go on agreeing. Only the room in their black frames tells."""
@@ -137,20 +116,12 @@ class Pipeline:
     @cached_property
     def survey(self) -> Survey:
         def compute() -> Survey:
-            inputs, rig, sizes = self.inputs, self.cameras, self._camera_sizes
-            corners = [self._corners(entry) for entry in self.site.projector]
-            names = [name for name in inputs.views if any(name in views for views in corners)]
-            cameras = [camera for camera in inputs.lens_kinds if camera in sizes]
-            stations = [station.name for station in self.site.station] or [None]
-            views = [View(n, cameras.index(inputs.views[n][0]), stations.index(inputs.views[n][1])) for n in names]
-            measured = {name: camera.lens for name, camera in rig.cameras.items()} if rig else {}
-            facts = [
-                CameraFacts(sizes[c], inputs.lens_kinds[c], inputs.stated_focal_px(c), measured.get(c)) for c in cameras
-            ]
-            evidence = Evidence.of([line_up(seen, names) for seen in corners], facts, inputs.beliefs)
+            inputs, rig = self.inputs, self.cameras
+            evidence, views = gather_evidence(inputs, self.decoded, rig, self._camera_masks)
             with err.status("Placing the cameras"):
                 survey = survey_room(evidence, views, self.site.surface.kind, rig)
-            notes = [f"Camera {name} saw no projector, and was left out." for name in inputs.views if name not in names]
+            unused = [name for name in inputs.views if name not in {view.name for view in views}]
+            notes = [f"Camera {name} saw no projector, and was left out." for name in unused]
             moved = [doubt for doubts in each(self._camera_moved, inputs.views) for doubt in doubts]
             return replace(survey, notes=notes + survey.notes, doubts=survey.doubts + moved)
 

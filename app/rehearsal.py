@@ -1,5 +1,6 @@
 """Simulated sites on disk, and the demo."""
 
+import io
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import product
@@ -8,6 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import tomli_w
+from PIL import Image
 
 import seamwright.simulate
 from seamwright.api import calibrate, render
@@ -26,8 +28,8 @@ from seamwright.model.viewpoints import view_name
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.simulate.audience import placed_by_hand, side_by_side
-from seamwright.simulate.boards import board_poses, light_from_board
-from seamwright.simulate.camera import Camera, develop
+from seamwright.simulate.boards import before_mishaps, board_poses, light_from_board, swayed
+from seamwright.simulate.camera import Camera, develop, exif_of
 from seamwright.simulate.card import dome_card
 from seamwright.simulate.light import EXPOSURES_S, RampShoot
 from seamwright.simulate.optics import Optics
@@ -59,12 +61,20 @@ def _claim(folder: Path, rig: Rig) -> None:
     write_bytes(record, _toml("The photos here are simulated, from this rig.", rig.model_dump(exclude_none=True)))
 
 
-def _save_missing(paths: Sequence[Path], photos: Iterable[Array], label: str) -> None:
+def _encoded(photo: Array, suffix: str, exif: Image.Exif | None) -> bytes:
+    if exif is not None and suffix == ".jpg":
+        Image.fromarray(photo).save(stream := io.BytesIO(), "JPEG", quality=_JPEG_QUALITY, exif=exif)
+        return stream.getvalue()
+    return cv2.imencode(suffix, photo, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY] if suffix == ".jpg" else [])[
+        1
+    ].tobytes()
+
+
+def _save_missing(paths: Sequence[Path], photos: Iterable[Array], label: str, exif: Image.Exif | None = None) -> None:
     if not all(path.exists() for path in paths):
         for path, photo in track(zip(paths, photos, strict=True), label, len(paths)):
             if not path.exists():
-                settings = [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY] if path.suffix == ".jpg" else []
-                write_bytes(path, cv2.imencode(path.suffix, photo, settings)[1].tobytes())
+                write_bytes(path, _encoded(photo, path.suffix, exif))
 
 
 def _in_sight(projector: PlannedProjector, station: str, rig: Rig, scene: Scene) -> bool:
@@ -89,9 +99,11 @@ def _photograph(rig: Rig, folder: Path, scene: Scene, poses: list[Pose], number:
     """All that one camera shoots."""
     look, plan = rig.photos, rig.camera[number]
     camera, rng = Camera(Optics(plan), scene), np.random.default_rng([look.seed, number])
+    faults, mishaps = rig.board_faults, np.random.default_rng([look.seed, number, 1])
+    at_boards = Camera(before_mishaps(plan, faults, mishaps), scene) if faults.knock or faults.refocus else camera
     paths = [folder / "boards" / plan.name / f"{pose:02}.{look.format}" for pose in range(len(poses))]
-    photos = (develop(light, look, rng) for light in light_from_board(rig.board, camera, poses))
-    _save_missing(paths, photos, f"Photographing boards, camera {plan.name}")
+    lights = light_from_board(rig.board, at_boards, swayed(poses, faults, mishaps), faults.bend_mm)
+    _save_missing(paths, (develop(light, look, rng) for light in lights), f"Photographing boards, camera {plan.name}")
     stations = {station.name: station.carried(plan) for station in rig.station} or {"": plan}
     for station, carried in stations.items():
         camera = Camera(Optics(carried), scene) if station else camera
@@ -101,14 +113,16 @@ def _photograph(rig: Rig, folder: Path, scene: Scene, poses: list[Pose], number:
             own = folder / "captures" / projector.name / station / plan.name
             paths = [own / f"{name}.{look.format}" for name in frame_names(sequence)]
             shots = camera.photograph(Optics(projector), frame_images(sequence), look, rng)
-            _save_missing(paths, shots, f"Photographing {projector.name}, camera {view_name(plan.name, station)}")
+            label = f"Photographing {projector.name}, camera {view_name(plan.name, station)}"
+            _save_missing(paths, shots, label, exif_of(camera.optics) if look.exif else None)
         if look.ramps and not number:
             _save_ramps(rig, folder, RampShoot(camera, rig.projector, look), station, shown, rng)
 
 
 def simulate_site(rig: Rig, folder: Path) -> None:
     look, scene = rig.photos, Scene(rig)
-    poses = board_poses(rig.board, [Optics(plan) for plan in rig.camera], np.random.default_rng(look.seed))
+    cameras = [Optics(plan) for plan in rig.camera]
+    poses = board_poses(rig.board, cameras, np.random.default_rng(look.seed)) if look.boards else []
     _claim(folder, rig)
     if not (folder / SITE_FILE).exists():
         write_bytes(folder / SITE_FILE, site_file(rig))

@@ -1,7 +1,7 @@
 """Stored results of stages, each under the fingerprint of all that went into it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -55,6 +55,8 @@ class Placed:
     content_size: Size
     photos: dict[str, str]  # their fingerprint, by projector
     held: bool  # it was kept from before some were shot again
+    # Some points of each projector. Self-calibration finds the room anew each time, and these tell how it has moved.
+    landmarks_mm: dict[str, Array] = field(default_factory=dict)
 
 
 def _format(stage: str, holds: Any) -> Format[Any]:

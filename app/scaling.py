@@ -13,8 +13,8 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.pose import align
 from seamwright.reconstruct.survey import Survey
 
-NOT_TO_SCALE = "Nothing gives the screen's size, so lengths are not to scale."
 _GIVE_A_LENGTH = "Measure the screen, and give its width_mm or radius_mm under [surface] in site.toml."
+_ONLY_3D = "That matters only for 3D exports, scenes and a tracked viewer."
 _NOTABLE_DIFFERENCE = 0.03  # a tape and the lit edge agree this well
 
 
@@ -56,4 +56,4 @@ def find_scale(inputs: Inputs, survey: Survey, adjusted: Adjustment, lit_width: 
             f"{inputs.file} names a model, but nothing gives the screen's size to lay it on.",
             f"{_GIVE_A_LENGTH} Or add three marks.",
         )
-    return Scale(None, [f"{NOT_TO_SCALE} That does not matter for playing. {_GIVE_A_LENGTH}"])
+    return Scale(None, [f"Nothing gives the screen's size, so lengths are not to scale. {_ONLY_3D} {_GIVE_A_LENGTH}"])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 
-from seamwright.fit.screen import Scans
+from seamwright.fit.screen import Scans, without_lengths
 from seamwright.pipeline import Pipeline
 from seamwright.reconstruct.triangulate import stereo_miss_px
 from seamwright.summary import Figures, pose_figures, surface_figures
@@ -25,15 +25,20 @@ def _cameras(job: Pipeline) -> Figures:
             "focal_px": c.lens.focal_px.tolist(),
             "centre_px": c.lens.centre_px.tolist(),
         }
-        for name, c in rig.cameras.items()
+        for name, c in (rig.cameras if rig else job.survey.viewpoints.named).items()
     }
     return {
         "cameras": cameras,
-        "baseline_mm": rig.baseline_mm,
-        "rms_px": rig.rms_px,
-        "notes": rig.notes,
-        "doubts": rig.doubts,
+        "baseline_mm": rig.baseline_mm if rig else None,
+        "rms_px": rig.rms_px if rig else None,
+        "notes": rig.notes if rig else ["With no board, the cameras come from the patterns.", *job.survey.notes],
+        "doubts": rig.doubts if rig else job.survey.doubts,
     }
+
+
+def _unscaled_note(job: Pipeline) -> list[str]:
+    """The stages before the adjustment know only a board's scale."""
+    return ["At this stage, lengths are not to scale."] * (not job.survey.to_scale)
 
 
 def _decode(job: Pipeline) -> Figures:
@@ -51,15 +56,17 @@ def _triangulate(job: Pipeline) -> Figures:
     return {
         "cameras": {name: {"position_mm": camera.position_mm.tolist()} for name, camera in cameras.named.items()},
         "projectors": {n: counts[n] | {"miss_px": stereo_miss_px(s, cameras.devices)} for n, s in survey.scans.items()},
-        "notes": survey.notes,
+        "notes": survey.notes + _unscaled_note(job),
         "doubts": survey.doubts,
     }
 
 
 def _surface(job: Pipeline) -> Figures:
-    screen = job.screen
+    screen, survey = job.screen, job.survey
     return {
-        "surface": surface_figures(screen.summary),
+        "surface": surface_figures(
+            screen.summary if survey.to_scale else without_lengths(screen.summary, survey.shape_known)
+        ),
         "projectors": _counts(screen.scans),
         "notes": screen.notes,
         "doubts": screen.doubts,
@@ -68,7 +75,8 @@ def _surface(job: Pipeline) -> Figures:
 
 def _pose(job: Pipeline) -> Figures:
     return {
-        "projectors": {n: {"lens": "free"} if own.free else pose_figures(own.device) for n, own in job.optics.items()}
+        "projectors": {n: {"lens": "free"} if own.free else pose_figures(own.device) for n, own in job.optics.items()},
+        "notes": _unscaled_note(job) if job.optics else ["On a screen of unknown shape, projectors have no poses."],
     }
 
 
@@ -76,13 +84,13 @@ def _transfer(job: Pipeline) -> Figures:
     errors = {n: {"linear_px": t.linear_px, "nelder_mead_px": t.nelder_mead_px} for n, t in job.transfers.items()}
     return {
         "projectors": errors,
-        "notes": ["Only a pinhole on a simple shape has a transfer."] * (len(errors) < len(job.optics)),
+        "notes": ["Only a pinhole on a simple shape has a transfer."] * (len(errors) < len(job.site.projector)),
     }
 
 
 def _adjust(job: Pipeline) -> Figures:
     errors = {entry.name: asdict(job.errors(entry.name)) for entry in job.site.projector}
-    return {"surface": surface_figures(job.adjustment.summary), "projectors": errors}
+    return {"surface": surface_figures(job.adjustment.summary), "projectors": errors, "notes": job.scale.notes}
 
 
 def _register(job: Pipeline) -> Figures:
@@ -96,7 +104,12 @@ def _register(job: Pipeline) -> Figures:
         if job.site.cad or job.site.mark
         else ["With no [cad] or [[mark]], the first camera sets the frame."]
     )
-    return {"cameras": cameras, "cad_rms_mm": found.cad_rms_mm, "notes": notes, "doubts": found.doubts}
+    return {
+        "cameras": cameras,
+        "cad_rms_mm": found.cad_rms_mm,
+        "notes": notes + job.scale.notes,
+        "doubts": found.doubts,
+    }
 
 
 def _blend(job: Pipeline) -> Figures:

@@ -70,6 +70,7 @@ def bundle_figures(bundle: Bundle) -> Figures:
             p.name: {"size": p.size, "coverage": p.coverage} | (asdict(p.errors) if p.errors else {})
             for p in bundle.projectors
         },
+        "to_scale": bundle.to_scale,
         "predicted_seam_px": bundle.predicted_seam_px,
         "seams": [{"projectors": s.projectors, "predicted_px": s.predicted_px} for s in bundle.seams],
         "notes": bundle.notes,

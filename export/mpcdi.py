@@ -14,7 +14,7 @@ from seamwright.export.grids import Sampler, content_places, rounding_notes, unw
 from seamwright.export.masks import Files, encoded_alpha, png_16, white_gains
 from seamwright.export.viewer import from_eye_mm, known_points, one_frustum
 from seamwright.model.arrays import Array, pixel_grid
-from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files import replacing
 from seamwright.model.frustum import Frustum, angles_towards
@@ -170,6 +170,8 @@ def write_mpcdi(bundle: Bundle, path: Path, profile: str, level: int) -> list[st
     """Returns what was left out."""
     date = datetime.now().strftime("%Y-%m-%d %H:%M:%S")
     root = Element("MPCDI", profile=profile, geometry=str(level), date=date, version="2.0")
+    if not bundle.to_scale and profile != "2d":
+        root.append(ElementTree.Comment(NOT_TO_SCALE))
     display, files = SubElement(root, "display"), SubElement(root, "files")
     notes = ["At level 1 the outer 1/64 of each frame stays dark, but for overlaps."] * (level == 1)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:

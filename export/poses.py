@@ -12,7 +12,7 @@ from seamwright.export.grids import NOTABLE_PX
 from seamwright.export.masks import Files, stems
 from seamwright.export.surface import screen_mesh
 from seamwright.model.arrays import length
-from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
 from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.nodes import node_pixels
@@ -46,6 +46,8 @@ def opencv_files(bundle: Bundle, notes: list[str]) -> Files:
         if lens.kind == "fisheye":  # OpenCV's has no tangential terms
             lens = replace(lens, distortion=lens.distortion * [1, 1, 0, 0, 1, 0, 0, 0])
         storage = cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
+        if not bundle.to_scale:
+            storage.writeComment(NOT_TO_SCALE)
         storage.write("model", lens.kind)
         storage.write("image_width", lens.size[0])
         storage.write("image_height", lens.size[1])
@@ -91,6 +93,8 @@ def gltf_file(bundle: Bundle, notes: list[str]) -> bytes:
     )
 
     def add_cameras(tree: dict[str, Any]) -> None:
+        if not bundle.to_scale:
+            tree["asset"]["extras"] = {"note": NOT_TO_SCALE}
         tree["cameras"] = [camera for camera, _ in cameras]
         for number, (_, node) in enumerate(cameras):
             tree["scenes"][0]["nodes"].append(len(tree["nodes"]))

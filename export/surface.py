@@ -6,7 +6,7 @@ import numpy as np
 import trimesh
 
 from seamwright.model.arrays import Array, length
-from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.nodes import grid_triangles
 
@@ -37,5 +37,10 @@ def screen_mesh(bundle: Bundle) -> Any:
 
 def surface_file(bundle: Bundle, notes: list[str], kind: str) -> bytes:
     """`kind` is obj or ply."""
-    data = screen_mesh(bundle).export(file_type=kind)
-    return data.encode() if isinstance(data, str) else bytes(data)
+    exported = screen_mesh(bundle).export(file_type=kind)
+    data = exported.encode() if isinstance(exported, str) else bytes(exported)
+    if bundle.to_scale:
+        return data
+    if kind == "obj":
+        return f"# {NOT_TO_SCALE}\n".encode() + data
+    return data.replace(b"\nelement ", f"\ncomment {NOT_TO_SCALE}\nelement ".encode(), 1)

@@ -101,7 +101,7 @@ class Creases:
 
     def sharpened(self, places: Array) -> Array:
         """Places on a rounded surface, moved onto the creases that the measured points bear out."""
-        known = np.flatnonzero(np.isfinite(places[:, 0]))
+        known = np.flatnonzero(np.isfinite(places).all(axis=1))
         known = known[self._rough[self._all.query(places[known])[1]]]
         known = known[self._agrees[self._all.query(places[known], _WITNESSES)[1]].mean(axis=1) > _AGREEING_SHARE]
         sharpened = places.copy()

@@ -21,6 +21,8 @@ from seamwright.model.settings import Name, Side, require_distinct
 from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Display, Machine, Tracker
 from seamwright.model.transfer import Transfer
 
+NOT_TO_SCALE = "Lengths are not to scale. To set them, give width_mm or radius_mm under [surface] in site.toml."
+
 _Count = Annotated[int, Field(ge=1, le=10**9)]
 
 

@@ -85,6 +85,15 @@ class Mapping:
         rotation = self.content_from_room.rotation
         return replace(self, content_from_room=Pose(rotation, -rotation @ eye_mm))
 
+    def in_room(self, new_from_old: Pose, factor: float) -> "Mapping":
+        """Return the same picture in a room that has been scaled by `factor`, and then moved."""
+        if self.kind == "uv":
+            return self
+        left, top, right, bottom = self.window
+        across, up = factor if self.kind == "flat" else 1, factor if self.kind in ("flat", "cylindrical") else 1
+        content_from_room = self.content_from_room.scaled(factor) @ new_from_old.inverse()
+        return Mapping(self.kind, content_from_room, (left * across, top * up, right * across, bottom * up), self.crop)
+
     def places(self, points_mm: Array) -> Array:
         """(..., 2) from (0, 0) at the picture's top left to (1, 1); NaN where no part of it belongs."""
         first, last = np.reshape(self.window, (2, 2))

@@ -36,7 +36,7 @@ def corner_noise_px(scan: Scan) -> float:
     """Return the usual error of a corner in the photo, from fourth differences, to which smooth warps hardly add."""
     view = np.isfinite(scan.sigma_px).sum(axis=0).argmax()
     pixels = np.vstack([scan.camera_px[:, view], [np.nan, np.nan]])
-    errors = length(sum(weight * pixels[scan.neighbours((step, 0))] for step, weight in enumerate((1, -4, 6, -4, 1))))
+    errors = length(np.tensordot([1, -4, 6, -4, 1], [pixels[scan.neighbours((step, 0))] for step in range(5)], 1))
     return float(np.median(errors[np.isfinite(errors)]) / np.sqrt(70)) if np.isfinite(errors).any() else np.inf
 
 

@@ -11,6 +11,7 @@ from seamwright.model.pose import Pose, rotation_about
 from seamwright.model.site import Board
 from seamwright.simulate.camera import Camera
 from seamwright.simulate.optics import Optics
+from seamwright.simulate.rig import BoardFaults, PlannedDevice
 
 POSES = 14
 _TEXELS = 96  # a square
@@ -50,7 +51,25 @@ def board_poses(board: Board, cameras: Sequence[Optics], rng: np.random.Generato
     )
 
 
-def light_from_board(board: Board, camera: Camera, poses: Sequence[Pose]) -> Iterator[Array]:
+def before_mishaps(plan: PlannedDevice, faults: BoardFaults, rng: np.random.Generator) -> Optics:
+    """Return a camera as it was when it photographed the board, before it was refocused and knocked."""
+    optics = Optics(plan.model_copy(update={"throw_ratio": plan.throw_ratio * (1 + faults.refocus)}))
+    optics.axes = rotation_about(np.radians(faults.knock) * unit(rng.normal(size=3))) @ optics.axes
+    return optics
+
+
+def swayed(poses: Sequence[Pose], faults: BoardFaults, rng: np.random.Generator) -> list[Pose]:
+    """Return the poses as a hand holds them at the moment of one camera's shots."""
+    return [Pose(pose.rotation, pose.translation_mm + rng.normal(0, faults.sway_mm, 3)) for pose in poses]
+
+
+def _on_bent_board(places: Array, eye: Array, middle: Array, bend_texels: float) -> Array:
+    """Slide places on a flat board along their lines of sight, onto a bowl whose corners stand out by that much."""
+    heights = bend_texels * np.minimum(np.square((places - middle) / np.hypot(*middle)).sum(axis=-1, keepdims=True), 1)
+    return np.asarray(places + (eye[:2] + middle - places) * heights / eye[2], np.float32)
+
+
+def light_from_board(board: Board, camera: Camera, poses: Sequence[Pose], bend_mm: float = 0) -> Iterator[Array]:
     printed, rays = _print(board), camera.optics.rays(camera.samples_px).astype(np.float32)
     for pose in poses:
         eye = pose.inverse().apply(camera.optics.position_mm) * _TEXELS / board.square_mm
@@ -63,4 +82,6 @@ def light_from_board(board: Board, camera: Camera, poses: Sequence[Pose]) -> Ite
         soft = cv2.GaussianBlur(printed, (0, 0), max(0.25 * texels_per_pixel, 0.5))
         with np.errstate(all="ignore"):
             places = np.where(texels[..., 2:] > 0, np.clip(texels[..., :2] / texels[..., 2:], -9, 3e4), -9)
+        if bend_mm:
+            places = _on_bent_board(places, eye, middle, bend_mm * _TEXELS / board.square_mm)
         yield camera.per_pixel(cv2.remap(soft, places, None, cv2.INTER_LINEAR, borderValue=(_BACKGROUND,)))

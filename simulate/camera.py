@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import cv2
 import numpy as np
+from PIL import ExifTags, Image
 
 from seamwright.model.arrays import Array, pixel_grid
 from seamwright.simulate.optics import Optics
@@ -59,6 +60,13 @@ class Camera:
 def _after_white(frames: Iterable[Array], projector: Optics) -> Iterator[Array]:
     yield np.full(projector.size[::-1], 255, np.uint8)
     yield from frames
+
+
+def exif_of(optics: Optics) -> Image.Exif:
+    """Return the tag that a phone writes: its focal length on a 36 x 24 mm frame, to the nearest millimetre."""
+    exif, equivalent_mm = Image.Exif(), optics.focal_px * np.hypot(36, 24) / np.hypot(*optics.size)
+    exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.FocalLengthIn35mmFilm] = round(equivalent_mm)
+    return exif
 
 
 def encoded(light: Array) -> Array:

@@ -8,7 +8,17 @@ from pydantic import Field, model_validator
 from seamwright.model.lens import LensKind
 from seamwright.model.pose import rotation_about
 from seamwright.model.settings import Name, Positive, Side, Table, Triple, require_distinct
-from seamwright.model.site import MAX_CAMERAS, MAX_PROJECTORS, MAX_STATIONS, Board, Content, Patterns, Site, Version
+from seamwright.model.site import (
+    MAX_CAMERAS,
+    MAX_PROJECTORS,
+    MAX_STATIONS,
+    Board,
+    Content,
+    Patterns,
+    Site,
+    SurfaceChoice,
+    Version,
+)
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -92,7 +102,18 @@ class Photos(Table):
     room_light: Share = 0.02
     noise: Share = 0.015
     ramps: bool = False
+    boards: bool = True
+    exif: bool = False  # whether JPEG photos state their focal length
     seed: Annotated[int, Field(ge=0)] = 0
+
+
+class BoardFaults(Table):
+    """What goes wrong with a board in real hands, and with the cameras after it is shot."""
+
+    bend_mm: Annotated[float, Field(ge=-50, le=50)] = 0  # by which its corners stand out of its middle
+    sway_mm: Annotated[float, Field(ge=0, le=50)] = 0  # RMS along each axis, from one camera's shot to the next
+    refocus: Annotated[float, Field(ge=-0.2, le=0.2)] = 0  # the share by which focal lengths were longer then
+    knock: Annotated[float, Field(ge=0, le=10)] = 0  # degrees by which each camera has turned since
 
 
 class Rig(Table):
@@ -104,6 +125,8 @@ class Rig(Table):
     station: list[PlannedStation] = Field([], max_length=MAX_STATIONS)
     photos: Photos = Photos()
     board: Board = Board(squares=(10, 7), square_mm=50)
+    board_faults: BoardFaults = BoardFaults()
+    surface: SurfaceChoice = SurfaceChoice()
     patterns: Patterns = Patterns()
     content: Content = Content()
 
@@ -118,7 +141,8 @@ class Rig(Table):
     def site(self) -> Site:
         """What an installer would know of the rig."""
         tables: dict[str, Any] = {
-            "board": self.board,
+            "board": self.board if self.photos.boards else None,
+            "surface": self.surface,
             "patterns": self.patterns,
             "content": self.content,
             "projector": [{"name": p.name, "size": p.size} for p in self.projector],

@@ -1,18 +1,18 @@
 """Weighing a board, or a calibration file, against the patterns. It is evidence of how the cameras once were."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from seamwright.calib.self_calibration.priors import CameraFacts
 from seamwright.calib.self_calibration.reconstruction import Evidence, Reconstruction
-from seamwright.calib.self_calibration.search import attempt, grow, refined, with_odd_projectors
+from seamwright.calib.self_calibration.search import attempt, grow, with_lenses_in_doubt, with_odd_projectors
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.screen import scaled_scan
 from seamwright.model.arrays import length
-from seamwright.model.device import CameraRig
+from seamwright.model.device import CameraRig, Device
 from seamwright.model.pose import Pose
 from seamwright.model.viewpoints import Viewpoints
 from seamwright.reconstruct.triangulate import stereo_miss_px, with_points
@@ -23,20 +23,6 @@ _CONTRADICTED = 0.1  # the cost of keeping to the board, as a share of the whole
 _LEAST_REFOCUS, _SURELY = 0.004, 3.5  # a share of the focal length that matters; and in standard deviations
 _ORDINARY_MISS_PX = 0.2  # real cameras miss by up to 0.15 px after a careful calibration
 _LOOSE = 30  # times the noise
-_LENS_GAIN = 25  # score by which new lenses must beat the measured ones
-
-
-def with_lenses_in_doubt(reconstruction: Reconstruction) -> Reconstruction | None:
-    """Refine with measured lenses as mere hints. Returns None unless that fits decidedly better."""
-    evidence = reconstruction.evidence
-    hints = [
-        CameraFacts(facts.size, facts.measured.kind, float(facts.measured.focal_px.mean())) if facts.measured else facts
-        for facts in evidence.cameras
-    ]
-    if not any(facts.measured for facts in evidence.cameras):
-        return None
-    freed = refined(replace(reconstruction, evidence=replace(evidence, cameras=hints)), 3)
-    return freed if freed and freed.score() < reconstruction.score() - _LENS_GAIN else None
 
 
 def _started_from(viewpoints: Viewpoints, empty: Reconstruction) -> Reconstruction:
@@ -62,13 +48,17 @@ def board_scale(viewpoints: Viewpoints, found: Viewpoints) -> float:
     return float(np.median([length(board.translation_mm) / length(now.translation_mm) for board, now in pairs]))
 
 
+def describe_zoom(measured: Sequence[Device], found: Viewpoints) -> str:
+    pairs = zip(found.cameras, measured, strict=True)
+    zoom = max(abs(now.lens.focal_px[1] / board.lens.focal_px[1] - 1) for now, board in pairs)
+    return f"a focal length differs by {zoom:.1%}"
+
+
 def describe_change(viewpoints: Viewpoints, found: Viewpoints) -> str:
-    """Return how far the found cameras are from the measured ones, in words."""
-    turns = [length((now @ board.inverse()).vector()[:3]) for board, now in _baselines(viewpoints, found)]
-    lenses = zip(found.cameras, viewpoints.cameras, strict=True)
-    zoom = max(abs(now.lens.focal_px[1] / board.lens.focal_px[1] - 1) for now, board in lenses)
-    turn = f", and the angle between the cameras by {np.degrees(max(turns)):.2f} degrees" if turns else ""
-    return f"a focal length differs by {zoom:.1%}{turn}"
+    """Return how far the found cameras are from those of the board, in words."""
+    turn = max(float(length((now @ board.inverse()).vector()[:3])) for board, now in _baselines(viewpoints, found))
+    zoom = describe_zoom(viewpoints.cameras, found)
+    return f"{zoom}, and the angle between the cameras by {np.degrees(turn):.2f} degrees"
 
 
 def _rays_miss(viewpoints: Viewpoints, free: Reconstruction) -> bool:
@@ -81,14 +71,12 @@ def _rays_miss(viewpoints: Viewpoints, free: Reconstruction) -> bool:
     return board > max(_ORDINARY_MISS_PX, 3 * found)
 
 
-def _was_refocused(viewpoints: Viewpoints, free: Reconstruction) -> bool:
+def was_refocused(measured: Sequence[Device], free: Reconstruction) -> bool:
     """Tell whether a focal length has surely changed. That costs the corners little, but stretches the whole room."""
     assert free.estimate
-    measured, found = (np.array([c.lens.focal_px[1] for c in views.cameras]) for views in (viewpoints, free.viewpoints))
-    changes = np.abs(found - measured)
-    return bool(
-        np.any(changes > np.maximum(_LEAST_REFOCUS * measured, _SURELY * free.estimate.focal_uncertainties_px()))
-    )
+    before, found = (np.array([c.lens.focal_px[1] for c in cameras]) for cameras in (measured, free.viewpoints.cameras))
+    sure = _SURELY * max(free.strain(), 1) * free.estimate.focal_uncertainties_px()
+    return bool(np.any(np.abs(found - before) > np.maximum(_LEAST_REFOCUS * before, sure)))
 
 
 def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Reconstruction) -> bool:
@@ -119,10 +107,10 @@ def overrule(
         for number in usable[:: (len(usable) - 1) // _CHECK_PROJECTORS + 1]:
             free = free.with_projector(int(number))
         free = with_odd_projectors(free.refined(3))
-        free = with_lenses_in_doubt(free) or free
+        free = with_lenses_in_doubt(free)
         # Rays that miss each other are proof. Subtler faults show only through the projectors, whose lenses may be odd.
         contradicted = _rays_miss(viewpoints, free) or (
-            free.strain() < 1 and (_was_refocused(viewpoints, free) or _fits_worse(rig, viewpoints, free))
+            free.strain() < 1 and (was_refocused(viewpoints.cameras, free) or _fits_worse(rig, viewpoints, free))
         )
         return grow(free) if contradicted else None
 

@@ -17,6 +17,7 @@ from seamwright.calib.self_calibration.search import (
     grow,
     race,
     refined,
+    with_lenses_in_doubt,
     with_odd_projectors,
     with_simplest_lenses,
 )
@@ -69,7 +70,7 @@ def _dented(reconstruction: Reconstruction) -> Reconstruction:
 
 def _completed(winner: Reconstruction, evidence: Evidence) -> Reconstruction:
     whole = with_odd_projectors(with_simplest_lenses(grow(winner)))
-    return _dented(_dented(replace(whole, evidence=evidence.thinned(FINAL_CORNERS))))
+    return with_lenses_in_doubt(_dented(_dented(replace(whole, evidence=evidence.thinned(FINAL_CORNERS)))))
 
 
 def _is_strained(reconstruction: Reconstruction) -> bool:

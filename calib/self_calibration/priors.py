@@ -54,9 +54,14 @@ class CameraFacts:
                 ]
         return lenses
 
-    def plain_lens(self, likely_kind: LensKind) -> Lens:
+    def as_hint(self) -> "CameraFacts":
+        """Keep only the kind and the rough focal length of a measured lens."""
+        lens = self.measured
+        return CameraFacts(self.size, lens.kind, float(lens.focal_px.mean())) if lens else self
+
+    def plain_lens(self) -> Lens:
         """Return the best guess at the lens when the patterns tell nothing of it."""
-        kind: LensKind = "fisheye" if "fisheye" in (self.kind, likely_kind) and self.kind != "pinhole" else "pinhole"
+        kind: LensKind = "fisheye" if self.kind == "fisheye" else "pinhole"
         focal = self.stated_focal_px or _USUAL_FOCAL[kind] * max(self.size)
         return self.measured or Lens(self.size, np.full(2, focal), (np.array(self.size) - 1) / 2, kind=kind)
 

@@ -15,7 +15,7 @@ from seamwright.fit.pose import Beliefs
 from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import Array, at_most, dot, length, rms
 from seamwright.model.device import Device
-from seamwright.model.lens import Lens
+from seamwright.model.lens import Lens, LensKind
 from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, pose_from_rays
 from seamwright.model.rays import meet, rays_of
 from seamwright.model.sightings import DIM, Scan
@@ -118,7 +118,7 @@ class Reconstruction:
         if len(scan.points_mm) < MIN_POINTS:
             raise FitError
         sign = np.array([-1 if _looks_mirrored(scan) else 1, 1])
-        kind = "fisheye" if facts.entry.lens == "fisheye" else "pinhole"
+        kind: LensKind = "fisheye" if facts.entry.lens == "fisheye" else "pinhole"
         throws = (facts.entry.throw_ratio,) if facts.entry.throw_ratio else _START_THROWS
         lenses = [
             Lens(size, throw * size[0] * sign, (np.array(size) - 1) * [0.5, 0.5 + shift], kind=kind)
@@ -137,7 +137,9 @@ class Reconstruction:
         scans = [replace(scan, points_mm=scan.points_mm * factor) for scan in scans]
         room = Room(self.viewpoints, list(self.projectors.values()), self.surface).scaled(factor)
         before = self.estimate.noise if self.estimate else Noise([], 0, _ROUGH_CAMERA)
-        noise = Noise([self.noise_px.get(n, _ROUGH_PROJECTOR_PX) for n in self.projectors], self.surface_noise_mm, before.cameras)
+        noise = Noise(
+            [self.noise_px.get(n, _ROUGH_PROJECTOR_PX) for n in self.projectors], self.surface_noise_mm, before.cameras
+        )
         if not any(scan.stereo.any() for scan in scans):
             noise = replace(noise, cameras=_LONE_CAMERA_NOISE)
         priors = Priors(
@@ -203,7 +205,7 @@ class Reconstruction:
         return replace(self, viewpoints=viewpoints, projectors=projectors)
 
     def _strains(self) -> tuple[float, float]:
-        """Return how ill the lenses suit their priors, and how much of the residuals neighbours share; 1 is ordinary."""
+        """Return how odd the lenses are, and how much of the residuals neighbours share; 1 is ordinary for both."""
         assert self.estimate
         estimate = self.estimate
         lenses = estimate.priors.lens_cost(estimate.room) / (len(self.projectors) + len(self.viewpoints.cameras))

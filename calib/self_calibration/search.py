@@ -21,6 +21,7 @@ _SURVIVORS = (3, 2, 2)  # starts that go on after each round
 _HOPELESS = 5  # times the leader's error
 _WELL_PLACED = 0.25  # of a projector's corners; fewer place it only if no further view can be added first
 _ODD_LENS_PX = 0.5  # a projector that fits worse may have a lens that the first guesses lack
+_LENS_GAIN = 25  # score by which new lenses must beat measured ones; chance gives about 10
 _PINHOLE_TO_FISHEYE = 1 / 3  # tan x = x (1 + x²/3 + ...), so the same lens has this much more k1 as a fisheye
 
 
@@ -67,7 +68,9 @@ def race(starts: Iterable[Reconstruction]) -> list[Reconstruction]:
     running = best_of(attempt(partial(_seeded, start)) for start in starts)
     for count in _SURVIVORS:
         running = best_of(refined(candidate, 1) for candidate in running[:count])
-        running = running[:1] + [later for later in running[1:] if later.usual_error_px() < _HOPELESS * running[0].usual_error_px()]
+        running = running[:1] + [
+            later for later in running[1:] if later.usual_error_px() < _HOPELESS * running[0].usual_error_px()
+        ]
     return running
 
 
@@ -165,3 +168,13 @@ def with_odd_projectors(reconstruction: Reconstruction) -> Reconstruction:
     if all(projectors[number] is device for number, device in reconstruction.projectors.items()):
         return reconstruction
     return best_of([reconstruction, refined(replace(reconstruction, projectors=projectors, noise_px=noise_px), 3)])[0]
+
+
+def with_lenses_in_doubt(reconstruction: Reconstruction) -> Reconstruction:
+    """Take the cameras' measured lenses as mere hints, if the corners then fit decidedly better."""
+    evidence = reconstruction.evidence
+    if not any(facts.measured for facts in evidence.cameras):
+        return reconstruction
+    hints = [facts.as_hint() for facts in evidence.cameras]
+    freed = refined(replace(reconstruction, evidence=replace(evidence, cameras=hints)), 3)
+    return freed if freed and freed.score() < reconstruction.score() - _LENS_GAIN else reconstruction

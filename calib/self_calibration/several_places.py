@@ -82,7 +82,7 @@ def _onto(
     marked = []
     for facts, scan in zip(evidence.projectors, evidence.scans, strict=True):
         known = judged.get(facts.entry.name)
-        off_screen = known.projector_px[known.located & ~known.on_screen] @ [1, 1j] if known else []
+        off_screen = known.projector_px[known.located & ~known.on_screen] @ [1, 1j] if known else np.empty(0)
         marked.append(replace(scan, on_screen=~np.isin(scan.projector_px @ [1, 1j], off_screen)))
     some = next(iter(judged.values()))
     side = surface.side_seen(some.seen_from_mm[some.on_screen], some.points_mm[some.on_screen])

@@ -5,17 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.calib.self_calibration.board_check import board_scale, describe_change, overrule, with_lenses_in_doubt
+from seamwright.calib.self_calibration.board_check import (
+    board_scale,
+    describe_change,
+    describe_zoom,
+    overrule,
+    was_refocused,
+)
 from seamwright.calib.self_calibration.one_place import ShapeFit, fit_shape
 from seamwright.calib.self_calibration.reconstruction import SEARCH_CORNERS, Evidence, Reconstruction
-from seamwright.calib.self_calibration.search import attempt
+from seamwright.calib.self_calibration.search import attempt, with_lenses_in_doubt
 from seamwright.calib.self_calibration.several_places import find_views, locate_corners, with_surface
 from seamwright.fit.shapes import Plane
 from seamwright.fit.surface import DentedShape
 from seamwright.model.device import CameraRig, Device
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose
-from seamwright.model.sightings import MIN_CORNERS
+from seamwright.model.lens import Lens
+from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
+from seamwright.model.sightings import MIN_CORNERS, Scan
 from seamwright.model.viewpoints import View, Viewpoints
 from seamwright.reconstruct.stand_in import on_stand_in
 from seamwright.reconstruct.stations import SHARE_MORE, join_stations, unplaced
@@ -24,8 +31,9 @@ from seamwright.reconstruct.triangulate import triangulate
 
 # The shape's expected error, as a share of the lit screen's RMS radius, which is about a third of its width.
 _NOTABLE_UNCERTAINTY, _MAX_UNCERTAINTY = 0.015, 0.06
-_SANE_PRIOR_COST = 20  # for a camera's lens, beyond which a fit with no surface has bent it to suit itself
-_SEES_NEARLY_ALL = 0.9
+_SOUND_STRAIN, _SOUND_LENS_COST = 2, 9  # beyond these, a fit with no surface has bent the lens to suit itself
+_SEES_NEARLY_ALL = 0.9  # of every projector's corners
+_FURTHER_PLACE = "Photograph from a further place, well to one side and higher or lower, or use a board."
 _SECOND_PLACE = "To measure the shape, photograph from a second place too, a tenth of the distance or more to one side."
 
 
@@ -48,8 +56,9 @@ def _require_joined(reconstruction: Reconstruction) -> None:
             raise SeamwrightError(f"Camera {view.name} shares too little with the others.", SHARE_MORE)
 
 
-def _from_several_places(found: Reconstruction, evidence: Evidence, kind: str) -> Survey:
+def _from_several_places(found: Reconstruction, evidence: Evidence, kind: str) -> tuple[Survey, Reconstruction]:
     _require_joined(found)
+    evidence = replace(evidence, cameras=found.evidence.cameras)
     solved = attempt(lambda: with_surface(found, evidence, kind)) or found.anchored()
     scans = locate_corners(solved, evidence)
     for name in (facts.entry.name for facts in evidence.projectors):
@@ -57,22 +66,29 @@ def _from_several_places(found: Reconstruction, evidence: Evidence, kind: str) -
             raise SeamwrightError(
                 f"{name}: too little of its picture shows in two views to tell how far away it is.", SHARE_MORE
             )
-    flat = solved.surface and isinstance(solved.surface.shape, Plane)
-    remedy = "Photograph from a further place, well to one side and higher or lower" + ", or use a board." * bool(flat)
-    known, notes = _judge_shape(solved, remedy.removesuffix(".") + ".")
-    return Survey(solved.viewpoints, scans, notes, [], self_calibrated=True, to_scale=False, shape_known=known)
+    known, notes = _judge_shape(solved, _FURTHER_PLACE)
+    return Survey(solved.viewpoints, scans, notes, [], self_calibrated=True, to_scale=False, shape_known=known), solved
 
 
-def _on_plane(fit: ShapeFit, room_from_board: Pose | None) -> Survey:
-    """Lay the corners on a true plane. From one place, neither its slant nor its dents can be measured."""
+def _from_one_place(
+    viewpoints: Viewpoints, scans: dict[str, Scan], surface: DentedShape | None, known: bool, notes: list[str]
+) -> Survey:
+    flags = {"self_calibrated": True, "to_scale": False, "shape_known": known, "from_one_place": True}
+    return Survey(viewpoints, scans, notes, [], surface=surface, **flags)
+
+
+def _on_plane(fit: ShapeFit, rig: CameraRig | None) -> Survey:
+    """Lay the corners on a true plane, since one place tells little of a flat screen's dents."""
     solved, view = fit.reconstruction, fit.reconstruction.viewpoints.views[0].name
     assert solved.surface
-    plane, known = solved.surface.shape, bool(solved.evidence.cameras[0].measured)
+    board = rig.room_from_screen_board if rig and len(solved.placed) == 1 else None
+    plane, known = solved.surface.shape, bool(rig) or solved.shape_uncertainty() < _NOTABLE_UNCERTAINTY
     note = "With one camera, the screen is taken to be flat: seams close, but dents are not measured."
-    if room_from_board:
-        normal, point = room_from_board.rotation[:, 2], room_from_board.translation_mm
+    if rig and board:
+        normal, point = board.rotation[:, 2], board.translation_mm
         plane, note = Plane(point, normal * np.sign(normal @ point)), f"{note} Its slant and size come from the board."
-    elif known := known or solved.shape_uncertainty() < _NOTABLE_UNCERTAINTY:
+        solved = solved.with_view(0, next(iter(rig.cameras.values())))  # the lens that saw the board there
+    elif known:
         note += (
             " Its slant is guessed from the projectors, so the picture may be keystoned. To measure it, photograph "
             "from a second place too, or add a board photo named screen, with the board flat on the screen."
@@ -80,35 +96,36 @@ def _on_plane(fit: ShapeFit, room_from_board: Pose | None) -> Survey:
     else:
         remedy = 'To square it to the screen as the projectors suggest, set kind = "flat" under [content].'
         note = _from_the_camera("The screen looks flat, and one camera cannot measure its slant.", view, remedy)
-    flat = replace(solved, surface=DentedShape.undented(plane))
-    scans = {}
+    flat, scans = replace(solved, surface=DentedShape.undented(plane)), {}
     for number, (name, scan) in enumerate(fit.scans.items()):
         points = np.where(scan.on_screen[:, None], flat.located(number, scan).points_mm, np.nan)
         scans[name] = replace(scan, points_mm=points, on_screen=np.isfinite(points[:, 0]))
-    return Survey(solved.viewpoints, scans, [note], [], True, bool(room_from_board), known, True, flat.surface)
+    return replace(_from_one_place(solved.viewpoints, scans, flat.surface, known, [note]), to_scale=bool(board))
+
+
+def _lens_as_seen(evidence: Evidence, rough: Reconstruction | None) -> Lens:
+    """Return the lens of a fit with no surface if that is sound, and else a plain one, which bends nothing."""
+    facts = evidence.cameras[0]
+    if rough and not facts.measured and rough.strain() < _SOUND_STRAIN:
+        lens, pixels = rough.viewpoints.cameras[0].lens, np.vstack([scan.camera_px[:, 0] for scan in evidence.scans])
+        if facts.prior(lens).cost(lens) < _SOUND_LENS_COST and np.isfinite(lens.rays(pixels)).all():
+            return lens
+    return facts.plain_lens()
 
 
 def _as_seen(empty: Reconstruction, evidence: Evidence, rough: Reconstruction | None, kind: str) -> Survey:
-    """Lay the corners on a stand-in surface before one camera, whose picture they then all agree with."""
-    facts, view = evidence.cameras[0], empty.viewpoints.views[0].name
-    lens = facts.plain_lens(rough.viewpoints.cameras[0].lens.kind if rough else "pinhole")
-    if (
-        rough
-        and not facts.measured
-        and facts.prior(found := rough.viewpoints.cameras[0].lens).cost(found) < _SANE_PRIOR_COST
-    ):
-        pixels = np.vstack([scan.camera_px[:, 0] for scan in evidence.scans])
-        lens = found if np.isfinite(found.rays(pixels)).all() else lens
-    camera = Device(lens, FIRST_CAMERA_FROM_ROOM)
+    """Lay the corners on a stand-in surface before one camera, whose photos they then all agree with."""
+    view, camera = empty.viewpoints.views[0].name, Device(_lens_as_seen(evidence, rough), FIRST_CAMERA_FROM_ROOM)
     names = [projector.entry.name for projector in evidence.projectors]
     scans = dict(zip(names, on_stand_in(evidence.scans, camera), strict=True))
-    notes = [_from_the_camera("One camera cannot measure a screen that is no plane, dome or cylinder.", view)]
+    notes = [_from_the_camera("One camera cannot measure a screen that is no smooth plane, dome or cylinder.", view)]
     doubts = [
         f"The screen does not look like a {kind}, so the picture is right only as seen from camera {view}. If that is "
         'meant, set kind = "auto" under [surface] in site.toml.'
     ] * (kind not in ("auto", "mesh"))
-    viewpoints = replace(empty.viewpoints, cameras=[camera])
-    return Survey(viewpoints, scans, notes, doubts, True, to_scale=False, shape_known=False, from_one_place=True)
+    return replace(
+        _from_one_place(replace(empty.viewpoints, cameras=[camera]), scans, None, False, notes), doubts=doubts
+    )
 
 
 def _only_view(evidence: Evidence, viewpoints: Viewpoints) -> tuple[Evidence, list[View]]:
@@ -133,50 +150,57 @@ def _empty(evidence: Evidence, views: Sequence[View]) -> Reconstruction:
     return Reconstruction(evidence.thinned(SEARCH_CORNERS), Viewpoints(cameras, [UNMOVED] * len(views), apart))
 
 
+def _overruled(rig: CameraRig, change: str) -> str:
+    if rig.rms_px is None:
+        source, cause = "calibration file", "Since it was made, a camera has been refocused, knocked or exchanged."
+    else:
+        source, cause = "board", "A camera was refocused or knocked after it was shot, or the board was poor."
+    return f"The patterns contradict the {source}, and overrule it: {change}. {cause}"
+
+
+def _with_lens_note(survey: Survey, solved: Reconstruction, rig: CameraRig | None) -> Survey:
+    """Say so if the patterns have overruled the lens of a lone camera."""
+    measured = list(rig.cameras.values()) if rig else []
+    if not rig or len(measured) != len(solved.viewpoints.cameras):
+        return survey
+    if all(facts.measured for facts in solved.evidence.cameras) and not was_refocused(measured, solved):
+        return survey
+    return replace(survey, notes=[_overruled(rig, describe_zoom(measured, solved.viewpoints)), *survey.notes])
+
+
 def _self_calibrate(evidence: Evidence, views: Sequence[View], kind: str, rig: CameraRig | None) -> Survey:
     empty = _empty(evidence, views)
     if len(views) > 1 and (found := find_views(empty, evidence)):
-        freed = with_lenses_in_doubt(found)
-        return _from_several_places(freed or found, replace(evidence, cameras=(freed or found).evidence.cameras), kind)
+        return _with_lens_note(*_from_several_places(with_lenses_in_doubt(found), evidence, kind), rig)
     fit = fit_shape(empty, evidence, kind)
     if isinstance(fit, ShapeFit) and len(fit.reconstruction.placed) == len(views):
         solved = fit.reconstruction
         assert solved.surface
         if isinstance(solved.surface.shape, Plane):
-            return _on_plane(fit, rig.room_from_screen_board if rig and len(views) == 1 else None)
+            survey = _on_plane(fit, rig)
+            return survey if survey.to_scale else _with_lens_note(survey, solved, rig)
         known, notes = _judge_shape(solved, _SECOND_PLACE)
-        return Survey(solved.viewpoints, fit.scans, notes, [], True, False, known, True, solved.surface)
+        return _with_lens_note(_from_one_place(solved.viewpoints, fit.scans, solved.surface, known, notes), solved, rig)
     if len(views) == 1:
         return _as_seen(empty, evidence, fit if isinstance(fit, Reconstruction) else None, kind)
     survey = _self_calibrate(*_only_view(evidence, empty.viewpoints), kind, None)
-    note = (
-        f"The views stand too close together, or disagree, so only camera {survey.viewpoints.views[0].name} was used."
-    )
+    used = survey.viewpoints.views[0].name
+    note = f"The views stand too close together, or disagree, so only camera {used} was used."
     return replace(survey, notes=[note, *survey.notes])
 
 
-def _overruled(rig: CameraRig, change: str) -> str:
-    source, causes = ("board", "was bent, or moved between the cameras' shots, or a camera")
-    if rig.rms_px is None:
-        source, causes = "calibration file", "is for other cameras, or a camera"
-    return (
-        f"The patterns contradict the {source}, and overrule it: {change}. The {source} {causes} was refocused or "
-        "knocked afterwards."
-    )
-
-
 def survey_room(evidence: Evidence, views: list[View], kind: str, rig: CameraRig | None) -> Survey:
-    """Find where the views stood, and the corners' points. `kind` is the surface's, as site.toml has it."""
+    """Find where the views stood, and the corners' points. `kind` is the surface's, as site.toml has it.
+
+    `rig` is what a board or a calibration file says of the cameras. Each view's `mount` is the number of its station.
+    """
     if not rig or not rig.baseline_mm:
         return _self_calibrate(evidence, views, kind, rig)
     viewpoints = join_stations(unplaced(rig, views), evidence.scans)
     if found := overrule(rig, viewpoints, _empty(evidence, views), evidence):
-        survey = _from_several_places(found, replace(evidence, cameras=found.evidence.cameras), kind)
+        survey = _from_several_places(found, evidence, "auto")[0]
         survey = survey.scaled(board_scale(viewpoints, survey.viewpoints))
-        note = f"{_overruled(rig, describe_change(viewpoints, survey.viewpoints))} It now gives only the scale."
+        note = f"{_overruled(rig, describe_change(viewpoints, survey.viewpoints))} It still gives the scale."
         return replace(survey, notes=[note, *survey.notes], to_scale=True)
-    names = (facts.entry.name for facts in evidence.projectors)
-    scans = {
-        name: triangulate(name, scan, viewpoints.devices) for name, scan in zip(names, evidence.scans, strict=True)
-    }
-    return Survey(viewpoints, scans, [], [])
+    named = zip((facts.entry.name for facts in evidence.projectors), evidence.scans, strict=True)
+    return Survey(viewpoints, {name: triangulate(name, scan, viewpoints.devices) for name, scan in named}, [], [])

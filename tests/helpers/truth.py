@@ -5,6 +5,7 @@ from itertools import permutations
 
 import numpy as np
 from scipy.ndimage import map_coordinates
+from scipy.spatial.transform import Rotation
 
 from seamwright.simulate.optics import Optics
 from seamwright.simulate.scene import Scene
@@ -26,6 +27,15 @@ class Figures:
     spill: float
     blend_error_p99: float
     shape_rms_mm: float
+    similar_rms_mm: float  # the same, once moved, turned and scaled onto the truth
+    scale: float  # the bundle's lengths over the true ones
+
+
+def similar_fit(found, true):
+    found, true = found - found.mean(axis=0), true - true.mean(axis=0)
+    turned = Rotation.align_vectors(true, found)[0].apply(found)
+    factor = np.sum(turned * true) / np.sum(turned**2)
+    return np.sqrt(np.mean(np.sum((factor * turned - true) ** 2, axis=1))), 1 / factor
 
 
 class Truth:
@@ -68,7 +78,7 @@ class Truth:
     def measure(self, bundle):
         maps = {p.name: p.pixel_points_mm() for p in bundle.projectors}
         weights = {p.name: p.pixel_weights() for p in bundle.projectors}
-        mapped, spilled, totals, misses, seams = [], [], [], [], [np.full(1, np.nan)]
+        mapped, spilled, totals, pairs, seams = [], [], [], [], [np.full(1, np.nan)]
         for name in self.projectors:
             pixels, hits, on_screen = self.samples(name)
             found = look_up(maps[name], pixels)
@@ -76,10 +86,19 @@ class Truth:
             mapped.append(known[on_screen])
             spilled.append((look_up(weights[name], pixels)[:, 0] > 0.05) & ~on_screen)
             totals.append(self.summed(weights, hits.points[known]))
-            misses.append(np.linalg.norm(found[known] - self.in_room(hits.points[known]), axis=1))
+            pairs.append(np.hstack([found[known], self.in_room(hits.points[known])]))
+        found, true = np.split(np.vstack(pairs), 2, axis=1)
         for a, b, here, there, points in self.overlaps():
             lamp = self.projectors[a]
             pixel_mm = np.sqrt(lamp.footprints(here, points, lamp.sent(here)[1]))
+            if not bundle.to_scale:  # a pixel's size in the bundle's own units
+                pixel_mm = np.min(
+                    [
+                        np.linalg.norm(look_up(maps[a], here + d) - look_up(maps[a], here - d), axis=1)
+                        for d in np.eye(2) / 2
+                    ],
+                    axis=0,
+                )
             seams.append(np.linalg.norm(look_up(maps[a], here) - look_up(maps[b], there), axis=1) / pixel_mm)
         seam = np.concatenate(seams)
         return Figures(
@@ -88,5 +107,6 @@ class Truth:
             np.concatenate(mapped).mean(),
             np.concatenate(spilled).mean(),
             np.percentile(np.abs(np.concatenate(totals) - 1), 99),
-            np.sqrt(np.mean(np.concatenate(misses) ** 2)),
+            np.sqrt(np.mean(np.sum((found - true) ** 2, axis=1))),
+            *similar_fit(found, true),
         )
