@@ -52,7 +52,7 @@ def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
         raise SeamwrightError(
             f"{entry.bundle} does not hold a screen by itself.", "Name a bundle from `seamwright run` or `grid`."
         )
-    if not bundle.to_scale and not entry.corners_mm:
+    if not bundle.to_scale:
         raise SeamwrightError(f"{entry.bundle} does not know the screen's size, which the optics need.", NOT_TO_SCALE)
     return laid(bundle, np.array(entry.corners_mm)) if entry.corners_mm else bundle
 

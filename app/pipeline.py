@@ -14,7 +14,8 @@ from seamwright.calib.self_calibration.surveying import survey_room
 from seamwright.console import err, track
 from seamwright.evidence import camera_sizes, gather_evidence
 from seamwright.fingerprints import Digests
-from seamwright.fit.adjustment.point_maps import Adjustment, adjust, adjust_as_seen
+from seamwright.fit.adjustment.point_maps import Adjustment, adjust
+from seamwright.fit.as_seen import map_as_seen
 from seamwright.fit.blend import Lamp, blend_weights
 from seamwright.fit.marks import Registration, frame_from_marks, judge_marks, locate_marks
 from seamwright.fit.mask import screen_mask, with_edges
@@ -172,10 +173,15 @@ class Pipeline:
         survey, screen, optics = self.survey, self.screen, self.optics
         rig = None if survey.self_calibrated else self.cameras
 
+        def as_seen(entry: ProjectorEntry) -> PointMap:
+            ((view, camera),) = survey.viewpoints.named.items()
+            return map_as_seen(screen.scans[entry.name], camera, entry.size, self._decoded(entry).views[view].cell_map)
+
         def compute() -> Adjustment:
             with err.status("Adjusting everything together"):
                 if self._as_seen:
-                    return adjust_as_seen(survey.viewpoints, screen, [entry.size for entry in self.site.projector])
+                    maps = dict(zip(screen.scans, each(as_seen, self.site.projector, at_once=4), strict=True))
+                    return Adjustment(survey.viewpoints, None, screen.summary, screen.scans, maps)
                 return adjust(rig, survey.viewpoints, screen, optics, self.inputs.beliefs, survey.from_one_place)
 
         return self._stage("adjust", compute)

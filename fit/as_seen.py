@@ -4,19 +4,19 @@ Each pixel's point lies on the camera's line of sight to where its light was see
 get one point, whatever the true depth, so seams close and the picture is right from the camera's position.
 """
 
-import cv2
 import numpy as np
 
+from seamwright.fit.as_seen_edges import mended
 from seamwright.fit.lattice import Lattice
 from seamwright.fit.point_map import PointMap, SeenPixels, held_out_figures, node_step_px
 from seamwright.fit.trust import measure_trust
 from seamwright.model.arrays import Array, Size, homogeneous, length, pixel_grid, unit
 from seamwright.model.device import Device
 from seamwright.model.lens import Lens
-from seamwright.model.nodes import grid_triangles, node_pixels
+from seamwright.model.nodes import grid_triangles, node_counts
 from seamwright.model.pose import NOMINAL_DISTANCE_MM, Pose, looking_along
 from seamwright.model.raycast import RayCaster
-from seamwright.model.sightings import Scan
+from seamwright.model.sightings import CellMap, Scan
 
 _MAX_STRETCH = 2.5  # times the usual step; a longer one spans a shadow
 _INVERSE_NODES = 400_000  # about as many as the point map has
@@ -39,14 +39,14 @@ def _rough_device(scan: Scan, camera: Device, size: Size) -> Device:
     return Device(Lens(size, focal, (np.array(size) - 1) / 2, kind="fisheye"), plain.device_from_room)
 
 
-def _inverse(lattice: Lattice, camera: Device, step_px: int) -> SeenPixels:
-    """Draw the lattice into the camera's frame, to find the projector pixel that lights each place there."""
-    sources = pixel_grid(*np.ceil(lattice.extent_px / step_px).astype(int)) * step_px + lattice.origin_px
-    seen = lattice.at(sources)
+def _inverse(sources: Array, seen: Array, usual_px: Array, camera: Device) -> SeenPixels:
+    """Draw a grid of projector pixels at the places where they are seen, to find the pixel that lights each place.
+
+    `sources` and `seen` are (rows, columns, 2), and `usual_px` is the usual step between two of the latter.
+    """
     triangles = grid_triangles(*seen.shape[:2])
     sides = length(seen.reshape(-1, 2)[triangles] - seen.reshape(-1, 2)[np.roll(triangles, 1, axis=1)]).max(axis=1)
-    usual = cv2.blur(lattice.usual_step_px(sources), (3, 3)).ravel()[triangles[:, 0]] * step_px * np.sqrt(2)
-    triangles = triangles[sides < _MAX_STRETCH * usual]
+    triangles = triangles[sides < _MAX_STRETCH * np.sqrt(2) * usual_px.ravel()[triangles[:, 0]]]
     corners = np.nan_to_num(seen.reshape(-1, 2))
     low, high = corners[triangles].min(axis=(0, 1)), corners[triangles].max(axis=(0, 1))
     spacing = float(np.sqrt(np.prod(high - low) / _INVERSE_NODES))
@@ -61,14 +61,18 @@ def _inverse(lattice: Lattice, camera: Device, step_px: int) -> SeenPixels:
     return SeenPixels(camera, low, spacing, pixels.reshape(places.shape).astype(np.float32))
 
 
-def map_as_seen(scan: Scan, camera: Device, size: Size) -> PointMap:
-    """Return the point map of a projector of that size, from the corners that its only camera saw."""
+def map_as_seen(scan: Scan, camera: Device, size: Size, cell_map: CellMap) -> PointMap:
+    """Return the point map of a projector of that size, from the corners and the cells that its only camera saw."""
     scan = scan.where(scan.on_screen)
-    lattice, step = Lattice.of(scan, size), node_step_px(size, smooth=False)
-    nodes, device = node_pixels(size, step), _rough_device(scan, camera, size)
-    points = stand_in_points(camera, lattice.at(nodes)).astype(np.float32)
+    lattice, step, device = Lattice.of(scan, size), node_step_px(size, smooth=False), _rough_device(scan, camera, size)
+    # The nodes run on a little past the frame, where a neighbour's blend looks for the frame's edge.
+    (columns, rows), margin = node_counts(size, step), 2 * scan.pitch_px // step
+    nodes = (pixel_grid(columns + 2 * margin, rows + 2 * margin) - margin) * step
+    seen = mended(lattice.at(nodes), lattice.torn_at(nodes), nodes, max(scan.pitch_px // step, 1), cell_map)
+    coarse, in_frame = np.s_[::2, ::2], np.s_[margin : margin + rows, margin : margin + columns]
+    inverse = _inverse(nodes[coarse], seen[coarse], 2 * step * lattice.usual_step_px(nodes[coarse]), camera)
+    points = stand_in_points(camera, seen[in_frame].astype(np.float64)).astype(np.float32)
     residuals = lattice.left_out_errors_px(scan)
     trust = measure_trust(scan, size, residuals, np.ones(len(residuals)), None)
-    bends = np.nan_to_num(nodes - device.project(points)).astype(np.float32)
-    figures = held_out_figures(scan, residuals)
-    return PointMap(device, step, points, bends, *figures, trust, seen=_inverse(lattice, camera, 2 * step))
+    bends = np.nan_to_num(nodes[in_frame] - device.project(points)).astype(np.float32)
+    return PointMap(device, step, points, bends, *held_out_figures(scan, residuals), trust, seen=inverse)

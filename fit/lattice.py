@@ -18,6 +18,7 @@ _FINE_PX = 4  # the spacing on which creases are drawn
 _PATCH, _ROUGH = 5, 2.5  # corners a side; and times the usual sum of squares, beyond which a patch is not smooth
 _RELIEF = 2.0  # steepens a shallow fold until `Creases` tells its sides apart
 _SHARPENING = 2.5  # times the kink that the nearby corners show; a larger move has joined the wrong sides
+_TEAR_STEPS = 0.6  # more than a crease changes a step by
 _STRAY_STEPS = 0.5  # a corner this far from where every line of neighbours puts it was misread
 
 
@@ -93,6 +94,22 @@ def _subdivided(grid: Array, bends: Array, places: Array) -> Array:
     return np.asarray(_bilinear(grid, places) - sum(sags[..., [n]] * _bilinear(bends[n], places) for n in (0, 1)))
 
 
+def _tears(corners: Array, slopes: Array) -> Array:
+    """Mark the places between two corners of a row or a column whose distance in the photo shows a depth jump."""
+    torn = np.zeros(corners.shape[:2], bool)
+    for axis, (down, right) in enumerate(_LINES[:2]):
+        open_ended = np.isfinite(corners[..., 0])
+        for gap in range(1, 2 * _SKIRT + 2):
+            step = _shifted(corners, gap * down, gap * right) - corners
+            jumps = open_ended & (
+                length(step - gap * slopes[..., axis]) > _TEAR_STEPS * np.sqrt(gap) * _step_px(slopes)
+            )
+            open_ended &= np.isnan(step[..., 0])
+            for along in range(gap + 1):
+                torn |= np.roll(jumps, (along * down, along * right), axis=(0, 1))
+    return torn
+
+
 def _denoised(grid: Array) -> Array:
     """Move each corner onto the quadratic through those around it, unless they bend more sharply than noise does."""
     x, y = (pixel_grid(_PATCH, _PATCH).reshape(-1, 2) - _PATCH // 2).T
@@ -133,6 +150,7 @@ class Lattice:
     subdivision: int
     slopes: Array  # (rows, columns, 2, 2): the usual change in the photo for a step right and a step down
     left_out: Array  # (rows, columns, 2): each corner less what its neighbours expect of it
+    torn: Array  # (rows, columns): the places at a depth jump
 
     @staticmethod
     def of(scan: Scan, size: Size) -> "Lattice":
@@ -151,19 +169,18 @@ class Lattice:
         moves = _onto_creases(corners, places.reshape(-1, 2), rounded.reshape(-1, 2)).reshape(places.shape)
         limit = _SHARPENING * _bilinear(np.abs(_filled_from_nearest(left_out)), places)
         fine = rounded + np.clip(moves, -limit, limit)
-        return Lattice(scan.pitch_px, fine, times, slopes, left_out)
+        return Lattice(scan.pitch_px, fine, times, slopes, left_out, _tears(corners, slopes))
 
     @property
     def origin_px(self) -> float:
         return -_MARGIN * self.pitch_px - 0.5
 
-    @property
-    def extent_px(self) -> Array:
-        return np.asarray((np.array(self.left_out.shape[1::-1]) - 1) * self.pitch_px)
-
     def at(self, projector_px: Array) -> Array:
         """Return the camera pixels (..., 2) at which the light of projector pixels (..., 2) is seen."""
         return _bilinear(self.camera_px, (projector_px - self.origin_px) * self.subdivision / self.pitch_px)
+
+    def torn_at(self, projector_px: Array) -> Array:
+        return np.asarray(sample(self.torn.astype(np.float32), (projector_px - self.origin_px) / self.pitch_px) > 0.5)
 
     def usual_step_px(self, projector_px: Array) -> Array:
         """Return how many camera pixels a projector pixel spans there, along its longer side."""

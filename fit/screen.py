@@ -57,7 +57,7 @@ def without_lengths(summary: SurfaceSummary, shape_known: bool) -> SurfaceSummar
     words = (
         f"{name}, not to scale"
         if shape_known or summary.kind == NOT_MEASURED.kind
-        else f"perhaps a {name}, not to scale"
+        else f"{name} (unsure), not to scale"
     )
     return replace(summary, words=words, out_of_true_mm=None)
 

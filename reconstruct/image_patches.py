@@ -5,11 +5,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from seamwright.model.arrays import Array, length
+from seamwright.model.arrays import Array, Size, length
 from seamwright.model.sightings import DIM, Scan
 
 _UNBROKEN = 0.25  # a step may differ by this share from the next; a crease stays within it, on one side or the other
 _MAX_GAP = 3  # lattice steps: corners that straddle an edge are lost
+_MIN_MAIN = 0.25  # of a projector's corners; fewer would not fix its lens
 _MIN_PATCH = 0.02  # of a projector's corners; a smaller patch does not count as the screen, however bright
 
 
@@ -47,6 +48,13 @@ def image_patches(scan: Scan) -> Array:
     pairs = pairs[unbroken & (brightness.min(axis=1) > DIM * brightness.max(axis=1))]
     graph = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(scan.sigma_px),) * 2)
     return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def main_patch(scan: Scan, size: Size) -> Array:
+    """Tell which corners lie on the surface that the projector is aimed at; all of them, if no surface stands out."""
+    patch, places = image_patches(scan), scan.projector_px / size
+    main = patch == np.bincount(patch, scan.brightness * np.prod(places * (1 - places), axis=1) ** 2).argmax()
+    return np.asarray(main | (main.mean() < _MIN_MAIN))
 
 
 def within_outline(pixels: Array, outlined: Array) -> Array:

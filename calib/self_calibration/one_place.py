@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from seamwright.calib.self_calibration.priors import with_open_dents
-from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, Evidence, Reconstruction
+from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, SEARCH_CORNERS, Evidence, Reconstruction
 from seamwright.calib.self_calibration.search import (
     attempt,
     best_of,
@@ -28,7 +28,7 @@ from seamwright.fit.shapes import Plane, Quadric
 from seamwright.fit.surface import DentedShape
 from seamwright.model.arrays import Array, rms
 from seamwright.model.sightings import DIM, MIN_CORNERS, Scan
-from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, within_outline
+from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, main_patch, within_outline
 
 _CURVED = {
     "auto": ["sphere", "cylinder"],
@@ -70,7 +70,12 @@ def _dented(reconstruction: Reconstruction) -> Reconstruction:
 
 def _completed(winner: Reconstruction, evidence: Evidence) -> Reconstruction:
     whole = with_odd_projectors(with_simplest_lenses(grow(winner)))
-    return with_lenses_in_doubt(_dented(_dented(replace(whole, evidence=evidence.thinned(FINAL_CORNERS)))))
+    for _ in range(2):  # the second round takes in the corners that the dents explain
+        scans = list(evidence.scans)
+        for number in whole.projectors:
+            scans[number] = scans[number].where(whole.checked(number, scans[number]).located)
+        whole = _dented(replace(whole, evidence=replace(evidence, scans=scans).thinned(FINAL_CORNERS)))
+    return with_lenses_in_doubt(whole)
 
 
 def _is_strained(reconstruction: Reconstruction) -> bool:
@@ -145,6 +150,12 @@ def _rank(fit: ShapeFit) -> float:
 
 def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit | Reconstruction | None:
     """Return the simplest shape that accounts for the screen. Failing that, return the best fit with no surface."""
+    mains = [
+        scan.where(main_patch(scan, facts.entry.size))
+        for scan, facts in zip(evidence.scans, evidence.projectors, strict=True)
+    ]
+    if len(empty.viewpoints.views) == 1:  # light on a wall behind would mislead the search
+        empty = replace(empty, evidence=replace(evidence, scans=mains).thinned(SEARCH_CORNERS))
     tried: list[Reconstruction] = []
     fits: list[ShapeFit] = []
     with np.errstate(all="ignore"):

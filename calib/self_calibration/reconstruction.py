@@ -17,6 +17,7 @@ from seamwright.model.arrays import Array, at_most, dot, length, rms
 from seamwright.model.device import Device
 from seamwright.model.lens import Lens, LensKind
 from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, pose_from_rays
+from seamwright.model.prior import LensPrior
 from seamwright.model.rays import meet, rays_of
 from seamwright.model.sightings import DIM, Scan
 from seamwright.model.viewpoints import Viewpoints
@@ -25,6 +26,7 @@ SEARCH_CORNERS, FINAL_CORNERS = 50, 400  # of each projector; more than these ga
 MIN_POINTS = 15  # to place a device by: twice what its pose and lens need
 _MIN_PARALLAX_RADIANS = 0.04  # between a camera and a projector; with less, their rays give no usable depth
 _START_THROWS, _START_SHIFTS = (0.7, 1.5), (0.0, 0.5)
+_FISHEYE_THROW = 1 / np.pi  # 180 degrees across the frame's shorter side
 _ROUGH_PROJECTOR_PX, _ROUGH_CAMERA = 3.0, 30.0  # the noise that a first guess is given
 _LONE_CAMERA_NOISE = 0.5  # times the decoder's estimate, as stereo pairs usually find it
 _LOST_PX, _FLOOR_PX = 100.0, 0.05  # the error counted for a corner with no point, and the least that is counted
@@ -124,9 +126,16 @@ class Reconstruction:
             Lens(size, throw * size[0] * sign, (np.array(size) - 1) * [0.5, 0.5 + shift], kind=kind)
             for throw, shift in product(throws, _START_SHIFTS)
         ]
+        if facts.entry.lens in ("auto", "fisheye"):
+            lenses.append(Lens(size, _FISHEYE_THROW * min(size) * sign, (np.array(size) - 1) / 2, kind="fisheye"))
         if facts.measured:
             lenses = [facts.measured.facing(mirrored=sign[0] < 0)]
         return replace(self, projectors=self.projectors | {number: resect(lenses, scan.points_mm, scan.projector_px)})
+
+    def _projector_prior(self, number: int) -> LensPrior:
+        lens = self.projectors[number].lens
+        prior = projector_prior(self.evidence.projectors[number], lens)
+        return prior if np.isfinite(self.noise_px.get(number, 0)) else replace(prior, mean=lens.vector())
 
     def refined(self, rounds: int, iterations: int = 8) -> "Reconstruction":
         """Bundle-adjust, estimating the noise anew in each round. While it is large, the priors keep lenses sane."""
@@ -143,7 +152,7 @@ class Reconstruction:
         if not any(scan.stereo.any() for scan in scans):
             noise = replace(noise, cameras=_LONE_CAMERA_NOISE)
         priors = Priors(
-            [projector_prior(self.evidence.projectors[n], device.lens) for n, device in self.projectors.items()],
+            [self._projector_prior(number) for number in self.projectors],
             cameras=[
                 facts.prior(c.lens) for facts, c in zip(self.evidence.cameras, room.viewpoints.cameras, strict=True)
             ],
@@ -174,9 +183,8 @@ class Reconstruction:
         if not scan.located.any():
             return scan
         errors[scan.located] = self._errors_px(number, scan.where(scan.located))
-        usual = np.median(
-            errors[scan.located & (scan.brightness >= DIM * np.percentile(scan.brightness[scan.located], 80))]
-        )
+        bright = scan.located & (scan.brightness >= DIM * np.percentile(scan.brightness[scan.located], 80))
+        usual = 1.5 * np.percentile(errors[bright], 30)  # about the median, even if half the light misses the screen
         sound = errors < max(_OUTLIER_FACTOR * min(float(usual), noise_px), _NEVER_AN_OUTLIER_PX)
         return replace(
             scan, points_mm=np.where(sound[:, None], scan.points_mm, np.nan), on_screen=scan.on_screen & sound

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -21,7 +22,7 @@ from seamwright.reconstruct.triangulate import triangulate
 _PAIRS_TRIED = 3
 _MIN_PARALLAX = 1 / 60  # the baseline over the distance; views that are closer count as one place
 _SURFACE_NOISE_MM = 0.7  # at the nominal scale; held tighter, a flaw in the dents' model would bend the cameras
-_MOSTLY_STEREO = 0.5  # of a projector's corners; with fewer, those of a single view must carry its map too
+MOSTLY_STEREO = 0.5  # of a projector's corners; with fewer, those of a single view must carry its map too
 
 
 def _pairs(evidence: Evidence) -> Iterator[tuple[int, int]]:
@@ -42,8 +43,8 @@ def _parallax(reconstruction: Reconstruction, pair: tuple[int, int]) -> float:
 def find_views(empty: Reconstruction, evidence: Evidence) -> Reconstruction | None:
     """Return all the views and projectors that can be joined; None if no two views stand far enough apart."""
     for pair in _pairs(evidence):
-        for winner in race(two_view_starts(empty, *pair)):
-            if _parallax(winner, pair) > _MIN_PARALLAX and (grown := attempt(lambda: grow(winner))):  # noqa: B023
+        for winner in race(two_view_starts(empty, *pair))[:1]:
+            if _parallax(winner, pair) > _MIN_PARALLAX and (grown := attempt(partial(grow, winner))):
                 return with_odd_projectors(with_simplest_lenses(grown))
     return None
 
@@ -54,7 +55,7 @@ def locate_corners(reconstruction: Reconstruction, evidence: Evidence) -> dict[s
     for number in sorted(reconstruction.projectors):
         name, scan = evidence.projectors[number].entry.name, evidence.scans[number]
         cameras = reconstruction.viewpoints.devices
-        if scan.stereo.mean() >= _MOSTLY_STEREO and scan.stereo.sum() >= MIN_CORNERS:
+        if scan.stereo.mean() >= MOSTLY_STEREO and scan.stereo.sum() >= MIN_CORNERS:
             scans[name] = triangulate(name, scan, cameras)
         else:
             scans[name] = without_spill(reconstruction.checked(number, scan))

@@ -15,7 +15,7 @@ from seamwright.calib.self_calibration.board_check import (
 from seamwright.calib.self_calibration.one_place import ShapeFit, fit_shape
 from seamwright.calib.self_calibration.reconstruction import SEARCH_CORNERS, Evidence, Reconstruction
 from seamwright.calib.self_calibration.search import attempt, with_lenses_in_doubt
-from seamwright.calib.self_calibration.several_places import find_views, locate_corners, with_surface
+from seamwright.calib.self_calibration.several_places import MOSTLY_STEREO, find_views, locate_corners, with_surface
 from seamwright.fit.shapes import Plane
 from seamwright.fit.surface import DentedShape
 from seamwright.model.device import CameraRig, Device
@@ -67,7 +67,14 @@ def _from_several_places(found: Reconstruction, evidence: Evidence, kind: str) -
                 f"{name}: too little of its picture shows in two views to tell how far away it is.", SHARE_MORE
             )
     known, notes = _judge_shape(solved, _FURTHER_PLACE)
-    return Survey(solved.viewpoints, scans, notes, [], self_calibrated=True, to_scale=False, shape_known=known), solved
+    doubts = [
+        f"{name}: most of its picture shows in one view only, and the screen's shape is unsure, so its seams may be "
+        f"off. {SHARE_MORE}"
+        for name, scan in scans.items()
+        if not known and scan.stereo.mean() < MOSTLY_STEREO
+    ]
+    survey = Survey(solved.viewpoints, scans, notes, doubts, self_calibrated=True, to_scale=False, shape_known=known)
+    return survey, solved
 
 
 def _from_one_place(
@@ -119,6 +126,8 @@ def _as_seen(empty: Reconstruction, evidence: Evidence, rough: Reconstruction | 
     names = [projector.entry.name for projector in evidence.projectors]
     scans = dict(zip(names, on_stand_in(evidence.scans, camera), strict=True))
     notes = [_from_the_camera("One camera cannot measure a screen that is no smooth plane, dome or cylinder.", view)]
+    if camera.lens.kind == "pinhole" and evidence.cameras[0].kind == "auto" and not evidence.cameras[0].measured:
+        notes[0] += ' If its lens is a fisheye, say so with lens = "fisheye".'
     doubts = [
         f"The screen does not look like a {kind}, so the picture is right only as seen from camera {view}. If that is "
         'meant, set kind = "auto" under [surface] in site.toml.'

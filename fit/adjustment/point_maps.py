@@ -9,7 +9,6 @@ import numpy as np
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.residuals import MIN_PROJECTOR_NOISE_PX, MIN_SURFACE_NOISE_MM, Noise, Room, settle
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
-from seamwright.fit.as_seen import map_as_seen
 from seamwright.fit.edges import cliffs, unsupported
 from seamwright.fit.mesh import Mesh
 from seamwright.fit.point_map import PointMap, Surface, map_points
@@ -17,7 +16,7 @@ from seamwright.fit.pose import Beliefs, ProjectorOptics
 from seamwright.fit.screen import Scans, Screen, describe, scaled_scan, summarise
 from seamwright.fit.shapes import AnyShape
 from seamwright.fit.single_views import found_by_projector, found_on_surface
-from seamwright.model.arrays import Array, Size, at_most, robust_sigma, sample
+from seamwright.model.arrays import Array, at_most, robust_sigma, sample
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.device import CameraRig
 from seamwright.model.nodes import node_pixels
@@ -45,12 +44,6 @@ class Adjustment:
             summary = describe(shape, summary.out_of_true_mm and summary.out_of_true_mm * factor)
         maps = {name: point_map.scaled(factor) for name, point_map in self.maps.items()}
         return Adjustment(self.viewpoints.scaled(factor), shape, summary, scans, maps)
-
-
-def adjust_as_seen(viewpoints: Viewpoints, screen: Screen, sizes: Sequence[Size]) -> Adjustment:
-    """Return point maps that follow the only camera's photos, for a screen of unknown shape."""
-    maps = each(map_as_seen, screen.scans.values(), repeat(viewpoints.devices[0]), sizes)
-    return Adjustment(viewpoints, None, screen.summary, screen.scans, dict(zip(screen.scans, maps, strict=True)))
 
 
 def _noise(room: Room, scans: Sequence[Scan], free: Sequence[bool]) -> Noise:

@@ -22,7 +22,7 @@ def test_a_sound_board_is_neither_blamed_nor_overruled(small_calibrated, bundle)
         ({"refocus": 0.04}, {"overrule"}),
         ({"bend_mm": 6, "sway_mm": 1.5, "knock": 1, "refocus": -0.02}, {"was bent", "moved by about", "overrule"}),
     ],
-    ids=str,
+    ids=["bent", "swayed", "knocked", "refocused", "all"],
 )
 def test_a_fault_is_named_and_does_not_spoil_the_shape(tmp_path, faults, told):
     cameras = stereo_pair(300, [0, 0, -2500], 0.8, sizes=([720, 500],) * 2)
