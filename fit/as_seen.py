@@ -4,6 +4,8 @@ Each pixel's point lies on the camera's line of sight to where its light was see
 get one point, whatever the true depth, so seams close and the picture is right from the camera's position.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from seamwright.fit.as_seen_edges import mended
@@ -13,12 +15,13 @@ from seamwright.fit.trust import measure_trust
 from seamwright.model.arrays import Array, Size, homogeneous, length, pixel_grid, unit
 from seamwright.model.device import Device
 from seamwright.model.lens import Lens
-from seamwright.model.nodes import grid_triangles, node_counts
+from seamwright.model.nodes import grid_triangles, node_counts, node_pixels
 from seamwright.model.pose import NOMINAL_DISTANCE_MM, Pose, looking_along
 from seamwright.model.raycast import RayCaster
 from seamwright.model.sightings import CellMap, Scan
 
 _MAX_STRETCH = 2.5  # times the usual step; a longer one spans a shadow
+_JUMP_ERROR = 0.1  # lattice steps, RMS, beside a depth jump, where a few pixels are given to the wrong side
 _INVERSE_NODES = 400_000  # about as many as the point map has
 
 
@@ -74,5 +77,7 @@ def map_as_seen(scan: Scan, camera: Device, size: Size, cell_map: CellMap) -> Po
     points = stand_in_points(camera, seen[in_frame].astype(np.float64)).astype(np.float32)
     residuals = lattice.left_out_errors_px(scan)
     trust = measure_trust(scan, size, residuals, np.ones(len(residuals)), None)
+    at_jumps = lattice.torn_at(node_pixels(size, trust.step_px)) * np.float32(_JUMP_ERROR * scan.pitch_px)
+    trust = replace(trust, predicted_px=np.hypot(trust.predicted_px, at_jumps))
     bends = np.nan_to_num(nodes[in_frame] - device.project(points)).astype(np.float32)
     return PointMap(device, step, points, bends, *held_out_figures(scan, residuals), trust, seen=inverse)

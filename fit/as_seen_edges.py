@@ -13,6 +13,9 @@ from seamwright.model.sightings import UNLIT, CellMap
 
 _CELL_MARGIN_PX = 2.0  # by which a pixel may lie outside the cell that is seen, for the photo's blur
 _JUMP = 3.0  # times the usual step between nodes; the pixels between two such nodes would belong to neither side
+_LEAST_SUPPORT = 0.6  # of the nodes around one, which must be seen in their own cells
+_DOUBT_STEPS = 8  # a guess that none of them support ranks as if carried on so much further
+_LAST_RESORT = 1e6
 _REACH = 5  # lattice steps over which a side is carried on
 
 
@@ -36,12 +39,16 @@ def mended(seen: Array, torn: Array, nodes_px: Array, stride: int, cell_map: Cel
         return seen
     sides = np.where(torn[..., None], np.nan, seen).astype(np.float32)
     best, nearest = sides.copy(), np.where(torn, np.inf, 0)
-    for distance, guess in _carried_on(sides, stride):
+    # The plain interpolation comes last. It serves on things too small or too round to have sides.
+    for distance, guess in (*_carried_on(sides, stride), (np.full(torn.shape, _LAST_RESORT), seen)):
         cells = cell_map.cells_at(guess)
         offsets = np.abs(cell_map.centres_px(cells) - nodes_px).max(axis=-1)
         agrees = (cells[..., 0] != UNLIT) & (offsets < cell_map.cell_px / 2 + _CELL_MARGIN_PX)
-        better = (cv2.medianBlur(agrees.astype(np.uint8), 5) > 0) & (distance < nearest) & np.isfinite(guess[..., 0])
-        best[better], nearest[better] = guess[better], distance[better]
+        # Within a cell, both sides may agree. The true one goes on agreeing around the node.
+        support = cv2.blur(agrees.astype(np.float32), (stride | 1,) * 2)
+        rank = distance / stride + _DOUBT_STEPS * (1 - support)
+        better = (support > _LEAST_SUPPORT) & (rank < nearest) & np.isfinite(guess[..., 0])
+        best[better], nearest[better] = guess[better], rank[better]
     steps = [length(np.diff(best, axis=axis, append=np.nan)) for axis in (0, 1)]
     for step in steps:
         best[torn & (step > _JUMP * np.nanmedian(step))] = np.nan

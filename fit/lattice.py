@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from scipy import ndimage
 
 from seamwright.fit.creases import Creases
+from seamwright.fit.tears import filled_from_nearest, shifted, step_px, tears, usual, usual_steps
 from seamwright.model.arrays import Array, Size, dot, homogeneous, length, pixel_grid, sample
 from seamwright.model.sightings import Scan
 
@@ -18,7 +18,6 @@ _FINE_PX = 4  # the spacing on which creases are drawn
 _PATCH, _ROUGH = 5, 2.5  # corners a side; and times the usual sum of squares, beyond which a patch is not smooth
 _RELIEF = 2.0  # steepens a shallow fold until `Creases` tells its sides apart
 _SHARPENING = 2.5  # times the kink that the nearby corners show; a larger move has joined the wrong sides
-_TEAR_STEPS = 0.6  # more than a crease changes a step by
 _STRAY_STEPS = 0.5  # a corner this far from where every line of neighbours puts it was misread
 
 
@@ -29,17 +28,10 @@ def _bilinear(grid: Array, places: Array) -> Array:
     return np.stack([ndimage.map_coordinates(c, rows_and_columns, order=1, cval=np.nan) for c in channels], axis=-1)
 
 
-def _shifted(grid: Array, down: int, right: int) -> Array:
-    """Return each place's neighbour so many rows and columns away; NaN beyond the grid."""
-    reach = max(abs(down), abs(right))
-    padded = np.pad(grid, ((reach, reach), (reach, reach), (0, 0)), constant_values=np.nan)
-    return padded[reach + down : reach + down + grid.shape[0], reach + right : reach + right + grid.shape[1]]
-
-
 def _predictions(grid: Array, bends: Array) -> tuple[Array, Array]:
     """Return what each place's neighbours expect of it: (4, ...) between two of them, and (8, ...) straight on."""
-    near = np.array([_shifted(grid, down, right) for down, right in _WAYS])
-    far = np.array([_shifted(grid, 2 * down, 2 * right) for down, right in _WAYS])
+    near = np.array([shifted(grid, down, right) for down, right in _WAYS])
+    far = np.array([shifted(grid, 2 * down, 2 * right) for down, right in _WAYS])
     return (near[:4] + near[4:] - bends) / 2, 2 * near - far + np.concatenate([bends, bends])
 
 
@@ -51,41 +43,19 @@ def _middle(guesses: Array) -> Array:
     return np.asarray((low + high) / 2)
 
 
-def _filled_from_nearest(values: Array) -> Array:
-    if np.isnan(values).all():
-        return np.zeros_like(values)
-    nearest = ndimage.distance_transform_edt(np.isnan(values[..., 0]), return_distances=False, return_indices=True)
-    return np.asarray(values[*nearest])
-
-
-def _usual(values: Array) -> Array:
-    """Return the median around each place of (rows, columns, 2) values, of which some may be unknown."""
-    channels = cv2.split(_filled_from_nearest(values).astype(np.float32))
-    return np.dstack([cv2.blur(cv2.medianBlur(cv2.medianBlur(channel, 5), 5), (3, 3)) for channel in channels])
-
-
-def _slopes(grid: Array) -> Array:
-    """Return the usual step (rows, columns, 2, 2) around each place, to the right and downward in the last axis."""
-    return np.stack([_usual(_shifted(grid, down, right) - grid) for down, right in _LINES[:2]], axis=-1)
-
-
 def _bends(grid: Array) -> Array:
     """Return the usual second difference (4, rows, columns, 2) along each line: a curve's, but not a crease's."""
-    return np.array([_usual(_shifted(grid, y, x) - 2 * grid + _shifted(grid, -y, -x)) for y, x in _LINES])
+    return np.array([usual(shifted(grid, y, x) - 2 * grid + shifted(grid, -y, -x)) for y, x in _LINES])
 
 
 def _grown(grid: Array, slopes: Array, bends: Array) -> Array:
     """Fill the places next to known ones: between two if there are, else straight on, or by the usual step."""
     between, straight_on = _predictions(grid, bends)
-    stepped = np.array([_shifted(grid, down, right) - slopes @ [right, down] for down, right in _WAYS])
-    plausible = length(straight_on - stepped) < _STRAY_STEPS * _step_px(slopes)
+    stepped = np.array([shifted(grid, down, right) - slopes @ [right, down] for down, right in _WAYS])
+    plausible = length(straight_on - stepped) < _STRAY_STEPS * step_px(slopes)
     for guesses in (between, np.where(plausible[..., None], straight_on, np.nan), stepped):
         grid = np.where(np.isfinite(grid), grid, _middle(guesses))
     return grid
-
-
-def _step_px(slopes: Array) -> Array:
-    return np.asarray(np.sqrt(np.abs(np.linalg.det(slopes))))
 
 
 def _subdivided(grid: Array, bends: Array, places: Array) -> Array:
@@ -94,28 +64,12 @@ def _subdivided(grid: Array, bends: Array, places: Array) -> Array:
     return np.asarray(_bilinear(grid, places) - sum(sags[..., [n]] * _bilinear(bends[n], places) for n in (0, 1)))
 
 
-def _tears(corners: Array, slopes: Array) -> Array:
-    """Mark the places between two corners of a row or a column whose distance in the photo shows a depth jump."""
-    torn = np.zeros(corners.shape[:2], bool)
-    for axis, (down, right) in enumerate(_LINES[:2]):
-        open_ended = np.isfinite(corners[..., 0])
-        for gap in range(1, 2 * _SKIRT + 2):
-            step = _shifted(corners, gap * down, gap * right) - corners
-            jumps = open_ended & (
-                length(step - gap * slopes[..., axis]) > _TEAR_STEPS * np.sqrt(gap) * _step_px(slopes)
-            )
-            open_ended &= np.isnan(step[..., 0])
-            for along in range(gap + 1):
-                torn |= np.roll(jumps, (along * down, along * right), axis=(0, 1))
-    return torn
-
-
 def _denoised(grid: Array) -> Array:
     """Move each corner onto the quadratic through those around it, unless they bend more sharply than noise does."""
     x, y = (pixel_grid(_PATCH, _PATCH).reshape(-1, 2) - _PATCH // 2).T
     terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
     hat, middle = terms @ np.linalg.pinv(terms), len(x) // 2
-    around = np.stack([_shifted(grid, int(down), int(right)) for right, down in zip(x, y, strict=True)], axis=-1)
+    around = np.stack([shifted(grid, int(down), int(right)) for right, down in zip(x, y, strict=True)], axis=-1)
     residuals = around - around @ hat
     misfits = np.square(residuals).sum(axis=(2, 3))
     if np.isnan(misfits).all():
@@ -157,9 +111,9 @@ class Lattice:
         columns, rows = np.array(size) // scan.pitch_px + 2 * _MARGIN + 2
         corners = np.full((rows, columns, 2), np.nan)
         corners[*(scan.lattice + _MARGIN).T[::-1]] = scan.camera_px[:, 0]
-        slopes, bends = _slopes(corners), _bends(corners)
+        slopes, bends = usual_steps(corners), _bends(corners)
         errors = np.fmin.reduce(length(np.concatenate(_predictions(corners, bends)) - corners), axis=0)
-        corners[~(errors < _STRAY_STEPS * _step_px(slopes))] = np.nan
+        corners[~(errors < _STRAY_STEPS * step_px(slopes))] = np.nan
         filled = _denoised(corners)
         for _ in range(_SKIRT):
             filled = _grown(filled, slopes, bends)
@@ -167,9 +121,9 @@ class Lattice:
         places = pixel_grid((columns - 1) * times + 1, (rows - 1) * times + 1) / times
         left_out, rounded = corners - _middle(_predictions(corners, bends)[0]), _subdivided(filled, bends, places)
         moves = _onto_creases(corners, places.reshape(-1, 2), rounded.reshape(-1, 2)).reshape(places.shape)
-        limit = _SHARPENING * _bilinear(np.abs(_filled_from_nearest(left_out)), places)
+        limit = _SHARPENING * _bilinear(np.abs(filled_from_nearest(left_out)), places)
         fine = rounded + np.clip(moves, -limit, limit)
-        return Lattice(scan.pitch_px, fine, times, slopes, left_out, _tears(corners, slopes))
+        return Lattice(scan.pitch_px, fine, times, slopes, left_out, tears(corners, slopes))
 
     @property
     def origin_px(self) -> float:

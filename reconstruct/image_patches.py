@@ -2,35 +2,15 @@
 
 import cv2
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy import ndimage
 
+from seamwright.fit.tears import tears, usual_steps
 from seamwright.model.arrays import Array, Size, length
 from seamwright.model.sightings import DIM, Scan
 
-_UNBROKEN = 0.25  # a step may differ by this share from the next; a crease stays within it, on one side or the other
-_MAX_GAP = 3  # lattice steps: corners that straddle an edge are lost
+_BRIDGED = 2  # lattice steps of lost corners that do not part a surface, as behind a cable
 _MIN_MAIN = 0.25  # of a projector's corners; fewer would not fix its lens
 _MIN_PATCH = 0.02  # of a projector's corners; a smaller patch does not count as the screen, however bright
-
-
-def _links(scan: Scan) -> tuple[Array, Array]:
-    """Return pairs (n, 2) of neighbouring corners, and whether the lattice runs on unbroken between them."""
-    view = np.isfinite(scan.sigma_px).sum(axis=0).argmax()
-    pixels, pairs, unbroken = np.vstack([scan.camera_px[:, view], [np.nan, np.nan]]), [], []
-    for right, down in ((1, 0), (0, 1)):
-        before, after = (np.append(scan.neighbours((way * right, way * down)), -1) for way in (-1, 1))
-        open_ended = np.ones(len(scan.sigma_px), bool)
-        for gap in range(1, _MAX_GAP + 1):
-            other = scan.neighbours((gap * right, gap * down))
-            first = np.flatnonzero(open_ended & (other >= 0))
-            open_ended[first], second = False, other[first]
-            step = (pixels[second] - pixels[first]) / gap
-            beside = pixels[first] - pixels[before[first]], pixels[after[second]] - pixels[second]
-            change = np.fmin(*(length(step - other_step) for other_step in beside))
-            pairs.append(np.column_stack([first, second]))
-            unbroken.append(change * np.sqrt(gap) < _UNBROKEN * length(step))
-    return np.vstack(pairs), np.concatenate(unbroken)
 
 
 def corner_noise_px(scan: Scan) -> float:
@@ -42,12 +22,14 @@ def corner_noise_px(scan: Scan) -> float:
 
 
 def image_patches(scan: Scan) -> Array:
-    """Return a label for each corner, shared by those that an unbroken surface of about one brightness joins."""
-    pairs, unbroken = _links(scan)
-    brightness = scan.brightness[pairs]
-    pairs = pairs[unbroken & (brightness.min(axis=1) > DIM * brightness.max(axis=1))]
-    graph = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(scan.sigma_px),) * 2)
-    return np.asarray(connected_components(graph, directed=False)[1])
+    """Return a label for each corner, shared by those that no depth jump parts."""
+    view, places = np.isfinite(scan.sigma_px).sum(axis=0).argmax(), tuple(scan.lattice.T[::-1])
+    grid = np.full((*(scan.lattice.max(axis=0)[::-1] + 1), 2), np.nan)
+    grid[places] = scan.camera_px[:, view]
+    whole = ndimage.binary_dilation(np.isfinite(grid[..., 0]), iterations=_BRIDGED) & ~tears(grid, usual_steps(grid))
+    labels = ndimage.label(whole)[0]
+    nearest = ndimage.distance_transform_edt(~whole, return_distances=False, return_indices=True)
+    return np.asarray(np.unique(labels[*nearest][places], return_inverse=True)[1])
 
 
 def main_patch(scan: Scan, size: Size) -> Array:
@@ -72,10 +54,6 @@ def spilled(scan: Scan) -> Array:
     brightness = np.bincount(scan.patch, scan.brightness) / sizes
     large = sizes >= min(_MIN_PATCH * len(scan.patch), sizes.max())
     bright = brightness > DIM * brightness[(brightness * sizes).argmax()]
-    pairs, unbroken = _links(scan)
-    ends = np.vstack([scan.patch[pairs], scan.patch[pairs[:, ::-1]]])
-    onto_screen = (bright & large)[ends[:, 1]]
-    joins = np.bincount(ends[onto_screen, 0], np.where(np.tile(unbroken, 2)[onto_screen], 1, -1), len(sizes))
-    screen = (large & (bright | (joins > 0)))[scan.patch]
+    screen = (large & bright)[scan.patch]
     inside = np.bincount(scan.patch, within_outline(scan.projector_px, scan.projector_px[screen])) > sizes / 2
-    return np.asarray(~(bright | inside | (joins > 0))[scan.patch])
+    return np.asarray(~(bright | inside)[scan.patch])

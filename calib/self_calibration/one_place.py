@@ -135,7 +135,7 @@ def _winners(empty: Reconstruction, kind: str) -> Iterator[Reconstruction]:
     """
     curved, later = _CURVED.get(kind, []), []
     for kinds, usual in ((["plane"] * (kind in ("auto", "plane")), True), (curved, True), (curved, False)):
-        for winner in race(shape_starts(empty, kinds, usual))[:1]:
+        if winner := race(shape_starts(empty, kinds, usual)):
             if winner.usual_error_px() < _CLOSE_FIT_PX:
                 yield winner
             else:

@@ -23,6 +23,8 @@ _CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015
 _CAMERA_DISTORTION = (0.1, 0.1, 0.0005, 0.0005, 0.02)
 _PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
 _PROJECTOR_DISTORTION = (0.05, 0.02, 0.0003, 0.0003, 0.005)
+# A projector beyond these limits is of another sort, and the firm prior is dropped. About one in twenty is.
+_CLEARLY_OBLONG, _CLEARLY_SHIFTED, _ODD_SPREAD, _ODDITY_COST = 0.015, 0.05, 0.2, 6.0
 _MIN_DENT_CENTRES = 16
 _LEAST_DENTS, _DENT_MARGIN = 0.0002, 3.0  # of the lit width, since no screen is perfect; and times the dents found
 _MEASURED_CENTRE = 0.003
@@ -86,19 +88,31 @@ class CameraFacts:
         )
 
 
-def projector_prior(facts: Beliefs, lens: Lens) -> LensPrior:
+def projector_prior(facts: Beliefs, lens: Lens, lenient: bool) -> LensPrior:
     """Return a firmer prior than calibrated cameras need, since here the projectors help to fix the geometry."""
     loose = facts.prior(lens)
     if facts.measured:
         return loose
+    oblong, shifted = (True, True) if lenient else _oddities(lens)
     return LensPrior.around(
         lens.size,
         loose.mean[:2],
         focal=_STATED_THROW if facts.entry.throw_ratio and lens.kind == "pinhole" else _UNKNOWN_FOCAL,
-        aspect=_PROJECTOR_ASPECT,
-        shift=_PROJECTOR_CENTRE,
+        aspect=_ODD_SPREAD if oblong else _PROJECTOR_ASPECT,
+        shift=(_ODD_SPREAD if shifted else _PROJECTOR_CENTRE[0], _PROJECTOR_CENTRE[1]),
         distortion=_PROJECTOR_DISTORTION,
     )
+
+
+def _oddities(lens: Lens) -> tuple[bool, bool]:
+    """Tell whether a projector clearly has oblong pixels, as with keystone correction, and a sideways lens shift."""
+    oblong = abs(np.log(abs(lens.focal_px[0] / lens.focal_px[1]))) > _CLEARLY_OBLONG
+    return bool(oblong), bool(abs((lens.centre_px[0] + 0.5) / lens.size[0] - 0.5) > _CLEARLY_SHIFTED)
+
+
+def oddity_cost(lens: Lens) -> float:
+    """Return the cost of being a projector for which `projector_prior` makes an exception."""
+    return _ODDITY_COST * sum(_oddities(lens))
 
 
 def with_open_dents(surface: DentedShape, points_mm: Array) -> DentedShape:

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from seamwright.calib.self_calibration.priors import CameraFacts, projector_prior
+from seamwright.calib.self_calibration.priors import CameraFacts, oddity_cost, projector_prior
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, Room, estimate_noise, settle
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
@@ -76,6 +76,8 @@ class Reconstruction:
     side: float = 1  # of the surface that the cameras see, as `DentedShape.crossing` takes it
     # It is not estimated: a loose surface would draw the projectors onto the screen, where they magnify that freedom.
     surface_noise_mm: float = MIN_SURFACE_NOISE_MM
+    from_behind: bool = False  # whether a frame that looks mirrored is taken to be projected from behind the screen
+    lenient: bool = False  # whether every projector may have oblong pixels and a sideways lens shift
     estimate: Estimate | None = None  # of the last refinement
     noise_px: dict[int, float] = field(default_factory=dict)  # by projector; infinite if no lens describes it
 
@@ -119,7 +121,7 @@ class Reconstruction:
         scan, size = scan.where(scan.located), facts.entry.size
         if len(scan.points_mm) < MIN_POINTS:
             raise FitError
-        sign = np.array([-1 if _looks_mirrored(scan) else 1, 1])
+        sign = np.array([-1 if looks_mirrored(scan) and not self.from_behind else 1, 1])
         kind: LensKind = "fisheye" if facts.entry.lens == "fisheye" else "pinhole"
         throws = (facts.entry.throw_ratio,) if facts.entry.throw_ratio else _START_THROWS
         lenses = [
@@ -134,7 +136,7 @@ class Reconstruction:
 
     def _projector_prior(self, number: int) -> LensPrior:
         lens = self.projectors[number].lens
-        prior = projector_prior(self.evidence.projectors[number], lens)
+        prior = projector_prior(self.evidence.projectors[number], lens, self.lenient)
         return prior if np.isfinite(self.noise_px.get(number, 0)) else replace(prior, mean=lens.vector())
 
     def refined(self, rounds: int, iterations: int = 8) -> "Reconstruction":
@@ -212,11 +214,16 @@ class Reconstruction:
         projectors = {number: device.in_frame(old_from_new) for number, device in self.projectors.items()}
         return replace(self, viewpoints=viewpoints, projectors=projectors)
 
+    def _lens_cost(self) -> float:
+        assert self.estimate
+        odd = sum(oddity_cost(projector.lens) for projector in self.projectors.values())
+        return odd + self.estimate.priors.lens_cost(self.estimate.room)
+
     def _strains(self) -> tuple[float, float]:
         """Return how odd the lenses are, and how much of the residuals neighbours share; 1 is ordinary for both."""
         assert self.estimate
         estimate = self.estimate
-        lenses = estimate.priors.lens_cost(estimate.room) / (len(self.projectors) + len(self.viewpoints.cameras))
+        lenses = self._lens_cost() / (len(self.projectors) + len(self.viewpoints.cameras))
         shared = []
         for scan, residuals in zip(estimate.scans, estimate.residuals, strict=True):
             usual = length(residuals) <= 3 * np.median(length(residuals))
@@ -236,10 +243,10 @@ class Reconstruction:
         """Return about twice the negative log-likelihood, by which reconstructions of the same corners compare."""
         assert self.estimate
         of_corners = sum(float(np.log(errors**2 + _FLOOR_PX**2).mean()) for errors in self.errors_px)
-        return _INDEPENDENT_CORNERS * of_corners + self.estimate.priors.lens_cost(self.estimate.room)
+        return _INDEPENDENT_CORNERS * of_corners + self._lens_cost()
 
 
-def _looks_mirrored(scan: Scan) -> bool:
+def looks_mirrored(scan: Scan) -> bool:
     """Tell whether the cameras see the projector's frame turned over."""
     view = np.isfinite(scan.sigma_px).sum(axis=0).argmax()
     scan = scan.where(np.isfinite(scan.sigma_px[:, view]))

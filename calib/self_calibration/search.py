@@ -9,7 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from seamwright.calib.self_calibration.reconstruction import MIN_POINTS, FitError, Reconstruction, resect
+from seamwright.calib.self_calibration.reconstruction import (
+    MIN_POINTS,
+    FitError,
+    Reconstruction,
+    looks_mirrored,
+    resect,
+)
 from seamwright.fit.pose import find_optics
 from seamwright.model.arrays import Array, length
 from seamwright.model.device import Device
@@ -20,7 +26,9 @@ _WELL_SEEN = 0.3  # of the most corners that any projector shows
 _SURVIVORS = (3, 2, 2)  # starts that go on after each round
 _HOPELESS = 5  # times the leader's error
 _WELL_PLACED = 0.25  # of a projector's corners; fewer place it only if no further view can be added first
-_ODD_LENS_PX = 0.5  # a projector that fits worse may have a lens that the first guesses lack
+_ODD_LENS_PX, _ODD_STRAIN = 0.5, 3  # a fit that is worse may hide a lens that the first guesses lack
+_STRAINED = 1.5
+_ODD_PROJECTORS = 2  # searched anew at most; if more fit badly, the fault lies elsewhere
 _LENS_GAIN = 25  # score by which new lenses must beat measured ones; chance gives about 10
 _PINHOLE_TO_FISHEYE = 1 / 3  # tan x = x (1 + x²/3 + ...), so the same lens has this much more k1 as a fisheye
 
@@ -63,15 +71,26 @@ def _seeded(start: Reconstruction) -> Reconstruction:
     return start.refined(1, iterations=6)
 
 
-def race(starts: Iterable[Reconstruction]) -> list[Reconstruction]:
-    """Refine all the starts a little, and ever fewer of them further. Returns the last ones left, the best first."""
-    running = best_of(attempt(partial(_seeded, start)) for start in starts)
+def _heats(running: list[Reconstruction]) -> list[Reconstruction]:
     for count in _SURVIVORS:
         running = best_of(refined(candidate, 1) for candidate in running[:count])
-        running = running[:1] + [
-            later for later in running[1:] if later.usual_error_px() < _HOPELESS * running[0].usual_error_px()
-        ]
+        limit_px = _HOPELESS * running[0].usual_error_px() if running else 0
+        running = running[:1] + [later for later in running[1:] if later.usual_error_px() < limit_px]
     return running
+
+
+def race(starts: Iterable[Reconstruction]) -> Reconstruction | None:
+    """Refine all the starts a little, and ever fewer of them further. Returns the best, if any leads anywhere."""
+    starts = list(starts)
+    if starts and any(map(looks_mirrored, starts[0].evidence.scans)):
+        starts += [replace(start, from_behind=True) for start in starts]
+    seeded = best_of(attempt(partial(_seeded, start)) for start in starts)
+    winners = _heats(seeded)[:1]
+    if winners and winners[0].strain() > _STRAINED and winners[0].usual_error_px() < _ODD_LENS_PX:
+        # The firm priors may have bent the room to make unusual projectors look ordinary.
+        again = best_of(attempt(partial(_seeded, replace(start, lenient=True))) for start in starts)
+        winners = best_of([*winners, *(refined(replace(found, lenient=False), 2) for found in _heats(again)[:1])])
+    return next(iter(winners), None)
 
 
 def refined(reconstruction: Reconstruction, rounds: int) -> Reconstruction | None:
@@ -154,20 +173,30 @@ def with_simplest_lenses(reconstruction: Reconstruction) -> Reconstruction:
     return best_of([reconstruction, refined(changed, 3)])[0]
 
 
+def _searched_anew(reconstruction: Reconstruction, number: int) -> Reconstruction:
+    """Find one projector's optics again, from points that it has had no say in."""
+    noise_px, facts = reconstruction.noise_px[number], reconstruction.evidence.projectors[number]
+    stereo = reconstruction.evidence.scans[number].stereo.sum() >= 3 * MIN_POINTS
+    if stereo:
+        reconstruction = replace(reconstruction, noise_px=reconstruction.noise_px | {number: np.inf}).refined(3)
+    scan = reconstruction.located(number)
+    if scan.for_fitting.sum() < 2 * MIN_POINTS:
+        raise FitError
+    optics = find_optics(scan, None, facts)
+    if optics.free and not stereo:
+        raise FitError
+    projectors = reconstruction.projectors | {number: optics.device}
+    noises = reconstruction.noise_px | {number: np.inf if optics.free else noise_px}
+    return replace(reconstruction, projectors=projectors, noise_px=noises).refined(3)
+
+
 def with_odd_projectors(reconstruction: Reconstruction) -> Reconstruction:
-    """Search anew for the optics of projectors that fit badly: a fisheye, one behind the screen, or a curved mirror."""
-    projectors, noise_px = dict(reconstruction.projectors), dict(reconstruction.noise_px)
-    for number, facts in enumerate(reconstruction.evidence.projectors):
-        if _ODD_LENS_PX < noise_px.get(number, 0) < np.inf:
-            without = {n: device for n, device in projectors.items() if n != number}
-            scan = replace(reconstruction, projectors=without).located(number)
-            if scan.for_fitting.sum() >= 3 * MIN_POINTS:
-                optics = find_optics(scan, None, facts)
-                if not optics.free or scan.stereo.sum() >= 3 * MIN_POINTS:
-                    projectors[number], noise_px[number] = optics.device, np.inf if optics.free else noise_px[number]
-    if all(projectors[number] is device for number, device in reconstruction.projectors.items()):
-        return reconstruction
-    return best_of([reconstruction, refined(replace(reconstruction, projectors=projectors, noise_px=noise_px), 3)])[0]
+    """Search anew for the optics of the projectors that fit worst: a fisheye, say, or a curved mirror."""
+    noises = reconstruction.noise_px
+    for number in sorted((n for n in noises if np.isfinite(noises[n])), key=lambda n: -noises[n])[:_ODD_PROJECTORS]:
+        if reconstruction.noise_px[number] > _ODD_LENS_PX or reconstruction.strain() > _ODD_STRAIN:
+            reconstruction = best_of([reconstruction, attempt(partial(_searched_anew, reconstruction, number))])[0]
+    return reconstruction
 
 
 def with_lenses_in_doubt(reconstruction: Reconstruction) -> Reconstruction:

@@ -43,9 +43,9 @@ def _parallax(reconstruction: Reconstruction, pair: tuple[int, int]) -> float:
 def find_views(empty: Reconstruction, evidence: Evidence) -> Reconstruction | None:
     """Return all the views and projectors that can be joined; None if no two views stand far enough apart."""
     for pair in _pairs(evidence):
-        for winner in race(two_view_starts(empty, *pair))[:1]:
-            if _parallax(winner, pair) > _MIN_PARALLAX and (grown := attempt(partial(grow, winner))):
-                return with_odd_projectors(with_simplest_lenses(grown))
+        winner = race(two_view_starts(empty, *pair))
+        if winner and _parallax(winner, pair) > _MIN_PARALLAX and (grown := attempt(partial(grow, winner))):
+            return with_odd_projectors(with_simplest_lenses(grown))
     return None
 
 
