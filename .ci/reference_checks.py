@@ -7,16 +7,21 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cv2
 import numpy as np
+import tomli_w
 
 from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
-VENUES = ("dome", "wall", "cylinder", "ball", "folded")
+VENUES = ("dome", "wall", "cylinder", "ball", "folded", "no-board", "poor-board")
+UNPLACED_VENUES = ("one-camera", "planetarium")
+JUDGED_SETS = ("climbing", "corner", "toy", "plate")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
 # The two patches above lie on a fold of the bag and on a hanging screen. These are the scene's truly flat parts.
@@ -42,22 +47,44 @@ def writable_copy(source: Path, target: Path) -> Path:
     return target
 
 
-def venues(shared: Path, scratch: Path) -> Iterator[Check]:
-    for rig in (*(shared / f"venue/rigs/{name}.toml" for name in VENUES), Path(__file__).with_name("corner.toml")):
-        trial = [sys.executable, shared / "venue/venue.py", "trial", rig, scratch / rig.stem, "--program", PROGRAM]
-        done = subprocess.run(trial, stdout=subprocess.PIPE, text=True)
-        yield f"venue {done.stdout.strip()}", done.returncode == 0
-        true = json.loads(done.stdout[done.stdout.rindex("{") :])["seam_rms_px"]
-        figures = json.loads(seamwright("run", scratch / rig.stem, "--json"))
-        predicted = figures["predicted_seam_px"]
-        yield f"{rig.stem}: seam predicted at {predicted:.4f} px for {true}", 0.5 <= predicted / true <= 2
-        yield f"{rig.stem}: doubts {figures['doubts']}", figures["good"]
-        flat = scratch / rig.stem / "flat.mpcdi"
-        seamwright("export", scratch / rig.stem / "site.bundle", "--format", "mpcdi-2d", "--out", flat)
-        scored = json.loads(subprocess.run([*trial[:2], "score", rig, flat], stdout=subprocess.PIPE, check=True).stdout)
-        yield f"{rig.stem}: seam from mpcdi-2d {scored['seam_rms_px']}", abs(scored["seam_rms_px"] - true) <= 0.05
-    for name, figures in json.loads(seamwright("transfer", scratch / "dome", "--json"))["projectors"].items():
-        yield f"dome {name}: Nelder-Mead {figures['nelder_mead_px']:.3f} px", figures["nelder_mead_px"] <= 0.3
+def trial(shared: Path, rig: Path, site: Path) -> subprocess.CompletedProcess[str]:
+    words = [sys.executable, shared / "venue/venue.py", "trial", rig, site, "--program", PROGRAM]
+    return subprocess.run(words, stdout=subprocess.PIPE, text=True)
+
+
+def venue(rig: Path, shared: Path, scratch: Path) -> Iterator[Check]:
+    site = scratch / rig.stem
+    done = trial(shared, rig, site)
+    yield f"venue {done.stdout.strip()}", done.returncode == 0
+    true = json.loads(done.stdout[done.stdout.rindex("{") :])["seam_rms_px"]
+    figures = json.loads(seamwright("run", site, "--json"))
+    predicted = figures["predicted_seam_px"]
+    yield f"{rig.stem}: seam predicted at {predicted:.4f} px for {true}", 0.5 <= predicted / true <= 2
+    yield f"{rig.stem}: doubts {figures['doubts']}", figures["good"]
+    seamwright("export", site / "site.bundle", "--format", "mpcdi-2d", "--out", site / "flat.mpcdi")
+    score = [sys.executable, shared / "venue/venue.py", "score", rig, site / "flat.mpcdi"]
+    scored = json.loads(subprocess.run(score, stdout=subprocess.PIPE, check=True).stdout)
+    yield f"{rig.stem}: seam from mpcdi-2d {scored['seam_rms_px']}", abs(scored["seam_rms_px"] - true) <= 0.05
+    if rig.stem == "dome":
+        for name, errors in json.loads(seamwright("transfer", site, "--json"))["projectors"].items():
+            yield f"dome {name}: Nelder-Mead {errors['nelder_mead_px']:.3f} px", errors["nelder_mead_px"] <= 0.3
+    if rig.stem == "poor-board":
+        faults = "was bent", "moved by about", "overrule"
+        yield "poor-board: its faults are named", all(fault in " ".join(figures["notes"]) for fault in faults)
+
+
+def unplaced_venue(name: str, shared: Path, scratch: Path) -> Iterator[Check]:
+    """Try a rig without its [picture] and the limits on that, which need pins."""
+    tables = tomllib.loads((shared / f"venue/rigs/{name}.toml").read_text())
+    del tables["picture"], tables["at_most"]["place_rms_percent"], tables["at_least"]["shown"]
+    (rig := scratch / f"{name}.toml").write_text(tomli_w.dumps(tables))
+    return venue(rig, shared, scratch)
+
+
+def judged(name: str, shared: Path, scratch: Path) -> Iterator[Check]:
+    words = [sys.executable, shared / "real/judge.py", name, scratch / f"real-{name}", "--program", PROGRAM]
+    done = subprocess.run(words, stdout=subprocess.PIPE, text=True)
+    yield f"real {done.stdout.strip()}", done.returncode == 0
 
 
 def bag(shared: Path, scratch: Path) -> Iterator[Check]:
@@ -97,7 +124,16 @@ def lens(shared: Path, scratch: Path) -> Iterator[Check]:
 
 def main() -> None:
     shared, scratch = map(Path, sys.argv[1:])
-    checks = [*venues(shared, scratch), *bag(shared, scratch), *lens(shared, scratch)]
+    rigs = [*(shared / f"venue/rigs/{name}.toml" for name in VENUES), Path(__file__).with_name("corner.toml")]
+    groups = [
+        *(unplaced_venue(name, shared, scratch) for name in UNPLACED_VENUES),
+        *(venue(rig, shared, scratch) for rig in rigs),
+        *(judged(name, shared, scratch) for name in JUDGED_SETS),
+        bag(shared, scratch),
+        lens(shared, scratch),
+    ]
+    with ThreadPoolExecutor(2) as pool:
+        checks = [check for group in pool.map(list, groups) for check in group]
     for words, holds in checks:
         print("holds " if holds else "MISSED", words)
     sys.exit(not all(holds for _, holds in checks))

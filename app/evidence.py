@@ -12,7 +12,6 @@ from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.sightings import Correspondences, Decoded
 from seamwright.model.site import ProjectorEntry
-from seamwright.model.viewpoints import View
 from seamwright.reconstruct.triangulate import line_up
 
 
@@ -40,18 +39,17 @@ def _unmasked(corners: Correspondences, mask: Array | None) -> Correspondences:
 
 def gather_evidence(
     inputs: Inputs, decoded: dict[str, Decoded], rig: CameraRig | None, masks: dict[str, Array]
-) -> tuple[Evidence, list[View]]:
-    """Return the evidence, and the views that saw a projector. `masks` are by view."""
-    sizes, stations = camera_sizes(inputs, decoded, rig), [station for _, station in inputs.views.values()]
+) -> tuple[Evidence, dict[str, tuple[str, str | None]]]:
+    """Return the evidence, and the camera and station of each view that saw a projector. `masks` are by view."""
+    sizes = camera_sizes(inputs, decoded, rig)
     corners = [{v: _unmasked(seen, masks.get(v)) for v, seen in photos.views.items()} for photos in decoded.values()]
     used = {name: view for name, view in inputs.views.items() if any(name in seen for seen in corners)}
     cameras = [camera for camera in inputs.lens_kinds if camera in sizes]
-    views = [View(name, cameras.index(camera), stations.index(station)) for name, (camera, station) in used.items()]
     facts = [
-        CameraFacts(sizes[c], inputs.lens_kinds[c], inputs.stated_focal_px(c), rig.cameras[c].lens if rig else None)
+        CameraFacts(c, sizes[c], inputs.lens_kinds[c], inputs.stated_focal_px(c), rig.cameras[c].lens if rig else None)
         for c in cameras
     ]
     # A calibrated pair is checked without the projectors' settings, so that changing those repeats no triangulation.
     plain = [Beliefs(ProjectorEntry(name=entry.name, size=entry.size)) for entry in inputs.site.projector]
     scans = [line_up(seen, list(used)) for seen in corners]
-    return Evidence.of(scans, facts, inputs.beliefs if inputs.self_calibrates else plain), views
+    return Evidence.of(scans, facts, inputs.beliefs if inputs.self_calibrates else plain), used

@@ -118,11 +118,10 @@ class Pipeline:
     def survey(self) -> Survey:
         def compute() -> Survey:
             inputs, rig = self.inputs, self.cameras
-            evidence, views = gather_evidence(inputs, self.decoded, rig, self._camera_masks)
+            evidence, used = gather_evidence(inputs, self.decoded, rig, self._camera_masks)
             with err.status("Placing the cameras"):
-                survey = survey_room(evidence, views, self.site.surface.kind, rig)
-            unused = [name for name in inputs.views if name not in {view.name for view in views}]
-            notes = [f"Camera {name} saw no projector, and was left out." for name in unused]
+                survey = survey_room(evidence, list(used.values()), self.site.surface.kind, rig)
+            notes = [f"Camera {name} saw no projector, and was left out." for name in inputs.views if name not in used]
             moved = [doubt for doubts in each(self._camera_moved, inputs.views) for doubt in doubts]
             return replace(survey, notes=notes + survey.notes, doubts=survey.doubts + moved)
 

@@ -22,7 +22,6 @@ from seamwright.model.sightings import CellMap, Scan
 
 _MAX_STRETCH = 2.5  # times the usual step; a longer one spans a shadow
 _JUMP_ERROR = 0.1  # lattice steps, RMS, beside a depth jump, where a few pixels are given to the wrong side
-_INVERSE_NODES = 400_000  # about as many as the point map has
 
 
 def stand_in_points(camera: Device, pixels: Array) -> Array:
@@ -52,7 +51,7 @@ def _inverse(sources: Array, seen: Array, usual_px: Array, camera: Device) -> Se
     triangles = triangles[sides < _MAX_STRETCH * np.sqrt(2) * usual_px.ravel()[triangles[:, 0]]]
     corners = np.nan_to_num(seen.reshape(-1, 2))
     low, high = corners[triangles].min(axis=(0, 1)), corners[triangles].max(axis=(0, 1))
-    spacing = float(np.sqrt(np.prod(high - low) / _INVERSE_NODES))
+    spacing = float(np.sqrt(np.prod(high - low) / len(triangles)))
     places = pixel_grid(*((high - low) / spacing + 2).astype(int)) * spacing + low
     caster = RayCaster()
     caster.add(np.pad(corners, ((0, 0), (0, 1))), triangles)

@@ -12,7 +12,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose, pose_from_rays
 from seamwright.model.rays import meet, rays_of
 from seamwright.model.sightings import MIN_CORNERS, Scan
-from seamwright.model.viewpoints import View, Viewpoints
+from seamwright.model.viewpoints import View, Viewpoints, view_name
 
 _CORNERS_A_MOUNT = 300
 _MIN_BREADTH = 0.015  # of the shared points across their length, over their distance; a line leaves a turn open
@@ -20,15 +20,12 @@ _NOISE_RADIANS, _WORST_RADIANS = 1e-4, 3e-3
 SHARE_MORE = "From each station, photograph at least a quarter of a picture that another station sees too."
 
 
-def unplaced(rig: CameraRig, views: Sequence[View]) -> Viewpoints:
-    """Put the views of one station on one mount if the board ties their cameras together. All start at the origin.
-
-    Each view's `mount` is given as the number of its station.
-    """
-    group = {list(rig.cameras).index(camera): number for number, names in enumerate(rig.groups) for camera in names}
-    mounts = list(dict.fromkeys((group[view.camera], view.mount) for view in views))
-    mounted = [replace(view, mount=mounts.index((group[view.camera], view.mount))) for view in views]
-    return Viewpoints(list(rig.cameras.values()), [UNMOVED] * len(mounts), mounted)
+def unplaced(rig: CameraRig, used: Sequence[tuple[str, str | None]]) -> Viewpoints:
+    """The views of pairs of camera and station, with every mount still at the origin."""
+    group = {camera: number for number, names in enumerate(rig.groups) for camera in names}
+    mounts = list(dict.fromkeys((group[camera], station) for camera, station in used))
+    views = [View(view_name(c, s), list(rig.cameras).index(c), mounts.index((group[c], s))) for c, s in used]
+    return Viewpoints(list(rig.cameras.values()), [UNMOVED] * len(mounts), views)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,10 @@ def board_scale(viewpoints: Viewpoints, found: Viewpoints) -> float:
     return float(np.median([length(board.translation_mm) / length(now.translation_mm) for board, now in pairs]))
 
 
+def changed_sides(viewpoints: Viewpoints, found: Viewpoints) -> bool:
+    return any(board.translation_mm @ now.translation_mm < 0 for board, now in _baselines(viewpoints, found))
+
+
 def describe_zoom(measured: Sequence[Device], found: Viewpoints) -> str:
     pairs = zip(found.cameras, measured, strict=True)
     zoom = max(abs(now.lens.focal_px[1] / board.lens.focal_px[1] - 1) for now, board in pairs)
@@ -106,12 +110,12 @@ def overrule(
         usable = np.flatnonzero(np.array(located) > max(located) / 3)
         for number in usable[:: (len(usable) - 1) // _CHECK_PROJECTORS + 1]:
             free = free.with_projector(int(number))
-        free = with_odd_projectors(free.refined(3))
-        free = with_lenses_in_doubt(free)
+        if (free := free.refined(3)).strain() > 1:
+            free = with_lenses_in_doubt(with_odd_projectors(free))
         # Rays that miss each other are proof. Subtler faults show only through the projectors, whose lenses may be odd.
         contradicted = _rays_miss(viewpoints, free) or (
             free.strain() < 1 and (was_refocused(viewpoints.cameras, free) or _fits_worse(rig, viewpoints, free))
         )
-        return grow(free) if contradicted else None
+        return with_lenses_in_doubt(grow(free)) if contradicted else None
 
     return attempt(weigh)

@@ -35,6 +35,7 @@ _MEASURED_DISTORTION = (0.005, 0.01, 0.0003, 0.0003, 0.01)
 class CameraFacts:
     """What is known of a camera before its corners are."""
 
+    name: str
     size: Size
     kind: str = "auto"  # as in site.toml
     stated_focal_px: float | None = None  # from EXIF, or from a board that is in doubt
@@ -59,7 +60,7 @@ class CameraFacts:
     def as_hint(self) -> "CameraFacts":
         """Keep only the kind and the rough focal length of a measured lens."""
         lens = self.measured
-        return CameraFacts(self.size, lens.kind, float(lens.focal_px.mean())) if lens else self
+        return CameraFacts(self.name, self.size, lens.kind, float(lens.focal_px.mean())) if lens else self
 
     def plain_lens(self) -> Lens:
         """Return the best guess at the lens when the patterns tell nothing of it."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from seamwright.calib.self_calibration.board_check import (
     board_scale,
+    changed_sides,
     describe_change,
     describe_zoom,
     overrule,
@@ -23,7 +24,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.lens import Lens
 from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
 from seamwright.model.sightings import MIN_CORNERS, Scan
-from seamwright.model.viewpoints import View, Viewpoints
+from seamwright.model.viewpoints import View, Viewpoints, view_name
 from seamwright.reconstruct.stand_in import on_stand_in
 from seamwright.reconstruct.stations import SHARE_MORE, join_stations, unplaced
 from seamwright.reconstruct.survey import Survey
@@ -155,8 +156,7 @@ def _only_view(evidence: Evidence, viewpoints: Viewpoints) -> tuple[Evidence, li
 
 def _empty(evidence: Evidence, views: Sequence[View]) -> Reconstruction:
     cameras = [Device(facts.start_lenses()[0], FIRST_CAMERA_FROM_ROOM) for facts in evidence.cameras]
-    apart = [replace(view, mount=number) for number, view in enumerate(views)]
-    return Reconstruction(evidence.thinned(SEARCH_CORNERS), Viewpoints(cameras, [UNMOVED] * len(views), apart))
+    return Reconstruction(evidence.thinned(SEARCH_CORNERS), Viewpoints(cameras, [UNMOVED] * len(views), list(views)))
 
 
 def _overruled(rig: CameraRig, change: str) -> str:
@@ -198,18 +198,23 @@ def _self_calibrate(evidence: Evidence, views: Sequence[View], kind: str, rig: C
     return replace(survey, notes=[note, *survey.notes])
 
 
-def survey_room(evidence: Evidence, views: list[View], kind: str, rig: CameraRig | None) -> Survey:
+def survey_room(evidence: Evidence, used: Sequence[tuple[str, str | None]], kind: str, rig: CameraRig | None) -> Survey:
     """Find where the views stood, and the corners' points. `kind` is the surface's, as site.toml has it.
 
-    `rig` is what a board or a calibration file says of the cameras. Each view's `mount` is the number of its station.
+    `used` are each view's camera and station. `rig` is what a board or a calibration file says of the cameras.
     """
+    cameras = [facts.name for facts in evidence.cameras]
+    views = [View(view_name(camera, station), cameras.index(camera), n) for n, (camera, station) in enumerate(used)]
     if not rig or not rig.baseline_mm:
         return _self_calibrate(evidence, views, kind, rig)
-    viewpoints = join_stations(unplaced(rig, views), evidence.scans)
+    viewpoints = join_stations(unplaced(rig, used), evidence.scans)
     if found := overrule(rig, viewpoints, _empty(evidence, views), evidence):
         survey = _from_several_places(found, evidence, "auto")[0]
         survey = survey.scaled(board_scale(viewpoints, survey.viewpoints))
-        note = f"{_overruled(rig, describe_change(viewpoints, survey.viewpoints))} It still gives the scale."
+        note = _overruled(rig, describe_change(viewpoints, survey.viewpoints))
+        if changed_sides(viewpoints, survey.viewpoints):
+            note = "The cameras' folders seem to be swapped, so the patterns overrule their calibration."
+        note += " Only the scale still comes from that."
         return replace(survey, notes=[note, *survey.notes], to_scale=True)
     named = zip((facts.entry.name for facts in evidence.projectors), evidence.scans, strict=True)
     return Survey(viewpoints, {name: triangulate(name, scan, viewpoints.devices) for name, scan in named}, [], [])

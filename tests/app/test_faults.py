@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import append, replace_text
+from seamwright.model.bundle import read_bundle
 
 PHOTO = "captures/p2/right/05-checker1-inverse.jpg"
 
@@ -146,20 +147,33 @@ def test_a_fault_is_named_and_the_bundle_survives(site, command, fault):
     assert (site / "site.bundle").read_bytes() == before
 
 
-def test_a_knocked_camera_is_doubtful(site, command):
+def assert_mended(site, outcome, truth, cause):
+    assert cause in " ".join(outcome.out.split())
+    assert "is good" in outcome.out
+    figures = truth.measure(read_bundle(site / "site.bundle"))
+    assert figures.seam_rms_px < 0.05
+    assert figures.similar_rms_mm < 3
+    assert figures.scale == pytest.approx(1, abs=0.01)
+
+
+def test_a_camera_knocked_after_the_board_is_found_again(site, command, truth):
     rewrite(site.glob("captures/*/right/*"), lambda photo: np.roll(photo, 1, axis=0))
+    assert_mended(site, command("run", site), truth, "knocked")
+
+
+def test_a_camera_knocked_between_projectors_is_doubtful(site, command):
+    rewrite(site.glob("captures/p2/right/*"), lambda photo: np.roll(photo, 1, axis=0))
     outcome = command("run", site)
     assert "knocked" in outcome.out
     assert "DOUBTFUL" in outcome.out
 
 
-def test_swapped_cameras_are_doubtful(site, command):
+@pytest.mark.slow
+def test_swapped_cameras_are_found_again(site, command, truth):
     for folder in site.glob("captures/*"):
         for old, new in (("left", "spare"), ("right", "left"), ("spare", "right")):
             (folder / old).rename(folder / new)
-    outcome = command("run", site)
-    assert "swapped" in outcome.out
-    assert "DOUBTFUL" in outcome.out
+    assert_mended(site, command("run", site), truth, "swapped")
 
 
 def test_the_wrong_surface_is_not_called_good(site, command):

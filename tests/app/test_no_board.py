@@ -186,6 +186,7 @@ def test_one_camera_on_a_wall(tmp_path):
     assert figures.similar_rms_mm < 15 if bundle.mapping.kind == "flat" else bend_from_the_camera(bundle, truth) < 0.005
 
 
+@pytest.mark.slow
 def test_one_camera_in_a_corner_closes_the_seams_and_claims_no_shape(tmp_path, command):
     bundle, truth = calibrated_rig(ONE_CAMERA_IN_A_CORNER, tmp_path)
     assert_seamless(bundle, truth, seam_px=0.2)

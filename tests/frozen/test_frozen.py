@@ -46,6 +46,23 @@ def test_the_site_is_calibrated_again_from_its_photos(tmp_path):
         assert np.nanmedian(np.linalg.norm(now.pixel_points_mm() - then.pixel_points_mm(), axis=2)) < 2
 
 
+def test_a_site_with_no_board_and_its_results():
+    folder = V1 / "no-board"
+    assert (read_site(folder).board, read_site(folder).surface.width_mm) == (None, 1800)
+    bundle = read_bundle(folder / "site.bundle")
+    assert (bundle.to_scale, bundle.surface.kind, list(bundle.cameras)) == (False, "unknown", ["left"])
+    assert Truth(read_settings(V1 / "simulated.toml", Rig)).measure(bundle).seam_rms_px < 0.2
+    survey, adjusted, placed = (
+        FORMATS[s].read(folder / f"{s}.zip").value for s in ("triangulate", "adjust", "placement")
+    )
+    assert (survey.self_calibrated, survey.from_one_place, survey.shape_known) == (True, True, False)
+    first = adjusted.maps["a"]
+    np.testing.assert_allclose(
+        first.pixels_of(first.points_mm[20:21, 30]), [[30 * first.step_px, 20 * first.step_px]], atol=0.1
+    )
+    assert list(placed.landmarks_mm) == ["a", "b"]
+
+
 def test_an_unfinished_capture():
     assert PROGRESS.read(V1 / "progress.zip") == Progress("abc", {"left": 0.01, "right": None})
 
