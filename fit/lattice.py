@@ -114,6 +114,7 @@ class Lattice:
         slopes, bends = usual_steps(corners), _bends(corners)
         errors = np.fmin.reduce(length(np.concatenate(_predictions(corners, bends)) - corners), axis=0)
         corners[~(errors < _STRAY_STEPS * step_px(slopes))] = np.nan
+        slopes, bends = usual_steps(corners), _bends(corners)  # again, since misread corners had a say at the rim
         filled = _denoised(corners)
         for _ in range(_SKIRT):
             filled = _grown(filled, slopes, bends)

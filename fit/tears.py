@@ -43,7 +43,7 @@ def step_px(steps: Array) -> Array:
 def tears(grid: Array, steps: Array) -> Array:
     """Mark the places (rows, columns) at a depth jump, with those beside them, whose corners are smeared.
 
-    Across a crease, the way from one corner to the next is a mixture of the steps on either side. Across a jump it is not.
+    Across a crease, the way from one corner to the next mixes the steps on either side. Across a jump it does not.
     """
     torn, limit = np.zeros(grid.shape[:2], bool), _TEAR_STEPS * step_px(steps)
     for axis, (down, right) in enumerate(((0, 1), (1, 0))):

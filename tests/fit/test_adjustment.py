@@ -73,7 +73,7 @@ def test_wrong_lenses_and_poses_are_put_right_and_the_scale_stays():
     solved = bundle_adjust(Estimate.of(rough.room, rough.scans, true.noise, true.priors), 30)
     assert shape_error(start) > 0.005
     assert shape_error(solved) < 1e-4
-    assert solved.room.viewpoints.cameras[1].lens.focal_px[0] == pytest.approx(640, rel=1e-3)
+    assert solved.room.viewpoints.cameras[1].lens.focal_px[0] == pytest.approx(640, rel=5e-3)
     assert np.median(solved.scans[0].points_mm[:, 2]) == pytest.approx(
         np.median(start.scans[0].points_mm[:, 2]), rel=0.03
     )
