@@ -19,7 +19,7 @@ def calibrate(site: AnyPath, out: AnyPath, *, place_anew: bool = False) -> list[
 
     When only some projectors have been shot again, the picture stays where it was, unless `place_anew` is set.
     """
-    from seamwright.running import run_site
+    from seamwright.workflows.calibrate import run_site
 
     return list(run_site(Path(site), Path(out), place_anew)["doubts"])
 
@@ -28,7 +28,7 @@ def export_bundle(
     bundle: AnyPath, out: AnyPath, *, format: str, geometry_level: int = 2, tolerance_px: float | None = None
 ) -> list[str]:
     """Write a bundle in another program's format. Returns notes on what that format leaves out."""
-    from seamwright.exporting import export
+    from seamwright.workflows.export import export
 
     if format not in EXPORT_FORMATS:
         raise SeamwrightError(f"There is no format {format!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}.")
@@ -49,8 +49,8 @@ def render(
 
     Returns those paths.
     """
-    from seamwright.model.arrays import as_point
-    from seamwright.rendering import render_content
+    from seamwright.model.numerics.arrays import as_point
+    from seamwright.workflows.render import render_content
 
     if not 0.01 <= fps <= 1000:
         raise SeamwrightError(f"{fps} is no frame rate.", "Give fps from 0.01 to 1000.")

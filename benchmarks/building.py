@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
-from seamwright.model.arrays import Array
-from seamwright.model.nodes import grid_triangles
+from seamwright.model.geometry.nodes import grid_triangles
+from seamwright.model.numerics.arrays import Array
 
 ROOM_M, HEIGHT_M, HALF_WALL_M, DOOR_M, EYE_M = 6.0, 3.0, 0.1, (1.3, 2.2), 1.6
 _X, _Y, _Z = np.eye(3)

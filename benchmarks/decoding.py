@@ -10,12 +10,12 @@ import numpy as np
 from figures import Figure, seconds
 from sites import KEPT, one_gray_projector, simulated
 
-from seamwright.model.arrays import length, rms
-from seamwright.model.images import read_photo
-from seamwright.model.threads import each, one_blas_thread
+from seamwright.model.files.images import read_photo
+from seamwright.model.numerics.arrays import length, rms
+from seamwright.model.numerics.threads import one_blas_thread, thread_map
 from seamwright.patterns.sequence import sequence_for
-from seamwright.simulate.optics import Optics
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.optics import SimulatedOptics
+from seamwright.simulate.room import SimulatedRoom
 
 _CONTRIB = "opencv-contrib-python-headless==5.1.0.95"  # it cannot share an environment with plain OpenCV
 _ROUNDS = 3
@@ -41,9 +41,11 @@ def decode() -> Iterator[Figure]:
         took, share = map(float, subprocess.run(baseline, check=True, stdout=subprocess.PIPE).stdout.split())
         theirs.append(took)
         with one_blas_thread():
-            ours.append(seconds(lambda: views.extend(each(sequence.decode, sets))))
+            ours.append(seconds(lambda: views.extend(thread_map(sequence.decode, sets))))
     yield Figure("OpenCV", np.median(theirs), unit=f" s, for {share:.0%} of a photo's pixels")
     yield Figure("Seamwright", np.median(ours), unit=f" s, for {len(views[0].sigma_px)} corners a camera")
     yield Figure("faster by", np.median(theirs) / np.median(ours), least=8)
-    true_px = Optics(rig.camera[0]).pixels(Scene(rig).seen_by(Optics(projector), views[0].projector_px).points)
+    true_px = SimulatedOptics(rig.camera[0]).pixels(
+        SimulatedRoom(rig).seen_by(SimulatedOptics(projector), views[0].projector_px).points
+    )
     yield Figure("error of the corners", rms(length(views[0].camera_px - true_px)), most=0.25, unit=" camera px RMS")

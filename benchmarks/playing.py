@@ -15,18 +15,18 @@ import numpy as np
 import psutil
 from figures import Figure
 
-from seamwright.model.arrays import Size, pixel_grid, unit
 from seamwright.model.bundle import Bundle, Projector, SurfaceSummary, write_bundle
+from seamwright.model.geometry.nodes import node_pixels
+from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
-from seamwright.model.nodes import node_pixels
-from seamwright.model.pose import UNMOVED
-from seamwright.player.cards import card
-from seamwright.player.gl import Canvas, offscreen_context
-from seamwright.player.outputs import Look, Moment, Outputs
-from seamwright.player.picture import Content, Picture
-from seamwright.player.recorder import Recorder
+from seamwright.model.numerics.arrays import Size, pixel_grid, unit
+from seamwright.player.gl.picture import ContentTextures, Picture
+from seamwright.player.gl.resources import Canvas, offscreen_context
+from seamwright.player.output.outputs import Look, Moment, Outputs
+from seamwright.player.output.recorder import Recorder
 from seamwright.player.show import Options, Show
-from seamwright.player.source import SOUND_RATE
+from seamwright.player.sources.cards import card
+from seamwright.player.sources.source import SOUND_RATE
 
 HD = (1920, 1080)
 WINDOWS = {"fisheye": (-0.75, 0.75, 0.75, -0.75), "perspective": (-0.7, 0.4, 0.7, -0.4)}
@@ -67,7 +67,7 @@ def speed() -> Iterator[Figure]:
 def _speed(context: moderngl.Context) -> Iterator[Figure]:
     rng = np.random.default_rng(0)
     print(f"OpenGL is {context.info['GL_RENDERER']}")
-    picture, target, content = card("grid", HD), Canvas(context, HD), Content(context)
+    picture, target, content = card("grid", HD), Canvas(context, HD), ContentTextures(context)
     plain_texture = context.texture(HD, 4, np.dstack([picture, picture[..., 0]]))
     triangle = context.vertex_array(context.program(PLAIN_VERTICES, PLAIN_FRAGMENTS), [])
     content.show(Picture([picture]), cube=False)

@@ -12,7 +12,7 @@ from sites import forget_results, simulated
 
 from helpers.truth import Truth
 from seamwright import SeamwrightError, calibrate
-from seamwright.console import err
+from seamwright.cli.terminal import err
 from seamwright.model.bundle import read_bundle
 
 _SEEDS = range(50)

@@ -9,17 +9,17 @@ import moderngl
 import numpy as np
 from figures import Figure, in_turns
 
-from seamwright.mirroring import write_mirror_bundle
-from seamwright.model.arrays import Array, distance_from
 from seamwright.model.bundle import read_bundle
-from seamwright.model.nodes import grid_triangles
-from seamwright.model.quadtree import Grid
+from seamwright.model.geometry.nodes import grid_triangles
+from seamwright.model.geometry.quadtree import Grid
+from seamwright.model.numerics.arrays import Array, distance_from
 from seamwright.model.scene import read_scene
 from seamwright.optics.grids import contained, container_of, grid_for, warp_of
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath, paths_to
-from seamwright.player.gl import Canvas, offscreen_context
+from seamwright.player.gl.resources import Canvas, offscreen_context
 from seamwright.player.mirrors.sheet import Sheet, frame_places
+from seamwright.workflows.mirror import write_mirror_bundle
 
 MIRRORS, ROUNDS, SAMPLES, MOST_CELLS = Path(__file__).resolve().parents[1] / "datasets" / "mirrors", 15, 2000, 3000
 FASTER = " times as fast"

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from sites import Table
 
-from seamwright.model.arrays import Array, length, pixel_grid, unit
-from seamwright.model.pose import rotation_about
+from seamwright.model.geometry.pose import rotation_about
+from seamwright.model.numerics.arrays import Array, length, pixel_grid, unit
 from seamwright.patterns.checkerboard import default_cell_px
-from seamwright.simulate.optics import Optics, axes_of
-from seamwright.simulate.rig import Placed, PlannedDevice, Rig
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.optics import SimulatedOptics, axes_of
+from seamwright.simulate.rig import PlannedDevice, PlannedPose, Rig
+from seamwright.simulate.room import SimulatedRoom
 
 Random = np.random.Generator
 _BACK = np.array([0.0, 0, 1])
@@ -130,7 +130,7 @@ def _cameras(rng: Random, depth: float, lit_mm: Array) -> list[Table]:
     for name, side in (("left", -0.5), ("right", 0.5)):
         place = {"at_mm": (middle + np.array([side * apart, 0, 0])).tolist(), "aim_mm": lit_mm.mean(axis=0).tolist()}
         place["roll"] = rng.normal(0, 1.5)
-        local = (lit_mm - place["at_mm"]) @ axes_of(Placed.model_validate(place)).T
+        local = (lit_mm - place["at_mm"]) @ axes_of(PlannedPose.model_validate(place)).T
         throw = rng.uniform(0.85, 0.97) / np.max(2 * np.abs(local[:, :2] / local[:, 2:]) * size[0] / size)
         lens = {"throw_ratio": throw, "barrel": rng.uniform(0, 0.12), "shift": rng.normal(0, 0.01, 2).tolist()}
         pair.append({"name": name, "size": size, "lens": "fisheye" if fisheye else "pinhole"} | place | lens)
@@ -139,7 +139,7 @@ def _cameras(rng: Random, depth: float, lit_mm: Array) -> list[Table]:
 
 def _cell_px(projector: Table, camera: Table, lit_mm: Array, frame_px: Array) -> int:
     """The default, or as much more as makes a cell span six of the camera's pixels."""
-    seen = Optics(PlannedDevice.model_validate(camera)).pixels(lit_mm)
+    seen = SimulatedOptics(PlannedDevice.model_validate(camera)).pixels(lit_mm)
     scale = np.nanmedian(length(np.diff(seen, axis=0)) / length(np.diff(frame_px, axis=0)))
     return max(default_cell_px(projector["size"]), 2 * int(np.ceil(3 / scale)))
 
@@ -154,10 +154,10 @@ def random_rig(seed: int) -> tuple[str, Rig]:
     tables = {"screen": [thing | dents for thing in screen.things], "projector": hung, "camera": hung[:1]}
     look = {"format": rng.choice(["png", "jpg"]), "exposure": rng.uniform(0.35, 1), "seed": seed}
     tables["photos"] = look | {"noise": rng.uniform(0.005, 0.05), "room_light": rng.uniform(0, 0.15)}
-    scene, lit = Scene(Rig.model_validate(tables)), []
+    scene, lit = SimulatedRoom(Rig.model_validate(tables)), []
     for plan in hung:
         pixels = (pixel_grid(24, 24).reshape(-1, 2) + 0.5) / 24 * plan["size"]
-        points = scene.seen_by(Optics(PlannedDevice.model_validate(plan)), pixels).points
+        points = scene.seen_by(SimulatedOptics(PlannedDevice.model_validate(plan)), pixels).points
         lit.append((points[np.isfinite(points[:, 0])], pixels[np.isfinite(points[:, 0])]))
     cameras = _cameras(rng, depth, np.concatenate([points for points, _ in lit]))
     cell_px = max(_cell_px(plan, cameras[0], *own) for plan, own in zip(hung, lit, strict=True))

@@ -10,23 +10,23 @@ import numpy as np
 from building import write_building
 from figures import Figure, in_turns, seconds
 
-from seamwright.baking import bake_references
-from seamwright.model.arrays import Array, Size, pixel_grid, unit
-from seamwright.model.batches import plain_batch
 from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
-from seamwright.model.device import Device
-from seamwright.model.lens import Lens
+from seamwright.model.files.batches import plain_batch
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.nodes import grid_triangles, node_pixels
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose
+from seamwright.model.geometry.transfer import Transfer
 from seamwright.model.mapping import Mapping
-from seamwright.model.nodes import grid_triangles, node_pixels
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose
+from seamwright.model.numerics.arrays import Array, Size, pixel_grid, unit
 from seamwright.model.scene import Cell, Scene
-from seamwright.model.transfer import Transfer
-from seamwright.player.gl import Canvas, DepthCanvas, offscreen_context
-from seamwright.player.scenes.frusta import View, frusta
+from seamwright.player.control.tracking import read_recording
+from seamwright.player.gl.resources import Canvas, DepthCanvas, offscreen_context
+from seamwright.player.scenes.frusta import PerspectiveView, frusta
+from seamwright.player.scenes.gpu_scene import GpuScene, Projection
 from seamwright.player.scenes.painter import Painter
-from seamwright.player.scenes.stage import Projection, Stage
-from seamwright.player.scenes.staging import SceneChoices, Sight, Staging, read_building
-from seamwright.player.tracking import read_recording
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
+from seamwright.workflows.bake import bake_references
 
 HD, RADIUS_MM, ROUNDS = (1920, 1080), 2500, 15
 EYE_MM = np.array([300.0, -200, 400])
@@ -76,9 +76,9 @@ def _drawings(
 
     drawings: dict[str, Callable[..., None]] = {"unwarped": unwarped}
     for method in ("quadric", "table", "two-pass"):
-        staging = Staging(bundle, scene, None, SceneChoices(method), None, print)
+        staging = ScenePlan(bundle, scene, None, SceneChoices(method), None, print)
         drawings[method] = partial(warped, Painter(context, staging, bundle.projectors))
-    stage, canvas = Stage(context, scene), DepthCanvas(context, HD, smoothed=True)
+    stage, canvas = GpuScene(context, scene), DepthCanvas(context, HD, smoothed=True)
     projection = Projection.perspective(frusta(staging.patches["p"].gaze(EYE_MM))[0].clip_from(UNMOVED, scene.near_mm))
     return drawings
 
@@ -116,7 +116,7 @@ def single_pass() -> Iterator[Figure]:
 def _walk_views(path: Path, scene: Scene) -> list[Projection]:
     walk = read_recording(path, {"x": "m", "y": "m", "z": "m", "yaw": "deg"})
     walk[:, 4] = np.unwrap(walk[:, 4], period=360)
-    view = View(UNMOVED, np.array([[-1], [1]]) * WALK_TANGENT * np.divide(WALK_SIZE, WALK_SIZE[0]))
+    view = PerspectiveView(UNMOVED, np.array([[-1], [1]]) * WALK_TANGENT * np.divide(WALK_SIZE, WALK_SIZE[0]))
     stands = np.array([np.interp(np.linspace(0, walk[-1, 0], WALK_FRAMES), walk[:, 0], own) for own in walk.T[1:]]).T
     poses = [scene.room_from_scene(np.zeros(3), stand) for stand in stands]
     return [Projection.perspective(view.clip_from(pose, scene.near_mm)) for pose in poses]
@@ -132,12 +132,12 @@ def _walk_through(plan: str, columns: int, rows: int) -> Iterator[Figure]:
         print(f"{plan}: {triangles:,} triangles; {count} references, {baked.stat().st_size >> 20} MB")
     with offscreen_context() as context:
         stages, canvas = (
-            (Stage(context, scene), Stage(context, scene, references)),
+            (GpuScene(context, scene), GpuScene(context, scene, references)),
             DepthCanvas(context, WALK_SIZE, True),
         )
         times, portal_px, holes, unlike = np.zeros(2), 0, 0, 0
 
-        def draw(stage: Stage, view: Projection) -> None:
+        def draw(stage: GpuScene, view: Projection) -> None:
             stage.draw(canvas, view)
             context.finish()
 

@@ -9,10 +9,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from seamwright.model.files import write_bytes
-from seamwright.model.threads import each
-from seamwright.rehearsal import simulate_site, site_file
+from seamwright.model.files.disk import write_bytes
+from seamwright.model.numerics.threads import thread_map
 from seamwright.simulate.rig import Rig
+from seamwright.workflows.simulate import simulate_site, site_file
 
 KEPT = Path(__file__).parents[1] / "build" / "benchmarks"
 
@@ -53,7 +53,7 @@ def enlarged(folder: Path, factor: int) -> Path:
             photo = cv2.resize(cv2.imread(str(path)), None, fx=factor, fy=factor, interpolation=cv2.INTER_CUBIC)
             write_bytes(own, cv2.imencode(path.suffix, photo)[1].tobytes())
 
-    list(each(enlarge, photos_of(folder)))
+    list(thread_map(enlarge, photos_of(folder)))
     return larger
 
 

@@ -7,15 +7,15 @@ from figures import Figure, in_turns
 from scipy.optimize import minimize
 from sites import simulated
 
-from seamwright.fit.transfer import as_vector, corners_to_fit, from_vector, linear_transfer, refine
-from seamwright.model.arrays import length, rms
-from seamwright.model.settings import read_settings
-from seamwright.model.sightings import Scan
-from seamwright.model.threads import one_blas_thread
-from seamwright.model.transfer import Transfer
-from seamwright.pipeline import Pipeline
-from seamwright.rehearsal import DEMO_RIG
+from seamwright.fit.projector.transfer import as_vector, corners_to_fit, from_vector, linear_transfer, refine
+from seamwright.model.files.settings import read_settings
+from seamwright.model.geometry.transfer import Transfer
+from seamwright.model.numerics.arrays import length, rms
+from seamwright.model.numerics.threads import one_blas_thread
+from seamwright.model.observations import Scan
+from seamwright.pipeline.job import Pipeline
 from seamwright.simulate.rig import Rig
+from seamwright.workflows.simulate import DEMO_RIG
 
 
 def _compared(start: Transfer, corners: Scan) -> list[float]:

@@ -6,12 +6,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
-from seamwright.model.device import ANCHOR, DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files import read_text
-from seamwright.model.lens import Lens
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, Pose, rotation_about
+from seamwright.model.files.disk import read_text
+from seamwright.model.geometry.device import ANCHOR, DEVICE_PARAMETERS, CameraRig, Device
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, Pose, rotation_about
+from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.site import MM_PER_UNIT
 
 _LIKELY_BASELINE_MM = (10, 20_000)

@@ -13,12 +13,12 @@ import cv2
 import numpy as np
 
 from seamwright.capture.photo import Photo
-from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files import IMAGE_SUFFIXES
-from seamwright.model.images import read_photo
+from seamwright.model.files.disk import IMAGE_SUFFIXES
+from seamwright.model.files.images import read_photo
+from seamwright.model.files.videos import is_url, open_video, without_password
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import CameraEntry
-from seamwright.model.videos import is_url, open_video, without_password
 
 _PATIENCE_S, _COMMAND_PATIENCE_S = 15, 120
 _LARGEST = (10_000, 10_000)  # a driver answers this with its largest; left alone, most give 640 x 480

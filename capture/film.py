@@ -8,10 +8,10 @@ from typing import Any
 import av
 import numpy as np
 
-from seamwright.capture.watching import thumbnail
-from seamwright.model.arrays import Array
+from seamwright.capture.steady_camera import thumbnail
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.videos import open_video
+from seamwright.model.files.videos import open_video
+from seamwright.model.numerics.arrays import Array
 
 MAX_MINUTES = 120
 _SHORTEST_S = 0.2

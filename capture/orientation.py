@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import ExifTags, Image
 
-from seamwright.model.arrays import Array, Size
-from seamwright.model.images import read_photo
+from seamwright.model.files.images import read_photo
+from seamwright.model.numerics.arrays import Array, Size
 
 _AS_STORED = 1
 _QUARTER_TURNS = {3: 2, 6: -1, 8: 1}  # by rotation tag; no camera writes the mirroring ones

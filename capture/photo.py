@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from seamwright.model.arrays import Array
-from seamwright.model.images import encode_png
+from seamwright.model.files.images import encode_png
+from seamwright.model.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files import IMAGE_SUFFIXES, natural_order, unreadable
+from seamwright.model.files.disk import IMAGE_SUFFIXES, natural_order, unreadable
+from seamwright.model.numerics.arrays import Array
 
 
 class MiscountError(SeamwrightError):

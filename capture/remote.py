@@ -6,9 +6,9 @@ from http.client import HTTPConnection, HTTPException
 from urllib.parse import quote
 
 from seamwright.capture.cameras import TetherError
-from seamwright.model.arrays import Array
 from seamwright.model.defaults import SERVE_PORT
-from seamwright.model.images import encode_png
+from seamwright.model.files.images import encode_png
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ProjectorEntry
 
 _PATIENCE_S = 20

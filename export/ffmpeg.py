@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from seamwright.export.grids import content_places
-from seamwright.export.masks import Files, encoded_alpha, light_left_out, png_16, stems
-from seamwright.model.arrays import Array
+from seamwright.export.common.grids import content_places
+from seamwright.export.common.masks import Files, encoded_alpha, light_left_out, png_16, stems
 from seamwright.model.bundle import Bundle
+from seamwright.model.numerics.arrays import Array
 
 _NOWHERE = 65535
 _FINER, _MAX_SIDE = 2, 8192  # the filter takes whole pixels, so the picture is enlarged for it first

@@ -4,9 +4,9 @@ import io
 
 import numpy as np
 
-from seamwright.export.grids import content_places, rounding_notes, unwrapped
-from seamwright.export.masks import Files, encoded_alpha, light_left_out, png_16, stems
-from seamwright.export.meshes import WarpMesh, warp_mesh
+from seamwright.export.common.grids import content_places, rounding_notes, unwrapped
+from seamwright.export.common.masks import Files, encoded_alpha, light_left_out, png_16, stems
+from seamwright.export.common.meshes import WarpMesh, warp_mesh
 from seamwright.model.bundle import Bundle
 
 

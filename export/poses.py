@@ -8,14 +8,14 @@ import cv2
 import numpy as np
 import trimesh
 
-from seamwright.export.grids import NOTABLE_PX
-from seamwright.export.masks import Files, stems
+from seamwright.export.common.grids import NOTABLE_PX
+from seamwright.export.common.masks import Files, stems
 from seamwright.export.surface import screen_mesh
-from seamwright.model.arrays import length
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
-from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.nodes import node_pixels
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.nodes import node_pixels
+from seamwright.model.numerics.arrays import length
 
 _NO_BLEND = "Poses carry no blend and no light."
 _TO_METRES = 1e-3

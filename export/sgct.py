@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from seamwright.export.grids import rounding_notes
-from seamwright.export.masks import Files, encoded_alpha, light_left_out, stems
-from seamwright.export.meshes import warp_mesh
+from seamwright.export.common.grids import rounding_notes
+from seamwright.export.common.masks import Files, encoded_alpha, light_left_out, stems
+from seamwright.export.common.meshes import warp_mesh
+from seamwright.export.common.viewer import from_eye_mm, known_points, one_frustum
 from seamwright.export.obj import obj_text
-from seamwright.export.viewer import from_eye_mm, known_points, one_frustum
-from seamwright.model.arrays import Array, length, unit
 from seamwright.model.bundle import Bundle, Projector
-from seamwright.model.frustum import Frustum, angles_towards
-from seamwright.model.images import encode_png
+from seamwright.model.files.images import encode_png
+from seamwright.model.geometry.frustum import Frustum, angles_towards
+from seamwright.model.numerics.arrays import Array, length, unit
 
 _FIRST_PORT = 20401
 _FACES = np.vstack([np.eye(3), -np.eye(3)])

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import trimesh
 
-from seamwright.model.arrays import Array, length
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
+from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.light import FULL_WEIGHT
-from seamwright.model.nodes import grid_triangles
+from seamwright.model.numerics.arrays import Array, length
 
 _SPACING_PX = 4
 

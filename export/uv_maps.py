@@ -6,10 +6,10 @@ from typing import Any
 import av
 import numpy as np
 
-from seamwright.export.grids import content_places
-from seamwright.export.masks import Files, encoded_alpha, light_left_out, png_16, stems
-from seamwright.model.arrays import Array
+from seamwright.export.common.grids import content_places
+from seamwright.export.common.masks import Files, encoded_alpha, light_left_out, png_16, stems
 from seamwright.model.bundle import Bundle
+from seamwright.model.numerics.arrays import Array
 
 
 def _exr(image: Array) -> bytes:

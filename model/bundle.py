@@ -7,19 +7,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from seamwright.model.archive import Format
-from seamwright.model.arrays import Array
-from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.frustum import angles_towards, view_axes
+from seamwright.model.files.archive import Format
+from seamwright.model.files.settings import Name, Side, require_distinct
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.frustum import angles_towards, view_axes
+from seamwright.model.geometry.nodes import node_counts, per_pixel
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.geometry.transfer import Transfer
 from seamwright.model.light import FULL_WEIGHT, Light
 from seamwright.model.mapping import Mapping
-from seamwright.model.nodes import node_counts, per_pixel
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.optics import Optics
-from seamwright.model.pose import Pose
-from seamwright.model.settings import Name, Side, require_distinct
 from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Display, Machine, Tracker
-from seamwright.model.transfer import Transfer
 
 NOT_TO_SCALE = "Lengths are not to scale. To set them, give width_mm or radius_mm under [surface] in site.toml."
 
@@ -29,7 +29,7 @@ _Count = Annotated[int, Field(ge=1, le=10**9)]
 @dataclass(frozen=True)
 class SurfaceSummary:
     kind: str
-    words: str
+    description: Annotated[str, Field(alias="words")]
     quadric: Array | None  # (4, 4), in the room's frame
     out_of_true_mm: float | None
 
@@ -137,7 +137,7 @@ class Bundle:
         require_distinct((projector.name for projector in self.projectors), "projector")
         poses = [mapping.content_from_room for mapping in (self.mapping, *self.other_mappings)]
         poses += [own.device_from_room for own in (*self.cameras.values(), *(p.device for p in self.projectors)) if own]
-        poses += [element.room_from_own for element in self.optics.elements] if self.optics else []
+        poses += [element.room_from_element for element in self.optics.elements] if self.optics else []
         if not all(np.allclose(pose.rotation @ pose.rotation.T, np.eye(3), atol=1e-3) for pose in poses):
             raise ValueError("a rotation is not one")
 

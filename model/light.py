@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seamwright.model.arrays import Array
+from seamwright.model.numerics.arrays import Array
 
 CONTENT_GAMMA = 2.2
 FULL_WEIGHT = 65535

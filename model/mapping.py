@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from seamwright.model.arrays import Array
-from seamwright.model.pose import Pose
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array
 
 MappingKind = Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "uv", "cube"]
 

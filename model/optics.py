@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from seamwright.model.arrays import Array
-from seamwright.model.frustum import angles_towards, view_axes
-from seamwright.model.pose import Pose
+from seamwright.model.geometry.frustum import angles_towards, view_axes
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array
 
 MAX_ELEMENTS, MAX_FACES, MAX_VIEWERS = 8, 32, 32
 
@@ -21,7 +21,7 @@ class Element:
     name: str
     kind: Literal["mirror", "glass"]
     shape: Literal["faces", "cone", "sphere"]
-    room_from_own: Pose
+    room_from_element: Annotated[Pose, Field(alias="room_from_own")]
     # Convex, and anticlockwise from outside. A single one works from either side.
     faces_mm: Annotated[list[Array], Field(max_length=MAX_FACES)] = field(default_factory=list)
     radius_mm: float = 0  # at y = 0
@@ -47,7 +47,7 @@ class Element:
     def outline_mm(self) -> Array:
         """(n, 3) points in the room, whose hull holds all of it."""
         if self.faces_mm:
-            return self.room_from_own.apply(np.vstack(self.faces_mm))
+            return self.room_from_element.apply(np.vstack(self.faces_mm))
         turns, heights = np.meshgrid(np.arange(32) * np.pi / 16, np.linspace(*self.span_mm, 2))
         radii = self.radius_mm + self.slope * heights
         if self.shape == "sphere":
@@ -55,7 +55,7 @@ class Element:
             turns, tilts = np.meshgrid(turns[0], np.linspace(lowest, np.pi / 2, 17))
             radii, heights = 1.005 * self.radius_mm * np.array([np.cos(tilts), np.sin(tilts)])
         own = np.dstack([1.005 * radii * np.cos(turns), heights, 1.005 * radii * np.sin(turns)])
-        return self.room_from_own.apply(own.reshape(-1, 3))
+        return self.room_from_element.apply(own.reshape(-1, 3))
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,9 @@ class Optics:
     @cached_property
     def key(self) -> bytes:
         """Of all that moves."""
-        return np.concatenate([*self.eyes_mm, *(own.room_from_own.matrix().ravel() for own in self.elements)]).tobytes()
+        return np.concatenate(
+            [*self.eyes_mm, *(own.room_from_element.matrix().ravel() for own in self.elements)]
+        ).tobytes()
 
     def for_eye(self, rightward_mm: float) -> "Optics":
         """One of each viewer's two eyes. They look at the middle, with level heads."""

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from seamwright.model.archive import Format
-from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.images import decode_image, encode_png
+from seamwright.model.files.archive import Format
+from seamwright.model.files.images import decode_image, encode_png
+from seamwright.model.numerics.arrays import Array
 
 MAX_SIDE_PX = 4096
 _STEPS = 65535

@@ -9,34 +9,34 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from seamwright.model.arrays import Array, length, unit
-from seamwright.model.batches import Batch, plain_batch, read_batches
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.frustum import view_axes
-from seamwright.model.meshes import MESH_SUFFIXES
-from seamwright.model.pose import Pose
-from seamwright.model.settings import (
+from seamwright.model.files.batches import Batch, plain_batch, read_batches
+from seamwright.model.files.meshes import MESH_SUFFIXES
+from seamwright.model.files.settings import (
     Name,
     Place,
     Positive,
-    Table,
+    SettingsTable,
     Triple,
     read_settings,
     require_distinct,
     require_flat_and_convex,
 )
+from seamwright.model.geometry.frustum import view_axes
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array, length, unit
 from seamwright.model.site import MM_PER_UNIT, SITE_FILE, FileName, Unit, Version
 
 _UPRIGHT = {"y": np.eye(3), "z": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
 Level = Annotated[int, Field(ge=0, le=255)]
 
 
-class CellEntry(Table):
+class CellEntry(SettingsTable):
     name: Name
     file: FileName
 
 
-class PortalEntry(Table):
+class PortalEntry(SettingsTable):
     cells: tuple[Name, Name]
     corners: list[Place] = Field(min_length=3, max_length=16)
 
@@ -48,7 +48,7 @@ class PortalEntry(Table):
         return self
 
 
-class SceneFile(Table):
+class SceneFile(SettingsTable):
     version: Version = 1
     file: FileName | None = None
     phantoms: list[FileName] = Field(default=[], max_length=100)

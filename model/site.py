@@ -18,9 +18,9 @@ from pydantic import (
 )
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.lens import LensKind
+from seamwright.model.files.settings import Name, Positive, SettingsTable, Side, Triple, read_settings, require_distinct
+from seamwright.model.geometry.lens import LensKind
 from seamwright.model.mapping import MappingKind
-from seamwright.model.settings import Name, Positive, Side, Table, Triple, read_settings, require_distinct
 
 SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128
@@ -79,7 +79,7 @@ Version = Annotated[int, AfterValidator(_not_from_the_future)]
 Edges = Annotated[tuple[Share, Share, Share, Share], AfterValidator(_leaves_a_picture)]
 
 
-class Board(Table):
+class Board(SettingsTable):
     kind: Literal["chessboard", "charuco"] = "chessboard"
     squares: tuple[Squares, Squares]
     square_mm: Positive
@@ -108,14 +108,14 @@ class Board(Table):
         return cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, self.dictionary))
 
 
-class Calibration(Table):
+class Calibration(SettingsTable):
     """Camera lenses and poses that OpenCV has already found."""
 
     files: list[FileName] = Field(min_length=1)
     unit: Unit = "mm"
 
 
-class Patterns(Table):
+class PatternSettings(SettingsTable):
     kind: Literal["checkerboard", "opencv-gray"] = "checkerboard"
     cell_px: Annotated[int, Field(ge=8, le=512, multiple_of=2)] | None = None
     # For another program's Gray code, where the photos leave it open.
@@ -138,7 +138,7 @@ class Patterns(Table):
             raise ValueError("patterns cell_px is too large: each projector needs four cells each way")
 
 
-class SurfaceChoice(Table):
+class SurfaceSettings(SettingsTable):
     kind: Literal["auto", "plane", "sphere", "cylinder", "quadric", "mesh"] = "auto"
     # One measured length gives the scale, when no board or marks do.
     width_mm: ScreenLength | None = None
@@ -153,11 +153,11 @@ class SurfaceChoice(Table):
         return self
 
 
-class Blend(Table):
+class BlendSettings(SettingsTable):
     kind: Literal["smooth", "distance"] = "smooth"
 
 
-class Content(Table):
+class ContentSettings(SettingsTable):
     kind: Literal["auto", MappingKind] = "auto"
     yaw: float = 0
     pitch: float = 0
@@ -171,7 +171,7 @@ class Content(Table):
     crop: Edges = (0, 0, 0, 0)
 
 
-class Tracker(Table):
+class Tracker(SettingsTable):
     """How a head tracker's readings become places in the room."""
 
     unit: Unit | None = None
@@ -196,13 +196,13 @@ class Tracker(Table):
         return self
 
 
-class LightChoice(Table):
+class LightSettings(SettingsTable):
     camera: Name | None = None
     max_loss: Annotated[float, Field(ge=0, le=0.9)] = 0.5
     lift_black: bool = True
 
 
-class ProjectorEntry(Table):
+class ProjectorEntry(SettingsTable):
     name: Name
     size: tuple[Side, Side]
     throw_ratio: Annotated[float, Field(ge=0.1, le=20)] | None = None
@@ -220,7 +220,7 @@ class ProjectorEntry(Table):
         return (gain,) * 3 if isinstance(gain, int | float) else gain
 
 
-class CameraEntry(Table):
+class CameraEntry(SettingsTable):
     name: Name
     lens: Literal["auto", LensKind] = "auto"
     mask: FileName | None = None
@@ -246,19 +246,19 @@ class CameraEntry(Table):
         return self
 
 
-class Station(Table):
+class Station(SettingsTable):
     """One of the places to which the cameras were carried."""
 
     name: Name
     masks: dict[Name, FileName] = Field({})  # by camera
 
 
-class Cad(Table):
+class Cad(SettingsTable):
     file: FileName
     unit: Unit
 
 
-class Mark(Table):
+class Mark(SettingsTable):
     """A point whose place in the room is known, and the pixels at which it was seen."""
 
     at_mm: Triple
@@ -278,15 +278,15 @@ def _require_among(names: Iterable[str | None], known: Iterable[str], where: str
         raise ValueError(f"{where} names the {what} {name!r}, but there is none of that name")
 
 
-class Site(Table):
+class Site(SettingsTable):
     version: Version = 1
     board: Board | None = None
     calibration: Calibration | None = None
-    patterns: Patterns = Patterns()
-    surface: SurfaceChoice = SurfaceChoice()
-    blend: Blend = Blend()
-    light: LightChoice = LightChoice()
-    content: Content = Content()
+    patterns: PatternSettings = PatternSettings()
+    surface: SurfaceSettings = SurfaceSettings()
+    blend: BlendSettings = BlendSettings()
+    light: LightSettings = LightSettings()
+    content: ContentSettings = ContentSettings()
     tracker: Tracker = Tracker()
     projector: list[ProjectorEntry] = Field(min_length=1, max_length=MAX_PROJECTORS)
     camera: list[CameraEntry] = Field([], max_length=MAX_CAMERAS)

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from seamwright.model.files.settings import Name, Place, SettingsTable, Side, require_distinct, require_flat_and_convex
 from seamwright.model.optics import MAX_ELEMENTS, MAX_FACES, MAX_VIEWERS
-from seamwright.model.settings import Name, Place, Side, Table, require_distinct, require_flat_and_convex
 from seamwright.model.site import DEFAULT_GAMMA, DisplayChoice, FileName, Pixel, Tracker, Version
 
 Length = Annotated[float, Field(gt=0, le=1e6)]
@@ -27,7 +27,7 @@ _MAX_ROUTES = 64
 _COMMON = {"name", "kind", "shape", "thickness_mm", "index", "tracked", "points_mm", "points_px"}
 
 
-class ElementEntry(Table):
+class ElementEntry(SettingsTable):
     name: Name | None = None
     kind: Literal["mirror", "glass"] = "mirror"
     shape: Literal["flat", "faces", "pyramid", "cone", "cylinder", "sphere"]
@@ -77,7 +77,7 @@ class ElementEntry(Table):
         return self
 
 
-class _Output(Table):
+class _Output(SettingsTable):
     name: Name = "p1"
     gamma: Annotated[float, Field(ge=1, le=4)] = DEFAULT_GAMMA
     display: DisplayChoice | None = None
@@ -99,7 +99,7 @@ class ScreenEntry(_Output):
         return self
 
 
-class ProjectorEntry(_Output):
+class DomeProjectorEntry(_Output):
     size: tuple[Side, Side]
     at_mm: Place
     aim_mm: Place
@@ -108,24 +108,24 @@ class ProjectorEntry(_Output):
     roll: Angle = 0
 
 
-class Dome(Table):
+class Dome(SettingsTable):
     centre_mm: Place = (0, 0, 0)
     radius_mm: Length
     fov: Annotated[float, Field(ge=30, le=360)] = 180
     tilt: Angle = 0
 
 
-class Viewer(Table):
+class Viewer(SettingsTable):
     eye_mm: Place
 
 
-class Exhibit(Table):
+class Exhibit(SettingsTable):
     middle_mm: Place | None = None
     radius_mm: Length | None = None
     aspect: Annotated[float, Field(ge=0.1, le=10)] = 16 / 9
 
 
-class Sighting(Table):
+class ObservationEntry(SettingsTable):
     """A pixel, and the point that it lights; or the point with which it lines up for an eye."""
 
     pixel: Pixel
@@ -133,15 +133,15 @@ class Sighting(Table):
     eye_mm: Place | None = None
 
 
-class OpticsFile(Table):
+class OpticsFile(SettingsTable):
     version: Version = 1
     screen: ScreenEntry | None = None
     viewer: list[Viewer] = Field([], max_length=MAX_VIEWERS)
     exhibit: Exhibit = Exhibit()
-    projector: ProjectorEntry | None = None
+    projector: DomeProjectorEntry | None = None
     dome: Dome | None = None
     element: list[ElementEntry] = Field(min_length=1, max_length=MAX_ELEMENTS)
-    sighting: list[Sighting] = Field([], max_length=500)
+    sighting: list[ObservationEntry] = Field([], max_length=500)
     tracker: Tracker = Tracker()
 
     @model_validator(mode="after")

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.model.arrays import Array, length, unit
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.pose import UNMOVED, Pose
+from seamwright.model.numerics.arrays import Array, length, unit
 from seamwright.model.optics import Element
-from seamwright.model.pose import UNMOVED, Pose
 from seamwright.optics.description import ElementEntry
 from seamwright.optics.surfaces import Face
 
@@ -53,18 +53,18 @@ def element_from(entry: ElementEntry, number: int) -> Element:
         radius, facing = entry.radius_mm, np.array(entry.facing) * (-1 if base.concave else 1)
         half = 0 if "facing" in entry.model_fields_set else -radius
         low = np.sqrt(radius**2 - entry.width_mm**2 / 4) if entry.width_mm else half
-        return replace(base, room_from_own=_about(facing, np.array(entry.centre_mm)), span_mm=(float(low), radius))
+        return replace(base, room_from_element=_about(facing, np.array(entry.centre_mm)), span_mm=(float(low), radius))
     if entry.shape in ("flat", "faces"):
         faces = [np.array(corners) for corners in entry.faces_mm or [entry.corners_mm]]
         middle = np.vstack(faces).mean(axis=0)
         # Measured corners are never quite in a plane.
         faces = [own - np.outer((own - own.mean(axis=0)) @ Face(own).plane[:3], Face(own).plane[:3]) for own in faces]
         faces = _outward([own - middle for own in faces], name) if entry.faces_mm else [faces[0] - middle]
-        return replace(base, shape="faces", room_from_own=Pose(np.eye(3), middle), faces_mm=faces, radius_mm=0)
+        return replace(base, shape="faces", room_from_element=Pose(np.eye(3), middle), faces_mm=faces, radius_mm=0)
     first, second = np.array(entry.ends_mm)
     height, pose = float(length(second - first)), _about(second - first, (first + second) / 2)
     if entry.shape == "pyramid":
-        return replace(base, shape="faces", room_from_own=pose, faces_mm=_pyramid(entry, height), radius_mm=0)
+        return replace(base, shape="faces", room_from_element=pose, faces_mm=_pyramid(entry, height), radius_mm=0)
     low, high = entry.radii_mm if entry.shape == "cone" else (entry.radius_mm,) * 2
-    cone = replace(base, shape="cone", room_from_own=pose, span_mm=(-height / 2, height / 2))
+    cone = replace(base, shape="cone", room_from_element=pose, span_mm=(-height / 2, height / 2))
     return replace(cone, radius_mm=(low + high) / 2, slope=(high - low) / height)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from seamwright.model.arrays import Array, length, rms
-from seamwright.model.device import DEVICE_PARAMETERS, Device
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.device import DEVICE_PARAMETERS, Device
+from seamwright.model.geometry.pose import Pose, rotation_about
+from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.optics import Element
-from seamwright.model.pose import Pose, rotation_about
 from seamwright.optics.surfaces import Face, Rays, dots, through_any
 
 # How far off a description may well be: an element's place in mm, its turn, its size and a cone's slope.
@@ -21,7 +21,7 @@ _DOUBTFUL_SIGMAS, _LOST_MM = 4, 1e4
 
 
 @dataclass(frozen=True)
-class Sightings:
+class Observations:
     """Rays that must come out of the optics towards their targets. They start at an eye, or at the projector."""
 
     targets_mm: Array  # (n, 3)
@@ -38,10 +38,10 @@ class Fitted:
 
 
 def _moved(element: Element, step: Array) -> Element:
-    pose, scale = element.room_from_own, float(np.exp(step[6]))
+    pose, scale = element.room_from_element, float(np.exp(step[6]))
     return replace(
         element,
-        room_from_own=Pose(rotation_about(step[3:6]) @ pose.rotation, pose.translation_mm + step[:3]),
+        room_from_element=Pose(rotation_about(step[3:6]) @ pose.rotation, pose.translation_mm + step[:3]),
         faces_mm=[scale * face for face in element.faces_mm],
         radius_mm=scale * element.radius_mm,
         slope=element.slope and element.slope + float(step[7]),
@@ -56,7 +56,7 @@ def _zoomed(device: Device, step: Array) -> Device:
 
 
 def _distances(element: Element, points_mm: Array) -> Array:
-    own = element.room_from_own.inverse().apply(points_mm)
+    own = element.room_from_element.inverse().apply(points_mm)
     if element.faces_mm:
         planes = np.array([Face(face).plane for face in element.faces_mm])
         return np.asarray((own @ planes[:, :3].T + planes[:, 3]).max(axis=1))
@@ -64,7 +64,7 @@ def _distances(element: Element, points_mm: Array) -> Array:
     return np.asarray((reach - element.radius_mm) / np.hypot(1, element.slope))
 
 
-def _misses(sightings: Sightings, elements: Sequence[Element], device: Device | None) -> tuple[Array, Array]:
+def _misses(sightings: Observations, elements: Sequence[Element], device: Device | None) -> tuple[Array, Array]:
     """(n, 3) from each ray to its target, and how far along the ray that is."""
     rays = sightings.from_eyes
     if device and sightings.pixels is not None:
@@ -76,7 +76,7 @@ def _misses(sightings: Sightings, elements: Sequence[Element], device: Device | 
     return (offsets - np.maximum(dots(offsets, rays.ways), 0) * rays.ways).T, np.sqrt(dots(offsets, offsets))
 
 
-def _sight_sigmas(sightings: Sightings, elements: Sequence[Element], device: Device | None) -> Array:
+def _sight_sigmas(sightings: Observations, elements: Sequence[Element], device: Device | None) -> Array:
     for count, element in enumerate(elements, 1):
         reach = _misses(sightings, elements[:count], device)[1]
         if len(lost := np.flatnonzero(np.isnan(reach))):
@@ -95,7 +95,7 @@ def _change(element: Element, step: Array) -> str:
 
 
 def fit_elements(
-    elements: list[Element], points_mm: list[Array], sightings: Sightings | None, device: Device | None
+    elements: list[Element], points_mm: list[Array], sightings: Observations | None, device: Device | None
 ) -> Fitted:
     """`points_mm` holds, for each element, points (n, 3) on its surface."""
     labels = [

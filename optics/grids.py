@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from seamwright.model.arrays import Array
-from seamwright.model.quadtree import CellTest, Grid, refine
+from seamwright.model.geometry.quadtree import CellTest, Grid, refine
+from seamwright.model.numerics.arrays import Array
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath
 

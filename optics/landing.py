@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from seamwright.model.arrays import Array, at_most, homogeneous, length, unit
 from seamwright.model.bundle import Projector
-from seamwright.model.nodes import carried_on, node_pixels
+from seamwright.model.geometry.nodes import carried_on, node_pixels
+from seamwright.model.numerics.arrays import Array, homogeneous, length, thinned, unit
 from seamwright.optics.surfaces import Rays, dots
 
 _FINEST_STEP_PX, _MARGIN_PX = 4, 32
@@ -37,7 +37,7 @@ class Landing:
         self._step_px = stride * projector.step_px
         self._rings = -(-_MARGIN_PX // self._step_px)
         self._nodes = np.moveaxis(nodes if self._even else carried_on(nodes, self._rings), -1, 0).copy()
-        seeds = at_most(_SEEDS, known)
+        seeds = thinned(_SEEDS, known)
         self._seeds_mm, self._seeds_px = nodes.reshape(-1, 3)[seeds], pixels.reshape(-1, 2)[seeds]
 
     @property

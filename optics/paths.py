@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from seamwright.model.arrays import Array, length, unit, words_for
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.frustum import angles_towards, view_axes
+from seamwright.model.geometry.frustum import angles_towards, view_axes
+from seamwright.model.numerics.arrays import Array, describe_point, length, unit
 from seamwright.model.optics import Element
 from seamwright.optics.landing import Landing
-from seamwright.optics.surfaces import Face, Rays, Surface, surfaces_of, through
+from seamwright.optics.surfaces import Face, OpticalSurface, Rays, surfaces_of, through
 
 _PROBES, _WELL_FILLED, _WIDEST_TANGENT = 32, 0.15, 3.0
 
@@ -25,7 +25,7 @@ class LightPath:
     distance_mm: float
     window_mm: Array  # on the image plane: [[left, bottom], [right, top]]
     elements: Sequence[Element]
-    surfaces: tuple[Surface, ...] = ()  # one for each element
+    surfaces: tuple[OpticalSurface, ...] = ()  # one for each element
     numbers: tuple[int, ...] = ()  # theirs, within the elements
     pixel_mm: float = 0  # on the image plane, of the screen's finer pixels
 
@@ -71,7 +71,7 @@ def towards(eye_mm: Array, outline_mm: Array, elements: Sequence[Element]) -> Li
     return path.within(seen.min(axis=1) - margin, seen.max(axis=1) + margin)
 
 
-def _eyes_by_face(surfaces: list[Surface], eyes_mm: Sequence[Array]) -> list[Array]:
+def _eyes_by_face(surfaces: list[OpticalSurface], eyes_mm: Sequence[Array]) -> list[Array]:
     """Each viewer has the face that is squarest to them, and those who share one are served halfway between.
 
     A face that is no one's own goes to whoever sees it best.
@@ -141,7 +141,7 @@ def _enclosed(element: Element, point_mm: Array) -> bool:
     if element.faces_mm:
         planes = np.array([face.plane for face in surfaces_of(element) if isinstance(face, Face)])
         return bool((planes @ np.append(point_mm, 1) <= 0).all())
-    x, y, z = element.room_from_own.inverse().apply(point_mm)
+    x, y, z = element.room_from_element.inverse().apply(point_mm)
     reach = np.hypot(np.hypot(x, z), y) if element.shape == "sphere" else np.hypot(x, z) - element.slope * y
     return not element.concave and bool(reach <= element.radius_mm)
 
@@ -149,7 +149,7 @@ def _enclosed(element: Element, point_mm: Array) -> bool:
 def require_outside(element: Element, who: str, point_mm: Array) -> None:
     if len(element.faces_mm) != 1 and _enclosed(element, point_mm):
         raise SeamwrightError(
-            f"{who} at {words_for(point_mm)} is inside {element.name}, or looks into its open end.",
+            f"{who} at {describe_point(point_mm)} is inside {element.name}, or looks into its open end.",
             "Move it out to the side" + ("." if element.faces_mm else ', or give that element side = "concave".'),
         )
 
@@ -159,7 +159,7 @@ def require_sight(landings: Sequence[Landing], elements: Sequence[Element], eye_
     if any(paths_to(landing, elements, [eye_mm]) for landing in landings):
         return
     require_outside(elements[0], "The eye", eye_mm)
-    eye, paths = f"From the eye at {words_for(eye_mm)}", _alive(first_paths(elements, [eye_mm]))
+    eye, paths = f"From the eye at {describe_point(eye_mm)}", _alive(first_paths(elements, [eye_mm]))
     if not paths:
         raise SeamwrightError(
             f"{eye}, no ray meets {elements[0].name}.", "Check its place, and which side faces the eye."

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seamwright.model.arrays import Array, unit
+from seamwright.model.geometry.pose import UNMOVED, Pose
+from seamwright.model.numerics.arrays import Array, unit
 from seamwright.model.optics import Element
-from seamwright.model.pose import UNMOVED, Pose
 from seamwright.optics.paths import LightPath
 from seamwright.optics.surfaces import Face, surfaces_of
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.model.arrays import Array, length
 from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.nodes import node_pixels
+from seamwright.model.geometry.pose import UNMOVED, align
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.mapping import Mapping
-from seamwright.model.nodes import node_pixels
-from seamwright.model.pose import UNMOVED, align
+from seamwright.model.numerics.arrays import Array, length
 from seamwright.optics.description import ScreenEntry
 
 _STEP_PX, _SAME_SIZE = 8, 0.03

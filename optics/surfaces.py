@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seamwright.model.arrays import Array, unit
+from seamwright.model.numerics.arrays import Array, unit
 from seamwright.model.optics import Element
 
 
@@ -74,7 +74,7 @@ class Round:
 
     def meet(self, rays: Rays) -> tuple[Array, Array, Array]:
         """As `Face.meet`."""
-        pose, slope, sign = self.element.room_from_own, self.element.slope, 1 if self.concave else -1
+        pose, slope, sign = self.element.room_from_element, self.element.slope, 1 if self.concave else -1
         axis, starts, ways = pose.rotation[:, 1], rays.starts_mm - pose.translation_mm[:, None], rays.ways
         stretch, lean = 0 if self.element.shape == "sphere" else 1 + slope**2, self.radius_mm * slope
         height, rise = axis @ starts, axis @ ways
@@ -91,18 +91,18 @@ class Round:
         return offsets + pose.translation_mm[:, None], normals * (-sign / np.sqrt(dots(normals, normals))), inside
 
 
-Surface = Face | Round
+OpticalSurface = Face | Round
 
 
-def surfaces_of(element: Element) -> list[Surface]:
+def surfaces_of(element: Element) -> list[OpticalSurface]:
     """Those at which a ray may come to it."""
     if not element.faces_mm:
         return [Round(element, element.radius_mm, element.concave)]
-    faces = [Face(element.room_from_own.apply(corners)) for corners in element.faces_mm]
+    faces = [Face(element.room_from_element.apply(corners)) for corners in element.faces_mm]
     return [*faces] if len(faces) > 1 else [faces[0], faces[0].other_side()]
 
 
-def _turned(rays: Rays, surface: Surface, index_ratio: float | None) -> Rays:
+def _turned(rays: Rays, surface: OpticalSurface, index_ratio: float | None) -> Rays:
     """Refracted; or with no ratio, reflected."""
     points, normals, inside = surface.meet(rays)
     cosine = -dots(normals, rays.ways)
@@ -115,7 +115,7 @@ def _turned(rays: Rays, surface: Surface, index_ratio: float | None) -> Rays:
     return Rays(points, ways, np.minimum(rays.inside_mm, inside))
 
 
-def through(rays: Rays, element: Element, surface: Surface) -> Rays:
+def through(rays: Rays, element: Element, surface: OpticalSurface) -> Rays:
     with np.errstate(all="ignore"):
         if not element.thickness_mm:
             return _turned(rays, surface, None)

@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seamwright.model.arrays import Array, length, unit
 from seamwright.model.bundle import Projector
-from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.frustum import angles_towards, view_axes
-from seamwright.model.lens import Lens
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.frustum import angles_towards, view_axes
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.nodes import node_pixels, per_pixel
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, Pose
 from seamwright.model.light import FULL_WEIGHT
-from seamwright.model.nodes import node_pixels, per_pixel
+from seamwright.model.numerics.arrays import Array, length, unit
 from seamwright.model.optics import Element
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, Pose
-from seamwright.optics.description import Dome, ProjectorEntry
+from seamwright.optics.description import Dome, DomeProjectorEntry
 from seamwright.optics.paths import require_outside
 from seamwright.optics.surfaces import Rays, dots, through_any
 
 _NODES_ACROSS = 960  # a mirror ball spreads pixels very unevenly
 
 
-def device_from(entry: ProjectorEntry) -> Device:
+def device_from(entry: DomeProjectorEntry) -> Device:
     size, at = np.array(entry.size), np.array(entry.at_mm)
     if not length(ahead := entry.aim_mm - at):
         raise SeamwrightError("The projector is aimed at itself.", "Give aim_mm a point on the axis of its lens.")
@@ -37,7 +37,7 @@ def master_from_room(dome: Dome) -> Pose:
     return Pose(axes, -axes @ dome.centre_mm)
 
 
-def thrown(entry: ProjectorEntry, device: Device, elements: Sequence[Element], dome: Dome) -> Projector:
+def thrown(entry: DomeProjectorEntry, device: Device, elements: Sequence[Element], dome: Dome) -> Projector:
     step = max(max(entry.size) // _NODES_ACROSS, 1)
     pixels, before = node_pixels(entry.size, step), "the projector"
     rays = Rays.along(device.position_mm, device.rays(pixels).reshape(-1, 3).T)

@@ -6,9 +6,9 @@ from functools import reduce
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
-from seamwright.model.saddle import smooth_for
-from seamwright.model.sightings import UNLIT, CellMap
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.numerics.saddle import smooth_for
+from seamwright.model.observations import UNLIT, CellMap
 
 Frame = tuple[str, Array]  # a label, and which pixels are white, to be broadcast over the frame
 Pair = tuple[Array, Array]  # photos of a frame and of its inverse

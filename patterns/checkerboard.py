@@ -8,9 +8,9 @@ from math import ceil
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
-from seamwright.model.saddle import smooth_for
-from seamwright.model.sightings import CellMap, Correspondences
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.numerics.saddle import smooth_for
+from seamwright.model.observations import CellMap, Correspondences
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, Size, dot, pixel_grid
-from seamwright.model.saddle import find_saddles, unbowed
-from seamwright.model.sightings import CAMERA_GAMMA, UNLIT, CellMap, Correspondences
+from seamwright.model.numerics.arrays import Array, Size, dot, pixel_grid
+from seamwright.model.numerics.saddle import find_saddles, unbowed
+from seamwright.model.observations import CAMERA_GAMMA, UNLIT, CellMap, Correspondences
 
 _MAX_ASYMMETRY = 0.3
 _MIN_CELL_CAMERA_PX = 2.0

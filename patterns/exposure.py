@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array
+from seamwright.model.numerics.arrays import Array
 from seamwright.patterns.cells import Pair
 
 _CLIPPED = 0.97  # of full scale: from here up a pixel no longer follows the gain

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from seamwright.model.arrays import Array, Size
+from seamwright.model.numerics.arrays import Array, Size
 
 _MARGIN = 0.03
 

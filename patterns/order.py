@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from seamwright.model.arrays import Array
-from seamwright.model.sightings import MIN_CORNERS, Correspondences
+from seamwright.model.numerics.arrays import Array
+from seamwright.model.observations import MIN_CORNERS, Correspondences
 from seamwright.patterns.cells import stripe_pairs
 from seamwright.patterns.exposure import at_one_exposure
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
+from seamwright.model.numerics.arrays import Array, Size
 
 
 def probe_pair(size: Size) -> tuple[Array, Array]:

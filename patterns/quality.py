@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
+from seamwright.model.numerics.arrays import Array, Size
 from seamwright.patterns.cells import stripe_pairs
 
 _CLIPPED = 0.985  # of full scale

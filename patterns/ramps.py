@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
+from seamwright.model.numerics.arrays import Array, Size
 
 _GREYS = (255, 0, 224, 8, 192, 16, 160, 32, 128, 64, 96)  # far apart in turn, so that a camera sees each arrive
 _PRIMARIES = {"red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1)}

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.sightings import Correspondences
-from seamwright.patterns.gray import OpenCvGray
-from seamwright.patterns.gray_layout import Layout, explain_layout, find_layout
-from seamwright.patterns.gray_origin import Origin, fitting_origins, in_projector_frame, possible_origins
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.observations import Correspondences
+from seamwright.patterns.gray.layout import Layout, explain_layout, find_layout
+from seamwright.patterns.gray.origin import Origin, fitting_origins, in_projector_frame, possible_origins
+from seamwright.patterns.gray.sequence import OpenCvGray
 from seamwright.patterns.order import Lineup, explain_lost_boards, explain_order
 from seamwright.patterns.quality import Quality, measure_quality
 from seamwright.patterns.sequence import PatternSequence, frame_names, plain_frame

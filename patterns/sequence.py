@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
-from seamwright.model.site import Patterns
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.site import PatternSettings
 from seamwright.patterns.checkerboard import CodedCheckerboard, default_cell_px
-from seamwright.patterns.gray import OpenCvGray
+from seamwright.patterns.gray.sequence import OpenCvGray
 
 PatternSequence = CodedCheckerboard | OpenCvGray
 
 
-def sequence_for(settings: Patterns, size: Size) -> PatternSequence:
+def sequence_for(settings: PatternSettings, size: Size) -> PatternSequence:
     if settings.kind == "opencv-gray":
         rows_first = {"columns": False, "rows": True}.get(settings.first_axis)
         return OpenCvGray(size, rows_first, {"corner": False, "centred": True}.get(settings.alignment))

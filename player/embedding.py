@@ -9,21 +9,21 @@ from typing import Literal
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array, as_point, at_most, distance_from
 from seamwright.model.bundle import read_bundle
 from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.frustum import clip_from_view
+from seamwright.model.geometry.frustum import clip_from_view
+from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping, chart
-from seamwright.model.pose import UNMOVED
-from seamwright.player.gl import release_all
+from seamwright.model.numerics.arrays import Array, as_point, distance_from, thinned
+from seamwright.player.gl.resources import release_all
+from seamwright.player.gl.warp import Warp
 from seamwright.player.mirrors.painter import painter_for
 from seamwright.player.scenes.depth import read_depth_image
 from seamwright.player.scenes.finish import Finish
-from seamwright.player.scenes.following import Follower, Frame, with_newest
+from seamwright.player.scenes.following import DepthFrame, Follower, with_newest
 from seamwright.player.scenes.painter import Painter
-from seamwright.player.scenes.staging import SceneChoices, Sight, Staging, read_building
-from seamwright.player.warp import Warp
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
 
 _SAMPLES, _MARGIN, _WIDEST_TANGENT = 500, 0.04, 8.0
 
@@ -31,7 +31,7 @@ _SAMPLES, _MARGIN, _WIDEST_TANGENT = 500, 0.04, 8.0
 def _outline_and_some(nodes_mm: Array) -> Array:
     known = np.isfinite(nodes_mm[..., 0])
     outline = known & (distance_from(np.pad(~known, 1, constant_values=True))[1:-1, 1:-1] < 1.2)
-    return np.asarray(nodes_mm.reshape(-1, 3)[np.union1d(at_most(_SAMPLES, known), at_most(_SAMPLES, outline))])
+    return np.asarray(nodes_mm.reshape(-1, 3)[np.union1d(thinned(_SAMPLES, known), thinned(_SAMPLES, outline))])
 
 
 class Warper:
@@ -43,8 +43,8 @@ class Warper:
     def __init__(self, context: moderngl.Context, bundle: str | PathLike[str], *, mapping: str | None = None) -> None:
         loaded = read_bundle(Path(bundle))
         self._bundle, self._notes = loaded, list[str]()
-        self._scene: tuple[Staging, Painter] | None = None
-        self._frames: list[Frame] = []
+        self._scene: tuple[ScenePlan, Painter] | None = None
+        self._frames: list[DepthFrame] = []
         self._checked_mm = np.full(3, np.nan)  # the last eye that was found to see the screen
         self._followers: dict[str, Follower] = {}
         self._context, self._mapping = context, loaded.mapping_of(mapping)
@@ -134,7 +134,7 @@ class Warper:
         choices = SceneChoices(method, tolerance_px, crop, fit, threshold_mm)
         eye = None if eye_mm is None else as_point(eye_mm)
         building = read_building(Path(scene), self._notes.append)
-        staging = Staging(self._bundle, *building, choices, eye, self._notes.append)
+        staging = ScenePlan(self._bundle, *building, choices, eye, self._notes.append)
         painter = painter_for(self._context, staging, self._bundle.projectors)
         release_all(self._scene and self._scene[1])
         self._scene = staging, painter

@@ -6,29 +6,29 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from seamwright.model.arrays import Array
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.scene import is_scene
 from seamwright.model.site import Display
-from seamwright.player.cards import card
-from seamwright.player.clock import Clock
-from seamwright.player.controls import Controls
-from seamwright.player.network import Listener, osc_messages
-from seamwright.player.outputs import Look, Moment, Stereo
-from seamwright.player.picture import Content, Layout, Picture
-from seamwright.player.playback import Playback
-from seamwright.player.playlist import Timing, expand, is_live, source_for
-from seamwright.player.preview import View
-from seamwright.player.reloading import BundleWatch
-from seamwright.player.scenes.showing import SceneShow
-from seamwright.player.scenes.staging import SceneChoices, Staging
-from seamwright.player.schedule import Schedule, SystemClock
-from seamwright.player.screens import Screens
-from seamwright.player.sound import Speakers
-from seamwright.player.source import Source
-from seamwright.player.tracking import Head
-from seamwright.player.windows import Window, desktop_session, poll_events
+from seamwright.player.control.controls import Controls
+from seamwright.player.control.network import Listener, osc_messages
+from seamwright.player.control.reloading import BundleWatch
+from seamwright.player.control.tracking import Head
+from seamwright.player.gl.picture import ContentTextures, Picture, StereoLayout
+from seamwright.player.output.outputs import Look, Moment, Stereo
+from seamwright.player.output.preview import PreviewKind
+from seamwright.player.output.show_windows import ShowWindows
+from seamwright.player.output.windows import Window, desktop_session, poll_events
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan
+from seamwright.player.scenes.scene_content import SceneContent
+from seamwright.player.sources.cards import card
+from seamwright.player.sources.clock import Clock
+from seamwright.player.sources.playback import Playback
+from seamwright.player.sources.playlist import Timing, expand, is_live, source_for
+from seamwright.player.sources.schedule import Schedule, SystemClock
+from seamwright.player.sources.sound import Speakers
+from seamwright.player.sources.source import Source
 
 _HOUSEKEEPING_S = 0.3
 
@@ -36,7 +36,7 @@ _HOUSEKEEPING_S = 0.3
 @dataclass(frozen=True)
 class Options:
     displays: dict[str, Display]
-    preview: View | None = None
+    preview: PreviewKind | None = None
     mapping: str | None = None
     blend: bool = True
     loop: bool = False
@@ -46,7 +46,7 @@ class Options:
     fps: float = 30
     sound: bool = True
     stereo: Stereo = "mono"
-    layout: Layout = "mono"
+    layout: StereoLayout = "mono"
     track: str | None = None
     osc: str | None = None
     machine: str | None = None
@@ -107,10 +107,10 @@ class Show:
             raise SeamwrightError(
                 f"{path} has no projector {name!r}.", f"It has {', '.join(p.name for p in bundle.projectors)}."
             )
-        self._staging: Staging | None = None
+        self._staging: ScenePlan | None = None
         self._scene, mapping = None, bundle.mapping_of(options.mapping)
         if len(names) == 1 and is_scene(names[0]):
-            self._scene = SceneShow(
+            self._scene = SceneContent(
                 Path(names[0]),
                 options.scene,
                 options.eye_mm,
@@ -129,7 +129,10 @@ class Show:
         head = stack.enter_context(closing(Head(options.track, bundle.tracker))) if options.track else None
         stack.enter_context(desktop_session())
         self._hub = Window("Seamwright", None)
-        self._content, self._card = Content(self._hub.context, options.layout), Content(self._hub.context)
+        self._content, self._card = (
+            ContentTextures(self._hub.context, options.layout),
+            ContentTextures(self._hub.context),
+        )
         speakers = stack.enter_context(closing(Speakers(self._clock, tell))) if options.sound else None
         self.playback = stack.enter_context(closing(player(sources, options.loop, self._clock, speakers, tell)))
         self.controls = Controls(
@@ -141,7 +144,7 @@ class Show:
             options.blend,
             self._scene,
         )
-        self._screens = Screens(self._hub, None if options.preview else options.displays, self.controls.press, tell)
+        self._screens = ShowWindows(self._hub, None if options.preview else options.displays, self.controls.press, tell)
         stack.callback(self._screens.close)
         self._picture: Picture | None = None
         self._card_shown, self._housekept, self._drawn = "off", 0.0, 0
@@ -186,7 +189,7 @@ class Show:
                 self._adopt(self._bundle)
         self._screens.arrange(self._bundle, self._look)  # monitors come and go
 
-    def _current_content(self) -> Content:
+    def _current_content(self) -> ContentTextures:
         self._hub.use()
         picture, name, changed = self.playback.due(), self.controls.card, False
         if picture:

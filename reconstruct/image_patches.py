@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from seamwright.fit.tears import tears, usual_steps
-from seamwright.model.arrays import Array, Size, length
-from seamwright.model.sightings import DIM, Scan
+from seamwright.fit.unknown_shape.tears import tears, usual_steps
+from seamwright.model.numerics.arrays import Array, Size, length
+from seamwright.model.observations import DIM, Scan
 
 _BRIDGED = 2  # lattice steps of lost corners that do not part a surface, as behind a cable
 _MIN_MAIN = 0.25  # of a projector's corners; fewer would not fix its lens

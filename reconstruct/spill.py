@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.model.arrays import length
-from seamwright.model.patches import patches
-from seamwright.model.sightings import DIM, Scan
+from seamwright.model.geometry.patches import patches
+from seamwright.model.numerics.arrays import length
+from seamwright.model.observations import DIM, Scan
 
 _MIN_PATCH = 6
 _LEAST_MAIN = 0.15  # of the largest patch

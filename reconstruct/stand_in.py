@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.fit.as_seen import stand_in_points
-from seamwright.model.device import Device
-from seamwright.model.sightings import Scan
+from seamwright.fit.unknown_shape.point_map import stand_in_points
+from seamwright.model.geometry.device import Device
+from seamwright.model.observations import Scan
 from seamwright.reconstruct.image_patches import image_patches, spilled
 
 

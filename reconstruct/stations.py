@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from seamwright.model.arrays import Array, at_most, length, unit
-from seamwright.model.device import CameraRig
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose, pose_from_rays
-from seamwright.model.rays import meet, rays_of
-from seamwright.model.sightings import MIN_CORNERS, Scan
-from seamwright.model.viewpoints import View, Viewpoints, view_name
+from seamwright.model.geometry.device import CameraRig
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose, pose_from_rays
+from seamwright.model.geometry.rays import intersect_rays, rays_of
+from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
+from seamwright.model.numerics.arrays import Array, length, thinned, unit
+from seamwright.model.observations import MIN_CORNERS, Scan
 
 _CORNERS_A_MOUNT = 300
 _MIN_BREADTH = 0.015  # of the shared points across their length, over their distance; a line leaves a turn open
@@ -45,12 +45,12 @@ class _Sightlines:
         return origins, rays
 
     def points(self, mounts: dict[int, Pose]) -> Array:
-        return meet(*self.in_room(mounts), np.ones(self.rays.shape[:2]))
+        return intersect_rays(*self.in_room(mounts), np.ones(self.rays.shape[:2]))
 
     def misses(self, mounts: dict[int, Pose]) -> Array:
         """(n, views, 3) in radians, with zeros for rays that meet no other."""
         origins, rays = self.in_room(mounts)
-        points = meet(origins, rays, np.ones(rays.shape[:2]))
+        points = intersect_rays(origins, rays, np.ones(rays.shape[:2]))
         return np.asarray(np.nan_to_num(unit(points[:, None] - origins) - rays))
 
 
@@ -61,7 +61,7 @@ def _place(lines: _Sightlines, points: Array, view: int, name: str) -> Pose:
             f"Camera {name} shares too little with the others: {shared.sum()} corners, and {MIN_CORNERS} are needed.",
             SHARE_MORE,
         )
-    chosen = at_most(_CORNERS_A_MOUNT, shared)
+    chosen = thinned(_CORNERS_A_MOUNT, shared)
     points, rays = points[chosen], lines.rays[chosen, view]
     for _ in range(3):  # each pass sheds the worst, which may have misled the last
         pose = pose_from_rays(points, rays)
@@ -83,7 +83,7 @@ def _closed_up(lines: _Sightlines, mounts: dict[int, Pose], fixed: int) -> dict[
     seen = np.isfinite(lines.rays[..., 0])
     on_mount = np.column_stack([seen[:, lines.mount_of == number].any(axis=1) for number in mounts])
     shared = on_mount.sum(axis=1) > 1
-    chosen = np.unique(np.concatenate([at_most(_CORNERS_A_MOUNT, shared & own) for own in on_mount.T]))
+    chosen = np.unique(np.concatenate([thinned(_CORNERS_A_MOUNT, shared & own) for own in on_mount.T]))
     lines, free = replace(lines, rays=lines.rays[chosen]), [number for number in mounts if number != fixed]
 
     def moved(step: Array) -> dict[int, Pose]:

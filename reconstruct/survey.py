@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from seamwright.fit.screen import scaled_scan
-from seamwright.fit.surface import DentedShape
-from seamwright.model.sightings import Scan
-from seamwright.model.viewpoints import Viewpoints
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.screen import scaled_scan
+from seamwright.model.geometry.viewpoints import Viewpoints
+from seamwright.model.observations import Scan
 
 
 @dataclass(frozen=True)

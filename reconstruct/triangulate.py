@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.model.arrays import Array, length
-from seamwright.model.device import Device
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.rays import meet, rays_of
-from seamwright.model.sightings import MIN_CORNERS, Correspondences, Scan
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.rays import intersect_rays, rays_of
+from seamwright.model.numerics.arrays import Array, length
+from seamwright.model.observations import MIN_CORNERS, Correspondences, Scan
 from seamwright.reconstruct.spill import without_spill
 
 _OUTLIER_FACTOR = 8.0  # times the median miss: over five standard deviations
@@ -17,7 +17,7 @@ _NEVER_AN_OUTLIER_PX = 0.3
 _MOVED_CAMERA_RADIANS = 0.003
 
 
-def line_up(seen: dict[str, Correspondences], names: Sequence[str]) -> Scan:
+def match_corners(seen: dict[str, Correspondences], names: Sequence[str]) -> Scan:
     """A scan without points, on the coarsest of the views' lattices, which the finer ones contain."""
     pitch = max(view.pitch_px for view in seen.values())
     kept = {name: ((view.projector_px + 0.5) % pitch == 0).all(axis=1) for name, view in seen.items()}
@@ -43,7 +43,7 @@ def _misses_px(scan: Scan, cameras: Sequence[Device]) -> Array:
     return np.nan_to_num(misses, nan=1e6)
 
 
-def stereo_miss_px(scan: Scan, cameras: Sequence[Device]) -> float:
+def reprojection_error_px(scan: Scan, cameras: Sequence[Device]) -> float:
     """By how much the cameras' lines of sight usually miss each other."""
     return float(np.median(length(_misses_px(scan.where(scan.located), cameras))))
 
@@ -51,7 +51,7 @@ def stereo_miss_px(scan: Scan, cameras: Sequence[Device]) -> float:
 def with_points(scan: Scan, cameras: Sequence[Device]) -> Scan:
     """Return the scan with each corner where its lines of sight meet, whether they meet well or not."""
     origins, focals = np.array([c.position_mm for c in cameras]), np.array([c.lens.focal_px[1] for c in cameras])
-    points = meet(origins, rays_of(cameras, scan.camera_px), (focals / scan.sigma_px) ** 2)
+    points = intersect_rays(origins, rays_of(cameras, scan.camera_px), (focals / scan.sigma_px) ** 2)
     return replace(scan, points_mm=points, seen_from_mm=origins[np.isfinite(scan.sigma_px).argmax(axis=1)])
 
 

@@ -4,14 +4,14 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from seamwright.model.arrays import Array, homogeneous
 from seamwright.model.bundle import Projector
+from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.mapping import Mapping
-from seamwright.model.nodes import node_pixels
-from seamwright.simulate.camera import Camera, encoded
-from seamwright.simulate.optics import Optics
+from seamwright.model.numerics.arrays import Array, homogeneous
+from seamwright.simulate.camera import SimulatedCamera, encoded
+from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import Rig
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.room import SimulatedRoom
 
 _SIDE_PX = 800
 _ROOM_LIGHT = 0.006
@@ -31,9 +31,9 @@ def side_by_side(rig: Rig, shows: dict[str, list[Array]]) -> Array:
     middle = tuple(np.mean([camera.at_mm for camera in rig.camera], axis=0))
     throw = first.throw_ratio * first.size[0] / first.size[1]
     plan = first.model_copy(update={"at_mm": middle, "size": (_SIDE_PX,) * 2, "throw_ratio": throw * 0.9, "barrel": 0})
-    viewer = Camera(Optics(plan), Scene(rig))
+    viewer = SimulatedCamera(SimulatedOptics(plan), SimulatedRoom(rig))
     frames_by_projector = zip(rig.projector, zip(*shows.values(), strict=True), strict=True)
-    lights = np.sum([list(viewer.light_from(Optics(p), frames)) for p, frames in frames_by_projector], axis=0)
+    lights = np.sum([list(viewer.light_from(SimulatedOptics(p), frames)) for p, frames in frames_by_projector], axis=0)
     lights = lights / np.percentile(lights[-1], 99.5) * 0.9 + _ROOM_LIGHT * viewer.reflectance[..., None]
     sheet = Image.fromarray(encoded(np.hstack(lights)))
     for number, caption in enumerate(shows):

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, homogeneous, unit
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.pose import Pose, rotation_about
+from seamwright.model.geometry.pose import Pose, rotation_about
+from seamwright.model.numerics.arrays import Array, homogeneous, unit
 from seamwright.model.site import Board
-from seamwright.simulate.camera import Camera
-from seamwright.simulate.optics import Optics
+from seamwright.simulate.camera import SimulatedCamera
+from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import BoardFaults, PlannedDevice
 
 POSES = 14
@@ -30,7 +30,7 @@ def _print(board: Board) -> Array:
     return np.where(np.pad(white, _TEXELS, constant_values=True), np.float32(_PAPER), np.float32(_INK))
 
 
-def board_poses(board: Board, cameras: Sequence[Optics], rng: np.random.Generator) -> list[Pose]:
+def board_poses(board: Board, cameras: Sequence[SimulatedOptics], rng: np.random.Generator) -> list[Pose]:
     """Room-from-board poses, tilted and spread over the frame, that every camera sees whole."""
     first, poses = cameras[0], []
     half = (np.array(board.squares) / 2 + 0.6) * board.square_mm
@@ -51,9 +51,9 @@ def board_poses(board: Board, cameras: Sequence[Optics], rng: np.random.Generato
     )
 
 
-def before_mishaps(plan: PlannedDevice, faults: BoardFaults, rng: np.random.Generator) -> Optics:
+def before_mishaps(plan: PlannedDevice, faults: BoardFaults, rng: np.random.Generator) -> SimulatedOptics:
     """Return a camera as it was when it photographed the board, before it was refocused and knocked."""
-    optics = Optics(plan.model_copy(update={"throw_ratio": plan.throw_ratio * (1 + faults.refocus)}))
+    optics = SimulatedOptics(plan.model_copy(update={"throw_ratio": plan.throw_ratio * (1 + faults.refocus)}))
     optics.axes = rotation_about(np.radians(faults.knock) * unit(rng.normal(size=3))) @ optics.axes
     return optics
 
@@ -69,7 +69,9 @@ def _on_bent_board(places: Array, eye: Array, middle: Array, bend_texels: float)
     return np.asarray(places + (eye[:2] + middle - places) * heights / eye[2], np.float32)
 
 
-def light_from_board(board: Board, camera: Camera, poses: Sequence[Pose], bend_mm: float = 0) -> Iterator[Array]:
+def light_from_board(
+    board: Board, camera: SimulatedCamera, poses: Sequence[Pose], bend_mm: float = 0
+) -> Iterator[Array]:
     printed, rays = _print(board), camera.optics.rays(camera.samples_px).astype(np.float32)
     for pose in poses:
         eye = pose.inverse().apply(camera.optics.position_mm) * _TEXELS / board.square_mm

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 from PIL import ExifTags, Image
 
-from seamwright.model.arrays import Array, pixel_grid
-from seamwright.simulate.optics import Optics
+from seamwright.model.numerics.arrays import Array, pixel_grid
+from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import Photos
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.room import SimulatedRoom
 
 GAMMA = 2.2
 _SAMPLES = 2  # a side, in each pixel
@@ -20,8 +20,8 @@ SCATTER = 0.1  # of the mean direct light, spread over the room
 _EMITTED = (np.arange(256, dtype=np.float32) / 255) ** GAMMA + _PROJECTOR_BLACK
 
 
-class Camera:
-    def __init__(self, optics: Optics, scene: Scene) -> None:
+class SimulatedCamera:
+    def __init__(self, optics: SimulatedOptics, scene: SimulatedRoom) -> None:
         self.optics, self._scene = optics, scene
         self.samples_px = (pixel_grid(*(_SAMPLES * side for side in optics.size)) + 0.5) / _SAMPLES - 0.5
         bands = np.array_split(self.samples_px, len(self.samples_px) // _ROWS_AT_ONCE + 1)
@@ -34,7 +34,7 @@ class Camera:
     def per_pixel(self, samples: Array) -> Array:
         return cv2.resize(samples, self.optics.size, interpolation=cv2.INTER_AREA)
 
-    def light_from(self, projector: Optics, frames: Iterable[Array]) -> Iterator[Array]:
+    def light_from(self, projector: SimulatedOptics, frames: Iterable[Array]) -> Iterator[Array]:
         """The linear light that each 8-bit frame, grey or RGB, sends to the camera's pixels."""
         paths = [self._scene.light_from(projector, hits) for hits in self._hits]
         source, gain = self._joined([pixels for pixels, _ in paths]), self._joined([gain for _, gain in paths])
@@ -46,7 +46,7 @@ class Camera:
             yield self.per_pixel(arriving * (gain if frame.ndim == 2 else gain[..., None]))
 
     def photograph(
-        self, projector: Optics, frames: Iterable[Array], look: Photos, rng: np.random.Generator
+        self, projector: SimulatedOptics, frames: Iterable[Array], look: Photos, rng: np.random.Generator
     ) -> Iterator[Array]:
         """The exposure is set on white, and then locked."""
         lights = self.light_from(projector, _after_white(frames, projector))
@@ -57,12 +57,12 @@ class Camera:
             yield develop(light + self.reflectance * (look.room_light + SCATTER * float(light.mean())), look, rng)
 
 
-def _after_white(frames: Iterable[Array], projector: Optics) -> Iterator[Array]:
+def _after_white(frames: Iterable[Array], projector: SimulatedOptics) -> Iterator[Array]:
     yield np.full(projector.size[::-1], 255, np.uint8)
     yield from frames
 
 
-def exif_of(optics: Optics) -> Image.Exif:
+def exif_of(optics: SimulatedOptics) -> Image.Exif:
     """Return the tag that a phone writes: its focal length on a 36 x 24 mm frame, to the nearest millimetre."""
     exif, equivalent_mm = Image.Exif(), optics.focal_px * np.hypot(36, 24) / np.hypot(*optics.size)
     exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.FocalLengthIn35mmFilm] = round(equivalent_mm)

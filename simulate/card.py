@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from seamwright.model.arrays import Array, length, pixel_grid
+from seamwright.model.numerics.arrays import Array, length, pixel_grid
 
 
 def dome_card(side: int = 2048) -> Array:

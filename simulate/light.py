@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seamwright.model.arrays import Array
-from seamwright.simulate.camera import SCATTER, Camera
-from seamwright.simulate.optics import Optics
+from seamwright.model.numerics.arrays import Array
+from seamwright.simulate.camera import SCATTER, SimulatedCamera
+from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import Photos, PlannedProjector
 
 EXPOSURES_S = (1 / 240, 1 / 60, 1 / 15, 4 / 15)  # the second suits white
@@ -30,9 +30,9 @@ def _developed(light: Array, look: Photos, rng: np.random.Generator) -> Array:
 class RampShoot:
     """All projectors are on, so each photo has the others' black in it."""
 
-    def __init__(self, camera: Camera, plans: Sequence[PlannedProjector], look: Photos) -> None:
+    def __init__(self, camera: SimulatedCamera, plans: Sequence[PlannedProjector], look: Photos) -> None:
         self._camera, self._plans, self._look = camera, plans, look
-        whites = [next(camera.light_from(Optics(p), [np.full(p.size[::-1], 255, np.uint8)])) for p in plans]
+        whites = [next(camera.light_from(SimulatedOptics(p), [np.full(p.size[::-1], 255, np.uint8)])) for p in plans]
         self._shadings = np.stack(whites, axis=-1) * np.float32(
             look.exposure / np.percentile(np.max(whites, axis=0), 98)
         )

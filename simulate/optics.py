@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from seamwright.model.arrays import Array, dot, homogeneous, length, unit
-from seamwright.simulate.rig import Mirror, Placed, PlannedDevice, PlannedProjector
+from seamwright.model.numerics.arrays import Array, dot, homogeneous, length, unit
+from seamwright.simulate.rig import Mirror, PlannedDevice, PlannedPose, PlannedProjector
 
 
-def axes_of(placed: Placed) -> Array:
+def axes_of(placed: PlannedPose) -> Array:
     """Rows right, down and forward, level but for the roll."""
     forward = unit(np.subtract(placed.aim_mm, placed.at_mm))
     right = unit(np.cross(forward, [0, 1, 0])) if abs(forward[1]) < 1 - 1e-9 else np.array([1.0, 0, 0])
@@ -15,7 +15,7 @@ def axes_of(placed: Placed) -> Array:
     return np.array([cos * right + sin * down, cos * down - sin * right, forward])
 
 
-class Optics:
+class SimulatedOptics:
     def __init__(self, plan: PlannedDevice) -> None:
         self.name, self.size, self.position_mm = plan.name, plan.size, np.array(plan.at_mm)
         self.axes = axes_of(plan)

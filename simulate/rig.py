@@ -5,25 +5,25 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from seamwright.model.lens import LensKind
-from seamwright.model.pose import rotation_about
-from seamwright.model.settings import Name, Positive, Side, Table, Triple, require_distinct
+from seamwright.model.files.settings import Name, Positive, SettingsTable, Side, Triple, require_distinct
+from seamwright.model.geometry.lens import LensKind
+from seamwright.model.geometry.pose import rotation_about
 from seamwright.model.site import (
     MAX_CAMERAS,
     MAX_PROJECTORS,
     MAX_STATIONS,
     Board,
-    Content,
-    Patterns,
+    ContentSettings,
+    PatternSettings,
     Site,
-    SurfaceChoice,
+    SurfaceSettings,
     Version,
 )
 
-Share = Annotated[float, Field(ge=0, le=1)]
+Fraction01 = Annotated[float, Field(ge=0, le=1)]
 
 
-class Placed(Table):
+class PlannedPose(SettingsTable):
     at_mm: Triple
     aim_mm: Triple
     roll: float = 0
@@ -35,7 +35,7 @@ class Placed(Table):
         return self
 
 
-class Thing(Placed):
+class Thing(PlannedPose):
     """A wall faces its aim. A sphere or a cylinder is centred on `at_mm`, with its middle towards the aim."""
 
     kind: Literal["wall", "sphere", "cylinder"]
@@ -44,7 +44,7 @@ class Thing(Placed):
     radius_mm: Positive | None = None
     span: Annotated[float, Field(gt=0, le=360)] = 180
     dent_mm: Annotated[float, Field(ge=0)] = 0
-    reflectance: Share = 0.8
+    reflectance: Fraction01 = 0.8
 
     @model_validator(mode="after")
     def _has_its_measures(self) -> Self:
@@ -55,7 +55,7 @@ class Thing(Placed):
         return self
 
 
-class PlannedDevice(Placed):
+class PlannedDevice(PlannedPose):
     name: Name
     size: tuple[Side, Side]
     throw_ratio: Annotated[float, Field(ge=0.2, le=20)]
@@ -66,7 +66,7 @@ class PlannedDevice(Placed):
     pixel_aspect: Annotated[float, Field(ge=0.25, le=4)] = 1
 
 
-class Mirror(Table):
+class Mirror(SettingsTable):
     """The outside of a sphere."""
 
     at_mm: Triple
@@ -83,7 +83,7 @@ class PlannedProjector(PlannedDevice):
     contrast: Annotated[float, Field(ge=10)] = 1000
 
 
-class PlannedStation(Table):
+class PlannedStation(SettingsTable):
     """The cameras, turned right by `yaw` about the room's y axis and then moved by `at_mm`."""
 
     name: Name
@@ -96,18 +96,18 @@ class PlannedStation(Table):
         return camera.model_copy(update=places)
 
 
-class Photos(Table):
+class Photos(SettingsTable):
     format: Literal["png", "jpg"] = "png"
     exposure: Positive = 0.7
-    room_light: Share = 0.02
-    noise: Share = 0.015
+    room_light: Fraction01 = 0.02
+    noise: Fraction01 = 0.015
     ramps: bool = False
     boards: bool = True
     exif: bool = False  # whether JPEG photos state their focal length
     seed: Annotated[int, Field(ge=0)] = 0
 
 
-class BoardFaults(Table):
+class BoardFaults(SettingsTable):
     """What goes wrong with a board in real hands, and with the cameras after it is shot."""
 
     bend_mm: Annotated[float, Field(ge=-50, le=50)] = 0  # by which its corners stand out of its middle
@@ -116,7 +116,7 @@ class BoardFaults(Table):
     knock: Annotated[float, Field(ge=0, le=10)] = 0  # degrees by which each camera has turned since
 
 
-class Rig(Table):
+class Rig(SettingsTable):
     version: Version = 1
     screen: list[Thing] = Field(min_length=1, max_length=64)
     obstacle: list[Thing] = Field([], max_length=64)
@@ -126,9 +126,9 @@ class Rig(Table):
     photos: Photos = Photos()
     board: Board = Board(squares=(10, 7), square_mm=50)
     board_faults: BoardFaults = BoardFaults()
-    surface: SurfaceChoice = SurfaceChoice()
-    patterns: Patterns = Patterns()
-    content: Content = Content()
+    surface: SurfaceSettings = SurfaceSettings()
+    patterns: PatternSettings = PatternSettings()
+    content: ContentSettings = ContentSettings()
 
     @model_validator(mode="after")
     def _makes_a_site(self) -> Self:

@@ -12,10 +12,10 @@ from helpers.light import MISMATCHED_RIG
 from helpers.rigs import SMALL_RIG, calibrated_rig
 from helpers.truth import Truth
 from seamwright import calibrate
-from seamwright.cli import main
+from seamwright.cli import program as main
 from seamwright.model.bundle import read_bundle
-from seamwright.model.settings import read_settings
-from seamwright.player.gl import offscreen_context
+from seamwright.model.files.settings import read_settings
+from seamwright.player.gl.resources import offscreen_context
 from seamwright.simulate.rig import Rig
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -10,12 +10,12 @@ from seamwright.calib.self_calibration.reconstruction import Evidence, Reconstru
 from seamwright.calib.self_calibration.search import attempt, grow, with_lenses_in_doubt, with_odd_projectors
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
-from seamwright.fit.screen import scaled_scan
-from seamwright.model.arrays import length
-from seamwright.model.device import CameraRig, Device
-from seamwright.model.pose import Pose
-from seamwright.model.viewpoints import Viewpoints
-from seamwright.reconstruct.triangulate import stereo_miss_px, with_points
+from seamwright.fit.surface.screen import scaled_scan
+from seamwright.model.geometry.device import CameraRig, Device
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.geometry.viewpoints import Viewpoints
+from seamwright.model.numerics.arrays import length
+from seamwright.reconstruct.triangulate import reprojection_error_px, with_points
 
 _CHECK_CORNERS = 150  # of each projector
 _CHECK_PROJECTORS = 6  # more would add time and no certainty
@@ -69,7 +69,7 @@ def _rays_miss(viewpoints: Viewpoints, free: Reconstruction) -> bool:
     """Tell whether the board's cameras miss each other's lines of sight, and those of the patterns do not."""
     scans = [scan.where(scan.stereo) for scan in free.evidence.scans if scan.stereo.any()]
     board, found = (
-        max(stereo_miss_px(with_points(scan, views.devices), views.devices) for scan in scans)
+        max(reprojection_error_px(with_points(scan, views.devices), views.devices) for scan in scans)
         for views in (viewpoints, free.viewpoints)
     )
     return board > max(_ORDINARY_MISS_PX, 3 * found)

@@ -22,12 +22,12 @@ from seamwright.calib.self_calibration.search import (
     with_simplest_lenses,
 )
 from seamwright.calib.self_calibration.starts import shape_starts
-from seamwright.fit.adjustment.residuals import settle
-from seamwright.fit.screen import AS_BUILT, WORST_BUILT, inland, lit_width_mm
-from seamwright.fit.shapes import Plane, Quadric
-from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import Array, rms
-from seamwright.model.sightings import DIM, MIN_CORNERS, Scan
+from seamwright.fit.adjustment.residuals import refine_points
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corners, lit_width_mm
+from seamwright.model.geometry.shapes import Plane, Quadric
+from seamwright.model.numerics.arrays import Array, rms
+from seamwright.model.observations import DIM, MIN_CORNERS, Scan
 from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, main_patch, within_outline
 
 _CURVED = {
@@ -63,7 +63,7 @@ def _dented(reconstruction: Reconstruction) -> Reconstruction:
     loose, points = replace(estimate.noise, surface_mm=_LOOSE_SURFACE_MM), []
     for index, number in enumerate(reconstruction.projectors):
         scan = reconstruction.checked(number, reconstruction.evidence.scans[number])
-        points.append(settle(estimate.room, index, scan.where(scan.located), loose)[0].points_mm)
+        points.append(refine_points(estimate.room, index, scan.where(scan.located), loose)[0].points_mm)
     surface = with_open_dents(DentedShape.through(reconstruction.surface.shape, np.vstack(points)), np.vstack(points))
     return replace(reconstruction, surface=surface).refined(2)
 
@@ -115,7 +115,7 @@ def _judged(reconstruction: Reconstruction, evidence: Evidence, stated: bool) ->
         if scan.on_screen.sum() < MIN_CORNERS:
             return None
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
-        left_out = bright & ~scan.on_screen & inland(scan, np.ones(len(bright), bool))
+        left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool))
         in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
         counts += np.sum([bright, left_out & joined, left_out & ~joined & in_front], axis=1)
         scans[facts.entry.name] = scan

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seamwright.fit.field import blank_field
-from seamwright.fit.pose import Beliefs
-from seamwright.fit.screen import lit_width_mm
-from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import Array, Size, rms
-from seamwright.model.lens import Lens, LensKind
-from seamwright.model.prior import LensPrior
+from seamwright.fit.projector.pose import ProjectorPrior
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.screen import lit_width_mm
+from seamwright.model.geometry.lens import Lens, LensKind
+from seamwright.model.geometry.lens_prior import LensPrior
+from seamwright.model.numerics.arrays import Array, Size, rms
+from seamwright.model.numerics.smooth_field import blank_field
 
 # Focal lengths in units of the photo's longer side. A start leads to lenses half to twice as long.
 _START_FOCALS: dict[LensKind, tuple[float, ...]] = {"pinhole": (0.6, 1.3), "fisheye": (0.32,)}
@@ -89,7 +89,7 @@ class CameraFacts:
         )
 
 
-def projector_prior(facts: Beliefs, lens: Lens, lenient: bool) -> LensPrior:
+def projector_prior(facts: ProjectorPrior, lens: Lens, lenient: bool) -> LensPrior:
     """Return a firmer prior than calibrated cameras need, since here the projectors help to fix the geometry."""
     loose = facts.prior(lens)
     if facts.measured:

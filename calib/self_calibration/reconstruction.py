@@ -8,19 +8,19 @@ import numpy as np
 
 from seamwright.calib.self_calibration.priors import CameraFacts, oddity_cost, projector_prior
 from seamwright.fit.adjustment.priors import Priors
-from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, Room, estimate_noise, settle
+from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, Room, estimate_noise, refine_points
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
-from seamwright.fit.field import shared_size
-from seamwright.fit.pose import Beliefs
-from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import Array, at_most, dot, length, rms
-from seamwright.model.device import Device
-from seamwright.model.lens import Lens, LensKind
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, pose_from_rays
-from seamwright.model.prior import LensPrior
-from seamwright.model.rays import meet, rays_of
-from seamwright.model.sightings import DIM, Scan
-from seamwright.model.viewpoints import Viewpoints
+from seamwright.fit.projector.pose import ProjectorPrior
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.lens import Lens, LensKind
+from seamwright.model.geometry.lens_prior import LensPrior
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, pose_from_rays
+from seamwright.model.geometry.rays import intersect_rays, rays_of
+from seamwright.model.geometry.viewpoints import Viewpoints
+from seamwright.model.numerics.arrays import Array, dot, length, rms, thinned
+from seamwright.model.numerics.smooth_field import shared_size
+from seamwright.model.observations import DIM, Scan
 
 SEARCH_CORNERS, FINAL_CORNERS = 50, 400  # of each projector; more than these gain nothing
 MIN_POINTS = 15  # to place a device by: twice what its pose and lens need
@@ -46,10 +46,10 @@ class Evidence:
 
     scans: list[Scan]  # `on_screen` marks the corners that may lie on the surface; their points are not used
     cameras: list[CameraFacts]
-    projectors: list[Beliefs]
+    projectors: list[ProjectorPrior]
 
     @staticmethod
-    def of(scans: list[Scan], cameras: list[CameraFacts], projectors: list[Beliefs]) -> "Evidence":
+    def of(scans: list[Scan], cameras: list[CameraFacts], projectors: list[ProjectorPrior]) -> "Evidence":
         """Start with every corner taken to be on the screen."""
         return Evidence([replace(scan, on_screen=np.ones_like(scan.on_screen)) for scan in scans], cameras, projectors)
 
@@ -59,9 +59,9 @@ class Evidence:
         def thin(scan: Scan) -> Scan:
             seen = np.isfinite(scan.sigma_px)
             bright = ~scan.held_out & (scan.brightness > DIM**2 * np.percentile(scan.brightness, 80))
-            shared = [at_most(count * 2 // seen.any(axis=0).sum(), bright & scan.stereo & view) for view in seen.T]
+            shared = [thinned(count * 2 // seen.any(axis=0).sum(), bright & scan.stereo & view) for view in seen.T]
             alone = bright & ~scan.stereo
-            return scan.where(np.unique(np.concatenate([*shared, at_most(int(count * np.sqrt(alone.mean())), alone)])))
+            return scan.where(np.unique(np.concatenate([*shared, thinned(int(count * np.sqrt(alone.mean())), alone)])))
 
         return replace(self, scans=[thin(scan) for scan in self.scans])
 
@@ -104,7 +104,7 @@ class Reconstruction:
             beam = projector.rays(scan.projector_px)
             beam[length(beam - sight) < _MIN_PARALLAX_RADIANS] = np.nan
             origins, rays = np.vstack([origins, projector.position_mm]), np.hstack([rays, beam[:, None]])
-        points = meet(origins, rays, np.ones(rays.shape[:2]))
+        points = intersect_rays(origins, rays, np.ones(rays.shape[:2]))
         points[~(dot(points - seen_from, sight) > 0)] = np.nan
         for view in np.unique(first) if self.surface else ():
             assert self.surface
@@ -176,7 +176,7 @@ class Reconstruction:
         room = Room(self.viewpoints, [self.projectors[number]], self.surface)
         plain = Noise([1.0 if np.isfinite(self.noise_px[number]) else np.inf], 1e-2)
         return length(
-            settle(room, 0, replace(scan, sigma_px=np.where(np.isfinite(scan.sigma_px), 1, np.inf)), plain)[1]
+            refine_points(room, 0, replace(scan, sigma_px=np.where(np.isfinite(scan.sigma_px), 1, np.inf)), plain)[1]
         )
 
     def checked(self, number: int, scan: Scan, noise_px: float = np.inf) -> Scan:

@@ -16,10 +16,10 @@ from seamwright.calib.self_calibration.reconstruction import (
     looks_mirrored,
     resect,
 )
-from seamwright.fit.pose import find_optics
-from seamwright.model.arrays import Array, length
-from seamwright.model.device import Device
-from seamwright.model.lens import Lens
+from seamwright.fit.projector.pose import find_optics
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.numerics.arrays import Array, length
 
 _SEED_PROJECTORS = 3  # tell a good start from a bad one as well as all do
 _WELL_SEEN = 0.3  # of the most corners that any projector shows

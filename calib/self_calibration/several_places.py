@@ -11,11 +11,11 @@ from seamwright.calib.self_calibration.priors import with_open_dents
 from seamwright.calib.self_calibration.reconstruction import FINAL_CORNERS, Evidence, Reconstruction
 from seamwright.calib.self_calibration.search import attempt, grow, race, with_odd_projectors, with_simplest_lenses
 from seamwright.calib.self_calibration.starts import two_view_starts
-from seamwright.fit.screen import choose_screen
-from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import length, unit
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.screen import choose_screen
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.sightings import MIN_CORNERS, Scan
+from seamwright.model.numerics.arrays import length, unit
+from seamwright.model.observations import MIN_CORNERS, Scan
 from seamwright.reconstruct.spill import without_spill
 from seamwright.reconstruct.triangulate import triangulate
 

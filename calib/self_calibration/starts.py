@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from seamwright.calib.self_calibration.reconstruction import Reconstruction
-from seamwright.fit.shapes import AnyShape, Cylinder, Plane, Sphere
-from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import Array, length, unit
-from seamwright.model.device import Device
-from seamwright.model.lens import Lens
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, Pose, looking_along
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, Pose, looking_along
+from seamwright.model.geometry.shapes import AnyShape, Cylinder, Plane, Sphere
+from seamwright.model.numerics.arrays import Array, length, unit
 
 _MIN_AHEAD = 0.2  # the cosine within which a fisheye's rays are taken as a pinhole's
 _ROUGH_RADIANS = 0.01  # how far a guessed lens leaves rays from their epipolar planes

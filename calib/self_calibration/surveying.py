@@ -17,14 +17,14 @@ from seamwright.calib.self_calibration.one_place import ShapeFit, fit_shape
 from seamwright.calib.self_calibration.reconstruction import SEARCH_CORNERS, Evidence, Reconstruction
 from seamwright.calib.self_calibration.search import attempt, with_lenses_in_doubt
 from seamwright.calib.self_calibration.several_places import MOSTLY_STEREO, find_views, locate_corners, with_surface
-from seamwright.fit.shapes import Plane
-from seamwright.fit.surface import DentedShape
-from seamwright.model.device import CameraRig, Device
+from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.lens import Lens
-from seamwright.model.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
-from seamwright.model.sightings import MIN_CORNERS, Scan
-from seamwright.model.viewpoints import View, Viewpoints, view_name
+from seamwright.model.geometry.device import CameraRig, Device
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
+from seamwright.model.geometry.shapes import Plane
+from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
+from seamwright.model.observations import MIN_CORNERS, Scan
 from seamwright.reconstruct.stand_in import on_stand_in
 from seamwright.reconstruct.stations import SHARE_MORE, join_stations, unplaced
 from seamwright.reconstruct.survey import Survey

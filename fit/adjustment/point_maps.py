@@ -7,22 +7,22 @@ from itertools import count, repeat
 import numpy as np
 
 from seamwright.fit.adjustment.priors import Priors
-from seamwright.fit.adjustment.residuals import MIN_PROJECTOR_NOISE_PX, MIN_SURFACE_NOISE_MM, Noise, Room, settle
+from seamwright.fit.adjustment.residuals import MIN_PROJECTOR_NOISE_PX, MIN_SURFACE_NOISE_MM, Noise, Room, refine_points
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
-from seamwright.fit.edges import cliffs, unsupported
-from seamwright.fit.mesh import Mesh
-from seamwright.fit.point_map import PointMap, Surface, map_points
-from seamwright.fit.pose import Beliefs, ProjectorOptics
-from seamwright.fit.screen import Scans, Screen, describe, scaled_scan, summarise
-from seamwright.fit.shapes import AnyShape
-from seamwright.fit.single_views import found_by_projector, found_on_surface
-from seamwright.model.arrays import Array, at_most, robust_sigma, sample
+from seamwright.fit.projector.point_map import PointMap, ScreenSurface, map_points
+from seamwright.fit.projector.pose import ProjectorOptics, ProjectorPrior
+from seamwright.fit.projector.single_views import found_by_projector, found_on_surface
+from seamwright.fit.surface.depth_jumps import cliffs, unsupported
+from seamwright.fit.surface.mesh import Mesh
+from seamwright.fit.surface.screen import Scans, Screen, describe, scaled_scan, summarise
 from seamwright.model.bundle import SurfaceSummary
-from seamwright.model.device import CameraRig
-from seamwright.model.nodes import node_pixels
-from seamwright.model.sightings import MIN_CORNERS, Scan
-from seamwright.model.threads import each
-from seamwright.model.viewpoints import Viewpoints
+from seamwright.model.geometry.device import CameraRig
+from seamwright.model.geometry.nodes import node_pixels
+from seamwright.model.geometry.shapes import AnyShape
+from seamwright.model.geometry.viewpoints import Viewpoints
+from seamwright.model.numerics.arrays import Array, robust_sigma, sample, thinned
+from seamwright.model.numerics.threads import thread_map
+from seamwright.model.observations import MIN_CORNERS, Scan
 
 _CORNERS = 1500
 _ROUNDS = 2
@@ -63,14 +63,14 @@ def _relocated(room: Room, scans: Sequence[Scan], noise: Noise) -> list[Scan]:
 
     def relocated(number: int, scan: Scan) -> Scan:
         points, chosen = scan.points_mm.copy(), scan.on_screen & scan.stereo
-        points[chosen] = settle(replace(room, surface=None), number, scan.where(chosen), noise)[0].points_mm
+        points[chosen] = refine_points(replace(room, surface=None), number, scan.where(chosen), noise)[0].points_mm
         return replace(scan, points_mm=points)
 
-    return list(each(relocated, count(), scans))
+    return list(thread_map(relocated, count(), scans))
 
 
-def _with_single_views(room: Room, scans: Sequence[Scan], surface: Surface) -> list[Scan]:
-    return list(each(found_on_surface, scans, room.projectors, repeat(room.viewpoints.devices), repeat(surface)))
+def _with_single_views(room: Room, scans: Sequence[Scan], surface: ScreenSurface) -> list[Scan]:
+    return list(thread_map(found_on_surface, scans, room.projectors, repeat(room.viewpoints.devices), repeat(surface)))
 
 
 def _with_projector_views(room: Room, scans: Sequence[Scan], free: Sequence[bool], on_trial: bool) -> list[Scan]:
@@ -98,9 +98,9 @@ def _mesh(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[Poi
     return [_opened(*parts) for parts in zip(maps, scans, gaps, strict=True)], scans
 
 
-def _point_maps(room: Room, scans: list[Scan], surface: Surface) -> tuple[list[PointMap], list[Scan]]:
+def _point_maps(room: Room, scans: list[Scan], surface: ScreenSurface) -> tuple[list[PointMap], list[Scan]]:
     scans, cameras = _with_single_views(room, scans, surface), room.viewpoints.devices
-    return list(each(map_points, scans, room.projectors, repeat(cameras), repeat(surface))), scans
+    return list(thread_map(map_points, scans, room.projectors, repeat(cameras), repeat(surface))), scans
 
 
 def adjust(
@@ -108,7 +108,7 @@ def adjust(
     viewpoints: Viewpoints,
     screen: Screen,
     optics: dict[str, ProjectorOptics],
-    beliefs: Sequence[Beliefs],
+    beliefs: Sequence[ProjectorPrior],
     from_one_place: bool,
 ) -> Adjustment:
     """Return each projector's point map. With no `rig` to hold them, the cameras stay as they are."""
@@ -125,7 +125,7 @@ def adjust(
         if done and room.surface:
             scans = _with_single_views(room, scans, room.surface)
         used = scans if room.surface else _with_projector_views(room, scans, free, on_trial=True)
-        used = [scan.where(at_most(_CORNERS, scan.for_fitting)) for scan in used]
+        used = [scan.where(thinned(_CORNERS, scan.for_fitting)) for scan in used]
         room = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig))).room
         scans = _relocated(room, scans, Noise([np.inf] * len(scans), noise.surface_mm))
     maps, scans = _point_maps(room, scans, room.surface) if room.surface else _mesh(room, scans, free)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.fit.adjustment.residuals import Room
-from seamwright.fit.shapes import Plane
-from seamwright.model.arrays import Array, perpendiculars
-from seamwright.model.device import DEVICE_PARAMETERS, CameraRig
-from seamwright.model.lens import Lens
-from seamwright.model.pose import motion_jacobian
-from seamwright.model.prior import LensPrior
+from seamwright.model.geometry.device import DEVICE_PARAMETERS, CameraRig
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.lens_prior import LensPrior
+from seamwright.model.geometry.pose import motion_jacobian
+from seamwright.model.geometry.shapes import Plane
+from seamwright.model.numerics.arrays import Array, perpendiculars
 
 _FACING_RADIANS = 0.2  # by how much a projector usually misses facing a flat screen squarely
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seamwright.fit.surface import DentedShape
-from seamwright.model.arrays import Array, robust_sigma
-from seamwright.model.device import Device
-from seamwright.model.sightings import Scan
-from seamwright.model.viewpoints import Viewpoints
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.viewpoints import Viewpoints
+from seamwright.model.numerics.arrays import Array, robust_sigma
+from seamwright.model.observations import Scan
 
 MIN_PROJECTOR_NOISE_PX, MIN_SURFACE_NOISE_MM = 0.03, 0.02  # no model is truer, and less would stiffen the equations
 _MIN_CAMERA_NOISE = 0.3  # times the decoder's estimate
@@ -88,7 +88,7 @@ def point_solver(by_point: Array) -> Array:
     return np.asarray(np.linalg.solve(normal + floor[:, None, None] * np.eye(3), transposed))
 
 
-def settle(room: Room, number: int, scan: Scan, noise: Noise, steps: int = 2) -> tuple[Scan, Array]:
+def refine_points(room: Room, number: int, scan: Scan, noise: Noise, steps: int = 2) -> tuple[Scan, Array]:
     """Move one projector's points to where they fit best. Also returns their residuals (n, m) there."""
     for _ in range(steps):
         residuals, by_point = residuals_of(room, number, scan, noise)

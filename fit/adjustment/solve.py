@@ -16,15 +16,15 @@ from seamwright.fit.adjustment.residuals import (
     Room,
     parameter_jacobians,
     point_solver,
+    refine_points,
     residuals_of,
-    settle,
     views_of,
 )
-from seamwright.model.arrays import Array, dot, length, rms, unit
-from seamwright.model.device import DEVICE_PARAMETERS
-from seamwright.model.pose import motion_jacobian
-from seamwright.model.sightings import Scan
-from seamwright.model.solver import cauchy_cost, cauchy_weights, minimise
+from seamwright.model.geometry.device import DEVICE_PARAMETERS
+from seamwright.model.geometry.pose import motion_jacobian
+from seamwright.model.numerics.arrays import Array, dot, length, rms, unit
+from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
+from seamwright.model.observations import Scan
 
 _LOSS_SCALE = 4.0  # standard deviations: sound corners stay within it, and outliers lie far beyond
 _UNCERTAINTY_POINTS = 60  # of each projector; enough, since the errors in question are smooth
@@ -67,7 +67,7 @@ class Estimate:
 
     @staticmethod
     def of(room: Room, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
-        settled = [settle(room, number, scan, noise) for number, scan in enumerate(scans)]
+        settled = [refine_points(room, number, scan, noise) for number, scan in enumerate(scans)]
         return Estimate(room, [scan for scan, _ in settled], noise, priors, [left for _, left in settled])
 
     def cost(self) -> float:

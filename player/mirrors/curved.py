@@ -5,22 +5,22 @@ from dataclasses import replace
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
-from seamwright.model.pose import Pose
-from seamwright.model.quadtree import Grid
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.geometry.quadtree import Grid
+from seamwright.model.numerics.arrays import Array, Size
 from seamwright.optics.grids import contained, grid_for
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath
-from seamwright.player.gl import DepthCanvas, adding, release_all, suits
+from seamwright.player.gl.resources import DepthCanvas, adding, release_all, suits
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 from seamwright.player.scenes.frusta import view_of
-from seamwright.player.scenes.stage import Projection, Stage
+from seamwright.player.scenes.gpu_scene import GpuScene, Projection
 
 
 class Curved:
     """For one path of one eye to one projector."""
 
-    def __init__(self, stage: Stage, sheet: Sheet, landing: Landing) -> None:
+    def __init__(self, stage: GpuScene, sheet: Sheet, landing: Landing) -> None:
         self._stage, self._sheet, self._landing = stage, sheet, landing
         self._longest = int(min(2 * max(landing.projector.size), stage.context.info["GL_MAX_TEXTURE_SIZE"]))
         self._full: Size = 0, 0

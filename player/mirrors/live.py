@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.model.arrays import Array
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.optics import Element, Optics
-from seamwright.model.pose import Pose
 from seamwright.model.site import Tracker
+from seamwright.player.control.tracking import Head
 from seamwright.player.mirrors.pace import Pace
-from seamwright.player.tracking import Head
 
 _JITTER_MM, _STILL_AFTER_S = 1.0, 0.3
 
@@ -35,10 +35,10 @@ class LiveOptics:
             self._others[int(number) - 2].hear(position)
 
     def _element(self, element: Element, wall_s: float, show_s: float) -> Element:
-        pose = element.room_from_own
+        pose = element.room_from_element
         moved = self._mirror.pose(wall_s, show_s, pose.translation_mm) if self._mirror and element.tracked else None
         return (
-            replace(element, room_from_own=Pose(moved.rotation @ pose.rotation, moved.translation_mm))
+            replace(element, room_from_element=Pose(moved.rotation @ pose.rotation, moved.translation_mm))
             if moved
             else element
         )

@@ -10,16 +10,16 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.optics import Optics
 from seamwright.optics.paths import LightPath, paths_to
 from seamwright.optics.reflection import folded, seen_from_room
-from seamwright.player.gl import Canvas, drawing_aside, release_all
+from seamwright.player.gl.resources import Canvas, drawing_aside, release_all
 from seamwright.player.mirrors.curved import Curved
 from seamwright.player.mirrors.sheet import Sheet
-from seamwright.player.scenes.following import Frame
+from seamwright.player.scenes.following import DepthFrame
 from seamwright.player.scenes.painter import Painter
-from seamwright.player.scenes.staging import Sight, Staging
+from seamwright.player.scenes.plan import ScenePlan, Sight
 
 
 class MirrorPainter(Painter):
-    def __init__(self, context: moderngl.Context, staging: Staging, projectors: Sequence[Projector]) -> None:
+    def __init__(self, context: moderngl.Context, staging: ScenePlan, projectors: Sequence[Projector]) -> None:
         super().__init__(context, staging, projectors)
         self._sheet, self._black = Sheet(context, "image"), context.texture((1, 1), 4, bytes(4))
         self._paths: dict[Hashable, tuple[bytes, list[LightPath]]] = {}
@@ -56,7 +56,7 @@ class MirrorPainter(Painter):
                 )
         return frame.texture
 
-    def draw(self, name: str, sight: Sight, blend: bool, side: Hashable = 0, frames: Sequence[Frame] = ()) -> None:
+    def draw(self, name: str, sight: Sight, blend: bool, side: Hashable = 0, frames: Sequence[DepthFrame] = ()) -> None:
         optics, finish = sight.optics, self._finishes[name]
         assert optics
         paths = self._paths_for(name, side, optics)
@@ -75,5 +75,5 @@ class MirrorPainter(Painter):
         release_all(self._sheet, self._black, *self._curved.values(), *(frame for _, frame in self._frames.values()))
 
 
-def painter_for(context: moderngl.Context, staging: Staging, projectors: Sequence[Projector]) -> Painter:
+def painter_for(context: moderngl.Context, staging: ScenePlan, projectors: Sequence[Projector]) -> Painter:
     return (MirrorPainter if staging.bundle.optics else Painter)(context, staging, projectors)

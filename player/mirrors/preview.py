@@ -7,15 +7,15 @@ from functools import partial
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array
 from seamwright.model.bundle import Projector
+from seamwright.model.geometry.pose import UNMOVED
+from seamwright.model.geometry.quadtree import Grid, refine
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.optics import Optics
-from seamwright.model.pose import UNMOVED
-from seamwright.model.quadtree import Grid, refine
 from seamwright.optics.grids import grid_for
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath, first_paths, paths_to, towards
-from seamwright.player.gl import Canvas, adding, release_all
+from seamwright.player.gl.resources import Canvas, adding, release_all
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 from seamwright.player.scenes.frusta import view_of
 

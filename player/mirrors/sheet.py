@@ -5,9 +5,9 @@ from typing import Any, Literal, get_args
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array, Size
-from seamwright.model.quadtree import Grid
-from seamwright.player.gl import program, release_all, set_uniforms
+from seamwright.model.geometry.quadtree import Grid
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.player.gl.resources import program, release_all, set_uniforms
 
 Shows = Literal["image", "light", "places"]
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seamwright.model.arrays import Array, length, unit
-from seamwright.model.pose import UNMOVED, Pose
+from seamwright.model.geometry.pose import UNMOVED, Pose
+from seamwright.model.numerics.arrays import Array, length, unit
 from seamwright.model.references import Reference
 from seamwright.model.scene import Portal, Scene
-from seamwright.player.scenes.frusta import View
-from seamwright.player.scenes.stage import Stage
+from seamwright.player.scenes.frusta import PerspectiveView
+from seamwright.player.scenes.gpu_scene import GpuScene
 
 _ANGLES = np.radians(np.arange(-75, 76, 10))
 _RING_RATIO, _MAX_RINGS = 1.6, 8
@@ -35,7 +35,7 @@ def _rings(scene: Scene, portal: Portal) -> Iterator[tuple[float, Array]]:
         yield radius, eyes[(outside <= _BEYOND_WALLS * radius) & (ahead > 0.1 * radius)]
 
 
-def bake_portal(stage: Stage, number: int, side_px: int) -> list[list[Reference]]:
+def bake_portal(stage: GpuScene, number: int, side_px: int) -> list[list[Reference]]:
     """`side_px` is the longer side of the nearest references."""
     scene, portal, rings = stage.scene, stage.scene.portals[number], []
     right = unit(np.cross(scene.upright[1], portal.normal))
@@ -45,7 +45,7 @@ def bake_portal(stage: Stage, number: int, side_px: int) -> list[list[Reference]
         for eye in eyes:
             # The portal itself is the image's plane and the near plane, so nothing of the viewer's room is in it.
             seen, distance = (portal.corners_mm - eye) @ axes[:2].T, float((eye - portal.middle_mm) @ portal.normal)
-            view = View(Pose(axes, -axes @ eye), np.array([seen.min(axis=0), seen.max(axis=0)]) / distance)
+            view = PerspectiveView(Pose(axes, -axes @ eye), np.array([seen.min(axis=0), seen.max(axis=0)]) / distance)
             longest = max(round(side_px * scene.settings.near_portal_mm / radius), 16)
             width, height = view.size_for(1e-9, longest)
             size = max(round(width * distance / radius), 16), height

@@ -8,10 +8,10 @@ import cv2
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.references import DepthImage
-from seamwright.player.gl import release_all
+from seamwright.player.gl.resources import release_all
 
 _STRIDE_PX = 12  # as in depth.glsl
 

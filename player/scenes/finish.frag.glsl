@@ -1,6 +1,6 @@
 #version 330 core
 // A projector's frame from a drawn scene, cropped and blended.
-#include "../light.glsl"
+#include "../gl/light.glsl"
 
 #define IN_FRAME 0
 #define PERSPECTIVE 1

@@ -6,34 +6,34 @@ from typing import Any, Literal, get_args
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array
 from seamwright.model.bundle import Projector
-from seamwright.player.gl import Pass, adding, release_all, require_size
-from seamwright.player.lamp import Lamp
-from seamwright.player.scenes.staging import Sight
+from seamwright.model.numerics.arrays import Array
+from seamwright.player.gl.light import LightUniforms
+from seamwright.player.gl.resources import Pass, adding, release_all, require_size
+from seamwright.player.scenes.plan import Sight
 from seamwright.player.scenes.whole import Crop, CropShape
 
-Source = Literal["in frame", "perspective", "with depth"]
+FinishInput = Literal["in frame", "perspective", "with depth"]
 
 
 class Finish:
     def __init__(self, context: moderngl.Context, projector: Projector, crop: Crop | None) -> None:
         require_size(context, projector.size, projector.name)
-        self._context, self._crop, self._lamp = context, crop, Lamp(context, projector)
+        self._context, self._crop, self._lamp = context, crop, LightUniforms(context, projector)
         points = projector.pixel_points_mm()
         gains = projector.pixel_weights() ** (1 / projector.gamma) * np.isfinite(points[..., 0])
         texels = np.dstack([np.nan_to_num(points), gains])[::-1].astype(np.float32)
         self._points = context.texture(projector.size, 4, texels.tobytes(), dtype="f4")
         self._gains = context.texture(projector.size, 1, texels[..., 3].tobytes(), dtype="f4")
         self._points.filter = self._gains.filter = moderngl.NEAREST, moderngl.NEAREST
-        self._passes: dict[tuple[Source, int], Pass] = {}
+        self._passes: dict[tuple[FinishInput, int], Pass] = {}
 
-    def draw(self, source: Source, sight: Sight, blend: bool, face: Array | None = None, **uniforms: Any) -> None:
+    def draw(self, source: FinishInput, sight: Sight, blend: bool, face: Array | None = None, **uniforms: Any) -> None:
         """Fill the viewport; or with the axes of a cube's face, that face's part of it."""
         crop, eye_mm, bounds = self._crop, sight.eye_mm, [] if sight.bounds is None else list(map(tuple, sight.bounds))
         if (key := (source, len(bounds))) not in self._passes:
             shape = get_args(CropShape).index(crop.shape) + 1 if crop else 0
-            defines = {"SOURCE": get_args(Source).index(source), "CROP": shape, "BOUNDS": len(bounds)}
+            defines = {"SOURCE": get_args(FinishInput).index(source), "CROP": shape, "BOUNDS": len(bounds)}
             self._passes[key] = Pass(self._context, "scenes/finish", **defines, **self._lamp.defines)
         uniforms |= {"points": self._points, "gains": self._gains, "eye_mm": eye_mm, "bounds": bounds}
         uniforms |= (crop.uniforms(eye_mm) if crop else {}) | self._lamp.uniforms(blend)

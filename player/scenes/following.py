@@ -6,23 +6,25 @@ from dataclasses import dataclass
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array, length
+from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.references import DepthImage
 from seamwright.player.scenes.depth import DepthImages
 from seamwright.player.scenes.finish import Finish
-from seamwright.player.scenes.staging import Sight
+from seamwright.player.scenes.plan import Sight
 
 KEPT_FRAMES = 4
 _APART_MM = 5  # a frame from nearer than this to a newer one fills none of its holes
 
-Frame = list[tuple[DepthImage, Array | None]]  # for each view its image and, if it is a cube's face, that face's axes
+DepthFrame = list[
+    tuple[DepthImage, Array | None]
+]  # for each view its image and, if it is a cube's face, that face's axes
 
 
-def _eye_mm(frame: Frame) -> Array:
+def _eye_mm(frame: DepthFrame) -> Array:
     return frame[0][0].eye_mm
 
 
-def with_newest(frames: Sequence[Frame], newest: Frame) -> list[Frame]:
+def with_newest(frames: Sequence[DepthFrame], newest: DepthFrame) -> list[DepthFrame]:
     """The frames worth keeping, the newest first."""
     return [newest, *(own for own in frames if length(_eye_mm(own) - _eye_mm(newest)) > _APART_MM)][:KEPT_FRAMES]
 
@@ -35,7 +37,7 @@ class Follower:
     def __post_init__(self) -> None:
         self._images: DepthImages[DepthImage] = DepthImages(self.context, lambda image: image, 4)
 
-    def draw(self, frames: Sequence[Frame], sight: Sight, blend: bool) -> None:
+    def draw(self, frames: Sequence[DepthFrame], sight: Sight, blend: bool) -> None:
         """The newest frame comes first, since the scene may be moving. The nearest of the others fills its holes."""
         scene_from_room = sight.room_from_scene.inverse()
         eye = scene_from_room.apply(sight.eye_mm)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seamwright.model.arrays import Array, Size, unit
-from seamwright.model.frustum import clip_from_view
+from seamwright.model.geometry.frustum import clip_from_view
+from seamwright.model.geometry.pose import Pose
 from seamwright.model.mapping import CUBE_FACES, chart
-from seamwright.model.pose import Pose
+from seamwright.model.numerics.arrays import Array, Size, unit
 from seamwright.optics.paths import LightPath
 from seamwright.player.scenes.patch import Gaze
 
@@ -16,7 +16,7 @@ _MARGIN, _FACE_MARGIN = 0.015, 0.2  # of a window; and in tangents, since only s
 
 
 @dataclass(frozen=True)
-class View:
+class PerspectiveView:
     """Looking along -z."""
 
     view_from_room: Pose
@@ -38,25 +38,27 @@ class View:
         return width, height
 
 
-def frusta(gaze: Gaze, spare: float = 0) -> list[View]:
+def frusta(gaze: Gaze, spare: float = 0) -> list[PerspectiveView]:
     """One if that will do, and otherwise faces of a cube. Each is trimmed to the patch, with `spare` tangents more."""
     if gaze.reach < _ONE_FRUSTUM:
         places = chart("perspective", gaze.seen)
         margin = _MARGIN * np.ptp(places, axis=0) + spare + 1e-6
         window = np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
-        return [View(Pose(gaze.axes, -gaze.axes @ gaze.eye_mm), window)]
+        return [PerspectiveView(Pose(gaze.axes, -gaze.axes @ gaze.eye_mm), window)]
     facing, views = unit(gaze.seen) @ CUBE_FACES[:, 2].T, []
     for number, face in enumerate(CUBE_FACES * [[1], [1], [-1]]):
         if (near := facing[:, number] > facing.max(axis=1) - _FACE_MARGIN / 2).any():
             places, axes = chart("perspective", gaze.seen[near] @ face.T), face @ gaze.axes
             window = np.clip([places.min(axis=0) - _FACE_MARGIN, places.max(axis=0) + _FACE_MARGIN], -1.01, 1.01)
             if (window[1] > window[0]).all():
-                views.append(View(Pose(axes, -axes @ gaze.eye_mm), window + np.array([[-spare], [spare]]), True))
+                views.append(
+                    PerspectiveView(Pose(axes, -axes @ gaze.eye_mm), window + np.array([[-spare], [spare]]), True)
+                )
     return views
 
 
-def view_of(path: LightPath) -> View:
-    return View(Pose(path.axes, -path.axes @ path.eye_mm), path.window_mm / path.distance_mm)
+def view_of(path: LightPath) -> PerspectiveView:
+    return PerspectiveView(Pose(path.axes, -path.axes @ path.eye_mm), path.window_mm / path.distance_mm)
 
 
 def side_planes(clip: Array) -> Array:

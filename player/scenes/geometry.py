@@ -2,8 +2,8 @@
 
 import moderngl
 
-from seamwright.model.batches import Batch
-from seamwright.player.gl import release_all, require_size
+from seamwright.model.files.batches import Batch
+from seamwright.player.gl.resources import release_all, require_size
 
 VERTEX_BYTES = 36
 _ANISOTROPY = 8

@@ -7,16 +7,16 @@ import moderngl
 import numpy as np
 
 from seamwright.model.bundle import Projector
-from seamwright.player.gl import DepthCanvas, release_all
+from seamwright.player.gl.resources import DepthCanvas, release_all
 from seamwright.player.scenes.finish import Finish
 from seamwright.player.scenes.frusta import frusta, side_planes
 from seamwright.player.scenes.geometry import Geometry, Triangles
+from seamwright.player.scenes.gpu_scene import GpuScene, Projection
 from seamwright.player.scenes.patch import MARGIN_PX, WIDE, Gaze, Patch
+from seamwright.player.scenes.plan import ScenePlan, Sight
 from seamwright.player.scenes.quadric import quadric_uniforms
-from seamwright.player.scenes.stage import Projection, Stage
-from seamwright.player.scenes.staging import Sight, Staging
 from seamwright.player.scenes.subdivision import Pieces, Subdivider, TooHardForOnePass
-from seamwright.player.scenes.table import Table
+from seamwright.player.scenes.table import LookupTable
 
 WIDEST = np.radians(140)  # from the middle of a patch; the table's chart grows without end towards the back
 # Shares of the tolerance. An edge is tried at three points, and can be off by half as much again elsewhere.
@@ -35,10 +35,12 @@ def _near_light(context: moderngl.Context, projector: Projector) -> moderngl.Tex
 class OnePass:
     """For one eye of one projector. Its subdivision is kept for as long as the eye rests."""
 
-    def __init__(self, stage: Stage, subdivider: Subdivider, staging: Staging, patch: Patch, finish: Finish) -> None:
+    def __init__(
+        self, stage: GpuScene, subdivider: Subdivider, staging: ScenePlan, patch: Patch, finish: Finish
+    ) -> None:
         self._stage, self._subdivider, self._staging, self._patch = stage, subdivider, staging, patch
         self._finish, self._canvas = finish, DepthCanvas(stage.context, patch.projector.size, smoothed=True)
-        self.table = Table(stage.context, patch) if staging.choices.method == "table" else None
+        self.table = LookupTable(stage.context, patch) if staging.choices.method == "table" else None
         self._near_light = _near_light(stage.context, patch.projector)
         self.pieces: dict[Geometry, Pieces] = {}
         self._last: tuple[bytes, Projection] | None = None
@@ -60,7 +62,7 @@ class OnePass:
             staging.tell_once(name, f"{name}: {reason}. The lookup table is used, to keep to the tolerance.")
         elif staging.choices.method == "quadric":
             staging.tell_once(name, f"{name}: the bundle has no quadric transfer for it. The lookup table is used.")
-        self.table = Table(self._stage.context, self._patch)
+        self.table = LookupTable(self._stage.context, self._patch)
         return self.table.uniforms(gaze)
 
     def _projection(self, sight: Sight, gaze: Gaze) -> Projection:

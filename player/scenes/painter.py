@@ -5,30 +5,30 @@ from collections.abc import Hashable, Sequence
 import moderngl
 
 from seamwright.model.bundle import Projector
-from seamwright.player.gl import release_all
+from seamwright.player.gl.resources import release_all
 from seamwright.player.scenes.finish import Finish
-from seamwright.player.scenes.following import Follower, Frame
+from seamwright.player.scenes.following import DepthFrame, Follower
+from seamwright.player.scenes.gpu_scene import GpuScene
 from seamwright.player.scenes.one_pass import OnePass
 from seamwright.player.scenes.patch import Gaze
-from seamwright.player.scenes.stage import Stage
-from seamwright.player.scenes.staging import Sight, Staging
+from seamwright.player.scenes.plan import ScenePlan, Sight
 from seamwright.player.scenes.subdivision import Subdivider, TooHardForOnePass
 from seamwright.player.scenes.two_pass import TwoPass
 
 
 class Painter:
-    def __init__(self, context: moderngl.Context, staging: Staging, projectors: Sequence[Projector]) -> None:
+    def __init__(self, context: moderngl.Context, staging: ScenePlan, projectors: Sequence[Projector]) -> None:
         self._context, self._staging, method = context, staging, staging.choices.method
         self._finishes = {projector.name: Finish(context, projector, staging.crop) for projector in projectors}
         self._followers = {name: Follower(context, finish) for name, finish in self._finishes.items()}
-        self._stage = None if method == "reproject" else Stage(context, staging.scene, staging.references)
+        self._stage = None if method == "reproject" else GpuScene(context, staging.scene, staging.references)
         self._subdivider = Subdivider(context)
         # A building's many small batches would each be subdivided apart, which costs more than a second pass.
         self._in_two = method == "two-pass" or (method == "auto" and bool(staging.scene.portals))
         self.ways: dict[tuple[str, Hashable], OnePass | TwoPass] = {}
         self._gazes: dict[tuple[str, Hashable], Gaze] = {}
 
-    def draw(self, name: str, sight: Sight, blend: bool, side: Hashable = 0, frames: Sequence[Frame] = ()) -> None:
+    def draw(self, name: str, sight: Sight, blend: bool, side: Hashable = 0, frames: Sequence[DepthFrame] = ()) -> None:
         """Fill the viewport. Each `side` of a stereo pair keeps its own work. `frames` are the slow renderer's."""
         if not self._stage:
             if frames:

@@ -6,10 +6,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, at_most, dot, length, perpendiculars, unit
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.nodes import CROSS, carried_on, node_pixels
+from seamwright.model.geometry.nodes import CROSS, carried_on, node_pixels
+from seamwright.model.numerics.arrays import Array, dot, length, perpendiculars, thinned, unit
 
 MARGIN_PX = 16  # by which the screen is carried on past its outline
 _FINEST_STEP_PX, _INNER_SAMPLES, _OUTLINE_SAMPLES = 4, 1000, 1000
@@ -53,7 +53,7 @@ class Patch:
         if self.lit_nodes.sum() < 4:
             raise SeamwrightError(f"{projector.name} lights next to nothing of the screen.", "Calibrate it again.")
         outline = self.lit_nodes & (cv2.erode(corners, CROSS) == 0)
-        chosen = np.union1d(at_most(_INNER_SAMPLES, self.lit_nodes), at_most(_OUTLINE_SAMPLES, outline))
+        chosen = np.union1d(thinned(_INNER_SAMPLES, self.lit_nodes), thinned(_OUTLINE_SAMPLES, outline))
         self.points_mm, self.pixels, self._across, self._down = (
             values.reshape(rows * columns, -1)[chosen] for values in (self.nodes_mm, self.node_px, across, down)
         )

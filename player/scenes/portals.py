@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from seamwright.model.arrays import Array, length
+from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.references import Reference
 from seamwright.model.scene import Portal, Scene
 

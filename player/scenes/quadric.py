@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from seamwright.model.arrays import Array, dot, homogeneous, length, unit
-from seamwright.model.pose import Pose
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array, dot, homogeneous, length, unit
 from seamwright.player.scenes.patch import Gaze, Patch
 
 _GRAZING_COSINE = 0.1  # beyond it the eye cannot tell the pixels apart

@@ -8,18 +8,18 @@ from typing import Any
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.scene import Scene
-from seamwright.player.gl import offscreen_context
-from seamwright.player.scenes.following import Frame, with_newest
+from seamwright.player.gl.resources import offscreen_context
+from seamwright.player.scenes.following import DepthFrame, with_newest
 from seamwright.player.scenes.frusta import frusta
+from seamwright.player.scenes.gpu_scene import GpuScene
 from seamwright.player.scenes.patch import Patch
-from seamwright.player.scenes.stage import Stage
-from seamwright.player.scenes.staging import Sight
+from seamwright.player.scenes.plan import Sight
 from seamwright.player.scenes.two_pass import longest_side_px
 
 _SPARE = 0.12  # tangents around each view, for the head to move into
 
 
-def frame_of(stage: Stage, patch: Patch, sight: Sight) -> Frame:
+def frame_of(stage: GpuScene, patch: Patch, sight: Sight) -> DepthFrame:
     gaze, pose, frame = patch.gaze(sight.eye_mm), sight.room_from_scene, []
     for view in frusta(gaze, _SPARE):
         size = view.size_for(gaze.pixel_angle, longest_side_px(stage, patch))
@@ -34,7 +34,7 @@ def _serve(pipe: Any) -> None:
         scene, patches = pipe.recv()
         try:
             with offscreen_context() as context:
-                stage = Stage(context, scene)
+                stage = GpuScene(context, scene)
                 while sight := pipe.recv():
                     pipe.send({patch.projector.name: frame_of(stage, patch, sight) for patch in patches})
         except SeamwrightError as error:
@@ -49,7 +49,7 @@ class SlowRenderer:
         theirs.close()
         self._news, self._closed = Condition(), False
         self._wanted: Sight | None = None
-        self._frames: dict[str, list[Frame]] = {}
+        self._frames: dict[str, list[DepthFrame]] = {}
         self._failure: SeamwrightError | None = None
         Thread(target=self._relay, args=(scene, patches), daemon=True).start()
 
@@ -72,7 +72,7 @@ class SlowRenderer:
         except (EOFError, OSError):
             self._failure = SeamwrightError("The process that draws the scene has stopped.", "Use another --method.")
 
-    def frames(self, sight: Sight) -> dict[str, list[Frame]]:
+    def frames(self, sight: Sight) -> dict[str, list[DepthFrame]]:
         """Ask for that sight next, and get each projector's frames so far."""
         if self._failure:
             raise self._failure

@@ -4,7 +4,7 @@ from typing import Any
 
 import moderngl
 
-from seamwright.player.gl import release_all, set_uniforms, shader
+from seamwright.player.gl.resources import release_all, set_uniforms, shader
 from seamwright.player.scenes.geometry import VERTEX_BYTES, Geometry, Triangles
 
 _INDICES, _FINISHED, _PARTS = range(3)

@@ -5,9 +5,9 @@ from typing import Any
 import moderngl
 import numpy as np
 
-from seamwright.model.arrays import Array, Size, length
-from seamwright.model.nodes import grid_triangles
-from seamwright.player.gl import Pass, drawing_aside, program, release_all, set_uniforms, suits
+from seamwright.model.geometry.nodes import grid_triangles
+from seamwright.model.numerics.arrays import Array, Size, length
+from seamwright.player.gl.resources import Pass, drawing_aside, program, release_all, set_uniforms, suits
 from seamwright.player.scenes.patch import MARGIN_PX, Gaze, Patch
 
 _ERROR_PX, _TEXEL_PX = 0.02, (0.75, 3.0)
@@ -17,7 +17,7 @@ def _chart(seen: Array) -> Array:
     return np.asarray(seen[:, :2] / (length(seen) - seen[:, 2])[:, None])
 
 
-class Table:
+class LookupTable:
     def __init__(self, context: moderngl.Context, patch: Patch) -> None:
         self._context, self._patch = context, patch
         self._program, self._blank = (

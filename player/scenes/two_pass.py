@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from seamwright.model.pose import UNMOVED
-from seamwright.player.gl import DepthCanvas, release_all, suits
+from seamwright.model.geometry.pose import UNMOVED
+from seamwright.player.gl.resources import DepthCanvas, release_all, suits
 from seamwright.player.scenes.finish import Finish
 from seamwright.player.scenes.frusta import frusta
+from seamwright.player.scenes.gpu_scene import GpuScene, Projection
 from seamwright.player.scenes.patch import Gaze, Patch
-from seamwright.player.scenes.stage import Projection, Stage
-from seamwright.player.scenes.staging import Sight
+from seamwright.player.scenes.plan import Sight
 
 
-def longest_side_px(stage: Stage, patch: Patch) -> int:
+def longest_side_px(stage: GpuScene, patch: Patch) -> int:
     return int(min(2 * max(patch.projector.size), stage.context.info["GL_MAX_TEXTURE_SIZE"]))
 
 
 class TwoPass:
-    def __init__(self, stage: Stage, patch: Patch, finish: Finish) -> None:
+    def __init__(self, stage: GpuScene, patch: Patch, finish: Finish) -> None:
         self._stage, self._finish, self._longest = stage, finish, longest_side_px(stage, patch)
         self._canvases: dict[int, DepthCanvas] = {}
 

@@ -6,11 +6,11 @@ from typing import Any, Literal
 import cv2
 import numpy as np
 
-from seamwright.model.arrays import Array, distance_from, dot, length, unit, words_for
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.frustum import angles_towards, middle_of, view_axes
+from seamwright.model.geometry.frustum import angles_towards, middle_of, view_axes
 from seamwright.model.mapping import chart
+from seamwright.model.numerics.arrays import Array, describe_point, distance_from, dot, length, unit
 from seamwright.player.scenes.patch import Patch
 
 CropShape = Literal["disc", "rectangle"]
@@ -39,8 +39,8 @@ class Front:
     def require(self, eye_mm: Array) -> None:
         if not np.isfinite(eye_mm).all() or not self.faces(eye_mm):
             raise SeamwrightError(
-                f"The eye at {words_for(eye_mm)} is behind the screen.",
-                f"Give it in the room's frame, in which {words_for(self._viewer)} is in front; or check [tracker].",
+                f"The eye at {describe_point(eye_mm)} is behind the screen.",
+                f"Give it in the room's frame, in which {describe_point(self._viewer)} is in front; or check [tracker].",
             )
 
 

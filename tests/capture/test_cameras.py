@@ -9,8 +9,8 @@ import pytest
 
 from helpers.frames import write_video
 from seamwright import SeamwrightError
+from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.cameras import open_camera
-from seamwright.capture.studio import Studio
 from seamwright.model.site import CameraEntry
 
 # Gives what was on the screen at the shot before, as a camera with a stale buffer does.
@@ -28,7 +28,7 @@ def test_a_commanded_camera_is_fired_until_the_frame_has_arrived(tmp_path):
     camera = open_camera(
         CameraEntry(name="slr", command=[sys.executable, "-c", STALE, str(screen), str(buffer), "{file}"])
     )
-    with closing(Studio([camera], lambda shown: cv2.imwrite(str(screen), shown["p"]), lambda: None)) as studio:
+    with closing(CameraGroup([camera], lambda shown: cv2.imwrite(str(screen), shown["p"]), lambda: None)) as studio:
         studio.probe("p", frames[0], 200 - frames[0])
         assert studio.lock_exposures({}) == ["slr"]
         for frame in (frames[1], frames[2], frames[2]):

@@ -17,8 +17,8 @@ from helpers.frames import WINDOWS, all_round, bundle_of, places_of, sampled, sh
 from helpers.readers import MpcdiRegion
 from seamwright import SeamwrightError, export_bundle, render
 from seamwright.model.bundle import write_bundle
+from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
-from seamwright.model.pose import UNMOVED
 
 PICTURE, SIZE = waves((1200, 480), 48), (800, 600)
 PANORAMA = Mapping("equirectangular", UNMOVED, WINDOWS["equirectangular"], (0, 0, 0, 0))

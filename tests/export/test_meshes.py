@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from seamwright import SeamwrightError, export_bundle
-from seamwright.export.meshes import warp_mesh
+from seamwright.export.common.meshes import warp_mesh
 
 SIZE = (640, 400)
 

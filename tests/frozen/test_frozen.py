@@ -9,17 +9,17 @@ import pytest
 
 from helpers.truth import Truth
 from seamwright import calibrate
-from seamwright.capture.staging import PROGRESS, Progress
-from seamwright.mirroring import write_mirror_bundle
+from seamwright.capture.pending_photos import CAPTURE_RECORD, CaptureRecord
 from seamwright.model.bundle import read_bundle
-from seamwright.model.lens_file import read_lens
-from seamwright.model.settings import read_settings
-from seamwright.model.site import Patterns, read_site
+from seamwright.model.files.lens_file import read_lens
+from seamwright.model.files.settings import read_settings
+from seamwright.model.site import PatternSettings, read_site
 from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
-from seamwright.player.scenes.staging import read_building
-from seamwright.results import FORMATS
+from seamwright.pipeline.results import FORMATS
+from seamwright.player.scenes.plan import read_building
 from seamwright.simulate.rig import Rig
+from seamwright.workflows.mirror import write_mirror_bundle
 
 V1 = Path(__file__).parent / "v1"
 
@@ -64,7 +64,7 @@ def test_a_site_with_no_board_and_its_results():
 
 
 def test_an_unfinished_capture():
-    assert PROGRESS.read(V1 / "progress.zip") == Progress("abc", {"left": 0.01, "right": None})
+    assert CAPTURE_RECORD.read(V1 / "progress.zip") == CaptureRecord("abc", {"left": 0.01, "right": None})
 
 
 def test_the_building_and_its_references():
@@ -107,7 +107,9 @@ def test_a_stage_result_opens_whole(stage, tmp_path):
 )
 def test_recordings_keep_their_patterns(kind, digest):
     sizes = (1920, 1080), (1024, 768), (160, 120)
-    frames = [np.packbits(frame) for size in sizes for frame in frame_images(sequence_for(Patterns(kind=kind), size))]
+    frames = [
+        np.packbits(frame) for size in sizes for frame in frame_images(sequence_for(PatternSettings(kind=kind), size))
+    ]
     assert hashlib.sha256(b"".join(frames)).hexdigest()[:16] == digest
 
 

@@ -12,10 +12,10 @@ import pytest
 from helpers import DATASETS, PROGRAM, ROOT, append
 from seamwright import calibrate, export_bundle
 from seamwright.model.bundle import read_bundle
-from seamwright.model.settings import read_settings
-from seamwright.rehearsal import simulate_site
+from seamwright.model.files.settings import read_settings
 from seamwright.simulate.rig import Rig
-from seamwright.site_lock import alone_in
+from seamwright.workflows.simulate import simulate_site
+from seamwright.workflows.site_lock import alone_in
 
 FROZEN = ROOT / "tests/frozen/v1"
 # Each is run in a calibrated site, which `prepared` has made out of date.

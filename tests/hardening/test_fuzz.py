@@ -18,8 +18,8 @@ from helpers.desktop import free_port
 from seamwright import SeamwrightError, export_bundle
 from seamwright.model.bundle import read_bundle
 from seamwright.model.site import Tracker
-from seamwright.player.network import osc_messages
-from seamwright.player.tracking import Head
+from seamwright.player.control.network import osc_messages
+from seamwright.player.control.tracking import Head
 
 FROZEN = ROOT / "tests/frozen/v1"
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 25))

@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from seamwright.model.device import Device
-from seamwright.model.lens import Lens
-from seamwright.model.pose import Pose
-from seamwright.model.sightings import Scan
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.observations import Scan
 
 
 def device_at(position, aim, size=(1024, 768), throw=1.5, roll=0.0, shift=(0, 0), mirrored=False, distortion=()):

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy.ndimage import map_coordinates
 
 from helpers.frames import waves
-from seamwright.mirroring import write_mirror_bundle
+from seamwright.workflows.mirror import write_mirror_bundle
 
 
 def normalised(vectors):

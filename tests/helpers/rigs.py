@@ -5,8 +5,8 @@ import numpy as np
 from helpers.truth import Truth
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
-from seamwright.rehearsal import simulate_site
 from seamwright.simulate.rig import Rig
+from seamwright.workflows.simulate import simulate_site
 
 
 def wall(z, width=9000, height=6000, **more):

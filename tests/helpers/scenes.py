@@ -8,11 +8,11 @@ from scipy.ndimage import binary_erosion, map_coordinates, maximum_filter, minim
 
 from helpers.frames import WINDOWS, waves
 from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
-from seamwright.model.device import Device
-from seamwright.model.lens import Lens
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.lens import Lens
+from seamwright.model.geometry.pose import UNMOVED, Pose
+from seamwright.model.geometry.transfer import Transfer
 from seamwright.model.mapping import Mapping
-from seamwright.model.pose import UNMOVED, Pose
-from seamwright.model.transfer import Transfer
 
 SIZE = (640, 480)
 FLIP = np.diag([1.0, -1, -1])

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.spatial.transform import Rotation
 
-from seamwright.simulate.optics import Optics
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.optics import SimulatedOptics
+from seamwright.simulate.room import SimulatedRoom
 
 EDGE_PX = 3
 STEEPEST_COSINE = np.cos(np.radians(70))
@@ -41,10 +41,10 @@ def similar_fit(found, true):
 class Truth:
     def __init__(self, rig):
         self.scene, self.first_camera = (
-            Scene(rig),
-            Optics(rig.station[0].carried(rig.camera[0]) if rig.station else rig.camera[0]),
+            SimulatedRoom(rig),
+            SimulatedOptics(rig.station[0].carried(rig.camera[0]) if rig.station else rig.camera[0]),
         )
-        self.projectors = {plan.name: Optics(plan) for plan in rig.projector}
+        self.projectors = {plan.name: SimulatedOptics(plan) for plan in rig.projector}
 
     def in_room(self, points):
         return (points - self.first_camera.position_mm) @ self.first_camera.axes.T * [1, -1, -1]

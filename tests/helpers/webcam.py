@@ -15,13 +15,13 @@ import cv2
 import mss
 import numpy as np
 
-from seamwright.cli import main
+from seamwright.cli import program as main
 from seamwright.simulate.boards import board_poses, light_from_board
-from seamwright.simulate.camera import Camera
+from seamwright.simulate.camera import SimulatedCamera
 from seamwright.simulate.light import RampShoot
-from seamwright.simulate.optics import Optics
+from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import Rig
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.room import SimulatedRoom
 
 PERIOD_S, LAGS_S = 1 / 30, (0.12, 0.2)
 FLICKER, BANDS = 0.03, 0.04
@@ -33,8 +33,8 @@ class View:
     """The light that reaches one camera from the projectors' frames."""
 
     def __init__(self, rig, number):
-        self.camera, self._frame = Camera(Optics(rig.camera[number]), Scene(rig)), None
-        self._lights = [self.camera.light_from(Optics(plan), self._frames()) for plan in rig.projector]
+        self.camera, self._frame = SimulatedCamera(SimulatedOptics(rig.camera[number]), SimulatedRoom(rig)), None
+        self._lights = [self.camera.light_from(SimulatedOptics(plan), self._frames()) for plan in rig.projector]
         self._scale, self._known = 1, [(None, None)] * len(rig.projector)
         self._scale = 1 / np.percentile(self.light([np.full(p.size[::-1], 255, np.uint8) for p in rig.projector]), 95)
 
@@ -74,7 +74,7 @@ class Webcam:
         if MODE == "ramps":
             self._ramps = RampShoot(self._view.camera, RIG.projector, RIG.photos)
         if MODE == "board":
-            poses = board_poses(RIG.board, [Optics(plan) for plan in RIG.camera], np.random.default_rng(3))
+            poses = board_poses(RIG.board, [SimulatedOptics(plan) for plan in RIG.camera], np.random.default_rng(3))
             self._boards = [
                 cv2.GaussianBlur(b, (0, 0), 0.65) for b in light_from_board(RIG.board, self._view.camera, poses)
             ]

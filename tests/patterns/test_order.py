@@ -7,21 +7,28 @@ import numpy as np
 import pytest
 
 from helpers.rigs import SMALL_RIG
-from seamwright.model.site import Patterns
+from seamwright.model.site import PatternSettings
 from seamwright.patterns.order import explain_count, explain_lost_boards, explain_order, is_whole_set
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
-from seamwright.simulate.camera import Camera
-from seamwright.simulate.optics import Optics
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.camera import SimulatedCamera
+from seamwright.simulate.optics import SimulatedOptics
+from seamwright.simulate.room import SimulatedRoom
 
-CHECKER, GRAY = (sequence_for(Patterns(kind=kind, cell_px=24), (512, 384)) for kind in ("checkerboard", "opencv-gray"))
+CHECKER, GRAY = (
+    sequence_for(PatternSettings(kind=kind, cell_px=24), (512, 384)) for kind in ("checkerboard", "opencv-gray")
+)
 BOTH = pytest.mark.parametrize("sequence", [CHECKER, GRAY], ids=["checkerboard", "gray"])
 
 
 @cache
 def shot(sequence, seed=0):
-    camera, rng = Camera(Optics(SMALL_RIG.camera[0]), Scene(SMALL_RIG)), np.random.default_rng(seed)
-    return list(camera.photograph(Optics(SMALL_RIG.projector[0]), frame_images(sequence), SMALL_RIG.photos, rng))
+    camera, rng = (
+        SimulatedCamera(SimulatedOptics(SMALL_RIG.camera[0]), SimulatedRoom(SMALL_RIG)),
+        np.random.default_rng(seed),
+    )
+    return list(
+        camera.photograph(SimulatedOptics(SMALL_RIG.projector[0]), frame_images(sequence), SMALL_RIG.photos, rng)
+    )
 
 
 def names(count):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seamwright.model.site import Patterns
+from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 
 SIZE, CAMERA = (480, 320), (420, 320)
@@ -39,13 +39,13 @@ def photograph(sequence, to_projector, seed, hidden=None, depth=np.uint8):
 
 @pytest.mark.parametrize("size", [(1920, 1080), (1920, 1200), (1080, 1920), (1024, 768), (4096, 2160)])
 def test_checkerboards_take_at_most_32_frames_in_name_order(size):
-    names = frame_names(sequence_for(Patterns(), size))
+    names = frame_names(sequence_for(PatternSettings(), size))
     assert len(names) <= 32
     assert names == sorted(names)
 
 
 def test_gray_frames_are_opencvs():
-    frames = np.array(list(frame_images(sequence_for(Patterns(kind="opencv-gray"), (100, 70))))) // 255
+    frames = np.array(list(frame_images(sequence_for(PatternSettings(kind="opencv-gray"), (100, 70))))) // 255
     assert len(frames) == 2 * (7 + 7) + 2
     assert frames[-2].all()
     assert not frames[-1].any()
@@ -54,7 +54,9 @@ def test_gray_frames_are_opencvs():
     assert "".join(map(str, frames[0:-2:2, 64, 45])) == "0111011" + "1100000"
 
 
-@pytest.mark.parametrize("patterns", [Patterns(cell_px=24), Patterns(kind="opencv-gray")], ids=lambda p: p.kind)
+@pytest.mark.parametrize(
+    "patterns", [PatternSettings(cell_px=24), PatternSettings(kind="opencv-gray")], ids=lambda p: p.kind
+)
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))
 def test_curved_clipped_and_partly_hidden_views_decode_to_a_fraction_of_a_pixel(patterns, seed):
@@ -68,13 +70,13 @@ def test_curved_clipped_and_partly_hidden_views_decode_to_a_fraction_of_a_pixel(
 
 
 def test_bowed_edges_do_not_shift_the_corners():
-    sequence, to_projector = sequence_for(Patterns(cell_px=40), SIZE), warp(1, 1.5e-3)
+    sequence, to_projector = sequence_for(PatternSettings(cell_px=40), SIZE), warp(1, 1.5e-3)
     view = sequence.decode(list(photograph(sequence, to_projector, 1)))
     assert np.linalg.norm(np.median(to_projector(view.camera_px) - view.projector_px, axis=0)) < 0.04
 
 
 def test_a_reflection_in_the_floor_does_not_hide_the_real_cells():
-    sequence, to_projector = sequence_for(Patterns(cell_px=24), SIZE), warp(3, 0)
+    sequence, to_projector = sequence_for(PatternSettings(cell_px=24), SIZE), warp(3, 0)
     photos = list(photograph(sequence, to_projector, 3))
     mirrored = [np.vstack([photo, 0 * photo[:20], photo[::-1] // 2]) for photo in photos]
     view = sequence.decode(mirrored)
@@ -85,14 +87,14 @@ def test_a_reflection_in_the_floor_does_not_hide_the_real_cells():
 @pytest.mark.parametrize("kind", ["checkerboard", "opencv-gray"])
 @pytest.mark.parametrize("noise", [0, 4, 60])
 def test_noise_alone_gives_no_corner(kind, noise):
-    sequence, rng = sequence_for(Patterns(kind=kind), SIZE), np.random.default_rng(0)
+    sequence, rng = sequence_for(PatternSettings(kind=kind), SIZE), np.random.default_rng(0)
     photos = [np.clip(rng.normal(90, noise, (240, 320)), 0, 255).astype(np.uint8) for _ in frame_names(sequence)]
     assert len(sequence.decode(photos).sigma_px) == 0
 
 
 @pytest.mark.parametrize("kind", ["checkerboard", "opencv-gray"])
 def test_a_small_picture_in_a_large_photo_is_cut_out_and_found_in_its_place(kind):
-    sequence = sequence_for(Patterns(kind=kind), SIZE)
+    sequence = sequence_for(PatternSettings(kind=kind), SIZE)
     photos = list(photograph(sequence, warp(3, 0), 3))
     alone, view = sequence.decode(photos), sequence.decode([np.pad(own, ((400, 300), (800, 0))) for own in photos])
     assert view.cell_map.swing.size < 2 * photos[0].size

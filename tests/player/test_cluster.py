@@ -12,8 +12,8 @@ from helpers.frames import all_round, bundle_of, write_video
 from seamwright import SeamwrightError
 from seamwright.capture.remote import RemoteSlides, ask
 from seamwright.model.bundle import write_bundle
+from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
-from seamwright.model.pose import UNMOVED
 from seamwright.model.site import ProjectorEntry
 
 FPS, BITS = 10, 7

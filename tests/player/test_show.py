@@ -16,8 +16,8 @@ from helpers import ROOT
 from helpers.desktop import SIZE, free_port, send
 from helpers.frames import all_round, bundle_of, expected_frame, shift_px, waves, write_video
 from seamwright.model.bundle import write_bundle
+from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
-from seamwright.model.pose import UNMOVED
 
 SPANNED = "--display", "p1=0,0", "--display", "p2=800,100"
 PICTURE = waves((1200, 480), 48)

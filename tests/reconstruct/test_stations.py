@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from helpers.geometry import device_at, scan_of
 from seamwright import SeamwrightError
-from seamwright.model.device import CameraRig
-from seamwright.model.pose import Pose
+from seamwright.model.geometry.device import CameraRig
+from seamwright.model.geometry.pose import Pose
 from seamwright.reconstruct.stations import join_stations, unplaced
 
 PAIR = {"left": device_at([0, 0, 0], [0, 0, -1], throw=0.45), "right": device_at([400, 0, 0], [400, 0, -1], throw=0.45)}

@@ -3,8 +3,8 @@ import pytest
 
 from helpers.geometry import device_at, lattice_px, on_plane, opencv_pixels
 from seamwright import SeamwrightError
-from seamwright.model.sightings import CellMap, Correspondences
-from seamwright.reconstruct.triangulate import line_up, triangulate
+from seamwright.model.observations import CellMap, Correspondences
+from seamwright.reconstruct.triangulate import match_corners, triangulate
 
 CAMERAS = {
     "left": device_at([0, 0, 0], [0, 0, -1], throw=0.9, distortion=[-0.1]),
@@ -14,7 +14,7 @@ PROJECTOR = device_at([100, 300, -500], [0, 0, -3000])
 
 
 def located(views):
-    return triangulate("p1", line_up(views, list(CAMERAS)), list(CAMERAS.values()))
+    return triangulate("p1", match_corners(views, list(CAMERAS)), list(CAMERAS.values()))
 
 
 def lit_points(pixels):

@@ -7,28 +7,32 @@ from helpers import DATASETS
 from helpers.rigs import SIDE_BY_SIDE, projector, rig, stereo_pair, wall
 from helpers.truth import Truth
 from seamwright import SeamwrightError
-from seamwright.model.settings import read_settings
-from seamwright.simulate.optics import Optics
+from seamwright.model.files.settings import read_settings
+from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import PlannedDevice, Rig
-from seamwright.simulate.scene import Scene
+from seamwright.simulate.room import SimulatedRoom
 
 
 @given(st.floats(-0.1, 0.2), st.floats(0, 360), st.booleans())
 def test_pixels_undo_rays(barrel, roll, mirrored):
     plan = projector("p", [1, 2, 3], [0, 0, -900], barrel=barrel, roll=roll, mirrored=mirrored, shift=[0.1, 0.5])
-    optics, pixels = Optics(PlannedDevice(**plan)), np.mgrid[:512:50, :384:50].reshape(2, -1).T
+    optics, pixels = SimulatedOptics(PlannedDevice(**plan)), np.mgrid[:512:50, :384:50].reshape(2, -1).T
     np.testing.assert_allclose(optics.pixels(optics.position_mm + 700 * optics.rays(pixels)), pixels, atol=1e-8)
 
 
 def test_a_throw_ratio_is_distance_over_width():
     plan = rig([wall(-2800)], [projector("p", [0, 0, 0], [0, 0, -1], 1.4, barrel=0)], stereo_pair(0, [0, 0, -1]))
-    corners = Scene(plan).seen_by(Optics(plan.projector[0]), np.array([[-0.5, -0.5], [511.5, 383.5]])).points
+    corners = (
+        SimulatedRoom(plan).seen_by(SimulatedOptics(plan.projector[0]), np.array([[-0.5, -0.5], [511.5, 383.5]])).points
+    )
     np.testing.assert_allclose(corners, [[-1000, 750, -2800], [1000, -750, -2800]], atol=0.01)
 
 
 def test_an_obstacle_casts_a_shadow():
     plan = rig([wall(-2500)], SIDE_BY_SIDE, stereo_pair(0, [0, 0, -1]), obstacle=[wall(-1250, 1000, 1000)])
-    pixels = Scene(plan).pixels_reaching(Optics(plan.projector[0]), np.array([[-300, 0, -2500.0], [-900, 0, -2500]]))
+    pixels = SimulatedRoom(plan).pixels_reaching(
+        SimulatedOptics(plan.projector[0]), np.array([[-300, 0, -2500.0], [-900, 0, -2500]])
+    )
     assert np.isnan(pixels[:, 0]).tolist() == [True, False]
 
 
@@ -36,7 +40,7 @@ def test_an_obstacle_casts_a_shadow():
 def test_example_rigs_light_their_screens_in_view_of_the_cameras(path):
     plan = read_settings(path, Rig)
     truth, first = Truth(plan), plan.camera[0]
-    cameras = [Optics(station.carried(first)) for station in plan.station] or [Optics(first)]
+    cameras = [SimulatedOptics(station.carried(first)) for station in plan.station] or [SimulatedOptics(first)]
     for name in truth.projectors:
         _, hits, on_screen = truth.samples(name, step=20)
         assert on_screen.mean() > 0.7

@@ -1,0 +1,3 @@
+from seamwright.cli.program import main
+
+__all__ = ["main"]

@@ -1,0 +1,289 @@
+"""The commands of a show machine."""
+
+import json
+import re
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from seamwright.cli.arguments import AsJson, BundleFile, tell
+from seamwright.cli.sections import USE, command
+from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
+
+commands = typer.Typer()
+
+MappingName = Annotated[
+    Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "cube", "uv"] | None,
+    typer.Option(
+        metavar="KIND",
+        help="flat, cylindrical, fisheye, equirectangular, perspective, cube or uv.",
+        case_sensitive=False,
+    ),
+]
+Blend = Annotated[bool, typer.Option(help="Fade the overlaps.")]
+Fps = Annotated[float, typer.Option(metavar="RATE", min=0.01, max=1000, help="Frames a second of an image sequence.")]
+_TIMING, _VIEWER, _SCENES, _MIRRORS = "Timing", "Viewer and control", "3D scenes", "Scenes on mirror displays"
+Eye = Annotated[
+    tuple[float, float, float] | None,
+    typer.Option(metavar="X Y Z", help="The viewer's place in the room, in mm.", rich_help_panel=_VIEWER),
+]
+Tolerance = Annotated[
+    float,
+    typer.Option(metavar="PX", min=0.1, max=20, help="The most that one pass may be off.", rich_help_panel=_SCENES),
+]
+CropShape = Annotated[
+    Literal["disc", "rectangle"] | None,
+    typer.Option(help="Show only the largest that fits on the screen.", rich_help_panel=_SCENES),
+]
+Fit = Annotated[bool, typer.Option("--fit", help="Scale the model onto the screen's middle.", rich_help_panel=_SCENES)]
+Walk = Annotated[
+    Path | None,
+    typer.Option(metavar="CSV", help="A path through the model: t, x, y, z and yaw.", rich_help_panel=_SCENES),
+]
+Threshold = Annotated[
+    float,
+    typer.Option(
+        metavar="MM", min=0.02, max=20, help="The most that curved optics may be off.", rich_help_panel=_MIRRORS
+    ),
+]
+Preview = Literal["tiles", "audience"] | None
+
+
+def _require_scene(content: list[str], **given: object) -> None:
+    from seamwright.model.scene import is_scene
+
+    for name in (name for name, value in given.items() if value and not any(map(is_scene, content))):
+        raise typer.BadParameter(
+            "it is for a 3D scene: glTF, OBJ, PLY or a scene file.", param_hint=f"--{name.replace('_', '-')}"
+        )
+
+
+@command(commands, USE)
+def render(
+    bundle: BundleFile,
+    content: Annotated[
+        str, typer.Argument(metavar="CONTENT", help="A still, card:grid, a video, a folder of frames, or a 3D scene.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for <projector>.png, or .mp4.")],
+    preview: Annotated[Preview, typer.Option(help="Write one picture of it all, named preview.")] = None,
+    blend: Blend = True,
+    mapping: MappingName = None,
+    fps: Fps = 30,
+    eye: Eye = None,
+    track: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Follow a recorded head through a scene.", rich_help_panel=_VIEWER),
+    ] = None,
+    method: Annotated[
+        Literal["auto", "quadric", "table", "two-pass"],
+        typer.Option(metavar="NAME", help="auto, quadric, table or two-pass.", rich_help_panel=_SCENES),
+    ] = "auto",
+    tolerance: Tolerance = DEFAULT_TOLERANCE_PX,
+    crop: CropShape = None,
+    fit: Fit = False,
+    walk: Walk = None,
+    threshold: Threshold = DEFAULT_THRESHOLD_MM,
+    track_mirror: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Follow a recorded mirror.", rich_help_panel=_MIRRORS)
+    ] = None,
+) -> None:
+    """Write a warped still or video for each projector."""
+    _require_scene(
+        [content], track=track, track_mirror=track_mirror, method=method != "auto", crop=crop, fit=fit, walk=walk
+    )
+    from seamwright.model.numerics.arrays import as_point
+    from seamwright.model.scene import is_scene
+    from seamwright.player.scenes.plan import SceneChoices
+    from seamwright.player.scenes.scene_content import SceneContent
+    from seamwright.workflows.render import render_content, render_scene
+
+    eye_mm = as_point(eye) if eye else None
+    if is_scene(content):
+        choices = SceneChoices(method, tolerance, crop, fit, threshold)
+        scene = SceneContent(
+            Path(content), choices, eye_mm, walk, tell, str(track_mirror.resolve()) if track_mirror else None
+        )
+        paths = render_scene(bundle, scene, out, blend, fps, track, preview)
+    else:
+        paths = render_content(bundle, content, out, blend, mapping, fps, eye_mm, preview)
+    for path in paths:
+        tell(f"Wrote {path}")
+
+
+@command(commands, USE)
+def bake(
+    scene: Annotated[Path, typer.Argument(metavar="SCENE", help="A scene file with cells and portals.")],
+    pixels: Annotated[
+        int, typer.Option(metavar="N", min=32, max=4096, help="Along the longer side of the nearest.")
+    ] = 768,
+) -> None:
+    """Bake pictures with depth for a building's doorways, which makes it faster to draw."""
+    from seamwright.workflows.bake import bake_references
+
+    path, count = bake_references(scene, pixels)
+    tell(f"Wrote {count} references to {path}")
+
+
+def _unix_seconds(text: str) -> float:
+    try:
+        return (
+            float(text) if re.fullmatch(r"[0-9]{9,11}(\.[0-9]+)?|0", text) else datetime.fromisoformat(text).timestamp()
+        )
+    except (ValueError, OverflowError, OSError) as error:
+        raise typer.BadParameter(
+            "write it as 2026-05-01T20:00, or in Unix seconds.", param_hint="--start-at"
+        ) from error
+
+
+def _display(text: str) -> tuple[str, str | tuple[int, int]]:
+    name, _, where = text.rpartition("=")
+    if not name or not where:
+        raise typer.BadParameter("write it as p1=2, p1=HDMI-1 or p1=1920,0.", param_hint="--display")
+    corner = re.fullmatch(r"(-?[0-9]{1,6}), ?(-?[0-9]{1,6})", where)
+    return name, (int(corner[1]), int(corner[2])) if corner else where
+
+
+@command(commands, USE)
+def play(
+    bundle: BundleFile,
+    content: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CONTENT...",
+            help="Stills, videos, folders, playlists, URLs, card:grid, device:0, desktop:1; or a 3D scene.",
+        ),
+    ],
+    display: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=WHERE", help="Put a projector on a monitor, or at X,Y.")
+    ] = None,
+    machine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only the projectors that site.toml gives this machine.")
+    ] = None,
+    preview: Annotated[Preview, typer.Option(help="Use one ordinary window.")] = None,
+    mapping: MappingName = None,
+    blend: Blend = True,
+    sound: Annotated[bool, typer.Option(help="Play the sound.")] = True,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.", rich_help_panel=_TIMING)] = False,
+    start: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", min=0, max=999_999, help="Seconds into the first item.", rich_help_panel=_TIMING
+        ),
+    ] = 0,
+    start_at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Keep to the system clock, from 2026-05-01T20:00 or Unix seconds.",
+            rich_help_panel=_TIMING,
+        ),
+    ] = None,
+    stop_after: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", min=0.01, help="Seconds after which to quit.", rich_help_panel=_TIMING),
+    ] = None,
+    still_seconds: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0.01, help="For each still of a playlist.", rich_help_panel=_TIMING)
+    ] = 10,
+    fps: Fps = 30,
+    track: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE", help="Follow a head: osc, opentrack[:PORT], or a CSV file.", rich_help_panel=_VIEWER
+        ),
+    ] = None,
+    stereo: Annotated[
+        Literal["mono", "side-by-side", "top-bottom", "anaglyph"],
+        typer.Option(metavar="FORM", help="Output side-by-side, top-bottom or anaglyph.", rich_help_panel=_VIEWER),
+    ] = "mono",
+    stereo_content: Annotated[
+        Literal["mono", "side-by-side", "top-bottom"],
+        typer.Option(metavar="FORM", help="The content is side-by-side or top-bottom.", rich_help_panel=_VIEWER),
+    ] = "mono",
+    osc: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT", help="Listen for OSC; by default from this machine only.", rich_help_panel=_VIEWER
+        ),
+    ] = None,
+    eye: Eye = None,
+    method: Annotated[
+        Literal["auto", "quadric", "table", "two-pass", "reproject"],
+        typer.Option(metavar="NAME", help="auto, quadric, table, two-pass or reproject.", rich_help_panel=_SCENES),
+    ] = "auto",
+    tolerance: Tolerance = DEFAULT_TOLERANCE_PX,
+    crop: CropShape = None,
+    fit: Fit = False,
+    walk: Walk = None,
+    threshold: Threshold = DEFAULT_THRESHOLD_MM,
+    target_fps: Annotated[
+        float,
+        typer.Option(
+            metavar="RATE",
+            min=0,
+            max=1000,
+            help="Draw more coarsely to hold it; 0 never does.",
+            rich_help_panel=_MIRRORS,
+        ),
+    ] = 30,
+    track_mirror: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="Follow a mirror, like --track.", rich_help_panel=_MIRRORS)
+    ] = None,
+) -> None:
+    """Show content on the projectors, or in a preview."""
+    if "osc" in (track, track_mirror) and not osc:
+        raise typer.BadParameter("poses by OSC need --osc PORT.", param_hint="--track" + "-mirror" * (track != "osc"))
+    if start_at and start:
+        raise typer.BadParameter("it cannot go with --start.", param_hint="--start-at")
+    displays, cluster = dict(map(_display, display or [])), (machine, _unix_seconds(start_at) if start_at else None)
+    _require_scene(content, track_mirror=track_mirror, method=method != "auto", crop=crop, fit=fit, walk=walk)
+    from seamwright.model.numerics.arrays import as_point
+    from seamwright.player.control.controls import KEY_HELP
+    from seamwright.player.scenes.plan import SceneChoices
+    from seamwright.player.show import Options, Show
+
+    timing = loop, start, stop_after, still_seconds, fps
+    options = Options(
+        {**displays}, preview, mapping, blend, *timing, sound, stereo, stereo_content, track, osc, *cluster
+    )
+    choices = SceneChoices(method, tolerance, crop, fit, threshold)
+    options = replace(options, eye_mm=as_point(eye) if eye else None, scene=choices, walk=walk)
+    options = replace(options, track_mirror=track_mirror, target_fps=target_fps)
+    with ExitStack() as stack:
+        show = Show(bundle, content, options, tell, stack)
+        tell(KEY_HELP)
+        with suppress(KeyboardInterrupt):
+            show.run()
+    tell(show.summary)
+
+
+@command(commands, USE)
+def displays(
+    seconds: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="For how long each shows its name.")] = 5,
+    as_json: AsJson = False,
+) -> None:
+    """List the monitors, and show each one's name on it."""
+    from seamwright.player.output.identify import name_monitors
+    from seamwright.player.output.windows import desktop_session, monitors
+
+    with desktop_session():
+        found = monitors()
+        if as_json:
+            listed = [
+                {"number": m.number, "name": m.name, "at": m.area[:2], "size": m.area[2:], "refresh_hz": m.refresh_hz}
+                for m in found
+            ]
+            typer.echo(json.dumps({"displays": listed}, indent=1))
+        else:
+            for m in found:
+                typer.echo(
+                    f"{m.number}  {m.name}  {m.area[2]} x {m.area[3]} at {m.area[0]}, {m.area[1]}"
+                    + f", {m.refresh_hz} Hz" * bool(m.refresh_hz)
+                )
+        tell('Give each [[projector]] in site.toml display = 2, "its name" or [x, y] on the desktop, and run again.')
+        if seconds:
+            name_monitors(found, seconds)

@@ -1,0 +1,135 @@
+"""Figures as plain values, and their printing as JSON or for people."""
+
+from __future__ import annotations
+
+import json
+import sys
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from seamwright.cli.terminal import out
+
+if TYPE_CHECKING:  # printing stored figures loads no NumPy
+    from seamwright.model.bundle import Bundle, SurfaceSummary
+    from seamwright.model.geometry.device import Device
+    from seamwright.model.geometry.lens import Lens
+
+Figures = dict[str, Any]
+
+_ERRORS_CAPTION = "Errors are RMS projector pixels, on corners held out of every fit."
+# For each figure that a table can hold: its heading, and its format.
+_COLUMNS = {
+    "size": ("size", "{0[0]}x{0[1]}"),
+    "lens": ("lens", "{}"),
+    "rms_px": ("RMS px", "{:.2f}"),
+    "poses": ("poses", "{}"),
+    "focal_px": ("focal px", "{0[0]:.1f}"),
+    "throw_ratio": ("throw", "{:.2f}"),
+    "shift": ("lens shift", "{0[0]:+.0%}, {0[1]:+.0%}"),
+    "position_mm": ("position mm", "{0[0]:.0f}, {0[1]:.0f}, {0[2]:.0f}"),
+    "mirrored": ("mirrored", "{}"),
+    "corners": ("corners by camera", "{}"),
+    "points": ("points", "{}"),
+    "spilled": ("spilled", "{}"),
+    "miss_px": ("camera miss px", "{:.2f}"),
+    "coverage": ("lit", "{:.0%}"),
+    "overlaps": ("overlaps", "{}"),
+    "gamma": ("gamma", "{:.2f}"),
+    "linear_px": ("linear", "{:.2f}"),
+    "nelder_mead_px": ("Nelder-Mead", "{:.2f}"),
+    "adjusted_px": ("adjusted", "{:.2f}"),
+}
+
+
+def surface_figures(surface: SurfaceSummary) -> Figures:
+    return {"kind": surface.kind, "words": surface.description, "out_of_true_mm": surface.out_of_true_mm}
+
+
+def lens_figures(lens: Lens) -> Figures:
+    shift = (lens.centre_px + 0.5) / lens.size - 0.5
+    return {
+        "lens": lens.kind,
+        "throw_ratio": lens.throw_ratio if lens.kind == "pinhole" else None,
+        "shift": shift.tolist(),
+    }
+
+
+def pose_figures(device: Device) -> Figures:
+    return lens_figures(device.lens) | {"position_mm": device.position_mm.tolist(), "mirrored": device.lens.mirrored}
+
+
+def bundle_figures(bundle: Bundle) -> Figures:
+    return {
+        "surface": surface_figures(bundle.surface),
+        "content": {"kind": bundle.mapping.kind, "size": bundle.content_size},
+        "projectors": {
+            p.name: {"size": p.size, "coverage": p.coverage} | (asdict(p.errors) if p.errors else {})
+            for p in bundle.projectors
+        },
+        "to_scale": bundle.to_scale,
+        "predicted_seam_px": bundle.predicted_seam_px,
+        "seams": [{"projectors": s.projectors, "predicted_px": s.predicted_px} for s in bundle.seams],
+        "notes": bundle.notes,
+        "doubts": bundle.doubts,
+        "good": not bundle.doubts,
+    }
+
+
+def _cell(key: str, value: Any) -> Text:
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
+    elif key == "corners":
+        value = ", ".join(f"{camera} {count}" for camera, count in value.items())
+    elif key == "overlaps":
+        value = ", ".join(value) or None
+    return Text("-" if value is None else _COLUMNS[key][1].format(value))
+
+
+def _print_table(heading: str, rows: dict[str, Figures]) -> None:
+    keys = [key for key in _COLUMNS if any(key in row for row in rows.values())]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column(heading, overflow="fold")
+    for key in keys:
+        table.add_column(_COLUMNS[key][0], justify="right", overflow="fold")
+    for name, row in rows.items():
+        table.add_row(Text(name), *(_cell(key, row.get(key)) for key in keys))
+    out.print(table, soft_wrap=False)
+    if {"linear_px", "adjusted_px"} & set(keys):
+        out.print(_ERRORS_CAPTION, style="dim")
+
+
+def show(figures: Figures, as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(json.dumps(figures, indent=1) + "\n")
+        return
+    if "surface" in figures:
+        out.print(f"Screen: {figures['surface']['words']}", style="bold")
+    if "content" in figures:
+        out.print("Content: {kind}, best made at {size[0]} x {size[1]}".format(**figures["content"]))
+    if figures.get("baseline_mm"):
+        fit = "" if figures["rms_px"] is None else f"; the boards fit to {figures['rms_px']:.2f} px RMS"
+        out.print(f"The cameras are {figures['baseline_mm']:.1f} mm apart{fit}.", style="bold")
+    for kind in ("camera", "projector"):
+        if figures.get(f"{kind}s"):
+            _print_table(kind, figures[f"{kind}s"])
+    if figures.get("predicted_seam_px") is not None:
+        worst = max(figures["seams"], key=lambda seam: seam["predicted_px"])
+        most = f", and at worst {worst['predicted_px']:.2f} between {' and '.join(worst['projectors'])}"
+        out.print(
+            f"Predicted seam error: {figures['predicted_seam_px']:.2f} px RMS{most * (len(figures['seams']) > 1)}."
+        )
+    for note in figures.get("notes", []):
+        out.print(f"Note: {note}")
+    for doubt in figures.get("doubts", []):
+        out.print(f"Doubt: {doubt}", style="yellow")
+    if figures.get("good"):
+        judged = figures["surface"]["kind"] not in ("imported", "described")
+        out.print("The calibration is good." if judged else "It is ready to play.", style="bold green")
+    elif "good" in figures:
+        out.print(
+            "The calibration is DOUBTFUL. It will play, but put the doubts above right first.", style="bold yellow"
+        )

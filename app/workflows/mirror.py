@@ -1,0 +1,97 @@
+"""From an optics file to a bundle."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from seamwright.fit.content.placement import other_mappings, place_content
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, SurfaceSummary, read_bundle, write_bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.disk import require_output
+from seamwright.model.files.settings import read_settings
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.geometry.shapes import Sphere
+from seamwright.model.numerics.arrays import Array, sample
+from seamwright.model.optics import Element
+from seamwright.model.site import ContentSettings, Pixel
+from seamwright.optics.description import OpticsFile, ScreenEntry
+from seamwright.optics.elements import element_from
+from seamwright.optics.fitting import Observations, fit_elements
+from seamwright.optics.screens import laid, monitor
+from seamwright.optics.surfaces import Rays
+from seamwright.optics.throwing import device_from, master_from_room, thrown, unlit_share
+from seamwright.workflows.showcase import showcase
+
+
+def _dome(file: OpticsFile, elements: list[Element]) -> Bundle:
+    entry, dome, sightings = file.projector, file.dome, None
+    assert entry and dome
+    if file.sighting:
+        pixels = np.array([own.pixel for own in file.sighting])
+        sightings = Observations(np.array([own.at_mm for own in file.sighting]), pixels=pixels)
+    points = [np.array(own.points_mm).reshape(-1, 3) for own in file.element]
+    fitted = fit_elements(elements, points, sightings, device_from(entry))
+    assert fitted.device
+    projector = thrown(entry, fitted.device, fitted.elements, dome)
+    shape, room_from_centre = Sphere(np.zeros(3), dome.radius_mm), Pose(np.eye(3), np.array(dome.centre_mm))
+    centred = [replace(projector, points_mm=projector.points_mm - np.array(dome.centre_mm, np.float32))]
+    master, size = place_content(
+        ContentSettings(kind="fisheye", fov=max(dome.fov, 180)), shape, centred, room_from_centre
+    )
+    surface = SurfaceSummary("described", f"a dome of radius {dome.radius_mm:.0f} mm", None, None)
+    notes = [*fitted.notes, f"{unlit_share(projector, dome):.0%} of the dome gets no light, shadows apart."]
+    others = other_mappings(ContentSettings(), "fisheye", shape, centred, room_from_centre)
+    master = replace(master, content_from_room=master_from_room(dome))
+    return Bundle(surface, master, size, [projector], {}, notes, fitted.doubts, others, file.tracker)
+
+
+def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
+    if not entry.bundle:
+        return monitor(entry)
+    bundle = read_bundle(folder / entry.bundle)
+    if bundle.optics or (bundle.mapping.kind == "uv" and not bundle.cameras):
+        raise SeamwrightError(
+            f"{entry.bundle} does not hold a screen by itself.", "Name a bundle from `seamwright run` or `grid`."
+        )
+    if not bundle.to_scale:
+        raise SeamwrightError(f"{entry.bundle} does not know the screen's size, which the optics need.", NOT_TO_SCALE)
+    return laid(bundle, np.array(entry.corners_mm)) if entry.corners_mm else bundle
+
+
+def _points_of(screen: Bundle, pixels: list[Pixel]) -> Array:
+    if not pixels:
+        return np.zeros((0, 3))
+    if len(screen.projectors) > 1:
+        raise SeamwrightError("The screen has several projectors, so a pixel names no place.", "Use points_mm.")
+    projector = screen.projectors[0]
+    points = sample(projector.points_mm, np.array(pixels) / projector.step_px, np.nan).astype(np.float64)
+    for number in np.flatnonzero(np.isnan(points[:, 0])):
+        raise SeamwrightError(f"The pixel {list(pixels[number])} is not on the screen.", "Count from its top left.")
+    return points
+
+
+def _display(file: OpticsFile, elements: list[Element], screen: Bundle) -> Bundle:
+    sightings = None
+    if file.sighting:
+        eyes = np.array([own.eye_mm or file.viewer[0].eye_mm for own in file.sighting]).T
+        rays = Rays.along(eyes[:, 0], np.array([own.at_mm for own in file.sighting]).T - eyes + 1e-9)
+        sightings = Observations(
+            _points_of(screen, [own.pixel for own in file.sighting]), replace(rays, starts_mm=eyes)
+        )
+    points = [np.vstack([*own.points_mm, _points_of(screen, own.points_px)]) for own in file.element]
+    fitted = fit_elements(elements, points, sightings, None)
+    bundle = showcase(screen, fitted.elements, [np.array(viewer.eye_mm) for viewer in file.viewer], file.exhibit)
+    tracker = file.tracker if "tracker" in file.model_fields_set else screen.tracker
+    return replace(bundle, notes=bundle.notes + fitted.notes, doubts=bundle.doubts + fitted.doubts, tracker=tracker)
+
+
+def write_mirror_bundle(path: Path, out: Path) -> None:
+    file = read_settings(path, OpticsFile)
+    require_output(out, path, *([path.parent / file.screen.bundle] if file.screen and file.screen.bundle else []))
+    try:
+        elements = [element_from(entry, number) for number, entry in enumerate(file.element, 1)]
+        bundle = _display(file, elements, _screen(file.screen, path.parent)) if file.screen else _dome(file, elements)
+    except SeamwrightError as error:
+        raise SeamwrightError(f"{path}: {error.args[0]}", *error.args[1:]) from error
+    write_bundle(out, bundle)

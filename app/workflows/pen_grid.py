@@ -1,0 +1,91 @@
+"""Bundles from a pen's samples, and the grid to take them on."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from seamwright.fit.pen.predistortion import corrected, first_order, grid_bundle
+from seamwright.fit.pen.touches import MAX_POINTS, PenMap, fit_touches
+from seamwright.model.bundle import Bundle, read_bundle, write_bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.disk import require_output, write_bytes
+from seamwright.model.files.images import write_png
+from seamwright.model.files.settings import require_name
+from seamwright.model.files.tables import read_columns
+from seamwright.model.numerics.arrays import Array, Size, length
+from seamwright.patterns.grid_card import grid_card, grid_pixels
+
+_DOUBTFUL_ERROR = 0.002  # of the picture's width
+_MIN_AREA = 0.5  # of the frame
+
+
+def write_grid_card(folder: Path, size: Size, counts: Size) -> tuple[Path, Path]:
+    card, samples = folder / "grid.png", folder / "samples.csv"
+    if samples.exists():
+        raise SeamwrightError(f"{samples} already exists, and was left as it is.", "Name another folder.")
+    if counts[0] * counts[1] > MAX_POINTS:
+        raise SeamwrightError(f"A grid has at most {MAX_POINTS} points.", "Give --points fewer.")
+    write_png(card, grid_card(size, counts))
+    rows = (f"{number},{u},{v},," for number, (u, v) in enumerate(grid_pixels(size, counts), 1))
+    write_bytes(samples, "\n".join(["point,u,v,x,y", *rows, ""]).encode())
+    return card, samples
+
+
+def _read_pen(path: Path, size: Size) -> tuple[PenMap, Array, list[str], list[str]]:
+    """The map, the pixels that were touched, notes and doubts."""
+    table, lines = read_columns(path, {"u": "px", "v": "px", "x": "mm", "y": "mm"})
+    outside = ~((table[:, :2] >= -0.5) & (table[:, :2] <= size)).all(axis=1)
+    if outside.any():
+        raise SeamwrightError(
+            f"{path}, line {lines[outside][0]}: u and v are not a pixel of a {size[0]} x {size[1]} frame.",
+            "Correct the line, or the size.",
+        )
+    touched = np.isfinite(table).all(axis=1)
+    pixels, places, lines = table[touched, :2], table[touched, 2:], lines[touched]
+    pen, wrong = fit_touches(pixels, places, str(path))
+    notes = [
+        f"The point at u = {u:g}, v = {v:g} (line {line}) looks mis-touched by {miss:.1f} mm, and was left out."
+        for (u, v), line, miss in zip(pixels[wrong], lines[wrong], length(places - pen.at(pixels))[wrong], strict=True)
+    ]
+    if missing := len(np.unique(table[:, :2], axis=0)) - len(np.unique(pixels, axis=0)):
+        notes.append(f"{missing} of the points had no touch, and were filled in from the others.")
+    notes.append(f"The grid is smooth to {pen.error_mm:.2f} mm RMS, judged by leaving each point out.")
+    doubts = []
+    if pen.error_mm > _DOUBTFUL_ERROR * length(np.ptp(places[~wrong], axis=0)) or wrong.mean() > 0.1:
+        doubts.append("The touches do not make a smooth grid. Check their order, or touch more points.")
+    if cv2.contourArea(cv2.convexHull(pixels[~wrong].astype(np.float32))) < _MIN_AREA * size[0] * size[1]:
+        doubts.append("The touches span under half of the picture, and the rest is a guess. Touch its edges too.")
+    return pen, pixels[~wrong], notes, doubts
+
+
+def _chosen(bundle: Bundle, path: Path, name: str | None, size: Size | None) -> int:
+    names = [projector.name for projector in bundle.projectors]
+    if name not in names and (name or len(names) > 1):
+        raise SeamwrightError(f"{path} holds the projectors {', '.join(names)}.", "Name one of them with --projector.")
+    number = names.index(name) if name else 0
+    if size and size != (own := bundle.projectors[number].size):
+        raise SeamwrightError(f"In {path}, {names[number]} is {own[0]} x {own[1]}.", "Leave out --size.")
+    return number
+
+
+def write_grid_bundle(
+    samples: Path, out: Path, size: Size | None, name: str | None, base: Path | None, exact: bool
+) -> None:
+    """A bundle of one projector of `size`; or else `base`, with one projector corrected."""
+    bundle = read_bundle(base) if base else None
+    number = _chosen(bundle, base, name, size) if bundle and base else 0
+    size = bundle.projectors[number].size if bundle else size
+    assert size is not None
+    pen, touched_px, notes, doubts = _read_pen(samples, size)
+    require_output(out, samples)
+    pen = pen if exact else first_order(pen, size, str(samples))
+    if bundle:
+        projectors = list(bundle.projectors)
+        projectors[number], moved = corrected(projectors[number], pen, touched_px, str(samples))
+        notes.append(f"{projectors[number].name} was corrected by {moved:.2f} mm RMS. Its neighbours were not moved.")
+        bundle = replace(bundle, projectors=projectors, seams=[])
+    else:
+        bundle = grid_bundle(pen, size, require_name(name or "p1"))
+    write_bundle(out, replace(bundle, notes=bundle.notes + notes, doubts=bundle.doubts + doubts))

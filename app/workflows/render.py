@@ -1,0 +1,135 @@
+"""Writing warped stills and videos."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from fractions import Fraction
+from pathlib import Path
+from threading import Event
+
+from seamwright.cli.terminal import err, track
+from seamwright.model.bundle import Bundle, read_bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.disk import replacing
+from seamwright.model.files.images import write_png
+from seamwright.model.files.videos import open_video
+from seamwright.model.numerics.arrays import Array
+from seamwright.model.scene import is_scene
+from seamwright.player.control.tracking import Head
+from seamwright.player.output.offscreen import Offscreen, offscreen
+from seamwright.player.output.outputs import Look
+from seamwright.player.output.preview import PreviewKind, unmatched
+from seamwright.player.output.recorder import Recorder
+from seamwright.player.scenes.plan import SceneChoices
+from seamwright.player.scenes.scene_content import SceneContent
+from seamwright.player.sources.playlist import Timing, is_live, is_still, source_for
+from seamwright.player.sources.source import Cue, Source
+
+
+def _write_stills(paths: list[Path], frames: Iterator[Array]) -> None:
+    for path, frame in track(zip(paths, frames, strict=True), "Rendering", len(paths)):
+        write_png(path, frame)
+
+
+@contextmanager
+def _renderer(bundle: Bundle, look: Look, preview: PreviewKind | None) -> Iterator[Offscreen]:
+    with offscreen(unmatched(bundle.projectors) if preview else bundle.projectors, look) as renderer:
+        if preview:
+            renderer.preview(bundle, preview)
+        yield renderer
+
+
+def _recorders(
+    stack: ExitStack, renderer: Offscreen, paths: list[Path], fps: float | Fraction, sound: bool
+) -> list[Recorder]:
+    files, rate = [stack.enter_context(replacing(path)) for path in paths], Fraction(fps).limit_denominator(1001)
+    each = zip(files, renderer.sizes.values(), strict=True)
+    return [stack.enter_context(closing(Recorder(file, size, rate, sound))) for file, size in each]
+
+
+def _write_videos(renderer: Offscreen, name: str, source: Source, paths: list[Path], blend: bool, fps: float) -> None:
+    rate: float | Fraction = fps
+    sound, count = False, None
+    if Path(name).is_file():
+        with open_video(name, stream=False) as container:
+            video = container.streams.video[0]
+            rate, sound, count = video.guessed_rate or rate, bool(container.streams.audio), video.frames or None
+    with ExitStack() as stack:
+        recorders = _recorders(stack, renderer, paths, rate, sound)
+
+        def add_sound(seconds: float, samples: Array) -> None:
+            for recorder in recorders:
+                recorder.add_sound(seconds, samples)
+
+        frames = (
+            (time, picture) for time, picture in source(Cue(0, lambda: 0, Event(), err.print, add_sound)) if picture
+        )
+        written = 0
+        for time, picture in track(frames, "Rendering", count):
+            written += 1
+            for recorder, image in zip(recorders, renderer.frames(picture, blend), strict=True):
+                recorder.add_frame(time, image)
+        if not written:
+            raise SeamwrightError(f"{name} gives no picture.", "Copy it again.")
+
+
+def render_scene(
+    bundle_path: Path,
+    scene: SceneContent,
+    out: Path,
+    blend: bool,
+    fps: float,
+    track_path: Path | None = None,
+    preview: PreviewKind | None = None,
+) -> list[Path]:
+    """A still; or along a walk or a head's recording, a video."""
+    bundle = read_bundle(bundle_path)
+    staging = scene.stage(bundle, [])
+    head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
+    seconds = max(scene.recorded_s, head.recorded_s if head else 0)
+    with _renderer(bundle, Look(bundle.mapping, staging=staging), preview) as renderer, ExitStack() as stack:
+        paths = [out / f"{name}.{'mp4' if seconds else 'png'}" for name in renderer.sizes]
+
+        def frames_at(time: float) -> Iterator[Array]:
+            head_mm = head.position_mm(time, time, staging.rest_eye_mm) if head else None
+            return renderer.frames_at(scene.moment(head_mm, time, False, blend))
+
+        if not seconds:
+            _write_stills(paths, frames_at(0))
+            return paths
+        recorders, times = _recorders(stack, renderer, paths, fps, False), range(math.ceil(seconds * fps))
+        for number in track(times, "Rendering", len(times)):
+            for recorder, image in zip(recorders, frames_at(number / fps), strict=True):
+                recorder.add_frame(number / fps, image)
+    return paths
+
+
+def render_content(
+    bundle_path: Path,
+    name: str,
+    out: Path,
+    blend: bool,
+    mapping: str | None,
+    fps: float,
+    eye_mm: Array | None,
+    preview: PreviewKind | None = None,
+) -> list[Path]:
+    if is_scene(name):
+        return render_scene(
+            bundle_path, SceneContent(Path(name), SceneChoices(), eye_mm, None, err.print), out, blend, fps
+        )
+    bundle = read_bundle(bundle_path)
+    if is_live(name):
+        raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
+    source, look = source_for(name, Timing(0, fps), bundle.content_size), Look(bundle.seen_from(mapping, eye_mm))
+    with _renderer(bundle, look, preview) as renderer:
+        paths = [out / f"{own}.{'png' if is_still(name) else 'mp4'}" for own in renderer.sizes]
+        if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
+            raise SeamwrightError(f"A frame would take the place of {name}.", "Give --out another folder.")
+        if is_still(name):
+            picture = next(source(Cue(0, lambda: 0, Event(), err.print, None)))[1]
+            assert picture
+            _write_stills(paths, renderer.frames(picture, blend))
+        else:
+            _write_videos(renderer, name, source, paths, blend, fps)
+    return paths

@@ -1,0 +1,137 @@
+"""Where things appear in a mirror display: the ball for a scene, and each viewer's rectangle for a picture."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seamwright.fit.content import window
+from seamwright.fit.content.placement import place_by_uvs
+from seamwright.model.bundle import Bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.frustum import angles_towards, view_axes
+from seamwright.model.mapping import chart
+from seamwright.model.numerics.arrays import Array, length, unit
+from seamwright.model.optics import Element, Optics
+from seamwright.model.site import ContentSettings
+from seamwright.optics.description import Exhibit
+from seamwright.optics.grids import grid_for, warp_of
+from seamwright.optics.landing import Landing
+from seamwright.optics.paths import LightPath, paths_to, require_sight
+from seamwright.optics.surfaces import Rays, through_any
+from seamwright.player.gl.resources import Canvas, offscreen_context, require_size
+from seamwright.player.mirrors.sheet import Sheet, frame_places
+
+_PROBES, _BAKED_PX = 200, 0.05
+_LEAST_SHARE = 0.03  # the largest square's half side, of the width of all that is seen
+Route = tuple[Landing, LightPath]
+
+
+@dataclass(frozen=True)
+class _Sightline:
+    """The directions in which one eye sees some of the screen."""
+
+    eye_mm: Array
+    ways: Array  # (n, 3)
+
+    def largest(self, aspect: float) -> tuple[Array, Array]:
+        """The direction of the largest upright rectangle among them, and its half sides as tangents."""
+        ahead = unit(self.ways.mean(axis=0))
+        for _ in range(2):  # the second time, square on to where the first was found
+            axes = view_axes(angles_towards(ahead))
+            places = chart("perspective", self.ways @ axes.T)
+            low, high = window.inside(places[length(places) < 3], aspect)
+            ahead = unit((low + high) / 2 @ axes[:2] - axes[2])
+        return ahead, (high - low) / 2
+
+
+def _seen(landing: Landing, path: LightPath) -> Array:
+    probes = path.probes(_PROBES)
+    return np.asarray(probes[:, warp_of(path, landing, probes)[2] > landing.spare_mm])
+
+
+def _sightlines(routes: list[Route]) -> dict[bytes, _Sightline]:
+    ways: dict[bytes, list[Array]] = {}
+    for landing, path in routes:
+        seen, gap = _seen(landing, path), path.extent_mm / _PROBES
+        if not seen.size:
+            continue
+        path = path.within(seen.min(axis=1) - gap, seen.max(axis=1) + gap)  # so that they lie close together
+        seen = _seen(landing, path)
+        ways.setdefault(path.eye_mm.tobytes(), []).append(path.sight_lines(seen).ways.T)
+    return {key: _Sightline(np.frombuffer(key), np.vstack(own)) for key, own in ways.items()}
+
+
+def _depth_mm(eye_mm: Array, ahead: Array, elements: list[Element], landings: list[Landing]) -> float:
+    """To a showcase's axis, about which viewers walk; or else to the screen, along the light's own way."""
+    first = elements[0]
+    if first.kind == "mirror" and (len(first.faces_mm) > 1 or (first.shape == "cone" and not first.concave)):
+        ways = np.column_stack([ahead, first.room_from_element.rotation[:, 1]])
+        return abs(float(np.linalg.lstsq(ways, first.room_from_element.translation_mm - eye_mm, rcond=0.1)[0][0]))
+    rays, depth = Rays.along(eye_mm, ahead[:, None]), 0.0
+    for element in elements:
+        rays, before = through_any(rays, element), rays
+        depth += float(np.linalg.norm(rays.starts_mm - before.starts_mm))
+    depth += float(np.fmin.reduce([abs(landing.reached(rays)[2, 0]) for landing in landings]))
+    return depth if np.isfinite(depth) else float(length(first.room_from_element.translation_mm - eye_mm))
+
+
+def _baked_uvs(routes: list[Route], landing: Landing, pictures: dict[bytes, tuple[Array, Array]]) -> Array:
+    size = landing.projector.size
+    with offscreen_context() as context:
+        require_size(context, size, landing.projector.name)
+        canvas, sheet = Canvas(context, size, "f4").use(), Sheet(context, "places")
+        canvas.framebuffer.clear()
+        for path in (path for own, path in routes if own is landing and path.eye_mm.tobytes() in pictures):
+            grid, (ahead, half) = grid_for(path, landing, _BAKED_PX * path.pixel_mm), pictures[path.eye_mm.tobytes()]
+            seen = view_axes(angles_towards(ahead)) @ path.offsets_mm(grid.points)
+            in_picture = 0.5 + 0.5 * chart("perspective", seen.T).T / half[:, None]
+            sheet.draw(grid, frame_places(grid.values, size), in_picture)
+        texels = np.frombuffer(canvas.texture.read(), np.float32).reshape(*size[::-1], 4)[::-1]
+    return np.where(texels[..., 2:3] > 0, texels[..., :2], np.float32(np.nan))
+
+
+def _require_front(routes: list[Route], name: str) -> None:
+    for landing, path in routes:
+        if (landing.normal @ path.traced(_seen(landing, path)).ways > 0).any():
+            raise SeamwrightError(
+                f"The rays that leave {name} meet the monitor from behind.",
+                "Give its top left, top right and bottom left corners as they are when you face its picture.",
+            )
+
+
+def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhibit: Exhibit) -> Bundle:
+    landings = [Landing(projector) for projector in screen.projectors]
+    for eye in eyes_mm:
+        require_sight(landings, elements, eye)
+    routes = [(landing, path) for landing in landings for path in paths_to(landing, elements, eyes_mm)]
+    if not (sightlines := _sightlines(routes)):
+        raise SeamwrightError(
+            f"Next to none of the screen is seen in {elements[0].name}.", "Check its place, and those of the viewers."
+        )
+    if screen.surface.kind == "described":
+        _require_front(routes, elements[-1].name)
+    first = min(sightlines.values(), key=lambda own: float(length(own.eye_mm - eyes_mm[0])))
+    ahead, half = first.largest(1)
+    middle = np.array(exhibit.middle_mm or first.eye_mm + ahead * _depth_mm(first.eye_mm, ahead, elements, landings))
+    radius = exhibit.radius_mm or float(half[0] * length(middle - first.eye_mm))
+    pictures = {key: own.largest(exhibit.aspect) for key, own in sightlines.items()}
+    if exhibit.middle_mm or exhibit.radius_mm:
+        sides = radius * np.array([exhibit.aspect, 1]) / max(exhibit.aspect, 1)
+        offsets = {key: middle - own.eye_mm for key, own in sightlines.items()}
+        pictures = {key: (offset, sides / max(length(offset), 1)) for key, offset in offsets.items()}
+    projectors = [replace(own.projector, uvs=_baked_uvs(routes, own, pictures)) for own in landings]
+    try:
+        mapping, (width, height) = place_by_uvs(ContentSettings(), projectors)
+    except SeamwrightError as error:
+        stated = exhibit.middle_mm or exhibit.radius_mm
+        remedy = "Correct [exhibit], or leave it out." if stated else "Check the viewers' places, and the screen's."
+        raise SeamwrightError(f"The exhibit cannot be seen in {elements[0].name}.", remedy) from error
+    height = max(height, 2 * round(width / exhibit.aspect / 2))
+    size, optics = (2 * round(height * exhibit.aspect / 2), height), Optics(elements, eyes_mm, middle, radius)
+    bundle = replace(
+        screen, mapping=mapping, other_mappings=[], content_size=size, projectors=projectors, optics=optics
+    )
+    if half[0] < _LEAST_SHARE * length(np.ptp(first.ways, axis=0)):
+        doubt = f"Little of the screen is seen in {elements[0].name}, in slivers. Check which way up it stands."
+        return replace(bundle, doubts=[*bundle.doubts, doubt])
+    return bundle

@@ -1,0 +1,89 @@
+"""A set of photos in the making. It takes its place only when whole, and destroys nothing that was there."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count, takewhile
+from pathlib import Path
+
+from seamwright.capture.photo import Photo
+from seamwright.capture.recording import photos_in, subfolder
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.archive import Format
+from seamwright.model.files.disk import write_bytes
+
+EARLIER_FOLDER, _UNFINISHED_FOLDER = "earlier", "unfinished"
+
+
+@dataclass(frozen=True)
+class CaptureRecord:
+    patterns: str  # their fingerprint
+    exposures_s: dict[str, float | None]  # by camera, for those that see the projector
+
+
+CAPTURE_RECORD = Format(
+    "seamwright capture progress", 1, CaptureRecord, "Delete it; that projector is then shot from the start."
+)
+
+
+def earlier_path(site: Path, label: str, when: float | None = None) -> Path:
+    """A new place for something that has been replaced."""
+    stamp = time.strftime("%Y-%m-%d_%H-%M-%S", time.localtime(when))
+    places = (site / EARLIER_FOLDER / f"{stamp}{f'~{n}' * bool(n)}_{label}" for n in count())
+    return next(place for place in places if not place.exists())
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.rename(target)
+
+
+class PendingPhotos:
+    def __init__(self, site: Path, projector: str, station: str | None, under: str = "captures") -> None:
+        self._site, self._steps = site, [under, projector, *filter(None, [station])]
+        self._label = "+".join(self._steps)
+        self._folder = site / _UNFINISHED_FOLDER / self._label
+        self._record = self._folder.with_name(f"{self._label}.zip")
+
+    @property
+    def pending(self) -> bool:
+        return self._record.exists()
+
+    @property
+    def progress(self) -> CaptureRecord | None:
+        with suppress(SeamwrightError):
+            return CAPTURE_RECORD.read(self._record)
+        return None
+
+    def note(self, progress: CaptureRecord) -> None:
+        CAPTURE_RECORD.write(self._record, progress)
+
+    def photos(self, camera: str, frames: Sequence[str]) -> list[Path]:
+        """From the first frame up to the first that is missing."""
+        saved = {path.stem: path for path in photos_in(self._folder, camera)}
+        return [saved[frame] for frame in takewhile(saved.__contains__, frames)]
+
+    def save(self, camera: str, frame: str, photo: Photo) -> None:
+        suffix, data = photo.file()
+        write_bytes(self._folder / camera / f"{frame}{suffix}", data)
+
+    def set_aside(self) -> Path:
+        place = earlier_path(self._site, f"{self._label}_rejected")
+        if self._folder.exists():
+            _move(self._folder, place)
+        return place
+
+    def accept(self) -> Path | None:
+        """Returns where the photos before it have gone."""
+        target, earlier = subfolder(self._site, *self._steps), None
+        if target.exists():
+            _move(target, earlier := earlier_path(self._site, self._label))
+        _move(self._folder, target)
+        self.end()
+        return earlier
+
+    def end(self) -> None:
+        self._record.unlink(missing_ok=True)
+        with suppress(OSError):  # others are still to do
+            self._record.parent.rmdir()

@@ -1,0 +1,88 @@
+"""Per-pixel maps on the coarse grids that other formats hold, and what that costs in accuracy."""
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.numerics.arrays import Array, length, pixel_grid
+
+NOTABLE_PX, CHECK_STRIDE = 0.25, 3
+
+
+def content_places(bundle: Bundle, projector: Projector) -> Array:
+    """(height, width, 2) from the picture's top left; NaN where none of it is shown."""
+    return np.asarray(bundle.mapping.places(projector.mapped_points(bundle.mapping)), np.float32)
+
+
+def unwrapped(bundle: Bundle, projector: Projector, places: Array, notes: list[str]) -> Array:
+    """A grid cannot jump from a panorama's one end to its other, so it runs on past the end."""
+    across = places[..., 0]
+    if (
+        not bundle.mapping.wraps
+        or not (np.abs(np.diff(across, axis=1)) > 0.5).any() | (np.abs(np.diff(across, axis=0)) > 0.5).any()
+    ):
+        return places
+    notes.append(f"{projector.name} crosses the panorama's ends, so its u runs past 0 or 1. Set the texture to repeat.")
+    middle = np.angle(np.nanmean(np.exp(2j * np.pi * across[::4, ::4]))) / (2 * np.pi)
+    return np.dstack([across - np.rint(across - middle), places[..., 1]])
+
+
+class Sampler:
+    """A map's values anywhere: off its known part, they run straight on from the nearest known pixel."""
+
+    def __init__(self, values: Array) -> None:
+        self._values, self.size = values, (values.shape[1], values.shape[0])
+        self._slopes = np.stack([np.gradient(values, axis=axis) for axis in (1, 0)], axis=-1)
+        self.known = np.isfinite(values[..., 0] + self._slopes[..., 0, :].sum(axis=-1))
+        self._nearest = np.asarray(distance_transform_edt(~self.known, return_distances=False, return_indices=True))
+
+    def at(self, pixels: Array) -> Array:
+        x, y = np.moveaxis(np.clip(np.rint(pixels), 0, np.array(self.size) - 1).astype(np.int64), -1, 0)
+        rows, columns = self._nearest[:, y, x] * self.known.any()
+        offsets = pixels - np.stack([columns, rows], axis=-1)
+        values = self._values[rows, columns] + (self._slopes[rows, columns] @ offsets[..., None])[..., 0]
+        return np.asarray(np.nan_to_num(values))
+
+    def errors_px(self, nodes: Array, pixels: Array) -> Array:
+        """Of a grid whose nodes lie at those pixels, however its cells are split.
+
+        It is a map of every few pixels, with NaN outside the grid and the known part.
+        """
+        every = np.s_[::CHECK_STRIDE, ::CHECK_STRIDE]
+        places = (pixel_grid(*self.size)[every] - pixels[0, 0]) / (pixels[1, 1] - pixels[0, 0])
+        chosen = self.known[every] & ((places >= 0) & (places <= np.array(nodes.shape[1::-1]) - 1)).all(axis=-1)
+        places = places[chosen]
+        cells = np.minimum(places.astype(np.int64), np.array(nodes.shape[1::-1]) - 2)
+        (x, y), (a, b, c, d) = (
+            (places - cells).T[..., None],
+            (nodes[*(cells + own).T[::-1]] for own in ((0, 0), (1, 0), (0, 1), (1, 1))),
+        )
+        twist = a - b - c + d
+        gaps = a + x * (b - a) + y * (c - a) + x * y * twist - self._values[every][chosen]
+        errors, folds = np.full(chosen.shape, np.nan), twist * np.minimum(x * y, (1 - x) * (1 - y))
+        errors[chosen] = sum(_in_pixels(self._slopes[every][chosen], own) for own in (gaps, folds))
+        return errors
+
+    def misses_px(self, pixels: Array, values: Array) -> Array:
+        """How far those pixels (n, 2) are from the ones that have those values; NaN outside the known part."""
+        x, y = np.clip(np.rint(pixels), 0, np.array(self.size) - 1).astype(np.int64).T
+        misses = _in_pixels(np.nan_to_num(self._slopes[y, x]), values - self.at(pixels))
+        return np.where(self.known[y, x], misses, np.nan)
+
+
+def _in_pixels(slopes: Array, gaps: Array) -> Array:
+    turned = slopes.astype(np.float64).transpose(0, 2, 1)
+    normal = turned @ slopes + 1e-16 * np.eye(2)
+    return length(np.linalg.solve(normal, turned @ gaps[..., None])[..., 0])
+
+
+def rounding_notes(name: str, errors_px: Array, tolerance_px: float = 0) -> list[str]:
+    """The errors are of evenly spread pixels."""
+    errors_px, limit = errors_px[np.isfinite(errors_px)], max(NOTABLE_PX, 1.5 * tolerance_px)
+    off = errors_px > limit
+    if not off.any() or off.mean() < 1e-4:
+        return []
+    return [
+        f"{name}: the grid rounds off creases, edges and tight curves. {max(off.mean(), 0.001):.1%} of the picture "
+        f"is off by over {limit:g} px, and by up to {errors_px.max():.1f} px."
+    ]

@@ -1,0 +1,36 @@
+"""The screen from the viewer's place, for engines that draw a 3D scene."""
+
+import numpy as np
+
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.frustum import Frustum, angles_towards, middle_of
+from seamwright.model.numerics.arrays import Array, unit
+
+_WIDEST_COSINE = np.cos(np.radians(70))
+
+
+def from_eye_mm(bundle: Bundle, projector: Projector) -> Array:
+    """Each pixel's point, with the middle of the picture along -z and its top along y."""
+    mapping = next((m for m in (bundle.mapping, *bundle.other_mappings) if m.follows_eye and m.kind != "cube"), None)
+    if not bundle.mapping.follows_eye and "perspective" in bundle.mapping_kinds:
+        mapping = bundle.mapping_of("perspective")
+    if not mapping:
+        raise SeamwrightError(
+            "This bundle has no eye, so it has no frusta.", "Choose a format that warps a flat picture."
+        )
+    seen_from_behind = np.sign(mapping.window[2] - mapping.window[0])
+    return np.asarray(
+        mapping.content_from_room.apply(projector.pixel_points_mm()) * [seen_from_behind, 1, 1], np.float32
+    )
+
+
+def known_points(offsets: Array) -> Array:
+    return np.asarray(offsets[np.isfinite(offsets[..., 0])])
+
+
+def one_frustum(offsets: Array) -> Frustum | None:
+    """None if the points span too wide an angle for one."""
+    points = known_points(offsets)
+    ahead = middle_of(points[:: len(points) // 5000 + 1])
+    return Frustum.around(points, angles_towards(ahead)) if (unit(points) @ ahead).min() > _WIDEST_COSINE else None

@@ -1,0 +1,85 @@
+"""The parts of an MPCDI file. It is never unpacked to disk, and sizes are checked before anything is inflated."""
+
+import re
+import zipfile
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from seamwright.model.files.disk import MAX_TEXT_BYTES, decode_text
+from seamwright.model.files.images import decode_image
+from seamwright.model.files.zips import read_member
+from seamwright.model.numerics.arrays import Array, Size
+
+_MAX_TABLE_BYTES = 12_000_000
+_LARGER = 4  # a map may have this many times its region's pixels, and a little more
+_LEAST_ROOM = 2**22
+
+
+class _Lowercase(ElementTree.TreeBuilder):
+    """Writers differ in the letter case of tags and attributes."""
+
+    def start(self, tag: Any, attributes: Any) -> Element:
+        return super().start(tag.rpartition("}")[2].lower(), {key.lower(): value for key, value in attributes.items()})
+
+    def doctype(self, *parts: object) -> None:
+        raise ValueError("its XML declares a document type, which MPCDI has none of")
+
+
+class MpcdiArchive:
+    """Its methods raise ValueError with the cause."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self._members = {info.filename.replace("\\", "/").lower(): info for info in archive.infolist()}
+        name = min(
+            (name for name in self._members if name.rpartition("/")[2] == "mpcdi.xml"), key=len, default="mpcdi.xml"
+        )
+        self._folder = ""
+        data = self._read(name, MAX_TEXT_BYTES)
+        self._folder = name.removesuffix("mpcdi.xml")  # it may have been zipped with its folder
+        try:
+            self.root = ElementTree.fromstring(data, ElementTree.XMLParser(target=_Lowercase()))
+        except (ElementTree.ParseError, LookupError) as error:
+            raise ValueError(f"mpcdi.xml is not valid XML: {error}") from error
+
+    def _read(self, name: str, limit: int) -> bytes:
+        info = self._members.get(self._folder + name.strip().replace("\\", "/").lower().removeprefix("./"))
+        if not info:
+            raise ValueError(f"it holds no {name!r:.80}")
+        return read_member(self._archive, info, limit)
+
+    def _map(self, entry: Element, size: Size) -> tuple[str, bytes, int]:
+        name, pixels = entry.findtext("path", ""), max(_LARGER * size[0] * size[1], _LEAST_ROOM)
+        return name, self._read(name, 12 * pixels + 100), pixels
+
+    def pfm(self, entry: Element, size: Size) -> Array:
+        name, data, _ = self._map(entry, size)
+        header = re.match(rb"PF\s+([0-9]{1,5})\s+([0-9]{1,5})\s+([-+0-9.eE]{1,20})\r?\s", data[:100])
+        width, height = (int(header[1]), int(header[2])) if header else (0, 0)
+        if not header or not 0 < 12 * width * height <= len(data) - header.end():
+            raise ValueError(f"{name} is not a whole PFM of three channels")
+        values = np.frombuffer(data, "<f4" if float(header[3]) < 0 else ">f4", 3 * width * height, header.end())
+        return np.where(np.abs(values) < 1e9, values, np.nan).astype(np.float32).reshape(height, width, 3)
+
+    def png(self, entry: Element, size: Size) -> Array:
+        """(rows, columns, 3) from 0 to 1."""
+        name, data, pixels = self._map(entry, size)
+        image = decode_image(data, name, grey=False, max_pixels=pixels)
+        return np.asarray(image / np.float32(np.iinfo(image.dtype).max))
+
+    def table(self, entry: Element) -> tuple[int, Array]:
+        """A .cube file's dimensions, and its rows."""
+        text = decode_text(self._read(entry.findtext("path", ""), _MAX_TABLE_BYTES))
+        header = re.search(r"LUT_([13])D_SIZE[ \t]+([0-9]{1,5})", text)
+        rows = np.array([line.split() for line in text.split("\n") if re.match(r"[ \t]*[-+.0-9]", line)], np.float64)
+        if (
+            not header
+            or int(header[2]) < 2
+            or rows.shape != (int(header[2]) ** int(header[1]), 3)
+            or not np.isfinite(rows).all()
+        ):
+            raise ValueError(f"{entry.findtext('path')} is not a whole .cube table")
+        return int(header[1]), rows

@@ -1,0 +1,28 @@
+"""The installer's painted masks, brought into a projector's frame."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from seamwright.fit.projector.point_map import PointMap
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.nodes import node_areas, per_pixel
+from seamwright.model.numerics.arrays import Array, dot, sample
+
+
+def allowed_pixels(
+    point_map: PointMap, own: Array | None, by_camera: Sequence[tuple[Device, Array]], seen_from: Array
+) -> Array | None:
+    """None if nothing is painted. `seen_from` is a place on the cameras' side of the screen."""
+    allowed, points = own, point_map.points_mm
+    for camera, mask in by_camera:
+        normals = node_areas(points)
+        # What a camera's mask covers on the near side of a ball is not meant for the far side.
+        behind = dot(normals, camera.position_mm - points) * dot(normals, seen_from - points) < 0
+        seen_at = np.where(behind[..., None], np.nan, camera.pixels_facing(points))
+        clear = sample(
+            mask.astype(np.uint8), per_pixel(seen_at, point_map.step_px, point_map.size), 1, cv2.INTER_NEAREST
+        )
+        allowed = clear > 0 if allowed is None else allowed & (clear > 0)
+    return allowed

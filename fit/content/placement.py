@@ -1,0 +1,224 @@
+"""Placing the picture on the screen: upright and unmirrored for a viewer who stands at the cameras."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import get_args
+
+import cv2
+import numpy as np
+
+from seamwright.fit.content import window
+from seamwright.model.bundle import Projector
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.pose import UNMOVED, Pose, rotation_about
+from seamwright.model.geometry.shapes import AnyShape, Cylinder, Plane, Quadric, Sphere
+from seamwright.model.mapping import Mapping, MappingKind, chart
+from seamwright.model.numerics.arrays import Array, Size, dot, length, unit
+from seamwright.model.site import ContentSettings
+
+_RIGHT, _UP, _BACK = np.eye(3)
+_SHALLOW_CAP = np.radians(25)  # a dome master on less would show only its middle
+_WIDEST_PERSPECTIVE = np.radians(65)
+_WIDEST_FISHEYE = np.radians(115)
+_CLOSED_RING = np.radians(3)
+_USUAL_ASPECT = 16 / 9
+
+
+def _round_centre(shape: AnyShape | None) -> Array | None:
+    if isinstance(shape, Quadric) and (ellipsoid := shape.ellipsoid()):
+        return ellipsoid[0]
+    return shape.centre_mm if isinstance(shape, Sphere) else None
+
+
+def _half_angle(offsets: Array) -> float:
+    return float(np.arccos(np.clip(unit(offsets) @ unit(unit(offsets).mean(axis=0)), -1, 1)).max())
+
+
+def _level(room_from_scan: Pose) -> Array:
+    """Rows right, up and back: those of the room's axes that are nearest to the first camera's."""
+    axes = np.vstack([room_from_scan.rotation, -room_from_scan.rotation])
+    up = axes[(axes @ _UP).argmax()]
+    right = axes[np.where(np.abs(axes @ up) < 0.5, axes @ _RIGHT, -1).argmax()]
+    return np.array([right, up, np.cross(right, up)])
+
+
+def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> MappingKind:
+    centre = _round_centre(shape)
+    if isinstance(shape, Plane) or (centre is not None and _half_angle(points - centre) < _SHALLOW_CAP):
+        return "flat"
+    if isinstance(shape, Cylinder) and abs(shape.axis @ up) > 0.5:
+        return "cylindrical"
+    offsets = points if centre is None else points - centre
+    if _half_angle(offsets) > _WIDEST_FISHEYE:
+        return "cylindrical" if centre is None and np.abs(unit(offsets) @ up).max() < 0.8 else "equirectangular"
+    return "perspective" if centre is None and _half_angle(points) < _WIDEST_PERSPECTIVE else "fisheye"
+
+
+def _default_eye(kind: MappingKind, shape: AnyShape | None, points: Array) -> Array:
+    if kind == "flat":
+        return np.asarray(points.mean(axis=0))
+    if kind != "perspective" and isinstance(shape, Cylinder):
+        return np.asarray(shape.point_mm + shape.axis * np.mean((points - shape.point_mm) @ shape.axis))
+    centre = _round_centre(shape)
+    return np.zeros(3) if kind == "perspective" or centre is None else centre
+
+
+def _looking(ahead: Array, right: Array, up: Array) -> Array:
+    """A level tripod keeps the camera's x level however it is tilted, so that is what the picture follows."""
+    up = np.cross(right, ahead) if abs(right @ ahead) < 0.95 else up - ahead * (ahead @ up)
+    return np.array([np.cross(ahead, unit(up)), unit(up), -ahead])
+
+
+def _around(up: Array, offsets: Array) -> tuple[Array, bool]:
+    """Axes about `up` that face away from the widest dark gap, and whether there is no such gap."""
+    ahead = -_BACK if abs(up @ _BACK) < 0.95 else _UP
+    right = unit(np.cross(ahead, up))
+    axes = np.array([right, up, np.cross(right, up)])
+    angles = np.sort(chart("cylindrical", offsets @ axes.T)[:, 0])
+    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+    if gaps.max() < _CLOSED_RING:
+        return axes, True
+    return rotation_about(_UP * (angles[gaps.argmax()] + gaps.max() / 2 + np.pi)) @ axes, False
+
+
+def _axes(
+    kind: MappingKind, shape: AnyShape | None, offsets: Array, eye: Array, level: Array, outside: bool
+) -> tuple[Array, bool]:
+    """Rows right, up and back of the picture's frame; and whether the screen is a closed ring about it."""
+    if kind == "cube":
+        return level, False
+    if kind == "flat":
+        normal = np.linalg.eigh(np.cov(offsets.T))[1][:, 0]
+        return _looking(normal * np.sign(normal @ eye), level[0], level[1]), False
+    all_round = isinstance(shape, Cylinder) or _half_angle(offsets) > _WIDEST_FISHEYE
+    if kind == "cylindrical" or (kind == "equirectangular" and all_round):
+        up = shape.axis if isinstance(shape, Cylinder) else level[1]
+        return _around(up if up @ level[1] >= 0 else -up, offsets)
+    right = -level[0] if outside else level[0]
+    axes = _looking(unit(unit(offsets).mean(axis=0)), right, level[1])
+    for _ in range(3):  # from the mean, which overlaps pull aside, to the middle of the outline
+        middle = np.mean(window.covering(chart("fisheye", offsets @ axes.T), None), axis=0)
+        axes = _looking(unit(middle @ axes[:2] - axes[2]), right, level[1])
+    return axes, False
+
+
+def _corners(kind: MappingKind, local: Array, content: ContentSettings, ring: bool) -> tuple[Array, Array, float]:
+    """The window's low and high corners, and its true aspect ratio."""
+    if kind == "cube":
+        return np.zeros(2), np.ones(2), 3 / 2
+    places = chart(kind, local)
+    places = places[np.isfinite(places[:, 0])]
+    half_fov = np.radians(content.fov) / 2 if content.fov else None
+    if kind == "perspective" and (not len(places) or (content.fov or 0) >= 180):
+        raise SeamwrightError(
+            "site.toml: a perspective picture must span under 180 degrees, with the screen in front of its eye.",
+            'Change fov or eye_mm under [content], or use kind = "fisheye".',
+        )
+    if kind == "fisheye":
+        half = np.full(2, half_fov or max(np.pi / 2, float(length(places).max())))
+    elif kind == "equirectangular":
+        half = (half_fov or np.pi) * np.array([1, 1 / (content.aspect or 2)])
+    elif kind == "perspective" and half_fov:
+        half = np.tan(half_fov) * np.array([1, 1 / (content.aspect or _USUAL_ASPECT)])
+    else:
+        scale = np.array([np.median(length(local[:, ::2])) if kind == "cylindrical" else 1, 1])
+        fixed = (half_fov or (np.pi if ring else None)) if kind == "cylindrical" else None
+        low, high = (window.inside if content.fit == "inside" else window.covering)(places * scale, content.aspect)
+        if fixed:
+            low[0], high[0] = -fixed * scale[0], fixed * scale[0]
+            if content.aspect:
+                low[1], high[1] = (low[1] + high[1]) / 2 + np.array([-1, 1]) * high[0] / content.aspect
+        return low / scale, high / scale, float((high - low)[0] / (high - low)[1])
+    return -half, half, float(half[0] / half[1])
+
+
+def _matching_size(mapping: Mapping, projectors: Sequence[Projector], aspect: float) -> Size:
+    areas = []
+    for projector in projectors:
+        places = mapping.places(projector.points_mm[::4, ::4])
+        across, down = places[:-1, 1:] - places[:-1, :-1], places[1:, :-1] - places[:-1, :-1]
+        area = np.abs(across[..., 0] * down[..., 1] - across[..., 1] * down[..., 0]) / (4 * projector.step_px) ** 2
+        areas.append(area[area > 0])
+    if not sum(map(len, areas)):
+        raise SeamwrightError(
+            "site.toml: as [content] places it, no part of the picture falls on the screen.",
+            "Check its yaw, pitch, fov, eye_mm and crop.",
+        )
+    height = np.sqrt(1 / (np.median(np.concatenate(areas)) * aspect))
+    return max(2 * round(height * aspect / 2), 2), max(2 * round(height / 2), 2)
+
+
+def _window(content: ContentSettings, first: Array, last: Array) -> tuple[float, float, float, float]:
+    margins = np.reshape(content.margins, (2, 2))
+    (left, top), (right, bottom) = first + margins[0] * (last - first), last - margins[1] * (last - first)
+    return (right, top, left, bottom) if content.mirror else (left, top, right, bottom)
+
+
+def place_by_uvs(content: ContentSettings, projectors: Sequence[Projector]) -> tuple[Mapping, Size]:
+    mapping = Mapping("uv", UNMOVED, _window(content, np.array([0.0, 1]), np.array([1.0, 0])), content.crop)
+    steps = [
+        np.hypot(*np.gradient(mapping.places(p.mapped_points(mapping)[::4, ::4]), 4, axis=(0, 1))) for p in projectors
+    ]
+    known = np.concatenate([own[(own > 0).all(axis=-1)] for own in steps])
+    if not len(known):
+        raise SeamwrightError("The model's UVs put no part of the picture on the lit screen.", "Unwrap it into 0 to 1.")
+    width, height = (max(2 * round(0.5 / step), 2) for step in np.median(known, axis=0))
+    return mapping, (width, height)
+
+
+def _outline_and_some(points_mm: Array, every: bool) -> Array:
+    """The rim decides where a picture goes, so few other nodes are needed, unless it must fit among them."""
+    known = np.isfinite(points_mm[..., 0])
+    chosen = cv2.erode(np.pad(known, 1).astype(np.uint8), np.ones((3, 3), np.uint8))[1:-1, 1:-1] == 0
+    chosen[::3, ::3] = True
+    return np.asarray(points_mm[known & (chosen | every)], np.float64)
+
+
+def place_content(
+    content: ContentSettings, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose = UNMOVED
+) -> tuple[Mapping, Size]:
+    """The room's mapping, and the size of content that matches the projectors' pixels.
+
+    The shape and the projectors are in the frame of the scan, where the first camera stands at the origin.
+    """
+    points = np.concatenate([_outline_and_some(p.points_mm, content.fit == "inside") for p in projectors])
+    level, scan_from_room = _level(room_from_scan), room_from_scan.inverse()
+    kind = _default_kind(shape, points, level[1]) if content.kind == "auto" else content.kind
+    given = content.eye_mm if kind != "flat" else None
+    eye = scan_from_room.apply(np.array(given)) if given else _default_eye(kind, shape, points)
+    # Seen from outside, a ball or a pillar would show the picture from behind. The nearest points are surely in view.
+    nearest = points[length(points) <= np.percentile(length(points[::16]), 20)]
+    outside = kind not in ("flat", "cube") and bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
+    axes, ring = _axes(kind, shape, points - eye, eye, level, outside)
+    yaw, pitch, roll = np.radians([content.yaw, content.pitch, content.roll]) * ([-1, 1, -1] if outside else 1)
+    rolled = rotation_about(_BACK * roll)
+    # The window is fitted before aiming, or it would follow the screen and undo the aim.
+    low, high, aspect = _corners(kind, (points - eye) @ (rolled @ axes).T, content, ring)
+    rotation = rolled @ rotation_about(-_RIGHT * pitch) @ rotation_about(_UP * yaw) @ axes
+    first, last = np.array([low[0], high[1]]), np.array([high[0], low[1]])
+    if outside:
+        first[0], last[0] = last[0], first[0]
+    if kind == "cube":  # its faces must stay in their cells
+        content = ContentSettings()
+    mapping = Mapping(kind, Pose(rotation, -rotation @ eye), _window(content, first, last), content.crop)
+    left, top, right, bottom = content.margins
+    size = _matching_size(mapping, projectors, aspect * (1 - left - right) / (1 - top - bottom))
+    return replace(mapping, content_from_room=mapping.content_from_room @ scan_from_room), size
+
+
+def other_mappings(
+    content: ContentSettings,
+    taken: MappingKind,
+    shape: AnyShape | None,
+    projectors: Sequence[Projector],
+    room_from_scan: Pose,
+) -> list[Mapping]:
+    """Every other kind that can be placed, at its defaults but for the viewer's place and side."""
+    mappings = []
+    for kind in get_args(MappingKind):
+        if kind not in (taken, "uv"):
+            with suppress(SeamwrightError):
+                plain = ContentSettings(kind=kind, eye_mm=content.eye_mm, mirror=content.mirror)
+                mappings.append(place_content(plain, shape, projectors, room_from_scan)[0])
+    return mappings

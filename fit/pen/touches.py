@@ -1,0 +1,107 @@
+"""From a pen's touches on projected grid points to the place of every pixel on a flat screen.
+
+A homography takes the keystone, and a Gaussian process the rest. Leaving each point out in turn both chooses the
+smoothness and shows a point that was touched in the wrong place.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.numerics.arrays import Array, dot, homogeneous, length, rms
+from seamwright.model.numerics.smooth_field import SmoothField
+
+MIN_POINTS, MAX_POINTS = 9, 1200
+_WIDTHS = (0.12, 0.2, 0.35, 0.6, 1.0)  # of the grid's
+_SMOOTHINGS = np.geomspace(1e-9, 10, 11)
+_MIN_BREADTH = 0.05
+_MISTOUCH_SIGMAS, _MISTOUCH_SHARE = 6.0, 0.0015  # both must be passed; the share is of the grid's width
+_MAX_MISTOUCHED = 0.15
+
+
+@dataclass(frozen=True)
+class PenMap:
+    homography: Array
+    field: SmoothField
+    error_mm: float  # RMS of the points when left out
+
+    def at(self, pixels: Array) -> Array:
+        image = homogeneous(pixels) @ self.homography.T
+        return np.asarray(image[:, :2] / image[:, 2:] + self.field.at(pixels))
+
+
+def _require_a_grid(pixels: Array, touched: Array, source: str) -> None:
+    if not MIN_POINTS <= len(pixels) <= MAX_POINTS:
+        raise SeamwrightError(
+            f"{source} has too {'few' if len(pixels) < MIN_POINTS else 'many'} points: {len(pixels)}.",
+            f"Touch between {MIN_POINTS} and {MAX_POINTS}, spread over the picture.",
+        )
+    for points, columns in ((pixels, "u, v"), (touched, "x, y")):
+        # Without its two outermost points: a line and a stray point or two do not span the picture either.
+        offsets = points - np.median(points, axis=0)
+        along, across = np.linalg.svd(offsets, full_matrices=False)[2]
+        if np.sort(np.abs(offsets @ across))[-3] <= _MIN_BREADTH * np.median(np.abs(offsets @ along)):
+            raise SeamwrightError(
+                f"{source}: the points ({columns}) are collinear: they lie in one line.",
+                "Touch at least three rows and three columns of the grid.",
+            )
+
+
+def fit_pen(pixels: Array, touched: Array, counts: Array, source: str) -> tuple[PenMap, Array, Array]:
+    """The map; and for each point when left out, its miss in mm and in standard deviations."""
+    _require_a_grid(pixels, touched, source)
+    homography = cv2.findHomography(pixels, touched)[0]
+    if homography is None:
+        raise SeamwrightError(f"{source}: the points do not form a grid.", "Check the columns.")
+    values = touched - PenMap(homography, SmoothField.zero(2, 2), 0).at(pixels)
+    root, fits = np.sqrt(counts)[:, None], []
+    for width in np.multiply(_WIDTHS, np.ptp(pixels, axis=0).max()):
+        strengths, modes = np.linalg.eigh(SmoothField(pixels, width, values, 1).bumps(pixels) * root * root.T)
+        for smoothing in _SMOOTHINGS:
+            gains = 1 / (np.maximum(strengths, 0) + smoothing)
+            heights = modes @ (gains[:, None] * (modes.T @ (values * root))) * root
+            precisions = modes**2 @ gains * counts
+            misses = length(heights) / precisions
+            sigmas = misses * np.sqrt(precisions)
+            unlikelihood = 2 * np.log(np.mean(sigmas) + 1e-12) - np.mean(np.log(precisions))
+            fits.append((unlikelihood, SmoothField(pixels, width, heights, 1), misses, sigmas))
+    _, field, misses, sigmas = min(fits, key=lambda fit: fit[0])
+    return PenMap(homography, field, rms(misses)), misses, sigmas / (np.median(sigmas) / 1.18 + 1e-12)
+
+
+def fit_touches(pixels: Array, touched: Array, source: str) -> tuple[PenMap, Array]:
+    """A point may be touched many times. Returns the map, and which touches were left out as wrong."""
+    places, point = np.unique(pixels, axis=0, return_inverse=True)
+    _require_a_grid(places, touched, source)
+    limit = _MISTOUCH_SHARE * float(length(np.ptp(np.percentile(touched, [10, 90], axis=0), axis=0))) / 0.8
+
+    def fit(used: Array) -> tuple[Array, PenMap, Array, Array]:
+        counts = np.bincount(point, used, len(places))
+        sums = np.column_stack([np.bincount(point, used * part, len(places)) for part in touched.T])
+        kept = np.flatnonzero(counts)
+        return kept, *fit_pen(places[kept], sums[kept] / counts[kept, None], counts[kept], source)
+
+    # Repeats that disagree, and touches that no keystone explains, wait until the others have said where they belong.
+    means = np.column_stack([np.bincount(point, part) / np.bincount(point) for part in touched.T])
+    used = np.bincount(point, length(touched - means[point]) > limit)[point] == 0
+    rough = cv2.findHomography(pixels, touched, cv2.LMEDS)[0]
+    if rough is not None:
+        off = length(touched - PenMap(rough, SmoothField.zero(2, 2), 0).at(pixels))
+        used &= off < 10 * max(np.median(off), 5 * limit)
+    if used.mean() < 0.5:
+        used[:] = True
+    while True:
+        kept, pen, misses, sigmas = fit(used)
+        worst = int(np.where(misses > limit, sigmas, 0).argmax())
+        if (
+            misses[worst] < limit
+            or sigmas[worst] < _MISTOUCH_SIGMAS
+            or len(kept) <= max(MIN_POINTS, (1 - _MAX_MISTOUCHED) * len(places))
+        ):
+            break
+        used &= point != kept[worst]
+    offsets = touched - pen.at(pixels)
+    used |= dot(offsets, offsets) < max(limit, 3 * pen.error_mm) ** 2
+    return fit(used)[1], ~used

@@ -1,0 +1,193 @@
+"""A projector's point map: its rays, bent by a residual field, followed to the shared surface."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from seamwright.fit.projector.uncertainty import Smooth, map_uncertainty
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.mesh import Mesh
+from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.nodes import node_pixels
+from seamwright.model.numerics.arrays import Array, Size, length, rms, sample
+from seamwright.model.numerics.least_squares import cauchy_weights
+from seamwright.model.numerics.polynomial import Polynomial
+from seamwright.model.numerics.smooth_field import SmoothField, fit_field, shared_size
+from seamwright.model.observations import JUMP, MapUncertainty, Scan
+
+ScreenSurface = DentedShape | Mesh
+
+_MAX_NODES_ACROSS = 640
+_STRAY_FACTOR, _NEVER_STRAY_PX = 10.0, 2.0
+_NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])
+_TREND_DEGREES = (3, 5, 7, 9, 11, 13)
+_SLIGHT_BEND_PX = 3.0
+
+
+@dataclass(frozen=True)
+class SeenPixels:
+    """The projector pixel that lights each place in a camera's frame, on a grid of nodes."""
+
+    camera: Device
+    origin_px: Array  # the first node's place
+    step_px: float
+    pixels: Array  # (rows, columns, 2) float32; NaN where the projector's light does not arrive
+
+    def of(self, points_mm: Array) -> Array:
+        return sample(self.pixels, (self.camera.pixels_facing(points_mm) - self.origin_px) / self.step_px, np.nan)
+
+
+@dataclass(frozen=True)
+class PointMap:
+    device: Device
+    step_px: int
+    points_mm: Array  # on nodes, float32; it runs on past the screen's rim, and is NaN where rays miss the surface
+    bends_px: Array  # on nodes, float32: the residual field
+    error_px: float  # RMS on held-out corners
+    systematic_px: float  # the part of that which neighbouring corners share
+    stray_share: float  # of the held-out corners; these are far off, and are in neither figure
+    uncertainty: Annotated[MapUncertainty, Field(alias="trust")]
+    beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
+    seen: SeenPixels | None = None  # the inverse of a map that follows one camera, and no lens
+
+    @property
+    def size(self) -> Size:
+        return self.device.lens.size
+
+    def scaled(self, factor: float) -> "PointMap":
+        """Return the map in a room whose lengths are all multiplied by `factor`."""
+        beyond = None if self.beyond_mm is None else self.beyond_mm * np.float32(factor)
+        seen = replace(self.seen, camera=self.seen.camera.scaled(factor)) if self.seen else None
+        points = self.points_mm * np.float32(factor)
+        return replace(self, device=self.device.scaled(factor), points_mm=points, beyond_mm=beyond, seen=seen)
+
+    def filled(self, points_mm: Array) -> "PointMap":
+        """With those points on the nodes that have none."""
+        return replace(self, points_mm=np.where(np.isnan(self.points_mm), points_mm, self.points_mm))
+
+    def may_light(self, points_mm: Array) -> bool:
+        """A quick test, which passes over the projectors that are far from all these points (n, 3)."""
+        if self.seen:
+            return bool(np.isfinite(self.seen.of(points_mm)).any())
+        local, lens = self.device.device_from_room.apply(points_mm), self.device.lens
+        return bool((np.abs(lens.project(local[lens.faces(local)]) / self.size - 0.5) < 0.55).all(axis=-1).any())
+
+    def pixels_of(self, points_mm: Array) -> Array:
+        """The pixels whose rays pass through points, whether or not something is in the way; NaN behind the lens."""
+        if self.seen:
+            return self.seen.of(points_mm)
+        wanted = self.device.pixels_facing(points_mm)
+
+        def at(nodes: Array, pixels: Array) -> Array:
+            return sample(nodes, np.clip(pixels, 0, np.array(self.size) - 1) / self.step_px)
+
+        pixels = wanted + at(self.bends_px, wanted)
+        if np.abs(self.bends_px).max() > _SLIGHT_BEND_PX:
+            slopes = np.stack([np.gradient(self.bends_px, self.step_px, axis=axis) for axis in (1, 0)], axis=-1)
+            inverse = np.linalg.pinv(np.eye(2) - slopes).reshape(*slopes.shape[:2], 4)
+            for _ in range(12):  # Newton's method, in steps short enough not to leap a fold
+                miss = wanted + at(self.bends_px, pixels) - pixels
+                step = (at(inverse, pixels).reshape(*miss.shape, 2) @ miss[..., None])[..., 0]
+                pixels += np.clip(step, -0.1 * self.size[0], 0.1 * self.size[0])
+            pixels[~(length(miss) < 0.5) & (np.abs(pixels / self.size - 0.5) < 0.5).all(axis=-1)] = np.nan
+        return np.asarray(pixels)
+
+    def pixels_lighting(self, points_mm: Array) -> Array:
+        """The pixel for each point, even somewhat outside the frame; NaN if its light lands elsewhere first."""
+        pixels, origin = self.pixels_of(points_mm), self.device.position_mm
+        if self.seen:
+            return pixels
+        inside = np.clip(pixels, 0, np.array(self.size) - 1)
+        reach, wanted = (
+            length(sample(self.points_mm, inside / self.step_px, np.nan) - origin),
+            length(points_mm - origin),
+        )
+        slack = (3 * self.step_px + JUMP * length(pixels - inside)) / self.device.lens.focal_px[1]
+        return np.where((np.abs(reach - wanted) < slack * wanted)[..., None], pixels, np.nan).astype(np.float32)
+
+
+def node_step_px(size: Size, smooth: bool) -> int:
+    step = 4 if max(size) <= 4 * _MAX_NODES_ACROSS else 8
+    return step if smooth else step // 2
+
+
+def seen_on(
+    surface: ScreenSurface, scan: Scan, number: int, camera: Device, nudges_px: Array = _NUDGES_PX[:1]
+) -> Array:
+    """(nudges, n, 3): where one view's lines of sight to the corners meet the surface; NaN if it did not see them."""
+    seen = np.isfinite(scan.sigma_px[:, number])
+    points = np.full((len(nudges_px), len(seen), 3), np.nan)
+    if (seen & scan.on_screen).any():
+        rays = camera.rays((scan.camera_px[seen, number] + nudges_px[:, None]).reshape(-1, 2))
+        hits = surface.hit(camera.position_mm, rays, scan.points_mm[seen & scan.on_screen])
+        points[:, seen] = hits.reshape(len(nudges_px), -1, 3)
+    return points
+
+
+def _lens_misses(
+    scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface
+) -> tuple[Array, Array]:
+    """How far each corner's pixel is from where the lens would put it, if it lies where the cameras see it on the
+    surface; and the weight of that figure. Two projectors that both obey the cameras agree with each other."""
+    total, weighted = np.zeros(len(scan.projector_px)), np.zeros(scan.projector_px.shape)
+    for number, camera in enumerate(cameras):
+        expected = projector.pixels_facing(seen_on(surface, scan, number, camera, _NUDGES_PX))
+        # Where the camera sees the surface at a slant, one of its pixels spans many of the projector's.
+        stretch = np.square(expected[1:] - expected[0]).sum(axis=(0, 2))
+        weights = np.nan_to_num(1 / (np.maximum(stretch, 1e-6) * scan.sigma_px[:, number] ** 2))
+        total += weights
+        weighted += np.nan_to_num(scan.projector_px - expected[0]) * weights[:, None]
+    return weighted / np.where(total > 0, total, np.nan)[:, None], total
+
+
+def _trend(places: Array, values: Array, weights: Array) -> Polynomial:
+    """Of the degree at which four corners in five best predict the fifth."""
+    fifth = np.arange(len(places)) % 5 == 0
+
+    def robust(chosen: Array, degree: int) -> Polynomial:
+        plain = Polynomial.through(places[chosen], values[chosen], degree, weights[chosen])
+        misses = length(plain.at(places[chosen]) - values[chosen])
+        trust = cauchy_weights(misses**2, 10 * float(np.median(misses)) + 1e-9)
+        return Polynomial.through(places[chosen], values[chosen], degree, weights[chosen] * trust)
+
+    errors = np.array([length(robust(~fifth, d).at(places[fifth]) - values[fifth]).mean() for d in _TREND_DEGREES])
+    return robust(np.ones(len(places), bool), _TREND_DEGREES[int(np.argmax(errors < 1.05 * errors.min()))])
+
+
+def residual_fields(
+    scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface
+) -> tuple[list[SmoothField | Polynomial], Array, Array]:
+    """Fields that add up to what the lens misses, what they leave at each corner, and the weight of that."""
+    left, weights = _lens_misses(scan, projector, cameras, surface)
+    fitted = (weights > 0) & scan.for_fitting
+    places, fields = scan.projector_px[fitted], list[SmoothField | Polynomial]()
+    if np.median(length(left[fitted])) > _SLIGHT_BEND_PX / 3:
+        fields.append(_trend(places, left[fitted], weights[fitted]))
+        left = left - fields[-1].at(scan.projector_px)
+    fields.append(fit_field(places, left[fitted], weights[fitted]))
+    return fields, left - fields[-1].at(scan.projector_px), weights
+
+
+def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, float]:
+    """Return a point map's `error_px`, `systematic_px` and `stray_share`, from its residuals (n, 2) at the corners."""
+    checked = scan.held_out & np.isfinite(residuals_px[:, 0])
+    places, residuals = scan.projector_px[checked], residuals_px[checked]
+    stray = length(residuals) > max(_STRAY_FACTOR * np.median(length(residuals)), _NEVER_STRAY_PX)
+    return rms(length(residuals[~stray])), shared_size(places[~stray], residuals[~stray]), float(stray.mean())
+
+
+def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface) -> PointMap:
+    scan = scan.where(scan.on_screen)
+    fields, left, weights = residual_fields(scan, projector, cameras, surface)
+    step = node_step_px(projector.lens.size, smooth=not isinstance(surface, Mesh))
+    nodes = node_pixels(projector.lens.size, step)
+    bends = np.sum([field.at(nodes.reshape(-1, 2)) for field in fields], axis=0).reshape(nodes.shape)
+    points = surface.hit(projector.position_mm, projector.rays(nodes - bends).reshape(-1, 3), scan.points_mm)
+    points = points.reshape(*nodes.shape[:2], 3).astype(np.float32)
+    assert isinstance(fields[-1], SmoothField)
+    smooth = None if isinstance(surface, Mesh) else Smooth(fields[-1], points, step)
+    trust = map_uncertainty(scan, projector.lens.size, left, weights, smooth)
+    return PointMap(projector, step, points, bends.astype(np.float32), *held_out_figures(scan, left), trust)

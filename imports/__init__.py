@@ -1,1 +1,0 @@
-"""Other tools' calibrations, read into bundles; a file for each format."""

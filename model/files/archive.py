@@ -1,0 +1,155 @@
+"""Typed values in a zip: a versioned JSON manifest, with large arrays beside it as .npy or .png files."""
+
+import io
+import json
+import math
+import struct
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any, BinaryIO, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import GetCoreSchemaHandler, TypeAdapter, ValidationError
+from pydantic_core import core_schema
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.disk import opened, replacing
+from seamwright.model.files.images import decode_image, encode_png
+from seamwright.model.files.zips import DAMAGE, add_member, read_member
+
+MANIFEST = "manifest.json"
+MAX_MEMBER_BYTES = 1_000_000_000
+_MAX_MANIFEST_BYTES, _MAX_UNPACKED_BYTES = 16_000_000, 16_000_000_000
+_MAX_INLINE_NUMBERS = 16
+_LARGEST = 1e25
+
+T = TypeVar("T")
+
+
+def _read_member(archive: zipfile.ZipFile, name: str, first: int | None = None) -> bytes:
+    limit = _MAX_MANIFEST_BYTES if name == MANIFEST else MAX_MEMBER_BYTES
+    return read_member(archive, archive.getinfo(name), limit, first)
+
+
+def _unpacked_bytes(archive: zipfile.ZipFile, name: str) -> int:
+    start = _read_member(archive, name, first=24)
+    if name.endswith(".png") and len(start) == 24:
+        return int(2 * math.prod(struct.unpack(">II", start[16:])))
+    return archive.getinfo(name).file_size
+
+
+def _require_room(archive: zipfile.ZipFile, manifest: object) -> None:
+    """Before anything is unpacked. A member counts as often as the manifest names it."""
+    members, waiting, named = set(archive.namelist()), [manifest], Counter[str]()
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, dict | list):
+            waiting += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, str) and value in members:
+            named[value] += 1
+    total = sum(count * _unpacked_bytes(archive, name) for name, count in named.items())
+    if total > _MAX_UNPACKED_BYTES:
+        raise ValueError(f"it unpacks to {total // 10**9} GB, and the limit is {_MAX_UNPACKED_BYTES // 10**9} GB")
+
+
+def _number(text: str) -> float:
+    if not abs(float(text)) < _LARGEST:
+        raise ValueError(f"{text:.30} is no ordinary number")
+    return float(text)
+
+
+def _parse_npy(data: bytes) -> NDArray[Any]:
+    """Unlike np.load, this allocates nothing on the word of the header."""
+    stream = io.BytesIO(data)
+    np.lib.format.read_magic(stream)
+    try:
+        shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
+    except (TokenError, SyntaxError) as error:
+        raise ValueError("an array's header is damaged") from error
+    if by_column or dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
+        raise ValueError("an array does not match its header")
+    return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape)
+
+
+class StoredArray:
+    """Tells Pydantic how an array is kept: a few numbers in the manifest itself, else the name of a member."""
+
+    def __get_pydantic_core_schema__(self, source: object, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        saver = core_schema.plain_serializer_function_ser_schema(self._save, info_arg=True)
+        return core_schema.with_info_plain_validator_function(self._load, serialization=saver)
+
+    @staticmethod
+    def _save(array: NDArray[Any], info: Any) -> object:
+        if array.dtype == np.float64 and 0 < array.size <= _MAX_INLINE_NUMBERS and (np.abs(array) < _LARGEST).all():
+            return array.tolist()
+        archive = info.context
+        name = f"arrays/{len(archive.filelist)}"
+        if array.dtype == np.uint16 and array.ndim == 2:
+            add_member(archive, f"{name}.png", encode_png(array), compress=False)
+            return f"{name}.png"
+        stream = io.BytesIO()
+        np.save(stream, np.ascontiguousarray(array), allow_pickle=False)
+        add_member(archive, f"{name}.npy", stream.getvalue(), compress=array.dtype.kind != "f")
+        return f"{name}.npy"
+
+    @staticmethod
+    def _load(value: Any, info: Any) -> NDArray[Any]:
+        if not isinstance(value, str):
+            if not (np.abs(array := np.array(value, np.float64)) < _LARGEST).all():  # null would pass for NaN
+                raise ValueError("it holds what is no ordinary number")
+            return array
+        data = _read_member(info.context, value)
+        return decode_image(data, value, grey=True) if value.endswith(".png") else _parse_npy(data)
+
+
+@dataclass(frozen=True)
+class Format(Generic[T]):
+    """One kind of archive. The manifest holds `format`, `version` and the fields of the dataclass `holds`."""
+
+    name: str
+    version: int
+    holds: type[T]
+    remedy: str  # for a damaged file
+
+    @cached_property
+    def _adapter(self) -> TypeAdapter[T]:
+        return TypeAdapter(self.holds)
+
+    def write(self, path: Path, value: T) -> None:
+        with replacing(path) as file:
+            self.dump(file, value)
+
+    def dump(self, file: BinaryIO, value: T) -> None:
+        with zipfile.ZipFile(file, "w") as archive:
+            fields = self._adapter.dump_python(value, mode="json", by_alias=True, context=archive)
+            manifest = {"format": self.name, "version": self.version} | fields
+            add_member(archive, MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
+
+    def read(self, path: Path) -> T:
+        try:
+            with opened(path) as file, zipfile.ZipFile(file) as archive:
+                manifest = json.loads(_read_member(archive, MANIFEST), parse_float=_number, parse_constant=_number)
+                if manifest["format"] != self.name:
+                    raise ValueError(f"it is a {manifest['format']}")
+                if manifest["version"] > self.version:
+                    raise SeamwrightError(
+                        f"{path} has version {manifest['version']}; this Seamwright reads up to {self.version}.",
+                        "Upgrade Seamwright on this machine.",
+                    )
+                _require_room(archive, manifest)
+                return self._adapter.validate_python(manifest, context=archive)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise self._damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
+        except KeyError as error:
+            raise self._damaged(path, f"a part is missing: {error.args[0]}") from error
+        except (*DAMAGE, TypeError, OverflowError) as error:
+            raise self._damaged(path, str(error)) from error
+
+    def _damaged(self, path: Path, cause: str) -> SeamwrightError:
+        return SeamwrightError(f"{path} is damaged or is not a {self.name} ({cause}).", self.remedy)

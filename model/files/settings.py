@@ -1,0 +1,130 @@
+"""Hand-typed TOML files, checked against a model, with errors that name the key."""
+
+import difflib
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.disk import read_text
+from seamwright.model.numerics.arrays import length, unit
+
+MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+# Their values are words of ours, so their letter case carries nothing.
+_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up", "shape", "side")
+_OUT_OF_PLANE = 0.01  # of a polygon's size
+
+
+def _usable_as_file_name(name: str) -> str:
+    if "\ufffd" in name:
+        raise ValueError("has letters in an unknown encoding; save the file as UTF-8")
+    if not re.fullmatch(r'[^\x00-\x1f\x7f<>:"/\\|?*\ufffe\uffff]{1,64}', name) or name != name.strip(". "):
+        raise ValueError('names a folder, so it needs 1 to 64 letters, none of <>:"/\\|?* and no dot at either end')
+    if _WINDOWS_DEVICES.fullmatch(name.split(".")[0]):
+        raise ValueError("is a name that Windows reserves")
+    return unicodedata.normalize("NFC", name)
+
+
+Name = Annotated[str, AfterValidator(_usable_as_file_name)]
+Side = Annotated[int, Field(ge=MIN_SIDE_PX, le=MAX_SIDE_PX)]
+Positive = Annotated[float, Field(gt=0)]
+Triple = tuple[float, float, float]
+Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
+Place = tuple[Coordinate, Coordinate, Coordinate]
+
+
+class SettingsTable(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ignore_letter_case(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        folded = {key.lower(): value for key, value in table.items()}
+        if len(folded) < len(table):
+            raise ValueError("has a key twice, in different letter case")
+        for key, value in folded.items():
+            if isinstance(value, bool) and key in cls.model_fields and cls.model_fields[key].annotation is not bool:
+                raise ValueError(f"{key} cannot be true or false")  # which would pass for 1 or 0
+        return {k: v.strip().lower() if k in _KEYWORD_KEYS and isinstance(v, str) else v for k, v in folded.items()}
+
+
+T = TypeVar("T", bound=SettingsTable)
+
+
+def require_name(name: str) -> str:
+    try:
+        return _usable_as_file_name(name)
+    except ValueError as error:
+        raise SeamwrightError(f"The name {name!r} {error}.", "Choose another.") from error
+
+
+def require_distinct(names: Iterable[str], what: str) -> None:
+    """Names become folders, and Windows and macOS ignore their letter case."""
+    seen = set()
+    for name in names:
+        if name.casefold() in seen:
+            raise ValueError(f"two {what}s are named {name!r}")
+        seen.add(name.casefold())
+
+
+def require_flat_and_convex(corners: Sequence[Triple], what: str) -> None:
+    sides = np.roll(corners, -1, axis=0) - np.array(corners)
+    turns = np.cross(sides, np.roll(sides, -1, axis=0))
+    normal = unit(turns.sum(axis=0))
+    if not (turns @ normal > 0).all() or np.ptp(np.array(corners) @ normal) > _OUT_OF_PLANE * length(sides).max():
+        raise ValueError(f"needs the corners of a flat, convex {what}, in order around it")
+
+
+def read_settings(path: Path, model: type[T]) -> T:
+    text = read_text(path).replace("\xa0", " ")
+    try:
+        return model.model_validate(tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        where = re.search(r"at line (\d+)", str(error))
+        line = "\n    " + text.split("\n")[int(where[1]) - 1].strip()[:100] if where else ""
+        raise SeamwrightError(
+            f"{path} is not valid TOML: {error}.{line}",
+            "Save it as UTF-8." if "\ufffd" in line else 'Text needs "straight quotes", and decimals need a point.',
+        ) from error
+    except ValidationError as error:
+        # A mistyped key also leaves the right one missing, so it comes first.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        lines = [f"{path}: {_explain(fault, model)}" for fault in faults[:5]]
+        raise SeamwrightError(*lines, "Correct the file and run the command again.") from error
+
+
+def _explain(fault: Mapping[str, Any], model: type[SettingsTable]) -> str:
+    steps = fault["loc"]
+    where = " ".join(f"number {step + 1}" if isinstance(step, int) else step for step in steps)
+    if fault["type"] == "extra_forbidden":
+        keys = _keys_at(model, steps[:-1])
+        near = difflib.get_close_matches(steps[-1], keys, n=1, cutoff=0.5)
+        hint = f"Did you mean {near[0]!r}?" if near else f"The keys there are {', '.join(keys)}."
+        inside = f" in {where.removesuffix(steps[-1]).strip()}" if len(steps) > 1 else ""
+        return f"unknown key {steps[-1]!r}{inside}. {hint}"
+    if fault["type"] == "missing":
+        return f"{where} is missing."
+    if fault["type"] in ("list_type", "model_type") and len(steps) == 1:
+        return f"{where} must be written as " + (f"[[{where}]]." if fault["type"] == "list_type" else f"[{where}].")
+    message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("tuple", "list in [brackets]")
+    given = "" if isinstance(fault["input"], dict) else f" (it is {fault['input']!r:.60})"
+    return f"{where} {message}{given}.".strip()
+
+
+def _keys_at(model: type[SettingsTable], steps: Iterable[str | int]) -> list[str]:
+    for step in steps:
+        if isinstance(step, str):
+            annotation = model.model_fields[step].annotation
+            model = next(
+                t for t in (*get_args(annotation), annotation) if isinstance(t, type) and issubclass(t, SettingsTable)
+            )
+    return list(model.model_fields)

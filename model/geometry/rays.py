@@ -1,0 +1,28 @@
+"""Lines of sight, and where they meet."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seamwright.model.geometry.device import Device
+from seamwright.model.numerics.arrays import Array
+
+
+def rays_of(devices: Sequence[Device], pixels: Array) -> Array:
+    """(n, devices, 3) from pixels (n, devices, 2); NaN where a device saw nothing."""
+    rays = np.full((*pixels.shape[:2], 3), np.nan)
+    for number, device in enumerate(devices):
+        seen = np.isfinite(pixels[:, number, 0])
+        rays[seen, number] = device.rays(pixels[seen, number])
+    return rays
+
+
+def intersect_rays(origins: Array, rays: Array, weights: Array) -> Array:
+    """The points nearest to their rays (n, k, 3) from origins (k, 3); NaN where there are fewer than two rays."""
+    seen = np.isfinite(rays[..., 0])
+    weights, rays = np.where(seen, weights, 0), np.nan_to_num(rays)
+    weighted = rays * weights[..., None]
+    total = weights.sum(axis=1)[:, None, None]
+    normal = np.eye(3) * (total * (1 + 1e-12) + 1e-30) - weighted.transpose(0, 2, 1) @ rays
+    target = weights @ origins - np.einsum("nki,nk->ni", weighted, np.einsum("nki,ki->nk", rays, origins))
+    return np.where(seen.sum(axis=1)[:, None] > 1, np.linalg.solve(normal, target[..., None])[..., 0], np.nan)

@@ -1,0 +1,64 @@
+"""Every place from which a site was photographed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from seamwright.model.geometry.device import DEVICE_PARAMETERS, Device
+from seamwright.model.geometry.pose import Pose, motion_jacobian
+from seamwright.model.numerics.arrays import Array
+
+
+def view_name(camera: str, station: str | None) -> str:
+    return f"{camera} at {station}" if station else camera
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    camera: int
+    mount: int
+
+
+@dataclass(frozen=True)
+class Viewpoints:
+    """A mount is one group of cameras at one station. A view is one camera on one mount; the first fixes the room."""
+
+    cameras: list[Device]  # each in its mount's frame
+    mounts: list[Pose]  # each from the room
+    views: list[View]
+
+    @cached_property
+    def devices(self) -> list[Device]:
+        return [self.cameras[view.camera].in_frame(self.mounts[view.mount]) for view in self.views]
+
+    @property
+    def named(self) -> dict[str, Device]:
+        return {view.name: device for view, device in zip(self.views, self.devices, strict=True)}
+
+    @property
+    def freedom(self) -> int:
+        return DEVICE_PARAMETERS * len(self.cameras) + 6 * len(self.mounts)
+
+    def moved(self, step: Array) -> "Viewpoints":
+        of_cameras, of_mounts = np.split(step, [DEVICE_PARAMETERS * len(self.cameras)])
+        cameras = [c.moved(s) for c, s in zip(self.cameras, of_cameras.reshape(-1, DEVICE_PARAMETERS), strict=True)]
+        mounts = [Pose.from_vector(s) @ m for m, s in zip(self.mounts, of_mounts.reshape(-1, 6), strict=True)]
+        return replace(self, cameras=cameras, mounts=mounts)
+
+    def scaled(self, factor: float) -> "Viewpoints":
+        cameras = [camera.scaled(factor) for camera in self.cameras]
+        return replace(self, cameras=cameras, mounts=[mount.scaled(factor) for mount in self.mounts])
+
+    def columns(self, number: int) -> Array:
+        """The entries of a step that move one view: its camera's, then its mount's."""
+        view = self.views[number]
+        of_mount = DEVICE_PARAMETERS * len(self.cameras) + 6 * view.mount + np.arange(6)
+        return np.concatenate([DEVICE_PARAMETERS * view.camera + np.arange(DEVICE_PARAMETERS), of_mount])
+
+    def by_parameters(self, number: int, points_mm: Array) -> Array:
+        """(n, 2, 21): the derivative of one view's pixels by its `columns`."""
+        view = self.views[number]
+        camera, on_mount = self.cameras[view.camera], self.mounts[view.mount].apply(points_mm)
+        return np.dstack([camera.by_parameters(on_mount), camera.by_point(on_mount) @ motion_jacobian(on_mount)])

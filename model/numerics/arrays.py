@@ -1,0 +1,84 @@
+"""Array types, and the few array operations that every stage needs."""
+
+from typing import Annotated, Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.archive import StoredArray
+
+Array = Annotated[NDArray[Any], StoredArray()]
+Size = tuple[int, int]  # width, height
+
+_REMAP_ROW = 4096  # cv2.remap refuses sides over 32767
+
+
+def as_point(given: Any) -> Array:
+    """A caller's x, y and z."""
+    point = np.array(given, np.float64)
+    if point.shape != (3,) or not (np.abs(point) < 1e9).all():
+        raise SeamwrightError(f"{given!r:.60} is not a place.", "Give x, y and z in millimetres.")
+    return point
+
+
+def describe_point(point_mm: Array) -> str:
+    return "({:.0f}, {:.0f}, {:.0f}) mm".format(*np.rint(point_mm) + 0)
+
+
+def dot(a: Array, b: Array) -> Array:
+    return np.asarray(np.einsum("...i,...i->...", a, b))
+
+
+def length(vectors: Array) -> Array:
+    return np.asarray(np.sqrt(dot(vectors, vectors)))
+
+
+def unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.maximum(length(vectors), 1e-30)[..., None])
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def robust_sigma(values: Array) -> float:
+    """The standard deviation of zero-mean values, deaf to outliers."""
+    return float(1.4826 * np.median(np.abs(values)))
+
+
+def homogeneous(points: Array) -> Array:
+    return np.concatenate([points, np.ones_like(points[..., :1])], axis=-1)
+
+
+def perpendiculars(direction: Array) -> Array:
+    """Unit rows at right angles to `direction` and to each other."""
+    return np.asarray(np.linalg.svd(direction[None])[2][1:])
+
+
+def thinned(count: int, chosen: Array | np.bool) -> Array:
+    """Up to `count` of the indices where `chosen` holds; the same ones every time."""
+    indices = np.flatnonzero(chosen)
+    return np.sort(np.random.default_rng(0).permutation(indices)[:count])
+
+
+def pixel_grid(columns: int, rows: int) -> Array:
+    """(rows, columns, 2) of x and y."""
+    return np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).astype(np.float64)
+
+
+def distance_from(marked: Array) -> Array:
+    """Each pixel's distance from the nearest marked one."""
+    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+
+
+def sample(image: Array, positions_px: Array, outside: float = 0, interpolation: int = cv2.INTER_LINEAR) -> Array:
+    """The image's values at positions of any shape (..., 2). A NaN position counts as outside."""
+    count = positions_px.size // 2
+    padded = np.zeros((count // _REMAP_ROW + 1, _REMAP_ROW, 2), np.float32)
+    padded.reshape(-1, 2)[:count] = positions_px.reshape(-1, 2)
+    np.clip(padded, -9, 1e5, out=padded)
+    cv2.patchNaNs(padded, -9)
+    values = cv2.remap(image, padded, None, interpolation, borderValue=(outside,) * 4)
+    return values.reshape(-1, *image.shape[2:])[:count].reshape(*positions_px.shape[:-1], *image.shape[2:])

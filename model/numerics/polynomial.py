@@ -1,0 +1,34 @@
+"""Least-squares polynomials in two variables, for trends too large and too smooth for a field that fades to zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from seamwright.model.numerics.arrays import Array
+
+
+def _terms(scaled: Array, degree: int) -> Array:
+    across, down = np.nonzero(np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree)
+    return np.asarray(chebvander(scaled[:, 0], degree)[:, across] * chebvander(scaled[:, 1], degree)[:, down])
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    middle: Array
+    half: Array
+    degree: int
+    coefficients: Array
+    limit: float  # far from its data a polynomial runs away
+
+    @staticmethod
+    def through(places: Array, values: Array, degree: int, weights: Array | None = None) -> "Polynomial":
+        middle, half = (places.max(axis=0) + places.min(axis=0)) / 2, np.ptp(places, axis=0) / 2 + 1e-12
+        root = np.sqrt(np.ones(len(places)) if weights is None else weights)[:, None]
+        coefficients = np.linalg.lstsq(_terms((places - middle) / half, degree) * root, values * root, rcond=1e-7)[0]
+        return Polynomial(middle, half, degree, coefficients, 2 * float(np.abs(values).max()))
+
+    def at(self, places: Array) -> Array:
+        parts = np.array_split((places - self.middle) / self.half, len(places) // 8192 + 1)
+        values = np.concatenate([_terms(part, self.degree) @ self.coefficients for part in parts])
+        return np.asarray(np.clip(values, -self.limit, self.limit))

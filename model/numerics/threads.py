@@ -1,0 +1,28 @@
+"""Work on several cores. NumPy, OpenCV, zlib and hashlib let go of the interpreter's lock, so threads will do."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_MAX_THREADS = 8
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Our matrices are too small to gain from more, whose spinning slows our own. And one always adds in one order."""
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limits
+
+
+def thread_map(work: Callable[..., T], *arguments: Iterable[Any], at_once: int = _MAX_THREADS) -> Iterator[T]:
+    """Like `map`: results and errors come in order, whichever is ready first. `at_once` bounds the memory."""
+    pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, _MAX_THREADS, at_once), 1))
+    try:
+        yield from pool.map(work, *arguments)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,129 @@
+"""What the cameras saw of a projector's patterns, and the points in the room that follow."""
+
+from dataclasses import dataclass, field, fields, replace
+
+import cv2
+import numpy as np
+
+from seamwright.model.numerics.arrays import Array, Size, sample
+
+UNLIT = -1
+JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
+CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
+MIN_CORNERS = 60  # fewer leave too few to hold out
+DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
+
+
+@dataclass(frozen=True)
+class CellMap:
+    """For every camera pixel, the square cell of the projector's frame that lights it. Only the lit box is kept."""
+
+    cell_px: int
+    camera_size: Size
+    origin_px: tuple[int, int]  # the box's first pixel
+    cells: Array  # (height, width, 2) int16 column and row, or UNLIT
+    swing: Array  # (height, width) uint8: by how much the projector's direct light changes the photo
+    offset_px: tuple[int, int] = (0, 0)  # by how much the first cell starts left of and above the projector's frame
+
+    def centres_px(self, cells: Array) -> Array:
+        """Return the projector pixels at the middle of (..., 2) cells."""
+        return np.asarray((cells + 0.5) * self.cell_px - 0.5 - self.offset_px)
+
+    def cut(self, photo: Array) -> Array:
+        """Its part in the box."""
+        (x, y), (height, width) = self.origin_px, self.swing.shape
+        return photo[y : y + height, x : x + width]
+
+    def cells_at(self, camera_px: Array) -> Array:
+        return sample(self.cells, camera_px - self.origin_px, UNLIT, cv2.INTER_NEAREST)
+
+    def swing_at(self, camera_px: Array) -> Array:
+        return sample(self.swing, camera_px - self.origin_px)
+
+
+@dataclass(frozen=True)
+class Correspondences:
+    """Corners of a lattice in the projector's frame, and where one camera saw them."""
+
+    pitch_px: int  # corners lie between pixels, at multiples of this less a half
+    projector_px: Array  # (n, 2)
+    camera_px: Array  # (n, 2)
+    sigma_px: Array  # (n,)
+    brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
+    cell_map: CellMap
+
+    def where(self, chosen: Array) -> "Correspondences":
+        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:-1]})
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """One projector's photos, read."""
+
+    views: dict[str, Correspondences]
+    flaws: list[str]  # of the photos; they may explain a poor result
+    doubts: list[str]
+    notes: list[str] = field(default_factory=list)  # such as the layout in which a Gray code was recorded
+    black_photos: dict[str, int] = field(default_factory=dict)  # by view: the black photo's number, if it has one
+
+    def without_images(self) -> "Decoded":
+        none = np.empty((0, 0))
+        views = {n: replace(v, cell_map=replace(v.cell_map, cells=none, swing=none)) for n, v in self.views.items()}
+        return replace(self, views=views)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One projector's corners in all cameras, and in the room."""
+
+    pitch_px: int
+    projector_px: Array  # (n, 2)
+    camera_px: Array  # (n, views, 2); NaN where a view did not see the corner
+    sigma_px: Array  # (n, views); infinite there
+    brightness: Array  # (n,)
+    points_mm: Array  # (n, 3); NaN where only one camera saw the corner
+    seen_from_mm: Array  # (n, 3) the place of the first camera that saw the corner
+    patch: Array  # (n,) a label, shared by corners that an unbroken surface joins
+    on_screen: Array  # (n,) located, and not spilled light
+
+    @property
+    def located(self) -> Array:
+        return np.asarray(np.isfinite(self.points_mm[:, 0]))
+
+    @property
+    def stereo(self) -> Array:
+        return np.asarray(np.isfinite(self.sigma_px).sum(axis=1) > 1)
+
+    @property
+    def lattice(self) -> Array:
+        """(n, 2) integer column and row of each corner."""
+        return np.asarray(np.rint((self.projector_px + 0.5) / self.pitch_px).astype(np.int64))
+
+    @property
+    def held_out(self) -> Array:
+        """The tenth of the corners, spread evenly, that measure errors and enter no fit."""
+        return np.asarray(self.lattice @ [1, 3] % 10 == 0)
+
+    @property
+    def for_fitting(self) -> Array:
+        return np.asarray(self.on_screen & ~self.held_out)
+
+    def where(self, chosen: Array) -> "Scan":
+        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:]})
+
+    def neighbours(self, offset: tuple[int, int]) -> Array:
+        """For each corner, the index of the one so many columns and rows away, or -1."""
+        places = self.lattice + max(map(abs, offset))
+        index = np.full(places.max(axis=0, initial=0) + np.abs(offset) + 1, -1)
+        index[*places.T] = np.arange(len(places))
+        return np.asarray(index[*(places + offset).T])
+
+
+@dataclass(frozen=True)
+class MapUncertainty:
+    """How well the corners hold each part of a projector's frame: on coarse nodes, in its pixels."""
+
+    step_px: int
+    residual_px: Array  # RMS of the nearby corners, the cameras' noise included
+    predicted_px: Array  # the map's own RMS error
+    extrapolated: Array  # no corner is near

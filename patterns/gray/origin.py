@@ -1,0 +1,121 @@
+"""Where a projector's frame lies in a recorded Gray code: which axis came first, and whether the code is centred.
+
+Neither shows in the look of the stripes, since a camera may be turned and a projector mirrored. But only the right
+reading keeps all decoded corners inside the frame.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from seamwright.model.numerics.arrays import Array, Size, length
+from seamwright.model.observations import UNLIT, CellMap, Correspondences
+
+Bits = tuple[int, int]  # of the axis that was shown first, and of the other
+
+_STRAY_SHARE, _STRAY_CORNERS = 0.003, 8  # so many may be misread, in reflections say, and still contradict nothing
+_DECISIVE_EDGES = 2  # one edge of the frame may meet the end of the corners by chance; two do not
+_MAX_BEND = 0.25  # of a step between corners, from one step to the next; more is a break in the surface
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How the code's two axes map to the projector's columns and rows."""
+
+    rows_first: bool = False
+    centred: bool = False
+
+    def in_shown_order(self, size: Size) -> Size:
+        return (size[1], size[0]) if self.rows_first else size
+
+    def bounds_px(self, size: Size, bits: Bits) -> tuple[Array, Array]:
+        """Return the code of the frame's first pixel and that past its last, along the axes in the order shown."""
+        extents = np.array(self.in_shown_order(size))
+        first = (2 ** np.array(bits) - extents) // 2 * self.centred
+        return first, first + extents
+
+
+def possible_origins(size: Size, bits: Bits, rows_first: bool | None, centred: bool | None) -> list[Origin]:
+    """Return those that the settings allow and the bits can code, the usual one first."""
+    choices = ([False, True] if setting is None else [setting] for setting in (rows_first, centred))
+    origins = [Origin(*choice) for choice in product(*choices)]
+    return [o for o in origins if all(2**n >= side for n, side in zip(bits, o.in_shown_order(size), strict=True))]
+
+
+def _edges_met(origin: Origin, size: Size, views: Sequence[tuple[Correspondences, Bits]]) -> int | None:
+    """Count the edges of the frame at which the corners end. Return None if the corners run past one."""
+    met = np.zeros((2, 2), bool)
+    for view, bits in views:
+        first, last = origin.bounds_px(size, bits)
+        codes = view.projector_px + 0.5
+        inside = np.stack([codes - first, last - codes], axis=1) / view.pitch_px
+        allowed = max(_STRAY_SHARE * len(codes), _STRAY_CORNERS)
+        if (inside < -0.5).any(axis=(1, 2)).sum() > allowed:
+            return None
+        met |= (inside < 2).sum(axis=0) > _STRAY_CORNERS
+    return int(met.sum())
+
+
+def fitting_origins(
+    origins: Sequence[Origin], size: Size, views: Sequence[tuple[Correspondences, Bits]]
+) -> list[Origin]:
+    """Return the readings that the corners of all views leave open: none, one, or several if it is ambiguous."""
+    edges = {origin: met for origin in origins if (met := _edges_met(origin, size, views)) is not None}
+    fitting = [origin for origin, met in edges.items() if met > max(edges.values()) - _DECISIVE_EDGES]
+    if origins and origins[0] in fitting:
+        return [origins[0]]
+    # A code whose sides are already powers of two is the same centred or not.
+    distinct = {(o.rows_first, *o.bounds_px(size, views[0][1])[0]): o for o in reversed(fitting)}
+    return [origin for origin in fitting if origin in distinct.values()]
+
+
+def _shifted(view: Correspondences, axis: int, shift_px: int) -> Correspondences:
+    """Return corners a part of a step further along an axis, each on the parabola through three measured ones."""
+    if not shift_px or not len(view.sigma_px):
+        return view
+    places = ((view.projector_px + 0.5) // view.pitch_px).astype(np.int64) + 2
+    index, step = np.full(places.max(axis=0) + 3, -1), np.eye(2, dtype=np.int64)[axis] * np.sign(shift_px)
+    index[*places.T] = np.arange(len(places))
+    known = np.vstack([view.camera_px, np.full(2, np.nan)])
+    before, here, after, beyond = (known[index[*(places + n * step).T]] for n in (-1, 0, 1, 2))
+    bend = before - 2 * here + after
+    limit = _MAX_BEND * length(after - here)
+    bend = np.where((length(bend) < limit)[:, None], bend, here - 2 * after + beyond)
+    share = abs(shift_px) / view.pitch_px
+    camera_px = here + share * (after - here) - share * (1 - share) / 2 * bend
+    sigma_px = (1 - share) * view.sigma_px + share * view.sigma_px[index[*(places + step).T]]
+    moved = replace(view, projector_px=view.projector_px + abs(shift_px) * step, camera_px=camera_px, sigma_px=sigma_px)
+    return moved.where(length(bend) < limit)
+
+
+def _cells_in_frame(cell_map: CellMap, first: Array, last: Array, rows_first: bool) -> CellMap:
+    skipped, offset = np.divmod(first, cell_map.cell_px)
+    counts = -(-last // cell_map.cell_px) - skipped
+    planes = [cell_map.cells[..., axis] - np.int16(skipped[axis]) for axis in (0, 1)]
+    inside = (planes[0].view(np.uint16) < int(counts[0])) & (planes[1].view(np.uint16) < int(counts[1]))
+    order = slice(None, None, -1 if rows_first else 1)
+    cells = np.dstack([np.where(inside, plane, np.int16(UNLIT)) for plane in planes[order]])
+    return replace(cell_map, cells=cells, offset_px=(int(offset[order][0]), int(offset[order][1])))
+
+
+def in_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: Bits) -> Correspondences:
+    """Turn corners and cells that were decoded in the code's own axes into the projector's columns and rows.
+
+    The edges of a centred code need not fall on the projector's lattice, so its corners are moved onto that.
+    """
+    first, last = origin.bounds_px(size, bits)
+    half = view.pitch_px / 2  # a corner needs this much of the frame around it
+
+    def inside(corners: Correspondences) -> Correspondences:
+        codes = corners.projector_px + 0.5
+        return corners.where(np.asarray(((codes >= first + half) & (codes <= last - half)).all(axis=1)))
+
+    view = inside(view)
+    for axis in (0, 1):
+        view = _shifted(view, axis, int((first[axis] + half) % view.pitch_px - half))
+    view = inside(view)
+    projector_px = np.ascontiguousarray((view.projector_px - first)[:, :: -1 if origin.rows_first else 1])
+    cell_map = _cells_in_frame(view.cell_map, first, last, origin.rows_first)
+    return replace(view, projector_px=projector_px, cell_map=cell_map)

@@ -1,0 +1,108 @@
+"""The sequence of OpenCV's structured_light::GrayCodePattern, followed by white and black.
+
+The stripes of all bits together have an edge at every cell border. Multiplying the columns' edges by the rows'
+makes a checkerboard that was never shown, and its corners are found like those of a real one.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import cv2
+import numpy as np
+
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.numerics.saddle import smooth_for
+from seamwright.model.observations import CellMap, Correspondences
+from seamwright.patterns import cells
+from seamwright.patterns.corners import Checker, find_corners
+from seamwright.patterns.exposure import equalised, inverse_gains
+from seamwright.patterns.gray.edge_bias import without_edge_bias
+from seamwright.patterns.gray.layout import Layout
+
+_MAX_CELLS_ACROSS = 256
+_COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
+_RESOLVED = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
+_MIN_CELL_CAMERA_PX = 2.8  # in narrower cells, most corners are lost
+_SWING_REACH = 0.3  # of a cell, taken twice: any less would blunt the edges themselves
+_NOISE_SWING = 0.02  # of full scale; it keeps the noise in shadows from being raised to a pattern
+
+
+def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: float) -> Array:
+    """Positive in even cells and negative in odd ones, crossing zero as the photographed edges do."""
+    bits = [(cell_map.cut(photo), cell_map.cut(inverse)) for photo, inverse in bits]
+    nearest_edge = reduce(cv2.min, (cv2.absdiff(*pair) for pair in bits))
+    odd = reduce(np.logical_xor, (photo > inverse for photo, inverse in bits))
+    signed = cv2.multiply(nearest_edge, 1 - 2 * odd.view(np.int8), dtype=cv2.CV_32F)
+    # Dividing by the nearby swing evens out texture, and also burnt-out parts, where stripes are bright but faint.
+    box = (2 * round(_SWING_REACH * cell_camera_px) + 1,) * 2
+    nearby = cv2.blur(cv2.boxFilter(nearest_edge, cv2.CV_32F, box), box)
+    floor = _NOISE_SWING * np.iinfo(bits[0][0].dtype).max
+    return cv2.divide(smooth_for(signed, cell_camera_px), nearby + np.float32(floor))
+
+
+def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_px: float) -> Array:
+    columns, rows = (_cell_borders(bits, cell_map, cell_camera_px) for bits in axes)
+    return np.asarray(np.multiply(columns, rows, out=columns))
+
+
+def _sample_pixels(photos: Sequence[Array]) -> Array:
+    """Return flat indices of random pixels, most of them where the coarse stripes show best."""
+    indices = np.random.default_rng(0).integers(0, photos[0].size - photos[0].shape[1], 40_000)
+    coarse = _values(photos, indices).astype(np.float32)
+    swing = np.abs(coarse[::2] - coarse[1::2]).min(axis=0)
+    return np.concatenate([indices[swing >= 0.3 * np.percentile(swing, 99.7)][:3000], indices[-1000:]])
+
+
+def _values(photos: Sequence[Array], indices: Array) -> Array:
+    return np.array([photo.ravel()[indices] for photo in photos])
+
+
+def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> int:
+    """Count one axis's finest bits that the camera does not resolve, given the gain within each pair."""
+    scales = np.column_stack([np.sqrt(gains), 1 / np.sqrt(gains)]).reshape(-1, 1)
+    here, right, below = (_values(photos, indices + step) * scales for step in (0, 1, photos[0].shape[1]))
+    swings = here[::2] - here[1::2]
+    usual = np.sort(np.abs(swings), axis=0)[-_COARSE_BITS]
+    lit = usual >= 0.5 * np.percentile(usual, 99)
+    # As a share of the light, which auto exposure does not change.
+    contrasts = np.median((np.abs(swings) / (here[::2] + here[1::2] + 1))[:, lit], axis=1)
+    edges_per_px = np.hypot(*(((n[::2] > n[1::2]) != (swings > 0))[:, lit].mean(axis=1) for n in (right, below)))
+    clear = contrasts >= _RESOLVED * np.sort(contrasts)[-_COARSE_BITS]
+    # Aliased stripes look wider than they are, so none counts after the first that is too narrow.
+    resolved = clear & (np.maximum.accumulate(edges_per_px * clear) < 1 / (2 * _MIN_CELL_CAMERA_PX))
+    return len(gains) - 1 - int(np.flatnonzero(resolved).max(initial=0))
+
+
+@dataclass(frozen=True)
+class OpenCvGray:
+    size: Size
+    rows_first: bool | None = None  # of a recording by another program; None if the photos are to tell
+    centred: bool | None = None
+
+    def frames(self) -> Iterator[cells.Frame]:
+        yield from cells.stripe_frames(self.size, 1)
+        yield "white", np.array(True)
+        yield "black", np.array(False)
+
+    def decode(self, photos: Sequence[Array]) -> Correspondences:
+        """Decode photos of `frames`, in that order."""
+        return self.decode_stripes(photos, Layout.standard(self.size), self.size)
+
+    def decode_stripes(self, photos: Sequence[Array], layout: Layout, extent_px: Size) -> Correspondences:
+        """Decode a recording into the code's own axes, in the order shown, leaving out codes beyond an extent."""
+        stripes, split = photos[layout.start : layout.end], layout.bits[0]
+        indices = _sample_pixels(stripes[: 2 * _COARSE_BITS])
+        gains = inverse_gains(_values(stripes, indices))
+        unused = max(
+            2,
+            cells.bit_count(max(self.size), _MAX_CELLS_ACROSS),
+            _unresolved_bits(stripes[: 2 * split], gains[:split], indices),
+            _unresolved_bits(stripes[2 * split :], gains[split:], indices),
+        )
+        unused = min(unused, min(layout.bits) - 2)
+        pairs = list(zip(cells.pairs(stripes), gains, strict=True))
+        first, second = ([equalised(*pair) for pair in axis[:-unused]] for axis in (pairs[:split], pairs[split:]))
+        cell_map = cells.read_cells(first, second, extent_px, 2**unused)
+        checker = Checker((0, 0), partial(_checkerboard, [first, second], cell_map))
+        return without_edge_bias(find_corners(cell_map, [checker], extent_px, cell_map.cell_px))

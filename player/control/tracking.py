@@ -1,0 +1,119 @@
+"""Where the viewer's head is."""
+
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.tables import read_columns
+from seamwright.model.geometry.frustum import view_axes
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array
+from seamwright.model.site import MM_PER_UNIT, Tracker
+from seamwright.player.control.network import Listener
+
+_OPENTRACK_PORT = "4242"
+_OPENTRACK_PACKET = struct.Struct("<6d")  # x, y and z in centimetres; then yaw, pitch and roll in degrees
+_FARTHEST_MM, _LATEST_S = 1e6, 1e11
+_STALE_S = 0.15  # after this long without a pose, the head is taken to have stopped
+
+
+class HeadFilter:
+    """Smooths position and speed together, so that a steadily moving head is followed without lag."""
+
+    def __init__(self) -> None:
+        self._time, self._position, self._speed = -np.inf, np.zeros(3), np.zeros(3)
+
+    def add(self, time: float, position: Array, smoothing_s: float) -> None:
+        gap = time - self._time
+        if gap > 2 * _STALE_S:
+            self._time, self._position, self._speed = time, position, np.zeros_like(position)
+        elif gap > 1e-4:
+            memory = np.exp(-gap / smoothing_s) if smoothing_s else 0.0
+            expected = self._position + gap * self._speed
+            self._position = expected + (1 - memory**2) * (position - expected)
+            self._time, self._speed = time, self._speed + (1 - memory) ** 2 / gap * (position - expected)
+
+    def at(self, time: float, lead_s: float) -> Array | None:
+        if self._time == -np.inf:
+            return None
+        age = time - self._time
+        return np.asarray(self._position + self._speed * (age + lead_s) * np.clip(2 - age / _STALE_S, 0, 1))
+
+
+def read_recording(path: Path, units: dict[str, str]) -> Array:
+    """Rows of t and the other columns."""
+    table, lines = read_columns(path, {"t": "s"} | units)
+    whole = np.isfinite(table).all(axis=1)
+    table, lines = table[whole], lines[whole]
+    if not len(table):
+        raise SeamwrightError(f"{path} holds no poses.", f"Give t in seconds, and {', '.join(units)}, in each row.")
+    if (wild := (np.abs(table) > [_LATEST_S, *[_FARTHEST_MM] * len(units)]).any(axis=1)).any():
+        raise SeamwrightError(f"{path}, line {lines[wild][0]}: a number is far too large.", "Correct it.")
+    if (backward := np.diff(table[:, 0]) < 0).any():
+        raise SeamwrightError(f"{path}, line {lines[1:][backward][0]}: t runs backwards.", "Sort the rows by t.")
+    return table
+
+
+class Head:
+    def __init__(self, source: str, settings: Tracker, turning: bool = False) -> None:
+        """`source` is osc, opentrack[:[HOST:]PORT], or a CSV file. A mirror is `turning`: its angles count too."""
+        self.settings, self._filter, self.channels = settings, HeadFilter(), 6 if turning else 3
+        kind, _, address = source.partition(":")
+        self._listener = Listener(address or _OPENTRACK_PORT, "OpenTrack") if kind == "opentrack" else None
+        self._unit = "cm" if self._listener else "mm"
+        units: dict[str, str] = dict.fromkeys("xyz", settings.unit or "mm")
+        units |= dict.fromkeys(("yaw", "pitch", "roll") if turning else (), "deg")
+        self._recording = None if self._listener or source == "osc" else read_recording(Path(source), units)
+        if self._recording is not None:
+            self._recording[:, 4:] = np.unwrap(self._recording[:, 4:], period=360, axis=0)
+        self._heard: Sequence[float] | None = None
+        self._angles = np.zeros(self.channels - 3)
+
+    @property
+    def recorded_s(self) -> float:
+        return 0.0 if self._recording is None else float(np.ptp(self._recording[:, 0]))
+
+    def hear(self, position: Sequence[float]) -> None:
+        """In the tracker's own frame and unit."""
+        if len(position) == self.channels and all(abs(value) < _FARTHEST_MM for value in position):
+            self._heard = position
+
+    def _in_room(self, position: Sequence[float], rest_mm: Array) -> Array:
+        settings = self.settings
+        along = [position["xyz".index(axis[-1])] * (-1 if axis[0] == "-" else 1) for axis in settings.axes]
+        # OpenTrack counts from where the head was centred.
+        origin = settings.at_mm or (rest_mm if self._listener else np.zeros(3))
+        # Angles are counted on past half a turn, or smoothing would swing them the long way round.
+        self._angles = self._angles + (np.array(position[3:]) - self._angles + 180) % 360 - 180
+        return np.append(self._mounting @ along * MM_PER_UNIT[settings.unit or self._unit] + origin, self._angles)
+
+    @property
+    def _mounting(self) -> Array:
+        return view_axes(np.radians([self.settings.yaw, self.settings.pitch, self.settings.roll])).T
+
+    def pose(self, wall_s: float, show_s: float, rest_mm: Array) -> Pose | None:
+        """Of one that is turning."""
+        if (reading := self.position_mm(wall_s, show_s, rest_mm)) is None:
+            return None
+        return Pose(self._mounting @ view_axes(np.radians(reading[3:])).T @ self._mounting.T, reading[:3])
+
+    def position_mm(self, wall_s: float, show_s: float, rest_mm: Array) -> Array | None:
+        """Where it will be when the frame is seen; None until there has been a pose."""
+        if self._recording is not None:
+            times, places = self._recording[:, 0], self._recording[:, 1:]
+            time = times[0] + show_s % max(times[-1] - times[0], 1e-9)
+            return self._in_room([float(np.interp(time, times, axis)) for axis in places.T], rest_mm)
+        for packet in self._listener.packets() if self._listener else ():
+            if len(packet) == _OPENTRACK_PACKET.size:
+                self.hear(_OPENTRACK_PACKET.unpack(packet)[: self.channels])
+        if self._heard is not None:
+            self._filter.add(wall_s, self._in_room(self._heard, rest_mm), self.settings.smoothing_ms / 1000)
+            self._heard = None
+        return self._filter.at(wall_s, self.settings.prediction_ms / 1000)
+
+    def close(self) -> None:
+        if self._listener:
+            self._listener.close()

@@ -1,0 +1,139 @@
+"""A picture as it was decoded, and its way onto the graphics card."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import moderngl
+import numpy as np
+
+from seamwright.model.light import CONTENT_GAMMA
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.player.gl.resources import Canvas, Pass, release_all, require_size
+
+StereoLayout = Literal["mono", "side-by-side", "top-bottom"]
+
+_MAX_LEVEL = 7
+_MAX_TAPS = 8
+_PARTS: dict[StereoLayout, list[tuple[float, float, float, float]]] = {
+    "mono": [(0, 0, 1, 1)],
+    "side-by-side": [(0, 0, 0.5, 1), (0.5, 0, 0.5, 1)],
+    "top-bottom": [(0, 0, 1, 0.5), (0, 0.5, 1, 0.5)],
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    planes: list[Array]  # one of three or four channels, or Y, U and V; 8 or 16 bits, top row first
+    to_rgb: Array = field(default_factory=lambda: np.eye(4))  # from the samples, as shares of their type's range, and 1
+
+    @property
+    def size(self) -> Size:
+        return self.planes[0].shape[1], self.planes[0].shape[0]
+
+
+class Reducer:
+    def __init__(self, context: moderngl.Context) -> None:
+        self._pass = Pass(context, "gl/reduce")
+
+    def draw(
+        self, source: moderngl.Texture, size: Size, gamma: float = CONTENT_GAMMA, glass: Array | None = None
+    ) -> None:
+        """Fill the viewport, which is of that size."""
+        taps = tuple(int(np.clip(round(a / b), 1, _MAX_TAPS)) for a, b in zip(source.size, size, strict=True))
+        glass = np.eye(3) if glass is None else glass
+        self._pass.draw(source=source, taps=taps, pixel=(1 / size[0], 1 / size[1]), exponent=gamma, filter_glass=glass)
+
+    def release(self) -> None:
+        self._pass.release()
+
+
+class _Pyramid:
+    """A mipmap whose levels are averaged in linear light, which the driver's own are not."""
+
+    def __init__(self, context: moderngl.Context, size: Size, dtype: str) -> None:
+        count = min(_MAX_LEVEL, min(size).bit_length() - 1) + 1
+        self.levels = [Canvas(context, (size[0] >> n, size[1] >> n), dtype) for n in range(count)]
+        self.texture, self._dtype = self.levels[0].texture, dtype
+        self.texture.build_mipmaps(0, count - 1)
+        self._passage = context.buffer(reserve=2 * size[0] * size[1] + 8, dynamic=True)
+        self._built = 0
+
+    def outdate(self) -> None:
+        self._built = 0
+
+    def build(self, level: int, reducer: Reducer) -> bool:
+        """Up to that level. Returns whether there was anything to do."""
+        wanted = range(self._built + 1, min(level + 1, len(self.levels)))
+        for number in wanted:
+            canvas = self.levels[number].use()
+            reducer.draw(self.levels[number - 1].texture, canvas.size)
+            canvas.framebuffer.read_into(self._passage, components=4, dtype=self._dtype)
+            self.texture.write(self._passage, level=number)
+            self._built = number
+        return bool(wanted)
+
+    def release(self) -> None:
+        self._passage.release()
+        for level in self.levels:
+            level.release()
+
+
+class ContentTextures:
+    """The current picture as RGB textures: one, or one for each eye."""
+
+    def __init__(self, context: moderngl.Context, layout: StereoLayout = "mono") -> None:
+        self._context, self._parts = context, _PARTS[layout]
+        self._convert, self._reducer = Pass(context, "gl/convert"), Reducer(context)
+        self._form: object = None
+        self._planes: list[moderngl.Texture] = []
+        self._pyramids: list[_Pyramid] = []
+
+    @property
+    def textures(self) -> list[moderngl.Texture]:
+        return [pyramid.texture for pyramid in self._pyramids]
+
+    def _allocate(self, picture: Picture, size: Size) -> None:
+        require_size(self._context, picture.size, "The picture")
+        release_all(*self._planes, *self._pyramids)
+        deep = picture.planes[0].dtype == np.uint16
+        self._planes = [
+            self._context.texture(plane.shape[1::-1], np.atleast_3d(plane).shape[2], dtype="nu2" if deep else "f1")
+            for plane in picture.planes
+        ]
+        for plane in self._planes:
+            plane.filter, plane.repeat_x, plane.repeat_y = (moderngl.LINEAR, moderngl.LINEAR), False, False
+        self._pyramids = [_Pyramid(self._context, size, "nu2" if deep else "f1") for _ in self._parts]
+
+    def show(self, picture: Picture, cube: bool) -> None:
+        width, height = (
+            max(int(side * share), 1) for side, share in zip(picture.size, self._parts[0][2:], strict=True)
+        )
+        in_a_row = cube and width == 6 * height
+        size = (3 * height, 2 * height) if in_a_row else (width, height)
+        form = size, [(plane.shape, plane.dtype) for plane in picture.planes]
+        if form != self._form:
+            self._allocate(picture, size)
+            self._form = form
+        for texture, plane in zip(self._planes, picture.planes, strict=True):
+            texture.write(np.ascontiguousarray(plane))
+        # Video puts each colour sample over the left of the pixels that share it.
+        shift = (0.5 / self._planes[-1].width - 0.5 / picture.size[0], 0)
+        planes = {f"plane{n}": self._planes[min(n, len(self._planes) - 1)] for n in range(3)}
+        for pyramid, part in zip(self._pyramids, self._parts, strict=True):
+            pyramid.levels[0].use()
+            pyramid.outdate()
+            self._convert.draw(
+                **planes,
+                planar=len(self._planes) > 1,
+                to_rgb=picture.to_rgb,
+                chroma_shift=shift,
+                part=part,
+                in_a_row=in_a_row,
+            )
+
+    def prepare(self, level: int) -> bool:
+        """Build the mipmaps as far as they will be sampled. Returns whether there was anything to do."""
+        return any([pyramid.build(level, self._reducer) for pyramid in self._pyramids])  # noqa: C419 - all must build
+
+    def release(self) -> None:
+        release_all(*self._planes, *self._pyramids, self._convert, self._reducer)

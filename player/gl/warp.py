@@ -1,0 +1,89 @@
+"""Drawing one projector's frame."""
+
+from typing import Any, get_args
+
+import moderngl
+import numpy as np
+
+from seamwright.model.bundle import Projector
+from seamwright.model.mapping import Mapping, MappingKind
+from seamwright.model.numerics.arrays import Size
+from seamwright.player.gl.light import LightUniforms
+from seamwright.player.gl.resources import Canvas, Pass, drawing_aside, release_all, require_size
+
+_NOMINAL_WIDTH = 2048
+
+
+def _uniforms(mapping: Mapping) -> dict[str, Any]:
+    pose, (first, last) = mapping.content_from_room, np.reshape(mapping.window, (2, 2))
+    near, far = np.reshape(mapping.crop, (2, 2))
+    return {
+        "content_rotation": pose.rotation,
+        "content_translation": pose.translation_mm,
+        "window": (*first, *1 / (last - first)),
+        "shown": (*(1 + near - far) / 2, *(1 - near - far) / 2),
+    }
+
+
+class Warp:
+    """For a fixed eye each pixel's place is baked; for a moving one, its point."""
+
+    def __init__(self, context: moderngl.Context, projector: Projector, mapping: Mapping, moving: bool) -> None:
+        require_size(context, projector.size, projector.name)
+        self._context, self._projector, self._mapping, self._moving = context, projector, mapping, moving
+        self._defines = {"KIND": get_args(MappingKind).index(mapping.kind), "MOVING": int(moving)}
+        self._baked = Canvas(context, projector.size, "f4")
+        self._baked.texture.filter = moderngl.NEAREST, moderngl.NEAREST
+        self._sampler = context.sampler(repeat_x=mapping.wraps, repeat_y=False)
+        self._lamp = LightUniforms(context, projector)
+        self._passes: dict[bool, Pass] = {}
+        self._aspect, self._coarsest = 0.0, 0.0
+
+    def _bake_for(self, size: Size) -> None:
+        """Only the content's shape counts, since its scale is one number that drawing adds."""
+        if abs(size[0] / size[1] - self._aspect) < 0.02 * self._aspect:
+            return
+        self._aspect = size[0] / size[1]
+        mapped = self._projector.mapped_points(self._mapping)
+        weights = self._projector.pixel_weights() * np.isfinite(mapped[..., 0])
+        points = self._context.texture(self._projector.size, 4, np.dstack([np.nan_to_num(mapped), weights]), dtype="f4")
+        bake, nominal = Pass(self._context, "gl/bake", **self._defines), (_NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect)
+        with drawing_aside(self._context):
+            self._baked.use()
+            bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
+        self._coarsest = float(np.frombuffer(self._baked.texture.read(), np.float32)[3::4].max())
+        release_all(bake, points)
+
+    def coarsest_level(self, size: Size) -> int:
+        """Of the mipmap, for content of that size. An eye that comes very near may ask for any."""
+        self._bake_for(size)
+        return 99 if self._moving else int(np.ceil(self._coarsest + np.log2(size[0] / _NOMINAL_WIDTH) - 0.49))
+
+    def draw(
+        self,
+        content: moderngl.Texture | moderngl.TextureCube,
+        blend: bool,
+        mapping: Mapping | None = None,
+        mipmapped: bool = True,
+    ) -> None:
+        """Fill the viewport. `mapping` is this warp's own as the moving eye has changed it."""
+        cube, mapping = isinstance(content, moderngl.TextureCube), mapping or self._mapping
+        self._bake_for(content.size)
+        if cube not in self._passes:
+            self._passes[cube] = Pass(
+                self._context, "gl/warp", **self._defines, **self._lamp.defines, CUBE_TEXTURE=int(cube)
+            )
+        self._sampler.filter = moderngl.LINEAR_MIPMAP_NEAREST if mipmapped else moderngl.LINEAR, moderngl.LINEAR
+        self._sampler.texture = content
+        zoom = (self._mapping.window[2] - self._mapping.window[0]) / (mapping.window[2] - mapping.window[0])
+        self._passes[cube].draw(
+            baked=self._baked.texture,
+            content=content if cube else self._sampler,
+            level_bias=np.log2(abs(zoom) * content.size[0] / _NOMINAL_WIDTH),
+            **_uniforms(mapping),
+            **self._lamp.uniforms(blend),
+        )
+        self._sampler.clear(1)
+
+    def release(self) -> None:
+        release_all(self._baked, self._sampler, *self._passes.values(), self._lamp)

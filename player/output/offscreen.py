@@ -1,0 +1,56 @@
+"""Projectors' frames as arrays, with no window."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import moderngl
+
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.player.gl.picture import ContentTextures, Picture, StereoLayout
+from seamwright.player.gl.resources import Canvas, offscreen_context
+from seamwright.player.output.outputs import Look, Moment, Outputs
+from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind
+
+
+class Offscreen:
+    def __init__(
+        self, context: moderngl.Context, projectors: Sequence[Projector], look: Look, layout: StereoLayout
+    ) -> None:
+        self._cube, self._content = look.mapping.kind == "cube", ContentTextures(context, layout)
+        self._context, self._outputs = context, Outputs(context, projectors, look)
+        self._preview: tuple[Preview, PreviewKind, Canvas] | None = None
+        self._canvases = {size: Canvas(context, size) for size in {p.size for p in projectors}}
+
+    @property
+    def sizes(self) -> dict[str, Size]:
+        """Of the frames that it gives, by name."""
+        return {"preview": PREVIEW_SIZE} if self._preview else {n: p.size for n, p in self._outputs.projectors.items()}
+
+    def preview(self, bundle: Bundle, view: PreviewKind) -> None:
+        """From now on, give that in place of the projectors' frames."""
+        self._preview = Preview(self._context, bundle, self._outputs), view, Canvas(self._context, PREVIEW_SIZE)
+
+    def frames(self, picture: Picture, blend: bool = True, head_mm: Array | None = None) -> Iterator[Array]:
+        """For each projector, (height, width, 3) uint8."""
+        self._content.show(picture, self._cube)
+        self._content.prepare(self._outputs.coarsest_level(self._content.textures[0]))
+        return self.frames_at(Moment(self._content.textures, head_mm, blend))
+
+    def frames_at(self, moment: Moment) -> Iterator[Array]:
+        if self._preview:
+            preview, view, canvas = self._preview
+            canvas.use().framebuffer.clear()
+            preview.draw(view, moment, canvas.framebuffer, canvas.size)
+            yield canvas.image()
+            return
+        for name, projector in self._outputs.projectors.items():
+            canvas = self._canvases[projector.size]
+            self._outputs.draw(name, moment, canvas.framebuffer, (0, 0, *canvas.size))
+            yield canvas.image()
+
+
+@contextmanager
+def offscreen(projectors: Sequence[Projector], look: Look, layout: StereoLayout = "mono") -> Iterator[Offscreen]:
+    with offscreen_context() as context:
+        yield Offscreen(context, projectors, look, layout)

@@ -1,0 +1,142 @@
+"""The show's windows, kept in line with the bundle and with the monitors that are there."""
+
+import time
+from collections.abc import Callable
+
+from seamwright.model.bundle import Bundle
+from seamwright.model.site import Display
+from seamwright.player.gl.picture import ContentTextures
+from seamwright.player.gl.resources import release_all
+from seamwright.player.output.layout import Placement, place_outputs
+from seamwright.player.output.outputs import Look, Moment, Outputs
+from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind, unmatched
+from seamwright.player.output.windows import Window, monitors
+
+_USUAL_REFRESH_HZ = 60
+
+
+class _ShowWindow:
+    """One window. Without a placement it is the preview."""
+
+    def __init__(self, placement: Placement | None, hub: Window, on_key: Callable[[str], None]) -> None:
+        self.placement = placement
+        title = f"Seamwright {' '.join(placement.panes) if placement else 'preview'}"
+        self.window = Window(title, placement.place if placement else PREVIEW_SIZE, hub, on_key)
+        self.outputs: Outputs | None = None
+        self._preview: Preview | None = None
+
+    def load(self, bundle: Bundle, look: Look) -> None:
+        self.window.use()
+        projectors = [p for p in bundle.projectors if not self.placement or p.name in self.placement.panes]
+        outputs = Outputs(self.window.context, projectors if self.placement else unmatched(projectors), look)
+        self._release()
+        self.outputs, self._preview = outputs, None if self.placement else Preview(self.window.context, bundle, outputs)
+
+    def draw(self, moment: Moment | None, view: PreviewKind) -> None:
+        target, size = self.window.use(), self.window.size_px
+        target.clear()
+        if moment and self._preview:
+            self._preview.draw(view, moment, target, size)
+        elif moment and self.outputs and self.placement:
+            for name, viewport in self.placement.viewports(size).items():
+                self.outputs.draw(name, moment, target, viewport)
+
+    def _release(self) -> None:
+        release_all(self._preview, self.outputs)
+
+    def close(self) -> None:
+        self.window.use()
+        self._release()
+        self.window.close()
+
+
+class ShowWindows:
+    """All windows share the content's textures, which live in the hub's context."""
+
+    def __init__(
+        self,
+        hub: Window,
+        overrides: dict[str, Display] | None,
+        on_key: Callable[[str], None],
+        tell: Callable[[str], None],
+    ) -> None:
+        """`overrides` replace the bundle's displays; None asks for the preview."""
+        self._hub, self._overrides, self._on_key, self._tell = hub, overrides, on_key, tell
+        self._screens: list[_ShowWindow] = []
+        self._loaded: tuple[Bundle, Look] | None = None
+        self._problems: list[str] = []
+        self._levels: dict[tuple[int, int], int] = {}
+        self.refresh_hz = _USUAL_REFRESH_HZ
+
+    @property
+    def closing(self) -> bool:
+        return any(screen.window.closing for screen in self._screens)
+
+    def _placements(self, bundle: Bundle) -> tuple[list[Placement], list[str]]:
+        present = monitors()
+        self.refresh_hz = max((monitor.refresh_hz for monitor in present), default=0) or _USUAL_REFRESH_HZ
+        if self._overrides is None:
+            return [], []
+        displays = {p.name: self._overrides.get(p.name, p.display) for p in bundle.projectors}
+        if all(display is None for display in displays.values()):
+            return [], ["No projector has a display, so this is a preview. `seamwright displays` says how to set them."]
+        placements, problems = place_outputs({p.name: p.size for p in bundle.projectors}, displays, present)
+        going_on = "The show goes on without it." if placements else "This is a preview until it is there."
+        return placements, [f"{problem} {going_on}" for problem in problems]
+
+    def _wrong_sizes(self) -> list[str]:
+        return [
+            f"{name}: its display is {viewport[2]} x {viewport[3]}, but it was calibrated at {own[0]} x {own[1]}. "
+            "The picture is stretched to fit; set the display to that size, with no scaling."
+            for screen in self._screens
+            if screen.placement and screen.outputs
+            for name, viewport in screen.placement.viewports(screen.window.size_px).items()
+            if viewport[2:] != (own := screen.outputs.projectors[name].size)
+        ]
+
+    def arrange(self, bundle: Bundle, look: Look) -> None:
+        """Cheap when nothing has changed. A window that is still right stays open, so that its picture never blinks."""
+        placements, problems = self._placements(bundle)
+        wanted: list[Placement | None] = [*placements] or [None]
+        changed = not self._loaded or self._loaded[0] is not bundle or self._loaded[1] is not look
+        for screen in [screen for screen in self._screens if screen.placement not in wanted]:
+            screen.close()
+            self._screens.remove(screen)
+        self._screens += [
+            _ShowWindow(p, self._hub, self._on_key) for p in wanted if p not in [s.placement for s in self._screens]
+        ]
+        for screen in self._screens:
+            if changed or not screen.outputs:
+                screen.load(bundle, look)
+                self._levels.clear()
+        self._loaded, problems = (bundle, look), problems + self._wrong_sizes()
+        for problem in problems:
+            if problem not in self._problems:
+                self._tell(problem)
+        self._problems = problems
+
+    def coarsest_level(self, content: ContentTextures) -> int:
+        texture = content.textures[0]
+        if texture.size not in self._levels:
+            for screen in self._screens:
+                screen.window.use()
+                level = screen.outputs.coarsest_level(texture) if screen.outputs else 0
+                self._levels[texture.size] = max(level, self._levels.get(texture.size, 0))
+            self._hub.use()
+        return self._levels[texture.size]
+
+    def draw(self, moment: Moment | None, view: PreviewKind, timed: bool = False) -> float:
+        """Returns the seconds spent waiting for the displays. Only when `timed` is no drawing among them."""
+        waited_s = 0.0
+        for screen in self._screens:
+            screen.draw(moment, view)
+            if timed:
+                screen.window.context.finish()
+            began = time.perf_counter()
+            screen.window.swap()
+            waited_s += time.perf_counter() - began
+        return waited_s
+
+    def close(self) -> None:
+        while self._screens:
+            self._screens.pop().close()

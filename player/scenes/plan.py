@@ -1,0 +1,154 @@
+"""A scene and the way to show it: all that is settled before any graphics card is asked."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from seamwright.model.bundle import Bundle
+from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array, describe_point, homogeneous, length
+from seamwright.model.optics import Element, Optics
+from seamwright.model.references import References, read_references, references_path
+from seamwright.model.scene import Scene, read_scene
+from seamwright.optics.grids import container_of
+from seamwright.optics.landing import Landing
+from seamwright.optics.paths import paths_to, require_sight
+from seamwright.optics.reflection import seen_from_room
+from seamwright.player.scenes.frusta import frusta, view_of
+from seamwright.player.scenes.patch import Patch
+from seamwright.player.scenes.whole import Crop, CropShape, Front, fit_crop
+
+Method = Literal["auto", "quadric", "table", "two-pass", "reproject"]
+
+TOLERANCES_PX, THRESHOLDS_MM = (0.1, 20.0), (0.02, 20.0)
+
+
+@dataclass(frozen=True)
+class SceneChoices:
+    method: Method = "auto"
+    tolerance_px: float = DEFAULT_TOLERANCE_PX
+    crop: CropShape | None = None
+    fit: bool = False
+    threshold_mm: float = DEFAULT_THRESHOLD_MM
+
+    def __post_init__(self) -> None:
+        if self.crop not in (None, *get_args(CropShape)):
+            raise SeamwrightError(f"There is no crop {self.crop!r}.", "Choose disc or rectangle.")
+        if not TOLERANCES_PX[0] <= self.tolerance_px <= TOLERANCES_PX[1]:
+            raise SeamwrightError("The tolerance is out of range.", "Give {} to {:g} pixels.".format(*TOLERANCES_PX))
+        if not THRESHOLDS_MM[0] <= self.threshold_mm <= THRESHOLDS_MM[1]:
+            raise SeamwrightError("The threshold is out of range.", "Give {} to {:g} mm.".format(*THRESHOLDS_MM))
+
+
+@dataclass(frozen=True)
+class Sight:
+    """One moment of a scene."""
+
+    eye_mm: Array
+    room_from_scene: Pose
+    bounds: Array | None = None  # (n, 4): only the screen on the positive side of these planes is drawn
+    optics: Optics | None = None  # a mirror display's, as they stand now; their eyes take the place of the one above
+    effort: float = 1
+
+    @cached_property
+    def key(self) -> bytes:
+        return (
+            self.eye_mm.tobytes() + self.room_from_scene.matrix().tobytes() + (self.optics.key if self.optics else b"")
+        )
+
+
+def read_building(path: Path, tell: Callable[[str], None]) -> tuple[Scene, References | None]:
+    scene, baked = read_scene(path), references_path(path)
+    references = read_references(baked) if scene.portals and baked.exists() else None
+    if references and references.fingerprint == scene.fingerprint and len(references.portals) == len(scene.portals):
+        return scene, references
+    if scene.portals:
+        state = "is out of date" if references else "is not there"
+        tell(f'{baked} {state}, so doorways are drawn from geometry. For speed: seamwright bake "{path}"')
+    return scene, None
+
+
+@dataclass
+class ScenePlan:
+    bundle: Bundle  # all of it, even on a machine with only some of its projectors
+    scene: Scene
+    references: References | None
+    choices: SceneChoices
+    eye_mm: Array | None  # in place of the bundle's own
+    say: Callable[[str], None]
+    _said: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        home = self.bundle.viewer(self.eye_mm)
+        self._home_mm = home.eye_mm  # what the scene is placed by, so that another eye sees it from another side
+        self.rest_eye_mm = home.eye_mm if self.eye_mm is None else self.eye_mm
+        self.viewer = home.seen_from(self.rest_eye_mm)
+        self.patches = {projector.name: Patch(projector) for projector in self.bundle.projectors}
+        optics = self.bundle.optics
+        if optics and (self.choices.crop or self.choices.method == "reproject"):
+            raise SeamwrightError("A mirror display takes neither a crop nor the reproject method.", "Leave that out.")
+        self.landings = {projector.name: Landing(projector) for projector in self.bundle.projectors if optics}
+        self.front = None if optics else Front(self.bundle, list(self.patches.values()), home.eye_mm)
+        self.require(self.rest_eye_mm)
+        if self.choices.fit:
+            self.scene, self.references = self._fitted(), None
+        if not self._in_view():
+            low, high = self.room_from_scene().apply(self.scene.box_mm)
+            self.say(
+                f"None of the scene is on the screen. It spans {describe_point(low)} to {describe_point(high)} in the room. "
+                "Place it with a scene file, or use --fit."
+            )
+
+    def require(self, eye_mm: Array, elements: Sequence[Element] = ()) -> None:
+        """That the eye sees the screen. `elements` stand in for the bundle's."""
+        if self.front:
+            self.front.require(eye_mm)
+        elif self.bundle.optics:
+            require_sight(list(self.landings.values()), elements or self.bundle.optics.elements, eye_mm)
+
+    def _fitted(self) -> Scene:
+        """On the screen's middle, as large as the screen's narrower way."""
+        if optics := self.bundle.optics:
+            return self.scene.fitted(seen_from_room(optics.elements[0]).apply(optics.middle_mm), optics.radius_mm)
+        crop = fit_crop("disc", list(self.patches.values()), self._home_mm)
+        offset, angle = crop.middle_mm - self._home_mm, crop.uniforms(self._home_mm)["crop_size"][0]
+        return self.scene.fitted(crop.middle_mm, float(length(offset) * np.sin(min(angle, 0.6))))
+
+    def _in_view(self) -> bool:
+        pose, eye = self.room_from_scene(), self.rest_eye_mm
+        if optics := self.bundle.optics:
+            pose, eyes = seen_from_room(optics.elements[0]) @ pose, optics.seen_from(eye).eyes_mm
+            views = [view_of(path) for own in self.landings.values() for path in paths_to(own, optics.elements, eyes)]
+        else:
+            views = [view for patch in self.patches.values() for view in frusta(patch.gaze(eye))]
+        corners = homogeneous(np.stack(np.meshgrid(*self.scene.box_mm.T), axis=-1).reshape(-1, 3))
+        seen = (corners @ view.clip_from(pose, 1).T for view in views)
+        return any((own[:, 3:] + np.hstack([own[:, :2], -own[:, :2]]) > 0).any(axis=0).all() for own in seen)
+
+    @cached_property
+    def container_mm(self) -> Array | None:
+        """Points around the scene, outside which all is black; None if it is not."""
+        points = [batch.vertices[:, :3] for cell in self.scene.cells for batch in cell.batches]
+        return None if any(self.scene.background) else container_of(np.vstack(points))
+
+    @cached_property
+    def crop(self) -> Crop | None:
+        shape = self.choices.crop
+        return fit_crop(shape, list(self.patches.values()), self.rest_eye_mm) if shape else None
+
+    def room_from_scene(self, stand: Array | None = None) -> Pose:
+        return self.scene.room_from_scene(self._home_mm, stand)
+
+    def has_told(self, subject: str) -> bool:
+        return subject in self._said
+
+    def tell_once(self, subject: str, message: str) -> None:
+        if not self.has_told(subject):
+            self._said.add(subject)
+            self.say(message)

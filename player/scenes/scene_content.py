@@ -1,0 +1,105 @@
+"""A scene as a show's content: where its viewer is from moment to moment."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from seamwright.model.bundle import Bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.numerics.arrays import Array, describe_point
+from seamwright.player.control.tracking import Head, read_recording
+from seamwright.player.mirrors.live import LiveOptics
+from seamwright.player.output.outputs import Moment
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
+from seamwright.player.scenes.slow import SlowRenderer
+
+_FARTHEST = 1e9
+
+
+class SceneContent:
+    def __init__(
+        self,
+        path: Path,
+        choices: SceneChoices,
+        eye_mm: Array | None,
+        walk: Path | None,
+        tell: Callable[[str], None],
+        track_mirror: str | None = None,
+        target_fps: float | None = None,
+    ) -> None:
+        self._track_mirror, self._target_fps = track_mirror, target_fps
+        self.mirror: Head | None = None
+        self.optics: LiveOptics | None = None
+        self._choices, self._eye_mm, self._tell = choices, eye_mm, tell
+        self._scene, self._references = read_building(path, tell)
+        unit = self._scene.settings.unit
+        self._walk = read_recording(walk, {"x": unit, "y": unit, "z": unit, "yaw": "deg"}) if walk else None
+        if self._walk is not None:
+            self._walk[:, 4] = np.unwrap(self._walk[:, 4], period=360)
+        self._stand: Array | None = None
+        self._staging: ScenePlan | None = None
+        self._head_mm: Array | None = None
+        self._slow: SlowRenderer | None = None
+
+    @property
+    def _walk_s(self) -> float:
+        return 0.0 if self._walk is None else float(np.ptp(self._walk[:, 0]))
+
+    @property
+    def recorded_s(self) -> float:
+        return max(self._walk_s, self.mirror.recorded_s if self.mirror else 0)
+
+    def stage(self, bundle: Bundle, names: Sequence[str]) -> ScenePlan:
+        """Take up a bundle, of whose projectors those named are on this machine."""
+        staging = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
+        if self._track_mirror and not self.mirror:
+            self.mirror = Head(self._track_mirror, bundle.tracker, turning=True)
+        if self.mirror and not (bundle.optics and any(element.tracked for element in bundle.optics.elements)):
+            raise SeamwrightError("The bundle has no mirror to track.", "Give one tracked = true in its optics file.")
+        self.optics = (
+            LiveOptics(bundle.optics, bundle.tracker, self.mirror, self._target_fps) if bundle.optics else None
+        )
+        self._stop_slow()
+        if self._choices.method == "reproject":
+            self._slow = SlowRenderer(staging.scene, [staging.patches[name] for name in names])
+        self._staging, self._head_mm = staging, None
+        return staging
+
+    def hear(self, stand: Sequence[float]) -> None:
+        """The viewer's x, y, z and yaw in the model."""
+        if all(abs(value) < _FARTHEST for value in stand):
+            self._stand = np.array(stand)
+
+    def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> Moment:
+        staging = self._staging
+        assert staging
+        if head_mm is not None and (not staging.front or staging.front.faces(head_mm)):
+            self._head_mm = head_mm
+        elif head_mm is not None:
+            staging.tell_once(
+                "behind",
+                f"The eye at {describe_point(head_mm)} is behind the screen, so the scene waits for it. "
+                "If the viewer is in front, check [tracker] in site.toml.",
+            )
+        stand = self._stand
+        if stand is None and self._walk is not None:
+            time = self._walk[0, 0] + (seconds % max(self._walk_s, 1e-9) if loop else seconds)
+            stand = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
+        sight = Sight(staging.rest_eye_mm if self._head_mm is None else self._head_mm, staging.room_from_scene(stand))
+        moment = Moment([], sight.eye_mm, blend, sight.room_from_scene, self._slow.frames(sight) if self._slow else {})
+        if self.optics:
+            optics, effort = self.optics.now(sight.eye_mm, sight.room_from_scene, seconds)
+            return replace(moment, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
+        return moment
+
+    def _stop_slow(self) -> None:
+        if self._slow:
+            self._slow.close()
+            self._slow = None
+
+    def close(self) -> None:
+        self._stop_slow()
+        if self.mirror:
+            self.mirror.close()

@@ -1,0 +1,67 @@
+"""One HTML file that needs nothing else."""
+
+from importlib.resources import files
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.geometry.device import Device
+from seamwright.model.numerics.arrays import Array, length
+from seamwright.model.observations import MapUncertainty
+from seamwright.quality.report import pictures
+
+_CELLS_ACROSS = 28
+_LONGEST_SIDE = 4.0  # times the usual; a longer one crosses a depth jump
+_SCALES_PX = (0.05, 0.1, 0.2, 0.5, 1, 2, 5)
+
+
+def _rounded(points: Array) -> object:
+    return np.round(points.astype(np.float64), 1).tolist()
+
+
+def _quads(projector: Projector) -> Array:
+    """(n, 4, 3): the lit screen, coarsely."""
+    rows, columns = (np.linspace(0, side - 2, _CELLS_ACROSS).astype(int) for side in projector.points_mm.shape[:2])
+    nodes = projector.points_mm[rows][:, columns]
+    quads = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2).reshape(-1, 4, 3)
+    quads = quads[np.isfinite(quads).all(axis=(1, 2))]
+    longest = length(quads - np.roll(quads, 1, axis=1)).max(axis=1)
+    return np.asarray(quads[longest <= _LONGEST_SIDE * np.median(longest)] if len(quads) else quads)
+
+
+def _frustum(device: Device | None, reach_mm: float) -> object:
+    if not device:
+        return None
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * np.array(device.lens.size, np.float64)
+    return _rounded(device.position_mm + np.vstack([np.zeros(3), reach_mm * np.nan_to_num(device.rays(corners))]))
+
+
+def _scene(bundle: Bundle) -> list[dict[str, object]]:
+    quads = [_quads(projector) for projector in bundle.projectors]
+    reach = 0.08 * float(np.linalg.norm(np.ptp(np.concatenate([np.zeros((1, 4, 3)), *quads]), axis=(0, 1))))
+    return [
+        {"name": p.name, "quads": _rounded(own), "frustum": _frustum(p.device, reach)}
+        for p, own in zip(bundle.projectors, quads, strict=True)
+    ] + [{"name": name, "quads": None, "frustum": _frustum(c, reach / 2)} for name, c in bundle.cameras.items()]
+
+
+def report_html(title: str, bundle: Bundle, trusts: dict[str, MapUncertainty], version: str, simulated: bool) -> str:
+    usual = max(2 * float(np.median(trust.residual_px)) for trust in trusts.values())
+    top_px = next((scale for scale in _SCALES_PX if scale >= usual), _SCALES_PX[-1])
+    package = files("seamwright.quality.report")
+    template = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    ).from_string(package.joinpath("page.html").read_text(encoding="utf-8"))
+    return template.render(
+        title=title,
+        bundle=bundle,
+        frames=[(p, *pictures.frame_maps(p, trusts[p.name], top_px)) for p in bundle.projectors],
+        top_px=top_px,
+        pictures=pictures,
+        scene=_scene(bundle),
+        script=Markup(package.joinpath("rig.js").read_text(encoding="utf-8")),
+        version=version,
+        simulated=simulated,
+    )

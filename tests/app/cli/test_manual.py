@@ -1,0 +1,37 @@
+"""The manual against the product."""
+
+import re
+
+import pytest
+from typer.main import get_command
+
+from helpers import ROOT
+from seamwright.cli.program import app
+
+PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = get_command(app).commands
+
+
+def flags(name):
+    return {flag for own in COMMANDS[name].params for flag in own.opts + own.secondary_opts if flag[0] == "-"}
+
+
+def test_help_and_the_page_of_commands_name_every_one(command):
+    page, listed = (ROOT / "docs/commands.md").read_text(encoding="utf-8"), command("--help").out
+    for name in COMMANDS:
+        assert re.search(rf"^  {name} +[A-Z]", listed, re.MULTILINE)
+        assert re.search(rf"`{name}[ `]", page)
+        assert all(flag in command(name, "--help").out for flag in flags(name))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere_and_commands_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings]
+    for name, rest in re.findall(r"(?:^ *|`)seamwright ([a-z-]+)([^`#\n]*)", text, re.MULTILINE):
+        assert name[0] == "-" or set(re.findall(r"--[a-z-]+", rest)) <= flags(name)

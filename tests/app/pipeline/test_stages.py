@@ -1,0 +1,121 @@
+import hashlib
+import json
+import os
+import re
+import shutil
+
+import cv2
+import numpy as np
+import pytest
+
+from helpers import append, replace_text
+from seamwright.model.bundle import read_bundle
+from seamwright.pipeline.stage_figures import STAGE_FIGURES
+
+AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams"}
+AFTER_TRIANGULATE = {"triangulate", "surface"} | AFTER_POSE
+
+
+def redone(outcome):
+    assert outcome.code == 0, outcome.err
+    return set(re.findall(r"^(.+): done$", outcome.err, re.MULTILINE))
+
+
+def resave(path):
+    cv2.imwrite(str(path), cv2.imread(str(path)), [cv2.IMWRITE_JPEG_QUALITY, 99])
+
+
+def test_dates_and_comments_outdate_nothing(site, command):
+    before = (site / "site.bundle").read_bytes()
+    for path in site.rglob("*.jpg"):
+        os.utime(path, (1e9, 1e9))
+    append(site / "site.toml", "# a remark")
+    assert redone(command("run", site)) == set()
+    assert (site / "site.bundle").read_bytes() == before
+
+
+def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
+    def digests():
+        return {
+            path: hashlib.sha256(path.read_bytes()).digest() for path in [*site.rglob("*.jpg"), site / "site.bundle"]
+        }
+
+    before = digests()
+    shutil.rmtree(site / "results")
+    assert redone(command("run", site)) == {"cameras", "decode p1", "decode p2"} | AFTER_TRIANGULATE
+    assert digests() == before
+
+
+@pytest.mark.parametrize(
+    ("setting", "stages"),
+    [
+        ("[content]\nroll = 5", set()),
+        ("gamma = 2.4", set()),
+        ("[blend]\nkind = 'distance'", {"blend", "seams"}),
+        ("throw_ratio = 1.3", AFTER_POSE),
+        ("[surface]\nkind = 'quadric'", {"surface"} | AFTER_POSE),
+    ],
+)
+def test_a_setting_outdates_only_what_follows_from_it(site, command, setting, stages):
+    before = (site / "site.bundle").read_bytes()
+    append(site / "site.toml", setting)
+    assert redone(command("run", site)) == stages
+    assert (site / "site.bundle").read_bytes() != before
+
+
+def test_a_changed_photo_outdates_only_its_projector(site, command):
+    resave(site / "captures/p2/left/04-checker1.jpg")
+    assert redone(command("run", site)) == {"decode p2"} | AFTER_TRIANGULATE
+
+
+def test_the_board_sets_the_scale(site, command, bundle):
+    replace_text(site / "site.toml", "square_mm = 60.0", "square_mm = 120.0")
+    assert redone(command("run", site)) == {"cameras"} | AFTER_TRIANGULATE
+    ratio = read_bundle(site / "site.bundle").projectors[0].pixel_points_mm() / bundle.projectors[0].pixel_points_mm()
+    assert np.nanmedian(ratio) == pytest.approx(2, rel=1e-3)
+
+
+def test_a_damaged_result_is_done_again(site, command):
+    (site / "results/pose.zip").write_bytes(b"PK\x03\x04 and no more")
+    assert redone(command("run", site)) == {"pose"}
+
+
+@pytest.mark.parametrize("stage", STAGE_FIGURES)
+def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage):
+    figures = json.loads(command(stage, calibrated, "--json").out)
+    names = list(figures.get("projectors") or figures["cameras"])
+    assert names == (["left", "right"] if stage in ("cameras", "register") else ["p1", "p2"])
+    assert all(name in command(stage, calibrated).out for name in names)
+
+
+def test_a_stage_does_what_it_needs_and_no_more(site, command):
+    shutil.rmtree(site / "results")
+    outcome = command("surface", site)
+    assert redone(outcome) == {"cameras", "decode p1", "decode p2", "triangulate", "surface"}
+    radius = re.search(r"cylinder, radius (\d+) mm, [\d.]+ mm out of true", outcome.out)[1]
+    assert int(radius) == pytest.approx(2000, abs=15)
+
+
+def test_run_and_info_give_the_same_figures(site, command):
+    figures = json.loads(command("run", site, "--json").out)
+    assert figures == json.loads(command("info", site / "site.bundle", "--json").out)
+    assert figures["good"] is True
+    assert set(figures["projectors"]["p1"]) >= {"linear_px", "nelder_mead_px", "adjusted_px"}
+
+
+def test_an_opencv_calibration_stands_in_for_the_boards(site, command, bundle, truth):
+    left, right = bundle.cameras.values()
+    between = right.device_from_room @ left.device_from_room.inverse()
+    storage = cv2.FileStorage(str(site / "stereo.yml"), cv2.FILE_STORAGE_WRITE)
+    for number, camera in enumerate((left, right), 1):
+        storage.write(f"M{number}", camera.lens.matrix())
+        storage.write(f"D{number}", camera.lens.distortion[None, :5])
+    storage.write("R", between.rotation)
+    storage.write("T", between.translation_mm[:, None] / 1000)
+    storage.release()
+    shutil.rmtree(site / "boards")
+    append(site / "site.toml", "[calibration]\nfiles = ['stereo.yml']\nunit = 'm'")
+    assert "cameras" in redone(command("run", site))
+    figures = truth.measure(read_bundle(site / "site.bundle"))
+    assert figures.seam_rms_px < 0.1
+    assert figures.shape_rms_mm < 3

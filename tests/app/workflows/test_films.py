@@ -1,0 +1,111 @@
+"""From the slide show, through H.264 films of it, to a bundle."""
+
+import shutil
+
+import av
+import cv2
+import numpy as np
+import pytest
+
+from helpers import append
+from helpers.frames import write_video
+from helpers.rigs import SMALL_RIG
+from helpers.truth import Truth
+from helpers.webcam import Sensor, View
+from seamwright.model.bundle import read_bundle
+from seamwright.patterns.sequence import frame_images, sequence_for
+from seamwright.simulate.boards import board_poses, light_from_board
+from seamwright.simulate.optics import SimulatedOptics
+
+BLACK = np.zeros((384, 512), np.uint8)
+
+
+def slides_of(path):
+    with av.open(path) as container:
+        return [frame.to_ndarray(format="gray") for frame in container.decode(video=0)]
+
+
+def film(path, number, shows, fps, boards=False):
+    """By a camera with auto exposure and a clock of its own, started at its own time."""
+    view, sensor = View(SMALL_RIG, number), Sensor(number)
+    desktop = cv2.resize(np.random.default_rng(0).integers(100, 255, (6, 8), np.uint8), (512, 384))
+    poses = board_poses(SMALL_RIG.board, [SimulatedOptics(plan) for plan in SMALL_RIG.camera], np.random.default_rng(3))
+    held = [
+        cv2.GaussianBlur(light, (0, 0), 0.65)
+        for light in light_from_board(SMALL_RIG.board, view.camera, poses * boards)
+    ]
+    states = [[desktop] * 2] * (5 + 7 * number) + [n for n in range(len(held)) for _ in range(10)]
+    for name, slides in shows.items():
+        states += [[slide if own == name else BLACK for own in "ab"] for slide in slides]
+    states += [[desktop] * 2] * 5
+
+    def light(seconds):
+        state = states[int(seconds * 10)]
+        return held[state] if isinstance(state, int) else view.light(state)
+
+    times = np.arange(0, len(states) / 10 - 0.1, 1 / fps)
+    write_video(
+        path,
+        (sensor.record((light(t) + light(t + 0.5 / fps)) / 2) for t in times),
+        fps,
+        form="yuv420p",
+        crf="23",
+        g="50",
+    )
+
+
+def films(site, command, boards=False, projectors="ab"):
+    assert command("slides", site, "--seconds", 0.6).code == 0
+    shows = {name: slides_of(site / f"slides/{name}.mp4") for name in projectors}
+    for number, (name, fps) in enumerate((("left", 25), ("right", 24))):
+        film(site.parent / f"{name} film.MOV", number, shows, fps, boards)
+    return [f"{name}={site.parent / f'{name} film.MOV'}" for name in ("left", "right")]
+
+
+def seam_px(site, command):
+    assert "is good" in command("run", site).out
+    return Truth(SMALL_RIG).measure(read_bundle(site / "site.bundle")).seam_rms_px
+
+
+@pytest.mark.slow
+def test_films_of_the_board_and_the_slides_give_closed_seams(small_site, command):
+    for folder in ("captures", "boards"):
+        shutil.rmtree(small_site / folder)
+    given = films(small_site, command, boards=True)
+    wrong = command("cut", small_site, *given, "--projector", "a")
+    assert (wrong.code, "shows 2 whole sets" in wrong.err) == (1, True)
+    cut = command("cut", small_site, *given)
+    assert cut.code == 0, cut.err
+    assert seam_px(small_site, command) < 0.3
+
+
+@pytest.mark.slow
+def test_gray_code_whose_finest_slides_all_look_alike(small_site, command):
+    text = (small_site / "site.toml").read_text().replace("cell_px = 24", 'kind = "opencv-gray"')
+    (small_site / "site.toml").write_text(text)
+    cut = command("cut", small_site, *films(small_site, command))
+    assert cut.code == 0, cut.err
+    assert len(list(small_site.glob("earlier/*/left/*"))) == 2 * 28
+    assert seam_px(small_site, command) < 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stations", [[], ["north", "south", "east"]], ids=["fixed", "carried"])
+def test_one_camera_needs_no_board(command, tmp_path, stations):
+    command("init", tmp_path, "--projectors", 1, "--size", "512x384")
+    append(tmp_path / "site.toml", "".join(f'[[station]]\nname = "{name}"\n' for name in stations))
+    command("slides", tmp_path, "--seconds", 0.6)
+    film(tmp_path / "film.mp4", 0, {"a": slides_of(tmp_path / "slides/p1.mp4")}, 25)
+    cut = command("cut", tmp_path, f"cam={tmp_path / 'film.mp4'}", *["--station", "south"] * bool(stations))
+    assert cut.code == 0, cut.err
+    assert len(list(tmp_path.glob(f"captures/p1/{'south/' * bool(stations)}cam/*"))) == 26
+    assert not (tmp_path / "boards").exists()
+
+
+def test_the_slides_play_pixel_for_pixel_with_the_others_black(small_site, desktop):
+    append(small_site / "site.toml", "display = [600, 50]")
+    show = desktop.start("slides", small_site, "--play", "--projector", "b")
+    expected = np.zeros(desktop.screenshot().shape[:2])
+    expected[50:434, 600:1112] = list(frame_images(sequence_for(SMALL_RIG.patterns, (512, 384))))[2]
+    show.until(lambda: np.array_equal(desktop.screenshot()[..., 0], expected))
+    assert "a: it has no display" in show.said()
