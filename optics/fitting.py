@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import DEVICE_PARAMETERS, Device
 from seamwright.model.geometry.pose import Pose, rotation_about
 from seamwright.model.numerics.arrays import Array, length, rms
+from seamwright.model.numerics.numeric_jacobian import solve_numerically
+from seamwright.model.numerics.solver_summary import Solves, stall_doubts
 from seamwright.model.optics import Element
 from seamwright.optics.surfaces import Face, Rays, dots, through_any
 
@@ -35,6 +36,7 @@ class Fitted:
     device: Device | None
     notes: list[str]
     doubts: list[str]
+    solves: Solves
 
 
 def _moved(element: Element, step: Array) -> Element:
@@ -106,7 +108,7 @@ def fit_elements(
         labels += [f"sighting number {n + 1}" for n in range(len(sightings.targets_mm))]
         sigmas = np.append(sigmas, _sight_sigmas(sightings, elements, device))
     if not labels:
-        return Fitted(elements, device, [], [])
+        return Fitted(elements, device, [], [], {})
     priors = np.append(np.tile(_ELEMENT_SIGMAS, len(elements)), _PROJECTOR_SIGMAS if device else [])
 
     def state(shares: Array) -> tuple[list[Element], Device | None]:
@@ -122,7 +124,8 @@ def fit_elements(
     def residuals(shares: Array) -> Array:
         return np.append(misses_mm(shares) / sigmas[:, None], shares)
 
-    shares = least_squares(residuals, np.zeros(len(priors))).x
+    shares, summary = solve_numerically(residuals, len(priors))
+    solves = {"fit of the optics": summary}
     misses, steps = length(misses_mm(shares)), (shares * priors)[: len(elements) * 8].reshape(-1, 8)
     notes = [f"The optics fit what was measured to {rms(misses):.1f} mm RMS."]
     notes += [
@@ -133,4 +136,4 @@ def fit_elements(
         doubts.append(f"The points do not agree: {labels[worst]} is {misses[worst]:.0f} mm off. Measure it again.")
     elif np.abs(shares).max() > _DOUBTFUL_SIGMAS:
         doubts.append("The points put the optics far from their description. Check the units and the axes of both.")
-    return Fitted(*state(shares), notes, doubts)
+    return Fitted(*state(shares), notes, doubts + stall_doubts(solves), solves)

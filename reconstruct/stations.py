@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import CameraRig
@@ -12,6 +11,8 @@ from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
 from seamwright.model.numerics.arrays import Array, length, thinned, unit
+from seamwright.model.numerics.numeric_jacobian import solve_numerically
+from seamwright.model.numerics.solver_summary import SolverSummary, Solves
 from seamwright.model.observations import MIN_CORNERS, Scan
 
 _CORNERS_A_MOUNT = 300
@@ -78,7 +79,7 @@ def _place(lines: _Sightlines, points: Array, view: int, name: str) -> Pose:
     return Pose(np.eye(3), lines.origins[view]) @ pose
 
 
-def _closed_up(lines: _Sightlines, mounts: dict[int, Pose], fixed: int) -> dict[int, Pose]:
+def _closed_up(lines: _Sightlines, mounts: dict[int, Pose], fixed: int) -> tuple[dict[int, Pose], SolverSummary]:
     """Spread what the chain of placings gathered, so that a ring meets itself."""
     seen = np.isfinite(lines.rays[..., 0])
     on_mount = np.column_stack([seen[:, lines.mount_of == number].any(axis=1) for number in mounts])
@@ -93,13 +94,14 @@ def _closed_up(lines: _Sightlines, mounts: dict[int, Pose], fixed: int) -> dict[
     def misses(step: Array) -> Array:
         return np.asarray(lines.misses(moved(step))[seen[chosen]].ravel() / _NOISE_RADIANS)
 
-    return moved(least_squares(misses, np.zeros(6 * len(free)), loss="soft_l1", ftol=1e-3, max_nfev=15).x)
+    step, summary = solve_numerically(misses, 6 * len(free), 1e-3, 15, "soft_l1")
+    return moved(step), summary
 
 
-def join_stations(viewpoints: Viewpoints, scans: Sequence[Scan]) -> Viewpoints:
+def join_stations(viewpoints: Viewpoints, scans: Sequence[Scan]) -> tuple[Viewpoints, Solves]:
     cameras = [viewpoints.cameras[view.camera] for view in viewpoints.views]
     mount_of = np.array([view.mount for view in viewpoints.views])
-    mounts = {0: UNMOVED}
+    mounts, solves = {0: UNMOVED}, Solves()
     if len(viewpoints.mounts) > 1:
         rays = rays_of(cameras, np.concatenate([scan.camera_px for scan in scans]))
         lines = _Sightlines(rays, np.array([camera.position_mm for camera in cameras]), mount_of)
@@ -110,6 +112,6 @@ def join_stations(viewpoints: Viewpoints, scans: Sequence[Scan]) -> Viewpoints:
             shared = np.isfinite(points[:, None, 0] + rays[..., 0]).sum(axis=0)
             view = int(np.where(np.isin(mount_of, list(mounts)), -1, shared).argmax())
             mounts[int(mount_of[view])] = _place(lines, points, view, viewpoints.views[view].name)
-        mounts = _closed_up(lines, mounts, first)
+        mounts, solves["joining of the stations"] = _closed_up(lines, mounts, first)
     old_from_room = (cameras[0].device_from_room @ mounts[0]).inverse() @ FIRST_CAMERA_FROM_ROOM
-    return replace(viewpoints, mounts=[mounts[number] @ old_from_room for number in sorted(mounts)])
+    return replace(viewpoints, mounts=[mounts[number] @ old_from_room for number in sorted(mounts)]), solves

@@ -1,10 +1,11 @@
 """The result of triangulation: where the cameras stood, and where the corners lie."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import scaled_scan
 from seamwright.model.geometry.viewpoints import Viewpoints
+from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import Scan
 
 
@@ -20,6 +21,7 @@ class Survey:
     # Views from one place see no depth, so their points were laid on a surface: this one, or else a stand-in.
     from_one_place: bool = False
     surface: DentedShape | None = None
+    solves: Solves = field(default_factory=dict)
 
     def scaled(self, factor: float) -> "Survey":
         scans = {name: scaled_scan(scan, factor) for name, scan in self.scans.items()}

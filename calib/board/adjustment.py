@@ -1,6 +1,6 @@
 """Least squares over cameras and the poses of the board."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import Pose, motion_jacobian
 from seamwright.model.numerics.arrays import Array, dot, length
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
+from seamwright.model.numerics.solver_summary import SolverSummary
 
 Views = dict[tuple[int, str], BoardView]  # by the camera's number and the pose's name
 
@@ -31,6 +32,7 @@ class BoardEstimate:
     room_from_board: dict[str, Pose]
     bend: Array = field(default_factory=lambda: np.zeros(0))  # three curvatures in 1/mm; none for a flat board
     sway: dict[tuple[int, str], Array] = field(default_factory=dict)  # (6,) by view: its motion from the shared pose
+    solver: SolverSummary | None = None  # of the adjustment that led here
 
     def bent_mm(self, view: BoardView) -> Array:
         """Return the corners (n, 3) in the board's frame."""
@@ -123,7 +125,8 @@ def adjust(
 
     for _ in range(2):  # the noise is known only once the fit is near
         sigmas = _sigmas_px(shoot, views)
-        shoot = minimise(shoot, cost, normal_equations, BoardEstimate.moved)
+        shoot, summary = minimise(shoot, cost, normal_equations, BoardEstimate.moved)
     hessian = normal_equations(shoot)[0]
     cross = hessian[:split, split:]
-    return shoot, hessian[:split, :split] - cross @ np.linalg.solve(hessian[split:, split:], cross.T)
+    information = hessian[:split, :split] - cross @ np.linalg.solve(hessian[split:, split:], cross.T)
+    return replace(shoot, solver=summary), information

@@ -43,7 +43,8 @@ def calibrate_cameras(found: dict[str, dict[str, Readings]], board: Board, kinds
         distances.append(group.shoot.distances_px(group.views))
     error, on_screen = rms(np.concatenate(distances)), groups[0].shoot.room_from_board.get(SCREEN_POSE)
     doubts = _doubts(cameras, np.linalg.inv(information).diagonal(), error)
-    return CameraRig(cameras, [group.names for group in groups], information, error, on_screen, notes, doubts)
+    solves = {f"board fit of {' and '.join(g.names)}": g.shoot.solver for g in groups if g.shoot.solver}
+    return CameraRig(cameras, [group.names for group in groups], information, error, on_screen, notes, doubts, solves)
 
 
 def _boards_found(

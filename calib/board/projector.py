@@ -17,6 +17,7 @@ from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.numerics.least_squares import cauchy_weights
+from seamwright.model.numerics.solver_summary import Solves, stall_doubts
 from seamwright.model.observations import Correspondences
 from seamwright.model.site import ProjectorEntry
 
@@ -34,6 +35,7 @@ class MeasuredLens:
     poses: int
     notes: list[str]
     doubts: list[str]
+    solves: Solves
 
 
 def _pixel_lighting(corner_px: Array, camera_px: Array, projector_px: Array, sigma_px: Array) -> Array:
@@ -122,4 +124,6 @@ def measure_lens(
     )
     if not unsure < _DOUBTFUL_FOCAL_SHARE:
         doubts.append(f"{entry.name}: the boards fix its focal length to only {unsure:.0%}. {_MORE_POSES}")
-    return MeasuredLens(lens, error, len({pose for own in views.values() for pose in own}), notes, doubts)
+    solves = {f"lens fit of {entry.name}": shoot.solver} if shoot.solver else {}
+    poses = {pose for of_camera in views.values() for pose in of_camera}
+    return MeasuredLens(lens, error, len(poses), notes, doubts + stall_doubts(solves), solves)

@@ -20,6 +20,7 @@ from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.arrays import Array, dot, length, rms, thinned
 from seamwright.model.numerics.smooth_field import shared_size
+from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, Scan
 
 SEARCH_CORNERS, FINAL_CORNERS = 50, 400  # of each projector; more than these gain nothing
@@ -80,6 +81,10 @@ class Reconstruction:
     lenient: bool = False  # whether every projector may have oblong pixels and a sideways lens shift
     estimate: Estimate | None = None  # of the last refinement
     noise_px: dict[int, float] = field(default_factory=dict)  # by projector; infinite if no lens describes it
+
+    @property
+    def solves(self) -> Solves:
+        return {"self-calibration": self.estimate.solver} if self.estimate and self.estimate.solver else {}
 
     def with_view(self, view: int, device: Device) -> "Reconstruction":
         cameras, mounts, entry = (

@@ -75,7 +75,7 @@ def _from_several_places(found: Reconstruction, evidence: Evidence, kind: str) -
         if not known and scan.stereo.mean() < MOSTLY_STEREO
     ]
     survey = Survey(solved.viewpoints, scans, notes, doubts, self_calibrated=True, to_scale=False, shape_known=known)
-    return survey, solved
+    return replace(survey, solves=solved.solves), solved
 
 
 def _from_one_place(
@@ -186,10 +186,11 @@ def _self_calibrate(evidence: Evidence, views: Sequence[View], kind: str, rig: C
         solved = fit.reconstruction
         assert solved.surface
         if isinstance(solved.surface.shape, Plane):
-            survey = _on_plane(fit, rig)
+            survey = replace(_on_plane(fit, rig), solves=solved.solves)
             return survey if survey.to_scale else _with_lens_note(survey, solved, rig)
         known, notes = _judge_shape(solved, _SECOND_PLACE)
-        return _with_lens_note(_from_one_place(solved.viewpoints, fit.scans, solved.surface, known, notes), solved, rig)
+        survey = _from_one_place(solved.viewpoints, fit.scans, solved.surface, known, notes)
+        return _with_lens_note(replace(survey, solves=solved.solves), solved, rig)
     if len(views) == 1:
         return _as_seen(empty, evidence, fit if isinstance(fit, Reconstruction) else None, kind)
     survey = _self_calibrate(*_only_view(evidence, empty.viewpoints), kind, None)
@@ -207,7 +208,7 @@ def survey_room(evidence: Evidence, used: Sequence[tuple[str, str | None]], kind
     views = [View(view_name(camera, station), cameras.index(camera), n) for n, (camera, station) in enumerate(used)]
     if not rig or not rig.baseline_mm:
         return _self_calibrate(evidence, views, kind, rig)
-    viewpoints = join_stations(unplaced(rig, used), evidence.scans)
+    viewpoints, solves = join_stations(unplaced(rig, used), evidence.scans)
     if found := overrule(rig, viewpoints, _empty(evidence, views), evidence):
         survey = _from_several_places(found, evidence, "auto")[0]
         survey = survey.scaled(board_scale(viewpoints, survey.viewpoints))
@@ -217,4 +218,5 @@ def survey_room(evidence: Evidence, used: Sequence[tuple[str, str | None]], kind
         note += " Only the scale still comes from that."
         return replace(survey, notes=[note, *survey.notes], to_scale=True)
     named = zip((facts.entry.name for facts in evidence.projectors), evidence.scans, strict=True)
-    return Survey(viewpoints, {name: triangulate(name, scan, viewpoints.devices) for name, scan in named}, [], [])
+    scans = {name: triangulate(name, scan, viewpoints.devices) for name, scan in named}
+    return Survey(viewpoints, scans, [], [], solves=solves)

@@ -1,7 +1,7 @@
 """From first estimates to point maps: rounds of bundle adjustment, then the final surface and residual fields."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count, repeat
 
 import numpy as np
@@ -21,6 +21,7 @@ from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import AnyShape
 from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.arrays import Array, robust_sigma, sample, thinned
+from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Scan
 
@@ -35,6 +36,7 @@ class Adjustment:
     summary: SurfaceSummary
     scans: Scans
     maps: dict[str, PointMap]
+    solves: Solves = field(default_factory=dict)
 
     def scaled(self, factor: float) -> "Adjustment":
         """Return the same result in a room whose lengths are all multiplied by `factor`."""
@@ -43,7 +45,7 @@ class Adjustment:
         if shape:
             summary = describe(shape, summary.out_of_true_mm and summary.out_of_true_mm * factor)
         maps = {name: point_map.scaled(factor) for name, point_map in self.maps.items()}
-        return Adjustment(self.viewpoints.scaled(factor), shape, summary, scans, maps)
+        return Adjustment(self.viewpoints.scaled(factor), shape, summary, scans, maps, self.solves)
 
 
 def _noise(room: Room, scans: Sequence[Scan], free: Sequence[bool]) -> Noise:
@@ -120,13 +122,15 @@ def adjust(
         for prior, p, f in zip(priors, room.projectors, free, strict=True)
     ]
     stereo = not from_one_place  # which gives nothing more to adjust against
+    solves: Solves = {}
     for done in range(_ROUNDS if stereo else 0):
         noise = _noise(room, scans, free)
         if done and room.surface:
             scans = _with_single_views(room, scans, room.surface)
         used = scans if room.surface else _with_projector_views(room, scans, free, on_trial=True)
         used = [scan.where(thinned(_CORNERS, scan.for_fitting)) for scan in used]
-        room = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig))).room
+        solved = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig)))
+        room, solves = solved.room, {"bundle adjustment": solved.solver} if solved.solver else {}
         scans = _relocated(room, scans, Noise([np.inf] * len(scans), noise.surface_mm))
     maps, scans = _point_maps(room, scans, room.surface) if room.surface else _mesh(room, scans, free)
     shape, summary = room.surface.shape if room.surface else None, screen.summary
@@ -134,5 +138,10 @@ def adjust(
         points = np.concatenate([scan.points_mm[scan.on_screen] for scan in scans])
         summary = summarise(shape, room.surface.nearest(points))  # so that noise is not called a dent
     return Adjustment(
-        room.viewpoints, shape, summary, dict(zip(optics, scans, strict=True)), dict(zip(optics, maps, strict=True))
+        room.viewpoints,
+        shape,
+        summary,
+        dict(zip(optics, scans, strict=True)),
+        dict(zip(optics, maps, strict=True)),
+        solves,
     )

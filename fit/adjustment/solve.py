@@ -5,7 +5,7 @@ and the surface. See Triggs, McLauchlan, Hartley and Fitzgibbon, "Bundle Adjustm
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ from seamwright.model.geometry.device import DEVICE_PARAMETERS
 from seamwright.model.geometry.pose import motion_jacobian
 from seamwright.model.numerics.arrays import Array, dot, length, rms, unit
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
+from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
 
 _LOSS_SCALE = 4.0  # standard deviations: sound corners stay within it, and outliers lie far beyond
@@ -64,6 +65,7 @@ class Estimate:
     noise: Noise
     priors: Priors
     residuals: list[Array]  # (n, m) for each projector
+    solver: SolverSummary | None = None  # of the bundle adjustment that led here
 
     @staticmethod
     def of(room: Room, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
@@ -179,4 +181,5 @@ class Estimate:
 def bundle_adjust(start: Estimate, iterations: int = 15, tolerance: float = 3e-4) -> Estimate:
     """Return the estimate of least cost near the start, by Levenberg-Marquardt."""
     steps = Estimate.cost, Estimate.normal_equations, Estimate.moved
-    return minimise(start, *steps, iterations, tolerance, Estimate.gradient_at)
+    solved, summary = minimise(start, *steps, iterations, tolerance, Estimate.gradient_at)
+    return replace(solved, solver=summary)

@@ -5,14 +5,15 @@ The best place is the one that the light nearly comes from: from there, even a c
 """
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import Pose, looking_along
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, unit
+from seamwright.model.numerics.numeric_jacobian import solve_numerically
 from seamwright.model.numerics.polynomial import Polynomial
+from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
 
 _DEGREE = 7
@@ -30,24 +31,26 @@ def _roughness(place: Array, points: Array, pixels: Array, size: Size) -> Array:
     return np.asarray((Polynomial.through(angles, pixels, _DEGREE).at(angles) - pixels).ravel())
 
 
-def _best_place(start: Array, points: Array, pixels: Array, size: Size) -> tuple[float, Array]:
+def _best_place(start: Array, points: Array, pixels: Array, size: Size) -> tuple[float, Array, SolverSummary]:
     stride = _WANDER * float(np.median(length(points - start)))
     noise = float(np.median(np.abs(_roughness(start, points, pixels, size)))) * np.sqrt(len(points) / 40) + 1e-9
 
     def misses(step: Array) -> Array:
         return np.append(_roughness(start + stride * step, points, pixels, size) / noise, step)
 
-    place = start + stride * least_squares(misses, np.zeros(3), ftol=1e-3, max_nfev=15).x
-    return float(np.median(np.abs(_roughness(place, points, pixels, size)))), place
+    step, summary = solve_numerically(misses, 3, 1e-3, 15)
+    place = start + stride * step
+    return float(np.median(np.abs(_roughness(place, points, pixels, size)))), place, summary
 
 
-def stand_in(scan: Scan, size: Size, nearest_lens: Device | None) -> Device:
+def stand_in(scan: Scan, size: Size, nearest_lens: Device | None) -> tuple[Device, SolverSummary]:
     """A plain fisheye that faces the points. Its pixels are as near to the projector's as a turn and a scale allow."""
     points, pixels = scan.points_mm, scan.projector_px
     starts = [scan.seen_from_mm.mean(axis=0), *([nearest_lens.position_mm] if nearest_lens else [])]
-    place = min((_best_place(start, points, pixels, size) for start in starts), key=lambda pair: pair[0])[1]
+    _, place, summary = min((_best_place(start, points, pixels, size) for start in starts), key=lambda fit: fit[0])
     plain = _equidistant(place, points, size)
     affine = np.linalg.lstsq(homogeneous(plain.project(points)), pixels)[0]
     roll = Rotation.from_euler("z", np.arctan2(affine[0, 1], affine[1, 1])).as_matrix()
     focal = (affine[:2].T @ roll[:2, :2].T).diagonal().copy()
-    return Device(Lens(size, focal, affine[2], kind="fisheye"), Pose(roll, np.zeros(3)) @ plain.device_from_room)
+    lens = Lens(size, focal, affine[2], kind="fisheye")
+    return Device(lens, Pose(roll, np.zeros(3)) @ plain.device_from_room), summary

@@ -18,6 +18,7 @@ from seamwright.model.geometry.pose import Pose, pose_from_rays
 from seamwright.model.numerics.arrays import Array, Size, dot, homogeneous, length, thinned
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
 from seamwright.model.numerics.smooth_field import shared_size
+from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
 from seamwright.model.site import ProjectorEntry
 
@@ -37,6 +38,7 @@ _REAR_PENALTY = 20.0  # on a plane, a projector behind it and its mirror image i
 class ProjectorOptics:
     device: Device
     free: bool  # no lens fits; the device only gives directions for the residual field to bend
+    solver: SolverSummary | None = None
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,8 @@ def _sigma_px(device: Device, scan: Scan) -> float:
     return max(float(np.median(length(lens.project(local) - scan.projector_px))), _MIN_SIGMA_PX)
 
 
-def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device]:
-    """How unlikely the refined device is, and that device."""
+def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device, SolverSummary]:
+    """Refine a device. Returns how unlikely the result is, that result, and the summary of its fit."""
     points, pixels, say = scan.points_mm, scan.projector_px, _INDEPENDENT_CORNERS / len(scan.points_mm)
 
     def cost(state: Device) -> float:
@@ -132,14 +134,16 @@ def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device
 
     for _ in range(2):
         sigma = _sigma_px(device, scan)
-        device = minimise(device, cost, normal_equations, Device.moved, 25, 1e-4)
+        device, summary = minimise(device, cost, normal_equations, Device.moved, 25, 1e-4)
     middle, normal = points.mean(axis=0), np.linalg.eigh(np.cov(points.T))[1][:, 0]
     behind = (normal @ (middle - scan.seen_from_mm.mean(axis=0))) * (normal @ (middle - device.position_mm)) < 0
     penalties = _REAR_PENALTY * behind + _FISHEYE_PENALTY * (device.lens.kind == "fisheye")
-    return cost(device) + 4 * _INDEPENDENT_CORNERS * np.log(sigma) + penalties, device
+    return cost(device) + 4 * _INDEPENDENT_CORNERS * np.log(sigma) + penalties, device, summary
 
 
-def _best(scan: Scan, beliefs: ProjectorPrior, kinds: list[LensKind], undistorted: bool) -> tuple[Device | None, float]:
+def _best(
+    scan: Scan, beliefs: ProjectorPrior, kinds: list[LensKind], undistorted: bool
+) -> tuple[ProjectorOptics | None, float]:
     """The likeliest device, and the size of its flaw."""
     few = scan.where(thinned(_SEARCH_CORNERS, scan.on_screen))
     starts = [start for kind in kinds for start in _starts(few, beliefs, kind) if np.isfinite(_sigma_px(start, few))]
@@ -148,10 +152,10 @@ def _best(scan: Scan, beliefs: ProjectorPrior, kinds: list[LensKind], undistorte
     device = min((_refine(s, few, beliefs.prior(s.lens, undistorted)) for s in starts), key=lambda pair: pair[0])[1]
     if not np.isfinite(_sigma_px(device, scan)):
         return None, np.inf
-    device = _refine(device, scan, beliefs.prior(device.lens, undistorted))[1]
+    _, device, summary = _refine(device, scan, beliefs.prior(device.lens, undistorted))
     misses = device.project(scan.points_mm) - scan.projector_px
     usual = length(misses) <= np.percentile(length(misses), 97)
-    return device, shared_size(scan.projector_px[usual], misses[usual])
+    return ProjectorOptics(device, False, summary), shared_size(scan.projector_px[usual], misses[usual])
 
 
 def find_optics(scan: Scan, surface: DentedShape | None, beliefs: ProjectorPrior) -> ProjectorOptics:
@@ -161,11 +165,12 @@ def find_optics(scan: Scan, surface: DentedShape | None, beliefs: ProjectorPrior
         scan = replace(scan, points_mm=surface.nearest(scan.points_mm))
     asked = beliefs.measured.kind if beliefs.measured else beliefs.entry.lens
     if asked in ("auto", "pinhole") and not beliefs.measured:
-        device, flaw_px = _best(scan, beliefs, ["pinhole"], undistorted=True)
-        if device and flaw_px < _PINHOLE_ENOUGH_PX:
-            return ProjectorOptics(device, False)
+        optics, flaw_px = _best(scan, beliefs, ["pinhole"], undistorted=True)
+        if optics and flaw_px < _PINHOLE_ENOUGH_PX:
+            return optics
     kinds: list[LensKind] = ["pinhole", "fisheye"] if asked == "auto" or asked == "free" else [asked]
-    device, flaw_px = _best(scan, beliefs, kinds, undistorted=False)
-    if device and asked != "free" and (flaw_px < _LENS_ENOUGH_PX or beliefs.entry.lens != "auto"):
-        return ProjectorOptics(device, False)
-    return ProjectorOptics(stand_in(scan, beliefs.entry.size, device), True)
+    optics, flaw_px = _best(scan, beliefs, kinds, undistorted=False)
+    if optics and asked != "free" and (flaw_px < _LENS_ENOUGH_PX or beliefs.entry.lens != "auto"):
+        return optics
+    device, summary = stand_in(scan, beliefs.entry.size, optics.device if optics else None)
+    return ProjectorOptics(device, True, summary)

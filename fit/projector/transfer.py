@@ -131,4 +131,4 @@ def follow(transfer: Transfer, points_mm: Array, pixels: Array) -> Transfer:
     def error(vector: Array) -> float:
         return float(corners.errors(vector[None])[0])
 
-    return from_vector(minimise(as_vector(transfer), error, corners.normal_equations, np.add, 20))
+    return from_vector(minimise(as_vector(transfer), error, corners.normal_equations, np.add, 20)[0])

@@ -1,6 +1,6 @@
 """Choosing the simplest surface that the points support, and deciding which of them lie on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.shapes import AnyShape, Plane
 from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, thinned
+from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
 
 Scans = dict[str, Scan]
@@ -33,13 +34,14 @@ class Screen:
     summary: SurfaceSummary
     notes: list[str]
     doubts: list[str]
+    solves: Solves = field(default_factory=dict)
 
 
 def summarise(shape: AnyShape | None, points: Array) -> SurfaceSummary:
     if shape is None:
         return SurfaceSummary("mesh", "free-form mesh", None, None)
     points = points[thinned(_FIT_POINTS, np.ones(len(points), bool))]
-    shape = refine_shape(shape, points)
+    shape = refine_shape(shape, points)[0]
     return describe(shape, rms(shape.distances(points)))
 
 
@@ -164,7 +166,7 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
         return _mesh(scans)
     points, checks = _points(scans), _points(scans, held_out=True)
     width = lit_width_mm(points)
-    shapes = fit_shapes(points[thinned(_FIT_POINTS, np.ones(len(points), bool))])
+    shapes, solves = fit_shapes(points[thinned(_FIT_POINTS, np.ones(len(points), bool))])
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
     good_enough = max(_RIVAL_MARGIN * min(misfits.values()), AS_BUILT * width)
     for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:
@@ -178,5 +180,6 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
             share = _left_out(surface.shape, scans, judged)[:2].sum()
             note = f'{share:.0%} of the light falls on bright things off the {name}. To use them, set kind = "mesh".'
             notes = [note] if fits and share > _NOTABLE else []
-            return Screen(surface, judged, summarise(surface.shape, _points(judged)), notes, doubts)
+            summary = summarise(surface.shape, _points(judged))
+            return Screen(surface, judged, summary, notes, doubts, {f"fit of the {name}": solves[name]})
     return _mesh(scans)

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from seamwright.model.geometry.shapes import SIMPLEST_FIRST, AnyShape, Quadric, Shape
 from seamwright.model.numerics.arrays import Array, robust_sigma
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
+from seamwright.model.numerics.solver_summary import SolverSummary, Solves
 
 S = TypeVar("S", bound=Shape)
 
@@ -15,7 +16,7 @@ _TRIES = 30
 _NEIGHBOURS = 12
 
 
-def refine_shape(shape: S, points: Array) -> S:
+def refine_shape(shape: S, points: Array) -> tuple[S, SolverSummary]:
     """Least squares on the geometric distance, with a robust loss."""
 
     def cost(state: S) -> float:
@@ -28,12 +29,12 @@ def refine_shape(shape: S, points: Array) -> S:
 
     for _ in range(3):
         knee = 2.5 * robust_sigma(shape.distances(points)) + 1e-6
-        shape = minimise(shape, cost, normal_equations, lambda state, step: state.moved(step), 10, 1e-4)
-    return shape
+        shape, summary = minimise(shape, cost, normal_equations, lambda state, step: state.moved(step), 10, 1e-4)
+    return shape, summary
 
 
-def fit_shapes(points: Array) -> dict[str, AnyShape]:
-    """The best shape of every kind."""
+def fit_shapes(points: Array) -> tuple[dict[str, AnyShape], Solves]:
+    """Return the best shape of every kind for points (n, 3), and the summary of its fit, both by kind."""
     around = points[KDTree(points).query(points, _NEIGHBOURS)[1]]
     around -= around.mean(axis=1, keepdims=True)
     normals = np.linalg.eigh(around.transpose(0, 2, 1) @ around)[1][..., 0]
@@ -43,11 +44,12 @@ def fit_shapes(points: Array) -> dict[str, AnyShape]:
         return robust_sigma(shape.distances(points))
 
     shapes: dict[str, AnyShape] = {}
+    solves: Solves = {}
     for name, kind in SIMPLEST_FIRST.items():
         subsets = [rng.choice(len(points), kind.freedom + 2, replace=False) for _ in range(_TRIES)]
         start = min((kind.through(points[s], normals[s]) for s in [np.arange(len(points)), *subsets]), key=misfit)
         starts: list[AnyShape] = [start]
         if isinstance(start, Quadric):
             starts.append(start.like(min(shapes.values(), key=misfit)))
-        shapes[name] = min((refine_shape(s, points) for s in starts), key=misfit)
-    return shapes
+        shapes[name], solves[name] = min((refine_shape(s, points) for s in starts), key=lambda fit: misfit(fit[0]))
+    return shapes, solves

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError, model_validator
+from pydantic_core import core_schema
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_text
@@ -58,6 +59,11 @@ class SettingsTable(BaseModel):
 
 
 T = TypeVar("T", bound=SettingsTable)
+
+
+def one_of(*choices: str) -> GetPydanticSchema:
+    """Return an annotation for `str` that works like a `Literal` of choices, for those that a registry holds."""
+    return GetPydanticSchema(lambda *_: core_schema.literal_schema(list(choices)))
 
 
 def require_name(name: str) -> str:

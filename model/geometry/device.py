@@ -1,12 +1,13 @@
 """A camera or a projector: a lens somewhere in the room."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from seamwright.model.geometry.lens import LENS_PARAMETERS, Lens
 from seamwright.model.geometry.pose import Pose, motion_jacobian
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.solver_summary import Solves
 
 DEVICE_PARAMETERS = 6 + LENS_PARAMETERS
 ANCHOR = 1e16  # the information that pins a pose which defines a frame
@@ -69,6 +70,7 @@ class CameraRig:
     room_from_screen_board: Pose | None  # of the board lying on a flat screen, if it was photographed there
     notes: list[str]
     doubts: list[str]
+    solves: Solves = field(default_factory=dict)
 
     @property
     def baseline_mm(self) -> float | None:

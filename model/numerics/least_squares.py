@@ -10,10 +10,14 @@ from typing import TypeVar
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.solver_summary import SolverSummary
+from seamwright.model.progress import stop_if_cancelled
 
 State = TypeVar("State")
 
 _CORRECTIONS = 2  # of one step; each costs as much as trying a shorter step
+# On equations scaled to a unit diagonal. Starts are good, so the first step is nearly Gauss-Newton's.
+_MIN_DAMPING, _FIRST_DAMPING, _MAX_DAMPING = 1e-13, 1e-7, 1e4
 
 
 def minimise(
@@ -24,14 +28,16 @@ def minimise(
     iterations: int = 50,
     tolerance: float = 1e-5,
     gradient_at: Callable[[State, State], Array] | None = None,
-) -> State:
-    """Lower `cost` until a step gains less than `tolerance` of it. `normal_equations` gives J'J and J'r.
+) -> tuple[State, SolverSummary]:
+    """Lower `cost` until a step gains less than `tolerance` of it. `normal_equations` gives JᵀJ (k, k) and Jᵀr (k,).
 
-    `gradient_at` gives J'r with the Jacobian of one state and the residuals of another. With it, a step that leaves a
+    `gradient_at` gives Jᵀr with the Jacobian of one state and the residuals of another. With it, a step that leaves a
     curved valley is bent back in, much as by Transtrum and Sethna's geodesic acceleration.
     """
-    damping, best = 1e-7, cost(state)
-    for _ in range(iterations):
+    damping, initial_cost = _FIRST_DAMPING, cost(state)
+    best, gain, done = initial_cost, np.inf, 0
+    while done < iterations:
+        stop_if_cancelled()
         hessian, gradient = normal_equations(state)
         scale = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-30))
         scaled = hessian * scale * scale[:, None]
@@ -40,6 +46,8 @@ def minimise(
             with np.errstate(all="ignore"):  # a wild step may overflow; its cost then rejects it
                 damped = scaled + damping * np.eye(len(scale))
                 step = -np.linalg.solve(damped, scale * gradient)
+                if damping == tried:
+                    gain = float(-step @ (scale * gradient))  # as the linearised problem expects it
                 trial = moved(state, scale * step)
                 trial_cost = cost(trial)
                 for _ in range(_CORRECTIONS):
@@ -52,14 +60,14 @@ def minimise(
             if trial_cost <= best:
                 break
             damping *= 10
-            if damping > 1e4:
-                return state
-        state, gain, best = trial, best - trial_cost, trial_cost
+            if damping > _MAX_DAMPING:
+                return state, SolverSummary.of(done, initial_cost, best, gain, tolerance)
+        state, gain, best, done = trial, best - trial_cost, trial_cost, done + 1
         if damping == tried:  # less damping than one that has just failed would fail again
-            damping = max(damping / 10, 1e-13)
+            damping = max(damping / 10, _MIN_DAMPING)
         if gain <= tolerance * best:
             break
-    return state
+    return state, SolverSummary.of(done, initial_cost, best, gain, tolerance)
 
 
 def cauchy_cost(squares: Array, knee: float) -> float:

@@ -101,8 +101,8 @@ class ScenePlan:
         if not self._in_view():
             low, high = self.room_from_scene().apply(self.scene.box_mm)
             self.say(
-                f"None of the scene is on the screen. It spans {describe_point(low)} to {describe_point(high)} in the room. "
-                "Place it with a scene file, or use --fit."
+                f"None of the scene is on the screen. It spans {describe_point(low)} to {describe_point(high)} "
+                "in the room. Place it with a scene file, or use --fit."
             )
 
     def require(self, eye_mm: Array, elements: Sequence[Element] = ()) -> None:

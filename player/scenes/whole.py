@@ -40,7 +40,8 @@ class Front:
         if not np.isfinite(eye_mm).all() or not self.faces(eye_mm):
             raise SeamwrightError(
                 f"The eye at {describe_point(eye_mm)} is behind the screen.",
-                f"Give it in the room's frame, in which {describe_point(self._viewer)} is in front; or check [tracker].",
+                f"Give it in the room's frame, in which {describe_point(self._viewer)} is in front; "
+                "or check [tracker].",
             )
 
 

@@ -38,7 +38,7 @@ def test_pairs_and_a_lone_camera_join_into_a_ring(seed):
     yaws = {"a": 0, "b": 70, "c": 145, "d": 215, "e": 290, "f": 30}
     used = [(camera, station) for station in "acebd" for camera in PAIR] + [("lone", "f")]
     scans, true = photographed(used, yaws, np.random.default_rng(seed))
-    found = join_stations(unplaced(RIG, used), scans).devices
+    found = join_stations(unplaced(RIG, used), scans)[0].devices
     np.testing.assert_allclose([c.position_mm for c in found], [c.position_mm for c in true], atol=2)
 
 

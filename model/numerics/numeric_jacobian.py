@@ -1,0 +1,27 @@
+"""Least squares for problems with so few parameters that their Jacobian can be taken by finite differences."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.solver_summary import SolverSummary
+
+
+def solve_numerically(
+    residuals: Callable[[Array], Array],
+    count: int,
+    tolerance: float = 1e-8,
+    max_evaluations: int | None = None,
+    loss: Literal["linear", "soft_l1"] = "linear",
+) -> tuple[Array, SolverSummary]:
+    """Return the `count` parameters that minimise the squared residuals (m,), starting from zeros, and a summary."""
+    start = np.zeros(count)
+    squares = residuals(start) ** 2
+    initial_cost = float(np.sum(squares if loss == "linear" else 2 * (np.sqrt(1 + squares) - 1)))
+    found = least_squares(residuals, start, loss=loss, ftol=tolerance, max_nfev=max_evaluations)
+    jacobian = np.asarray(found.jac)
+    gain = 0 if found.success else found.grad @ np.linalg.lstsq(jacobian.T @ jacobian, found.grad)[0]
+    return found.x, SolverSummary.of(found.njev or 0, initial_cost, 2 * found.cost, gain, tolerance)
