@@ -12,7 +12,7 @@ from helpers.light import MISMATCHED_RIG
 from helpers.rigs import SMALL_RIG, calibrated_rig
 from helpers.truth import Truth
 from seamwright import calibrate
-from seamwright.cli import program as main
+from seamwright.cli import main
 from seamwright.model.bundle import read_bundle
 from seamwright.model.files.settings import read_settings
 from seamwright.player.gl.resources import offscreen_context

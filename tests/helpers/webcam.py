@@ -15,7 +15,7 @@ import cv2
 import mss
 import numpy as np
 
-from seamwright.cli import program as main
+from seamwright.cli import main
 from seamwright.simulate.boards import board_poses, light_from_board
 from seamwright.simulate.camera import SimulatedCamera
 from seamwright.simulate.light import RampShoot
