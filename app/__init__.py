@@ -1,4 +1,8 @@
-"""Camera-based projector calibration. What this module exports is the public API; all else is internal."""
+"""Camera-based projector calibration. What this module exports is the public API; all else is internal.
+
+To read the code, start with `workflows`, which holds one function for each thing that a user does. `api` and `cli` are
+its two views, and `pipeline` runs the stages. docs/architecture.md has the map.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,38 +1,57 @@
 """The public functions. Each loads what it needs when it is called, so that importing the package is quick."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike, fspath
 from pathlib import Path
+from threading import Lock
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.progress import SILENT, Progress
 
 AnyPath = str | PathLike[str]
 
-EXPORT_FORMATS = (
-    *("mpcdi-2d", "mpcdi-3d", "mpcdi-a3", "mpcdi-sl", "bourke", "obj", "uv-exr", "uv-png", "ffmpeg", "sgct"),
-    *("opencv", "gltf", "surface-obj", "surface-ply"),
-)
+
+class _Callback(Progress):
+    def __init__(self, callback: Callable[[str, float | None], object]) -> None:
+        super().__init__()
+        self._callback, self._lock = callback, Lock()
+
+    def report(self, step: str, share: float | None) -> None:
+        with self._lock:
+            try:
+                self._callback(step, share)
+            except BaseException:
+                self.cancel()  # so that other threads stop too
+                raise
 
 
-def calibrate(site: AnyPath, out: AnyPath, *, place_anew: bool = False) -> list[str]:
+def calibrate(
+    site: AnyPath,
+    out: AnyPath,
+    *,
+    place_anew: bool = False,
+    progress: Callable[[str, float | None], object] | None = None,
+) -> list[str]:
     """Do a site's stages that are out of date, and write its bundle. Returns the doubts: none if the result is good.
 
     When only some projectors have been shot again, the picture stays where it was, unless `place_anew` is set.
-    """
-    from seamwright.workflows.calibrate import run_site
 
-    return list(run_site(Path(site), Path(out), place_anew)["doubts"])
+    Nothing is printed. `progress` is called with a step's name and the share of it that is done, from 0 to 1, or None
+    while that is not known. Calls come one at a time, but from any thread. To stop the run, raise an exception in it.
+    """
+    from seamwright.workflows.calibrate import calibrate_site
+
+    watcher = _Callback(progress) if progress else SILENT
+    return list(calibrate_site(Path(site), Path(out), place_anew, progress=watcher)["doubts"])
 
 
 def export_bundle(
     bundle: AnyPath, out: AnyPath, *, format: str, geometry_level: int = 2, tolerance_px: float | None = None
 ) -> list[str]:
     """Write a bundle in another program's format. Returns notes on what that format leaves out."""
-    from seamwright.workflows.export import export
+    from seamwright.workflows.export import export_bundle
 
-    if format not in EXPORT_FORMATS:
-        raise SeamwrightError(f"There is no format {format!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}.")
-    return export(Path(bundle), Path(out), format, geometry_level, tolerance_px)
+    return export_bundle(Path(bundle), Path(out), format, geometry_level, tolerance_px)
 
 
 def render(

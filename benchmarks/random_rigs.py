@@ -12,7 +12,6 @@ from sites import forget_results, simulated
 
 from helpers.truth import Truth
 from seamwright import SeamwrightError, calibrate
-from seamwright.cli.terminal import err
 from seamwright.model.bundle import read_bundle
 
 _SEEDS = range(50)
@@ -29,7 +28,6 @@ class Trial:
 
 
 def _trial(seed: int) -> Trial:
-    err.quiet = True
     shape, rig = random_rig(seed)
     folder = forget_results(simulated(rig))
     try:

@@ -13,9 +13,9 @@ from seamwright.model.geometry.transfer import Transfer
 from seamwright.model.numerics.arrays import length, rms
 from seamwright.model.numerics.threads import one_blas_thread
 from seamwright.model.observations import Scan
-from seamwright.pipeline.job import Pipeline
+from seamwright.pipeline.pipeline import Pipeline
 from seamwright.simulate.rig import Rig
-from seamwright.workflows.simulate import DEMO_RIG
+from seamwright.workflows.demo import DEMO_RIG
 
 
 def _compared(start: Transfer, corners: Scan) -> list[float]:

@@ -1,1 +1,4 @@
-"""Other programs' formats, a file each."""
+"""Other programs' formats: a module for each, with its reader beside its writer.
+
+Start with `registry`, which lists them, and `obj`, the shortest. `common` holds what they share.
+"""

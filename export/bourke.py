@@ -1,6 +1,7 @@
 """Paul Bourke's warp meshes."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +17,16 @@ from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.geometry.raycast import RayCaster
 from seamwright.model.light import CONTENT_GAMMA, LUMINANCE
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, sample
+from seamwright.model.site import MAX_PROJECTORS
 
 _STEP_PX = 4  # the format's grid is regular; and the blend and the screen's rim have only the nodes to stand on
-_MAX_BYTES, _MAX_NODES = 150_000_000, 2_500_000
-_FARTHEST = 1e4
-_ON_THE_MESH = 1e-5
+_MAX_BYTES, _MAX_NODES = 150_000_000, 2_500_000  # a node for every pixel of an HD frame
+_FARTHEST = 1e4  # sound values are near 1
+_ON_THE_MESH = 1e-5  # in half frames; the ray caster's float32 is no finer
 
 
 def bourke_files(bundle: Bundle, notes: list[str]) -> Files:
+    """Return a mesh for each projector, with the blend as its nodes' intensity."""
     files = {}
     for stem, projector in stems(bundle):
         places = unwrapped(bundle, projector, content_places(bundle, projector), notes)
@@ -44,7 +47,7 @@ def bourke_files(bundle: Bundle, notes: list[str]) -> Files:
 
 
 def _nodes(path: Path) -> Array:
-    """(rows, columns, 5)."""
+    """Return a mesh file's nodes (rows, columns, 5): x, y, u, v and intensity."""
 
     def damaged(cause: str) -> SeamwrightError:
         return SeamwrightError(
@@ -68,7 +71,7 @@ def _nodes(path: Path) -> Array:
     return numbers.reshape(rows, columns, 5)
 
 
-def read_bourke(path: Path, size: Size, notes: list[str]) -> Region:
+def _read_mesh(path: Path, size: Size, notes: list[str]) -> Region:
     grid, aspect = _nodes(path), size[0] / size[1]
     nodes, triangles = grid.reshape(-1, 5), grid_triangles(*grid.shape[:2])
     triangles = triangles[(nodes[triangles, 4] >= 0).all(axis=1)]  # a negative intensity marks a node as unused
@@ -88,3 +91,14 @@ def read_bourke(path: Path, size: Size, notes: list[str]) -> Region:
     values = values.reshape(*size[::-1], 3)
     alpha = np.clip(np.nan_to_num(values[..., 2]), 0, 1) ** CONTENT_GAMMA
     return Region(path.stem, values[..., :2] * [1, -1] + [0, 1], alpha, CONTENT_GAMMA)
+
+
+def read_bourke(paths: Sequence[Path], size: Size | None, notes: list[str]) -> list[Region]:
+    """Return a projector for each mesh file."""
+    if len(paths) > MAX_PROJECTORS:
+        raise SeamwrightError(
+            "Those are too many files.", f"Name a mesh for each of up to {MAX_PROJECTORS} projectors."
+        )
+    if not size:
+        raise SeamwrightError(f"{paths[0]} does not say how many pixels its projector has.", "Add --size 1920x1080.")
+    return [_read_mesh(path, size, notes) for path in paths]

@@ -11,7 +11,7 @@ from seamwright.model.bundle import Bundle
 
 
 def obj_text(mesh: WarpMesh) -> bytes:
-    """Each vertex has the texture coordinate of the same number, which is all that SGCT reads."""
+    """Encode a mesh. Each vertex has the texture coordinate of the same number, which is all that SGCT reads."""
     used, triangles = np.unique(mesh.triangles, return_inverse=True)
     text = io.BytesIO()
     np.savetxt(text, mesh.positions[used], "v %.7f %.7f 0")
@@ -21,6 +21,7 @@ def obj_text(mesh: WarpMesh) -> bytes:
 
 
 def obj_files(bundle: Bundle, notes: list[str], tolerance_px: float) -> Files:
+    """Return each projector's mesh and blend mask."""
     files = {}
     for stem, projector in stems(bundle):
         places = unwrapped(bundle, projector, content_places(bundle, projector), notes)

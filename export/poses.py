@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import cv2
 import numpy as np
@@ -22,6 +22,7 @@ _TO_METRES = 1e-3
 
 
 def _with_lenses(bundle: Bundle, kinds: tuple[str, ...], notes: list[str]) -> Iterator[tuple[str, Projector, Device]]:
+    """Yield the file stem, the projector and its device for each one with such a lens, and note the others."""
     usable = [(stem, p, p.device) for stem, p in stems(bundle) if p.device and p.device.lens.kind in kinds]
     if not usable:
         raise SeamwrightError(f"No projector of this bundle has a {' or '.join(kinds)} lens.", "Use mpcdi-a3.")
@@ -34,12 +35,14 @@ def _with_lenses(bundle: Bundle, kinds: tuple[str, ...], notes: list[str]) -> It
 
 
 def _departure(projector: Projector, device: Device, what: str) -> list[str]:
-    misses = length(device.project(projector.points_mm) - node_pixels(projector.size, projector.step_px))
-    worst = float(np.nanmax(misses))
+    """Return a note if the exported device's reprojection error against the point map is notable."""
+    errors = length(device.project(projector.points_mm) - node_pixels(projector.size, projector.step_px))
+    worst = float(np.nanmax(errors))
     return [f"{projector.name}: leaves out {what}, of up to {worst:.1f} px."] * (worst > NOTABLE_PX)
 
 
 def opencv_files(bundle: Bundle, notes: list[str]) -> Files:
+    """Return each projector's intrinsics and extrinsics as a FileStorage file."""
     files = {}
     for stem, projector, device in _with_lenses(bundle, ("pinhole", "fisheye"), notes):
         lens, pose = device.lens, device.device_from_room
@@ -63,7 +66,7 @@ def opencv_files(bundle: Bundle, notes: list[str]) -> Files:
 
 
 def _camera(name: str, device: Device) -> tuple[dict[str, Any], dict[str, Any]]:
-    """glTF has no lens shift, so the view is widened about the axis until it holds the frame."""
+    """Return a projector's glTF camera and node. glTF has no lens shift, so the view is widened to hold the frame."""
     lens = device.lens
     edges = (np.array([(0, 0), lens.size]) - 0.5 - lens.centre_px) / lens.focal_px * [1, -1]
     half = np.abs(edges).max(axis=0)
@@ -81,7 +84,8 @@ def _camera(name: str, device: Device) -> tuple[dict[str, Any], dict[str, Any]]:
     }
 
 
-def gltf_file(bundle: Bundle, notes: list[str]) -> bytes:
+def write_gltf(bundle: Bundle, notes: list[str], file: BinaryIO) -> None:
+    """Write the screen and a camera for each pinhole projector, as binary glTF in metres."""
     cameras = []
     for _, projector, device in _with_lenses(bundle, ("pinhole",), notes):
         cameras.append(_camera(projector.name, device))
@@ -101,4 +105,4 @@ def gltf_file(bundle: Bundle, notes: list[str]) -> bytes:
             tree["nodes"].append(node | {"camera": number})
 
     scene: Any = trimesh.Scene({"screen": screen_mesh(bundle).apply_scale(_TO_METRES)})
-    return bytes(scene.export(file_type="glb", tree_postprocessor=add_cameras))
+    file.write(scene.export(file_type="glb", tree_postprocessor=add_cameras))

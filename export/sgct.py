@@ -16,10 +16,10 @@ from seamwright.model.files.images import encode_png
 from seamwright.model.geometry.frustum import Frustum, angles_towards
 from seamwright.model.numerics.arrays import Array, length, unit
 
-_FIRST_PORT = 20401
+_FIRST_PORT = 20401  # as in SGCT's own examples
 _FACES = np.vstack([np.eye(3), -np.eye(3)])
 _FACE_MARGIN, _FACE_COSINE = 0.08, 0.4  # a face's mesh reaches a little into its neighbours
-_OVERHANG_PX = 4
+_OVERHANG_PX = 4  # the most by which a face's mesh may reach past the pixels that it serves
 _CORNERS = {"lowerleft": (0, 1), "upperleft": (0, 0), "upperright": (1, 0)}
 
 
@@ -28,17 +28,17 @@ def _vector(values: Any) -> dict[str, Any]:
 
 
 def _views(offsets: Array) -> list[tuple[Frustum, Array, Array]]:
-    """Each frustum, its places, and the pixels that it serves. A wide picture takes the faces of a cube."""
+    """Return each frustum, its places, and the pixels that it serves. A wide picture takes the faces of a cube."""
     known = np.isfinite(offsets[..., 0])
     if frustum := one_frustum(offsets):
         return [(frustum, frustum.places(offsets), known)]
     facing, views = np.nan_to_num(unit(offsets)) @ _FACES.T, []
     for number, face in enumerate(_FACES):
-        if (own := known & (facing.argmax(axis=-1) == number)).any():
+        if (served := known & (facing.argmax(axis=-1) == number)).any():
             near = known & (facing[..., number] > facing.max(axis=-1) - _FACE_MARGIN)
             frustum = Frustum.around(offsets[near], angles_towards(face))
             views.append(
-                (frustum, frustum.places(np.where(facing[..., [number]] > _FACE_COSINE, offsets, np.nan)), own)
+                (frustum, frustum.places(np.where(facing[..., [number]] > _FACE_COSINE, offsets, np.nan)), served)
             )
     return views
 
@@ -46,15 +46,16 @@ def _views(offsets: Array) -> list[tuple[Frustum, Array, Array]]:
 def _window(
     bundle: Bundle, stem: str, projector: Projector, files: Files, notes: list[str], tolerance_px: float
 ) -> dict[str, Any]:
+    """Return one projector's window for config.json, and add its meshes and masks to `files`."""
     offsets, (width, height) = from_eye_mm(bundle, projector), projector.size
     views, metres, viewports = _views(offsets), float(np.median(length(known_points(offsets)))) / 1000, []
     mask = np.rint(255 * np.broadcast_to(np.atleast_3d(encoded_alpha(projector)), (height, width, 3))).astype(np.uint8)
     borders, errors = np.linspace(0, width, len(views) + 1).astype(int), []
-    for number, (frustum, places, own) in enumerate(views):
+    for number, (frustum, places, served) in enumerate(views):
         name, (first, last) = stem + f"-{number + 1}" * (len(views) > 1), borders[number : number + 2]
         left, share = first / width, (last - first) / width
         # An OBJ mesh is in the whole window's coordinates, but a mask covers its own viewport.
-        mesh = warp_mesh(places, tolerance_px, own, np.inf if len(views) == 1 else _OVERHANG_PX)
+        mesh = warp_mesh(places, tolerance_px, served, np.inf if len(views) == 1 else _OVERHANG_PX)
         files[f"{name}.obj"] = obj_text(replace(mesh, places=mesh.places * [share, 1] + [left, 0]))
         files[f"{name}-blend.png"] = encode_png(mask[:, first:last])
         errors.append(mesh.errors_px)
@@ -76,6 +77,7 @@ def _window(
 
 
 def sgct_files(bundle: Bundle, notes: list[str], tolerance_px: float) -> Files:
+    """Return config.json, and each viewport's mesh and blend mask."""
     files: Files = {}
     windows: dict[str, list[dict[str, Any]]] = {}
     for stem, projector in stems(bundle):
@@ -86,8 +88,8 @@ def sgct_files(bundle: Bundle, notes: list[str], tolerance_px: float) -> Files:
             "Some projectors have no machine. Change localhost in config.json to an address that all can reach."
         )
     nodes = [
-        {"address": address, "port": _FIRST_PORT + n, "windows": own}
-        for n, (address, own) in enumerate(windows.items())
+        {"address": address, "port": _FIRST_PORT + n, "windows": of_node}
+        for n, (address, of_node) in enumerate(windows.items())
     ]
     user = {"eyeseparation": bundle.tracker.eye_gap_mm / 1000, "pos": _vector([0.0, 0, 0])}
     config = {"version": 1, "masteraddress": nodes[0]["address"], "firmsync": True, "nodes": nodes, "users": [user]}

@@ -1,6 +1,6 @@
 """The lit screen as a triangle mesh, in millimetres in the room's frame."""
 
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import trimesh
@@ -10,11 +10,11 @@ from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, length
 
-_SPACING_PX = 4
+_SPACING_PX = 4  # between vertices; as fine as a smooth screen's point map
 
 
 def _share(projector: Projector, least_weight: float) -> tuple[Array, Array]:
-    """The part of the screen in which this projector has the greater say."""
+    """Return the vertices (n, 3) and triangles (m, 3) of the screen where a projector has at least that weight."""
     stride = max(_SPACING_PX // projector.step_px, 1)
     weights = projector.weights[:: stride * projector.step_px, :: stride * projector.step_px]
     points = projector.points_mm[::stride, ::stride][: weights.shape[0], : weights.shape[1]].reshape(-1, 3)
@@ -29,18 +29,18 @@ def _share(projector: Projector, least_weight: float) -> tuple[Array, Array]:
 
 
 def screen_mesh(bundle: Bundle) -> Any:
-    """Each projector gives a piece; the pieces overlap a little, so that no gap opens."""
+    """Return the screen as a trimesh. Each projector gives a piece, and these overlap a little so that no gap opens."""
     least_weight = 0.9 / min(len(bundle.projectors), 6)
     pieces = [trimesh.Trimesh(*_share(projector, least_weight), process=False) for projector in bundle.projectors]
     return trimesh.util.concatenate(pieces)
 
 
-def surface_file(bundle: Bundle, notes: list[str], kind: str) -> bytes:
-    """`kind` is obj or ply."""
-    exported = screen_mesh(bundle).export(file_type=kind)
+def write_surface(bundle: Bundle, notes: list[str], file: BinaryIO, variant: str) -> None:
+    """Write the screen as the `variant` obj or ply, with a comment if it is not to scale."""
+    exported = screen_mesh(bundle).export(file_type=variant)
     data = exported.encode() if isinstance(exported, str) else bytes(exported)
-    if bundle.to_scale:
-        return data
-    if kind == "obj":
-        return f"# {NOT_TO_SCALE}\n".encode() + data
-    return data.replace(b"\nelement ", f"\ncomment {NOT_TO_SCALE}\nelement ".encode(), 1)
+    if not bundle.to_scale and variant == "obj":
+        data = f"# {NOT_TO_SCALE}\n".encode() + data
+    elif not bundle.to_scale:
+        data = data.replace(b"\nelement ", f"\ncomment {NOT_TO_SCALE}\nelement ".encode(), 1)
+    file.write(data)

@@ -8,8 +8,8 @@ from typing import Literal, TypeVar
 
 T = TypeVar("T")
 
-# A result says what was achieved, a detail may be overlooked, and a solver's line is for those who ask.
-MessageKind = Literal["result", "warning", "info", "detail", "solver"]
+# A success or a result says what was achieved. A detail may be overlooked, and a solver's line is for those who ask.
+MessageKind = Literal["success", "result", "warning", "info", "detail", "solver"]
 
 
 class Cancelled(Exception):
@@ -17,7 +17,7 @@ class Cancelled(Exception):
 
 
 class Progress:
-    """The link from a workflow to whoever watches it. This one is silent; a view overrides `report` and `say`.
+    """The link from a workflow to whoever watches it. This one is silent; a view overrides the first three methods.
 
     Steps may overlap, and any thread may call any method.
     """
@@ -26,7 +26,10 @@ class Progress:
         self._cancelled = Event()
 
     def report(self, step: str, share: float | None) -> None:
-        """Show how much of a step is done: from 0 to 1, or None if that is not known. Each step ends with 1."""
+        """Show how much of a step is done: from 0 to 1, or None if that is not known."""
+
+    def end(self, step: str) -> None:
+        """Take a step off the display, whether it was finished or not."""
 
     def say(self, message: str, kind: MessageKind = "info") -> None:
         """Show a message while the work goes on."""
@@ -47,22 +50,27 @@ class Progress:
         outer = _current.set(self)
         try:
             yield
+            self.report(name, 1)
         finally:
             _current.reset(outer)
-        self.report(name, 1)
+            self.end(name)
 
     def track(self, items: Iterable[T], step: str, total: int | None) -> Iterator[T]:
         """Yield the items, and report the share of `total` that has been worked through."""
         self.stop_if_cancelled()
         self.report(step, 0 if total else None)
-        for done, item in enumerate(items, 1):
-            yield item
-            self.stop_if_cancelled()
-            if total and done < total:
-                self.report(step, done / total)
-        self.report(step, 1)
+        try:
+            for done, item in enumerate(items, 1):
+                yield item
+                self.stop_if_cancelled()
+                if total and done < total:
+                    self.report(step, done / total)
+            self.report(step, 1)
+        finally:
+            self.end(step)
 
 
+SILENT = Progress()
 _current: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 

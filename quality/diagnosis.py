@@ -8,12 +8,12 @@ from seamwright.capture.orientation import Orientation
 from seamwright.patterns.quality import Quality, view_shift_px
 from seamwright.patterns.reading import Reading
 
-_BURNT_SHARE = 0.3
+_BURNT_SHARE = 0.3  # of the lit picture; corners bear a burnt-out patch or two
 _BLUR_CAMERA_PX, _BLUR_PROJECTOR_PX = 2.0, 2.0  # both: either alone may just be a difference in resolution
 
 
-def picture_flaws(quality: Quality) -> Iterator[str]:
-    """These cost accuracy, but corners bear much of them; the measured error says whether they did."""
+def _picture_flaws(quality: Quality) -> Iterator[str]:
+    """Yield faults of exposure and focus. Corners bear much of these, so only the measured error makes them doubts."""
     if quality.burnt_share > _BURNT_SHARE:
         yield (
             f"the photos are overexposed: {quality.burnt_share:.0%} of the picture is burnt out. "
@@ -26,25 +26,22 @@ def picture_flaws(quality: Quality) -> Iterator[str]:
         )
 
 
-def movement(quality: Quality, moved_before: str) -> Iterator[str]:
-    if quality.moved_px:
-        yield (
-            f"the camera moved during the capture, by {quality.moved_px:.1f} px, before "
-            f"{moved_before}. Steady it, use a remote release, and turn off stabilisation."
-        )
-
-
 def flaws_and_doubts(where: str, reading: Reading) -> tuple[list[str], list[str]]:
     """Return what may explain a poor result from a set of photos, and what makes any result from it doubtful."""
     if not reading.quality:
         return [], []
-    flaws, doubts = picture_flaws(reading.quality), movement(reading.quality, reading.moved_before)
-    return [f"{where}: {flaw}" for flaw in flaws], [f"{where}: {doubt}" for doubt in doubts]
+    moved = (
+        f"{where}: the camera moved during the capture, by {reading.quality.moved_px:.1f} px, before "
+        f"{reading.moved_before}. Steady it, use a remote release, and turn off stabilisation."
+    )
+    return [f"{where}: {flaw}" for flaw in _picture_flaws(reading.quality)], [moved] if reading.quality.moved_px else []
 
 
-def movement_between(view: str, black_photos: dict[str, Path], way_up: Orientation) -> Iterator[str]:
-    """`black_photos` are by projector."""
-    for (first, before), (second, after) in pairwise((name, way_up.read(path)) for name, path in black_photos.items()):
+def movement_between(view: str, black_photos: dict[str, Path], orientation: Orientation) -> Iterator[str]:
+    """Yield a doubt wherever the room shifts from one projector's black photo to the next one's."""
+    for (first, before), (second, after) in pairwise(
+        (name, orientation.read(path)) for name, path in black_photos.items()
+    ):
         if before.shape == after.shape and (moved := view_shift_px(before, after)):
             yield (
                 f"Camera {view} moved by {moved:.1f} px between the captures of {first} and {second}, so their seam "

@@ -1,7 +1,6 @@
 """Whether a calibration can be trusted. A doubt says that it cannot; a note is only worth knowing."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -10,6 +9,7 @@ from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.blend.weights import Blended
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.bundle import Projector, Seam
+from seamwright.model.findings import Findings
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.numerics.arrays import distance_from, length, unit
@@ -18,27 +18,19 @@ from seamwright.model.site import ProjectorEntry
 from seamwright.reconstruct.survey import Survey
 from seamwright.reconstruct.triangulate import reprojection_error_px
 
-_MAX_ERROR_PX = 1.0
-_MAX_SYSTEMATIC_PX = 0.25
-_MAX_STRAY_SHARE = 0.05
-_MIN_COVERAGE = 0.15
-_NOTABLE_COVERAGE = 0.9
-_MAX_STEREO_MISS_PX, _MAX_STEREO_MISS_PER_BOARD_RMS = 0.25, 3.0
-_NOTABLE_THROW_FACTOR = 1.25
+_MAX_ERROR_PX = 1.0  # of held-out corners; noise up to this averages out in the map
+_MAX_SYSTEMATIC_PX = 0.25  # what neighbouring corners share does not average out, so it is held to the seams' target
+_MAX_STRAY_SHARE = 0.05  # reflections and rims spoil a few corners in any room
+_MIN_COVERAGE, _NOTABLE_COVERAGE = 0.15, 0.9  # shares of a frame: hardly of use, and more overspill than is usual
+# The cameras' reprojection error: sound pairs stay under the first, or near the error that the board had.
+_MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS = 0.25, 3.0
+_NOTABLE_THROW_FACTOR = 1.25  # a data sheet's figure may be 15% off, and a zoom adds to that
 _MAX_SEAM_PX = 0.2  # predicted; the true error may be larger, and should stay under 0.25
-_NOTABLE_UNSEEN, _MAX_UNSEEN = 0.03, 1 / 3
-_NOTABLE_PARALLAX, _MIN_PARALLAX = 1 / 25, 1 / 60
-_NOTABLE_OVERLAP, _MIN_OVERLAP, _LONG_SEAM = 0.05, 0.025, 0.15  # shares of a picture's width
-_UNSEEN_STRIDE = 4
-
-
-@dataclass
-class Findings:
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-
-    def add(self, words: str, doubt: bool) -> None:
-        (self.doubts if doubt else self.notes).append(words)
+_NOTABLE_UNSEEN, _MAX_UNSEEN = 0.03, 1 / 3  # shares of a frame: more than a sliver, and more than overspill explains
+_NOTABLE_PARALLAX, _MIN_PARALLAX = 1 / 25, 1 / 60  # the baseline over the distance; a tenth is advised
+_NOTABLE_OVERLAP, _MIN_OVERLAP = 0.05, 0.025  # shares of a picture's width; a tenth is advised
+_LONG_SEAM = 0.15  # of a picture's width; a shorter seam is two corners that touch
+_UNSEEN_STRIDE = 4  # nodes; a share needs few of them
 
 
 def _corner_fault(point_map: PointMap) -> str | None:
@@ -50,7 +42,7 @@ def _corner_fault(point_map: PointMap) -> str | None:
 
 
 def _unseen_share(projector: Projector, point_map: PointMap, scan: Scan, cameras: Sequence[Device]) -> float:
-    """Of the frame, if its light runs on out of every camera's view."""
+    """Return the share of the frame that no camera saw, if the picture runs on into it; otherwise 0."""
     device, every = point_map.device, np.s_[::_UNSEEN_STRIDE, ::_UNSEEN_STRIDE]
     reach = np.median(length(scan.points_mm[scan.on_screen] - device.position_mm))
     guessed = device.position_mm + reach * device.rays(node_pixels(point_map.size, point_map.step_px)[every])
@@ -61,16 +53,14 @@ def _unseen_share(projector: Projector, point_map: PointMap, scan: Scan, cameras
 
 
 def _parallax(scan: Scan, cameras: Sequence[Device]) -> float:
-    """The usual angle between lines of sight to a corner: the baseline over the distance."""
-    own = scan.where(scan.on_screen & scan.stereo)
-    first = unit(own.points_mm - own.seen_from_mm)
-    angles = np.column_stack([length(unit(own.points_mm - camera.position_mm) - first) for camera in cameras])
-    return float(np.median((angles * np.isfinite(own.sigma_px)).max(axis=1)))
+    """Return the usual angle between the lines of sight to a corner, which is the baseline over the distance."""
+    stereo = scan.where(scan.on_screen & scan.stereo)
+    first = unit(stereo.points_mm - stereo.seen_from_mm)
+    angles = np.column_stack([length(unit(stereo.points_mm - camera.position_mm) - first) for camera in cameras])
+    return float(np.median((angles * np.isfinite(stereo.sigma_px)).max(axis=1)))
 
 
-def _lens_notes(projector: Projector, entry: ProjectorEntry, as_seen: bool) -> Iterator[str]:
-    if as_seen:
-        return
+def _lens_notes(projector: Projector, entry: ProjectorEntry) -> Iterator[str]:
     if not projector.device:
         yield "its optics fit no lens, so it was mapped from the cameras alone."
     elif entry.throw_ratio and projector.device.lens.kind == "pinhole":
@@ -79,7 +69,10 @@ def _lens_notes(projector: Projector, entry: ProjectorEntry, as_seen: bool) -> I
             yield f"its throw ratio is {throw:.2f}, not the {entry.throw_ratio:g} in site.toml."
 
 
-def _judge_projector(found: Findings, projector: Projector, photos: Decoded, adjusted: Adjustment) -> None:
+def judge_projector(
+    found: Findings, projector: Projector, entry: ProjectorEntry, photos: Decoded, adjusted: Adjustment
+) -> None:
+    """Add what there is to say of one projector's photos, its residuals, its coverage and its lens."""
     name, point_map = projector.name, adjusted.maps[projector.name]
     if fault := _corner_fault(point_map):
         steady = " Check focus and exposure, and that nothing moved or flickered while it was photographed."
@@ -96,19 +89,22 @@ def _judge_projector(found: Findings, projector: Projector, photos: Decoded, adj
             unseen > _MAX_UNSEEN,
         )
     if projector.coverage < _MIN_COVERAGE:
-        words = f"only {projector.coverage:.0%} of its frame was seen on the screen. Aim it, or the cameras, better."
-        found.add(f"{name}: {words}", True)
+        message = f"only {projector.coverage:.0%} of its frame was seen on the screen. Aim it, or the cameras, better."
+        found.add(f"{name}: {message}", True)
     elif projector.coverage + unseen < _NOTABLE_COVERAGE:
         dark = 1 - projector.coverage - unseen
         found.add(f"{name}: {dark:.0%} of its frame stays dark, being off the screen, masked or hidden.", False)
+    if not point_map.seen:  # a map that follows the photos has no lens to speak of
+        found.notes += [f"{name}: {note}" for note in _lens_notes(projector, entry)]
 
 
-def _judge_cameras(found: Findings, adjusted: Adjustment, survey: Survey, board_rms_px: float | None) -> None:
+def judge_cameras(found: Findings, adjusted: Adjustment, survey: Survey, board_rms_px: float | None) -> None:
+    """Add a doubt if the cameras disagree about the corners, and a note or a doubt if they stand too close."""
     for name, scan in survey.scans.items():
-        miss = reprojection_error_px(scan, survey.viewpoints.devices)
-        if miss > max(_MAX_STEREO_MISS_PX, _MAX_STEREO_MISS_PER_BOARD_RMS * (board_rms_px or 0.2)):
+        error_px = reprojection_error_px(scan, survey.viewpoints.devices)
+        if error_px > max(_MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS * (board_rms_px or 0.2)):
             found.doubts.append(
-                f"{name}: the cameras disagree about its corners by {miss:.1f} px. One may have been knocked or "
+                f"{name}: the cameras disagree about its corners by {error_px:.1f} px. One may have been knocked or "
                 "refocused since it was calibrated, or their folders swapped. Check, or shoot everything again."
             )
     stereo = [scan for scan in adjusted.scans.values() if (scan.on_screen & scan.stereo).any()]
@@ -121,42 +117,22 @@ def _judge_cameras(found: Findings, adjusted: Adjustment, survey: Survey, board_
         )
 
 
-def _judge_seams(found: Findings, blended: dict[str, Blended], seams: Sequence[Seam], survey: Survey) -> None:
+def judge_seams(found: Findings, blended: dict[str, Blended], seams: Sequence[Seam], survey: Survey) -> None:
+    """Add what there is to say of gaps, narrow overlaps, and seams that are predicted to be off."""
     more = "Aim neighbours to overlap by a tenth or more."
     views = {name: np.isfinite(scan.sigma_px[scan.on_screen]).any(axis=0) for name, scan in survey.scans.items()}
     for a, b in combinations(blended, 2):
         if b in blended[a].overlaps and not (views[a] & views[b]).any():
             found.add(f"{a} and {b} overlap, but no camera saw both from one place, so their seam is a guess.", True)
-    for name, own in blended.items():
-        if len(blended) > 1 and not own.overlaps:
+    for name, part in blended.items():
+        if len(blended) > 1 and not part.overlaps:
             found.add(f"{name}: its picture overlaps no other, so there is a gap. {more}", True)
     largest = max((seam.area_px for seam in seams), default=0)
     for seam in seams:
         pair = " and ".join(seam.projectors)
         if seam.width_share < _NOTABLE_OVERLAP and seam.length_share > _LONG_SEAM:
-            words = f"{pair} have too little overlap: {seam.width_share:.0%} of the picture, so the blend will show."
-            found.add(f"{words} {more}", seam.width_share < _MIN_OVERLAP)
+            message = f"{pair} have too little overlap: {seam.width_share:.0%} of the picture, so the blend will show."
+            found.add(f"{message} {more}", seam.width_share < _MIN_OVERLAP)
         if seam.predicted_px > _MAX_SEAM_PX and (seam.length_share > _LONG_SEAM or seam.area_px > largest / 2):
-            words = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
-            found.add(f"{words} Give the cameras a closer view, or a longer exposure.", True)
-
-
-def judge(
-    projectors: Sequence[Projector],
-    entries: Sequence[ProjectorEntry],
-    photos: dict[str, Decoded],
-    adjusted: Adjustment,
-    blended: dict[str, Blended],
-    seams: Sequence[Seam],
-    survey: Survey,
-    board_rms_px: float | None,
-) -> Findings:
-    found = Findings()
-    for projector, entry in zip(projectors, entries, strict=True):
-        _judge_projector(found, projector, photos[entry.name], adjusted)
-        as_seen = adjusted.maps[entry.name].seen is not None
-        found.notes += [f"{entry.name}: {note}" for note in _lens_notes(projector, entry, as_seen)]
-    if not survey.from_one_place:
-        _judge_cameras(found, adjusted, survey, board_rms_px)
-    _judge_seams(found, blended, seams, survey)
-    return found
+            message = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
+            found.add(f"{message} Give the cameras a closer view, or a longer exposure.", True)

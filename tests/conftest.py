@@ -1,7 +1,9 @@
 import shutil
 import sys
+import tempfile
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -22,6 +24,31 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def temporary_folder():
+    """The tests' own, for them and for the commands that they start. Its path is short, for the sake of sockets."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TMPDIR", folder)
+        patch.setattr(tempfile, "tempdir", folder)
+        yield Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def crash_logs(tmp_path_factory, request):
+    """An unexpected exception ends a command with a log and no traceback. A test that leaves such a log fails."""
+    tmp_path_factory.getbasetemp()  # pytest's own folders stay where they are
+    folder = request.getfixturevalue("temporary_folder")
+
+    def take():
+        texts = {path: path.read_text(encoding="utf-8") for path in folder.glob("seamwright-crash-*.log")}
+        for path in texts:
+            path.unlink()
+        return texts
+
+    yield take
+    assert not (left := take()), "\n".join(left.values())
+
+
 @dataclass
 class Outcome:
     code: int
@@ -31,11 +58,11 @@ class Outcome:
 
 @pytest.fixture
 def command(monkeypatch, capfd):
-    """Runs the command line in this process. An exception that would be a traceback fails the test."""
+    """Runs the command line in this process."""
 
-    def run(*words):
+    def run(*arguments):
         capfd.readouterr()
-        monkeypatch.setattr(sys, "argv", ["seamwright", *map(str, words)])
+        monkeypatch.setattr(sys, "argv", ["seamwright", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
             main()
         return Outcome(stop.value.code or 0, *capfd.readouterr())
@@ -53,8 +80,8 @@ def context():
 def desktop(tmp_path):
     if sys.platform != "linux":
         pytest.skip("real windows are tested under Xvfb")
-    with closing(Desktop(tmp_path)) as own:
-        yield own
+    with closing(Desktop(tmp_path)) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")

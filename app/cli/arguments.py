@@ -1,4 +1,4 @@
-"""What the commands share."""
+"""The arguments and options that several commands take."""
 
 import re
 from pathlib import Path
@@ -6,25 +6,24 @@ from typing import Annotated
 
 import typer
 
+from seamwright.cli.terminal import terminal
+
+
+def _set_verbose(wanted: bool) -> None:
+    terminal.verbose |= wanted
+
+
 SiteFolder = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder, which holds site.toml.")]
 BundleFile = Annotated[Path, typer.Argument(metavar="BUNDLE", help="A calibration, such as SITE/site.bundle.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON, and nothing else.")]
-
-
-def tell(message: str) -> None:
-    from seamwright.cli.terminal import err
-
-    err.print(message)
-
-
-def show_bundle(path: Path, as_json: bool) -> None:
-    from seamwright.model.bundle import read_bundle
-    from seamwright.workflows.figures import bundle_figures, show
-
-    show(bundle_figures(read_bundle(path)), as_json)
+Verbose = Annotated[bool, typer.Option("--verbose", callback=_set_verbose, help="Say how each solver fared.")]
+StationName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Where the cameras stand, if the site has stations.")
+]
 
 
 def number_pair(text: str, option: str, least: int, most: int) -> tuple[int, int]:
+    """Read an option's two numbers, such as 1920x1080."""
     sides = re.fullmatch(r"([0-9]{1,5}) ?[x\u00d7] ?([0-9]{1,5})", text.strip().lower())
     if not sides or not all(least <= int(side) <= most for side in sides.groups()):
         raise typer.BadParameter(f"give two numbers of {least} to {most}, with an x between.", param_hint=option)

@@ -1,16 +1,15 @@
-"""The commands for the evening on site, and the morning after."""
+"""The commands that get photos into a site."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from seamwright.cli.arguments import AsJson, SiteFolder, tell
-from seamwright.cli.sections import CHECK, PHOTOGRAPH, command
+from seamwright.cli.arguments import SiteFolder, StationName
+from seamwright.cli.sections import PHOTOGRAPH, command
+from seamwright.cli.terminal import terminal
 from seamwright.model.defaults import SERVE_PORT
 from seamwright.model.errors import SeamwrightError
 
@@ -19,7 +18,6 @@ commands = typer.Typer()
 Projectors = Annotated[
     list[str] | None, typer.Option("--projector", metavar="NAME", help="Only this projector; may be repeated.")
 ]
-Station = Annotated[str | None, typer.Option(metavar="NAME", help="Where the cameras stand, if the site has stations.")]
 
 
 @contextmanager
@@ -31,16 +29,16 @@ def _resumable() -> Iterator[None]:
 
 
 def _tell_next(name: str, site: Path, station: str | None) -> None:
-    tell(f'Next: {"any other stations, then " * bool(station)}seamwright {name} "{site}"')
+    terminal.say(f'Next: {"any other stations, then " * bool(station)}seamwright {name} "{site}"')
 
 
 @command(commands, PHOTOGRAPH)
 def aim(site: SiteFolder, projectors: Projectors = None) -> None:
     """Show the cameras live, to frame and focus them."""
-    from seamwright.workflows.photograph import aim as aiming
+    from seamwright.workflows.photograph.aim import aim
 
     with suppress(KeyboardInterrupt):
-        aiming.aim(site, projectors or [])
+        aim(site, projectors or [], terminal)
 
 
 @command(commands, PHOTOGRAPH)
@@ -50,7 +48,7 @@ def capture(
     boards: Annotated[bool, typer.Option("--boards", help="Photograph the optional printed board.")] = False,
     light: Annotated[bool, typer.Option("--light", help="Photograph the ramps that match light.")] = False,
     again: Annotated[bool, typer.Option("--again", help="Shoot all, even those that have photos.")] = False,
-    station: Station = None,
+    station: StationName = None,
 ) -> None:
     """Show the patterns and record them with one tethered camera, or several."""
     if boards and (projectors or light or again or station):
@@ -58,13 +56,12 @@ def capture(
     from seamwright.workflows.photograph.aim import capture_boards
     from seamwright.workflows.photograph.patterns import capture_patterns
     from seamwright.workflows.photograph.ramps import capture_ramps
-    from seamwright.workflows.site_lock import alone_in
 
-    with _resumable(), alone_in(site):
+    with _resumable():
         if boards:
-            capture_boards(site)
+            terminal.say(capture_boards(site, terminal), "result")
         else:
-            (capture_ramps if light else capture_patterns)(site, projectors or [], station, again)
+            (capture_ramps if light else capture_patterns)(site, projectors or [], station, again, terminal)
     _tell_next("capture" if boards else "run", site, station)
 
 
@@ -79,11 +76,11 @@ def slides(
     from seamwright.workflows.photograph.films import play_slides, write_slides
 
     if play:
-        play_slides(site, projectors or [], seconds)
+        play_slides(site, projectors or [], seconds, terminal)
     else:
-        for path in write_slides(site, projectors or [], seconds):
-            tell(f"Wrote {path}")
-    tell(f'Once it is filmed: seamwright cut "{site}" CAMERA=FILM...')
+        for path in write_slides(site, projectors or [], seconds, terminal):
+            terminal.say(f"Wrote {path}")
+    terminal.say(f'Once it is filmed: seamwright cut "{site}" CAMERA=FILM...')
 
 
 @command(commands, PHOTOGRAPH)
@@ -93,7 +90,7 @@ def cut(
         list[str], typer.Argument(metavar="CAMERA=FILM...", help="One for each camera, such as cam=a.mp4.")
     ],
     projectors: Projectors = None,
-    station: Station = None,
+    station: StationName = None,
 ) -> None:
     """Cut the photos out of a film of the slides, one from each camera."""
     parts = [film.partition("=") for film in films]
@@ -102,10 +99,9 @@ def cut(
             "name each camera once, as cam=a.mp4, or left=a.mp4 right=b.mp4.", param_hint="CAMERA=FILM"
         )
     from seamwright.workflows.photograph.films import cut_films
-    from seamwright.workflows.site_lock import alone_in
 
-    with alone_in(site):
-        cut_films(site, {camera: Path(film).expanduser() for camera, _, film in parts}, projectors or [], station)
+    paths = {camera: Path(film).expanduser() for camera, _, film in parts}
+    cut_films(site, paths, projectors or [], station, terminal)
     _tell_next("run", site, station)
 
 
@@ -122,54 +118,4 @@ def serve(
     from seamwright.player.output.slide_server import serve_slides
 
     with suppress(KeyboardInterrupt):
-        serve_slides(listen, tell)
-
-
-@command(commands, CHECK)
-def report(
-    site: SiteFolder,
-    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default SITE/report.html.")] = None,
-) -> None:
-    """Write the hand-over report, as one HTML file."""
-    from seamwright.workflows.report import write_report
-
-    path = out or site / "report.html"
-    write_report(site, path)
-    tell(f"Wrote {path}")
-
-
-@command(commands, CHECK)
-def verify(
-    site: SiteFolder,
-    bundle: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/site.bundle.")] = None,
-    limit: Annotated[
-        float, typer.Option(metavar="PX", min=0.01, max=100, help="The error allowed, in projector pixels.")
-    ] = 0.5,
-    station: Station = None,
-    as_json: AsJson = False,
-) -> None:
-    """Measure the seams with the cameras. Exits with 1 if a projector has moved."""
-    from seamwright.workflows.verify import verify_site
-
-    raise typer.Exit(int(not verify_site(site, bundle or site / "site.bundle", station, limit, as_json)))
-
-
-@command(commands, CHECK)
-def doctor(
-    site: Annotated[Path | None, typer.Argument(metavar="[SITE]", help="Check its displays and cameras too.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Check OpenGL, the displays and the cameras."""
-    from seamwright.cli.terminal import out
-    from seamwright.workflows.doctor import examine
-
-    findings = []
-    for finding in examine(site):
-        findings.append(finding)
-        if not as_json:
-            mark, style = ("ok   ", None) if finding.good else ("FAULT", "yellow")
-            out.print(f"{mark} {finding.what}: {finding.words}", style=style)
-    good = all(finding.good for finding in findings)
-    if as_json:
-        typer.echo(json.dumps({"checks": list(map(asdict, findings)), "good": good}, indent=1))
-    raise typer.Exit(int(not good))
+        serve_slides(listen, terminal.say)

@@ -1,4 +1,4 @@
-"""Help in sections, as plain text. Rich's takes longer to load than all the rest of a start."""
+"""Help in sections, as plain text. Typer's own would load Rich, which takes longer than all the rest of a start."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -32,7 +32,10 @@ class CommandsInSections(TyperGroup):
 
 class _OptionsInSections(TyperCommand):
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        return [*(str(own.metavar) for own in self.params if own.param_type_name == "argument"), "[OPTIONS]"]
+        return [
+            *(str(parameter.metavar) for parameter in self.params if parameter.param_type_name == "argument"),
+            "[OPTIONS]",
+        ]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
@@ -45,4 +48,5 @@ class _OptionsInSections(TyperCommand):
 
 
 def command(group: Typer, section: str, name: str | None = None, help: str | None = None) -> Callable[[F], F]:
+    """Return a decorator that adds a command to a section of the help."""
     return group.command(name, cls=_OptionsInSections, help=help, rich_help_panel=section)

@@ -1,7 +1,10 @@
-"""Digests of files and settings, by which a result is known to be up to date."""
+"""Digests of code, files and settings, by which a result is known to be up to date."""
 
 import hashlib
+import re
 from collections.abc import Iterable
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from pydantic_core import to_json
@@ -9,10 +12,38 @@ from pydantic_core import to_json
 from seamwright.model.files.disk import unreadable
 from seamwright.model.numerics.threads import thread_map
 
+RESULTS_FOLDER = "results"
+# An import with its names, which may be modules too; or a module that a registry names in a string.
+_REFERENCE = re.compile(r'from (seamwright\.[\w.]+) import (\([^)]*\)|.*)|"(seamwright\.[\w.]+):')
+
 
 def fingerprint(*inputs: object) -> str:
-    """Of settings and other fingerprints."""
+    """Return the digest of settings, plain values and other fingerprints."""
     return hashlib.sha256(to_json(inputs)).hexdigest()
+
+
+@cache
+def _source(module: str) -> str | None:
+    """Return a module's text without importing it, or None if that name is no module."""
+    parts = module.split(".")
+    spec = find_spec(".".join(parts[:2]))  # in a checkout, each of these has a folder of its own
+    if not spec or not spec.origin:
+        return None
+    base = Path(spec.origin).parent.joinpath(*parts[2:])
+    paths = [base.with_suffix(".py"), base / "__init__.py"] if parts[2:] else [Path(spec.origin)]
+    return next((path.read_text(encoding="utf-8") for path in paths if path.is_file()), None)
+
+
+def code_fingerprint(*modules: str) -> str:
+    """Return the digest of these modules' source, and of all of Seamwright's that they import, however indirectly."""
+    digests, waiting = {}, list(modules)
+    while waiting:
+        if (module := waiting.pop()) not in digests and (source := _source(module)) is not None:
+            digests[module] = hashlib.sha256(source.encode()).hexdigest()
+            for package, names, registered in _REFERENCE.findall(source):
+                submodules = (f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names))
+                waiting += [package or registered, *submodules]
+    return fingerprint(sorted(digests.items()))
 
 
 def _digest(path: Path) -> str:
@@ -24,7 +55,7 @@ def _digest(path: Path) -> str:
 
 
 class Digests:
-    """Of files' contents. Each file is read once."""
+    """The digests of files' contents. Each file is read once."""
 
     def __init__(self) -> None:
         self._known: dict[Path, str] = {}

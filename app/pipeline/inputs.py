@@ -1,41 +1,39 @@
-"""A site's files, and the fingerprint of all that each stage depends on. Nothing here is computed or decoded."""
+"""A site's settings and files, and their digests for the stages' cache keys. Nothing here is solved or decoded."""
 
 import hashlib
-from collections.abc import Callable
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 
-from seamwright.calib.opencv_file import read_opencv_calibration
 from seamwright.capture.brackets import LIGHT_FOLDER, bracket_photos
 from seamwright.capture.exif import exif_focal_px
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import board_photos, capture_steps, has_folder, photos_in, subfolders
-from seamwright.cli.terminal import track
-from seamwright.fit.projector.pose import ProjectorPrior
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.cad import CadModel, read_cad
-from seamwright.model.files.lens_file import read_lens
-from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.numerics.threads import thread_map
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import MM_PER_UNIT, SITE_FILE, ProjectorEntry, read_site
 from seamwright.patterns.ramps import RAMP_NAMES
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.fingerprints import Digests, fingerprint
-from seamwright.pipeline.photos import cameras_from_boards, find_photos
-from seamwright.workflows.prepare import require_current_patterns, witness_path
+from seamwright.pipeline.pattern_files import require_current_patterns, witness_path
+from seamwright.pipeline.photos import find_photos
 
 
-def own_lens_file(folder: Path, projector: str) -> Path:
+def lens_file_of(folder: Path, projector: str) -> Path:
+    """Return where `seamwright lens` keeps a projector's measured lens."""
     return folder / "lenses" / f"{projector}.toml"
 
 
 class Inputs:
-    def __init__(self, folder: Path, digests: Digests | None = None) -> None:
-        self.folder, self.site, self._digests = folder, read_site(folder), digests or Digests()
-        self.file = folder / SITE_FILE
+    """One site's files, each looked for when it is first needed. A view is one camera at one station."""
+
+    def __init__(self, folder: Path, progress: Progress = SILENT, digests: Digests | None = None) -> None:
+        self.folder, self.file, self.site = folder, folder / SITE_FILE, read_site(folder)
+        self.progress, self.digests = progress, digests or Digests()
         if not self.site.camera:
             raise SeamwrightError(f"{self.file} names no camera.", "Give each camera a [[camera]] table with its name.")
         stations: list[str | None] = [station.name for station in self.site.station] or [None]
@@ -56,7 +54,7 @@ class Inputs:
             steps = capture_steps(entry.name, station, camera)
             needed = steps[:-1] if station and len(self.site.camera) == 2 else steps  # a carried pair shoots together
             if self.all_must_see or has_folder(self.folder, *needed):
-                photos[view] = find_photos(self.folder, steps, f"{entry.name}, camera {view}", sequence)
+                photos[view] = find_photos(self.folder, steps, f"{entry.name}, camera {view}", sequence, self.progress)
         if not photos:
             layout = Path("captures", entry.name, *["<station>"] * bool(self.site.station), "<camera>")
             raise SeamwrightError(f"{entry.name}: there are no photos of it.", f"Put them in {self.folder / layout}.")
@@ -64,45 +62,49 @@ class Inputs:
 
     @cached_property
     def captures(self) -> dict[str, dict[str, list[Path]]]:
-        """By projector and view."""
+        """The photos of the patterns, by projector and view."""
         return dict(
             zip((p.name for p in self.site.projector), thread_map(self._photos, self.site.projector), strict=True)
         )
 
     @cached_property
-    def ways_up(self) -> dict[str, Orientation]:
-        """By camera."""
+    def orientations(self) -> dict[str, Orientation]:
+        """How to turn each camera's photos upright, by camera."""
         photos = {camera: photos_in(self.folder, "boards", camera) for camera in self.lens_kinds}
         for entry, (camera, station) in product(self.site.projector, self.views.values()):
             photos[camera] += photos_in(self.folder, *capture_steps(entry.name, station, camera))
         return {camera: Orientation.of(paths) for camera, paths in photos.items()}
 
     @cached_property
-    def cameras(self) -> tuple[str, Callable[[], CameraRig]] | None:
-        """Their fingerprint, and how to find them; None if there is only the patterns to find them from."""
-        board, calibration, kinds = self.site.board, self.site.calibration, self.lens_kinds
-        if calibration:
-            firsts = {self.views[view][0]: paths[0] for own in self.captures.values() for view, paths in own.items()}
-            if len(kinds) > 2 or len(firsts) < len(kinds):
-                raise SeamwrightError(
-                    f"{self.file}: a [calibration] file describes one or two cameras, but more are named.",
-                    "Name only those, or calibrate them all from a [board].",
-                )
-            files = [self.folder / name for name in calibration.files]
-            sizes: dict[str, Size] = {camera: self.ways_up[camera].read(firsts[camera]).shape[::-1] for camera in kinds}
-            fisheyes = [camera for camera, kind in kinds.items() if kind == "fisheye"]
-            key = fingerprint(calibration.unit, self._digests.of(files), sizes, fisheyes)
-            return key, lambda: read_opencv_calibration(files, calibration.unit, sizes, fisheyes)
-        if not board or not self.has_board_photos:
+    def photo_sizes(self) -> dict[str, Size]:
+        """The size of each camera's photos, for a calibration file, which need not state it."""
+        firsts = {self.views[v][0]: paths[0] for views in self.captures.values() for v, paths in views.items()}
+        if len(self.lens_kinds) > 2 or len(firsts) < len(self.lens_kinds):
+            raise SeamwrightError(
+                f"{self.file}: a [calibration] file describes one or two cameras, but more are named.",
+                "Name only those, or calibrate them all from a [board].",
+            )
+        return {camera: self.orientations[camera].read(firsts[camera]).shape[::-1] for camera in self.lens_kinds}
+
+    @cached_property
+    def boards(self) -> dict[str, dict[str, Path]]:
+        """The photos of the printed board, by camera and pose."""
+        return {camera: board_photos(self.folder, camera) for camera in self.lens_kinds}
+
+    @property
+    def fisheyes(self) -> list[str]:
+        return [camera for camera, kind in self.lens_kinds.items() if kind == "fisheye"]
+
+    @cached_property
+    def cameras_key(self) -> str | None:
+        """The fingerprint of the calibration file or the board's photos; None if the site has neither."""
+        if calibration := self.site.calibration:
+            sizes, files = self.photo_sizes, [self.folder / name for name in calibration.files]
+            return fingerprint(calibration.unit, self.digests.of(files), sizes, self.fisheyes)
+        if not self.site.board or not self.has_board_photos:
             return None
-        photos = {camera: board_photos(self.folder, camera) for camera in kinds}
-        key = fingerprint(
-            board,
-            kinds,
-            self.ways_up,
-            {camera: [list(own), self._digests.of(own.values())] for camera, own in photos.items()},
-        )
-        return key, lambda: cameras_from_boards(photos, self.ways_up, board, kinds)
+        photos = {camera: self._digests_by_name(poses) for camera, poses in self.boards.items()}
+        return fingerprint(self.site.board, self.lens_kinds, self.orientations, photos)
 
     @property
     def has_board_photos(self) -> bool:
@@ -111,7 +113,7 @@ class Inputs:
     @property
     def self_calibrates(self) -> bool:
         """Whether no board or file gives a pair of cameras, so that their places must come from the patterns."""
-        return not self.cameras or len(self.site.camera) == 1
+        return not self.cameras_key or len(self.site.camera) == 1
 
     def stated_focal_px(self, camera: str) -> float | None:
         """Return the focal length that the EXIF tags of a camera's photos state."""
@@ -120,12 +122,12 @@ class Inputs:
 
     @property
     def light_camera(self) -> str:
-        """Only one is used, since no two see colour alike."""
+        """The camera that measures light. Only one does, since no two see colour alike."""
         return self.site.light.camera or self.site.camera[0].name
 
     @cached_property
     def ramps(self) -> dict[str, dict[str, dict[float, list[Path]]]]:
-        """By projector, view and exposure; empty if none was shot."""
+        """The photos of the ramps, by projector, view and exposure; empty if none was shot."""
         found: dict[str, dict[str, dict[float, list[Path]]]] = {entry.name: {} for entry in self.site.projector}
         for name, (view, (camera, station)) in product(found, self.views.items()):
             steps = [LIGHT_FOLDER, *capture_steps(name, station, camera)[1:]]
@@ -142,7 +144,7 @@ class Inputs:
 
     @cached_property
     def camera_masks(self) -> dict[str, Path]:
-        """By view."""
+        """The masks that were painted on photos, by view."""
         masks = {camera.name: camera.mask for camera in self.site.camera}
         masks |= {view_name(camera, s.name): name for s in self.site.station for camera, name in s.masks.items()}
         return {view: self.folder / name for view, name in masks.items() if name}
@@ -152,17 +154,9 @@ class Inputs:
         return {entry.name: self.folder / entry.mask for entry in self.site.projector if entry.mask}
 
     @cached_property
-    def _lens_files(self) -> dict[str, Path]:
-        paths = {p.name: path for p in self.site.projector if (path := own_lens_file(self.folder, p.name)).exists()}
+    def lens_files(self) -> dict[str, Path]:
+        paths = {p.name: path for p in self.site.projector if (path := lens_file_of(self.folder, p.name)).exists()}
         return paths | {p.name: self.folder / p.lens_file for p in self.site.projector if p.lens_file}
-
-    @cached_property
-    def beliefs(self) -> list[ProjectorPrior]:
-        files = self._lens_files
-        return [
-            ProjectorPrior(p, read_lens(files[p.name], p.name, p.size) if p.name in files else None)
-            for p in self.site.projector
-        ]
 
     @cached_property
     def cad(self) -> CadModel | None:
@@ -170,78 +164,51 @@ class Inputs:
         return read_cad(self.folder / cad.file, MM_PER_UNIT[cad.unit]) if cad else None
 
     @cached_property
-    def decode_keys(self) -> dict[str, str]:
+    def capture_keys(self) -> dict[str, str]:
+        """The fingerprint of each projector's patterns and photos."""
         return {
-            p.name: fingerprint(
+            entry.name: fingerprint(
                 self.site.patterns,
-                p.size,
-                self.ways_up,
-                {v: self._digests.of(own) for v, own in self.captures[p.name].items()},
+                entry.size,
+                self.orientations,
+                {view: self.digests.of(paths) for view, paths in self.captures[entry.name].items()},
             )
-            for p in track(self.site.projector, "Checking photos", len(self.site.projector))
+            for entry in self.progress.track(self.site.projector, "Checking photos", len(self.site.projector))
         }
 
+    def _digests_by_name(self, files: dict[str, Path]) -> object:
+        return [list(files), self.digests.of(files.values())]
+
     @cached_property
-    def _settings(self) -> dict[str, object]:
-        """All but the photos of the patterns, by the first stage that depends on them."""
+    def geometry_settings(self) -> dict[str, object]:
+        """All that shapes the geometry but for the patterns' photos, by the stage that it belongs to.
 
-        def of(files: dict[str, Path]) -> object:
-            return [list(files), self._digests.of(files.values())]
-
-        site = self.site
-        # The model's own triangles, since a glTF file may keep them in other files.
-        cad = fingerprint(site.cad, hashlib.sha256(self.cad.triangles_mm.tobytes()).hexdigest()) if self.cad else None
+        The picture keeps its place only while these stay the same, so their form must outlast upgrades.
+        """
+        site, cad = self.site, None
+        if self.cad:  # the model's triangles, and not its file, since a glTF file may keep them in others
+            cad = fingerprint(site.cad, hashlib.sha256(self.cad.triangles_mm.tobytes()).hexdigest())
         return {
-            "triangulate": [self.cameras[0] if self.cameras else self.lens_kinds, of(self.camera_masks)],
+            "triangulate": [self.cameras_key or self.lens_kinds, self._digests_by_name(self.camera_masks)],
             "surface": {"kind": site.surface.kind},
-            "adjust": [[(entry.throw_ratio, entry.lens) for entry in site.projector], of(self._lens_files)],
+            "adjust": [[(p.throw_ratio, p.lens) for p in site.projector], self._digests_by_name(self.lens_files)],
             "register": [site.mark, cad],
-            "blend": [site.blend, of(self.projector_masks)],
+            "blend": [site.blend, self._digests_by_name(self.projector_masks)],
         }
 
     @property
-    def settings_key(self) -> str:
-        projectors, length = [(p.name, p.size) for p in self.site.projector], self._typed_length
-        return fingerprint(self._settings, list(self.views), projectors, *[length] * any(length))
-
-    @property
-    def _typed_length(self) -> tuple[float | None, float | None]:
+    def typed_lengths_mm(self) -> tuple[float | None, float | None]:
         return self.site.surface.width_mm, self.site.surface.radius_mm
-
-    @cached_property
-    def keys(self) -> dict[str, str]:
-        settings = self._settings
-        from_patterns = self.self_calibrates  # that fits the surface and the projectors too, so their settings count
-        solved_too = [settings["surface"], settings["adjust"]] * from_patterns
-        keys = {"triangulate": fingerprint(self.decode_keys, settings["triangulate"], solved_too)}
-        keys["surface"] = fingerprint(keys["triangulate"], settings["surface"])
-        keys["pose"] = keys["transfer"] = keys["adjust"] = fingerprint(keys["surface"], settings["adjust"])
-        keys["width"] = keys["adjust"]
-        scaled = fingerprint(keys["adjust"], [self._typed_length, self.site.mark] * from_patterns)
-        keys["register"] = fingerprint(scaled, settings["register"])
-        keys["blend"] = fingerprint(keys["register"] if self.cad else scaled, settings["blend"])
-        return keys
-
-    @cached_property
-    def light_key(self) -> str:
-        """Apart from the others, so that ramps that are half shot stop no stage but their own."""
-        ramps = [
-            [name, view, seconds, self._digests.of(paths)]
-            for name, views in self.ramps.items()
-            for view, own in views.items()
-            for seconds, paths in own.items()
-        ]
-        return fingerprint(self.keys["blend"], self.site.light, ramps)
 
     @property
     def named_files(self) -> list[str]:
-        """All that a run reads, or would if it were there, but for photos. Empty if that cannot be told."""
+        """The files that a run reads, or would if they were there, but for photos. Empty if that cannot be told."""
         site = self.site
         if site.cad and Path(site.cad.file).suffix.lower() in (".gltf", ".glb"):  # it may name further files
             return []
-        paths = [self.file, *self.camera_masks.values(), *self.projector_masks.values(), *self._lens_files.values()]
+        paths = [self.file, *self.camera_masks.values(), *self.projector_masks.values(), *self.lens_files.values()]
         for entry in site.projector:
             witness = witness_path(self.folder, entry.name, sequence_for(site.patterns, entry.size))
-            paths += [own_lens_file(self.folder, entry.name), witness]
+            paths += [lens_file_of(self.folder, entry.name), witness]
         names = [str(path.relative_to(self.folder) if path.is_relative_to(self.folder) else path) for path in paths]
         return [*names, *(site.calibration.files if site.calibration else ()), *([site.cad.file] if site.cad else ())]

@@ -8,10 +8,9 @@ from typing import Any
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, read_text, write_bytes
-from seamwright.pipeline.fingerprints import Digests, fingerprint
-from seamwright.version import __version__
+from seamwright.pipeline import stages
+from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, code_fingerprint, fingerprint
 
-RESULTS_FOLDER = "results"
 _RECORD = Path(RESULTS_FOLDER, "last-run.json")
 _VERSION = 1
 _PHOTO_FOLDERS = ("boards", "captures", "light")
@@ -26,12 +25,13 @@ def _below(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
 
 
 def inputs_state(folder: Path, named: Sequence[str], digests: Digests) -> str:
-    """Of the photos, their folders, and other files, which need not exist."""
+    """Return the fingerprint of the code, the photos, their folders, and the `named` files, which need not exist."""
     roots = sorted(path for path in folder.iterdir() if path.name.casefold() in _PHOTO_FOLDERS)
     paths = [path for root in roots for path in _below(root)]
     files = [path for path in paths if path.is_file()] + [folder / n for n in named if (folder / n).is_file()]
     names = [ascii(path.relative_to(folder).as_posix()) for path in paths]
-    return fingerprint(__version__, names, [(folder / name).is_file() for name in named], digests.of(files))
+    code = code_fingerprint("seamwright.pipeline.assembly", *(f"{stages.__name__}.{name}" for name in stages.STAGES))
+    return fingerprint(code, names, [(folder / name).is_file() for name in named], digests.of(files))
 
 
 def _seal(folder: Path, bundle: Path, inputs: str, figures: dict[str, Any]) -> str:
@@ -40,13 +40,13 @@ def _seal(folder: Path, bundle: Path, inputs: str, figures: dict[str, Any]) -> s
 
 
 def remember(folder: Path, bundle: Path, named: Sequence[str], inputs: str, figures: dict[str, Any]) -> None:
-    """`inputs` is their state from before the run, in case they have changed since."""
+    """Record a finished run. `inputs` is their state from before it, in case they have changed since."""
     record = {"version": _VERSION, "named": named, "figures": figures, "seal": _seal(folder, bundle, inputs, figures)}
     write_bytes(folder / _RECORD, json.dumps(record, indent=1).encode())
 
 
 def unchanged_figures(folder: Path, bundle: Path, digests: Digests) -> dict[str, Any] | None:
-    """None if anything has changed, or if the record is missing or damaged."""
+    """Return the last run's figures; None if anything has changed, or if its record is missing or damaged."""
     with suppress(SeamwrightError, OSError, ValueError, KeyError, TypeError, RecursionError):
         record = json.loads(read_text(folder / _RECORD))
         if record["seal"] == _seal(folder, bundle, inputs_state(folder, record["named"], digests), record["figures"]):

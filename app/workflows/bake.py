@@ -1,9 +1,9 @@
-"""Baking a building's references."""
+"""Baking a building's references: pictures with depth, which stand in for the rooms behind its doorways."""
 
 from pathlib import Path
 
-from seamwright.cli.terminal import track
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.references import References, references_path, write_references
 from seamwright.model.scene import read_scene
 from seamwright.player.gl.resources import offscreen_context
@@ -11,15 +11,17 @@ from seamwright.player.scenes.baking import bake_portal
 from seamwright.player.scenes.gpu_scene import GpuScene
 
 
-def bake_references(path: Path, side_px: int) -> tuple[Path, int]:
-    """Returns the file that was written, and the number of references in it."""
+def bake_references(path: Path, side_px: int, progress: Progress = SILENT) -> tuple[Path, int]:
+    """Bake a scene's references beside its file. Returns the new file, and how many it holds."""
     scene = read_scene(path)
     if not scene.portals:
         raise SeamwrightError(
             f"{path} has no portals, so there is nothing to bake.", "Name a scene file with [[cell]] and [[portal]]."
         )
     with offscreen_context() as context:
-        stage, numbers = GpuScene(context, scene), range(len(scene.portals))
-        portals = [bake_portal(stage, number, side_px) for number in track(numbers, "Baking", len(numbers))]
+        gpu_scene, numbers = GpuScene(context, scene), range(len(scene.portals))
+        portals = [
+            bake_portal(gpu_scene, number, side_px) for number in progress.track(numbers, "Baking", len(numbers))
+        ]
     write_references(references_path(path), References(scene.fingerprint, portals))
     return references_path(path), sum(len(ring) for rings in portals for ring in rings)

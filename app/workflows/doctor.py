@@ -1,6 +1,6 @@
 """Whether this machine can capture and play."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -9,26 +9,27 @@ from pathlib import Path
 from seamwright.capture.cameras import open_camera
 from seamwright.capture.remote import ask
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import CameraEntry, Site, read_site
 from seamwright.player.gl.resources import offscreen_context
 from seamwright.player.output.layout import place_outputs
 from seamwright.player.output.windows import Window, desktop_session, monitors
 
-_WEBCAMS_TRIED = 6
-_SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software", "gdi generic")
+_WEBCAMS_TRIED = 6  # Linux gives each webcam two numbers, so this finds three
+_SOFTWARE_RENDERERS = ("llvmpipe", "softpipe", "swiftshader", "software", "gdi generic")
 
 
 @dataclass(frozen=True)
-class Finding:
+class MachineCheck:
     what: str
     good: bool
-    words: str
+    message: str
 
 
 def _opengl() -> str:
     with offscreen_context() as context:
         renderer, version = context.info["GL_RENDERER"], context.info["GL_VERSION"]
-    slow = " This is software, and too slow for video." * any(name in renderer.lower() for name in _SOFTWARE)
+    slow = " This is software, and too slow for video." * any(name in renderer.lower() for name in _SOFTWARE_RENDERERS)
     return f"{version}, on {renderer}.{slow}"
 
 
@@ -65,7 +66,8 @@ def _webcams() -> str:
     return " ".join(found) or "none found."
 
 
-def examine(folder: Path | None) -> Iterator[Finding]:
+def examine_machine(folder: Path | None, progress: Progress = SILENT) -> list[MachineCheck]:
+    """Try OpenGL, the displays and the cameras: those of a site if one is given, and else whichever are there."""
     site = read_site(folder) if folder else None
     tethered = [entry for entry in site.camera if entry.source or entry.command] if site else []
     checks: dict[str, Callable[[], str]] = {"OpenGL": _opengl, "Displays": partial(_displays, site)}
@@ -73,8 +75,10 @@ def examine(folder: Path | None) -> Iterator[Finding]:
     checks |= {f"Machine {p.machine}": partial(ask, p.machine) for p in (site.projector if site else ()) if p.machine}
     if not tethered:
         checks["Webcams"] = _webcams
-    for what, check in checks.items():
+    results = []
+    for what, check in progress.track(checks.items(), "Checking", len(checks)):
         try:
-            yield Finding(what, True, check())
+            results.append(MachineCheck(what, True, check()))
         except SeamwrightError as error:
-            yield Finding(what, False, " ".join(error.args))
+            results.append(MachineCheck(what, False, " ".join(error.args)))
+    return results

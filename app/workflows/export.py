@@ -1,58 +1,62 @@
-"""Writing a bundle in each format."""
+"""Writing a bundle in another program's format."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 
-from seamwright.export import bourke, ffmpeg, obj, poses, sgct, surface, uv_maps
-from seamwright.export.common.masks import Files
-from seamwright.export.mpcdi import write as mpcdi
-from seamwright.model.bundle import NOT_TO_SCALE, Bundle, read_bundle
+from seamwright.export.registry import EXPORT_FORMATS
+from seamwright.model.bundle import NOT_TO_SCALE, read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import require_output, write_bytes
+from seamwright.model.files.disk import replacing, require_output, write_bytes
+from seamwright.model.progress import SILENT, Progress
 
-# Each adds to a list of notes what it leaves out.
-_FILES: dict[str, Callable[[Bundle, list[str]], bytes]] = {
-    "gltf": poses.gltf_file,
-    "surface-obj": partial(surface.surface_file, kind="obj"),
-    "surface-ply": partial(surface.surface_file, kind="ply"),
-}
-_FOLDERS: dict[str, Callable[[Bundle, list[str]], Files]] = {
-    "bourke": bourke.bourke_files,
-    "uv-exr": partial(uv_maps.uv_files, suffix="exr"),
-    "uv-png": partial(uv_maps.uv_files, suffix="png"),
-    "ffmpeg": ffmpeg.ffmpeg_files,
-    "opencv": poses.opencv_files,
-}
-_MESHES = {"obj": obj.obj_files, "sgct": sgct.sgct_files}
-_FLAT = ("mpcdi-2d", "bourke", "obj", "uv-exr", "uv-png", "ffmpeg")
-_TOLERANCE_PX = 0.1
+_TOLERANCE_PX = 0.1  # of a mesh, by default; well under the 0.25 px that a seam may have
 
 
-def export(path: Path, out: Path, format: str, geometry_level: int, tolerance_px: float | None) -> list[str]:
-    family, _, profile = format.partition("-")
-    if geometry_level not in ((1, 2) if family == "mpcdi" else (2,)):
-        raise SeamwrightError(f"{format} has no geometry level {geometry_level}.", "Only MPCDI has levels: 1 and 2.")
-    if tolerance_px is not None and (format not in _MESHES or not 0.02 <= tolerance_px <= 20):
+def _writer_options(name: str, geometry_level: int, tolerance_px: float | None) -> dict[str, object]:
+    """Return what a format's writer takes, refusing an option that it does not have."""
+    if not (chosen := EXPORT_FORMATS.get(name)):
+        raise SeamwrightError(f"There is no format {name!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}.")
+    if geometry_level not in ((1, 2) if chosen.option == "geometry_level" else (2,)):
+        raise SeamwrightError(f"{name} has no geometry level {geometry_level}.", "Only MPCDI has levels: 1 and 2.")
+    if tolerance_px is not None and (chosen.option != "tolerance_px" or not 0.02 <= tolerance_px <= 20):
+        meshes = " and ".join(other for other, entry in EXPORT_FORMATS.items() if entry.option == "tolerance_px")
         raise SeamwrightError(
-            f"{format} has no tolerance of {tolerance_px:g}.", "Only obj and sgct have one: 0.02 to 20 px."
+            f"{name} has no tolerance of {tolerance_px:g}.", f"Only {meshes} have one: 0.02 to 20 px."
         )
-    bundle, notes = read_bundle(path), list[str]()
-    if bundle.optics and format not in _FLAT:
-        notes.append(f"{format} holds the screen alone. For a warp through the optics, export {', '.join(_FLAT)}.")
-    if not bundle.to_scale and format not in _FLAT:
-        notes.append(NOT_TO_SCALE)
-    folders = _FOLDERS | {
-        name: partial(own, tolerance_px=tolerance_px or _TOLERANCE_PX) for name, own in _MESHES.items()
+    options = {
+        "geometry_level": geometry_level,
+        "tolerance_px": tolerance_px or _TOLERANCE_PX,
+        "variant": chosen.variant,
     }
-    if format in folders:
-        if out.exists() and not out.is_dir():
-            raise SeamwrightError(f"{out} is a file, and {format} fills a folder.", "Give --out the name of a folder.")
-        for name, data in folders[format](bundle, notes).items():
-            write_bytes(out / name, data)
-        return notes
-    require_output(out, path)
-    if family == "mpcdi":
-        return notes + mpcdi.write_mpcdi(bundle, out, profile, geometry_level)
-    write_bytes(out, _FILES[format](bundle, notes))
+    return {key: value for key, value in options.items() if key in (chosen.option, "variant") and value}
+
+
+def export_bundle(
+    path: Path,
+    out: Path,
+    name: str,
+    geometry_level: int = 2,
+    tolerance_px: float | None = None,
+    progress: Progress = SILENT,
+) -> list[str]:
+    """Write the bundle at `path` in the format of that name. Returns notes on what the format leaves out."""
+    options = _writer_options(name, geometry_level, tolerance_px)
+    chosen, bundle, notes = EXPORT_FORMATS[name], read_bundle(path), list[str]()
+    if bundle.optics and not chosen.flat:
+        flat = ", ".join(other for other, entry in EXPORT_FORMATS.items() if entry.flat)
+        notes.append(f"{name} holds the screen alone. For a warp through the optics, export {flat}.")
+    if not bundle.to_scale and not chosen.flat:
+        notes.append(NOT_TO_SCALE)
+    write = partial(resolve_name(f"seamwright.export.{chosen.writer}"), bundle, notes, **options)
+    with progress.step(f"Exporting {name}"):
+        if not chosen.folder:
+            require_output(out, path)
+            with replacing(out) as file:
+                write(file=file)
+        elif out.exists() and not out.is_dir():
+            raise SeamwrightError(f"{out} is a file, and {name} fills a folder.", "Give --out the name of a folder.")
+        else:
+            for file_name, data in write().items():
+                write_bytes(out / file_name, data)
     return notes

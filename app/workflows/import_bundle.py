@@ -8,10 +8,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from seamwright.export.bourke import read_bourke
 from seamwright.export.common.grids import Sampler
 from seamwright.export.common.region import Region
-from seamwright.export.mpcdi.read import read_mpcdi
+from seamwright.export.registry import read_regions
 from seamwright.fit.content.placement import other_mappings, place_by_uvs, place_content
 from seamwright.model.bundle import Bundle, Projector, SurfaceSummary, write_bundle
 from seamwright.model.errors import SeamwrightError
@@ -21,12 +20,14 @@ from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, Size
-from seamwright.model.site import MAX_PROJECTORS, ContentSettings
+from seamwright.model.progress import SILENT, Progress
+from seamwright.model.site import ContentSettings
 
 _FLAT_STEP_PX, _FLAT_MM = 8, 1000.0  # a flat warp tells no shape, so its screen is drawn as the picture itself
 
 
 def _names(regions: Sequence[Region], notes: list[str]) -> list[str]:
+    """Return the regions' names, numbered if they could not name files."""
     names = [region.name for region in regions]
     try:
         if len({require_name(name).casefold() for name in names}) == len(names):
@@ -52,27 +53,25 @@ def _projector(name: str, region: Region) -> Projector:
     uvs = None
     if flat:
         across, down = np.moveaxis(region.warp, -1, 0)
-        # Far past its ends, a picture is a panorama that repeats.
         uvs = np.dstack([across % 1 if _repeats(across, weights) else across, 1 - down]).astype(np.float32)
     return Projector(name, sampler.size, region.gamma, step, points, weights, None, None, None, uvs, light=region.light)
 
 
 def _repeats(across: Array, weights: Array) -> bool:
+    """Tell whether u (height, width) runs well past the picture's ends, as that of a panorama which repeats does."""
     return bool((np.abs(across[weights > FULL_WEIGHT // 2] - 0.5) > 0.52).any())
 
 
-def import_bundle(paths: Sequence[Path], out: Path, size: Size | None, eye_mm: tuple[float, float, float]) -> None:
+def import_bundle(
+    paths: Sequence[Path], out: Path, size: Size | None, eye_mm: tuple[float, float, float], progress: Progress = SILENT
+) -> Bundle:
+    """Turn another tool's files into a bundle, and write it. `size` is for formats that do not state their own."""
     notes: list[str] = []
-    meshes = [path.suffix.lower() in (".data", ".txt") for path in paths]
-    if len(paths) > (MAX_PROJECTORS if all(meshes) else 1):
-        raise SeamwrightError("Those are too many files.", "Name one MPCDI file, or a Bourke mesh for each projector.")
-    if all(meshes) and not size:
-        raise SeamwrightError(f"{paths[0]} does not say how many pixels its projector has.", "Add --size 1920x1080.")
-    regions = (
-        [read_bourke(path, size, notes) for path in paths] if size and all(meshes) else read_mpcdi(paths[0], notes)
-    )
+    with progress.step("Reading"):
+        regions = read_regions(paths, size, notes)
     require_output(out, *paths)
-    projectors = [_projector(name, region) for name, region in zip(_names(regions, notes), regions, strict=True)]
+    named = progress.track(zip(_names(regions, notes), regions, strict=True), "Importing", len(regions))
+    projectors = [_projector(name, region) for name, region in named]
     if projectors[0].uvs is not None:
         (mapping, content_size), others = place_by_uvs(ContentSettings(), projectors), []
     else:
@@ -82,4 +81,6 @@ def import_bundle(paths: Sequence[Path], out: Path, size: Size | None, eye_mm: t
         others = other_mappings(ContentSettings(), mapping.kind, None, seen, room_from_eye)
     notes.append("It was imported, so its accuracy is the other tool's, and is not known here.")
     surface = SurfaceSummary("imported", f"as {paths[0].name} gives it", None, None)
-    write_bundle(out, Bundle(surface, mapping, content_size, projectors, {}, list(dict.fromkeys(notes)), [], others))
+    bundle = Bundle(surface, mapping, content_size, projectors, {}, list(dict.fromkeys(notes)), [], others)
+    write_bundle(out, bundle)
+    return bundle

@@ -13,7 +13,9 @@ from seamwright.model.files.settings import read_settings
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.shapes import Sphere
 from seamwright.model.numerics.arrays import Array, sample
+from seamwright.model.numerics.solver_summary import report_solves
 from seamwright.model.optics import Element
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ContentSettings, Pixel
 from seamwright.optics.description import OpticsFile, ScreenEntry
 from seamwright.optics.elements import element_from
@@ -24,14 +26,16 @@ from seamwright.optics.throwing import device_from, master_from_room, thrown, un
 from seamwright.workflows.showcase import showcase
 
 
-def _dome(file: OpticsFile, elements: list[Element]) -> Bundle:
-    entry, dome, sightings = file.projector, file.dome, None
+def _dome(file: OpticsFile, elements: list[Element], progress: Progress) -> Bundle:
+    """Return the bundle of a projector that lights a dome by way of the optics."""
+    entry, dome, observations = file.projector, file.dome, None
     assert entry and dome
     if file.sighting:
-        pixels = np.array([own.pixel for own in file.sighting])
-        sightings = Observations(np.array([own.at_mm for own in file.sighting]), pixels=pixels)
-    points = [np.array(own.points_mm).reshape(-1, 3) for own in file.element]
-    fitted = fit_elements(elements, points, sightings, device_from(entry))
+        pixels = np.array([seen.pixel for seen in file.sighting])
+        observations = Observations(np.array([seen.at_mm for seen in file.sighting]), pixels=pixels)
+    points = [np.array(element.points_mm).reshape(-1, 3) for element in file.element]
+    fitted = fit_elements(elements, points, observations, device_from(entry))
+    report_solves(fitted.solves, progress)
     assert fitted.device
     projector = thrown(entry, fitted.device, fitted.elements, dome)
     shape, room_from_centre = Sphere(np.zeros(3), dome.radius_mm), Pose(np.eye(3), np.array(dome.centre_mm))
@@ -47,6 +51,7 @@ def _dome(file: OpticsFile, elements: list[Element]) -> Bundle:
 
 
 def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
+    """Return the screen behind the optics: a monitor, or a calibration that is moved into place."""
     if not entry.bundle:
         return monitor(entry)
     bundle = read_bundle(folder / entry.bundle)
@@ -60,6 +65,7 @@ def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
 
 
 def _points_of(screen: Bundle, pixels: list[Pixel]) -> Array:
+    """Return the points (n, 3) that pixels of a screen with one projector light."""
     if not pixels:
         return np.zeros((0, 3))
     if len(screen.projectors) > 1:
@@ -71,27 +77,33 @@ def _points_of(screen: Bundle, pixels: list[Pixel]) -> Array:
     return points
 
 
-def _display(file: OpticsFile, elements: list[Element], screen: Bundle) -> Bundle:
-    sightings = None
+def _display(file: OpticsFile, elements: list[Element], screen: Bundle, progress: Progress) -> Bundle:
+    """Return the bundle of a screen that viewers see through the optics."""
+    observations = None
     if file.sighting:
-        eyes = np.array([own.eye_mm or file.viewer[0].eye_mm for own in file.sighting]).T
-        rays = Rays.along(eyes[:, 0], np.array([own.at_mm for own in file.sighting]).T - eyes + 1e-9)
-        sightings = Observations(
-            _points_of(screen, [own.pixel for own in file.sighting]), replace(rays, starts_mm=eyes)
+        eyes = np.array([seen.eye_mm or file.viewer[0].eye_mm for seen in file.sighting]).T
+        rays = Rays.along(eyes[:, 0], np.array([seen.at_mm for seen in file.sighting]).T - eyes + 1e-9)
+        observations = Observations(
+            _points_of(screen, [seen.pixel for seen in file.sighting]), replace(rays, starts_mm=eyes)
         )
-    points = [np.vstack([*own.points_mm, _points_of(screen, own.points_px)]) for own in file.element]
-    fitted = fit_elements(elements, points, sightings, None)
+    points = [np.vstack([*element.points_mm, _points_of(screen, element.points_px)]) for element in file.element]
+    fitted = fit_elements(elements, points, observations, None)
+    report_solves(fitted.solves, progress)
     bundle = showcase(screen, fitted.elements, [np.array(viewer.eye_mm) for viewer in file.viewer], file.exhibit)
     tracker = file.tracker if "tracker" in file.model_fields_set else screen.tracker
     return replace(bundle, notes=bundle.notes + fitted.notes, doubts=bundle.doubts + fitted.doubts, tracker=tracker)
 
 
-def write_mirror_bundle(path: Path, out: Path) -> None:
+def write_mirror_bundle(path: Path, out: Path, progress: Progress = SILENT) -> Bundle:
+    """Make the bundle of the mirror display or mirror dome that an optics file describes, and write it."""
     file = read_settings(path, OpticsFile)
     require_output(out, path, *([path.parent / file.screen.bundle] if file.screen and file.screen.bundle else []))
     try:
         elements = [element_from(entry, number) for number, entry in enumerate(file.element, 1)]
-        bundle = _display(file, elements, _screen(file.screen, path.parent)) if file.screen else _dome(file, elements)
+        with progress.step("Tracing the optics"):
+            screen = _screen(file.screen, path.parent) if file.screen else None
+            bundle = _display(file, elements, screen, progress) if screen else _dome(file, elements, progress)
     except SeamwrightError as error:
         raise SeamwrightError(f"{path}: {error.args[0]}", *error.args[1:]) from error
     write_bundle(out, bundle)
+    return bundle

@@ -15,26 +15,29 @@ from seamwright.model.files.images import write_png
 from seamwright.model.files.settings import require_name
 from seamwright.model.files.tables import read_columns
 from seamwright.model.numerics.arrays import Array, Size, length
+from seamwright.model.progress import SILENT, Progress
 from seamwright.patterns.grid_card import grid_card, grid_pixels
 
-_DOUBTFUL_ERROR = 0.002  # of the picture's width
-_MIN_AREA = 0.5  # of the frame
+_DOUBTFUL_ERROR = 0.002  # of the picture's width; a careful hand stays within a millimetre in a metre
+_MIN_AREA = 0.5  # of the frame; with less, most of the picture is extrapolated
 
 
-def write_grid_card(folder: Path, size: Size, counts: Size) -> tuple[Path, Path]:
+def write_grid_card(folder: Path, size: Size, counts: Size, progress: Progress = SILENT) -> tuple[Path, Path]:
+    """Write a card of so many columns and rows of crosses, and an empty table for their touches. Returns both."""
     card, samples = folder / "grid.png", folder / "samples.csv"
     if samples.exists():
         raise SeamwrightError(f"{samples} already exists, and was left as it is.", "Name another folder.")
     if counts[0] * counts[1] > MAX_POINTS:
         raise SeamwrightError(f"A grid has at most {MAX_POINTS} points.", "Give --points fewer.")
-    write_png(card, grid_card(size, counts))
+    with progress.step("Drawing the grid"):
+        write_png(card, grid_card(size, counts))
     rows = (f"{number},{u},{v},," for number, (u, v) in enumerate(grid_pixels(size, counts), 1))
     write_bytes(samples, "\n".join(["point,u,v,x,y", *rows, ""]).encode())
     return card, samples
 
 
 def _read_pen(path: Path, size: Size) -> tuple[PenMap, Array, list[str], list[str]]:
-    """The map, the pixels that were touched, notes and doubts."""
+    """Fit the touches in a table. Returns the map, the sound touches' pixels (n, 2), notes and doubts."""
     table, lines = read_columns(path, {"u": "px", "v": "px", "x": "mm", "y": "mm"})
     outside = ~((table[:, :2] >= -0.5) & (table[:, :2] <= size)).all(axis=1)
     if outside.any():
@@ -46,8 +49,8 @@ def _read_pen(path: Path, size: Size) -> tuple[PenMap, Array, list[str], list[st
     pixels, places, lines = table[touched, :2], table[touched, 2:], lines[touched]
     pen, wrong = fit_touches(pixels, places, str(path))
     notes = [
-        f"The point at u = {u:g}, v = {v:g} (line {line}) looks mis-touched by {miss:.1f} mm, and was left out."
-        for (u, v), line, miss in zip(pixels[wrong], lines[wrong], length(places - pen.at(pixels))[wrong], strict=True)
+        f"The point at u = {u:g}, v = {v:g} (line {line}) looks mis-touched by {error:.1f} mm, and was left out."
+        for (u, v), line, error in zip(pixels[wrong], lines[wrong], length(places - pen.at(pixels))[wrong], strict=True)
     ]
     if missing := len(np.unique(table[:, :2], axis=0)) - len(np.unique(pixels, axis=0)):
         notes.append(f"{missing} of the points had no touch, and were filled in from the others.")
@@ -61,24 +64,32 @@ def _read_pen(path: Path, size: Size) -> tuple[PenMap, Array, list[str], list[st
 
 
 def _chosen(bundle: Bundle, path: Path, name: str | None, size: Size | None) -> int:
+    """Return the number of the bundle's projector that is to be corrected."""
     names = [projector.name for projector in bundle.projectors]
     if name not in names and (name or len(names) > 1):
         raise SeamwrightError(f"{path} holds the projectors {', '.join(names)}.", "Name one of them with --projector.")
     number = names.index(name) if name else 0
-    if size and size != (own := bundle.projectors[number].size):
-        raise SeamwrightError(f"In {path}, {names[number]} is {own[0]} x {own[1]}.", "Leave out --size.")
+    if size and size != (actual := bundle.projectors[number].size):
+        raise SeamwrightError(f"In {path}, {names[number]} is {actual[0]} x {actual[1]}.", "Leave out --size.")
     return number
 
 
 def write_grid_bundle(
-    samples: Path, out: Path, size: Size | None, name: str | None, base: Path | None, exact: bool
-) -> None:
-    """A bundle of one projector of `size`; or else `base`, with one projector corrected."""
+    samples: Path,
+    out: Path,
+    size: Size | None,
+    name: str | None,
+    base: Path | None,
+    exact: bool,
+    progress: Progress = SILENT,
+) -> Bundle:
+    """Write the bundle of one projector of `size`; or else `base`, with one of its projectors corrected."""
     bundle = read_bundle(base) if base else None
     number = _chosen(bundle, base, name, size) if bundle and base else 0
     size = bundle.projectors[number].size if bundle else size
     assert size is not None
-    pen, touched_px, notes, doubts = _read_pen(samples, size)
+    with progress.step("Fitting the touches"):
+        pen, touched_px, notes, doubts = _read_pen(samples, size)
     require_output(out, samples)
     pen = pen if exact else first_order(pen, size, str(samples))
     if bundle:
@@ -88,4 +99,6 @@ def write_grid_bundle(
         bundle = replace(bundle, projectors=projectors, seams=[])
     else:
         bundle = grid_bundle(pen, size, require_name(name or "p1"))
-    write_bundle(out, replace(bundle, notes=bundle.notes + notes, doubts=bundle.doubts + doubts))
+    bundle = replace(bundle, notes=bundle.notes + notes, doubts=bundle.doubts + doubts)
+    write_bundle(out, bundle)
+    return bundle

@@ -2,20 +2,17 @@
 
 import re
 from importlib.resources import files
-from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from seamwright.calib.board.printable import DEFAULT_BOARD, board_pdf, page_size_mm, papers_too_small
-from seamwright.cli.terminal import track
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import require_output, write_bytes
-from seamwright.model.files.images import read_photo, write_png
+from seamwright.model.files.images import write_png
 from seamwright.model.numerics.arrays import Size
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import SITE_FILE, read_site
 from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
-from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
+from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 
 _PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row)\d+(-inverse)?)\.png")
 _PROJECTOR = """
@@ -33,22 +30,25 @@ size = [{size[0]}, {size[1]}]
 """
 
 
-def start_site(folder: Path, projectors: int, size: Size) -> Path:
+def start_site(folder: Path, projectors: int, size: Size, progress: Progress = SILENT) -> Path:
+    """Write a commented site.toml that lists so many projectors. Returns its path."""
     path = folder / SITE_FILE
     if path.exists():
         raise SeamwrightError(f"{path} already exists, and was left as it is.", "Edit it, or name another folder.")
     text = files("seamwright").joinpath(SITE_FILE).read_text(encoding="utf-8")
     text += "".join(_PROJECTOR.format(number=number + 1, size=size) for number in range(projectors))
-    write_bytes(path, text.encode())
+    with progress.step("Writing site.toml"):
+        write_bytes(path, text.encode())
     return path
 
 
-def write_board(folder: Path, path: Path) -> list[str]:
+def write_board(folder: Path, path: Path, progress: Progress = SILENT) -> list[str]:
     """Write the site's board, or the default one if it has none. Return what to tell the installer."""
     named = read_site(folder).board
     board = named or DEFAULT_BOARD
     require_output(path)
-    write_bytes(path, board_pdf(board))
+    with progress.step("Drawing the board"):
+        write_bytes(path, board_pdf(board))
     width, height = page_size_mm(board)
     lines = [
         f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff."
@@ -66,40 +66,29 @@ def write_board(folder: Path, path: Path) -> list[str]:
     return lines
 
 
-def write_patterns(folder: Path) -> dict[Path, int]:
-    """Returns how many frames each projector's folder has."""
+def write_patterns(folder: Path, progress: Progress = SILENT) -> dict[Path, int]:
+    """Write each projector's frames. Returns how many each folder has."""
     site, counts = read_site(folder), {}
     for entry in site.projector:
-        sequence, own = sequence_for(site.patterns, entry.size), folder / "patterns" / entry.name
-        paths = [own / f"{name}.png" for name in frame_names(sequence)]
-        for path, frame in track(zip(paths, frame_images(sequence), strict=True), f"Writing {entry.name}", len(paths)):
+        sequence, target = sequence_for(site.patterns, entry.size), folder / "patterns" / entry.name
+        paths = [target / f"{name}.png" for name in frame_names(sequence)]
+        for path, frame in progress.track(
+            zip(paths, frame_images(sequence), strict=True), f"Writing {entry.name}", len(paths)
+        ):
             write_png(path, frame)
-        for path in set(own.iterdir()) - set(paths):
+        for path in set(target.iterdir()) - set(paths):
             if _PATTERN_FILE.fullmatch(path.name):  # left from other settings, and would be shown with these
                 path.unlink()
-        counts[own] = len(paths)
+        counts[target] = len(paths)
     return counts
 
 
-def write_ramps(folder: Path) -> dict[Path, int]:
+def write_ramps(folder: Path, progress: Progress = SILENT) -> dict[Path, int]:
+    """Write each projector's ramps. Returns how many each folder has."""
     counts = {}
-    for entry in read_site(folder).projector:
+    entries = read_site(folder).projector
+    for entry in progress.track(entries, "Writing ramps", len(entries)):
         for name, frame in zip(RAMP_NAMES, ramp_images(entry.size), strict=True):
             write_png(folder / "ramps" / entry.name / f"{name}.png", frame)
         counts[folder / "ramps" / entry.name] = len(RAMP_NAMES)
     return counts
-
-
-def witness_path(folder: Path, projector: str, sequence: PatternSequence) -> Path:
-    """The written frame that shows which settings the patterns were made for."""
-    return folder / "patterns" / projector / f"{frame_names(sequence)[2]}.png"
-
-
-def require_current_patterns(folder: Path, projector: str, sequence: PatternSequence) -> None:
-    """Photos of other patterns can decode without complaint, to the wrong pixels."""
-    path = witness_path(folder, projector, sequence)
-    if path.exists() and not np.array_equal(read_photo(path), next(islice(frame_images(sequence), 2, None))):
-        raise SeamwrightError(
-            f"{projector}: the frames in {path.parent} do not match the size and cell_px in site.toml.",
-            "Put site.toml back as it was when they were photographed, or write and shoot the patterns again.",
-        )

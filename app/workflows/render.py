@@ -7,13 +7,13 @@ from fractions import Fraction
 from pathlib import Path
 from threading import Event
 
-from seamwright.cli.terminal import err, track
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import replacing
 from seamwright.model.files.images import write_png
 from seamwright.model.files.videos import open_video
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.scene import is_scene
 from seamwright.player.control.tracking import Head
 from seamwright.player.output.offscreen import Offscreen, offscreen
@@ -26,8 +26,8 @@ from seamwright.player.sources.playlist import Timing, is_live, is_still, source
 from seamwright.player.sources.source import Cue, Source
 
 
-def _write_stills(paths: list[Path], frames: Iterator[Array]) -> None:
-    for path, frame in track(zip(paths, frames, strict=True), "Rendering", len(paths)):
+def _write_stills(paths: list[Path], frames: Iterator[Array], progress: Progress) -> None:
+    for path, frame in progress.track(zip(paths, frames, strict=True), "Rendering", len(paths)):
         write_png(path, frame)
 
 
@@ -43,11 +43,13 @@ def _recorders(
     stack: ExitStack, renderer: Offscreen, paths: list[Path], fps: float | Fraction, sound: bool
 ) -> list[Recorder]:
     files, rate = [stack.enter_context(replacing(path)) for path in paths], Fraction(fps).limit_denominator(1001)
-    each = zip(files, renderer.sizes.values(), strict=True)
-    return [stack.enter_context(closing(Recorder(file, size, rate, sound))) for file, size in each]
+    outputs = zip(files, renderer.sizes.values(), strict=True)
+    return [stack.enter_context(closing(Recorder(file, size, rate, sound))) for file, size in outputs]
 
 
-def _write_videos(renderer: Offscreen, name: str, source: Source, paths: list[Path], blend: bool, fps: float) -> None:
+def _write_videos(
+    renderer: Offscreen, name: str, source: Source, paths: list[Path], blend: bool, fps: float, progress: Progress
+) -> None:
     rate: float | Fraction = fps
     sound, count = False, None
     if Path(name).is_file():
@@ -62,10 +64,10 @@ def _write_videos(renderer: Offscreen, name: str, source: Source, paths: list[Pa
                 recorder.add_sound(seconds, samples)
 
         frames = (
-            (time, picture) for time, picture in source(Cue(0, lambda: 0, Event(), err.print, add_sound)) if picture
+            (time, picture) for time, picture in source(Cue(0, lambda: 0, Event(), progress.say, add_sound)) if picture
         )
         written = 0
-        for time, picture in track(frames, "Rendering", count):
+        for time, picture in progress.track(frames, "Rendering", count):
             written += 1
             for recorder, image in zip(recorders, renderer.frames(picture, blend), strict=True):
                 recorder.add_frame(time, image)
@@ -81,24 +83,25 @@ def render_scene(
     fps: float,
     track_path: Path | None = None,
     preview: PreviewKind | None = None,
+    progress: Progress = SILENT,
 ) -> list[Path]:
-    """A still; or along a walk or a head's recording, a video."""
+    """Write a scene as a still for each projector; or along a walk or a head's recording, as a video."""
     bundle = read_bundle(bundle_path)
-    staging = scene.stage(bundle, [])
+    plan = scene.stage(bundle, [])
     head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
     seconds = max(scene.recorded_s, head.recorded_s if head else 0)
-    with _renderer(bundle, Look(bundle.mapping, staging=staging), preview) as renderer, ExitStack() as stack:
+    with _renderer(bundle, Look(bundle.mapping, staging=plan), preview) as renderer, ExitStack() as stack:
         paths = [out / f"{name}.{'mp4' if seconds else 'png'}" for name in renderer.sizes]
 
         def frames_at(time: float) -> Iterator[Array]:
-            head_mm = head.position_mm(time, time, staging.rest_eye_mm) if head else None
+            head_mm = head.position_mm(time, time, plan.rest_eye_mm) if head else None
             return renderer.frames_at(scene.moment(head_mm, time, False, blend))
 
         if not seconds:
-            _write_stills(paths, frames_at(0))
+            _write_stills(paths, frames_at(0), progress)
             return paths
         recorders, times = _recorders(stack, renderer, paths, fps, False), range(math.ceil(seconds * fps))
-        for number in track(times, "Rendering", len(times)):
+        for number in progress.track(times, "Rendering", len(times)):
             for recorder, image in zip(recorders, frames_at(number / fps), strict=True):
                 recorder.add_frame(number / fps, image)
     return paths
@@ -108,28 +111,29 @@ def render_content(
     bundle_path: Path,
     name: str,
     out: Path,
-    blend: bool,
-    mapping: str | None,
-    fps: float,
-    eye_mm: Array | None,
+    blend: bool = True,
+    mapping: str | None = None,
+    fps: float = 30,
+    eye_mm: Array | None = None,
     preview: PreviewKind | None = None,
+    progress: Progress = SILENT,
 ) -> list[Path]:
+    """Write a still, a video or a folder of frames as each projector is to show it. Returns the files."""
     if is_scene(name):
-        return render_scene(
-            bundle_path, SceneContent(Path(name), SceneChoices(), eye_mm, None, err.print), out, blend, fps
-        )
+        scene = SceneContent(Path(name), SceneChoices(), eye_mm, None, progress.say)
+        return render_scene(bundle_path, scene, out, blend, fps, progress=progress)
     bundle = read_bundle(bundle_path)
     if is_live(name):
         raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
     source, look = source_for(name, Timing(0, fps), bundle.content_size), Look(bundle.seen_from(mapping, eye_mm))
     with _renderer(bundle, look, preview) as renderer:
-        paths = [out / f"{own}.{'png' if is_still(name) else 'mp4'}" for own in renderer.sizes]
+        paths = [out / f"{output}.{'png' if is_still(name) else 'mp4'}" for output in renderer.sizes]
         if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
             raise SeamwrightError(f"A frame would take the place of {name}.", "Give --out another folder.")
         if is_still(name):
-            picture = next(source(Cue(0, lambda: 0, Event(), err.print, None)))[1]
+            picture = next(source(Cue(0, lambda: 0, Event(), progress.say, None)))[1]
             assert picture
-            _write_stills(paths, renderer.frames(picture, blend))
+            _write_stills(paths, renderer.frames(picture, blend), progress)
         else:
-            _write_videos(renderer, name, source, paths, blend, fps)
+            _write_videos(renderer, name, source, paths, blend, fps, progress)
     return paths

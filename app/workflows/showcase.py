@@ -21,52 +21,55 @@ from seamwright.optics.surfaces import Rays, through_any
 from seamwright.player.gl.resources import Canvas, offscreen_context, require_size
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 
-_PROBES, _BAKED_PX = 200, 0.05
-_LEAST_SHARE = 0.03  # the largest square's half side, of the width of all that is seen
+_PROBES = 200  # rays across a light path; they find its outline to half a percent
+_BAKED_PX = 0.05  # the most that the baked warp may be off, which is less than any seam
+_LEAST_SHARE = 0.03  # the largest square's half side, of the width of all that is seen; less is slivers
 Route = tuple[Landing, LightPath]
 
 
 @dataclass(frozen=True)
-class _Sightline:
+class _FieldOfView:
     """The directions in which one eye sees some of the screen."""
 
     eye_mm: Array
-    ways: Array  # (n, 3)
+    directions: Array  # (n, 3)
 
     def largest(self, aspect: float) -> tuple[Array, Array]:
-        """The direction of the largest upright rectangle among them, and its half sides as tangents."""
-        ahead = unit(self.ways.mean(axis=0))
+        """Return the direction (3,) of the largest upright rectangle in view, and its half sides (2,) as tangents."""
+        ahead = unit(self.directions.mean(axis=0))
         for _ in range(2):  # the second time, square on to where the first was found
             axes = view_axes(angles_towards(ahead))
-            places = chart("perspective", self.ways @ axes.T)
+            places = chart("perspective", self.directions @ axes.T)
             low, high = window.inside(places[length(places) < 3], aspect)
             ahead = unit((low + high) / 2 @ axes[:2] - axes[2])
         return ahead, (high - low) / 2
 
 
 def _seen(landing: Landing, path: LightPath) -> Array:
+    """Return the probes (2, n) of a light path that land on the screen."""
     probes = path.probes(_PROBES)
     return np.asarray(probes[:, warp_of(path, landing, probes)[2] > landing.spare_mm])
 
 
-def _sightlines(routes: list[Route]) -> dict[bytes, _Sightline]:
-    ways: dict[bytes, list[Array]] = {}
+def _fields_of_view(routes: list[Route]) -> dict[bytes, _FieldOfView]:
+    """Return what each eye sees of the screen, by the bytes of the eye's position."""
+    directions: dict[bytes, list[Array]] = {}
     for landing, path in routes:
         seen, gap = _seen(landing, path), path.extent_mm / _PROBES
         if not seen.size:
             continue
         path = path.within(seen.min(axis=1) - gap, seen.max(axis=1) + gap)  # so that they lie close together
         seen = _seen(landing, path)
-        ways.setdefault(path.eye_mm.tobytes(), []).append(path.sight_lines(seen).ways.T)
-    return {key: _Sightline(np.frombuffer(key), np.vstack(own)) for key, own in ways.items()}
+        directions.setdefault(path.eye_mm.tobytes(), []).append(path.sight_lines(seen).ways.T)
+    return {key: _FieldOfView(np.frombuffer(key), np.vstack(parts)) for key, parts in directions.items()}
 
 
 def _depth_mm(eye_mm: Array, ahead: Array, elements: list[Element], landings: list[Landing]) -> float:
-    """To a showcase's axis, about which viewers walk; or else to the screen, along the light's own way."""
+    """Return how far away the exhibit belongs: on a showcase's axis, or else where the screen appears to be."""
     first = elements[0]
     if first.kind == "mirror" and (len(first.faces_mm) > 1 or (first.shape == "cone" and not first.concave)):
-        ways = np.column_stack([ahead, first.room_from_element.rotation[:, 1]])
-        return abs(float(np.linalg.lstsq(ways, first.room_from_element.translation_mm - eye_mm, rcond=0.1)[0][0]))
+        directions = np.column_stack([ahead, first.room_from_element.rotation[:, 1]])
+        return abs(float(np.linalg.lstsq(directions, first.room_from_element.translation_mm - eye_mm, rcond=0.1)[0][0]))
     rays, depth = Rays.along(eye_mm, ahead[:, None]), 0.0
     for element in elements:
         rays, before = through_any(rays, element), rays
@@ -76,12 +79,13 @@ def _depth_mm(eye_mm: Array, ahead: Array, elements: list[Element], landings: li
 
 
 def _baked_uvs(routes: list[Route], landing: Landing, pictures: dict[bytes, tuple[Array, Array]]) -> Array:
+    """Return each pixel's place (height, width, 2) in the picture of the viewer who sees it, or NaN."""
     size = landing.projector.size
     with offscreen_context() as context:
         require_size(context, size, landing.projector.name)
         canvas, sheet = Canvas(context, size, "f4").use(), Sheet(context, "places")
         canvas.framebuffer.clear()
-        for path in (path for own, path in routes if own is landing and path.eye_mm.tobytes() in pictures):
+        for path in (path for reached, path in routes if reached is landing and path.eye_mm.tobytes() in pictures):
             grid, (ahead, half) = grid_for(path, landing, _BAKED_PX * path.pixel_mm), pictures[path.eye_mm.tobytes()]
             seen = view_axes(angles_towards(ahead)) @ path.offsets_mm(grid.points)
             in_picture = 0.5 + 0.5 * chart("perspective", seen.T).T / half[:, None]
@@ -100,26 +104,27 @@ def _require_front(routes: list[Route], name: str) -> None:
 
 
 def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhibit: Exhibit) -> Bundle:
+    """Return the screen's bundle with the optics added, and with a picture placed for each viewer."""
     landings = [Landing(projector) for projector in screen.projectors]
     for eye in eyes_mm:
         require_sight(landings, elements, eye)
     routes = [(landing, path) for landing in landings for path in paths_to(landing, elements, eyes_mm)]
-    if not (sightlines := _sightlines(routes)):
+    if not (fields := _fields_of_view(routes)):
         raise SeamwrightError(
             f"Next to none of the screen is seen in {elements[0].name}.", "Check its place, and those of the viewers."
         )
     if screen.surface.kind == "described":
         _require_front(routes, elements[-1].name)
-    first = min(sightlines.values(), key=lambda own: float(length(own.eye_mm - eyes_mm[0])))
+    first = min(fields.values(), key=lambda field: float(length(field.eye_mm - eyes_mm[0])))
     ahead, half = first.largest(1)
     middle = np.array(exhibit.middle_mm or first.eye_mm + ahead * _depth_mm(first.eye_mm, ahead, elements, landings))
     radius = exhibit.radius_mm or float(half[0] * length(middle - first.eye_mm))
-    pictures = {key: own.largest(exhibit.aspect) for key, own in sightlines.items()}
+    pictures = {key: field.largest(exhibit.aspect) for key, field in fields.items()}
     if exhibit.middle_mm or exhibit.radius_mm:
         sides = radius * np.array([exhibit.aspect, 1]) / max(exhibit.aspect, 1)
-        offsets = {key: middle - own.eye_mm for key, own in sightlines.items()}
+        offsets = {key: middle - field.eye_mm for key, field in fields.items()}
         pictures = {key: (offset, sides / max(length(offset), 1)) for key, offset in offsets.items()}
-    projectors = [replace(own.projector, uvs=_baked_uvs(routes, own, pictures)) for own in landings]
+    projectors = [replace(landing.projector, uvs=_baked_uvs(routes, landing, pictures)) for landing in landings]
     try:
         mapping, (width, height) = place_by_uvs(ContentSettings(), projectors)
     except SeamwrightError as error:
@@ -131,7 +136,7 @@ def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhi
     bundle = replace(
         screen, mapping=mapping, other_mappings=[], content_size=size, projectors=projectors, optics=optics
     )
-    if half[0] < _LEAST_SHARE * length(np.ptp(first.ways, axis=0)):
+    if half[0] < _LEAST_SHARE * length(np.ptp(first.directions, axis=0)):
         doubt = f"Little of the screen is seen in {elements[0].name}, in slivers. Check which way up it stands."
         return replace(bundle, doubts=[*bundle.doubts, doubt])
     return bundle

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from seamwright.cli.terminal import err
+from seamwright.model.progress import SILENT, Progress
 
 LOCK_FILE = ".lock"
 
 
 @contextmanager
-def alone_in(site: Path) -> Iterator[None]:
+def alone_in(site: Path, progress: Progress = SILENT) -> Iterator[None]:
+    """Hold the site's lock, first waiting for any other command that has it."""
     lock = FileLock(site / LOCK_FILE, fallback_to_soft=False)
     # Some drives cannot lock, or be written. Files are still replaced whole, or refused.
     with suppress(OSError, NotImplementedError):
@@ -20,8 +21,11 @@ def alone_in(site: Path) -> Iterator[None]:
             if (site / "site.toml").exists():
                 lock.acquire(blocking=False)
         except Timeout:
-            err.print(f"Another Seamwright command is working in {site}. Waiting for it to end.")
-            lock.acquire()
+            progress.say(f"Another Seamwright command is working in {site}. Waiting for it to end.")
+            while not lock.is_locked:
+                progress.stop_if_cancelled()
+                with suppress(Timeout):
+                    lock.acquire(timeout=0.2)
     try:
         yield
     finally:

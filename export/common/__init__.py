@@ -1,0 +1,1 @@
+"""What the formats share: coarse `grids`, adaptive `meshes`, blend `masks` and the `viewer`'s frusta."""

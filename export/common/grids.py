@@ -6,16 +6,17 @@ from scipy.ndimage import distance_transform_edt
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.numerics.arrays import Array, length, pixel_grid
 
-NOTABLE_PX, CHECK_STRIDE = 0.25, 3
+NOTABLE_PX = 0.25  # an error that would open a seam beyond its target
+CHECK_STRIDE = 3  # pixels; odd, so that the checks do not all fall on a grid's nodes
 
 
 def content_places(bundle: Bundle, projector: Projector) -> Array:
-    """(height, width, 2) from the picture's top left; NaN where none of it is shown."""
+    """Return each pixel's place (height, width, 2), from the picture's top left; NaN where none of it is shown."""
     return np.asarray(bundle.mapping.places(projector.mapped_points(bundle.mapping)), np.float32)
 
 
 def unwrapped(bundle: Bundle, projector: Projector, places: Array, notes: list[str]) -> Array:
-    """A grid cannot jump from a panorama's one end to its other, so it runs on past the end."""
+    """Return places that run on past a panorama's ends, since a grid cannot jump from one end to the other."""
     across = places[..., 0]
     if (
         not bundle.mapping.wraps
@@ -32,19 +33,20 @@ class Sampler:
 
     def __init__(self, values: Array) -> None:
         self._values, self.size = values, (values.shape[1], values.shape[0])
-        self._slopes = np.stack([np.gradient(values, axis=axis) for axis in (1, 0)], axis=-1)
-        self.known = np.isfinite(values[..., 0] + self._slopes[..., 0, :].sum(axis=-1))
+        self._jacobians = np.stack([np.gradient(values, axis=axis) for axis in (1, 0)], axis=-1)
+        self.known = np.isfinite(values[..., 0] + self._jacobians[..., 0, :].sum(axis=-1))
         self._nearest = np.asarray(distance_transform_edt(~self.known, return_distances=False, return_indices=True))
 
     def at(self, pixels: Array) -> Array:
+        """Return the values (..., k) at pixels (..., 2)."""
         x, y = np.moveaxis(np.clip(np.rint(pixels), 0, np.array(self.size) - 1).astype(np.int64), -1, 0)
         rows, columns = self._nearest[:, y, x] * self.known.any()
         offsets = pixels - np.stack([columns, rows], axis=-1)
-        values = self._values[rows, columns] + (self._slopes[rows, columns] @ offsets[..., None])[..., 0]
+        values = self._values[rows, columns] + (self._jacobians[rows, columns] @ offsets[..., None])[..., 0]
         return np.asarray(np.nan_to_num(values))
 
     def errors_px(self, nodes: Array, pixels: Array) -> Array:
-        """Of a grid whose nodes lie at those pixels, however its cells are split.
+        """Return the error of a grid of `nodes` that lie at `pixels`, however its cells are split into triangles.
 
         It is a map of every few pixels, with NaN outside the grid and the known part.
         """
@@ -53,31 +55,30 @@ class Sampler:
         chosen = self.known[every] & ((places >= 0) & (places <= np.array(nodes.shape[1::-1]) - 1)).all(axis=-1)
         places = places[chosen]
         cells = np.minimum(places.astype(np.int64), np.array(nodes.shape[1::-1]) - 2)
-        (x, y), (a, b, c, d) = (
-            (places - cells).T[..., None],
-            (nodes[*(cells + own).T[::-1]] for own in ((0, 0), (1, 0), (0, 1), (1, 1))),
-        )
+        x, y = (places - cells).T[..., None]
+        a, b, c, d = (nodes[*(cells + corner).T[::-1]] for corner in ((0, 0), (1, 0), (0, 1), (1, 1)))
         twist = a - b - c + d
         gaps = a + x * (b - a) + y * (c - a) + x * y * twist - self._values[every][chosen]
         errors, folds = np.full(chosen.shape, np.nan), twist * np.minimum(x * y, (1 - x) * (1 - y))
-        errors[chosen] = sum(_in_pixels(self._slopes[every][chosen], own) for own in (gaps, folds))
+        errors[chosen] = sum(_in_pixels(self._jacobians[every][chosen], part) for part in (gaps, folds))
         return errors
 
-    def misses_px(self, pixels: Array, values: Array) -> Array:
-        """How far those pixels (n, 2) are from the ones that have those values; NaN outside the known part."""
+    def point_errors_px(self, pixels: Array, values: Array) -> Array:
+        """Return how far pixels (n, 2) are from those that have these values; NaN outside the known part."""
         x, y = np.clip(np.rint(pixels), 0, np.array(self.size) - 1).astype(np.int64).T
-        misses = _in_pixels(np.nan_to_num(self._slopes[y, x]), values - self.at(pixels))
-        return np.where(self.known[y, x], misses, np.nan)
+        errors = _in_pixels(np.nan_to_num(self._jacobians[y, x]), values - self.at(pixels))
+        return np.where(self.known[y, x], errors, np.nan)
 
 
-def _in_pixels(slopes: Array, gaps: Array) -> Array:
-    turned = slopes.astype(np.float64).transpose(0, 2, 1)
-    normal = turned @ slopes + 1e-16 * np.eye(2)
+def _in_pixels(jacobians: Array, gaps: Array) -> Array:
+    """Return the length in pixels (n,) of differences (n, k) in a map whose Jacobians are (n, k, 2)."""
+    turned = jacobians.astype(np.float64).transpose(0, 2, 1)
+    normal = turned @ jacobians + 1e-16 * np.eye(2)
     return length(np.linalg.solve(normal, turned @ gaps[..., None])[..., 0])
 
 
 def rounding_notes(name: str, errors_px: Array, tolerance_px: float = 0) -> list[str]:
-    """The errors are of evenly spread pixels."""
+    """Return a note if a grid's errors, at evenly spread pixels, are notable."""
     errors_px, limit = errors_px[np.isfinite(errors_px)], max(NOTABLE_PX, 1.5 * tolerance_px)
     off = errors_px > limit
     if not off.any() or off.mean() < 1e-4:

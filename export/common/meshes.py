@@ -10,18 +10,18 @@ from seamwright.export.common.grids import CHECK_STRIDE, Sampler
 from seamwright.model.geometry.quadtree import Grid, refine
 from seamwright.model.numerics.arrays import Array, Size, pixel_grid
 
-_COARSEST_PX, _SMALLEST_PX = 256, 2
+_COARSEST_PX, _SMALLEST_PX = 256, 2  # a cell's side; the point map itself is no finer
 _SAMPLED_WELL_PX = 8  # nothing hides between the samples of so small a cell
-_CHECKS = 100_000
+_CHECKS = 100_000  # random points; enough to notice the ten-thousandth of a picture that earns a note
 
 
 def in_frame(pixels: Array, size: Size) -> Array:
-    """From -1 to 1, with y upward."""
+    """Return pixels (..., 2) as coordinates from -1 to 1, with y upward."""
     return np.asarray((2 * (pixels + 0.5) / size - 1) * [1, -1])
 
 
 def regular_grid(sampler: Sampler, cells: Array) -> tuple[Array, Array]:
-    """The values and the pixels of nodes from edge to edge of the frame, top row first."""
+    """Return the values and the pixels of nodes from edge to edge of the frame, top row first."""
     pixels = pixel_grid(*cells + 1) * (sampler.size / cells) - 0.5
     return sampler.at(pixels), pixels
 
@@ -35,7 +35,7 @@ class WarpMesh:
 
 
 def _holding(marked: Array, centres: Array, size: Array, stride: int = 1) -> Array:
-    """Which cells hold a marked pixel."""
+    """Tell which cells, with centres (2, n) and one size (2,), hold a marked pixel."""
     sums, last = cv2.integral(marked.astype(np.uint8)), np.array(marked.shape[::-1])[:, None]
     (left, top), (right, bottom) = (
         np.clip(whole((centres + side * size[:, None] / 2) / stride), 0, last).astype(int)
@@ -51,11 +51,11 @@ def _errors_px(grid: Grid, sampler: Sampler) -> Array:
         return np.zeros(0)
     chosen = corners[rng.choice(len(areas), _CHECKS, p=areas / areas.sum())]
     mixed = np.einsum("nk,nki->ni", rng.dirichlet(np.ones(3), _CHECKS), chosen)
-    return sampler.misses_px(mixed[:, :2], mixed[:, 2:])
+    return sampler.point_errors_px(mixed[:, :2], mixed[:, 2:])
 
 
 def warp_mesh(places: Array, tolerance_px: float, wanted: Array | None = None, overhang_px: float = np.inf) -> WarpMesh:
-    """It covers the `wanted` pixels, by default all that have a place, and at most `overhang_px` more."""
+    """Return a mesh over the `wanted` pixels, by default all that have a place, and at most `overhang_px` more."""
     sampler, shown = Sampler(places), np.isfinite(places[..., 0]) if wanted is None else wanted
     sampler.known &= shown
 
@@ -63,7 +63,7 @@ def warp_mesh(places: Array, tolerance_px: float, wanted: Array | None = None, o
         return np.vstack([sampler.at(points.T - 0.5).T, np.ones(points.shape[1])])
 
     def rough(centres: Array, size: Array) -> Array:
-        """A dent or a thin pillar may lie between a cell's samples."""
+        """Tell which cells must be split although their samples fit: a dent or a thin pillar may lie between those."""
         overhanging = _holding(~shown, centres, size) & (size.max() > overhang_px)
         if size.max() <= _SAMPLED_WELL_PX:
             return np.asarray(overhanging)

@@ -7,11 +7,11 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.frustum import Frustum, angles_towards, middle_of
 from seamwright.model.numerics.arrays import Array, unit
 
-_WIDEST_COSINE = np.cos(np.radians(70))
+_WIDEST_COSINE = np.cos(np.radians(70))  # off the axis; beyond it, a flat view wastes most of its pixels on its edges
 
 
 def from_eye_mm(bundle: Bundle, projector: Projector) -> Array:
-    """Each pixel's point, with the middle of the picture along -z and its top along y."""
+    """Return each pixel's point (height, width, 3) from the eye, with the picture's middle along -z and its top up."""
     mapping = next((m for m in (bundle.mapping, *bundle.other_mappings) if m.follows_eye and m.kind != "cube"), None)
     if not bundle.mapping.follows_eye and "perspective" in bundle.mapping_kinds:
         mapping = bundle.mapping_of("perspective")
@@ -30,7 +30,7 @@ def known_points(offsets: Array) -> Array:
 
 
 def one_frustum(offsets: Array) -> Frustum | None:
-    """None if the points span too wide an angle for one."""
+    """Return the frustum around points (..., 3) as seen from the origin; None if they span too wide an angle."""
     points = known_points(offsets)
     ahead = middle_of(points[:: len(points) // 5000 + 1])
     return Frustum.around(points, angles_towards(ahead)) if (unit(points) @ ahead).min() > _WIDEST_COSINE else None

@@ -13,13 +13,13 @@ from seamwright.model.files.images import decode_image
 from seamwright.model.files.zips import read_member
 from seamwright.model.numerics.arrays import Array, Size
 
-_MAX_TABLE_BYTES = 12_000_000
-_LARGER = 4  # a map may have this many times its region's pixels, and a little more
-_LEAST_ROOM = 2**22
+_MAX_TABLE_BYTES = 12_000_000  # a colour cube of 65 a side
+_LARGER = 4  # a map may have this many times its region's pixels
+_LEAST_ROOM = 2**22  # pixels that even a small region's map may have
 
 
 class _Lowercase(ElementTree.TreeBuilder):
-    """Writers differ in the letter case of tags and attributes."""
+    """Builds an XML tree in lower case, since writers differ in the case of tags and attributes."""
 
     def start(self, tag: Any, attributes: Any) -> Element:
         return super().start(tag.rpartition("}")[2].lower(), {key.lower(): value for key, value in attributes.items()})
@@ -29,7 +29,7 @@ class _Lowercase(ElementTree.TreeBuilder):
 
 
 class MpcdiArchive:
-    """Its methods raise ValueError with the cause."""
+    """An open MPCDI file. Its methods take an entry of the XML, and raise ValueError if that part is damaged."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
@@ -56,6 +56,7 @@ class MpcdiArchive:
         return name, self._read(name, 12 * pixels + 100), pixels
 
     def pfm(self, entry: Element, size: Size) -> Array:
+        """Return a warp (rows, columns, 3), with NaN for wild values."""
         name, data, _ = self._map(entry, size)
         header = re.match(rb"PF\s+([0-9]{1,5})\s+([0-9]{1,5})\s+([-+0-9.eE]{1,20})\r?\s", data[:100])
         width, height = (int(header[1]), int(header[2])) if header else (0, 0)
@@ -65,13 +66,13 @@ class MpcdiArchive:
         return np.where(np.abs(values) < 1e9, values, np.nan).astype(np.float32).reshape(height, width, 3)
 
     def png(self, entry: Element, size: Size) -> Array:
-        """(rows, columns, 3) from 0 to 1."""
+        """Return an alpha or beta map (rows, columns, 3), from 0 to 1."""
         name, data, pixels = self._map(entry, size)
         image = decode_image(data, name, grey=False, max_pixels=pixels)
         return np.asarray(image / np.float32(np.iinfo(image.dtype).max))
 
     def table(self, entry: Element) -> tuple[int, Array]:
-        """A .cube file's dimensions, and its rows."""
+        """Return whether a .cube file has 1 or 3 dimensions, and its rows (n, 3)."""
         text = decode_text(self._read(entry.findtext("path", ""), _MAX_TABLE_BYTES))
         header = re.search(r"LUT_([13])D_SIZE[ \t]+([0-9]{1,5})", text)
         rows = np.array([line.split() for line in text.split("\n") if re.match(r"[ \t]*[-+.0-9]", line)], np.float64)

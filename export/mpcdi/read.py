@@ -1,6 +1,7 @@
-"""MPCDI files of any profile."""
+"""Reading MPCDI files of any profile."""
 
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -18,7 +19,7 @@ from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, FULL_WEIGHT, Lig
 from seamwright.model.numerics.arrays import Array, Size, unit
 from seamwright.model.site import MAX_PROJECTORS, MM_PER_UNIT
 
-_MAX_PIXELS = 350_000_000
+_MAX_PIXELS = 350_000_000  # forty 4K projectors
 _UNITS_MM = MM_PER_UNIT | {"dm": 100.0, "yd": 914.4}
 _SPHERE_MM = 3000.0  # the 3d profile knows only directions
 
@@ -41,7 +42,7 @@ def _size(region: Element) -> Size:
 
 
 def _stretched(grid: Array, size: Size) -> Array:
-    """As OpenGL samples a texture; but past the outer texels it runs straight on, where clamping would smear."""
+    """Enlarge a grid to a frame as OpenGL samples a texture, but run straight on past the outer texels."""
     if grid.shape[1::-1] == size:
         return grid
     padded = np.pad(grid, ((1, 1), (1, 1), (0, 0)), "reflect", reflect_type="odd")
@@ -51,6 +52,7 @@ def _stretched(grid: Array, size: Size) -> Array:
 
 
 def _warp(archive: MpcdiArchive, profile: str, region: Element, entry: Element) -> Array:
+    """Return each pixel's place in the picture (height, width, 2), or its point in mm (height, width, 3)."""
     warp = _stretched(archive.pfm(entry, _size(region)), _size(region))
     if profile in ("a3", "sl"):
         if (name := entry.findtext("geometricunit", "").strip().lower()) not in _UNITS_MM:
@@ -71,7 +73,7 @@ def _warp(archive: MpcdiArchive, profile: str, region: Element, entry: Element) 
 
 
 def _alpha(archive: MpcdiArchive, entry: Element | None, size: Size, notes: list[str]) -> tuple[Array, Array]:
-    """Linear, with the tint taken out of it; and the tint."""
+    """Return the linear alpha (height, width) with its tint taken out, and that tint (3,)."""
     if entry is None:
         return np.ones(size[::-1], np.float32), np.ones(3)
     embedded = _number(entry.findtext("gammaembedded", "1"), "gammaEmbedded", 0.1, 10)
@@ -84,6 +86,7 @@ def _alpha(archive: MpcdiArchive, entry: Element | None, size: Size, notes: list
 
 
 def _light(archive: MpcdiArchive, files: Element, size: Size, tint: Array, notes: list[str]) -> Light | None:
+    """Return the colour tables and the black lift; None if they change nothing."""
     colour, curve, beta = np.diag(tint), None, None
     if (entry := files.find("betamap")) is not None:
         beta = np.rint(FULL_WEIGHT * cv2.resize(archive.png(entry, size), size)).astype(np.uint16)
@@ -93,7 +96,7 @@ def _light(archive: MpcdiArchive, files: Element, size: Size, tint: Array, notes
         dimensions, rows = archive.table(entry)
         if (tag, dimensions) == ("encodelut", 1):
             lights = np.linspace(0, 1, CURVE_POINTS) ** CONTENT_GAMMA
-            curve = np.column_stack([np.interp(lights, np.linspace(0, 1, len(rows)), own) for own in rows.T])
+            curve = np.column_stack([np.interp(lights, np.linspace(0, 1, len(rows)), channel) for channel in rows.T])
         elif (tag, dimensions, len(rows)) == ("correctlut", 3, 8):
             colour = colour @ rows[[1, 2, 4]].T
         else:
@@ -118,17 +121,19 @@ def _regions(archive: MpcdiArchive, notes: list[str]) -> list[Region]:
         files = filesets.get(name)
         if files is None or (entry := files.find("geometrywarpfile")) is None:
             raise ValueError(f"the region {name!r:.70} has no warp")
-        warp, (alpha, tint) = (
-            _warp(archive, profile, region, entry),
-            _alpha(archive, files.find("alphamap"), size, notes),
-        )
+        warp = _warp(archive, profile, region, entry)
+        alpha, tint = _alpha(archive, files.find("alphamap"), size, notes)
         encode = region.find("color/encode[@gamma]")
         gamma = CONTENT_GAMMA if encode is None else _number(encode.get("gamma"), "a region's gamma", 0.1, 10)
         found.append(Region(name, warp, alpha, gamma, _light(archive, files, size, tint, notes)))
     return found
 
 
-def read_mpcdi(path: Path, notes: list[str]) -> list[Region]:
+def read_mpcdi(paths: Sequence[Path], size: Size | None, notes: list[str]) -> list[Region]:
+    """Return the projectors of one MPCDI file, which states their sizes itself."""
+    path, *further = paths
+    if further:
+        raise SeamwrightError("Those are too many files.", "Name one MPCDI file, or a Bourke mesh for each projector.")
     try:
         with opened(path) as file, zipfile.ZipFile(file) as archive:
             return _regions(MpcdiArchive(archive), notes)

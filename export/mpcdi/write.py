@@ -1,10 +1,10 @@
-"""VESA's Multiple Projector Common Data Interchange, version 2.0."""
+"""Writing MPCDI 2.0, in its four profiles."""
 
 import zipfile
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import product
-from pathlib import Path
+from typing import BinaryIO
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -15,13 +15,13 @@ from seamwright.export.common.masks import Files, encoded_alpha, png_16, white_g
 from seamwright.export.common.viewer import from_eye_mm, known_points, one_frustum
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import replacing
 from seamwright.model.files.zips import add_member
 from seamwright.model.geometry.frustum import Frustum, angles_towards
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS
 from seamwright.model.numerics.arrays import Array, pixel_grid
+from seamwright.model.progress import stop_if_cancelled
 
-_LEVEL_1_NODES = 32
+_LEVEL_1_NODES = 32  # each way, as the standard fixes it
 _TABLE_POINTS = 8192  # over linear light, in which black is lifted by a thousandth
 # Turning about each by the right-hand rule yaws right, pitches up and rolls clockwise.
 _TURN_AXES = {"yaw": (0, -1, 0), "pitch": (1, 0, 0), "roll": (0, 0, -1)}
@@ -37,7 +37,7 @@ class _RegionWarp:
 
 
 def _pfm(values: Array) -> bytes:
-    """MPCDI puts the top row first, unlike other users of this format. Places get an error of 1 where there is none."""
+    """Encode a warp with its top row first, as only MPCDI has it. A place's third channel is 1 where there is none."""
     values = np.dstack([values, np.isnan(values[..., 0])]) if values.shape[2] == 2 else values
     return f"PF\n{values.shape[1]} {values.shape[0]}\n-1\n".encode() + values.astype("<f4").tobytes()
 
@@ -50,6 +50,7 @@ def _texts(parent: Element, tag: str, **children: object) -> Element:
 
 
 def _in_region(places: Array) -> _RegionWarp:
+    """Return places (height, width, 2) as shares of the box around them, with that box."""
     known = known_points(places)
     low, high = (known.min(axis=0), known.max(axis=0)) if len(known) else (np.zeros(2), np.ones(2))
     extent = np.maximum(high - low, 1e-6)
@@ -57,6 +58,7 @@ def _in_region(places: Array) -> _RegionWarp:
 
 
 def _shader_lamp(projector: Projector, level: int, notes: list[str]) -> _RegionWarp:
+    """Return the sl ("shader lamp") profile's warp: points, and the projector's own frustum."""
     device, points = projector.device, projector.pixel_points_mm()
     if not device or device.lens.kind != "pinhole":
         raise SeamwrightError(f"{projector.name} has no pinhole lens, which the sl profile needs.", "Use mpcdi-a3.")
@@ -67,9 +69,9 @@ def _shader_lamp(projector: Projector, level: int, notes: list[str]) -> _RegionW
         return _RegionWarp(points, frustum=frustum, position_mm=device.position_mm, distortion=frustum.places(offsets))
     edges = np.array([(0, 0), projector.size]) - 0.5
     frustum = Frustum(angles, (edges - device.lens.centre_px) / device.lens.focal_px * [1, -1])
-    misses = frustum.places(offsets) * projector.size - 0.5 - pixel_grid(*projector.size)
+    errors = frustum.places(offsets) * projector.size - 0.5 - pixel_grid(*projector.size)
     notes.append(
-        f"{projector.name}: level 1 leaves out its lens's distortion, of up to {np.nanmax(np.abs(misses)):.1f} px."
+        f"{projector.name}: level 1 leaves out its lens's distortion, of up to {np.nanmax(np.abs(errors)):.1f} px."
     )
     return _RegionWarp(points, frustum=frustum, position_mm=device.position_mm)
 
@@ -89,7 +91,7 @@ def _geometry(bundle: Bundle, projector: Projector, profile: str, level: int, no
 
 
 def _coarse(projector: Projector, warp: Array, notes: list[str]) -> tuple[Array, Array]:
-    """The warp at a texture's texels; and what may be lit, since readers that clamp it smear the frame's border."""
+    """Return a warp at level 1's texels, and which pixels may be lit: readers that clamp it smear the border."""
     sampler, cell = Sampler(warp), np.divide(projector.size, _LEVEL_1_NODES)
     pixels = (pixel_grid(_LEVEL_1_NODES, _LEVEL_1_NODES) + 0.5) * cell - 0.5
     nodes, every = sampler.at(pixels), pixel_grid(*projector.size)
@@ -103,7 +105,7 @@ def _cube_file(header: str, rows: Array) -> bytes:
 
 
 def _colour_tables(projector: Projector) -> Files:
-    """White is in the alpha map, where every reader finds it; these keep it as it is."""
+    """Return the .cube files by tag. They leave white as it is, since that is in the alpha map for every reader."""
     if not projector.light:
         return {}
     mixing, curve, tables = projector.light.colour / white_gains(projector)[:, None], projector.light.curve, {}
@@ -113,7 +115,7 @@ def _colour_tables(projector: Projector) -> Files:
         )
     if curve is not None:
         rows = np.linspace(0, 1, _TABLE_POINTS) ** (1 / CONTENT_GAMMA) * (CURVE_POINTS - 1)
-        inputs = np.column_stack([np.interp(rows, np.arange(CURVE_POINTS), own) for own in curve.T])
+        inputs = np.column_stack([np.interp(rows, np.arange(CURVE_POINTS), channel) for channel in curve.T])
         tables["encodeLUT"] = _cube_file(f"LUT_1D_SIZE {_TABLE_POINTS}", inputs)
     return tables
 
@@ -131,7 +133,7 @@ def _describe_region(buffer: Element, projector: Projector, geometry: _RegionWar
         _texts(
             region,
             "coordinateFrame",
-            **{n + a: v for n, own in vectors.items() for a, v in zip("xyz", own, strict=True)},
+            **{n + a: v for n, vector in vectors.items() for a, v in zip("xyz", vector, strict=True)},
         )
     colour = SubElement(region, "color")
     for step, gamma in (("decode", CONTENT_GAMMA), ("encode", projector.gamma)):
@@ -141,7 +143,7 @@ def _describe_region(buffer: Element, projector: Projector, geometry: _RegionWar
 def _fileset(
     files: Element, number: int, projector: Projector, geometry: _RegionWarp, level: int, notes: list[str]
 ) -> Files:
-    """Files are numbered, because readers differ in how they take a zip's non-ASCII names."""
+    """Describe one projector's files, and return them. They are numbered, as readers differ over non-ASCII names."""
     fileset, members = SubElement(files, "fileset", region=projector.name), {}
 
     def add(tag: str, name: str, data: bytes, **fields: object) -> None:
@@ -166,16 +168,19 @@ def _fileset(
     return members
 
 
-def write_mpcdi(bundle: Bundle, path: Path, profile: str, level: int) -> list[str]:
-    """Returns what was left out."""
+def write_mpcdi(bundle: Bundle, notes: list[str], file: BinaryIO, variant: str, geometry_level: int) -> None:
+    """Write the profile that `variant` names: 2d, 3d, a3 or sl."""
+    profile, level = variant, geometry_level
     date = datetime.now().strftime("%Y-%m-%d %H:%M:%S")
     root = Element("MPCDI", profile=profile, geometry=str(level), date=date, version="2.0")
     if not bundle.to_scale and profile != "2d":
         root.append(ElementTree.Comment(NOT_TO_SCALE))
     display, files = SubElement(root, "display"), SubElement(root, "files")
-    notes = ["At level 1 the outer 1/64 of each frame stays dark, but for overlaps."] * (level == 1)
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    if level == 1:
+        notes.append("At level 1 the outer 1/64 of each frame stays dark, but for overlaps.")
+    with zipfile.ZipFile(file, "w") as archive:
         for number, projector in enumerate(bundle.projectors, 1):
+            stop_if_cancelled()
             geometry = _geometry(bundle, projector, profile, level, notes)
             if geometry.frustum or number == 1:  # a frustum's picture is a buffer of its own
                 name, size = (projector.name, projector.size) if geometry.frustum else ("screen", bundle.content_size)
@@ -184,7 +189,9 @@ def write_mpcdi(bundle: Bundle, path: Path, profile: str, level: int) -> list[st
             for name, data in _fileset(files, number, projector, geometry, level, notes).items():
                 add_member(archive, name, data, compress=name.endswith(".cube"))
         levels = {"correctLUT": 5, "encodeLUT": 3, "betaMap": 2, "alphaMap": 1}
-        root.set("color", str(next(own for tag, own in levels.items() if files.find(f"*/{tag}") is not None)))
+        root.set(
+            "color",
+            str(next(colour_level for tag, colour_level in levels.items() if files.find(f"*/{tag}") is not None)),
+        )
         ElementTree.indent(root)
         add_member(archive, "mpcdi.xml", ElementTree.tostring(root, "utf-8", xml_declaration=True))
-    return notes

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seamwright.fit.projector.point_map import PointMap
+from seamwright.model.bundle import Errors
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.shapes import AnyShape, Plane
 from seamwright.model.geometry.transfer import Transfer
@@ -24,6 +26,12 @@ class FittedTransfer:
     transfer: Transfer
     linear_px: float
     nelder_mead_px: float
+
+
+def projector_errors(point_map: PointMap, fitted: FittedTransfer | None) -> Errors:
+    """Return a projector's held-out errors, as the bundle keeps them."""
+    linear_px, refined_px = (fitted.linear_px, fitted.nelder_mead_px) if fitted else (None, None)
+    return Errors(linear_px, refined_px, point_map.error_px)
 
 
 def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array) -> Transfer:

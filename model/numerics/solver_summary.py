@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from seamwright.model.progress import Progress
+
 _HUGE_COST = 1e24  # stands for an infinite or undefined cost, which a stored result cannot hold
 _STALLED_GAIN = 0.1  # with this share of the cost left to gain, residuals are 5% too large; sound fits leave under 2%
 
@@ -35,6 +37,12 @@ class SolverSummary:
 
 
 Solves = dict[str, SolverSummary]  # by what was solved, in words that fit "the ... stalled"
+
+
+def report_solves(solves: Solves, progress: Progress) -> None:
+    """Tell whoever watches how each solver fared."""
+    for name, summary in solves.items():
+        progress.say(f"{name}: {summary}", "solver")
 
 
 def stall_doubts(solves: Solves) -> list[str]:

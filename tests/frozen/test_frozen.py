@@ -13,15 +13,21 @@ from seamwright.capture.pending_photos import CAPTURE_RECORD, CaptureRecord
 from seamwright.model.bundle import read_bundle
 from seamwright.model.files.lens_file import read_lens
 from seamwright.model.files.settings import read_settings
+from seamwright.model.observations import Decoded
 from seamwright.model.site import PatternSettings, read_site
 from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
-from seamwright.pipeline.results import FORMATS
+from seamwright.pipeline.stage import result_format
+from seamwright.pipeline.stages import STAGES, stage_named
+from seamwright.pipeline.stages.place import PLACEMENT_FORMAT
+from seamwright.pipeline.stages.scale import WIDTH
 from seamwright.player.scenes.plan import read_building
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.mirror import write_mirror_bundle
 
 V1 = Path(__file__).parent / "v1"
+FORMATS = {s.name: result_format(s.name, s.stores) for s in (*map(stage_named, STAGES), WIDTH) if s.stores}
+FORMATS |= {"decode": result_format("decode", Decoded), "placement": PLACEMENT_FORMAT}
 
 
 def test_the_site_and_the_bundle():
@@ -91,6 +97,10 @@ def test_the_optics_file_and_its_bundle(tmp_path):
 def test_the_lens_file():
     lens = read_lens(V1 / "lens.toml", "a", (160, 120))
     assert (lens.kind, lens.vector().tolist()) == ("fisheye", [50, 51, 80, 60, 0.01, 0.02, 0.001, 0.002, 0.03])
+
+
+def test_every_stored_result_is_frozen():
+    assert {path.stem for path in (V1 / "results").glob("*.zip")} | {"decode"} == set(FORMATS)
 
 
 @pytest.mark.parametrize("stage", FORMATS)

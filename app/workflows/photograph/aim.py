@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import islice
 from pathlib import Path
 
 import cv2
@@ -13,25 +12,28 @@ import numpy as np
 from seamwright.calib.board.detect import BoardView
 from seamwright.capture.cameras import Camera
 from seamwright.capture.photo import Photo
-from seamwright.cli.terminal import out
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import PatternSettings
-from seamwright.patterns.sequence import frame_images, sequence_for
+from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.pattern_files import witness_frame
 from seamwright.player.output.viewfinder import Viewfinder
 from seamwright.player.output.windows import desktop_session
-from seamwright.workflows.photograph.board_recorder import BoardShoot
-from seamwright.workflows.photograph.devices import AllSlides, chosen_projectors, open_cameras
+from seamwright.workflows.photograph.board_recorder import BoardRecorder
+from seamwright.workflows.photograph.devices import ClusterSlides, chosen_projectors, open_cameras
+from seamwright.workflows.site_lock import alone_in
 
 _RED, _GREEN = (255, 40, 40), (40, 255, 40)
 _AIM_PERIOD_S, _BOARD_PERIOD_S = 0.05, 0.35  # a board must stay put from one look to the next
-_BURNT = 251
+_BURNT = 251  # of 255; JPEG and sharpening leave clipped parts a little under full scale
 _LOUPE = 3  # the middle of the frame, enlarged by this, fills as small a share of the corner
 
 
-def _looks(cameras: Sequence[Camera], period_s: float) -> Iterator[dict[str, Photo]]:
+def _live_photos(cameras: Sequence[Camera], period_s: float, progress: Progress) -> Iterator[dict[str, Photo]]:
     with ThreadPoolExecutor() as pool:
         while True:
+            progress.stop_if_cancelled()
             began = time.monotonic()
             yield dict(zip((c.name for c in cameras), pool.map(lambda camera: camera.photo(), cameras), strict=True))
             time.sleep(max(began + period_s - time.monotonic(), 0))
@@ -42,10 +44,10 @@ def _rgb(grey: Array) -> Array:
 
 
 def sharpness(grey: Array) -> float:
-    """The steepest edges' rise in one pixel, as a share of the picture's range; exposure does not change it."""
+    """Return the steepest edges' rise in one pixel, as a share of the picture's range. Exposure does not change it."""
     smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 0.7)
-    slopes = cv2.magnitude(*(cv2.Sobel(smooth, cv2.CV_32F, *way, scale=1 / 8) for way in ((1, 0), (0, 1))))
-    return float(np.percentile(slopes[::2, ::2], 99.5) / max(np.ptp(np.percentile(smooth[::4, ::4], (1, 99.5))), 1))
+    gradient = cv2.magnitude(*(cv2.Sobel(smooth, cv2.CV_32F, *order, scale=1 / 8) for order in ((1, 0), (0, 1))))
+    return float(np.percentile(gradient[::2, ::2], 99.5) / max(np.ptp(np.percentile(smooth[::4, ::4], (1, 99.5))), 1))
 
 
 def _aiming_picture(grey: Array) -> Array:
@@ -58,19 +60,18 @@ def _aiming_picture(grey: Array) -> Array:
     return picture
 
 
-def aim(folder: Path, names: Sequence[str]) -> None:
+def aim(folder: Path, names: Sequence[str], progress: Progress = SILENT) -> dict[str, float]:
+    """Show the cameras live until the installer quits. Returns the best sharpness that each reached."""
     site = Inputs(folder).site
     lit = [entry for entry in chosen_projectors(site, folder, names) if names or entry.display is not None]
     with ExitStack() as stack:
         stack.enter_context(desktop_session())
         cameras, best = open_cameras(site, stack, lock_focus=False), dict[str, float]()
-        slides = AllSlides(site, [entry.name for entry in lit], stack) if lit else None
+        slides = ClusterSlides(site, [entry.name for entry in lit], stack, progress) if lit else None
         if slides:
-            slides.show(
-                {e.name: next(islice(frame_images(sequence_for(PatternSettings(), e.size)), 2, None)) for e in lit}
-            )
+            slides.show({e.name: witness_frame(sequence_for(PatternSettings(), e.size)) for e in lit})
         viewfinder = Viewfinder("Seamwright: aim")
-        for photos in _looks(cameras, _AIM_PERIOD_S):
+        for photos in _live_photos(cameras, _AIM_PERIOD_S, progress):
             pictures = []
             for name, photo in photos.items():
                 now = sharpness(photo.image)
@@ -82,9 +83,10 @@ def aim(folder: Path, names: Sequence[str]) -> None:
                 pictures, "Frame the whole screen, and focus for the highest figure. Red is burnt out. Q ends."
             )
             if viewfinder.key() == "q":
-                return
+                break
             if slides:
                 slides.idle()
+    return best
 
 
 def _board_picture(grey: Array, missing: Array, view: BoardView | None) -> Array:
@@ -96,21 +98,22 @@ def _board_picture(grey: Array, missing: Array, view: BoardView | None) -> Array
     return picture
 
 
-def capture_boards(folder: Path) -> None:
+def capture_boards(folder: Path, progress: Progress = SILENT) -> str:
+    """Photograph the board in each new pose, until there are enough. Returns a sentence on how many there are."""
     site = Inputs(folder).site
-    shoot = BoardShoot(folder, site, [entry.name for entry in site.camera])
-    was_complete = shoot.guide.complete  # then the installer wants more, and says when to stop
-    with ExitStack() as stack:
+    with alone_in(folder, progress), ExitStack() as stack:
+        recorder = BoardRecorder(folder, site, [entry.name for entry in site.camera], progress)
+        was_complete = recorder.guide.complete  # then the installer wants more, and says when to stop
         stack.enter_context(desktop_session())
         cameras, viewfinder = open_cameras(site, stack), Viewfinder("Seamwright: boards")
-        for photos in _looks(cameras, _BOARD_PERIOD_S):
-            pose, key = shoot.find({name: photo.image for name, photo in photos.items()}), viewfinder.key()
-            objection = shoot.guide.objection(pose)
+        for photos in _live_photos(cameras, _BOARD_PERIOD_S, progress):
+            pose, key = recorder.find({name: photo.image for name, photo in photos.items()}), viewfinder.key()
+            objection = recorder.guide.objection(pose)
             if pose and (key == "space" or not objection):
-                shoot.keep(pose, photos)
+                recorder.keep(pose, photos)
                 objection = "Taken."
-            if key == "q" or (shoot.guide.complete and not was_complete):
+            if key == "q" or (recorder.guide.complete and not was_complete):
                 break
-            pictures = [(_board_picture(p.image, shoot.guide.missing[c], pose.get(c)), c) for c, p in photos.items()]
-            viewfinder.show(pictures, f"{objection}  ({shoot.guide.poses} poses. Space takes one; Q ends.)")
-    out.print(f"Boards: {shoot.summary}." + " Run it again to add more." * (not shoot.guide.complete))
+            pictures = [(_board_picture(p.image, recorder.guide.missing[c], pose.get(c)), c) for c, p in photos.items()]
+            viewfinder.show(pictures, f"{objection}  ({recorder.guide.poses} poses. Space takes one; Q ends.)")
+    return f"Boards: {recorder.summary}." + ("" if recorder.guide.complete else " Run it again to add more.")

@@ -7,16 +7,16 @@ from pathlib import Path
 from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.cameras import Camera, open_camera
 from seamwright.capture.remote import RemoteSlides
-from seamwright.cli.terminal import err
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.progress import Progress
 from seamwright.model.site import SITE_FILE, ProjectorEntry, Site
 from seamwright.player.output.slides import Slides
 from seamwright.player.output.windows import desktop_session
 
 
-def named(wanted: Sequence[str], known: Sequence[str], what: str, folder: Path) -> list[str]:
-    """As site.toml spells them."""
+def as_spelled(wanted: Sequence[str], known: Sequence[str], what: str, folder: Path) -> list[str]:
+    """Return names that a user typed as site.toml spells them, refusing any that it lacks."""
     spellings = {name.casefold(): name for name in known}
     for name in wanted:
         if name.casefold() not in spellings:
@@ -27,21 +27,23 @@ def named(wanted: Sequence[str], known: Sequence[str], what: str, folder: Path) 
 
 
 def chosen_projectors(site: Site, folder: Path, names: Sequence[str]) -> list[ProjectorEntry]:
-    """In the order of site.toml; all, if none is named."""
-    wanted = named(names, [entry.name for entry in site.projector], "projector", folder)
+    """Return the named projectors in the order of site.toml; all, if none is named."""
+    wanted = as_spelled(names, [entry.name for entry in site.projector], "projector", folder)
     return [entry for entry in site.projector if entry.name in wanted or not wanted]
 
 
 def chosen_station(site: Site, folder: Path, name: str | None) -> str | None:
+    """Return the named station. A site that has stations needs one."""
     known = [station.name for station in site.station]
     if known and not name:
         raise SeamwrightError(
             f"{folder / SITE_FILE} has stations.", f"Say where the cameras stand: --station {known[0]}"
         )
-    return named([name], known, "station", folder)[0] if name else None
+    return as_spelled([name], known, "station", folder)[0] if name else None
 
 
 def open_cameras(site: Site, stack: ExitStack, lock_focus: bool = True) -> list[Camera]:
+    """Open the site's cameras on automatic exposure. The stack closes them."""
     cameras = [stack.enter_context(closing(open_camera(entry))) for entry in site.camera]
     for camera in cameras:
         camera.expose(None)
@@ -49,29 +51,29 @@ def open_cameras(site: Site, stack: ExitStack, lock_focus: bool = True) -> list[
     return cameras
 
 
-class AllSlides:
-    """On this machine and on the cluster's others."""
+class ClusterSlides:
+    """Patterns on all of a site's projectors, on this machine and on the cluster's others."""
 
-    def __init__(self, site: Site, needed: Sequence[str], stack: ExitStack) -> None:
+    def __init__(self, site: Site, needed: Sequence[str], stack: ExitStack, progress: Progress) -> None:
         here = [entry for entry in site.projector if not entry.machine]
-        self._own = None
+        self._local = None
         if here:
             stack.enter_context(desktop_session())
-            self._own = Slides(here, [entry.name for entry in here if entry.name in needed])
-        self._each: list[Slides | RemoteSlides] = [self._own] if self._own else []
+            self._local = Slides(here, [entry.name for entry in here if entry.name in needed])
+        self._machines: list[Slides | RemoteSlides] = [self._local] if self._local else []
         for machine in dict.fromkeys(entry.machine for entry in site.projector if entry.machine):
-            self._each.append(RemoteSlides(machine, [e for e in site.projector if e.machine == machine], needed))
+            self._machines.append(RemoteSlides(machine, [e for e in site.projector if e.machine == machine], needed))
         stack.callback(self._darken)
-        for problem in (problem for slides in self._each for problem in slides.problems):
-            err.print(f"{problem} See that it shows black.", style="yellow")
+        for problem in (problem for slides in self._machines for problem in slides.problems):
+            progress.say(f"{problem} See that it shows black.", "warning")
 
     def show(self, frames: dict[str, Array]) -> None:
-        for slides in self._each:
+        for slides in self._machines:
             slides.show(frames)
 
     def idle(self) -> None:
-        if self._own:
-            self._own.idle()
+        if self._local:
+            self._local.idle()
 
     def _darken(self) -> None:
         with suppress(SeamwrightError):
@@ -79,8 +81,9 @@ class AllSlides:
 
 
 @contextmanager
-def open_studio(site: Site, needed: Sequence[str]) -> Iterator[CameraGroup]:
+def open_camera_group(site: Site, needed: Sequence[str], progress: Progress) -> Iterator[CameraGroup]:
+    """Open the site's cameras, in step with windows on the `needed` projectors."""
     with ExitStack() as stack:
         cameras = open_cameras(site, stack)
-        slides = AllSlides(site, needed, stack)
+        slides = ClusterSlides(site, needed, stack, progress)
         yield stack.enter_context(closing(CameraGroup(cameras, slides.show, slides.idle)))

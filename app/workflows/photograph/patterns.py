@@ -11,33 +11,34 @@ from seamwright.capture.orientation import Orientation
 from seamwright.capture.pending_photos import CaptureRecord, PendingPhotos
 from seamwright.capture.recording import capture_steps, photos_in
 from seamwright.capture.steady_camera import thumbnail
-from seamwright.cli.terminal import err, out, track
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.images import read_photo
+from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ProjectorEntry
 from seamwright.patterns.probe import probe_pair
 from seamwright.patterns.quality import view_shift_px
 from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
 from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.pattern_files import WITNESS, witness_frame
 from seamwright.pipeline.photos import decode_views
-from seamwright.workflows.photograph.devices import chosen_projectors, chosen_station, open_studio
+from seamwright.workflows.photograph.devices import chosen_projectors, chosen_station, open_camera_group
 from seamwright.workflows.prepare import write_patterns
-
-_WITNESS = 2  # the frame that is shot again to see whether a set can be carried on: the first with edges both ways
+from seamwright.workflows.site_lock import alone_in
 
 
 class _UnseenError(SeamwrightError):
-    """From this station, which is no fault."""
+    """The projector is not in view from this station, which is no fault."""
 
 
-def _prepare(studio: CameraGroup, inputs: Inputs, entry: ProjectorEntry, exposures_s: dict[str, float | None]) -> None:
-    studio.probe(entry.name, *probe_pair(entry.size))
-    for camera in studio.lock_exposures(exposures_s):
-        if studio.cameras[camera].camera.live:
-            err.print(f"{entry.name}, camera {camera}: its exposure cannot be set from here.", style="dim")
-    blind = [camera for camera in studio.cameras if camera not in studio.seeing]
-    if blind and (inputs.all_must_see or len(studio.seeing) < 2):
+def _prepare(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, exposures_s: dict[str, float | None]) -> None:
+    """Find which cameras see a projector, and lock their exposures: at those given, or else at what suits."""
+    group.probe(entry.name, *probe_pair(entry.size))
+    for camera in group.lock_exposures(exposures_s):
+        if group.cameras[camera].camera.live:
+            inputs.progress.say(f"{entry.name}, camera {camera}: its exposure cannot be set from here.", "detail")
+    blind = [camera for camera in group.cameras if camera not in group.seeing]
+    if blind and (inputs.all_must_see or len(group.seeing) < 2):
         raise (_UnseenError if inputs.site.station else SeamwrightError)(
             f"{entry.name}: the projector is not seen by camera {' or '.join(blind)}.",
             "Check that it is on and unshuttered, on the right display, and in the camera's view.",
@@ -45,92 +46,115 @@ def _prepare(studio: CameraGroup, inputs: Inputs, entry: ProjectorEntry, exposur
 
 
 def _frames_done(
-    studio: CameraGroup, staging: PendingPhotos, entry: ProjectorEntry, sequence: PatternSequence, before: CaptureRecord
+    group: CameraGroup,
+    pending: PendingPhotos,
+    entry: ProjectorEntry,
+    sequence: PatternSequence,
+    before: CaptureRecord,
+    progress: Progress,
 ) -> int:
-    """That were saved before an interruption, if the view is still the same."""
-    saved = {camera: staging.photos(camera, frame_names(sequence)) for camera in studio.seeing}
+    """Return how many frames were saved before an interruption; 0 if the view has changed since."""
+    saved = {camera: pending.photos(camera, frame_names(sequence)) for camera in group.seeing}
     done = min(map(len, saved.values()))
-    if done <= _WITNESS or list(before.exposures_s) != studio.seeing:
+    if done <= WITNESS or list(before.exposures_s) != group.seeing:
         return 0
-    for camera, photo in studio.shoot(entry.name, next(islice(frame_images(sequence), _WITNESS, None))).items():
-        then = read_photo(saved[camera][_WITNESS])
-        alike = then.shape == photo.image.shape and not studio.cameras[camera].differ(
+    for camera, photo in group.shoot(entry.name, witness_frame(sequence)).items():
+        then = read_photo(saved[camera][WITNESS])
+        alike = then.shape == photo.image.shape and not group.cameras[camera].differ(
             thumbnail(then), thumbnail(photo.image)
         )
         if not alike or view_shift_px(then, photo.image):
-            err.print(f"{entry.name}: the view has changed since it was begun, so it starts again.")
+            progress.say(f"{entry.name}: the view has changed since it was begun, so it starts again.")
             return 0
-    err.print(f"{entry.name}: going on after {done} frames.")
+    progress.say(f"{entry.name}: going on after {done} frames.")
     return done
 
 
-def _shoot(studio: CameraGroup, inputs: Inputs, entry: ProjectorEntry, staging: PendingPhotos) -> None:
-    sequence = sequence_for(inputs.site.patterns, entry.size)
+def _shoot(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: PendingPhotos) -> None:
+    """Photograph one projector's frames, and check that they decode."""
+    sequence, progress = sequence_for(inputs.site.patterns, entry.size), inputs.progress
     frames, fresh = frame_names(sequence), CaptureRecord(fingerprint(inputs.site.patterns, entry.size), {})
-    before = staging.progress
+    before = pending.progress
     before = before if before and before.patterns == fresh.patterns else fresh
-    _prepare(studio, inputs, entry, before.exposures_s)
-    if not (done := _frames_done(studio, staging, entry, sequence, before)):
-        staging.set_aside()
+    _prepare(group, inputs, entry, before.exposures_s)
+    if not (done := _frames_done(group, pending, entry, sequence, before, progress)):
+        pending.set_aside()
         if before.exposures_s:
-            _prepare(studio, inputs, entry, {})
-        staging.note(replace(fresh, exposures_s={c: studio.cameras[c].exposure_s for c in studio.seeing}))
+            _prepare(group, inputs, entry, {})
+        pending.note(replace(fresh, exposures_s={c: group.cameras[c].exposure_s for c in group.seeing}))
     todo = islice(zip(frames, frame_images(sequence), strict=True), done, None)
-    for name, frame in track(todo, f"Capturing {entry.name}", len(frames) - done):
-        for camera, photo in studio.shoot(entry.name, frame).items():
-            staging.save(camera, name, photo)
-    photos = {camera: staging.photos(camera, frames) for camera in studio.seeing}
-    ways_up = {camera: Orientation.of(paths) for camera, paths in photos.items()}
-    decoded = decode_views(entry.name, photos, ways_up, sequence, inputs.all_must_see)
+    for name, frame in progress.track(todo, f"Capturing {entry.name}", len(frames) - done):
+        for camera, photo in group.shoot(entry.name, frame).items():
+            pending.save(camera, name, photo)
+    photos = {camera: pending.photos(camera, frames) for camera in group.seeing}
+    orientations = {camera: Orientation.of(paths) for camera, paths in photos.items()}
+    decoded = decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, progress)
     if decoded.doubts:
         raise SeamwrightError(*decoded.doubts)
     counts = ", ".join(f"{len(view.sigma_px)} corners in {camera}" for camera, view in decoded.views.items())
-    out.print(f"{entry.name}: captured, with {counts}.", style="yellow" if decoded.flaws else "green")
-    restless = [f"Camera {c} never saw a steady picture." for c in studio.seeing if studio.cameras[c].restless]
-    for words in decoded.flaws + restless:
-        out.print(f"Note: {words}")
+    progress.say(f"{entry.name}: captured, with {counts}.", "result" if decoded.flaws else "success")
+    restless = [f"Camera {c} never saw a steady picture." for c in group.seeing if group.cameras[c].restless]
+    for note in decoded.flaws + restless:
+        progress.say(f"Note: {note}", "result")
 
 
 def _has_photos(inputs: Inputs, entry: ProjectorEntry, station: str | None) -> bool:
     return any(photos_in(inputs.folder, *capture_steps(entry.name, station, camera)) for camera in inputs.lens_kinds)
 
 
-def capture_patterns(folder: Path, names: Sequence[str], station_name: str | None, again: bool) -> None:
-    inputs = Inputs(folder)
-    station, entries = chosen_station(inputs.site, folder, station_name), chosen_projectors(inputs.site, folder, names)
-    stagings = {entry.name: PendingPhotos(folder, entry.name, station) for entry in entries}
-    unfinished = [entry for entry in entries if stagings[entry.name].pending]
+def _still_to_shoot(inputs: Inputs, names: Sequence[str], station: str | None, again: bool) -> list[ProjectorEntry]:
+    entries = chosen_projectors(inputs.site, inputs.folder, names)
+    unfinished = [entry for entry in entries if PendingPhotos(inputs.folder, entry.name, station).pending]
     if again and unfinished and not names:
-        err.print("The last capture was not finished, so this goes on with it.")
-        entries = unfinished
-    elif not (names or again):
-        entries = [entry for entry in entries if entry in unfinished or not _has_photos(inputs, entry, station)]
-    if not entries:
-        out.print("Every projector has been captured. To shoot again, add --projector NAME, or --again for all.")
-        return
-    failed = []
-    with open_studio(inputs.site, [entry.name for entry in entries]) as studio:
-        if (folder / "patterns").exists():  # or stale ones would be taken for what was shown
-            write_patterns(folder)
-        for entry in entries:  # so that an interruption forgets none
-            if not stagings[entry.name].pending:
-                stagings[entry.name].note(CaptureRecord("", {}))
-        for entry in entries:
-            staging = stagings[entry.name]
-            try:
-                _shoot(studio, inputs, entry, staging)
-            except _UnseenError:
-                out.print(f"{entry.name}: not in view from {station}.")
-                staging.end()
-            except TetherError:
-                raise
-            except SeamwrightError as error:
-                failed.append(entry.name)
-                err.print(str(error), style="yellow")
-                if (place := staging.set_aside()).exists():
-                    err.print(f"Those photos are now in {place}")
-            else:
-                if earlier := staging.accept():
-                    err.print(f"Its photos from before are kept in {earlier}")
+        inputs.progress.say("The last capture was not finished, so this goes on with it.")
+        return unfinished
+    return [
+        entry for entry in entries if names or again or entry in unfinished or not _has_photos(inputs, entry, station)
+    ]
+
+
+def _shoot_all(group: CameraGroup, inputs: Inputs, entries: list[ProjectorEntry], station: str | None) -> list[str]:
+    """Shoot the projectors in turn, going on past any whose photos are poor. Returns those that were captured."""
+    progress, captured, failed = inputs.progress, [], []
+    sets = [PendingPhotos(inputs.folder, entry.name, station) for entry in entries]
+    for pending in sets:  # so that an interruption forgets none
+        if not pending.pending:
+            pending.note(CaptureRecord("", {}))
+    for entry, pending in zip(entries, sets, strict=True):
+        try:
+            _shoot(group, inputs, entry, pending)
+        except _UnseenError:
+            progress.say(f"{entry.name}: not in view from {station}.", "result")
+            pending.end()
+        except TetherError:
+            raise
+        except SeamwrightError as error:
+            failed.append(entry.name)
+            progress.say(str(error), "warning")
+            if (place := pending.set_aside()).exists():
+                progress.say(f"Those photos are now in {place}")
+        else:
+            captured.append(entry.name)
+            if earlier := pending.accept():
+                progress.say(f"Its photos from before are kept in {earlier}")
     if failed:
         raise SeamwrightError(f"Not captured: {', '.join(failed)}.", "Put that right, and run the same command again.")
+    return captured
+
+
+def capture_patterns(
+    folder: Path, names: Sequence[str], station: str | None, again: bool, progress: Progress = SILENT
+) -> list[str]:
+    """Photograph the named projectors, or else those that have no photos; with `again`, all. Returns their names."""
+    with alone_in(folder, progress):
+        inputs = Inputs(folder, progress)
+        station = chosen_station(inputs.site, folder, station)
+        if not (entries := _still_to_shoot(inputs, names, station, again)):
+            progress.say(
+                "Every projector has been captured. To shoot again, add --projector NAME, or --again for all.", "result"
+            )
+            return []
+        with open_camera_group(inputs.site, [entry.name for entry in entries], progress) as group:
+            if (folder / "patterns").exists():  # or stale ones would be taken for what was shown
+                write_patterns(folder, progress)
+            return _shoot_all(group, inputs, entries, station)

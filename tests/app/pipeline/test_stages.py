@@ -10,7 +10,7 @@ import pytest
 
 from helpers import append, replace_text
 from seamwright.model.bundle import read_bundle
-from seamwright.pipeline.stage_figures import STAGE_FIGURES
+from seamwright.pipeline.stages import STAGES
 
 AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams"}
 AFTER_TRIANGULATE = {"triangulate", "surface"} | AFTER_POSE
@@ -80,7 +80,7 @@ def test_a_damaged_result_is_done_again(site, command):
     assert redone(command("run", site)) == {"pose"}
 
 
-@pytest.mark.parametrize("stage", STAGE_FIGURES)
+@pytest.mark.parametrize("stage", list(filter(STAGES.get, STAGES)))
 def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage):
     figures = json.loads(command(stage, calibrated, "--json").out)
     names = list(figures.get("projectors") or figures["cameras"])

@@ -12,7 +12,7 @@ from seamwright.simulate.camera import SimulatedCamera
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.room import SimulatedRoom
 from seamwright.workflows.simulate import simulate_site
-from seamwright.workflows.verify import card_frames, check
+from seamwright.workflows.verify import card_frames, check_seams
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def checked(small_calibrated):
             lamp = SimulatedOptics(next(plan for plan in room.projector if plan.name == name))
             return {c: list(camera.photograph(lamp, shown, room.photos, rng)) for c, camera in cameras.items()}
 
-        return check(bundle, card, frames, bundle.cameras, shoot, 0.5), Truth(room).measure(bundle).seam_rms_px
+        return check_seams(bundle, card, frames, bundle.cameras, shoot, 0.5), Truth(room).measure(bundle).seam_rms_px
 
     return run
 

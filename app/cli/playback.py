@@ -1,22 +1,20 @@
-"""The commands of a show machine."""
+"""The commands that warp content: `render` into files, and `play` onto the projectors."""
 
-import json
 import re
-from contextlib import ExitStack, suppress
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from seamwright.cli.arguments import AsJson, BundleFile, tell
+from seamwright.cli.arguments import BundleFile
 from seamwright.cli.sections import USE, command
+from seamwright.cli.terminal import terminal
 from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
 
 commands = typer.Typer()
 
-MappingName = Annotated[
+MappingOption = Annotated[
     Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "cube", "uv"] | None,
     typer.Option(
         metavar="KIND",
@@ -24,36 +22,41 @@ MappingName = Annotated[
         case_sensitive=False,
     ),
 ]
-Blend = Annotated[bool, typer.Option(help="Fade the overlaps.")]
-Fps = Annotated[float, typer.Option(metavar="RATE", min=0.01, max=1000, help="Frames a second of an image sequence.")]
+BlendOption = Annotated[bool, typer.Option(help="Fade the overlaps.")]
+FpsOption = Annotated[
+    float, typer.Option(metavar="RATE", min=0.01, max=1000, help="Frames a second of an image sequence.")
+]
 _TIMING, _VIEWER, _SCENES, _MIRRORS = "Timing", "Viewer and control", "3D scenes", "Scenes on mirror displays"
-Eye = Annotated[
+EyeOption = Annotated[
     tuple[float, float, float] | None,
     typer.Option(metavar="X Y Z", help="The viewer's place in the room, in mm.", rich_help_panel=_VIEWER),
 ]
-Tolerance = Annotated[
+ToleranceOption = Annotated[
     float,
     typer.Option(metavar="PX", min=0.1, max=20, help="The most that one pass may be off.", rich_help_panel=_SCENES),
 ]
-CropShape = Annotated[
+CropOption = Annotated[
     Literal["disc", "rectangle"] | None,
     typer.Option(help="Show only the largest that fits on the screen.", rich_help_panel=_SCENES),
 ]
-Fit = Annotated[bool, typer.Option("--fit", help="Scale the model onto the screen's middle.", rich_help_panel=_SCENES)]
-Walk = Annotated[
+FitOption = Annotated[
+    bool, typer.Option("--fit", help="Scale the model onto the screen's middle.", rich_help_panel=_SCENES)
+]
+WalkOption = Annotated[
     Path | None,
     typer.Option(metavar="CSV", help="A path through the model: t, x, y, z and yaw.", rich_help_panel=_SCENES),
 ]
-Threshold = Annotated[
+ThresholdOption = Annotated[
     float,
     typer.Option(
         metavar="MM", min=0.02, max=20, help="The most that curved optics may be off.", rich_help_panel=_MIRRORS
     ),
 ]
-Preview = Literal["tiles", "audience"] | None
+PreviewChoice = Literal["tiles", "audience"] | None
 
 
 def _require_scene(content: list[str], **given: object) -> None:
+    """Refuse any of these options that was given, unless the content is a 3D scene."""
     from seamwright.model.scene import is_scene
 
     for name in (name for name, value in given.items() if value and not any(map(is_scene, content))):
@@ -69,11 +72,11 @@ def render(
         str, typer.Argument(metavar="CONTENT", help="A still, card:grid, a video, a folder of frames, or a 3D scene.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for <projector>.png, or .mp4.")],
-    preview: Annotated[Preview, typer.Option(help="Write one picture of it all, named preview.")] = None,
-    blend: Blend = True,
-    mapping: MappingName = None,
-    fps: Fps = 30,
-    eye: Eye = None,
+    preview: Annotated[PreviewChoice, typer.Option(help="Write one picture of it all, named preview.")] = None,
+    blend: BlendOption = True,
+    mapping: MappingOption = None,
+    fps: FpsOption = 30,
+    eye: EyeOption = None,
     track: Annotated[
         Path | None,
         typer.Option(metavar="CSV", help="Follow a recorded head through a scene.", rich_help_panel=_VIEWER),
@@ -82,11 +85,11 @@ def render(
         Literal["auto", "quadric", "table", "two-pass"],
         typer.Option(metavar="NAME", help="auto, quadric, table or two-pass.", rich_help_panel=_SCENES),
     ] = "auto",
-    tolerance: Tolerance = DEFAULT_TOLERANCE_PX,
-    crop: CropShape = None,
-    fit: Fit = False,
-    walk: Walk = None,
-    threshold: Threshold = DEFAULT_THRESHOLD_MM,
+    tolerance: ToleranceOption = DEFAULT_TOLERANCE_PX,
+    crop: CropOption = None,
+    fit: FitOption = False,
+    walk: WalkOption = None,
+    threshold: ThresholdOption = DEFAULT_THRESHOLD_MM,
     track_mirror: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Follow a recorded mirror.", rich_help_panel=_MIRRORS)
     ] = None,
@@ -105,27 +108,13 @@ def render(
     if is_scene(content):
         choices = SceneChoices(method, tolerance, crop, fit, threshold)
         scene = SceneContent(
-            Path(content), choices, eye_mm, walk, tell, str(track_mirror.resolve()) if track_mirror else None
+            Path(content), choices, eye_mm, walk, terminal.say, str(track_mirror.resolve()) if track_mirror else None
         )
-        paths = render_scene(bundle, scene, out, blend, fps, track, preview)
+        paths = render_scene(bundle, scene, out, blend, fps, track, preview, terminal)
     else:
-        paths = render_content(bundle, content, out, blend, mapping, fps, eye_mm, preview)
+        paths = render_content(bundle, content, out, blend, mapping, fps, eye_mm, preview, terminal)
     for path in paths:
-        tell(f"Wrote {path}")
-
-
-@command(commands, USE)
-def bake(
-    scene: Annotated[Path, typer.Argument(metavar="SCENE", help="A scene file with cells and portals.")],
-    pixels: Annotated[
-        int, typer.Option(metavar="N", min=32, max=4096, help="Along the longer side of the nearest.")
-    ] = 768,
-) -> None:
-    """Bake pictures with depth for a building's doorways, which makes it faster to draw."""
-    from seamwright.workflows.bake import bake_references
-
-    path, count = bake_references(scene, pixels)
-    tell(f"Wrote {count} references to {path}")
+        terminal.say(f"Wrote {path}")
 
 
 def _unix_seconds(text: str) -> float:
@@ -163,9 +152,9 @@ def play(
     machine: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only the projectors that site.toml gives this machine.")
     ] = None,
-    preview: Annotated[Preview, typer.Option(help="Use one ordinary window.")] = None,
-    mapping: MappingName = None,
-    blend: Blend = True,
+    preview: Annotated[PreviewChoice, typer.Option(help="Use one ordinary window.")] = None,
+    mapping: MappingOption = None,
+    blend: BlendOption = True,
     sound: Annotated[bool, typer.Option(help="Play the sound.")] = True,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.", rich_help_panel=_TIMING)] = False,
     start: Annotated[
@@ -189,7 +178,7 @@ def play(
     still_seconds: Annotated[
         float, typer.Option(metavar="SECONDS", min=0.01, help="For each still of a playlist.", rich_help_panel=_TIMING)
     ] = 10,
-    fps: Fps = 30,
+    fps: FpsOption = 30,
     track: Annotated[
         str | None,
         typer.Option(
@@ -210,16 +199,16 @@ def play(
             metavar="[HOST:]PORT", help="Listen for OSC; by default from this machine only.", rich_help_panel=_VIEWER
         ),
     ] = None,
-    eye: Eye = None,
+    eye: EyeOption = None,
     method: Annotated[
         Literal["auto", "quadric", "table", "two-pass", "reproject"],
         typer.Option(metavar="NAME", help="auto, quadric, table, two-pass or reproject.", rich_help_panel=_SCENES),
     ] = "auto",
-    tolerance: Tolerance = DEFAULT_TOLERANCE_PX,
-    crop: CropShape = None,
-    fit: Fit = False,
-    walk: Walk = None,
-    threshold: Threshold = DEFAULT_THRESHOLD_MM,
+    tolerance: ToleranceOption = DEFAULT_TOLERANCE_PX,
+    crop: CropOption = None,
+    fit: FitOption = False,
+    walk: WalkOption = None,
+    threshold: ThresholdOption = DEFAULT_THRESHOLD_MM,
     target_fps: Annotated[
         float,
         typer.Option(
@@ -239,51 +228,34 @@ def play(
         raise typer.BadParameter("poses by OSC need --osc PORT.", param_hint="--track" + "-mirror" * (track != "osc"))
     if start_at and start:
         raise typer.BadParameter("it cannot go with --start.", param_hint="--start-at")
-    displays, cluster = dict(map(_display, display or [])), (machine, _unix_seconds(start_at) if start_at else None)
+    displays, start_unix_s = dict(map(_display, display or [])), _unix_seconds(start_at) if start_at else None
     _require_scene(content, track_mirror=track_mirror, method=method != "auto", crop=crop, fit=fit, walk=walk)
     from seamwright.model.numerics.arrays import as_point
-    from seamwright.player.control.controls import KEY_HELP
     from seamwright.player.scenes.plan import SceneChoices
-    from seamwright.player.show import Options, Show
+    from seamwright.player.show import Options
+    from seamwright.workflows.play import play_show
 
-    timing = loop, start, stop_after, still_seconds, fps
     options = Options(
-        {**displays}, preview, mapping, blend, *timing, sound, stereo, stereo_content, track, osc, *cluster
+        {**displays},
+        preview,
+        mapping,
+        blend,
+        loop,
+        start,
+        stop_after,
+        still_seconds,
+        fps,
+        sound,
+        stereo,
+        stereo_content,
+        track,
+        osc,
+        machine,
+        start_unix_s,
+        as_point(eye) if eye else None,
+        SceneChoices(method, tolerance, crop, fit, threshold),
+        walk,
+        track_mirror,
+        target_fps,
     )
-    choices = SceneChoices(method, tolerance, crop, fit, threshold)
-    options = replace(options, eye_mm=as_point(eye) if eye else None, scene=choices, walk=walk)
-    options = replace(options, track_mirror=track_mirror, target_fps=target_fps)
-    with ExitStack() as stack:
-        show = Show(bundle, content, options, tell, stack)
-        tell(KEY_HELP)
-        with suppress(KeyboardInterrupt):
-            show.run()
-    tell(show.summary)
-
-
-@command(commands, USE)
-def displays(
-    seconds: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="For how long each shows its name.")] = 5,
-    as_json: AsJson = False,
-) -> None:
-    """List the monitors, and show each one's name on it."""
-    from seamwright.player.output.identify import name_monitors
-    from seamwright.player.output.windows import desktop_session, monitors
-
-    with desktop_session():
-        found = monitors()
-        if as_json:
-            listed = [
-                {"number": m.number, "name": m.name, "at": m.area[:2], "size": m.area[2:], "refresh_hz": m.refresh_hz}
-                for m in found
-            ]
-            typer.echo(json.dumps({"displays": listed}, indent=1))
-        else:
-            for m in found:
-                typer.echo(
-                    f"{m.number}  {m.name}  {m.area[2]} x {m.area[3]} at {m.area[0]}, {m.area[1]}"
-                    + f", {m.refresh_hz} Hz" * bool(m.refresh_hz)
-                )
-        tell('Give each [[projector]] in site.toml display = 2, "its name" or [x, y] on the desktop, and run again.')
-        if seconds:
-            name_monitors(found, seconds)
+    terminal.say(play_show(bundle, content, options, terminal))

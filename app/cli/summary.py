@@ -1,24 +1,11 @@
-"""Figures as plain values, and their printing as JSON or for people."""
-
-from __future__ import annotations
+"""Printing figures, as JSON or for people."""
 
 import json
 import sys
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from rich import box
-from rich.table import Table
-from rich.text import Text
-
-from seamwright.cli.terminal import out
-
-if TYPE_CHECKING:  # printing stored figures loads no NumPy
-    from seamwright.model.bundle import Bundle, SurfaceSummary
-    from seamwright.model.geometry.device import Device
-    from seamwright.model.geometry.lens import Lens
-
-Figures = dict[str, Any]
+from seamwright.cli.terminal import terminal
+from seamwright.pipeline.figures import Figures
 
 _ERRORS_CAPTION = "Errors are RMS projector pixels, on corners held out of every fit."
 # For each figure that a table can hold: its heading, and its format.
@@ -45,64 +32,36 @@ _COLUMNS = {
 }
 
 
-def surface_figures(surface: SurfaceSummary) -> Figures:
-    return {"kind": surface.kind, "words": surface.description, "out_of_true_mm": surface.out_of_true_mm}
-
-
-def lens_figures(lens: Lens) -> Figures:
-    shift = (lens.centre_px + 0.5) / lens.size - 0.5
-    return {
-        "lens": lens.kind,
-        "throw_ratio": lens.throw_ratio if lens.kind == "pinhole" else None,
-        "shift": shift.tolist(),
-    }
-
-
-def pose_figures(device: Device) -> Figures:
-    return lens_figures(device.lens) | {"position_mm": device.position_mm.tolist(), "mirrored": device.lens.mirrored}
-
-
-def bundle_figures(bundle: Bundle) -> Figures:
-    return {
-        "surface": surface_figures(bundle.surface),
-        "content": {"kind": bundle.mapping.kind, "size": bundle.content_size},
-        "projectors": {
-            p.name: {"size": p.size, "coverage": p.coverage} | (asdict(p.errors) if p.errors else {})
-            for p in bundle.projectors
-        },
-        "to_scale": bundle.to_scale,
-        "predicted_seam_px": bundle.predicted_seam_px,
-        "seams": [{"projectors": s.projectors, "predicted_px": s.predicted_px} for s in bundle.seams],
-        "notes": bundle.notes,
-        "doubts": bundle.doubts,
-        "good": not bundle.doubts,
-    }
-
-
-def _cell(key: str, value: Any) -> Text:
+def _cell(key: str, value: Any) -> str:
     if isinstance(value, bool):
         value = "yes" if value else "no"
     elif key == "corners":
         value = ", ".join(f"{camera} {count}" for camera, count in value.items())
     elif key == "overlaps":
         value = ", ".join(value) or None
-    return Text("-" if value is None else _COLUMNS[key][1].format(value))
+    return "-" if value is None else _COLUMNS[key][1].format(value)
 
 
 def _print_table(heading: str, rows: dict[str, Figures]) -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
     keys = [key for key in _COLUMNS if any(key in row for row in rows.values())]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column(heading, overflow="fold")
     for key in keys:
         table.add_column(_COLUMNS[key][0], justify="right", overflow="fold")
     for name, row in rows.items():
-        table.add_row(Text(name), *(_cell(key, row.get(key)) for key in keys))
-    out.print(table, soft_wrap=False)
+        table.add_row(Text(name), *(Text(_cell(key, row.get(key))) for key in keys))
+    terminal.out.print(table, soft_wrap=False)
     if {"linear_px", "adjusted_px"} & set(keys):
-        out.print(_ERRORS_CAPTION, style="dim")
+        terminal.out.print(_ERRORS_CAPTION, style="dim")
 
 
 def show(figures: Figures, as_json: bool) -> None:
+    """Print whichever of the known figures are there."""
+    out = terminal.out
     if as_json:
         sys.stdout.write(json.dumps(figures, indent=1) + "\n")
         return

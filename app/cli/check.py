@@ -1,0 +1,70 @@
+"""The commands that check a calibration, its seams, or the machine."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seamwright.cli.arguments import AsJson, SiteFolder, StationName
+from seamwright.cli.sections import CHECK, command
+from seamwright.cli.summary import show
+from seamwright.cli.terminal import terminal
+
+commands = typer.Typer()
+
+
+@command(commands, CHECK)
+def report(
+    site: SiteFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default SITE/report.html.")] = None,
+) -> None:
+    """Write the hand-over report, as one HTML file."""
+    from seamwright.workflows.report import write_report
+
+    terminal.say(f"Wrote {write_report(site, out or site / 'report.html', terminal)}")
+
+
+@command(commands, CHECK)
+def verify(
+    site: SiteFolder,
+    bundle: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/site.bundle.")] = None,
+    limit: Annotated[
+        float, typer.Option(metavar="PX", min=0.01, max=100, help="The error allowed, in projector pixels.")
+    ] = 0.5,
+    station: StationName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the seams with the cameras. Exits with 1 if a projector has moved."""
+    from seamwright.workflows.verify import verify_site
+
+    result = verify_site(site, bundle or site / "site.bundle", station, limit, terminal)
+    if as_json:
+        show(asdict(result), as_json)
+    else:
+        for seam in result.seams:
+            terminal.say("{0[0]} and {0[1]}: {1:.2f} px".format(*seam.values()), "result")
+        for remark in result.remarks:
+            terminal.out.print(remark.replace("capture SITE", f'capture "{site}"'), style="yellow")
+        verdict = f"Every seam is within {limit:g} px." if result.good else "The picture is NOT in line."
+        terminal.out.print(verdict, style="bold green" if result.good else "bold yellow")
+    raise typer.Exit(int(not result.good))
+
+
+@command(commands, CHECK)
+def doctor(
+    site: Annotated[Path | None, typer.Argument(metavar="[SITE]", help="Check its displays and cameras too.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check OpenGL, the displays and the cameras."""
+    from seamwright.workflows.doctor import examine_machine
+
+    checks = examine_machine(site, terminal)
+    good = all(check.good for check in checks)
+    if as_json:
+        show({"checks": [{"what": c.what, "good": c.good, "words": c.message} for c in checks], "good": good}, as_json)
+    else:
+        for check in checks:
+            mark, style = ("ok   ", None) if check.good else ("FAULT", "yellow")
+            terminal.out.print(f"{mark} {check.what}: {check.message}", style=style)
+    raise typer.Exit(int(not good))

@@ -1,0 +1,67 @@
+"""The commands that prepare a site."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seamwright.cli.arguments import SiteFolder, frame_size, number_pair
+from seamwright.cli.sections import PREPARE, command
+from seamwright.cli.terminal import terminal
+
+commands = typer.Typer()
+
+
+@command(commands, PREPARE)
+def init(
+    site: SiteFolder,
+    projectors: Annotated[int, typer.Option(metavar="N", min=1, max=128, help="How many projectors to list.")] = 2,
+    size: Annotated[str, typer.Option(metavar="WxH", help="Their size in pixels.")] = "1920x1080",
+) -> None:
+    """Start a site, with a commented site.toml."""
+    from seamwright.workflows.prepare import start_site
+
+    path = start_site(site, projectors, frame_size(size), terminal)
+    terminal.say(f"Wrote {path}. Check the projectors' sizes in it. One camera is enough, and no board is needed.")
+    terminal.say(
+        f'Next: seamwright capture "{site}" with a tethered camera, or seamwright slides "{site}" to film with any'
+    )
+
+
+@command(commands, PREPARE)
+def board(
+    site: SiteFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default SITE/board.pdf.")] = None,
+) -> None:
+    """Write an optional board, which gives the scale, as a PDF at true size."""
+    from seamwright.workflows.prepare import write_board
+
+    for line in write_board(site, out or site / "board.pdf", terminal):
+        terminal.say(line)
+
+
+@command(commands, PREPARE)
+def patterns(
+    site: SiteFolder,
+    light: Annotated[bool, typer.Option("--light", help="Write the grey and colour ramps instead.")] = False,
+) -> None:
+    """Write the frames that each projector is to show."""
+    from seamwright.workflows.prepare import write_patterns, write_ramps
+
+    for folder, count in (write_ramps if light else write_patterns)(site, terminal).items():
+        terminal.say(f"Wrote {count} frames to {folder}")
+    place = site / "light/<projector>/<camera>/<seconds>" if light else site / "captures/<projector>/<camera>"
+    terminal.say(f"Show them full screen, and put one photo of each in {place}")
+
+
+@command(commands, PREPARE)
+def grid_card(
+    size: Annotated[str, typer.Option(metavar="WxH", help="The projector's size in pixels.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for grid.png and samples.csv.")],
+    points: Annotated[str, typer.Option(metavar="CxR", help="Columns and rows.")] = "10x9",
+) -> None:
+    """Draw a numbered grid to touch with a pen, and a table for the touches."""
+    from seamwright.workflows.pen_grid import write_grid_card
+
+    card, samples = write_grid_card(out, frame_size(size), number_pair(points, "--points", 3, 60), terminal)
+    terminal.say(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")

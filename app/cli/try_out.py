@@ -1,0 +1,36 @@
+"""The commands that need no hardware."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seamwright.cli.sections import TRY, command
+from seamwright.cli.summary import show
+from seamwright.cli.terminal import terminal
+
+commands = typer.Typer()
+
+
+@command(commands, TRY)
+def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
+    """Do the whole job on a simulated dome with four projectors."""
+    from seamwright.workflows.demo import run_demo
+
+    figures, picture = run_demo(folder, terminal)
+    show(figures, False)
+    terminal.say(f"All of this is simulated. See the dome before and after: {picture}", "result")
+
+
+@command(commands, TRY)
+def simulate(
+    rig: Annotated[Path, typer.Argument(metavar="RIG", help="A TOML file that plans screens, projectors and cameras.")],
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="A new folder.")],
+) -> None:
+    """Photograph a planned rig, into a site that `run` can calibrate."""
+    from seamwright.model.files.settings import read_settings
+    from seamwright.simulate.rig import Rig
+    from seamwright.workflows.simulate import simulate_site
+
+    simulate_site(read_settings(rig, Rig), site, terminal)
+    terminal.say(f'Wrote a simulated site. Calibrate it: seamwright run "{site}"')

@@ -1,0 +1,105 @@
+"""The commands that use a bundle, but for `play` and `render`, whose many options are in `playback`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seamwright.cli.arguments import AsJson, BundleFile, frame_size
+from seamwright.cli.sections import USE, command
+from seamwright.cli.summary import show
+from seamwright.cli.terminal import terminal
+from seamwright.export.registry import EXPORT_FORMATS
+from seamwright.pipeline.figures import bundle_figures
+
+commands = typer.Typer()
+
+FormatName = StrEnum("FormatName", {name: name for name in EXPORT_FORMATS})  # type: ignore[misc]
+
+
+@command(commands, USE)
+def info(bundle: BundleFile, as_json: AsJson = False) -> None:
+    """Say what a bundle holds, and how good it is."""
+    from seamwright.model.bundle import read_bundle
+
+    show(bundle_figures(read_bundle(bundle)), as_json)
+
+
+@command(commands, USE)
+def bake(
+    scene: Annotated[Path, typer.Argument(metavar="SCENE", help="A scene file with cells and portals.")],
+    pixels: Annotated[
+        int, typer.Option(metavar="N", min=32, max=4096, help="Along the longer side of the nearest.")
+    ] = 768,
+) -> None:
+    """Bake pictures with depth for a building's doorways, which makes it faster to draw."""
+    from seamwright.workflows.bake import bake_references
+
+    path, count = bake_references(scene, pixels, terminal)
+    terminal.say(f"Wrote {count} references to {path}")
+
+
+@command(commands, USE)
+def displays(
+    seconds: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="For how long each shows its name.")] = 5,
+    as_json: AsJson = False,
+) -> None:
+    """List the monitors, and show each one's name on it."""
+    from seamwright.workflows.play import identify_displays
+
+    found = identify_displays(seconds, terminal)
+    listed = [
+        {"number": m.number, "name": m.name, "at": m.area[:2], "size": m.area[2:], "refresh_hz": m.refresh_hz}
+        for m in found
+    ]
+    if as_json:
+        show({"displays": listed}, as_json)
+    for m in [] if as_json else found:
+        rate = f", {m.refresh_hz} Hz" if m.refresh_hz else ""
+        terminal.say(f"{m.number}  {m.name}  {m.area[2]} x {m.area[3]} at {m.area[0]}, {m.area[1]}{rate}", "result")
+    terminal.say(
+        'Give each [[projector]] in site.toml display = 2, "its name" or [x, y] on the desktop, and run again.'
+    )
+
+
+@command(commands, USE)
+def export(
+    bundle: BundleFile,
+    format: Annotated[
+        FormatName, typer.Option(case_sensitive=False, metavar="NAME", help=f"{', '.join(EXPORT_FORMATS)}.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The file; or the folder, for a format of several files.")],
+    geometry_level: Annotated[
+        int, typer.Option(metavar="N", min=1, max=2, help="MPCDI's; 1 has a grid of 32 x 32.")
+    ] = 2,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="PX", help="The most that an obj or sgct mesh may be off; 0.1 by default.")
+    ] = None,
+) -> None:
+    """Write a bundle in another program's format."""
+    from seamwright.workflows.export import export_bundle
+
+    for note in export_bundle(bundle, out, format.value, geometry_level, tolerance, terminal):
+        terminal.say(f"Note: {note}")
+    terminal.say(f"Wrote {out}")
+
+
+@command(commands, USE, "import")
+def import_files(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="An MPCDI file, or Bourke meshes (.data).")],
+    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle to write.")],
+    size: Annotated[str | None, typer.Option(metavar="WxH", help="The projectors' size, for Bourke meshes.")] = None,
+    eye: Annotated[
+        tuple[float, float, float], typer.Option(metavar="X Y Z", help="The viewer's place in mm, for a3 and sl.")
+    ] = (0, 0, 0),
+    as_json: AsJson = False,
+) -> None:
+    """Make a bundle from another tool's calibration."""
+    if not all(abs(value) < 1e7 for value in eye):
+        raise typer.BadParameter("give three numbers, in mm.", param_hint="--eye")
+    from seamwright.workflows.import_bundle import import_bundle
+
+    bundle = import_bundle(files, out, frame_size(size) if size else None, eye, terminal)
+    terminal.say(f"Wrote {out}")
+    show(bundle_figures(bundle), as_json)

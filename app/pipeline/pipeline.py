@@ -1,0 +1,80 @@
+"""Running a site's stages, and keeping their results."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Findings
+from seamwright.model.numerics.solver_summary import report_solves, stall_doubts
+from seamwright.model.numerics.threads import one_blas_thread
+from seamwright.model.progress import SILENT, Progress
+from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, code_fingerprint, fingerprint
+from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.stage import Stage, Stored, result_format
+
+T = TypeVar("T")
+
+
+class Pipeline:
+    """One site's stages. `pipeline[STAGE]` brings a stage and those that it needs up to date, and gives its result."""
+
+    def __init__(
+        self, folder: Path, progress: Progress = SILENT, digests: Digests | None = None, place_anew: bool = False
+    ) -> None:
+        self.inputs = Inputs(folder, progress, digests)
+        self.site, self.progress, self.place_anew = self.inputs.site, progress, place_anew
+        self.stalls: list[str] = []  # a doubt for each solver that stalled, in the stages so far
+        self._results: dict[str, Any] = {}
+        self._keys: dict[str, str] = {}
+        self._announced: set[str] = set()
+
+    def __getitem__(self, stage: Stage[T]) -> T:
+        if stage.name not in self._results:
+            self._results[stage.name] = None if stage.skip(self.inputs) else self._result(stage)
+        result: T = self._results[stage.name]
+        return result
+
+    def _result(self, stage: Stage[T]) -> T:
+        for needed in stage.needs:
+            self[needed]
+        result = self.load(stage) if stage.stores else self._compute(stage, stage.name)
+        report_solves(stage.solves(result), self.progress)
+        self.stalls += stall_doubts(stage.solves(result))
+        return result
+
+    def _compute(self, stage: Stage[T], label: str) -> T:
+        with self.progress.step(label), one_blas_thread():
+            return stage.compute(self)
+
+    def _key(self, stage: Stage[Any], label: str) -> str:
+        """Return the fingerprint of a stage's code, of its settings, and of the stages that it needs."""
+        if label not in self._keys:
+            earlier = [self._key(needed, needed.name) for needed in stage.needs]
+            code = code_fingerprint(stage.compute.__module__)
+            self._keys[label] = fingerprint(code, stage.settings(self.inputs), earlier)
+        return self._keys[label]
+
+    def load(self, stage: Stage[T], part: str = "") -> T:
+        """Return a stage's stored result, computing it first if that is out of date. It is not kept in memory.
+
+        A stage that stores a file for each projector gives that projector's name as `part`.
+        """
+        label, file_format = f"{stage.name} {part}".strip(), result_format(stage.name, stage.stores)
+        path = self.inputs.folder / RESULTS_FOLDER / (f"{stage.name}/{part}.zip" if part else f"{stage.name}.zip")
+        key, stored, outcome = self._key(stage, label), None, "up to date"
+        with suppress(SeamwrightError):  # missing or damaged: it follows from the photos, so nothing is lost
+            stored = file_format.read(path)
+        if not stored or stored.fingerprint != key:
+            stored, outcome = Stored(key, self._compute(stage, label)), "done"
+            file_format.write(path, stored)
+        if label not in self._announced:
+            self._announced.add(label)
+            self.progress.say(f"{label}: {outcome}", "detail")
+        result: T = stored.value
+        return result
+
+
+def findings_of(result: Any) -> Findings:
+    """Return the notes and doubts that a stage's result carries; none if the stage was skipped."""
+    return Findings(result.notes, result.doubts) if result else Findings()

@@ -1,0 +1,113 @@
+"""The cameras' intrinsics and extrinsics, from photos of a board or from another tool's file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from seamwright.calib.board.cameras import calibrate_cameras
+from seamwright.calib.board.detect import Readings, find_board
+from seamwright.calib.opencv_file import read_opencv_calibration
+from seamwright.capture.board_poses import pair_poses
+from seamwright.capture.orientation import Orientation
+from seamwright.capture.recording import describe, require_alike
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Findings
+from seamwright.model.geometry.device import CameraRig
+from seamwright.model.numerics.threads import thread_map
+from seamwright.model.site import Board
+from seamwright.pipeline.figures import Figures
+from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.pipeline import Pipeline, findings_of
+from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.stages import stage_named
+
+
+def _corners_found(readings: Readings) -> int:
+    return max(len(view.camera_px) if view else 0 for view, _ in readings)
+
+
+def _require_squares_counted(
+    poses: dict[str, Path], found: dict[str, Readings], orientation: Orientation, board: Board
+) -> None:
+    """Refuse a board whose corners were counted for its squares. It is then missed, or found within the real one."""
+    whole = (board.squares[0] - 1) * (board.squares[1] - 1)
+    if sum(_corners_found(readings) == whole for readings in found.values()) == len(found):
+        return
+    larger = board.model_copy(update={"squares": (board.squares[0] + 1, board.squares[1] + 1)})
+    tried = list(poses.values())[:: len(poses) // 3 + 1]
+    if any(_corners_found(find_board(orientation.read(path), larger)) > whole for path in tried):
+        raise SeamwrightError(
+            f"The photos show a board of {larger.squares[0]} x {larger.squares[1]} squares. The {board.squares[0]} x "
+            f"{board.squares[1]} in site.toml counts its inner corners.",
+            f"Write squares = {list(larger.squares)} under [board].",
+        )
+
+
+def _find_boards(inputs: Inputs, camera: str, poses: dict[str, Path], board: Board) -> dict[str, Readings]:
+    orientation, paths = inputs.orientations[camera], list(poses.values())
+
+    def examine(path: Path) -> tuple[str, Readings]:
+        photo = orientation.read(path)
+        return describe(photo), find_board(photo, board)
+
+    examined = inputs.progress.track(thread_map(examine, paths), f"Finding boards, camera {camera}", len(paths))
+    kinds, readings = zip(*examined, strict=True)
+    require_alike(paths, kinds)
+    found = dict(zip(poses, readings, strict=True))
+    _require_squares_counted(poses, found, orientation, board)
+    return found
+
+
+def _calibrate(pipeline: Pipeline) -> CameraRig:
+    inputs, board = pipeline.inputs, pipeline.site.board
+    if calibration := pipeline.site.calibration:
+        files = [inputs.folder / name for name in calibration.files]
+        return read_opencv_calibration(files, calibration.unit, inputs.photo_sizes, inputs.fisheyes)
+    assert board
+    photos, notes = pair_poses(inputs.boards)
+    found = {camera: _find_boards(inputs, camera, poses, board) for camera, poses in photos.items()}
+    try:
+        rig = calibrate_cameras(found, board, inputs.lens_kinds)
+    except SeamwrightError as error:
+        raise SeamwrightError(*error.args, *notes) from error
+    return replace(rig, notes=notes + rig.notes)
+
+
+def _findings(pipeline: Pipeline) -> Findings:
+    """Return what to say of the board. Its doubts are mere notes once the patterns have placed the cameras."""
+    if not (rig := pipeline[CAMERAS]):
+        unshot = "site.toml describes a board, but boards/ has no photos of it, so the patterns alone were used."
+        return Findings([unshot] if pipeline.site.board else [])
+    overruled = pipeline[stage_named("triangulate")].self_calibrated
+    return Findings(rig.notes + rig.doubts) if overruled else findings_of(rig)
+
+
+def _figures(pipeline: Pipeline) -> Figures:
+    if rig := pipeline[CAMERAS]:
+        cameras, notes, doubts = rig.cameras, rig.notes, rig.doubts
+    else:
+        survey = pipeline[stage_named("triangulate")]
+        cameras, doubts = survey.viewpoints.named, survey.doubts
+        notes = ["With no board, the cameras come from the patterns.", *survey.notes]
+    lenses = {name: camera.lens for name, camera in cameras.items()}
+    intrinsics = {
+        name: {
+            "size": lens.size,
+            "lens": lens.kind,
+            "focal_px": lens.focal_px.tolist(),
+            "centre_px": lens.centre_px.tolist(),
+        }
+        for name, lens in lenses.items()
+    }
+    of_board = {"baseline_mm": rig and rig.baseline_mm, "rms_px": rig and rig.rms_px}
+    return {"cameras": intrinsics, **of_board, "notes": notes, "doubts": doubts}
+
+
+CAMERAS: Stage[CameraRig | None] = Stage(
+    "cameras",
+    _calibrate,
+    stores=CameraRig,
+    settings=lambda inputs: inputs.cameras_key,
+    skip=lambda inputs: not inputs.cameras_key,
+    findings=_findings,
+    figures=_figures,
+)

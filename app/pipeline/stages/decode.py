@@ -1,0 +1,41 @@
+"""The patterns' corners in every view. Each projector has its own file, so that one can be shot again alone."""
+
+from seamwright.model.observations import Decoded
+from seamwright.model.site import ProjectorEntry
+from seamwright.patterns.sequence import sequence_for
+from seamwright.pipeline.figures import Figures
+from seamwright.pipeline.photos import decode_views
+from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.stage import Stage
+
+
+def decoded_photos(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
+    """Return one projector's corners with their cell maps, which are too large to keep in memory for all."""
+    inputs = pipeline.inputs
+
+    def decode(_: Pipeline) -> Decoded:
+        sequence, photos = sequence_for(inputs.site.patterns, entry.size), inputs.captures[entry.name]
+        orientations = {view: inputs.orientations[camera] for view, (camera, _) in inputs.views.items()}
+        return decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress)
+
+    stage = Stage("decode", decode, stores=Decoded, settings=lambda _: inputs.capture_keys[entry.name])
+    return pipeline.load(stage, entry.name)
+
+
+def _decode_all(pipeline: Pipeline) -> dict[str, Decoded]:
+    entries = pipeline.progress.track(pipeline.site.projector, "Decoding", len(pipeline.site.projector))
+    return {entry.name: decoded_photos(pipeline, entry).without_images() for entry in entries}
+
+
+def _figures(pipeline: Pipeline) -> Figures:
+    figures: Figures = {"projectors": {}, "notes": [], "doubts": []}
+    for name, decoded in pipeline[DECODE].items():
+        figures["projectors"][name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
+        figures["notes"] += decoded.notes + decoded.flaws
+        figures["doubts"] += decoded.doubts
+    return figures
+
+
+DECODE: Stage[dict[str, Decoded]] = Stage(
+    "decode", _decode_all, settings=lambda inputs: inputs.capture_keys, figures=_figures
+)

@@ -1,0 +1,26 @@
+"""The verdict on the projectors, the cameras and the seams."""
+
+from seamwright.model.findings import Findings
+from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.stages.blend import BLEND
+from seamwright.pipeline.stages.cameras import CAMERAS
+from seamwright.pipeline.stages.decode import DECODE
+from seamwright.pipeline.stages.projectors import PROJECTORS
+from seamwright.pipeline.stages.scale import SCALE
+from seamwright.pipeline.stages.seams import SEAMS
+from seamwright.pipeline.stages.triangulate import TRIANGULATE
+from seamwright.quality import verdict
+
+
+def _judge(pipeline: Pipeline) -> Findings:
+    findings, adjusted, survey, rig = Findings(), pipeline[SCALE].adjustment, pipeline[TRIANGULATE], pipeline[CAMERAS]
+    for projector, entry in zip(pipeline[PROJECTORS], pipeline.site.projector, strict=True):
+        verdict.judge_projector(findings, projector, entry, pipeline[DECODE][entry.name], adjusted)
+    if not survey.from_one_place:
+        verdict.judge_cameras(findings, adjusted, survey, rig.rms_px if rig else None)
+    verdict.judge_seams(findings, pipeline[BLEND], pipeline[SEAMS], survey)
+    return findings
+
+
+JUDGE: Stage[Findings] = Stage("judge", _judge, needs=(PROJECTORS, SEAMS), findings=lambda pipeline: pipeline[JUDGE])

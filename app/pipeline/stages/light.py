@@ -1,0 +1,99 @@
+"""Matched brightness, colour and black, from photos of each projector's ramps."""
+
+from dataclasses import dataclass, replace
+
+from seamwright.fit.light.camera_response import Bracket, fit_response
+from seamwright.fit.light.matching import MeasuredProjector, match_light
+from seamwright.fit.light.projector_light import DisorderError, measure_projector_light
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.light import Light
+from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
+from seamwright.pipeline.figures import Figures
+from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.pipeline import Pipeline, findings_of
+from seamwright.pipeline.ramp_photos import RampSpots, merge_views, read_bracket, spots_in_view
+from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.stages.blend import BLEND, filled_maps
+from seamwright.pipeline.stages.scale import SCALE
+
+_MAX_MISFIT = 0.05  # between exposures of the same light; a locked camera agrees to a percent or two
+_NOTABLE_UNEVENNESS = 0.1  # a smooth fall-off that is smaller goes unnoticed
+_RESPONSE_STRIDE = 16  # the camera's response needs few of the spots
+
+
+@dataclass(frozen=True)
+class Lighting:
+    lights: dict[str, Light]
+    gammas: dict[str, float]
+    notes: list[str]
+    doubts: list[str]
+
+
+def _match(pipeline: Pipeline) -> Lighting:
+    inputs, blended = pipeline.inputs, pipeline[BLEND]
+    adjusted = replace(pipeline[SCALE].adjustment, maps=filled_maps(pipeline))
+    cameras, names = adjusted.viewpoints.named, list(blended)
+    seen: dict[str, list[tuple[RampSpots, Bracket]]] = {name: [] for name in names}
+    for name, views in inputs.ramps.items():
+        for view in filter(cameras.__contains__, views):
+            spots = spots_in_view(name, list(cameras).index(view), adjusted, blended)
+            seen[name].append((spots, read_bracket(inputs, name, view, spots, cameras[view].lens.size)))
+    brackets = [bracket for views in seen.values() for _, bracket in views]
+    response = fit_response([(seconds, values[:, :, ::_RESPONSE_STRIDE]) for seconds, values in brackets])
+    if not response or not all(seen.values()):
+        raise SeamwrightError(
+            f"Camera {inputs.light_camera}: too little of the ramps shows well in two exposures.",
+            "Shoot them at four exposures, each four times as long as the last, with white a little dim in the second.",
+        )
+    measured = []
+    for name in names:
+        ramps = merge_views(name, [(spots, response.merged(bracket)) for spots, bracket in seen[name]])
+        try:
+            light = measure_projector_light(ramps, RAMP_COLOURS, adjusted.maps[name])
+        except DisorderError as error:
+            raise SeamwrightError(
+                f"{name}: its photos of {RAMP_NAMES[error.frame]} do not fit among its other ramps.",
+                "Check their order, and that the projector's dynamic contrast is off.",
+            ) from error
+        overlaps = [names.index(other) for other in blended[name].overlaps]
+        measured.append(MeasuredProjector(adjusted.maps[name], blended[name].weights, overlaps, ramps, light))
+    matched = match_light(measured, inputs.site.light.max_loss, inputs.site.light.lift_black)
+    note = f"Light is matched, giving up at most {matched.most_lost:.0%} of white"
+    note += f"; contrast is {matched.contrast:.0f}:1." if matched.contrast else "."
+    if matched.unevenness > _NOTABLE_UNEVENNESS:
+        note += f" It still falls off by {matched.unevenness:.0%}; max_loss under [light] sets the limit."
+    doubt = (
+        f"The exposures of the ramps disagree by {response.misfit:.0%}, so light may not match. Check their times, "
+        "and that aperture, gain, white balance and the room's light stayed the same."
+    )
+    gammas = {name: round(projector.light.gamma, 2) for name, projector in zip(names, measured, strict=True)}
+    lights = dict(zip(names, matched.lights, strict=True))
+    return Lighting(lights, gammas, [note], [doubt] if response.misfit > _MAX_MISFIT else [])
+
+
+def _settings(inputs: Inputs) -> object:
+    return inputs.site.light, [
+        [name, view, seconds, inputs.digests.of(paths)]
+        for name, views in inputs.ramps.items()
+        for view, exposures in views.items()
+        for seconds, paths in exposures.items()
+    ]
+
+
+def _figures(pipeline: Pipeline) -> Figures:
+    unshot = "There are no photos of ramps, so light is left as it is. `capture --light` shoots them."
+    found = pipeline[LIGHT] or Lighting({}, {}, [unshot], [])
+    gammas = {entry.name: {"gamma": found.gammas.get(entry.name)} for entry in pipeline.site.projector}
+    return {"projectors": gammas, "notes": found.notes, "doubts": found.doubts}
+
+
+LIGHT: Stage[Lighting | None] = Stage(
+    "light",
+    _match,
+    needs=(BLEND,),
+    stores=Lighting,
+    settings=_settings,
+    skip=lambda inputs: not inputs.ramps,
+    findings=lambda pipeline: findings_of(pipeline[LIGHT]),
+    figures=_figures,
+)

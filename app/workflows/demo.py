@@ -1,0 +1,34 @@
+"""The whole job on a simulated dome."""
+
+from pathlib import Path
+
+import seamwright.simulate
+from seamwright.model.bundle import read_bundle
+from seamwright.model.files.images import read_picture, write_png
+from seamwright.model.files.settings import read_settings
+from seamwright.model.progress import SILENT, Progress
+from seamwright.pipeline.figures import Figures
+from seamwright.simulate.audience import placed_by_hand, side_by_side
+from seamwright.simulate.card import dome_card
+from seamwright.simulate.rig import Rig
+from seamwright.workflows.calibrate import calibrate_site
+from seamwright.workflows.render import render_content
+from seamwright.workflows.simulate import simulate_site
+
+DEMO_RIG = Path(seamwright.simulate.__file__).with_name("dome.toml")
+
+
+def run_demo(folder: Path, progress: Progress = SILENT) -> tuple[Figures, Path]:
+    """Simulate, calibrate and render a dome. Returns its figures, and a picture of it before and after."""
+    rig = read_settings(DEMO_RIG, Rig)
+    bundle_path, card_path, picture_path = (folder / name for name in ("site.bundle", "card.png", "before-after.png"))
+    figures = calibrate_site(simulate_site(rig, folder, progress), bundle_path, progress=progress)
+    card, bundle = dome_card(), read_bundle(bundle_path)
+    write_png(card_path, card)
+    frames = render_content(bundle_path, str(card_path), folder / "frames", progress=progress)
+    shows = {
+        "Before: aligned by hand (simulated)": [placed_by_hand(card, bundle.mapping, p) for p in bundle.projectors],
+        "After (simulated)": [read_picture(path) for path in frames],
+    }
+    write_png(picture_path, side_by_side(rig, shows))
+    return figures, picture_path

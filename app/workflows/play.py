@@ -1,0 +1,30 @@
+"""Running a show, and finding the monitors to run it on."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from seamwright.model.progress import SILENT, Progress
+from seamwright.player.control.controls import KEY_HELP
+from seamwright.player.output.identify import name_monitors
+from seamwright.player.output.windows import Monitor, desktop_session, monitors
+from seamwright.player.show import Options, Show
+
+
+def play_show(bundle: Path, content: Sequence[str], options: Options, progress: Progress = SILENT) -> str:
+    """Show content until it ends or the operator quits. Returns a sentence on how many frames were shown."""
+    with ExitStack() as stack:
+        show = Show(bundle, content, options, progress.say, stack)
+        progress.say(KEY_HELP)
+        with suppress(KeyboardInterrupt):
+            show.run()
+    return show.summary
+
+
+def identify_displays(seconds: float, progress: Progress = SILENT) -> list[Monitor]:
+    """Return the monitors, after showing each one's name on it for so long."""
+    with desktop_session(), progress.step("Showing the monitors' names"):
+        found = monitors()
+        if seconds:
+            name_monitors(found, seconds)
+    return found
