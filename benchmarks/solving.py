@@ -7,20 +7,20 @@ from figures import Figure, in_turns
 from scipy.optimize import minimize
 from sites import simulated
 
-from seamwright.fit.projector.transfer import as_vector, corners_to_fit, from_vector, linear_transfer, refine
+from seamwright.fit.projector.transfer import as_vector, from_vector, linear_transfer, measured_nodes, refine
 from seamwright.model.files.settings import read_settings
 from seamwright.model.geometry.transfer import Transfer
-from seamwright.model.numerics.arrays import length, rms
+from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.numerics.threads import one_blas_thread
-from seamwright.model.observations import Scan
 from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.stages.adjust import ADJUST
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.demo import DEMO_RIG
 
 
-def _compared(start: Transfer, corners: Scan) -> list[float]:
-    """SciPy's seconds and ours, then its error and ours. Both have the same start and the same corners."""
-    points, pixels, found = corners.points_mm, corners.projector_px, {}
+def _compared(start: Transfer, points: Array, pixels: Array) -> list[float]:
+    """Return SciPy's seconds and ours, then its error and ours. Both have the same start and the same points."""
+    found = {}
 
     def error(transfer: Transfer) -> float:
         return rms(length(transfer.pixels(points) - pixels))
@@ -30,18 +30,18 @@ def _compared(start: Transfer, corners: Scan) -> list[float]:
         found["scipy"] = from_vector(best.x)
 
     def ours() -> None:
-        found["ours"] = refine(start, points, pixels)
+        found["ours"] = refine(start, points, pixels)[0]
 
     with one_blas_thread():
         return [*in_turns({"scipy": plain, "ours": ours}, 3).values(), error(found["scipy"]), error(found["ours"])]
 
 
 def solve() -> Iterator[Figure]:
-    job, rows = Pipeline(simulated(read_settings(DEMO_RIG, Rig))), []
-    assert job.screen.surface
-    for name, optics in job.optics.items():
-        corners = corners_to_fit(job.screen.scans[name])
-        rows.append(_compared(linear_transfer(job.screen.surface.shape, optics.device, corners.points_mm), corners))
+    adjusted, rows = Pipeline(simulated(read_settings(DEMO_RIG, Rig)))[ADJUST], []
+    assert adjusted.shape
+    for name, point_map in adjusted.maps.items():
+        points, pixels = measured_nodes(point_map)
+        rows.append(_compared(linear_transfer(adjusted.shape, point_map.device, points), points, pixels))
         theirs, ours = rows[-1][2:]
         yield Figure(f"{name}: error, {ours:.3f} px beside {theirs:.3f}", ours / theirs, most=1)
     theirs, ours = np.mean(rows, axis=0)[:2]

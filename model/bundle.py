@@ -40,11 +40,11 @@ class SurfaceSummary:
 
 @dataclass(frozen=True)
 class Errors:
-    """RMS in projector pixels, on corners that no fit has seen. A mesh has no transfer."""
+    """RMS reprojection errors in projector pixels, on held-out corners."""
 
-    linear_px: float | None
-    nelder_mead_px: float | None
-    adjusted_px: float
+    linear_px: float | None  # of the transfer in closed form; None if there is no transfer, as on a mesh
+    nelder_mead_px: float | None  # of the refined transfer, which the bundle holds
+    adjusted_px: float  # of the point map
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from seamwright.cli.terminal import terminal
 from seamwright.pipeline.figures import Figures
 
 _ERRORS_CAPTION = "Errors are RMS projector pixels, on corners held out of every fit."
+_TRANSFER_CAPTION = "Pictures follow the point map. The transfer, refined by Nelder-Mead, serves only 3D scenes."
 # For each figure that a table can hold: its heading, and its format.
 _COLUMNS = {
     "size": ("size", "{0[0]}x{0[1]}"),
@@ -26,9 +27,9 @@ _COLUMNS = {
     "coverage": ("lit", "{:.0%}"),
     "overlaps": ("overlaps", "{}"),
     "gamma": ("gamma", "{:.2f}"),
-    "linear_px": ("linear", "{:.2f}"),
-    "nelder_mead_px": ("Nelder-Mead", "{:.2f}"),
-    "adjusted_px": ("adjusted", "{:.2f}"),
+    "adjusted_px": ("point map", "{:.2f}"),
+    "linear_px": ("linear transfer", "{:.2f}"),
+    "nelder_mead_px": ("refined transfer", "{:.2f}"),
 }
 
 
@@ -57,6 +58,8 @@ def _print_table(heading: str, rows: dict[str, Figures]) -> None:
     terminal.out.print(table, soft_wrap=False)
     if {"linear_px", "adjusted_px"} & set(keys):
         terminal.out.print(_ERRORS_CAPTION, style="dim")
+    if any(row.get("linear_px") is not None for row in rows.values()):
+        terminal.out.print(_TRANSFER_CAPTION, style="dim")
 
 
 def show(figures: Figures, as_json: bool) -> None:

@@ -1,4 +1,7 @@
-"""Finding a projector's quadric transfer: in closed form, then refined by Nelder-Mead."""
+"""Fitting a projector's quadric transfer to its point map: in closed form, then refined by Nelder-Mead.
+
+The transfer is that of Raskar, van Baar, Willwacher and Rao, "Quadric Transfer for Immersive Curved Screen Displays".
+"""
 
 from dataclasses import dataclass
 
@@ -7,25 +10,30 @@ import numpy as np
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.bundle import Errors
 from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import AnyShape, Plane
 from seamwright.model.geometry.transfer import Transfer
-from seamwright.model.numerics.arrays import Array, length, rms, thinned, unit
-from seamwright.model.numerics.least_squares import minimise
+from seamwright.model.numerics.arrays import Array, length, rms, sample, thinned, unit
 from seamwright.model.numerics.nelder_mead import nelder_mead
+from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
 
 _ORIGIN = np.zeros(3)
-_CORNERS = 600
 _UPPER = np.triu_indices(3)
-_SEARCHES, _STEPS = 30, 15
-_SETTLED = 0.95
+_NODES = 600  # of the point map; they carry no noise, so a few dozen for each parameter will do
+_SEARCHES, _STEPS = 40, 15  # the whitening holds only nearby, so searches are short; a dozen usually do
+_FIRST_SIDE = 0.3  # of a simplex, as a share of the way that the last search came
+_TOLERANCE = 0.02  # a search that lowers the cost by less than this share ends the refinement
+_EXACT_PX = 1e-3  # a point map's float32 is no finer
 
 
 @dataclass(frozen=True)
 class FittedTransfer:
     transfer: Transfer
+    # RMS on held-out corners: of the closed form, and of the refined transfer, which is the one above.
     linear_px: float
     nelder_mead_px: float
+    solver: SolverSummary | None = None
 
 
 def projector_errors(point_map: PointMap, fitted: FittedTransfer | None) -> Errors:
@@ -35,7 +43,10 @@ def projector_errors(point_map: PointMap, fitted: FittedTransfer | None) -> Erro
 
 
 def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array) -> Transfer:
-    """A point x / w lies on the quadric where x'Q x + 2 w q'x + d w^2 = 0. Solve for w, and project."""
+    """Return the transfer of an undistorted projector on an undented shape. Lit points (n, 3) tell the root's sign.
+
+    A point x / w lies on the quadric where x'Q x + 2 w q'x + d w² = 0. That is solved for w, and the point projected.
+    """
     matrix, pose = shape.matrix(), projector.device_from_room
     inner, q, d = matrix[:3, :3], matrix[:3, 3], matrix[3, 3]
     turn, epipole = projector.lens.matrix() @ pose.rotation, projector.lens.matrix() @ pose.translation_mm
@@ -50,6 +61,7 @@ def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array) -> Tra
 
 
 def as_vector(transfer: Transfer) -> Array:
+    """Return a transfer's parameters: the 9 of A, and on a curved screen the 6 of E and the 3 of e."""
     curved = [transfer.E[_UPPER], transfer.e] if transfer.e.any() else []
     return np.concatenate([transfer.A.ravel(), *curved])
 
@@ -60,8 +72,8 @@ def from_vector(vector: Array) -> Transfer:
     return Transfer(_ORIGIN, vector[:9].reshape(3, 3), vector[[[9, 10, 11], [10, 12, 13], [11, 13, 14]]], vector[15:])
 
 
-class _Corners:
-    """Laid out so that many transfers, given as rows of vectors, are tried on them at once."""
+class _Objective:
+    """The reprojection error of transfers at points (n, 3), laid out so that many are tried at once."""
 
     def __init__(self, points_mm: Array, pixels: Array) -> None:
         self._directions, self._pixels = np.ascontiguousarray(unit(points_mm).T), np.ascontiguousarray(pixels.T)
@@ -72,20 +84,21 @@ class _Corners:
         return np.asarray(np.sqrt(np.maximum(vectors[..., 9:15] @ self._products, 0)))
 
     def _images(self, vectors: Array) -> Array:
-        """(transfers, 3, n)."""
+        """Return the homogeneous pixels (transfers, 3, n) for parameters (transfers, k)."""
         images = (vectors[:, :9].reshape(-1, 3) @ self._directions).reshape(len(vectors), 3, -1)
         if vectors.shape[1] > 9:
             images += self._roots(vectors)[:, None] * vectors[:, 15:, None]
         return np.asarray(images)
 
-    def errors(self, vectors: Array) -> Array:
-        """Sums of squares."""
+    def costs(self, vectors: Array) -> Array:
+        """Return each transfer's sum of squared residuals."""
         images = self._images(vectors)
-        misses = images[:, :2] / images[:, 2:]
-        misses -= self._pixels
-        return np.asarray(np.einsum("ijk,ijk->i", misses, misses))
+        residuals = images[:, :2] / images[:, 2:]
+        residuals -= self._pixels
+        return np.asarray(np.einsum("ijk,ijk->i", residuals, residuals))
 
-    def normal_equations(self, vector: Array) -> tuple[Array, Array]:
+    def jacobian(self, vector: Array) -> Array:
+        """Return the derivatives (k, 2 n) of all x residuals, then all y residuals, by one transfer's parameters."""
         image = self._images(vector[None])[0]
         pixels = image[:2] / image[2]
         by_image = np.concatenate([np.eye(2)[..., None] + 0 * pixels, -pixels[None]]) / image[2]  # (3, 2, n)
@@ -94,49 +107,46 @@ class _Corners:
             root = self._roots(vector)
             by_root = np.divide(self._products, 2 * root, out=0 * self._products, where=root > 0)
             rows += [np.tensordot(vector[15:], by_image, 1) * by_root[:, None], by_image * root]
-        slopes = np.concatenate(rows).reshape(len(vector), -1)
-        return slopes @ slopes.T, slopes @ (pixels - self._pixels).ravel()
+        return np.concatenate(rows).reshape(len(vector), -1)
 
-    def whitened_axes(self, vector: Array) -> Array:
-        """Rows along which a unit step moves the misses by at most one unit, without the free scales of A and E."""
-        hessian = self.normal_equations(vector)[0]
+    def whitened_directions(self, vector: Array) -> Array:
+        """Return search directions, as rows, in which Nelder-Mead sees a well-scaled problem.
+
+        They are the eigenvectors of JᵀJ over the roots of their eigenvalues. Those that rescale A or E are dropped.
+        """
+        jacobian = self.jacobian(vector)
+        hessian = jacobian @ jacobian.T
         scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-24))
         squares, axes = np.linalg.eigh(hessian * scale * scale[:, None])
         return np.asarray((axes / np.sqrt(np.abs(squares) + 1e-8)).T[len(vector) // 9 :] * scale)
 
 
-def refine(transfer: Transfer, points_mm: Array, pixels: Array) -> Transfer:
-    """The whitening holds only nearby, so Nelder-Mead starts afresh from each result, sized by the last gain."""
-    corners, vector = _Corners(points_mm, pixels), as_vector(transfer)
-    gain = error = float(corners.errors(vector[None])[0])
+def refine(transfer: Transfer, points_mm: Array, pixels: Array) -> tuple[Transfer, SolverSummary]:
+    """Return the transfer that best takes points (n, 3) to pixels (n, 2), by Nelder-Mead from the one given."""
+    objective, vector, iterations = _Objective(points_mm, pixels), as_vector(transfer), 0
+    initial_cost = gain = cost = float(objective.costs(vector[None])[0])
     for _ in range(_SEARCHES):
-        simplex = np.vstack([vector, vector + 0.3 * np.sqrt(gain) * corners.whitened_axes(vector)])
-        vector, lower = nelder_mead(corners.errors, simplex, _STEPS)
-        if not lower < _SETTLED * error:
+        simplex = np.vstack([vector, vector + _FIRST_SIDE * np.sqrt(gain) * objective.whitened_directions(vector)])
+        vector, lower, steps = nelder_mead(objective.costs, simplex, _STEPS)
+        gain, cost, iterations = (cost - lower) * (lower > len(pixels) * _EXACT_PX**2), lower, iterations + steps
+        if not gain > _TOLERANCE * cost:
             break
-        gain, error = error - lower, lower
-    return from_vector(vector)
+    return from_vector(vector), SolverSummary.of(iterations, initial_cost, cost, gain, _TOLERANCE)
 
 
-def corners_to_fit(scan: Scan) -> Scan:
-    return scan.where(thinned(_CORNERS, scan.for_fitting))
+def measured_nodes(point_map: PointMap) -> tuple[Array, Array]:
+    """Return points (n, 3) and pixels (n, 2) spread over the part of a point map that corners have measured."""
+    pixels, uncertainty = node_pixels(point_map.size, point_map.step_px).reshape(-1, 2), point_map.uncertainty
+    points = point_map.points_mm.reshape(-1, 3)
+    measured = np.isfinite(points[:, 0]) & (sample(uncertainty.extrapolated, pixels / uncertainty.step_px) < 0.5)
+    chosen = thinned(_NODES, measured)
+    return points[chosen].astype(np.float64), pixels[chosen]
 
 
-def fit_transfer(shape: AnyShape, projector: Device, scan: Scan) -> FittedTransfer:
-    fitted, checked = corners_to_fit(scan), scan.where(scan.on_screen & scan.held_out)
-    linear = linear_transfer(shape, projector, fitted.points_mm)
-    refined = refine(linear, fitted.points_mm, fitted.projector_px)
-    return FittedTransfer(
-        refined, *(rms(length(t.pixels(checked.points_mm) - checked.projector_px)) for t in (linear, refined))
-    )
-
-
-def follow(transfer: Transfer, points_mm: Array, pixels: Array) -> Transfer:
-    """The transfer nearest to a final point map. Adjusting the cameras moves the room a little."""
-    chosen = thinned(_CORNERS, np.isfinite(points_mm[:, 0]))
-    corners = _Corners(points_mm[chosen].astype(np.float64), pixels[chosen])
-
-    def error(vector: Array) -> float:
-        return float(corners.errors(vector[None])[0])
-
-    return from_vector(minimise(as_vector(transfer), error, corners.normal_equations, np.add, 20)[0])
+def fit_transfer(shape: AnyShape, point_map: PointMap, scan: Scan) -> FittedTransfer:
+    """Fit the transfer to an adjusted projector's point map, and measure it on the scan's held-out corners."""
+    (points, pixels), checked = measured_nodes(point_map), scan.where(scan.on_screen & scan.held_out)
+    linear = linear_transfer(shape, point_map.device, points)
+    refined, summary = refine(linear, points, pixels)
+    linear_px, refined_px = (rms(length(t.pixels(checked.points_mm) - checked.projector_px)) for t in (linear, refined))
+    return FittedTransfer(refined, linear_px, refined_px, summary)

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.fit.projector.transfer import follow, projector_errors
+from seamwright.fit.projector.transfer import projector_errors
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.light import Light
 from seamwright.model.site import DEFAULT_GAMMA, ProjectorEntry
 from seamwright.pipeline.pipeline import Pipeline
@@ -44,11 +43,7 @@ def _projector(pipeline: Pipeline, entry: ProjectorEntry) -> Projector:
         blended.points_mm,
         blended.weights,
         point_map.device if optics and not optics.free else None,
-        follow(
-            fitted.transfer, blended.points_mm.reshape(-1, 3), node_pixels(entry.size, point_map.step_px).reshape(-1, 2)
-        )
-        if fitted
-        else None,
+        fitted.transfer if fitted else None,
         projector_errors(point_map, fitted),
         display=entry.display,
         machine=entry.machine,

@@ -4,16 +4,15 @@ from seamwright.fit.projector.transfer import FittedTransfer, fit_transfer
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
-from seamwright.pipeline.stages.pose import POSE
-from seamwright.pipeline.stages.surface import SURFACE
+from seamwright.pipeline.stages.adjust import ADJUST
 
 
 def _fit_transfers(pipeline: Pipeline) -> dict[str, FittedTransfer]:
-    screen, optics = pipeline[SURFACE], pipeline[POSE]
+    adjusted = pipeline[ADJUST]  # a transfer takes only directions, so the room's scale does not matter
     return {
-        name: fit_transfer(screen.surface.shape, found.device, screen.scans[name])
-        for name, found in pipeline.progress.track(optics.items(), "Refining transfers", len(optics))
-        if screen.surface and found.device.lens.kind == "pinhole"
+        name: fit_transfer(adjusted.shape, point_map, adjusted.scans[name])
+        for name, point_map in pipeline.progress.track(adjusted.maps.items(), "Refining transfers", len(adjusted.maps))
+        if adjusted.shape and point_map.device.lens.kind == "pinhole"
     }
 
 
@@ -24,5 +23,10 @@ def _figures(pipeline: Pipeline) -> Figures:
 
 
 TRANSFER: Stage[dict[str, FittedTransfer]] = Stage(
-    "transfer", _fit_transfers, needs=(POSE,), stores=dict[str, FittedTransfer], figures=_figures
+    "transfer",
+    _fit_transfers,
+    needs=(ADJUST,),
+    stores=dict[str, FittedTransfer],
+    solves=lambda found: {f"transfer fit of {name}": fitted.solver for name, fitted in found.items() if fitted.solver},
+    figures=_figures,
 )

@@ -13,6 +13,7 @@ def test_it_finds_the_bottom_of_a_bowl_outside_its_first_simplex(seed):
 
     best = np.zeros(8)
     for size in (1, 0.1, 0.01):
-        best, cost = nelder_mead(costs, np.vstack([best, best + size * np.eye(8)]), 60)
+        best, cost, steps = nelder_mead(costs, np.vstack([best, best + size * np.eye(8)]), 60)
     np.testing.assert_allclose(best, bottom, atol=0.01)
+    assert 0 < steps <= 60
     assert cost == costs(best[None])[0]
