@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.model.bundle import Errors
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import AnyShape, Plane
@@ -34,12 +33,6 @@ class FittedTransfer:
     linear_px: float
     nelder_mead_px: float
     solver: SolverSummary | None = None
-
-
-def projector_errors(point_map: PointMap, fitted: FittedTransfer | None) -> Errors:
-    """Return a projector's held-out errors, as the bundle keeps them."""
-    linear_px, refined_px = (fitted.linear_px, fitted.nelder_mead_px) if fitted else (None, None)
-    return Errors(linear_px, refined_px, point_map.error_px)
 
 
 def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array) -> Transfer:

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from seamwright.fit.adjustment.point_maps import Adjustment, adjust
 from seamwright.fit.blend.screen_mask import screen_mask, with_gaps_filled
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.fit.projector.transfer import projector_errors
 from seamwright.fit.unknown_shape.point_map import map_from_one_view
+from seamwright.model.bundle import Errors
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.site import ProjectorEntry
@@ -48,11 +48,16 @@ def on_screen(pipeline: Pipeline, adjusted: Adjustment, entry: ProjectorEntry) -
     return point_map, screen_mask(point_map, *seen)
 
 
+def projector_errors(pipeline: Pipeline, name: str) -> Errors:
+    """Return the held-out errors of a projector's point map, and of the transfer that is fitted to it."""
+    fitted = pipeline[stage_named("transfer")].get(name)
+    linear_px, refined_px = (fitted.linear_px, fitted.nelder_mead_px) if fitted else (None, None)
+    return Errors(linear_px, refined_px, pipeline[ADJUST].maps[name].error_px)
+
+
 def _figures(pipeline: Pipeline) -> Figures:
-    scaled, transfers = pipeline[stage_named("scale")], pipeline[stage_named("transfer")]
-    errors = {
-        name: asdict(projector_errors(found, transfers.get(name))) for name, found in scaled.adjustment.maps.items()
-    }
+    scaled = pipeline[stage_named("scale")]
+    errors = {name: asdict(projector_errors(pipeline, name)) for name in scaled.adjustment.maps}
     return {"surface": surface_figures(scaled.adjustment.summary), "projectors": errors, "notes": scaled.notes}
 
 

@@ -77,7 +77,7 @@ def _followed(before: PlacedPicture, landmarks: dict[str, Array], unchanged: lis
     pairs = [(before.landmarks_mm[n], landmarks[n]) for n in unchanged if n in landmarks and n in before.landmarks_mm]
     both = np.vstack([np.empty((0, 6)), *(np.hstack([old, new]) for old, new in pairs if old.shape == new.shape)])
     old, new = np.split(both[np.isfinite(both).all(axis=1)], 2, axis=1)
-    if len(old) < _MIN_LANDMARKS:
+    if len(old) < _MIN_LANDMARKS or np.array_equal(old, new):
         return before.mappings
     factor = align(old, new)[1]
     return [mapping.in_room(align(old * factor, new)[0], factor) for mapping in before.mappings]
@@ -99,9 +99,8 @@ def _place(pipeline: Pipeline) -> PlacedPicture:
     with suppress(SeamwrightError):
         stored = PLACEMENT_FORMAT.read(path)
         before = stored.value if stored.fingerprint == key and not pipeline.place_anew else None
-    if before and before.photos == photos:
-        return before
-    if before and (unchanged := [name for name, _ in sorted(before.photos.items() & photos.items())]):
+    unchanged = [name for name, _ in sorted(before.photos.items() & photos.items())] if before else []
+    if before and unchanged and (before.held or before.photos != photos):
         placed = PlacedPicture(_followed(before, landmarks, unchanged), before.content_size, photos, True, landmarks)
     else:
         placed = PlacedPicture(*_fit_picture(pipeline), photos, False, landmarks)

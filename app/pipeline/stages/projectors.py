@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.fit.projector.transfer import projector_errors
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.light import Light
 from seamwright.model.site import DEFAULT_GAMMA, ProjectorEntry
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.stages.adjust import projector_errors
 from seamwright.pipeline.stages.blend import BLEND
 from seamwright.pipeline.stages.light import LIGHT
 from seamwright.pipeline.stages.pose import POSE
@@ -44,7 +44,7 @@ def _projector(pipeline: Pipeline, entry: ProjectorEntry) -> Projector:
         blended.weights,
         point_map.device if optics and not optics.free else None,
         fitted.transfer if fitted else None,
-        projector_errors(point_map, fitted),
+        projector_errors(pipeline, name),
         display=entry.display,
         machine=entry.machine,
         light=_with_typed_light(lighting.lights[name] if lighting else None, entry),

@@ -3,14 +3,25 @@ import json
 import os
 import re
 import shutil
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
 import pytest
 
 from helpers import append, replace_text
+from seamwright.fit.adjustment import solve
 from seamwright.model.bundle import read_bundle
-from seamwright.pipeline.stages import STAGES
+from seamwright.model.findings import Findings
+from seamwright.model.numerics.solver_summary import SolverSummary
+from seamwright.pipeline import fingerprints
+from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.stages import STAGES, stage_named
+from seamwright.pipeline.stages.blend import BLEND
+from seamwright.pipeline.stages.place import PLACEMENT_FORMAT
 
 AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams"}
 AFTER_TRIANGULATE = {"triangulate", "surface"} | AFTER_POSE
@@ -73,6 +84,76 @@ def test_the_board_sets_the_scale(site, command, bundle):
     assert redone(command("run", site)) == {"cameras"} | AFTER_TRIANGULATE
     ratio = read_bundle(site / "site.bundle").projectors[0].pixel_points_mm() / bundle.projectors[0].pixel_points_mm()
     assert np.nanmedian(ratio) == pytest.approx(2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("module", "stages"),
+    [
+        ("fit.blend.silhouettes", {"blend", "seams"}),
+        ("model.numerics.nelder_mead", {"transfer"}),
+        ("export.obj", set()),
+    ],
+)
+def test_changed_code_outdates_the_stages_that_use_it(site, command, monkeypatch, module, stages):
+    source, module = fingerprints._source, f"seamwright.{module}"
+    assert source(module)
+    monkeypatch.setattr(fingerprints, "_source", lambda name: source(name) + "\n" if name == module else source(name))
+    assert redone(command("run", site)) == stages
+
+
+def test_a_picture_that_older_code_placed_is_fitted_again(site, command, bundle):
+    stored = PLACEMENT_FORMAT.read(site / "results/placement.zip")
+    stale = [replace(mapping, window=(-1, 1, 1, -1)) for mapping in stored.value.mappings]
+    PLACEMENT_FORMAT.write(site / "results/placement.zip", replace(stored, value=replace(stored.value, mappings=stale)))
+    command("run", site)
+    assert read_bundle(site / "site.bundle").mapping.window == bundle.mapping.window
+
+
+def test_a_new_stage_is_one_module_and_one_line(site, command, monkeypatch):
+    def count(pipeline):
+        return len(pipeline[BLEND])
+
+    def findings(pipeline):
+        return Findings([f"There are {pipeline[stage]} projectors."])
+
+    stage = Stage("count", count, needs=(BLEND,), stores=int, findings=findings)
+    monkeypatch.setitem(sys.modules, "seamwright.pipeline.stages.count", SimpleNamespace(COUNT=stage))
+    monkeypatch.setitem(STAGES, "count", None)
+    first = command("run", site, "--verbose")
+    assert (redone(first), "Note: There are 2 projectors." in first.out) == ({"count"}, True)
+    assert redone(command("run", site, "--verbose")) == set()
+    append(site / "site.toml", "[blend]\nkind = 'distance'")
+    assert redone(command("run", site)) == {"blend", "seams", "count"}
+
+
+def test_the_bundle_holds_the_transfer_whose_error_it_states(calibrated, bundle):
+    pipeline = Pipeline(calibrated)
+    for projector in bundle.projectors:
+        scan = pipeline[stage_named("adjust")].scans[projector.name]
+        checked = scan.where(scan.on_screen & scan.held_out)
+        errors = np.linalg.norm(projector.transfer.pixels(checked.points_mm) - checked.projector_px, axis=1)
+        assert np.sqrt(np.mean(errors**2)) == pytest.approx(projector.errors.nelder_mead_px, rel=1e-9)
+        assert projector.errors.nelder_mead_px < projector.errors.linear_px
+
+
+@pytest.mark.parametrize(
+    "call", [("run", "{}", "--verbose"), ("--verbose", "run", "{}"), ("transfer", "{}", "--verbose")]
+)
+def test_solvers_report_when_asked(site, command, call):
+    said = command(*(part.format(site) for part in call)).err
+    for name in ("board fit of left and right", "pose fit of p2", "bundle adjustment", "transfer fit of p1"):
+        first, last = re.search(rf"^{name}: \d+ iterations, cost (\S+) to (\S+), converged$", said, re.M).groups()
+        assert float(last) <= float(first)
+    assert "iterations" not in command("transfer", site).err
+
+
+def test_a_stalled_solver_makes_the_calibration_doubtful(site, command, monkeypatch):
+    monkeypatch.setattr(solve, "minimise", lambda start, *_: (start, SolverSummary.of(3, 900, 800, 400, 1e-4)))
+    (site / "results/adjust.zip").unlink()
+    figures = json.loads(command("run", site, "--json").out)
+    assert not figures["good"]
+    assert any(doubt.startswith("The bundle adjustment stalled after 3 iterations") for doubt in figures["doubts"])
+    assert "Doubt: The bundle adjustment stalled" in command("blend", site).out
 
 
 def test_a_damaged_result_is_done_again(site, command):
