@@ -36,8 +36,8 @@ LENS_FOCAL_PX = (1973, 1953)
 Check = tuple[str, bool]
 
 
-def seamwright(*words: str | Path) -> str:
-    return subprocess.run([PROGRAM, *words], check=True, stdout=subprocess.PIPE, text=True).stdout
+def seamwright(*arguments: str | Path) -> str:
+    return subprocess.run([PROGRAM, *arguments], check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
 def writable_copy(source: Path, target: Path) -> Path:
@@ -48,8 +48,8 @@ def writable_copy(source: Path, target: Path) -> Path:
 
 
 def trial(shared: Path, rig: Path, site: Path) -> subprocess.CompletedProcess[str]:
-    words = [sys.executable, shared / "venue/venue.py", "trial", rig, site, "--program", PROGRAM]
-    return subprocess.run(words, stdout=subprocess.PIPE, text=True)
+    arguments = [sys.executable, shared / "venue/venue.py", "trial", rig, site, "--program", PROGRAM]
+    return subprocess.run(arguments, stdout=subprocess.PIPE, text=True)
 
 
 def venue(rig: Path, shared: Path, scratch: Path) -> Iterator[Check]:
@@ -82,8 +82,8 @@ def unplaced_venue(name: str, shared: Path, scratch: Path) -> Iterator[Check]:
 
 
 def judged(name: str, shared: Path, scratch: Path) -> Iterator[Check]:
-    words = [sys.executable, shared / "real/judge.py", name, scratch / f"real-{name}", "--program", PROGRAM]
-    done = subprocess.run(words, stdout=subprocess.PIPE, text=True)
+    arguments = [sys.executable, shared / "real/judge.py", name, scratch / f"real-{name}", "--program", PROGRAM]
+    done = subprocess.run(arguments, stdout=subprocess.PIPE, text=True)
     yield f"real {done.stdout.strip()}", done.returncode == 0
 
 
@@ -110,9 +110,9 @@ def bag(shared: Path, scratch: Path) -> Iterator[Check]:
 
 def off_plane(points: np.ndarray, patch: tuple[int, int, int, int]) -> float:
     left, right, top, bottom = patch
-    own = points[top:bottom, left:right].reshape(-1, 3)
-    known = own[np.isfinite(own[:, 0])]
-    return float(np.sqrt(np.linalg.eigvalsh(np.cov(known.T))[0])) if len(known) > 0.7 * len(own) else np.nan
+    inside = points[top:bottom, left:right].reshape(-1, 3)
+    known = inside[np.isfinite(inside[:, 0])]
+    return float(np.sqrt(np.linalg.eigvalsh(np.cov(known.T))[0])) if len(known) > 0.7 * len(inside) else np.nan
 
 
 def lens(shared: Path, scratch: Path) -> Iterator[Check]:
@@ -134,8 +134,8 @@ def main() -> None:
     ]
     with ThreadPoolExecutor(2) as pool:
         checks = [check for group in pool.map(list, groups) for check in group]
-    for words, holds in checks:
-        print("holds " if holds else "MISSED", words)
+    for label, holds in checks:
+        print("holds " if holds else "MISSED", label)
     sys.exit(not all(holds for _, holds in checks))
 
 

@@ -22,7 +22,9 @@ class Figure:
         )
 
     def __str__(self) -> str:
-        limits = [f"at {word} {own:g}" for word, own in (("most", self.most), ("least", self.least)) if own is not None]
+        limits = [
+            f"at {word} {limit:g}" for word, limit in (("most", self.most), ("least", self.least)) if limit is not None
+        ]
         target = f"; target {' and '.join(limits)}" if limits else ""
         return f"{self.label}: {self.value:.3g}{self.unit}{target}{', MISSED' * self.missed}"
 

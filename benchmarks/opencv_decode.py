@@ -9,9 +9,15 @@ from pathlib import Path
 
 import cv2
 
-sets = [[cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) for path in sorted(Path(own).iterdir())] for own in sys.argv[3:]]
+sets = [
+    [cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) for path in sorted(Path(folder).iterdir())] for folder in sys.argv[3:]
+]
 pattern = cv2.structured_light.GrayCodePattern.create(int(sys.argv[1]), int(sys.argv[2]))
-stripes, whites, blacks = [own[:-2] for own in sets], [own[-2] for own in sets], [own[-1] for own in sets]
+stripes, whites, blacks = (
+    [photos[:-2] for photos in sets],
+    [photos[-2] for photos in sets],
+    [photos[-1] for photos in sets],
+)
 began = time.perf_counter()
 decoded, disparities = pattern.decode(stripes, blackImages=blacks, whiteImages=whites)
 print(time.perf_counter() - began, decoded and (disparities != 0).mean())

@@ -36,9 +36,9 @@ def _trial(seed: int) -> Trial:
         return Trial(f"{seed}, {shape}, refused ({error.args[0]})", np.nan, False, False)
     bundle = read_bundle(folder / "site.bundle")
     true = Truth(rig).measure(bundle)
-    words = f"{seed}, {shape}, {true.coverage:.0%} covered, {true.spill:.1%} spilled"
-    words += f", predicted {bundle.predicted_seam_px or 0:.3f}, " + (f"doubtful ({doubts[0]})" if doubts else "good")
-    return Trial(words, true.seam_rms_px, true.seam_rms_px <= _SEAM_PX and true.coverage >= _COVERAGE, not doubts)
+    label = f"{seed}, {shape}, {true.coverage:.0%} covered, {true.spill:.1%} spilled"
+    label += f", predicted {bundle.predicted_seam_px or 0:.3f}, " + (f"doubtful ({doubts[0]})" if doubts else "good")
+    return Trial(label, true.seam_rms_px, true.seam_rms_px <= _SEAM_PX and true.coverage >= _COVERAGE, not doubts)
 
 
 def rigs(seeds: Iterable[int] = _SEEDS) -> Iterator[Figure]:

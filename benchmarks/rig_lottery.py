@@ -160,7 +160,7 @@ def random_rig(seed: int) -> tuple[str, Rig]:
         points = scene.seen_by(SimulatedOptics(PlannedDevice.model_validate(plan)), pixels).points
         lit.append((points[np.isfinite(points[:, 0])], pixels[np.isfinite(points[:, 0])]))
     cameras = _cameras(rng, depth, np.concatenate([points for points, _ in lit]))
-    cell_px = max(_cell_px(plan, cameras[0], *own) for plan, own in zip(hung, lit, strict=True))
+    cell_px = max(_cell_px(plan, cameras[0], *footprint) for plan, footprint in zip(hung, lit, strict=True))
     patterns = {"kind": "opencv-gray"} if rng.random() < 0.12 else {"cell_px": cell_px}
     board = {"squares": (10, 7), "square_mm": round(depth / 45)}
     more = {"camera": cameras, "obstacle": _obstacles(rng, depth), "patterns": patterns, "board": board}

@@ -30,10 +30,10 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 """
 
 
-def _output(*words: str | Path, given: str = "") -> str:
+def _output(*arguments: str | Path, given: str = "") -> str:
     # As in an installed copy, whose modules are compiled.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    done = subprocess.run(words, input=given, capture_output=True, text=True, env=environment)
+    done = subprocess.run(arguments, input=given, capture_output=True, text=True, env=environment)
     if done.returncode:
         sys.exit(done.stderr)
     return done.stdout

@@ -49,9 +49,9 @@ def enlarged(folder: Path, factor: int) -> Path:
     larger = folder.with_name(f"{folder.name}-x{factor}")
 
     def enlarge(path: Path) -> None:
-        if not (own := larger / path.relative_to(folder)).exists():
+        if not (target := larger / path.relative_to(folder)).exists():
             photo = cv2.resize(cv2.imread(str(path)), None, fx=factor, fy=factor, interpolation=cv2.INTER_CUBIC)
-            write_bytes(own, cv2.imencode(path.suffix, photo)[1].tobytes())
+            write_bytes(target, cv2.imencode(path.suffix, photo)[1].tobytes())
 
     list(thread_map(enlarge, photos_of(folder)))
     return larger

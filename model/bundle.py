@@ -28,6 +28,8 @@ _Count = Annotated[int, Field(ge=1, le=10**9)]
 
 @dataclass(frozen=True)
 class SurfaceSummary:
+    """What the screen was found to be."""
+
     kind: str
     description: Annotated[str, Field(alias="words")]
     quadric: Array | None  # (4, 4), in the room's frame
@@ -49,6 +51,8 @@ class Errors:
 
 @dataclass(frozen=True)
 class Projector:
+    """One projector's point map and blend weights, and how they were found."""
+
     name: Name
     size: tuple[Side, Side]
     gamma: Annotated[float, Field(ge=0.1, le=10)]
@@ -80,22 +84,23 @@ class Projector:
         return np.count_nonzero(self.weights) / self.weights.size
 
     def pixel_points_mm(self) -> Array:
-        """(height, width, 3) float32: the point that each pixel lights; NaN off the screen."""
+        """Return the point (height, width, 3) that each pixel lights, as float32; NaN off the screen."""
         points = per_pixel(self.points_mm, self.step_px, self.size)
         points[self.weights == 0] = np.nan
         return points
 
     def mapped_points(self, mapping: Mapping) -> Array:
-        """(height, width, 3) float32: what the mapping takes for each pixel."""
+        """Return what a mapping takes for each pixel (height, width, 3): its point, or else its UV."""
         if mapping.kind == "uv" and self.uvs is not None:
             return np.pad(self.uvs, ((0, 0), (0, 0), (0, 1)))
         return self.pixel_points_mm()
 
     def pixel_weights(self) -> Array:
+        """Return the blend weights (height, width), from 0 to 1."""
         return np.asarray(self.weights / np.float32(FULL_WEIGHT))
 
     def pixel_alpha(self) -> Array:
-        """The weights, with the dimming that evens out the light."""
+        """Return the blend weights (height, width), with the dimming that evens out the light."""
         gains = self.light.gains if self.light else None
         return (
             self.pixel_weights()
@@ -104,12 +109,15 @@ class Projector:
         )
 
     def pixel_beta(self) -> Array | None:
+        """Return the black lift (height, width, 3), from 0 to 1; None if there is none."""
         beta = self.light.beta if self.light else None
         return None if beta is None else np.asarray(beta / np.float32(FULL_WEIGHT))
 
 
 @dataclass(frozen=True)
 class Seam:
+    """Where two projectors overlap, and how far apart they are predicted to put the same place."""
+
     projectors: tuple[str, str]
     area_px: Annotated[float, Field(gt=0)]
     width_share: float  # at its widest, of the first projector's width
@@ -120,6 +128,8 @@ class Seam:
 
 @dataclass(frozen=True)
 class Bundle:
+    """A finished calibration. All lengths are in the room's frame."""
+
     surface: SurfaceSummary
     mapping: Mapping
     content_size: tuple[_Count, _Count]  # content of this size has about one pixel for each of a projector's
@@ -136,14 +146,18 @@ class Bundle:
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")
         poses = [mapping.content_from_room for mapping in (self.mapping, *self.other_mappings)]
-        poses += [own.device_from_room for own in (*self.cameras.values(), *(p.device for p in self.projectors)) if own]
+        poses += [
+            device.device_from_room
+            for device in (*self.cameras.values(), *(p.device for p in self.projectors))
+            if device
+        ]
         poses += [element.room_from_element for element in self.optics.elements] if self.optics else []
         if not all(np.allclose(pose.rotation @ pose.rotation.T, np.eye(3), atol=1e-3) for pose in poses):
             raise ValueError("a rotation is not one")
 
     @property
     def predicted_seam_px(self) -> float | None:
-        """RMS over all seams."""
+        """The predicted error, as the RMS over all seams; None if there are none."""
         if not self.seams:
             return None
         return float(
@@ -155,14 +169,14 @@ class Bundle:
         return [mapping.kind for mapping in (self.mapping, *self.other_mappings)]
 
     def mapping_of(self, kind: str | None) -> Mapping:
-        """By default, the bundle's own."""
+        """Return the mapping of that kind; by default, the one that the picture was placed with."""
         for mapping in (self.mapping, *self.other_mappings):
             if kind in (None, mapping.kind):
                 return mapping
         raise SeamwrightError(f"This bundle has no {kind} mapping.", f"It has {', '.join(self.mapping_kinds)}.")
 
     def seen_from(self, kind: str | None, eye_mm: Array | None) -> Mapping:
-        """The mapping of that kind, for another eye than its own."""
+        """Return the mapping of that kind, moved to another eye if one is given."""
         mapping = self.mapping_of(kind)
         if eye_mm is not None and self.optics:
             raise SeamwrightError(
@@ -178,10 +192,14 @@ class Bundle:
 
     @property
     def views(self) -> list[Mapping]:
+        """The mappings that are views from an eye."""
         return [mapping for mapping in (self.mapping, *self.other_mappings) if mapping.follows_eye]
 
     def viewer(self, eye_mm: Array | None) -> Mapping:
-        """A mapping that says where a scene's viewer rests, and which way is right. The eye is for lack of one."""
+        """Return a mapping that says where a scene's viewer rests, and which way is right.
+
+        `eye_mm` is used only if the bundle holds no such mapping.
+        """
         if self.optics:
             axes = view_axes(angles_towards(self.optics.middle_mm - self.optics.eyes_mm[0]))
             return Mapping("perspective", Pose(axes, -axes @ self.optics.eyes_mm[0]), (-1, 1, 1, -1), (0, 0, 0, 0))

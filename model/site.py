@@ -23,7 +23,7 @@ from seamwright.model.geometry.lens import LensKind
 from seamwright.model.mapping import MappingKind
 
 SITE_FILE = "site.toml"
-MAX_PROJECTORS = 128
+MAX_PROJECTORS = 128  # with the next, far beyond any venue; they make a slip of the hand fail at once
 MAX_CAMERAS = MAX_STATIONS = 32
 DEFAULT_GAMMA = 2.2
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
@@ -53,7 +53,7 @@ def _leaves_a_picture(edges: tuple[float, float, float, float]) -> tuple[float, 
     return edges
 
 
-def _not_from_the_future(version: int) -> int:
+def _known_version(version: int) -> int:
     if version != 1:
         raise ValueError("is not one that this Seamwright reads; upgrade it")
     return version
@@ -66,20 +66,22 @@ def _host_and_port(machine: str) -> str:
     return machine.lower()
 
 
-def _one_complaint(display: object, check: ValidatorFunctionWrapHandler) -> object:
+def _with_one_message(display: object, check: ValidatorFunctionWrapHandler) -> object:
     try:
         return check(display)
     except ValidationError as error:
         raise ValueError("""should be a monitor's number, its "name", or [x, y] on the desktop""") from error
 
 
-DisplayChoice = Annotated[Display, WrapValidator(_one_complaint)]
+DisplayChoice = Annotated[Display, WrapValidator(_with_one_message)]
 Machine = Annotated[str, AfterValidator(_host_and_port)]
-Version = Annotated[int, AfterValidator(_not_from_the_future)]
+Version = Annotated[int, AfterValidator(_known_version)]
 Edges = Annotated[tuple[Share, Share, Share, Share], AfterValidator(_leaves_a_picture)]
 
 
 class Board(SettingsTable):
+    """[board]: the printed calibration board."""
+
     kind: Literal["chessboard", "charuco"] = "chessboard"
     squares: tuple[Squares, Squares]
     square_mm: Positive
@@ -109,13 +111,15 @@ class Board(SettingsTable):
 
 
 class Calibration(SettingsTable):
-    """Camera lenses and poses that OpenCV has already found."""
+    """[calibration]: intrinsics and extrinsics that OpenCV has already found."""
 
     files: list[FileName] = Field(min_length=1)
     unit: Unit = "mm"
 
 
 class PatternSettings(SettingsTable):
+    """[patterns]: the structured light that is shown."""
+
     kind: Literal["checkerboard", "opencv-gray"] = "checkerboard"
     cell_px: Annotated[int, Field(ge=8, le=512, multiple_of=2)] | None = None
     # For another program's Gray code, where the photos leave it open.
@@ -139,6 +143,8 @@ class PatternSettings(SettingsTable):
 
 
 class SurfaceSettings(SettingsTable):
+    """[surface]: the screen's shape and size, where the installer knows them."""
+
     kind: Literal["auto", "plane", "sphere", "cylinder", "quadric", "mesh"] = "auto"
     # One measured length gives the scale, when no board or marks do.
     width_mm: ScreenLength | None = None
@@ -154,10 +160,14 @@ class SurfaceSettings(SettingsTable):
 
 
 class BlendSettings(SettingsTable):
+    """[blend]: how overlaps fade."""
+
     kind: Literal["smooth", "distance"] = "smooth"
 
 
 class ContentSettings(SettingsTable):
+    """[content]: how the picture is placed on the screen. Angles are in degrees."""
+
     kind: Literal["auto", MappingKind] = "auto"
     yaw: float = 0
     pitch: float = 0
@@ -172,7 +182,7 @@ class ContentSettings(SettingsTable):
 
 
 class Tracker(SettingsTable):
-    """How a head tracker's readings become places in the room."""
+    """[tracker]: how a head tracker's readings become places in the room."""
 
     unit: Unit | None = None
     axes: tuple[Axis, Axis, Axis] = ("x", "y", "z")  # the tracker's that point right, up and back
@@ -197,6 +207,8 @@ class Tracker(SettingsTable):
 
 
 class LightSettings(SettingsTable):
+    """[light]: how brightness, colour and black are matched."""
+
     camera: Name | None = None
     max_loss: Annotated[float, Field(ge=0, le=0.9)] = 0.5
     lift_black: bool = True
@@ -230,14 +242,14 @@ class CameraEntry(SettingsTable):
 
     @field_validator("command", mode="before")
     @classmethod
-    def _as_words(cls, command: object) -> object:
-        if isinstance(words := command, str):  # a backslash is no escape, since Windows has them in paths
-            lexer = shlex.shlex(words, posix=True)
+    def _as_arguments(cls, command: object) -> object:
+        if isinstance(arguments := command, str):  # a backslash is no escape, since Windows has them in paths
+            lexer = shlex.shlex(arguments, posix=True)
             lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
-            words = list(lexer)
-        if not isinstance(words, list) or not any("{file}" in str(word) for word in words):
+            arguments = list(lexer)
+        if not isinstance(arguments, list) or not any("{file}" in str(word) for word in arguments):
             raise ValueError("needs {file} where the photo is to be saved")
-        return words
+        return arguments
 
     @model_validator(mode="after")
     def _one_way_in(self) -> Self:
@@ -247,19 +259,21 @@ class CameraEntry(SettingsTable):
 
 
 class Station(SettingsTable):
-    """One of the places to which the cameras were carried."""
+    """[[station]]: one of the places to which the cameras were carried."""
 
     name: Name
     masks: dict[Name, FileName] = Field({})  # by camera
 
 
 class Cad(SettingsTable):
+    """[cad]: the screen's model."""
+
     file: FileName
     unit: Unit
 
 
 class Mark(SettingsTable):
-    """A point whose place in the room is known, and the pixels at which it was seen."""
+    """[[mark]]: a point whose place in the room is known, and the pixels at which it was seen."""
 
     at_mm: Triple
     camera_px: dict[Name, Pixel] = Field({})
@@ -279,6 +293,8 @@ def _require_among(names: Iterable[str | None], known: Iterable[str], where: str
 
 
 class Site(SettingsTable):
+    """The whole file. docs/site.md describes every key."""
+
     version: Version = 1
     board: Board | None = None
     calibration: Calibration | None = None

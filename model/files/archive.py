@@ -23,10 +23,10 @@ from seamwright.model.files.images import decode_image, encode_png
 from seamwright.model.files.zips import DAMAGE, add_member, read_member
 
 MANIFEST = "manifest.json"
-MAX_MEMBER_BYTES = 1_000_000_000
-_MAX_MANIFEST_BYTES, _MAX_UNPACKED_BYTES = 16_000_000, 16_000_000_000
-_MAX_INLINE_NUMBERS = 16
-_LARGEST = 1e25
+MAX_MEMBER_BYTES = 1_000_000_000  # the UVs of an 8K projector take half of this
+_MAX_MANIFEST_BYTES, _MAX_UNPACKED_BYTES = 16_000_000, 16_000_000_000  # a hundred 4K projectors stay within both
+_MAX_INLINE_NUMBERS = 16  # a 4 x 4 matrix stays readable in the manifest
+_LARGEST = 1e25  # beyond any real value, and short of what overflows a float32
 
 T = TypeVar("T")
 
@@ -44,7 +44,7 @@ def _unpacked_bytes(archive: zipfile.ZipFile, name: str) -> int:
 
 
 def _require_room(archive: zipfile.ZipFile, manifest: object) -> None:
-    """Before anything is unpacked. A member counts as often as the manifest names it."""
+    """Refuse an archive that would unpack to too much. A member counts as often as the manifest names it."""
     members, waiting, named = set(archive.namelist()), [manifest], Counter[str]()
     while waiting:
         value = waiting.pop()
@@ -64,7 +64,7 @@ def _number(text: str) -> float:
 
 
 def _parse_npy(data: bytes) -> NDArray[Any]:
-    """Unlike np.load, this allocates nothing on the word of the header."""
+    """Read a .npy file. Unlike np.load, this allocates nothing on the word of its header."""
     stream = io.BytesIO(data)
     np.lib.format.read_magic(stream)
     try:
@@ -109,7 +109,10 @@ class StoredArray:
 
 @dataclass(frozen=True)
 class Format(Generic[T]):
-    """One kind of archive. The manifest holds `format`, `version` and the fields of the dataclass `holds`."""
+    """One kind of archive. Its manifest holds `format`, `version`, and the fields of the dataclass `holds`.
+
+    A field that is renamed keeps its stored name as a Pydantic alias, and a new field needs a default.
+    """
 
     name: str
     version: int
@@ -131,6 +134,7 @@ class Format(Generic[T]):
             add_member(archive, MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
 
     def read(self, path: Path) -> T:
+        """Return the value in a file, or raise SeamwrightError if that is missing, damaged or from a later version."""
         try:
             with opened(path) as file, zipfile.ZipFile(file) as archive:
                 manifest = json.loads(_read_member(archive, MANIFEST), parse_float=_number, parse_constant=_number)

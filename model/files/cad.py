@@ -10,7 +10,7 @@ from seamwright.model.files.meshes import placed_vertices, read_meshes
 from seamwright.model.geometry.raycast import RayCaster
 from seamwright.model.numerics.arrays import Array
 
-MAX_TRIANGLES = 2_000_000
+MAX_TRIANGLES = 2_000_000  # a screen needs far fewer; more is a whole building
 _REMEDY = "Export the screen alone, as triangles, in OBJ, PLY, STL or glTF."
 
 
@@ -26,6 +26,7 @@ class CadModel:
 
 
 def read_cad(path: Path, mm_per_unit: float) -> CadModel:
+    """Return all the triangles of a mesh file, in millimetres."""
     placed = read_meshes(path, MAX_TRIANGLES, _REMEDY).parts
     parts = [mesh for mesh, _ in placed]
     triangles = np.concatenate([placed_vertices(mesh, matrix)[mesh.faces] for mesh, matrix in placed]) * mm_per_unit
@@ -34,7 +35,7 @@ def read_cad(path: Path, mm_per_unit: float) -> CadModel:
     uvs = [getattr(part.visual, "uv", None) for part in parts]
     if all(uv is None for uv in uvs):
         return CadModel(triangles, None)
-    each = [
+    corner_uvs = [
         np.full((len(p.faces), 3, 2), np.nan) if uv is None else uv[p.faces] for p, uv in zip(parts, uvs, strict=True)
     ]
-    return CadModel(triangles, np.concatenate(each))
+    return CadModel(triangles, np.concatenate(corner_uvs))

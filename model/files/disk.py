@@ -14,7 +14,7 @@ from typing import BinaryIO
 from seamwright.model.errors import SeamwrightError
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".pgm", ".ppm")
-MAX_TEXT_BYTES = 4_000_000
+MAX_TEXT_BYTES = 4_000_000  # far more than anyone types, and still parsed in a moment
 _JUST_OPENED_S = 0.2  # a writer may not have claimed it yet
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,6 +25,7 @@ _BYTE_ORDER_MARKS = {
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's bytes, refusing one over the limit before reading it."""
     try:
         if path.stat().st_size > limit:
             raise SeamwrightError(
@@ -43,6 +44,7 @@ def opened(path: Path) -> BinaryIO:
 
 
 def unreadable(path: Path, error: OSError) -> SeamwrightError:
+    """Return the error to raise for a file that could not be read."""
     return SeamwrightError(f"Cannot read {path}: {error.strerror}.", "Check the path, and that you may read it.")
 
 
@@ -51,7 +53,7 @@ def read_text(path: Path) -> str:
 
 
 def decode_text(data: bytes) -> str:
-    """Text with plain newlines. Bytes in an unknown code page become U+FFFD, which is harmless in a comment."""
+    """Return text in any Unicode encoding, with plain newlines. Unknown bytes become U+FFFD, harmless in a comment."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -59,13 +61,13 @@ def decode_text(data: bytes) -> str:
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts IMG_9 before IMG_10."""
+    """Return a sort key that puts IMG_9 before IMG_10."""
     parts = re.split(r"([0-9]+)", name.casefold())
     return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
 def _claim(file: BinaryIO) -> None:
-    """Raises BlockingIOError if a writer has it. On Windows, being open is claim enough: it cannot be deleted."""
+    """Lock a partial file, or raise BlockingIOError if a writer has it. On Windows, being open is lock enough."""
     if sys.platform != "win32":
         import fcntl
 
@@ -73,7 +75,7 @@ def _claim(file: BinaryIO) -> None:
 
 
 def _sweep(path: Path) -> None:
-    """Delete what killed commands left of this file."""
+    """Delete the partial copies of a file that killed commands have left."""
     for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
         with suppress(OSError):
             with partial.open("rb") as file:
@@ -84,7 +86,7 @@ def _sweep(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
+    """Yield an open file that takes the place of `path` only once it is complete."""
     partial = path.parent / f".{path.name}.{os.urandom(4).hex()}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -108,6 +110,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all."""
     with replacing(path) as file:
         file.write(data)
 

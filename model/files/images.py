@@ -15,8 +15,8 @@ from PIL import Image
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_bytes, write_bytes
 
-MAX_PIXELS = 150_000_000
-MAX_FILE_BYTES = 1_000_000_000
+MAX_PIXELS = 150_000_000  # as many as the largest medium-format cameras have
+MAX_FILE_BYTES = 1_000_000_000  # such a photo as a 16-bit TIFF
 # Webcams pad their frames with a few bytes, and some phones fill in headers loosely.
 _HARMLESS_JPEG_WARNING = re.compile(r"data: [12]?\d extraneous bytes|Invalid SOS parameters|JFIF revision|Adobe color")
 
@@ -25,7 +25,7 @@ warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # MAX_PIXELS is
 
 
 def _checked_grey_jpeg(data: bytes, name: str) -> NDArray[Any]:
-    """OpenCV paints over damage inside a JPEG and carries on. This decoder stops at it."""
+    """Decode a JPEG to grey, stopping at any damage inside it, which OpenCV would paint over."""
     try:
         try:
             return np.asarray(simplejpeg.decode_jpeg(data, "GRAY")[..., 0])
@@ -40,7 +40,7 @@ def _checked_grey_jpeg(data: bytes, name: str) -> NDArray[Any]:
 def decode_image(
     data: bytes, name: str, grey: bool, upright: bool = False, max_pixels: int = MAX_PIXELS
 ) -> NDArray[Any]:
-    """8 or 16 bits, grey or RGB. Raises ValueError with the cause."""
+    """Return an image of 8 or 16 bits: grey (height, width), or RGB (height, width, 3). Raises ValueError."""
     try:
         # Pillow reads the size without unpacking, and checks a PNG's checksums.
         with Image.open(io.BytesIO(data)) as header:
@@ -73,17 +73,17 @@ def _read(path: Path, grey: bool, upright: bool, remedy: str) -> NDArray[Any]:
 
 
 def read_photo(path: Path, colour: bool = False) -> NDArray[Any]:
-    """A camera's photo as it is stored, whatever its rotation tag says."""
+    """Return a camera's photo as it is stored, whatever its orientation tag says."""
     return _read(path, not colour, False, "Copy it from the camera again, or shoot it again.")
 
 
 def read_picture(path: Path) -> NDArray[Any]:
-    """Content to show, in RGB."""
+    """Return content to show, upright and in RGB."""
     return _read(path, False, True, "Save it again as a PNG, JPEG or TIFF still.")
 
 
 def encode_png(image: NDArray[Any]) -> bytes:
-    """Grey or RGB."""
+    """Encode a grey or RGB image, of 8 or 16 bits."""
     return cv2.imencode(".png", image[..., ::-1] if image.ndim == 3 else image)[1].tobytes()
 
 

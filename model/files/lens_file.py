@@ -31,6 +31,7 @@ def write_lens(path: Path, lens: Lens) -> None:
 
 
 def read_lens(path: Path, projector: str, size: Size) -> Lens:
+    """Return the lens in a file, which must have been measured at the projector's size."""
     file = read_settings(path, _LensFile)
     if file.size != size:
         raise SeamwrightError(

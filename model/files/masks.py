@@ -10,12 +10,12 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.images import read_photo
 from seamwright.model.numerics.arrays import Array, Size
 
-_MAX_GREY_SHARE = 0.1
+_MAX_GREY_SHARE = 0.1  # a soft brush leaves less; more is a photo that was saved with its mask
 _REMEDY = "Paint black what must stay dark, on white or on a transparent layer, and save that alone as a PNG."
 
 
 def read_mask(path: Path, size: Size, owner: str) -> Array:
-    """True where light is allowed."""
+    """Return where a painted mask allows light, as (height, width) booleans. `owner` names it in errors."""
     grey = read_photo(path)
     if grey.shape[::-1] != size:
         raise SeamwrightError(

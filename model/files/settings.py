@@ -16,11 +16,11 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_text
 from seamwright.model.numerics.arrays import length, unit
 
-MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192
+MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192  # room for a few cells; and an 8K projector
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # Their values are words of ours, so their letter case carries nothing.
 _KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up", "shape", "side")
-_OUT_OF_PLANE = 0.01  # of a polygon's size
+_OUT_OF_PLANE = 0.01  # of a polygon's size; corners that were measured with a tape are this true
 
 
 def _usable_as_file_name(name: str) -> str:
@@ -42,6 +42,8 @@ Place = tuple[Coordinate, Coordinate, Coordinate]
 
 
 class SettingsTable(BaseModel):
+    """A TOML table. It refuses unknown keys, and ignores the letter case of keys and keywords."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
 
     @model_validator(mode="before")
@@ -67,6 +69,7 @@ def one_of(*choices: str) -> GetPydanticSchema:
 
 
 def require_name(name: str) -> str:
+    """Return a name in its normal form, refusing one that could not name a file on every system."""
     try:
         return _usable_as_file_name(name)
     except ValueError as error:
@@ -74,7 +77,7 @@ def require_name(name: str) -> str:
 
 
 def require_distinct(names: Iterable[str], what: str) -> None:
-    """Names become folders, and Windows and macOS ignore their letter case."""
+    """Refuse names that differ only in letter case. They become folders, and Windows and macOS ignore that."""
     seen = set()
     for name in names:
         if name.casefold() in seen:
@@ -91,6 +94,7 @@ def require_flat_and_convex(corners: Sequence[Triple], what: str) -> None:
 
 
 def read_settings(path: Path, model: type[T]) -> T:
+    """Return a TOML file as its model, or raise an error that names each faulty key."""
     text = read_text(path).replace("\xa0", " ")
     try:
         return model.model_validate(tomllib.loads(text))

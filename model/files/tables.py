@@ -13,7 +13,7 @@ from seamwright.model.files.disk import read_text
 from seamwright.model.numerics.arrays import Array
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_HEADER_WITHIN = 50
+_HEADER_WITHIN = 50  # lines; instruments put titles and settings above it
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,2})?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -29,7 +29,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _header(path: Path, lines: list[str], units: dict[str, str]) -> tuple[int, str, list[int]]:
-    """Its line's index, the separator, and where each column is."""
+    """Find the row of column names. Returns its line's index, the separator, and where each column is."""
     for index, line in enumerate(lines[:_HEADER_WITHIN]):
         for separator in _SEPARATORS:
             titles = [match for cell in _cells(line.lstrip("# "), separator) if (match := _UNIT.fullmatch(cell))]
@@ -48,7 +48,7 @@ def _header(path: Path, lines: list[str], units: dict[str, str]) -> tuple[int, s
 
 
 def _decimal_mark(path: Path, texts: Sequence[str]) -> str:
-    """A number such as 1,234 cannot tell. Others in the file usually can."""
+    """Return "." or ",". A number such as 1,234 cannot tell, but others in the file usually can."""
     telling = {
         max(".,", key=text.rfind) for text in texts if re.search("[.,]", text) and not _MAYBE_THOUSANDS.fullmatch(text)
     }
@@ -62,7 +62,7 @@ def _decimal_mark(path: Path, texts: Sequence[str]) -> str:
 
 
 def read_columns(path: Path, units: dict[str, str]) -> tuple[Array, Array]:
-    """(rows, columns) of numbers with NaN for empty cells, and each row's line number. `units` are by column."""
+    """Return the numbers (rows, columns), with NaN for empty cells, and each row's line. `units` are by column."""
     lines = read_text(path).split("\n")
     try:
         start, separator, columns = _header(path, lines, units)

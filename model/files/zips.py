@@ -14,7 +14,7 @@ def add_member(archive: zipfile.ZipFile, name: str, data: bytes, compress: bool 
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, limit: int, first: int | None = None) -> bytes:
-    """All of it, or its `first` bytes. Raises ValueError before unpacking more than the limit."""
+    """Return a member, or its `first` bytes. Raises ValueError before unpacking more than the limit."""
     if member.file_size > limit:
         raise ValueError(
             f"{member.filename} unpacks to {member.file_size // 10**6} MB, and the limit is {limit // 10**6} MB"

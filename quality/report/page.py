@@ -12,9 +12,9 @@ from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.observations import MapUncertainty
 from seamwright.quality.report import pictures
 
-_CELLS_ACROSS = 28
+_CELLS_ACROSS = 28  # of each projector in the 3D view; smooth enough, and quick to turn on a phone
 _LONGEST_SIDE = 4.0  # times the usual; a longer one crosses a depth jump
-_SCALES_PX = (0.05, 0.1, 0.2, 0.5, 1, 2, 5)
+_SCALES_PX = (0.05, 0.1, 0.2, 0.5, 1, 2, 5)  # round figures for the top of the colour bar
 
 
 def _rounded(points: Array) -> object:
@@ -22,7 +22,7 @@ def _rounded(points: Array) -> object:
 
 
 def _quads(projector: Projector) -> Array:
-    """(n, 4, 3): the lit screen, coarsely."""
+    """Return the part of the screen that a projector lights, as coarse quads (n, 4, 3)."""
     rows, columns = (np.linspace(0, side - 2, _CELLS_ACROSS).astype(int) for side in projector.points_mm.shape[:2])
     nodes = projector.points_mm[rows][:, columns]
     quads = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2).reshape(-1, 4, 3)
@@ -42,13 +42,16 @@ def _scene(bundle: Bundle) -> list[dict[str, object]]:
     quads = [_quads(projector) for projector in bundle.projectors]
     reach = 0.08 * float(np.linalg.norm(np.ptp(np.concatenate([np.zeros((1, 4, 3)), *quads]), axis=(0, 1))))
     return [
-        {"name": p.name, "quads": _rounded(own), "frustum": _frustum(p.device, reach)}
-        for p, own in zip(bundle.projectors, quads, strict=True)
+        {"name": p.name, "quads": _rounded(lit), "frustum": _frustum(p.device, reach)}
+        for p, lit in zip(bundle.projectors, quads, strict=True)
     ] + [{"name": name, "quads": None, "frustum": _frustum(c, reach / 2)} for name, c in bundle.cameras.items()]
 
 
-def report_html(title: str, bundle: Bundle, trusts: dict[str, MapUncertainty], version: str, simulated: bool) -> str:
-    usual = max(2 * float(np.median(trust.residual_px)) for trust in trusts.values())
+def report_html(
+    title: str, bundle: Bundle, uncertainties: dict[str, MapUncertainty], version: str, simulated: bool
+) -> str:
+    """Return the page. `uncertainties` are by projector."""
+    usual = max(2 * float(np.median(uncertainty.residual_px)) for uncertainty in uncertainties.values())
     top_px = next((scale for scale in _SCALES_PX if scale >= usual), _SCALES_PX[-1])
     package = files("seamwright.quality.report")
     template = Environment(
@@ -57,7 +60,7 @@ def report_html(title: str, bundle: Bundle, trusts: dict[str, MapUncertainty], v
     return template.render(
         title=title,
         bundle=bundle,
-        frames=[(p, *pictures.frame_maps(p, trusts[p.name], top_px)) for p in bundle.projectors],
+        frames=[(p, *pictures.frame_maps(p, uncertainties[p.name], top_px)) for p in bundle.projectors],
         top_px=top_px,
         pictures=pictures,
         scene=_scene(bundle),

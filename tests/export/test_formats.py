@@ -81,7 +81,9 @@ def test_a_shader_lamps_frustum_sends_each_pixel_to_its_point(path, tmp_path, le
     region = MpcdiRegion(tmp_path / "out", "p1")
     places = region.pfm("distortionMap") if level == 2 else (np.dstack(np.mgrid[:600, :800][::-1]) + 0.5) / SIZE
     rays = region.pfm() - [float(region.region.findtext(f"coordinateFrame/pos{axis}")) for axis in "xyz"]
-    rays, wanted = (own / np.linalg.norm(own, axis=2, keepdims=True) for own in (rays, region.directions(places)))
+    rays, wanted = (
+        vectors / np.linalg.norm(vectors, axis=2, keepdims=True) for vectors in (rays, region.directions(places))
+    )
     pixel = np.nanmedian(np.linalg.norm(np.diff(wanted, axis=1), axis=2))
     assert np.nanpercentile(np.linalg.norm(rays - wanted, axis=2)[20:-20, 20:-20], 90) < limit_px * pixel
 
@@ -93,7 +95,7 @@ def test_mpcdi_carries_all_of_the_light_and_a_mesh_says_what_it_drops(lit_site, 
     assert np.abs(region.output(sampled(PICTURE, *region.places())) - frame).mean() < 0.7
     assert region.output(0 * frame).max() > 4
     (note,) = export_bundle(path, tmp_path / "meshes", format="obj")
-    assert all(words in note for words in ("beta map", "primaries", "response"))
+    assert all(phrase in note for phrase in ("beta map", "primaries", "response"))
 
 
 def test_bourke(path, frame, tmp_path):
@@ -128,7 +130,7 @@ def test_the_real_ffmpeg_runs_the_command(path, frame, tmp_path):
     command = (tmp_path / "commands.txt").read_text().splitlines()[0].replace("INPUT", "in.mp4")
     subprocess.run(shlex.split(command), cwd=tmp_path, check=True)
     with av.open(tmp_path / "p1.mp4") as container:
-        frames = [own.to_ndarray(format="rgb24") for own in container.decode(video=0)]
+        frames = [frame.to_ndarray(format="rgb24") for frame in container.decode(video=0)]
     assert len(frames) == 5
     assert np.abs(frames[-1] - frame).mean() < 4
     lossless = [*shlex.split(command.partition(" -crf")[0].replace("in.mp4", "in.png")), "-pix_fmt", "rgb24", "p1.png"]

@@ -23,7 +23,8 @@ XML = """<?xml version="1.0" encoding="utf-8"?>
 def frames(path, folder):
     cv2.imwrite(str(folder / "waves.png"), PICTURE[..., ::-1])
     return [
-        cv2.imread(str(own))[..., ::-1].astype(float) for own in render(path, folder / "waves.png", folder / "frames")
+        cv2.imread(str(frame))[..., ::-1].astype(float)
+        for frame in render(path, folder / "waves.png", folder / "frames")
     ]
 
 
@@ -102,11 +103,11 @@ REFUSED = {
 }
 
 
-@pytest.mark.parametrize("words", REFUSED)
-def test_a_bad_archive_is_refused_and_nothing_is_written(command, tmp_path, words):
-    (tmp_path / "bad.mpcdi").write_bytes(REFUSED[words]())
+@pytest.mark.parametrize("phrase", REFUSED)
+def test_a_bad_archive_is_refused_and_nothing_is_written(command, tmp_path, phrase):
+    (tmp_path / "bad.mpcdi").write_bytes(REFUSED[phrase]())
     outcome = command("import", tmp_path / "bad.mpcdi", "--out", tmp_path / "new/b")
-    assert (outcome.code, words in outcome.err) == (1, True), outcome.err
+    assert (outcome.code, phrase in outcome.err) == (1, True), outcome.err
     assert [path.name for path in tmp_path.iterdir()] == ["bad.mpcdi"]
 
 

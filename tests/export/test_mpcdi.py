@@ -14,11 +14,12 @@ def exported(bundle_path, profile, folder):
     export_bundle(bundle_path, folder / "out.mpcdi", format=f"mpcdi-{profile}")
     regions = {p.name: MpcdiRegion(folder / "out.mpcdi", p.name) for p in read_bundle(bundle_path).projectors}
     boxes = {
-        n: np.array([float(own.region.get(key)) for key in ("x", "y", "xSize", "ySize")]) for n, own in regions.items()
+        n: np.array([float(entry.region.get(key)) for key in ("x", "y", "xSize", "ySize")])
+        for n, entry in regions.items()
     }
     root = next(iter(regions.values())).root
     assert (root.get("profile"), root.get("version")) == (profile, "2.0")
-    return root, {name: (boxes[name], own.pfm(), own.alpha()[..., 0]) for name, own in regions.items()}
+    return root, {name: (boxes[name], entry.pfm(), entry.alpha()[..., 0]) for name, entry in regions.items()}
 
 
 def test_a3_holds_the_points_that_pixels_light(calibrated, truth, tmp_path):

@@ -48,7 +48,7 @@ def test_the_site_and_the_bundle():
 def test_the_site_is_calibrated_again_from_its_photos(tmp_path):
     site = shutil.copytree(V1, tmp_path / "site")
     assert calibrate(site, site / "site.bundle") == []
-    for now, then in zip(*(read_bundle(own / "site.bundle").projectors for own in (site, V1)), strict=True):
+    for now, then in zip(*(read_bundle(folder / "site.bundle").projectors for folder in (site, V1)), strict=True):
         assert np.nanmedian(np.linalg.norm(now.pixel_points_mm() - then.pixel_points_mm(), axis=2)) < 2
 
 

@@ -52,8 +52,8 @@ def finished(process):
 def files(folder):
     """Without those that hold a date."""
     paths = (path for path in folder.rglob("*") if path.is_file() and path.name != ".lock")
-    own = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-    return {name: None if name.endswith((".html", ".pdf", ".mpcdi")) else data for name, data in own.items()}
+    contents = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    return {name: None if name.endswith((".html", ".pdf", ".mpcdi")) else data for name, data in contents.items()}
 
 
 @pytest.fixture(scope="module")

@@ -34,8 +34,8 @@ def rounds(times=1):
 def taken(command, tmp_path):
     """Whether the command took the file. If not, it must have said what is wrong and what to do."""
 
-    def run(*words):
-        outcome = command(*words)
+    def run(*call):
+        outcome = command(*call)
         assert outcome.code == 0 or (outcome.code == 1 and len(outcome.err.strip().split("\n")) >= 2), outcome.err
         return outcome.code == 0
 
@@ -47,8 +47,8 @@ def test_a_bundles_bytes(taken, tmp_path):
     for rng in rounds(4):
         path.write_bytes(flipped(rng, (FROZEN / "site.bundle").read_bytes()))
         if taken("info", path):
-            for own, other in zip(read_bundle(path).projectors, true.projectors, strict=True):
-                np.testing.assert_array_equal(own.pixel_points_mm(), other.pixel_points_mm())
+            for read, other in zip(read_bundle(path).projectors, true.projectors, strict=True):
+                np.testing.assert_array_equal(read.pixel_points_mm(), other.pixel_points_mm())
 
 
 @pytest.mark.parametrize("name", ["site.bundle", "optics.bundle"])
@@ -127,7 +127,7 @@ def test_tracker_packets():
         for number, rng in enumerate(rounds(20)):
             sender.sendto(flipped(rng, pose), ("127.0.0.1", port))
             for _, arguments in osc_messages(flipped(rng, rng.choice([message, nested]))):
-                head.hear([own for own in arguments if isinstance(own, float)])
+                head.hear([value for value in arguments if isinstance(value, float)])
             reading = head.position_mm(number / 60, 0, np.zeros(3))
             assert reading is None or all(map(math.isfinite, reading))
         assert reading is not None

@@ -33,8 +33,8 @@ def with_a_bomb(path, members, name, claims=None):
     packer = zlib.compressobj(wbits=-15)
     block = packer.compress(bytes(10**7)) + packer.flush(zlib.Z_FULL_FLUSH)
     with zipfile.ZipFile(path, "w") as archive:
-        for own, data in (members | {name: 200 * block + packer.flush()}).items():
-            archive.writestr(own, data)
+        for member, data in (members | {name: 200 * block + packer.flush()}).items():
+            archive.writestr(member, data)
         archive.getinfo(name).compress_type = zipfile.ZIP_DEFLATED
         archive.getinfo(name).file_size = claims or 2 * 10**9
     return path
@@ -48,10 +48,10 @@ def site(folder, projectors=1, more=""):
 
 
 def bundle(folder, change=lambda manifest: None, **members):
-    own = members_of(FROZEN / "site.bundle")
-    manifest = json.loads(own["manifest.json"])
+    frozen = members_of(FROZEN / "site.bundle")
+    manifest = json.loads(frozen["manifest.json"])
     change(manifest)
-    (folder / "a.bundle").write_bytes(zipped(own | {"manifest.json": json.dumps(manifest)} | members))
+    (folder / "a.bundle").write_bytes(zipped(frozen | {"manifest.json": json.dumps(manifest)} | members))
     return ["info", folder / "a.bundle"]
 
 
@@ -109,11 +109,11 @@ CASES = {
 def test_too_much_is_refused_under_a_cap_on_memory(tmp_path, case):
     import resource
 
-    make, words = CASES[case]
+    make, phrase = CASES[case]
     done = subprocess.run(
         [PROGRAM, *make(tmp_path)],
         capture_output=True,
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES)),
     )
-    assert (done.returncode, words in done.stderr, "Traceback" in done.stderr) == (1, True, False), done.stderr
+    assert (done.returncode, phrase in done.stderr, "Traceback" in done.stderr) == (1, True, False), done.stderr

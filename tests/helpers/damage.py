@@ -54,11 +54,11 @@ def flipped(rng, data):
 def mistyped(rng, text):
     """With a word or number replaced, or lines lost, doubled or swapped."""
     for _ in range(rng.choice([1, 1, 2])):
-        lines, words = text.split("\n"), list(re.finditer(r"[-+.\w]+", text))
-        if rng.random() < 0.75 and words:
-            numbers = [word for word in words if word[0][-1].isdigit()]
-            word = rng.choice(numbers if numbers and rng.random() < 0.7 else words)
-            text = text[: word.start()] + rng.choice([*ODD_WORDS, rng.choice(words)[0]]) + text[word.end() :]
+        lines, tokens = text.split("\n"), list(re.finditer(r"[-+.\w]+", text))
+        if rng.random() < 0.75 and tokens:
+            numbers = [word for word in tokens if word[0][-1].isdigit()]
+            word = rng.choice(numbers if numbers and rng.random() < 0.7 else tokens)
+            text = text[: word.start()] + rng.choice([*ODD_WORDS, rng.choice(tokens)[0]]) + text[word.end() :]
         else:
             at = rng.randrange(len(lines))
             lines[at : at + 1] = rng.choice([[], [lines[at]] * 2, [rng.choice(lines)]])

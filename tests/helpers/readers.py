@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from helpers.truth import look_up
 from seamwright.player.gl.resources import offscreen_context
 
-VERTICES = "#version 330\nin vec2 at; in vec3 own; out vec3 v; void main() { v = own; gl_Position = vec4(at, 0, 1); }"
+VERTICES = "#version 330\nin vec2 at; in vec3 uvw; out vec3 v; void main() { v = uvw; gl_Position = vec4(at, 0, 1); }"
 FRAGMENTS = "#version 330\nin vec3 v; out vec4 c; void main() { c = vec4(v, 1); }"
 
 
@@ -24,7 +24,7 @@ def rasterised(positions, values, triangles, size):
         target.use()
         target.clear()
         corners = context.buffer(np.hstack([positions, values])[np.ravel(triangles)].astype("f4").tobytes())
-        context.vertex_array(context.program(VERTICES, FRAGMENTS), corners, "at", "own").render(moderngl.TRIANGLES)
+        context.vertex_array(context.program(VERTICES, FRAGMENTS), corners, "at", "uvw").render(moderngl.TRIANGLES)
         image = np.frombuffer(target.read(components=4, dtype="f4"), "f4").reshape(*size[::-1], 4)[::-1]
     return np.where(image[..., 3:] > 0, image[..., :3], np.nan)
 
@@ -38,8 +38,8 @@ def image(data):
 def obj_mesh(path, size):
     """u and v for each pixel. As in SGCT, a face's texture indices are ignored."""
     lines = [line.split(" ") for line in path.read_text().splitlines()]
-    positions, places = (np.array([words[1:3] for words in lines if words[0] == key], float) for key in ("v", "vt"))
-    faces = [[int(corner.split("/")[0]) - 1 for corner in words[1:4]] for words in lines if words[0] == "f"]
+    positions, places = (np.array([fields[1:3] for fields in lines if fields[0] == key], float) for key in ("v", "vt"))
+    faces = [[int(corner.split("/")[0]) - 1 for corner in fields[1:4]] for fields in lines if fields[0] == "f"]
     return rasterised(positions, np.pad(places, ((0, 0), (0, 1))), faces, size)[..., :2]
 
 

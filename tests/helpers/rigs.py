@@ -51,7 +51,7 @@ SMALL_RIG = rig([CURVE], SIDE_BY_SIDE, stereo_pair(0, [0, 0, -2500], 0.75))
 def knocked(right, up=0, part="projector", number=1, plan=SMALL_RIG):
     """The rig with one device turned, by so many of its pixels."""
     devices = list(getattr(plan, part))
-    own = devices[number]
-    pixel_mm = np.linalg.norm(np.subtract(own.aim_mm, own.at_mm)) / (own.throw_ratio * own.size[0])
-    devices[number] = own.model_copy(update={"aim_mm": tuple(own.aim_mm + pixel_mm * np.array([right, up, 0]))})
+    device = devices[number]
+    pixel_mm = np.linalg.norm(np.subtract(device.aim_mm, device.at_mm)) / (device.throw_ratio * device.size[0])
+    devices[number] = device.model_copy(update={"aim_mm": tuple(device.aim_mm + pixel_mm * np.array([right, up, 0]))})
     return plan.model_copy(update={part: devices})

@@ -62,8 +62,8 @@ class Truth:
             pixels, hits, both = self.samples(a)
             there = self.scene.pixels_reaching(second, hits.points)
             both &= ((there > EDGE_PX) & (there < np.subtract(second.size, EDGE_PX))).all(axis=1)
-            for lamp, own in ((first, pixels), (second, there)):
-                both &= np.abs(np.sum(lamp.sent(own)[1] * hits.normals, axis=1)) > STEEPEST_COSINE
+            for optics, at_px in ((first, pixels), (second, there)):
+                both &= np.abs(np.sum(optics.sent(at_px)[1] * hits.normals, axis=1)) > STEEPEST_COSINE
             yield a, b, pixels[both], there[both], hits.points[both]
 
     def summed(self, images, points):
@@ -89,8 +89,8 @@ class Truth:
             pairs.append(np.hstack([found[known], self.in_room(hits.points[known])]))
         found, true = np.split(np.vstack(pairs), 2, axis=1)
         for a, b, here, there, points in self.overlaps():
-            lamp = self.projectors[a]
-            pixel_mm = np.sqrt(lamp.footprints(here, points, lamp.sent(here)[1]))
+            optics = self.projectors[a]
+            pixel_mm = np.sqrt(optics.footprints(here, points, optics.sent(here)[1]))
             if not bundle.to_scale:  # a pixel's size in the bundle's own units
                 pixel_mm = np.min(
                     [
@@ -103,7 +103,7 @@ class Truth:
         seam = np.concatenate(seams)
         return Figures(
             np.sqrt(np.nanmean(seam**2)) if np.isfinite(seam).any() else np.nan,
-            max((np.sqrt(np.nanmean(own**2)) for own in seams if np.isfinite(own).any()), default=np.nan),
+            max((np.sqrt(np.nanmean(gaps**2)) for gaps in seams if np.isfinite(gaps).any()), default=np.nan),
             np.concatenate(mapped).mean(),
             np.concatenate(spilled).mean(),
             np.percentile(np.abs(np.concatenate(totals) - 1), 99),

@@ -19,8 +19,8 @@ NAME = "{{7}} &amp; 'é' `x`"
 
 
 def test_the_predicted_seam_is_within_a_factor_of_two(bundle, truth, small_calibrated):
-    for own, room in ((bundle, truth), (read_bundle(small_calibrated / "site.bundle"), Truth(SMALL_RIG))):
-        assert 0.5 < own.predicted_seam_px / room.measure(own).seam_rms_px < 2
+    for calibration, room in ((bundle, truth), (read_bundle(small_calibrated / "site.bundle"), Truth(SMALL_RIG))):
+        assert 0.5 < calibration.predicted_seam_px / room.measure(calibration).seam_rms_px < 2
 
 
 def test_a_doubt_comes_first_and_an_input_is_never_replaced(site, command):
@@ -35,14 +35,14 @@ def test_a_doubt_comes_first_and_an_input_is_never_replaced(site, command):
 @pytest.mark.slow
 def test_what_a_post_hides_is_drawn_as_extrapolated(tmp_path, command):
     post = {"kind": "wall", "at_mm": [-180, 0, -500], "aim_mm": [-180, 0, 0], "width_mm": 115, "height_mm": 900}
-    lamps = [own | {"at_mm": [own["at_mm"][0], 100, -600], "throw_ratio": 1.1} for own in SIDE_BY_SIDE]
-    cameras = [own | {"at_mm": [own["at_mm"][0] / 3, 0, 0]} for own in stereo_pair(0, [0, 0, -2500], 0.75)]
-    calibrated_rig(rig([CURVE], lamps, cameras, obstacle=[post]), tmp_path)
+    projectors = [plan | {"at_mm": [plan["at_mm"][0], 100, -600], "throw_ratio": 1.1} for plan in SIDE_BY_SIDE]
+    cameras = [plan | {"at_mm": [plan["at_mm"][0] / 3, 0, 0]} for plan in stereo_pair(0, [0, 0, -2500], 0.75)]
+    calibrated_rig(rig([CURVE], projectors, cameras, obstacle=[post]), tmp_path)
     command("report", tmp_path)
     maps = re.findall(
         'class="coverage" src="data:image/png;base64,([^"]*)', (tmp_path / "report.html").read_text(encoding="utf-8")
     )
-    hidden, clear = (np.mean(np.asarray(Image.open(io.BytesIO(base64.b64decode(own))))[..., 0] > 200) for own in maps)
+    hidden, clear = (np.mean(np.asarray(Image.open(io.BytesIO(base64.b64decode(data))))[..., 0] > 200) for data in maps)
     assert hidden > 0.03
     assert clear < 0.01  # only its frame's corners
 

@@ -13,7 +13,7 @@ COMMANDS = get_command(app).commands
 
 
 def flags(name):
-    return {flag for own in COMMANDS[name].params for flag in own.opts + own.secondary_opts if flag[0] == "-"}
+    return {flag for entry in COMMANDS[name].params for flag in entry.opts + entry.secondary_opts if flag[0] == "-"}
 
 
 def test_help_and_the_page_of_commands_name_every_one(command):
@@ -32,6 +32,6 @@ def test_links_lead_somewhere_and_commands_exist(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", entry).lower().replace(" ", "-") for entry in headings]
     for name, rest in re.findall(r"(?:^ *|`)seamwright ([a-z-]+)([^`#\n]*)", text, re.MULTILINE):
         assert name[0] == "-" or set(re.findall(r"--[a-z-]+", rest)) <= flags(name)

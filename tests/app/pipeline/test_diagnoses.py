@@ -12,7 +12,7 @@ DIAGNOSES = ("overexposed", "out of focus", "moved", "partly unseen", "baseline 
 
 
 def diagnosed(remarks):
-    return [words for words in DIAGNOSES if words in " ".join(remarks)]
+    return [phrase for phrase in DIAGNOSES if phrase in " ".join(remarks)]
 
 
 def rewritten(site, pattern, change):
@@ -33,8 +33,8 @@ def shifted(right, down):
 
 
 def test_sound_sites_get_none(small_calibrated, bundle):
-    for own in (read_bundle(small_calibrated / "site.bundle"), bundle):
-        assert diagnosed(own.notes + own.doubts) == []
+    for sound in (read_bundle(small_calibrated / "site.bundle"), bundle):
+        assert diagnosed(sound.notes + sound.doubts) == []
 
 
 def test_bright_soft_and_noisy_photos_get_none(small_site):
@@ -49,22 +49,22 @@ def test_bright_soft_and_noisy_photos_get_none(small_site):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("pattern", "change", "words", "where"),
+    ("pattern", "change", "phrase", "where"),
     [
         ("captures/b/left/*", lambda photo: cv2.convertScaleAbs(photo, alpha=1.8), "overexposed", "b, camera left"),
         ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 2.3), "out of focus", "a, camera right"),
         ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 7), "out of focus", "a, camera right"),
     ],
 )
-def test_poor_photos(small_site, pattern, change, words, where):
+def test_poor_photos(small_site, pattern, change, phrase, where):
     doubts, notes = rewritten(small_site, pattern, change)
-    assert diagnosed(doubts + notes) == [words]
-    assert f"{where}: the photos are {words}" in " ".join(doubts + notes)
+    assert diagnosed(doubts + notes) == [phrase]
+    assert f"{where}: the photos are {phrase}" in " ".join(doubts + notes)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("pattern", "shift", "words"),
+    ("pattern", "shift", "phrase"),
     [
         (
             "captures/b/left/[12]*",
@@ -75,9 +75,9 @@ def test_poor_photos(small_site, pattern, change, words, where):
         ("captures/b/*/*", (0, 2), "Camera left moved by 2.0 px between the captures of a and b"),
     ],
 )
-def test_a_camera_that_moved_is_never_called_good(small_site, pattern, shift, words):
+def test_a_camera_that_moved_is_never_called_good(small_site, pattern, shift, phrase):
     doubts, _ = rewritten(small_site, pattern, shifted(*shift))
-    assert words in " ".join(doubts)
+    assert phrase in " ".join(doubts)
 
 
 def pair(apart=360, throw=0.75, aim_x=0):
@@ -87,7 +87,7 @@ def pair(apart=360, throw=0.75, aim_x=0):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("projectors", "cameras", "words"),
+    ("projectors", "cameras", "phrase"),
     [
         (SIDE_BY_SIDE, pair(throw=1.0, aim_x=-500), "partly unseen"),
         (SIDE_BY_SIDE, pair(apart=30), "baseline is too short"),
@@ -98,7 +98,7 @@ def pair(apart=360, throw=0.75, aim_x=0):
         ),
     ],
 )
-def test_a_poor_rig(tmp_path, projectors, cameras, words):
+def test_a_poor_rig(tmp_path, projectors, cameras, phrase):
     bundle, _ = calibrated_rig(rig([CURVE | {"span": 100}], projectors, cameras), tmp_path)
-    assert diagnosed(bundle.notes + bundle.doubts) == [words]
-    assert words != "baseline is too short" or diagnosed(bundle.doubts)
+    assert diagnosed(bundle.notes + bundle.doubts) == [phrase]
+    assert phrase != "baseline is too short" or diagnosed(bundle.doubts)

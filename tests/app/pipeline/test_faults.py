@@ -139,11 +139,11 @@ FAULTS = [
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_named_and_the_bundle_survives(site, command, fault):
     before = (site / "site.bundle").read_bytes()
-    words = fault(site)
+    expected = fault(site)
     outcome = command("run", site, "--json")
     assert (outcome.code, outcome.out) == (1, "")
-    for word in [words] if isinstance(words, str) else words:
-        assert word in outcome.err
+    for phrase in [expected] if isinstance(expected, str) else expected:
+        assert phrase in outcome.err
     assert (site / "site.bundle").read_bytes() == before
 
 

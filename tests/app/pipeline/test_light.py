@@ -40,7 +40,7 @@ def test_black_is_even_and_grey_has_the_contents_gamma(lit_site, tmp_path):
 
 def test_gammas_are_measured(lit_site, command):
     figures = json.loads(command("light", lit_site, "--json").out)
-    assert [own["gamma"] for own in figures["projectors"].values()] == pytest.approx([1.8, 2.6, 2.2], abs=0.04)
+    assert [found["gamma"] for found in figures["projectors"].values()] == pytest.approx([1.8, 2.6, 2.2], abs=0.04)
     assert figures["doubts"] == []
 
 
@@ -106,7 +106,7 @@ def wrong_time(site):
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", [without_one_projector, unnamed_exposure, swapped_colours, wrong_time])
 def test_a_fault_in_the_ramps_is_named(site, command, fault):
-    words = fault(site)
+    phrase = fault(site)
     outcome = command("run", site)
-    assert words in outcome.err + outcome.out
+    assert phrase in outcome.err + outcome.out
     assert "is good" not in outcome.out

@@ -67,6 +67,6 @@ def test_the_result_is_the_clean_one(small_site, mess):
     assert calibrate(small_site, small_site / "messy.bundle") == []
     messy = read_bundle(small_site / "messy.bundle")
     assert messy.mapping.window == pytest.approx(clean.mapping.window, rel=2e-3)
-    for own, true in zip(messy.projectors, clean.projectors, strict=True):
-        assert np.nanpercentile(np.abs(own.points_mm - true.points_mm), 99) < 0.3  # a pixel is 3.5 mm
-        assert own.coverage == pytest.approx(true.coverage, abs=0.002)
+    for found, true in zip(messy.projectors, clean.projectors, strict=True):
+        assert np.nanpercentile(np.abs(found.points_mm - true.points_mm), 99) < 0.3  # a pixel is 3.5 mm
+        assert found.coverage == pytest.approx(true.coverage, abs=0.002)

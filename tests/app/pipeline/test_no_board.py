@@ -193,8 +193,8 @@ def test_one_camera_in_a_corner_closes_the_seams_and_claims_no_shape(tmp_path, c
     assert (bundle.surface.kind, bundle.mapping.kind) == ("unknown", "perspective")
     assert "right as seen from camera cam" in " ".join(bundle.notes)
     assert bend_from_the_camera(bundle, truth) < 0.005
-    for words in (["report"], ["pose"], ["cameras"]):
-        assert command(*words, tmp_path).code == 0
+    for arguments in (["report"], ["pose"], ["cameras"]):
+        assert command(*arguments, tmp_path).code == 0
     for name in ("mpcdi-a3", "mpcdi-3d", "surface-ply", "obj"):
         assert command("export", tmp_path / "site.bundle", "--format", name, "--out", tmp_path / name).code == 0
 

@@ -36,7 +36,7 @@ def film(path, number, shows, fps, boards=False):
     ]
     states = [[desktop] * 2] * (5 + 7 * number) + [n for n in range(len(held)) for _ in range(10)]
     for name, slides in shows.items():
-        states += [[slide if own == name else BLACK for own in "ab"] for slide in slides]
+        states += [[slide if projector == name else BLACK for projector in "ab"] for slide in slides]
     states += [[desktop] * 2] * 5
 
     def light(seconds):

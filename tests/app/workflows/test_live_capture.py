@@ -34,10 +34,10 @@ def site(small_site):
 
 @pytest.fixture
 def live(desktop, tmp_path):
-    def start(*words, room=RIG, webcams=""):
+    def start(*arguments, room=RIG, webcams=""):
         (tmp_path / "room.json").write_text(room.model_dump_json())
         launcher = ROOT / "tests/helpers/webcam.py"
-        return desktop.start(launcher, tmp_path / "room.json", *words, program=sys.executable, WEBCAMS=webcams)
+        return desktop.start(launcher, tmp_path / "room.json", *arguments, program=sys.executable, WEBCAMS=webcams)
 
     return start
 
@@ -183,7 +183,7 @@ def test_one_laptop_captures_a_projector_on_another_machine(site, live, desktop)
 @pytest.mark.slow
 def test_ramps_from_a_webcam_match_the_light(site, live, tmp_path):
     room = RIG.model_copy(
-        update={"projector": [p.model_copy(update=own) for p, own in zip(RIG.projector, UNEVEN, strict=False)]}
+        update={"projector": [p.model_copy(update=light) for p, light in zip(RIG.projector, UNEVEN, strict=False)]}
     )
     capture = live("capture", site, "--light", room=room, webcams="ramps")
     assert capture.ends(2 * LONG_S) == 0, capture.said()

@@ -32,7 +32,7 @@ def shoot_poses(folder, frames):
         board = np.column_stack([turn[:, :2], [0, 0, 1000] - turn[:, :2] @ [525, 450]])
         lit = PROJECTOR @ (board - np.outer([40, 150, -100], [0, 0, 1]))
         paper = cv2.warpPerspective(cv2.GaussianBlur(ink, (0, 0), 0.6), fine @ board, (1280, 960))
-        (own := folder / f"lenses/p1/pose{pose}/cam").mkdir(parents=True)
+        (target := folder / f"lenses/p1/pose{pose}/cam").mkdir(parents=True)
         for number, frame in enumerate(frames):
             light = cv2.warpPerspective(
                 cv2.GaussianBlur(frame / 255, (0, 0), 0.6), fine @ board @ np.linalg.inv(lit), (1280, 960)
@@ -41,7 +41,7 @@ def shoot_poses(folder, frames):
                 cv2.resize(paper * (light + 0.05), (640, 480), interpolation=cv2.INTER_AREA), (0, 0), 0.6
             )
             cv2.imwrite(
-                str(own / f"IMG_{number}.png"),
+                str(target / f"IMG_{number}.png"),
                 np.clip(255 * photo ** (1 / 2.2) + rng.normal(0, 1, photo.shape), 0, 255).astype(np.uint8),
             )
     return folder

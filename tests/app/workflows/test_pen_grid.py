@@ -156,7 +156,7 @@ def test_a_grid_corrects_one_projector_of_a_bundle(grid, command, tmp_path):
     bundle, turn = read_bundle(tmp_path / "b"), cv2.Rodrigues(np.array([0.3, 2, 0.1]))[0]
     first = replace(bundle.projectors[0], points_mm=(bundle.projectors[0].points_mm @ turn - 2000).astype(np.float32))
     write_bundle(tmp_path / "two", replace(bundle, projectors=[first, replace(first, name="p2")]))
-    words = (
+    arguments = (
         "grid",
         write(tmp_path / "true.csv", GRID, touched()),
         "--correct",
@@ -164,8 +164,8 @@ def test_a_grid_corrects_one_projector_of_a_bundle(grid, command, tmp_path):
         "--out",
         tmp_path / "new",
     )
-    assert "p1, p2" in command(*words).err
-    assert command(*words, "--projector", "p2").code == 0
+    assert "p1, p2" in command(*arguments).err
+    assert command(*arguments, "--projector", "p2").code == 0
     kept, changed = read_bundle(tmp_path / "new").projectors
     np.testing.assert_array_equal(kept.points_mm, first.points_mm)
     true = np.c_[lands(DENSE), np.ones(len(DENSE))]
