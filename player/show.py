@@ -173,7 +173,7 @@ class Show:
                 self._tell(f"A {look.mapping.kind} picture is fixed to the screen. To follow the eye, {remedy}.")
         if self._picture:
             self._hub.use()
-            self._content.show(self._picture, look.mapping.kind == "cube")
+            self._content.show(self._picture, look.mapping.spec.is_cube_map)
             self._hub.context.finish()
 
     def _keep_house(self) -> None:
@@ -194,7 +194,7 @@ class Show:
         picture, name, changed = self.playback.due(), self.controls.card, False
         if picture:
             try:
-                self._content.show(picture, self._look.mapping.kind == "cube")
+                self._content.show(picture, self._look.mapping.spec.is_cube_map)
                 self._picture, changed = picture, True
             except SeamwrightError as error:
                 if not self._picture:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import get_args
 
 import cv2
 import numpy as np
@@ -13,7 +12,9 @@ from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.pose import UNMOVED, Pose, rotation_about
 from seamwright.model.geometry.shapes import AnyShape, Cylinder, Plane, Quadric, Sphere
-from seamwright.model.mapping import Mapping, MappingKind, chart
+from seamwright.model.mapping import Mapping, chart
+from seamwright.model.mappings import MAPPINGS, mapping_spec
+from seamwright.model.mappings.spec import MappingSpec
 from seamwright.model.numerics.arrays import Array, Size, dot, length, unit
 from seamwright.model.site import ContentSettings
 
@@ -22,7 +23,6 @@ _SHALLOW_CAP = np.radians(25)  # a dome master on less would show only its middl
 _WIDEST_PERSPECTIVE = np.radians(65)
 _WIDEST_FISHEYE = np.radians(115)
 _CLOSED_RING = np.radians(3)
-_USUAL_ASPECT = 16 / 9
 
 
 def _round_centre(shape: AnyShape | None) -> Array | None:
@@ -43,7 +43,7 @@ def _level(room_from_scan: Pose) -> Array:
     return np.array([right, up, np.cross(right, up)])
 
 
-def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> MappingKind:
+def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> str:
     centre = _round_centre(shape)
     if isinstance(shape, Plane) or (centre is not None and _half_angle(points - centre) < _SHALLOW_CAP):
         return "flat"
@@ -55,13 +55,13 @@ def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> MappingKi
     return "perspective" if centre is None and _half_angle(points) < _WIDEST_PERSPECTIVE else "fisheye"
 
 
-def _default_eye(kind: MappingKind, shape: AnyShape | None, points: Array) -> Array:
-    if kind == "flat":
+def _default_eye(spec: MappingSpec, shape: AnyShape | None, points: Array) -> Array:
+    if spec.origin == "screen":
         return np.asarray(points.mean(axis=0))
-    if kind != "perspective" and isinstance(shape, Cylinder):
+    if spec.origin == "centre" and isinstance(shape, Cylinder):
         return np.asarray(shape.point_mm + shape.axis * np.mean((points - shape.point_mm) @ shape.axis))
     centre = _round_centre(shape)
-    return np.zeros(3) if kind == "perspective" or centre is None else centre
+    return np.zeros(3) if spec.origin == "camera" or centre is None else centre
 
 
 def _looking(ahead: Array, right: Array, up: Array) -> Array:
@@ -83,16 +83,16 @@ def _around(up: Array, offsets: Array) -> tuple[Array, bool]:
 
 
 def _axes(
-    kind: MappingKind, shape: AnyShape | None, offsets: Array, eye: Array, level: Array, outside: bool
+    spec: MappingSpec, shape: AnyShape | None, offsets: Array, eye: Array, level: Array, outside: bool
 ) -> tuple[Array, bool]:
     """Rows right, up and back of the picture's frame; and whether the screen is a closed ring about it."""
-    if kind == "cube":
+    if spec.aim == "room":
         return level, False
-    if kind == "flat":
+    if spec.aim == "plane":
         normal = np.linalg.eigh(np.cov(offsets.T))[1][:, 0]
         return _looking(normal * np.sign(normal @ eye), level[0], level[1]), False
     all_round = isinstance(shape, Cylinder) or _half_angle(offsets) > _WIDEST_FISHEYE
-    if kind == "cylindrical" or (kind == "equirectangular" and all_round):
+    if spec.aim == "around" or (spec.aim == "around if surrounded" and all_round):
         up = shape.axis if isinstance(shape, Cylinder) else level[1]
         return _around(up if up @ level[1] >= 0 else -up, offsets)
     right = -level[0] if outside else level[0]
@@ -103,34 +103,23 @@ def _axes(
     return axes, False
 
 
-def _corners(kind: MappingKind, local: Array, content: ContentSettings, ring: bool) -> tuple[Array, Array, float]:
+def _corners(spec: MappingSpec, local: Array, content: ContentSettings, ring: bool) -> tuple[Array, Array, float]:
     """The window's low and high corners, and its true aspect ratio."""
-    if kind == "cube":
+    if spec.is_cube_map:
         return np.zeros(2), np.ones(2), 3 / 2
-    places = chart(kind, local)
-    places = places[np.isfinite(places[:, 0])]
+    lit = spec.chart(local)
+    lit = lit[np.isfinite(lit[:, 0])]
     half_fov = np.radians(content.fov) / 2 if content.fov else None
-    if kind == "perspective" and (not len(places) or (content.fov or 0) >= 180):
-        raise SeamwrightError(
-            "site.toml: a perspective picture must span under 180 degrees, with the screen in front of its eye.",
-            'Change fov or eye_mm under [content], or use kind = "fisheye".',
-        )
-    if kind == "fisheye":
-        half = np.full(2, half_fov or max(np.pi / 2, float(length(places).max())))
-    elif kind == "equirectangular":
-        half = (half_fov or np.pi) * np.array([1, 1 / (content.aspect or 2)])
-    elif kind == "perspective" and half_fov:
-        half = np.tan(half_fov) * np.array([1, 1 / (content.aspect or _USUAL_ASPECT)])
-    else:
-        scale = np.array([np.median(length(local[:, ::2])) if kind == "cylindrical" else 1, 1])
-        fixed = (half_fov or (np.pi if ring else None)) if kind == "cylindrical" else None
-        low, high = (window.inside if content.fit == "inside" else window.covering)(places * scale, content.aspect)
-        if fixed:
-            low[0], high[0] = -fixed * scale[0], fixed * scale[0]
-            if content.aspect:
-                low[1], high[1] = (low[1] + high[1]) / 2 + np.array([-1, 1]) * high[0] / content.aspect
-        return low / scale, high / scale, float((high - low)[0] / (high - low)[1])
-    return -half, half, float(half[0] / half[1])
+    if (half := spec.half_window(lit, half_fov, content.aspect)) is not None:
+        return -half, half, float(half[0] / half[1])
+    # An angle that goes with a length is turned into an arc, so that the window has its true shape.
+    scale = np.where(spec.length_axes, 1, np.median(length(local[:, ::2])) if any(spec.length_axes) else 1)
+    low, high = (window.inside if content.fit == "inside" else window.covering)(lit * scale, content.aspect)
+    if spec.wraps and (half_turn := half_fov or (np.pi if ring else None)):
+        low[0], high[0] = -half_turn * scale[0], half_turn * scale[0]
+        if content.aspect:
+            low[1], high[1] = (low[1] + high[1]) / 2 + np.array([-1, 1]) * high[0] / content.aspect
+    return low / scale, high / scale, float((high - low)[0] / (high - low)[1])
 
 
 def _matching_size(mapping: Mapping, projectors: Sequence[Projector], aspect: float) -> Size:
@@ -185,21 +174,22 @@ def place_content(
     points = np.concatenate([_outline_and_some(p.points_mm, content.fit == "inside") for p in projectors])
     level, scan_from_room = _level(room_from_scan), room_from_scan.inverse()
     kind = _default_kind(shape, points, level[1]) if content.kind == "auto" else content.kind
-    given = content.eye_mm if kind != "flat" else None
-    eye = scan_from_room.apply(np.array(given)) if given else _default_eye(kind, shape, points)
+    spec = mapping_spec(kind)
+    given = content.eye_mm if spec.origin != "screen" else None
+    eye = scan_from_room.apply(np.array(given)) if given else _default_eye(spec, shape, points)
     # Seen from outside, a ball or a pillar would show the picture from behind. The nearest points are surely in view.
     nearest = points[length(points) <= np.percentile(length(points[::16]), 20)]
-    outside = kind not in ("flat", "cube") and bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
-    axes, ring = _axes(kind, shape, points - eye, eye, level, outside)
+    outside = spec.aim not in ("plane", "room") and bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
+    axes, ring = _axes(spec, shape, points - eye, eye, level, outside)
     yaw, pitch, roll = np.radians([content.yaw, content.pitch, content.roll]) * ([-1, 1, -1] if outside else 1)
     rolled = rotation_about(_BACK * roll)
     # The window is fitted before aiming, or it would follow the screen and undo the aim.
-    low, high, aspect = _corners(kind, (points - eye) @ (rolled @ axes).T, content, ring)
+    low, high, aspect = _corners(spec, (points - eye) @ (rolled @ axes).T, content, ring)
     rotation = rolled @ rotation_about(-_RIGHT * pitch) @ rotation_about(_UP * yaw) @ axes
     first, last = np.array([low[0], high[1]]), np.array([high[0], low[1]])
     if outside:
         first[0], last[0] = last[0], first[0]
-    if kind == "cube":  # its faces must stay in their cells
+    if spec.is_cube_map:  # its faces must stay in their cells
         content = ContentSettings()
     mapping = Mapping(kind, Pose(rotation, -rotation @ eye), _window(content, first, last), content.crop)
     left, top, right, bottom = content.margins
@@ -208,17 +198,14 @@ def place_content(
 
 
 def other_mappings(
-    content: ContentSettings,
-    taken: MappingKind,
-    shape: AnyShape | None,
-    projectors: Sequence[Projector],
-    room_from_scan: Pose,
+    content: ContentSettings, taken: str, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose
 ) -> list[Mapping]:
     """Every other kind that can be placed, at its defaults but for the viewer's place and side."""
     mappings = []
-    for kind in get_args(MappingKind):
-        if kind not in (taken, "uv"):
+    plain = ContentSettings(eye_mm=content.eye_mm, mirror=content.mirror)
+    for kind in MAPPINGS:
+        if kind != taken and not mapping_spec(kind).uses_uvs:
             with suppress(SeamwrightError):
-                plain = ContentSettings(kind=kind, eye_mm=content.eye_mm, mirror=content.mirror)
-                mappings.append(place_content(plain, shape, projectors, room_from_scan)[0])
+                settings = plain.model_copy(update={"kind": kind})
+                mappings.append(place_content(settings, shape, projectors, room_from_scan)[0])
     return mappings

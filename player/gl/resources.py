@@ -3,10 +3,11 @@
 import ctypes
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.resources import files
-from posixpath import dirname, join, normpath
+from importlib.resources.abc import Traversable
+from posixpath import dirname
 from typing import Any, Protocol, Self
 
 import moderngl
@@ -16,6 +17,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array, Size
 
 _SAMPLES = 4
+_PLAYER = files("seamwright.player")
 
 
 def no_opengl(cause: str) -> SeamwrightError:
@@ -100,15 +102,18 @@ def suits(size: Size, wanted: Size) -> bool:
     return all(0.85 * needed <= side <= 1.3 * needed for side, needed in zip(size, wanted, strict=True))
 
 
-def shader(name: str, defines: dict[str, int]) -> str:
-    """`name` is a path within the player's package, and an include's is relative to its file."""
-    source = files("seamwright.player").joinpath(name).read_text(encoding="utf-8")
-    source = re.sub(r'#include "(.+)"', lambda match: shader(normpath(join(dirname(name), match[1])), {}), source)
-    return re.sub(r"(#version .*\n)", r"\1" + "".join(f"#define {k} {v}\n" for k, v in defines.items()), source)
+def shader(name: str, defines: Mapping[str, int], folder: Traversable = _PLAYER) -> str:
+    """Return the GLSL of the file at `name` within `folder`, with its includes expanded and the defines set."""
+    source, beside = (folder / name).read_text(encoding="utf-8"), folder / dirname(name)
+    source = re.sub(r'#include "(.+)"', lambda match: shader(match[1], {}, beside), source)
+    return re.sub(r"(#version .*\n)", r"\1" + "".join(f"#define {k} {v:d}\n" for k, v in defines.items()), source)
 
 
-def program(context: moderngl.Context, vertex: str, fragment: str, **defines: int) -> moderngl.Program:
-    return context.program(shader(f"{vertex}.vert.glsl", defines), shader(f"{fragment}.frag.glsl", defines))
+def program(
+    context: moderngl.Context, vertex: str, fragment: str, appended: str = "", /, **defines: int
+) -> moderngl.Program:
+    """Compile `vertex`.vert.glsl with `fragment`.frag.glsl, to whose end `appended` is added."""
+    return context.program(shader(f"{vertex}.vert.glsl", defines), shader(f"{fragment}.frag.glsl", defines) + appended)
 
 
 def set_uniforms(target: moderngl.Program, uniforms: dict[str, Any]) -> None:
@@ -126,8 +131,8 @@ def set_uniforms(target: moderngl.Program, uniforms: dict[str, Any]) -> None:
 class Pass:
     """A fragment shader over the whole viewport."""
 
-    def __init__(self, context: moderngl.Context, fragment: str, **defines: int) -> None:
-        self._program = program(context, "gl/frame", fragment, **defines)
+    def __init__(self, context: moderngl.Context, fragment: str, appended: str = "", /, **defines: int) -> None:
+        self._program = program(context, "gl/frame", fragment, appended, **defines)
         self._triangle = context.vertex_array(self._program, [])
 
     def draw(self, **uniforms: Any) -> None:

@@ -15,23 +15,23 @@ in vec2 at;
 out vec4 colour;
 
 void main() {
-    vec4 own = texture(baked, at);
+    vec4 texel = texture(baked, at);
 #if MOVING
-    float steps = floor(0.5 * own.w), gain = own.w - 2.0 * steps;
-    vec3 seen = own.xyz + content_translation;
+    float steps = floor(0.5 * texel.w), gain = texel.w - 2.0 * steps;
+    vec3 seen = texel.xyz + content_translation;
     vec2 place = place_of(seen);
     gain = CUBE_TEXTURE == 1 || is_shown(place) ? gain : 0.0;
     place.y = 1.0 - place.y;
     float level = steps / 8.0 - 8.0 - octaves_away(seen) + level_bias;
 #else
-    vec2 place = own.xy;
-    float gain = own.z, level = own.w + level_bias;
+    vec2 place = texel.xy;
+    float gain = texel.z, level = texel.w + level_bias;
 #endif
 
 #if CUBE_TEXTURE
     vec3 value = texture(content, transpose(content_rotation) * seen).rgb;
 #else
-#if KIND == CUBE
+#if CUBE_MAP
     vec2 face = floor(place * vec2(3.0, 2.0)), rim = 0.5 * exp2(max(round(level), 0.0)) / vec2(textureSize(content, 0));
     place = clamp(place, face / vec2(3.0, 2.0) + rim, (face + 1.0) / vec2(3.0, 2.0) - rim);
 #endif

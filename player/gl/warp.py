@@ -1,16 +1,18 @@
 """Drawing one projector's frame."""
 
-from typing import Any, get_args
+from importlib.resources import files
+from typing import Any
 
 import moderngl
 import numpy as np
 
 from seamwright.model.bundle import Projector
-from seamwright.model.mapping import Mapping, MappingKind
+from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Size
 from seamwright.player.gl.light import LightUniforms
-from seamwright.player.gl.resources import Canvas, Pass, drawing_aside, release_all, require_size
+from seamwright.player.gl.resources import Canvas, Pass, drawing_aside, release_all, require_size, shader
 
+_CHARTS = files("seamwright.player.gl.mappings")
 _NOMINAL_WIDTH = 2048
 
 
@@ -31,7 +33,8 @@ class Warp:
     def __init__(self, context: moderngl.Context, projector: Projector, mapping: Mapping, moving: bool) -> None:
         require_size(context, projector.size, projector.name)
         self._context, self._projector, self._mapping, self._moving = context, projector, mapping, moving
-        self._defines = {"KIND": get_args(MappingKind).index(mapping.kind), "MOVING": int(moving)}
+        self._chart, spec = shader(f"{mapping.kind}.glsl", {}, _CHARTS), mapping.spec
+        self._defines = {"WRAPS": spec.wraps, "ROUND": spec.is_round, "CUBE_MAP": spec.is_cube_map, "MOVING": moving}
         self._baked = Canvas(context, projector.size, "f4")
         self._baked.texture.filter = moderngl.NEAREST, moderngl.NEAREST
         self._sampler = context.sampler(repeat_x=mapping.wraps, repeat_y=False)
@@ -47,7 +50,8 @@ class Warp:
         mapped = self._projector.mapped_points(self._mapping)
         weights = self._projector.pixel_weights() * np.isfinite(mapped[..., 0])
         points = self._context.texture(self._projector.size, 4, np.dstack([np.nan_to_num(mapped), weights]), dtype="f4")
-        bake, nominal = Pass(self._context, "gl/bake", **self._defines), (_NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect)
+        bake = Pass(self._context, "gl/bake", self._chart, **self._defines)
+        nominal = _NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect
         with drawing_aside(self._context):
             self._baked.use()
             bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
@@ -70,9 +74,8 @@ class Warp:
         cube, mapping = isinstance(content, moderngl.TextureCube), mapping or self._mapping
         self._bake_for(content.size)
         if cube not in self._passes:
-            self._passes[cube] = Pass(
-                self._context, "gl/warp", **self._defines, **self._lamp.defines, CUBE_TEXTURE=int(cube)
-            )
+            defines = self._defines | self._lamp.defines | {"CUBE_TEXTURE": cube}
+            self._passes[cube] = Pass(self._context, "gl/warp", self._chart, **defines)
         self._sampler.filter = moderngl.LINEAR_MIPMAP_NEAREST if mipmapped else moderngl.LINEAR, moderngl.LINEAR
         self._sampler.texture = content
         zoom = (self._mapping.window[2] - self._mapping.window[0]) / (mapping.window[2] - mapping.window[0])

@@ -17,7 +17,7 @@ class Offscreen:
     def __init__(
         self, context: moderngl.Context, projectors: Sequence[Projector], look: Look, layout: StereoLayout
     ) -> None:
-        self._cube, self._content = look.mapping.kind == "cube", ContentTextures(context, layout)
+        self._cube, self._content = look.mapping.spec.is_cube_map, ContentTextures(context, layout)
         self._context, self._outputs = context, Outputs(context, projectors, look)
         self._preview: tuple[Preview, PreviewKind, Canvas] | None = None
         self._canvases = {size: Canvas(context, size) for size in {p.size for p in projectors}}

@@ -10,7 +10,7 @@ import numpy as np
 
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.geometry.nodes import grid_triangles, node_pixels
-from seamwright.model.mapping import MappingKind, chart
+from seamwright.model.mapping import chart
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.player.gl.picture import Reducer
 from seamwright.player.gl.resources import Canvas, adding, program, release_all, set_uniforms
@@ -53,7 +53,7 @@ def _as_seen(bundle: Bundle) -> list[Array]:
     """Each projector's nodes in a view from the first camera; or if there was none, from the eye or square on."""
     nodes = [p.points_mm[::_NODE_STRIDE, ::_NODE_STRIDE].astype(np.float64) for p in bundle.projectors]
     if not bundle.cameras:
-        kind: MappingKind = "fisheye" if bundle.mapping.follows_eye else "flat"
+        kind = "fisheye" if bundle.mapping.follows_eye else "flat"
         flat = [chart(kind, bundle.mapping.content_from_room.apply(own)) for own in nodes]
         return [own / np.nanmax(np.abs(flat[0])) for own in flat]
     local = [next(iter(bundle.cameras.values())).device_from_room.apply(own) * [1, -1, -1] for own in nodes]

@@ -6,7 +6,8 @@ import numpy as np
 
 from seamwright.model.geometry.frustum import clip_from_view
 from seamwright.model.geometry.pose import Pose
-from seamwright.model.mapping import CUBE_FACES, chart
+from seamwright.model.mapping import chart
+from seamwright.model.mappings.cube import CUBE_FACES
 from seamwright.model.numerics.arrays import Array, Size, unit
 from seamwright.optics.paths import LightPath
 from seamwright.player.scenes.patch import Gaze

@@ -1,0 +1,1 @@
+"""The GLSL chart of each kind of mapping, in a file named as in `model.mappings.MAPPINGS`."""
