@@ -1,9 +1,10 @@
-"""A virtual X screen, and real processes on it."""
+"""A virtual X screen, and real processes on it that are kept from the machine's own display and sound card."""
 
 import os
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import mss
 import numpy as np
@@ -12,6 +13,8 @@ from helpers import PROGRAM
 
 SIZE = (1600, 720)
 PATIENCE_S = 60
+# Far from a desktop's. Left to choose, Xvfb starts at :0, which libraries fall back on when DISPLAY is empty.
+_DISPLAY_NUMBERS = range(100, 200)
 
 
 def free_port(kind=socket.SOCK_DGRAM):
@@ -26,7 +29,7 @@ def send(port, packet):
 
 
 def eventually(holds, explain=lambda: "", patience_s=PATIENCE_S):
-    """Waits for a true value, and returns it."""
+    """Wait until `holds()` gives a true value, and return it."""
     deadline = time.monotonic() + patience_s
     while not (value := holds()):
         assert time.monotonic() < deadline, explain()
@@ -35,10 +38,12 @@ def eventually(holds, explain=lambda: "", patience_s=PATIENCE_S):
 
 
 class Running:
-    def __init__(self, words, environment, log):
+    """A process whose output goes to a log. A traceback in it fails the test."""
+
+    def __init__(self, command, environment, log):
         self._log = log
         with log.open("wb") as file:
-            self.process = subprocess.Popen(list(map(str, words)), env=environment, stdout=file, stderr=file)
+            self.process = subprocess.Popen(list(map(str, command)), env=environment, stdout=file, stderr=file)
 
     def said(self):
         text = self._log.read_text(errors="replace")
@@ -54,8 +59,8 @@ class Running:
 
         return eventually(checked, self.said, patience_s)
 
-    def says(self, words):
-        self.until(lambda: words in self.said())
+    def says(self, text):
+        self.until(lambda: text in self.said())
 
     def ends(self, patience_s=PATIENCE_S):
         code = self.process.wait(patience_s)
@@ -63,20 +68,44 @@ class Running:
         return code
 
 
+def _start_server():
+    """Return a running Xvfb and its display."""
+    for number in _DISPLAY_NUMBERS:
+        if not Path(f"/tmp/.X11-unix/X{number}").exists():
+            command = f"Xvfb :{number} -displayfd 1 -screen 0 {SIZE[0]}x{SIZE[1]}x24 -nolisten tcp -noreset".split()
+            server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+            if server.stdout.readline():  # nothing if another test took the number first
+                return server, f":{number}"
+            server.communicate()
+    raise RuntimeError("Xvfb does not start")
+
+
+def _isolated_environment(display, folder):
+    """Return this process's environment, with that X display and with no route to Wayland or to a sound card."""
+    (folder / "alsa.conf").touch()
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("WAYLAND_")}
+    return inherited | {
+        "DISPLAY": display,
+        "XDG_SESSION_TYPE": "x11",
+        "XDG_RUNTIME_DIR": str(folder),
+        "ALSA_CONFIG_PATH": str(folder / "alsa.conf"),
+        "PULSE_SERVER": f"unix:{folder / 'no-pulse'}",
+        "PIPEWIRE_REMOTE": str(folder / "no-pipewire"),
+        "JACK_DEFAULT_SERVER": "seamwright-tests",
+    }
+
+
 class Desktop:
+    """An X screen of its own. Processes that it starts are killed when it closes."""
+
     def __init__(self, folder):
-        reading, writing = os.pipe()
-        words = ["Xvfb", "-displayfd", str(writing), "-screen", "0", f"{SIZE[0]}x{SIZE[1]}x24", "-nolisten", "tcp"]
-        self._server = subprocess.Popen([*words, "-noreset"], pass_fds=[writing], stderr=subprocess.DEVNULL)
-        os.close(writing)
-        with os.fdopen(reading) as pipe:
-            self.display = f":{int(pipe.readline())}"
-        self.environment = os.environ | {"DISPLAY": self.display}
+        self._server, self.display = _start_server()
+        self.environment = _isolated_environment(self.display, folder)
         self._folder, self._running, self._screen = folder, [], mss.MSS(display=self.display)
 
-    def start(self, *words, program=PROGRAM, **variables):
+    def start(self, *arguments, program=PROGRAM, **variables):
         log = self._folder / f"process-{len(self._running)}.log"
-        self._running.append(Running([program, *words], self.environment | variables, log))
+        self._running.append(Running([program, *arguments], self.environment | variables, log))
         return self._running[-1]
 
     def screenshot(self, left=0, top=0, size=SIZE):
@@ -84,7 +113,7 @@ class Desktop:
         return np.asarray(shot)[..., 2::-1].astype(float)
 
     def press(self, key):
-        """With no window manager, keys go to the window under the pointer."""
+        """Press a key. With no window manager, it goes to the window under the pointer."""
         subprocess.run(["xdotool", "mousemove", "100", "100", "key", key], env=self.environment, check=True)
 
     def close(self):
@@ -93,4 +122,4 @@ class Desktop:
             running.process.wait()
         self._screen.close()
         self._server.terminate()
-        self._server.wait()
+        self._server.communicate()

@@ -3,7 +3,6 @@
 import json
 import shutil
 import struct
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -77,6 +76,7 @@ def test_a_video_plays_seeks_and_lands_in_place(desktop, calibrated, bundle, tmp
         comes_to_show(show, desktop, expected[number])
     osc(port, "quit")
     assert show.ends() == 0
+    assert "There is no audio device" in show.said()  # the tone must not come out of this machine's speakers
     assert "ALSA" not in show.said()
 
 
@@ -224,7 +224,8 @@ def test_the_embedding_example_is_short_and_draws(desktop, calibrated):
 
 
 @pytest.mark.slow
-def test_the_benchmarks_run():
+def test_the_benchmarks_run(desktop):
     for name in ("player", "player-memory"):
-        done = subprocess.run([sys.executable, ROOT / "benchmarks/run.py", name], capture_output=True, text=True)
-        assert "target" in done.stdout, done.stderr
+        benchmark = desktop.start(ROOT / "benchmarks/run.py", name, program=sys.executable)
+        benchmark.ends(patience_s=None)
+        assert "target" in benchmark.said()

@@ -1,8 +1,5 @@
 """Through real OpenGL."""
 
-import os
-import subprocess
-import sys
 from dataclasses import replace
 
 import av
@@ -10,7 +7,6 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import PROGRAM
 from helpers.frames import WINDOWS, all_round, bundle_of, expected_frame, shift_px, waves, write_video
 from helpers.truth import look_up
 from seamwright.model.bundle import write_bundle
@@ -169,11 +165,9 @@ def test_a_video_is_warped_with_its_timing_and_sound(command, tmp_path):
     assert np.abs(np.fft.rfft(sound[:48000], 48000)).argmax() == 440
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="hides the drivers as Linux allows")
-def test_a_machine_without_opengl_is_told_so(calibrated, tmp_path):
-    hidden = {"__EGL_VENDOR_LIBRARY_FILENAMES": str(tmp_path / "none.json"), "DISPLAY": ""}
-    words = "render", calibrated / "site.bundle", "card:grid", "--out", tmp_path
-    done = subprocess.run([PROGRAM, *words], env=os.environ | hidden, capture_output=True, text=True)
-    assert done.returncode == 1
-    assert "OpenGL 3.3 does not start" in done.stderr
-    assert "Traceback" not in done.stderr
+def test_a_machine_without_opengl_is_told_so(desktop, calibrated, tmp_path):
+    """EGL has no driver, and the X server's is too old. With no DISPLAY at all, glcontext would try :0."""
+    hidden = {"__EGL_VENDOR_LIBRARY_FILENAMES": str(tmp_path / "none.json"), "MESA_GL_VERSION_OVERRIDE": "2.1"}
+    render = desktop.start("render", calibrated / "site.bundle", "card:grid", "--out", tmp_path, **hidden)
+    assert render.ends() == 1
+    assert "OpenGL 3.3 does not start" in render.said()
