@@ -9,6 +9,7 @@ from pathlib import Path
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.progress import Progress
 from seamwright.model.scene import is_scene
 from seamwright.model.site import Display
 from seamwright.player.control.controls import Controls
@@ -244,10 +245,13 @@ class Show:
             return f"Drew {self._drawn} frames."
         return f"Showed {self.playback.shown} pictures, and dropped {self.playback.dropped} that were late."
 
-    def run(self) -> None:
+    def run(self, progress: Progress | None = None) -> None:
+        """Draw frames until the show ends. Cancelling `progress` raises `Cancelled` within a frame."""
         last = time.perf_counter()
         end = last + (self._options.stop_after_s or float("inf"))
         while self.step() and time.perf_counter() < end:
+            if progress:
+                progress.stop_if_cancelled()
             # Just under a refresh: vsync sets the pace where there is one, and this spares the machine where not.
             time.sleep(max(last + 0.9 / self._screens.refresh_hz - time.perf_counter(), 0))
             last = time.perf_counter()

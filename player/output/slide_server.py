@@ -18,6 +18,7 @@ from pydantic import Field
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.images import decode_image
 from seamwright.model.files.settings import SettingsTable
+from seamwright.model.progress import Progress
 from seamwright.model.site import MAX_PROJECTORS, ProjectorEntry
 from seamwright.player.control.network import cannot_listen, host_and_port
 from seamwright.player.output.slides import Slides
@@ -95,8 +96,8 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-def serve_slides(address: str, tell: Callable[[str], None]) -> None:
-    """Until it is interrupted."""
+def serve_slides(address: str, tell: Callable[[str], None], progress: Progress | None = None) -> None:
+    """Show the patterns that another machine sends, until interrupted or until `progress` is cancelled."""
     host, port = host_and_port(address, "patterns")
     with desktop_session():
         try:
@@ -106,6 +107,8 @@ def serve_slides(address: str, tell: Callable[[str], None]) -> None:
         with server:
             tell(f"Waiting for patterns on {host}:{port}. Esc or Ctrl+C ends.")
             while True:
+                if progress:
+                    progress.stop_if_cancelled()
                 server.handle_request()
                 if server.slides:
                     server.slides.idle()

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import struct
 import sys
 from dataclasses import replace
@@ -214,6 +215,33 @@ def test_a_machine_that_cannot_show_says_why(desktop, calibrated, variables, wor
     show = desktop.start("play", calibrated / "site.bundle", "card:grid", **variables)
     assert show.ends() == 1
     assert words in show.said()
+
+
+CANCELLING = """
+import contextlib, pathlib, sys, threading
+from seamwright.model.progress import Cancelled, Progress
+from seamwright.player.output.slide_server import serve_slides
+from seamwright.player.show import Options, Show
+
+def cancel_soon(loop):
+    progress = Progress()
+    threading.Timer(0.1, progress.cancel).start()
+    try:
+        loop(progress)
+    except Cancelled:
+        print("cancelled")
+
+with contextlib.ExitStack() as stack:
+    cancel_soon(Show(pathlib.Path(sys.argv[1]), ["card:grey"], Options({"p": (0, 0)}), print, stack).run)
+cancel_soon(lambda progress: serve_slides(sys.argv[2], print, progress))
+"""
+
+
+def test_a_caller_can_cancel_the_show_and_the_slide_server(desktop, tmp_path):
+    write_bundle(tmp_path / "b", bundle_of([all_round()], Mapping("fisheye", UNMOVED, (-1, 1, 1, -1), (0, 0, 0, 0))))
+    caller = desktop.start("-c", CANCELLING, tmp_path / "b", free_port(socket.SOCK_STREAM), program=sys.executable)
+    assert caller.ends() == 0
+    assert caller.said().count("cancelled") == 2
 
 
 def test_the_embedding_example_is_short_and_draws(desktop, calibrated):
