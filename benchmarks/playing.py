@@ -20,9 +20,10 @@ from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Size, pixel_grid, unit
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import offscreen_context
 from seamwright.player.gl.picture import ContentTextures, Picture
-from seamwright.player.gl.resources import Canvas, offscreen_context
-from seamwright.player.output.outputs import Look, Moment, Outputs
+from seamwright.player.output.outputs import FrameInputs, Look, Outputs
 from seamwright.player.output.recorder import Recorder
 from seamwright.player.show import Options, Show
 from seamwright.player.sources.cards import card
@@ -83,7 +84,7 @@ def _speed(context: moderngl.Context) -> Iterator[Figure]:
             content.prepare(outputs.coarsest_level(content.textures[0]))
 
             def warped(outputs: Outputs = outputs) -> None:
-                outputs.draw("p", Moment(content.textures, rng.normal(0, 50, 3)), target.framebuffer, (0, 0, *HD))
+                outputs.draw("p", FrameInputs(content.textures, rng.normal(0, 50, 3)), target.framebuffer, (0, 0, *HD))
 
             ratios = [_seconds(context, warped) / _seconds(context, plain) for _ in range(ROUNDS)]
             yield Figure(f"{'moving' if moving else 'fixed'} eye, {kind}", np.median(ratios), most=limit)

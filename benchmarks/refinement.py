@@ -17,7 +17,8 @@ from seamwright.model.scene import read_scene
 from seamwright.optics.grids import contained, container_of, grid_for, warp_of
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath, paths_to
-from seamwright.player.gl.resources import Canvas, offscreen_context
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import offscreen_context
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 from seamwright.workflows.mirror import write_mirror_bundle
 

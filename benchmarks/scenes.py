@@ -21,11 +21,13 @@ from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, pixel_grid, unit
 from seamwright.model.scene import Cell, Scene
 from seamwright.player.control.tracking import read_recording
-from seamwright.player.gl.resources import Canvas, DepthCanvas, offscreen_context
-from seamwright.player.scenes.frusta import PerspectiveView, frusta
+from seamwright.player.gl.canvas import Canvas, DepthCanvas
+from seamwright.player.gl.context import offscreen_context
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
-from seamwright.player.scenes.painter import Painter
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.renderer import SceneRenderer
+from seamwright.player.scenes.view.frusta import PerspectiveView, frusta
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 from seamwright.workflows.bake import bake_references
 
 HD, RADIUS_MM, ROUNDS = (1920, 1080), 2500, 15
@@ -65,21 +67,23 @@ def _hills(bundle: Bundle, triangles: int) -> Scene:
 def _drawings(
     context: moderngl.Context, bundle: Bundle, scene: Scene, target: Canvas
 ) -> dict[str, Callable[..., None]]:
-    def warped(painter: Painter, eye_mm: Array = EYE_MM) -> None:
+    def warped(renderer: SceneRenderer, eye_mm: Array = EYE_MM) -> None:
         target.use()
-        painter.draw("p", Sight(eye_mm, UNMOVED), True)
+        renderer.draw("p", Viewpoint(eye_mm, UNMOVED), True)
         context.finish()
 
     def unwarped() -> None:
-        stage.draw(canvas, projection)
+        gpu_scene.draw(canvas, projection)
         context.finish()
 
     drawings: dict[str, Callable[..., None]] = {"unwarped": unwarped}
     for method in ("quadric", "table", "two-pass"):
-        staging = ScenePlan(bundle, scene, None, SceneChoices(method), None, print)
-        drawings[method] = partial(warped, Painter(context, staging, bundle.projectors))
-    stage, canvas = GpuScene(context, scene), DepthCanvas(context, HD, smoothed=True)
-    projection = Projection.perspective(frusta(staging.patches["p"].gaze(EYE_MM))[0].clip_from(UNMOVED, scene.near_mm))
+        plan = ScenePlan(bundle, scene, None, SceneChoices(method), None, print)
+        drawings[method] = partial(warped, SceneRenderer(context, plan, bundle.projectors))
+    gpu_scene, canvas = GpuScene(context, scene), DepthCanvas(context, HD, smoothed=True)
+    projection = Projection.perspective(
+        frusta(plan.patches["p"].seen_from(EYE_MM))[0].clip_from(UNMOVED, scene.near_mm)
+    )
     return drawings
 
 
@@ -117,8 +121,10 @@ def _walk_views(path: Path, scene: Scene) -> list[Projection]:
     walk = read_recording(path, {"x": "m", "y": "m", "z": "m", "yaw": "deg"})
     walk[:, 4] = np.unwrap(walk[:, 4], period=360)
     view = PerspectiveView(UNMOVED, np.array([[-1], [1]]) * WALK_TANGENT * np.divide(WALK_SIZE, WALK_SIZE[0]))
-    stands = np.array([np.interp(np.linspace(0, walk[-1, 0], WALK_FRAMES), walk[:, 0], own) for own in walk.T[1:]]).T
-    poses = [scene.room_from_scene(np.zeros(3), stand) for stand in stands]
+    viewer_poses = np.array(
+        [np.interp(np.linspace(0, walk[-1, 0], WALK_FRAMES), walk[:, 0], own) for own in walk.T[1:]]
+    ).T
+    poses = [scene.room_from_scene(np.zeros(3), viewer_pose) for viewer_pose in viewer_poses]
     return [Projection.perspective(view.clip_from(pose, scene.near_mm)) for pose in poses]
 
 
@@ -131,26 +137,26 @@ def _walk_through(plan: str, columns: int, rows: int) -> Iterator[Figure]:
         triangles = sum(len(batch.triangles) for cell in scene.cells for batch in cell.batches)
         print(f"{plan}: {triangles:,} triangles; {count} references, {baked.stat().st_size >> 20} MB")
     with offscreen_context() as context:
-        stages, canvas = (
+        gpu_scenes, canvas = (
             (GpuScene(context, scene), GpuScene(context, scene, references)),
             DepthCanvas(context, WALK_SIZE, True),
         )
         times, portal_px, holes, unlike = np.zeros(2), 0, 0, 0
 
-        def draw(stage: GpuScene, view: Projection) -> None:
-            stage.draw(canvas, view)
+        def draw(gpu_scene: GpuScene, view: Projection) -> None:
+            gpu_scene.draw(canvas, view)
             context.finish()
 
-        for stage in stages:  # compiles the shaders
-            draw(stage, views[0])
+        for gpu_scene in gpu_scenes:  # compiles the shaders
+            draw(gpu_scene, views[0])
         for view in views:
             images = []
-            for number, stage in enumerate(stages):
-                times[number] += seconds(partial(draw, stage, view))
+            for number, gpu_scene in enumerate(gpu_scenes):
+                times[number] += seconds(partial(draw, gpu_scene, view))
                 images.append(np.frombuffer(canvas.texture.read(), np.uint8).reshape(-1, 4).astype(int))
-            pictured = images[1][:, 3] <= 128  # portal.frag.glsl writes a half, and nothing for a hole
-            portal_px, holes = portal_px + pictured.sum(), holes + (images[1][:, 3] < 64).sum()
-            unlike += (np.abs(images[1] - images[0])[pictured, :3].max(axis=1) > 40).sum()
+            warped_portals = images[1][:, 3] <= 128  # portal.frag.glsl writes a half, and nothing for a hole
+            portal_px, holes = portal_px + warped_portals.sum(), holes + (images[1][:, 3] < 64).sum()
+            unlike += (np.abs(images[1] - images[0])[warped_portals, :3].max(axis=1) > 40).sum()
     print(f"With portal culling alone, a frame takes {1000 * times[0] / len(views):.1f} ms")
     yield Figure(f"{plan}, warped portals", times[0] / times[1], least=2, unit=" times as fast")
     yield Figure(f"{plan}, holes", 100 * holes / portal_px, most=1, unit="% of the portals' pixels")

@@ -16,14 +16,15 @@ from seamwright.model.geometry.frustum import clip_from_view
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping, chart
 from seamwright.model.numerics.arrays import Array, as_point, distance_from, thinned
-from seamwright.player.gl.resources import release_all
+from seamwright.player.gl.context import release_all
 from seamwright.player.gl.warp import Warp
-from seamwright.player.mirrors.painter import painter_for
-from seamwright.player.scenes.depth import read_depth_image
-from seamwright.player.scenes.finish import Finish
-from seamwright.player.scenes.following import DepthFrame, Follower, with_newest
-from seamwright.player.scenes.painter import Painter
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
+from seamwright.player.mirrors.renderer import create_renderer
+from seamwright.player.scenes.final_pass import FinalPass
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.renderer import SceneRenderer
+from seamwright.player.scenes.reprojection.depth import read_depth_image
+from seamwright.player.scenes.reprojection.reprojector import DepthFrame, Reprojector, with_newest
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 _SAMPLES, _MARGIN, _WIDEST_TANGENT = 500, 0.04, 8.0
 
@@ -43,10 +44,10 @@ class Warper:
     def __init__(self, context: moderngl.Context, bundle: str | PathLike[str], *, mapping: str | None = None) -> None:
         loaded = read_bundle(Path(bundle))
         self._bundle, self._notes = loaded, list[str]()
-        self._scene: tuple[ScenePlan, Painter] | None = None
+        self._scene: tuple[ScenePlan, SceneRenderer] | None = None
         self._frames: list[DepthFrame] = []
         self._checked_mm = np.full(3, np.nan)  # the last eye that was found to see the screen
-        self._followers: dict[str, Follower] = {}
+        self._reprojectors: dict[str, Reprojector] = {}
         self._context, self._mapping = context, loaded.mapping_of(mapping)
         self._projectors = {projector.name: projector for projector in loaded.projectors}
         self._warps: dict[tuple[str, bool], Warp] = {}
@@ -134,10 +135,10 @@ class Warper:
         choices = SceneChoices(method, tolerance_px, crop, fit, threshold_mm)
         eye = None if eye_mm is None else as_point(eye_mm)
         building = read_building(Path(scene), self._notes.append)
-        staging = ScenePlan(self._bundle, *building, choices, eye, self._notes.append)
-        painter = painter_for(self._context, staging, self._bundle.projectors)
+        plan = ScenePlan(self._bundle, *building, choices, eye, self._notes.append)
+        renderer = create_renderer(self._context, plan, self._bundle.projectors)
         release_all(self._scene and self._scene[1])
-        self._scene = staging, painter
+        self._scene = plan, renderer
 
     def draw_scene(
         self, projector: str, *, eye_mm: Sequence[float] | None = None, walk: Sequence[float] | None = None
@@ -149,18 +150,18 @@ class Warper:
         self._require(projector)
         if not self._scene:
             raise SeamwrightError("There is no scene to draw.", "Call load_scene first.")
-        staging, painter = self._scene
-        eye, stand = (
-            staging.rest_eye_mm if eye_mm is None else as_point(eye_mm),
+        plan, renderer = self._scene
+        eye, viewer_pose = (
+            plan.rest_eye_mm if eye_mm is None else as_point(eye_mm),
             None if walk is None else np.array(walk),
         )
-        if stand is not None and (stand.shape != (4,) or not np.isfinite(stand).all()):
+        if viewer_pose is not None and (viewer_pose.shape != (4,) or not np.isfinite(viewer_pose).all()):
             raise SeamwrightError(f"{walk!r:.60} is not a place on a walk.", "Give x, y, z and yaw.")
         if (eye != self._checked_mm).any():
-            staging.require(eye)
+            plan.require(eye)
             self._checked_mm = eye
         optics = self._bundle.optics and self._bundle.optics.seen_from(eye)
-        painter.draw(projector, Sight(eye, staging.room_from_scene(stand), optics=optics), True)
+        renderer.draw(projector, Viewpoint(eye, plan.room_from_scene(viewer_pose), optics=optics), True)
 
     def add_frame(
         self, colour: moderngl.Texture | Array, depth: moderngl.Texture | Array, clip_from_room: Array
@@ -177,16 +178,19 @@ class Warper:
         self._require(projector)
         if not self._frames:
             raise SeamwrightError("There is no frame to draw.", "Call add_frame first.")
-        if projector not in self._followers:
-            self._followers[projector] = Follower(
-                self._context, Finish(self._context, self._projectors[projector], None)
+        if projector not in self._reprojectors:
+            self._reprojectors[projector] = Reprojector(
+                self._context, FinalPass(self._context, self._projectors[projector], None)
             )
-        self._followers[projector].draw(self._frames, Sight(as_point(eye_mm), UNMOVED), True)
+        self._reprojectors[projector].draw(self._frames, Viewpoint(as_point(eye_mm), UNMOVED), True)
 
     def release(self) -> None:
         """Free what it holds on the graphics card."""
-        followers = self._followers.values()
+        reprojectors = self._reprojectors.values()
         release_all(
-            *self._warps.values(), self._scene and self._scene[1], *followers, *(own.finish for own in followers)
+            *self._warps.values(),
+            self._scene and self._scene[1],
+            *reprojectors,
+            *(own.final_pass for own in reprojectors),
         )
-        self._warps, self._followers, self._scene = {}, {}, None
+        self._warps, self._reprojectors, self._scene = {}, {}, None

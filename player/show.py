@@ -17,7 +17,7 @@ from seamwright.player.control.network import Listener, osc_messages
 from seamwright.player.control.reloading import BundleWatch
 from seamwright.player.control.tracking import Head
 from seamwright.player.gl.picture import ContentTextures, Picture, StereoLayout
-from seamwright.player.output.outputs import Look, Moment, Stereo
+from seamwright.player.output.outputs import FrameInputs, Look, Stereo
 from seamwright.player.output.preview import PreviewKind
 from seamwright.player.output.show_windows import ShowWindows
 from seamwright.player.output.windows import Window, desktop_session, poll_events
@@ -108,7 +108,7 @@ class Show:
             raise SeamwrightError(
                 f"{path} has no projector {name!r}.", f"It has {', '.join(p.name for p in bundle.projectors)}."
             )
-        self._staging: ScenePlan | None = None
+        self._plan: ScenePlan | None = None
         self._scene, mapping = None, bundle.mapping_of(options.mapping)
         if len(names) == 1 and is_scene(names[0]):
             self._scene = SceneContent(
@@ -121,7 +121,7 @@ class Show:
                 options.target_fps,
             )
             stack.callback(self._scene.close)
-            self._staging = self._scene.stage(whole, [p.name for p in bundle.projectors])
+            self._plan = self._scene.stage(whole, [p.name for p in bundle.projectors])
             names = ["card:black"]  # never shown, but it runs the clock that a walk follows
         else:
             bundle.seen_from(options.mapping, options.eye_mm)
@@ -163,8 +163,8 @@ class Show:
         if options.eye_mm is not None and mapping.follows_eye:
             mapping = mapping.seen_from(options.eye_mm)
         look = Look(mapping, controls.head is not None, options.stereo, gap)
-        if self._staging:  # the mapping is then for test cards alone
-            look = replace(look, eye_gap_mm=bundle.tracker.eye_gap_mm, staging=self._staging)
+        if self._plan:  # the mapping is then for test cards alone
+            look = replace(look, eye_gap_mm=bundle.tracker.eye_gap_mm, staging=self._plan)
         self._screens.arrange(bundle, look)
         self._bundle, self._look, controls.mappings = bundle, look, bundle.mapping_kinds
         if controls.head:
@@ -182,7 +182,7 @@ class Show:
             try:
                 own = _own_part(new, self._options.machine, self._path)
                 if self._scene:
-                    self._staging = self._scene.stage(new, [p.name for p in own.projectors])
+                    self._plan = self._scene.stage(new, [p.name for p in own.projectors])
                 self._adopt(own)
                 self._tell(f"Reloaded {self._path}.")
             except SeamwrightError as error:
@@ -217,7 +217,7 @@ class Show:
         poll_events()
         for packet in self._osc.packets() if self._osc else ():
             for message in osc_messages(packet):
-                controls.obey(*message)
+                controls.execute(*message)
         if self.playback.failure:
             raise self.playback.failure
         if controls.mapping != self._look.mapping.kind:
@@ -229,13 +229,13 @@ class Show:
         textures = self._current_content().textures
         rest = self._look.eye_mm(0, None)
         head = controls.head.position_mm(time.perf_counter(), self._clock.now(), rest) if controls.head else None
-        moment = Moment(textures, head, controls.blend) if textures else None
+        moment = FrameInputs(textures, head, controls.blend) if textures else None
         if self._scene and controls.card == "off":
             moment = self._scene.moment(head, self.playback.position, self._options.loop, controls.blend)
         paced = self._scene.optics if self._scene and moment and moment.optics and not controls.blackout else None
         waited_s = self._screens.draw(None if controls.blackout else moment, controls.view, timed=bool(paced))
         if paced:
-            paced.took(time.perf_counter() - now - waited_s)
+            paced.record_frame_time(time.perf_counter() - now - waited_s)
         self._drawn += 1
         return not (controls.quit or self.playback.ended or self._screens.closing)
 

@@ -53,9 +53,9 @@ class Controls:
 
     def press(self, key: str) -> None:
         if key in KEYS:
-            self.obey(*KEYS[key])
+            self.execute(*KEYS[key])
 
-    def obey(self, command: str, arguments: list[object]) -> None:
+    def execute(self, command: str, arguments: list[object]) -> None:
         """Anything that makes no sense is ignored: it may come from the network."""
         numbers = [float(a) for a in arguments if isinstance(a, int | float) and math.isfinite(a)]
         if command in ("blackout", "blend") and len(numbers) == len(arguments):
@@ -70,8 +70,8 @@ class Controls:
             self.scene.mirror.hear(numbers)
         elif command == "viewer" and self.scene and self.scene.optics and len(numbers) == len(arguments) == 4:
             if numbers[0] == 1:
-                self.obey("eye", arguments[1:])
-            self.scene.optics.hear_viewer(numbers[0], numbers[1:])
+                self.execute("eye", arguments[1:])
+            self.scene.optics.receive_viewer(numbers[0], numbers[1:])
         elif command == "card":
             self.card = _chosen(("off", *CARDS), self.card, arguments)
         elif command == "mapping":

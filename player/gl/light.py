@@ -7,7 +7,7 @@ import numpy as np
 
 from seamwright.model.bundle import Projector
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS
-from seamwright.player.gl.resources import release_all
+from seamwright.player.gl.context import release_all
 
 
 def _matched(context: moderngl.Context, projector: Projector) -> dict[str, Any]:

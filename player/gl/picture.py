@@ -8,7 +8,9 @@ import numpy as np
 
 from seamwright.model.light import CONTENT_GAMMA
 from seamwright.model.numerics.arrays import Array, Size
-from seamwright.player.gl.resources import Canvas, Pass, release_all, require_size
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import release_all, require_size
+from seamwright.player.gl.shaders import FullScreenPass
 
 StereoLayout = Literal["mono", "side-by-side", "top-bottom"]
 
@@ -33,7 +35,7 @@ class Picture:
 
 class Reducer:
     def __init__(self, context: moderngl.Context) -> None:
-        self._pass = Pass(context, "gl/reduce")
+        self._pass = FullScreenPass(context, "gl/reduce")
 
     def draw(
         self, source: moderngl.Texture, size: Size, gamma: float = CONTENT_GAMMA, glass: Array | None = None
@@ -83,7 +85,7 @@ class ContentTextures:
 
     def __init__(self, context: moderngl.Context, layout: StereoLayout = "mono") -> None:
         self._context, self._parts = context, _PARTS[layout]
-        self._convert, self._reducer = Pass(context, "gl/convert"), Reducer(context)
+        self._convert, self._reducer = FullScreenPass(context, "gl/convert"), Reducer(context)
         self._form: object = None
         self._planes: list[moderngl.Texture] = []
         self._pyramids: list[_Pyramid] = []

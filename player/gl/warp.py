@@ -9,8 +9,10 @@ import numpy as np
 from seamwright.model.bundle import Projector
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Size
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import keeping_framebuffer, release_all, require_size
 from seamwright.player.gl.light import LightUniforms
-from seamwright.player.gl.resources import Canvas, Pass, drawing_aside, release_all, require_size, shader
+from seamwright.player.gl.shaders import FullScreenPass, read_shader
 
 _CHARTS = files("seamwright.player.gl.mappings")
 _NOMINAL_WIDTH = 2048
@@ -33,13 +35,13 @@ class Warp:
     def __init__(self, context: moderngl.Context, projector: Projector, mapping: Mapping, moving: bool) -> None:
         require_size(context, projector.size, projector.name)
         self._context, self._projector, self._mapping, self._moving = context, projector, mapping, moving
-        self._chart, spec = shader(f"{mapping.kind}.glsl", {}, _CHARTS), mapping.spec
+        self._chart, spec = read_shader(f"{mapping.kind}.glsl", {}, _CHARTS), mapping.spec
         self._defines = {"WRAPS": spec.wraps, "ROUND": spec.is_round, "CUBE_MAP": spec.is_cube_map, "MOVING": moving}
         self._baked = Canvas(context, projector.size, "f4")
         self._baked.texture.filter = moderngl.NEAREST, moderngl.NEAREST
         self._sampler = context.sampler(repeat_x=mapping.wraps, repeat_y=False)
-        self._lamp = LightUniforms(context, projector)
-        self._passes: dict[bool, Pass] = {}
+        self._light = LightUniforms(context, projector)
+        self._passes: dict[bool, FullScreenPass] = {}
         self._aspect, self._coarsest = 0.0, 0.0
 
     def _bake_for(self, size: Size) -> None:
@@ -50,9 +52,9 @@ class Warp:
         mapped = self._projector.mapped_points(self._mapping)
         weights = self._projector.pixel_weights() * np.isfinite(mapped[..., 0])
         points = self._context.texture(self._projector.size, 4, np.dstack([np.nan_to_num(mapped), weights]), dtype="f4")
-        bake = Pass(self._context, "gl/bake", self._chart, **self._defines)
+        bake = FullScreenPass(self._context, "gl/bake", self._chart, **self._defines)
         nominal = _NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect
-        with drawing_aside(self._context):
+        with keeping_framebuffer(self._context):
             self._baked.use()
             bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
         self._coarsest = float(np.frombuffer(self._baked.texture.read(), np.float32)[3::4].max())
@@ -74,8 +76,8 @@ class Warp:
         cube, mapping = isinstance(content, moderngl.TextureCube), mapping or self._mapping
         self._bake_for(content.size)
         if cube not in self._passes:
-            defines = self._defines | self._lamp.defines | {"CUBE_TEXTURE": cube}
-            self._passes[cube] = Pass(self._context, "gl/warp", self._chart, **defines)
+            defines = self._defines | self._light.defines | {"CUBE_TEXTURE": cube}
+            self._passes[cube] = FullScreenPass(self._context, "gl/warp", self._chart, **defines)
         self._sampler.filter = moderngl.LINEAR_MIPMAP_NEAREST if mipmapped else moderngl.LINEAR, moderngl.LINEAR
         self._sampler.texture = content
         zoom = (self._mapping.window[2] - self._mapping.window[0]) / (mapping.window[2] - mapping.window[0])
@@ -84,9 +86,9 @@ class Warp:
             content=content if cube else self._sampler,
             level_bias=np.log2(abs(zoom) * content.size[0] / _NOMINAL_WIDTH),
             **_uniforms(mapping),
-            **self._lamp.uniforms(blend),
+            **self._light.uniforms(blend),
         )
         self._sampler.clear(1)
 
     def release(self) -> None:
-        release_all(self._baked, self._sampler, *self._passes.values(), self._lamp)
+        release_all(self._baked, self._sampler, *self._passes.values(), self._light)

@@ -11,7 +11,7 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.optics import Element, Optics
 from seamwright.model.site import Tracker
 from seamwright.player.control.tracking import Head
-from seamwright.player.mirrors.pace import Pace
+from seamwright.player.mirrors.frame_rate import FrameRateControl
 
 _JITTER_MM, _STILL_AFTER_S = 1.0, 0.3
 
@@ -25,11 +25,11 @@ class LiveOptics:
         """With no target, the show is not live: each frame is drawn as asked, in full."""
         self._rest, self._mirror = rest, mirror
         self._others = [Head("osc", tracker) for _ in rest.eyes_mm[1:]]
-        self._pace = Pace(target_fps) if target_fps and not rest.plain else None
+        self._frame_rate = FrameRateControl(target_fps) if target_fps and not rest.plain else None
         self._held: tuple[Optics, bytes, float] | None = None  # with the scene's pose, and since when
         self._moving, self._still_frames = False, 0
 
-    def hear_viewer(self, number: float, position: Sequence[float]) -> None:
+    def receive_viewer(self, number: float, position: Sequence[float]) -> None:
         """From number 2 on."""
         if number in range(2, len(self._others) + 2):
             self._others[int(number) - 2].hear(position)
@@ -50,7 +50,7 @@ class LiveOptics:
         eyes = [resting if own is None else own for own, resting in zip(heard, rest.eyes_mm[1:], strict=True)]
         elements = [self._element(element, wall_s, show_s) for element in rest.elements]
         optics, held = replace(rest, eyes_mm=[eye_mm, *eyes], elements=elements), self._held
-        if not self._pace:
+        if not self._frame_rate:
             return optics, 1.0
         self._moving = (
             not held or held[1] != scene or np.abs(_landmarks(optics) - _landmarks(held[0])).max() > _JITTER_MM
@@ -58,8 +58,8 @@ class LiveOptics:
         if self._moving or not held:
             held = self._held = optics, scene, wall_s
         self._still_frames = self._still_frames + 1 if wall_s > held[2] + _STILL_AFTER_S else 0
-        return held[0], self._pace.refined(self._still_frames)
+        return held[0], self._frame_rate.refined(self._still_frames)
 
-    def took(self, seconds: float) -> None:
-        if self._pace and self._moving:
-            self._pace.took(seconds)
+    def record_frame_time(self, seconds: float) -> None:
+        if self._frame_rate and self._moving:
+            self._frame_rate.record_frame_time(seconds)

@@ -15,9 +15,10 @@ from seamwright.model.optics import Optics
 from seamwright.optics.grids import grid_for
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath, first_paths, paths_to, towards
-from seamwright.player.gl.resources import Canvas, adding, release_all
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import blending, release_all
 from seamwright.player.mirrors.sheet import Sheet, frame_places
-from seamwright.player.scenes.frusta import view_of
+from seamwright.player.scenes.view.frusta import view_of
 
 _SIZE, _WIDEST_TANGENT = (1280, 720), 0.8
 _GLOW = 0.008  # by which the first element itself is made out
@@ -64,7 +65,7 @@ class MirrorPreview:
         for projector in (landing.projector for landing in self._landings):
             frame = frame_of(projector.name)
             self._light.use()
-            with adding(self._context):
+            with blending(self._context):
                 for grid, places in self._grids[projector.name]:
                     in_frame = 0.5 + 0.5 * frame_places(grid.values, projector.size)
                     self._sheet.draw(grid, places, in_frame, image=frame, gamma=projector.gamma, glow=0.0)

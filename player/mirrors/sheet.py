@@ -7,7 +7,8 @@ import numpy as np
 
 from seamwright.model.geometry.quadtree import Grid
 from seamwright.model.numerics.arrays import Array, Size
-from seamwright.player.gl.resources import program, release_all, set_uniforms
+from seamwright.player.gl.context import release_all
+from seamwright.player.gl.shaders import compile_program, set_uniforms
 
 Shows = Literal["image", "light", "places"]
 
@@ -19,7 +20,7 @@ def frame_places(pixels: Array, size: Size) -> Array:
 
 class Sheet:
     def __init__(self, context: moderngl.Context, shows: Shows) -> None:
-        self._program = program(context, "mirrors/sheet", "mirrors/sheet", SHOWS=get_args(Shows).index(shows))
+        self._program = compile_program(context, "mirrors/sheet", "mirrors/sheet", SHOWS=get_args(Shows).index(shows))
         self._buffers = context.buffer(reserve=24, dynamic=True), context.buffer(reserve=12, dynamic=True)
         self._array = context.vertex_array(
             self._program, self._buffers[0], "place", "source", index_buffer=self._buffers[1]

@@ -11,13 +11,13 @@ from seamwright.player.sources.cards import labelled
 def name_monitors(monitors: Sequence[Monitor], seconds: float) -> None:
     """Until the time is up, or a key is pressed."""
     keys: list[str] = []
-    easels = [PatternWindow(Window(f"Seamwright display {m.number}", m, on_key=keys.append)) for m in monitors]
-    for monitor, easel in zip(monitors, easels, strict=True):
-        size = easel.window.size_px
-        easel.hang({(0, 0, *size): labelled(size, f"{monitor.number}\n{monitor.name}")})
+    pattern_windows = [PatternWindow(Window(f"Seamwright display {m.number}", m, on_key=keys.append)) for m in monitors]
+    for monitor, pattern_window in zip(monitors, pattern_windows, strict=True):
+        size = pattern_window.window.size_px
+        pattern_window.show_images({(0, 0, *size): labelled(size, f"{monitor.number}\n{monitor.name}")})
     end = time.monotonic() + seconds
     while time.monotonic() < end and not keys:
-        for easel in easels:
-            easel.redraw()
+        for pattern_window in pattern_windows:
+            pattern_window.redraw()
         poll_events()
         time.sleep(0.05)

@@ -7,9 +7,10 @@ import moderngl
 
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.numerics.arrays import Array, Size
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import offscreen_context
 from seamwright.player.gl.picture import ContentTextures, Picture, StereoLayout
-from seamwright.player.gl.resources import Canvas, offscreen_context
-from seamwright.player.output.outputs import Look, Moment, Outputs
+from seamwright.player.output.outputs import FrameInputs, Look, Outputs
 from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind
 
 
@@ -35,9 +36,9 @@ class Offscreen:
         """For each projector, (height, width, 3) uint8."""
         self._content.show(picture, self._cube)
         self._content.prepare(self._outputs.coarsest_level(self._content.textures[0]))
-        return self.frames_at(Moment(self._content.textures, head_mm, blend))
+        return self.frames_at(FrameInputs(self._content.textures, head_mm, blend))
 
-    def frames_at(self, moment: Moment) -> Iterator[Array]:
+    def frames_at(self, moment: FrameInputs) -> Iterator[Array]:
         if self._preview:
             preview, view, canvas = self._preview
             canvas.use().framebuffer.clear()

@@ -14,12 +14,14 @@ from seamwright.model.light import LUMINANCE
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.optics import Optics
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import blending, release_all
 from seamwright.player.gl.picture import Reducer
-from seamwright.player.gl.resources import Canvas, adding, release_all
 from seamwright.player.gl.warp import Warp
-from seamwright.player.mirrors.painter import painter_for
-from seamwright.player.scenes.following import DepthFrame
-from seamwright.player.scenes.plan import ScenePlan, Sight
+from seamwright.player.mirrors.renderer import create_renderer
+from seamwright.player.scenes.plan import ScenePlan
+from seamwright.player.scenes.reprojection.reprojector import DepthFrame
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 Stereo = Literal["mono", "side-by-side", "top-bottom", "anaglyph"]
 Viewport = tuple[int, int, int, int]  # left, bottom, width, height
@@ -53,7 +55,7 @@ class Look:
 
 
 @dataclass(frozen=True)
-class Moment:
+class FrameInputs:
     textures: Sequence[moderngl.Texture]  # one, or one for each eye; none for the scene
     head_mm: Array | None = None
     blend: bool = True
@@ -68,22 +70,24 @@ class Outputs:
         self._context, self._look, self.projectors = context, look, {p.name: p for p in projectors}
         self._warps = {p.name: Warp(context, p, look.mapping, look.moving) for p in projectors}
         self._reducer = Reducer(context)
-        self._painter = painter_for(context, look.staging, projectors) if look.staging else None
+        self._renderer = create_renderer(context, look.staging, projectors) if look.staging else None
         self._scratch = {size: Canvas(context, size) for size in {p.size for p in projectors if look.stereo != "mono"}}
 
     def coarsest_level(self, texture: moderngl.Texture) -> int:
         return max(warp.coarsest_level(texture.size) for warp in self._warps.values())
 
-    def _draw_eye(self, name: str, moment: Moment, side: int) -> None:
+    def _draw_eye(self, name: str, moment: FrameInputs, side: int) -> None:
         if moment.textures:
             texture = moment.textures[-1 if side > 0 else 0]
             self._warps[name].draw(texture, moment.blend, self._look.for_eye(side, moment.head_mm))
-        elif self._painter:
+        elif self._renderer:
             optics = moment.optics and moment.optics.for_eye(side * self._look.eye_gap_mm / 2)
-            sight = Sight(self._look.eye_mm(side, moment.head_mm), moment.room_from_scene, None, optics, moment.effort)
-            self._painter.draw(name, sight, moment.blend, side, moment.frames.get(name, ()))
+            viewpoint = Viewpoint(
+                self._look.eye_mm(side, moment.head_mm), moment.room_from_scene, None, optics, moment.effort
+            )
+            self._renderer.draw(name, viewpoint, moment.blend, side, moment.frames.get(name, ()))
 
-    def draw(self, name: str, moment: Moment, target: moderngl.Framebuffer, viewport: Viewport) -> None:
+    def draw(self, name: str, moment: FrameInputs, target: moderngl.Framebuffer, viewport: Viewport) -> None:
         look = self._look
         if look.stereo == "mono":
             target.use()
@@ -102,8 +106,8 @@ class Outputs:
             }[look.stereo]
             glass = _GLASSES[eye] if look.stereo == "anaglyph" else None
             # The glasses pass different channels, so the eyes add up.
-            with adding(self._context) if glass is not None and eye else nullcontext():
+            with blending(self._context) if glass is not None and eye else nullcontext():
                 self._reducer.draw(scratch.texture, part[2:], glass=glass)
 
     def release(self) -> None:
-        release_all(*self._warps.values(), *self._scratch.values(), self._reducer, self._painter)
+        release_all(*self._warps.values(), *self._scratch.values(), self._reducer, self._renderer)

@@ -4,17 +4,18 @@ import moderngl
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
-from seamwright.player.gl.resources import Pass, release_all
+from seamwright.player.gl.context import release_all
+from seamwright.player.gl.shaders import FullScreenPass
 from seamwright.player.output.outputs import Viewport
 from seamwright.player.output.windows import Window
 
 
 class PatternWindow:
     def __init__(self, window: Window) -> None:
-        self.window, self._pass = window, Pass(window.context, "gl/convert")
+        self.window, self._pass = window, FullScreenPass(window.context, "gl/convert")
         self._textures: dict[Viewport, moderngl.Texture] = {}
 
-    def hang(self, images: dict[Viewport, Array]) -> None:
+    def show_images(self, images: dict[Viewport, Array]) -> None:
         """8-bit grey or RGB, on black. One of its viewport's size is shown pixel for pixel."""
         self.window.use()
         release_all(*self._textures.values())

@@ -12,10 +12,12 @@ from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.geometry.nodes import grid_triangles, node_pixels
 from seamwright.model.mapping import chart
 from seamwright.model.numerics.arrays import Array, Size, length
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import blending, release_all
 from seamwright.player.gl.picture import Reducer
-from seamwright.player.gl.resources import Canvas, adding, program, release_all, set_uniforms
+from seamwright.player.gl.shaders import compile_program, set_uniforms
 from seamwright.player.mirrors.preview import MirrorPreview
-from seamwright.player.output.outputs import Moment, Outputs, Viewport
+from seamwright.player.output.outputs import FrameInputs, Outputs, Viewport
 
 PreviewKind = Literal["tiles", "audience"]
 
@@ -64,7 +66,7 @@ def _as_seen(bundle: Bundle) -> list[Array]:
 class _LitScreen:
     def __init__(self, context: moderngl.Context, bundle: Bundle) -> None:
         self._context, self._projectors = context, bundle.projectors
-        self._program = program(context, "output/audience", "output/audience")
+        self._program = compile_program(context, "output/audience", "output/audience")
         seen = _as_seen(bundle)
         every = np.concatenate([own.reshape(-1, 2) for own in seen])
         low, high = np.nanmin(every, axis=0), np.nanmax(every, axis=0)
@@ -97,7 +99,7 @@ class _LitScreen:
         for projector in self._projectors:
             frame = frame_of(projector.name)
             self._light.use()
-            with adding(self._context):
+            with blending(self._context):
                 set_uniforms(self._program, {"frame": frame, "gamma": projector.gamma})
                 self._meshes[projector.name].render()
         return self._light
@@ -113,7 +115,7 @@ class Preview:
         optics = bundle.optics
         self._audience = MirrorPreview(context, bundle.projectors, optics) if optics else _LitScreen(context, bundle)
 
-    def _frame(self, moment: Moment, name: str) -> moderngl.Texture:
+    def _frame(self, moment: FrameInputs, name: str) -> moderngl.Texture:
         canvas = self._frames[self._outputs.projectors[name].size]
         self._outputs.draw(name, moment, canvas.framebuffer, (0, 0, *canvas.size))
         return canvas.texture
@@ -123,7 +125,7 @@ class Preview:
         target.viewport = viewport
         self._reducer.draw(texture, viewport[2:], gamma)
 
-    def draw(self, view: PreviewKind, moment: Moment, target: moderngl.Framebuffer, size: Size) -> None:
+    def draw(self, view: PreviewKind, moment: FrameInputs, target: moderngl.Framebuffer, size: Size) -> None:
         projectors = list(self._outputs.projectors.values())
         if view == "tiles":
             for projector, viewport in zip(projectors, tiles([p.size for p in projectors], size), strict=True):

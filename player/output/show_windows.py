@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from seamwright.model.bundle import Bundle
 from seamwright.model.site import Display
+from seamwright.player.gl.context import release_all
 from seamwright.player.gl.picture import ContentTextures
-from seamwright.player.gl.resources import release_all
 from seamwright.player.output.layout import Placement, place_outputs
-from seamwright.player.output.outputs import Look, Moment, Outputs
+from seamwright.player.output.outputs import FrameInputs, Look, Outputs
 from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind, unmatched
 from seamwright.player.output.windows import Window, monitors
 
@@ -32,7 +32,7 @@ class _ShowWindow:
         self._release()
         self.outputs, self._preview = outputs, None if self.placement else Preview(self.window.context, bundle, outputs)
 
-    def draw(self, moment: Moment | None, view: PreviewKind) -> None:
+    def draw(self, moment: FrameInputs | None, view: PreviewKind) -> None:
         target, size = self.window.use(), self.window.size_px
         target.clear()
         if moment and self._preview:
@@ -125,7 +125,7 @@ class ShowWindows:
             self._hub.use()
         return self._levels[texture.size]
 
-    def draw(self, moment: Moment | None, view: PreviewKind, timed: bool = False) -> float:
+    def draw(self, moment: FrameInputs | None, view: PreviewKind, timed: bool = False) -> float:
         """Returns the seconds spent waiting for the displays. Only when `timed` is no drawing among them."""
         waited_s = 0.0
         for screen in self._screens:

@@ -23,10 +23,13 @@ class Slides:
                 *self.problems, "Give each [[projector]] in site.toml its display. `seamwright displays` lists them."
             )
         self._keys: list[str] = []
-        self._easels = [
+        self._pattern_windows = [
             PatternWindow(Window("Seamwright patterns", p.place, on_key=self._keys.append)) for p in placements
         ]
-        self._panes = [p.viewports(easel.window.size_px) for p, easel in zip(placements, self._easels, strict=True)]
+        self._panes = [
+            p.viewports(pattern_window.window.size_px)
+            for p, pattern_window in zip(placements, self._pattern_windows, strict=True)
+        ]
         for name, viewport in (pane for panes in self._panes for pane in panes.items()):
             if name in needed and viewport[2:] != sizes[name]:
                 self.close()
@@ -41,21 +44,21 @@ class Slides:
     def show(self, frames: dict[str, Array]) -> None:
         """By projector; the rest are black."""
         self.frames = frames
-        for easel, panes in zip(self._easels, self._panes, strict=True):
-            easel.hang({viewport: frames[name] for name, viewport in panes.items() if name in frames})
-            easel.window.context.finish()
+        for pattern_window, panes in zip(self._pattern_windows, self._panes, strict=True):
+            pattern_window.show_images({viewport: frames[name] for name, viewport in panes.items() if name in frames})
+            pattern_window.window.context.finish()
         self._drawn = time.monotonic()
 
     def idle(self) -> None:
         """Call it often. Escape interrupts, as Ctrl+C does, since the terminal may be out of sight."""
         poll_events()
-        if "escape" in self._keys or any(easel.window.closing for easel in self._easels):
+        if "escape" in self._keys or any(pattern_window.window.closing for pattern_window in self._pattern_windows):
             raise KeyboardInterrupt
         if time.monotonic() > self._drawn + _REDRAW_S:
             self._drawn = time.monotonic()
-            for easel in self._easels:
-                easel.redraw()
+            for pattern_window in self._pattern_windows:
+                pattern_window.redraw()
 
     def close(self) -> None:
-        while self._easels:
-            self._easels.pop().window.close()
+        while self._pattern_windows:
+            self._pattern_windows.pop().window.close()

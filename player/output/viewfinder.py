@@ -27,21 +27,21 @@ def _captioned(image: Array, text: str, height_px: int) -> Array:
 class Viewfinder:
     def __init__(self, title: str) -> None:
         self._keys: list[str] = []
-        self._easel = PatternWindow(Window(title, _SIZE, on_key=self._keys.append))
+        self._pattern_window = PatternWindow(Window(title, _SIZE, on_key=self._keys.append))
 
     def show(self, pictures: Sequence[tuple[Array, str]], advice: str) -> None:
         """RGB pictures, each with its caption."""
-        width, height = self._easel.window.size_px
+        width, height = self._pattern_window.window.size_px
         cells = tiles([image.shape[1::-1] for image, _ in pictures], (width, max(height - _BAR_PX, 8)))
         hung = {}
         for (image, caption), (left, bottom, *size) in zip(pictures, cells, strict=True):
             viewport = fitted(image.shape[1::-1], (left, bottom + _BAR_PX, size[0], size[1]))
             hung[viewport] = _captioned(cv2.resize(image, viewport[2:], interpolation=cv2.INTER_AREA), caption, 22)
         hung[0, 0, width, _BAR_PX] = _captioned(np.full((_BAR_PX, width, 3), 30, np.uint8), advice, 28)
-        self._easel.hang(hung)
+        self._pattern_window.show_images(hung)
 
     def key(self) -> str | None:
         """The next that was pressed; closing the window counts as Q."""
         poll_events()
         key = self._keys.pop(0) if self._keys else None
-        return "q" if key == "escape" or self._easel.window.closing else key
+        return "q" if key == "escape" or self._pattern_window.window.closing else key

@@ -16,7 +16,7 @@ import moderngl
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Size
-from seamwright.player.gl.resources import no_opengl
+from seamwright.player.gl.context import no_opengl
 
 Rectangle = tuple[int, int, int, int]  # left, top, width, height
 

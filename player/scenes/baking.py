@@ -8,8 +8,8 @@ from seamwright.model.geometry.pose import UNMOVED, Pose
 from seamwright.model.numerics.arrays import Array, length, unit
 from seamwright.model.references import Reference
 from seamwright.model.scene import Portal, Scene
-from seamwright.player.scenes.frusta import PerspectiveView
 from seamwright.player.scenes.gpu_scene import GpuScene
+from seamwright.player.scenes.view.frusta import PerspectiveView
 
 _ANGLES = np.radians(np.arange(-75, 76, 10))
 _RING_RATIO, _MAX_RINGS = 1.6, 8
@@ -35,9 +35,9 @@ def _rings(scene: Scene, portal: Portal) -> Iterator[tuple[float, Array]]:
         yield radius, eyes[(outside <= _BEYOND_WALLS * radius) & (ahead > 0.1 * radius)]
 
 
-def bake_portal(stage: GpuScene, number: int, side_px: int) -> list[list[Reference]]:
+def bake_portal(gpu_scene: GpuScene, number: int, side_px: int) -> list[list[Reference]]:
     """`side_px` is the longer side of the nearest references."""
-    scene, portal, rings = stage.scene, stage.scene.portals[number], []
+    scene, portal, rings = gpu_scene.scene, gpu_scene.scene.portals[number], []
     right = unit(np.cross(scene.upright[1], portal.normal))
     axes = np.array([right, np.cross(portal.normal, right), portal.normal])
     for radius, eyes in _rings(scene, portal):
@@ -49,6 +49,8 @@ def bake_portal(stage: GpuScene, number: int, side_px: int) -> list[list[Referen
             longest = max(round(side_px * scene.settings.near_portal_mm / radius), 16)
             width, height = view.size_for(1e-9, longest)
             size = max(round(width * distance / radius), 16), height
-            ring.append(Reference.packed(stage.photograph(view.clip_from(UNMOVED, distance), size, number), distance))
+            ring.append(
+                Reference.packed(gpu_scene.render_with_depth(view.clip_from(UNMOVED, distance), size, number), distance)
+            )
         rings.append(ring)
     return rings

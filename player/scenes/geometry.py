@@ -3,7 +3,7 @@
 import moderngl
 
 from seamwright.model.files.batches import Batch
-from seamwright.player.gl.resources import release_all, require_size
+from seamwright.player.gl.context import release_all, require_size
 
 VERTEX_BYTES = 36
 _ANISOTROPY = 8

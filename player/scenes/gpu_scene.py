@@ -11,11 +11,13 @@ from seamwright.model.files.batches import plain_batch
 from seamwright.model.numerics.arrays import Array, Size, homogeneous
 from seamwright.model.references import DepthImage, Reference, References
 from seamwright.model.scene import Scene
-from seamwright.player.gl.resources import DepthCanvas, flush, program, release_all, set_uniforms
-from seamwright.player.scenes.depth import DepthImages, read_depth_image
-from seamwright.player.scenes.frusta import side_planes
+from seamwright.player.gl.canvas import DepthCanvas
+from seamwright.player.gl.context import flush, release_all
+from seamwright.player.gl.shaders import compile_program, set_uniforms
 from seamwright.player.scenes.geometry import Geometry, Triangles
-from seamwright.player.scenes.portals import nearest_references, visible
+from seamwright.player.scenes.portal_culling import find_visible, nearest_references
+from seamwright.player.scenes.reprojection.depth import DepthImages, read_depth_image
+from seamwright.player.scenes.view.frusta import side_planes
 
 _LOADED_REFERENCES = 96
 
@@ -57,7 +59,7 @@ class GpuScene:
     def _draw(self, geometry: Geometry, fragment: str, projection: Projection, uniforms: dict[str, Any]) -> None:
         pieces, defines = projection.triangles(geometry), projection.defines | geometry.defines
         if (key := (fragment, *defines.items())) not in self._programs:
-            self._programs[key] = program(self.context, "scenes/scene", f"scenes/{fragment}", **defines)
+            self._programs[key] = compile_program(self.context, "scenes/scene", f"scenes/{fragment}", **defines)
         set_uniforms(self._programs[key], projection.uniforms | uniforms)
         for triangles in pieces:
             triangles.draw(self._programs[key])
@@ -83,7 +85,7 @@ class GpuScene:
             rings = self._references.portals[number] if self._references else []
             return nearest_references(scene.portals[number], rings, eye, scene.settings.near_portal_mm) if rings else []
 
-        found = visible(scene, eye, projection.cones, references, through)
+        found = find_visible(scene, eye, projection.cones, references, through)
         with canvas.drawing(scene.background):
             for number, openings in found.cells.items():
                 canvas.framebuffer.scissor = projection.scissor(openings, canvas.size)
@@ -92,14 +94,14 @@ class GpuScene:
             canvas.framebuffer.scissor = 0, 0, *canvas.size
             for geometry in self._phantoms:
                 self._draw(geometry, "scene", projection, {})
-            for number, chosen in found.pictured.items():
+            for number, chosen in found.warped_portals.items():
                 uniforms = self._images.uniforms(chosen, eye, np.eye(3)) | {"viewer_mm": eye}
                 self._draw(self._doorway(number), "portal", projection, uniforms)
             if meanwhile:
                 flush(self.context)
                 meanwhile()
 
-    def photograph(self, clip_from_scene: Array, size: Size, through: int | None = None) -> DepthImage:
+    def render_with_depth(self, clip_from_scene: Array, size: Size, through: int | None = None) -> DepthImage:
         canvas = DepthCanvas(self.context, size, smoothed=False)
         try:
             self.draw(canvas, Projection.perspective(clip_from_scene), through)

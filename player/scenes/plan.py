@@ -13,16 +13,17 @@ from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.numerics.arrays import Array, describe_point, homogeneous, length
-from seamwright.model.optics import Element, Optics
+from seamwright.model.optics import Element
 from seamwright.model.references import References, read_references, references_path
 from seamwright.model.scene import Scene, read_scene
 from seamwright.optics.grids import container_of
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import paths_to, require_sight
 from seamwright.optics.reflection import seen_from_room
-from seamwright.player.scenes.frusta import frusta, view_of
-from seamwright.player.scenes.patch import Patch
-from seamwright.player.scenes.whole import Crop, CropShape, Front, fit_crop
+from seamwright.player.scenes.view.crop import Crop, CropShape, fit_crop
+from seamwright.player.scenes.view.front import ScreenFront
+from seamwright.player.scenes.view.frusta import frusta, view_of
+from seamwright.player.scenes.view.patch import Patch
 
 Method = Literal["auto", "quadric", "table", "two-pass", "reproject"]
 
@@ -44,23 +45,6 @@ class SceneChoices:
             raise SeamwrightError("The tolerance is out of range.", "Give {} to {:g} pixels.".format(*TOLERANCES_PX))
         if not THRESHOLDS_MM[0] <= self.threshold_mm <= THRESHOLDS_MM[1]:
             raise SeamwrightError("The threshold is out of range.", "Give {} to {:g} mm.".format(*THRESHOLDS_MM))
-
-
-@dataclass(frozen=True)
-class Sight:
-    """One moment of a scene."""
-
-    eye_mm: Array
-    room_from_scene: Pose
-    bounds: Array | None = None  # (n, 4): only the screen on the positive side of these planes is drawn
-    optics: Optics | None = None  # a mirror display's, as they stand now; their eyes take the place of the one above
-    effort: float = 1
-
-    @cached_property
-    def key(self) -> bytes:
-        return (
-            self.eye_mm.tobytes() + self.room_from_scene.matrix().tobytes() + (self.optics.key if self.optics else b"")
-        )
 
 
 def read_building(path: Path, tell: Callable[[str], None]) -> tuple[Scene, References | None]:
@@ -94,7 +78,7 @@ class ScenePlan:
         if optics and (self.choices.crop or self.choices.method == "reproject"):
             raise SeamwrightError("A mirror display takes neither a crop nor the reproject method.", "Leave that out.")
         self.landings = {projector.name: Landing(projector) for projector in self.bundle.projectors if optics}
-        self.front = None if optics else Front(self.bundle, list(self.patches.values()), home.eye_mm)
+        self.front = None if optics else ScreenFront(self.bundle, list(self.patches.values()), home.eye_mm)
         self.require(self.rest_eye_mm)
         if self.choices.fit:
             self.scene, self.references = self._fitted(), None
@@ -126,7 +110,7 @@ class ScenePlan:
             pose, eyes = seen_from_room(optics.elements[0]) @ pose, optics.seen_from(eye).eyes_mm
             views = [view_of(path) for own in self.landings.values() for path in paths_to(own, optics.elements, eyes)]
         else:
-            views = [view for patch in self.patches.values() for view in frusta(patch.gaze(eye))]
+            views = [view for patch in self.patches.values() for view in frusta(patch.seen_from(eye))]
         corners = homogeneous(np.stack(np.meshgrid(*self.scene.box_mm.T), axis=-1).reshape(-1, 3))
         seen = (corners @ view.clip_from(pose, 1).T for view in views)
         return any((own[:, 3:] + np.hstack([own[:, :2], -own[:, :2]]) > 0).any(axis=0).all() for own in seen)
@@ -142,8 +126,8 @@ class ScenePlan:
         shape = self.choices.crop
         return fit_crop(shape, list(self.patches.values()), self.rest_eye_mm) if shape else None
 
-    def room_from_scene(self, stand: Array | None = None) -> Pose:
-        return self.scene.room_from_scene(self._home_mm, stand)
+    def room_from_scene(self, viewer_pose: Array | None = None) -> Pose:
+        return self.scene.room_from_scene(self._home_mm, viewer_pose)
 
     def has_told(self, subject: str) -> bool:
         return subject in self._said

@@ -1,6 +1,6 @@
 #version 330 core
 // A doorway, which shows baked references in place of the rooms behind it.
-#include "depth.glsl"
+#include "reprojection/depth.glsl"
 
 uniform vec3 viewer_mm;
 

@@ -2,12 +2,12 @@
 // A scene's vertices: in plain perspective, or straight into a projector's frame.
 
 #if QUADRIC
-#include "quadric.glsl"
+#include "one_pass/quadric.glsl"
 #elif TABLE
-#include "table.glsl"
+#include "one_pass/table.glsl"
 #endif
 #if QUADRIC || TABLE
-#include "one_pass.glsl"
+#include "one_pass/one_pass.glsl"
 #else
 uniform mat4 clip_from_scene;
 #endif

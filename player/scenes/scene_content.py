@@ -11,9 +11,10 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array, describe_point
 from seamwright.player.control.tracking import Head, read_recording
 from seamwright.player.mirrors.live import LiveOptics
-from seamwright.player.output.outputs import Moment
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
-from seamwright.player.scenes.slow import SlowRenderer
+from seamwright.player.output.outputs import FrameInputs
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.reprojection.background_renderer import BackgroundRenderer
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 _FARTHEST = 1e9
 
@@ -38,10 +39,10 @@ class SceneContent:
         self._walk = read_recording(walk, {"x": unit, "y": unit, "z": unit, "yaw": "deg"}) if walk else None
         if self._walk is not None:
             self._walk[:, 4] = np.unwrap(self._walk[:, 4], period=360)
-        self._stand: Array | None = None
-        self._staging: ScenePlan | None = None
+        self._viewer_pose: Array | None = None
+        self._plan: ScenePlan | None = None
         self._head_mm: Array | None = None
-        self._slow: SlowRenderer | None = None
+        self._background: BackgroundRenderer | None = None
 
     @property
     def _walk_s(self) -> float:
@@ -53,7 +54,7 @@ class SceneContent:
 
     def stage(self, bundle: Bundle, names: Sequence[str]) -> ScenePlan:
         """Take up a bundle, of whose projectors those named are on this machine."""
-        staging = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
+        plan = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
         if self._track_mirror and not self.mirror:
             self.mirror = Head(self._track_mirror, bundle.tracker, turning=True)
         if self.mirror and not (bundle.optics and any(element.tracked for element in bundle.optics.elements)):
@@ -61,45 +62,53 @@ class SceneContent:
         self.optics = (
             LiveOptics(bundle.optics, bundle.tracker, self.mirror, self._target_fps) if bundle.optics else None
         )
-        self._stop_slow()
+        self._stop_background()
         if self._choices.method == "reproject":
-            self._slow = SlowRenderer(staging.scene, [staging.patches[name] for name in names])
-        self._staging, self._head_mm = staging, None
-        return staging
+            self._background = BackgroundRenderer(plan.scene, [plan.patches[name] for name in names])
+        self._plan, self._head_mm = plan, None
+        return plan
 
-    def hear(self, stand: Sequence[float]) -> None:
+    def hear(self, viewer_pose: Sequence[float]) -> None:
         """The viewer's x, y, z and yaw in the model."""
-        if all(abs(value) < _FARTHEST for value in stand):
-            self._stand = np.array(stand)
+        if all(abs(value) < _FARTHEST for value in viewer_pose):
+            self._viewer_pose = np.array(viewer_pose)
 
-    def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> Moment:
-        staging = self._staging
-        assert staging
-        if head_mm is not None and (not staging.front or staging.front.faces(head_mm)):
+    def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> FrameInputs:
+        plan = self._plan
+        assert plan
+        if head_mm is not None and (not plan.front or plan.front.faces(head_mm)):
             self._head_mm = head_mm
         elif head_mm is not None:
-            staging.tell_once(
+            plan.tell_once(
                 "behind",
                 f"The eye at {describe_point(head_mm)} is behind the screen, so the scene waits for it. "
                 "If the viewer is in front, check [tracker] in site.toml.",
             )
-        stand = self._stand
-        if stand is None and self._walk is not None:
+        viewer_pose = self._viewer_pose
+        if viewer_pose is None and self._walk is not None:
             time = self._walk[0, 0] + (seconds % max(self._walk_s, 1e-9) if loop else seconds)
-            stand = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
-        sight = Sight(staging.rest_eye_mm if self._head_mm is None else self._head_mm, staging.room_from_scene(stand))
-        moment = Moment([], sight.eye_mm, blend, sight.room_from_scene, self._slow.frames(sight) if self._slow else {})
+            viewer_pose = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
+        viewpoint = Viewpoint(
+            plan.rest_eye_mm if self._head_mm is None else self._head_mm, plan.room_from_scene(viewer_pose)
+        )
+        moment = FrameInputs(
+            [],
+            viewpoint.eye_mm,
+            blend,
+            viewpoint.room_from_scene,
+            self._background.frames(viewpoint) if self._background else {},
+        )
         if self.optics:
-            optics, effort = self.optics.now(sight.eye_mm, sight.room_from_scene, seconds)
+            optics, effort = self.optics.now(viewpoint.eye_mm, viewpoint.room_from_scene, seconds)
             return replace(moment, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
         return moment
 
-    def _stop_slow(self) -> None:
-        if self._slow:
-            self._slow.close()
-            self._slow = None
+    def _stop_background(self) -> None:
+        if self._background:
+            self._background.close()
+            self._background = None
 
     def close(self) -> None:
-        self._stop_slow()
+        self._stop_background()
         if self.mirror:
             self.mirror.close()

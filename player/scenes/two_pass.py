@@ -3,34 +3,35 @@
 import numpy as np
 
 from seamwright.model.geometry.pose import UNMOVED
-from seamwright.player.gl.resources import DepthCanvas, release_all, suits
-from seamwright.player.scenes.finish import Finish
-from seamwright.player.scenes.frusta import frusta
+from seamwright.player.gl.canvas import DepthCanvas, is_near_size
+from seamwright.player.gl.context import release_all
+from seamwright.player.scenes.final_pass import FinalPass
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
-from seamwright.player.scenes.patch import Gaze, Patch
-from seamwright.player.scenes.plan import Sight
+from seamwright.player.scenes.view.frusta import frusta
+from seamwright.player.scenes.view.patch import Patch, PatchView
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 
-def longest_side_px(stage: GpuScene, patch: Patch) -> int:
-    return int(min(2 * max(patch.projector.size), stage.context.info["GL_MAX_TEXTURE_SIZE"]))
+def longest_side_px(gpu_scene: GpuScene, patch: Patch) -> int:
+    return int(min(2 * max(patch.projector.size), gpu_scene.context.info["GL_MAX_TEXTURE_SIZE"]))
 
 
 class TwoPass:
-    def __init__(self, stage: GpuScene, patch: Patch, finish: Finish) -> None:
-        self._stage, self._finish, self._longest = stage, finish, longest_side_px(stage, patch)
+    def __init__(self, gpu_scene: GpuScene, patch: Patch, final_pass: FinalPass) -> None:
+        self._gpu_scene, self._final_pass, self._longest = gpu_scene, final_pass, longest_side_px(gpu_scene, patch)
         self._canvases: dict[int, DepthCanvas] = {}
 
-    def draw(self, sight: Sight, gaze: Gaze, blend: bool) -> None:
-        for number, view in enumerate(frusta(gaze)):
-            size, canvas = view.size_for(gaze.pixel_angle, self._longest), self._canvases.get(number)
-            if not canvas or not suits(canvas.size, size):
+    def draw(self, viewpoint: Viewpoint, patch_view: PatchView, blend: bool) -> None:
+        for number, view in enumerate(frusta(patch_view)):
+            size, canvas = view.size_for(patch_view.pixel_angle, self._longest), self._canvases.get(number)
+            if not canvas or not is_near_size(canvas.size, size):
                 release_all(canvas)
-                canvas = self._canvases[number] = DepthCanvas(self._stage.context, size, smoothed=True)
-            clip = view.clip_from(sight.room_from_scene, self._stage.scene.near_mm)
-            self._stage.draw(canvas, Projection.perspective(clip))
-            self._finish.draw(
+                canvas = self._canvases[number] = DepthCanvas(self._gpu_scene.context, size, smoothed=True)
+            clip = view.clip_from(viewpoint.room_from_scene, self._gpu_scene.scene.near_mm)
+            self._gpu_scene.draw(canvas, Projection.perspective(clip))
+            self._final_pass.draw(
                 "perspective",
-                sight,
+                viewpoint,
                 blend,
                 view.face,
                 drawn=canvas.texture,

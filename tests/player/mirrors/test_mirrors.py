@@ -11,7 +11,7 @@ from helpers.optics import DISPLAYS, GHOST, TABLE, Sheet, mirror, normalised
 from seamwright.model.bundle import read_bundle
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.player.mirrors import live
-from seamwright.player.mirrors.pace import LEAST_EFFORT
+from seamwright.player.mirrors.frame_rate import LEAST_EFFORT
 
 SMALL = TABLE | {"size": [640, 400], "display": [0, 0]}
 # The pane, moved to (10, 160, 140) and pitched up by 5 degrees.
@@ -83,7 +83,7 @@ def test_jitter_counts_as_standing_still_and_eyes_are_level(tmp_path, monkeypatc
     def frame(x):
         clock[0] += 1 / 60
         now = optics.now(np.array([x, 350, 800]) + rng.uniform(-0.3, 0.3, 3), UNMOVED, 0)
-        optics.took(1)
+        optics.record_frame_time(1)
         return now
 
     assert [frame(3.0 * n)[1] for n in range(20)][-1] == LEAST_EFFORT

@@ -15,11 +15,11 @@ from helpers.scenes import cast_panels, frame_from, wall, write_panels
 from seamwright import Warper
 from seamwright.model.bundle import write_bundle
 from seamwright.model.scene import read_scene
-from seamwright.player.scenes.portals import visible
+from seamwright.player.scenes.portal_culling import find_visible
 from seamwright.workflows.bake import bake_references
 
 # In the first room looking through two doors, beside it, in a doorway, and at a corner.
-STANDS = [(2, 1.6, 3, 90), (1, 1.6, 1.2, 110), (6, 1.6, 3, 80), (15, 1.5, 4, 200), (9, 1.6, 9, -60)]
+VIEWER_POSES = [(2, 1.6, 3, 90), (1, 1.6, 1.2, 110), (6, 1.6, 3, 80), (15, 1.5, 4, 200), (9, 1.6, 9, -60)]
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,9 @@ def building(tmp_path):
 def walked(context, room, scene):
     warper = Warper(context, room)
     warper.load_scene(scene, method="two-pass")
-    return np.array([frame_from(context, (640, 480), lambda s=s: warper.draw_scene("p", walk=s)) for s in STANDS], int)
+    return np.array(
+        [frame_from(context, (640, 480), lambda s=s: warper.draw_scene("p", walk=s)) for s in VIEWER_POSES], int
+    )
 
 
 def test_culling_changes_nothing_and_references_next_to_nothing(context, room, building):
@@ -57,7 +59,7 @@ def test_culling_changes_nothing_and_references_next_to_nothing(context, room, b
 def test_only_the_cells_beyond_open_doors_are_drawn():
     scene = read_scene(DATASETS / "building" / "scene.toml")
     eastward = np.array([[1, 0, 2], [1, 0, -2], [1, 2, 0], [1, -2, 0]])
-    found = visible(scene, np.array([2000, 1600, 3000]), [eastward], lambda portal: [])
+    found = find_visible(scene, np.array([2000, 1600, 3000]), [eastward], lambda portal: [])
     assert sorted(scene.cells[number].name for number in found.cells) == ["room-1-1", "room-2-1", "room-3-1"]
 
 

@@ -74,7 +74,7 @@ def test_the_table_and_the_subdivision_are_kept_while_the_eye_rests(context, pan
     warper = warper_for(context, sphere(), tmp_path)
     warper.load_scene(panels, method="table")
     first = scene_frame(context, warper, EYES[0])
-    table = warper._scene[1].ways["p", 0].table
+    table = warper._scene[1].methods["p", 0].table
     with monkeypatch.context() as patch:
         patch.delattr(moderngl.VertexArray, "transform")
         assert (scene_frame(context, warper, EYES[0]) == first).all()
@@ -166,7 +166,8 @@ def test_another_engine_can_include_the_shaders(context):
     room, eye = sphere(), np.array(EYES[1], float)
     transfer, quadric = room.bundle.projectors[0].transfer, room.bundle.surface.quadric
     included = [
-        files("seamwright.player").joinpath(f"scenes/{name}.glsl").read_text() for name in ("quadric", "one_pass")
+        files("seamwright.player").joinpath(f"scenes/one_pass/{name}.glsl").read_text()
+        for name in ("quadric", "one_pass")
     ]
     main = "in vec3 point; out vec4 clip; void main() { clip = one_pass_position(point); }"
     program = context.program("\n".join(["#version 330 core", *included, main]), varyings=["clip"])

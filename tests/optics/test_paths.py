@@ -13,7 +13,7 @@ from helpers.optics import CONE, DISPLAYS, GHOST, TABLE, Sheet, crossing, normal
 from helpers.scenes import Room, frame_from
 from seamwright import Warper, export_bundle, render
 from seamwright.model.bundle import read_bundle, write_bundle
-from seamwright.player.gl.resources import offscreen_context
+from seamwright.player.gl.context import offscreen_context
 
 CORE = ("cone", "pyramid", "thick glass")
 

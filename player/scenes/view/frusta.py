@@ -10,7 +10,7 @@ from seamwright.model.mapping import chart
 from seamwright.model.mappings.cube import CUBE_FACES
 from seamwright.model.numerics.arrays import Array, Size, unit
 from seamwright.optics.paths import LightPath
-from seamwright.player.scenes.patch import Gaze
+from seamwright.player.scenes.view.patch import PatchView
 
 _ONE_FRUSTUM = np.radians(62)
 _MARGIN, _FACE_MARGIN = 0.015, 0.2  # of a window; and in tangents, since only samples say what a face holds
@@ -39,21 +39,21 @@ class PerspectiveView:
         return width, height
 
 
-def frusta(gaze: Gaze, spare: float = 0) -> list[PerspectiveView]:
+def frusta(patch_view: PatchView, spare: float = 0) -> list[PerspectiveView]:
     """One if that will do, and otherwise faces of a cube. Each is trimmed to the patch, with `spare` tangents more."""
-    if gaze.reach < _ONE_FRUSTUM:
-        places = chart("perspective", gaze.seen)
+    if patch_view.reach < _ONE_FRUSTUM:
+        places = chart("perspective", patch_view.seen)
         margin = _MARGIN * np.ptp(places, axis=0) + spare + 1e-6
         window = np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
-        return [PerspectiveView(Pose(gaze.axes, -gaze.axes @ gaze.eye_mm), window)]
-    facing, views = unit(gaze.seen) @ CUBE_FACES[:, 2].T, []
+        return [PerspectiveView(Pose(patch_view.axes, -patch_view.axes @ patch_view.eye_mm), window)]
+    facing, views = unit(patch_view.seen) @ CUBE_FACES[:, 2].T, []
     for number, face in enumerate(CUBE_FACES * [[1], [1], [-1]]):
         if (near := facing[:, number] > facing.max(axis=1) - _FACE_MARGIN / 2).any():
-            places, axes = chart("perspective", gaze.seen[near] @ face.T), face @ gaze.axes
+            places, axes = chart("perspective", patch_view.seen[near] @ face.T), face @ patch_view.axes
             window = np.clip([places.min(axis=0) - _FACE_MARGIN, places.max(axis=0) + _FACE_MARGIN], -1.01, 1.01)
             if (window[1] > window[0]).all():
                 views.append(
-                    PerspectiveView(Pose(axes, -axes @ gaze.eye_mm), window + np.array([[-spare], [spare]]), True)
+                    PerspectiveView(Pose(axes, -axes @ patch_view.eye_mm), window + np.array([[-spare], [spare]]), True)
                 )
     return views
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.references import DepthImage
-from seamwright.player.scenes.depth import DepthImages
-from seamwright.player.scenes.finish import Finish
-from seamwright.player.scenes.plan import Sight
+from seamwright.player.scenes.final_pass import FinalPass
+from seamwright.player.scenes.reprojection.depth import DepthImages
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 KEPT_FRAMES = 4
 _APART_MM = 5  # a frame from nearer than this to a newer one fills none of its holes
@@ -30,17 +30,17 @@ def with_newest(frames: Sequence[DepthFrame], newest: DepthFrame) -> list[DepthF
 
 
 @dataclass
-class Follower:
+class Reprojector:
     context: moderngl.Context
-    finish: Finish
+    final_pass: FinalPass
 
     def __post_init__(self) -> None:
         self._images: DepthImages[DepthImage] = DepthImages(self.context, lambda image: image, 4)
 
-    def draw(self, frames: Sequence[DepthFrame], sight: Sight, blend: bool) -> None:
+    def draw(self, frames: Sequence[DepthFrame], viewpoint: Viewpoint, blend: bool) -> None:
         """The newest frame comes first, since the scene may be moving. The nearest of the others fills its holes."""
-        scene_from_room = sight.room_from_scene.inverse()
-        eye = scene_from_room.apply(sight.eye_mm)
+        scene_from_room = viewpoint.room_from_scene.inverse()
+        eye = scene_from_room.apply(viewpoint.eye_mm)
         older = min(frames[1:], key=lambda frame: float(length(_eye_mm(frame) - eye)), default=frames[0])
         self._images.count = 2 * max(map(len, frames)) + 2
         for number, (image, face) in enumerate(frames[0]):
@@ -48,7 +48,7 @@ class Follower:
             uniforms = self._images.uniforms([image, other], eye, scene_from_room.rotation)
             # The first view fills the whole frame, so that a turn beyond all the faces leaves nothing undrawn.
             turned = None if face is None or not number else np.asarray(face @ scene_from_room.rotation)
-            self.finish.draw("with depth", sight, blend, turned, **uniforms)
+            self.final_pass.draw("with depth", viewpoint, blend, turned, **uniforms)
 
     def release(self) -> None:
         self._images.release()

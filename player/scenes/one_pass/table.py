@@ -7,8 +7,10 @@ import numpy as np
 
 from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.numerics.arrays import Array, Size, length
-from seamwright.player.gl.resources import Pass, drawing_aside, program, release_all, set_uniforms, suits
-from seamwright.player.scenes.patch import MARGIN_PX, Gaze, Patch
+from seamwright.player.gl.canvas import is_near_size
+from seamwright.player.gl.context import keeping_framebuffer, release_all
+from seamwright.player.gl.shaders import FullScreenPass, compile_program, set_uniforms
+from seamwright.player.scenes.view.patch import MARGIN_PX, Patch, PatchView
 
 _ERROR_PX, _TEXEL_PX = 0.02, (0.75, 3.0)
 
@@ -21,8 +23,8 @@ class LookupTable:
     def __init__(self, context: moderngl.Context, patch: Patch) -> None:
         self._context, self._patch = context, patch
         self._program, self._blank = (
-            program(context, "scenes/table", "scenes/table", BLANK=0),
-            Pass(context, "scenes/table", BLANK=1),
+            compile_program(context, "scenes/one_pass/table", "scenes/one_pass/table", BLANK=0),
+            FullScreenPass(context, "scenes/one_pass/table", BLANK=1),
         )
         places = (2 * (patch.node_px + 0.5) / patch.projector.size - 1) * [1, -1]
         triangles = grid_triangles(*patch.nodes_mm.shape[:2])
@@ -43,26 +45,28 @@ class LookupTable:
         self.drawings = 0
 
     def _sized(self, wanted: Size) -> tuple[moderngl.Framebuffer, moderngl.Texture]:
-        if not self._target or not suits(self._target[1].size, wanted):
+        if not self._target or not is_near_size(self._target[1].size, wanted):
             release_all(*self._target or ())
             texture, depth = self._context.texture(wanted, 2, dtype="f4"), self._context.depth_renderbuffer(wanted)
             texture.repeat_x = texture.repeat_y = False
             self._target = self._context.framebuffer(texture, depth), texture, depth
         return self._target[:2]
 
-    def uniforms(self, gaze: Gaze) -> dict[str, Any]:
+    def uniforms(self, patch_view: PatchView) -> dict[str, Any]:
         """It is drawn again only if the eye has moved."""
-        if (gaze.eye_mm != self._eye_mm).any():
-            with drawing_aside(self._context):
-                self._draw(gaze)
-            self._eye_mm, self.drawings = gaze.eye_mm, self.drawings + 1
+        if (patch_view.eye_mm != self._eye_mm).any():
+            with keeping_framebuffer(self._context):
+                self._draw(patch_view)
+            self._eye_mm, self.drawings = patch_view.eye_mm, self.drawings + 1
         return self._uniforms
 
-    def _draw(self, gaze: Gaze) -> None:
-        places, context = _chart(gaze.seen), self._context
-        margin = (2 * MARGIN_PX * np.percentile(gaze.pixel_angles, 90) + 0.01) * (1 + length(places).max() ** 2) / 2
+    def _draw(self, patch_view: PatchView) -> None:
+        places, context = _chart(patch_view.seen), self._context
+        margin = (
+            (2 * MARGIN_PX * np.percentile(patch_view.pixel_angles, 90) + 0.01) * (1 + length(places).max() ** 2) / 2
+        )
         low, extent = places.min(axis=0) - margin, np.ptp(places, axis=0) + 2 * margin
-        sides = extent / (self._texel_px * gaze.pixel_angle / 2)
+        sides = extent / (self._texel_px * patch_view.pixel_angle / 2)
         longest = min(3 * max(self._patch.projector.size), context.info["GL_MAX_TEXTURE_SIZE"], 8192)
         width, height = np.maximum(sides * min(1, longest / sides.max()), 16).astype(int).tolist()
         framebuffer, texture = self._sized((width, height))
@@ -72,7 +76,11 @@ class LookupTable:
         framebuffer.clear()
         self._blank.draw()  # clearing may hold a colour to 1
         framebuffer.scissor = 1, 1, texture.width - 2, texture.height - 2
-        view = {"view_from_room": gaze.axes, "eye_mm": gaze.eye_mm, "farthest_mm": 2 * length(gaze.seen).max()}
+        view = {
+            "view_from_room": patch_view.axes,
+            "eye_mm": patch_view.eye_mm,
+            "farthest_mm": 2 * length(patch_view.seen).max(),
+        }
         set_uniforms(self._program, self._uniforms | view)
         # First the margin, with no depth, since it must never hide the screen itself.
         self._mesh.render(vertices=self._counts[0])

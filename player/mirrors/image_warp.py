@@ -11,28 +11,31 @@ from seamwright.model.numerics.arrays import Array, Size
 from seamwright.optics.grids import contained, grid_for
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath
-from seamwright.player.gl.resources import DepthCanvas, adding, release_all, suits
+from seamwright.player.gl.canvas import DepthCanvas, is_near_size
+from seamwright.player.gl.context import blending, release_all
 from seamwright.player.mirrors.sheet import Sheet, frame_places
-from seamwright.player.scenes.frusta import view_of
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
+from seamwright.player.scenes.view.frusta import view_of
 
 
-class Curved:
+class ImageWarp:
     """For one path of one eye to one projector."""
 
-    def __init__(self, stage: GpuScene, sheet: Sheet, landing: Landing) -> None:
-        self._stage, self._sheet, self._landing = stage, sheet, landing
-        self._longest = int(min(2 * max(landing.projector.size), stage.context.info["GL_MAX_TEXTURE_SIZE"]))
+    def __init__(self, gpu_scene: GpuScene, sheet: Sheet, landing: Landing) -> None:
+        self._gpu_scene, self._sheet, self._landing = gpu_scene, sheet, landing
+        self._longest = int(min(2 * max(landing.projector.size), gpu_scene.context.info["GL_MAX_TEXTURE_SIZE"]))
         self._full: Size = 0, 0
         self._canvas: DepthCanvas | None = None
 
     def _canvas_for(self, path: LightPath, scale: float) -> DepthCanvas:
-        if not suits(self._full, wanted := view_of(path).size_for(path.pixel_mm / path.distance_mm, self._longest)):
+        if not is_near_size(
+            self._full, wanted := view_of(path).size_for(path.pixel_mm / path.distance_mm, self._longest)
+        ):
             self._full = wanted
         size = round(scale * self._full[0]), round(scale * self._full[1])
         if not self._canvas or self._canvas.size != size:
             release_all(self._canvas)
-            self._canvas = DepthCanvas(self._stage.context, size, smoothed=True)
+            self._canvas = DepthCanvas(self._gpu_scene.context, size, smoothed=True)
         return self._canvas
 
     def draw(
@@ -44,13 +47,13 @@ class Curved:
             return
         canvas, grids = self._canvas_for(path, np.sqrt(effort)), list[Grid]()
         coarser = replace(path, pixel_mm=path.pixel_mm / effort)
-        self._stage.draw(
+        self._gpu_scene.draw(
             canvas,
-            Projection.perspective(view_of(path).clip_from(seen_from_scene, self._stage.scene.near_mm)),
+            Projection.perspective(view_of(path).clip_from(seen_from_scene, self._gpu_scene.scene.near_mm)),
             meanwhile=lambda: grids.append(grid_for(coarser, self._landing, threshold_mm / effort, wanted)),
         )
         places = frame_places(grids[0].values, self._landing.projector.size)
-        with adding(self._stage.context, moderngl.MAX):
+        with blending(self._gpu_scene.context, moderngl.MAX):
             self._sheet.draw(grids[0], places, grids[0].points / path.extent_mm[:, None], image=canvas.texture)
 
     def release(self) -> None:

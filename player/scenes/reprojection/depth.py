@@ -11,7 +11,7 @@ import numpy as np
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.references import DepthImage
-from seamwright.player.gl.resources import release_all
+from seamwright.player.gl.context import release_all
 
 _STRIDE_PX = 12  # as in depth.glsl
 

@@ -16,7 +16,7 @@ uniform vec2 crop_size;  // a disc's angle; or a rectangle's half sides, as tang
 uniform vec4 bounds[BOUNDS];  // planes around the part of the screen that a mirror shows
 #endif
 #if SOURCE == WITH_DEPTH
-#include "depth.glsl"
+#include "reprojection/depth.glsl"
 #else
 uniform sampler2D drawn;
 uniform mat3 image_from_ray;

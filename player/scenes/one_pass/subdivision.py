@@ -4,7 +4,8 @@ from typing import Any
 
 import moderngl
 
-from seamwright.player.gl.resources import release_all, set_uniforms, shader
+from seamwright.player.gl.context import release_all
+from seamwright.player.gl.shaders import read_shader, set_uniforms
 from seamwright.player.scenes.geometry import VERTEX_BYTES, Geometry, Triangles
 
 _INDICES, _FINISHED, _PARTS = range(3)
@@ -42,8 +43,8 @@ class Subdivider:
     def _program(self, emit: int, quadric: int) -> moderngl.Program:
         if (emit, quadric) not in self._programs:
             self._programs[emit, quadric] = self._context.program(
-                shader("scenes/subdivide.vert.glsl", {}),
-                geometry_shader=shader("scenes/subdivide.geom.glsl", {"EMIT": emit, "QUADRIC": quadric}),
+                read_shader("scenes/one_pass/subdivide.vert.glsl", {}),
+                geometry_shader=read_shader("scenes/one_pass/subdivide.geom.glsl", {"EMIT": emit, "QUADRIC": quadric}),
                 varyings=("indices",) if emit == _INDICES else ("out_point", "out_tint", "out_spot"),
             )
         return self._programs[emit, quadric]

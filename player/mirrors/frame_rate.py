@@ -15,13 +15,13 @@ _FRAMES_TO_DOUBT, _FRAMES_TO_JUDGE = 3, 2  # so that a single hitch changes noth
 _LARGEST_STEP, _REFINEMENT = 3.0, 1.25
 
 
-class Pace:
+class FrameRateControl:
     def __init__(self, target_fps: float) -> None:
         self._budget_s, self.effort = 1 / target_fps, 1.0
         self._shares: list[float] = []
         self._seeking, self._gain, self._last_step = False, 1.0, 0.0
 
-    def took(self, seconds: float) -> None:
+    def record_frame_time(self, seconds: float) -> None:
         """A frame was drawn with the present effort."""
         self._shares = [*self._shares, max(seconds / self._budget_s, 1e-6)][-2 * _FRAMES_TO_DOUBT :]
         count = _FRAMES_TO_JUDGE if self._seeking else _FRAMES_TO_DOUBT

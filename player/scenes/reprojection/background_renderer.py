@@ -8,22 +8,22 @@ from typing import Any
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.scene import Scene
-from seamwright.player.gl.resources import offscreen_context
-from seamwright.player.scenes.following import DepthFrame, with_newest
-from seamwright.player.scenes.frusta import frusta
+from seamwright.player.gl.context import offscreen_context
 from seamwright.player.scenes.gpu_scene import GpuScene
-from seamwright.player.scenes.patch import Patch
-from seamwright.player.scenes.plan import Sight
+from seamwright.player.scenes.reprojection.reprojector import DepthFrame, with_newest
 from seamwright.player.scenes.two_pass import longest_side_px
+from seamwright.player.scenes.view.frusta import frusta
+from seamwright.player.scenes.view.patch import Patch
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 _SPARE = 0.12  # tangents around each view, for the head to move into
 
 
-def frame_of(stage: GpuScene, patch: Patch, sight: Sight) -> DepthFrame:
-    gaze, pose, frame = patch.gaze(sight.eye_mm), sight.room_from_scene, []
-    for view in frusta(gaze, _SPARE):
-        size = view.size_for(gaze.pixel_angle, longest_side_px(stage, patch))
-        image = stage.photograph(view.clip_from(pose, stage.scene.near_mm), size)
+def frame_of(gpu_scene: GpuScene, patch: Patch, viewpoint: Viewpoint) -> DepthFrame:
+    patch_view, pose, frame = patch.seen_from(viewpoint.eye_mm), viewpoint.room_from_scene, []
+    for view in frusta(patch_view, _SPARE):
+        size = view.size_for(patch_view.pixel_angle, longest_side_px(gpu_scene, patch))
+        image = gpu_scene.render_with_depth(view.clip_from(pose, gpu_scene.scene.near_mm), size)
         frame.append((image, None if view.face is None else view.face @ pose.rotation))
     return frame
 
@@ -34,21 +34,21 @@ def _serve(pipe: Any) -> None:
         scene, patches = pipe.recv()
         try:
             with offscreen_context() as context:
-                stage = GpuScene(context, scene)
-                while sight := pipe.recv():
-                    pipe.send({patch.projector.name: frame_of(stage, patch, sight) for patch in patches})
+                gpu_scene = GpuScene(context, scene)
+                while viewpoint := pipe.recv():
+                    pipe.send({patch.projector.name: frame_of(gpu_scene, patch, viewpoint) for patch in patches})
         except SeamwrightError as error:
             pipe.send(error)
 
 
-class SlowRenderer:
+class BackgroundRenderer:
     def __init__(self, scene: Scene, patches: list[Patch]) -> None:
         self._pipe, theirs = (spawning := multiprocessing.get_context("spawn")).Pipe()
         self._process = spawning.Process(target=_serve, args=(theirs,), daemon=True)
         self._process.start()
         theirs.close()
         self._news, self._closed = Condition(), False
-        self._wanted: Sight | None = None
+        self._wanted: Viewpoint | None = None
         self._frames: dict[str, list[DepthFrame]] = {}
         self._failure: SeamwrightError | None = None
         Thread(target=self._relay, args=(scene, patches), daemon=True).start()
@@ -59,25 +59,25 @@ class SlowRenderer:
             self._pipe.send((scene, patches))
             while True:
                 with self._news:
-                    while not self._closed and (not (sight := self._wanted) or sight.key == drawn):
+                    while not self._closed and (not (viewpoint := self._wanted) or viewpoint.key == drawn):
                         self._news.wait()
-                    if self._closed or not sight:
+                    if self._closed or not viewpoint:
                         return
-                self._pipe.send(sight)
+                self._pipe.send(viewpoint)
                 if isinstance(answer := self._pipe.recv(), SeamwrightError):
                     self._failure = answer
                     return
                 self._frames = {name: with_newest(self._frames.get(name, []), own) for name, own in answer.items()}
-                drawn = sight.key
+                drawn = viewpoint.key
         except (EOFError, OSError):
             self._failure = SeamwrightError("The process that draws the scene has stopped.", "Use another --method.")
 
-    def frames(self, sight: Sight) -> dict[str, list[DepthFrame]]:
+    def frames(self, viewpoint: Viewpoint) -> dict[str, list[DepthFrame]]:
         """Ask for that sight next, and get each projector's frames so far."""
         if self._failure:
             raise self._failure
         with self._news:
-            self._wanted = sight
+            self._wanted = viewpoint
             self._news.notify()
         return self._frames
 

@@ -15,9 +15,9 @@ _WIDEST_GAP = np.radians(16)  # from the eye to the nearest reference, seen from
 
 
 @dataclass
-class Visible:
+class Visibility:
     cells: dict[int, list[Array] | None] = field(default_factory=dict)  # the openings that show each; None for all
-    pictured: dict[int, list[Reference]] = field(default_factory=dict)  # by portal
+    warped_portals: dict[int, list[Reference]] = field(default_factory=dict)  # by portal
 
 
 def _clipped(polygon: Array, planes: Array) -> Array:
@@ -62,18 +62,18 @@ def nearest_references(portal: Portal, rings: list[list[Reference]], eye_mm: Arr
     return []
 
 
-def visible(
+def find_visible(
     scene: Scene,
     eye_mm: Array,
     cones: list[Array],
     references: Callable[[int], list[Reference]],
     through: int | None = None,
-) -> Visible:
+) -> Visibility:
     """`cones` are each view's planes. With `through`, only what lies beyond that portal is found."""
     boxes = np.array([cell.box_mm for cell in scene.cells])
     around = ((boxes[:, 0] - _IN_THE_DOORWAY_MM <= eye_mm) & (eye_mm <= boxes[:, 1] + _IN_THE_DOORWAY_MM)).all(axis=1)
     starts = np.flatnonzero(around).tolist() if through is None else [scene.portals[through].target]
-    found, whole = Visible(dict.fromkeys(starts)), Visible(dict.fromkeys(range(len(scene.cells))))
+    found, whole = Visibility(dict.fromkeys(starts)), Visibility(dict.fromkeys(range(len(scene.cells))))
     came_from: tuple[int, ...] = () if through is None else (scene.portals[through].source,)
     ahead = [(cell, planes, came_from) for cell in starts for planes in cones]
     for _ in range(_MAX_STEPS if starts else 0):
@@ -92,7 +92,7 @@ def visible(
             elif len(opening := _clipped(portal.corners_mm - eye_mm, planes)) < 3:
                 continue
             elif chosen := references(number):
-                found.pictured[number] = chosen
+                found.warped_portals[number] = chosen
             else:
                 if (openings := found.cells.setdefault(portal.target, [])) is not None:
                     openings.append(opening + eye_mm)

@@ -6,7 +6,7 @@ import numpy as np
 
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.numerics.arrays import Array, dot, homogeneous, length, unit
-from seamwright.player.scenes.patch import Gaze, Patch
+from seamwright.player.scenes.view.patch import Patch, PatchView
 
 _GRAZING_COSINE = 0.1  # beyond it the eye cannot tell the pixels apart
 
@@ -26,16 +26,16 @@ def _places(uniforms: dict[str, Any], seen: Array) -> Array:
         return np.where(least[:, None] > 0, image[:, :2] / image[:, 2:], np.nan)
 
 
-def quadric_uniforms(quadric: Array | None, patch: Patch, gaze: Gaze) -> tuple[dict[str, Any], float] | None:
+def quadric_uniforms(quadric: Array | None, patch: Patch, patch_view: PatchView) -> tuple[dict[str, Any], float] | None:
     """And the most by which they miss the point map, in pixels. None if the bundle has no transfer."""
     projector = patch.projector
     if quadric is None or not projector.transfer or not projector.device:
         return None
-    view_from_room = Pose(gaze.axes, -gaze.axes @ gaze.eye_mm)
-    room_from_view, points = view_from_room.inverse().matrix(), homogeneous(gaze.seen)
+    view_from_room = Pose(patch_view.axes, -patch_view.axes @ patch_view.eye_mm)
+    room_from_view, points = view_from_room.inverse().matrix(), homogeneous(patch_view.seen)
     screen, transfer = room_from_view.T @ quadric @ room_from_view, projector.transfer.moved(view_from_room)
     # A ray meets a quadric twice. The sign picks the meeting at which most of the patch lies.
-    rising = dot(points @ screen[:, :3], gaze.seen)
+    rising = dot(points @ screen[:, :3], patch_view.seen)
     screen = screen * np.sign(np.sign(rising).sum() + 0.5) / np.abs(rising).mean()
     sides = [
         screen @ np.append(own, 1) for own in (transfer.origin_mm, view_from_room.apply(projector.device.position_mm))
@@ -43,7 +43,7 @@ def quadric_uniforms(quadric: Array | None, patch: Patch, gaze: Gaze) -> tuple[d
     camera_side, projector_side = (side * np.sign(np.median(points @ side)) for side in sides)
     width, height = projector.size
     to_place = np.array([[2 / width, 0, 1 / width - 1], [0, -2 / height, 1 - 1 / height], [0, 0, 1]])
-    x = gaze.seen - transfer.origin_mm
+    x = patch_view.seen - transfer.origin_mm
     depths = x @ transfer.A[2] + np.sqrt(np.maximum(dot(x @ transfer.E, x), 0)) * transfer.e[2]
     to_image = to_place / np.median(depths)
     uniforms = {
@@ -55,7 +55,7 @@ def quadric_uniforms(quadric: Array | None, patch: Patch, gaze: Gaze) -> tuple[d
         "transfer_E": transfer.E,
         "transfer_e": to_image @ transfer.e,
     }
-    facing = dot(unit(points @ screen[:, :3]), unit(gaze.seen)) > _GRAZING_COSINE
+    facing = dot(unit(points @ screen[:, :3]), unit(patch_view.seen)) > _GRAZING_COSINE
     wanted = homogeneous(patch.pixels[facing]) @ to_place[:2].T
-    misses = length((_places(uniforms, gaze.seen[facing]) - wanted) * projector.size / 2)
+    misses = length((_places(uniforms, patch_view.seen[facing]) - wanted) * projector.size / 2)
     return uniforms, float(np.nan_to_num(misses, nan=np.inf, posinf=np.inf).max(initial=0))

@@ -18,7 +18,7 @@ _TRIAL_AXES = unit(np.random.default_rng(0).normal(size=(300, 3)))
 
 
 @dataclass(frozen=True)
-class Gaze:
+class PatchView:
     eye_mm: Array
     axes: Array  # rows right, up and back
     seen: Array  # (n, 3): the patch's samples in those axes, from the eye
@@ -71,7 +71,7 @@ class Patch:
             bends.append((length(before + after) / np.maximum(length(after), 1e-9))[self.lit_nodes])
         return float(np.percentile(np.nan_to_num(bends), 99.95)) / self.step_px
 
-    def gaze(self, eye_mm: Array) -> Gaze:
+    def seen_from(self, eye_mm: Array) -> PatchView:
         """Aimed at the middle of the oriented bounding box and turned with it, unless the patch wraps around."""
         offsets = self.points_mm - eye_mm
         ways, ahead = unit(offsets), unit(self.middle_mm - eye_mm)
@@ -83,4 +83,4 @@ class Patch:
         axes = np.array([right, np.cross(right, ahead), -ahead])
         longer = np.maximum(length(np.cross(self._across, ways)), length(np.cross(self._down, ways)))
         angles = np.abs(dot(self.areas, ways)) / np.maximum(longer * length(offsets), 1e-12)
-        return Gaze(eye_mm, axes, offsets @ axes.T, angles)
+        return PatchView(eye_mm, axes, offsets @ axes.T, angles)

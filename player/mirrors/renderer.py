@@ -1,0 +1,85 @@
+"""A scene on the projectors of a mirror display."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import moderngl
+
+from seamwright.model.bundle import Projector
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.optics import Optics
+from seamwright.optics.paths import LightPath, paths_to
+from seamwright.optics.reflection import folded, seen_from_room
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import keeping_framebuffer, release_all
+from seamwright.player.mirrors.image_warp import ImageWarp
+from seamwright.player.mirrors.sheet import Sheet
+from seamwright.player.scenes.plan import ScenePlan
+from seamwright.player.scenes.renderer import SceneRenderer
+from seamwright.player.scenes.reprojection.reprojector import DepthFrame
+from seamwright.player.scenes.view.viewpoint import Viewpoint
+
+
+class MirrorRenderer(SceneRenderer):
+    def __init__(self, context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> None:
+        super().__init__(context, plan, projectors)
+        self._sheet, self._black = Sheet(context, "image"), context.texture((1, 1), 4, bytes(4))
+        self._paths: dict[Hashable, tuple[bytes, list[LightPath]]] = {}
+        self._image_warps: dict[Hashable, ImageWarp] = {}
+        self._frames: dict[Hashable, tuple[Hashable, Canvas]] = {}
+
+    def _paths_for(self, name: str, side: Hashable, optics: Optics) -> list[LightPath]:
+        if (known := self._paths.get((name, side))) and known[0] == optics.key:
+            return known[1]
+        paths = paths_to(self._plan.landings[name], optics.elements, optics.eyes_mm)
+        self._paths[name, side] = optics.key, paths
+        if not paths and not self._plan.has_told("sight"):
+            try:
+                self._plan.require(optics.eyes_mm[0], optics.elements)
+            except SeamwrightError as error:
+                self._plan.tell_once("sight", f"{error.args[0]} The screen is dark for as long as that lasts.")
+        return paths
+
+    def _warped(self, name: str, side: Hashable, viewpoint: Viewpoint, paths: list[LightPath]) -> moderngl.Texture:
+        """It is kept for as long as nothing moves."""
+        plan, landing = self._plan, self._plan.landings[name]
+        drawn, frame = self._frames.get((name, side)) or (None, Canvas(self._context, landing.projector.size))
+        self._frames[name, side] = (viewpoint.key, viewpoint.effort), frame
+        if drawn == (viewpoint.key, viewpoint.effort):
+            return frame.texture
+        assert self._gpu_scene
+        with keeping_framebuffer(self._context):
+            frame.use().framebuffer.clear()
+            for path in paths:
+                if (key := (name, side, path.numbers)) not in self._image_warps:
+                    self._image_warps[key] = ImageWarp(self._gpu_scene, self._sheet, landing)
+                self._image_warps[key].draw(
+                    path, viewpoint.room_from_scene, plan.container_mm, plan.choices.threshold_mm, viewpoint.effort
+                )
+        return frame.texture
+
+    def draw(
+        self, name: str, viewpoint: Viewpoint, blend: bool, side: Hashable = 0, frames: Sequence[DepthFrame] = ()
+    ) -> None:
+        optics, final_pass = viewpoint.optics, self._final_passes[name]
+        assert optics
+        paths = self._paths_for(name, side, optics)
+        viewpoint = replace(viewpoint, room_from_scene=seen_from_room(optics.elements[0]) @ viewpoint.room_from_scene)
+        if not optics.plain:
+            final_pass.draw("in frame", viewpoint, blend, drawn=self._warped(name, side, viewpoint, paths))
+            return
+        final_pass.draw("in frame", viewpoint, blend, drawn=self._black)  # a matched projector's black is not zero
+        for path in paths:
+            fold = folded(path, self._plan.landings[name].spare_mm)
+            direct = Viewpoint(fold.eye_mm, fold.folded_from_seen @ viewpoint.room_from_scene, fold.bounds)
+            super().draw(name, direct, blend, (side, path.numbers))
+
+    def release(self) -> None:
+        super().release()
+        release_all(
+            self._sheet, self._black, *self._image_warps.values(), *(frame for _, frame in self._frames.values())
+        )
+
+
+def create_renderer(context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> SceneRenderer:
+    return (MirrorRenderer if plan.bundle.optics else SceneRenderer)(context, plan, projectors)

@@ -1,0 +1,25 @@
+"""x"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from seamwright.model.geometry.pose import Pose
+from seamwright.model.numerics.arrays import Array
+from seamwright.model.optics import Optics
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    """One moment of a scene."""
+
+    eye_mm: Array
+    room_from_scene: Pose
+    bounds: Array | None = None  # (n, 4): only the screen on the positive side of these planes is drawn
+    optics: Optics | None = None  # a mirror display's, as they stand now; their eyes take the place of the one above
+    effort: float = 1
+
+    @cached_property
+    def key(self) -> bytes:
+        return (
+            self.eye_mm.tobytes() + self.room_from_scene.matrix().tobytes() + (self.optics.key if self.optics else b"")
+        )
