@@ -16,7 +16,7 @@ Part = tuple[Array, Array, Array]  # vertices, triangles and colours
 
 
 def _sheet(points: Array, colours: Array) -> Part:
-    """From a grid of points, with the light baked in."""
+    """Return the part for a grid of points (rows, columns, 3), with the light baked in."""
     normals = np.cross(np.gradient(points, axis=0), np.gradient(points, axis=1))
     shade = 0.72 + 0.28 * normals @ _TO_SUN / (np.linalg.norm(normals, axis=-1) + 1e-12)
     return points.reshape(-1, 3), grid_triangles(*points.shape[:2]), (colours * shade[..., None]).reshape(-1, 3)
@@ -27,7 +27,7 @@ def _panel(corner: Array, first: Array, second: Array, colour: Array) -> Part:
 
 
 def _statue(at: Array, triangles: int, rng: np.random.Generator) -> Part:
-    """A fluted vase on its own foot."""
+    """Return a fluted vase with about that many triangles."""
     side = round(np.sqrt(triangles / 2)) + 1
     up, around = np.meshgrid(np.linspace(0, 1, side), np.linspace(0, 2 * np.pi, side), indexing="ij")
     radius = 0.2 + 0.09 * np.sin(rng.uniform(5, 11) * up + rng.uniform(0, 6)) + 0.02 * np.sin(7 * around + 9 * up)
@@ -37,7 +37,7 @@ def _statue(at: Array, triangles: int, rng: np.random.Generator) -> Part:
 
 
 def _wall(start: Array, along: Array, inward: Array, door_m: float | None, colour: Array) -> list[Part]:
-    """With its half of the doorway's jambs, which reach the portal."""
+    """Return a wall and a picture on it, with its half of any doorway's jambs, which reach the portal."""
     face, up = start + HALF_WALL_M * inward, HEIGHT_M * _Y
     parts = [_panel(face + 0.02 * inward + 0.55 * along + 1.2 * _Y, 0.7 * along, 0.9 * _Y, colour[::-1] * 0.6)]
     if door_m is None:
@@ -71,7 +71,7 @@ def _room(corner: Array, doors_m: list[float | None], triangles: int, rng: np.ra
 
 
 def _walk(columns: int, rows: int) -> str:
-    """To and fro through every room at 1 m/s, looking ahead."""
+    """Return the CSV text of a walk to and fro through every room at 1 m/s, looking ahead."""
     order = [(x if z % 2 == 0 else columns - 1 - x, z) for z in range(rows) for x in range(columns)]
     lines, time = ["t,x,y,z,yaw"], 0.0
     for here, there in pairwise((np.array(order) + 0.5) * ROOM_M):
@@ -82,7 +82,7 @@ def _walk(columns: int, rows: int) -> str:
 
 
 def write_building(folder: Path, columns: int, rows: int, triangles: int) -> Path:
-    """Rooms in a grid, with a door near the middle of every inner wall."""
+    """Write rooms in a grid, with a door near the middle of every inner wall, and return the scene file."""
     rng, text = np.random.default_rng(0), f"viewer = [{ROOM_M / 2}, {EYE_M}, {ROOM_M / 2}]\nyaw = 90\n"
     east, south = ROOM_M / 2 + rng.uniform(-0.35, 0.35, (2, columns, rows)).round(2)
     folder.mkdir(parents=True, exist_ok=True)

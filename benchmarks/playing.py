@@ -31,7 +31,8 @@ from seamwright.player.sources.source import SOUND_RATE
 
 HD = (1920, 1080)
 WINDOWS = {"fisheye": (-0.75, 0.75, 0.75, -0.75), "perspective": (-0.7, 0.4, 0.7, -0.4)}
-ROUNDS, FRAMES_A_ROUND = 41, 5
+ROUNDS, FRAMES_A_ROUND = 41, 5  # many short rounds, whose median withstands a busy machine
+# Caches fill during the first; over the second, a leak of a kilobyte a frame would show.
 WARM_UP_FRAMES, LONG_SHOW_FRAMES = 1000, 10_000
 PLAIN_VERTICES = """#version 330 core
 out vec2 at;
@@ -44,7 +45,7 @@ void main() { colour = texture(picture, at); }"""
 
 
 def _on_a_dome(size: Size) -> Projector:
-    """Lit all over, and blended on its left."""
+    """Return a projector that is lit all over, and blended on its left."""
     across = (node_pixels(size, 8) - np.divide(size, 2)) / size[0] * [1.2, -1.2]
     points = 2000 * unit(np.dstack([across, -np.ones(across.shape[:2])]))
     weights = np.clip(pixel_grid(*size)[..., 0] / size[0] * 5, 0.01, 1) * 65535
@@ -60,7 +61,7 @@ def _seconds(context: moderngl.Context, draw: Callable[[], None]) -> float:
 
 
 def speed() -> Iterator[Figure]:
-    """Beside a plain textured draw of the same picture. Rounds alternate, so that a busy machine slows both."""
+    """Time the warp beside a plain textured draw. Rounds alternate, so that a busy machine slows both."""
     with offscreen_context() as context:
         yield from _speed(context)
 
@@ -98,15 +99,13 @@ def _virtual_screen(stack: ExitStack) -> None:
 
 
 def memory() -> Iterator[Figure]:
-    """A looping video with sound, in a real window, for a moving eye. The baseline is the same show near its start."""
+    """Measure how memory grows while a video with sound loops in a real window, for a moving eye."""
     with ExitStack() as stack:
         if sys.platform == "linux" and not os.environ.get("DISPLAY"):
             _virtual_screen(stack)
         folder, size, fps = Path(stack.enter_context(TemporaryDirectory())), (320, 180), 240
-        mapping, surface = (
-            Mapping("fisheye", UNMOVED, WINDOWS["fisheye"], (0, 0, 0, 0)),
-            SurfaceSummary("", "", None, 0),
-        )
+        mapping = Mapping("fisheye", UNMOVED, WINDOWS["fisheye"], (0, 0, 0, 0))
+        surface = SurfaceSummary("", "", None, 0)
         write_bundle(folder / "bundle", Bundle(surface, mapping, size, [_on_a_dome(size)], {}, [], []))
         (folder / "head.csv").write_text("t,x,y,z\n0,0,0,0\n1,200,0,0\n")
         with (folder / "clip.mp4").open("wb") as file, closing(Recorder(file, size, Fraction(fps), True)) as recorder:

@@ -22,12 +22,14 @@ from seamwright.player.gl.context import offscreen_context
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 from seamwright.workflows.mirror import write_mirror_bundle
 
-MIRRORS, ROUNDS, SAMPLES, MOST_CELLS = Path(__file__).resolve().parents[1] / "datasets" / "mirrors", 15, 2000, 3000
+MIRRORS = Path(__file__).resolve().parents[1] / "datasets" / "mirrors"
+ROUNDS = 15  # of timing
+SAMPLES, MOST_CELLS = 2000, 3000  # along the image plane's longer side: of exact rays, and of the finest uniform grid
 FASTER = " times as fast"
 
 
 def _uniform(path: LightPath, landing: Landing, cells: int) -> Callable[[], Grid]:
-    """With square cells. Its points and its indices are made only once, as they would be in a player."""
+    """Return a builder of a grid of square cells. Its points and indices are made only once, as in a player."""
     counts = np.ceil(cells * path.extent_mm / path.extent_mm.max()).astype(int) + 1
     points = (np.indices(counts).reshape(2, -1).T / (counts - 1) * path.extent_mm).T.copy()
     triangles = grid_triangles(*counts).astype(np.uint32)
@@ -35,7 +37,7 @@ def _uniform(path: LightPath, landing: Landing, cells: int) -> Callable[[], Grid
 
     def build() -> Grid:
         values = np.hstack(
-            [warp_of(path, landing, own) for own in np.array_split(points, points.size // 30_000 + 1, 1)]
+            [warp_of(path, landing, part) for part in np.array_split(points, points.size // 30_000 + 1, 1)]
         )
         inside = values[2] + 0 * values[0]
         return Grid(points, values, triangles[np.maximum(np.maximum(inside[first], inside[second]), inside[third]) > 0])
@@ -54,7 +56,7 @@ class _Truth:
         self._seen = warp_of(path, landing, self._points)[2] > 0
 
     def errors_mm(self, grid: Grid) -> Array:
-        """From each point to where the viewer sees it. Where the grid leaves a hole, to the nearest that it shows."""
+        """Return the distance from each point to where the viewer sees it; in a hole, to the nearest that is shown."""
         frame, size = 2 * max(self._landing.projector.size), np.array(self._canvas.size)
         self._canvas.use().framebuffer.clear()
         self._sheet.draw(grid, 2 * grid.points / (size * self._step)[:, None] - 1, grid.values[:2] / frame + 0.25)
@@ -63,16 +65,16 @@ class _Truth:
         holes = (distance_from(drawn.reshape(size[::-1])).ravel()[seen & ~drawn] - 0.5) * self._step
         points, pixels = self._points[:, seen & drawn], (texels[:2, seen & drawn] - 0.25) * float(frame)
         here, *near = (
-            warp_of(self._path, self._landing, points + own)[:2] for own in 1e-4 * np.eye(3, 2, -1)[..., None]
+            warp_of(self._path, self._landing, points + offset)[:2] for offset in 1e-4 * np.eye(3, 2, -1)[..., None]
         )
-        (a, c), (b, d), (x, y) = *((own - here) / 1e-4 for own in near), pixels - here
+        (a, c), (b, d), (x, y) = *((moved - here) / 1e-4 for moved in near), pixels - here
         return np.append(np.nan_to_num(np.hypot(d * x - b * y, a * y - c * x) / np.abs(a * d - b * c)), holes)
 
 
 def _coarsest(
     truth: _Truth, uniform: Callable[[int], Callable[[], Grid]], errors_mm: Array, rank: float
 ) -> Callable[[], Grid]:
-    """The one whose errors are as small as those, at that percentile. By bisection, to a fiftieth."""
+    """Return the coarsest uniform grid whose errors are as small at that percentile, by bisection to a fiftieth."""
     low, high, limit = 8, MOST_CELLS, np.percentile(errors_mm, rank)
     while high > 1.02 * low + 1:
         middle = round(np.sqrt(low * high))
@@ -82,7 +84,7 @@ def _coarsest(
 
 
 def refinement() -> Iterator[Figure]:
-    """A grid's true error is its largest. As in the paper, one uniform grid is the baseline of both adaptive ones."""
+    """Time both adaptive grids against the uniform one whose largest error is the same, as in the paper."""
     with TemporaryDirectory() as folder:
         write_mirror_bundle(MIRRORS / "cone.toml", Path(folder, "cone.bundle"))
         bundle = read_bundle(Path(folder, "cone.bundle"))
@@ -92,11 +94,8 @@ def refinement() -> Iterator[Figure]:
     scene = read_scene(MIRRORS / "knot.ply").fitted(optics.middle_mm, optics.radius_mm)
     container = scene.room_from_scene(np.zeros(3)).apply(container_of(scene.cells[0].batches[0].vertices[:, :3]))
     with offscreen_context() as context:
-        truth, frame, sheet = (
-            _Truth(context, path, landing),
-            Canvas(context, landing.projector.size),
-            Sheet(context, "image"),
-        )
+        truth, sheet = _Truth(context, path, landing), Sheet(context, "image")
+        frame = Canvas(context, landing.projector.size)
         side = np.ceil(path.extent_mm / path.pixel_mm).astype(int).tolist()
         image = context.texture(side, 4, np.random.default_rng(0).bytes(4 * side[0] * side[1]))
 

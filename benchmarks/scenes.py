@@ -37,13 +37,19 @@ TRIANGLES, WALK_FRAMES, WALK_SIZE, WALK_TANGENT = 500_000, 520, (640, 512), np.t
 
 
 def _dome(size: Size) -> Bundle:
-    """A sphere about the origin, with a projector beside its middle."""
-    lamp, lens = np.array([400.0, 300, 900]), Lens(size, np.full(2, 1.1 * size[0]), (np.array(size) - 1) / 2)
-    device = Device(lens, FIRST_CAMERA_FROM_ROOM @ Pose(np.eye(3), -lamp))
+    """Return the bundle of a sphere about the origin, with a projector beside its middle."""
+    projector_mm, lens = np.array([400.0, 300, 900]), Lens(size, np.full(2, 1.1 * size[0]), (np.array(size) - 1) / 2)
+    device = Device(lens, FIRST_CAMERA_FROM_ROOM @ Pose(np.eye(3), -projector_mm))
     rays = device.rays(node_pixels(size, 8))
-    points = lamp + rays * (np.sqrt((rays @ lamp) ** 2 - lamp @ lamp + RADIUS_MM**2) - rays @ lamp)[..., None]
+    points = (
+        projector_mm
+        + rays
+        * (np.sqrt((rays @ projector_mm) ** 2 - projector_mm @ projector_mm + RADIUS_MM**2) - rays @ projector_mm)[
+            ..., None
+        ]
+    )
     turn = lens.matrix() @ device.device_from_room.rotation
-    transfer = Transfer(np.zeros(3), turn, np.eye(3), -turn @ lamp / RADIUS_MM)
+    transfer = Transfer(np.zeros(3), turn, np.eye(3), -turn @ projector_mm / RADIUS_MM)
     weights = (np.clip(pixel_grid(*size)[..., 0] / size[0] * 5, 0.01, 1) * 65535).astype(np.uint16)
     projector = Projector("p", size, 2.2, 8, points.astype(np.float32), weights, device, transfer, None)
     surface = SurfaceSummary("sphere", "", np.diag([1.0, 1, 1, -(RADIUS_MM**2)]), 0)
@@ -51,13 +57,19 @@ def _dome(size: Size) -> Bundle:
 
 
 def _hills(bundle: Bundle, triangles: int) -> Scene:
-    """A speckled landscape that just fills the projector's frame, so that every method has all of it to draw."""
+    """Return a speckled landscape that just fills the projector's frame, so that every method draws all of it."""
     device, side = bundle.projectors[0].device, np.sqrt(triangles / 2 / np.prod(HD))
     assert device
     counts = np.rint(side * np.array(HD)).astype(int) + 1
     pixels = pixel_grid(*counts) / (counts - 1) * HD - 0.5
-    rays, lamp = device.rays(pixels), device.position_mm
-    on_dome = lamp + rays * (np.sqrt((rays @ lamp) ** 2 - lamp @ lamp + RADIUS_MM**2) - rays @ lamp)[..., None]
+    rays, projector_mm = device.rays(pixels), device.position_mm
+    on_dome = (
+        projector_mm
+        + rays
+        * (np.sqrt((rays @ projector_mm) ** 2 - projector_mm @ projector_mm + RADIUS_MM**2) - rays @ projector_mm)[
+            ..., None
+        ]
+    )
     away = 8000 + 2000 * np.sin(pixels[..., :1] / 90) * np.sin(pixels[..., 1:] / 70)
     points = (EYE_MM + away * unit(on_dome - EYE_MM)).reshape(-1, 3)
     colours = np.random.default_rng(0).uniform(0.2, 1, points.shape)
@@ -92,27 +104,29 @@ def _detail(image: Array) -> float:
 
 
 def single_pass() -> Iterator[Figure]:
-    """Beside the same scene in plain perspective, at the same size and with the same anti-aliasing."""
+    """Time each method beside the same scene in plain perspective, at the same size and anti-aliasing."""
     bundle, rng, counts, times = _dome(HD), np.random.default_rng(0), (500_000, 1_000_000, 2_000_000), []
     for count in counts:
         with offscreen_context() as context:
             target = Canvas(context, HD)
             drawings = _drawings(context, bundle, _hills(bundle, count), target)
-            times.append(own := in_turns(drawings, ROUNDS))
+            times.append(timings := in_turns(drawings, ROUNDS))
             if count != 1_000_000:
                 continue
-            print(f"OpenGL is {context.info['GL_RENDERER']}; unwarped, a frame takes {1000 * own['unwarped']:.0f} ms")
+            print(
+                f"OpenGL is {context.info['GL_RENDERER']}; unwarped, a frame takes {1000 * timings['unwarped']:.0f} ms"
+            )
             details = {}
             for method, most in (("quadric", 1.15), ("table", 1.15), ("two-pass", None)):
-                yield Figure(f"{method}, eye at rest", own[method] / own["unwarped"], most)
+                yield Figure(f"{method}, eye at rest", timings[method] / timings["unwarped"], most)
                 drawings[method]()
                 details[method] = _detail(target.image())
             yield Figure("two-pass, finest detail", details["two-pass"] / details["table"], unit=" of one pass's")
             for method in details:
                 moving = np.median([seconds(partial(drawings[method], EYE_MM + rng.normal(0, 9, 3))) for _ in range(3)])
-                yield Figure(f"{method}, eye moving", moving / own["unwarped"])
+                yield Figure(f"{method}, eye moving", moving / timings["unwarped"])
     for method in ("quadric", "table"):
-        first, second = np.diff([own[method] for own in times]) / np.diff(counts)
+        first, second = np.diff([timings[method] for timings in times]) / np.diff(counts)
         label = f"{method}, cost of a further triangle from 1 to 2 million"
         yield Figure(label, second / first, most=1.25, unit=" times that from 0.5 to 1 million")
 
@@ -122,7 +136,7 @@ def _walk_views(path: Path, scene: Scene) -> list[Projection]:
     walk[:, 4] = np.unwrap(walk[:, 4], period=360)
     view = PerspectiveView(UNMOVED, np.array([[-1], [1]]) * WALK_TANGENT * np.divide(WALK_SIZE, WALK_SIZE[0]))
     viewer_poses = np.array(
-        [np.interp(np.linspace(0, walk[-1, 0], WALK_FRAMES), walk[:, 0], own) for own in walk.T[1:]]
+        [np.interp(np.linspace(0, walk[-1, 0], WALK_FRAMES), walk[:, 0], column) for column in walk.T[1:]]
     ).T
     poses = [scene.room_from_scene(np.zeros(3), viewer_pose) for viewer_pose in viewer_poses]
     return [Projection.perspective(view.clip_from(pose, scene.near_mm)) for pose in poses]
@@ -164,7 +178,7 @@ def _walk_through(plan: str, columns: int, rows: int) -> Iterator[Figure]:
 
 
 def portals() -> Iterator[Figure]:
-    """Beside portal culling alone, frame by frame along one walk. Unpacking references is counted; baking is not.
+    """Time warped portals beside portal culling alone, along one walk. Unpacking is counted, and baking is not.
 
     The gain is what lies beyond the doorways, so there is a plan with long vistas and one with short ones.
     """

@@ -11,12 +11,13 @@ from seamwright.model.geometry.frustum import angles_towards, view_axes
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.numerics.arrays import Array
 
+# Well above any showcase; each face and viewer adds light paths to trace in every frame.
 MAX_ELEMENTS, MAX_FACES, MAX_VIEWERS = 8, 32, 32
 
 
 @dataclass(frozen=True)
 class Element:
-    """Its lengths are in its own frame, in which a round one turns about y."""
+    """One mirror or piece of glass. Its lengths are in its own frame, in which a round one turns about y."""
 
     name: str
     kind: Literal["mirror", "glass"]
@@ -45,7 +46,7 @@ class Element:
         return self.shape == "faces" and self.kind == "mirror" and not self.thickness_mm
 
     def outline_mm(self) -> Array:
-        """(n, 3) points in the room, whose hull holds all of it."""
+        """Return points (n, 3) in the room whose convex hull holds the whole element."""
         if self.faces_mm:
             return self.room_from_element.apply(np.vstack(self.faces_mm))
         turns, heights = np.meshgrid(np.arange(32) * np.pi / 16, np.linspace(*self.span_mm, 2))
@@ -54,12 +55,15 @@ class Element:
             lowest = np.arcsin(max(self.span_mm[0] / self.radius_mm, -1))
             turns, tilts = np.meshgrid(turns[0], np.linspace(lowest, np.pi / 2, 17))
             radii, heights = 1.005 * self.radius_mm * np.array([np.cos(tilts), np.sin(tilts)])
-        own = np.dstack([1.005 * radii * np.cos(turns), heights, 1.005 * radii * np.sin(turns)])
-        return self.room_from_element.apply(own.reshape(-1, 3))
+        # A polygon of 32 sides needs half a percent more radius to hold its circle.
+        local = np.dstack([1.005 * radii * np.cos(turns), heights, 1.005 * radii * np.sin(turns)])
+        return self.room_from_element.apply(local.reshape(-1, 3))
 
 
 @dataclass(frozen=True)
 class Optics:
+    """A mirror display: its elements, its viewers, and where the exhibit appears."""
+
     elements: Annotated[list[Element], Field(min_length=1, max_length=MAX_ELEMENTS)]  # from the eye to the screen
     eyes_mm: Annotated[list[Array], Field(min_length=1, max_length=MAX_VIEWERS)]  # where the viewers rest
     # The ball in which things can be made to appear.
@@ -76,16 +80,16 @@ class Optics:
 
     @cached_property
     def key(self) -> bytes:
-        """Of all that moves."""
+        """A cache key that changes whenever an eye or an element moves."""
         return np.concatenate(
-            [*self.eyes_mm, *(own.room_from_element.matrix().ravel() for own in self.elements)]
+            [*self.eyes_mm, *(element.room_from_element.matrix().ravel() for element in self.elements)]
         ).tobytes()
 
     def for_eye(self, rightward_mm: float) -> "Optics":
-        """One of each viewer's two eyes. They look at the middle, with level heads."""
+        """Return the optics with every eye moved to its right, for stereo. Viewers face the middle with level heads."""
         rights = [view_axes(angles_towards(self.middle_mm - eye))[0] for eye in self.eyes_mm]
         return replace(self, eyes_mm=list(np.array(self.eyes_mm) + rightward_mm * np.array(rights)))
 
     def seen_from(self, eye_mm: Array) -> "Optics":
-        """With the first viewer there."""
+        """Return the optics with the first viewer at `eye_mm`."""
         return replace(self, eyes_mm=[eye_mm, *self.eyes_mm[1:]])

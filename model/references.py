@@ -10,14 +10,14 @@ from seamwright.model.files.archive import Format
 from seamwright.model.files.images import decode_image, encode_png
 from seamwright.model.numerics.arrays import Array
 
-MAX_SIDE_PX = 4096
-_STEPS = 65535
+MAX_SIDE_PX = 4096  # bounds what a damaged file can unpack to
+_STEPS = 65535  # disparities are stored as 16-bit PNG
 _REMEDY = "Make it anew with `seamwright bake`."
 
 
 @dataclass(frozen=True, eq=False)
 class DepthImage:
-    """Bottom row first, as OpenGL has it."""
+    """A perspective image with a disparity for each pixel. Its bottom row comes first, as in OpenGL."""
 
     image_from_scene: Array  # (3, 4): a point to (x w, y w, w), with x and y from -1 to 1 and w in mm ahead
     colour: Array  # (height, width, 3) uint8
@@ -33,7 +33,7 @@ class DepthImage:
 
     @staticmethod
     def drawn_with(clip_from_scene: Array, colour: Array, depth: Array) -> "DepthImage":
-        """`depth` is a depth buffer's, from 0 to 1."""
+        """Return the image that was drawn with that 4 x 4 matrix. `depth` is its depth buffer, from 0 to 1."""
         clip = clip_from_scene / np.linalg.norm(clip_from_scene[3, :3])
         slope = clip[2, :3] @ clip[3, :3]  # z is slope * w + offset
         disparity = (2 * depth - np.float32(1 + slope)) / np.float32(clip[2, 3] - slope * clip[3, 3])
@@ -57,14 +57,14 @@ class Reference:
     @staticmethod
     def packed(image: DepthImage, nearest_mm: float) -> "Reference":
         steps = np.rint(np.clip(image.disparity * nearest_mm, 0, 1) * _STEPS).astype(np.uint16)
-        colour, disparity = (np.frombuffer(encode_png(own), np.uint8) for own in (image.colour, steps))
+        colour, disparity = (np.frombuffer(encode_png(plane), np.uint8) for plane in (image.colour, steps))
         return Reference(image.eye_mm, image.image_from_scene, nearest_mm, colour, disparity)
 
     def unpacked(self) -> DepthImage:
         try:
             colour, steps = (
-                decode_image(own.tobytes(), "A baked reference", grey, max_pixels=MAX_SIDE_PX**2)
-                for own, grey in ((self.colour_png, False), (self.disparity_png, True))
+                decode_image(png.tobytes(), "A baked reference", grey, max_pixels=MAX_SIDE_PX**2)
+                for png, grey in ((self.colour_png, False), (self.disparity_png, True))
             )
         except ValueError as error:
             raise SeamwrightError(f"{error}.", _REMEDY) from error
@@ -73,8 +73,10 @@ class Reference:
 
 @dataclass(frozen=True)
 class References:
+    """All the references that were baked for one building."""
+
     fingerprint: str  # the scene's
-    portals: list[list[list[Reference]]]  # for each portal each way: its semicircles, the nearest first
+    portals: list[list[list[Reference]]]  # for each portal and direction: its semicircles, the nearest first
 
 
 _FORMAT = Format("seamwright references", 1, References, _REMEDY)

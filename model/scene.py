@@ -49,6 +49,8 @@ class PortalEntry(SettingsTable):
 
 
 class SceneFile(SettingsTable):
+    """The keys of a scene's TOML file."""
+
     version: Version = 1
     file: FileName | None = None
     phantoms: list[FileName] = Field(default=[], max_length=100)
@@ -64,7 +66,7 @@ class SceneFile(SettingsTable):
     portal: list[PortalEntry] = Field(default=[], max_length=4000)
 
     @model_validator(mode="after")
-    def _hangs_together(self) -> Self:
+    def _is_consistent(self) -> Self:
         if bool(self.file) == bool(self.cell):
             raise ValueError('needs either file = "model.glb", or [[cell]] tables')
         if self.at_mm and self.viewer:
@@ -83,19 +85,21 @@ class SceneFile(SettingsTable):
 
 @dataclass(frozen=True)
 class Cell:
+    """One room of a building, or the whole of a single model."""
+
     name: str
     batches: list[Batch]
 
     @cached_property
     def box_mm(self) -> Array:
-        """The lowest corner, and the highest."""
+        """The lowest and highest corners (2, 3) of its bounding box."""
         points = np.vstack([batch.vertices[:, :3] for batch in self.batches])
         return np.array([points.min(axis=0), points.max(axis=0)], np.float64)
 
 
 @dataclass(frozen=True)
 class Portal:
-    """An opening as one of its two cells has it."""
+    """An opening between two cells, as seen from `source`. Each opening has one for either direction."""
 
     source: int
     target: int
@@ -109,7 +113,7 @@ class Portal:
 
 @dataclass(frozen=True)
 class Scene:
-    """In the model's own axes, in millimetres."""
+    """A model or a building, in the model's own axes and in millimetres."""
 
     cells: list[Cell]
     portals: list[Portal] = field(default_factory=list)
@@ -133,28 +137,31 @@ class Scene:
 
     @cached_property
     def near_mm(self) -> float:
-        """The nearest that is drawn. A depth buffer tells far things apart only if this is not too small."""
+        """The distance of the near plane. A depth buffer tells far things apart only if this is not too small."""
         return float(np.clip(1e-4 * length(np.ptp(self.box_mm, axis=0)), 20, 1000))
 
     @cached_property
     def exits(self) -> list[list[int]]:
-        """Each cell's portals."""
+        """For each cell, the numbers of the portals that lead out of it."""
         exits: list[list[int]] = [[] for _ in self.cells]
         for number, portal in enumerate(self.portals):
             exits[portal.source].append(number)
         return exits
 
-    def room_from_scene(self, rest_eye_mm: Array, stand: Array | None = None) -> Pose:
-        """`stand` is the viewer's x, y, z and yaw in the model's terms, in place of those of the file."""
-        own = self.settings
-        yaw, viewer = (own.yaw, own.viewer) if stand is None else (stand[3], stand[:3])
+    def room_from_scene(self, rest_eye_mm: Array, viewer_pose: Array | None = None) -> Pose:
+        """Return where the scene lies in the room.
+
+        `viewer_pose` is the viewer's x, y, z and yaw in the model's terms, in place of those of the file.
+        """
+        settings = self.settings
+        yaw, viewer = (settings.yaw, settings.viewer) if viewer_pose is None else (viewer_pose[3], viewer_pose[:3])
         turn = view_axes(np.radians([yaw, 0, 0])) @ self.upright
         if viewer is None:
-            return Pose(turn, np.array(own.at_mm or (0.0, 0.0, 0.0)))
-        return Pose(turn, rest_eye_mm - turn @ viewer * MM_PER_UNIT[own.unit] * own.scale)
+            return Pose(turn, np.array(settings.at_mm or (0.0, 0.0, 0.0)))
+        return Pose(turn, rest_eye_mm - turn @ viewer * MM_PER_UNIT[settings.unit] * settings.scale)
 
     def fitted(self, middle_mm: Array, radius_mm: float) -> "Scene":
-        """Scaled and moved to fill a ball in the room."""
+        """Return the scene scaled and moved to fill a ball in the room. It loses its portals."""
         factor = radius_mm / max(float(length(np.ptp(self.box_mm, axis=0))) / 2, 1e-9)
         stretch = np.array([factor] * 3 + [1] * 6, np.float32)
         cells = [Cell(c.name, [replace(b, vertices=b.vertices * stretch) for b in c.batches]) for c in self.cells]
@@ -166,41 +173,49 @@ class Scene:
 
 
 def is_scene(name: str) -> bool:
+    """Return whether a name of content is that of a model or a scene file."""
     return "://" not in name and Path(name).suffix.lower() in (*MESH_SUFFIXES, ".toml")
 
 
-def _both_ways(entry: PortalEntry, cells: list[Cell], mm_per_unit: float) -> list[Portal]:
+def _portal_pair(entry: PortalEntry, cells: list[Cell], mm_per_unit: float) -> list[Portal]:
+    """Return an opening as a portal from each of its two cells."""
     first, second = ([cell.name.casefold() for cell in cells].index(name.casefold()) for name in entry.cells)
     corners = np.array(entry.corners) * mm_per_unit
     normal = unit(np.cross(corners[1] - corners[0], corners[2] - corners[1]))
 
-    def weight_near(cell: Cell) -> float:
-        """Which side a cell lies on. Its middle would mislead for a corridor that wraps around a room."""
+    def side_of(cell: Cell) -> float:
+        """Return a positive number if the cell lies on the normal's side, by a vote of its nearest vertices.
+
+        Its middle would mislead for a corridor that wraps around a room.
+        """
         points = np.vstack([batch.vertices[:, :3] for batch in cell.batches]) - corners.mean(axis=0)
         points = points[np.abs(points @ normal) > 1]
         return float(np.sign(points[np.argsort(length(points))[:16]] @ normal).sum())
 
-    normal *= 1 if weight_near(cells[first]) >= weight_near(cells[second]) else -1
+    normal *= 1 if side_of(cells[first]) >= side_of(cells[second]) else -1
     return [Portal(first, second, corners, normal), Portal(second, first, corners, -normal)]
 
 
 def read_scene(path: Path) -> Scene:
+    """Read a model, or a scene file and the models that it names."""
     if path.name == SITE_FILE:
         raise SeamwrightError(
             f"{path} describes a site, and is nothing to show.", "Name a picture, a video or a scene."
         )
-    own = read_settings(path, SceneFile) if path.suffix.lower() == ".toml" else SceneFile(file=path.name)
-    mm_per_unit = MM_PER_UNIT[own.unit] * own.scale
-    digest = hashlib.sha256(own.model_dump_json(exclude={"at_mm", "viewer", "yaw"}, exclude_defaults=True).encode())
+    settings = read_settings(path, SceneFile) if path.suffix.lower() == ".toml" else SceneFile(file=path.name)
+    mm_per_unit = MM_PER_UNIT[settings.unit] * settings.scale
+    unplaced = settings.model_dump_json(exclude={"at_mm", "viewer", "yaw"}, exclude_defaults=True)
+    digest = hashlib.sha256(unplaced.encode())
 
     def batches_of(file: str) -> list[Batch]:
         if not (path.parent / file).is_file() and path.name != file:
             raise SeamwrightError(f"{path} names {file}, which is missing.", "Give its path from that file's folder.")
-        batches, read = read_batches(path.parent / file, mm_per_unit, _UPRIGHT[own.up])
+        batches, read = read_batches(path.parent / file, mm_per_unit, _UPRIGHT[settings.up])
         digest.update(read.encode())
         return batches
 
-    cells = [Cell(cell.name, batches_of(cell.file)) for cell in own.cell] or [Cell("scene", batches_of(own.file or ""))]
-    phantoms = [plain_batch(b.vertices[:, :3], b.triangles) for file in own.phantoms for b in batches_of(file)]
-    portals = [portal for entry in own.portal for portal in _both_ways(entry, cells, mm_per_unit)]
-    return Scene(cells, portals, own, digest.hexdigest(), phantoms)
+    cells = [Cell(cell.name, batches_of(cell.file)) for cell in settings.cell]
+    cells = cells or [Cell("scene", batches_of(settings.file or ""))]
+    phantoms = [plain_batch(b.vertices[:, :3], b.triangles) for file in settings.phantoms for b in batches_of(file)]
+    portals = [portal for entry in settings.portal for portal in _portal_pair(entry, cells, mm_per_unit)]
+    return Scene(cells, portals, settings, digest.hexdigest(), phantoms)

@@ -23,11 +23,13 @@ _KEYS = {
     "cylinder": ({"ends_mm", "radius_mm"}, {"side"}),
     "sphere": ({"centre_mm", "radius_mm"}, {"side", "facing", "width_mm"}),
 }
-_MAX_ROUTES = 64
+_MAX_ROUTES = 64  # each is drawn separately in every frame
 _COMMON = {"name", "kind", "shape", "thickness_mm", "index", "tracked", "points_mm", "points_px"}
 
 
 class ElementEntry(SettingsTable):
+    """An [[element]] table. Its shape decides which keys apply."""
+
     name: Name | None = None
     kind: Literal["mirror", "glass"] = "mirror"
     shape: Literal["flat", "faces", "pyramid", "cone", "cylinder", "sphere"]
@@ -84,6 +86,8 @@ class _Output(SettingsTable):
 
 
 class ScreenEntry(_Output):
+    """The [screen] table: a monitor, or a calibrated bundle."""
+
     size: tuple[Side, Side] | None = None
     bundle: FileName | None = None
     corners_mm: list[Place] = Field([], min_length=3, max_length=3)  # top left, top right, bottom left
@@ -100,6 +104,8 @@ class ScreenEntry(_Output):
 
 
 class DomeProjectorEntry(_Output):
+    """The [projector] table of a dome that is lit through a mirror."""
+
     size: tuple[Side, Side]
     at_mm: Place
     aim_mm: Place
@@ -109,6 +115,8 @@ class DomeProjectorEntry(_Output):
 
 
 class Dome(SettingsTable):
+    """The [dome] table. Its angles are in degrees."""
+
     centre_mm: Place = (0, 0, 0)
     radius_mm: Length
     fov: Annotated[float, Field(ge=30, le=360)] = 180
@@ -120,13 +128,15 @@ class Viewer(SettingsTable):
 
 
 class Exhibit(SettingsTable):
+    """The [exhibit] table: the ball in which the content appears."""
+
     middle_mm: Place | None = None
     radius_mm: Length | None = None
     aspect: Annotated[float, Field(ge=0.1, le=10)] = 16 / 9
 
 
 class ObservationEntry(SettingsTable):
-    """A pixel, and the point that it lights; or the point with which it lines up for an eye."""
+    """A [[sighting]] table: a pixel, and the point that it lights or with which it lines up for an eye."""
 
     pixel: Pixel
     at_mm: Place
@@ -134,6 +144,8 @@ class ObservationEntry(SettingsTable):
 
 
 class OpticsFile(SettingsTable):
+    """A whole optics file: a showcase with a screen and viewers, or a dome with a projector."""
+
     version: Version = 1
     screen: ScreenEntry | None = None
     viewer: list[Viewer] = Field([], max_length=MAX_VIEWERS)
@@ -145,7 +157,7 @@ class OpticsFile(SettingsTable):
     tracker: Tracker = Tracker()
 
     @model_validator(mode="after")
-    def _hangs_together(self) -> Self:
+    def _is_consistent(self) -> Self:
         parts = tuple(map(bool, (self.screen, self.viewer, self.projector, self.dome)))
         if parts not in ((True, True, False, False), (False, False, True, True)):
             raise ValueError("needs either [screen] and [[viewer]], or [projector] and [dome]")

@@ -1,4 +1,4 @@
-"""Moving and sizing elements until they agree with measured points. What the points leave open stays as described."""
+"""Fitting the elements' poses and sizes to measured points by least squares, with the description as a prior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,11 +14,13 @@ from seamwright.model.numerics.solver_summary import Solves, stall_doubts
 from seamwright.model.optics import Element
 from seamwright.optics.surfaces import Face, Rays, dots, through_any
 
-# How far off a description may well be: an element's place in mm, its turn, its size and a cone's slope.
+# Standard deviations of the prior, at about what a tape measure gives: an element's position in mm, its rotation in
+# radians, the logarithm of its size, and a cone's slope.
 _ELEMENT_SIGMAS = np.array([30, 30, 30, 0.05, 0.05, 0.05, 0.05, 0.03])
-_PROJECTOR_SIGMAS = np.array([0.05, 0.05, 0.05, 30, 30, 30, 0.05])  # its turn, its place and its throw
-_POINT_SIGMA_MM, _SIGHT_SIGMA = 1.0, 0.002  # the latter of a sight line's length
-_DOUBTFUL_SIGMAS, _LOST_MM = 4, 1e4
+_PROJECTOR_SIGMAS = np.array([0.05, 0.05, 0.05, 30, 30, 30, 0.05])  # its rotation, position and relative focal length
+_POINT_SIGMA_MM, _RAY_SIGMA = 1.0, 0.002  # a ruler's millimetre; and the share of a ray's length that adds to it
+_DOUBTFUL_SIGMAS = 4  # noise alone hardly ever gives as much
+_LOST_MM = 1e4  # the residual of a ray that no longer meets an element, so that such a step is refused
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,9 @@ class Observations:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedOptics:
+    """The result of `fit_elements`."""
+
     elements: list[Element]
     device: Device | None
     notes: list[str]
@@ -40,6 +44,7 @@ class Fitted:
 
 
 def _moved(element: Element, step: Array) -> Element:
+    """Return the element after a step (8,), in the order of `_ELEMENT_SIGMAS`."""
     pose, scale = element.room_from_element, float(np.exp(step[6]))
     return replace(
         element,
@@ -52,44 +57,49 @@ def _moved(element: Element, step: Array) -> Element:
 
 
 def _zoomed(device: Device, step: Array) -> Device:
+    """Return the projector after a step (7,), in the order of `_PROJECTOR_SIGMAS`."""
     whole = np.zeros(DEVICE_PARAMETERS)
     whole[:6], whole[6:8] = step[:6], step[6] * device.lens.focal_px
     return device.moved(whole)
 
 
 def _distances(element: Element, points_mm: Array) -> Array:
-    own = element.room_from_element.inverse().apply(points_mm)
+    """Return the signed distances (n,) of points (n, 3) from an element's surface."""
+    local = element.room_from_element.inverse().apply(points_mm)
     if element.faces_mm:
         planes = np.array([Face(face).plane for face in element.faces_mm])
-        return np.asarray((own @ planes[:, :3].T + planes[:, 3]).max(axis=1))
-    reach = length(own) if element.shape == "sphere" else length(own[:, ::2]) - element.slope * own[:, 1]
-    return np.asarray((reach - element.radius_mm) / np.hypot(1, element.slope))
+        return np.asarray((local @ planes[:, :3].T + planes[:, 3]).max(axis=1))
+    distance = length(local) if element.shape == "sphere" else length(local[:, ::2]) - element.slope * local[:, 1]
+    return np.asarray((distance - element.radius_mm) / np.hypot(1, element.slope))
 
 
-def _misses(sightings: Observations, elements: Sequence[Element], device: Device | None) -> tuple[Array, Array]:
-    """(n, 3) from each ray to its target, and how far along the ray that is."""
-    rays = sightings.from_eyes
-    if device and sightings.pixels is not None:
-        rays = Rays.along(device.position_mm, device.rays(sightings.pixels).T)
+def _ray_residuals(
+    observations: Observations, elements: Sequence[Element], device: Device | None
+) -> tuple[Array, Array]:
+    """Return the vectors (n, 3) from each outgoing ray to its target, and the distances (n,) from the last element."""
+    rays = observations.from_eyes
+    if device and observations.pixels is not None:
+        rays = Rays.along(device.position_mm, device.rays(observations.pixels).T)
     assert rays
     for element in elements:
         rays = through_any(rays, element)
-    offsets = sightings.targets_mm.T - rays.starts_mm
+    offsets = observations.targets_mm.T - rays.starts_mm
     return (offsets - np.maximum(dots(offsets, rays.ways), 0) * rays.ways).T, np.sqrt(dots(offsets, offsets))
 
 
-def _sight_sigmas(sightings: Observations, elements: Sequence[Element], device: Device | None) -> Array:
+def _ray_sigmas(observations: Observations, elements: Sequence[Element], device: Device | None) -> Array:
+    """Return each observation's standard deviation in mm. Raise an error if its ray does not meet every element."""
     for count, element in enumerate(elements, 1):
-        reach = _misses(sightings, elements[:count], device)[1]
-        if len(lost := np.flatnonzero(np.isnan(reach))):
+        distance = _ray_residuals(observations, elements[:count], device)[1]
+        if len(lost := np.flatnonzero(np.isnan(distance))):
             raise SeamwrightError(
                 f"The ray of sighting number {lost[0] + 1} misses {element.name}.",
                 "Check it, or describe that element more nearly. Sightings at the very edge are of no use.",
             )
-    return np.asarray(_POINT_SIGMA_MM + _SIGHT_SIGMA * reach)
+    return np.asarray(_POINT_SIGMA_MM + _RAY_SIGMA * distance)
 
 
-def _change(element: Element, step: Array) -> str:
+def _describe_change(element: Element, step: Array) -> str:
     return (
         f"{element.name} was moved by {length(step[:3]):.1f} mm, turned by {np.degrees(length(step[3:6])):.1f} degrees "
         f"and resized by {np.expm1(step[6]):+.1%}."
@@ -97,43 +107,44 @@ def _change(element: Element, step: Array) -> str:
 
 
 def fit_elements(
-    elements: list[Element], points_mm: list[Array], sightings: Observations | None, device: Device | None
-) -> Fitted:
-    """`points_mm` holds, for each element, points (n, 3) on its surface."""
-    labels = [
-        f"point number {n + 1} of {e.name}" for e, own in zip(elements, points_mm, strict=True) for n in range(len(own))
-    ]
-    sigmas = np.full(len(labels), _POINT_SIGMA_MM)
-    if sightings:
-        labels += [f"sighting number {n + 1}" for n in range(len(sightings.targets_mm))]
-        sigmas = np.append(sigmas, _sight_sigmas(sightings, elements, device))
-    if not labels:
-        return Fitted(elements, device, [], [], {})
-    priors = np.append(np.tile(_ELEMENT_SIGMAS, len(elements)), _PROJECTOR_SIGMAS if device else [])
+    elements: list[Element], points_mm: list[Array], observations: Observations | None, device: Device | None
+) -> FittedOptics:
+    """Move and resize the elements, and the projector if there is one, to agree with what was measured.
 
-    def state(shares: Array) -> tuple[list[Element], Device | None]:
-        *steps, last = np.split(shares * priors, len(_ELEMENT_SIGMAS) * np.arange(1, len(elements) + 1))
+    `points_mm` holds, for each element, points (n, 3) on its surface. The parameters are in standard deviations of the
+    prior, so what the measurements leave open stays as described.
+    """
+    counts = zip(elements, map(len, points_mm), strict=True)
+    labels = [f"point number {n + 1} of {element.name}" for element, count in counts for n in range(count)]
+    sigmas = np.full(len(labels), _POINT_SIGMA_MM)
+    if observations:
+        labels += [f"sighting number {n + 1}" for n in range(len(observations.targets_mm))]
+        sigmas = np.append(sigmas, _ray_sigmas(observations, elements, device))
+    if not labels:
+        return FittedOptics(elements, device, [], [], {})
+    prior_sigmas = np.append(np.tile(_ELEMENT_SIGMAS, len(elements)), _PROJECTOR_SIGMAS if device else [])
+
+    def state(parameters: Array) -> tuple[list[Element], Device | None]:
+        *steps, last = np.split(parameters * prior_sigmas, len(_ELEMENT_SIGMAS) * np.arange(1, len(elements) + 1))
         return list(map(_moved, elements, steps)), device and _zoomed(device, last)
 
-    def misses_mm(shares: Array) -> Array:
-        moved, lamp = state(shares)
+    def residuals_mm(parameters: Array) -> Array:
+        moved, projector = state(parameters)
         rows = [np.outer(distances, [1, 0, 0]) for distances in map(_distances, moved, points_mm)]
-        rows += [_misses(sightings, moved, lamp)[0]] if sightings else []
+        rows += [_ray_residuals(observations, moved, projector)[0]] if observations else []
         return np.asarray(np.nan_to_num(np.vstack(rows), nan=_LOST_MM))
 
-    def residuals(shares: Array) -> Array:
-        return np.append(misses_mm(shares) / sigmas[:, None], shares)
+    def residuals(parameters: Array) -> Array:
+        return np.append(residuals_mm(parameters) / sigmas[:, None], parameters)
 
-    shares, summary = solve_numerically(residuals, len(priors))
+    parameters, summary = solve_numerically(residuals, len(prior_sigmas))
     solves = {"fit of the optics": summary}
-    misses, steps = length(misses_mm(shares)), (shares * priors)[: len(elements) * 8].reshape(-1, 8)
-    notes = [f"The optics fit what was measured to {rms(misses):.1f} mm RMS."]
-    notes += [
-        _change(element, step) for element, step in zip(elements, steps, strict=True) if np.abs(step).max() > 1e-4
-    ]
-    doubts, worst = [], int((misses / sigmas).argmax())
-    if misses[worst] > _DOUBTFUL_SIGMAS * sigmas[worst]:
-        doubts.append(f"The points do not agree: {labels[worst]} is {misses[worst]:.0f} mm off. Measure it again.")
-    elif np.abs(shares).max() > _DOUBTFUL_SIGMAS:
+    errors_mm, steps = length(residuals_mm(parameters)), (parameters * prior_sigmas)[: len(elements) * 8].reshape(-1, 8)
+    notes = [f"The optics fit what was measured to {rms(errors_mm):.1f} mm RMS."]
+    notes += [_describe_change(e, step) for e, step in zip(elements, steps, strict=True) if np.abs(step).max() > 1e-4]
+    doubts, worst = [], int((errors_mm / sigmas).argmax())
+    if errors_mm[worst] > _DOUBTFUL_SIGMAS * sigmas[worst]:
+        doubts.append(f"The points do not agree: {labels[worst]} is {errors_mm[worst]:.0f} mm off. Measure it again.")
+    elif np.abs(parameters).max() > _DOUBTFUL_SIGMAS:
         doubts.append("The points put the optics far from their description. Check the units and the axes of both.")
-    return Fitted(*state(shares), notes, doubts + stall_doubts(solves), solves)
+    return FittedOptics(*state(parameters), notes, doubts + stall_doubts(solves), solves)

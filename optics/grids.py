@@ -9,13 +9,15 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath
 
+# Cells along the longer side of the coarsest grid; and slices of a container along each axis, which leaves it about 4%
+# too large.
 _ROOTS, _SLICES = 12, 24
-_ANGLES = np.arange(16) * np.pi / 8
+_ANGLES = np.arange(16) * np.pi / 8  # a container's outline is bounded by a polygon with these 16 normals
 _AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def container_of(points_mm: Array) -> Array:
-    """A few points whose convex hull holds all of those, and is larger by at most a slice."""
+    """Return a few points (m, 3) whose convex hull holds all the points (n, 3), and is larger by at most a slice."""
     low = points_mm.min(axis=0).astype(np.float64)
     side = np.maximum(points_mm.max(axis=0) - low, 1e-6) / _SLICES
     filled = np.zeros((_SLICES + 2,) * 3, bool)
@@ -30,21 +32,21 @@ def container_of(points_mm: Array) -> Array:
 
 
 def contained(path: LightPath, container_mm: Array | None) -> tuple[LightPath, CellTest | None]:
-    """The path with its window around the container, and the test for cells that show some of that."""
+    """Return the path with its window trimmed to the container, and a test for the cells that show some of that."""
     if container_mm is None or (seen := path.on_plane(container_mm)) is None:
         return path, None
     spare = 2 * path.pixel_mm
     trimmed = path.within(seen.min(axis=1) - spare, seen.max(axis=1) + spare)
     bounds = (_AROUND @ seen).max(axis=1) - _AROUND @ (trimmed.window_mm[0] - path.window_mm[0]) + spare
-    return trimmed, lambda centres, size: (_AROUND @ centres < (bounds + np.abs(_AROUND) @ size / 2)[:, None]).all(
-        axis=0
-    )
+    return trimmed, lambda centres, size: (_AROUND @ centres < (bounds + np.abs(_AROUND) @ size / 2)[:, None]).all(0)
 
 
 def warp_of(path: LightPath, landing: Landing, points: Array) -> Array:
+    """Return where points (2, n) of the path's image plane land on the screen, as `Landing.pixels` gives it."""
     return landing.pixels(path.traced(points))
 
 
 def grid_for(path: LightPath, landing: Landing, threshold_mm: float, wanted: CellTest | None = None) -> Grid:
+    """Return the adaptive grid of a path, with errors below `threshold_mm` on its image plane."""
     extent = path.extent_mm
     return refine(partial(warp_of, path, landing), extent, extent.max() / _ROOTS, path.pixel_mm, threshold_mm, wanted)

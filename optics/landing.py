@@ -7,9 +7,14 @@ from seamwright.model.geometry.nodes import carried_on, node_pixels
 from seamwright.model.numerics.arrays import Array, homogeneous, length, thinned, unit
 from seamwright.optics.surfaces import Rays, dots
 
+# Finer point maps are thinned to this step, for speed; and they are extrapolated this far past their outline, so that a
+# grid's cells can straddle it.
 _FINEST_STEP_PX, _MARGIN_PX = 4, 32
 _SPARE_PX = 2  # are drawn past every rim, since pixels that it cuts are seen in part
-_EVEN_PX, _NEARLY_FLAT = 0.005, 0.04  # how far from an even grid on a plane: in pixels, and in widths
+# How far the nodes may be from an even grid on a plane: in pixels, for the plane to be the answer; and in widths, for
+# it to be a good first guess.
+_EVEN_PX, _NEARLY_FLAT = 0.005, 0.04
+# For Newton's method: the nodes from which it may start, its most steps, and the step at which it has converged.
 _SEEDS, _MAX_STEPS, _SETTLED_PX = 300, 12, 0.02
 _FAR_OUT = 0.1  # of the picture's width; beyond it all rays are equally lost
 
@@ -18,13 +23,17 @@ def _cross(a: Array, b: Array) -> Array:
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 
-def _solved(across: Array, down: Array, ways: Array, gaps: Array) -> Array:
-    """(3, n): the steps on a plane and along a ray by which they meet. Gaps run from the plane to the ray."""
-    normals, sides = _cross(across, down), _cross(gaps, ways)
-    return np.asarray(np.array([-dots(down, sides), dots(across, sides), -dots(normals, gaps)]) / dots(normals, ways))
+def _intersect(across: Array, down: Array, directions: Array, gaps: Array) -> Array:
+    """Return (3, n) the two steps on a plane and the one along a ray by which they meet. Gaps run from plane to ray."""
+    normals, sides = _cross(across, down), _cross(gaps, directions)
+    return np.asarray(
+        np.array([-dots(down, sides), dots(across, sides), -dots(normals, gaps)]) / dots(normals, directions)
+    )
 
 
 class Landing:
+    """The intersection of rays with the part of the screen that one projector lights."""
+
     def __init__(self, projector: Projector) -> None:
         self.projector, stride = projector, max(_FINEST_STEP_PX // projector.step_px, 1)
         nodes = projector.points_mm[::stride, ::stride].astype(np.float64)
@@ -42,22 +51,26 @@ class Landing:
 
     @property
     def spare_mm(self) -> float:
+        """The margin that is drawn past every rim."""
         return _SPARE_PX * self.pixel_mm
 
     @property
     def normal(self) -> Array:
-        """Towards the side from which the frame reads the right way round."""
+        """The screen's mean normal, towards the side from which the frame reads the right way round."""
         return unit(np.cross(self._plane[1], self._plane[0]))
 
     def _nearest_seeds(self, rays: Rays) -> Array:
-        """By the angle from each ray."""
+        """Return the pixel (2, n) of the seed that lies at the smallest angle from each ray."""
         seeds, starts = self._seeds_mm, rays.starts_mm
         along = rays.ways.T @ seeds.T - dots(starts, rays.ways)[:, None]
         squares = (seeds**2).sum(axis=1) - 2 * starts.T @ seeds.T + dots(starts, starts)[:, None]
         return np.asarray(self._seeds_px[(along * np.abs(along) / squares).argmax(axis=1)].T)
 
-    def _around(self, pixels: Array) -> tuple[Array, Array, Array]:
-        """The point of each pixel, and its slopes. Past the nodes they run straight on."""
+    def _interpolate(self, pixels: Array) -> tuple[Array, Array, Array]:
+        """Return the points (3, n) of pixels (2, n), and their derivatives across and down.
+
+        Past the nodes it is linear.
+        """
         places, (rows, columns) = pixels / self._step_px + self._rings, self._nodes.shape[1:]
         cells = np.clip(np.nan_to_num(places), 0, [[columns - 2], [rows - 2]]).astype(int)
         first, nodes = cells[1] * columns + cells[0], self._nodes.reshape(3, -1)
@@ -67,33 +80,38 @@ class Landing:
         points = a + u * (b - a) + (x - u) * across + y * down
         return points, across / self._step_px, down / self._step_px
 
-    def _followed(self, rays: Rays, found: Array) -> Array:
-        """By Newton's method."""
-        starts, open_ = np.broadcast_to(rays.starts_mm, rays.ways.shape), np.flatnonzero(np.isfinite(rays.ways[0]))
+    def _solve_by_newton(self, rays: Rays, found: Array) -> Array:
+        """Refine first guesses (3, n) of `reached` in place. Those that do not converge become NaN."""
+        starts, pending = np.broadcast_to(rays.starts_mm, rays.ways.shape), np.flatnonzero(np.isfinite(rays.ways[0]))
         for _ in range(_MAX_STEPS):
-            points, across, down = self._around(found[:2, open_])
-            step = _solved(across, down, rays.ways[:, open_], starts[:, open_] - points)
-            found[:2, open_] += step[:2]
-            found[2, open_] = step[2]
-            if not len(open_ := open_[np.abs(step[:2]).max(axis=0) > _SETTLED_PX]):
+            points, across, down = self._interpolate(found[:2, pending])
+            step = _intersect(across, down, rays.ways[:, pending], starts[:, pending] - points)
+            found[:2, pending] += step[:2]
+            found[2, pending] = step[2]
+            if not len(pending := pending[np.abs(step[:2]).max(axis=0) > _SETTLED_PX]):
                 break
-        found[:, open_] = np.nan
+        found[:, pending] = np.nan
         return found
 
     def reached(self, rays: Rays) -> Array:
-        """(3, n): each ray's pixel, which may be past the frame, and its length to there."""
+        """Return (3, n) each ray's pixel, which may be past the frame, and its length to there."""
         with np.errstate(all="ignore"):
             if not self._nearly_flat:
-                return self._followed(rays, np.vstack([self._nearest_seeds(rays), rays.ways[0]]) + 0 * rays.ways[0])
-            own_from_room = np.linalg.inv(np.column_stack([*self._plane[:2], self.normal]))
-            starts, ways = own_from_room @ (rays.starts_mm - self._plane[2, :, None]), own_from_room @ rays.ways
-            reach = -starts[2] / ways[2]
-            found = starts + reach * ways
-            found[2] = reach
-            return found if self._even else self._followed(rays, found)
+                return self._solve_by_newton(
+                    rays, np.vstack([self._nearest_seeds(rays), rays.ways[0]]) + 0 * rays.ways[0]
+                )
+            plane_from_room = np.linalg.inv(np.column_stack([*self._plane[:2], self.normal]))
+            starts, directions = (
+                plane_from_room @ (rays.starts_mm - self._plane[2, :, None]),
+                plane_from_room @ rays.ways,
+            )
+            distance = -starts[2] / directions[2]
+            found = starts + distance * directions
+            found[2] = distance
+            return found if self._even else self._solve_by_newton(rays, found)
 
     def pixels(self, rays: Rays) -> Array:
-        """As a quadtree's warp gives them."""
+        """Return (3, n) each ray's pixel, and how many mm it stays inside every rim: the form of a quadtree's warp."""
         found, size = self.reached(rays), np.array(self.projector.size)[:, None]
         in_frame = (size / 2 - np.abs(found[:2] - (size - 1) / 2)).min(axis=0) * self.pixel_mm
         inside = np.minimum(np.minimum(in_frame, found[2]), rays.inside_mm) + self.spare_mm

@@ -17,21 +17,22 @@ def _reflection(face: Face) -> Pose:
 
 
 def seen_from_room(first: Element) -> Pose:
-    """Where the scene seems to be: at its own place, unless the mirror reflects it as it would a real thing."""
+    """Return where the scene appears: at its own place, unless the mirror reflects it as it would a real thing."""
     face = surfaces_of(first)[0]
     return _reflection(face) if first.reflects_scene and isinstance(face, Face) else UNMOVED
 
 
 @dataclass(frozen=True)
-class Folded:
+class ReflectedView:
     """The eye and all that it sees, carried through the mirrors to where they face the screen directly."""
 
-    folded_from_seen: Pose
+    reflected_from_seen: Pose
     eye_mm: Array
     bounds: Array  # (n, 4): planes, on whose positive sides lies the part of the screen that shows in the mirrors
 
 
-def folded(path: LightPath, spare_mm: float) -> Folded:
+def reflect_view(path: LightPath, spare_mm: float) -> ReflectedView:
+    """Reflect a path's eye in each of its plane mirrors in turn. The bounds get a margin of `spare_mm`."""
     faces = [surface for surface in path.surfaces if isinstance(surface, Face)]
     pose, openings = UNMOVED, list[Array]()
     for face in faces:
@@ -42,4 +43,4 @@ def folded(path: LightPath, spare_mm: float) -> Folded:
         normals = unit(np.cross(corners - eye, np.roll(corners, -1, axis=0) - eye))
         normals *= np.sign(normals @ (corners.mean(axis=0) - eye))[:, None]
         bounds.append(np.column_stack([normals, -normals @ eye]))
-    return Folded(pose, eye, np.vstack(bounds) + np.array([0, 0, 0, spare_mm]))
+    return ReflectedView(pose, eye, np.vstack(bounds) + np.array([0, 0, 0, spare_mm]))

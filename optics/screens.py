@@ -1,4 +1,4 @@
-"""The screen behind the optics: a monitor, or a calibration that is laid into the room."""
+"""The screen behind the optics: a monitor, or a calibration that is placed in the room."""
 
 from dataclasses import replace
 
@@ -13,10 +13,13 @@ from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, length
 from seamwright.optics.description import ScreenEntry
 
+# A monitor's point map is linear, so a coarse one is exact; and sizes that differ by more than this share are taken for
+# a mistake, not for a tape's error.
 _STEP_PX, _SAME_SIZE = 8, 0.03
 
 
 def monitor(entry: ScreenEntry) -> Bundle:
+    """Return the bundle of a flat monitor, from its size and three of its corners."""
     assert entry.size
     corners, size = np.array(entry.corners_mm), entry.size
     sides = corners[1:] - corners[0]
@@ -26,10 +29,8 @@ def monitor(entry: ScreenEntry) -> Bundle:
         entry.name, size, entry.gamma, _STEP_PX, points, weights, None, None, None, display=entry.display
     )
     (width, height), doubts = length(sides), []
-    if (
-        abs(width / height * size[1] / size[0] - 1) > _SAME_SIZE
-        or abs(sides[0] @ sides[1]) > _SAME_SIZE * width * height
-    ):
+    stretch, skew = width / height * size[1] / size[0] - 1, sides[0] @ sides[1] / (width * height)
+    if max(abs(stretch), abs(skew)) > _SAME_SIZE:
         doubts.append(
             f"The screen's corners do not make a rectangle of {size[0]} x {size[1]} square pixels. "
             "Give the picture's top left, top right and bottom left."
@@ -39,17 +40,21 @@ def monitor(entry: ScreenEntry) -> Bundle:
 
 
 def laid(bundle: Bundle, corners_mm: Array) -> Bundle:
-    """Moved so that its flat picture has those corners. A pen's grid knows no other place in the room."""
+    """Return the bundle moved so that its flat picture has those corners (3, 3).
+
+    A pen's grid has no other place in the room.
+    """
     mapping = bundle.mapping_of("flat")
     left, top, right, bottom = mapping.window
-    own = mapping.content_from_room.inverse().apply(np.array([[left, top, 0], [right, top, 0], [left, bottom, 0]]))
-    room_from_old, _ = align(own, corners_mm)
-    sides, given = length(own[1:] - own[0]), length(corners_mm[1:] - corners_mm[0])
+    picture_corners = mapping.content_from_room.inverse().apply(
+        np.array([[left, top, 0], [right, top, 0], [left, bottom, 0]])
+    )
+    room_from_old, _ = align(picture_corners, corners_mm)
+    sides, given = length(picture_corners[1:] - picture_corners[0]), length(corners_mm[1:] - corners_mm[0])
     if np.abs(given / sides - 1).max() > _SAME_SIZE:
+        cause = "The bundle's picture is {:.0f} x {:.0f} mm, but corners_mm make it {:.0f} x {:.0f}."
         raise SeamwrightError(
-            "The bundle's picture is {:.0f} x {:.0f} mm, but corners_mm make it {:.0f} x {:.0f}.".format(
-                *sides, *given
-            ),
+            cause.format(*sides, *given),
             "Show card:white with that bundle, and measure its top left, top right and bottom left.",
         )
     projectors = [

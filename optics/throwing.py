@@ -22,6 +22,7 @@ _NODES_ACROSS = 960  # a mirror ball spreads pixels very unevenly
 
 
 def device_from(entry: DomeProjectorEntry) -> Device:
+    """Return the pinhole projector that a [projector] table describes."""
     size, at = np.array(entry.size), np.array(entry.at_mm)
     if not length(ahead := entry.aim_mm - at):
         raise SeamwrightError("The projector is aimed at itself.", "Give aim_mm a point on the axis of its lens.")
@@ -32,12 +33,13 @@ def device_from(entry: DomeProjectorEntry) -> Device:
 
 
 def master_from_room(dome: Dome) -> Pose:
-    """A dome master looks at the pole, and has the front of the dome at its bottom."""
+    """Return the frame of the dome master, which looks at the pole and has the dome's front at its bottom."""
     axes = view_axes(np.radians([0, 90 - dome.tilt, 0]))
     return Pose(axes, -axes @ dome.centre_mm)
 
 
 def thrown(entry: DomeProjectorEntry, device: Device, elements: Sequence[Element], dome: Dome) -> Projector:
+    """Trace a projector's pixels through the elements to the dome, and return its point map and weights."""
     step = max(max(entry.size) // _NODES_ACROSS, 1)
     pixels, before = node_pixels(entry.size, step), "the projector"
     rays = Rays.along(device.position_mm, device.rays(pixels).reshape(-1, 3).T)
@@ -53,12 +55,13 @@ def thrown(entry: DomeProjectorEntry, device: Device, elements: Sequence[Element
     starts = rays.starts_mm - np.array(dome.centre_mm)[:, None]
     with np.errstate(invalid="ignore"):
         along = -dots(starts, rays.ways)
-        reach = along + np.sqrt(along**2 - dots(starts, starts) + dome.radius_mm**2)
-    offsets = (starts + np.where(reach > 0, reach, np.nan) * rays.ways).T.reshape(*pixels.shape[:2], 3)
+        distance = along + np.sqrt(along**2 - dots(starts, starts) + dome.radius_mm**2)
+    offsets = (starts + np.where(distance > 0, distance, np.nan) * rays.ways).T.reshape(*pixels.shape[:2], 3)
     above_rim = unit(offsets) @ -master_from_room(dome).rotation[2] - np.cos(np.radians(dome.fov / 2))
     margins = per_pixel(np.dstack([above_rim, rays.inside_mm.reshape(above_rim.shape)]), step, entry.size)
     if not (lit := (margins > 0).all(axis=2)).any():
         raise SeamwrightError(f"All rays that leave {before} miss the dome.", "Check its place, and those of both.")
+    # Nodes a little past each rim are kept, so that the last lit pixels can be interpolated.
     near = (above_rim > -0.05) & (rays.inside_mm.reshape(above_rim.shape) > -0.05 * dome.radius_mm)
     points = np.where(near[..., None], offsets + dome.centre_mm, np.nan).astype(np.float32)
     weights = (FULL_WEIGHT * (lit & np.isfinite(per_pixel(points[..., 0], step, entry.size)))).astype(np.uint16)
@@ -68,7 +71,7 @@ def thrown(entry: DomeProjectorEntry, device: Device, elements: Sequence[Element
 
 
 def unlit_share(projector: Projector, dome: Dome) -> float:
-    """Of the dome's area."""
+    """Return the share of the dome's area that the projector leaves dark."""
     lit: Array = projector.weights[:: projector.step_px, :: projector.step_px] > 0
     nodes = projector.points_mm[: lit.shape[0], : lit.shape[1]]
     area = np.nansum(length(np.cross(*np.gradient(nodes, axis=(0, 1))))[lit])

@@ -26,10 +26,13 @@ from seamwright.player.scenes.reprojection.depth import read_depth_image
 from seamwright.player.scenes.reprojection.reprojector import DepthFrame, Reprojector, with_newest
 from seamwright.player.scenes.view.viewpoint import Viewpoint
 
+# Nodes of each point map and of its outline that a camera must take in; the share of the window that is added for what
+# lies between them; and the limit of a window, at 83 degrees.
 _SAMPLES, _MARGIN, _WIDEST_TANGENT = 500, 0.04, 8.0
 
 
-def _outline_and_some(nodes_mm: Array) -> Array:
+def _sample_nodes(nodes_mm: Array) -> Array:
+    """Return some points (n, 3) of a point map, and as many of its outline."""
     known = np.isfinite(nodes_mm[..., 0])
     outline = known & (distance_from(np.pad(~known, 1, constant_values=True))[1:-1, 1:-1] < 1.2)
     return np.asarray(nodes_mm.reshape(-1, 3)[np.union1d(thinned(_SAMPLES, known), thinned(_SAMPLES, outline))])
@@ -42,8 +45,8 @@ class Warper:
     """
 
     def __init__(self, context: moderngl.Context, bundle: str | PathLike[str], *, mapping: str | None = None) -> None:
-        loaded = read_bundle(Path(bundle))
-        self._bundle, self._notes = loaded, list[str]()
+        self._bundle = loaded = read_bundle(Path(bundle))
+        self._notes: list[str] = []
         self._scene: tuple[ScenePlan, SceneRenderer] | None = None
         self._frames: list[DepthFrame] = []
         self._checked_mm = np.full(3, np.nan)  # the last eye that was found to see the screen
@@ -51,7 +54,7 @@ class Warper:
         self._context, self._mapping = context, loaded.mapping_of(mapping)
         self._projectors = {projector.name: projector for projector in loaded.projectors}
         self._warps: dict[tuple[str, bool], Warp] = {}
-        self._screen_mm = np.vstack([_outline_and_some(projector.points_mm) for projector in loaded.projectors])
+        self._screen_mm = np.vstack([_sample_nodes(projector.points_mm) for projector in loaded.projectors])
 
     @property
     def projectors(self) -> dict[str, tuple[int, int]]:
@@ -63,13 +66,14 @@ class Warper:
         """What a user should be told of the scene so far, such as a change of method."""
         return list(self._notes)
 
-    def _require(self, projector: str) -> None:
+    def _require_projector(self, projector: str) -> None:
         if projector not in self._projectors:
             raise SeamwrightError(
                 f"The bundle has no projector {projector!r}.", f"It has {', '.join(self._projectors)}."
             )
 
     def _seen_from(self, eye_mm: Sequence[float]) -> Mapping:
+        """Return the mapping for that eye. A perspective one gets a window that just takes in the screen."""
         mapping = self._mapping.seen_from(as_point(eye_mm))
         if mapping.kind != "perspective":
             return mapping
@@ -82,7 +86,7 @@ class Warper:
         return replace(mapping, window=(left, top, right, bottom), crop=(0, 0, 0, 0))
 
     def camera(self, eye_mm: Sequence[float], *, near_mm: float = 100, far_mm: float = 100_000) -> Array:
-        """The 4 x 4 matrix from room millimetres to clip space that just takes in the screen from that eye.
+        """Return the 4 x 4 matrix from room millimetres to clip space that just takes in the screen from that eye.
 
         It is for the perspective mapping. Give OpenGL its transpose.
         """
@@ -105,7 +109,7 @@ class Warper:
         A texture is upright as OpenGL draws it, with a gamma of 2.2. With an eye, a perspective texture is one drawn
         with `camera`. A cube texture is in the room's axes, around the eye.
         """
-        self._require(projector)
+        self._require_projector(projector)
         cube = isinstance(texture, moderngl.TextureCube)
         if (cube or eye_mm is not None) and not self._mapping.follows_eye:
             raise SeamwrightError(
@@ -129,7 +133,7 @@ class Warper:
         threshold_mm: float = DEFAULT_THRESHOLD_MM,
         eye_mm: Sequence[float] | None = None,
     ) -> None:
-        """Take up a model or a scene file, in place of any before. The options are those of `seamwright render`."""
+        """Load a model or a scene file, in place of any before. The options are those of `seamwright render`."""
         if method not in ("auto", "quadric", "table", "two-pass"):
             raise SeamwrightError(f"There is no method {method!r}.", "Choose auto, quadric, table or two-pass.")
         choices = SceneChoices(method, tolerance_px, crop, fit, threshold_mm)
@@ -147,14 +151,12 @@ class Warper:
 
         `walk` is the viewer's x, y, z and yaw in the model, as in a scene file.
         """
-        self._require(projector)
+        self._require_projector(projector)
         if not self._scene:
             raise SeamwrightError("There is no scene to draw.", "Call load_scene first.")
         plan, renderer = self._scene
-        eye, viewer_pose = (
-            plan.rest_eye_mm if eye_mm is None else as_point(eye_mm),
-            None if walk is None else np.array(walk),
-        )
+        eye = plan.rest_eye_mm if eye_mm is None else as_point(eye_mm)
+        viewer_pose = None if walk is None else np.array(walk)
         if viewer_pose is not None and (viewer_pose.shape != (4,) or not np.isfinite(viewer_pose).all()):
             raise SeamwrightError(f"{walk!r:.60} is not a place on a walk.", "Give x, y, z and yaw.")
         if (eye != self._checked_mm).any():
@@ -175,22 +177,17 @@ class Warper:
 
     def draw_latest(self, projector: str, *, eye_mm: Sequence[float]) -> None:
         """Fill the current viewport with the newest frame as that eye would see it. An earlier one fills its holes."""
-        self._require(projector)
+        self._require_projector(projector)
         if not self._frames:
             raise SeamwrightError("There is no frame to draw.", "Call add_frame first.")
         if projector not in self._reprojectors:
-            self._reprojectors[projector] = Reprojector(
-                self._context, FinalPass(self._context, self._projectors[projector], None)
-            )
+            final_pass = FinalPass(self._context, self._projectors[projector], None)
+            self._reprojectors[projector] = Reprojector(self._context, final_pass)
         self._reprojectors[projector].draw(self._frames, Viewpoint(as_point(eye_mm), UNMOVED), True)
 
     def release(self) -> None:
-        """Free what it holds on the graphics card."""
-        reprojectors = self._reprojectors.values()
-        release_all(
-            *self._warps.values(),
-            self._scene and self._scene[1],
-            *reprojectors,
-            *(own.final_pass for own in reprojectors),
-        )
+        """Free what the warper holds on the graphics card."""
+        for reprojector in self._reprojectors.values():
+            release_all(reprojector, reprojector.final_pass)
+        release_all(*self._warps.values(), self._scene and self._scene[1])
         self._warps, self._reprojectors, self._scene = {}, {}, None

@@ -31,11 +31,13 @@ from seamwright.player.sources.schedule import Schedule, SystemClock
 from seamwright.player.sources.sound import Speakers
 from seamwright.player.sources.source import Source
 
-_HOUSEKEEPING_S = 0.3
+_CHECK_EVERY_S = 0.3  # between looks at the bundle's file and the monitors: prompt to a person, and rare among frames
 
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `seamwright play`."""
+
     displays: dict[str, Display]
     preview: PreviewKind | None = None
     mapping: str | None = None
@@ -60,6 +62,7 @@ class Options:
 
 
 def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Callable[[str], None]) -> list[Source]:
+    """Return a source for each name. One that cannot be opened is skipped, where the show can do without it."""
     names = expand(names)
     for name in filter(is_scene, names):
         raise SeamwrightError(f"{name} is a 3D scene, which has no end to move on from.", "Play it by itself.")
@@ -80,30 +83,33 @@ def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Calla
     return sources
 
 
-def _own_part(bundle: Bundle, machine: str | None, path: Path) -> Bundle:
+def _part_for_machine(bundle: Bundle, machine: str | None, path: Path) -> Bundle:
+    """Return the bundle with only the projectors of that machine."""
     if not machine:
         return bundle
-    own = [p for p in bundle.projectors if machine.lower() in (p.machine, (p.machine or "").partition(":")[0])]
-    if not own:
+    projectors = [p for p in bundle.projectors if machine.lower() in (p.machine, (p.machine or "").partition(":")[0])]
+    if not projectors:
         known = ", ".join(dict.fromkeys(p.machine for p in bundle.projectors if p.machine))
         raise SeamwrightError(
             f"{path} has no projector on the machine {machine!r}.",
             f"It names {known}." if known else "Give each [[projector]] in site.toml its machine, and run again.",
         )
-    return replace(bundle, projectors=own)
+    return replace(bundle, projectors=projectors)
 
 
 class Show:
+    """A running show: its content, its windows and its controls."""
+
     def __init__(
         self, path: Path, names: Sequence[str], options: Options, tell: Callable[[str], None], stack: ExitStack
     ) -> None:
-        """All that must be closed again is put on the stack."""
+        """Open the bundle at `path`, the named content and the windows. All that must be closed goes on `stack`."""
         self._path, self._options, self._tell = path, options, tell
         start = options.start_unix_s
         self._clock, player = (Clock(), Playback) if start is None else (SystemClock(start), Schedule)
         self._watch = stack.enter_context(closing(BundleWatch(path, tell)))
         whole = read_bundle(path)
-        self._bundle = bundle = _own_part(whole, options.machine, path)
+        self._bundle = bundle = _part_for_machine(whole, options.machine, path)
         for name in sorted(set(options.displays) - {p.name for p in bundle.projectors}):
             raise SeamwrightError(
                 f"{path} has no projector {name!r}.", f"It has {', '.join(p.name for p in bundle.projectors)}."
@@ -129,30 +135,26 @@ class Show:
         self._osc = stack.enter_context(closing(Listener(options.osc, "OSC"))) if options.osc else None
         head = stack.enter_context(closing(Head(options.track, bundle.tracker))) if options.track else None
         stack.enter_context(desktop_session())
-        self._hub = Window("Seamwright", None)
-        self._content, self._card = (
-            ContentTextures(self._hub.context, options.layout),
-            ContentTextures(self._hub.context),
-        )
+        self._shared = Window("Seamwright", None)
+        self._content = ContentTextures(self._shared.context, options.layout)
+        self._card = ContentTextures(self._shared.context)
         speakers = stack.enter_context(closing(Speakers(self._clock, tell))) if options.sound else None
         self.playback = stack.enter_context(closing(player(sources, options.loop, self._clock, speakers, tell)))
+        view = options.preview or "tiles"
         self.controls = Controls(
-            self.playback,
-            head,
-            bundle.mapping_kinds,
-            mapping.kind,
-            options.preview or "tiles",
-            options.blend,
-            self._scene,
+            self.playback, head, bundle.mapping_kinds, mapping.kind, view, options.blend, self._scene
         )
-        self._screens = ShowWindows(self._hub, None if options.preview else options.displays, self.controls.press, tell)
-        stack.callback(self._screens.close)
+        self._windows = ShowWindows(
+            self._shared, None if options.preview else options.displays, self.controls.press, tell
+        )
+        stack.callback(self._windows.close)
         self._picture: Picture | None = None
-        self._card_shown, self._housekept, self._drawn = "off", 0.0, 0
-        self._adopt(bundle)
+        self._card_shown, self._checked_at, self._drawn = "off", 0.0, 0
+        self._use_bundle(bundle)
         self.playback.seek(options.start_s)
 
-    def _adopt(self, bundle: Bundle) -> None:
+    def _use_bundle(self, bundle: Bundle) -> None:
+        """Make the windows show this bundle, with the mapping that is chosen."""
         controls, options = self.controls, self._options
         if bundle is not self._bundle and (
             controls.mapping == self._bundle.mapping.kind or controls.mapping not in bundle.mapping_kinds
@@ -165,7 +167,7 @@ class Show:
         look = Look(mapping, controls.head is not None, options.stereo, gap)
         if self._plan:  # the mapping is then for test cards alone
             look = replace(look, eye_gap_mm=bundle.tracker.eye_gap_mm, staging=self._plan)
-        self._screens.arrange(bundle, look)
+        self._windows.arrange(bundle, look)
         self._bundle, self._look, controls.mappings = bundle, look, bundle.mapping_kinds
         if controls.head:
             controls.head.settings = bundle.tracker
@@ -173,25 +175,27 @@ class Show:
                 remedy = "show a 3D scene" if bundle.optics else "use --mapping"
                 self._tell(f"A {look.mapping.kind} picture is fixed to the screen. To follow the eye, {remedy}.")
         if self._picture:
-            self._hub.use()
+            self._shared.use()
             self._content.show(self._picture, look.mapping.spec.is_cube_map)
-            self._hub.context.finish()
+            self._shared.context.finish()
 
-    def _keep_house(self) -> None:
+    def _check_for_changes(self) -> None:
+        """Follow a bundle that was written anew, and monitors that came or went."""
         if new := self._watch.changed():
             try:
-                own = _own_part(new, self._options.machine, self._path)
+                part = _part_for_machine(new, self._options.machine, self._path)
                 if self._scene:
-                    self._plan = self._scene.stage(new, [p.name for p in own.projectors])
-                self._adopt(own)
+                    self._plan = self._scene.stage(new, [p.name for p in part.projectors])
+                self._use_bundle(part)
                 self._tell(f"Reloaded {self._path}.")
             except SeamwrightError as error:
                 self._tell(f"{error.args[0]} The show goes on with the bundle before.")
-                self._adopt(self._bundle)
-        self._screens.arrange(self._bundle, self._look)  # monitors come and go
+                self._use_bundle(self._bundle)
+        self._windows.arrange(self._bundle, self._look)  # monitors come and go
 
     def _current_content(self) -> ContentTextures:
-        self._hub.use()
+        """Upload the picture that is due or the test card, and return the textures to show."""
+        self._shared.use()
         picture, name, changed = self.playback.due(), self.controls.card, False
         if picture:
             try:
@@ -207,12 +211,12 @@ class Show:
             self._card_shown, changed = name, True
         content = self._content if name == "off" else self._card
         warped = content.textures and not (self._scene and name == "off")
-        if (warped and content.prepare(self._screens.coarsest_level(content))) or changed:
-            self._hub.context.finish()  # other contexts may read it only once it is done
+        if (warped and content.prepare(self._windows.coarsest_level(content))) or changed:
+            self._shared.context.finish()  # other contexts may read it only once it is done
         return content
 
     def step(self) -> bool:
-        """Draw one frame. Returns whether the show goes on."""
+        """Draw one frame, and return whether the show goes on."""
         controls, now = self.controls, time.perf_counter()
         poll_events()
         for packet in self._osc.packets() if self._osc else ():
@@ -221,23 +225,23 @@ class Show:
         if self.playback.failure:
             raise self.playback.failure
         if controls.mapping != self._look.mapping.kind:
-            self._adopt(self._bundle)
+            self._use_bundle(self._bundle)
             self._tell(f"The mapping is {controls.mapping}.")
-        if now > self._housekept + _HOUSEKEEPING_S:
-            self._housekept = now
-            self._keep_house()
+        if now > self._checked_at + _CHECK_EVERY_S:
+            self._checked_at = now
+            self._check_for_changes()
         textures = self._current_content().textures
         rest = self._look.eye_mm(0, None)
         head = controls.head.position_mm(time.perf_counter(), self._clock.now(), rest) if controls.head else None
-        moment = FrameInputs(textures, head, controls.blend) if textures else None
+        inputs = FrameInputs(textures, head, controls.blend) if textures else None
         if self._scene and controls.card == "off":
-            moment = self._scene.moment(head, self.playback.position, self._options.loop, controls.blend)
-        paced = self._scene.optics if self._scene and moment and moment.optics and not controls.blackout else None
-        waited_s = self._screens.draw(None if controls.blackout else moment, controls.view, timed=bool(paced))
-        if paced:
-            paced.record_frame_time(time.perf_counter() - now - waited_s)
+            inputs = self._scene.moment(head, self.playback.position, self._options.loop, controls.blend)
+        live_optics = self._scene.optics if self._scene and inputs and inputs.optics and not controls.blackout else None
+        waited_s = self._windows.draw(None if controls.blackout else inputs, controls.view, timed=bool(live_optics))
+        if live_optics:
+            live_optics.record_frame_time(time.perf_counter() - now - waited_s)
         self._drawn += 1
-        return not (controls.quit or self.playback.ended or self._screens.closing)
+        return not (controls.quit or self.playback.ended or self._windows.closing)
 
     @property
     def summary(self) -> str:
@@ -253,5 +257,5 @@ class Show:
             if progress:
                 progress.stop_if_cancelled()
             # Just under a refresh: vsync sets the pace where there is one, and this spares the machine where not.
-            time.sleep(max(last + 0.9 / self._screens.refresh_hz - time.perf_counter(), 0))
+            time.sleep(max(last + 0.9 / self._windows.refresh_hz - time.perf_counter(), 0))
             last = time.perf_counter()

@@ -13,12 +13,12 @@ from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import Rig
 from seamwright.simulate.room import SimulatedRoom
 
-_SIDE_PX = 800
-_ROOM_LIGHT = 0.006
+_SIDE_PX = 800  # of each view; two side by side fit a laptop's screen
+_ROOM_LIGHT = 0.006  # of white: just enough to make out the unlit screen
 
 
 def placed_by_hand(picture: Array, mapping: Mapping, projector: Projector) -> Array:
-    """The projector's part of the picture, moved, turned and stretched as well as can be, but not warped or blended."""
+    """Return a projector's frame as careful aiming alone could make it: by the best affine map, with no blend."""
     places = mapping.places(projector.points_mm) * picture.shape[1::-1] - 0.5
     shown = np.isfinite(places[..., 0])
     affine = np.linalg.lstsq(homogeneous(node_pixels(projector.size, projector.step_px)[shown]), places[shown])[0]
@@ -26,7 +26,7 @@ def placed_by_hand(picture: Array, mapping: Mapping, projector: Projector) -> Ar
 
 
 def side_by_side(rig: Rig, shows: dict[str, list[Array]]) -> Array:
-    """One captioned view, from between the cameras, for each set of the projectors' frames."""
+    """Return one captioned view, from between the cameras, for each set of the projectors' frames."""
     first = rig.camera[0]
     middle = tuple(np.mean([camera.at_mm for camera in rig.camera], axis=0))
     throw = first.throw_ratio * first.size[0] / first.size[1]
@@ -36,9 +36,8 @@ def side_by_side(rig: Rig, shows: dict[str, list[Array]]) -> Array:
     lights = np.sum([list(viewer.light_from(SimulatedOptics(p), frames)) for p, frames in frames_by_projector], axis=0)
     lights = lights / np.percentile(lights[-1], 99.5) * 0.9 + _ROOM_LIGHT * viewer.reflectance[..., None]
     sheet = Image.fromarray(encoded(np.hstack(lights)))
+    draw = ImageDraw.Draw(sheet)
     for number, caption in enumerate(shows):
         place = (number + 0.5) * _SIDE_PX, _SIDE_PX - 26
-        ImageDraw.Draw(sheet).text(
-            place, caption, "white", ImageFont.load_default(28), "mm", stroke_width=3, stroke_fill="black"
-        )
+        draw.text(place, caption, "white", ImageFont.load_default(28), "mm", stroke_width=3, stroke_fill="black")
     return np.asarray(sheet)

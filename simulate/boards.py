@@ -13,15 +13,15 @@ from seamwright.simulate.camera import SimulatedCamera
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import BoardFaults, PlannedDevice
 
-POSES = 14
-_TEXELS = 96  # a square
-_INK, _PAPER, _BACKGROUND = 0.03, 0.7, 0.1
-_STEEPEST_COSINE = 0.75
-_TRIES = 20_000
+POSES = 14  # about as many photos as an installer takes
+_TEXELS = 96  # along a square of the board, so that the print is finer than the photos
+_INK, _PAPER, _BACKGROUND = 0.03, 0.7, 0.1  # reflectances
+_STEEPEST_COSINE = 0.75  # the board is tilted at most 41 degrees from any camera
+_TRIES = 20_000  # random poses, before the cameras are taken to share no view
 
 
-def _print(board: Board) -> Array:
-    """The board with a margin of one square, as linear light."""
+def _printed_board(board: Board) -> Array:
+    """Return the board with a margin of one square, as linear light."""
     if board.marker_mm and board.kind == "charuco":
         layout = cv2.aruco.CharucoBoard(board.squares, board.square_mm, board.marker_mm, board.markers())
         white = layout.generateImage((board.squares[0] * _TEXELS, board.squares[1] * _TEXELS)) > 127
@@ -31,15 +31,15 @@ def _print(board: Board) -> Array:
 
 
 def board_poses(board: Board, cameras: Sequence[SimulatedOptics], rng: np.random.Generator) -> list[Pose]:
-    """Room-from-board poses, tilted and spread over the frame, that every camera sees whole."""
+    """Return room-from-board poses, tilted and spread over the frame, that every camera sees whole."""
     first, poses = cameras[0], []
     half = (np.array(board.squares) / 2 + 0.6) * board.square_mm
     outline = np.array([[x, y, 0] for x in (-half[0], half[0]) for y in (-half[1], half[1])])
     for tried in range(_TRIES):
         share = rng.uniform(0.3, 0.6) * (1 - 0.7 * tried / _TRIES)  # of the frame; farther off, the views overlap more
-        reach = 2 * half[0] * max(first.focal_px / (share * first.size[0]), 0.6 / share)
+        distance = 2 * half[0] * max(first.focal_px / (share * first.size[0]), 0.6 / share)
         turn = rotation_about(rng.uniform(-1, 1, 3) * [0.9, 0.9, 0.4])
-        pose = Pose(first.axes.T @ turn, first.position_mm + reach * first.rays(rng.random(2) * first.size))
+        pose = Pose(first.axes.T @ turn, first.position_mm + distance * first.rays(rng.random(2) * first.size))
         corners = pose.apply(outline)
         facing = [unit(pose.translation_mm - camera.position_mm) @ pose.rotation[:, 2] for camera in cameras]
         if min(facing) > _STEEPEST_COSINE and all(np.isfinite(camera.pixels(corners)).all() for camera in cameras):
@@ -72,7 +72,8 @@ def _on_bent_board(places: Array, eye: Array, middle: Array, bend_texels: float)
 def light_from_board(
     board: Board, camera: SimulatedCamera, poses: Sequence[Pose], bend_mm: float = 0
 ) -> Iterator[Array]:
-    printed, rays = _print(board), camera.optics.rays(camera.samples_px).astype(np.float32)
+    """Yield the linear light (height, width) that reaches the camera from the board in each pose."""
+    printed, rays = _printed_board(board), camera.optics.rays(camera.samples_px).astype(np.float32)
     for pose in poses:
         eye = pose.inverse().apply(camera.optics.position_mm) * _TEXELS / board.square_mm
         middle = (np.array(printed.shape[::-1]) - 1) / 2

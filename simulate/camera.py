@@ -12,31 +12,34 @@ from seamwright.simulate.rig import Photos
 from seamwright.simulate.room import SimulatedRoom
 
 GAMMA = 2.2
-_SAMPLES = 2  # a side, in each pixel
-_ROWS_AT_ONCE = 128
-_BLUR_PX = 0.65
-_PROJECTOR_BLACK = 0.002
+_SAMPLES = 2  # rays along each side of a pixel, against aliasing
+_ROWS_AT_ONCE = 128  # of samples, to bound the memory that ray casting takes
+_BLUR_PX = 0.65  # the standard deviation of a lens in good focus
+_PROJECTOR_BLACK = 0.002  # of white: a contrast of 500 to 1
 SCATTER = 0.1  # of the mean direct light, spread over the room
 _EMITTED = (np.arange(256, dtype=np.float32) / 255) ** GAMMA + _PROJECTOR_BLACK
 
 
 class SimulatedCamera:
-    def __init__(self, optics: SimulatedOptics, scene: SimulatedRoom) -> None:
-        self.optics, self._scene = optics, scene
+    """A camera in a planned room. Its rays are cast once, and serve every photo."""
+
+    def __init__(self, optics: SimulatedOptics, room: SimulatedRoom) -> None:
+        self.optics, self._room = optics, room
         self.samples_px = (pixel_grid(*(_SAMPLES * side for side in optics.size)) + 0.5) / _SAMPLES - 0.5
         bands = np.array_split(self.samples_px, len(self.samples_px) // _ROWS_AT_ONCE + 1)
-        self._hits = [scene.seen_by(optics, band.reshape(-1, 2)) for band in bands]
-        self.reflectance = self.per_pixel(self._joined([scene.reflectance(hits) for hits in self._hits]))
+        self._hits = [room.seen_by(optics, band.reshape(-1, 2)) for band in bands]
+        self.reflectance = self.per_pixel(self._joined([room.reflectance(hits) for hits in self._hits]))
 
     def _joined(self, bands: Sequence[Array]) -> Array:
         return np.concatenate(bands).reshape(*self.samples_px.shape[:2], *bands[0].shape[1:])
 
     def per_pixel(self, samples: Array) -> Array:
+        """Average an image of samples down to the camera's pixels."""
         return cv2.resize(samples, self.optics.size, interpolation=cv2.INTER_AREA)
 
     def light_from(self, projector: SimulatedOptics, frames: Iterable[Array]) -> Iterator[Array]:
-        """The linear light that each 8-bit frame, grey or RGB, sends to the camera's pixels."""
-        paths = [self._scene.light_from(projector, hits) for hits in self._hits]
+        """Yield the linear light that each 8-bit frame, grey or RGB, sends to the camera's pixels."""
+        paths = [self._room.light_from(projector, hits) for hits in self._hits]
         source, gain = self._joined([pixels for pixels, _ in paths]), self._joined([gain for _, gain in paths])
         steps = np.linalg.norm(np.diff(source[::8], axis=1), axis=2)[gain[::8, 1:] > 0]
         blur = max(0.6, 0.5 * float(np.median(steps)) if len(steps) else 0)  # also keeps the samples from aliasing
@@ -46,15 +49,16 @@ class SimulatedCamera:
             yield self.per_pixel(arriving * (gain if frame.ndim == 2 else gain[..., None]))
 
     def photograph(
-        self, projector: SimulatedOptics, frames: Iterable[Array], look: Photos, rng: np.random.Generator
+        self, projector: SimulatedOptics, frames: Iterable[Array], settings: Photos, rng: np.random.Generator
     ) -> Iterator[Array]:
-        """The exposure is set on white, and then locked."""
+        """Yield an 8-bit photo of each frame. The exposure is set on white, and then locked."""
         lights = self.light_from(projector, _after_white(frames, projector))
         white = next(lights)
-        exposure = look.exposure / float(np.percentile(white[white > 0], 95)) if white.any() else 0.0
+        exposure = settings.exposure / float(np.percentile(white[white > 0], 95)) if white.any() else 0.0
         for light in lights:
             light *= exposure
-            yield develop(light + self.reflectance * (look.room_light + SCATTER * float(light.mean())), look, rng)
+            ambient = settings.room_light + SCATTER * float(light.mean())
+            yield develop(light + self.reflectance * ambient, settings, rng)
 
 
 def _after_white(frames: Iterable[Array], projector: SimulatedOptics) -> Iterator[Array]:
@@ -70,9 +74,11 @@ def exif_of(optics: SimulatedOptics) -> Image.Exif:
 
 
 def encoded(light: Array) -> Array:
+    """Return linear light as 8-bit levels with the camera's gamma."""
     return np.asarray(np.rint(255 * np.clip(light, 0, 1) ** (1 / GAMMA)).astype(np.uint8))
 
 
-def develop(light: Array, look: Photos, rng: np.random.Generator) -> Array:
+def develop(light: Array, settings: Photos, rng: np.random.Generator) -> Array:
+    """Return the 8-bit photo of linear light, with the lens's blur and shot noise."""
     light = cv2.GaussianBlur(light, (0, 0), _BLUR_PX)
-    return encoded(light + look.noise * np.sqrt(light + 1e-3) * rng.standard_normal(light.shape, np.float32))
+    return encoded(light + settings.noise * np.sqrt(light + 1e-3) * rng.standard_normal(light.shape, np.float32))

@@ -8,6 +8,7 @@ from seamwright.model.numerics.arrays import Array, length, pixel_grid
 
 
 def dome_card(side: int = 2048) -> Array:
+    """Return a square RGB test card of rings and spokes over a colour wheel."""
     x_y = (pixel_grid(side, side) + 0.5) / (side / 2) - 1
     radius, angle = length(x_y), np.arctan2(x_y[..., 1], x_y[..., 0])
     hsv = np.dstack([np.degrees(angle) % 360, 0.25 + 0.5 * np.minimum(radius, 1), np.full_like(radius, 0.72)])

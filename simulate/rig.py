@@ -24,6 +24,8 @@ Fraction01 = Annotated[float, Field(ge=0, le=1)]
 
 
 class PlannedPose(SettingsTable):
+    """A position, and the point at which it is aimed."""
+
     at_mm: Triple
     aim_mm: Triple
     roll: float = 0
@@ -35,8 +37,11 @@ class PlannedPose(SettingsTable):
         return self
 
 
-class Thing(PlannedPose):
-    """A wall faces its aim. A sphere or a cylinder is centred on `at_mm`, with its middle towards the aim."""
+class PlannedSurface(PlannedPose):
+    """A screen or an obstacle.
+
+    A wall faces its aim. A sphere or a cylinder is centred on `at_mm`, with its middle towards the aim.
+    """
 
     kind: Literal["wall", "sphere", "cylinder"]
     width_mm: Positive | None = None
@@ -56,6 +61,8 @@ class Thing(PlannedPose):
 
 
 class PlannedDevice(PlannedPose):
+    """A camera, or what a projector has in common with one."""
+
     name: Name
     size: tuple[Side, Side]
     throw_ratio: Annotated[float, Field(ge=0.2, le=20)]
@@ -66,15 +73,17 @@ class PlannedDevice(PlannedPose):
     pixel_aspect: Annotated[float, Field(ge=0.25, le=4)] = 1
 
 
-class Mirror(SettingsTable):
-    """The outside of a sphere."""
+class PlannedMirror(SettingsTable):
+    """A convex spherical mirror."""
 
     at_mm: Triple
     radius_mm: Positive
 
 
 class PlannedProjector(PlannedDevice):
-    bounce: Mirror | None = None
+    """A projector, which may shine by way of a mirror."""
+
+    bounce: PlannedMirror | None = None
     # These show only in the photos of ramps.
     brightness: Positive = 1
     gamma: Annotated[float, Field(ge=1, le=4)] = 2.2
@@ -91,12 +100,15 @@ class PlannedStation(SettingsTable):
     yaw: float = 0
 
     def carried(self, camera: PlannedDevice) -> PlannedDevice:
+        """Return a camera as it stands at this station."""
         turn = rotation_about(np.array([0, -np.radians(self.yaw), 0]))
         places = {key: tuple(turn @ getattr(camera, key) + self.at_mm) for key in ("at_mm", "aim_mm")}
         return camera.model_copy(update=places)
 
 
 class Photos(SettingsTable):
+    """The [photos] table: which photos are taken, and their exposure and noise."""
+
     format: Literal["png", "jpg"] = "png"
     exposure: Positive = 0.7
     room_light: Fraction01 = 0.02
@@ -117,9 +129,11 @@ class BoardFaults(SettingsTable):
 
 
 class Rig(SettingsTable):
+    """A whole rig file."""
+
     version: Version = 1
-    screen: list[Thing] = Field(min_length=1, max_length=64)
-    obstacle: list[Thing] = Field([], max_length=64)
+    screen: list[PlannedSurface] = Field(min_length=1, max_length=64)
+    obstacle: list[PlannedSurface] = Field([], max_length=64)
     projector: list[PlannedProjector] = Field(min_length=1, max_length=MAX_PROJECTORS)
     camera: list[PlannedDevice] = Field(min_length=1, max_length=MAX_CAMERAS)
     station: list[PlannedStation] = Field([], max_length=MAX_STATIONS)
@@ -139,7 +153,7 @@ class Rig(SettingsTable):
         return self
 
     def site(self) -> Site:
-        """What an installer would know of the rig."""
+        """Return the site that an installer would write, knowing nothing of poses or lenses."""
         tables: dict[str, Any] = {
             "board": self.board if self.photos.boards else None,
             "surface": self.surface,

@@ -5,12 +5,12 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array
 
-_CELLS = 240
-_SHAPES = np.geomspace(1 / 3, 3, 21)  # tried about the lit area's own shape
+_CELLS = 240  # along the longer side of the raster, so the rectangle is found to about 1%
+_SHAPES = np.geomspace(1 / 3, 3, 21)  # aspect ratios to try, as factors on that of the lit area
 
 
 def covering(places: Array, aspect: float | None) -> tuple[Array, Array]:
-    """The low and high corners of the smallest rectangle around all places."""
+    """Return the low and high corners of the smallest rectangle of that aspect ratio around all places (n, 2)."""
     low, high = places.min(axis=0), places.max(axis=0)
     half = (high - low) / 2
     if aspect:
@@ -19,19 +19,21 @@ def covering(places: Array, aspect: float | None) -> tuple[Array, Array]:
 
 
 def inside(places: Array, aspect: float | None) -> tuple[Array, Array]:
-    """Those of the largest rectangle that is lit all over."""
+    """Return the low and high corners of the largest rectangle that the places (n, 2) cover all over."""
     low, high = covering(places, None)
-    own = (high - low)[0] / (high - low)[1]
+    lit_aspect = (high - low)[0] / (high - low)[1]
     best = np.zeros(2), np.zeros(2)
-    for shape in [aspect] if aspect else own * _SHAPES:
+    for shape in [aspect] if aspect else lit_aspect * _SHAPES:
         # In cells of the rectangle's shape it is a square, and the chessboard distance finds the largest.
         cell = np.array([shape, 1]) * np.max((high - low) / [shape, 1]) / _CELLS
         cells = ((places - low) / cell).astype(np.int64) + 4
         lit = np.zeros(cells.max(axis=0) + 5, np.uint8)
         lit[*cells.T] = 1
-        room = cv2.distanceTransform(cv2.morphologyEx(lit, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)), cv2.DIST_C, 3)
-        centres = np.argwhere(room == room.max())
-        half = max(room.max() - 1.5, 0.5) * cell
+        clearance = cv2.distanceTransform(
+            cv2.morphologyEx(lit, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)), cv2.DIST_C, 3
+        )
+        centres = np.argwhere(clearance == clearance.max())
+        half = max(clearance.max() - 1.5, 0.5) * cell
         if np.prod(half) > np.prod(best[1]):
             best = low + (centres[len(centres) // 2] - 3.5) * cell, half
     return best[0] - best[1], best[0] + best[1]

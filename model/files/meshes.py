@@ -17,28 +17,30 @@ from seamwright.model.files.images import decode_image
 from seamwright.model.numerics.arrays import Array
 
 MESH_SUFFIXES = (".obj", ".ply", ".stl", ".gltf", ".glb")
-MAX_FILE_BYTES = 500_000_000
-_HEADER_BYTES = 20_000_000
+MAX_FILE_BYTES = 500_000_000  # a file is read whole, and parsing it takes several times as much memory
+_HEADER_BYTES = 20_000_000  # searched for the counts that PLY and glTF state near their start
 _COMPRESSION = re.compile(rb'"extensionsRequired"\s*:\s*\[[^\]]{0,999}"(\w+(?:draco|meshopt|basisu)\w*)"')
 _MAP_OPTIONS = re.compile(r"^(-[a-z]+( +(on|off|[-+.0-9]+))+ +)+")  # as in OBJ's "map_Kd -s 2 2 1 wood.png"
 
 
 @dataclass(frozen=True)
 class MeshFile:
+    """What was read from a model's file and the files that it names."""
+
     parts: list[tuple[Any, Array]]  # a Trimesh, and the 4 x 4 matrix that places it
     faults: list[str]  # of the files that it names
     digest: str  # of all that was read
 
 
-def _in_any_case(folder: Path, name: str) -> Path | None:
+def _find_ignoring_case(folder: Path, name: str) -> Path | None:
     for step in name.split("/"):
         if not (folder / step).exists() and folder.is_dir():
-            step = next((own.name for own in folder.iterdir() if own.name.casefold() == step.casefold()), step)
+            step = next((entry.name for entry in folder.iterdir() if entry.name.casefold() == step.casefold()), step)
         folder /= step
     return folder if folder.is_file() else None
 
 
-class _Neighbours:
+class _Resolver:
     """Finds the files that a model names. Trimesh passes over those that fail, so they are noted here."""
 
     def __init__(self, folder: Path) -> None:
@@ -48,7 +50,7 @@ class _Neighbours:
         name = _MAP_OPTIONS.sub("", name.strip()).strip('"').replace("\\", "/")
         last = name.rpartition("/")[2]  # exporters often write a path of the author's machine
         for guess in (name, unquote(name), last, f"textures/{last}"):
-            if path := _in_any_case(self._folder, guess):
+            if path := _find_ignoring_case(self._folder, guess):
                 data = read_bytes(path, MAX_FILE_BYTES)
                 if path.suffix.lower() in IMAGE_SUFFIXES:
                     decode_image(data, name, grey=True)
@@ -68,14 +70,14 @@ class _Neighbours:
 
 
 def _plain_ply(data: bytes) -> bytes:
-    """With plain newlines in its text, and without comments in other encodings, at which the library stops."""
+    """Return a PLY file with plain newlines and without non-ASCII comments, at which trimesh stops."""
     header, mark, body = data.partition(b"end_header")
     header = re.sub(rb"(?m)^(comment|obj_info) .*[\x80-\xff].*\n", b"", re.sub(rb"\r+\n?", b"\n", header))
     return header + mark + (re.sub(rb"\r+\n?", b"\n", body) if b"format ascii" in header else body)
 
 
 def _least_triangles(data: bytes, suffix: str) -> int:
-    """Without parsing, which takes minutes and gigabytes for a file that is far too large."""
+    """Return a lower bound on the triangles in a file, without parsing it, which could take minutes and gigabytes."""
     if suffix == ".obj":
         return data.count(b"\nf ")
     if suffix == ".stl":
@@ -85,13 +87,14 @@ def _least_triangles(data: bytes, suffix: str) -> int:
 
 
 def read_meshes(path: Path, max_triangles: int, remedy: str) -> MeshFile:
+    """Read an OBJ, PLY, STL or glTF file. `remedy` ends the message if it is damaged or too large."""
     import trimesh
 
     suffix = path.suffix.lower()
     if suffix not in MESH_SUFFIXES:
         raise SeamwrightError(f"{path} is not of a kind that Seamwright reads.", remedy)
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)
-    data, neighbours = read_bytes(path, MAX_FILE_BYTES), _Neighbours(path.parent)
+    data, neighbours = read_bytes(path, MAX_FILE_BYTES), _Resolver(path.parent)
     if suffix in (".obj", ".gltf") or data.startswith(b"\xef\xbb\xbf"):
         data = decode_text(data).encode()
     data = _plain_ply(data) if suffix == ".ply" else data
@@ -118,4 +121,5 @@ def read_meshes(path: Path, max_triangles: int, remedy: str) -> MeshFile:
 
 
 def placed_vertices(mesh: Any, matrix: Array) -> Array:
+    """Return a mesh's vertices (n, 3), transformed by a 4 x 4 matrix."""
     return np.asarray(mesh.vertices @ matrix[:3, :3].T + matrix[:3, 3])

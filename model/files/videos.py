@@ -8,7 +8,7 @@ import av.logging
 
 from seamwright.model.errors import SeamwrightError
 
-_TIMEOUT_S = 4.0
+_TIMEOUT_S = 4.0  # of silence from a stream; it also bounds how long closing the player waits for one
 
 
 def is_url(name: str) -> bool:
@@ -20,6 +20,7 @@ def without_password(url: str) -> str:
 
 
 def open_video(name: str, stream: bool) -> Any:
+    """Open a file or a stream that holds video, and return its PyAV container."""
     av.logging.set_level(None)
     shown = without_password(name) if stream else name
     try:

@@ -17,14 +17,14 @@ from seamwright.model.numerics.arrays import Array
 # Points (2, n) to (3, n): where each goes, and how far it is inside the part that matters, in the points' own unit
 # or a smaller one. NaN where a point goes nowhere.
 WarpFunction = Callable[[Array], Array]
-# Given cells' centres (2, n) and their size (2,), a truth for each.
+# Given cells' centres (2, n) and their size (2,), a boolean for each.
 CellTest = Callable[[Array, Array], Array]
 
 # A cell's nine samples, in half cells: its corners, then the centre and the middles of its sides.
 _SAMPLES = np.array([[0, 2, 0, 2, 1, 1, 0, 2, 1], [0, 0, 2, 2, 1, 0, 1, 1, 2]])
 _CHILDREN = np.array([[0, 5, 6, 4], [5, 1, 4, 7], [6, 4, 2, 8], [4, 7, 8, 3]])  # their corners, among those
 _ONE = np.eye(9)
-# The slopes across and down; then by how much the fan's straight edges miss the warp at their middles.
+# Linear in the samples: the Jacobian's two columns, then the errors at the middles of the fan's straight edges.
 _MEASURES = np.array(
     [_ONE[7] - _ONE[6], _ONE[8] - _ONE[5]]
     + [(_ONE[a] + _ONE[b]) / 2 - _ONE[middle] for a, b, middle in ((0, 1, 5), (0, 2, 6), (1, 3, 7), (2, 3, 8))]
@@ -35,33 +35,38 @@ _WORST = 4 / 3  # a triangle's largest error, over that at the middle of an edge
 
 @dataclass(frozen=True)
 class Grid:
+    """A triangle mesh over a warp's domain, with the warp's values at its vertices."""
+
     points: Array  # (2, n)
     values: Array  # (3, n): the warp's
     triangles: Array  # (m, 3), all turning from x towards y
 
 
-def _judged(samples: Array, size: Array, tolerance: float) -> tuple[Array, Array]:
-    """Which cells may hold something that matters, and which are true enough."""
+def _classify_cells(samples: Array, size: Array, tolerance: float) -> tuple[Array, Array]:
+    """Return which cells may hold something that matters, and which are accurate enough, from samples (3, 9, n)."""
     x, y, inside = _MEASURES @ samples
     most, least = np.fmax.reduce(samples[2]), np.fmin.reduce(samples[2])
-    # The misses are carried back through the warp's slopes, since it is among the points that they are seen.
+    # The errors are carried back through the inverse Jacobian, since the viewer sees them among the points.
     back = ((y[1] * x[2:] - x[1] * y[2:]) * size[0]) ** 2 + ((x[0] * y[2:] - y[0] * x[2:]) * size[1]) ** 2
     limit, spread, longer = tolerance / _WORST, most - least, size.max()
-    true = back.max(axis=0) <= (limit * (x[0] * y[1] - x[1] * y[0])) ** 2
-    true &= (least > 0) | (np.abs(inside[2:]).max(axis=0) * longer <= limit * spread)
+    accurate = back.max(axis=0) <= (limit * (x[0] * y[1] - x[1] * y[0])) ** 2
+    accurate &= (least > 0) | (np.abs(inside[2:]).max(axis=0) * longer <= limit * spread)
     torn = np.isnan(samples.sum(axis=(0, 1)))
-    return most + 0.7 * spread + 2 * longer * torn > 0, np.where(torn, longer <= tolerance, true)
+    return most + 0.7 * spread + 2 * longer * torn > 0, np.where(torn, longer <= tolerance, accurate)
 
 
-def _runs(firsts: Array, lasts: Array) -> tuple[Array, Array]:
-    """Every number from each first up to its last, and which run it is of."""
+def _expand_ranges(firsts: Array, lasts: Array) -> tuple[Array, Array]:
+    """Return every integer from each first up to its last, and the index of the range that it is in."""
     counts = lasts - firsts
     run = np.repeat(np.arange(len(counts)), counts)
     return np.arange(len(run)) + (lasts - np.cumsum(counts))[run], run
 
 
-def _fans(origins: Array, spans: Array, values: Array, step: Array) -> Grid:
-    """From the leaves' top left corners and sides on the lattice, and the warp (3, 5, n) at corners and centres."""
+def _triangulate(origins: Array, spans: Array, values: Array, step: Array) -> Grid:
+    """Join the leaves into fans, from their top left corners (2, n) and sides (n,) on the lattice.
+
+    `values` (3, 5, n) is the warp at their corners and centres, and `step` the lattice's spacing.
+    """
     at = origins[:, None] + _SAMPLES[:, :5, None] * (spans // 2)
     corners, count = at[:, :4].reshape(2, -1), len(spans)
     _, chosen, by_row = np.unique(corners[1] << 32 | corners[0], return_index=True, return_inverse=True)
@@ -70,8 +75,8 @@ def _fans(origins: Array, spans: Array, values: Array, step: Array) -> Grid:
     order = np.argsort(corners[0], kind="stable")
     by_column = np.empty_like(order)
     by_column[order] = np.arange(len(order))
-    level, level_of = _runs(by_row[[0, 2]].ravel(), by_row[[1, 3]].ravel())
-    upright, upright_of = _runs(by_column[by_row[[1, 0]].ravel()], by_column[by_row[[3, 2]].ravel()])
+    level, level_of = _expand_ranges(by_row[[0, 2]].ravel(), by_row[[1, 3]].ravel())
+    upright, upright_of = _expand_ranges(by_column[by_row[[1, 0]].ravel()], by_column[by_row[[3, 2]].ravel()])
     side = np.concatenate([level_of, upright_of])
     first, second = np.concatenate([level, order[upright]]), np.concatenate([level + 1, order[upright + 1]])
     turned = side >= count
@@ -90,10 +95,10 @@ def refine(
     wanted: CellTest | None = None,
     rough: CellTest | None = None,
 ) -> Grid:
-    """Over the rectangle from the origin to `extent`. Lengths are in the points' unit.
+    """Return a grid from the origin to `extent` that interpolates `warp` to within `tolerance`.
 
-    A cell no larger than `pixel` is never split. `wanted` says which cells to keep, and `rough` which to split
-    whatever their samples say.
+    Lengths are in the points' unit. Cells start at `coarsest`, and one no larger than `pixel` is never split. `wanted`
+    says which cells to keep, and `rough` which to split whatever their samples say.
     """
     columns, rows = roots = np.ceil(extent / coarsest).astype(int)
     span = 2 << max(int(np.ceil(np.log2((extent / roots).max() / pixel))), 0)
@@ -110,15 +115,15 @@ def refine(
                 origins, corners = origins.take(kept, -1), corners.take(kept, -1)
             new = (origins[:, None] + half * _SAMPLES[:, 4:, None]).reshape(2, -1) * step[:, None]
             samples = np.concatenate([corners, warp(new).reshape(3, 5, -1)], axis=1)
-            matters, true = _judged(samples, size, tolerance)
+            matters, accurate = _classify_cells(samples, size, tolerance)
             if rough and span > 2:
-                true &= ~rough((origins + half) * step[:, None], size)
-            true |= span == 2
-            done, split = np.flatnonzero(matters & true), np.flatnonzero(matters & ~true)
+                accurate &= ~rough((origins + half) * step[:, None], size)
+            accurate |= span == 2
+            done, split = np.flatnonzero(matters & accurate), np.flatnonzero(matters & ~accurate)
             leaves.append((origins.take(done, -1), np.full(len(done), span), samples[:, :5].take(done, -1)))
             if not len(split):
                 break
             origins = (origins.take(split, -1)[:, None] + _SAMPLES[:, :4, None] * half // 2).reshape(2, -1)
             corners, span = samples.take(split, -1)[:, _CHILDREN].reshape(3, 4, -1), half
         origins, spans, values = (np.concatenate(parts, axis=-1) for parts in zip(*leaves, strict=True))
-        return _fans(origins, spans, values, step)
+        return _triangulate(origins, spans, values, step)

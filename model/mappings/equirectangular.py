@@ -13,7 +13,7 @@ def _chart(points: Array) -> Array:
 
 def _half_window(lit: Array, half_fov: float | None, aspect: float | None) -> Array:
     """Span the whole sphere by default."""
-    return (half_fov or np.pi) * np.array([1, 1 / (aspect or 2)])
+    return np.asarray((half_fov or np.pi) * np.array([1, 1 / (aspect or 2)]))
 
 
 EQUIRECTANGULAR = MappingSpec(_chart, wraps=True, aim="around if surrounded", half_window=_half_window)

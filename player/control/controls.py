@@ -28,11 +28,11 @@ KEYS: dict[str, tuple[str, list[object]]] = {
     "escape": ("quit", []),
 }
 KEY_HELP = "Space pause, arrows seek, N/P next/previous, B blackout, T test card, L blend, M mapping, V view, Q quit."
-_MAX_SEEK_S = 1e7
+_MAX_SEEK_S = 1e7  # four months; a larger number can only be a bad packet
 
 
-def _chosen(options: Sequence[T], current: T, arguments: list[object]) -> T:
-    """The one named; or with no argument, the next. A name that is none of them changes nothing."""
+def _choose(options: Sequence[T], current: T, arguments: list[object]) -> T:
+    """Return the option that is named; or with no argument, the next. An unknown name changes nothing."""
     if arguments:
         return next((option for option in options if option == arguments[0]), current)
     return options[(options.index(current) + 1) % len(options)] if current in options else options[0]
@@ -40,6 +40,8 @@ def _chosen(options: Sequence[T], current: T, arguments: list[object]) -> T:
 
 @dataclass
 class Controls:
+    """The state of a show that an operator can change."""
+
     playback: Playback
     head: Head | None
     mappings: list[str]
@@ -56,7 +58,7 @@ class Controls:
             self.execute(*KEYS[key])
 
     def execute(self, command: str, arguments: list[object]) -> None:
-        """Anything that makes no sense is ignored: it may come from the network."""
+        """Carry out a command. One that makes no sense is ignored, since it may come from the network."""
         numbers = [float(a) for a in arguments if isinstance(a, int | float) and math.isfinite(a)]
         if command in ("blackout", "blend") and len(numbers) == len(arguments):
             setattr(self, command, bool(numbers[0]) if numbers else not getattr(self, command))
@@ -65,7 +67,7 @@ class Controls:
         elif command == "eye" and self.head and len(numbers) == len(arguments) == 3:
             self.head.hear(numbers)
         elif command == "walk" and self.scene and len(numbers) == len(arguments) == 4:
-            self.scene.hear(numbers)
+            self.scene.receive_walk(numbers)
         elif command == "mirror" and self.scene and self.scene.mirror and len(numbers) == len(arguments):
             self.scene.mirror.hear(numbers)
         elif command == "viewer" and self.scene and self.scene.optics and len(numbers) == len(arguments) == 4:
@@ -73,12 +75,12 @@ class Controls:
                 self.execute("eye", arguments[1:])
             self.scene.optics.receive_viewer(numbers[0], numbers[1:])
         elif command == "card":
-            self.card = _chosen(("off", *CARDS), self.card, arguments)
+            self.card = _choose(("off", *CARDS), self.card, arguments)
         elif command == "mapping":
-            self.mapping = _chosen(self.mappings, self.mapping, arguments)
+            self.mapping = _choose(self.mappings, self.mapping, arguments)
         elif command == "view":
             views: list[PreviewKind] = ["tiles", "audience"]
-            self.view = _chosen(views, self.view, arguments)
+            self.view = _choose(views, self.view, arguments)
         elif numbers[:1] == [0]:
             return  # a panel's button sends 1 when pressed and 0 when let go
         elif command in ("play", "pause", "toggle"):

@@ -11,11 +11,11 @@ from seamwright.model.errors import SeamwrightError
 OSC_PREFIX = "/seamwright/"
 _LOOPBACK = "127.0.0.1"
 _MAX_PACKETS_A_FRAME = 256  # a flood must not stall the picture
-_MAX_PACKET_BYTES = 2048
+_MAX_PACKET_BYTES = 2048  # more than an Ethernet frame holds, and far more than any command
 
 
 def host_and_port(address: str, purpose: str) -> tuple[str, int]:
-    """`address` is PORT, which listens to this machine alone, or HOST:PORT."""
+    """Parse HOST:PORT, or PORT, which listens to this machine alone. `purpose` goes into the message of an error."""
     parts = re.fullmatch(r"(?:([\w.-]+):)?([0-9]{1,5})", address, re.ASCII)
     if not parts or not 0 < int(parts[2]) < 65536:
         raise SeamwrightError(f"{address!r} is no address for {purpose}.", "Give PORT, or HOST:PORT.")
@@ -23,6 +23,7 @@ def host_and_port(address: str, purpose: str) -> tuple[str, int]:
 
 
 def cannot_listen(address: str, purpose: str, error: Exception) -> SeamwrightError:
+    """Return the error to raise when a socket could not be bound."""
     return SeamwrightError(
         f"Cannot listen for {purpose} on {address}: {getattr(error, 'strerror', error)}.",
         "Choose a free port, and an address of this machine.",
@@ -30,6 +31,8 @@ def cannot_listen(address: str, purpose: str, error: Exception) -> SeamwrightErr
 
 
 class Listener:
+    """A UDP socket that never blocks."""
+
     def __init__(self, address: str, purpose: str) -> None:
         where = host_and_port(address, purpose)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -41,6 +44,7 @@ class Listener:
         self._socket.setblocking(False)
 
     def packets(self) -> Iterator[bytes]:
+        """Yield the packets that have arrived since the last call."""
         for _ in range(_MAX_PACKETS_A_FRAME):
             try:
                 yield self._socket.recv(_MAX_PACKET_BYTES)
@@ -54,7 +58,7 @@ class Listener:
 
 
 def _unbundled(packet: bytes) -> Iterator[bytes]:
-    """The library's own reader loops for ever on a negative size."""
+    """Yield the messages in an OSC packet. python-osc's own reader loops for ever on a negative size."""
     if not packet.startswith(b"#bundle\0"):
         yield packet
         return
@@ -68,7 +72,7 @@ def _unbundled(packet: bytes) -> Iterator[bytes]:
 
 
 def osc_messages(packet: bytes) -> list[tuple[str, list[object]]]:
-    """The commands in a packet, with their arguments. A malformed packet has none."""
+    """Return the commands in a packet, with their arguments. A malformed packet has none."""
     try:
         messages = [OscMessage(part) for part in _unbundled(packet)]
     except Exception:  # the library lets several kinds through

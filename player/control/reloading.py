@@ -9,6 +9,8 @@ from seamwright.model.errors import SeamwrightError
 
 
 class BundleWatch:
+    """Notices when a bundle's file changes, and reads it on another thread."""
+
     def __init__(self, path: Path, tell: Callable[[str], None]) -> None:
         self._path, self._tell, self._pool = path, tell, ThreadPoolExecutor(1)
         self._loaded = self._seen = self._stamp()
@@ -22,7 +24,10 @@ class BundleWatch:
         return status.st_mtime_ns, status.st_size, status.st_ino
 
     def changed(self) -> Bundle | None:
-        """Call it now and then. A file is read once it is the same at two calls, since a copy has then ended."""
+        """Return the new bundle once it has been read, and otherwise None. Call it now and then.
+
+        A file is read once it is the same at two calls, since a copy has then ended.
+        """
         if self._reading and self._reading.done():
             reading, self._reading = self._reading, None
             try:

@@ -14,19 +14,20 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import MM_PER_UNIT, Tracker
 from seamwright.player.control.network import Listener
 
-_OPENTRACK_PORT = "4242"
+_OPENTRACK_PORT = "4242"  # the default of OpenTrack's "UDP over network" output
 _OPENTRACK_PACKET = struct.Struct("<6d")  # x, y and z in centimetres; then yaw, pitch and roll in degrees
-_FARTHEST_MM, _LATEST_S = 1e6, 1e11
+_FARTHEST_MM, _LATEST_S = 1e6, 1e11  # a kilometre, and well beyond any Unix time: larger numbers are faults
 _STALE_S = 0.15  # after this long without a pose, the head is taken to have stopped
 
 
 class HeadFilter:
-    """Smooths position and speed together, so that a steadily moving head is followed without lag."""
+    """An alpha-beta filter: it smooths position and speed together, and so follows steady motion without lag."""
 
     def __init__(self) -> None:
         self._time, self._position, self._speed = -np.inf, np.zeros(3), np.zeros(3)
 
     def add(self, time: float, position: Array, smoothing_s: float) -> None:
+        """Take a reading. After a long gap the filter starts again from it."""
         gap = time - self._time
         if gap > 2 * _STALE_S:
             self._time, self._position, self._speed = time, position, np.zeros_like(position)
@@ -37,6 +38,7 @@ class HeadFilter:
             self._time, self._speed = time, self._speed + (1 - memory) ** 2 / gap * (position - expected)
 
     def at(self, time: float, lead_s: float) -> Array | None:
+        """Return the position predicted for `lead_s` after `time`; None before any reading."""
         if self._time == -np.inf:
             return None
         age = time - self._time
@@ -44,7 +46,7 @@ class HeadFilter:
 
 
 def read_recording(path: Path, units: dict[str, str]) -> Array:
-    """Rows of t and the other columns."""
+    """Read a CSV file of poses, and return rows of the time t and the columns that `units` names."""
     table, lines = read_columns(path, {"t": "s"} | units)
     whole = np.isfinite(table).all(axis=1)
     table, lines = table[whole], lines[whole]
@@ -58,8 +60,10 @@ def read_recording(path: Path, units: dict[str, str]) -> Array:
 
 
 class Head:
+    """A tracked head or hand-held mirror, live or recorded."""
+
     def __init__(self, source: str, settings: Tracker, turning: bool = False) -> None:
-        """`source` is osc, opentrack[:[HOST:]PORT], or a CSV file. A mirror is `turning`: its angles count too."""
+        """Follow `source`: osc, opentrack[:[HOST:]PORT], or a CSV file. With `turning`, its angles count too."""
         self.settings, self._filter, self.channels = settings, HeadFilter(), 6 if turning else 3
         kind, _, address = source.partition(":")
         self._listener = Listener(address or _OPENTRACK_PORT, "OpenTrack") if kind == "opentrack" else None
@@ -74,14 +78,16 @@ class Head:
 
     @property
     def recorded_s(self) -> float:
+        """The length of the recording, or 0 for a live tracker."""
         return 0.0 if self._recording is None else float(np.ptp(self._recording[:, 0]))
 
     def hear(self, position: Sequence[float]) -> None:
-        """In the tracker's own frame and unit."""
+        """Take a reading, in the tracker's own frame and unit. An implausible one is ignored."""
         if len(position) == self.channels and all(abs(value) < _FARTHEST_MM for value in position):
             self._heard = position
 
     def _in_room(self, position: Sequence[float], rest_mm: Array) -> Array:
+        """Return a reading as millimetres in the room, followed by any angles."""
         settings = self.settings
         along = [position["xyz".index(axis[-1])] * (-1 if axis[0] == "-" else 1) for axis in settings.axes]
         # OpenTrack counts from where the head was centred.
@@ -95,13 +101,16 @@ class Head:
         return view_axes(np.radians([self.settings.yaw, self.settings.pitch, self.settings.roll])).T
 
     def pose(self, wall_s: float, show_s: float, rest_mm: Array) -> Pose | None:
-        """Of one that is turning."""
+        """Return the rotation and position of something that is `turning`; None before any reading."""
         if (reading := self.position_mm(wall_s, show_s, rest_mm)) is None:
             return None
         return Pose(self._mounting @ view_axes(np.radians(reading[3:])).T @ self._mounting.T, reading[:3])
 
     def position_mm(self, wall_s: float, show_s: float, rest_mm: Array) -> Array | None:
-        """Where it will be when the frame is seen; None until there has been a pose."""
+        """Return where the head will be when the frame is seen; None before any reading.
+
+        A live tracker goes by `wall_s`, and a recording by `show_s`. OpenTrack counts from `rest_mm`.
+        """
         if self._recording is not None:
             times, places = self._recording[:, 0], self._recording[:, 1:]
             time = times[0] + show_s % max(times[-1] - times[0], 1e-9)

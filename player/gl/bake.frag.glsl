@@ -10,10 +10,10 @@ in vec2 at;
 out vec4 baked;
 
 // The shorter of the steps to the two neighbours. dFdx would reach across rims, edges and a panorama's wrap.
-float stride(ivec2 pixel, ivec2 way, vec2 place) {
+float stride(ivec2 pixel, ivec2 direction, vec2 place) {
     float shortest = 0.0;
     for (int side = -1; side <= 1; side += 2) {
-        vec4 other = texelFetch(points, clamp(pixel + side * way, ivec2(0), textureSize(points, 0) - 1), 0);
+        vec4 other = texelFetch(points, clamp(pixel + side * direction, ivec2(0), textureSize(points, 0) - 1), 0);
         float there = length(step_between(place, place_of(from_eye(other.xyz))) * content_size);
         if (other.w > 0.0 && there > 0.0 && (shortest == 0.0 || there < shortest)) shortest = there;
     }
@@ -26,6 +26,7 @@ void main() {
     vec2 place = place_of(from_eye(point.xyz));
     float texels = max(stride(pixel, ivec2(1, 0), place), stride(pixel, ivec2(0, 1), place));
     // One level of the mipmap is sampled, not two. A little jitter hides the border between levels.
+    // The two constants are those of the R2 low-discrepancy sequence.
     float jitter = fract(dot(vec2(pixel), vec2(0.5698403, 0.7548777))) - 0.5;
     float level = clamp(log2(max(texels, 1e-3)) + 0.15 + 0.2 * jitter, -8.0, 7.0);
     float gain = point.w > 0.0 ? pow(point.w, 1.0 / gamma) : 0.0;

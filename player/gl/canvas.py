@@ -1,4 +1,4 @@
-"""x"""
+"""Textures to draw on."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,11 +10,13 @@ import numpy as np
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.player.gl.context import keeping_framebuffer, release_all
 
-_SAMPLES = 4
+_SAMPLES = 4  # of multisampling; OpenGL 3.3 promises this many
 
 
 def is_near_size(size: Size, wanted: Size) -> bool:
-    """Whether a texture of that size will do, so that it is not made anew at each small move of the eye."""
+    """Return whether a texture of `size` will do for `wanted`, so that it is not made anew at each small move of the
+    eye.
+    """
     return all(0.85 * needed <= side <= 1.3 * needed for side, needed in zip(size, wanted, strict=True))
 
 
@@ -27,12 +29,13 @@ class Canvas:
         self.framebuffer = context.framebuffer(self.texture)
 
     def use(self) -> Self:
+        """Draw on the whole of this canvas from here on."""
         self.framebuffer.use()
         self.framebuffer.viewport = (0, 0, *self.size)
         return self
 
     def image(self) -> Array:
-        """(height, width, 3) uint8, top row first."""
+        """Read the picture back as (height, width, 3) uint8, top row first."""
         return np.frombuffer(self.framebuffer.read(components=3), np.uint8).reshape(*self.size[::-1], 3)[::-1]
 
     def release(self) -> None:
@@ -52,7 +55,10 @@ class DepthCanvas:
 
     @contextmanager
     def drawing(self, background: tuple[float, float, float]) -> Iterator[None]:
-        """Afterwards `texture` holds the picture, and the earlier framebuffer is in use again."""
+        """Clear the canvas, and draw on it with the depth test.
+
+        Afterwards `texture` holds the picture, and the earlier framebuffer is in use again.
+        """
         with keeping_framebuffer(self._context):
             self.framebuffer.use()
             self.framebuffer.clear(color=(*background, 1.0))

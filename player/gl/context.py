@@ -1,4 +1,4 @@
-"""Small OpenGL parts that the player's passes share."""
+"""Making an OpenGL context, and looking after its state and its objects."""
 
 import ctypes
 import sys
@@ -13,6 +13,7 @@ from seamwright.model.numerics.arrays import Size
 
 
 def no_opengl(cause: str) -> SeamwrightError:
+    """Return the error to raise when no context could be made."""
     remedy = "Update the graphics driver. A remote desktop session may hide it."
     if sys.platform == "linux":
         remedy = "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgl1-mesa-dri libegl-mesa0 libglx-mesa0"
@@ -21,6 +22,7 @@ def no_opengl(cause: str) -> SeamwrightError:
 
 def _standalone() -> moderngl.Context:
     # On Linux only EGL works without a display; the system's default is the fallback there, and the rule elsewhere.
+    # That fallback needs an X server, and glcontext tries :0 if DISPLAY names none.
     choices: list[dict[str, Any]] = [{"backend": "egl"}, {}] if sys.platform == "linux" else [{}]
     failures = []
     for settings in choices:
@@ -33,6 +35,7 @@ def _standalone() -> moderngl.Context:
 
 @contextmanager
 def offscreen_context() -> Iterator[moderngl.Context]:
+    """Provide an OpenGL 3.3 context with no window, and free it afterwards."""
     context = _standalone()
     try:
         with context:  # leaving unbinds it, without which no window could be opened afterwards
@@ -42,6 +45,8 @@ def offscreen_context() -> Iterator[moderngl.Context]:
 
 
 class Resource(Protocol):
+    """Anything that holds memory on the graphics card."""
+
     def release(self) -> None: ...
 
 
@@ -52,7 +57,7 @@ def release_all(*resources: Resource | None) -> None:
 
 @contextmanager
 def keeping_framebuffer(context: moderngl.Context) -> Iterator[None]:
-    """Afterwards the earlier framebuffer is in use again, if it is still there."""
+    """Restore the framebuffer in use afterwards, if it still exists."""
     before = context.fbo
     try:
         yield
@@ -63,7 +68,7 @@ def keeping_framebuffer(context: moderngl.Context) -> Iterator[None]:
 
 @contextmanager
 def blending(context: moderngl.Context, equation: int = moderngl.FUNC_ADD) -> Iterator[None]:
-    """What is drawn joins what is there."""
+    """Combine what is drawn with what is there, by default by adding."""
     context.enable(moderngl.BLEND)
     context.blend_func, context.blend_equation = (moderngl.ONE, moderngl.ONE), (equation, equation)
     try:
@@ -81,6 +86,7 @@ def flush(context: moderngl.Context) -> None:
 
 
 def require_size(context: moderngl.Context, size: Size, what: str) -> None:
+    """Raise an error that names `what` if the graphics card takes no texture of that size."""
     largest = int(context.info["GL_MAX_TEXTURE_SIZE"])
     if max(size) > largest:
         raise SeamwrightError(

@@ -1,4 +1,4 @@
-// From the picture's colour to what a projector is sent. lamp.py sets the defines and the uniforms.
+// From the picture's colour to what a projector is sent. light.py sets the defines and the uniforms.
 //
 // Blending in linear light is (content ^ 2.2 * weight) ^ (1 / gamma). The weight's root is baked as a gain, and the
 // content needs a power only where the projector's gamma is not 2.2.
@@ -8,13 +8,13 @@ uniform float exponent;
 #if MATCHED
 uniform sampler2D levels;  // beta, and alpha
 uniform sampler2D curve;   // one row
-uniform mat3 own_from_content;
+uniform mat3 projector_from_content;
 #endif
 
-vec4 shine(vec3 value, float gain, vec2 in_frame) {
+vec4 projector_input(vec3 value, float gain, vec2 in_frame) {
 #if MATCHED
     vec4 here = mix(texture(levels, in_frame), vec4(0.0, 0.0, 0.0, 1.0), unblended);
-    vec3 light = clamp(own_from_content * pow(max(value, 0.0), vec3(2.2)), 0.0, 1.0) * (gain > 0.0 ? here.a : 0.0);
+    vec3 light = clamp(projector_from_content * pow(max(value, 0.0), vec3(2.2)), 0.0, 1.0) * (gain > 0.0 ? here.a : 0.0);
     vec3 row = (pow(mix(light, vec3(1.0), here.rgb), vec3(1.0 / 2.2)) * 255.0 + 0.5) / 256.0;
     for (int channel = 0; channel < 3; channel++) value[channel] = textureLod(curve, vec2(row[channel], 0.5), 0.0)[channel];
     gain = 1.0;

@@ -11,6 +11,7 @@ from seamwright.player.gl.context import release_all
 
 
 def _matched(context: moderngl.Context, projector: Projector) -> dict[str, Any]:
+    """Return the uniforms of a projector whose light is matched, and none for any other."""
     if not (light := projector.light):
         return {}
     alpha, beta = projector.pixel_alpha(), projector.pixel_beta()
@@ -19,20 +20,16 @@ def _matched(context: moderngl.Context, projector: Projector) -> dict[str, Any]:
     levels.filter = moderngl.NEAREST, moderngl.NEAREST
     by_gamma = np.linspace([0, 0, 0], 1, CURVE_POINTS) ** (CONTENT_GAMMA / projector.gamma)
     table = (by_gamma if light.curve is None else light.curve).astype(np.float32)
-    return {
-        "levels": levels,
-        "curve": context.texture((CURVE_POINTS, 1), 3, table.tobytes(), dtype="f4"),
-        "own_from_content": light.colour,
-    }
+    curve = context.texture((CURVE_POINTS, 1), 3, table.tobytes(), dtype="f4")
+    return {"levels": levels, "curve": curve, "projector_from_content": light.colour}
 
 
 class LightUniforms:
+    """The defines and uniforms of light.glsl for one projector."""
+
     def __init__(self, context: moderngl.Context, projector: Projector) -> None:
         self._matched, self._exponent = _matched(context, projector), CONTENT_GAMMA / projector.gamma
-        self.defines = {
-            "REGAMMA": int(abs(projector.gamma - CONTENT_GAMMA) > 1e-3),
-            "MATCHED": int(bool(self._matched)),
-        }
+        self.defines = {"REGAMMA": abs(projector.gamma - CONTENT_GAMMA) > 1e-3, "MATCHED": bool(self._matched)}
 
     def uniforms(self, blend: bool) -> dict[str, Any]:
         return {"unblended": float(not blend), "exponent": self._exponent, **self._matched}

@@ -1,4 +1,4 @@
-"""A picture as it was decoded, and its way onto the graphics card."""
+"""A decoded picture, and its upload to the graphics card."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -14,8 +14,8 @@ from seamwright.player.gl.shaders import FullScreenPass
 
 StereoLayout = Literal["mono", "side-by-side", "top-bottom"]
 
-_MAX_LEVEL = 7
-_MAX_TAPS = 8
+_MAX_LEVEL = 7  # of the mipmap, as in bake.frag.glsl: 128 texels to a pixel
+_MAX_TAPS = 8  # along each side of a reduced pixel, which bounds the cost of a small preview
 _PARTS: dict[StereoLayout, list[tuple[float, float, float, float]]] = {
     "mono": [(0, 0, 1, 1)],
     "side-by-side": [(0, 0, 0.5, 1), (0.5, 0, 0.5, 1)],
@@ -25,6 +25,8 @@ _PARTS: dict[StereoLayout, list[tuple[float, float, float, float]]] = {
 
 @dataclass(frozen=True)
 class Picture:
+    """One frame of content, in the form in which it was decoded."""
+
     planes: list[Array]  # one of three or four channels, or Y, U and V; 8 or 16 bits, top row first
     to_rgb: Array = field(default_factory=lambda: np.eye(4))  # from the samples, as shares of their type's range, and 1
 
@@ -34,13 +36,15 @@ class Picture:
 
 
 class Reducer:
+    """Draws a texture at a smaller size, averaged in linear light."""
+
     def __init__(self, context: moderngl.Context) -> None:
         self._pass = FullScreenPass(context, "gl/reduce")
 
     def draw(
         self, source: moderngl.Texture, size: Size, gamma: float = CONTENT_GAMMA, glass: Array | None = None
     ) -> None:
-        """Fill the viewport, which is of that size."""
+        """Fill the viewport, which is of that size. `glass` is a 3 x 3 colour filter, for anaglyphs."""
         taps = tuple(int(np.clip(round(a / b), 1, _MAX_TAPS)) for a, b in zip(source.size, size, strict=True))
         glass = np.eye(3) if glass is None else glass
         self._pass.draw(source=source, taps=taps, pixel=(1 / size[0], 1 / size[1]), exponent=gamma, filter_glass=glass)
@@ -57,25 +61,25 @@ class _Pyramid:
         self.levels = [Canvas(context, (size[0] >> n, size[1] >> n), dtype) for n in range(count)]
         self.texture, self._dtype = self.levels[0].texture, dtype
         self.texture.build_mipmaps(0, count - 1)
-        self._passage = context.buffer(reserve=2 * size[0] * size[1] + 8, dynamic=True)
+        self._transfer_buffer = context.buffer(reserve=2 * size[0] * size[1] + 8, dynamic=True)
         self._built = 0
 
     def outdate(self) -> None:
         self._built = 0
 
     def build(self, level: int, reducer: Reducer) -> bool:
-        """Up to that level. Returns whether there was anything to do."""
+        """Build the levels up to that one, and return whether any was missing."""
         wanted = range(self._built + 1, min(level + 1, len(self.levels)))
         for number in wanted:
             canvas = self.levels[number].use()
             reducer.draw(self.levels[number - 1].texture, canvas.size)
-            canvas.framebuffer.read_into(self._passage, components=4, dtype=self._dtype)
-            self.texture.write(self._passage, level=number)
+            canvas.framebuffer.read_into(self._transfer_buffer, components=4, dtype=self._dtype)
+            self.texture.write(self._transfer_buffer, level=number)
             self._built = number
         return bool(wanted)
 
     def release(self) -> None:
-        self._passage.release()
+        self._transfer_buffer.release()
         for level in self.levels:
             level.release()
 
@@ -107,9 +111,9 @@ class ContentTextures:
         self._pyramids = [_Pyramid(self._context, size, "nu2" if deep else "f1") for _ in self._parts]
 
     def show(self, picture: Picture, cube: bool) -> None:
-        width, height = (
-            max(int(side * share), 1) for side, share in zip(picture.size, self._parts[0][2:], strict=True)
-        )
+        """Upload a picture and convert it to RGB. A `cube` whose six faces are in a row is laid out three by two."""
+        part_size = np.multiply(picture.size, self._parts[0][2:])
+        width, height = (max(int(side), 1) for side in part_size)
         in_a_row = cube and width == 6 * height
         size = (3 * height, 2 * height) if in_a_row else (width, height)
         form = size, [(plane.shape, plane.dtype) for plane in picture.planes]
@@ -120,21 +124,17 @@ class ContentTextures:
             texture.write(np.ascontiguousarray(plane))
         # Video puts each colour sample over the left of the pixels that share it.
         shift = (0.5 / self._planes[-1].width - 0.5 / picture.size[0], 0)
-        planes = {f"plane{n}": self._planes[min(n, len(self._planes) - 1)] for n in range(3)}
+        uniforms = {f"plane{n}": self._planes[min(n, len(self._planes) - 1)] for n in range(3)}
+        planar = len(self._planes) > 1
         for pyramid, part in zip(self._pyramids, self._parts, strict=True):
             pyramid.levels[0].use()
             pyramid.outdate()
             self._convert.draw(
-                **planes,
-                planar=len(self._planes) > 1,
-                to_rgb=picture.to_rgb,
-                chroma_shift=shift,
-                part=part,
-                in_a_row=in_a_row,
+                **uniforms, planar=planar, to_rgb=picture.to_rgb, chroma_shift=shift, part=part, in_a_row=in_a_row
             )
 
     def prepare(self, level: int) -> bool:
-        """Build the mipmaps as far as they will be sampled. Returns whether there was anything to do."""
+        """Build the mipmaps as far as they will be sampled, and return whether there was anything to do."""
         return any([pyramid.build(level, self._reducer) for pyramid in self._pyramids])  # noqa: C419 - all must build
 
     def release(self) -> None:

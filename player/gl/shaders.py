@@ -1,4 +1,4 @@
-"""x"""
+"""Reading, compiling and running the player's GLSL."""
 
 import re
 from collections.abc import Mapping
@@ -30,7 +30,10 @@ def compile_program(
 
 
 def set_uniforms(target: moderngl.Program, uniforms: dict[str, Any]) -> None:
-    """Textures take units in order, and matrices are given by rows. What the compiler found unused is skipped."""
+    """Set a program's uniforms, skipping those that it does not use.
+
+    Matrices are given by rows, and textures take units in order.
+    """
     unit = 0
     for name, value in uniforms.items():
         if target.get(name, None) is None:

@@ -37,5 +37,5 @@ void main() {
 #endif
     vec3 value = textureLod(content, place, level).rgb;
 #endif
-    colour = shine(value, gain, at);
+    colour = projector_input(value, gain, at);
 }

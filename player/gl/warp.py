@@ -15,10 +15,11 @@ from seamwright.player.gl.light import LightUniforms
 from seamwright.player.gl.shaders import FullScreenPass, read_shader
 
 _CHARTS = files("seamwright.player.gl.mappings")
-_NOMINAL_WIDTH = 2048
+_NOMINAL_WIDTH = 2048  # mipmap levels are baked for content this wide, and shifted for any other
 
 
 def _uniforms(mapping: Mapping) -> dict[str, Any]:
+    """Return the uniforms of mapping.glsl."""
     pose, (first, last) = mapping.content_from_room, np.reshape(mapping.window, (2, 2))
     near, far = np.reshape(mapping.crop, (2, 2))
     return {
@@ -30,7 +31,10 @@ def _uniforms(mapping: Mapping) -> dict[str, Any]:
 
 
 class Warp:
-    """For a fixed eye each pixel's place is baked; for a moving one, its point."""
+    """Warps and blends content for one projector.
+
+    For a fixed eye each pixel's place is baked; for a moving one, its point.
+    """
 
     def __init__(self, context: moderngl.Context, projector: Projector, mapping: Mapping, moving: bool) -> None:
         require_size(context, projector.size, projector.name)
@@ -45,7 +49,7 @@ class Warp:
         self._aspect, self._coarsest = 0.0, 0.0
 
     def _bake_for(self, size: Size) -> None:
-        """Only the content's shape counts, since its scale is one number that drawing adds."""
+        """Bake for content of that aspect ratio, unless that is done. Its scale is one number, which drawing adds."""
         if abs(size[0] / size[1] - self._aspect) < 0.02 * self._aspect:
             return
         self._aspect = size[0] / size[1]
@@ -61,7 +65,7 @@ class Warp:
         release_all(bake, points)
 
     def coarsest_level(self, size: Size) -> int:
-        """Of the mipmap, for content of that size. An eye that comes very near may ask for any."""
+        """Return the coarsest mipmap level that is sampled of content of that size. A moving eye may ask for any."""
         self._bake_for(size)
         return 99 if self._moving else int(np.ceil(self._coarsest + np.log2(size[0] / _NOMINAL_WIDTH) - 0.49))
 

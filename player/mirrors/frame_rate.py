@@ -7,22 +7,26 @@ wide band of times, and once they do not, it is brought to the band's middle in 
 import math
 from statistics import median
 
-LEAST_EFFORT = 1 / 9
+LEAST_EFFORT = 1 / 9  # a third of the resolution each way
 # Shares of the time that a frame may take. A load that jumps to just inside the widest band would be acted on at some
 # random later moment, when noise took it out; so a jump is held to a narrower one.
 _CALM, _AFTER_A_JUMP, _AIMED, _JUMP = (0.58, 1.0), (0.66, 0.92), (0.74, 0.86), 1.08
 _FRAMES_TO_DOUBT, _FRAMES_TO_JUDGE = 3, 2  # so that a single hitch changes nothing
+# Factors on the effort: the most in one correction, and that for each frame of a still picture, which is sharp again
+# within ten.
 _LARGEST_STEP, _REFINEMENT = 3.0, 1.25
 
 
 class FrameRateControl:
+    """Chooses the effort, from `LEAST_EFFORT` to 1, at which frames are drawn in time."""
+
     def __init__(self, target_fps: float) -> None:
         self._budget_s, self.effort = 1 / target_fps, 1.0
         self._shares: list[float] = []
         self._seeking, self._gain, self._last_step = False, 1.0, 0.0
 
     def record_frame_time(self, seconds: float) -> None:
-        """A frame was drawn with the present effort."""
+        """Take the time of a frame that was drawn with the present effort, and adjust that if need be."""
         self._shares = [*self._shares, max(seconds / self._budget_s, 1e-6)][-2 * _FRAMES_TO_DOUBT :]
         count = _FRAMES_TO_JUDGE if self._seeking else _FRAMES_TO_DOUBT
         earlier, shares = self._shares[:-count], self._shares[-count:]
@@ -42,5 +46,5 @@ class FrameRateControl:
         self._seeking, self._last_step, self._shares = True, step, []
 
     def refined(self, still_frames: int) -> float:
-        """The effort for a picture that has stood still for so many frames, and need not be drawn in time."""
+        """Return the effort for a picture that has stood still for so many frames, and need not be drawn in time."""
         return float(min(self.effort * _REFINEMENT ** min(still_frames, 99), 1.0))

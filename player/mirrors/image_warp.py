@@ -1,4 +1,4 @@
-"""The image-based way: draw the scene from the eye, and carry that image through the optics on a grid."""
+"""Drawing through curved optics: the scene is drawn from the eye, and a grid carries that image to the screen."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from seamwright.player.scenes.view.frusta import view_of
 
 
 class ImageWarp:
-    """For one path of one eye to one projector."""
+    """Draws one light path, from one eye to one projector."""
 
     def __init__(self, gpu_scene: GpuScene, sheet: Sheet, landing: Landing) -> None:
         self._gpu_scene, self._sheet, self._landing = gpu_scene, sheet, landing
@@ -41,7 +41,7 @@ class ImageWarp:
     def draw(
         self, path: LightPath, seen_from_scene: Pose, container_mm: Array | None, threshold_mm: float, effort: float
     ) -> None:
-        """Onto the framebuffer in use. Both the grid's cells and the image's pixels go in number with the effort."""
+        """Draw onto the framebuffer in use. The grid's cells and the image's pixels both go in number with `effort`."""
         path, wanted = contained(path, None if container_mm is None else seen_from_scene.apply(container_mm))
         if not (path.extent_mm > 0).all():
             return

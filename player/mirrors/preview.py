@@ -20,8 +20,9 @@ from seamwright.player.gl.context import blending, release_all
 from seamwright.player.mirrors.sheet import Sheet, frame_places
 from seamwright.player.scenes.view.frusta import view_of
 
+# That of the preview's window; and the limit of its half height, at 39 degrees, for an eye close to the optics.
 _SIZE, _WIDEST_TANGENT = (1280, 720), 0.8
-_GLOW = 0.008  # by which the first element itself is made out
+_GLOW = 0.008  # faint light, by which the first element itself is made out
 
 
 def _first_surface(path: LightPath, points: Array) -> Array:
@@ -29,6 +30,8 @@ def _first_surface(path: LightPath, points: Array) -> Array:
 
 
 class MirrorPreview:
+    """Draws the projectors' frames as they look through the optics."""
+
     def __init__(self, context: moderngl.Context, projectors: list[Projector], rest: Optics) -> None:
         self._context, self._sheet, self._light = context, Sheet(context, "light"), Canvas(context, _SIZE, "f2")
         self._landings = [Landing(projector) for projector in projectors]
@@ -36,6 +39,7 @@ class MirrorPreview:
         self._grids: dict[str | None, list[tuple[Grid, Array]]] = {}  # by projector, with their places in the view
 
     def _lay_out(self, optics: Optics) -> None:
+        """Make the grids of the first element's surfaces, and of each path to each projector."""
         elements, eye, shape = optics.elements, optics.eyes_mm[0], np.divide(_SIZE, _SIZE[1])
         whole = towards(eye, elements[0].outline_mm(), elements)
         half = min(0.53 * (whole.extent_mm / shape).max(), _WIDEST_TANGENT * whole.distance_mm)
@@ -54,11 +58,13 @@ class MirrorPreview:
             self._grids[landing.projector.name] = [seen(path, grid_for(path, landing, pixel / 3)) for path in paths]
 
     def follow(self, optics: Optics | None) -> None:
+        """Make the grids anew if the optics have moved. None stands for the optics at rest."""
         if (optics := optics or self._rest).key != self._key:
             self._key = optics.key
             self._lay_out(optics)
 
     def light(self, frame_of: Callable[[str], moderngl.Texture]) -> Canvas:
+        """Return a canvas of the linear light that the viewer sees. `frame_of` draws a projector's frame."""
         self._light.use().framebuffer.clear()
         for number, (grid, places) in enumerate(self._grids[None]):
             self._sheet.draw(grid, places, grid.points, glow=_GLOW * (1 + number % 3 / 2))

@@ -9,7 +9,7 @@ from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.optics import Optics
 from seamwright.optics.paths import LightPath, paths_to
-from seamwright.optics.reflection import folded, seen_from_room
+from seamwright.optics.reflection import reflect_view, seen_from_room
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import keeping_framebuffer, release_all
 from seamwright.player.mirrors.image_warp import ImageWarp
@@ -21,6 +21,8 @@ from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 
 class MirrorRenderer(SceneRenderer):
+    """Draws a scene so that viewers see it undistorted through the bundle's optics."""
+
     def __init__(self, context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> None:
         super().__init__(context, plan, projectors)
         self._sheet, self._black = Sheet(context, "image"), context.texture((1, 1), 4, bytes(4))
@@ -29,19 +31,23 @@ class MirrorRenderer(SceneRenderer):
         self._frames: dict[Hashable, tuple[Hashable, Canvas]] = {}
 
     def _paths_for(self, name: str, side: Hashable, optics: Optics) -> list[LightPath]:
+        """Return the light paths to a projector, traced again only if the optics have moved."""
         if (known := self._paths.get((name, side))) and known[0] == optics.key:
             return known[1]
         paths = paths_to(self._plan.landings[name], optics.elements, optics.eyes_mm)
         self._paths[name, side] = optics.key, paths
-        if not paths and not self._plan.has_told("sight"):
+        if not paths and not self._plan.has_told("lost rays"):
             try:
                 self._plan.require(optics.eyes_mm[0], optics.elements)
             except SeamwrightError as error:
-                self._plan.tell_once("sight", f"{error.args[0]} The screen is dark for as long as that lasts.")
+                self._plan.tell_once("lost rays", f"{error.args[0]} The screen is dark for as long as that lasts.")
         return paths
 
     def _warped(self, name: str, side: Hashable, viewpoint: Viewpoint, paths: list[LightPath]) -> moderngl.Texture:
-        """It is kept for as long as nothing moves."""
+        """Return a projector's frame through curved optics, before blending.
+
+        It is kept for as long as nothing moves.
+        """
         plan, landing = self._plan, self._plan.landings[name]
         drawn, frame = self._frames.get((name, side)) or (None, Canvas(self._context, landing.projector.size))
         self._frames[name, side] = (viewpoint.key, viewpoint.effort), frame
@@ -70,8 +76,10 @@ class MirrorRenderer(SceneRenderer):
             return
         final_pass.draw("in frame", viewpoint, blend, drawn=self._black)  # a matched projector's black is not zero
         for path in paths:
-            fold = folded(path, self._plan.landings[name].spare_mm)
-            direct = Viewpoint(fold.eye_mm, fold.folded_from_seen @ viewpoint.room_from_scene, fold.bounds)
+            reflected = reflect_view(path, self._plan.landings[name].spare_mm)
+            direct = Viewpoint(
+                reflected.eye_mm, reflected.reflected_from_seen @ viewpoint.room_from_scene, reflected.bounds
+            )
             super().draw(name, direct, blend, (side, path.numbers))
 
     def release(self) -> None:
@@ -82,4 +90,5 @@ class MirrorRenderer(SceneRenderer):
 
 
 def create_renderer(context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> SceneRenderer:
+    """Return the renderer that suits the bundle: with mirrors, or without."""
     return (MirrorRenderer if plan.bundle.optics else SceneRenderer)(context, plan, projectors)

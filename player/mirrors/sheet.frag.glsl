@@ -1,5 +1,5 @@
 #version 330 core
-// An image on that grid; or the light of the image; or the place in it.
+// Colours the grid of sheet.vert.glsl with an image (SHOWS 0), its linear light (1), or the place in it (2).
 
 uniform sampler2D image;
 uniform float gamma, glow;

@@ -14,11 +14,13 @@ Shows = Literal["image", "light", "places"]
 
 
 def frame_places(pixels: Array, size: Size) -> Array:
-    """(2, n) from -1 to 1, with y upward."""
+    """Return a frame's pixels (2, n) as OpenGL's device coordinates: from -1 to 1, with y upward."""
     return np.asarray(((pixels[:2] + 0.5) * (2 / np.array(size))[:, None] - 1) * [[1], [-1]])
 
 
 class Sheet:
+    """Draws a grid that shows an image, the image's linear light, or the places in the image."""
+
     def __init__(self, context: moderngl.Context, shows: Shows) -> None:
         self._program = compile_program(context, "mirrors/sheet", "mirrors/sheet", SHOWS=get_args(Shows).index(shows))
         self._buffers = context.buffer(reserve=24, dynamic=True), context.buffer(reserve=12, dynamic=True)
@@ -27,15 +29,14 @@ class Sheet:
         )
 
     def draw(self, grid: Grid, places: Array, in_image: Array, **uniforms: Any) -> None:
-        """`places` (2, n) or, with w, (3, n) are in the viewport; `in_image` (2, n) runs from 0 to 1."""
+        """Draw the grid with its vertices at `places`, (2, n) or with w (3, n). `in_image` (2, n) runs from 0 to 1."""
         if not len(grid.triangles):
             return
         vertices = np.ones((places.shape[1], 6), np.float32)
         with np.errstate(over="ignore"):
             vertices.T[: len(places)], vertices.T[3:5], vertices.T[5] = places, in_image, grid.values[2]
-        for buffer, data in zip(
-            self._buffers, (vertices, np.ascontiguousarray(grid.triangles, np.uint32)), strict=True
-        ):
+        indices = np.ascontiguousarray(grid.triangles, np.uint32)
+        for buffer, data in zip(self._buffers, (vertices, indices), strict=True):
             buffer.orphan(data.nbytes)
             buffer.write(data)
         set_uniforms(self._program, uniforms)

@@ -9,7 +9,7 @@ from seamwright.player.sources.cards import labelled
 
 
 def name_monitors(monitors: Sequence[Monitor], seconds: float) -> None:
-    """Until the time is up, or a key is pressed."""
+    """Show each monitor's number and name on it, until the time is up or a key is pressed."""
     keys: list[str] = []
     pattern_windows = [PatternWindow(Window(f"Seamwright display {m.number}", m, on_key=keys.append)) for m in monitors]
     for monitor, pattern_window in zip(monitors, pattern_windows, strict=True):

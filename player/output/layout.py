@@ -10,11 +10,14 @@ from seamwright.player.output.windows import Monitor, Rectangle
 
 
 @dataclass(frozen=True)
-class Placement:
+class WindowPlacement:
+    """Where one window goes, and the projectors that it shows."""
+
     place: Monitor | Rectangle
     panes: dict[str, Rectangle]  # by projector, in the desktop's coordinates
 
     def viewports(self, size_px: Size) -> dict[str, Viewport]:
+        """Return each projector's viewport in a window that has that many real pixels."""
         left, top, width, height = self.place.area if isinstance(self.place, Monitor) else self.place
         x, y = size_px[0] / width, size_px[1] / height
         return {
@@ -30,9 +33,9 @@ def _holds(monitor: Monitor, x: float, y: float) -> bool:
 
 def place_outputs(
     sizes: dict[str, Size], displays: dict[str, Display | None], monitors: Sequence[Monitor]
-) -> tuple[list[Placement], list[str]]:
-    """The windows, and why each projector without one has none."""
-    placements, spanned, problems = list[Placement](), dict[str, Rectangle](), []
+) -> tuple[list[WindowPlacement], list[str]]:
+    """Return the windows to open, and a message for each projector that gets none."""
+    placements, spanned, problems = list[WindowPlacement](), dict[str, Rectangle](), []
     listed = ", ".join(f"{monitor.number} ({monitor.name})" for monitor in monitors) or "none"
     for name, size in sizes.items():
         display = displays.get(name)
@@ -51,9 +54,9 @@ def place_outputs(
             elif any(placement.place == found[0] for placement in placements):
                 problems.append(f"{name}: monitor {display} already shows another projector.")
             else:
-                placements.append(Placement(found[0], {name: found[0].area}))
+                placements.append(WindowPlacement(found[0], {name: found[0].area}))
     if spanned:
         left, top = (min(pane[axis] for pane in spanned.values()) for axis in (0, 1))
         right, bottom = (max(pane[axis] + pane[axis + 2] for pane in spanned.values()) for axis in (0, 1))
-        placements.append(Placement((left, top, right - left, bottom - top), spanned))
+        placements.append(WindowPlacement((left, top, right - left, bottom - top), spanned))
     return placements, problems

@@ -15,6 +15,8 @@ from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind
 
 
 class Offscreen:
+    """Draws projectors' frames, or a preview, and reads them back."""
+
     def __init__(
         self, context: moderngl.Context, projectors: Sequence[Projector], look: Look, layout: StereoLayout
     ) -> None:
@@ -25,33 +27,35 @@ class Offscreen:
 
     @property
     def sizes(self) -> dict[str, Size]:
-        """Of the frames that it gives, by name."""
+        """The sizes of the frames that it gives, by name."""
         return {"preview": PREVIEW_SIZE} if self._preview else {n: p.size for n, p in self._outputs.projectors.items()}
 
     def preview(self, bundle: Bundle, view: PreviewKind) -> None:
-        """From now on, give that in place of the projectors' frames."""
+        """Give that preview from here on, in place of the projectors' frames."""
         self._preview = Preview(self._context, bundle, self._outputs), view, Canvas(self._context, PREVIEW_SIZE)
 
     def frames(self, picture: Picture, blend: bool = True, head_mm: Array | None = None) -> Iterator[Array]:
-        """For each projector, (height, width, 3) uint8."""
+        """Warp a picture, and yield each projector's frame as (height, width, 3) uint8."""
         self._content.show(picture, self._cube)
         self._content.prepare(self._outputs.coarsest_level(self._content.textures[0]))
         return self.frames_at(FrameInputs(self._content.textures, head_mm, blend))
 
-    def frames_at(self, moment: FrameInputs) -> Iterator[Array]:
+    def frames_at(self, inputs: FrameInputs) -> Iterator[Array]:
+        """Yield each projector's frame for those inputs, as (height, width, 3) uint8."""
         if self._preview:
             preview, view, canvas = self._preview
             canvas.use().framebuffer.clear()
-            preview.draw(view, moment, canvas.framebuffer, canvas.size)
+            preview.draw(view, inputs, canvas.framebuffer, canvas.size)
             yield canvas.image()
             return
         for name, projector in self._outputs.projectors.items():
             canvas = self._canvases[projector.size]
-            self._outputs.draw(name, moment, canvas.framebuffer, (0, 0, *canvas.size))
+            self._outputs.draw(name, inputs, canvas.framebuffer, (0, 0, *canvas.size))
             yield canvas.image()
 
 
 @contextmanager
 def offscreen(projectors: Sequence[Projector], look: Look, layout: StereoLayout = "mono") -> Iterator[Offscreen]:
+    """Provide an `Offscreen` in an OpenGL context of its own."""
     with offscreen_context() as context:
         yield Offscreen(context, projectors, look, layout)

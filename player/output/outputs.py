@@ -32,7 +32,7 @@ _GLASSES = np.array([LUMINANCE, [0, 0, 0], [0, 0, 0]]), np.diag([0.0, 1, 1])
 
 @dataclass(frozen=True)
 class Look:
-    """How every projector's frame is made."""
+    """How every projector's frame is made. It changes only with the bundle or the mapping."""
 
     mapping: Mapping
     tracked: bool = False
@@ -42,30 +42,36 @@ class Look:
 
     @property
     def moving(self) -> bool:
+        """Whether the picture is warped for an eye that may differ from frame to frame."""
         return self.mapping.follows_eye and (self.tracked or (self.stereo != "mono" and self.eye_gap_mm > 0))
 
     def eye_mm(self, side: int, head_mm: Array | None) -> Array:
-        """`side` is -1 for the left eye, 1 for the right and 0 for the point between."""
+        """Return the position of an eye. `side` is -1 for the left, 1 for the right and 0 for the point between."""
         viewer = self.staging.viewer if self.staging else self.mapping
         right = viewer.content_from_room.rotation[0] * np.sign(viewer.window[2] - viewer.window[0])
         return np.asarray((viewer.eye_mm if head_mm is None else head_mm) + side * self.eye_gap_mm / 2 * right)
 
     def for_eye(self, side: int, head_mm: Array | None) -> Mapping:
+        """Return the mapping as that eye sees it."""
         return self.mapping.seen_from(self.eye_mm(side, head_mm)) if self.moving else self.mapping
 
 
 @dataclass(frozen=True)
 class FrameInputs:
+    """All that may change from one frame to the next."""
+
     textures: Sequence[moderngl.Texture]  # one, or one for each eye; none for the scene
     head_mm: Array | None = None
     blend: bool = True
     room_from_scene: Pose = UNMOVED
-    frames: dict[str, list[DepthFrame]] = field(default_factory=dict)  # a slow renderer's
+    frames: dict[str, list[DepthFrame]] = field(default_factory=dict)  # from the background renderer
     optics: Optics | None = None
     effort: float = 1
 
 
 class Outputs:
+    """Draws a picture or a scene for the projectors of one OpenGL context."""
+
     def __init__(self, context: moderngl.Context, projectors: Sequence[Projector], look: Look) -> None:
         self._context, self._look, self.projectors = context, look, {p.name: p for p in projectors}
         self._warps = {p.name: Warp(context, p, look.mapping, look.moving) for p in projectors}
@@ -74,30 +80,31 @@ class Outputs:
         self._scratch = {size: Canvas(context, size) for size in {p.size for p in projectors if look.stereo != "mono"}}
 
     def coarsest_level(self, texture: moderngl.Texture) -> int:
+        """Return the coarsest mipmap level of the texture that any projector samples."""
         return max(warp.coarsest_level(texture.size) for warp in self._warps.values())
 
-    def _draw_eye(self, name: str, moment: FrameInputs, side: int) -> None:
-        if moment.textures:
-            texture = moment.textures[-1 if side > 0 else 0]
-            self._warps[name].draw(texture, moment.blend, self._look.for_eye(side, moment.head_mm))
+    def _draw_eye(self, name: str, inputs: FrameInputs, side: int) -> None:
+        if inputs.textures:
+            texture = inputs.textures[-1 if side > 0 else 0]
+            self._warps[name].draw(texture, inputs.blend, self._look.for_eye(side, inputs.head_mm))
         elif self._renderer:
-            optics = moment.optics and moment.optics.for_eye(side * self._look.eye_gap_mm / 2)
-            viewpoint = Viewpoint(
-                self._look.eye_mm(side, moment.head_mm), moment.room_from_scene, None, optics, moment.effort
-            )
-            self._renderer.draw(name, viewpoint, moment.blend, side, moment.frames.get(name, ()))
+            optics = inputs.optics and inputs.optics.for_eye(side * self._look.eye_gap_mm / 2)
+            eye_mm = self._look.eye_mm(side, inputs.head_mm)
+            viewpoint = Viewpoint(eye_mm, inputs.room_from_scene, None, optics, inputs.effort)
+            self._renderer.draw(name, viewpoint, inputs.blend, side, inputs.frames.get(name, ()))
 
-    def draw(self, name: str, moment: FrameInputs, target: moderngl.Framebuffer, viewport: Viewport) -> None:
+    def draw(self, name: str, inputs: FrameInputs, target: moderngl.Framebuffer, viewport: Viewport) -> None:
+        """Draw the named projector's frame, with both eyes if it is stereo, into a viewport of `target`."""
         look = self._look
         if look.stereo == "mono":
             target.use()
             target.viewport = viewport
-            self._draw_eye(name, moment, 0)
+            self._draw_eye(name, inputs, 0)
             return
         left, bottom, width, height = viewport
         for eye in (0, 1):
             scratch = self._scratch[self.projectors[name].size].use()
-            self._draw_eye(name, moment, 2 * eye - 1)
+            self._draw_eye(name, inputs, 2 * eye - 1)
             target.use()
             target.viewport = part = {
                 "side-by-side": (left + eye * (width // 2), bottom, width // 2, height),

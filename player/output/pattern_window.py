@@ -11,12 +11,14 @@ from seamwright.player.output.windows import Window
 
 
 class PatternWindow:
+    """A window that shows still images until they are replaced."""
+
     def __init__(self, window: Window) -> None:
         self.window, self._pass = window, FullScreenPass(window.context, "gl/convert")
         self._textures: dict[Viewport, moderngl.Texture] = {}
 
     def show_images(self, images: dict[Viewport, Array]) -> None:
-        """8-bit grey or RGB, on black. One of its viewport's size is shown pixel for pixel."""
+        """Show 8-bit grey or RGB images on black. One of its viewport's size is shown pixel for pixel."""
         self.window.use()
         release_all(*self._textures.values())
         self._textures = {}

@@ -9,12 +9,12 @@ import numpy as np
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.player.sources.source import SOUND_RATE
 
-_TICKS = 90_000  # a second
-_BT709, _LIMITED_RANGE = 1, 1
+_TICKS = 90_000  # a second; MPEG's time base, in which the usual frame rates have whole periods
+_BT709, _LIMITED_RANGE = 1, 1  # FFmpeg's numbers for them
 
 
 class Recorder:
-    """H.264 in MP4, at a quality that keeps blend ramps smooth."""
+    """Writes H.264 in MP4, at a quality that keeps blend ramps smooth."""
 
     def __init__(self, file: BinaryIO, size: Size, fps: Fraction, sound: bool) -> None:
         self._container: Any = av.open(file, "w", "mp4")
@@ -34,6 +34,7 @@ class Recorder:
             self._container.mux(packet)
 
     def add_frame(self, seconds: float, image: Array) -> None:
+        """Add an RGB image (height, width, 3) at that time."""
         frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "rgb24")
         frame = frame.reformat(format=self._video.pix_fmt, dst_colorspace="ITU709", dst_color_range="MPEG")
         self._tick = max(round(seconds * _TICKS), self._tick + 1)
@@ -41,6 +42,7 @@ class Recorder:
         self._mux_video(frame)
 
     def add_sound(self, seconds: float, samples: Array) -> None:
+        """Add samples (n, 2). Only the first call's time counts, and later ones follow on."""
         if self._audio:
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples).reshape(1, -1), "flt", "stereo")
             start = max(round(seconds * SOUND_RATE), 0) if self._samples is None else self._samples

@@ -7,21 +7,21 @@ from seamwright.model.bundle import Bundle
 from seamwright.model.site import Display
 from seamwright.player.gl.context import release_all
 from seamwright.player.gl.picture import ContentTextures
-from seamwright.player.output.layout import Placement, place_outputs
+from seamwright.player.output.layout import WindowPlacement, place_outputs
 from seamwright.player.output.outputs import FrameInputs, Look, Outputs
 from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind, unmatched
 from seamwright.player.output.windows import Window, monitors
 
-_USUAL_REFRESH_HZ = 60
+_USUAL_REFRESH_HZ = 60  # for monitors that state none
 
 
 class _ShowWindow:
     """One window. Without a placement it is the preview."""
 
-    def __init__(self, placement: Placement | None, hub: Window, on_key: Callable[[str], None]) -> None:
+    def __init__(self, placement: WindowPlacement | None, shared: Window, on_key: Callable[[str], None]) -> None:
         self.placement = placement
         title = f"Seamwright {' '.join(placement.panes) if placement else 'preview'}"
-        self.window = Window(title, placement.place if placement else PREVIEW_SIZE, hub, on_key)
+        self.window = Window(title, placement.place if placement else PREVIEW_SIZE, shared, on_key)
         self.outputs: Outputs | None = None
         self._preview: Preview | None = None
 
@@ -32,14 +32,14 @@ class _ShowWindow:
         self._release()
         self.outputs, self._preview = outputs, None if self.placement else Preview(self.window.context, bundle, outputs)
 
-    def draw(self, moment: FrameInputs | None, view: PreviewKind) -> None:
+    def draw(self, inputs: FrameInputs | None, view: PreviewKind) -> None:
         target, size = self.window.use(), self.window.size_px
         target.clear()
-        if moment and self._preview:
-            self._preview.draw(view, moment, target, size)
-        elif moment and self.outputs and self.placement:
+        if inputs and self._preview:
+            self._preview.draw(view, inputs, target, size)
+        elif inputs and self.outputs and self.placement:
             for name, viewport in self.placement.viewports(size).items():
-                self.outputs.draw(name, moment, target, viewport)
+                self.outputs.draw(name, inputs, target, viewport)
 
     def _release(self) -> None:
         release_all(self._preview, self.outputs)
@@ -51,18 +51,18 @@ class _ShowWindow:
 
 
 class ShowWindows:
-    """All windows share the content's textures, which live in the hub's context."""
+    """All windows of a show. They share the content's textures, which live in a hidden window's context."""
 
     def __init__(
         self,
-        hub: Window,
+        shared: Window,
         overrides: dict[str, Display] | None,
         on_key: Callable[[str], None],
         tell: Callable[[str], None],
     ) -> None:
-        """`overrides` replace the bundle's displays; None asks for the preview."""
-        self._hub, self._overrides, self._on_key, self._tell = hub, overrides, on_key, tell
-        self._screens: list[_ShowWindow] = []
+        """Start with no window open. `overrides` replace the bundle's displays, and None asks for the preview."""
+        self._shared, self._overrides, self._on_key, self._tell = shared, overrides, on_key, tell
+        self._windows: list[_ShowWindow] = []
         self._loaded: tuple[Bundle, Look] | None = None
         self._problems: list[str] = []
         self._levels: dict[tuple[int, int], int] = {}
@@ -70,9 +70,9 @@ class ShowWindows:
 
     @property
     def closing(self) -> bool:
-        return any(screen.window.closing for screen in self._screens)
+        return any(screen.window.closing for screen in self._windows)
 
-    def _placements(self, bundle: Bundle) -> tuple[list[Placement], list[str]]:
+    def _placements(self, bundle: Bundle) -> tuple[list[WindowPlacement], list[str]]:
         present = monitors()
         self.refresh_hz = max((monitor.refresh_hz for monitor in present), default=0) or _USUAL_REFRESH_HZ
         if self._overrides is None:
@@ -86,26 +86,29 @@ class ShowWindows:
 
     def _wrong_sizes(self) -> list[str]:
         return [
-            f"{name}: its display is {viewport[2]} x {viewport[3]}, but it was calibrated at {own[0]} x {own[1]}. "
+            f"{name}: its display is {viewport[2]} x {viewport[3]}, but it was calibrated at {size[0]} x {size[1]}. "
             "The picture is stretched to fit; set the display to that size, with no scaling."
-            for screen in self._screens
+            for screen in self._windows
             if screen.placement and screen.outputs
             for name, viewport in screen.placement.viewports(screen.window.size_px).items()
-            if viewport[2:] != (own := screen.outputs.projectors[name].size)
+            if viewport[2:] != (size := screen.outputs.projectors[name].size)
         ]
 
     def arrange(self, bundle: Bundle, look: Look) -> None:
-        """Cheap when nothing has changed. A window that is still right stays open, so that its picture never blinks."""
+        """Open, close and load windows to suit the bundle and the monitors.
+
+        It is cheap when nothing has changed. A window that is still right stays open, so that its picture never blinks.
+        """
         placements, problems = self._placements(bundle)
-        wanted: list[Placement | None] = [*placements] or [None]
+        wanted: list[WindowPlacement | None] = [*placements] or [None]
         changed = not self._loaded or self._loaded[0] is not bundle or self._loaded[1] is not look
-        for screen in [screen for screen in self._screens if screen.placement not in wanted]:
+        for screen in [screen for screen in self._windows if screen.placement not in wanted]:
             screen.close()
-            self._screens.remove(screen)
-        self._screens += [
-            _ShowWindow(p, self._hub, self._on_key) for p in wanted if p not in [s.placement for s in self._screens]
+            self._windows.remove(screen)
+        self._windows += [
+            _ShowWindow(p, self._shared, self._on_key) for p in wanted if p not in [s.placement for s in self._windows]
         ]
-        for screen in self._screens:
+        for screen in self._windows:
             if changed or not screen.outputs:
                 screen.load(bundle, look)
                 self._levels.clear()
@@ -116,20 +119,24 @@ class ShowWindows:
         self._problems = problems
 
     def coarsest_level(self, content: ContentTextures) -> int:
+        """Return the coarsest mipmap level of the content that any window samples."""
         texture = content.textures[0]
         if texture.size not in self._levels:
-            for screen in self._screens:
+            for screen in self._windows:
                 screen.window.use()
                 level = screen.outputs.coarsest_level(texture) if screen.outputs else 0
                 self._levels[texture.size] = max(level, self._levels.get(texture.size, 0))
-            self._hub.use()
+            self._shared.use()
         return self._levels[texture.size]
 
-    def draw(self, moment: FrameInputs | None, view: PreviewKind, timed: bool = False) -> float:
-        """Returns the seconds spent waiting for the displays. Only when `timed` is no drawing among them."""
+    def draw(self, inputs: FrameInputs | None, view: PreviewKind, timed: bool = False) -> float:
+        """Draw every window, or black with no inputs, and return the seconds spent waiting for the displays.
+
+        That time includes some drawing, unless `timed` makes each window finish first.
+        """
         waited_s = 0.0
-        for screen in self._screens:
-            screen.draw(moment, view)
+        for screen in self._windows:
+            screen.draw(inputs, view)
             if timed:
                 screen.window.context.finish()
             began = time.perf_counter()
@@ -138,5 +145,5 @@ class ShowWindows:
         return waited_s
 
     def close(self) -> None:
-        while self._screens:
-            self._screens.pop().close()
+        while self._windows:
+            self._windows.pop().close()

@@ -24,16 +24,16 @@ from seamwright.player.control.network import cannot_listen, host_and_port
 from seamwright.player.output.slides import Slides
 from seamwright.player.output.windows import desktop_session, monitors
 
-_MAX_BODY_BYTES = 64_000_000
+_MAX_BODY_BYTES = 64_000_000  # room for an uncompressed 4K frame, twice over
 
 
-class _Wanted(SettingsTable):
+class _ProjectorsRequest(SettingsTable):
     projectors: list[ProjectorEntry] = Field(max_length=MAX_PROJECTORS)
     needed: list[str]
 
 
 class _Server(HTTPServer):
-    timeout = 0.02
+    timeout = 0.02  # seconds that a round waits for a request, so that the windows stay responsive
     slides: Slides | None = None
     sizes: dict[str, tuple[int, int]]
 
@@ -44,7 +44,7 @@ class _Server(HTTPServer):
         pass  # a laptop that goes away must not stop it
 
     def open_windows(self, body: bytes) -> str:
-        wanted = _Wanted.model_validate_json(body)
+        wanted = _ProjectorsRequest.model_validate_json(body)
         if self.slides:
             self.slides.close()
         self.slides = None
@@ -58,12 +58,12 @@ class _Server(HTTPServer):
         frames = {name: decode_image(body, "the frame", grey=False, max_pixels=size[0] * size[1])} if body else {}
         if body and (frames[name].shape[1::-1] != size or frames[name].itemsize != 1):
             raise ValueError(f"the frame does not suit {name}")
-        self.slides.show({other: own for other, own in self.slides.frames.items() if other != name} | frames)
+        self.slides.show({other: frame for other, frame in self.slides.frames.items() if other != name} | frames)
         return ""
 
 
 class _Handler(BaseHTTPRequestHandler):
-    timeout = 5
+    timeout = 5  # seconds after which a silent client is dropped
     server: _Server
 
     def _answer(self, status: int, text: str) -> None:

@@ -14,8 +14,10 @@ _REDRAW_S = 0.5  # a desktop may paint over a window, and not every one restores
 
 
 class Slides:
+    """The windows in which projectors show patterns. It needs a desktop session."""
+
     def __init__(self, projectors: Sequence[ProjectorEntry], needed: Sequence[str]) -> None:
-        """The others are kept black, where they have a display. It needs a desktop session."""
+        """Open a window for each of the `needed` projectors. The others are kept black, where they have a display."""
         sizes, displays = {p.name: p.size for p in projectors}, {p.name: p.display for p in projectors}
         placements, self.problems = place_outputs(sizes, displays, monitors())
         if not set(needed) <= {name for placement in placements for name in placement.panes}:
@@ -23,13 +25,10 @@ class Slides:
                 *self.problems, "Give each [[projector]] in site.toml its display. `seamwright displays` lists them."
             )
         self._keys: list[str] = []
-        self._pattern_windows = [
+        self._windows = [
             PatternWindow(Window("Seamwright patterns", p.place, on_key=self._keys.append)) for p in placements
         ]
-        self._panes = [
-            p.viewports(pattern_window.window.size_px)
-            for p, pattern_window in zip(placements, self._pattern_windows, strict=True)
-        ]
+        self._panes = [p.viewports(shown.window.size_px) for p, shown in zip(placements, self._windows, strict=True)]
         for name, viewport in (pane for panes in self._panes for pane in panes.items()):
             if name in needed and viewport[2:] != sizes[name]:
                 self.close()
@@ -42,23 +41,26 @@ class Slides:
         self.show({})
 
     def show(self, frames: dict[str, Array]) -> None:
-        """By projector; the rest are black."""
+        """Show a frame on each projector that is named, and black on the rest."""
         self.frames = frames
-        for pattern_window, panes in zip(self._pattern_windows, self._panes, strict=True):
-            pattern_window.show_images({viewport: frames[name] for name, viewport in panes.items() if name in frames})
-            pattern_window.window.context.finish()
+        for shown, panes in zip(self._windows, self._panes, strict=True):
+            shown.show_images({viewport: frames[name] for name, viewport in panes.items() if name in frames})
+            shown.window.context.finish()
         self._drawn = time.monotonic()
 
     def idle(self) -> None:
-        """Call it often. Escape interrupts, as Ctrl+C does, since the terminal may be out of sight."""
+        """Handle the windows' events; call it often.
+
+        Escape interrupts, as Ctrl+C does, since the terminal may be hidden.
+        """
         poll_events()
-        if "escape" in self._keys or any(pattern_window.window.closing for pattern_window in self._pattern_windows):
+        if "escape" in self._keys or any(shown.window.closing for shown in self._windows):
             raise KeyboardInterrupt
         if time.monotonic() > self._drawn + _REDRAW_S:
             self._drawn = time.monotonic()
-            for pattern_window in self._pattern_windows:
-                pattern_window.redraw()
+            for shown in self._windows:
+                shown.redraw()
 
     def close(self) -> None:
-        while self._pattern_windows:
-            self._pattern_windows.pop().window.close()
+        while self._windows:
+            self._windows.pop().window.close()

@@ -25,6 +25,8 @@ _KEYS = {glfw.KEY_SPACE: "space", glfw.KEY_ESCAPE: "escape", glfw.KEY_LEFT: "lef
 
 @dataclass(frozen=True)
 class Monitor:
+    """A display that is connected. Its number counts from 1 at the left."""
+
     number: int
     name: str
     area: Rectangle  # in the desktop's coordinates
@@ -37,6 +39,7 @@ class Monitor:
 
 @contextmanager
 def desktop_session() -> Iterator[None]:
+    """Start GLFW, and close all its windows afterwards."""
     glfw.ERROR_REPORTING = "raise"
     try:
         glfw.init()
@@ -54,16 +57,12 @@ def desktop_session() -> Iterator[None]:
 
 
 def monitors() -> list[Monitor]:
-    """From left to right, which stays the same when the main one changes."""
-    found = [
-        (
-            (*glfw.get_monitor_pos(handle), *mode.size),
-            glfw.get_monitor_name(handle).decode(errors="replace"),
-            mode.refresh_rate,
-        )
-        for handle in glfw.get_monitors()
-        if (mode := glfw.get_video_mode(handle))
-    ]
+    """Return the monitors from left to right, an order that stays the same when the main one changes."""
+    found = []
+    for handle in glfw.get_monitors():
+        if mode := glfw.get_video_mode(handle):
+            name = glfw.get_monitor_name(handle).decode(errors="replace")
+            found.append(((*glfw.get_monitor_pos(handle), *mode.size), name, mode.refresh_rate))
     return [Monitor(number, name, area, hz) for number, (area, name, hz) in enumerate(sorted(found), 1)]
 
 
@@ -72,6 +71,8 @@ def poll_events() -> None:
 
 
 class Window:
+    """A window with an OpenGL 3.3 context."""
+
     def __init__(
         self,
         title: str,
@@ -79,7 +80,7 @@ class Window:
         share: "Window | None" = None,
         on_key: Callable[[str], None] = lambda key: None,
     ) -> None:
-        """Over a whole monitor; borderless over a rectangle; an ordinary window of a size; or hidden."""
+        """Open it over a whole monitor, borderless over a rectangle, as an ordinary window of a size, or hidden."""
         area = place.area if isinstance(place, Monitor) else place or (64, 64)
         borderless = len(area) == 4
         hints = {
@@ -123,7 +124,7 @@ class Window:
 
     @property
     def size_px(self) -> Size:
-        """In real pixels, which on a HiDPI display outnumber the desktop's coordinates."""
+        """Its size in real pixels, which on a HiDPI display outnumber the desktop's coordinates."""
         width, height = glfw.get_framebuffer_size(self._handle)
         return max(width, 1), max(height, 1)
 
@@ -132,6 +133,7 @@ class Window:
         return bool(glfw.window_should_close(self._handle))
 
     def use(self) -> moderngl.Framebuffer:
+        """Make its context current, and return its framebuffer."""
         glfw.make_context_current(self._handle)
         screen = self.context.screen
         screen.use()

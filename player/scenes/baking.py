@@ -11,13 +11,17 @@ from seamwright.model.scene import Portal, Scene
 from seamwright.player.scenes.gpu_scene import GpuScene
 from seamwright.player.scenes.view.frusta import PerspectiveView
 
+# Of the eyes on a semicircle, from the portal's normal; none is more than 5 degrees from a viewer in that range.
 _ANGLES = np.radians(np.arange(-75, 76, 10))
+# Each semicircle is this much wider than the last, so eight reach 27 times as far as the first.
 _RING_RATIO, _MAX_RINGS = 1.6, 8
-_EYE_HEIGHT_MM, _BEYOND_WALLS = 1600, 0.25  # the latter of a ring's radius, so that eyes by a wall lie between two
+# That of a standing viewer; and the share of a ring's radius by which it goes on past the walls, so that eyes by a wall
+# lie between two references.
+_EYE_HEIGHT_MM, _BEYOND_WALLS = 1600, 0.25
 
 
 def _rings(scene: Scene, portal: Portal) -> Iterator[tuple[float, Array]]:
-    """Each one's radius, and its eyes that are in or near the cell."""
+    """Yield each semicircle's radius, and those of its eyes (n, 3) that are in or near the portal's cell."""
     up, box = scene.upright[1], scene.cells[portal.source].box_mm
     across = np.cross(up, portal.normal)
     rise = min((portal.corners_mm @ up).min() + _EYE_HEIGHT_MM, (portal.corners_mm @ up).max()) - portal.middle_mm @ up
@@ -26,9 +30,9 @@ def _rings(scene: Scene, portal: Portal) -> Iterator[tuple[float, Array]]:
         rise = viewer - portal.middle_mm @ up if box[0] @ up < viewer < box[1] @ up else rise
     if length(across) < 0.5:  # a hatch in a floor is seen from all round, which no semicircle covers
         return
-    ways = np.cos(_ANGLES)[:, None] * np.cross(unit(across), up) + np.sin(_ANGLES)[:, None] * unit(across)
+    directions = np.cos(_ANGLES)[:, None] * np.cross(unit(across), up) + np.sin(_ANGLES)[:, None] * unit(across)
     for radius in scene.settings.near_portal_mm * _RING_RATIO ** np.arange(_MAX_RINGS):
-        eyes = portal.middle_mm + rise * up + radius * ways
+        eyes = portal.middle_mm + rise * up + radius * directions
         outside, ahead = length(eyes - np.clip(eyes, *box)), (eyes - portal.middle_mm) @ portal.normal
         if not (outside == 0).any():
             return
@@ -36,7 +40,7 @@ def _rings(scene: Scene, portal: Portal) -> Iterator[tuple[float, Array]]:
 
 
 def bake_portal(gpu_scene: GpuScene, number: int, side_px: int) -> list[list[Reference]]:
-    """`side_px` is the longer side of the nearest references."""
+    """Return one portal's references, a list for each semicircle. `side_px` is the longer side of the nearest."""
     scene, portal, rings = gpu_scene.scene, gpu_scene.scene.portals[number], []
     right = unit(np.cross(scene.upright[1], portal.normal))
     axes = np.array([right, np.cross(portal.normal, right), portal.normal])
@@ -49,8 +53,7 @@ def bake_portal(gpu_scene: GpuScene, number: int, side_px: int) -> list[list[Ref
             longest = max(round(side_px * scene.settings.near_portal_mm / radius), 16)
             width, height = view.size_for(1e-9, longest)
             size = max(round(width * distance / radius), 16), height
-            ring.append(
-                Reference.packed(gpu_scene.render_with_depth(view.clip_from(UNMOVED, distance), size, number), distance)
-            )
+            image = gpu_scene.render_with_depth(view.clip_from(UNMOVED, distance), size, number)
+            ring.append(Reference.packed(image, distance))
         rings.append(ring)
     return rings

@@ -58,5 +58,5 @@ void main() {
 #endif
     value *= pow(clamp(inside / 0.002, 0.0, 1.0), 1.0 / 2.2);  // an edge of fixed width, which overlaps agree on
 #endif
-    colour = shine(value, point.w, at);
+    colour = projector_input(value, point.w, at);
 }

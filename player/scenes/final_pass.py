@@ -1,4 +1,4 @@
-"""The last pass of every way to draw a scene: finish.frag.glsl."""
+"""The last pass of every method of drawing a scene: final_pass.frag.glsl."""
 
 from contextlib import nullcontext
 from typing import Any, Literal, get_args
@@ -18,6 +18,8 @@ FinalPassInput = Literal["in frame", "perspective", "with depth"]
 
 
 class FinalPass:
+    """Turns a drawn scene into one projector's frame: cropped, blended, and with its light matched."""
+
     def __init__(self, context: moderngl.Context, projector: Projector, crop: Crop | None) -> None:
         require_size(context, projector.size, projector.name)
         self._context, self._crop, self._light = context, crop, LightUniforms(context, projector)
@@ -33,11 +35,8 @@ class FinalPass:
         self, source: FinalPassInput, viewpoint: Viewpoint, blend: bool, face: Array | None = None, **uniforms: Any
     ) -> None:
         """Fill the viewport; or with the axes of a cube's face, that face's part of it."""
-        crop, eye_mm, bounds = (
-            self._crop,
-            viewpoint.eye_mm,
-            [] if viewpoint.bounds is None else list(map(tuple, viewpoint.bounds)),
-        )
+        crop, eye_mm = self._crop, viewpoint.eye_mm
+        bounds = [] if viewpoint.bounds is None else list(map(tuple, viewpoint.bounds))
         if (key := (source, len(bounds))) not in self._passes:
             shape = get_args(CropShape).index(crop.shape) + 1 if crop else 0
             defines = {"SOURCE": get_args(FinalPassInput).index(source), "CROP": shape, "BOUNDS": len(bounds)}

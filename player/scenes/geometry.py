@@ -5,12 +5,12 @@ import moderngl
 from seamwright.model.files.batches import Batch
 from seamwright.player.gl.context import release_all, require_size
 
-VERTEX_BYTES = 36
-_ANISOTROPY = 8
+VERTEX_BYTES = 36  # nine floats, as in a batch
+_ANISOTROPY = 8  # keeps floors sharp at a slant; a usual middle between cost and blur
 
 
 class Triangles:
-    """Vertices as a batch has them; in order, or by index."""
+    """A buffer of vertices as a batch has them, drawn in order or by index."""
 
     def __init__(
         self, context: moderngl.Context, vertices: moderngl.Buffer, indices: moderngl.Buffer | None, count: int = 0
@@ -19,8 +19,9 @@ class Triangles:
         self._arrays: dict[int, moderngl.VertexArray] = {}
 
     def array(self, program: moderngl.Program) -> moderngl.VertexArray:
+        """Return the vertex array that feeds these triangles to a program."""
         if program.glo not in self._arrays:
-            names = "point_mm", "tint", "spot"
+            names = "point_mm", "vertex_colour", "uv_layer"
             used = [name for name in names if program.get(name, None) is not None]
             layout = " ".join("3f" if name in used else "12x" for name in names)
             self._arrays[program.glo] = self._context.vertex_array(
@@ -33,11 +34,13 @@ class Triangles:
             self.array(program).render(vertices=3 * self.count)
 
     def release(self) -> None:
-        """The buffers are their maker's to release."""
+        """Free the vertex arrays. Whoever made the buffers frees those."""
         release_all(*self._arrays.values())
 
 
 class Geometry:
+    """A batch's triangles and textures on the graphics card."""
+
     def __init__(self, context: moderngl.Context, batch: Batch) -> None:
         vertices, indices = context.buffer(batch.vertices), context.buffer(batch.triangles)
         self.triangles, self.layers = Triangles(context, vertices, indices, len(batch.triangles)), None

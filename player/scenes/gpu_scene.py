@@ -19,7 +19,7 @@ from seamwright.player.scenes.portal_culling import find_visible, nearest_refere
 from seamwright.player.scenes.reprojection.depth import DepthImages, read_depth_image
 from seamwright.player.scenes.view.frusta import side_planes
 
-_LOADED_REFERENCES = 96
+_LOADED_REFERENCES = 96  # kept unpacked on the card: two each for 48 doorways
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,13 @@ class Projection:
 
     @staticmethod
     def perspective(clip_from_scene: Array) -> "Projection":
+        """Return the plain perspective projection of a 4 x 4 matrix."""
         rows = clip_from_scene[[0, 1, 3]]
         eye, defines = np.linalg.solve(rows[:, :3], -rows[:, 3]), {"QUADRIC": 0, "TABLE": 0}
         return Projection(eye, [side_planes(clip_from_scene)], defines, {"clip_from_scene": clip_from_scene})
 
     def scissor(self, openings: list[Array] | None, size: Size) -> tuple[int, int, int, int]:
+        """Return the box of pixels around the openings through which a cell is seen."""
         if not openings or (clip := self.uniforms.get("clip_from_scene")) is None:
             return 0, 0, *size
         seen = homogeneous(np.vstack(openings)) @ clip.T
@@ -48,6 +50,8 @@ class Projection:
 
 
 class GpuScene:
+    """A scene's geometry on the graphics card, and any references that were baked for its portals."""
+
     def __init__(self, context: moderngl.Context, scene: Scene, references: References | None = None) -> None:
         self.context, self.scene, self._references = context, scene, references
         self._cells = [[Geometry(context, batch) for batch in cell.batches] for cell in scene.cells]
@@ -78,7 +82,7 @@ class GpuScene:
         through: int | None = None,
         meanwhile: Callable[[], None] | None = None,
     ) -> None:
-        """With `through`, only what lies beyond that portal. `meanwhile` runs while the card is busy."""
+        """Draw the scene, or only what lies beyond the portal `through`. `meanwhile` runs while the card is busy."""
         scene, eye = self.scene, projection.eye_mm
 
         def references(number: int) -> list[Reference]:
@@ -102,6 +106,7 @@ class GpuScene:
                 meanwhile()
 
     def render_with_depth(self, clip_from_scene: Array, size: Size, through: int | None = None) -> DepthImage:
+        """Draw the scene in perspective, and read back its colour and depth."""
         canvas = DepthCanvas(self.context, size, smoothed=False)
         try:
             self.draw(canvas, Projection.perspective(clip_from_scene), through)

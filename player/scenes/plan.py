@@ -1,4 +1,4 @@
-"""A scene and the way to show it: all that is settled before any graphics card is asked."""
+"""A scene and how to show it: all that is settled before any graphics card is asked."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -27,11 +27,14 @@ from seamwright.player.scenes.view.patch import Patch
 
 Method = Literal["auto", "quadric", "table", "two-pass", "reproject"]
 
+# The ranges that are accepted: below them the triangles become too many, and above them the warp is of no use.
 TOLERANCES_PX, THRESHOLDS_MM = (0.1, 20.0), (0.02, 20.0)
 
 
 @dataclass(frozen=True)
 class SceneChoices:
+    """The user's options for drawing a scene."""
+
     method: Method = "auto"
     tolerance_px: float = DEFAULT_TOLERANCE_PX
     crop: CropShape | None = None
@@ -48,6 +51,7 @@ class SceneChoices:
 
 
 def read_building(path: Path, tell: Callable[[str], None]) -> tuple[Scene, References | None]:
+    """Read a scene, and its baked references if they are up to date."""
     scene, baked = read_scene(path), references_path(path)
     references = read_references(baked) if scene.portals and baked.exists() else None
     if references and references.fingerprint == scene.fingerprint and len(references.portals) == len(scene.portals):
@@ -60,13 +64,15 @@ def read_building(path: Path, tell: Callable[[str], None]) -> tuple[Scene, Refer
 
 @dataclass
 class ScenePlan:
+    """A scene placed before a bundle's screen. The renderers of all windows share it."""
+
     bundle: Bundle  # all of it, even on a machine with only some of its projectors
     scene: Scene
     references: References | None
     choices: SceneChoices
     eye_mm: Array | None  # in place of the bundle's own
-    say: Callable[[str], None]
-    _said: set[str] = field(default_factory=set)
+    tell: Callable[[str], None]
+    _told: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         home = self.bundle.viewer(self.eye_mm)
@@ -84,20 +90,20 @@ class ScenePlan:
             self.scene, self.references = self._fitted(), None
         if not self._in_view():
             low, high = self.room_from_scene().apply(self.scene.box_mm)
-            self.say(
+            self.tell(
                 f"None of the scene is on the screen. It spans {describe_point(low)} to {describe_point(high)} "
                 "in the room. Place it with a scene file, or use --fit."
             )
 
     def require(self, eye_mm: Array, elements: Sequence[Element] = ()) -> None:
-        """That the eye sees the screen. `elements` stand in for the bundle's."""
+        """Raise an error unless the eye sees the screen. `elements` stand in for the bundle's."""
         if self.front:
             self.front.require(eye_mm)
         elif self.bundle.optics:
             require_sight(list(self.landings.values()), elements or self.bundle.optics.elements, eye_mm)
 
     def _fitted(self) -> Scene:
-        """On the screen's middle, as large as the screen's narrower way."""
+        """Return the scene on the screen's middle, as large as the screen's narrower side."""
         if optics := self.bundle.optics:
             return self.scene.fitted(seen_from_room(optics.elements[0]).apply(optics.middle_mm), optics.radius_mm)
         crop = fit_crop("disc", list(self.patches.values()), self._home_mm)
@@ -105,19 +111,21 @@ class ScenePlan:
         return self.scene.fitted(crop.middle_mm, float(length(offset) * np.sin(min(angle, 0.6))))
 
     def _in_view(self) -> bool:
+        """Return whether the scene's bounding box reaches into any view from the resting eye."""
         pose, eye = self.room_from_scene(), self.rest_eye_mm
         if optics := self.bundle.optics:
             pose, eyes = seen_from_room(optics.elements[0]) @ pose, optics.seen_from(eye).eyes_mm
-            views = [view_of(path) for own in self.landings.values() for path in paths_to(own, optics.elements, eyes)]
+            paths = [path for landing in self.landings.values() for path in paths_to(landing, optics.elements, eyes)]
+            views = [view_of(path) for path in paths]
         else:
             views = [view for patch in self.patches.values() for view in frusta(patch.seen_from(eye))]
         corners = homogeneous(np.stack(np.meshgrid(*self.scene.box_mm.T), axis=-1).reshape(-1, 3))
         seen = (corners @ view.clip_from(pose, 1).T for view in views)
-        return any((own[:, 3:] + np.hstack([own[:, :2], -own[:, :2]]) > 0).any(axis=0).all() for own in seen)
+        return any((clip[:, 3:] + np.hstack([clip[:, :2], -clip[:, :2]]) > 0).any(axis=0).all() for clip in seen)
 
     @cached_property
     def container_mm(self) -> Array | None:
-        """Points around the scene, outside which all is black; None if it is not."""
+        """Points (n, 3) around the scene, outside which all is black; None if its background is not."""
         points = [batch.vertices[:, :3] for cell in self.scene.cells for batch in cell.batches]
         return None if any(self.scene.background) else container_of(np.vstack(points))
 
@@ -130,9 +138,10 @@ class ScenePlan:
         return self.scene.room_from_scene(self._home_mm, viewer_pose)
 
     def has_told(self, subject: str) -> bool:
-        return subject in self._said
+        return subject in self._told
 
     def tell_once(self, subject: str, message: str) -> None:
+        """Pass on a message, unless one on that subject has been."""
         if not self.has_told(subject):
-            self._said.add(subject)
-            self.say(message)
+            self._told.add(subject)
+            self.tell(message)

@@ -9,19 +9,21 @@ from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.references import Reference
 from seamwright.model.scene import Portal, Scene
 
-_IN_THE_DOORWAY_MM = 1.0
+_IN_THE_DOORWAY_MM = 1.0  # nearer than this to a portal's plane, an eye sees it edge on
 _MAX_STEPS = 2000  # through portals; a plan that takes more is drawn whole
 _WIDEST_GAP = np.radians(16)  # from the eye to the nearest reference, seen from the portal
 
 
 @dataclass
 class Visibility:
+    """The cells to draw, and the portals that show references in their place."""
+
     cells: dict[int, list[Array] | None] = field(default_factory=dict)  # the openings that show each; None for all
     warped_portals: dict[int, list[Reference]] = field(default_factory=dict)  # by portal
 
 
-def _clipped(polygon: Array, planes: Array) -> Array:
-    """The planes pass through the origin."""
+def _clip_polygon(polygon: Array, planes: Array) -> Array:
+    """Clip a convex polygon (n, 3) to the positive sides of planes through the origin, with normals (m, 3)."""
     heights = polygon @ planes.T
     if (heights <= 0).all(axis=0).any():
         return polygon[:0]
@@ -37,6 +39,7 @@ def _clipped(polygon: Array, planes: Array) -> Array:
 
 
 def _planes_around(polygon: Array) -> Array:
+    """Return the inward normals (n, 3) of the planes through the origin and each side of a convex polygon."""
     before = polygon[np.arange(len(polygon)) - 1]
     planes = polygon[:, [1, 2, 0]] * before[:, [2, 0, 1]] - polygon[:, [2, 0, 1]] * before[:, [1, 2, 0]]
     planes = planes[length(polygon - before) > 1e-3]
@@ -44,7 +47,7 @@ def _planes_around(polygon: Array) -> Array:
 
 
 def nearest_references(portal: Portal, rings: list[list[Reference]], eye_mm: Array, near_mm: float) -> list[Reference]:
-    """Two, the nearer first; or none where geometry must be drawn.
+    """Return the two references to show in a portal, the nearer first; or none where geometry must be drawn.
 
     They come from the widest semicircle inside the eye's own, since those see all that the eye does.
     """
@@ -69,7 +72,10 @@ def find_visible(
     references: Callable[[int], list[Reference]],
     through: int | None = None,
 ) -> Visibility:
-    """`cones` are each view's planes. With `through`, only what lies beyond that portal is found."""
+    """Return what an eye sees through the portals, or only beyond the portal `through`.
+
+    `cones` holds the planes around each view, and `references` chooses those for a portal.
+    """
     boxes = np.array([cell.box_mm for cell in scene.cells])
     around = ((boxes[:, 0] - _IN_THE_DOORWAY_MM <= eye_mm) & (eye_mm <= boxes[:, 1] + _IN_THE_DOORWAY_MM)).all(axis=1)
     starts = np.flatnonzero(around).tolist() if through is None else [scene.portals[through].target]
@@ -89,7 +95,7 @@ def find_visible(
                 if length(eye_mm - portal.middle_mm) < length(portal.corners_mm - portal.middle_mm).max():
                     found.cells[portal.target] = None
                     ahead.append((portal.target, planes, (*path, cell)))
-            elif len(opening := _clipped(portal.corners_mm - eye_mm, planes)) < 3:
+            elif len(opening := _clip_polygon(portal.corners_mm - eye_mm, planes)) < 3:
                 continue
             elif chosen := references(number):
                 found.warped_portals[number] = chosen

@@ -18,8 +18,11 @@ from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 
 class SceneRenderer:
+    """Draws a planned scene for some projectors, and keeps each one's method from frame to frame."""
+
     def __init__(self, context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> None:
-        self._context, self._plan, method = context, plan, plan.choices.method
+        self._context, self._plan = context, plan
+        method = plan.choices.method
         self._final_passes = {projector.name: FinalPass(context, projector, plan.crop) for projector in projectors}
         self._reprojectors = {name: Reprojector(context, final_pass) for name, final_pass in self._final_passes.items()}
         self._gpu_scene = None if method == "reproject" else GpuScene(context, plan.scene, plan.references)
@@ -32,7 +35,10 @@ class SceneRenderer:
     def draw(
         self, name: str, viewpoint: Viewpoint, blend: bool, side: Hashable = 0, frames: Sequence[DepthFrame] = ()
     ) -> None:
-        """Fill the viewport. Each `side` of a stereo pair keeps its own work. `frames` are the slow renderer's."""
+        """Fill the viewport with one projector's frame.
+
+        Each `side` of a stereo pair keeps its own work. `frames` are the background renderer's, for reprojection.
+        """
         if not self._gpu_scene:
             if frames:
                 self._reprojectors[name].draw(frames, viewpoint, blend)
@@ -55,10 +61,5 @@ class SceneRenderer:
             self.methods[key].draw(viewpoint, self._patch_views[key], blend)
 
     def release(self) -> None:
-        release_all(
-            *self.methods.values(),
-            *self._reprojectors.values(),
-            *self._final_passes.values(),
-            self._subdivider,
-            self._gpu_scene,
-        )
+        release_all(*self.methods.values(), *self._reprojectors.values(), *self._final_passes.values())
+        release_all(self._subdivider, self._gpu_scene)

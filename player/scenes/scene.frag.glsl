@@ -3,11 +3,11 @@
 
 uniform sampler2DArray layers;
 
-in vec3 paint, texture_at;
+in vec3 base_colour, texture_at;
 out vec4 colour;
 
 void main() {
-    colour = vec4(paint, 1.0);
+    colour = vec4(base_colour, 1.0);
 #if TEXTURED
     vec4 texel = texture(layers, texture_at);
     colour.rgb *= texel.rgb;

@@ -13,13 +13,13 @@ uniform mat4 clip_from_scene;
 #endif
 
 layout(location = 0) in vec3 point_mm;
-layout(location = 1) in vec3 tint;
-layout(location = 2) in vec3 spot;
-out vec3 paint, texture_at, scene_mm;
+layout(location = 1) in vec3 vertex_colour;
+layout(location = 2) in vec3 uv_layer;
+out vec3 base_colour, texture_at, scene_mm;
 
 void main() {
-    paint = tint;
-    texture_at = spot;
+    base_colour = vertex_colour;
+    texture_at = uv_layer;
     scene_mm = point_mm;
 #if QUADRIC || TABLE
     gl_Position = one_pass_position(point_mm);

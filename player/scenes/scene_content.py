@@ -16,10 +16,12 @@ from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
 from seamwright.player.scenes.reprojection.background_renderer import BackgroundRenderer
 from seamwright.player.scenes.view.viewpoint import Viewpoint
 
-_FARTHEST = 1e9
+_FARTHEST = 1e9  # in the model's unit; a larger number can only be a bad packet
 
 
 class SceneContent:
+    """A scene in a show, with the walk, the tracked mirror and the background renderer that go with it."""
+
     def __init__(
         self,
         path: Path,
@@ -50,30 +52,31 @@ class SceneContent:
 
     @property
     def recorded_s(self) -> float:
+        """The length of the longer recording, of the walk or of the mirror; 0 with neither."""
         return max(self._walk_s, self.mirror.recorded_s if self.mirror else 0)
 
     def stage(self, bundle: Bundle, names: Sequence[str]) -> ScenePlan:
-        """Take up a bundle, of whose projectors those named are on this machine."""
+        """Plan the scene for a bundle, of whose projectors those named are on this machine."""
         plan = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
         if self._track_mirror and not self.mirror:
             self.mirror = Head(self._track_mirror, bundle.tracker, turning=True)
         if self.mirror and not (bundle.optics and any(element.tracked for element in bundle.optics.elements)):
             raise SeamwrightError("The bundle has no mirror to track.", "Give one tracked = true in its optics file.")
-        self.optics = (
-            LiveOptics(bundle.optics, bundle.tracker, self.mirror, self._target_fps) if bundle.optics else None
-        )
+        optics = bundle.optics
+        self.optics = LiveOptics(optics, bundle.tracker, self.mirror, self._target_fps) if optics else None
         self._stop_background()
         if self._choices.method == "reproject":
             self._background = BackgroundRenderer(plan.scene, [plan.patches[name] for name in names])
         self._plan, self._head_mm = plan, None
         return plan
 
-    def hear(self, viewer_pose: Sequence[float]) -> None:
-        """The viewer's x, y, z and yaw in the model."""
+    def receive_walk(self, viewer_pose: Sequence[float]) -> None:
+        """Move the viewer to that x, y, z and yaw in the model."""
         if all(abs(value) < _FARTHEST for value in viewer_pose):
             self._viewer_pose = np.array(viewer_pose)
 
     def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> FrameInputs:
+        """Return the inputs of the frame at that time. A head behind the screen is held where it last was in front."""
         plan = self._plan
         assert plan
         if head_mm is not None and (not plan.front or plan.front.faces(head_mm)):
@@ -88,20 +91,14 @@ class SceneContent:
         if viewer_pose is None and self._walk is not None:
             time = self._walk[0, 0] + (seconds % max(self._walk_s, 1e-9) if loop else seconds)
             viewer_pose = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
-        viewpoint = Viewpoint(
-            plan.rest_eye_mm if self._head_mm is None else self._head_mm, plan.room_from_scene(viewer_pose)
-        )
-        moment = FrameInputs(
-            [],
-            viewpoint.eye_mm,
-            blend,
-            viewpoint.room_from_scene,
-            self._background.frames(viewpoint) if self._background else {},
-        )
+        eye_mm = plan.rest_eye_mm if self._head_mm is None else self._head_mm
+        viewpoint = Viewpoint(eye_mm, plan.room_from_scene(viewer_pose))
+        frames = self._background.frames(viewpoint) if self._background else {}
+        inputs = FrameInputs([], eye_mm, blend, viewpoint.room_from_scene, frames)
         if self.optics:
             optics, effort = self.optics.now(viewpoint.eye_mm, viewpoint.room_from_scene, seconds)
-            return replace(moment, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
-        return moment
+            return replace(inputs, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
+        return inputs
 
     def _stop_background(self) -> None:
         if self._background:

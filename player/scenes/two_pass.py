@@ -1,6 +1,4 @@
-"""The reference way: draw the scene in perspective from the eye, then warp that."""
-
-import numpy as np
+"""The plain method: draw the scene in perspective from the eye, and then warp that."""
 
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.player.gl.canvas import DepthCanvas, is_near_size
@@ -13,10 +11,13 @@ from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 
 def longest_side_px(gpu_scene: GpuScene, patch: Patch) -> int:
+    """Return the limit on a side of a view: twice the projector's, if the graphics card allows."""
     return int(min(2 * max(patch.projector.size), gpu_scene.context.info["GL_MAX_TEXTURE_SIZE"]))
 
 
 class TwoPass:
+    """Draws for one eye of one projector, through one perspective view or several faces of a cube."""
+
     def __init__(self, gpu_scene: GpuScene, patch: Patch, final_pass: FinalPass) -> None:
         self._gpu_scene, self._final_pass, self._longest = gpu_scene, final_pass, longest_side_px(gpu_scene, patch)
         self._canvases: dict[int, DepthCanvas] = {}
@@ -29,13 +30,9 @@ class TwoPass:
                 canvas = self._canvases[number] = DepthCanvas(self._gpu_scene.context, size, smoothed=True)
             clip = view.clip_from(viewpoint.room_from_scene, self._gpu_scene.scene.near_mm)
             self._gpu_scene.draw(canvas, Projection.perspective(clip))
+            image_from_ray = view.clip_from(UNMOVED, 1)[[0, 1, 3], :3]
             self._final_pass.draw(
-                "perspective",
-                viewpoint,
-                blend,
-                view.face,
-                drawn=canvas.texture,
-                image_from_ray=view.clip_from(UNMOVED, 1)[np.ix_([0, 1, 3], [0, 1, 2])],
+                "perspective", viewpoint, blend, view.face, drawn=canvas.texture, image_from_ray=image_from_ray
             )
 
     def release(self) -> None:

@@ -6,11 +6,12 @@ from PIL import Image, ImageDraw, ImageFont
 from seamwright.model.numerics.arrays import Array, Size
 
 CARDS = ("grid", "white", "grey", "black", "ramp", "bars")
-_MAX_SIDE = 4096
+_MAX_SIDE = 4096  # a card is drawn on the CPU, and is stretched if the content is larger
 _BARS = [(1, 1, 1), (1, 1, 0), (0, 1, 1), (0, 1, 0), (1, 0, 1), (1, 0, 0), (0, 0, 1), (0, 0, 0)]
 
 
 def labelled(size: Size, text: str, background: Image.Image | None = None) -> Array:
+    """Return an RGB image of that size with the text in its middle."""
     image = background or Image.new("RGB", size, (20, 60, 120))
     height = max(min(size[1] / 8, 1.2 * size[0] / max(map(len, text.split("\n")))), 6)
     font = ImageFont.load_default(height)
@@ -35,7 +36,7 @@ def _grid(size: Size) -> Array:
 
 
 def card(name: str, size: Size) -> Array:
-    """RGB, in the shape of `size`."""
+    """Return the named test card as RGB, with the aspect ratio of `size`."""
     width, height = (max(round(side * min(1, _MAX_SIDE / max(size))), 16) for side in size)
     across = (np.arange(width) + 0.5) / width
     match name:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 
 class Clock:
+    """A stopwatch in seconds, which starts at zero and stopped."""
+
     def __init__(self, wall: Callable[[], float] = time.perf_counter) -> None:
         self._wall = wall
         self._state: tuple[float, float | None] = 0.0, None  # one value, so that other threads never see half a change
@@ -18,5 +20,6 @@ class Clock:
         return reading if since is None else reading + self._wall() - since
 
     def run(self, running: bool) -> None:
+        """Start or stop the clock."""
         if running != self.running:
             self._state = self.now(), self._wall() if running else None

@@ -11,12 +11,12 @@ from seamwright.player.gl.picture import Picture
 from seamwright.player.sources.source import Cue, Frames
 
 _FROM_BGR = np.eye(4)[[2, 1, 0, 3]]
-_RETRY_S = 1.0
-_DESKTOP_PERIOD_S = 1 / 60
+_RETRY_S = 1.0  # between tries at a device that is gone
+_DESKTOP_PERIOD_S = 1 / 60  # a usual monitor's refresh; grabbing faster would only repeat pictures
 
 
 def device(which: str, cue: Cue) -> Frames:
-    """`which` is a number or a device's path. It is tried again for as long as it is gone."""
+    """Yield the pictures of a capture device, given by number or path. It is tried again for as long as it is gone."""
     lost = False
     while not cue.stopping.is_set():
         capture = cv2.VideoCapture(int(which)) if which.isdecimal() else cv2.VideoCapture(which)
@@ -36,18 +36,15 @@ def device(which: str, cue: Cue) -> Frames:
 
 
 def desktop(which: tuple[int, ...], cue: Cue) -> Frames:
-    """`which` is a monitor's number, or a rectangle's left, top, width and height."""
+    """Yield screenshots of a monitor, given by number, or of a rectangle's left, top, width and height."""
     try:
         with mss.MSS() as screen:
             if len(which) == 1 and not 1 <= which[0] < len(screen.monitors):
                 raise SeamwrightError(
                     f"There is no monitor {which[0]} to capture.", f"There are {len(screen.monitors) - 1}."
                 )
-            area = (
-                screen.monitors[which[0]]
-                if len(which) == 1
-                else dict(zip(("left", "top", "width", "height"), which, strict=True))
-            )
+            sides = "left", "top", "width", "height"
+            area = screen.monitors[which[0]] if len(which) == 1 else dict(zip(sides, which, strict=True))
             while not cue.stopping.is_set():
                 started = time.monotonic()
                 image = np.asarray(screen.grab(area))

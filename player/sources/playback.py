@@ -1,7 +1,7 @@
 """A playlist in time: a thread decodes ahead, and the show takes whichever picture is due."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Condition, Event, Thread
 
@@ -10,13 +10,15 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.player.gl.picture import Picture
 from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.sound import Speakers
-from seamwright.player.sources.source import Cue, Source
+from seamwright.player.sources.source import Cue, Source, Tell
 
-_AHEAD = 6  # pictures
+_AHEAD = 6  # pictures decoded ahead: enough to ride out a slow frame, and few enough to hold at 4K
 
 
 @dataclass(frozen=True)
 class Slot:
+    """A decoded picture that waits for its time."""
+
     time: float  # on the show's clock
     picture: Picture | None  # None ends the show
     item: int
@@ -24,20 +26,17 @@ class Slot:
 
 
 class Playback:
+    """Plays sources in turn on the show's clock. Call `seek` to start it, and `due` in every frame."""
+
     def __init__(
-        self,
-        sources: Sequence[Source],
-        loop: bool,
-        clock: Clock,
-        speakers: Speakers | None,
-        tell: Callable[[str], None],
+        self, sources: Sequence[Source], loop: bool, clock: Clock, speakers: Speakers | None, tell: Tell
     ) -> None:
         self._sources, self._loop, self._clock, self._speakers, self._tell = sources, loop, clock, speakers, tell
         self._slots: deque[Slot] = deque()
-        self._room, self._stopping = Condition(), Event()
+        self._queue_changed, self._stopping = Condition(), Event()
         self._thread: Thread | None = None
         self._current = Slot(0, None, 0, 0)
-        self._said: set[tuple[int, str]] = set()
+        self._told: set[tuple[int, str]] = set()
         self._cueing = True
         self.paused = self.ended = False
         self.failure: BaseException | None = None
@@ -49,6 +48,7 @@ class Playback:
         return self._clock.now() - self._current.item_began
 
     def seek(self, seconds: float, item: int | None = None) -> None:
+        """Go to that time in an item, by default the current one."""
         self._stop()
         self._clock.run(False)
         item, seconds = self._current.item if item is None else item % len(self._sources), max(seconds, 0)
@@ -60,36 +60,37 @@ class Playback:
         self.seek(0, self._current.item + items)
 
     def due(self) -> Picture | None:
-        """The newest picture whose time has come, if it has not been given before. Older ones are dropped."""
+        """Return the newest picture whose time has come, unless it was returned before. Older ones are dropped."""
         picture, now = None, self._clock.now()
-        with self._room:
+        with self._queue_changed:
             # After a seek the clock waits for the first picture, so that none is lost to a slow start.
             while self._slots and (self._slots[0].time <= now or self._cueing):
                 self._current, self._cueing = self._slots.popleft(), False
                 self.ended = self._current.picture is None
                 self.dropped += bool(picture and self._current.picture)
                 picture = self._current.picture or picture
-            self._room.notify()
+            self._queue_changed.notify()
         self._clock.run(not self.paused and not self._cueing)
         self.shown += picture is not None
         return picture
 
     def _offer(self, slot: Slot, stopping: Event) -> None:
-        with self._room:
-            self._room.wait_for(lambda: len(self._slots) < _AHEAD or stopping.is_set())
+        """Queue a picture, waiting while the queue is full."""
+        with self._queue_changed:
+            self._queue_changed.wait_for(lambda: len(self._slots) < _AHEAD or stopping.is_set())
             if not stopping.is_set():
                 self._slots.append(slot)
 
     def _tell_once(self, item: int, message: str) -> None:
-        """A fault in a file would be met again on every loop."""
-        if (item, message) not in self._said:
-            self._said.add((item, message))
+        """Pass on a message once for each item, since a fault in a file is met again on every loop."""
+        if (item, message) not in self._told:
+            self._told.add((item, message))
             self._tell(message)
 
     def _read_item(
         self, item: int, start: float, began: float, stopping: Event, cut_at: float = float("inf")
     ) -> tuple[float, bool]:
-        """Returns its length, and whether it gave a picture."""
+        """Queue one item's pictures, and return its length and whether it gave any."""
         news, length, any_picture = list[str](), start, False
 
         def sound(seconds: float, samples: Array) -> None:
@@ -116,11 +117,11 @@ class Playback:
         return length, any_picture
 
     def _play(self, item: int, start: float, stopping: Event) -> None:
-        began, barren = self._clock.now() - start, 0
+        began, empty_items = self._clock.now() - start, 0
         while not stopping.is_set() and item < len(self._sources):
             length, any_picture = self._read_item(item, start, began, stopping)
-            barren = 0 if any_picture or start else barren + 1
-            if barren == len(self._sources) and not stopping.is_set():
+            empty_items = 0 if any_picture or start else empty_items + 1
+            if empty_items == len(self._sources) and not stopping.is_set():
                 raise SeamwrightError("Nothing that was named gives a picture.", "Check the files.")
             began += max(length, start) if any_picture else start
             item, start = (item + 1) % len(self._sources) if self._loop else item + 1, 0.0
@@ -136,10 +137,10 @@ class Playback:
                 self.failure = error
 
     def _stop(self) -> None:
-        with self._room:
+        with self._queue_changed:
             self._stopping.set()
             self._slots.clear()
-            self._room.notify_all()
+            self._queue_changed.notify_all()
         if self._speakers:
             self._speakers.track.clear()
 

@@ -21,6 +21,8 @@ _DESKTOP = re.compile(r"desktop:(?:([0-9]{1,2})|(-?[0-9]{1,5}),(-?[0-9]{1,5}),([
 
 @dataclass(frozen=True)
 class Timing:
+    """How long content lasts that has no timing of its own."""
+
     still_s: float  # for which a still or a card is shown
     fps: float  # of image sequences
 
@@ -55,7 +57,7 @@ def is_live(name: str) -> bool:
 
 
 def expand(names: Sequence[str]) -> list[str]:
-    """With the entries of M3U playlists in their place."""
+    """Return the names with the entries of M3U playlists in their place."""
     expanded = []
     for name in names:
         if is_live(name) or Path(name).suffix.lower() not in (".m3u", ".m3u8"):
@@ -72,6 +74,7 @@ def expand(names: Sequence[str]) -> list[str]:
 
 
 def source_for(name: str, timing: Timing, card_size: Size) -> Source:
+    """Return the source that a name stands for: a URL, a card, a device, the desktop, a folder or a file."""
     path, (kind, _, rest) = Path(name), name.partition(":")
     if is_url(name):
         return partial(video.video_stream, name)
@@ -82,12 +85,10 @@ def source_for(name: str, timing: Timing, card_size: Size) -> Source:
     if area := _DESKTOP.fullmatch(name):
         return partial(live.desktop, tuple(int(number) for number in area.groups() if number) or (1,))
     if path.is_dir():
-        stills = [
-            own for own in path.iterdir() if own.suffix.lower() in IMAGE_SUFFIXES and not own.name.startswith(".")
-        ]
+        stills = [p for p in path.iterdir() if p.suffix.lower() in IMAGE_SUFFIXES and not p.name.startswith(".")]
         if not stills:
             raise SeamwrightError(f"There are no pictures in {path}.", "A folder is played as an image sequence.")
-        return partial(_sequence, sorted(stills, key=lambda own: natural_order(own.stem)), timing.fps)
+        return partial(_sequence, sorted(stills, key=lambda file: natural_order(file.stem)), timing.fps)
     if not path.exists():
         raise SeamwrightError(
             f"There is no {name}.",

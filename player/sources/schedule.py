@@ -1,7 +1,7 @@
 """A playlist on the system's clock, so that machines which share a start time show the same frame."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from threading import Event
 
@@ -10,14 +10,14 @@ from seamwright.player.gl.picture import Picture
 from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback, Slot
 from seamwright.player.sources.sound import Speakers
-from seamwright.player.sources.source import Cue, Source
+from seamwright.player.sources.source import Cue, Source, Tell
 
-_PAST_ANY_END_S = 1e9
-_CLOCK_STEP_S = 0.5
+_PAST_ANY_END_S = 1e9  # a source that is started here gives only its length
+_CLOCK_STEP_S = 0.5  # a larger jump of the system's clock means that it was set, not slewed
 
 
 class SystemClock(Clock):
-    """Seconds since the start; negative before it. Nothing stops it."""
+    """A clock of the seconds since a Unix time, negative before it. Nothing stops it."""
 
     def __init__(self, start_unix_s: float) -> None:
         super().__init__()
@@ -34,8 +34,11 @@ class SystemClock(Clock):
         pass
 
 
-def _stated_length(source: Source, tell: Callable[[str], None]) -> float:
-    """The one that its file states, since a machine that joins late cannot decode its way to the true one."""
+def _stated_length(source: Source, tell: Tell) -> float:
+    """Return the length that a source's file states.
+
+    A machine that joins late cannot decode its way to the true one.
+    """
     *_, (length, _) = source(Cue(_PAST_ANY_END_S, lambda: _PAST_ANY_END_S, Event(), tell, None))
     if not length > 0:
         raise SeamwrightError(
@@ -45,15 +48,13 @@ def _stated_length(source: Source, tell: Callable[[str], None]) -> float:
 
 
 class Schedule(Playback):
-    """An operator cannot pause it or seek in it: one machine would leave the others."""
+    """Playback that keeps to the system's clock.
+
+    It can neither pause nor seek, or one machine would leave the others.
+    """
 
     def __init__(
-        self,
-        sources: Sequence[Source],
-        loop: bool,
-        clock: Clock,
-        speakers: Speakers | None,
-        tell: Callable[[str], None],
+        self, sources: Sequence[Source], loop: bool, clock: Clock, speakers: Speakers | None, tell: Tell
     ) -> None:
         super().__init__(sources, loop, clock, speakers, tell)
         self._starts = [0.0, *accumulate(_stated_length(source, tell) for source in sources)]
@@ -78,8 +79,8 @@ class Schedule(Playback):
                 self._offer(Slot(total, None, len(self._sources) - 1, total), stopping)
                 return
             turn_began = turns * total if turns else 0.0
-            item = sum(own <= time_s - turn_began for own in self._starts[1:-1])
-            began, ends = (turn_began + own for own in self._starts[item : item + 2])
+            item = sum(item_start <= time_s - turn_began for item_start in self._starts[1:-1])
+            began, ends = (turn_began + item_start for item_start in self._starts[item : item + 2])
             self._read_item(item, max(time_s - began - 1e-3, 0), began, stopping, ends)
             if ends == float("inf"):
                 return

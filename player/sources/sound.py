@@ -13,10 +13,11 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.source import SOUND_RATE
 
-_PERIOD_MS, _PERIODS = 15, 3
-_JUMP, _SLIP = round(0.08 * SOUND_RATE), round(0.005 * SOUND_RATE)  # samples out of step
-_MAX_PIECES = 2000
-_SAY_NOTHING = ctypes.CFUNCTYPE(None)(lambda: None)
+_PERIOD_MS, _PERIODS = 15, 3  # the sound card's buffer: 45 ms in all, which outlasts a slow frame
+# In samples: beyond 80 ms out of step the sound jumps, and beyond 5 ms it slips by a sample at a time.
+_JUMP, _SLIP = round(0.08 * SOUND_RATE), round(0.005 * SOUND_RATE)
+_MAX_PIECES = 2000  # bounds the memory if nothing takes them; about 40 s of AAC
+_IGNORE_ERRORS = ctypes.CFUNCTYPE(None)(lambda: None)
 
 
 class Track:
@@ -28,6 +29,7 @@ class Track:
         self._position, self._written, self._drift = 0, 0, 0.0
 
     def add(self, seconds: float, samples: Array) -> None:
+        """Queue samples (n, 2) that start at that time of the show."""
         start = round(seconds * SOUND_RATE)
         with self._lock:
             # Containers round their times, and a gap of a few samples would click.
@@ -40,7 +42,7 @@ class Track:
             self._pieces.clear()
 
     def take(self, count: int, seconds: float) -> Array:
-        """The next samples, which will be heard at that time of the show.
+        """Return the next samples (count, 2), which will be heard at that time of the show.
 
         A sound card's clock is not the computer's. Repeating or dropping one sample at a time makes up for it unheard.
         """
@@ -63,7 +65,7 @@ class Track:
 
 
 class Speakers:
-    """Opens the default device when there is first something to hear."""
+    """The default audio device, which is opened when there is first something to hear."""
 
     def __init__(self, clock: Clock, tell: Callable[[str], None]) -> None:
         self.track, self._clock, self._tell = Track(), clock, tell
@@ -87,7 +89,7 @@ class Speakers:
         import miniaudio
 
         with suppress(OSError):  # ALSA prints pages about each device that it tries
-            ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(_SAY_NOTHING)
+            ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(_IGNORE_ERRORS)
         blocks = self._blocks()
         next(blocks)
         try:

@@ -21,15 +21,20 @@ _LUMA = {
     7: (0.212, 0.087),
     9: (0.2627, 0.0593),
 }
-_FULL_RANGE = 2
+_FULL_RANGE = 2  # FFmpeg's number for it
 _READ_AHEAD_S = 1.0  # sound may be stored this far behind its pictures
+# The lags at which the decoder skips the frames that no other needs, and all up to a key frame.
 _LATE_S, _HOPELESS_S = 0.1, 1.0
+# A file that ends this much before its stated length is cut short; and the limit for one that states none.
 _CUT_SHORT_S, _LONGEST_S = 0.5, 1e8
+# A stream is shown this late, to even out the network; and is timed anew once it is this far behind, or ten times as
+# far ahead.
 _STREAM_DELAY_S, _STREAM_DRIFT_S = 0.1, 0.5
-_RETRY_S = 1.0
+_RETRY_S = 1.0  # between tries at a stream that is gone
 
 
 def _yuv_to_rgb(frame: Any, bits: int, full: bool) -> Any:
+    """Return the 4 x 4 matrix from a frame's samples to RGB. With no stated colour space, its size decides."""
     red, blue = _LUMA.get(frame.colorspace, _LUMA[1 if frame.height > 576 or frame.width > 1024 else 6])
     green, step, top = 1 - red - blue, 2 ** (bits - 8), 255 if bits == 8 else 65535
     mix = np.array(
@@ -41,21 +46,20 @@ def _yuv_to_rgb(frame: Any, bits: int, full: bool) -> Any:
 
 
 def as_picture(frame: Any) -> Picture:
+    """Return a PyAV frame as an upright picture. YUV stays so, for the graphics card to convert."""
     form, quarters = frame.format, round(frame.rotation / 90)
     bits = form.components[0].bits
     if form.is_rgb or form.has_palette or len(form.components) < 3:
-        return Picture(
-            [np.ascontiguousarray(np.rot90(frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"), quarters))]
-        )
+        rgb = frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24")
+        return Picture([np.ascontiguousarray(np.rot90(rgb, quarters))])
     full = frame.color_range == _FULL_RANGE or form.name.startswith("yuvj")
     if not form.name.startswith("yuv") or form.is_big_endian:  # packed or interleaved
         frame = frame.reformat(format="yuv444p16le" if bits > 8 else "yuv444p")
         bits = frame.format.components[0].bits
     kind = np.uint16 if bits > 8 else np.uint8
     planes = [np.frombuffer(p, kind).reshape(p.height, -1)[:, : p.width] for p in frame.planes[:3]]
-    return Picture(
-        [np.ascontiguousarray(np.rot90(plane, quarters)) for plane in planes], _yuv_to_rgb(frame, bits, full)
-    )
+    upright = [np.ascontiguousarray(np.rot90(plane, quarters)) for plane in planes]
+    return Picture(upright, _yuv_to_rgb(frame, bits, full))
 
 
 class _Reader:
@@ -90,7 +94,7 @@ class _Reader:
                 self._cue.sound(self._time(part, self.end), part.to_ndarray().reshape(-1, 2))
 
     def _packets(self) -> Iterator[Any]:
-        """The video's. Sound is passed on as it is met, which is well ahead of them."""
+        """Yield the video's packets. Sound is passed on as it is met, which is well ahead of them."""
         waiting: deque[Any] = deque()
         ahead = round(_READ_AHEAD_S / self._period) if self._audio and not self._live else 0
         try:
@@ -123,9 +127,8 @@ class _Reader:
             self._container.seek(round((self._cue.start - self._shift) * av.time_base))
         for frame in self._frames():
             time = self._time(frame, self.end)
-            if self._live and (
-                not self._anchored or not -_STREAM_DRIFT_S < time - self._cue.now() < 10 * _STREAM_DRIFT_S
-            ):
+            in_step = self._anchored and -_STREAM_DRIFT_S < time - self._cue.now() < 10 * _STREAM_DRIFT_S
+            if self._live and not in_step:
                 self._shift += self._cue.now() + _STREAM_DELAY_S - time
                 self._anchored, time = True, self._cue.now() + _STREAM_DELAY_S
             self.end = time + self._period
@@ -136,6 +139,7 @@ class _Reader:
 
 
 def _recorded(container: Any, name: str, cue: Cue) -> Frames:
+    """Yield the pictures of a video that has an end, and say if it is damaged or cut short."""
     video = container.streams.video[0]
     declared = float(video.duration * video.time_base) if video.duration else (container.duration or 0) / av.time_base
     if cue.start >= (declared or _LONGEST_S):
@@ -153,12 +157,13 @@ def _recorded(container: Any, name: str, cue: Cue) -> Frames:
 
 
 def video_file(name: str, cue: Cue) -> Frames:
+    """Yield the pictures of a video file."""
     with open_video(name, stream=False) as container:
         yield from _recorded(container, name, cue)
 
 
 def video_stream(url: str, cue: Cue) -> Frames:
-    """A stream that has no end is tried again for as long as it is gone."""
+    """Yield the pictures at a URL. A stream that has no end is tried again for as long as it is gone."""
     shown, lost = without_password(url), False
     while not cue.stopping.is_set():
         try:

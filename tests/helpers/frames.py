@@ -20,7 +20,7 @@ TILE_PX = 32
 
 
 def all_round(size=(256, 128), span=(7.0, 2.6)):
-    """A projector that lights nearly a whole sphere, from behind the viewer round to behind again and beyond."""
+    """Return a projector that lights nearly a whole sphere, from behind the viewer round to behind again."""
     down, across = np.mgrid[: size[1] + 1, : size[0] + 1]
     yaw, pitch = (across / size[0] - 0.5) * span[0], (0.5 - down / size[1]) * span[1]
     points = 1000 * np.dstack([np.sin(yaw) * np.cos(pitch), np.sin(pitch), -np.cos(yaw) * np.cos(pitch)])
@@ -32,7 +32,7 @@ def bundle_of(projectors, mapping, **more):
 
 
 def waves(size, period, phase=0):
-    """Red waves across and green waves down, on even blue."""
+    """Return a picture of red waves across and green waves down, on even blue."""
     down, across = np.mgrid[: size[1], : size[0]] * 2 * np.pi / period + phase
     return np.rint(140 + 90 * np.dstack([np.sin(across), np.sin(down), 0 * down])).astype(np.uint8)
 
@@ -40,8 +40,8 @@ def waves(size, period, phase=0):
 def _chart(kind, x, y, z):
     r = np.hypot(x, y)
     if kind == "cube":
-        reach = np.array([x, -x, y, -y, -z, z])
-        face, ahead = reach.argmax(axis=0), reach.max(axis=0)
+        depths = np.array([x, -x, y, -y, -z, z])
+        face, ahead = depths.argmax(axis=0), depths.max(axis=0)
         right, up = np.choose(face, [z, -z, x, x, x, -x]) / ahead, np.choose(face, [y, y, z, -z, y, y]) / ahead
         return (face % 3 + 0.5 + right / 2) / 3, (1.5 - face // 3 + up / 2) / 2
     return {
@@ -54,7 +54,7 @@ def _chart(kind, x, y, z):
 
 
 def places_of(local, mapping):
-    """Of points in the picture's frame."""
+    """Return the places u and v of points (..., 3) in the content's frame."""
     (a, b), (left, top, right, bottom) = _chart(mapping.kind, *np.moveaxis(local, -1, 0)), mapping.window
     return (a - left) / (right - left), (b - top) / (bottom - top)
 
@@ -65,7 +65,7 @@ def sampled(picture, u, v, mode="nearest"):
 
 
 def expected_frame(projector, mapping, picture, eye_mm=None, blend=True):
-    """As floats from 0 to 255."""
+    """Return the frame that a projector should be sent, as floats from 0 to 255."""
     nodes = np.mgrid[: projector.size[1], : projector.size[0]] / projector.step_px
     points = np.dstack([map_coordinates(projector.points_mm[..., n], nodes, order=1) for n in range(3)])
     pose = mapping.content_from_room
@@ -79,16 +79,16 @@ def expected_frame(projector, mapping, picture, eye_mm=None, blend=True):
 
 
 def shift_px(frame, expected):
-    """How far a frame of waves lies from where it should: the 95th percentile over tiles."""
+    """Return how far a frame of waves lies from where it should: the 95th percentile over tiles."""
     inside = binary_erosion(expected[..., 2] > 60, iterations=3)
     # Dividing by the even blue takes out the blend.
     seen, true = (image[..., :2] / np.maximum(image[..., 2:], 1.0) for image in (frame, expected))
-    slopes, shifts = np.stack(np.gradient(true, axis=(0, 1)), axis=-1), []
-    inside &= np.abs(slopes).max(axis=(2, 3)) < 0.15  # not where the waves are too fine to follow
+    gradients, shifts = np.stack(np.gradient(true, axis=(0, 1)), axis=-1), []
+    inside &= np.abs(gradients).max(axis=(2, 3)) < 0.15  # not where the waves are too fine to follow
     for top, left in np.mgrid[: len(frame) : TILE_PX, : frame.shape[1] : TILE_PX].reshape(2, -1).T:
         tile = np.s_[top : top + TILE_PX, left : left + TILE_PX]
         if inside[tile].mean() > 0.9:
-            design, gaps = slopes[tile][inside[tile]].reshape(-1, 2), (seen - true)[tile][inside[tile]].ravel()
+            design, gaps = gradients[tile][inside[tile]].reshape(-1, 2), (seen - true)[tile][inside[tile]].ravel()
             shift, *_ = np.linalg.lstsq(design, gaps, rcond=0.2)
             unexplained = np.std(gaps - design @ shift)
             shifts.append(np.linalg.norm(shift) if unexplained < 0.03 else 1e3)
@@ -97,7 +97,7 @@ def shift_px(frame, expected):
 
 
 def write_video(path, pictures, fps=25, tone_hz=None, form="yuv444p", matrix=1, full=False, **options):
-    """H.264, by default nearly lossless. `matrix` is FFmpeg's number for it."""
+    """Write H.264, by default nearly lossless. `matrix` is FFmpeg's number for the colour space."""
     with av.open(str(path), "w", options={"movflags": "faststart"} if str(path).endswith("mp4") else {}) as container:
         video = container.add_stream("libx264", Fraction(fps), {"crf": "1", "g": "10", "preset": "veryfast"} | options)
         audio = container.add_stream("aac", 48000, layout="mono") if tone_hz else None

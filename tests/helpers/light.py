@@ -16,8 +16,8 @@ UNEVEN = [
 MISMATCHED_RIG = rig(
     [CURVE | {"span": 110}],
     [
-        projector(n, [200 * x, 100, 0], [1280 * x, 0, -2500], roll=2 * x - 1, **own)
-        for n, x, own in zip("abc", (-1, 0, 1), UNEVEN, strict=True)
+        projector(n, [200 * x, 100, 0], [1280 * x, 0, -2500], roll=2 * x - 1, **faults)
+        for n, x, faults in zip("abc", (-1, 0, 1), UNEVEN, strict=True)
     ],
     stereo_pair(600, [0, 0, -2500], 0.55, ([640, 300], [640, 300])),
     photos={"ramps": True},
@@ -30,19 +30,19 @@ def plain_frames(bundle_path, colour, folder):
 
 
 def profile(plan, frames, half_span):
-    """RGB along the screen, averaged over narrow upright strips."""
+    """Return the RGB along the screen, averaged over narrow upright strips."""
     turn, height = np.mgrid[-half_span:half_span:900j, -400:400:150j].reshape(2, -1)
     points = np.column_stack([2500 * np.sin(np.radians(turn)), height, -2500 * np.cos(np.radians(turn))])
     room, total = Truth(plan), np.zeros((len(points), 3))
-    for own, frame in zip(plan.projector, frames, strict=True):
-        lamp = room.projectors[own.name]
-        pixels = room.scene.pixels_reaching(lamp, points)
+    for planned, frame in zip(plan.projector, frames, strict=True):
+        optics = room.projectors[planned.name]
+        pixels = room.scene.pixels_reaching(optics, points)
         lit = np.isfinite(pixels[:, 0])
-        areas = lamp.footprints(pixels[lit], points[lit], points[lit] * [1, 0, 1])
-        total[lit] += look_up(emitted(own, frame), pixels[lit]) / areas[:, None]
+        areas = optics.footprints(pixels[lit], points[lit], points[lit] * [1, 0, 1])
+        total[lit] += look_up(emitted(planned, frame), pixels[lit]) / areas[:, None]
     return total.reshape(150, -1, 3).mean(axis=1)
 
 
 def worst_step(values):
-    """Between any two strips, near or far."""
+    """Return the largest relative difference between any two strips, near or far."""
     return float((values.max(axis=0) / values.min(axis=0) - 1).max())

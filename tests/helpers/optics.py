@@ -15,35 +15,41 @@ def normalised(vectors):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def crossing(height, starts, ways, farthest=2500):
-    """Where `height`, which is no steeper than a distance, first falls through zero; and its unit gradient there."""
-    starts, ways, shape = np.broadcast_to(starts, ways.shape).reshape(-1, 3), ways.reshape(-1, 3), ways.shape
-    reach, going = np.full(len(ways), 1e-3), np.flatnonzero(np.isfinite(ways[:, 0]))
+def crossing(height, starts, directions, farthest=2500):
+    """Return where `height`, which is no steeper than a distance, first falls through zero, and its unit gradient."""
+    starts, directions, shape = (
+        np.broadcast_to(starts, directions.shape).reshape(-1, 3),
+        directions.reshape(-1, 3),
+        directions.shape,
+    )
+    distance, going = np.full(len(directions), 1e-3), np.flatnonzero(np.isfinite(directions[:, 0]))
     for _ in range(400):
-        above = height(starts[going] + reach[going, None] * ways[going])
-        reach[going] += above
-        going = going[(above > 1e-6) & (reach[going] < farthest)]
-    points = starts + reach[:, None] * ways
-    points[~((np.abs(height(points)) < 1e-3) & (reach > 0))] = np.nan
+        above = height(starts[going] + distance[going, None] * directions[going])
+        distance[going] += above
+        going = going[(above > 1e-6) & (distance[going] < farthest)]
+    points = starts + distance[:, None] * directions
+    points[~((np.abs(height(points)) < 1e-3) & (distance > 0))] = np.nan
     normals = np.stack([height(points + step) - height(points - step) for step in 1e-3 * np.eye(3)], axis=-1)
     return points.reshape(shape), normalised(normals).reshape(shape)
 
 
 def mirror(height, on_it=lambda points: True):
-    def turn(starts, ways):
-        points, normals = crossing(height, starts, ways)
-        ways = ways - 2 * normals * np.sum(ways * normals, axis=-1, keepdims=True)
-        return points, np.where(np.asarray(on_it(points))[..., None], ways, np.nan)
+    def turn(starts, directions):
+        points, normals = crossing(height, starts, directions)
+        directions = directions - 2 * normals * np.sum(directions * normals, axis=-1, keepdims=True)
+        return points, np.where(np.asarray(on_it(points))[..., None], directions, np.nan)
 
     return turn
 
 
 def boundary(height, index_before, index_after):
-    """By Snell's law: the part along the surface is scaled, and the rest makes up a unit length."""
+    """Return a step that refracts by Snell's law: the part along the surface is scaled, and the length kept."""
 
-    def turn(starts, ways):
-        points, normals = crossing(height, starts, ways)
-        along = (ways - normals * np.sum(ways * normals, axis=-1, keepdims=True)) * index_before / index_after
+    def turn(starts, directions):
+        points, normals = crossing(height, starts, directions)
+        along = (
+            (directions - normals * np.sum(directions * normals, axis=-1, keepdims=True)) * index_before / index_after
+        )
         with np.errstate(invalid="ignore"):
             return points, along - normals * np.sqrt(1 - np.sum(along**2, axis=-1, keepdims=True))
 
@@ -58,17 +64,17 @@ def flat_screen(corners, size):
     origin, sides = np.array(corners[0], float), np.subtract(corners[1:], corners[0])
     inverse = np.linalg.inv(np.vstack([sides, np.cross(*sides)]))
 
-    def land(starts, ways):
-        starts, ways = (starts - origin) @ inverse, ways @ inverse
-        reach = -starts[..., 2:] / ways[..., 2:]
-        return np.where(reach > 0, (starts + reach * ways)[..., :2] * size - 0.5, np.nan)
+    def land(starts, directions):
+        starts, directions = (starts - origin) @ inverse, directions @ inverse
+        distance = -starts[..., 2:] / directions[..., 2:]
+        return np.where(distance > 0, (starts + distance * directions)[..., :2] * size - 0.5, np.nan)
 
     return land
 
 
 @dataclass
-class Display:
-    """As its file describes it, and as it truly is."""
+class MirrorDisplay:
+    """A mirror display, both as its file describes it and as it truly is."""
 
     file: dict
     turns: list
@@ -81,26 +87,28 @@ class Display:
         write_mirror_bundle(folder / "optics.toml", folder / "optics.bundle")
         return folder / "optics.bundle"
 
-    def pixels(self, eye, ways):
-        starts, ways = np.array(eye, float), normalised(ways)
+    def pixels(self, eye, directions):
+        starts, directions = np.array(eye, float), normalised(directions)
         for turn in self.turns:
-            starts, ways = turn(starts, ways)
-        return (self.land or flat_screen(self.file["screen"]["corners_mm"], self.file["screen"]["size"]))(starts, ways)
+            starts, directions = turn(starts, directions)
+        return (self.land or flat_screen(self.file["screen"]["corners_mm"], self.file["screen"]["size"]))(
+            starts, directions
+        )
 
     def look(self, frame, eye, half_mm=340, count=220):
-        """Rays through a grid on the image plane, the colours seen along them or NaN, and the grid's step."""
+        """Return rays through a grid on the image plane, the colours seen along them or NaN, and the grid's step."""
         ahead = np.subtract(self.middle, eye)
         right = normalised(np.cross(ahead, [0, 1, 0]))
         across, step = np.linspace(-half_mm, half_mm, count, retstep=True)
-        ways = ahead + across[None, :, None] * right - across[:, None, None] * normalised(np.cross(right, ahead))
-        pixels = np.nan_to_num(self.pixels(eye, ways), nan=-9).transpose(2, 0, 1)[::-1]
+        directions = ahead + across[None, :, None] * right - across[:, None, None] * normalised(np.cross(right, ahead))
+        pixels = np.nan_to_num(self.pixels(eye, directions), nan=-9).transpose(2, 0, 1)[::-1]
         seen = [map_coordinates(frame[..., n].astype(float), pixels, order=1, cval=np.nan) for n in range(3)]
-        return ways, np.dstack(seen), step
+        return directions, np.dstack(seen), step
 
 
 @dataclass
-class Sheet:
-    """It stands upright, faces the eye roughly, and fills every view."""
+class WavySheet:
+    """A sheet of waves that stands upright, faces the eye roughly, and fills every view."""
 
     middle: np.ndarray
     right: np.ndarray
@@ -111,30 +119,30 @@ class Sheet:
     def behind(middle, eye, **more):
         ahead = normalised(np.subtract(middle, eye))
         right = normalised(np.cross(ahead, [0.1, 1, 0]))
-        return Sheet(middle + 150 * ahead, right, np.cross(right, ahead), **more)
+        return WavySheet(middle + 150 * ahead, right, np.cross(right, ahead), **more)
 
     def write(self, folder):
         Image.fromarray(waves((128, 128), 128, np.pi / 128)).save(folder / "waves.png")
         (folder / "sheet.mtl").write_text("newmtl m\nmap_Kd waves.png\n")
         places = 1500 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        lines = ["v {} {} {}".format(*own / 1000) for own in self.middle + places @ [self.right, self.up]]
-        lines += ["vt {} {}".format(*own / self.period_mm) for own in places]
+        lines = ["v {} {} {}".format(*values / 1000) for values in self.middle + places @ [self.right, self.up]]
+        lines += ["vt {} {}".format(*values / self.period_mm) for values in places]
         (folder / "sheet.obj").write_text("\n".join(["mtllib sheet.mtl", *lines, "usemtl m", "f 1/1 2/2 3/3 4/4", ""]))
         return folder / "sheet.obj"
 
-    def phases(self, eye, ways):
+    def phases(self, eye, directions):
         inverse = np.linalg.inv([self.right, -self.up, np.cross(self.right, self.up)])
-        start, ways = (eye - self.middle) @ inverse, ways @ inverse
-        return (start[:2] - start[2] * ways[..., :2] / ways[..., 2:]) * 2 * np.pi / self.period_mm
+        start, directions = (eye - self.middle) @ inverse, directions @ inverse
+        return (start[:2] - start[2] * directions[..., :2] / directions[..., 2:]) * 2 * np.pi / self.period_mm
 
-    def errors_mm(self, eye, ways, seen, step):
-        """On the image plane, wherever the screen is seen and both waves are steep enough to tell."""
-        phases = self.phases(eye, ways)
+    def errors_mm(self, eye, directions, seen, step):
+        """Return the errors on the image plane, wherever the screen is seen and both waves are steep enough to tell."""
+        phases = self.phases(eye, directions)
         usable = np.isfinite(seen[..., 0]) & (np.abs(np.cos(phases)) > 0.6).all(axis=-1)
         off = np.arcsin(np.clip((seen[..., :2] - 140) / 90, -1, 1)) - np.arcsin(np.sin(phases))
-        slopes = np.stack(np.gradient(phases, step, axis=(0, 1)), axis=-1)[usable]
+        gradients = np.stack(np.gradient(phases, step, axis=(0, 1)), axis=-1)[usable]
         assert usable.sum() > 500
-        errors = np.linalg.solve(slopes, (off * np.sign(np.cos(phases)))[usable][..., None])
+        errors = np.linalg.solve(gradients, (off * np.sign(np.cos(phases)))[usable][..., None])
         return np.linalg.norm(errors[..., 0], axis=-1)
 
 
@@ -176,11 +184,11 @@ def _on_ghost(points):
 
 
 def _showcase(element, turns, middle=(0, 150, 0), eyes=_SHOWCASE_EYES):
-    return Display({"screen": TABLE, "element": [element]}, turns, middle, eyes)
+    return MirrorDisplay({"screen": TABLE, "element": [element]}, turns, middle, eyes)
 
 
 def _window(element, turns, middle):
-    return Display({"screen": WALL, "element": [element]}, turns, middle, _WALL_EYES)
+    return MirrorDisplay({"screen": WALL, "element": [element]}, turns, middle, _WALL_EYES)
 
 
 DISPLAYS = {
@@ -203,7 +211,10 @@ DISPLAYS = {
             boundary(_leaning, 1, 1.5),
             mirror(lambda points: _leaning(points) + 12, lambda points: _on_ghost(points - [0, 11, -8.5])),
             boundary(lambda points: -_leaning(points), 1.5, 1),
-            lambda points, ways: (points, np.where(_on_ghost(points * [1.1, 1.1, 1])[..., None], ways, np.nan)),
+            lambda points, directions: (
+                points,
+                np.where(_on_ghost(points * [1.1, 1.1, 1])[..., None], directions, np.nan),
+            ),
         ],
         (0, 150, 150),
     ),
@@ -225,7 +236,7 @@ DISPLAYS = {
         (0, 160, 140),
         [[0, 160, 900], [100, 200, 800]],
     ),
-    "periscope": Display(
+    "periscope": MirrorDisplay(
         {
             "screen": WALL | {"corners_mm": [[-300, -90, -300], [300, -90, -300], [-300, -510, -300]]},
             "element": [

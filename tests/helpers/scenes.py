@@ -24,7 +24,7 @@ def _pixels(step, size):
 
 
 @dataclass
-class Room:
+class ExactScreen:
     """A projector's true points, and the bundle that a perfect calibration would make."""
 
     points: np.ndarray
@@ -39,65 +39,69 @@ class Room:
         projector = Projector("p", size, 2.2, step, nodes, (65535 * lit).astype(np.uint16), device, transfer, None)
         mapping = Mapping("perspective", UNMOVED, WINDOWS["perspective"], (0, 0, 0, 0))
         bundle = Bundle(SurfaceSummary("any", "any", quadric, None), mapping, size, [projector], {}, [], [])
-        return Room(np.where(lit[..., None], landing(_pixels(1, size)), np.nan), bundle)
+        return ExactScreen(np.where(lit[..., None], landing(_pixels(1, size)), np.nan), bundle)
 
 
-def sphere(centre=(0, 0, -300), radius=1500, lamp=(500, 300, 1700), focal=700, dent_mm=0, inside=True):
-    """From inside, a dome whose rim cuts the frame; from outside, a globe."""
-    centre, lamp, middle = np.array(centre, float), np.array(lamp, float), (np.array(SIZE) - 1) / 2 + [110, -60]
+def sphere(centre=(0, 0, -300), radius=1500, projector_mm=(500, 300, 1700), focal=700, dent_mm=0, inside=True):
+    """Return a dome whose rim cuts the frame; or from outside, a globe."""
+    centre, projector_mm, middle = (
+        np.array(centre, float),
+        np.array(projector_mm, float),
+        (np.array(SIZE) - 1) / 2 + [110, -60],
+    )
 
     def landing(pixels):
         rays = np.dstack([(pixels - middle) / focal, np.ones(pixels.shape[:2])]) @ FLIP
         rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
-        along = rays @ (centre - lamp)
+        along = rays @ (centre - projector_mm)
         with np.errstate(invalid="ignore"):
-            reach = along + (2 * inside - 1) * np.sqrt(along**2 - np.sum((centre - lamp) ** 2) + radius**2)
-        reach = reach + dent_mm * np.sin(pixels[..., 0] / 50) * np.sin(pixels[..., 1] / 40)
-        points = lamp + reach[..., None] * rays
+            distance = along + (2 * inside - 1) * np.sqrt(along**2 - np.sum((centre - projector_mm) ** 2) + radius**2)
+        distance = distance + dent_mm * np.sin(pixels[..., 0] / 50) * np.sin(pixels[..., 1] / 40)
+        points = projector_mm + distance[..., None] * rays
         kept = points[..., 2] < centre[2] - 650 if inside else np.sum((points - centre) * rays, axis=-1) < -0.3 * radius
         return np.where(kept[..., None], points, np.nan)
 
     power = centre @ centre - radius**2
     quadric = np.block([[np.eye(3), -centre[:, None]], [-centre, power]])
-    device = Device(Lens(SIZE, np.full(2, float(focal)), middle), Pose(FLIP, -FLIP @ lamp))
+    device = Device(Lens(SIZE, np.full(2, float(focal)), middle), Pose(FLIP, -FLIP @ projector_mm))
     # The point x / w is on the sphere where w = (c'x -+ sqrt((c'x)^2 - power x'x)) / power.
     turn = device.lens.matrix() @ FLIP
-    epipole = -turn @ lamp / power
+    epipole = -turn @ projector_mm / power
     outline = np.outer(centre, centre) - power * np.eye(3)
     transfer = Transfer(np.zeros(3), turn + np.outer(epipole, centre), outline, epipole * (1 - 2 * inside))
-    return Room.of(landing, 8, quadric, device, transfer)
+    return ExactScreen.of(landing, 8, quadric, device, transfer)
 
 
 def folding_screen():
-    """Four leaves in a zigzag, under an equisolid fisheye lens."""
+    """Return four leaves in a zigzag, under an equisolid fisheye lens."""
     hinges = np.array([[-1900, -1500], [-900, -2100], [0, -1650], [900, -2150], [1900, -1450]], float)
-    lamp = np.array([100.0, 250, -300])
+    projector_mm = np.array([100.0, 250, -300])
 
     def landing(pixels):
         seen = (pixels - (np.array(SIZE) - 1) / 2) / 300
         squares = np.sum(seen**2, axis=-1, keepdims=True)
         rays = np.dstack([seen * np.sqrt(1 - squares / 4), 1 - squares / 2]) @ FLIP
         nearest = np.full(pixels.shape[:2], np.inf)
-        for start, way in zip(hinges, np.diff(hinges, axis=0), strict=False):
-            normal = np.array([-way[1], 0, way[0]])
-            reach = (np.insert(start, 1, 0) - lamp) @ normal / (rays @ normal)
-            points = lamp + reach[..., None] * rays
-            share = (points[..., ::2] - start) @ way / (way @ way)
-            on_leaf = (reach > 0) & (share >= 0) & (share <= 1) & (np.abs(points[..., 1]) < 1400)
-            nearest = np.where(on_leaf, np.minimum(nearest, reach), nearest)
-        return lamp + np.where(np.isfinite(nearest), nearest, np.nan)[..., None] * rays
+        for start, side in zip(hinges, np.diff(hinges, axis=0), strict=False):
+            normal = np.array([-side[1], 0, side[0]])
+            distance = (np.insert(start, 1, 0) - projector_mm) @ normal / (rays @ normal)
+            points = projector_mm + distance[..., None] * rays
+            share = (points[..., ::2] - start) @ side / (side @ side)
+            on_leaf = (distance > 0) & (share >= 0) & (share <= 1) & (np.abs(points[..., 1]) < 1400)
+            nearest = np.where(on_leaf, np.minimum(nearest, distance), nearest)
+        return projector_mm + np.where(np.isfinite(nearest), nearest, np.nan)[..., None] * rays
 
-    return Room.of(landing, 2)
+    return ExactScreen.of(landing, 2)
 
 
 def ring(span=5.2):
-    """A cylinder that reaches behind the viewer."""
+    """Return a cylinder that reaches behind the viewer."""
 
     def landing(pixels):
         angle, up = (pixels[..., 0] / 1200 - 0.5) * span, (0.5 - pixels[..., 1] / 240) * 2000
         return np.dstack([2000 * np.sin(angle), up, -2000 * np.cos(angle)])
 
-    return Room.of(landing, 8, size=(1200, 240))
+    return ExactScreen.of(landing, 8, size=(1200, 240))
 
 
 # In metres: a corner, two sides, the texture's size and repeats, and its even blue.
@@ -135,57 +139,59 @@ def write_panels(folder):
 
 
 def cast_panels(eye_mm, rays):
-    """The colours that rays meet, and how far along them."""
+    """Return the colours that rays meet, and how far along them."""
     colours, nearest = np.zeros(rays.shape), np.full(rays.shape[:-1], np.inf)
     for corner, first, second, side, repeats, blue in PANELS:
         inverse = np.linalg.inv(1000.0 * np.column_stack([first, second, np.cross(first, second)]))
-        start, ways = inverse @ (np.array(eye_mm) - 1000.0 * np.array(corner)), rays @ inverse.T
+        start, directions = inverse @ (np.array(eye_mm) - 1000.0 * np.array(corner)), rays @ inverse.T
         with np.errstate(all="ignore"):
-            reach = -start[2] / ways[..., 2]
-            shares = start[:2] + reach[..., None] * ways[..., :2]
-            hit = (reach > 0) & (reach < nearest) & ((shares >= 0) & (shares <= 1)).all(axis=-1)
+            distance = -start[2] / directions[..., 2]
+            shares = start[:2] + distance[..., None] * directions[..., :2]
+            hit = (distance > 0) & (distance < nearest) & ((shares >= 0) & (shares <= 1)).all(axis=-1)
         u, v = shares[hit].T * repeats
         image = _texture(side, blue).astype(float)
         texels = [(1 - v) * side - 0.5, u * side - 0.5]
         colours[hit] = np.column_stack(
             [map_coordinates(image[..., n], texels, order=1, mode="grid-wrap") for n in range(3)]
         )
-        nearest[hit] = reach[hit]
+        nearest[hit] = distance[hit]
     return colours, nearest
 
 
-def misses(frame, points, eye_mm, edge_px=1):
-    """How far each pixel's waves lie from the ray cast's, in pixels; and where the wrong panel is in front."""
+def errors_px(frame, points, eye_mm, edge_px=1):
+    """Return how far each pixel's waves lie from the ray cast's, and where the wrong panel is in front."""
     true = cast_panels(eye_mm, points - eye_mm)[0]
     blue, window = np.rint(true[..., 2]), 2 * edge_px + 1
     plain = (maximum_filter(blue, window) == minimum_filter(blue, window)) & (blue > 0)
-    slopes = np.linalg.norm(np.gradient(true[..., :2], axis=(0, 1)), axis=0)
+    gradients = np.linalg.norm(np.gradient(true[..., :2], axis=(0, 1)), axis=0)
     bends = np.linalg.norm(np.gradient(np.gradient(true[..., :2], axis=0), axis=0)[None], axis=0)
     bends += np.abs(np.gradient(np.gradient(true[..., :2], axis=1), axis=1))
     # Only where the waves are steep, and not so fine that filtering flattens them. A step of 8 bits is allowed for.
-    usable = binary_erosion(plain)[..., None] & (slopes > 8) & (maximum_filter(slopes, (7, 7, 2)) < 30) & (bends < 2)
+    usable = (
+        binary_erosion(plain)[..., None] & (gradients > 8) & (maximum_filter(gradients, (7, 7, 2)) < 30) & (bends < 2)
+    )
     assert usable.sum() > 10_000
-    shifts = np.maximum(np.abs(frame[..., :2] - true[..., :2]) - 1, 0)[usable] / slopes[usable]
+    shifts = np.maximum(np.abs(frame[..., :2] - true[..., :2]) - 1, 0)[usable] / gradients[usable]
     # The blues are 20 apart. What lies just beyond the frame is not known, and may rightly tint its outermost pixels.
     return shifts, (plain & (np.abs(frame[..., 2] - blue) >= 10))[1:-1, 1:-1]
 
 
 def wall():
-    """Slanted, so that the transfer is a true homography."""
-    normal, offset, lamp, focal = np.array([0.2, 0.1, 1]), -2000.0, np.array([200.0, -300, 400]), 500.0
-    device = Device(Lens(SIZE, np.full(2, focal), (np.array(SIZE) - 1) / 2), Pose(FLIP, -FLIP @ lamp))
+    """Return a wall that is slanted, so that the transfer is a true homography."""
+    normal, offset, projector_mm, focal = np.array([0.2, 0.1, 1]), -2000.0, np.array([200.0, -300, 400]), 500.0
+    device = Device(Lens(SIZE, np.full(2, focal), (np.array(SIZE) - 1) / 2), Pose(FLIP, -FLIP @ projector_mm))
 
     def landing(pixels):
         rays = np.dstack([(pixels - (np.array(SIZE) - 1) / 2) / focal, np.ones(pixels.shape[:2])]) @ FLIP
-        return lamp + rays * ((offset - lamp @ normal) / (rays @ normal))[..., None]
+        return projector_mm + rays * ((offset - projector_mm @ normal) / (rays @ normal))[..., None]
 
     quadric = np.block([[np.zeros((3, 3)), normal[:, None] / 2], [normal / 2, -offset]])
-    homography = device.lens.matrix() @ FLIP @ (np.eye(3) - np.outer(lamp, normal) / offset)
-    return Room.of(landing, 8, quadric, device, Transfer(np.zeros(3), homography, np.zeros((3, 3)), np.zeros(3)))
+    homography = device.lens.matrix() @ FLIP @ (np.eye(3) - np.outer(projector_mm, normal) / offset)
+    return ExactScreen.of(landing, 8, quadric, device, Transfer(np.zeros(3), homography, np.zeros((3, 3)), np.zeros(3)))
 
 
 def frame_from(context, size, draw):
-    """What `draw` leaves in a framebuffer of that size, top row first."""
+    """Return what `draw` leaves in a framebuffer of that size, top row first."""
     target = context.simple_framebuffer(size)
     target.use()
     draw()

@@ -57,7 +57,7 @@ def test_a_texture_is_found_as_exporters_name_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "words"),
+    ("name", "content", "message"),
     [
         ("waves3.png", None, "lacks a texture or a material: waves3.png is missing"),
         ("waves3.png", b"no picture", "lacks a texture or a material: waves3.png"),
@@ -68,10 +68,10 @@ def test_a_texture_is_found_as_exporters_name_it(tmp_path):
         ("panels.obj", None, "panels.obj"),
     ],
 )
-def test_a_broken_model_is_named(tmp_path, name, content, words):
+def test_a_broken_model_is_named(tmp_path, name, content, message):
     path = write_panels(tmp_path)
     (tmp_path / name).unlink() if content is None else (tmp_path / name).write_bytes(content)
-    with pytest.raises(SeamwrightError, match=words):
+    with pytest.raises(SeamwrightError, match=message):
         read_scene(path)
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 from scipy.spatial import Delaunay
 
 from helpers import DATASETS
-from helpers.optics import CONE, DISPLAYS, GHOST, PYRAMID, TABLE, Sheet, crossing, mirror, normalised
+from helpers.optics import CONE, DISPLAYS, GHOST, PYRAMID, TABLE, WavySheet, crossing, mirror, normalised
 from seamwright import SeamwrightError, render
 from seamwright.model.bundle import read_bundle
 from seamwright.optics.grids import container_of
@@ -27,9 +27,9 @@ SMALL_DOME = DOME | {"projector": DOME["projector"] | {"size": [480, 270]}}
 
 @pytest.fixture
 def made(command, tmp_path):
-    def make(file, *words):
+    def make(file, *arguments):
         (tmp_path / "optics.toml").write_text(tomli_w.dumps(file))
-        return command("mirror", tmp_path / "optics.toml", *words)
+        return command("mirror", tmp_path / "optics.toml", *arguments)
 
     return make
 
@@ -48,7 +48,7 @@ def test_an_example_looks_like_its_preview(command, tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"),
+    ("changes", "message"),
     [
         ({"viewer": [{"eye_mm": [0, 150, 20]}]}, 'eye at (0, 150, 20) mm is inside "cone"'),
         ({"viewer": [{"eye_mm": [0, 900, 100]}], "element": [PYRAMID]}, "is inside element 1 (pyramid mirror)"),
@@ -72,10 +72,10 @@ def test_an_example_looks_like_its_preview(command, tmp_path, name):
         ({"sighting": [{"pixel": [1, 1], "at_mm": [900, 0, 0]}]}, 'sighting number 1 misses "cone"'),
     ],
 )
-def test_impossible_optics_get_a_message(made, tmp_path, changes, words):
+def test_impossible_optics_get_a_message(made, tmp_path, changes, message):
     outcome = made({"screen": TABLE, "viewer": EYE, "element": [CONE]} | changes)
     assert (outcome.code, (tmp_path / "optics.bundle").exists()) == (1, False)
-    assert words in " ".join(outcome.err.split())
+    assert message in " ".join(outcome.err.split())
     assert "optics.toml" in outcome.err
 
 
@@ -94,37 +94,39 @@ def test_a_projector_that_misses_its_mirror_is_told_so(made):
     assert 'leave the projector miss "mirror"' in outcome.err
 
 
-def on_dome(pixels, lamp, aim, throw_ratio, centre, radius):
-    ahead = normalised(np.subtract(aim, lamp))
+def on_dome(pixels, projector_mm, aim, throw_ratio, centre, radius):
+    ahead = normalised(np.subtract(aim, projector_mm))
     right = normalised(np.cross(ahead, [0, 1, 0]))
-    ways = normalised(ahead + (pixels - [239.5, 134.5]) / (480 * throw_ratio) @ [right, np.cross(ahead, right)])
-    starts, ways = mirror(lambda points: np.linalg.norm(points - centre, axis=-1) - radius)(np.array(lamp), ways)
-    points = crossing(lambda points: 2500 - np.linalg.norm(points, axis=-1), starts, ways, 6000)[0]
+    directions = normalised(ahead + (pixels - [239.5, 134.5]) / (480 * throw_ratio) @ [right, np.cross(ahead, right)])
+    starts, directions = mirror(lambda points: np.linalg.norm(points - centre, axis=-1) - radius)(
+        np.array(projector_mm), directions
+    )
+    points = crossing(lambda points: 2500 - np.linalg.norm(points, axis=-1), starts, directions, 6000)[0]
     return np.where(points[..., 1:2] > 0, points, np.nan)
 
 
-def test_a_mirror_dome_is_fitted_to_a_few_sightings(made, tmp_path):
+def test_a_mirror_dome_is_fitted_to_a_few_observations(made, tmp_path):
     """The truth is up to 25 mm, a degree and 3% from the description, which is about 100 mm on the dome."""
     pixels = np.dstack(np.meshgrid(np.arange(20, 480, 20), np.arange(20, 270, 20))).reshape(-1, 2)
     true = on_dome(pixels, [15, -160, 1125], [5, 10, 2400], 2.05, [10, -140, 2390], 308)
     lit = np.flatnonzero(true[:, 1] > 150)
     chosen = np.random.default_rng(0).choice(lit, 8, replace=False)
 
-    def misses(file):
+    def errors_mm(file):
         assert made(file).code == 0
         found = read_bundle(tmp_path / "optics.bundle").projectors[0].points_mm[*pixels[lit].T[::-1]]
         return np.nan_to_num(np.linalg.norm(found - true[lit], axis=1), nan=1e3)
 
-    assert np.median(misses(SMALL_DOME)) > 90
-    sightings = [{"pixel": pixels[n].tolist(), "at_mm": true[n].round().tolist()} for n in chosen]
-    assert np.percentile(misses(SMALL_DOME | {"sighting": sightings}), 95) < 15  # a pixel of this small frame
+    assert np.median(errors_mm(SMALL_DOME)) > 90
+    observations = [{"pixel": pixels[n].tolist(), "at_mm": true[n].round().tolist()} for n in chosen]
+    assert np.percentile(errors_mm(SMALL_DOME | {"sighting": observations}), 95) < 15  # a pixel of this small frame
     zenith, front = read_bundle(tmp_path / "optics.bundle").mapping.places(np.array([[0, 2500, 0], [0, 1, -2500.0]]))
     np.testing.assert_allclose([zenith, front], [[0.5, 0.5], [0.5, 1]], atol=1e-3)
 
 
 def cone_errors(folder, **changes):
     cone = DISPLAYS["cone"]
-    sheet, eye = Sheet.behind(cone.middle, cone.eyes[0], period_mm=120), cone.eyes[0]
+    sheet, eye = WavySheet.behind(cone.middle, cone.eyes[0], period_mm=120), cone.eyes[0]
     frame = np.asarray(Image.open(render(cone.bundle(folder, **changes), sheet.write(folder), folder)[0]))
     return np.median(sheet.errors_mm(eye, *cone.look(frame, eye)))
 
@@ -144,12 +146,12 @@ def test_a_cone_is_fitted_to_points_on_it_and_pixels_at_its_foot(tmp_path):
 
 def test_a_cone_is_fitted_to_what_lines_up_for_an_eye(tmp_path):
     cone, marks = DISPLAYS["cone"], [[-90, 180, 0], [100, 190, 10], [0, 60, 0], [0, 200, 0], [50, 110, -20]]
-    sightings = [
+    observations = [
         {"pixel": cone.pixels(eye, np.subtract([mark], eye))[0].tolist(), "at_mm": mark, "eye_mm": eye}
         for eye in cone.eyes[:2]
         for mark in marks
     ]
-    assert cone_errors(tmp_path, element=[ASTRAY], sighting=sightings) < 0.6
+    assert cone_errors(tmp_path, element=[ASTRAY], sighting=observations) < 0.6
 
 
 def test_a_pyramid_is_fitted_and_a_wrong_point_is_named(made, tmp_path):
@@ -168,9 +170,9 @@ def test_a_pyramid_is_fitted_and_a_wrong_point_is_named(made, tmp_path):
 
 def test_faces_given_one_by_one_are_a_pyramid(tmp_path):
     front = np.array([[-40, 0, 40], [40, 0, 40], [290, 250, 290], [-290, 250, 290]])
-    faces = [own.tolist() for own in (front, front[:, ::-1], front * [1, 1, -1], front[:, ::-1] * [-1, 1, 1])]
+    faces = [face.tolist() for face in (front, front[:, ::-1], front * [1, 1, -1], front[:, ::-1] * [-1, 1, 1])]
     pyramid = replace(DISPLAYS["pyramid"], file={"screen": TABLE, "element": [{"shape": "faces", "faces_mm": faces}]})
-    sheet, eye = Sheet.behind(pyramid.middle, pyramid.eyes[0]), [600, 300, 700]
+    sheet, eye = WavySheet.behind(pyramid.middle, pyramid.eyes[0]), [600, 300, 700]
     frame = np.asarray(Image.open(render(pyramid.bundle(tmp_path), sheet.write(tmp_path), tmp_path, eye_mm=eye)[0]))
     assert np.percentile(sheet.errors_mm(eye, *pyramid.look(frame, eye)), 99) < 0.25
 
@@ -179,7 +181,7 @@ def test_faces_given_one_by_one_are_a_pyramid(tmp_path):
 def test_a_container_holds_its_points_closely(seed):
     rng = np.random.default_rng(seed)
     points = rng.normal(size=(rng.integers(4, 300), 3)) @ rng.normal(size=(3, 3)) * 100
-    container, ways = container_of(points), normalised(rng.normal(size=(50, 3)))
+    container, directions = container_of(points), normalised(rng.normal(size=(50, 3)))
     assert (Delaunay(container).find_simplex(points, tol=1e-6) >= 0).all()
-    spare = (container @ ways.T).max(axis=0) - (points @ ways.T).max(axis=0)
+    spare = (container @ directions.T).max(axis=0) - (points @ directions.T).max(axis=0)
     assert spare.max() < np.linalg.norm(np.ptp(points, axis=0)) / 23

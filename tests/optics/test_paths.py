@@ -9,8 +9,8 @@ import trimesh
 from PIL import Image
 
 from helpers.frames import waves
-from helpers.optics import CONE, DISPLAYS, GHOST, TABLE, Sheet, crossing, normalised
-from helpers.scenes import Room, frame_from
+from helpers.optics import CONE, DISPLAYS, GHOST, TABLE, WavySheet, crossing, normalised
+from helpers.scenes import ExactScreen, frame_from
 from seamwright import Warper, export_bundle, render
 from seamwright.model.bundle import read_bundle, write_bundle
 from seamwright.player.gl.context import offscreen_context
@@ -19,7 +19,7 @@ CORE = ("cone", "pyramid", "thick glass")
 
 
 def assert_seen_truly(display, folder, threshold_mm=0.25, eyes=None):
-    sheet, bundle = Sheet.behind(display.middle, display.eyes[0]), display.bundle(folder)
+    sheet, bundle = WavySheet.behind(display.middle, display.eyes[0]), display.bundle(folder)
     with offscreen_context() as context:
         warper = Warper(context, bundle)
         warper.load_scene(sheet.write(folder), threshold_mm=threshold_mm, tolerance_px=0.2)
@@ -54,16 +54,16 @@ def test_the_screen_may_be_any_calibrated_surface(tmp_path, name, sag_mm):
         x = (pixels[..., 0] - 640) * 0.7
         return np.dstack([x, depth(x), 130 + (pixels[..., 1] - 400) * 0.65 * (1 - (x / 1500) ** 2)])
 
-    def land(starts, ways):
-        x, _, z = np.moveaxis(crossing(lambda p: (p[..., 1] - depth(p[..., 0])) / 1.5, starts, ways)[0], -1, 0)
+    def land(starts, directions):
+        x, _, z = np.moveaxis(crossing(lambda p: (p[..., 1] - depth(p[..., 0])) / 1.5, starts, directions)[0], -1, 0)
         return np.dstack([x / 0.7 + 640, (z - 130) / 0.65 / (1 - (x / 1500) ** 2) + 400])
 
-    write_bundle(tmp_path / "trough.bundle", Room.of(landing, 8, size=(1280, 800)).bundle)
+    write_bundle(tmp_path / "trough.bundle", ExactScreen.of(landing, 8, size=(1280, 800)).bundle)
     display = replace(DISPLAYS[name], file=DISPLAYS[name].file | {"screen": {"bundle": "trough.bundle"}}, land=land)
     assert_seen_truly(display, tmp_path, eyes=display.eyes[1:2])
 
 
-def test_a_pens_grid_is_laid_into_the_room(command, tmp_path):
+def test_a_pens_grid_is_placed_in_the_room(command, tmp_path):
     def on_pen(u, v):
         return 0.7 * u + 0.03 * v + 2e-5 * u * v, 0.66 * v + 1e-5 * u * u
 
@@ -72,8 +72,8 @@ def test_a_pens_grid_is_laid_into_the_room(command, tmp_path):
     assert command("grid", tmp_path / "pen.csv", "--size", "1280x800", "--out", tmp_path / "pen.bundle").code == 0
     left, top, right, bottom = np.abs(read_bundle(tmp_path / "pen.bundle").mapping.window).tolist()
 
-    def land(starts, ways):
-        x, _, y = np.moveaxis(crossing(lambda p: p[..., 1], starts, ways)[0] + [450, 0, 130], -1, 0)
+    def land(starts, directions):
+        x, _, y = np.moveaxis(crossing(lambda p: p[..., 1], starts, directions)[0] + [450, 0, 130], -1, 0)
         u = v = 0
         for _ in range(30):
             u, v = (x - 0.03 * v) / (0.7 + 2e-5 * v), (y - 1e-5 * np.clip(u, -2000, 2000) ** 2) / 0.66
@@ -91,13 +91,13 @@ def red_ball(folder, at_mm, radius_mm=12):
     return folder / "ball.ply"
 
 
-def miss_mm(display, frame, eye, point):
-    """How far from the point the line of sight to the red thing passes."""
-    ways, seen, _ = display.look(frame, eye, 200, 200)
+def offset_mm(display, frame, eye, point):
+    """Return how far from the point the line of sight to the red thing passes."""
+    directions, seen, _ = display.look(frame, eye, 200, 200)
     red = np.nan_to_num(seen[..., 0])
     assert red.sum() > 255 * 20
-    way = normalised(np.average(ways.reshape(-1, 3), axis=0, weights=red.ravel()))
-    return np.linalg.norm(np.cross(np.subtract(point, eye), way))
+    direction = normalised(np.average(directions.reshape(-1, 3), axis=0, weights=red.ravel()))
+    return np.linalg.norm(np.cross(np.subtract(point, eye), direction))
 
 
 def test_each_face_has_its_viewer_and_two_at_one_face_share_it(tmp_path):
@@ -107,18 +107,18 @@ def test_each_face_has_its_viewer_and_two_at_one_face_share_it(tmp_path):
     bundle = pyramid.bundle(tmp_path, viewer=[{"eye_mm": eye} for eye in eyes])
     frame = np.asarray(Image.open(render(bundle, red_ball(tmp_path, point), tmp_path)[0]))
     for eye in (*eyes[:2], np.mean(eyes[2:], axis=0)):
-        assert miss_mm(pyramid, frame, eye, point) < 0.5
+        assert offset_mm(pyramid, frame, eye, point) < 0.5
 
 
 @pytest.mark.parametrize("name", ["cone", "ghost"])
 def test_a_phantom_hides_what_is_behind_it_and_gives_no_light(tmp_path, name):
     display, eye = DISPLAYS[name], np.array([0, 350, 800])
-    Sheet.behind(display.middle, eye).write(tmp_path)
+    WavySheet.behind(display.middle, eye).write(tmp_path)
     red_ball(tmp_path, display.middle, 40)
     (tmp_path / "scene.toml").write_text('file = "sheet.obj"\nphantoms = ["ball.ply"]')
     frame = np.asarray(Image.open(render(display.bundle(tmp_path), tmp_path / "scene.toml", tmp_path)[0]))
-    ways, seen, _ = display.look(frame, eye, 60, 60)
-    passing = np.linalg.norm(np.cross(display.middle - eye, normalised(ways)), axis=-1)
+    directions, seen, _ = display.look(frame, eye, 60, 60)
+    passing = np.linalg.norm(np.cross(display.middle - eye, normalised(directions)), axis=-1)
     assert seen[passing < 37].max() == 0
     assert seen[passing > 43][:, 2].min() > 135
 
@@ -126,7 +126,7 @@ def test_a_phantom_hides_what_is_behind_it_and_gives_no_light(tmp_path, name):
 def test_a_mirror_can_reflect_the_scene_as_it_would_a_real_thing(tmp_path):
     ghost = replace(DISPLAYS["ghost"], file={"screen": TABLE, "element": [GHOST | {"reflects_scene": True}]})
     frame = np.asarray(Image.open(render(ghost.bundle(tmp_path), red_ball(tmp_path, [30, 60, 140]), tmp_path)[0]))
-    assert miss_mm(ghost, frame, ghost.eyes[0], [30, 140, 60]) < 0.5
+    assert offset_mm(ghost, frame, ghost.eyes[0], [30, 140, 60]) < 0.5
 
 
 def test_a_picture_stands_upright_where_the_exhibit_is_and_exports_as_a_flat_warp(tmp_path):
@@ -135,7 +135,7 @@ def test_a_picture_stands_upright_where_the_exhibit_is_and_exports_as_a_flat_war
     Image.fromarray(waves((600, 600), 120, np.pi / 120)).save(tmp_path / "waves.png")
     frame = np.asarray(Image.open(render(bundle, tmp_path / "waves.png", tmp_path)[0]))
     right, up = np.array([1.0, 0, 0]), normalised(np.array([0, 800, -200]))
-    picture = Sheet(cone.middle + 90 * (up - right), right, up)
+    picture = WavySheet(cone.middle + 90 * (up - right), right, up)
     assert np.percentile(picture.errors_mm(eye, *cone.look(frame, eye, 85, 100)), 99) < 0.25
     assert export_bundle(bundle, tmp_path / "obj", format="obj") == []
     assert "the screen alone" in export_bundle(bundle, tmp_path / "s.ply", format="surface-ply")[0]

@@ -25,10 +25,10 @@ def numbered(number):
 
 @pytest.mark.slow
 def test_players_started_at_different_moments_show_one_frame(desktop, tmp_path):
-    lamp = all_round((112, 64), (1, 0.5))
-    lamps = [replace(lamp, name=f"p{n}", machine=f"node{n}", display=(0, 64 * n)) for n in range(3)]
+    projector = all_round((112, 64), (1, 0.5))
+    projectors = [replace(projector, name=f"p{n}", machine=f"node{n}", display=(0, 64 * n)) for n in range(3)]
     write_bundle(
-        tmp_path / "b", bundle_of(lamps, Mapping("equirectangular", UNMOVED, (-0.51, 1, 0.51, -1), (0, 0, 0, 0)))
+        tmp_path / "b", bundle_of(projectors, Mapping("equirectangular", UNMOVED, (-0.51, 1, 0.51, -1), (0, 0, 0, 0)))
     )
     for name, numbers in (("first", range(1, 48)), ("second", range(48, 71))):
         write_video(tmp_path / f"{name}.mp4", map(numbered, numbers), FPS, g="250")

@@ -1,4 +1,4 @@
-"""The player as its own process, with real windows, files and sockets."""
+"""The player as its frame process, with real windows, files and sockets."""
 
 import json
 import shutil
@@ -39,12 +39,12 @@ def panes(desktop):
 
 
 def comes_to_show(show, desktop, expected, meanwhile=lambda: None):
-    """Waits until both panes are near what is expected, and returns them."""
+    """Wait until both panes are near what is expected, and return them."""
 
     def near():
         meanwhile()
         shots = panes(desktop)
-        return all(np.abs(shot - own).mean() < 0.6 for shot, own in zip(shots, expected, strict=True)) and shots
+        return all(np.abs(shot - frame).mean() < 0.6 for shot, frame in zip(shots, expected, strict=True)) and shots
 
     return show.until(near)
 
@@ -54,8 +54,8 @@ def frames(bundle, picture=PICTURE, kind=None, **more):
 
 
 def assert_in_place(shots, expected):
-    for shot, own in zip(shots, expected, strict=True):
-        assert shift_px(shot, own) < 0.1
+    for shot, frame in zip(shots, expected, strict=True):
+        assert shift_px(shot, frame) < 0.1
 
 
 def test_the_measure_of_position_sees_a_shift(bundle):
@@ -69,8 +69,8 @@ def test_a_video_plays_seeks_and_lands_in_place(desktop, calibrated, bundle, tmp
     write_video(tmp_path / "show.mp4", [picture for picture in pictures for _ in range(8)], fps=5, tone_hz=440)
     show = desktop.start("play", calibrated / "site.bundle", tmp_path / "show.mp4", *SPANNED, "--osc", port, "--loop")
     expected = [frames(bundle, picture) for picture in pictures]
-    for own in expected:
-        assert_in_place(comes_to_show(show, desktop, own), own)
+    for frame in expected:
+        assert_in_place(comes_to_show(show, desktop, frame), frame)
     osc(port, "pause")
     for seconds, number in ((2.0, 1), (0.3, 0)):
         osc(port, "seek", seconds)
@@ -132,7 +132,7 @@ def test_the_picture_follows_the_eye(desktop, calibrated, bundle, still, tmp_pat
         assert np.abs(expected[0] - frames(bundle, kind="perspective")[0]).mean() > 10
         # The smoothing is still closing in.
         show.until(
-            lambda own=expected, pose=pose: max(map(shift_px, comes_to_show(show, desktop, own, pose), own)) < 0.1
+            lambda frame=expected, pose=pose: max(map(shift_px, comes_to_show(show, desktop, frame, pose), frame)) < 0.1
         )
 
 
@@ -174,8 +174,8 @@ def test_a_truncated_video_is_named_and_the_playlist_goes_on(desktop, calibrated
 
 
 def test_another_programs_picture_is_captured_from_the_desktop(desktop, calibrated, bundle, tmp_path):
-    lamp = replace(all_round((200, 100), (1, 0.5)), display=(1000, 0))
-    write_bundle(tmp_path / "other.bundle", bundle_of([lamp], bundle.mapping_of("equirectangular")))
+    projector = replace(all_round((200, 100), (1, 0.5)), display=(1000, 0))
+    write_bundle(tmp_path / "other.bundle", bundle_of([projector], bundle.mapping_of("equirectangular")))
     desktop.start("play", tmp_path / "other.bundle", "card:grey")
     show = desktop.start("play", calibrated / "site.bundle", "desktop:1050,20,100x50", *SPANNED[:2])
     expected = frames(bundle, np.full((2, 2, 3), 128))[0]
@@ -208,13 +208,13 @@ def test_displays_lists_the_monitor_and_shows_its_name(desktop):
 
 
 @pytest.mark.parametrize(
-    ("variables", "words"),
+    ("variables", "message"),
     [({"DISPLAY": ""}, "no desktop"), ({"MESA_GL_VERSION_OVERRIDE": "2.1"}, "OpenGL 3.3 does not start")],
 )
-def test_a_machine_that_cannot_show_says_why(desktop, calibrated, variables, words):
+def test_a_machine_that_cannot_show_says_why(desktop, calibrated, variables, message):
     show = desktop.start("play", calibrated / "site.bundle", "card:grid", **variables)
     assert show.ends() == 1
-    assert words in show.said()
+    assert message in show.said()
 
 
 CANCELLING = """

@@ -27,6 +27,7 @@ _SHORT_PX = 8  # as in subdivide.geom.glsl
 
 
 def _near_light(context: moderngl.Context, projector: Projector) -> moderngl.Texture:
+    """Return a coarse mask of where a lit pixel is within `_SHORT_PX`, for the subdivision."""
     lit = np.pad(np.uint8(255) * (projector.weights[::-1] > 0), _SHORT_PX)
     near = cv2.dilate(lit, np.ones((2 * _SHORT_PX + 1,) * 2, np.uint8))[2::4, 2::4]
     texture = context.texture(near.shape[1::-1], 1, near.tobytes())
@@ -35,7 +36,7 @@ def _near_light(context: moderngl.Context, projector: Projector) -> moderngl.Tex
 
 
 class OnePass:
-    """For one eye of one projector. Its subdivision is kept for as long as the eye rests."""
+    """Draws for one eye of one projector. Its subdivision is kept for as long as the eye rests."""
 
     def __init__(
         self, gpu_scene: GpuScene, subdivider: Subdivider, plan: ScenePlan, patch: Patch, final_pass: FinalPass
@@ -48,7 +49,10 @@ class OnePass:
         self._last: tuple[bytes, Projection] | None = None
 
     def _transfer(self, patch_view: PatchView) -> dict[str, Any]:
-        """Once the table is needed it stays, so that the picture does not flick between the two."""
+        """Return the uniforms of the quadric transfer if it keeps to the tolerance, and otherwise of the table.
+
+        Once the table is needed it stays, so that the picture does not flick between the two.
+        """
         if self.table:
             return self.table.uniforms(patch_view)
         plan, name = self._plan, self._patch.projector.name
@@ -69,10 +73,8 @@ class OnePass:
 
     def _projection(self, viewpoint: Viewpoint, patch_view: PatchView) -> Projection:
         pose, near_mm = viewpoint.room_from_scene, self._gpu_scene.scene.near_mm
-        eye, reach = (
-            pose.inverse().apply(viewpoint.eye_mm),
-            patch_view.reach + 2 * MARGIN_PX * patch_view.pixel_angles.max() + 0.01,
-        )
+        eye = pose.inverse().apply(viewpoint.eye_mm)
+        reach = patch_view.reach + 2 * MARGIN_PX * patch_view.pixel_angles.max() + 0.01
         uniforms = self._transfer(patch_view) | {
             "view_from_scene": patch_view.axes @ pose.rotation,
             "eye_mm": eye,
@@ -99,6 +101,7 @@ class OnePass:
         return Projection(eye, cones, defines, uniforms, triangles)
 
     def draw(self, viewpoint: Viewpoint, patch_view: PatchView, blend: bool) -> None:
+        """Fill the viewport, or raise `TooHardForOnePass`."""
         if patch_view.reach > WIDEST:
             raise TooHardForOnePass("its picture reaches all the way round the eye")
         if not self._last or self._last[0] != viewpoint.key:

@@ -12,7 +12,7 @@ _GRAZING_COSINE = 0.1  # beyond it the eye cannot tell the pixels apart
 
 
 def _places(uniforms: dict[str, Any], seen: Array) -> Array:
-    """As the shader works them out; NaN where it has none."""
+    """Return the frame's places (n, 2) for directions (n, 3) as the shader does; NaN where it has none."""
     screen = uniforms["screen"]
     a, b, c = dot(seen @ screen[:3, :3], seen), seen @ screen[:3, 3], screen[3, 3]
     with np.errstate(all="ignore"):
@@ -27,7 +27,7 @@ def _places(uniforms: dict[str, Any], seen: Array) -> Array:
 
 
 def quadric_uniforms(quadric: Array | None, patch: Patch, patch_view: PatchView) -> tuple[dict[str, Any], float] | None:
-    """And the most by which they miss the point map, in pixels. None if the bundle has no transfer."""
+    """Return quadric.glsl's uniforms and their largest error in pixels, or None if the bundle has no transfer."""
     projector = patch.projector
     if quadric is None or not projector.transfer or not projector.device:
         return None
@@ -37,9 +37,8 @@ def quadric_uniforms(quadric: Array | None, patch: Patch, patch_view: PatchView)
     # A ray meets a quadric twice. The sign picks the meeting at which most of the patch lies.
     rising = dot(points @ screen[:, :3], patch_view.seen)
     screen = screen * np.sign(np.sign(rising).sum() + 0.5) / np.abs(rising).mean()
-    sides = [
-        screen @ np.append(own, 1) for own in (transfer.origin_mm, view_from_room.apply(projector.device.position_mm))
-    ]
+    centres = transfer.origin_mm, view_from_room.apply(projector.device.position_mm)
+    sides = [screen @ np.append(centre, 1) for centre in centres]
     camera_side, projector_side = (side * np.sign(np.median(points @ side)) for side in sides)
     width, height = projector.size
     to_place = np.array([[2 / width, 0, 1 / width - 1], [0, -2 / height, 1 - 1 / height], [0, 0, 1]])
@@ -57,5 +56,5 @@ def quadric_uniforms(quadric: Array | None, patch: Patch, patch_view: PatchView)
     }
     facing = dot(unit(points @ screen[:, :3]), unit(patch_view.seen)) > _GRAZING_COSINE
     wanted = homogeneous(patch.pixels[facing]) @ to_place[:2].T
-    misses = length((_places(uniforms, patch_view.seen[facing]) - wanted) * projector.size / 2)
-    return uniforms, float(np.nan_to_num(misses, nan=np.inf, posinf=np.inf).max(initial=0))
+    errors_px = length((_places(uniforms, patch_view.seen[facing]) - wanted) * projector.size / 2)
+    return uniforms, float(np.nan_to_num(errors_px, nan=np.inf, posinf=np.inf).max(initial=0))

@@ -1,5 +1,5 @@
 #version 330 core
-// One round of subdivision, for transform feedback. Only vertices are warped, so edges are halved until they are true.
+// One round of subdivision, for transform feedback. Only vertices are warped, so edges are halved until they are accurate.
 //
 // Whether an edge is halved depends on that edge alone, so that neighbours agree and no crack opens. A triangle with no
 // such edge is finished. EMIT is 0 for the finished ones' indices, 1 for their vertices, and 2 for the others' parts.
@@ -17,6 +17,9 @@ uniform float tolerance_px;
 uniform float pixel_angle;  // of a projector's pixel, at the eye
 uniform float reach;        // the angle from -z within which the whole screen lies
 
+// Edges over LONGEST_PX are always halved, since three samples could overlook a bend, and those under SHORTEST_PX
+// never. One under SHORT_PX matters only near lit pixels. A speck that is drawn over TORN_PX long lies across a jump in
+// the table.
 const float LONGEST_PX = 48.0, SHORT_PX = 8.0, SHORTEST_PX = 0.4, TORN_PX = 16.0;
 
 layout(triangles) in;
@@ -27,7 +30,7 @@ layout(points, max_vertices = 1) out;
 flat out ivec3 indices;
 #else
 layout(triangle_strip, max_vertices = 12) out;
-out vec3 out_point, out_tint, out_spot;
+out vec3 out_point, out_colour, out_uv_layer;
 #endif
 
 // In pixels from the middle of the frame; and 1 if the direction has a place at all.
@@ -71,7 +74,7 @@ bool is_long_either_way(vec3 a, vec3 pixel_a, vec3 b, vec3 pixel_b) {
     return is_long(kept ? a : b, kept ? pixel_a : pixel_b, kept ? b : a, kept ? pixel_b : pixel_a);
 }
 
-bool is_out_of_sight(vec3 a, vec3 b, vec3 c) {
+bool is_out_of_view(vec3 a, vec3 b, vec3 c) {
     vec3 normal = cross(b - a, c - a), u = normalize(a), v = normalize(b), w = normalize(c), middle = normalize(u + v + w);
     float spread = acos(clamp(min(dot(middle, u), min(dot(middle, v), dot(middle, w))), -1.0, 1.0));
     bool edge_on = !(abs(dot(normal, a)) > 0.01 * length(normal));
@@ -81,8 +84,8 @@ bool is_out_of_sight(vec3 a, vec3 b, vec3 c) {
 #if EMIT > 0
 void emit(mat3 vertex) {
     out_point = vertex[0];
-    out_tint = vertex[1];
-    out_spot = vertex[2];
+    out_colour = vertex[1];
+    out_uv_layer = vertex[2];
     EmitVertex();
 }
 
@@ -119,7 +122,7 @@ void main() {
     vec3 u = normalize(a), v = normalize(b), w = normalize(c);
     float span_px = max(distance(u, v), max(distance(v, w), distance(w, u))) / pixel_angle, size_px = distance(low, high);
     bool off_frame = placed && span_px < 4.0 * LONGEST_PX && any(greaterThan(max(low, -high), half_frame_px + size_px + 2.0));
-    bool wanted = !off_frame && !is_out_of_sight(a, b, c);
+    bool wanted = !off_frame && !is_out_of_view(a, b, c);
     bvec3 long_edges = bvec3(is_long_either_way(a, p, b, q), is_long_either_way(b, q, c, r), is_long_either_way(c, r, a, p));
 #if EMIT == 2
     if (wanted && any(long_edges)) {

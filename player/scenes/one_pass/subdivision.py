@@ -8,13 +8,13 @@ from seamwright.player.gl.context import release_all
 from seamwright.player.gl.shaders import read_shader, set_uniforms
 from seamwright.player.scenes.geometry import VERTEX_BYTES, Geometry, Triangles
 
-_INDICES, _FINISHED, _PARTS = range(3)
-_MAX_ROUNDS, MAX_PARTS = 48, 8_000_000
-_TRIANGLE_BYTES, _FIRST_PARTS = 3 * VERTEX_BYTES, 256
+_INDICES, _FINISHED, _PARTS = range(3)  # what a program emits: the values of the shader's EMIT
+_MAX_ROUNDS, MAX_PARTS = 48, 8_000_000  # limits that stop a runaway; that many parts take 860 MB
+_TRIANGLE_BYTES, _FIRST_PARTS = 3 * VERTEX_BYTES, 256  # buffers start this small, and grow as needed
 
 
 class TooHardForOnePass(Exception):
-    """The message says why."""
+    """A projector must be drawn in two passes. The message says why."""
 
 
 def _empty(context: moderngl.Context) -> Triangles:
@@ -35,6 +35,8 @@ class Pieces:
 
 
 class Subdivider:
+    """Runs the subdivision by transform feedback."""
+
     def __init__(self, context: moderngl.Context) -> None:
         self._context, self._query = context, context.query(primitives=True)
         self._programs: dict[tuple[int, int], moderngl.Program] = {}
@@ -45,17 +47,21 @@ class Subdivider:
             self._programs[emit, quadric] = self._context.program(
                 read_shader("scenes/one_pass/subdivide.vert.glsl", {}),
                 geometry_shader=read_shader("scenes/one_pass/subdivide.geom.glsl", {"EMIT": emit, "QUADRIC": quadric}),
-                varyings=("indices",) if emit == _INDICES else ("out_point", "out_tint", "out_spot"),
+                varyings=("indices",) if emit == _INDICES else ("out_point", "out_colour", "out_uv_layer"),
             )
         return self._programs[emit, quadric]
 
     def _run(self, program: moderngl.Program, source: Triangles, target: moderngl.Buffer, offset: int = 0) -> int:
+        """Run one round into `target`, and return the number of triangles that it made."""
         with self._query:
             source.array(program).transform(target, vertices=3 * source.count, buffer_offset=offset)
         return self._query.primitives
 
     def _make_room(self, buffer: moderngl.Buffer, kept: int, more: int) -> None:
-        """For that many triangles after those kept. The buffer stays the same one, as its vertex arrays need."""
+        """Grow a buffer to hold `more` triangles after those `kept`.
+
+        It stays the same object, as its vertex arrays need.
+        """
         if (kept + more) * _TRIANGLE_BYTES <= buffer.size:
             return
         if kept + more > MAX_PARTS:
@@ -67,6 +73,7 @@ class Subdivider:
         aside.release()
 
     def subdivide(self, geometry: Geometry, pieces: Pieces, quadric: int, uniforms: dict[str, Any]) -> None:
+        """Fill `pieces` with the geometry's triangles, halved until every edge is within the tolerance."""
         indices, finished, parts = (self._program(emit, quadric) for emit in (_INDICES, _FINISHED, _PARTS))
         for program in (indices, finished, parts):
             set_uniforms(program, uniforms)

@@ -12,20 +12,23 @@ from seamwright.player.gl.context import keeping_framebuffer, release_all
 from seamwright.player.gl.shaders import FullScreenPass, compile_program, set_uniforms
 from seamwright.player.scenes.view.patch import MARGIN_PX, Patch, PatchView
 
+# The error that interpolating the table may add, a fifth of the finest tolerance; and the range of a texel's size, in
+# projector pixels.
 _ERROR_PX, _TEXEL_PX = 0.02, (0.75, 3.0)
 
 
 def _chart(seen: Array) -> Array:
+    """Return the stereographic coordinates (n, 2) of directions (n, 3), as in table.glsl."""
     return np.asarray(seen[:, :2] / (length(seen) - seen[:, 2])[:, None])
 
 
 class LookupTable:
+    """A texture that holds, for each direction from the eye, the place in one projector's frame."""
+
     def __init__(self, context: moderngl.Context, patch: Patch) -> None:
         self._context, self._patch = context, patch
-        self._program, self._blank = (
-            compile_program(context, "scenes/one_pass/table", "scenes/one_pass/table", BLANK=0),
-            FullScreenPass(context, "scenes/one_pass/table", BLANK=1),
-        )
+        self._program = compile_program(context, "scenes/one_pass/table", "scenes/one_pass/table", BLANK=0)
+        self._blank = FullScreenPass(context, "scenes/one_pass/table", BLANK=1)
         places = (2 * (patch.node_px + 0.5) / patch.projector.size - 1) * [1, -1]
         triangles = grid_triangles(*patch.nodes_mm.shape[:2])
         known = np.isfinite(patch.nodes_mm[..., 0].ravel()[triangles].sum(axis=1))
@@ -53,7 +56,7 @@ class LookupTable:
         return self._target[:2]
 
     def uniforms(self, patch_view: PatchView) -> dict[str, Any]:
-        """It is drawn again only if the eye has moved."""
+        """Return table.glsl's uniforms. The table is drawn again only if the eye has moved."""
         if (patch_view.eye_mm != self._eye_mm).any():
             with keeping_framebuffer(self._context):
                 self._draw(patch_view)
@@ -62,9 +65,8 @@ class LookupTable:
 
     def _draw(self, patch_view: PatchView) -> None:
         places, context = _chart(patch_view.seen), self._context
-        margin = (
-            (2 * MARGIN_PX * np.percentile(patch_view.pixel_angles, 90) + 0.01) * (1 + length(places).max() ** 2) / 2
-        )
+        margin_angle = 2 * MARGIN_PX * np.percentile(patch_view.pixel_angles, 90) + 0.01
+        margin = margin_angle * (1 + length(places).max() ** 2) / 2
         low, extent = places.min(axis=0) - margin, np.ptp(places, axis=0) + 2 * margin
         sides = extent / (self._texel_px * patch_view.pixel_angle / 2)
         longest = min(3 * max(self._patch.projector.size), context.info["GL_MAX_TEXTURE_SIZE"], 8192)

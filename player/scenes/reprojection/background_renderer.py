@@ -19,7 +19,8 @@ from seamwright.player.scenes.view.viewpoint import Viewpoint
 _SPARE = 0.12  # tangents around each view, for the head to move into
 
 
-def frame_of(gpu_scene: GpuScene, patch: Patch, viewpoint: Viewpoint) -> DepthFrame:
+def _draw_frame(gpu_scene: GpuScene, patch: Patch, viewpoint: Viewpoint) -> DepthFrame:
+    """Draw the views, with depth, that take in one projector's patch."""
     patch_view, pose, frame = patch.seen_from(viewpoint.eye_mm), viewpoint.room_from_scene, []
     for view in frusta(patch_view, _SPARE):
         size = view.size_for(patch_view.pixel_angle, longest_side_px(gpu_scene, patch))
@@ -29,6 +30,7 @@ def frame_of(gpu_scene: GpuScene, patch: Patch, viewpoint: Viewpoint) -> DepthFr
 
 
 def _serve(pipe: Any) -> None:
+    """Answer each viewpoint that comes through the pipe with every projector's frame. This is the other process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the show ends it, by closing the pipe
     with suppress(EOFError, OSError):
         scene, patches = pipe.recv()
@@ -36,18 +38,21 @@ def _serve(pipe: Any) -> None:
             with offscreen_context() as context:
                 gpu_scene = GpuScene(context, scene)
                 while viewpoint := pipe.recv():
-                    pipe.send({patch.projector.name: frame_of(gpu_scene, patch, viewpoint) for patch in patches})
+                    pipe.send({patch.projector.name: _draw_frame(gpu_scene, patch, viewpoint) for patch in patches})
         except SeamwrightError as error:
             pipe.send(error)
 
 
 class BackgroundRenderer:
+    """The process that draws the scene, and a thread that always asks it for the latest viewpoint."""
+
     def __init__(self, scene: Scene, patches: list[Patch]) -> None:
-        self._pipe, theirs = (spawning := multiprocessing.get_context("spawn")).Pipe()
+        spawning = multiprocessing.get_context("spawn")
+        self._pipe, theirs = spawning.Pipe()
         self._process = spawning.Process(target=_serve, args=(theirs,), daemon=True)
         self._process.start()
         theirs.close()
-        self._news, self._closed = Condition(), False
+        self._changed, self._closed = Condition(), False
         self._wanted: Viewpoint | None = None
         self._frames: dict[str, list[DepthFrame]] = {}
         self._failure: SeamwrightError | None = None
@@ -58,32 +63,32 @@ class BackgroundRenderer:
         try:
             self._pipe.send((scene, patches))
             while True:
-                with self._news:
+                with self._changed:
                     while not self._closed and (not (viewpoint := self._wanted) or viewpoint.key == drawn):
-                        self._news.wait()
+                        self._changed.wait()
                     if self._closed or not viewpoint:
                         return
                 self._pipe.send(viewpoint)
                 if isinstance(answer := self._pipe.recv(), SeamwrightError):
                     self._failure = answer
                     return
-                self._frames = {name: with_newest(self._frames.get(name, []), own) for name, own in answer.items()}
+                self._frames = {name: with_newest(self._frames.get(name, []), frame) for name, frame in answer.items()}
                 drawn = viewpoint.key
         except (EOFError, OSError):
             self._failure = SeamwrightError("The process that draws the scene has stopped.", "Use another --method.")
 
     def frames(self, viewpoint: Viewpoint) -> dict[str, list[DepthFrame]]:
-        """Ask for that sight next, and get each projector's frames so far."""
+        """Ask for that viewpoint next, and return each projector's frames so far."""
         if self._failure:
             raise self._failure
-        with self._news:
+        with self._changed:
             self._wanted = viewpoint
-            self._news.notify()
+            self._changed.notify()
         return self._frames
 
     def close(self) -> None:
-        with self._news:
+        with self._changed:
             self._closed = True
-            self._news.notify()
+            self._changed.notify()
         self._process.kill()
         self._process.join()

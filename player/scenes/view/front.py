@@ -1,4 +1,4 @@
-"""x"""
+"""Which side of the screen is its front."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array, describe_point, dot, length, unit
 from seamwright.player.scenes.view.patch import Patch
 
-_LEAST_FACING = 0.05  # of the screen
+_LEAST_FACING = 0.05  # the share of the screen that must face an eye; small, as a globe turns most of itself away
 
 
 class ScreenFront:
-    """The side that the nearest camera saw. The projectors' side would be wrong for rear projection."""
+    """The side of the screen that the nearest camera saw. The projectors' side would be wrong for rear projection."""
 
     def __init__(self, bundle: Bundle, patches: list[Patch], rest_eye_mm: Array) -> None:
         if not bundle.cameras and not bundle.views:  # a pen's grid, which was touched from its front
@@ -25,9 +25,11 @@ class ScreenFront:
         self._viewer = viewers[0]
 
     def faces(self, eye_mm: Array) -> bool:
+        """Return whether the eye sees the screen from its front."""
         return bool((dot(unit(self._normals), eye_mm - self._points) > 1).mean() > _LEAST_FACING)
 
     def require(self, eye_mm: Array) -> None:
+        """Raise an error if the eye is behind the screen."""
         if not np.isfinite(eye_mm).all() or not self.faces(eye_mm):
             raise SeamwrightError(
                 f"The eye at {describe_point(eye_mm)} is behind the screen.",

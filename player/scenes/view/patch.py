@@ -11,22 +11,26 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.nodes import CROSS, carried_on, node_pixels
 from seamwright.model.numerics.arrays import Array, dot, length, perpendiculars, thinned, unit
 
-MARGIN_PX = 16  # by which the screen is carried on past its outline
+MARGIN_PX = 16  # by which the screen is extrapolated past its outline, so that triangles can straddle it
+# Finer point maps are thinned to this step; and only so many nodes are looked at for each new eye, to keep that fast.
 _FINEST_STEP_PX, _INNER_SAMPLES, _OUTLINE_SAMPLES = 4, 1000, 1000
 WIDE = np.radians(70)  # beyond this, no plane holds the view well
+# Directions to look in when a patch wraps around the eye; they lie about 12 degrees apart.
 _TRIAL_AXES = unit(np.random.default_rng(0).normal(size=(300, 3)))
 
 
 @dataclass(frozen=True)
 class PatchView:
+    """A patch as one eye sees it."""
+
     eye_mm: Array
     axes: Array  # rows right, up and back
     seen: Array  # (n, 3): the patch's samples in those axes, from the eye
-    pixel_angles: Array  # (n,): of a projector's pixel at each, along its narrower way
+    pixel_angles: Array  # (n,): of a projector's pixel at each, along its narrower side
 
     @cached_property
     def pixel_angle(self) -> float:
-        """Of the finer pixels, but not of those that the eye merely grazes."""
+        """The angle that the finer pixels span, leaving out those that the eye merely grazes."""
         fine, usual = np.percentile(self.pixel_angles, [10, 50])
         return float(max(fine, usual / 3, 1e-6))
 
@@ -37,11 +41,13 @@ class PatchView:
 
 
 class Patch:
+    """One projector's point map, extrapolated past its outline, and a sample of its lit points."""
+
     def __init__(self, projector: Projector) -> None:
         self.projector, stride = projector, max(_FINEST_STEP_PX // projector.step_px, 1)
         self.step_px = step = stride * projector.step_px
-        own, rings = projector.points_mm[::stride, ::stride].astype(np.float64), -(-MARGIN_PX // step)
-        self.nodes_mm = carried_on(own, rings)
+        nodes, rings = projector.points_mm[::stride, ::stride].astype(np.float64), -(-MARGIN_PX // step)
+        self.nodes_mm = carried_on(nodes, rings)
         rows, columns = self.nodes_mm.shape[:2]
         self.node_px = node_pixels(((columns - 1) * step, (rows - 1) * step), step) - rings * step
         lit = np.zeros((rows * step, columns * step), bool)
@@ -67,20 +73,23 @@ class Patch:
         """The most by which the screen turns, or a pixel's size changes, from one pixel to the next."""
         bends = []
         for axis in (0, 1):
-            before, after = (np.roll(self.nodes_mm, way, axis) - self.nodes_mm for way in (1, -1))
+            before, after = (np.roll(self.nodes_mm, shift, axis) - self.nodes_mm for shift in (1, -1))
             bends.append((length(before + after) / np.maximum(length(after), 1e-9))[self.lit_nodes])
         return float(np.percentile(np.nan_to_num(bends), 99.95)) / self.step_px
 
     def seen_from(self, eye_mm: Array) -> PatchView:
-        """Aimed at the middle of the oriented bounding box and turned with it, unless the patch wraps around."""
+        """Return the view from an eye.
+
+        It is aligned with the patch's oriented bounding box, unless the patch wraps around.
+        """
         offsets = self.points_mm - eye_mm
-        ways, ahead = unit(offsets), unit(self.middle_mm - eye_mm)
-        if (ways @ ahead).min() < np.cos(WIDE):
-            trials = np.vstack([_TRIAL_AXES, self._box_axes, -self._box_axes, unit(ways.mean(axis=0))])
-            ahead = trials[(ways[::3] @ trials.T).min(axis=0).argmax()]
+        directions, ahead = unit(offsets), unit(self.middle_mm - eye_mm)
+        if (directions @ ahead).min() < np.cos(WIDE):
+            trials = np.vstack([_TRIAL_AXES, self._box_axes, -self._box_axes, unit(directions.mean(axis=0))])
+            ahead = trials[(directions[::3] @ trials.T).min(axis=0).argmax()]
         right = self._box_axes[0] - self._box_axes[0] @ ahead * ahead
         right = unit(right) if length(right) > 0.1 else perpendiculars(ahead)[0]
         axes = np.array([right, np.cross(right, ahead), -ahead])
-        longer = np.maximum(length(np.cross(self._across, ways)), length(np.cross(self._down, ways)))
-        angles = np.abs(dot(self.areas, ways)) / np.maximum(longer * length(offsets), 1e-12)
+        longer = np.maximum(length(np.cross(self._across, directions)), length(np.cross(self._down, directions)))
+        angles = np.abs(dot(self.areas, directions)) / np.maximum(longer * length(offsets), 1e-12)
         return PatchView(eye_mm, axes, offsets @ axes.T, angles)

@@ -1,4 +1,4 @@
-"""x"""
+"""What one frame of a scene is drawn from."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ from seamwright.model.optics import Optics
 
 @dataclass(frozen=True)
 class Viewpoint:
-    """One moment of a scene."""
+    """The eye, the scene's pose and any mirrors, at one moment."""
 
     eye_mm: Array
     room_from_scene: Pose
@@ -20,6 +20,6 @@ class Viewpoint:
 
     @cached_property
     def key(self) -> bytes:
-        return (
-            self.eye_mm.tobytes() + self.room_from_scene.matrix().tobytes() + (self.optics.key if self.optics else b"")
-        )
+        """A cache key that changes whenever anything moves."""
+        optics = self.optics.key if self.optics else b""
+        return self.eye_mm.tobytes() + self.room_from_scene.matrix().tobytes() + optics

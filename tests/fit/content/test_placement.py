@@ -28,7 +28,7 @@ def place(screen, aims=(AHEAD,), hung=0, throw=1.25, **content):
 
 
 def at(mapping, screen, x=0.0, y=0.0):
-    """The place that a viewer at the origin sees in a direction."""
+    """Return the place in the picture that a viewer at the origin sees in a direction."""
     return mapping.places(screen[1](np.zeros(3), np.array([[x, y, -1]])))[0]
 
 

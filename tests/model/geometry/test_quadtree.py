@@ -12,7 +12,7 @@ EXTENT = np.array([300.0, 170])
 
 
 def bumpy(seed):
-    """Smooth in places, with sharp dents and a step."""
+    """Return a warp that is smooth in places, with sharp dents and a step."""
     rng = np.random.default_rng(seed)
     centres, widths, pushes = rng.uniform(0, EXTENT, (4, 2)), rng.uniform(2, 60, 4), rng.normal(0, 0.3, (4, 2))
     step = rng.uniform(0, 400)
@@ -77,7 +77,7 @@ def test_the_error_is_measured_among_the_points_and_stops_at_a_pixel():
 
     grid, rng = refine(warp, EXTENT, 100, 0.01, 0.05), np.random.default_rng(0)
     shares = rng.dirichlet(np.ones(3), len(grid.triangles))
-    x, value = (np.sum(own[grid.triangles] * shares, axis=1) for own in (grid.points[0], grid.values[0]))
+    x, value = (np.sum(row[grid.triangles] * shares, axis=1) for row in (grid.points[0], grid.values[0]))
     assert 0.015 < np.abs(np.sqrt(value / 1000) - 20 - x).max() < 0.05
     assert areas(grid).max() > 10 * areas(grid).min()
     assert 9 / 4 < areas(refine(warp, EXTENT, 100, 8, 1e-6)).min() < 64 / 4

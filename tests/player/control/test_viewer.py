@@ -22,12 +22,12 @@ MONITORS = [Monitor(1, "Laptop", (0, 0, 1440, 900), 60), Monitor(2, "EPSON", (14
 
 
 def test_a_walking_head_is_smoothed_and_predicted():
-    rng, head, misses = np.random.default_rng(0), HeadFilter(), []
+    rng, head, errors = np.random.default_rng(0), HeadFilter(), []
     for time in np.arange(0, 5, 1 / 120):
         head.add(time, np.array([500 * time, 0, 0]) + rng.normal(0, 2, 3), 0.04)
-        misses.append(head.at(time, 0.02) - [500 * (time + 0.02), 0, 0])
-    assert np.abs(np.mean(misses[120:], axis=0)).max() < 0.3  # unpredicted, it would trail by 10 mm
-    assert np.std(misses[120:]) < 1.6
+        errors.append(head.at(time, 0.02) - [500 * (time + 0.02), 0, 0])
+    assert np.abs(np.mean(errors[120:], axis=0)).max() < 0.3  # unpredicted, it would trail by 10 mm
+    assert np.std(errors[120:]) < 1.6
     assert head.at(9, 0.02)[0] == pytest.approx(2500, abs=10)  # a silent tracker leaves it standing
 
 
@@ -60,8 +60,8 @@ def test_a_listener_keeps_to_loopback_and_names_a_busy_port():
 def test_windows_by_name_number_and_place_and_on_a_hidpi_monitor():
     projectors = dict.fromkeys("abcde", (256, 128))
     displays = {"a": "epson", "b": 2, "c": (0, 0), "d": (256, 100), "e": (5000, 0)}
-    (own, spanned), problems = place_outputs(projectors, displays, MONITORS)
-    assert own.viewports((1920, 1080)) == {"a": (0, 0, 1920, 1080)}
+    (whole, spanned), problems = place_outputs(projectors, displays, MONITORS)
+    assert whole.viewports((1920, 1080)) == {"a": (0, 0, 1920, 1080)}
     assert spanned.viewports((512, 228)) == {"c": (0, 100, 256, 128), "d": (256, 0, 256, 128)}
     assert problems == [
         "b: monitor 2 already shows another projector.",

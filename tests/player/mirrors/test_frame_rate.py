@@ -42,7 +42,7 @@ def test_a_hitch_changes_nothing():
     assert LEAST_EFFORT < settled < 0.5
 
 
-def test_a_still_picture_is_refined_by_degrees_and_the_pace_is_kept_for_the_next_move():
+def test_a_still_picture_is_refined_by_degrees_and_the_effort_is_kept_for_the_next_move():
     control = FrameRateControl(1 / BUDGET_S)
     run(control, (0.2, 50, 1), np.random.default_rng(0), 20)
     efforts = np.array([control.refined(frames) for frames in range(15)])

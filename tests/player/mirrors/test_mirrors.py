@@ -7,7 +7,7 @@ import numpy as np
 from pythonosc.osc_message_builder import build_msg
 
 from helpers.desktop import free_port, send
-from helpers.optics import DISPLAYS, GHOST, TABLE, Sheet, mirror, normalised
+from helpers.optics import DISPLAYS, GHOST, TABLE, WavySheet, mirror, normalised
 from seamwright.model.bundle import read_bundle
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.player.mirrors import live
@@ -28,10 +28,10 @@ def error_mm(display, sheet, frame, eye):
     return np.median(sheet.errors_mm(eye, *display.look(frame, eye, 70, 80)))
 
 
-def show_until_true(desktop, display, folder, steps, *words, **changes):
-    port, sheet = free_port(), Sheet.behind(display.middle, display.eyes[0])
+def show_until_true(desktop, display, folder, steps, *arguments, **changes):
+    port, sheet = free_port(), WavySheet.behind(display.middle, display.eyes[0])
     bundle = display.bundle(folder, **changes)
-    show = desktop.start("play", bundle, sheet.write(folder), "--osc", port, *words)
+    show = desktop.start("play", bundle, sheet.write(folder), "--osc", port, *arguments)
     for address, values, eye in steps:
 
         def true(address=address, values=values, eye=eye):
@@ -45,8 +45,8 @@ def show_until_true(desktop, display, folder, steps, *words, **changes):
 def test_a_cone_follows_the_head_and_is_refined_when_it_stops(desktop, tmp_path):
     """No machine reaches that frame rate, so only a still picture can be true."""
     cone, eye = replace(DISPLAYS["cone"], file=DISPLAYS["cone"].file | {"screen": SMALL}), [250.0, 300.0, 750.0]
-    words = "--track", "osc", "--target-fps", 1000, "--threshold", 0.3
-    show, port = show_until_true(desktop, cone, tmp_path, [("eye", eye, eye)], *words)
+    arguments = "--track", "osc", "--target-fps", 1000, "--threshold", 0.3
+    show, port = show_until_true(desktop, cone, tmp_path, [("eye", eye, eye)], *arguments)
     send(port, build_msg("/seamwright/eye", [0.0, 200.0, 0.0]).dgram)
     show.says('is inside "cone"')
     desktop.press("q")
@@ -65,11 +65,11 @@ def test_a_hand_held_mirror_is_followed(desktop, tmp_path):
 
 
 def test_a_recorded_mirror_is_rendered(command, tmp_path):
-    sheet, track = Sheet.behind(PAD.middle, PAD.eyes[0]), tmp_path / "pad.csv"
+    sheet, track = WavySheet.behind(PAD.middle, PAD.eyes[0]), tmp_path / "pad.csv"
     track.write_text("t,x,y,z,yaw,pitch,roll\n0,0,150,150,0,0,0\n0.1,10,160,140,0,365,0\n0.2,10,160,140,0,5,0\n")
-    words = sheet.write(tmp_path), "--track-mirror", track, "--out", tmp_path
-    assert "no mirror to track" in command("render", DISPLAYS["ghost"].bundle(tmp_path), *words).err
-    assert command("render", PAD.bundle(tmp_path), *words).code == 0
+    arguments = sheet.write(tmp_path), "--track-mirror", track, "--out", tmp_path
+    assert "no mirror to track" in command("render", DISPLAYS["ghost"].bundle(tmp_path), *arguments).err
+    assert command("render", PAD.bundle(tmp_path), *arguments).code == 0
     with av.open(tmp_path / "p1.mp4") as video:
         first, *_, last = (frame.to_ndarray(format="rgb24") for frame in video.decode(video=0))
     assert error_mm(PAD, sheet, last, PAD.eyes[0]) < 0.4 < error_mm(PAD, sheet, first, PAD.eyes[0])
@@ -88,6 +88,6 @@ def test_jitter_counts_as_standing_still_and_eyes_are_level(tmp_path, monkeypatc
 
     assert [frame(3.0 * n)[1] for n in range(20)][-1] == LEAST_EFFORT
     still = [frame(100.0) for _ in range(40)]
-    assert (len({own.key for own, _ in still}), still[-1][1], frame(103.0)[1]) == (1, 1, LEAST_EFFORT)
+    assert (len({held.key for held, _ in still}), still[-1][1], frame(103.0)[1]) == (1, 1, LEAST_EFFORT)
     aside = bundle.optics.seen_from(np.array([800.0, 350, 0]))
     np.testing.assert_allclose(normalised(aside.for_eye(30).eyes_mm[0] - aside.eyes_mm[0]), [0, 0, -1], atol=0.01)

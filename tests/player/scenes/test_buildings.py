@@ -80,15 +80,15 @@ def test_a_portal_to_a_missing_cell_is_named(command, room, building, tmp_path):
 
 def test_a_recorded_head_makes_a_video(command, room, tmp_path):
     (tmp_path / "head.csv").write_text("t,x,y,z\n0,0,0,0\n1,600,0,0\n")
-    words = "--track", tmp_path / "head.csv", "--fps", 2, "--method", "two-pass"
-    assert command("render", room, write_panels(tmp_path), "--out", tmp_path, *words).code == 0
+    arguments = "--track", tmp_path / "head.csv", "--fps", 2, "--method", "two-pass"
+    assert command("render", room, write_panels(tmp_path), "--out", tmp_path, *arguments).code == 0
     with av.open(tmp_path / "p.mp4") as video:
         frames = [frame.to_ndarray(format="rgb24") for frame in video.decode(video=0)]
     for frame, eye in zip(frames, ([0, 0, 0], [300, 0, 0]), strict=True):
         assert np.abs(frame - cast_panels(eye, wall().points - eye)[0]).mean() < 5
 
 
-def test_a_model_out_of_sight_is_reported_and_can_be_fitted(command, room, tmp_path):
+def test_a_model_out_of_view_is_reported_and_can_be_fitted(command, room, tmp_path):
     trimesh.creation.icosphere(2, 0.01).apply_translation([0, 0, 50]).export(tmp_path / "ball.glb")
     assert "None of the scene is on the screen" in command("render", room, tmp_path / "ball.glb", "--out", tmp_path).err
     assert command("render", room, tmp_path / "ball.glb", "--out", tmp_path, "--fit").code == 0
@@ -100,8 +100,8 @@ def test_a_model_out_of_sight_is_reported_and_can_be_fitted(command, room, tmp_p
 @pytest.mark.parametrize("method", ["auto", pytest.param("reproject", marks=pytest.mark.slow)])
 def test_the_show_follows_a_head_and_a_walk(desktop, room, tmp_path, method):
     port, points = free_port(), wall().points
-    words = "--display", "p=0,0", "--osc", port, "--track", "osc", "--method", method
-    show = desktop.start("play", room, write_panels(tmp_path), *words)
+    arguments = "--display", "p=0,0", "--osc", port, "--track", "osc", "--method", method
+    show = desktop.start("play", room, write_panels(tmp_path), *arguments)
 
     def shows(address, values, eye, start):
         true = cast_panels(start, points - eye)[0]

@@ -9,7 +9,7 @@ import pytest
 import trimesh
 from scipy.ndimage import binary_erosion
 
-from helpers.scenes import cast_panels, folding_screen, frame_from, misses, ring, sphere, wall, write_panels
+from helpers.scenes import cast_panels, errors_px, folding_screen, frame_from, ring, sphere, wall, write_panels
 from seamwright import SeamwrightError, Warper
 from seamwright.model.bundle import write_bundle
 
@@ -31,7 +31,7 @@ def scene_frame(context, warper, eye):
 
 
 def assert_true(frame, points, eye):
-    shifts, wrong = misses(frame, points, np.array(eye, float))
+    shifts, wrong = errors_px(frame, points, np.array(eye, float))
     assert shifts.max() < 0.5
     assert not wrong.any()
 
@@ -67,7 +67,7 @@ def test_a_dented_dome_gets_the_table_and_a_note(context, panels, tmp_path):
     assert "lookup table is used" in warper.notes[0]
 
     warper.load_scene(panels, method="quadric", tolerance_px=20)
-    assert misses(scene_frame(context, warper, EYES[1]), room.points, np.array(EYES[1]), 8)[0].max() > 0.5
+    assert errors_px(scene_frame(context, warper, EYES[1]), room.points, np.array(EYES[1]), 8)[0].max() > 0.5
 
 
 def test_the_table_and_the_subdivision_are_kept_while_the_eye_rests(context, panels, tmp_path, monkeypatch):
@@ -129,8 +129,8 @@ def remote_frame(warper, eye):
     clip = warper.camera(eye).astype(float)
     places = np.dstack([*np.meshgrid(*((np.arange(n) + 0.5) / n * 2 - 1 for n in (900, 700))), np.ones((700, 900))])
     rays = places @ np.linalg.inv(clip[[0, 1, 3], :3]).T
-    colours, reach = cast_panels(eye, rays)
-    seen = (np.array(eye) + reach[..., None] * rays) @ clip[:, :3].T + clip[:, 3]
+    colours, distance = cast_panels(eye, rays)
+    seen = (np.array(eye) + distance[..., None] * rays) @ clip[:, :3].T + clip[:, 3]
     return np.rint(colours).astype(np.uint8), 0.5 + 0.5 * seen[..., 2] / seen[..., 3], clip
 
 
@@ -145,16 +145,18 @@ def test_a_slow_frame_follows_the_head_and_an_earlier_one_fills_its_holes(contex
     room, eye = wall(), np.array([0.0, 0, 0])
     warper = warper_for(context, room, tmp_path)
 
-    def missed():
-        return misses(frame_from(context, (640, 480), lambda: warper.draw_latest("p", eye_mm=eye)), room.points, eye, 2)
+    def errors():
+        return errors_px(
+            frame_from(context, (640, 480), lambda: warper.draw_latest("p", eye_mm=eye)), room.points, eye, 2
+        )
 
     newest = remote_frame(warper, (120, 30, 0))
     warper.add_frame(*newest)
-    shifts, holes = missed()
+    shifts, holes = errors()
     assert np.percentile(shifts, 95) < 0.5  # unmoved, the panels would be off by 5 to 20 px
     warper.add_frame(*remote_frame(warper, (-120, -30, 0)))
     warper.add_frame(*newest)
-    shifts, fewer = missed()
+    shifts, fewer = errors()
     assert np.percentile(shifts, 99) < 0.5
     assert fewer.sum() < holes.sum() / 5
     with pytest.raises(SeamwrightError, match="do not go together"):

@@ -47,7 +47,7 @@ def test_colours_come_out_as_they_went_in(tmp_path, matrix, full, form):
         np.testing.assert_allclose([next(renderer.frames(p)).mean(axis=(0, 1)) for p in decoded], colours, atol=3)
 
 
-class Turned:
+class ManualPlayback:
     def __init__(self, sources, loop=False):
         self.time, self.told, self.number = 0.0, [], None
         self.playback = Playback(sources, loop, Clock(lambda: self.time), None, self.told.append)
@@ -78,7 +78,7 @@ def clip(request, tmp_path):
 
 
 def test_late_frames_are_dropped_and_the_clip_loops(clip):
-    with closing(Turned([source(clip)], loop=True)) as show:
+    with closing(ManualPlayback([source(clip)], loop=True)) as show:
         show.shows(0)
         for show.time, number in ((0.15, 1), (0.95, 9), (2.25, 22), (3.35, 3)):
             show.shows(number)
@@ -87,7 +87,7 @@ def test_late_frames_are_dropped_and_the_clip_loops(clip):
 
 
 def test_pausing_seeking_and_ending(clip):
-    with closing(Turned([source(clip), source("card:grey")])) as show:
+    with closing(ManualPlayback([source(clip), source("card:grey")])) as show:
         show.shows(0)
         show.playback.paused = True
         show.playback.seek(1.75)
