@@ -20,7 +20,7 @@ from seamwright.model.geometry.transfer import Transfer
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, pixel_grid, unit
 from seamwright.model.scene import Cell, Scene
-from seamwright.player.control.tracking import read_recording
+from seamwright.player.control.tracking import PoseRecording
 from seamwright.player.gl.canvas import Canvas, DepthCanvas
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
@@ -132,12 +132,9 @@ def single_pass() -> Iterator[Figure]:
 
 
 def _walk_views(path: Path, scene: Scene) -> list[Projection]:
-    walk = read_recording(path, {"x": "m", "y": "m", "z": "m", "yaw": "deg"})
-    walk[:, 4] = np.unwrap(walk[:, 4], period=360)
+    walk = PoseRecording(path, "m", ["yaw"])
     view = PerspectiveView(UNMOVED, np.array([[-1], [1]]) * WALK_TANGENT * np.divide(WALK_SIZE, WALK_SIZE[0]))
-    viewer_poses = np.array(
-        [np.interp(np.linspace(0, walk[-1, 0], WALK_FRAMES), walk[:, 0], column) for column in walk.T[1:]]
-    ).T
+    viewer_poses = np.array([walk.at(time, loop=False) for time in np.linspace(0, walk.duration_s, WALK_FRAMES)])
     poses = [scene.room_from_scene(np.zeros(3), viewer_pose) for viewer_pose in viewer_poses]
     return [Projection.perspective(view.clip_from(pose, scene.near_mm)) for pose in poses]
 

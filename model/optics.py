@@ -81,9 +81,8 @@ class Optics:
     @cached_property
     def key(self) -> bytes:
         """A cache key that changes whenever an eye or an element moves."""
-        return np.concatenate(
-            [*self.eyes_mm, *(element.room_from_element.matrix().ravel() for element in self.elements)]
-        ).tobytes()
+        poses = [element.room_from_element.matrix().ravel() for element in self.elements]
+        return np.concatenate([*self.eyes_mm, *poses]).tobytes()
 
     def for_eye(self, rightward_mm: float) -> "Optics":
         """Return the optics with every eye moved to its right, for stereo. Viewers face the middle with level heads."""

@@ -62,10 +62,8 @@ class Reference:
 
     def unpacked(self) -> DepthImage:
         try:
-            colour, steps = (
-                decode_image(png.tobytes(), "A baked reference", grey, max_pixels=MAX_SIDE_PX**2)
-                for png, grey in ((self.colour_png, False), (self.disparity_png, True))
-            )
+            colour = decode_image(self.colour_png.tobytes(), "A baked reference", False, max_pixels=MAX_SIDE_PX**2)
+            steps = decode_image(self.disparity_png.tobytes(), "A baked reference", True, max_pixels=MAX_SIDE_PX**2)
         except ValueError as error:
             raise SeamwrightError(f"{error}.", _REMEDY) from error
         return DepthImage(self.image_from_scene, colour, steps * np.float32(1 / (_STEPS * self.nearest_mm)))

@@ -55,9 +55,8 @@ def element_from(entry: ElementEntry, number: int) -> Element:
         radius, facing = entry.radius_mm, np.array(entry.facing) * (-1 if base.concave else 1)
         half = 0 if "facing" in entry.model_fields_set else -radius
         low = np.sqrt(radius**2 - entry.width_mm**2 / 4) if entry.width_mm else half
-        return replace(
-            base, room_from_element=_pose_about(facing, np.array(entry.centre_mm)), span_mm=(float(low), radius)
-        )
+        pose = _pose_about(facing, np.array(entry.centre_mm))
+        return replace(base, room_from_element=pose, span_mm=(float(low), radius))
     if entry.shape in ("flat", "faces"):
         faces = [np.array(corners) for corners in entry.faces_mm or [entry.corners_mm]]
         middle = np.vstack(faces).mean(axis=0)

@@ -26,9 +26,8 @@ def _cross(a: Array, b: Array) -> Array:
 def _intersect(across: Array, down: Array, directions: Array, gaps: Array) -> Array:
     """Return (3, n) the two steps on a plane and the one along a ray by which they meet. Gaps run from plane to ray."""
     normals, sides = _cross(across, down), _cross(gaps, directions)
-    return np.asarray(
-        np.array([-dots(down, sides), dots(across, sides), -dots(normals, gaps)]) / dots(normals, directions)
-    )
+    numerators = np.array([-dots(down, sides), dots(across, sides), -dots(normals, gaps)])  # Cramer's rule
+    return np.asarray(numerators / dots(normals, directions))
 
 
 class Landing:
@@ -97,14 +96,11 @@ class Landing:
         """Return (3, n) each ray's pixel, which may be past the frame, and its length to there."""
         with np.errstate(all="ignore"):
             if not self._nearly_flat:
-                return self._solve_by_newton(
-                    rays, np.vstack([self._nearest_seeds(rays), rays.ways[0]]) + 0 * rays.ways[0]
-                )
+                guesses = np.vstack([self._nearest_seeds(rays), rays.ways[0]])
+                return self._solve_by_newton(rays, guesses + 0 * rays.ways[0])  # a lost ray stays NaN
             plane_from_room = np.linalg.inv(np.column_stack([*self._plane[:2], self.normal]))
-            starts, directions = (
-                plane_from_room @ (rays.starts_mm - self._plane[2, :, None]),
-                plane_from_room @ rays.ways,
-            )
+            starts = plane_from_room @ (rays.starts_mm - self._plane[2, :, None])
+            directions = plane_from_room @ rays.ways
             distance = -starts[2] / directions[2]
             found = starts + distance * directions
             found[2] = distance

@@ -46,9 +46,8 @@ def laid(bundle: Bundle, corners_mm: Array) -> Bundle:
     """
     mapping = bundle.mapping_of("flat")
     left, top, right, bottom = mapping.window
-    picture_corners = mapping.content_from_room.inverse().apply(
-        np.array([[left, top, 0], [right, top, 0], [left, bottom, 0]])
-    )
+    in_content = np.array([[left, top, 0], [right, top, 0], [left, bottom, 0]])
+    picture_corners = mapping.content_from_room.inverse().apply(in_content)
     room_from_old, _ = align(picture_corners, corners_mm)
     sides, given = length(picture_corners[1:] - picture_corners[0]), length(corners_mm[1:] - corners_mm[0])
     if np.abs(given / sides - 1).max() > _SAME_SIZE:

@@ -28,9 +28,8 @@ class Rays:
     @staticmethod
     def along(start_mm: Array, directions: Array) -> "Rays":
         """Return rays from one point in directions (3, n) of any length."""
-        return Rays(
-            start_mm[:, None], directions / np.sqrt(dots(directions, directions)), np.full(directions.shape[1], np.inf)
-        )
+        lengths = np.sqrt(dots(directions, directions))
+        return Rays(start_mm[:, None], directions / lengths, np.full(len(lengths), np.inf))
 
 
 @dataclass(frozen=True)

@@ -144,9 +144,8 @@ class Show:
         self.controls = Controls(
             self.playback, head, bundle.mapping_kinds, mapping.kind, view, options.blend, self._scene
         )
-        self._windows = ShowWindows(
-            self._shared, None if options.preview else options.displays, self.controls.press, tell
-        )
+        displays = None if options.preview else options.displays
+        self._windows = ShowWindows(self._shared, displays, self.controls.press, tell)
         stack.callback(self._windows.close)
         self._picture: Picture | None = None
         self._card_shown, self._checked_at, self._drawn = "off", 0.0, 0
@@ -156,9 +155,8 @@ class Show:
     def _use_bundle(self, bundle: Bundle) -> None:
         """Make the windows show this bundle, with the mapping that is chosen."""
         controls, options = self.controls, self._options
-        if bundle is not self._bundle and (
-            controls.mapping == self._bundle.mapping.kind or controls.mapping not in bundle.mapping_kinds
-        ):
+        keeps_choice = controls.mapping != self._bundle.mapping.kind and controls.mapping in bundle.mapping_kinds
+        if bundle is not self._bundle and not keeps_choice:
             controls.mapping = options.mapping if options.mapping in bundle.mapping_kinds else bundle.mapping.kind
         gap = bundle.tracker.eye_gap_mm if options.layout == "mono" else 0
         mapping = bundle.mapping_of(controls.mapping)

@@ -156,9 +156,8 @@ def _with_margins(content: ContentSettings, first: Array, last: Array) -> tuple[
 def place_by_uvs(content: ContentSettings, projectors: Sequence[Projector]) -> tuple[Mapping, Size]:
     """Return the mapping that follows a model's UVs, and the size of content that matches the projectors' pixels."""
     mapping = Mapping("uv", UNMOVED, _with_margins(content, np.array([0.0, 1]), np.array([1.0, 0])), content.crop)
-    steps = [
-        np.hypot(*np.gradient(mapping.places(p.mapped_points(mapping)[::4, ::4]), 4, axis=(0, 1))) for p in projectors
-    ]
+    places = [mapping.places(projector.mapped_points(mapping)[::4, ::4]) for projector in projectors]
+    steps = [np.hypot(*np.gradient(grid, 4, axis=(0, 1))) for grid in places]
     known = np.concatenate([step[(step > 0).all(axis=-1)] for step in steps])
     if not len(known):
         raise SeamwrightError("The model's UVs put no part of the picture on the lit screen.", "Unwrap it into 0 to 1.")

@@ -29,9 +29,8 @@ def inside(places: Array, aspect: float | None) -> tuple[Array, Array]:
         cells = ((places - low) / cell).astype(np.int64) + 4
         lit = np.zeros(cells.max(axis=0) + 5, np.uint8)
         lit[*cells.T] = 1
-        clearance = cv2.distanceTransform(
-            cv2.morphologyEx(lit, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)), cv2.DIST_C, 3
-        )
+        lit_area = cv2.morphologyEx(lit, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
+        clearance = cv2.distanceTransform(lit_area, cv2.DIST_C, 3)
         centres = np.argwhere(clearance == clearance.max())
         half = max(clearance.max() - 1.5, 0.5) * cell
         if np.prod(half) > np.prod(best[1]):

@@ -9,6 +9,8 @@ from seamwright.model.geometry.pose import rotation_about
 from seamwright.model.mapping import chart
 from seamwright.model.numerics.arrays import Array, unit
 
+_MARGIN = 0.005  # of a window's sides, so that no point lies on its very edge
+
 
 def view_axes(angles: Array) -> Array:
     """Return a view's rows right, up and back, for yaw, pitch and roll in radians."""
@@ -56,11 +58,11 @@ class Frustum:
     window: Array  # tangents: [[left, top], [right, bottom]]
 
     @staticmethod
-    def around(offsets: Array, angles: Array, margin: float = 0.005) -> "Frustum":
+    def around(offsets: Array, angles: Array) -> "Frustum":
         """Return the view with those angles that just holds points (n, 3), which must all be ahead."""
         seen = chart("perspective", offsets @ view_axes(angles).T)
         low, high = seen.min(axis=0), seen.max(axis=0)
-        (left, bottom), (right, top) = low - margin * (high - low) - 1e-6, high + margin * (high - low) + 1e-6
+        (left, bottom), (right, top) = low - _MARGIN * (high - low) - 1e-6, high + _MARGIN * (high - low) + 1e-6
         return Frustum(angles, np.array([[left, top], [right, bottom]]))
 
     def places(self, offsets: Array) -> Array:

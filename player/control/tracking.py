@@ -45,18 +45,28 @@ class HeadFilter:
         return np.asarray(self._position + self._speed * (age + lead_s) * np.clip(2 - age / _STALE_S, 0, 1))
 
 
-def read_recording(path: Path, units: dict[str, str]) -> Array:
-    """Read a CSV file of poses, and return rows of the time t and the columns that `units` names."""
-    table, lines = read_columns(path, {"t": "s"} | units)
-    whole = np.isfinite(table).all(axis=1)
-    table, lines = table[whole], lines[whole]
-    if not len(table):
-        raise SeamwrightError(f"{path} holds no poses.", f"Give t in seconds, and {', '.join(units)}, in each row.")
-    if (wild := (np.abs(table) > [_LATEST_S, *[_FARTHEST_MM] * len(units)]).any(axis=1)).any():
-        raise SeamwrightError(f"{path}, line {lines[wild][0]}: a number is far too large.", "Correct it.")
-    if (backward := np.diff(table[:, 0]) < 0).any():
-        raise SeamwrightError(f"{path}, line {lines[1:][backward][0]}: t runs backwards.", "Sort the rows by t.")
-    return table
+class PoseRecording:
+    """Poses over time, from a CSV file."""
+
+    def __init__(self, path: Path, unit: str, angles: Sequence[str] = ()) -> None:
+        """Read the columns t, x, y and z, and the named angles in degrees."""
+        units = dict.fromkeys("xyz", unit) | dict.fromkeys(angles, "deg")
+        table, lines = read_columns(path, {"t": "s"} | units)
+        whole = np.isfinite(table).all(axis=1)
+        table, lines = table[whole], lines[whole]
+        if not len(table):
+            raise SeamwrightError(f"{path} holds no poses.", f"Give t in seconds, and {', '.join(units)}, in each row.")
+        if (wild := (np.abs(table) > [_LATEST_S, *[_FARTHEST_MM] * len(units)]).any(axis=1)).any():
+            raise SeamwrightError(f"{path}, line {lines[wild][0]}: a number is far too large.", "Correct it.")
+        if (backward := np.diff(table[:, 0]) < 0).any():
+            raise SeamwrightError(f"{path}, line {lines[1:][backward][0]}: t runs backwards.", "Sort the rows by t.")
+        table[:, 4:] = np.unwrap(table[:, 4:], period=360, axis=0)
+        self._times, self._columns, self.duration_s = table[:, 0], table.T[1:], float(np.ptp(table[:, 0]))
+
+    def at(self, seconds: float, loop: bool) -> list[float]:
+        """Return the pose that long after the first, by linear interpolation. Without `loop`, the last one stays."""
+        time = self._times[0] + (seconds % max(self.duration_s, 1e-9) if loop else seconds)
+        return [float(np.interp(time, self._times, column)) for column in self._columns]
 
 
 class Head:
@@ -68,23 +78,20 @@ class Head:
         kind, _, address = source.partition(":")
         self._listener = Listener(address or _OPENTRACK_PORT, "OpenTrack") if kind == "opentrack" else None
         self._unit = "cm" if self._listener else "mm"
-        units: dict[str, str] = dict.fromkeys("xyz", settings.unit or "mm")
-        units |= dict.fromkeys(("yaw", "pitch", "roll") if turning else (), "deg")
-        self._recording = None if self._listener or source == "osc" else read_recording(Path(source), units)
-        if self._recording is not None:
-            self._recording[:, 4:] = np.unwrap(self._recording[:, 4:], period=360, axis=0)
-        self._heard: Sequence[float] | None = None
+        recorded, angles = not self._listener and source != "osc", ("yaw", "pitch", "roll") if turning else ()
+        self._recording = PoseRecording(Path(source), settings.unit or "mm", angles) if recorded else None
+        self._reading: Sequence[float] | None = None
         self._angles = np.zeros(self.channels - 3)
 
     @property
     def recorded_s(self) -> float:
         """The length of the recording, or 0 for a live tracker."""
-        return 0.0 if self._recording is None else float(np.ptp(self._recording[:, 0]))
+        return self._recording.duration_s if self._recording else 0.0
 
     def hear(self, position: Sequence[float]) -> None:
         """Take a reading, in the tracker's own frame and unit. An implausible one is ignored."""
         if len(position) == self.channels and all(abs(value) < _FARTHEST_MM for value in position):
-            self._heard = position
+            self._reading = position
 
     def _in_room(self, position: Sequence[float], rest_mm: Array) -> Array:
         """Return a reading as millimetres in the room, followed by any angles."""
@@ -111,16 +118,14 @@ class Head:
 
         A live tracker goes by `wall_s`, and a recording by `show_s`. OpenTrack counts from `rest_mm`.
         """
-        if self._recording is not None:
-            times, places = self._recording[:, 0], self._recording[:, 1:]
-            time = times[0] + show_s % max(times[-1] - times[0], 1e-9)
-            return self._in_room([float(np.interp(time, times, axis)) for axis in places.T], rest_mm)
+        if self._recording:
+            return self._in_room(self._recording.at(show_s, loop=True), rest_mm)
         for packet in self._listener.packets() if self._listener else ():
             if len(packet) == _OPENTRACK_PACKET.size:
                 self.hear(_OPENTRACK_PACKET.unpack(packet)[: self.channels])
-        if self._heard is not None:
-            self._filter.add(wall_s, self._in_room(self._heard, rest_mm), self.settings.smoothing_ms / 1000)
-            self._heard = None
+        if self._reading is not None:
+            self._filter.add(wall_s, self._in_room(self._reading, rest_mm), self.settings.smoothing_ms / 1000)
+            self._reading = None
         return self._filter.at(wall_s, self.settings.prediction_ms / 1000)
 
     def close(self) -> None:

@@ -39,8 +39,7 @@ class Canvas:
         return np.frombuffer(self.framebuffer.read(components=3), np.uint8).reshape(*self.size[::-1], 3)[::-1]
 
     def release(self) -> None:
-        self.framebuffer.release()
-        self.texture.release()
+        release_all(self.framebuffer, self.texture)
 
 
 class DepthCanvas:

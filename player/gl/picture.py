@@ -1,7 +1,7 @@
 """A decoded picture, and its upload to the graphics card."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import moderngl
 import numpy as np
@@ -79,9 +79,7 @@ class _Pyramid:
         return bool(wanted)
 
     def release(self) -> None:
-        self._transfer_buffer.release()
-        for level in self.levels:
-            level.release()
+        release_all(self._transfer_buffer, *self.levels)
 
 
 class ContentTextures:
@@ -101,14 +99,13 @@ class ContentTextures:
     def _allocate(self, picture: Picture, size: Size) -> None:
         require_size(self._context, picture.size, "The picture")
         release_all(*self._planes, *self._pyramids)
-        deep = picture.planes[0].dtype == np.uint16
-        self._planes = [
-            self._context.texture(plane.shape[1::-1], np.atleast_3d(plane).shape[2], dtype="nu2" if deep else "f1")
-            for plane in picture.planes
-        ]
+        dtype = "nu2" if picture.planes[0].dtype == np.uint16 else "f1"
+        shapes = [np.atleast_3d(plane).shape for plane in picture.planes]
+        self._planes = [self._context.texture((w, h), channels, dtype=dtype) for h, w, channels in shapes]
         for plane in self._planes:
-            plane.filter, plane.repeat_x, plane.repeat_y = (moderngl.LINEAR, moderngl.LINEAR), False, False
-        self._pyramids = [_Pyramid(self._context, size, "nu2" if deep else "f1") for _ in self._parts]
+            plane.filter = moderngl.LINEAR, moderngl.LINEAR
+            plane.repeat_x = plane.repeat_y = False
+        self._pyramids = [_Pyramid(self._context, size, dtype) for _ in self._parts]
 
     def show(self, picture: Picture, cube: bool) -> None:
         """Upload a picture and convert it to RGB. A `cube` whose six faces are in a row is laid out three by two."""
@@ -124,14 +121,12 @@ class ContentTextures:
             texture.write(np.ascontiguousarray(plane))
         # Video puts each colour sample over the left of the pixels that share it.
         shift = (0.5 / self._planes[-1].width - 0.5 / picture.size[0], 0)
-        uniforms = {f"plane{n}": self._planes[min(n, len(self._planes) - 1)] for n in range(3)}
-        planar = len(self._planes) > 1
+        uniforms: dict[str, Any] = {f"plane{n}": self._planes[min(n, len(self._planes) - 1)] for n in range(3)}
+        uniforms |= {"planar": len(self._planes) > 1, "to_rgb": picture.to_rgb, "chroma_shift": shift}
         for pyramid, part in zip(self._pyramids, self._parts, strict=True):
             pyramid.levels[0].use()
             pyramid.outdate()
-            self._convert.draw(
-                **uniforms, planar=planar, to_rgb=picture.to_rgb, chroma_shift=shift, part=part, in_a_row=in_a_row
-            )
+            self._convert.draw(**uniforms, part=part, in_a_row=in_a_row)
 
     def prepare(self, level: int) -> bool:
         """Build the mipmaps as far as they will be sampled, and return whether there was anything to do."""

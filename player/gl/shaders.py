@@ -24,9 +24,8 @@ def compile_program(
     context: moderngl.Context, vertex: str, fragment: str, appended: str = "", /, **defines: int
 ) -> moderngl.Program:
     """Compile `vertex`.vert.glsl with `fragment`.frag.glsl, to whose end `appended` is added."""
-    return context.program(
-        read_shader(f"{vertex}.vert.glsl", defines), read_shader(f"{fragment}.frag.glsl", defines) + appended
-    )
+    vertex_source = read_shader(f"{vertex}.vert.glsl", defines)
+    return context.program(vertex_source, read_shader(f"{fragment}.frag.glsl", defines) + appended)
 
 
 def set_uniforms(target: moderngl.Program, uniforms: dict[str, Any]) -> None:

@@ -28,9 +28,8 @@ class ImageWarp:
         self._canvas: DepthCanvas | None = None
 
     def _canvas_for(self, path: LightPath, scale: float) -> DepthCanvas:
-        if not is_near_size(
-            self._full, wanted := view_of(path).size_for(path.pixel_mm / path.distance_mm, self._longest)
-        ):
+        wanted = view_of(path).size_for(path.pixel_mm / path.distance_mm, self._longest)
+        if not is_near_size(self._full, wanted):
             self._full = wanted
         size = round(scale * self._full[0]), round(scale * self._full[1])
         if not self._canvas or self._canvas.size != size:

@@ -77,16 +77,13 @@ class MirrorRenderer(SceneRenderer):
         final_pass.draw("in frame", viewpoint, blend, drawn=self._black)  # a matched projector's black is not zero
         for path in paths:
             reflected = reflect_view(path, self._plan.landings[name].spare_mm)
-            direct = Viewpoint(
-                reflected.eye_mm, reflected.reflected_from_seen @ viewpoint.room_from_scene, reflected.bounds
-            )
-            super().draw(name, direct, blend, (side, path.numbers))
+            pose = reflected.reflected_from_seen @ viewpoint.room_from_scene
+            super().draw(name, Viewpoint(reflected.eye_mm, pose, reflected.bounds), blend, (side, path.numbers))
 
     def release(self) -> None:
         super().release()
-        release_all(
-            self._sheet, self._black, *self._image_warps.values(), *(frame for _, frame in self._frames.values())
-        )
+        frames = [frame for _, frame in self._frames.values()]
+        release_all(self._sheet, self._black, *self._image_warps.values(), *frames)
 
 
 def create_renderer(context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> SceneRenderer:

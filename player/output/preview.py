@@ -96,12 +96,11 @@ class _LitScreen:
         kept = (facing == np.sign(facing.sum())) & (length(sides).max(axis=1) < _LONGEST_EDGE)
         vertices = np.nan_to_num(np.dstack([1.96 * (seen - (low + high) / 2) / (high - low), in_frame]))
         indices = np.vstack([triangles[kept], [0, 0, 0]])
-        self._buffers += [
-            self._context.buffer(vertices.astype("f4").tobytes()),
-            self._context.buffer(indices.astype("u4").tobytes()),
-        ]
+        vertex_buffer = self._context.buffer(vertices.astype("f4").tobytes())
+        index_buffer = self._context.buffer(indices.astype("u4").tobytes())
+        self._buffers += [vertex_buffer, index_buffer]
         return self._context.vertex_array(
-            self._program, [(self._buffers[-2], "2f 2f", "seen_at", "frame_at")], self._buffers[-1]
+            self._program, [(vertex_buffer, "2f 2f", "seen_at", "frame_at")], index_buffer
         )
 
     def light(self, frame_of: Callable[[str], moderngl.Texture]) -> Canvas:

@@ -29,7 +29,7 @@ class _ShowWindow:
         self.window.use()
         projectors = [p for p in bundle.projectors if not self.placement or p.name in self.placement.panes]
         outputs = Outputs(self.window.context, projectors if self.placement else unmatched(projectors), look)
-        self._release()
+        release_all(self._preview, self.outputs)
         self.outputs, self._preview = outputs, None if self.placement else Preview(self.window.context, bundle, outputs)
 
     def draw(self, inputs: FrameInputs | None, view: PreviewKind) -> None:
@@ -41,12 +41,9 @@ class _ShowWindow:
             for name, viewport in self.placement.viewports(size).items():
                 self.outputs.draw(name, inputs, target, viewport)
 
-    def _release(self) -> None:
-        release_all(self._preview, self.outputs)
-
     def close(self) -> None:
         self.window.use()
-        self._release()
+        release_all(self._preview, self.outputs)
         self.window.close()
 
 
@@ -105,9 +102,8 @@ class ShowWindows:
         for screen in [screen for screen in self._windows if screen.placement not in wanted]:
             screen.close()
             self._windows.remove(screen)
-        self._windows += [
-            _ShowWindow(p, self._shared, self._on_key) for p in wanted if p not in [s.placement for s in self._windows]
-        ]
+        present = [screen.placement for screen in self._windows]
+        self._windows += [_ShowWindow(p, self._shared, self._on_key) for p in wanted if p not in present]
         for screen in self._windows:
             if changed or not screen.outputs:
                 screen.load(bundle, look)

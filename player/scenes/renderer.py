@@ -46,12 +46,10 @@ class SceneRenderer:
         key, patch, final_pass = (name, side), self._plan.patches[name], self._final_passes[name]
         if key not in self._patch_views or (self._patch_views[key].eye_mm != viewpoint.eye_mm).any():
             self._patch_views[key] = patch.seen_from(viewpoint.eye_mm)
-        if key not in self.methods:
-            self.methods[key] = (
-                TwoPass(self._gpu_scene, patch, final_pass)
-                if self._in_two_passes
-                else OnePass(self._gpu_scene, self._subdivider, self._plan, patch, final_pass)
-            )
+        if key not in self.methods and self._in_two_passes:
+            self.methods[key] = TwoPass(self._gpu_scene, patch, final_pass)
+        elif key not in self.methods:
+            self.methods[key] = OnePass(self._gpu_scene, self._subdivider, self._plan, patch, final_pass)
         try:
             self.methods[key].draw(viewpoint, self._patch_views[key], blend)
         except TooHardForOnePass as error:

@@ -9,7 +9,7 @@ import numpy as np
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array, describe_point
-from seamwright.player.control.tracking import Head, read_recording
+from seamwright.player.control.tracking import Head, PoseRecording
 from seamwright.player.mirrors.live import LiveOptics
 from seamwright.player.output.outputs import FrameInputs
 from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
@@ -37,32 +37,25 @@ class SceneContent:
         self.optics: LiveOptics | None = None
         self._choices, self._eye_mm, self._tell = choices, eye_mm, tell
         self._scene, self._references = read_building(path, tell)
-        unit = self._scene.settings.unit
-        self._walk = read_recording(walk, {"x": unit, "y": unit, "z": unit, "yaw": "deg"}) if walk else None
-        if self._walk is not None:
-            self._walk[:, 4] = np.unwrap(self._walk[:, 4], period=360)
+        self._walk = PoseRecording(walk, self._scene.settings.unit, ["yaw"]) if walk else None
         self._viewer_pose: Array | None = None
         self._plan: ScenePlan | None = None
         self._head_mm: Array | None = None
         self._background: BackgroundRenderer | None = None
 
     @property
-    def _walk_s(self) -> float:
-        return 0.0 if self._walk is None else float(np.ptp(self._walk[:, 0]))
-
-    @property
     def recorded_s(self) -> float:
         """The length of the longer recording, of the walk or of the mirror; 0 with neither."""
-        return max(self._walk_s, self.mirror.recorded_s if self.mirror else 0)
+        return max(self._walk.duration_s if self._walk else 0.0, self.mirror.recorded_s if self.mirror else 0)
 
     def stage(self, bundle: Bundle, names: Sequence[str]) -> ScenePlan:
         """Plan the scene for a bundle, of whose projectors those named are on this machine."""
         plan = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
         if self._track_mirror and not self.mirror:
             self.mirror = Head(self._track_mirror, bundle.tracker, turning=True)
-        if self.mirror and not (bundle.optics and any(element.tracked for element in bundle.optics.elements)):
-            raise SeamwrightError("The bundle has no mirror to track.", "Give one tracked = true in its optics file.")
         optics = bundle.optics
+        if self.mirror and not (optics and any(element.tracked for element in optics.elements)):
+            raise SeamwrightError("The bundle has no mirror to track.", "Give one tracked = true in its optics file.")
         self.optics = LiveOptics(optics, bundle.tracker, self.mirror, self._target_fps) if optics else None
         self._stop_background()
         if self._choices.method == "reproject":
@@ -88,15 +81,14 @@ class SceneContent:
                 "If the viewer is in front, check [tracker] in site.toml.",
             )
         viewer_pose = self._viewer_pose
-        if viewer_pose is None and self._walk is not None:
-            time = self._walk[0, 0] + (seconds % max(self._walk_s, 1e-9) if loop else seconds)
-            viewer_pose = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
+        if viewer_pose is None and self._walk:
+            viewer_pose = np.array(self._walk.at(seconds, loop))
         eye_mm = plan.rest_eye_mm if self._head_mm is None else self._head_mm
         viewpoint = Viewpoint(eye_mm, plan.room_from_scene(viewer_pose))
         frames = self._background.frames(viewpoint) if self._background else {}
         inputs = FrameInputs([], eye_mm, blend, viewpoint.room_from_scene, frames)
         if self.optics:
-            optics, effort = self.optics.now(viewpoint.eye_mm, viewpoint.room_from_scene, seconds)
+            optics, effort = self.optics.now(eye_mm, viewpoint.room_from_scene, seconds)
             return replace(inputs, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
         return inputs
 

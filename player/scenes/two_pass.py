@@ -30,10 +30,8 @@ class TwoPass:
                 canvas = self._canvases[number] = DepthCanvas(self._gpu_scene.context, size, smoothed=True)
             clip = view.clip_from(viewpoint.room_from_scene, self._gpu_scene.scene.near_mm)
             self._gpu_scene.draw(canvas, Projection.perspective(clip))
-            image_from_ray = view.clip_from(UNMOVED, 1)[[0, 1, 3], :3]
-            self._final_pass.draw(
-                "perspective", viewpoint, blend, view.face, drawn=canvas.texture, image_from_ray=image_from_ray
-            )
+            uniforms = {"drawn": canvas.texture, "image_from_ray": view.clip_from(UNMOVED, 1)[[0, 1, 3], :3]}
+            self._final_pass.draw("perspective", viewpoint, blend, view.face, **uniforms)
 
     def release(self) -> None:
         release_all(*self._canvases.values())

@@ -52,7 +52,8 @@ class Playback:
         self._stop()
         self._clock.run(False)
         item, seconds = self._current.item if item is None else item % len(self._sources), max(seconds, 0)
-        self._current, self._cueing, self._stopping = Slot(0, None, item, self._clock.now() - seconds), True, Event()
+        self._current = Slot(0, None, item, self._clock.now() - seconds)
+        self._cueing, self._stopping = True, Event()
         self._thread = Thread(target=self._read, args=(item, seconds, self._stopping), daemon=True)
         self._thread.start()
 

@@ -1,5 +1,6 @@
 """A second ray tracer, which walks along each ray to its surfaces; and a wavy sheet to look at through them."""
 
+import tomllib
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import tomli_w
 from PIL import Image
 from scipy.ndimage import map_coordinates
 
+from helpers import DATASETS
 from helpers.frames import waves
 from seamwright.workflows.mirror import write_mirror_bundle
 
@@ -146,6 +148,10 @@ class WavySheet:
         return np.linalg.norm(errors[..., 0], axis=-1)
 
 
+MIRRORS = DATASETS / "mirrors"
+EYE = [{"eye_mm": [0, 350, 800]}]
+_DOME = tomllib.loads((MIRRORS / "dome.toml").read_text())
+SMALL_DOME = _DOME | {"projector": _DOME["projector"] | {"size": [480, 270]}}
 TABLE = {"size": [1280, 800], "corners_mm": [[-400, 0, -120], [400, 0, -120], [-400, 0, 380]]}
 WALL = {"size": [1000, 700], "corners_mm": [[-300, 360, -150], [300, 360, -150], [-300, -60, -150]]}
 PANE = [[-900, -700, 100], [900, -700, 100], [900, 900, 100], [-900, 900, 100]]

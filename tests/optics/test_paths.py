@@ -43,7 +43,9 @@ def test_the_threshold_is_kept_to_and_is_used(tmp_path, threshold_mm):
     assert assert_seen_truly(cone, tmp_path, threshold_mm, cone.eyes[:1]).max() > threshold_mm / 8
 
 
-@pytest.mark.parametrize(("name", "sag_mm"), [("cone", 6), ("cone", 150), ("ghost", 40)])
+@pytest.mark.parametrize(
+    ("name", "sag_mm"), [("cone", 6), pytest.param("cone", 150, marks=pytest.mark.slow), ("ghost", 40)]
+)
 def test_the_screen_may_be_any_calibrated_surface(tmp_path, name, sag_mm):
     """A trough, under a projector with barrel distortion."""
 

@@ -107,7 +107,7 @@ def test_keys_and_osc_control_the_show_through_malformed_packets(desktop, calibr
     assert show.ends() == 0
 
 
-@pytest.mark.parametrize("source", ["osc", "opentrack", "csv"])
+@pytest.mark.parametrize("source", ["osc", pytest.param("opentrack", marks=pytest.mark.slow), "csv"])
 def test_the_picture_follows_the_eye(desktop, calibrated, bundle, still, tmp_path, source):
     port, rest = free_port(), bundle.mapping_of("perspective").eye_mm
     eyes = [rest + step for step in ([200, -100, 150], [-150, 50, -100])]

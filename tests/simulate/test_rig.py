@@ -9,7 +9,7 @@ from helpers.truth import Truth
 from seamwright import SeamwrightError
 from seamwright.model.files.settings import read_settings
 from seamwright.simulate.optics import SimulatedOptics
-from seamwright.simulate.rig import PlannedDevice, Rig
+from seamwright.simulate.rig import PlannedDevice, PlannedProjector, Rig
 from seamwright.simulate.room import SimulatedRoom
 
 
@@ -26,6 +26,21 @@ def test_a_throw_ratio_is_distance_over_width():
         SimulatedRoom(plan).seen_by(SimulatedOptics(plan.projector[0]), np.array([[-0.5, -0.5], [511.5, 383.5]])).points
     )
     np.testing.assert_allclose(corners, [[-1000, 750, -2800], [1000, -750, -2800]], atol=0.01)
+
+
+def test_a_pixel_lights_more_of_a_slanted_wall():
+    optics = SimulatedOptics(PlannedDevice(**projector("p", [0, 0, 0], [0, 0, -1], 1.0, barrel=0)))
+    normals = np.array([[0, 0, 1], [np.sin(np.pi / 3), 0, 0.5]])
+    areas = optics.footprints(np.array([[255.5, 191.5]] * 2), np.array([[0, 0, -1024.0]] * 2), normals)
+    np.testing.assert_allclose(areas, [4, 8], rtol=0.01)  # 2 mm a side, over the cosine
+
+
+def test_pixels_undo_rays_that_a_mirror_ball_reflects():
+    plan = projector("p", [0, 0, 0], [0, 0, -1], 3.0, bounce={"at_mm": [0, -30, -1200], "radius_mm": 300})
+    optics, pixels = SimulatedOptics(PlannedProjector(**plan)), np.array([[255.5, 191.5], [150, 100], [330, 280]])
+    origins, directions = optics.sent(pixels)
+    np.testing.assert_allclose(np.linalg.norm(origins - [0, -30, -1200], axis=1), 300)
+    np.testing.assert_allclose(optics.pixels(origins + 2000 * directions), pixels, atol=0.01)
 
 
 def test_an_obstacle_casts_a_shadow():

@@ -34,13 +34,10 @@ class LookupTable:
         known = np.isfinite(patch.nodes_mm[..., 0].ravel()[triangles].sum(axis=1))
         lit = np.tile(patch.lit_cells[:-1, :-1].ravel(), 2)
         self._counts = 3 * int((known & ~lit).sum()), 3 * int((known & lit).sum())
-        self._buffers = (
-            context.buffer(np.nan_to_num(np.dstack([patch.nodes_mm, places])).astype("f4")),
-            context.buffer(np.vstack([triangles[known & ~lit], triangles[known & lit]]).astype("u4")),
-        )
-        self._mesh = context.vertex_array(
-            self._program, [(self._buffers[0], "3f 2f", "point_mm", "frame_at")], self._buffers[1]
-        )
+        vertices = context.buffer(np.nan_to_num(np.dstack([patch.nodes_mm, places])).astype("f4"))
+        indices = context.buffer(np.vstack([triangles[known & ~lit], triangles[known & lit]]).astype("u4"))
+        self._buffers = vertices, indices
+        self._mesh = context.vertex_array(self._program, [(vertices, "3f 2f", "point_mm", "frame_at")], indices)
         self._texel_px = np.clip(np.sqrt(8 * _ERROR_PX / max(patch.bend_per_px, 1e-9)), *_TEXEL_PX)
         self._target: tuple[moderngl.Framebuffer, moderngl.Texture, moderngl.Renderbuffer] | None = None
         self._uniforms: dict[str, Any] = {}
@@ -78,11 +75,8 @@ class LookupTable:
         framebuffer.clear()
         self._blank.draw()  # clearing may hold a colour to 1
         framebuffer.scissor = 1, 1, texture.width - 2, texture.height - 2
-        view = {
-            "view_from_room": patch_view.axes,
-            "eye_mm": patch_view.eye_mm,
-            "farthest_mm": 2 * length(patch_view.seen).max(),
-        }
+        farthest_mm = 2 * length(patch_view.seen).max()
+        view = {"view_from_room": patch_view.axes, "eye_mm": patch_view.eye_mm, "farthest_mm": farthest_mm}
         set_uniforms(self._program, self._uniforms | view)
         # First the margin, with no depth, since it must never hide the screen itself.
         self._mesh.render(vertices=self._counts[0])

@@ -10,7 +10,10 @@ BUDGET_S = 1 / 50
 
 
 def run(control, load, rng, frames, noise=0.03):
-    """A load is the shares of the budget that are spent regardless and at full effort, and how the latter grows."""
+    """Return the efforts of so many frames, and the share of the budget that the last one takes.
+
+    A load is the shares of the budget that are spent regardless and at full effort, and how the latter grows.
+    """
     fixed, full, power = load
     efforts = []
     for _ in range(frames):

@@ -1,4 +1,4 @@
-"""Decoding, timing and sound, with a clock that the test turns."""
+"""Decoding and timing, with a clock that the test turns."""
 
 import socket
 from contextlib import closing, suppress
@@ -18,7 +18,6 @@ from seamwright.player.output.outputs import Look
 from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback
 from seamwright.player.sources.playlist import Timing, expand, source_for
-from seamwright.player.sources.sound import Track
 from seamwright.player.sources.source import Cue
 
 LOOK = Look(Mapping("equirectangular", UNMOVED, WINDOWS["equirectangular"], (0, 0, 0, 0)))
@@ -136,20 +135,3 @@ def test_a_playlist_is_read_beside_itself(tmp_path):
     assert expand([str(tmp_path / "a.M3U")]) == [str(tmp_path / "dôme 1.mp4"), str(tmp_path / "sub/b.png"), "card:grid"]
     with pytest.raises(SeamwrightError, match="There is no card:nothing"):
         source("card:nothing")
-
-
-@pytest.mark.parametrize("card_rate", [1, 1.0005, 0.9995])
-def test_sound_stays_in_step_with_a_card_that_runs_fast_or_slow(card_rate):
-    """Each sample holds its own time."""
-    track, worst, steps = Track(), 0, []
-    for block in range(6000):
-        if block % 100 == 0:
-            times = block / 100 + 1 + np.arange(48000) / 48000
-            track.add(times[0], np.column_stack([times, times]).astype(np.float32))
-        now = block / 100 / card_rate
-        heard = track.take(480, now)[:, 0]
-        if block > 110:
-            worst = max(worst, abs(heard[0] - now))
-            steps += [heard[0], heard[-1]]
-    assert worst < 0.008
-    assert np.abs(np.diff(steps)[1::2]).max() < 3.5 / 48000

@@ -1,0 +1,13 @@
+import pytest
+import tomli_w
+
+
+@pytest.fixture
+def made(command, tmp_path):
+    """Write an optics file from a table, and run `seamwright mirror` on it."""
+
+    def make(file, *arguments):
+        (tmp_path / "optics.toml").write_text(tomli_w.dumps(file))
+        return command("mirror", tmp_path / "optics.toml", *arguments)
+
+    return make
