@@ -1,4 +1,4 @@
-"""The player as its frame process, with real windows, files and sockets."""
+"""The player as its own process, with real windows, files and sockets."""
 
 import json
 import shutil
