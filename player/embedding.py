@@ -16,19 +16,23 @@ from seamwright.model.geometry.frustum import clip_from_view
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping, chart
 from seamwright.model.numerics.arrays import Array, as_point, distance_from, thinned
-from seamwright.player.gl.resources import release_all
+from seamwright.player.gl.context import release_all
 from seamwright.player.gl.warp import Warp
-from seamwright.player.mirrors.painter import painter_for
-from seamwright.player.scenes.depth import read_depth_image
-from seamwright.player.scenes.finish import Finish
-from seamwright.player.scenes.following import DepthFrame, Follower, with_newest
-from seamwright.player.scenes.painter import Painter
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
+from seamwright.player.mirrors.renderer import create_renderer
+from seamwright.player.scenes.final_pass import FinalPass
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.renderer import SceneRenderer
+from seamwright.player.scenes.reprojection.depth import read_depth_image
+from seamwright.player.scenes.reprojection.reprojector import DepthFrame, Reprojector, with_newest
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
+# Nodes of each point map and of its outline that a camera must take in; the share of the window that is added for what
+# lies between them; and the limit of a window, at 83 degrees.
 _SAMPLES, _MARGIN, _WIDEST_TANGENT = 500, 0.04, 8.0
 
 
-def _outline_and_some(nodes_mm: Array) -> Array:
+def _sample_nodes(nodes_mm: Array) -> Array:
+    """Return some points (n, 3) of a point map, and as many of its outline."""
     known = np.isfinite(nodes_mm[..., 0])
     outline = known & (distance_from(np.pad(~known, 1, constant_values=True))[1:-1, 1:-1] < 1.2)
     return np.asarray(nodes_mm.reshape(-1, 3)[np.union1d(thinned(_SAMPLES, known), thinned(_SAMPLES, outline))])
@@ -41,16 +45,16 @@ class Warper:
     """
 
     def __init__(self, context: moderngl.Context, bundle: str | PathLike[str], *, mapping: str | None = None) -> None:
-        loaded = read_bundle(Path(bundle))
-        self._bundle, self._notes = loaded, list[str]()
-        self._scene: tuple[ScenePlan, Painter] | None = None
+        self._bundle = loaded = read_bundle(Path(bundle))
+        self._notes: list[str] = []
+        self._scene: tuple[ScenePlan, SceneRenderer] | None = None
         self._frames: list[DepthFrame] = []
         self._checked_mm = np.full(3, np.nan)  # the last eye that was found to see the screen
-        self._followers: dict[str, Follower] = {}
+        self._reprojectors: dict[str, Reprojector] = {}
         self._context, self._mapping = context, loaded.mapping_of(mapping)
         self._projectors = {projector.name: projector for projector in loaded.projectors}
         self._warps: dict[tuple[str, bool], Warp] = {}
-        self._screen_mm = np.vstack([_outline_and_some(projector.points_mm) for projector in loaded.projectors])
+        self._screen_mm = np.vstack([_sample_nodes(projector.points_mm) for projector in loaded.projectors])
 
     @property
     def projectors(self) -> dict[str, tuple[int, int]]:
@@ -62,13 +66,14 @@ class Warper:
         """What a user should be told of the scene so far, such as a change of method."""
         return list(self._notes)
 
-    def _require(self, projector: str) -> None:
+    def _require_projector(self, projector: str) -> None:
         if projector not in self._projectors:
             raise SeamwrightError(
                 f"The bundle has no projector {projector!r}.", f"It has {', '.join(self._projectors)}."
             )
 
     def _seen_from(self, eye_mm: Sequence[float]) -> Mapping:
+        """Return the mapping for that eye. A perspective one gets a window that just takes in the screen."""
         mapping = self._mapping.seen_from(as_point(eye_mm))
         if mapping.kind != "perspective":
             return mapping
@@ -81,7 +86,7 @@ class Warper:
         return replace(mapping, window=(left, top, right, bottom), crop=(0, 0, 0, 0))
 
     def camera(self, eye_mm: Sequence[float], *, near_mm: float = 100, far_mm: float = 100_000) -> Array:
-        """The 4 x 4 matrix from room millimetres to clip space that just takes in the screen from that eye.
+        """Return the 4 x 4 matrix from room millimetres to clip space that just takes in the screen from that eye.
 
         It is for the perspective mapping. Give OpenGL its transpose.
         """
@@ -104,7 +109,7 @@ class Warper:
         A texture is upright as OpenGL draws it, with a gamma of 2.2. With an eye, a perspective texture is one drawn
         with `camera`. A cube texture is in the room's axes, around the eye.
         """
-        self._require(projector)
+        self._require_projector(projector)
         cube = isinstance(texture, moderngl.TextureCube)
         if (cube or eye_mm is not None) and not self._mapping.follows_eye:
             raise SeamwrightError(
@@ -128,16 +133,16 @@ class Warper:
         threshold_mm: float = DEFAULT_THRESHOLD_MM,
         eye_mm: Sequence[float] | None = None,
     ) -> None:
-        """Take up a model or a scene file, in place of any before. The options are those of `seamwright render`."""
+        """Load a model or a scene file, in place of any before. The options are those of `seamwright render`."""
         if method not in ("auto", "quadric", "table", "two-pass"):
             raise SeamwrightError(f"There is no method {method!r}.", "Choose auto, quadric, table or two-pass.")
         choices = SceneChoices(method, tolerance_px, crop, fit, threshold_mm)
         eye = None if eye_mm is None else as_point(eye_mm)
         building = read_building(Path(scene), self._notes.append)
-        staging = ScenePlan(self._bundle, *building, choices, eye, self._notes.append)
-        painter = painter_for(self._context, staging, self._bundle.projectors)
+        plan = ScenePlan(self._bundle, *building, choices, eye, self._notes.append)
+        renderer = create_renderer(self._context, plan, self._bundle.projectors)
         release_all(self._scene and self._scene[1])
-        self._scene = staging, painter
+        self._scene = plan, renderer
 
     def draw_scene(
         self, projector: str, *, eye_mm: Sequence[float] | None = None, walk: Sequence[float] | None = None
@@ -146,21 +151,19 @@ class Warper:
 
         `walk` is the viewer's x, y, z and yaw in the model, as in a scene file.
         """
-        self._require(projector)
+        self._require_projector(projector)
         if not self._scene:
             raise SeamwrightError("There is no scene to draw.", "Call load_scene first.")
-        staging, painter = self._scene
-        eye, stand = (
-            staging.rest_eye_mm if eye_mm is None else as_point(eye_mm),
-            None if walk is None else np.array(walk),
-        )
-        if stand is not None and (stand.shape != (4,) or not np.isfinite(stand).all()):
+        plan, renderer = self._scene
+        eye = plan.rest_eye_mm if eye_mm is None else as_point(eye_mm)
+        viewer_pose = None if walk is None else np.array(walk)
+        if viewer_pose is not None and (viewer_pose.shape != (4,) or not np.isfinite(viewer_pose).all()):
             raise SeamwrightError(f"{walk!r:.60} is not a place on a walk.", "Give x, y, z and yaw.")
         if (eye != self._checked_mm).any():
-            staging.require(eye)
+            plan.require(eye)
             self._checked_mm = eye
         optics = self._bundle.optics and self._bundle.optics.seen_from(eye)
-        painter.draw(projector, Sight(eye, staging.room_from_scene(stand), optics=optics), True)
+        renderer.draw(projector, Viewpoint(eye, plan.room_from_scene(viewer_pose), optics=optics), True)
 
     def add_frame(
         self, colour: moderngl.Texture | Array, depth: moderngl.Texture | Array, clip_from_room: Array
@@ -174,19 +177,17 @@ class Warper:
 
     def draw_latest(self, projector: str, *, eye_mm: Sequence[float]) -> None:
         """Fill the current viewport with the newest frame as that eye would see it. An earlier one fills its holes."""
-        self._require(projector)
+        self._require_projector(projector)
         if not self._frames:
             raise SeamwrightError("There is no frame to draw.", "Call add_frame first.")
-        if projector not in self._followers:
-            self._followers[projector] = Follower(
-                self._context, Finish(self._context, self._projectors[projector], None)
-            )
-        self._followers[projector].draw(self._frames, Sight(as_point(eye_mm), UNMOVED), True)
+        if projector not in self._reprojectors:
+            final_pass = FinalPass(self._context, self._projectors[projector], None)
+            self._reprojectors[projector] = Reprojector(self._context, final_pass)
+        self._reprojectors[projector].draw(self._frames, Viewpoint(as_point(eye_mm), UNMOVED), True)
 
     def release(self) -> None:
-        """Free what it holds on the graphics card."""
-        followers = self._followers.values()
-        release_all(
-            *self._warps.values(), self._scene and self._scene[1], *followers, *(own.finish for own in followers)
-        )
-        self._warps, self._followers, self._scene = {}, {}, None
+        """Free what the warper holds on the graphics card."""
+        for reprojector in self._reprojectors.values():
+            release_all(reprojector, reprojector.final_pass)
+        release_all(*self._warps.values(), self._scene and self._scene[1])
+        self._warps, self._reprojectors, self._scene = {}, {}, None

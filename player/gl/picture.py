@@ -1,19 +1,21 @@
-"""A picture as it was decoded, and its way onto the graphics card."""
+"""A decoded picture, and its upload to the graphics card."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import moderngl
 import numpy as np
 
 from seamwright.model.light import CONTENT_GAMMA
 from seamwright.model.numerics.arrays import Array, Size
-from seamwright.player.gl.resources import Canvas, Pass, release_all, require_size
+from seamwright.player.gl.canvas import Canvas
+from seamwright.player.gl.context import release_all, require_size
+from seamwright.player.gl.shaders import FullScreenPass
 
 StereoLayout = Literal["mono", "side-by-side", "top-bottom"]
 
-_MAX_LEVEL = 7
-_MAX_TAPS = 8
+_MAX_LEVEL = 7  # of the mipmap, as in bake.frag.glsl: 128 texels to a pixel
+_MAX_TAPS = 8  # along each side of a reduced pixel, which bounds the cost of a small preview
 _PARTS: dict[StereoLayout, list[tuple[float, float, float, float]]] = {
     "mono": [(0, 0, 1, 1)],
     "side-by-side": [(0, 0, 0.5, 1), (0.5, 0, 0.5, 1)],
@@ -23,6 +25,8 @@ _PARTS: dict[StereoLayout, list[tuple[float, float, float, float]]] = {
 
 @dataclass(frozen=True)
 class Picture:
+    """One frame of content, in the form in which it was decoded."""
+
     planes: list[Array]  # one of three or four channels, or Y, U and V; 8 or 16 bits, top row first
     to_rgb: Array = field(default_factory=lambda: np.eye(4))  # from the samples, as shares of their type's range, and 1
 
@@ -32,13 +36,15 @@ class Picture:
 
 
 class Reducer:
+    """Draws a texture at a smaller size, averaged in linear light."""
+
     def __init__(self, context: moderngl.Context) -> None:
-        self._pass = Pass(context, "gl/reduce")
+        self._pass = FullScreenPass(context, "gl/reduce")
 
     def draw(
         self, source: moderngl.Texture, size: Size, gamma: float = CONTENT_GAMMA, glass: Array | None = None
     ) -> None:
-        """Fill the viewport, which is of that size."""
+        """Fill the viewport, which is of that size. `glass` is a 3 x 3 colour filter, for anaglyphs."""
         taps = tuple(int(np.clip(round(a / b), 1, _MAX_TAPS)) for a, b in zip(source.size, size, strict=True))
         glass = np.eye(3) if glass is None else glass
         self._pass.draw(source=source, taps=taps, pixel=(1 / size[0], 1 / size[1]), exponent=gamma, filter_glass=glass)
@@ -55,27 +61,25 @@ class _Pyramid:
         self.levels = [Canvas(context, (size[0] >> n, size[1] >> n), dtype) for n in range(count)]
         self.texture, self._dtype = self.levels[0].texture, dtype
         self.texture.build_mipmaps(0, count - 1)
-        self._passage = context.buffer(reserve=2 * size[0] * size[1] + 8, dynamic=True)
+        self._transfer_buffer = context.buffer(reserve=2 * size[0] * size[1] + 8, dynamic=True)
         self._built = 0
 
     def outdate(self) -> None:
         self._built = 0
 
     def build(self, level: int, reducer: Reducer) -> bool:
-        """Up to that level. Returns whether there was anything to do."""
+        """Build the levels up to that one, and return whether any was missing."""
         wanted = range(self._built + 1, min(level + 1, len(self.levels)))
         for number in wanted:
             canvas = self.levels[number].use()
             reducer.draw(self.levels[number - 1].texture, canvas.size)
-            canvas.framebuffer.read_into(self._passage, components=4, dtype=self._dtype)
-            self.texture.write(self._passage, level=number)
+            canvas.framebuffer.read_into(self._transfer_buffer, components=4, dtype=self._dtype)
+            self.texture.write(self._transfer_buffer, level=number)
             self._built = number
         return bool(wanted)
 
     def release(self) -> None:
-        self._passage.release()
-        for level in self.levels:
-            level.release()
+        release_all(self._transfer_buffer, *self.levels)
 
 
 class ContentTextures:
@@ -83,7 +87,7 @@ class ContentTextures:
 
     def __init__(self, context: moderngl.Context, layout: StereoLayout = "mono") -> None:
         self._context, self._parts = context, _PARTS[layout]
-        self._convert, self._reducer = Pass(context, "gl/convert"), Reducer(context)
+        self._convert, self._reducer = FullScreenPass(context, "gl/convert"), Reducer(context)
         self._form: object = None
         self._planes: list[moderngl.Texture] = []
         self._pyramids: list[_Pyramid] = []
@@ -95,19 +99,18 @@ class ContentTextures:
     def _allocate(self, picture: Picture, size: Size) -> None:
         require_size(self._context, picture.size, "The picture")
         release_all(*self._planes, *self._pyramids)
-        deep = picture.planes[0].dtype == np.uint16
-        self._planes = [
-            self._context.texture(plane.shape[1::-1], np.atleast_3d(plane).shape[2], dtype="nu2" if deep else "f1")
-            for plane in picture.planes
-        ]
+        dtype = "nu2" if picture.planes[0].dtype == np.uint16 else "f1"
+        shapes = [np.atleast_3d(plane).shape for plane in picture.planes]
+        self._planes = [self._context.texture((w, h), channels, dtype=dtype) for h, w, channels in shapes]
         for plane in self._planes:
-            plane.filter, plane.repeat_x, plane.repeat_y = (moderngl.LINEAR, moderngl.LINEAR), False, False
-        self._pyramids = [_Pyramid(self._context, size, "nu2" if deep else "f1") for _ in self._parts]
+            plane.filter = moderngl.LINEAR, moderngl.LINEAR
+            plane.repeat_x = plane.repeat_y = False
+        self._pyramids = [_Pyramid(self._context, size, dtype) for _ in self._parts]
 
     def show(self, picture: Picture, cube: bool) -> None:
-        width, height = (
-            max(int(side * share), 1) for side, share in zip(picture.size, self._parts[0][2:], strict=True)
-        )
+        """Upload a picture and convert it to RGB. A `cube` whose six faces are in a row is laid out three by two."""
+        part_size = np.multiply(picture.size, self._parts[0][2:])
+        width, height = (max(int(side), 1) for side in part_size)
         in_a_row = cube and width == 6 * height
         size = (3 * height, 2 * height) if in_a_row else (width, height)
         form = size, [(plane.shape, plane.dtype) for plane in picture.planes]
@@ -118,21 +121,15 @@ class ContentTextures:
             texture.write(np.ascontiguousarray(plane))
         # Video puts each colour sample over the left of the pixels that share it.
         shift = (0.5 / self._planes[-1].width - 0.5 / picture.size[0], 0)
-        planes = {f"plane{n}": self._planes[min(n, len(self._planes) - 1)] for n in range(3)}
+        uniforms: dict[str, Any] = {f"plane{n}": self._planes[min(n, len(self._planes) - 1)] for n in range(3)}
+        uniforms |= {"planar": len(self._planes) > 1, "to_rgb": picture.to_rgb, "chroma_shift": shift}
         for pyramid, part in zip(self._pyramids, self._parts, strict=True):
             pyramid.levels[0].use()
             pyramid.outdate()
-            self._convert.draw(
-                **planes,
-                planar=len(self._planes) > 1,
-                to_rgb=picture.to_rgb,
-                chroma_shift=shift,
-                part=part,
-                in_a_row=in_a_row,
-            )
+            self._convert.draw(**uniforms, part=part, in_a_row=in_a_row)
 
     def prepare(self, level: int) -> bool:
-        """Build the mipmaps as far as they will be sampled. Returns whether there was anything to do."""
+        """Build the mipmaps as far as they will be sampled, and return whether there was anything to do."""
         return any([pyramid.build(level, self._reducer) for pyramid in self._pyramids])  # noqa: C419 - all must build
 
     def release(self) -> None:

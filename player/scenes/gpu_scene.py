@@ -11,13 +11,15 @@ from seamwright.model.files.batches import plain_batch
 from seamwright.model.numerics.arrays import Array, Size, homogeneous
 from seamwright.model.references import DepthImage, Reference, References
 from seamwright.model.scene import Scene
-from seamwright.player.gl.resources import DepthCanvas, flush, program, release_all, set_uniforms
-from seamwright.player.scenes.depth import DepthImages, read_depth_image
-from seamwright.player.scenes.frusta import side_planes
+from seamwright.player.gl.canvas import DepthCanvas
+from seamwright.player.gl.context import flush, release_all
+from seamwright.player.gl.shaders import compile_program, set_uniforms
 from seamwright.player.scenes.geometry import Geometry, Triangles
-from seamwright.player.scenes.portals import nearest_references, visible
+from seamwright.player.scenes.portal_culling import find_visible, nearest_references
+from seamwright.player.scenes.reprojection.depth import DepthImages, read_depth_image
+from seamwright.player.scenes.view.frusta import side_planes
 
-_LOADED_REFERENCES = 96
+_LOADED_REFERENCES = 96  # kept unpacked on the card: two each for 48 doorways
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,13 @@ class Projection:
 
     @staticmethod
     def perspective(clip_from_scene: Array) -> "Projection":
+        """Return the plain perspective projection of a 4 x 4 matrix."""
         rows = clip_from_scene[[0, 1, 3]]
         eye, defines = np.linalg.solve(rows[:, :3], -rows[:, 3]), {"QUADRIC": 0, "TABLE": 0}
         return Projection(eye, [side_planes(clip_from_scene)], defines, {"clip_from_scene": clip_from_scene})
 
     def scissor(self, openings: list[Array] | None, size: Size) -> tuple[int, int, int, int]:
+        """Return the box of pixels around the openings through which a cell is seen."""
         if not openings or (clip := self.uniforms.get("clip_from_scene")) is None:
             return 0, 0, *size
         seen = homogeneous(np.vstack(openings)) @ clip.T
@@ -46,6 +50,8 @@ class Projection:
 
 
 class GpuScene:
+    """A scene's geometry on the graphics card, and any references that were baked for its portals."""
+
     def __init__(self, context: moderngl.Context, scene: Scene, references: References | None = None) -> None:
         self.context, self.scene, self._references = context, scene, references
         self._cells = [[Geometry(context, batch) for batch in cell.batches] for cell in scene.cells]
@@ -57,7 +63,7 @@ class GpuScene:
     def _draw(self, geometry: Geometry, fragment: str, projection: Projection, uniforms: dict[str, Any]) -> None:
         pieces, defines = projection.triangles(geometry), projection.defines | geometry.defines
         if (key := (fragment, *defines.items())) not in self._programs:
-            self._programs[key] = program(self.context, "scenes/scene", f"scenes/{fragment}", **defines)
+            self._programs[key] = compile_program(self.context, "scenes/scene", f"scenes/{fragment}", **defines)
         set_uniforms(self._programs[key], projection.uniforms | uniforms)
         for triangles in pieces:
             triangles.draw(self._programs[key])
@@ -76,14 +82,14 @@ class GpuScene:
         through: int | None = None,
         meanwhile: Callable[[], None] | None = None,
     ) -> None:
-        """With `through`, only what lies beyond that portal. `meanwhile` runs while the card is busy."""
+        """Draw the scene, or only what lies beyond the portal `through`. `meanwhile` runs while the card is busy."""
         scene, eye = self.scene, projection.eye_mm
 
         def references(number: int) -> list[Reference]:
             rings = self._references.portals[number] if self._references else []
             return nearest_references(scene.portals[number], rings, eye, scene.settings.near_portal_mm) if rings else []
 
-        found = visible(scene, eye, projection.cones, references, through)
+        found = find_visible(scene, eye, projection.cones, references, through)
         with canvas.drawing(scene.background):
             for number, openings in found.cells.items():
                 canvas.framebuffer.scissor = projection.scissor(openings, canvas.size)
@@ -92,14 +98,15 @@ class GpuScene:
             canvas.framebuffer.scissor = 0, 0, *canvas.size
             for geometry in self._phantoms:
                 self._draw(geometry, "scene", projection, {})
-            for number, chosen in found.pictured.items():
+            for number, chosen in found.warped_portals.items():
                 uniforms = self._images.uniforms(chosen, eye, np.eye(3)) | {"viewer_mm": eye}
                 self._draw(self._doorway(number), "portal", projection, uniforms)
             if meanwhile:
                 flush(self.context)
                 meanwhile()
 
-    def photograph(self, clip_from_scene: Array, size: Size, through: int | None = None) -> DepthImage:
+    def render_with_depth(self, clip_from_scene: Array, size: Size, through: int | None = None) -> DepthImage:
+        """Draw the scene in perspective, and read back its colour and depth."""
         canvas = DepthCanvas(self.context, size, smoothed=False)
         try:
             self.draw(canvas, Projection.perspective(clip_from_scene), through)

@@ -9,16 +9,19 @@ import numpy as np
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array, describe_point
-from seamwright.player.control.tracking import Head, read_recording
+from seamwright.player.control.tracking import Head, PoseRecording
 from seamwright.player.mirrors.live import LiveOptics
-from seamwright.player.output.outputs import Moment
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, Sight, read_building
-from seamwright.player.scenes.slow import SlowRenderer
+from seamwright.player.output.outputs import FrameInputs
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.reprojection.background_renderer import BackgroundRenderer
+from seamwright.player.scenes.view.viewpoint import Viewpoint
 
-_FARTHEST = 1e9
+_FARTHEST = 1e9  # in the model's unit; a larger number can only be a bad packet
 
 
 class SceneContent:
+    """A scene in a show, with the walk, the tracked mirror and the background renderer that go with it."""
+
     def __init__(
         self,
         path: Path,
@@ -34,72 +37,67 @@ class SceneContent:
         self.optics: LiveOptics | None = None
         self._choices, self._eye_mm, self._tell = choices, eye_mm, tell
         self._scene, self._references = read_building(path, tell)
-        unit = self._scene.settings.unit
-        self._walk = read_recording(walk, {"x": unit, "y": unit, "z": unit, "yaw": "deg"}) if walk else None
-        if self._walk is not None:
-            self._walk[:, 4] = np.unwrap(self._walk[:, 4], period=360)
-        self._stand: Array | None = None
-        self._staging: ScenePlan | None = None
+        self._walk = PoseRecording(walk, self._scene.settings.unit, ["yaw"]) if walk else None
+        self._viewer_pose: Array | None = None
+        self._plan: ScenePlan | None = None
         self._head_mm: Array | None = None
-        self._slow: SlowRenderer | None = None
-
-    @property
-    def _walk_s(self) -> float:
-        return 0.0 if self._walk is None else float(np.ptp(self._walk[:, 0]))
+        self._background: BackgroundRenderer | None = None
 
     @property
     def recorded_s(self) -> float:
-        return max(self._walk_s, self.mirror.recorded_s if self.mirror else 0)
+        """The length of the longer recording, of the walk or of the mirror; 0 with neither."""
+        return max(self._walk.duration_s if self._walk else 0.0, self.mirror.recorded_s if self.mirror else 0)
 
     def stage(self, bundle: Bundle, names: Sequence[str]) -> ScenePlan:
-        """Take up a bundle, of whose projectors those named are on this machine."""
-        staging = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
+        """Plan the scene for a bundle, of whose projectors those named are on this machine."""
+        plan = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
         if self._track_mirror and not self.mirror:
             self.mirror = Head(self._track_mirror, bundle.tracker, turning=True)
-        if self.mirror and not (bundle.optics and any(element.tracked for element in bundle.optics.elements)):
+        optics = bundle.optics
+        if self.mirror and not (optics and any(element.tracked for element in optics.elements)):
             raise SeamwrightError("The bundle has no mirror to track.", "Give one tracked = true in its optics file.")
-        self.optics = (
-            LiveOptics(bundle.optics, bundle.tracker, self.mirror, self._target_fps) if bundle.optics else None
-        )
-        self._stop_slow()
+        self.optics = LiveOptics(optics, bundle.tracker, self.mirror, self._target_fps) if optics else None
+        self._stop_background()
         if self._choices.method == "reproject":
-            self._slow = SlowRenderer(staging.scene, [staging.patches[name] for name in names])
-        self._staging, self._head_mm = staging, None
-        return staging
+            self._background = BackgroundRenderer(plan.scene, [plan.patches[name] for name in names])
+        self._plan, self._head_mm = plan, None
+        return plan
 
-    def hear(self, stand: Sequence[float]) -> None:
-        """The viewer's x, y, z and yaw in the model."""
-        if all(abs(value) < _FARTHEST for value in stand):
-            self._stand = np.array(stand)
+    def receive_walk(self, viewer_pose: Sequence[float]) -> None:
+        """Move the viewer to that x, y, z and yaw in the model."""
+        if all(abs(value) < _FARTHEST for value in viewer_pose):
+            self._viewer_pose = np.array(viewer_pose)
 
-    def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> Moment:
-        staging = self._staging
-        assert staging
-        if head_mm is not None and (not staging.front or staging.front.faces(head_mm)):
+    def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> FrameInputs:
+        """Return the inputs of the frame at that time. A head behind the screen is held where it last was in front."""
+        plan = self._plan
+        assert plan
+        if head_mm is not None and (not plan.front or plan.front.faces(head_mm)):
             self._head_mm = head_mm
         elif head_mm is not None:
-            staging.tell_once(
+            plan.tell_once(
                 "behind",
                 f"The eye at {describe_point(head_mm)} is behind the screen, so the scene waits for it. "
                 "If the viewer is in front, check [tracker] in site.toml.",
             )
-        stand = self._stand
-        if stand is None and self._walk is not None:
-            time = self._walk[0, 0] + (seconds % max(self._walk_s, 1e-9) if loop else seconds)
-            stand = np.array([np.interp(time, self._walk[:, 0], column) for column in self._walk.T[1:]])
-        sight = Sight(staging.rest_eye_mm if self._head_mm is None else self._head_mm, staging.room_from_scene(stand))
-        moment = Moment([], sight.eye_mm, blend, sight.room_from_scene, self._slow.frames(sight) if self._slow else {})
+        viewer_pose = self._viewer_pose
+        if viewer_pose is None and self._walk:
+            viewer_pose = np.array(self._walk.at(seconds, loop))
+        eye_mm = plan.rest_eye_mm if self._head_mm is None else self._head_mm
+        viewpoint = Viewpoint(eye_mm, plan.room_from_scene(viewer_pose))
+        frames = self._background.frames(viewpoint) if self._background else {}
+        inputs = FrameInputs([], eye_mm, blend, viewpoint.room_from_scene, frames)
         if self.optics:
-            optics, effort = self.optics.now(sight.eye_mm, sight.room_from_scene, seconds)
-            return replace(moment, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
-        return moment
+            optics, effort = self.optics.now(eye_mm, viewpoint.room_from_scene, seconds)
+            return replace(inputs, head_mm=optics.eyes_mm[0], optics=optics, effort=effort)
+        return inputs
 
-    def _stop_slow(self) -> None:
-        if self._slow:
-            self._slow.close()
-            self._slow = None
+    def _stop_background(self) -> None:
+        if self._background:
+            self._background.close()
+            self._background = None
 
     def close(self) -> None:
-        self._stop_slow()
+        self._stop_background()
         if self.mirror:
             self.mirror.close()

@@ -2,8 +2,8 @@
 
 import json
 import shutil
+import socket
 import struct
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -39,12 +39,12 @@ def panes(desktop):
 
 
 def comes_to_show(show, desktop, expected, meanwhile=lambda: None):
-    """Waits until both panes are near what is expected, and returns them."""
+    """Wait until both panes are near what is expected, and return them."""
 
     def near():
         meanwhile()
         shots = panes(desktop)
-        return all(np.abs(shot - own).mean() < 0.6 for shot, own in zip(shots, expected, strict=True)) and shots
+        return all(np.abs(shot - frame).mean() < 0.6 for shot, frame in zip(shots, expected, strict=True)) and shots
 
     return show.until(near)
 
@@ -54,8 +54,8 @@ def frames(bundle, picture=PICTURE, kind=None, **more):
 
 
 def assert_in_place(shots, expected):
-    for shot, own in zip(shots, expected, strict=True):
-        assert shift_px(shot, own) < 0.1
+    for shot, frame in zip(shots, expected, strict=True):
+        assert shift_px(shot, frame) < 0.1
 
 
 def test_the_measure_of_position_sees_a_shift(bundle):
@@ -69,14 +69,15 @@ def test_a_video_plays_seeks_and_lands_in_place(desktop, calibrated, bundle, tmp
     write_video(tmp_path / "show.mp4", [picture for picture in pictures for _ in range(8)], fps=5, tone_hz=440)
     show = desktop.start("play", calibrated / "site.bundle", tmp_path / "show.mp4", *SPANNED, "--osc", port, "--loop")
     expected = [frames(bundle, picture) for picture in pictures]
-    for own in expected:
-        assert_in_place(comes_to_show(show, desktop, own), own)
+    for frame in expected:
+        assert_in_place(comes_to_show(show, desktop, frame), frame)
     osc(port, "pause")
     for seconds, number in ((2.0, 1), (0.3, 0)):
         osc(port, "seek", seconds)
         comes_to_show(show, desktop, expected[number])
     osc(port, "quit")
     assert show.ends() == 0
+    assert "There is no audio device" in show.said()  # the tone must not come out of this machine's speakers
     assert "ALSA" not in show.said()
 
 
@@ -106,7 +107,7 @@ def test_keys_and_osc_control_the_show_through_malformed_packets(desktop, calibr
     assert show.ends() == 0
 
 
-@pytest.mark.parametrize("source", ["osc", "opentrack", "csv"])
+@pytest.mark.parametrize("source", ["osc", pytest.param("opentrack", marks=pytest.mark.slow), "csv"])
 def test_the_picture_follows_the_eye(desktop, calibrated, bundle, still, tmp_path, source):
     port, rest = free_port(), bundle.mapping_of("perspective").eye_mm
     eyes = [rest + step for step in ([200, -100, 150], [-150, 50, -100])]
@@ -131,7 +132,7 @@ def test_the_picture_follows_the_eye(desktop, calibrated, bundle, still, tmp_pat
         assert np.abs(expected[0] - frames(bundle, kind="perspective")[0]).mean() > 10
         # The smoothing is still closing in.
         show.until(
-            lambda own=expected, pose=pose: max(map(shift_px, comes_to_show(show, desktop, own, pose), own)) < 0.1
+            lambda frame=expected, pose=pose: max(map(shift_px, comes_to_show(show, desktop, frame, pose), frame)) < 0.1
         )
 
 
@@ -173,8 +174,8 @@ def test_a_truncated_video_is_named_and_the_playlist_goes_on(desktop, calibrated
 
 
 def test_another_programs_picture_is_captured_from_the_desktop(desktop, calibrated, bundle, tmp_path):
-    lamp = replace(all_round((200, 100), (1, 0.5)), display=(1000, 0))
-    write_bundle(tmp_path / "other.bundle", bundle_of([lamp], bundle.mapping_of("equirectangular")))
+    projector = replace(all_round((200, 100), (1, 0.5)), display=(1000, 0))
+    write_bundle(tmp_path / "other.bundle", bundle_of([projector], bundle.mapping_of("equirectangular")))
     desktop.start("play", tmp_path / "other.bundle", "card:grey")
     show = desktop.start("play", calibrated / "site.bundle", "desktop:1050,20,100x50", *SPANNED[:2])
     expected = frames(bundle, np.full((2, 2, 3), 128))[0]
@@ -207,13 +208,40 @@ def test_displays_lists_the_monitor_and_shows_its_name(desktop):
 
 
 @pytest.mark.parametrize(
-    ("variables", "words"),
+    ("variables", "message"),
     [({"DISPLAY": ""}, "no desktop"), ({"MESA_GL_VERSION_OVERRIDE": "2.1"}, "OpenGL 3.3 does not start")],
 )
-def test_a_machine_that_cannot_show_says_why(desktop, calibrated, variables, words):
+def test_a_machine_that_cannot_show_says_why(desktop, calibrated, variables, message):
     show = desktop.start("play", calibrated / "site.bundle", "card:grid", **variables)
     assert show.ends() == 1
-    assert words in show.said()
+    assert message in show.said()
+
+
+CANCELLING = """
+import contextlib, pathlib, sys, threading
+from seamwright.model.progress import Cancelled, Progress
+from seamwright.player.output.slide_server import serve_slides
+from seamwright.player.show import Options, Show
+
+def cancel_soon(loop):
+    progress = Progress()
+    threading.Timer(0.1, progress.cancel).start()
+    try:
+        loop(progress)
+    except Cancelled:
+        print("cancelled")
+
+with contextlib.ExitStack() as stack:
+    cancel_soon(Show(pathlib.Path(sys.argv[1]), ["card:grey"], Options({"p": (0, 0)}), print, stack).run)
+cancel_soon(lambda progress: serve_slides(sys.argv[2], print, progress))
+"""
+
+
+def test_a_caller_can_cancel_the_show_and_the_slide_server(desktop, tmp_path):
+    write_bundle(tmp_path / "b", bundle_of([all_round()], Mapping("fisheye", UNMOVED, (-1, 1, 1, -1), (0, 0, 0, 0))))
+    caller = desktop.start("-c", CANCELLING, tmp_path / "b", free_port(socket.SOCK_STREAM), program=sys.executable)
+    assert caller.ends() == 0
+    assert caller.said().count("cancelled") == 2
 
 
 def test_the_embedding_example_is_short_and_draws(desktop, calibrated):
@@ -224,7 +252,8 @@ def test_the_embedding_example_is_short_and_draws(desktop, calibrated):
 
 
 @pytest.mark.slow
-def test_the_benchmarks_run():
+def test_the_benchmarks_run(desktop):
     for name in ("player", "player-memory"):
-        done = subprocess.run([sys.executable, ROOT / "benchmarks/run.py", name], capture_output=True, text=True)
-        assert "target" in done.stdout, done.stderr
+        benchmark = desktop.start(ROOT / "benchmarks/run.py", name, program=sys.executable)
+        benchmark.ends(patience_s=None)
+        assert "target" in benchmark.said()
