@@ -39,7 +39,7 @@ def calibrate(
     Nothing is printed. `progress` is called with a step's name and the share of it that is done, from 0 to 1, or None
     while that is not known. Calls come one at a time, but from any thread. To stop the run, raise an exception in it.
     """
-    from seamwright.workflows.calibrate import calibrate_site
+    from seamwright.workflows.calibrate.site import calibrate_site
 
     watcher = _Callback(progress) if progress else SILENT
     return list(calibrate_site(Path(site), Path(out), place_anew, progress=watcher)["doubts"])
@@ -49,7 +49,7 @@ def export_bundle(
     bundle: AnyPath, out: AnyPath, *, format: str, geometry_level: int = 2, tolerance_px: float | None = None
 ) -> list[str]:
     """Write a bundle in another program's format. Returns notes on what that format leaves out."""
-    from seamwright.workflows.export import export_bundle
+    from seamwright.workflows.use.export import export_bundle
 
     return export_bundle(Path(bundle), Path(out), format, geometry_level, tolerance_px)
 
@@ -69,7 +69,7 @@ def render(
     Returns those paths.
     """
     from seamwright.model.numerics.arrays import as_point
-    from seamwright.workflows.render import render_content
+    from seamwright.workflows.use.render import render_content
 
     if not 0.01 <= fps <= 1000:
         raise SeamwrightError(f"{fps} is no frame rate.", "Give fps from 0.01 to 1000.")

@@ -23,7 +23,7 @@ from seamwright.model.numerics.arrays import Size, pixel_grid, unit
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.gl.picture import ContentTextures, Picture
-from seamwright.player.output.outputs import FrameInputs, Look, Outputs
+from seamwright.player.output.outputs import FrameInputs, Outputs, OutputSettings
 from seamwright.player.output.recorder import Recorder
 from seamwright.player.show import Options, Show
 from seamwright.player.sources.cards import card
@@ -81,7 +81,9 @@ def _speed(context: moderngl.Context) -> Iterator[Figure]:
 
     for moving, limit in ((False, 2.0), (True, 3.0)):
         for kind, window in WINDOWS.items():
-            outputs = Outputs(context, [_on_a_dome(HD)], Look(Mapping(kind, UNMOVED, window, (0, 0, 0, 0)), moving))
+            outputs = Outputs(
+                context, [_on_a_dome(HD)], OutputSettings(Mapping(kind, UNMOVED, window, (0, 0, 0, 0)), moving)
+            )
             content.prepare(outputs.coarsest_level(content.textures[0]))
 
             def warped(outputs: Outputs = outputs) -> None:

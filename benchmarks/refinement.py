@@ -15,12 +15,12 @@ from seamwright.model.geometry.quadtree import Grid
 from seamwright.model.numerics.arrays import Array, distance_from
 from seamwright.model.scene import read_scene
 from seamwright.optics.grids import contained, container_of, grid_for, warp_of
-from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath, paths_to
+from seamwright.optics.screen_intersector import ScreenIntersector
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import offscreen_context
-from seamwright.player.mirrors.sheet import Sheet, frame_places
-from seamwright.workflows.mirror import write_mirror_bundle
+from seamwright.player.mirrors.grid_mesh import GridMesh, frame_places
+from seamwright.workflows.calibrate.mirror import write_mirror_bundle
 
 MIRRORS = Path(__file__).resolve().parents[1] / "datasets" / "mirrors"
 ROUNDS = 15  # of timing
@@ -28,7 +28,7 @@ SAMPLES, MOST_CELLS = 2000, 3000  # along the image plane's longer side: of exac
 FASTER = " times as fast"
 
 
-def _uniform(path: LightPath, landing: Landing, cells: int) -> Callable[[], Grid]:
+def _uniform(path: LightPath, intersector: ScreenIntersector, cells: int) -> Callable[[], Grid]:
     """Return a builder of a grid of square cells. Its points and indices are made only once, as in a player."""
     counts = np.ceil(cells * path.extent_mm / path.extent_mm.max()).astype(int) + 1
     points = (np.indices(counts).reshape(2, -1).T / (counts - 1) * path.extent_mm).T.copy()
@@ -37,7 +37,7 @@ def _uniform(path: LightPath, landing: Landing, cells: int) -> Callable[[], Grid
 
     def build() -> Grid:
         values = np.hstack(
-            [warp_of(path, landing, part) for part in np.array_split(points, points.size // 30_000 + 1, 1)]
+            [warp_of(path, intersector, part) for part in np.array_split(points, points.size // 30_000 + 1, 1)]
         )
         inside = values[2] + 0 * values[0]
         return Grid(points, values, triangles[np.maximum(np.maximum(inside[first], inside[second]), inside[third]) > 0])
@@ -48,24 +48,24 @@ def _uniform(path: LightPath, landing: Landing, cells: int) -> Callable[[], Grid
 class _Truth:
     """Exact rays through densely spread points of the image plane."""
 
-    def __init__(self, context: moderngl.Context, path: LightPath, landing: Landing) -> None:
-        self._path, self._landing, self._step = path, landing, path.extent_mm.max() / SAMPLES
+    def __init__(self, context: moderngl.Context, path: LightPath, intersector: ScreenIntersector) -> None:
+        self._path, self._intersector, self._step = path, intersector, path.extent_mm.max() / SAMPLES
         size = np.ceil(path.extent_mm / self._step).astype(int)
-        self._canvas, self._sheet = Canvas(context, (size[0], size[1]), "f4"), Sheet(context, "places")
+        self._canvas, self._grid_mesh = Canvas(context, (size[0], size[1]), "f4"), GridMesh(context, "places")
         self._points = (np.indices(size[::-1])[::-1].reshape(2, -1) + 0.5) * self._step
-        self._seen = warp_of(path, landing, self._points)[2] > 0
+        self._seen = warp_of(path, intersector, self._points)[2] > 0
 
     def errors_mm(self, grid: Grid) -> Array:
         """Return the distance from each point to where the viewer sees it; in a hole, to the nearest that is shown."""
-        frame, size = 2 * max(self._landing.projector.size), np.array(self._canvas.size)
+        frame, size = 2 * max(self._intersector.projector.size), np.array(self._canvas.size)
         self._canvas.use().framebuffer.clear()
-        self._sheet.draw(grid, 2 * grid.points / (size * self._step)[:, None] - 1, grid.values[:2] / frame + 0.25)
+        self._grid_mesh.draw(grid, 2 * grid.points / (size * self._step)[:, None] - 1, grid.values[:2] / frame + 0.25)
         texels = np.frombuffer(self._canvas.texture.read(), np.float32).reshape(-1, 4).T
         drawn, seen = texels[2] > 0, self._seen
         holes = (distance_from(drawn.reshape(size[::-1])).ravel()[seen & ~drawn] - 0.5) * self._step
         points, pixels = self._points[:, seen & drawn], (texels[:2, seen & drawn] - 0.25) * float(frame)
         here, *near = (
-            warp_of(self._path, self._landing, points + offset)[:2] for offset in 1e-4 * np.eye(3, 2, -1)[..., None]
+            warp_of(self._path, self._intersector, points + offset)[:2] for offset in 1e-4 * np.eye(3, 2, -1)[..., None]
         )
         (a, c), (b, d), (x, y) = *((moved - here) / 1e-4 for moved in near), pixels - here
         return np.append(np.nan_to_num(np.hypot(d * x - b * y, a * y - c * x) / np.abs(a * d - b * c)), holes)
@@ -88,35 +88,37 @@ def refinement() -> Iterator[Figure]:
     with TemporaryDirectory() as folder:
         write_mirror_bundle(MIRRORS / "cone.toml", Path(folder, "cone.bundle"))
         bundle = read_bundle(Path(folder, "cone.bundle"))
-    optics, landing = bundle.optics, Landing(bundle.projectors[0])
+    optics, intersector = bundle.optics, ScreenIntersector(bundle.projectors[0])
     assert optics
-    (path,) = paths_to(landing, optics.elements, optics.eyes_mm)
+    (path,) = paths_to(intersector, optics.elements, optics.eyes_mm)
     scene = read_scene(MIRRORS / "knot.ply").fitted(optics.middle_mm, optics.radius_mm)
     container = scene.room_from_scene(np.zeros(3)).apply(container_of(scene.cells[0].batches[0].vertices[:, :3]))
     with offscreen_context() as context:
-        truth, sheet = _Truth(context, path, landing), Sheet(context, "image")
-        frame = Canvas(context, landing.projector.size)
+        truth, grid_mesh = _Truth(context, path, intersector), GridMesh(context, "image")
+        frame = Canvas(context, intersector.projector.size)
         side = np.ceil(path.extent_mm / path.pixel_mm).astype(int).tolist()
         image = context.texture(side, 4, np.random.default_rng(0).bytes(4 * side[0] * side[1]))
 
         def draw(build: Callable[[], Grid]) -> None:
             grid = build()
             frame.use()
-            sheet.draw(grid, frame_places(grid.values, frame.size), grid.points / path.extent_mm[:, None], image=image)
+            grid_mesh.draw(
+                grid, frame_places(grid.values, frame.size), grid.points / path.extent_mm[:, None], image=image
+            )
             context.finish()
 
         def in_container(threshold_mm: float) -> Grid:
             trimmed, wanted = contained(path, container)
-            return grid_for(trimmed, landing, threshold_mm, wanted)
+            return grid_for(trimmed, intersector, threshold_mm, wanted)
 
         for threshold in (0.5, 0.1):
             builds = {
-                "adaptive": partial(grid_for, path, landing, threshold),
+                "adaptive": partial(grid_for, path, intersector, threshold),
                 "container": partial(in_container, threshold),
             }
             errors = truth.errors_mm(builds["adaptive"]())
             for name, rank in (("uniform", 100), ("uniform, equal at 99%", 99)):
-                builds[name] = _coarsest(truth, partial(_uniform, path, landing), errors, rank)
+                builds[name] = _coarsest(truth, partial(_uniform, path, intersector), errors, rank)
             times = in_turns({name: partial(draw, build) for name, build in builds.items()}, ROUNDS)
             print(f"At {threshold} mm, the true error is {errors.max():.2f}; at 99%, {np.percentile(errors, 99):.2f}")
             for name, grid in ((name, build()) for name, build in builds.items()):

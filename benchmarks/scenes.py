@@ -24,11 +24,11 @@ from seamwright.player.control.tracking import PoseRecording
 from seamwright.player.gl.canvas import Canvas, DepthCanvas
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_scene_with_references
 from seamwright.player.scenes.renderer import SceneRenderer
 from seamwright.player.scenes.view.frusta import PerspectiveView, frusta
 from seamwright.player.scenes.view.viewpoint import Viewpoint
-from seamwright.workflows.bake import bake_references
+from seamwright.workflows.use.bake import bake_references
 
 HD, RADIUS_MM, ROUNDS = (1920, 1080), 2500, 15
 EYE_MM = np.array([300.0, -200, 400])
@@ -143,7 +143,7 @@ def _walk_through(plan: str, columns: int, rows: int) -> Iterator[Figure]:
     with TemporaryDirectory() as folder:
         path = write_building(Path(folder), columns, rows, TRIANGLES)
         baked, count = bake_references(path, 384)
-        scene, references = read_building(path, print)
+        scene, references = read_scene_with_references(path, print)
         views = _walk_views(path.with_name("walk.csv"), scene)
         triangles = sum(len(batch.triangles) for cell in scene.cells for batch in cell.batches)
         print(f"{plan}: {triangles:,} triangles; {count} references, {baked.stat().st_size >> 20} MB")

@@ -4,7 +4,7 @@ The kinds are in mappings/. The player's mapping.glsl mirrors this file.
 """
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from seamwright.model.geometry.pose import Pose
 from seamwright.model.mappings import MAPPINGS, mapping_spec
 from seamwright.model.mappings.spec import MappingSpec
 from seamwright.model.numerics.arrays import Array
-
-MappingKind = Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "uv", "cube"]
 
 
 def chart(kind: str, points: Array) -> Array:

@@ -18,9 +18,18 @@ from pydantic import (
 )
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.settings import Name, Positive, SettingsTable, Side, Triple, read_settings, require_distinct
+from seamwright.model.files.settings import (
+    Name,
+    Positive,
+    SettingsTable,
+    Side,
+    Triple,
+    one_of,
+    read_settings,
+    require_distinct,
+)
 from seamwright.model.geometry.lens import LensKind
-from seamwright.model.mapping import MappingKind
+from seamwright.model.mappings import MAPPINGS
 
 SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128  # with the next, far beyond any venue; they make a slip of the hand fail at once
@@ -168,7 +177,7 @@ class BlendSettings(SettingsTable):
 class ContentSettings(SettingsTable):
     """[content]: how the picture is placed on the screen. Angles are in degrees."""
 
-    kind: Literal["auto", MappingKind] = "auto"
+    kind: Annotated[str, one_of("auto", *MAPPINGS)] = "auto"
     yaw: float = 0
     pitch: float = 0
     roll: float = 0

@@ -84,7 +84,9 @@ def _ray_residuals(
     for element in elements:
         rays = through_any(rays, element)
     offsets = observations.targets_mm.T - rays.starts_mm
-    return (offsets - np.maximum(dots(offsets, rays.ways), 0) * rays.ways).T, np.sqrt(dots(offsets, offsets))
+    return (offsets - np.maximum(dots(offsets, rays.directions), 0) * rays.directions).T, np.sqrt(
+        dots(offsets, offsets)
+    )
 
 
 def _ray_sigmas(observations: Observations, elements: Sequence[Element], device: Device | None) -> Array:

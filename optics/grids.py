@@ -6,8 +6,8 @@ import numpy as np
 
 from seamwright.model.geometry.quadtree import CellTest, Grid, refine
 from seamwright.model.numerics.arrays import Array
-from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath
+from seamwright.optics.screen_intersector import ScreenIntersector
 
 # Cells along the longer side of the coarsest grid; and slices of a container along each axis, which leaves it about 4%
 # too large.
@@ -41,12 +41,16 @@ def contained(path: LightPath, container_mm: Array | None) -> tuple[LightPath, C
     return trimmed, lambda centres, size: (_AROUND @ centres < (bounds + np.abs(_AROUND) @ size / 2)[:, None]).all(0)
 
 
-def warp_of(path: LightPath, landing: Landing, points: Array) -> Array:
+def warp_of(path: LightPath, intersector: ScreenIntersector, points: Array) -> Array:
     """Return where points (2, n) of the path's image plane land on the screen, as `Landing.pixels` gives it."""
-    return landing.pixels(path.traced(points))
+    return intersector.pixels(path.traced(points))
 
 
-def grid_for(path: LightPath, landing: Landing, threshold_mm: float, wanted: CellTest | None = None) -> Grid:
+def grid_for(
+    path: LightPath, intersector: ScreenIntersector, threshold_mm: float, wanted: CellTest | None = None
+) -> Grid:
     """Return the adaptive grid of a path, with errors below `threshold_mm` on its image plane."""
     extent = path.extent_mm
-    return refine(partial(warp_of, path, landing), extent, extent.max() / _ROOTS, path.pixel_mm, threshold_mm, wanted)
+    return refine(
+        partial(warp_of, path, intersector), extent, extent.max() / _ROOTS, path.pixel_mm, threshold_mm, wanted
+    )

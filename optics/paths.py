@@ -10,7 +10,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.frustum import angles_towards, view_axes
 from seamwright.model.numerics.arrays import Array, describe_point, length, unit
 from seamwright.model.optics import Element
-from seamwright.optics.landing import Landing
+from seamwright.optics.screen_intersector import ScreenIntersector
 from seamwright.optics.surfaces import Face, OpticalSurface, Rays, surfaces_of, through
 
 # Probing rays along a side of the window; the share of them that must reach the picture, or it is probed again more
@@ -40,13 +40,13 @@ class LightPath:
         corner = np.append(self.window_mm[0], -self.distance_mm) @ self.axes
         return np.asarray(self.axes[:2].T @ points + corner[:, None])
 
-    def sight_lines(self, points: Array) -> Rays:
+    def eye_rays(self, points: Array) -> Rays:
         """Return the rays from the eye through points (2, n) of the image plane."""
         return Rays.along(self.eye_mm, self.offsets_mm(points))
 
     def traced(self, points: Array) -> Rays:
         """Return the rays through points (2, n) of the image plane, as they leave the last surface."""
-        rays = self.sight_lines(points)
+        rays = self.eye_rays(points)
         for element, surface in zip(self.elements, self.surfaces, strict=False):
             rays = through(rays, element, surface)
         return rays
@@ -119,31 +119,31 @@ def _extend(paths: list[LightPath], element: Element) -> list[LightPath]:
     return _unblocked(extended)
 
 
-def _probe(path: LightPath, landing: Landing, count: int) -> tuple[LightPath, Array]:
+def _probe(path: LightPath, intersector: ScreenIntersector, count: int) -> tuple[LightPath, Array]:
     """Return the path trimmed to the probes that land near the picture, and their pixels (2, count, count)."""
     probes, gap = path.probes(count), path.extent_mm / count
-    found = landing.pixels(path.traced(probes))
-    near = probes[:, found[2] > max(-2 * gap.max(), landing.lost_mm)]  # between probes there may be a sliver
+    found = intersector.pixels(path.traced(probes))
+    near = probes[:, found[2] > max(-2 * gap.max(), intersector.lost_mm)]  # between probes there may be a sliver
     trimmed = path.within(near.min(axis=1) - 2 * gap, near.max(axis=1) + 2 * gap) if near.size else path
     return trimmed, np.where(found[2] > 0, found[:2], np.nan).reshape(2, count, count)
 
 
-def _trim(path: LightPath, landing: Landing) -> LightPath | None:
+def _trim(path: LightPath, intersector: ScreenIntersector) -> LightPath | None:
     """Return the path trimmed to where that projector's picture is seen, or None if it is not seen."""
-    trimmed, pixels = _probe(path, landing, _PROBES)
+    trimmed, pixels = _probe(path, intersector, _PROBES)
     if np.isfinite(pixels[0]).mean() < _WELL_FILLED:
-        path, (trimmed, pixels) = trimmed, _probe(trimmed, landing, 3 * _PROBES)
+        path, (trimmed, pixels) = trimmed, _probe(trimmed, intersector, 3 * _PROBES)
     gaps = path.extent_mm / pixels.shape[1]
     steps = np.fmax(*(np.hypot(*np.gradient(pixels, gaps[axis], axis=axis + 1)) for axis in (0, 1)))
     return replace(trimmed, pixel_mm=1 / float(np.nanpercentile(steps, 75))) if np.isfinite(steps).any() else None
 
 
-def paths_to(landing: Landing, elements: Sequence[Element], eyes_mm: Sequence[Array]) -> list[LightPath]:
+def paths_to(intersector: ScreenIntersector, elements: Sequence[Element], eyes_mm: Sequence[Array]) -> list[LightPath]:
     """Return every path by which the eyes see some of one projector's picture."""
     paths = first_paths(elements, eyes_mm)
     for element in elements[1:]:
         paths = _extend(paths, element)
-    return [trimmed for path in paths if (trimmed := _trim(path, landing))]
+    return [trimmed for path in paths if (trimmed := _trim(path, intersector))]
 
 
 def _encloses(element: Element, point_mm: Array) -> bool:
@@ -165,9 +165,11 @@ def require_outside(element: Element, who: str, point_mm: Array) -> None:
         )
 
 
-def require_sight(landings: Sequence[Landing], elements: Sequence[Element], eye_mm: Array) -> None:
+def require_screen_visible(
+    intersectors: Sequence[ScreenIntersector], elements: Sequence[Element], eye_mm: Array
+) -> None:
     """Raise an error unless the eye sees some of the screen. It names the element at which the rays are lost."""
-    if any(paths_to(landing, elements, [eye_mm]) for landing in landings):
+    if any(paths_to(intersector, elements, [eye_mm]) for intersector in intersectors):
         return
     require_outside(elements[0], "The eye", eye_mm)
     eye, paths = f"From the eye at {describe_point(eye_mm)}", _unblocked(first_paths(elements, [eye_mm]))

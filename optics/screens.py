@@ -39,7 +39,7 @@ def monitor(entry: ScreenEntry) -> Bundle:
     return Bundle(surface, Mapping("uv", UNMOVED, (0, 1, 1, 0), (0, 0, 0, 0)), size, [output], {}, [], doubts)
 
 
-def laid(bundle: Bundle, corners_mm: Array) -> Bundle:
+def place_in_room(bundle: Bundle, corners_mm: Array) -> Bundle:
     """Return the bundle moved so that its flat picture has those corners (3, 3).
 
     A pen's grid has no other place in the room.

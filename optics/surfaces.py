@@ -22,7 +22,7 @@ class Rays:
     """Many rays, which are traced on past a surface's rim so that a warp is smooth there. Lost ones are NaN."""
 
     starts_mm: Array  # (3, n) or (3, 1)
-    ways: Array  # (3, n), of unit length
+    directions: Array  # (3, n), of unit length
     inside_mm: Array  # (n,): the least by which each was within a rim; negative for one that went past
 
     @staticmethod
@@ -58,8 +58,8 @@ class Face:
 
     def meet(self, rays: Rays) -> tuple[Array, Array, Array]:
         """Return where rays meet it (3, n), the normals that face them, and how far (n,) each is within the rim."""
-        height, falling = self.plane[:3] @ rays.starts_mm + self.plane[3], -self.plane[:3] @ rays.ways
-        points = rays.starts_mm + np.where((height > 0) & (falling > 0), height / falling, np.nan) * rays.ways
+        height, falling = self.plane[:3] @ rays.starts_mm + self.plane[3], -self.plane[:3] @ rays.directions
+        points = rays.starts_mm + np.where((height > 0) & (falling > 0), height / falling, np.nan) * rays.directions
         return points, self.plane[:3, None], (self._rims[:, :3] @ points + self._rims[:, 3:]).min(axis=0)
 
 
@@ -81,7 +81,7 @@ class RoundSurface:
     def meet(self, rays: Rays) -> tuple[Array, Array, Array]:
         """Intersect rays with the surface, and return what `Face.meet` does."""
         pose, slope, sign = self.element.room_from_element, self.element.slope, 1 if self.concave else -1
-        axis, starts, directions = pose.rotation[:, 1], rays.starts_mm - pose.translation_mm[:, None], rays.ways
+        axis, starts, directions = pose.rotation[:, 1], rays.starts_mm - pose.translation_mm[:, None], rays.directions
         stretch, lean = 0 if self.element.shape == "sphere" else 1 + slope**2, self.radius_mm * slope
         height, rise = axis @ starts, axis @ directions
         pull = stretch * height + lean
@@ -111,12 +111,12 @@ def surfaces_of(element: Element) -> list[OpticalSurface]:
 def _deflect(rays: Rays, surface: OpticalSurface, index_ratio: float | None) -> Rays:
     """Refract rays at a surface by Snell's law; or with no ratio of indices, reflect them."""
     points, normals, inside = surface.meet(rays)
-    cosine = -dots(normals, rays.ways)
+    cosine = -dots(normals, rays.directions)
     if index_ratio is None:
-        directions = rays.ways + 2 * cosine * normals
+        directions = rays.directions + 2 * cosine * normals
     else:
         outgoing_cosine = np.sqrt(1 - index_ratio**2 * (1 - cosine**2))
-        directions = index_ratio * rays.ways + (index_ratio * cosine - outgoing_cosine) * normals
+        directions = index_ratio * rays.directions + (index_ratio * cosine - outgoing_cosine) * normals
     return Rays(points, directions, np.minimum(rays.inside_mm, inside))
 
 
@@ -135,6 +135,8 @@ def through_any(rays: Rays, element: Element) -> Rays:
     """Return rays as they leave an element, each by the surface whose rim it is farthest within."""
     tried = [through(rays, element, surface) for surface in surfaces_of(element)]
     best = np.argmax([np.nan_to_num(candidate.inside_mm, nan=-np.inf) for candidate in tried], axis=0)
-    rows = np.array([np.vstack([candidate.starts_mm, candidate.ways, candidate.inside_mm]) for candidate in tried])
+    rows = np.array(
+        [np.vstack([candidate.starts_mm, candidate.directions, candidate.inside_mm]) for candidate in tried]
+    )
     chosen = np.take_along_axis(rows, best[None, None], axis=0)[0]
     return Rays(chosen[:3], chosen[3:6], chosen[6])

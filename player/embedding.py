@@ -20,7 +20,7 @@ from seamwright.player.gl.context import release_all
 from seamwright.player.gl.warp import Warp
 from seamwright.player.mirrors.renderer import create_renderer
 from seamwright.player.scenes.final_pass import FinalPass
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_scene_with_references
 from seamwright.player.scenes.renderer import SceneRenderer
 from seamwright.player.scenes.reprojection.depth import read_depth_image
 from seamwright.player.scenes.reprojection.reprojector import DepthFrame, Reprojector, with_newest
@@ -138,7 +138,7 @@ class Warper:
             raise SeamwrightError(f"There is no method {method!r}.", "Choose auto, quadric, table or two-pass.")
         choices = SceneChoices(method, tolerance_px, crop, fit, threshold_mm)
         eye = None if eye_mm is None else as_point(eye_mm)
-        building = read_building(Path(scene), self._notes.append)
+        building = read_scene_with_references(Path(scene), self._notes.append)
         plan = ScenePlan(self._bundle, *building, choices, eye, self._notes.append)
         renderer = create_renderer(self._context, plan, self._bundle.projectors)
         release_all(self._scene and self._scene[1])

@@ -17,7 +17,7 @@ from seamwright.player.control.network import Listener, osc_messages
 from seamwright.player.control.reloading import BundleWatch
 from seamwright.player.control.tracking import Head
 from seamwright.player.gl.picture import ContentTextures, Picture, StereoLayout
-from seamwright.player.output.outputs import FrameInputs, Look, Stereo
+from seamwright.player.output.outputs import FrameInputs, OutputSettings, Stereo
 from seamwright.player.output.preview import PreviewKind
 from seamwright.player.output.show_windows import ShowWindows
 from seamwright.player.output.windows import Window, desktop_session, poll_events
@@ -127,7 +127,7 @@ class Show:
                 options.target_fps,
             )
             stack.callback(self._scene.close)
-            self._plan = self._scene.stage(whole, [p.name for p in bundle.projectors])
+            self._plan = self._scene.plan_for(whole, [p.name for p in bundle.projectors])
             names = ["card:black"]  # never shown, but it runs the clock that a walk follows
         else:
             bundle.seen_from(options.mapping, options.eye_mm)
@@ -162,19 +162,19 @@ class Show:
         mapping = bundle.mapping_of(controls.mapping)
         if options.eye_mm is not None and mapping.follows_eye:
             mapping = mapping.seen_from(options.eye_mm)
-        look = Look(mapping, controls.head is not None, options.stereo, gap)
+        settings = OutputSettings(mapping, controls.head is not None, options.stereo, gap)
         if self._plan:  # the mapping is then for test cards alone
-            look = replace(look, eye_gap_mm=bundle.tracker.eye_gap_mm, staging=self._plan)
-        self._windows.arrange(bundle, look)
-        self._bundle, self._look, controls.mappings = bundle, look, bundle.mapping_kinds
+            settings = replace(settings, eye_gap_mm=bundle.tracker.eye_gap_mm, plan=self._plan)
+        self._windows.arrange(bundle, settings)
+        self._bundle, self._settings, controls.mappings = bundle, settings, bundle.mapping_kinds
         if controls.head:
             controls.head.settings = bundle.tracker
-            if not look.moving and not look.staging:
+            if not settings.moving and not settings.plan:
                 remedy = "show a 3D scene" if bundle.optics else "use --mapping"
-                self._tell(f"A {look.mapping.kind} picture is fixed to the screen. To follow the eye, {remedy}.")
+                self._tell(f"A {settings.mapping.kind} picture is fixed to the screen. To follow the eye, {remedy}.")
         if self._picture:
             self._shared.use()
-            self._content.show(self._picture, look.mapping.spec.is_cube_map)
+            self._content.show(self._picture, settings.mapping.spec.is_cube_map)
             self._shared.context.finish()
 
     def _check_for_changes(self) -> None:
@@ -183,13 +183,13 @@ class Show:
             try:
                 part = _part_for_machine(new, self._options.machine, self._path)
                 if self._scene:
-                    self._plan = self._scene.stage(new, [p.name for p in part.projectors])
+                    self._plan = self._scene.plan_for(new, [p.name for p in part.projectors])
                 self._use_bundle(part)
                 self._tell(f"Reloaded {self._path}.")
             except SeamwrightError as error:
                 self._tell(f"{error.args[0]} The show goes on with the bundle before.")
                 self._use_bundle(self._bundle)
-        self._windows.arrange(self._bundle, self._look)  # monitors come and go
+        self._windows.arrange(self._bundle, self._settings)  # monitors come and go
 
     def _current_content(self) -> ContentTextures:
         """Upload the picture that is due or the test card, and return the textures to show."""
@@ -197,7 +197,7 @@ class Show:
         picture, name, changed = self.playback.due(), self.controls.card, False
         if picture:
             try:
-                self._content.show(picture, self._look.mapping.spec.is_cube_map)
+                self._content.show(picture, self._settings.mapping.spec.is_cube_map)
                 self._picture, changed = picture, True
             except SeamwrightError as error:
                 if not self._picture:
@@ -222,18 +222,18 @@ class Show:
                 controls.execute(*message)
         if self.playback.failure:
             raise self.playback.failure
-        if controls.mapping != self._look.mapping.kind:
+        if controls.mapping != self._settings.mapping.kind:
             self._use_bundle(self._bundle)
             self._tell(f"The mapping is {controls.mapping}.")
         if now > self._checked_at + _CHECK_EVERY_S:
             self._checked_at = now
             self._check_for_changes()
         textures = self._current_content().textures
-        rest = self._look.eye_mm(0, None)
+        rest = self._settings.eye_mm(0, None)
         head = controls.head.position_mm(time.perf_counter(), self._clock.now(), rest) if controls.head else None
         inputs = FrameInputs(textures, head, controls.blend) if textures else None
         if self._scene and controls.card == "off":
-            inputs = self._scene.moment(head, self.playback.position, self._options.loop, controls.blend)
+            inputs = self._scene.frame_inputs(head, self.playback.position, self._options.loop, controls.blend)
         live_optics = self._scene.optics if self._scene and inputs and inputs.optics and not controls.blackout else None
         waited_s = self._windows.draw(None if controls.blackout else inputs, controls.view, timed=bool(live_optics))
         if live_optics:

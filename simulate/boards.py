@@ -51,7 +51,7 @@ def board_poses(board: Board, cameras: Sequence[SimulatedOptics], rng: np.random
     )
 
 
-def before_mishaps(plan: PlannedDevice, faults: BoardFaults, rng: np.random.Generator) -> SimulatedOptics:
+def optics_at_board_time(plan: PlannedDevice, faults: BoardFaults, rng: np.random.Generator) -> SimulatedOptics:
     """Return a camera as it was when it photographed the board, before it was refocused and knocked."""
     optics = SimulatedOptics(plan.model_copy(update={"throw_ratio": plan.throw_ratio * (1 + faults.refocus)}))
     optics.axes = rotation_about(np.radians(faults.knock) * unit(rng.normal(size=3))) @ optics.axes

@@ -27,7 +27,7 @@ def _develop(light: Array, settings: Photos, rng: np.random.Generator) -> Array:
     return np.asarray(np.rint(255 * (value + _CONTRAST_CURVE * value * (1 - value) * (2 * value - 1))), np.uint8)
 
 
-class RampShoot:
+class RampPhotographer:
     """One camera's photos of plain colours. All projectors are on, so each photo has the others' black in it."""
 
     def __init__(self, camera: SimulatedCamera, plans: Sequence[PlannedProjector], settings: Photos) -> None:

@@ -17,7 +17,7 @@ from seamwright import calibrate
 from seamwright.cli import main
 from seamwright.model.bundle import read_bundle
 from seamwright.model.files.settings import read_settings
-from seamwright.player.gl.resources import offscreen_context
+from seamwright.player.gl.context import offscreen_context
 from seamwright.simulate.rig import Rig
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

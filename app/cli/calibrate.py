@@ -31,7 +31,7 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Do every stage that is out of date, then write the bundle."""
-    from seamwright.workflows.calibrate import calibrate_site
+    from seamwright.workflows.calibrate.site import calibrate_site
 
     show(calibrate_site(site, out or site / "site.bundle", place_anew, terminal.verbose, terminal), as_json)
 
@@ -39,7 +39,7 @@ def run(
 @command(commands, CALIBRATE)
 def lens(site: SiteFolder, as_json: AsJson = False, verbose: Verbose = False) -> None:
     """Measure projector lenses from patterns shown on the printed board."""
-    from seamwright.workflows.measure_lenses import measure_lenses
+    from seamwright.workflows.calibrate.lenses import measure_lenses
 
     lenses = measure_lenses(site, terminal)
     findings = {kind: [text for figures in lenses.values() for text in figures[kind]] for kind in ("notes", "doubts")}
@@ -63,7 +63,7 @@ def grid(
     """Make a bundle from grid points measured with a pen, with no camera."""
     if not size and not correct:
         raise typer.BadParameter("it is needed, unless --correct names a bundle.", param_hint="--size")
-    from seamwright.workflows.pen_grid import write_grid_bundle
+    from seamwright.workflows.calibrate.pen_grid import write_grid_bundle
 
     exact = method is GridMethod.INVERSE
     bundle = write_grid_bundle(samples, out, frame_size(size) if size else None, projector, correct, exact, terminal)
@@ -79,7 +79,7 @@ def mirror(
     verbose: Verbose = False,
 ) -> None:
     """Make a bundle for a showcase, a Pepper's ghost or a mirror dome."""
-    from seamwright.workflows.mirror import write_mirror_bundle
+    from seamwright.workflows.calibrate.mirror import write_mirror_bundle
 
     out = out or optics.parent / f"{optics.stem}.bundle"
     bundle = write_mirror_bundle(optics, out, terminal)

@@ -20,7 +20,7 @@ def report(
     out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default SITE/report.html.")] = None,
 ) -> None:
     """Write the hand-over report, as one HTML file."""
-    from seamwright.workflows.report import write_report
+    from seamwright.workflows.check.report import write_report
 
     terminal.say(f"Wrote {write_report(site, out or site / 'report.html', terminal)}")
 
@@ -36,7 +36,7 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Measure the seams with the cameras. Exits with 1 if a projector has moved."""
-    from seamwright.workflows.verify import verify_site
+    from seamwright.workflows.check.verify import verify_site
 
     result = verify_site(site, bundle or site / "site.bundle", station, limit, terminal)
     if as_json:
@@ -57,7 +57,7 @@ def doctor(
     as_json: AsJson = False,
 ) -> None:
     """Check OpenGL, the displays and the cameras."""
-    from seamwright.workflows.doctor import examine_machine
+    from seamwright.workflows.check.doctor import examine_machine
 
     checks = examine_machine(site, terminal)
     good = all(check.good for check in checks)

@@ -115,7 +115,7 @@ def serve(
     ] = str(SERVE_PORT),
 ) -> None:
     """Show patterns for a laptop that captures a cluster."""
-    from seamwright.player.output.slide_server import serve_slides
+    from seamwright.workflows.photograph.serve import serve_patterns
 
     with suppress(KeyboardInterrupt):
-        serve_slides(listen, terminal.say)
+        serve_patterns(listen, terminal)

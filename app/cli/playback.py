@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,16 +12,13 @@ from seamwright.cli.arguments import BundleFile
 from seamwright.cli.sections import USE, command
 from seamwright.cli.terminal import terminal
 from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
+from seamwright.model.mappings import MAPPINGS
 
 commands = typer.Typer()
 
+MappingName = StrEnum("MappingName", {name: name for name in MAPPINGS})  # type: ignore[misc]
 MappingOption = Annotated[
-    Literal["flat", "cylindrical", "fisheye", "equirectangular", "perspective", "cube", "uv"] | None,
-    typer.Option(
-        metavar="KIND",
-        help="flat, cylindrical, fisheye, equirectangular, perspective, cube or uv.",
-        case_sensitive=False,
-    ),
+    MappingName | None, typer.Option(metavar="KIND", help=f"{', '.join(MAPPINGS)}.", case_sensitive=False)
 ]
 BlendOption = Annotated[bool, typer.Option(help="Fade the overlaps.")]
 FpsOption = Annotated[
@@ -102,7 +100,7 @@ def render(
     from seamwright.model.scene import is_scene
     from seamwright.player.scenes.plan import SceneChoices
     from seamwright.player.scenes.scene_content import SceneContent
-    from seamwright.workflows.render import render_content, render_scene
+    from seamwright.workflows.use.render import render_content, render_scene
 
     eye_mm = as_point(eye) if eye else None
     if is_scene(content):
@@ -233,7 +231,7 @@ def play(
     from seamwright.model.numerics.arrays import as_point
     from seamwright.player.scenes.plan import SceneChoices
     from seamwright.player.show import Options
-    from seamwright.workflows.play import play_show
+    from seamwright.workflows.use.play import play_show
 
     options = Options(
         {**displays},

@@ -61,7 +61,7 @@ def grid_card(
     points: Annotated[str, typer.Option(metavar="CxR", help="Columns and rows.")] = "10x9",
 ) -> None:
     """Draw a numbered grid to touch with a pen, and a table for the touches."""
-    from seamwright.workflows.pen_grid import write_grid_card
+    from seamwright.workflows.calibrate.pen_grid import write_grid_card
 
     card, samples = write_grid_card(out, frame_size(size), number_pair(points, "--points", 3, 60), terminal)
     terminal.say(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")

@@ -14,7 +14,7 @@ commands = typer.Typer()
 def _add_command(name: str, help: str) -> None:
     @command(commands, SINGLE, name, help)
     def one_stage(site: SiteFolder, as_json: AsJson = False, verbose: Verbose = False) -> None:
-        from seamwright.workflows.calibrate import run_stage
+        from seamwright.workflows.calibrate.site import run_stage
 
         show(run_stage(site, name, terminal), as_json)
 

@@ -34,7 +34,7 @@ def bake(
     ] = 768,
 ) -> None:
     """Bake pictures with depth for a building's doorways, which makes it faster to draw."""
-    from seamwright.workflows.bake import bake_references
+    from seamwright.workflows.use.bake import bake_references
 
     path, count = bake_references(scene, pixels, terminal)
     terminal.say(f"Wrote {count} references to {path}")
@@ -46,7 +46,7 @@ def displays(
     as_json: AsJson = False,
 ) -> None:
     """List the monitors, and show each one's name on it."""
-    from seamwright.workflows.play import identify_displays
+    from seamwright.workflows.use.play import identify_displays
 
     found = identify_displays(seconds, terminal)
     listed = [
@@ -78,7 +78,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a bundle in another program's format."""
-    from seamwright.workflows.export import export_bundle
+    from seamwright.workflows.use.export import export_bundle
 
     for note in export_bundle(bundle, out, format.value, geometry_level, tolerance, terminal):
         terminal.say(f"Note: {note}")
@@ -98,7 +98,7 @@ def import_files(
     """Make a bundle from another tool's calibration."""
     if not all(abs(value) < 1e7 for value in eye):
         raise typer.BadParameter("give three numbers, in mm.", param_hint="--eye")
-    from seamwright.workflows.import_bundle import import_bundle
+    from seamwright.workflows.use.import_bundle import import_bundle
 
     bundle = import_bundle(files, out, frame_size(size) if size else None, eye, terminal)
     terminal.say(f"Wrote {out}")

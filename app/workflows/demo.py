@@ -11,9 +11,9 @@ from seamwright.pipeline.figures import Figures
 from seamwright.simulate.audience import placed_by_hand, side_by_side
 from seamwright.simulate.card import dome_card
 from seamwright.simulate.rig import Rig
-from seamwright.workflows.calibrate import calibrate_site
-from seamwright.workflows.render import render_content
+from seamwright.workflows.calibrate.site import calibrate_site
 from seamwright.workflows.simulate import simulate_site
+from seamwright.workflows.use.render import render_content
 
 DEMO_RIG = Path(seamwright.simulate.__file__).with_name("dome.toml")
 

@@ -23,9 +23,9 @@ from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import SITE_FILE
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
-from seamwright.simulate.boards import before_mishaps, board_poses, light_from_board, swayed
+from seamwright.simulate.boards import board_poses, light_from_board, optics_at_board_time, swayed
 from seamwright.simulate.camera import SimulatedCamera, develop, exif_of
-from seamwright.simulate.light import EXPOSURES_S, RampShoot
+from seamwright.simulate.light import EXPOSURES_S, RampPhotographer
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import PlannedProjector, Rig
 from seamwright.simulate.room import SimulatedRoom
@@ -85,16 +85,19 @@ def _photograph(
     rig: Rig, folder: Path, room: SimulatedRoom, poses: list[Pose], progress: Progress, number: int
 ) -> None:
     """Save all the photos that one camera takes, but for those that are there already."""
-    look, plan = rig.photos, rig.camera[number]
-    camera, rng = SimulatedCamera(SimulatedOptics(plan), room), np.random.default_rng([look.seed, number])
-    faults, mishaps = rig.board_faults, np.random.default_rng([look.seed, number, 1])
+    settings, plan = rig.photos, rig.camera[number]
+    camera, rng = SimulatedCamera(SimulatedOptics(plan), room), np.random.default_rng([settings.seed, number])
+    faults, mishaps = rig.board_faults, np.random.default_rng([settings.seed, number, 1])
     at_boards = (
-        SimulatedCamera(before_mishaps(plan, faults, mishaps), room) if faults.knock or faults.refocus else camera
+        SimulatedCamera(optics_at_board_time(plan, faults, mishaps), room) if faults.knock or faults.refocus else camera
     )
-    paths = [folder / "boards" / plan.name / f"{pose:02}.{look.format}" for pose in range(len(poses))]
+    paths = [folder / "boards" / plan.name / f"{pose:02}.{settings.format}" for pose in range(len(poses))]
     lights = light_from_board(rig.board, at_boards, swayed(poses, faults, mishaps), faults.bend_mm)
     _save_missing(
-        paths, (develop(light, look, rng) for light in lights), f"Photographing boards, camera {plan.name}", progress
+        paths,
+        (develop(light, settings, rng) for light in lights),
+        f"Photographing boards, camera {plan.name}",
+        progress,
     )
     stations = {station.name: station.carried(plan) for station in rig.station} or {"": plan}
     for station, carried in stations.items():
@@ -103,15 +106,15 @@ def _photograph(
         for projector in shown:
             sequence = sequence_for(rig.patterns, projector.size)
             target = folder / "captures" / projector.name / station / plan.name
-            paths = [target / f"{name}.{look.format}" for name in frame_names(sequence)]
-            shots = camera.photograph(SimulatedOptics(projector), frame_images(sequence), look, rng)
+            paths = [target / f"{name}.{settings.format}" for name in frame_names(sequence)]
+            shots = camera.photograph(SimulatedOptics(projector), frame_images(sequence), settings, rng)
             label = f"Photographing {projector.name}, camera {view_name(plan.name, station)}"
-            _save_missing(paths, shots, label, progress, exif_of(camera.optics) if look.exif else None)
-        if look.ramps and not number:
-            ramps = RampShoot(camera, rig.projector, look)
+            _save_missing(paths, shots, label, progress, exif_of(camera.optics) if settings.exif else None)
+        if settings.ramps and not number:
+            ramps = RampPhotographer(camera, rig.projector, settings)
             for projector, seconds in product(shown, EXPOSURES_S):
                 target = folder / LIGHT_FOLDER / projector.name / station / plan.name / exposure_name(seconds)
-                paths = [target / f"{name}.{look.format}" for name in RAMP_NAMES]
+                paths = [target / f"{name}.{settings.format}" for name in RAMP_NAMES]
                 shots = (
                     rgb[..., ::-1] for rgb in ramps.photos(rig.projector.index(projector), RAMP_COLOURS, seconds, rng)
                 )
@@ -120,9 +123,9 @@ def _photograph(
 
 def simulate_site(rig: Rig, folder: Path, progress: Progress = SILENT) -> Path:
     """Write a rig's site.toml and photos into a folder, and return it. An interrupted simulation is carried on."""
-    look, room = rig.photos, SimulatedRoom(rig)
+    settings, room = rig.photos, SimulatedRoom(rig)
     cameras = [SimulatedOptics(plan) for plan in rig.camera]
-    poses = board_poses(rig.board, cameras, np.random.default_rng(look.seed)) if look.boards else []
+    poses = board_poses(rig.board, cameras, np.random.default_rng(settings.seed)) if settings.boards else []
     _claim(folder, rig)
     if not (folder / SITE_FILE).exists():
         write_bytes(folder / SITE_FILE, site_file(rig))

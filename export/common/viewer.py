@@ -12,7 +12,9 @@ _WIDEST_COSINE = np.cos(np.radians(70))  # off the axis; beyond it, a flat view 
 
 def from_eye_mm(bundle: Bundle, projector: Projector) -> Array:
     """Return each pixel's point (height, width, 3) from the eye, with the picture's middle along -z and its top up."""
-    mapping = next((m for m in (bundle.mapping, *bundle.other_mappings) if m.follows_eye and m.kind != "cube"), None)
+    mapping = next(
+        (m for m in (bundle.mapping, *bundle.other_mappings) if m.follows_eye and not m.spec.is_cube_map), None
+    )
     if not bundle.mapping.follows_eye and "perspective" in bundle.mapping_kinds:
         mapping = bundle.mapping_of("perspective")
     if not mapping:

@@ -65,11 +65,11 @@ class Controls:
         elif command in ("seek", "step") and numbers and abs(numbers[0]) < _MAX_SEEK_S:
             self.playback.seek(numbers[0] + (self.playback.position if command == "step" else 0))
         elif command == "eye" and self.head and len(numbers) == len(arguments) == 3:
-            self.head.hear(numbers)
+            self.head.receive(numbers)
         elif command == "walk" and self.scene and len(numbers) == len(arguments) == 4:
             self.scene.receive_walk(numbers)
         elif command == "mirror" and self.scene and self.scene.mirror and len(numbers) == len(arguments):
-            self.scene.mirror.hear(numbers)
+            self.scene.mirror.receive(numbers)
         elif command == "viewer" and self.scene and self.scene.optics and len(numbers) == len(arguments) == 4:
             if numbers[0] == 1:
                 self.execute("eye", arguments[1:])

@@ -88,7 +88,7 @@ class Head:
         """The length of the recording, or 0 for a live tracker."""
         return self._recording.duration_s if self._recording else 0.0
 
-    def hear(self, position: Sequence[float]) -> None:
+    def receive(self, position: Sequence[float]) -> None:
         """Take a reading, in the tracker's own frame and unit. An implausible one is ignored."""
         if len(position) == self.channels and all(abs(value) < _FARTHEST_MM for value in position):
             self._reading = position
@@ -122,7 +122,7 @@ class Head:
             return self._in_room(self._recording.at(show_s, loop=True), rest_mm)
         for packet in self._listener.packets() if self._listener else ():
             if len(packet) == _OPENTRACK_PACKET.size:
-                self.hear(_OPENTRACK_PACKET.unpack(packet)[: self.channels])
+                self.receive(_OPENTRACK_PACKET.unpack(packet)[: self.channels])
         if self._reading is not None:
             self._filter.add(wall_s, self._in_room(self._reading, rest_mm), self.settings.smoothing_ms / 1000)
             self._reading = None

@@ -9,11 +9,11 @@ from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.quadtree import Grid
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.optics.grids import contained, grid_for
-from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath
+from seamwright.optics.screen_intersector import ScreenIntersector
 from seamwright.player.gl.canvas import DepthCanvas, is_near_size
 from seamwright.player.gl.context import blending, release_all
-from seamwright.player.mirrors.sheet import Sheet, frame_places
+from seamwright.player.mirrors.grid_mesh import GridMesh, frame_places
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
 from seamwright.player.scenes.view.frusta import view_of
 
@@ -21,9 +21,9 @@ from seamwright.player.scenes.view.frusta import view_of
 class ImageWarp:
     """Draws one light path, from one eye to one projector."""
 
-    def __init__(self, gpu_scene: GpuScene, sheet: Sheet, landing: Landing) -> None:
-        self._gpu_scene, self._sheet, self._landing = gpu_scene, sheet, landing
-        self._longest = int(min(2 * max(landing.projector.size), gpu_scene.context.info["GL_MAX_TEXTURE_SIZE"]))
+    def __init__(self, gpu_scene: GpuScene, grid_mesh: GridMesh, intersector: ScreenIntersector) -> None:
+        self._gpu_scene, self._grid_mesh, self._intersector = gpu_scene, grid_mesh, intersector
+        self._longest = int(min(2 * max(intersector.projector.size), gpu_scene.context.info["GL_MAX_TEXTURE_SIZE"]))
         self._full: Size = 0, 0
         self._canvas: DepthCanvas | None = None
 
@@ -49,11 +49,11 @@ class ImageWarp:
         self._gpu_scene.draw(
             canvas,
             Projection.perspective(view_of(path).clip_from(seen_from_scene, self._gpu_scene.scene.near_mm)),
-            meanwhile=lambda: grids.append(grid_for(coarser, self._landing, threshold_mm / effort, wanted)),
+            meanwhile=lambda: grids.append(grid_for(coarser, self._intersector, threshold_mm / effort, wanted)),
         )
-        places = frame_places(grids[0].values, self._landing.projector.size)
+        places = frame_places(grids[0].values, self._intersector.projector.size)
         with blending(self._gpu_scene.context, moderngl.MAX):
-            self._sheet.draw(grids[0], places, grids[0].points / path.extent_mm[:, None], image=canvas.texture)
+            self._grid_mesh.draw(grids[0], places, grids[0].points / path.extent_mm[:, None], image=canvas.texture)
 
     def release(self) -> None:
         release_all(self._canvas)

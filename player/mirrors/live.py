@@ -35,7 +35,7 @@ class LiveOptics:
     def receive_viewer(self, number: float, position: Sequence[float]) -> None:
         """Take a tracker's reading for the second viewer or a later one."""
         if number in range(2, len(self._others) + 2):
-            self._others[int(number) - 2].hear(position)
+            self._others[int(number) - 2].receive(position)
 
     def _element(self, element: Element, wall_s: float, show_s: float) -> Element:
         pose = element.room_from_element

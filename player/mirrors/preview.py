@@ -13,11 +13,11 @@ from seamwright.model.geometry.quadtree import Grid, refine
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.optics import Optics
 from seamwright.optics.grids import grid_for
-from seamwright.optics.landing import Landing
 from seamwright.optics.paths import LightPath, first_paths, paths_to, towards
+from seamwright.optics.screen_intersector import ScreenIntersector
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import blending, release_all
-from seamwright.player.mirrors.sheet import Sheet, frame_places
+from seamwright.player.mirrors.grid_mesh import GridMesh, frame_places
 from seamwright.player.scenes.view.frusta import view_of
 
 # That of the preview's window; and the limit of its half height, at 39 degrees, for an eye close to the optics.
@@ -33,8 +33,8 @@ class MirrorPreview:
     """Draws the projectors' frames as they look through the optics."""
 
     def __init__(self, context: moderngl.Context, projectors: list[Projector], rest: Optics) -> None:
-        self._context, self._sheet, self._light = context, Sheet(context, "light"), Canvas(context, _SIZE, "f2")
-        self._landings = [Landing(projector) for projector in projectors]
+        self._context, self._grid_mesh, self._light = context, GridMesh(context, "light"), Canvas(context, _SIZE, "f2")
+        self._intersectors = [ScreenIntersector(projector) for projector in projectors]
         self._rest, self._key = rest, b""
         self._grids: dict[str | None, list[tuple[Grid, Array]]] = {}  # by projector, with their places in the view
 
@@ -53,9 +53,11 @@ class MirrorPreview:
             seen(path, refine(partial(_first_surface, path), path.extent_mm, half / 8, pixel, pixel))
             for path in first_paths(elements, [eye])
         ]
-        for landing in self._landings:
-            paths = paths_to(landing, elements, [eye])
-            self._grids[landing.projector.name] = [seen(path, grid_for(path, landing, pixel / 3)) for path in paths]
+        for intersector in self._intersectors:
+            paths = paths_to(intersector, elements, [eye])
+            self._grids[intersector.projector.name] = [
+                seen(path, grid_for(path, intersector, pixel / 3)) for path in paths
+            ]
 
     def follow(self, optics: Optics | None) -> None:
         """Make the grids anew if the optics have moved. None stands for the optics at rest."""
@@ -67,15 +69,15 @@ class MirrorPreview:
         """Return a canvas of the linear light that the viewer sees. `frame_of` draws a projector's frame."""
         self._light.use().framebuffer.clear()
         for number, (grid, places) in enumerate(self._grids[None]):
-            self._sheet.draw(grid, places, grid.points, glow=_GLOW * (1 + number % 3 / 2))
-        for projector in (landing.projector for landing in self._landings):
+            self._grid_mesh.draw(grid, places, grid.points, glow=_GLOW * (1 + number % 3 / 2))
+        for projector in (intersector.projector for intersector in self._intersectors):
             frame = frame_of(projector.name)
             self._light.use()
             with blending(self._context):
                 for grid, places in self._grids[projector.name]:
                     in_frame = 0.5 + 0.5 * frame_places(grid.values, projector.size)
-                    self._sheet.draw(grid, places, in_frame, image=frame, gamma=projector.gamma, glow=0.0)
+                    self._grid_mesh.draw(grid, places, in_frame, image=frame, gamma=projector.gamma, glow=0.0)
         return self._light
 
     def release(self) -> None:
-        release_all(self._sheet, self._light)
+        release_all(self._grid_mesh, self._light)

@@ -12,8 +12,8 @@ from seamwright.optics.paths import LightPath, paths_to
 from seamwright.optics.reflection import reflect_view, seen_from_room
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import keeping_framebuffer, release_all
+from seamwright.player.mirrors.grid_mesh import GridMesh
 from seamwright.player.mirrors.image_warp import ImageWarp
-from seamwright.player.mirrors.sheet import Sheet
 from seamwright.player.scenes.plan import ScenePlan
 from seamwright.player.scenes.renderer import SceneRenderer
 from seamwright.player.scenes.reprojection.reprojector import DepthFrame
@@ -25,7 +25,7 @@ class MirrorRenderer(SceneRenderer):
 
     def __init__(self, context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> None:
         super().__init__(context, plan, projectors)
-        self._sheet, self._black = Sheet(context, "image"), context.texture((1, 1), 4, bytes(4))
+        self._grid_mesh, self._black = GridMesh(context, "image"), context.texture((1, 1), 4, bytes(4))
         self._paths: dict[Hashable, tuple[bytes, list[LightPath]]] = {}
         self._image_warps: dict[Hashable, ImageWarp] = {}
         self._frames: dict[Hashable, tuple[Hashable, Canvas]] = {}
@@ -34,7 +34,7 @@ class MirrorRenderer(SceneRenderer):
         """Return the light paths to a projector, traced again only if the optics have moved."""
         if (known := self._paths.get((name, side))) and known[0] == optics.key:
             return known[1]
-        paths = paths_to(self._plan.landings[name], optics.elements, optics.eyes_mm)
+        paths = paths_to(self._plan.intersectors[name], optics.elements, optics.eyes_mm)
         self._paths[name, side] = optics.key, paths
         if not paths and not self._plan.has_told("lost rays"):
             try:
@@ -48,8 +48,8 @@ class MirrorRenderer(SceneRenderer):
 
         It is kept for as long as nothing moves.
         """
-        plan, landing = self._plan, self._plan.landings[name]
-        drawn, frame = self._frames.get((name, side)) or (None, Canvas(self._context, landing.projector.size))
+        plan, intersector = self._plan, self._plan.intersectors[name]
+        drawn, frame = self._frames.get((name, side)) or (None, Canvas(self._context, intersector.projector.size))
         self._frames[name, side] = (viewpoint.key, viewpoint.effort), frame
         if drawn == (viewpoint.key, viewpoint.effort):
             return frame.texture
@@ -58,7 +58,7 @@ class MirrorRenderer(SceneRenderer):
             frame.use().framebuffer.clear()
             for path in paths:
                 if (key := (name, side, path.numbers)) not in self._image_warps:
-                    self._image_warps[key] = ImageWarp(self._gpu_scene, self._sheet, landing)
+                    self._image_warps[key] = ImageWarp(self._gpu_scene, self._grid_mesh, intersector)
                 self._image_warps[key].draw(
                     path, viewpoint.room_from_scene, plan.container_mm, plan.choices.threshold_mm, viewpoint.effort
                 )
@@ -76,14 +76,14 @@ class MirrorRenderer(SceneRenderer):
             return
         final_pass.draw("in frame", viewpoint, blend, drawn=self._black)  # a matched projector's black is not zero
         for path in paths:
-            reflected = reflect_view(path, self._plan.landings[name].spare_mm)
+            reflected = reflect_view(path, self._plan.intersectors[name].spare_mm)
             pose = reflected.reflected_from_seen @ viewpoint.room_from_scene
             super().draw(name, Viewpoint(reflected.eye_mm, pose, reflected.bounds), blend, (side, path.numbers))
 
     def release(self) -> None:
         super().release()
         frames = [frame for _, frame in self._frames.values()]
-        release_all(self._sheet, self._black, *self._image_warps.values(), *frames)
+        release_all(self._grid_mesh, self._black, *self._image_warps.values(), *frames)
 
 
 def create_renderer(context: moderngl.Context, plan: ScenePlan, projectors: Sequence[Projector]) -> SceneRenderer:

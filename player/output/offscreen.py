@@ -10,7 +10,7 @@ from seamwright.model.numerics.arrays import Array, Size
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.gl.picture import ContentTextures, Picture, StereoLayout
-from seamwright.player.output.outputs import FrameInputs, Look, Outputs
+from seamwright.player.output.outputs import FrameInputs, Outputs, OutputSettings
 from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind
 
 
@@ -18,10 +18,10 @@ class Offscreen:
     """Draws projectors' frames, or a preview, and reads them back."""
 
     def __init__(
-        self, context: moderngl.Context, projectors: Sequence[Projector], look: Look, layout: StereoLayout
+        self, context: moderngl.Context, projectors: Sequence[Projector], settings: OutputSettings, layout: StereoLayout
     ) -> None:
-        self._cube, self._content = look.mapping.spec.is_cube_map, ContentTextures(context, layout)
-        self._context, self._outputs = context, Outputs(context, projectors, look)
+        self._cube, self._content = settings.mapping.spec.is_cube_map, ContentTextures(context, layout)
+        self._context, self._outputs = context, Outputs(context, projectors, settings)
         self._preview: tuple[Preview, PreviewKind, Canvas] | None = None
         self._canvases = {size: Canvas(context, size) for size in {p.size for p in projectors}}
 
@@ -55,7 +55,9 @@ class Offscreen:
 
 
 @contextmanager
-def offscreen(projectors: Sequence[Projector], look: Look, layout: StereoLayout = "mono") -> Iterator[Offscreen]:
+def offscreen(
+    projectors: Sequence[Projector], settings: OutputSettings, layout: StereoLayout = "mono"
+) -> Iterator[Offscreen]:
     """Provide an `Offscreen` in an OpenGL context of its own."""
     with offscreen_context() as context:
-        yield Offscreen(context, projectors, look, layout)
+        yield Offscreen(context, projectors, settings, layout)

@@ -31,14 +31,14 @@ _GLASSES = np.array([LUMINANCE, [0, 0, 0], [0, 0, 0]]), np.diag([0.0, 1, 1])
 
 
 @dataclass(frozen=True)
-class Look:
+class OutputSettings:
     """How every projector's frame is made. It changes only with the bundle or the mapping."""
 
     mapping: Mapping
     tracked: bool = False
     stereo: Stereo = "mono"
     eye_gap_mm: float = 0  # 0 for stereo content, whose own pictures already differ
-    staging: ScenePlan | None = None
+    plan: ScenePlan | None = None
 
     @property
     def moving(self) -> bool:
@@ -47,7 +47,7 @@ class Look:
 
     def eye_mm(self, side: int, head_mm: Array | None) -> Array:
         """Return the position of an eye. `side` is -1 for the left, 1 for the right and 0 for the point between."""
-        viewer = self.staging.viewer if self.staging else self.mapping
+        viewer = self.plan.viewer if self.plan else self.mapping
         right = viewer.content_from_room.rotation[0] * np.sign(viewer.window[2] - viewer.window[0])
         return np.asarray((viewer.eye_mm if head_mm is None else head_mm) + side * self.eye_gap_mm / 2 * right)
 
@@ -72,12 +72,14 @@ class FrameInputs:
 class Outputs:
     """Draws a picture or a scene for the projectors of one OpenGL context."""
 
-    def __init__(self, context: moderngl.Context, projectors: Sequence[Projector], look: Look) -> None:
-        self._context, self._look, self.projectors = context, look, {p.name: p for p in projectors}
-        self._warps = {p.name: Warp(context, p, look.mapping, look.moving) for p in projectors}
+    def __init__(self, context: moderngl.Context, projectors: Sequence[Projector], settings: OutputSettings) -> None:
+        self._context, self._settings, self.projectors = context, settings, {p.name: p for p in projectors}
+        self._warps = {p.name: Warp(context, p, settings.mapping, settings.moving) for p in projectors}
         self._reducer = Reducer(context)
-        self._renderer = create_renderer(context, look.staging, projectors) if look.staging else None
-        self._scratch = {size: Canvas(context, size) for size in {p.size for p in projectors if look.stereo != "mono"}}
+        self._renderer = create_renderer(context, settings.plan, projectors) if settings.plan else None
+        self._scratch = {
+            size: Canvas(context, size) for size in {p.size for p in projectors if settings.stereo != "mono"}
+        }
 
     def coarsest_level(self, texture: moderngl.Texture) -> int:
         """Return the coarsest mipmap level of the texture that any projector samples."""
@@ -86,17 +88,17 @@ class Outputs:
     def _draw_eye(self, name: str, inputs: FrameInputs, side: int) -> None:
         if inputs.textures:
             texture = inputs.textures[-1 if side > 0 else 0]
-            self._warps[name].draw(texture, inputs.blend, self._look.for_eye(side, inputs.head_mm))
+            self._warps[name].draw(texture, inputs.blend, self._settings.for_eye(side, inputs.head_mm))
         elif self._renderer:
-            optics = inputs.optics and inputs.optics.for_eye(side * self._look.eye_gap_mm / 2)
-            eye_mm = self._look.eye_mm(side, inputs.head_mm)
+            optics = inputs.optics and inputs.optics.for_eye(side * self._settings.eye_gap_mm / 2)
+            eye_mm = self._settings.eye_mm(side, inputs.head_mm)
             viewpoint = Viewpoint(eye_mm, inputs.room_from_scene, None, optics, inputs.effort)
             self._renderer.draw(name, viewpoint, inputs.blend, side, inputs.frames.get(name, ()))
 
     def draw(self, name: str, inputs: FrameInputs, target: moderngl.Framebuffer, viewport: Viewport) -> None:
         """Draw the named projector's frame, with both eyes if it is stereo, into a viewport of `target`."""
-        look = self._look
-        if look.stereo == "mono":
+        settings = self._settings
+        if settings.stereo == "mono":
             target.use()
             target.viewport = viewport
             self._draw_eye(name, inputs, 0)
@@ -110,8 +112,8 @@ class Outputs:
                 "side-by-side": (left + eye * (width // 2), bottom, width // 2, height),
                 "top-bottom": (left, bottom + (1 - eye) * (height // 2), width, height // 2),
                 "anaglyph": viewport,
-            }[look.stereo]
-            glass = _GLASSES[eye] if look.stereo == "anaglyph" else None
+            }[settings.stereo]
+            glass = _GLASSES[eye] if settings.stereo == "anaglyph" else None
             # The glasses pass different channels, so the eyes add up.
             with blending(self._context) if glass is not None and eye else nullcontext():
                 self._reducer.draw(scratch.texture, part[2:], glass=glass)

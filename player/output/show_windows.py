@@ -8,7 +8,7 @@ from seamwright.model.site import Display
 from seamwright.player.gl.context import release_all
 from seamwright.player.gl.picture import ContentTextures
 from seamwright.player.output.layout import WindowPlacement, place_outputs
-from seamwright.player.output.outputs import FrameInputs, Look, Outputs
+from seamwright.player.output.outputs import FrameInputs, Outputs, OutputSettings
 from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind, unmatched
 from seamwright.player.output.windows import Window, monitors
 
@@ -25,10 +25,10 @@ class _ShowWindow:
         self.outputs: Outputs | None = None
         self._preview: Preview | None = None
 
-    def load(self, bundle: Bundle, look: Look) -> None:
+    def load(self, bundle: Bundle, settings: OutputSettings) -> None:
         self.window.use()
         projectors = [p for p in bundle.projectors if not self.placement or p.name in self.placement.panes]
-        outputs = Outputs(self.window.context, projectors if self.placement else unmatched(projectors), look)
+        outputs = Outputs(self.window.context, projectors if self.placement else unmatched(projectors), settings)
         release_all(self._preview, self.outputs)
         self.outputs, self._preview = outputs, None if self.placement else Preview(self.window.context, bundle, outputs)
 
@@ -60,7 +60,7 @@ class ShowWindows:
         """Start with no window open. `overrides` replace the bundle's displays, and None asks for the preview."""
         self._shared, self._overrides, self._on_key, self._tell = shared, overrides, on_key, tell
         self._windows: list[_ShowWindow] = []
-        self._loaded: tuple[Bundle, Look] | None = None
+        self._loaded: tuple[Bundle, OutputSettings] | None = None
         self._problems: list[str] = []
         self._levels: dict[tuple[int, int], int] = {}
         self.refresh_hz = _USUAL_REFRESH_HZ
@@ -91,14 +91,14 @@ class ShowWindows:
             if viewport[2:] != (size := screen.outputs.projectors[name].size)
         ]
 
-    def arrange(self, bundle: Bundle, look: Look) -> None:
+    def arrange(self, bundle: Bundle, settings: OutputSettings) -> None:
         """Open, close and load windows to suit the bundle and the monitors.
 
         It is cheap when nothing has changed. A window that is still right stays open, so that its picture never blinks.
         """
         placements, problems = self._placements(bundle)
         wanted: list[WindowPlacement | None] = [*placements] or [None]
-        changed = not self._loaded or self._loaded[0] is not bundle or self._loaded[1] is not look
+        changed = not self._loaded or self._loaded[0] is not bundle or self._loaded[1] is not settings
         for screen in [screen for screen in self._windows if screen.placement not in wanted]:
             screen.close()
             self._windows.remove(screen)
@@ -106,9 +106,9 @@ class ShowWindows:
         self._windows += [_ShowWindow(p, self._shared, self._on_key) for p in wanted if p not in present]
         for screen in self._windows:
             if changed or not screen.outputs:
-                screen.load(bundle, look)
+                screen.load(bundle, settings)
                 self._levels.clear()
-        self._loaded, problems = (bundle, look), problems + self._wrong_sizes()
+        self._loaded, problems = (bundle, settings), problems + self._wrong_sizes()
         for problem in problems:
             if problem not in self._problems:
                 self._tell(problem)

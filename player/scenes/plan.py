@@ -17,9 +17,9 @@ from seamwright.model.optics import Element
 from seamwright.model.references import References, read_references, references_path
 from seamwright.model.scene import Scene, read_scene
 from seamwright.optics.grids import container_of
-from seamwright.optics.landing import Landing
-from seamwright.optics.paths import paths_to, require_sight
+from seamwright.optics.paths import paths_to, require_screen_visible
 from seamwright.optics.reflection import seen_from_room
+from seamwright.optics.screen_intersector import ScreenIntersector
 from seamwright.player.scenes.view.crop import Crop, CropShape, fit_crop
 from seamwright.player.scenes.view.front import ScreenFront
 from seamwright.player.scenes.view.frusta import frusta, view_of
@@ -50,7 +50,7 @@ class SceneChoices:
             raise SeamwrightError("The threshold is out of range.", "Give {} to {:g} mm.".format(*THRESHOLDS_MM))
 
 
-def read_building(path: Path, tell: Callable[[str], None]) -> tuple[Scene, References | None]:
+def read_scene_with_references(path: Path, tell: Callable[[str], None]) -> tuple[Scene, References | None]:
     """Read a scene, and its baked references if they are up to date."""
     scene, baked = read_scene(path), references_path(path)
     references = read_references(baked) if scene.portals and baked.exists() else None
@@ -83,7 +83,9 @@ class ScenePlan:
         optics = self.bundle.optics
         if optics and (self.choices.crop or self.choices.method == "reproject"):
             raise SeamwrightError("A mirror display takes neither a crop nor the reproject method.", "Leave that out.")
-        self.landings = {projector.name: Landing(projector) for projector in self.bundle.projectors if optics}
+        self.intersectors = {
+            projector.name: ScreenIntersector(projector) for projector in self.bundle.projectors if optics
+        }
         self.front = None if optics else ScreenFront(self.bundle, list(self.patches.values()), home.eye_mm)
         self.require(self.rest_eye_mm)
         if self.choices.fit:
@@ -100,7 +102,7 @@ class ScenePlan:
         if self.front:
             self.front.require(eye_mm)
         elif self.bundle.optics:
-            require_sight(list(self.landings.values()), elements or self.bundle.optics.elements, eye_mm)
+            require_screen_visible(list(self.intersectors.values()), elements or self.bundle.optics.elements, eye_mm)
 
     def _fitted(self) -> Scene:
         """Return the scene on the screen's middle, as large as the screen's narrower side."""
@@ -115,7 +117,11 @@ class ScenePlan:
         pose, eye = self.room_from_scene(), self.rest_eye_mm
         if optics := self.bundle.optics:
             pose, eyes = seen_from_room(optics.elements[0]) @ pose, optics.seen_from(eye).eyes_mm
-            paths = [path for landing in self.landings.values() for path in paths_to(landing, optics.elements, eyes)]
+            paths = [
+                path
+                for intersector in self.intersectors.values()
+                for path in paths_to(intersector, optics.elements, eyes)
+            ]
             views = [view_of(path) for path in paths]
         else:
             views = [view for patch in self.patches.values() for view in frusta(patch.seen_from(eye))]

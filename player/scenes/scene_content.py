@@ -12,7 +12,7 @@ from seamwright.model.numerics.arrays import Array, describe_point
 from seamwright.player.control.tracking import Head, PoseRecording
 from seamwright.player.mirrors.live import LiveOptics
 from seamwright.player.output.outputs import FrameInputs
-from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_building
+from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_scene_with_references
 from seamwright.player.scenes.reprojection.background_renderer import BackgroundRenderer
 from seamwright.player.scenes.view.viewpoint import Viewpoint
 
@@ -36,7 +36,7 @@ class SceneContent:
         self.mirror: Head | None = None
         self.optics: LiveOptics | None = None
         self._choices, self._eye_mm, self._tell = choices, eye_mm, tell
-        self._scene, self._references = read_building(path, tell)
+        self._scene, self._references = read_scene_with_references(path, tell)
         self._walk = PoseRecording(walk, self._scene.settings.unit, ["yaw"]) if walk else None
         self._viewer_pose: Array | None = None
         self._plan: ScenePlan | None = None
@@ -48,7 +48,7 @@ class SceneContent:
         """The length of the longer recording, of the walk or of the mirror; 0 with neither."""
         return max(self._walk.duration_s if self._walk else 0.0, self.mirror.recorded_s if self.mirror else 0)
 
-    def stage(self, bundle: Bundle, names: Sequence[str]) -> ScenePlan:
+    def plan_for(self, bundle: Bundle, names: Sequence[str]) -> ScenePlan:
         """Plan the scene for a bundle, of whose projectors those named are on this machine."""
         plan = ScenePlan(bundle, self._scene, self._references, self._choices, self._eye_mm, self._tell)
         if self._track_mirror and not self.mirror:
@@ -68,7 +68,7 @@ class SceneContent:
         if all(abs(value) < _FARTHEST for value in viewer_pose):
             self._viewer_pose = np.array(viewer_pose)
 
-    def moment(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> FrameInputs:
+    def frame_inputs(self, head_mm: Array | None, seconds: float, loop: bool, blend: bool) -> FrameInputs:
         """Return the inputs of the frame at that time. A head behind the screen is held where it last was in front."""
         plan = self._plan
         assert plan

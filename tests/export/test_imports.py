@@ -10,7 +10,7 @@ from helpers.damage import zipped
 from helpers.frames import sampled, shift_px, waves
 from seamwright import SeamwrightError, export_bundle, render
 from seamwright.model.bundle import read_bundle
-from seamwright.workflows.import_bundle import import_bundle
+from seamwright.workflows.use.import_bundle import import_bundle
 
 PICTURE = waves((1200, 480), 48)
 XML = """<?xml version="1.0" encoding="utf-8"?>

@@ -21,9 +21,9 @@ from seamwright.pipeline.stage import result_format
 from seamwright.pipeline.stages import STAGES, stage_named
 from seamwright.pipeline.stages.place import PLACEMENT_FORMAT
 from seamwright.pipeline.stages.scale import WIDTH
-from seamwright.player.scenes.plan import read_building
+from seamwright.player.scenes.plan import read_scene_with_references
 from seamwright.simulate.rig import Rig
-from seamwright.workflows.mirror import write_mirror_bundle
+from seamwright.workflows.calibrate.mirror import write_mirror_bundle
 
 V1 = Path(__file__).parent / "v1"
 FORMATS = {s.name: result_format(s.name, s.stores) for s in (*map(stage_named, STAGES), WIDTH) if s.stores}
@@ -74,7 +74,7 @@ def test_an_unfinished_capture():
 
 
 def test_the_building_and_its_references():
-    scene, references = read_building(V1 / "building" / "scene.toml", pytest.fail)
+    scene, references = read_scene_with_references(V1 / "building" / "scene.toml", pytest.fail)
     assert [cell.name for cell in scene.cells] == ["near", "far"]
     assert scene.portals[0].middle_mm.tolist() == [0, 1000, 0]
     image = references.portals[0][0][7].unpacked()

@@ -127,7 +127,7 @@ def test_tracker_packets():
         for number, rng in enumerate(rounds(20)):
             sender.sendto(flipped(rng, pose), ("127.0.0.1", port))
             for _, arguments in osc_messages(flipped(rng, rng.choice([message, nested]))):
-                head.hear([value for value in arguments if isinstance(value, float)])
+                head.receive([value for value in arguments if isinstance(value, float)])
             reading = head.position_mm(number / 60, 0, np.zeros(3))
             assert reading is None or all(map(math.isfinite, reading))
         assert reading is not None

@@ -10,7 +10,7 @@ from scipy.ndimage import map_coordinates
 
 from helpers import DATASETS
 from helpers.frames import waves
-from seamwright.workflows.mirror import write_mirror_bundle
+from seamwright.workflows.calibrate.mirror import write_mirror_bundle
 
 
 def normalised(vectors):

@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.spatial.transform import Rotation
 
 from helpers.truth import look_up
-from seamwright.player.gl.resources import offscreen_context
+from seamwright.player.gl.context import offscreen_context
 
 VERTICES = "#version 330\nin vec2 at; in vec3 uvw; out vec3 v; void main() { v = uvw; gl_Position = vec4(at, 0, 1); }"
 FRAGMENTS = "#version 330\nin vec3 v; out vec4 c; void main() { c = vec4(v, 1); }"

@@ -18,7 +18,7 @@ import numpy as np
 from seamwright.cli import main
 from seamwright.simulate.boards import board_poses, light_from_board
 from seamwright.simulate.camera import SimulatedCamera
-from seamwright.simulate.light import RampShoot
+from seamwright.simulate.light import RampPhotographer
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import Rig
 from seamwright.simulate.room import SimulatedRoom
@@ -72,7 +72,7 @@ class Webcam:
         self._view, self._sensor, self._lag_s = VIEWS[number], Sensor(number), LAGS_S[number]
         self._screen, self._history, self._due, self._light = mss.MSS(), deque(), 0, None
         if MODE == "ramps":
-            self._ramps = RampShoot(self._view.camera, RIG.projector, RIG.photos)
+            self._ramps = RampPhotographer(self._view.camera, RIG.projector, RIG.photos)
         if MODE == "board":
             poses = board_poses(RIG.board, [SimulatedOptics(plan) for plan in RIG.camera], np.random.default_rng(3))
             self._boards = [

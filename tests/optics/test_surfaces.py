@@ -14,7 +14,7 @@ PANE = [np.array([[-500.0, -500, 0], [500, -500, 0], [500, 500, 0], [-500, 500, 
 
 def trace(element, start, direction):
     rays = through_any(Rays.along(np.array(start, float), np.array(direction, float)[:, None]), element)
-    return rays.starts_mm[:, 0], rays.ways[:, 0], rays.inside_mm[0]
+    return rays.starts_mm[:, 0], rays.directions[:, 0], rays.inside_mm[0]
 
 
 def test_a_slab_of_glass_shifts_a_ray_and_does_not_turn_it():

@@ -7,13 +7,13 @@ import pytest
 
 from helpers.rigs import SMALL_RIG
 from seamwright.model.progress import Cancelled, Progress
-from seamwright.workflows.calibrate import calibrate_site, run_stage
-from seamwright.workflows.export import export_bundle
+from seamwright.workflows.calibrate.site import calibrate_site, run_stage
+from seamwright.workflows.check.report import write_report
 from seamwright.workflows.prepare import write_patterns
-from seamwright.workflows.render import render_content
-from seamwright.workflows.report import write_report
 from seamwright.workflows.simulate import simulate_site
 from seamwright.workflows.site_lock import alone_in
+from seamwright.workflows.use.export import export_bundle
+from seamwright.workflows.use.render import render_content
 
 
 class CancelsAt(Progress):

@@ -15,7 +15,7 @@ from seamwright.model.site import ContentSettings
 from seamwright.player.gl import warp
 from seamwright.player.gl.picture import Picture
 from seamwright.player.output.offscreen import offscreen
-from seamwright.player.output.outputs import Look
+from seamwright.player.output.outputs import OutputSettings
 
 STEREOGRAPHIC_MODULE = """
 from seamwright.model.mappings.spec import MappingSpec
@@ -45,7 +45,7 @@ def test_a_new_kind_is_placed_and_opengl_agrees_with_numpy(stereographic):
     left, _, right, _ = mapping.window
     assert (left, right) == pytest.approx((-np.tan(0.5), np.tan(0.5)), abs=0.005)  # the screen spans 1 radian each way
     for eye in (None, np.array([120.0, -60, 80])):
-        with offscreen([projector], Look(mapping, tracked=eye is not None)) as renderer:
+        with offscreen([projector], OutputSettings(mapping, tracked=eye is not None)) as renderer:
             frame = next(renderer.frames(Picture([picture]), head_mm=eye))
         places = (mapping if eye is None else mapping.seen_from(eye)).places(projector.pixel_points_mm())
         shown = np.isfinite(places[..., 0])

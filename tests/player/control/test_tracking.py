@@ -24,7 +24,7 @@ def test_a_walking_head_is_smoothed_and_predicted():
 def test_the_trackers_frame_becomes_the_rooms():
     head = Head("osc", Tracker(unit="m", axes=["X", "z", "-y"], yaw=90, at_mm=(10, 20, 30)))
     assert head.position_mm(0, 0, np.zeros(3)) is None
-    head.hear([0, 1, 2])  # a metre ahead of a tracker that faces right, and two up
+    head.receive([0, 1, 2])  # a metre ahead of a tracker that faces right, and two up
     np.testing.assert_allclose(head.position_mm(0, 0, np.zeros(3)), [1010, 2020, 30], atol=1e-9)
 
 

@@ -14,13 +14,13 @@ from seamwright.model.geometry.pose import UNMOVED, Pose
 from seamwright.model.mapping import Mapping
 from seamwright.player.gl.picture import Picture
 from seamwright.player.output.offscreen import offscreen
-from seamwright.player.output.outputs import Look
+from seamwright.player.output.outputs import OutputSettings
 
 PANORAMA = Mapping("equirectangular", UNMOVED, WINDOWS["equirectangular"], (0, 0, 0, 0))
 
 
-def frame_of(picture, look, projector=None, layout="mono", **more):
-    with offscreen([projector or all_round()], look, layout) as renderer:
+def frame_of(picture, settings, projector=None, layout="mono", **more):
+    with offscreen([projector or all_round()], settings, layout) as renderer:
         return next(renderer.frames(Picture([picture]), **more))
 
 
@@ -80,7 +80,7 @@ def test_the_shader_places_content_as_the_manual_says(kind, tracked):
     mapping = Mapping(kind, Pose.from_vector(np.array([0.1, 0.2, 0.3, 20, 30, 40])), WINDOWS[kind], (0.1, 0.05, 0.2, 0))
     eye = np.array([150.0, -90, 60]) if tracked and kind not in ("flat", "cylindrical") else None
     projector, picture = all_round((1024, 384), (7, 2)), waves((600, 400), 50)
-    frame = frame_of(picture, Look(mapping, tracked), projector, head_mm=np.array([150.0, -90, 60]))
+    frame = frame_of(picture, OutputSettings(mapping, tracked), projector, head_mm=np.array([150.0, -90, 60]))
     expected = expected_frame(projector, mapping, picture, eye)
     assert np.mean((expected[..., 2] > 0) != (frame[..., 2] > 0)) < 1e-3
     assert shift_px(frame, expected) < 0.1
@@ -90,7 +90,7 @@ def test_the_shader_places_content_as_the_manual_says(kind, tracked):
 def test_a_panorama_has_no_line_where_its_ends_meet(tracked):
     picture = np.zeros((256, 512, 3), np.uint8)
     picture[:, 128:384] = 255
-    frame = frame_of(picture, Look(PANORAMA, tracked))
+    frame = frame_of(picture, OutputSettings(PANORAMA, tracked))
     assert frame[:, :40].max() == 0
     assert frame[:, 110:146].min() == 255
 
@@ -98,19 +98,19 @@ def test_a_panorama_has_no_line_where_its_ends_meet(tracked):
 def test_fine_detail_averages_in_linear_light_and_gamma_is_the_projectors():
     stripes = np.zeros((1024, 2048, 3), np.uint8)
     stripes[:, ::2] = 255
-    frame = frame_of(stripes, Look(PANORAMA), replace(all_round(), gamma=1.8))
+    frame = frame_of(stripes, OutputSettings(PANORAMA), replace(all_round(), gamma=1.8))
     np.testing.assert_allclose(frame, 255 * 0.5 ** (1 / 1.8), atol=3)
 
 
 def test_minified_noise_does_not_shimmer_as_it_moves():
     noise = np.random.default_rng(0).integers(0, 2, (1024, 2048, 1), np.uint8).repeat(3, axis=2) * 255
-    before, after = (frame_of(np.roll(noise, n, axis=1), Look(PANORAMA)).astype(float) for n in (0, 1))
+    before, after = (frame_of(np.roll(noise, n, axis=1), OutputSettings(PANORAMA)).astype(float) for n in (0, 1))
     assert np.std(after - before) < 6  # without mipmaps it is about 90
 
 
 def test_dithering_keeps_levels_between_the_steps():
     dim = replace(all_round(), weights=np.full((128, 256), round(65535 * (20.4 / 255) ** 2.2), np.uint16))
-    frame = frame_of(np.full((8, 16, 3), 255, np.uint8), Look(PANORAMA), dim)
+    frame = frame_of(np.full((8, 16, 3), 255, np.uint8), OutputSettings(PANORAMA), dim)
     assert set(np.unique(frame)) == {20, 21}
     assert frame.mean() == pytest.approx(20.4, abs=0.05)
 
@@ -123,15 +123,15 @@ def test_cube_faces_meet_without_a_line(rows):
     faces = [(one, -t, s), (-one, -t, -s), (s, one, -t), (s, -one, t), (s, -t, -one), (-s, -t, one)]
     faces = [np.dstack(face) / np.linalg.norm(face, axis=0)[..., None] for face in faces]
     picture = np.vstack([np.hstack(row) for row in np.array_split(faces, rows)])
-    look = Look(Mapping("cube", UNMOVED, WINDOWS["cube"], (0, 0, 0, 0)))
-    frame = frame_of(np.rint(127.5 + 100 * picture).astype(np.uint8), look)
+    settings = OutputSettings(Mapping("cube", UNMOVED, WINDOWS["cube"], (0, 0, 0, 0)))
+    frame = frame_of(np.rint(127.5 + 100 * picture).astype(np.uint8), settings)
     np.testing.assert_allclose(frame, 127.5 + all_round().pixel_points_mm() / 10, atol=4)
 
 
 @pytest.mark.parametrize("form", ["side-by-side", "top-bottom", "anaglyph"])
 def test_each_eye_gets_its_own_view(form):
     projector, picture = all_round((512, 256)), waves((600, 300), 100)
-    frame = frame_of(picture, Look(PANORAMA, stereo=form, eye_gap_mm=64), projector)
+    frame = frame_of(picture, OutputSettings(PANORAMA, stereo=form, eye_gap_mm=64), projector)
     left, right = (expected_frame(projector, PANORAMA, picture, np.array([x, 0, 0])) for x in (-32, 32))
     if form == "anaglyph":
         luminance = ((left / 255) ** 2.2 @ [0.2126, 0.7152, 0.0722]) ** (1 / 2.2) * 255
@@ -146,7 +146,7 @@ def test_each_eye_gets_its_own_view(form):
 def test_stereo_content_goes_to_the_eye_that_it_is_for():
     picture = np.zeros((64, 128, 3), np.uint8)
     picture[:32] = 200
-    frame = frame_of(picture, Look(PANORAMA, stereo="side-by-side"), layout="top-bottom")
+    frame = frame_of(picture, OutputSettings(PANORAMA, stereo="side-by-side"), layout="top-bottom")
     assert (frame[:, :128].min(), frame[:, 128:].max()) == (200, 0)
 
 

@@ -16,7 +16,7 @@ from seamwright import Warper
 from seamwright.model.bundle import write_bundle
 from seamwright.model.scene import read_scene
 from seamwright.player.scenes.portal_culling import find_visible
-from seamwright.workflows.bake import bake_references
+from seamwright.workflows.use.bake import bake_references
 
 # In the first room looking through two doors, beside it, in a doorway, and at a corner.
 VIEWER_POSES = [(2, 1.6, 3, 90), (1, 1.6, 1.2, 110), (6, 1.6, 3, 80), (15, 1.5, 4, 200), (9, 1.6, 9, -60)]

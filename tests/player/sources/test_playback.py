@@ -14,13 +14,13 @@ from seamwright import SeamwrightError
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
 from seamwright.player.output.offscreen import offscreen
-from seamwright.player.output.outputs import Look
+from seamwright.player.output.outputs import OutputSettings
 from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback
 from seamwright.player.sources.playlist import Timing, expand, source_for
 from seamwright.player.sources.source import Cue
 
-LOOK = Look(Mapping("equirectangular", UNMOVED, WINDOWS["equirectangular"], (0, 0, 0, 0)))
+LOOK = OutputSettings(Mapping("equirectangular", UNMOVED, WINDOWS["equirectangular"], (0, 0, 0, 0)))
 
 
 def source(name, still_s=1):

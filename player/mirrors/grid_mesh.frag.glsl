@@ -1,5 +1,5 @@
 #version 330 core
-// Colours the grid of sheet.vert.glsl with an image (SHOWS 0), its linear light (1), or the place in it (2).
+// Colours the grid of grid_mesh.vert.glsl with an image (SHOWS 0), its linear light (1), or the place in it (2).
 
 uniform sampler2D image;
 uniform float gamma, glow;

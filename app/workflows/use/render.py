@@ -17,7 +17,7 @@ from seamwright.model.progress import SILENT, Progress
 from seamwright.model.scene import is_scene
 from seamwright.player.control.tracking import Head
 from seamwright.player.output.offscreen import Offscreen, offscreen
-from seamwright.player.output.outputs import Look
+from seamwright.player.output.outputs import OutputSettings
 from seamwright.player.output.preview import PreviewKind, unmatched
 from seamwright.player.output.recorder import Recorder
 from seamwright.player.scenes.plan import SceneChoices
@@ -32,8 +32,8 @@ def _write_stills(paths: list[Path], frames: Iterator[Array], progress: Progress
 
 
 @contextmanager
-def _renderer(bundle: Bundle, look: Look, preview: PreviewKind | None) -> Iterator[Offscreen]:
-    with offscreen(unmatched(bundle.projectors) if preview else bundle.projectors, look) as renderer:
+def _renderer(bundle: Bundle, settings: OutputSettings, preview: PreviewKind | None) -> Iterator[Offscreen]:
+    with offscreen(unmatched(bundle.projectors) if preview else bundle.projectors, settings) as renderer:
         if preview:
             renderer.preview(bundle, preview)
         yield renderer
@@ -87,15 +87,15 @@ def render_scene(
 ) -> list[Path]:
     """Write a scene as a still for each projector; or along a walk or a head's recording, as a video."""
     bundle = read_bundle(bundle_path)
-    plan = scene.stage(bundle, [])
+    plan = scene.plan_for(bundle, [])
     head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
     seconds = max(scene.recorded_s, head.recorded_s if head else 0)
-    with _renderer(bundle, Look(bundle.mapping, staging=plan), preview) as renderer, ExitStack() as stack:
+    with _renderer(bundle, OutputSettings(bundle.mapping, plan=plan), preview) as renderer, ExitStack() as stack:
         paths = [out / f"{name}.{'mp4' if seconds else 'png'}" for name in renderer.sizes]
 
         def frames_at(time: float) -> Iterator[Array]:
             head_mm = head.position_mm(time, time, plan.rest_eye_mm) if head else None
-            return renderer.frames_at(scene.moment(head_mm, time, False, blend))
+            return renderer.frames_at(scene.frame_inputs(head_mm, time, False, blend))
 
         if not seconds:
             _write_stills(paths, frames_at(0), progress)
@@ -125,8 +125,11 @@ def render_content(
     bundle = read_bundle(bundle_path)
     if is_live(name):
         raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
-    source, look = source_for(name, Timing(0, fps), bundle.content_size), Look(bundle.seen_from(mapping, eye_mm))
-    with _renderer(bundle, look, preview) as renderer:
+    source, settings = (
+        source_for(name, Timing(0, fps), bundle.content_size),
+        OutputSettings(bundle.seen_from(mapping, eye_mm)),
+    )
+    with _renderer(bundle, settings, preview) as renderer:
         paths = [out / f"{output}.{'png' if is_still(name) else 'mp4'}" for output in renderer.sizes]
         if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
             raise SeamwrightError(f"A frame would take the place of {name}.", "Give --out another folder.")

@@ -6,7 +6,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.references import References, references_path, write_references
 from seamwright.model.scene import read_scene
-from seamwright.player.gl.resources import offscreen_context
+from seamwright.player.gl.context import offscreen_context
 from seamwright.player.scenes.baking import bake_portal
 from seamwright.player.scenes.gpu_scene import GpuScene
 

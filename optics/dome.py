@@ -38,7 +38,7 @@ def master_from_room(dome: Dome) -> Pose:
     return Pose(axes, -axes @ dome.centre_mm)
 
 
-def thrown(entry: DomeProjectorEntry, device: Device, elements: Sequence[Element], dome: Dome) -> Projector:
+def trace_to_dome(entry: DomeProjectorEntry, device: Device, elements: Sequence[Element], dome: Dome) -> Projector:
     """Trace a projector's pixels through the elements to the dome, and return its point map and weights."""
     step = max(max(entry.size) // _NODES_ACROSS, 1)
     pixels, before = node_pixels(entry.size, step), "the projector"
@@ -54,9 +54,9 @@ def thrown(entry: DomeProjectorEntry, device: Device, elements: Sequence[Element
         before = element.name
     starts = rays.starts_mm - np.array(dome.centre_mm)[:, None]
     with np.errstate(invalid="ignore"):
-        along = -dots(starts, rays.ways)
+        along = -dots(starts, rays.directions)
         distance = along + np.sqrt(along**2 - dots(starts, starts) + dome.radius_mm**2)
-    offsets = (starts + np.where(distance > 0, distance, np.nan) * rays.ways).T.reshape(*pixels.shape[:2], 3)
+    offsets = (starts + np.where(distance > 0, distance, np.nan) * rays.directions).T.reshape(*pixels.shape[:2], 3)
     above_rim = unit(offsets) @ -master_from_room(dome).rotation[2] - np.cos(np.radians(dome.fov / 2))
     margins = per_pixel(np.dstack([above_rim, rays.inside_mm.reshape(above_rim.shape)]), step, entry.size)
     if not (lit := (margins > 0).all(axis=2)).any():

@@ -18,12 +18,12 @@ from seamwright.model.optics import Element
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ContentSettings, Pixel
 from seamwright.optics.description import OpticsFile, ScreenEntry
+from seamwright.optics.dome import device_from, master_from_room, trace_to_dome, unlit_share
 from seamwright.optics.elements import element_from
 from seamwright.optics.fitting import Observations, fit_elements
-from seamwright.optics.screens import laid, monitor
+from seamwright.optics.screens import monitor, place_in_room
 from seamwright.optics.surfaces import Rays
-from seamwright.optics.throwing import device_from, master_from_room, thrown, unlit_share
-from seamwright.workflows.showcase import showcase
+from seamwright.workflows.calibrate.showcase import showcase
 
 
 def _dome(file: OpticsFile, elements: list[Element], progress: Progress) -> Bundle:
@@ -37,7 +37,7 @@ def _dome(file: OpticsFile, elements: list[Element], progress: Progress) -> Bund
     fitted = fit_elements(elements, points, observations, device_from(entry))
     report_solves(fitted.solves, progress)
     assert fitted.device
-    projector = thrown(entry, fitted.device, fitted.elements, dome)
+    projector = trace_to_dome(entry, fitted.device, fitted.elements, dome)
     shape, room_from_centre = Sphere(np.zeros(3), dome.radius_mm), Pose(np.eye(3), np.array(dome.centre_mm))
     centred = [replace(projector, points_mm=projector.points_mm - np.array(dome.centre_mm, np.float32))]
     master, size = place_content(
@@ -61,7 +61,7 @@ def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
         )
     if not bundle.to_scale:
         raise SeamwrightError(f"{entry.bundle} does not know the screen's size, which the optics need.", NOT_TO_SCALE)
-    return laid(bundle, np.array(entry.corners_mm)) if entry.corners_mm else bundle
+    return place_in_room(bundle, np.array(entry.corners_mm)) if entry.corners_mm else bundle
 
 
 def _points_of(screen: Bundle, pixels: list[Pixel]) -> Array:

@@ -17,7 +17,7 @@ from seamwright.patterns.checkerboard import default_cell_px
 from seamwright.pipeline.inputs import Inputs
 from seamwright.player.gl.picture import Picture
 from seamwright.player.output.offscreen import offscreen
-from seamwright.player.output.outputs import Look
+from seamwright.player.output.outputs import OutputSettings
 from seamwright.quality.seam_check import CardObservation, CheckCard, movements_px, observe_card, seam_errors_px
 from seamwright.workflows.photograph.devices import chosen_station, open_camera_group
 
@@ -48,7 +48,7 @@ def card_frames(bundle: Bundle, cell_px: int | None) -> tuple[CheckCard, dict[st
     """Return the check card, and each projector's frames of it: through the player's own warp, unblended."""
     card = CheckCard.covering(bundle.content_size, cell_px or max(default_cell_px(p.size) for p in bundle.projectors))
     frames: dict[str, list[Array]] = {p.name: [] for p in bundle.projectors}
-    with offscreen(bundle.projectors, Look(bundle.mapping)) as renderer:
+    with offscreen(bundle.projectors, OutputSettings(bundle.mapping)) as renderer:
         for picture in card.pictures():
             for shown, frame in zip(frames.values(), renderer.frames(Picture([picture]), blend=False), strict=True):
                 shown.append(np.ascontiguousarray(frame[..., 0]))

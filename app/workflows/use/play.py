@@ -17,7 +17,7 @@ def play_show(bundle: Path, content: Sequence[str], options: Options, progress: 
         show = Show(bundle, content, options, progress.say, stack)
         progress.say(KEY_HELP)
         with suppress(KeyboardInterrupt):
-            show.run()
+            show.run(progress)
     return show.summary
 
 

@@ -30,7 +30,7 @@ def calibrate_site(
 
         from seamwright.pipeline.assembly import assemble
         from seamwright.pipeline.pipeline import Pipeline
-        from seamwright.workflows.replace_bundle import replace_bundle
+        from seamwright.workflows.calibrate.replace_bundle import replace_bundle
 
         pipeline = Pipeline(folder, progress, digests, place_anew)
         with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it

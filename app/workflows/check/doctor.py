@@ -11,7 +11,7 @@ from seamwright.capture.remote import ask
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import CameraEntry, Site, read_site
-from seamwright.player.gl.resources import offscreen_context
+from seamwright.player.gl.context import offscreen_context
 from seamwright.player.output.layout import place_outputs
 from seamwright.player.output.windows import Window, desktop_session, monitors
 

@@ -11,8 +11,8 @@ from seamwright.model.bundle import read_bundle
 from seamwright.simulate.camera import SimulatedCamera
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.room import SimulatedRoom
+from seamwright.workflows.check.verify import card_frames, check_seams
 from seamwright.workflows.simulate import simulate_site
-from seamwright.workflows.verify import card_frames, check_seams
 
 
 @pytest.fixture(scope="module")

@@ -30,7 +30,7 @@ def _intersect(across: Array, down: Array, directions: Array, gaps: Array) -> Ar
     return np.asarray(numerators / dots(normals, directions))
 
 
-class Landing:
+class ScreenIntersector:
     """The intersection of rays with the part of the screen that one projector lights."""
 
     def __init__(self, projector: Projector) -> None:
@@ -61,7 +61,7 @@ class Landing:
     def _nearest_seeds(self, rays: Rays) -> Array:
         """Return the pixel (2, n) of the seed that lies at the smallest angle from each ray."""
         seeds, starts = self._seeds_mm, rays.starts_mm
-        along = rays.ways.T @ seeds.T - dots(starts, rays.ways)[:, None]
+        along = rays.directions.T @ seeds.T - dots(starts, rays.directions)[:, None]
         squares = (seeds**2).sum(axis=1) - 2 * starts.T @ seeds.T + dots(starts, starts)[:, None]
         return np.asarray(self._seeds_px[(along * np.abs(along) / squares).argmax(axis=1)].T)
 
@@ -81,10 +81,13 @@ class Landing:
 
     def _solve_by_newton(self, rays: Rays, found: Array) -> Array:
         """Refine first guesses (3, n) of `reached` in place. Those that do not converge become NaN."""
-        starts, pending = np.broadcast_to(rays.starts_mm, rays.ways.shape), np.flatnonzero(np.isfinite(rays.ways[0]))
+        starts, pending = (
+            np.broadcast_to(rays.starts_mm, rays.directions.shape),
+            np.flatnonzero(np.isfinite(rays.directions[0])),
+        )
         for _ in range(_MAX_STEPS):
             points, across, down = self._interpolate(found[:2, pending])
-            step = _intersect(across, down, rays.ways[:, pending], starts[:, pending] - points)
+            step = _intersect(across, down, rays.directions[:, pending], starts[:, pending] - points)
             found[:2, pending] += step[:2]
             found[2, pending] = step[2]
             if not len(pending := pending[np.abs(step[:2]).max(axis=0) > _SETTLED_PX]):
@@ -96,11 +99,11 @@ class Landing:
         """Return (3, n) each ray's pixel, which may be past the frame, and its length to there."""
         with np.errstate(all="ignore"):
             if not self._nearly_flat:
-                guesses = np.vstack([self._nearest_seeds(rays), rays.ways[0]])
-                return self._solve_by_newton(rays, guesses + 0 * rays.ways[0])  # a lost ray stays NaN
+                guesses = np.vstack([self._nearest_seeds(rays), rays.directions[0]])
+                return self._solve_by_newton(rays, guesses + 0 * rays.directions[0])  # a lost ray stays NaN
             plane_from_room = np.linalg.inv(np.column_stack([*self._plane[:2], self.normal]))
             starts = plane_from_room @ (rays.starts_mm - self._plane[2, :, None])
-            directions = plane_from_room @ rays.ways
+            directions = plane_from_room @ rays.directions
             distance = -starts[2] / directions[2]
             found = starts + distance * directions
             found[2] = distance

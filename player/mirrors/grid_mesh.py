@@ -18,11 +18,13 @@ def frame_places(pixels: Array, size: Size) -> Array:
     return np.asarray(((pixels[:2] + 0.5) * (2 / np.array(size))[:, None] - 1) * [[1], [-1]])
 
 
-class Sheet:
+class GridMesh:
     """Draws a grid that shows an image, the image's linear light, or the places in the image."""
 
     def __init__(self, context: moderngl.Context, shows: Shows) -> None:
-        self._program = compile_program(context, "mirrors/sheet", "mirrors/sheet", SHOWS=get_args(Shows).index(shows))
+        self._program = compile_program(
+            context, "mirrors/grid_mesh", "mirrors/grid_mesh", SHOWS=get_args(Shows).index(shows)
+        )
         self._buffers = context.buffer(reserve=24, dynamic=True), context.buffer(reserve=12, dynamic=True)
         self._array = context.vertex_array(
             self._program, self._buffers[0], "place", "source", index_buffer=self._buffers[1]
