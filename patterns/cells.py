@@ -1,4 +1,7 @@
-"""Gray-coded stripes, which tell each camera pixel the cell that lights it. Both kinds of pattern use them."""
+"""Gray-coded stripes, which tell each camera pixel the cell that lights it. Every kind of pattern may use them.
+
+A pixel's *swing* is the difference between its values under a frame and under that frame's inverse.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -7,7 +10,6 @@ import cv2
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size
-from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import UNLIT, CellMap
 
 Frame = tuple[str, Array]  # a label, and which pixels are white, to be broadcast over the frame
@@ -15,21 +17,23 @@ Pair = tuple[Array, Array]  # photos of a frame and of its inverse
 
 _MIN_CONTRAST = 0.04  # of the local light; low, because it is agreement among neighbours that rules out noise
 _MIN_SWING = 0.012  # of full scale: three levels of an 8-bit photo
-_BLOCK_PX = 8
+_BLOCK_PX = 8  # the lit box is found in blocks of this side, too large for a speck of noise to fill
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
 def bit_count(extent_px: int, cell_px: int) -> int:
+    """Return how many bits it takes to number the cells across an extent."""
     return (-(-extent_px // cell_px) - 1).bit_length()
 
 
 def with_inverse(label: str, white: Array) -> Iterator[Frame]:
+    """Yield a frame, then its inverse."""
     yield label, white
     yield f"{label}-inverse", ~white
 
 
 def stripe_frames(size: Size, cell_px: int) -> Iterator[Frame]:
-    """Column bits, then row bits, the most significant first."""
+    """Yield the Gray code of the cells' columns, then of their rows, the most significant bit first."""
     for label, extent, shape in (("column", size[0], (1, -1)), ("row", size[1], (-1, 1))):
         cell = np.arange(extent).reshape(shape) // cell_px
         for bit in reversed(range(bit_count(extent, cell_px))):
@@ -37,22 +41,17 @@ def stripe_frames(size: Size, cell_px: int) -> Iterator[Frame]:
 
 
 def stripe_pairs(frame_names: Sequence[str], axis: str) -> list[int]:
-    """The number of each pair's first frame, for the columns or the rows."""
+    """Return the index of the first frame of each pair of stripes. `axis` is "column" or "row"."""
     return [n for n in range(0, len(frame_names), 2) if f"-{axis}" in frame_names[n]]
 
 
 def pairs(photos: Sequence[Array]) -> list[Pair]:
+    """Group photos into pairs of a frame and its inverse."""
     return list(zip(photos[::2], photos[1::2], strict=True))
 
 
-def light_level(photo: Array, inverse: Array, cell_camera_px: float) -> Array:
-    """Their smoothed sum, kept away from zero so that it can divide."""
-    floor = 0.02 * np.iinfo(photo.dtype).max
-    return smooth_for(cv2.addWeighted(photo, 1, inverse, 1, floor, dtype=cv2.CV_32F), cell_camera_px)
-
-
 def _read_axis(bits: list[Pair]) -> tuple[Array, Array]:
-    """Each pixel's cell along one axis, and how strongly the finest stripes swing there."""
+    """Return each pixel's cell along one axis, and the swing of the finest stripes there."""
     cell = np.zeros(bits[0][0].shape, np.uint8 if len(bits) <= 8 else np.int16)
     binary = np.zeros(cell.shape, bool)
     for photo, inverse in bits:
@@ -64,7 +63,7 @@ def _read_axis(bits: list[Pair]) -> tuple[Array, Array]:
 
 
 def _lit_box(readable: Array, cell_count: int) -> tuple[slice, slice]:
-    """Around all but lone specks, with room for the patch of a corner at the rim."""
+    """Return the box around all readable pixels but lone specks, with room for the patch of a corner at the rim."""
     blocks = cv2.resize(readable, None, fx=1 / _BLOCK_PX, fy=1 / _BLOCK_PX, interpolation=cv2.INTER_AREA)
     x, y, width, height = (_BLOCK_PX * n for n in cv2.boundingRect((blocks > 150).astype(np.uint8)))
     margin = 4 * _BLOCK_PX + 2 * int(np.sqrt(width * height / cell_count))
@@ -72,6 +71,10 @@ def _lit_box(readable: Array, cell_count: int) -> tuple[slice, slice]:
 
 
 def read_cells(column_bits: list[Pair], row_bits: list[Pair], size: Size, cell_px: int) -> CellMap:
+    """Decode photos of stripes, the most significant bit first, into the cell that lights each camera pixel.
+
+    A pixel counts as lit if its swing is clear and its neighbours decode to the same cell or the next.
+    """
     (column, column_swing), (row, row_swing) = _read_axis(column_bits), _read_axis(row_bits)
     swing, full_scale = cv2.min(column_swing, row_swing), np.iinfo(column_swing.dtype).max
     photo, inverse = column_bits[-1]

@@ -1,46 +1,76 @@
 """Coded checkerboards: four boards half a cell apart give the corners, and stripes name every cell."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
+from typing import Self
 
 import cv2
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
-from seamwright.model.observations import CellMap, Correspondences
+from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
+from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners
+from seamwright.patterns.order import explain_order
+from seamwright.patterns.reading import Reading
+from seamwright.patterns.sequence import PatternSequence, frame_names
 
-_SHIFTS = ((0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5))
+_SHIFTS = ((0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5))  # of each checkerboard, in cells right and down
 
 
 def default_cell_px(size: Size) -> int:
-    """At most 48 x 32 cells, which 32 frames can code. Recordings depend on this rule, so it never changes."""
+    """Return the cell size for a frame: at most 48 x 32 cells, which 32 frames can code.
+
+    Recordings depend on this rule, so it never changes.
+    """
     return 2 * ceil(max(min(32, min(size) / 8), max(size) / 48, min(size) / 32) / 2)
 
 
 def _contrast(pair: cells.Pair, cell_map: CellMap, cell_camera_px: float) -> Array:
-    """The difference cancels room light; dividing by the sum cancels the screen's texture."""
+    """Return a photo's difference from its inverse over their sum, smoothed, within the cell map's box.
+
+    The difference cancels room light, and the division cancels the screen's texture.
+    """
     photo, inverse = map(cell_map.cut, pair)
     difference = smooth_for(cv2.subtract(photo, inverse, dtype=cv2.CV_32F), cell_camera_px)
-    return cv2.divide(difference, cells.light_level(photo, inverse, cell_camera_px))
+    # The floor keeps the sum away from zero in shadows.
+    total = cv2.addWeighted(photo, 1, inverse, 1, 0.02 * np.iinfo(photo.dtype).max, dtype=cv2.CV_32F)
+    return cv2.divide(difference, smooth_for(total, cell_camera_px))
+
+
+def explain_lost_corners(view: Correspondences, names: Sequence[str], frames: Sequence[str]) -> str | None:
+    """Name a swapped pair of photos from the checkerboards whose corners are missing; None if none are.
+
+    A swapped pair of checkerboards loses its own corners. A swapped pair of the widest stripes mirrors the frame, and
+    loses those of two checkerboards.
+    """
+    counts = np.bincount(np.rint((view.projector_px + 0.5) / view.pitch_px).astype(int) % 2 @ [1, 2], minlength=4)
+    lost = tuple(np.flatnonzero(counts < 0.1 * counts.max()).tolist())
+    culprits: dict[tuple[int, ...], int] = {(n,): 2 + 2 * n for n in range(4)}
+    culprits |= {(0, 2): cells.stripe_pairs(frames, "column")[0], (0, 1): cells.stripe_pairs(frames, "row")[0]}
+    start = culprits.get(lost)
+    return f"{names[start]} and {names[start + 1]} are swapped." if start and counts.max() >= MIN_CORNERS / 2 else None
 
 
 @dataclass(frozen=True)
-class CodedCheckerboard:
-    size: Size
+class CodedCheckerboard(PatternSequence):
+    """White, black, four checkerboards and the cells' Gray code, each pattern followed by its inverse."""
+
     cell_px: int
+
+    @classmethod
+    def from_settings(cls, settings: PatternSettings, size: Size) -> Self:
+        return cls(size, settings.cell_px or default_cell_px(size))
 
     def frames(self) -> Iterator[cells.Frame]:
         yield "white", np.array(True)
         yield "black", np.array(False)
         for number, shift in enumerate(_SHIFTS):
-            x, y = (
-                (np.arange(n) - s * self.cell_px) // self.cell_px % 2 for n, s in zip(self.size, shift, strict=True)
-            )
+            x, y = ((np.arange(self.size[axis]) - shift[axis] * self.cell_px) // self.cell_px % 2 for axis in (0, 1))
             yield from cells.with_inverse(f"checker{number}", x == y[:, None])
         yield from cells.stripe_frames(self.size, self.cell_px)
 
@@ -51,3 +81,8 @@ class CodedCheckerboard:
         cell_map = cells.read_cells(stripes[:column_bits], stripes[column_bits:], self.size, self.cell_px)
         checkers = [Checker(s, partial(_contrast, pair, cell_map)) for s, pair in zip(_SHIFTS, boards, strict=True)]
         return find_corners(cell_map, checkers, self.size, self.cell_px // 2)
+
+    def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
+        reading, frames = super().read(photos, names, as_written), frame_names(self)
+        disorder = explain_order(photos, names, frames) or explain_lost_corners(reading.view, names, frames)
+        return replace(reading, disorder=disorder)

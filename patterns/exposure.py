@@ -35,13 +35,13 @@ def _envelope_gains(samples: Array) -> tuple[Array, Array]:
     return gains, spreads
 
 
-def at_one_exposure(samples: Array) -> Array:
+def normalise_exposure(samples: Array) -> Array:
     """Return (photos, pixels) samples as a fixed exposure would have given them, roughly, in the same type."""
     full = np.iinfo(samples.dtype).max
     gains, spreads = _envelope_gains(samples[:, :: max(samples.shape[1] // 4000, 1)] / np.float32(full))
     # Only coarse stripes tell: a grey frame that fills the view looks like a white one at less gain.
-    telling = gains[np.argsort(spreads)[-max(len(gains) // 3, 1) :]]
-    if telling.max() < _STEADY * telling.min():
+    reliable = gains[np.argsort(spreads)[-max(len(gains) // 3, 1) :]]
+    if reliable.max() < _STEADY * reliable.min():
         return samples
     scaled = np.minimum(samples / gains[:, None].astype(np.float32), full).astype(samples.dtype)
     return np.where(samples >= _CLIPPED * full, np.maximum(samples, scaled), scaled)
@@ -53,7 +53,7 @@ def inverse_gains(samples: Array) -> Array:
     Each photo is compared with the white frame where it is the bright one. A pair without edges gets 1.
     """
     values = samples / np.float32(np.iinfo(samples.dtype).max)
-    level = at_one_exposure(samples).reshape(-1, 2, samples.shape[1]).astype(np.float32)
+    level = normalise_exposure(samples).reshape(-1, 2, samples.shape[1]).astype(np.float32)
     swings = level - level[:, ::-1]
     usual = np.sort(np.abs(swings[:, 0]), axis=0)[-1 - len(level) // 4]
     lit = usual > 0.3 * np.percentile(usual, 99)
@@ -70,7 +70,7 @@ def inverse_gains(samples: Array) -> Array:
     return np.asarray(np.exp(log_gains[1::2] - log_gains[::2]))
 
 
-def equalised(pair: Pair, inverse_gain: float) -> Pair:
+def equalise_pair(pair: Pair, inverse_gain: float) -> Pair:
     """Return the pair at one gain. The darker is raised, so that both clip alike and edges stay where they are."""
     photo, inverse = pair
     if inverse_gain > _WORTH_UNDOING:

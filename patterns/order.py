@@ -7,59 +7,67 @@ from itertools import product
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
-from seamwright.model.observations import MIN_CORNERS, Correspondences
 from seamwright.patterns.cells import stripe_pairs
-from seamwright.patterns.exposure import at_one_exposure
+from seamwright.patterns.exposure import normalise_exposure
 
-_LINES = 40
+_LINES = 40  # rows that are sampled, and columns at the same spacing: enough to cross every coarse stripe
+# A sample is lit if it varies by this share of full scale, well above noise. With fewer lit samples than this, the
+# shares that the tests compare would be chance.
 _MIN_SWING, _MIN_SAMPLES = 0.06, 200
 _DARK, _BRIGHT, _APART = 0.25, 0.75, 0.35  # as shares of a pixel's range over all the photos
-_MIN_VOTES = 10
+_MIN_VOTES = 10  # samples at edges, below which a few noisy ones could condemn a pair
 _STRIPED = 0.15  # the share of bright samples, and of dark ones, in a photo whose stripes the camera resolves
 _BLURS_ACROSS = 12  # the blur that tells coarse from fine is this many times narrower than the picture
 _RESOLVED_SWING = 0.5  # below this median swing, stripes may be aliased and say nothing of the order
 
 
-class Lineup:
-    """Photos along some rows and columns, where the projector lights them, scaled from dark to bright."""
+class PhotoSamples:
+    """A set of photos, sampled along some rows and columns where the projector lights them.
+
+    `levels` (photos, samples) run from 0, a sample's usual dark value, to 1, its usual bright one. `conclusive` says
+    whether there are enough samples to judge by. Methods take photos by their index.
+    """
 
     def __init__(self, photos: Sequence[Array], auto_exposure: bool = False) -> None:
         height, width = photos[0].shape
         step = max(height // _LINES, 1)
         raw = np.array([np.concatenate([photo[::step].ravel(), photo[:, ::step].T.ravel()]) for photo in photos])
-        lines = at_one_exposure(raw) if auto_exposure else raw
+        lines = normalise_exposure(raw) if auto_exposure else raw
         ranked = np.sort(lines.T.astype(np.int32, order="C"))  # NumPy sorts these with SIMD, and bytes without
         rank = len(lines) // (8 if auto_exposure else 5)  # half of a Gray code's photos may be grey
         low, high = ranked.T[[rank, -1 - rank]].astype(np.float32)
         least = max(0.4 * float(np.percentile(high - low, 99.5)), _MIN_SWING * np.iinfo(lines.dtype).max)
         lit = np.flatnonzero(high - low > least)
-        self.levels, self.adjacent = (lines[:, lit] - low[lit]) / (high - low)[lit], np.diff(lit) == 1
-        self.telling, self._run = len(lit) >= _MIN_SAMPLES, int(np.clip(width // 40, 1, _MIN_SAMPLES // 2))
+        self.levels = (lines[:, lit] - low[lit]) / (high - low)[lit]
+        self.adjacent = np.diff(lit) == 1  # whether a sample and the next are neighbours in the photo
+        self.conclusive = len(lit) >= _MIN_SAMPLES
+        self._run = int(np.clip(width // 40, 1, _MIN_SAMPLES // 2))
         self.raw_means = (raw[:, lit].sum(axis=1) - low[lit].sum()) / max((high - low)[lit].sum(), 1)
         self._in_rows = int(np.searchsorted(lit, width * len(range(0, height, step))))
         self._blur = max(int(np.sqrt(len(lit) * step / 2) / _BLURS_ACROSS), 1)
         self._dark, self._bright = self.levels < _DARK, self.levels > _BRIGHT
 
     @cached_property
-    def spread(self) -> Array:
-        """(photos, 3): the level of each photo's dark parts, its median, and the level of its bright parts."""
+    def percentiles(self) -> Array:
+        """The level (photos, 3) of each photo's dark parts, its median, and the level of its bright parts."""
         return np.asarray(np.percentile(self.levels[:, :: max(self.levels.shape[1] // 4000, 1)], [5, 50, 98], axis=1).T)
 
     def _in_runs(self, marked: Array) -> float:
-        """The share of samples that start a long run of marked ones."""
+        """Return the share of samples that start a long run of marked ones."""
         total = np.cumsum(marked)
         return float(np.mean(total[self._run :] - total[: -self._run] == self._run))
 
     def shows_stripes(self, n: int) -> bool:
+        """Tell whether a photo has both clearly dark parts and clearly bright ones."""
         return bool(min(self._dark[n].mean(), self._bright[n].mean()) > _STRIPED)
 
     def is_black(self, n: int) -> bool:
         """Tell whether a photo is darker everywhere than the finest stripes can blur to."""
-        return bool(self.spread[n, 2] < _DARK / 2)
+        return bool(self.percentiles[n, 2] < _DARK / 2)
 
-    def blurred_stripes(self, n: int) -> bool:
+    def shows_blurred_stripes(self, n: int) -> bool:
         """Tell whether a photo and the next are both as grey as stripes that the camera does not resolve."""
-        low, middle, high = self.spread[n : n + 2].T
+        low, middle, high = self.percentiles[n : n + 2].T
         return bool(((low > 0.1) & (middle < _BRIGHT) & (high - low < 0.6)).all() and self.coarseness(n) < _DARK)
 
     def opposite_pairs(self) -> list[int]:
@@ -73,7 +81,7 @@ class Lineup:
 
     def plain_step(self, n: int) -> int:
         """Return 1 if a photo is black and the next is white, -1 if the reverse, and otherwise 0."""
-        first, second = self.spread[n : n + 2]
+        first, second = self.percentiles[n : n + 2]
         if min(first[0], second[0]) > 0.8:  # with nothing unlit in view, undoing the exposure makes black white
             rise = self.raw_means[n + 1] - self.raw_means[n]
             return int(np.sign(rise)) if abs(rise) > 0.5 else 0
@@ -83,16 +91,19 @@ class Lineup:
         """Return how much of the difference between a photo and the next outlasts a heavy blur: 1 if all does."""
         totals = np.split(np.cumsum(self.levels[n] - self.levels[n + 1]), [self._in_rows])
         # Along its own direction, even a fine stripe is long.
-        blurred = [
-            np.abs(t[self._blur :] - t[: -self._blur]).mean() / self._blur for t in totals if len(t) > self._blur
-        ]
+        width = self._blur
+        blurred = [np.abs(t[width:] - t[:-width]).mean() / width for t in totals if len(t) > width]
         return float(min(blurred, default=0))
 
-    def alike(self, a: int, b: int) -> bool:
+    def are_alike(self, a: int, b: int) -> bool:
+        """Tell whether two photos show the same frame."""
         return bool(np.mean(np.abs(self.levels[a] - self.levels[b]) > _APART) < 0.01)
 
-    def inverse(self, a: int, b: int) -> bool:
-        """Stripes too fine for the camera are grey in both, or even dark in both, and pass."""
+    def are_inverses(self, a: int, b: int) -> bool:
+        """Tell whether two photos can show a pattern and its inverse.
+
+        Stripes too fine for the camera are grey in both, or even dark in both, and pass.
+        """
         dark, bright = self._dark[[a, b]], self._bright[[a, b]]
         least, most = np.sort(bright.mean(axis=1))
         dark_in_both = dark.all(axis=0).mean() >= 0.08 and most > _STRIPED
@@ -102,53 +113,56 @@ class Lineup:
         return bool(not dark_in_both and not white_and_pattern and not wide)
 
     def broken_pairs(self, order: Sequence[int]) -> list[int]:
-        return [n for n in range(0, len(order) - 1, 2) if not self.inverse(order[n], order[n + 1])]
+        """Return the positions in `order` that start a pair which is no pattern and its inverse."""
+        return [n for n in range(0, len(order) - 1, 2) if not self.are_inverses(order[n], order[n + 1])]
 
 
-def doubled(lineup: Lineup, names: Sequence[str], broken: int) -> str | None:
+def explain_doubled(samples: PhotoSamples, names: Sequence[str], broken: int) -> str | None:
+    """Name two neighbouring photos near a broken pair that show the same frame; None if there are none."""
     for n in (broken, broken - 1, broken + 1, broken - 2):
-        if 0 <= n < len(names) - 1 and lineup.alike(n, n + 1):
+        if 0 <= n < len(names) - 1 and samples.are_alike(n, n + 1):
             return f"{names[n]} and {names[n + 1]} show the same frame, so one is doubled."
     return None
 
 
 def explain_count(photos: Sequence[Array], names: Sequence[str], frames: Sequence[str]) -> str | None:
-    """Where a set with too many or too few photos goes wrong."""
-    lineup, order = Lineup(photos), list(range(len(photos)))
-    if not lineup.telling:
+    """Say where a set with too many or too few photos goes wrong; None if the pictures do not tell."""
+    samples, order = PhotoSamples(photos), list(range(len(photos)))
+    if not samples.conclusive:
         return None
-    first = next(iter(lineup.broken_pairs(order)), len(order) // 2 * 2)
+    first = next(iter(samples.broken_pairs(order)), len(order) // 2 * 2)
     if first >= len(order):
         return None
     if len(photos) < len(frames):
         return f"{names[first]} has no inverse beside it: {frames[first]} or {frames[first + 1]} is missing."
-    stray = min(order[first : first + 2], key=lambda n: len(lineup.broken_pairs(order[:n] + order[n + 1 :])))
-    return doubled(lineup, names, first) or f"{names[stray]} does not belong."
+    stray = min(order[first : first + 2], key=lambda n: len(samples.broken_pairs(order[:n] + order[n + 1 :])))
+    return explain_doubled(samples, names, first) or f"{names[stray]} does not belong."
 
 
-def exchanged(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str | None:
+def explain_swap(samples: PhotoSamples, names: Sequence[str], broken: list[int]) -> str | None:
+    """Name the two photos whose exchange would mend two broken pairs; None if no exchange does."""
     if len(broken) != 2:
         return None
     first, second = ((n, n + 1) for n in broken)
     mends = [
         (b - a, f"{names[a]} and {names[b]}")
         for a, b in product(first, second)
-        if lineup.inverse(sum(first) - a, b) and lineup.inverse(a, sum(second) - b)
+        if samples.are_inverses(sum(first) - a, b) and samples.are_inverses(a, sum(second) - b)
     ]
     return f"{', or else '.join(pair for _, pair in sorted(mends))}, are swapped." if mends else None
 
 
-def explain_pairs(lineup: Lineup, names: Sequence[str], broken: list[int]) -> str:
+def explain_pairs(samples: PhotoSamples, names: Sequence[str], broken: list[int]) -> str:
     """Say what is wrong, given the first photo of each pair that is no pattern and its inverse."""
     misfit = f"{names[broken[0]]} and {names[broken[0] + 1]} should show a pattern and its inverse, but do not."
-    return exchanged(lineup, names, broken) or doubled(lineup, names, broken[0]) or misfit
+    return explain_swap(samples, names, broken) or explain_doubled(samples, names, broken[0]) or misfit
 
 
-def explain_stripes(lineup: Lineup, names: Sequence[str], starts: Sequence[int]) -> str | None:
+def explain_stripes(samples: PhotoSamples, names: Sequence[str], starts: Sequence[int]) -> str | None:
     """Name a pair that breaks the rule of a Gray code: at a bit's edge the next bit is on, and all finer ones off."""
-    swings = [lineup.levels[start] - lineup.levels[start + 1] for start in starts]
+    swings = [samples.levels[start] - samples.levels[start + 1] for start in starts]
     resolved = [np.mean(np.abs(swing) > _RESOLVED_SWING) > 0.5 for swing in swings]
-    edges = [lineup.adjacent & np.diff(swing > 0) & telling for swing, telling in zip(swings, resolved, strict=True)]
+    edges = [samples.adjacent & np.diff(swing > 0) & usable for swing, usable in zip(swings, resolved, strict=True)]
     for bit, swing in list(enumerate(swings))[1:]:
         if not resolved[bit]:
             continue
@@ -163,38 +177,26 @@ def explain_stripes(lineup: Lineup, names: Sequence[str], starts: Sequence[int])
 
 
 def explain_order(photos: Sequence[Array], names: Sequence[str], frames: Sequence[str]) -> str | None:
-    """What is out of order in a set of the right length; None if nothing is."""
-    lineup = Lineup(photos)
-    if not lineup.telling:
+    """Say what is out of order in a set of the right length; None if nothing is."""
+    samples = PhotoSamples(photos)
+    if not samples.conclusive:
         return None
-    broken = lineup.broken_pairs(range(len(photos)))
+    broken = samples.broken_pairs(range(len(photos)))
     # Auto exposure can make anything of black, so that pair alone is not held against a set.
     if any("white" not in frames[n] for n in broken):
-        return explain_pairs(lineup, names, broken)
-    slips = (explain_stripes(lineup, names, stripe_pairs(frames, axis)) for axis in ("column", "row"))
-    return next(filter(None, slips), None)
-
-
-def explain_lost_boards(seen: Correspondences, names: Sequence[str], frames: Sequence[str]) -> str | None:
-    """A swapped pair of checkerboards loses its own corners. A swapped pair of the widest stripes mirrors the frame,
-    and loses those of two."""
-    if seen.pitch_px == seen.cell_map.cell_px:
-        return None  # Gray code alone has no such check
-    counts = np.bincount(np.rint((seen.projector_px + 0.5) / seen.pitch_px).astype(int) % 2 @ [1, 2], minlength=4)
-    lost = tuple(np.flatnonzero(counts < 0.1 * counts.max()).tolist())
-    culprits: dict[tuple[int, ...], int] = {(n,): 2 + 2 * n for n in range(4)}
-    start = (culprits | {(0, 2): stripe_pairs(frames, "column")[0], (0, 1): stripe_pairs(frames, "row")[0]}).get(lost)
-    return f"{names[start]} and {names[start + 1]} are swapped." if start and counts.max() >= MIN_CORNERS / 2 else None
+        return explain_pairs(samples, names, broken)
+    messages = (explain_stripes(samples, names, stripe_pairs(frames, axis)) for axis in ("column", "row"))
+    return next(filter(None, messages), None)
 
 
 def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:
-    """Whether they are the frames from first to last, with nothing from before or after among them."""
-    if len(photos) != len(frames) or not (lineup := Lineup(photos)).telling:
+    """Tell whether photos show the frames from first to last, with nothing from before or after among them."""
+    if len(photos) != len(frames) or not (samples := PhotoSamples(photos)).conclusive:
         return False
     white = next(n for n, name in enumerate(frames) if name.endswith("white"))
-    dark = (lineup.levels < _DARK).mean(axis=1)
+    dark = (samples.levels < _DARK).mean(axis=1)
     if white == 0:  # a bright desktop and the black lead-in may pass for white and black, but not for what follows
         anchored = dark[2] > 0.1
     else:  # and the finest stripes may too, but neither is the darker
-        anchored = np.mean(lineup.levels[white] - lineup.levels[white + 1]) > 0.1 and not lineup.alike(0, 1)
-    return bool(anchored and dark[white] < 0.05 and set(lineup.broken_pairs(range(len(frames)))) <= {white})
+        anchored = np.mean(samples.levels[white] - samples.levels[white + 1]) > 0.1 and not samples.are_alike(0, 1)
+    return bool(anchored and dark[white] < 0.05 and set(samples.broken_pairs(range(len(frames)))) <= {white})

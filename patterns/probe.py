@@ -6,7 +6,7 @@ from seamwright.model.numerics.arrays import Array, Size
 
 
 def probe_pair(size: Size) -> tuple[Array, Array]:
-    """Half white, as the patterns are, in squares that any camera resolves; and the inverse."""
+    """Return a coarse checkerboard and its inverse. It is half white, as patterns are, and any camera resolves it."""
     down, across = np.ogrid[: size[1], : size[0]]
     frame = np.asarray((down * 6 // size[1] + across * 8 // size[0]) % 2 * 255, np.uint8)
     return frame, 255 - frame

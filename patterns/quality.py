@@ -9,15 +9,19 @@ import numpy as np
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.patterns.cells import stripe_pairs
 
-_CLIPPED = 0.985  # of full scale
+_CLIPPED = 0.985  # of full scale; a little under it, since compression leaves ripples in a clipped area
+# Photos are sampled this many times across, and shrunk to this side to be aligned, to keep both quick.
 _SAMPLES_ACROSS, _SMALL_SIDE_PX = 400, 640
-_WIDE_BITS = 3
-_MIN_LIKENESS = 0.85
+_WIDE_BITS = 3  # so many of each axis's coarsest pairs are used, since any usable camera resolves those
+_MIN_CORRELATION = 0.85  # the correlation of two aligned photos, below which they differ by more than a shift
+# The least shift that counts, in a photo and in its shrunk copy; less may be noise.
 _MOVED_PX, _MOVED_SMALL_PX = 0.7, 0.3
 
 
 @dataclass(frozen=True)
 class Quality:
+    """Measurements of one camera's photos of one projector."""
+
     burnt_share: float  # of the lit pixels
     blur_camera_px: float  # the standard deviation of the blur at edges
     blur_projector_px: float
@@ -25,32 +29,37 @@ class Quality:
     moved_by: int  # the first photo that shows it
 
 
-def _features(image: Array) -> Array:
-    """Outlines and marks, whatever the exposure."""
+def _band_pass(image: Array) -> Array:
+    """Return a shrunk, band-passed copy of a photo, which keeps its outlines and marks at any exposure."""
     scale = min(_SMALL_SIDE_PX / max(image.shape), 1)
     small = cv2.resize(image.astype(np.float32), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
     return np.asarray(cv2.GaussianBlur(small, (0, 0), 2) - cv2.GaussianBlur(small, (0, 0), 6))
 
 
 def view_shift_px(before: Array, after: Array) -> float:
-    """How far the view moved between two photos of one scene; 0 if it did not, or if they share too little to tell."""
-    first, second = _features(before), _features(after)
+    """Return how far the view moved between two photos of one scene; 0 if it did not, or they share too little.
+
+    Cross-correlation finds a shift of up to 64 shrunk pixels, and OpenCV's ECC alignment refines it.
+    """
+    first, second = _band_pass(before), _band_pass(after)
     size = first.shape[1], first.shape[0]
     overlap = cv2.matchTemplate(cv2.copyMakeBorder(second, 64, 64, 64, 64, cv2.BORDER_CONSTANT), first, cv2.TM_CCORR)
     warp = np.column_stack([np.eye(2), np.subtract(cv2.minMaxLoc(overlap)[3], 64)]).astype(np.float32)
+    stop = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 1e-4
     try:
-        likeness, found = cv2.findTransformECC(
-            first, second, warp, cv2.MOTION_TRANSLATION, (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 1e-4)
-        )
+        correlation, found = cv2.findTransformECC(first, second, warp, cv2.MOTION_TRANSLATION, stop)
     except cv2.error:
         return 0.0
     small_px = float(np.linalg.norm(found[:, 2]))
     full_px = small_px * before.shape[1] / size[0]
-    return full_px if likeness > _MIN_LIKENESS and small_px > _MOVED_SMALL_PX and full_px > _MOVED_PX else 0.0
+    return full_px if correlation > _MIN_CORRELATION and small_px > _MOVED_SMALL_PX and full_px > _MOVED_PX else 0.0
 
 
-def _movement(photos: Sequence[Array], starts: Sequence[int]) -> tuple[float, int]:
-    """The brighter of a frame and its inverse is the white frame, so every pair shows the same scene."""
+def _measure_movement(photos: Sequence[Array], starts: Sequence[int]) -> tuple[float, int]:
+    """Return how far the view moved from the first pair to the last, and the first photo that shows it.
+
+    The brighter of a frame and its inverse is the white frame, so every pair shows the same scene.
+    """
 
     def shift(start: int) -> float:
         return view_shift_px(*(cv2.max(photos[n], photos[n + 1]) for n in (starts[0], start)))
@@ -60,10 +69,15 @@ def _movement(photos: Sequence[Array], starts: Sequence[int]) -> tuple[float, in
 
 
 def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_size: Size) -> Quality | None:
-    """None if the projector's light does not show."""
+    """Measure clipping, blur and movement on the coarse stripes among the photos of the named frames.
+
+    Return None if the frames have no stripes, or the projector's light does not show.
+    """
     full, step = np.iinfo(photos[0].dtype).max, max(photos[0].shape[1] // _SAMPLES_ACROSS, 1)
     height, width = photos[0].shape
     wide = [start for axis in ("column", "row") for start in stripe_pairs(frames, axis)[:_WIDE_BITS]]
+    if not wide:
+        return None
 
     def at(n: int, down: int = 0, right: int = 0) -> Array:
         return photos[n][1 + down : height - 1 + down : step, 1 + right : width - 1 + right : step].astype(np.float32)
@@ -78,12 +92,13 @@ def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_si
     burnt = float(np.mean(np.maximum(at(wide[0]), at(wide[0] + 1))[lit] >= _CLIPPED * full))
     widths = []
     for start in wide:
-        sides = np.array([[difference(start, *way), difference(start, *-way)] for way in np.eye(2, dtype=int)])
-        edge, slope = lit & (sides.prod(axis=1) < 0).any(axis=0), np.hypot(*(sides[:, 0] - sides[:, 1])) / 2
-        widths.append(2 * swing[edge] / slope[edge] / np.sqrt(2 * np.pi))
+        sides = np.array([[difference(start, *offset), difference(start, *-offset)] for offset in np.eye(2, dtype=int)])
+        edge, gradient = lit & (sides.prod(axis=1) < 0).any(axis=0), np.hypot(*(sides[:, 0] - sides[:, 1])) / 2
+        # A step of height h under a Gaussian blur is steepest at h / (sigma sqrt(2 pi)).
+        widths.append(2 * swing[edge] / gradient[edge] / np.sqrt(2 * np.pi))
     # Not the median: a glossy floor shows every edge again, blurred.
     blur = float(np.percentile(np.concatenate(widths), 35)) if sum(map(len, widths)) else 0.0
     projector_px = np.sqrt(projector_size[0] * projector_size[1] / lit.sum()) / step
     # Finer stripes than these blur to grey, and the brighter of such a pair is no white frame.
     steady = [n for n, name in enumerate(frames) if name.endswith("white")] + wide
-    return Quality(burnt, blur, blur * projector_px, *_movement(photos, sorted(steady)))
+    return Quality(burnt, blur, blur * projector_px, *_measure_movement(photos, sorted(steady)))

@@ -23,11 +23,15 @@ def _medians(values: Array) -> tuple[Array, Array]:
     ranked = np.sort(values, axis=1)
     low, middle, high = (ranked[rows, (share * np.maximum(counts - 1, 0)).astype(int)] for share in (0.25, 0.5, 0.75))
     enough = counts >= _MIN_CORNERS
+    # For normal noise, a median's standard error is 1.253 sigma / sqrt(n), and the quartiles lie 1.349 sigma apart.
     return np.where(enough, middle, 0), np.where(enough, 0.93 * (high - low) / np.sqrt(np.maximum(counts, 1)), np.inf)
 
 
 def _agreed_shift(grid: Array, edges: Array) -> Array:
-    """Return how far these edges lie, in cells, from where the finest stripes' edges on both sides put them."""
+    """Return how far these edges lie, in cells, from where the finest stripes' edges on both sides put them.
+
+    `grid` is (edges, corners along an edge, 2) in camera pixels, and `edges` are indices into its first axis.
+    """
     far_before, before, after, far_after = (grid[edges + n] for n in (-3, -1, 1, 3))
     step = (after - before) / 2
     guesses = (before + after) / 2, 1.5 * before - 0.5 * far_before, 1.5 * after - 0.5 * far_after
@@ -55,7 +59,7 @@ def _steps(grid: Array) -> Array:
     return np.nan_to_num(np.where(alike[..., None], (ahead + behind) / 2, shorter))
 
 
-def without_edge_bias(view: Correspondences) -> Correspondences:
+def remove_edge_bias(view: Correspondences) -> Correspondences:
     """Return a Gray code's corners, in the code's own axes, with each edge's common shift taken out."""
     if len(view.sigma_px) < _MIN_CORNERS:
         return view

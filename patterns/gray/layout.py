@@ -12,7 +12,7 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.patterns.cells import bit_count
-from seamwright.patterns.order import Lineup, doubled, exchanged, explain_pairs, explain_stripes
+from seamwright.patterns.order import PhotoSamples, explain_doubled, explain_pairs, explain_stripes, explain_swap
 
 _MAX_AROUND = 4  # photos at either end: white, black and two strays
 _MAX_SPARE_BITS = 3  # over what the longer side needs: 8192 for an XGA projector
@@ -57,21 +57,21 @@ def photo_counts(size: Size) -> range:
     return range(2 * sum(needed), 4 * (max(needed) + _MAX_SPARE_BITS) + 2 * _MAX_AROUND + 1)
 
 
-def _plain_frames(lineup: Lineup, around: Sequence[int]) -> tuple[int | None, int | None]:
-    """Return the white photo and the black one among those around the stripes. A desktop is neither."""
-    low, middle, high = lineup.spread.T
+def _plain_frames(samples: PhotoSamples, around: Sequence[int]) -> tuple[int | None, int | None]:
+    """Return the white photo and the black one among those around the stripes. A photo of a desktop is neither."""
+    low, middle, high = samples.percentiles.T
     # Loose limits, since auto exposure dims white and lifts black. A picture has both darker and brighter parts.
     whites = [n for n in around if low[n] > 0.25 and middle[n] > 0.6]
     blacks = [n for n in around if high[n] < 0.3 or (middle[n] < 0.35 and high[n] - low[n] < 0.3)]
-    white = max(whites, key=lambda n: low[n] + lineup.raw_means[n], default=None)
+    white = max(whites, key=lambda n: low[n] + samples.raw_means[n], default=None)
     # With no unlit surroundings in view, only the raw photos tell black from a white one at less gain.
     if white is not None:
-        blacks += [n for n in whites if middle[n] > 0.8 and lineup.raw_means[n] < lineup.raw_means[white] - 0.5]
+        blacks += [n for n in whites if middle[n] > 0.8 and samples.raw_means[n] < samples.raw_means[white] - 0.5]
     return white, min(blacks, key=lambda n: high[n], default=None)
 
 
 def _candidates(count: int, size: Size) -> Iterator[tuple[float, Layout]]:
-    """Yield every place for the stripes among so many photos, with how unusual it is."""
+    """Yield every place for the stripes among so many photos, each after its prior cost."""
     needed = Layout.standard(size).bits
     counts = range(min(needed), max(needed) + _MAX_SPARE_BITS + 1)
     for bits in product(counts, counts):
@@ -84,24 +84,26 @@ def _candidates(count: int, size: Size) -> Iterator[tuple[float, Layout]]:
             yield prior + _LEADING_COST * start, Layout(start, bits, None, None)
 
 
-def _with_plain_frames(lineup: Lineup, layout: Layout, size: Size, opposite: Sequence[int]) -> tuple[float, Layout]:
+def _assign_plain_frames(
+    samples: PhotoSamples, layout: Layout, size: Size, opposite: Sequence[int]
+) -> tuple[float, Layout]:
     """Return how badly the photos around the stripes pass for white, black and strays, and the layout with those."""
-    around = [*range(layout.start), *range(layout.end, len(lineup.levels))]
-    white, black = _plain_frames(lineup, around)
+    around = [*range(layout.start), *range(layout.end, len(samples.levels))]
+    white, black = _plain_frames(samples, around)
     strays = tuple(n for n in around if n not in (white, black))
     cost = _STRAY_COST * len(strays)
     cost += _MISTAKEN_COST * sum(n + 1 in around and n in opposite for n in around)
     if layout.end + 1 in around:  # burnt out, the finest stripes are uneven, but two strays are seldom both bright
-        bright = all(n in strays and lineup.spread[n, 1] > 0.5 for n in (layout.end, layout.end + 1))
-        cost += _MISTAKEN_COST * (bright or lineup.blurred_stripes(layout.end))
+        bright = all(n in strays and samples.percentiles[n, 1] > 0.5 for n in (layout.end, layout.end + 1))
+        cost += _MISTAKEN_COST * (bright or samples.shows_blurred_stripes(layout.end))
     # A spare bit is off, so white followed by black is not one. Only the second bit of a centred code can look so.
     spare_bits = sum(layout.bits) - sum(Layout.standard(size).bits)
     for n in layout.axes[0][: min(spare_bits, 1 if layout.start in opposite else 2)]:
-        cost += _MISTAKEN_COST * (lineup.plain_step(n) < 0)
+        cost += _MISTAKEN_COST * (samples.plain_step(n) < 0)
     return cost, replace(layout, white=white, black=black, strays=strays)
 
 
-def _misfit(layout: Layout, coarseness: Array, plain: Array, broken: Array, black: Array) -> float:
+def _stripes_cost(layout: Layout, coarseness: Array, plain: Array, broken: Array, black: Array) -> float:
     """Return by how many pairs the photos depart from two runs of ever finer stripes."""
     total = 0.0
     for axis in layout.axes:
@@ -112,53 +114,52 @@ def _misfit(layout: Layout, coarseness: Array, plain: Array, broken: Array, blac
     return total
 
 
-def find_layout(lineup: Lineup, size: Size) -> Layout:
+def find_layout(samples: PhotoSamples, size: Size) -> Layout:
     """Return the layout that fits the photos best. `explain_layout` says whether it fits them at all."""
-    count = len(lineup.levels)
-    if not lineup.telling:
+    count = len(samples.levels)
+    if not samples.conclusive:
         return min(_candidates(count, size), key=lambda scored: scored[0])[1]
     # Clearly coarse and clearly fine are all alike, so that their noise does not outweigh the priors.
-    coarseness = np.interp([lineup.coarseness(n) for n in range(count - 1)], (_WIDE / 2, 1.3 * _WIDE), (0, 1))
-    plain = np.array([abs(lineup.plain_step(n)) for n in range(count - 1)])
-    broken = np.array([not lineup.inverse(n, n + 1) for n in range(count - 1)])
-    black = np.array([lineup.is_black(n) or lineup.is_black(n + 1) for n in range(count - 1)])
-    opposite, costs = lineup.opposite_pairs(), {}
+    coarseness = np.interp([samples.coarseness(n) for n in range(count - 1)], (_WIDE / 2, 1.3 * _WIDE), (0, 1))
+    plain = np.array([abs(samples.plain_step(n)) for n in range(count - 1)])
+    broken = np.array([not samples.are_inverses(n, n + 1) for n in range(count - 1)])
+    black = np.array([samples.is_black(n) or samples.is_black(n + 1) for n in range(count - 1)])
+    opposite, costs = samples.opposite_pairs(), {}
     for prior, stripes in _candidates(count, size):
-        cost, layout = _with_plain_frames(lineup, stripes, size, opposite)
-        costs[layout] = prior + cost + _misfit(layout, coarseness, plain, broken, black)
+        cost, layout = _assign_plain_frames(samples, stripes, size, opposite)
+        costs[layout] = prior + cost + _stripes_cost(layout, coarseness, plain, broken, black)
     return min(costs, key=costs.__getitem__)
 
 
-def _odd_photo(lineup: Lineup, names: Sequence[str]) -> str | None:
-    """Name the first place at which an odd number of photos stands between two sound pairs, or before them all."""
-    pairs = lineup.opposite_pairs()
+def _explain_odd_photo(samples: PhotoSamples, names: Sequence[str]) -> str | None:
+    """Say where an odd number of photos first stands between two sound pairs, or before them all."""
+    pairs = samples.opposite_pairs()
     gaps = [range(before + 2, after) for before, after in pairwise(pairs) if (after - before) % 2]
-    if not gaps and pairs and pairs[0] and lineup.shows_stripes(pairs[0] - 1):
+    if not gaps and pairs and pairs[0] and samples.shows_stripes(pairs[0] - 1):
         gaps = [range(pairs[0] - 1, pairs[0])]
     if not gaps:
         return None
     first, last = gaps[0][0], gaps[0][-1]
     if first < last:  # stripes too fine for the camera all look alike
         return f"one of the photos from {names[first]} to {names[last]} is doubled, or one is missing among them."
-    return (
-        doubled(lineup, names, first) or f"{names[first]} has no inverse beside it: that is missing, or it is a stray."
-    )
+    doubled = explain_doubled(samples, names, first)
+    return doubled or f"{names[first]} has no inverse beside it: that is missing, or it is a stray."
 
 
-def explain_layout(lineup: Lineup, layout: Layout, names: Sequence[str]) -> str | None:
+def explain_layout(samples: PhotoSamples, layout: Layout, names: Sequence[str]) -> str | None:
     """Say which photo is missing, doubled or swapped. Return None if the photos follow the layout."""
-    if not lineup.telling:
+    if not samples.conclusive:
         return None
-    broken = [n for axis in layout.axes for n in axis if not lineup.inverse(n, n + 1)]
+    broken = [n for axis in layout.axes for n in axis if not samples.are_inverses(n, n + 1)]
     finest = [n for axis in layout.axes for n in axis[-_FINE_BITS:]]
-    short = any(lineup.coarseness(n) > _WIDE or lineup.is_black(n) or lineup.is_black(n + 1) for n in finest)
+    short = any(samples.coarseness(n) > _WIDE or samples.is_black(n) or samples.is_black(n + 1) for n in finest)
     if not broken and not short:
-        return next(filter(None, (explain_stripes(lineup, names, axis) for axis in layout.axes)), None)
-    if slip := exchanged(lineup, names, broken) or _odd_photo(lineup, names):
-        return slip
+        return next(filter(None, (explain_stripes(samples, names, axis) for axis in layout.axes)), None)
+    if message := explain_swap(samples, names, broken) or _explain_odd_photo(samples, names):
+        return message
     # A code that is too short takes in what lies before or after it, and is broken either just there or throughout.
     if 0 < len(within := [n for n in broken if layout.start < n < layout.end - 2]) <= 2:
-        return explain_pairs(lineup, names, within)
+        return explain_pairs(samples, names, within)
     return (
         f"the photos from {names[layout.start]} to {names[layout.end - 1]} are not two whole runs of stripes from "
         "coarse to fine. Some are missing or out of place, or the projector's size in site.toml is wrong."

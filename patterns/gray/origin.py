@@ -1,7 +1,7 @@
 """Where a projector's frame lies in a recorded Gray code: which axis came first, and whether the code is centred.
 
 Neither shows in the look of the stripes, since a camera may be turned and a projector mirrored. But only the right
-reading keeps all decoded corners inside the frame.
+origin keeps all decoded corners inside the frame.
 """
 
 from collections.abc import Sequence
@@ -28,6 +28,7 @@ class Origin:
     centred: bool = False
 
     def in_shown_order(self, size: Size) -> Size:
+        """Return a (columns, rows) pair in the order in which the code showed the axes."""
         return (size[1], size[0]) if self.rows_first else size
 
     def bounds_px(self, size: Size, bits: Bits) -> tuple[Array, Array]:
@@ -38,13 +39,13 @@ class Origin:
 
 
 def possible_origins(size: Size, bits: Bits, rows_first: bool | None, centred: bool | None) -> list[Origin]:
-    """Return those that the settings allow and the bits can code, the usual one first."""
+    """Return the origins that the settings allow and the bits can code, the usual one first."""
     choices = ([False, True] if setting is None else [setting] for setting in (rows_first, centred))
     origins = [Origin(*choice) for choice in product(*choices)]
     return [o for o in origins if all(2**n >= side for n, side in zip(bits, o.in_shown_order(size), strict=True))]
 
 
-def _edges_met(origin: Origin, size: Size, views: Sequence[tuple[Correspondences, Bits]]) -> int | None:
+def _count_edges_met(origin: Origin, size: Size, views: Sequence[tuple[Correspondences, Bits]]) -> int | None:
     """Count the edges of the frame at which the corners end. Return None if the corners run past one."""
     met = np.zeros((2, 2), bool)
     for view, bits in views:
@@ -61,8 +62,8 @@ def _edges_met(origin: Origin, size: Size, views: Sequence[tuple[Correspondences
 def fitting_origins(
     origins: Sequence[Origin], size: Size, views: Sequence[tuple[Correspondences, Bits]]
 ) -> list[Origin]:
-    """Return the readings that the corners of all views leave open: none, one, or several if it is ambiguous."""
-    edges = {origin: met for origin in origins if (met := _edges_met(origin, size, views)) is not None}
+    """Return the origins that the corners of all views leave open: none, one, or several if it is ambiguous."""
+    edges = {origin: met for origin in origins if (met := _count_edges_met(origin, size, views)) is not None}
     fitting = [origin for origin, met in edges.items() if met > max(edges.values()) - _DECISIVE_EDGES]
     if origins and origins[0] in fitting:
         return [origins[0]]
@@ -71,8 +72,8 @@ def fitting_origins(
     return [origin for origin in fitting if origin in distinct.values()]
 
 
-def _shifted(view: Correspondences, axis: int, shift_px: int) -> Correspondences:
-    """Return corners a part of a step further along an axis, each on the parabola through three measured ones."""
+def _shift_corners(view: Correspondences, axis: int, shift_px: int) -> Correspondences:
+    """Interpolate corners a part of a step further along an axis, each on the parabola through three measured ones."""
     if not shift_px or not len(view.sigma_px):
         return view
     places = ((view.projector_px + 0.5) // view.pitch_px).astype(np.int64) + 2
@@ -91,6 +92,7 @@ def _shifted(view: Correspondences, axis: int, shift_px: int) -> Correspondences
 
 
 def _cells_in_frame(cell_map: CellMap, first: Array, last: Array, rows_first: bool) -> CellMap:
+    """Renumber a map's cells from the frame's first code, and mark those outside the frame as unlit."""
     skipped, offset = np.divmod(first, cell_map.cell_px)
     counts = -(-last // cell_map.cell_px) - skipped
     planes = [cell_map.cells[..., axis] - np.int16(skipped[axis]) for axis in (0, 1)]
@@ -100,7 +102,7 @@ def _cells_in_frame(cell_map: CellMap, first: Array, last: Array, rows_first: bo
     return replace(cell_map, cells=cells, offset_px=(int(offset[order][0]), int(offset[order][1])))
 
 
-def in_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: Bits) -> Correspondences:
+def to_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: Bits) -> Correspondences:
     """Turn corners and cells that were decoded in the code's own axes into the projector's columns and rows.
 
     The edges of a centred code need not fall on the projector's lattice, so its corners are moved onto that.
@@ -114,7 +116,7 @@ def in_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: 
 
     view = inside(view)
     for axis in (0, 1):
-        view = _shifted(view, axis, int((first[axis] + half) % view.pitch_px - half))
+        view = _shift_corners(view, axis, int((first[axis] + half) % view.pitch_px - half))
     view = inside(view)
     projector_px = np.ascontiguousarray((view.projector_px - first)[:, :: -1 if origin.rows_first else 1])
     cell_map = _cells_in_frame(view.cell_map, first, last, origin.rows_first)

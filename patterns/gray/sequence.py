@@ -7,6 +7,7 @@ makes a checkerboard that was never shown, and its corners are found like those 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import Self
 
 import cv2
 import numpy as np
@@ -14,13 +15,18 @@ import numpy as np
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import CellMap, Correspondences
+from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners
-from seamwright.patterns.exposure import equalised, inverse_gains
-from seamwright.patterns.gray.edge_bias import without_edge_bias
-from seamwright.patterns.gray.layout import Layout
+from seamwright.patterns.exposure import equalise_pair, inverse_gains
+from seamwright.patterns.gray.edge_bias import remove_edge_bias
+from seamwright.patterns.gray.layout import Layout, explain_layout, find_layout, photo_counts
+from seamwright.patterns.gray.reading import ForeignReading, measure_layout_quality, settle_origin
+from seamwright.patterns.order import PhotoSamples
+from seamwright.patterns.reading import Reading
+from seamwright.patterns.sequence import PatternSequence
 
-_MAX_CELLS_ACROSS = 256
+_MAX_CELLS_ACROSS = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
 _COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
 _RESOLVED = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
 _MIN_CELL_CAMERA_PX = 2.8  # in narrower cells, most corners are lost
@@ -29,7 +35,10 @@ _NOISE_SWING = 0.02  # of full scale; it keeps the noise in shadows from being r
 
 
 def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: float) -> Array:
-    """Positive in even cells and negative in odd ones, crossing zero as the photographed edges do."""
+    """Return an image that is positive in one axis's even cells and negative in its odd ones.
+
+    It crosses zero where the photographed edges lie.
+    """
     bits = [(cell_map.cut(photo), cell_map.cut(inverse)) for photo, inverse in bits]
     nearest_edge = reduce(cv2.min, (cv2.absdiff(*pair) for pair in bits))
     odd = reduce(np.logical_xor, (photo > inverse for photo, inverse in bits))
@@ -42,6 +51,7 @@ def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: flo
 
 
 def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_px: float) -> Array:
+    """Return the zero-mean image of the checkerboard that the two axes' stripes make together."""
     columns, rows = (_cell_borders(bits, cell_map, cell_camera_px) for bits in axes)
     return np.asarray(np.multiply(columns, rows, out=columns))
 
@@ -49,19 +59,20 @@ def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_p
 def _sample_pixels(photos: Sequence[Array]) -> Array:
     """Return flat indices of random pixels, most of them where the coarse stripes show best."""
     indices = np.random.default_rng(0).integers(0, photos[0].size - photos[0].shape[1], 40_000)
-    coarse = _values(photos, indices).astype(np.float32)
+    coarse = _values_at(photos, indices).astype(np.float32)
     swing = np.abs(coarse[::2] - coarse[1::2]).min(axis=0)
     return np.concatenate([indices[swing >= 0.3 * np.percentile(swing, 99.7)][:3000], indices[-1000:]])
 
 
-def _values(photos: Sequence[Array], indices: Array) -> Array:
+def _values_at(photos: Sequence[Array], indices: Array) -> Array:
+    """Return the photos' values (photos, n) at flat indices (n,)."""
     return np.array([photo.ravel()[indices] for photo in photos])
 
 
 def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> int:
     """Count one axis's finest bits that the camera does not resolve, given the gain within each pair."""
     scales = np.column_stack([np.sqrt(gains), 1 / np.sqrt(gains)]).reshape(-1, 1)
-    here, right, below = (_values(photos, indices + step) * scales for step in (0, 1, photos[0].shape[1]))
+    here, right, below = (_values_at(photos, indices + step) * scales for step in (0, 1, photos[0].shape[1]))
     swings = here[::2] - here[1::2]
     usual = np.sort(np.abs(swings), axis=0)[-_COARSE_BITS]
     lit = usual >= 0.5 * np.percentile(usual, 99)
@@ -75,10 +86,16 @@ def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> i
 
 
 @dataclass(frozen=True)
-class OpenCvGray:
-    size: Size
+class OpenCvGray(PatternSequence):
+    """A Gray code down to single pixels. It also reads other programs' recordings, whose frames may differ."""
+
     rows_first: bool | None = None  # of a recording by another program; None if the photos are to tell
     centred: bool | None = None
+
+    @classmethod
+    def from_settings(cls, settings: PatternSettings, size: Size) -> Self:
+        rows_first = {"columns": False, "rows": True}.get(settings.first_axis)
+        return cls(size, rows_first, {"corner": False, "centred": True}.get(settings.alignment))
 
     def frames(self) -> Iterator[cells.Frame]:
         yield from cells.stripe_frames(self.size, 1)
@@ -86,23 +103,41 @@ class OpenCvGray:
         yield "black", np.array(False)
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
-        """Decode photos of `frames`, in that order."""
-        return self.decode_stripes(photos, Layout.standard(self.size), self.size)
+        return self._decode_stripes(photos, Layout.standard(self.size), self.size)
 
-    def decode_stripes(self, photos: Sequence[Array], layout: Layout, extent_px: Size) -> Correspondences:
+    def accepts_count(self, count: int) -> bool:
+        return count in photo_counts(self.size)
+
+    def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
+        samples = PhotoSamples(photos, auto_exposure=True)
+        layout = Layout.standard(self.size) if as_written else find_layout(samples, self.size)
+        # Until the origin is known, any code may lie in the frame.
+        extent_px = self.size if as_written else (2 ** layout.bits[0], 2 ** layout.bits[1])
+        view = self._decode_stripes(photos, layout, extent_px)
+        quality, disorder = measure_layout_quality(photos, layout, self.size), explain_layout(samples, layout, names)
+        white_from = (layout.start, layout.start + 1) if layout.white is None else (layout.white,)
+        fields = view, names, quality, disorder, white_from, layout.black
+        return Reading(*fields) if as_written else ForeignReading(*fields, layout)
+
+    def agree_on_frame(
+        self, projector: str, readings: dict[str, Reading]
+    ) -> tuple[dict[str, Correspondences], list[str]]:
+        return settle_origin(projector, readings, self.size, self.rows_first, self.centred)
+
+    def _decode_stripes(self, photos: Sequence[Array], layout: Layout, extent_px: Size) -> Correspondences:
         """Decode a recording into the code's own axes, in the order shown, leaving out codes beyond an extent."""
         stripes, split = photos[layout.start : layout.end], layout.bits[0]
         indices = _sample_pixels(stripes[: 2 * _COARSE_BITS])
-        gains = inverse_gains(_values(stripes, indices))
-        unused = max(
-            2,
+        gains = inverse_gains(_values_at(stripes, indices))
+        dropped_bits = max(
+            2,  # no camera that sees enough to calibrate resolves cells of under four projector pixels
             cells.bit_count(max(self.size), _MAX_CELLS_ACROSS),
             _unresolved_bits(stripes[: 2 * split], gains[:split], indices),
             _unresolved_bits(stripes[2 * split :], gains[split:], indices),
         )
-        unused = min(unused, min(layout.bits) - 2)
+        dropped_bits = min(dropped_bits, min(layout.bits) - 2)
         pairs = list(zip(cells.pairs(stripes), gains, strict=True))
-        first, second = ([equalised(*pair) for pair in axis[:-unused]] for axis in (pairs[:split], pairs[split:]))
-        cell_map = cells.read_cells(first, second, extent_px, 2**unused)
-        checker = Checker((0, 0), partial(_checkerboard, [first, second], cell_map))
-        return without_edge_bias(find_corners(cell_map, [checker], extent_px, cell_map.cell_px))
+        axes = [[equalise_pair(*pair) for pair in axis[:-dropped_bits]] for axis in (pairs[:split], pairs[split:])]
+        cell_map = cells.read_cells(axes[0], axes[1], extent_px, 2**dropped_bits)
+        checker = Checker((0, 0), partial(_checkerboard, axes, cell_map))
+        return remove_edge_bias(find_corners(cell_map, [checker], extent_px, cell_map.cell_px))

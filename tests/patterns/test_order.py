@@ -8,7 +8,8 @@ import pytest
 
 from helpers.rigs import SMALL_RIG
 from seamwright.model.site import PatternSettings
-from seamwright.patterns.order import explain_count, explain_lost_boards, explain_order, is_whole_set
+from seamwright.patterns.checkerboard import explain_lost_corners
+from seamwright.patterns.order import explain_count, explain_order, is_whole_set
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.simulate.camera import SimulatedCamera
 from seamwright.simulate.optics import SimulatedOptics
@@ -21,14 +22,14 @@ BOTH = pytest.mark.parametrize("sequence", [CHECKER, GRAY], ids=["checkerboard",
 
 
 @cache
-def shot(sequence, seed=0):
-    camera, rng = (
-        SimulatedCamera(SimulatedOptics(SMALL_RIG.camera[0]), SimulatedRoom(SMALL_RIG)),
-        np.random.default_rng(seed),
-    )
-    return list(
-        camera.photograph(SimulatedOptics(SMALL_RIG.projector[0]), frame_images(sequence), SMALL_RIG.photos, rng)
-    )
+def simulated_camera():
+    return SimulatedCamera(SimulatedOptics(SMALL_RIG.camera[0]), SimulatedRoom(SMALL_RIG))
+
+
+@cache
+def photos_of(sequence, seed=0):
+    projector, rng = SimulatedOptics(SMALL_RIG.projector[0]), np.random.default_rng(seed)
+    return list(simulated_camera().photograph(projector, frame_images(sequence), SMALL_RIG.photos, rng))
 
 
 def names(count):
@@ -37,7 +38,8 @@ def names(count):
 
 def disorder(sequence, photos):
     told = names(len(photos)), frame_names(sequence)
-    return explain_order(photos, *told) or explain_lost_boards(sequence.decode(photos), *told)
+    message = explain_order(photos, *told)
+    return message if message or sequence is GRAY else explain_lost_corners(sequence.decode(photos), *told)
 
 
 def swapped(photos, a, b):
@@ -46,26 +48,28 @@ def swapped(photos, a, b):
 
 @BOTH
 def test_a_set_in_order_passes_even_as_exposure_wanders(sequence):
-    gains = np.random.default_rng(0).uniform(0.85, 1.1, len(shot(sequence)))
-    assert disorder(sequence, shot(sequence)) is None
+    gains = np.random.default_rng(0).uniform(0.85, 1.1, len(photos_of(sequence)))
+    assert disorder(sequence, photos_of(sequence)) is None
     assert (
-        disorder(sequence, [(photo * gain).astype(np.uint8) for photo, gain in zip(shot(sequence), gains, strict=True)])
+        disorder(
+            sequence, [(photo * gain).astype(np.uint8) for photo, gain in zip(photos_of(sequence), gains, strict=True)]
+        )
         is None
     )
 
 
 def test_any_missing_photo_is_named():
-    photos, frames = shot(CHECKER), frame_names(CHECKER)
+    photos, frames = photos_of(CHECKER), frame_names(CHECKER)
     for n in range(len(photos)):
-        words = explain_count(photos[:n] + photos[n + 1 :], names(len(photos)), frames)
-        assert f"<{n - n % 2}> has no inverse" in words
-        assert frames[n] in words
+        message = explain_count(photos[:n] + photos[n + 1 :], names(len(photos)), frames)
+        assert f"<{n - n % 2}> has no inverse" in message
+        assert frames[n] in message
 
 
 def test_any_doubled_or_stray_photo_is_named():
-    photos, frames = shot(CHECKER), frame_names(CHECKER)
+    photos, frames = photos_of(CHECKER), frame_names(CHECKER)
     for n in range(len(photos)):
-        doubled = [*photos[:n], shot(CHECKER, seed=1)[n], *photos[n:]]
+        doubled = [*photos[:n], photos_of(CHECKER, seed=1)[n], *photos[n:]]
         assert f"<{n}> and <{n + 1}> show the same" in explain_count(doubled, names(len(doubled)), frames)
     for n in (4, 13, len(photos)):
         stray = [*photos[:n], np.roll(photos[18], 50, axis=0).T[:400, :400].repeat(2, axis=1)[:, :560], *photos[n:]]
@@ -73,7 +77,7 @@ def test_any_doubled_or_stray_photo_is_named():
 
 
 def test_any_two_swapped_patterns_are_named():
-    photos = shot(CHECKER)
+    photos = photos_of(CHECKER)
     for a, b in combinations(range(2, len(photos)), 2):
         if b - a == 1 or (a + 3 * b) % 11 == 0:
             assert f"<{a}> and <{b}>" in disorder(CHECKER, swapped(photos, a, b))
@@ -81,11 +85,11 @@ def test_any_two_swapped_patterns_are_named():
 
 @pytest.mark.parametrize("start", [2, 6, 20, 24])
 def test_swapped_gray_stripes_are_named(start):
-    assert disorder(GRAY, swapped(shot(GRAY), start, start + 1)) == f"<{start}> and <{start + 1}> are swapped."
+    assert disorder(GRAY, swapped(photos_of(GRAY), start, start + 1)) == f"<{start}> and <{start + 1}> are swapped."
 
 
 @BOTH
 def test_a_set_is_told_from_what_a_film_shows_around_it(sequence):
-    frames, (white, black) = frame_names(sequence), shot(CHECKER, seed=1)[:2]
-    film = [white, black, *shot(sequence), black, white]
+    frames, (white, black) = frame_names(sequence), photos_of(CHECKER, seed=1)[:2]
+    film = [white, black, *photos_of(sequence), black, white]
     assert [n for n in range(5) if is_whole_set(film[n : n + len(frames)], frames)] == [2]

@@ -1,17 +1,23 @@
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from seamwright.capture.orientation import Orientation
+from seamwright.model.observations import CellMap, Correspondences
+from seamwright.model.pattern_kinds import PATTERN_KINDS
 from seamwright.model.site import PatternSettings
-from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
+from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
+from seamwright.pipeline.photos import decode_views, find_photos
 
 SIZE, CAMERA = (480, 320), (420, 320)
 
 
 def warp(seed, curve):
-    """From camera pixels to projector pixels: turned, perhaps mirrored, bent, and partly out of view."""
+    """Return a map from camera pixels to projector pixels: turned, perhaps mirrored, bent, and partly out of view."""
     rng = np.random.default_rng(seed)
     turn = rng.uniform(0, 2 * np.pi)
     linear = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]) * [rng.choice([-1.2, 1.2]), 1.3]
@@ -44,6 +50,39 @@ def test_checkerboards_take_at_most_32_frames_in_name_order(size):
     assert names == sorted(names)
 
 
+@dataclass(frozen=True)
+class Dots(PatternSequence):
+    """A toy kind: one frame of dots, for a camera that sees them in rows as they are shown."""
+
+    def frames(self):
+        x, y = (np.isin(np.arange(extent) % 16, (7, 8)) for extent in self.size)
+        yield from [("white", np.array(True)), ("black", np.array(False)), ("dots", x & y[:, None])]
+
+    def decode(self, photos):
+        camera_px = cv2.connectedComponentsWithStats(photos[2])[3][1:]
+        projector_px = np.mgrid[8 : self.size[0] : 16, 8 : self.size[1] : 16].T.reshape(-1, 2) - 0.5
+        cell_map = CellMap(8, photos[0].shape[::-1], (0, 0), np.empty((0, 0, 2)), np.empty((0, 0)))
+        return Correspondences(8, projector_px, camera_px, *np.ones((2, len(camera_px))), cell_map)
+
+
+def test_a_kind_that_is_registered_in_one_line_is_written_and_read(tmp_path, monkeypatch):
+    monkeypatch.setitem(PATTERN_KINDS, "dots", f"{__name__}:Dots")
+    sequence = sequence_for(PatternSettings.model_construct(kind="dots"), SIZE)
+    for name, frame in zip(frame_names(sequence), frame_images(sequence), strict=True):
+        cv2.imwrite(str(tmp_path / f"{name}.png"), np.pad(frame, ((20, 0), (30, 0))))
+    paths = find_photos(tmp_path, [], "p1", sequence)
+    assert [path.stem for path in paths] == ["00-white", "01-black", "02-dots"]
+    decoded = decode_views("p1", {"cam": paths}, {"cam": Orientation.of(paths)}, sequence, True)
+    np.testing.assert_allclose(decoded.views["cam"].camera_px, decoded.views["cam"].projector_px + np.array([30, 20]))
+    assert (decoded.black_photos, decoded.notes, decoded.doubts) == ({"cam": 1}, [], [])
+
+
+@pytest.mark.parametrize(("kind", "counts"), [("checkerboard", [26]), ("opencv-gray", range(36, 57))])
+def test_only_a_gray_code_may_have_more_or_fewer_photos_than_frames(kind, counts):
+    sequence = sequence_for(PatternSettings(kind=kind), SIZE)
+    assert [count for count in range(100) if sequence.accepts_count(count)] == list(counts)
+
+
 def test_gray_frames_are_opencvs():
     frames = np.array(list(frame_images(sequence_for(PatternSettings(kind="opencv-gray"), (100, 70))))) // 255
     assert len(frames) == 2 * (7 + 7) + 2
@@ -63,10 +102,10 @@ def test_curved_clipped_and_partly_hidden_views_decode_to_a_fraction_of_a_pixel(
     sequence, to_projector = sequence_for(patterns, SIZE), warp(seed, 8e-4)
     depth = np.uint16 if seed % 2 else np.uint8
     view = sequence.decode(list(photograph(sequence, to_projector, seed, np.s_[:, 150:190], depth)))
-    misses = np.linalg.norm(to_projector(view.camera_px) - view.projector_px, axis=1)
-    assert len(misses) > 0.5 * np.prod(SIZE) / view.pitch_px**2
-    assert np.median(misses) < 0.08
-    assert misses.max() < 1.5
+    errors = np.linalg.norm(to_projector(view.camera_px) - view.projector_px, axis=1)
+    assert len(errors) > 0.5 * np.prod(SIZE) / view.pitch_px**2
+    assert np.median(errors) < 0.08
+    assert errors.max() < 1.5
 
 
 def test_bowed_edges_do_not_shift_the_corners():
@@ -96,7 +135,7 @@ def test_noise_alone_gives_no_corner(kind, noise):
 def test_a_small_picture_in_a_large_photo_is_cut_out_and_found_in_its_place(kind):
     sequence = sequence_for(PatternSettings(kind=kind), SIZE)
     photos = list(photograph(sequence, warp(3, 0), 3))
-    alone, view = sequence.decode(photos), sequence.decode([np.pad(own, ((400, 300), (800, 0))) for own in photos])
+    alone, view = sequence.decode(photos), sequence.decode([np.pad(photo, ((400, 300), (800, 0))) for photo in photos])
     assert view.cell_map.swing.size < 2 * photos[0].size
     assert len(view.sigma_px) >= 0.99 * len(alone.sigma_px)
     assert np.median(np.linalg.norm(warp(3, 0)(view.camera_px - [800, 400]) - view.projector_px, axis=1)) < 0.15

@@ -5,15 +5,12 @@ from functools import cache
 import cv2
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from helpers.recordings import SIZE, Program, photograph, view
 from seamwright import SeamwrightError
 from seamwright.capture.orientation import Orientation
 from seamwright.model.observations import UNLIT
 from seamwright.model.site import PatternSettings
-from seamwright.patterns.reading import agree_on_frame, read_recording
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.photos import decode_views, find_photos
 from seamwright.reconstruct.triangulate import match_corners
@@ -25,8 +22,8 @@ def gray(size=SIZE, **chosen):
     return sequence_for(PatternSettings(kind="opencv-gray", **chosen), size)
 
 
-def read(photos, sequence=None):
-    return read_recording(photos, [f"<{n}>" for n in range(len(photos))], sequence or gray(), as_written=False)
+def read(photos):
+    return gray().read(photos, [f"<{n}>" for n in range(len(photos))], as_written=False)
 
 
 def decoded(folder, cameras, sequence=None):
@@ -78,26 +75,26 @@ def standard_photos():
 def test_each_layout_is_decoded_and_reported(tmp_path, program, note):
     result = decoded(tmp_path, {"cam": photograph(program.frames(), view())})
     assert_true(result.views["cam"], view())
-    assert result.notes == [f"p1: the Gray code was recorded with {note}."] * bool(note)
+    assert result.notes == ([f"p1: the Gray code was recorded with {note}."] if note else [])
     assert result.black_photos.get("cam") == program.number_of(BLACK)
     assert not result.doubts
 
 
-@settings(max_examples=6)
-@given(
-    ends=st.permutations([WHITE, BLACK, "stripes"]),
-    strays=st.tuples(st.booleans(), st.booleans()),
-    bits=st.sampled_from([(9, 8), (9, 9), (10, 10)]),
-    choices=st.tuples(st.booleans(), st.booleans()),
-    to_projector=st.builds(view, st.floats(0, 6.3), st.booleans(), st.floats(1.25, 1.5)),
-    stops=st.sampled_from([0, 0.7]),
+@pytest.mark.parametrize(
+    ("program", "to_projector", "stops"),
+    [
+        (Program((WHITE, BLACK), ()), view(0, scale=1.25), 0),
+        (Program((DESKTOP, BLACK), (WHITE, DESKTOP), (10, 10), True, True), view(1.1, True, 1.3), 0.7),
+        (Program((), (BLACK, WHITE, DESKTOP), (9, 9), rows_first=True), view(2.3, False, 1.35), 0.7),
+        (Program((DESKTOP, BLACK, WHITE), (), (10, 10)), view(3.3, True, 1.4), 0),
+        (Program((WHITE,), (BLACK,), (9, 9), centred=True), view(4.6, False, 1.5), 0.7),
+        (Program((DESKTOP,), (WHITE, BLACK), rows_first=True, centred=True), view(5.5, True, 1.25), 0),
+    ],
 )
-def test_any_layout_from_any_side_at_any_exposure(ends, strays, bits, choices, to_projector, stops):
-    at = ends.index("stripes")
-    program = Program((*[DESKTOP] * strays[0], *ends[:at]), (*ends[at + 1 :], *[DESKTOP] * strays[1]), bits, *choices)
+def test_mixed_layouts_from_every_side_at_wandering_exposures(program, to_projector, stops):
     reading = read(photograph(program.frames(), to_projector, stops=stops))
     assert reading.disorder is None
-    assert_true(agree_on_frame("p1", {"cam": reading}, gray())[0]["cam"], to_projector)
+    assert_true(gray().agree_on_frame("p1", {"cam": reading})[0]["cam"], to_projector)
 
 
 def test_cameras_share_one_note_and_one_lattice_though_one_sees_only_a_part(tmp_path):

@@ -1,0 +1,121 @@
+"""Reading another program's recording of a Gray code: bringing all cameras to one frame, and reporting its layout."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.observations import Correspondences
+from seamwright.patterns.gray.layout import Layout
+from seamwright.patterns.gray.origin import Origin, fitting_origins, possible_origins, to_projector_frame
+from seamwright.patterns.quality import Quality, measure_quality
+from seamwright.patterns.reading import Reading
+
+
+@dataclass(frozen=True)
+class ForeignReading(Reading):
+    """A reading whose layout was worked out from the photos. Its `view` is in the code's axes, in the order shown."""
+
+    layout: Layout
+
+
+def measure_layout_quality(photos: Sequence[Array], layout: Layout, size: Size) -> Quality | None:
+    """Return what `measure_quality` does, for photos in any layout."""
+    frames = list(enumerate(["-column"] * 2 * layout.bits[0] + ["-row"] * 2 * layout.bits[1], layout.start))
+    if layout.white is not None:  # as a pair with itself, in its place in time
+        frames = sorted([*frames, (layout.white, "white"), (layout.white, "white, again")])
+    numbers, labels = zip(*frames, strict=True)
+    quality = measure_quality([photos[n] for n in numbers], labels, size)
+    return quality and replace(quality, moved_by=numbers[quality.moved_by])
+
+
+def _departures(layout: Layout, origin: Origin, size: Size) -> Iterator[str]:
+    """Yield the ways in which a recording differs from OpenCV's sequence."""
+    white, black = layout.white, layout.black
+    if white is None and black is None:
+        yield "no white or black frame"
+    elif white is not None and black is not None and (white < layout.start) == (black < layout.start):
+        if white < layout.start or black < white:
+            order = "white then black" if white < black else "black then white"
+            yield f"{order} {'before' if white < layout.start else 'after'} the stripes"
+    else:
+        for label, number in (("white", white), ("black", black)):
+            yield f"no {label} frame" if number is None else f"{label} {'first' if number < layout.start else 'last'}"
+    if origin.rows_first:
+        yield "rows before columns"
+    columns, rows = origin.in_shown_order(layout.bits)
+    if (columns, rows) != Layout.standard(size).bits:
+        yield f"{columns} column bits and {rows} row bits"
+    if origin.bounds_px(size, layout.bits)[0].any():
+        yield f"the code centred in {2**columns} x {2**rows}"
+
+
+def _notes(projector: str, readings: dict[str, Reading], origin: Origin, size: Size) -> Iterator[str]:
+    """Yield one note for each layout that is not the standard one, and one for all stray photos."""
+    cameras: dict[str, list[str]] = {}
+    strays = []
+    for name, reading in readings.items():
+        if isinstance(reading, ForeignReading):
+            cameras.setdefault(", ".join(_departures(reading.layout, origin, size)), []).append(name)
+            strays += [reading.names[n] + f" of camera {name}" * (len(readings) > 1) for n in reading.layout.strays]
+    for departures, names in cameras.items():
+        if departures:
+            where = projector if len(cameras) == 1 else f"{projector}, camera {' and '.join(names)}"
+            yield f"{where}: the Gray code was recorded with {departures}."
+    if strays:
+        yield f"{projector}: left out as no part of the Gray code: {', '.join(strays)}."
+
+
+def _overrun_error(projector: str, readings: Sequence[ForeignReading], size: Size, stated: bool) -> SeamwrightError:
+    """Return the error for codes that fit the frame under no origin. `stated` says that site.toml names one."""
+    codes = np.concatenate([reading.view.projector_px for reading in readings]) + 0.5
+    (a, b), (c, d) = np.percentile(codes, [0.1, 99.9], axis=0).astype(int)
+    names, layout = readings[0].names, readings[0].layout
+    widest = ", or ".join(f"{names[axis[0]]} and {names[axis[0] + 1]}" for axis in layout.axes)
+    settings = ", and first_axis and alignment under [patterns]" if stated else ""
+    return SeamwrightError(
+        f"{projector}: its Gray code runs from {a} to {c} on the first axis and from {b} to {d} on the second, which "
+        f"does not fit a frame of {size[0]} x {size[1]}.",
+        f"Check its size in site.toml{settings}. Or else a pair of photos is missing, or {widest}, are swapped.",
+    )
+
+
+def _ambiguity_error(projector: str, origins: Sequence[Origin]) -> SeamwrightError:
+    choices = [("rows" if o.rows_first else "columns", "centred" if o.centred else "corner") for o in origins]
+    readings = (f"{axis} first and {'not ' * (alignment == 'corner')}centred" for axis, alignment in choices)
+    settings = (f'first_axis = "{axis}" and alignment = "{alignment}"' for axis, alignment in choices)
+    return SeamwrightError(
+        f"{projector}: too little of its frame is in view to tell whether the Gray code is {', or '.join(readings)}.",
+        f"Say which under [patterns] in site.toml: {', or '.join(settings)}.",
+    )
+
+
+def settle_origin(
+    projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
+) -> tuple[dict[str, Correspondences], list[str]]:
+    """Find the one origin that suits all foreign readings. Return every view in the projector's pixels, and notes.
+
+    `rows_first` and `centred` are what site.toml states, or None.
+    """
+    views = {name: reading.view for name, reading in readings.items()}
+    foreign = {name: reading for name, reading in readings.items() if isinstance(reading, ForeignReading)}
+    bits = {name: reading.layout.bits for name, reading in foreign.items()}
+    if not bits:
+        return views, []
+    if len(set(bits.values())) > 1:
+        counts = "; ".join(f"{first} and {second} in camera {name}" for name, (first, second) in bits.items())
+        raise SeamwrightError(
+            f"{projector}: its cameras' photos show Gray codes with different numbers of bits: {counts}.",
+            "Give every camera one photo of each frame of the same recording, or shoot that projector again.",
+        )
+    shared = next(iter(bits.values()))
+    possible = possible_origins(size, shared, rows_first, centred)
+    origins = fitting_origins(possible, size, [(views[name], shared) for name in bits])
+    if not origins:
+        raise _overrun_error(projector, list(foreign.values()), size, stated=(rows_first, centred) != (None, None))
+    if len(origins) > 1:
+        raise _ambiguity_error(projector, origins)
+    views |= {name: to_projector_frame(views[name], origins[0], size, shared) for name in bits}
+    return views, list(_notes(projector, readings, origins[0], size))
