@@ -25,10 +25,8 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Decoded
 from seamwright.model.site import Board
-from seamwright.patterns.gray.layout import photo_counts
-from seamwright.patterns.gray.sequence import OpenCvGray
 from seamwright.patterns.order import explain_count
-from seamwright.patterns.reading import Reading, agree_on_frame, read_recording
+from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
 from seamwright.quality import diagnosis
 
@@ -106,7 +104,7 @@ def find_photos(site: Path, steps: Sequence[str], where: str, sequence: PatternS
         return pattern_photos(site, steps, where, frames)
     except MiscountError as error:
         paths = error.photos
-        if isinstance(sequence, OpenCvGray) and len(paths) in photo_counts(sequence.size):
+        if sequence.accepts_count(len(paths)):
             return paths
         if not len(frames) / 2 < len(paths) < 2 * len(frames):
             raise
@@ -117,7 +115,7 @@ def find_photos(site: Path, steps: Sequence[str], where: str, sequence: PatternS
 def decode_photos(where: str, paths: Sequence[Path], way_up: Orientation, sequence: PatternSequence) -> Reading:
     """Decode one camera's photos of a projector, or say what is wrong with them."""
     photos, frames = _read_set(where, paths, way_up), frame_names(sequence)
-    reading = read_recording(photos, [path.name for path in paths], sequence, named_after(paths, frames))
+    reading = sequence.read(photos, [path.name for path in paths], named_after(paths, frames))
     quality = reading.quality
     flaws, doubts = diagnosis.flaws_and_doubts(where, reading)
     if reading.disorder:
@@ -167,7 +165,7 @@ def decode_views(
     failures = [result for result in results.values() if isinstance(result, UnreadableError)]
     if failures and (all_must_see or not readings):
         raise failures[0]
-    views, notes = agree_on_frame(projector, readings, sequence)
+    views, notes = sequence.agree_on_frame(projector, readings)
     remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
     flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))
     blacks = {name: reading.black for name, reading in readings.items() if reading.black is not None}
