@@ -1,4 +1,4 @@
-"""Telling the screen from specks, and from what lies behind it."""
+"""Telling the screen from stray points, and from spill: light that falls on what lies behind it."""
 
 from dataclasses import replace
 
@@ -8,14 +8,14 @@ from seamwright.model.geometry.patches import patches
 from seamwright.model.numerics.arrays import length
 from seamwright.model.observations import DIM, Scan
 
-_MIN_PATCH = 6
-_LEAST_MAIN = 0.15  # of the largest patch
+_MIN_PATCH = 6  # corners; fewer that hang together are likelier a false match than a surface
+_LEAST_MAIN = 0.15  # of the largest patch's corners; a smaller patch is not the screen, however bright
 
 
-def without_spill(scan: Scan) -> Scan:
+def mark_spill(scan: Scan) -> Scan:
     """Drop lone points, and mark patches that are dimmer and farther than the main one as off the screen.
 
-    The surface stage has the last word: it takes back whatever lies on the screen's shape after all.
+    The surface stage decides in the end: it takes back whatever lies on the screen's shape after all.
     """
     scan = replace(scan, patch=patches(scan))
     scan = scan.where(~scan.located | (np.bincount(scan.patch)[scan.patch] >= _MIN_PATCH))

@@ -11,19 +11,22 @@ from seamwright.model.observations import Scan
 
 @dataclass(frozen=True)
 class Survey:
+    """The views' poses and every projector's points, with how far they can be relied on."""
+
     viewpoints: Viewpoints
-    scans: dict[str, Scan]
+    scans: dict[str, Scan]  # by projector
     notes: list[str]
     doubts: list[str]
     self_calibrated: bool = False  # the cameras come from the patterns, and need no further adjustment
-    to_scale: bool = True
+    to_scale: bool = True  # if not, lengths are in an arbitrary unit
     shape_known: bool = True  # if not, the picture is made right as the first camera sees it
-    # Views from one place see no depth, so their points were laid on a surface: this one, or else a stand-in.
+    # Views from one place see no depth, so their points were put on a surface: this one, or else a stand-in.
     from_one_place: bool = False
     surface: DentedShape | None = None
     solves: Solves = field(default_factory=dict)
 
     def scaled(self, factor: float) -> "Survey":
+        """Return the survey with all lengths multiplied by `factor`."""
         scans = {name: scaled_scan(scan, factor) for name, scan in self.scans.items()}
         surface = self.surface.scaled(factor) if self.surface else None
         return replace(self, viewpoints=self.viewpoints.scaled(factor), scans=scans, surface=surface)

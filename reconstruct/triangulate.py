@@ -8,68 +8,75 @@ import numpy as np
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.rays import intersect_rays, rays_of
-from seamwright.model.numerics.arrays import Array, length
+from seamwright.model.numerics.arrays import Array, length, robust_sigma
 from seamwright.model.observations import MIN_CORNERS, Correspondences, Scan
-from seamwright.reconstruct.spill import without_spill
+from seamwright.reconstruct.spill import mark_spill
 
-_OUTLIER_FACTOR = 8.0  # times the median miss: over five standard deviations
-_NEVER_AN_OUTLIER_PX = 0.3
-_MOVED_CAMERA_RADIANS = 0.003
+_OUTLIER_FACTOR = 8.0  # times the median reprojection error: over five standard deviations
+_NEVER_AN_OUTLIER_PX = 0.3  # where the noise is tiny, a lens model alone may leave this error
+_MOVED_CAMERA_RADIANS = 0.003  # a median error of 3 px at a focal length of 1000 px, which noise cannot explain
 
 
 def match_corners(seen: dict[str, Correspondences], names: Sequence[str]) -> Scan:
-    """A scan without points, on the coarsest of the views' lattices, which the finer ones contain."""
+    """Merge the views' observations of one projector into a scan with no points yet.
+
+    Its views are in the order of `names`. It is on the coarsest of their lattices, which the finer ones contain.
+    """
     pitch = max(view.pitch_px for view in seen.values())
     kept = {name: ((view.projector_px + 0.5) % pitch == 0).all(axis=1) for name, view in seen.items()}
     listed = np.concatenate([view.projector_px[kept[name]] for name, view in seen.items()])
     corners, index = np.unique(listed @ [1, 1j], return_inverse=True)
     camera_px = np.full((len(corners), len(names), 2), np.nan)
     sigma_px, brightness = np.full(camera_px.shape[:2], np.inf), np.full(camera_px.shape[:2], np.nan)
-    rows = np.split(index, np.cumsum([own.sum() for own in kept.values()])[:-1])
-    for (name, view), own, row in zip(seen.items(), kept.values(), rows, strict=True):
+    rows = np.split(index, np.cumsum([mask.sum() for mask in kept.values()])[:-1])
+    for (name, view), mask, row in zip(seen.items(), kept.values(), rows, strict=True):
         at = row, names.index(name)
-        camera_px[at], sigma_px[at], brightness[at] = view.camera_px[own], view.sigma_px[own], view.brightness[own]
+        camera_px[at], sigma_px[at], brightness[at] = view.camera_px[mask], view.sigma_px[mask], view.brightness[mask]
     nowhere, no = np.full((len(corners), 3), np.nan), np.zeros(len(corners), bool)
     projector_px = np.column_stack([corners.real, corners.imag])
     return Scan(pitch, projector_px, camera_px, sigma_px, np.nanmean(brightness, axis=1), nowhere, nowhere, 0 * no, no)
 
 
-def _misses_px(scan: Scan, cameras: Sequence[Device]) -> Array:
-    """(n, views). A point behind a camera that saw it has no pixel there, and counts as a miss without measure."""
-    misses = np.zeros(scan.sigma_px.shape)
+def _errors_px(scan: Scan, cameras: Sequence[Device]) -> Array:
+    """Return the reprojection errors (n, views): 0 if a view did not see the corner, and huge if it lies behind."""
+    errors = np.zeros(scan.sigma_px.shape)
     for number, camera in enumerate(cameras):
         seen = np.isfinite(scan.sigma_px[:, number])
-        misses[seen, number] = length(camera.pixels_facing(scan.points_mm[seen]) - scan.camera_px[seen, number])
-    return np.nan_to_num(misses, nan=1e6)
+        errors[seen, number] = length(camera.pixels_facing(scan.points_mm[seen]) - scan.camera_px[seen, number])
+    return np.nan_to_num(errors, nan=1e6)
 
 
 def reprojection_error_px(scan: Scan, cameras: Sequence[Device]) -> float:
-    """By how much the cameras' lines of sight usually miss each other."""
-    return float(np.median(length(_misses_px(scan.where(scan.located), cameras))))
+    """Return the median reprojection error of the located corners, each over all its views together."""
+    return float(np.median(length(_errors_px(scan.where(scan.located), cameras))))
 
 
-def with_points(scan: Scan, cameras: Sequence[Device]) -> Scan:
-    """Return the scan with each corner where its lines of sight meet, whether they meet well or not."""
+def intersect_views(scan: Scan, cameras: Sequence[Device]) -> Scan:
+    """Return the scan with each corner at the weighted midpoint of its rays, whether they meet well or not."""
     origins, focals = np.array([c.position_mm for c in cameras]), np.array([c.lens.focal_px[1] for c in cameras])
     points = intersect_rays(origins, rays_of(cameras, scan.camera_px), (focals / scan.sigma_px) ** 2)
     return replace(scan, points_mm=points, seen_from_mm=origins[np.isfinite(scan.sigma_px).argmax(axis=1)])
 
 
 def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
+    """Locate a projector's corners, drop outliers, mark spill, and rescale `sigma_px` to the noise that is found.
+
+    `cameras` has a device for each view. Corners that just one view saw are kept, with no point.
+    """
     stereo = scan.stereo
     if stereo.sum() < MIN_CORNERS:
         raise SeamwrightError(
             f"{projector}: only {stereo.sum()} of its corners show in two cameras, and {MIN_CORNERS} are needed.",
             "Aim both cameras at the same part of its picture, then shoot the boards and patterns again.",
         )
-    scan, focals = with_points(scan, cameras), np.array([camera.lens.focal_px[1] for camera in cameras])
-    misses = _misses_px(scan, cameras)
-    usual = float(np.median(length(misses)[stereo]))
-    good = ~stereo | (length(misses) < max(_OUTLIER_FACTOR * usual, _NEVER_AN_OUTLIER_PX))
+    scan, focals = intersect_views(scan, cameras), np.array([camera.lens.focal_px[1] for camera in cameras])
+    errors = _errors_px(scan, cameras)
+    usual = float(np.median(length(errors)[stereo]))
+    inliers = ~stereo | (length(errors) < max(_OUTLIER_FACTOR * usual, _NEVER_AN_OUTLIER_PX))
     # The decoder knows which corners are better than others; only here does the true size of the noise show.
-    spare = 2 * np.isfinite(scan.sigma_px[stereo]).sum(axis=1) - 3
-    scale = max(1.4826 * float(np.median(length(misses / scan.sigma_px)[stereo] / np.sqrt(spare))), 0.3)
-    scan = without_spill(replace(scan, sigma_px=scan.sigma_px * scale).where(good))
+    redundancy = 2 * np.isfinite(scan.sigma_px[stereo]).sum(axis=1) - 3
+    scale = max(robust_sigma(length(errors / scan.sigma_px)[stereo] / np.sqrt(redundancy)), 0.3)
+    scan = mark_spill(replace(scan, sigma_px=scan.sigma_px * scale).where(inliers))
     if usual > _MOVED_CAMERA_RADIANS * focals.max() or scan.on_screen.sum() < MIN_CORNERS:
         amount = f"miss each other by {usual:.1f} px" if usual < 1e5 else "meet behind them"
         raise SeamwrightError(

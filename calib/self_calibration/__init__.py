@@ -1,5 +1,11 @@
-"""Cameras from the projected patterns alone, by one bundle adjustment with the projectors and the surface.
+"""Cameras from the projected patterns alone: incremental structure from motion, with projectors as further views.
 
-Start with `surveying`. It sends views that stand apart to `several_places`, and the rest to `one_place`. Both `search`
-among `starts` for a `reconstruction` that fits, under `priors`. `board_check` lets the patterns overrule a board.
+Start with `surveying`, which takes the `evidence` and chooses a route:
+
+- `several_places`: the views stand apart. It starts from the relative pose of two of them.
+- `one_place`: they do not. It starts from a guess that the screen is a plane, a sphere or a cylinder.
+- `board_check`: a board has calibrated the cameras. It tests whether the patterns agree.
+
+Each route builds a `reconstruction`. `starts` proposes initial ones; `search` keeps the best, and registers the other
+views and projectors by `resection`; `lens_models` retries the lenses that fit badly. `priors` holds what is assumed.
 """

@@ -1,4 +1,4 @@
-"""Weighing a board, or a calibration file, against the patterns. It is evidence of how the cameras once were."""
+"""Testing a board's calibration, or a file's, against the patterns. The cameras may have changed since it was made."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,8 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from seamwright.calib.self_calibration.reconstruction import Evidence, Reconstruction
-from seamwright.calib.self_calibration.search import attempt, grow, with_lenses_in_doubt, with_odd_projectors
+from seamwright.calib.self_calibration.evidence import Evidence
+from seamwright.calib.self_calibration.lens_models import refit_worst_projectors, relax_measured_lenses
+from seamwright.calib.self_calibration.reconstruction import Reconstruction
+from seamwright.calib.self_calibration.search import register_rest, try_step
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.surface.screen import scaled_scan
@@ -15,20 +17,15 @@ from seamwright.model.geometry.device import CameraRig, Device
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.arrays import length
-from seamwright.reconstruct.triangulate import reprojection_error_px, with_points
+from seamwright.reconstruct.triangulate import intersect_views, reprojection_error_px
 
-_CHECK_CORNERS = 150  # of each projector
+_CHECK_CORNERS = 150  # of each projector: more than a search takes and fewer than a final fit, since every run pays
 _CHECK_PROJECTORS = 6  # more would add time and no certainty
-_CONTRADICTED = 0.1  # the cost of keeping to the board, as a share of the whole cost without it
-_LEAST_REFOCUS, _SURELY = 0.004, 3.5  # a share of the focal length that matters; and in standard deviations
-_ORDINARY_MISS_PX = 0.2  # real cameras miss by up to 0.15 px after a careful calibration
-_LOOSE = 30  # times the noise
-
-
-def _started_from(viewpoints: Viewpoints, empty: Reconstruction) -> Reconstruction:
-    for view, device in enumerate(viewpoints.devices):
-        empty = empty.with_view(view, device)
-    return empty
+_CONTRADICTED = 0.1  # the rise in cost from keeping to the board, as a share of the whole, that is more than chance
+# A change of focal length counts if it is this share, enough to matter, and so many standard deviations.
+_LEAST_REFOCUS, _SIGNIFICANT = 0.004, 3.5
+_ORDINARY_ERROR_PX = 0.2  # real cameras have reprojection errors of up to 0.15 px after a careful calibration
+_LOOSE = 30  # times the noise: enough for the residuals that a wrong board causes to count as inliers
 
 
 def _baselines(viewpoints: Viewpoints, found: Viewpoints) -> list[tuple[Pose, Pose]]:
@@ -48,38 +45,40 @@ def board_scale(viewpoints: Viewpoints, found: Viewpoints) -> float:
     return float(np.median([length(board.translation_mm) / length(now.translation_mm) for board, now in pairs]))
 
 
-def changed_sides(viewpoints: Viewpoints, found: Viewpoints) -> bool:
+def cameras_swapped(viewpoints: Viewpoints, found: Viewpoints) -> bool:
+    """Tell whether a found baseline points against the board's, as when two cameras' folders are swapped."""
     return any(board.translation_mm @ now.translation_mm < 0 for board, now in _baselines(viewpoints, found))
 
 
 def describe_zoom(measured: Sequence[Device], found: Viewpoints) -> str:
+    """Return a clause that gives the largest change of a focal length."""
     pairs = zip(found.cameras, measured, strict=True)
     zoom = max(abs(now.lens.focal_px[1] / board.lens.focal_px[1] - 1) for now, board in pairs)
     return f"a focal length differs by {zoom:.1%}"
 
 
 def describe_change(viewpoints: Viewpoints, found: Viewpoints) -> str:
-    """Return how far the found cameras are from those of the board, in words."""
+    """Return a clause that says how far the found cameras are from those of the board."""
     turn = max(float(length((now @ board.inverse()).vector()[:3])) for board, now in _baselines(viewpoints, found))
     zoom = describe_zoom(viewpoints.cameras, found)
     return f"{zoom}, and the angle between the cameras by {np.degrees(turn):.2f} degrees"
 
 
-def _rays_miss(viewpoints: Viewpoints, free: Reconstruction) -> bool:
-    """Tell whether the board's cameras miss each other's lines of sight, and those of the patterns do not."""
+def _reprojects_badly(viewpoints: Viewpoints, free: Reconstruction) -> bool:
+    """Tell whether the reprojection error is large with the board's cameras, and far smaller with the found ones."""
     scans = [scan.where(scan.stereo) for scan in free.evidence.scans if scan.stereo.any()]
     board, found = (
-        max(reprojection_error_px(with_points(scan, views.devices), views.devices) for scan in scans)
+        max(reprojection_error_px(intersect_views(scan, views.devices), views.devices) for scan in scans)
         for views in (viewpoints, free.viewpoints)
     )
-    return board > max(_ORDINARY_MISS_PX, 3 * found)
+    return board > max(_ORDINARY_ERROR_PX, 3 * found)
 
 
 def was_refocused(measured: Sequence[Device], free: Reconstruction) -> bool:
     """Tell whether a focal length has surely changed. That costs the corners little, but stretches the whole room."""
     assert free.estimate
     before, found = (np.array([c.lens.focal_px[1] for c in cameras]) for cameras in (measured, free.viewpoints.cameras))
-    sure = _SURELY * max(free.strain(), 1) * free.estimate.focal_uncertainties_px()
+    sure = _SIGNIFICANT * max(free.misfit(), 1) * free.estimate.focal_uncertainties_px()
     return bool(np.any(np.abs(found - before) > np.maximum(_LEAST_REFOCUS * before, sure)))
 
 
@@ -96,26 +95,28 @@ def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Reconstruction) ->
     return not held.cost() < (1 + _CONTRADICTED) * start.cost()
 
 
-def overrule(
+def overrule_board(
     rig: CameraRig, viewpoints: Viewpoints, empty: Reconstruction, evidence: Evidence
 ) -> Reconstruction | None:
-    """Return the cameras as the patterns show them, if those contradict the board; otherwise None.
+    """Return the reconstruction from the patterns, if that contradicts the board; otherwise None.
 
-    `viewpoints` are where the board puts the views.
+    `viewpoints` are where the board puts the views. They are the start of a bundle adjustment that sets them free.
     """
 
-    def weigh() -> Reconstruction | None:
-        free = _started_from(viewpoints, replace(empty, evidence=evidence.thinned(_CHECK_CORNERS)))
-        located = [free.located(number).located.sum() for number in range(len(evidence.scans))]
+    def compare() -> Reconstruction | None:
+        free = replace(empty, evidence=evidence.thinned(_CHECK_CORNERS))
+        for view, device in enumerate(viewpoints.devices):
+            free = free.with_view(view, device)
+        located = [free.locate_corners(number).located.sum() for number in range(len(evidence.scans))]
         usable = np.flatnonzero(np.array(located) > max(located) / 3)
         for number in usable[:: (len(usable) - 1) // _CHECK_PROJECTORS + 1]:
             free = free.with_projector(int(number))
-        if (free := free.refined(3)).strain() > 1:
-            free = with_lenses_in_doubt(with_odd_projectors(free))
-        # Rays that miss each other are proof. Subtler faults show only through the projectors, whose lenses may be odd.
-        contradicted = _rays_miss(viewpoints, free) or (
-            free.strain() < 1 and (was_refocused(viewpoints.cameras, free) or _fits_worse(rig, viewpoints, free))
+        if (free := free.refine(3)).misfit() > 1:
+            free = relax_measured_lenses(refit_worst_projectors(free))
+        # Rays that do not meet are proof. Subtler faults show only through the projectors, which may be atypical.
+        contradicted = _reprojects_badly(viewpoints, free) or (
+            free.misfit() < 1 and (was_refocused(viewpoints.cameras, free) or _fits_worse(rig, viewpoints, free))
         )
-        return with_lenses_in_doubt(grow(free)) if contradicted else None
+        return relax_measured_lenses(register_rest(free)) if contradicted else None
 
-    return attempt(weigh)
+    return try_step(compare)

@@ -1,6 +1,7 @@
 """What self-calibration assumes of cameras and projectors, and the lenses from which it starts."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -14,26 +15,36 @@ from seamwright.model.numerics.smooth_field import blank_field
 
 # Focal lengths in units of the photo's longer side. A start leads to lenses half to twice as long.
 _START_FOCALS: dict[LensKind, tuple[float, ...]] = {"pinhole": (0.6, 1.3), "fisheye": (0.32,)}
-_USUAL_FOCAL = {"pinhole": 0.9, "fisheye": 0.4}
+_USUAL_FOCAL = {"pinhole": 0.9, "fisheye": 0.4}  # fields of view of about 60 and 140 degrees
 _FISHEYE_BELOW = 0.55  # a stated focal length shorter than this may be a fisheye's
+# A short and a standard throw ratio; and a centred lens, and one whose axis meets the frame's bottom edge.
+_START_THROWS, _START_SHIFTS = (0.7, 1.5), (0.0, 0.5)
+_FISHEYE_THROW = 1 / np.pi  # 180 degrees across the frame's shorter side
+
 # Standard deviations, as shares of the focal length or the frame. The priors give way to data that contradict them.
-_UNKNOWN_FOCAL, _STATED_THROW = 0.5, 0.1
+_UNKNOWN_FOCAL = 0.5  # two of these reach from a wide lens to a long one
+_STATED_THROW = 0.1  # a data sheet gives only the range of a zoom lens
 _STATED_FOCAL = 0.04  # EXIF is rounded, and a board is often shot at another focus
-_CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015
-_CAMERA_DISTORTION = (0.1, 0.1, 0.0005, 0.0005, 0.02)
+_CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015  # a sensor's pixels are square, and its lens is nearly centred
 _PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
+# Of k1, k2, p1, p2 and k3. A projector is built to draw straight lines, so it distorts less than a camera.
+_CAMERA_DISTORTION = (0.1, 0.1, 0.0005, 0.0005, 0.02)
 _PROJECTOR_DISTORTION = (0.05, 0.02, 0.0003, 0.0003, 0.005)
-# A projector beyond these limits is of another sort, and the firm prior is dropped. About one in twenty is.
-_CLEARLY_OBLONG, _CLEARLY_SHIFTED, _ODD_SPREAD, _ODDITY_COST = 0.015, 0.05, 0.2, 6.0
-_MIN_DENT_CENTRES = 16
+# About a lens that a board has measured: refocusing changes these far less than it does the focal length.
+_MEASURED_CENTRE, _MEASURED_DISTORTION = 0.003, (0.005, 0.01, 0.0003, 0.0003, 0.01)
+
+# A projector whose aspect or sideways shift is beyond these limits, five standard deviations or more, is atypical.
+_CLEARLY_OBLONG, _CLEARLY_SHIFTED = 0.015, 0.05
+# It gets this standard deviation instead, at a cost of -2 ln(1/20), since about one projector in twenty is atypical.
+_ATYPICAL_SIGMA, _ATYPICAL_COST = 0.2, 6.0
+
+_MIN_DENT_CENTRES = 16  # of the dents' smooth field: enough to describe broad dents
 _LEAST_DENTS, _DENT_MARGIN = 0.0002, 3.0  # of the lit width, since no screen is perfect; and times the dents found
-_MEASURED_CENTRE = 0.003
-_MEASURED_DISTORTION = (0.005, 0.01, 0.0003, 0.0003, 0.01)
 
 
 @dataclass(frozen=True)
 class CameraFacts:
-    """What is known of a camera before its corners are."""
+    """What is known of a camera before any corner is seen."""
 
     name: str
     size: Size
@@ -41,20 +52,22 @@ class CameraFacts:
     stated_focal_px: float | None = None  # from EXIF, or from a board that is in doubt
     measured: Lens | None = None  # on a board, or read from a calibration file
 
+    def _centred_lens(self, focal_px: float, kind: LensKind) -> Lens:
+        return Lens(self.size, np.full(2, focal_px), (np.array(self.size) - 1) / 2, kind=kind)
+
     def start_lenses(self) -> list[Lens]:
+        """Return the few lenses from which a search for this camera's intrinsics starts."""
         if self.measured:
             return [self.measured]
         side, lenses = max(self.size), []
         for kind, focals in _START_FOCALS.items():
             if self.stated_focal_px:
                 plausible = kind in (self.kind, "pinhole") or self.stated_focal_px < _FISHEYE_BELOW * side
-                focals = (self.stated_focal_px / side,) * plausible
+                focals = (self.stated_focal_px / side,) if plausible else ()
             elif kind == self.kind == "fisheye":
                 focals = (*focals, 2 * focals[0])
             if self.kind in (kind, "auto"):
-                lenses += [
-                    Lens(self.size, np.full(2, f * side), (np.array(self.size) - 1) / 2, kind=kind) for f in focals
-                ]
+                lenses += [self._centred_lens(focal * side, kind) for focal in focals]
         return lenses
 
     def as_hint(self) -> "CameraFacts":
@@ -65,62 +78,73 @@ class CameraFacts:
     def plain_lens(self) -> Lens:
         """Return the best guess at the lens when the patterns tell nothing of it."""
         kind: LensKind = "fisheye" if self.kind == "fisheye" else "pinhole"
-        focal = self.stated_focal_px or _USUAL_FOCAL[kind] * max(self.size)
-        return self.measured or Lens(self.size, np.full(2, focal), (np.array(self.size) - 1) / 2, kind=kind)
+        return self.measured or self._centred_lens(self.stated_focal_px or _USUAL_FOCAL[kind] * max(self.size), kind)
 
     def prior(self, lens: Lens) -> LensPrior:
+        """Return the prior on the camera's intrinsics. Of `lens`, the current estimate, only the kind matters."""
         if self.measured:
-            prior = LensPrior.around(
-                self.size,
-                self.measured.focal_px,
-                focal=_STATED_FOCAL,
-                aspect=_CAMERA_ASPECT,
-                shift=(_MEASURED_CENTRE,) * 2,
-                distortion=_MEASURED_DISTORTION,
-            )
-            return replace(prior, mean=self.measured.vector())
-        return LensPrior.around(
-            self.size,
-            np.full(2, self.stated_focal_px or _USUAL_FOCAL[lens.kind] * max(self.size)),
-            focal=_STATED_FOCAL if self.stated_focal_px else _UNKNOWN_FOCAL,
-            aspect=_CAMERA_ASPECT,
-            shift=(_CAMERA_CENTRE,) * 2,
-            distortion=_CAMERA_DISTORTION,
+            focal_px, centre, distortion = self.measured.focal_px, _MEASURED_CENTRE, _MEASURED_DISTORTION
+        else:
+            focal_px = np.full(2, self.stated_focal_px or _USUAL_FOCAL[lens.kind] * max(self.size))
+            centre, distortion = _CAMERA_CENTRE, _CAMERA_DISTORTION
+        focal = _STATED_FOCAL if self.measured or self.stated_focal_px else _UNKNOWN_FOCAL
+        prior = LensPrior.around(
+            self.size, focal_px, focal=focal, aspect=_CAMERA_ASPECT, shift=(centre, centre), distortion=distortion
         )
+        return replace(prior, mean=self.measured.vector()) if self.measured else prior
 
 
-def projector_prior(facts: ProjectorPrior, lens: Lens, lenient: bool) -> LensPrior:
-    """Return a firmer prior than calibrated cameras need, since here the projectors help to fix the geometry."""
+def projector_start_lenses(facts: ProjectorPrior, mirrored: bool) -> list[Lens]:
+    """Return the few lenses from which a search for a projector's intrinsics starts."""
+    if facts.measured:
+        return [facts.measured.facing(mirrored)]
+    size, sign = facts.entry.size, np.array([-1 if mirrored else 1, 1])
+    kind: LensKind = "fisheye" if facts.entry.lens == "fisheye" else "pinhole"
+    throws = (facts.entry.throw_ratio,) if facts.entry.throw_ratio else _START_THROWS
+    lenses = [
+        Lens(size, throw * size[0] * sign, (np.array(size) - 1) * [0.5, 0.5 + shift], kind=kind)
+        for throw, shift in product(throws, _START_SHIFTS)
+    ]
+    if facts.entry.lens in ("auto", "fisheye"):
+        lenses.append(Lens(size, _FISHEYE_THROW * min(size) * sign, (np.array(size) - 1) / 2, kind="fisheye"))
+    return lenses
+
+
+def projector_prior(facts: ProjectorPrior, lens: Lens, allow_atypical: bool) -> LensPrior:
+    """Return a firmer prior than calibrated cameras need, since here the projectors help to fix the geometry.
+
+    With `allow_atypical`, any projector may have oblong pixels and a sideways lens shift.
+    """
     loose = facts.prior(lens)
     if facts.measured:
         return loose
-    oblong, shifted = (True, True) if lenient else _oddities(lens)
+    oblong, shifted = (True, True) if allow_atypical else _atypical_traits(lens)
     return LensPrior.around(
         lens.size,
         loose.mean[:2],
         focal=_STATED_THROW if facts.entry.throw_ratio and lens.kind == "pinhole" else _UNKNOWN_FOCAL,
-        aspect=_ODD_SPREAD if oblong else _PROJECTOR_ASPECT,
-        shift=(_ODD_SPREAD if shifted else _PROJECTOR_CENTRE[0], _PROJECTOR_CENTRE[1]),
+        aspect=_ATYPICAL_SIGMA if oblong else _PROJECTOR_ASPECT,
+        shift=(_ATYPICAL_SIGMA if shifted else _PROJECTOR_CENTRE[0], _PROJECTOR_CENTRE[1]),
         distortion=_PROJECTOR_DISTORTION,
     )
 
 
-def _oddities(lens: Lens) -> tuple[bool, bool]:
+def _atypical_traits(lens: Lens) -> tuple[bool, bool]:
     """Tell whether a projector clearly has oblong pixels, as with keystone correction, and a sideways lens shift."""
     oblong = abs(np.log(abs(lens.focal_px[0] / lens.focal_px[1]))) > _CLEARLY_OBLONG
     return bool(oblong), bool(abs((lens.centre_px[0] + 0.5) / lens.size[0] - 0.5) > _CLEARLY_SHIFTED)
 
 
-def oddity_cost(lens: Lens) -> float:
-    """Return the cost of being a projector for which `projector_prior` makes an exception."""
-    return _ODDITY_COST * sum(_oddities(lens))
+def atypical_lens_cost(lens: Lens) -> float:
+    """Return the prior cost of being a projector for which `projector_prior` makes an exception."""
+    return _ATYPICAL_COST * sum(_atypical_traits(lens))
 
 
-def with_open_dents(surface: DentedShape, points_mm: Array) -> DentedShape:
+def widen_dent_prior(surface: DentedShape, points_mm: Array) -> DentedShape:
     """Return the surface with a generous prior on its dents.
 
     A broad dent looks like an error in the lenses, and a fit has already hidden part of it in them. A prior that
-    believed only the dents that are left would bend the whole room to flatten them further.
+    allowed only the dents that are left would bend the whole room to flatten them further.
     """
     dents = surface.dents if len(surface.dents.centres) >= _MIN_DENT_CENTRES else None
     size_mm = max(rms(surface.shape.distances(surface.nearest(points_mm))), _LEAST_DENTS * lit_width_mm(points_mm))

@@ -1,4 +1,4 @@
-"""First guesses for self-calibration: from the relative pose of two views, or from one view of a simple shape."""
+"""Initial reconstructions, or starts: from the relative pose of two views, or from one view of a simple shape."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,10 +14,10 @@ from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTA
 from seamwright.model.geometry.shapes import AnyShape, Cylinder, Plane, Sphere
 from seamwright.model.numerics.arrays import Array, length, unit
 
-_MIN_AHEAD = 0.2  # the cosine within which a fisheye's rays are taken as a pinhole's
-_ROUGH_RADIANS = 0.01  # how far a guessed lens leaves rays from their epipolar planes
+_MIN_AHEAD = 0.2  # the cosine of 78 degrees; a fisheye's rays further off their mean have no usable pinhole image
+_ROUGH_RADIANS = 0.01  # the RANSAC threshold: how far a guessed lens leaves rays from their epipolar planes
 _SAME_DIRECTION = 0.25  # radians between two baselines that make the same start
-_MIN_IN_FRONT = 0.8
+_MIN_IN_FRONT = 0.8  # the cheirality check: the share of points that must lie before the cameras, outliers aside
 _OUTLINE_MARGIN = 1.15  # a ball or a pillar is taken to be this much wider than the light on it
 _HOLLOW_RADIUS = 0.8  # of the distance to the screen: the camera stands a little behind the centre
 
@@ -27,12 +27,13 @@ def _relative_poses(first: Array, second: Array) -> Iterator[Pose]:
 
     The essential matrix gives one. Near a plane it is as likely wrong as right, so the homography's two are added.
     """
-    turns = [looking_along(np.nanmean(rays, axis=0)) for rays in (first, second)]
-    a, b = first @ turns[0].T, second @ turns[1].T
+    recentrings = [looking_along(np.nanmean(rays, axis=0)) for rays in (first, second)]
+    a, b = first @ recentrings[0].T, second @ recentrings[1].T
     ahead = (a[:, 2] > _MIN_AHEAD) & (b[:, 2] > _MIN_AHEAD)
-    a, b, poses = a[ahead, :2] / a[ahead, 2:], b[ahead, :2] / b[ahead, 2:], []
+    a, b = a[ahead, :2] / a[ahead, 2:], b[ahead, :2] / b[ahead, 2:]
     if len(a) < 8:
         return
+    poses = []
     essential = cv2.findEssentialMat(a, b, np.eye(3), cv2.USAC_ACCURATE, 0.999, _ROUGH_RADIANS)[0]
     if essential is not None:
         poses.append(cv2.recoverPose(essential[:3], a, b, np.eye(3), distanceThresh=1e4)[1:3])
@@ -45,43 +46,45 @@ def _relative_poses(first: Array, second: Array) -> Iterator[Pose]:
         direction = unit(shift.ravel())
         if np.isfinite(rotation).all() and all(length(direction - d) > _SAME_DIRECTION for d in directions):
             directions.append(direction)
-            yield Pose(turns[1].T @ rotation @ turns[0], turns[1].T @ direction)
+            yield Pose(recentrings[1].T @ rotation @ recentrings[0], recentrings[1].T @ direction)
 
 
-def _like(lens: Lens, candidates: list[Lens], zoom: float) -> Lens:
+def _matching_lens(lens: Lens, candidates: list[Lens], zoom: float) -> Lens:
     """Return a lens for a second camera, which shows the same corners `zoom` times as large as `lens` does."""
-    nearest = min(
-        candidates, key=lambda c: abs(np.log(c.focal_px[0] / lens.focal_px[0] / zoom)) + (c.kind != lens.kind)
-    )
+
+    def unlikeness(candidate: Lens) -> float:
+        return float(abs(np.log(candidate.focal_px[0] / lens.focal_px[0] / zoom)) + (candidate.kind != lens.kind))
+
+    nearest = min(candidates, key=unlikeness)
     return nearest if len(candidates) == 1 else replace(nearest, focal_px=lens.focal_px * zoom)
 
 
 def two_view_starts(empty: Reconstruction, first: int, second: int) -> Iterator[Reconstruction]:
-    """Yield reconstructions with just these two views placed."""
+    """Yield reconstructions with just these two views registered: one for each start lens and relative pose."""
     pixels = np.concatenate([scan.camera_px[:, [first, second]] for scan in empty.evidence.scans])
     pixels = pixels[np.isfinite(pixels).all(axis=(1, 2))]
     cameras = [empty.viewpoints.views[view].camera for view in (first, second)]
     spreads = [np.linalg.det(np.cov(pixels[:, n].T)) ** 0.25 for n in (0, 1)]
     for lens in empty.evidence.cameras[cameras[0]].start_lenses():
         others = empty.evidence.cameras[cameras[1]].start_lenses()
-        other = lens if cameras[0] == cameras[1] else _like(lens, others, spreads[1] / spreads[0])
-        seeded = empty.with_view(first, Device(lens, FIRST_CAMERA_FROM_ROOM))
+        other = lens if cameras[0] == cameras[1] else _matching_lens(lens, others, spreads[1] / spreads[0])
+        with_first = empty.with_view(first, Device(lens, FIRST_CAMERA_FROM_ROOM))
         for pose in _relative_poses(lens.rays(pixels[:, 0]), other.rays(pixels[:, 1])):
-            start = seeded.with_view(second, Device(other, pose @ FIRST_CAMERA_FROM_ROOM))
-            in_front = sum(start.located(n).located.sum() for n in range(len(empty.evidence.scans)))
+            start = with_first.with_view(second, Device(other, pose @ FIRST_CAMERA_FROM_ROOM))
+            in_front = sum(start.locate_corners(n).located.sum() for n in range(len(empty.evidence.scans)))
             if in_front > _MIN_IN_FRONT * len(pixels):
                 yield start
 
 
-def _shapes(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnyShape, float]]:
+def _shapes_around(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnyShape, float]]:
     """Yield shapes of one kind that all these rays (n, 3) from the origin meet, each with the side that is seen.
 
     The usual ones are hollow, and a usual cylinder's axis runs across the light's longer side.
     """
-    ahead, reach = unit(rays.mean(axis=0)), NOMINAL_DISTANCE_MM
+    ahead, distance = unit(rays.mean(axis=0)), NOMINAL_DISTANCE_MM
     if kind == "plane":
         if (rays @ ahead).min() > _MIN_AHEAD:
-            yield Plane(reach * ahead, ahead), 1
+            yield Plane(distance * ahead, ahead), 1
         return
     long_side = np.linalg.eigh(np.cov((rays - np.outer(rays @ ahead, ahead)).T))[1][:, 2]
     all_round = (rays @ ahead).min() < 0.2  # a ring may surround a fisheye that looks up
@@ -90,20 +93,24 @@ def _shapes(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnyShape, flo
         across = unit(rays - np.outer(rays @ axis, axis))
         middle = unit(across.mean(axis=0))
         sine = _OUTLINE_MARGIN * np.sin(min(np.arccos(np.clip(across @ middle, -1, 1)).max(), np.pi / 2))
-        rounds = [(reach * (1 - _HOLLOW_RADIUS) * middle, reach * _HOLLOW_RADIUS, 1)] * (usual == (number == 0))
-        if sine < 0.9 and not usual:
-            rounds.append((reach / (1 - sine) * middle, reach * sine / (1 - sine), -1))
-        for centre, radius, side in rounds:
+        hollow = distance * (1 - _HOLLOW_RADIUS) * middle, distance * _HOLLOW_RADIUS, 1
+        options = [hollow] if usual == (number == 0) else []
+        if sine < 0.9 and not usual:  # a convex shape, whose outline just holds the light
+            options.append((distance / (1 - sine) * middle, distance * sine / (1 - sine), -1))
+        for centre, radius, side in options:
             yield Cylinder(centre, axis, radius) if kind == "cylinder" else Sphere(centre, radius), side
 
 
-def shape_starts(empty: Reconstruction, kinds: list[str], usual: bool = True) -> Iterator[Reconstruction]:
-    """Yield reconstructions with just the first view placed, before a plane, a sphere or a cylinder."""
+def shape_starts(empty: Reconstruction, kinds: list[str], usual: bool) -> Iterator[Reconstruction]:
+    """Yield reconstructions with just the first view registered, before a plane, a sphere or a cylinder.
+
+    `usual` chooses between the common shapes, which are hollow, and the rare: convex, or a cylinder on its side.
+    """
     pixels = np.concatenate([scan.camera_px[:, 0] for scan in empty.evidence.scans])
     pixels = pixels[np.isfinite(pixels[:, 0])]
     for lens in empty.evidence.cameras[empty.viewpoints.views[0].camera].start_lenses():
         camera = Device(lens, FIRST_CAMERA_FROM_ROOM)
         rays = camera.rays(pixels)
         for kind in kinds:
-            for shape, side in _shapes(kind, rays[np.isfinite(rays[:, 0])], usual):
+            for shape, side in _shapes_around(kind, rays[np.isfinite(rays[:, 0])], usual):
                 yield replace(empty.with_view(0, camera), surface=DentedShape.undented(shape), side=side)

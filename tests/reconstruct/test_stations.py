@@ -8,14 +8,14 @@ from helpers.geometry import device_at, scan_of
 from seamwright import SeamwrightError
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.pose import Pose
-from seamwright.reconstruct.stations import join_stations, unplaced
+from seamwright.reconstruct.stations import join_stations, unplaced_views
 
 PAIR = {"left": device_at([0, 0, 0], [0, 0, -1], throw=0.45), "right": device_at([400, 0, 0], [400, 0, -1], throw=0.45)}
 RIG = CameraRig(PAIR | {"lone": PAIR["left"]}, [["left", "right"], ["lone"]], np.eye(45), 0.05, None, [], [])
 
 
 def photographed(used, yaws, rng, count=6000):
-    """A ring as the cameras see it, and where they truly stood."""
+    """Return a scan of a ring as the cameras see it, and the cameras where they truly stood."""
     turn = rng.uniform(0, 2 * np.pi, count)
     points = np.column_stack([3000 * np.sin(turn), rng.uniform(-900, 900, len(turn)), -3000 * np.cos(turn)])
     stations = {
@@ -38,7 +38,7 @@ def test_pairs_and_a_lone_camera_join_into_a_ring(seed):
     yaws = {"a": 0, "b": 70, "c": 145, "d": 215, "e": 290, "f": 30}
     used = [(camera, station) for station in "acebd" for camera in PAIR] + [("lone", "f")]
     scans, true = photographed(used, yaws, np.random.default_rng(seed))
-    found = join_stations(unplaced(RIG, used), scans)[0].devices
+    found = join_stations(unplaced_views(RIG, used), scans)[0].devices
     np.testing.assert_allclose([c.position_mm for c in found], [c.position_mm for c in true], atol=2)
 
 
@@ -48,4 +48,4 @@ def test_a_station_that_shares_too_little(widest_px, message):
     (scan,), _ = photographed(used, {"a": 0, "b": 20}, np.random.default_rng(0), 30_000)
     scan.camera_px[~(np.abs(scan.camera_px[:, 0, 0] - 512) < widest_px), 2:] = np.nan
     with pytest.raises(SeamwrightError, match=f"at b shares too little with the others: {message}"):
-        join_stations(unplaced(RIG, used), [scan])
+        join_stations(unplaced_views(RIG, used), [scan])

@@ -18,7 +18,7 @@ def located(views):
 
 
 def lit_points(pixels):
-    """A screen at 3 m, and a wall behind it that catches the right of the frame."""
+    """Return the points lit on a screen at 3 m or on a wall behind its right side, and which are on the wall."""
     rays, beyond = PROJECTOR.rays(pixels), pixels[:, 0] > 400
     near, far = (on_plane(PROJECTOR.position_mm, rays, [0, 0, z], [0, 0, 1]) for z in (-3000, -3800))
     return np.where(beyond[:, None], far, near), beyond
