@@ -14,8 +14,8 @@ from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, Pose, rotatio
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.site import MM_PER_UNIT
 
-_LIKELY_BASELINE_MM = (10, 20_000)
-_MAX_NESTING = 50
+_LIKELY_BASELINE_MM = (10, 20_000)  # a baseline outside these is more likely given in another unit
+_MAX_NESTING = 50  # a calibration nests three deep; far more would overflow the stack in OpenCV's parser
 # Each entry under the names that programs commonly give it, without case or underscores.
 _SPELLINGS = {
     "M1": ("m1", "k1", "cameramatrix1", "cameramatrixleft", "cameramatrixl", "cameramatrix"),
@@ -29,6 +29,7 @@ _REMEDY = "It should hold M1, D1, M2, D2, R and T, as OpenCV's stereoCalibrate r
 
 
 def _matrices(path: Path) -> dict[str, Array]:
+    """Return a file's known entries as flat arrays, by their names in `_SPELLINGS`."""
     text = read_text(path).strip() + "\n"
     if not text.startswith(("%YAML", "<", "{")):
         text = "%YAML:1.0\n" + text
@@ -60,7 +61,10 @@ def _numbers(node: cv2.FileNode) -> Array:
 def read_opencv_calibration(
     paths: Sequence[Path], unit: str, sizes: dict[str, Size], fisheyes: Collection[str] = ()
 ) -> CameraRig:
-    """The entries may be spread over several files. `sizes` are those of one or two cameras' photos."""
+    """Read the intrinsics of one or two cameras, and the extrinsics of the second, from one or more files.
+
+    `sizes` are those of the cameras' photos, by name. `unit` is that of T. `fisheyes` use OpenCV's fisheye model.
+    """
     entries = {name: matrix for path in paths for name, matrix in _matrices(path).items()}
     where = " and ".join(map(str, paths))
 
@@ -82,32 +86,34 @@ def read_opencv_calibration(
                 "Use a calibration made at the size of the captures.",
             )
         if camera in fisheyes:
-            return Lens(
-                size, focal, centre, _fisheye_terms(entry(f"D{number}", 4), max(size) / focal[0] / 2), "fisheye"
-            )
+            terms = _fisheye_terms(entry(f"D{number}", 4), max(size) / focal[0] / 2)
+            return Lens(size, focal, centre, terms, "fisheye")
         return Lens(size, focal, centre, np.pad(distortion, (0, 8))[:8])
 
     lenses = [lens(number, camera) for number, camera in enumerate(sizes, 1)]
     cameras = {next(iter(sizes)): Device(lenses[0], FIRST_CAMERA_FROM_ROOM)}
     if len(sizes) == 1:
         return CameraRig(cameras, [list(sizes)], _typical_information(lenses, 1), None, None, [], [])
-    turn, shift = entry("R", 3, 9), entry("T", 3) * MM_PER_UNIT[unit]
-    rotation = rotation_about(turn) if len(turn) == 3 else turn.reshape(3, 3)
+    given_rotation, translation = entry("R", 3, 9), entry("T", 3) * MM_PER_UNIT[unit]
+    rotation = rotation_about(given_rotation) if len(given_rotation) == 3 else given_rotation.reshape(3, 3)
     if not np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-2) or np.linalg.det(rotation) < 0:
         raise SeamwrightError(f"{where}: R is not a rotation.", _REMEDY)
-    baseline = float(np.linalg.norm(shift))
+    baseline = float(np.linalg.norm(translation))
     if not _LIKELY_BASELINE_MM[0] < baseline < _LIKELY_BASELINE_MM[1]:
         raise SeamwrightError(
             f"{where}: read in {unit}, T puts the cameras {baseline:.3g} mm apart.",
             'Give the file\'s unit under [calibration] in site.toml: unit = "mm", "cm", "m" or "in".',
         )
-    second_from_first = Pose(rotation_about(cv2.Rodrigues(rotation)[0]), shift)
+    second_from_first = Pose(rotation_about(cv2.Rodrigues(rotation)[0]), translation)
     cameras[list(sizes)[1]] = Device(lenses[1], second_from_first @ FIRST_CAMERA_FROM_ROOM)
     return CameraRig(cameras, [list(sizes)], _typical_information(lenses, baseline), None, None, [], [])
 
 
 def _fisheye_terms(terms: Array, widest: float) -> Array:
-    """OpenCV's fisheye model has a fourth radial power, for which a rational term stands in."""
+    """Convert OpenCV's four fisheye terms to a lens's eight, by a fit out to just past `widest` radians.
+
+    OpenCV's model has a fourth radial power, for which a rational term stands in.
+    """
     squares = np.linspace(0, 1.2 * widest, 100) ** 2
     powers = squares[:, None] ** np.arange(1, 5)
     scale = 1 + powers @ terms
@@ -116,8 +122,8 @@ def _fisheye_terms(terms: Array, widest: float) -> Array:
 
 
 def _typical_information(lenses: Sequence[Lens], baseline_mm: float) -> Array:
-    """The file says nothing of its own accuracy, so it is taken for a careful calibration."""
+    """Return the information matrix of a careful calibration, since a file says nothing of its own accuracy."""
     of_lenses = [np.r_[np.full(4, 3e-5 * lens.focal_px[0]), 1e-4, 3e-4, 1e-5, 1e-5, 3e-4] for lens in lenses]
     of_pose = np.r_[np.full(3, 3e-5), np.full(3, 3e-5 * baseline_mm)]
-    spreads = np.r_[np.full(6, ANCHOR**-0.5), of_lenses[0], of_pose, of_lenses[-1]]
-    return np.diag(1 / spreads[: DEVICE_PARAMETERS * len(lenses)] ** 2)
+    sigmas = np.r_[np.full(6, ANCHOR**-0.5), of_lenses[0], of_pose, of_lenses[-1]]
+    return np.diag(1 / sigmas[: DEVICE_PARAMETERS * len(lenses)] ** 2)

@@ -1,4 +1,7 @@
-"""Least squares over cameras and the poses of the board."""
+"""Bundle adjustment of the cameras' intrinsics and extrinsics, with the board's poses, its bend and its sway.
+
+The *sway* is how far a hand-held board moves between one camera's photo of a pose and another's.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -9,14 +12,15 @@ from seamwright.model.geometry.device import ANCHOR, DEVICE_PARAMETERS, Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import Pose, motion_jacobian
-from seamwright.model.numerics.arrays import Array, dot, length
+from seamwright.model.numerics.arrays import Array, dot, length, robust_sigma
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
 from seamwright.model.numerics.solver_summary import SolverSummary
 
-Views = dict[tuple[int, str], BoardView]  # by the camera's number and the pose's name
+ViewKey = tuple[int, str]  # the camera's index, and the pose's name
+BoardObservations = dict[ViewKey, BoardView]
 
-_KNEE = 4.0
-_MIN_SIGMA_PX = 0.01
+_LOSS_SCALE = 4.0  # of the Cauchy loss, in standard deviations: sound corners keep nearly their full weight
+_MIN_SIGMA_PX = 0.01  # better than any detector; it keeps the weights finite on exact data
 _LOOSE_SWAY = np.repeat([0.02, 5.0], 3)  # radians and mm: more than a hand drifts between two shots
 
 
@@ -28,10 +32,15 @@ def _bend_terms(board_mm: Array) -> Array:
 
 @dataclass(frozen=True)
 class BoardEstimate:
+    """All that the adjustment solves for.
+
+    A parameter step holds each camera's parameters, each pose's six, the bend's, and each sway's six, in that order.
+    """
+
     cameras: list[Device]
     room_from_board: dict[str, Pose]
     bend: Array = field(default_factory=lambda: np.zeros(0))  # three curvatures in 1/mm; none for a flat board
-    sway: dict[tuple[int, str], Array] = field(default_factory=dict)  # (6,) by view: its motion from the shared pose
+    sway: dict[ViewKey, Array] = field(default_factory=dict)  # (6,) by view: its motion from the shared pose
     solver: SolverSummary | None = None  # of the adjustment that led here
 
     def bent_mm(self, view: BoardView) -> Array:
@@ -39,94 +48,111 @@ class BoardEstimate:
         heights = _bend_terms(view.board_mm) @ self.bend if len(self.bend) else np.zeros(len(view.board_mm))
         return np.asarray(view.board_mm + np.outer(heights, [0, 0, 1]))
 
-    def pose_in(self, key: tuple[int, str]) -> Pose:
+    def pose_in(self, key: ViewKey) -> Pose:
         """Return the room-from-board pose at the moment of one photo."""
         shared = self.room_from_board[key[1]]
         return shared @ Pose.from_vector(self.sway[key]) if key in self.sway else shared
 
-    def misses_px(self, key: tuple[int, str], view: BoardView) -> Array:
+    def residuals_px(self, key: ViewKey, view: BoardView) -> Array:
+        """Return one photo's reprojection residuals (n, 2)."""
         return np.asarray(self.cameras[key[0]].project(self.pose_in(key).apply(self.bent_mm(view))) - view.camera_px)
 
-    def distances_px(self, views: Views) -> Array:
-        return length(np.concatenate([self.misses_px(key, view) for key, view in views.items()]))
+    def errors_px(self, views: BoardObservations) -> Array:
+        """Return the reprojection errors (n,) of all corners in these photos."""
+        return length(np.concatenate([self.residuals_px(key, view) for key, view in views.items()]))
 
-    def moved(self, step: Array) -> "BoardEstimate":
+    def jacobian(self, key: ViewKey, view: BoardView) -> tuple[Array, Array]:
+        """Return the Jacobian (n, 2, k) of `residuals_px`, and the entries (k,) of a step to which its columns belong.
+
+        The sway, if there is one, has the last six. It is small, so the shared pose and the sway get one block, which
+        is exact only where the sway is zero.
+        """
+        camera, board, bent = self.cameras[key[0]], self.pose_in(key), self.bent_mm(view)
+        points = board.apply(bent)
+        corner_jacobian = camera.by_point(points) @ board.rotation
+        pose_jacobian = corner_jacobian @ motion_jacobian(bent)
+        bend_jacobian = corner_jacobian[..., 2:] * _bend_terms(bent)[:, None, : len(self.bend)]
+        of_cameras, of_boards, of_bend, of_sway = self._split(np.arange(self.parameter_count))
+        blocks = [camera.by_parameters(points), pose_jacobian, bend_jacobian]
+        columns = [of_cameras[key[0]], of_boards[list(self.room_from_board).index(key[1])], of_bend]
+        if key in self.sway:
+            blocks.append(pose_jacobian)
+            columns.append(of_sway[list(self.sway).index(key)])
+        return np.dstack(blocks), np.concatenate(columns)
+
+    @property
+    def parameter_count(self) -> int:
+        return DEVICE_PARAMETERS * len(self.cameras) + 6 * (len(self.room_from_board) + len(self.sway)) + len(self.bend)
+
+    def _split(self, step: Array) -> tuple[Array, Array, Array, Array]:
+        """Split a step into rows for the cameras, rows for the poses, the bend, and rows for the sways."""
         ends = np.cumsum([DEVICE_PARAMETERS * len(self.cameras), 6 * len(self.room_from_board), len(self.bend)])
         of_cameras, of_boards, of_bend, of_sway = np.split(step, ends)
-        boards = zip(self.room_from_board.items(), of_boards.reshape(-1, 6), strict=True)
-        return BoardEstimate(
-            [
-                camera.moved(s)
-                for camera, s in zip(self.cameras, of_cameras.reshape(-1, DEVICE_PARAMETERS), strict=True)
-            ],
-            {name: pose @ Pose.from_vector(s) for (name, pose), s in boards},
-            self.bend + of_bend,
-            {key: sway + s for (key, sway), s in zip(self.sway.items(), of_sway.reshape(-1, 6), strict=True)},
-        )
+        return of_cameras.reshape(-1, DEVICE_PARAMETERS), of_boards.reshape(-1, 6), of_bend, of_sway.reshape(-1, 6)
+
+    def moved(self, step: Array) -> "BoardEstimate":
+        """Return the estimate after a step (parameter_count,)."""
+        of_cameras, of_boards, of_bend, of_sway = self._split(step)
+        cameras = [camera.moved(s) for camera, s in zip(self.cameras, of_cameras, strict=True)]
+        poses = zip(self.room_from_board.items(), of_boards, strict=True)
+        boards = {name: pose @ Pose.from_vector(s) for (name, pose), s in poses}
+        sways = {key: sway + s for (key, sway), s in zip(self.sway.items(), of_sway, strict=True)}
+        return BoardEstimate(cameras, boards, self.bend + of_bend, sways)
 
 
 def camera_prior(lens: Lens) -> LensPrior:
-    focal, spread = np.full(2, lens.focal_px.mean()), (1.0, 0.3, 0.002, 0.002, 0.03)
-    return LensPrior.around(lens.size, focal, focal=1, aspect=0.003, shift=(0.05, 0.05), distortion=spread)
+    """Return a weak prior on a camera's intrinsics, which keeps distortion tame where no board was seen."""
+    focal, sigmas = np.full(2, lens.focal_px.mean()), (1.0, 0.3, 0.002, 0.002, 0.03)
+    return LensPrior.around(lens.size, focal, focal=1, aspect=0.003, shift=(0.05, 0.05), distortion=sigmas)
 
 
-def _sigmas_px(shoot: BoardEstimate, views: Views) -> list[float]:
-    def of(number: int) -> float:
-        misses = np.concatenate([shoot.misses_px(key, view) for key, view in views.items() if key[0] == number])
-        return max(1.4826 * float(np.median(np.abs(misses))), _MIN_SIGMA_PX)
-
-    return [of(number) for number in range(len(shoot.cameras))]
+def focal_uncertainty(information: Array, number: int, lens: Lens) -> float:
+    """Return the standard deviation of a camera's focal length, as a share of it. `information` is on all cameras."""
+    return float(np.sqrt(abs(np.linalg.inv(information).diagonal()[DEVICE_PARAMETERS * number + 6])) / lens.focal_px[0])
 
 
-def adjust(
-    shoot: BoardEstimate, views: Views, priors: list[LensPrior], sway_spread: Array = _LOOSE_SWAY
+def _sigma_px(estimate: BoardEstimate, views: BoardObservations, camera: int) -> float:
+    """Estimate the noise in one camera's corners from its residuals."""
+    residuals = np.concatenate([estimate.residuals_px(key, view) for key, view in views.items() if key[0] == camera])
+    return max(robust_sigma(residuals), _MIN_SIGMA_PX)
+
+
+def adjust_boards(
+    estimate: BoardEstimate, views: BoardObservations, priors: list[LensPrior], sway_sigma: Array = _LOOSE_SWAY
 ) -> tuple[BoardEstimate, Array]:
-    """Return the best fit, and the information on its cameras with all that concerns the board left free.
+    """Return the best fit, and the information matrix of its cameras with the board's parameters marginalised.
 
-    The board's bend and sway are fitted if the shoot has them. `sway_spread` (6,) are the latter's standard deviations.
+    The bend and the sway are fitted if the estimate has them. `sway_sigma` (6,) is the prior's standard deviation of a
+    sway.
     """
-    split = DEVICE_PARAMETERS * len(shoot.cameras)
-    board_start = {name: split + 6 * n for n, name in enumerate(shoot.room_from_board)}
-    of_bend = split + 6 * len(board_start) + np.arange(len(shoot.bend))
-    sway_start = {key: split + 6 * (len(board_start) + n) + len(of_bend) for n, key in enumerate(shoot.sway)}
-    count = split + 6 * (len(board_start) + len(sway_start)) + len(of_bend)
 
     def cost(state: BoardEstimate) -> float:
-        misses = np.concatenate([state.misses_px(key, view) / sigmas[key[0]] for key, view in views.items()])
-        beliefs = sum(prior.cost(camera.lens) for prior, camera in zip(priors, state.cameras, strict=True))
-        swaying = sum(float(np.square(sway / sway_spread).sum()) for sway in state.sway.values())
-        return cauchy_cost(dot(misses, misses), _KNEE) + beliefs + swaying
+        residuals = np.concatenate([state.residuals_px(key, view) / sigmas[key[0]] for key, view in views.items()])
+        lens_cost = sum(prior.cost(camera.lens) for prior, camera in zip(priors, state.cameras, strict=True))
+        sway_cost = sum(float(np.square(sway / sway_sigma).sum()) for sway in state.sway.values())
+        return cauchy_cost(dot(residuals, residuals), _LOSS_SCALE) + lens_cost + sway_cost
 
     def normal_equations(state: BoardEstimate) -> tuple[Array, Array]:
-        hessian, gradient = np.zeros((count, count)), np.zeros(count)
-        for (number, name), view in views.items():
-            camera, board, bent = state.cameras[number], state.pose_in((number, name)), state.bent_mm(view)
-            points = board.apply(bent)
-            misses = (camera.project(points) - view.camera_px) / sigmas[number]
-            root = np.sqrt(cauchy_weights(dot(misses, misses), _KNEE))[:, None]
-            by_corner = camera.by_point(points) @ board.rotation
-            by_board, by_bend = by_corner @ motion_jacobian(bent), by_corner[..., 2:] * _bend_terms(bent)[:, None]
-            blocks = [camera.by_parameters(points), by_board, by_bend[..., : len(of_bend)]]
-            own = np.r_[
-                DEVICE_PARAMETERS * number + np.arange(DEVICE_PARAMETERS), board_start[name] + np.arange(6), of_bend
-            ]
-            if (number, name) in sway_start:
-                of_sway = sway_start[number, name] + np.arange(6)
-                blocks, own = [*blocks, by_board], np.r_[own, of_sway]
-                hessian[of_sway, of_sway] += sway_spread**-2
-                gradient[of_sway] += state.sway[number, name] / sway_spread**2
-            rows = (np.dstack(blocks) * (root / sigmas[number])[..., None]).reshape(-1, len(own))
-            hessian[np.ix_(own, own)] += rows.T @ rows
-            gradient[own] += rows.T @ (misses * root).ravel()
+        hessian, gradient = np.zeros((state.parameter_count,) * 2), np.zeros(state.parameter_count)
+        for key, view in views.items():
+            residuals = state.residuals_px(key, view) / sigmas[key[0]]
+            root_weights = np.sqrt(cauchy_weights(dot(residuals, residuals), _LOSS_SCALE))[:, None]
+            jacobian, columns = state.jacobian(key, view)
+            if key in state.sway:
+                hessian[columns[-6:], columns[-6:]] += sway_sigma**-2
+                gradient[columns[-6:]] += state.sway[key] / sway_sigma**2
+            rows = (jacobian * (root_weights / sigmas[key[0]])[..., None]).reshape(-1, len(columns))
+            hessian[np.ix_(columns, columns)] += rows.T @ rows
+            gradient[columns] += rows.T @ (residuals * root_weights).ravel()
         for number, (prior, camera) in enumerate(zip(priors, state.cameras, strict=True)):
             prior.add_to(hessian, gradient, DEVICE_PARAMETERS * number, camera.lens)
-        hessian[:6, :6] += ANCHOR * np.eye(6)
+        hessian[:6, :6] += ANCHOR * np.eye(6)  # the first camera fixes the frame
         return hessian, gradient
 
     for _ in range(2):  # the noise is known only once the fit is near
-        sigmas = _sigmas_px(shoot, views)
-        shoot, summary = minimise(shoot, cost, normal_equations, BoardEstimate.moved)
-    hessian = normal_equations(shoot)[0]
+        sigmas = [_sigma_px(estimate, views, camera) for camera in range(len(estimate.cameras))]
+        estimate, summary = minimise(estimate, cost, normal_equations, BoardEstimate.moved)
+    hessian, split = normal_equations(estimate)[0], DEVICE_PARAMETERS * len(estimate.cameras)
     cross = hessian[:split, split:]
     information = hessian[:split, :split] - cross @ np.linalg.solve(hessian[split:, split:], cross.T)
-    return replace(shoot, solver=summary), information
+    return replace(estimate, solver=summary), information

@@ -1,4 +1,4 @@
-"""Rough lenses and poses from views of a board, for least squares to start from."""
+"""Initial intrinsics and extrinsics from views of a board, for the bundle adjustment to start from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from typing import get_args
 
 import numpy as np
 
-from seamwright.calib.board.adjustment import BoardEstimate, Views, adjust
+from seamwright.calib.board.adjustment import BoardEstimate, BoardObservations, adjust_boards
 from seamwright.calib.board.detect import BoardView
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import Device
@@ -15,14 +15,16 @@ from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, Pose, pose_from_rays
 from seamwright.model.numerics.arrays import length, thinned
 
-_FOCALS = np.geomspace(0.2, 8, 13)  # in frame widths
-_CORNERS, _POSES = 60, 12
-_SAME_TURN_RADIANS = 0.15
+# In frame widths, from a fisheye to a telephoto, in steps that least squares bridges.
+_FOCALS = np.geomspace(0.2, 8, 13)
+_CORNERS, _POSES = 60, 12  # at most so many of each are used, which is ample for a first guess
+_SAME_TURN_RADIANS = 0.15  # above a rough lens's error in a pose, and far below a misnumbered board's quarter turn
 
 
 def lens_from_board(lens: Lens, view: BoardView) -> Pose:
+    """Return the pose of the board in the lens's frame, by PnP."""
     pose = pose_from_rays(view.board_mm, lens.rays(view.camera_px))
-    return pose or Pose(np.eye(3), np.array([0, 0, 1e3]))  # a hopeless lens then loses by its misses
+    return pose or Pose(np.eye(3), np.array([0, 0, 1e3]))  # a hopeless lens then loses by its residuals
 
 
 def _thinned(view: BoardView) -> BoardView:
@@ -31,55 +33,57 @@ def _thinned(view: BoardView) -> BoardView:
 
 
 def _plain_lens(views: list[BoardView], kind: LensKind) -> Lens:
-    """The undistorted, unshifted lens that best explains the views."""
+    """Return the undistorted, centred lens whose focal length best explains the views."""
     size = views[0].size
 
-    def miss_px(lens: Lens) -> float:
-        misses = [lens.project(lens_from_board(lens, v).apply(v.board_mm)) - v.camera_px for v in views]
-        return float(np.mean(length(np.concatenate(misses))))
+    def error_px(lens: Lens) -> float:
+        residuals = [lens.project(lens_from_board(lens, v).apply(v.board_mm)) - v.camera_px for v in views]
+        return float(np.mean(length(np.concatenate(residuals))))
 
     focals = _FOCALS[:, None] * [size[0], size[0]]
-    return min((Lens(size, focal, (np.array(size) - 1) / 2, kind=kind) for focal in focals), key=miss_px)
+    return min((Lens(size, focal, (np.array(size) - 1) / 2, kind=kind) for focal in focals), key=error_px)
 
 
-def first_lens(views: list[BoardView], asked: str, prior: Callable[[Lens], LensPrior]) -> Lens:
-    """`asked` is a kind of lens, or "auto"."""
+def initial_lens(views: list[BoardView], asked: str, prior: Callable[[Lens], LensPrior]) -> Lens:
+    """Calibrate one device alone on a few of its views. `asked` is a kind of lens, or "auto" to try each."""
     few = [_thinned(view) for view in views[:: len(views) // _POSES + 1]]
-    own = {(0, str(number)): view for number, view in enumerate(few)}
+    keyed = {(0, str(number)): view for number, view in enumerate(few)}
     fits = []
     for kind in get_args(LensKind):
         if asked in (kind, "auto"):
             lens = _plain_lens(few, kind)
-            boards = {pose: FIRST_CAMERA_FROM_ROOM @ lens_from_board(lens, view) for (_, pose), view in own.items()}
-            shoot = adjust(BoardEstimate([Device(lens, FIRST_CAMERA_FROM_ROOM)], boards), own, [prior(lens)])[0]
-            fits.append((float(np.mean(shoot.distances_px(own))), shoot.cameras[0].lens))
-    if not np.isfinite([miss for miss, _ in fits]).any():
+            boards = {pose: FIRST_CAMERA_FROM_ROOM @ lens_from_board(lens, view) for (_, pose), view in keyed.items()}
+            start = BoardEstimate([Device(lens, FIRST_CAMERA_FROM_ROOM)], boards)
+            estimate = adjust_boards(start, keyed, [prior(lens)])[0]
+            fits.append((float(np.mean(estimate.errors_px(keyed))), estimate.cameras[0].lens))
+    if not np.isfinite(errors := [error for error, _ in fits]).any():
         raise SeamwrightError("No lens explains the photos of the board.", "Check [board] in site.toml.")
     # With enough distortion either kind fits the boards. The one that needs less holds better beyond them.
-    good = [lens for miss, lens in fits if miss <= 1.15 * np.nanmin([miss for miss, _ in fits])]
+    good = [lens for error, lens in fits if error <= 1.15 * np.nanmin(errors)]
     return min(good, key=lambda lens: abs(lens.distortion[0]) + 0.1 * (lens.kind == "fisheye"))
 
 
 @dataclass
-class Group:
+class LinkedCameras:
     """Cameras whose poses the board ties together."""
 
     names: list[str]
-    shoot: BoardEstimate
-    views: Views
+    estimate: BoardEstimate
+    views: BoardObservations
     unmatched: list[str]  # poses on which the cameras disagree
 
     def add(self, name: str, camera: Device, views: dict[str, BoardView]) -> None:
+        """Add a camera whose pose is known, with its views by pose, and the poses that only it has seen."""
         room_from_camera = camera.device_from_room.inverse()
         for pose, view in views.items():
             self.views[len(self.names), pose] = view
-            self.shoot.room_from_board.setdefault(pose, room_from_camera @ lens_from_board(camera.lens, view))
+            self.estimate.room_from_board.setdefault(pose, room_from_camera @ lens_from_board(camera.lens, view))
         self.names.append(name)
-        self.shoot.cameras.append(camera)
+        self.estimate.cameras.append(camera)
 
-    def adopt(self, name: str, lens: Lens, views: dict[str, BoardView], turns: tuple[int, ...], enough: int) -> bool:
+    def try_add(self, name: str, lens: Lens, views: dict[str, BoardView], turns: tuple[int, ...], enough: int) -> bool:
         """Add a camera if it agrees with the group on enough poses, numbering each board as the group does."""
-        boards = self.shoot.room_from_board
+        boards = self.estimate.room_from_board
         options = [(pose, views[pose].turned(turn)) for pose in views if pose in boards for turn in turns]
         if not options:
             return False
@@ -99,14 +103,16 @@ class Group:
 
 def link_cameras(
     lenses: dict[str, Lens], views: dict[str, dict[str, BoardView]], turns: tuple[int, ...], enough: int
-) -> list[Group]:
+) -> list[LinkedCameras]:
+    """Sort the cameras into groups that agree on `enough` poses of the board, with rough poses within each.
+
+    `views` are by camera and pose, and `turns` are the board's `confusable_turns`.
+    """
     groups, waiting = [], list(lenses)
     while waiting:
-        first, group = waiting.pop(0), Group([], BoardEstimate([], {}), {}, [])
+        first, group = waiting.pop(0), LinkedCameras([], BoardEstimate([], {}), {}, [])
         group.add(first, Device(lenses[first], FIRST_CAMERA_FROM_ROOM), views[first])
-        while adopted := next(
-            (name for name in waiting if group.adopt(name, lenses[name], views[name], turns, enough)), None
-        ):
-            waiting.remove(adopted)
+        while added := next((n for n in waiting if group.try_add(n, lenses[n], views[n], turns, enough)), None):
+            waiting.remove(added)
         groups.append(group)
     return groups

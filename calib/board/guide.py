@@ -8,32 +8,36 @@ import numpy as np
 from seamwright.calib.board.detect import BoardView
 from seamwright.model.numerics.arrays import Array, length
 
-POSES = 12
+POSES = 12  # to ask for: over twice the least that works, so that some can be dropped
 _CELLS = (5, 4)  # across and down each camera's frame
-_ENOUGH_CELLS = 0.8
-_STILL, _NEW = 0.0008, 0.04  # shares of the frame's width
+_ENOUGH_CELLS = 0.8  # the share to cover; a frame's corners are hard to reach with a whole board
+# As shares of the frame's width: a still board moves by a pixel or so, and a new pose differs at a glance.
+_STILL, _NEW = 0.0008, 0.04
 
 BoardViews = dict[str, BoardView]  # by camera, for those that see the board
 
 
 def _outline(view: BoardView) -> Array:
-    """Four fixed places on the board, as shares of the frame's width."""
+    """Return where the board's four outer corners (4, 2) appear, as shares of the frame's width."""
     seen = cv2.findHomography(view.board_mm[:, :2], view.camera_px)[0]
     reach = np.abs(view.board_mm).max(axis=0)[:2] * [[[1, 1]], [[1, -1]], [[-1, 1]], [[-1, -1]]]
     return np.asarray(cv2.perspectiveTransform(reach, seen)[:, 0] / view.size[0]) if seen is not None else reach[:, 0]
 
 
 def _gap(a: BoardView, b: BoardView) -> float:
-    """Whichever corner was numbered first."""
+    """Return how far apart two views put the board's outline, whichever corner each numbered first."""
     return float(length(_outline(a)[:, None] - _outline(b)).min(axis=1).mean())
 
 
 def _cells(view: BoardView) -> Array:
+    """Tell which cells (rows, columns) of the camera's frame the view covers."""
     counts = np.histogramdd(view.camera_px[:, ::-1], _CELLS[::-1], [(0, view.size[1]), (0, view.size[0])])[0]
     return np.asarray(counts >= 2)
 
 
 class BoardGuide:
+    """The poses kept so far, and in `missing`, the cells of each camera's frame that no board has covered."""
+
     def __init__(self, cameras: Sequence[str]) -> None:
         self.missing = {camera: np.ones(_CELLS[::-1], bool) for camera in cameras}
         self._kept: list[BoardViews] = []
@@ -44,20 +48,25 @@ class BoardGuide:
 
     @property
     def poses(self) -> int:
-        """That count towards the places of the cameras, and not only their lenses."""
+        """The number of kept poses that count towards the cameras' extrinsics, and not only their intrinsics."""
         return sum(map(self._shared, self._kept))
 
     @property
     def complete(self) -> bool:
-        return self.poses >= POSES and all(1 - own.mean() >= _ENOUGH_CELLS for own in self.missing.values())
+        """Whether there are enough poses, and they cover enough of every camera's frame."""
+        return self.poses >= POSES and all(1 - cells.mean() >= _ENOUGH_CELLS for cells in self.missing.values())
 
     def keep(self, pose: BoardViews) -> None:
+        """Count a pose as photographed."""
         self._kept.append(pose)
         for camera, view in pose.items():
             self.missing[camera] &= ~_cells(view)
 
     def objection(self, pose: BoardViews) -> str | None:
-        """What to do instead; None if the pose is worth keeping. Call it a few times a second."""
+        """Return what the installer should do instead; None if the pose is worth keeping.
+
+        Call it a few times a second, since it tells a still board by the call before.
+        """
         before, self._before = self._before, pose
         if not pose:
             return "Hold the whole board up to the cameras."

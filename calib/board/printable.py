@@ -10,8 +10,8 @@ from reportlab.pdfgen.canvas import Canvas
 from seamwright.calib.board.detect import charuco_layout
 from seamwright.model.site import Board
 
-_MIN_MARGIN_MM = 15.0
-_RULER_MM = 100
+_MIN_MARGIN_MM = 15.0  # room for the ruler and its label
+_RULER_MM = 100  # a round length, by which to check the print's scale
 _PAPERS_MM = {"A4": (297.0, 210.0), "Letter": (279.4, 215.9)}
 _PRINTER_MARGIN_MM = 6.35  # a quarter of an inch, which most office printers cannot print on
 
@@ -19,6 +19,7 @@ DEFAULT_BOARD = Board(squares=(10, 7), square_mm=22)  # with room to spare on bo
 
 
 def page_size_mm(board: Board) -> tuple[float, float]:
+    """Return the width and the height of the board with its white margin."""
     margin = max(0.75 * board.square_mm, _MIN_MARGIN_MM)  # the detectors need white around the squares
     return board.squares[0] * board.square_mm + 2 * margin, board.squares[1] * board.square_mm + 2 * margin
 
@@ -30,7 +31,7 @@ def papers_too_small(board: Board) -> list[str]:
 
 
 def _inked_squares(board: Board) -> list[tuple[float, float, float]]:
-    """The left, top and side of every black square, in mm from the board's top left."""
+    """Return the left, top and side of every black square, in mm from the board's top left."""
     side = board.square_mm
     inked = [(x * side, y * side, side) for x, y in np.ndindex(*board.squares) if (x + y) % 2 == 0]
     if board.kind == "charuco":
@@ -46,6 +47,7 @@ def _inked_squares(board: Board) -> list[tuple[float, float, float]]:
 
 
 def board_pdf(board: Board) -> bytes:
+    """Draw the board as a PDF of one page, with a ruler by which to check that it was printed at true size."""
     width, height = page_size_mm(board)
     margin = (width - board.squares[0] * board.square_mm) / 2
     stream = io.BytesIO()

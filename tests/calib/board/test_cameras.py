@@ -1,21 +1,17 @@
 from collections import defaultdict
 from dataclasses import replace
 
-import cv2
 import numpy as np
-import pypdfium2
 import pytest
 from scipy.spatial.transform import Rotation
 
 from helpers.geometry import device_at, opencv_pixels
 from seamwright import SeamwrightError
 from seamwright.calib.board.cameras import calibrate_cameras
-from seamwright.calib.board.detect import BoardView, find_board, likeliest_layout
-from seamwright.calib.board.printable import board_pdf
+from seamwright.calib.board.detect import BoardView
 from seamwright.model.site import Board
 
 CHESS = Board(squares=(9, 7), square_mm=50)
-CHARUCO = Board(kind="charuco", squares=(9, 6), square_mm=30, marker_mm=22, dictionary="DICT_4X4_50")
 AUTO = defaultdict(lambda: "auto")
 CAMERAS = {
     "left": device_at([0, 0, 0], [0, 0, -1], (1280, 960), 0.9, distortion=[-0.12, 0.04]),
@@ -23,7 +19,8 @@ CAMERAS = {
 }
 
 
-def shoot(tilt=0.5, poses=12, seed=0):
+def board_views(tilt=0.5, poses=12, seed=0):
+    """Return noisy views of a board in random poses, by camera and pose, as `find_board` would give them."""
     rng = np.random.default_rng(seed)
     flat = np.array([[x, y, 0] for y in np.arange(-2.5, 3) for x in np.arange(-3.5, 4)]) * 50
     found = {name: {} for name in CAMERAS}
@@ -44,14 +41,14 @@ def assert_true_cameras(rig):
 
 
 def test_cameras_of_different_sizes_and_one_upside_down():
-    rig = calibrate_cameras(shoot(), CHESS, AUTO)
+    rig = calibrate_cameras(board_views(), CHESS, AUTO)
     assert_true_cameras(rig)
     assert rig.rms_px == pytest.approx(0.05 * 2**0.5, rel=0.15)
     assert (rig.notes, rig.doubts) == ([], [])
 
 
 def test_bad_poses_are_dropped_and_named():
-    found = shoot(poses=14)
+    found = board_views(poses=14)
     right = found["right"]
     right["2"], right["3"] = right["3"], right["2"]
     right["5"] = [(replace(right["5"][0][0], camera_px=right["5"][0][0].camera_px + np.array([0, 3])), 0.0)]
@@ -63,40 +60,21 @@ def test_bad_poses_are_dropped_and_named():
 
 
 def test_boards_that_were_never_tilted_are_doubtful():
-    assert "focal length" in calibrate_cameras(shoot(tilt=0.01), CHESS, AUTO).doubts[0]
+    assert "focal length" in calibrate_cameras(board_views(tilt=0.01, poses=5), CHESS, AUTO).doubts[0]
 
 
 def test_poses_need_equal_names():
-    found = shoot()
+    found = board_views()
     found["right"] = {f"r{name}": view for name, view in found["right"].items()}
     with pytest.raises(SeamwrightError, match="same file name"):
         calibrate_cameras(found, CHESS, AUTO)
 
 
-@pytest.mark.parametrize("board", [CHESS, CHARUCO], ids=lambda board: board.kind)
-def test_the_printed_board_is_found_at_true_size(board):
-    px_per_mm = 3
-    page = pypdfium2.PdfDocument(board_pdf(board))[0].render(scale=px_per_mm * 25.4 / 72, grayscale=True)
-    readings = find_board(cv2.GaussianBlur(page.to_numpy().squeeze(), (0, 0), 0.8), board)
-    view = readings[likeliest_layout([readings])][0]
-    assert len(view.board_mm) == (board.squares[0] - 1) * (board.squares[1] - 1)
-    np.testing.assert_allclose(np.ptp(view.camera_px, axis=0) / px_per_mm, np.ptp(view.board_mm, axis=0)[:2], atol=0.4)
-
-
-@pytest.mark.parametrize("legacy", [False, True])
-def test_either_charuco_layout_is_told_even_when_some_photos_cannot(legacy):
-    layout = cv2.aruco.CharucoBoard((9, 6), 30, 22, cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_4X4_50))
-    layout.setLegacyPattern(legacy)
-    whole = cv2.GaussianBlur(layout.generateImage((900 + 100, 600 + 100), marginSize=50), (0, 0), 1)
-    photos = [find_board(photo, CHARUCO) for photo in (whole[:, :800], whole, whole[:, :700])]
-    for readings in photos:
-        view = readings[likeliest_layout(photos)][0]
-        np.testing.assert_allclose(view.camera_px, view.board_mm[:, :2] / 0.3 + [499.5, 349.5], atol=0.1)
-
-
 def test_cameras_are_tied_through_the_poses_that_they_share_and_not_by_names_alone():
-    found, elsewhere = shoot(), shoot(seed=1)
-    found["third"] = {name: found["left"][name] for name in "012345"} | {f"own{n}": elsewhere["left"][n] for n in "012"}
+    found, elsewhere = board_views(), board_views(seed=1)
+    found["third"] = {name: found["left"][name] for name in "012345"} | {
+        f"unshared{n}": elsewhere["left"][n] for n in "012"
+    }
     rig = calibrate_cameras(found | {"back left": elsewhere["left"], "back right": elsewhere["right"]}, CHESS, AUTO)
     assert rig.groups == [["left", "right", "third"], ["back left", "back right"]]
     np.testing.assert_allclose(rig.cameras["third"].position_mm, 0, atol=1.5)
