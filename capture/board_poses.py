@@ -19,7 +19,7 @@ def _shared_start(names: Iterable[str]) -> str:
 
 
 def _without_camera_marks(photos: Sequence[str]) -> dict[str, str]:
-    """Return the names by what is left of them without what all start and end with, and without leading zeros."""
+    """Return the names, keyed by what is left of each without the common prefix, suffix and leading zeros."""
     forms = {name: re.sub("[0-9]+", "0", name) for name in photos}
     usual = max(forms.values(), key=list(forms.values()).count, default="")
     series = [name for name in photos if forms[name] == usual]  # an odd name among them must not hide their marks
@@ -39,9 +39,7 @@ def pair_poses(photos: Poses) -> tuple[Poses, list[str]]:
     Names that two cameras already share are poses as they stand.
     """
     uses = Counter(name for named in photos.values() for name in named)
-    bare = {
-        camera: _without_camera_marks([name for name in named if uses[name] == 1]) for camera, named in photos.items()
-    }
+    bare = {c: _without_camera_marks([name for name in named if uses[name] == 1]) for c, named in photos.items()}
     matches = Counter(pose for names in bare.values() for pose in names)
     paired = [pose for pose, count in matches.items() if count > 1]
     if len(paired) < _MIN_PAIRED:
@@ -51,8 +49,6 @@ def pair_poses(photos: Poses) -> tuple[Poses, list[str]]:
     for pose, names in members.items():
         taken = uses[pose] > list(names.values()).count(pose)
         renamed |= dict.fromkeys(names.values(), next(iter(names.values())) if taken or not pose else pose)
-    poses = {
-        camera: {renamed.get(name, name): path for name, path in named.items()} for camera, named in photos.items()
-    }
+    poses = {c: {renamed.get(name, name): path for name, path in named.items()} for c, named in photos.items()}
     example = " with ".join(photos[camera][name].name for camera, name in members[paired[0]].items())
     return poses, [f"Paired the board's photos into {len(paired)} poses by their names, such as {example}."]

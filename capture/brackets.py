@@ -16,10 +16,12 @@ _LAYOUT = "Put each exposure's photos in a folder named for its seconds, such as
 
 
 def exposure_name(seconds: float) -> str:
+    """Return the name of the folder for an exposure, such as "0.25"."""
     return f"{seconds:.6f}".rstrip("0").rstrip(".")
 
 
 def _named_seconds(folder: Path) -> float:
+    """Parse a folder's name as an exposure time, such as 0.25, 1-60 or 4ms."""
     parts = _SECONDS.fullmatch(folder.name)
     above, below = (float(text.replace(",", ".")) for text in (parts[1], parts[2] or "1")) if parts else (0, 0)
     if not parts or not above * below:
@@ -28,6 +30,7 @@ def _named_seconds(folder: Path) -> float:
 
 
 def _tagged_seconds(path: Path) -> float:
+    """Return the exposure time in a photo's EXIF tags."""
     try:
         with Image.open(path) as image:
             seconds = float(image.getexif().get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.ExposureTime])
@@ -39,7 +42,10 @@ def _tagged_seconds(path: Path) -> float:
 
 
 def bracket_photos(site: Path, steps: Sequence[str], where: str, frames: list[str]) -> dict[float, list[Path]]:
-    """By rising exposure, which a folder's name gives, or else each photo's own tag."""
+    """Return a photo of each frame for each exposure, by rising seconds.
+
+    An exposure is given by a subfolder's name, or else by each photo's own tag. `where` opens any error message.
+    """
     found: dict[float, list[Path]] = {}
     for name in subfolders(site, *steps):
         found.setdefault(_named_seconds(subfolder(site, *steps, name)), []).extend(photos_in(site, *steps, name))

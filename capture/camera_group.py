@@ -14,16 +14,19 @@ T = TypeVar("T")
 
 
 class CameraGroup:
+    """Tethered cameras that work side by side, each in a thread. Those in `seeing` take the photos."""
+
     def __init__(
         self, cameras: Sequence[Camera], show: Callable[[dict[str, Array]], None], idle: Callable[[], None]
     ) -> None:
-        """`show` puts up frames by projector. `idle` keeps the windows alive while the cameras work."""
+        """Take over open cameras. `show` puts up frames by projector, and `idle` keeps the windows responsive."""
         self._show, self._idle, self._stopping = show, idle, Event()
         self._pool = ThreadPoolExecutor(len(cameras))
         self.cameras = {camera.name: SteadyCamera(camera, self._stopping) for camera in cameras}
         self.seeing: list[str] = list(self.cameras)
 
     def _each(self, work: Callable[[SteadyCamera], T]) -> dict[str, T]:
+        """Run the work for every camera in `seeing` at once, and return the results by camera."""
         jobs = {name: self._pool.submit(work, self.cameras[name]) for name in self.seeing}
         while wait(jobs.values(), 0.02).not_done:
             self._idle()
@@ -31,25 +34,30 @@ class CameraGroup:
         return {name: job.result() for name, job in jobs.items()}
 
     def probe(self, projector: str, frame: Array, inverse: Array) -> list[dict[str, Photo]]:
-        """Find which cameras see the projector, and their lag and flicker. Returns the photos of the two frames."""
+        """Find which cameras see the projector, and their lag and flicker. Return the photos of the two frames."""
         self.seeing = list(self.cameras)
         self._show({projector: frame})
         firsts = self._each(SteadyCamera.take_first)
         inverses = self.shoot(projector, inverse)
-        self.seeing = [name for name, own in self.cameras.items() if own.learn(firsts[name], inverses[name])]
+        self.seeing = [name for name, steady in self.cameras.items() if steady.learn(firsts[name], inverses[name])]
         return [firsts, inverses]
 
     def lock_exposures(self, known_s: dict[str, float | None]) -> list[str]:
-        """Straight after a probe. Those not given are found. Returns the cameras whose exposure cannot be set."""
-        locked = self._each(lambda own: own.lock_exposure(known_s.get(own.camera.name)))
-        for watcher in self.cameras.values():
-            watcher.restless = False
+        """Fix each camera's exposure, straight after `probe`. Return the cameras whose exposure cannot be set.
+
+        An exposure that `known_s` does not give is searched for.
+        """
+        locked = self._each(lambda steady: steady.lock_exposure(known_s.get(steady.camera.name)))
+        for steady in self.cameras.values():
+            steady.restless = False
         return [name for name in self.seeing if not locked[name]]
 
     def expose(self, seconds: float) -> None:
-        self._each(lambda own: own.set_exposure(seconds))
+        """Set every camera's exposure, and wait for it to take effect."""
+        self._each(lambda steady: steady.set_exposure(seconds))
 
     def shoot(self, projector: str, frame: Array) -> dict[str, Photo]:
+        """Show a frame, and return each camera's photo of it."""
         self._show({projector: frame})
         return self._each(SteadyCamera.take)
 

@@ -20,10 +20,11 @@ from seamwright.model.files.videos import is_url, open_video, without_password
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import CameraEntry
 
-_PATIENCE_S, _COMMAND_PATIENCE_S = 15, 120
+# Timeouts, long enough for a stream to reach a key frame, and for a still camera to expose and download.
+_TIMEOUT_S, _SHOT_TIMEOUT_S = 15, 120
 _LARGEST = (10_000, 10_000)  # a driver answers this with its largest; left alone, most give 640 x 480
-_V4L2_MANUAL, _V4L2_AUTO = 1, 3
-_V4L2_TICK_S, _LONGEST_S = 1e-4, 0.5
+_V4L2_MANUAL, _V4L2_AUTO = 1, 3  # values of V4L2's auto exposure control
+_V4L2_TICK_S, _LONGEST_S = 1e-4, 0.5  # the unit of V4L2's exposure; and a limit that keeps the frames coming
 # Whole stops, as cameras name them. The true times are powers of two.
 _SHUTTER = dict(
     enumerate([*(f"1/{n}" for n in (4000, 2000, 1000, 500, 250, 125, 60, 30, 15, 8, 4)), "0.5", "1", "2", "4"], -12)
@@ -35,6 +36,8 @@ class TetherError(SeamwrightError):
 
 
 class Camera:
+    """The interface of a tethered camera. `open_camera` returns one of the right kind."""
+
     live = False  # whether it gives a stream of frames
     colour = False
 
@@ -42,30 +45,32 @@ class Camera:
         self.name, self._entry = entry.name, entry
 
     def photo(self) -> Photo:
-        """One that it has not given before."""
+        """Return a photo that the camera has not given before."""
         raise NotImplementedError
 
     def expose(self, seconds: float | None) -> bool:
-        """Ask for an exposure, or for automatic. Returns False if there is no way to ask."""
+        """Ask for an exposure, or for automatic with None. Return False if the camera cannot be asked."""
         return False
 
     def nearest_s(self, seconds: float) -> float:
-        """Of the exposures that it can be set to."""
+        """Return the nearest exposure that the camera can be set to."""
         return seconds
 
     def lock_focus(self, locked: bool) -> None:
-        """Where there is a way to ask."""
+        """Turn autofocus off or on, if the camera can be asked to."""
 
     def close(self) -> None:
         """Let go of the device."""
 
 
-class _Commanded(Camera):
+class _CommandCamera(Camera):
+    """A camera that a program such as gphoto2 fires, once for each photo."""
+
     _seconds = 1 / 64
 
     def expose(self, seconds: float | None) -> bool:
         self._seconds = seconds or self._seconds
-        return any("{exposure}" in word for word in self._entry.command or ())
+        return any("{exposure}" in part for part in self._entry.command or ())
 
     def nearest_s(self, seconds: float) -> float:
         return float(2.0 ** np.clip(np.rint(np.log2(seconds)), min(_SHUTTER), max(_SHUTTER)))
@@ -73,26 +78,27 @@ class _Commanded(Camera):
     def photo(self) -> Photo:
         assert self._entry.command
         with TemporaryDirectory() as folder:
-            file, shutter = str(Path(folder, "photo.jpg")), _SHUTTER[round(np.log2(self.nearest_s(self._seconds)))]
-            words = [word.replace("{exposure}", shutter).replace("{file}", file) for word in self._entry.command]
+            file = str(Path(folder, "photo.jpg"))
+            shutter = _SHUTTER[round(np.log2(self.nearest_s(self._seconds)))]
+            command = [part.replace("{exposure}", shutter).replace("{file}", file) for part in self._entry.command]
             remedy = "Try its command from site.toml in a terminal. It must save one JPEG, PNG or TIFF as {file}."
             try:
-                done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=_COMMAND_PATIENCE_S)
+                done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_SHOT_TIMEOUT_S)
             except (OSError, ValueError, subprocess.TimeoutExpired) as error:
                 cause = getattr(error, "strerror", None) or "it did not finish"
-                raise TetherError(f"Camera {self.name}: cannot run {words[0]}: {cause}.", remedy) from error
+                raise TetherError(f"Camera {self.name}: cannot run {command[0]}: {cause}.", remedy) from error
             saved = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in IMAGE_SUFFIXES)
             if done.returncode or not saved:
-                said = " ".join(done.stderr.decode(errors="replace").split())[-300:]
+                stderr = " ".join(done.stderr.decode(errors="replace").split())[-300:]
                 fault = f"ended with status {done.returncode}" if done.returncode else "saved no photo"
-                raise TetherError(f"Camera {self.name}: {words[0]} {fault}. {said}".strip(), remedy)
+                raise TetherError(f"Camera {self.name}: {command[0]} {fault}. {stderr}".strip(), remedy)
             data = saved[0].read_bytes()
             suffix = {b"\x89P": ".png", b"II": ".tif", b"MM": ".tif"}.get(data[:2], saved[0].suffix.lower())
             return Photo(read_photo(saved[0], self.colour), (suffix, data))
 
 
-class _Live(Camera):
-    """A thread reads all the time and keeps the newest frame, so that none waits in a driver's queue."""
+class _LiveCamera(Camera):
+    """A camera that streams. A thread reads all the time and keeps the newest frame, so none waits in a queue."""
 
     live = True
 
@@ -105,16 +111,17 @@ class _Live(Camera):
         self._thread.start()
 
     def _frames(self) -> Iterator[Array]:
+        """Yield RGB frames until the camera is closed or fails."""
         raise NotImplementedError
 
-    def _silent(self) -> TetherError:
+    def _no_picture_error(self) -> TetherError:
         return TetherError(
             f"Camera {self.name} gives no picture from source {without_password(self._entry.source or '')}.",
             "Check its cable, and that no other program is using it. `seamwright doctor` lists the webcams.",
         )
 
     def _read(self) -> None:
-        failure = self._silent()
+        failure = self._no_picture_error()
         try:
             for frame in self._frames():
                 with self._arrived:
@@ -130,18 +137,20 @@ class _Live(Camera):
 
     def photo(self) -> Photo:
         with self._arrived:
-            self._arrived.wait_for(lambda: self._newest is not None or self._failure, _PATIENCE_S)
+            self._arrived.wait_for(lambda: self._newest is not None or self._failure, _TIMEOUT_S)
             frame, self._newest = self._newest, None
         if frame is None:
-            raise self._failure or self._silent()
+            raise self._failure or self._no_picture_error()
         return Photo(frame if self.colour else cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY))
 
     def close(self) -> None:
         self._open = False
-        self._thread.join(_PATIENCE_S)
+        self._thread.join(_TIMEOUT_S)
 
 
-class _Stream(_Live):
+class _NetworkCamera(_LiveCamera):
+    """A network camera, read with FFmpeg."""
+
     def _frames(self) -> Iterator[Array]:
         with open_video(self._entry.source or "", stream=True) as container:
             for packet in container.demux(video=0):
@@ -154,7 +163,9 @@ class _Stream(_Live):
                 yield from (np.asarray(frame.to_ndarray(format="rgb24")) for frame in frames if not frame.is_corrupt)
 
 
-class _Webcam(_Live):
+class _Webcam(_LiveCamera):
+    """A local camera, read with OpenCV."""
+
     def __init__(self, entry: CameraEntry) -> None:
         self._settings: SimpleQueue[tuple[int, float]] = SimpleQueue()  # drivers want them from the thread that reads
         super().__init__(entry)
@@ -164,10 +175,9 @@ class _Webcam(_Live):
         device = cv2.VideoCapture(int(source)) if source.isdecimal() else cv2.VideoCapture(source)
         try:
             device.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))  # two raw streams overload one USB bus
-            for setting in zip(
-                (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT), self._entry.size or _LARGEST, strict=True
-            ):
-                device.set(*setting)
+            width, height = self._entry.size or _LARGEST
+            device.set(cv2.CAP_PROP_FRAME_WIDTH, width)
+            device.set(cv2.CAP_PROP_FRAME_HEIGHT, height)
             while True:
                 wanted = self._open
                 while not self._settings.empty():
@@ -201,11 +211,12 @@ class _Webcam(_Live):
 
 
 def open_camera(entry: CameraEntry) -> Camera:
+    """Open the camera that an entry of site.toml gives by `command` or `source`."""
     if entry.command:
-        return _Commanded(entry)
+        return _CommandCamera(entry)
     if not entry.source:
         raise TetherError(
             f"Camera {entry.name} has neither source nor command in site.toml.",
             'Give it source = 0 for a webcam, source = "rtsp://..." for a stream, or a command that saves {file}.',
         )
-    return _Stream(entry) if is_url(entry.source) else _Webcam(entry)
+    return _NetworkCamera(entry) if is_url(entry.source) else _Webcam(entry)

@@ -13,6 +13,7 @@ _PLAUSIBLE = (0.1, 20)  # focal lengths over the photo's diagonal; anything else
 
 
 def _focal_px(path: Path) -> float | None:
+    """Return a photo's focal length from its 35 mm equivalent, or else from the true one and the sensor's pitch."""
     try:
         with Image.open(path) as image:
             tags, size = Image.Image.getexif(image).get_ifd(ExifTags.IFD.Exif), image.size

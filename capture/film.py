@@ -13,23 +13,27 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.videos import open_video
 from seamwright.model.numerics.arrays import Array
 
-MAX_MINUTES = 120
-_SHORTEST_S = 0.2
-_CHANGE, _CHANGED_SHARE = 0.12, 0.0015
+MAX_MINUTES = 120  # every frame is decoded, so a longer film is refused before that starts
+_SHORTEST_S = 0.2  # a shorter stretch is a change of slide, caught halfway
+# A new slide changes this share of a thumbnail's pixels by this share of full scale, which is well above noise. The
+# share of pixels is small, since a projector may light little of the view.
+_CHANGED_SHARE, _CHANGE = 0.0015, 0.12
 _GAIN_A_FRAME = 1.25  # flicker and auto exposure stay within this
 _SETTLED = (0.45, 0.9)  # the part of a stretch by which exposure and compression have caught up
-_SLACK = 0.25  # of a slide's time
+_SLACK = 0.25  # of a slide's time; a change this near to when one is due is taken to be that one
 
 
 @dataclass(frozen=True)
 class Still:
+    """A stretch of a film in which the picture does not change."""
+
     start_s: float
     end_s: float
-    picture: Array  # a small one, uint8
+    picture: Array  # a uint8 thumbnail
 
 
 def _frames(path: Path) -> Iterator[tuple[float, Any]]:
-    """In the sensor's frame, whatever way up the file says. Those before any damage are still good."""
+    """Yield each frame with its time, as the sensor saw it whatever the rotation tag. Stop at any damage."""
     with open_video(str(path), stream=False) as container:
         if (container.duration or 0) > 60 * MAX_MINUTES * av.time_base:
             raise SeamwrightError(f"{path} is longer than the limit of {MAX_MINUTES} minutes.", "Trim it.")
@@ -47,6 +51,7 @@ def _grey(frame: Any) -> Array:
 
 
 def find_stills(path: Path) -> list[Still]:
+    """Return the stretches in which a film's picture stands still, but for changes of exposure."""
     stills, start, last = list[Still](), 0.0, 0.0
     reference = recent = np.zeros(0, np.float32)
 
@@ -69,8 +74,10 @@ def find_stills(path: Path) -> list[Still]:
 
 
 def on_the_beat(stills: Sequence[Still], count: int) -> list[Still]:
-    """So many slides from the first still on, at the pace of the most. Neighbours may look alike to the camera, and
-    a jump in exposure may split one."""
+    """Return up to `count` slides from the first still on, at the stills' median pace.
+
+    Stills are not slides: neighbouring slides may look alike to the camera, and a jump in exposure may split one.
+    """
     starts = np.array([still.start_s for still in stills])
     period = float(np.median(np.diff(starts[:count]))) if len(starts) > 2 else 0
     start, slides = starts[0], list[Still]()
@@ -83,7 +90,7 @@ def on_the_beat(stills: Sequence[Still], count: int) -> list[Still]:
 
 
 def averages(path: Path, stills: Iterable[Still]) -> Iterator[Array]:
-    """A full-size photo of each, in order of time."""
+    """Yield a full-size grey photo of each still, averaged over its settled part. Stills must be in order of time."""
     frames = _frames(path)
     for still in stills:
         first, last = np.interp(_SETTLED, (0, 1), (still.start_s, still.end_s))
@@ -99,6 +106,7 @@ def averages(path: Path, stills: Iterable[Still]) -> Iterator[Array]:
 
 
 def frames_at(path: Path, times_s: Iterable[float]) -> Iterator[Array]:
+    """Yield the first grey frame at or after each of these rising times, until the film ends."""
     frames = _frames(path)
     for wanted in times_s:
         if (frame := next((frame for time, frame in frames if time >= wanted), None)) is None:

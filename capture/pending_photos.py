@@ -18,6 +18,8 @@ EARLIER_FOLDER, _UNFINISHED_FOLDER = "earlier", "unfinished"
 
 @dataclass(frozen=True)
 class CaptureRecord:
+    """What an interrupted capture needs in order to resume."""
+
     patterns: str  # their fingerprint
     exposures_s: dict[str, float | None]  # by camera, for those that see the projector
 
@@ -28,7 +30,7 @@ CAPTURE_RECORD = Format(
 
 
 def earlier_path(site: Path, label: str, when: float | None = None) -> Path:
-    """A new place for something that has been replaced."""
+    """Return an unused, dated path in the site's `earlier` folder, for something that is being replaced."""
     stamp = time.strftime("%Y-%m-%d_%H-%M-%S", time.localtime(when))
     places = (site / EARLIER_FOLDER / f"{stamp}{f'~{n}' * bool(n)}_{label}" for n in count())
     return next(place for place in places if not place.exists())
@@ -40,6 +42,8 @@ def _move(source: Path, target: Path) -> None:
 
 
 class PendingPhotos:
+    """One projector's photos while they are shot, kept in the site's `unfinished` folder."""
+
     def __init__(self, site: Path, projector: str, station: str | None, under: str = "captures") -> None:
         self._site, self._steps = site, [under, projector, *filter(None, [station])]
         self._label = "+".join(self._steps)
@@ -48,34 +52,39 @@ class PendingPhotos:
 
     @property
     def pending(self) -> bool:
+        """Whether a capture was begun and not ended."""
         return self._record.exists()
 
     @property
     def progress(self) -> CaptureRecord | None:
+        """The record of the capture so far; None if it is missing or damaged."""
         with suppress(SeamwrightError):
             return CAPTURE_RECORD.read(self._record)
         return None
 
     def note(self, progress: CaptureRecord) -> None:
+        """Write the record from which the capture can resume."""
         CAPTURE_RECORD.write(self._record, progress)
 
     def photos(self, camera: str, frames: Sequence[str]) -> list[Path]:
-        """From the first frame up to the first that is missing."""
+        """Return a camera's saved photos, from the first frame up to the first that is missing."""
         saved = {path.stem: path for path in photos_in(self._folder, camera)}
         return [saved[frame] for frame in takewhile(saved.__contains__, frames)]
 
     def save(self, camera: str, frame: str, photo: Photo) -> None:
+        """Write one camera's photo of the named frame."""
         suffix, data = photo.file()
         write_bytes(self._folder / camera / f"{frame}{suffix}", data)
 
     def set_aside(self) -> Path:
+        """Move any photos to the `earlier` folder as rejected, and return their path there."""
         place = earlier_path(self._site, f"{self._label}_rejected")
         if self._folder.exists():
             _move(self._folder, place)
         return place
 
     def accept(self) -> Path | None:
-        """Returns where the photos before it have gone."""
+        """Move the photos into place. Return where those that were there have gone, if there were any."""
         target, earlier = subfolder(self._site, *self._steps), None
         if target.exists():
             _move(target, earlier := earlier_path(self._site, self._label))
@@ -84,6 +93,7 @@ class PendingPhotos:
         return earlier
 
     def end(self) -> None:
+        """Delete the record, so that the capture is no longer pending."""
         self._record.unlink(missing_ok=True)
         with suppress(OSError):  # others are still to do
             self._record.parent.rmdir()

@@ -1,4 +1,4 @@
-"""Finding a site's photos on disk."""
+"""Finding a site's photos on disk. A folder is given by the site and `steps`, the names that lead down to it."""
 
 import re
 import unicodedata
@@ -13,7 +13,7 @@ from seamwright.model.numerics.arrays import Array
 
 
 class MiscountError(SeamwrightError):
-    """Too many photos or too few. Their pictures may tell where."""
+    """There are too many photos or too few. Unless their names tell where, `photos` lists them for a closer look."""
 
     def __init__(self, photos: list[Path], *lines: str) -> None:
         super().__init__(*lines)
@@ -32,30 +32,31 @@ def _folded(name: str) -> str:
 
 
 def subfolder(folder: Path, *names: str) -> Path:
-    """A site made on Windows or macOS may differ from site.toml in letter case or in how accents are stored."""
+    """Return the path below a folder, ignoring letter case and how accents are stored.
+
+    A site made on Windows or macOS may differ from site.toml in both.
+    """
     for name in names:
         alike = (path for path in _entries(folder) if _folded(path.name) == _folded(name))
         folder = folder / name if (folder / name).exists() else next(alike, folder / name)
     return folder
 
 
-def _photos_in(folder: Path) -> list[Path]:
-    photos = [path for path in _entries(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
-    return sorted(photos, key=lambda path: (natural_order(path.stem), path.name))
-
-
 def capture_steps(projector: str, station: str | None, camera: str) -> list[str]:
+    """Return the steps to one camera's photos of a projector."""
     return ["captures", projector, *filter(None, [station]), camera]
 
 
 def photos_in(site: Path, *steps: str) -> list[Path]:
-    return _photos_in(subfolder(site, *steps))
+    """Return a folder's photos in natural order; none if it does not exist."""
+    photos = [path for path in _entries(subfolder(site, *steps)) if path.suffix.lower() in IMAGE_SUFFIXES]
+    return sorted(photos, key=lambda path: (natural_order(path.stem), path.name))
 
 
 def board_photos(site: Path, camera: str) -> dict[str, Path]:
     """Return a camera's board photos by name. `pair_poses` matches names that differ between cameras."""
     folder = subfolder(site, "boards", camera)
-    photos = _photos_in(folder)
+    photos = photos_in(folder)
     if not photos:
         raise SeamwrightError(
             f"Camera {camera}: there are no photos of the board in {folder}.",
@@ -70,16 +71,21 @@ def has_folder(site: Path, *steps: str) -> bool:
 
 
 def subfolders(site: Path, *steps: str) -> list[str]:
+    """Return the names of a folder's subfolders, in natural order."""
     return sorted((path.name for path in _entries(subfolder(site, *steps)) if path.is_dir()), key=natural_order)
 
 
 def pattern_photos(site: Path, steps: Sequence[str], where: str, frame_names: list[str]) -> list[Path]:
-    """One photo a frame from the folder that the steps lead to: by the frame's name, or else in natural order."""
+    """Return one photo for each frame from the folder that the steps lead to, as `one_each` picks them."""
     folder = subfolder(site, *steps)
-    return one_each(_photos_in(folder), folder, where, frame_names)
+    return one_each(photos_in(folder), folder, where, frame_names)
 
 
 def one_each(photos: list[Path], folder: Path, where: str, frame_names: list[str]) -> list[Path]:
+    """Pick one photo for each frame: by the frame's name, or else in the order given.
+
+    `folder` and `where`, which names the projector and the camera, are for error messages.
+    """
     if not photos:
         raise SeamwrightError(
             f"{where}: there are no photos in {folder}.",
@@ -117,7 +123,7 @@ def numbering_gap(photos: Sequence[Path]) -> str:
 
 
 def require_alike(paths: Sequence[Path], kinds: Sequence[str]) -> None:
-    """All of a camera's photos must be of one kind, as `describe` words it."""
+    """Raise unless all of a camera's photos have one size and depth. `kinds` are what `describe` gives for each."""
     usual = Counter(kinds).most_common(1)[0][0]
     for path, kind in zip(paths, kinds, strict=True):
         if kind != usual:
@@ -128,4 +134,5 @@ def require_alike(paths: Sequence[Path], kinds: Sequence[str]) -> None:
 
 
 def describe(photo: Array) -> str:
+    """Return a photo's size and depth, for comparison and for messages."""
     return f"{photo.shape[1]} x {photo.shape[0]} at {8 * photo.itemsize} bits"

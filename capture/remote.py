@@ -11,12 +11,13 @@ from seamwright.model.files.images import encode_png
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ProjectorEntry
 
-_PATIENCE_S = 20
+_TIMEOUT_S = 20  # ample for a machine to open its windows, or to take a large frame
 
 
 def ask(machine: str, method: str = "GET", path: str = "/", body: bytes | None = None) -> str:
+    """Send one request to `seamwright serve` on "host" or "host:port", and return the text of its answer."""
     host, _, port = machine.partition(":")
-    connection = HTTPConnection(host, int(port or SERVE_PORT), timeout=_PATIENCE_S)
+    connection = HTTPConnection(host, int(port or SERVE_PORT), timeout=_TIMEOUT_S)
     try:
         connection.request(method, path, body)
         answer = connection.getresponse()
@@ -34,19 +35,19 @@ def ask(machine: str, method: str = "GET", path: str = "/", body: bytes | None =
 
 
 class RemoteSlides:
+    """The projectors of one other machine. `problems` lists what it reported on opening their windows."""
+
     def __init__(self, machine: str, projectors: Sequence[ProjectorEntry], needed: Sequence[str]) -> None:
-        self._machine, self._names, self._lit = machine, [p.name for p in projectors], list[str]()
+        self._machine, self._names = machine, [p.name for p in projectors]
+        self._lit: list[str] = []
         listed = [p.model_dump(include={"name", "size", "display"}) for p in projectors]
         wanted = {"projectors": listed, "needed": [name for name in needed if name in self._names]}
         self.problems = ask(machine, "PUT", "/projectors", json.dumps(wanted).encode()).splitlines()
 
     def show(self, frames: dict[str, Array]) -> None:
+        """Put up frames by projector, and blank the projectors that were lit and have none."""
         for name in self._names:
             if name in frames or name in self._lit:
-                ask(
-                    self._machine,
-                    "PUT",
-                    f"/frame/{quote(name, safe='')}",
-                    encode_png(frames[name]) if name in frames else b"",
-                )
+                body = encode_png(frames[name]) if name in frames else b""
+                ask(self._machine, "PUT", f"/frame/{quote(name, safe='')}", body)
         self._lit = list(frames)

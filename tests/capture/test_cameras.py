@@ -28,30 +28,30 @@ def test_a_commanded_camera_is_fired_until_the_frame_has_arrived(tmp_path):
     camera = open_camera(
         CameraEntry(name="slr", command=[sys.executable, "-c", STALE, str(screen), str(buffer), "{file}"])
     )
-    with closing(CameraGroup([camera], lambda shown: cv2.imwrite(str(screen), shown["p"]), lambda: None)) as studio:
-        studio.probe("p", frames[0], 200 - frames[0])
-        assert studio.lock_exposures({}) == ["slr"]
+    with closing(CameraGroup([camera], lambda shown: cv2.imwrite(str(screen), shown["p"]), lambda: None)) as group:
+        group.probe("p", frames[0], 200 - frames[0])
+        assert group.lock_exposures({}) == ["slr"]
         for frame in (frames[1], frames[2], frames[2]):
-            photo = studio.shoot("p", frame)["slr"]
+            photo = group.shoot("p", frame)["slr"]
             np.testing.assert_array_equal(photo.image, frame)
             assert photo.file() == (".png", screen.read_bytes())
 
 
 def test_a_command_is_split_without_a_shells_rules():
-    words = CameraEntry(name="c", command=r'"C:\Program Files\cam.exe" /file={file} #1 $X').command
-    assert words == [r"C:\Program Files\cam.exe", "/file={file}", "#1", "$X"]
+    command = CameraEntry(name="c", command=r'"C:\Program Files\cam.exe" /file={file} #1 $X').command
+    assert command == [r"C:\Program Files\cam.exe", "/file={file}", "#1", "$X"]
 
 
 @pytest.mark.parametrize(
-    ("command", "words"),
+    ("command", "message"),
     [
         (["no-such-program", "{file}"], "cannot run no-such-program"),
         ([sys.executable, "-c", "exit('No camera found')", "{file}"], "status 1. No camera found"),
         ([sys.executable, "-c", "", "{file}"], "saved no photo"),
     ],
 )
-def test_a_failing_command_is_explained(command, words):
-    with pytest.raises(SeamwrightError, match=words):
+def test_a_failing_command_is_explained(command, message):
+    with pytest.raises(SeamwrightError, match=message):
         open_camera(CameraEntry(name="slr", command=command)).photo()
 
 

@@ -1,7 +1,7 @@
 """Runs the command line with simulated webcams, which watch the real X screen through a planned rig.
 
 They lag, flicker, tear, and expose automatically until told not to, as V4L2 has it.
-Usage: webcam.py RIG_JSON WORDS...   WEBCAMS=stubborn makes them ignore all settings; =board holds up the board;
+Usage: webcam.py RIG_JSON ARGS...   WEBCAMS=stubborn makes them ignore all settings; =board holds up the board;
 =ramps gives colour.
 """
 
@@ -29,7 +29,7 @@ AUTO_TARGET, AUTO_SPEED = 0.07, 0.4
 BOARD_HOLD_S = 1.6
 
 
-class View:
+class LightAtCamera:
     """The light that reaches one camera from the projectors' frames."""
 
     def __init__(self, rig, number):
@@ -69,14 +69,14 @@ class Sensor:
 
 class Webcam:
     def __init__(self, number):
-        self._view, self._sensor, self._lag_s = VIEWS[number], Sensor(number), LAGS_S[number]
+        self._scene, self._sensor, self._lag_s = VIEWS[number], Sensor(number), LAGS_S[number]
         self._screen, self._history, self._due, self._light = mss.MSS(), deque(), 0, None
         if MODE == "ramps":
-            self._ramps = RampShoot(self._view.camera, RIG.projector, RIG.photos)
+            self._ramps = RampShoot(self._scene.camera, RIG.projector, RIG.photos)
         if MODE == "board":
             poses = board_poses(RIG.board, [SimulatedOptics(plan) for plan in RIG.camera], np.random.default_rng(3))
             self._boards = [
-                cv2.GaussianBlur(b, (0, 0), 0.65) for b in light_from_board(RIG.board, self._view.camera, poses)
+                cv2.GaussianBlur(b, (0, 0), 0.65) for b in light_from_board(RIG.board, self._scene.camera, poses)
             ]
 
     def set(self, what, value):
@@ -97,7 +97,7 @@ class Webcam:
             return self._ramps.light(np.array([frame[0, 0] for frame in frames]))[..., ::-1] / np.float32(
                 RIG.photos.exposure
             )
-        light = self._view.light([frame[..., 1] for frame in frames])
+        light = self._scene.light([frame[..., 1] for frame in frames])
         return np.dstack([light] * 3) if MODE == "ramps" else light
 
     def _hold_board(self):
@@ -119,6 +119,6 @@ class Webcam:
 
 if __name__ == "__main__":
     RIG, MODE = Rig.model_validate_json(Path(sys.argv.pop(1)).read_text()), os.environ.get("WEBCAMS")
-    VIEWS = [View(RIG, number) for number in range(len(RIG.camera))]
+    VIEWS = [LightAtCamera(RIG, number) for number in range(len(RIG.camera))]
     cv2.VideoCapture = Webcam
     main()
