@@ -62,5 +62,6 @@ class CameraGroup:
         return self._each(SteadyCamera.take)
 
     def close(self) -> None:
+        """Interrupt the cameras' threads, and wait for them. The cameras stay open."""
         self._stopping.set()
         self._pool.shutdown()

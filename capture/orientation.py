@@ -12,7 +12,7 @@ from PIL import ExifTags, Image
 from seamwright.model.files.images import read_photo
 from seamwright.model.numerics.arrays import Array, Size
 
-_AS_STORED = 1
+_AS_STORED = 1  # the rotation tag that asks for no turn
 _QUARTER_TURNS = {3: 2, 6: -1, 8: 1}  # by rotation tag; no camera writes the mirroring ones
 
 

@@ -29,7 +29,7 @@ _LOOSE = 30  # times the noise: enough for the residuals that a wrong board caus
 
 
 def _baselines(viewpoints: Viewpoints, found: Viewpoints) -> list[tuple[Pose, Pose]]:
-    """For each two views on one mount, return the pose between them as the board has it, and as it was found."""
+    """Return the relative pose of each two views on one mount: as the board has it, and as it was found."""
 
     def between(views: Viewpoints, a: int, b: int) -> Pose:
         return views.devices[b].device_from_room @ views.devices[a].device_from_room.inverse()

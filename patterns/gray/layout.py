@@ -42,6 +42,7 @@ class Layout:
 
     @property
     def end(self) -> int:
+        """The index just past the last photo of stripes."""
         return self.start + 2 * sum(self.bits)
 
     @property
@@ -57,7 +58,7 @@ def photo_counts(size: Size) -> range:
     return range(2 * sum(needed), 4 * (max(needed) + _MAX_SPARE_BITS) + 2 * _MAX_AROUND + 1)
 
 
-def _plain_frames(samples: PhotoSamples, around: Sequence[int]) -> tuple[int | None, int | None]:
+def _find_white_and_black(samples: PhotoSamples, around: Sequence[int]) -> tuple[int | None, int | None]:
     """Return the white photo and the black one among those around the stripes. A photo of a desktop is neither."""
     low, middle, high = samples.percentiles.T
     # Loose limits, since auto exposure dims white and lifts black. A picture has both darker and brighter parts.
@@ -84,12 +85,10 @@ def _candidates(count: int, size: Size) -> Iterator[tuple[float, Layout]]:
             yield prior + _LEADING_COST * start, Layout(start, bits, None, None)
 
 
-def _assign_plain_frames(
-    samples: PhotoSamples, layout: Layout, size: Size, opposite: Sequence[int]
-) -> tuple[float, Layout]:
+def _label_rest(samples: PhotoSamples, layout: Layout, size: Size, opposite: Sequence[int]) -> tuple[float, Layout]:
     """Return how badly the photos around the stripes pass for white, black and strays, and the layout with those."""
     around = [*range(layout.start), *range(layout.end, len(samples.levels))]
-    white, black = _plain_frames(samples, around)
+    white, black = _find_white_and_black(samples, around)
     strays = tuple(n for n in around if n not in (white, black))
     cost = _STRAY_COST * len(strays)
     cost += _MISTAKEN_COST * sum(n + 1 in around and n in opposite for n in around)
@@ -126,7 +125,7 @@ def find_layout(samples: PhotoSamples, size: Size) -> Layout:
     black = np.array([samples.is_black(n) or samples.is_black(n + 1) for n in range(count - 1)])
     opposite, costs = samples.opposite_pairs(), {}
     for prior, stripes in _candidates(count, size):
-        cost, layout = _assign_plain_frames(samples, stripes, size, opposite)
+        cost, layout = _label_rest(samples, stripes, size, opposite)
         costs[layout] = prior + cost + _stripes_cost(layout, coarseness, plain, broken, black)
     return min(costs, key=costs.__getitem__)
 
