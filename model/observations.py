@@ -7,7 +7,7 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size, sample
 
-UNLIT = -1
+UNLIT = -1  # the cell of a camera pixel that the projector does not light
 JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
 CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
 MIN_CORNERS = 60  # fewer leave too few to hold out
@@ -30,14 +30,16 @@ class CellMap:
         return np.asarray((cells + 0.5) * self.cell_px - 0.5 - self.offset_px)
 
     def cut(self, photo: Array) -> Array:
-        """Its part in the box."""
+        """Return the part of a photo that lies in the box."""
         (x, y), (height, width) = self.origin_px, self.swing.shape
         return photo[y : y + height, x : x + width]
 
     def cells_at(self, camera_px: Array) -> Array:
+        """Return the column and row (..., 2) of the cell at camera pixels (..., 2), or UNLIT."""
         return sample(self.cells, camera_px - self.origin_px, UNLIT, cv2.INTER_NEAREST)
 
     def swing_at(self, camera_px: Array) -> Array:
+        """Return the projector's modulation (...) of the photo at camera pixels (..., 2); 0 outside the box."""
         return sample(self.swing, camera_px - self.origin_px)
 
 
@@ -48,17 +50,18 @@ class Correspondences:
     pitch_px: int  # corners lie between pixels, at multiples of this less a half
     projector_px: Array  # (n, 2)
     camera_px: Array  # (n, 2)
-    sigma_px: Array  # (n,)
+    sigma_px: Array  # (n,) the standard deviation of `camera_px`
     brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
     cell_map: CellMap
 
     def where(self, chosen: Array) -> "Correspondences":
+        """Return the corners that a mask or an array of indices selects."""
         return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:-1]})
 
 
 @dataclass(frozen=True)
 class Decoded:
-    """One projector's photos, read."""
+    """The result of decoding one projector's photos in every view."""
 
     views: dict[str, Correspondences]
     flaws: list[str]  # of the photos; they may explain a poor result
@@ -67,6 +70,7 @@ class Decoded:
     black_photos: dict[str, int] = field(default_factory=dict)  # by view: the black photo's number, if it has one
 
     def without_images(self) -> "Decoded":
+        """Return a copy whose cell maps are empty, which is small enough to keep in memory."""
         none = np.empty((0, 0))
         views = {n: replace(v, cell_map=replace(v.cell_map, cells=none, swing=none)) for n, v in self.views.items()}
         return replace(self, views=views)
@@ -79,7 +83,7 @@ class Scan:
     pitch_px: int
     projector_px: Array  # (n, 2)
     camera_px: Array  # (n, views, 2); NaN where a view did not see the corner
-    sigma_px: Array  # (n, views); infinite there
+    sigma_px: Array  # (n, views) the standard deviation of `camera_px`; infinite where that is NaN
     brightness: Array  # (n,)
     points_mm: Array  # (n, 3); NaN where only one camera saw the corner
     seen_from_mm: Array  # (n, 3) the place of the first camera that saw the corner
@@ -88,10 +92,12 @@ class Scan:
 
     @property
     def located(self) -> Array:
+        """(n,) whether each corner has a point in the room."""
         return np.asarray(np.isfinite(self.points_mm[:, 0]))
 
     @property
     def stereo(self) -> Array:
+        """(n,) whether two or more views saw each corner."""
         return np.asarray(np.isfinite(self.sigma_px).sum(axis=1) > 1)
 
     @property
@@ -101,18 +107,28 @@ class Scan:
 
     @property
     def held_out(self) -> Array:
-        """The tenth of the corners, spread evenly, that measure errors and enter no fit."""
+        """(n,) marks the tenth of the corners, spread evenly, that measure errors and enter no fit."""
         return np.asarray(self.lattice @ [1, 3] % 10 == 0)
 
     @property
     def for_fitting(self) -> Array:
+        """(n,) marks the corners that are on the screen and not held out."""
         return np.asarray(self.on_screen & ~self.held_out)
 
     def where(self, chosen: Array) -> "Scan":
+        """Return the corners that a mask or an array of indices selects."""
         return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:]})
 
+    def scaled(self, factor: float) -> "Scan":
+        """Return the scan in a room whose lengths are all multiplied by `factor`."""
+        return replace(self, points_mm=self.points_mm * factor, seen_from_mm=self.seen_from_mm * factor)
+
+    def share_by_patch(self, flags: Array) -> Array:
+        """Return, for each corner, the share (n,) of the corners of its patch for which `flags` (n,) holds."""
+        return np.asarray((np.bincount(self.patch, flags) / np.maximum(np.bincount(self.patch), 1))[self.patch])
+
     def neighbours(self, offset: tuple[int, int]) -> Array:
-        """For each corner, the index of the one so many columns and rows away, or -1."""
+        """Return, for each corner, the index (n,) of the one so many columns and rows away, or -1."""
         places = self.lattice + max(map(abs, offset))
         index = np.full(places.max(axis=0, initial=0) + np.abs(offset) + 1, -1)
         index[*places.T] = np.arange(len(places))
@@ -121,9 +137,9 @@ class Scan:
 
 @dataclass(frozen=True)
 class MapUncertainty:
-    """How well the corners hold each part of a projector's frame: on coarse nodes, in its pixels."""
+    """The uncertainty of a point map across its projector's frame: on coarse nodes, in projector pixels."""
 
     step_px: int
-    residual_px: Array  # RMS of the nearby corners, the cameras' noise included
-    predicted_px: Array  # the map's own RMS error
+    residual_px: Array  # RMS residual of the nearby corners, the cameras' noise included
+    predicted_px: Array  # the RMS error to expect in the map itself
     extrapolated: Array  # no corner is near

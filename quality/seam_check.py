@@ -12,42 +12,43 @@ import numpy as np
 
 from seamwright.model.bundle import Projector
 from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.nodes import node_jacobians
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, sample
 from seamwright.model.numerics.saddle import find_saddles, smooth_for
 from seamwright.model.numerics.smooth_field import shared_size
 
-_STRIDE = 4
-_MAX_SIDE_PX = 8192
-_MIN_CORNERS, _MIN_SEAM_CORNERS = 20, 8
-_MAX_ASYMMETRY = 0.25
-_MIN_CONFIRMED = 0.5
-_QUADRANTS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 2
-_WORTH_BLAMING_A_CAMERA = 0.6  # its turn must shrink the projectors' shifts to this share
+_STRIDE = 4  # pixels between the samples in which corners are sought; a cell spans many of them
+_MAX_SIDE_PX = 8192  # of the card, so that it fits in a texture
+_MIN_CORNERS, _MIN_SEAM_CORNERS = 20, 8  # in a view, and in an overlap: fewer could not tell a shift from noise
+_MAX_ASYMMETRY = 0.25  # a corner that is less symmetric is cut by a rim or a shadow
+_MIN_CONFIRMED = 0.5  # of the clear corners must show the right code; one in sixteen does by chance
+_QUADRANTS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 2  # from a corner to the middles of its cells
+_MAX_LEFT_BY_ROTATION = 0.6  # a camera is blamed only if its rotation shrinks the projectors' shifts to this share
 
 
 @dataclass(frozen=True)
 class CheckCard:
-    """A checkerboard gives the corners, and random cells tell one from the next."""
+    """The test card: a checkerboard that gives the corners, and random cells that tell one from the next."""
 
     cells: Size
     cell_px: int
 
     @staticmethod
     def covering(content_size: Size, cell_px: int) -> "CheckCard":
+        """Return a card with cells of about that size, for content of that size."""
         columns, rows = (max(2 * round(side / cell_px / 2), 4) for side in content_size)
         return CheckCard((columns, rows), min(cell_px, _MAX_SIDE_PX // max(columns, rows)))
 
     def code(self) -> Array:
+        """Return which cells (rows, columns) of the random picture are white; the same every time."""
         return np.random.default_rng(0).random(self.cells[::-1]) < 0.5
 
     def pictures(self) -> list[Array]:
-        """RGB: each of the two, then its inverse."""
-        checker, cell = (
-            pixel_grid(*self.cells).sum(axis=2) % 2 == 0,
-            np.full((self.cell_px, self.cell_px, 3), 255, np.uint8),
-        )
-        return [np.kron(own[..., None], cell) for white in (checker, self.code()) for own in (white, ~white)]
+        """Return four RGB pictures: the checkerboard, its inverse, the code and its inverse."""
+        checker = pixel_grid(*self.cells).sum(axis=2) % 2 == 0
+        cell = np.full((self.cell_px, self.cell_px, 3), 255, np.uint8)
+        return [np.kron(cells[..., None], cell) for white in (checker, self.code()) for cells in (white, ~white)]
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,15 @@ class CardObservation:
 
 
 def _expected(card: CheckCard, projector: Projector, mapping: Mapping) -> tuple[Array, Array, Array]:
-    """The card's corners in the frame, their pixels, and the two sides (n, 2, 2) of a cell there."""
+    """Return the card's corners (n, 2) that a projector shows, their pixels, and a cell's sides (n, 2, 2) there."""
     places = (mapping.places(projector.mapped_points(mapping)[::_STRIDE, ::_STRIDE]) * card.cells).astype(np.float32)
-    slopes = np.stack([np.gradient(places, _STRIDE, axis=axis) for axis in (1, 0)], axis=-1)
-    misses = length(places - np.rint(places))
-    near = np.argwhere((misses < 0.3) & (np.abs(slopes) < 0.25).all(axis=(2, 3)))
-    near = near[np.abs(np.linalg.det(slopes[*near.T])) > 1e-7]
-    near = near[misses[*near.T].argsort()]
+    jacobians = node_jacobians(places, _STRIDE)
+    offsets = length(places - np.rint(places))
+    near = np.argwhere((offsets < 0.3) & (np.abs(jacobians) < 0.25).all(axis=(2, 3)))
+    near = near[np.abs(np.linalg.det(jacobians[*near.T])) > 1e-7]
+    near = near[offsets[*near.T].argsort()]
     near = near[np.unique(np.rint(places[*near.T]), axis=0, return_index=True)[1]]
-    corners, sides = np.rint(places[*near.T]), np.linalg.inv(slopes[*near.T])
+    corners, sides = np.rint(places[*near.T]), np.linalg.inv(jacobians[*near.T])
     pixels = near[:, ::-1] * _STRIDE + (sides @ (corners - places[*near.T])[..., None])[..., 0]
     inner = ((corners > 0) & (corners < card.cells)).all(axis=1)
     return corners[inner].astype(np.int64), pixels[inner], sides[inner]
@@ -78,7 +79,10 @@ def _expected(card: CheckCard, projector: Projector, mapping: Mapping) -> tuple[
 def observe_card(
     card: CheckCard, projector: Projector, mapping: Mapping, camera: Device, photos: Sequence[Array]
 ) -> CardObservation | None:
-    """None if the picture is nowhere near where it should be."""
+    """Find the card's corners in a camera's photos of its four pictures, as one projector showed them.
+
+    Returns None if the card is nowhere near where the bundle says.
+    """
     corners, pixels, sides = _expected(card, projector, mapping)
     points = sample(projector.pixel_points_mm(), pixels + np.array([[0, 0], [2, 0], [0, 2]])[:, None], np.nan)
     seen = camera.pixels_facing(points.astype(np.float64))
@@ -98,56 +102,61 @@ def observe_card(
     good = clear & (around == card.code()[cells[..., 1], cells[..., 0]]).all(axis=1)
     if good.sum() < max(_MIN_CORNERS, _MIN_CONFIRMED * clear.sum()):
         return None
-    return CardObservation(
-        corners[good], points[good], (saddles.position_px - guesses)[good], np.linalg.inv(to_camera[good])
-    )
+    shifts = saddles.position_px - guesses
+    return CardObservation(corners[good], points[good], shifts[good], np.linalg.inv(to_camera[good]))
 
 
-def _size_px(parts: Sequence[tuple[Array, Array, Array]]) -> float:
-    """The RMS of shifts in projector pixels, without the cameras' noise. Parts are corners, shifts and their scale."""
+def _systematic_px(parts: Sequence[tuple[Array, Array, Array]]) -> float:
+    """Return the RMS of shifts in projector pixels, without the cameras' noise.
+
+    Each part holds the `corners`, the shifts and the `to_projector` of one camera.
+    """
     corners = np.concatenate([part[0] for part in parts])
     shifts = np.concatenate([(scale @ shift[..., None])[..., 0] for _, shift, scale in parts])
-    sound = length(shifts) <= 3 * np.percentile(length(shifts), 90)
-    return shared_size(corners[sound] + np.random.default_rng(0).uniform(0, 1e-3, corners[sound].shape), shifts[sound])
+    inliers = length(shifts) <= 3 * np.percentile(length(shifts), 90)
+    jitter = np.random.default_rng(0).uniform(0, 1e-3, corners[inliers].shape)  # two cameras may see one corner
+    return shared_size(corners[inliers] + jitter, shifts[inliers])
 
 
-def seam_errors_px(sightings: dict[str, dict[str, CardObservation]]) -> dict[tuple[str, str], float]:
-    """`sightings` are by projector and camera."""
+def seam_errors_px(observations: dict[str, dict[str, CardObservation]]) -> dict[tuple[str, str], float]:
+    """Return each seam's RMS error in projector pixels, from observations by projector and then by camera."""
     errors = {}
-    for a, b in combinations(sightings, 2):
+    for a, b in combinations(observations, 2):
         parts = []
-        for first, second in ((sightings[a][c], sightings[b][c]) for c in sightings[a] if c in sightings[b]):
+        for camera in (name for name in observations[a] if name in observations[b]):
+            first, second = observations[a][camera], observations[b][camera]
             _, i, j = np.intersect1d(first.corners @ [1, 1j], second.corners @ [1, 1j], return_indices=True)
             parts.append((first.corners[i], first.shift_px[i] - second.shift_px[j], first.to_projector[i]))
         if sum(len(part[0]) for part in parts) >= _MIN_SEAM_CORNERS:
-            errors[a, b] = _size_px(parts)
+            errors[a, b] = _systematic_px(parts)
     return errors
 
 
-def _without_turn(camera: Device, sightings: dict[str, CardObservation]) -> dict[str, Array]:
-    """Each projector's shifts, less those of a turn of the camera if one explains most of them."""
-    slopes = {name: camera.by_parameters(own.points_mm.astype(np.float64))[..., :3] for name, own in sightings.items()}
-    turns = [np.linalg.lstsq(slopes[n].reshape(-1, 3), own.shift_px.ravel())[0] for n, own in sightings.items()]
+def _without_rotation(camera: Device, observations: dict[str, CardObservation]) -> dict[str, Array]:
+    """Return each projector's shifts, less those of a rotation of the camera if one explains most of them."""
+    jacobians = {n: camera.by_parameters(o.points_mm.astype(np.float64))[..., :3] for n, o in observations.items()}
+    rotations = [np.linalg.lstsq(jacobians[n].reshape(-1, 3), o.shift_px.ravel())[0] for n, o in observations.items()]
 
-    def left(turn: Array) -> dict[str, Array]:
-        return {name: own.shift_px - slopes[name] @ turn for name, own in sightings.items()}
+    def remaining(rotation: Array) -> dict[str, Array]:
+        return {name: seen.shift_px - jacobians[name] @ rotation for name, seen in observations.items()}
 
-    def cost(turn: Array) -> float:
-        return float(sum(np.median(length(shifts)) for shifts in left(turn).values()))
+    def cost(rotation: Array) -> float:
+        return float(sum(np.median(length(shifts)) for shifts in remaining(rotation).values()))
 
-    best = min(turns, key=cost)
-    return left(best if len(sightings) > 1 and cost(best) < _WORTH_BLAMING_A_CAMERA * cost(0 * best) else 0 * best)
+    best = min(rotations, key=cost)
+    rotated = len(observations) > 1 and cost(best) < _MAX_LEFT_BY_ROTATION * cost(np.zeros(3))
+    return remaining(best if rotated else np.zeros(3))
 
 
 def movements_px(
-    sightings: dict[str, dict[str, CardObservation]], cameras: dict[str, Device]
+    observations: dict[str, dict[str, CardObservation]], cameras: dict[str, Device]
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """How far each projector's picture has moved, in its own pixels; and each camera's view, in its."""
-    parts: dict[str, list[tuple[Array, Array, Array]]] = {name: [] for name in sightings}
+    """Return how far each projector's picture has moved, and each camera's view, both in the device's pixels."""
+    parts: dict[str, list[tuple[Array, Array, Array]]] = {name: [] for name in observations}
     turned = {}
     for name, camera in cameras.items():
-        if own := {projector: views[name] for projector, views in sightings.items() if name in views}:
-            for projector, shifts in _without_turn(camera, own).items():
-                parts[projector].append((own[projector].corners, shifts, own[projector].to_projector))
-                turned[name] = float(np.median(length(own[projector].shift_px - shifts)))
-    return {name: _size_px(own) for name, own in parts.items() if own}, turned
+        if seen := {projector: views[name] for projector, views in observations.items() if name in views}:
+            for projector, shifts in _without_rotation(camera, seen).items():
+                parts[projector].append((seen[projector].corners, shifts, seen[projector].to_projector))
+                turned[name] = float(np.median(length(seen[projector].shift_px - shifts)))
+    return {name: _systematic_px(found) for name, found in parts.items() if found}, turned

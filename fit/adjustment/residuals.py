@@ -16,7 +16,7 @@ from seamwright.model.numerics.arrays import Array, robust_sigma
 from seamwright.model.observations import Scan
 
 MIN_PROJECTOR_NOISE_PX, MIN_SURFACE_NOISE_MM = 0.03, 0.02  # no model is truer, and less would stiffen the equations
-_MIN_CAMERA_NOISE = 0.3  # times the decoder's estimate
+_MIN_CAMERA_NOISE = 0.3  # times the decoder's estimate; the floor keeps exact corners from outweighing all else
 _MIN_REDUNDANCY = 1e-3  # a residual with less is taken up by its point, and says nothing of the noise
 
 
@@ -29,6 +29,7 @@ class Room:
     surface: DentedShape | None
 
     def scaled(self, factor: float) -> "Room":
+        """Return the room with all its lengths multiplied by `factor`."""
         projectors = [projector.scaled(factor) for projector in self.projectors]
         return Room(self.viewpoints.scaled(factor), projectors, self.surface.scaled(factor) if self.surface else None)
 
@@ -80,28 +81,28 @@ def parameter_jacobians(room: Room, number: int, scan: Scan, noise: Noise) -> li
     return jacobians
 
 
-def point_solver(by_point: Array) -> Array:
-    """Return the pseudo-inverses (n, 3, m) that turn each point's residuals into its Gauss-Newton step."""
-    transposed = by_point.transpose(0, 2, 1)
-    normal = transposed @ by_point
+def point_solver(jacobian: Array) -> Array:
+    """Return the pseudo-inverses (n, 3, m) of the points' Jacobians (n, m, 3), which give Gauss-Newton steps."""
+    transposed = jacobian.transpose(0, 2, 1)
+    normal = transposed @ jacobian
     floor = 1e-13 * np.einsum("nii->n", normal) + 1e-9  # keeps a point solvable when its rays are parallel
     return np.asarray(np.linalg.solve(normal + floor[:, None, None] * np.eye(3), transposed))
 
 
 def refine_points(room: Room, number: int, scan: Scan, noise: Noise, steps: int = 2) -> tuple[Scan, Array]:
-    """Move one projector's points to where they fit best. Also returns their residuals (n, m) there."""
+    """Move one projector's points to where they fit best, and return the scan and its residuals (n, m) there."""
     for _ in range(steps):
-        residuals, by_point = residuals_of(room, number, scan, noise)
-        step = point_solver(by_point) @ residuals[..., None]
+        residuals, jacobian = residuals_of(room, number, scan, noise)
+        step = point_solver(jacobian) @ residuals[..., None]
         scan = replace(scan, points_mm=scan.points_mm - step[..., 0])
-    return scan, residuals - (by_point @ step)[..., 0]
+    return scan, residuals - (jacobian @ step)[..., 0]
 
 
 def _standardised(room: Room, number: int, scan: Scan, noise: Noise) -> Array:
     """Return residuals (n, m) that have a variance of one if the noise is right; NaN where they tell nothing."""
-    residuals, by_point = residuals_of(room, number, scan, noise)
-    hat = by_point @ point_solver(by_point)
-    redundancy = np.where(by_point.any(axis=2), 1 - np.einsum("nii->ni", hat), 0)
+    residuals, jacobian = residuals_of(room, number, scan, noise)
+    hat = jacobian @ point_solver(jacobian)
+    redundancy = np.where(jacobian.any(axis=2), 1 - np.einsum("nii->ni", hat), 0)
     remaining = residuals - (hat @ residuals[..., None])[..., 0]
     return np.asarray(remaining / np.sqrt(np.where(redundancy > _MIN_REDUNDANCY, redundancy, np.nan)))
 

@@ -43,12 +43,13 @@ class _Block:
 
 
 def _block(room: Room, number: int, scan: Scan, noise: Noise) -> _Block:
-    residuals, by_point = residuals_of(room, number, scan, noise)
-    reduction = np.linalg.qr(by_point, mode="complete")[0][..., 3:].transpose(0, 2, 1)
+    """Linearise one projector's residuals, and eliminate its points by projecting onto their null space."""
+    residuals, point_jacobian = residuals_of(room, number, scan, noise)
+    reduction = np.linalg.qr(point_jacobian, mode="complete")[0][..., 3:].transpose(0, 2, 1)
     reduced = (reduction @ residuals[..., None])[..., 0]
     weights = cauchy_weights(dot(reduced, reduced), _LOSS_SCALE)
     reduction = reduction * np.sqrt(weights)[:, None, None]
-    both = np.concatenate([-point_solver(by_point), reduction], axis=1)
+    both = np.concatenate([-point_solver(point_jacobian), reduction], axis=1)
     jacobians = parameter_jacobians(room, number, scan, noise)
     rows = np.dstack([both[..., 2 * n : 2 * n + 2] @ jacobian for n, jacobian in enumerate(jacobians)])
     of_views = [room.viewpoints.columns(view) for view in views_of(scan)]
@@ -69,10 +70,12 @@ class Estimate:
 
     @staticmethod
     def of(room: Room, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
-        settled = [refine_points(room, number, scan, noise) for number, scan in enumerate(scans)]
-        return Estimate(room, [scan for scan, _ in settled], noise, priors, [left for _, left in settled])
+        """Return the estimate for a room, after moving each scan's points to where they fit it best."""
+        refined = [refine_points(room, number, scan, noise) for number, scan in enumerate(scans)]
+        return Estimate(room, [scan for scan, _ in refined], noise, priors, [residuals for _, residuals in refined])
 
     def cost(self) -> float:
+        """Return the robust sum of the squared residuals, the priors' included."""
         squares = np.concatenate([dot(residuals, residuals) for residuals in self.residuals])
         return cauchy_cost(squares, _LOSS_SCALE) + self.priors.cost(self.room)
 
@@ -83,7 +86,7 @@ class Estimate:
     def _free_columns(self) -> Array:
         """Return the parameters that may change. The first view in use fixes the room's frame."""
         viewpoints, free = self.room.viewpoints, np.ones(self._count, bool)
-        free[: viewpoints.freedom] = False
+        free[: viewpoints.parameter_count] = False
         used = sorted({view for scan in self.scans for view in views_of(scan)})
         if self.priors.board:
             free[: len(self.priors.board.information)] = True
@@ -95,9 +98,9 @@ class Estimate:
 
     def _scale_jacobian(self, scan: Scan, block: _Block) -> Array:
         """Return the derivative (k,) of the sum of the logarithms of the points' distances from the origin."""
-        by_step = np.einsum("ni,nik->nk", unit(scan.points_mm), block.point_motion) / length(scan.points_mm)[:, None]
-        sizes = length(by_step)  # a point whose depth is ill-fixed must not decide the scale
-        return np.asarray((block.weights * np.minimum(np.median(sizes) / (sizes + 1e-30), 1)) @ by_step)
+        gradients = np.einsum("ni,nik->nk", unit(scan.points_mm), block.point_motion) / length(scan.points_mm)[:, None]
+        sizes = length(gradients)  # a point whose depth is ill-fixed must not decide the scale
+        return np.asarray((block.weights * np.minimum(np.median(sizes) / (sizes + 1e-30), 1)) @ gradients)
 
     @cached_property
     def _blocks(self) -> list[_Block]:
@@ -119,11 +122,11 @@ class Estimate:
         if not self.priors.cameras:
             return hessian[np.ix_(free, free)], basis
         # Nothing measures the scale, so one parameter follows the others in such a way that it stays as it is.
-        by_scale = np.zeros(self._count)
+        scale_gradient = np.zeros(self._count)
         for scan, block in zip(self.scans, self._blocks, strict=True):
-            np.add.at(by_scale, block.columns, self._scale_jacobian(scan, block))
-        pivot = int((np.abs(by_scale[free]) / np.sqrt(hessian.diagonal()[free] + 1e-30)).argmax())
-        basis[free[pivot]] = -by_scale[free] / by_scale[free[pivot]]
+            np.add.at(scale_gradient, block.columns, self._scale_jacobian(scan, block))
+        pivot = int((np.abs(scale_gradient[free]) / np.sqrt(hessian.diagonal()[free] + 1e-30)).argmax())
+        basis[free[pivot]] = -scale_gradient[free] / scale_gradient[free[pivot]]
         basis = np.delete(basis, pivot, axis=1)
         return basis.T @ hessian @ basis, basis
 
@@ -135,9 +138,11 @@ class Estimate:
         return np.asarray(gradient @ self._hessian[1])
 
     def normal_equations(self) -> tuple[Array, Array]:
+        """Return JᵀJ and Jᵀr in the free directions."""
         return self._hessian[0], self.gradient_at(self)
 
     def moved(self, free_step: Array) -> "Estimate":
+        """Return the estimate after a solver's step in the free directions."""
         room = self.room
         ends = [projector_start(room, 0), projector_start(room, len(room.projectors))]
         of_viewpoints, of_projectors, of_surface = np.split(self._hessian[1] @ free_step, ends)
@@ -166,9 +171,9 @@ class Estimate:
         """
         basis, points, motions = self._hessian[1], [], []
         for number, scan in enumerate(self.scans):
-            sound = np.flatnonzero(length(self.residuals[number]) < _LOSS_SCALE)
-            if len(sound):
-                scan = scan.where(sound[:: len(sound) // _UNCERTAINTY_POINTS + 1])
+            inliers = np.flatnonzero(length(self.residuals[number]) < _LOSS_SCALE)
+            if len(inliers):
+                scan = scan.where(inliers[:: len(inliers) // _UNCERTAINTY_POINTS + 1])
                 block = _block(self.room, number, scan, self.noise)
                 points.append(scan.points_mm)
                 motions.append(block.point_motion.reshape(-1, len(block.columns)) @ basis[block.columns])

@@ -1,0 +1,4 @@
+"""Which pixels land on the screen, and how overlapping projectors share each point.
+
+`screen_mask`, `painted_masks` and `silhouettes` make each projector's footprint. Start with `weights`, which uses them.
+"""

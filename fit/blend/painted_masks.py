@@ -7,22 +7,23 @@ import numpy as np
 
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.geometry.device import Device
-from seamwright.model.geometry.nodes import node_areas, per_pixel
+from seamwright.model.geometry.nodes import node_areas
 from seamwright.model.numerics.arrays import Array, dot, sample
 
 
 def allowed_pixels(
-    point_map: PointMap, own: Array | None, by_camera: Sequence[tuple[Device, Array]], seen_from: Array
+    point_map: PointMap, projector_mask: Array | None, by_camera: Sequence[tuple[Device, Array]], seen_from: Array
 ) -> Array | None:
-    """None if nothing is painted. `seen_from` is a place on the cameras' side of the screen."""
-    allowed, points = own, point_map.points_mm
+    """Return which pixels (height, width) no mask paints out, or None if there are no masks.
+
+    `by_camera` holds masks that were painted in cameras' frames. `seen_from` is on the cameras' side of the screen.
+    """
+    allowed, points = projector_mask, point_map.points_mm
     for camera, mask in by_camera:
         normals = node_areas(points)
         # What a camera's mask covers on the near side of a ball is not meant for the far side.
         behind = dot(normals, camera.position_mm - points) * dot(normals, seen_from - points) < 0
-        seen_at = np.where(behind[..., None], np.nan, camera.pixels_facing(points))
-        clear = sample(
-            mask.astype(np.uint8), per_pixel(seen_at, point_map.step_px, point_map.size), 1, cv2.INTER_NEAREST
-        )
-        allowed = clear > 0 if allowed is None else allowed & (clear > 0)
+        seen_at = point_map.per_pixel(np.where(behind[..., None], np.nan, camera.pixels_facing(points)))
+        clear = sample(mask.astype(np.uint8), seen_at, 1, cv2.INTER_NEAREST) > 0
+        allowed = clear if allowed is None else allowed & clear
     return allowed

@@ -12,38 +12,37 @@ import numpy as np
 from scipy import ndimage
 
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.fit.surface.depth_jumps import carried_on
+from seamwright.fit.surface.depth_jumps import extrapolate_sides
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_areas, node_pixels
 from seamwright.model.numerics.arrays import Array, distance_from, length
-from seamwright.model.observations import CAMERA_GAMMA, DIM, JUMP, UNLIT, CellMap, Scan
+from seamwright.model.observations import CAMERA_GAMMA, DIM, UNLIT, CellMap, Scan
 
-_WIDEST_GAP = 6.0  # lattice steps across a depth jump
+_WIDEST_GAP = 6.0  # lattice steps: a little more than `jump_mask` clears across a depth jump
 _SAME_SIDE = 2.0  # lattice steps in depth: less than any jump, and too little for the cells to tell apart
 _WIDEST_HOLE = 3.5  # lattice steps: a stain or a screw
-_WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width
-
-
-def _disc(radius: float) -> Array:
-    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(radius) + 1,) * 2)
+_WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width: what a post before the cameras may hide
 
 
 def _closed(mask: Array, radius: float) -> Array:
-    """With gaps narrower than twice the radius filled in. A wedge between a rim and the frame's edge is no gap."""
+    """Fill a mask's gaps that are narrower than twice the radius. A wedge between a rim and the frame's edge stays."""
     margin = int(radius) + 2
     grown = distance_from(np.pad(mask, margin)) <= radius
     return np.asarray(mask | (distance_from(~grown) > radius)[margin:-margin, margin:-margin])
 
 
-def _spread(point_map: PointMap) -> Array:
-    """The area over which each node's light is spread, so that grazing light is not taken for a dim surface."""
+def _lit_areas(point_map: PointMap) -> Array:
+    """Return the area that each node lights, so that grazing light is not taken for a dim surface."""
     area = length(node_areas(point_map.points_mm))
     return np.asarray(np.where(np.isfinite(area), area, np.nanmax(area, initial=1)))
 
 
 def _cell_votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Array, Array, Array, float]:
-    """The nodes at which the camera saw their own cell, where it sees them, which lie in its frame, and how many
-    projector pixels one of its own spans."""
+    """Test a point map against one camera's cell map.
+
+    Returns, on nodes: whether the camera saw the node's own cell, the camera pixel, and whether that is in its frame.
+    Last comes the number of projector pixels that one camera pixel spans.
+    """
     seen_at = camera.pixels_facing(point_map.points_mm)
     in_frame = ((seen_at > -0.5) & (seen_at < np.array(camera.lens.size) - 0.5)).all(axis=-1)
     steps = length(np.diff(seen_at, axis=1))[in_frame[:, 1:] & in_frame[:, :-1]]
@@ -57,10 +56,10 @@ def _cell_votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple
 def with_gaps_filled(
     point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap]
 ) -> PointMap:
-    """A mesh's point map, with its gaps filled from whichever side the cameras confirm."""
-    rays = point_map.device.rays(node_pixels(point_map.size, point_map.step_px) - point_map.bends_px)
-    reach = _WIDEST_GAP * scan.pitch_px / point_map.step_px
-    guesses = carried_on(point_map.points_mm, rays, point_map.device.position_mm, reach)
+    """Return a mesh's point map with its gaps filled from whichever side the cameras confirm."""
+    rays = point_map.device.rays(node_pixels(point_map.size, point_map.step_px) - point_map.correction_px)
+    max_gap = _WIDEST_GAP * scan.pitch_px / point_map.step_px
+    guesses = extrapolate_sides(point_map.points_mm, rays, point_map.device.position_mm, max_gap)
 
     def votes(points_mm: Array) -> Array:
         guess = replace(point_map, points_mm=points_mm)
@@ -77,22 +76,24 @@ def with_gaps_filled(
     return point_map.filled(best)
 
 
-def _votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
+def _screen_votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
+    """Return the nodes that one camera confirms as on the screen, those in its frame, and its pixels' span."""
     agrees, seen_at, in_frame, span = _cell_votes(point_map, camera, cell_map)
     # Cells run on through blur and onto dim surroundings. The rim is where the nearest corner's light has halved.
-    swing = cell_map.swing_at(seen_at) * _spread(point_map) ** (1 / CAMERA_GAMMA)
+    modulation = cell_map.swing_at(seen_at) * _lit_areas(point_map) ** (1 / CAMERA_GAMMA)
     nearest = ndimage.distance_transform_edt(~(corners & agrees), return_distances=False, return_indices=True)
-    return agrees & (swing > DIM ** (1 / CAMERA_GAMMA) * swing[*nearest]), in_frame, span
+    return agrees & (modulation > DIM ** (1 / CAMERA_GAMMA) * modulation[*nearest]), in_frame, span
 
 
 def _corner_nodes(point_map: PointMap, scan: Scan, chosen: Array) -> Array:
+    """Mark the nodes (rows, columns) that are nearest to the chosen corners."""
     marked = np.zeros(point_map.points_mm.shape[:2], bool)
     marked[*np.rint(scan.projector_px[chosen] / point_map.step_px).astype(np.int64).T[::-1]] = True
     return marked
 
 
 def _among_spilled_corners(point_map: PointMap, scan: Scan, confirmed: Array) -> Array:
-    """Catches a wall so close behind the rim that each cell still seems to be in its place."""
+    """Mark the nodes on a wall so close behind the rim that each cell still seems to be in its place."""
     lattice_step = scan.pitch_px / point_map.step_px
     to_screen = distance_from(_corner_nodes(point_map, scan, scan.on_screen)) / lattice_step
     # A corner within two steps of a good one may only straddle the rim.
@@ -102,29 +103,38 @@ def _among_spilled_corners(point_map: PointMap, scan: Scan, confirmed: Array) ->
 
 
 def _beyond_a_jump(point_map: PointMap) -> Array:
-    """The far node of each pair that straddles an edge. Pixels between them would hang in the air."""
-    reach = length(point_map.points_mm - point_map.device.position_mm).astype(np.float32)
-    nearest = cv2.erode(np.nan_to_num(reach, nan=1e9), np.ones((3, 3), np.uint8))
-    return np.asarray(reach > nearest * (1 + 2 * JUMP * point_map.step_px / point_map.device.lens.focal_px[1]))
+    """Mark the far node of each pair that straddles an edge, since pixels between them would hang in the air."""
+    ranges = length(point_map.points_mm - point_map.device.position_mm).astype(np.float32)
+    nearest = cv2.erode(np.nan_to_num(ranges, nan=1e9), np.ones((3, 3), np.uint8))
+    return np.asarray(ranges > nearest * point_map.jump_ratio)
+
+
+def _hidden_strips(mask: Array, partly_hidden: Array, in_any_frame: Array, lattice_step: float) -> Array:
+    """Mark the gaps in a mask that are not shadows, but strips of screen that something hides from all cameras.
+
+    Such a thing also hides the strip's borders from some of the cameras. A shadow has no such borders.
+    """
+    half = int(_WIDEST_HIDDEN_STRIP * mask.shape[1] / 2)
+    bridged = _closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]
+    gaps, count = ndimage.label(bridged & ~mask & in_any_frame)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(2 * lattice_step) + 1,) * 2)
+    borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), disc), 0).astype(np.int64).ravel()
+    hidden = np.bincount(borders, partly_hidden.ravel(), count + 1)
+    return np.asarray((gaps > 0) & (hidden > 0.7 * np.bincount(borders, minlength=count + 1))[gaps])
 
 
 def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap]) -> Array:
+    """Return which of a projector's nodes (rows, columns) land on the screen."""
     corners = _corner_nodes(point_map, scan, scan.on_screen)
-    votes = [_votes(point_map, corners, *view) for view in zip(cameras, cell_maps, strict=True)]
+    votes = [_screen_votes(point_map, corners, *view) for view in zip(cameras, cell_maps, strict=True)]
     confirmed, in_frame, spans = zip(*votes, strict=True)
-    witnesses, watched = np.sum(confirmed, axis=0), np.any(in_frame, axis=0)
+    confirmations, in_any_frame = np.sum(confirmed, axis=0), np.any(in_frame, axis=0)
     lattice_step, span = scan.pitch_px / point_map.step_px, min(float(np.median(spans)), scan.pitch_px)
-    mask = _closed(witnesses > 0, max(lattice_step / 2, 2 * span / point_map.step_px))
-    # The photos' blur nibbles at the frame's edge, which is no rim.
-    nibble = int(np.ceil(span / point_map.step_px))
-    mask |= np.pad(mask[nibble : -nibble - 1, nibble : -nibble - 1], (nibble, nibble + 1), mode="edge")
-    # A thing that hides a strip from all cameras hides the strip's borders from some; a shadow has no such borders.
-    half = int(_WIDEST_HIDDEN_STRIP * mask.shape[1] / 2)
-    bridged = _closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]
-    gaps, _ = ndimage.label(bridged & ~mask & watched)
-    borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), _disc(2 * lattice_step)), 0).astype(np.int64).ravel()
-    partly_hidden = np.bincount(borders, (witnesses < np.minimum(np.sum(in_frame, axis=0), 2)).ravel(), gaps.max() + 1)
-    mask |= (gaps > 0) & (partly_hidden > 0.7 * np.bincount(borders, minlength=gaps.max() + 1))[gaps]
+    mask = _closed(confirmations > 0, max(lattice_step / 2, 2 * span / point_map.step_px))
+    # The photos' blur erodes the frame's edge, which is no rim.
+    blurred = int(np.ceil(span / point_map.step_px))
+    mask |= np.pad(mask[blurred : -blurred - 1, blurred : -blurred - 1], (blurred, blurred + 1), mode="edge")
+    mask |= _hidden_strips(mask, confirmations < np.minimum(np.sum(in_frame, axis=0), 2), in_any_frame, lattice_step)
     holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
     mask |= (holes > 0) & (np.bincount(holes.ravel()) < (_WIDEST_HOLE * lattice_step) ** 2)[holes]
     mask &= ~_among_spilled_corners(point_map, scan, mask)

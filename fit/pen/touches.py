@@ -13,26 +13,32 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array, dot, homogeneous, length, rms
 from seamwright.model.numerics.smooth_field import SmoothField
 
-MIN_POINTS, MAX_POINTS = 9, 1200
-_WIDTHS = (0.12, 0.2, 0.35, 0.6, 1.0)  # of the grid's
-_SMOOTHINGS = np.geomspace(1e-9, 10, 11)
-_MIN_BREADTH = 0.05
-_MISTOUCH_SIGMAS, _MISTOUCH_SHARE = 6.0, 0.0015  # both must be passed; the share is of the grid's width
-_MAX_MISTOUCHED = 0.15
+MIN_POINTS = 9  # three rows of three, which leaves a homography overdetermined without any one of them
+MAX_POINTS = 1200  # the fit's time grows with the cube of their number
+_WIDTHS = (0.12, 0.2, 0.35, 0.6, 1.0)  # the Gaussians' widths to try, over the grid's: from a ripple to one bow
+_SMOOTHINGS = np.geomspace(1e-9, 10, 11)  # the noise's variance over the field's: from exact touches to no field
+_MIN_BREADTH = 0.05  # of the grid's length; a narrower one is taken for a line
+# A touch is wrong only if it is off both by more than noise explains, and by a share of the grid's size that shows.
+_MISTOUCH_SIGMAS, _MISTOUCH_SHARE = 6.0, 0.0015
+_MAX_MISTOUCHED = 0.15  # of the points; if more seem wrong, the fault is not in single touches
 
 
 @dataclass(frozen=True)
 class PenMap:
+    """The map from a projector's pixels to the pen's millimetres: a homography plus a smooth field."""
+
     homography: Array
     field: SmoothField
-    error_mm: float  # RMS of the points when left out
+    error_mm: float  # the RMS leave-one-out error
 
     def at(self, pixels: Array) -> Array:
+        """Return the places (n, 2), in millimetres, of pixels (n, 2)."""
         image = homogeneous(pixels) @ self.homography.T
         return np.asarray(image[:, :2] / image[:, 2:] + self.field.at(pixels))
 
 
 def _require_a_grid(pixels: Array, touched: Array, source: str) -> None:
+    """Raise unless there are enough points, but not too many, and they span an area."""
     if not MIN_POINTS <= len(pixels) <= MAX_POINTS:
         raise SeamwrightError(
             f"{source} has too {'few' if len(pixels) < MIN_POINTS else 'many'} points: {len(pixels)}.",
@@ -50,7 +56,10 @@ def _require_a_grid(pixels: Array, touched: Array, source: str) -> None:
 
 
 def fit_pen(pixels: Array, touched: Array, counts: Array, source: str) -> tuple[PenMap, Array, Array]:
-    """The map; and for each point when left out, its miss in mm and in standard deviations."""
+    """Fit a map to distinct pixels (n, 2) and their mean places (n, 2), each of which had `counts` (n,) touches.
+
+    Returns the map, and each point's leave-one-out error in millimetres and in standard deviations.
+    """
     _require_a_grid(pixels, touched, source)
     homography = cv2.findHomography(pixels, touched)[0]
     if homography is None:
@@ -58,21 +67,22 @@ def fit_pen(pixels: Array, touched: Array, counts: Array, source: str) -> tuple[
     values = touched - PenMap(homography, SmoothField.zero(2, 2), 0).at(pixels)
     root, fits = np.sqrt(counts)[:, None], []
     for width in np.multiply(_WIDTHS, np.ptp(pixels, axis=0).max()):
-        strengths, modes = np.linalg.eigh(SmoothField(pixels, width, values, 1).bumps(pixels) * root * root.T)
+        eigenvalues, eigenvectors = np.linalg.eigh(SmoothField(pixels, width, values, 1).basis(pixels) * root * root.T)
         for smoothing in _SMOOTHINGS:
-            gains = 1 / (np.maximum(strengths, 0) + smoothing)
-            heights = modes @ (gains[:, None] * (modes.T @ (values * root))) * root
-            precisions = modes**2 @ gains * counts
-            misses = length(heights) / precisions
-            sigmas = misses * np.sqrt(precisions)
-            unlikelihood = 2 * np.log(np.mean(sigmas) + 1e-12) - np.mean(np.log(precisions))
-            fits.append((unlikelihood, SmoothField(pixels, width, heights, 1), misses, sigmas))
-    _, field, misses, sigmas = min(fits, key=lambda fit: fit[0])
-    return PenMap(homography, field, rms(misses)), misses, sigmas / (np.median(sigmas) / 1.18 + 1e-12)
+            gains = 1 / (np.maximum(eigenvalues, 0) + smoothing)
+            heights = eigenvectors @ (gains[:, None] * (eigenvectors.T @ (values * root))) * root
+            precisions = eigenvectors**2 @ gains * counts
+            errors = length(heights) / precisions
+            sigmas = errors * np.sqrt(precisions)
+            cost = 2 * np.log(np.mean(sigmas) + 1e-12) - np.mean(np.log(precisions))
+            fits.append((cost, SmoothField(pixels, width, heights, 1), errors, sigmas))
+    _, field, errors, sigmas = min(fits, key=lambda fit: fit[0])
+    # The median length of a two-dimensional normal error is 1.18 standard deviations.
+    return PenMap(homography, field, rms(errors)), errors, sigmas / (np.median(sigmas) / 1.18 + 1e-12)
 
 
 def fit_touches(pixels: Array, touched: Array, source: str) -> tuple[PenMap, Array]:
-    """A point may be touched many times. Returns the map, and which touches were left out as wrong."""
+    """Fit a map to touches (n, 2) of pixels (n, 2), which may repeat. Return it, and which touches were wrong."""
     places, point = np.unique(pixels, axis=0, return_inverse=True)
     _require_a_grid(places, touched, source)
     limit = _MISTOUCH_SHARE * float(length(np.ptp(np.percentile(touched, [10, 90], axis=0), axis=0))) / 0.8
@@ -93,13 +103,10 @@ def fit_touches(pixels: Array, touched: Array, source: str) -> tuple[PenMap, Arr
     if used.mean() < 0.5:
         used[:] = True
     while True:
-        kept, pen, misses, sigmas = fit(used)
-        worst = int(np.where(misses > limit, sigmas, 0).argmax())
-        if (
-            misses[worst] < limit
-            or sigmas[worst] < _MISTOUCH_SIGMAS
-            or len(kept) <= max(MIN_POINTS, (1 - _MAX_MISTOUCHED) * len(places))
-        ):
+        kept, pen, errors, sigmas = fit(used)
+        worst = int(np.where(errors > limit, sigmas, 0).argmax())
+        too_few_left = len(kept) <= max(MIN_POINTS, (1 - _MAX_MISTOUCHED) * len(places))
+        if errors[worst] < limit or sigmas[worst] < _MISTOUCH_SIGMAS or too_few_left:
             break
         used &= point != kept[worst]
     offsets = touched - pen.at(pixels)

@@ -1,4 +1,4 @@
-"""A projector's point map: its rays, bent by a residual field, followed to the shared surface."""
+"""A projector's point map: its rays, corrected by a residual field, cast onto the shared surface."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +7,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from seamwright.fit.projector.uncertainty import Smooth, map_uncertainty
+from seamwright.fit.projector.uncertainty import SmoothMap, map_uncertainty
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.mesh import Mesh
 from seamwright.model.geometry.device import Device
-from seamwright.model.geometry.nodes import node_pixels
+from seamwright.model.geometry.nodes import node_jacobians, node_pixels, per_pixel
 from seamwright.model.numerics.arrays import Array, Size, length, rms, sample
 from seamwright.model.numerics.least_squares import cauchy_weights
 from seamwright.model.numerics.polynomial import Polynomial
@@ -20,15 +20,16 @@ from seamwright.model.observations import JUMP, MapUncertainty, Scan
 
 ScreenSurface = DentedShape | Mesh
 
-_MAX_NODES_ACROSS = 640
-_STRAY_FACTOR, _NEVER_STRAY_PX = 10.0, 2.0
-_NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])
-_TREND_DEGREES = (3, 5, 7, 9, 11, 13)
-_SLIGHT_BEND_PX = 3.0
+_MAX_NODES_ACROSS = 640  # at a step of 4 pixels; larger frames double the step, to keep bundles small
+# A residual is an outlier if it is this many times the median, which noise never reaches, and large enough to show.
+_OUTLIER_FACTOR, _NEVER_OUTLIER_PX = 10.0, 2.0
+_NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])  # a pixel and two beside it, for finite differences
+_TREND_DEGREES = (3, 5, 7, 9, 11, 13)  # from a lens's distortion to a curved mirror's
+_SLIGHT_CORRECTION_PX = 3.0  # a field this small changes so slowly that one step inverts it
 
 
 @dataclass(frozen=True)
-class SeenPixels:
+class InverseMap:
     """The projector pixel that lights each place in a camera's frame, on a grid of nodes."""
 
     camera: Device
@@ -37,25 +38,37 @@ class SeenPixels:
     pixels: Array  # (rows, columns, 2) float32; NaN where the projector's light does not arrive
 
     def of(self, points_mm: Array) -> Array:
+        """Return the projector pixels (..., 2) that light points (..., 3), or NaN."""
         return sample(self.pixels, (self.camera.pixels_facing(points_mm) - self.origin_px) / self.step_px, np.nan)
 
 
 @dataclass(frozen=True)
 class PointMap:
+    """The room point that each of a projector's pixels lights, with its errors."""
+
     device: Device
     step_px: int
     points_mm: Array  # on nodes, float32; it runs on past the screen's rim, and is NaN where rays miss the surface
-    bends_px: Array  # on nodes, float32: the residual field
+    correction_px: Annotated[Array, Field(alias="bends_px")]  # on nodes, float32: the residual field
     error_px: float  # RMS on held-out corners
     systematic_px: float  # the part of that which neighbouring corners share
-    stray_share: float  # of the held-out corners; these are far off, and are in neither figure
+    stray_share: float  # of the held-out corners that are outliers, and so are in neither figure
     uncertainty: Annotated[MapUncertainty, Field(alias="trust")]
     beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
-    seen: SeenPixels | None = None  # the inverse of a map that follows one camera, and no lens
+    seen: InverseMap | None = None  # the inverse of a map that follows one camera, and no lens
 
     @property
     def size(self) -> Size:
         return self.device.lens.size
+
+    @property
+    def jump_ratio(self) -> np.float64:
+        """The ratio of two neighbouring nodes' distances from the projector beyond which a depth jump parts them."""
+        return np.float64(1 + 2 * JUMP * self.step_px / self.device.lens.focal_px[1])
+
+    def per_pixel(self, nodes: Array) -> Array:
+        """Interpolate values on this map's nodes at every pixel."""
+        return per_pixel(nodes, self.step_px, self.size)
 
     def scaled(self, factor: float) -> "PointMap":
         """Return the map in a room whose lengths are all multiplied by `factor`."""
@@ -65,18 +78,18 @@ class PointMap:
         return replace(self, device=self.device.scaled(factor), points_mm=points, beyond_mm=beyond, seen=seen)
 
     def filled(self, points_mm: Array) -> "PointMap":
-        """With those points on the nodes that have none."""
+        """Return the map with those points (rows, columns, 3) on the nodes that have none."""
         return replace(self, points_mm=np.where(np.isnan(self.points_mm), points_mm, self.points_mm))
 
     def may_light(self, points_mm: Array) -> bool:
-        """A quick test, which passes over the projectors that are far from all these points (n, 3)."""
+        """Return whether any of the points (n, 3) is in or near the frame. It is a quick test, blind to shadows."""
         if self.seen:
             return bool(np.isfinite(self.seen.of(points_mm)).any())
         local, lens = self.device.device_from_room.apply(points_mm), self.device.lens
         return bool((np.abs(lens.project(local[lens.faces(local)]) / self.size - 0.5) < 0.55).all(axis=-1).any())
 
     def pixels_of(self, points_mm: Array) -> Array:
-        """The pixels whose rays pass through points, whether or not something is in the way; NaN behind the lens."""
+        """Return the pixels (..., 2) whose rays pass through points, even hidden ones; NaN behind the lens."""
         if self.seen:
             return self.seen.of(points_mm)
         wanted = self.device.pixels_facing(points_mm)
@@ -84,40 +97,37 @@ class PointMap:
         def at(nodes: Array, pixels: Array) -> Array:
             return sample(nodes, np.clip(pixels, 0, np.array(self.size) - 1) / self.step_px)
 
-        pixels = wanted + at(self.bends_px, wanted)
-        if np.abs(self.bends_px).max() > _SLIGHT_BEND_PX:
-            slopes = np.stack([np.gradient(self.bends_px, self.step_px, axis=axis) for axis in (1, 0)], axis=-1)
-            inverse = np.linalg.pinv(np.eye(2) - slopes).reshape(*slopes.shape[:2], 4)
+        pixels = wanted + at(self.correction_px, wanted)
+        if np.abs(self.correction_px).max() > _SLIGHT_CORRECTION_PX:
+            jacobians = node_jacobians(self.correction_px, self.step_px)
+            inverse = np.linalg.pinv(np.eye(2) - jacobians).reshape(*jacobians.shape[:2], 4)
             for _ in range(12):  # Newton's method, in steps short enough not to leap a fold
-                miss = wanted + at(self.bends_px, pixels) - pixels
-                step = (at(inverse, pixels).reshape(*miss.shape, 2) @ miss[..., None])[..., 0]
+                residual = wanted + at(self.correction_px, pixels) - pixels
+                step = (at(inverse, pixels).reshape(*residual.shape, 2) @ residual[..., None])[..., 0]
                 pixels += np.clip(step, -0.1 * self.size[0], 0.1 * self.size[0])
-            pixels[~(length(miss) < 0.5) & (np.abs(pixels / self.size - 0.5) < 0.5).all(axis=-1)] = np.nan
+            pixels[~(length(residual) < 0.5) & (np.abs(pixels / self.size - 0.5) < 0.5).all(axis=-1)] = np.nan
         return np.asarray(pixels)
 
     def pixels_lighting(self, points_mm: Array) -> Array:
-        """The pixel for each point, even somewhat outside the frame; NaN if its light lands elsewhere first."""
+        """Return the pixels (..., 2) that light points, even just outside the frame; NaN in a shadow."""
         pixels, origin = self.pixels_of(points_mm), self.device.position_mm
         if self.seen:
             return pixels
         inside = np.clip(pixels, 0, np.array(self.size) - 1)
-        reach, wanted = (
-            length(sample(self.points_mm, inside / self.step_px, np.nan) - origin),
-            length(points_mm - origin),
-        )
+        lit_range = length(sample(self.points_mm, inside / self.step_px, np.nan) - origin)
+        wanted = length(points_mm - origin)
         slack = (3 * self.step_px + JUMP * length(pixels - inside)) / self.device.lens.focal_px[1]
-        return np.where((np.abs(reach - wanted) < slack * wanted)[..., None], pixels, np.nan).astype(np.float32)
+        return np.where((np.abs(lit_range - wanted) < slack * wanted)[..., None], pixels, np.nan).astype(np.float32)
 
 
 def node_step_px(size: Size, smooth: bool) -> int:
+    """Return the step between a point map's nodes. It is halved unless the screen is smooth, to keep creases sharp."""
     step = 4 if max(size) <= 4 * _MAX_NODES_ACROSS else 8
     return step if smooth else step // 2
 
 
-def seen_on(
-    surface: ScreenSurface, scan: Scan, number: int, camera: Device, nudges_px: Array = _NUDGES_PX[:1]
-) -> Array:
-    """(nudges, n, 3): where one view's lines of sight to the corners meet the surface; NaN if it did not see them."""
+def cast_onto_surface(surface: ScreenSurface, scan: Scan, number: int, camera: Device, nudges_px: Array) -> Array:
+    """Return where view `number`'s rays to the corners meet the surface (nudges, n, 3); NaN for unseen corners."""
     seen = np.isfinite(scan.sigma_px[:, number])
     points = np.full((len(nudges_px), len(seen), 3), np.nan)
     if (seen & scan.on_screen).any():
@@ -127,14 +137,17 @@ def seen_on(
     return points
 
 
-def _lens_misses(
+def _reprojection_errors(
     scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface
 ) -> tuple[Array, Array]:
-    """How far each corner's pixel is from where the lens would put it, if it lies where the cameras see it on the
-    surface; and the weight of that figure. Two projectors that both obey the cameras agree with each other."""
+    """Return each corner's reprojection error (n, 2) in the projector, and its weight (n,).
+
+    The corner is taken to lie where the cameras see it on the surface. Two projectors that both obey the cameras then
+    agree with each other.
+    """
     total, weighted = np.zeros(len(scan.projector_px)), np.zeros(scan.projector_px.shape)
     for number, camera in enumerate(cameras):
-        expected = projector.pixels_facing(seen_on(surface, scan, number, camera, _NUDGES_PX))
+        expected = projector.pixels_facing(cast_onto_surface(surface, scan, number, camera, _NUDGES_PX))
         # Where the camera sees the surface at a slant, one of its pixels spans many of the projector's.
         stretch = np.square(expected[1:] - expected[0]).sum(axis=(0, 2))
         weights = np.nan_to_num(1 / (np.maximum(stretch, 1e-6) * scan.sigma_px[:, number] ** 2))
@@ -144,50 +157,56 @@ def _lens_misses(
 
 
 def _trend(places: Array, values: Array, weights: Array) -> Polynomial:
-    """Of the degree at which four corners in five best predict the fifth."""
+    """Fit a robust polynomial, of the lowest degree at which four corners in five predict the fifth about best."""
     fifth = np.arange(len(places)) % 5 == 0
 
     def robust(chosen: Array, degree: int) -> Polynomial:
         plain = Polynomial.through(places[chosen], values[chosen], degree, weights[chosen])
-        misses = length(plain.at(places[chosen]) - values[chosen])
-        trust = cauchy_weights(misses**2, 10 * float(np.median(misses)) + 1e-9)
-        return Polynomial.through(places[chosen], values[chosen], degree, weights[chosen] * trust)
+        sizes = length(plain.at(places[chosen]) - values[chosen])
+        inlying = cauchy_weights(sizes**2, 10 * float(np.median(sizes)) + 1e-9)
+        return Polynomial.through(places[chosen], values[chosen], degree, weights[chosen] * inlying)
 
     errors = np.array([length(robust(~fifth, d).at(places[fifth]) - values[fifth]).mean() for d in _TREND_DEGREES])
     return robust(np.ones(len(places), bool), _TREND_DEGREES[int(np.argmax(errors < 1.05 * errors.min()))])
 
 
-def residual_fields(
+def fit_residual_fields(
     scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface
 ) -> tuple[list[SmoothField | Polynomial], Array, Array]:
-    """Fields that add up to what the lens misses, what they leave at each corner, and the weight of that."""
-    left, weights = _lens_misses(scan, projector, cameras, surface)
+    """Fit fields whose sum is the lens's reprojection error, as a function of the projector's pixel.
+
+    Returns them, the residual (n, 2) that they leave at each corner, and its weight (n,). The last is a `SmoothField`.
+    """
+    residuals, weights = _reprojection_errors(scan, projector, cameras, surface)
     fitted = (weights > 0) & scan.for_fitting
     places, fields = scan.projector_px[fitted], list[SmoothField | Polynomial]()
-    if np.median(length(left[fitted])) > _SLIGHT_BEND_PX / 3:
-        fields.append(_trend(places, left[fitted], weights[fitted]))
-        left = left - fields[-1].at(scan.projector_px)
-    fields.append(fit_field(places, left[fitted], weights[fitted]))
-    return fields, left - fields[-1].at(scan.projector_px), weights
+    if np.median(length(residuals[fitted])) > _SLIGHT_CORRECTION_PX / 3:
+        fields.append(_trend(places, residuals[fitted], weights[fitted]))
+        residuals = residuals - fields[-1].at(scan.projector_px)
+    fields.append(fit_field(places, residuals[fitted], weights[fitted]))
+    return fields, residuals - fields[-1].at(scan.projector_px), weights
 
 
 def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, float]:
     """Return a point map's `error_px`, `systematic_px` and `stray_share`, from its residuals (n, 2) at the corners."""
     checked = scan.held_out & np.isfinite(residuals_px[:, 0])
     places, residuals = scan.projector_px[checked], residuals_px[checked]
-    stray = length(residuals) > max(_STRAY_FACTOR * np.median(length(residuals)), _NEVER_STRAY_PX)
-    return rms(length(residuals[~stray])), shared_size(places[~stray], residuals[~stray]), float(stray.mean())
+    outliers = length(residuals) > max(_OUTLIER_FACTOR * np.median(length(residuals)), _NEVER_OUTLIER_PX)
+    inliers = residuals[~outliers]
+    return rms(length(inliers)), shared_size(places[~outliers], inliers), float(outliers.mean())
 
 
-def map_points(scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface) -> PointMap:
+def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface) -> PointMap:
+    """Return a projector's point map on the surface, fitted to its corners as the cameras saw them."""
     scan = scan.where(scan.on_screen)
-    fields, left, weights = residual_fields(scan, projector, cameras, surface)
+    fields, residuals, weights = fit_residual_fields(scan, projector, cameras, surface)
     step = node_step_px(projector.lens.size, smooth=not isinstance(surface, Mesh))
     nodes = node_pixels(projector.lens.size, step)
-    bends = np.sum([field.at(nodes.reshape(-1, 2)) for field in fields], axis=0).reshape(nodes.shape)
-    points = surface.hit(projector.position_mm, projector.rays(nodes - bends).reshape(-1, 3), scan.points_mm)
+    correction = np.sum([field.at(nodes.reshape(-1, 2)) for field in fields], axis=0).reshape(nodes.shape)
+    points = surface.hit(projector.position_mm, projector.rays(nodes - correction).reshape(-1, 3), scan.points_mm)
     points = points.reshape(*nodes.shape[:2], 3).astype(np.float32)
     assert isinstance(fields[-1], SmoothField)
-    smooth = None if isinstance(surface, Mesh) else Smooth(fields[-1], points, step)
-    trust = map_uncertainty(scan, projector.lens.size, left, weights, smooth)
-    return PointMap(projector, step, points, bends.astype(np.float32), *held_out_figures(scan, left), trust)
+    smooth = None if isinstance(surface, Mesh) else SmoothMap(fields[-1], points, step)
+    uncertainty = map_uncertainty(scan, projector.lens.size, residuals, weights, smooth)
+    figures = held_out_figures(scan, residuals)
+    return PointMap(projector, step, points, correction.astype(np.float32), *figures, uncertainty)

@@ -1,6 +1,6 @@
-"""A projector's pose and lens, from the points that it lights.
+"""A projector's intrinsics and pose, from the points that it lights.
 
-Points near a plane fix only eight of a pinhole's ten numbers, so beliefs about ordinary projectors settle the others.
+Points near a plane fix only eight of a pinhole's ten parameters, so priors on ordinary projectors settle the others.
 """
 
 from contextlib import suppress
@@ -9,33 +9,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import rq
 
-from seamwright.fit.projector.free_optics import stand_in
+from seamwright.fit.projector.free_optics import fit_free_optics
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens, LensKind
 from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import Pose, pose_from_rays
-from seamwright.model.numerics.arrays import Array, Size, dot, homogeneous, length, thinned
+from seamwright.model.numerics.arrays import Array, Size, dot, homogeneous, length, plane_normal, thinned
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
 from seamwright.model.numerics.smooth_field import shared_size
 from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
 from seamwright.model.site import ProjectorEntry
 
-_USUAL_THROW = 1.3
-_START_THROWS = {"pinhole": (0.5, 1.6), "fisheye": (0.3, 0.6, 1.2)}
-_PINHOLE_ENOUGH_PX, _LENS_ENOUGH_PX = 1.0, 2.5  # of what neighbouring corners share
-_FISHEYE_PENALTY = 6.0
-_START_SHIFTS = (0.0, -0.6, 0.6)
-_SEARCH_CORNERS, _FINAL_CORNERS = 120, 1500
-_INDEPENDENT_CORNERS = 40  # a pinhole's misses are mostly lens distortion, which more corners do not average out
-_KNEE = 3.0
-_MIN_SIGMA_PX = 0.1
+_USUAL_THROW = 1.3  # the prior's throw ratio: that of an ordinary projector, between short and long throws
+_START_THROWS = {"pinhole": (0.5, 1.6), "fisheye": (0.3, 0.6, 1.2)}  # from wide to narrow
+_START_SHIFTS = (0.0, -0.6, 0.6)  # of the frame's height: many lenses throw the picture wholly above or below the axis
+# The systematic error up to which a pinhole, and any lens at all, is kept. The residual field takes up that much.
+_PINHOLE_ENOUGH_PX, _LENS_ENOUGH_PX = 1.0, 2.5
+_SEARCH_CORNERS, _FINAL_CORNERS = 120, 1500  # few while many starts are tried, and more for the winner
+_INDEPENDENT_CORNERS = 40  # a pinhole's residuals are mostly lens distortion, which more corners do not average out
+_LOSS_SCALE = 3.0  # times the median residual: sound corners stay within it
+_MIN_SIGMA_PX = 0.1  # about the corners' noise; among fits that are closer still, the priors decide
+# Costs that break ties, as -2 log of the odds.
+_FISHEYE_PENALTY = 6.0  # few projectors have one, and on a narrow frame it fits as well as a pinhole
 _REAR_PENALTY = 20.0  # on a plane, a projector behind it and its mirror image in front light the same points
 
 
 @dataclass(frozen=True)
 class ProjectorOptics:
+    """A projector's fitted lens and pose."""
+
     device: Device
     free: bool  # no lens fits; the device only gives directions for the residual field to bend
     solver: SolverSummary | None = None
@@ -49,65 +53,62 @@ class ProjectorPrior:
     measured: Lens | None = None  # on a printed board
 
     def prior(self, lens: Lens, undistorted: bool = False) -> LensPrior:
+        """Return the prior for a lens of this one's kind and handedness. `undistorted` holds distortion at zero."""
         size, sign = self.entry.size, np.array([-1 if lens.mirrored else 1, 1])
         if self.measured:
             known = self.measured.facing(lens.mirrored)
-            spreads = (0.01, 0.01, 0.0005, 0.0005, 0.005)
-            prior = LensPrior.around(
-                size, known.focal_px, focal=0.02, aspect=0.002, shift=(0.02, 0.02), distortion=spreads
-            )
+            k = (0.01, 0.01, 0.0005, 0.0005, 0.005)
+            prior = LensPrior.around(size, known.focal_px, focal=0.02, aspect=0.002, shift=(0.02, 0.02), distortion=k)
             return replace(prior, mean=known.vector())
         throw = self.entry.throw_ratio if lens.kind == "pinhole" else None
         focal = (throw or (_USUAL_THROW if lens.kind == "pinhole" else 0.6)) * size[0] * sign
-        spreads = (1e-9, 1e-9, 1e-9, 1e-9, 1e-9) if undistorted else (0.1, 0.05, 0.002, 0.002, 0.02)
-        return LensPrior.around(
-            size, focal, focal=0.12 if throw else 0.7, aspect=0.01, shift=(0.1, 0.5), distortion=spreads
-        )
+        k = (1e-9, 1e-9, 1e-9, 1e-9, 1e-9) if undistorted else (0.1, 0.05, 0.002, 0.002, 0.02)
+        return LensPrior.around(size, focal, focal=0.12 if throw else 0.7, aspect=0.01, shift=(0.1, 0.5), distortion=k)
 
 
-def _linear(points: Array, pixels: Array, size: Size) -> Device:
-    """The direct linear transform, which needs no guess but fails on a plane."""
+def _direct_linear_transform(points: Array, pixels: Array, size: Size) -> Device:
+    """Fit a pinhole to points (n, 3) and pixels (n, 2). It needs no guess, but fails on a plane."""
     middle, scale = points.mean(axis=0), points.std(axis=0).max()
     scaled = homogeneous((points - middle) / scale)
     x, y = (pixels / size[0]).T[..., None]
     rows = np.block([[scaled, 0 * scaled, -x * scaled], [0 * scaled, scaled, -y * scaled]])
     matrix = np.linalg.eigh(rows.T @ rows)[1][:, 0].reshape(3, 4) * [[size[0]], [size[0]], [1]]
     matrix *= np.sign(matrix[2, 3])
-    inner, rotation = rq(matrix[:, :3])
-    signs = np.sign(inner.diagonal())
+    intrinsics, rotation = rq(matrix[:, :3])
+    signs = np.sign(intrinsics.diagonal())
     signs[0] = np.sign(np.linalg.det(rotation)) * signs[1] * signs[2]
-    inner, rotation = inner * signs, rotation * signs[:, None]
-    translation = scale * np.linalg.solve(inner, matrix[:, 3]) - rotation @ middle
-    return Device(
-        Lens(size, inner.diagonal()[:2] / inner[2, 2], inner[:2, 2] / inner[2, 2]), Pose(rotation, translation)
-    )
+    intrinsics, rotation = intrinsics * signs, rotation * signs[:, None]
+    translation = scale * np.linalg.solve(intrinsics, matrix[:, 3]) - rotation @ middle
+    lens = Lens(size, intrinsics.diagonal()[:2] / intrinsics[2, 2], intrinsics[:2, 2] / intrinsics[2, 2])
+    return Device(lens, Pose(rotation, translation))
 
 
-def _posed(lenses: list[Lens], scan: Scan) -> list[Device]:
-    """The lenses for which a pose can be found, the best first."""
+def _solve_pnp(lenses: list[Lens], scan: Scan) -> list[Device]:
+    """Return a device for each lens for which a pose can be found, the best first."""
     poses = [pose_from_rays(scan.points_mm, lens.rays(scan.projector_px)) for lens in lenses]
     devices = [Device(lens, pose) for lens, pose in zip(lenses, poses, strict=True) if pose]
     return sorted(devices, key=lambda device: _sigma_px(device, scan))
 
 
-def _starts(scan: Scan, beliefs: ProjectorPrior, kind: LensKind) -> list[Device]:
-    size, starts = beliefs.entry.size, []
-    if beliefs.measured:
-        return _posed([beliefs.measured.facing(mirrored) for mirrored in (False, True)], scan)
+def _starts(scan: Scan, known: ProjectorPrior, kind: LensKind) -> list[Device]:
+    """Return devices to refine: the linear fit, and a spread of throws and lens shifts, mirrored and not."""
+    size, starts = known.entry.size, []
+    if known.measured:
+        return _solve_pnp([known.measured.facing(mirrored) for mirrored in (False, True)], scan)
     if kind == "pinhole":
         with suppress(np.linalg.LinAlgError):
-            starts.append(_linear(scan.points_mm, scan.projector_px, size))
-    stated = beliefs.entry.throw_ratio
+            starts.append(_direct_linear_transform(scan.points_mm, scan.projector_px, size))
+    stated = known.entry.throw_ratio
     for sign in (1.0, -1.0):
         for throw in (stated,) if stated and kind == "pinhole" else _START_THROWS[kind]:
             centres = [(np.array(size) - 1) * [0.5, 0.5 + shift] for shift in _START_SHIFTS]
-            starts += _posed([Lens(size, throw * size[0] * np.array([sign, 1]), c, kind=kind) for c in centres], scan)[
-                :2
-            ]
+            lenses = [Lens(size, throw * size[0] * np.array([sign, 1]), centre, kind=kind) for centre in centres]
+            starts += _solve_pnp(lenses, scan)[:2]
     return starts
 
 
 def _sigma_px(device: Device, scan: Scan) -> float:
+    """Return the median reprojection error; infinite if the lens is absurd or the points are behind it."""
     local, lens = device.device_from_room.apply(scan.points_mm), device.lens
     if not (lens.focal_px[1] > 0.02 * lens.size[0] and (lens.kind == "fisheye" or np.mean(local[:, 2] > 0) > 0.95)):
         return np.inf
@@ -115,62 +116,63 @@ def _sigma_px(device: Device, scan: Scan) -> float:
 
 
 def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device, SolverSummary]:
-    """Refine a device. Returns how unlikely the result is, that result, and the summary of its fit."""
-    points, pixels, say = scan.points_mm, scan.projector_px, _INDEPENDENT_CORNERS / len(scan.points_mm)
+    """Refine a device robustly. Return a score that is lower for likelier results, the device, and a summary."""
+    points, pixels = scan.points_mm, scan.projector_px
+    weight = _INDEPENDENT_CORNERS / len(points)
 
     def cost(state: Device) -> float:
         if not np.isfinite(_sigma_px(state, scan)):
             return np.inf
-        misses = (state.project(points) - pixels) / sigma
-        return say * cauchy_cost(dot(misses, misses), _KNEE) + prior.cost(state.lens)
+        residuals = (state.project(points) - pixels) / sigma
+        return weight * cauchy_cost(dot(residuals, residuals), _LOSS_SCALE) + prior.cost(state.lens)
 
     def normal_equations(state: Device) -> tuple[Array, Array]:
-        misses = (state.project(points) - pixels) / sigma
-        root = np.sqrt(say * cauchy_weights(dot(misses, misses), _KNEE))[:, None]
-        rows = (state.by_parameters(points) * (root / sigma)[..., None]).reshape(2 * len(points), -1)
-        hessian, gradient = rows.T @ rows, rows.T @ (misses * root).ravel()
+        residuals = (state.project(points) - pixels) / sigma
+        root = np.sqrt(weight * cauchy_weights(dot(residuals, residuals), _LOSS_SCALE))[:, None]
+        jacobian = (state.by_parameters(points) * (root / sigma)[..., None]).reshape(2 * len(points), -1)
+        hessian, gradient = jacobian.T @ jacobian, jacobian.T @ (residuals * root).ravel()
         prior.add_to(hessian, gradient, 0, state.lens)
         return hessian, gradient
 
-    for _ in range(2):
+    for _ in range(2):  # the second round knows the noise
         sigma = _sigma_px(device, scan)
         device, summary = minimise(device, cost, normal_equations, Device.moved, 25, 1e-4)
-    middle, normal = points.mean(axis=0), np.linalg.eigh(np.cov(points.T))[1][:, 0]
+    middle, normal = points.mean(axis=0), plane_normal(points)
     behind = (normal @ (middle - scan.seen_from_mm.mean(axis=0))) * (normal @ (middle - device.position_mm)) < 0
     penalties = _REAR_PENALTY * behind + _FISHEYE_PENALTY * (device.lens.kind == "fisheye")
     return cost(device) + 4 * _INDEPENDENT_CORNERS * np.log(sigma) + penalties, device, summary
 
 
-def _best(
-    scan: Scan, beliefs: ProjectorPrior, kinds: list[LensKind], undistorted: bool
+def _best_lens(
+    scan: Scan, known: ProjectorPrior, kinds: list[LensKind], undistorted: bool
 ) -> tuple[ProjectorOptics | None, float]:
-    """The likeliest device, and the size of its flaw."""
+    """Return the likeliest optics of these kinds and their systematic error in pixels; None if no start works."""
     few = scan.where(thinned(_SEARCH_CORNERS, scan.on_screen))
-    starts = [start for kind in kinds for start in _starts(few, beliefs, kind) if np.isfinite(_sigma_px(start, few))]
+    starts = [start for kind in kinds for start in _starts(few, known, kind) if np.isfinite(_sigma_px(start, few))]
     if not starts:
         return None, np.inf
-    device = min((_refine(s, few, beliefs.prior(s.lens, undistorted)) for s in starts), key=lambda pair: pair[0])[1]
+    device = min((_refine(s, few, known.prior(s.lens, undistorted)) for s in starts), key=lambda fit: fit[0])[1]
     if not np.isfinite(_sigma_px(device, scan)):
         return None, np.inf
-    _, device, summary = _refine(device, scan, beliefs.prior(device.lens, undistorted))
-    misses = device.project(scan.points_mm) - scan.projector_px
-    usual = length(misses) <= np.percentile(length(misses), 97)
-    return ProjectorOptics(device, False, summary), shared_size(scan.projector_px[usual], misses[usual])
+    _, device, summary = _refine(device, scan, known.prior(device.lens, undistorted))
+    residuals = device.project(scan.points_mm) - scan.projector_px
+    inliers = length(residuals) <= np.percentile(length(residuals), 97)
+    return ProjectorOptics(device, False, summary), shared_size(scan.projector_px[inliers], residuals[inliers])
 
 
-def find_optics(scan: Scan, surface: DentedShape | None, beliefs: ProjectorPrior) -> ProjectorOptics:
-    """The simplest that fits: a pinhole, a distorted pinhole or fisheye, or no lens at all."""
+def find_optics(scan: Scan, surface: DentedShape | None, known: ProjectorPrior) -> ProjectorOptics:
+    """Return the simplest optics that fit a scan: a pinhole, a distorted pinhole or fisheye, or no lens at all."""
     scan = scan.where(thinned(_FINAL_CORNERS, scan.for_fitting))
     if surface:  # noise along the cameras' rays would draw the projector towards them
         scan = replace(scan, points_mm=surface.nearest(scan.points_mm))
-    asked = beliefs.measured.kind if beliefs.measured else beliefs.entry.lens
-    if asked in ("auto", "pinhole") and not beliefs.measured:
-        optics, flaw_px = _best(scan, beliefs, ["pinhole"], undistorted=True)
-        if optics and flaw_px < _PINHOLE_ENOUGH_PX:
+    asked = known.measured.kind if known.measured else known.entry.lens
+    if asked in ("auto", "pinhole") and not known.measured:
+        optics, systematic_px = _best_lens(scan, known, ["pinhole"], undistorted=True)
+        if optics and systematic_px < _PINHOLE_ENOUGH_PX:
             return optics
     kinds: list[LensKind] = ["pinhole", "fisheye"] if asked == "auto" or asked == "free" else [asked]
-    optics, flaw_px = _best(scan, beliefs, kinds, undistorted=False)
-    if optics and asked != "free" and (flaw_px < _LENS_ENOUGH_PX or beliefs.entry.lens != "auto"):
+    optics, systematic_px = _best_lens(scan, known, kinds, undistorted=False)
+    if optics and asked != "free" and (systematic_px < _LENS_ENOUGH_PX or known.entry.lens != "auto"):
         return optics
-    device, summary = stand_in(scan, beliefs.entry.size, optics.device if optics else None)
+    device, summary = fit_free_optics(scan, known.entry.size, optics.device if optics else None)
     return ProjectorOptics(device, True, summary)

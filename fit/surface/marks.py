@@ -1,7 +1,7 @@
 """Marked points: where the scan has them, and the room's frame that follows from where they truly are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,35 +11,43 @@ from seamwright.model.geometry.pose import Pose, align
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import Viewpoints, view_name
 from seamwright.model.numerics.arrays import Array, homogeneous, length
+from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.site import Mark
 
-_NEAREST, _REACH = 12, 4.0  # corners that place a mark; and how many of their steps away it may be
-_MIN_BREADTH = 0.03  # of the marks' length
-_WRONG_SCALE, _DOUBTFUL_MISS = 0.1, 0.01  # shares of the marks' spread
+_NEAREST = 12  # corners from which a mark is interpolated: enough to average their noise, and still nearly flat
+_MAX_STEPS = 4.0  # lattice steps from the nearest corner, which allows for a mark on the screen's rim
+_MIN_BREADTH = 0.03  # of the marks' length; narrower, they hardly fix the rotation about their line
+_WRONG_SCALE = 0.1  # a scale that is off by this share means a wrong unit or pixel, and no error of measurement
+_DOUBTFUL_ERROR = 0.01  # of the marks' spread: more than a tape measure and the cameras should disagree by
 
 
 @dataclass(frozen=True)
 class Registration:
+    """The scan's place in the room that marks or a CAD model define."""
+
     room_from_scan: Pose
-    cad_rms_mm: float | None
+    cad_rms_mm: float | None  # the scan's distance from the model, if there is one
     notes: list[str]
     doubts: list[str]
+    solves: Solves = field(default_factory=dict)
 
 
-def _among_corners(pixel: Array, pixels: Array, points: Array) -> Array | None:
+def _interpolate(pixel: Array, pixels: Array, points: Array) -> Array | None:
+    """Return the point (3,) at a pixel, by an affine fit to the nearest corners; None if they are too far."""
     known = np.isfinite(pixels[:, 0])
     offsets, points = pixels[known] - pixel, points[known]
     nearest = length(offsets).argsort()[:_NEAREST]
     if len(nearest) < _NEAREST:
         return None
     step = np.median(np.sort(length(offsets[nearest, None] - offsets[nearest]), axis=1)[:, 3])
-    if length(offsets[nearest[0]]) > _REACH * step:
+    if length(offsets[nearest[0]]) > _MAX_STEPS * step:
         return None
     root = 1 / (length(offsets[nearest])[:, None] + step)
     return np.asarray(np.linalg.lstsq(homogeneous(offsets[nearest]) * root, points[nearest] * root)[0][2])
 
 
 def _locate(mark: Mark, where: str, scans: Scans, viewpoints: Viewpoints, station: str | None) -> Array:
+    """Return a mark's point (3,) in the scan: triangulated if two cameras give its pixel, else interpolated."""
     lit, views = {name: scan.where(scan.on_screen) for name, scan in scans.items()}, viewpoints.named
     seen = {view_name(camera, mark.station or station): np.array(pixel) for camera, pixel in mark.camera_px.items()}
     if missing := set(seen) - set(views):
@@ -51,10 +59,10 @@ def _locate(mark: Mark, where: str, scans: Scans, viewpoints: Viewpoints, statio
     if seen:
         ((name, pixel),) = seen.items()
         pixels = np.concatenate([scan.camera_px[:, list(views).index(name)] for scan in lit.values()])
-        point = _among_corners(pixel, pixels, np.concatenate([scan.points_mm for scan in lit.values()]))
+        point = _interpolate(pixel, pixels, np.concatenate([scan.points_mm for scan in lit.values()]))
     else:
         ((name, given),) = mark.projector_px.items()
-        point = _among_corners(np.array(given), lit[name].projector_px, lit[name].points_mm)
+        point = _interpolate(np.array(given), lit[name].projector_px, lit[name].points_mm)
     if point is None:
         raise SeamwrightError(
             f"{where} is not on the lit screen.",
@@ -64,13 +72,13 @@ def _locate(mark: Mark, where: str, scans: Scans, viewpoints: Viewpoints, statio
 
 
 def locate_marks(marks: Sequence[Mark], scans: Scans, viewpoints: Viewpoints, first_station: str | None) -> Array:
-    each = enumerate(marks, 1)
-    return np.array(
-        [_locate(mark, f"site.toml: mark number {n}", scans, viewpoints, first_station) for n, mark in each]
-    )
+    """Return the marks' points (n, 3) in the scan's frame. A mark that names no station was seen from the first."""
+    named = ((mark, f"site.toml: mark number {number}") for number, mark in enumerate(marks, 1))
+    return np.array([_locate(mark, where, scans, viewpoints, first_station) for mark, where in named])
 
 
 def require_breadth(true: Array) -> None:
+    """Raise if the marks' stated points (n, 3) lie in a line."""
     spreads = np.linalg.svd(true - true.mean(axis=0), compute_uv=False)
     if spreads[1] <= _MIN_BREADTH * spreads[0]:
         raise SeamwrightError(
@@ -79,6 +87,7 @@ def require_breadth(true: Array) -> None:
 
 
 def frame_from_marks(found: Array, true: Array) -> Pose:
+    """Return the rigid transform that takes the marks (n, 3) as found to their stated points (n, 3)."""
     require_breadth(true)
     pose, scale = align(found, true)
     if not abs(scale - 1) < _WRONG_SCALE:
@@ -90,9 +99,9 @@ def frame_from_marks(found: Array, true: Array) -> Pose:
 
 
 def judge_marks(room_from_scan: Pose, found: Array, true: Array) -> tuple[list[str], list[str]]:
-    """Notes and doubts."""
-    misses = length(room_from_scan.apply(found) - true)
-    words = f"mark number {misses.argmax() + 1} is {misses.max():.1f} mm from where it is said to be"
-    if misses.max() > _DOUBTFUL_MISS * length(true[:, None] - true).max():
-        return [], [f"The marks disagree with the photos: {words}. Check them, and the board's square_mm."]
-    return [f"The marks set the room's frame; at worst, {words}."], []
+    """Return notes and doubts on how well the marks as found agree with their stated points."""
+    errors = length(room_from_scan.apply(found) - true)
+    worst = f"mark number {errors.argmax() + 1} is {errors.max():.1f} mm from where it is said to be"
+    if errors.max() > _DOUBTFUL_ERROR * length(true[:, None] - true).max():
+        return [], [f"The marks disagree with the photos: {worst}. Check them, and the board's square_mm."]
+    return [f"The marks set the room's frame; at worst, {worst}."], []

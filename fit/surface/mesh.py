@@ -7,32 +7,34 @@ from scipy.ndimage import binary_closing
 from scipy.spatial import KDTree
 
 from seamwright.fit.surface.creases import Creases
+from seamwright.fit.surface.local_planes import local_planes
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.geometry.raycast import RayCaster
 from seamwright.model.numerics.arrays import Array, dot, length, unit
 from seamwright.model.observations import JUMP, Scan
 
-_NEIGHBOURS = 14
-_SKIRT = 2  # lattice steps by which a sheet outgrows its corners, to close holes and to reach the rim
-_WIDEST_BRIDGE = 0.2  # of the frame
+_NEIGHBOURS = 14  # points that smooth each one: enough to halve its noise, and few enough to keep relief
+_MARGIN = 2  # lattice steps by which a sheet outgrows its corners, to close holes and to reach the rim
+_WIDEST_BRIDGE = 0.2  # of the frame: a strip that a post hides from one camera
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
-_OFF_CENTRE = 0.45
+_OFF_CENTRE = 0.45  # of the neighbours' mean radius; at the edge of a cloud their middle lies farther off than that
+# Sheets are subdivided to about this many projector pixels so that creases can be sharp, within a bound on their size.
 _FINE_PX, _MAX_SUBDIVISION = 4, 5
 
 
 def _smoothed(points: Array) -> Array:
     """Move each point onto the plane of its neighbours, whichever projector they came from, unless they bend."""
-    around = points[KDTree(points).query(points, _NEIGHBOURS)[1]]
-    middle = around.mean(axis=1)
-    around -= middle[:, None]
-    spreads, axes = np.linalg.eigh(around.transpose(0, 2, 1) @ around)
+    middle, _, spreads, axes = local_planes(KDTree(points), points, _NEIGHBOURS)
     flat = 1 / (1 + (spreads[:, 0] / (3 * np.median(spreads[:, 0]) + 1e-12)) ** 4)
     return np.asarray(points - (flat * dot(points - middle, axes[..., 0]))[:, None] * axes[..., 0])
 
 
 def _joined(a: Array, b: Array) -> Array:
-    """Whether a surface joins two points, given from the projector. Across a jump, the step is nearly along the ray."""
+    """Return whether a surface joins pairs of points (..., 3), which are given relative to the projector.
+
+    Across a depth jump, the step from one to the other is nearly along the ray.
+    """
     nearer = np.minimum(length(a), length(b))
     return np.asarray(np.abs(length(a) - length(b)) < JUMP * nearer * length(unit(a) - unit(b)))
 
@@ -46,12 +48,10 @@ def _grown(sheet: Array) -> Array:
         return np.array([padded[rows + 2 + steps * down, columns + 2 + steps * right] for down, right in _DIRECTIONS])
 
     def middle(guesses: Array, usable: Array) -> Array:
-        """The guess of median range. An average could hang between two surfaces."""
-        order = np.where(usable, length(guesses), np.inf).argsort(axis=0)
+        """Return the usable guess of median range. An average could hang between two surfaces."""
+        order, counts = np.where(usable, length(guesses), np.inf).argsort(axis=0), usable.sum(axis=0)
         each = np.arange(len(rows))
-        return np.where(
-            usable.sum(axis=0)[:, None] > 0, guesses[order[(usable.sum(axis=0) - 1) // 2, each], each], np.nan
-        )
+        return np.where(counts[:, None] > 0, guesses[order[(counts - 1) // 2, each], each], np.nan)
 
     between = middle((at(1) + at(-1)) / 2, _joined(at(1), at(-1)))
     near, far = np.vstack([at(1), at(-1)]), np.vstack([at(2), at(-2)])
@@ -72,6 +72,7 @@ def _bridged(sheet: Array, wanted: Array) -> Array:
 
 
 def _subdivided(sheet: Array, times: int) -> Array:
+    """Return a sheet (rows, columns, 3) with each of its steps divided into `times`, bilinearly."""
     for axis in (0, 1):
         places = np.arange((sheet.shape[axis] - 1) * times + 1) / times
         low, high = (np.take(sheet, bound(places).astype(np.int64), axis) for bound in (np.floor, np.ceil))
@@ -80,31 +81,36 @@ def _subdivided(sheet: Array, times: int) -> Array:
 
 
 def _surrounded(guesses: Array, points: Array) -> Array:
-    """Along the points' surface. A guess that ran straight on past a crease stands well off it."""
-    around = points[KDTree(points).query(guesses, 12)[1]]
-    offsets, around = around.mean(axis=1) - guesses, around - around.mean(axis=1, keepdims=True)
-    heights = dot(offsets, np.linalg.eigh(around.transpose(0, 2, 1) @ around)[1][..., 0])
-    radii = length(around).mean(axis=1)
+    """Return which guesses (n, 3) have measured points all around them, along those points' surface.
+
+    The test is lenient across the surface, since a guess that ran straight on past a crease stands well off it.
+    """
+    middles, around, _, axes = local_planes(KDTree(points), guesses, 12)
+    offsets = middles - guesses
+    heights, radii = dot(offsets, axes[..., 0]), length(around).mean(axis=1)
     return np.asarray((dot(offsets, offsets) - heights**2 < (_OFF_CENTRE * radii) ** 2) & (np.abs(heights) < 3 * radii))
 
 
 def _sheet(scan: Scan, points: Array, projector: Device, others: Array, gap: Array) -> tuple[Array, Array]:
-    """One projector's vertices and triangles. `others` are the other projectors' points."""
-    columns, rows = np.array(projector.lens.size) // scan.pitch_px + 2 * _SKIRT + 1
+    """Return the vertices (n, 3) and the triangles (m, 3) of one projector's sheet.
+
+    `points` are its smoothed corners, `others` those of the other projectors, and `gap` is its `jump_mask`.
+    """
+    columns, rows = np.array(projector.lens.size) // scan.pitch_px + 2 * _MARGIN + 1
     sheet = np.full((rows, columns, 3), np.nan)
-    sheet[*(scan.lattice[scan.for_fitting] + _SKIRT).T[::-1]] = points - projector.position_mm
+    sheet[*(scan.lattice[scan.for_fitting] + _MARGIN).T[::-1]] = points - projector.position_mm
     # Corners that one camera saw, but nothing could locate, still show that the screen goes on there.
     unlocated = np.zeros((rows, columns), bool)
-    unlocated[*(scan.lattice[~scan.located] + _SKIRT).T[::-1]] = True
+    unlocated[*(scan.lattice[~scan.located] + _MARGIN).T[::-1]] = True
     sheet = _bridged(_bridged(sheet, unlocated).swapaxes(0, 1), unlocated.T).swapaxes(0, 1)
-    skirt = ~binary_closing(np.isfinite(sheet[..., 0]), np.ones((3, 3), bool))
-    for _ in range(_SKIRT):
+    extrapolated = ~binary_closing(np.isfinite(sheet[..., 0]), np.ones((3, 3), bool))
+    for _ in range(_MARGIN):
         sheet = _grown(sheet)
-    sheet[np.pad(gap, _SKIRT, mode="edge")] = np.nan
+    sheet[np.pad(gap, _MARGIN, mode="edge")] = np.nan
     if len(others):  # what another projector has measured all round needs no guess
-        skirt &= np.isfinite(sheet[..., 0])
-        surrounded = _surrounded(sheet[skirt] + projector.position_mm, others)
-        sheet[skirt] = np.where(surrounded[:, None], np.nan, sheet[skirt])
+        extrapolated &= np.isfinite(sheet[..., 0])
+        surrounded = _surrounded(sheet[extrapolated] + projector.position_mm, others)
+        sheet[extrapolated] = np.where(surrounded[:, None], np.nan, sheet[extrapolated])
     across, down = _joined(sheet[:, :-1], sheet[:, 1:]), _joined(sheet[:-1], sheet[1:])
     times = int(np.clip(scan.pitch_px // _FINE_PX, 1, _MAX_SUBDIVISION))
     whole = np.kron(across[:-1] & across[1:] & down[:, :-1] & down[:, 1:], np.ones((times, times), bool))
@@ -113,22 +119,24 @@ def _sheet(scan: Scan, points: Array, projector: Device, others: Array, gap: Arr
 
 
 class Mesh:
-    """Each projector's lattice is one sheet. Where sheets overlap, every ray stops at the foremost, so all agree."""
+    """A free-form surface of one sheet for each projector's lattice.
+
+    Where sheets overlap, every ray stops at the foremost, so all projectors agree.
+    """
 
     def __init__(self, scans: Sequence[Scan], projectors: Sequence[Device], gaps: Sequence[Array]) -> None:
-        """`gaps` are the places of each lattice that are to be left open."""
+        """Build the sheets. `gaps` mark the places (rows, columns) of each lattice that are to be left open."""
         fitted = [scan.where(scan.for_fitting) for scan in scans]
         measured = np.concatenate([scan.points_mm for scan in fitted])
         creases = Creases(measured, np.concatenate([scan.seen_from_mm for scan in fitted]))
         points = _smoothed(measured)
         owner = np.repeat(np.arange(len(scans)), [len(scan.points_mm) for scan in fitted])
-        self._scene = RayCaster()
+        self._caster = RayCaster()
         for number, (scan, projector) in enumerate(zip(scans, projectors, strict=True)):
-            vertices, triangles = _sheet(
-                scan, points[owner == number], projector, points[owner != number], gaps[number]
-            )
-            self._scene.add(np.nan_to_num(creases.sharpened(vertices)), triangles)
+            owned = owner == number
+            vertices, triangles = _sheet(scan, points[owned], projector, points[~owned], gaps[number])
+            self._caster.add(np.nan_to_num(creases.sharpened(vertices)), triangles)
 
     def hit(self, origin: Array, rays: Array, known_mm: Array) -> Array:
-        """Where rays land, or NaN."""
-        return self._scene.cast(origin, rays).points
+        """Return the points (n, 3) at which rays land, or NaN. Only `DentedShape.hit` needs `known_mm`."""
+        return self._caster.cast(origin, rays).points

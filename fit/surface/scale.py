@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.geometry.shapes import AnyShape, Cylinder, Quadric, Sphere
+from seamwright.model.geometry.shapes import AnyShape
 from seamwright.model.numerics.arrays import Array, length
 
 
@@ -21,10 +21,8 @@ def width_across(points_mm: Array) -> float:
 
 def radius_of(shape: AnyShape | None) -> float:
     """Return the radius of a round screen; for an ellipsoid, the mean of its three."""
-    if isinstance(shape, Sphere | Cylinder):
-        return shape.radius_mm
-    if isinstance(shape, Quadric) and (ellipsoid := shape.ellipsoid()):
-        return float(ellipsoid[1].mean())
+    if shape and (radius_mm := shape.mean_radius_mm()):
+        return radius_mm
     raise SeamwrightError(
         "site.toml gives radius_mm under [surface], but the screen was not found to be a dome or a cylinder.",
         'Give its width_mm instead, or name its shape with kind = "sphere" or "cylinder".',

@@ -9,26 +9,30 @@ from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.shapes import AnyShape, Plane
-from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, thinned
+from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, subsample
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
 
 Scans = dict[str, Scan]
 
-_FIT_POINTS = 2000
-# Lengths here are shares of the lit area's width.
-AS_BUILT = 0.003  # a shape this true needs no rival
-WORST_BUILT = 0.01
-_ON_SURFACE = 0.001
-_RIVAL_MARGIN = 1.35
-# Shares of the points that a shape may leave unexplained.
-_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT, _NOTABLE = 0.03, 0.1, 0.25, 0.01
+_FIT_POINTS = 2000  # plenty for at most nine parameters
+# These three are shares of the lit area's width.
+AS_BUILT = 0.003  # a shape this true is taken, however well a less simple one fits: 12 mm on a screen of 4 m
+WORST_BUILT = 0.01  # a screen that is further out of true was not built to that shape
+_ON_SURFACE = 0.001  # the narrowest band around the surface, so that exact points are not lost to a tiny misfit
+_SIMPLER_MARGIN = 1.35  # a simpler shape wins within this factor of the best misfit; more parameters always gain a bit
+# The shares of the points that a shape may leave out, by the kinds of `_left_out`. The likelier that they are part of
+# the screen, the fewer are allowed.
+_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT = 0.03, 0.1, 0.25
+_NOTABLE = 0.01  # less bright light off the shape is not worth a note
 
 NOT_MEASURED = SurfaceSummary("unknown", "of unknown shape", None, None)
 
 
 @dataclass(frozen=True)
 class Screen:
+    """The result of the surface stage: the surface, and the scans with `on_screen` set by it."""
+
     surface: DentedShape | None  # None calls for a mesh, which is built once the points are at their best
     scans: Scans
     summary: SurfaceSummary
@@ -38,9 +42,10 @@ class Screen:
 
 
 def summarise(shape: AnyShape | None, points: Array) -> SurfaceSummary:
+    """Return the summary of a shape after refitting it to points (n, 3); for None, that of a mesh."""
     if shape is None:
         return SurfaceSummary("mesh", "free-form mesh", None, None)
-    points = points[thinned(_FIT_POINTS, np.ones(len(points), bool))]
+    points = subsample(points, _FIT_POINTS)
     shape = refine_shape(shape, points)[0]
     return describe(shape, rms(shape.distances(points)))
 
@@ -56,12 +61,9 @@ def describe(shape: AnyShape, out_of_true_mm: float | None) -> SurfaceSummary:
 def without_lengths(summary: SurfaceSummary, shape_known: bool) -> SurfaceSummary:
     """Return the summary for a room that is not to scale."""
     name = summary.description.split(",")[0]
-    words = (
-        f"{name}, not to scale"
-        if shape_known or summary.kind == NOT_MEASURED.kind
-        else f"{name} (unsure), not to scale"
-    )
-    return replace(summary, description=words, out_of_true_mm=None)
+    if not shape_known and summary.kind != NOT_MEASURED.kind:
+        name += " (unsure)"
+    return replace(summary, description=f"{name}, not to scale", out_of_true_mm=None)
 
 
 def lit_width_mm(points: Array) -> float:
@@ -69,16 +71,12 @@ def lit_width_mm(points: Array) -> float:
     return 2 * float(np.percentile(length(points - np.median(points, axis=0)), 95))
 
 
-def scaled_scan(scan: Scan, factor: float) -> Scan:
-    return replace(scan, points_mm=scan.points_mm * factor, seen_from_mm=scan.seen_from_mm * factor)
+scaled_scan = Scan.scaled
 
 
 def _points(scans: Scans, held_out: bool = False) -> Array:
+    """Return the points (n, 3) on the screen: those for fitting, or else the held-out ones."""
     return np.concatenate([scan.points_mm[scan.on_screen & (scan.held_out == held_out)] for scan in scans.values()])
-
-
-def _share_by_patch(scan: Scan, flags: Array) -> Array:
-    return np.asarray((np.bincount(scan.patch, flags) / np.maximum(np.bincount(scan.patch), 1))[scan.patch])
 
 
 def _near(scans: Scans, surface: DentedShape | AnyShape, band_mm: float) -> Scans:
@@ -86,13 +84,13 @@ def _near(scans: Scans, surface: DentedShape | AnyShape, band_mm: float) -> Scan
 
     def judged(scan: Scan) -> Scan:
         near = scan.located & (np.abs(surface.distances(np.nan_to_num(scan.points_mm))) < band_mm)
-        return replace(scan, on_screen=near & (_share_by_patch(scan, near) > 0.15))
+        return replace(scan, on_screen=near & (scan.share_by_patch(near) > 0.15))
 
     return {name: judged(scan) for name, scan in scans.items()}
 
 
 def _noise_mm(scans: Scans, shape: AnyShape) -> float:
-    """From how each point stands off the line through its neighbours, which dents hardly change."""
+    """Estimate the points' noise from second differences along the lattice, which dents hardly change."""
     kinks = []
     for scan in scans.values():
         distances = np.append(np.where(scan.on_screen, shape.distances(scan.points_mm), np.nan), np.nan)
@@ -102,21 +100,27 @@ def _noise_mm(scans: Scans, shape: AnyShape) -> float:
 
 
 def interior_corners(scan: Scan, chosen: Array) -> Array:
-    """A corner at a rim or a shadow's edge is often smeared in depth, and so proves no fold."""
+    """Mark the corners (n,) whose four neighbours are all chosen.
+
+    Any other, at a rim or a shadow's edge, is often smeared in depth, and so proves no fold.
+    """
     known = np.append(chosen, False)
-    return np.asarray(np.all([known[scan.neighbours(way)] for way in ((1, 0), (-1, 0), (0, 1), (0, -1))], axis=0))
+    return np.asarray(np.all([known[scan.neighbours(offset)] for offset in ((1, 0), (-1, 0), (0, 1), (0, -1))], axis=0))
 
 
 def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
-    """The shares of the points that the shape leaves out and that are: bright and attached; bright and in front;
-    and in front at all. Other dim things, and things behind the screen, are spill."""
+    """Return the shares (3,) of all points that the shape leaves out, but that may be part of the screen.
+
+    They are: bright and attached to it; bright and in front of it; and in front at all. Other dim things, and things
+    behind the screen, are spill.
+    """
     counts = np.zeros(3)
     for name, scan in after.items():
         if scan.on_screen.sum() < MIN_CORNERS:
             return np.ones(3)
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
         left_out = before[name].on_screen & ~scan.on_screen
-        joined = _share_by_patch(scan, scan.on_screen) > 0
+        joined = scan.share_by_patch(scan.on_screen) > 0
         ranges = length(scan.points_mm - scan.seen_from_mm)
         nearer = ranges < np.median(ranges[scan.on_screen])
         cameras_side = shape.distances(scan.points_mm) * shape.distances(scan.seen_from_mm) > 0
@@ -126,22 +130,22 @@ def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
     return np.asarray(counts / sum(scan.on_screen.sum() for scan in before.values()))
 
 
-def _follow(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
-    """Fit the shape's dents. Returns the points on the dented shape too, and whether it accounts for the screen."""
+def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
+    """Fit a shape's dents. Return the surface, the scans as judged by it, and whether it accounts for the screen."""
     misfit, noise = robust_sigma(shape.distances(_points(scans, held_out=True))), _noise_mm(scans, shape)
     judged = _near(scans, shape, max(5 * misfit, AS_BUILT * width_mm))
     for _ in range(2):  # the second round follows a bulge that the first only touched
         surface = DentedShape.through(shape, _points(judged))
-        left = robust_sigma(surface.distances(_points(judged, held_out=True)))
-        earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * left, _ON_SURFACE * width_mm))
+        residual = robust_sigma(surface.distances(_points(judged, held_out=True)))
+        earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * residual, _ON_SURFACE * width_mm))
         if abs(len(_points(judged)) - earlier) < 0.002 * earlier:
             break
     # A pair of planes is a quadric too, but its gradient vanishes along their fold, or turns round between them.
     gradients = shape.gradients(_points(judged))
-    sights = np.concatenate([(scan.points_mm - scan.seen_from_mm)[scan.for_fitting] for scan in judged.values()])
+    rays = np.concatenate([(scan.points_mm - scan.seen_from_mm)[scan.for_fitting] for scan in judged.values()])
     one_sheet = length(gradients).min() > 0.2 * np.median(length(gradients))
-    one_sheet &= abs(np.sign(dot(gradients, sights)).mean()) > 0.98
-    smooth = one_sheet and left < 2 * noise + _ON_SURFACE * width_mm / 5
+    one_sheet &= abs(np.sign(dot(gradients, rays)).mean()) > 0.98
+    smooth = one_sheet and residual < 2 * noise + _ON_SURFACE * width_mm / 5
     true_enough = misfit < np.hypot(WORST_BUILT * width_mm, noise)
     explains = np.all(_left_out(shape, scans, judged) < (_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT))
     return surface, judged, bool(smooth and true_enough and explains)
@@ -152,7 +156,7 @@ def _mesh(scans: Scans) -> Screen:
 
 
 def assumed_screen(surface: DentedShape | None, scans: Scans) -> Screen:
-    """Return the screen for points that views from one place have laid on this surface, or on a stand-in."""
+    """Return the screen for views from one place, whose points were put on this surface or on a stand-in."""
     if not surface:
         return Screen(None, scans, NOT_MEASURED, [], [])
     flat = isinstance(surface.shape, Plane)
@@ -161,16 +165,19 @@ def assumed_screen(surface: DentedShape | None, scans: Scans) -> Screen:
 
 
 def choose_screen(scans: Scans, kind: str) -> Screen:
-    """`kind` is that of site.toml."""
+    """Return the simplest surface that fits the scans, unless `kind` from site.toml names one.
+
+    `kind` is "auto", "mesh" or a key of `SHAPES`.
+    """
     if kind == "mesh":
         return _mesh(scans)
     points, checks = _points(scans), _points(scans, held_out=True)
     width = lit_width_mm(points)
-    shapes, solves = fit_shapes(points[thinned(_FIT_POINTS, np.ones(len(points), bool))])
+    shapes, solves = fit_shapes(subsample(points, _FIT_POINTS))
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
-    good_enough = max(_RIVAL_MARGIN * min(misfits.values()), AS_BUILT * width)
+    good_enough = max(_SIMPLER_MARGIN * min(misfits.values()), AS_BUILT * width)
     for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:
-        surface, judged, fits = _follow(shapes[name], scans, width)
+        surface, judged, fits = _fit_dents(shapes[name], scans, width)
         if fits or kind != "auto":
             remedy = 'If that is not meant, set kind = "auto" under [surface] in site.toml.'
             for projector, scan in judged.items():

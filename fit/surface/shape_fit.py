@@ -5,51 +5,48 @@ from typing import TypeVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from seamwright.model.geometry.shapes import SIMPLEST_FIRST, AnyShape, Quadric, Shape
+from seamwright.fit.surface.local_planes import local_planes
+from seamwright.model.geometry.shapes import SHAPES, Shape
 from seamwright.model.numerics.arrays import Array, robust_sigma
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
 from seamwright.model.numerics.solver_summary import SolverSummary, Solves
 
 S = TypeVar("S", bound=Shape)
 
-_TRIES = 30
-_NEIGHBOURS = 12
+_TRIES = 30  # random subsets to start from; the robust refinement forgives a start that is only roughly right
+_NEIGHBOURS = 12  # points that give each one's normal: enough to average noise, and still nearly flat
 
 
 def refine_shape(shape: S, points: Array) -> tuple[S, SolverSummary]:
-    """Least squares on the geometric distance, with a robust loss."""
+    """Fit a shape to points (n, 3) by least squares on the geometric distance, with a robust loss."""
 
     def cost(state: S) -> float:
-        return cauchy_cost(state.distances(points) ** 2, knee)
+        return cauchy_cost(state.distances(points) ** 2, loss_scale)
 
     def normal_equations(state: S) -> tuple[Array, Array]:
-        distances, rows = state.distances(points), state.by_step(points)
-        weighted = rows.T * cauchy_weights(distances**2, knee)
-        return weighted @ rows, weighted @ distances
+        distances, jacobian = state.distances(points), state.by_step(points)
+        weighted = jacobian.T * cauchy_weights(distances**2, loss_scale)
+        return weighted @ jacobian, weighted @ distances
 
-    for _ in range(3):
-        knee = 2.5 * robust_sigma(shape.distances(points)) + 1e-6
+    for _ in range(3):  # the loss's scale shrinks as the fit improves
+        loss_scale = 2.5 * robust_sigma(shape.distances(points)) + 1e-6
         shape, summary = minimise(shape, cost, normal_equations, lambda state, step: state.moved(step), 10, 1e-4)
     return shape, summary
 
 
-def fit_shapes(points: Array) -> tuple[dict[str, AnyShape], Solves]:
+def fit_shapes(points: Array) -> tuple[dict[str, Shape], Solves]:
     """Return the best shape of every kind for points (n, 3), and the summary of its fit, both by kind."""
-    around = points[KDTree(points).query(points, _NEIGHBOURS)[1]]
-    around -= around.mean(axis=1, keepdims=True)
-    normals = np.linalg.eigh(around.transpose(0, 2, 1) @ around)[1][..., 0]
+    normals = local_planes(KDTree(points), points, _NEIGHBOURS)[3][..., 0]
     rng = np.random.default_rng(0)
 
     def misfit(shape: Shape) -> float:
         return robust_sigma(shape.distances(points))
 
-    shapes: dict[str, AnyShape] = {}
+    shapes: dict[str, Shape] = {}
     solves: Solves = {}
-    for name, kind in SIMPLEST_FIRST.items():
-        subsets = [rng.choice(len(points), kind.freedom + 2, replace=False) for _ in range(_TRIES)]
+    for name, kind in SHAPES.items():
+        subsets = [rng.choice(len(points), kind.parameter_count + 2, replace=False) for _ in range(_TRIES)]
         start = min((kind.through(points[s], normals[s]) for s in [np.arange(len(points)), *subsets]), key=misfit)
-        starts: list[AnyShape] = [start]
-        if isinstance(start, Quadric):
-            starts.append(start.like(min(shapes.values(), key=misfit)))
+        starts = start.starts(min(shapes.values(), key=misfit)) if shapes else [start]
         shapes[name], solves[name] = min((refine_shape(s, points) for s in starts), key=lambda fit: misfit(fit[0]))
     return shapes, solves

@@ -1,6 +1,6 @@
 """Depth jumps on a screen of unknown shape: where a projector's lattice tears apart in the camera's photo.
 
-Corners there are lost or smeared. Each side is carried on into the tear, and the photos say which one a pixel lights.
+Corners there are lost or smeared. Each side is extrapolated into the tear, and the photos say which one a pixel lights.
 """
 
 from collections.abc import Iterator
@@ -13,24 +13,24 @@ from seamwright.model.observations import UNLIT, CellMap
 
 _CELL_MARGIN_PX = 2.0  # by which a pixel may lie outside the cell that is seen, for the photo's blur
 _JUMP = 3.0  # times the usual step between nodes; the pixels between two such nodes would belong to neither side
-_LEAST_SUPPORT = 0.6  # of the nodes around one, which must be seen in their own cells
-_DOUBT_STEPS = 8  # a guess that none of them support ranks as if carried on so much further
-_LAST_RESORT = 1e6
-_REACH = 5  # lattice steps over which a side is carried on
+_LEAST_SUPPORT = 0.6  # of the nodes around one must be seen in their own cells: a clear majority
+_MAX_STEPS = 5  # lattice steps over which a side is extrapolated: over half of the widest tear
+_UNSUPPORTED_STEPS = 8  # a guess without support ranks as this many steps farther, so support outweighs distance
+_LAST_RESORT = 1e6  # a distance that ranks behind every extrapolation
 
 
-def _carried_on(seen: Array, stride: int) -> Iterator[tuple[Array, Array]]:
-    """From the left, the right, above and below: yield each node's distance from a known one, and its guess there."""
+def _extrapolations(seen: Array, stride: int) -> Iterator[tuple[Array, Array]]:
+    """Yield, from each of four directions, each node's distance from a known one and its extrapolated pixel."""
     for turns in range(4):
         turned = np.rot90(seen, turns)
         columns = np.arange(turned.shape[1])
         last = np.maximum.accumulate(np.where(np.isfinite(turned[..., 0]), columns, 0), axis=1)
         end, before = (np.take_along_axis(turned, np.maximum(last - n, 0)[..., None], axis=1) for n in (0, stride))
-        distance = np.where((last >= stride) & (columns - last <= _REACH * stride), columns - last, np.nan)
+        distance = np.where((last >= stride) & (columns - last <= _MAX_STEPS * stride), columns - last, np.nan)
         yield np.rot90(distance, -turns), np.rot90(end + (end - before) * (distance / stride)[..., None], -turns)
 
 
-def mended(seen: Array, torn: Array, nodes_px: Array, stride: int, cell_map: CellMap) -> Array:
+def fill_tears(seen: Array, torn: Array, nodes_px: Array, stride: int, cell_map: CellMap) -> Array:
     """Return camera pixels (rows, columns, 2) for a projector's nodes, with those in tears found anew, or NaN.
 
     `stride` is the number of nodes to a step of the lattice.
@@ -40,13 +40,13 @@ def mended(seen: Array, torn: Array, nodes_px: Array, stride: int, cell_map: Cel
     sides = np.where(torn[..., None], np.nan, seen).astype(np.float32)
     best, nearest = sides.copy(), np.where(torn, np.inf, 0)
     # The plain interpolation comes last. It serves on things too small or too round to have sides.
-    for distance, guess in (*_carried_on(sides, stride), (np.full(torn.shape, _LAST_RESORT), seen)):
+    for distance, guess in (*_extrapolations(sides, stride), (np.full(torn.shape, _LAST_RESORT), seen)):
         cells = cell_map.cells_at(guess)
         offsets = np.abs(cell_map.centres_px(cells) - nodes_px).max(axis=-1)
         agrees = (cells[..., 0] != UNLIT) & (offsets < cell_map.cell_px / 2 + _CELL_MARGIN_PX)
         # Within a cell, both sides may agree. The true one goes on agreeing around the node.
         support = cv2.blur(agrees.astype(np.float32), (stride | 1,) * 2)
-        rank = distance / stride + _DOUBT_STEPS * (1 - support)
+        rank = distance / stride + _UNSUPPORTED_STEPS * (1 - support)
         better = (support > _LEAST_SUPPORT) & (rank < nearest) & np.isfinite(guess[..., 0])
         best[better], nearest[better] = guess[better], rank[better]
     steps = [length(np.diff(best, axis=axis, append=np.nan)) for axis in (0, 1)]

@@ -6,36 +6,40 @@ import numpy as np
 from scipy import ndimage
 
 from seamwright.fit.surface.creases import Creases
-from seamwright.fit.unknown_shape.tears import filled_from_nearest, shifted, step_px, tears, usual, usual_steps
+from seamwright.fit.unknown_shape.tears import filled_from_nearest, local_median, shifted, step_px, tears, usual_steps
 from seamwright.model.numerics.arrays import Array, Size, dot, homogeneous, length, pixel_grid, sample
 from seamwright.model.observations import Scan
 
 _MARGIN = 3  # lattice steps kept beyond the frame, where a blend looks for the frame's edge
-_SKIRT = 4  # lattice steps by which the grid outgrows its corners, to close holes and to reach the rim
+_GROWTH = 4  # lattice steps by which the grid outgrows its corners, to close holes and to reach the rim
 _LINES = ((0, 1), (1, 0), (1, 1), (1, -1))
-_WAYS = (*_LINES, *((-down, -right) for down, right in _LINES))
-_FINE_PX = 4  # the spacing on which creases are drawn
-_PATCH, _ROUGH = 5, 2.5  # corners a side; and times the usual sum of squares, beyond which a patch is not smooth
+_DIRECTIONS = (*_LINES, *((-down, -right) for down, right in _LINES))
+_FINE_PX = 4  # the spacing on which creases are drawn, as on a mesh
+_PATCH = 5  # corners a side: the smallest odd square that overdetermines a quadratic well
+_ROUGH = 2.5  # times the median sum of squares; noise alone seldom makes a patch fit worse
 _RELIEF = 2.0  # steepens a shallow fold until `Creases` tells its sides apart
 _SHARPENING = 2.5  # times the kink that the nearby corners show; a larger move has joined the wrong sides
-_STRAY_STEPS = 0.5  # a corner this far from where every line of neighbours puts it was misread
+_OUTLIER_STEPS = 0.5  # a corner this far from where every line of neighbours puts it was misread
 
 
 def _bilinear(grid: Array, places: Array) -> Array:
-    """Like `sample`, whose weights are too coarse for values that change by many pixels from node to node."""
+    """Interpolate a grid (rows, columns, k) at places (..., 2) in full precision.
+
+    The weights of `sample` are too coarse for values that change by many pixels from node to node.
+    """
     rows_and_columns = np.moveaxis(places, -1, 0)[::-1]
     channels = np.moveaxis(grid, -1, 0)
     return np.stack([ndimage.map_coordinates(c, rows_and_columns, order=1, cval=np.nan) for c in channels], axis=-1)
 
 
-def _predictions(grid: Array, bends: Array) -> tuple[Array, Array]:
+def _predictions(grid: Array, curvatures: Array) -> tuple[Array, Array]:
     """Return what each place's neighbours expect of it: (4, ...) between two of them, and (8, ...) straight on."""
-    near = np.array([shifted(grid, down, right) for down, right in _WAYS])
-    far = np.array([shifted(grid, 2 * down, 2 * right) for down, right in _WAYS])
-    return (near[:4] + near[4:] - bends) / 2, 2 * near - far + np.concatenate([bends, bends])
+    near = np.array([shifted(grid, down, right) for down, right in _DIRECTIONS])
+    far = np.array([shifted(grid, 2 * down, 2 * right) for down, right in _DIRECTIONS])
+    return (near[:4] + near[4:] - curvatures) / 2, 2 * near - far + np.concatenate([curvatures, curvatures])
 
 
-def _middle(guesses: Array) -> Array:
+def _median(guesses: Array) -> Array:
     """Return the median over the first axis of those that are known, or NaN."""
     counts = np.isfinite(guesses).sum(axis=0)
     ranked = np.sort(guesses, axis=0)
@@ -43,25 +47,25 @@ def _middle(guesses: Array) -> Array:
     return np.asarray((low + high) / 2)
 
 
-def _bends(grid: Array) -> Array:
+def _curvatures(grid: Array) -> Array:
     """Return the usual second difference (4, rows, columns, 2) along each line: a curve's, but not a crease's."""
-    return np.array([usual(shifted(grid, y, x) - 2 * grid + shifted(grid, -y, -x)) for y, x in _LINES])
+    return np.array([local_median(shifted(grid, y, x) - 2 * grid + shifted(grid, -y, -x)) for y, x in _LINES])
 
 
-def _grown(grid: Array, slopes: Array, bends: Array) -> Array:
+def _grown(grid: Array, steps: Array, curvatures: Array) -> Array:
     """Fill the places next to known ones: between two if there are, else straight on, or by the usual step."""
-    between, straight_on = _predictions(grid, bends)
-    stepped = np.array([shifted(grid, down, right) - slopes @ [right, down] for down, right in _WAYS])
-    plausible = length(straight_on - stepped) < _STRAY_STEPS * step_px(slopes)
+    between, straight_on = _predictions(grid, curvatures)
+    stepped = np.array([shifted(grid, down, right) - steps @ [right, down] for down, right in _DIRECTIONS])
+    plausible = length(straight_on - stepped) < _OUTLIER_STEPS * step_px(steps)
     for guesses in (between, np.where(plausible[..., None], straight_on, np.nan), stepped):
-        grid = np.where(np.isfinite(grid), grid, _middle(guesses))
+        grid = np.where(np.isfinite(grid), grid, _median(guesses))
     return grid
 
 
-def _subdivided(grid: Array, bends: Array, places: Array) -> Array:
+def _subdivided(grid: Array, curvatures: Array, places: Array) -> Array:
     """Return the grid's values at places (..., 2) between its own, along its usual curves."""
     sags = places % 1 * (1 - places % 1) / 2
-    return np.asarray(_bilinear(grid, places) - sum(sags[..., [n]] * _bilinear(bends[n], places) for n in (0, 1)))
+    return np.asarray(_bilinear(grid, places) - sum(sags[..., [n]] * _bilinear(curvatures[n], places) for n in (0, 1)))
 
 
 def _denoised(grid: Array) -> Array:
@@ -99,35 +103,41 @@ def _onto_creases(corners: Array, sources: Array, seen: Array) -> Array:
 
 @dataclass(frozen=True)
 class Lattice:
+    """The camera pixel at which each of a projector's pixels is seen, interpolated from its corners."""
+
     pitch_px: int
     camera_px: Array  # (rows, columns, 2), `subdivision` times as fine as the corners; NaN far from any
     subdivision: int
-    slopes: Array  # (rows, columns, 2, 2): the usual change in the photo for a step right and a step down
-    left_out: Array  # (rows, columns, 2): each corner less what its neighbours expect of it
+    steps: Array  # (rows, columns, 2, 2): the usual change in the photo for a step right and a step down
+    residuals: Array  # (rows, columns, 2): each corner less what its neighbours expect of it
     torn: Array  # (rows, columns): the places at a depth jump
 
     @staticmethod
     def of(scan: Scan, size: Size) -> "Lattice":
+        """Return the lattice of a projector of that size, from the corners in a scan's first view."""
         columns, rows = np.array(size) // scan.pitch_px + 2 * _MARGIN + 2
         corners = np.full((rows, columns, 2), np.nan)
         corners[*(scan.lattice + _MARGIN).T[::-1]] = scan.camera_px[:, 0]
-        slopes, bends = usual_steps(corners), _bends(corners)
-        errors = np.fmin.reduce(length(np.concatenate(_predictions(corners, bends)) - corners), axis=0)
-        corners[~(errors < _STRAY_STEPS * step_px(slopes))] = np.nan
-        slopes, bends = usual_steps(corners), _bends(corners)  # again, since misread corners had a say at the rim
+        steps, curvatures = usual_steps(corners), _curvatures(corners)
+        errors = np.fmin.reduce(length(np.concatenate(_predictions(corners, curvatures)) - corners), axis=0)
+        corners[~(errors < _OUTLIER_STEPS * step_px(steps))] = np.nan
+        # Measured again, since misread corners sway the medians at the rim.
+        steps, curvatures = usual_steps(corners), _curvatures(corners)
         filled = _denoised(corners)
-        for _ in range(_SKIRT):
-            filled = _grown(filled, slopes, bends)
+        for _ in range(_GROWTH):
+            filled = _grown(filled, steps, curvatures)
         times = max(scan.pitch_px // _FINE_PX, 1)
         places = pixel_grid((columns - 1) * times + 1, (rows - 1) * times + 1) / times
-        left_out, rounded = corners - _middle(_predictions(corners, bends)[0]), _subdivided(filled, bends, places)
+        residuals = corners - _median(_predictions(corners, curvatures)[0])
+        rounded = _subdivided(filled, curvatures, places)
         moves = _onto_creases(corners, places.reshape(-1, 2), rounded.reshape(-1, 2)).reshape(places.shape)
-        limit = _SHARPENING * _bilinear(np.abs(filled_from_nearest(left_out)), places)
+        limit = _SHARPENING * _bilinear(np.abs(filled_from_nearest(residuals)), places)
         fine = rounded + np.clip(moves, -limit, limit)
-        return Lattice(scan.pitch_px, fine, times, slopes, left_out, tears(corners, slopes))
+        return Lattice(scan.pitch_px, fine, times, steps, residuals, tears(corners, steps))
 
     @property
     def origin_px(self) -> float:
+        """The projector pixel, in x and in y, of the grid's first place."""
         return -_MARGIN * self.pitch_px - 0.5
 
     def at(self, projector_px: Array) -> Array:
@@ -135,15 +145,16 @@ class Lattice:
         return _bilinear(self.camera_px, (projector_px - self.origin_px) * self.subdivision / self.pitch_px)
 
     def torn_at(self, projector_px: Array) -> Array:
+        """Return which projector pixels (..., 2) lie at a depth jump."""
         return np.asarray(sample(self.torn.astype(np.float32), (projector_px - self.origin_px) / self.pitch_px) > 0.5)
 
     def usual_step_px(self, projector_px: Array) -> Array:
         """Return how many camera pixels a projector pixel spans there, along its longer side."""
-        spans = length(self.slopes.swapaxes(2, 3)).max(axis=-1) / self.pitch_px
+        spans = length(self.steps.swapaxes(2, 3)).max(axis=-1) / self.pitch_px
         return sample(spans.astype(np.float32), (projector_px - self.origin_px) / self.pitch_px)
 
-    def left_out_errors_px(self, scan: Scan) -> Array:
+    def leave_one_out_px(self, scan: Scan) -> Array:
         """Return how far (n, 2) each corner lies from where its neighbours put it, in projector pixels; or NaN."""
         index = tuple((scan.lattice + _MARGIN).T[::-1])
-        errors = self.left_out[index]
-        return np.asarray((np.linalg.pinv(self.slopes[index]) @ errors[..., None])[..., 0] * self.pitch_px)
+        errors = self.residuals[index]
+        return np.asarray((np.linalg.pinv(self.steps[index]) @ errors[..., None])[..., 0] * self.pitch_px)

@@ -8,16 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.fit.projector.point_map import PointMap, SeenPixels, held_out_figures, node_step_px
+from seamwright.fit.projector.free_optics import plain_fisheye
+from seamwright.fit.projector.point_map import InverseMap, PointMap, held_out_figures, node_step_px
 from seamwright.fit.projector.uncertainty import map_uncertainty
-from seamwright.fit.unknown_shape.depth_jumps import mended
+from seamwright.fit.unknown_shape.depth_jumps import fill_tears
 from seamwright.fit.unknown_shape.lattice import Lattice
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.nodes import grid_triangles, node_counts, node_pixels
-from seamwright.model.geometry.pose import NOMINAL_DISTANCE_MM, Pose, looking_along
+from seamwright.model.geometry.pose import NOMINAL_DISTANCE_MM
 from seamwright.model.geometry.raycast import RayCaster
-from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, pixel_grid, unit
+from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, pixel_grid
 from seamwright.model.observations import CellMap, Scan
 
 _MAX_STRETCH = 2.5  # times the usual step; a longer one spans a shadow
@@ -33,15 +34,13 @@ def stand_in_points(camera: Device, pixels: Array) -> Array:
 
 def _rough_device(scan: Scan, camera: Device, size: Size) -> Device:
     """Return a projector at the camera's place whose pixels are about as large as the real one's."""
-    rays = unit(scan.points_mm - camera.position_mm)
-    turn = looking_along(rays.mean(axis=0))
-    plain = Device(Lens(size, np.ones(2), np.zeros(2), kind="fisheye"), Pose(turn, -turn @ camera.position_mm))
+    plain = plain_fisheye(camera.position_mm, scan.points_mm, size)
     affine = np.linalg.lstsq(homogeneous(plain.project(scan.points_mm)), scan.projector_px)[0]
     focal = np.full(2, np.sqrt(abs(np.linalg.det(affine[:2]))))
     return Device(Lens(size, focal, (np.array(size) - 1) / 2, kind="fisheye"), plain.device_from_room)
 
 
-def _inverse(sources: Array, seen: Array, usual_px: Array, camera: Device) -> SeenPixels:
+def _inverse(sources: Array, seen: Array, usual_px: Array, camera: Device) -> InverseMap:
     """Draw a grid of projector pixels at the places where they are seen, to find the pixel that lights each place.
 
     `sources` and `seen` are (rows, columns, 2), and `usual_px` is the usual step between two of the latter.
@@ -57,26 +56,26 @@ def _inverse(sources: Array, seen: Array, usual_px: Array, camera: Device) -> Se
     caster.add(np.pad(corners, ((0, 0), (0, 1))), triangles)
     starts = homogeneous(places.reshape(-1, 2))
     hits = caster.cast(starts, np.broadcast_to([0, 0, -1.0], starts.shape))
-    vertices = sources.reshape(-1, 2)[triangles[np.where(hits.mesh >= 0, hits.triangle, 0)]]
-    pixels = vertices[:, 0] + np.einsum("ni,nij->nj", hits.shares, vertices[:, 1:] - vertices[:, :1])
+    pixels = hits.interpolate(sources.reshape(-1, 2)[triangles[np.where(hits.mesh >= 0, hits.triangle, 0)]])
     pixels[hits.mesh < 0] = np.nan
-    return SeenPixels(camera, low, spacing, pixels.reshape(places.shape).astype(np.float32))
+    return InverseMap(camera, low, spacing, pixels.reshape(places.shape).astype(np.float32))
 
 
 def map_from_one_view(scan: Scan, camera: Device, size: Size, cell_map: CellMap) -> PointMap:
     """Return the point map of a projector of that size, from the corners and the cells that its only camera saw."""
     scan = scan.where(scan.on_screen)
-    lattice, step, device = Lattice.of(scan, size), node_step_px(size, smooth=False), _rough_device(scan, camera, size)
+    lattice, device = Lattice.of(scan, size), _rough_device(scan, camera, size)
+    step = node_step_px(size, smooth=False)
     # The nodes run on a little past the frame, where a neighbour's blend looks for the frame's edge.
     (columns, rows), margin = node_counts(size, step), 2 * scan.pitch_px // step
     nodes = (pixel_grid(columns + 2 * margin, rows + 2 * margin) - margin) * step
-    seen = mended(lattice.at(nodes), lattice.torn_at(nodes), nodes, max(scan.pitch_px // step, 1), cell_map)
+    seen = fill_tears(lattice.at(nodes), lattice.torn_at(nodes), nodes, max(scan.pitch_px // step, 1), cell_map)
     coarse, in_frame = np.s_[::2, ::2], np.s_[margin : margin + rows, margin : margin + columns]
     inverse = _inverse(nodes[coarse], seen[coarse], 2 * step * lattice.usual_step_px(nodes[coarse]), camera)
     points = stand_in_points(camera, seen[in_frame].astype(np.float64)).astype(np.float32)
-    residuals = lattice.left_out_errors_px(scan)
-    trust = map_uncertainty(scan, size, residuals, np.ones(len(residuals)), None)
-    at_jumps = lattice.torn_at(node_pixels(size, trust.step_px)) * np.float32(_JUMP_ERROR * scan.pitch_px)
-    trust = replace(trust, predicted_px=np.hypot(trust.predicted_px, at_jumps))
-    bends = np.nan_to_num(nodes[in_frame] - device.project(points)).astype(np.float32)
-    return PointMap(device, step, points, bends, *held_out_figures(scan, residuals), trust, seen=inverse)
+    residuals = lattice.leave_one_out_px(scan)
+    uncertainty = map_uncertainty(scan, size, residuals, np.ones(len(residuals)), None)
+    at_jumps = lattice.torn_at(node_pixels(size, uncertainty.step_px)) * np.float32(_JUMP_ERROR * scan.pitch_px)
+    uncertainty = replace(uncertainty, predicted_px=np.hypot(uncertainty.predicted_px, at_jumps))
+    correction = np.nan_to_num(nodes[in_frame] - device.project(points)).astype(np.float32)
+    return PointMap(device, step, points, correction, *held_out_figures(scan, residuals), uncertainty, seen=inverse)

@@ -1,4 +1,4 @@
-"""A camera or a projector: a lens somewhere in the room."""
+"""A camera or a projector, as intrinsics and extrinsics; and a rig of calibrated cameras."""
 
 from dataclasses import dataclass, field
 
@@ -9,12 +9,14 @@ from seamwright.model.geometry.pose import Pose, motion_jacobian
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.solver_summary import Solves
 
-DEVICE_PARAMETERS = 6 + LENS_PARAMETERS
-ANCHOR = 1e16  # the information that pins a pose which defines a frame
+DEVICE_PARAMETERS = 6 + LENS_PARAMETERS  # a rotation vector and a translation, then the lens's
+ANCHOR = 1e16  # the inverse variance that fixes a pose which defines a frame: far above any that is measured
 
 
 @dataclass(frozen=True)
 class Device:
+    """A camera or a projector: its intrinsics (`lens`) and its extrinsics (`device_from_room`)."""
+
     lens: Lens
     device_from_room: Pose
 
@@ -23,45 +25,50 @@ class Device:
         return self.device_from_room.inverse().translation_mm
 
     def project(self, points_mm: Array) -> Array:
+        """Return the pixels (..., 2) of room points (..., 3), without checking that they are in view."""
         return self.lens.project(self.device_from_room.apply(points_mm))
 
     def pixels_facing(self, points_mm: Array) -> Array:
-        """Like `project`, but NaN for points behind the lens or far outside its frame."""
+        """Return pixels as `project` does, but NaN for points behind the lens or far outside its frame."""
         local = self.device_from_room.apply(points_mm)
         return self.lens.project(np.where(self.lens.faces(local)[..., None], local, np.nan))
 
     def rays(self, pixels: Array) -> Array:
+        """Return the unit directions (..., 3), in the room, of pixels (..., 2)."""
         return np.asarray(self.lens.rays(pixels) @ self.device_from_room.rotation)
 
     def by_point(self, points_mm: Array) -> Array:
-        """(n, 2, 3): the derivative of `project` by the point."""
-        by_local = self.lens.by_point(self.device_from_room.apply(points_mm))
-        return np.asarray((by_local.reshape(-1, 3) @ self.device_from_room.rotation).reshape(-1, 2, 3))
+        """Return the Jacobian (n, 2, 3) of `project` by the point."""
+        jacobian = self.lens.by_point(self.device_from_room.apply(points_mm))
+        return np.asarray((jacobian.reshape(-1, 3) @ self.device_from_room.rotation).reshape(-1, 2, 3))
 
     def by_parameters(self, points_mm: Array) -> Array:
-        """(n, 2, 15): the derivative of `project` by the step that `moved` takes."""
+        """Return the Jacobian (n, 2, 15) of `project` by the step of `moved`."""
         local = self.device_from_room.apply(points_mm)
-        by_pose = self.lens.by_point(local) @ motion_jacobian(local)
-        return np.concatenate([by_pose, self.lens.by_parameters(local)], axis=2)
+        pose_jacobian = self.lens.by_point(local) @ motion_jacobian(local)
+        return np.concatenate([pose_jacobian, self.lens.by_parameters(local)], axis=2)
 
     def moved(self, step: Array) -> "Device":
+        """Return the device after a solver's step (15,): a motion in its own frame, then a change of the lens."""
         return Device(self.lens.moved(step[6:]), Pose.from_vector(step[:6]) @ self.device_from_room)
 
     def in_frame(self, old_from_new: Pose) -> "Device":
+        """Return the same device, with extrinsics that take points of the new frame."""
         return Device(self.lens, self.device_from_room @ old_from_new)
 
     def scaled(self, factor: float) -> "Device":
+        """Return the device in a room whose lengths are all multiplied by `factor`."""
         return Device(self.lens, self.device_from_room.scaled(factor))
 
     def step_from(self, start: "Device") -> Array:
-        """The step that moves `start` here."""
+        """Return the step (15,) for which `start.moved(step)` is this device."""
         motion = self.device_from_room @ start.device_from_room.inverse()
         return np.concatenate([motion.vector(), self.lens.vector() - start.lens.vector()])
 
 
 @dataclass(frozen=True)
 class CameraRig:
-    """Calibrated cameras, and how firmly the boards hold them."""
+    """Calibrated cameras, with the uncertainty of their calibration."""
 
     cameras: dict[str, Device]  # each in the frame of its group, whose first camera stands at the origin
     groups: list[list[str]]  # cameras that saw the board together, so that the poses between them are known
@@ -74,5 +81,6 @@ class CameraRig:
 
     @property
     def baseline_mm(self) -> float | None:
+        """The distance between the first two cameras of the first group that has two."""
         pairs = (group for group in self.groups if len(group) > 1)
         return next((float(np.linalg.norm(self.cameras[pair[1]].position_mm)) for pair in pairs), None)

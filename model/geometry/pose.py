@@ -9,12 +9,14 @@ from seamwright.model.numerics.arrays import Array, perpendiculars, unit
 
 
 def rotation_about(vector: Array) -> Array:
-    """The rotation by the vector's length, in radians, about its direction."""
+    """Return the rotation matrix (3, 3) of a rotation vector, whose length is the angle in radians."""
     return cv2.Rodrigues(np.asarray(vector, np.float64).reshape(3, 1))[0]
 
 
 @dataclass(frozen=True)
 class Pose:
+    """A rigid transform: `rotation @ point + translation_mm`. Poses chain as `a_from_b @ b_from_c`."""
+
     rotation: Array  # (3, 3)
     translation_mm: Array  # (3,)
 
@@ -24,19 +26,22 @@ class Pose:
 
     @staticmethod
     def from_vector(vector: Array) -> "Pose":
-        """From a rotation vector followed by a translation."""
+        """Return the pose of a vector (6,): a rotation vector followed by a translation."""
         return Pose(rotation_about(vector[:3]), np.array(vector[3:], np.float64))
 
     def vector(self) -> Array:
-        # OpenCV rounds turns of under 1e-5 to none, and a stereo pair is known better than that.
+        """Return the inverse of `from_vector`."""
+        # OpenCV rounds rotations of under 1e-5 to none, and a stereo pair is known better than that.
         small = (self.rotation - self.rotation.T)[[2, 0, 1], [1, 2, 0]] / 2
-        turn = small if self.rotation.trace() > 3 - 1e-8 else cv2.Rodrigues(self.rotation)[0].ravel()
-        return np.concatenate([turn, self.translation_mm])
+        rotation = small if self.rotation.trace() > 3 - 1e-8 else cv2.Rodrigues(self.rotation)[0].ravel()
+        return np.concatenate([rotation, self.translation_mm])
 
     def matrix(self) -> Array:
+        """Return the homogeneous matrix (4, 4)."""
         return np.block([[self.rotation, self.translation_mm[:, None]], [np.eye(1, 4, 3)]])
 
     def apply(self, points: Array) -> Array:
+        """Return the transformed points (..., 3)."""
         return np.asarray(points @ self.rotation.T + self.translation_mm)
 
     def inverse(self) -> "Pose":
@@ -51,30 +56,36 @@ class Pose:
 
 
 def looking_along(direction: Array) -> Array:
-    """A rotation that turns the direction onto +z."""
+    """Return a rotation matrix (3, 3) that takes the direction to +z."""
     forward = unit(direction)
     right = perpendiculars(forward)[0]
     return np.array([right, np.cross(forward, right), forward])
 
 
 def pose_from_rays(points: Array, rays: Array) -> Pose | None:
-    """The pose from which points lie along unit rays, which may spread as widely as a fisheye's."""
+    """Solve PnP: return the pose from which points (n, 3) lie along unit rays (n, 3), or None.
+
+    The rays may spread as widely as a fisheye's. Those that are NaN, or over 72 degrees from their mean, are not used.
+    """
     known = np.isfinite(rays[:, 0])
     if known.sum() < 4:
         return None
-    turn = looking_along(rays[known].mean(axis=0))
-    turned = rays @ turn.T
-    ahead = turned[:, 2] > 0.3
+    rotation = looking_along(rays[known].mean(axis=0))
+    rotated = rays @ rotation.T
+    ahead = rotated[:, 2] > 0.3
     try:
-        ideal = turned[ahead, :2] / turned[ahead, 2:]
-        found, spin, move = cv2.solvePnP(points[ahead], ideal, np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_SQPNP)
+        ideal = rotated[ahead, :2] / rotated[ahead, 2:]
+        found, rvec, tvec = cv2.solvePnP(points[ahead], ideal, np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_SQPNP)
     except cv2.error:  # too few points, or all in a line
         return None
-    return Pose(turn.T, np.zeros(3)) @ Pose.from_vector(np.concatenate([spin.ravel(), move.ravel()])) if found else None
+    return Pose(rotation.T, np.zeros(3)) @ Pose.from_vector(np.append(rvec, tvec)) if found else None
 
 
 def align(source: Array, target: Array) -> tuple[Pose, float]:
-    """The rigid motion that best takes points to their targets, and how much larger the targets are."""
+    """Return the rigid transform that best takes points (n, 3) to their targets, and how much larger the targets are.
+
+    This is Kabsch's method. The scale is only reported; the transform does not include it.
+    """
     a, b = source - source.mean(axis=0), target - target.mean(axis=0)
     left, _, right = np.linalg.svd(b.T @ a)
     rotation = left * [1, 1, np.linalg.det(left @ right)] @ right
@@ -83,7 +94,7 @@ def align(source: Array, target: Array) -> tuple[Pose, float]:
 
 
 def motion_jacobian(points: Array) -> Array:
-    """(n, 3, 6): how points move under `Pose.from_vector` of a small vector."""
+    """Return the Jacobian (n, 3, 6) of `Pose.from_vector(step).apply(points)` by the step, at zero."""
     jacobian = np.zeros((len(points), 3, 6))
     for axis in range(3):
         jacobian[:, axis, 3 + axis] = 1

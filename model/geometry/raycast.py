@@ -1,4 +1,4 @@
-"""Rays against triangles, by Open3D, which loads only when it is needed."""
+"""Ray casts and closest points on triangle meshes, by Open3D, which is loaded only when it is needed."""
 
 from dataclasses import dataclass
 from threading import Lock
@@ -12,22 +12,22 @@ from seamwright.model.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class Hits:
-    points: Array  # NaN for a miss
-    normals: Array
-    mesh: Array  # the number of the mesh, in the order of adding; -1 for a miss
-    triangle: Array
-    shares: Array  # (n, 2) of the triangle's second and third vertices
+    """The points on the meshes that were found for n rays or n query points."""
 
+    points: Array  # (n, 3); NaN where a ray hits nothing
+    normals: Array  # (n, 3)
+    mesh: Array  # (n,) the number of the mesh, in the order of adding; -1 where a ray hits nothing
+    triangle: Array  # (n,) its index in that mesh
+    shares: Array  # (n, 2) barycentric coordinates: the weights of the triangle's second and third vertices
 
-@dataclass(frozen=True)
-class Nearest:
-    points: Array
-    normals: Array
-    triangle: Array
-    shares: Array  # (n, 2) of the triangle's second and third vertices
+    def interpolate(self, values: Array) -> Array:
+        """Return values (n, k) at the hits, from the values (n, 3, k) at the vertices of their triangles."""
+        return np.asarray(values[:, 0] + np.einsum("ni,nij->nj", self.shares, values[:, 1:] - values[:, :1]))
 
 
 class RayCaster:
+    """A set of triangle meshes to query. Add them all before the first query."""
+
     def __init__(self) -> None:
         try:
             import open3d
@@ -40,23 +40,23 @@ class RayCaster:
         self._lock = Lock()  # the first cast builds the scene, and each uses all cores
 
     def add(self, vertices: Array, triangles: Array) -> None:
+        """Add a mesh of vertices (n, 3) and the indices (m, 3) of its triangles."""
         self._scene.add_triangles(vertices.astype(np.float32), triangles.astype(np.uint32))
 
     def cast(self, origin: Array, rays: Array) -> Hits:
-        """`rays` are (n, 3), from one origin or one each; one that is NaN misses."""
+        """Return the first hit of each ray (n, 3), from one origin (3,) or one each. A NaN ray hits nothing."""
         lines = np.empty((len(rays), 6), np.float32)
         lines[:, :3], lines[:, 3:] = np.nan_to_num(origin), np.nan_to_num(rays, nan=1)
         with self._lock:
             found = self._scene.cast_rays(lines)
-        reach = found["t_hit"].numpy()
-        points = origin + np.where(np.isfinite(reach), reach, np.nan)[:, None] * rays
+        lengths = found["t_hit"].numpy()
+        points = origin + np.where(np.isfinite(lengths), lengths, np.nan)[:, None] * rays
         mesh = np.where(np.isfinite(points[:, 0]), found["geometry_ids"].numpy().astype(np.int64), -1)
         normals, triangle, shares = (found[f"primitive_{key}"].numpy() for key in ("normals", "ids", "uvs"))
         return Hits(points, normals, mesh, triangle, shares)
 
-    def nearest(self, points: Array) -> Nearest:
-        """`points` are (n, 3) and finite."""
+    def nearest(self, points: Array) -> Hits:
+        """Return the closest point on the meshes to each of the points (n, 3), which must be finite."""
         found = self._scene.compute_closest_points(np.ascontiguousarray(points, np.float32))
-        return Nearest(
-            *(found[key].numpy() for key in ("points", "primitive_normals", "primitive_ids", "primitive_uvs"))
-        )
+        keys = "points", "primitive_normals", "geometry_ids", "primitive_ids", "primitive_uvs"
+        return Hits(*(found[key].numpy() for key in keys))

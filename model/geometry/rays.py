@@ -1,4 +1,4 @@
-"""Lines of sight, and where they meet."""
+"""The rays of several devices, and their triangulation."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from seamwright.model.numerics.arrays import Array
 
 
 def rays_of(devices: Sequence[Device], pixels: Array) -> Array:
-    """(n, devices, 3) from pixels (n, devices, 2); NaN where a device saw nothing."""
+    """Return unit rays (n, devices, 3) for pixels (n, devices, 2); NaN where a device saw nothing."""
     rays = np.full((*pixels.shape[:2], 3), np.nan)
     for number, device in enumerate(devices):
         seen = np.isfinite(pixels[:, number, 0])
@@ -18,7 +18,10 @@ def rays_of(devices: Sequence[Device], pixels: Array) -> Array:
 
 
 def intersect_rays(origins: Array, rays: Array, weights: Array) -> Array:
-    """The points nearest to their rays (n, k, 3) from origins (k, 3); NaN where there are fewer than two rays."""
+    """Triangulate points (n, 3) from unit rays (n, k, 3) that start at origins (k, 3); NaN with fewer than two.
+
+    Each point minimises the sum of its squared distances from its rays, with `weights` (n, k).
+    """
     seen = np.isfinite(rays[..., 0])
     weights, rays = np.where(seen, weights, 0), np.nan_to_num(rays)
     weighted = rays * weights[..., None]

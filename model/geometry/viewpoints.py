@@ -1,4 +1,4 @@
-"""Every place from which a site was photographed."""
+"""The intrinsics and extrinsics of every view from which a site was photographed."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,11 +11,14 @@ from seamwright.model.numerics.arrays import Array
 
 
 def view_name(camera: str, station: str | None) -> str:
+    """Return the name by which messages and stored results know a camera at a station."""
     return f"{camera} at {station}" if station else camera
 
 
 @dataclass(frozen=True)
 class View:
+    """One camera at one station, as indices into the lists of `Viewpoints`."""
+
     name: str
     camera: int
     mount: int
@@ -23,42 +26,49 @@ class View:
 
 @dataclass(frozen=True)
 class Viewpoints:
-    """A mount is one group of cameras at one station. A view is one camera on one mount; the first fixes the room."""
+    """All views of a site, parametrised so that views of one camera share its intrinsics.
+
+    A mount is one rigid group of cameras at one station. A view is one camera on one mount; the first fixes the room.
+    """
 
     cameras: list[Device]  # each in its mount's frame
-    mounts: list[Pose]  # each from the room
+    mounts: list[Pose]  # each a mount_from_room
     views: list[View]
 
     @cached_property
     def devices(self) -> list[Device]:
+        """Each view's camera, placed in the room."""
         return [self.cameras[view.camera].in_frame(self.mounts[view.mount]) for view in self.views]
 
     @property
     def named(self) -> dict[str, Device]:
+        """The same devices, by the name of their view."""
         return {view.name: device for view, device in zip(self.views, self.devices, strict=True)}
 
     @property
-    def freedom(self) -> int:
+    def parameter_count(self) -> int:
         return DEVICE_PARAMETERS * len(self.cameras) + 6 * len(self.mounts)
 
     def moved(self, step: Array) -> "Viewpoints":
+        """Return the viewpoints after a solver's step: 15 entries for each camera, then 6 for each mount."""
         of_cameras, of_mounts = np.split(step, [DEVICE_PARAMETERS * len(self.cameras)])
         cameras = [c.moved(s) for c, s in zip(self.cameras, of_cameras.reshape(-1, DEVICE_PARAMETERS), strict=True)]
         mounts = [Pose.from_vector(s) @ m for m, s in zip(self.mounts, of_mounts.reshape(-1, 6), strict=True)]
         return replace(self, cameras=cameras, mounts=mounts)
 
     def scaled(self, factor: float) -> "Viewpoints":
+        """Return the viewpoints in a room whose lengths are all multiplied by `factor`."""
         cameras = [camera.scaled(factor) for camera in self.cameras]
         return replace(self, cameras=cameras, mounts=[mount.scaled(factor) for mount in self.mounts])
 
     def columns(self, number: int) -> Array:
-        """The entries of a step that move one view: its camera's, then its mount's."""
+        """Return the indices (21,) of the entries of a step that move one view: its camera's, then its mount's."""
         view = self.views[number]
         of_mount = DEVICE_PARAMETERS * len(self.cameras) + 6 * view.mount + np.arange(6)
         return np.concatenate([DEVICE_PARAMETERS * view.camera + np.arange(DEVICE_PARAMETERS), of_mount])
 
     def by_parameters(self, number: int, points_mm: Array) -> Array:
-        """(n, 2, 21): the derivative of one view's pixels by its `columns`."""
+        """Return the Jacobian (n, 2, 21) of one view's pixels by the entries that `columns` names."""
         view = self.views[number]
         camera, on_mount = self.cameras[view.camera], self.mounts[view.mount].apply(points_mm)
         return np.dstack([camera.by_parameters(on_mount), camera.by_point(on_mount) @ motion_jacobian(on_mount)])

@@ -29,7 +29,10 @@ def minimise(
     tolerance: float = 1e-5,
     gradient_at: Callable[[State, State], Array] | None = None,
 ) -> tuple[State, SolverSummary]:
-    """Lower `cost` until a step gains less than `tolerance` of it. `normal_equations` gives JᵀJ (k, k) and Jᵀr (k,).
+    """Minimise `cost` from `state` by Levenberg-Marquardt, and return the best state and a summary.
+
+    `normal_equations` gives JᵀJ (k, k) and Jᵀr (k,), and `moved` applies a step (k,). The search ends when a step gains
+    less than `tolerance` of the cost.
 
     `gradient_at` gives Jᵀr with the Jacobian of one state and the residuals of another. With it, a step that leaves a
     curved valley is bent back in, much as by Transtrum and Sethna's geodesic acceleration.
@@ -70,10 +73,11 @@ def minimise(
     return state, SolverSummary.of(done, initial_cost, best, gain, tolerance)
 
 
-def cauchy_cost(squares: Array, knee: float) -> float:
-    """A sum of squares in which residuals far beyond `knee` count for little."""
-    return float(knee**2 * np.log1p(squares / knee**2).sum())
+def cauchy_cost(squares: Array, loss_scale: float) -> float:
+    """Return the Cauchy loss of squared residuals: their sum, but those far beyond `loss_scale` count for little."""
+    return float(loss_scale**2 * np.log1p(squares / loss_scale**2).sum())
 
 
-def cauchy_weights(squares: Array, knee: float) -> Array:
-    return 1 / (1 + squares / knee**2)
+def cauchy_weights(squares: Array, loss_scale: float) -> Array:
+    """Return the derivative of the Cauchy loss by each squared residual: its weight in reweighted least squares."""
+    return 1 / (1 + squares / loss_scale**2)

@@ -13,50 +13,54 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, homogeneous, length, pixel_grid
 
-_SAMPLES = 13
+_SAMPLES = 13  # along each side of a patch; odd, so that one lies on the corner
 _BATCH = 1500  # corners whose patches fit in the processor's cache
-_REACH = 0.45  # half the patch's side, in cells
+_HALF_SIDE = 0.45  # of a patch, in cells: it stays clear of the next edge, even from a poor guess
 _EDGE_WIDTHS = (0.25, 0.25, 0.12, 0.12)  # in cells: wide to find the corner, then narrow to shut out noise
 _MAX_BEND = 0.8  # in cells, from one cell to the next; more is a break in the surface
-_USUAL_BLUR = 0.08  # in cells, of lens and smoothing together
-_OFFSETS = (pixel_grid(_SAMPLES, _SAMPLES).reshape(-1, 2) / (_SAMPLES - 1) * 2 - 1) * _REACH
+_USUAL_BLUR = 0.08  # in cells, of lens and smoothing together; `smooth_for` alone adds at least 0.05
+_OFFSETS = (pixel_grid(_SAMPLES, _SAMPLES).reshape(-1, 2) / (_SAMPLES - 1) * 2 - 1) * _HALF_SIDE
 
 
 @dataclass(frozen=True)
 class Saddles:
+    """Refined corners, with measures of their quality."""
+
     position_px: Array  # (n, 2); NaN where the search did not settle
     contrast: Array  # (n,); positive where the cells towards (+, +) and (-, -) are the bright ones
     asymmetry: Array  # (n,); the odd part over the even: noise, or something in the way
 
 
 def _edge_kernels(offsets: Array, width: float) -> Array:
-    """Two odd kernels: one straddles the edge along v and senses a shift in u, and the other the reverse."""
+    """Return two odd kernels (n, 2): one straddles the edge along v and senses a shift in u, the other the reverse."""
     u, v = offsets.T
-    window = np.prod(np.clip(1 - (offsets / (1.1 * _REACH)) ** 4, 0, None) ** 2, axis=1)
+    window = np.prod(np.clip(1 - (offsets / (1.1 * _HALF_SIDE)) ** 4, 0, None) ** 2, axis=1)
     across_u, across_v = np.exp(-0.5 * (offsets.T / width) ** 2)
     return np.column_stack([across_u * np.tanh(v / 0.15) * window, across_v * np.tanh(u / 0.15) * window])
 
 
 @cache
 def _kernels(width: float) -> Array:
-    """The edge kernels, their derivatives by u and by v, and the four quadrants; all blind to a patch's mean."""
-    slopes = [_edge_kernels(_OFFSETS - d, width) - _edge_kernels(_OFFSETS + d, width) for d in 1e-4 * np.eye(2)]
+    """Return seven zero-mean kernels: the two edge kernels, their derivatives by u and by v, and the contrast's."""
+    edges = _edge_kernels(_OFFSETS, width)
+    changes = [_edge_kernels(_OFFSETS - d, width) - _edge_kernels(_OFFSETS + d, width) for d in 1e-4 * np.eye(2)]
     quadrants = np.prod(np.sin(np.pi * _OFFSETS), axis=1, keepdims=True)
-    kernels = np.hstack([_edge_kernels(_OFFSETS, width), *(s / 2e-4 for s in slopes), quadrants / abs(quadrants).sum()])
+    kernels = np.hstack([edges, *(change / 2e-4 for change in changes), quadrants / abs(quadrants).sum()])
     return np.asarray(kernels - kernels.mean(axis=0), np.float32)
 
 
 def smooth_for(image: Array, cell_px: float) -> Array:
-    """Blur just enough that the patch's samples miss no pixel."""
+    """Blur an image just enough that a patch's samples skip no pixel, for cells of that size."""
     sigma = max(0.6, 0.05 * cell_px)
     return cv2.GaussianBlur(image, (2 * round(3 * sigma) + 1,) * 2, sigma)
 
 
 def _refined(image: Array, guesses_px: Array, cell_axes_px: Array) -> tuple[Array, Array, Array]:
-    position, spread = guesses_px.astype(np.float64), homogeneous(_OFFSETS).T.astype(np.float32)
+    """Return the fields of `Saddles` for one batch, after a Newton step at each of the edge widths."""
+    position, offsets = guesses_px.astype(np.float64), homogeneous(_OFFSETS).T.astype(np.float32)
     for width in _EDGE_WIDTHS:
         frames = np.nan_to_num(np.dstack([cell_axes_px, position]), nan=-9).clip(-1e5, 1e5).astype(np.float32)
-        x, y = frames[:, 0] @ spread, frames[:, 1] @ spread
+        x, y = frames[:, 0] @ offsets, frames[:, 1] @ offsets
         patches: Array = cv2.remap(image, x, y, cv2.INTER_LINEAR, borderValue=(np.nan,))
         odd_u, odd_v, uu, vu, uv, vv, contrast = (patches @ _kernels(width)).T.astype(np.float64)
         with np.errstate(all="ignore"):
@@ -70,21 +74,24 @@ def _refined(image: Array, guesses_px: Array, cell_axes_px: Array) -> tuple[Arra
 
 
 def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddles:
-    """Refine guesses on a float32 image. The columns of `cell_axes_px` (n, 2, 2) are the two sides of a cell."""
+    """Refine corners (n, 2) on a float32 image. The columns of `cell_axes_px` (n, 2, 2) are the sides of a cell."""
     batches = [np.s_[start : start + _BATCH] for start in range(0, len(guesses_px), _BATCH)]
     found = [_refined(image, guesses_px[batch], cell_axes_px[batch]) for batch in batches]
     return Saddles(*map(np.concatenate, zip((np.empty((0, 2)), np.empty(0), np.empty(0)), *found, strict=True)))
 
 
 def _bow_per_curvature() -> float:
-    """A bowed edge is found at its mean place along the patch. This is that offset over the edge's curvature."""
-    along = np.linspace(0, _REACH, 100)
+    """Return by how much a curved edge seems shifted, per unit of curvature: it is found at its mean place."""
+    along = np.linspace(0, _HALF_SIDE, 100)
     weights = _edge_kernels(np.column_stack([0 * along, along]), 1)[:, 0] * np.tanh(along / _USUAL_BLUR)
     return float(np.average(along**2, weights=weights) + _USUAL_BLUR**2) / 2
 
 
 def unbowed(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int) -> Array:
-    """A curved screen or a wide lens bows the edges, which shifts each corner. Its neighbours tell by how much."""
+    """Return corners (n, 2) without the shift that curved edges give them, as on a dome or through a wide lens.
+
+    The curvature comes from each corner's neighbours in the integer `lattice` (n, 2). `axes` are as for `find_saddles`.
+    """
     margin = 2 * steps_per_cell
     places = lattice + margin
     shape = places.max(axis=0, initial=0) + margin + 1

@@ -13,51 +13,49 @@ from scipy.spatial import KDTree
 from seamwright.model.numerics.arrays import Array, dot, length
 from seamwright.model.numerics.least_squares import cauchy_weights
 
-_CENTRE_COUNTS = (8, 16, 32, 64, 128, 256, 512)
-_SMOOTHINGS = np.geomspace(1e-6, 1e2, 9)  # the noise's variance over the field's
-_VALUES_PER_CENTRE = 6
-_WIDTH_PER_GAP = 1.8
-_WORTH_IT = 0.98  # more freedom must lower the error to this share
-_CLUSTER = 10
-_CHUNK = 2048
-
-
-def _bumps(places: Array, centres: Array, width: float) -> Array:
-    a, b = places / width, centres / width
-    exponent = a @ b.T
-    exponent -= dot(a, a)[:, None] / 2
-    exponent -= dot(b, b) / 2
-    return np.asarray(np.exp(np.maximum(exponent, -40, out=exponent), out=exponent))
+_CENTRE_COUNTS = (8, 16, 32, 64, 128, 256, 512)  # tried in turn; the time grows with the square of the count
+_SMOOTHINGS = np.geomspace(1e-6, 1e2, 9)  # the noise's variance over the field's: from interpolation to almost no field
+_VALUES_PER_CENTRE = 6  # at least, so that each height is well overdetermined
+_WIDTH_PER_GAP = 1.8  # wide enough that neighbouring Gaussians add up without ripples
+_REQUIRED_GAIN = 0.98  # more centres must lower the error to this share; a smaller gain may be chance
+_CLUSTER = 10  # a place and its nearest neighbours: about the 3 x 3 block of a lattice
+_CHUNK = 2048  # places that are evaluated at once, which bounds the memory
 
 
 @dataclass(frozen=True)
 class SmoothField:
+    """A sum of Gaussian radial basis functions of one width, from d dimensions to m values."""
+
     centres: Array  # (k, d)
     width: float
     heights: Array  # (k, m)
-    amplitude: float  # the size that the field is believed to have
+    amplitude: float  # the prior's standard deviation of the field's values
 
     @staticmethod
     def zero(dimensions: int, channels: int) -> "SmoothField":
+        """Return a field that has no centres, and is zero everywhere."""
         return SmoothField(np.empty((0, dimensions)), 1.0, np.empty((0, channels)), 1.0)
 
-    def bumps(self, places: Array) -> Array:
-        """(n, k): the derivative of the field by its heights."""
-        return _bumps(places, self.centres, self.width)
+    def basis(self, places: Array) -> Array:
+        """Return each Gaussian's value (n, k) at places (n, d), which is the Jacobian of the field by its heights."""
+        a, b = places / self.width, self.centres / self.width
+        exponent = a @ b.T
+        exponent -= dot(a, a)[:, None] / 2
+        exponent -= dot(b, b) / 2
+        return np.asarray(np.exp(np.maximum(exponent, -40, out=exponent), out=exponent))
 
-    def stiffness(self) -> Array:
-        """The inverse covariance of the heights, for a field of unit amplitude."""
-        return np.asarray(self.bumps(self.centres) + 1e-6 * np.eye(len(self.centres)))
+    def prior_information(self) -> Array:
+        """Return the prior's inverse covariance (k, k) of the heights, for a field of unit amplitude."""
+        return np.asarray(self.basis(self.centres) + 1e-6 * np.eye(len(self.centres)))
 
     def at(self, places: Array) -> Array:
-        """(n, m) values."""
-        return np.concatenate(
-            [self.bumps(part) @ self.heights for part in np.array_split(places, len(places) // _CHUNK + 1)]
-        )
+        """Return the values (n, m) at places (n, d)."""
+        parts = np.array_split(places, len(places) // _CHUNK + 1)
+        return np.concatenate([self.basis(part) @ self.heights for part in parts])
 
 
-def _spread_out(places: Array, count: int) -> tuple[Array, Array]:
-    """Places, each the farthest from those before it, and the gap that each leaves."""
+def _farthest_points(places: Array, count: int) -> tuple[Array, Array]:
+    """Choose places, each the farthest from those before it. Return them, and the widest gap left after each."""
     chosen, gaps = np.empty((count, places.shape[1])), np.empty(count)
     squares, axes, farthest = np.full(len(places), np.inf), np.ascontiguousarray(places.T), 0
     for number in range(count):
@@ -70,49 +68,49 @@ def _spread_out(places: Array, count: int) -> tuple[Array, Array]:
 
 def blank_field(places: Array, count: int, channels: int) -> SmoothField:
     """Return a field of zeros that has so many centres, spread over the places."""
-    centres, gaps = _spread_out(places, count)
+    centres, gaps = _farthest_points(places, count)
     return SmoothField(centres, _WIDTH_PER_GAP * float(gaps[-1]), np.zeros((count, channels)), 1.0)
 
 
 def _regress(empty: SmoothField, places: Array, values: Array, weights: Array) -> tuple[SmoothField, Array]:
-    """The field with the best smoothing, and by how much it misses each value when that is left out."""
-    whitener = solve_triangular(np.linalg.cholesky(empty.stiffness()), np.eye(len(empty.centres)), lower=True).T
+    """Fit a field's heights at the best smoothing. Return the field, and each value's leave-one-out error (n,)."""
+    whitener = solve_triangular(np.linalg.cholesky(empty.prior_information()), np.eye(len(empty.centres)), lower=True).T
     root = np.sqrt(weights)[:, None]
-    rows = (empty.bumps(places) * root) @ whitener
-    strengths, modes = np.linalg.eigh(rows.T @ rows)
-    rows = rows @ modes
-    gains = 1 / (np.maximum(strengths, 0)[:, None] + _SMOOTHINGS)
+    rows = (empty.basis(places) * root) @ whitener
+    eigenvalues, eigenvectors = np.linalg.eigh(rows.T @ rows)
+    rows = rows @ eigenvectors
+    gains = 1 / (np.maximum(eigenvalues, 0)[:, None] + _SMOOTHINGS)
     solutions = gains.T[..., None] * (rows.T @ (values * root))
     leverages = np.square(rows) @ gains
-    misses = length(values - rows @ solutions / root) / np.maximum(1 - leverages.T, 1e-3)
-    best = int(misses.mean(axis=1).argmin())
-    amplitude = float(np.median(misses[best]) / np.sqrt(_SMOOTHINGS[best]))
-    return SmoothField(empty.centres, empty.width, whitener @ modes @ solutions[best], amplitude), misses[best]
+    errors = length(values - rows @ solutions / root) / np.maximum(1 - leverages.T, 1e-3)
+    best = int(errors.mean(axis=1).argmin())
+    amplitude = float(np.median(errors[best]) / np.sqrt(_SMOOTHINGS[best]))
+    return SmoothField(empty.centres, empty.width, whitener @ eigenvectors @ solutions[best], amplitude), errors[best]
 
 
 def fit_field(places: Array, values: Array, weights: Array | None = None) -> SmoothField:
-    """`values` are (n, m). `weights` are their relative inverse variances."""
+    """Fit a field robustly to values (n, m) at places (n, d). `weights` (n,) are relative inverse variances."""
     weights = np.ones(len(places)) if weights is None else weights / np.median(weights)
     counts = [count for count in _CENTRE_COUNTS if count * _VALUES_PER_CENTRE <= len(places)]
-    best, misses = SmoothField.zero(places.shape[1], values.shape[1]), length(values)
-    if not counts or not misses.any():
+    best, errors = SmoothField.zero(places.shape[1], values.shape[1]), length(values)
+    if not counts or not errors.any():
         return best
-    centres, gaps = _spread_out(places, counts[-1])
+    centres, gaps = _farthest_points(places, counts[-1])
 
     def refit(empty: SmoothField) -> tuple[SmoothField, Array]:
-        return _regress(empty, places, values, weights * cauchy_weights(misses**2, 5 * float(np.median(misses)) + 1e-9))
+        return _regress(empty, places, values, weights * cauchy_weights(errors**2, 5 * float(np.median(errors)) + 1e-9))
 
     failures = 0
     for count in counts:
-        field, new_misses = refit(SmoothField(centres[:count], _WIDTH_PER_GAP * gaps[count - 1], values[:0], 1.0))
-        if new_misses.mean() < _WORTH_IT * misses.mean():
-            best, misses, failures = field, new_misses, 0
+        field, new_errors = refit(SmoothField(centres[:count], _WIDTH_PER_GAP * gaps[count - 1], values[:0], 1.0))
+        if new_errors.mean() < _REQUIRED_GAIN * errors.mean():
+            best, errors, failures = field, new_errors, 0
         elif (failures := failures + 1) == 2:
             break
     return refit(best)[0] if len(best.centres) else best
 
 
 def shared_size(places: Array, values: Array) -> float:
-    """The RMS of the part of the values that neighbours share: a flaw, as against noise."""
+    """Return the RMS of the part of values (n, m) that neighbouring places share: systematic error, not noise."""
     neighbours = KDTree(places).query(places, list(range(2, min(_CLUSTER, len(places)) + 1)))[1]
     return float(np.sqrt(max(float(np.mean(dot(values[neighbours].mean(axis=1), values))), 0)))

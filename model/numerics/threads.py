@@ -8,11 +8,14 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_MAX_THREADS = 8
+_MAX_THREADS = 8  # each holds whole photos or frames in memory
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Our matrices are too small to gain from more, whose spinning slows our own. And one always adds in one order."""
+    """Return a context in which BLAS uses one thread.
+
+    Our matrices are too small to gain from more, whose spinning slows our threads. And one always adds in one order.
+    """
     from threadpoolctl import threadpool_limits
 
     limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
@@ -20,7 +23,7 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 
 def thread_map(work: Callable[..., T], *arguments: Iterable[Any], at_once: int = _MAX_THREADS) -> Iterator[T]:
-    """Like `map`: results and errors come in order, whichever is ready first. `at_once` bounds the memory."""
+    """Work as `map` does, in threads: results and errors come in order. `at_once` bounds the memory."""
     pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, _MAX_THREADS, at_once), 1))
     try:
         yield from pool.map(work, *arguments)

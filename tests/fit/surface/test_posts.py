@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers.rigs import CORNER, PILLAR, SIDE_BY_SIDE, calibrated_rig, rig, stereo_pair
-from seamwright.fit.surface.depth_jumps import unsupported
+from seamwright.fit.surface.depth_jumps import unsupported_corners
 from seamwright.model.geometry.patches import patches
 from seamwright.model.numerics.arrays import pixel_grid
 from seamwright.model.observations import Scan
@@ -29,7 +29,7 @@ def test_a_row_of_wild_corners_is_dropped_and_a_crease_is_kept():
         return (x == 8) & (y > 5) & (y < 10)
 
     scan = scan_of(lambda x, y: 10 * np.abs(x - 20) + 15 * wild(x, y))
-    np.testing.assert_array_equal(unsupported(scan), wild(*scan.lattice.T))
+    np.testing.assert_array_equal(unsupported_corners(scan), wild(*scan.lattice.T))
 
 
 @pytest.mark.slow
