@@ -8,6 +8,9 @@ from scipy.optimize import least_squares
 
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.solver_summary import SolverSummary
+from seamwright.model.progress import stop_if_cancelled
+
+_GRADIENT_VANISHED = 1  # SciPy's status; its other successes only say that the steps have become small
 
 
 def solve_numerically(
@@ -18,10 +21,15 @@ def solve_numerically(
     loss: Literal["linear", "soft_l1"] = "linear",
 ) -> tuple[Array, SolverSummary]:
     """Return the `count` parameters that minimise the squared residuals (m,), starting from zeros, and a summary."""
+
+    def cancellable(parameters: Array) -> Array:
+        stop_if_cancelled()
+        return residuals(parameters)
+
     start = np.zeros(count)
-    squares = residuals(start) ** 2
+    squares = cancellable(start) ** 2
     initial_cost = float(np.sum(squares if loss == "linear" else 2 * (np.sqrt(1 + squares) - 1)))
-    found = least_squares(residuals, start, loss=loss, ftol=tolerance, max_nfev=max_evaluations)
-    jacobian = np.asarray(found.jac)
-    gain = 0 if found.success else found.grad @ np.linalg.lstsq(jacobian.T @ jacobian, found.grad)[0]
+    found = least_squares(cancellable, start, loss=loss, ftol=tolerance, max_nfev=max_evaluations)
+    jacobian, at_minimum = np.asarray(found.jac), found.status == _GRADIENT_VANISHED
+    gain = 0 if at_minimum else found.grad @ np.linalg.lstsq(jacobian.T @ jacobian, found.grad)[0]
     return found.x, SolverSummary.of(found.njev or 0, initial_cost, 2 * found.cost, gain, tolerance)
