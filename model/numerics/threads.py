@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -25,7 +26,8 @@ def one_blas_thread() -> AbstractContextManager[object]:
 def thread_map(work: Callable[..., T], *arguments: Iterable[Any], at_once: int = _MAX_THREADS) -> Iterator[T]:
     """Work as `map` does, in threads: results and errors come in order. `at_once` bounds the memory."""
     pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, _MAX_THREADS, at_once), 1))
+    context = copy_context()  # it holds the caller's `Progress`, through which solvers are cancelled
     try:
-        yield from pool.map(work, *arguments)
+        yield from pool.map(lambda *values: context.copy().run(work, *values), *arguments)
     finally:
         pool.shutdown(cancel_futures=True)
