@@ -18,7 +18,7 @@ from seamwright.model.geometry.nodes import node_areas, node_pixels
 from seamwright.model.numerics.arrays import Array, distance_from, length
 from seamwright.model.observations import CAMERA_GAMMA, DIM, UNLIT, CellMap, Scan
 
-_WIDEST_GAP = 6.0  # lattice steps: a little more than `jump_mask` clears across a depth jump
+_WIDEST_GAP = 6.0  # lattice steps: about what `jump_mask` clears across a depth jump
 _SAME_SIDE = 2.0  # lattice steps in depth: less than any jump, and too little for the cells to tell apart
 _WIDEST_HOLE = 3.5  # lattice steps: a stain or a screw
 _WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width: what a post before the cameras may hide

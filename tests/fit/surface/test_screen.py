@@ -1,11 +1,17 @@
+from dataclasses import dataclass, replace
+from typing import Literal
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers.geometry import device_at, lattice_px, on_ellipsoid, on_plane, scan_of
+from helpers.geometry import device_at, lattice_px, on_ellipsoid, on_fold, on_plane, scan_of
+from seamwright.fit.surface import shape_fit
+from seamwright.fit.surface.scale import radius_of
 from seamwright.fit.surface.screen import choose_screen
-from seamwright.model.numerics.smooth_field import fit_field
+from seamwright.model.geometry.shapes import SHAPES, Shape
+from seamwright.model.geometry.shapes.base import translated
 
 PIXELS = lattice_px((1024, 768), 24)
 
@@ -15,11 +21,6 @@ def lit(seed, surface):
     projector = device_at(rng.uniform(-200, 200, 3), [0, 0, -3000], throw=1.3, roll=rng.uniform(0, 360))
     points = surface(projector.position_mm, projector.rays(PIXELS))
     return points * (1 + rng.normal(0, 2e-4, (len(points), 1)))
-
-
-def fold(origin, rays):
-    left, right = (on_plane(origin, rays, [0, 0, -3000], [x, 0, 1]) for x in (0.5, -0.5))
-    return np.where(left[:, :1] < 0, left, right)
 
 
 def waves(origin, rays):
@@ -34,21 +35,20 @@ SURFACES = {
     "cylinder, radius 1800 mm": lambda o, r: on_ellipsoid(o, r, [0, 0, -1200], [1800, np.inf, 1800]),
     "cylinder, radius 2000 mm": lambda o, r: on_ellipsoid(o, r, [0, 0, -1000], [np.inf, 2000, 2000]),
     "ellipsoid": lambda o, r: on_ellipsoid(o, r, [0, 0, -1500], [2200, 1300, 1600]),
-    "free-form mesh, folded": fold,
+    "free-form mesh, folded": on_fold,
     "free-form mesh, wavy": waves,
 }
 
 
-@pytest.mark.parametrize("words", SURFACES)
+@pytest.mark.parametrize("description", SURFACES)
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))
-def test_the_simplest_true_surface_is_chosen(words, seed):
-    found = choose_screen(
-        {"p": scan_of(PIXELS, lit(seed, SURFACES[words]), pitch=24)}, "auto"
-    ).summary.description.split()
-    assert found[0].strip(",") == words.split()[0].strip(",")
-    if "radius" in words:
-        assert int(found[2]) == pytest.approx(int(words.split()[2]), rel=0.005)
+def test_the_simplest_true_surface_is_chosen(description, seed):
+    screen = choose_screen({"p": scan_of(PIXELS, lit(seed, SURFACES[description]), pitch=24)}, "auto")
+    found = screen.summary.description.split()
+    assert found[0].strip(",") == description.split()[0].strip(",")
+    if "radius" in description:
+        assert int(found[2]) == pytest.approx(int(description.split()[2]), rel=0.005)
 
 
 def test_a_bright_wall_behind_the_screen_is_spill():
@@ -63,16 +63,37 @@ def test_a_bright_wall_behind_the_screen_is_spill():
     np.testing.assert_array_equal(screen.scans["p"].on_screen, ~beyond)
 
 
-def test_a_field_finds_the_signal_and_fades_away_from_it():
-    rng = np.random.default_rng(0)
-    places, others = rng.uniform(0, 1000, (2, 2000, 2))
-    values = np.sin(places / 120) + rng.normal(0, 0.1, places.shape)
-    values[:20] += 30
-    field = fit_field(places, values)
-    assert np.sqrt(np.mean((field.at(others) - np.sin(others / 120)) ** 2)) < 0.03
-    assert np.abs(field.at(others + 5000)).max() < 1e-3
+@dataclass(frozen=True)
+class Spheroid(Shape):
+    """A toy shape: an ellipsoid that is round when seen from above."""
+
+    centre_mm: np.ndarray
+    radii_mm: np.ndarray  # level, and upright
+    kind: Literal["spheroid"] = "spheroid"
+    parameter_count = 5
+
+    @classmethod
+    def through(cls, points, normals):
+        sphere = SHAPES["sphere"].through(points, normals)
+        return cls(sphere.centre_mm, np.full(2, sphere.radius_mm))
+
+    def matrix(self):
+        return translated(np.diag([*self.radii_mm[[0, 1, 0]] ** -2, -1]), self.centre_mm)
+
+    def moved(self, step):
+        return replace(self, centre_mm=self.centre_mm + 1000 * step[:3], radii_mm=self.radii_mm + 1000 * step[3:])
+
+    def mean_radius_mm(self):
+        return self.radii_mm[0]
 
 
-def test_a_field_takes_no_freedom_for_noise():
-    rng = np.random.default_rng(0)
-    assert len(fit_field(rng.uniform(0, 1000, (2000, 2)), rng.normal(size=(2000, 2))).centres) == 0
+def test_a_new_shape_needs_only_its_entry_in_the_registry(monkeypatch):
+    scans = {"p": scan_of(PIXELS, lit(0, lambda o, r: on_ellipsoid(o, r, [0, 0, -1200], [1800, 1200, 1800])), pitch=24)}
+    assert choose_screen(scans, "auto").summary.kind == "quadric"
+    *simple, general = SHAPES.values()
+    monkeypatch.setattr(shape_fit, "SHAPES", {shape.kind: shape for shape in (*simple, Spheroid, general)})
+    screen = choose_screen(scans, "auto")
+    assert screen.summary.description.startswith("spheroid, radius ")
+    assert screen.solves["fit of the spheroid"].converged
+    np.testing.assert_allclose(screen.surface.shape.radii_mm, [1800, 1200], rtol=0.002)
+    assert radius_of(screen.surface.scaled(2).shape) == pytest.approx(3600, rel=0.002)

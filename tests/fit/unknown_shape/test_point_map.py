@@ -1,76 +1,21 @@
-"""Maps that follow one camera's corners, against warps that are known at every pixel."""
-
-from dataclasses import replace
-
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from helpers.geometry import lattice_px, scan_of
-from seamwright.fit.unknown_shape.lattice import Lattice
-from seamwright.reconstruct.image_patches import image_patches, spilled
+from helpers.geometry import cell_map_of, device_at, lattice_px, opencv_pixels, scan_of
+from seamwright.fit.unknown_shape.point_map import map_from_one_view, stand_in_points
+from seamwright.model.geometry.nodes import node_pixels
 
-SIZE, PITCH = (640, 480), 16
-CORNERS = lattice_px(SIZE, PITCH)
-PIXELS = np.mgrid[20:620:3, 20:460:3].reshape(2, -1).T.astype(float)
+SIZE, CAMERA = (320, 240), device_at([0, 0, 0], [0, 0, -1], (640, 480))
 
 
-def warp(seed, fold=0.0, jump_px=0.0):
-    """From projector to camera: turned, bent, and folded or torn along a slanting line."""
-    rng = np.random.default_rng(seed)
-    turn, bend, slant = rng.uniform(0, 2 * np.pi), rng.uniform(-3e-4, 3e-4), rng.uniform(-0.3, 0.3)
-    linear = 0.7 * np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
-
-    def beyond(pixels):
-        return pixels[:, :1] - 390 - slant * (pixels[:, 1:] - 240)
-
-    def seen(pixels):
-        x = pixels - [320, 240]
-        x = (
-            x
-            + bend * x[:, ::-1] ** 2
-            + (fold * np.maximum(beyond(pixels), 0) + jump_px * (beyond(pixels) > 0)) * [1, 0.2]
-        )
-        return x @ linear + 500
-
-    return seen, beyond
+def seen(pixels):
+    return 1.3 * pixels + 4e-4 * pixels[..., ::-1] ** 2 + [90, 50]
 
 
-def scan_through(seen, noise_px=0.03, kept=slice(None)):
-    camera_px = seen(CORNERS) + np.random.default_rng(0).normal(0, noise_px, CORNERS.shape)
-    scan = scan_of(CORNERS, np.zeros((len(CORNERS), 3)), pitch=PITCH)
-    return replace(scan, camera_px=camera_px[:, None], sigma_px=scan.sigma_px[:, :1]).where(kept)
-
-
-@settings(max_examples=5)
-@given(st.integers(0, 10**6))
-def test_a_smooth_warp_is_followed_better_than_its_noise_despite_holes_and_misread_corners(seed):
-    seen, rng = warp(seed)[0], np.random.default_rng(seed)
-    scan = scan_through(seen, kept=rng.random(len(CORNERS)) > 0.01)
-    scan.camera_px[::97, 0] += 30
-    errors = np.linalg.norm(Lattice.of(scan, SIZE).at(PIXELS) - seen(PIXELS), axis=1)
-    assert np.median(errors) < 0.03
-    assert errors.max() < 0.5
-
-
-@settings(max_examples=4)
-@given(st.integers(0, 10**6), st.sampled_from([-0.3, 0.3]))
-def test_a_crease_stays_sharp_and_parts_nothing(seed, fold):
-    seen, beyond = warp(seed, fold)
-    lattice, near = Lattice.of(scan_through(seen), SIZE), np.abs(beyond(PIXELS)[:, 0]) < 3
-    errors = np.linalg.norm(lattice.at(PIXELS) - seen(PIXELS), axis=1)
-    assert np.median(errors[near]) < 0.2  # straight lines between corners are off by 0.5
-    assert not lattice.torn.any()
-    assert len(set(image_patches(scan_through(seen)))) == 1
-
-
-@settings(max_examples=5)
-@given(st.integers(0, 10**6), st.sampled_from([-10, 10, 40]))
-def test_a_jump_parts_two_surfaces_and_the_far_one_is_spill_only_if_it_is_dim(seed, jump_px):
-    seen, beyond = warp(seed, jump_px=jump_px)
-    side, clear = beyond(CORNERS)[:, 0] > 0, np.abs(beyond(CORNERS)[:, 0]) > 2 * PITCH
-    scan = scan_through(seen)
-    scan = replace(scan, patch=image_patches(scan))
-    assert not set(scan.patch[side & clear]) & set(scan.patch[~side & clear])
-    assert not spilled(scan).any()
-    np.testing.assert_array_equal(spilled(replace(scan, brightness=np.where(side, 0.2, 1)))[clear], side[clear])
+def test_each_point_lies_where_the_camera_saw_its_light_and_leads_back_to_its_pixel():
+    corners, nodes = lattice_px(SIZE, 16), node_pixels(SIZE, 2)[8:-8, 8:-8].reshape(-1, 2)
+    scan = scan_of(corners, stand_in_points(CAMERA, seen(corners)), [CAMERA], pitch=16)
+    found = map_from_one_view(scan, CAMERA, SIZE, cell_map_of(np.full((480, 640, 2), np.nan), 16))
+    points = found.points_mm[8:-8, 8:-8].reshape(-1, 3).astype(float)
+    np.testing.assert_allclose(opencv_pixels(CAMERA, points), seen(nodes), atol=0.02)
+    np.testing.assert_allclose(found.pixels_lighting(points), nodes, atol=0.1)
+    assert found.error_px < 0.01

@@ -1,0 +1,26 @@
+import numpy as np
+
+from helpers.adjustment import CENTRE, PROJECTORS, RADIUS, true_estimate
+from helpers.geometry import on_ellipsoid
+from seamwright.fit.adjustment.point_maps import adjust
+from seamwright.fit.projector.pose import ProjectorOptics, ProjectorPrior
+from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.screen import Screen
+from seamwright.model.geometry.nodes import node_pixels
+from seamwright.model.geometry.shapes import Sphere
+from seamwright.model.site import ProjectorEntry
+
+
+def test_rough_projectors_and_a_rough_dome_give_true_point_maps():
+    true, names = true_estimate(), ["a", "b"]
+    screen = Screen(
+        DentedShape.undented(Sphere(CENTRE, RADIUS + 2)), dict(zip(names, true.scans, strict=True)), None, [], []
+    )
+    optics = {n: ProjectorOptics(p.moved(np.eye(15)[3] * 3), False) for n, p in zip(names, PROJECTORS, strict=True)}
+    priors = [ProjectorPrior(ProjectorEntry(name=name, size=(1024, 768))) for name in names]
+    adjusted = adjust(None, true.room.viewpoints, screen, optics, priors, from_one_place=False)
+    rays = PROJECTORS[1].rays(node_pixels((1024, 768), 4)[::8, ::8].reshape(-1, 2))
+    expected = on_ellipsoid(PROJECTORS[1].position_mm, rays, CENTRE, RADIUS)
+    np.testing.assert_allclose(adjusted.maps["b"].points_mm[::8, ::8].reshape(-1, 3), expected, atol=0.1)
+    assert adjusted.solves["bundle adjustment"].converged
+    assert adjusted.scaled(2).summary.description.startswith("sphere, radius 4000 mm")
