@@ -145,6 +145,6 @@ def adjust(
     shape, summary = room.surface.shape if room.surface else None, screen.summary
     if room.surface and stereo:
         points = np.concatenate([scan.points_mm[scan.on_screen] for scan in scans])
-        summary = summarise(shape, room.surface.nearest(points))  # so that noise is not called a dent
+        summary = summarise(room.surface.shape, room.surface.nearest(points))  # so noise is not called a dent
     named_scans, named_maps = dict(zip(optics, scans, strict=True)), dict(zip(optics, maps, strict=True))
     return Adjustment(room.viewpoints, shape, summary, named_scans, named_maps, solves)

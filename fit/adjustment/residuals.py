@@ -120,8 +120,5 @@ def estimate_noise(room: Room, scans: Sequence[Scan], noise: Noise) -> Noise:
         of_cameras.append(residuals[scan.stereo, :split])  # one camera's noise cannot be told from the projector's
         of_projectors.append(residuals[:, split : split + 2])
     pairs = zip(noise.projectors_px, of_projectors, strict=True)
-    return Noise(
-        [max(before * size([residuals]), MIN_PROJECTOR_NOISE_PX) for before, residuals in pairs],
-        noise.surface_mm,
-        max(noise.cameras * size(of_cameras), _MIN_CAMERA_NOISE),
-    )
+    projectors_px = [max(before * size([residuals]), MIN_PROJECTOR_NOISE_PX) for before, residuals in pairs]
+    return Noise(projectors_px, noise.surface_mm, max(noise.cameras * size(of_cameras), _MIN_CAMERA_NOISE))

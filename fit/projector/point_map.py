@@ -175,7 +175,7 @@ def fit_residual_fields(
 ) -> tuple[list[SmoothField | Polynomial], Array, Array]:
     """Fit fields whose sum is the lens's reprojection error, as a function of the projector's pixel.
 
-    Returns them, the residual (n, 2) that they leave at each corner, and its weight (n,). The last is a `SmoothField`.
+    Returns the fields, which end with a `SmoothField`; the residual (n, 2) left at each corner; and its weight (n,).
     """
     residuals, weights = _reprojection_errors(scan, projector, cameras, surface)
     fitted = (weights > 0) & scan.for_fitting

@@ -1,6 +1,6 @@
 """Depth jumps, where light passes an edge and lands far behind it.
 
-Corners there are smeared between the two depths, so they are thrown out. Each side is then extrapolated into the gap,
+Corners there are smeared between the two depths, so they are discarded. Each side is then extrapolated into the gap,
 and the photos say which of them a pixel lights.
 """
 

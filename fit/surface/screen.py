@@ -41,10 +41,8 @@ class Screen:
     solves: Solves = field(default_factory=dict)
 
 
-def summarise(shape: AnyShape | None, points: Array) -> SurfaceSummary:
-    """Return the summary of a shape after refitting it to points (n, 3); for None, that of a mesh."""
-    if shape is None:
-        return SurfaceSummary("mesh", "free-form mesh", None, None)
+def summarise(shape: AnyShape, points: Array) -> SurfaceSummary:
+    """Return the summary of a shape after refitting it to points (n, 3)."""
     points = subsample(points, _FIT_POINTS)
     shape = refine_shape(shape, points)[0]
     return describe(shape, rms(shape.distances(points)))
@@ -151,10 +149,6 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
     return surface, judged, bool(smooth and true_enough and explains)
 
 
-def _mesh(scans: Scans) -> Screen:
-    return Screen(None, scans, summarise(None, _points(scans)), [], [])
-
-
 def assumed_screen(surface: DentedShape | None, scans: Scans) -> Screen:
     """Return the screen for views from one place, whose points were put on this surface or on a stand-in."""
     if not surface:
@@ -169,8 +163,9 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
 
     `kind` is "auto", "mesh" or a key of `SHAPES`.
     """
+    mesh = Screen(None, scans, SurfaceSummary("mesh", "free-form mesh", None, None), [], [])
     if kind == "mesh":
-        return _mesh(scans)
+        return mesh
     points, checks = _points(scans), _points(scans, held_out=True)
     width = lit_width_mm(points)
     shapes, solves = fit_shapes(subsample(points, _FIT_POINTS))
@@ -189,4 +184,4 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
             notes = [note] if fits and share > _NOTABLE else []
             summary = summarise(surface.shape, _points(judged))
             return Screen(surface, judged, summary, notes, doubts, {f"fit of the {name}": solves[name]})
-    return _mesh(scans)
+    return mesh

@@ -166,8 +166,6 @@ class Lens:
         numerator, denominator = self._radial(r2)
         scale = numerator / denominator
         slope = 2 * (k1 + r2 * (2 * k2 + 3 * k3 * r2) - scale * (k4 + r2 * (2 * k5 + 3 * k6 * r2))) / denominator
-        return (
-            scale + slope * x * x + 2 * p1 * y + 6 * p2 * x,
-            slope * x * y + 2 * (p1 * x + p2 * y),
-            scale + slope * y * y + 6 * p1 * y + 2 * p2 * x,
-        )
+        xx = scale + slope * x * x + 2 * p1 * y + 6 * p2 * x
+        yy = scale + slope * y * y + 6 * p1 * y + 2 * p2 * x
+        return xx, slope * x * y + 2 * (p1 * x + p2 * y), yy
