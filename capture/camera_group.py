@@ -38,7 +38,7 @@ class CameraGroup:
         self.seeing = list(self.cameras)
         self._show({projector: frame})
         firsts = self._each(SteadyCamera.take_first)
-        inverses = self.shoot(projector, inverse)
+        inverses = self.photograph(projector, inverse)
         self.seeing = [name for name, steady in self.cameras.items() if steady.learn(firsts[name], inverses[name])]
         return [firsts, inverses]
 
@@ -49,14 +49,14 @@ class CameraGroup:
         """
         locked = self._each(lambda steady: steady.lock_exposure(known_s.get(steady.camera.name)))
         for steady in self.cameras.values():
-            steady.restless = False
+            steady.unsteady = False
         return [name for name in self.seeing if not locked[name]]
 
     def expose(self, seconds: float) -> None:
         """Set every camera's exposure, and wait for it to take effect."""
         self._each(lambda steady: steady.set_exposure(seconds))
 
-    def shoot(self, projector: str, frame: Array) -> dict[str, Photo]:
+    def photograph(self, projector: str, frame: Array) -> dict[str, Photo]:
         """Show a frame, and return each camera's photo of it."""
         self._show({projector: frame})
         return self._each(SteadyCamera.take)

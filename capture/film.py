@@ -73,7 +73,7 @@ def find_stills(path: Path) -> list[Still]:
     return stills
 
 
-def on_the_beat(stills: Sequence[Still], count: int) -> list[Still]:
+def split_into_slides(stills: Sequence[Still], count: int) -> list[Still]:
     """Return up to `count` slides from the first still on, at the stills' median pace.
 
     Stills are not slides: neighbouring slides may look alike to the camera, and a jump in exposure may split one.
@@ -89,7 +89,7 @@ def on_the_beat(stills: Sequence[Still], count: int) -> list[Still]:
     return slides
 
 
-def averages(path: Path, stills: Iterable[Still]) -> Iterator[Array]:
+def average_stills(path: Path, stills: Iterable[Still]) -> Iterator[Array]:
     """Yield a full-size grey photo of each still, averaged over its settled part. Stills must be in order of time."""
     frames = _frames(path)
     for still in stills:

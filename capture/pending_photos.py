@@ -62,7 +62,7 @@ class PendingPhotos:
             return CAPTURE_RECORD.read(self._record)
         return None
 
-    def note(self, progress: CaptureRecord) -> None:
+    def save_progress(self, progress: CaptureRecord) -> None:
         """Write the record from which the capture can resume."""
         CAPTURE_RECORD.write(self._record, progress)
 

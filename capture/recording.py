@@ -133,6 +133,6 @@ def require_alike(paths: Sequence[Path], kinds: Sequence[str]) -> None:
             )
 
 
-def describe(photo: Array) -> str:
+def describe_format(photo: Array) -> str:
     """Return a photo's size and depth, for comparison and for messages."""
     return f"{photo.shape[1]} x {photo.shape[0]} at {8 * photo.itemsize} bits"

@@ -14,7 +14,7 @@ from seamwright.model.site import ProjectorEntry
 _TIMEOUT_S = 20  # ample for a machine to open its windows, or to take a large frame
 
 
-def ask(machine: str, method: str = "GET", path: str = "/", body: bytes | None = None) -> str:
+def request(machine: str, method: str = "GET", path: str = "/", body: bytes | None = None) -> str:
     """Send one request to `seamwright serve` on "host" or "host:port", and return the text of its answer."""
     host, _, port = machine.partition(":")
     connection = HTTPConnection(host, int(port or SERVE_PORT), timeout=_TIMEOUT_S)
@@ -42,12 +42,12 @@ class RemoteSlides:
         self._lit: list[str] = []
         listed = [p.model_dump(include={"name", "size", "display"}) for p in projectors]
         wanted = {"projectors": listed, "needed": [name for name in needed if name in self._names]}
-        self.problems = ask(machine, "PUT", "/projectors", json.dumps(wanted).encode()).splitlines()
+        self.problems = request(machine, "PUT", "/projectors", json.dumps(wanted).encode()).splitlines()
 
     def show(self, frames: dict[str, Array]) -> None:
         """Put up frames by projector, and blank the projectors that were lit and have none."""
         for name in self._names:
             if name in frames or name in self._lit:
                 body = encode_png(frames[name]) if name in frames else b""
-                ask(self._machine, "PUT", f"/frame/{quote(name, safe='')}", body)
+                request(self._machine, "PUT", f"/frame/{quote(name, safe='')}", body)
         self._lit = list(frames)

@@ -48,7 +48,7 @@ class SteadyCamera:
     def __init__(self, camera: Camera, stopping: Event) -> None:
         self.camera, self._stopping = camera, stopping
         self.exposure_s: float | None = None
-        self.restless = False  # a picture had to be taken before it was steady
+        self.unsteady = False  # a picture had to be taken before it was steady
         self._adjustable = True
         self._last = thumbnail(camera.photo().image)
         self._lag_s = 0.0  # of the last frame
@@ -83,7 +83,7 @@ class SteadyCamera:
             window.append(self._next_frame())
             now = time.monotonic()
             if len(window) > self._frames_averaged and now > began + _SETTLING_S + for_s:
-                self.restless = True
+                self.unsteady = True
                 break
             if self.differ(np.mean([thumb for _, thumb in window], axis=0), window[-1][1], 0.02):
                 since = now

@@ -85,8 +85,7 @@ def _read_mesh(path: Path, size: Size, notes: list[str]) -> Region:
     mesh.add(np.pad(nodes[:, :2], ((0, 0), (0, 1))), triangles)
     places = np.pad((2 * (pixel_grid(*size).reshape(-1, 2) + 0.5) / size - 1) * [aspect, -1], ((0, 0), (0, 1)))
     nearest = mesh.nearest(places)
-    corners = nodes[:, 2:].astype(np.float32)[triangles[nearest.triangle]]
-    values = corners[:, 0] + np.einsum("ni,nij->nj", nearest.shares, corners[:, 1:] - corners[:, :1])
+    values = nearest.interpolate(nodes[:, 2:].astype(np.float32)[triangles[nearest.triangle]])
     values[~(length(nearest.points - places) < _ON_THE_MESH)] = np.nan
     values = values.reshape(*size[::-1], 3)
     alpha = np.clip(np.nan_to_num(values[..., 2]), 0, 1) ** CONTENT_GAMMA

@@ -1,9 +1,11 @@
 """What the cameras saw of a projector's patterns, and the points in the room that follow."""
 
 from dataclasses import dataclass, field, fields, replace
+from typing import Annotated
 
 import cv2
 import numpy as np
+from pydantic import Field
 
 from seamwright.model.numerics.arrays import Array, Size, sample
 
@@ -22,25 +24,26 @@ class CellMap:
     camera_size: Size
     origin_px: tuple[int, int]  # the box's first pixel
     cells: Array  # (height, width, 2) int16 column and row, or UNLIT
-    swing: Array  # (height, width) uint8: by how much the projector's direct light changes the photo
+    # (height, width) uint8: by how much the projector's direct light changes the photo
+    modulation: Annotated[Array, Field(alias="swing")]
     offset_px: tuple[int, int] = (0, 0)  # by how much the first cell starts left of and above the projector's frame
 
     def centres_px(self, cells: Array) -> Array:
         """Return the projector pixels at the middle of (..., 2) cells."""
         return np.asarray((cells + 0.5) * self.cell_px - 0.5 - self.offset_px)
 
-    def cut(self, photo: Array) -> Array:
+    def crop(self, photo: Array) -> Array:
         """Return the part of a photo that lies in the box."""
-        (x, y), (height, width) = self.origin_px, self.swing.shape
+        (x, y), (height, width) = self.origin_px, self.modulation.shape
         return photo[y : y + height, x : x + width]
 
     def cells_at(self, camera_px: Array) -> Array:
         """Return the column and row (..., 2) of the cell at camera pixels (..., 2), or UNLIT."""
         return sample(self.cells, camera_px - self.origin_px, UNLIT, cv2.INTER_NEAREST)
 
-    def swing_at(self, camera_px: Array) -> Array:
+    def modulation_at(self, camera_px: Array) -> Array:
         """Return the projector's modulation (...) of the photo at camera pixels (..., 2); 0 outside the box."""
-        return sample(self.swing, camera_px - self.origin_px)
+        return sample(self.modulation, camera_px - self.origin_px)
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,9 @@ class Decoded:
     def without_images(self) -> "Decoded":
         """Return a copy whose cell maps are empty, which is small enough to keep in memory."""
         none = np.empty((0, 0))
-        views = {n: replace(v, cell_map=replace(v.cell_map, cells=none, swing=none)) for n, v in self.views.items()}
+        views = {
+            n: replace(v, cell_map=replace(v.cell_map, cells=none, modulation=none)) for n, v in self.views.items()
+        }
         return replace(self, views=views)
 
 

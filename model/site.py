@@ -29,7 +29,9 @@ from seamwright.model.files.settings import (
     require_distinct,
 )
 from seamwright.model.geometry.lens import LensKind
+from seamwright.model.geometry.shapes import SHAPES
 from seamwright.model.mappings import MAPPINGS
+from seamwright.model.pattern_kinds import PATTERN_KINDS
 
 SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128  # with the next, far beyond any venue; they make a slip of the hand fail at once
@@ -129,7 +131,7 @@ class Calibration(SettingsTable):
 class PatternSettings(SettingsTable):
     """[patterns]: the structured light that is shown."""
 
-    kind: Literal["checkerboard", "opencv-gray"] = "checkerboard"
+    kind: Annotated[str, one_of(*PATTERN_KINDS)] = "checkerboard"
     cell_px: Annotated[int, Field(ge=8, le=512, multiple_of=2)] | None = None
     # For another program's Gray code, where the photos leave it open.
     first_axis: Literal["auto", "columns", "rows"] = "auto"
@@ -154,7 +156,7 @@ class PatternSettings(SettingsTable):
 class SurfaceSettings(SettingsTable):
     """[surface]: the screen's shape and size, where the installer knows them."""
 
-    kind: Literal["auto", "plane", "sphere", "cylinder", "quadric", "mesh"] = "auto"
+    kind: Annotated[str, one_of("auto", *SHAPES, "mesh")] = "auto"
     # One measured length gives the scale, when no board or marks do.
     width_mm: ScreenLength | None = None
     radius_mm: ScreenLength | None = None

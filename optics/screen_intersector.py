@@ -3,8 +3,8 @@
 import numpy as np
 
 from seamwright.model.bundle import Projector
-from seamwright.model.geometry.nodes import carried_on, node_pixels
-from seamwright.model.numerics.arrays import Array, homogeneous, length, thinned, unit
+from seamwright.model.geometry.nodes import extrapolate, node_pixels
+from seamwright.model.numerics.arrays import Array, homogeneous, length, sample_indices, unit
 from seamwright.optics.surfaces import Rays, dots
 
 # Finer point maps are thinned to this step, for speed; and they are extrapolated this far past their outline, so that a
@@ -44,8 +44,8 @@ class ScreenIntersector:
         self._even, self._nearly_flat = off_px < _EVEN_PX, off_px < _NEARLY_FLAT * max(projector.size)
         self._step_px = stride * projector.step_px
         self._rings = -(-_MARGIN_PX // self._step_px)
-        self._nodes = np.moveaxis(nodes if self._even else carried_on(nodes, self._rings), -1, 0).copy()
-        seeds = thinned(_SEEDS, known)
+        self._nodes = np.moveaxis(nodes if self._even else extrapolate(nodes, self._rings), -1, 0).copy()
+        seeds = sample_indices(_SEEDS, known)
         self._seeds_mm, self._seeds_px = nodes.reshape(-1, 3)[seeds], pixels.reshape(-1, 2)[seeds]
 
     @property

@@ -35,7 +35,7 @@ def _contrast(pair: cells.Pair, cell_map: CellMap, cell_camera_px: float) -> Arr
 
     The difference cancels room light, and the division cancels the screen's texture.
     """
-    photo, inverse = map(cell_map.cut, pair)
+    photo, inverse = map(cell_map.crop, pair)
     difference = smooth_for(cv2.subtract(photo, inverse, dtype=cv2.CV_32F), cell_camera_px)
     # The floor keeps the sum away from zero in shadows.
     total = cv2.addWeighted(photo, 1, inverse, 1, 0.02 * np.iinfo(photo.dtype).max, dtype=cv2.CV_32F)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size, dot, pixel_grid
-from seamwright.model.numerics.saddle import find_saddles, unbowed
+from seamwright.model.numerics.saddle import correct_edge_curvature, find_saddles
 from seamwright.model.observations import CAMERA_GAMMA, UNLIT, CellMap, Correspondences
 
 _MAX_ASYMMETRY = 0.3  # see `Saddles`; a true corner is near 0, and one cut by a shadow or a depth jump far above
@@ -27,14 +27,14 @@ class Checker:
 def _cell_moments(cell_map: CellMap, size: Size) -> Array:
     """Return (rows, columns, 3): how many pixels of the map's box each cell has, and the sums of their x and y."""
     columns, rows = (-(-extent // cell_map.cell_px) for extent in size)
-    side = np.sqrt(cv2.countNonZero(cell_map.swing) / (columns * rows))
+    side = np.sqrt(cv2.countNonZero(cell_map.modulation) / (columns * rows))
     stride = min(max(round(side / _SAMPLES_A_CELL), 1), _MAX_STRIDE)
     column, row = cv2.split(np.ascontiguousarray(cell_map.cells[::stride, ::stride]))
     lit = np.flatnonzero(column != UNLIT)
     y, x = (coordinate.astype(np.float32) for coordinate in np.divmod(lit.astype(np.int32), column.shape[1]))
     index: Array = column.take(lit) + row.take(lit).astype(np.intp) * columns
     # A glossy floor shows a cell a second time. The real one surrounds the cell's brightest pixel.
-    strength = cv2.boxFilter(cell_map.swing, cv2.CV_16U, (5, 5), normalize=False)[::stride, ::stride].take(lit)
+    strength = cv2.boxFilter(cell_map.modulation, cv2.CV_16U, (5, 5), normalize=False)[::stride, ::stride].take(lit)
     peak, brightest = np.zeros(rows * columns, np.uint16), np.zeros(rows * columns, np.int64)
     np.maximum.at(peak, index, strength)
     at_peak = np.flatnonzero(strength == peak.take(index))
@@ -109,6 +109,8 @@ def find_corners(cell_map: CellMap, checkers: Iterable[Checker], size: Size, pit
         sigma = 0.08 * side * (saddles.asymmetry + 0.01)
         found.append((corners[good] * cell_map.cell_px, places[good], sigma[good], axes[good]))
     edges_px, camera_px, sigma_px, axes = map(np.concatenate, zip(*found, strict=True))
-    camera_px = unbowed(np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px)
-    brightness = (cell_map.swing_at(camera_px) / 255) ** CAMERA_GAMMA
+    camera_px = correct_edge_curvature(
+        np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px
+    )
+    brightness = (cell_map.modulation_at(camera_px) / 255) ** CAMERA_GAMMA
     return Correspondences(pitch_px, edges_px - 0.5, camera_px, sigma_px, brightness, cell_map)

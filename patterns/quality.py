@@ -19,10 +19,10 @@ _MOVED_PX, _MOVED_SMALL_PX = 0.7, 0.3
 
 
 @dataclass(frozen=True)
-class Quality:
+class PhotoQuality:
     """Measurements of one camera's photos of one projector."""
 
-    burnt_share: float  # of the lit pixels
+    clipped_share: float  # of the lit pixels
     blur_camera_px: float  # the standard deviation of the blur at edges
     blur_projector_px: float
     moved_px: float  # 0 if the view stood still
@@ -68,7 +68,7 @@ def _measure_movement(photos: Sequence[Array], starts: Sequence[int]) -> tuple[f
     return moved, next(start for start in starts[1:] if shift(start)) if moved else 0
 
 
-def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_size: Size) -> Quality | None:
+def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_size: Size) -> PhotoQuality | None:
     """Measure clipping, blur and movement on the coarse stripes among the photos of the named frames.
 
     Return None if the frames have no stripes, or the projector's light does not show.
@@ -101,4 +101,4 @@ def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_si
     projector_px = np.sqrt(projector_size[0] * projector_size[1] / lit.sum()) / step
     # Finer stripes than these blur to grey, and the brighter of such a pair is no white frame.
     steady = [n for n, name in enumerate(frames) if name.endswith("white")] + wide
-    return Quality(burnt, blur, blur * projector_px, *_measure_movement(photos, sorted(steady)))
+    return PhotoQuality(burnt, blur, blur * projector_px, *_measure_movement(photos, sorted(steady)))

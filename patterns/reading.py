@@ -2,13 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from seamwright.model.observations import Correspondences
-from seamwright.patterns.quality import Quality
-
-if TYPE_CHECKING:
-    from seamwright.patterns.sequence import PatternSequence
+from seamwright.patterns.quality import PhotoQuality
 
 
 @dataclass(frozen=True)
@@ -17,7 +13,7 @@ class Reading:
 
     view: Correspondences  # surely in the projector's pixels only after `PatternSequence.agree_on_frame`
     names: Sequence[str]  # of the photos' files
-    quality: Quality | None  # None if it could not be measured, as when the projector's light does not show
+    quality: PhotoQuality | None  # None if it could not be measured, as when the projector's light does not show
     disorder: str | None  # a message that says which photo is missing, doubled or swapped
     white_from: tuple[int, ...]  # the white photo, or a pair whose brighter parts make one
     black: int | None
@@ -26,10 +22,3 @@ class Reading:
     def moved_before(self) -> str:
         """The name of the first photo in which the camera is seen to have moved, if `quality` says that it did."""
         return self.names[self.quality.moved_by] if self.quality else ""
-
-
-def agree_on_frame(
-    projector: str, readings: dict[str, Reading], sequence: "PatternSequence"
-) -> tuple[dict[str, Correspondences], list[str]]:
-    """Return what `sequence.agree_on_frame` does."""
-    return sequence.agree_on_frame(projector, readings)

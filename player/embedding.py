@@ -15,7 +15,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.frustum import clip_from_view
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping, chart
-from seamwright.model.numerics.arrays import Array, as_point, distance_from, thinned
+from seamwright.model.numerics.arrays import Array, as_point, distance_from, sample_indices
 from seamwright.player.gl.context import release_all
 from seamwright.player.gl.warp import Warp
 from seamwright.player.mirrors.renderer import create_renderer
@@ -35,7 +35,9 @@ def _sample_nodes(nodes_mm: Array) -> Array:
     """Return some points (n, 3) of a point map, and as many of its outline."""
     known = np.isfinite(nodes_mm[..., 0])
     outline = known & (distance_from(np.pad(~known, 1, constant_values=True))[1:-1, 1:-1] < 1.2)
-    return np.asarray(nodes_mm.reshape(-1, 3)[np.union1d(thinned(_SAMPLES, known), thinned(_SAMPLES, outline))])
+    return np.asarray(
+        nodes_mm.reshape(-1, 3)[np.union1d(sample_indices(_SAMPLES, known), sample_indices(_SAMPLES, outline))]
+    )
 
 
 class Warper:

@@ -16,7 +16,7 @@ from seamwright.model.geometry.nodes import node_jacobians
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, sample
 from seamwright.model.numerics.saddle import find_saddles, smooth_for
-from seamwright.model.numerics.smooth_field import shared_size
+from seamwright.model.numerics.smooth_field import systematic_rms
 
 _STRIDE = 4  # pixels between the samples in which corners are sought; a cell spans many of them
 _MAX_SIDE_PX = 8192  # of the card, so that it fits in a texture
@@ -85,7 +85,7 @@ def observe_card(
     """
     corners, pixels, sides = _expected(card, projector, mapping)
     points = sample(projector.pixel_points_mm(), pixels + np.array([[0, 0], [2, 0], [0, 2]])[:, None], np.nan)
-    seen = camera.pixels_facing(points.astype(np.float64))
+    seen = camera.project_visible(points.astype(np.float64))
     to_camera = np.moveaxis(seen[1:] - seen[0], 0, -1) / 2
     usable = np.flatnonzero(np.abs(np.linalg.det(np.nan_to_num(to_camera))) > 1e-4)
     if len(usable) < _MIN_CORNERS:
@@ -115,7 +115,7 @@ def _systematic_px(parts: Sequence[tuple[Array, Array, Array]]) -> float:
     shifts = np.concatenate([(scale @ shift[..., None])[..., 0] for _, shift, scale in parts])
     inliers = length(shifts) <= 3 * np.percentile(length(shifts), 90)
     jitter = np.random.default_rng(0).uniform(0, 1e-3, corners[inliers].shape)  # two cameras may see one corner
-    return shared_size(corners[inliers] + jitter, shifts[inliers])
+    return systematic_rms(corners[inliers] + jitter, shifts[inliers])
 
 
 def seam_errors_px(observations: dict[str, dict[str, CardObservation]]) -> dict[tuple[str, str], float]:
@@ -134,7 +134,7 @@ def seam_errors_px(observations: dict[str, dict[str, CardObservation]]) -> dict[
 
 def _without_rotation(camera: Device, observations: dict[str, CardObservation]) -> dict[str, Array]:
     """Return each projector's shifts, less those of a rotation of the camera if one explains most of them."""
-    jacobians = {n: camera.by_parameters(o.points_mm.astype(np.float64))[..., :3] for n, o in observations.items()}
+    jacobians = {n: camera.parameter_jacobian(o.points_mm.astype(np.float64))[..., :3] for n, o in observations.items()}
     rotations = [np.linalg.lstsq(jacobians[n].reshape(-1, 3), o.shift_px.ravel())[0] for n, o in observations.items()]
 
     def remaining(rotation: Array) -> dict[str, Array]:

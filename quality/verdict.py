@@ -36,8 +36,8 @@ _UNSEEN_STRIDE = 4  # nodes; a share needs few of them
 def _corner_fault(point_map: PointMap) -> str | None:
     if point_map.error_px > _MAX_ERROR_PX or point_map.systematic_px > _MAX_SYSTEMATIC_PX:
         return f"its corners are off by {point_map.error_px:.2f} px, so seams may show."
-    if point_map.stray_share > _MAX_STRAY_SHARE:
-        return f"{point_map.stray_share:.0%} of its corners are far off, so seams may show in places."
+    if point_map.outlier_share > _MAX_STRAY_SHARE:
+        return f"{point_map.outlier_share:.0%} of its corners are far off, so seams may show in places."
     return None
 
 
@@ -47,7 +47,7 @@ def _unseen_share(projector: Projector, point_map: PointMap, scan: Scan, cameras
     reach = np.median(length(scan.points_mm[scan.on_screen] - device.position_mm))
     guessed = device.position_mm + reach * device.rays(node_pixels(point_map.size, point_map.step_px)[every])
     points = np.where(np.isfinite(point_map.points_mm[every]), point_map.points_mm[every], guessed)
-    seen = np.any([(np.abs(c.pixels_facing(points) / c.lens.size - 0.5) < 0.5).all(axis=-1) for c in cameras], axis=0)
+    seen = np.any([(np.abs(c.project_visible(points) / c.lens.size - 0.5) < 0.5).all(axis=-1) for c in cameras], axis=0)
     lit = np.isfinite(projector.points_mm[every][..., 0])
     return float(np.mean(~seen & ~lit)) if (~seen).any() and (distance_from(~seen)[lit] <= 2).any() else 0.0
 
@@ -94,7 +94,7 @@ def judge_projector(
     elif projector.coverage + unseen < _NOTABLE_COVERAGE:
         dark = 1 - projector.coverage - unseen
         found.add(f"{name}: {dark:.0%} of its frame stays dark, being off the screen, masked or hidden.", False)
-    if not point_map.seen:  # a map that follows the photos has no lens to speak of
+    if not point_map.inverse:  # a map that follows the photos has no lens to speak of
         found.notes += [f"{name}: {note}" for note in _lens_notes(projector, entry)]
 
 

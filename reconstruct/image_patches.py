@@ -54,7 +54,7 @@ def within_outline(pixels: Array, outlined: Array) -> Array:
     return np.asarray((pixels @ inward.T >= (hull * inward).sum(axis=1)).all(axis=1))
 
 
-def spilled(scan: Scan) -> Array:
+def is_spill(scan: Scan) -> Array:
     """Tell which corners lie on something dim behind the screen: beyond its outline, and parted from it by a jump."""
     sizes = np.bincount(scan.patch)
     brightness = np.bincount(scan.patch, scan.brightness) / sizes

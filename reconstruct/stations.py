@@ -10,7 +10,7 @@ from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose, pose_from_rays
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
-from seamwright.model.numerics.arrays import Array, length, thinned, unit
+from seamwright.model.numerics.arrays import Array, length, sample_indices, unit
 from seamwright.model.numerics.numeric_jacobian import solve_numerically
 from seamwright.model.numerics.solver_summary import SolverSummary, Solves
 from seamwright.model.observations import MIN_CORNERS, Scan
@@ -67,7 +67,7 @@ def _resect_mount(observed: _ObservedRays, points: Array, view: int, name: str) 
             f"Camera {name} shares too little with the others: {shared.sum()} corners, and {MIN_CORNERS} are needed.",
             SHARE_MORE,
         )
-    chosen = thinned(_CORNERS_A_MOUNT, shared)
+    chosen = sample_indices(_CORNERS_A_MOUNT, shared)
     points, rays = points[chosen], observed.rays[chosen, view]
     for _ in range(3):  # each pass sheds the worst, which may have misled the last
         pose = pose_from_rays(points, rays)
@@ -91,7 +91,7 @@ def _adjust_mounts(
     seen = np.isfinite(observed.rays[..., 0])
     on_mount = np.column_stack([seen[:, observed.mount_of == number].any(axis=1) for number in mounts])
     shared = on_mount.sum(axis=1) > 1
-    chosen = np.unique(np.concatenate([thinned(_CORNERS_A_MOUNT, shared & there) for there in on_mount.T]))
+    chosen = np.unique(np.concatenate([sample_indices(_CORNERS_A_MOUNT, shared & there) for there in on_mount.T]))
     observed, free = replace(observed, rays=observed.rays[chosen]), [number for number in mounts if number != fixed]
 
     def moved(step: Array) -> dict[int, Pose]:

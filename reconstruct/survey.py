@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.screen import scaled_scan
 from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import Scan
@@ -27,6 +26,6 @@ class Survey:
 
     def scaled(self, factor: float) -> "Survey":
         """Return the survey with all lengths multiplied by `factor`."""
-        scans = {name: scaled_scan(scan, factor) for name, scan in self.scans.items()}
+        scans = {name: scan.scaled(factor) for name, scan in self.scans.items()}
         surface = self.surface.scaled(factor) if self.surface else None
         return replace(self, viewpoints=self.viewpoints.scaled(factor), scans=scans, surface=surface)

@@ -42,7 +42,7 @@ def _errors_px(scan: Scan, cameras: Sequence[Device]) -> Array:
     errors = np.zeros(scan.sigma_px.shape)
     for number, camera in enumerate(cameras):
         seen = np.isfinite(scan.sigma_px[:, number])
-        errors[seen, number] = length(camera.pixels_facing(scan.points_mm[seen]) - scan.camera_px[seen, number])
+        errors[seen, number] = length(camera.project_visible(scan.points_mm[seen]) - scan.camera_px[seen, number])
     return np.nan_to_num(errors, nan=1e6)
 
 

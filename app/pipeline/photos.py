@@ -6,7 +6,7 @@ from pathlib import Path
 from seamwright.capture.orientation import Orientation, pixel_count
 from seamwright.capture.recording import (
     MiscountError,
-    describe,
+    describe_format,
     named_after,
     numbering_gap,
     pattern_photos,
@@ -32,10 +32,10 @@ class UnreadableError(SeamwrightError):
 
 def _read_set(where: str, paths: Sequence[Path], orientation: Orientation, progress: Progress) -> list[Array]:
     photos = list(progress.track(thread_map(orientation.read, paths), f"Reading {where}", len(paths)))
-    require_alike(paths, [describe(photo) for photo in photos])
+    require_alike(paths, [describe_format(photo) for photo in photos])
     if min(photos[0].shape) < MIN_SIDE_PX:
         raise SeamwrightError(
-            f"{paths[0]} is {describe(photos[0])}, which is too small to read.", "Use the camera's own files."
+            f"{paths[0]} is {describe_format(photos[0])}, which is too small to read.", "Use the camera's own files."
         )
     return photos
 

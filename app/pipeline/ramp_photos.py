@@ -12,7 +12,7 @@ from seamwright.fit.light.camera_response import Bracket
 from seamwright.fit.light.projector_light import Ramps
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.light import LUMINANCE
-from seamwright.model.numerics.arrays import Array, Size, distance_from, sample, thinned
+from seamwright.model.numerics.arrays import Array, Size, distance_from, sample, sample_indices
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import Scan
 from seamwright.patterns.ramps import RAMP_NAMES
@@ -44,11 +44,11 @@ def spots_in_view(name: str, view: int, adjusted: Adjustment, blended: dict[str,
     lit, point_map = clear_of_rim(name), adjusted.maps[name]
     following = lit.neighbours((1, 0))
     steps = np.linalg.norm(lit.camera_px[following, view] - lit.camera_px[:, view], axis=1)[following >= 0]
-    lit = lit.where(thinned(_LIT_SPOTS, lit.on_screen))
+    lit = lit.where(sample_indices(_LIT_SPOTS, lit.on_screen))
     camera_px = [lit.camera_px[:, view]]
     for other in map(clear_of_rim, blended[name].overlaps):
         outside = ~(np.abs(point_map.pixels_lighting(other.points_mm) / point_map.size - 0.5) < 0.55).all(axis=1)
-        camera_px.append(other.camera_px[thinned(_SPOTS_BESIDE, outside), view])
+        camera_px.append(other.camera_px[sample_indices(_SPOTS_BESIDE, outside), view])
     return RampSpots(lit.projector_px, np.vstack(camera_px), int(np.median(steps)) | 1 if len(steps) else 1)
 
 

@@ -69,11 +69,11 @@ class BoardEstimate:
         """
         camera, board, bent = self.cameras[key[0]], self.pose_in(key), self.bent_mm(view)
         points = board.apply(bent)
-        corner_jacobian = camera.by_point(points) @ board.rotation
+        corner_jacobian = camera.point_jacobian(points) @ board.rotation
         pose_jacobian = corner_jacobian @ motion_jacobian(bent)
         bend_jacobian = corner_jacobian[..., 2:] * _bend_terms(bent)[:, None, : len(self.bend)]
         of_cameras, of_boards, of_bend, of_sway = self._split(np.arange(self.parameter_count))
-        blocks = [camera.by_parameters(points), pose_jacobian, bend_jacobian]
+        blocks = [camera.parameter_jacobian(points), pose_jacobian, bend_jacobian]
         columns = [of_cameras[key[0]], of_boards[list(self.room_from_board).index(key[1])], of_bend]
         if key in self.sway:
             blocks.append(pose_jacobian)

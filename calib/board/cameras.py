@@ -11,7 +11,7 @@ from seamwright.calib.board.adjustment import (
     camera_prior,
     focal_uncertainty,
 )
-from seamwright.calib.board.detect import BoardView, Readings, confusable_turns, likeliest_layout
+from seamwright.calib.board.detect import BoardDetections, BoardView, confusable_turns, likeliest_layout
 from seamwright.calib.board.first_guess import LinkedCameras, initial_lens, link_cameras
 from seamwright.calib.board.flawed_board import fit_flawed_board
 from seamwright.model.errors import SeamwrightError
@@ -28,7 +28,7 @@ _DOUBTFUL_FOCAL_SHARE = 0.005  # as a standard deviation; well tilted boards fix
 _MORE_POSES = "Photograph the whole board, sharp and held still, in 12 or more poses, tilted and across the frame."
 
 
-def calibrate_cameras(found: dict[str, dict[str, Readings]], board: Board, kinds: dict[str, str]) -> CameraRig:
+def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board, kinds: dict[str, str]) -> CameraRig:
     """Calibrate all cameras, in groups that saw the board together.
 
     `found` holds what each photo showed, by camera and pose. `kinds` are the lenses that site.toml asks for.
@@ -57,7 +57,7 @@ def calibrate_cameras(found: dict[str, dict[str, Readings]], board: Board, kinds
 
 
 def _boards_found(
-    found: dict[str, dict[str, Readings]], board: Board
+    found: dict[str, dict[str, BoardDetections]], board: Board
 ) -> tuple[dict[str, dict[str, BoardView]], list[str]]:
     """Return the views that show the board, by camera and pose, and notes on the photos that do not."""
     views, notes = {}, []

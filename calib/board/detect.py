@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid
-from seamwright.model.numerics.saddle import Saddles, find_saddles, smooth_for, unbowed
+from seamwright.model.numerics.saddle import Saddles, correct_edge_curvature, find_saddles, smooth_for
 from seamwright.model.site import Board
 
 # A larger photo is shrunk to this for OpenCV's search, which is slow; refinement is at full size.
@@ -31,7 +31,7 @@ class BoardView:
         return replace(self, board_mm=self.board_mm @ turn)
 
 
-Readings = list[tuple[BoardView | None, float]]  # of one photo, by each layout: the view, and how badly it fits
+BoardDetections = list[tuple[BoardView | None, float]]  # of one photo, by each layout: the view, and how badly it fits
 
 
 def confusable_turns(board: Board) -> tuple[int, ...]:
@@ -49,7 +49,7 @@ def charuco_layout(board: Board, legacy: bool = False) -> cv2.aruco.CharucoBoard
     return layout
 
 
-def find_board(photo: Array, board: Board) -> Readings:
+def find_board(photo: Array, board: Board) -> BoardDetections:
     """Detect the board in a grey photo, once for each layout that it may have. `likeliest_layout` chooses."""
     grey = np.asarray(cv2.normalize(photo, np.empty(0), 0, 255, cv2.NORM_MINMAX, cv2.CV_8U))
     size, inner = (photo.shape[1], photo.shape[0]), (board.squares[0] - 1, board.squares[1] - 1)
@@ -64,7 +64,7 @@ def find_board(photo: Array, board: Board) -> Readings:
     return [(view, _misfit_px(layout, markers, ids)) for view, layout in zip(views, layouts, strict=True)]
 
 
-def likeliest_layout(photos: Iterable[Readings]) -> int:
+def likeliest_layout(photos: Iterable[BoardDetections]) -> int:
     """Return the index of the layout that fits all the photos best.
 
     One photo cannot tell if the board's side is out of view, since the layouts then differ only by a shift.
@@ -110,7 +110,9 @@ def _chessboard_corners(grey: Array, inner: Size) -> Array:
     saddles = _saddles(grey, grid.reshape(-1, 2), axes)
     clean = saddles.asymmetry < _MAX_ASYMMETRY  # not under a thumb or a glint
     lattice = pixel_grid(*inner).reshape(-1, 2).astype(np.int64)
-    return unbowed(lattice, np.where(clean[:, None], saddles.position_px, np.nan), axes, 1).reshape(grid.shape)
+    return correct_edge_curvature(lattice, np.where(clean[:, None], saddles.position_px, np.nan), axes, 1).reshape(
+        grid.shape
+    )
 
 
 def _charuco_corners(

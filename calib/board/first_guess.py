@@ -13,7 +13,7 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens, LensKind
 from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, Pose, pose_from_rays
-from seamwright.model.numerics.arrays import length, thinned
+from seamwright.model.numerics.arrays import length, sample_indices
 
 # In frame widths, from a fisheye to a telephoto, in steps that least squares bridges.
 _FOCALS = np.geomspace(0.2, 8, 13)
@@ -28,7 +28,7 @@ def lens_from_board(lens: Lens, view: BoardView) -> Pose:
 
 
 def _thinned(view: BoardView) -> BoardView:
-    kept = thinned(_CORNERS, np.ones(len(view.board_mm), bool))
+    kept = sample_indices(_CORNERS, np.ones(len(view.board_mm), bool))
     return replace(view, board_mm=view.board_mm[kept], camera_px=view.camera_px[kept])
 
 

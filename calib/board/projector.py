@@ -61,7 +61,7 @@ def _pixel_lighting(corner_px: Array, near: Correspondences) -> Array:
     return np.asarray(fit[0] if surrounded else np.full(2, np.nan))
 
 
-def as_projector_sees(view: BoardView, seen: Correspondences, entry: ProjectorEntry) -> BoardView | None:
+def board_in_projector(view: BoardView, seen: Correspondences, entry: ProjectorEntry) -> BoardView | None:
     """Return a camera's view of the board in the projector's pixels; None if too little of the board is lit."""
     square_px = float(np.median(np.ravel(KDTree(view.camera_px).query(view.camera_px, [2])[0])))
     outward = view.camera_px - view.camera_px.mean(axis=0)

@@ -12,7 +12,6 @@ from seamwright.calib.self_calibration.reconstruction import Reconstruction
 from seamwright.calib.self_calibration.search import register_rest, try_step
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
-from seamwright.fit.surface.screen import scaled_scan
 from seamwright.model.geometry.device import CameraRig, Device
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.viewpoints import Viewpoints
@@ -87,7 +86,7 @@ def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Reconstruction) ->
     assert free.estimate
     start, factor = free.estimate, board_scale(viewpoints, free.viewpoints)
     room = replace(start.room.scaled(factor), viewpoints=viewpoints)
-    scans, priors = [scaled_scan(scan, factor) for scan in start.scans], Priors(start.priors.projectors, board=rig)
+    scans, priors = [scan.scaled(factor) for scan in start.scans], Priors(start.priors.projectors, board=rig)
     # The projectors first follow the board's cameras loosely, or the robust loss would take all corners for outliers.
     loose = replace(start.noise, projectors_px=[_LOOSE * px for px in start.noise.projectors_px])
     held = bundle_adjust(Estimate.of(room, scans, loose, priors), 10, 1e-2)

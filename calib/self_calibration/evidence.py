@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seamwright.calib.self_calibration.priors import CameraFacts
+from seamwright.calib.self_calibration.priors import CameraPrior
 from seamwright.fit.projector.pose import ProjectorPrior
-from seamwright.model.numerics.arrays import thinned
+from seamwright.model.numerics.arrays import sample_indices
 from seamwright.model.observations import DIM, Scan
 
 # Corners kept of each projector: enough to tell starts apart quickly; and for the last fit, where more gain nothing.
@@ -18,11 +18,11 @@ class Evidence:
     """All that self-calibration is given. Scans and projectors are in the order of site.toml."""
 
     scans: list[Scan]  # `on_screen` marks the corners that may lie on the surface; their points are not used
-    cameras: list[CameraFacts]
+    cameras: list[CameraPrior]
     projectors: list[ProjectorPrior]
 
     @staticmethod
-    def of(scans: list[Scan], cameras: list[CameraFacts], projectors: list[ProjectorPrior]) -> "Evidence":
+    def of(scans: list[Scan], cameras: list[CameraPrior], projectors: list[ProjectorPrior]) -> "Evidence":
         """Return the evidence with every corner taken to be on the screen."""
         return Evidence([replace(scan, on_screen=np.ones_like(scan.on_screen)) for scan in scans], cameras, projectors)
 
@@ -37,8 +37,12 @@ class Evidence:
         def thin(scan: Scan) -> Scan:
             seen = np.isfinite(scan.sigma_px)
             bright = ~scan.held_out & (scan.brightness > DIM**2 * np.percentile(scan.brightness, 80))
-            shared = [thinned(count * 2 // seen.any(axis=0).sum(), bright & scan.stereo & view) for view in seen.T]
+            shared = [
+                sample_indices(count * 2 // seen.any(axis=0).sum(), bright & scan.stereo & view) for view in seen.T
+            ]
             alone = bright & ~scan.stereo
-            return scan.where(np.unique(np.concatenate([*shared, thinned(int(count * np.sqrt(alone.mean())), alone)])))
+            return scan.where(
+                np.unique(np.concatenate([*shared, sample_indices(int(count * np.sqrt(alone.mean())), alone)]))
+            )
 
         return replace(self, scans=[thin(scan) for scan in self.scans])

@@ -57,7 +57,7 @@ def _fit_dents(reconstruction: Reconstruction) -> Reconstruction:
     for index, number in enumerate(reconstruction.projectors):
         scan = reconstruction.locate_inliers(number, reconstruction.evidence.scans[number])
         points.append(refine_points(estimate.room, index, scan.where(scan.located), loose)[0].points_mm)
-    surface = widen_dent_prior(DentedShape.through(reconstruction.surface.shape, np.vstack(points)), np.vstack(points))
+    surface = widen_dent_prior(DentedShape.fit(reconstruction.surface.shape, np.vstack(points)), np.vstack(points))
     return replace(reconstruction, surface=surface).refine(2)
 
 
@@ -83,7 +83,7 @@ def _fits_poorly(reconstruction: Reconstruction) -> bool:
 def _refit_as_quadric(reconstruction: Reconstruction) -> Reconstruction:
     """Replace a sphere or a cylinder by a general quadric, and fit again."""
     assert reconstruction.surface
-    quadric = Quadric.through(reconstruction.points_mm, reconstruction.points_mm).like(reconstruction.surface.shape)
+    quadric = Quadric.fit(reconstruction.points_mm, reconstruction.points_mm).like(reconstruction.surface.shape)
     return _fit_dents(replace(reconstruction, surface=replace(reconstruction.surface, shape=quadric)).refine(3))
 
 

@@ -43,7 +43,7 @@ _LEAST_DENTS, _DENT_MARGIN = 0.0002, 3.0  # of the lit width, since no screen is
 
 
 @dataclass(frozen=True)
-class CameraFacts:
+class CameraPrior:
     """What is known of a camera before any corner is seen."""
 
     name: str
@@ -70,10 +70,10 @@ class CameraFacts:
                 lenses += [self._centred_lens(focal * side, kind) for focal in focals]
         return lenses
 
-    def as_hint(self) -> "CameraFacts":
+    def as_hint(self) -> "CameraPrior":
         """Keep only the kind and the rough focal length of a measured lens."""
         lens = self.measured
-        return CameraFacts(self.name, self.size, lens.kind, float(lens.focal_px.mean())) if lens else self
+        return CameraPrior(self.name, self.size, lens.kind, float(lens.focal_px.mean())) if lens else self
 
     def plain_lens(self) -> Lens:
         """Return the best guess at the lens when the patterns tell nothing of it."""
@@ -97,7 +97,7 @@ class CameraFacts:
 def projector_start_lenses(facts: ProjectorPrior, mirrored: bool) -> list[Lens]:
     """Return the few lenses from which a search for a projector's intrinsics starts."""
     if facts.measured:
-        return [facts.measured.facing(mirrored)]
+        return [facts.measured.with_mirror(mirrored)]
     size, sign = facts.entry.size, np.array([-1 if mirrored else 1, 1])
     kind: LensKind = "fisheye" if facts.entry.lens == "fisheye" else "pinhole"
     throws = (facts.entry.throw_ratio,) if facts.entry.throw_ratio else _START_THROWS

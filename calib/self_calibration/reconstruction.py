@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from seamwright.calib.self_calibration.evidence import Evidence as Evidence
+from seamwright.calib.self_calibration.evidence import Evidence
 from seamwright.calib.self_calibration.priors import atypical_lens_cost, projector_prior, projector_start_lenses
 from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError, looks_mirrored, resect
 from seamwright.fit.adjustment.priors import Priors
-from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, Room, estimate_noise, refine_points
+from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, RoomModel, estimate_noise, refine_points
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import Device
@@ -18,7 +18,7 @@ from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTA
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.arrays import Array, dot, length, rms
-from seamwright.model.numerics.smooth_field import shared_size
+from seamwright.model.numerics.smooth_field import systematic_rms
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, Scan
 
@@ -133,7 +133,7 @@ class Reconstruction:
             raise FitError
         factor = NOMINAL_DISTANCE_MM / float(np.median(length(np.vstack([scan.points_mm for scan in scans]))))
         scans = [replace(scan, points_mm=scan.points_mm * factor) for scan in scans]
-        room = Room(self.viewpoints, list(self.projectors.values()), self.surface).scaled(factor)
+        room = RoomModel(self.viewpoints, list(self.projectors.values()), self.surface).scaled(factor)
         camera_noise = self.estimate.noise.cameras if self.estimate else _ROUGH_CAMERA
         if not any(scan.stereo.any() for scan in scans):
             camera_noise = _LONE_CAMERA_NOISE
@@ -156,7 +156,7 @@ class Reconstruction:
 
     def _errors_px(self, number: int, scan: Scan) -> Array:
         """Return the reprojection error of each located corner, in the cameras' and the projector's pixels together."""
-        room = Room(self.viewpoints, [self.projectors[number]], self.surface)
+        room = RoomModel(self.viewpoints, [self.projectors[number]], self.surface)
         unit_noise = Noise([1.0 if self.has_lens_model(number) else np.inf], 1e-2)
         unweighted = replace(scan, sigma_px=np.where(np.isfinite(scan.sigma_px), 1, np.inf))
         return length(refine_points(room, 0, unweighted, unit_noise)[1])
@@ -211,7 +211,7 @@ class Reconstruction:
         shared = []
         for scan, residuals in zip(self.estimate.scans, self.estimate.residuals, strict=True):
             usual = length(residuals) <= 3 * np.median(length(residuals))
-            shared.append(shared_size(scan.projector_px[usual], residuals[usual]))
+            shared.append(systematic_rms(scan.projector_px[usual], residuals[usual]))
         return lenses / _ORDINARY_LENS_COST, rms(np.array(shared)) / _ORDINARY_SHARED
 
     def misfit(self) -> float:

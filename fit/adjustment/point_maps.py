@@ -7,20 +7,26 @@ from itertools import count, repeat
 import numpy as np
 
 from seamwright.fit.adjustment.priors import Priors
-from seamwright.fit.adjustment.residuals import MIN_PROJECTOR_NOISE_PX, MIN_SURFACE_NOISE_MM, Noise, Room, refine_points
+from seamwright.fit.adjustment.residuals import (
+    MIN_PROJECTOR_NOISE_PX,
+    MIN_SURFACE_NOISE_MM,
+    Noise,
+    RoomModel,
+    refine_points,
+)
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.projector.point_map import PointMap, ScreenSurface, fit_point_map
 from seamwright.fit.projector.pose import ProjectorOptics, ProjectorPrior
 from seamwright.fit.projector.single_views import locate_on_surface, locate_with_projector
 from seamwright.fit.surface.depth_jumps import jump_mask, unsupported_corners
 from seamwright.fit.surface.mesh import Mesh
-from seamwright.fit.surface.screen import Scans, Screen, describe, summarise
+from seamwright.fit.surface.screen import Scans, ScreenFit, describe, summarise
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import AnyShape
 from seamwright.model.geometry.viewpoints import Viewpoints
-from seamwright.model.numerics.arrays import Array, robust_sigma, sample, thinned
+from seamwright.model.numerics.arrays import Array, robust_sigma, sample, sample_indices
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Scan
@@ -50,7 +56,7 @@ class Adjustment:
         return Adjustment(self.viewpoints.scaled(factor), shape, summary, scans, maps, self.solves)
 
 
-def _noise(room: Room, scans: Sequence[Scan], free: Sequence[bool]) -> Noise:
+def _noise(room: RoomModel, scans: Sequence[Scan], free: Sequence[bool]) -> Noise:
     """Estimate the models' noise from their present residuals. These include the cameras' noise, so it errs high."""
     fitted = [scan.where(scan.for_fitting & (scan.stereo | (scan.stereo.sum() < MIN_CORNERS))) for scan in scans]
     of_projectors = [
@@ -62,7 +68,7 @@ def _noise(room: Room, scans: Sequence[Scan], free: Sequence[bool]) -> Noise:
     return Noise(of_projectors, max(off_surface / 2, MIN_SURFACE_NOISE_MM))
 
 
-def _retriangulated(room: Room, scans: Sequence[Scan], noise: Noise) -> list[Scan]:
+def _retriangulated(room: RoomModel, scans: Sequence[Scan], noise: Noise) -> list[Scan]:
     """Return the scans with their stereo corners triangulated anew from the devices alone, without the surface."""
 
     def retriangulate(number: int, scan: Scan) -> Scan:
@@ -73,11 +79,11 @@ def _retriangulated(room: Room, scans: Sequence[Scan], noise: Noise) -> list[Sca
     return list(thread_map(retriangulate, count(), scans))
 
 
-def _with_single_views(room: Room, scans: Sequence[Scan], surface: ScreenSurface) -> list[Scan]:
+def _with_single_views(room: RoomModel, scans: Sequence[Scan], surface: ScreenSurface) -> list[Scan]:
     return list(thread_map(locate_on_surface, scans, room.projectors, repeat(room.viewpoints.devices), repeat(surface)))
 
 
-def _with_projector_views(room: Room, scans: Sequence[Scan], free: Sequence[bool], tentative: bool) -> list[Scan]:
+def _with_projector_views(room: RoomModel, scans: Sequence[Scan], free: Sequence[bool], tentative: bool) -> list[Scan]:
     parts = zip(scans, room.projectors, free, strict=True)
     return [scan if f else locate_with_projector(scan, p, room.viewpoints.devices, tentative) for scan, p, f in parts]
 
@@ -95,7 +101,7 @@ def _with_gaps_open(point_map: PointMap, scan: Scan, gap: Array) -> PointMap:
     return replace(point_map, points_mm=points, beyond_mm=beyond)
 
 
-def _mesh_point_maps(room: Room, scans: list[Scan], free: Sequence[bool]) -> tuple[list[PointMap], list[Scan]]:
+def _mesh_point_maps(room: RoomModel, scans: list[Scan], free: Sequence[bool]) -> tuple[list[PointMap], list[Scan]]:
     """Build a mesh, and return the point maps on it with the scans that remain.
 
     Each projector serves as a further view. It stands far from the cameras, so it sharpens depth.
@@ -108,7 +114,7 @@ def _mesh_point_maps(room: Room, scans: list[Scan], free: Sequence[bool]) -> tup
     return [_with_gaps_open(*parts) for parts in zip(maps, scans, gaps, strict=True)], scans
 
 
-def _point_maps(room: Room, scans: list[Scan], surface: ScreenSurface) -> tuple[list[PointMap], list[Scan]]:
+def _point_maps(room: RoomModel, scans: list[Scan], surface: ScreenSurface) -> tuple[list[PointMap], list[Scan]]:
     """Return the point maps on the surface, and the scans with the corners that only one camera saw."""
     scans, cameras = _with_single_views(room, scans, surface), room.viewpoints.devices
     return list(thread_map(fit_point_map, scans, room.projectors, repeat(cameras), repeat(surface))), scans
@@ -117,13 +123,13 @@ def _point_maps(room: Room, scans: list[Scan], surface: ScreenSurface) -> tuple[
 def adjust(
     rig: CameraRig | None,
     viewpoints: Viewpoints,
-    screen: Screen,
+    screen: ScreenFit,
     optics: dict[str, ProjectorOptics],
     projector_priors: Sequence[ProjectorPrior],
     from_one_place: bool,
 ) -> Adjustment:
     """Run the bundle adjustment, and return each projector's point map. With no `rig`, the cameras stay fixed."""
-    room = Room(viewpoints, [found.device for found in optics.values()], screen.surface)
+    room = RoomModel(viewpoints, [found.device for found in optics.values()], screen.surface)
     scans, free = list(screen.scans.values()), [found.free for found in optics.values()]
     priors = []
     for known, projector, is_free in zip(projector_priors, room.projectors, free, strict=True):
@@ -136,7 +142,7 @@ def adjust(
         if done and room.surface:
             scans = _with_single_views(room, scans, room.surface)
         used = scans if room.surface else _with_projector_views(room, scans, free, tentative=True)
-        used = [scan.where(thinned(_CORNERS, scan.for_fitting)) for scan in used]
+        used = [scan.where(sample_indices(_CORNERS, scan.for_fitting)) for scan in used]
         solved = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig)))
         room = solved.room
         solves = {"bundle adjustment": solved.solver} if solved.solver else {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seamwright.fit.adjustment.residuals import Room
+from seamwright.fit.adjustment.residuals import RoomModel
 from seamwright.model.geometry.device import DEVICE_PARAMETERS, CameraRig
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.lens_prior import LensPrior
@@ -16,12 +16,12 @@ from seamwright.model.numerics.arrays import Array, perpendiculars
 _FACING_RADIANS = 0.2  # the standard deviation of a projector's axis from a flat screen's normal: most face it squarely
 
 
-def projector_start(room: Room, number: int) -> int:
+def projector_start(room: RoomModel, number: int) -> int:
     """Return the index of a projector's first parameter. Those of the viewpoints come before, the surface's after."""
     return room.viewpoints.parameter_count + DEVICE_PARAMETERS * number
 
 
-def surface_columns(room: Room) -> Array:
+def surface_columns(room: RoomModel) -> Array:
     """Return the indices of the surface's parameters: the shape's, then the dents'."""
     return projector_start(room, len(room.projectors)) + np.arange(room.surface.parameter_count if room.surface else 0)
 
@@ -34,14 +34,14 @@ class Priors:
     board: CameraRig | None = None  # holds the cameras to what it measured, which gives the room its scale
     cameras: list[LensPrior] | None = None  # for self-calibration, in which every view has a mount of its own
 
-    def _lenses(self, room: Room) -> Iterator[tuple[LensPrior, int, Lens]]:
+    def _lenses(self, room: RoomModel) -> Iterator[tuple[LensPrior, int, Lens]]:
         """Yield each lens's prior, the index of its device's first parameter, and the lens."""
         for number, (prior, camera) in enumerate(zip(self.cameras or [], room.viewpoints.cameras, strict=False)):
             yield prior, DEVICE_PARAMETERS * number, camera.lens
         for number, (prior, projector) in enumerate(zip(self.projectors, room.projectors, strict=True)):
             yield prior, projector_start(room, number), projector.lens
 
-    def _gaussians(self, room: Room) -> Iterator[tuple[Array, Array, Array, Array]]:
+    def _gaussians(self, room: RoomModel) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Yield each Gaussian prior's columns, residual, inverse covariance and Jacobian."""
         if self.board:
             pairs = zip(room.viewpoints.cameras, self.board.cameras.values(), strict=True)
@@ -60,15 +60,15 @@ class Priors:
                 columns = np.r_[projector_start(room, number) + np.arange(3), of_shape[:2]]
                 yield columns, normal[:2], np.eye(2) / _FACING_RADIANS**2, jacobian[:2]
 
-    def lens_cost(self, room: Room) -> float:
+    def lens_cost(self, room: RoomModel) -> float:
         """Return the part of `cost` that is due to the lenses."""
         return sum(prior.cost(lens) for prior, _, lens in self._lenses(room))
 
-    def cost(self, room: Room) -> float:
+    def cost(self, room: RoomModel) -> float:
         """Return the sum of the priors' squared residuals, in standard deviations."""
         return self.lens_cost(room) + sum(float(r @ information @ r) for _, r, information, _ in self._gaussians(room))
 
-    def add_to(self, hessian: Array, gradient: Array, room: Room) -> None:
+    def add_to(self, hessian: Array, gradient: Array, room: RoomModel) -> None:
         """Add the priors, in place, to JᵀJ and Jᵀr over all parameters."""
         for prior, start, lens in self._lenses(room):
             prior.add_to(hessian, gradient, start, lens)

@@ -21,17 +21,19 @@ _MIN_REDUNDANCY = 1e-3  # a residual with less is taken up by its point, and say
 
 
 @dataclass(frozen=True)
-class Room:
+class RoomModel:
     """All that the bundle adjustment solves for, but for the points."""
 
     viewpoints: Viewpoints
     projectors: list[Device]
     surface: DentedShape | None
 
-    def scaled(self, factor: float) -> "Room":
+    def scaled(self, factor: float) -> "RoomModel":
         """Return the room with all its lengths multiplied by `factor`."""
         projectors = [projector.scaled(factor) for projector in self.projectors]
-        return Room(self.viewpoints.scaled(factor), projectors, self.surface.scaled(factor) if self.surface else None)
+        return RoomModel(
+            self.viewpoints.scaled(factor), projectors, self.surface.scaled(factor) if self.surface else None
+        )
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def views_of(scan: Scan) -> list[int]:
     return [int(number) for number in np.flatnonzero(np.isfinite(scan.sigma_px).any(axis=0))]
 
 
-def _observations(room: Room, number: int, scan: Scan, noise: Noise) -> list[tuple[Device, Array, Array]]:
+def _observations(room: RoomModel, number: int, scan: Scan, noise: Noise) -> list[tuple[Device, Array, Array]]:
     """Return each device that observed one projector's corners, with its pixels and their inverse noise."""
     cameras = [
         (room.viewpoints.devices[view], scan.camera_px[:, view], 1 / (noise.cameras * scan.sigma_px[:, view, None]))
@@ -57,12 +59,12 @@ def _observations(room: Room, number: int, scan: Scan, noise: Noise) -> list[tup
     return [*cameras, (room.projectors[number], scan.projector_px, np.full((1, 1), 1 / noise.projectors_px[number]))]
 
 
-def residuals_of(room: Room, number: int, scan: Scan, noise: Noise) -> tuple[Array, Array]:
+def residuals_of(room: RoomModel, number: int, scan: Scan, noise: Noise) -> tuple[Array, Array]:
     """Return one projector's residuals (n, m) in standard deviations, and their Jacobian (n, m, 3) by the points."""
     points, residuals, jacobians = scan.points_mm, [], []
     for device, pixels, weight in _observations(room, number, scan, noise):
         residuals.append(np.where(weight > 0, device.project(points) - pixels, 0) * weight)
-        jacobians.append(device.by_point(points) * weight[..., None])
+        jacobians.append(device.point_jacobian(points) * weight[..., None])
     if room.surface:
         weight = scan.on_screen[:, None] / noise.surface_mm
         residuals.append(room.surface.distances(points)[:, None] * weight)
@@ -70,14 +72,16 @@ def residuals_of(room: Room, number: int, scan: Scan, noise: Noise) -> tuple[Arr
     return np.hstack(residuals), np.hstack(jacobians)
 
 
-def parameter_jacobians(room: Room, number: int, scan: Scan, noise: Noise) -> list[Array]:
+def parameter_jacobians(room: RoomModel, number: int, scan: Scan, noise: Noise) -> list[Array]:
     """Return the Jacobians of those residuals by each view's parameters, the projector's, and the surface's."""
-    jacobians = [room.viewpoints.by_parameters(view, scan.points_mm) for view in views_of(scan)]
-    jacobians.append(room.projectors[number].by_parameters(scan.points_mm))
+    jacobians = [room.viewpoints.parameter_jacobian(view, scan.points_mm) for view in views_of(scan)]
+    jacobians.append(room.projectors[number].parameter_jacobian(scan.points_mm))
     weights = [weight for _, _, weight in _observations(room, number, scan, noise)]
     jacobians = [jacobian * weight[..., None] for jacobian, weight in zip(jacobians, weights, strict=True)]
     if room.surface:
-        jacobians.append((room.surface.by_step(scan.points_mm) * scan.on_screen[:, None])[:, None] / noise.surface_mm)
+        jacobians.append(
+            (room.surface.parameter_jacobian(scan.points_mm) * scan.on_screen[:, None])[:, None] / noise.surface_mm
+        )
     return jacobians
 
 
@@ -89,7 +93,7 @@ def point_solver(jacobian: Array) -> Array:
     return np.asarray(np.linalg.solve(normal + floor[:, None, None] * np.eye(3), transposed))
 
 
-def refine_points(room: Room, number: int, scan: Scan, noise: Noise, steps: int = 2) -> tuple[Scan, Array]:
+def refine_points(room: RoomModel, number: int, scan: Scan, noise: Noise, steps: int = 2) -> tuple[Scan, Array]:
     """Move one projector's points to where they fit best, and return the scan and its residuals (n, m) there."""
     for _ in range(steps):
         residuals, jacobian = residuals_of(room, number, scan, noise)
@@ -98,7 +102,7 @@ def refine_points(room: Room, number: int, scan: Scan, noise: Noise, steps: int 
     return scan, residuals - (jacobian @ step)[..., 0]
 
 
-def _standardised(room: Room, number: int, scan: Scan, noise: Noise) -> Array:
+def _standardised(room: RoomModel, number: int, scan: Scan, noise: Noise) -> Array:
     """Return residuals (n, m) that have a variance of one if the noise is right; NaN where they tell nothing."""
     residuals, jacobian = residuals_of(room, number, scan, noise)
     hat = jacobian @ point_solver(jacobian)
@@ -107,7 +111,7 @@ def _standardised(room: Room, number: int, scan: Scan, noise: Noise) -> Array:
     return np.asarray(remaining / np.sqrt(np.where(redundancy > _MIN_REDUNDANCY, redundancy, np.nan)))
 
 
-def estimate_noise(room: Room, scans: Sequence[Scan], noise: Noise) -> Noise:
+def estimate_noise(room: RoomModel, scans: Sequence[Scan], noise: Noise) -> Noise:
     """Return a better estimate of the devices' noise, by one round of robust variance component estimation."""
 
     def size(parts: Sequence[Array]) -> float:

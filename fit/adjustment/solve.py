@@ -13,7 +13,7 @@ import numpy as np
 from seamwright.fit.adjustment.priors import Priors, projector_start, surface_columns
 from seamwright.fit.adjustment.residuals import (
     Noise,
-    Room,
+    RoomModel,
     parameter_jacobians,
     point_solver,
     refine_points,
@@ -42,7 +42,7 @@ class _Block:
     weights: Array  # (n,) of the robust loss
 
 
-def _block(room: Room, number: int, scan: Scan, noise: Noise) -> _Block:
+def _block(room: RoomModel, number: int, scan: Scan, noise: Noise) -> _Block:
     """Linearise one projector's residuals, and eliminate its points by projecting onto their null space."""
     residuals, point_jacobian = residuals_of(room, number, scan, noise)
     reduction = np.linalg.qr(point_jacobian, mode="complete")[0][..., 3:].transpose(0, 2, 1)
@@ -61,7 +61,7 @@ def _block(room: Room, number: int, scan: Scan, noise: Noise) -> _Block:
 class Estimate:
     """A room, with each projector's corners at the points that fit it best."""
 
-    room: Room
+    room: RoomModel
     scans: list[Scan]
     noise: Noise
     priors: Priors
@@ -69,7 +69,7 @@ class Estimate:
     solver: SolverSummary | None = None  # of the bundle adjustment that led here
 
     @staticmethod
-    def of(room: Room, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
+    def of(room: RoomModel, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
         """Return the estimate for a room, after moving each scan's points to where they fit it best."""
         refined = [refine_points(room, number, scan, noise) for number, scan in enumerate(scans)]
         return Estimate(room, [scan for scan, _ in refined], noise, priors, [residuals for _, residuals in refined])
@@ -149,7 +149,7 @@ class Estimate:
         steps = of_projectors.reshape(-1, DEVICE_PARAMETERS)
         projectors = [projector.moved(step) for projector, step in zip(room.projectors, steps, strict=True)]
         surface = room.surface.moved(of_surface) if room.surface else None
-        moved = Room(room.viewpoints.moved(of_viewpoints), projectors, surface)
+        moved = RoomModel(room.viewpoints.moved(of_viewpoints), projectors, surface)
         return Estimate.of(moved, self.scans, self.noise, self.priors)
 
     def _variances(self, jacobian: Array) -> Array:

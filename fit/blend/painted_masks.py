@@ -23,7 +23,7 @@ def allowed_pixels(
         normals = node_areas(points)
         # What a camera's mask covers on the near side of a ball is not meant for the far side.
         behind = dot(normals, camera.position_mm - points) * dot(normals, seen_from - points) < 0
-        seen_at = point_map.per_pixel(np.where(behind[..., None], np.nan, camera.pixels_facing(points)))
+        seen_at = point_map.per_pixel(np.where(behind[..., None], np.nan, camera.project_visible(points)))
         clear = sample(mask.astype(np.uint8), seen_at, 1, cv2.INTER_NEAREST) > 0
         allowed = clear if allowed is None else allowed & clear
     return allowed

@@ -43,7 +43,7 @@ def _cell_votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple
     Returns, on nodes: whether the camera saw the node's own cell, the camera pixel, and whether that is in its frame.
     Last comes the number of projector pixels that one camera pixel spans.
     """
-    seen_at = camera.pixels_facing(point_map.points_mm)
+    seen_at = camera.project_visible(point_map.points_mm)
     in_frame = ((seen_at > -0.5) & (seen_at < np.array(camera.lens.size) - 0.5)).all(axis=-1)
     steps = length(np.diff(seen_at, axis=1))[in_frame[:, 1:] & in_frame[:, :-1]]
     span = point_map.step_px / float(np.median(steps)) if len(steps) else 1.0
@@ -80,7 +80,7 @@ def _screen_votes(point_map: PointMap, corners: Array, camera: Device, cell_map:
     """Return the nodes that one camera confirms as on the screen, those in its frame, and its pixels' span."""
     agrees, seen_at, in_frame, span = _cell_votes(point_map, camera, cell_map)
     # Cells run on through blur and onto dim surroundings. The rim is where the nearest corner's light has halved.
-    modulation = cell_map.swing_at(seen_at) * _lit_areas(point_map) ** (1 / CAMERA_GAMMA)
+    modulation = cell_map.modulation_at(seen_at) * _lit_areas(point_map) ** (1 / CAMERA_GAMMA)
     nearest = ndimage.distance_transform_edt(~(corners & agrees), return_distances=False, return_indices=True)
     return agrees & (modulation > DIM ** (1 / CAMERA_GAMMA) * modulation[*nearest]), in_frame, span
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seamwright.model.numerics.arrays import Array, robust_sigma, thinned
+from seamwright.model.numerics.arrays import Array, robust_sigma, sample_indices
 from seamwright.model.numerics.least_squares import cauchy_weights
 
 _USABLE = (0.06, 0.96)  # values outside are lost in noise, or clipped
@@ -56,7 +56,7 @@ def fit_response(brackets: Sequence[Bracket]) -> Response | None:
                 ratios = np.full(values[n].size, np.log(seconds[m] / seconds[n]))
                 rows.append(np.column_stack([values[n].ravel(), values[m].ravel(), ratios]))
     pairs = np.concatenate(rows)
-    pairs = pairs[thinned(_PAIRS, ((pairs[:, :2] > _USABLE[0]) & (pairs[:, :2] < _USABLE[1])).all(axis=1))]
+    pairs = pairs[sample_indices(_PAIRS, ((pairs[:, :2] > _USABLE[0]) & (pairs[:, :2] < _USABLE[1])).all(axis=1))]
     if len(pairs) < _MIN_PAIRS:
         return None
     design, steps = _knot_weights(pairs[:, 1]) - _knot_weights(pairs[:, 0]), pairs[:, 2]

@@ -44,7 +44,7 @@ class ProjectorLight:
         return np.asarray(np.exp(flux - sample(self.log_areas, pixels / self.step_px)))
 
 
-class DisorderError(Exception):
+class RampOrderError(Exception):
     """The photos are out of order: frame number `frame` is not as bright as its place in the ramps needs."""
 
     def __init__(self, frame: int) -> None:
@@ -77,7 +77,7 @@ def _shading(pixels: Array, logs: Array) -> Polynomial:
     """Fit a polynomial robustly to the logarithms (n, 1) of the flux at pixels (n, 2)."""
     weights = np.ones(len(logs))
     for _ in range(3):  # stains and joints in the screen are not the projector's
-        fitted = Polynomial.through(pixels, logs, _SHADING_DEGREE, weights)
+        fitted = Polynomial.fit(pixels, logs, _SHADING_DEGREE, weights)
         residuals = (fitted.at(pixels) - logs)[:, 0]
         weights = cauchy_weights(residuals**2, 4 * robust_sigma(residuals) + 1e-6)
     return fitted
@@ -91,19 +91,19 @@ def measure_projector_light(ramps: Ramps, colours: Array, point_map: PointMap) -
     added = ramps.lights - ramps.lights[1]
     whites = added[0] @ LUMINANCE - ramps.scatter
     if not np.median(whites) > 0:
-        raise DisorderError(0)
+        raise RampOrderError(0)
     good = whites > _DIMMEST * np.median(whites)
     means = added[:, good].mean(axis=1) / (added[0, good].mean(axis=0) @ LUMINANCE)
     greys = np.flatnonzero((np.ptp(colours, axis=1) == 0) & (colours[:, 0] > 0))
     greys = greys[colours[greys, 0].argsort()]
     if (falls := np.diff(means[greys] @ LUMINANCE) < -0.005).any():
-        raise DisorderError(int(greys[falls.argmax() + 1]))
+        raise RampOrderError(int(greys[falls.argmax() + 1]))
     ramps_of = [np.flatnonzero((colours > 0).sum(axis=1) * (colours[:, n] > 0) == 1) for n in range(3)]
     primaries = np.column_stack([means[frames].sum(axis=0) for frames in ramps_of])
     if np.ptp(primaries, axis=0).max() < 0.01 * primaries.max():  # grey photos
         primaries = np.eye(3)
     elif (wrong := primaries.argmax(axis=0) != np.arange(3)).any():
-        raise DisorderError(int(ramps_of[wrong.argmax()][0]))
+        raise RampOrderError(int(ramps_of[wrong.argmax()][0]))
     primaries = primaries * np.linalg.solve(primaries, means[0])  # a colour wheel's white may outshine their sum
     responses = np.linalg.solve(primaries, means[greys].T)
     curves, gammas = zip(*(_curve(colours[greys, 0] / 255, lights) for lights in responses), strict=True)

@@ -67,7 +67,7 @@ def grid_bundle(pen: PenMap, size: Size, name: str) -> Bundle:
     return Bundle(surface, mapping, size, [projector], {}, [], [])
 
 
-def corrected(projector: Projector, pen: PenMap, touched_px: Array, source: str) -> tuple[Projector, float]:
+def correct_projector(projector: Projector, pen: PenMap, touched_px: Array, source: str) -> tuple[Projector, float]:
     """Give a projector's point map the shape that the pen measured, leaving its overall place and size as they are.
 
     Returns the projector, and the RMS of the change in millimetres.

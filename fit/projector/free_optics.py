@@ -29,7 +29,7 @@ def plain_fisheye(place: Array, points: Array, size: Size) -> Device:
 def _roughness(place: Array, points: Array, pixels: Array, size: Size) -> Array:
     """Return the residuals (2 n,) of a polynomial from the points' directions, seen from a place, to their pixels."""
     angles = plain_fisheye(place, points, size).project(points)
-    return np.asarray((Polynomial.through(angles, pixels, _DEGREE).at(angles) - pixels).ravel())
+    return np.asarray((Polynomial.fit(angles, pixels, _DEGREE).at(angles) - pixels).ravel())
 
 
 def _best_place(start: Array, points: Array, pixels: Array, size: Size) -> tuple[float, Array, SolverSummary]:

@@ -15,7 +15,7 @@ from seamwright.model.geometry.nodes import node_jacobians, node_pixels, per_pix
 from seamwright.model.numerics.arrays import Array, Size, length, rms, sample
 from seamwright.model.numerics.least_squares import cauchy_weights
 from seamwright.model.numerics.polynomial import Polynomial
-from seamwright.model.numerics.smooth_field import SmoothField, fit_field, shared_size
+from seamwright.model.numerics.smooth_field import SmoothField, fit_field, systematic_rms
 from seamwright.model.observations import JUMP, MapUncertainty, Scan
 
 ScreenSurface = DentedShape | Mesh
@@ -39,7 +39,7 @@ class InverseMap:
 
     def of(self, points_mm: Array) -> Array:
         """Return the projector pixels (..., 2) that light points (..., 3), or NaN."""
-        return sample(self.pixels, (self.camera.pixels_facing(points_mm) - self.origin_px) / self.step_px, np.nan)
+        return sample(self.pixels, (self.camera.project_visible(points_mm) - self.origin_px) / self.step_px, np.nan)
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,11 @@ class PointMap:
     correction_px: Annotated[Array, Field(alias="bends_px")]  # on nodes, float32: the residual field
     error_px: float  # RMS on held-out corners
     systematic_px: float  # the part of that which neighbouring corners share
-    stray_share: float  # of the held-out corners that are outliers, and so are in neither figure
+    # The share of the held-out corners that are outliers, and so are in neither figure
+    outlier_share: Annotated[float, Field(alias="stray_share")]
     uncertainty: Annotated[MapUncertainty, Field(alias="trust")]
     beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
-    seen: InverseMap | None = None  # the inverse of a map that follows one camera, and no lens
+    inverse: Annotated[InverseMap | None, Field(alias="seen")] = None  # of a map that follows one camera, and no lens
 
     @property
     def size(self) -> Size:
@@ -73,9 +74,9 @@ class PointMap:
     def scaled(self, factor: float) -> "PointMap":
         """Return the map in a room whose lengths are all multiplied by `factor`."""
         beyond = None if self.beyond_mm is None else self.beyond_mm * np.float32(factor)
-        seen = replace(self.seen, camera=self.seen.camera.scaled(factor)) if self.seen else None
+        inverse = replace(self.inverse, camera=self.inverse.camera.scaled(factor)) if self.inverse else None
         points = self.points_mm * np.float32(factor)
-        return replace(self, device=self.device.scaled(factor), points_mm=points, beyond_mm=beyond, seen=seen)
+        return replace(self, device=self.device.scaled(factor), points_mm=points, beyond_mm=beyond, inverse=inverse)
 
     def filled(self, points_mm: Array) -> "PointMap":
         """Return the map with those points (rows, columns, 3) on the nodes that have none."""
@@ -83,16 +84,18 @@ class PointMap:
 
     def may_light(self, points_mm: Array) -> bool:
         """Return whether any of the points (n, 3) is in or near the frame. It is a quick test, blind to shadows."""
-        if self.seen:
-            return bool(np.isfinite(self.seen.of(points_mm)).any())
+        if self.inverse:
+            return bool(np.isfinite(self.inverse.of(points_mm)).any())
         local, lens = self.device.device_from_room.apply(points_mm), self.device.lens
-        return bool((np.abs(lens.project(local[lens.faces(local)]) / self.size - 0.5) < 0.55).all(axis=-1).any())
+        return bool(
+            (np.abs(lens.project(local[lens.in_field_of_view(local)]) / self.size - 0.5) < 0.55).all(axis=-1).any()
+        )
 
     def pixels_of(self, points_mm: Array) -> Array:
         """Return the pixels (..., 2) whose rays pass through points, even hidden ones; NaN behind the lens."""
-        if self.seen:
-            return self.seen.of(points_mm)
-        wanted = self.device.pixels_facing(points_mm)
+        if self.inverse:
+            return self.inverse.of(points_mm)
+        wanted = self.device.project_visible(points_mm)
 
         def at(nodes: Array, pixels: Array) -> Array:
             return sample(nodes, np.clip(pixels, 0, np.array(self.size) - 1) / self.step_px)
@@ -111,7 +114,7 @@ class PointMap:
     def pixels_lighting(self, points_mm: Array) -> Array:
         """Return the pixels (..., 2) that light points, even just outside the frame; NaN in a shadow."""
         pixels, origin = self.pixels_of(points_mm), self.device.position_mm
-        if self.seen:
+        if self.inverse:
             return pixels
         inside = np.clip(pixels, 0, np.array(self.size) - 1)
         lit_range = length(sample(self.points_mm, inside / self.step_px, np.nan) - origin)
@@ -147,7 +150,7 @@ def _reprojection_errors(
     """
     total, weighted = np.zeros(len(scan.projector_px)), np.zeros(scan.projector_px.shape)
     for number, camera in enumerate(cameras):
-        expected = projector.pixels_facing(cast_onto_surface(surface, scan, number, camera, _NUDGES_PX))
+        expected = projector.project_visible(cast_onto_surface(surface, scan, number, camera, _NUDGES_PX))
         # Where the camera sees the surface at a slant, one of its pixels spans many of the projector's.
         stretch = np.square(expected[1:] - expected[0]).sum(axis=(0, 2))
         weights = np.nan_to_num(1 / (np.maximum(stretch, 1e-6) * scan.sigma_px[:, number] ** 2))
@@ -161,10 +164,10 @@ def _trend(places: Array, values: Array, weights: Array) -> Polynomial:
     fifth = np.arange(len(places)) % 5 == 0
 
     def robust(chosen: Array, degree: int) -> Polynomial:
-        plain = Polynomial.through(places[chosen], values[chosen], degree, weights[chosen])
+        plain = Polynomial.fit(places[chosen], values[chosen], degree, weights[chosen])
         sizes = length(plain.at(places[chosen]) - values[chosen])
         inlying = cauchy_weights(sizes**2, 10 * float(np.median(sizes)) + 1e-9)
-        return Polynomial.through(places[chosen], values[chosen], degree, weights[chosen] * inlying)
+        return Polynomial.fit(places[chosen], values[chosen], degree, weights[chosen] * inlying)
 
     errors = np.array([length(robust(~fifth, d).at(places[fifth]) - values[fifth]).mean() for d in _TREND_DEGREES])
     return robust(np.ones(len(places), bool), _TREND_DEGREES[int(np.argmax(errors < 1.05 * errors.min()))])
@@ -188,12 +191,12 @@ def fit_residual_fields(
 
 
 def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, float]:
-    """Return a point map's `error_px`, `systematic_px` and `stray_share`, from its residuals (n, 2) at the corners."""
+    """Return a point map's `error_px`, `systematic_px` and `outlier_share`, from its corners' residuals (n, 2)."""
     checked = scan.held_out & np.isfinite(residuals_px[:, 0])
     places, residuals = scan.projector_px[checked], residuals_px[checked]
     outliers = length(residuals) > max(_OUTLIER_FACTOR * np.median(length(residuals)), _NEVER_OUTLIER_PX)
     inliers = residuals[~outliers]
-    return rms(length(inliers)), shared_size(places[~outliers], inliers), float(outliers.mean())
+    return rms(length(inliers)), systematic_rms(places[~outliers], inliers), float(outliers.mean())
 
 
 def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface) -> PointMap:

@@ -15,9 +15,9 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens, LensKind
 from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import Pose, pose_from_rays
-from seamwright.model.numerics.arrays import Array, Size, dot, homogeneous, length, plane_normal, thinned
+from seamwright.model.numerics.arrays import Array, Size, dot, homogeneous, length, plane_normal, sample_indices
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
-from seamwright.model.numerics.smooth_field import shared_size
+from seamwright.model.numerics.smooth_field import systematic_rms
 from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
 from seamwright.model.site import ProjectorEntry
@@ -56,7 +56,7 @@ class ProjectorPrior:
         """Return the prior for a lens of this one's kind and handedness. `undistorted` holds distortion at zero."""
         size, sign = self.entry.size, np.array([-1 if lens.mirrored else 1, 1])
         if self.measured:
-            known = self.measured.facing(lens.mirrored)
+            known = self.measured.with_mirror(lens.mirrored)
             k = (0.01, 0.01, 0.0005, 0.0005, 0.005)
             prior = LensPrior.around(size, known.focal_px, focal=0.02, aspect=0.002, shift=(0.02, 0.02), distortion=k)
             return replace(prior, mean=known.vector())
@@ -94,7 +94,7 @@ def _starts(scan: Scan, known: ProjectorPrior, kind: LensKind) -> list[Device]:
     """Return devices to refine: the linear fit, and a spread of throws and lens shifts, mirrored and not."""
     size, starts = known.entry.size, []
     if known.measured:
-        return _solve_pnp([known.measured.facing(mirrored) for mirrored in (False, True)], scan)
+        return _solve_pnp([known.measured.with_mirror(mirrored) for mirrored in (False, True)], scan)
     if kind == "pinhole":
         with suppress(np.linalg.LinAlgError):
             starts.append(_direct_linear_transform(scan.points_mm, scan.projector_px, size))
@@ -129,7 +129,7 @@ def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device
     def normal_equations(state: Device) -> tuple[Array, Array]:
         residuals = (state.project(points) - pixels) / sigma
         root = np.sqrt(weight * cauchy_weights(dot(residuals, residuals), _LOSS_SCALE))[:, None]
-        jacobian = (state.by_parameters(points) * (root / sigma)[..., None]).reshape(2 * len(points), -1)
+        jacobian = (state.parameter_jacobian(points) * (root / sigma)[..., None]).reshape(2 * len(points), -1)
         hessian, gradient = jacobian.T @ jacobian, jacobian.T @ (residuals * root).ravel()
         prior.add_to(hessian, gradient, 0, state.lens)
         return hessian, gradient
@@ -147,7 +147,7 @@ def _best_lens(
     scan: Scan, known: ProjectorPrior, kinds: list[LensKind], undistorted: bool
 ) -> tuple[ProjectorOptics | None, float]:
     """Return the likeliest optics of these kinds and their systematic error in pixels; None if no start works."""
-    few = scan.where(thinned(_SEARCH_CORNERS, scan.on_screen))
+    few = scan.where(sample_indices(_SEARCH_CORNERS, scan.on_screen))
     starts = [start for kind in kinds for start in _starts(few, known, kind) if np.isfinite(_sigma_px(start, few))]
     if not starts:
         return None, np.inf
@@ -157,12 +157,12 @@ def _best_lens(
     _, device, summary = _refine(device, scan, known.prior(device.lens, undistorted))
     residuals = device.project(scan.points_mm) - scan.projector_px
     inliers = length(residuals) <= np.percentile(length(residuals), 97)
-    return ProjectorOptics(device, False, summary), shared_size(scan.projector_px[inliers], residuals[inliers])
+    return ProjectorOptics(device, False, summary), systematic_rms(scan.projector_px[inliers], residuals[inliers])
 
 
 def find_optics(scan: Scan, surface: DentedShape | None, known: ProjectorPrior) -> ProjectorOptics:
     """Return the simplest optics that fit a scan: a pinhole, a distorted pinhole or fisheye, or no lens at all."""
-    scan = scan.where(thinned(_FINAL_CORNERS, scan.for_fitting))
+    scan = scan.where(sample_indices(_FINAL_CORNERS, scan.for_fitting))
     if surface:  # noise along the cameras' rays would draw the projector towards them
         scan = replace(scan, points_mm=surface.nearest(scan.points_mm))
     asked = known.measured.kind if known.measured else known.entry.lens

@@ -57,7 +57,7 @@ def locate_with_projector(scan: Scan, projector: Device, cameras: Sequence[Devic
     devices = [*cameras, projector]
     rays = rays_of(devices, np.hstack([scan.camera_px, scan.projector_px[:, None]]))
     points = intersect_rays(np.array([device.position_mm for device in devices]), rays, np.ones(rays.shape[:2]))
-    errors = length(projector.pixels_facing(points) - scan.projector_px)
+    errors = length(projector.project_visible(points) - scan.projector_px)
     chosen = _candidates(scan) & (errors < scan.pitch_px if tentative else _close_enough(errors, scan))
     chosen &= length(unit(points - scan.seen_from_mm) - rays[:, -1]) > _MIN_PARALLAX_RADIANS
     patch = patches(_admitted(scan, chosen, points))

@@ -12,7 +12,7 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import AnyShape, Plane
 from seamwright.model.geometry.transfer import Transfer
-from seamwright.model.numerics.arrays import Array, length, rms, sample, thinned, unit
+from seamwright.model.numerics.arrays import Array, length, rms, sample, sample_indices, unit
 from seamwright.model.numerics.nelder_mead import nelder_mead
 from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
@@ -132,7 +132,7 @@ def measured_nodes(point_map: PointMap) -> tuple[Array, Array]:
     pixels, uncertainty = node_pixels(point_map.size, point_map.step_px).reshape(-1, 2), point_map.uncertainty
     points = point_map.points_mm.reshape(-1, 3)
     measured = np.isfinite(points[:, 0]) & (sample(uncertainty.extrapolated, pixels / uncertainty.step_px) < 0.5)
-    chosen = thinned(_NODES, measured)
+    chosen = sample_indices(_NODES, measured)
     return points[chosen].astype(np.float64), pixels[chosen]
 
 

@@ -28,7 +28,7 @@ class DentedShape:
     dents: SmoothField  # the screen's signed distance from the shape
 
     @staticmethod
-    def through(shape: AnyShape, points: Array) -> "DentedShape":
+    def fit(shape: AnyShape, points: Array) -> "DentedShape":
         """Fit the dents by which points (n, 3) depart from the shape, which stays as it is."""
         heights, feet = _heights_and_feet(shape, subsample(points, _MAX_DENT_POINTS))
         return DentedShape(shape, fit_field(feet, heights[:, None]))
@@ -57,12 +57,14 @@ class DentedShape:
         """Return the points (n, 3) moved along the normals onto the surface."""
         return np.asarray(points - self.normals(points) * self.distances(points)[:, None])
 
-    def by_step(self, points: Array) -> Array:
+    def parameter_jacobian(self, points: Array) -> Array:
         """Return the Jacobian (n, parameter_count) of `distances` by the step of `moved`.
 
         It neglects that the feet slide over the dents when the shape moves.
         """
-        return np.hstack([self.shape.by_step(points), -self.dents.basis(_heights_and_feet(self.shape, points)[1])])
+        return np.hstack(
+            [self.shape.parameter_jacobian(points), -self.dents.basis(_heights_and_feet(self.shape, points)[1])]
+        )
 
     def moved(self, step: Array) -> "DentedShape":
         """Return the surface after a solver's step (parameter_count,)."""

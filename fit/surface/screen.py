@@ -30,7 +30,7 @@ NOT_MEASURED = SurfaceSummary("unknown", "of unknown shape", None, None)
 
 
 @dataclass(frozen=True)
-class Screen:
+class ScreenFit:
     """The result of the surface stage: the surface, and the scans with `on_screen` set by it."""
 
     surface: DentedShape | None  # None calls for a mesh, which is built once the points are at their best
@@ -67,9 +67,6 @@ def without_lengths(summary: SurfaceSummary, shape_known: bool) -> SurfaceSummar
 def lit_width_mm(points: Array) -> float:
     """Return the rough width of the lit area, by which tolerances are set."""
     return 2 * float(np.percentile(length(points - np.median(points, axis=0)), 95))
-
-
-scaled_scan = Scan.scaled
 
 
 def _points(scans: Scans, held_out: bool = False) -> Array:
@@ -133,7 +130,7 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
     misfit, noise = robust_sigma(shape.distances(_points(scans, held_out=True))), _noise_mm(scans, shape)
     judged = _near(scans, shape, max(5 * misfit, AS_BUILT * width_mm))
     for _ in range(2):  # the second round follows a bulge that the first only touched
-        surface = DentedShape.through(shape, _points(judged))
+        surface = DentedShape.fit(shape, _points(judged))
         residual = robust_sigma(surface.distances(_points(judged, held_out=True)))
         earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * residual, _ON_SURFACE * width_mm))
         if abs(len(_points(judged)) - earlier) < 0.002 * earlier:
@@ -149,21 +146,21 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
     return surface, judged, bool(smooth and true_enough and explains)
 
 
-def assumed_screen(surface: DentedShape | None, scans: Scans) -> Screen:
+def assumed_screen(surface: DentedShape | None, scans: Scans) -> ScreenFit:
     """Return the screen for views from one place, whose points were put on this surface or on a stand-in."""
     if not surface:
-        return Screen(None, scans, NOT_MEASURED, [], [])
+        return ScreenFit(None, scans, NOT_MEASURED, [], [])
     flat = isinstance(surface.shape, Plane)
     summary = describe(surface.shape, None) if flat else summarise(surface.shape, _points(scans))
-    return Screen(surface, scans, summary, [], [])
+    return ScreenFit(surface, scans, summary, [], [])
 
 
-def choose_screen(scans: Scans, kind: str) -> Screen:
+def choose_screen(scans: Scans, kind: str) -> ScreenFit:
     """Return the simplest surface that fits the scans, unless `kind` from site.toml names one.
 
     `kind` is "auto", "mesh" or a key of `SHAPES`.
     """
-    mesh = Screen(None, scans, SurfaceSummary("mesh", "free-form mesh", None, None), [], [])
+    mesh = ScreenFit(None, scans, SurfaceSummary("mesh", "free-form mesh", None, None), [], [])
     if kind == "mesh":
         return mesh
     points, checks = _points(scans), _points(scans, held_out=True)
@@ -183,5 +180,5 @@ def choose_screen(scans: Scans, kind: str) -> Screen:
             note = f'{share:.0%} of the light falls on bright things off the {name}. To use them, set kind = "mesh".'
             notes = [note] if fits and share > _NOTABLE else []
             summary = summarise(surface.shape, _points(judged))
-            return Screen(surface, judged, summary, notes, doubts, {f"fit of the {name}": solves[name]})
+            return ScreenFit(surface, judged, summary, notes, doubts, {f"fit of the {name}": solves[name]})
     return mesh

@@ -24,7 +24,7 @@ def refine_shape(shape: S, points: Array) -> tuple[S, SolverSummary]:
         return cauchy_cost(state.distances(points) ** 2, loss_scale)
 
     def normal_equations(state: S) -> tuple[Array, Array]:
-        distances, jacobian = state.distances(points), state.by_step(points)
+        distances, jacobian = state.distances(points), state.parameter_jacobian(points)
         weighted = jacobian.T * cauchy_weights(distances**2, loss_scale)
         return weighted @ jacobian, weighted @ distances
 
@@ -46,7 +46,7 @@ def fit_shapes(points: Array) -> tuple[dict[str, Shape], Solves]:
     solves: Solves = {}
     for name, kind in SHAPES.items():
         subsets = [rng.choice(len(points), kind.parameter_count + 2, replace=False) for _ in range(_TRIES)]
-        start = min((kind.through(points[s], normals[s]) for s in [np.arange(len(points)), *subsets]), key=misfit)
+        start = min((kind.fit(points[s], normals[s]) for s in [np.arange(len(points)), *subsets]), key=misfit)
         starts = start.starts(min(shapes.values(), key=misfit)) if shapes else [start]
         shapes[name], solves[name] = min((refine_shape(s, points) for s in starts), key=lambda fit: misfit(fit[0]))
     return shapes, solves

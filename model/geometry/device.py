@@ -28,25 +28,25 @@ class Device:
         """Return the pixels (..., 2) of room points (..., 3), without checking that they are in view."""
         return self.lens.project(self.device_from_room.apply(points_mm))
 
-    def pixels_facing(self, points_mm: Array) -> Array:
+    def project_visible(self, points_mm: Array) -> Array:
         """Return pixels as `project` does, but NaN for points behind the lens or far outside its frame."""
         local = self.device_from_room.apply(points_mm)
-        return self.lens.project(np.where(self.lens.faces(local)[..., None], local, np.nan))
+        return self.lens.project(np.where(self.lens.in_field_of_view(local)[..., None], local, np.nan))
 
     def rays(self, pixels: Array) -> Array:
         """Return the unit directions (..., 3), in the room, of pixels (..., 2)."""
         return np.asarray(self.lens.rays(pixels) @ self.device_from_room.rotation)
 
-    def by_point(self, points_mm: Array) -> Array:
+    def point_jacobian(self, points_mm: Array) -> Array:
         """Return the Jacobian (n, 2, 3) of `project` by the point."""
-        jacobian = self.lens.by_point(self.device_from_room.apply(points_mm))
+        jacobian = self.lens.point_jacobian(self.device_from_room.apply(points_mm))
         return np.asarray((jacobian.reshape(-1, 3) @ self.device_from_room.rotation).reshape(-1, 2, 3))
 
-    def by_parameters(self, points_mm: Array) -> Array:
+    def parameter_jacobian(self, points_mm: Array) -> Array:
         """Return the Jacobian (n, 2, 15) of `project` by the step of `moved`."""
         local = self.device_from_room.apply(points_mm)
-        pose_jacobian = self.lens.by_point(local) @ motion_jacobian(local)
-        return np.concatenate([pose_jacobian, self.lens.by_parameters(local)], axis=2)
+        pose_jacobian = self.lens.point_jacobian(local) @ motion_jacobian(local)
+        return np.concatenate([pose_jacobian, self.lens.parameter_jacobian(local)], axis=2)
 
     def moved(self, step: Array) -> "Device":
         """Return the device after a solver's step (15,): a motion in its own frame, then a change of the lens."""

@@ -39,7 +39,7 @@ class Lens:
         """The distance to a flat screen over the width of the picture on it, for a pinhole."""
         return float(abs(self.focal_px[0]) / self.size[0])
 
-    def facing(self, mirrored: bool) -> "Lens":
+    def with_mirror(self, mirrored: bool) -> "Lens":
         """Return the lens with or without a mirror in its light path. A mirror negates fx and p2."""
         if self.mirrored == mirrored:
             return self
@@ -83,7 +83,7 @@ class Lens:
             angle = length(ideal)[..., None]
             return np.where(angle < np.pi, np.concatenate([ideal * np.sinc(angle / np.pi), np.cos(angle)], -1), np.nan)
 
-    def faces(self, points: Array) -> Array:
+    def in_field_of_view(self, points: Array) -> Array:
         """Return which points (..., 3) lie in a cone just around the frame.
 
         Farther out, the distortion polynomial may fold points back into the frame.
@@ -97,7 +97,7 @@ class Lens:
         angle = widest if self.kind == "fisheye" else np.arctan(widest)
         return np.asarray(points[..., 2] > np.cos(min(angle, np.pi)) * length(points))
 
-    def by_point(self, points: Array) -> Array:
+    def point_jacobian(self, points: Array) -> Array:
         """Return the Jacobian (n, 2, 3) of `project` by the point."""
         across, ahead, scale = points[:, :2], points[:, 2], self._ideal_scale(points)
         x, y = across.T
@@ -116,7 +116,7 @@ class Lens:
             jacobian[:, :, 2] = outward / -squares[:, None]
         return np.asarray(jacobian * self.focal_px[:, None])
 
-    def by_parameters(self, points: Array) -> Array:
+    def parameter_jacobian(self, points: Array) -> Array:
         """Return the Jacobian (n, 2, 9) of `project` by `vector`."""
         ideal = self._ideal(points)
         x, y = ideal.T

@@ -41,7 +41,7 @@ def node_areas(points_mm: Array) -> Array:
     return np.cross(np.gradient(points_mm, axis=0), np.gradient(points_mm, axis=1))
 
 
-def carried_on(nodes: Array, rings: int) -> Array:
+def extrapolate(nodes: Array, rings: int) -> Array:
     """Pad a map (rows, columns, k) by `rings` nodes a side, and extrapolate it linearly into as many NaN rings."""
     nodes = np.pad(nodes, ((rings + 2,) * 2, (rings + 2,) * 2, (0, 0)), constant_values=np.nan)
     for _ in range(2 * rings):  # a corner takes a step along each axis

@@ -18,11 +18,11 @@ class Hits:
     normals: Array  # (n, 3)
     mesh: Array  # (n,) the number of the mesh, in the order of adding; -1 where a ray hits nothing
     triangle: Array  # (n,) its index in that mesh
-    shares: Array  # (n, 2) barycentric coordinates: the weights of the triangle's second and third vertices
+    barycentric: Array  # (n, 2): the weights of the triangle's second and third vertices
 
     def interpolate(self, values: Array) -> Array:
         """Return values (n, k) at the hits, from the values (n, 3, k) at the vertices of their triangles."""
-        return np.asarray(values[:, 0] + np.einsum("ni,nij->nj", self.shares, values[:, 1:] - values[:, :1]))
+        return np.asarray(values[:, 0] + np.einsum("ni,nij->nj", self.barycentric, values[:, 1:] - values[:, :1]))
 
 
 class RayCaster:

@@ -67,8 +67,10 @@ class Viewpoints:
         of_mount = DEVICE_PARAMETERS * len(self.cameras) + 6 * view.mount + np.arange(6)
         return np.concatenate([DEVICE_PARAMETERS * view.camera + np.arange(DEVICE_PARAMETERS), of_mount])
 
-    def by_parameters(self, number: int, points_mm: Array) -> Array:
+    def parameter_jacobian(self, number: int, points_mm: Array) -> Array:
         """Return the Jacobian (n, 2, 21) of one view's pixels by the entries that `columns` names."""
         view = self.views[number]
         camera, on_mount = self.cameras[view.camera], self.mounts[view.mount].apply(points_mm)
-        return np.dstack([camera.by_parameters(on_mount), camera.by_point(on_mount) @ motion_jacobian(on_mount)])
+        return np.dstack(
+            [camera.parameter_jacobian(on_mount), camera.point_jacobian(on_mount) @ motion_jacobian(on_mount)]
+        )

@@ -67,7 +67,7 @@ def plane_normal(points: Array) -> Array:
     return np.asarray(np.linalg.eigh(np.cov(points.T))[1][:, 0])
 
 
-def thinned(count: int, chosen: Array | np.bool) -> Array:
+def sample_indices(count: int, chosen: Array | np.bool) -> Array:
     """Return a random sample of up to `count` indices where `chosen` holds: sorted, and the same every time."""
     indices = np.flatnonzero(chosen)
     return np.sort(np.random.default_rng(0).permutation(indices)[:count])
@@ -75,7 +75,7 @@ def thinned(count: int, chosen: Array | np.bool) -> Array:
 
 def subsample(points: Array, count: int) -> Array:
     """Return up to `count` of the rows, chosen as by `thinned`."""
-    return np.asarray(points[thinned(count, np.ones(len(points), bool))])
+    return np.asarray(points[sample_indices(count, np.ones(len(points), bool))])
 
 
 def pixel_grid(columns: int, rows: int) -> Array:

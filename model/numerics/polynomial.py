@@ -25,7 +25,7 @@ class Polynomial:
     limit: float  # values are clipped to this size, since far from its data a polynomial runs away
 
     @staticmethod
-    def through(places: Array, values: Array, degree: int, weights: Array | None = None) -> "Polynomial":
+    def fit(places: Array, values: Array, degree: int, weights: Array | None = None) -> "Polynomial":
         """Fit values (n, m) at places (n, 2). `weights` (n,) are relative inverse variances."""
         middle, half = (places.max(axis=0) + places.min(axis=0)) / 2, np.ptp(places, axis=0) / 2 + 1e-12
         root = np.sqrt(np.ones(len(places)) if weights is None else weights)[:, None]

@@ -87,7 +87,7 @@ def _bow_per_curvature() -> float:
     return float(np.average(along**2, weights=weights) + _USUAL_BLUR**2) / 2
 
 
-def unbowed(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int) -> Array:
+def correct_edge_curvature(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int) -> Array:
     """Return corners (n, 2) without the shift that curved edges give them, as on a dome or through a wide lens.
 
     The curvature comes from each corner's neighbours in the integer `lattice` (n, 2). `axes` are as for `find_saddles`.

@@ -110,7 +110,7 @@ def fit_field(places: Array, values: Array, weights: Array | None = None) -> Smo
     return refit(best)[0] if len(best.centres) else best
 
 
-def shared_size(places: Array, values: Array) -> float:
+def systematic_rms(places: Array, values: Array) -> float:
     """Return the RMS of the part of values (n, m) that neighbouring places share: systematic error, not noise."""
     neighbours = KDTree(places).query(places, list(range(2, min(_CLUSTER, len(places)) + 1)))[1]
     return float(np.sqrt(max(float(np.mean(dot(values[neighbours].mean(axis=1), values))), 0)))

@@ -10,7 +10,7 @@ from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.observations import Correspondences
 from seamwright.patterns.gray.layout import Layout
 from seamwright.patterns.gray.origin import Origin, fitting_origins, possible_origins, to_projector_frame
-from seamwright.patterns.quality import Quality, measure_quality
+from seamwright.patterns.quality import PhotoQuality, measure_quality
 from seamwright.patterns.reading import Reading
 
 
@@ -21,7 +21,7 @@ class ForeignReading(Reading):
     layout: Layout
 
 
-def measure_layout_quality(photos: Sequence[Array], layout: Layout, size: Size) -> Quality | None:
+def measure_layout_quality(photos: Sequence[Array], layout: Layout, size: Size) -> PhotoQuality | None:
     """Return what `measure_quality` does, for photos in any layout."""
     frames = list(enumerate(["-column"] * 2 * layout.bits[0] + ["-row"] * 2 * layout.bits[1], layout.start))
     if layout.white is not None:  # as a pair with itself, in its place in time

@@ -39,7 +39,7 @@ def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: flo
 
     It crosses zero where the photographed edges lie.
     """
-    bits = [(cell_map.cut(photo), cell_map.cut(inverse)) for photo, inverse in bits]
+    bits = [(cell_map.crop(photo), cell_map.crop(inverse)) for photo, inverse in bits]
     nearest_edge = reduce(cv2.min, (cv2.absdiff(*pair) for pair in bits))
     odd = reduce(np.logical_xor, (photo > inverse for photo, inverse in bits))
     signed = cv2.multiply(nearest_edge, 1 - 2 * odd.view(np.int8), dtype=cv2.CV_32F)

@@ -82,7 +82,7 @@ class GpuScene:
         through: int | None = None,
         meanwhile: Callable[[], None] | None = None,
     ) -> None:
-        """Draw the scene, or only what lies beyond the portal `through`. `meanwhile` runs while the card is busy."""
+        """Draw the scene, or only what lies beyond the portal `fit`. `meanwhile` runs while the card is busy."""
         scene, eye = self.scene, projection.eye_mm
 
         def references(number: int) -> list[Reference]:

@@ -72,7 +72,7 @@ def find_visible(
     references: Callable[[int], list[Reference]],
     through: int | None = None,
 ) -> Visibility:
-    """Return what an eye sees through the portals, or only beyond the portal `through`.
+    """Return what an eye sees through the portals, or only beyond the portal `fit`.
 
     `cones` holds the planes around each view, and `references` chooses those for a portal.
     """

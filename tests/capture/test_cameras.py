@@ -32,7 +32,7 @@ def test_a_commanded_camera_is_fired_until_the_frame_has_arrived(tmp_path):
         group.probe("p", frames[0], 200 - frames[0])
         assert group.lock_exposures({}) == ["slr"]
         for frame in (frames[1], frames[2], frames[2]):
-            photo = group.shoot("p", frame)["slr"]
+            photo = group.photograph("p", frame)["slr"]
             np.testing.assert_array_equal(photo.image, frame)
             assert photo.file() == (".png", screen.read_bytes())
 

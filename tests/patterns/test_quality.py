@@ -18,4 +18,4 @@ def test_a_known_blur_is_measured():
     photos = [cv2.GaussianBlur(np.pad(frame // 255 * 200, 20), (0, 0), 3) for frame in frame_images(sequence)]
     quality = measure_quality(photos, frame_names(sequence), sequence.size)
     assert quality.blur_camera_px == pytest.approx(3, rel=0.1)
-    assert (quality.burnt_share, quality.moved_px) == (0, 0)
+    assert (quality.clipped_share, quality.moved_px) == (0, 0)

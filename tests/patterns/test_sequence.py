@@ -136,7 +136,7 @@ def test_a_small_picture_in_a_large_photo_is_cut_out_and_found_in_its_place(kind
     sequence = sequence_for(PatternSettings(kind=kind), SIZE)
     photos = list(photograph(sequence, warp(3, 0), 3))
     alone, view = sequence.decode(photos), sequence.decode([np.pad(photo, ((400, 300), (800, 0))) for photo in photos])
-    assert view.cell_map.swing.size < 2 * photos[0].size
+    assert view.cell_map.modulation.size < 2 * photos[0].size
     assert len(view.sigma_px) >= 0.99 * len(alone.sigma_px)
     assert np.median(np.linalg.norm(warp(3, 0)(view.camera_px - [800, 400]) - view.projector_px, axis=1)) < 0.15
     cells = view.cell_map.cells_at(view.camera_px) * view.cell_map.cell_px

@@ -10,7 +10,7 @@ import pytest
 from helpers.desktop import free_port
 from helpers.frames import all_round, bundle_of, write_video
 from seamwright import SeamwrightError
-from seamwright.capture.remote import RemoteSlides, ask
+from seamwright.capture.remote import RemoteSlides, request
 from seamwright.model.bundle import write_bundle
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
@@ -70,14 +70,14 @@ def test_another_machine_shows_patterns_and_survives_bad_requests(desktop):
     machine, frame = f"127.0.0.1:{port}", np.random.default_rng(0).integers(0, 256, (64, 96, 3), np.uint8)
     entries = [ProjectorEntry(name=name, size=(96, 64), display=(96 * n, 0)) for n, name in enumerate(["süd 1", "b"])]
     with pytest.raises(SeamwrightError, match=f"seamwright serve --listen 0.0.0.0:{port}"):
-        ask(machine)
+        request(machine)
     desktop.start("serve", "--listen", port).says("Waiting for patterns on 127.0.0.1")
     with pytest.raises(SeamwrightError, match="monitor 7 is missing"):
         RemoteSlides(machine, [entries[1].model_copy(update={"display": 7})], ["b"])
     slides = RemoteSlides(machine, entries, ["süd 1", "b"])
     for path, body in (("/projectors", b"{"), ("/frame/b", b"junk"), ("/frame/nobody", b"junk"), ("/other", b"")):
         with pytest.raises(SeamwrightError):
-            ask(machine, "PUT", path, body)
+            request(machine, "PUT", path, body)
     with socket.create_connection(("127.0.0.1", port)) as stray:
         stray.sendall(b"\xff\0 nonsense\r\n\r\n")
     for name, expected in (("süd 1", [frame, 0 * frame]), ("b", [0 * frame, frame])):

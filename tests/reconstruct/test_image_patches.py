@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers.geometry import device_at, lattice_px, on_plane, scan_of
-from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, main_patch, spilled, within_outline
+from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, main_patch, within_outline
 
 CAMERA, PROJECTOR = device_at([0, 0, 0], [0, 0, -1], throw=0.9), device_at([100, 700, -200], [0, 0, -3000])
 PIXELS = lattice_px((1024, 768))
@@ -34,7 +34,7 @@ def test_a_depth_jump_parts_the_patches_and_a_cables_shadow_does_not():
 )
 def test_only_a_dim_patch_outside_the_screen_is_spill(beyond, brightness, is_spill):
     scan = replace(scan_with_jump(beyond, brightness), patch=beyond.astype(int))
-    np.testing.assert_array_equal(spilled(scan), beyond & is_spill)
+    np.testing.assert_array_equal(is_spill(scan), beyond & is_spill)
 
 
 def test_the_noise_is_measured_through_perspective_and_a_jump():

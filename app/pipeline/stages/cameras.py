@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from seamwright.calib.board.cameras import calibrate_cameras
-from seamwright.calib.board.detect import Readings, find_board
+from seamwright.calib.board.detect import BoardDetections, find_board
 from seamwright.calib.opencv_file import read_opencv_calibration
 from seamwright.capture.board_poses import pair_poses
 from seamwright.capture.orientation import Orientation
-from seamwright.capture.recording import describe, require_alike
+from seamwright.capture.recording import describe_format, require_alike
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Findings
 from seamwright.model.geometry.device import CameraRig
@@ -21,12 +21,12 @@ from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages import stage_named
 
 
-def _corners_found(readings: Readings) -> int:
+def _corners_found(readings: BoardDetections) -> int:
     return max(len(view.camera_px) if view else 0 for view, _ in readings)
 
 
 def _require_squares_counted(
-    poses: dict[str, Path], found: dict[str, Readings], orientation: Orientation, board: Board
+    poses: dict[str, Path], found: dict[str, BoardDetections], orientation: Orientation, board: Board
 ) -> None:
     """Refuse a board whose corners were counted for its squares. It is then missed, or found within the real one."""
     whole = (board.squares[0] - 1) * (board.squares[1] - 1)
@@ -42,12 +42,12 @@ def _require_squares_counted(
         )
 
 
-def _find_boards(inputs: Inputs, camera: str, poses: dict[str, Path], board: Board) -> dict[str, Readings]:
+def _find_boards(inputs: Inputs, camera: str, poses: dict[str, Path], board: Board) -> dict[str, BoardDetections]:
     orientation, paths = inputs.orientations[camera], list(poses.values())
 
-    def examine(path: Path) -> tuple[str, Readings]:
+    def examine(path: Path) -> tuple[str, BoardDetections]:
         photo = orientation.read(path)
-        return describe(photo), find_board(photo, board)
+        return describe_format(photo), find_board(photo, board)
 
     examined = inputs.progress.track(thread_map(examine, paths), f"Finding boards, camera {camera}", len(paths))
     kinds, readings = zip(*examined, strict=True)

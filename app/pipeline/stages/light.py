@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from seamwright.fit.light.camera_response import Bracket, fit_response
 from seamwright.fit.light.matching import MeasuredProjector, match_light
-from seamwright.fit.light.projector_light import DisorderError, measure_projector_light
+from seamwright.fit.light.projector_light import RampOrderError, measure_projector_light
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.light import Light
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
@@ -50,7 +50,7 @@ def _match(pipeline: Pipeline) -> Lighting:
         ramps = merge_views(name, [(spots, response.merged(bracket)) for spots, bracket in seen[name]])
         try:
             light = measure_projector_light(ramps, RAMP_COLOURS, adjusted.maps[name])
-        except DisorderError as error:
+        except RampOrderError as error:
             raise SeamwrightError(
                 f"{name}: its photos of {RAMP_NAMES[error.frame]} do not fit among its other ramps.",
                 "Check their order, and that the projector's dynamic contrast is off.",

@@ -1,13 +1,13 @@
 """The screen's shape, and which corners lie on it."""
 
-from seamwright.fit.surface.screen import Screen, assumed_screen, choose_screen, without_lengths
+from seamwright.fit.surface.screen import ScreenFit, assumed_screen, choose_screen, without_lengths
 from seamwright.pipeline.figures import Figures, corner_counts, surface_figures
 from seamwright.pipeline.pipeline import Pipeline, findings_of
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.triangulate import TRIANGULATE
 
 
-def _find_screen(pipeline: Pipeline) -> Screen:
+def _find_screen(pipeline: Pipeline) -> ScreenFit:
     survey = pipeline[TRIANGULATE]
     if survey.from_one_place:
         return assumed_screen(survey.surface, survey.scans)
@@ -21,11 +21,11 @@ def _figures(pipeline: Pipeline) -> Figures:
     return {"surface": surface_figures(summary), "projectors": counts, "notes": screen.notes, "doubts": screen.doubts}
 
 
-SURFACE: Stage[Screen] = Stage(
+SURFACE: Stage[ScreenFit] = Stage(
     "surface",
     _find_screen,
     needs=(TRIANGULATE,),
-    stores=Screen,
+    stores=ScreenFit,
     settings=lambda inputs: inputs.geometry_settings["surface"],
     findings=lambda pipeline: findings_of(pipeline[SURFACE]),
     figures=_figures,

@@ -5,8 +5,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from seamwright.calib.self_calibration.priors import CameraFacts
-from seamwright.calib.self_calibration.reconstruction import Evidence
+from seamwright.calib.self_calibration.evidence import Evidence
+from seamwright.calib.self_calibration.priors import CameraPrior
 from seamwright.calib.self_calibration.surveying import survey_room
 from seamwright.fit.projector.pose import ProjectorPrior
 from seamwright.model.errors import SeamwrightError
@@ -75,7 +75,7 @@ def _evidence(pipeline: Pipeline) -> tuple[Evidence, dict[str, tuple[str, str | 
     ]
     used = {name: view for name, view in inputs.views.items() if any(name in seen for seen in corners)}
     cameras = [
-        CameraFacts(name, sizes[name], kind, inputs.stated_focal_px(name), rig.cameras[name].lens if rig else None)
+        CameraPrior(name, sizes[name], kind, inputs.stated_focal_px(name), rig.cameras[name].lens if rig else None)
         for name, kind in inputs.lens_kinds.items()
         if name in sizes
     ]

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import cv2
 
-from seamwright.calib.board.detect import BoardView, Readings, find_board, likeliest_layout
-from seamwright.calib.board.projector import MeasuredLens, as_projector_sees, measure_lens
+from seamwright.calib.board.detect import BoardDetections, BoardView, find_board, likeliest_layout
+from seamwright.calib.board.projector import MeasuredLens, board_in_projector, measure_lens
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import has_folder, subfolders
 from seamwright.model.errors import SeamwrightError
@@ -16,7 +16,7 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.solver_summary import report_solves
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import Board, ProjectorEntry
-from seamwright.patterns.reading import Reading, agree_on_frame
+from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures, lens_figures
 from seamwright.pipeline.inputs import Inputs, lens_file_of
@@ -31,7 +31,7 @@ def _white_photo(paths: Sequence[Path], orientation: Orientation, reading: Readi
 def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLens:
     """Decode every pose of one projector, find the board in each, and fit the lens."""
     sequence, notes = sequence_for(inputs.site.patterns, entry.size), []
-    boards: dict[tuple[str, str], Readings] = {}
+    boards: dict[tuple[str, str], BoardDetections] = {}
     recordings: dict[tuple[str, str], Reading] = {}
     orientations: dict[str, Orientation] = {}
     for pose in subfolders(inputs.folder, "lenses", entry.name):
@@ -48,14 +48,14 @@ def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLen
             else:
                 boards[camera, pose] = find_board(_white_photo(paths, orientation, recordings[camera, pose]), board)
     labelled = {f"{camera} in pose {pose}": reading for (camera, pose), reading in recordings.items()}
-    corners, layout_notes = agree_on_frame(entry.name, labelled, sequence)
+    corners, layout_notes = sequence.agree_on_frame(entry.name, labelled)
     notes += layout_notes
     found = {key: (boards[key], seen) for key, seen in zip(recordings, corners.values(), strict=True)}
     layout = likeliest_layout(readings for readings, _ in found.values()) if found else 0
     views: dict[str, dict[str, tuple[BoardView, BoardView]]] = {camera: {} for camera in inputs.lens_kinds}
     for (camera, pose), (readings, seen) in found.items():
         view = readings[layout][0]
-        if view and (lit := as_projector_sees(view, seen, entry)):
+        if view and (lit := board_in_projector(view, seen, entry)):
             views[camera][pose] = view, lit
         else:
             cause = "too little of the patterns falls on the board" if view else "the white frame shows no board"

@@ -6,7 +6,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from seamwright.fit.pen.predistortion import corrected, first_order, grid_bundle
+from seamwright.fit.pen.predistortion import correct_projector, first_order, grid_bundle
 from seamwright.fit.pen.touches import MAX_POINTS, PenMap, fit_touches
 from seamwright.model.bundle import Bundle, read_bundle, write_bundle
 from seamwright.model.errors import SeamwrightError
@@ -94,7 +94,7 @@ def write_grid_bundle(
     pen = pen if exact else first_order(pen, size, str(samples))
     if bundle:
         projectors = list(bundle.projectors)
-        projectors[number], moved = corrected(projectors[number], pen, touched_px, str(samples))
+        projectors[number], moved = correct_projector(projectors[number], pen, touched_px, str(samples))
         notes.append(f"{projectors[number].name} was corrected by {moved:.2f} mm RMS. Its neighbours were not moved.")
         bundle = replace(bundle, projectors=projectors, seams=[])
     else:

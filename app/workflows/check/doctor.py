@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from seamwright.capture.cameras import open_camera
-from seamwright.capture.remote import ask
+from seamwright.capture.remote import request
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import CameraEntry, Site, read_site
@@ -72,7 +72,9 @@ def examine_machine(folder: Path | None, progress: Progress = SILENT) -> list[Ma
     tethered = [entry for entry in site.camera if entry.source or entry.command] if site else []
     checks: dict[str, Callable[[], str]] = {"OpenGL": _opengl, "Displays": partial(_displays, site)}
     checks |= {f"Camera {entry.name}": partial(_camera, entry) for entry in tethered}
-    checks |= {f"Machine {p.machine}": partial(ask, p.machine) for p in (site.projector if site else ()) if p.machine}
+    checks |= {
+        f"Machine {p.machine}": partial(request, p.machine) for p in (site.projector if site else ()) if p.machine
+    }
     if not tethered:
         checks["Webcams"] = _webcams
     results = []

@@ -40,7 +40,7 @@ class SeamCheck:
 
 def _in_view(points_mm: Array, cameras: dict[str, Device]) -> bool:
     points = points_mm[::8, ::8][np.isfinite(points_mm[::8, ::8, 0])]
-    inside = [(np.abs(c.pixels_facing(points) / c.lens.size - 0.5) < 0.5).all(axis=-1) for c in cameras.values()]
+    inside = [(np.abs(c.project_visible(points) / c.lens.size - 0.5) < 0.5).all(axis=-1) for c in cameras.values()]
     return bool(np.any(inside, axis=0).mean() > _IN_VIEW)
 
 
@@ -123,7 +123,7 @@ def _live(group: CameraGroup, inputs: Inputs) -> TakePhotos:
     def shoot(projector: str, frames: list[Array]) -> dict[str, list[Array]]:
         code = group.probe(projector, frames[2], frames[3])  # only its signs are read, so any exposure will do
         group.lock_exposures({})
-        shots = [*(group.shoot(projector, frame) for frame in frames[:2]), *code]
+        shots = [*(group.photograph(projector, frame) for frame in frames[:2]), *code]
         return {c: [inputs.orientations[c].turned(shot[c].image) for shot in shots] for c in group.seeing}
 
     return shoot

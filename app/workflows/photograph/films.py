@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seamwright.capture.film import Still, averages, find_stills, frames_at, on_the_beat
+from seamwright.capture.film import Still, average_stills, find_stills, frames_at, split_into_slides
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.pending_photos import PendingPhotos
 from seamwright.capture.photo import Photo
@@ -75,7 +75,7 @@ def _find_sets(path: Path, site: Site, entries: Sequence[ProjectorEntry], progre
     for number in range(len(stills)):
         frames = frame_names(sequence_for(site.patterns, entries[min(len(sets), len(entries) - 1)].size))
         if not sets or stills[number].start_s > sets[-1][-1].start_s:
-            tries = stills[number : number + len(frames)], on_the_beat(stills[number:], len(frames))
+            tries = stills[number : number + len(frames)], split_into_slides(stills[number:], len(frames))
             sets += [found for found in tries if is_whole_set([still.picture for still in found], frames)][:1]
     if len(sets) != len(entries):
         times = ", ".join(f"{found[0].start_s:.0f} s" for found in sets)
@@ -111,7 +111,7 @@ def _cut_set(
     frames, pending = frame_names(sequence), PendingPhotos(inputs.folder, entry.name, station)
     pending.set_aside()
     for camera, film in stills.items():
-        photos = zip(frames, averages(*film), strict=True)
+        photos = zip(frames, average_stills(*film), strict=True)
         for frame, grey in progress.track(photos, f"Cutting {entry.name}, camera {camera}", len(frames)):
             pending.save(camera, frame, Photo(grey))
     paths, upright = (

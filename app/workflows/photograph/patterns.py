@@ -58,7 +58,7 @@ def _frames_done(
     done = min(map(len, saved.values()))
     if done <= WITNESS or list(before.exposures_s) != group.seeing:
         return 0
-    for camera, photo in group.shoot(entry.name, witness_frame(sequence)).items():
+    for camera, photo in group.photograph(entry.name, witness_frame(sequence)).items():
         then = read_photo(saved[camera][WITNESS])
         alike = then.shape == photo.image.shape and not group.cameras[camera].differ(
             thumbnail(then), thumbnail(photo.image)
@@ -81,10 +81,10 @@ def _shoot(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: P
         pending.set_aside()
         if before.exposures_s:
             _prepare(group, inputs, entry, {})
-        pending.note(replace(fresh, exposures_s={c: group.cameras[c].exposure_s for c in group.seeing}))
+        pending.save_progress(replace(fresh, exposures_s={c: group.cameras[c].exposure_s for c in group.seeing}))
     todo = islice(zip(frames, frame_images(sequence), strict=True), done, None)
     for name, frame in progress.track(todo, f"Capturing {entry.name}", len(frames) - done):
-        for camera, photo in group.shoot(entry.name, frame).items():
+        for camera, photo in group.photograph(entry.name, frame).items():
             pending.save(camera, name, photo)
     photos = {camera: pending.photos(camera, frames) for camera in group.seeing}
     orientations = {camera: Orientation.of(paths) for camera, paths in photos.items()}
@@ -93,8 +93,8 @@ def _shoot(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: P
         raise SeamwrightError(*decoded.doubts)
     counts = ", ".join(f"{len(view.sigma_px)} corners in {camera}" for camera, view in decoded.views.items())
     progress.say(f"{entry.name}: captured, with {counts}.", "result" if decoded.flaws else "success")
-    restless = [f"Camera {c} never saw a steady picture." for c in group.seeing if group.cameras[c].restless]
-    for note in decoded.flaws + restless:
+    unsteady = [f"Camera {c} never saw a steady picture." for c in group.seeing if group.cameras[c].unsteady]
+    for note in decoded.flaws + unsteady:
         progress.say(f"Note: {note}", "result")
 
 
@@ -119,7 +119,7 @@ def _shoot_all(group: CameraGroup, inputs: Inputs, entries: list[ProjectorEntry]
     sets = [PendingPhotos(inputs.folder, entry.name, station) for entry in entries]
     for pending in sets:  # so that an interruption forgets none
         if not pending.pending:
-            pending.note(CaptureRecord("", {}))
+            pending.save_progress(CaptureRecord("", {}))
     for entry, pending in zip(entries, sets, strict=True):
         try:
             _shoot(group, inputs, entry, pending)

@@ -33,7 +33,7 @@ def _shoot(group: CameraGroup, camera: str, entry: ProjectorEntry, pending: Pend
         group.expose(seconds)
         for name, frame in zip(RAMP_NAMES, ramp_images(entry.size), strict=True):
             progress.stop_if_cancelled()
-            pending.save(f"{camera}/{exposure_name(seconds)}", name, group.shoot(entry.name, frame)[camera])
+            pending.save(f"{camera}/{exposure_name(seconds)}", name, group.photograph(entry.name, frame)[camera])
     steady.camera.colour = False
     group.expose(exposures[1])
 

@@ -18,7 +18,7 @@ class Shape(ABC):
 
     - ends the name of every field that is a length or a position in `_mm`;
     - has a last field such as `kind: Literal["cone"] = "cone"`, its name in site.toml and in stored results;
-    - sets `parameter_count`, and implements `through`, `matrix` and `moved`.
+    - sets `parameter_count`, and implements `fit`, `matrix` and `moved`.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -27,7 +27,7 @@ class Shape(ABC):
 
     @classmethod
     @abstractmethod
-    def through(cls, points: Array, normals: Array) -> Self:
+    def fit(cls, points: Array, normals: Array) -> Self:
         """Return a quick first fit, which may be biased, to points (n, 3) with unit normals (n, 3) of either sign.
 
         There may be as few as `parameter_count` + 2 points, and they may lie on quite another shape.
@@ -74,7 +74,7 @@ class Shape(ABC):
         curvature = dot(gradient @ matrix[:3, :3], gradient) / slope**2
         return np.asarray(value / (slope + np.sqrt(np.maximum(slope**2 - curvature * value, 0))))
 
-    def by_step(self, points: Array) -> Array:
+    def parameter_jacobian(self, points: Array) -> Array:
         """Return the Jacobian (n, parameter_count) of `distances` by the step of `moved`, by central differences."""
         return np.column_stack([(up.distances(points) - down.distances(points)) / 2e-6 for up, down in self._nudged])
 

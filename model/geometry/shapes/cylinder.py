@@ -20,7 +20,7 @@ class Cylinder(Shape):
     parameter_count = 5
 
     @classmethod
-    def through(cls, points: Array, normals: Array) -> Self:
+    def fit(cls, points: Array, normals: Array) -> Self:
         axis = np.linalg.eigh(normals.T @ normals)[1][:, 0]  # at right angles to every normal
         across = perpendiculars(axis)
         centre, radius = fit_centre_and_radius(points @ across.T)

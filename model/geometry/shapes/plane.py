@@ -19,7 +19,7 @@ class Plane(Shape):
     parameter_count = 3
 
     @classmethod
-    def through(cls, points: Array, normals: Array) -> Self:
+    def fit(cls, points: Array, normals: Array) -> Self:
         return cls(points.mean(axis=0), plane_normal(points))
 
     def matrix(self) -> Array:

@@ -22,7 +22,7 @@ class Quadric(Shape):
     parameter_count = 9
 
     @classmethod
-    def through(cls, points: Array, normals: Array) -> Self:
+    def fit(cls, points: Array, normals: Array) -> Self:
         middle = points.mean(axis=0)
         scale = float(length(points - middle).mean())
         scaled = homogeneous((points - middle) / scale)

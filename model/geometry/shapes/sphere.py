@@ -19,7 +19,7 @@ class Sphere(Shape):
     parameter_count = 4
 
     @classmethod
-    def through(cls, points: Array, normals: Array) -> Self:
+    def fit(cls, points: Array, normals: Array) -> Self:
         return cls(*fit_centre_and_radius(points))
 
     def matrix(self) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.geometry.nodes import CROSS, carried_on, node_pixels
-from seamwright.model.numerics.arrays import Array, dot, length, perpendiculars, thinned, unit
+from seamwright.model.geometry.nodes import CROSS, extrapolate, node_pixels
+from seamwright.model.numerics.arrays import Array, dot, length, perpendiculars, sample_indices, unit
 
 MARGIN_PX = 16  # by which the screen is extrapolated past its outline, so that triangles can straddle it
 # Finer point maps are thinned to this step; and only so many nodes are looked at for each new eye, to keep that fast.
@@ -47,7 +47,7 @@ class Patch:
         self.projector, stride = projector, max(_FINEST_STEP_PX // projector.step_px, 1)
         self.step_px = step = stride * projector.step_px
         nodes, rings = projector.points_mm[::stride, ::stride].astype(np.float64), -(-MARGIN_PX // step)
-        self.nodes_mm = carried_on(nodes, rings)
+        self.nodes_mm = extrapolate(nodes, rings)
         rows, columns = self.nodes_mm.shape[:2]
         self.node_px = node_pixels(((columns - 1) * step, (rows - 1) * step), step) - rings * step
         lit = np.zeros((rows * step, columns * step), bool)
@@ -59,7 +59,7 @@ class Patch:
         if self.lit_nodes.sum() < 4:
             raise SeamwrightError(f"{projector.name} lights next to nothing of the screen.", "Calibrate it again.")
         outline = self.lit_nodes & (cv2.erode(corners, CROSS) == 0)
-        chosen = np.union1d(thinned(_INNER_SAMPLES, self.lit_nodes), thinned(_OUTLINE_SAMPLES, outline))
+        chosen = np.union1d(sample_indices(_INNER_SAMPLES, self.lit_nodes), sample_indices(_OUTLINE_SAMPLES, outline))
         self.points_mm, self.pixels, self._across, self._down = (
             values.reshape(rows * columns, -1)[chosen] for values in (self.nodes_mm, self.node_px, across, down)
         )

@@ -2,7 +2,7 @@ import numpy as np
 
 from helpers.geometry import device_at, lattice_px, on_plane, opencv_pixels
 from seamwright.calib.board.detect import BoardView
-from seamwright.calib.board.projector import as_projector_sees
+from seamwright.calib.board.projector import board_in_projector
 from seamwright.model.observations import Correspondences
 from seamwright.model.site import ProjectorEntry
 
@@ -16,6 +16,6 @@ def test_the_boards_corners_are_found_in_the_projectors_pixels_despite_biased_ne
     camera_px[::7] += 1
     view = BoardView(camera.lens.size, board_mm, opencv_pixels(camera, pose.apply(board_mm)))
     seen = Correspondences(16, pixels, camera_px, ones, ones, None)
-    found = as_projector_sees(view, seen, ProjectorEntry(name="p1", size=projector.lens.size))
+    found = board_in_projector(view, seen, ProjectorEntry(name="p1", size=projector.lens.size))
     assert len(found.board_mm) > 0.8 * len(board_mm)
     np.testing.assert_allclose(found.camera_px, opencv_pixels(projector, pose.apply(found.board_mm)), atol=0.05)

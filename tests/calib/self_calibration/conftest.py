@@ -5,7 +5,7 @@ import pytest
 
 from helpers.geometry import device_at, lattice_px, on_ellipsoid, on_plane, scan_of
 from seamwright.calib.self_calibration.evidence import Evidence
-from seamwright.calib.self_calibration.priors import CameraFacts
+from seamwright.calib.self_calibration.priors import CameraPrior
 from seamwright.calib.self_calibration.reconstruction import Reconstruction
 from seamwright.fit.projector.pose import ProjectorPrior
 from seamwright.model.geometry.pose import UNMOVED
@@ -31,7 +31,7 @@ class StereoScene:
             scans.append(replace(scan, camera_px=rng.normal(scan.camera_px, 0.03), points_mm=np.nan * points))
             priors.append(ProjectorPrior(ProjectorEntry(name=f"p{number}", size=projector.lens.size)))
         cameras = measured or self.cameras
-        facts = [CameraFacts(name, camera.lens.size, measured=camera.lens) for name, camera in cameras.items()]
+        facts = [CameraPrior(name, camera.lens.size, measured=camera.lens) for name, camera in cameras.items()]
         views = [View(name, number, number) for number, name in enumerate(cameras)]
         return Reconstruction(Evidence.of(scans, facts, priors), Viewpoints([*cameras.values()], [UNMOVED] * 2, views))
 

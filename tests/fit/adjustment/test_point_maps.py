@@ -5,7 +5,7 @@ from helpers.geometry import on_ellipsoid
 from seamwright.fit.adjustment.point_maps import adjust
 from seamwright.fit.projector.pose import ProjectorOptics, ProjectorPrior
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.screen import Screen
+from seamwright.fit.surface.screen import ScreenFit
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import Sphere
 from seamwright.model.site import ProjectorEntry
@@ -13,7 +13,7 @@ from seamwright.model.site import ProjectorEntry
 
 def test_rough_projectors_and_a_rough_dome_give_true_point_maps():
     true, names = true_estimate(), ["a", "b"]
-    screen = Screen(
+    screen = ScreenFit(
         DentedShape.undented(Sphere(CENTRE, RADIUS + 2)), dict(zip(names, true.scans, strict=True)), None, [], []
     )
     optics = {n: ProjectorOptics(p.moved(np.eye(15)[3] * 3), False) for n, p in zip(names, PROJECTORS, strict=True)}

@@ -5,7 +5,7 @@ import pytest
 
 from helpers.adjustment import true_estimate
 from helpers.geometry import numeric_jacobian
-from seamwright.fit.adjustment.residuals import Room
+from seamwright.fit.adjustment.residuals import RoomModel
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.shapes import Plane
@@ -19,7 +19,7 @@ COUNT = 42 + 2 * 15 + 3 + 5
 def moved(room, step):
     of_viewpoints, first, second, of_surface = np.split(step, [42, 57, 72])
     projectors = [room.projectors[0].moved(first), room.projectors[1].moved(second)]
-    return Room(room.viewpoints.moved(of_viewpoints), projectors, room.surface.moved(of_surface))
+    return RoomModel(room.viewpoints.moved(of_viewpoints), projectors, room.surface.moved(of_surface))
 
 
 @pytest.mark.parametrize("board", [False, True])

@@ -19,7 +19,7 @@ def projector(number, primaries):
     weights = np.tile(np.rint(65535 * np.minimum((x + 0.5) / 160, 1)).astype(np.uint16), (300, 1))
     black = AMBIENT + BLACK * (WHITES[number] + WHITES[1 - number] * (x[PIXELS[:, 0].astype(int)] < 160))
     ramps = Ramps(PIXELS, np.ones((2, 1, 3)) * black[:, None], 0)
-    flux = Polynomial.through(PIXELS, np.full((len(PIXELS), 1), np.log(WHITES[number])), 0)
+    flux = Polynomial.fit(PIXELS, np.full((len(PIXELS), 1), np.log(WHITES[number])), 0)
     light = ProjectorLight(primaries, None, 2.2, flux, np.zeros((76, 101), np.float32), 4)
     return MeasuredProjector(wall_map(240 * number), weights, [1 - number], ramps, light)
 

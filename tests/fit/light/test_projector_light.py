@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from helpers.geometry import WALL_SIZE, lattice_px, wall_map
-from seamwright.fit.light.projector_light import DisorderError, Ramps, measure_projector_light
+from seamwright.fit.light.projector_light import RampOrderError, Ramps, measure_projector_light
 from seamwright.patterns.ramps import RAMP_COLOURS
 
 PIXELS = lattice_px(WALL_SIZE, 16)
@@ -29,6 +29,6 @@ def test_the_curve_the_primaries_and_the_shading_are_found_despite_stains():
 
 
 def test_white_and_black_in_the_wrong_order_are_noticed():
-    with pytest.raises(DisorderError) as raised:
+    with pytest.raises(RampOrderError) as raised:
         measure(order=[1, 0, *range(2, len(RAMP_COLOURS))])
     assert raised.value.frame == 0

@@ -3,7 +3,7 @@ import pytest
 
 from helpers.geometry import lattice_px
 from seamwright import SeamwrightError
-from seamwright.fit.pen.predistortion import corrected, first_order, grid_bundle
+from seamwright.fit.pen.predistortion import correct_projector, first_order, grid_bundle
 from seamwright.fit.pen.touches import PenMap
 from seamwright.model.numerics.smooth_field import SmoothField
 
@@ -35,13 +35,13 @@ def test_the_error_of_the_first_order_rule_is_of_second_order():
 
 def test_a_correction_takes_the_pens_shape_and_keeps_the_bundles_place():
     projector = grid_bundle(pen_map(), SIZE, "p").projectors[0]
-    same_shape, moved_mm = corrected(projector, pen_map(((0, 2.1), (2.1, 0))), PIXELS, "pen")
+    same_shape, moved_mm = correct_projector(projector, pen_map(((0, 2.1), (2.1, 0))), PIXELS, "pen")
     np.testing.assert_allclose(same_shape.points_mm, projector.points_mm, atol=0.01)
     assert moved_mm < 0.01
-    top, *_, bottom = corrected(projector, pen_map(keystone=2e-4), PIXELS, "pen")[0].points_mm
+    top, *_, bottom = correct_projector(projector, pen_map(keystone=2e-4), PIXELS, "pen")[0].points_mm
     assert np.linalg.norm(top[-1] - top[0]) / np.linalg.norm(bottom[-1] - bottom[0]) == pytest.approx(1.06)
 
 
 def test_a_pen_in_another_unit_is_refused():
     with pytest.raises(SeamwrightError, match="10 times as large"):
-        corrected(grid_bundle(pen_map(), SIZE, "p").projectors[0], pen_map(0.2 * np.eye(2)), PIXELS, "pen")
+        correct_projector(grid_bundle(pen_map(), SIZE, "p").projectors[0], pen_map(0.2 * np.eye(2)), PIXELS, "pen")

@@ -15,7 +15,7 @@ def dome(seed, count):
     return rays, rays * (2000 + 10 * np.exp(-(x * x + y * y) / 0.05))[:, None]
 
 
-SURFACE = DentedShape.through(SPHERE, dome(0, 500)[1])
+SURFACE = DentedShape.fit(SPHERE, dome(0, 500)[1])
 RAYS, POINTS = dome(1, 50)
 
 
@@ -33,7 +33,7 @@ def test_rays_land_on_the_bulge(origin):
 
 
 def test_the_jacobian_matches_finite_differences_but_for_the_slope_of_the_dents():
-    found = SURFACE.by_step(POINTS)
+    found = SURFACE.parameter_jacobian(POINTS)
     expected = numeric_jacobian(lambda step: SURFACE.moved(step).distances(POINTS), SURFACE.parameter_count, 1e-5)
     np.testing.assert_allclose(found[:, 4:], expected[:, 4:], atol=1e-5)
     np.testing.assert_allclose(found[:, :4], expected[:, :4], atol=0.005 * SPHERE.radius_mm)

@@ -21,7 +21,7 @@ def test_the_width_is_the_chord_however_the_camera_is_rolled(half_angle, height)
 
 
 def test_the_radius_of_each_round_shape():
-    ellipsoid = Quadric.through(Rotation.random(20, rng=0).apply([1, 0, 0]) * [800, 1000, 1500], None)
+    ellipsoid = Quadric.fit(Rotation.random(20, rng=0).apply([1, 0, 0]) * [800, 1000, 1500], None)
     shapes = Sphere(np.zeros(3), 900.0), Cylinder(np.zeros(3), np.eye(3)[1], 700.0), ellipsoid
     assert [radius_of(shape) for shape in shapes] == pytest.approx([900, 700, 1100])
 

@@ -73,8 +73,8 @@ class Spheroid(Shape):
     parameter_count = 5
 
     @classmethod
-    def through(cls, points, normals):
-        sphere = SHAPES["sphere"].through(points, normals)
+    def fit(cls, points, normals):
+        sphere = SHAPES["sphere"].fit(points, normals)
         return cls(sphere.centre_mm, np.full(2, sphere.radius_mm))
 
     def matrix(self):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from helpers.geometry import lattice_px, scan_of
 from seamwright.fit.unknown_shape.lattice import Lattice
-from seamwright.reconstruct.image_patches import image_patches, spilled
+from seamwright.reconstruct.image_patches import image_patches, is_spill
 
 SIZE, PITCH = (640, 480), 16
 CORNERS = lattice_px(SIZE, PITCH)
@@ -72,5 +72,5 @@ def test_a_jump_parts_two_surfaces_and_the_far_one_is_spill_only_if_it_is_dim(se
     scan = scan_through(seen)
     scan = replace(scan, patch=image_patches(scan))
     assert not set(scan.patch[side & clear]) & set(scan.patch[~side & clear])
-    assert not spilled(scan).any()
-    np.testing.assert_array_equal(spilled(replace(scan, brightness=np.where(side, 0.2, 1)))[clear], side[clear])
+    assert not is_spill(scan).any()
+    np.testing.assert_array_equal(is_spill(replace(scan, brightness=np.where(side, 0.2, 1)))[clear], side[clear])

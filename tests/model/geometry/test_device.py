@@ -32,16 +32,16 @@ def test_the_jacobians_match_finite_differences(seed, kind):
     device, points = random_view(seed)
     device = replace(device, lens=replace(device.lens, kind=kind))
     expected = numeric_jacobian(lambda step: device.moved(step).project(points), 15)
-    np.testing.assert_allclose(device.by_parameters(points), expected, rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(device.parameter_jacobian(points), expected, rtol=1e-4, atol=1e-4)
     expected = numeric_jacobian(lambda step: device.project(points + step), 3)
-    np.testing.assert_allclose(device.by_point(points), expected, rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(device.point_jacobian(points), expected, rtol=1e-4, atol=1e-4)
 
 
 def test_a_point_far_off_axis_does_not_fold_into_the_frame():
     device = device_at([0, 0, 0], [0, 0, -1], distortion=[-0.25])
     far_off = np.array([[2000.0, 0, -1000], [0, 0, 1000]])
     assert np.abs(device.project(far_off) - [511.5, 383.5]).max() < 1
-    assert np.isnan(device.pixels_facing(far_off)).all()
+    assert np.isnan(device.project_visible(far_off)).all()
 
 
 def test_the_step_between_two_devices_is_the_one_that_was_taken():

@@ -22,11 +22,11 @@ POINTS = np.vstack([np.random.default_rng(0).uniform([-1, -1, 2], [1, 1, 3], (20
 def test_the_jacobians_match_finite_differences_even_on_the_axis(kind):
     lens = replace(LENS, kind=kind)
     np.testing.assert_allclose(
-        lens.by_point(POINTS), numeric_jacobian(lambda s: lens.project(POINTS + s), 3), atol=1e-4
+        lens.point_jacobian(POINTS), numeric_jacobian(lambda s: lens.project(POINTS + s), 3), atol=1e-4
     )
     expected = numeric_jacobian(lambda step: lens.moved(step).project(POINTS), 9)
-    np.testing.assert_allclose(lens.by_parameters(POINTS), expected, atol=1e-4)
+    np.testing.assert_allclose(lens.parameter_jacobian(POINTS), expected, atol=1e-4)
 
 
 def test_a_mirrored_lens_sees_the_mirrored_world_as_the_plain_one_sees_the_world():
-    np.testing.assert_allclose(LENS.facing(mirrored=True).project(POINTS * [-1, 1, 1]), LENS.project(POINTS))
+    np.testing.assert_allclose(LENS.with_mirror(mirrored=True).project(POINTS * [-1, 1, 1]), LENS.project(POINTS))

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seamwright.model.geometry.nodes import carried_on, node_areas, node_jacobians, node_pixels, per_pixel
+from seamwright.model.geometry.nodes import extrapolate, node_areas, node_jacobians, node_pixels, per_pixel
 
 
 @given(st.tuples(st.integers(64, 99), st.integers(64, 99)), st.sampled_from([2, 4, 8]))
@@ -20,4 +20,4 @@ def test_the_jacobians_and_areas_of_a_linear_map():
 
 def test_a_map_is_extrapolated_along_straight_lines_even_at_its_corners():
     wider = np.mgrid[-2:8, -2:7].T * 3.0
-    np.testing.assert_allclose(carried_on(wider[2:-2, 2:-2], 2), wider)
+    np.testing.assert_allclose(extrapolate(wider[2:-2, 2:-2], 2), wider)

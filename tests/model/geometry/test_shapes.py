@@ -22,7 +22,7 @@ class Holder:
 
 @pytest.fixture(params=SHAPES)
 def shape(request):
-    return SHAPES[request.param].through(POINTS, DIRECTIONS)
+    return SHAPES[request.param].fit(POINTS, DIRECTIONS)
 
 
 def test_the_registry_is_in_order_of_simplicity():
@@ -43,7 +43,7 @@ def test_a_scaled_shape_has_scaled_distances(shape):
 
 
 def test_each_parameter_moves_the_surface_in_a_direction_of_its_own(shape):
-    jacobian = shape.by_step(POINTS)
+    jacobian = shape.parameter_jacobian(POINTS)
     expected = numeric_jacobian(lambda step: shape.moved(step).distances(POINTS), shape.parameter_count, 1e-4)
     np.testing.assert_allclose(jacobian, expected, rtol=1e-3, atol=1e-2)
     assert np.linalg.matrix_rank(jacobian / np.linalg.norm(jacobian, axis=0), 1e-4) == shape.parameter_count
@@ -58,13 +58,13 @@ def test_each_parameter_moves_the_surface_in_a_direction_of_its_own(shape):
     ],
 )
 def test_distances_are_exact_and_a_quadric_can_copy_the_shape(known, distance, description):
-    point, copy = CENTRE + np.array([[300, 1200, 400]]), Quadric.through(POINTS, DIRECTIONS).like(known)
+    point, copy = CENTRE + np.array([[300, 1200, 400]]), Quadric.fit(POINTS, DIRECTIONS).like(known)
     assert [known.distances(point)[0], copy.distances(point)[0]] == pytest.approx([distance] * 2)
     assert known.describe() == description
 
 
 def test_an_ellipsoid_is_recognised_and_a_cylinder_is_not_one():
-    quadric = Quadric.through(POINTS, DIRECTIONS)
+    quadric = Quadric.fit(POINTS, DIRECTIONS)
     np.testing.assert_allclose(quadric.ellipsoid(), [CENTRE, [900, 1000, 1200]])
     assert quadric.like(Cylinder(CENTRE, UP, 600.0)).describe() == "general quadric"
 

@@ -15,7 +15,7 @@ POINTS = np.random.default_rng(0).normal([0, 0, -3000], 300, (10, 3))
 def test_the_jacobian_matches_finite_differences_and_no_other_column_moves_the_view(view):
     expected = numeric_jacobian(lambda step: VIEWPOINTS.moved(step).devices[view].project(POINTS), 42)
     found = np.zeros((10, 2, VIEWPOINTS.parameter_count))
-    found[..., VIEWPOINTS.columns(view)] = VIEWPOINTS.by_parameters(view, POINTS)
+    found[..., VIEWPOINTS.columns(view)] = VIEWPOINTS.parameter_jacobian(view, POINTS)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 

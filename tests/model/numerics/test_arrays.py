@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seamwright.model.numerics.arrays import plane_normal, robust_sigma, sample, subsample, thinned
+from seamwright.model.numerics.arrays import plane_normal, robust_sigma, sample, sample_indices, subsample
 
 
 def test_sampling_interpolates_and_knows_outside():
@@ -18,9 +18,9 @@ def test_the_robust_sigma_is_that_of_normal_noise_despite_outliers():
 
 def test_a_sample_is_sorted_repeatable_and_among_the_chosen():
     even = np.arange(100) % 2 == 0
-    found = thinned(10, even)
+    found = sample_indices(10, even)
     assert len(found) == 10 and even[found].all() and (np.diff(found) > 0).all()
-    np.testing.assert_array_equal(thinned(10, even), found)
+    np.testing.assert_array_equal(sample_indices(10, even), found)
     np.testing.assert_array_equal(subsample(np.eye(5), 10), np.eye(5))
 
 

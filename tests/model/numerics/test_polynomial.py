@@ -11,15 +11,15 @@ def cubic(places):
 
 
 def test_a_cubic_is_recovered_but_not_at_a_lower_degree():
-    np.testing.assert_allclose(Polynomial.through(PLACES, cubic(PLACES), 3).at(OTHERS), cubic(OTHERS), atol=1e-9)
-    assert np.abs(Polynomial.through(PLACES, cubic(PLACES), 2).at(OTHERS) - cubic(OTHERS)).max() > 0.1
+    np.testing.assert_allclose(Polynomial.fit(PLACES, cubic(PLACES), 3).at(OTHERS), cubic(OTHERS), atol=1e-9)
+    assert np.abs(Polynomial.fit(PLACES, cubic(PLACES), 2).at(OTHERS) - cubic(OTHERS)).max() > 0.1
 
 
 def test_weights_are_inverse_variances():
     places, values = np.vstack([PLACES, PLACES]), np.repeat([[0.0], [4.0]], 200, axis=0)
-    np.testing.assert_allclose(Polynomial.through(places, values, 1, np.repeat([3, 1], 200)).at(OTHERS), 1)
+    np.testing.assert_allclose(Polynomial.fit(places, values, 1, np.repeat([3, 1], 200)).at(OTHERS), 1)
 
 
 def test_far_from_its_data_it_is_held_to_twice_their_size():
-    fitted = Polynomial.through(PLACES, cubic(PLACES), 3)
+    fitted = Polynomial.fit(PLACES, cubic(PLACES), 3)
     assert fitted.at(np.array([[1e6, 550]]))[0, 0] == 2 * np.abs(cubic(PLACES)).max()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seamwright.model.numerics.saddle import find_saddles, smooth_for, unbowed
+from seamwright.model.numerics.saddle import correct_edge_curvature, find_saddles, smooth_for
 
 PIXELS = np.mgrid[:200, :200].T.astype(float)
 LATTICE = np.mgrid[-2:3, -2:3].reshape(2, -1).T
@@ -39,4 +39,4 @@ def test_the_shift_from_bowed_edges_is_taken_out():
     axes = EACH_AXES + 0.1 * LATTICE[:, 0, None, None] * np.outer(AXES[:, 1], [1, 0])
     found = find_saddles(image, true, axes).position_px
     assert np.abs(found - true).max() > 0.05
-    assert np.abs(unbowed(LATTICE + 2, found, axes, 1) - true).max() < 0.02
+    assert np.abs(correct_edge_curvature(LATTICE + 2, found, axes, 1) - true).max() < 0.02

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seamwright.model.numerics.smooth_field import blank_field, fit_field, shared_size
+from seamwright.model.numerics.smooth_field import blank_field, fit_field, systematic_rms
 
 
 def test_a_field_finds_the_signal_and_fades_away_from_it():
@@ -30,4 +30,4 @@ def test_the_error_that_neighbours_share_is_told_from_noise(systematic):
     rng = np.random.default_rng(0)
     places = rng.uniform(0, 1000, (4000, 2))
     values = systematic * np.column_stack([np.sin(places[:, 0] / 200), np.cos(places[:, 0] / 200)])
-    assert shared_size(places, values + rng.normal(0, 0.3, places.shape)) == pytest.approx(systematic, abs=0.06)
+    assert systematic_rms(places, values + rng.normal(0, 0.3, places.shape)) == pytest.approx(systematic, abs=0.06)
