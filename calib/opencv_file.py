@@ -12,7 +12,7 @@ from seamwright.model.geometry.device import ANCHOR, DEVICE_PARAMETERS, CameraRi
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, Pose, rotation_about
 from seamwright.model.numerics.arrays import Array, Size
-from seamwright.model.site import MM_PER_UNIT
+from seamwright.model.site_fields import MM_PER_UNIT
 
 _LIKELY_BASELINE_MM = (10, 20_000)  # a baseline outside these is more likely given in another unit
 _MAX_NESTING = 50  # a calibration nests three deep; far more would overflow the stack in OpenCV's parser

@@ -19,7 +19,8 @@ from seamwright.model.light import FULL_WEIGHT, Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.optics import Optics
-from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Display, Machine, Tracker
+from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Tracker
+from seamwright.model.site_fields import Display, Machine
 
 NOT_TO_SCALE = "Lengths are not to scale. To set them, give width_mm or radius_mm under [surface] in site.toml."
 

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from seamwright.model.files.settings import Name, Place, SettingsTable, Side, require_distinct, require_flat_and_convex
 from seamwright.model.optics import MAX_ELEMENTS, MAX_FACES, MAX_VIEWERS
-from seamwright.model.site import DEFAULT_GAMMA, DisplayChoice, FileName, Pixel, Tracker, Version
+from seamwright.model.site import DEFAULT_GAMMA, Tracker
+from seamwright.model.site_fields import DisplayChoice, FileName, Pixel, Version
 
 Length = Annotated[float, Field(gt=0, le=1e6)]
 Width = Annotated[float, Field(ge=0, le=1e6)]

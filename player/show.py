@@ -11,7 +11,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import Progress
 from seamwright.model.scene import is_scene
-from seamwright.model.site import Display
+from seamwright.model.site_fields import Display
 from seamwright.player.control.controls import Controls
 from seamwright.player.control.network import Listener, osc_messages
 from seamwright.player.control.reloading import BundleWatch

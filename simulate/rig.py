@@ -17,8 +17,8 @@ from seamwright.model.site import (
     PatternSettings,
     Site,
     SurfaceSettings,
-    Version,
 )
+from seamwright.model.site_fields import Version
 
 Fraction01 = Annotated[float, Field(ge=0, le=1)]
 

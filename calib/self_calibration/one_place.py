@@ -98,7 +98,7 @@ def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bo
     scans, counts = {}, np.zeros(3)
     for number, (name, scan) in enumerate(evidence.named_scans.items()):
         scan = replace(reconstruction.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
-        joined = (np.bincount(scan.patch, scan.located) / np.bincount(scan.patch))[scan.patch] > _MIN_PATCH_SHARE
+        joined = scan.share_by_patch(scan.located) > _MIN_PATCH_SHARE
         points = np.where(joined[:, None], scan.points_mm, np.nan)
         scan = replace(scan, points_mm=points, on_screen=scan.located & joined)
         if scan.on_screen.sum() < MIN_CORNERS:

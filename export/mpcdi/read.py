@@ -17,7 +17,8 @@ from seamwright.model.files.zips import DAMAGE
 from seamwright.model.geometry.frustum import Frustum
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, FULL_WEIGHT, Light
 from seamwright.model.numerics.arrays import Array, Size, unit
-from seamwright.model.site import MAX_PROJECTORS, MM_PER_UNIT
+from seamwright.model.site import MAX_PROJECTORS
+from seamwright.model.site_fields import MM_PER_UNIT
 
 _MAX_PIXELS = 350_000_000  # forty 4K projectors
 _UNITS_MM = MM_PER_UNIT | {"dm": 100.0, "yd": 914.4}

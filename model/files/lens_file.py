@@ -10,7 +10,7 @@ from seamwright.model.files.disk import write_bytes
 from seamwright.model.files.settings import Positive, SettingsTable, Side, read_settings
 from seamwright.model.geometry.lens import Lens, LensKind
 from seamwright.model.numerics.arrays import Size
-from seamwright.model.site import Pixel, Version
+from seamwright.model.site_fields import Pixel, Version
 
 
 class _LensFile(SettingsTable):

@@ -11,7 +11,8 @@ from seamwright.model.files.tables import read_columns
 from seamwright.model.geometry.frustum import view_axes
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.numerics.arrays import Array
-from seamwright.model.site import MM_PER_UNIT, Tracker
+from seamwright.model.site import Tracker
+from seamwright.model.site_fields import MM_PER_UNIT
 from seamwright.player.control.network import Listener
 
 _OPENTRACK_PORT = "4242"  # the default of OpenTrack's "UDP over network" output

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from seamwright.model.numerics.arrays import Size
-from seamwright.model.site import Display
+from seamwright.model.site_fields import Display
 from seamwright.player.output.outputs import Viewport
 from seamwright.player.output.windows import Monitor, Rectangle
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from seamwright.model.bundle import Bundle
-from seamwright.model.site import Display
+from seamwright.model.site_fields import Display
 from seamwright.player.gl.context import release_all
 from seamwright.player.gl.picture import ContentTextures
 from seamwright.player.output.layout import WindowPlacement, place_outputs

@@ -110,3 +110,13 @@ class Truth:
             np.sqrt(np.mean(np.sum((found - true) ** 2, axis=1))),
             *similar_fit(found, true),
         )
+
+
+def assert_seamless(bundle, truth, seam_px=0.1):
+    figures = truth.measure(bundle)
+    assert figures.worst_seam_rms_px < seam_px
+    assert figures.coverage > 0.97
+    assert figures.spill < 0.01
+    assert figures.blend_error_p99 < 0.02
+    assert bundle.doubts == []
+    return figures

@@ -16,7 +16,8 @@ from seamwright.model.numerics.arrays import Array, sample
 from seamwright.model.numerics.solver_summary import report_solves
 from seamwright.model.optics import Element
 from seamwright.model.progress import SILENT, Progress
-from seamwright.model.site import ContentSettings, Pixel
+from seamwright.model.site import ContentSettings
+from seamwright.model.site_fields import Pixel
 from seamwright.optics.description import OpticsFile, ScreenEntry
 from seamwright.optics.dome import device_from, master_from_room, trace_to_dome, unlit_share
 from seamwright.optics.elements import element_from

@@ -8,7 +8,7 @@ import pytest
 
 from helpers import DATASETS
 from helpers.rigs import SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pair, wall
-from helpers.truth import look_up
+from helpers.truth import assert_seamless, look_up
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
 from seamwright.model.files.settings import read_settings
@@ -25,21 +25,11 @@ def fisheye_pair(side):
     return [c | {"lens": "fisheye", "barrel": 0, "size": [side, side]} for c in stereo_pair(600, [0, 0, -2000], 0.31)]
 
 
-def assert_holds(bundle, truth, seam_px=0.1):
-    figures = truth.measure(bundle)
-    assert figures.worst_seam_rms_px < seam_px
-    assert figures.coverage > 0.97
-    assert figures.spill < 0.01
-    assert figures.blend_error_p99 < 0.02
-    assert not bundle.doubts
-    return figures
-
-
 @pytest.mark.slow
 def test_a_fisheye_projector_before_fisheye_cameras(tmp_path):
     fisheye = projector("a", [-100, -300, 200], [0, 0, -2000], 0.33, lens="fisheye", barrel=0, size=[640, 640])
     bundle, truth = calibrated_rig(rig([DOME], [fisheye, FILL_IN], fisheye_pair(720)), tmp_path)
-    assert assert_holds(bundle, truth).shape_rms_mm < 3
+    assert assert_seamless(bundle, truth).shape_rms_mm < 3
     lenses = [p.device.lens for p in bundle.projectors] + [camera.lens for camera in bundle.cameras.values()]
     assert [lens.kind for lens in lenses] == ["fisheye", "pinhole", "fisheye", "fisheye"]
     assert lenses[1].focal_px[1] / lenses[1].focal_px[0] == pytest.approx(1.25, rel=0.01)
@@ -50,7 +40,7 @@ def test_a_projector_bounced_off_a_spherical_mirror(tmp_path):
     mirror = {"at_mm": [0, -250, 200], "radius_mm": 330}
     bounced = projector("a", [500, -250, -450], [60, -150, -100], 2.1, bounce=mirror, roll=4, size=[800, 450])
     bundle, truth = calibrated_rig(rig([DOME], [bounced, FILL_IN], fisheye_pair(800)), tmp_path)
-    assert assert_holds(bundle, truth).shape_rms_mm < 3
+    assert assert_seamless(bundle, truth).shape_rms_mm < 3
     assert bundle.projectors[0].device is None
     assert any("fit no lens" in note for note in bundle.notes)
 
@@ -60,7 +50,7 @@ def test_a_ring_of_eight_from_four_stations_closes(tmp_path):
     bundle, truth = calibrated_rig(read_settings(DATASETS / "rigs/ring.toml", Rig), tmp_path)
     pairs = {(a, b) for a, b, pixels, *_ in truth.overlaps() if len(pixels) > 500}
     assert {("p8", "p1"), *((f"p{n}", f"p{n + 1}") for n in range(1, 8))} <= pairs
-    assert assert_holds(bundle, truth, 0.25).shape_rms_mm < 3
+    assert assert_seamless(bundle, truth, 0.25).shape_rms_mm < 3
     assert bundle.mapping.wraps
 
 
@@ -68,7 +58,7 @@ def test_a_ring_of_eight_from_four_stations_closes(tmp_path):
 def test_a_set_piece_before_a_wall_is_not_joined_to_it(tmp_path):
     plan = rig([wall(-2800), wall(-2300, 700, 600)], SIDE_BY_SIDE, stereo_pair(700, [0, 0, -2500], 0.85))
     bundle, truth = calibrated_rig(plan, tmp_path)
-    assert_holds(bundle, truth)
+    assert_seamless(bundle, truth)
     for p in bundle.projectors:
         pixels, hits, _ = truth.samples(p.name, step=3)
         found = look_up(p.pixel_points_mm(), pixels)
@@ -83,7 +73,7 @@ def test_two_stations_join_and_one_that_shares_too_little_is_refused(tmp_path, c
     stations = [{"name": "west", "at_mm": [-900, 0, 0]}, {"name": "east", "at_mm": [900, 80, 50], "yaw": 3}]
     plan = rig([wall(-2500, dent_mm=2)], row, stereo_pair(300, [0, 0, -2500], 0.8), station=stations)
     bundle, truth = calibrated_rig(plan, tmp_path)
-    assert assert_holds(bundle, truth).shape_rms_mm < 5
+    assert assert_seamless(bundle, truth).shape_rms_mm < 5
     assert list(bundle.cameras) == ["left at west", "right at west", "left at east", "right at east"]
     for lost in ("a/east", "b/east", "c/west"):
         shutil.rmtree(tmp_path / "captures" / lost, ignore_errors=True)
@@ -97,12 +87,12 @@ def test_one_camera_closes_the_seams_of_a_flat_screen_and_a_board_on_it_gives_it
     board = {"squares": [10, 7], "square_mm": 110}
     plan = rig([wall(-2500, 2700, 1200)], SIDE_BY_SIDE, [camera], obstacle=[wall(-3200, reflectance=0.15)], board=board)
     bundle, truth = calibrated_rig(plan, tmp_path)
-    assert assert_holds(bundle, truth).shape_rms_mm > 50
+    assert assert_seamless(bundle, truth).shape_rms_mm > 50
     assert "lengths are not to scale" in " ".join(bundle.notes)
     on_screen = Pose(np.diag([1.0, -1, -1]), np.array([0, 0, -2500.0]))
     light = next(light_from_board(plan.board, SimulatedCamera(truth.first_camera, truth.scene), [on_screen]))
     cv2.imwrite(str(tmp_path / "boards/left/Screen.png"), develop(light, plan.photos, np.random.default_rng(0)))
     calibrate(tmp_path, tmp_path / "site.bundle")
     bundle = read_bundle(tmp_path / "site.bundle")
-    assert assert_holds(bundle, truth).shape_rms_mm < 5
+    assert assert_seamless(bundle, truth).shape_rms_mm < 5
     assert "come from the board" in " ".join(bundle.notes)

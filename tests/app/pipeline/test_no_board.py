@@ -22,20 +22,10 @@ from helpers.arrangements import (
     no_board,
 )
 from helpers.rigs import CURVE, SIDE_BY_SIDE, calibrated_rig, knocked, projector, wall
-from helpers.truth import Truth, look_up
+from helpers.truth import Truth, assert_seamless, look_up
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
 from seamwright.workflows.simulate import simulate_site
-
-
-def assert_seamless(bundle, truth, seam_px=0.1):
-    figures = truth.measure(bundle)
-    assert figures.worst_seam_rms_px < seam_px
-    assert figures.coverage > 0.97
-    assert figures.spill < 0.01
-    assert figures.blend_error_p99 < 0.02
-    assert bundle.doubts == []
-    return figures
 
 
 def bend_from_the_camera(bundle, truth):
