@@ -28,13 +28,13 @@ def test_a_depth_jump_parts_the_patches_and_a_cables_shadow_does_not():
 
 
 @pytest.mark.parametrize(
-    ("beyond", "brightness", "is_spill"),
+    ("beyond", "brightness", "spills"),
     [(RIGHT, 0.2, True), (RIGHT, 0.8, False), (MIDDLE, 0.2, False)],
     ids=["a dim wall", "a bright wall", "a dim recess in the screen"],
 )
-def test_only_a_dim_patch_outside_the_screen_is_spill(beyond, brightness, is_spill):
+def test_only_a_dim_patch_outside_the_screen_is_spill(beyond, brightness, spills):
     scan = replace(scan_with_jump(beyond, brightness), patch=beyond.astype(int))
-    np.testing.assert_array_equal(is_spill(scan), beyond & is_spill)
+    np.testing.assert_array_equal(is_spill(scan), beyond & spills)
 
 
 def test_the_noise_is_measured_through_perspective_and_a_jump():
