@@ -88,6 +88,7 @@ def test_a_shader_lamps_frustum_sends_each_pixel_to_its_point(path, tmp_path, le
     assert np.nanpercentile(np.linalg.norm(rays - wanted, axis=2)[20:-20, 20:-20], 90) < limit_px * pixel
 
 
+@pytest.mark.slow
 def test_mpcdi_carries_all_of_the_light_and_a_mesh_says_what_it_drops(lit_site, tmp_path):
     path = lit_site / "site.bundle"
     assert export_bundle(path, tmp_path / "out", format="mpcdi-2d") == []

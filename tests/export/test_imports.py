@@ -62,6 +62,7 @@ def test_a_bourke_mesh_with_an_uneven_grid_and_unused_nodes_plays(command, tmp_p
     assert np.abs(frames(tmp_path / "b", tmp_path)[0] - expected).max() < 2.5
 
 
+@pytest.mark.slow
 def test_light_survives_the_round_trip(lit_site, command, tmp_path):
     export_bundle(lit_site / "site.bundle", tmp_path / "out", format="mpcdi-2d")
     command("import", tmp_path / "out", "--out", tmp_path / "b")

@@ -14,7 +14,8 @@ from helpers import PROGRAM
 SIZE = (1600, 720)
 PATIENCE_S = 60
 # Far from a desktop's. Left to choose, Xvfb starts at :0, which libraries fall back on when DISPLAY is empty.
-_DISPLAY_NUMBERS = range(100, 200)
+# Each test process starts at its own number, so that two seldom ask for the same one.
+_DISPLAY_NUMBERS = range(100 + 2 * (os.getpid() % 400), 1000)
 
 
 def free_port(kind=socket.SOCK_DGRAM):
@@ -72,7 +73,9 @@ def _start_server():
     """Return a running Xvfb and its display."""
     for number in _DISPLAY_NUMBERS:
         if not Path(f"/tmp/.X11-unix/X{number}").exists():
-            command = f"Xvfb :{number} -displayfd 1 -screen 0 {SIZE[0]}x{SIZE[1]}x24 -nolisten tcp -noreset".split()
+            command = (
+                f"Xvfb :{number} -displayfd 1 -screen 0 {SIZE[0]}x{SIZE[1]}x24 -nolisten tcp -nopn -noreset".split()
+            )
             server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
             if server.stdout.readline():  # nothing if another test took the number first
                 return server, f":{number}"
@@ -121,5 +124,6 @@ class Desktop:
             running.process.kill()
             running.process.wait()
         self._screen.close()
-        self._server.terminate()
-        self._server.communicate()
+        # Xvfb sleeps through a signal that comes just as it begins to wait, so the signal is repeated.
+        eventually(lambda: self._server.terminate() or self._server.poll() is not None)
+        self._server.stdout.close()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers.geometry import device_at, lattice_px, on_plane, scan_of
-from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, main_patch, within_outline
+from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, is_spill, main_patch, within_outline
 
 CAMERA, PROJECTOR = device_at([0, 0, 0], [0, 0, -1], throw=0.9), device_at([100, 700, -200], [0, 0, -3000])
 PIXELS = lattice_px((1024, 768))

@@ -11,7 +11,7 @@ from helpers import append
 from helpers.frames import write_video
 from helpers.rigs import SMALL_RIG
 from helpers.truth import Truth
-from helpers.webcam import Sensor, WebcamScene
+from helpers.webcam import LightAtCamera, Sensor
 from seamwright.model.bundle import read_bundle
 from seamwright.patterns.sequence import frame_images, sequence_for
 from seamwright.simulate.boards import board_poses, light_from_board
@@ -27,7 +27,7 @@ def slides_of(path):
 
 def film(path, number, shows, fps, boards=False):
     """By a camera with auto exposure and a clock of its own, started at its own time."""
-    view, sensor = WebcamScene(SMALL_RIG, number), Sensor(number)
+    view, sensor = LightAtCamera(SMALL_RIG, number), Sensor(number)
     desktop = cv2.resize(np.random.default_rng(0).integers(100, 255, (6, 8), np.uint8), (512, 384))
     poses = board_poses(SMALL_RIG.board, [SimulatedOptics(plan) for plan in SMALL_RIG.camera], np.random.default_rng(3))
     held = [
