@@ -14,7 +14,7 @@ from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import Pose, motion_jacobian
 from seamwright.model.numerics.arrays import Array, dot, length, robust_sigma
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
-from seamwright.model.numerics.solver_summary import SolverSummary
+from seamwright.model.numerics.solver_summary import SolverSummary, over_rounds
 
 ViewKey = tuple[int, str]  # the camera's index, and the pose's name
 BoardObservations = dict[ViewKey, BoardView]
@@ -149,10 +149,12 @@ def adjust_boards(
         hessian[:6, :6] += ANCHOR * np.eye(6)  # the first camera fixes the frame
         return hessian, gradient
 
+    start, rounds = estimate, []
     for _ in range(2):  # the noise is known only once the fit is near
         sigmas = [_sigma_px(estimate, views, camera) for camera in range(len(estimate.cameras))]
         estimate, summary = minimise(estimate, cost, normal_equations, BoardEstimate.moved)
+        rounds.append(summary)
     hessian, split = normal_equations(estimate)[0], DEVICE_PARAMETERS * len(estimate.cameras)
     cross = hessian[:split, split:]
     information = hessian[:split, :split] - cross @ np.linalg.solve(hessian[split:, split:], cross.T)
-    return replace(estimate, solver=summary), information
+    return replace(estimate, solver=over_rounds(rounds, cost(start))), information

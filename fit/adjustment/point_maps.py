@@ -27,7 +27,7 @@ from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import AnyShape
 from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.arrays import Array, robust_sigma, sample, sample_indices
-from seamwright.model.numerics.solver_summary import Solves
+from seamwright.model.numerics.solver_summary import SolverSummary, Solves, over_rounds
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Scan
 
@@ -136,7 +136,7 @@ def adjust(
         prior = known.prior(projector.lens)
         priors.append(replace(prior, mean=projector.lens.vector()) if is_free else prior)
     stereo = not from_one_place  # views from one place give nothing more to adjust against
-    solves: Solves = {}
+    start, rounds, solves = room, list[SolverSummary](), Solves()
     for done in range(_ROUNDS if stereo else 0):
         noise = _noise(room, scans, free)
         if done and room.surface:
@@ -145,7 +145,9 @@ def adjust(
         used = [scan.where(sample_indices(_CORNERS, scan.for_fitting)) for scan in used]
         solved = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig)))
         room = solved.room
-        solves = {"bundle adjustment": solved.solver} if solved.solver else {}
+        rounds += filter(None, [solved.solver])
+        if done == _ROUNDS - 1:
+            solves["bundle adjustment"] = over_rounds(rounds, Estimate.of(start, used, noise, solved.priors).cost())
         scans = _retriangulated(room, scans, Noise([np.inf] * len(scans), noise.surface_mm))
     maps, scans = _point_maps(room, scans, room.surface) if room.surface else _mesh_point_maps(room, scans, free)
     shape, summary = room.surface.shape if room.surface else None, screen.summary

@@ -18,7 +18,7 @@ from seamwright.model.geometry.pose import Pose, pose_from_rays
 from seamwright.model.numerics.arrays import Array, Size, dot, homogeneous, length, plane_normal, sample_indices
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
 from seamwright.model.numerics.smooth_field import systematic_rms
-from seamwright.model.numerics.solver_summary import SolverSummary
+from seamwright.model.numerics.solver_summary import SolverSummary, over_rounds
 from seamwright.model.observations import Scan
 from seamwright.model.site import ProjectorEntry
 
@@ -134,13 +134,15 @@ def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device
         prior.add_to(hessian, gradient, 0, state.lens)
         return hessian, gradient
 
+    start, rounds = device, []
     for _ in range(2):  # the second round knows the noise
         sigma = _sigma_px(device, scan)
         device, summary = minimise(device, cost, normal_equations, Device.moved, 25, 1e-4)
+        rounds.append(summary)
     middle, normal = points.mean(axis=0), plane_normal(points)
     behind = (normal @ (middle - scan.seen_from_mm.mean(axis=0))) * (normal @ (middle - device.position_mm)) < 0
     penalties = _REAR_PENALTY * behind + _FISHEYE_PENALTY * (device.lens.kind == "fisheye")
-    return cost(device) + 4 * _INDEPENDENT_CORNERS * np.log(sigma) + penalties, device, summary
+    return cost(device) + 4 * _INDEPENDENT_CORNERS * np.log(sigma) + penalties, device, over_rounds(rounds, cost(start))
 
 
 def _best_lens(

@@ -9,7 +9,7 @@ from seamwright.fit.surface.local_planes import local_planes
 from seamwright.model.geometry.shapes import SHAPES, Shape
 from seamwright.model.numerics.arrays import Array, robust_sigma
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
-from seamwright.model.numerics.solver_summary import SolverSummary, Solves
+from seamwright.model.numerics.solver_summary import SolverSummary, Solves, over_rounds
 
 S = TypeVar("S", bound=Shape)
 
@@ -28,10 +28,12 @@ def refine_shape(shape: S, points: Array) -> tuple[S, SolverSummary]:
         weighted = jacobian.T * cauchy_weights(distances**2, loss_scale)
         return weighted @ jacobian, weighted @ distances
 
+    start, rounds = shape, []
     for _ in range(3):  # the loss's scale shrinks as the fit improves
         loss_scale = 2.5 * robust_sigma(shape.distances(points)) + 1e-6
         shape, summary = minimise(shape, cost, normal_equations, lambda state, step: state.moved(step), 10, 1e-4)
-    return shape, summary
+        rounds.append(summary)
+    return shape, over_rounds(rounds, cost(start))
 
 
 def fit_shapes(points: Array) -> tuple[dict[str, Shape], Solves]:

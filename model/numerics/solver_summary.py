@@ -1,11 +1,12 @@
 """What every solver returns beside its solution."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from seamwright.model.progress import Progress
 
 _HUGE_COST = 1e24  # stands for an infinite or undefined cost, which a stored result cannot hold
-_STALLED_GAIN = 0.1  # with this share of the cost left to gain, residuals are 5% too large; sound fits leave under 2%
+_STALLED_GAIN = 0.1  # with this share of the cost left to gain, residuals are 5% larger than they need be
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,14 @@ class SolverSummary:
 
     def __str__(self) -> str:
         outcome = "converged" if self.converged else "stalled" if self.stalled else "stopped just short of converging"
-        return f"{self.iterations} iterations, cost {self.initial_cost:.6g} to {self.final_cost:.6g}, {outcome}"
+        steps = "1 iteration" if self.iterations == 1 else f"{self.iterations} iterations"
+        return f"{steps}, cost {self.initial_cost:.6g} to {self.final_cost:.6g}, {outcome}"
+
+
+def over_rounds(rounds: Sequence[SolverSummary], initial_cost: float) -> SolverSummary:
+    """Summarise a solve that weighed its residuals anew in each round. `initial_cost` is by the last one's weights."""
+    first = float(initial_cost) if initial_cost < _HUGE_COST else _HUGE_COST
+    return replace(rounds[-1], iterations=sum(summary.iterations for summary in rounds), initial_cost=first)
 
 
 Solves = dict[str, SolverSummary]  # by what was solved, in words that fit "the ... stalled"

@@ -142,8 +142,8 @@ def test_the_bundle_holds_the_transfer_whose_error_it_states(calibrated, bundle)
 def test_solvers_report_when_asked(site, command, call):
     said = command(*(part.format(site) for part in call)).err
     for name in ("board fit of left and right", "pose fit of p2", "bundle adjustment", "transfer fit of p1"):
-        first, last = re.search(rf"^{name}: \d+ iterations, cost (\S+) to (\S+), converged$", said, re.M).groups()
-        assert float(last) <= float(first)
+        first, last = re.search(rf"^{name}: \d+ iterations?, cost (\S+) to (\S+), converged$", said, re.M).groups()
+        assert float(last) < float(first)
     assert "iterations" not in command("transfer", site).err
 
 
@@ -152,7 +152,7 @@ def test_a_stalled_solver_makes_the_calibration_doubtful(site, command, monkeypa
     (site / "results/adjust.zip").unlink()
     figures = json.loads(command("run", site, "--json").out)
     assert not figures["good"]
-    assert any(doubt.startswith("The bundle adjustment stalled after 3 iterations") for doubt in figures["doubts"])
+    assert any(doubt.startswith("The bundle adjustment stalled after 6 iterations") for doubt in figures["doubts"])
     assert "Doubt: The bundle adjustment stalled" in command("blend", site).out
 
 
