@@ -41,7 +41,7 @@ def solve() -> Iterator[Figure]:
     assert adjusted.shape
     for name, point_map in adjusted.maps.items():
         points, pixels = measured_nodes(point_map)
-        rows.append(_compared(linear_transfer(adjusted.shape, point_map.device, points), points, pixels))
+        rows.append(_compared(linear_transfer(adjusted.shape, point_map.device, points, pixels), points, pixels))
         theirs, ours = rows[-1][2:]
         yield Figure(f"{name}: error, {ours:.3f} px beside {theirs:.3f}", ours / theirs, most=1)
     theirs, ours = np.mean(rows, axis=0)[:2]

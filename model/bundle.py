@@ -45,7 +45,7 @@ class SurfaceSummary:
 class Errors:
     """RMS reprojection errors in projector pixels, on held-out corners."""
 
-    linear_px: float | None  # of the transfer in closed form; None if there is no transfer, as on a mesh
+    linear_px: float | None  # of the transfer's linear fit; None if there is no transfer, as on a mesh
     nelder_mead_px: float | None  # of the refined transfer, which the bundle holds
     adjusted_px: float  # of the point map
 

@@ -1,9 +1,9 @@
-"""Fitting a projector's quadric transfer to its point map: in closed form, then refined by Nelder-Mead.
+"""Fitting a projector's quadric transfer to its point map: linearly, then refined by Nelder-Mead.
 
 The transfer is that of Raskar, van Baar, Willwacher and Rao, "Quadric Transfer for Immersive Curved Screen Displays".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import AnyShape, Plane
 from seamwright.model.geometry.transfer import Transfer
-from seamwright.model.numerics.arrays import Array, length, rms, sample, sample_indices, unit
+from seamwright.model.numerics.arrays import Array, dot, length, rms, sample, sample_indices, unit
 from seamwright.model.numerics.nelder_mead import nelder_mead
 from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan
@@ -23,19 +23,20 @@ _NODES = 600  # of the point map; they carry no noise, so a few dozen for each p
 _SEARCHES, _STEPS = 40, 15  # the whitening holds only nearby, so searches are short; a dozen usually do
 _FIRST_SIDE = 0.3  # of a simplex, as a share of the way that the last search came
 _TOLERANCE = 0.02  # a search that lowers the cost by less than this share ends the refinement
+_DAMPING = 1e-8  # of the linear fit; just enough to hold what the points leave open
 _EXACT_PX = 1e-3  # a point map's float32 is no finer
 
 
 @dataclass(frozen=True)
 class FittedTransfer:
     transfer: Transfer
-    # RMS on held-out corners: of the closed form, and of the refined transfer, which is the one above.
+    # RMS on held-out corners: of the linear fit, and of the refined transfer, which is the one above.
     linear_px: float
     nelder_mead_px: float
     solver: SolverSummary | None = None
 
 
-def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array) -> Transfer:
+def closed_form(shape: AnyShape, projector: Device, points_mm: Array) -> Transfer:
     """Return the transfer of an undistorted projector on an undented shape. Lit points (n, 3) tell the root's sign.
 
     A point x / w lies on the quadric where x'Q x + 2 w q'x + d w² = 0. That is solved for w, and the point projected.
@@ -51,6 +52,24 @@ def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array) -> Tra
     # Scaled by norms: single entries, which the paper divides by, can vanish.
     scale, root_scale = np.linalg.norm(linear[2]), np.linalg.norm(under_root)
     return Transfer(_ORIGIN, linear / scale, under_root / root_scale, sign * epipole * np.sqrt(root_scale) / scale)
+
+
+def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array, pixels: Array) -> Transfer:
+    """Fit a transfer to points (n, 3) and their pixels (n, 2) by linear least squares.
+
+    E follows from the shape. Given that, [A e] is a projection matrix, which the direct linear transform finds. It is
+    solved as a damped change to the closed form, since points near a plane leave some of it open.
+    """
+    start, directions = closed_form(shape, projector, points_mm), unit(points_mm)
+    terms = np.column_stack([directions, np.sqrt(np.maximum(dot(directions @ start.E, directions), 0))])
+    matrix = np.column_stack([start.A, start.e])
+    terms /= (terms @ matrix[2])[:, None]  # by the depths, so that the algebraic error is one in pixels
+    fitted = terms @ matrix[:2].T
+    rows = np.block([[terms, 0 * terms, -fitted[:, :1] * terms], [0 * terms, terms, -fitted[:, 1:] * terms]])
+    normal = rows.T @ rows
+    step = np.linalg.solve(normal + np.diag(_DAMPING * normal.diagonal() + 1e-30), rows.T @ (pixels - fitted).T.ravel())
+    matrix += step.reshape(3, 4)
+    return replace(start, A=matrix[:, :3], e=matrix[:, 3])
 
 
 def as_vector(transfer: Transfer) -> Array:
@@ -139,7 +158,7 @@ def measured_nodes(point_map: PointMap) -> tuple[Array, Array]:
 def fit_transfer(shape: AnyShape, point_map: PointMap, scan: Scan) -> FittedTransfer:
     """Fit the transfer to an adjusted projector's point map, and measure it on the scan's held-out corners."""
     (points, pixels), checked = measured_nodes(point_map), scan.where(scan.on_screen & scan.held_out)
-    linear = linear_transfer(shape, point_map.device, points)
+    linear = linear_transfer(shape, point_map.device, points, pixels)
     refined, summary = refine(linear, points, pixels)
     linear_px, refined_px = (rms(length(t.pixels(checked.points_mm) - checked.projector_px)) for t in (linear, refined))
     return FittedTransfer(refined, linear_px, refined_px, summary)

@@ -74,7 +74,7 @@ def sample_indices(count: int, chosen: Array | np.bool) -> Array:
 
 
 def subsample(points: Array, count: int) -> Array:
-    """Return up to `count` of the rows, chosen as by `thinned`."""
+    """Return up to `count` of the rows, chosen as by `sample_indices`."""
     return np.asarray(points[sample_indices(count, np.ones(len(points), bool))])
 
 

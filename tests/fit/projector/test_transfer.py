@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 from helpers.geometry import device_at, lattice_px, on_ellipsoid, on_plane
-from seamwright.fit.projector.transfer import _Objective, as_vector, from_vector, linear_transfer, refine
+from seamwright.fit.projector.transfer import _Objective, as_vector, closed_form, from_vector, linear_transfer, refine
 from seamwright.model.geometry.shapes import Cylinder, Plane, Sphere
 
 SIZE = (1024, 768)
@@ -39,10 +39,18 @@ def lit_points(name, projector, pixels):
 
 @pytest.mark.parametrize("name", SHAPES)
 @given(seed=seeds)
-def test_the_linear_transfer_is_exact_on_exact_data(name, seed):
+def test_the_closed_form_is_exact_on_exact_data(name, seed):
     projector, _ = random_projector(seed)
     points = lit_points(name, projector, PIXELS)
-    np.testing.assert_allclose(linear_transfer(SHAPES[name][0], projector, points).pixels(points), PIXELS, atol=1e-5)
+    np.testing.assert_allclose(closed_form(SHAPES[name][0], projector, points).pixels(points), PIXELS, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_the_linear_fit_mends_a_projector_that_is_a_little_off(name):
+    true, rng = random_projector(3)
+    points, rough = lit_points(name, true, PIXELS), true.moved(rng.normal(size=15) * ([0.003] * 3 + [15] * 7 + [0] * 5))
+    assert np.abs(closed_form(SHAPES[name][0], rough, points).pixels(points) - PIXELS).max() > 2
+    assert np.abs(linear_transfer(SHAPES[name][0], rough, points, PIXELS).pixels(points) - PIXELS).max() < 0.2
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -51,9 +59,7 @@ def test_the_linear_transfer_is_exact_on_exact_data(name, seed):
 def test_nelder_mead_comes_down_to_the_noise(name, seed):
     true, rng = random_projector(seed)
     points = lit_points(name, true, PIXELS)
-    rough = linear_transfer(
-        SHAPES[name][0], true.moved(rng.normal(size=15) * ([0.003] * 3 + [15] * 7 + [0] * 5)), points
-    )
+    rough = closed_form(SHAPES[name][0], true.moved(rng.normal(size=15) * ([0.003] * 3 + [15] * 7 + [0] * 5)), points)
     refined, summary = refine(rough, points, PIXELS + rng.normal(0, 0.05, PIXELS.shape))
     assert np.sqrt(np.mean((rough.pixels(points) - PIXELS) ** 2)) > 1.4
     assert np.sqrt(np.mean((refined.pixels(points) - PIXELS) ** 2)) < 0.03
@@ -66,7 +72,7 @@ def test_nelder_mead_does_about_as_well_as_levenberg_marquardt_on_a_distorted_le
     offsets = (PIXELS - np.divide(SIZE, 2)) / SIZE[0]
     bent = PIXELS + 20 * offsets * np.square(offsets).sum(axis=1, keepdims=True)
     points = lit_points("inside a dome", projector, bent)
-    start = linear_transfer(SHAPES["inside a dome"][0], projector, points)
+    start = closed_form(SHAPES["inside a dome"][0], projector, points)
     best = least_squares(lambda v: (from_vector(v).pixels(points) - PIXELS).ravel(), as_vector(start), x_scale="jac")
     assert refine(start, points, PIXELS)[1].final_cost < 1.3 * 2 * best.cost
 
@@ -75,7 +81,7 @@ def test_nelder_mead_does_about_as_well_as_levenberg_marquardt_on_a_distorted_le
 def test_the_jacobian_agrees_with_finite_differences(name):
     projector, _ = random_projector(1)
     points = lit_points(name, projector, PIXELS)
-    vector = as_vector(linear_transfer(SHAPES[name][0], projector, points))
+    vector = as_vector(closed_form(SHAPES[name][0], projector, points))
     for row, step in zip(_Objective(points, PIXELS).jacobian(vector), 1e-6 * np.eye(len(vector)), strict=True):
         change = from_vector(vector + step).pixels(points) - from_vector(vector - step).pixels(points)
         np.testing.assert_allclose(row, change.T.ravel() / 2e-6, atol=1e-4 * np.abs(row).max())
