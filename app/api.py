@@ -18,11 +18,7 @@ class _Callback(Progress):
 
     def report(self, step: str, share: float | None) -> None:
         with self._lock:
-            try:
-                self._callback(step, share)
-            except BaseException:
-                self.cancel()  # so that other threads stop too
-                raise
+            self._callback(step, share)
 
 
 def calibrate(

@@ -46,9 +46,9 @@ def displays(
     as_json: AsJson = False,
 ) -> None:
     """List the monitors, and show each one's name on it."""
-    from seamwright.workflows.use.play import identify_displays
+    from seamwright.workflows.use.play import list_displays, name_displays
 
-    found = identify_displays(seconds, terminal)
+    found = list_displays(terminal)
     listed = [
         {"number": m.number, "name": m.name, "at": m.area[:2], "size": m.area[2:], "refresh_hz": m.refresh_hz}
         for m in found
@@ -61,6 +61,8 @@ def displays(
     terminal.say(
         'Give each [[projector]] in site.toml display = 2, "its name" or [x, y] on the desktop, and run again.'
     )
+    if seconds:
+        name_displays(seconds, terminal)
 
 
 @command(commands, USE)

@@ -34,16 +34,20 @@ def _source(module: str) -> str | None:
     return next((path.read_text(encoding="utf-8") for path in paths if path.is_file()), None)
 
 
-def code_fingerprint(*modules: str) -> str:
-    """Return the digest of these modules' source, and of all of Seamwright's that they import, however indirectly."""
-    digests, waiting = {}, list(modules)
+def sources_of(*modules: str) -> dict[str, str]:
+    """Return the text of these modules, and of all of Seamwright's that they import, however indirectly."""
+    sources, waiting = {}, list(modules)
     while waiting:
-        if (module := waiting.pop()) not in digests and (source := _source(module)) is not None:
-            digests[module] = hashlib.sha256(source.encode()).hexdigest()
+        if (module := waiting.pop()) not in sources and (source := _source(module)) is not None:
+            sources[module] = source
             for package, names, registered in _REFERENCE.findall(source):
-                submodules = (f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names))
-                waiting += [package or registered, *submodules]
-    return fingerprint(sorted(digests.items()))
+                waiting += [package or registered, *(f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
+    return sources
+
+
+def code_fingerprint(*modules: str) -> str:
+    """Return the digest of all the code that these modules may run."""
+    return fingerprint(sorted(sources_of(*modules).items()))
 
 
 def _digest(path: Path) -> str:

@@ -21,10 +21,13 @@ def play_show(bundle: Path, content: Sequence[str], options: Options, progress: 
     return show.summary
 
 
-def identify_displays(seconds: float, progress: Progress = SILENT) -> list[Monitor]:
-    """Return the monitors, after showing each one's name on it for so long."""
+def list_displays(progress: Progress = SILENT) -> list[Monitor]:
+    """Return this machine's monitors, from left to right."""
+    with desktop_session(), progress.step("Finding the monitors"):
+        return monitors()
+
+
+def name_displays(seconds: float, progress: Progress = SILENT) -> None:
+    """Show each monitor's number and name on it, for so long."""
     with desktop_session(), progress.step("Showing the monitors' names"):
-        found = monitors()
-        if seconds:
-            name_monitors(found, seconds)
-    return found
+        name_monitors(monitors(), seconds)

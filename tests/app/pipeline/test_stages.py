@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shutil
+import subprocess
 import sys
 from dataclasses import replace
 from types import SimpleNamespace
@@ -99,6 +100,16 @@ def test_changed_code_outdates_the_stages_that_use_it(site, command, monkeypatch
     assert source(module)
     monkeypatch.setattr(fingerprints, "_source", lambda name: source(name) + "\n" if name == module else source(name))
     assert redone(command("run", site)) == stages
+
+
+def test_the_cache_knows_of_every_module_that_a_stage_loads():
+    modules = [f"seamwright.pipeline.stages.{name}" for name in STAGES]
+    code = f"import sys, seamwright; before = {{*sys.modules}}; import {', '.join(modules)}\n"
+    code += "print(*(n for n, m in sys.modules.items() if n not in before and not hasattr(m, '__path__')))"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    ours = {name for name in loaded if name.startswith("seamwright.")}
+    assert len(ours) > 100
+    assert ours | {"seamwright.patterns.gray.edge_bias"} <= set(fingerprints.sources_of(*modules))
 
 
 def test_a_picture_that_older_code_placed_is_fitted_again(site, command, bundle):
