@@ -37,7 +37,7 @@ def calibrate(
     """
     from seamwright.workflows.calibrate.site import calibrate_site
 
-    watcher = _Callback(progress) if progress else SILENT
+    watcher = SILENT if progress is None else _Callback(progress)
     return list(calibrate_site(Path(site), Path(out), place_anew, progress=watcher)["doubts"])
 
 

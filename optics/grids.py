@@ -42,7 +42,7 @@ def contained(path: LightPath, container_mm: Array | None) -> tuple[LightPath, C
 
 
 def warp_of(path: LightPath, intersector: ScreenIntersector, points: Array) -> Array:
-    """Return where points (2, n) of the path's image plane land on the screen, as `Landing.pixels` gives it."""
+    """Return where points (2, n) of the path's image plane land on the screen, as the intersector gives it."""
     return intersector.pixels(path.traced(points))
 
 

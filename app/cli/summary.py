@@ -23,7 +23,7 @@ _COLUMNS = {
     "corners": ("corners by camera", "{}"),
     "points": ("points", "{}"),
     "spilled": ("spilled", "{}"),
-    "miss_px": ("camera miss px", "{:.2f}"),
+    "miss_px": ("reprojection px", "{:.2f}"),
     "coverage": ("lit", "{:.0%}"),
     "overlaps": ("overlaps", "{}"),
     "gamma": ("gamma", "{:.2f}"),

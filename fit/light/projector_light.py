@@ -84,7 +84,7 @@ def _shading(pixels: Array, logs: Array) -> Polynomial:
 
 
 def measure_projector_light(ramps: Ramps, colours: Array, point_map: PointMap) -> ProjectorLight:
-    """Fit a projector's photometric model to its ramps. Raise `DisorderError` if they are out of order.
+    """Fit a projector's photometric model to its ramps. Raise `RampOrderError` if they are out of order.
 
     `colours` (frames, 3) are the frames' levels from 0 to 255: white, black, and then the others.
     """
