@@ -169,6 +169,7 @@ def test_sgct_has_a_node_for_each_machine(bundle, frame_from_eye, tmp_path):
     assert_matches(as_sgct_draws(tmp_path, window, bundle.mapping_of("perspective")), frame_from_eye)
 
 
+@pytest.mark.slow
 def test_a_picture_too_wide_for_one_frustum_or_one_turn(tmp_path):
     write_bundle(tmp_path / "b", bundle_of([replace(all_round((1024, 384), (7, 2)), name="wide & odd")], PANORAMA))
     frame = rendered(tmp_path / "b", tmp_path)

@@ -71,6 +71,7 @@ def test_light_survives_the_round_trip(lit_site, command, tmp_path):
         assert shift_px(again, first) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", ["a3", "sl", "3d"])
 def test_points_and_directions_survive_it(small_calibrated, command, tmp_path, profile):
     export_bundle(small_calibrated / "site.bundle", tmp_path / "out", format=f"mpcdi-{profile}")

@@ -148,6 +148,7 @@ def test_a_run_waits_for_the_command_before_it(folder):
     finished(process)
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bundle_wherever_it_lies_and_on_one_core(folder, undisturbed):
     one_core = "import os; os.cpu_count = lambda: 1; from seamwright.cli import main; main()"
     moved = folder.rename(folder.with_name("another name"))

@@ -51,6 +51,7 @@ def test_a_bundles_bytes(taken, tmp_path):
                 np.testing.assert_array_equal(read.pixel_points_mm(), other.pixel_points_mm())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["site.bundle", "optics.bundle"])
 def test_a_bundles_contents(taken, tmp_path, name):
     path, members = tmp_path / "a.bundle", members_of(FROZEN / name)

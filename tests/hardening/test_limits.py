@@ -105,6 +105,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_too_much_is_refused_under_a_cap_on_memory(tmp_path, case):
     import resource

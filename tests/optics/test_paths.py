@@ -65,6 +65,7 @@ def test_the_screen_may_be_any_calibrated_surface(tmp_path, name, sag_mm):
     assert_seen_truly(display, tmp_path, eyes=display.eyes[1:2])
 
 
+@pytest.mark.slow
 def test_a_pens_grid_is_placed_in_the_room(command, tmp_path):
     def on_pen(u, v):
         return 0.7 * u + 0.03 * v + 2e-5 * u * v, 0.66 * v + 1e-5 * u * u

@@ -64,6 +64,7 @@ def test_the_measure_of_position_sees_a_shift(bundle):
     assert shift_px(moved, frame) == pytest.approx(0.15, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_video_plays_seeks_and_lands_in_place(desktop, calibrated, bundle, tmp_path):
     pictures, port = [waves((1200, 480), 48, phase) for phase in (0, 2, 4)], free_port()
     write_video(tmp_path / "show.mp4", [picture for picture in pictures for _ in range(8)], fps=5, tone_hz=440)
@@ -107,7 +108,8 @@ def test_keys_and_osc_control_the_show_through_malformed_packets(desktop, calibr
     assert show.ends() == 0
 
 
-@pytest.mark.parametrize("source", ["osc", pytest.param("opentrack", marks=pytest.mark.slow), "csv"])
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["osc", "opentrack", "csv"])
 def test_the_picture_follows_the_eye(desktop, calibrated, bundle, still, tmp_path, source):
     port, rest = free_port(), bundle.mapping_of("perspective").eye_mm
     eyes = [rest + step for step in ([200, -100, 150], [-150, 50, -100])]
@@ -136,6 +138,7 @@ def test_the_picture_follows_the_eye(desktop, calibrated, bundle, still, tmp_pat
         )
 
 
+@pytest.mark.slow
 def test_a_changed_bundle_is_reloaded_and_a_broken_one_is_not(desktop, calibrated, bundle, still, tmp_path):
     path = shutil.copy(calibrated / "site.bundle", tmp_path / "live.bundle")
     show = desktop.start("play", path, still, *SPANNED)
@@ -148,6 +151,7 @@ def test_a_changed_bundle_is_reloaded_and_a_broken_one_is_not(desktop, calibrate
     comes_to_show(show, desktop, frames(changed))
 
 
+@pytest.mark.slow
 def test_stored_displays_fill_a_monitor_and_a_missing_one_is_named(desktop, bundle, still, tmp_path):
     projectors = [replace(all_round(SIZE, (1.2, 0.4)), name=f"p{number}", display=number) for number in (1, 2)]
     mapping = Mapping("equirectangular", UNMOVED, (-0.6, 0.2, 0.6, -0.2), (0, 0, 0, 0))

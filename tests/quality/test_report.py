@@ -23,6 +23,7 @@ def test_the_predicted_seam_is_within_a_factor_of_two(bundle, truth, small_calib
         assert 0.5 < calibration.predicted_seam_px / room.measure(calibration).seam_rms_px < 2
 
 
+@pytest.mark.slow
 def test_a_doubt_comes_first_and_an_input_is_never_replaced(site, command):
     append(site / "site.toml", "[surface]\nkind = 'plane'")
     assert command("report", site).code == 0

@@ -82,6 +82,7 @@ def test_two_stations_join_and_one_that_shares_too_little_is_refused(tmp_path, c
     assert "at east shares too little with the others: 0 corners" in outcome.err
 
 
+@pytest.mark.slow
 def test_one_camera_closes_the_seams_of_a_flat_screen_and_a_board_on_it_gives_its_shape(tmp_path):
     camera = stereo_pair(700, [0, 0, -2500])[0] | {"at_mm": [-700, -400, 700]}
     board = {"squares": [10, 7], "square_mm": 110}

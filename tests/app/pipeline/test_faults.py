@@ -161,6 +161,7 @@ def test_a_camera_knocked_after_the_board_is_found_again(site, command, truth):
     assert_mended(site, command("run", site), truth, "knocked")
 
 
+@pytest.mark.slow
 def test_a_camera_knocked_between_projectors_is_doubtful(site, command):
     rewrite(site.glob("captures/p2/right/*"), lambda photo: np.roll(photo, 1, axis=0))
     outcome = command("run", site)
@@ -176,6 +177,7 @@ def test_swapped_cameras_are_found_again(site, command, truth):
     assert_mended(site, command("run", site), truth, "swapped")
 
 
+@pytest.mark.slow
 def test_the_wrong_surface_is_not_called_good(site, command):
     append(site / "site.toml", "[surface]\nkind = 'plane'")
     outcome = command("run", site)

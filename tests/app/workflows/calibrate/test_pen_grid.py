@@ -76,6 +76,7 @@ def test_the_corrected_picture_is_true_to_a_third_of_a_millimetre(grid, command,
     assert np.sqrt(np.var(landed - steps * spacing, axis=0).sum()) < 0.3
 
 
+@pytest.mark.slow
 def test_the_first_order_rule_is_good_only_for_slight_distortion(grid, tmp_path):
     errors = []
     for strength in (0.2, 3):

@@ -49,6 +49,7 @@ def test_a_knock_is_measured_and_its_projector_named(checked, right, up, number)
     assert result.seams[0]["error_px"] == pytest.approx(true_px, rel=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pixels", [12, 24, 48])
 def test_a_knock_of_whole_cells_is_not_mistaken_for_none(checked, pixels):
     assert checked(knocked(pixels))[0].knocked == ["b"]

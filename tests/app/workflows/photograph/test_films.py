@@ -102,6 +102,7 @@ def test_one_camera_needs_no_board(command, tmp_path, stations):
     assert not (tmp_path / "boards").exists()
 
 
+@pytest.mark.slow
 def test_the_slides_play_pixel_for_pixel_with_the_others_black(small_site, desktop):
     append(small_site / "site.toml", "display = [600, 50]")
     show = desktop.start("slides", small_site, "--play", "--projector", "b")
