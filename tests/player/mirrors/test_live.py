@@ -1,5 +1,6 @@
 """Mirror displays in the running show."""
 
+import time
 from dataclasses import replace
 
 import av
@@ -47,8 +48,14 @@ def test_a_cone_follows_the_head_and_is_refined_when_it_stops(desktop, tmp_path)
     cone, eye = replace(DISPLAYS["cone"], file=DISPLAYS["cone"].file | {"screen": SMALL}), [250.0, 300.0, 750.0]
     arguments = "--track", "osc", "--target-fps", 1000, "--threshold", 0.3
     show, port = show_until_true(desktop, cone, tmp_path, [("eye", eye, eye)], *arguments)
-    send(port, build_msg("/seamwright/eye", [0.0, 200.0, 0.0]).dgram)
-    show.says('is inside "cone"')
+
+    def told_inside():
+        # The filter follows only part of a jump that comes soon after a reading, so each one comes after a pause.
+        time.sleep(0.4)
+        send(port, build_msg("/seamwright/eye", [0.0, 200.0, 0.0]).dgram)
+        return 'is inside "cone"' in show.said()
+
+    show.until(told_inside)
     desktop.press("q")
     assert show.ends() == 0
 
