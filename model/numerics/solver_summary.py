@@ -9,6 +9,10 @@ _HUGE_COST = 1e24  # stands for an infinite or undefined cost, which a stored re
 _STALLED_GAIN = 0.1  # with this share of the cost left to gain, residuals are 5% larger than they need be
 
 
+def _storable(cost: float) -> float:
+    return float(cost) if cost < _HUGE_COST else _HUGE_COST
+
+
 @dataclass(frozen=True)
 class SolverSummary:
     iterations: int
@@ -20,7 +24,7 @@ class SolverSummary:
     @staticmethod
     def of(iterations: int, initial_cost: float, final_cost: float, gain: float, tolerance: float) -> "SolverSummary":
         """Summarise a solve whose next step would lower the cost by `gain`. Under `tolerance` of it, it converged."""
-        first, last = (float(cost) if cost < _HUGE_COST else _HUGE_COST for cost in (initial_cost, final_cost))
+        first, last = _storable(initial_cost), _storable(final_cost)
         if last == _HUGE_COST:
             return SolverSummary(iterations, first, last, False, 1)
         if gain <= tolerance * last or last <= 1e-16 * first:  # exact data leave only rounding errors
@@ -40,8 +44,8 @@ class SolverSummary:
 
 def over_rounds(rounds: Sequence[SolverSummary], initial_cost: float) -> SolverSummary:
     """Summarise a solve that weighed its residuals anew in each round. `initial_cost` is by the last one's weights."""
-    first = float(initial_cost) if initial_cost < _HUGE_COST else _HUGE_COST
-    return replace(rounds[-1], iterations=sum(summary.iterations for summary in rounds), initial_cost=first)
+    iterations = sum(summary.iterations for summary in rounds)
+    return replace(rounds[-1], iterations=iterations, initial_cost=_storable(initial_cost))
 
 
 Solves = dict[str, SolverSummary]  # by what was solved, in words that fit "the ... stalled"
