@@ -1,55 +1,122 @@
-"""Fifty random rigs, each calibrated and measured against the room that it was simulated in."""
+"""Random rigs, a quarter of them spoiled. Each is calibrated, and its verdict is held against its true seams."""
 
 import multiprocessing
-from collections.abc import Iterable, Iterator
+import os
+import shutil
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+from camera_lottery import ARRANGEMENTS
 from figures import Figure
-from rig_lottery import random_rig
-from sites import forget_results, simulated
+from rig_lottery import SHAPES, random_rig
+from sites import KEPT, simulated
+from spoiling import SPOILS
 
 from helpers.truth import Truth
 from seamwright import SeamwrightError, calibrate
-from seamwright.model.bundle import read_bundle
+from seamwright.model.bundle import Bundle, read_bundle
+from seamwright.model.numerics.arrays import rms
+from seamwright.simulate.rig import Rig
 
-_SEEDS = range(50)
-_SEAM_PX = 0.25
+_TARGET_PX, _BAD_PX = 0.25, 0.5
 _COVERAGE = 0.8  # or a seam could be passed by leaving it dark
+_MIN_SAMPLES = 20  # of an overlap, five pixels apart; fewer are two corners that touch
+# The commonest arrangements come up more often. The count is prime, so that each meets every shape and spoil.
+_ROTA = [*ARRANGEMENTS, "pair with a board", "pair", "one camera"]
+
+
+@dataclass(frozen=True)
+class Draw:
+    label: str
+    rig: Rig
+    spoil: str | None
 
 
 @dataclass(frozen=True)
 class Trial:
     label: str
-    seam_px: float
-    reached: bool
-    called_good: bool
+    spoiled: bool
+    called_good: bool = False
+    coverage: float = 0
+    seams_px: list[tuple[float, float]] = field(default_factory=list)  # each seam's true error, and its predicted one
+
+    @property
+    def worst_px(self) -> float:
+        return max((true for true, _ in self.seams_px), default=np.nan)
+
+    @property
+    def ratios(self) -> list[float]:
+        """Each seam's true error over its predicted one; infinite for a seam that the calibration does not know."""
+        return [true / predicted if predicted else np.inf for true, predicted in self.seams_px]
 
 
-def _trial(seed: int) -> Trial:
-    shape, rig = random_rig(seed)
-    folder = forget_results(simulated(rig))
-    try:
-        doubts = calibrate(folder, folder / "site.bundle")
-    except SeamwrightError as error:
-        return Trial(f"{seed}, {shape}, refused ({error.args[0]})", np.nan, False, False)
-    bundle = read_bundle(folder / "site.bundle")
-    true = Truth(rig).measure(bundle)
-    label = f"{seed}, {shape}, {true.coverage:.0%} covered, {true.spill:.1%} spilled"
-    label += f", predicted {bundle.predicted_seam_px or 0:.3f}, " + (f"doubtful ({doubts[0]})" if doubts else "good")
-    return Trial(label, true.seam_rms_px, true.seam_rms_px <= _SEAM_PX and true.coverage >= _COVERAGE, not doubts)
+def draw(seed: int, number: int) -> Draw:
+    """Return a run's rig of that number. Shapes, arrangements and spoils come in turn, and all else is random."""
+    rng, turn = np.random.default_rng([seed, number]), seed + number
+    shape, arrangement = list(SHAPES)[turn % len(SHAPES)], _ROTA[turn % len(_ROTA)]
+    rig, spoil = random_rig(rng, shape, arrangement), list(SPOILS)[turn // 4 % len(SPOILS)] if turn % 4 == 3 else None
+    if spoil and (before := SPOILS[spoil][0]):
+        rig = before(rig, rng)
+    return Draw(", ".join(filter(None, [str(number), shape, arrangement, spoil])), rig, spoil)
 
 
-def rigs(seeds: Iterable[int] = _SEEDS) -> Iterator[Figure]:
+def lay_out(drawn: Draw, folder: Path) -> Path:
+    """Make a site of a rig's photos, and spoil it. The photos that are kept for the next run stay as they are."""
+    shutil.copytree(simulated(drawn.rig), folder, copy_function=os.link)
+    if drawn.spoil and (after := SPOILS[drawn.spoil][1]):
+        after(drawn.rig, folder, np.random.default_rng(drawn.rig.photos.seed))
+    return folder
+
+
+def judged(drawn: Draw, bundle: Bundle) -> Trial:
+    truth, predicted = Truth(drawn.rig), {frozenset(seam.projectors): seam.predicted_px for seam in bundle.seams}
+    gaps = truth.seam_gaps_px(bundle).items()
+    seams = [(rms(found), predicted.get(pair, 0.0)) for pair, found in gaps if len(found) >= _MIN_SAMPLES]
+    coverage, verdict = truth.coverage(bundle), f"doubtful ({bundle.doubts[0]})" if bundle.doubts else "good"
+    label = (
+        f"{drawn.label}, {coverage:.0%} covered, {verdict}; worst seam predicted at {max(seams, default=(0, 0))[1]:.3f}"
+    )
+    return Trial(label, bool(drawn.spoil), not bundle.doubts, coverage, seams)
+
+
+def _trial(seed: int, number: int) -> Trial:
+    drawn = draw(seed, number)
+    KEPT.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=KEPT) as scratch:
+        site = lay_out(drawn, Path(scratch, "site"))
+        try:
+            calibrate(site, site / "site.bundle")
+        except SeamwrightError as error:
+            return Trial(f"{drawn.label}, refused ({error.args[0]})", bool(drawn.spoil))
+        return judged(drawn, read_bundle(site / "site.bundle"))
+
+
+def summary(trials: list[Trial]) -> Iterator[Figure]:
+    sound, good = [t for t in trials if not t.spoiled], [t for t in trials if t.called_good]
+    # A rig whose seams cannot be measured, having none that is lit, counts as bad.
+    wrongly_good = sum(not t.worst_px <= _BAD_PX for t in good)
+    yield Figure(f"have a seam over {_BAD_PX} px, and are called good", wrongly_good, most=0, unit="")
+    passed = np.mean([t.called_good and t.worst_px <= _TARGET_PX and t.coverage >= _COVERAGE for t in sound])
+    label = f"of {len(sound)} unspoiled rigs, reach {_TARGET_PX} px and are called good"
+    yield Figure(label, 100 * passed, least=95, unit="%")
+    yield Figure("their median worst seam", np.nanmedian([t.worst_px for t in sound]), unit=" px RMS")
+    # A spoiled rig that is doubted makes no claim about its seams.
+    ratios = np.array([ratio for t in trials if t.called_good or not t.spoiled for ratio in t.ratios])
+    label = f"of {len(ratios)} seams, have 0.5 to 2 times their predicted error"
+    yield Figure(label, 100 * np.mean((ratios >= 0.5) & (ratios <= 2)), least=90, unit="%")
+    largest = max((ratio for t in good for ratio in t.ratios), default=np.nan)
+    yield Figure("largest true error on a rig called good", largest, most=3, unit=" times its prediction")
+
+
+def rigs(seed: int, count: int) -> Iterator[Figure]:
     trials = []
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for trial in pool.map(_trial, seeds):
+        for trial in pool.map(partial(_trial, seed), range(count)):
             trials.append(trial)
-            yield Figure(trial.label, trial.seam_px, unit=" px RMS")
-    yield Figure("median seam error", np.nanmedian([trial.seam_px for trial in trials]), unit=" px RMS")
-    yield Figure(
-        f"reach {_SEAM_PX} px", sum(t.reached for t in trials), least=len(trials) - 2, unit=f" of {len(trials)}"
-    )
-    yield Figure("miss, and are called good", sum(t.called_good and not t.reached for t in trials), most=0, unit="")
-    yield Figure("reach it, and are doubted", sum(t.reached and not t.called_good for t in trials), unit="")
+            yield Figure(trial.label, trial.worst_px, unit=" px RMS")
+    yield from summary(trials)

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from camera_lottery import arranged, photo_settings
 from sites import Table
 
 from seamwright.model.geometry.pose import rotation_about
 from seamwright.model.numerics.arrays import Array, length, pixel_grid, unit
 from seamwright.patterns.checkerboard import default_cell_px
-from seamwright.simulate.optics import SimulatedOptics, axes_of
-from seamwright.simulate.rig import PlannedDevice, PlannedPose, Rig
+from seamwright.simulate.optics import SimulatedOptics
+from seamwright.simulate.rig import PlannedDevice, Rig
 from seamwright.simulate.room import SimulatedRoom
 
 Random = np.random.Generator
 _BACK = np.array([0.0, 0, 1])
 _PROJECTOR_SIZES = (800, 600), (1024, 768), (1280, 720), (1280, 800)
-_CAMERA_SIZES = (800, 600), (960, 720), (1280, 720)
 
 
 @dataclass(frozen=True)
@@ -124,19 +124,6 @@ def _obstacles(rng: Random, depth: float) -> list[Table]:
     return things
 
 
-def _cameras(rng: Random, depth: float, lit_mm: Array) -> list[Table]:
-    size, apart, pair = _CAMERA_SIZES[rng.integers(3)], depth * rng.uniform(0.08, 0.2), []
-    middle, fisheye = depth * (rng.normal(0, 0.04, 3) + rng.uniform(0, 0.4) * _BACK), rng.random() < 0.15
-    for name, side in (("left", -0.5), ("right", 0.5)):
-        place = {"at_mm": (middle + np.array([side * apart, 0, 0])).tolist(), "aim_mm": lit_mm.mean(axis=0).tolist()}
-        place["roll"] = rng.normal(0, 1.5)
-        local = (lit_mm - place["at_mm"]) @ axes_of(PlannedPose.model_validate(place)).T
-        throw = rng.uniform(0.85, 0.97) / np.max(2 * np.abs(local[:, :2] / local[:, 2:]) * size[0] / size)
-        lens = {"throw_ratio": throw, "barrel": rng.uniform(0, 0.12), "shift": rng.normal(0, 0.01, 2).tolist()}
-        pair.append({"name": name, "size": size, "lens": "fisheye" if fisheye else "pinhole"} | place | lens)
-    return pair
-
-
 def _cell_px(projector: Table, camera: Table, lit_mm: Array, frame_px: Array) -> int:
     """The default, or as much more as makes a cell span six of the camera's pixels."""
     seen = SimulatedOptics(PlannedDevice.model_validate(camera)).pixels(lit_mm)
@@ -144,24 +131,20 @@ def _cell_px(projector: Table, camera: Table, lit_mm: Array, frame_px: Array) ->
     return max(default_cell_px(projector["size"]), 2 * int(np.ceil(3 / scale)))
 
 
-def random_rig(seed: int) -> tuple[str, Rig]:
-    """With the name of its shape."""
-    rng, shape = np.random.default_rng(seed), list(SHAPES)[seed % len(SHAPES)]
+def random_rig(rng: Random, shape: str, arrangement: str) -> Rig:
+    """`shape` is a key of `SHAPES`, and `arrangement` one of `ARRANGEMENTS`."""
     depth = float(np.exp(rng.uniform(np.log(1500), np.log(9000))))
     screen = SHAPES[shape](rng, depth)
     dents = {"dent_mm": screen.width_mm * rng.uniform(0, 0.001) * (len(screen.things) == 1)}
     hung = _projectors(rng, screen, depth)
     tables = {"screen": [thing | dents for thing in screen.things], "projector": hung, "camera": hung[:1]}
-    look = {"format": rng.choice(["png", "jpg"]), "exposure": rng.uniform(0.35, 1), "seed": seed}
-    tables["photos"] = look | {"noise": rng.uniform(0.005, 0.05), "room_light": rng.uniform(0, 0.15)}
+    tables["photos"] = photo_settings(rng)
     scene, lit = SimulatedRoom(Rig.model_validate(tables)), []
     for plan in hung:
         pixels = (pixel_grid(24, 24).reshape(-1, 2) + 0.5) / 24 * plan["size"]
         points = scene.seen_by(SimulatedOptics(PlannedDevice.model_validate(plan)), pixels).points
         lit.append((points[np.isfinite(points[:, 0])], pixels[np.isfinite(points[:, 0])]))
-    cameras = _cameras(rng, depth, np.concatenate([points for points, _ in lit]))
-    cell_px = max(_cell_px(plan, cameras[0], *footprint) for plan, footprint in zip(hung, lit, strict=True))
+    tables = arranged(rng, arrangement, tables, depth, np.concatenate([points for points, _ in lit]))
+    cell_px = max(_cell_px(plan, tables["camera"][0], *footprint) for plan, footprint in zip(hung, lit, strict=True))
     patterns = {"kind": "opencv-gray"} if rng.random() < 0.12 else {"cell_px": cell_px}
-    board = {"squares": (10, 7), "square_mm": round(depth / 45)}
-    more = {"camera": cameras, "obstacle": _obstacles(rng, depth), "patterns": patterns, "board": board}
-    return shape, Rig.model_validate(tables | more)
+    return Rig.model_validate(tables | {"obstacle": _obstacles(rng, depth), "patterns": patterns})

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import secrets
 import sys
 from pathlib import Path
 
@@ -23,10 +24,17 @@ BENCHMARKS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=BENCHMARKS)
-    module, function = BENCHMARKS[parser.parse_args().name]
-    missed = False
+    parser.add_argument("--seed", type=int, help="from which `rigs` draws its rigs; by default, a fresh one")
+    parser.add_argument("--count", type=int, default=50, help="how many rigs `rigs` draws")
+    given = parser.parse_args()
+    if (given.seed or 0) < 0 or given.count < 1:
+        parser.error("--seed must not be negative, and --count must be 1 or more")
+    (module, function), arguments, missed = BENCHMARKS[given.name], [], False
+    if given.name == "rigs":  # the others have fixed inputs
+        arguments = [secrets.randbelow(10**9) if given.seed is None else given.seed, given.count]
+        print(f"seed {arguments[0]}", flush=True)
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the measuring of a bundle against its truth
-    for figure in getattr(importlib.import_module(module), function)():
+    for figure in getattr(importlib.import_module(module), function)(*arguments):
         print(figure, flush=True)
         missed |= figure.missed
     sys.exit(int(missed))

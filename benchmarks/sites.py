@@ -20,7 +20,7 @@ Table = dict[str, Any]
 
 
 def simulated(rig: Rig) -> Path:
-    folder = KEPT / hashlib.sha256(rig.model_dump_json().encode()).hexdigest()[:12]
+    folder = KEPT / hashlib.sha256(rig.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:12]
     if not (folder / "whole").exists():
         simulate_site(rig, folder)
         (folder / "whole").touch()

@@ -8,3 +8,5 @@ PATTERN_KINDS: dict[str, str] = {
     "checkerboard": "seamwright.patterns.checkerboard:CodedCheckerboard",
     "opencv-gray": "seamwright.patterns.gray.sequence:OpenCvGray",
 }
+
+TOGETHER = "together"  # under patterns/ and captures/: the folder of the frames that all projectors show at once

@@ -7,7 +7,7 @@ import numpy as np
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.pose import Pose, rotation_about
-from seamwright.model.numerics.arrays import Array, homogeneous, unit
+from seamwright.model.numerics.arrays import Array, homogeneous, pixel_grid, unit
 from seamwright.model.site import Board
 from seamwright.simulate.camera import SimulatedCamera
 from seamwright.simulate.optics import SimulatedOptics
@@ -17,6 +17,7 @@ POSES = 14  # about as many photos as an installer takes
 _TEXELS = 96  # along a square of the board, so that the print is finer than the photos
 _INK, _PAPER, _BACKGROUND = 0.03, 0.7, 0.1  # reflectances
 _STEEPEST_COSINE = 0.75  # the board is tilted at most 41 degrees from any camera
+_BOX_SLACK = 1.15  # room around a board for its bend and its blur
 _TRIES = 20_000  # random poses, before the cameras are taken to share no view
 
 
@@ -69,22 +70,37 @@ def _on_bent_board(places: Array, eye: Array, middle: Array, bend_texels: float)
     return np.asarray(places + (eye[:2] + middle - places) * heights / eye[2], np.float32)
 
 
+def _box_around(camera: SimulatedCamera, points_mm: Array) -> tuple[slice, slice]:
+    """Return the part of a camera's samples that shows these points (n, 3). Only that part need be drawn."""
+    pixels = camera.optics.pixels(points_mm, clip=False) * len(camera.samples_px) / camera.optics.size[1]
+    if not np.isfinite(pixels).all():
+        return np.s_[:, :]
+    last = np.array(camera.samples_px.shape[1::-1]) - 1
+    (left, top), (right, bottom) = np.clip([pixels.min(axis=0), pixels.max(axis=0)], 0, last).astype(int)
+    return np.s_[top : bottom + 1, left : right + 1]
+
+
 def light_from_board(
     board: Board, camera: SimulatedCamera, poses: Sequence[Pose], bend_mm: float = 0
 ) -> Iterator[Array]:
     """Yield the linear light (height, width) that reaches the camera from the board in each pose."""
     printed, rays = _printed_board(board), camera.optics.rays(camera.samples_px).astype(np.float32)
+    half = (np.array(board.squares) / 2 + 1) * board.square_mm
+    on_board = np.pad((pixel_grid(9, 9).reshape(-1, 2) / 4 - 1) * half, ((0, 0), (0, 1)))
     for pose in poses:
+        box = _box_around(camera, pose.apply(on_board * _BOX_SLACK))
         eye = pose.inverse().apply(camera.optics.position_mm) * _TEXELS / board.square_mm
         middle = (np.array(printed.shape[::-1]) - 1) / 2
         # Rays to the board's texels are a homography.
         to_texels = np.outer(homogeneous(eye[:2] + middle), pose.rotation[:, 2])
         to_texels[:2] -= eye[2] * pose.rotation.T[:2]
-        texels = rays @ to_texels.T.astype(np.float32)
+        texels = rays[box] @ to_texels.T.astype(np.float32)
         texels_per_pixel = float(np.linalg.norm(eye)) / camera.optics.focal_px
         soft = cv2.GaussianBlur(printed, (0, 0), max(0.25 * texels_per_pixel, 0.5))
         with np.errstate(all="ignore"):
             places = np.where(texels[..., 2:] > 0, np.clip(texels[..., :2] / texels[..., 2:], -9, 3e4), -9)
         if bend_mm:
             places = _on_bent_board(places, eye, middle, bend_mm * _TEXELS / board.square_mm)
-        yield camera.per_pixel(cv2.remap(soft, places, None, cv2.INTER_LINEAR, borderValue=(_BACKGROUND,)))
+        samples = np.full(rays.shape[:2], _BACKGROUND, np.float32)
+        samples[box] = cv2.remap(soft, places, None, cv2.INTER_LINEAR, borderValue=(_BACKGROUND,))
+        yield camera.per_pixel(samples)

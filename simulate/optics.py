@@ -61,8 +61,8 @@ class SimulatedOptics:
             normals = unit(normals + unit(unit(self.position_mm - spots) + unit(points_mm - spots)))
         return np.asarray(mirror.at_mm + mirror.radius_mm * normals)
 
-    def pixels(self, points_mm: Array) -> Array:
-        """Project room points (..., 3) to pixels (..., 2), which are NaN outside the frame."""
+    def pixels(self, points_mm: Array, clip: bool = True) -> Array:
+        """Project room points (..., 3) to pixels (..., 2): NaN behind the lens, and with `clip` outside the frame."""
         targets = self._on_mirror(points_mm, self._mirror) if self._mirror else points_mm
         local = (targets - self.position_mm) @ self.axes.T
         with np.errstate(all="ignore"):
@@ -71,8 +71,8 @@ class SimulatedOptics:
             distorted = ideal * (2 / (1 + np.sqrt(1 + 4 * self._barrel * dot(ideal, ideal))))[..., None]
         pixels = distorted * self._scale + self._centre
         x, y = pixels[..., 0], pixels[..., 1]
-        inside = (depth > 0) & (x >= -0.5) & (y >= -0.5) & (x <= self.size[0] - 0.5) & (y <= self.size[1] - 0.5)
-        return np.where(inside[..., None], pixels, np.nan)
+        inside = (x >= -0.5) & (y >= -0.5) & (x <= self.size[0] - 0.5) & (y <= self.size[1] - 0.5)
+        return np.where(((depth > 0) & (inside | (not clip)))[..., None], pixels, np.nan)
 
     def footprints(self, pixels: Array, points_mm: Array, normals: Array) -> Array:
         """Return the area in square mm that each pixel lights on the surface at its point."""

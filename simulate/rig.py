@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from seamwright.model.files.settings import Name, Positive, SettingsTable, Side, Triple, require_distinct
 from seamwright.model.geometry.lens import LensKind
 from seamwright.model.geometry.pose import rotation_about
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.site import (
     MAX_CAMERAS,
     MAX_PROJECTORS,
@@ -113,6 +114,13 @@ class Photos(SettingsTable):
     exposure: Positive = 0.7
     room_light: Fraction01 = 0.02
     noise: Fraction01 = 0.015
+    blur_px: Annotated[float, Field(ge=0.3, le=50)] = 0.65  # the standard deviation; by default, of a lens in focus
+    shake_px: Annotated[float, Field(ge=0, le=20)] = 0  # RMS along each axis, anew in every photo
+    sag_px: Annotated[float, Field(ge=0, le=20)] = 0  # by which a tripod's head sinks during each projector's photos
+    auto_exposure: bool = False
+    sharpen: Annotated[float, Field(ge=0, le=3)] = 0  # a phone's processing; 1 is usual
+    flicker: Annotated[float, Field(ge=0, le=0.5)] = 0  # the depth of the bands that a rolling shutter draws
+    together: bool = False
     ramps: bool = False
     boards: bool = True
     exif: bool = False  # whether JPEG photos state their focal length
@@ -128,6 +136,16 @@ class BoardFaults(SettingsTable):
     knock: Annotated[float, Field(ge=0, le=10)] = 0  # degrees by which each camera has turned since
 
 
+class Knock(SettingsTable):
+    """A camera or a projector that turns by so many degrees, just before a set of photos at the first station."""
+
+    name: Name
+    before: Name  # a projector, or "together"
+    photo: Annotated[int, Field(ge=0)] = 0  # for a camera: how many of that set's photos it has taken by then
+    right: Annotated[float, Field(ge=-5, le=5)] = 0
+    up: Annotated[float, Field(ge=-5, le=5)] = 0
+
+
 class Rig(SettingsTable):
     """A whole rig file."""
 
@@ -140,6 +158,7 @@ class Rig(SettingsTable):
     photos: Photos = Photos()
     board: Board = Board(squares=(10, 7), square_mm=50)
     board_faults: BoardFaults = BoardFaults()
+    knock: list[Knock] = Field([], max_length=64)
     surface: SurfaceSettings = SurfaceSettings()
     patterns: PatternSettings = PatternSettings()
     content: ContentSettings = ContentSettings()
@@ -150,7 +169,18 @@ class Rig(SettingsTable):
         require_distinct((c.name for c in self.camera), "camera")
         require_distinct((s.name for s in self.station), "station")
         self.patterns.require_room(p.size for p in self.projector)
+        cameras = [camera.name for camera in self.camera]
+        for knock in self.knock:
+            if knock.name not in cameras + self.sets[:-1] or knock.before not in self.sets:
+                raise ValueError(f'has a knock that needs a device as name, and a projector or "{TOGETHER}" as before')
+            if knock.photo and knock.name not in cameras:
+                raise ValueError("has a knock with a photo, but only a camera can be knocked within a set")
         return self
+
+    @property
+    def sets(self) -> list[str]:
+        """The sets of photos, in the order in which each station shoots them."""
+        return [*(projector.name for projector in self.projector), TOGETHER]
 
     def site(self) -> Site:
         """Return the site that an installer would write, knowing nothing of poses or lenses."""

@@ -1,7 +1,7 @@
 """Photographing a planned rig in simulation, into a site on disk."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -18,14 +18,17 @@ from seamwright.model.files.settings import read_settings
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.numerics.arrays import Array, pixel_grid
-from seamwright.model.numerics.threads import thread_map
+from seamwright.model.numerics.threads import one_blas_thread, thread_map
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import SITE_FILE
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
+from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
 from seamwright.simulate.boards import board_poses, light_from_board, optics_at_board_time, swayed
 from seamwright.simulate.camera import SimulatedCamera, develop, exif_of
 from seamwright.simulate.light import EXPOSURES_S, RampPhotographer
+from seamwright.simulate.motion import camera_turns, projector_during
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import PlannedProjector, Rig
 from seamwright.simulate.room import SimulatedRoom
@@ -81,6 +84,36 @@ def _in_sight(projector: PlannedProjector, station: str, rig: Rig, room: Simulat
     return bool(np.isfinite(room.pixels_reaching(camera, lit)).mean() > _WORTH_A_SHOT)
 
 
+def _sets(
+    rig: Rig, camera: SimulatedCamera, shown: list[PlannedProjector], first_station: bool
+) -> Iterator[tuple[str, list[str], Iterator[Array]]]:
+    """Yield each set that a camera shoots at a station: its folder, its frames' names, and their direct light."""
+    site = rig.site()
+    together = rig.photos.together and can_show_together(site)
+    layouts = {entry.name: MarkLayout.of(site, entry) for entry in site.projector}
+    unmoved = {plan.name: SimulatedOptics(plan) for plan in shown}  # the camera knows them, and traces each once
+
+    def optics(plan: PlannedProjector, during: str) -> SimulatedOptics:
+        hung = projector_during(rig, plan, during if first_station else TOGETHER)
+        return unmoved[plan.name] if hung == plan else SimulatedOptics(hung)
+
+    def lights(plan: PlannedProjector) -> Iterator[Array]:
+        yield from camera.exposed(
+            optics(plan, plan.name), frame_images(sequence_for(rig.patterns, plan.size)), rig.photos
+        )
+
+    def summed_marks() -> Iterator[Array]:
+        totals = np.zeros((len(TOGETHER_NAMES), *camera.reflectance.shape), np.float32)
+        for plan in shown:
+            totals += list(camera.exposed(optics(plan, TOGETHER), layouts[plan.name].images(), rig.photos))
+        yield from totals
+
+    for plan in shown:
+        yield plan.name, frame_names(sequence_for(rig.patterns, plan.size)), lights(plan)
+    if together and shown:
+        yield TOGETHER, TOGETHER_NAMES, summed_marks()
+
+
 def _photograph(
     rig: Rig, folder: Path, room: SimulatedRoom, poses: list[Pose], progress: Progress, number: int
 ) -> None:
@@ -100,15 +133,16 @@ def _photograph(
         progress,
     )
     stations = {station.name: station.carried(plan) for station in rig.station} or {"": plan}
-    for station, carried in stations.items():
+    for visit, (station, carried) in enumerate(stations.items()):
         camera = SimulatedCamera(SimulatedOptics(carried), room) if station else camera
         shown = [p for p in rig.projector if not station or _in_sight(p, station, rig, room)]
-        for projector in shown:
-            sequence = sequence_for(rig.patterns, projector.size)
-            target = folder / "captures" / projector.name / station / plan.name
-            paths = [target / f"{name}.{settings.format}" for name in frame_names(sequence)]
-            shots = camera.photograph(SimulatedOptics(projector), frame_images(sequence), settings, rng)
-            label = f"Photographing {projector.name}, camera {view_name(plan.name, station)}"
+        for name, frames, lights in _sets(rig, camera, shown, first_station=visit == 0):
+            paths = [
+                folder / "captures" / name / station / plan.name / f"{frame}.{settings.format}" for frame in frames
+            ]
+            turns = camera_turns(rig, number, visit, name, len(frames))
+            shots = (camera.record(light, settings, rng, turn) for light, turn in zip(lights, turns, strict=True))
+            label = f"Photographing {name}, camera {view_name(plan.name, station)}"
             _save_missing(paths, shots, label, progress, exif_of(camera.optics) if settings.exif else None)
         if settings.ramps and not number:
             ramps = RampPhotographer(camera, rig.projector, settings)
@@ -129,5 +163,6 @@ def simulate_site(rig: Rig, folder: Path, progress: Progress = SILENT) -> Path:
     _claim(folder, rig)
     if not (folder / SITE_FILE).exists():
         write_bytes(folder / SITE_FILE, site_file(rig))
-    list(thread_map(partial(_photograph, rig, folder, room, poses, progress), range(len(rig.camera)), at_once=2))
+    with one_blas_thread():
+        list(thread_map(partial(_photograph, rig, folder, room, poses, progress), range(len(rig.camera)), at_once=2))
     return folder

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size, pixel_grid
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.site import ProjectorEntry, Site
 from seamwright.patterns.checkerboard import default_cell_px
 
-TOGETHER = "together"  # the folder under patterns/ and captures/
 PAIRS = 4  # each has its marks in other places, so that a spot where two projectors' marks collide is measured anyway
 TOGETHER_NAMES = [f"{2 * n + m:02}-marks{n}{suffix}" for n in range(PAIRS) for m, suffix in enumerate(("", "-inverse"))]
 MARK_REACH = 0.75  # cells from a mark's middle to its edge: beyond the patch in which a corner is found

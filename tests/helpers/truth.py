@@ -1,12 +1,14 @@
 """A bundle measured against the simulated room that it was made from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.spatial.transform import Rotation
 
+from seamwright.simulate.motion import projector_during
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.room import SimulatedRoom
 
@@ -15,8 +17,20 @@ STEEPEST_COSINE = np.cos(np.radians(70))
 
 
 def look_up(image, pixels):
-    channels = np.moveaxis(np.atleast_3d(image).astype(float), -1, 0)
-    return np.column_stack([map_coordinates(c, pixels.T[::-1], order=1, mode="nearest") for c in channels])
+    channels = np.moveaxis(np.atleast_3d(image), -1, 0)
+    return np.column_stack([map_coordinates(c, pixels.T[::-1], float, order=1, mode="nearest") for c in channels])
+
+
+def gaps_px(points, pixels, others):
+    """By how many pixels of a point map other points stand off its mine, along the screen and across it."""
+    mine, *beside = np.split(
+        look_up(points, np.vstack([pixels + d for d in [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]])), 5
+    )
+    right, down = (beside[0] - beside[1]) / 2, (beside[2] - beside[3]) / 2
+    normal = np.cross(right, down)
+    axes = np.stack([right, down, normal / np.sqrt(np.linalg.norm(normal, axis=1, keepdims=True) + 1e-30)], axis=2)
+    known = np.isfinite(axes).all(axis=(1, 2)) & np.isfinite(others[:, 0] + mine[:, 0])
+    return np.linalg.norm(np.linalg.pinv(axes[known]) @ (others - mine)[known, :, None], axis=(1, 2))
 
 
 @dataclass
@@ -44,7 +58,7 @@ class Truth:
             SimulatedRoom(rig),
             SimulatedOptics(rig.station[0].carried(rig.camera[0]) if rig.station else rig.camera[0]),
         )
-        self.projectors = {plan.name: SimulatedOptics(plan) for plan in rig.projector}
+        self.projectors = {p.name: SimulatedOptics(projector_during(rig, p, "together")) for p in rig.projector}
 
     def in_room(self, points):
         return (points - self.first_camera.position_mm) @ self.first_camera.axes.T * [1, -1, -1]
@@ -75,6 +89,26 @@ class Truth:
             total[lit] += look_up(image, pixels[lit])[:, 0]
         return total
 
+    @cached_property
+    def _overlaps(self):
+        return list(self.overlaps())
+
+    def seam_gaps_px(self, bundle):
+        """For each pair of projectors, how far apart they put each sample of their overlap, in their own pixels."""
+        maps, gaps = {p.name: p.pixel_points_mm() for p in bundle.projectors}, {}
+        for a, b, here, there, _ in self._overlaps:
+            if len(here):
+                gaps.setdefault(frozenset((a, b)), []).append(gaps_px(maps[a], here, look_up(maps[b], there)))
+        return {pair: np.concatenate(parts) for pair, parts in gaps.items()}
+
+    def coverage(self, bundle):
+        """The share of the light on the screen that has a point."""
+        mapped = []
+        for projector in bundle.projectors:
+            pixels, _, on_screen = self.samples(projector.name, step=15)
+            mapped.append(look_up(projector.weights, pixels[on_screen]) > 0)
+        return float(np.concatenate(mapped).mean())
+
     def measure(self, bundle):
         maps = {p.name: p.pixel_points_mm() for p in bundle.projectors}
         weights = {p.name: p.pixel_weights() for p in bundle.projectors}
@@ -88,7 +122,7 @@ class Truth:
             totals.append(self.summed(weights, hits.points[known]))
             pairs.append(np.hstack([found[known], self.in_room(hits.points[known])]))
         found, true = np.split(np.vstack(pairs), 2, axis=1)
-        for a, b, here, there, points in self.overlaps():
+        for a, b, here, there, points in self._overlaps:
             optics = self.projectors[a]
             pixel_mm = np.sqrt(optics.footprints(here, points, optics.sent(here)[1]))
             if not bundle.to_scale:  # a pixel's size in the bundle's own units
