@@ -33,8 +33,9 @@ def photo_settings(rng: Random) -> Table:
     }
     effects = {"shake_px": 0.5, "sag_px": 0.8, "sharpen": 1.3, "flicker": 0.06}
     settings |= {name: most * rng.uniform(0.2, 1) for name, most in effects.items() if rng.random() < 1 / 3}
-    # Nothing can show a sinking tripod but the frames that are shown together.
-    return settings | {"auto_exposure": rng.random() < 1 / 3, "together": "sag_px" in settings or rng.random() < 0.6}
+    # The manual asks for the frames shown together wherever a camera may move. Without them, that is a spoiled rig.
+    together = rng.random() < 0.5 or "sag_px" in settings or "shake_px" in settings
+    return settings | {"auto_exposure": rng.random() < 1 / 3, "together": together}
 
 
 def _stations(rng: Random, count: int, depth: float, middle_mm: Array) -> list[Table]:

@@ -37,6 +37,11 @@ def _blur(rig: Rig, rng: Random) -> Rig:
     return rig.model_copy(update={"photos": rig.photos.model_copy(update={"blur_px": rng.uniform(1.5, 5)})})
 
 
+def _unsteady_and_untied(rig: Rig, rng: Random) -> Rig:
+    changes = {str(rng.choice(["shake_px", "sag_px"])): rng.uniform(0.1, 1), "together": False}
+    return rig.model_copy(update={"photos": rig.photos.model_copy(update=changes)})
+
+
 def _with_together(rig: Rig, rng: Random) -> Rig:
     return rig.model_copy(update={"photos": rig.photos.model_copy(update={"together": True})})
 
@@ -99,4 +104,5 @@ SPOILS: dict[str, Spoil] = {
     "swapped folders": (_with_together, _swap_folders),
     "a repeated folder": (None, _repeat_folder),
     "a wrong size": (None, _mistype_size),
+    "an unsteady camera, and no frames shown together": (_unsteady_and_untied, None),
 }

@@ -1,7 +1,8 @@
-"""The focal length that a camera writes into its photos."""
+"""The focal length and the time that a camera writes into its photos."""
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from statistics import median
 
@@ -9,6 +10,7 @@ from PIL import ExifTags, Image
 
 _FILM_DIAGONAL_MM = math.hypot(36, 24)
 _MM_PER_RESOLUTION_UNIT = {2: 25.4, 3: 10.0, 4: 1.0}  # EXIF's codes for inches, centimetres and millimetres
+_COPYING_S = 60  # a copy gives files new times, in any order, but seldom further apart than this
 _PLAUSIBLE = (0.1, 20)  # focal lengths over the photo's diagonal; anything else is a camera's nonsense
 
 
@@ -34,3 +36,20 @@ def exif_focal_px(paths: Sequence[Path]) -> float | None:
     """Return the usual focal length of these photos in pixels, or None if they state none."""
     focals = [focal for path in paths if (focal := _focal_px(path))]
     return median(focals) if focals else None
+
+
+def _exif_time(path: Path) -> datetime | None:
+    try:
+        with Image.open(path) as image:
+            stated = Image.Image.getexif(image).get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal]
+        return datetime.strptime(stated.strip("\0 "), "%Y:%m:%d %H:%M:%S")
+    except (OSError, SyntaxError, ValueError, TypeError, KeyError, AttributeError, Image.DecompressionBombError):
+        return None
+
+
+def shot_after(photo: Path, other: Path) -> bool:
+    """Tell whether a photo was surely taken after another: by their tags, or else by their files' times."""
+    time, other_time = _exif_time(photo), _exif_time(other)
+    if time and other_time:
+        return time > other_time
+    return photo.stat().st_mtime > other.stat().st_mtime + _COPYING_S

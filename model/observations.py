@@ -56,10 +56,11 @@ class Correspondences:
     sigma_px: Array  # (n,) the standard deviation of `camera_px`
     brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
     cell_map: CellMap
+    drift_px: float = 0  # RMS by which the camera may have stood otherwise than for the other projectors
 
     def where(self, chosen: Array) -> "Correspondences":
         """Return the corners that a mask or an array of indices selects."""
-        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:-1]})
+        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:-2]})
 
 
 @dataclass(frozen=True)

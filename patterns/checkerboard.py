@@ -18,6 +18,7 @@ from seamwright.patterns.corners import Checker, find_corners
 from seamwright.patterns.order import explain_order
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
+from seamwright.patterns.shake import align_checkerboards, board_offsets, likely_drift_px, stripe_offsets
 
 _SHIFTS = ((0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5))  # of each checkerboard, in cells right and down
 
@@ -80,7 +81,11 @@ class CodedCheckerboard(PatternSequence):
         column_bits = cells.bit_count(self.size[0], self.cell_px)
         cell_map = cells.read_cells(stripes[:column_bits], stripes[column_bits:], self.size, self.cell_px)
         checkers = [Checker(s, partial(_contrast, pair, cell_map)) for s, pair in zip(_SHIFTS, boards, strict=True)]
-        return find_corners(cell_map, checkers, self.size, self.cell_px // 2)
+        view, moves = align_checkerboards(find_corners(cell_map, checkers, self.size, self.cell_px // 2))
+        board_times, stripe_times = np.split(np.arange(len(pairs)) / (len(pairs) + 1), [len(boards)])
+        offsets = stripe_offsets(view, (stripes[:column_bits], stripes[column_bits:]), stripe_times)
+        offsets += board_offsets(view, moves, board_times)
+        return replace(view, drift_px=likely_drift_px(offsets, len(boards)))
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
         reading, frames = super().read(photos, names, as_written), frame_names(self)

@@ -87,6 +87,15 @@ def _bow_per_curvature() -> float:
     return float(np.average(along**2, weights=weights) + _USUAL_BLUR**2) / 2
 
 
+def edge_bow_px(axes: Array, curvatures_px: Array) -> Array:
+    """Return how far (n, 2) from their true places corners are found, given their cells' sides (n, 2, 2) as columns.
+
+    `curvatures_px` (n, 2, 2) holds, as rows, the second differences from cell to cell along a row and along a column.
+    """
+    in_cells = np.linalg.pinv(axes) @ curvatures_px.transpose(0, 2, 1)
+    return np.asarray(_bow_per_curvature() * np.einsum("nij,nj->ni", axes, in_cells[:, [0, 1], [1, 0]]))
+
+
 def correct_edge_curvature(lattice: Array, camera_px: Array, axes: Array, steps_per_cell: int) -> Array:
     """Return corners (n, 2) without the shift that curved edges give them, as on a dome or through a wide lens.
 

@@ -5,7 +5,7 @@ makes a checkerboard that was never shown, and its corners are found like those 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Self
 
@@ -25,6 +25,7 @@ from seamwright.patterns.gray.reading import ForeignReading, measure_layout_qual
 from seamwright.patterns.order import PhotoSamples
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence
+from seamwright.patterns.shake import likely_drift_px, stripe_offsets
 
 _MAX_CELLS_ACROSS = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
 _COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
@@ -140,4 +141,7 @@ class OpenCvGray(PatternSequence):
         axes = [[equalise_pair(*pair) for pair in axis[:-dropped_bits]] for axis in (pairs[:split], pairs[split:])]
         cell_map = cells.read_cells(axes[0], axes[1], extent_px, 2**dropped_bits)
         checker = Checker((0, 0), partial(_checkerboard, axes, cell_map))
-        return remove_edge_bias(find_corners(cell_map, [checker], extent_px, cell_map.cell_px))
+        view = remove_edge_bias(find_corners(cell_map, [checker], extent_px, cell_map.cell_px))
+        times = np.r_[: len(axes[0]), split : split + len(axes[1])] / (len(pairs) + 1)
+        # Every edge has been moved to agree with the finest stripes, so one pair says where the camera stood.
+        return replace(view, drift_px=likely_drift_px(stripe_offsets(view, axes, times), 1))

@@ -5,12 +5,12 @@ from seamwright.model.site import ProjectorEntry
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.photos import decode_views
-from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.pipeline import Pipeline, findings_of
 from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.together_photos import Ties, tie_views, together_key
 
 
-def decoded_photos(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
-    """Return one projector's corners with their cell maps, which are too large to keep in memory for all."""
+def _as_shot(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
     inputs = pipeline.inputs
 
     def decode(_: Pipeline) -> Decoded:
@@ -24,7 +24,27 @@ def decoded_photos(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
 
 def _decode_all(pipeline: Pipeline) -> dict[str, Decoded]:
     entries = pipeline.progress.track(pipeline.site.projector, "Decoding", len(pipeline.site.projector))
-    return {entry.name: decoded_photos(pipeline, entry).without_images() for entry in entries}
+    return {entry.name: _as_shot(pipeline, entry).without_images() for entry in entries}
+
+
+_CORNERS: Stage[dict[str, Decoded]] = Stage("corners", _decode_all, settings=lambda inputs: inputs.capture_keys)
+
+TIE: Stage[Ties] = Stage(
+    "tie",
+    lambda pipeline: tie_views(pipeline.inputs, pipeline[_CORNERS]),
+    needs=(_CORNERS,),
+    stores=Ties,
+    settings=together_key,
+)
+
+
+def decoded_photos(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
+    """Return one projector's corners with their cell maps, which are too large to keep in memory for all."""
+    return pipeline[TIE].applied(entry.name, _as_shot(pipeline, entry))
+
+
+def _tied(pipeline: Pipeline) -> dict[str, Decoded]:
+    return {name: pipeline[TIE].applied(name, decoded) for name, decoded in pipeline[_CORNERS].items()}
 
 
 def _figures(pipeline: Pipeline) -> Figures:
@@ -33,9 +53,11 @@ def _figures(pipeline: Pipeline) -> Figures:
         figures["projectors"][name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
         figures["notes"] += decoded.notes + decoded.flaws
         figures["doubts"] += decoded.doubts
+    figures["notes"] += pipeline[TIE].notes
+    figures["doubts"] += pipeline[TIE].doubts
     return figures
 
 
 DECODE: Stage[dict[str, Decoded]] = Stage(
-    "decode", _decode_all, settings=lambda inputs: inputs.capture_keys, figures=_figures
+    "decode", _tied, needs=(TIE,), findings=lambda pipeline: findings_of(pipeline[TIE]), figures=_figures
 )

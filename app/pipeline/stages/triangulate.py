@@ -21,7 +21,7 @@ from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.pipeline import Pipeline, findings_of
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.cameras import CAMERAS
-from seamwright.pipeline.stages.decode import DECODE
+from seamwright.pipeline.stages.decode import DECODE, TIE
 from seamwright.quality.diagnosis import movement_between
 from seamwright.reconstruct.survey import Survey
 from seamwright.reconstruct.triangulate import match_corners, reprojection_error_px
@@ -89,11 +89,11 @@ def _survey(pipeline: Pipeline) -> Survey:
     inputs, (evidence, used) = pipeline.inputs, _evidence(pipeline)
 
     def movements(view: str) -> list[str]:
-        # Cameras on one bar move together, and go on agreeing. Only the room in their black frames tells.
+        # Cameras on one bar move together, and go on agreeing. With no frames shown together, only the room tells.
         blacks = {
             name: inputs.captures[name][view][decoded.black_photos[view]]
             for name, decoded in pipeline[DECODE].items()
-            if view in decoded.black_photos
+            if view in decoded.black_photos and view not in pipeline[TIE].drifts.get(name, ())
         }
         return list(movement_between(view, blacks, inputs.orientations[inputs.views[view][0]]))
 

@@ -1,0 +1,102 @@
+"""Measuring how a camera shook within one set of photos, from the patterns' own edges, and taking that out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import convolve
+
+from seamwright.model.numerics.arrays import Array, homogeneous, length, sample, sample_indices, unit
+from seamwright.model.numerics.flow import fit_flow
+from seamwright.model.observations import Correspondences
+from seamwright.patterns.cells import Pair
+
+# This filter passes any cubic, and nothing that alternates from one corner to the next.
+_SMOOTHER = np.outer(*[np.array([-1, 4, 10, 4, -1]) / 16] * 2)
+_MIN_CORNERS, _MAX_CORNERS = 12, 600  # that measure one pair of photos: enough for a median, and ample for a flow
+_PROFILE = np.linspace(-0.45, 0.45, 13)  # in cells: the samples across an edge, which stay clear of the next
+_STILL_PX = 0.04  # a still camera's edges stand this far off its corners, through blur and scatter
+
+Offset = tuple[float, int, float]  # when a pair was shot, as a share of the set; an axis; and its offset along that
+
+
+def _grid(view: Correspondences, margin: int) -> tuple[Array, Array]:
+    """Return the corners' camera pixels (columns, rows, 2), NaN where there is none, and each one's index (n, 2)."""
+    places = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64) + margin
+    grid = np.full((*(places.max(axis=0, initial=0) + margin + 1), 2), np.nan)
+    grid[*places.T] = view.camera_px
+    return grid, places
+
+
+def align_checkerboards(view: Correspondences) -> tuple[Correspondences, Array]:
+    """Move the corners of four interleaved checkerboards to where the camera stood on average.
+
+    Each board's corners zigzag against the others' by as much as the camera moved. Returns those moves (4, 2) too.
+    """
+    grid, places = _grid(view, 2)
+    zigzag = (grid - convolve(grid, _SMOOTHER[..., None], mode="constant", cval=np.nan))[*places.T]
+    camera_px, moves = view.camera_px.copy(), np.zeros((4, 2))
+    for board, its in enumerate(places % 2 @ [1, 2] == np.arange(4)[:, None]):
+        if len(known := sample_indices(_MAX_CORNERS, its & np.isfinite(zigzag[:, 0]))) >= _MIN_CORNERS:
+            flow = fit_flow(view.camera_px[known], zigzag[known], np.ones(len(known)), view.cell_map.camera_size)
+            camera_px[its] -= flow.at(view.camera_px[its])
+            moves[board] = np.median(flow.at(view.camera_px[known]), axis=0)
+    return replace(view, camera_px=camera_px), moves
+
+
+def board_offsets(view: Correspondences, moves_px: Array, times: Array) -> list[Offset]:
+    """Return the checkerboards' moves (4, 2) along the projector's axes, as `stripe_offsets` has the stripes'."""
+    if len(view.sigma_px) < _MIN_CORNERS:
+        return []
+    along = unit(np.linalg.lstsq(homogeneous(view.projector_px), view.camera_px)[0][:2])
+    return [(time, axis, move @ along[axis]) for time, move in zip(times, moves_px, strict=True) for axis in (0, 1)]
+
+
+def _crossings(pair: Pair, middles_px: Array, across_px: Array) -> tuple[Array, Array]:
+    """Return where (n,) a pair is equal near each middle, in steps of `across_px` (n, 2), and each edge's sign (n,)."""
+    places = middles_px[:, None] + _PROFILE[:, None] * across_px[:, None]
+    swings = sample(pair[0], places).astype(np.float32) - sample(pair[1], places)
+    signs = np.sign(swings[:, -1])
+    rising = swings * signs[:, None]
+    before, rows = np.clip((rising < 0).sum(axis=1) - 1, 0, len(_PROFILE) - 2), np.arange(len(rising))
+    low, high = rising[rows, before], rising[rows, before + 1]
+    found = _PROFILE[before] + np.diff(_PROFILE)[0] * low / np.minimum(low - high, -1e-9)
+    return np.where((low < 0) & (high >= 0), found, np.nan), signs
+
+
+def stripe_offsets(view: Correspondences, axes: Sequence[Sequence[Pair]], times: Array) -> list[Offset]:
+    """Return how far each pair of stripes stands off the corners, in camera pixels, across its edges.
+
+    `axes` are the pairs that code the view's cells, the widest first, and `times` say when each was shot.
+    """
+    (grid, places), offsets, when = _grid(view, 1), [], iter(times.tolist())
+    cells = (view.projector_px + 0.5) / view.cell_map.cell_px
+    for axis, (pairs, step) in enumerate(zip(axes, np.eye(2, dtype=int), strict=True)):
+        across = (grid[*(places + step).T] - grid[*(places - step).T]) * view.cell_map.cell_px / (2 * view.pitch_px)
+        for bit, pair in zip(reversed(range(len(pairs))), pairs, strict=True):
+            on_edge = sample_indices(
+                _MAX_CORNERS, (cells[:, axis] % 2 ** (bit + 1) == 2**bit) & np.isfinite(across[:, 0])
+            )
+            found, signs = _crossings(pair, view.camera_px[on_edge], across[on_edge])
+            found, time = found * length(across[on_edge]), next(when)
+            # Uneven exposure moves rising and falling edges opposite ways, so a pair needs both.
+            sides = [found[np.isfinite(found) & (signs == sign)] for sign in (1, -1)]
+            if min(map(len, sides)) >= _MIN_CORNERS:
+                offsets.append((time, axis, float(np.mean([np.median(side) for side in sides]))))
+    return offsets
+
+
+def likely_drift_px(offsets: Sequence[Offset], averaged: int) -> float:
+    """Return how far, RMS, a set may stand off the next one, if its corners are the mean of so many pairs of photos.
+
+    Shake leaves its mean in the corners. A steady creep goes on, by as much again in each set.
+    """
+    variance = 0.0
+    for axis in (0, 1):
+        times, values = np.reshape([(time, px) for time, along, px in offsets if along == axis], (-1, 2)).T
+        if len(times) > 2 and np.ptp(values) > 2 * _STILL_PX:
+            creep, start = np.polyfit(times, values, 1)
+            shake = np.sum((values - start - creep * times) ** 2) / (len(times) - 2)
+            # Two sets share the creep between them, and shake alone gives a line some slope.
+            variance += shake / averaged + max(creep**2 - 2 * shake / (len(times) * times.var()), 0) / 2
+    return float(np.sqrt(variance))

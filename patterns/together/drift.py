@@ -1,0 +1,99 @@
+"""How far a view has drifted between each projector's photos and those that all projectors share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, rms, robust_sigma
+from seamwright.model.numerics.flow import Flow, fit_flow
+from seamwright.model.numerics.smooth_field import systematic_rms
+from seamwright.model.observations import UNLIT, CellMap, Correspondences
+from seamwright.patterns.cells import Pair
+from seamwright.patterns.together.frames import PAIRS, MarkLayout
+from seamwright.patterns.together.marks import MIN_MARKS, Marks, expected_marks, find_marks
+
+_MIN_FOUND = 0.2  # of the expected marks; under four stacked projectors that many stay clear, and by chance none do
+_ROUNDS = 3  # of fitting the projectors' flows and the frames' in turn; they hardly depend on each other
+_FLOW_NODES = 32  # a side, on which a flow is worked out to move a cell map
+
+
+@dataclass(frozen=True)
+class Drift:
+    """What takes one projector's corners, in one view, to the moment at which all were shown together."""
+
+    flow: Flow
+    usual_px: tuple[float, float]  # its median
+    error_px: float  # the RMS that may be left
+    cell_camera_px: float
+
+
+def shown_marks(pairs: Sequence[Pair], layout: MarkLayout, view: Correspondences) -> Marks | None:
+    """Return the marks that a view's photos show, which may be none; or None if too few lie in view to tell."""
+    expected = expected_marks(layout, view)
+    if len(expected) < 2 * MIN_MARKS:
+        return None
+    found = find_marks(pairs, expected)
+    return found.where(np.full(len(found), len(found) >= max(MIN_MARKS, _MIN_FOUND * len(expected))))
+
+
+def _unexplained_px(marks: Marks, residuals: Array) -> float:
+    """Return the RMS of the residuals (n, 2) that neighbouring marks share, beyond what their noise would give."""
+    clearest = marks.sigmas <= np.percentile(marks.sigmas, 75)
+    # The mean product of n marks with their nine neighbours has about this standard error.
+    chance = robust_sigma(residuals[clearest]) ** 2 * np.sqrt(4 / (9 * clearest.sum()))
+    return float(np.sqrt(max(systematic_rms(marks.expected_px[clearest], residuals[clearest]) ** 2 - 3 * chance, 0)))
+
+
+def measure_drifts(marks: dict[str, Marks], size: Size) -> dict[str, Drift]:
+    """Return each projector's drift, from its marks in one view whose photos are of that size.
+
+    The camera may shake between the shared frames too. That moves all projectors' marks alike, and is fitted with it.
+    """
+    owner = np.repeat(np.arange(len(marks)), list(map(len, marks.values())))
+    pair, places, offsets, sigmas = (
+        np.concatenate([getattr(found, name) for found in marks.values()])
+        for name in ("pair", "expected_px", "offsets_px", "sigmas")
+    )
+    drifted, shaken, flows = np.zeros_like(offsets), np.zeros_like(offsets), {}
+    for _ in range(_ROUNDS):
+        for number, name in enumerate(marks):
+            its = owner == number
+            flows[name] = fit_flow(places[its], (offsets - shaken)[its], sigmas[its], size)
+            drifted[its] = flows[name].at(places[its])
+        for its in pair == np.arange(PAIRS)[:, None]:
+            if its.sum() >= MIN_MARKS:
+                shaken[its] = fit_flow(places[its], (offsets - drifted)[its], sigmas[its], size).at(places[its])
+    drifts = {}
+    for number, (name, found) in enumerate(marks.items()):
+        its = owner == number
+        error = np.hypot(flows[name].error_px, _unexplained_px(found, (offsets - shaken - drifted)[its]))
+        x, y = np.median(drifted[its], axis=0).tolist()
+        drifts[name] = Drift(flows[name], (x, y), float(error), found.cell_camera_px)
+    return drifts
+
+
+def usual_drift_px(drifts: Sequence[Drift]) -> float:
+    """Return the RMS size of drifts."""
+    return rms(length(np.array([drift.usual_px for drift in drifts]))) if drifts else 0.0
+
+
+def _moved_cells(cell_map: CellMap, drift: Drift) -> CellMap:
+    """Return a cell map as the camera would have seen it after the drift, to the nearest pixel."""
+    if not cell_map.cells.size or max(map(abs, drift.usual_px)) < 0.5:
+        return cell_map
+    box = np.array(cell_map.modulation.shape[::-1])
+    origin = np.clip(np.rint(np.add(cell_map.origin_px, drift.usual_px)), 0, cell_map.camera_size - box)
+    nodes = origin + (pixel_grid(_FLOW_NODES, _FLOW_NODES) + 0.5) / _FLOW_NODES * box - 0.5
+    back = origin - cell_map.origin_px - drift.flow.at(nodes.reshape(-1, 2) - drift.usual_px).reshape(nodes.shape)
+    sources = cv2.resize(back.astype(np.float32), box.tolist()) + pixel_grid(*box).astype(np.float32)
+    cells = cv2.remap(cell_map.cells, sources, None, cv2.INTER_NEAREST, borderValue=(UNLIT, UNLIT))
+    modulation = cv2.remap(cell_map.modulation, sources, None, cv2.INTER_NEAREST)
+    return replace(cell_map, origin_px=(int(origin[0]), int(origin[1])), cells=cells, modulation=modulation)
+
+
+def without_drift(view: Correspondences, drift: Drift) -> Correspondences:
+    """Return a view's corners and cells as they were when all projectors were shown together."""
+    camera_px = view.camera_px + drift.flow.at(view.camera_px)
+    return replace(view, camera_px=camera_px, cell_map=_moved_cells(view.cell_map, drift), drift_px=drift.error_px)
