@@ -46,12 +46,20 @@ def patterns(
     light: Annotated[bool, typer.Option("--light", help="Write the grey and colour ramps instead.")] = False,
 ) -> None:
     """Write the frames that each projector is to show."""
+    from seamwright.patterns.together.frames import TOGETHER
     from seamwright.workflows.prepare import write_patterns, write_ramps
 
-    for folder, count in (write_ramps if light else write_patterns)(site, terminal).items():
+    counts = (write_ramps if light else write_patterns)(site, terminal)
+    for folder, count in counts.items():
         terminal.say(f"Wrote {count} frames to {folder}")
     place = site / "light/<projector>/<camera>/<seconds>" if light else site / "captures/<projector>/<camera>"
     terminal.say(f"Show them full screen, and put one photo of each in {place}")
+    if any(folder.parent == site / "patterns" / TOGETHER for folder in counts):
+        terminal.say(
+            f"Last, if you can, show those in {site / 'patterns' / TOGETHER} on all projectors at once, name by name, "
+            f"and put one photo of each in {site / 'captures' / TOGETHER / '<camera>'}. "
+            "They reveal a camera that has moved."
+        )
 
 
 @command(commands, PREPARE)

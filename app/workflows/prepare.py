@@ -1,6 +1,7 @@
 """What an installer needs before the first photo: the site's file, the board and the patterns."""
 
 import re
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -10,9 +11,10 @@ from seamwright.model.files.disk import require_output, write_bytes
 from seamwright.model.files.images import write_png
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.progress import SILENT, Progress
-from seamwright.model.site import SITE_FILE, read_site
+from seamwright.model.site import SITE_FILE, Site, read_site
 from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
+from seamwright.patterns.together.frames import TOGETHER, TOGETHER_NAMES, MarkLayout, can_show_together
 
 _PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row)\d+(-inverse)?)\.png")
 _PROJECTOR = """
@@ -66,8 +68,24 @@ def write_board(folder: Path, path: Path, progress: Progress = SILENT) -> list[s
     return lines
 
 
+def _write_together(folder: Path, site: Site, progress: Progress) -> dict[Path, int]:
+    """Write the frames that all projectors show at once, and delete those of projectors that no longer show any."""
+    root = folder / "patterns" / TOGETHER
+    targets = {root / entry.name: entry for entry in site.projector if can_show_together(site)}
+    for stale in {path.parent for path in root.glob(f"*/{TOGETHER_NAMES[0]}.png")} - set(targets):
+        for name in TOGETHER_NAMES:
+            (stale / f"{name}.png").unlink(missing_ok=True)
+        with suppress(OSError):  # they hold other files
+            stale.rmdir()
+            root.rmdir()
+    for target, entry in progress.track(targets.items(), "Writing the frames to show together", len(targets)):
+        for name, frame in zip(TOGETHER_NAMES, MarkLayout.of(site, entry).images(), strict=True):
+            write_png(target / f"{name}.png", frame)
+    return dict.fromkeys(targets, len(TOGETHER_NAMES))
+
+
 def write_patterns(folder: Path, progress: Progress = SILENT) -> dict[Path, int]:
-    """Write each projector's frames. Returns how many each folder has."""
+    """Write each projector's frames, and those that all show at once. Returns how many each folder has."""
     site, counts = read_site(folder), {}
     for entry in site.projector:
         sequence, target = sequence_for(site.patterns, entry.size), folder / "patterns" / entry.name
@@ -80,7 +98,7 @@ def write_patterns(folder: Path, progress: Progress = SILENT) -> dict[Path, int]
             if _PATTERN_FILE.fullmatch(path.name):  # left from other settings, and would be shown with these
                 path.unlink()
         counts[target] = len(paths)
-    return counts
+    return counts | _write_together(folder, site, progress)
 
 
 def write_ramps(folder: Path, progress: Progress = SILENT) -> dict[Path, int]:

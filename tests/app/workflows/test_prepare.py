@@ -85,3 +85,22 @@ def test_light_parts_load_no_heavy_library(module, heavy):
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert f"seamwright.{module}" in loaded
     assert not set(heavy.split()) & set(loaded)
+
+
+def test_frames_to_show_together_follow_the_projectors_of_the_site(command, tmp_path):
+    command("init", tmp_path, "--projectors", "3", "--size", "256x128")
+    assert "on all projectors at once" in command("patterns", tmp_path).err
+    names = {p: sorted(path.name for path in tmp_path.glob(f"patterns/together/{p}/*")) for p in ("p1", "p2", "p3")}
+    assert names["p1"] == names["p2"] == names["p3"]
+    assert len(names["p1"]) == 8
+    assert cv2.imread(str(tmp_path / "patterns/together/p2" / names["p2"][0])).shape == (128, 256, 3)
+
+    (tmp_path / "patterns/together/p2/notes.txt").write_text("mine")
+    replace_text(tmp_path / "site.toml", 'name = "p3"', 'name = "rear"')
+    command("patterns", tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("patterns/together/*")) == ["p1", "p2", "rear"]
+
+    (tmp_path / "site.toml").unlink()
+    command("init", tmp_path, "--projectors", "1", "--size", "256x128")
+    assert "at once" not in command("patterns", tmp_path).err
+    assert [path.name for path in tmp_path.glob("patterns/together/*/*")] == ["notes.txt"]
