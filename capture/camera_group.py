@@ -1,6 +1,6 @@
 """All cameras at once, in step with what the projectors show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Event
 from typing import TypeVar
@@ -17,9 +17,17 @@ class CameraGroup:
     """Tethered cameras that work side by side, each in a thread. Those in `seeing` take the photos."""
 
     def __init__(
-        self, cameras: Sequence[Camera], show: Callable[[dict[str, Array]], None], idle: Callable[[], None]
+        self,
+        cameras: Sequence[Camera],
+        show: Callable[[dict[str, Array]], None],
+        idle: Callable[[], None],
+        unavailable: Collection[str] = (),
     ) -> None:
-        """Take over open cameras. `show` puts up frames by projector, and `idle` keeps the windows responsive."""
+        """Take over open cameras. `show` puts up frames by projector, and `idle` keeps the windows responsive.
+
+        `unavailable` names the projectors on which `show` cannot put a frame.
+        """
+        self.unavailable = unavailable
         self._show, self._idle, self._stopping = show, idle, Event()
         self._pool = ThreadPoolExecutor(len(cameras))
         self.cameras = {camera.name: SteadyCamera(camera, self._stopping) for camera in cameras}
@@ -35,10 +43,15 @@ class CameraGroup:
 
     def probe(self, projector: str, frame: Array, inverse: Array) -> list[dict[str, Photo]]:
         """Find which cameras see the projector, and their lag and flicker. Return the photos of the two frames."""
+        return self.probe_together({projector: (frame, inverse)})
+
+    def probe_together(self, pairs: dict[str, tuple[Array, Array]]) -> list[dict[str, Photo]]:
+        """Probe several projectors at once as if they were one, given a frame and its inverse for each."""
         self.seeing = list(self.cameras)
-        self._show({projector: frame})
+        self._show({projector: frame for projector, (frame, _) in pairs.items()})
         firsts = self._each(SteadyCamera.take_first)
-        inverses = self.photograph(projector, inverse)
+        self._show({projector: inverse for projector, (_, inverse) in pairs.items()})
+        inverses = self._each(SteadyCamera.take)
         self.seeing = [name for name, steady in self.cameras.items() if steady.learn(firsts[name], inverses[name])]
         return [firsts, inverses]
 
@@ -60,6 +73,11 @@ class CameraGroup:
         """Show a frame, and return each camera's photo of it."""
         self._show({projector: frame})
         return self._each(SteadyCamera.take)
+
+    def photograph_together(self, frames: dict[str, Array]) -> dict[str, Photo]:
+        """Show sparse frames on several projectors at once, and return each camera's photo of them."""
+        self._show(frames)
+        return self._each(SteadyCamera.take_sparse)
 
     def close(self) -> None:
         """Interrupt the cameras' threads, and wait for them. The cameras stay open."""

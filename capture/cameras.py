@@ -16,7 +16,7 @@ from seamwright.capture.photo import Photo
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES
 from seamwright.model.files.images import read_photo
-from seamwright.model.files.videos import is_url, open_video, without_password
+from seamwright.model.files.videos import Turn, is_url, open_video, without_password
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import CameraEntry
 
@@ -153,6 +153,7 @@ class _NetworkCamera(_LiveCamera):
 
     def _frames(self) -> Iterator[Array]:
         with open_video(self._entry.source or "", stream=True) as container:
+            turn = None
             for packet in container.demux(video=0):
                 try:
                     frames = packet.decode()
@@ -160,7 +161,9 @@ class _NetworkCamera(_LiveCamera):
                     continue
                 if not self._open:
                     return
-                yield from (np.asarray(frame.to_ndarray(format="rgb24")) for frame in frames if not frame.is_corrupt)
+                for frame in (frame for frame in frames if not frame.is_corrupt):
+                    turn = turn or Turn.tagged_on(frame)
+                    yield turn.apply(frame.to_ndarray(format="rgb24"))
 
 
 class _Webcam(_LiveCamera):

@@ -10,11 +10,11 @@ import numpy as np
 
 from seamwright.capture.steady_camera import thumbnail
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.videos import open_video
+from seamwright.model.files.videos import Turn, open_video
 from seamwright.model.numerics.arrays import Array
 
 MAX_MINUTES = 120  # every frame is decoded, so a longer film is refused before that starts
-_SHORTEST_S = 0.2  # a shorter stretch is a change of slide, caught halfway
+SHORTEST_S = 0.2  # a shorter stretch is a change of slide, caught halfway
 # A new slide changes this share of a thumbnail's pixels by this share of full scale, which is well above noise. The
 # share of pixels is small, since a projector may light little of the view.
 _CHANGED_SHARE, _CHANGE = 0.0015, 0.12
@@ -50,13 +50,18 @@ def _grey(frame: Any) -> Array:
     return np.asarray(frame.to_ndarray(format="gray"))
 
 
+def tagged_turn(path: Path) -> Turn:
+    """Return the turn that a film's rotation tag asks for."""
+    return next((Turn.tagged_on(frame) for _, frame in _frames(path)), Turn())
+
+
 def find_stills(path: Path) -> list[Still]:
     """Return the stretches in which a film's picture stands still, but for changes of exposure."""
     stills, start, last = list[Still](), 0.0, 0.0
     reference = recent = np.zeros(0, np.float32)
 
     def close(end: float) -> None:
-        if recent.size and end - start >= _SHORTEST_S:
+        if recent.size and end - start >= SHORTEST_S:
             stills.append(Still(start, end, np.rint(255 * recent).astype(np.uint8)))
 
     for last, frame in _frames(path):
@@ -103,6 +108,11 @@ def average_stills(path: Path, stills: Iterable[Still]) -> Iterator[Array]:
         if not count:
             raise SeamwrightError(f"{path} ends in the middle of the patterns.", "Film them again.")
         yield np.rint(total / count).astype(np.uint8)
+
+
+def frames_after(path: Path, start_s: float) -> Iterator[tuple[float, Array]]:
+    """Yield each grey frame from that time on, with its time."""
+    return ((time, _grey(frame)) for time, frame in _frames(path) if time >= start_s)
 
 
 def frames_at(path: Path, times_s: Iterable[float]) -> Iterator[Array]:

@@ -83,11 +83,17 @@ class PendingPhotos:
             _move(self._folder, place)
         return place
 
+    def retire(self) -> Path | None:
+        """Move the photos that are in use to the `earlier` folder. Return their path there, if there were any."""
+        target = subfolder(self._site, *self._steps)
+        if not target.exists():
+            return None
+        _move(target, earlier := earlier_path(self._site, self._label))
+        return earlier
+
     def accept(self) -> Path | None:
         """Move the photos into place. Return where those that were there have gone, if there were any."""
-        target, earlier = subfolder(self._site, *self._steps), None
-        if target.exists():
-            _move(target, earlier := earlier_path(self._site, self._label))
+        target, earlier = subfolder(self._site, *self._steps), self.retire()
         _move(self._folder, target)
         self.end()
         return earlier

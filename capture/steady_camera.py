@@ -21,6 +21,7 @@ _MIN_FRAMES, _MAX_FRAMES = 4, 16  # frames in an average: they halve the noise, 
 # the change across it that shows an exposure still settling.
 _WANTED_NOISE, _DRIFT = 0.008, 0.01
 _MIN_LIT_SHARE = 0.002  # of the view: about a hundred pixels of a thumbnail
+_SPARSE_SHARE = 0.01  # of the lit pixels; marks cover 14%, but a thumbnail blurs most of that away
 # The level of white, as a share of full scale. The limits are over a stop apart, since some cameras have only those.
 _DIMMEST, _TARGET, _BRIGHTEST = 0.62, 0.8, 0.93
 _FIRST_S = 1 / 60  # the first exposure to try: one frame of a usual projector
@@ -52,6 +53,7 @@ class SteadyCamera:
         self._adjustable = True
         self._last = thumbnail(camera.photo().image)
         self._lag_s = 0.0  # of the last frame
+        self._slowest_s = 0.0  # the longest that a frame may take to arrive from any projector that was probed
         self._window: list[tuple[Photo, Array]] = []  # the frames of the last average, with their thumbnails
         self._bright = np.zeros(self._last.shape, bool)  # where the probe's inverse is white
         self.forget()
@@ -108,6 +110,19 @@ class SteadyCamera:
                 break
         return self._average_when_steady(quiet_s) if self.camera.live else self._remember(photo)
 
+    def take_sparse(self) -> Photo:
+        """Return a photo of sparse frames that several projectors have just put up.
+
+        A change may come from only one of them, so this waits for as long as the slowest may take.
+        """
+        shown = time.monotonic()
+        while True:
+            waited_s = time.monotonic() - shown
+            photo, thumb = self._next_frame()
+            changed = self.differ(self._last, thumb, _SPARSE_SHARE)
+            if waited_s > (self._slowest_s if changed else min(2 * self._slowest_s, _LONGEST_LAG_S)):
+                return self._average_when_steady(0) if self.camera.live else self._remember(photo)
+
     def _remember(self, photo: Photo) -> Photo:
         """Remember a photo as the last one, and return it."""
         self._last = thumbnail(photo.image)
@@ -134,6 +149,7 @@ class SteadyCamera:
         if lit.mean() < _MIN_LIT_SHARE / 2:
             return False
         self._swing, self._max_lag_s = swing * lit, min(2 * self._lag_s + 0.5, _LONGEST_LAG_S)
+        self._slowest_s = max(self._slowest_s, self._max_lag_s)
         self._bright = lit & (thumbnail(inverse.image) > thumbnail(first.image))
         if self.camera.live and self._bright.any():
             values = np.array([thumb[self._bright] for _, thumb in self._window])

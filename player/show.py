@@ -8,6 +8,7 @@ from pathlib import Path
 
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import repeat_doubts
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import Progress
 from seamwright.model.scene import is_scene
@@ -109,6 +110,7 @@ class Show:
         self._clock, player = (Clock(), Playback) if start is None else (SystemClock(start), Schedule)
         self._watch = stack.enter_context(closing(BundleWatch(path, tell)))
         whole = read_bundle(path)
+        repeat_doubts(path, whole.doubts, tell)
         self._bundle = bundle = _part_for_machine(whole, options.machine, path)
         for name in sorted(set(options.displays) - {p.name for p in bundle.projectors}):
             raise SeamwrightError(
@@ -186,6 +188,7 @@ class Show:
                     self._plan = self._scene.plan_for(new, [p.name for p in part.projectors])
                 self._use_bundle(part)
                 self._tell(f"Reloaded {self._path}.")
+                repeat_doubts(self._path, new.doubts, self._tell)
             except SeamwrightError as error:
                 self._tell(f"{error.args[0]} The show goes on with the bundle before.")
                 self._use_bundle(self._bundle)

@@ -27,13 +27,18 @@ def run(
     place_anew: Annotated[
         bool, typer.Option("--place-anew", help="Fit the picture again, where it was kept after a projector moved.")
     ] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is any doubt.")] = False,
     as_json: AsJson = False,
     verbose: Verbose = False,
 ) -> None:
     """Do every stage that is out of date, then write the bundle."""
     from seamwright.workflows.calibrate.site import calibrate_site
 
-    show(calibrate_site(site, out or site / "site.bundle", place_anew, terminal.verbose, terminal), as_json)
+    figures = calibrate_site(site, out or site / "site.bundle", place_anew, terminal.verbose, terminal)
+    show(figures, as_json)
+    if strict and figures["doubts"]:
+        terminal.say("The calibration is doubtful, which --strict counts as a failure.", "warning")
+        raise typer.Exit(1)
 
 
 @command(commands, CALIBRATE)

@@ -35,7 +35,7 @@ def verify(
     station: StationName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure the seams with the cameras. Exits with 1 if a projector has moved."""
+    """Measure the seams with the cameras. Exits with 1 if one is open, or cannot be measured."""
     from seamwright.workflows.check.verify import verify_site
 
     result = verify_site(site, bundle or site / "site.bundle", station, limit, terminal)
@@ -46,7 +46,8 @@ def verify(
             terminal.say("{0[0]} and {0[1]}: {1:.2f} px".format(*seam.values()), "result")
         for remark in result.remarks:
             terminal.out.print(remark.replace("capture SITE", f'capture "{site}"'), style="yellow")
-        verdict = f"Every seam is within {limit:g} px." if result.good else "The picture is NOT in line."
+        fault = "The picture is NOT in line." if result.knocked else "The picture could NOT be checked in full."
+        verdict = f"Every seam is within {limit:g} px." if result.good else fault
         terminal.out.print(verdict, style="bold green" if result.good else "bold yellow")
     raise typer.Exit(int(not result.good))
 

@@ -69,17 +69,24 @@ def capture(
 def slides(
     site: SiteFolder,
     projectors: Projectors = None,
-    play: Annotated[bool, typer.Option("--play", help="Show them now, one projector after another.")] = False,
+    play: Annotated[bool, typer.Option("--play", help="Show them now: each projector, then all together.")] = False,
     seconds: Annotated[float, typer.Option(metavar="SECONDS", min=0.4, max=60, help="For each pattern.")] = 1,
 ) -> None:
     """Write the patterns as a video for each projector, to film with any camera."""
-    from seamwright.workflows.photograph.films import play_slides, write_slides
+    from seamwright.patterns.together.frames import TOGETHER
+    from seamwright.workflows.photograph.slides import play_slides, write_slides
 
     if play:
         play_slides(site, projectors or [], seconds, terminal)
     else:
-        for path in write_slides(site, projectors or [], seconds, terminal):
+        paths, together = write_slides(site, projectors or [], seconds, terminal), site / "slides" / TOGETHER
+        for path in paths:
             terminal.say(f"Wrote {path}")
+        if paths[-1].parent == together:
+            terminal.say(
+                f"Play each projector's video in turn. Then, if you can, start those in {together} on all projectors "
+                "at once, and keep filming: they reveal a camera that has moved."
+            )
     terminal.say(f'Once it is filmed: seamwright cut "{site}" CAMERA=FILM...')
 
 
@@ -98,7 +105,7 @@ def cut(
         raise typer.BadParameter(
             "name each camera once, as cam=a.mp4, or left=a.mp4 right=b.mp4.", param_hint="CAMERA=FILM"
         )
-    from seamwright.workflows.photograph.films import cut_films
+    from seamwright.workflows.photograph.cut import cut_films
 
     paths = {camera: Path(film).expanduser() for camera, _, film in parts}
     cut_films(site, paths, projectors or [], station, terminal)

@@ -1,14 +1,38 @@
-"""Opening video files and streams."""
+"""Opening video files and streams, and reading their rotation tags."""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import av
 import av.logging
+import numpy as np
+from numpy.typing import NDArray
 
 from seamwright.model.errors import SeamwrightError
 
 _TIMEOUT_S = 4.0  # of silence from a stream; it also bounds how long closing the player waits for one
+
+
+@dataclass(frozen=True)
+class Turn:
+    """How stored frames are brought upright: mirrored left to right, and then turned anticlockwise."""
+
+    quarters: int = 0  # from 0 to 3
+    mirrored: bool = False
+
+    @staticmethod
+    def tagged_on(frame: Any) -> "Turn":
+        """Return the turn that a PyAV frame's display matrix asks for. Some videos tag only their first frame."""
+        if (tag := frame.side_data.get("DISPLAYMATRIX")) is None:
+            return Turn()
+        (a, b), (c, d) = np.frombuffer(bytes(tag), np.int32).reshape(3, 3)[:2, :2].tolist()
+        sign = -1 if a * d < b * c else 1
+        return Turn(round(np.arctan2(-sign * b, sign * a) / (np.pi / 2)) % 4, sign < 0)
+
+    def apply(self, image: NDArray[Any]) -> NDArray[Any]:
+        """Return a stored image (height, width, ...) upright."""
+        return np.ascontiguousarray(np.rot90(image[:, ::-1] if self.mirrored else image, self.quarters))
 
 
 def is_url(name: str) -> bool:

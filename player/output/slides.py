@@ -17,7 +17,10 @@ class Slides:
     """The windows in which projectors show patterns. It needs a desktop session."""
 
     def __init__(self, projectors: Sequence[ProjectorEntry], needed: Sequence[str]) -> None:
-        """Open a window for each of the `needed` projectors. The others are kept black, where they have a display."""
+        """Open a window for each of the `needed` projectors. The others are kept black, where they have a display.
+
+        `problems` has a line for each of those others that cannot show patterns. It starts with its name and a colon.
+        """
         sizes, displays = {p.name: p.size for p in projectors}, {p.name: p.display for p in projectors}
         placements, self.problems = place_outputs(sizes, displays, monitors())
         if not set(needed) <= {name for placement in placements for name in placement.panes}:
@@ -30,13 +33,17 @@ class Slides:
         ]
         self._panes = [p.viewports(shown.window.size_px) for p, shown in zip(placements, self._windows, strict=True)]
         for name, viewport in (pane for panes in self._panes for pane in panes.items()):
-            if name in needed and viewport[2:] != sizes[name]:
-                self.close()
-                raise SeamwrightError(
+            if viewport[2:] != sizes[name]:
+                self.problems.append(
                     f"{name}: its display is {viewport[2]} x {viewport[3]}, but site.toml says "
-                    f"{sizes[name][0]} x {sizes[name][1]}.",
-                    "Set the display to the projector's own size, with no scaling; or correct site.toml.",
+                    f"{sizes[name][0]} x {sizes[name][1]}."
                 )
+                if name in needed:
+                    self.close()
+                    raise SeamwrightError(
+                        self.problems[-1],
+                        "Set the display to the projector's own size, with no scaling; or correct site.toml.",
+                    )
         self._drawn = 0.0
         self.show({})
 

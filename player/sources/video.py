@@ -8,7 +8,7 @@ import av
 import numpy as np
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.videos import open_video, without_password
+from seamwright.model.files.videos import Turn, open_video, without_password
 from seamwright.player.gl.picture import Picture
 from seamwright.player.sources.source import SOUND_RATE, Cue, Frames
 
@@ -45,20 +45,20 @@ def _yuv_to_rgb(frame: Any, bits: int, full: bool) -> Any:
     return np.block([[mix * top / spans, (mix @ (-zeros / spans))[:, None]], [np.eye(1, 4, 3)]])
 
 
-def as_picture(frame: Any) -> Picture:
+def as_picture(frame: Any, turn: Turn) -> Picture:
     """Return a PyAV frame as an upright picture. YUV stays so, for the graphics card to convert."""
-    form, quarters = frame.format, round(frame.rotation / 90)
+    form = frame.format
     bits = form.components[0].bits
     if form.is_rgb or form.has_palette or len(form.components) < 3:
         rgb = frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24")
-        return Picture([np.ascontiguousarray(np.rot90(rgb, quarters))])
+        return Picture([turn.apply(rgb)])
     full = frame.color_range == _FULL_RANGE or form.name.startswith("yuvj")
     if not form.name.startswith("yuv") or form.is_big_endian:  # packed or interleaved
         frame = frame.reformat(format="yuv444p16le" if bits > 8 else "yuv444p")
         bits = frame.format.components[0].bits
     kind = np.uint16 if bits > 8 else np.uint8
     planes = [np.frombuffer(p, kind).reshape(p.height, -1)[:, : p.width] for p in frame.planes[:3]]
-    upright = [np.ascontiguousarray(np.rot90(plane, quarters)) for plane in planes]
+    upright = [turn.apply(plane) for plane in planes]
     return Picture(upright, _yuv_to_rgb(frame, bits, full))
 
 
@@ -125,7 +125,9 @@ class _Reader:
     def pictures(self) -> Frames:
         if self._cue.start > 0 and not self._live:
             self._container.seek(round((self._cue.start - self._shift) * av.time_base))
+        turn = None
         for frame in self._frames():
+            turn = turn or Turn.tagged_on(frame)
             time = self._time(frame, self.end)
             in_step = self._anchored and -_STREAM_DRIFT_S < time - self._cue.now() < 10 * _STREAM_DRIFT_S
             if self._live and not in_step:
@@ -135,7 +137,7 @@ class _Reader:
             if self._cue.stopping.is_set():
                 return
             if self._live or self.end > self._cue.start + 1e-6:
-                yield time, as_picture(frame)
+                yield time, as_picture(frame, turn)
 
 
 def _recorded(container: Any, name: str, cue: Cue) -> Frames:

@@ -1,16 +1,16 @@
 """Whether this machine can capture and play."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from seamwright.capture.cameras import open_camera
-from seamwright.capture.remote import request
+from seamwright.capture.remote import RemoteSlides, request
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT, Progress
-from seamwright.model.site import CameraEntry, Site, read_site
+from seamwright.model.site import SITE_FILE, CameraEntry, ProjectorEntry, Site, read_site
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.output.layout import place_outputs
 from seamwright.player.output.windows import Window, desktop_session, monitors
@@ -33,23 +33,54 @@ def _opengl() -> str:
     return f"{version}, on {renderer}.{slow}"
 
 
+def _require_displays(projectors: Sequence[ProjectorEntry]) -> None:
+    if unset := [entry.name for entry in projectors if entry.display is None]:
+        raise SeamwrightError(
+            f"{SITE_FILE} gives no display to {', '.join(unset)}.",
+            "Run `seamwright displays` on the computer that drives them, and add a line such as display = 2 to each "
+            "[[projector]].",
+        )
+
+
 def _displays(site: Site | None) -> str:
+    here = [entry for entry in site.projector if not entry.machine] if site else []
+    _require_displays(here)
     with desktop_session():
         Window("Seamwright", None)
         found = monitors()
-    here = [entry for entry in site.projector if not entry.machine] if site else []
-    if any(entry.display is not None for entry in here):
-        sizes = {p.name: p.size for p in here}
-        placements, problems = place_outputs(sizes, {p.name: p.display for p in here}, found)
-        problems += [
-            f"{name}: its monitor is {pane[2]} x {pane[3]}, not {sizes[name][0]} x {sizes[name][1]}."
-            for placement in placements
-            for name, pane in placement.panes.items()
-            if pane[2:] != sizes[name]
-        ]
-        if problems:
-            raise SeamwrightError(*problems, "Check the cables, the display settings and site.toml.")
+    sizes = {p.name: p.size for p in here}
+    placements, problems = place_outputs(sizes, {p.name: p.display for p in here}, found)
+    problems += [
+        f"{name}: its monitor is {pane[2]} x {pane[3]}, not {sizes[name][0]} x {sizes[name][1]}."
+        for placement in placements
+        for name, pane in placement.panes.items()
+        if pane[2:] != sizes[name]
+    ]
+    if problems:
+        raise SeamwrightError(*problems, "Check the cables, the display settings and site.toml.")
     return ", ".join(monitor.description for monitor in found) + "."
+
+
+def _machine(machine: str, site: Site) -> str:
+    """Have another machine open its projectors' windows, as for a capture, and return its list of monitors."""
+    there = [entry for entry in site.projector if entry.machine == machine]
+    _require_displays(there)
+    RemoteSlides(machine, there, [entry.name for entry in there])
+    return request(machine)
+
+
+def _no_camera() -> str:
+    raise SeamwrightError(f"{SITE_FILE} names no camera.", "Add a [[camera]] table, with a name and a source.")
+
+
+def _site_camera(entry: CameraEntry) -> str:
+    if not entry.source and not entry.command:
+        raise SeamwrightError(
+            f"{SITE_FILE} gives it neither source nor command, so `capture` and `verify` cannot use it.",
+            'Add source = 0 for a webcam, source = "rtsp://..." for a stream, or a command that saves {file}.',
+            "To film the slides or bring your own photos, you need neither.",
+        )
+    return _camera(entry)
 
 
 def _camera(entry: CameraEntry) -> str:
@@ -69,13 +100,11 @@ def _webcams() -> str:
 def examine_machine(folder: Path | None, progress: Progress = SILENT) -> list[MachineCheck]:
     """Try OpenGL, the displays and the cameras: those of a site if one is given, and else whichever are there."""
     site = read_site(folder) if folder else None
-    tethered = [entry for entry in site.camera if entry.source or entry.command] if site else []
     checks: dict[str, Callable[[], str]] = {"OpenGL": _opengl, "Displays": partial(_displays, site)}
-    checks |= {f"Camera {entry.name}": partial(_camera, entry) for entry in tethered}
-    checks |= {
-        f"Machine {p.machine}": partial(request, p.machine) for p in (site.projector if site else ()) if p.machine
-    }
-    if not tethered:
+    if site:
+        checks |= {f"Camera {c.name}": partial(_site_camera, c) for c in site.camera} or {"Cameras": _no_camera}
+        checks |= {f"Machine {p.machine}": partial(_machine, p.machine, site) for p in site.projector if p.machine}
+    if not site or not any(entry.source or entry.command for entry in site.camera):
         checks["Webcams"] = _webcams
     results = []
     for what, check in progress.track(checks.items(), "Checking", len(checks)):

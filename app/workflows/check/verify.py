@@ -1,13 +1,13 @@
 """The morning check: are the seams still closed, and if not, which projector has moved?"""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from seamwright.capture.camera_group import CameraGroup
-from seamwright.model.bundle import Bundle, read_bundle
+from seamwright.model.bundle import Bundle, Projector, Seam
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.viewpoints import view_name
@@ -20,22 +20,28 @@ from seamwright.player.output.offscreen import offscreen
 from seamwright.player.output.outputs import OutputSettings
 from seamwright.quality.seam_check import CardObservation, CheckCard, movements_px, observe_card, seam_errors_px
 from seamwright.workflows.photograph.devices import chosen_station, open_camera_group
+from seamwright.workflows.use.open_bundle import open_bundle
 
 TakePhotos = Callable[[str, list[Array]], dict[str, list[Array]]]  # a projector's frames to photos, by camera
 
 _TURNED_PX = 0.7  # camera pixels; a steady tripod drifts by less
 _IN_VIEW = 0.1  # of a projector's picture; with less, a station cannot check it
+# An overlap that is both shorter than this share of the picture's width, and smaller than this share of its area, is
+# two corners that touch, or a sliver that a third projector covers. The card has too few corners to measure it.
+_SHORT_SEAM, _SMALL_SEAM = 0.1, 0.05
 
 
 @dataclass(frozen=True)
 class SeamCheck:
     """What the check found. The fields are the keys of `--json`."""
 
-    good: bool
+    good: bool  # all was measured, and nothing has moved
     seams: list[dict[str, object]]
     moved_px: dict[str, float]
     knocked: list[str]
     remarks: list[str]
+    out_of_view: list[str]  # projectors
+    unmeasured: list[tuple[str, str]]  # seams, but for slivers and touching corners
 
 
 def _in_view(points_mm: Array, cameras: dict[str, Device]) -> bool:
@@ -62,12 +68,12 @@ def _observe(
     cameras: dict[str, Device],
     shoot: TakePhotos,
     progress: Progress,
-) -> Iterator[tuple[str, dict[str, CardObservation]]]:
-    """Photograph each projector that is in view, and yield its name and what each camera saw of the card."""
+) -> Iterator[tuple[str, dict[str, CardObservation], bool]]:
+    """Photograph each projector in view. Yield its name, what each camera saw of the card, and whether it was dark."""
     shown = [p for p in bundle.projectors if _in_view(p.points_mm, cameras)]
     for projector in progress.track(shown, "Checking", len(shown)):
-        seen = {}
-        for name, photos in shoot(projector.name, frames[projector.name]).items():
+        seen, by_camera = {}, shoot(projector.name, frames[projector.name])
+        for name, photos in by_camera.items():
             if photos[0].shape[::-1] != (size := cameras[name].lens.size):
                 raise SeamwrightError(
                     f"Camera {name} gives {photos[0].shape[1]} x {photos[0].shape[0]}, but was "
@@ -76,7 +82,37 @@ def _observe(
                 )
             if observation := observe_card(card, projector, bundle.mapping, cameras[name], photos):
                 seen[name] = observation
-        yield projector.name, seen
+        yield projector.name, seen, not by_camera
+
+
+def _matters(seam: Seam, bundle: Bundle) -> bool:
+    width, height = next(p.size for p in bundle.projectors if p.name == seam.projectors[0])
+    return seam.length_share > _SHORT_SEAM or seam.area_px > _SMALL_SEAM * width * height
+
+
+def _out_of_view_remark(projector: Projector, bundle: Bundle) -> str:
+    views = [view for view, camera in bundle.cameras.items() if _in_view(projector.points_mm, {view: camera})]
+    remedy = f" It is in view of camera {' and '.join(views)}." if views else ""
+    return f"{projector.name} is out of view, so it was not checked.{remedy}"
+
+
+def _unmeasured_remark(pair: tuple[str, str], observations: dict[str, dict[str, CardObservation]]) -> str:
+    if unseen := [name for name in pair if not observations.get(name)]:
+        cause = f"the card was not found on {' or '.join(unseen)}."
+    elif not set(observations[pair[0]]) & set(observations[pair[1]]):
+        cause = "no camera sees both."
+    else:
+        cause = "it is hidden, out of view or too narrow. Clear the view of it, or widen the overlap."
+    return f"The seam of {' and '.join(pair)} could not be measured: {cause}"
+
+
+def _remedies(moved: Sequence[str], cameras_too: bool) -> list[str]:
+    if not moved:
+        return []
+    if cameras_too:
+        return ["The cameras may have moved too. Capture all again with `seamwright capture SITE --again`, then run."]
+    flags = " ".join(f'--projector "{name}"' for name in moved)
+    return [f"Capture again with `seamwright capture SITE {flags}`, then run. The picture will stay in place."]
 
 
 def check_seams(
@@ -88,35 +124,29 @@ def check_seams(
     limit_px: float,
     progress: Progress = SILENT,
 ) -> SeamCheck:
-    """Measure the seams from new photos, and name the projectors that have moved."""
-    observations = dict(_observe(bundle, card, frames, cameras, shoot, progress))
+    """Measure the seams from new photos, and name the projectors that have moved and all that could not be checked."""
+    found = list(_observe(bundle, card, frames, cameras, shoot, progress))
+    observations, dark = {name: seen for name, seen, _ in found}, [name for name, _, is_dark in found if is_dark]
     seams, (moved, turned) = seam_errors_px(observations), movements_px(observations, cameras)
     lost = [name for name, seen in observations.items() if not seen]
     open_seams = {pair: error for pair, error in seams.items() if error > limit_px}
     # A seam can open by more than either side has moved.
     blamed = {max(pair, key=moved.__getitem__) for pair in open_seams}
     knocked = [name for name in observations if name in lost or name in blamed or moved[name] > limit_px]
-    remarks = [f"{name} is dark, or its picture is far from where it was." for name in lost]
+    remarks = [f"{name} is dark. Check that it is on and unshuttered, and on the right display." for name in dark]
+    remarks += [f"{name} is hidden, or its picture is far from where it was." for name in lost if name not in dark]
     remarks += [f"{name} has moved by {moved[name]:.1f} px." for name in knocked if name not in lost]
     unsteady = [name for name, shift in turned.items() if shift > _TURNED_PX]
     remarks += [f"Camera {name} has turned by {turned[name]:.1f} px." for name in unsteady]
-    unmeasured = [
-        s
-        for s in bundle.seams
-        if s.projectors not in seams and s.length_share > 0.1 and all(observations.get(n) for n in s.projectors)
-    ]
-    remarks += [f"The seam of {' and '.join(s.projectors)} is too narrow to measure." for s in unmeasured]
-    if knocked and (unsteady or len(knocked) == len(observations) > 1):
-        remarks.append(
-            "The cameras may have moved too. Capture all again with `seamwright capture SITE --again`, then run."
-        )
-    elif knocked:
-        flags = " ".join(f'--projector "{name}"' for name in knocked)
-        remarks.append(
-            f"Capture again with `seamwright capture SITE {flags}`, then run. The picture will stay in place."
-        )
+    out_of_view = [p for p in bundle.projectors if p.name not in observations]
+    remarks += [_out_of_view_remark(projector, bundle) for projector in out_of_view]
+    unmeasured = [s.projectors for s in bundle.seams if s.projectors not in seams and _matters(s, bundle)]
+    remarks += [_unmeasured_remark(pair, observations) for pair in unmeasured]
+    astray = [name for name in knocked if name not in dark]
+    remarks += _remedies(astray, bool(unsteady) or len(astray) == len(observations) > 1)
     listed = [{"projectors": pair, "error_px": error} for pair, error in seams.items()]
-    return SeamCheck(bool(observations) and not knocked, listed, moved, knocked, remarks)
+    good = not (knocked or out_of_view or unmeasured)
+    return SeamCheck(good, listed, moved, knocked, remarks, [p.name for p in out_of_view], unmeasured)
 
 
 def _live(group: CameraGroup, inputs: Inputs) -> TakePhotos:
@@ -133,7 +163,7 @@ def verify_site(
     folder: Path, path: Path, station_name: str | None, limit_px: float, progress: Progress = SILENT
 ) -> SeamCheck:
     """Show a card through the bundle at `path`, and measure its seams with the site's tethered cameras."""
-    inputs, bundle = Inputs(folder), read_bundle(path)
+    inputs, bundle = Inputs(folder), open_bundle(path, progress)
     site, station = inputs.site, chosen_station(inputs.site, folder, station_name)
     cameras = {
         c.name: bundle.cameras[view] for c in site.camera if (view := view_name(c.name, station)) in bundle.cameras

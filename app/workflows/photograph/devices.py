@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from seamwright.capture.camera_group import CameraGroup
-from seamwright.capture.cameras import Camera, open_camera
+from seamwright.capture.cameras import Camera, TetherError, open_camera
 from seamwright.capture.remote import RemoteSlides
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array
@@ -52,7 +52,10 @@ def open_cameras(site: Site, stack: ExitStack, lock_focus: bool = True) -> list[
 
 
 class ClusterSlides:
-    """Patterns on all of a site's projectors, on this machine and on the cluster's others."""
+    """Patterns on all of a site's projectors, on this machine and on the cluster's others.
+
+    Only the `needed` ones must be able to show them. `unavailable` names those of the rest that cannot.
+    """
 
     def __init__(self, site: Site, needed: Sequence[str], stack: ExitStack, progress: Progress) -> None:
         here = [entry for entry in site.projector if not entry.machine]
@@ -61,10 +64,19 @@ class ClusterSlides:
             stack.enter_context(desktop_session())
             self._local = Slides(here, [entry.name for entry in here if entry.name in needed])
         self._machines: list[Slides | RemoteSlides] = [self._local] if self._local else []
+        problems = []
         for machine in dict.fromkeys(entry.machine for entry in site.projector if entry.machine):
-            self._machines.append(RemoteSlides(machine, [e for e in site.projector if e.machine == machine], needed))
+            there = [entry for entry in site.projector if entry.machine == machine]
+            try:
+                self._machines.append(RemoteSlides(machine, there, needed))
+            except TetherError as error:
+                if any(entry.name in needed for entry in there):
+                    raise
+                problems += [f"{entry.name}: {error.args[0]}" for entry in there]
         stack.callback(self._darken)
-        for problem in (problem for slides in self._machines for problem in slides.problems):
+        problems += [problem for slides in self._machines for problem in slides.problems]
+        self.unavailable = [p.name for p in site.projector if any(line.startswith(f"{p.name}: ") for line in problems)]
+        for problem in problems:
             progress.say(f"{problem} See that it shows black.", "warning")
 
     def show(self, frames: dict[str, Array]) -> None:
@@ -86,4 +98,4 @@ def open_camera_group(site: Site, needed: Sequence[str], progress: Progress) -> 
     with ExitStack() as stack:
         cameras = open_cameras(site, stack)
         slides = ClusterSlides(site, needed, stack, progress)
-        yield stack.enter_context(closing(CameraGroup(cameras, slides.show, slides.idle)))
+        yield stack.enter_context(closing(CameraGroup(cameras, slides.show, slides.idle, slides.unavailable)))

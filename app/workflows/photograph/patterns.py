@@ -9,7 +9,6 @@ from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.cameras import TetherError
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.pending_photos import CaptureRecord, PendingPhotos
-from seamwright.capture.recording import capture_steps, photos_in
 from seamwright.capture.steady_camera import thumbnail
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.images import read_photo
@@ -23,6 +22,13 @@ from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.pattern_files import WITNESS, witness_frame
 from seamwright.pipeline.photos import decode_views
 from seamwright.workflows.photograph.devices import chosen_projectors, chosen_station, open_camera_group
+from seamwright.workflows.photograph.together import (
+    capture_together,
+    expect_together,
+    has_photos,
+    lacks_together,
+    together_unfinished,
+)
 from seamwright.workflows.prepare import write_patterns
 from seamwright.workflows.site_lock import alone_in
 
@@ -98,18 +104,16 @@ def _shoot(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: P
         progress.say(f"Note: {note}", "result")
 
 
-def _has_photos(inputs: Inputs, entry: ProjectorEntry, station: str | None) -> bool:
-    return any(photos_in(inputs.folder, *capture_steps(entry.name, station, camera)) for camera in inputs.lens_kinds)
-
-
 def _still_to_shoot(inputs: Inputs, names: Sequence[str], station: str | None, again: bool) -> list[ProjectorEntry]:
     entries = chosen_projectors(inputs.site, inputs.folder, names)
     unfinished = [entry for entry in entries if PendingPhotos(inputs.folder, entry.name, station).pending]
-    if again and unfinished and not names:
+    if again and not names and (unfinished or together_unfinished(inputs, station)):
         inputs.progress.say("The last capture was not finished, so this goes on with it.")
         return unfinished
     return [
-        entry for entry in entries if names or again or entry in unfinished or not _has_photos(inputs, entry, station)
+        entry
+        for entry in entries
+        if names or again or entry in unfinished or not has_photos(inputs, entry.name, station)
     ]
 
 
@@ -135,6 +139,7 @@ def _shoot_all(group: CameraGroup, inputs: Inputs, entries: list[ProjectorEntry]
                 progress.say(f"Those photos are now in {place}")
         else:
             captured.append(entry.name)
+            expect_together(inputs, station)
             if earlier := pending.accept():
                 progress.say(f"Its photos from before are kept in {earlier}")
     if failed:
@@ -145,11 +150,16 @@ def _shoot_all(group: CameraGroup, inputs: Inputs, entries: list[ProjectorEntry]
 def capture_patterns(
     folder: Path, names: Sequence[str], station: str | None, again: bool, progress: Progress = SILENT
 ) -> list[str]:
-    """Photograph the named projectors, or else those that have no photos; with `again`, all. Returns their names."""
+    """Photograph the named projectors, or else those that have no photos; with `again`, all. Returns their names.
+
+    The frames that all projectors show together come last.
+    """
     with alone_in(folder, progress):
         inputs = Inputs(folder, progress)
         station = chosen_station(inputs.site, folder, station)
-        if not (entries := _still_to_shoot(inputs, names, station, again)):
+        entries = _still_to_shoot(inputs, names, station, again)
+        tethered = all(camera.source or camera.command for camera in inputs.site.camera)
+        if not entries and not (tethered and lacks_together(inputs, station)):
             progress.say(
                 "Every projector has been captured. To shoot again, add --projector NAME, or --again for all.", "result"
             )
@@ -157,4 +167,6 @@ def capture_patterns(
         with open_camera_group(inputs.site, [entry.name for entry in entries], progress) as group:
             if (folder / "patterns").exists():  # or stale ones would be taken for what was shown
                 write_patterns(folder, progress)
-            return _shoot_all(group, inputs, entries, station)
+            captured = _shoot_all(group, inputs, entries, station)
+            capture_together(group, inputs, station, captured)
+    return captured

@@ -5,10 +5,11 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from seamwright.export.registry import EXPORT_FORMATS
-from seamwright.model.bundle import NOT_TO_SCALE, read_bundle
+from seamwright.model.bundle import NOT_TO_SCALE
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import replacing, require_output, write_bytes
 from seamwright.model.progress import SILENT, Progress
+from seamwright.workflows.use.open_bundle import open_bundle
 
 _TOLERANCE_PX = 0.1  # of a mesh, by default; well under the 0.25 px that a seam may have
 
@@ -42,7 +43,7 @@ def export_bundle(
 ) -> list[str]:
     """Write the bundle at `path` in the format of that name. Returns notes on what the format leaves out."""
     options = _writer_options(name, geometry_level, tolerance_px)
-    chosen, bundle, notes = EXPORT_FORMATS[name], read_bundle(path), list[str]()
+    chosen, bundle, notes = EXPORT_FORMATS[name], open_bundle(path, progress), list[str]()
     if bundle.optics and not chosen.flat:
         flat = ", ".join(other for other, entry in EXPORT_FORMATS.items() if entry.flat)
         notes.append(f"{name} holds the screen alone. For a warp through the optics, export {flat}.")

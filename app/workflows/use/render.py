@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from threading import Event
 
-from seamwright.model.bundle import Bundle, read_bundle
+from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import replacing
 from seamwright.model.files.images import write_png
@@ -24,6 +24,7 @@ from seamwright.player.scenes.plan import SceneChoices
 from seamwright.player.scenes.scene_content import SceneContent
 from seamwright.player.sources.playlist import Timing, is_live, is_still, source_for
 from seamwright.player.sources.source import Cue, Source
+from seamwright.workflows.use.open_bundle import open_bundle
 
 
 def _write_stills(paths: list[Path], frames: Iterator[Array], progress: Progress) -> None:
@@ -86,7 +87,7 @@ def render_scene(
     progress: Progress = SILENT,
 ) -> list[Path]:
     """Write a scene as a still for each projector; or along a walk or a head's recording, as a video."""
-    bundle = read_bundle(bundle_path)
+    bundle = open_bundle(bundle_path, progress)
     plan = scene.plan_for(bundle, [])
     head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
     seconds = max(scene.recorded_s, head.recorded_s if head else 0)
@@ -122,7 +123,7 @@ def render_content(
     if is_scene(name):
         scene = SceneContent(Path(name), SceneChoices(), eye_mm, None, progress.say)
         return render_scene(bundle_path, scene, out, blend, fps, progress=progress)
-    bundle = read_bundle(bundle_path)
+    bundle = open_bundle(bundle_path, progress)
     if is_live(name):
         raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
     source, settings = (
