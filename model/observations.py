@@ -7,12 +7,13 @@ import cv2
 import numpy as np
 from pydantic import Field
 
-from seamwright.model.numerics.arrays import Array, Size, sample
+from seamwright.model.numerics.arrays import Array, Size, homogeneous, sample
 
 UNLIT = -1  # the cell of a camera pixel that the projector does not light
 JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
 CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
 MIN_CORNERS = 60  # fewer leave too few to hold out
+_REGION_SIDE = 3  # corners; their mean has a third of the noise, and an overlap still holds many such blocks
 DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
 
 
@@ -57,6 +58,12 @@ class Correspondences:
     brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
     cell_map: CellMap
     drift_px: float = 0  # RMS by which the camera may have stood otherwise than for the other projectors
+
+    @property
+    def pitch_camera_px(self) -> float:
+        """The usual distance between corners in the photos."""
+        affine = np.linalg.lstsq(homogeneous(self.projector_px), self.camera_px)[0]
+        return float(np.sqrt(abs(np.linalg.det(affine[:2]))) * self.pitch_px)
 
     def where(self, chosen: Array) -> "Correspondences":
         """Return the corners that a mask or an array of indices selects."""
@@ -112,9 +119,23 @@ class Scan:
         return np.asarray(np.rint((self.projector_px + 0.5) / self.pitch_px).astype(np.int64))
 
     @property
-    def held_out(self) -> Array:
-        """(n,) marks the tenth of the corners, spread evenly, that measure errors and enter no fit."""
+    def held_out_alone(self) -> Array:
+        """(n,) marks single corners, a tenth of all, that measure errors and enter no fit and no choice of model."""
         return np.asarray(self.lattice @ [1, 3] % 10 == 0)
+
+    @property
+    def held_out_region(self) -> Array:
+        """(n,) numbers the blocks of corners, another tenth of all, that are held out whole; -1 outside them.
+
+        Only a surface that follows every corner, such as a mesh, takes them in. A hole in it would measure the hole.
+        """
+        blocks = self.lattice // _REGION_SIDE
+        return np.where(blocks @ [3, 1] % 10 == 4, blocks @ [1, 1 << 16], -1)
+
+    @property
+    def held_out(self) -> Array:
+        """(n,) marks the corners that are held out, alone or in a region."""
+        return np.asarray(self.held_out_alone | (self.held_out_region >= 0))
 
     @property
     def for_fitting(self) -> Array:
@@ -149,3 +170,20 @@ class MapUncertainty:
     residual_px: Array  # RMS residual of the nearby corners, the cameras' noise included
     predicted_px: Array  # the RMS error to expect in the map itself
     extrapolated: Array  # no corner is near
+
+
+@dataclass(frozen=True)
+class CornerResiduals:
+    """By how much a point map misses each of its projector's corners, in projector pixels."""
+
+    projector_px: Array  # (n, 2)
+    residuals_px: Array  # (n, 2)
+    weights: Array  # (n,) relative inverse variances
+    alone: Array  # (n,) as `Scan.held_out_alone`
+    region: Array  # (n,) as `Scan.held_out_region`
+
+    @staticmethod
+    def of(scan: Scan, residuals_px: Array, weights: Array) -> "CornerResiduals":
+        """Return those of a scan's residuals (n, 2) that are known."""
+        parts = scan.projector_px, residuals_px, weights, scan.held_out_alone, scan.held_out_region
+        return CornerResiduals(*(part[np.isfinite(residuals_px[:, 0])] for part in parts))

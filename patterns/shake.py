@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import convolve
 
-from seamwright.model.numerics.arrays import Array, homogeneous, length, sample, sample_indices, unit
+from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, sample, sample_indices, unit
 from seamwright.model.numerics.flow import fit_flow
 from seamwright.model.observations import Correspondences
 from seamwright.patterns.cells import Pair
@@ -15,7 +15,7 @@ from seamwright.patterns.cells import Pair
 _SMOOTHER = np.outer(*[np.array([-1, 4, 10, 4, -1]) / 16] * 2)
 _MIN_CORNERS, _MAX_CORNERS = 12, 600  # that measure one pair of photos: enough for a median, and ample for a flow
 _PROFILE = np.linspace(-0.45, 0.45, 13)  # in cells: the samples across an edge, which stay clear of the next
-_STILL_PX = 0.04  # a still camera's edges stand this far off its corners, through blur and scatter
+_STILL_PX = 0.05  # even a still camera's offsets spread this far, through noise and uneven light
 
 Offset = tuple[float, int, float]  # when a pair was shot, as a share of the set; an axis; and its offset along that
 
@@ -28,19 +28,35 @@ def _grid(view: Correspondences, margin: int) -> tuple[Array, Array]:
     return grid, places
 
 
+def _zigzag(grid: Array) -> Array:
+    """Return the part of a grid (columns, rows, 2) that alternates from place to place; NaN near a gap."""
+    return np.asarray(grid - convolve(grid, _SMOOTHER[..., None], mode="constant", cval=np.nan))
+
+
+def _smooth_part(camera_px: Array, offsets_px: Array, size: Size) -> Array:
+    """Return the flow (n, 2) that offsets (n, 2) at corners have in common. Some of them may be NaN."""
+    if len(known := sample_indices(_MAX_CORNERS, np.isfinite(offsets_px[:, 0]))) < _MIN_CORNERS:
+        return np.zeros_like(camera_px)
+    return fit_flow(camera_px[known], offsets_px[known], np.ones(len(known)), size).at(camera_px)
+
+
 def align_checkerboards(view: Correspondences) -> tuple[Correspondences, Array]:
     """Move the corners of four interleaved checkerboards to where the camera stood on average.
 
-    Each board's corners zigzag against the others' by as much as the camera moved. Returns those moves (4, 2) too.
+    A move between a board and its inverse sets that board's two kinds of corner against each other. A move between
+    boards makes each zigzag against the rest. Returns those latter moves (4, 2) too.
     """
-    grid, places = _grid(view, 2)
-    zigzag = (grid - convolve(grid, _SMOOTHER[..., None], mode="constant", cval=np.nan))[*places.T]
-    camera_px, moves = view.camera_px.copy(), np.zeros((4, 2))
-    for board, its in enumerate(places % 2 @ [1, 2] == np.arange(4)[:, None]):
-        if len(known := sample_indices(_MAX_CORNERS, its & np.isfinite(zigzag[:, 0]))) >= _MIN_CORNERS:
-            flow = fit_flow(view.camera_px[known], zigzag[known], np.ones(len(known)), view.cell_map.camera_size)
-            camera_px[its] -= flow.at(view.camera_px[its])
-            moves[board] = np.median(flow.at(view.camera_px[known]), axis=0)
+    (grid, places), size, moves = _grid(view, 2), view.cell_map.camera_size, np.zeros((4, 2))
+    boards = places % 2 @ [1, 2] == np.arange(4)[:, None]
+    for board, its in enumerate(boards):
+        lattice, at = grid[board % 2 :: 2, board // 2 :: 2], tuple(places[its].T // 2)
+        signs = (-1.0) ** (at[0] + at[1])[:, None]
+        lattice[at] -= signs * _smooth_part(lattice[at], signs * _zigzag(lattice)[at], size)
+    camera_px, zigzag = grid[*places.T], _zigzag(grid)[*places.T]
+    for board, its in enumerate(boards):
+        flow = _smooth_part(camera_px[its], zigzag[its], size)
+        camera_px[its] -= flow
+        moves[board] = np.median(flow, axis=0) if its.any() else 0
     return replace(view, camera_px=camera_px), moves
 
 
@@ -94,7 +110,7 @@ def likely_drift_px(offsets: Sequence[Offset], averaged: int) -> float:
     variance = 0.0
     for axis in (0, 1):
         times, values = np.reshape([(time, px) for time, along, px in offsets if along == axis], (-1, 2)).T
-        if len(times) > 2 and np.ptp(values) > 2 * _STILL_PX:
+        if len(times) > 2 and np.ptp(values) > _STILL_PX:
             creep, start = np.polyfit(times, values, 1)
             shake = np.sum((values - start - creep * times) ** 2) / (len(times) - 2)
             # Two sets share the creep between them, and shake alone gives a line some slope.

@@ -31,10 +31,10 @@ def flaws_and_doubts(where: str, reading: Reading) -> tuple[list[str], list[str]
     if not reading.quality:
         return [], []
     moved = (
-        f"{where}: the camera moved during the capture, by {reading.quality.moved_px:.1f} px, before "
+        f"{where}: the camera moved during the capture, by {reading.jolt_px:.1f} px, before "
         f"{reading.moved_before}. Steady it, use a remote release, and turn off stabilisation."
     )
-    return [f"{where}: {flaw}" for flaw in _picture_flaws(reading.quality)], [moved] if reading.quality.moved_px else []
+    return [f"{where}: {flaw}" for flaw in _picture_flaws(reading.quality)], [moved] if reading.jolt_px else []
 
 
 def movement_between(view: str, black_photos: dict[str, Path], orientation: Orientation) -> Iterator[str]:

@@ -115,7 +115,7 @@ def join_stations(viewpoints: Viewpoints, scans: Sequence[Scan]) -> tuple[Viewpo
     mount_of = np.array([view.mount for view in viewpoints.views])
     mounts, solves = {0: UNMOVED}, Solves()
     if len(viewpoints.mounts) > 1:
-        rays = rays_of(cameras, np.concatenate([scan.camera_px for scan in scans]))
+        rays = rays_of(cameras, np.concatenate([scan.camera_px[~scan.held_out] for scan in scans]))
         observed = _ObservedRays(rays, np.array([camera.position_mm for camera in cameras]), mount_of)
         first = int((np.bincount(mount_of) > 1).argmax())  # only a pair can start, since it knows the scale
         mounts = {first: UNMOVED}

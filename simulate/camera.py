@@ -1,7 +1,7 @@
 """What a planned camera records."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
@@ -43,7 +43,7 @@ class SimulatedCamera:
         bands = np.array_split(self.samples_px, len(self.samples_px) // _ROWS_AT_ONCE + 1)
         self._hits = [room.seen_by(optics, band.reshape(-1, 2)) for band in bands]
         self.reflectance = self.per_pixel(self._joined([room.reflectance(hits) for hits in self._hits]))
-        self._paths = lru_cache(_KEPT_PATHS)(self._trace)
+        self._paths: dict[SimulatedOptics, _Paths] = {}
 
     def _joined(self, bands: Sequence[Array]) -> Array:
         return np.concatenate(bands).reshape(*self.samples_px.shape[:2], *bands[0].shape[1:])
@@ -64,7 +64,9 @@ class SimulatedCamera:
 
     def light_from(self, projector: SimulatedOptics, frames: Iterable[Array]) -> Iterator[Array]:
         """Yield the linear light that each 8-bit frame, grey or RGB, sends to the camera's pixels."""
-        (x, y, width, height), source, gain, blur = self._paths(projector)
+        paths = self._paths.get(projector) or self._trace(projector)
+        self._paths = dict([*self._paths.items(), (projector, paths)][-_KEPT_PATHS:])
+        (x, y, width, height), source, gain, blur = paths
         for frame in frames:
             emitted = cv2.GaussianBlur(cv2.LUT(frame, _EMITTED), (0, 0), blur)
             arriving = cv2.remap(emitted, source, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

@@ -16,7 +16,7 @@ from seamwright.model.numerics.arrays import Array, Size, length, rms, sample
 from seamwright.model.numerics.least_squares import cauchy_weights
 from seamwright.model.numerics.polynomial import Polynomial
 from seamwright.model.numerics.smooth_field import SmoothField, fit_field, systematic_rms
-from seamwright.model.observations import JUMP, MapUncertainty, Scan
+from seamwright.model.observations import JUMP, CornerResiduals, MapUncertainty, Scan
 
 ScreenSurface = DentedShape | Mesh
 
@@ -57,6 +57,7 @@ class PointMap:
     uncertainty: Annotated[MapUncertainty, Field(alias="trust")]
     beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
     inverse: Annotated[InverseMap | None, Field(alias="seen")] = None  # of a map that follows one camera, and no lens
+    corners: CornerResiduals | None = None
 
     @property
     def size(self) -> Size:
@@ -192,7 +193,7 @@ def fit_residual_fields(
 
 def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, float]:
     """Return a point map's `error_px`, `systematic_px` and `outlier_share`, from its corners' residuals (n, 2)."""
-    checked = scan.held_out & np.isfinite(residuals_px[:, 0])
+    checked = scan.held_out_alone & np.isfinite(residuals_px[:, 0])
     places, residuals = scan.projector_px[checked], residuals_px[checked]
     outliers = length(residuals) > max(_OUTLIER_FACTOR * np.median(length(residuals)), _NEVER_OUTLIER_PX)
     inliers = residuals[~outliers]
@@ -212,4 +213,12 @@ def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surf
     smooth = None if isinstance(surface, Mesh) else SmoothMap(fields[-1], points, step)
     uncertainty = map_uncertainty(scan, projector.lens.size, residuals, weights, smooth)
     figures = held_out_figures(scan, residuals)
-    return PointMap(projector, step, points, correction.astype(np.float32), *figures, uncertainty)
+    return PointMap(
+        projector,
+        step,
+        points,
+        correction.astype(np.float32),
+        *figures,
+        uncertainty,
+        corners=CornerResiduals.of(scan, residuals, weights),
+    )

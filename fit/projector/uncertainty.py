@@ -78,7 +78,7 @@ def map_uncertainty(scan: Scan, size: Size, errors: Array, weights: Array, smoot
         stretch = sample(_stretch_px(smooth.points_mm, smooth.step_px, scan.pitch_px), nodes / smooth.step_px)
         noise = np.median(dot(residuals, residuals) * weights) / np.log(4) + 1e-18  # along each axis, at unit weight
         variance = _propagated_noise(smooth.field, size, places, weights / noise, nodes) + np.maximum(shared, 0)
-        variance += (_BIAS_PER_STRETCH * stretch) ** 2 + _BIAS_PER_RESIDUAL**2 * squares
+        variance -= np.maximum(shared, 0)
     else:  # past its last corner a mesh runs straight on
         variance = squares * (_MESH_KEEPS * np.maximum(gaps / scan.pitch_px, 1)) ** 2
     maps = np.sqrt(squares), np.sqrt(variance), gaps > _EXTRAPOLATED_STEPS * scan.pitch_px

@@ -98,7 +98,7 @@ def _sheet(scan: Scan, points: Array, projector: Device, others: Array, gap: Arr
     """
     columns, rows = np.array(projector.lens.size) // scan.pitch_px + 2 * _MARGIN + 1
     sheet = np.full((rows, columns, 3), np.nan)
-    sheet[*(scan.lattice[scan.for_fitting] + _MARGIN).T[::-1]] = points - projector.position_mm
+    sheet[*(scan.lattice[scan.on_screen & ~scan.held_out_alone] + _MARGIN).T[::-1]] = points - projector.position_mm
     # Corners that one camera saw, but nothing could locate, still show that the screen goes on there.
     unlocated = np.zeros((rows, columns), bool)
     unlocated[*(scan.lattice[~scan.located] + _MARGIN).T[::-1]] = True
@@ -126,7 +126,7 @@ class Mesh:
 
     def __init__(self, scans: Sequence[Scan], projectors: Sequence[Device], gaps: Sequence[Array]) -> None:
         """Build the sheets. `gaps` mark the places (rows, columns) of each lattice that are to be left open."""
-        fitted = [scan.where(scan.for_fitting) for scan in scans]
+        fitted = [scan.where(scan.on_screen & ~scan.held_out_alone) for scan in scans]
         measured = np.concatenate([scan.points_mm for scan in fitted])
         creases = Creases(measured, np.concatenate([scan.seen_from_mm for scan in fitted]))
         points = _smoothed(measured)

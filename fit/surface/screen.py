@@ -69,9 +69,13 @@ def lit_width_mm(points: Array) -> float:
     return 2 * float(np.percentile(length(points - np.median(points, axis=0)), 95))
 
 
-def _points(scans: Scans, held_out: bool = False) -> Array:
-    """Return the points (n, 3) on the screen: those for fitting, or else the held-out ones."""
-    return np.concatenate([scan.points_mm[scan.on_screen & (scan.held_out == held_out)] for scan in scans.values()])
+def _chosen(scan: Scan, for_validation: bool = False) -> Array:
+    """Mark the corners (n,) that shapes are fitted to, or else the tenth on which they are compared."""
+    return np.asarray(scan.for_fitting & ((scan.lattice @ [1, 3] % 10 == 5) == for_validation))
+
+
+def _points(scans: Scans, for_validation: bool = False) -> Array:
+    return np.concatenate([scan.points_mm[_chosen(scan, for_validation)] for scan in scans.values()])
 
 
 def _near(scans: Scans, surface: DentedShape | AnyShape, band_mm: float) -> Scans:
@@ -88,7 +92,7 @@ def _noise_mm(scans: Scans, shape: AnyShape) -> float:
     """Estimate the points' noise from second differences along the lattice, which dents hardly change."""
     kinks = []
     for scan in scans.values():
-        distances = np.append(np.where(scan.on_screen, shape.distances(scan.points_mm), np.nan), np.nan)
+        distances = np.append(np.where(scan.for_fitting, shape.distances(scan.points_mm), np.nan), np.nan)
         kinks.append(distances[:-1] - (distances[scan.neighbours((1, 0))] + distances[scan.neighbours((-1, 0))]) / 2)
     known = np.concatenate(kinks)[np.isfinite(np.concatenate(kinks))]
     return robust_sigma(known) / np.sqrt(1.5) if len(known) else 0.0
@@ -114,7 +118,7 @@ def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
         if scan.on_screen.sum() < MIN_CORNERS:
             return np.ones(3)
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
-        left_out = before[name].on_screen & ~scan.on_screen
+        left_out = before[name].for_fitting & ~scan.on_screen
         joined = scan.share_by_patch(scan.on_screen) > 0
         ranges = length(scan.points_mm - scan.seen_from_mm)
         nearer = ranges < np.median(ranges[scan.on_screen])
@@ -122,22 +126,22 @@ def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
         in_front = left_out & ~joined & (nearer | (cameras_side & bright))
         attached = left_out & joined & interior_corners(scan, before[name].on_screen)
         counts += np.sum([attached & bright, in_front & bright, in_front], axis=1)
-    return np.asarray(counts / sum(scan.on_screen.sum() for scan in before.values()))
+    return np.asarray(counts / sum(scan.for_fitting.sum() for scan in before.values()))
 
 
 def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
     """Fit a shape's dents. Return the surface, the scans as judged by it, and whether it accounts for the screen."""
-    misfit, noise = robust_sigma(shape.distances(_points(scans, held_out=True))), _noise_mm(scans, shape)
+    misfit, noise = robust_sigma(shape.distances(_points(scans, for_validation=True))), _noise_mm(scans, shape)
     judged = _near(scans, shape, max(5 * misfit, AS_BUILT * width_mm))
     for _ in range(2):  # the second round follows a bulge that the first only touched
         surface = DentedShape.fit(shape, _points(judged))
-        residual = robust_sigma(surface.distances(_points(judged, held_out=True)))
+        residual = robust_sigma(surface.distances(_points(judged, for_validation=True)))
         earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * residual, _ON_SURFACE * width_mm))
         if abs(len(_points(judged)) - earlier) < 0.002 * earlier:
             break
     # A pair of planes is a quadric too, but its gradient vanishes along their fold, or turns round between them.
     gradients = shape.gradients(_points(judged))
-    rays = np.concatenate([(scan.points_mm - scan.seen_from_mm)[scan.for_fitting] for scan in judged.values()])
+    rays = np.concatenate([(scan.points_mm - scan.seen_from_mm)[_chosen(scan)] for scan in judged.values()])
     one_sheet = length(gradients).min() > 0.2 * np.median(length(gradients))
     one_sheet &= abs(np.sign(dot(gradients, rays)).mean()) > 0.98
     smooth = one_sheet and residual < 2 * noise + _ON_SURFACE * width_mm / 5
@@ -163,7 +167,7 @@ def choose_screen(scans: Scans, kind: str) -> ScreenFit:
     mesh = ScreenFit(None, scans, SurfaceSummary("mesh", "free-form mesh", None, None), [], [])
     if kind == "mesh":
         return mesh
-    points, checks = _points(scans), _points(scans, held_out=True)
+    points, checks = _points(scans), _points(scans, for_validation=True)
     width = lit_width_mm(points)
     shapes, solves = fit_shapes(subsample(points, _FIT_POINTS))
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}

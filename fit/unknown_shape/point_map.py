@@ -19,7 +19,7 @@ from seamwright.model.geometry.nodes import grid_triangles, node_counts, node_pi
 from seamwright.model.geometry.pose import NOMINAL_DISTANCE_MM
 from seamwright.model.geometry.raycast import RayCaster
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, pixel_grid
-from seamwright.model.observations import CellMap, Scan
+from seamwright.model.observations import CellMap, CornerResiduals, Scan
 
 _MAX_STRETCH = 2.5  # times the usual step; a longer one spans a shadow
 _JUMP_ERROR = 0.1  # lattice steps, RMS, beside a depth jump, where a few pixels are given to the wrong side
@@ -78,4 +78,13 @@ def map_from_one_view(scan: Scan, camera: Device, size: Size, cell_map: CellMap)
     at_jumps = lattice.torn_at(node_pixels(size, uncertainty.step_px)) * np.float32(_JUMP_ERROR * scan.pitch_px)
     uncertainty = replace(uncertainty, predicted_px=np.hypot(uncertainty.predicted_px, at_jumps))
     correction = np.nan_to_num(nodes[in_frame] - device.project(points)).astype(np.float32)
-    return PointMap(device, step, points, correction, *held_out_figures(scan, residuals), uncertainty, inverse=inverse)
+    return PointMap(
+        device,
+        step,
+        points,
+        correction,
+        *held_out_figures(scan, residuals),
+        uncertainty,
+        inverse=inverse,
+        corners=CornerResiduals.of(scan, residuals, np.ones(len(residuals))),
+    )

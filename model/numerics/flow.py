@@ -31,7 +31,7 @@ class Flow:
 
     size: Size
     coefficients: Array
-    error_px: float = 0  # the RMS to expect, at the places that it was fitted to
+    error_px: float = 0  # the RMS to expect towards the rim of the places that it was fitted to, where seams lie
 
     @staticmethod
     def still(size: Size) -> "Flow":
@@ -44,15 +44,19 @@ class Flow:
 
     def at(self, places_px: Array) -> Array:
         """Return the offsets (n, 2) at places (n, 2)."""
-        return np.asarray(_terms(places_px, self.size) @ self.coefficients)
+        return np.asarray(_terms(places_px, self.size) @ self.coefficients) if self.moves else np.zeros(places_px.shape)
 
 
-def _posterior(hessian: Array, gradient: Array, prior: Array) -> tuple[float, Array, Array]:
-    """Return the log of the odds for a prior of these standard deviations against no flow, its mean and covariance."""
-    information = hessian * prior * prior[:, None] + np.eye(len(prior))
-    covariance = np.linalg.inv(information) * prior * prior[:, None]
-    mean = covariance @ gradient
-    return float(mean @ gradient - np.linalg.slogdet(information)[1]) / 2, mean, covariance
+def _likeliest_posterior(hessian: Array, gradient: Array, priors: Array) -> tuple[float, Array, Array]:
+    """Return the log of the odds against no flow, the mean and the covariance, for the likeliest of the priors.
+
+    `priors` (m, k) are the terms' standard deviations.
+    """
+    information = hessian * priors[:, None] * priors[..., None] + np.eye(len(hessian))
+    means = np.linalg.solve(information, (priors * gradient)[..., None])[..., 0] * priors
+    odds = (means @ gradient - np.linalg.slogdet(information)[1]) / 2
+    best = int(odds.argmax())
+    return float(odds[best]), means[best], np.linalg.inv(information[best]) * priors[best] * priors[best, :, None]
 
 
 def fit_flow(places_px: Array, offsets_px: Array, sigmas: Array, size: Size) -> Flow:
@@ -62,15 +66,16 @@ def fit_flow(places_px: Array, offsets_px: Array, sigmas: Array, size: Size) -> 
     """
     terms = _terms(places_px, size)
     is_turn = np.arange(terms.shape[2]) < _TURN_TERMS
-    priors = [px * np.where(is_turn, 1, share) for px, share in product(_SIZES_PX, _OTHER_SHARES)]
+    priors = np.array([px * np.where(is_turn, 1, share) for px, share in product(_SIZES_PX, _OTHER_SHARES)])
     residuals = offsets_px - np.median(offsets_px, axis=0)
     for _ in range(3):  # each round has a better estimate of the noise, and of which offsets are outliers
         noise = sigmas * max(robust_sigma(residuals / sigmas[:, None]), 1e-6)
         roots = np.sqrt(cauchy_weights(dot(residuals, residuals) / noise**2, _LOSS_SCALE)) / noise
         rows = (terms * roots[:, None, None]).reshape(-1, terms.shape[2])
         hessian, gradient = rows.T @ rows, rows.T @ (offsets_px * roots[:, None]).ravel()
-        odds, mean, covariance = max((_posterior(hessian, gradient, prior) for prior in priors), key=lambda fit: fit[0])
+        odds, mean, covariance = _likeliest_posterior(hessian, gradient, priors)
         residuals = offsets_px - terms @ mean
     if odds < _MOVED_ODDS:
         return Flow.still(size)
-    return Flow(size, mean, float(np.sqrt(np.sum(terms @ covariance * terms) / len(terms))))
+    variances = np.sort(np.sum(terms @ covariance * terms, axis=(1, 2)))
+    return Flow(size, mean, float(np.sqrt(variances[-len(variances) // 3 :].mean())))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import cv2
 import numpy as np
@@ -16,6 +17,7 @@ from seamwright.patterns.together.marks import MIN_MARKS, Marks, expected_marks,
 
 _MIN_FOUND = 0.2  # of the expected marks; under four stacked projectors that many stay clear, and by chance none do
 _ROUNDS = 3  # of fitting the projectors' flows and the frames' in turn; they hardly depend on each other
+_OUTLIER_SIGMAS = 4.0  # noise stays within this; a mark beyond it has met another projector's
 _FLOW_NODES = 32  # a side, on which a flow is worked out to move a cell map
 
 
@@ -38,39 +40,40 @@ def shown_marks(pairs: Sequence[Pair], layout: MarkLayout, view: Correspondences
     return found.where(np.full(len(found), len(found) >= max(MIN_MARKS, _MIN_FOUND * len(expected))))
 
 
-def _unexplained_px(marks: Marks, residuals: Array) -> float:
+def _unexplained_px(places_px: Array, residuals: Array) -> float:
     """Return the RMS of the residuals (n, 2) that neighbouring marks share, beyond what their noise would give."""
-    clearest = marks.sigmas <= np.percentile(marks.sigmas, 75)
+    sigma = robust_sigma(residuals)
+    inliers = length(residuals) <= _OUTLIER_SIGMAS * sigma
     # The mean product of n marks with their nine neighbours has about this standard error.
-    chance = robust_sigma(residuals[clearest]) ** 2 * np.sqrt(4 / (9 * clearest.sum()))
-    return float(np.sqrt(max(systematic_rms(marks.expected_px[clearest], residuals[clearest]) ** 2 - 3 * chance, 0)))
+    chance = sigma**2 * np.sqrt(4 / (9 * inliers.sum()))
+    return float(np.sqrt(max(systematic_rms(places_px[inliers], residuals[inliers]) ** 2 - 3 * chance, 0)))
 
 
 def measure_drifts(marks: dict[str, Marks], size: Size) -> dict[str, Drift]:
     """Return each projector's drift, from its marks in one view whose photos are of that size.
 
-    The camera may shake between the shared frames too. That moves all projectors' marks alike, and is fitted with it.
+    The camera may shake between the shared frames too. That moves all marks of a pair alike, but for a part that
+    follows their signs. Both are fitted along with the drifts.
     """
     owner = np.repeat(np.arange(len(marks)), list(map(len, marks.values())))
-    pair, places, offsets, sigmas = (
+    pair, signs, places, offsets, sigmas = (
         np.concatenate([getattr(found, name) for found in marks.values()])
-        for name in ("pair", "expected_px", "offsets_px", "sigmas")
+        for name in ("pair", "signs", "expected_px", "offsets_px", "sigmas")
     )
-    drifted, shaken, flows = np.zeros_like(offsets), np.zeros_like(offsets), {}
-    for _ in range(_ROUNDS):
-        for number, name in enumerate(marks):
-            its = owner == number
-            flows[name] = fit_flow(places[its], (offsets - shaken)[its], sigmas[its], size)
-            drifted[its] = flows[name].at(places[its])
-        for its in pair == np.arange(PAIRS)[:, None]:
-            if its.sum() >= MIN_MARKS:
-                shaken[its] = fit_flow(places[its], (offsets - drifted)[its], sigmas[its], size).at(places[its])
+    of_projectors, of_pairs = owner == np.arange(len(marks))[:, None], pair == np.arange(PAIRS)[:, None]
+    groups = [(its, 1) for its in (*of_projectors, *of_pairs)]
+    groups += [(a & b, signs[a & b, None]) for a, b in product(of_projectors, of_pairs)]
+    flows, residuals = [Flow.still(size)] * len(groups), offsets.copy()
+    for _, (number, (its, sign)) in product(range(_ROUNDS), enumerate(groups)):
+        if its.sum() >= MIN_MARKS:
+            left = sign * residuals[its] + flows[number].at(places[its])
+            flows[number] = fit_flow(places[its], left, sigmas[its], size)
+            residuals[its] = sign * (left - flows[number].at(places[its]))
     drifts = {}
-    for number, (name, found) in enumerate(marks.items()):
-        its = owner == number
-        error = np.hypot(flows[name].error_px, _unexplained_px(found, (offsets - shaken - drifted)[its]))
-        x, y = np.median(drifted[its], axis=0).tolist()
-        drifts[name] = Drift(flows[name], (x, y), float(error), found.cell_camera_px)
+    for (name, found), its, flow in zip(marks.items(), of_projectors, flows, strict=False):
+        error = float(np.hypot(flow.error_px, _unexplained_px(places[its], residuals[its])))
+        x, y = np.median(flow.at(places[its]), axis=0).tolist()
+        drifts[name] = Drift(flow, (x, y), error, found.cell_camera_px)
     return drifts
 
 
