@@ -96,12 +96,20 @@ def shift_px(frame, expected):
     return np.percentile(shifts, 95)
 
 
-def write_video(path, pictures, fps=25, tone_hz=None, form="yuv444p", matrix=1, full=False, **options):
+def write_tagged_video(path, upright, degrees, mirrored=False, **options):
+    """Write a film whose tag turns it anticlockwise and then mirrors it, and which is stored so as to need that."""
+    stored = (np.rot90(picture[:, ::-1] if mirrored else picture, -degrees // 90).copy() for picture in upright)
+    write_video(path, stored, tag=(degrees, mirrored), **options)
+
+
+def write_video(path, pictures, fps=25, tone_hz=None, form="yuv444p", matrix=1, full=False, tag=None, **options):
     """Write H.264, by default nearly lossless. `matrix` is FFmpeg's number for the colour space."""
     with av.open(str(path), "w", options={"movflags": "faststart"} if str(path).endswith("mp4") else {}) as container:
         video = container.add_stream("libx264", Fraction(fps), {"crf": "1", "g": "10", "preset": "veryfast"} | options)
         audio = container.add_stream("aac", 48000, layout="mono") if tone_hz else None
         video.pix_fmt, video.codec_context.colorspace, video.codec_context.color_range = form, matrix, 1 + full
+        if tag:
+            video.set_display_rotation(tag[0], hflip=tag[1])
         count = 0
         for count, picture in enumerate(pictures, 1):
             if count == 1:

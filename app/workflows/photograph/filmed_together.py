@@ -21,8 +21,10 @@ _NO_FRAME = -1
 _QUADRANTS = np.array([[-1, -1], [1, 1], [1, -1], [-1, 1]]) / 2  # the middles of one diagonal's, then the other's
 _CORNERS_USED = 4000  # they place a mark to a small part of a cell, and more would be slow to triangulate
 _MIN_STEP = 8  # levels of 255 between a mark's bright and dark quadrants: above a film's noise
-_MIN_AGREEMENT = 0.5  # the share of marks that read rightly, less those that read wrongly; about 0 in any other frame
-_MIN_MARKS = 6  # in view; fewer could agree by chance
+# The share of marks that read rightly, less those that read wrongly. It is about 0 in any other frame, and under 1
+# where the neighbours' marks spoil some.
+_MIN_AGREEMENT = 0.4
+_MIN_MARKS = 5  # in view; fewer could agree by chance
 _TRUSTED = 0.8  # the part of a slide that is used; a projector whose marks are not read may move on a little early
 
 
@@ -50,15 +52,15 @@ class MarkReader:
 
     def frame_in(self, grey: Array) -> int:
         """Return the index in `TOGETHER_NAMES` of the frame that a uint8 photo (height, width) shows, or -1."""
-        for pair, places in enumerate(self.quadrants_px):
+        agreements = []
+        for places in self.quadrants_px:
             first, second = np.hsplit(sample(grey, places).astype(int), 2)
             plain, inverse = (
                 np.mean(bright.min(axis=1) - dark.max(axis=1) >= _MIN_STEP)
                 for bright, dark in ((first, second), (second, first))
             )
-            if abs(plain - inverse) > _MIN_AGREEMENT:
-                return 2 * pair + int(inverse > plain)
-        return _NO_FRAME
+            agreements += [plain - inverse, inverse - plain]
+        return int(np.argmax(agreements)) if max(agreements, default=0) > _MIN_AGREEMENT else _NO_FRAME
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from helpers.frames import expected_frame, shift_px, waves
 from helpers.light import UNEVEN, plain_frames, profile, worst_step
 from helpers.rigs import SMALL_RIG as RIG
 from helpers.rigs import knocked
+from helpers.shown_together import assert_shown_together, small_view
 from helpers.truth import Truth
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
@@ -61,8 +62,15 @@ def test_a_capture_killed_midway_resumes_and_gives_closed_seams(site, live):
     first.process.wait()
     of_a, of_b = contents(site, "captures/a/*/*"), contents(site, "unfinished/captures+b/*/0*.png")
     second = live("capture", site, "--again")
-    assert second.ends(LONG_S) == 0, second.said()
+    second.until(lambda: list(site.glob("unfinished/captures+together/right/01-*.png")), LONG_S)
+    second.process.kill()
+    second.process.wait()
     assert "b: going on after" in second.said()
+    assert not (site / "captures/together").exists()
+    third = live("capture", site, "--again")
+    assert third.ends(LONG_S) == 0, third.said()
+    for number, camera in enumerate(("left", "right")):
+        assert 0.45 < assert_shown_together(site, site / "captures/together" / camera, small_view(number)) < 0.95
     assert contents(site, "captures/a/*/*") == of_a
     assert contents(site, "captures/b/*/0*.png") == of_b
     assert not (site / "unfinished").exists()
@@ -81,6 +89,10 @@ def test_one_camera_at_a_station_needs_no_board(live, tmp_path):
     assert shoot.ends(LONG_S) == 0, shoot.said()
     assert len(list(site.glob("captures/a/south/left/*"))) == 26
     assert "board" not in shoot.said().replace(str(site), "")
+    assert not (site / "captures/together").exists()  # one projector has nothing to be tied to
+    shutil.copytree(site / "captures/a", site / "captures/b")
+    assert live("capture", site, "--station", "south").ends(LONG_S) == 0
+    assert_shown_together(site, site / "captures/together/south/left", small_view(0))
 
 
 @pytest.mark.slow
@@ -90,6 +102,7 @@ def test_cameras_that_will_not_leave_auto_exposure(site, live):
     assert capture.ends(LONG_S) == 0, capture.said()
     assert "its exposure cannot be set" in capture.said()
     assert contents(site, "earlier/*+a/*/*") == old
+    assert_shown_together(site, site / "captures/together/left", small_view(0))
     assert seam_px(site) < 0.15
 
 
@@ -164,8 +177,8 @@ def test_doctor_passes_a_whole_site_and_names_what_is_missing(site, live, deskto
     (site / "site.toml").write_text(text.replace(", source = 1", "").replace("[\n    512,\n    0,\n]", "3"))
     ill = desktop.start("doctor", site, "--json")
     assert ill.ends() == 1
-    opengl, displays, camera = json.loads(ill.said())["checks"]
-    assert (opengl["good"], displays["good"], camera["good"]) == (True, False, False)
+    opengl, displays, camera, untethered = json.loads(ill.said())["checks"]
+    assert (opengl["good"], displays["good"], camera["good"], untethered["good"]) == (True, False, False, False)
     assert "b: monitor 3 is missing" in displays["words"]
     assert "Camera left gives no picture" in camera["words"]
 
@@ -177,7 +190,24 @@ def test_one_laptop_captures_a_projector_on_another_machine(site, live, desktop)
     append(site / "site.toml", f'machine = "127.0.0.1:{port}"')
     capture = live("capture", site, "--projector", "b")
     assert capture.ends(LONG_S) == 0, capture.said()
+    assert_shown_together(site, site / "captures/together/right", small_view(1))
     assert seam_px(site) < 0.15
+
+
+@pytest.mark.slow
+def test_outdated_frames_shown_together_are_set_aside_when_another_machine_is_off(site, live):
+    (site / "captures/together/left").mkdir(parents=True, exist_ok=True)
+    (site / "captures/together/left/old.png").write_bytes(b"outdated")
+    old = contents(site, "captures/together/*/*")
+    with socket.socket() as deaf:  # it holds a port on which nothing listens
+        deaf.bind(("127.0.0.1", 0))
+        append(site / "site.toml", f'machine = "127.0.0.1:{deaf.getsockname()[1]}"')
+        capture = live("capture", site, "--projector", "a")
+        assert capture.ends(LONG_S) == 0, capture.said()
+    assert "were not shot: b cannot be shown from here" in capture.said()
+    assert contents(site, "earlier/*+together/*/*") == old
+    assert not (site / "captures/together").exists()
+    assert not (site / "unfinished").exists()
 
 
 @pytest.mark.slow
