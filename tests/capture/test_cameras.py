@@ -1,5 +1,6 @@
 import socket
 import sys
+import time
 from contextlib import closing
 from threading import Thread
 
@@ -7,11 +8,15 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers.frames import write_video
+from helpers.frames import write_tagged_video, write_video
 from seamwright import SeamwrightError
 from seamwright.capture.camera_group import CameraGroup
-from seamwright.capture.cameras import open_camera
+from seamwright.capture.cameras import Camera, open_camera
+from seamwright.capture.photo import Photo
 from seamwright.model.site import CameraEntry
+from seamwright.patterns.probe import probe_pair
+
+BLACK = np.zeros((60, 80), np.uint8)
 
 # Gives what was on the screen at the shot before, as a camera with a stale buffer does.
 STALE = "import shutil, sys; _, screen, buffer, out = sys.argv; shutil.copy(buffer, out); shutil.copy(screen, buffer)"
@@ -35,6 +40,36 @@ def test_a_commanded_camera_is_fired_until_the_frame_has_arrived(tmp_path):
             photo = group.photograph("p", frame)["slr"]
             np.testing.assert_array_equal(photo.image, frame)
             assert photo.file() == (".png", screen.read_bytes())
+
+
+class LaggingCamera(Camera):
+    """Sees two projectors side by side, the second of which is slow to show what it is sent."""
+
+    live = True
+
+    def __init__(self):
+        super().__init__(CameraEntry(name="cam"))
+        self.sent = [(-np.inf, {})]
+
+    def photo(self):
+        time.sleep(0.01)
+        seen = [
+            next(frames for sent_at, frames in self.sent[::-1] if sent_at < time.monotonic() - lag_s).get(name, BLACK)
+            for name, lag_s in (("a", 0), ("b", 0.3))
+        ]
+        return Photo(np.hstack(seen))
+
+
+@pytest.mark.slow
+def test_sparse_frames_are_not_taken_until_the_slowest_projector_shows_its_own():
+    camera, rng = LaggingCamera(), np.random.default_rng(0)
+    with closing(
+        CameraGroup([camera], lambda shown: camera.sent.append((time.monotonic(), shown)), lambda: None)
+    ) as group:
+        group.probe_together(dict.fromkeys("ab", probe_pair((80, 60))))
+        for _ in range(3):
+            frames = {name: np.uint8(200) * (rng.random((60, 80)) < 0.07) for name in "ab"}
+            np.testing.assert_array_equal(group.photograph_together(frames)["cam"].image, np.hstack([*frames.values()]))
 
 
 def test_a_command_is_split_without_a_shells_rules():
@@ -70,3 +105,19 @@ def test_a_stream_gives_full_range_grey_and_its_end_is_named(tmp_path):
             np.testing.assert_allclose(camera.photo().image, np.full((64, 96), 250), atol=2)
             with pytest.raises(SeamwrightError, match="Camera ip gives no picture from source tcp://127"):
                 [camera.photo() for _ in range(20)]
+
+
+def test_a_stream_is_turned_as_its_tag_says(tmp_path):
+    upright = np.kron(np.array([[20, 90, 160], [250, 200, 50]], np.uint8), np.ones((32, 32), np.uint8))
+    write_tagged_video(tmp_path / "v.mp4", [upright] * 20, 270)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            with server.accept()[0] as connection:
+                connection.sendall((tmp_path / "v.mp4").read_bytes())
+
+        Thread(target=serve, daemon=True).start()
+        with closing(
+            open_camera(CameraEntry(name="ip", source=f"tcp://127.0.0.1:{server.getsockname()[1]}"))
+        ) as camera:
+            np.testing.assert_allclose(camera.photo().image, upright, atol=3)

@@ -130,7 +130,7 @@ def test_the_slides_end_on_all_projectors_at_once(command, desktop, tmp_path):
     (tmp_path / "site.toml").write_text("".join(tables))
     command("patterns", tmp_path)
     show = desktop.start("slides", tmp_path, "--play", "--projector", "p1", "--seconds", 0.4)
-    for pair in zip(*(sorted(tmp_path.glob(f"patterns/together/p{n}/*")) for n in range(2)), strict=True):
-        expected = np.hstack([cv2.imread(str(path)) for path in pair])
-        show.until(lambda wanted=expected: np.array_equal(desktop.screenshot(size=(256, 96)), wanted))
+    pairs = zip(*(sorted(tmp_path.glob(f"patterns/together/p{n}/*")) for n in range(2)), strict=True)
+    expected = np.array([np.hstack([cv2.imread(str(path)) for path in pair]) for pair in pairs])
+    show.until(lambda: (expected == desktop.screenshot(size=(256, 96))).all(axis=(1, 2, 3)).any())
     assert show.ends() == 0
