@@ -102,7 +102,9 @@ def examine_machine(folder: Path | None, progress: Progress = SILENT) -> list[Ma
     site = read_site(folder) if folder else None
     checks: dict[str, Callable[[], str]] = {"OpenGL": _opengl, "Displays": partial(_displays, site)}
     if site:
-        checks |= {f"Camera {c.name}": partial(_site_camera, c) for c in site.camera} or {"Cameras": _no_camera}
+        checks |= {f"Camera {c.name}": partial(_site_camera, c) for c in site.camera}
+        if not site.camera:
+            checks["Cameras"] = _no_camera
         checks |= {f"Machine {p.machine}": partial(_machine, p.machine, site) for p in site.projector if p.machine}
     if not site or not any(entry.source or entry.command for entry in site.camera):
         checks["Webcams"] = _webcams

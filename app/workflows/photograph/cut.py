@@ -120,7 +120,7 @@ def _cut_set(
     decoded = decode_views(entry.name, paths, upright, sequence, inputs.all_must_see, progress)
     retire_together(inputs, station)
     if earlier := pending.accept():
-        progress.say(f"Its photos from before are kept in {earlier}")
+        progress.say(f"{entry.name}'s photos from before are kept in {earlier}")
     progress.say(f"{entry.name}: cut {len(frames)} photos from each film.", "result")
     for note in decoded.flaws + decoded.doubts:
         progress.say(f"Note: {note}", "result")

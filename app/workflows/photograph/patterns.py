@@ -141,7 +141,7 @@ def _shoot_all(group: CameraGroup, inputs: Inputs, entries: list[ProjectorEntry]
             captured.append(entry.name)
             expect_together(inputs, station)
             if earlier := pending.accept():
-                progress.say(f"Its photos from before are kept in {earlier}")
+                progress.say(f"{entry.name}'s photos from before are kept in {earlier}")
     if failed:
         raise SeamwrightError(f"Not captured: {', '.join(failed)}.", "Put that right, and run the same command again.")
     return captured

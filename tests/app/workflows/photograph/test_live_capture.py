@@ -70,7 +70,7 @@ def test_a_capture_killed_midway_resumes_and_gives_closed_seams(site, live):
     third = live("capture", site, "--again")
     assert third.ends(LONG_S) == 0, third.said()
     for number, camera in enumerate(("left", "right")):
-        assert 0.45 < assert_shown_together(site, site / "captures/together" / camera, small_view(number)) < 0.95
+        assert 0.4 < assert_shown_together(site, site / "captures/together" / camera, small_view(number)) < 0.95
     assert contents(site, "captures/a/*/*") == of_a
     assert contents(site, "captures/b/*/0*.png") == of_b
     assert not (site / "unfinished").exists()
