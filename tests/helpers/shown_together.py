@@ -25,8 +25,8 @@ def assert_shown_together(site, folder, view):
     levels = []
     for name, photo, (a, b) in zip(TOGETHER_NAMES, photos, shown, strict=True):
         lights = view.light([a, 0 * b]), view.light([0 * a, b])
-        unlit = photo[(sum(lights) < 0.1) & (view.light([0 * a + 255, 0 * b + 255]) > 0.5)]
+        unlit = photo[(sum(lights) < 0.1) & (view.light([0 * a + 255, 0 * b + 255]) > 0.3)]
         for light in lights:
-            levels.append(np.percentile(photo[light > 0.6], 20))
+            levels.append(np.percentile(photo[light > 0.6 * light.max()], 20))
             assert levels[-1] > np.percentile(unlit, 99.5) + 0.2, name
     return np.median(levels)
