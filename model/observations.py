@@ -7,12 +7,13 @@ import cv2
 import numpy as np
 from pydantic import Field
 
-from seamwright.model.numerics.arrays import Array, Size, homogeneous, sample
+from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, sample
 
 UNLIT = -1  # the cell of a camera pixel that the projector does not light
 JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
 CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
 MIN_CORNERS = 60  # fewer leave too few to hold out
+_GROSS_OUTLIER = 20  # times the median residual: lenient, so that a poorly fitted region still counts
 _REGION_SIDE = 3  # corners; their mean has a third of the noise, and an overlap still holds many such blocks
 DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
 
@@ -58,6 +59,7 @@ class Correspondences:
     brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
     cell_map: CellMap
     drift_px: float = 0  # RMS by which the camera may have stood otherwise than for the other projectors
+    lean_px: Array | None = None  # (n, 2) in the projector's pixels: how far a wider window moves each corner
 
     @property
     def pitch_camera_px(self) -> float:
@@ -67,7 +69,8 @@ class Correspondences:
 
     def where(self, chosen: Array) -> "Correspondences":
         """Return the corners that a mask or an array of indices selects."""
-        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)[1:-2]})
+        parts = {f.name: getattr(self, f.name) for f in fields(self)}
+        return replace(self, **{name: part[chosen] for name, part in parts.items() if isinstance(part, np.ndarray)})
 
 
 @dataclass(frozen=True)
@@ -124,18 +127,12 @@ class Scan:
         return np.asarray(self.lattice @ [1, 3] % 10 == 0)
 
     @property
-    def held_out_region(self) -> Array:
-        """(n,) numbers the blocks of corners, another tenth of all, that are held out whole; -1 outside them.
-
-        Only a surface that follows every corner, such as a mesh, takes them in. A hole in it would measure the hole.
-        """
-        blocks = self.lattice // _REGION_SIDE
-        return np.where(blocks @ [3, 1] % 10 == 4, blocks @ [1, 1 << 16], -1)
-
-    @property
     def held_out(self) -> Array:
-        """(n,) marks the corners that are held out, alone or in a region."""
-        return np.asarray(self.held_out_alone | (self.held_out_region >= 0))
+        """(n,) marks those corners, and whole blocks that make another tenth.
+
+        Only a surface that follows every corner, such as a mesh, takes the blocks in. A hole would measure the hole.
+        """
+        return np.asarray(self.held_out_alone | (self.lattice // _REGION_SIDE @ [3, 1] % 10 == 4))
 
     @property
     def for_fitting(self) -> Array:
@@ -170,6 +167,7 @@ class MapUncertainty:
     residual_px: Array  # RMS residual of the nearby corners, the cameras' noise included
     predicted_px: Array  # the RMS error to expect in the map itself
     extrapolated: Array  # no corner is near
+    noise_px: Array = field(default_factory=lambda: np.zeros((1, 1), np.float32))  # the part that noise alone explains
 
 
 @dataclass(frozen=True)
@@ -179,11 +177,15 @@ class CornerResiduals:
     projector_px: Array  # (n, 2)
     residuals_px: Array  # (n, 2)
     weights: Array  # (n,) relative inverse variances
-    alone: Array  # (n,) as `Scan.held_out_alone`
-    region: Array  # (n,) as `Scan.held_out_region`
+    held_out: Array  # (n,)
 
     @staticmethod
     def of(scan: Scan, residuals_px: Array, weights: Array) -> "CornerResiduals":
-        """Return those of a scan's residuals (n, 2) that are known."""
-        parts = scan.projector_px, residuals_px, weights, scan.held_out_alone, scan.held_out_region
-        return CornerResiduals(*(part[np.isfinite(residuals_px[:, 0])] for part in parts))
+        """Return those of a scan's residuals (n, 2) that are known, but for gross outliers."""
+        sizes = length(residuals_px)
+        sound = sizes <= _GROSS_OUTLIER * np.nanmedian(sizes) + 1e-6
+        return CornerResiduals(scan.projector_px, residuals_px, weights, scan.held_out).where(sound)
+
+    def where(self, chosen: Array) -> "CornerResiduals":
+        """Return the corners that a mask selects."""
+        return CornerResiduals(*(getattr(self, f.name)[chosen] for f in fields(self)))

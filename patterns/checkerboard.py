@@ -14,7 +14,7 @@ from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
 from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
-from seamwright.patterns.corners import Checker, find_corners
+from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
 from seamwright.patterns.order import explain_order
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
@@ -81,7 +81,9 @@ class CodedCheckerboard(PatternSequence):
         column_bits = cells.bit_count(self.size[0], self.cell_px)
         cell_map = cells.read_cells(stripes[:column_bits], stripes[column_bits:], self.size, self.cell_px)
         checkers = [Checker(s, partial(_contrast, pair, cell_map)) for s, pair in zip(_SHIFTS, boards, strict=True)]
-        view, moves = align_checkerboards(find_corners(cell_map, checkers, self.size, self.cell_px // 2))
+        view, cell_axes = find_corners(cell_map, checkers, self.size, self.cell_px // 2)
+        view, moves = align_checkerboards(view)
+        view = without_edge_bow(view, cell_axes)
         board_times, stripe_times = np.split(np.arange(len(pairs)) / (len(pairs) + 1), [len(boards)])
         offsets = stripe_offsets(view, (stripes[:column_bits], stripes[column_bits:]), stripe_times)
         offsets += board_offsets(view, moves, board_times)

@@ -1,7 +1,7 @@
 """From a cell map and images of checkerboards to sub-pixel correspondences."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -81,10 +81,13 @@ def _guess_corners(corners: Array, affines: Array, counts: Array) -> tuple[Array
     return np.einsum("ni,nij->nj", corners, affine[:, :2]) + affine[:, 2], affine[:, :2].transpose(0, 2, 1)
 
 
-def find_corners(cell_map: CellMap, checkers: Iterable[Checker], size: Size, pitch_px: int) -> Correspondences:
+def find_corners(
+    cell_map: CellMap, checkers: Iterable[Checker], size: Size, pitch_px: int
+) -> tuple[Correspondences, Array]:
     """Locate every checkerboard's corners to a fraction of a pixel, each with its projector pixel.
 
-    `pitch_px` is the spacing of all the checkerboards' corners together, in projector pixels.
+    `pitch_px` is the spacing of all the checkerboards' corners together, in projector pixels. Returns each corner's
+    cell axes (n, 2, 2) too, for `without_edge_bow`.
     """
     size_cells = np.array(size) / cell_map.cell_px
     moments = _cell_moments(cell_map, size)
@@ -107,10 +110,15 @@ def find_corners(cell_map: CellMap, checkers: Iterable[Checker], size: Size, pit
         good &= (saddles.contrast * (-1) ** whole.sum(axis=1) > 0) & (saddles.asymmetry < _MAX_ASYMMETRY)
         # Only the ratios between corners need be right: triangulation rescales these by the residuals.
         sigma = 0.08 * side * (saddles.asymmetry + 0.01)
-        found.append((corners[good] * cell_map.cell_px, places[good], sigma[good], axes[good]))
-    edges_px, camera_px, sigma_px, axes = map(np.concatenate, zip(*found, strict=True))
-    camera_px = correct_edge_curvature(
-        np.rint(edges_px / pitch_px).astype(np.int64), camera_px, axes, cell_map.cell_px // pitch_px
-    )
+        found.append((corners[good] * cell_map.cell_px, places[good], sigma[good], axes[good], saddles.lean[good]))
+    edges_px, camera_px, sigma_px, axes, lean = map(np.concatenate, zip(*found, strict=True))
     brightness = (cell_map.modulation_at(camera_px) / 255) ** CAMERA_GAMMA
-    return Correspondences(pitch_px, edges_px - 0.5, camera_px, sigma_px, brightness, cell_map)
+    lean_px = (lean * cell_map.cell_px).astype(np.float32)
+    return Correspondences(pitch_px, edges_px - 0.5, camera_px, sigma_px, brightness, cell_map, lean_px=lean_px), axes
+
+
+def without_edge_bow(view: Correspondences, axes: Array) -> Correspondences:
+    """Return corners without the shift that curved edges give them. Shake must be out first, or it seems a curve."""
+    lattice = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64)
+    steps_per_cell = view.cell_map.cell_px // view.pitch_px
+    return replace(view, camera_px=correct_edge_curvature(lattice, view.camera_px, axes, steps_per_cell))

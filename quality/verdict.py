@@ -14,6 +14,7 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.numerics.arrays import distance_from, length, unit
 from seamwright.model.observations import Decoded, Scan
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.site import ProjectorEntry
 from seamwright.reconstruct.survey import Survey
 from seamwright.reconstruct.triangulate import reprojection_error_px
@@ -117,7 +118,19 @@ def judge_cameras(found: Findings, adjusted: Adjustment, survey: Survey, board_r
         )
 
 
-def judge_seams(found: Findings, blended: dict[str, Blended], seams: Sequence[Seam], survey: Survey) -> None:
+def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
+    views = [view for name in seam.projectors for view in decoded[name].views.values()]
+    if max(view.drift_px * view.pitch_px / view.pitch_camera_px for view in views) > seam.predicted_px / 2:
+        return (
+            "A camera was unsteady, or a projector moved. Shoot again, and end with the frames in "
+            f"patterns/{TOGETHER}/, which let Seamwright take a camera's movement out."
+        )
+    return "Give the cameras a closer view, or a longer exposure."
+
+
+def judge_seams(
+    found: Findings, blended: dict[str, Blended], seams: Sequence[Seam], survey: Survey, decoded: dict[str, Decoded]
+) -> None:
     """Add what there is to say of gaps, narrow overlaps, and seams that are predicted to be off."""
     more = "Aim neighbours to overlap by a tenth or more."
     views = {name: np.isfinite(scan.sigma_px[scan.on_screen]).any(axis=0) for name, scan in survey.scans.items()}
@@ -135,4 +148,4 @@ def judge_seams(found: Findings, blended: dict[str, Blended], seams: Sequence[Se
             found.add(f"{message} {more}", seam.width_share < _MIN_OVERLAP)
         if seam.predicted_px > _MAX_SEAM_PX and (seam.length_share > _LONG_SEAM or seam.area_px > largest / 2):
             message = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
-            found.add(f"{message} Give the cameras a closer view, or a longer exposure.", True)
+            found.add(f"{message} {_seam_remedy(seam, decoded)}", True)

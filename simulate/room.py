@@ -9,12 +9,13 @@ from seamwright.simulate.optics import SimulatedOptics, axes_of
 from seamwright.simulate.rig import PlannedSurface, Rig
 
 _VERTICES = 241  # a side; facets then stand off a dome by 0.004% of its radius
+_VERTICES_AROUND = 721  # of a screen that goes all the way round; with fewer, its facets would show in the seams
 _DENT_WAVES = 6  # enough for their sum to look irregular
 
 
-def _vertices(surface: PlannedSurface, rng: np.random.Generator) -> Array:
+def _vertices(surface: PlannedSurface, columns: int, rng: np.random.Generator) -> Array:
     """Return the grid of a surface's points (n, 3) in the room, with random dents of its RMS height."""
-    s, t = (pixel_grid(_VERTICES, _VERTICES).reshape(-1, 2) / (_VERTICES - 1) * 2 - 1).T
+    s, t = (pixel_grid(columns, _VERTICES).reshape(-1, 2) / [columns - 1, _VERTICES - 1] * 2 - 1).T
     turn, radius, zero = np.radians(surface.span) / 2, surface.radius_mm or 0, np.zeros_like(s)
     if surface.kind == "sphere":
         off_pole = turn * (t + 1) / 2
@@ -43,8 +44,9 @@ class SimulatedRoom:
         self._screens = len(rig.screen)
         self._reflectances = np.array([surface.reflectance for surface in surfaces] + [0], np.float32)
         self._caster = RayCaster()
-        for surface in surfaces:
-            self._caster.add(_vertices(surface, rng), grid_triangles(_VERTICES, _VERTICES))
+        for number, surface in enumerate(surfaces):
+            columns = _VERTICES_AROUND if surface.span == 360 and number < self._screens else _VERTICES
+            self._caster.add(_vertices(surface, columns, rng), grid_triangles(_VERTICES, columns))
 
     def seen_by(self, device: SimulatedOptics, pixels: Array) -> Hits:
         """Return what the rays of a device's pixels (n, 2) hit."""

@@ -73,7 +73,7 @@ def slides(
     seconds: Annotated[float, typer.Option(metavar="SECONDS", min=0.4, max=60, help="For each pattern.")] = 1,
 ) -> None:
     """Write the patterns as a video for each projector, to film with any camera."""
-    from seamwright.patterns.together.frames import TOGETHER
+    from seamwright.model.pattern_kinds import TOGETHER
     from seamwright.workflows.photograph.slides import play_slides, write_slides
 
     if play:

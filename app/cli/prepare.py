@@ -46,7 +46,7 @@ def patterns(
     light: Annotated[bool, typer.Option("--light", help="Write the grey and colour ramps instead.")] = False,
 ) -> None:
     """Write the frames that each projector is to show."""
-    from seamwright.patterns.together.frames import TOGETHER
+    from seamwright.model.pattern_kinds import TOGETHER
     from seamwright.workflows.prepare import write_patterns, write_ramps
 
     counts = (write_ramps if light else write_patterns)(site, terminal)

@@ -10,11 +10,12 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import require_output, write_bytes
 from seamwright.model.files.images import write_png
 from seamwright.model.numerics.arrays import Size
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import SITE_FILE, Site, read_site
 from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
-from seamwright.patterns.together.frames import TOGETHER, TOGETHER_NAMES, MarkLayout, can_show_together
+from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
 
 _PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row)\d+(-inverse)?)\.png")
 _PROJECTOR = """

@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from seamwright.fit.projector.uncertainty import SmoothMap, map_uncertainty
+from seamwright.fit.projector.uncertainty import LENS_DEGREE, lens_map_uncertainty, local_map_uncertainty
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.mesh import Mesh
+from seamwright.fit.surface.mesh import SMOOTHING_LEVERAGE, Mesh
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_jacobians, node_pixels, per_pixel
 from seamwright.model.numerics.arrays import Array, Size, length, rms, sample
@@ -210,15 +210,10 @@ def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surf
     points = surface.hit(projector.position_mm, projector.rays(nodes - correction).reshape(-1, 3), scan.points_mm)
     points = points.reshape(*nodes.shape[:2], 3).astype(np.float32)
     assert isinstance(fields[-1], SmoothField)
-    smooth = None if isinstance(surface, Mesh) else SmoothMap(fields[-1], points, step)
-    uncertainty = map_uncertainty(scan, projector.lens.size, residuals, weights, smooth)
-    figures = held_out_figures(scan, residuals)
-    return PointMap(
-        projector,
-        step,
-        points,
-        correction.astype(np.float32),
-        *figures,
-        uncertainty,
-        corners=CornerResiduals.of(scan, residuals, weights),
-    )
+    corners, figures = CornerResiduals.of(scan, residuals, weights), held_out_figures(scan, residuals)
+    degree = fields[0].degree if isinstance(fields[0], Polynomial) else LENS_DEGREE
+    uncertainty = lens_map_uncertainty(corners, projector.lens.size, scan.pitch_px, fields[-1], degree)
+    if isinstance(surface, Mesh):  # which adds errors of its own, and most at its creases
+        rough = local_map_uncertainty(corners, projector.lens.size, scan.pitch_px, SMOOTHING_LEVERAGE)
+        uncertainty = replace(uncertainty, predicted_px=np.hypot(uncertainty.predicted_px, rough.noise_px))
+    return PointMap(projector, step, points, correction.astype(np.float32), *figures, uncertainty, corners=corners)

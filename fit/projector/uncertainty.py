@@ -1,85 +1,87 @@
-"""The error to expect in each part of a projector's point map."""
-
-from dataclasses import dataclass
+"""The error to expect in each part of a projector's point map, from its corners' residuals."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from seamwright.model.geometry.nodes import node_pixels
-from seamwright.model.numerics.arrays import Array, Size, dot, length, sample
+from seamwright.model.numerics.arrays import Array, Size, dot
+from seamwright.model.numerics.polynomial import polynomial_terms
 from seamwright.model.numerics.smooth_field import SmoothField
-from seamwright.model.observations import MapUncertainty, Scan
+from seamwright.model.observations import CornerResiduals, MapUncertainty
 
 _NODES_ACROSS = 64  # uncertainty varies slowly, so coarse nodes will do
 # A cubic whose coefficients have this standard deviation is about as flexible as a lens and its pose.
-_LENS_DEGREE, _LENS_SIGMA_PX = 3, 3.0
+LENS_DEGREE, _LENS_SIGMA_PX = 3, 3.0
 _NEIGHBOURS, _CLUSTER = 8, 80  # the corners around one in a block of 3 x 3, and of 9 x 9
-# These three were measured in simulation.
-_BIAS_PER_STRETCH = 0.03  # corners lean where cells grow quickly, as at a ball's limb
-_BIAS_PER_RESIDUAL = 0.16  # some of the corners' error is smooth, and the fit follows it unawares
-_MESH_KEEPS = 0.75  # of the corners' noise, since it passes near each
 _EXTRAPOLATED_STEPS = 1.6  # lattice steps from any corner; the frame's own corner is 1.4 from the lattice
-_OUTLIER_FACTOR = 20  # times the median residual: lenient, so that a poorly fitted region still counts
 
 
-@dataclass(frozen=True)
-class SmoothMap:
-    """The residual field and the nodes of a point map that lies on a simple shape."""
-
-    field: SmoothField
-    points_mm: Array
-    step_px: int
+def _nearest(tree: KDTree, places: Array, first: int, last: int) -> Array:
+    """Return the indices of each place's nearest points, from the `first` nearest to the `last`, counting from 1."""
+    return np.asarray(tree.query(places, list(range(first, min(last, tree.n) + 1)))[1])
 
 
-def _propagated_noise(field: SmoothField, size: Size, places: Array, precisions: Array, nodes: Array) -> Array:
-    """Return the variance (m,) at nodes (m, 2) that noise in the corners leaves in the lens and the field.
+def smoothed_variance(corners: Array, errors: Array, places: Array, leverage: float) -> Array:
+    """Return the variance (m,) at places (m, d) of a surface that is smoothed through corners (n, d) locally.
 
-    `precisions` (n,) are the corners' inverse variances along each axis. The result grows away from them.
+    `errors` (n, k) are the corners' distances from it, with k = 1 or 2. Of their noise, the smoothing keeps the share
+    `leverage`: its parameters over its points. What the nearest ones have beyond noise, as at a crease, stays whole.
+    """
+    squares = dot(errors, errors)[_nearest(KDTree(corners), places, 1, _CLUSTER)]
+    median_per_mean = {1: 0.455, 2: 0.693}[errors.shape[1]]  # of a chi-squared distribution
+    noise = np.median(squares, axis=1) / median_per_mean
+    return np.asarray(squares[:, :_NEIGHBOURS].mean(axis=1) - (1 - leverage) * noise)
+
+
+def _propagated_noise(field: SmoothField, degree: int, size: Size, corners: CornerResiduals, nodes: Array) -> Array:
+    """Return the variance (m,) at nodes (m, 2) that the corners' noise leaves in the lens and the field.
+
+    The lens, with any trend, is as flexible as a polynomial of that degree. The result grows away from the corners.
     """
     whitener = np.linalg.inv(np.linalg.cholesky(field.prior_information())).T * field.amplitude
 
     def terms(pixels: Array) -> Array:
-        x, y = (2 * pixels / size - 1).T
-        powers = [x**a * y**b for a in range(_LENS_DEGREE + 1) for b in range(_LENS_DEGREE + 1 - a)]
-        return np.hstack([_LENS_SIGMA_PX * np.column_stack(powers), field.basis(pixels) @ whitener])
+        lens = _LENS_SIGMA_PX * polynomial_terms(2 * pixels / size - 1, degree)
+        return np.hstack([lens, field.basis(pixels) @ whitener])
 
-    rows = terms(places) * np.sqrt(precisions)[:, None]
+    squares = dot(corners.residuals_px, corners.residuals_px) * corners.weights
+    noise = np.median(squares[corners.held_out]) / np.log(4) + 1e-18  # along each axis, at unit weight
+    fitted = corners.where(~corners.held_out)
+    rows = terms(fitted.projector_px) * np.sqrt(fitted.weights / noise)[:, None]
     return np.asarray(2 * dot(terms(nodes), np.linalg.solve(rows.T @ rows + np.eye(rows.shape[1]), terms(nodes).T).T))
 
 
-def _nearest(tree: KDTree, pixels: Array, first: int, last: int) -> Array:
-    """Return the indices of each pixel's nearest corners, from the `first` nearest to the `last`, counting from 1."""
-    return np.asarray(tree.query(pixels, list(range(first, min(last, tree.n) + 1)))[1])
-
-
-def _stretch_px(points_mm: Array, step_px: int, pitch_px: int) -> Array:
-    """Return, on the point map's nodes, by how many pixels one step of the lattice is longer than the last."""
-    steps = [np.gradient(points_mm, step_px, axis=axis) for axis in (0, 1)]
-    growths = [np.gradient(np.log(length(step) + 1e-9), step_px, axis=axis) for axis, step in enumerate(steps)]
-    return np.asarray(np.nan_to_num(np.hypot(*growths)) * pitch_px**2, np.float32)
-
-
-def map_uncertainty(scan: Scan, size: Size, errors: Array, weights: Array, smooth: SmoothMap | None) -> MapUncertainty:
-    """Predict a point map's error from its `errors` (n, 2) at the corners, and their relative inverse variances (n,).
-
-    `smooth` is None for a map that passes near each corner, such as a mesh's.
-    """
-    step = max(size) // _NODES_ACROSS + 1
-    grid, usable = node_pixels(size, step), np.isfinite(errors[:, 0])
-    usable &= length(errors) <= _OUTLIER_FACTOR * np.median(length(errors[usable])) + 1e-6
-    places, residuals, weights = scan.projector_px[usable], errors[usable], weights[usable]
+def _uncertainty(corners: CornerResiduals, size: Size, pitch_px: int, variance: Array) -> MapUncertainty:
+    """Return a map's uncertainty, given the variance (m,) that noise leaves on its nodes."""
+    places, residuals, (step, grid) = corners.projector_px, corners.residuals_px, _nodes(size)
     tree, nodes = KDTree(places), grid.reshape(-1, 2)
-    near, gaps = _nearest(tree, nodes, 1, _CLUSTER), np.asarray(tree.query(nodes)[0])
+    near, extrapolated = _nearest(tree, nodes, 1, _CLUSTER), tree.query(nodes)[0] > _EXTRAPOLATED_STEPS * pitch_px
+    # What many neighbouring corners share is no noise, but a flaw that the map was too stiff to follow.
+    shared = dot(residuals, residuals[_nearest(tree, places, _NEIGHBOURS + 2, _CLUSTER)].mean(axis=1))[near].mean(
+        axis=1
+    )
     squares = dot(residuals, residuals)[near[:, :_NEIGHBOURS]].mean(axis=1)
-    if smooth:
-        # What many neighbouring corners share is no noise, but a flaw that the field was too stiff to follow.
-        around = residuals[_nearest(tree, places, _NEIGHBOURS + 2, _CLUSTER)].mean(axis=1)
-        shared = dot(residuals, around)[near].mean(axis=1)
-        stretch = sample(_stretch_px(smooth.points_mm, smooth.step_px, scan.pitch_px), nodes / smooth.step_px)
-        noise = np.median(dot(residuals, residuals) * weights) / np.log(4) + 1e-18  # along each axis, at unit weight
-        variance = _propagated_noise(smooth.field, size, places, weights / noise, nodes) + np.maximum(shared, 0)
-        variance -= np.maximum(shared, 0)
-    else:  # past its last corner a mesh runs straight on
-        variance = squares * (_MESH_KEEPS * np.maximum(gaps / scan.pitch_px, 1)) ** 2
-    maps = np.sqrt(squares), np.sqrt(variance), gaps > _EXTRAPOLATED_STEPS * scan.pitch_px
+    maps = np.sqrt(squares), np.sqrt(variance + np.maximum(shared, 0)), extrapolated, np.sqrt(variance)
     return MapUncertainty(step, *(values.reshape(grid.shape[:2]).astype(np.float32) for values in maps))
+
+
+def _nodes(size: Size) -> tuple[int, Array]:
+    step = max(size) // _NODES_ACROSS + 1
+    return step, node_pixels(size, step)
+
+
+def lens_map_uncertainty(
+    corners: CornerResiduals, size: Size, pitch_px: int, field: SmoothField, degree: int
+) -> MapUncertainty:
+    """Return the uncertainty of a map through a lens, a polynomial trend of that degree, and a residual field."""
+    variance = _propagated_noise(field, degree, size, corners, _nodes(size)[1].reshape(-1, 2))
+    return _uncertainty(corners, size, pitch_px, variance)
+
+
+def local_map_uncertainty(corners: CornerResiduals, size: Size, pitch_px: int, leverage: float) -> MapUncertainty:
+    """Return the uncertainty of a map that follows its corners, as `smoothed_variance` describes."""
+    nodes = _nodes(size)[1].reshape(-1, 2)
+    variance = np.maximum(smoothed_variance(corners.projector_px, corners.residuals_px, nodes, leverage), 0)
+    # Past its last corner such a map runs straight on, and its error grows with the distance.
+    steps = np.asarray(KDTree(corners.projector_px).query(nodes)[0]) / pitch_px
+    return _uncertainty(corners, size, pitch_px, variance * np.maximum(steps, 1) ** 2)

@@ -15,6 +15,7 @@ from seamwright.model.numerics.arrays import Array, dot, length, unit
 from seamwright.model.observations import JUMP, Scan
 
 _NEIGHBOURS = 14  # points that smooth each one: enough to halve its noise, and few enough to keep relief
+SMOOTHING_LEVERAGE = 3 / _NEIGHBOURS  # the share of the noise's variance that a plane through them keeps
 _MARGIN = 2  # lattice steps by which a sheet outgrows its corners, to close holes and to reach the rim
 _WIDEST_BRIDGE = 0.2  # of the frame: a strip that a post hides from one camera
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))

@@ -16,6 +16,7 @@ _LINES = ((0, 1), (1, 0), (1, 1), (1, -1))
 _DIRECTIONS = (*_LINES, *((-down, -right) for down, right in _LINES))
 _FINE_PX = 4  # the spacing on which creases are drawn, as on a mesh
 _PATCH = 5  # corners a side: the smallest odd square that overdetermines a quadratic well
+SMOOTHING_LEVERAGE = 6 / _PATCH**2  # the share of the noise's variance that a quadratic through them keeps
 _ROUGH = 2.5  # times the median sum of squares; noise alone seldom makes a patch fit worse
 _RELIEF = 2.0  # steepens a shallow fold until `Creases` tells its sides apart
 _SHARPENING = 2.5  # times the kink that the nearby corners show; a larger move has joined the wrong sides

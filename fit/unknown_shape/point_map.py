@@ -10,9 +10,9 @@ import numpy as np
 
 from seamwright.fit.projector.free_optics import plain_fisheye
 from seamwright.fit.projector.point_map import InverseMap, PointMap, held_out_figures, node_step_px
-from seamwright.fit.projector.uncertainty import map_uncertainty
+from seamwright.fit.projector.uncertainty import local_map_uncertainty
 from seamwright.fit.unknown_shape.depth_jumps import fill_tears
-from seamwright.fit.unknown_shape.lattice import Lattice
+from seamwright.fit.unknown_shape.lattice import SMOOTHING_LEVERAGE, Lattice
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.nodes import grid_triangles, node_counts, node_pixels
@@ -74,17 +74,10 @@ def map_from_one_view(scan: Scan, camera: Device, size: Size, cell_map: CellMap)
     inverse = _inverse(nodes[coarse], seen[coarse], 2 * step * lattice.usual_step_px(nodes[coarse]), camera)
     points = stand_in_points(camera, seen[in_frame].astype(np.float64)).astype(np.float32)
     residuals = lattice.leave_one_out_px(scan)
-    uncertainty = map_uncertainty(scan, size, residuals, np.ones(len(residuals)), None)
+    corners, figures = CornerResiduals.of(scan, residuals, np.ones(len(residuals))), held_out_figures(scan, residuals)
+    uncertainty = local_map_uncertainty(corners, size, scan.pitch_px, SMOOTHING_LEVERAGE)
     at_jumps = lattice.torn_at(node_pixels(size, uncertainty.step_px)) * np.float32(_JUMP_ERROR * scan.pitch_px)
-    uncertainty = replace(uncertainty, predicted_px=np.hypot(uncertainty.predicted_px, at_jumps))
+    predicted, noise = np.hypot(uncertainty.predicted_px, at_jumps), np.hypot(uncertainty.noise_px, at_jumps)
+    uncertainty = replace(uncertainty, predicted_px=predicted, noise_px=noise)
     correction = np.nan_to_num(nodes[in_frame] - device.project(points)).astype(np.float32)
-    return PointMap(
-        device,
-        step,
-        points,
-        correction,
-        *held_out_figures(scan, residuals),
-        uncertainty,
-        inverse=inverse,
-        corners=CornerResiduals.of(scan, residuals, np.ones(len(residuals))),
-    )
+    return PointMap(device, step, points, correction, *figures, uncertainty, inverse=inverse, corners=corners)

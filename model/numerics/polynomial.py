@@ -8,7 +8,7 @@ from numpy.polynomial.chebyshev import chebvander
 from seamwright.model.numerics.arrays import Array
 
 
-def _terms(scaled: Array, degree: int) -> Array:
+def polynomial_terms(scaled: Array, degree: int) -> Array:
     """Return the products (n, k) of Chebyshev polynomials in x and y, up to a total degree."""
     across, down = np.nonzero(np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree)
     return np.asarray(chebvander(scaled[:, 0], degree)[:, across] * chebvander(scaled[:, 1], degree)[:, down])
@@ -29,11 +29,13 @@ class Polynomial:
         """Fit values (n, m) at places (n, 2). `weights` (n,) are relative inverse variances."""
         middle, half = (places.max(axis=0) + places.min(axis=0)) / 2, np.ptp(places, axis=0) / 2 + 1e-12
         root = np.sqrt(np.ones(len(places)) if weights is None else weights)[:, None]
-        coefficients = np.linalg.lstsq(_terms((places - middle) / half, degree) * root, values * root, rcond=1e-7)[0]
+        coefficients = np.linalg.lstsq(
+            polynomial_terms((places - middle) / half, degree) * root, values * root, rcond=1e-7
+        )[0]
         return Polynomial(middle, half, degree, coefficients, 2 * float(np.abs(values).max()))
 
     def at(self, places: Array) -> Array:
         """Return the values (n, m) at places (n, 2)."""
         parts = np.array_split((places - self.middle) / self.half_size, len(places) // 8192 + 1)  # bounds the memory
-        values = np.concatenate([_terms(part, self.degree) @ self.coefficients for part in parts])
+        values = np.concatenate([polynomial_terms(part, self.degree) @ self.coefficients for part in parts])
         return np.asarray(np.clip(values, -self.limit, self.limit))

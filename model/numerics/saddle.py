@@ -29,6 +29,9 @@ class Saddles:
     position_px: Array  # (n, 2); NaN where the search did not settle
     contrast: Array  # (n,); positive where the cells towards (+, +) and (-, -) are the bright ones
     asymmetry: Array  # (n,); the odd part over the even: noise, or something in the way
+    # (n, 2) in cells, from where the narrow window puts the corner to where the wide one does. Uneven cells and uneven
+    # light bias a window in proportion to its spread, so this is about as large as the bias that is left.
+    lean: Array
 
 
 def _edge_kernels(offsets: Array, width: float) -> Array:
@@ -55,9 +58,10 @@ def smooth_for(image: Array, cell_px: float) -> Array:
     return cv2.GaussianBlur(image, (2 * round(3 * sigma) + 1,) * 2, sigma)
 
 
-def _refined(image: Array, guesses_px: Array, cell_axes_px: Array) -> tuple[Array, Array, Array]:
+def _refined(image: Array, guesses_px: Array, cell_axes_px: Array) -> tuple[Array, ...]:
     """Return the fields of `Saddles` for one batch, after a Newton step at each of the edge widths."""
     position, offsets = guesses_px.astype(np.float64), homogeneous(_OFFSETS).T.astype(np.float32)
+    lean = np.zeros_like(position)
     for width in _EDGE_WIDTHS:
         frames = np.nan_to_num(np.dstack([cell_axes_px, position]), nan=-9).clip(-1e5, 1e5).astype(np.float32)
         x, y = frames[:, 0] @ offsets, frames[:, 1] @ offsets
@@ -66,18 +70,20 @@ def _refined(image: Array, guesses_px: Array, cell_axes_px: Array) -> tuple[Arra
         with np.errstate(all="ignore"):
             step = np.column_stack([uv * odd_v - vv * odd_u, vu * odd_u - uu * odd_v]) / (uu * vv - uv * vu)[:, None]
         position += np.einsum("nij,nj->ni", cell_axes_px, np.clip(step, -0.25, 0.25))
+        lean -= step if width < _EDGE_WIDTHS[0] else 0
     position[~(length(step) < 0.01)] = np.nan
     nearness = np.exp(-0.5 * (length(_OFFSETS) / 0.35) ** 2).astype(np.float32)
     patches -= cv2.flip(patches, 1)
     odd = np.sqrt(np.square(patches, out=patches) @ (nearness / nearness.sum())) / 2
-    return position, contrast, odd / np.maximum(np.abs(contrast), 1e-9)
+    return position, contrast, odd / np.maximum(np.abs(contrast), 1e-9), lean
 
 
 def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddles:
     """Refine corners (n, 2) on a float32 image. The columns of `cell_axes_px` (n, 2, 2) are the sides of a cell."""
     batches = [np.s_[start : start + _BATCH] for start in range(0, len(guesses_px), _BATCH)]
     found = [_refined(image, guesses_px[batch], cell_axes_px[batch]) for batch in batches]
-    return Saddles(*map(np.concatenate, zip((np.empty((0, 2)), np.empty(0), np.empty(0)), *found, strict=True)))
+    none = np.empty((0, 2)), np.empty(0), np.empty(0), np.empty((0, 2))
+    return Saddles(*map(np.concatenate, zip(none, *found, strict=True)))
 
 
 def _bow_per_curvature() -> float:

@@ -120,4 +120,5 @@ def to_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: 
     view = inside(view)
     projector_px = np.ascontiguousarray((view.projector_px - first)[:, :: -1 if origin.rows_first else 1])
     cell_map = _cells_in_frame(view.cell_map, first, last, origin.rows_first)
-    return replace(view, projector_px=projector_px, cell_map=cell_map)
+    lean_px = view.lean_px[:, ::-1].copy() if origin.rows_first and view.lean_px is not None else view.lean_px
+    return replace(view, projector_px=projector_px, cell_map=cell_map, lean_px=lean_px)

@@ -17,7 +17,7 @@ from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import CellMap, Correspondences
 from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
-from seamwright.patterns.corners import Checker, find_corners
+from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
 from seamwright.patterns.exposure import equalise_pair, inverse_gains
 from seamwright.patterns.gray.edge_bias import remove_edge_bias
 from seamwright.patterns.gray.layout import Layout, explain_layout, find_layout, photo_counts
@@ -141,7 +141,7 @@ class OpenCvGray(PatternSequence):
         axes = [[equalise_pair(*pair) for pair in axis[:-dropped_bits]] for axis in (pairs[:split], pairs[split:])]
         cell_map = cells.read_cells(axes[0], axes[1], extent_px, 2**dropped_bits)
         checker = Checker((0, 0), partial(_checkerboard, axes, cell_map))
-        view = remove_edge_bias(find_corners(cell_map, [checker], extent_px, cell_map.cell_px))
+        view = remove_edge_bias(without_edge_bow(*find_corners(cell_map, [checker], extent_px, cell_map.cell_px)))
         times = np.r_[: len(axes[0]), split : split + len(axes[1])] / (len(pairs) + 1)
         # Every edge has been moved to agree with the finest stripes, so one pair says where the camera stood.
         return replace(view, drift_px=likely_drift_px(stripe_offsets(view, axes, times), 1))

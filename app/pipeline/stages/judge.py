@@ -19,7 +19,7 @@ def _judge(pipeline: Pipeline) -> Findings:
         verdict.judge_projector(findings, projector, entry, pipeline[DECODE][entry.name], adjusted)
     if not survey.from_one_place:
         verdict.judge_cameras(findings, adjusted, survey, rig.rms_px if rig else None)
-    verdict.judge_seams(findings, pipeline[BLEND], pipeline[SEAMS], survey)
+    verdict.judge_seams(findings, pipeline[BLEND], pipeline[SEAMS], survey, pipeline[DECODE])
     return findings
 
 

@@ -4,13 +4,27 @@ from seamwright.model.bundle import Seam
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.blend import BLEND, filled_maps
+from seamwright.pipeline.stages.decode import DECODE
+from seamwright.pipeline.stages.pose import follows_photos
+from seamwright.pipeline.stages.scale import SCALE
+from seamwright.quality.seam_error import ProjectorEvidence
 from seamwright.quality.seams import find_seams
 
 
 def _find_seams(pipeline: Pipeline) -> list[Seam]:
     weights = {name: blended.weights for name, blended in pipeline[BLEND].items()}
     overlaps = {name: blended.overlaps for name, blended in pipeline[BLEND].items()}
-    return list(find_seams(filled_maps(pipeline), weights, overlaps))
+    adjusted, decoded = pipeline[SCALE].adjustment, pipeline[DECODE]
+    cameras, is_mesh = adjusted.viewpoints.named, not adjusted.shape and not follows_photos(pipeline)
+    evidence = {
+        name: ProjectorEvidence(
+            point_map,
+            [corners for view, corners in decoded[name].views.items() if view in cameras],
+            adjusted.scans[name] if is_mesh else None,
+        )
+        for name, point_map in filled_maps(pipeline).items()
+    }
+    return list(find_seams(evidence, weights, overlaps))
 
 
 SEAMS: Stage[list[Seam]] = Stage("seams", _find_seams, needs=(BLEND,), stores=list[Seam])

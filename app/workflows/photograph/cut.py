@@ -23,11 +23,12 @@ from seamwright.capture.recording import capture_steps, photos_in
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.videos import Turn
 from seamwright.model.observations import Decoded
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ProjectorEntry, Site
 from seamwright.patterns.order import is_whole_set
 from seamwright.patterns.sequence import frame_names, sequence_for
-from seamwright.patterns.together.frames import TOGETHER, TOGETHER_NAMES, MarkLayout, can_show_together
+from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.photos import decode_views
 from seamwright.workflows.photograph.board_recorder import BoardRecorder

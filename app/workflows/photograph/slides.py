@@ -10,10 +10,11 @@ import numpy as np
 
 from seamwright.model.files.disk import replacing
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ProjectorEntry, Site, read_site
 from seamwright.patterns.sequence import frame_images, sequence_for
-from seamwright.patterns.together.frames import TOGETHER, MarkLayout, can_show_together
+from seamwright.patterns.together.frames import MarkLayout, can_show_together
 from seamwright.player.output.recorder import Recorder
 from seamwright.workflows.photograph.devices import ClusterSlides, chosen_projectors
 from seamwright.workflows.photograph.together import WITHOUT_THEM, frames_together

@@ -6,9 +6,10 @@ from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.pending_photos import CaptureRecord, PendingPhotos
 from seamwright.capture.recording import capture_steps, photos_in
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.site import ProjectorEntry, Site
 from seamwright.patterns.probe import probe_pair
-from seamwright.patterns.together.frames import TOGETHER, TOGETHER_NAMES, MarkLayout, can_show_together
+from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
 from seamwright.pipeline.inputs import Inputs
 
 WITHOUT_THEM = "The site calibrates without them, but a camera that moved between projectors may go unnoticed."

@@ -26,7 +26,9 @@ def test_the_frames_never_change_since_recordings_depend_on_them():
 
 
 def test_projectors_differ_by_name_but_not_by_how_it_is_spelt():
-    first, same, other = (MarkLayout(name, (640, 480), 32).marks(0)[0].tolist() for name in ("Dôme", "DO\u0302ME", "p2"))
+    first, same, other = (
+        MarkLayout(name, (640, 480), 32).marks(0)[0].tolist() for name in ("Dôme", "DO\u0302ME", "p2")
+    )
     assert first == same != other
 
 

@@ -1,0 +1,164 @@
+"""Predicting a seam's error from the evidence in its overlap. No constant here is fitted to any rig.
+
+Five independent parts add up. The corners' noise is carried through the fits. The two projectors disagree where corners
+were held out. Corners lean, by as much as a wider window shows. The camera may have drifted. And a mesh is rough.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import erfcx
+
+from seamwright.fit.projector.point_map import PointMap
+from seamwright.fit.projector.uncertainty import smoothed_variance
+from seamwright.fit.surface.mesh import SMOOTHING_LEVERAGE
+from seamwright.model.numerics.arrays import Array, dot, length, sample, unit
+from seamwright.model.observations import Correspondences, Scan
+
+_HELD_OUT_NEAR, _FITTED_NEAR = 4, 16  # corners that are averaged at a place; both kinds then reach about as far
+_OUTLIER_FACTOR = 20  # times the median size: lenient, so that a poorly fitted region still counts
+
+
+def surface_at(point_map: PointMap, pixels: Array) -> tuple[Array, Array]:
+    """Return the points (n, 3) that pixels (n, 2) light, and their Jacobians (n, 3, 2) by the pixels; or NaN."""
+    last = np.array(point_map.points_mm.shape[1::-1]) - 2.001
+    nodes = pixels / point_map.step_px
+    inner = np.clip(nodes, 1, last)
+
+    def at(places: Array) -> Array:
+        return sample(point_map.points_mm, places, np.nan).astype(np.float64)
+
+    steps = [(at(inner + step) - at(inner - step)) / (2 * point_map.step_px) for step in np.eye(2)]
+    return at(np.maximum(nodes, 0)), np.stack(steps, axis=-1)
+
+
+def _normals(jacobians: Array) -> Array:
+    return unit(np.cross(jacobians[..., 0], jacobians[..., 1]))
+
+
+class _Shifts:
+    """Noisy shifts that were measured at corners, as vectors on the screen."""
+
+    def __init__(self, point_map: PointMap, pixels: Array, shifts_px: Array, weights: Array) -> None:
+        points, jacobians = surface_at(point_map, pixels)
+        vectors = (jacobians @ shifts_px[..., None])[..., 0]
+        known = np.isfinite(points + vectors).all(axis=1)
+        known &= length(shifts_px) <= _OUTLIER_FACTOR * np.median(length(shifts_px))
+        self._tree, self._vectors, self._weights = KDTree(points[known]), vectors[known], weights[known]
+
+    def around(self, points_mm: Array, count: int) -> tuple[Array, float]:
+        """Return the mean (n, 3) of so many near each point, and how many independent means that makes."""
+        near = np.asarray(self._tree.query(points_mm, list(range(1, min(count, self._tree.n) + 1)))[1])
+        weights = self._weights[near] / self._weights[near].sum(axis=1, keepdims=True)
+        return np.einsum("nk,nki->ni", weights, self._vectors[near]), len(np.unique(near)) / count
+
+
+@dataclass(frozen=True)
+class ProjectorEvidence:
+    """All that is known of one projector's errors."""
+
+    point_map: PointMap
+    views: Sequence[Correspondences]
+    mesh_scan: Scan | None  # its corners in the room, if the screen is a mesh
+
+    @cached_property
+    def residuals(self) -> list[_Shifts]:
+        """The residuals of the held-out corners, and those of the fitted ones."""
+        corners = self.point_map.corners
+        assert corners
+        parts = corners.where(corners.held_out), corners.where(~corners.held_out)
+        return [_Shifts(self.point_map, part.projector_px, part.residuals_px, part.weights) for part in parts]
+
+    @cached_property
+    def leans(self) -> list[_Shifts]:
+        """The corners' leans in all views: those of every fifth corner, and the others'."""
+        rows = [
+            np.column_stack([v.projector_px, v.lean_px, v.sigma_px**-2]) for v in self.views if v.lean_px is not None
+        ]
+        table = np.vstack(rows)
+        fifth = np.rint((table[:, :2] + 0.5) / self.views[0].pitch_px) @ [1, 2] % 5 == 0
+        return [
+            _Shifts(self.point_map, part[:, :2], part[:, 2:4], part[:, 4]) for part in (table[fifth], table[~fifth])
+        ]
+
+    @cached_property
+    def heights(self) -> Array:
+        """(n, 4): each corner's point, and its height over the mesh."""
+        assert self.mesh_scan
+        scan = self.mesh_scan.where(self.mesh_scan.on_screen)
+        points, jacobians = surface_at(self.point_map, scan.projector_px)
+        heights = dot(scan.points_mm - points, _normals(jacobians))
+        sound = np.abs(heights) <= _OUTLIER_FACTOR * np.nanmedian(np.abs(heights))
+        return np.column_stack([scan.points_mm, heights])[sound]
+
+    def drift_variance(self, pixels: Array) -> float:
+        """Return the variance, in squared pixels, that the drift of the views which see those pixels (n, 2) leaves."""
+        weights, drifts = [], []
+        for view in self.views:
+            scale = view.pitch_px / view.pitch_camera_px
+            seen = np.mean(KDTree(view.projector_px).query(pixels)[0] < 2 * view.pitch_px) + 1e-6
+            weights.append(seen / (scale * np.median(view.sigma_px)) ** 2)
+            drifts.append(scale * view.drift_px)
+        return float(np.sum(np.square(np.multiply(weights, drifts) / np.sum(weights))))
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Samples of the screen that two projectors light. Pairs hold a value for each of them."""
+
+    points_mm: Array  # (n, 3)
+    pixels: tuple[Array, Array]  # (n, 2)
+    jacobians: tuple[Array, Array]  # (n, 3, 2)
+
+    @cached_property
+    def metric(self) -> Array:
+        """(n, 3, 3): the quadratic form that gives a shift's squared length in the two projectors' pixels."""
+        inverses = np.linalg.pinv(np.array(self.jacobians))
+        return np.asarray((inverses.swapaxes(2, 3) @ inverses).mean(axis=0))
+
+    def product(self, a: Array, b: Array) -> Array:
+        """Return the dot products (n,) of shifts (n, 3) on the screen, in squared pixels."""
+        return np.asarray(np.einsum("ni,nij,nj->n", a, self.metric, b))
+
+
+def _disagreement(overlap: Overlap, first: Sequence[_Shifts], second: Sequence[_Shifts]) -> float:
+    """Return the mean square by which two projectors' shifts differ, without their noise.
+
+    Each has two sets of shifts whose noise is independent, so the product of the two differences keeps only what is
+    real. That estimate is itself noisy, and a square is never negative, so this is the mean of its posterior.
+    """
+    differences, means = [], []
+    for a, b, count in zip(first, second, (_HELD_OUT_NEAR, _FITTED_NEAR), strict=True):
+        (here, independent), (there, _) = a.around(overlap.points_mm, count), b.around(overlap.points_mm, count)
+        differences.append(here - there)
+        means.append(independent)
+    square = overlap.product(*differences).mean()
+    error = np.sqrt(np.prod([overlap.product(d, d).mean() for d in differences]) / (2 * max(min(means), 1))) + 1e-18
+    return float(square + error * np.sqrt(2 / np.pi) / erfcx(-square / error / np.sqrt(2)))
+
+
+def _roughness(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> float:
+    """Return the mean square gap that a mesh's errors in height open, since the projectors' rays differ in slant."""
+    table, normals = np.vstack([side.heights for side in sides]), _normals(overlap.jacobians[0])
+    variances = smoothed_variance(table[:, :3], table[:, 3:], overlap.points_mm, SMOOTHING_LEVERAGE)
+    first, second = (overlap.points_mm - side.point_map.device.position_mm for side in sides)
+    parallax = first / dot(first, normals)[:, None] - second / dot(second, normals)[:, None]
+    return max(float(np.mean(variances * overlap.product(parallax, parallax))), 0)
+
+
+def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[str, float]:
+    """Return the parts of a seam's mean square error, in squared pixels, by name."""
+    parts, (first, second) = {"noise": 0.0, "drift": 0.0}, sides
+    for side, pixels, jacobians in zip(sides, overlap.pixels, overlap.jacobians, strict=True):
+        gains = np.einsum("nia,nij,nja->n", jacobians, overlap.metric, jacobians) / 2
+        uncertainty = side.point_map.uncertainty
+        noise_px = sample(uncertainty.noise_px, np.maximum(pixels, 0) / uncertainty.step_px)
+        parts["noise"] += float(np.mean(gains * noise_px**2))
+        parts["drift"] += float(gains.mean()) * side.drift_variance(pixels)
+    parts["disagreement"] = _disagreement(overlap, first.residuals, second.residuals)
+    parts["lean"] = _disagreement(overlap, first.leans, second.leans)
+    parts["roughness"] = _roughness(overlap, sides) if first.mesh_scan else 0.0
+    return parts
