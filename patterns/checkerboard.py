@@ -9,6 +9,7 @@ from typing import Self
 import cv2
 import numpy as np
 
+from seamwright.model.findings import Findings
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
@@ -18,6 +19,8 @@ from seamwright.patterns.corners import Checker, find_corners
 from seamwright.patterns.order import explain_order
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
+from seamwright.patterns.size.checkerboards import checkerboard_spans, explain_checkerboard_size
+from seamwright.patterns.size.findings import Ruler, judge_size
 
 _SHIFTS = ((0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5))  # of each checkerboard, in cells right and down
 
@@ -85,4 +88,19 @@ class CodedCheckerboard(PatternSequence):
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
         reading, frames = super().read(photos, names, as_written), frame_names(self)
         disorder = explain_order(photos, names, frames) or explain_lost_corners(reading.view, names, frames)
-        return replace(reading, disorder=disorder)
+        spans = checkerboard_spans(reading.view, photos, self._ruler, partial(self._decode_as, photos))
+        return replace(reading, disorder=disorder, spans=spans)
+
+    def check_size(self, projector: str, readings: dict[str, Reading]) -> Findings:
+        return judge_size(projector, [reading.spans for reading in readings.values() if reading.spans], self._ruler)
+
+    def explain_size(self, photos: Sequence[Array]) -> str | None:
+        return explain_checkerboard_size(photos, self._ruler, partial(self._decode_as, photos))
+
+    def _decode_as(self, photos: Sequence[Array], size: Size) -> Correspondences:
+        return replace(self, size=size).decode(photos)
+
+    @property
+    def _ruler(self) -> Ruler:
+        follows_size = self.cell_px == default_cell_px(self.size)
+        return Ruler(self.size, self.cell_px, default_cell_px if follows_size else lambda _: self.cell_px)

@@ -1,10 +1,11 @@
 """What reading one camera's photos of one projector gives, whatever the kind of pattern."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from seamwright.model.observations import Correspondences
 from seamwright.patterns.quality import PhotoQuality
+from seamwright.patterns.size.edges import Spans
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Reading:
     disorder: str | None  # a message that says which photo is missing, doubled or swapped
     white_from: tuple[int, ...]  # the white photo, or a pair whose brighter parts make one
     black: int | None
+    spans: Spans | None = field(default=None, kw_only=True)  # where the light ends, in the axes of `view`
 
     @property
     def moved_before(self) -> str:

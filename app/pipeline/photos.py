@@ -10,6 +10,7 @@ from seamwright.capture.recording import (
     named_after,
     numbering_gap,
     pattern_photos,
+    photos_in,
     require_alike,
 )
 from seamwright.model.errors import SeamwrightError
@@ -21,6 +22,7 @@ from seamwright.model.progress import SILENT, Progress
 from seamwright.patterns.order import explain_count
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
+from seamwright.patterns.size.findings import CHECK_SIZE
 from seamwright.quality import diagnosis
 
 _PIXELS_AT_ONCE = 800_000_000  # in the sets that are decoded side by side; at a byte each, a laptop holds them
@@ -48,13 +50,15 @@ def find_photos(
     try:
         return pattern_photos(site, steps, where, frames)
     except MiscountError as error:
-        paths = error.photos
-        if sequence.accepts_count(len(paths)):
-            return paths
+        if sequence.accepts_count(len(error.photos)):
+            return error.photos
+        paths = photos_in(site, *steps)
         if not len(frames) / 2 < len(paths) < 2 * len(frames):
             raise
         photos = _read_set(where, paths, Orientation.of(paths), progress)
-        cause = explain_count(photos, [path.name for path in paths], frames)
+        if shown := sequence.explain_size(photos):
+            raise SeamwrightError(f"{where}: {shown}", CHECK_SIZE) from error
+        cause = explain_count(photos, [path.name for path in paths], frames) if error.photos else None
         raise SeamwrightError(error.args[0], *filter(None, [cause]), *error.args[1:]) from error
 
 
@@ -66,6 +70,9 @@ def decode_photos(
     reading = sequence.read(photos, [path.name for path in paths], named_after(paths, frames))
     quality = reading.quality
     flaws, doubts = diagnosis.flaws_and_doubts(where, reading)
+    readable = len(reading.view.sigma_px) >= MIN_CORNERS
+    if (reading.disorder or (quality and not readable)) and (shown := sequence.explain_size(photos)):
+        raise SeamwrightError(f"{where}: {shown}", CHECK_SIZE)
     if reading.disorder:
         miscount = [f"There are {len(paths)} photos for {len(frames)} patterns{numbering_gap(paths)}."]
         raise SeamwrightError(
@@ -74,7 +81,7 @@ def decode_photos(
             *miscount * (len(paths) != len(frames)),
             f"Put them right in {paths[0].parent}, or shoot that projector again.",
         )
-    if len(reading.view.sigma_px) >= MIN_CORNERS:
+    if readable:
         return reading
     if not quality:
         raise UnreadableError(
@@ -115,7 +122,8 @@ def decode_views(
     if failures and (all_must_see or not readings):
         raise failures[0]
     views, notes = sequence.agree_on_frame(projector, readings)
+    sized = sequence.check_size(projector, readings)
     remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
     flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))
     blacks = {name: reading.black for name, reading in readings.items() if reading.black is not None}
-    return Decoded(views, flaws, doubts, notes, blacks)
+    return Decoded(views, flaws, sized.doubts + doubts, notes + sized.notes, blacks)

@@ -46,6 +46,11 @@ class Layout:
         return self.start + 2 * sum(self.bits)
 
     @property
+    def extent_px(self) -> Size:
+        """How many pixels the code can number along each axis, in the order shown."""
+        return 2 ** self.bits[0], 2 ** self.bits[1]
+
+    @property
     def axes(self) -> tuple[range, range]:
         """The number of each pair's first photo, for both axes."""
         middle = self.start + 2 * self.bits[0]

@@ -12,6 +12,7 @@ from seamwright.patterns.gray.layout import Layout
 from seamwright.patterns.gray.origin import Origin, fitting_origins, possible_origins, to_projector_frame
 from seamwright.patterns.quality import PhotoQuality, measure_quality
 from seamwright.patterns.reading import Reading
+from seamwright.patterns.size.findings import describe_code
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,9 @@ def _overrun_error(projector: str, readings: Sequence[ForeignReading], size: Siz
     names, layout = readings[0].names, readings[0].layout
     widest = ", or ".join(f"{names[axis[0]]} and {names[axis[0] + 1]}" for axis in layout.axes)
     settings = ", and first_axis and alignment under [patterns]" if stated else ""
+    sizes = (describe_code(reading.spans, size) for reading in readings if reading.spans)
     return SeamwrightError(
+        *[f"{projector}: {shown}" for shown in sizes if shown][:1],
         f"{projector}: its Gray code runs from {a} to {c} on the first axis and from {b} to {d} on the second, which "
         f"does not fit a frame of {size[0]} x {size[1]}.",
         f"Check its size in site.toml{settings}. Or else a pair of photos is missing, or {widest}, are swapped.",
@@ -92,18 +95,17 @@ def _ambiguity_error(projector: str, origins: Sequence[Origin]) -> SeamwrightErr
     )
 
 
-def settle_origin(
+def find_origin(
     projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
-) -> tuple[dict[str, Correspondences], list[str]]:
-    """Find the one origin that suits all foreign readings. Return every view in the projector's pixels, and notes.
+) -> Origin:
+    """Return the one origin that suits all foreign readings, or OpenCV's if there are none.
 
     `rows_first` and `centred` are what site.toml states, or None.
     """
-    views = {name: reading.view for name, reading in readings.items()}
     foreign = {name: reading for name, reading in readings.items() if isinstance(reading, ForeignReading)}
     bits = {name: reading.layout.bits for name, reading in foreign.items()}
     if not bits:
-        return views, []
+        return Origin()
     if len(set(bits.values())) > 1:
         counts = "; ".join(f"{first} and {second} in camera {name}" for name, (first, second) in bits.items())
         raise SeamwrightError(
@@ -112,10 +114,23 @@ def settle_origin(
         )
     shared = next(iter(bits.values()))
     possible = possible_origins(size, shared, rows_first, centred)
-    origins = fitting_origins(possible, size, [(views[name], shared) for name in bits])
+    origins = fitting_origins(possible, size, [(foreign[name].view, shared) for name in bits])
     if not origins:
         raise _overrun_error(projector, list(foreign.values()), size, stated=(rows_first, centred) != (None, None))
     if len(origins) > 1:
         raise _ambiguity_error(projector, origins)
-    views |= {name: to_projector_frame(views[name], origins[0], size, shared) for name in bits}
-    return views, list(_notes(projector, readings, origins[0], size))
+    return origins[0]
+
+
+def settle_origin(
+    projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
+) -> tuple[dict[str, Correspondences], list[str]]:
+    """Return every view in the projector's pixels, and notes. The arguments are those of `find_origin`."""
+    origin = find_origin(projector, readings, size, rows_first, centred)
+    views = {
+        name: to_projector_frame(reading.view, origin, size, reading.layout.bits)
+        if isinstance(reading, ForeignReading)
+        else reading.view
+        for name, reading in readings.items()
+    }
+    return views, list(_notes(projector, readings, origin, size))

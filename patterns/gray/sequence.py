@@ -5,13 +5,15 @@ makes a checkerboard that was never shown, and its corners are found like those 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Self
 
 import cv2
 import numpy as np
 
+from seamwright.model.files.settings import MIN_SIDE_PX
+from seamwright.model.findings import Findings
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import CellMap, Correspondences
@@ -22,15 +24,18 @@ from seamwright.patterns.exposure import equalise_pair, inverse_gains
 from seamwright.patterns.gray.edge_bias import remove_edge_bias
 from seamwright.patterns.gray.layout import Layout, explain_layout, find_layout, photo_counts
 from seamwright.patterns.gray.reading import ForeignReading, measure_layout_quality, settle_origin
+from seamwright.patterns.gray.size import check_gray_size, explain_mirrored, gray_spans
 from seamwright.patterns.order import PhotoSamples
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence
+from seamwright.patterns.size.findings import describe_code
 
 _MAX_CELLS_ACROSS = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
 _COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
 _RESOLVED = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
 _MIN_CELL_CAMERA_PX = 2.8  # in narrower cells, most corners are lost
 _SWING_REACH = 0.3  # of a cell, taken twice: any less would blunt the edges themselves
+_OTHER_SCALES = (1, 1 / 2, 1 / 4, 1 / 8)  # of the size, to try fewer bits; a layout may have more than it needs
 _NOISE_SWING = 0.02  # of full scale; it keeps the noise in shadows from being raised to a pattern
 
 
@@ -112,17 +117,35 @@ class OpenCvGray(PatternSequence):
         samples = PhotoSamples(photos, auto_exposure=True)
         layout = Layout.standard(self.size) if as_written else find_layout(samples, self.size)
         # Until the origin is known, any code may lie in the frame.
-        extent_px = self.size if as_written else (2 ** layout.bits[0], 2 ** layout.bits[1])
+        extent_px = self.size if as_written else layout.extent_px
         view = self._decode_stripes(photos, layout, extent_px)
         quality, disorder = measure_layout_quality(photos, layout, self.size), explain_layout(samples, layout, names)
         white_from = (layout.start, layout.start + 1) if layout.white is None else (layout.white,)
+        spans = gray_spans(view, photos, layout)
+        if as_written and spans and any(span.runs_on for span in spans):  # there may be corners beyond the frame
+            spans = gray_spans(self._decode_stripes(photos, layout, layout.extent_px), photos, layout) or spans
+            disorder = disorder or explain_mirrored(spans, layout, self.size, names)
         fields = view, names, quality, disorder, white_from, layout.black
-        return Reading(*fields) if as_written else ForeignReading(*fields, layout)
+        return Reading(*fields, spans=spans) if as_written else ForeignReading(*fields, layout, spans=spans)
 
     def agree_on_frame(
         self, projector: str, readings: dict[str, Reading]
     ) -> tuple[dict[str, Correspondences], list[str]]:
         return settle_origin(projector, readings, self.size, self.rows_first, self.centred)
+
+    def check_size(self, projector: str, readings: dict[str, Reading]) -> Findings:
+        return check_gray_size(projector, readings, self.size, self.rows_first, self.centred)
+
+    def explain_size(self, photos: Sequence[Array]) -> str | None:
+        samples, names = PhotoSamples(photos, auto_exposure=True), [""] * len(photos)
+        for scale in _OTHER_SCALES:
+            other = replace(self, size=(round(self.size[0] * scale), round(self.size[1] * scale)))
+            if min(other.size) < MIN_SIDE_PX or not other.accepts_count(len(photos)):
+                continue
+            if not explain_layout(samples, layout := find_layout(samples, other.size), names):
+                spans = gray_spans(other._decode_stripes(photos, layout, layout.extent_px), photos, layout)
+                return describe_code(spans, self.size) if spans else None
+        return None
 
     def _decode_stripes(self, photos: Sequence[Array], layout: Layout, extent_px: Size) -> Correspondences:
         """Decode a recording into the code's own axes, in the order shown, leaving out codes beyond an extent."""

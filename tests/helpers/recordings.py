@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from seamwright.capture.orientation import Orientation
+from seamwright.pipeline.photos import decode_views, find_photos
+
 SIZE, CAMERA = (360, 200), (400, 340)  # the projector needs 9 column bits and 8 row bits
 
 
@@ -56,3 +59,11 @@ def photograph(frames, to_projector, seed=0, stops=0.0, room_light=0.05, blur_px
         photo = 255 * cv2.pow(light * float(exposure * 2 ** rng.uniform(-stops, stops)), 1 / 2.2)
         photos.append(np.clip(photo + noise[rng.integers(CAMERA[1]) :][: CAMERA[1]], 0, 255).astype(np.uint8))
     return photos
+
+
+def decode_folder(folder, photos, sequence, names=None):
+    """Save one camera's photos, by default numbered as a camera does it, and decode them as `run` would."""
+    for name, photo in zip(names or [f"IMG_{n:04}" for n in range(len(photos))], photos, strict=True):
+        cv2.imwrite(str(folder / f"{name}.bmp"), photo)
+    paths = find_photos(folder, [], "p1, camera cam", sequence)
+    return decode_views("p1", {"cam": paths}, {"cam": Orientation.of([])}, sequence, True)

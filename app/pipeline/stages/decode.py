@@ -6,6 +6,7 @@ from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.photos import decode_views
 from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.repeats import without_repeats
 from seamwright.pipeline.stage import Stage
 
 
@@ -24,7 +25,7 @@ def decoded_photos(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
 
 def _decode_all(pipeline: Pipeline) -> dict[str, Decoded]:
     entries = pipeline.progress.track(pipeline.site.projector, "Decoding", len(pipeline.site.projector))
-    return {entry.name: decoded_photos(pipeline, entry).without_images() for entry in entries}
+    return without_repeats(pipeline.inputs, (decoded_photos(pipeline, entry).without_images() for entry in entries))
 
 
 def _figures(pipeline: Pipeline) -> Figures:

@@ -1,0 +1,142 @@
+"""What the edges of a projector's light say about its size in site.toml.
+
+Corners beyond the frame prove that the size is too small. Light that ends early may only have met the screen's rim,
+so it is never more than a doubt.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Findings
+from seamwright.model.numerics.arrays import Size
+from seamwright.patterns.size.edges import Edge, Span, Spans
+
+_HEIGHTS_BY_WIDTH = {
+    640: (360, 400, 480),
+    800: (480, 600),
+    854: (480,),
+    960: (540,),
+    1024: (576, 600, 768),
+    1280: (720, 768, 800, 960, 1024),
+    1360: (768,),
+    1366: (768,),
+    1400: (1050,),
+    1440: (900,),
+    1600: (900, 1200),
+    1680: (1050,),
+    1920: (1080, 1200),
+    2048: (1080, 1536),
+    2560: (1080, 1440, 1600),
+    3840: (2160, 2400),
+    4096: (2160, 2400),
+}
+_USUAL_SIZES = [size for w, heights in _HEIGHTS_BY_WIDTH.items() for h in heights for size in ((w, h), (h, w))]
+_USUAL_ASPECTS = (4 / 3, 16 / 10, 16 / 9)
+CHECK_SIZE = "Set its size in site.toml to that of the frames which it showed. The photos need not be shot again."
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """How the code's pixels, in which a span is measured, relate to those of the frames that were really shown."""
+
+    size: Size  # as in site.toml
+    cell_px: int = 1  # for that size; 1 for a code of single pixels
+    cell_px_for: Callable[[Size], int] = lambda _: 1  # for any size
+    centred: bool = False  # whether a frame of another size starts elsewhere in the code
+
+    def extent(self, axis: int, end: Edge) -> Edge:
+        """Return the frame's extent along an axis, given its far edge."""
+        if not self.centred:
+            return end
+        return Edge(2 * end.at_px - self.size[axis], 2 * end.tolerance_px, end.within_screen)
+
+    def usual_sizes(self, extents: Sequence[Edge]) -> list[Size]:
+        """Return the usual sizes of projectors whose patterns would have this width and height, the nearest first."""
+
+        def error(size: Size) -> float:
+            scale = self.cell_px / self.cell_px_for(size)
+            return max(abs(side * scale - e.at_px) / e.tolerance_px for side, e in zip(size, extents, strict=True))
+
+        return sorted((size for size in _USUAL_SIZES if error(size) < 1), key=lambda size: (error(size), size))
+
+    def is_usual(self, extents: Sequence[Edge]) -> bool:
+        """Tell whether a width and a height make a size or a shape that projectors have."""
+        short, long = sorted(extents, key=lambda extent: extent.at_px)
+        shaped = any(abs(long.at_px / aspect - short.at_px) < short.tolerance_px for aspect in _USUAL_ASPECTS)
+        return shaped or bool(self.usual_sizes(extents))
+
+    def count(self, px: float) -> str:
+        """Return a length in the code as a number of cells, or of pixels."""
+        return f"{round(px / self.cell_px, 1 if self.cell_px > 1 else None):g}"
+
+    def compare(self, extents: Sequence[Edge | None], least_px: Sequence[float]) -> str:
+        """Say what the photos show and what site.toml says. An axis with no known extent has at least `least_px`."""
+        unit = "cells" if self.cell_px > 1 else "pixels"
+        across, down = (
+            self.count(extent.at_px) if extent else f"at least {self.count(least)}"
+            for extent, least in zip(extents, least_px, strict=True)
+        )
+        typed = "its size in site.toml is {} x {}".format(*self.size)
+        if self.cell_px > 1:
+            typed += ", which has {} by {}".format(*map(self.count, self.size))
+        message = f"the photos show {across} {unit} across and {down} down, but {typed}."
+        known = [extent for extent in extents if extent]
+        if len(known) < 2:
+            return message
+        sizes = [f"{width} x {height}" for width, height in self.usual_sizes(known)[:3]]
+        rough = round(known[0].at_px), round(known[1].at_px)
+        if not sizes and self.cell_px > 1 and self.cell_px_for(rough) == self.cell_px:
+            sizes = ["about {} x {}".format(*rough)]
+        return f"{message} They fit a size of {' or '.join(sizes)}." if sizes else message
+
+
+def describe_frame(spans: Spans, ruler: Ruler) -> str:
+    """Say what one view shows of a frame that is known not to have the size in site.toml."""
+    extents = [span.end and ruler.extent(axis, span.end) for axis, span in enumerate(spans)]
+    return ruler.compare(extents, [span.last_corner_px for span in spans])
+
+
+def describe_code(spans: Spans, size: Size) -> str | None:
+    """Say what size a code of single pixels shows, wherever it starts. Return None unless that is plainly another."""
+    extents = [
+        Edge(span.end.at_px - span.start.at_px, span.end.tolerance_px, False) if span.start else span.end
+        for span in spans
+        if span.end
+    ]
+    if len(extents) < 2 or not (ruler := Ruler(size)).is_usual(extents):
+        return None
+    same = all(abs(extent.at_px - side) < extent.tolerance_px for extent, side in zip(extents, size, strict=True))
+    return None if same else ruler.compare(extents, size)
+
+
+def _farthest_end(spans: Sequence[Span]) -> Edge | None:
+    """Return the straight edge at which an axis ends, unless some view sees past it."""
+    end = max((span.end for span in spans if span.end), key=lambda edge: edge.at_px, default=None)
+    return end if end and all(span.last_corner_px < end.at_px + end.tolerance_px for span in spans) else None
+
+
+def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> Findings:
+    """Raise if the views show corners beyond the frame. Return a doubt or a note if its light ends elsewhere."""
+    found = Findings()
+    if not views:
+        return found
+    axes = list(zip(*views, strict=True))
+    ends = [_farthest_end(spans) for spans in axes]
+    extents = [end and ruler.extent(axis, end) for axis, end in enumerate(ends)]
+    corners_px = [max(span.last_corner_px for span in spans) for spans in axes]
+    shown = f"{projector}: {ruler.compare(extents, corners_px)}"
+    if any(corner > side for corner, side in zip(corners_px, ruler.size, strict=True)):
+        raise SeamwrightError(shown, CHECK_SIZE)
+    sides = list(zip(ends, ruler.size, strict=True))
+    if any(end and end.at_px > side + end.tolerance_px for end, side in sides):
+        found.doubts.append(f"{shown} {CHECK_SIZE}")
+    elif short := [end for end, side in sides if end and end.at_px < side - end.tolerance_px]:
+        starts = [span.start for spans in axes for span in spans if span.start]
+        cut = not ruler.centred and any(start.at_px > start.tolerance_px for start in starts)
+        known = [extent for extent in extents if extent]
+        if any(end.within_screen for end in short) or (not cut and len(known) == 2 and ruler.is_usual(known)):
+            found.doubts.append(f"{shown} {CHECK_SIZE}")
+        elif not cut:  # where the first rows or columns are cut off as squarely, it is the screen that does so
+            found.notes.append(f"{shown} Check its size, unless the screen ends there.")
+    return found
