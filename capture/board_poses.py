@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from pathlib import Path
 
+from seamwright.capture.shooting_order import shooting_order
+
 Poses = dict[str, dict[str, Path]]  # by camera and by the name of the pose
 
 _MIN_PAIRED = 3  # one or two names may agree by chance, as among spare photos beside a set with equal names
@@ -52,3 +54,18 @@ def pair_poses(photos: Poses) -> tuple[Poses, list[str]]:
     poses = {c: {renamed.get(name, name): path for name, path in named.items()} for c, named in photos.items()}
     example = " with ".join(photos[camera][name].name for camera, name in members[paired[0]].items())
     return poses, [f"Paired the board's photos into {len(paired)} poses by their names, such as {example}."]
+
+
+def pair_in_order(photos: Poses) -> tuple[Poses, list[str]] | None:
+    """Take each camera's first photo for one pose, its second for the next, and so on. Return the poses, and a note.
+
+    That suits cameras whose counters differ. Return None unless there are several, with equally many photos.
+    """
+    if len(photos) < 2 or len({len(named) for named in photos.values()}) > 1:
+        return None
+    ordered = {camera: shooting_order(list(named.values())) for camera, named in photos.items()}
+    names = {path: name for name, path in next(iter(photos.values())).items()}
+    poses = [names[path] for path in next(iter(ordered.values()))]
+    example = " with ".join(paths[0].name for paths in ordered.values())
+    note = f"Paired the board's photos into {len(poses)} poses in the order shot, such as {example}."
+    return {camera: dict(zip(poses, paths, strict=True)) for camera, paths in ordered.items()}, [note]

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from itertools import filterfalse
 from pathlib import Path
 
 from PIL import ExifTags, Image
 
 from seamwright.capture.recording import one_each, photos_in, subfolder, subfolders
+from seamwright.capture.shooting_order import is_card_folder
 from seamwright.model.errors import SeamwrightError
 
 LIGHT_FOLDER = "light"
@@ -47,7 +49,7 @@ def bracket_photos(site: Path, steps: Sequence[str], where: str, frames: list[st
     An exposure is given by a subfolder's name, or else by each photo's own tag. `where` opens any error message.
     """
     found: dict[float, list[Path]] = {}
-    for name in subfolders(site, *steps):
+    for name in filterfalse(is_card_folder, subfolders(site, *steps)):
         found.setdefault(_named_seconds(subfolder(site, *steps, name)), []).extend(photos_in(site, *steps, name))
     for path in photos_in(site, *steps):
         found.setdefault(_tagged_seconds(path), []).append(path)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
+from seamwright.capture.shooting_order import is_card_folder, name_order, shooting_order
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, natural_order, unreadable
 from seamwright.model.numerics.arrays import Array
@@ -47,16 +48,23 @@ def capture_steps(projector: str, station: str | None, camera: str) -> list[str]
     return ["captures", projector, *filter(None, [station]), camera]
 
 
+def _photos(folder: Path, depth: int = 2) -> list[Path]:
+    """Return a folder's photos, or if it has none, those in a card's folders within it, such as DCIM/100CANON."""
+    entries = _entries(folder)
+    cards = [path for path in entries if depth and is_card_folder(path.name)]
+    photos = [path for path in entries if path.suffix.lower() in IMAGE_SUFFIXES]
+    return photos or [photo for card in cards for photo in _photos(card, depth - 1)]
+
+
 def photos_in(site: Path, *steps: str) -> list[Path]:
-    """Return a folder's photos in natural order; none if it does not exist."""
-    photos = [path for path in _entries(subfolder(site, *steps)) if path.suffix.lower() in IMAGE_SUFFIXES]
-    return sorted(photos, key=lambda path: (natural_order(path.stem), path.name))
+    """Return a folder's photos in the order shot; none if it does not exist."""
+    return shooting_order(_photos(subfolder(site, *steps)))
 
 
 def board_photos(site: Path, camera: str) -> dict[str, Path]:
     """Return a camera's board photos by name. `pair_poses` matches names that differ between cameras."""
     folder = subfolder(site, "boards", camera)
-    photos = photos_in(folder)
+    photos = name_order(_photos(folder))
     if not photos:
         raise SeamwrightError(
             f"Camera {camera}: there are no photos of the board in {folder}.",

@@ -16,7 +16,8 @@ from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
 from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners
-from seamwright.patterns.order import explain_order
+from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
+from seamwright.patterns.order import explain_order, pairs_differ_at
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
 from seamwright.patterns.size.checkerboards import checkerboard_spans, explain_checkerboard_size
@@ -59,6 +60,18 @@ def explain_lost_corners(view: Correspondences, names: Sequence[str], frames: Se
     return f"{names[start]} and {names[start + 1]} are swapped." if start and counts.max() >= MIN_CORNERS / 2 else None
 
 
+def _pairs_are_read(view: Correspondences, photos: Sequence[Array], frames: Sequence[str]) -> bool:
+    """Tell whether burnt-out photos, whose pairs do not look like inverses, were decoded as such all the same."""
+    checkers = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(int) % 2 @ [1, 2]
+    counts, starts = np.bincount(checkers, minlength=4), range(cells.stripe_pairs(frames, "column")[0], len(frames), 2)
+    alike = counts.min() > 0.75 * counts.max()  # a checkerboard with a wrong partner loses many of its corners
+    return bool(
+        alike
+        and pairs_differ_at(photos, starts, view.camera_px[checkers == 3])
+        and burnt_shares(photos)[0] > BURNT_SHARE
+    )
+
+
 @dataclass(frozen=True)
 class CodedCheckerboard(PatternSequence):
     """White, black, four checkerboards and the cells' Gray code, each pattern followed by its inverse."""
@@ -87,7 +100,8 @@ class CodedCheckerboard(PatternSequence):
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
         reading, frames = super().read(photos, names, as_written), frame_names(self)
-        disorder = explain_order(photos, names, frames) or explain_lost_corners(reading.view, names, frames)
+        paired = partial(_pairs_are_read, reading.view, photos, frames)
+        disorder = explain_order(photos, names, frames, paired) or explain_lost_corners(reading.view, names, frames)
         spans = checkerboard_spans(reading.view, photos, self._ruler, partial(self._decode_as, photos))
         return replace(reading, disorder=disorder, spans=spans)
 

@@ -1,4 +1,6 @@
-"""Undoing auto exposure, which gives every photo of a set a gain of its own."""
+"""Undoing auto exposure, which gives every photo of a set a gain of its own; and finding what is burnt out."""
+
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
@@ -6,6 +8,7 @@ import numpy as np
 from seamwright.model.numerics.arrays import Array
 from seamwright.patterns.cells import Pair
 
+BURNT_SHARE = 0.3  # of the lit picture, from which photos are overexposed; corners bear a burnt-out patch or two
 _CLIPPED = 0.97  # of full scale: from here up a pixel no longer follows the gain
 _TOO_DARK = 0.06  # of full scale: noise and the black level swamp a ratio below this
 _ENVELOPE = 98  # percentile: the lit part of a coarse stripe frame can be a few hundredths of the view
@@ -13,6 +16,11 @@ _MAX_GAIN = 3.0  # either way; a photo that seems darker than this shows black
 _STEADY = 1.15  # gains within this factor of each other upset no test of the order
 _WORTH_UNDOING = 1.02  # a smaller ratio moves an edge by under a thirtieth of its blur
 _MIN_SAMPLES = 20  # for a median that noise does not rule
+_SAMPLES_ACROSS = 400  # enough for a share of a small picture
+# A lit spot is bright in half of the frames. If it is burnt out in far more, so are the dark stripes.
+_OFTEN, _MOSTLY = 0.3, 0.65
+_NO_SWING = 0.005  # of full scale: about one level of an 8-bit photo
+_NOT_NOISE = 0.5  # the share of a swing that a mean of nine pixels must keep; of noise it keeps a third
 _ROUNDS = 3  # the gains and the white frame each improve the other, and have settled by then
 
 
@@ -78,3 +86,30 @@ def equalise_pair(pair: Pair, inverse_gain: float) -> Pair:
     if inverse_gain < 1 / _WORTH_UNDOING:
         return photo, cv2.addWeighted(inverse, 1 / inverse_gain, inverse, 0, 0)
     return pair
+
+
+def burnt_out(photos: Sequence[Array]) -> Array:
+    """Return the share of the photos (height, width) in which each pixel is burnt out."""
+    limit = _CLIPPED * np.iinfo(photos[0].dtype).max
+    return np.asarray(np.mean([photo >= limit for photo in photos], axis=0))
+
+
+def burnt_shares(photos: Sequence[Array]) -> tuple[float, float]:
+    """Return the shares of a projector's picture in which the bright stripes are burnt out, and the dark ones too.
+
+    The photos may be in any order, and too bright to show stripes but at the picture's rim. A window or a lamp does not
+    count unless it touches the picture.
+    """
+    step, full = max(photos[0].shape[1] // _SAMPLES_ACROSS, 1), np.iinfo(photos[0].dtype).max
+    small = [photo[::step, ::step] for photo in photos]
+    # Stripes are coarser than noise, and finer than what auto exposure does to the room.
+    details = [change - cv2.blur(change, (11, 11)) for change in np.diff(np.array(small, np.float32), axis=0)]
+    swing = cv2.blur(np.mean([np.abs(cv2.blur(detail, (3, 3))) for detail in details], axis=0), (3, 3))
+    swing[swing < _NOT_NOISE * cv2.blur(np.abs(details).mean(axis=0), (3, 3))] = 0
+    striped = swing > max(0.4 * float(np.percentile(swing, 99.7)), _NO_SWING * full)
+    burnt = burnt_out(small)
+    if striped.sum() < _MIN_SAMPLES:
+        return float(np.mean(burnt > _OFTEN) > 0.5), float(np.mean(burnt > _MOSTLY) > 0.5)
+    parts = cv2.connectedComponents((striped | (burnt > _OFTEN)).view(np.uint8))[1]
+    picture = burnt[np.isin(parts, np.unique(parts[striped]))]
+    return float(np.mean(picture > _OFTEN)), float(np.mean(picture > _MOSTLY))

@@ -1,6 +1,6 @@
 """Whether photos are in the patterns' order, judged from the pictures alone. Frames come in pairs of inverses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
 
@@ -176,17 +176,34 @@ def explain_stripes(samples: PhotoSamples, names: Sequence[str], starts: Sequenc
     return None
 
 
-def explain_order(photos: Sequence[Array], names: Sequence[str], frames: Sequence[str]) -> str | None:
-    """Say what is out of order in a set of the right length; None if nothing is."""
+def explain_order(
+    photos: Sequence[Array], names: Sequence[str], frames: Sequence[str], paired: Callable[[], bool] = lambda: False
+) -> str | None:
+    """Say what is out of order in a set of the right length; None if nothing is.
+
+    `paired` is asked for other proof that the photos come in pairs of inverses, if they do not look so.
+    """
     samples = PhotoSamples(photos)
     if not samples.conclusive:
         return None
     broken = samples.broken_pairs(range(len(photos)))
     # Auto exposure can make anything of black, so that pair alone is not held against a set.
-    if any("white" not in frames[n] for n in broken):
+    if any("white" not in frames[n] for n in broken) and not paired():
         return explain_pairs(samples, names, broken)
     messages = (explain_stripes(samples, names, stripe_pairs(frames, axis)) for axis in ("column", "row"))
     return next(filter(None, messages), None)
+
+
+def pairs_differ_at(photos: Sequence[Array], starts: Sequence[int], places_px: Array) -> bool:
+    """Tell whether every pair of stripes differs clearly in the middles (n, 2) of cells that were decoded.
+
+    Burnt-out light spreads into the dark stripes, and fools the other tests. It reaches a cell's middle last.
+    """
+    if len(places_px) < _MIN_VOTES:
+        return False
+    x, y = np.rint(places_px).astype(np.int64).T
+    swings = np.abs([photos[n][y, x].astype(np.float32) - photos[n + 1][y, x] for n in starts])
+    return bool((swings > _DARK * np.median(swings, axis=0)).mean(axis=1).min() > 0.95)
 
 
 def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:

@@ -1,11 +1,17 @@
 """What reading one camera's photos of one projector gives, whatever the kind of pattern."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.observations import Correspondences
+from seamwright.patterns.exposure import BURNT_SHARE, burnt_out, burnt_shares
 from seamwright.patterns.quality import PhotoQuality
 from seamwright.patterns.size.edges import Spans
+
+_SWAPPED = 1.3  # black is so many times as bright as white; auto exposure can make the two alike, but no more
 
 
 @dataclass(frozen=True)
@@ -19,8 +25,41 @@ class Reading:
     white_from: tuple[int, ...]  # the white photo, or a pair whose brighter parts make one
     black: int | None
     spans: Spans | None = field(default=None, kw_only=True)  # where the light ends, in the axes of `view`
+    notes: Sequence[str] = field(default=(), kw_only=True)  # on slips that were put right
 
     @property
     def moved_before(self) -> str:
         """The name of the first photo in which the camera is seen to have moved, if `quality` says that it did."""
         return self.names[self.quality.moved_by] if self.quality else ""
+
+
+def _at_corners(reading: Reading, photo: Array) -> Array:
+    """Return a photo's values (n,) at the corners."""
+    x, y = np.clip(np.rint(reading.view.camera_px).astype(np.int64), 0, np.array(photo.shape[::-1]) - 1).T
+    return np.asarray(photo[y, x])
+
+
+def with_white_and_black_in_place(reading: Reading, photos: Sequence[Array]) -> Reading:
+    """Return the reading with its white and black photos exchanged, and a note, if they were swapped."""
+    (white, *others), black = reading.white_from, reading.black
+    if others or black is None or not len(reading.view.sigma_px):
+        return reading
+    if np.median(_at_corners(reading, photos[black])) <= _SWAPPED * np.median(_at_corners(reading, photos[white])):
+        return reading
+    note = (
+        f"white and black are swapped: {reading.names[white]} shows black, and {reading.names[black]} white. "
+        "That is allowed for."
+    )
+    return replace(reading, white_from=(black,), black=white, notes=[*reading.notes, note])
+
+
+def with_all_burnt_parts(reading: Reading, photos: Sequence[Array]) -> Reading:
+    """Return the reading with its burnt-out share measured again, if its dark stripes are burnt out at the corners.
+
+    `measure_quality` looks only where stripes show, which is then mostly in the glow around the picture.
+    """
+    if not reading.quality or reading.quality.clipped_share > BURNT_SHARE:
+        return reading
+    if len(reading.view.sigma_px) and np.median(burnt_out([_at_corners(reading, photo) for photo in photos])) < 0.5:
+        return reading
+    return replace(reading, quality=replace(reading.quality, clipped_share=burnt_shares(photos)[0]))

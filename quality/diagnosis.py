@@ -5,20 +5,23 @@ from itertools import pairwise
 from pathlib import Path
 
 from seamwright.capture.orientation import Orientation
+from seamwright.patterns.exposure import BURNT_SHARE
 from seamwright.patterns.quality import PhotoQuality, view_shift_px
 from seamwright.patterns.reading import Reading
 
-_BURNT_SHARE = 0.3  # of the lit picture; corners bear a burnt-out patch or two
 _BLUR_CAMERA_PX, _BLUR_PROJECTOR_PX = 2.0, 2.0  # both: either alone may just be a difference in resolution
+
+
+def overexposed(share: float) -> str:
+    """Say that a share of the picture is burnt out, and what to do."""
+    remedy = "Shorten the exposure, or close the aperture."
+    return f"the photos are overexposed: {share:.0%} of the picture is burnt out. {remedy}"
 
 
 def _picture_flaws(quality: PhotoQuality) -> Iterator[str]:
     """Yield faults of exposure and focus. Corners bear much of these, so only the measured error makes them doubts."""
-    if quality.clipped_share > _BURNT_SHARE:
-        yield (
-            f"the photos are overexposed: {quality.clipped_share:.0%} of the picture is burnt out. "
-            "Shorten the exposure, or close the aperture."
-        )
+    if quality.clipped_share > BURNT_SHARE:
+        yield overexposed(quality.clipped_share)
     if quality.blur_camera_px > _BLUR_CAMERA_PX and quality.blur_projector_px > _BLUR_PROJECTOR_PX:
         yield (
             f"the photos are out of focus: edges are blurred by {quality.blur_camera_px:.1f} camera pixels. "

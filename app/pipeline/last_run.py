@@ -14,7 +14,7 @@ from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, code_finge
 _RECORD = Path(RESULTS_FOLDER, "last-run.json")
 _VERSION = 1
 _PHOTO_FOLDERS = ("boards", "captures", "light")
-_DEEPEST = 5  # light/<projector>/<station>/<camera>/<seconds>/; it also ends a loop of links
+_DEEPEST = 7  # light/<projector>/<station>/<camera>/<seconds>/DCIM/100CANON/; it also ends a loop of links
 
 
 def _below(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:

@@ -13,26 +13,30 @@ from seamwright.capture.recording import (
     photos_in,
     require_alike,
 )
+from seamwright.capture.shooting_order import breaks
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.settings import MIN_SIDE_PX
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Decoded
 from seamwright.model.progress import SILENT, Progress
-from seamwright.patterns.order import explain_count
-from seamwright.patterns.reading import Reading
+from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
+from seamwright.patterns.order import explain_count, is_whole_set
+from seamwright.patterns.reading import Reading, with_all_burnt_parts, with_white_and_black_in_place
 from seamwright.patterns.sequence import PatternSequence, frame_names
 from seamwright.patterns.size.findings import CHECK_SIZE
 from seamwright.quality import diagnosis
 
 _PIXELS_AT_ONCE = 800_000_000  # in the sets that are decoded side by side; at a byte each, a laptop holds them
+_MAX_BREAKS = 4  # with more, the names are no counter, and their breaks say nothing
 
 
 class UnreadableError(SeamwrightError):
     """The photos are sound, but show too little of the patterns."""
 
 
-def _read_set(where: str, paths: Sequence[Path], orientation: Orientation, progress: Progress) -> list[Array]:
+def read_set(where: str, paths: Sequence[Path], orientation: Orientation, progress: Progress) -> list[Array]:
+    """Read one camera's photos as grey images (height, width), which must be alike and not tiny."""
     photos = list(progress.track(thread_map(orientation.read, paths), f"Reading {where}", len(paths)))
     require_alike(paths, [describe_format(photo) for photo in photos])
     if min(photos[0].shape) < MIN_SIDE_PX:
@@ -55,48 +59,78 @@ def find_photos(
         paths = photos_in(site, *steps)
         if not len(frames) / 2 < len(paths) < 2 * len(frames):
             raise
-        photos = _read_set(where, paths, Orientation.of(paths), progress)
+        photos = read_set(where, paths, Orientation.of(paths), progress)
         if shown := sequence.explain_size(photos):
             raise SeamwrightError(f"{where}: {shown}", CHECK_SIZE) from error
         cause = explain_count(photos, [path.name for path in paths], frames) if error.photos else None
         raise SeamwrightError(error.args[0], *filter(None, [cause]), *error.args[1:]) from error
 
 
-def decode_photos(
-    where: str, paths: Sequence[Path], orientation: Orientation, sequence: PatternSequence, progress: Progress
-) -> Reading:
-    """Decode one camera's photos of a projector, or say what is wrong with them."""
-    photos, frames = _read_set(where, paths, orientation, progress), frame_names(sequence)
-    reading = sequence.read(photos, [path.name for path in paths], named_after(paths, frames))
-    quality = reading.quality
+def _explain_start(photos: Sequence[Array], paths: Sequence[Path], frames: Sequence[str]) -> str | None:
+    """Say where the set really starts, if it is whole when begun at a break in the photos' names."""
+    starts = [] if named_after(paths, frames) else breaks(paths)
+    for n in starts if len(starts) <= _MAX_BREAKS else ():
+        if is_whole_set([*photos[n:], *photos[:n]], frames):
+            return (
+                f"the photos are out of order: the set starts at {paths[n].name}, and goes on from {paths[-1].name} "
+                f"to {paths[0].name}. Rename them so that they sort in the order shot."
+            )
+    return None
+
+
+def _refusal(
+    where: str, paths: Sequence[Path], photos: Sequence[Array], sequence: PatternSequence, reading: Reading
+) -> SeamwrightError:
+    """Return the error for photos that are out of order or show too few corners, with the likeliest cause."""
+    frames, (bright, dark) = frame_names(sequence), burnt_shares(photos)
     flaws, doubts = diagnosis.flaws_and_doubts(where, reading)
-    readable = len(reading.view.sigma_px) >= MIN_CORNERS
-    if (reading.disorder or (quality and not readable)) and (shown := sequence.explain_size(photos)):
-        raise SeamwrightError(f"{where}: {shown}", CHECK_SIZE)
+    if cause := _explain_start(photos, paths, frames):
+        return SeamwrightError(f"{where}: {cause}")
+    if (reading.quality or reading.disorder) and (shown := sequence.explain_size(photos)):
+        return SeamwrightError(f"{where}: {shown}", CHECK_SIZE)
+    burnt = [f"{where}: {diagnosis.overexposed(bright)}"] * (bright > BURNT_SHARE)
+    lost_in_glare = burnt and len(reading.view.sigma_px) < MIN_CORNERS and named_after(paths, frames)
+    if reading.disorder and (dark > BURNT_SHARE or lost_in_glare):  # no test of the order can be trusted
+        return SeamwrightError(*burnt, "The stripes cannot be told apart. Shoot that projector again.")
     if reading.disorder:
         miscount = [f"There are {len(paths)} photos for {len(frames)} patterns{numbering_gap(paths)}."]
-        raise SeamwrightError(
+        return SeamwrightError(
             *doubts,
+            *burnt,
+            *["That alone may make them seem out of order."] * len(burnt),
             f"{where}: {reading.disorder}",
             *miscount * (len(paths) != len(frames)),
             f"Put them right in {paths[0].parent}, or shoot that projector again.",
         )
-    if readable:
-        return reading
-    if not quality:
-        raise UnreadableError(
-            f"{where}: the projector is not seen. Its light shows in none of the photos in {paths[0].parent}.",
+    if not reading.quality:
+        remedy = (
             "Check that it was on, unshuttered and in the camera's view, then shoot it again; "
-            "or take it out of site.toml.",
+            "or take it out of site.toml."
+        )
+        return UnreadableError(
+            f"{where}: the projector is not seen. Its light shows in none of the photos in {paths[0].parent}.",
+            *(burnt or [remedy]),
         )
     guess = (
         "Check that [patterns] in site.toml is what was shown. If the cells are under 5 camera pixels wide, raise "
         "cell_px and shoot again."
     )
-    raise UnreadableError(
+    return UnreadableError(
         f"{where}: the photos show light, but only {len(reading.view.sigma_px)} corners of the patterns can be read.",
-        *(flaws + doubts or [guess]),
+        *((flaws or burnt) + doubts or [guess]),
     )
+
+
+def decode_photos(
+    where: str, paths: Sequence[Path], orientation: Orientation, sequence: PatternSequence, progress: Progress
+) -> Reading:
+    """Decode one camera's photos of a projector, or say what is wrong with them."""
+    photos = read_set(where, paths, orientation, progress)
+    reading = sequence.read(photos, [path.name for path in paths], named_after(paths, frame_names(sequence)))
+    reading = with_all_burnt_parts(reading, photos)
+    if reading.disorder or len(reading.view.sigma_px) < MIN_CORNERS:
+        raise _refusal(where, paths, photos, sequence, reading)
+    return with_white_and_black_in_place(reading, photos)
 
 
 def decode_views(
@@ -122,6 +156,7 @@ def decode_views(
     if failures and (all_must_see or not readings):
         raise failures[0]
     views, notes = sequence.agree_on_frame(projector, readings)
+    notes += [f"{projector}, camera {name}: {note}" for name, reading in readings.items() for note in reading.notes]
     sized = sequence.check_size(projector, readings)
     remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
     flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))

@@ -1,6 +1,7 @@
-"""Bundle adjustment of the cameras' intrinsics and extrinsics, with the board's poses, its bend and its sway.
+"""Bundle adjustment of the cameras' intrinsics and extrinsics, with the board's poses and its flaws.
 
-The *sway* is how far a hand-held board moves between one camera's photo of a pose and another's.
+The *sway* is how far a hand-held board moves between one camera's photo of a pose and another's. The *stretch*
+is the share by which its squares were printed wider than high.
 """
 
 from dataclasses import dataclass, field, replace
@@ -34,19 +35,21 @@ def _bend_terms(board_mm: Array) -> Array:
 class BoardEstimate:
     """All that the adjustment solves for.
 
-    A parameter step holds each camera's parameters, each pose's six, the bend's, and each sway's six, in that order.
+    A parameter step holds each camera's parameters, each pose's six, the bend's, each sway's six, and the stretch,
+    in that order.
     """
 
     cameras: list[Device]
     room_from_board: dict[str, Pose]
     bend: Array = field(default_factory=lambda: np.zeros(0))  # three curvatures in 1/mm; none for a flat board
     sway: dict[ViewKey, Array] = field(default_factory=dict)  # (6,) by view: its motion from the shared pose
+    stretch: Array = field(default_factory=lambda: np.zeros(0))  # (1,), or empty for squares that are square
     solver: SolverSummary | None = None  # of the adjustment that led here
 
     def bent_mm(self, view: BoardView) -> Array:
         """Return the corners (n, 3) in the board's frame."""
         heights = _bend_terms(view.board_mm) @ self.bend if len(self.bend) else np.zeros(len(view.board_mm))
-        return np.asarray(view.board_mm + np.outer(heights, [0, 0, 1]))
+        return np.asarray(view.board_mm * [1 + self.stretch.sum(), 1, 1] + np.outer(heights, [0, 0, 1]))
 
     def pose_in(self, key: ViewKey) -> Pose:
         """Return the room-from-board pose at the moment of one photo."""
@@ -71,10 +74,11 @@ class BoardEstimate:
         points = board.apply(bent)
         corner_jacobian = camera.point_jacobian(points) @ board.rotation
         pose_jacobian = corner_jacobian @ motion_jacobian(bent)
-        bend_jacobian = corner_jacobian[..., 2:] * _bend_terms(bent)[:, None, : len(self.bend)]
-        of_cameras, of_boards, of_bend, of_sway = self._split(np.arange(self.parameter_count))
-        blocks = [camera.parameter_jacobian(points), pose_jacobian, bend_jacobian]
-        columns = [of_cameras[key[0]], of_boards[list(self.room_from_board).index(key[1])], of_bend]
+        bend_jacobian = corner_jacobian[..., 2:] * _bend_terms(view.board_mm)[:, None, : len(self.bend)]
+        stretch_jacobian = corner_jacobian[..., :1] * view.board_mm[:, None, : len(self.stretch)]
+        of_cameras, of_boards, of_bend, of_sway, of_stretch = self._split(np.arange(self.parameter_count))
+        blocks = [camera.parameter_jacobian(points), pose_jacobian, bend_jacobian, stretch_jacobian]
+        columns = [of_cameras[key[0]], of_boards[list(self.room_from_board).index(key[1])], of_bend, of_stretch]
         if key in self.sway:
             blocks.append(pose_jacobian)
             columns.append(of_sway[list(self.sway).index(key)])
@@ -82,22 +86,28 @@ class BoardEstimate:
 
     @property
     def parameter_count(self) -> int:
-        return DEVICE_PARAMETERS * len(self.cameras) + 6 * (len(self.room_from_board) + len(self.sway)) + len(self.bend)
+        motions = len(self.room_from_board) + len(self.sway)
+        return DEVICE_PARAMETERS * len(self.cameras) + 6 * motions + len(self.bend) + len(self.stretch)
 
-    def _split(self, step: Array) -> tuple[Array, Array, Array, Array]:
-        """Split a step into rows for the cameras, rows for the poses, the bend, and rows for the sways."""
-        ends = np.cumsum([DEVICE_PARAMETERS * len(self.cameras), 6 * len(self.room_from_board), len(self.bend)])
-        of_cameras, of_boards, of_bend, of_sway = np.split(step, ends)
-        return of_cameras.reshape(-1, DEVICE_PARAMETERS), of_boards.reshape(-1, 6), of_bend, of_sway.reshape(-1, 6)
+    def _split(self, step: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """Split a step into rows for the cameras, rows for the poses, the bend, rows for the sways, and the stretch."""
+        counts = (
+            DEVICE_PARAMETERS * len(self.cameras),
+            6 * len(self.room_from_board),
+            len(self.bend),
+            6 * len(self.sway),
+        )
+        cameras, boards, bend, sways, stretch = np.split(step, np.cumsum(counts))
+        return cameras.reshape(-1, DEVICE_PARAMETERS), boards.reshape(-1, 6), bend, sways.reshape(-1, 6), stretch
 
     def moved(self, step: Array) -> "BoardEstimate":
         """Return the estimate after a step (parameter_count,)."""
-        of_cameras, of_boards, of_bend, of_sway = self._split(step)
+        of_cameras, of_boards, of_bend, of_sway, of_stretch = self._split(step)
         cameras = [camera.moved(s) for camera, s in zip(self.cameras, of_cameras, strict=True)]
         poses = zip(self.room_from_board.items(), of_boards, strict=True)
         boards = {name: pose @ Pose.from_vector(s) for (name, pose), s in poses}
         sways = {key: sway + s for (key, sway), s in zip(self.sway.items(), of_sway, strict=True)}
-        return BoardEstimate(cameras, boards, self.bend + of_bend, sways)
+        return BoardEstimate(cameras, boards, self.bend + of_bend, sways, self.stretch + of_stretch)
 
 
 def camera_prior(lens: Lens) -> LensPrior:
@@ -122,8 +132,8 @@ def adjust_boards(
 ) -> tuple[BoardEstimate, Array]:
     """Return the best fit, and the information matrix of its cameras with the board's parameters marginalised.
 
-    The bend and the sway are fitted if the estimate has them. `sway_sigma` (6,) is the prior's standard deviation of a
-    sway.
+    The bend, the sway and the stretch are fitted if the estimate has them. `sway_sigma` (6,) is the prior's standard
+    deviation of a sway.
     """
 
     def cost(state: BoardEstimate) -> float:

@@ -1,6 +1,7 @@
 """The cameras' intrinsics and extrinsics, from views of a board."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -14,15 +15,17 @@ from seamwright.calib.board.adjustment import (
 from seamwright.calib.board.detect import BoardDetections, BoardView, confusable_turns, likeliest_layout
 from seamwright.calib.board.first_guess import LinkedCameras, initial_lens, link_cameras
 from seamwright.calib.board.flawed_board import fit_flawed_board
+from seamwright.calib.board.oblong_squares import allow_for_oblong_squares
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import DEVICE_PARAMETERS, CameraRig, Device
-from seamwright.model.numerics.arrays import Array, rms
+from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.site import Board
 
 MIN_POSES = 5  # three fix a pinhole's intrinsics; distortion and the dropping of a bad pose need some more
 SCREEN_POSE = "screen"  # the name of a photo in which the board lies on a flat screen
 # A pose is dropped if its median error is so many times its camera's usual one, and above what noise gives.
 _BAD_POSE_FACTOR, _BAD_POSE_FLOOR_PX = 3.0, 0.1
+_SAME_PLACE_PX = 0.2  # more than saving a photo again moves a board, and far less than any baseline does
 _DOUBTFUL_RMS_PX = 1.0  # a sound board fits several times better
 _DOUBTFUL_FOCAL_SHARE = 0.005  # as a standard deviation; well tilted boards fix the focal length far better
 _MORE_POSES = "Photograph the whole board, sharp and held still, in 12 or more poses, tilted and across the frame."
@@ -34,6 +37,7 @@ def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board
     `found` holds what each photo showed, by camera and pose. `kinds` are the lenses that site.toml asks for.
     """
     views, notes = _boards_found(found, board)
+    _require_distinct(views)
     lenses = {name: initial_lens(list(poses.values()), kinds[name], camera_prior) for name, poses in views.items()}
     groups = link_cameras(lenses, views, confusable_turns(board), MIN_POSES)
     if len(groups) == len(found) > 1:
@@ -43,6 +47,8 @@ def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board
     camera_columns = np.arange(len(information)).reshape(len(found), DEVICE_PARAMETERS)
     for group in groups:
         columns = camera_columns[[list(found).index(name) for name in group.names]].ravel()
+        _adjust(group, group.unmatched)
+        notes += allow_for_oblong_squares(group, board)
         information[np.ix_(columns, columns)], dropped = _adjust_without_bad_poses(group)
         notes += [f"Dropped board pose {pose}: {reason}." for pose, reason in dropped.items()]
         if flawed := fit_flawed_board(group.estimate, group.views):
@@ -78,6 +84,19 @@ def _boards_found(
     return views, notes
 
 
+def _require_distinct(views: dict[str, dict[str, BoardView]]) -> None:
+    """Refuse one camera's photos of the board in another's folder, which would put both cameras in one place."""
+    for first, second in combinations(views, 2):
+        middles = [np.array([np.median(v.camera_px, axis=0) for v in views[c].values()]) for c in (first, second)]
+        repeated = int((length(middles[1][:, None] - middles[0]).min(axis=1) < _SAME_PLACE_PX).sum())
+        if repeated >= MIN_POSES:
+            raise SeamwrightError(
+                f"Camera {second}: {repeated} of its {len(middles[1])} photos of the board show the same as those of "
+                f"camera {first}.",
+                "Put each camera's own photos in its folder under boards/.",
+            )
+
+
 def _too_few_shared(names: Sequence[str]) -> SeamwrightError:
     return SeamwrightError(
         f"Cameras {' and '.join(names)}: too few boards. They agree on under {MIN_POSES} poses, the least that works.",
@@ -86,17 +105,23 @@ def _too_few_shared(names: Sequence[str]) -> SeamwrightError:
     )
 
 
+def _adjust(group: LinkedCameras, left_out: Collection[str]) -> Array:
+    """Adjust the group in place, without some poses. Return its cameras' information."""
+    group.views = {key: view for key, view in group.views.items() if key[1] not in left_out}
+    poses = [pose for _, pose in group.views]
+    tied = [camera for camera, pose in group.views if poses.count(pose) >= min(2, len(group.names))]
+    if min(map(tied.count, range(len(group.names)))) < MIN_POSES:
+        raise _too_few_shared(group.names)
+    start = BoardEstimate(group.estimate.cameras, {pose: group.estimate.room_from_board[pose] for pose in poses})
+    group.estimate, information = adjust_boards(start, group.views, [camera_prior(c.lens) for c in start.cameras])
+    return information
+
+
 def _adjust_without_bad_poses(group: LinkedCameras) -> tuple[Array, dict[str, str]]:
     """Adjust the group in place, dropping bad poses. Return its cameras' information, and each drop's reason."""
     dropped = dict.fromkeys(group.unmatched, "the cameras saw the board in different places")
     while True:
-        group.views = {key: view for key, view in group.views.items() if key[1] not in dropped}
-        poses = [pose for _, pose in group.views]
-        tied = [camera for camera, pose in group.views if poses.count(pose) >= min(2, len(group.names))]
-        if min(map(tied.count, range(len(group.names)))) < MIN_POSES:
-            raise _too_few_shared(group.names)
-        start = BoardEstimate(group.estimate.cameras, {pose: group.estimate.room_from_board[pose] for pose in poses})
-        group.estimate, information = adjust_boards(start, group.views, [camera_prior(c.lens) for c in start.cameras])
+        information = _adjust(group, dropped)
         worst = _worst_pose(group.estimate, group.views)
         if worst is None:
             return information, dropped

@@ -17,6 +17,7 @@ from seamwright.model.numerics.arrays import length, sample_indices
 
 # In frame widths, from a fisheye to a telephoto, in steps that least squares bridges.
 _FOCALS = np.geomspace(0.2, 8, 13)
+_MAYBE_OBLONG = 0.1  # of the boards' apparent aspect; least squares reaches a smaller one from square pixels
 _CORNERS, _POSES = 60, 12  # at most so many of each are used, which is ample for a first guess
 _SAME_TURN_RADIANS = 0.15  # above a rough lens's error in a pose, and far below a misnumbered board's quarter turn
 
@@ -32,15 +33,23 @@ def _thinned(view: BoardView) -> BoardView:
     return replace(view, board_mm=view.board_mm[kept], camera_px=view.camera_px[kept])
 
 
+def _apparent_aspect(views: list[BoardView]) -> float:
+    """Return how much wider than high the boards usually look. Their tilts differ, but oblong pixels affect all."""
+    linear_maps = [np.linalg.lstsq(v.board_mm[:, :2] - v.board_mm[:, :2].mean(axis=0), v.camera_px)[0] for v in views]
+    return float(np.median([np.divide(*length(linear_map.T)) for linear_map in linear_maps]))
+
+
 def _plain_lens(views: list[BoardView], kind: LensKind) -> Lens:
-    """Return the undistorted, centred lens whose focal length best explains the views."""
+    """Return the undistorted, centred lens whose focal lengths best explain the views."""
     size = views[0].size
 
     def error_px(lens: Lens) -> float:
         residuals = [lens.project(lens_from_board(lens, v).apply(v.board_mm)) - v.camera_px for v in views]
         return float(np.mean(length(np.concatenate(residuals))))
 
-    focals = _FOCALS[:, None] * [size[0], size[0]]
+    aspect = _apparent_aspect(views)
+    aspects = (1.0, aspect) if abs(np.log(aspect)) > _MAYBE_OBLONG else (1.0,)
+    focals = np.concatenate([_FOCALS[:, None] * [size[0], size[0] / aspect] for aspect in aspects])
     return min((Lens(size, focal, (np.array(size) - 1) / 2, kind=kind) for focal in focals), key=error_px)
 
 

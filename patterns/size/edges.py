@@ -17,7 +17,8 @@ _LEAD_ON = np.vander(_STEPS, 3) @ np.linalg.pinv(np.vander(-np.arange(_FITTED), 
 _MIN_LINES = 6  # fewer may agree by chance, or be misread
 _STRAIGHT_SHARE = 0.6  # of the lines; the rest may be cut short by the screen or a shadow
 _STRAIGHT_PX, _STRAIGHT_CAMERA_PX = 0.5, 0.3  # either way, whichever is more: the scatter along a frame's edge
-_MIN_TOLERANCE_PX = 1.5  # blur and burnt-out light move an edge, so the width of its ramp is added to this
+_MIN_TOLERANCE_PX = 1.5  # blur moves an edge, so the width of its ramp is added to this
+_BURNT, _BLOOM_CAMERA_PX = 0.97, 4.0  # light above this share of full scale spreads past its edge by up to so much
 _MIN_ROOM_LIGHT = 0.08  # of full scale; a darker level in the black photo may be the camera's, and not the room's
 _SAME_SURFACE = 0.12  # the share by which the black photo may change across an edge that lies within the screen
 _OUTLIERS = 8  # so many corners may be misread, as in reflections
@@ -97,7 +98,8 @@ def _find_edge(
 ) -> tuple[Edge | None, bool]:
     """Return the straight edge at one end of an axis, if there is one, and whether the light runs on there."""
     codes, places = _lines(view, axis, outwards)
-    light = np.abs(_levels(pair[0], places) ** CAMERA_GAMMA - _levels(pair[1], places) ** CAMERA_GAMMA)
+    levels = np.array([_levels(photo, places) for photo in pair])
+    light = np.abs(levels[0] ** CAMERA_GAMMA - levels[1] ** CAMERA_GAMMA)
     inner = light[:, _STEPS <= 0].mean(axis=1)
     if np.isfinite(inner).sum() < _MIN_LINES:
         return None, False
@@ -115,6 +117,8 @@ def _find_edge(
         return None, runs_on
     ramps = np.nan_to_num(_falls_at(light, 0.25) - _falls_at(light, 0.75), nan=1)
     tolerance_px = _MIN_TOLERANCE_PX + float(np.median(ramps[agree])) * view.pitch_px
+    if np.mean(levels[..., _STEPS <= 0].max(axis=0) >= _BURNT) > 0.25:
+        tolerance_px += _BLOOM_CAMERA_PX * px_per_camera_px
     if (outwards * (at_px - middle) > 2 * tolerance_px).sum() >= _MIN_LINES / 2:  # the frame goes on elsewhere
         return None, runs_on
     return Edge(middle, tolerance_px, _is_within_screen(black, places[agree], step[agree])), runs_on

@@ -1,12 +1,13 @@
 """The cameras' intrinsics and extrinsics, from photos of a board or from another tool's file."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from seamwright.calib.board.cameras import calibrate_cameras
 from seamwright.calib.board.detect import BoardDetections, find_board
 from seamwright.calib.opencv_file import read_opencv_calibration
-from seamwright.capture.board_poses import pair_poses
+from seamwright.capture.board_poses import Poses, pair_in_order, pair_poses
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import describe_format, require_alike
 from seamwright.model.errors import SeamwrightError
@@ -65,11 +66,20 @@ def _calibrate(pipeline: Pipeline) -> CameraRig:
     assert board
     photos, notes = pair_poses(inputs.boards)
     found = {camera: _find_boards(inputs, camera, poses, board) for camera, poses in photos.items()}
+    by_path = {photos[camera][pose]: seen for camera, poses in found.items() for pose, seen in poses.items()}
+
+    def calibrated(poses: Poses, notes: list[str]) -> CameraRig:
+        seen = {camera: {pose: by_path[path] for pose, path in named.items()} for camera, named in poses.items()}
+        rig = calibrate_cameras(seen, board, inputs.lens_kinds)
+        return replace(rig, notes=notes + rig.notes)
+
     try:
-        rig = calibrate_cameras(found, board, inputs.lens_kinds)
+        return calibrated(photos, notes)
     except SeamwrightError as error:
+        if (in_order := pair_in_order(inputs.boards)) and in_order[0] != photos:
+            with suppress(SeamwrightError):
+                return calibrated(*in_order)
         raise SeamwrightError(*error.args, *notes) from error
-    return replace(rig, notes=notes + rig.notes)
 
 
 def _findings(pipeline: Pipeline) -> Findings:
