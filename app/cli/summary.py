@@ -88,6 +88,8 @@ def show(figures: Figures, as_json: bool) -> None:
         out.print(f"Note: {note}")
     for doubt in figures.get("doubts", []):
         out.print(f"Doubt: {doubt}", style="yellow")
+    for entry in figures.get("diagnosis", []):
+        out.print(f"See where: {entry['picture']}")
     if figures.get("good"):
         judged = figures["surface"]["kind"] not in ("imported", "described")
         out.print("The calibration is good." if judged else "It is ready to play.", style="bold green")

@@ -49,4 +49,5 @@ def bundle_figures(bundle: Bundle) -> Figures:
         "notes": bundle.notes,
         "doubts": bundle.doubts,
         "good": not bundle.doubts,
+        "diagnosis": [],  # a run lists the pictures of its doubts here
     }

@@ -9,6 +9,7 @@ from typing import Any
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, read_text, write_bytes
 from seamwright.pipeline import stages
+from seamwright.pipeline.diagnosis_files import diagnosis_files
 from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, code_fingerprint, fingerprint
 
 _RECORD = Path(RESULTS_FOLDER, "last-run.json")
@@ -30,12 +31,16 @@ def inputs_state(folder: Path, named: Sequence[str], digests: Digests) -> str:
     paths = [path for root in roots for path in _below(root)]
     files = [path for path in paths if path.is_file()] + [folder / n for n in named if (folder / n).is_file()]
     names = [ascii(path.relative_to(folder).as_posix()) for path in paths]
-    code = code_fingerprint("seamwright.pipeline.assembly", *(f"{stages.__name__}.{name}" for name in stages.STAGES))
+    code = code_fingerprint(
+        "seamwright.pipeline.assembly",
+        "seamwright.pipeline.diagnosis",
+        *(f"{stages.__name__}.{name}" for name in stages.STAGES),
+    )
     return fingerprint(code, names, [(folder / name).is_file() for name in named], digests.of(files))
 
 
 def _seal(folder: Path, bundle: Path, inputs: str, figures: dict[str, Any]) -> str:
-    outputs = [bundle, *sorted((folder / RESULTS_FOLDER).rglob("[!.]*.zip"))]
+    outputs = [bundle, *sorted((folder / RESULTS_FOLDER).rglob("[!.]*.zip")), *diagnosis_files(folder)]
     return fingerprint(_VERSION, inputs, Digests().of(outputs), json.dumps(figures))
 
 

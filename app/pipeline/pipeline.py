@@ -37,6 +37,10 @@ class Pipeline:
         result: T = self._results[stage.name]
         return result
 
+    def finished(self, stage: Stage[T]) -> T | None:
+        """Return a stage's result if this run has got so far, and otherwise None."""
+        return self._results.get(stage.name)
+
     def _result(self, stage: Stage[T]) -> T:
         for needed in stage.needs:
             self[needed]

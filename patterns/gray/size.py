@@ -61,12 +61,14 @@ def check_gray_size(
     found = judge_size(projector, views, Ruler(size, centred=origin.centred))
     foreign = [reading.view for reading in readings.values() if isinstance(reading, ForeignReading)]
     mirrored, tall = all(_is_right_handed(view) == origin.rows_first for view in foreign), size[1] > size[0]
-    if foreign and rows_first is None and mirrored and (tall or origin.rows_first) and size[0] != size[1]:
+    # Any one of these three is common enough. Exchanged sides bring about two of them, or all.
+    oddities = mirrored + tall + origin.rows_first
+    if foreign and rows_first is None and size[0] != size[1] and oddities > 1:
         axis = "rows" if origin.rows_first else "columns"
         found.add(
-            f"{projector}: its Gray code fits {size[0]} x {size[1]} only as a mirror image, so its size in site.toml "
-            f"may be meant as {size[1]} x {size[0]}. If the picture is mirrored, as from behind a screen, write "
+            f"{projector}: its Gray code fits {size[0]} x {size[1]} with {axis} first{', as a mirror image' * mirrored}. "
+            f"Its size in site.toml may be meant as {size[1]} x {size[0]}. If it is right as it stands, write "
             f'first_axis = "{axis}" under [patterns].',
-            tall,
+            oddities == 3,
         )
     return found

@@ -41,11 +41,12 @@ class Span:
     end: Edge | None
     last_corner_px: float
     runs_on: bool  # there is light well beyond the last corners
+    rough_end: Edge | None  # just past the last corners, if most lines end with them; it shows on rough things too
 
     def shifted(self, by_px: float) -> "Span":
         """Return the span in a code whose numbers are all so much higher."""
-        start, end = (edge and replace(edge, at_px=edge.at_px + by_px) for edge in (self.start, self.end))
-        return Span(start, end, self.last_corner_px + by_px, self.runs_on)
+        start, end, rough = (e and replace(e, at_px=e.at_px + by_px) for e in (self.start, self.end, self.rough_end))
+        return Span(start, end, self.last_corner_px + by_px, self.runs_on, rough)
 
 
 Spans = tuple[Span, Span]  # of the columns and of the rows
@@ -124,6 +125,14 @@ def _find_edge(
     return Edge(middle, tolerance_px, _is_within_screen(black, places[agree], step[agree])), runs_on
 
 
+def _rough_end(view: Correspondences, axis: int, last_px: float) -> Edge | None:
+    """Return an edge one pitch past the last corners, if half of all lines reach those and end within the photo."""
+    codes, places = _lines(view, axis, 1)
+    in_photo = ((places[:, -1] >= 0) & (places[:, -1] < view.cell_map.camera_size)).all(axis=1)
+    reaching = (in_photo & (codes >= last_px - view.pitch_px)).sum()
+    return Edge(last_px + view.pitch_px, view.pitch_px, False) if reaching > max(len(codes) / 2, _MIN_LINES) else None
+
+
 def measure_spans(view: Correspondences, stripes: list[tuple[Array, Array]], black: Array | None) -> Spans | None:
     """Measure where the light starts and ends along both axes of the code. Return None if there are too few corners.
 
@@ -134,6 +143,7 @@ def measure_spans(view: Correspondences, stripes: list[tuple[Array, Array]], bla
 
     def span(axis: int) -> Span:
         (start, _), (end, runs_on) = (_find_edge(view, axis, way, stripes[1 - axis], black) for way in (-1, 1))
-        return Span(start, end, float(np.sort(view.projector_px[:, axis])[-1 - _OUTLIERS]) + 0.5, runs_on)
+        last_px = float(np.sort(view.projector_px[:, axis])[-1 - _OUTLIERS]) + 0.5
+        return Span(start, end, last_px, runs_on, _rough_end(view, axis, last_px))
 
     return span(0), span(1)

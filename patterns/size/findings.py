@@ -5,7 +5,7 @@ so it is never more than a doubt.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Findings
@@ -100,9 +100,9 @@ def describe_frame(spans: Spans, ruler: Ruler) -> str:
 def describe_code(spans: Spans, size: Size) -> str | None:
     """Say what size a code of single pixels shows, wherever it starts. Return None unless that is plainly another."""
     extents = [
-        Edge(span.end.at_px - span.start.at_px, span.end.tolerance_px, False) if span.start else span.end
+        replace(end, at_px=end.at_px - span.start.at_px) if span.start else end
         for span in spans
-        if span.end
+        if (end := span.end or span.rough_end)
     ]
     if len(extents) < 2 or not (ruler := Ruler(size)).is_usual(extents):
         return None
@@ -114,6 +114,16 @@ def _farthest_end(spans: Sequence[Span]) -> Edge | None:
     """Return the straight edge at which an axis ends, unless some view sees past it."""
     end = max((span.end for span in spans if span.end), key=lambda edge: edge.at_px, default=None)
     return end if end and all(span.last_corner_px < end.at_px + end.tolerance_px for span in spans) else None
+
+
+def _smaller_usual_sizes(axes: Sequence[Sequence[Span]], ruler: Ruler) -> list[Size]:
+    """Return the usual sizes, if any, at whose edges the corners stop short of the frame's."""
+    extents = []
+    for spans, side in zip(axes, ruler.size, strict=True):
+        farthest = max(spans, key=lambda span: span.last_corner_px)
+        extents.append(farthest.rough_end or Edge(side, 1, False))
+    short = any(edge.at_px < side - 2 * edge.tolerance_px for edge, side in zip(extents, ruler.size, strict=True))
+    return ruler.usual_sizes(extents) if short else []
 
 
 def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> Findings:
@@ -139,4 +149,9 @@ def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> Findings
             found.doubts.append(f"{shown} {CHECK_SIZE}")
         elif not cut:  # where the first rows or columns are cut off as squarely, it is the screen that does so
             found.notes.append(f"{shown} Check its size, unless the screen ends there.")
+    elif ruler.cell_px == 1 and not ruler.centred and (sizes := _smaller_usual_sizes(axes, ruler)):
+        found.notes.append(
+            f"{projector}: its corners end where those of a frame of {sizes[0][0]} x {sizes[0][1]} would, but its size "
+            f"in site.toml is {ruler.size[0]} x {ruler.size[1]}. Check that, unless the screen ends there."
+        )
     return found

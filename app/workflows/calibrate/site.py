@@ -1,7 +1,9 @@
 """Calibrating a site from its photos: the whole run, or one stage. NumPy loads only once there is work to do."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import require_output
@@ -12,6 +14,30 @@ from seamwright.pipeline.fingerprints import Digests
 from seamwright.pipeline.stages import stage_named
 from seamwright.workflows.site_lock import alone_in
 
+if TYPE_CHECKING:
+    from seamwright.pipeline.pipeline import Pipeline
+
+
+@contextmanager
+def _diagnosing(pipeline: "Pipeline") -> Iterator[None]:
+    """Draw what an error concerns. Add any doubts of the photos, which may be its cause, and name the pictures."""
+    try:
+        yield
+    except SeamwrightError as error:
+        from seamwright.pipeline.diagnosis import write_diagnosis
+        from seamwright.pipeline.stages.decode import DECODE
+
+        doubts = [doubt for decoded in (pipeline.finished(DECODE) or {}).values() for doubt in decoded.doubts]
+        pictures = write_diagnosis(pipeline, [str(error), *doubts])
+        error.args += tuple(f"Doubt: {doubt}" for doubt in doubts)
+        error.args += tuple(f"See where: {pipeline.inputs.folder / entry['picture']}" for entry in pictures)
+        raise
+
+
+def _with_whole_paths(figures: Figures, folder: Path) -> Figures:
+    """Return the figures with the site's folder before each picture's path. They are stored without, as it may move."""
+    return figures | {"diagnosis": [e | {"picture": str(folder / e["picture"])} for e in figures["diagnosis"]]}
+
 
 def calibrate_site(
     folder: Path, out: Path, place_anew: bool = False, revisit: bool = False, progress: Progress = SILENT
@@ -19,16 +45,17 @@ def calibrate_site(
     """Do the stages that are out of date, write the bundle, and return its figures.
 
     If nothing has changed since the last run, its figures are returned at once. With `revisit`, the stages are read
-    all the same, so that their solvers report.
+    all the same, so that their solvers report. An error or a doubt leaves pictures in the site's diagnosis folder.
     """
     require_output(out)
     with alone_in(folder, progress):
         digests, state = Digests(), None
         if not (place_anew or revisit) and (figures := last_run.unchanged_figures(folder, out, digests)):
             progress.say(f"Nothing has changed, so {out} is up to date.")
-            return figures
+            return _with_whole_paths(figures, folder)
 
         from seamwright.pipeline.assembly import assemble
+        from seamwright.pipeline.diagnosis import write_diagnosis
         from seamwright.pipeline.pipeline import Pipeline
         from seamwright.workflows.calibrate.replace_bundle import replace_bundle
 
@@ -36,13 +63,14 @@ def calibrate_site(
         with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it
             named = pipeline.inputs.named_files
             state = last_run.inputs_state(folder, named, digests) if named else None
-        bundle = assemble(pipeline)
+        with _diagnosing(pipeline):
+            bundle = assemble(pipeline)
         replace_bundle(folder, out, bundle, progress)
-        figures = bundle_figures(bundle)
+        figures = bundle_figures(bundle) | {"diagnosis": write_diagnosis(pipeline, bundle.doubts)}
         if state:
             last_run.remember(folder, out, named, state, figures)
     progress.say(f"Wrote {out}")
-    return figures
+    return _with_whole_paths(figures, folder)
 
 
 def run_stage(folder: Path, name: str, progress: Progress = SILENT) -> Figures:
@@ -51,5 +79,6 @@ def run_stage(folder: Path, name: str, progress: Progress = SILENT) -> Figures:
 
     with alone_in(folder, progress):
         pipeline = Pipeline(folder, progress)
-        figures = stage_named(name).figures(pipeline)
+        with _diagnosing(pipeline):
+            figures = stage_named(name).figures(pipeline)
     return figures | {"doubts": figures.get("doubts", []) + pipeline.stalls} if pipeline.stalls else figures

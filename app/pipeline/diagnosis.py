@@ -1,0 +1,160 @@
+"""Writing a picture for each projector and view that an error or a doubt concerns, from whatever stages finished."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from seamwright.calib.board.detect import find_board
+from seamwright.capture.recording import capture_steps, named_after, pattern_photos, photos_in
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.images import write_png
+from seamwright.model.observations import Correspondences
+from seamwright.model.progress import SILENT
+from seamwright.patterns.sequence import frame_names, sequence_for
+from seamwright.pipeline.diagnosis_files import DIAGNOSIS_FOLDER, clear_diagnosis, write_index
+from seamwright.pipeline.figures import Figures
+from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.photos import read_set
+from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.stages.adjust import ADJUST
+from seamwright.pipeline.stages.decode import DECODE, decoded_photos
+from seamwright.pipeline.stages.surface import SURFACE
+from seamwright.pipeline.stages.triangulate import TRIANGULATE
+from seamwright.quality.marked_photos.drawing import MarkedPhoto, draw_marked_photo
+from seamwright.quality.marked_photos.marks import Solved, board_tile, mark_boards, mark_patterns
+
+_FIRST_PHOTOS = 6  # of a decoded set; they hold a pattern and its inverse, even after white, black and strays
+_MAX_BOARDS = 36  # on one sheet; with more, they are too small to judge
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """What one picture shows: a projector in a view, or with no projector, a camera's photos of the board."""
+
+    projector: str | None
+    view: str
+
+    def folder_steps(self, inputs: Inputs) -> list[str]:
+        if not self.projector:
+            return ["boards", self.view]
+        camera, station = inputs.views[self.view]
+        return capture_steps(self.projector, station, camera)
+
+    def path(self, inputs: Inputs) -> str:
+        """Return where the picture goes within the site, which mirrors where its photos are."""
+        steps = self.folder_steps(inputs)[1:] if self.projector else [f"boards-{self.view}"]
+        return f"{PurePosixPath(DIAGNOSIS_FOLDER, *steps)}.png"
+
+    def __str__(self) -> str:
+        return f"{self.projector or 'The board'}, camera {self.view}"
+
+
+def _named(message: str, names: Iterable[str], before: str = "", after: str = "") -> list[str]:
+    """Return the names that stand whole in a message, between two regular expressions."""
+    return [name for name in names if re.search(rf"(?<![\w-]){before}{re.escape(name)}(?![\w-]){after}", message)]
+
+
+def _subjects(pipeline: Pipeline, message: str) -> list[_Subject]:
+    """Return what a message is about. Once the photos are decoded, one that names no projector is about all."""
+    inputs, decoded = pipeline.inputs, pipeline.finished(DECODE)
+    projectors = [entry.name for entry in inputs.site.projector]
+    sets = [_Subject(name, view) for name in projectors for view in inputs.views]
+    if exact := [subject for subject in sets if _named(message, [str(subject)])]:
+        return exact
+    # A name may be a word too, such as "a". So it counts only where names stand: first, or on either side of "and".
+    named = {*_named(message, projectors, "(?m:^)"), *_named(message, projectors, after=" and ")}
+    named |= {*_named(message, projectors, "(?:and|of) ", r"(?=[,.:]| (?:may|is|are|have|overlap)\b)")}
+    if not named and inputs.site.board and re.search(r"\bboards?\b", message.partition("\n")[0]):
+        cameras = _named(message, inputs.lens_kinds, "(?:[Cc]ameras?|and) ") or inputs.lens_kinds
+        if boards := [_Subject(None, camera) for camera in cameras if photos_in(inputs.folder, "boards", camera)]:
+            return boards
+    views = _named(message, inputs.views, "[Cc]amera ") or inputs.views
+    return [s for s in sets if s.view in views and (s.projector in named if named else decoded)]
+
+
+def _solved(pipeline: Pipeline, projector: str, view: str) -> Solved | None:
+    """Return what the last of the solving stages to finish knows of a projector in a view."""
+    survey, screen, adjusted = pipeline.finished(TRIANGULATE), pipeline.finished(SURFACE), pipeline.finished(ADJUST)
+    if not survey:
+        return None
+    cameras, scans = (adjusted or survey).viewpoints.named, (adjusted or screen or survey).scans
+    if view not in cameras or projector not in scans:
+        return None
+    point_map = adjusted.maps[projector] if adjusted else None
+    return Solved(scans[projector], list(cameras).index(view), cameras[view], point_map)
+
+
+def _mark_set(pipeline: Pipeline, subject: _Subject, others: Sequence[str]) -> MarkedPhoto:
+    """Mark one view of a projector. If decoding failed, its photos are read again for whatever they show."""
+    inputs, entries = pipeline.inputs, {entry.name: entry for entry in pipeline.site.projector}
+    assert subject.projector
+    sequence, steps = sequence_for(inputs.site.patterns, entries[subject.projector].size), subject.folder_steps(inputs)
+    paths, orientation = photos_in(inputs.folder, *steps), inputs.orientations[inputs.views[subject.view][0]]
+    with suppress(SeamwrightError):
+        paths = pattern_photos(inputs.folder, steps, str(subject), frame_names(sequence))
+
+    def decoded(name: str) -> Correspondences | None:
+        return decoded_photos(pipeline, entries[name]).views.get(subject.view) if pipeline.finished(DECODE) else None
+
+    if corners := decoded(subject.projector):
+        neighbours = {name: view.cell_map for name in others if (view := decoded(name))}
+        photos = read_set(str(subject), paths[:_FIRST_PHOTOS], orientation, SILENT)
+        return mark_patterns(photos, corners, _solved(pipeline, subject.projector, subject.view), neighbours)
+    readable = sequence.accepts_count(len(paths))
+    photos = read_set(str(subject), paths if readable else paths[:_FIRST_PHOTOS], orientation, SILENT)
+    if readable:
+        corners = sequence.read(photos, [path.name for path in paths], named_after(paths, frame_names(sequence))).view
+    return mark_patterns(photos[:_FIRST_PHOTOS], corners)
+
+
+def _mark_boards(inputs: Inputs, camera: str) -> MarkedPhoto:
+    assert inputs.site.board
+    tiles = []
+    for path in photos_in(inputs.folder, "boards", camera)[:_MAX_BOARDS]:
+        (photo,) = read_set(camera, [path], inputs.orientations[camera], SILENT)
+        found = [view.camera_px for view, _ in find_board(photo, inputs.site.board) if view]
+        tiles.append(board_tile(photo, path.name, max(found, key=len, default=np.empty((0, 2)))))
+    return mark_boards(tiles)
+
+
+def write_diagnosis(pipeline: Pipeline, messages: Sequence[str]) -> list[Figures]:
+    """Replace the site's pictures by those for these doubts, or for one error. Return the index's entries.
+
+    A picture is left out if its photos cannot be read, or if it cannot be written.
+    """
+    inputs = pipeline.inputs
+    clear_diagnosis(inputs.folder)
+    concerned: dict[_Subject, list[str]] = {}
+    partners: dict[_Subject, set[str | None]] = {}
+    written: list[Figures] = []
+    with suppress(SeamwrightError, OSError):
+        for message in messages:
+            subjects = [s for s in _subjects(pipeline, message) if photos_in(inputs.folder, *s.folder_steps(inputs))]
+            pair = {subject.projector for subject in subjects}
+            for subject in subjects:
+                concerned.setdefault(subject, []).append(message)
+                partners.setdefault(subject, set()).update(pair - {subject.projector} if len(pair) == 2 else ())
+        entries = {
+            subject: {"picture": subject.path(inputs), "projector": subject.projector, "view": subject.view}
+            | {"messages": about}
+            for subject, about in concerned.items()
+        }
+        if not entries:
+            return []
+        write_index(inputs.folder, list(entries.values()))  # first, so that a run that is killed leaves no orphans
+        for subject, about in pipeline.progress.track(concerned.items(), "Drawing the diagnosis", len(concerned)):
+            with suppress(SeamwrightError, MemoryError):
+                others = sorted(filter(None, partners[subject]))
+                marked = (
+                    _mark_set(pipeline, subject, others) if subject.projector else _mark_boards(inputs, subject.view)
+                )
+                write_png(inputs.folder / subject.path(inputs), draw_marked_photo(marked, str(subject), about))
+                written.append(entries[subject])
+        write_index(inputs.folder, written)
+    if not written:
+        clear_diagnosis(inputs.folder)
+    return written
