@@ -186,7 +186,9 @@ def explain_order(
     samples = PhotoSamples(photos)
     if not samples.conclusive:
         return None
-    broken = samples.broken_pairs(range(len(photos)))
+    # The widest stripes may light too thin a strip for the test of inverses to notice a doubled photo.
+    widest = [n for axis in ("column", "row") for n in stripe_pairs(frames, axis)[:1] if samples.are_alike(n, n + 1)]
+    broken = sorted({*samples.broken_pairs(range(len(photos))), *widest})
     # Auto exposure can make anything of black, so that pair alone is not held against a set.
     if any("white" not in frames[n] for n in broken) and not paired():
         return explain_pairs(samples, names, broken)

@@ -15,7 +15,7 @@ from seamwright.calib.board.adjustment import (
 from seamwright.calib.board.detect import BoardDetections, BoardView, confusable_turns, likeliest_layout
 from seamwright.calib.board.first_guess import LinkedCameras, initial_lens, link_cameras
 from seamwright.calib.board.flawed_board import fit_flawed_board
-from seamwright.calib.board.oblong_squares import allow_for_oblong_squares
+from seamwright.calib.board.oblong_squares import allow_for_oblong_squares, oblong_note, stretched
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.numerics.arrays import Array, length, rms
@@ -37,7 +37,6 @@ def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board
     `found` holds what each photo showed, by camera and pose. `kinds` are the lenses that site.toml asks for.
     """
     views, notes = _boards_found(found, board)
-    _require_distinct(views)
     lenses = {name: initial_lens(list(poses.values()), kinds[name], camera_prior) for name, poses in views.items()}
     groups = link_cameras(lenses, views, confusable_turns(board), MIN_POSES)
     if len(groups) == len(found) > 1:
@@ -47,8 +46,7 @@ def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board
     camera_columns = np.arange(len(information)).reshape(len(found), DEVICE_PARAMETERS)
     for group in groups:
         columns = camera_columns[[list(found).index(name) for name in group.names]].ravel()
-        _adjust(group, group.unmatched)
-        notes += allow_for_oblong_squares(group, board)
+        notes += _correct_squares(group, views, board)
         information[np.ix_(columns, columns)], dropped = _adjust_without_bad_poses(group)
         notes += [f"Dropped board pose {pose}: {reason}." for pose, reason in dropped.items()]
         if flawed := fit_flawed_board(group.estimate, group.views):
@@ -84,16 +82,19 @@ def _boards_found(
     return views, notes
 
 
-def _require_distinct(views: dict[str, dict[str, BoardView]]) -> None:
+def require_distinct(found: dict[str, dict[str, BoardDetections]]) -> None:
     """Refuse one camera's photos of the board in another's folder, which would put both cameras in one place."""
-    for first, second in combinations(views, 2):
-        middles = [np.array([np.median(v.camera_px, axis=0) for v in views[c].values()]) for c in (first, second)]
-        repeated = int((length(middles[1][:, None] - middles[0]).min(axis=1) < _SAME_PLACE_PX).sum())
+    middles = {
+        camera: np.reshape([seen[0][0].camera_px.mean(axis=0) for seen in photos.values() if seen[0][0]], (-1, 2))
+        for camera, photos in found.items()
+    }
+    for first, second in combinations(found, 2):
+        repeated = int((length(middles[second][:, None] - middles[first]) < _SAME_PLACE_PX).any(axis=1).sum())
         if repeated >= MIN_POSES:
             raise SeamwrightError(
-                f"Camera {second}: {repeated} of its {len(middles[1])} photos of the board show the same as those of "
-                f"camera {first}.",
-                "Put each camera's own photos in its folder under boards/.",
+                f"Camera {second}: {repeated} of its {len(found[second])} photos of the board show the same as "
+                f"those of camera {first}.",
+                "Put each camera's photos in its folder under boards/.",
             )
 
 
@@ -115,6 +116,20 @@ def _adjust(group: LinkedCameras, left_out: Collection[str]) -> Array:
     start = BoardEstimate(group.estimate.cameras, {pose: group.estimate.room_from_board[pose] for pose in poses})
     group.estimate, information = adjust_boards(start, group.views, [camera_prior(c.lens) for c in start.cameras])
     return information
+
+
+def _correct_squares(group: LinkedCameras, views: dict[str, dict[str, BoardView]], board: Board) -> list[str]:
+    """Allow for oblong squares in place, and return a note if there are any. `views` are by camera and pose."""
+    _adjust(group, group.unmatched)
+    if not (scale := allow_for_oblong_squares(group, board)):
+        return []
+    if group.unmatched and 1 not in confusable_turns(board):  # the wrong squares may be why the cameras disagreed
+        lenses = {name: camera.lens for name, camera in zip(group.names, group.estimate.cameras, strict=True)}
+        corrected = {name: {pose: stretched(view, scale) for pose, view in views[name].items()} for name in lenses}
+        linked = link_cameras(lenses, corrected, confusable_turns(board), MIN_POSES)[0]
+        if linked.names == group.names:
+            group.estimate, group.views, group.unmatched = linked.estimate, linked.views, linked.unmatched
+    return [oblong_note(board, scale)]
 
 
 def _adjust_without_bad_poses(group: LinkedCameras) -> tuple[Array, dict[str, str]]:

@@ -26,6 +26,7 @@ _UNKNOWN_FOCAL = 0.5  # two of these reach from a wide lens to a long one
 _STATED_THROW = 0.1  # a data sheet gives only the range of a zoom lens
 _STATED_FOCAL = 0.04  # EXIF is rounded, and a board is often shot at another focus
 _CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015  # a sensor's pixels are square, and its lens is nearly centred
+_GUESSED_ASPECT = 0.05  # of a camera with oblong pixels, as guessed from a fit that took them for square
 _PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
 # Of k1, k2, p1, p2 and k3. A projector is built to draw straight lines, so it distorts less than a camera.
 _CAMERA_DISTORTION = (0.1, 0.1, 0.0005, 0.0005, 0.02)
@@ -51,9 +52,10 @@ class CameraPrior:
     kind: str = "auto"  # as in site.toml
     stated_focal_px: float | None = None  # from EXIF, or from a board that is in doubt
     measured: Lens | None = None  # on a board, or read from a calibration file
+    pixel_aspect: float = 1  # a pixel's width over its height; any other value than 1 is a rough guess
 
     def _centred_lens(self, focal_px: float, kind: LensKind) -> Lens:
-        return Lens(self.size, np.full(2, focal_px), (np.array(self.size) - 1) / 2, kind=kind)
+        return Lens(self.size, focal_px * np.array([1, self.pixel_aspect]), (np.array(self.size) - 1) / 2, kind=kind)
 
     def start_lenses(self) -> list[Lens]:
         """Return the few lenses from which a search for this camera's intrinsics starts."""
@@ -85,11 +87,14 @@ class CameraPrior:
         if self.measured:
             focal_px, centre, distortion = self.measured.focal_px, _MEASURED_CENTRE, _MEASURED_DISTORTION
         else:
-            focal_px = np.full(2, self.stated_focal_px or _USUAL_FOCAL[lens.kind] * max(self.size))
+            focal_px = self._centred_lens(
+                self.stated_focal_px or _USUAL_FOCAL[lens.kind] * max(self.size), lens.kind
+            ).focal_px
             centre, distortion = _CAMERA_CENTRE, _CAMERA_DISTORTION
         focal = _STATED_FOCAL if self.measured or self.stated_focal_px else _UNKNOWN_FOCAL
+        aspect = _CAMERA_ASPECT if self.pixel_aspect == 1 else _GUESSED_ASPECT
         prior = LensPrior.around(
-            self.size, focal_px, focal=focal, aspect=_CAMERA_ASPECT, shift=(centre, centre), distortion=distortion
+            self.size, focal_px, focal=focal, aspect=aspect, shift=(centre, centre), distortion=distortion
         )
         return replace(prior, mean=self.measured.vector()) if self.measured else prior
 

@@ -8,6 +8,7 @@ import numpy as np
 from seamwright.calib.self_calibration import board_check, several_places
 from seamwright.calib.self_calibration.evidence import SEARCH_CORNERS, Evidence
 from seamwright.calib.self_calibration.lens_models import relax_measured_lenses
+from seamwright.calib.self_calibration.oblong_pixels import try_oblong_cameras
 from seamwright.calib.self_calibration.one_place import ShapeFit, fit_shape
 from seamwright.calib.self_calibration.reconstruction import Reconstruction
 from seamwright.calib.self_calibration.search import try_step
@@ -173,6 +174,9 @@ def _self_calibrate(evidence: Evidence, views: Sequence[View], kind: str, rig: C
     """Try the routes in turn: several places, one place before a simple shape, and one camera's view alone."""
     empty = _empty_reconstruction(evidence, views)
     if len(views) > 1 and (found := several_places.reconstruct_views(empty, evidence)):
+        found = try_oblong_cameras(
+            found, evidence, lambda e: several_places.reconstruct_views(_empty_reconstruction(e, views), e)
+        )
         return _with_lens_note(*_several_places_survey(relax_measured_lenses(found), evidence, kind), rig)
     fit = fit_shape(empty, evidence, kind)
     if isinstance(fit, ShapeFit) and len(fit.reconstruction.registered) == len(views):

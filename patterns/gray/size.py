@@ -64,9 +64,9 @@ def check_gray_size(
     # Any one of these three is common enough. Exchanged sides bring about two of them, or all.
     oddities = mirrored + tall + origin.rows_first
     if foreign and rows_first is None and size[0] != size[1] and oddities > 1:
-        axis = "rows" if origin.rows_first else "columns"
+        axis, look = "rows" if origin.rows_first else "columns", ", as a mirror image" * mirrored
         found.add(
-            f"{projector}: its Gray code fits {size[0]} x {size[1]} with {axis} first{', as a mirror image' * mirrored}. "
+            f"{projector}: its Gray code fits {size[0]} x {size[1]} with {axis} first{look}. "
             f"Its size in site.toml may be meant as {size[1]} x {size[0]}. If it is right as it stands, write "
             f'first_axis = "{axis}" under [patterns].',
             oddities == 3,

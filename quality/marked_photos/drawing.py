@@ -80,7 +80,7 @@ def _draw_photo(marked: MarkedPhoto) -> Array:
     left, top, right, bottom = marked.box or (0, 0, *full_size)
     scale = _SIDE_PX / max(right - left, bottom - top)
     size = max(round(scale * (right - left)), 1), max(round(scale * (bottom - top)), 1)
-    grey = _resized(marked.photo[top:bottom, left:right], size).astype(np.float32)
+    grey: Array = _resized(marked.photo[top:bottom, left:right], size).astype(np.float32)
     grey = _DIMMED * 255 * (grey / max(float(grey.max()), np.iinfo(marked.photo.dtype).max / 4)) ** _LIFT
     canvas = cv2.cvtColor(grey.astype(np.uint8), cv2.COLOR_GRAY2RGB)
     for area in marked.areas:
@@ -104,7 +104,7 @@ def _draw_photo(marked: MarkedPhoto) -> Array:
 def _draw_legend(marked: MarkedPhoto, width: int) -> Image.Image:
     """Return a strip that names each kind of mark, with the number of each kind of point."""
     font = ImageFont.load_default(_TEXT_PX)
-    entries = [(area.label, area.colour, area.style) for area in marked.areas]
+    entries: list[tuple[str, Colour, str]] = [(area.label, area.colour, area.style) for area in marked.areas]
     entries += [(f"{p.label}: {len(p.camera_px)}", p.colour, "cross" if p.cross else "dot") for p in marked.points]
     strip = Image.new("RGB", (width, _LINE_PX * (len(entries) + 2)), _PAPER)
     pen, x, y = ImageDraw.Draw(strip), _MARGIN_PX, _MARGIN_PX

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from seamwright import calibrate
 from seamwright.capture.board_poses import pair_poses
+from seamwright.model.bundle import read_bundle
 
 
 def paired(left, right):
@@ -57,16 +59,28 @@ def test_a_number_that_one_camera_has_twice_pairs_nothing():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("slip", [0, 1])
-def test_renamed_photos_give_the_same_cameras_and_counters_that_only_overlap_are_refused(site, command, slip):
+def test_renamed_photos_give_the_same_cameras_even_with_counters_that_only_overlap(site, command, slip):
     before = json.loads(command("cameras", site, "--json").out)
     for camera, offset in (("left", 0), ("right", slip)):
         for path in list((site / "boards" / camera).iterdir()):
             shutil.move(path, path.with_stem(f"{camera}{int(path.stem) + offset:02}"))
     after = command("cameras", site, "--json")
     assert "Paired the board's photos" in after.out + after.err
-    if slip:
-        assert (after.code, "too few boards" in after.err) == (1, True)
-    else:
-        assert json.loads(after.out)["cameras"].keys() == before["cameras"].keys()
-        for name, figures in json.loads(after.out)["cameras"].items():
-            assert figures["focal_px"] == pytest.approx(before["cameras"][name]["focal_px"], rel=1e-4)
+    assert ("in the order shot" in after.out) == bool(slip)
+    assert json.loads(after.out)["cameras"].keys() == before["cameras"].keys()
+    for name, figures in json.loads(after.out)["cameras"].items():
+        assert figures["focal_px"] == pytest.approx(before["cameras"][name]["focal_px"], rel=1e-4)
+    if slip:  # with a photo lost, the order is no guide either
+        (site / "boards/left/left00.jpg").unlink()
+        assert "too few boards" in command("cameras", site).err
+
+
+@pytest.mark.slow
+def test_boards_from_cameras_with_other_counters_are_paired_in_the_order_shot(site, bundle):
+    for camera, first in (("left", 9994), ("right", 0)):
+        for number, path in enumerate(sorted(site.glob(f"boards/{camera}/*")), first):
+            path.rename(path.with_name(f"IMG_{number % 9999 + 1:04}.jpg"))
+    assert calibrate(site, site / "site.bundle") == []
+    again = read_bundle(site / "site.bundle")
+    assert "in the order shot, such as IMG_9995.jpg with IMG_0001.jpg" in again.notes[0]
+    assert again.cameras["right"].position_mm == pytest.approx(bundle.cameras["right"].position_mm, abs=0.2)

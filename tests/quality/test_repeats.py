@@ -92,3 +92,10 @@ def test_stacked_projectors_are_good(tmp_path):
     bundle, truth = calibrated_rig(rig([CURVE], stack, stereo_pair(0, [0, 0, -2500])), tmp_path)
     assert bundle.doubts == []
     assert truth.measure(bundle).seam_rms_px < 0.1
+
+
+@pytest.mark.slow
+def test_one_cameras_boards_in_both_folders_are_refused(site):
+    save_again(site / "boards/left", site / "boards/right")
+    with pytest.raises(SeamwrightError, match="photos of the board show the same as those of camera left"):
+        calibrate(site, site / "site.bundle")

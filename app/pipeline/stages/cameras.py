@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from seamwright.calib.board.cameras import calibrate_cameras
+from seamwright.calib.board.cameras import calibrate_cameras, require_distinct
 from seamwright.calib.board.detect import BoardDetections, find_board
 from seamwright.calib.opencv_file import read_opencv_calibration
 from seamwright.capture.board_poses import Poses, pair_in_order, pair_poses
@@ -66,6 +66,7 @@ def _calibrate(pipeline: Pipeline) -> CameraRig:
     assert board
     photos, notes = pair_poses(inputs.boards)
     found = {camera: _find_boards(inputs, camera, poses, board) for camera, poses in photos.items()}
+    require_distinct(found)
     by_path = {photos[camera][pose]: seen for camera, poses in found.items() for pose, seen in poses.items()}
 
     def calibrated(poses: Poses, notes: list[str]) -> CameraRig:

@@ -15,7 +15,7 @@ KEYS = [(0, "2"), (1, "5")]  # the second has a sway
 )
 def test_the_jacobian_matches_finite_differences(truth, board_mm, key, bend, sway, tolerance):
     sways = {(1, pose): sway * np.array([0.002, -0.003, 0.001, 1, -0.5, 0.8]) for pose in ("1", "5", "6")}
-    estimate = replace(truth, bend=np.array(bend), sway=sways)
+    estimate = replace(truth, bend=np.array(bend), sway=sways, stretch=np.full(len(bend) // 3, 0.02))
     view = BoardView((1024, 768), board_mm, np.zeros((len(board_mm), 2)))
     steps = 1e-6 * np.eye(estimate.parameter_count)
     differences = [
