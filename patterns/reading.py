@@ -11,6 +11,7 @@ from seamwright.patterns.exposure import BURNT_SHARE, burnt_out, burnt_shares
 from seamwright.patterns.quality import PhotoQuality
 from seamwright.patterns.size.edges import Spans
 
+_SAMPLES = 200  # corners, which is ample for a median
 _SWAPPED = 1.3  # black is so many times as bright as white; auto exposure can make the two alike, but no more
 
 
@@ -34,8 +35,9 @@ class Reading:
 
 
 def _at_corners(reading: Reading, photo: Array) -> Array:
-    """Return a photo's values (n,) at the corners."""
-    x, y = np.clip(np.rint(reading.view.camera_px).astype(np.int64), 0, np.array(photo.shape[::-1]) - 1).T
+    """Return a photo's values (n,) at a sample of the corners."""
+    places = reading.view.camera_px[:: len(reading.view.camera_px) // _SAMPLES + 1]
+    x, y = np.clip(np.rint(places).astype(np.int64), 0, np.array(photo.shape[::-1]) - 1).T
     return np.asarray(photo[y, x])
 
 

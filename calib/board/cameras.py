@@ -46,8 +46,11 @@ def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board
     camera_columns = np.arange(len(information)).reshape(len(found), DEVICE_PARAMETERS)
     for group in groups:
         columns = camera_columns[[list(found).index(name) for name in group.names]].ravel()
-        notes += _correct_squares(group, views, board)
-        information[np.ix_(columns, columns)], dropped = _adjust_without_bad_poses(group)
+        rigid = _adjust(group, group.unmatched)
+        if scale := _correct_squares(group, views, board):
+            notes.append(oblong_note(board, scale))
+            rigid = _adjust(group, group.unmatched)
+        information[np.ix_(columns, columns)], dropped = _drop_bad_poses(group, rigid)
         notes += [f"Dropped board pose {pose}: {reason}." for pose, reason in dropped.items()]
         if flawed := fit_flawed_board(group.estimate, group.views):
             group.estimate, information[np.ix_(columns, columns)], flaws = flawed
@@ -118,29 +121,28 @@ def _adjust(group: LinkedCameras, left_out: Collection[str]) -> Array:
     return information
 
 
-def _correct_squares(group: LinkedCameras, views: dict[str, dict[str, BoardView]], board: Board) -> list[str]:
-    """Allow for oblong squares in place, and return a note if there are any. `views` are by camera and pose."""
-    _adjust(group, group.unmatched)
+def _correct_squares(
+    group: LinkedCameras, views: dict[str, dict[str, BoardView]], board: Board
+) -> tuple[float, float] | None:
+    """Do what `allow_for_oblong_squares` does, and pair the poses again. `views` are by camera and pose."""
     if not (scale := allow_for_oblong_squares(group, board)):
-        return []
+        return None
     if group.unmatched and 1 not in confusable_turns(board):  # the wrong squares may be why the cameras disagreed
         lenses = {name: camera.lens for name, camera in zip(group.names, group.estimate.cameras, strict=True)}
         corrected = {name: {pose: stretched(view, scale) for pose, view in views[name].items()} for name in lenses}
         linked = link_cameras(lenses, corrected, confusable_turns(board), MIN_POSES)[0]
         if linked.names == group.names:
             group.estimate, group.views, group.unmatched = linked.estimate, linked.views, linked.unmatched
-    return [oblong_note(board, scale)]
+    return scale
 
 
-def _adjust_without_bad_poses(group: LinkedCameras) -> tuple[Array, dict[str, str]]:
-    """Adjust the group in place, dropping bad poses. Return its cameras' information, and each drop's reason."""
+def _drop_bad_poses(group: LinkedCameras, information: Array) -> tuple[Array, dict[str, str]]:
+    """Drop an adjusted group's bad poses in place. Return its cameras' information, and each drop's reason."""
     dropped = dict.fromkeys(group.unmatched, "the cameras saw the board in different places")
-    while True:
-        information = _adjust(group, dropped)
-        worst = _worst_pose(group.estimate, group.views)
-        if worst is None:
-            return information, dropped
+    while worst := _worst_pose(group.estimate, group.views):
         dropped[worst[0]] = f"it fits far worse than the rest ({worst[1]:.2f} px), so it moved, bent or was blurred"
+        information = _adjust(group, dropped)
+    return information, dropped
 
 
 def _worst_pose(estimate: BoardEstimate, views: BoardObservations) -> tuple[str, float] | None:
