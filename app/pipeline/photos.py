@@ -16,6 +16,7 @@ from seamwright.capture.recording import (
 from seamwright.capture.shooting_order import breaks
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.settings import MIN_SIDE_PX
+from seamwright.model.findings import Findings
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Decoded
@@ -140,8 +141,12 @@ def decode_views(
     sequence: PatternSequence,
     all_must_see: bool,
     progress: Progress = SILENT,
+    check_size: bool = False,
 ) -> Decoded:
-    """Decode the views that saw a projector. `photos` and `orientations` are by view."""
+    """Decode the views that saw a projector. `photos` and `orientations` are by view.
+
+    `check_size` weighs the projector's size against the photos. A capture has no need to, since it shows the frames.
+    """
 
     def decode(name: str) -> Reading | UnreadableError:
         try:
@@ -157,7 +162,7 @@ def decode_views(
         raise failures[0]
     views, notes = sequence.agree_on_frame(projector, readings)
     notes += [f"{projector}, camera {name}: {note}" for name, reading in readings.items() for note in reading.notes]
-    sized = sequence.check_size(projector, readings)
+    sized = sequence.check_size(projector, readings) if check_size else Findings()
     remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
     flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))
     blacks = {name: reading.black for name, reading in readings.items() if reading.black is not None}

@@ -17,7 +17,9 @@ def decoded_photos(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
     def decode(_: Pipeline) -> Decoded:
         sequence, photos = sequence_for(inputs.site.patterns, entry.size), inputs.captures[entry.name]
         orientations = {view: inputs.orientations[camera] for view, (camera, _) in inputs.views.items()}
-        return decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress)
+        return decode_views(
+            entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress, check_size=True
+        )
 
     stage = Stage("decode", decode, stores=Decoded, settings=lambda _: inputs.capture_keys[entry.name])
     return pipeline.load(stage, entry.name)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import append
+from helpers import append, replace_text
 from seamwright import SeamwrightError, calibrate
 
 
@@ -76,3 +76,10 @@ def test_boards_that_are_not_found_are_drawn(site, command):
         cv2.imwrite(str(path), cv2.GaussianBlur(cv2.imread(str(path)), (0, 0), 15))
     assert "boards-left.png" in command("cameras", site).err
     assert pictures(site) == ["boards-left.png"]
+
+
+def test_a_wrong_size_is_named_and_drawn(site):
+    replace_text(site / "site.toml", "800,", "760,")
+    with pytest.raises(SeamwrightError, match=r"p1: the photos show 25 cells across .* a size of 800 x 600"):
+        calibrate(site, site / "site.bundle")
+    assert pictures(site) == ["p1/left.png", "p1/right.png"]
