@@ -80,6 +80,6 @@ def test_boards_that_are_not_found_are_drawn(site, command):
 
 def test_a_wrong_size_is_named_and_drawn(site):
     replace_text(site / "site.toml", "800,", "760,")
-    with pytest.raises(SeamwrightError, match=r"p1: the photos show 25 cells across .* a size of 800 x 600"):
+    with pytest.raises(SeamwrightError, match=r"p1: the photos show 25 cells across .* site.toml is 760 x 600"):
         calibrate(site, site / "site.bundle")
     assert pictures(site) == ["p1/left.png", "p1/right.png"]
