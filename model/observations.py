@@ -58,8 +58,14 @@ class Correspondences:
     sigma_px: Array  # (n,) the standard deviation of `camera_px`
     brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
     cell_map: CellMap
-    drift_px: float = 0  # RMS by which the camera may have stood otherwise than for the other projectors
+    drift_px: Array | None = None  # (n,) RMS by which the camera's movements may have left each corner off
+    creep_px: float = 0  # by which the view was moving on, in the time of one set of photos
     lean_px: Array | None = None  # (n, 2) in the projector's pixels: how far a wider window moves each corner
+
+    @property
+    def drifts_px(self) -> Array:
+        """`drift_px`, or zeros from a kind of pattern that does not measure it."""
+        return np.zeros(len(self.sigma_px)) if self.drift_px is None else self.drift_px
 
     @property
     def pitch_camera_px(self) -> float:

@@ -9,16 +9,20 @@ from typing import Self
 import cv2
 import numpy as np
 
+from seamwright.model.findings import Findings
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
 from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
-from seamwright.patterns.order import explain_order
+from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
+from seamwright.patterns.order import explain_order, pairs_differ_at
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
-from seamwright.patterns.shake import align_checkerboards, board_offsets, likely_drift_px, stripe_offsets
+from seamwright.patterns.shake import align_checkerboards, board_offsets, stripe_offsets, with_unsteadiness
+from seamwright.patterns.size.checkerboards import checkerboard_spans, explain_checkerboard_size
+from seamwright.patterns.size.findings import Ruler, judge_size
 
 _SHIFTS = ((0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5))  # of each checkerboard, in cells right and down
 
@@ -57,6 +61,18 @@ def explain_lost_corners(view: Correspondences, names: Sequence[str], frames: Se
     return f"{names[start]} and {names[start + 1]} are swapped." if start and counts.max() >= MIN_CORNERS / 2 else None
 
 
+def _pairs_are_read(view: Correspondences, photos: Sequence[Array], frames: Sequence[str]) -> bool:
+    """Tell whether burnt-out photos, whose pairs do not look like inverses, were decoded as such all the same."""
+    checkers = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(int) % 2 @ [1, 2]
+    counts, starts = np.bincount(checkers, minlength=4), range(cells.stripe_pairs(frames, "column")[0], len(frames), 2)
+    alike = counts.min() > 0.75 * counts.max()  # a checkerboard with a wrong partner loses many of its corners
+    return bool(
+        alike
+        and pairs_differ_at(photos, starts, view.camera_px[checkers == 3])
+        and burnt_shares(photos)[0] > BURNT_SHARE
+    )
+
+
 @dataclass(frozen=True)
 class CodedCheckerboard(PatternSequence):
     """White, black, four checkerboards and the cells' Gray code, each pattern followed by its inverse."""
@@ -87,9 +103,25 @@ class CodedCheckerboard(PatternSequence):
         board_times, stripe_times = np.split(np.arange(len(pairs)) / (len(pairs) + 1), [len(boards)])
         offsets = stripe_offsets(view, (stripes[:column_bits], stripes[column_bits:]), stripe_times)
         offsets += board_offsets(view, moves, board_times)
-        return replace(view, drift_px=likely_drift_px(offsets, len(boards)))
+        return with_unsteadiness(view, offsets, len(boards))
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
         reading, frames = super().read(photos, names, as_written), frame_names(self)
-        disorder = explain_order(photos, names, frames) or explain_lost_corners(reading.view, names, frames)
-        return replace(reading, disorder=disorder)
+        paired = partial(_pairs_are_read, reading.view, photos, frames)
+        disorder = explain_order(photos, names, frames, paired) or explain_lost_corners(reading.view, names, frames)
+        spans = checkerboard_spans(reading.view, photos, self._ruler, partial(self._decode_as, photos))
+        return replace(reading, disorder=disorder, spans=spans)
+
+    def check_size(self, projector: str, readings: dict[str, Reading]) -> Findings:
+        return judge_size(projector, [reading.spans for reading in readings.values() if reading.spans], self._ruler)
+
+    def explain_size(self, photos: Sequence[Array]) -> str | None:
+        return explain_checkerboard_size(photos, self._ruler, partial(self._decode_as, photos))
+
+    def _decode_as(self, photos: Sequence[Array], size: Size) -> Correspondences:
+        return replace(self, size=size).decode(photos)
+
+    @property
+    def _ruler(self) -> Ruler:
+        follows_size = self.cell_px == default_cell_px(self.size)
+        return Ruler(self.size, self.cell_px, default_cell_px if follows_size else lambda _: self.cell_px)

@@ -102,17 +102,19 @@ def stripe_offsets(view: Correspondences, axes: Sequence[Sequence[Pair]], times:
     return offsets
 
 
-def likely_drift_px(offsets: Sequence[Offset], averaged: int) -> float:
-    """Return how far, RMS, a set may stand off the next one, if its corners are the mean of so many pairs of photos.
+def with_unsteadiness(view: Correspondences, offsets: Sequence[Offset], averaged: int) -> Correspondences:
+    """Return corners with the drift and the creep that their set's offsets show.
 
-    Shake leaves its mean in the corners. A steady creep goes on, by as much again in each set.
+    Shake leaves its mean in corners that come from `averaged` pairs of photos. A steady creep goes on into the next set.
     """
-    variance = 0.0
+    shake, creep = 0.0, 0.0  # both as squares
     for axis in (0, 1):
         times, values = np.reshape([(time, px) for time, along, px in offsets if along == axis], (-1, 2)).T
         if len(times) > 2 and np.ptp(values) > _STILL_PX:
-            creep, start = np.polyfit(times, values, 1)
-            shake = np.sum((values - start - creep * times) ** 2) / (len(times) - 2)
-            # Two sets share the creep between them, and shake alone gives a line some slope.
-            variance += shake / averaged + max(creep**2 - 2 * shake / (len(times) * times.var()), 0) / 2
-    return float(np.sqrt(variance))
+            slope, start = np.polyfit(times, values, 1)
+            scatter = np.sum((values - start - slope * times) ** 2) / (len(times) - 2)
+            shake += scatter / averaged
+            creep += max(slope**2 - 4 * scatter / (len(times) * times.var()), 0)  # less what shake may give by chance
+    return replace(
+        view, drift_px=np.full(len(view.sigma_px), np.sqrt(shake), np.float32), creep_px=float(np.sqrt(creep))
+    )

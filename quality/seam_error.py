@@ -63,6 +63,7 @@ class ProjectorEvidence:
     point_map: PointMap
     views: Sequence[Correspondences]
     mesh_scan: Scan | None  # its corners in the room, if the screen is a mesh
+    turn: int  # how many projectors are photographed before it
 
     @cached_property
     def residuals(self) -> list[_Shifts]:
@@ -94,15 +95,19 @@ class ProjectorEvidence:
         sound = np.abs(heights) <= _OUTLIER_FACTOR * np.nanmedian(np.abs(heights))
         return np.column_stack([scan.points_mm, heights])[sound]
 
-    def drift_variance(self, pixels: Array) -> float:
-        """Return the variance, in squared pixels, that the drift of the views which see those pixels (n, 2) leaves."""
-        weights, drifts = [], []
+    def unsteadiness(self, pixels: Array) -> tuple[float, float]:
+        """Return the variance that the views' drift leaves at those pixels (n, 2), and their creep, in these pixels.
+
+        Each camera shakes on its own, but cameras on one tripod sink together.
+        """
+        weights, drifts, creeps = [], [], []
         for view in self.views:
-            scale = view.pitch_px / view.pitch_camera_px
-            seen = np.mean(KDTree(view.projector_px).query(pixels)[0] < 2 * view.pitch_px) + 1e-6
-            weights.append(seen / (scale * np.median(view.sigma_px)) ** 2)
-            drifts.append(scale * view.drift_px)
-        return float(np.sum(np.square(np.multiply(weights, drifts) / np.sum(weights))))
+            scale, (gaps, nearest) = view.pitch_px / view.pitch_camera_px, KDTree(view.projector_px).query(pixels)
+            weights.append(((gaps < 2 * view.pitch_px) + 1e-6) / (scale * np.median(view.sigma_px)) ** 2)
+            drifts.append(scale * view.drifts_px[nearest])
+            creeps.append(scale * view.creep_px)
+        shares = np.array(weights) / np.sum(weights, axis=0)
+        return float(np.square(shares * drifts).sum(axis=0).mean()), float(shares.mean(axis=1) @ creeps)
 
 
 @dataclass(frozen=True)
@@ -157,7 +162,8 @@ def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[st
         uncertainty = side.point_map.uncertainty
         noise_px = sample(uncertainty.noise_px, np.maximum(pixels, 0) / uncertainty.step_px)
         parts["noise"] += float(np.mean(gains * noise_px**2))
-        parts["drift"] += float(gains.mean()) * side.drift_variance(pixels)
+        drift, creep = side.unsteadiness(pixels)
+        parts["drift"] += float(gains.mean()) * (drift + (creep * (first.turn - second.turn)) ** 2 / 2)
     parts["disagreement"] = _disagreement(overlap, first.residuals, second.residuals)
     parts["lean"] = _disagreement(overlap, first.leans, second.leans)
     parts["roughness"] = _roughness(overlap, sides) if first.mesh_scan else 0.0

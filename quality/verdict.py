@@ -119,8 +119,10 @@ def judge_cameras(found: Findings, adjusted: Adjustment, survey: Survey, board_r
 
 
 def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
+    """Return what to do about a poor seam: an unsteady camera is blamed if it alone explains half of the limit."""
     views = [view for name in seam.projectors for view in decoded[name].views.values()]
-    if max(view.drift_px * view.pitch_px / view.pitch_camera_px for view in views) > seam.predicted_px / 2:
+    moves = [(np.median(view.drifts_px) + view.creep_px) * view.pitch_px / view.pitch_camera_px for view in views]
+    if max(moves) > _MAX_SEAM_PX / 2:
         return (
             "A camera was unsteady, or a projector moved. Shoot again, and end with the frames in "
             f"patterns/{TOGETHER}/, which let Seamwright take a camera's movement out."

@@ -38,7 +38,7 @@ class Ties:
         for view, drift in self.drifts.get(projector, {}).items():
             views[view] = without_drift(views[view], drift)
         for view, drift_px in self.unmeasured_px.get(projector, {}).items():
-            views[view] = replace(views[view], drift_px=max(views[view].drift_px, drift_px))
+            views[view] = replace(views[view], drift_px=np.hypot(views[view].drifts_px, drift_px))
         return replace(decoded, views=views)
 
 

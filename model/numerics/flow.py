@@ -11,7 +11,7 @@ from seamwright.model.numerics.least_squares import cauchy_weights
 _TURN_TERMS = 5  # two shifts, a roll, and the two perspective terms of a pinhole that pans or tilts
 _POWERS = [(a, b) for a in range(4) for b in range(4 - a) if a + b]  # the other terms: any cubic, along each axis
 # The priors that are tried: the size of a turn's terms in pixels, and that of the other terms as a share of it.
-_SIZES_PX, _OTHER_SHARES = np.geomspace(0.01, 100, 13), (0.003, 0.03, 0.3)
+_SIZES_PX, _OTHER_SHARES = np.geomspace(0.01, 100, 9), (0.01, 0.03, 0.1, 0.3)
 _MOVED_ODDS = 4.0  # the log of the odds that a flow needs, since one that is not there would only add noise
 _LOSS_SCALE = 3.5  # standard deviations; offsets beyond it are of marks that something has spoiled
 
@@ -31,12 +31,13 @@ class Flow:
 
     size: Size
     coefficients: Array
-    error_px: float = 0  # the RMS to expect towards the rim of the places that it was fitted to, where seams lie
+    covariance: Array
 
     @staticmethod
     def still(size: Size) -> "Flow":
         """Return the flow of a camera that has not moved."""
-        return Flow(size, np.zeros(_TURN_TERMS + 2 * len(_POWERS)))
+        count = _TURN_TERMS + 2 * len(_POWERS)
+        return Flow(size, np.zeros(count), np.zeros((count, count)))
 
     @property
     def moves(self) -> bool:
@@ -46,23 +47,32 @@ class Flow:
         """Return the offsets (n, 2) at places (n, 2)."""
         return np.asarray(_terms(places_px, self.size) @ self.coefficients) if self.moves else np.zeros(places_px.shape)
 
+    def error_at(self, places_px: Array) -> Array:
+        """Return the RMS error (n,) to expect in those offsets. It grows where the fit had few offsets, or none."""
+        terms = _terms(places_px, self.size)
+        return np.asarray(np.sqrt(np.abs(np.sum(terms @ self.covariance * terms, axis=(1, 2)))))
 
-def _likeliest_posterior(hessian: Array, gradient: Array, priors: Array) -> tuple[float, Array, Array]:
-    """Return the log of the odds against no flow, the mean and the covariance, for the likeliest of the priors.
 
-    `priors` (m, k) are the terms' standard deviations.
+def _posterior(hessian: Array, gradient: Array, priors: Array) -> tuple[float, Array, Array]:
+    """Return the log of the best odds against no flow, and the mean and the covariance over all the priors.
+
+    `priors` (m, k) are the terms' standard deviations. Each counts by how likely it makes the offsets.
     """
-    information = hessian * priors[:, None] * priors[..., None] + np.eye(len(hessian))
-    means = np.linalg.solve(information, (priors * gradient)[..., None])[..., 0] * priors
+    scales = priors[:, None] * priors[..., None]
+    information = hessian * scales + np.eye(len(hessian))
+    covariances = np.linalg.inv(information) * scales
+    means = covariances @ gradient
     odds = (means @ gradient - np.linalg.slogdet(information)[1]) / 2
-    best = int(odds.argmax())
-    return float(odds[best]), means[best], np.linalg.inv(information[best]) * priors[best] * priors[best, :, None]
+    shares = np.exp(odds - odds.max()) / np.exp(odds - odds.max()).sum()
+    spread = means - shares @ means
+    covariance = np.tensordot(shares, covariances, 1) + spread.T * shares @ spread
+    return float(odds.max()), shares @ means, covariance
 
 
 def fit_flow(places_px: Array, offsets_px: Array, sigmas: Array, size: Size) -> Flow:
     """Fit a flow robustly to offsets (n, 2) at places (n, 2), whose noise is in proportion to `sigmas` (n,).
 
-    Its prior is the one that makes the offsets likeliest, so a still camera gets no flow, and a turn gets few terms.
+    The offsets choose their own prior, so a still camera gets no flow, and a plain turn gets few terms.
     """
     terms = _terms(places_px, size)
     is_turn = np.arange(terms.shape[2]) < _TURN_TERMS
@@ -72,10 +82,8 @@ def fit_flow(places_px: Array, offsets_px: Array, sigmas: Array, size: Size) -> 
         noise = sigmas * max(robust_sigma(residuals / sigmas[:, None]), 1e-6)
         roots = np.sqrt(cauchy_weights(dot(residuals, residuals) / noise**2, _LOSS_SCALE)) / noise
         rows = (terms * roots[:, None, None]).reshape(-1, terms.shape[2])
-        hessian, gradient = rows.T @ rows, rows.T @ (offsets_px * roots[:, None]).ravel()
-        odds, mean, covariance = _likeliest_posterior(hessian, gradient, priors)
+        odds, mean, covariance = _posterior(rows.T @ rows, rows.T @ (offsets_px * roots[:, None]).ravel(), priors)
         residuals = offsets_px - terms @ mean
-    if odds < _MOVED_ODDS:
-        return Flow.still(size)
-    variances = np.sort(np.sum(terms @ covariance * terms, axis=(1, 2)))
-    return Flow(size, mean, float(np.sqrt(variances[-len(variances) // 3 :].mean())))
+        if odds < _MOVED_ODDS:
+            return Flow.still(size)
+    return Flow(size, mean, covariance)

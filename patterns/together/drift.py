@@ -27,7 +27,7 @@ class Drift:
 
     flow: Flow
     usual_px: tuple[float, float]  # its median
-    error_px: float  # the RMS that may be left
+    unexplained_px: float  # the RMS that the flow leaves, beyond noise
     cell_camera_px: float
 
 
@@ -71,9 +71,8 @@ def measure_drifts(marks: dict[str, Marks], size: Size) -> dict[str, Drift]:
             residuals[its] = sign * (left - flows[number].at(places[its]))
     drifts = {}
     for (name, found), its, flow in zip(marks.items(), of_projectors, flows, strict=False):
-        error = float(np.hypot(flow.error_px, _unexplained_px(places[its], residuals[its])))
         x, y = np.median(flow.at(places[its]), axis=0).tolist()
-        drifts[name] = Drift(flow, (x, y), error, found.cell_camera_px)
+        drifts[name] = Drift(flow, (x, y), _unexplained_px(places[its], residuals[its]), found.cell_camera_px)
     return drifts
 
 
@@ -99,4 +98,5 @@ def _moved_cells(cell_map: CellMap, drift: Drift) -> CellMap:
 def without_drift(view: Correspondences, drift: Drift) -> Correspondences:
     """Return a view's corners and cells as they were when all projectors were shown together."""
     camera_px = view.camera_px + drift.flow.at(view.camera_px)
-    return replace(view, camera_px=camera_px, cell_map=_moved_cells(view.cell_map, drift), drift_px=drift.error_px)
+    left_px = np.hypot(drift.flow.error_at(view.camera_px), drift.unexplained_px).astype(np.float32)
+    return replace(view, camera_px=camera_px, cell_map=_moved_cells(view.cell_map, drift), drift_px=left_px, creep_px=0)

@@ -38,9 +38,9 @@ def test_shake_is_taken_out_of_the_corners_and_its_size_is_told(kind, shake_px, 
     assert error < left_px
     # The corners keep the mean shake, along two axes, of the eight photos of checkerboards or the two finest stripes.
     kept_px = shake_px * np.sqrt(2 / (8 if kind == "checkerboard" else 2))
-    assert 0.5 < view.drift_px / kept_px < 2
+    assert 0.5 < view.drift_px.mean() / kept_px < 2
 
 
 def test_a_sinking_camera_is_noticed_within_one_set_and_a_still_one_is_not():
-    assert decoded("checkerboard", sag_px=0.4)[0].drift_px == pytest.approx(0.4 / np.sqrt(2), rel=0.2)
-    assert decoded("checkerboard")[0].drift_px == 0
+    assert decoded("checkerboard", sag_px=0.4)[0].creep_px == pytest.approx(0.4, rel=0.2)
+    assert (still := decoded("checkerboard")[0]).creep_px == 0 and not still.drift_px.any()

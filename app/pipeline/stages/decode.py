@@ -6,6 +6,7 @@ from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.photos import decode_views
 from seamwright.pipeline.pipeline import Pipeline, findings_of
+from seamwright.pipeline.repeats import without_repeats
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.together_photos import Ties, tie_views, together_key
 
@@ -16,7 +17,9 @@ def _as_shot(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
     def decode(_: Pipeline) -> Decoded:
         sequence, photos = sequence_for(inputs.site.patterns, entry.size), inputs.captures[entry.name]
         orientations = {view: inputs.orientations[camera] for view, (camera, _) in inputs.views.items()}
-        return decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress)
+        return decode_views(
+            entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress, check_size=True
+        )
 
     stage = Stage("decode", decode, stores=Decoded, settings=lambda _: inputs.capture_keys[entry.name])
     return pipeline.load(stage, entry.name)
@@ -24,7 +27,7 @@ def _as_shot(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
 
 def _decode_all(pipeline: Pipeline) -> dict[str, Decoded]:
     entries = pipeline.progress.track(pipeline.site.projector, "Decoding", len(pipeline.site.projector))
-    return {entry.name: _as_shot(pipeline, entry).without_images() for entry in entries}
+    return without_repeats(pipeline.inputs, (_as_shot(pipeline, entry).without_images() for entry in entries))
 
 
 _CORNERS: Stage[dict[str, Decoded]] = Stage("corners", _decode_all, settings=lambda inputs: inputs.capture_keys)

@@ -21,8 +21,9 @@ def _find_seams(pipeline: Pipeline) -> list[Seam]:
             point_map,
             [corners for view, corners in decoded[name].views.items() if view in cameras],
             adjusted.scans[name] if is_mesh else None,
+            turn,
         )
-        for name, point_map in filled_maps(pipeline).items()
+        for turn, (name, point_map) in enumerate(filled_maps(pipeline).items())
     }
     return list(find_seams(evidence, weights, overlaps))
 

@@ -28,7 +28,7 @@ def test_a_turn_is_found_through_noise_and_outliers_as_well_as_is_claimed(degree
         flow = fit_flow(places, true + noise, np.ones(200), SIZE)
         error = np.sqrt(np.mean(np.sum((flow.at(places) - true) ** 2, axis=1)))
         assert error < 0.03
-        ratios.append(error / flow.error_px)
+        ratios.append(error / np.sqrt(np.mean(flow.error_at(places) ** 2)))
     assert 0.5 < np.mean(ratios) < 1.5
 
 
