@@ -22,6 +22,7 @@ from seamwright import SeamwrightError, calibrate
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.numerics.arrays import rms
 from seamwright.simulate.rig import Rig
+from seamwright.workflows.simulate import simulate_site
 
 _TARGET_PX, _BAD_PX = 0.25, 0.5
 _COVERAGE = 0.8  # or a seam could be passed by leaving it dark
@@ -65,9 +66,12 @@ def draw(seed: int, number: int) -> Draw:
     return Draw(", ".join(filter(None, [str(number), shape, arrangement, spoil])), rig, spoil)
 
 
-def lay_out(drawn: Draw, folder: Path) -> Path:
-    """Make a site of a rig's photos, and spoil it. The photos that are kept for the next run stay as they are."""
-    shutil.copytree(simulated(drawn.rig), folder, copy_function=os.link)
+def lay_out(drawn: Draw, folder: Path, keep: bool = True) -> Path:
+    """Make a site of a rig's photos, and spoil it. With `keep`, the unspoiled photos are kept for the next run."""
+    if keep:
+        shutil.copytree(simulated(drawn.rig), folder, copy_function=os.link)
+    else:
+        simulate_site(drawn.rig, folder)
     if drawn.spoil and (after := SPOILS[drawn.spoil][1]):
         after(drawn.rig, folder, np.random.default_rng(drawn.rig.photos.seed))
     return folder
@@ -84,11 +88,11 @@ def judged(drawn: Draw, bundle: Bundle) -> Trial:
     return Trial(label, bool(drawn.spoil), not bundle.doubts, coverage, seams)
 
 
-def _trial(seed: int, number: int) -> Trial:
+def _trial(seed: int, keep: bool, number: int) -> Trial:
     drawn = draw(seed, number)
     KEPT.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=KEPT) as scratch:
-        site = lay_out(drawn, Path(scratch, "site"))
+        site = lay_out(drawn, Path(scratch, "site"), keep)
         try:
             calibrate(site, site / "site.bundle")
         except SeamwrightError as error:
@@ -113,10 +117,10 @@ def summary(trials: list[Trial]) -> Iterator[Figure]:
     yield Figure("largest true error on a rig called good", largest, most=3, unit=" times its prediction")
 
 
-def rigs(seed: int, count: int) -> Iterator[Figure]:
+def rigs(seed: int, count: int, keep: bool) -> Iterator[Figure]:
     trials = []
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for trial in pool.map(partial(_trial, seed), range(count)):
+        for trial in pool.map(partial(_trial, seed, keep), range(count)):
             trials.append(trial)
             yield Figure(trial.label, trial.worst_px, unit=" px RMS")
     yield from summary(trials)

@@ -13,6 +13,7 @@ BENCHMARKS = {
     "scale": ("running", "scale"),
     "help": ("running", "help_cost"),
     "rigs": ("random_rigs", "rigs"),
+    "prediction": ("repeated_trials", "prediction"),
     "player": ("playing", "speed"),
     "player-memory": ("playing", "memory"),
     "single-pass": ("scenes", "single_pass"),
@@ -31,7 +32,11 @@ def main() -> None:
         parser.error("--seed must not be negative, and --count must be 1 or more")
     (module, function), arguments, missed = BENCHMARKS[given.name], [], False
     if given.name == "rigs":  # the others have fixed inputs
-        arguments = [secrets.randbelow(10**9) if given.seed is None else given.seed, given.count]
+        arguments = [
+            secrets.randbelow(10**9) if given.seed is None else given.seed,
+            given.count,
+            given.seed is not None,
+        ]
         print(f"seed {arguments[0]}", flush=True)
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the measuring of a bundle against its truth
     for figure in getattr(importlib.import_module(module), function)(*arguments):

@@ -84,12 +84,14 @@ def _repeat_folder(rig: Rig, folder: Path, rng: Random) -> None:
 
 
 def _mistype_size(rig: Rig, folder: Path, rng: Random) -> None:
-    """Type another common size for one projector."""
+    """Type another common size for one projector. Its photos get a camera's names, which give nothing away."""
     number, plans = rng.integers(len(rig.projector)), list(rig.projector)
     sizes = [
         size for size in ((800, 600), (1024, 768), (1280, 720), (1280, 800), (1366, 768)) if size != plans[number].size
     ]
     plans[number] = plans[number].model_copy(update={"size": sizes[rng.integers(len(sizes))]})
+    for count, path in enumerate(sorted((folder / "captures" / plans[number].name).rglob("*.*"))):
+        path.rename(path.with_stem(f"IMG_{count:04}"))
     (folder / "site.toml").unlink()
     (folder / "site.toml").write_bytes(site_file(rig.model_copy(update={"projector": plans})))
 

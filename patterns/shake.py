@@ -105,7 +105,7 @@ def stripe_offsets(view: Correspondences, axes: Sequence[Sequence[Pair]], times:
 def with_unsteadiness(view: Correspondences, offsets: Sequence[Offset], averaged: int) -> Correspondences:
     """Return corners with the drift and the creep that their set's offsets show.
 
-    Shake leaves its mean in corners that come from `averaged` pairs of photos. A steady creep goes on into the next set.
+    Shake leaves its mean in corners that come from `averaged` pairs of photos. A creep goes on into the next set.
     """
     shake, creep = 0.0, 0.0  # both as squares
     for axis in (0, 1):

@@ -31,6 +31,7 @@ _NOTABLE_UNSEEN, _MAX_UNSEEN = 0.03, 1 / 3  # shares of a frame: more than a sli
 _NOTABLE_PARALLAX, _MIN_PARALLAX = 1 / 25, 1 / 60  # the baseline over the distance; a tenth is advised
 _NOTABLE_OVERLAP, _MIN_OVERLAP = 0.05, 0.025  # shares of a picture's width; a tenth is advised
 _LONG_SEAM = 0.15  # of a picture's width; a shorter seam is two corners that touch
+_VISIBLE_AREA_PX = 250  # in a smaller overlap, both pictures have all but faded out
 _UNSEEN_STRIDE = 4  # nodes; a share needs few of them
 
 
@@ -142,12 +143,11 @@ def judge_seams(
     for name, part in blended.items():
         if len(blended) > 1 and not part.overlaps:
             found.add(f"{name}: its picture overlaps no other, so there is a gap. {more}", True)
-    largest = max((seam.area_px for seam in seams), default=0)
     for seam in seams:
         pair = " and ".join(seam.projectors)
         if seam.width_share < _NOTABLE_OVERLAP and seam.length_share > _LONG_SEAM:
             message = f"{pair} have too little overlap: {seam.width_share:.0%} of the picture, so the blend will show."
             found.add(f"{message} {more}", seam.width_share < _MIN_OVERLAP)
-        if seam.predicted_px > _MAX_SEAM_PX and (seam.length_share > _LONG_SEAM or seam.area_px > largest / 2):
+        if seam.predicted_px > _MAX_SEAM_PX and seam.area_px >= _VISIBLE_AREA_PX:
             message = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
             found.add(f"{message} {_seam_remedy(seam, decoded)}", True)

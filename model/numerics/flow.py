@@ -86,4 +86,8 @@ def fit_flow(places_px: Array, offsets_px: Array, sigmas: Array, size: Size) -> 
         residuals = offsets_px - terms @ mean
         if odds < _MOVED_ODDS:
             return Flow.still(size)
-    return Flow(size, mean, covariance)
+    # The median noise is that of the best offsets. Their leave-one-out scatter tells how noisy they all are.
+    leverages = np.sum(rows @ covariance * rows, axis=1)
+    scatter = np.mean(np.square((residuals * roots[:, None]).ravel() / (1 - leverages)))
+    slope = np.mean(np.square(roots * noise) ** 2)  # of the robust loss, which passes less of each offset to the fit
+    return Flow(size, mean, covariance * max(scatter / slope, 1))

@@ -52,23 +52,21 @@ def _unexplained_px(places_px: Array, residuals: Array) -> float:
 def measure_drifts(marks: dict[str, Marks], size: Size) -> dict[str, Drift]:
     """Return each projector's drift, from its marks in one view whose photos are of that size.
 
-    The camera may shake between the shared frames too. That moves all marks of a pair alike, but for a part that
-    follows their signs. Both are fitted along with the drifts.
+    The camera may shake between the shared frames too. That moves all marks of a pair alike, and is fitted as well.
     """
     owner = np.repeat(np.arange(len(marks)), list(map(len, marks.values())))
-    pair, signs, places, offsets, sigmas = (
+    pair, places, residuals, sigmas = (
         np.concatenate([getattr(found, name) for found in marks.values()])
-        for name in ("pair", "signs", "expected_px", "offsets_px", "sigmas")
+        for name in ("pair", "expected_px", "offsets_px", "sigmas")
     )
-    of_projectors, of_pairs = owner == np.arange(len(marks))[:, None], pair == np.arange(PAIRS)[:, None]
-    groups = [(its, 1) for its in (*of_projectors, *of_pairs)]
-    groups += [(a & b, signs[a & b, None]) for a, b in product(of_projectors, of_pairs)]
-    flows, residuals = [Flow.still(size)] * len(groups), offsets.copy()
-    for _, (number, (its, sign)) in product(range(_ROUNDS), enumerate(groups)):
+    of_projectors = owner == np.arange(len(marks))[:, None]
+    groups = [*of_projectors, *(pair == np.arange(PAIRS)[:, None])]
+    flows = [Flow.still(size)] * len(groups)
+    for _, (number, its) in product(range(_ROUNDS), enumerate(groups)):
         if its.sum() >= MIN_MARKS:
-            left = sign * residuals[its] + flows[number].at(places[its])
+            left = residuals[its] + flows[number].at(places[its])
             flows[number] = fit_flow(places[its], left, sigmas[its], size)
-            residuals[its] = sign * (left - flows[number].at(places[its]))
+            residuals[its] = left - flows[number].at(places[its])
     drifts = {}
     for (name, found), its, flow in zip(marks.items(), of_projectors, flows, strict=False):
         x, y = np.median(flow.at(places[its]), axis=0).tolist()

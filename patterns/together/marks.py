@@ -21,6 +21,7 @@ _ROUGH = 3.0  # times the usual misfit of their quadratic; they then straddle a 
 _SEARCH_CELLS, _SEARCH_STEP = 5, 0.25  # how far marks are sought; the step leaves them within a corner search's reach
 _SEARCH_MARKS = 40  # of each pair; so many leave no doubt of the best shift
 _QUADRANTS = 0.35 * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])  # in cells, from a mark's middle; two are bright
+_LIGHT_REACH = 0.6  # cells, taken twice, over which the light is averaged: the whole mark
 _MAX_ASYMMETRY = 0.3  # as for any corner; more is another projector's mark in the way
 
 
@@ -73,7 +74,9 @@ def _contrasts(pairs: Sequence[Pair], marks: Marks) -> tuple[list[Array], Array]
         photo, inverse = (image[top:bottom, left:right] for image in pair)
         total = cv2.addWeighted(photo, 1, inverse, 1, 0.02 * np.iinfo(photo.dtype).max, dtype=cv2.CV_32F)
         difference = cv2.subtract(photo, inverse, dtype=cv2.CV_32F)
-        images.append(cv2.divide(smooth_for(difference, cell_px), smooth_for(total, cell_px)))
+        # Shake draws ridges in the sum, which would push corners aside, so only its slow changes are divided out.
+        box = (2 * round(_LIGHT_REACH * cell_px) + 1,) * 2
+        images.append(cv2.divide(smooth_for(difference, cell_px), cv2.blur(cv2.blur(total, box), box)))
     return images, np.array([left, top])
 
 

@@ -3,28 +3,75 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers.geometry import wall_map
-from seamwright.model.observations import MapUncertainty
+from helpers.geometry import WALL_SIZE, lattice_px, scan_of, wall_map, wall_points
+from seamwright.model.observations import CornerResiduals, Correspondences, MapUncertainty
+from seamwright.quality.seam_error import ProjectorEvidence
 from seamwright.quality.seams import find_seams
 
-
-def seams(offset, extrapolated_rows=0):
-    """Return the seams of two pictures so many pixels apart, whose maps are off by 0.3 and 0.4 pixels."""
-    nodes, maps = np.ones((31, 41), np.float32), {}
-    extrapolated = nodes * (np.arange(31) < extrapolated_rows)[:, None]
-    for name, x, error_px in (("a", 0, 0.3), ("b", offset, 0.4)):
-        maps[name] = replace(wall_map(x), uncertainty=MapUncertainty(10, nodes, error_px * nodes, extrapolated))
-    weights = dict.fromkeys(maps, np.full((300, 400), 32768, np.uint16))
-    return list(find_seams(maps, weights, {"a": ["b"], "b": ["a"]}))
+CORNERS = lattice_px(WALL_SIZE, 8)
+ONES, NODES = np.ones(len(CORNERS)), np.ones((31, 41), np.float32)
 
 
-def test_a_seam_has_the_size_of_the_overlap_and_the_errors_of_both_sides():
-    (seam,) = seams(240, extrapolated_rows=8)
+def side(x, turn, rng, noise=0, bias=None, lean=(0, 0), drift=0, creep=0, extrapolated_rows=0):
+    """Return the evidence of a projector whose corners have 0.1 px of noise, in a camera with half its resolution.
+
+    `bias` gives its map's error at each point of the wall.
+    """
+    points = wall_points(CORNERS, x)
+    residuals = rng.normal(0, 0.1, CORNERS.shape) + (bias(points) if bias else 0)
+    extrapolated = NODES * (np.arange(31) < extrapolated_rows)[:, None]
+    point_map = replace(
+        wall_map(x),
+        uncertainty=MapUncertainty(10, NODES, NODES, extrapolated, noise * NODES),
+        corners=CornerResiduals.of(scan_of(CORNERS, points, pitch=8), residuals, ONES),
+    )
+    leans = rng.normal(lean, 0.05, CORNERS.shape)
+    view = Correspondences(8, CORNERS, CORNERS / 2, ONES, ONES, None, drift * ONES, creep, leans)
+    return ProjectorEvidence(point_map, [view], None, turn)
+
+
+def seams(first=None, second=None, offset=240, turn=1, seed=0):
+    rng = np.random.default_rng(seed)
+    evidence = {"a": side(0, 0, rng, **first or {}), "b": side(offset, turn, rng, **second or {})}
+    weights = dict.fromkeys(evidence, np.full((300, 400), 32768, np.uint16))
+    return list(find_seams(evidence, weights, {"a": ["b"], "b": ["a"]}))
+
+
+def wave(points):
+    return 0.2 * np.column_stack([np.sin(points[:, 1] / 40), np.cos(points[:, 1] / 40)])
+
+
+def test_a_seam_has_the_size_of_the_overlap_and_the_noise_of_both_sides():
+    (seam,) = seams({"noise": 0.3, "extrapolated_rows": 8}, {"noise": 0.4})
     assert seam.projectors == ("a", "b")
     assert (seam.area_px, seam.width_share, seam.length_share) == pytest.approx((160 * 300, 0.4, 0.75), rel=0.03)
-    assert seam.predicted_px == pytest.approx(0.5, rel=1e-3)
-    assert seam.extrapolated_share == pytest.approx(0.25, abs=0.02)
+    assert seam.predicted_px == pytest.approx(0.5, rel=0.01)
+    assert seam.extrapolated_share == pytest.approx(0.25, abs=0.04)
 
 
 def test_pictures_that_do_not_meet_have_no_seam():
-    assert seams(420) == []
+    assert seams(offset=420) == []
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "turn", "true_px"),
+    [
+        ({"bias": wave}, {}, 1, 0.2),
+        ({"bias": wave}, {"bias": lambda points: -wave(points)}, 1, 0.4),
+        ({"lean": (0.1, 0)}, {"lean": (-0.2, 0)}, 1, 0.3),
+        ({"drift": 0.15}, {"drift": 0.2}, 1, 0.5),
+        ({"creep": 0.1}, {"creep": 0.1}, 3, 0.6),
+    ],
+    ids=["one is off", "both are off", "corners lean", "the camera drifts", "it creeps for three sets"],
+)
+def test_each_kind_of_error_is_measured_in_the_overlap(first, second, turn, true_px):
+    assert seams(first, second, turn=turn)[0].predicted_px == pytest.approx(true_px, rel=0.1)
+
+
+def test_neither_noise_nor_an_error_that_both_sides_share_opens_a_seam():
+    for seed in range(4):
+        assert seams({"bias": wave}, {"bias": wave}, seed=seed)[0].predicted_px < 0.05
+
+
+def test_an_error_outside_the_overlap_does_not_count():
+    assert seams({"bias": lambda points: 3 * wave(points) * (points[:, :1] < 0)})[0].predicted_px < 0.05
