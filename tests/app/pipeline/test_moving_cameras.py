@@ -50,7 +50,7 @@ def test_without_the_shared_frames_the_same_photos_are_doubted(sinking, site):
     bundle = rerun(site)
     true_px = sinking[2].measure(bundle).seam_rms_px
     assert true_px > 0.5 and 0.4 < true_px / bundle.predicted_seam_px < 2.5
-    assert "camera was unsteady" in bundle.doubts[0] and "patterns/together" in bundle.doubts[0]
+    assert "camera was unsteady" in bundle.doubts[-1] and "patterns/together" in bundle.doubts[-1]
 
 
 def test_a_steady_camera_without_them_gets_only_a_note(small_calibrated):
