@@ -106,9 +106,9 @@ def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bo
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
         left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool))
         in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
-        counts += np.sum([bright, left_out & joined, left_out & ~joined & in_front], axis=1)
+        counts += np.sum(np.array([bright, left_out & joined, left_out & ~joined & in_front]) & ~scan.held_out, axis=1)
         scans[name] = scan
-    points = np.vstack([scan.points_mm[scan.on_screen] for scan in scans.values()])
+    points = np.vstack([scan.points_mm[scan.for_fitting] for scan in scans.values()])
     allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
     fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)
     fits &= max(float(np.median(errors)) for errors in reconstruction.errors_px) < _MAX_ERROR_PX

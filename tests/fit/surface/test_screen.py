@@ -97,3 +97,11 @@ def test_a_new_shape_needs_only_its_entry_in_the_registry(monkeypatch):
     assert screen.solves["fit of the spheroid"].converged
     np.testing.assert_allclose(screen.surface.shape.radii_mm, [1800, 1200], rtol=0.002)
     assert radius_of(screen.surface.scaled(2).shape) == pytest.approx(3600, rel=0.002)
+
+
+def test_held_out_corners_sway_neither_the_choice_of_shape_nor_its_fit():
+    scan = scan_of(PIXELS, lit(0, SURFACES["cylinder, radius 1800 mm"]), pitch=24)
+    spoiled = replace(scan, points_mm=np.where(scan.held_out[:, None], lit(0, on_fold), scan.points_mm))
+    before, after = (choose_screen({"p": corners}, "auto").surface for corners in (scan, spoiled))
+    assert before.shape.kind == after.shape.kind == "cylinder"
+    assert after.distances(scan.points_mm) == pytest.approx(before.distances(scan.points_mm), abs=1e-9)
