@@ -38,7 +38,9 @@ def _blur(rig: Rig, rng: Random) -> Rig:
 
 
 def _unsteady_and_untied(rig: Rig, rng: Random) -> Rig:
-    changes = {str(rng.choice(["shake_px", "sag_px"])): rng.uniform(0.1, 1), "together": False}
+    fault = str(rng.choice(["shake_px", "sag_px"]))
+    # Nothing in a Gray code alone shows a slight sag, as the manual says.
+    changes = {fault if rig.patterns.kind == "checkerboard" else "shake_px": rng.uniform(0.1, 1), "together": False}
     return rig.model_copy(update={"photos": rig.photos.model_copy(update=changes)})
 
 

@@ -20,7 +20,7 @@ from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
 from seamwright.patterns.order import explain_order, pairs_differ_at
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
-from seamwright.patterns.shake import align_checkerboards, board_offsets, stripe_offsets, with_unsteadiness
+from seamwright.patterns.shake import align_checkerboards, with_checkerboard_drift
 from seamwright.patterns.size.checkerboards import checkerboard_spans, explain_checkerboard_size
 from seamwright.patterns.size.findings import Ruler, judge_size
 
@@ -99,11 +99,8 @@ class CodedCheckerboard(PatternSequence):
         checkers = [Checker(s, partial(_contrast, pair, cell_map)) for s, pair in zip(_SHIFTS, boards, strict=True)]
         view, cell_axes = find_corners(cell_map, checkers, self.size, self.cell_px // 2)
         view, moves = align_checkerboards(view)
-        view = without_edge_bow(view, cell_axes)
-        board_times, stripe_times = np.split(np.arange(len(pairs)) / (len(pairs) + 1), [len(boards)])
-        offsets = stripe_offsets(view, (stripes[:column_bits], stripes[column_bits:]), stripe_times)
-        offsets += board_offsets(view, moves, board_times)
-        return with_unsteadiness(view, offsets, len(boards))
+        axes = stripes[:column_bits], stripes[column_bits:]
+        return with_checkerboard_drift(without_edge_bow(view, cell_axes), moves, axes)
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
         reading, frames = super().read(photos, names, as_written), frame_names(self)

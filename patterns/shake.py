@@ -15,9 +15,8 @@ from seamwright.patterns.cells import Pair
 _SMOOTHER = np.outer(*[np.array([-1, 4, 10, 4, -1]) / 16] * 2)
 _MIN_CORNERS, _MAX_CORNERS = 12, 600  # that measure one pair of photos: enough for a median, and ample for a flow
 _PROFILE = np.linspace(-0.45, 0.45, 13)  # in cells: the samples across an edge, which stay clear of the next
+_GRAY_BITS = 4  # of each axis, the finest; they tell the shake, and scatter shifts them far less than wider ones
 _STILL_PX = 0.05  # even a still camera's offsets spread this far, through noise and uneven light
-
-Offset = tuple[float, int, float]  # when a pair was shot, as a share of the set; an axis; and its offset along that
 
 
 def _grid(view: Correspondences, margin: int) -> tuple[Array, Array]:
@@ -60,14 +59,6 @@ def align_checkerboards(view: Correspondences) -> tuple[Correspondences, Array]:
     return replace(view, camera_px=camera_px), moves
 
 
-def board_offsets(view: Correspondences, moves_px: Array, times: Array) -> list[Offset]:
-    """Return the checkerboards' moves (4, 2) along the projector's axes, as `stripe_offsets` has the stripes'."""
-    if len(view.sigma_px) < _MIN_CORNERS:
-        return []
-    along = unit(np.linalg.lstsq(homogeneous(view.projector_px), view.camera_px)[0][:2])
-    return [(time, axis, move @ along[axis]) for time, move in zip(times, moves_px, strict=True) for axis in (0, 1)]
-
-
 def _crossings(pair: Pair, middles_px: Array, across_px: Array) -> tuple[Array, Array]:
     """Return where (n,) a pair is equal near each middle, in steps of `across_px` (n, 2), and each edge's sign (n,)."""
     places = middles_px[:, None] + _PROFILE[:, None] * across_px[:, None]
@@ -80,41 +71,53 @@ def _crossings(pair: Pair, middles_px: Array, across_px: Array) -> tuple[Array, 
     return np.where((low < 0) & (high >= 0), found, np.nan), signs
 
 
-def stripe_offsets(view: Correspondences, axes: Sequence[Sequence[Pair]], times: Array) -> list[Offset]:
-    """Return how far each pair of stripes stands off the corners, in camera pixels, across its edges.
+def stripe_offsets(view: Correspondences, pair: Pair, axis: int, bit: int) -> list[float]:
+    """Return how far a pair of stripes stands off the corners, across its edges, in camera pixels; or nothing.
 
-    `axes` are the pairs that code the view's cells, the widest first, and `times` say when each was shot.
+    `bit` counts from the finest stripes of the view's cells. Wide ones are no measure: scatter shifts their edges.
     """
-    (grid, places), offsets, when = _grid(view, 1), [], iter(times.tolist())
-    cells = (view.projector_px + 0.5) / view.cell_map.cell_px
-    for axis, (pairs, step) in enumerate(zip(axes, np.eye(2, dtype=int), strict=True)):
-        across = (grid[*(places + step).T] - grid[*(places - step).T]) * view.cell_map.cell_px / (2 * view.pitch_px)
-        for bit, pair in zip(reversed(range(len(pairs))), pairs, strict=True):
-            on_edge = sample_indices(
-                _MAX_CORNERS, (cells[:, axis] % 2 ** (bit + 1) == 2**bit) & np.isfinite(across[:, 0])
-            )
-            found, signs = _crossings(pair, view.camera_px[on_edge], across[on_edge])
-            found, time = found * length(across[on_edge]), next(when)
-            # Uneven exposure moves rising and falling edges opposite ways, so a pair needs both.
-            sides = [found[np.isfinite(found) & (signs == sign)] for sign in (1, -1)]
-            if min(map(len, sides)) >= _MIN_CORNERS:
-                offsets.append((time, axis, float(np.mean([np.median(side) for side in sides]))))
-    return offsets
+    (grid, places), step = _grid(view, 1), np.eye(2, dtype=int)[axis]
+    cells = (view.projector_px[:, axis] + 0.5) / view.cell_map.cell_px
+    across = (grid[*(places + step).T] - grid[*(places - step).T]) * view.cell_map.cell_px / (2 * view.pitch_px)
+    on_edge = sample_indices(_MAX_CORNERS, (cells % 2 ** (bit + 1) == 2**bit) & np.isfinite(across[:, 0]))
+    found, signs = _crossings(pair, view.camera_px[on_edge], across[on_edge])
+    found *= length(across[on_edge])
+    # Uneven exposure moves rising and falling edges opposite ways, so a pair needs both.
+    sides = [found[np.isfinite(found) & (signs == sign)] for sign in (1, -1)]
+    return [float(np.mean([np.median(side) for side in sides]))] if min(map(len, sides)) >= _MIN_CORNERS else []
 
 
-def with_unsteadiness(view: Correspondences, offsets: Sequence[Offset], averaged: int) -> Correspondences:
-    """Return corners with the drift and the creep that their set's offsets show.
+def _with_drift(view: Correspondences, variance: float) -> Correspondences:
+    return replace(view, drift_px=np.full(len(view.sigma_px), np.sqrt(variance), np.float32))
 
-    Shake leaves its mean in corners that come from `averaged` pairs of photos. A creep goes on into the next set.
+
+def with_checkerboard_drift(view: Correspondences, moves_px: Array, axes: Sequence[Sequence[Pair]]) -> Correspondences:
+    """Return aligned corners with the drift and the creep that their boards' moves and their finest stripes show.
+
+    Shake leaves its mean in the corners, and a creep goes on into the next set. `axes` are the pairs of stripes.
     """
-    shake, creep = 0.0, 0.0  # both as squares
-    for axis in (0, 1):
-        times, values = np.reshape([(time, px) for time, along, px in offsets if along == axis], (-1, 2)).T
-        if len(times) > 2 and np.ptp(values) > _STILL_PX:
-            slope, start = np.polyfit(times, values, 1)
-            scatter = np.sum((values - start - slope * times) ** 2) / (len(times) - 2)
-            shake += scatter / averaged
+    if len(view.sigma_px) < _MIN_CORNERS:
+        return view
+    along = unit(np.linalg.lstsq(homogeneous(view.projector_px), view.camera_px)[0][:2])
+    boards, shake, creep = len(moves_px), 0.0, 0.0  # the last two are squares
+    ends = boards + np.cumsum([len(pairs) for pairs in axes])  # in pairs of photos, from the first board
+    for axis, pairs in enumerate(axes):
+        offsets = np.r_[moves_px @ along[axis], stripe_offsets(view, pairs[-1], axis, 0)]
+        times = np.r_[:boards, ends[axis] - 1][: len(offsets)] / (ends[-1] + 1)
+        if np.ptp(offsets) > _STILL_PX:
+            slope, start = np.polyfit(times, offsets, 1)
+            scatter = np.sum((offsets - start - slope * times) ** 2) / (len(times) - 2)
+            shake += scatter / boards
             creep += max(slope**2 - 4 * scatter / (len(times) * times.var()), 0)  # less what shake may give by chance
-    return replace(
-        view, drift_px=np.full(len(view.sigma_px), np.sqrt(shake), np.float32), creep_px=float(np.sqrt(creep))
-    )
+    return replace(_with_drift(view, shake), creep_px=float(np.sqrt(creep)))
+
+
+def with_gray_drift(view: Correspondences, axes: Sequence[Sequence[Pair]]) -> Correspondences:
+    """Return a Gray code's corners with the drift that shake leaves: that of the finest pair, which they all follow."""
+    variance = 0.0
+    for axis, pairs in enumerate(axes):
+        finest = list(enumerate(reversed(pairs)))[:_GRAY_BITS]
+        offsets = [px for bit, pair in finest for px in stripe_offsets(view, pair, axis, bit)]
+        if len(offsets) > 1 and np.ptp(offsets) > _STILL_PX:
+            variance += float(np.var(offsets, ddof=1))
+    return _with_drift(view, variance)

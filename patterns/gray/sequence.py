@@ -28,7 +28,7 @@ from seamwright.patterns.gray.size import check_gray_size, explain_mirrored, gra
 from seamwright.patterns.order import PhotoSamples
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence
-from seamwright.patterns.shake import stripe_offsets, with_unsteadiness
+from seamwright.patterns.shake import with_gray_drift
 from seamwright.patterns.size.findings import describe_code
 
 _MAX_CELLS_ACROSS = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
@@ -121,6 +121,7 @@ class OpenCvGray(PatternSequence):
         extent_px = self.size if as_written else layout.extent_px
         view = self._decode_stripes(photos, layout, extent_px)
         quality, disorder = measure_layout_quality(photos, layout, self.size), explain_layout(samples, layout, names)
+        view = replace(view, creep_px=quality.moved_px) if quality else view  # the stripes alone show no creep
         white_from = (layout.start, layout.start + 1) if layout.white is None else (layout.white,)
         spans = gray_spans(view, photos, layout)
         if as_written and spans and any(span.runs_on for span in spans):  # there may be corners beyond the frame
@@ -165,6 +166,4 @@ class OpenCvGray(PatternSequence):
         cell_map = cells.read_cells(axes[0], axes[1], extent_px, 2**dropped_bits)
         checker = Checker((0, 0), partial(_checkerboard, axes, cell_map))
         view = remove_edge_bias(without_edge_bow(*find_corners(cell_map, [checker], extent_px, cell_map.cell_px)))
-        times = np.r_[: len(axes[0]), split : split + len(axes[1])] / (len(pairs) + 1)
-        # Every edge has been moved to agree with the finest stripes, so one pair says where the camera stood.
-        return with_unsteadiness(view, stripe_offsets(view, axes, times), 1)
+        return with_gray_drift(view, axes)
