@@ -8,6 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
+from seamwright.model.bend import MAX_BEND_NODES, bend_at
 from seamwright.model.files.settings import one_of
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.mappings import MAPPINGS, mapping_spec
@@ -28,11 +29,16 @@ class Mapping:
     content_from_room: Pose
     window: tuple[float, float, float, float]  # the chart at the picture's left, top, right and bottom edges
     crop: tuple[float, float, float, float]  # the share of the picture left dark at each of those edges
+    bend: Array | None = None  # (rows, columns, 2) float32: shifts that are added to places; see bend.py
 
     def __post_init__(self) -> None:
         left, top, right, bottom = self.window
         if not (abs(right - left) > 0 and abs(top - bottom) > 0):
             raise ValueError("the window is empty")
+        if (bend := self.bend) is not None:
+            sized = bend.shape[2:] == (2,) and 2 <= min(bend.shape[:2]) <= max(bend.shape[:2]) <= MAX_BEND_NODES
+            if not sized or bend.dtype.kind != "f" or not (np.abs(bend) < 100).all():
+                raise ValueError("the bend is no grid of shifts")
 
     @property
     def spec(self) -> MappingSpec:
@@ -65,18 +71,30 @@ class Mapping:
         left, top, right, bottom = self.window
         across, up = (factor if is_length else 1 for is_length in self.spec.length_axes)
         content_from_room = self.content_from_room.scaled(factor) @ new_from_old.inverse()
-        return Mapping(self.kind, content_from_room, (left * across, top * up, right * across, bottom * up), self.crop)
+        window = left * across, top * up, right * across, bottom * up
+        return replace(self, content_from_room=content_from_room, window=window)
+
+    def free_places(self, points_mm: Array) -> Array:
+        """Return the places (..., 2) of room points (..., 3), even of those past the picture's edges."""
+        first, last = np.reshape(self.window, (2, 2))
+        places = (chart(self.kind, self.content_from_room.apply(points_mm)) - first) / (last - first)
+        if self.bend is not None:
+            places += bend_at(self.bend, places)
+            if self.wraps:
+                places[..., 0] %= 1
+        return np.asarray(places)
+
+    def shows(self, places: Array) -> Array:
+        """Tell which places (..., 2) are in the picture, and not cropped."""
+        u, v = places[..., 0], places[..., 1]
+        left, top, right, bottom = self.crop
+        shown = (u >= left) & (u <= 1 - right) & (v >= top) & (v <= 1 - bottom)
+        return np.asarray(shown & (np.hypot(u - 0.5, v - 0.5) <= 0.5) if self.spec.is_round else shown)
 
     def places(self, points_mm: Array) -> Array:
         """Return the places (..., 2) in the picture of room points (..., 3).
 
         They run from (0, 0) at its top left to (1, 1), and are NaN where no part of the picture belongs.
         """
-        first, last = np.reshape(self.window, (2, 2))
-        places = (chart(self.kind, self.content_from_room.apply(points_mm)) - first) / (last - first)
-        u, v = places[..., 0], places[..., 1]
-        left, top, right, bottom = self.crop
-        shown = (u >= left) & (u <= 1 - right) & (v >= top) & (v <= 1 - bottom)
-        if self.spec.is_round:
-            shown &= np.hypot(u - 0.5, v - 0.5) <= 0.5
-        return np.where(shown[..., None], places, np.nan)
+        places = self.free_places(points_mm)
+        return np.where(self.shows(places)[..., None], places, np.nan)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seamwright.fit.content.placement import other_mappings, place_by_uvs, place_content
+from seamwright.fit.content.unlit import coverage_of, judge_coverage
 from seamwright.fit.surface.registration import model_uvs
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
@@ -108,6 +109,12 @@ def _place(pipeline: Pipeline) -> PlacedPicture:
     return placed
 
 
-PLACE: Stage[PlacedPicture] = Stage(
-    "place", _place, needs=(IN_ROOM,), findings=lambda pipeline: Findings([_HELD] if pipeline[PLACE].held else [])
-)
+def _findings(pipeline: Pipeline) -> Findings:
+    mapping, found = pipeline[PLACE].mappings[0], Findings()
+    if not (mapping.spec.uses_uvs or mapping.spec.is_cube_map):
+        smooth = bool(pipeline[SCALE].adjustment.shape)
+        found = judge_coverage(coverage_of(mapping, pipeline[IN_ROOM]), mapping.spec.is_round, smooth, False)
+    return Findings([_HELD] * pipeline[PLACE].held + found.notes, found.doubts)
+
+
+PLACE: Stage[PlacedPicture] = Stage("place", _place, needs=(IN_ROOM,), findings=_findings)

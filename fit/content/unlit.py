@@ -1,0 +1,169 @@
+"""How much of the picture gets no light, where, and why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from seamwright.model.bundle import Projector
+from seamwright.model.findings import Findings
+from seamwright.model.mapping import Mapping
+from seamwright.model.numerics.arrays import Array, distance_from, pixel_grid
+
+_CELLS = 160  # along each side of the picture, whatever its shape; a gap of under two cells goes unnoticed
+_NODES_ACROSS = 220  # of each frame, so that even a lone projector leaves no cell empty by chance
+_SQUARE = np.ones((3, 3), np.uint8)
+_NOTABLE = 0.005  # of the picture; less is the roughness of the rim
+_MAX_PLACED_UNLIT = 0.15  # of a picture that was put in its place; pins a little outside the light lose less
+# A gap has light at both ends of three quarters of the lines through it, which a notch in a ragged outline has not.
+_LINES, _FLANKED_LINES = 12, 9
+_LEAST_GAP, _LEAST_DEPTH = 0.001, 0.15  # of the picture's area; and of its side, from the outline of the lit area
+_BETWEEN_FRAMES = 0.75  # of a gap's border; beside a shadow, frames' edges make up about half at most
+_LARGE_HOLE, _WIDE_HOLE = 0.03, 0.15  # of the picture's area, and of its side: more than where two shadows cross
+_PARTS = (("top left", "top", "top right"), ("left", "middle", "right"), ("bottom left", "bottom", "bottom right"))
+_DOME_PARTS = {"middle": "zenith", "bottom": "front", "top": "back"}
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The picture as a square of cells (rows, columns), each a boolean."""
+
+    wanted: Array  # part of the picture, and not cropped
+    lit: Array
+    masked: Array  # a projector reaches it, but a mask keeps it dark
+    frame_edges: dict[str, Array]  # by projector: where its light ends because its frame does
+
+    @property
+    def unlit(self) -> Array:
+        return np.asarray(self.wanted & ~self.lit & ~self.masked)
+
+    def share(self, cells: Array) -> float:
+        return float((cells & self.wanted).sum() / max(self.wanted.sum(), 1))
+
+
+def _grown(cells: Array, steps: int = 1) -> Array:
+    return np.asarray(cv2.dilate(cells.astype(np.uint8), _SQUARE, iterations=steps) > 0)
+
+
+def _closed(cells: Array) -> Array:
+    return np.asarray(cv2.morphologyEx(cells.astype(np.uint8), cv2.MORPH_CLOSE, _SQUARE) > 0)
+
+
+def _marked(places: Array) -> Array:
+    """Mark the cells that hold any of the places (n, 2)."""
+    cells = np.zeros((_CELLS, _CELLS), bool)
+    inside = places[(np.abs(places - 0.5) < 0.5).all(axis=1)]
+    cells[*np.minimum(inside * _CELLS, _CELLS - 1).astype(np.int64).T[::-1]] = True
+    return cells
+
+
+def coverage_of(mapping: Mapping, projectors: Sequence[Projector]) -> Coverage:
+    """Return which parts of the picture the projectors light."""
+    lit, reached, edges = np.zeros((_CELLS, _CELLS), bool), np.zeros((_CELLS, _CELLS), bool), {}
+    for projector in projectors:
+        size = _NODES_ACROSS, _NODES_ACROSS
+        pixels = np.rint(pixel_grid(*size) / (_NODES_ACROSS - 1) * (np.array(projector.size) - 1)).astype(np.float32)
+        points = cv2.remap(projector.points_mm.astype(np.float32), pixels / projector.step_px, None, cv2.INTER_LINEAR)
+        places, shines = mapping.free_places(points), cv2.remap(projector.weights, pixels, None, cv2.INTER_NEAREST) > 0
+        lit |= _marked(places[shines])
+        # A point map runs on past the light by a node or two.
+        margin = int(np.ceil(2 * projector.step_px * _NODES_ACROSS / min(projector.size)))
+        reached |= _marked(places[~_grown(np.isnan(points[..., 0]), margin)])
+        shines[2:-2, 2:-2] = False
+        edges[projector.name] = _marked(places[shines])
+    wanted = mapping.shows((pixel_grid(_CELLS, _CELLS) + 0.5) / _CELLS)
+    return Coverage(wanted, _closed(lit), _grown(_closed(reached) & ~_closed(lit)) & ~_closed(lit), edges)
+
+
+def _where(cells: Array, is_round: bool) -> str:
+    """Name the parts of the picture that hold most of the cells."""
+    counts = np.zeros((3, 3))
+    np.add.at(counts, tuple(3 * np.array(np.nonzero(cells)) // _CELLS), 1)
+    fullest = [n for n in np.argsort(-counts.ravel()) if counts.flat[n] >= 0.4 * counts.max()]
+    names = [_PARTS[n // 3][n % 3] for n in fullest]
+    if len(names) > 4:
+        return "all over" if counts[1, 1] >= 0.9 * counts.max() else "around its edges"
+    names = [f"{name} (a dome's {_DOME_PARTS[name]})" if is_round and name in _DOME_PARTS else name for name in names]
+    return f"{'in' if names[0].startswith('middle') else 'at'} its {listed(names)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return names as a sentence lists them."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.02 else f"{share:.1%}"
+
+
+def _flanked(lit: Array) -> Array:
+    """Count, for each cell, the lines through it that meet light in both directions."""
+    side, counts = 3 * _CELLS // 2, np.zeros(lit.shape, np.uint8)
+    for degrees in np.arange(_LINES) * 180 / _LINES:
+        turn = cv2.getRotationMatrix2D(((_CELLS - 1) / 2,) * 2, degrees, 1) + np.eye(2, 3, 2)[[0, 0]] * (_CELLS // 4)
+        turned = cv2.warpAffine(lit.astype(np.uint8), turn, (side, side), flags=cv2.INTER_NEAREST)
+        between = np.maximum.accumulate(turned, axis=0) & np.maximum.accumulate(turned[::-1], axis=0)[::-1]
+        counts += cv2.warpAffine(between, turn, lit.shape, flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP)
+    return counts
+
+
+def _gaps(coverage: Coverage) -> list[tuple[Array, bool]]:
+    """Return the cells of each unlit patch that lies within the lit area, and whether light surrounds it."""
+    covered = coverage.lit | coverage.masked
+    hull = np.zeros(covered.shape, np.uint8)
+    cv2.fillConvexPoly(hull, cv2.convexHull(np.argwhere(covered)[:, ::-1].astype(np.int32)), 1)
+    deep = distance_from(np.pad(hull == 0, 1, constant_values=True))[1:-1, 1:-1] > _LEAST_DEPTH * _CELLS
+    flanked = _flanked(covered)
+    count, labels = cv2.connectedComponents((coverage.unlit & (flanked >= _FLANKED_LINES)).astype(np.uint8))
+    gaps = []
+    for number in range(1, count):
+        if coverage.share(cells := labels == number) >= _LEAST_GAP:
+            enclosed = bool(covered[_grown(cells) & ~cells].all() and (flanked[cells] == _LINES).all())
+            gaps += [(cells, enclosed)] * bool(enclosed or deep[cells].any())
+    return gaps
+
+
+def gap_doubts(coverage: Coverage, is_round: bool, smooth_screen: bool) -> list[str]:
+    """Return a doubt about gaps at which no projector is aimed, and one about large holes that have another cause.
+
+    On a screen that is not smooth, things shade each other, so only the first kind counts.
+    """
+    if not coverage.lit.any():
+        return []
+    between, hidden, beside = np.zeros_like(coverage.lit), np.zeros_like(coverage.lit), list[str]()
+    at_frames = {name: _grown(cells) for name, cells in coverage.frame_edges.items()}
+    for cells, enclosed in _gaps(coverage):
+        border = _grown(cells) & coverage.lit
+        if border.any() and np.any(list(at_frames.values()), axis=0)[border].mean() >= _BETWEEN_FRAMES:
+            between |= cells
+            beside += [name for name, edge in at_frames.items() if edge[border].mean() > 0.05 and name not in beside]
+        elif enclosed and smooth_screen and coverage.share(cells) > _LARGE_HOLE:
+            hidden |= cells & (2 * distance_from(~cells).max() > _WIDE_HOLE * _CELLS)
+    causes = (
+        (between, f"a gap is left by {listed(beside or ['the projectors'])}. Aim them closer, or add a projector."),
+        (hidden, "something shades the screen there, or hides it from the cameras. Move it, or add a station."),
+    )
+    return [
+        f"{_percent(coverage.share(cells))} of the picture is unlit, {_where(cells, is_round)}: {cause} "
+        "If that is meant, cover the place with a [[mask]]."
+        for cells, cause in causes
+        if cells.any()
+    ]
+
+
+def judge_coverage(coverage: Coverage, is_round: bool, smooth_screen: bool, placed: bool) -> Findings:
+    """Say how much of the picture is not shown, and where. `placed` tells that pins or the screen set its outline."""
+    found = Findings([], gap_doubts(coverage, is_round, smooth_screen))
+    if (share := coverage.share(coverage.masked)) > _NOTABLE:
+        where = _where(coverage.masked & coverage.wanted, is_round)
+        found.notes.append(f"Masks hide {_percent(share)} of the picture, {where}.")
+    if (share := coverage.share(coverage.unlit)) > _NOTABLE and not found.doubts:
+        message = f"{_percent(share)} of the picture is cut off or unlit, {_where(coverage.unlit, is_round)}."
+        serious = placed and not is_round and share > _MAX_PLACED_UNLIT
+        if serious:
+            message += " Aim the projectors to cover it, or pin it within their light."
+        elif not (placed or is_round):
+            message += ' To show all of it, set fit = "inside" under [content], or pin its corners.'
+        found.add(message, serious)
+    return found
