@@ -213,10 +213,15 @@ class Bundle:
             )
         if eye_mm is None:
             raise SeamwrightError("This bundle does not say where the viewer is.", "Give the eye, in millimetres.")
-        return replace(self.mapping, kind="perspective").seen_from(eye_mm)
+        return replace(self.mapping, kind="perspective", bend=None).seen_from(eye_mm)
 
 
-BUNDLE = Format("seamwright bundle", 1, Bundle, "Copy it again, or make it anew with `seamwright run`.")
+def _least_version(bundle: Bundle) -> int:
+    """Return 2 for a bundle with a bend, which a reader of version 1 would ignore, and so draw wrongly."""
+    return 1 if all(mapping.bend is None for mapping in (bundle.mapping, *bundle.other_mappings)) else 2
+
+
+BUNDLE = Format("seamwright bundle", 2, Bundle, "Copy it again, or make it anew with `seamwright run`.", _least_version)
 
 
 def read_bundle(path: Path) -> Bundle:

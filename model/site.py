@@ -6,11 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import cv2
-from pydantic import (
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.settings import (
@@ -25,6 +21,7 @@ from seamwright.model.files.settings import (
 )
 from seamwright.model.geometry.lens import LensKind
 from seamwright.model.geometry.shapes import SHAPES
+from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.mappings import MAPPINGS
 from seamwright.model.pattern_kinds import PATTERN_KINDS
 from seamwright.model.site_fields import (
@@ -40,6 +37,7 @@ from seamwright.model.site_fields import (
     Unit,
     Version,
 )
+from seamwright.model.site_placement import MAX_MASKS, MAX_PINS, Mask, Pin
 
 SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128  # with the next, far beyond any venue; they make a slip of the hand fail at once
@@ -143,7 +141,7 @@ class ContentSettings(SettingsTable):
     fov: Annotated[float, Field(gt=0, le=360)] | None = None
     eye_mm: Triple | None = None
     mirror: bool = False
-    fit: Literal["cover", "inside"] = "cover"
+    fit: Literal["cover", "inside", "screen"] = "cover"
     aspect: Positive | None = None
     margins: Edges = (0, 0, 0, 0)
     crop: Edges = (0, 0, 0, 0)
@@ -277,6 +275,14 @@ class Site(SettingsTable):
     station: list[Station] = Field([], max_length=MAX_STATIONS)
     cad: Cad | None = None
     mark: list[Mark] = Field([], max_length=100)
+    pin: list[Pin] = Field([], max_length=MAX_PINS)
+    mask: list[Mask] = Field([], max_length=MAX_MASKS)
+
+    @property
+    def painted_masks(self) -> dict[str, str]:
+        """The files that a camera's `mask` or a station's `masks` name, by view."""
+        masks = {camera.name: camera.mask for camera in self.camera if camera.mask}
+        return masks | {view_name(camera, s.name): name for s in self.station for camera, name in s.masks.items()}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -288,10 +294,18 @@ class Site(SettingsTable):
         _require_among([self.light.camera], cameras, "[light]", "camera")
         for station in self.station:
             _require_among(station.masks, cameras, f"station {station.name}", "camera")
-        for number, mark in enumerate(self.mark, 1):
-            _require_among(mark.camera_px, cameras, f"mark number {number}", "camera")
-            _require_among(mark.projector_px, (p.name for p in self.projector), f"mark number {number}", "projector")
-            _require_among([mark.station], (s.name for s in self.station), f"mark number {number}", "station")
+        drawn: dict[str, list[tuple[Iterable[str | None], Iterable[str | None], str | None]]] = {
+            "mark": [(mark.camera_px, mark.projector_px, mark.station) for mark in self.mark],
+            "pin": [(pin.camera_px, pin.projector_px, pin.station) for pin in self.pin],
+            "mask": [([mask.camera], [mask.projector], mask.station) for mask in self.mask],
+        }
+        for table, entries in drawn.items():
+            for number, (in_cameras, in_projectors, at) in enumerate(entries, 1):
+                _require_among(in_cameras, cameras, f"{table} number {number}", "camera")
+                _require_among(in_projectors, (p.name for p in self.projector), f"{table} number {number}", "projector")
+                _require_among([at], (s.name for s in self.station), f"{table} number {number}", "station")
+        if self.content.kind in ("uv", "cube") and (self.pin or self.content.fit == "screen"):
+            raise ValueError(f'content kind "{self.content.kind}" can be neither pinned nor fitted to the screen')
         if 0 < len(self.mark) < 3:
             raise ValueError("has too few marks; three that are not in a line are needed")
         if self.station and any(camera.mask for camera in self.camera):

@@ -1,44 +1,101 @@
 """From a site's stages to its bundle."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+from seamwright.fit.content.picture import overshoots_screen
+from seamwright.fit.content.room import Room
+from seamwright.fit.surface.registration import model_uvs
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.geometry.pose import UNMOVED
+from seamwright.model.geometry.shapes import Plane
+from seamwright.model.mapping import Mapping
+from seamwright.model.numerics.threads import one_blas_thread
+from seamwright.pipeline import placing
+from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stages import STAGES, stage_named
-from seamwright.pipeline.stages.place import IN_ROOM, PLACE
+from seamwright.pipeline.stages.cameras import CAMERAS
+from seamwright.pipeline.stages.edges import EDGES
+from seamwright.pipeline.stages.projectors import PROJECTORS
 from seamwright.pipeline.stages.register import room_from_scan
 from seamwright.pipeline.stages.scale import SCALE
 from seamwright.pipeline.stages.seams import SEAMS
+from seamwright.pipeline.stages.triangulate import TRIANGULATE
 
 
-def assemble(pipeline: Pipeline) -> Bundle:
-    """Bring every stage up to date, and return the bundle."""
-    site, cad = pipeline.site, pipeline.inputs.cad
-    if site.content.kind == "uv" and site.cad and cad and cad.uvs is None:
-        raise SeamwrightError(
-            f"{site.cad.file} has no UVs.", "Unwrap the model and export it with them, as OBJ or glTF."
-        )
-    stages = [stage_named(name) for name in STAGES]
-    for stage in stages:  # so that missing files are named before any long work
-        stage.settings(pipeline.inputs)
-    for stage in stages:
-        pipeline[stage]
-    findings = [stage.findings(pipeline) for stage in stages]
-    scaled, placed, scan_from_room = pipeline[SCALE], pipeline[PLACE], room_from_scan(pipeline).inverse()
-    surface, cameras = scaled.adjustment.summary, scaled.adjustment.viewpoints.named
-    if surface.quadric is not None:
-        surface = replace(surface, quadric=scan_from_room.matrix().T @ surface.quadric @ scan_from_room.matrix())
+def _unplaced_bundle(pipeline: Pipeline) -> Bundle:
+    """Return the bundle in the first camera's frame, with a stand-in for its mapping."""
+    site, cad, scaled, projectors = pipeline.site, pipeline.inputs.cad, pipeline[SCALE], pipeline[PROJECTORS]
+    if site.content.kind == "uv" and cad:
+        in_room = room_from_scan(pipeline).apply
+        projectors = [replace(p, uvs=model_uvs(cad, in_room(p.pixel_points_mm()).astype("f4"))) for p in projectors]
+    findings = [stage_named(name).findings(pipeline) for name in STAGES]
     return Bundle(
-        surface,
-        placed.mappings[0],
-        placed.content_size,
-        pipeline[IN_ROOM],
-        cameras={name: camera.in_frame(scan_from_room) for name, camera in cameras.items()},
+        scaled.adjustment.summary,
+        Mapping("flat", UNMOVED, (0, 1, 1, 0), (0, 0, 0, 0)),
+        (1, 1),
+        projectors,
+        cameras=scaled.adjustment.viewpoints.named,
         notes=[note for found in findings for note in found.notes],
         doubts=[doubt for found in findings for doubt in found.doubts] + pipeline.stalls,
-        other_mappings=placed.mappings[1:],
         tracker=site.tracker,
         seams=pipeline[SEAMS],
         to_scale=scaled.to_scale,
     )
+
+
+def _room(pipeline: Pipeline) -> Room:
+    site, survey, adjusted = pipeline.site, pipeline[TRIANGULATE], pipeline[SCALE].adjustment
+    measured = survey.to_scale or site.mark or site.cad
+    slant_open = survey.from_one_place and isinstance(adjusted.shape, Plane) and not measured
+    cameras = adjusted.viewpoints.devices
+    room = Room(
+        _unplaced_bundle(pipeline),
+        adjusted.shape,
+        {name: scan.seen_from_mm.mean(axis=0) for name, scan in adjusted.scans.items()},
+        {name: scan.pitch_px for name, scan in adjusted.scans.items()},
+        pipeline[EDGES],
+        room_from_scan(pipeline),
+        survey.shape_known,
+        survey.self_calibrated,
+        slant_note=next((note for note in survey.notes if "slant" in note), None) if slant_open else None,
+        focal_guessed=not pipeline[CAMERAS] and len(cameras) == 1 and cameras[0].lens.kind == "pinhole",
+        width_mm=None if measured else site.surface.width_mm,
+    )
+    return replace(room, overshot=overshoots_screen(room))
+
+
+def calibrated_room(pipeline: Pipeline) -> placing.CalibratedRoom:
+    """Bring every stage up to date, and return the room, which is also stored."""
+    inputs, site, cad = pipeline.inputs, pipeline.site, pipeline.inputs.cad
+    if site.content.kind == "uv" and site.cad and cad and cad.uvs is None:
+        raise SeamwrightError(
+            f"{site.cad.file} has no UVs.", "Unwrap the model and export it with them, as OBJ or glTF."
+        )
+    stages, named, state = [stage_named(name) for name in STAGES], list[str](), None
+    for stage in stages:  # so that missing files are named before any long work
+        stage.settings(inputs)
+    inputs.digests.of(inputs.folder / name for name in placing.placement_files(site))
+    with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it
+        named = [name for name in inputs.named_files if name not in placing.placement_files(site)]
+        named += [mask.file for mask in site.mask if mask.projector and mask.file]
+        state = placing.room_state(inputs.folder, site, named, inputs.digests) if inputs.named_files else None
+    for stage in stages:
+        pipeline[stage]
+    lengths = [inputs.typed_lengths_mm] if any(inputs.typed_lengths_mm) else []
+    sizes = [(entry.name, entry.size) for entry in site.projector]
+    geometry = fingerprint(inputs.geometry_settings, list(inputs.views), sizes, *lengths)
+    with one_blas_thread():
+        calibrated = placing.CalibratedRoom(_room(pipeline), geometry, inputs.capture_keys, named)
+    if state:
+        placing.keep_room(inputs.folder, calibrated, state)
+    return calibrated
+
+
+def assemble(pipeline: Pipeline) -> Bundle:
+    """Bring every stage up to date, place the picture, and return the bundle."""
+    calibrated, inputs = calibrated_room(pipeline), pipeline.inputs
+    with pipeline.progress.step("place"), one_blas_thread():
+        return placing.place(inputs.folder, pipeline.site, calibrated, inputs.digests, pipeline.place_anew)

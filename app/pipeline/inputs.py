@@ -146,9 +146,7 @@ class Inputs:
     @cached_property
     def camera_masks(self) -> dict[str, Path]:
         """The masks that were painted on photos, by view."""
-        masks = {camera.name: camera.mask for camera in self.site.camera}
-        masks |= {view_name(camera, s.name): name for s in self.site.station for camera, name in s.masks.items()}
-        return {view: self.folder / name for view, name in masks.items() if name}
+        return {view: self.folder / name for view, name in self.site.painted_masks.items()}
 
     @cached_property
     def projector_masks(self) -> dict[str, Path]:
@@ -189,12 +187,13 @@ class Inputs:
         site, cad = self.site, None
         if self.cad:  # the model's triangles, and not its file, since a glTF file may keep them in others
             cad = fingerprint(site.cad, hashlib.sha256(self.cad.triangles_mm.tobytes()).hexdigest())
+        on_frames = [[m, self.digests.of([self.folder / m.file] if m.file else [])] for m in site.mask if m.projector]
         return {
             "triangulate": [self.cameras_key or self.lens_kinds, self._digests_by_name(self.camera_masks)],
             "surface": {"kind": site.surface.kind},
             "adjust": [[(p.throw_ratio, p.lens) for p in site.projector], self._digests_by_name(self.lens_files)],
             "register": [site.mark, cad],
-            "blend": [site.blend, self._digests_by_name(self.projector_masks)],
+            "blend": [site.blend, self._digests_by_name(self.projector_masks), *on_frames],
         }
 
     @property
@@ -208,6 +207,7 @@ class Inputs:
         if site.cad and Path(site.cad.file).suffix.lower() in (".gltf", ".glb"):  # it may name further files
             return []
         paths = [self.file, *self.camera_masks.values(), *self.projector_masks.values(), *self.lens_files.values()]
+        paths += [self.folder / mask.file for mask in site.mask if mask.file]
         for entry in site.projector:
             witness = witness_path(self.folder, entry.name, sequence_for(site.patterns, entry.size))
             paths += [lens_file_of(self.folder, entry.name), witness]

@@ -20,6 +20,7 @@ from seamwright.calib.self_calibration.starts import shape_starts
 from seamwright.fit.adjustment.residuals import refine_points
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corners, lit_width_mm
+from seamwright.fit.surface.surround import surrounding_wall
 from seamwright.model.geometry.shapes import Plane, Quadric
 from seamwright.model.numerics.arrays import rms
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
@@ -105,6 +106,8 @@ def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bo
             return None
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
         left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool))
+        free = replace(reconstruction, surface=None).locate_corners(number, scan).points_mm
+        left_out &= ~surrounding_wall(scan, left_out, reconstruction.side * surface.distances(free))
         in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
         counts += np.sum([bright, left_out & joined, left_out & ~joined & in_front], axis=1)
         scans[name] = scan

@@ -90,11 +90,14 @@ def _plane_survey(fit: ShapeFit, rig: CameraRig | None) -> Survey:
         solved = solved.with_view(0, next(iter(rig.cameras.values())))  # the lens that saw the board there
     elif known:
         note += (
-            " Its slant is guessed from the projectors, so the picture may be keystoned. To measure it, photograph "
-            "from a second place too, or add a board photo named screen, with the board flat on the screen."
+            " Its slant is guessed from the projectors, so the picture may be keystoned. To measure it, pin the "
+            'picture by its four corners, set fit = "screen" under [content], or photograph from a second place too.'
         )
     else:
-        remedy = 'To square it to the screen as the projectors suggest, set kind = "flat" under [content].'
+        remedy = (
+            'To square it to the screen, pin its four corners or set fit = "screen" under [content]; or to go by what '
+            'the projectors suggest, set kind = "flat" there.'
+        )
         note = _as_seen_note("The screen looks flat, and one camera cannot measure its slant.", view, remedy)
     flat, scans = replace(solved, surface=DentedShape.undented(plane)), {}
     for number, (name, scan) in enumerate(fit.scans.items()):

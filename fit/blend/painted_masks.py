@@ -5,10 +5,26 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from seamwright.fit.blend.mask_shapes import MaskShape
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_areas
-from seamwright.model.numerics.arrays import Array, dot, sample
+from seamwright.model.numerics.arrays import Array, Size, dot, pixel_grid, sample
+
+
+def drawn_on_frame(masks: Sequence[MaskShape], size: Size, painted: Array | None) -> tuple[Array | None, Array | None]:
+    """Join a projector's [[mask]]s to its painted one.
+
+    Returns which pixels (height, width) they allow, and the share of the light that their soft edges pass.
+    Either is None if there is nothing to say.
+    """
+    allowed, fade = painted, None
+    for mask in masks:
+        clearance = mask.clearance_px(pixel_grid(*size))
+        allowed = (clearance > 0) & (True if allowed is None else allowed)
+        if mask.soft_px:
+            fade = mask.light(clearance) * (np.float32(1) if fade is None else fade)
+    return allowed, fade
 
 
 def allowed_pixels(

@@ -43,7 +43,8 @@ class Footprint:
 
     map: PointMap
     mask: Array
-    allowed: Array | None = None  # for each pixel, by the installer's painted masks
+    allowed: Array | None = None  # for each pixel, by the installer's masks
+    fade: Array | None = None  # for each pixel, the share of the light that their soft edges pass
 
     def points_mm(self) -> Array:
         """Return the points (rows, columns, 3) of the nodes that pixels on the screen need; NaN elsewhere."""
@@ -73,6 +74,10 @@ class Footprint:
         """Return which pixels of a box are on the screen and not painted out."""
         lit = self.interpolate(self._share, box) >= 0.5
         return np.asarray(lit if self.allowed is None else lit & self.allowed[box])
+
+    def passed(self, box: Box) -> Array:
+        """Return the share of the light that masks and the screen's rim leave to the pixels of a box."""
+        return np.asarray(self.lit_pixels(box) * (np.float32(1) if self.fade is None else self.fade[box]))
 
     def box_around(self, low_px: Array, high_px: Array) -> Box:
         """Return a box within the frame that starts on a node, and covers the pixels between two corners."""
@@ -147,11 +152,15 @@ def blend_weights(footprints: Sequence[Footprint], kind: str) -> Iterator[tuple[
         """Return a projector's claims in a box. They are computed anew each time, since all would fill the memory."""
         footprint = footprints[number]
         faded = _frame_claim(footprint.map.size, box, kind) * footprint.interpolate(fades[number], box)
-        return np.asarray(faded * footprint.lit_pixels(box))
+        return np.asarray(faded * footprint.passed(box))
 
     def blended(number: int) -> tuple[Array, list[int]]:
         footprint, partners = footprints[number], []
-        claims = claim(number, footprint.box_around(np.zeros(2), np.array(footprint.map.size)))
+        frame = footprint.box_around(np.zeros(2), np.array(footprint.map.size))
+        claims = claim(number, frame)
+        # A soft mask dims a point only as far as no other projector can make up for it.
+        soft = any(footprints[other].fade is not None for other in (number, *overlaps[number]))
+        most = footprint.passed(frame) if soft else None
         total = claims + np.float32(1e-37)
         for other, overlap in overlaps[number].items():
             (rows, columns), step, pixels = overlap.nodes, footprint.map.step_px, overlap.pixels
@@ -161,9 +170,12 @@ def blend_weights(footprints: Sequence[Footprint], kind: str) -> Iterator[tuple[
                 places = per_pixel(pixels - [there[1].start, there[0].start], step, claims[here].shape[::-1])
                 other_claims = sample(claim(other, there), places)
                 total[here] += other_claims
+                if most is not None:
+                    most[here] = np.maximum(most[here], sample(footprints[other].passed(there), places))
                 if np.any((other_claims > 0) & (claims[here] > 0)):
                     partners.append(other)
-        weights = np.rint(FULL_WEIGHT * np.divide(claims, total, out=total)).astype(np.uint16)
+        shares = np.divide(claims, total, out=total)
+        weights = np.rint(FULL_WEIGHT * (shares if most is None else shares * most)).astype(np.uint16)
         return np.maximum(weights, claims > 0), partners
 
     largest = max(math.prod(footprint.map.size) for footprint in footprints)

@@ -129,7 +129,7 @@ def _fit_window(spec: MappingSpec, local: Array, content: ContentSettings, ring:
     return low / scale, high / scale, float((high - low)[0] / (high - low)[1])
 
 
-def _matching_size(mapping: Mapping, projectors: Sequence[Projector], aspect: float) -> Size:
+def matching_size(mapping: Mapping, projectors: Sequence[Projector], aspect: float) -> Size:
     """Return the size of content whose pixels have the median area of the projectors'."""
     areas = []
     for projector in projectors:
@@ -205,7 +205,7 @@ def place_content(
         content = ContentSettings()
     mapping = Mapping(kind, Pose(rotation, -rotation @ eye), _with_margins(content, first, last), content.crop)
     left, top, right, bottom = content.margins
-    size = _matching_size(mapping, projectors, aspect * (1 - left - right) / (1 - top - bottom))
+    size = matching_size(mapping, projectors, aspect * (1 - left - right) / (1 - top - bottom))
     return replace(mapping, content_from_room=mapping.content_from_room @ scan_from_room), size
 
 

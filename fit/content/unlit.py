@@ -1,6 +1,6 @@
 """How much of the picture gets no light, where, and why."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -20,6 +20,7 @@ _MAX_PLACED_UNLIT = 0.15  # of a picture that was put in its place; pins a littl
 _LINES, _FLANKED_LINES = 12, 9
 _LEAST_GAP, _LEAST_DEPTH = 0.001, 0.15  # of the picture's area; and of its side, from the outline of the lit area
 _BETWEEN_FRAMES = 0.75  # of a gap's border; beside a shadow, frames' edges make up about half at most
+_BY_MASKS = 0.8  # of the border of an unlit patch, if masks are to account for it
 _LARGE_HOLE, _WIDE_HOLE = 0.03, 0.15  # of the picture's area, and of its side: more than where two shadows cross
 _PARTS = (("top left", "top", "top right"), ("left", "middle", "right"), ("bottom left", "bottom", "bottom right"))
 _DOME_PARTS = {"middle": "zenith", "bottom": "front", "top": "back"}
@@ -58,9 +59,11 @@ def _marked(places: Array) -> Array:
     return cells
 
 
-def coverage_of(mapping: Mapping, projectors: Sequence[Projector]) -> Coverage:
-    """Return which parts of the picture the projectors light."""
-    lit, reached, edges = np.zeros((_CELLS, _CELLS), bool), np.zeros((_CELLS, _CELLS), bool), {}
+def coverage_of(
+    mapping: Mapping, projectors: Sequence[Projector], near_masks: Callable[[Array], Array] | None = None
+) -> Coverage:
+    """Return which parts of the picture the projectors light. `near_masks` tells which points (n, 3) are by a mask."""
+    (lit, reached, by_masks), edges = np.zeros((3, _CELLS, _CELLS), bool), {}
     for projector in projectors:
         size = _NODES_ACROSS, _NODES_ACROSS
         pixels = np.rint(pixel_grid(*size) / (_NODES_ACROSS - 1) * (np.array(projector.size) - 1)).astype(np.float32)
@@ -70,10 +73,22 @@ def coverage_of(mapping: Mapping, projectors: Sequence[Projector]) -> Coverage:
         # A point map runs on past the light by a node or two.
         margin = int(np.ceil(2 * projector.step_px * _NODES_ACROSS / min(projector.size)))
         reached |= _marked(places[~_grown(np.isnan(points[..., 0]), margin)])
+        if near_masks:
+            rim = shines & _grown(~shines, 2)
+            by_masks |= _marked(places[rim][near_masks(points[rim])])
         shines[2:-2, 2:-2] = False
         edges[projector.name] = _marked(places[shines])
     wanted = mapping.shows((pixel_grid(_CELLS, _CELLS) + 0.5) / _CELLS)
-    return Coverage(wanted, _closed(lit), _grown(_closed(reached) & ~_closed(lit)) & ~_closed(lit), edges)
+    lit = _closed(lit)
+    masked = _grown(_closed(reached) & ~lit) & ~lit
+    # A mask may cover what no light comes back from, such as a window. Only its border then tells that it is meant.
+    count, labels = cv2.connectedComponents((wanted & ~lit & ~masked).astype(np.uint8))
+    by_masks = _grown(by_masks) | masked
+    for number in range(1, count if by_masks.any() else 0):
+        border = _grown(cells := labels == number) & (lit | masked)
+        if border.any() and by_masks[border].mean() > _BY_MASKS:
+            masked = masked | cells
+    return Coverage(wanted, lit, masked, edges)
 
 
 def _where(cells: Array, is_round: bool) -> str:

@@ -6,9 +6,10 @@ import numpy as np
 
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
+from seamwright.fit.surface.surround import without_wall
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.geometry.shapes import AnyShape, Plane
+from seamwright.model.geometry.shapes import AnyShape, Plane, Shape
 from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, subsample
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
@@ -155,7 +156,17 @@ def assumed_screen(surface: DentedShape | None, scans: Scans) -> ScreenFit:
     return ScreenFit(surface, scans, summary, [], [])
 
 
-def choose_screen(scans: Scans, kind: str) -> ScreenFit:
+def _before_a_wall(scans: Scans, kind: str, shape: Shape, width_mm: float) -> ScreenFit | None:
+    """Return the screen if it is a simple shape that stands before a pale wall, which its dents would else take in."""
+    kept = {name: without_wall(scan, shape, width_mm) for name, scan in scans.items()}
+    share = 1 - len(_points(kept)) / len(_points(scans))
+    if share < _MAX_ATTACHED or not (found := choose_screen(kept, kind, seek_wall=False)).surface:
+        return None
+    note = f'{share:.0%} of the light falls on a wall behind the screen. To use that too, set kind = "mesh".'
+    return replace(found, notes=[*found.notes, note])
+
+
+def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
     """Return the simplest surface that fits the scans, unless `kind` from site.toml names one.
 
     `kind` is "auto", "mesh" or a key of `SHAPES`.
@@ -167,6 +178,8 @@ def choose_screen(scans: Scans, kind: str) -> ScreenFit:
     width = lit_width_mm(points)
     shapes, solves = fit_shapes(subsample(points, _FIT_POINTS))
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
+    if seek_wall and (found := _before_a_wall(scans, kind, shapes[min(misfits, key=misfits.__getitem__)], width)):
+        return found
     good_enough = max(_SIMPLER_MARGIN * min(misfits.values()), AS_BUILT * width)
     for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:
         surface, judged, fits = _fit_dents(shapes[name], scans, width)

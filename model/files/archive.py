@@ -6,6 +6,7 @@ import math
 import struct
 import zipfile
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -118,6 +119,7 @@ class Format(Generic[T]):
     version: int
     holds: type[T]
     remedy: str  # for a damaged file
+    least_version: Callable[[T], int] | None = None  # the oldest that can hold a value, so that older readers open it
 
     @cached_property
     def _adapter(self) -> TypeAdapter[T]:
@@ -130,7 +132,8 @@ class Format(Generic[T]):
     def dump(self, file: BinaryIO, value: T) -> None:
         with zipfile.ZipFile(file, "w") as archive:
             fields = self._adapter.dump_python(value, mode="json", by_alias=True, context=archive)
-            manifest = {"format": self.name, "version": self.version} | fields
+            version = self.least_version(value) if self.least_version else self.version
+            manifest = {"format": self.name, "version": version} | fields
             add_member(archive, MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
 
     def read(self, path: Path) -> T:

@@ -21,7 +21,7 @@ STAGES: dict[str, str | None] = {
     "judge": None,
     "light": "Match brightness, colour and black, from photos of ramps.",
     "scale": None,
-    "place": None,
+    "edges": None,
 }
 
 

@@ -2,7 +2,8 @@
 
 from itertools import repeat
 
-from seamwright.fit.blend.painted_masks import allowed_pixels
+from seamwright.fit.blend.mask_shapes import mask_shape
+from seamwright.fit.blend.painted_masks import allowed_pixels, drawn_on_frame
 from seamwright.fit.blend.silhouettes import trim_silhouettes
 from seamwright.fit.blend.weights import Blended, Footprint, blend_weights
 from seamwright.fit.projector.point_map import PointMap
@@ -33,7 +34,11 @@ def _blend(pipeline: Pipeline) -> dict[str, Blended]:
             lit &= near_model(inputs.cad.caster(), in_room, registration.cad_rms_mm)
         path, seen_from = inputs.projector_masks.get(entry.name), adjusted.scans[entry.name].seen_from_mm.mean(axis=0)
         on_frame = read_mask(path, entry.size, entry.name) if path else None
-        return Footprint(point_map, lit, allowed_pixels(point_map, on_frame, on_photos, seen_from))
+        drawn = [
+            mask_shape(inputs.folder, m, entry.size, entry.name) for m in inputs.site.mask if m.projector == entry.name
+        ]
+        on_frame, fade = drawn_on_frame(drawn, entry.size, on_frame)
+        return Footprint(point_map, lit, allowed_pixels(point_map, on_frame, on_photos, seen_from), fade)
 
     found = thread_map(footprint, pipeline.site.projector, at_once=PROJECTORS_AT_ONCE)
     footprints = list(pipeline.progress.track(found, "Finding the screen's rim", len(names)))

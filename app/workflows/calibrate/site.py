@@ -18,8 +18,8 @@ def calibrate_site(
 ) -> Figures:
     """Do the stages that are out of date, write the bundle, and return its figures.
 
-    If nothing has changed since the last run, its figures are returned at once. With `revisit`, the stages are read
-    all the same, so that their solvers report.
+    If nothing has changed since the last run, its figures are returned at once; and if only the placement has, no
+    stage is read. With `revisit`, the stages are read all the same, so that their solvers report.
     """
     require_output(out)
     with alone_in(folder, progress):
@@ -28,15 +28,25 @@ def calibrate_site(
             progress.say(f"Nothing has changed, so {out} is up to date.")
             return figures
 
-        from seamwright.pipeline.assembly import assemble
-        from seamwright.pipeline.pipeline import Pipeline
+        from seamwright.model.numerics.threads import one_blas_thread
+        from seamwright.pipeline import placing
         from seamwright.workflows.calibrate.replace_bundle import replace_bundle
 
-        pipeline = Pipeline(folder, progress, digests, place_anew)
-        with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it
-            named = pipeline.inputs.named_files
-            state = last_run.inputs_state(folder, named, digests) if named else None
-        bundle = assemble(pipeline)
+        if not (place_anew or revisit) and (stored := placing.stored_room(folder, digests)):
+            site, room = stored
+            named = [*placing.placement_files(site), *room.named_files]
+            state = last_run.inputs_state(folder, named, digests)
+            with progress.step("place"), one_blas_thread():
+                bundle = placing.place(folder, site, room, digests)
+        else:
+            from seamwright.pipeline.assembly import assemble
+            from seamwright.pipeline.pipeline import Pipeline
+
+            pipeline = Pipeline(folder, progress, digests, place_anew)
+            with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it
+                named = pipeline.inputs.named_files
+                state = last_run.inputs_state(folder, named, digests) if named else None
+            bundle = assemble(pipeline)
         replace_bundle(folder, out, bundle, progress)
         figures = bundle_figures(bundle)
         if state:

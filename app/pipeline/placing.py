@@ -1,0 +1,173 @@
+"""From a calibrated room to its bundle: placing the picture, or holding it where it was.
+
+The room is stored, so that a change of placement alone loads no stage, and neither SciPy nor Open3D.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from seamwright.fit.blend.mask_shapes import MaskShape, mask_shape
+from seamwright.fit.content.finishing import finished_bundle
+from seamwright.fit.content.light_limits import CameraMask
+from seamwright.fit.content.picture import Placement, Request, fit_picture, slant_as_before
+from seamwright.fit.content.room import Room
+from seamwright.model.bundle import Bundle
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.archive import Format
+from seamwright.model.files.masks import read_mask
+from seamwright.model.geometry.pose import align
+from seamwright.model.geometry.viewpoints import view_name
+from seamwright.model.mapping import Mapping
+from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.site import SITE_FILE, Site, read_site
+from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, fingerprint
+from seamwright.pipeline.last_run import inputs_state
+from seamwright.pipeline.stage import Stored, result_format
+
+_HELD = "The picture stays where it was before some projectors were shot again. `run --place-anew` fits it afresh."
+_LANDMARK_STRIDE, _MIN_LANDMARKS = 12, 10  # nodes; a few hundred points fix a similarity well
+_ROOM_FILE, _PLACEMENT_FILE = "room.zip", "placement.zip"
+
+
+@dataclass(frozen=True)
+class CalibratedRoom:
+    """A room, and what it was made from."""
+
+    room: Room
+    geometry: str  # the fingerprint of the settings that shape it
+    photos: dict[str, str]  # their fingerprint, by projector
+    named_files: list[str]  # as `Inputs.named_files`, but for those that only placing reads
+
+
+@dataclass(frozen=True)
+class PlacedPicture:
+    """Where the picture was put, and the photos that the projectors had then."""
+
+    mappings: list[Mapping]  # the bundle's own, then the others
+    content_size: Size
+    photos: dict[str, str]  # their fingerprint, by projector
+    held: bool  # it was kept from before some were shot again
+    # Some points of each projector. Self-calibration finds the room anew each time, and these tell how it has moved.
+    landmarks_mm: dict[str, Array] = field(default_factory=dict)
+    # As `Placement` has them:
+    outline: Mapping | None = None
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    slant_corrected: bool = False
+
+
+ROOM_FORMAT: Format[Stored[CalibratedRoom]] = result_format("room", CalibratedRoom)
+PLACEMENT_FORMAT: Format[Stored[PlacedPicture]] = result_format("placement", PlacedPicture)
+
+
+def placement_files(site: Site) -> list[str]:
+    """Return the names of the files that placing reads, and that may change while the room stays the same."""
+    return [SITE_FILE, *(mask.file for mask in site.mask if mask.camera and mask.file)]
+
+
+def request_of(folder: Path, site: Site, room: Room) -> Request:
+    """Return what site.toml asks of the picture, with the cameras' masks read."""
+    cameras, first = room.bundle.cameras, site.station[0].name if site.station else None
+    masks = [
+        CameraMask(view, MaskShape(read_mask(folder / name, cameras[view].lens.size, f"camera {view}")), blended=True)
+        for view, name in site.painted_masks.items()
+        if view in cameras
+    ]
+    for number, mask in enumerate(site.mask, 1):
+        if mask.camera:
+            if (view := view_name(mask.camera, mask.station or first)) not in cameras:
+                raise SeamwrightError(
+                    f"{folder / SITE_FILE}: mask number {number} is drawn for camera {view}, which was not used.",
+                    f"Draw it for one of {', '.join(cameras)}.",
+                )
+            masks.append(CameraMask(view, mask_shape(folder, mask, cameras[view].lens.size, f"camera {view}")))
+    on_frames = any(entry.mask for entry in site.projector) or any(mask.projector for mask in site.mask)
+    return Request(site.content, site.pin, masks, first, on_frames)
+
+
+def _landmarks(room: Room) -> dict[str, Array]:
+    every = np.s_[::_LANDMARK_STRIDE, ::_LANDMARK_STRIDE]
+    projectors = room.bundle.projectors if room.self_calibrated else []
+    return {p.name: room.room_from_scan.apply(p.points_mm[every]).astype(np.float32).reshape(-1, 3) for p in projectors}
+
+
+def _paired(before: PlacedPicture, room: Room, unchanged: list[str]) -> tuple[Array, Array] | None:
+    """Return points (n, 3) of the unchanged projectors in the old room and in the new one, unless they are too few."""
+    now = _landmarks(room)
+    pairs = [
+        (before.landmarks_mm[name], now[name]) for name in unchanged if name in now and name in before.landmarks_mm
+    ]
+    both = np.vstack([np.empty((0, 6)), *(np.hstack([old, new]) for old, new in pairs if old.shape == new.shape)])
+    old, new = np.split(both[np.isfinite(both).all(axis=1)], 2, axis=1)
+    return None if len(old) < _MIN_LANDMARKS else (old, new)
+
+
+def _held(before: PlacedPicture, room: Room, unchanged: list[str]) -> tuple[Room, Placement]:
+    """Return the earlier placement in the new room, which the points of unchanged projectors tie to the old one."""
+    mappings, outline, pairs = before.mappings, before.outline, _paired(before, room, unchanged)
+    if pairs and before.slant_corrected and room.slant_note and (slant := slant_as_before(room, mappings[0], *pairs)):
+        pairs = _paired(before, room := slant.corrected(room), unchanged)
+    if pairs and not np.array_equal(*pairs):
+        factor = align(*pairs)[1]
+        pose = align(pairs[0] * factor, pairs[1])[0]
+        mappings, outline = [m.in_room(pose, factor) for m in mappings], outline and outline.in_room(pose, factor)
+    return room, Placement(mappings, before.content_size, outline, before.notes, before.doubts)
+
+
+def place(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests, anew: bool = False) -> Bundle:
+    """Return the bundle, with the picture fitted afresh unless that would make it follow a knocked projector.
+
+    While any projector keeps its photos, the cameras have not moved, and the place from before still holds.
+    """
+    request, photos = request_of(folder, site, calibrated.room), calibrated.photos
+    drawn = [site.pin, site.mask, digests.of(folder / name for name in placement_files(site)[1:])]
+    key = fingerprint(calibrated.geometry, site.content, *[drawn] * any(drawn))
+    path, before = folder / RESULTS_FOLDER / _PLACEMENT_FILE, None
+    with suppress(SeamwrightError):
+        stored = PLACEMENT_FORMAT.read(path)
+        before = stored.value if stored.fingerprint == key and not anew else None
+    unchanged = [name for name, _ in sorted(before.photos.items() & photos.items())] if before else []
+    held = bool(before and unchanged and (before.held or before.photos != photos))
+    room, placed = (
+        _held(before, calibrated.room, unchanged) if before and held else fit_picture(calibrated.room, request)
+    )
+    bundle, corrected = finished_bundle(room, request, placed), room.slant_note != calibrated.room.slant_note
+    found = placed.outline, placed.notes, placed.doubts, corrected
+    record = PlacedPicture(placed.mappings, placed.content_size, photos, held, _landmarks(room), *found)
+    PLACEMENT_FORMAT.write(path, Stored(key, record))
+    return replace(bundle, notes=bundle.notes + [_HELD] * held)
+
+
+def room_state(folder: Path, site: Site, named_files: list[str], digests: Digests) -> str:
+    """Return the fingerprint of all that a room is made from: the code, the photos, and the other settings."""
+    settings = site.model_dump(mode="json", exclude={"content", "pin", "mask"})
+    on_frames = [mask for mask in site.mask if mask.projector]
+    return fingerprint(inputs_state(folder, named_files, digests), settings, on_frames, site.content.kind == "uv")
+
+
+def _room_key(folder: Path, state: str) -> str:
+    """Add the stages' files to a room's state, so that deleting one has it done again."""
+    paths = sorted((folder / RESULTS_FOLDER).rglob("[!.]*.zip"))
+    sizes = [
+        (ascii(path.name), path.stat().st_size) for path in paths if path.name not in (_ROOM_FILE, _PLACEMENT_FILE)
+    ]
+    return fingerprint(state, sizes)
+
+
+def keep_room(folder: Path, calibrated: CalibratedRoom, state: str) -> None:
+    """Store a room. `state` is that of its inputs from before the run, in case they have changed since."""
+    ROOM_FORMAT.write(folder / RESULTS_FOLDER / _ROOM_FILE, Stored(_room_key(folder, state), calibrated))
+
+
+def stored_room(folder: Path, digests: Digests) -> tuple[Site, CalibratedRoom] | None:
+    """Return the site and its stored room; None if more than the placement has changed since that was made."""
+    site = read_site(folder)
+    with suppress(SeamwrightError, OSError):
+        stored = ROOM_FORMAT.read(folder / RESULTS_FOLDER / _ROOM_FILE)
+        named = stored.value.named_files
+        if stored.fingerprint == _room_key(folder, room_state(folder, site, named, digests)):
+            return site, stored.value
+    return None

@@ -1,0 +1,49 @@
+"""Steps of brightness in the photos of each projector's white frame, among which are the screen's edges."""
+
+from functools import reduce
+
+import numpy as np
+
+from seamwright.fit.content.photo_edges import on_surface, steps_in, within_frame
+from seamwright.fit.content.room import EdgePoints, ScreenSamples
+from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.threads import thread_map
+from seamwright.model.observations import MIN_CORNERS
+from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.stages.blend import BLEND, filled_maps
+from seamwright.pipeline.stages.decode import DECODE
+from seamwright.pipeline.stages.scale import SCALE
+
+_PHOTOS_AT_ONCE = 2  # each is held several times over, as floats
+
+
+def white_photo(pipeline: Pipeline, projector: str, view: str) -> Array:
+    """Return a view's grey photo of a projector's white frame; or if it has none, the brightest of all its photos."""
+    inputs, black = pipeline.inputs, pipeline[DECODE][projector].black_photos.get(view)
+    paths, read = inputs.captures[projector][view], inputs.orientations[inputs.views[view][0]].read
+    if black is None:
+        return reduce(np.maximum, map(read, paths))
+    # Other programs show white before black or after it.
+    return max((read(paths[n]) for n in (black - 1, black + 1) if 0 <= n < len(paths)), key=lambda photo: photo.mean())
+
+
+def _find_edges(pipeline: Pipeline) -> EdgePoints:
+    adjusted, maps, blended = pipeline[SCALE].adjustment, filled_maps(pipeline), pipeline[BLEND]
+
+    def in_view(name: str, number: int) -> EdgePoints:
+        scan, view = adjusted.scans[name], adjusted.viewpoints.views[number].name
+        lit_px = scan.camera_px[scan.on_screen & np.isfinite(scan.sigma_px[:, number]), number]
+        if len(lit_px) < MIN_CORNERS:
+            return EdgePoints()
+        samples = ScreenSamples.of([(blended[name].points_mm, scan.seen_from_mm.mean(axis=0))], adjusted.shape)
+        pixels, sides = steps_in(white_photo(pipeline, name, view), lit_px)
+        edges = on_surface(samples, adjusted.viewpoints.devices[number], pixels, sides)
+        return within_frame(edges, maps[name].pixels_of, maps[name].size)
+
+    pairs = [(name, number) for name in maps for number in range(len(adjusted.viewpoints.views))]
+    found = thread_map(in_view, *zip(*pairs, strict=True), at_once=_PHOTOS_AT_ONCE)
+    return EdgePoints.joined(list(pipeline.progress.track(found, "Finding the screen's edges", len(pairs))))
+
+
+EDGES: Stage[EdgePoints] = Stage("edges", _find_edges, needs=(BLEND,), stores=EdgePoints)

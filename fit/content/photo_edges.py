@@ -1,0 +1,83 @@
+"""Steps of brightness in a photo of a projector's white frame, to a fraction of a pixel.
+
+This is Canny's detector, with the sub-pixel step of Devernay, "A Non-Maxima Suppression Method for Edge Detection with
+Sub-Pixel Accuracy". It works in linear light, where blur does not move an edge.
+"""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from seamwright.fit.content.room import EdgePoints, ScreenSamples
+from seamwright.model.geometry.device import Device
+from seamwright.model.numerics.arrays import Array, length, sample, sample_indices, unit
+from seamwright.model.observations import CAMERA_GAMMA
+
+_LONGEST_SIDE_PX = 1400  # of the lit part; a larger one is reduced, so that its edges are only a few pixels wide
+_SIDE_PX = 3.0  # from a step to where its blur has ended
+_LEAST_SLOPE = 0.015  # of the light, per pixel: a step of about 5%
+_TIMES_THE_NOISE = 4.5  # times the screen's median slope, which noise alone all but never reaches
+_BRIGHT = 0.2  # of the screen's usual light; its far ends have more, and a dark border has less
+_MAX_POINTS = 2500  # of one photo: hundreds on each edge, even before a brick wall
+_FRAME_MARGIN_PX = 2.0  # of the projector: its own blur, and the error of its map
+
+
+def _linear(photo: Array, lit_px: Array) -> tuple[Array, Array, int]:
+    """Return the light in the box around the lit pixels (n, 2), the box's first pixel, and its factor of reduction."""
+    margin = 0.15 * np.ptp(lit_px, axis=0).max() + 8
+    low = np.maximum(lit_px.min(axis=0) - margin, 0).astype(int)
+    high = np.minimum(lit_px.max(axis=0) + margin, photo.shape[::-1]).astype(int)
+    factor = max(int(np.ceil((high - low).max() / (1.3 * _LONGEST_SIDE_PX))), 1)
+    width, height = ((high - low) // factor).tolist()
+    top = np.iinfo(photo.dtype).max
+    table = (np.arange(top + 1, dtype=np.float32) / top) ** np.float32(CAMERA_GAMMA)
+    light = table[photo[low[1] : low[1] + factor * height, low[0] : low[0] + factor * width]]
+    return cv2.resize(light, (width, height), interpolation=cv2.INTER_AREA), low, factor
+
+
+def steps_in(photo: Array, lit_px: Array) -> tuple[Array, Array]:
+    """Return pixels (n, 2) on the steps in a grey photo, and offsets (n, 2) to where a bright side is clear of blur.
+
+    `lit_px` (m, 2) are pixels on the lit screen. A step between two bright sides is returned once for each.
+    """
+    light, origin, factor = _linear(photo, lit_px)
+    light, lit_px = cv2.GaussianBlur(light, (0, 0), 0.8), (lit_px - origin + 0.5) / factor - 0.5
+    dx, dy = (cv2.Sobel(light, cv2.CV_32F, *order, scale=1 / 8) for order in ((1, 0), (0, 1)))
+    slope, usual = cv2.magnitude(dx, dy), float(np.median(sample(light, lit_px)))
+    relative = slope / (light + np.float32(0.3 * usual + 1e-9))
+    noise = float(np.median(sample(relative, lit_px, interpolation=cv2.INTER_NEAREST)))
+    rows, columns = np.array(np.nonzero(relative[1:-1, 1:-1] > max(_LEAST_SLOPE, _TIMES_THE_NOISE * noise))) + 1
+    gradients = np.column_stack([dx[rows, columns], dy[rows, columns]]).astype(np.float64)
+    across = np.eye(2, dtype=np.int64)[np.abs(gradients).argmax(axis=1)]
+    before, here, after = (slope[rows + n * across[:, 1], columns + n * across[:, 0]] for n in (-1, 0, 1))
+    peak = (here > before) & (here >= after)
+    offsets = (after - before)[peak] / (2 * (2 * here - before - after)[peak])
+    pixels = np.tile(np.column_stack([columns, rows])[peak] + across[peak] * offsets[:, None], (2, 1))
+    sides = _SIDE_PX * np.vstack([unit(gradients[peak]), -unit(gradients[peak])])
+    in_photo = (np.minimum(pixels, np.array(light.shape[::-1]) - 1 - pixels) > _SIDE_PX).all(axis=1)
+    kept = sample_indices(_MAX_POINTS, in_photo & (sample(light, pixels + sides) > _BRIGHT * usual))
+    return (pixels[kept] + 0.5) * factor - 0.5 + origin, sides[kept] * factor
+
+
+def on_surface(samples: ScreenSamples, camera: Device, pixels: Array, sides: Array) -> EdgePoints:
+    """Carry steps at pixels (n, 2) onto the surface that lies on the side to which the offsets (n, 2) point."""
+    both = np.vstack([pixels, pixels + sides / _SIDE_PX])
+    points, inward = np.split(samples.cast(camera, both, np.tile(pixels + 3 * sides, (2, 1)))[0], 2)
+    return EdgePoints.joined([EdgePoints(points, inward)])
+
+
+def mask_edges(samples: ScreenSamples, camera: Device, pixels: Array, inward: Array) -> EdgePoints:
+    """Carry a mask's outline (n, 2) onto the surface, given the unit directions (n, 2) into the light."""
+    return on_surface(samples, camera, pixels, _SIDE_PX * inward)
+
+
+def within_frame(edges: EdgePoints, pixels_of: Callable[[Array], Array], size: tuple[int, int]) -> EdgePoints:
+    """Drop the steps at which a projector's frame ends. `pixels_of` gives its pixels for points."""
+    if not len(edges.points_mm):
+        return edges
+    step = edges.inward_mm - edges.points_mm
+    near, far = (pixels_of(edges.points_mm + n * step) for n in (1, 4))
+    beyond = near + (near - far) / 3 * (1 + _SIDE_PX / 2)
+    clear = (np.minimum(beyond, np.array(size) - 1 - beyond) > _FRAME_MARGIN_PX).all(axis=1) & (length(step) > 0)
+    return EdgePoints(edges.points_mm[clear], edges.inward_mm[clear])
