@@ -7,20 +7,17 @@ import json
 import shutil
 import subprocess
 import sys
-import tomllib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cv2
 import numpy as np
-import tomli_w
 
 from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
-VENUES = ("dome", "wall", "cylinder", "ball", "folded", "no-board", "poor-board")
-UNPLACED_VENUES = ("one-camera", "planetarium")
+VENUES = ("dome", "wall", "cylinder", "ball", "folded", "no-board", "poor-board", "framed", "one-camera", "planetarium")
 JUDGED_SETS = ("climbing", "corner", "toy", "plate")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
@@ -73,14 +70,6 @@ def venue(rig: Path, shared: Path, scratch: Path) -> Iterator[Check]:
         yield "poor-board: its faults are named", all(fault in " ".join(figures["notes"]) for fault in faults)
 
 
-def unplaced_venue(name: str, shared: Path, scratch: Path) -> Iterator[Check]:
-    """Try a rig without its [picture] and the limits on that, which need pins."""
-    tables = tomllib.loads((shared / f"venue/rigs/{name}.toml").read_text())
-    del tables["picture"], tables["at_most"]["place_rms_percent"], tables["at_least"]["shown"]
-    (rig := scratch / f"{name}.toml").write_text(tomli_w.dumps(tables))
-    return venue(rig, shared, scratch)
-
-
 def judged(name: str, shared: Path, scratch: Path) -> Iterator[Check]:
     arguments = [sys.executable, shared / "real/judge.py", name, scratch / f"real-{name}", "--program", PROGRAM]
     done = subprocess.run(arguments, stdout=subprocess.PIPE, text=True)
@@ -126,7 +115,6 @@ def main() -> None:
     shared, scratch = map(Path, sys.argv[1:])
     rigs = [*(shared / f"venue/rigs/{name}.toml" for name in VENUES), Path(__file__).with_name("corner.toml")]
     groups = [
-        *(unplaced_venue(name, shared, scratch) for name in UNPLACED_VENUES),
         *(venue(rig, shared, scratch) for rig in rigs),
         *(judged(name, shared, scratch) for name in JUDGED_SETS),
         bag(shared, scratch),

@@ -85,7 +85,7 @@ class Warper:
             return mapping
         margin = _MARGIN * np.ptp(places, axis=0) + 1e-6
         (left, bottom), (right, top) = places.min(axis=0) - margin, places.max(axis=0) + margin
-        return replace(mapping, window=(left, top, right, bottom), crop=(0, 0, 0, 0))
+        return replace(mapping, window=(left, top, right, bottom), crop=(0, 0, 0, 0), bend=None)
 
     def camera(self, eye_mm: Sequence[float], *, near_mm: float = 100, far_mm: float = 100_000) -> Array:
         """Return the 4 x 4 matrix from room millimetres to clip space that just takes in the screen from that eye.
@@ -120,7 +120,10 @@ class Warper:
             )
         key = projector, cube or eye_mm is not None
         if key not in self._warps:
-            self._warps[key] = Warp(self._context, self._projectors[projector], self._mapping, key[1])
+            # A texture that was drawn with `camera` has its own window, to which the picture's bend does not apply.
+            refitted = key[1] and self._mapping.kind == "perspective"
+            mapping = replace(self._mapping, bend=None) if refitted else self._mapping
+            self._warps[key] = Warp(self._context, self._projectors[projector], mapping, key[1])
         mipmapped = texture.filter[0] not in (moderngl.NEAREST, moderngl.LINEAR)
         self._warps[key].draw(texture, True, None if eye_mm is None else self._seen_from(eye_mm), mipmapped)
 

@@ -23,7 +23,7 @@ from seamwright.player.output.show_windows import ShowWindows
 from seamwright.player.output.windows import Window, desktop_session, poll_events
 from seamwright.player.scenes.plan import SceneChoices, ScenePlan
 from seamwright.player.scenes.scene_content import SceneContent
-from seamwright.player.sources.cards import card
+from seamwright.player.sources.cards import card_picture
 from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback
 from seamwright.player.sources.playlist import Timing, expand, is_live, source_for
@@ -74,7 +74,7 @@ def _sources(names: Sequence[str], options: Options, bundle: Bundle, tell: Calla
     timing, sources = Timing(options.still_s if len(names) > 1 else float("inf"), options.fps), []
     for name in names:
         try:
-            sources.append(source_for(name, timing, bundle.content_size))
+            sources.append(source_for(name, timing, bundle.content_size, [p.name for p in bundle.projectors]))
         except SeamwrightError as error:
             # Without an item, one machine's schedule would differ from the others'.
             if scheduled or (not sources and name is names[-1]):
@@ -131,7 +131,8 @@ class Show:
             names = ["card:black"]  # never shown, but it runs the clock that a walk follows
         else:
             bundle.seen_from(options.mapping, options.eye_mm)
-        sources = _sources(names, options, bundle, tell)
+        sources = _sources(names, options, whole, tell)
+        self._names = [projector.name for projector in whole.projectors]
         self._osc = stack.enter_context(closing(Listener(options.osc, "OSC"))) if options.osc else None
         head = stack.enter_context(closing(Head(options.track, bundle.tracker))) if options.track else None
         stack.enter_context(desktop_session())
@@ -205,7 +206,7 @@ class Show:
                 self._tell(f"{error.args[0]} It is skipped.")
                 self.playback.skip(1)
         if name not in ("off", self._card_shown):
-            self._card.show(Picture([card(name, self._bundle.content_size)]), cube=False)
+            self._card.show(card_picture(name, self._bundle.content_size, self._names), cube=False)
             self._card_shown, changed = name, True
         content = self._content if name == "off" else self._card
         warped = content.textures and not (self._scene and name == "off")

@@ -20,7 +20,6 @@ from seamwright.model.numerics.arrays import Array, dot, length, sample
 from seamwright.model.numerics.threads import thread_map
 
 _RIM_STEPS = 1.5  # lattice steps by which the photos' rim may fall short of the screen's edge, as in a corner
-_SQUARE = np.ones((3, 3), np.uint8)
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,17 @@ def _dimmed(projector: Projector, shares: Array) -> Projector:
     return replace(projector, weights=np.ceil(projector.weights * shares).astype(np.uint16), light=light)
 
 
+def _needed_nodes(projector: Projector, pixels: Array) -> Array:
+    """Mark the nodes (rows, columns) between which the marked pixels (height, width) are interpolated."""
+    step, (rows, columns) = projector.step_px, projector.points_mm.shape[:2]
+    marked = np.zeros((rows * step, columns * step), np.uint8)
+    marked[: projector.size[1], : projector.size[0]] = pixels
+    return np.asarray(cv2.dilate(marked, np.ones((2 * step, 2 * step), np.uint8))[::step, ::step] > 0)
+
+
 def without_dark_nodes(projector: Projector) -> Projector:
     """Return a projector whose point map has only the nodes that its lit pixels need."""
-    step, (rows, columns) = projector.step_px, projector.points_mm.shape[:2]
-    lit = np.zeros((rows * step, columns * step), np.uint8)
-    lit[: projector.size[1], : projector.size[0]] = projector.weights > 0
-    needed = cv2.dilate(lit, np.ones((2 * step, 2 * step), np.uint8))[::step, ::step] > 0
+    needed = _needed_nodes(projector, projector.weights > 0)
     return replace(projector, points_mm=np.where(needed[..., None], projector.points_mm, np.float32(np.nan)))
 
 
@@ -127,8 +131,9 @@ def _reaching(room: Room, number: int, outline: Mapping, margins: Array) -> Proj
     shares = np.full(band.shape, np.nan, np.float32)
     shares[band] = _shares_near_rim(projectors, points[band], inner)[number]
     shares[band & (sample(projector.weights, nodes + shifts) == 0)] = np.nan  # a shadow or a mask, which stays dark
-    filled, inside = per_pixel(shares, step, projector.size), per_pixel(depths, step, projector.size) >= 0
-    changed = np.isfinite(filled) & inside
+    filled = per_pixel(shares, step, projector.size)
+    changed = np.isfinite(filled)
+    changed[changed] = _depth_in(outline, per_pixel(places, step, projector.size)[changed]) >= 0
     weights, light = projector.weights.copy(), projector.light
     weights[changed] = np.maximum(np.rint(FULL_WEIGHT * filled[changed]), 1)
     if light:  # which was measured only where the photos put the rim
@@ -138,8 +143,7 @@ def _reaching(room: Room, number: int, outline: Mapping, margins: Array) -> Proj
         for values in maps.values():
             values[rows, columns] = sample(values, sources, interpolation=cv2.INTER_NEAREST)
         light = replace(light, **maps)
-    kept = np.isfinite(projector.points_mm[..., 0]) | (cv2.dilate((depths >= 0).astype(np.uint8), _SQUARE) & band > 0)
-    weights[np.isnan(per_pixel(np.where(kept, np.float32(0), np.nan), step, projector.size))] = 0
+    kept = np.isfinite(projector.points_mm[..., 0]) | _needed_nodes(projector, changed)
     return replace(projector, points_mm=np.where(kept[..., None], points, np.nan), weights=weights, light=light)
 
 
@@ -165,8 +169,8 @@ def trimmed(room: Room, outline: Mapping) -> Room:
     """Return the room with no light outside an outline."""
 
     def trim(projector: Projector) -> Projector:
-        depths = _depth_in(outline, outline.free_places(projector.points_mm))
-        inside = per_pixel(depths, projector.step_px, projector.size) >= 0
+        places = per_pixel(outline.free_places(projector.points_mm), projector.step_px, projector.size)
+        inside = _depth_in(outline, places) >= 0
         return without_dark_nodes(_dimmed(projector, inside.astype(np.float32)))
 
     return room.with_projectors(list(thread_map(trim, room.bundle.projectors)))

@@ -5,13 +5,14 @@ Sub-Pixel Accuracy". It works in linear light, where blur does not move an edge.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from seamwright.fit.content.room import EdgePoints, ScreenSamples
 from seamwright.model.geometry.device import Device
-from seamwright.model.numerics.arrays import Array, length, sample, sample_indices, unit
+from seamwright.model.numerics.arrays import Array, dot, length, sample, sample_indices, unit
 from seamwright.model.observations import CAMERA_GAMMA
 
 _LONGEST_SIDE_PX = 1400  # of the lit part; a larger one is reduced, so that its edges are only a few pixels wide
@@ -21,6 +22,17 @@ _TIMES_THE_NOISE = 4.5  # times the screen's median slope, which noise alone all
 _BRIGHT = 0.2  # of the screen's usual light; its far ends have more, and a dark border has less
 _MAX_POINTS = 2500  # of one photo: hundreds on each edge, even before a brick wall
 _FRAME_MARGIN_PX = 2.0  # of the projector: its own blur, and the error of its map
+_WALL_CORNERS, _NEAREST = 1000, 5  # of a photo, and those that tell the shadow's width at one step
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Steps of brightness in one photo. A step between two bright sides is there once for each."""
+
+    pixels: Array  # (n, 2)
+    sides: Array  # (n, 2) offsets to where the bright side is clear of the blur
+    beyond: Array  # (n,) the light on the other side, as a share of that on this one
+    blur_px: float  # the standard deviation of a sharp step's slope
 
 
 def _linear(photo: Array, lit_px: Array) -> tuple[Array, Array, int]:
@@ -36,11 +48,8 @@ def _linear(photo: Array, lit_px: Array) -> tuple[Array, Array, int]:
     return cv2.resize(light, (width, height), interpolation=cv2.INTER_AREA), low, factor
 
 
-def steps_in(photo: Array, lit_px: Array) -> tuple[Array, Array]:
-    """Return pixels (n, 2) on the steps in a grey photo, and offsets (n, 2) to where a bright side is clear of blur.
-
-    `lit_px` (m, 2) are pixels on the lit screen. A step between two bright sides is returned once for each.
-    """
+def steps_in(photo: Array, lit_px: Array) -> Steps:
+    """Return the steps in a grey photo. `lit_px` (m, 2) are pixels on the lit screen."""
     light, origin, factor = _linear(photo, lit_px)
     light, lit_px = cv2.GaussianBlur(light, (0, 0), 0.8), (lit_px - origin + 0.5) / factor - 0.5
     dx, dy = (cv2.Sobel(light, cv2.CV_32F, *order, scale=1 / 8) for order in ((1, 0), (0, 1)))
@@ -57,7 +66,37 @@ def steps_in(photo: Array, lit_px: Array) -> tuple[Array, Array]:
     sides = _SIDE_PX * np.vstack([unit(gradients[peak]), -unit(gradients[peak])])
     in_photo = (np.minimum(pixels, np.array(light.shape[::-1]) - 1 - pixels) > _SIDE_PX).all(axis=1)
     kept = sample_indices(_MAX_POINTS, in_photo & (sample(light, pixels + sides) > _BRIGHT * usual))
-    return (pixels[kept] + 0.5) * factor - 0.5 + origin, sides[kept] * factor
+    pixels, sides = pixels[kept], sides[kept]
+    beyond = sample(light, pixels - 1.5 * sides) / np.maximum(sample(light, pixels + 1.5 * sides), 1e-9)
+    widths = np.sqrt(here[peak] / (2 * here - before - after)[peak])
+    blur_px = float(np.median(widths[here[peak] >= np.median(here[peak])])) if peak.any() else 1
+    return Steps((pixels + 0.5) * factor - 0.5 + origin, sides * factor, beyond, blur_px * factor)
+
+
+def without_shadows(steps: Steps, wall_px: Array, shifts_px: Array) -> Array:
+    """Return the steps' pixels (n, 2) without the pull of the screen's shadow on a pale wall behind it.
+
+    A shadow too thin to show still moves a faint step by up to a pixel. It is as wide as the pattern is shifted on the
+    wall: the corners at `wall_px` (m, 2) are `shifts_px` (m, 2) from where the screen would have shown them.
+    """
+    chosen = sample_indices(_WALL_CORNERS, np.isfinite(wall_px + shifts_px).all(axis=1))
+    pale = np.flatnonzero(steps.beyond > _BRIGHT)
+    if len(chosen) <= _NEAREST or not len(pale):
+        return steps.pixels
+    wall_px, shifts_px, outward = wall_px[chosen], shifts_px[chosen], -unit(steps.sides[pale])
+    offsets = wall_px.astype(np.float32) - steps.pixels[pale, None].astype(np.float32)
+    clear = dot(offsets, outward[:, None]) > length(steps.sides[pale])[:, None]  # of the edge, which corners straddle
+    distances = np.where(clear, length(offsets), np.inf)
+    nearest = np.argpartition(distances, _NEAREST, axis=1)[:, :_NEAREST]
+    widths = np.maximum(np.median(dot(shifts_px[nearest], outward[:, None]), axis=1), 0)
+    widths[np.take_along_axis(distances, nearest, 1).max(axis=1) > length(np.ptp(wall_px, axis=0)) / 8] = 0
+    # The slope of a step down into the shadow and another up onto the wall, in units of the blur.
+    x, beyond = np.linspace(-2, 4, 301), steps.beyond[pale, None]
+    falls = np.exp(-(x**2) / 2) - beyond * np.exp(-((x - widths[:, None] / steps.blur_px) ** 2) / 2)
+    pulls = x[(falls * np.sign(1 - beyond)).argmax(axis=1)] * (widths > 0)
+    pixels = steps.pixels.copy()
+    pixels[pale] -= outward * (steps.blur_px * pulls * (widths < 3 * steps.blur_px))[:, None]
+    return pixels
 
 
 def on_surface(samples: ScreenSamples, camera: Device, pixels: Array, sides: Array) -> EdgePoints:

@@ -162,8 +162,9 @@ def _before_a_wall(scans: Scans, kind: str, shape: Shape, width_mm: float) -> Sc
     share = 1 - len(_points(kept)) / len(_points(scans))
     if share < _MAX_ATTACHED or not (found := choose_screen(kept, kind, seek_wall=False)).surface:
         return None
-    note = f'{share:.0%} of the light falls on a wall behind the screen. To use that too, set kind = "mesh".'
-    return replace(found, notes=[*found.notes, note])
+    note = f'{share:.0%} of the light falls on a wall behind the screen. To map that too, set kind = "mesh".'
+    judged = {name: replace(scan, points_mm=scans[name].points_mm) for name, scan in found.scans.items()}
+    return replace(found, scans=judged, notes=[*found.notes, note])
 
 
 def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:

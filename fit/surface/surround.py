@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from seamwright.model.geometry.shapes import Shape
-from seamwright.model.numerics.arrays import Array, robust_sigma
+from seamwright.model.numerics.arrays import Array, dot, robust_sigma
 from seamwright.model.observations import Scan
 
 _REACH = 8  # lattice steps from the screen, within which a step is told from a slope
@@ -26,7 +26,8 @@ def surrounding_wall(scan: Scan, left_out: Array, depths_mm: Array) -> Array:
     fitting[places] = np.where(scan.on_screen, np.nan_to_num(depths_mm), np.nan)
     steps, nearest = ndimage.distance_transform_edt(np.isnan(fitting), return_indices=True)
     around = left_out & ~ndimage.binary_fill_holes(np.isfinite(fitting))[places] & ~(depths_mm < 0)
-    tested = np.flatnonzero(around & np.isfinite(depths_mm) & (steps[places] <= _REACH))
+    # A corner next to the screen may straddle its edge.
+    tested = np.flatnonzero(around & np.isfinite(depths_mm) & (steps[places] > 1) & (steps[places] <= _REACH))
     if len(tested) < _LEAST_CORNERS or not scan.on_screen.any():
         return np.zeros_like(left_out)
     near, _, far = np.array_split(tested[steps[places][tested].argsort(kind="stable")], 3)
@@ -60,7 +61,8 @@ def without_wall(scan: Scan, shape: Shape, width_mm: float) -> Scan:
     """Take the points from the corners on a wall around the screen. `shape` need only lie roughly along both."""
     if scan.on_screen.sum() < _LEAST_CORNERS:
         return scan
-    depths = -shape.distances(scan.points_mm) * np.sign(np.median(shape.distances(scan.seen_from_mm[scan.on_screen])))
+    away = dot(shape.gradients(scan.points_mm), scan.points_mm - scan.seen_from_mm)
+    depths = shape.distances(scan.points_mm) * np.sign(np.median(away[scan.on_screen]))
     places, lattice = tuple(scan.lattice.T), np.full(scan.lattice.max(axis=0) + 1, np.nan)
     lattice[places] = np.where(scan.on_screen, depths, np.nan)
     level = _main_level(lattice, _LEAST_STEP * width_mm)

@@ -1,5 +1,5 @@
 // From a point in the room to a place in the picture. Mirrors model/mapping.py.
-// warp.py defines WRAPS, ROUND and CUBE_MAP from the mapping's record, and appends its chart from mappings/.
+// warp.py defines WRAPS, ROUND, CUBE_MAP and BENT from the mapping, and appends its chart from mappings/.
 
 const float TURN = 6.283185307179586;
 
@@ -32,8 +32,30 @@ float octaves_away(vec3 seen) {
     return float(floatBitsToInt(dot(seen, seen)) - floatBitsToInt(1.0)) / float(1 << 24);
 }
 
+#if BENT
+uniform sampler2D bend;
+
+// Mirrors model/bend.py. A texture's own interpolation has too few bits.
+vec2 bend_at(vec2 place) {
+    ivec2 last = textureSize(bend, 0) - 1;
+    vec2 node = clamp((place + 0.25) / 1.5, 0.0, 1.0) * vec2(last);
+    ivec2 first = min(ivec2(node), last - 1);
+    vec2 share = node - vec2(first);
+    vec2 upper = mix(texelFetch(bend, first, 0).xy, texelFetch(bend, first + ivec2(1, 0), 0).xy, share.x);
+    vec2 lower = mix(texelFetch(bend, first + ivec2(0, 1), 0).xy, texelFetch(bend, first + 1, 0).xy, share.x);
+    return mix(upper, lower, share.y);
+}
+#endif
+
 vec2 place_of(vec3 seen) {
-    return (chart(seen) - window.xy) * window.zw;
+    vec2 place = (chart(seen) - window.xy) * window.zw;
+#if BENT
+    place += bend_at(place);
+#if WRAPS
+    if (abs(TURN * abs(window.z) - 1.0) < 1e-6) place.x = fract(place.x);
+#endif
+#endif
+    return place;
 }
 
 bool is_shown(vec2 place) {

@@ -10,6 +10,7 @@ from seamwright.model.light import CONTENT_GAMMA
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import release_all, require_size
+from seamwright.player.gl.numbered_frame import Numbering
 from seamwright.player.gl.shaders import FullScreenPass
 
 StereoLayout = Literal["mono", "side-by-side", "top-bottom"]
@@ -29,6 +30,7 @@ class Picture:
 
     planes: list[Array]  # one of three or four channels, or Y, U and V; 8 or 16 bits, top row first
     to_rgb: Array = field(default_factory=lambda: np.eye(4))  # from the samples, as shares of their type's range, and 1
+    numbering: Numbering | None = None  # set for the card that each projector shows in its own frame, unwarped
 
     @property
     def size(self) -> Size:
@@ -126,6 +128,7 @@ class ContentTextures:
         for pyramid, part in zip(self._pyramids, self._parts, strict=True):
             pyramid.levels[0].use()
             pyramid.outdate()
+            pyramid.texture.extra = picture.numbering  # ModernGL's place for what travels with a texture
             self._convert.draw(**uniforms, part=part, in_a_row=in_a_row)
 
     def prepare(self, level: int) -> bool:

@@ -12,6 +12,7 @@ from seamwright.model.numerics.arrays import Size
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import keeping_framebuffer, release_all, require_size
 from seamwright.player.gl.light import LightUniforms
+from seamwright.player.gl.numbered_frame import NumberedFrame, Numbering
 from seamwright.player.gl.shaders import FullScreenPass, read_shader
 
 _CHARTS = files("seamwright.player.gl.mappings")
@@ -41,6 +42,10 @@ class Warp:
         self._context, self._projector, self._mapping, self._moving = context, projector, mapping, moving
         self._chart, spec = read_shader(f"{mapping.kind}.glsl", {}, _CHARTS), mapping.spec
         self._defines = {"WRAPS": spec.wraps, "ROUND": spec.is_round, "CUBE_MAP": spec.is_cube_map, "MOVING": moving}
+        self._defines["BENT"] = mapping.bend is not None
+        bend = np.zeros((1, 1, 2)) if mapping.bend is None else mapping.bend
+        self._bend = context.texture(bend.shape[1::-1], 2, bend.astype(np.float32).tobytes(), dtype="f4")
+        self._numbered: NumberedFrame | None = None
         self._baked = Canvas(context, projector.size, "f4")
         self._baked.texture.filter = moderngl.NEAREST, moderngl.NEAREST
         self._sampler = context.sampler(repeat_x=mapping.wraps, repeat_y=False)
@@ -60,7 +65,8 @@ class Warp:
         nominal = _NOMINAL_WIDTH, _NOMINAL_WIDTH / self._aspect
         with keeping_framebuffer(self._context):
             self._baked.use()
-            bake.draw(points=points, content_size=nominal, gamma=self._projector.gamma, **_uniforms(self._mapping))
+            uniforms = _uniforms(self._mapping) | {"bend": self._bend, "gamma": self._projector.gamma}
+            bake.draw(points=points, content_size=nominal, **uniforms)
         self._coarsest = float(np.frombuffer(self._baked.texture.read(), np.float32)[3::4].max())
         release_all(bake, points)
 
@@ -77,6 +83,10 @@ class Warp:
         mipmapped: bool = True,
     ) -> None:
         """Fill the viewport. `mapping` is this warp's own as the moving eye has changed it."""
+        if isinstance(numbering := content.extra, Numbering):
+            self._numbered = self._numbered or NumberedFrame(self._context, self._projector, numbering)
+            self._numbered.draw()
+            return
         cube, mapping = isinstance(content, moderngl.TextureCube), mapping or self._mapping
         self._bake_for(content.size)
         if cube not in self._passes:
@@ -88,6 +98,7 @@ class Warp:
         self._passes[cube].draw(
             baked=self._baked.texture,
             content=content if cube else self._sampler,
+            bend=self._bend,
             level_bias=np.log2(abs(zoom) * content.size[0] / _NOMINAL_WIDTH),
             **_uniforms(mapping),
             **self._light.uniforms(blend),
@@ -95,4 +106,4 @@ class Warp:
         self._sampler.clear(1)
 
     def release(self) -> None:
-        release_all(self._baked, self._sampler, *self._passes.values(), self._light)
+        release_all(self._baked, self._bend, self._numbered, self._sampler, *self._passes.values(), self._light)

@@ -13,7 +13,7 @@ from seamwright.model.files.videos import is_url
 from seamwright.model.numerics.arrays import Size
 from seamwright.player.gl.picture import Picture
 from seamwright.player.sources import live, video
-from seamwright.player.sources.cards import CARDS, card
+from seamwright.player.sources.cards import CARDS, card_picture
 from seamwright.player.sources.source import Cue, Frames, Source
 
 _DESKTOP = re.compile(r"desktop:(?:([0-9]{1,2})|(-?[0-9]{1,5}),(-?[0-9]{1,5}),([1-9][0-9]{0,3})x([1-9][0-9]{0,3}))?")
@@ -32,8 +32,8 @@ def _still(path: Path, seconds: float, cue: Cue) -> Frames:
     yield seconds, None
 
 
-def _card(name: str, size: Size, seconds: float, cue: Cue) -> Frames:
-    yield 0, Picture([card(name, size)])
+def _card(name: str, size: Size, projectors: Sequence[str], seconds: float, cue: Cue) -> Frames:
+    yield 0, card_picture(name, size, projectors)
     yield seconds, None
 
 
@@ -73,13 +73,13 @@ def expand(names: Sequence[str]) -> list[str]:
     return expanded
 
 
-def source_for(name: str, timing: Timing, card_size: Size) -> Source:
+def source_for(name: str, timing: Timing, card_size: Size, projectors: Sequence[str] = ()) -> Source:
     """Return the source that a name stands for: a URL, a card, a device, the desktop, a folder or a file."""
     path, (kind, _, rest) = Path(name), name.partition(":")
     if is_url(name):
         return partial(video.video_stream, name)
     if kind == "card" and rest in CARDS:
-        return partial(_card, rest, card_size, timing.still_s)
+        return partial(_card, rest, card_size, projectors, timing.still_s)
     if kind == "device" and rest:
         return partial(live.device, rest)
     if area := _DESKTOP.fullmatch(name):

@@ -1,5 +1,6 @@
 """One HTML file that needs nothing else."""
 
+from collections.abc import Mapping
 from importlib.resources import files
 
 import numpy as np
@@ -48,9 +49,14 @@ def _scene(bundle: Bundle) -> list[dict[str, object]]:
 
 
 def report_html(
-    title: str, bundle: Bundle, uncertainties: dict[str, MapUncertainty], version: str, simulated: bool
+    title: str,
+    bundle: Bundle,
+    uncertainties: dict[str, MapUncertainty],
+    version: str,
+    simulated: bool,
+    outlines: Mapping[str, str] | None = None,
 ) -> str:
-    """Return the page. `uncertainties` are by projector."""
+    """Return the page. `uncertainties` are by projector, and `outlines` are from `outline_on_photo`, by view."""
     usual = max(2 * float(np.median(uncertainty.residual_px)) for uncertainty in uncertainties.values())
     top_px = next((scale for scale in _SCALES_PX if scale >= usual), _SCALES_PX[-1])
     package = files("seamwright.quality.report")
@@ -62,6 +68,7 @@ def report_html(
         bundle=bundle,
         frames=[(p, *pictures.frame_maps(p, uncertainties[p.name], top_px)) for p in bundle.projectors],
         top_px=top_px,
+        outlines=outlines or {},
         pictures=pictures,
         scene=_scene(bundle),
         script=Markup(package.joinpath("rig.js").read_text(encoding="utf-8")),

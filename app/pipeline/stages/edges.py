@@ -4,9 +4,9 @@ from functools import reduce
 
 import numpy as np
 
-from seamwright.fit.content.photo_edges import on_surface, steps_in, within_frame
+from seamwright.fit.content.photo_edges import on_surface, steps_in, within_frame, without_shadows
 from seamwright.fit.content.room import EdgePoints, ScreenSamples
-from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.arrays import Array, sample
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS
 from seamwright.pipeline.pipeline import Pipeline
@@ -37,8 +37,11 @@ def _find_edges(pipeline: Pipeline) -> EdgePoints:
         if len(lit_px) < MIN_CORNERS:
             return EdgePoints()
         samples = ScreenSamples.of([(blended[name].points_mm, scan.seen_from_mm.mean(axis=0))], adjusted.shape)
-        pixels, sides = steps_in(white_photo(pipeline, name, view), lit_px)
-        edges = on_surface(samples, adjusted.viewpoints.devices[number], pixels, sides)
+        steps, camera = steps_in(white_photo(pipeline, name, view), lit_px), adjusted.viewpoints.devices[number]
+        wall = scan.where(~scan.on_screen)
+        if_on_screen = sample(maps[name].points_mm, wall.projector_px / maps[name].step_px, np.nan)
+        shifts_px = wall.camera_px[:, number] - camera.project_visible(if_on_screen)
+        edges = on_surface(samples, camera, without_shadows(steps, wall.camera_px[:, number], shifts_px), steps.sides)
         return within_frame(edges, maps[name].pixels_of, maps[name].size)
 
     pairs = [(name, number) for name in maps for number in range(len(adjusted.viewpoints.views))]

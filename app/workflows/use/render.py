@@ -126,7 +126,7 @@ def render_content(
     if is_live(name):
         raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
     source, settings = (
-        source_for(name, Timing(0, fps), bundle.content_size),
+        source_for(name, Timing(0, fps), bundle.content_size, [p.name for p in bundle.projectors]),
         OutputSettings(bundle.seen_from(mapping, eye_mm)),
     )
     with _renderer(bundle, settings, preview) as renderer:

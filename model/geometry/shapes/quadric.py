@@ -29,6 +29,11 @@ class Quadric(Shape):
         terms = scaled[:, _UPPER[0]] * scaled[:, _UPPER[1]]
         return cls(middle, scale, np.linalg.eigh(terms.T @ terms)[1][:, 0])
 
+    @classmethod
+    def of_matrix(cls, matrix: Array) -> Self:
+        """Return the quadric whose Q (4, 4) is given, as a bundle holds it."""
+        return cls(np.zeros(3), 1.0, unit((2 * matrix - np.diag(matrix.diagonal()))[_UPPER]))
+
     def like(self, shape: Shape) -> Self:
         """Return the surface of another shape, in this quadric's coordinates."""
         unscale = np.diag([self.scale_mm] * 3 + [1.0])
