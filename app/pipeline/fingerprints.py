@@ -23,14 +23,28 @@ def fingerprint(*inputs: object) -> str:
 
 
 @cache
+def _origin(package: str) -> Path | None:
+    spec = find_spec(package)
+    return Path(spec.origin) if spec and spec.origin else None
+
+
+@cache
+def _references(source: str) -> list[str]:
+    """Return the names in a module's text that may be other modules of Seamwright."""
+    found = []
+    for package, names, registered in _REFERENCE.findall(source):
+        found += [package or registered, *(f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
+    return found
+
+
+@cache
 def _source(module: str) -> str | None:
     """Return a module's text without importing it, or None if that name is no module."""
     parts = module.split(".")
-    spec = find_spec(".".join(parts[:2]))  # in a checkout, each of these has a folder of its own
-    if not spec or not spec.origin:
+    if not (origin := _origin(".".join(parts[:2]))):  # in a checkout, each of these has a folder of its own
         return None
-    base = Path(spec.origin).parent.joinpath(*parts[2:])
-    paths = [base.with_suffix(".py"), base / "__init__.py"] if parts[2:] else [Path(spec.origin)]
+    base = origin.parent.joinpath(*parts[2:])
+    paths = [base.with_suffix(".py"), base / "__init__.py"] if parts[2:] else [origin]
     return next((path.read_text(encoding="utf-8") for path in paths if path.is_file()), None)
 
 
@@ -40,8 +54,7 @@ def sources_of(*modules: str) -> dict[str, str]:
     while waiting:
         if (module := waiting.pop()) not in sources and (source := _source(module)) is not None:
             sources[module] = source
-            for package, names, registered in _REFERENCE.findall(source):
-                waiting += [package or registered, *(f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
+            waiting += _references(source)
     return sources
 
 

@@ -13,12 +13,13 @@ from seamwright.fit.blend.mask_shapes import MaskShape
 from seamwright.fit.content.room import Room
 from seamwright.model.bundle import Projector
 from seamwright.model.geometry.device import Device
-from seamwright.model.geometry.nodes import extrapolate, node_areas, node_jacobians, node_pixels, per_pixel
+from seamwright.model.geometry.nodes import extrapolate, node_areas, node_jacobians, per_pixel
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, dot, length, sample
 from seamwright.model.numerics.threads import thread_map
 
+_COARSE = 3  # nodes; fewer than the band along an outline is wide
 _RIM_STEPS = 1.5  # lattice steps by which the photos' rim may fall short of the screen's edge, as in a corner
 
 
@@ -36,7 +37,8 @@ def _dimmed(projector: Projector, shares: Array) -> Projector:
     light = projector.light
     if light and light.beta is not None:
         light = replace(light, beta=np.rint(light.beta * shares[..., None]).astype(np.uint16))
-    return replace(projector, weights=np.ceil(projector.weights * shares).astype(np.uint16), light=light)
+    weights = projector.weights * shares if shares.dtype == bool else np.ceil(projector.weights * shares)
+    return replace(projector, weights=weights.astype(np.uint16), light=light)
 
 
 def _needed_nodes(projector: Projector, pixels: Array) -> Array:
@@ -96,8 +98,8 @@ def _depth_in(outline: Mapping, places: Array) -> Array:
     """Return how far (...) places are within the outline; negative outside it."""
     if outline.spec.is_round:
         return 0.5 - length(places - 0.5)
-    offsets = np.abs(places - 0.5)
-    return np.asarray(0.5 - np.maximum(offsets[..., 0] * (not outline.wraps), offsets[..., 1]))
+    across, down = np.abs(places[..., 0] - 0.5), np.abs(places[..., 1] - 0.5)
+    return np.asarray(0.5 - (down if outline.wraps else np.maximum(across, down)))
 
 
 def _shares_near_rim(projectors: Sequence[Projector], points: Array, inner: Array) -> list[Array]:
@@ -106,7 +108,10 @@ def _shares_near_rim(projectors: Sequence[Projector], points: Array, inner: Arra
     for projector in projectors:
         assert projector.device
         size = np.array(projector.size)
-        here, there = (projector.device.project_visible(part) for part in (points, inner))
+        if not (np.abs(projector.device.project(inner[::8]) / size - 0.5) < 0.55).all(axis=1).any():
+            claims.append(np.zeros(len(points)))
+            continue
+        here, there = projector.device.project_visible(np.stack([points, inner]))
         lit = sample(projector.points_mm, there / projector.step_px, np.nan)
         reaches = length(lit - inner) < length(points - inner) + 0.01 * length(inner - projector.device.position_mm)
         now, then = (np.maximum(np.minimum(part + 1, size - part), 0).prod(axis=1) for part in (here, there))
@@ -115,36 +120,69 @@ def _shares_near_rim(projectors: Sequence[Projector], points: Array, inner: Arra
     return [claim / np.maximum(np.sum(claims, axis=0), 1e-9) for claim in claims]
 
 
+def _carried_on(projector: Projector, rings: int) -> Array:
+    """Return a point map that runs straight on from its nearest node, for so many rings of nodes past its rim."""
+    points, known = projector.points_mm.copy(), np.isfinite(projector.points_mm[..., 0]).astype(np.uint8)
+    core = cv2.erode(known, np.ones((3, 3), np.uint8), borderValue=0)
+    if not core.any():
+        return points
+    steps, labels = cv2.distanceTransformWithLabels(1 - core, cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL)
+    rows, columns = np.nonzero((steps <= rings + 1) & (known == 0))
+    row, column = np.divmod(np.flatnonzero(core)[labels[rows, columns] - 1], core.shape[1])
+    offsets = np.column_stack([columns - column, rows - row])[..., None]
+    points[rows, columns] = points[row, column] + (_slopes(points, row, column) @ offsets)[..., 0]
+    return points
+
+
+def _slopes(nodes: Array, rows: Array, columns: Array) -> Array:
+    """Return the Jacobians (n, k, 2) of a map (rows, columns, k) at some of its nodes, by the column and the row."""
+    left, right = np.maximum(columns - 1, 0), np.minimum(columns + 1, nodes.shape[1] - 1)
+    up, down = np.maximum(rows - 1, 0), np.minimum(rows + 1, nodes.shape[0] - 1)
+    across = (nodes[rows, right] - nodes[rows, left]) / (right - left)[:, None]
+    return np.stack([across, (nodes[down, columns] - nodes[up, columns]) / (down - up)[:, None]], axis=-1)
+
+
 def _reaching(room: Room, number: int, outline: Mapping, margins: Array) -> Projector:
     """Return a projector whose light goes on up to the outline, in the shares that hold a little way inside it."""
     projectors, projector = room.bundle.projectors, room.bundle.projectors[number]
-    step, rings = projector.step_px, int(np.ceil(_RIM_STEPS * room.pitches_px[projector.name] / projector.step_px))
-    points = extrapolate(projector.points_mm, rings)[rings:-rings, rings:-rings]
-    places = outline.free_places(points)
-    moves, depths = _inset(outline, places, margins) - places, _depth_in(outline, places)
-    jacobians = node_jacobians(places, step)
-    band = (moves != 0).any(axis=-1) & (depths > -margins.max()) & (np.abs(jacobians) < 0.2 / step).all(axis=(2, 3))
-    shifts = np.zeros(places.shape, np.float32)
-    shifts[band] = (np.linalg.pinv(jacobians[band]) @ moves[band][..., None])[..., 0] if band.any() else 0
-    inner = points[band] + (node_jacobians(points, step)[band] @ shifts[band][..., None])[..., 0]
-    nodes = node_pixels(projector.size, step)
-    shares = np.full(band.shape, np.nan, np.float32)
-    shares[band] = _shares_near_rim(projectors, points[band], inner)[number]
-    shares[band & (sample(projector.weights, nodes + shifts) == 0)] = np.nan  # a shadow or a mask, which stays dark
+    step, known = projector.step_px, np.isfinite(projector.points_mm[..., 0])
+    points = _carried_on(projector, int(np.ceil(_RIM_STEPS * room.pitches_px[projector.name] / step)) + 1)
+    # The band along the outline is found on few nodes, and only there are all of them mapped.
+    coarse = _depth_in(outline, outline.free_places(points[::_COARSE, ::_COARSE]))
+    near = cv2.dilate((np.abs(coarse) < margins.max()).astype(np.uint8), np.ones((3, 3), np.uint8))
+    near = np.repeat(np.repeat(near, _COARSE, axis=0), _COARSE, axis=1)[: len(points), : points.shape[1]]
+    rows, columns = np.nonzero(near)
+    places = np.full((*known.shape, 2), np.nan, np.float32)
+    places[rows, columns] = here = outline.free_places(points[rows, columns])
+    moves, slopes = _inset(outline, here, margins) - here, np.nan_to_num(_slopes(places, rows, columns))
+    # Not across a panorama's ends, where places jump.
+    band = (length(moves) > 0) & (np.abs(slopes).max(axis=(1, 2)) < 0.2) & (np.abs(np.linalg.det(slopes)) > 1e-14)
+    rows, columns, shifts = rows[band], columns[band], np.linalg.solve(slopes[band], moves[band, :, None])
+    inner = points[rows, columns] + (_slopes(points, rows, columns) @ shifts)[..., 0]
+    sources = (np.column_stack([columns, rows]) + shifts[..., 0]) * step
+    lit = sample(projector.weights, sources) > 0  # a shadow or a mask that reaches inward stays dark
+    rows, columns, sources = rows[lit], columns[lit], sources[lit]
+    if not len(rows):
+        return projector
+    shares = np.full(known.shape, np.nan, np.float32)
+    shares[rows, columns] = _shares_near_rim(projectors, points[rows, columns], inner[lit])[number]
     filled = per_pixel(shares, step, projector.size)
     changed = np.isfinite(filled)
-    changed[changed] = _depth_in(outline, per_pixel(places, step, projector.size)[changed]) >= 0
+    pixels = np.column_stack(np.divmod(np.flatnonzero(changed), changed.shape[1])[::-1])
+    changed[changed] = inside = _depth_in(outline, sample(places, pixels / step)) >= 0
     weights, light = projector.weights.copy(), projector.light
     weights[changed] = np.maximum(np.rint(FULL_WEIGHT * filled[changed]), 1)
-    if light:  # which was measured only where the photos put the rim
-        rows, columns = np.nonzero(changed & (projector.weights == 0))
-        sources = np.column_stack([columns, rows]) + sample(shifts, np.column_stack([columns, rows]) / step)
-        maps = {name: known.copy() for name in ("gains", "beta") if (known := getattr(light, name)) is not None}
-        for values in maps.values():
-            values[rows, columns] = sample(values, sources, interpolation=cv2.INTER_NEAREST)
-        light = replace(light, **maps)
-    kept = np.isfinite(projector.points_mm[..., 0]) | _needed_nodes(projector, changed)
-    return replace(projector, points_mm=np.where(kept[..., None], points, np.nan), weights=weights, light=light)
+    if light:  # which was measured only within the rim that the photos give
+        x, y = pixels[inside & (projector.weights[*pixels.T[::-1]] == 0)].T
+        places[rows, columns] = sources
+        inward = sample(places, np.column_stack([x, y]) / step, interpolation=cv2.INTER_NEAREST)
+        gains, beta = (None if values is None else values.copy() for values in (light.gains, light.beta))
+        for values in (gains, beta):
+            if values is not None:
+                values[y, x] = sample(values, inward, interpolation=cv2.INTER_NEAREST)
+        light = replace(light, gains=gains, beta=beta)
+    points[~(known | _needed_nodes(projector, changed))] = np.nan
+    return replace(projector, points_mm=points, weights=weights, light=light)
 
 
 def reaching_outline(room: Room, outline: Mapping) -> Room:
@@ -171,6 +209,6 @@ def trimmed(room: Room, outline: Mapping) -> Room:
     def trim(projector: Projector) -> Projector:
         places = per_pixel(outline.free_places(projector.points_mm), projector.step_px, projector.size)
         inside = _depth_in(outline, places) >= 0
-        return without_dark_nodes(_dimmed(projector, inside.astype(np.float32)))
+        return without_dark_nodes(_dimmed(projector, inside))
 
     return room.with_projectors(list(thread_map(trim, room.bundle.projectors)))

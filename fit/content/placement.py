@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -166,24 +165,20 @@ def place_by_uvs(content: ContentSettings, projectors: Sequence[Projector]) -> t
 
 
 def _sample_nodes(points_mm: Array, every: bool) -> Array:
-    """Return the points (n, 3) of a point map's outline and of every third row and column, or with `every` all.
+    """Return the points (n, 3) of a point map's outline and of every sixth row and column, or with `every` all.
 
     The outline decides where a picture goes, so few other nodes are needed unless it must fit among them.
     """
     known = np.isfinite(points_mm[..., 0])
     chosen = cv2.erode(np.pad(known, 1).astype(np.uint8), np.ones((3, 3), np.uint8))[1:-1, 1:-1] == 0
-    chosen[::3, ::3] = True
+    chosen[::6, ::6] = True
     return np.asarray(points_mm[known & (chosen | every)], np.float64)
 
 
-def place_content(
-    content: ContentSettings, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose = UNMOVED
-) -> tuple[Mapping, Size]:
-    """Return the room's mapping, and the size of content that matches the projectors' pixels.
-
-    The shape and the projectors are in the frame of the scan, where the first camera stands at the origin.
-    """
-    points = np.concatenate([_sample_nodes(p.points_mm, content.fit == "inside") for p in projectors])
+def _place(
+    content: ContentSettings, shape: AnyShape | None, points: Array, room_from_scan: Pose
+) -> tuple[Mapping, float]:
+    """Return the mapping for the lit points (n, 3), in their frame, and its picture's aspect ratio."""
     level, scan_from_room = _level_axes(room_from_scan), room_from_scan.inverse()
     kind = _default_kind(shape, points, level[1]) if content.kind == "auto" else content.kind
     spec = mapping_spec(kind)
@@ -205,19 +200,30 @@ def place_content(
         content = ContentSettings()
     mapping = Mapping(kind, Pose(rotation, -rotation @ eye), _with_margins(content, first, last), content.crop)
     left, top, right, bottom = content.margins
-    size = matching_size(mapping, projectors, aspect * (1 - left - right) / (1 - top - bottom))
-    return replace(mapping, content_from_room=mapping.content_from_room @ scan_from_room), size
+    return mapping, aspect * (1 - left - right) / (1 - top - bottom)
+
+
+def place_content(
+    content: ContentSettings, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose = UNMOVED
+) -> tuple[Mapping, Size]:
+    """Return the room's mapping, and the size of content that matches the projectors' pixels.
+
+    The shape and the projectors are in the frame of the scan, where the first camera stands at the origin.
+    """
+    points = np.concatenate([_sample_nodes(p.points_mm, content.fit == "inside") for p in projectors])
+    mapping, aspect = _place(content, shape, points, room_from_scan)
+    return mapping.in_room(room_from_scan, 1), matching_size(mapping, projectors, aspect)
 
 
 def other_mappings(
     content: ContentSettings, taken: str, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose
 ) -> list[Mapping]:
     """Place every kind but `taken` that suits the screen, keeping only the site's eye and mirroring."""
-    mappings = []
+    mappings, points = [], np.concatenate([_sample_nodes(p.points_mm, False) for p in projectors])
     plain = ContentSettings(eye_mm=content.eye_mm, mirror=content.mirror)
     for kind in MAPPINGS:
         if kind != taken and not mapping_spec(kind).uses_uvs:
             with suppress(SeamwrightError):
-                settings = plain.model_copy(update={"kind": kind})
-                mappings.append(place_content(settings, shape, projectors, room_from_scan)[0])
+                mapping = _place(plain.model_copy(update={"kind": kind}), shape, points, room_from_scan)[0]
+                mappings += [mapping.in_room(room_from_scan, 1)] * bool(np.isfinite(mapping.places(points[::16])).any())
     return mappings

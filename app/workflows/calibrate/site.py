@@ -36,7 +36,7 @@ def calibrate_site(
             site, room = stored
             named = [*placing.placement_files(site), *room.named_files]
             state = last_run.inputs_state(folder, named, digests)
-            with progress.step("place"), one_blas_thread():
+            with one_blas_thread():
                 bundle = placing.place(folder, site, room, digests)
         else:
             from seamwright.pipeline.assembly import assemble
