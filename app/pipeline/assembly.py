@@ -62,7 +62,7 @@ def _room(pipeline: Pipeline) -> Room:
         survey.self_calibrated,
         slant_note=next((note for note in survey.notes if "slant" in note), None) if slant_open else None,
         focal_guessed=not pipeline[CAMERAS] and len(cameras) == 1 and cameras[0].lens.kind == "pinhole",
-        width_mm=None if measured else site.surface.width_mm,
+        whole_maps_mm={name: point_map.points_mm for name, point_map in adjusted.maps.items() if adjusted.shape},
     )
     return replace(room, overshot=overshoots_screen(room))
 

@@ -20,9 +20,9 @@ from seamwright.calib.self_calibration.starts import shape_starts
 from seamwright.fit.adjustment.residuals import refine_points
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corners, lit_width_mm
-from seamwright.fit.surface.surround import surrounding_wall
+from seamwright.fit.surface.surround import LEAST_STEP, beyond_a_step, unlike_the_screen
 from seamwright.model.geometry.shapes import Plane, Quadric
-from seamwright.model.numerics.arrays import rms
+from seamwright.model.numerics.arrays import Array, rms
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
 from seamwright.reconstruct.image_patches import corner_noise_px, image_patches, main_patch, within_outline
 
@@ -39,6 +39,7 @@ _MAX_ERROR_PX = 0.4  # the median; a shape that fits worse is the wrong one
 # outliers. Things in front of it, such as a lectern, may take more.
 _MAX_ATTACHED, _MAX_IN_FRONT = 0.02, 0.1
 _STATED_LENIENCE = 4  # a shape that site.toml names may leave so many times as much
+_BEHIND = 4.0  # times the depths' usual error on the screen, by which a wall must lie behind it
 _MIN_PATCH_SHARE = 0.15  # of a patch's corners that must fit, or it is a wall that merely cuts through the shape
 
 
@@ -88,6 +89,20 @@ def _refit_as_quadric(reconstruction: Reconstruction) -> Reconstruction:
     return _fit_dents(replace(reconstruction, surface=replace(reconstruction.surface, shape=quadric)).refine(3))
 
 
+def _on_a_wall(reconstruction: Reconstruction, number: int, scan: Scan) -> Array:
+    """Mark a projector's corners (n,) that lie around the screen, on a wall a step behind it."""
+    assert reconstruction.surface
+    free = replace(reconstruction, surface=None).locate_corners(number, scan).points_mm
+    bright = scan.brightness > DIM**2 * np.percentile(scan.brightness, 80)  # a dark border is level with the screen
+    depths = np.where(bright, reconstruction.side * reconstruction.surface.distances(free), np.nan)
+    for around in (unlike_the_screen(scan) | ~scan.located, ~scan.located):
+        inner, outer = (np.abs(depths[part & np.isfinite(depths)]) for part in (~around, around))
+        least = LEAST_STEP * lit_width_mm(reconstruction.points_mm)
+        if len(inner) and len(outer) and np.median(outer) > max(least, _BEHIND * np.median(inner)):
+            return beyond_a_step(scan, ~around, depths)
+    return np.zeros_like(scan.located)
+
+
 def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bool) -> ShapeFit | None:
     """Return all corners located on the shape; None if it does not account for the screen.
 
@@ -100,14 +115,14 @@ def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bo
     for number, (name, scan) in enumerate(evidence.named_scans.items()):
         scan = replace(reconstruction.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
         joined = scan.share_by_patch(scan.located) > _MIN_PATCH_SHARE
-        points = np.where(joined[:, None], scan.points_mm, np.nan)
-        scan = replace(scan, points_mm=points, on_screen=scan.located & joined)
+        wall = _on_a_wall(reconstruction, number, scan)
+        points = np.where((joined & ~wall)[:, None], scan.points_mm, np.nan)
+        scan = replace(scan, points_mm=points, on_screen=scan.located & joined & ~wall)
         if scan.on_screen.sum() < MIN_CORNERS:
             return None
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
         left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool))
-        free = replace(reconstruction, surface=None).locate_corners(number, scan).points_mm
-        left_out &= ~surrounding_wall(scan, left_out, reconstruction.side * surface.distances(free))
+        left_out &= ~wall
         in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
         counts += np.sum([bright, left_out & joined, left_out & ~joined & in_front], axis=1)
         scans[name] = scan
@@ -147,9 +162,10 @@ def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit 
 
     `empty` has no view registered yet, and `kind` is the surface's in site.toml.
     """
+    alike = replace(evidence, scans=[scan.where(~unlike_the_screen(scan)) for scan in evidence.scans])
     if len(empty.viewpoints.views) == 1:  # light on a wall behind would mislead the search
         sizes = [projector.entry.size for projector in evidence.projectors]
-        mains = [scan.where(main_patch(scan, size)) for scan, size in zip(evidence.scans, sizes, strict=True)]
+        mains = [scan.where(main_patch(scan, size)) for scan, size in zip(alike.scans, sizes, strict=True)]
         empty = replace(empty, evidence=replace(evidence, scans=mains).thinned(SEARCH_CORNERS))
     tried: list[Reconstruction] = []
     fits: list[ShapeFit] = []
@@ -159,7 +175,7 @@ def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit 
             least_px = min(candidate.median_error_px() for candidate in tried)
             if initial.median_error_px() > min(_MAX_ROUGH_ERROR_PX, _DENTS_EXPLAIN * least_px):
                 continue
-            solved = try_step(partial(_complete, initial, evidence))
+            solved = try_step(partial(_complete, initial, alike))
             if not solved or not (fit := _verify_shape(solved, evidence, stated=kind != "auto")):
                 continue
             poor = _fits_poorly(solved)

@@ -1,4 +1,5 @@
 """Which pixels land on the screen, and how overlapping projectors share each point.
 
 `screen_mask`, `painted_masks` and `silhouettes` make each projector's footprint. Start with `weights`, which uses them.
+`mask_shapes` are the polygons and images of [[mask]].
 """

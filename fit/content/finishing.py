@@ -43,13 +43,14 @@ def moved_bundle(bundle: Bundle, new_from_old: Pose) -> Bundle:
 
 def _limited(room: Room, request: Request, placed: Placement) -> Room:
     """Return the room with its light carried on to the picture's outline, and kept off the masks and the border."""
+    masks = [mask for mask in request.masks if placed.outline or not mask.blended]
     if placed.outline:
         outline = placed.outline.in_room(room.room_from_scan.inverse(), 1)
         if not request.projector_masks:  # one of those may have drawn the rim
             room = reaching_outline(room, outline)
         if request.content.fit == "screen":
             room = trimmed(room, outline)
-    room = masked(room, request.masks)
+    room = masked(room, masks)
     for projector in room.bundle.projectors:
         if not projector.weights.any():
             raise SeamwrightError(

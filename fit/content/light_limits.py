@@ -20,7 +20,7 @@ from seamwright.model.numerics.arrays import Array, dot, length, sample
 from seamwright.model.numerics.threads import thread_map
 
 _COARSE = 3  # nodes; fewer than the band along an outline is wide
-_RIM_STEPS = 1.5  # lattice steps by which the photos' rim may fall short of the screen's edge, as in a corner
+_RIM_STEPS = 3.0  # lattice steps by which the photos' rim may fall short of the screen's edge, as before a wall
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def without_dark_nodes(projector: Projector) -> Projector:
 
 
 def masked(room: Room, masks: Sequence[CameraMask]) -> Room:
-    """Return the room with its weights dimmed by the masks that the blend has not obeyed."""
+    """Return the room with its weights dimmed by the masks."""
 
     def dim(projector: Projector) -> Projector:
         points, shares = extrapolate(projector.points_mm, 1)[1:-1, 1:-1], np.float32(1)
@@ -72,7 +72,6 @@ def masked(room: Room, masks: Sequence[CameraMask]) -> Room:
             shares = shares * mask.shape.light(clearance)
         return _dimmed(projector, np.asarray(shares))
 
-    masks = [mask for mask in masks if not mask.blended]
     return room.with_projectors(list(thread_map(dim, room.bundle.projectors))) if masks else room
 
 
@@ -120,20 +119,6 @@ def _shares_near_rim(projectors: Sequence[Projector], points: Array, inner: Arra
     return [claim / np.maximum(np.sum(claims, axis=0), 1e-9) for claim in claims]
 
 
-def _carried_on(projector: Projector, rings: int) -> Array:
-    """Return a point map that runs straight on from its nearest node, for so many rings of nodes past its rim."""
-    points, known = projector.points_mm.copy(), np.isfinite(projector.points_mm[..., 0]).astype(np.uint8)
-    core = cv2.erode(known, np.ones((3, 3), np.uint8), borderValue=0)
-    if not core.any():
-        return points
-    steps, labels = cv2.distanceTransformWithLabels(1 - core, cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL)
-    rows, columns = np.nonzero((steps <= rings + 1) & (known == 0))
-    row, column = np.divmod(np.flatnonzero(core)[labels[rows, columns] - 1], core.shape[1])
-    offsets = np.column_stack([columns - column, rows - row])[..., None]
-    points[rows, columns] = points[row, column] + (_slopes(points, row, column) @ offsets)[..., 0]
-    return points
-
-
 def _slopes(nodes: Array, rows: Array, columns: Array) -> Array:
     """Return the Jacobians (n, k, 2) of a map (rows, columns, k) at some of its nodes, by the column and the row."""
     left, right = np.maximum(columns - 1, 0), np.minimum(columns + 1, nodes.shape[1] - 1)
@@ -146,7 +131,7 @@ def _reaching(room: Room, number: int, outline: Mapping, margins: Array) -> Proj
     """Return a projector whose light goes on up to the outline, in the shares that hold a little way inside it."""
     projectors, projector = room.bundle.projectors, room.bundle.projectors[number]
     step, known = projector.step_px, np.isfinite(projector.points_mm[..., 0])
-    points = _carried_on(projector, int(np.ceil(_RIM_STEPS * room.pitches_px[projector.name] / step)) + 1)
+    points = room.whole_maps_mm[projector.name].copy()
     # The band along the outline is found on few nodes, and only there are all of them mapped.
     coarse = _depth_in(outline, outline.free_places(points[::_COARSE, ::_COARSE]))
     near = cv2.dilate((np.abs(coarse) < margins.max()).astype(np.uint8), np.ones((3, 3), np.uint8))
@@ -188,7 +173,7 @@ def _reaching(room: Room, number: int, outline: Mapping, margins: Array) -> Proj
 def reaching_outline(room: Room, outline: Mapping) -> Room:
     """Return the room with its light carried on to an outline where the rim that the photos give falls just short."""
     projectors = room.bundle.projectors
-    if not room.shape or not all(projector.device for projector in projectors):
+    if not room.whole_maps_mm or not all(projector.device for projector in projectors):
         return room
     margins = np.zeros(2)
     for projector in projectors:

@@ -4,7 +4,7 @@ The search is in the places of a rough mapping, where the sides of a flat or a c
 """
 
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import cached_property
 
 import numpy as np
 
@@ -18,12 +18,18 @@ SIDES = ("left", "top", "right", "bottom")  # side n bounds axis n % 2, at the p
 
 _STEEPEST = 0.6  # the slope of a side against its axis; a camera may be rolled, and may look from one side
 _NEAR_PX = 1.2  # camera pixels within which a point is on a line
-_POINTS, _TRIES, _MAX_LINES = 1200, 400, 8  # of each side: enough even if only a tenth of the points are on it
+_POINTS, _TRIES, _MAX_LINES = 1500, 400, 14  # of each side: enough even if only a tenth of the points are on it
 _BINS = 50  # along a side, in which its support is counted
-_LEAST_SUPPORT, _RIVAL = 0.3, 0.6  # of a side's length; and of the support of its best line
+_BIN = 1 / _BINS
+_BORDERS = np.arange(-_BINS // 2, 3 * _BINS // 2 + 1) * _BIN
+_LEAST_SUPPORT, _LEAST_SIDE = 0.3, 0.2  # of a side's length must show; and of the lit area, the screen must span
+# Costs, against that of a side's lying further out by the whole picture: of its not showing along its length, and
+# of there being none, which outweighs all else.
+_GAPS, _MISSING = 0.1, 10.0
+_BENDS = 1.2  # times the points on a line must be on a curve, or that has only strayed onto other lines
 _KNOTS = 13  # of a side that is not straight, which is a polyline
 _STRAIGHT_PX = 0.4  # a side that bows by less is taken to be straight
-_OVERRUN = 0.04  # of the picture: a side that goes on by more past a line has not ended there
+_OVERRUN = 0.04  # of the picture: sides that go on by more past a line have not ended there
 _ANCHORS = 13  # along each side
 _LEAST_RIM = 0.4  # of a full turn
 
@@ -40,9 +46,13 @@ class _Line:
     def at(self, along: Array | float) -> Array:
         return np.asarray(np.interp(along, self.knots, self.across))
 
-    def support(self, low: float = 0, high: float = 1) -> float:
-        """Return the share of a stretch along the side in which the line has points."""
-        return float((np.histogram(self.along, _BINS, (low, max(high, low + 1e-6)))[0] > 0).mean())
+    @cached_property
+    def _shown(self) -> Array:
+        return np.append(0, np.cumsum(np.histogram(self.along, _BORDERS)[0] > 0)) * _BIN
+
+    def shown_up_to(self, along: Array | float) -> Array:
+        """Return the length over which the line has points, before those places along it."""
+        return np.asarray(np.interp(along, _BORDERS, self._shown))
 
 
 def _polyline(knots: Array, along: Array, across: Array, stiffness: float) -> Array:
@@ -63,7 +73,7 @@ def _traced(along: Array, across: Array, pixel: Array, members: Array) -> tuple[
         return values, chosen
 
     straight, members = settled(members, 1e7)
-    best = straight, members
+    best = bowed = settled(members, 0.03)
     while best[1].sum() > 2:
         taken = np.sort(along[best[1]])
         after = np.clip(np.searchsorted(taken, along), 1, len(taken) - 1)
@@ -74,6 +84,7 @@ def _traced(along: Array, across: Array, pixel: Array, members: Array) -> tuple[
         best = longer if gained >= 0 else best
         if gained < 3:
             break
+    best = best if best[1].sum() > _BENDS * bowed[1].sum() else bowed
     bows = best[1].any() and np.abs(np.interp(along[best[1]], knots, best[0] - straight)).max()
     return (knots, *best) if bows > _STRAIGHT_PX * np.median(pixel) else (knots, straight, members)
 
@@ -99,25 +110,43 @@ def _lines(side: int, places: Array, steps: Array, middle: Array, aspect: float)
         knots, values, members = _traced(along, across, pixel, start)
         free &= ~(start | members)
         lines.append(_Line(knots, values, index[members], along[members]))
-    return [line for line in lines if line.support() >= _LEAST_SUPPORT / 2]
+    return [line for line in lines if line.shown_up_to(9) >= _LEAST_SUPPORT / 2]
 
 
-def _is_crossed(side: int, line: _Line, lines: list[list[_Line]]) -> bool:
-    """Tell whether both neighbouring sides run on past a line, as they do past a post's shadow or a seam."""
-    outward = 2 * (side // 2) - 1
-
-    def overruns(other: _Line) -> bool:
-        crossing = float(line.at(float(other.at(float(line.at(0.5))))))
-        return bool((outward * (other.along - crossing) > _OVERRUN).sum() >= 5)
-
-    first, second = (list(filter(overruns, lines[n])) for n in (1 - side % 2, 3 - side % 2))
-    return any(b.at(0.5) - a.at(0.5) > 0.3 for a, b in product(first, second))
+def _meetings(line: _Line, others: list[_Line], default: float) -> Array:
+    """Return where along a line each of a neighbouring side's candidates meets it, and last the default for none."""
+    return np.array([*(float(other.at(float(line.at(float(other.at(0.5)))))) for other in others), default])
 
 
-def _span(side: int, found: list[_Line | None], here: float) -> tuple[float, float]:
-    """Return where a side at that place begins and ends: at its neighbours, or else at the lit area's ends."""
-    first, second = found[1 - side % 2], found[3 - side % 2]
-    return float(first.at(here)) if first else 0, float(second.at(here)) if second else 1
+def _costs(side: int, lines: list[list[_Line]], least_support: float) -> Array:
+    """Return the cost of each candidate for a side (a, b, c), by it and by those of its two neighbours.
+
+    The last index along each axis stands for no line. A true side shows from corner to corner, and both its neighbours
+    end there, whereas they run on past a post's shadow or a seam.
+    """
+    first, second, outward = lines[1 - side % 2], lines[3 - side % 2], 2 * (side // 2) - 1
+    costs = np.full((len(lines[side]) + 1, len(first) + 1, len(second) + 1), _MISSING)
+    for index, line in enumerate(lines[side]):
+        low, high = _meetings(line, first, 0)[:, None], _meetings(line, second, 1)
+        support = (line.shown_up_to(high) - line.shown_up_to(low)) / np.maximum(high - low, _LEAST_SIDE)
+        overruns = []
+        for others in (first, second):
+            corners = [float(line.at(float(other.at(float(line.at(0.5)))))) + outward * _BIN for other in others]
+            past = [abs(o.shown_up_to(outward * 9.0) - o.shown_up_to(c)) for o, c in zip(others, corners, strict=True)]
+            overruns.append(np.array([*past, np.nan]))
+        overrun = np.nan_to_num(np.fmin(overruns[0][:, None], overruns[1]))
+        sound = (support >= least_support) & (overrun < _OVERRUN)
+        costs[index] = np.where(sound, (1 - support) * _GAPS + overrun + outward * float(line.at(0.5)), np.inf)
+    return costs
+
+
+def _best_sides(lines: list[list[_Line]], least_support: float) -> list[_Line | None]:
+    """Return the lines that make the most complete outline; of several the innermost, as a border has two edges."""
+    left, top, right, bottom = (_costs(side, lines, least_support) for side in range(4))
+    total = left[:, :, None, :] + top.transpose(1, 0, 2)[..., None]
+    total = total + right.transpose(1, 0, 2)[None] + bottom.transpose(1, 2, 0)[:, None]
+    best = np.unravel_index(total.argmin(), total.shape)
+    return [[*candidates, None][index] for candidates, index in zip(lines, best, strict=True)]
 
 
 def find_sides(
@@ -126,7 +155,7 @@ def find_sides(
     """Return anchors along each of the screen's sides that shows, by the names in `SIDES`.
 
     `mapping` covers the lit points (n, 3) with a picture of that aspect ratio. A side counts if it shows along
-    `least_support` of its length. Of several lines the innermost is taken, since a border has an outer edge too.
+    `least_support` of its length.
     """
     places = mapping.free_places(edges.points_mm)
     steps = mapping.free_places(edges.inward_mm) - places
@@ -134,17 +163,15 @@ def find_sides(
     lines = [
         [] if mapping.wraps and side % 2 == 0 else _lines(side, places, steps, middle, aspect) for side in range(4)
     ]
-    lines = [[line for line in lines[side] if not _is_crossed(side, line, lines)] for side in range(4)]
-    found = [max(candidates, key=_Line.support, default=None) for candidates in lines]
-    for side in (0, 1, 2, 3) * 2:
-        supports = [line.support(*_span(side, found, float(line.at(0.5)))) for line in lines[side]]
-        least = max(least_support, _RIVAL * max(supports, default=0))
-        rivals = [line for line, support in zip(lines[side], supports, strict=True) if support >= least]
-        found[side] = min(rivals, key=lambda line: abs(float(line.at(0.5)) - middle[side % 2]), default=None)
+    found = _best_sides(lines, least_support)
     sides = {}
     for side, line in enumerate(found):
         if line:
-            axis, (low, high) = side % 2, _span(side, found, float(line.at(0.5)))
+            axis, first, second = side % 2, found[1 - side % 2], found[3 - side % 2]
+            low, high = (
+                _meetings(line, [first] if first else [], 0)[0],
+                _meetings(line, [second] if second else [], 1)[0],
+            )
             wanted = np.linspace(low, high, _ANCHORS)
             chosen = line.members[np.unique(np.abs(line.along - wanted[:, None]).argmin(axis=1))]
             shifts = (line.at(places[chosen, 1 - axis]) - places[chosen, axis]) / steps[chosen, axis]

@@ -56,7 +56,8 @@ def _lit_projectors(room: Room, request: Request) -> list[Projector]:
     """Return the projectors with only those nodes that masks leave lit."""
     if not (request.masks or request.projector_masks):
         return room.bundle.projectors
-    lit = [without_dark_nodes(p) for p in masked(room, request.masks).bundle.projectors if p.weights.any()]
+    drawn = [mask for mask in request.masks if not mask.blended]
+    lit = [without_dark_nodes(p) for p in masked(room, drawn).bundle.projectors if p.weights.any()]
     if not lit:
         raise SeamwrightError(
             "site.toml: the masks leave nothing lit.", 'Check the pixels of each [[mask]], and which side is "dark".'
@@ -169,7 +170,7 @@ def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Place
             return None
         freedom = _freedom(room, content, lit, trusted)
     located = locate_pins(room, request.pins, request.first_station, found)
-    keystoned = bool(room.slant_note) or (freedom.start.kind == "perspective" and not room.shape)
+    keystoned = bool(room.slant_note) or not room.shape or (room.self_calibrated and len(room.bundle.cameras) == 1)
     pins = agreeing_pins(freedom, located, keystoned, found)
     if spec.is_round and fills and not rim and len(pins) < 3:
         found.doubts.append(
@@ -207,7 +208,7 @@ def fit_picture(room: Room, request: Request) -> tuple[Room, Placement]:
     if content.kind == "uv":
         mapping, size = place_by_uvs(content, room.bundle.projectors)
         return room, Placement([mapping, *other_mappings(content, "uv", room.shape, lit, room.room_from_scan)], size)
-    fitted = _anchored(room, request, lit)
+    fitted, level = _anchored(room, request, lit), None
     if fitted and fitted[1]:
         room = fitted[1].corrected(room)
         lit = _lit_projectors(room, request)
@@ -216,13 +217,17 @@ def fit_picture(room: Room, request: Request) -> tuple[Room, Placement]:
         scanned, outline = fitted[0], fitted[0].outline
         if outline and content.fit == "screen":
             lit = [_within(outline, projector) for projector in lit]
+        left, _, right, _ = scanned.mappings[0].window
+        # Unless marks have levelled the room, or the picture is seen from outside, the other kinds are turned with it.
+        if (right < left) == content.mirror and np.array_equal(room.room_from_scan.rotation, np.eye(3)):
+            level = scanned.mappings[0].content_from_room.rotation
         moved = [mapping.in_room(room.room_from_scan, 1) for mapping in filter(None, [*scanned.mappings, outline])]
         placed = replace(scanned, mappings=moved[:1], outline=moved[1] if outline else None)
     else:  # with no shape to go by, the picture is a view from the first camera
         shape = room.shape if room.shape_known or content.kind != "auto" else None
         mapping, size = place_content(content, shape, lit, room.room_from_scan)
         placed = Placement([mapping], size)
-    others = other_mappings(content, placed.mappings[0].kind, room.shape, lit, room.room_from_scan)
+    others = other_mappings(content, placed.mappings[0].kind, room.shape, lit, room.room_from_scan, level)
     return room, replace(placed, mappings=placed.mappings + others)
 
 

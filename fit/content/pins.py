@@ -29,17 +29,17 @@ _SUSPECTS = 4  # the pins with the largest errors; a wrong one is among them
 _CHECK = "Check its place and its pixel."
 
 
-def _lit_by(projector: Projector, pixel: Array) -> tuple[Array, float]:
-    """Return the point (3,) that a pixel lights, carried on from the nearest nodes, and how far it is from them."""
-    known = np.isfinite(projector.points_mm[..., 0])
+def _lit_by(projector: Projector, nodes_mm: Array, pixel: Array) -> tuple[Array, float]:
+    """Return the point (3,) that a pixel lights, from the nearest nodes of a map, and how far it is from them."""
+    known = np.isfinite(nodes_mm[..., 0])
     offsets = node_pixels(projector.size, projector.step_px)[known] - pixel
     distances = length(offsets)
     radius = 4 * distances.min() + 3 * projector.step_px
     near = subsample(np.flatnonzero(distances < radius), 400)
     x, y = offsets[near].T / radius
     terms = np.column_stack([x**0, x, y, x * x, x * y, y * y])
-    point = np.linalg.lstsq(terms, projector.points_mm[known][near].astype(np.float64), rcond=1e-4)[0][0]
-    return point, float(length(point - projector.points_mm[known][distances.argmin()]))
+    point = np.linalg.lstsq(terms, nodes_mm[known][near].astype(np.float64), rcond=1e-4)[0][0]
+    return point, float(length(point - nodes_mm[known][distances.argmin()]))
 
 
 def _sightings(room: Room, pin: Pin, number: int, first_station: str | None) -> list[tuple[Array, float]]:
@@ -60,7 +60,7 @@ def _sightings(room: Room, pin: Pin, number: int, first_station: str | None) -> 
             points, gaps = room.samples.cast(cameras[view], pixel[None])
             found.append((points[0], float(gaps[0])))
         else:
-            found.append(_lit_by(projectors[name], pixel))
+            found.append(_lit_by(projectors[name], room.whole_maps_mm.get(name, projectors[name].points_mm), pixel))
     return found
 
 

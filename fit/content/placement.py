@@ -176,10 +176,10 @@ def _sample_nodes(points_mm: Array, every: bool) -> Array:
 
 
 def _place(
-    content: ContentSettings, shape: AnyShape | None, points: Array, room_from_scan: Pose
+    content: ContentSettings, shape: AnyShape | None, points: Array, room_from_scan: Pose, level: Array
 ) -> tuple[Mapping, float]:
     """Return the mapping for the lit points (n, 3), in their frame, and its picture's aspect ratio."""
-    level, scan_from_room = _level_axes(room_from_scan), room_from_scan.inverse()
+    scan_from_room = room_from_scan.inverse()
     kind = _default_kind(shape, points, level[1]) if content.kind == "auto" else content.kind
     spec = mapping_spec(kind)
     given = content.eye_mm if spec.origin != "screen" else None
@@ -211,19 +211,28 @@ def place_content(
     The shape and the projectors are in the frame of the scan, where the first camera stands at the origin.
     """
     points = np.concatenate([_sample_nodes(p.points_mm, content.fit == "inside") for p in projectors])
-    mapping, aspect = _place(content, shape, points, room_from_scan)
+    mapping, aspect = _place(content, shape, points, room_from_scan, _level_axes(room_from_scan))
     return mapping.in_room(room_from_scan, 1), matching_size(mapping, projectors, aspect)
 
 
 def other_mappings(
-    content: ContentSettings, taken: str, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose
+    content: ContentSettings,
+    taken: str,
+    shape: AnyShape | None,
+    projectors: Sequence[Projector],
+    room_from_scan: Pose,
+    level: Array | None = None,
 ) -> list[Mapping]:
-    """Place every kind but `taken` that suits the screen, keeping only the site's eye and mirroring."""
+    """Place every kind but `taken` that suits the screen, keeping only the site's eye and mirroring.
+
+    `level` has rows right, up and back, if something has shown those better than the first camera does.
+    """
+    level = _level_axes(room_from_scan) if level is None else level
     mappings, points = [], np.concatenate([_sample_nodes(p.points_mm, False) for p in projectors])
     plain = ContentSettings(eye_mm=content.eye_mm, mirror=content.mirror)
     for kind in MAPPINGS:
         if kind != taken and not mapping_spec(kind).uses_uvs:
             with suppress(SeamwrightError):
-                mapping = _place(plain.model_copy(update={"kind": kind}), shape, points, room_from_scan)[0]
+                mapping = _place(plain.model_copy(update={"kind": kind}), shape, points, room_from_scan, level)[0]
                 mappings += [mapping.in_room(room_from_scan, 1)] * bool(np.isfinite(mapping.places(points[::16])).any())
     return mappings

@@ -102,7 +102,8 @@ class Room:
     # For a flat screen whose slant one camera has guessed: the note that says so, and whether its lens is a guess too.
     slant_note: str | None = None
     focal_guessed: bool = False
-    width_mm: float | None = None  # as site.toml gives it, if that is what sets the scale
+    # By projector, on a screen of simple shape: its point map as that runs on past the rim.
+    whole_maps_mm: dict[str, Array] = field(default_factory=dict)
     overshot: bool = False  # the screen's edges show, and the light runs well past them
 
     @cached_property

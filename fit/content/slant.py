@@ -73,7 +73,9 @@ class Slant:
             notes=[_SLANT_NOTE if note == room.slant_note else note for note in bundle.notes],
         )
         edges = EdgePoints(self.moved(room.edges.points_mm), self.moved(room.edges.inward_mm))
-        return replace(room, bundle=bundle, shape=plane, edges=edges, shape_known=True, slant_note=None)
+        whole = {name: self.moved(points) for name, points in room.whole_maps_mm.items()}
+        room = replace(room, bundle=bundle, shape=plane, edges=edges, whole_maps_mm=whole)
+        return replace(room, shape_known=True, slant_note=None)
 
 
 def _resected(device: Device, points_mm: Array, pixels: Array) -> Device:

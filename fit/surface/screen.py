@@ -6,7 +6,7 @@ import numpy as np
 
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
-from seamwright.fit.surface.surround import without_wall
+from seamwright.fit.surface.surround import unlike_the_screen, without_wall
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.shapes import AnyShape, Plane, Shape
@@ -19,6 +19,7 @@ Scans = dict[str, Scan]
 _FIT_POINTS = 2000  # plenty for at most nine parameters
 # These three are shares of the lit area's width.
 AS_BUILT = 0.003  # a shape this true is taken, however well a less simple one fits: 12 mm on a screen of 4 m
+_MOST_ON_A_WALL = 0.65  # of the light; with more, the wall may be the screen, and the rest a thing before it
 WORST_BUILT = 0.01  # a screen that is further out of true was not built to that shape
 _ON_SURFACE = 0.001  # the narrowest band around the surface, so that exact points are not lost to a tiny misfit
 _SIMPLER_MARGIN = 1.35  # a simpler shape wins within this factor of the best misfit; more parameters always gain a bit
@@ -156,11 +157,19 @@ def assumed_screen(surface: DentedShape | None, scans: Scans) -> ScreenFit:
     return ScreenFit(surface, scans, summary, [], [])
 
 
-def _before_a_wall(scans: Scans, kind: str, shape: Shape, width_mm: float) -> ScreenFit | None:
-    """Return the screen if it is a simple shape that stands before a pale wall, which its dents would else take in."""
-    kept = {name: without_wall(scan, shape, width_mm) for name, scan in scans.items()}
+def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: float) -> ScreenFit | None:
+    """Return the screen if it is a simple shape that stands before a pale wall. `shapes` were fitted to both."""
+    inner = _points({name: replace(s, on_screen=s.on_screen & ~unlike_the_screen(s)) for name, s in scans.items()})
+    if MIN_CORNERS < len(inner) < (1 - _MAX_ATTACHED) * len(_points(scans)):
+        shapes = fit_shapes(subsample(inner, _FIT_POINTS // 4))[0]
+    # A general quadric may be the two planes of the screen and the wall.
+    simple = [shape for name, shape in shapes.items() if name != "quadric"]
+    rough = min(simple, key=lambda shape: robust_sigma(shape.distances(inner)))
+    kept = {name: without_wall(scan, rough, width_mm) for name, scan in scans.items()}
     share = 1 - len(_points(kept)) / len(_points(scans))
-    if share < _MAX_ATTACHED or not (found := choose_screen(kept, kind, seek_wall=False)).surface:
+    if not _MAX_ATTACHED < share < (_MOST_ON_A_WALL if kind == "auto" else 1):
+        return None
+    if not (found := choose_screen(kept, kind, seek_wall=False)).surface:
         return None
     note = f'{share:.0%} of the light falls on a wall behind the screen. To map that too, set kind = "mesh".'
     judged = {name: replace(scan, points_mm=scans[name].points_mm) for name, scan in found.scans.items()}
@@ -179,7 +188,7 @@ def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
     width = lit_width_mm(points)
     shapes, solves = fit_shapes(subsample(points, _FIT_POINTS))
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
-    if seek_wall and (found := _before_a_wall(scans, kind, shapes[min(misfits, key=misfits.__getitem__)], width)):
+    if seek_wall and (found := _before_a_wall(scans, kind, shapes, width)):
         return found
     good_enough = max(_SIMPLER_MARGIN * min(misfits.values()), AS_BUILT * width)
     for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:

@@ -19,12 +19,12 @@ from seamwright.model.findings import Findings
 from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.pipeline import fingerprints
 from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.placing import PLACEMENT_FORMAT
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages import STAGES, stage_named
 from seamwright.pipeline.stages.blend import BLEND
-from seamwright.pipeline.stages.place import PLACEMENT_FORMAT
 
-AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams"}
+AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams", "edges"}
 AFTER_TRIANGULATE = {"triangulate", "surface"} | AFTER_POSE
 
 
@@ -63,7 +63,7 @@ def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
     [
         ("[content]\nroll = 5", set()),
         ("gamma = 2.4", set()),
-        ("[blend]\nkind = 'distance'", {"blend", "seams"}),
+        ("[blend]\nkind = 'distance'", {"blend", "seams", "edges"}),
         ("throw_ratio = 1.3", AFTER_POSE),
         ("[surface]\nkind = 'quadric'", {"surface"} | AFTER_POSE),
     ],
@@ -90,7 +90,7 @@ def test_the_board_sets_the_scale(site, command, bundle):
 @pytest.mark.parametrize(
     ("module", "stages"),
     [
-        ("fit.blend.silhouettes", {"blend", "seams"}),
+        ("fit.blend.silhouettes", {"blend", "seams", "edges"}),
         ("model.numerics.nelder_mead", {"transfer"}),
         ("export.obj", set()),
     ],
@@ -134,7 +134,7 @@ def test_a_new_stage_is_one_module_and_one_line(site, command, monkeypatch):
     assert (redone(first), "Note: There are 2 projectors." in first.out) == ({"count"}, True)
     assert redone(command("run", site, "--verbose")) == set()
     append(site / "site.toml", "[blend]\nkind = 'distance'")
-    assert redone(command("run", site)) == {"blend", "seams", "count"}
+    assert redone(command("run", site)) == {"blend", "seams", "edges", "count"}
 
 
 def test_the_bundle_holds_the_transfer_whose_error_it_states(calibrated, bundle):
