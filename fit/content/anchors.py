@@ -184,9 +184,11 @@ def with_bend(freedom: Freedom, mapping: Mapping, anchors: Anchors) -> Mapping:
     shifts, left = through(homography, nodes) - nodes, wanted - through(homography, places)
     for axis in (0, 1):
         given = np.isfinite(left[:, axis])
-        among = _kernel(places[given], places[given], freedom.units, mapping.wraps)
+        # An edge's kernels sit on the line where it belongs, so that its noise cannot pass for a steep slope.
+        centres = np.where(np.isnan(wanted[:, ::-1]), wanted, places)[given]
+        among = _kernel(places[given], centres, freedom.units, mapping.wraps)
         heights = np.linalg.solve(among + _BEND_NUGGET * np.eye(len(among)), left[given, axis])
-        shifts[:, axis] += _kernel(nodes, places[given], freedom.units, mapping.wraps) @ heights
+        shifts[:, axis] += _kernel(nodes, centres, freedom.units, mapping.wraps) @ heights
     return replace(mapping, bend=np.clip(shifts, -9, 9).reshape(_BEND_NODES, _BEND_NODES, 2).astype(np.float32))
 
 

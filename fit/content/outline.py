@@ -28,6 +28,7 @@ _LEAST_SUPPORT, _LEAST_SIDE = 0.3, 0.2  # of a side's length must show; and of t
 _GAPS, _MISSING = 0.1, 10.0
 _BENDS = 1.2  # times the points on a line must be on a curve, or that has only strayed onto other lines
 _KNOTS = 13  # of a side that is not straight, which is a polyline
+_RIGID, _BOWING, _FOLDING = 1e7, 20.0, 0.03  # its stiffness, in points: for a line, a slack border and a crease
 _STRAIGHT_PX = 0.4  # a side that bows by less is taken to be straight
 _OVERRUN = 0.04  # of the picture: sides that go on by more past a line have not ended there
 _ANCHORS = 13  # along each side
@@ -72,14 +73,14 @@ def _traced(along: Array, across: Array, pixel: Array, members: Array) -> tuple[
             chosen = np.abs(across - np.interp(along, knots, values)) < _NEAR_PX * pixel
         return values, chosen
 
-    straight, members = settled(members, 1e7)
-    best = bowed = settled(members, 0.03)
+    straight, members = settled(members, _RIGID)
+    best = bowed = settled(members, _BOWING)
     while best[1].sum() > 2:
         taken = np.sort(along[best[1]])
         after = np.clip(np.searchsorted(taken, along), 1, len(taken) - 1)
         ahead = np.minimum(np.abs(along - taken[after]), np.abs(along - taken[after - 1]))
         cone = (np.abs(across - np.interp(along, knots, best[0])) < _NEAR_PX * pixel + ahead / 2) & (ahead < 0.05)
-        longer = settled(cone, 0.03)
+        longer = settled(cone, _FOLDING)
         gained = longer[1].sum() - best[1].sum()
         best = longer if gained >= 0 else best
         if gained < 3:

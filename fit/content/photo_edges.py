@@ -17,6 +17,7 @@ from seamwright.model.observations import CAMERA_GAMMA
 
 _LONGEST_SIDE_PX = 1400  # of the lit part; a larger one is reduced, so that its edges are only a few pixels wide
 _SIDE_PX = 3.0  # from a step to where its blur has ended
+_USUAL_BLUR_PX = 1.3  # of a sharp photo, with the smoothing here
 _LEAST_SLOPE = 0.015  # of the light, per pixel: a step of about 5%
 _TIMES_THE_NOISE = 4.5  # times the screen's median slope, which noise alone all but never reaches
 _BRIGHT = 0.2  # of the screen's usual light; its far ends have more, and a dark border has less
@@ -68,8 +69,8 @@ def steps_in(photo: Array, lit_px: Array) -> Steps:
     kept = sample_indices(_MAX_POINTS, in_photo & (sample(light, pixels + sides) > _BRIGHT * usual))
     pixels, sides = pixels[kept], sides[kept]
     beyond = sample(light, pixels - 1.5 * sides) / np.maximum(sample(light, pixels + 1.5 * sides), 1e-9)
-    widths = np.sqrt(here[peak] / (2 * here - before - after)[peak])
-    blur_px = float(np.median(widths[here[peak] >= np.median(here[peak])])) if peak.any() else 1
+    widths = np.tile(np.sqrt(here[peak] / (2 * here - before - after)[peak]), 2)[kept]
+    blur_px = float(np.median(widths[beyond < _BRIGHT])) if (beyond < _BRIGHT).any() else _USUAL_BLUR_PX
     return Steps((pixels + 0.5) * factor - 0.5 + origin, sides * factor, beyond, blur_px * factor)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from seamwright.fit.content.anchors import Anchors, Freedom, fit_unbent, folds, refit, with_bend
+from seamwright.fit.content.anchors import Anchors, Freedom, fit_unbent, folds, with_bend
 from seamwright.fit.content.light_limits import CameraMask, masked, without_dark_nodes
 from seamwright.fit.content.outline import SIDES, find_rim, find_sides
 from seamwright.fit.content.photo_edges import mask_edges
@@ -23,7 +23,7 @@ from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.site import ContentSettings
 from seamwright.model.site_placement import Pin
 
-_MASKED_SIDE = 0.8  # of its length must be the mask's, or a mask has not outlined a screen
+_CLEAR_SIDE = 0.8  # of its length must show, for an outline that nobody has asked for to be taken for a screen's
 _PIN_REACH = 0.25  # of the picture: within this, a pin overrules an edge, or stands in for one that does not show
 _SAME_ASPECT = 0.015  # a screen this near to the picture's aspect ratio is filled, and gets no thin dark bars
 _OVERSHOOT = 0.02  # of the picture; with less past the screen's edges, nobody would ask for a better fit
@@ -164,7 +164,7 @@ def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Place
     if spec.is_round and fills and (rim := find_rim(freedom.start, edges)):
         freedom = replace(freedom, start=rim, keeps_axis=True)
     elif not spec.is_round and len(edges.points_mm):
-        sides = find_sides(freedom.start, freedom.aspect, edges, lit_mm, *[_MASKED_SIDE] * (not fills))
+        sides = find_sides(freedom.start, freedom.aspect, edges, lit_mm, *[_CLEAR_SIDE] * (not fills))
     if not fills and len(sides) < (2 if freedom.start.wraps else 4):
         if not request.pins:
             return None
@@ -236,14 +236,14 @@ def slant_as_before(room: Room, mapping: Mapping, old_mm: Array, new_mm: Array) 
     anchors = Anchors(new_mm, replace(mapping, bend=None).free_places(old_mm))
     freedom = _freedom(room, ContentSettings(kind="flat"), room.bundle.projectors, True)
     left, top, right, bottom = mapping.window
-    unbent = refit(freedom, fit_unbent(freedom, anchors), anchors)
+    unbent = fit_unbent(freedom, anchors)
     return find_slant(room, unbent, anchors, abs((right - left) / (top - bottom)))
 
 
 def overshoots_screen(room: Room) -> bool:
     """Tell whether all the screen's edges show, and a picture that covers the lit area runs well past them."""
     freedom = _freedom(room, ContentSettings(), room.bundle.projectors, True)
-    if freedom.start.spec.is_round:
+    if freedom.start.spec.is_round or not room.shape:
         return False
-    sides = find_sides(freedom.start, freedom.aspect, room.edges, room.samples.points_mm)
+    sides = find_sides(freedom.start, freedom.aspect, room.edges, room.samples.points_mm, _CLEAR_SIDE)
     return len(sides) == 4 and bool(freedom.errors(freedom.start, Anchors.joined(*sides.values())).max() > _OVERSHOOT)

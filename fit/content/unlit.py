@@ -18,7 +18,10 @@ _NOTABLE = 0.005  # of the picture; less is the roughness of the rim
 _MAX_PLACED_UNLIT = 0.15  # of a picture that was put in its place; pins a little outside the light lose less
 # A gap has light at both ends of three quarters of the lines through it, which a notch in a ragged outline has not.
 _LINES, _FLANKED_LINES = 12, 9
-_LEAST_GAP, _LEAST_DEPTH = 0.001, 0.15  # of the picture's area; and of its side, from the outline of the lit area
+_LEAST_GAP = 0.001  # of the picture's area
+# Of its side, by which an open gap reaches into the lit area: more than a projector that hangs low leaves. A dome's
+# rim is lit or not as a whole, so there less will do.
+_LEAST_DEPTH, _LEAST_DEPTH_ON_A_DOME = 0.3, 0.12
 _BETWEEN_FRAMES = 0.75  # of a gap's border; beside a shadow, frames' edges make up about half at most
 _BY_MASKS = 0.8  # of the border of an unlit patch, if masks are to account for it
 _LARGE_HOLE, _WIDE_HOLE = 0.03, 0.15  # of the picture's area, and of its side: more than where two shadows cross
@@ -123,12 +126,12 @@ def _flanked(lit: Array) -> Array:
     return counts
 
 
-def _gaps(coverage: Coverage) -> list[tuple[Array, bool]]:
+def _gaps(coverage: Coverage, least_depth: float) -> list[tuple[Array, bool]]:
     """Return the cells of each unlit patch that lies within the lit area, and whether light surrounds it."""
     covered = coverage.lit | coverage.masked
     hull = np.zeros(covered.shape, np.uint8)
     cv2.fillConvexPoly(hull, cv2.convexHull(np.argwhere(covered)[:, ::-1].astype(np.int32)), 1)
-    deep = distance_from(np.pad(hull == 0, 1, constant_values=True))[1:-1, 1:-1] > _LEAST_DEPTH * _CELLS
+    deep = distance_from(np.pad(hull == 0, 1, constant_values=True))[1:-1, 1:-1] > least_depth * _CELLS
     flanked = _flanked(covered)
     count, labels = cv2.connectedComponents((coverage.unlit & (flanked >= _FLANKED_LINES)).astype(np.uint8))
     gaps = []
@@ -148,7 +151,7 @@ def gap_doubts(coverage: Coverage, is_round: bool, smooth_screen: bool) -> list[
         return []
     between, hidden, beside = np.zeros_like(coverage.lit), np.zeros_like(coverage.lit), list[str]()
     at_frames = {name: _grown(cells) for name, cells in coverage.frame_edges.items()}
-    for cells, enclosed in _gaps(coverage):
+    for cells, enclosed in _gaps(coverage, _LEAST_DEPTH_ON_A_DOME if is_round else _LEAST_DEPTH):
         border = _grown(cells) & coverage.lit
         if border.any() and np.any(list(at_frames.values()), axis=0)[border].mean() >= _BETWEEN_FRAMES:
             between |= cells

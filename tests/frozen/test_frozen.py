@@ -17,17 +17,18 @@ from seamwright.model.observations import Decoded
 from seamwright.model.site import PatternSettings, read_site
 from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
+from seamwright.pipeline.placing import PLACEMENT_FORMAT, ROOM_FORMAT
 from seamwright.pipeline.stage import result_format
 from seamwright.pipeline.stages import STAGES, stage_named
-from seamwright.pipeline.stages.place import PLACEMENT_FORMAT
 from seamwright.pipeline.stages.scale import WIDTH
 from seamwright.player.scenes.plan import read_scene_with_references
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.calibrate.mirror import write_mirror_bundle
 
 V1 = Path(__file__).parent / "v1"
+V2 = V1.with_name("v2")
 FORMATS = {s.name: result_format(s.name, s.stores) for s in (*map(stage_named, STAGES), WIDTH) if s.stores}
-FORMATS |= {"decode": result_format("decode", Decoded), "placement": PLACEMENT_FORMAT}
+FORMATS |= {"decode": result_format("decode", Decoded), "placement": PLACEMENT_FORMAT, "room": ROOM_FORMAT}
 
 
 def test_the_site_and_the_bundle():
@@ -69,6 +70,15 @@ def test_a_site_with_no_board_and_its_results():
     assert list(placed.landmarks_mm) == ["a", "b"]
 
 
+def test_a_bent_picture_meets_its_pins():
+    site, bundle = read_site(V2), read_bundle(V2 / "site.bundle")
+    assert (bundle.mapping.bend.shape, site.mask[0].soft_px, len(site.pin)) == ((97, 97, 2), 3, 5)
+    points = {projector.name: projector.pixel_points_mm() for projector in bundle.projectors}
+    for pin in site.pin:
+        ((name, (x, y)),) = pin.projector_px.items()
+        assert bundle.mapping.free_places(points[name][int(y), int(x)]) == pytest.approx(pin.place, abs=5e-4)
+
+
 def test_an_unfinished_capture():
     assert CAPTURE_RECORD.read(V1 / "progress.zip") == CaptureRecord("abc", {"left": 0.01, "right": None})
 
@@ -100,16 +110,16 @@ def test_the_lens_file():
 
 
 def test_every_stored_result_is_frozen():
-    assert {path.stem for path in (V1 / "results").glob("*.zip")} | {"decode"} == set(FORMATS)
+    assert {path.stem for path in V1.parent.glob("v?/results/*.zip")} | {"decode"} == set(FORMATS)
 
 
 @pytest.mark.parametrize("stage", FORMATS)
 def test_a_stage_result_opens_whole(stage, tmp_path):
-    path = V1 / "results" / ("decode/a.zip" if stage == "decode" else f"{stage}.zip")
-    stored = FORMATS[stage].read(path)
-    FORMATS[stage].write(tmp_path / "again.zip", stored)
-    assert len(stored.fingerprint) == 64
-    assert repr(FORMATS[stage].read(tmp_path / "again.zip")) == repr(stored)
+    for path in V1.parent.glob("v?/results/" + ("decode/a.zip" if stage == "decode" else f"{stage}.zip")):
+        stored = FORMATS[stage].read(path)
+        FORMATS[stage].write(tmp_path / "again.zip", stored)
+        assert len(stored.fingerprint) == 64
+        assert repr(FORMATS[stage].read(tmp_path / "again.zip")) == repr(stored)
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,13 @@ def _chart(kind, x, y, z):
 def places_of(local, mapping):
     """Return the places u and v of points (..., 3) in the content's frame."""
     (a, b), (left, top, right, bottom) = _chart(mapping.kind, *np.moveaxis(local, -1, 0)), mapping.window
-    return (a - left) / (right - left), (b - top) / (bottom - top)
+    u, v = (a - left) / (right - left), (b - top) / (bottom - top)
+    if mapping.bend is None:
+        return u, v
+    rows, columns = mapping.bend.shape[:2]
+    nodes = np.nan_to_num([(v + 0.25) / 1.5 * (rows - 1), (u + 0.25) / 1.5 * (columns - 1)])
+    du, dv = (map_coordinates(mapping.bend[..., n], nodes, order=1, mode="nearest") for n in range(2))
+    return (u + du) % 1 if np.isclose(abs(right - left), 2 * np.pi) else u + du, v + dv
 
 
 def sampled(picture, u, v, mode="nearest"):

@@ -8,7 +8,15 @@ import tomli_w
 
 from helpers.rigs import projector, rig, stereo_pair, wall
 from seamwright import calibrate
-from seamwright.model.bundle import read_bundle
+from seamwright.fit.content.finishing import finished_bundle
+from seamwright.fit.content.picture import Request, fit_picture
+from seamwright.fit.content.room import Room
+from seamwright.model.bundle import Bundle, Projector, SurfaceSummary, read_bundle
+from seamwright.model.geometry.nodes import node_pixels, per_pixel
+from seamwright.model.geometry.pose import UNMOVED
+from seamwright.model.mapping import Mapping
+from seamwright.model.site import ContentSettings
+from seamwright.model.site_placement import Pin
 from seamwright.simulate.optics import SimulatedOptics
 
 CORNERS = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
@@ -19,12 +27,13 @@ class FlatPicture:
     width: float = 2400
     height: float = 1100
     z: float = -2500
+    middle_x: float = 0
 
     def points(self, places):
-        return np.c_[(places - 0.5) * [self.width, -self.height], np.full(len(places), self.z)]
+        return np.c_[(places - 0.5) * [self.width, -self.height] + [self.middle_x, 0], np.full(len(places), self.z)]
 
     def places(self, points):
-        return points[:, :2] / [self.width, -self.height] + 0.5
+        return (points[:, :2] - [self.middle_x, 0]) / [self.width, -self.height] + 0.5
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,7 @@ OVERSHOOTING = [
 ]
 LONE_CAMERA = {"name": "left", "size": [720, 480], "at_mm": [900, -400, 600], "aim_mm": [100, 0, -2500], "roll": 3}
 LONE_CAMERA |= {"throw_ratio": 0.8, "barrel": 0.05}
-NO_BOARD = {"boards": 0}
+NO_BOARD = {"boards": False}
 PALE_WALL = wall(-2530, reflectance=0.6)
 BORDER = wall(-2501, 2520, 1220, reflectance=0.04)
 ARC = {"kind": "cylinder", "at_mm": [0, 0, 0], "aim_mm": [0, 0, -1], "radius_mm": 2500, "height_mm": 1000, "span": 56}
@@ -135,3 +144,27 @@ def measured(bundle, truth, picture):
         spilled += np.isfinite(places[~on_screen, 0]).sum()
     every = np.concatenate(errors)
     return Fit(float(np.nanmax(every)), float(np.isfinite(every).mean()), float(spilled / len(every)))
+
+
+def exact_room(shape, cast, devices, camera, on_screen=lambda points: np.isfinite(points[..., 0]), **more):
+    """A room with no errors. `cast` takes an origin and rays to points, and overlaps share their light evenly."""
+    projectors = []
+    for name, device in devices.items():
+        pixels = node_pixels(device.lens.size, 4)
+        points = cast(device.position_mm, device.rays(pixels.reshape(-1, 2))).reshape(*pixels.shape[:2], 3)
+        points = np.where(on_screen(points)[..., None], points, np.nan).astype(np.float32)
+        lit = per_pixel(points, 4, device.lens.size)
+        inside = [(np.abs(d.project_visible(lit) / d.lens.size - 0.5) <= 0.51).all(axis=-1) for d in devices.values()]
+        weights = (np.isfinite(lit[..., 0]) * 65535 // np.maximum(np.sum(inside, axis=0), 1)).astype(np.uint16)
+        projectors.append(Projector(name, device.lens.size, 2.2, 4, points, weights, device, None, None))
+    surface = SurfaceSummary(shape.kind, shape.kind, shape.matrix(), None)
+    bundle = Bundle(
+        surface, Mapping("flat", UNMOVED, (0, 1, 1, 0), (0,) * 4), (1, 1), projectors, {"left": camera}, [], []
+    )
+    return Room(bundle, shape, dict.fromkeys(devices, camera.position_mm), dict.fromkeys(devices, 8), **more)
+
+
+def bundle_for(room, pins=(), masks=(), **content):
+    request = Request(ContentSettings(**content), [Pin(**pin) for pin in pins], masks)
+    room, placement = fit_picture(room, request)
+    return finished_bundle(room, request, placement)

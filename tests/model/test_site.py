@@ -55,6 +55,16 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, saved):
         ("768]", '768]\n[[projector]]\nname = "P1"\nsize = [800, 600]', "two projectors are named"),
         ("chessboard", "charuco", "needs a marker_mm"),
         ("# Große Kuppel", "version = 2", "upgrade"),
+        (
+            "768]",
+            "768]\n[[pin]]\nplace = [1920, 0]\nprojector_px = { p1 = [1, 2] }",
+            "pin number 1 place should run from",
+        ),
+        ("768]", "768]\n[[pin]]\nplace = [0, 0]", "needs either camera_px or projector_px"),
+        ("768]", "768]\n[[pin]]\nplace = [0, 0]\ncamera_px = { x = [1, 2] }", "pin number 1 names the camera 'x'"),
+        ("768]", "768]\n[[mask]]\nprojector = 'p1'", "needs either a file or a polygon"),
+        ("768]", "768]\n[[mask]]\nprojector = 'p1'\npolygon = [[0, 0], [0.5, 0], [0, 0.5]]", "corners in pixels"),
+        ("768]", "768]\n[content]\nkind = 'cube'\nfit = 'screen'", "neither pinned nor fitted"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, old, new, message):
