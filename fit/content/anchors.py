@@ -63,7 +63,7 @@ class Freedom:
     @property
     def units(self) -> Array:
         """The picture's width and height (2,), as shares of its longer side."""
-        return np.array([self.aspect, 1]) / max(self.aspect, 1)
+        return np.array([min(self.aspect, 1), min(1 / self.aspect, 1)])
 
     @property
     def is_planar(self) -> bool:
@@ -156,7 +156,8 @@ def keystone(places: Array, wanted: Array) -> Array:
         part[:, 6:] = -places[given] * wanted[given, axis, None]
         rows.append(part)
         gaps.append((wanted - places)[given, axis])
-    return np.eye(3) + np.append(np.linalg.lstsq(np.vstack(rows), np.concatenate(gaps))[0], 0).reshape(3, 3)
+    change = np.linalg.lstsq(np.vstack(rows), np.concatenate(gaps))[0]
+    return np.asarray(np.eye(3) + np.append(change, 0).reshape(3, 3))
 
 
 def through(homography: Array, places: Array) -> Array:

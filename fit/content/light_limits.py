@@ -59,7 +59,7 @@ def masked(room: Room, masks: Sequence[CameraMask]) -> Room:
     """Return the room with its weights dimmed by the masks."""
 
     def dim(projector: Projector) -> Projector:
-        points, shares = extrapolate(projector.points_mm, 1)[1:-1, 1:-1], np.float32(1)
+        points, shares = extrapolate(projector.points_mm, 1)[1:-1, 1:-1], np.ones((1, 1), np.float32)
         normals = node_areas(points)
         for mask in masks:
             camera = room.bundle.cameras[mask.view]
@@ -70,7 +70,7 @@ def masked(room: Room, masks: Sequence[CameraMask]) -> Room:
                 pixels[(np.abs(pixels / camera.lens.size - 0.5) > 0.5).any(axis=-1)] = np.nan
             clearance = per_pixel(mask.shape.clearance_px(pixels), projector.step_px, projector.size)
             shares = shares * mask.shape.light(clearance)
-        return _dimmed(projector, np.asarray(shares))
+        return _dimmed(projector, shares)
 
     return room.with_projectors(list(thread_map(dim, room.bundle.projectors))) if masks else room
 

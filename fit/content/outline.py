@@ -49,7 +49,7 @@ class _Line:
 
     @cached_property
     def _shown(self) -> Array:
-        return np.append(0, np.cumsum(np.histogram(self.along, _BORDERS)[0] > 0)) * _BIN
+        return np.append(0, _BIN * np.cumsum(np.histogram(self.along, _BORDERS)[0] > 0))
 
     def shown_up_to(self, along: Array | float) -> Array:
         """Return the length over which the line has points, before those places along it."""

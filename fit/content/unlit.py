@@ -121,8 +121,8 @@ def _flanked(lit: Array) -> Array:
     for degrees in np.arange(_LINES) * 180 / _LINES:
         turn = cv2.getRotationMatrix2D(((_CELLS - 1) / 2,) * 2, degrees, 1) + np.eye(2, 3, 2)[[0, 0]] * (_CELLS // 4)
         turned = cv2.warpAffine(lit.astype(np.uint8), turn, (side, side), flags=cv2.INTER_NEAREST)
-        between = np.maximum.accumulate(turned, axis=0) & np.maximum.accumulate(turned[::-1], axis=0)[::-1]
-        counts += cv2.warpAffine(between, turn, lit.shape, flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP)
+        between: Array = np.maximum.accumulate(turned, axis=0) & np.maximum.accumulate(turned[::-1], axis=0)[::-1]
+        counts += cv2.warpAffine(between, turn, lit.shape, flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP) > 0
     return counts
 
 

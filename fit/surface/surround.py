@@ -76,7 +76,7 @@ def unlike_the_screen(scan: Scan) -> Array:
     brightness = np.log(np.maximum(scan.brightness, 1e-6))
     level = _main_level(_on_lattice(scan, brightness), _LEAST_CONTRAST)[*scan.lattice.T]
     if not len(level) or level.mean() < _LEAST_PART:
-        return np.zeros_like(level)
+        return np.zeros(len(level), bool)
     return beyond_a_step(scan, level, brightness, signed=False)
 
 
