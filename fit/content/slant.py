@@ -1,8 +1,7 @@
 """Correcting the slant of a flat screen that one camera saw, from the picture's being a rectangle on it.
 
 The patterns leave the slant open, and the focal length with it. The rays to a rectangle's corners fix its plane, and
-its right angle fixes the focal length. Every point
-keeps its pixel in the camera, so no seam changes.
+its right angle fixes the focal length. Every point keeps its pixel in the camera, so no seam changes.
 """
 
 from dataclasses import dataclass, replace

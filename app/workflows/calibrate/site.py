@@ -32,11 +32,13 @@ def calibrate_site(
         from seamwright.pipeline import placing
         from seamwright.workflows.calibrate.replace_bundle import replace_bundle
 
-        if not (place_anew or revisit) and (stored := placing.stored_room(folder, digests)):
+        with progress.step("Checking photos"):
+            stored = None if place_anew or revisit else placing.stored_room(folder, digests)
+        if stored:
             site, room = stored
             named = [*placing.placement_files(site), *room.named_files]
             state = last_run.inputs_state(folder, named, digests)
-            with one_blas_thread():
+            with progress.step("place"), one_blas_thread():
                 bundle = placing.place(folder, site, room, digests)
         else:
             from seamwright.pipeline.assembly import assemble

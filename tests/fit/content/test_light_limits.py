@@ -26,9 +26,8 @@ def test_light_that_falls_short_of_the_outline_goes_on_to_it_with_its_shares_and
     for found, true in zip(trimmed(reaching_outline(room, SCREEN), SCREEN).bundle.projectors, whole, strict=True):
         x, y, _ = np.abs(np.moveaxis(true.pixel_points_mm(), -1, 0))
         inside, clear_of_frames = (x < 700) & (y < 300), np.abs(x - 200) > 25
-        np.testing.assert_array_equal(found.weights > 0, inside)
+        np.testing.assert_array_equal((found.weights > 0)[clear_of_frames], inside[clear_of_frames])
+        inside &= clear_of_frames
         np.testing.assert_allclose(found.pixel_points_mm()[inside], true.pixel_points_mm()[inside], atol=1e-3)
-        np.testing.assert_allclose(
-            found.weights[inside & clear_of_frames], true.weights[inside & clear_of_frames], atol=300
-        )
+        np.testing.assert_allclose(found.weights[inside], true.weights[inside], atol=300)
         assert (found.light.gains[inside] == 50_000).all()

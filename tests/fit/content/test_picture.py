@@ -65,8 +65,8 @@ def test_four_pins_fix_a_cylindrical_picture():
 def test_fewer_pins_are_met_and_do_not_bend_the_picture(chosen):
     mapping = (bundle := bundle_for(WALL, pins(FLAT, CORNERS[chosen]))).mapping
     assert worst_mm(bundle, FLAT, CORNERS[chosen]) < 0.5
-    across, down = (mapping.free_places(FLAT.points(NINE)).reshape(3, 3, 2) for _ in range(2))
-    assert np.abs(np.diff(across, 2, axis=0)).max() + np.abs(np.diff(down, 2, axis=1)).max() < 1e-3
+    grid = mapping.free_places(FLAT.points(NINE)).reshape(3, 3, 2)
+    assert np.abs(np.diff(grid, 2, axis=0)).max() + np.abs(np.diff(grid, 2, axis=1)).max() < 1e-3
     assert worst_mm(bundle, FLAT) < (0.5 if len(chosen) == 3 else 450)
 
 
