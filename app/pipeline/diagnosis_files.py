@@ -27,6 +27,17 @@ def diagnosis_files(site: Path) -> list[Path]:
     return []
 
 
+def pictures_of(site: Path, doubts: list[str]) -> list[Figures] | None:
+    """Return the index's entries if they illustrate these doubts and no others; None if they must be drawn anew."""
+    if not (files := diagnosis_files(site)):
+        return None if doubts else []
+    with suppress(SeamwrightError, OSError, ValueError, KeyError, TypeError):
+        entries: list[Figures] = json.loads(read_text(site / _INDEX))
+        if len(entries) == len(files) - 1 and {m for entry in entries for m in entry["messages"]} == set(doubts):
+            return entries
+    return None
+
+
 def clear_diagnosis(site: Path) -> None:
     """Delete an earlier run's pictures, and the folders that this leaves empty."""
     for path in diagnosis_files(site):

@@ -20,11 +20,9 @@ T = TypeVar("T")
 class Pipeline:
     """One site's stages. `pipeline[STAGE]` brings a stage and those that it needs up to date, and gives its result."""
 
-    def __init__(
-        self, folder: Path, progress: Progress = SILENT, digests: Digests | None = None, place_anew: bool = False
-    ) -> None:
+    def __init__(self, folder: Path, progress: Progress = SILENT, digests: Digests | None = None) -> None:
         self.inputs = Inputs(folder, progress, digests)
-        self.site, self.progress, self.place_anew = self.inputs.site, progress, place_anew
+        self.site, self.progress = self.inputs.site, progress
         self.stalls: list[str] = []  # a doubt for each solver that stalled, in the stages so far
         self._results: dict[str, Any] = {}
         self._keys: dict[str, str] = {}

@@ -3,19 +3,22 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import require_output
 from seamwright.model.progress import SILENT, Progress
 from seamwright.pipeline import last_run
+from seamwright.pipeline.diagnosis_files import pictures_of
 from seamwright.pipeline.figures import Figures, bundle_figures
 from seamwright.pipeline.fingerprints import Digests
 from seamwright.pipeline.stages import stage_named
 from seamwright.workflows.site_lock import alone_in
 
 if TYPE_CHECKING:
+    from seamwright.model.site import Site
     from seamwright.pipeline.pipeline import Pipeline
+    from seamwright.pipeline.placing import CalibratedRoom
 
 
 @contextmanager
@@ -39,36 +42,71 @@ def _with_whole_paths(figures: Figures, folder: Path) -> Figures:
     return figures | {"diagnosis": [e | {"picture": str(folder / e["picture"])} for e in figures["diagnosis"]]}
 
 
+class _Solved(NamedTuple):
+    """A site that is ready for its picture to be placed."""
+
+    site: "Site"
+    room: "CalibratedRoom"
+    pictures: list[Figures]  # of the room's doubts
+    named: list[str]  # the files that the run reads, but for photos
+    state: str | None  # of all its inputs before it began; None if that cannot be told
+
+
+def _solved_before(folder: Path, digests: Digests, progress: Progress) -> _Solved | None:
+    """Return the stored room, unless more than the placement has changed since it was made."""
+    from seamwright.pipeline import placing
+
+    with progress.step("Checking photos"):
+        stored = placing.stored_room(folder, digests)
+    if not stored or (pictures := pictures_of(folder, stored[1].room.bundle.doubts)) is None:
+        return None
+    named = [*placing.placement_files(stored[0]), *stored[1].named_files]
+    return _Solved(*stored, pictures, named, last_run.inputs_state(folder, named, digests))
+
+
+def _solve(folder: Path, digests: Digests, progress: Progress) -> _Solved:
+    """Bring every stage up to date, and draw the pictures of any error or doubt."""
+    from seamwright.pipeline.assembly import calibrated_room
+    from seamwright.pipeline.diagnosis import write_diagnosis
+    from seamwright.pipeline.pipeline import Pipeline
+
+    pipeline, named, state = Pipeline(folder, progress, digests), list[str](), None
+    with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it
+        named = pipeline.inputs.named_files
+        state = last_run.inputs_state(folder, named, digests) if named else None
+    with _diagnosing(pipeline):
+        room = calibrated_room(pipeline)
+    return _Solved(pipeline.site, room, write_diagnosis(pipeline, room.room.bundle.doubts), named, state)
+
+
 def calibrate_site(
     folder: Path, out: Path, place_anew: bool = False, revisit: bool = False, progress: Progress = SILENT
 ) -> Figures:
     """Do the stages that are out of date, write the bundle, and return its figures.
 
-    If nothing has changed since the last run, its figures are returned at once. With `revisit`, the stages are read
-    all the same, so that their solvers report. An error or a doubt leaves pictures in the site's diagnosis folder.
+    If nothing has changed since the last run, its figures are returned at once; and if only the placement has, no
+    stage is read. With `revisit`, the stages are read all the same, so that their solvers report. An error or a doubt
+    in the stages leaves pictures in the site's diagnosis folder.
     """
     require_output(out)
     with alone_in(folder, progress):
-        digests, state = Digests(), None
+        digests = Digests()
         if not (place_anew or revisit) and (figures := last_run.unchanged_figures(folder, out, digests)):
             progress.say(f"Nothing has changed, so {out} is up to date.")
             return _with_whole_paths(figures, folder)
 
-        from seamwright.pipeline.assembly import assemble
-        from seamwright.pipeline.diagnosis import write_diagnosis
-        from seamwright.pipeline.pipeline import Pipeline
+        from seamwright.model.numerics.threads import one_blas_thread
+        from seamwright.pipeline import placing
         from seamwright.workflows.calibrate.replace_bundle import replace_bundle
 
-        pipeline = Pipeline(folder, progress, digests, place_anew)
-        with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it
-            named = pipeline.inputs.named_files
-            state = last_run.inputs_state(folder, named, digests) if named else None
-        with _diagnosing(pipeline):
-            bundle = assemble(pipeline)
+        solved = None if place_anew or revisit else _solved_before(folder, digests, progress)
+        solved = solved or _solve(folder, digests, progress)
+        with progress.step("place"), one_blas_thread():
+            bundle = placing.place(folder, solved.site, solved.room, digests, place_anew)
         replace_bundle(folder, out, bundle, progress)
-        figures = bundle_figures(bundle) | {"diagnosis": write_diagnosis(pipeline, bundle.doubts)}
-        if state:
-            last_run.remember(folder, out, named, state, figures)
+        figures = bundle_figures(bundle) | {"diagnosis": solved.pictures}
+        if solved.state:
+            last_run.remember(folder, out, solved.named, solved.state, figures)
     progress.say(f"Wrote {out}")
     return _with_whole_paths(figures, folder)
 
