@@ -18,6 +18,7 @@ from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
 VENUES = ("dome", "wall", "cylinder", "ball", "folded", "no-board", "poor-board", "framed", "one-camera", "planetarium")
+VENUES_THAT_MOVE = ("sagging", "phone")
 JUDGED_SETS = ("climbing", "corner", "toy", "plate")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
@@ -113,7 +114,10 @@ def lens(shared: Path, scratch: Path) -> Iterator[Check]:
 
 def main() -> None:
     shared, scratch = map(Path, sys.argv[1:])
-    rigs = [*(shared / f"venue/rigs/{name}.toml" for name in VENUES), Path(__file__).with_name("corner.toml")]
+    rigs = [
+        *(shared / f"venue/rigs/{name}.toml" for name in VENUES + VENUES_THAT_MOVE),
+        Path(__file__).with_name("corner.toml"),
+    ]
     groups = [
         *(venue(rig, shared, scratch) for rig in rigs),
         *(judged(name, shared, scratch) for name in JUDGED_SETS),

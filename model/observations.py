@@ -1,7 +1,7 @@
 """What the cameras saw of a projector's patterns, and the points in the room that follow."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import cv2
 import numpy as np
@@ -76,7 +76,8 @@ class Correspondences:
     def where(self, chosen: Array) -> "Correspondences":
         """Return the corners that a mask or an array of indices selects."""
         parts = {f.name: getattr(self, f.name) for f in fields(self)}
-        return replace(self, **{name: part[chosen] for name, part in parts.items() if isinstance(part, np.ndarray)})
+        kept: dict[str, Any] = {name: part[chosen] for name, part in parts.items() if isinstance(part, np.ndarray)}
+        return replace(self, **kept)
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ class ProjectorEvidence:
         points, jacobians = surface_at(self.point_map, scan.projector_px)
         heights = dot(scan.points_mm - points, _normals(jacobians))
         sound = np.abs(heights) <= _OUTLIER_FACTOR * np.nanmedian(np.abs(heights))
-        return np.column_stack([scan.points_mm, heights])[sound]
+        return np.column_stack([scan.points_mm[sound], heights[sound]])
 
     def unsteadiness(self, pixels: Array) -> tuple[float, float]:
         """Return the variance that the views' drift leaves at those pixels (n, 2), and their creep, in these pixels.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seamwright.model.geometry.nodes import node_pixels
-from seamwright.model.numerics.arrays import Array, Size, dot
+from seamwright.model.numerics.arrays import Array, Size, dot, length
 from seamwright.model.numerics.polynomial import polynomial_terms
 from seamwright.model.numerics.smooth_field import SmoothField
 from seamwright.model.observations import CornerResiduals, MapUncertainty
@@ -55,7 +55,8 @@ def _uncertainty(corners: CornerResiduals, size: Size, pitch_px: int, variance: 
     """Return a map's uncertainty, given the variance (m,) that noise leaves on its nodes."""
     places, residuals, (step, grid) = corners.projector_px, corners.residuals_px, _nodes(size)
     tree, nodes = KDTree(places), grid.reshape(-1, 2)
-    near, extrapolated = _nearest(tree, nodes, 1, _CLUSTER), tree.query(nodes)[0] > _EXTRAPOLATED_STEPS * pitch_px
+    near = _nearest(tree, nodes, 1, _CLUSTER)
+    extrapolated = length(places[near[:, 0]] - nodes) > _EXTRAPOLATED_STEPS * pitch_px
     # What many neighbouring corners share is no noise, but a flaw that the map was too stiff to follow.
     shared = dot(residuals, residuals[_nearest(tree, places, _NEIGHBOURS + 2, _CLUSTER)].mean(axis=1))[near].mean(
         axis=1
