@@ -1,4 +1,4 @@
-"""Predicting a seam's error from the evidence in its overlap. No constant here is fitted to any rig.
+"""Predicting a seam's error from the evidence in its overlap.
 
 Five independent parts add up. The corners' noise is carried through the fits. The two projectors disagree where corners
 were held out. Corners lean, by as much as a wider window shows. The camera may have drifted. And a mesh is rough.

@@ -13,6 +13,7 @@ from seamwright.model.observations import UNLIT, CellMap
 
 _CELL_MARGIN_PX = 2.0  # by which a pixel may lie outside the cell that is seen, for the photo's blur
 _JUMP = 3.0  # times the usual step between nodes; the pixels between two such nodes would belong to neither side
+_FOLDED = 0.2  # of the usual area between nodes; with less, two sides' guesses have crossed
 _LEAST_SUPPORT = 0.6  # of the nodes around one must be seen in their own cells: a clear majority
 _MAX_STEPS = 5  # lattice steps over which a side is extrapolated: over half of the widest tear
 _UNSUPPORTED_STEPS = 8  # a guess without support ranks as this many steps farther, so support outweighs distance
@@ -49,7 +50,9 @@ def fill_tears(seen: Array, torn: Array, nodes_px: Array, stride: int, cell_map:
         rank = distance / stride + _UNSUPPORTED_STEPS * (1 - support)
         better = (support > _LEAST_SUPPORT) & (rank < nearest) & np.isfinite(guess[..., 0])
         best[better], nearest[better] = guess[better], rank[better]
-    steps = [length(np.diff(best, axis=axis, append=np.nan)) for axis in (0, 1)]
-    for step in steps:
+    down, right = (np.diff(best, axis=axis, append=np.nan) for axis in (0, 1))
+    for step in (length(down), length(right)):
         best[torn & (step > _JUMP * np.nanmedian(step))] = np.nan
+    areas = right[..., 0] * down[..., 1] - right[..., 1] * down[..., 0]
+    best[torn & (areas / np.nanmedian(areas) < _FOLDED)] = np.nan
     return best

@@ -154,8 +154,15 @@ class Lattice:
         spans = length(self.steps.swapaxes(2, 3)).max(axis=-1) / self.pitch_px
         return sample(spans.astype(np.float32), (projector_px - self.origin_px) / self.pitch_px)
 
+    def _in_projector_px(self, scan: Scan, errors: Array) -> Array:
+        steps = self.steps[*(scan.lattice + _MARGIN).T[::-1]]
+        return np.asarray((np.linalg.pinv(steps) @ errors[..., None])[..., 0] * self.pitch_px)
+
     def leave_one_out_px(self, scan: Scan) -> Array:
         """Return how far (n, 2) each corner lies from where its neighbours put it, in projector pixels; or NaN."""
-        index = tuple((scan.lattice + _MARGIN).T[::-1])
-        errors = self.residuals[index]
-        return np.asarray((np.linalg.pinv(self.steps[index]) @ errors[..., None])[..., 0] * self.pitch_px)
+        return self._in_projector_px(scan, self.residuals[*(scan.lattice + _MARGIN).T[::-1]])
+
+    def residuals_px(self, scan: Scan) -> Array:
+        """Return how far (n, 2) each corner lies from the finished grid; NaN at a depth jump, which smears corners."""
+        errors = self._in_projector_px(scan, scan.camera_px[:, 0] - self.at(scan.projector_px))
+        return np.where(self.torn_at(scan.projector_px)[:, None], np.nan, errors)

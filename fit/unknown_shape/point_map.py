@@ -4,8 +4,6 @@ Each pixel's point lies on the camera's line of sight to where its light was see
 get one point, whatever the true depth, so seams close and the picture is right from the camera's position.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from seamwright.fit.projector.free_optics import plain_fisheye
@@ -15,14 +13,13 @@ from seamwright.fit.unknown_shape.depth_jumps import fill_tears
 from seamwright.fit.unknown_shape.lattice import SMOOTHING_LEVERAGE, Lattice
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
-from seamwright.model.geometry.nodes import grid_triangles, node_counts, node_pixels
+from seamwright.model.geometry.nodes import grid_triangles, node_counts
 from seamwright.model.geometry.pose import NOMINAL_DISTANCE_MM
 from seamwright.model.geometry.raycast import RayCaster
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, pixel_grid
 from seamwright.model.observations import CellMap, CornerResiduals, Scan
 
 _MAX_STRETCH = 2.5  # times the usual step; a longer one spans a shadow
-_JUMP_ERROR = 0.1  # lattice steps, RMS, beside a depth jump, where a few pixels are given to the wrong side
 
 
 def stand_in_points(camera: Device, pixels: Array) -> Array:
@@ -73,11 +70,9 @@ def map_from_one_view(scan: Scan, camera: Device, size: Size, cell_map: CellMap)
     coarse, in_frame = np.s_[::2, ::2], np.s_[margin : margin + rows, margin : margin + columns]
     inverse = _inverse(nodes[coarse], seen[coarse], 2 * step * lattice.usual_step_px(nodes[coarse]), camera)
     points = stand_in_points(camera, seen[in_frame].astype(np.float64)).astype(np.float32)
-    residuals = lattice.leave_one_out_px(scan)
-    corners, figures = CornerResiduals.of(scan, residuals, np.ones(len(residuals))), held_out_figures(scan, residuals)
-    uncertainty = local_map_uncertainty(corners, size, scan.pitch_px, SMOOTHING_LEVERAGE)
-    at_jumps = lattice.torn_at(node_pixels(size, uncertainty.step_px)) * np.float32(_JUMP_ERROR * scan.pitch_px)
-    predicted, noise = np.hypot(uncertainty.predicted_px, at_jumps), np.hypot(uncertainty.noise_px, at_jumps)
-    uncertainty = replace(uncertainty, predicted_px=predicted, noise_px=noise)
+    figures = held_out_figures(scan, lattice.leave_one_out_px(scan))
+    corners = CornerResiduals.of(scan, lattice.residuals_px(scan), np.ones(len(scan.projector_px)))
+    # These corners are all in the fit, so their residuals lack the share of the noise that the map has kept.
+    uncertainty = local_map_uncertainty(corners, size, scan.pitch_px, SMOOTHING_LEVERAGE / (1 - SMOOTHING_LEVERAGE))
     correction = np.nan_to_num(nodes[in_frame] - device.project(points)).astype(np.float32)
     return PointMap(device, step, points, correction, *figures, uncertainty, inverse=inverse, corners=corners)
