@@ -144,6 +144,8 @@ def test_the_picture_stays_put_when_a_knocked_projector_is_shot_again(curve, tmp
 )
 def test_the_shape_is_found(tmp_path, plan, kind, shape_mm):
     bundle, truth = calibrated_rig(plan, tmp_path)
+    if kind == "sphere":  # the four in the cove do not reach the zenith
+        assert "unlit, in its middle (a dome's zenith)" in bundle.doubts.pop()
     assert assert_seamless(bundle, truth).similar_rms_mm < shape_mm
     assert bundle.surface.kind == kind
     assert [c.lens.kind for c in bundle.cameras.values()] == [c.lens for c in plan.camera] * max(len(plan.station), 1)
