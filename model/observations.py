@@ -59,7 +59,7 @@ class Correspondences:
     brightness: Array  # (n,) roughly linear; 1 is the camera's full scale
     cell_map: CellMap
     drift_px: Array | None = None  # (n,) RMS by which the camera's movements may have left each corner off
-    creep_px: float = 0  # by which the view was moving on, in the time of one set of photos
+    creep_px: float = 0.0  # by which the view was moving on, in the time of one set of photos
     lean_px: Array | None = None  # (n, 2) in the projector's pixels: how far a wider window moves each corner
 
     @property

@@ -18,7 +18,7 @@ from seamwright.patterns.sequence import frame_names, sequence_for
 from seamwright.pipeline.diagnosis_files import DIAGNOSIS_FOLDER, clear_diagnosis, write_index
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
-from seamwright.pipeline.photos import read_set
+from seamwright.pipeline.photos.sets import read_set
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stages.adjust import ADJUST
 from seamwright.pipeline.stages.decode import DECODE, decoded_photos

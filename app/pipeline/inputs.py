@@ -20,8 +20,8 @@ from seamwright.model.site_fields import MM_PER_UNIT
 from seamwright.patterns.ramps import RAMP_NAMES
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.fingerprints import Digests, fingerprint
-from seamwright.pipeline.pattern_files import require_current_patterns, witness_path
-from seamwright.pipeline.photos import find_photos
+from seamwright.pipeline.photos.pattern_files import require_current_patterns, witness_path
+from seamwright.pipeline.photos.sets import find_photos
 
 
 def lens_file_of(folder: Path, projector: str) -> Path:

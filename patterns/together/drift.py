@@ -97,4 +97,6 @@ def without_drift(view: Correspondences, drift: Drift) -> Correspondences:
     """Return a view's corners and cells as they were when all projectors were shown together."""
     camera_px = view.camera_px + drift.flow.at(view.camera_px)
     left_px = np.hypot(drift.flow.error_at(view.camera_px), drift.unexplained_px).astype(np.float32)
-    return replace(view, camera_px=camera_px, cell_map=_moved_cells(view.cell_map, drift), drift_px=left_px, creep_px=0)
+    return replace(
+        view, camera_px=camera_px, cell_map=_moved_cells(view.cell_map, drift), drift_px=left_px, creep_px=0.0
+    )

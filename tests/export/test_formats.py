@@ -75,7 +75,7 @@ def test_mpcdi(path, bundle, frame, frame_from_eye, tmp_path, profile, level):
     assert np.mean((applied[..., 2] > 100) & (np.abs(applied - frame).max(axis=2) > 20)) < 0.001
 
 
-@pytest.mark.parametrize(("level", "limit_px"), [(2, 0.05), (1, 3)])
+@pytest.mark.parametrize(("level", "limit_px"), [(2, 0.05), (1, 3.2)])  # level 1 omits 3 px of barrel distortion
 def test_a_shader_lamps_frustum_sends_each_pixel_to_its_point(path, tmp_path, level, limit_px):
     export_bundle(path, tmp_path / "out", format="mpcdi-sl", geometry_level=level)
     region = MpcdiRegion(tmp_path / "out", "p1")

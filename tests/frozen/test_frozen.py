@@ -20,6 +20,7 @@ from seamwright.patterns.sequence import frame_images, sequence_for
 from seamwright.pipeline.placing import PLACEMENT_FORMAT, ROOM_FORMAT
 from seamwright.pipeline.stage import result_format
 from seamwright.pipeline.stages import STAGES, stage_named
+from seamwright.pipeline.stages.decode import TIE
 from seamwright.pipeline.stages.scale import WIDTH
 from seamwright.player.scenes.plan import read_scene_with_references
 from seamwright.simulate.rig import Rig
@@ -29,6 +30,7 @@ V1 = Path(__file__).parent / "v1"
 V2 = V1.with_name("v2")
 FORMATS = {s.name: result_format(s.name, s.stores) for s in (*map(stage_named, STAGES), WIDTH) if s.stores}
 FORMATS |= {"decode": result_format("decode", Decoded), "placement": PLACEMENT_FORMAT, "room": ROOM_FORMAT}
+FORMATS["tie"] = result_format(TIE.name, TIE.stores)
 
 
 def test_the_site_and_the_bundle():

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from seamwright.capture.orientation import Orientation
-from seamwright.pipeline.photos import decode_views, find_photos
+from seamwright.pipeline.photos.sets import decode_views, find_photos
 
 SIZE, CAMERA = (360, 200), (400, 340)  # the projector needs 9 column bits and 8 row bits
 

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from helpers.geometry import cell_map_of, relief_scan
 from seamwright.model.observations import UNLIT
@@ -9,8 +10,15 @@ SCAN = relief_scan(lambda x, y: x + y)
 
 
 def test_a_tenth_of_every_row_and_column_is_held_out():
-    held_out = SCAN.held_out.reshape(20, 40)
+    held_out = SCAN.held_out_alone.reshape(20, 40)
     assert set(held_out.sum(axis=0)) == {2} and set(held_out.sum(axis=1)) == {4}
+
+
+def test_whole_blocks_are_held_out_as_well():
+    held_out = SCAN.held_out.reshape(20, 40)
+    whole_blocks = np.lib.stride_tricks.sliding_window_view(held_out, (3, 3)).all(axis=(2, 3)).sum()
+    assert whole_blocks >= 6 and held_out.mean() == pytest.approx(0.19, abs=0.02)
+    assert not (SCAN.for_fitting & SCAN.held_out).any()
 
 
 def test_neighbours_are_found_by_lattice_place_and_not_across_the_edge():

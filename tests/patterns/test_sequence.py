@@ -11,7 +11,7 @@ from seamwright.model.observations import CellMap, Correspondences
 from seamwright.model.pattern_kinds import PATTERN_KINDS
 from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
-from seamwright.pipeline.photos import decode_views, find_photos
+from seamwright.pipeline.photos.sets import decode_views, find_photos
 
 SIZE, CAMERA = (480, 320), (420, 320)
 

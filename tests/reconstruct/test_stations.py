@@ -23,7 +23,7 @@ def photographed(used, yaws, rng, count=6000):
         for s, yaw in yaws.items()
     }
     cameras = [RIG.cameras[camera].in_frame(stations[station]) for camera, station in used]
-    scan = scan_of(np.zeros((len(points), 2)), points, cameras)
+    scan = scan_of(32.0 * np.column_stack(np.divmod(np.arange(count), 100)), points, cameras)
     for number, camera in enumerate(cameras):
         seen = (camera.device_from_room.apply(points)[:, 2] > 0) & (np.abs(scan.camera_px[:, number, 0] - 512) < 512)
         scan.camera_px[~seen, number] = np.nan

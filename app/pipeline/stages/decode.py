@@ -4,11 +4,11 @@ from seamwright.model.observations import Decoded
 from seamwright.model.site import ProjectorEntry
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures
-from seamwright.pipeline.photos import decode_views
+from seamwright.pipeline.photos.repeats import without_repeats
+from seamwright.pipeline.photos.sets import decode_views
+from seamwright.pipeline.photos.together import Ties, tie_views, together_key
 from seamwright.pipeline.pipeline import Pipeline, findings_of
-from seamwright.pipeline.repeats import without_repeats
 from seamwright.pipeline.stage import Stage
-from seamwright.pipeline.together_photos import Ties, tie_views, together_key
 
 
 def _as_shot(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:

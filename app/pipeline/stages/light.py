@@ -10,8 +10,8 @@ from seamwright.model.light import Light
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.photos.ramps import RampSpots, merge_views, read_bracket, spots_in_view
 from seamwright.pipeline.pipeline import Pipeline, findings_of
-from seamwright.pipeline.ramp_photos import RampSpots, merge_views, read_bracket, spots_in_view
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.blend import BLEND, filled_maps
 from seamwright.pipeline.stages.scale import SCALE

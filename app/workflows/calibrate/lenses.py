@@ -20,7 +20,7 @@ from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures, lens_figures
 from seamwright.pipeline.inputs import Inputs, lens_file_of
-from seamwright.pipeline.photos import UnreadableError, decode_photos, find_photos
+from seamwright.pipeline.photos.sets import UnreadableError, decode_photos, find_photos
 
 
 def _white_photo(paths: Sequence[Path], orientation: Orientation, reading: Reading) -> Array:

@@ -30,7 +30,7 @@ from seamwright.patterns.order import is_whole_set
 from seamwright.patterns.sequence import frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
 from seamwright.pipeline.inputs import Inputs
-from seamwright.pipeline.photos import decode_views
+from seamwright.pipeline.photos.sets import decode_views
 from seamwright.workflows.photograph.board_recorder import BoardRecorder
 from seamwright.workflows.photograph.devices import as_spelled, chosen_projectors, chosen_station
 from seamwright.workflows.photograph.filmed_together import MarkReader, find_together

@@ -19,8 +19,8 @@ from seamwright.patterns.quality import view_shift_px
 from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
 from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.inputs import Inputs
-from seamwright.pipeline.pattern_files import WITNESS, witness_frame
-from seamwright.pipeline.photos import decode_views
+from seamwright.pipeline.photos.pattern_files import WITNESS, witness_frame
+from seamwright.pipeline.photos.sets import decode_views
 from seamwright.workflows.photograph.devices import chosen_projectors, chosen_station, open_camera_group
 from seamwright.workflows.photograph.together import (
     capture_together,

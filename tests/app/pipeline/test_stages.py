@@ -54,7 +54,7 @@ def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
 
     before = digests()
     shutil.rmtree(site / "results")
-    assert redone(command("run", site)) == {"cameras", "decode p1", "decode p2"} | AFTER_TRIANGULATE
+    assert redone(command("run", site)) == {"cameras", "decode p1", "decode p2", "tie"} | AFTER_TRIANGULATE
     assert digests() == before
 
 
@@ -77,7 +77,7 @@ def test_a_setting_outdates_only_what_follows_from_it(site, command, setting, st
 
 def test_a_changed_photo_outdates_only_its_projector(site, command):
     resave(site / "captures/p2/left/04-checker1.jpg")
-    assert redone(command("run", site)) == {"decode p2"} | AFTER_TRIANGULATE
+    assert redone(command("run", site)) == {"decode p2", "tie"} | AFTER_TRIANGULATE
 
 
 def test_the_board_sets_the_scale(site, command, bundle):
@@ -183,7 +183,7 @@ def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage
 def test_a_stage_does_what_it_needs_and_no_more(site, command):
     shutil.rmtree(site / "results")
     outcome = command("surface", site)
-    assert redone(outcome) == {"cameras", "decode p1", "decode p2", "triangulate", "surface"}
+    assert redone(outcome) == {"cameras", "decode p1", "decode p2", "tie", "triangulate", "surface"}
     radius = re.search(r"cylinder, radius (\d+) mm, [\d.]+ mm out of true", outcome.out)[1]
     assert int(radius) == pytest.approx(2000, abs=15)
 

@@ -32,6 +32,6 @@ def test_a_point_in_a_shadow_has_a_ray_but_no_light():
 
 def test_errors_are_measured_on_held_out_corners_with_outliers_apart():
     scan = scan_of(CORNERS, wall_points(CORNERS), pitch=12)
-    residuals = np.where(scan.held_out[:, None], [0.3, 0.4], 0)
-    residuals[np.flatnonzero(scan.held_out)[:4]] = 50
-    assert held_out_figures(scan, residuals) == pytest.approx((0.5, 0.5, 4 / scan.held_out.sum()))
+    residuals = np.where(scan.held_out_alone[:, None], [0.3, 0.4], 0)
+    residuals[np.flatnonzero(scan.held_out_alone)[:4]] = 50
+    assert held_out_figures(scan, residuals) == pytest.approx((0.5, 0.5, 4 / scan.held_out_alone.sum()))

@@ -12,7 +12,7 @@ from seamwright.capture.orientation import Orientation
 from seamwright.model.observations import UNLIT
 from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import sequence_for
-from seamwright.pipeline.photos import decode_views, find_photos
+from seamwright.pipeline.photos.sets import decode_views, find_photos
 from seamwright.reconstruct.triangulate import match_corners
 
 WHITE, BLACK, DESKTOP = "white", "black", "desktop"

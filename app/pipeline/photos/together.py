@@ -135,9 +135,9 @@ def tie_views(inputs: Inputs, decoded: dict[str, Decoded]) -> Ties:
             f"The view moved by up to {largest:.1f} px from one set of photos to the last. That is corrected."
         )
     if untied and can_show_together(inputs.site):
-        which = f"camera {' and '.join(untied)}" if photos else "the cameras"
+        which = f"camera {' and '.join(untied)}" if photos or len(untied) == 1 else "the cameras"
         ties.notes.append(
-            f"It could not be checked that {which} stood still from one projector to the next, or that no projector "
-            f"moved. To check it, photograph the frames in patterns/{TOGETHER}/ last."
+            f"It could not be checked that {which} and the projectors stood still from one set of photos to the next. "
+            f"To check it, photograph the frames in patterns/{TOGETHER}/ last."
         )
     return ties
