@@ -19,9 +19,9 @@ Scans = dict[str, Scan]
 _FIT_POINTS = 2000  # plenty for at most nine parameters
 # These three are shares of the lit area's width.
 AS_BUILT = 0.003  # a shape this true is taken, however well a less simple one fits: 12 mm on a screen of 4 m
-_MOST_ON_A_WALL = 0.65  # of the light; with more, the wall may be the screen, and the rest a thing before it
 WORST_BUILT = 0.01  # a screen that is further out of true was not built to that shape
 _ON_SURFACE = 0.001  # the narrowest band around the surface, so that exact points are not lost to a tiny misfit
+_MOST_ON_A_WALL = 0.65  # of the light; with more, the wall may be the screen, and the rest a thing before it
 _SIMPLER_MARGIN = 1.35  # a simpler shape wins within this factor of the best misfit; more parameters always gain a bit
 # The shares of the points that a shape may leave out, by the kinds of `_left_out`. The likelier that they are part of
 # the screen, the fewer are allowed.

@@ -1,5 +1,6 @@
 """Steps of brightness in the photos of each projector's white frame, among which are the screen's edges."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -12,7 +13,7 @@ from seamwright.model.observations import MIN_CORNERS
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.blend import BLEND, filled_maps
-from seamwright.pipeline.stages.decode import DECODE
+from seamwright.pipeline.stages.decode import DECODE, TIE
 from seamwright.pipeline.stages.scale import SCALE
 
 _PHOTOS_AT_ONCE = 2  # each is held several times over, as floats
@@ -38,6 +39,8 @@ def _find_edges(pipeline: Pipeline) -> EdgePoints:
             return EdgePoints()
         samples = ScreenSamples.of([(blended[name].points_mm, scan.seen_from_mm.mean(axis=0))], adjusted.shape)
         steps, camera = steps_in(white_photo(pipeline, name, view), lit_px), adjusted.viewpoints.devices[number]
+        if drift := pipeline[TIE].drifts.get(name, {}).get(view):  # the photo is from before the camera moved
+            steps = replace(steps, pixels=steps.pixels + drift.flow.at(steps.pixels))
         wall = scan.where(~scan.on_screen)
         if_on_screen = sample(maps[name].points_mm, wall.projector_px / maps[name].step_px, np.nan)
         shifts_px = wall.camera_px[:, number] - camera.project_visible(if_on_screen)
