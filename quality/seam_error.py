@@ -19,6 +19,8 @@ from seamwright.model.numerics.arrays import Array, dot, length, sample, unit
 from seamwright.model.observations import Correspondences, Scan
 
 _HELD_OUT_NEAR, _FITTED_NEAR = 4, 16  # corners that are averaged at a place; both kinds then reach about as far
+# A crease smears the corners on it, and the mesh is sharpened away from them. Nothing tells which of the two is off.
+_MESH_BLAME = 0.5
 _OUTLIER_FACTOR = 20  # times the median size: lenient, so that a poorly fitted region still counts
 
 
@@ -148,7 +150,7 @@ def _disagreement(overlap: Overlap, first: Sequence[_Shifts], second: Sequence[_
 def _roughness(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> float:
     """Return the mean square gap that a mesh's errors in height open, since the projectors' rays differ in slant."""
     table, normals = np.vstack([side.heights for side in sides]), _normals(overlap.jacobians[0])
-    variances = smoothed_variance(table[:, :3], table[:, 3:], overlap.points_mm, SMOOTHING_LEVERAGE)
+    variances = smoothed_variance(table[:, :3], table[:, 3:], overlap.points_mm, SMOOTHING_LEVERAGE, _MESH_BLAME)
     first, second = (overlap.points_mm - side.point_map.device.position_mm for side in sides)
     parallax = first / dot(first, normals)[:, None] - second / dot(second, normals)[:, None]
     return max(float(np.mean(variances * overlap.product(parallax, parallax))), 0)

@@ -21,16 +21,17 @@ def _nearest(tree: KDTree, places: Array, first: int, last: int) -> Array:
     return np.asarray(tree.query(places, list(range(first, min(last, tree.n) + 1)))[1])
 
 
-def smoothed_variance(corners: Array, errors: Array, places: Array, leverage: float) -> Array:
+def smoothed_variance(corners: Array, errors: Array, places: Array, leverage: float, blame: float = 1) -> Array:
     """Return the variance (m,) at places (m, d) of a surface that is smoothed through corners (n, d) locally.
 
     `errors` (n, k) are the corners' distances from it, with k = 1 or 2. Of their noise, the smoothing keeps the share
-    `leverage`: its parameters over its points. What the nearest ones have beyond noise, as at a crease, stays whole.
+    `leverage`: its parameters over its points. Of what the nearest ones have beyond noise, as at a crease, the share
+    `blame` is the surface's error, and the rest their own.
     """
     squares = dot(errors, errors)[_nearest(KDTree(corners), places, 1, _CLUSTER)]
     median_per_mean = {1: 0.455, 2: 0.693}[errors.shape[1]]  # of a chi-squared distribution
     noise = np.median(squares, axis=1) / median_per_mean
-    return np.asarray(squares[:, :_NEIGHBOURS].mean(axis=1) - (1 - leverage) * noise)
+    return np.asarray(leverage * noise + blame * (squares[:, :_NEIGHBOURS].mean(axis=1) - noise))
 
 
 def _propagated_noise(field: SmoothField, degree: int, size: Size, corners: CornerResiduals, nodes: Array) -> Array:

@@ -19,8 +19,10 @@ _NEIGHBOURS = 21  # corners that place a mark: a block of 5 x 5 without its own 
 _FARTHEST_STEPS = 3.7  # of the lattice, to the last of those; any more, and the mark lies at a rim or a shadow
 _ROUGH = 3.0  # times the usual misfit of their quadratic; they then straddle a crease
 _SEARCH_CELLS, _SEARCH_STEP = 5, 0.25  # how far marks are sought; the step leaves them within a corner search's reach
-_SEARCH_MARKS = 40  # of each pair; so many leave no doubt of the best shift
-_QUADRANTS = 0.35 * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])  # in cells, from a mark's middle; two are bright
+_SEARCH_MARKS = 25  # of each pair; so many leave no doubt of the best shift
+# In cells from a mark's middle, with the two bright quadrants first. The near samples leave their quadrants after
+# the least shift, and so make the best one stand out. The far ones outlast blur.
+_QUADRANTS = np.kron([[0.12], [0.4]], [[1, 1], [-1, -1], [1, -1], [-1, 1]])
 _LIGHT_REACH = 0.6  # cells, taken twice, over which the light is averaged: the whole mark
 _MAX_ASYMMETRY = 0.3  # as for any corner; more is another projector's mark in the way
 
@@ -90,7 +92,7 @@ def _best_shift(images: Sequence[Array], marks: Marks) -> Array:
         some = some[:: len(some) // _SEARCH_MARKS + 1]
         quadrants = marks.expected_px[some, None] + _QUADRANTS @ marks.axes_px[some].transpose(0, 2, 1)
         values = sample(image, quadrants.astype(np.float32) + shifts.astype(np.float32)[:, None, None])
-        scores += values @ [1, 1, -1, -1] @ marks.signs[some]
+        scores += values @ np.tile([1, 1, -1, -1], 2) @ marks.signs[some]
     return np.asarray(shifts[scores.argmax()])
 
 
