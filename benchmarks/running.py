@@ -43,6 +43,16 @@ def _run_s(folder: Path) -> float:
     return seconds(lambda: _output(PROGRAM, "run", folder))
 
 
+def _placing_s(folder: Path) -> float:
+    """Return the time of a run after a change of placement, which is then undone."""
+    settings = (path := folder / "site.toml").read_bytes()
+    try:
+        path.write_bytes(settings + b"\n[content]\nroll = 1\n")
+        return _run_s(folder)
+    finally:
+        path.write_bytes(settings)
+
+
 def _seam(label: str, rig: Rig, folder: Path, most: float) -> Figure:
     error = Truth(rig).measure(read_bundle(folder / "site.bundle")).seam_rms_px
     return Figure(f"{label}: simulated seam error", error, most=most, unit=" px RMS")
@@ -62,10 +72,11 @@ def pipeline() -> Iterator[Figure]:
     folder, rounds = simulated(rig), []
     for _ in range(3):
         reading = float(_output(sys.executable, "-c", _READING, given="\n".join(map(str, photos_of(folder)))))
-        rounds.append([reading, _run_s(forget_results(folder)), _run_s(folder)])
-    reading, first, second = np.median(rounds, axis=0)
+        rounds.append([reading, _run_s(forget_results(folder)), _run_s(folder), _placing_s(folder)])
+    reading, first, second, placing = np.median(rounds, axis=0)
     yield Figure(f"first run, {first:.1f} s beside {reading:.1f} for reading its photos", first / reading, most=4)
     yield Figure(f"second run, {second:.2f} s", second / first, most=0.1, unit=" of the first")
+    yield Figure(f"a run with the picture turned, {placing:.2f} s", placing / first, most=0.1, unit=" of the first")
     yield _seam("3 projectors", rig, folder, 0.03)
 
 

@@ -72,10 +72,11 @@ def _digest(path: Path) -> str:
 
 
 class Digests:
-    """The digests of files' contents. Each file is read once."""
+    """The digests of files' contents and of code, for one run. Each is worked out once."""
 
     def __init__(self) -> None:
         self._known: dict[Path, str] = {}
+        self.of_code = cache(code_fingerprint)
 
     def of(self, paths: Iterable[Path]) -> list[str]:
         wanted = list(paths)

@@ -10,7 +10,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, read_text, write_bytes
 from seamwright.pipeline import stages
 from seamwright.pipeline.diagnosis_files import diagnosis_files
-from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, code_fingerprint, fingerprint
+from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, fingerprint
 
 _RECORD = Path(RESULTS_FOLDER, "last-run.json")
 _VERSION = 1
@@ -31,7 +31,7 @@ def inputs_state(folder: Path, named: Sequence[str], digests: Digests) -> str:
     paths = [path for root in roots for path in _below(root)]
     files = [path for path in paths if path.is_file()] + [folder / n for n in named if (folder / n).is_file()]
     names = [ascii(path.relative_to(folder).as_posix()) for path in paths]
-    code = code_fingerprint(
+    code = digests.of_code(
         "seamwright.pipeline.assembly",
         "seamwright.pipeline.diagnosis",
         *(f"{stages.__name__}.{name}" for name in stages.STAGES),

@@ -1,7 +1,6 @@
 """Running a site's stages, and keeping their results."""
 
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,7 +9,7 @@ from seamwright.model.findings import Findings
 from seamwright.model.numerics.solver_summary import report_solves, stall_doubts
 from seamwright.model.numerics.threads import one_blas_thread
 from seamwright.model.progress import SILENT, Progress
-from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, code_fingerprint, fingerprint
+from seamwright.pipeline.fingerprints import RESULTS_FOLDER, Digests, fingerprint
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.stage import Stage, Stored, result_format
 
@@ -26,7 +25,6 @@ class Pipeline:
         self.stalls: list[str] = []  # a doubt for each solver that stalled, in the stages so far
         self._results: dict[str, Any] = {}
         self._keys: dict[str, str] = {}
-        self._code_fingerprint = cache(code_fingerprint)  # all projectors are decoded by the same code
         self._announced: set[str] = set()
 
     def __getitem__(self, stage: Stage[T]) -> T:
@@ -55,7 +53,7 @@ class Pipeline:
         """Return the fingerprint of a stage's code, of its settings, and of the stages that it needs."""
         if label not in self._keys:
             earlier = [self._key(needed, needed.name) for needed in stage.needs]
-            code = self._code_fingerprint(stage.compute.__module__)
+            code = self.inputs.digests.of_code(stage.compute.__module__)
             self._keys[label] = fingerprint(code, stage.settings(self.inputs), earlier)
         return self._keys[label]
 
