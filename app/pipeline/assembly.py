@@ -3,14 +3,19 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.content.picture import overshoots_screen
 from seamwright.fit.content.room import Room
 from seamwright.fit.surface.registration import model_uvs
+from seamwright.fit.surface.shape_fit import refine_shape
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.pose import UNMOVED
-from seamwright.model.geometry.shapes import Plane
+from seamwright.model.geometry.shapes import AnyShape, Plane
 from seamwright.model.mapping import Mapping
+from seamwright.model.numerics.arrays import sample, subsample
 from seamwright.model.numerics.threads import one_blas_thread
 from seamwright.pipeline import placing
 from seamwright.pipeline.fingerprints import fingerprint
@@ -24,6 +29,8 @@ from seamwright.pipeline.stages.register import room_from_scan
 from seamwright.pipeline.stages.scale import SCALE
 from seamwright.pipeline.stages.seams import SEAMS
 from seamwright.pipeline.stages.triangulate import TRIANGULATE
+
+_SHAPE_POINTS = 2000  # plenty for at most nine parameters
 
 
 def _unplaced_bundle(pipeline: Pipeline) -> Bundle:
@@ -47,6 +54,15 @@ def _unplaced_bundle(pipeline: Pipeline) -> Bundle:
     )
 
 
+def _shape_as_built(adjusted: Adjustment) -> AnyShape | None:
+    """Return the shape that lies nearest to the screen. The adjusted one may stand off it, where dents make that up."""
+    if not adjusted.shape or isinstance(adjusted.shape, Plane):
+        return adjusted.shape
+    parts = ((adjusted.maps[name], scan.projector_px[scan.on_screen]) for name, scan in adjusted.scans.items())
+    points = np.vstack([sample(point_map.points_mm, pixels / point_map.step_px, np.nan) for point_map, pixels in parts])
+    return refine_shape(adjusted.shape, subsample(points[np.isfinite(points[:, 0])], _SHAPE_POINTS).astype(float))[0]
+
+
 def _room(pipeline: Pipeline) -> Room:
     site, survey, adjusted = pipeline.site, pipeline[TRIANGULATE], pipeline[SCALE].adjustment
     measured = survey.to_scale or site.mark or site.cad
@@ -54,7 +70,7 @@ def _room(pipeline: Pipeline) -> Room:
     cameras = adjusted.viewpoints.devices
     room = Room(
         _unplaced_bundle(pipeline),
-        adjusted.shape,
+        _shape_as_built(adjusted),
         {name: scan.seen_from_mm.mean(axis=0) for name, scan in adjusted.scans.items()},
         {name: scan.pitch_px for name, scan in adjusted.scans.items()},
         pipeline[EDGES],

@@ -19,6 +19,7 @@ from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
 from seamwright.model.geometry.shapes import Plane
 from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
+from seamwright.model.numerics.arrays import length, unit
 from seamwright.model.observations import MIN_CORNERS, Scan
 from seamwright.reconstruct.stand_in import locate_on_stand_in
 from seamwright.reconstruct.stations import SHARE_MORE, join_stations, unplaced_views
@@ -28,6 +29,7 @@ from seamwright.reconstruct.triangulate import triangulate
 # The shape's expected error, as a share of the lit screen's RMS radius, which is about a third of its width.
 # Half a percent of the width is worth a note. At two percent, the shape is too unsure to place the picture by.
 _NOTABLE_UNCERTAINTY, _MAX_UNCERTAINTY = 0.015, 0.06
+_SOUND_PARALLAX = 0.1  # radians; a smaller one may be made up of errors in the lenses, and the uncertainty with it
 _SOUND_MISFIT, _SOUND_LENS_COST = 2, 9  # beyond these, a fit with no surface has bent the lens to suit itself
 _SEES_NEARLY_ALL = 0.9  # of every projector's corners; a view with fewer would leave holes if used alone
 _FURTHER_PLACE = "Photograph from a further place, well to one side and higher or lower, or use a board."
@@ -39,10 +41,19 @@ def _as_seen_note(cause: str, view: str, remedy: str = _SECOND_PLACE) -> str:
     return f"{cause} Seams close, and the picture is made right as seen from camera {view}. {remedy}"
 
 
+def _widest_parallax(reconstruction: Reconstruction) -> float:
+    """Return the usual angle, at the screen, between the first view and the device that stands farthest from it."""
+    assert reconstruction.estimate
+    room, points = reconstruction.estimate.room, reconstruction.points_mm
+    first, *others = (unit(points - device.position_mm) for device in (*room.viewpoints.devices, *room.projectors))
+    return max(float(np.median(length(rays - first))) for rays in others)
+
+
 def _judge_shape(reconstruction: Reconstruction, remedy: str) -> tuple[bool, list[str]]:
     """Return whether the shape is known well enough to place the picture by, and a note if it is not sure."""
     uncertainty, view = reconstruction.shape_uncertainty(), reconstruction.viewpoints.views[0].name
-    if not uncertainty < _MAX_UNCERTAINTY:
+    limit = _MAX_UNCERTAINTY if _widest_parallax(reconstruction) > _SOUND_PARALLAX else _NOTABLE_UNCERTAINTY
+    if not uncertainty < limit:
         return False, [_as_seen_note("The photos do not fix the screen's shape.", view, remedy)]
     note = f"The photos fix the screen's shape to only about {uncertainty / 3:.1%} of its width. Seams close. {remedy}"
     return True, [note] if uncertainty > _NOTABLE_UNCERTAINTY else []

@@ -66,11 +66,8 @@ def test_poor_photos(small_site, pattern, change, phrase, where):
 @pytest.mark.parametrize(
     ("pattern", "shift", "phrase"),
     [
-        (
-            "captures/b/left/[12]*",
-            (1.2, 0.5),
-            "b, camera left: the camera moved during the capture, by 1.3 px, before 10-",
-        ),
+        ("captures/b/left/[12]*", (1.2, 0.5), "A camera was unsteady"),
+        ("captures/b/left/[12]*", (5, 1), "b, camera left: the camera moved during the capture, by 5.1 px, before 10-"),
         ("captures/b/left/[12]*", (-25, 14), "b, camera left: the camera moved during the capture"),
         ("captures/b/*/*", (0, 2), "Camera left moved by 2.0 px between the captures of a and b"),
     ],

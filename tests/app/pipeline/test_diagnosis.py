@@ -65,7 +65,8 @@ def test_doubts_are_listed_with_their_pictures_wherever_the_site_moves(site, com
 
 @pytest.mark.slow
 def test_a_late_failure_is_drawn_for_every_view(site, command):
-    append(site / "site.toml", "[content]\nyaw = 180")
+    in_a_line = (f"[[mark]]\nat_mm = [{x}, 0, 0]\nprojector_px = {{ p1 = [{x}, 300] }}" for x in (200, 400, 600))
+    append(site / "site.toml", "\n".join(in_a_line))
     assert command("run", site).code == 1
     assert pictures(site) == ["p1/left.png", "p1/right.png", "p2/left.png", "p2/right.png"]
 

@@ -115,7 +115,7 @@ def test_a_tilted_dome_is_filled_to_its_rim(tmp_path):
     simulate_site(TILTED_DOME, tmp_path)
     rim = pins_in_photo(TILTED_DOME, DOME, [[0.5, 1], [1, 0.5], [0.5, 0], [0, 0.5]])
     for tables in ({"pin": rim}, {"content": SCREEN, "pin": rim[:1]}):
-        assert_fills(placed(tmp_path, **tables), TILTED_DOME, DOME, 14)  # a projector's pixel
+        assert_fills(placed(tmp_path, **tables), TILTED_DOME, DOME, 7)  # half of a projector's pixel
 
 
 @pytest.mark.slow
