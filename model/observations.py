@@ -60,7 +60,7 @@ class Correspondences:
     cell_map: CellMap
     drift_px: Array | None = None  # (n,) RMS by which the camera's movements may have left each corner off
     creep_px: float = 0.0  # by which the view was moving on, in the time of one set of photos
-    lean_px: Array | None = None  # (n, 2) in the projector's pixels: how far a wider window moves each corner
+    lean_px: Array | None = None  # (n, 2) in the projector's pixels: the bias that a wider window shows in each corner
 
     @property
     def drifts_px(self) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.saddle import bias_per_lean
 from seamwright.model.observations import MIN_CORNERS, Correspondences
 from seamwright.patterns.exposure import BURNT_SHARE, burnt_out, burnt_shares
 from seamwright.patterns.quality import PhotoQuality
@@ -73,3 +74,12 @@ def with_all_burnt_parts(reading: Reading, photos: Sequence[Array]) -> Reading:
     if len(reading.view.sigma_px) and np.median(burnt_out([_at_corners(reading, photo) for photo in photos])) < 0.5:
         return reading
     return replace(reading, quality=replace(reading.quality, clipped_share=burnt_shares(photos)[0]))
+
+
+def with_lean_as_bias(reading: Reading) -> Reading:
+    """Scale the corners' lean to the bias that it shows, which is greater in blurred photos."""
+    view = reading.view
+    if not reading.quality or view.lean_px is None:
+        return reading
+    blur = reading.quality.blur_camera_px / view.pitch_camera_px * view.pitch_px / view.cell_map.cell_px
+    return replace(reading, view=replace(view, lean_px=view.lean_px * np.float32(bias_per_lean(blur))))

@@ -30,7 +30,7 @@ class Saddles:
     contrast: Array  # (n,); positive where the cells towards (+, +) and (-, -) are the bright ones
     asymmetry: Array  # (n,); the odd part over the even: noise, or something in the way
     # (n, 2) in cells, from where the narrow window puts the corner to where the wide one does. Uneven cells and uneven
-    # light bias a window in proportion to its spread, so this is about as large as the bias that is left.
+    # light bias both, and `bias_per_lean` says by how much.
     lean: Array
 
 
@@ -84,6 +84,17 @@ def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddle
     found = [_refined(image, guesses_px[batch], cell_axes_px[batch]) for batch in batches]
     none = np.empty((0, 2)), np.empty(0), np.empty(0), np.empty((0, 2))
     return Saddles(*map(np.concatenate, zip(none, *found, strict=True)))
+
+
+def bias_per_lean(blur: float) -> float:
+    """Return how many times its lean a corner is biased, under a blur of that many cells.
+
+    A window's bias is in proportion to its variance plus the blur's. The lean is the difference for two windows.
+    """
+    across = np.linspace(0, _HALF_SIDE, 100)
+    offsets = np.column_stack([across, np.full_like(across, _HALF_SIDE / 2)])
+    wide, *_, narrow = (np.average(across**2, weights=_edge_kernels(offsets, width)[:, 0]) for width in _EDGE_WIDTHS)
+    return float((narrow + blur**2) / (wide - narrow))
 
 
 def _bow_per_curvature() -> float:

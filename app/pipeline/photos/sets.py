@@ -23,7 +23,7 @@ from seamwright.model.observations import MIN_CORNERS, Decoded
 from seamwright.model.progress import SILENT, Progress
 from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
 from seamwright.patterns.order import explain_count, is_whole_set
-from seamwright.patterns.reading import Reading, with_all_burnt_parts, with_white_and_black_in_place
+from seamwright.patterns.reading import Reading, with_all_burnt_parts, with_lean_as_bias, with_white_and_black_in_place
 from seamwright.patterns.sequence import PatternSequence, frame_names
 from seamwright.patterns.size.findings import CHECK_SIZE
 from seamwright.quality import diagnosis
@@ -131,7 +131,7 @@ def decode_photos(
     reading = with_all_burnt_parts(reading, photos)
     if reading.disorder or len(reading.view.sigma_px) < MIN_CORNERS:
         raise _refusal(where, paths, photos, sequence, reading)
-    return with_white_and_black_in_place(reading, photos)
+    return with_white_and_black_in_place(with_lean_as_bias(reading), photos)
 
 
 def decode_views(
