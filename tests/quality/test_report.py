@@ -75,7 +75,7 @@ def test_in_a_browser(site, command, browser, tmp_path):
     assert f"p1 and {NAME}" in browser.find_element(By.ID, "seams").text
     assert (
         browser.execute_script("return [...document.querySelectorAll('figure img')].map(i => i.naturalWidth)")
-        == [320] * 8
+        == [1080] + [320] * 8  # the outline on a photo, then four maps of each projector
     )
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
 
