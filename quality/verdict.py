@@ -123,6 +123,9 @@ def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
     """Return what to do about a poor seam: an unsteady camera is blamed if it alone explains half of the limit."""
     views = [view for name in seam.projectors for view in decoded[name].views.values()]
     moves = [(np.median(view.drifts_px) + view.creep_px) * view.pitch_px / view.pitch_camera_px for view in views]
+    flawed = any(decoded[name].flaws for name in seam.projectors)  # glare moves edges too, and may pass for shake
+    if flawed and max(moves) < _MAX_SEAM_PX:
+        return "Their photos are overexposed or out of focus. Put that right, and shoot again."
     if max(moves) > _MAX_SEAM_PX / 2:
         return (
             "A camera was unsteady, or a projector moved. Shoot again, and end with the frames in "

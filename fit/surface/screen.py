@@ -173,7 +173,8 @@ def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: 
     share = 1 - len(_points(kept)) / len(_points(scans))
     if not _MAX_ATTACHED < share < (_MOST_ON_A_WALL if kind == "auto" else 1):
         return None
-    if not (found := choose_screen(kept, kind, seek_wall=False)).surface:
+    found = choose_screen(kept, kind, seek_wall=False)
+    if not found.surface or (kind == "auto" and found.summary.kind == "quadric"):  # or what is left of a fold
         return None
     note = f'{share:.0%} of the light falls on a wall behind the screen. To map that too, set kind = "mesh".'
     judged = {name: replace(scan, points_mm=scans[name].points_mm) for name, scan in found.scans.items()}

@@ -51,6 +51,11 @@ def test_the_simplest_true_surface_is_chosen(description, seed):
         assert int(found[2]) == pytest.approx(int(description.split()[2]), rel=0.005)
 
 
+def test_part_of_a_fold_is_not_taken_for_a_wall():
+    screen = choose_screen({"p": scan_of(PIXELS, lit(473701, on_fold), pitch=24)}, "auto")
+    assert (screen.summary.kind, screen.notes) == ("mesh", [])
+
+
 def test_a_bright_wall_behind_the_screen_is_spill():
     beyond = PIXELS[:, 0] > 700
     dome, wall = (
