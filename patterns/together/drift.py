@@ -1,8 +1,7 @@
 """How far a view has drifted between each projector's photos and those that all projectors share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 
 import cv2
 import numpy as np
@@ -16,7 +15,7 @@ from seamwright.patterns.together.frames import PAIRS, MarkLayout
 from seamwright.patterns.together.marks import MIN_MARKS, Marks, expected_marks, find_marks
 
 _MIN_FOUND = 0.2  # of the expected marks; under four stacked projectors that many stay clear, and by chance none do
-_ROUNDS = 3  # of fitting the projectors' flows and the frames' in turn; they hardly depend on each other
+_ROUNDS = 3  # of fitting the pairs' flows and the projectors' in turn; they hardly depend on each other
 _OUTLIER_SIGMAS = 4.0  # noise stays within this; a mark beyond it has met another projector's
 _FLOW_NODES = 32  # a side, on which a flow is worked out to move a cell map
 
@@ -55,20 +54,29 @@ def measure_drifts(marks: dict[str, Marks], size: Size) -> dict[str, Drift]:
     The camera may shake between the shared frames too. That moves all marks of a pair alike, and is fitted as well.
     """
     owner = np.repeat(np.arange(len(marks)), list(map(len, marks.values())))
-    pair, places, residuals, sigmas = (
+    pair, places, offsets, sigmas = (
         np.concatenate([getattr(found, name) for found in marks.values()])
         for name in ("pair", "expected_px", "offsets_px", "sigmas")
     )
     of_projectors = owner == np.arange(len(marks))[:, None]
-    groups = [*of_projectors, *(pair == np.arange(PAIRS)[:, None])]
-    flows = [Flow.still(size)] * len(groups)
-    for _, (number, its) in product(range(_ROUNDS), enumerate(groups)):
-        if its.sum() >= MIN_MARKS:
-            left = residuals[its] + flows[number].at(places[its])
-            flows[number] = fit_flow(places[its], left, sigmas[its], size)
-            residuals[its] = left - flows[number].at(places[its])
+    of_pairs = [its for its in pair == np.arange(PAIRS)[:, None] if its.sum() >= MIN_MARKS]
+
+    def fit_each(groups: Iterable[Array], values: Array) -> tuple[list[Flow], Array]:
+        flows, fitted = [], np.zeros_like(values)
+        for its in groups:
+            flows.append(fit_flow(places[its], values[its], sigmas[its], size))
+            fitted[its] = flows[-1].at(places[its])
+        return flows, fitted
+
+    flows, drifted = fit_each(of_projectors, offsets)
+    for _ in range(_ROUNDS):
+        shakes, shaken = fit_each(of_pairs, offsets - drifted)
+        # What all pairs share is drift. Left with them, it would take many rounds to pass back.
+        shaken -= sum(shake.at(places) for shake in shakes) / max(len(shakes), 1)
+        flows, drifted = fit_each(of_projectors, offsets - shaken)
+    residuals = offsets - shaken - drifted
     drifts = {}
-    for (name, found), its, flow in zip(marks.items(), of_projectors, flows, strict=False):
+    for (name, found), its, flow in zip(marks.items(), of_projectors, flows, strict=True):
         x, y = np.median(flow.at(places[its]), axis=0).tolist()
         drifts[name] = Drift(flow, (x, y), _unexplained_px(places[its], residuals[its]), found.cell_camera_px)
     return drifts
