@@ -13,9 +13,13 @@ UNLIT = -1  # the cell of a camera pixel that the projector does not light
 JUMP = 6.0  # a step this many times the usual one leaves the surface; or else light grazes it at over 80 degrees
 CAMERA_GAMMA = 2.2  # brightness only ranks surfaces, so a typical curve will do
 MIN_CORNERS = 60  # fewer leave too few to hold out
-_GROSS_OUTLIER = 20  # times the median residual: lenient, so that a poorly fitted region still counts
+GROSS_OUTLIER = 20  # times the median residual: lenient, so that a poorly fitted region still counts
 _REGION_SIDE = 3  # corners; their mean has a third of the noise, and an overlap still holds many such blocks
 DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
+
+
+def _lattice(projector_px: Array, pitch_px: int) -> Array:
+    return np.asarray(np.rint((projector_px + 0.5) / pitch_px).astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,11 @@ class Correspondences:
     drift_px: Array | None = None  # (n,) RMS by which the camera's movements may have left each corner off
     creep_px: float = 0.0  # by which the view was moving on, in the time of one set of photos
     lean_px: Array | None = None  # (n, 2) in the projector's pixels: the bias that a wider window shows in each corner
+
+    @property
+    def lattice(self) -> Array:
+        """(n, 2) integer column and row of each corner."""
+        return _lattice(self.projector_px, self.pitch_px)
 
     @property
     def drifts_px(self) -> Array:
@@ -126,7 +135,7 @@ class Scan:
     @property
     def lattice(self) -> Array:
         """(n, 2) integer column and row of each corner."""
-        return np.asarray(np.rint((self.projector_px + 0.5) / self.pitch_px).astype(np.int64))
+        return _lattice(self.projector_px, self.pitch_px)
 
     @property
     def held_out_alone(self) -> Array:
@@ -190,7 +199,7 @@ class CornerResiduals:
     def of(scan: Scan, residuals_px: Array, weights: Array) -> "CornerResiduals":
         """Return those of a scan's residuals (n, 2) that are known, but for gross outliers."""
         sizes = length(residuals_px)
-        sound = sizes <= _GROSS_OUTLIER * np.nanmedian(sizes) + 1e-6
+        sound = sizes <= GROSS_OUTLIER * np.nanmedian(sizes) + 1e-6
         return CornerResiduals(scan.projector_px, residuals_px, weights, scan.held_out).where(sound)
 
     def where(self, chosen: Array) -> "CornerResiduals":

@@ -36,6 +36,7 @@ from seamwright.model.site_fields import (
     Squares,
     Unit,
     Version,
+    require_seen_one_way,
 )
 from seamwright.model.site_placement import MAX_MASKS, MAX_PINS, Mask, Pin
 
@@ -248,8 +249,7 @@ class Mark(SettingsTable):
 
     @model_validator(mode="after")
     def _seen_one_way(self) -> Self:
-        if bool(self.camera_px) == bool(self.projector_px):
-            raise ValueError("needs either camera_px or projector_px, such as camera_px = { left = [412, 300] }")
+        require_seen_one_way(self.camera_px, self.projector_px)
         return self
 
 

@@ -56,3 +56,9 @@ DisplayChoice = Annotated[Display, WrapValidator(_with_one_message)]
 Machine = Annotated[str, AfterValidator(_host_and_port)]
 Version = Annotated[int, AfterValidator(_known_version)]
 Edges = Annotated[tuple[Share, Share, Share, Share], AfterValidator(_leaves_a_picture)]
+
+
+def require_seen_one_way(camera_px: object, projector_px: object) -> None:
+    """Refuse a mark or a pin that gives both a camera's pixels and a projector's, or neither."""
+    if bool(camera_px) == bool(projector_px):
+        raise ValueError("needs either camera_px or projector_px, such as camera_px = { left = [412, 300] }")

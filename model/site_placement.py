@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from seamwright.model.files.settings import Name, SettingsTable
-from seamwright.model.site_fields import FileName
+from seamwright.model.site_fields import FileName, require_seen_one_way
 
 MAX_PINS, MAX_MASKS, _MAX_VERTICES = 400, 100, 1000  # a grid of 20 by 20; and more than anyone draws
 
@@ -30,8 +30,7 @@ class Pin(SettingsTable):
 
     @model_validator(mode="after")
     def _seen_one_way(self) -> Self:
-        if bool(self.camera_px) == bool(self.projector_px):
-            raise ValueError("needs either camera_px or projector_px, such as camera_px = { left = [412, 300] }")
+        require_seen_one_way(self.camera_px, self.projector_px)
         return self
 
 

@@ -53,7 +53,7 @@ def explain_lost_corners(view: Correspondences, names: Sequence[str], frames: Se
     A swapped pair of checkerboards loses its own corners. A swapped pair of the widest stripes mirrors the frame, and
     loses those of two checkerboards.
     """
-    counts = np.bincount(np.rint((view.projector_px + 0.5) / view.pitch_px).astype(int) % 2 @ [1, 2], minlength=4)
+    counts = np.bincount(view.lattice % 2 @ [1, 2], minlength=4)
     lost = tuple(np.flatnonzero(counts < 0.1 * counts.max()).tolist())
     culprits: dict[tuple[int, ...], int] = {(n,): 2 + 2 * n for n in range(4)}
     culprits |= {(0, 2): cells.stripe_pairs(frames, "column")[0], (0, 1): cells.stripe_pairs(frames, "row")[0]}
@@ -63,7 +63,7 @@ def explain_lost_corners(view: Correspondences, names: Sequence[str], frames: Se
 
 def _pairs_are_read(view: Correspondences, photos: Sequence[Array], frames: Sequence[str]) -> bool:
     """Tell whether burnt-out photos, whose pairs do not look like inverses, were decoded as such all the same."""
-    checkers = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(int) % 2 @ [1, 2]
+    checkers = view.lattice % 2 @ [1, 2]
     counts, starts = np.bincount(checkers, minlength=4), range(cells.stripe_pairs(frames, "column")[0], len(frames), 2)
     alike = counts.min() > 0.75 * counts.max()  # a checkerboard with a wrong partner loses many of its corners
     return bool(

@@ -119,6 +119,5 @@ def find_corners(
 
 def without_edge_bow(view: Correspondences, axes: Array) -> Correspondences:
     """Return corners without the shift that curved edges give them. Shake must be out first, or it seems a curve."""
-    lattice = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64)
     steps_per_cell = view.cell_map.cell_px // view.pitch_px
-    return replace(view, camera_px=correct_edge_curvature(lattice, view.camera_px, axes, steps_per_cell))
+    return replace(view, camera_px=correct_edge_curvature(view.lattice, view.camera_px, axes, steps_per_cell))

@@ -21,7 +21,7 @@ _STILL_PX = 0.05  # even a still camera's offsets spread this far, through noise
 
 def _grid(view: Correspondences, margin: int) -> tuple[Array, Array]:
     """Return the corners' camera pixels (columns, rows, 2), NaN where there is none, and each one's index (n, 2)."""
-    places = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64) + margin
+    places = view.lattice + margin
     grid = np.full((*(places.max(axis=0, initial=0) + margin + 1), 2), np.nan)
     grid[*places.T] = view.camera_px
     return grid, places

@@ -51,7 +51,7 @@ def _offsets_px(first: Correspondences, second: Correspondences) -> Array | None
 
     Return None if they share too few corners.
     """
-    places = [np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64) for view in (first, second)]
+    places = [view.lattice for view in (first, second)]
     keys = [place @ [1, 2**20] for place in places]
     _, here, there = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
     if len(here) < MIN_CORNERS / 2:

@@ -16,12 +16,11 @@ from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.projector.uncertainty import smoothed_variance
 from seamwright.fit.surface.mesh import SMOOTHING_LEVERAGE
 from seamwright.model.numerics.arrays import Array, dot, length, sample, unit
-from seamwright.model.observations import Correspondences, Scan
+from seamwright.model.observations import GROSS_OUTLIER, Correspondences, Scan
 
 _HELD_OUT_NEAR, _FITTED_NEAR = 4, 16  # corners that are averaged at a place; both kinds then reach about as far
 # A crease smears the corners on it, and the mesh is sharpened away from them. Nothing tells which of the two is off.
 _MESH_BLAME = 0.5
-_OUTLIER_FACTOR = 20  # times the median size: lenient, so that a poorly fitted region still counts
 
 
 def surface_at(point_map: PointMap, pixels: Array) -> tuple[Array, Array]:
@@ -48,7 +47,7 @@ class _Shifts:
         points, jacobians = surface_at(point_map, pixels)
         vectors = (jacobians @ shifts_px[..., None])[..., 0]
         known = np.isfinite(points + vectors).all(axis=1)
-        known &= length(shifts_px) <= _OUTLIER_FACTOR * np.median(length(shifts_px))
+        known &= length(shifts_px) <= GROSS_OUTLIER * np.median(length(shifts_px))
         self._tree, self._vectors, self._weights = KDTree(points[known]), vectors[known], weights[known]
 
     def around(self, points_mm: Array, count: int) -> tuple[Array, float]:
@@ -94,7 +93,7 @@ class ProjectorEvidence:
         scan = self.mesh_scan.where(self.mesh_scan.on_screen)
         points, jacobians = surface_at(self.point_map, scan.projector_px)
         heights = dot(scan.points_mm - points, _normals(jacobians))
-        sound = np.abs(heights) <= _OUTLIER_FACTOR * np.nanmedian(np.abs(heights))
+        sound = np.abs(heights) <= GROSS_OUTLIER * np.nanmedian(np.abs(heights))
         return np.column_stack([scan.points_mm[sound], heights[sound]])
 
     def unsteadiness(self, pixels: Array) -> tuple[float, float]:

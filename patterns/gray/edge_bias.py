@@ -63,7 +63,7 @@ def remove_edge_bias(view: Correspondences) -> Correspondences:
     """Return a Gray code's corners, in the code's own axes, with each edge's common shift taken out."""
     if len(view.sigma_px) < _MIN_CORNERS:
         return view
-    places = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64)
+    places = view.lattice
     places += 4 - places.min(axis=0) // 4 * 4  # a margin that keeps each edge's polarity
     corners = np.full((*(places.max(axis=0) + _REACH + 2), 2), np.nan, np.float32)
     corners[*places.T] = view.camera_px

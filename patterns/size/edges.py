@@ -64,7 +64,7 @@ def _levels(photo: Array, places: Array) -> Array:
 
 def _lines(view: Correspondences, axis: int, outwards: int) -> tuple[Array, Array]:
     """Return the last corner's code (n,) in each line along an axis, and camera pixels (n, steps, 2) that lead on."""
-    lattice = np.rint((view.projector_px + 0.5) / view.pitch_px).astype(np.int64)
+    lattice = view.lattice
     along, across = outwards * lattice[:, axis], lattice[:, 1 - axis]
     column = along - along.min() + _FITTED
     index = np.full((across.max() + 1, column.max() + 1), -1)
