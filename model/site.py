@@ -101,11 +101,6 @@ class PatternSettings(SettingsTable):
     first_axis: Literal["auto", "columns", "rows"] = "auto"
     alignment: Literal["auto", "corner", "centred"] = "auto"
 
-    @field_validator("first_axis", "alignment", mode="before")
-    @classmethod
-    def _any_letter_case(cls, choice: object) -> object:
-        return choice.strip().lower() if isinstance(choice, str) else choice
-
     @model_validator(mode="after")
     def _layout_is_of_gray_code(self) -> Self:
         if self.kind != "opencv-gray" and {self.first_axis, self.alignment} != {"auto"}:

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from seamwright.model.files.settings import Name, SettingsTable
 from seamwright.model.site_fields import FileName, require_seen_one_way
@@ -44,11 +44,6 @@ class Mask(SettingsTable):
     file: FileName | None = None
     dark: Literal["inside", "outside"] = "inside"
     soft_px: Annotated[float, Field(ge=0, le=10_000)] = 0
-
-    @field_validator("dark", mode="before")
-    @classmethod
-    def _any_letter_case(cls, side: object) -> object:
-        return side.strip().lower() if isinstance(side, str) else side
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

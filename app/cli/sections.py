@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from typer import Typer
+from typer import BadParameter, Typer
 from typer.core import TyperCommand, TyperGroup
+
+from seamwright.model.errors import plain_complaint
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -31,6 +33,14 @@ class CommandsInSections(TyperGroup):
 
 
 class _OptionsInSections(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except BadParameter as error:  # Typer passes on Pydantic's words
+            plain = plain_complaint(error.message)
+            error.message = f"it {plain}." if plain.startswith("should") else plain
+            raise
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [
             *(str(parameter.metavar) for parameter in self.params if parameter.param_type_name == "argument"),

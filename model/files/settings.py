@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError, model_validator
 from pydantic_core import core_schema
 
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, plain_complaint
 from seamwright.model.files.disk import read_text
 from seamwright.model.files.typed_forms import as_pair, syntax_remedy
 from seamwright.model.numerics.arrays import length, unit
@@ -20,7 +20,7 @@ from seamwright.model.numerics.arrays import length, unit
 MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192  # room for a few cells; and an 8K projector
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # Their values are words of ours, so their letter case carries nothing.
-_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up", "shape", "side")
+_KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up", "shape", "side", "dark", "first_axis", "alignment")
 _OUT_OF_PLANE = 0.01  # of a polygon's size; corners that were measured with a tape are this true
 
 
@@ -133,8 +133,7 @@ def _explain(fault: Mapping[str, Any], model: type[SettingsTable]) -> str:
         return f"{where} is missing."
     if fault["type"] in ("list_type", "model_type") and len(steps) == 1:
         return f"{where} must be written as " + (f"[[{where}]]." if fault["type"] == "list_type" else f"[{where}].")
-    message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("tuple", "list in [brackets]")
-    message = message.partition(", unable to parse")[0].replace("a valid ", "a ").replace("a integer", "a whole number")
+    message = plain_complaint(fault["msg"]).replace("tuple", "list in [brackets]")
     given = "" if isinstance(fault["input"], dict) else f" (it is {fault['input']!r:.60})"
     return f"{where} {message}{given}.".strip()
 

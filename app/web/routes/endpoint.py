@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, plain_complaint
 from seamwright.model.numerics.arrays import Array
 from seamwright.web.session import Session
 from seamwright.web.uploads import MAX_PIECE_BYTES, TooLargeError
@@ -76,7 +76,7 @@ async def _body(request: Request, limit: int) -> bytes:
 def _refusal(error: ValidationError) -> str:
     fault = error.errors()[0]
     where = " ".join(f"number {step + 1}" if isinstance(step, int) else step for step in fault["loc"])
-    return f"That cannot be used: {where} {fault['msg'].removeprefix('Value error, ').removeprefix('Input ')}."
+    return f"That cannot be used: {where} {plain_complaint(fault['msg'])}."
 
 
 def endpoint(session: Session, line: str, handler: Handler) -> Route:

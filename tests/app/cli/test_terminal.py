@@ -47,3 +47,17 @@ def test_a_terminal_gets_bars_and_its_cursor_back(site):
     assert run.returncode == 1
     assert re.search(rb"Reading p1, camera left[^\n]*\d+%", shown)
     assert shown.rindex(b"\x1b[?25l") < shown.rindex(b"\x1b[?25h") < shown.rindex(b"04-checker1.jpg")
+
+
+@pytest.mark.parametrize(
+    ("call", "complaint"),
+    [
+        ("export a --format mpcdi", "'--format': 'mpcdi' is not one of 'mpcdi-2d'"),
+        ("init a --projectors two", "'--projectors': it should be a whole number."),
+        ("init a --projectors 0", "'--projectors': it should be greater than or equal to 1."),
+    ],
+)
+def test_a_wrong_value_is_explained_in_plain_words(command, call, complaint):
+    outcome = command(*call.split())
+    assert outcome.code == 2
+    assert complaint in outcome.err

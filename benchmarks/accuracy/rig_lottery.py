@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from camera_lottery import arranged, photo_settings
 from sites import Table
 
+from accuracy.camera_lottery import arranged, photo_settings
 from seamwright.model.geometry.pose import rotation_about
 from seamwright.model.numerics.arrays import Array, length, pixel_grid, unit
 from seamwright.patterns.checkerboard import default_cell_px

@@ -11,12 +11,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from camera_lottery import ARRANGEMENTS
 from figures import Figure
-from rig_lottery import SHAPES, random_rig
 from sites import KEPT, simulated
-from spoiling import SPOILS
 
+from accuracy.camera_lottery import ARRANGEMENTS
+from accuracy.rig_lottery import SHAPES, random_rig
+from accuracy.spoiling import SPOILS
 from helpers.truth import Truth
 from seamwright import SeamwrightError, calibrate
 from seamwright.model.bundle import Bundle, read_bundle

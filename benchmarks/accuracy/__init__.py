@@ -1,0 +1,1 @@
+"""The benchmarks that hold calibrations against their truth: random rigs, and repeated trials of one."""
