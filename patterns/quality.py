@@ -87,7 +87,8 @@ def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_si
     def difference(start: int, down: int = 0, right: int = 0) -> Array:
         return np.asarray(at(start, down, right) - at(start + 1, down, right))
 
-    swing = np.median(np.abs([difference(start) for start in wide]), axis=0)
+    swings = np.sort(np.dstack([np.abs(difference(start)) for start in wide]))  # far quicker than np.median
+    swing = (swings[..., len(wide) // 2] + swings[..., (len(wide) - 1) // 2]) / 2
     lit = swing > max(0.3 * float(np.percentile(swing, 99.7)), 0.04 * full)
     if lit.sum() < 100:
         return None

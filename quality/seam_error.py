@@ -97,14 +97,18 @@ class ProjectorEvidence:
         sound = np.abs(heights) <= GROSS_OUTLIER * np.nanmedian(np.abs(heights))
         return np.column_stack([scan.points_mm[sound], heights[sound]])
 
+    @cached_property
+    def _corner_trees(self) -> list[KDTree]:
+        return [KDTree(view.projector_px) for view in self.views]
+
     def unsteadiness(self, pixels: Array) -> tuple[float, float]:
         """Return the variance that the views' drift leaves at those pixels (n, 2), and their creep, in these pixels.
 
         Each camera shakes on its own, but cameras on one tripod sink together.
         """
         weights, drifts, creeps = [], [], []
-        for view in self.views:
-            scale, (gaps, nearest) = view.pitch_px / view.pitch_camera_px, KDTree(view.projector_px).query(pixels)
+        for view, tree in zip(self.views, self._corner_trees, strict=True):
+            scale, (gaps, nearest) = view.pitch_px / view.pitch_camera_px, tree.query(pixels)
             weights.append(((gaps < 2 * view.pitch_px) + 1e-6) / (scale * np.median(view.sigma_px)) ** 2)
             drifts.append(scale * view.drifts_px[nearest])
             creeps.append(scale * view.creep_px)

@@ -10,6 +10,7 @@ from seamwright.model.bundle import Seam
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, distance_from, dot, sample, sample_indices, unit
+from seamwright.model.numerics.threads import thread_map
 from seamwright.quality.seam_error import Overlap, ProjectorEvidence, error_parts, surface_at
 
 _GRAZING_COSINE = np.cos(np.radians(70))  # light that grazes more than this is too dim for its error to show
@@ -54,6 +55,5 @@ def find_seams(
     evidence: dict[str, ProjectorEvidence], weights: dict[str, Array], overlaps: dict[str, list[str]]
 ) -> Iterator[Seam]:
     """Yield a seam for each pair of projectors that overlap. All arguments are by the projector's name."""
-    for a, b in combinations(evidence, 2):
-        if b in overlaps[a] and (seam := _seam((a, b), evidence, weights)):
-            yield seam
+    pairs = [(a, b) for a, b in combinations(evidence, 2) if b in overlaps[a]]
+    yield from filter(None, thread_map(lambda pair: _seam(pair, evidence, weights), pairs))

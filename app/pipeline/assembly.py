@@ -22,7 +22,7 @@ from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stages import STAGES, stage_named
 from seamwright.pipeline.stages.cameras import CAMERAS
-from seamwright.pipeline.stages.decode import TIE
+from seamwright.pipeline.stages.decode import TIE, decoding_meanwhile
 from seamwright.pipeline.stages.edges import EDGES
 from seamwright.pipeline.stages.projectors import PROJECTORS
 from seamwright.pipeline.stages.register import room_from_scan
@@ -100,6 +100,9 @@ def calibrated_room(pipeline: Pipeline) -> placing.CalibratedRoom:
         named = [name for name in inputs.named_files if name not in placing.placement_files(site)]
         named += [mask.file for mask in site.mask if mask.projector and mask.file]
         state = placing.room_state(inputs.folder, site, named, inputs.digests) if inputs.named_files else None
+    if inputs.cameras_key:
+        with decoding_meanwhile(pipeline):  # the board's fit uses only one core
+            pipeline[CAMERAS]
     for stage in stages:
         pipeline[stage]
     lengths = [inputs.typed_lengths_mm] if any(inputs.typed_lengths_mm) else []

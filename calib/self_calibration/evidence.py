@@ -31,6 +31,10 @@ class Evidence:
         """The scans by their projectors' names, in order."""
         return {projector.entry.name: scan for projector, scan in zip(self.projectors, self.scans, strict=True)}
 
+    def of_projectors(self, numbers: list[int]) -> "Evidence":
+        """Keep only those projectors, which are numbered anew in that order."""
+        return Evidence([self.scans[n] for n in numbers], self.cameras, [self.projectors[n] for n in numbers])
+
     def thinned(self, count: int) -> "Evidence":
         """Keep about so many bright corners of each projector, with some from every view that shares any."""
 

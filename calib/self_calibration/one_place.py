@@ -8,6 +8,7 @@ Cylindrical Multi-Projector Systems". The method is not theirs, which works from
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count, repeat
 
 import numpy as np
 
@@ -15,7 +16,14 @@ from seamwright.calib.self_calibration import lens_models
 from seamwright.calib.self_calibration.evidence import FINAL_CORNERS, SEARCH_CORNERS, Evidence
 from seamwright.calib.self_calibration.priors import widen_dent_prior
 from seamwright.calib.self_calibration.reconstruction import Reconstruction
-from seamwright.calib.self_calibration.search import best_start, rank, register_rest, try_refine, try_step
+from seamwright.calib.self_calibration.search import (
+    best_start,
+    rank,
+    register_rest,
+    spread_projectors,
+    try_refine,
+    try_step,
+)
 from seamwright.calib.self_calibration.starts import shape_starts
 from seamwright.fit.adjustment.residuals import refine_points
 from seamwright.fit.surface.dented_shape import DentedShape
@@ -23,6 +31,7 @@ from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corner
 from seamwright.fit.surface.surround import LEAST_STEP, beyond_a_step, unlike_the_screen
 from seamwright.model.geometry.shapes import Plane, Quadric
 from seamwright.model.numerics.arrays import Array, rms
+from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
 from seamwright.reconstruct.image_patches import (
     corner_noise_px,
@@ -48,6 +57,8 @@ _MAX_ATTACHED, _MAX_IN_FRONT = 0.02, 0.1
 _MAX_CREASED = 1 / 3
 _STATED_LENIENCE = 4  # a shape that site.toml names may leave so many times as much
 _BEHIND = 4.0  # times the depths' usual error on the screen, by which a wall must lie behind it
+# With more projectors than the first, the shapes are compared on the second number of them, and only the winner on all.
+_MANY_PROJECTORS, _SAMPLED_PROJECTORS = 12, 8
 _MIN_PATCH_SHARE = 0.15  # of a patch's corners that must fit, or it is a wall that merely cuts through the shape
 
 
@@ -74,10 +85,12 @@ def _fit_dents(reconstruction: Reconstruction) -> Reconstruction:
 def _complete(initial: Reconstruction, evidence: Evidence) -> Reconstruction:
     """Register all devices, settle their lenses, and fit the dents, on the corners that lie on the shape."""
     whole = lens_models.refit_worst_projectors(lens_models.select_lens_models(register_rest(initial)))
+
+    def inliers(number: int, scan: Scan) -> Scan:
+        return scan.where(whole.locate_inliers(number, scan).located) if number in whole.projectors else scan
+
     for _ in range(2):  # the second round takes in the corners that the dents explain
-        scans = list(evidence.scans)
-        for number in whole.projectors:
-            scans[number] = scans[number].where(whole.locate_inliers(number, scans[number]).located)
+        scans = list(thread_map(inliers, count(), evidence.scans))
         whole = _fit_dents(replace(whole, evidence=replace(evidence, scans=scans).thinned(FINAL_CORNERS)))
     return lens_models.relax_measured_lenses(whole)
 
@@ -111,6 +124,24 @@ def _on_a_wall(reconstruction: Reconstruction, number: int, scan: Scan) -> Array
     return np.zeros_like(scan.located)
 
 
+def _located_on_shape(reconstruction: Reconstruction, number: int, scan: Scan) -> tuple[Scan, Array]:
+    """Return a projector's corners with points for those on the shape, and three counts of its bright corners.
+
+    They are: all of them, those that are left out though attached to the screen, and those left out in front of it.
+    """
+    scan = replace(reconstruction.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
+    joined = scan.share_by_patch(scan.located) > _MIN_PATCH_SHARE
+    wall = _on_a_wall(reconstruction, number, scan)
+    points = np.where((joined & ~wall)[:, None], scan.points_mm, np.nan)
+    scan = replace(scan, points_mm=points, on_screen=scan.located & joined & ~wall)
+    if scan.on_screen.sum() < MIN_CORNERS:
+        return scan, np.zeros(3)
+    bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
+    left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool)) & ~wall
+    in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
+    return scan, np.sum(np.array([bright, left_out & joined, left_out & ~joined & in_front]) & ~scan.held_out, axis=1)
+
+
 def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bool) -> ShapeFit | None:
     """Return all corners located on the shape; None if it does not account for the screen.
 
@@ -120,22 +151,13 @@ def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bo
     if not surface or not len(surface.dents.centres) or len(reconstruction.projectors) < len(evidence.scans):
         return None
     scans, counts = {}, np.zeros(3)
-    for number, (name, scan) in enumerate(evidence.named_scans.items()):
-        scan = replace(reconstruction.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
-        joined = scan.share_by_patch(scan.located) > _MIN_PATCH_SHARE
-        wall = _on_a_wall(reconstruction, number, scan)
-        points = np.where((joined & ~wall)[:, None], scan.points_mm, np.nan)
-        scan = replace(scan, points_mm=points, on_screen=scan.located & joined & ~wall)
+    located = thread_map(_located_on_shape, repeat(reconstruction), count(), evidence.scans)
+    for name, (scan, its_counts) in zip(evidence.named_scans, list(located), strict=True):
         if scan.on_screen.sum() < MIN_CORNERS:
             return None
         if not stated and creased_share(scan.where(scan.on_screen)) > _MAX_CREASED:
             return None
-        bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
-        left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool))
-        left_out &= ~wall
-        in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
-        counts += np.sum(np.array([bright, left_out & joined, left_out & ~joined & in_front]) & ~scan.held_out, axis=1)
-        scans[name] = scan
+        scans[name], counts = scan, counts + its_counts
     points = np.vstack([scan.points_mm[scan.for_fitting] for scan in scans.values()])
     allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
     fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)
@@ -167,6 +189,28 @@ def _penalised_score(fit: ShapeFit) -> float:
     return fit.reconstruction.score() + _COMPLEXITY_PENALTIES[fit.reconstruction.surface.shape.kind]
 
 
+def _fit_from_a_sample(empty: Reconstruction, evidence: Evidence, alike: Evidence, kind: str) -> ShapeFit | None:
+    """Choose the shape by a few projectors all over one view, then add the rest. Return None if either step fails."""
+    numbers = spread_projectors(replace(empty, registered=frozenset([0])), _SAMPLED_PROJECTORS)
+    if len(numbers) < _SAMPLED_PROJECTORS:
+        return None
+    fit = fit_shape(
+        replace(empty, evidence=empty.evidence.of_projectors(numbers)), evidence.of_projectors(numbers), kind
+    )
+    if not isinstance(fit, ShapeFit):
+        return None
+    found = fit.reconstruction
+    initial = replace(
+        found,
+        evidence=replace(empty.evidence, cameras=found.evidence.cameras),
+        projectors={numbers[n]: device for n, device in found.projectors.items()},
+        noise_px={numbers[n]: noise for n, noise in found.noise_px.items()},
+    )
+    solved = try_step(partial(_complete, initial, replace(alike, cameras=found.evidence.cameras)))
+    with np.errstate(all="ignore"):
+        return solved and _verify_shape(solved, evidence, stated=kind != "auto")
+
+
 def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit | Reconstruction | None:
     """Return the simplest shape that accounts for the screen. Failing that, return the best fit with no surface.
 
@@ -177,6 +221,8 @@ def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit 
         sizes = [projector.entry.size for projector in evidence.projectors]
         mains = [scan.where(main_patch(scan, size)) for scan, size in zip(alike.scans, sizes, strict=True)]
         empty = replace(empty, evidence=replace(evidence, scans=mains).thinned(SEARCH_CORNERS))
+        if len(mains) > _MANY_PROJECTORS and (fit := _fit_from_a_sample(empty, evidence, alike, kind)):
+            return fit
     tried: list[Reconstruction] = []
     fits: list[ShapeFit] = []
     with np.errstate(all="ignore"):

@@ -38,14 +38,14 @@ def rank(candidates: Iterable[Reconstruction | None]) -> list[Reconstruction]:
         return sorted(filter(None, candidates), key=Reconstruction.score)
 
 
-def _seed_projectors(start: Reconstruction) -> list[int]:
-    """Choose a few projectors that the registered views see well, as far apart in the photo as can be."""
+def spread_projectors(start: Reconstruction, count: int) -> list[int]:
+    """Choose up to so many projectors that the registered views see well, as far apart in the photo as can be."""
     views, scans = sorted(start.registered), start.evidence.scans
     shown = [scan.camera_px[np.isfinite(scan.sigma_px[:, views]).all(axis=1), views[0]] for scan in scans]
     least = max(_WELL_SEEN * max(map(len, shown)), MIN_POINTS)
     middles = {number: pixels.mean(axis=0) for number, pixels in enumerate(shown) if len(pixels) >= least}
     chosen = sorted(middles, key=lambda number: -len(shown[number]))[:1]
-    while len(chosen) < min(_SEED_PROJECTORS, len(middles)):
+    while len(chosen) < min(count, len(middles)):
         gaps = {n: min(length(middle - middles[c]) for c in chosen) for n, middle in middles.items() if n not in chosen}
         chosen.append(max(gaps, key=gaps.__getitem__))
     return chosen
@@ -53,7 +53,7 @@ def _seed_projectors(start: Reconstruction) -> list[int]:
 
 def _initialise(start: Reconstruction) -> Reconstruction | None:
     """Register the seed projectors, and run one short bundle adjustment; None if no projector is seen well."""
-    for number in _seed_projectors(start):
+    for number in spread_projectors(start, _SEED_PROJECTORS):
         start = start.with_projector(number)
     return start.refine(1, iterations=6) if start.projectors else None
 

@@ -212,7 +212,7 @@ def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surf
     fields, residuals, weights = fit_residual_fields(scan, projector, cameras, surface)
     step = node_step_px(projector.lens.size, smooth=not isinstance(surface, Mesh))
     nodes = node_pixels(projector.lens.size, step)
-    correction = np.sum([field.at(nodes.reshape(-1, 2)) for field in fields], axis=0).reshape(nodes.shape)
+    correction = np.sum([field.on_grid(nodes[0, :, 0], nodes[:, 0, 1]) for field in fields], axis=0)
     points = surface.hit(projector.position_mm, projector.rays(nodes - correction).reshape(-1, 3), scan.points_mm)
     points = points.reshape(*nodes.shape[:2], 3).astype(np.float32)
     assert isinstance(fields[-1], SmoothField)

@@ -107,12 +107,19 @@ def _starts(scan: Scan, known: ProjectorPrior, kind: LensKind) -> list[Device]:
     return starts
 
 
-def _sigma_px(device: Device, scan: Scan) -> float:
-    """Return the median reprojection error; infinite if the lens is absurd or the points are behind it."""
+def _squared_errors(device: Device, scan: Scan) -> Array:
+    """Return the squared reprojection errors (n,); infinite if the lens is absurd or the points are behind it."""
     local, lens = device.device_from_room.apply(scan.points_mm), device.lens
-    if not (lens.focal_px[1] > 0.02 * lens.size[0] and (lens.kind == "fisheye" or np.mean(local[:, 2] > 0) > 0.95)):
-        return np.inf
-    return max(float(np.median(length(lens.project(local) - scan.projector_px))), _MIN_SIGMA_PX)
+    ahead = lens.kind == "fisheye" or np.count_nonzero(local[:, 2] > 0) > 0.95 * len(local)
+    if not (ahead and lens.focal_px[1] > 0.02 * lens.size[0]):
+        return np.full(len(local), np.inf)
+    residuals = lens.project(local) - scan.projector_px
+    return dot(residuals, residuals)
+
+
+def _sigma_px(device: Device, scan: Scan) -> float:
+    """Return the median reprojection error, or infinity."""
+    return max(float(np.median(np.sqrt(_squared_errors(device, scan)))), _MIN_SIGMA_PX)
 
 
 def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device, SolverSummary]:
@@ -121,10 +128,8 @@ def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device
     weight = _INDEPENDENT_CORNERS / len(points)
 
     def cost(state: Device) -> float:
-        if not np.isfinite(_sigma_px(state, scan)):
-            return np.inf
-        residuals = (state.project(points) - pixels) / sigma
-        return weight * cauchy_cost(dot(residuals, residuals), _LOSS_SCALE) + prior.cost(state.lens)
+        of_corners = weight * cauchy_cost(_squared_errors(state, scan) / sigma**2, _LOSS_SCALE)
+        return of_corners + prior.cost(state.lens) if np.isfinite(of_corners) else np.inf
 
     def normal_equations(state: Device) -> tuple[Array, Array]:
         residuals = (state.project(points) - pixels) / sigma

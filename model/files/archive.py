@@ -7,6 +7,7 @@ import struct
 import zipfile
 from collections import Counter
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import opened, replacing
 from seamwright.model.files.images import decode_image, encode_png
 from seamwright.model.files.zips import DAMAGE, add_member, read_member
+from seamwright.model.numerics.threads import thread_map
 
 MANIFEST = "manifest.json"
 MAX_MEMBER_BYTES = 1_000_000_000  # the UVs of an 8K projector take half of this
@@ -77,6 +79,17 @@ def _parse_npy(data: bytes) -> NDArray[Any]:
     return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape)
 
 
+def _add_arrays(archive: zipfile.ZipFile, arrays: dict[str, NDArray[Any]]) -> None:
+    pictures = thread_map(encode_png, [array for name, array in arrays.items() if name.endswith(".png")])
+    with closing(pictures):
+        for name, array in arrays.items():
+            if name.endswith(".png"):
+                add_member(archive, name, next(pictures), compress=False)
+            else:
+                np.save(stream := io.BytesIO(), np.ascontiguousarray(array), allow_pickle=False)
+                add_member(archive, name, stream.getvalue(), compress=array.dtype.kind != "f")
+
+
 class StoredArray:
     """Tells Pydantic how an array is kept: a few numbers in the manifest itself, else the name of a member."""
 
@@ -88,15 +101,9 @@ class StoredArray:
     def _save(array: NDArray[Any], info: Any) -> object:
         if array.dtype == np.float64 and 0 < array.size <= _MAX_INLINE_NUMBERS and (np.abs(array) < _LARGEST).all():
             return array.tolist()
-        archive = info.context
-        name = f"arrays/{len(archive.filelist)}"
-        if array.dtype == np.uint16 and array.ndim == 2:
-            add_member(archive, f"{name}.png", encode_png(array), compress=False)
-            return f"{name}.png"
-        stream = io.BytesIO()
-        np.save(stream, np.ascontiguousarray(array), allow_pickle=False)
-        add_member(archive, f"{name}.npy", stream.getvalue(), compress=array.dtype.kind != "f")
-        return f"{name}.npy"
+        name = f"arrays/{len(info.context)}.{'png' if array.dtype == np.uint16 and array.ndim == 2 else 'npy'}"
+        info.context[name] = array
+        return name
 
     @staticmethod
     def _load(value: Any, info: Any) -> NDArray[Any]:
@@ -131,7 +138,9 @@ class Format(Generic[T]):
 
     def dump(self, file: BinaryIO, value: T) -> None:
         with zipfile.ZipFile(file, "w") as archive:
-            fields = self._adapter.dump_python(value, mode="json", by_alias=True, context=archive)
+            arrays: dict[str, NDArray[Any]] = {}
+            fields = self._adapter.dump_python(value, mode="json", by_alias=True, context=arrays)
+            _add_arrays(archive, arrays)
             version = self.least_version(value) if self.least_version else self.version
             manifest = {"format": self.name, "version": version} | fields
             add_member(archive, MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())

@@ -16,7 +16,7 @@ from PIL import ExifTags, Image
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import RAW_SUFFIXES, read_bytes, write_bytes
-from seamwright.model.files.image_formats import heif, raw, rendered, transparent
+from seamwright.model.files.image_formats import heif, png, raw, rendered, transparent
 from seamwright.model.files.image_formats.common import (
     AS_STORED,
     MAX_PIXELS,
@@ -92,6 +92,8 @@ def _decode_by_content(path: Path, data: bytes, upright: bool) -> NDArray[Any] |
 def read_photo(path: Path, colour: bool = False) -> NDArray[Any]:
     """Return a camera's photo as it is stored, whatever its orientation tag says."""
     data = read_bytes(path, MAX_FILE_BYTES)
+    if not colour and (grey := png.decode_grey(data)) is not None:
+        return grey
     try:
         if (image := _decode_by_content(path, data, upright=False)) is None:
             return decode_image(data, str(path), not colour)

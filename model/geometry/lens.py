@@ -72,7 +72,7 @@ class Lens:
         with np.errstate(all="ignore"):
             for _ in range(20):  # Newton's method
                 residual = self._distort(ideal) - wanted
-                unsettled = np.abs(residual).max(axis=-1) > 1e-9
+                unsettled = dot(residual, residual) > 1e-18
                 if not unsettled.any():
                     break
                 (xx, xy, yy), dx, dy = self._distortion_jacobian(ideal), residual[..., 0], residual[..., 1]

@@ -8,9 +8,14 @@ from numpy.polynomial.chebyshev import chebvander
 from seamwright.model.numerics.arrays import Array
 
 
+def _orders(degree: int) -> tuple[Array, ...]:
+    """Return each term's order in x, and its order in y."""
+    return np.nonzero(np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree)
+
+
 def polynomial_terms(scaled: Array, degree: int) -> Array:
     """Return the products (n, k) of Chebyshev polynomials in x and y, up to a total degree."""
-    across, down = np.nonzero(np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree)
+    across, down = _orders(degree)
     return np.asarray(chebvander(scaled[:, 0], degree)[:, across] * chebvander(scaled[:, 1], degree)[:, down])
 
 
@@ -39,3 +44,11 @@ class Polynomial:
         parts = np.array_split((places - self.middle) / self.half_size, len(places) // 8192 + 1)  # bounds the memory
         values = np.concatenate([polynomial_terms(part, self.degree) @ self.coefficients for part in parts])
         return np.asarray(np.clip(values, -self.limit, self.limit))
+
+    def on_grid(self, xs: Array, ys: Array) -> Array:
+        """Return the values (rows, columns, m) on a grid, far quicker than `at` does."""
+        across, down = (
+            chebvander((at - self.middle[n]) / self.half_size[n], self.degree)[:, orders]
+            for n, (at, orders) in enumerate(zip((xs, ys), _orders(self.degree), strict=True))
+        )
+        return np.asarray(np.clip(across @ (down[:, :, None] * self.coefficients), -self.limit, self.limit))

@@ -6,6 +6,7 @@ each value when it is left out.
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
@@ -39,10 +40,12 @@ class SmoothField:
     def basis(self, places: Array) -> Array:
         """Return each Gaussian's value (n, k) at places (n, d), which is the Jacobian of the field by its heights."""
         a, b = places / self.width, self.centres / self.width
-        exponent = a @ b.T
-        exponent -= dot(a, a)[:, None] / 2
-        exponent -= dot(b, b) / 2
-        return np.asarray(np.exp(np.maximum(exponent, -40, out=exponent), out=exponent))
+        # One product gives -|a - b|² / 2. OpenCV's exp is as exact as NumPy's, and far quicker without AVX-512.
+        exponent = np.column_stack([a, dot(a, a) / -2, np.ones(len(a))]) @ np.vstack(
+            [b.T, np.ones(len(b)), dot(b, b) / -2]
+        )
+        np.maximum(exponent, -40, out=exponent)
+        return cv2.exp(exponent, exponent) if exponent.size else exponent
 
     def prior_information(self) -> Array:
         """Return the prior's inverse covariance (k, k) of the heights, for a field of unit amplitude."""
@@ -52,6 +55,13 @@ class SmoothField:
         """Return the values (n, m) at places (n, d)."""
         parts = np.array_split(places, len(places) // _CHUNK + 1)
         return np.concatenate([self.basis(part) @ self.heights for part in parts])
+
+    def on_grid(self, xs: Array, ys: Array) -> Array:
+        """Return the values (rows, columns, m) of a field in two dimensions. This is quick, since Gaussians factor."""
+        across, down = (
+            np.exp(-np.square((at[:, None] - self.centres[:, n]) / self.width) / 2) for n, at in enumerate((xs, ys))
+        )
+        return np.asarray(across @ (down[:, :, None] * self.heights))
 
 
 def _farthest_points(places: Array, count: int) -> tuple[Array, Array]:

@@ -1,35 +1,46 @@
 """Work on several cores. NumPy, OpenCV, zlib and hashlib let go of the interpreter's lock, so threads will do."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
+from functools import cache
 from threading import Lock
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 _MAX_THREADS = 8  # each holds whole photos or frames in memory
+_BRING_A_BLAS = ("numpy", "cv2", "scipy.linalg._fblas")  # modules, each with its own copy
 
 
 class _BlasLimit:
     """The limit is the whole process's, so it lasts until the last thread that asked for it is done."""
 
-    lock, holders, limits = Lock(), 0, ExitStack()
+    lock, holders, limits, loaded = Lock(), 0, ExitStack(), frozenset[str]()
+
+
+@cache
+def _blas_libraries(loaded: frozenset[str]) -> Any:
+    """Find the libraries only when those modules change. That is slow, and can deadlock beside another thread's import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
-def one_blas_thread(rescan: bool = True) -> Iterator[None]:
-    """Provide a context in which BLAS uses one thread. Without `rescan`, a limit that is in force will do.
+def one_blas_thread() -> Iterator[None]:
+    """Provide a context in which BLAS uses one thread.
 
     Our matrices are too small to gain from more, whose spinning slows our threads. And one always adds in one order.
     """
-    from threadpoolctl import threadpool_limits
-
     with _BlasLimit.lock:
-        if rescan or not _BlasLimit.holders:  # SciPy's own BLAS may have been loaded since
-            _BlasLimit.limits.enter_context(threadpool_limits(1, "blas"))
+        loaded = frozenset(name for name in _BRING_A_BLAS if name in sys.modules)
+        if loaded and (not _BlasLimit.holders or loaded != _BlasLimit.loaded):
+            _BlasLimit.limits.enter_context(_blas_libraries(loaded).limit(limits=1))
+        _BlasLimit.loaded = loaded
         _BlasLimit.holders += 1
     try:
         yield
@@ -40,15 +51,24 @@ def one_blas_thread(rescan: bool = True) -> Iterator[None]:
                 _BlasLimit.limits.close()
 
 
-def thread_map(work: Callable[..., T], *arguments: Iterable[Any], at_once: int = _MAX_THREADS) -> Iterator[T]:
+def _thread_count(calls: int) -> int:
+    """Return a thread for each core; or one for each call, if a second round would leave cores idle."""
+    cores = os.cpu_count() or 1
+    return calls if cores < calls < 2 * cores else cores
+
+
+def thread_map(
+    work: Callable[..., T], *arguments: Iterable[Any], at_once: int = _MAX_THREADS
+) -> Generator[T, None, None]:
     """Work as `map` does, in threads: results and errors come in order. `at_once` bounds the memory.
 
     BLAS is held to one thread meanwhile. On Windows, OpenBLAS can crash when two threads both start its workers.
     """
-    pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, _MAX_THREADS, at_once), 1))
+    calls = list(zip(*arguments, strict=False))  # some may repeat without end
+    pool = ThreadPoolExecutor(max(min(_thread_count(len(calls)), _MAX_THREADS, at_once), 1))
     context = copy_context()  # it holds the caller's `Progress`, through which solvers are cancelled
-    with one_blas_thread(rescan=False):
+    with one_blas_thread():
         try:
-            yield from pool.map(lambda *values: context.copy().run(work, *values), *arguments)
+            yield from pool.map(lambda values: context.copy().run(work, *values), calls)
         finally:
             pool.shutdown(cancel_futures=True)

@@ -1,7 +1,11 @@
 """The patterns' corners in every view. Each projector has its own file, so that one can be shot again alone."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
+from threading import Event
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.observations import Decoded
@@ -34,6 +38,23 @@ def decode_ahead(folder: Path, projector: str) -> None:
     with suppress(SeamwrightError):
         pipeline = Pipeline(folder)
         _as_shot(pipeline, next(entry for entry in pipeline.site.projector if entry.name == projector))
+
+
+@contextmanager
+def decoding_meanwhile(pipeline: Pipeline) -> Iterator[None]:
+    """Decode and store projectors in turn, for as long as other work leaves cores idle. The stage will name any fault."""
+    ended = Event()
+
+    def decode() -> None:
+        for entry in takewhile(lambda _: not ended.is_set(), pipeline.site.projector):
+            _as_shot(pipeline, entry)
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(decode)
+        try:
+            yield
+        finally:
+            ended.set()
 
 
 def _decode_all(pipeline: Pipeline) -> dict[str, Decoded]:

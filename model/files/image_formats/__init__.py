@@ -1,1 +1,1 @@
-"""The image formats that OpenCV does not read properly. `images` picks among them by a file's content."""
+"""The image formats that OpenCV does not read properly, or reads slowly. `images` picks among them by a file's content."""

@@ -75,12 +75,14 @@ class Shape(ABC):
         return np.asarray(value / (slope + np.sqrt(np.maximum(slope**2 - curvature * value, 0))))
 
     def parameter_jacobian(self, points: Array) -> Array:
-        """Return the Jacobian (n, parameter_count) of `distances` by the step of `moved`, by central differences."""
-        return np.column_stack([(up.distances(points) - down.distances(points)) / 2e-6 for up, down in self._nudged])
+        """Return the Jacobian (n, parameter_count) of `distances` by the step of `moved`, by finite differences."""
+        return (
+            np.column_stack([nudged.distances(points) for nudged in self._nudged]) - self.distances(points)[:, None]
+        ) / 1e-6
 
     @cached_property
-    def _nudged(self) -> list[tuple[Self, Self]]:
-        return [(self.moved(step), self.moved(-step)) for step in 1e-6 * np.eye(self.parameter_count)]
+    def _nudged(self) -> list[Self]:
+        return [self.moved(step) for step in 1e-6 * np.eye(self.parameter_count)]
 
     def ray_lengths(self, origin: Array, rays: Array, side: float) -> Array:
         """Return how far unit rays (n, 3) travel to cross along (`side` 1) or against (-1) the gradient, or NaN."""

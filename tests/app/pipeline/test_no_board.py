@@ -21,9 +21,10 @@ from helpers.arrangements import (
     camera,
     no_board,
 )
-from helpers.rigs import CURVE, SIDE_BY_SIDE, calibrated_rig, knocked, projector, wall
+from helpers.rigs import CURVE, SIDE_BY_SIDE, calibrated_rig, knocked, projector, rig, wall
 from helpers.truth import Truth, assert_seamless, look_up
 from seamwright import calibrate
+from seamwright.calib.self_calibration import one_place
 from seamwright.model.bundle import read_bundle
 from seamwright.workflows.simulate import simulate_site
 
@@ -229,3 +230,22 @@ def test_one_projectors_folders_swapped_is_never_called_good(tmp_path, command):
         (tmp_path / "captures/b" / old).rename(tmp_path / "captures/b" / new)
     outcome = command("run", tmp_path)
     assert outcome.code == 1 or "DOUBTFUL" in outcome.out
+
+
+@pytest.mark.slow
+def test_with_many_projectors_a_few_choose_the_shape_and_all_are_fitted_to_it(tmp_path, monkeypatch):
+    spots = [(np.radians(12 * column - 24), 430 * row - 430) for row in range(3) for column in range(5)]
+    hung = [
+        projector(f"p{n}", [-1200 * np.sin(yaw), y + 500, 0], [2500 * np.sin(yaw), y, -2500 * np.cos(yaw)], 3.6)
+        for n, (yaw, y) in enumerate(spots)
+    ]
+    lone = ONE_CAMERA_ON_A_CURVE.camera[0].model_dump() | {"size": [1600, 1000]}
+    plan = rig([CURVE], hung, [lone], patterns={"cell_px": 40}, photos={"boards": False})
+    completed, complete = [], one_place._complete
+    monkeypatch.setattr(
+        one_place, "_complete", lambda *given: completed.append(len(given[1].scans)) or complete(*given)
+    )
+    bundle, truth = calibrated_rig(plan, tmp_path / "site")
+    assert (bundle.surface.kind, completed.count(len(hung))) == ("cylinder", 1)
+    assert min(completed) < len(hung)
+    assert truth.measure(bundle).seam_rms_px < 0.15

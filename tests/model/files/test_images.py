@@ -79,3 +79,24 @@ def test_without_the_extra_it_is_named(tmp_path, monkeypatch):
 )
 def test_one_file_is_taken_of_each_shot(tmp_path, names, kept):
     assert [path.name for path in one_of_each_shot([tmp_path / name for name in names.split()])] == kept.split()
+
+
+@pytest.mark.parametrize(
+    ("mode", "options"), [("L", {}), ("RGB", {}), ("RGBA", {}), ("P", {}), ("L", {"transparency": 7})]
+)
+def test_a_png_photo_of_any_width_is_read_as_pillow_reads_it(tmp_path, mode, options):
+    photo = Image.fromarray(np.random.default_rng(0).integers(0, 256, (67, 101, 3), np.uint8)).convert(mode)
+    photo.save(tmp_path / "a.png", **options)
+    np.testing.assert_allclose(read_photo(tmp_path / "a.png"), np.asarray(photo.convert("L"), int), atol=mode != "L")
+
+
+@pytest.mark.parametrize("place", [20, 45, 3000, -20, -14])
+@pytest.mark.parametrize("cut", [False, True])
+def test_a_damaged_png_photo_is_refused_and_nothing_else_is_printed(tmp_path, capfd, place, cut):
+    Image.fromarray(np.random.default_rng(0).integers(0, 256, (67, 101), np.uint8)).save(path := tmp_path / "a.png")
+    data = bytearray(path.read_bytes())
+    data[place] ^= 1
+    path.write_bytes(data[:place] if cut else data)
+    with pytest.raises(SeamwrightError, match=r"a\.png is damaged"):
+        read_photo(path)
+    assert not capfd.readouterr().err

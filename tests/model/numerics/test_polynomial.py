@@ -23,3 +23,9 @@ def test_weights_are_inverse_variances():
 def test_far_from_its_data_it_is_held_to_twice_their_size():
     fitted = Polynomial.fit(PLACES, cubic(PLACES), 3)
     assert fitted.at(np.array([[1e6, 550]]))[0, 0] == 2 * np.abs(cubic(PLACES)).max()
+
+
+def test_on_a_grid_it_has_the_same_values():
+    xs, ys = np.linspace(0, 2000, 7), np.linspace(500, 600, 4)
+    true = cubic(np.dstack(np.meshgrid(xs, ys)).reshape(-1, 2)).reshape(4, 7, 2)
+    np.testing.assert_allclose(Polynomial.fit(PLACES, cubic(PLACES), 3).on_grid(xs, ys), true, atol=1e-9)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seamwright.model.numerics.smooth_field import blank_field, fit_field, systematic_rms
+from seamwright.model.numerics.smooth_field import SmoothField, blank_field, fit_field, systematic_rms
 
 
 def test_a_field_finds_the_signal_and_fades_away_from_it():
@@ -31,3 +31,14 @@ def test_the_error_that_neighbours_share_is_told_from_noise(systematic):
     places = rng.uniform(0, 1000, (4000, 2))
     values = systematic * np.column_stack([np.sin(places[:, 0] / 200), np.cos(places[:, 0] / 200)])
     assert systematic_rms(places, values + rng.normal(0, 0.3, places.shape)) == pytest.approx(systematic, abs=0.06)
+
+
+@pytest.mark.parametrize("count", [0, 9])
+def test_at_places_and_on_a_grid_it_is_the_sum_of_its_gaussians(count):
+    rng = np.random.default_rng(count)
+    field = SmoothField(rng.uniform(0, 900, (count, 2)), 200.0, rng.normal(size=(count, 2)), 1.0)
+    xs, ys = np.arange(0, 900, 100.0), np.arange(0, 500, 100.0)
+    places = np.dstack(np.meshgrid(xs, ys))
+    true = np.exp(-np.square(places[:, :, None] - field.centres).sum(axis=-1) / (2 * 200**2)) @ field.heights
+    np.testing.assert_allclose(field.on_grid(xs, ys), true, atol=1e-12)
+    np.testing.assert_allclose(field.at(places.reshape(-1, 2)), true.reshape(-1, 2), atol=1e-12)
