@@ -208,7 +208,7 @@ def _fit_from_a_sample(empty: Reconstruction, evidence: Evidence, alike: Evidenc
     )
     solved = try_step(partial(_complete, initial, replace(alike, cameras=found.evidence.cameras)))
     with np.errstate(all="ignore"):
-        return solved and _verify_shape(solved, evidence, stated=kind != "auto")
+        return _verify_shape(solved, evidence, stated=kind != "auto") if solved else None
 
 
 def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit | Reconstruction | None:

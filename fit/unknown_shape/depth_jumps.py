@@ -7,12 +7,14 @@ from collections.abc import Iterator
 
 import cv2
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.observations import UNLIT, CellMap
 
 _CELL_MARGIN_PX = 2.0  # by which a pixel may lie outside the cell that is seen, for the photo's blur
 _JUMP = 3.0  # times the usual step between nodes; the pixels between two such nodes would belong to neither side
+_FAR_JUMP = 12.0  # times the usual step; darkening beside smaller ones would cost a rough wall much of its light
 _FOLDED = 0.2  # of the usual area between nodes; with less, two sides' guesses have crossed
 _LEAST_SUPPORT = 0.6  # of the nodes around one must be seen in their own cells: a clear majority
 _MAX_STEPS = 5  # lattice steps over which a side is extrapolated: over half of the widest tear
@@ -53,6 +55,8 @@ def fill_tears(seen: Array, torn: Array, nodes_px: Array, stride: int, cell_map:
     down, right = (np.diff(best, axis=axis, append=np.nan) for axis in (0, 1))
     for step in (length(down), length(right)):
         best[torn & (step > _JUMP * np.nanmedian(step))] = np.nan
+        # Beside a jump, a node may be given to the wrong side, within the cell's margin. Beside a far one, that shows.
+        best[torn & binary_dilation(step > _FAR_JUMP * np.nanmedian(step), np.ones((3, 3), bool))] = np.nan
     areas = right[..., 0] * down[..., 1] - right[..., 1] * down[..., 0]
     best[torn & (areas / np.nanmedian(areas) < _FOLDED)] = np.nan
     return best

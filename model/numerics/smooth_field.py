@@ -45,7 +45,7 @@ class SmoothField:
             [b.T, np.ones(len(b)), dot(b, b) / -2]
         )
         np.maximum(exponent, -40, out=exponent)
-        return cv2.exp(exponent, exponent) if exponent.size else exponent
+        return np.asarray(cv2.exp(exponent, exponent) if exponent.size else exponent)
 
     def prior_information(self) -> Array:
         """Return the prior's inverse covariance (k, k) of the heights, for a field of unit amplitude."""

@@ -24,7 +24,7 @@ class _BlasLimit:
 
 @cache
 def _blas_libraries(loaded: frozenset[str]) -> Any:
-    """Find the libraries only when those modules change. That is slow, and can deadlock beside another thread's import."""
+    """Find the libraries once for each set of modules. That is slow, and can deadlock beside a thread that imports."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

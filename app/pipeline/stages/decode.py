@@ -42,7 +42,7 @@ def decode_ahead(folder: Path, projector: str) -> None:
 
 @contextmanager
 def decoding_meanwhile(pipeline: Pipeline) -> Iterator[None]:
-    """Decode and store projectors in turn, for as long as other work leaves cores idle. The stage will name any fault."""
+    """Decode and store projectors in turn, while other work leaves cores idle. The stage will name any fault."""
     ended = Event()
 
     def decode() -> None:

@@ -1,1 +1,1 @@
-"""The image formats that OpenCV does not read properly, or reads slowly. `images` picks among them by a file's content."""
+"""The image formats that OpenCV reads wrongly, slowly or not at all. `images` picks among them by content."""

@@ -24,5 +24,5 @@ def decode_grey(data: bytes) -> NDArray[Any] | None:
     except (av.FFmpegError, IndexError):
         return None
     if frame.format.name == "rgb24":
-        return cv2.cvtColor(frame.to_ndarray(), cv2.COLOR_RGB2GRAY)
+        return np.asarray(cv2.cvtColor(frame.to_ndarray(), cv2.COLOR_RGB2GRAY))
     return np.ascontiguousarray(frame.to_ndarray()) if frame.format.name == "gray" else None

@@ -76,9 +76,8 @@ class Shape(ABC):
 
     def parameter_jacobian(self, points: Array) -> Array:
         """Return the Jacobian (n, parameter_count) of `distances` by the step of `moved`, by finite differences."""
-        return (
-            np.column_stack([nudged.distances(points) for nudged in self._nudged]) - self.distances(points)[:, None]
-        ) / 1e-6
+        nudged = np.column_stack([shape.distances(points) for shape in self._nudged])
+        return np.asarray((nudged - self.distances(points)[:, None]) / 1e-6)
 
     @cached_property
     def _nudged(self) -> list[Self]:
