@@ -31,8 +31,9 @@ from seamwright.model.numerics.solver_summary import SolverSummary, Solves, over
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Scan
 
-_CORNERS = 1500  # of each projector in the solve: far more than it has parameters, and few enough to be quick
-_ROUNDS = 2  # the second has a better estimate of the noise, and the corners that only one camera saw
+# Of each projector, in each round of the solve. The first takes most steps, and need only come near. The second has a
+# better estimate of the noise, and the corners that only one camera saw.
+_CORNERS = (400, 1500)
 
 
 @dataclass(frozen=True)
@@ -137,16 +138,16 @@ def adjust(
         priors.append(replace(prior, mean=projector.lens.vector()) if is_free else prior)
     stereo = not from_one_place  # views from one place give nothing more to adjust against
     start, rounds, solves = room, list[SolverSummary](), Solves()
-    for done in range(_ROUNDS if stereo else 0):
+    for done, corners in enumerate(_CORNERS if stereo else ()):
         noise = _noise(room, scans, free)
         if done and room.surface:
             scans = _with_single_views(room, scans, room.surface)
         used = scans if room.surface else _with_projector_views(room, scans, free, tentative=True)
-        used = [scan.where(sample_indices(_CORNERS, scan.for_fitting)) for scan in used]
+        used = [scan.where(sample_indices(corners, scan.for_fitting)) for scan in used]
         solved = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig)))
         room = solved.room
         rounds += filter(None, [solved.solver])
-        if done == _ROUNDS - 1:
+        if done == len(_CORNERS) - 1:
             solves["bundle adjustment"] = over_rounds(rounds, Estimate.of(start, used, noise, solved.priors).cost())
         scans = _retriangulated(room, scans, Noise([np.inf] * len(scans), noise.surface_mm))
     maps, scans = _point_maps(room, scans, room.surface) if room.surface else _mesh_point_maps(room, scans, free)
