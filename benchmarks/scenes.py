@@ -38,18 +38,18 @@ EYE_MM = np.array([300.0, -200, 400])
 TRIANGLES, WALK_FRAMES, WALK_SIZE, WALK_TANGENT = 500_000, 520, (640, 512), np.tan(np.radians(37.5))
 
 
+def _on_the_dome(device: Device, pixels: Array) -> Array:
+    """Return where those pixels' rays meet a sphere about the origin."""
+    origin, rays = device.position_mm, device.rays(pixels)
+    along = rays @ origin
+    return origin + rays * (np.sqrt(along**2 - origin @ origin + RADIUS_MM**2) - along)[..., None]
+
+
 def _dome(size: Size) -> Bundle:
     """Return the bundle of a sphere about the origin, with a projector beside its middle."""
     projector_mm, lens = np.array([400.0, 300, 900]), Lens(size, np.full(2, 1.1 * size[0]), (np.array(size) - 1) / 2)
     device = Device(lens, FIRST_CAMERA_FROM_ROOM @ Pose(np.eye(3), -projector_mm))
-    rays = device.rays(node_pixels(size, 8))
-    points = (
-        projector_mm
-        + rays
-        * (np.sqrt((rays @ projector_mm) ** 2 - projector_mm @ projector_mm + RADIUS_MM**2) - rays @ projector_mm)[
-            ..., None
-        ]
-    )
+    points = _on_the_dome(device, node_pixels(size, 8))
     turn = lens.matrix() @ device.device_from_room.rotation
     transfer = Transfer(np.zeros(3), turn, np.eye(3), -turn @ projector_mm / RADIUS_MM)
     weights = (np.clip(pixel_grid(*size)[..., 0] / size[0] * 5, 0.01, 1) * 65535).astype(np.uint16)
@@ -64,16 +64,8 @@ def _hills(bundle: Bundle, triangles: int) -> Scene:
     assert device
     counts = np.rint(side * np.array(HD)).astype(int) + 1
     pixels = pixel_grid(*counts) / (counts - 1) * HD - 0.5
-    rays, projector_mm = device.rays(pixels), device.position_mm
-    on_dome = (
-        projector_mm
-        + rays
-        * (np.sqrt((rays @ projector_mm) ** 2 - projector_mm @ projector_mm + RADIUS_MM**2) - rays @ projector_mm)[
-            ..., None
-        ]
-    )
     away = 8000 + 2000 * np.sin(pixels[..., :1] / 90) * np.sin(pixels[..., 1:] / 70)
-    points = (EYE_MM + away * unit(on_dome - EYE_MM)).reshape(-1, 3)
+    points = (EYE_MM + away * unit(_on_the_dome(device, pixels) - EYE_MM)).reshape(-1, 3)
     colours = np.random.default_rng(0).uniform(0.2, 1, points.shape)
     return Scene([Cell("hills", [plain_batch(points, grid_triangles(*counts[::-1]), colours)])])
 
@@ -117,30 +109,31 @@ def _with_a_moving_eye(drawings: dict[str, Callable[..., None]], unwarped_s: flo
     yield Figure("auto, eye moving", timings["auto"] / fastest_s, most=1.15, unit=" times the fastest method")
 
 
-def single_pass() -> Iterator[Figure]:
-    """Time each method beside the same scene in plain perspective, at the same size and anti-aliasing."""
-    bundle, counts, times = _dome(HD), (500_000, 1_000_000, 2_000_000), []
-    for count in counts:
-        with offscreen_context() as context:
-            target = Canvas(context, HD)
-            drawings = _drawings(context, bundle, _hills(bundle, count), target)
-            times.append(timings := in_turns(drawings, ROUNDS))
-            if count != 1_000_000:
-                continue
-            print(
-                f"OpenGL is {context.info['GL_RENDERER']}; unwarped, a frame takes {1000 * timings['unwarped']:.0f} ms"
-            )
-            details = {}
-            for method, most in (("auto", 1.15), ("quadric", 1.15), ("table", 1.15), ("two-pass", None)):
-                yield Figure(f"{method}, eye at rest", timings[method] / timings["unwarped"], most)
-                drawings[method]()
-                details[method] = _detail(target.image())
-            yield Figure("two-pass, finest detail", details["two-pass"] / details["table"], unit=" of one pass's")
-            yield from _with_a_moving_eye({method: drawings[method] for method in details}, timings["unwarped"])
+def _cost_of_a_triangle(context: moderngl.Context, bundle: Bundle, target: Canvas) -> Iterator[Figure]:
+    """Time three sizes of scene in turns, since differences between separate runs would be mostly noise."""
+    counts = (500_000, 1_000_000, 2_000_000)
+    scenes = [_drawings(context, bundle, _hills(bundle, count), target) for count in counts]
     for method in ("quadric", "table"):
-        first, second = np.diff([timings[method] for timings in times]) / np.diff(counts)
+        times = in_turns({str(count): scene[method] for count, scene in zip(counts, scenes, strict=True)}, ROUNDS)
+        first, second = np.diff(list(times.values())) / np.diff(counts)
         label = f"{method}, cost of a further triangle from 1 to 2 million"
         yield Figure(label, second / first, most=1.25, unit=" times that from 0.5 to 1 million")
+
+
+def single_pass() -> Iterator[Figure]:
+    """Time each method beside the same scene in plain perspective, at the same size and anti-aliasing."""
+    with offscreen_context() as context:
+        bundle, target, details = _dome(HD), Canvas(context, HD), {}
+        drawings = _drawings(context, bundle, _hills(bundle, 1_000_000), target)
+        timings = in_turns(drawings, ROUNDS)
+        print(f"OpenGL is {context.info['GL_RENDERER']}; unwarped, a frame takes {1000 * timings['unwarped']:.0f} ms")
+        for method, most in (("auto", 1.15), ("quadric", 1.15), ("table", 1.15), ("two-pass", None)):
+            yield Figure(f"{method}, eye at rest", timings[method] / timings["unwarped"], most)
+            drawings[method]()
+            details[method] = _detail(target.image())
+        yield Figure("two-pass, finest detail", details["two-pass"] / details["table"], unit=" of one pass's")
+        yield from _with_a_moving_eye({method: drawings[method] for method in details}, timings["unwarped"])
+        yield from _cost_of_a_triangle(context, bundle, target)
 
 
 def _walk_views(path: Path, scene: Scene) -> list[Projection]:
