@@ -28,10 +28,12 @@ class SoundDevice:
 
 
 @cache
-def _quieten_alsa() -> None:
-    """Keep ALSA from printing pages about each device that it tries."""
+def _quieten_libraries() -> None:
+    """Keep ALSA and JACK from printing pages about each device and server that they try."""
     with suppress(OSError):
         ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(_IGNORE_ERRORS)
+    with suppress(OSError):
+        ctypes.CDLL("libjack.so.0").jack_set_error_function(_IGNORE_ERRORS)
 
 
 def _channels(context: Any, handle: Any) -> int | None:
@@ -46,7 +48,7 @@ def sound_devices() -> list[SoundDevice]:
 
     miniaudio's own list fails whole when one device is busy, and leaves out the default.
     """
-    _quieten_alsa()
+    _quieten_libraries()
     ffi, system = miniaudio.ffi, miniaudio.Devices()
     infos, count, context = ffi.new("ma_device_info **"), ffi.new("ma_uint32 *"), system._context
     miniaudio.lib.ma_context_get_devices(context, infos, count, ffi.NULL, ffi.NULL)
