@@ -70,3 +70,10 @@ def test_a_card_that_is_late_or_lost_is_taken_up_again(desktop, server, tmp_path
     listing = desktop.start("speakers", "--json")
     assert listing.ends() == 0
     assert {"name": "Hall", "channels": 2} in json.JSONDecoder().raw_decode(listing.said())[0]["speakers"]
+
+
+def test_a_jack_server_that_is_not_running_is_passed_over_in_silence(desktop, tmp_path):
+    (tmp_path / "jack.conf").write_text('pcm.!default { type jack; playback_ports { 0 none:1 }; hint.description "J" }')
+    listing = desktop.start("speakers", ALSA_CONFIG_PATH=str(tmp_path / "jack.conf"))
+    assert listing.ends() == 0
+    assert "jack" not in listing.said().lower()
