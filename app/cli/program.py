@@ -1,7 +1,5 @@
 """The program: its commands gathered into one, and errors turned into messages."""
 
-import atexit
-import gc
 import io
 import os
 import sys
@@ -41,7 +39,6 @@ def _root(
 
 
 def main() -> None:
-    atexit.register(gc.freeze)  # or Python spends a quarter of a second on tidying memory that is about to be given up
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would give pipes and files its code page, which few names fit. Nor need a name fit a terminal's.
