@@ -57,8 +57,8 @@ _MAX_ATTACHED, _MAX_IN_FRONT = 0.02, 0.1
 _MAX_CREASED = 1 / 3
 _STATED_LENIENCE = 4  # a shape that site.toml names may leave so many times as much
 _BEHIND = 4.0  # times the depths' usual error on the screen, by which a wall must lie behind it
-# With more projectors than the first, the shapes are compared on the second number of them, and only the winner on all.
-_MANY_PROJECTORS, _SAMPLED_PROJECTORS = 12, 8
+_MANY_PROJECTORS = 12  # with more, a sample of them chooses the shape, and only that shape is fitted to all
+_SAMPLED_PROJECTORS = 8
 _MIN_PATCH_SHARE = 0.15  # of a patch's corners that must fit, or it is a wall that merely cuts through the shape
 
 

@@ -24,7 +24,7 @@ class _BlasLimit:
 
 @cache
 def _blas_libraries(loaded: frozenset[str]) -> Any:
-    """Find the libraries once for each set of modules. That is slow, and can deadlock beside a thread that imports."""
+    """Return the BLAS libraries. `loaded` is the cache key: a search is slow, and can deadlock beside an import."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
