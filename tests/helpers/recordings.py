@@ -66,4 +66,4 @@ def decode_folder(folder, photos, sequence, names=None):
     for name, photo in zip(names or [f"IMG_{n:04}" for n in range(len(photos))], photos, strict=True):
         cv2.imwrite(str(folder / f"{name}.bmp"), photo)
     paths = find_photos(folder, [], "p1, camera cam", sequence)
-    return decode_views("p1", {"cam": paths}, {"cam": Orientation.of([])}, sequence, True, check_size=True)
+    return decode_views("p1", {"cam": paths}, {"cam": Orientation.of([])}, sequence, True).combined(check_size=True)

@@ -1,6 +1,7 @@
 """Finding and decoding one projector's photos, or saying what is wrong with them. Capture uses this as `run` does."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from seamwright.capture.orientation import Orientation, pixel_count
@@ -135,6 +136,30 @@ def decode_photos(
     return with_white_and_black_in_place(with_lean_as_bias(reading), photos)
 
 
+@dataclass(frozen=True)
+class ViewReadings:
+    """One projector's photos, decoded for each view on its own."""
+
+    projector: str
+    sequence: PatternSequence
+    orientations: dict[str, Orientation]  # by view: how the photos were turned
+    readings: dict[str, Reading]  # by view, for those that saw enough
+
+    def combined(self, check_size: bool = False) -> Decoded:
+        """Return the views' corners in one frame, with what there is to say of them.
+
+        `check_size` weighs the projector's size against the photos. A capture need not, since it shows the frames.
+        """
+        projector, readings = self.projector, self.readings
+        views, notes = self.sequence.agree_on_frame(projector, readings)
+        notes += [f"{projector}, camera {name}: {note}" for name in readings for note in readings[name].notes]
+        sized = self.sequence.check_size(projector, readings) if check_size else Findings()
+        remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
+        flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))
+        blacks = {name: reading.black for name, reading in readings.items() if reading.black is not None}
+        return Decoded(views, flaws, sized.doubts + doubts, notes + sized.notes, blacks)
+
+
 def decode_views(
     projector: str,
     photos: dict[str, list[Path]],
@@ -142,12 +167,8 @@ def decode_views(
     sequence: PatternSequence,
     all_must_see: bool,
     progress: Progress = SILENT,
-    check_size: bool = False,
-) -> Decoded:
-    """Decode the views that saw a projector. `photos` and `orientations` are by view.
-
-    `check_size` weighs the projector's size against the photos. A capture has no need to, since it shows the frames.
-    """
+) -> ViewReadings:
+    """Decode the views that saw a projector. `photos` and `orientations` are by view."""
 
     def decode(name: str) -> Reading | UnreadableError:
         try:
@@ -161,10 +182,4 @@ def decode_views(
     failures = [result for result in results.values() if isinstance(result, UnreadableError)]
     if failures and (all_must_see or not readings):
         raise failures[0]
-    views, notes = sequence.agree_on_frame(projector, readings)
-    notes += [f"{projector}, camera {name}: {note}" for name, reading in readings.items() for note in reading.notes]
-    sized = sequence.check_size(projector, readings) if check_size else Findings()
-    remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
-    flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))
-    blacks = {name: reading.black for name, reading in readings.items() if reading.black is not None}
-    return Decoded(views, flaws, sized.doubts + doubts, notes + sized.notes, blacks)
+    return ViewReadings(projector, sequence, orientations, readings)

@@ -13,31 +13,35 @@ from seamwright.model.site import ProjectorEntry
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.photos.repeats import without_repeats
-from seamwright.pipeline.photos.sets import decode_views
+from seamwright.pipeline.photos.sets import ViewReadings, decode_views
 from seamwright.pipeline.photos.together import Ties, tie_views, together_key
 from seamwright.pipeline.pipeline import Pipeline, findings_of
 from seamwright.pipeline.stage import Stage
 
 
-def _as_shot(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
+def _as_shot(pipeline: Pipeline, entry: ProjectorEntry, known: ViewReadings | None = None) -> Decoded:
     inputs = pipeline.inputs
 
     def decode(_: Pipeline) -> Decoded:
         sequence, photos = sequence_for(inputs.site.patterns, entry.size), inputs.photos_of(entry)
-        orientations = {view: inputs.orientations[camera] for view, (camera, _) in inputs.views.items()}
-        return decode_views(
-            entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress, check_size=True
-        )
+        orientations = {view: inputs.orientations[inputs.views[view][0]] for view in photos}
+        if known and (known.sequence, known.orientations) == (sequence, orientations):
+            return known.combined(check_size=True)
+        readings = decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress)
+        return readings.combined(check_size=True)
 
     stage = Stage("decode", decode, stores=Decoded, settings=lambda _: inputs.capture_key(entry))
     return pipeline.load(stage, entry.name)
 
 
-def decode_ahead(folder: Path, projector: str) -> None:
-    """Decode and store one projector's photos while others are still being taken. A run will name any fault."""
+def keep_decoded(folder: Path, checked: ViewReadings) -> None:
+    """Store what a capture found in one projector's new photos, so that no run decodes them again.
+
+    A run will name any fault.
+    """
     with suppress(SeamwrightError):
         pipeline = Pipeline(folder)
-        _as_shot(pipeline, next(entry for entry in pipeline.site.projector if entry.name == projector))
+        _as_shot(pipeline, next(entry for entry in pipeline.site.projector if entry.name == checked.projector), checked)
 
 
 @contextmanager

@@ -118,7 +118,7 @@ def _cut_set(
             pending.save(camera, frame, photo)
     paths = {camera: pending.photos(camera, frames) for camera in films}
     upright = {camera: Orientation.of(photos) for camera, photos in paths.items()}
-    decoded = decode_views(entry.name, paths, upright, sequence, inputs.all_must_see, progress)
+    decoded = decode_views(entry.name, paths, upright, sequence, inputs.all_must_see, progress).combined()
     retire_together(inputs, station)
     if earlier := pending.accept():
         progress.say(f"{entry.name}'s photos from before are kept in {earlier}")

@@ -21,8 +21,8 @@ from seamwright.patterns.sequence import PatternSequence, frame_images, frame_na
 from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.photos.pattern_files import WITNESS, witness_frame
-from seamwright.pipeline.photos.sets import decode_views
-from seamwright.pipeline.stages.decode import decode_ahead
+from seamwright.pipeline.photos.sets import ViewReadings, decode_views
+from seamwright.pipeline.stages.decode import keep_decoded
 from seamwright.workflows.photograph.at_once import Sitting, plan_sittings, shoot_at_once
 from seamwright.workflows.photograph.devices import (
     ATTACHED,
@@ -103,19 +103,20 @@ def _shoot(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: P
             pending.save(camera, name, photo)
 
 
-def _check(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: PendingPhotos) -> None:
-    """Raise unless the photos that were just taken decode, and say how well they do."""
+def _check(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: PendingPhotos) -> ViewReadings:
+    """Decode the photos that were just taken, and say how well that went. Raise if they are not sound."""
     sequence, progress = sequence_for(inputs.site.patterns, entry.size), inputs.progress
     photos = {camera: paths for camera in group.seeing if (paths := pending.photos(camera, frame_names(sequence)))}
     orientations = {camera: Orientation.of(paths) for camera, paths in photos.items()}
-    decoded = decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, progress)
-    if decoded.doubts:
+    checked = decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, progress)
+    if (decoded := checked.combined()).doubts:
         raise SeamwrightError(*decoded.doubts)
     counts = ", ".join(f"{len(view.sigma_px)} corners in {camera}" for camera, view in decoded.views.items())
     progress.say(f"{entry.name}: captured, with {counts}.", "result" if decoded.flaws else "success")
     unsteady = [f"Camera {c} never saw a steady picture." for c in group.seeing if group.cameras[c].unsteady]
     for note in decoded.flaws + unsteady:
         progress.say(f"Note: {note}", "result")
+    return checked
 
 
 def _still_to_shoot(inputs: Inputs, names: Sequence[str], station: str | None, again: bool) -> list[ProjectorEntry]:
@@ -139,36 +140,36 @@ def projectors_to_shoot(folder: Path, names: Sequence[str], station: str | None,
 
 def _shoot_with_others(
     group: CameraGroup, inputs: Inputs, sitting: Sitting, sets: dict[str, PendingPhotos]
-) -> list[str]:
-    """Shoot a sitting of several projectors. Return those whose photos are sound; the rest are to be shot alone."""
+) -> list[ViewReadings]:
+    """Shoot a sitting of several projectors. Return the sound sets of photos; the others are to be shot alone."""
     shoot_at_once(group, inputs, sitting, sets)
     sound = []
     for entry in (entry for entry in sitting.entries if set(sitting.areas[entry.name]) <= set(group.seeing)):
         try:
-            _check(group, inputs, entry, sets[entry.name])
-            sound.append(entry.name)
+            sound.append(_check(group, inputs, entry, sets[entry.name]))
         except SeamwrightError as error:
             inputs.progress.say(f"{error.args[0]} It was shot beside others, and is now shot alone.", "detail")
     return sound
 
 
-def _shoot_alone(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: PendingPhotos) -> bool:
-    """Shoot one projector, and return whether its photos are sound. If not, say why, and set them aside."""
+def _shoot_alone(
+    group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: PendingPhotos
+) -> ViewReadings | None:
+    """Shoot one projector, and return its decoded photos if they are sound. If not, say why, and set them aside."""
     try:
         _shoot(group, inputs, entry, pending)
-        _check(group, inputs, entry, pending)
+        return _check(group, inputs, entry, pending)
     except (_UnseenError, TetherError):
         raise
     except SeamwrightError as error:
         inputs.progress.say(str(error), "warning")
         if (place := pending.set_aside()).exists():
             inputs.progress.say(f"Those photos are now in {place}")
-        return False
-    return True
+        return None
 
 
 def _shoot_all(
-    group: CameraGroup, inputs: Inputs, entries: list[ProjectorEntry], station: str | None, decoder: Executor
+    group: CameraGroup, inputs: Inputs, entries: list[ProjectorEntry], station: str | None, keeper: Executor
 ) -> list[str]:
     """Shoot the projectors, going on past any whose photos are poor. Returns those that were captured."""
     progress, captured, failed = inputs.progress, list[str](), list[str]()
@@ -178,22 +179,22 @@ def _shoot_all(
         if not pending.pending:
             pending.save_progress(CaptureRecord("", {}))
 
-    def accept(name: str) -> None:
-        captured.append(name)
+    def accept(checked: ViewReadings) -> None:
+        captured.append(name := checked.projector)
         expect_together(inputs, station)
         if earlier := sets[name].accept():
             progress.say(f"{name}'s photos from before are kept in {earlier}")
         if not station:  # a projector's stations are decoded together
-            decoder.submit(decode_ahead, inputs.folder, name)
+            keeper.submit(keep_decoded, inputs.folder, checked)
 
     fresh = plan_sittings(group, inputs, [entry for entry in entries if entry not in begun])
     for sitting in [*(Sitting([entry], {}) for entry in begun), *fresh]:
-        for name in _shoot_with_others(group, inputs, sitting, sets) if sitting.areas else ():
-            accept(name)
+        for checked in _shoot_with_others(group, inputs, sitting, sets) if sitting.areas else ():
+            accept(checked)
         for entry in (entry for entry in sitting.entries if entry.name not in captured):
             try:
-                if _shoot_alone(group, inputs, entry, sets[entry.name]):
-                    accept(entry.name)
+                if sound := _shoot_alone(group, inputs, entry, sets[entry.name]):
+                    accept(sound)
                 else:
                     failed.append(entry.name)
             except _UnseenError:
@@ -228,11 +229,11 @@ def capture_patterns(
             return []
         needed = [entry.name for entry in entries]
         with (
-            ThreadPoolExecutor(1) as decoder,
+            ThreadPoolExecutor(1) as keeper,
             open_camera_group(inputs.site, needed, progress, hardware, station) as group,
         ):
             if (folder / "patterns").exists():  # or stale ones would be taken for what was shown
                 write_patterns(folder, progress)
-            captured = _shoot_all(group, inputs, entries, station, decoder)
+            captured = _shoot_all(group, inputs, entries, station, keeper)
             capture_together(group, inputs, station, captured)
     return captured

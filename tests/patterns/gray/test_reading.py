@@ -33,7 +33,7 @@ def decoded(folder, cameras, sequence=None):
         for number, photo in enumerate(photos):
             cv2.imwrite(str(folder / camera / f"{number}.bmp"), photo)
         paths[camera] = find_photos(folder, [camera], f"p1, camera {camera}", sequence)
-    return decode_views("p1", paths, dict.fromkeys(paths, Orientation.of([])), sequence, True)
+    return decode_views("p1", paths, dict.fromkeys(paths, Orientation.of([])), sequence, True).combined()
 
 
 def errors_px(corners, to_projector):

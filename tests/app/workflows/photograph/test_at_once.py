@@ -1,6 +1,7 @@
 """Projectors whose light does not meet are photographed at the same time."""
 
 import itertools
+import shutil
 
 import numpy as np
 import pytest
@@ -11,10 +12,11 @@ from seamwright.capture.light_groups import fewest_groups
 from seamwright.model.bundle import read_bundle
 from seamwright.model.progress import Progress
 from seamwright.patterns.sequence import frame_names, sequence_for
+from seamwright.pipeline.photos import sets
 from seamwright.simulate import camera
 from seamwright.simulate.rig import Rig
 from seamwright.web.job import Job, capture_plan
-from seamwright.workflows.calibrate.site import calibrate_site
+from seamwright.workflows.calibrate.site import calibrate_site, run_stage
 from seamwright.workflows.photograph.patterns import capture_patterns
 from seamwright.workflows.simulate import site_file
 
@@ -66,6 +68,22 @@ def test_a_row_of_five_takes_two_sittings_and_is_decoded_meanwhile(tmp_path, mon
     assert not calibrate_site(tmp_path, tmp_path / "site.bundle", progress=said)["doubts"]
     assert all(f"decode {plan.name}: up to date" in said.lines for plan in ROW.projector)
     assert Truth(ROW).measure(read_bundle(tmp_path / "site.bundle")).seam_rms_px < 0.05
+
+
+@pytest.mark.slow
+def test_a_capture_decodes_its_photos_once_and_stores_what_a_run_would(tmp_path, monkeypatch):
+    rig, decoded, decode_photos = ROW.model_copy(update={"projector": ROW.projector[1:3]}), [], sets.decode_photos
+    monkeypatch.setattr(
+        sets, "decode_photos", lambda where, *rest: decoded.append(where) or decode_photos(where, *rest)
+    )
+    (tmp_path / "site.toml").write_bytes(site_file(rig))
+    capture_patterns(tmp_path, [], None, False, Said(), CountingHardware(rig))
+    assert sorted(decoded) == [f"p{n}, camera {side}" for n in (1, 2) for side in ("left", "right")]
+    stored = {path: path.read_bytes() for path in (tmp_path / "results" / "decode").glob("*.zip")}
+    shutil.rmtree(tmp_path / "results")
+    run_stage(tmp_path, "decode")
+    assert len(stored) == 2
+    assert all(path.read_bytes() == content for path, content in stored.items())
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(1, 7), (4, 6), (5, 8)])
