@@ -16,6 +16,9 @@ _SIDES = 3  # as in the corner of a room
 # Patches whose normals agree to 3 degrees are one side. Another side must differ by twice that, or it would be noise.
 _SAME_SIDE, _OTHER_SIDE = np.cos(np.radians(3)), np.cos(np.radians(6))
 _VOTERS, _AGREEING_SHARE = 24, 0.5  # most of about a patch's worth of measured points must lie on the sharp crease
+# A point counts as on a crease within this many corner spacings, for each radian that the crease turns. Decoding smears
+# only the nearest row by more. A larger value would sharpen folds that are really round.
+_SMEAR = 0.03
 _CHUNK = 4096  # places that are worked on at once, which bounds the memory
 
 
@@ -47,13 +50,16 @@ class Creases:
         # A quadratic bends to a crease quite well, so its curvature must be ordinary too.
         curvatures = length(coefficients[:, 3:, 0])
         smooth = (misfits < _ROUGH * noise) & (curvatures < 3 * np.median(curvatures) + 3 * noise)
+        # A curvature that explains less than the noise is noise itself, and would grow where the patch is extended.
+        coefficients[np.mean(heights[..., 0] ** 2, axis=1) - misfits**2 < noise**2] = 0
         self._rough, self._spacings = ~smooth, radii * np.sqrt(np.pi / _PATCH_POINTS)
         self._middles, self._axes, self._radii = middles[smooth], axes[smooth], radii[smooth]
         self._coefficients, self._misfits = coefficients[smooth, :, 0], (misfits + noise)[smooth]
         self._patches = KDTree(self._middles)
-        moves = np.zeros(len(points))
-        moves[self._rough] = length(self._moves(points[self._rough]))
-        self._agrees = moves < 4 * noise
+        moves, turns = self._moves(points[self._rough])
+        smear = _SMEAR * turns * self._spacings[self._rough]
+        self._agrees = ~self._rough
+        self._agrees[self._rough] = length(moves) < 4 * noise[self._rough] + smear
 
     def _heights(self, places: Array, patches: Array) -> tuple[Array, Array]:
         """Return the heights (n, k) of places (n, 3) over patches (n, k), and the patches' normals (n, k, 3) there."""
@@ -65,15 +71,19 @@ class Creases:
         normals = unit(np.einsum("nkij,nkj->nki", axes, gradients))
         return local[..., 0] * radii - dot(_terms(local), coefficients), normals
 
-    def _moves(self, places: Array) -> Array:
-        """Return the moves (n, 3) that take places onto the sharp surface; NaN where no crease explains them."""
-        moves = np.full(places.shape, np.nan)
+    def _moves(self, places: Array) -> tuple[Array, Array]:
+        """Return the moves (n, 3) that take places onto the sharp surface; NaN where no crease explains them.
+
+        Also return the angle (n,) by which the surface turns there, roughly in radians.
+        """
+        moves, turns = np.full(places.shape, np.nan), np.zeros(len(places))
         if len(self._middles) >= _CANDIDATES:
             for start in range(0, len(places), _CHUNK):
-                moves[start : start + _CHUNK] = self._chunk_moves(places[start : start + _CHUNK])
-        return moves
+                chunk = slice(start, start + _CHUNK)
+                moves[chunk], turns[chunk] = self._chunk_moves(places[chunk])
+        return moves, turns
 
-    def _chunk_moves(self, places: Array) -> Array:
+    def _chunk_moves(self, places: Array) -> tuple[Array, Array]:
         """Group the patches around each place into sides, and move the place onto the side that is the surface."""
         distances, patches = map(np.asarray, self._patches.query(places, _CANDIDATES))
         heights, normals = self._heights(places, patches)
@@ -100,7 +110,8 @@ class Creases:
         travel = np.where(hollow, foremost, np.where(ridge, hindmost, np.nan))
         gaps = self._points.query(places)[0]  # a guess may be off by as much as that, and its move is oblique
         near_enough = np.abs(travel) < np.maximum(0.4 * self._radii[patches[:, 0]], 2 * gaps)
-        return np.where(near_enough[:, None], travel[:, None] * direction, np.nan)
+        turns = 2 * np.fmax.reduce(length(normals - direction[:, None]), axis=1)
+        return np.where(near_enough[:, None], travel[:, None] * direction, np.nan), turns
 
     def sharpened(self, places: Array) -> Array:
         """Return places (n, 3) of a rounded surface, moved onto the creases that the measured points confirm."""
@@ -110,5 +121,5 @@ class Creases:
         known = known[self._rough[nearest] | (gaps > self._spacings[nearest])]
         known = known[self._agrees[self._points.query(places[known], _VOTERS)[1]].mean(axis=1) > _AGREEING_SHARE]
         sharpened = places.copy()
-        sharpened[known] += np.nan_to_num(self._moves(places[known]))
+        sharpened[known] += np.nan_to_num(self._moves(places[known])[0])
         return sharpened

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import foldnorm
 
 from seamwright.fit.surface.creases import Creases
 
@@ -17,6 +18,39 @@ def test_a_rounded_crease_is_made_sharp(slope):
     rounded = np.column_stack([ACROSS, slope * np.hypot(ACROSS[:, 0], 5)])
     x, _, z = creases_of(lambda x: slope * np.abs(x)).sharpened(rounded).T
     np.testing.assert_allclose(z, slope * np.abs(x), atol=0.15)  # from up to 2.5
+
+
+def blurred(x, slope, sigma):
+    """The height of a crease under a Gaussian blur."""
+    return slope * foldnorm.mean(np.abs(x) / sigma, scale=sigma)
+
+
+def errors_along(creases, slope):
+    """How far a rounded line along the whole crease ends up from the sharp one."""
+    line = np.column_stack([np.zeros(40), np.linspace(-80, 80, 40), np.full(40, slope * 5)])
+    x, _, z = creases.sharpened(line).T
+    return np.abs(z - slope * np.abs(x))
+
+
+@pytest.mark.parametrize("slope", [0.5, -0.5], ids=["hollow", "ridge"])
+def test_a_crease_is_sharp_all_along_where_two_projectors_smear_their_corners_across_it(slope):
+    both = np.vstack([GRID, GRID @ [[1, 0.05], [-0.05, 1]] + [3, 5]])
+    points = np.column_stack([both, np.random.default_rng(0).normal(blurred(both[:, 0], slope, 4), 0.02)])
+    assert errors_along(Creases(points, points + np.array([0, 0, 3000])), slope).max() < 0.3  # from 2.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crease_is_sharp_all_along_in_noisy_points(seed):
+    points = np.column_stack([GRID, np.random.default_rng(seed).normal(0.5 * np.abs(GRID[:, 0]), 0.5)])
+    assert errors_along(Creases(points, points + np.array([0, 0, 3000])), 0.5).max() < 0.5  # from 2.5
+
+
+def test_a_fold_that_is_really_round_stays_so():
+    def height(x):
+        return np.where(np.abs(x) < 20, x**2 / 80 + 5, np.abs(x) / 2)
+
+    places = np.column_stack([ACROSS, height(ACROSS[:, 0])])
+    np.testing.assert_allclose(creases_of(height).sharpened(places), places, atol=0.05)
 
 
 def test_a_smooth_curve_is_left_alone():
