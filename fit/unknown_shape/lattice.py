@@ -21,6 +21,7 @@ SMOOTHING_LEVERAGE = 6 / _PATCH**2  # the share of the noise's variance that a q
 _ROUGH = 2.5  # times the median sum of squares; noise alone seldom makes a patch fit worse
 _CURVE_REACH = 7  # corners each way: even at the rim, the three that a crease bends are then a minority
 _OUTLIER_STEPS = 0.5  # a corner this far from where every line of neighbours puts it was misread
+_CUT_PER_USUAL = 6.0  # times the median miss of a straight-on guess, which noise all but never reaches
 
 
 def _bilinear(grid: Array, places: Array) -> Array:
@@ -62,6 +63,20 @@ def _curvatures(grid: Array) -> Array:
     """Return the usual second difference (4, rows, columns, 2) along each line: a curve's, but not a crease's."""
     differences = (shifted(grid, y, x) - 2 * grid + shifted(grid, -y, -x) for y, x in _LINES)
     return np.array([_wide_median(difference) for difference in differences])
+
+
+def _cut_by_shadows(corners: Array, curvatures: Array) -> Array:
+    """Mark the corners (rows, columns) beside a hole that are out of line with those that lead up to the hole.
+
+    The edge of a shadow, or of a gap between panels, shifts a whole row of corners alike. So a corner's neighbours
+    along the edge cannot vouch for it.
+    """
+    misses = length(_predictions(corners, curvatures)[1] - corners)
+    holes = np.zeros(corners.shape[:2], bool)
+    inside = np.s_[_MARGIN + 1 : -_MARGIN - 2, _MARGIN + 1 : -_MARGIN - 2]  # the frame's own edge cuts no corner
+    holes[inside] = np.isnan(corners[inside][..., 0])
+    hole_ahead = np.array([np.roll(holes, direction, axis=(0, 1)) for direction in _DIRECTIONS])
+    return np.asarray(_median(np.where(hole_ahead, misses, np.nan)) > _CUT_PER_USUAL * np.nanmedian(misses))
 
 
 def _grown(grid: Array, steps: Array, curvatures: Array) -> Array:
@@ -121,6 +136,7 @@ class Lattice:
         steps, curvatures = usual_steps(corners), _curvatures(corners)
         errors = np.fmin.reduce(length(np.concatenate(_predictions(corners, curvatures)) - corners), axis=0)
         corners[~(errors < _OUTLIER_STEPS * step_px(steps))] = np.nan
+        corners[_cut_by_shadows(corners, curvatures)] = np.nan
         # Measured again, since misread corners sway the medians at the rim.
         steps, curvatures = usual_steps(corners), _curvatures(corners)
         filled = _denoised(corners)

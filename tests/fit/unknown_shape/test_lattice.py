@@ -65,6 +65,15 @@ def test_a_crease_stays_sharp_and_parts_nothing(seed, fold):
     assert len(set(image_patches(scan_through(seen)))) == 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_row_of_corners_that_a_shadows_edge_has_shifted_is_left_out(seed):
+    seen, columns = warp(seed)[0], np.rint(CORNERS[:, 0] / PITCH)
+    scan = scan_through(seen)
+    scan.camera_px[columns == 21, 0] += 3
+    lattice = Lattice.of(scan.where(columns != 20), SIZE)
+    assert np.linalg.norm(lattice.at(PIXELS) - seen(PIXELS), axis=1).max() < 0.5
+
+
 @pytest.mark.parametrize("at_px", [44, 50, 56])
 def test_a_crease_is_followed_with_two_corners_past_it_even_if_the_nearest_is_lost(at_px):
     seen, _ = warp(at_px, 0.4, at_px=at_px, slants=0.005)
