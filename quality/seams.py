@@ -14,13 +14,18 @@ from seamwright.model.numerics.threads import thread_map
 from seamwright.quality.seam_error import Overlap, ProjectorEvidence, error_parts, surface_at
 
 _GRAZING_COSINE = np.cos(np.radians(70))  # light that grazes more than this is too dim for its error to show
-_SAMPLES = 1500  # of an overlap, at which its error is worked out: about one for each corner
+# An overlap's error is worked out at two places for each corner, which is as fine as the evidence, within these bounds.
+_SAMPLES_PER_CORNER, _MIN_SAMPLES, _MAX_SAMPLES = 2, 300, 1500
 _NODES_ACROSS = 256  # a seam's figures are averages, for which this many samples across a frame are enough
 
 
-def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array) -> Overlap | None:
-    """Return the samples by which a seam is judged, from both projectors' pixels (n, 2); None if there are none."""
-    some = sample_indices(_SAMPLES, np.ones(len(here), bool))
+def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array, corners: float) -> Overlap | None:
+    """Return the samples by which a seam is judged, or None if there are none.
+
+    `here` and `there` are both projectors' pixels (n, 2) in an overlap that holds about so many `corners`.
+    """
+    count = int(np.clip(_SAMPLES_PER_CORNER * corners, _MIN_SAMPLES, _MAX_SAMPLES))
+    some = sample_indices(count, np.ones(len(here), bool))
     (points, first), (_, second) = surface_at(maps[0], here[some]), surface_at(maps[1], there[some])
     known = np.isfinite(points[:, 0] + (first + second).sum(axis=(1, 2)))
     normals = unit(np.cross(first[..., 0], first[..., 1]))
@@ -42,12 +47,13 @@ def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], weight
         return None
     width = 2 * float(distance_from(~np.pad(both, 1)).max()) * step
     alone = (both & (shares.sum(axis=0) > 0.98)).sum() * step**2 / width  # the length where no third projector helps
-    if not (overlap := _judged_overlap(maps, here[both], there[both])):
+    area, pitch_px = float(both.sum() * step**2), evidence[names[0]].views[0].pitch_px
+    if not (overlap := _judged_overlap(maps, here[both], there[both], area / pitch_px**2)):
         return None
     parts = error_parts(overlap, [evidence[name] for name in names])
     sides = zip((point_map.uncertainty for point_map in maps), overlap.pixels, strict=True)
     extrapolated = np.any([sample(u.extrapolated, pixels / u.step_px) > 0.5 for u, pixels in sides], axis=0)
-    shape = float(both.sum() * step**2), width / first.size[0], float(alone / first.size[0])
+    shape = area, width / first.size[0], float(alone / first.size[0])
     return Seam(names, *shape, sum(parts.values()) ** 0.5, float(extrapolated.mean()))
 
 
