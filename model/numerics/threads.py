@@ -51,12 +51,6 @@ def one_blas_thread() -> Iterator[None]:
                 _BlasLimit.limits.close()
 
 
-def _thread_count(calls: int) -> int:
-    """Return a thread for each core; or one for each call, if a second round would leave cores idle."""
-    cores = os.cpu_count() or 1
-    return calls if cores < calls < 2 * cores else cores
-
-
 def thread_map(
     work: Callable[..., T], *arguments: Iterable[Any], at_once: int = _MAX_THREADS
 ) -> Generator[T, None, None]:
@@ -64,11 +58,10 @@ def thread_map(
 
     BLAS is held to one thread meanwhile. On Windows, OpenBLAS can crash when two threads both start its workers.
     """
-    calls = list(zip(*arguments, strict=False))  # some may repeat without end
-    pool = ThreadPoolExecutor(max(min(_thread_count(len(calls)), _MAX_THREADS, at_once), 1))
+    pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, _MAX_THREADS, at_once), 1))
     context = copy_context()  # it holds the caller's `Progress`, through which solvers are cancelled
     with one_blas_thread():
         try:
-            yield from pool.map(lambda values: context.copy().run(work, *values), calls)
+            yield from pool.map(lambda *values: context.copy().run(work, *values), *arguments)
         finally:
             pool.shutdown(cancel_futures=True)
