@@ -23,6 +23,7 @@ class Survey:
     from_one_place: bool = False
     surface: DentedShape | None = None
     solves: Solves = field(default_factory=dict)
+    slant_note: str | None = None  # the one of the notes that says that a flat screen's slant is only a guess
 
     def scaled(self, factor: float) -> "Survey":
         """Return the survey with all lengths multiplied by `factor`."""

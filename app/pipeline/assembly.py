@@ -65,8 +65,6 @@ def _shape_as_built(adjusted: Adjustment) -> AnyShape | None:
 
 def _room(pipeline: Pipeline) -> Room:
     site, survey, adjusted = pipeline.site, pipeline[TRIANGULATE], pipeline[SCALE].adjustment
-    measured = survey.to_scale or site.mark or site.cad
-    slant_open = survey.from_one_place and isinstance(adjusted.shape, Plane) and not measured
     cameras = adjusted.viewpoints.devices
     room = Room(
         _unplaced_bundle(pipeline),
@@ -78,7 +76,7 @@ def _room(pipeline: Pipeline) -> Room:
         survey.shape_known,
         survey.self_calibrated,
         tied=any(drift.flow.moves for views in pipeline[TIE].drifts.values() for drift in views.values()),
-        slant_note=next((note for note in survey.notes if "slant" in note), None) if slant_open else None,
+        slant_note=None if survey.to_scale or site.mark or site.cad else survey.slant_note,
         focal_guessed=not pipeline[CAMERAS] and len(cameras) == 1 and cameras[0].lens.kind == "pinhole",
         whole_maps_mm={name: point_map.points_mm for name, point_map in adjusted.maps.items() if adjusted.shape},
     )

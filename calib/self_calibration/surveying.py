@@ -115,7 +115,8 @@ def _plane_survey(fit: ShapeFit, rig: CameraRig | None) -> Survey:
     for number, (name, scan) in enumerate(fit.scans.items()):
         points = np.where(scan.on_screen[:, None], flat.locate_corners(number, scan).points_mm, np.nan)
         scans[name] = replace(scan, points_mm=points, on_screen=np.isfinite(points[:, 0]))
-    return replace(_one_place_survey(solved.viewpoints, scans, flat.surface, known, [note]), to_scale=bool(board))
+    survey = _one_place_survey(solved.viewpoints, scans, flat.surface, known, [note])
+    return replace(survey, to_scale=bool(board), slant_note=None if board else note)
 
 
 def _stand_in_lens(evidence: Evidence, rough: Reconstruction | None) -> Lens:
