@@ -21,7 +21,7 @@ SMOOTHING_LEVERAGE = 6 / _PATCH**2  # the share of the noise's variance that a q
 _ROUGH = 2.5  # times the median sum of squares; noise alone seldom makes a patch fit worse
 _CURVE_REACH = 7  # corners each way: even at the rim, the three that a crease bends are then a minority
 _OUTLIER_STEPS = 0.5  # a corner this far from where every line of neighbours puts it was misread
-_CUT_PER_USUAL = 6.0  # times the median miss of a straight-on guess, which noise all but never reaches
+_CUT_PER_USUAL = 6.0  # times the median residual of a straight-on guess, which noise all but never reaches
 
 
 def _bilinear(grid: Array, places: Array) -> Array:
@@ -71,12 +71,12 @@ def _cut_by_shadows(corners: Array, curvatures: Array) -> Array:
     The edge of a shadow, or of a gap between panels, shifts a whole row of corners alike. So a corner's neighbours
     along the edge cannot vouch for it.
     """
-    misses = length(_predictions(corners, curvatures)[1] - corners)
+    residuals = length(_predictions(corners, curvatures)[1] - corners)
     holes = np.zeros(corners.shape[:2], bool)
     inside = np.s_[_MARGIN + 1 : -_MARGIN - 2, _MARGIN + 1 : -_MARGIN - 2]  # the frame's own edge cuts no corner
     holes[inside] = np.isnan(corners[inside][..., 0])
     hole_ahead = np.array([np.roll(holes, direction, axis=(0, 1)) for direction in _DIRECTIONS])
-    return np.asarray(_median(np.where(hole_ahead, misses, np.nan)) > _CUT_PER_USUAL * np.nanmedian(misses))
+    return np.asarray(_median(np.where(hole_ahead, residuals, np.nan)) > _CUT_PER_USUAL * np.nanmedian(residuals))
 
 
 def _grown(grid: Array, steps: Array, curvatures: Array) -> Array:
