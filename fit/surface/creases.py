@@ -7,7 +7,8 @@ from seamwright.fit.surface.local_planes import local_planes
 from seamwright.model.numerics.arrays import Array, dot, length, unit
 
 _PATCH_POINTS = 26  # about 5 x 5 corners, which overdetermines a quadratic's six coefficients well
-_CANDIDATES = 64  # the nearest smooth patches that are consulted about a place: enough to reach every side of a crease
+# The nearest smooth patches that are consulted about a place; and how many if those show only one side.
+_CANDIDATES, _MOST_CANDIDATES = 64, 320
 # The local noise is the median misfit of so many patches, taken at this stride so that they spread far past a crease.
 _NOISE_STRIDE, _NOISE_PATCHES = 7, 80
 _NOISIEST = 4.0  # times the overall median; a larger local misfit is relief, and not noise
@@ -19,7 +20,9 @@ _VOTERS, _AGREEING_SHARE = 24, 0.5  # most of about a patch's worth of measured 
 # A point counts as on a crease within this many corner spacings, for each radian that the crease turns. Decoding smears
 # only the nearest row by more. A larger value would sharpen folds that are really round.
 _SMEAR = 0.03
-_CHUNK = 4096  # places that are worked on at once, which bounds the memory
+_ONE_SIDE = np.radians(3)  # a smaller turn is that of a single side
+_WITNESSES = 4  # the corners around a place
+_CHUNK = 2**18  # pairs of a place and a patch that are worked on at once, which bounds the memory
 
 
 def _terms(local: Array) -> Array:
@@ -77,15 +80,19 @@ class Creases:
         Also return the angle (n,) by which the surface turns there, roughly in radians.
         """
         moves, turns = np.full(places.shape, np.nan), np.zeros(len(places))
-        if len(self._middles) >= _CANDIDATES:
-            for start in range(0, len(places), _CHUNK):
-                chunk = slice(start, start + _CHUNK)
-                moves[chunk], turns[chunk] = self._chunk_moves(places[chunk])
+        if len(self._middles) < _CANDIDATES:
+            return moves, turns
+        unsettled = np.arange(len(places))
+        for count in (_CANDIDATES, min(_MOST_CANDIDATES, len(self._middles))):
+            for chunk in np.array_split(unsettled, len(unsettled) * count // _CHUNK + 1):
+                moves[chunk], turns[chunk] = self._chunk_moves(places[chunk], count)
+            # A side with many points may have crowded out another.
+            unsettled = np.flatnonzero(~(turns > _ONE_SIDE) & self._rough[self._points.query(places)[1]])
         return moves, turns
 
-    def _chunk_moves(self, places: Array) -> tuple[Array, Array]:
+    def _chunk_moves(self, places: Array, count: int) -> tuple[Array, Array]:
         """Group the patches around each place into sides, and move the place onto the side that is the surface."""
-        distances, patches = map(np.asarray, self._patches.query(places, _CANDIDATES))
+        distances, patches = map(np.asarray, self._patches.query(places, count))
         heights, normals = self._heights(places, patches)
         relative = distances / self._radii[patches]
         confidence = np.where(relative < 2.6, 1 / ((relative**2 + 0.5) ** 3 * self._misfits[patches] ** 2), 0)
@@ -120,6 +127,8 @@ class Creases:
         # A crease may run through a hole in the points, and leave all those around the hole smooth.
         known = known[self._rough[nearest] | (gaps > self._spacings[nearest])]
         known = known[self._agrees[self._points.query(places[known], _VOTERS)[1]].mean(axis=1) > _AGREEING_SHARE]
-        sharpened = places.copy()
-        sharpened[known] += np.nan_to_num(self._moves(places[known])[0])
+        sharpened, (moves, turns) = places.copy(), self._moves(places[known])
+        # With only one side found, the place may lie on another that is too narrow to hold a patch.
+        sure = (turns > _ONE_SIDE) | self._agrees[self._points.query(places[known], _WITNESSES)[1]].all(axis=1)
+        sharpened[known[sure]] += np.nan_to_num(moves[sure])
         return sharpened

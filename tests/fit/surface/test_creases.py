@@ -27,7 +27,7 @@ def blurred(x, slope, sigma):
 
 def errors_along(creases, slope):
     """How far a rounded line along the whole crease ends up from the sharp one."""
-    line = np.column_stack([np.zeros(40), np.linspace(-80, 80, 40), np.full(40, slope * 5)])
+    line = np.column_stack([np.full(40, -2), np.linspace(-80, 80, 40), np.full(40, slope * 5)])
     x, _, z = creases.sharpened(line).T
     return np.abs(z - slope * np.abs(x))
 
@@ -43,6 +43,20 @@ def test_a_crease_is_sharp_all_along_where_two_projectors_smear_their_corners_ac
 def test_a_crease_is_sharp_all_along_in_noisy_points(seed):
     points = np.column_stack([GRID, np.random.default_rng(seed).normal(0.5 * np.abs(GRID[:, 0]), 0.5)])
     assert errors_along(Creases(points, points + np.array([0, 0, 3000])), 0.5).max() < 0.5  # from 2.5
+
+
+def test_a_side_with_few_points_is_found_beside_one_with_many():
+    dense = 3.5 * np.mgrid[:20, -32:32].reshape(2, -1).T + 1
+    both = np.vstack([GRID[GRID[:, 0] < 0], dense])
+    points = np.column_stack([both, np.random.default_rng(0).normal(0.5 * np.abs(both[:, 0]), 0.02)])
+    assert errors_along(Creases(points, points + np.array([0, 0, 3000])), 0.5).max() < 0.3
+
+
+def test_a_side_too_narrow_to_be_found_is_not_moved_onto_the_other():
+    measured = GRID[GRID[:, 0] > -10]
+    points = np.column_stack([measured, np.random.default_rng(0).normal(0.3 * np.abs(measured[:, 0]), 0.02)])
+    places = np.column_stack([np.full(7, -2), ACROSS[:, 1], np.full(7, 0.3 * 2)])
+    np.testing.assert_allclose(Creases(points, points + np.array([0, 0, 3000])).sharpened(places), places, atol=0.1)
 
 
 def test_a_fold_that_is_really_round_stays_so():
