@@ -76,7 +76,8 @@ def _cut_by_shadows(corners: Array, curvatures: Array) -> Array:
     inside = np.s_[_MARGIN + 1 : -_MARGIN - 2, _MARGIN + 1 : -_MARGIN - 2]  # the frame's own edge cuts no corner
     holes[inside] = np.isnan(corners[inside][..., 0])
     hole_ahead = np.array([np.roll(holes, direction, axis=(0, 1)) for direction in _DIRECTIONS])
-    return np.asarray(_median(np.where(hole_ahead, residuals, np.nan)) > _CUT_PER_USUAL * np.nanmedian(residuals))
+    least = np.fmin.reduce(np.where(hole_ahead, residuals, np.nan))  # a crease may spoil some of the lines
+    return np.asarray(least > _CUT_PER_USUAL * np.nanmedian(residuals))
 
 
 def _grown(grid: Array, steps: Array, curvatures: Array) -> Array:
