@@ -59,7 +59,8 @@ class Adjustment:
 
 def _noise(room: RoomModel, scans: Sequence[Scan], free: Sequence[bool]) -> Noise:
     """Estimate the models' noise from their present residuals. These include the cameras' noise, so it errs high."""
-    fitted = [scan.where(scan.for_fitting & (scan.stereo | (scan.stereo.sum() < MIN_CORNERS))) for scan in scans]
+    fitted = [scan.where(scan.for_fitting) for scan in scans]
+    fitted = [scan.where(scan.stereo) if scan.stereo.sum() >= MIN_CORNERS else scan for scan in fitted]
     of_projectors = [
         np.inf if is_free else max(robust_sigma(p.project(scan.points_mm) - scan.projector_px), MIN_PROJECTOR_NOISE_PX)
         for p, scan, is_free in zip(room.projectors, fitted, free, strict=True)

@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 
 from helpers.adjustment import CENTRE, PROJECTORS, RADIUS, true_estimate
 from helpers.geometry import on_ellipsoid
-from seamwright.fit.adjustment.point_maps import adjust
+from seamwright.fit.adjustment.point_maps import _noise, adjust
 from seamwright.fit.projector.pose import ProjectorOptics, ProjectorPrior
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import ScreenFit
@@ -24,3 +26,14 @@ def test_rough_projectors_and_a_rough_dome_give_true_point_maps():
     np.testing.assert_allclose(adjusted.maps["b"].points_mm[::8, ::8].reshape(-1, 3), expected, atol=0.1)
     assert adjusted.solves["bundle adjustment"].converged
     assert adjusted.scaled(2).summary.description.startswith("sphere, radius 4000 mm")
+
+
+def test_a_projector_whose_stereo_corners_all_miss_the_screen_gets_its_noise_from_the_others():
+    true = true_estimate()
+    scan = true.scans[0].where(np.arange(300) % len(true.scans[0].points_mm))
+    alone = np.arange(len(scan.points_mm)) % 3 == 0
+    sigma_px = np.where(alone[:, None], [0.03, np.inf], 0.03)
+    shifted_px = PROJECTORS[0].project(scan.points_mm) + 0.1
+    scan = replace(scan, sigma_px=sigma_px, on_screen=alone, projector_px=shifted_px)
+    noise = _noise(true.room, [scan, true.scans[1]], [False, False])
+    np.testing.assert_allclose(noise.projectors_px[0], 0.148, atol=0.01)
