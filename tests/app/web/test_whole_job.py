@@ -214,7 +214,7 @@ def test_a_released_site_opens_and_a_broken_file_is_explained(tmp_path, serve, v
     eventually(lambda: page.run("return document.querySelector('.preview img').naturalWidth"))
     page.step("place")
     page.click("Calibrate")
-    page.says("The calibration is", 180)
+    page.says("The calibration is good", 180)
     page.step("place")
     page.control("The picture's top left")
     assert (site / "site.toml").read_bytes() == settings
