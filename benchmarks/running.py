@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -123,12 +122,11 @@ def _many_hd_projectors() -> Iterator[Figure]:
     rig = rig.model_copy(update={"camera": rig.camera[:1]})
     folder, times = enlarged(simulated(rig), 2), []
     for numbers in ([8 * row + column for row in range(5) for column in (3, 4)], range(40)):
-        kept, began = keep_projectors(folder, rig, numbers), time.perf_counter()
-        peak = _peak_bytes(folder)
-        times.append(time.perf_counter() - began)
+        kept = keep_projectors(folder, rig, numbers)
+        times.append(min(run_s(forget_results(folder)) for _ in range(2)))
         yield _seam(f"{len(numbers)} HD projectors, one 12-megapixel camera", kept, folder, 0.25)
     yield Figure(f"40 HD projectors, {times[1]:.0f} s beside {times[0]:.0f} for 10", times[1] / times[0], most=4)
-    yield Figure("their peak memory", peak / 1e9, most=3, unit=" GB")
+    yield Figure("their peak memory", _peak_bytes(folder) / 1e9, most=3, unit=" GB")
 
 
 def _memory_by_count() -> Iterator[Figure]:
