@@ -100,11 +100,12 @@ class PatternSettings(SettingsTable):
     # For another program's Gray code, where the photos leave it open.
     first_axis: Literal["auto", "columns", "rows"] = "auto"
     alignment: Literal["auto", "corner", "centred"] = "auto"
+    step_px: Annotated[int, Field(ge=1, le=64)] | None = None  # the width of its finest cell
 
     @model_validator(mode="after")
     def _layout_is_of_gray_code(self) -> Self:
-        if self.kind != "opencv-gray" and {self.first_axis, self.alignment} != {"auto"}:
-            raise ValueError('has first_axis or alignment, which describe a recording of kind = "opencv-gray"')
+        if self.kind != "opencv-gray" and ({self.first_axis, self.alignment} != {"auto"} or self.step_px):
+            raise ValueError('has first_axis, alignment or step_px, which describe a recording of kind = "opencv-gray"')
         return self
 
     def require_room(self, sizes: Iterable[tuple[int, int]]) -> None:
@@ -116,6 +117,7 @@ class SurfaceSettings(SettingsTable):
     """[surface]: the screen's shape and size, where the installer knows them."""
 
     kind: Annotated[str, one_of("auto", *SHAPES, "mesh"), also_called(**SURFACE_SYNONYMS)] = "auto"
+    extent: Literal["screen", "all"] = "screen"  # "all" also lights what lies behind or before the screen
     # One measured length gives the scale, when no board or marks do.
     width_mm: ScreenLength | None = None
     radius_mm: ScreenLength | None = None
