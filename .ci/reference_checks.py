@@ -67,8 +67,11 @@ def venue(rig: Path, shared: Path, scratch: Path) -> Iterator[Check]:
         for name, errors in json.loads(seamwright("transfer", site, "--json"))["projectors"].items():
             yield f"dome {name}: Nelder-Mead {errors['nelder_mead_px']:.3f} px", errors["nelder_mead_px"] <= 0.3
     if rig.stem == "poor-board":
-        faults = "was bent", "moved by about", "overrule"
-        yield "poor-board: its faults are named", all(fault in " ".join(figures["notes"]) for fault in faults)
+        faults, codes = (
+            {"board-bent", "board-swayed", "calibration-overruled"},
+            {f["code"] for f in figures["findings"]},
+        )
+        yield "poor-board: its faults are named", faults <= codes
 
 
 def judged(name: str, shared: Path, scratch: Path) -> Iterator[Check]:

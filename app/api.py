@@ -59,7 +59,7 @@ def export_bundle(
     from seamwright.workflows.use.export import MpcdiOptions, export_bundle
 
     mpcdi = MpcdiOptions(mpcdi_version, grid, conventions)
-    return export_bundle(Path(bundle), Path(out), format, geometry_level, tolerance_px, mpcdi=mpcdi)
+    return list(map(str, export_bundle(Path(bundle), Path(out), format, geometry_level, tolerance_px, mpcdi=mpcdi)))
 
 
 def render(
@@ -80,6 +80,6 @@ def render(
     from seamwright.workflows.use.render import render_content
 
     if not 0.01 <= fps <= 1000:
-        raise SeamwrightError(f"{fps} is no frame rate.", "Give fps from 0.01 to 1000.")
+        raise SeamwrightError("wrong-option", f"{fps} is no frame rate.", "Give fps from 0.01 to 1000.")
     eye = None if eye_mm is None else as_point(eye_mm)
     return render_content(Path(bundle), fspath(content), Path(out), blend, mapping, fps, eye)

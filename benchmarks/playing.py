@@ -128,7 +128,7 @@ def memory() -> Iterator[Figure]:
         folder, size, fps = Path(stack.enter_context(TemporaryDirectory())), (320, 180), 240
         mapping = Mapping("fisheye", UNMOVED, WINDOWS["fisheye"], (0, 0, 0, 0))
         surface = SurfaceSummary("", "", None, 0)
-        write_bundle(folder / "bundle", Bundle(surface, mapping, size, [_on_a_dome(size)], {}, [], []))
+        write_bundle(folder / "bundle", Bundle(surface, mapping, size, [_on_a_dome(size)], {}, []))
         (folder / "head.csv").write_text("t,x,y,z\n0,0,0,0\n1,200,0,0\n")
         with (folder / "clip.mp4").open("wb") as file, closing(Recorder(file, size, Fraction(fps), True)) as recorder:
             for number in range(fps):

@@ -55,7 +55,7 @@ def _dome(size: Size) -> Bundle:
     weights = (np.clip(pixel_grid(*size)[..., 0] / size[0] * 5, 0.01, 1) * 65535).astype(np.uint16)
     projector = Projector("p", size, 2.2, 8, points.astype(np.float32), weights, device, transfer, None)
     surface = SurfaceSummary("sphere", "", np.diag([1.0, 1, 1, -(RADIUS_MM**2)]), 0)
-    return Bundle(surface, Mapping("fisheye", UNMOVED, (-1, 1, 1, -1), (0, 0, 0, 0)), size, [projector], {}, [], [])
+    return Bundle(surface, Mapping("fisheye", UNMOVED, (-1, 1, 1, -1), (0, 0, 0, 0)), size, [projector], {}, [])
 
 
 def _hills(bundle: Bundle, triangles: int) -> Scene:

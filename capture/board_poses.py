@@ -7,6 +7,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from seamwright.capture.shooting_order import shooting_order
+from seamwright.model.findings import Finding, note
 
 Poses = dict[str, dict[str, Path]]  # by camera and by the name of the pose
 
@@ -35,7 +36,7 @@ def _without_camera_marks(photos: Sequence[str]) -> dict[str, str]:
     return names
 
 
-def pair_poses(photos: Poses) -> tuple[Poses, list[str]]:
+def pair_poses(photos: Poses) -> tuple[Poses, list[Finding]]:
     """Give photos such as left01.jpg and right01.jpg one name of a pose. Return them, and a note if any was renamed.
 
     Names that two cameras already share are poses as they stand.
@@ -53,10 +54,11 @@ def pair_poses(photos: Poses) -> tuple[Poses, list[str]]:
         renamed |= dict.fromkeys(names.values(), next(iter(names.values())) if taken or not pose else pose)
     poses = {c: {renamed.get(name, name): path for name, path in named.items()} for c, named in photos.items()}
     example = " with ".join(photos[camera][name].name for camera, name in members[paired[0]].items())
-    return poses, [f"Paired the board's photos into {len(paired)} poses by their names, such as {example}."]
+    sentence = f"Paired the board's photos into {len(paired)} poses by their names, such as {example}."
+    return poses, [note("board-photos-paired", sentence)]
 
 
-def pair_in_order(photos: Poses) -> tuple[Poses, list[str]] | None:
+def pair_in_order(photos: Poses) -> tuple[Poses, list[Finding]] | None:
     """Take each camera's first photo for one pose, its second for the next, and so on. Return the poses, and a note.
 
     That suits cameras whose counters differ. Return None unless there are several, with equally many photos.
@@ -67,5 +69,6 @@ def pair_in_order(photos: Poses) -> tuple[Poses, list[str]] | None:
     names = {path: name for name, path in next(iter(photos.values())).items()}
     poses = [names[path] for path in next(iter(ordered.values()))]
     example = " with ".join(paths[0].name for paths in ordered.values())
-    note = f"Paired the board's photos into {len(poses)} poses in the order shot, such as {example}."
-    return {camera: dict(zip(poses, paths, strict=True)) for camera, paths in ordered.items()}, [note]
+    sentence = f"Paired the board's photos into {len(poses)} poses in the order shot, such as {example}."
+    paired = {camera: dict(zip(poses, paths, strict=True)) for camera, paths in ordered.items()}
+    return paired, [note("board-photos-paired", sentence)]

@@ -28,7 +28,7 @@ def _named_seconds(folder: Path) -> float:
     parts = _SECONDS.fullmatch(folder.name)
     above, below = (float(text.replace(",", ".")) for text in (parts[1], parts[2] or "1")) if parts else (0, 0)
     if not parts or not above * below:
-        raise SeamwrightError(f"{folder} is not named for an exposure.", _LAYOUT)
+        raise SeamwrightError("exposure-unknown", f"{folder} is not named for an exposure.", _LAYOUT, files=[folder])
     return above / below / (1000 if parts[3] else 1)
 
 
@@ -39,7 +39,9 @@ def _tagged_seconds(path: Path) -> float:
     except (KeyError, TypeError, ValueError):
         seconds = 0
     if not seconds > 0:
-        raise SeamwrightError(f"{path} does not say how long it was exposed.", _LAYOUT)
+        raise SeamwrightError(
+            "exposure-unknown", f"{path} does not say how long it was exposed.", _LAYOUT, files=[path]
+        )
     return seconds
 
 
@@ -55,5 +57,7 @@ def bracket_photos(site: Path, steps: Sequence[str], where: str, frames: list[st
         found.setdefault(_tagged_seconds(path), []).append(path)
     folder = subfolder(site, *steps)
     if len(found) < 2:
-        raise SeamwrightError(f"{where}: {folder} needs the ramps at two exposures or more.", _LAYOUT)
+        raise SeamwrightError(
+            "exposure-unknown", f"{where}: {folder} needs the ramps at two exposures or more.", _LAYOUT, files=[folder]
+        )
     return {s: one_each(found[s], folder, f"{where}, at {s:g} s", frames) for s in sorted(found)}

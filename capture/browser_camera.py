@@ -95,8 +95,10 @@ class BrowserCamera(Camera):
             self._progress.stop_if_cancelled()
             if time.monotonic() > deadline:
                 raise TetherError(
+                    "camera-silent",
                     f"Camera {self.name}: the phone gives no picture. {self._link.problem}".strip(),
                     "Open the page on it, and lend its camera again. The photos so far are kept.",
+                    views=[self.name],
                 )
 
         waiting()

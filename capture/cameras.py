@@ -95,12 +95,22 @@ class _CommandCamera(Camera):
                 done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_SHOT_TIMEOUT_S)
             except (OSError, ValueError, subprocess.TimeoutExpired) as error:
                 cause = getattr(error, "strerror", None) or "it did not finish"
-                raise TetherError(f"Camera {self.name}: cannot run {command[0]}: {cause}.", remedy) from error
+                raise TetherError(
+                    "camera-command-failed",
+                    f"Camera {self.name}: cannot run {command[0]}: {cause}.",
+                    remedy,
+                    views=[self.name],
+                ) from error
             saved = one_of_each_shot(sorted(p for p in Path(folder).iterdir() if p.suffix.lower() in IMAGE_SUFFIXES))
             if done.returncode or not saved:
                 stderr = " ".join(done.stderr.decode(errors="replace").split())[-300:]
                 fault = f"ended with status {done.returncode}" if done.returncode else "saved no photo"
-                raise TetherError(f"Camera {self.name}: {command[0]} {fault}. {stderr}".strip(), remedy)
+                raise TetherError(
+                    "camera-command-failed",
+                    f"Camera {self.name}: {command[0]} {fault}. {stderr}".strip(),
+                    remedy,
+                    views=[self.name],
+                )
             data = saved[0].read_bytes()
             if (suffix := saved[0].suffix.lower()) not in RAW_SUFFIXES:
                 suffix = {b"\x89P": ".png", b"II": ".tif", b"MM": ".tif"}.get(data[:2], suffix)
@@ -127,8 +137,10 @@ class _LiveCamera(Camera):
 
     def _no_picture_error(self) -> TetherError:
         return TetherError(
+            "camera-silent",
             f"Camera {self.name} gives no picture from source {without_password(self._entry.source or '')}.",
             self._remedy,
+            views=[self.name],
         )
 
     def _read(self) -> None:
@@ -139,7 +151,12 @@ class _LiveCamera(Camera):
                     self._newest = frame
                     self._arrived.notify()
         except SeamwrightError as error:
-            failure = TetherError(f"Camera {self.name}: {error.args[0]}", *error.args[1:])
+            failure = TetherError(
+                "camera-silent",
+                f"Camera {self.name}: {error.finding.sentence}",
+                error.finding.remedy,
+                views=[self.name],
+            )
         except (av.FFmpegError, cv2.error, OSError):
             pass
         with self._arrived:
@@ -238,12 +255,16 @@ def open_camera(entry: CameraEntry) -> Camera:
         return _CommandCamera(entry)
     if not entry.source:
         raise TetherError(
+            "camera-untethered",
             f"Camera {entry.name} has neither source nor command in site.toml.",
             'Give it source = 0 for a webcam, source = "rtsp://..." for a stream, or a command that saves {file}.',
+            views=[entry.name],
         )
     if entry.source.casefold() == BROWSER_SOURCE:
         raise TetherError(
+            "camera-untethered",
             f"Camera {entry.name} is that of a phone or a browser, which only the page can reach.",
             "Open the page: seamwright web SITE --lan",
+            views=[entry.name],
         )
     return _NetworkCamera(entry) if is_url(entry.source) else _Webcam(entry)

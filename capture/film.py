@@ -36,7 +36,9 @@ def _frames(path: Path) -> Iterator[tuple[float, Any]]:
     """Yield each frame with its time, as the sensor saw it whatever the rotation tag. Stop at any damage."""
     with open_video(str(path), stream=False) as container:
         if (container.duration or 0) > 60 * MAX_MINUTES * av.time_base:
-            raise SeamwrightError(f"{path} is longer than the limit of {MAX_MINUTES} minutes.", "Trim it.")
+            raise SeamwrightError(
+                "too-large", f"{path} is longer than the limit of {MAX_MINUTES} minutes.", "Trim it.", files=[path]
+            )
         video = container.streams.video[0]
         video.codec_context.thread_type = "AUTO"
         try:
@@ -106,7 +108,9 @@ def average_stills(path: Path, stills: Iterable[Still]) -> Iterator[Array]:
                     break
                 total, count = total + _grey(frame), count + 1
         if not count:
-            raise SeamwrightError(f"{path} ends in the middle of the patterns.", "Film them again.")
+            raise SeamwrightError(
+                "film-incomplete", f"{path} ends in the middle of the patterns.", "Film them again.", files=[path]
+            )
         yield np.rint(total / count).astype(np.uint8)
 
 

@@ -16,8 +16,8 @@ from seamwright.model.numerics.arrays import Array
 class MiscountError(SeamwrightError):
     """There are too many photos or too few. Unless their names tell where, `photos` lists them for a closer look."""
 
-    def __init__(self, photos: list[Path], *lines: str) -> None:
-        super().__init__(*lines)
+    def __init__(self, photos: list[Path], sentence: str, remedy: str) -> None:
+        super().__init__("photo-count", sentence, remedy)
         self.photos = photos
 
 
@@ -62,8 +62,10 @@ def _require_readable_kind(folder: Path, where: str) -> None:
     for suffix, count in suffixes.most_common(1):
         if count > 2:
             raise SeamwrightError(
+                "unknown-format",
                 f"{where}: {folder} holds {count} {suffix} files, which Seamwright does not read as photos.",
                 "Convert them to JPEG, PNG or TIFF.",
+                files=[folder],
             )
 
 
@@ -79,9 +81,12 @@ def board_photos(site: Path, camera: str) -> dict[str, Path]:
     if not photos:
         _require_readable_kind(folder, f"Camera {camera}")
         raise SeamwrightError(
+            "board-photos-missing",
             f"Camera {camera}: there are no photos of the board in {folder}.",
             "Photograph the printed board in 12 or more poses, and give each pose one name or number in every camera. "
             "Or take [board] out of site.toml, to calibrate without one.",
+            views=[camera],
+            files=[folder],
         )
     return {_folded(path.stem): path for path in photos}
 
@@ -110,8 +115,10 @@ def one_each(photos: list[Path], folder: Path, where: str, frame_names: list[str
     """
     if not photos:
         raise SeamwrightError(
+            "photos-missing",
             f"{where}: there are no photos in {folder}.",
             "Run `seamwright capture`; or show what `seamwright patterns` writes, and put a photo of each there.",
+            files=[folder],
         )
     by_name = {_folded(path.stem): path for path in photos}
     missing = [name for name in frame_names if name not in by_name]
@@ -150,8 +157,10 @@ def require_alike(paths: Sequence[Path], kinds: Sequence[str]) -> None:
     for path, kind in zip(paths, kinds, strict=True):
         if kind != usual:
             raise SeamwrightError(
+                "photos-unlike",
                 f"{path} is {kind}, but that camera's other photos are {usual}.",
                 "Use the camera's own files, all at one setting, neither cropped nor rotated.",
+                files=[path],
             )
 
 

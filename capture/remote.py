@@ -24,13 +24,14 @@ def request(machine: str, method: str = "GET", path: str = "/", body: bytes | No
         text = answer.read(4000).decode(errors="replace")
     except (OSError, HTTPException) as error:
         raise TetherError(
+            "machine-failed",
             f"The machine {machine} does not answer: {getattr(error, 'strerror', None) or error}.",
             f"On it, run: seamwright serve --listen 0.0.0.0:{port or SERVE_PORT}",
         ) from error
     finally:
         connection.close()
     if answer.status != 200:
-        raise TetherError(f"On the machine {machine}: {text}")
+        raise TetherError("machine-failed", f"On the machine {machine}: {text}", "")
     return text
 
 

@@ -15,6 +15,7 @@ from seamwright.export.mpcdi.conventions import Conventions
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import decode_text, read_bytes
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.light import CONTENT_GAMMA, LUMINANCE
 from seamwright.model.numerics.arrays import Array, Size, dot, length, sample
@@ -25,7 +26,7 @@ _FARTHEST = 1e4  # sound values are near 1
 _POLAR = 1  # the kind of mesh whose last column joins its first
 
 
-def bourke_files(bundle: Bundle, notes: list[str]) -> Files:
+def bourke_files(bundle: Bundle, notes: list[Finding]) -> Files:
     """Return a mesh for each projector, with the blend as its nodes' intensity."""
     files = {}
     for stem, projector in stems(bundle):
@@ -51,8 +52,10 @@ def _nodes(path: Path) -> tuple[int, Array]:
 
     def damaged(cause: str) -> SeamwrightError:
         return SeamwrightError(
+            "file-damaged",
             f"{path} is damaged or is not a Bourke mesh: {cause}.",
             "It needs a line with its kind, one with its columns and rows, and then x y u v intensity for each node.",
+            files=[path],
         )
 
     text = re.sub(r"#.*", "", decode_text(read_bytes(path, _MAX_BYTES)))
@@ -86,7 +89,7 @@ def _closed(grid: Array) -> Array:
     return grid
 
 
-def _read_mesh(path: Path, size: Size, conventions: Conventions, notes: list[str]) -> Region:
+def _read_mesh(path: Path, size: Size, conventions: Conventions, notes: list[Finding]) -> Region:
     (kind, grid), aspect = _nodes(path), size[0] / size[1]
     grid = _closed(grid) if kind == _POLAR else grid
     nodes, triangles = grid.reshape(-1, 5), grid_triangles(*grid.shape[:2])
@@ -99,24 +102,42 @@ def _read_mesh(path: Path, size: Size, conventions: Conventions, notes: list[str
         if drawn.any():
             break
     else:
-        raise SeamwrightError(f"{path} has no node in use.", "Check that it is the file you meant.")
+        raise SeamwrightError(
+            "import-unusable", f"{path} has no node in use.", "Check that it is the file you meant.", files=[path]
+        )
     if kind != _POLAR and abs(np.abs(nodes[:, 0]).max() / aspect - 1) > 0.02:
         notes.append(
-            f"{path.name} reaches to x = {np.abs(nodes[:, 0]).max():.2f}, but the frame to {aspect:.2f}. Check --size."
+            note(
+                "import-size-unsure",
+                f"{path.name} reaches to x = {np.abs(nodes[:, 0]).max():.2f}, but the frame to {aspect:.2f}.",
+                "Check --size.",
+            )
         )
     across, up, intensity = np.moveaxis(
         rasterised(nodes[:, :2] / [aspect, 1], nodes[:, 2:], triangles[drawn], size), 2, 0
     )
     if repeats and (np.abs(across[intensity > 0.5] - 0.5) > 0.52).any():
-        notes.append(f"{path.name} runs past the picture's sides, and was taken for a panorama, which repeats.")
+        notes.append(
+            note(
+                "import-reading",
+                f"{path.name} runs past the picture's sides, and was taken for a panorama, which repeats.",
+            )
+        )
         across = across % 1
     alpha = np.clip(np.nan_to_num(intensity), 0, 1) ** CONTENT_GAMMA
     return Region(path.stem, np.dstack([across, 1 - up]), alpha, CONTENT_GAMMA)
 
 
-def read_bourke(paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[str]) -> list[Region]:
+def read_bourke(
+    paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[Finding]
+) -> list[Region]:
     """Return a projector for each mesh file."""
     if not size:
-        raise SeamwrightError(f"{paths[0]} does not say how many pixels its projector has.", "Add --size 1920x1080.")
+        raise SeamwrightError(
+            "size-needed",
+            f"{paths[0]} does not say how many pixels its projector has.",
+            "Add --size 1920x1080.",
+            files=[paths[0]],
+        )
     require_room([size] * len(paths))
     return [_read_mesh(path, size, conventions, notes) for path in paths]

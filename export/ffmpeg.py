@@ -5,6 +5,7 @@ import numpy as np
 from seamwright.export.common.grids import content_places
 from seamwright.export.common.masks import Files, encoded_alpha, light_left_out, png_16, stems
 from seamwright.model.bundle import Bundle
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array
 
 _NOWHERE = 65535  # the filter draws black for a pixel outside the picture
@@ -15,7 +16,7 @@ def _pgm(values: Array) -> bytes:
     return f"P5\n{values.shape[1]} {values.shape[0]}\n65535\n".encode() + values.astype(">u2").tobytes()
 
 
-def ffmpeg_files(bundle: Bundle, notes: list[str]) -> Files:
+def ffmpeg_files(bundle: Bundle, notes: list[Finding]) -> Files:
     """Return each projector's x and y maps and blend mask, and a file of commands."""
     size = np.rint(np.array(bundle.content_size) * min(_FINER, _MAX_SIDE / max(bundle.content_size))).astype(int)
     graph = (
@@ -32,5 +33,8 @@ def ffmpeg_files(bundle: Bundle, notes: list[str]) -> Files:
         inputs = " ".join(f"-i {name}" for name in maps)
         form = "yuv444p" if np.any(np.remainder(projector.size, 2)) else "yuv420p"  # which needs even sides
         commands.append(f'ffmpeg -i INPUT {inputs} -filter_complex "{graph}" -crf 14 -pix_fmt {form} {stem}.mp4\n')
-    notes += ["FFmpeg's remap takes the nearest pixel, and does not filter.", *light_left_out(bundle)]
+    notes += [
+        note("export-unfiltered", "FFmpeg's remap takes the nearest pixel, and does not filter."),
+        *light_left_out(bundle),
+    ]
     return files | {"commands.txt": "".join(commands).encode()}

@@ -9,6 +9,7 @@ import numpy as np
 from seamwright.export.common.grids import content_places
 from seamwright.export.common.masks import Files, as_bytes, stems
 from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.findings import Finding, note
 from seamwright.model.light import CONTENT_GAMMA
 from seamwright.model.numerics.arrays import Array
 
@@ -76,7 +77,7 @@ def _window(projector: Projector) -> str:
     return f"--geometry={size}" if display is None else f"--fs {_quoted(f'--fs-screen-name={display}')}"
 
 
-def mpv_files(bundle: Bundle, notes: list[str]) -> Files:
+def mpv_files(bundle: Bundle, notes: list[Finding]) -> Files:
     """Return a shader under each projector's name, and a file of commands."""
     shaders, commands = Files(), list[str]()
     for _, projector in stems(bundle):
@@ -84,5 +85,11 @@ def mpv_files(bundle: Bundle, notes: list[str]) -> Files:
         sound = " --no-audio" * bool(commands)
         commands.append(f"mpv {_OPTIONS}{sound} {_window(projector)} {_quoted(f'--glsl-shader={name}')} INPUT\n")
     if any(str(projector.display).isdecimal() for projector in bundle.projectors):
-        notes.append("mpv counts monitors in the system's order, not from the left. Check each --fs-screen.")
+        notes.append(
+            note(
+                "export-check-displays",
+                "mpv counts monitors in the system's order, not from the left.",
+                "Check each --fs-screen.",
+            )
+        )
     return shaders | {"commands.txt": "".join(commands).encode()}

@@ -8,6 +8,7 @@ from seamwright.export.common.grids import content_places, rounding_notes, unwra
 from seamwright.export.common.masks import Files, encoded_alpha, light_left_out, png_16, stems
 from seamwright.export.common.meshes import WarpMesh, warp_mesh
 from seamwright.model.bundle import Bundle
+from seamwright.model.findings import Finding
 
 
 def obj_text(mesh: WarpMesh) -> bytes:
@@ -20,7 +21,7 @@ def obj_text(mesh: WarpMesh) -> bytes:
     return text.getvalue()
 
 
-def obj_files(bundle: Bundle, notes: list[str], tolerance_px: float) -> Files:
+def obj_files(bundle: Bundle, notes: list[Finding], tolerance_px: float) -> Files:
     """Return each projector's mesh and blend mask."""
     files = {}
     for stem, projector in stems(bundle):

@@ -13,35 +13,54 @@ from seamwright.export.common.masks import Files, stems
 from seamwright.export.surface import screen_mesh
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.numerics.arrays import length
 
-_NO_BLEND = "Poses carry no blend and no light."
+_NO_BLEND = note("export-omits-light", "Poses carry no blend and no light.")
 _TO_METRES = 1e-3
 
 
-def _with_lenses(bundle: Bundle, kinds: tuple[str, ...], notes: list[str]) -> Iterator[tuple[str, Projector, Device]]:
+def _with_lenses(
+    bundle: Bundle, kinds: tuple[str, ...], notes: list[Finding]
+) -> Iterator[tuple[str, Projector, Device]]:
     """Yield the file stem, the projector and its device for each one with such a lens, and note the others."""
     usable = [(stem, p, p.device) for stem, p in stems(bundle) if p.device and p.device.lens.kind in kinds]
     if not usable:
-        raise SeamwrightError(f"No projector of this bundle has a {' or '.join(kinds)} lens.", "Use mpcdi-a3.")
+        raise SeamwrightError(
+            "format-unsuited", f"No projector of this bundle has a {' or '.join(kinds)} lens.", "Use mpcdi-a3."
+        )
     named = [p.name for _, p, _ in usable]
     notes += [
-        f"{p.name} is left out, having no {' or '.join(kinds)} lens." for p in bundle.projectors if p.name not in named
+        note(
+            "export-omits-projector", f"{p.name} is left out, having no {' or '.join(kinds)} lens.", projectors=[p.name]
+        )
+        for p in bundle.projectors
+        if p.name not in named
     ]
     notes.append(_NO_BLEND)
     yield from usable
 
 
-def _departure(projector: Projector, device: Device, what: str) -> list[str]:
+def _departure(projector: Projector, device: Device, what: str) -> list[Finding]:
     """Return a note if the exported device's reprojection error against the point map is notable."""
     errors = length(device.project(projector.points_mm) - node_pixels(projector.size, projector.step_px))
     worst = float(np.nanmax(errors))
-    return [f"{projector.name}: leaves out {what}, of up to {worst:.1f} px."] * (worst > NOTABLE_PX)
+    return (
+        [
+            note(
+                "export-omits-lens",
+                f"{projector.name}: leaves out {what}, of up to {worst:.1f} px.",
+                projectors=[projector.name],
+            )
+        ]
+        if worst > NOTABLE_PX
+        else []
+    )
 
 
-def opencv_files(bundle: Bundle, notes: list[str]) -> Files:
+def opencv_files(bundle: Bundle, notes: list[Finding]) -> Files:
     """Return each projector's intrinsics and extrinsics as a FileStorage file."""
     files = {}
     for stem, projector, device in _with_lenses(bundle, ("pinhole", "fisheye"), notes):
@@ -50,7 +69,7 @@ def opencv_files(bundle: Bundle, notes: list[str]) -> Files:
             lens = replace(lens, distortion=lens.distortion * [1, 1, 0, 0, 1, 0, 0, 0])
         storage = cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
         if not bundle.to_scale:
-            storage.writeComment(NOT_TO_SCALE)
+            storage.writeComment(str(NOT_TO_SCALE))
         storage.write("model", lens.kind)
         storage.write("image_width", lens.size[0])
         storage.write("image_height", lens.size[1])
@@ -84,7 +103,7 @@ def _camera(name: str, device: Device) -> tuple[dict[str, Any], dict[str, Any]]:
     }
 
 
-def write_gltf(bundle: Bundle, notes: list[str], file: BinaryIO) -> None:
+def write_gltf(bundle: Bundle, notes: list[Finding], file: BinaryIO) -> None:
     """Write the screen and a camera for each pinhole projector, as binary glTF in metres."""
     cameras = []
     for _, projector, device in _with_lenses(bundle, ("pinhole",), notes):
@@ -93,12 +112,15 @@ def write_gltf(bundle: Bundle, notes: list[str], file: BinaryIO) -> None:
             projector, replace(device, lens=replace(device.lens, distortion=np.zeros(8))), "its lens's distortion"
         )
     notes.append(
-        "glTF has no lens shift. Each camera sees more than its frame, whose edges are in the camera's extras."
+        note(
+            "export-omits-lens",
+            "glTF has no lens shift. Each camera sees more than its frame, whose edges are in the camera's extras.",
+        )
     )
 
     def add_cameras(tree: dict[str, Any]) -> None:
         if not bundle.to_scale:
-            tree["asset"]["extras"] = {"note": NOT_TO_SCALE}
+            tree["asset"]["extras"] = {"note": str(NOT_TO_SCALE)}
         tree["cameras"] = [camera for camera, _ in cameras]
         for number, (_, node) in enumerate(cameras):
             tree["scenes"][0]["nodes"].append(len(tree["nodes"]))

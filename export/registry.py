@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import decode_text, opened
+from seamwright.model.findings import Finding
 
 if TYPE_CHECKING:
     from seamwright.export.common.region import Region
@@ -75,19 +76,26 @@ def _format_of(path: Path) -> ImportFormat:
     by_suffix = (entry for entry in READERS if path.suffix.lower() in entry.suffixes)
     if not (found := next(by_content, None) or next(by_suffix, None)):
         raise SeamwrightError(
+            "unknown-format",
             f"{path} is not an MPCDI file, a VIOSO warp file or a Bourke mesh.",
             "Export the calibration from its own tool as one of those.",
+            files=[path],
         )
     return found
 
 
 def read_regions(
-    paths: Sequence[Path], size: tuple[int, int] | None, conventions: frozenset[str], notes: list[str]
+    paths: Sequence[Path], size: tuple[int, int] | None, conventions: frozenset[str], notes: list[Finding]
 ) -> list[Region]:
     """Return the projectors that another tool's files describe. `size` is for files that do not state their own."""
     first, *further = map(_format_of, paths)
     for path, other in zip(paths[1:], further, strict=True):
         if other != first:
-            raise SeamwrightError(f"{paths[0]} and {path} are of different formats.", "Name files of one format.")
+            raise SeamwrightError(
+                "import-unusable",
+                f"{paths[0]} and {path} are of different formats.",
+                "Name files of one format.",
+                files=[paths[0]],
+            )
     regions: list[Region] = resolve_name(f"{__package__}.{first.reader}")(paths, size, conventions, notes)
     return regions

@@ -9,6 +9,7 @@ from seamwright.export.common.grids import content_places
 from seamwright.export.common.masks import Files, as_bytes, as_rgb, response_curve, stems
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.files.images import encode_png
+from seamwright.model.findings import Finding, note
 from seamwright.model.light import CONTENT_GAMMA
 from seamwright.model.numerics.arrays import Array
 
@@ -122,7 +123,7 @@ def _spanned(outputs: list[tuple[str, Projector]]) -> tuple[list[tuple[str, Proj
     return outputs, np.column_stack([lefts, 0 * lefts])
 
 
-def reshade_files(bundle: Bundle, notes: list[str]) -> Files:
+def reshade_files(bundle: Bundle, notes: list[Finding]) -> Files:
     """Return a texture and an effect for each projector, and an effect for one window that spans them all."""
     files, outputs = Files(), list(stems(bundle))
     for number, (stem, projector) in enumerate(stems(bundle), 1):
@@ -133,14 +134,24 @@ def reshade_files(bundle: Bundle, notes: list[str]) -> Files:
         outputs, corners = _spanned(outputs)
         files["seamwright.fx"] = _effect(bundle, "Seamwright_spanned", outputs, corners)
         places = ", ".join(f"{p.name} at {x}, {y}" for (_, p), (x, y) in zip(outputs, corners, strict=True))
-        notes.append(f"seamwright.fx is for one window over all projectors, with {places}.")
+        notes.append(
+            note("export-check-displays", f"seamwright.fx is for one window over all projectors, with {places}.")
+        )
     left, top, right, bottom = bundle.mapping.window
     if bundle.mapping.kind == "perspective":
         across, down = np.degrees(2 * np.arctan(np.abs([right - left, top - bottom]) / 2))
-        notes.append(f"For true perspective, give the game a field of view of {across:.1f} by {down:.1f} degrees.")
+        notes.append(
+            note(
+                "export-set-view",
+                f"For true perspective, give the game a field of view of {across:.1f} by {down:.1f} degrees.",
+            )
+        )
     elif bundle.mapping.kind not in ("flat", "uv"):
         notes.append(
-            f"The game's picture is taken for a {bundle.mapping.kind} one. For true perspective, "
-            'set kind = "perspective" under [content] in site.toml, and run again.'
+            note(
+                "export-set-view",
+                f"The game's picture is taken for a {bundle.mapping.kind} one. For true perspective, "
+                'set kind = "perspective" under [content] in site.toml, and run again.',
+            )
         )
     return files

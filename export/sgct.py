@@ -13,6 +13,7 @@ from seamwright.export.common.viewer import from_eye_mm, known_points, one_frust
 from seamwright.export.obj import obj_text
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.files.images import encode_png
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.frustum import Frustum, angles_towards
 from seamwright.model.numerics.arrays import Array, length, unit
 
@@ -44,7 +45,7 @@ def _views(offsets: Array) -> list[tuple[Frustum, Array, Array]]:
 
 
 def _window(
-    bundle: Bundle, stem: str, projector: Projector, files: Files, notes: list[str], tolerance_px: float
+    bundle: Bundle, stem: str, projector: Projector, files: Files, notes: list[Finding], tolerance_px: float
 ) -> dict[str, Any]:
     """Return one projector's window for config.json, and add its meshes and masks to `files`."""
     offsets, (width, height) = from_eye_mm(bundle, projector), projector.size
@@ -70,13 +71,27 @@ def _window(
         window["pos"] = _vector(projector.display)
     elif str(projector.display).isdecimal():
         window |= {"fullscreen": True, "monitor": int(str(projector.display)) - 1}
-        notes.append(f"{projector.name}: SGCT counts monitors in the system's order, not from the left. Check it.")
+        notes.append(
+            note(
+                "export-check-displays",
+                f"{projector.name}: SGCT counts monitors in the system's order, not from the left.",
+                "Check it.",
+                projectors=[projector.name],
+            )
+        )
     else:
-        notes.append(f"{projector.name}: its window has no place yet. Give it pos or monitor in config.json.")
+        notes.append(
+            note(
+                "export-check-displays",
+                f"{projector.name}: its window has no place yet.",
+                "Give it pos or monitor in config.json.",
+                projectors=[projector.name],
+            )
+        )
     return window | {"res": _vector([width * -(-len(views) // 2), height]), "viewports": viewports}
 
 
-def sgct_files(bundle: Bundle, notes: list[str], tolerance_px: float) -> Files:
+def sgct_files(bundle: Bundle, notes: list[Finding], tolerance_px: float) -> Files:
     """Return config.json, and each viewport's mesh and blend mask."""
     files: Files = {}
     windows: dict[str, list[dict[str, Any]]] = {}
@@ -85,7 +100,11 @@ def sgct_files(bundle: Bundle, notes: list[str], tolerance_px: float) -> Files:
         windows.setdefault(address, []).append(_window(bundle, stem, projector, files, notes, tolerance_px))
     if "localhost" in windows and len(windows) > 1:
         notes.append(
-            "Some projectors have no machine. Change localhost in config.json to an address that all can reach."
+            note(
+                "export-set-machines",
+                "Some projectors have no machine.",
+                "Change localhost in config.json to an address that all can reach.",
+            )
         )
     nodes = [
         {"address": address, "port": _FIRST_PORT + n, "windows": of_node}

@@ -8,6 +8,7 @@ import numpy as np
 from seamwright.export.common.grids import Sampler, rounding_notes
 from seamwright.export.common.masks import Files, as_rgb, encoded_alpha, light_left_out, stems
 from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.findings import Finding, note
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, pixel_grid, sample
 
@@ -41,7 +42,7 @@ def _field_degrees(mapping: Mapping, picture_px: Array, size: Size) -> float:
     return min(float(np.degrees(span if mapping.kind in _PROJECTIONS else 2 * np.arctan(span / 2))), _WIDEST_DEGREES)
 
 
-def _mesh(mapping: Mapping, projector: Projector, picture_px: Array, notes: list[str]) -> bytes:
+def _mesh(mapping: Mapping, projector: Projector, picture_px: Array, notes: list[Finding]) -> bytes:
     places = np.asarray(mapping.places(projector.mapped_points(mapping)), np.float32)
     sampler, pixels, size = Sampler(places), _node_pixels(projector.size), np.array(projector.size)
     alpha = as_rgb(encoded_alpha(projector, np.isfinite(places[..., 0]))).astype(np.float32)
@@ -50,7 +51,13 @@ def _mesh(mapping: Mapping, projector: Projector, picture_px: Array, notes: list
         around = np.ones((3, 3), np.uint8)
         torn = cv2.morphologyEx(values[..., 0].astype(np.float32), cv2.MORPH_GRADIENT, around) > 0.5
         if colours[torn].any():
-            notes.append(f"{projector.name}: a thin line stays dark where the panorama's ends meet.")
+            notes.append(
+                note(
+                    "export-dark-strip",
+                    f"{projector.name}: a thin line stays dark where the panorama's ends meet.",
+                    projectors=[projector.name],
+                )
+            )
         colours[torn] = 0
     else:
         notes += rounding_notes(projector.name, sampler.errors_px(values[::-2, 1:-1], pixels[::-2, 1:-1]), 0.5)
@@ -80,18 +87,25 @@ def _settings(mapping: Mapping, projector: Projector, degrees: float, mesh_name:
     ).encode()
 
 
-def stellarium_files(bundle: Bundle, notes: list[str]) -> Files:
+def stellarium_files(bundle: Bundle, notes: list[Finding]) -> Files:
     """Return each projector's mesh, with the blend as its nodes' colours, and its lines for config.ini."""
     files, mapping = Files(), bundle.mapping
     if mapping.spec.is_cube_map:
         mapping = bundle.mapping_of("fisheye")
-        notes.append("Stellarium draws no cube map, so the bundle's fisheye mapping was taken.")
+        notes.append(
+            note("export-other-mapping", "Stellarium draws no cube map, so the bundle's fisheye mapping was taken.")
+        )
     for stem, projector in stems(bundle):
         picture_px = _picture_px(bundle, mapping, projector.size)
         files[f"{stem}.dat"] = _mesh(mapping, projector, picture_px, notes)
         degrees = _field_degrees(mapping, picture_px, projector.size)
         files[f"{stem}.ini"] = _settings(mapping, projector, degrees, f"{stem}.dat")
         width, height = np.rint(picture_px).astype(int)
-        notes.append(f"Stellarium draws the whole picture in the middle {width} x {height} pixels, before it warps it.")
+        notes.append(
+            note(
+                "export-small-picture",
+                f"Stellarium draws the whole picture in the middle {width} x {height} pixels, before it warps it.",
+            )
+        )
     notes += light_left_out(bundle)
     return files

@@ -6,6 +6,7 @@ import numpy as np
 import trimesh
 
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
+from seamwright.model.findings import Finding
 from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, length
@@ -35,7 +36,7 @@ def screen_mesh(bundle: Bundle) -> Any:
     return trimesh.util.concatenate(pieces)
 
 
-def write_surface(bundle: Bundle, notes: list[str], file: BinaryIO, variant: str) -> None:
+def write_surface(bundle: Bundle, notes: list[Finding], file: BinaryIO, variant: str) -> None:
     """Write the screen as the `variant` obj or ply, with a comment if it is not to scale."""
     exported = screen_mesh(bundle).export(file_type=variant)
     data = exported.encode() if isinstance(exported, str) else bytes(exported)

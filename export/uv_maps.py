@@ -9,6 +9,7 @@ import numpy as np
 from seamwright.export.common.grids import content_places
 from seamwright.export.common.masks import Files, encoded_alpha, light_left_out, png_16, stems
 from seamwright.model.bundle import Bundle
+from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array
 
 
@@ -21,7 +22,7 @@ def _exr(image: Array) -> bytes:
     return b"".join(map(bytes, [*codec.encode(frame), *codec.encode(None)]))
 
 
-def uv_files(bundle: Bundle, notes: list[str], variant: str) -> Files:
+def uv_files(bundle: Bundle, notes: list[Finding], variant: str) -> Files:
     """Return each projector's UV map, as the `variant` exr or png, and its blend mask."""
     files = {}
     for stem, projector in stems(bundle):

@@ -18,6 +18,7 @@ from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import opened
 from seamwright.model.files.settings import MAX_SIDE_PX, MIN_SIDE_PX
+from seamwright.model.findings import Finding, note
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, FULL_WEIGHT, Light
 from seamwright.model.numerics.arrays import Array, Size
 
@@ -93,7 +94,7 @@ def _channel(bundle: Bundle, number: int, projector: Projector) -> Iterator[byte
         yield _bitmap(black / header["black_scale"])
 
 
-def write_vwf(bundle: Bundle, notes: list[str], file: BinaryIO) -> None:
+def write_vwf(bundle: Bundle, notes: list[Finding], file: BinaryIO) -> None:
     """Write a 2D map for each projector, in the bundle's order."""
     lifted = sum(
         p.light is not None and p.light.beta is not None and bool(p.light.beta.any()) for p in bundle.projectors
@@ -101,7 +102,9 @@ def write_vwf(bundle: Bundle, notes: list[str], file: BinaryIO) -> None:
     file.write(_SET.pack(b"vwf1", 2 * len(bundle.projectors) + lifted, _SET.size, 0))
     for number, (_, projector) in enumerate(stems(bundle), 1):
         file.writelines(_channel(bundle, number, projector))
-    notes += ["The black lift is only a floor here, so the darkest greys may differ a little."] * bool(lifted)
+    notes += [
+        note("export-omits-light", "The black lift is only a floor here, so the darkest greys may differ a little.")
+    ] * bool(lifted)
     notes += light_left_out(bundle, ("white", "black lift"))
 
 
@@ -208,14 +211,16 @@ def _image(bitmap: _Bitmap | None, size: Size) -> Array | None:
     return np.asarray(np.clip(np.nan_to_num(rgb), 0, 1) if kind.kind == "f" else rgb / np.float32(np.iinfo(kind).max))
 
 
-def _region(number: int, channel: _Channel, conventions: Conventions, notes: list[str]) -> Region:
+def _region(number: int, channel: _Channel, conventions: Conventions, notes: list[Finding]) -> Region:
     header, (width, height) = channel.header, channel.size
     records = np.fromfile(channel.path, "<f4", 4 * width * height, offset=channel.start).reshape(height, width, 4)
     records[~(np.abs(records) < 1e9)] = np.nan
     blend, black = (_image(bitmap, channel.size) for bitmap in [*channel.bitmaps, None, None][:2])
     name = header["name"].partition(b"\0")[0].decode(errors="replace").strip() or f"p{number}"
     if header["flags"] & _POINTS:
-        notes.append("Its 3D points name no unit and no axes. They were taken to be in mm, with y up.")
+        notes.append(
+            note("import-unit", "Its 3D points name no unit and no axes. They were taken to be in mm, with y up.")
+        )
         warp, valid = records[..., :3], records[..., 3] > 0.5
         warp = warp[..., [0, 2, 1]] * np.array([1, 1, -1], np.float32) if "z-up" in conventions else warp
     else:
@@ -223,19 +228,26 @@ def _region(number: int, channel: _Channel, conventions: Conventions, notes: lis
         warp = 1.02 * warp - 0.01 if header["flags"] & _BORDER else warp
         warp = np.dstack([warp[..., 0] % 1, warp[..., 1]]) if "panorama" in conventions else warp
     if blend is None:
-        notes.append(f"{name} has no blend. If that is a .bmp file of its own, name it after the .vwf.")
+        notes.append(
+            note(
+                "import-no-blend",
+                f"{name} has no blend.",
+                "If that is a .bmp file of its own, name it after the .vwf.",
+                projectors=[name],
+            )
+        )
     alpha, tint = without_tint(as_rgb(valid).astype(np.float32) if blend is None else blend**CONTENT_GAMMA, notes)
     beta = None
     if black is not None and 0 < header["black_scale"] < 1e3 and black.any():
         beta = np.rint(FULL_WEIGHT * np.clip(black * header["black_scale"], 0, 1) ** CONTENT_GAMMA).astype(np.uint16)
-        notes += ["Its black lift is now added in linear light, so dark greys may differ."] * bool(
-            header["black_added"]
-        )
+        notes += [
+            note("import-reading", "Its black lift is now added in linear light, so dark greys may differ.")
+        ] * bool(header["black_added"])
     light = None if beta is None and np.allclose(tint, 1) else Light(np.diag(tint), None, None, beta)
     return Region(name, np.where(valid[..., None], warp, np.float32(np.nan)), alpha, CONTENT_GAMMA, light)
 
 
-def read_vwf(paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[str]) -> list[Region]:
+def read_vwf(paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[Finding]) -> list[Region]:
     """Return the outputs of warp files, which state their sizes themselves."""
     channels: list[_Channel] = []
     for path in paths:
@@ -244,7 +256,9 @@ def read_vwf(paths: Sequence[Path], size: Size | None, conventions: Conventions,
                 _find_blocks(file, path, channels)
         except (ValueError, OSError) as error:
             raise SeamwrightError(
+                "file-damaged",
                 f"{path} is damaged or is not a VIOSO warp file: {error}.",
                 "Copy it again, or export it again without encryption.",
+                files=[path],
             ) from error
     return [_region(number, channel, conventions, notes) for number, channel in enumerate(channels, 1)]

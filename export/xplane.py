@@ -9,6 +9,7 @@ from seamwright.export.common.masks import Files, as_rgb, encoded_alpha, light_l
 from seamwright.export.common.viewer import from_eye_mm, one_frustum
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.frustum import Frustum
 from seamwright.model.numerics.arrays import Array, length, pixel_grid, sample, subsample
 
@@ -46,12 +47,15 @@ def _errors_px(pixels: Array, places: Array) -> Array:
     return length(landed - pixel_grid(*places.shape[1::-1])[every][known])
 
 
-def _projection(bundle: Bundle, projector: Projector, notes: list[str]) -> dict[str, str]:
+def _projection(bundle: Bundle, projector: Projector, notes: list[Finding]) -> dict[str, str]:
     """Return one monitor's keys under proj/."""
     offsets = from_eye_mm(bundle, projector)
     if not (around := one_frustum(offsets)):
         raise SeamwrightError(
-            f"{projector.name} spans too wide an angle for one of X-Plane's views.", "Use reshade, or sgct."
+            "format-unsuited",
+            f"{projector.name} spans too wide an angle for one of X-Plane's views.",
+            "Use reshade, or sgct.",
+            projectors=[projector.name],
         )
     half = np.abs(around.window).max(axis=0)  # a centred view, which needs no lens shift
     places = Frustum(around.angles, np.array([[-1, 1], [1, -1]]) * half).places(offsets)
@@ -59,7 +63,12 @@ def _projection(bundle: Bundle, projector: Projector, notes: list[str]) -> dict[
     try:
         pixels = _forward_grid(places, sampler)
     except (ValueError, IndexError) as error:
-        raise SeamwrightError(f"{projector.name} lights too little for a grid.", "Check its masks.") from error
+        raise SeamwrightError(
+            "projector-unlit",
+            f"{projector.name} lights too little for a grid.",
+            "Check its masks.",
+            projectors=[projector.name],
+        ) from error
     notes += rounding_notes(projector.name, _errors_px(pixels, places))
     colours = sample(as_rgb(encoded_alpha(projector)).astype(np.float32), np.clip(pixels, 0, size - 1))
     (yaw, pitch, roll), (across, down) = np.degrees(around.angles), np.degrees(2 * np.arctan(half))
@@ -86,7 +95,7 @@ def _monitor(number: int, projector: Projector) -> dict[str, object]:
     return keys | {"m_is_fullscreen": "wmgr_mode_fullscreen", "m_usage": "wmgr_usage_normal_visuals"}
 
 
-def xplane_files(bundle: Bundle, notes: list[str]) -> Files:
+def xplane_files(bundle: Bundle, notes: list[Finding]) -> Files:
     """Return the preferences, in a folder for each machine if there are several, and each projector's blend image."""
     files, machines = Files(), dict[str, list[str]]()
     for stem, projector in stems(bundle):
@@ -98,6 +107,11 @@ def xplane_files(bundle: Bundle, notes: list[str]) -> Files:
     for machine, monitors in machines.items():
         name = f"{machine}/{_PREFERENCES}" if len(machines) > 1 else _PREFERENCES
         files[name] = f"I\n10 Version\nnum_monitors {len(monitors)}\n{''.join(monitors)}".encode()
-    notes.append(f"The blend in X-Plane's grid has {_NODES} nodes a side, so the edges of masks are soft.")
+    notes.append(
+        note(
+            "export-rounds-off",
+            f"The blend in X-Plane's grid has {_NODES} nodes a side, so the edges of masks are soft.",
+        )
+    )
     notes += light_left_out(bundle)
     return files

@@ -10,6 +10,7 @@ from pydantic import Field
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.archive import Format
 from seamwright.model.files.settings import Name, Side, require_distinct
+from seamwright.model.findings import Finding, doubts_in, finding_figures, note
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.frustum import angles_towards, view_axes
 from seamwright.model.geometry.nodes import node_counts, per_pixel
@@ -22,7 +23,9 @@ from seamwright.model.optics import Optics
 from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Tracker
 from seamwright.model.site_fields import Display, Machine
 
-NOT_TO_SCALE = "Lengths are not to scale. To set them, give width_mm or radius_mm under [surface] in site.toml."
+NOT_TO_SCALE = note(
+    "not-to-scale", "Lengths are not to scale.", "To set them, give width_mm or radius_mm under [surface] in site.toml."
+)
 
 _Count = Annotated[int, Field(ge=1, le=10**9)]
 
@@ -136,8 +139,7 @@ class Bundle:
     content_size: tuple[_Count, _Count]  # content of this size has about one pixel for each of a projector's
     projectors: Annotated[list[Projector], Field(min_length=1, max_length=MAX_PROJECTORS)]
     cameras: dict[str, Device]
-    notes: list[str]
-    doubts: list[str]  # any of these makes the calibration doubtful
+    findings: list[Finding]  # any doubt among them makes the calibration doubtful
     other_mappings: list[Mapping] = field(default_factory=list)  # to switch to, for content of other kinds
     tracker: Tracker = field(default_factory=Tracker)
     seams: list[Seam] = field(default_factory=list)
@@ -157,6 +159,10 @@ class Bundle:
             raise ValueError("a rotation is not one")
 
     @property
+    def doubts(self) -> list[Finding]:
+        return doubts_in(self.findings)
+
+    @property
     def predicted_seam_px(self) -> float | None:
         """The predicted error, as the RMS over all seams; None if there are none."""
         if not self.seams:
@@ -174,18 +180,22 @@ class Bundle:
         for mapping in (self.mapping, *self.other_mappings):
             if kind in (None, mapping.kind):
                 return mapping
-        raise SeamwrightError(f"This bundle has no {kind} mapping.", f"It has {', '.join(self.mapping_kinds)}.")
+        raise SeamwrightError(
+            "mapping-unsuited", f"This bundle has no {kind} mapping.", f"It has {', '.join(self.mapping_kinds)}."
+        )
 
     def seen_from(self, kind: str | None, eye_mm: Array | None) -> Mapping:
         """Return the mapping of that kind, moved to another eye if one is given."""
         mapping = self.mapping_of(kind)
         if eye_mm is not None and self.optics:
             raise SeamwrightError(
+                "mapping-unsuited",
                 "In a mirror display, pictures are placed for the viewers of the optics file.",
                 "Change eye_mm there, or show a 3D scene.",
             )
         if eye_mm is not None and not mapping.follows_eye:
             raise SeamwrightError(
+                "mapping-unsuited",
                 f"A {mapping.kind} picture is fixed to the screen, and has no eye.",
                 "Leave out the eye, or choose the perspective, fisheye, equirectangular or cube mapping.",
             )
@@ -208,11 +218,14 @@ class Bundle:
             return self.views[0]
         if self.mapping.kind == "uv" and not self.cameras:
             raise SeamwrightError(
+                "mapping-unsuited",
                 "This bundle holds a 2D warp, and knows nothing of the screen's place in the room.",
                 "A scene needs a bundle from `seamwright run`, or from a 3D file.",
             )
         if eye_mm is None:
-            raise SeamwrightError("This bundle does not say where the viewer is.", "Give the eye, in millimetres.")
+            raise SeamwrightError(
+                "mapping-unsuited", "This bundle does not say where the viewer is.", "Give the eye, in millimetres."
+            )
         return replace(self.mapping, kind="perspective", bend=None).seen_from(eye_mm)
 
 
@@ -221,14 +234,25 @@ def _least_version(bundle: Bundle) -> int:
     return 1 if all(mapping.bend is None for mapping in (bundle.mapping, *bundle.other_mappings)) else 2
 
 
-BUNDLE = Format("seamwright bundle", 2, Bundle, "Copy it again, or make it anew with `seamwright run`.", _least_version)
+BUNDLE = Format(
+    "seamwright bundle",
+    2,
+    Bundle,
+    "Copy it again, or make it anew with `seamwright run`.",
+    _least_version,
+    lambda bundle: finding_figures(bundle.findings),
+)
 
 
 def read_bundle(path: Path) -> Bundle:
     if path.is_dir():
-        raise SeamwrightError(f"{path} is a folder.", f"Name the bundle, such as {path / 'site.bundle'}.")
+        raise SeamwrightError(
+            "wrong-path", f"{path} is a folder.", f"Name the bundle, such as {path / 'site.bundle'}.", files=[path]
+        )
     if path.name == "site.bundle" and not path.exists() and path.with_name(SITE_FILE).exists():
-        raise SeamwrightError(f"There is no {path} yet.", f'Make it: seamwright run "{path.parent}"')
+        raise SeamwrightError(
+            "no-bundle", f"There is no {path} yet.", f'Make it: seamwright run "{path.parent}"', files=[path]
+        )
     return BUNDLE.read(path)
 
 

@@ -1,11 +1,46 @@
 """The one error that users are meant to see, and plain words for those of the validator."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Unpack
+
+from seamwright.model.findings import Finding, Subjects
+
 
 class SeamwrightError(Exception):
-    """Something that the user can put right. The message says what is wrong and where, then what to do."""
+    """Something that the user can put right. Its `finding` says what is wrong and where, and then what to do.
+
+    `related` findings may be its cause.
+    """
+
+    def __init__(
+        self, code: str, sentence: str, remedy: str, related: Iterable[Finding] = (), **subjects: Unpack[Subjects]
+    ) -> None:
+        super().__init__(code, sentence, remedy)
+        self.finding = Finding(code, "error", sentence, remedy).about(**subjects)
+        self.related = list(related)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.args))
+        lines = [self.finding.sentence, self.finding.remedy]
+        lines += [found.labelled for found in self.related]
+        pictures = dict.fromkeys(path for found in (self.finding, *self.related) for path in found.pictures)
+        return "\n".join(filter(None, [*lines, *(f"See where: {path}" for path in pictures)]))
+
+
+def refusal(found: Finding, related: Iterable[Finding] = ()) -> SeamwrightError:
+    """Return the error for a finding that leaves no result."""
+    subjects = Subjects(projectors=found.projectors, views=found.views, files=found.files)
+    return SeamwrightError(found.code, found.sentence, found.remedy, related, **subjects)
+
+
+@contextmanager
+def concerning(**subjects: Unpack[Subjects]) -> Iterator[None]:
+    """Add subjects to any error from within, whose code may not know what it is working on."""
+    try:
+        yield
+    except SeamwrightError as error:
+        error.finding = error.finding.about(**subjects)
+        raise
 
 
 def plain_complaint(message: str) -> str:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from pydantic import Field
 
+from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, sample
 
 UNLIT = -1  # the cell of a camera pixel that the projector does not light
@@ -94,9 +95,8 @@ class Decoded:
     """The result of decoding one projector's photos in every view."""
 
     views: dict[str, Correspondences]
-    flaws: list[str]  # of the photos; they may explain a poor result
-    doubts: list[str]
-    notes: list[str] = field(default_factory=list)  # such as the layout in which a Gray code was recorded
+    flaws: list[Finding]  # of the photos; they become doubts if the result is poor
+    findings: list[Finding]
     black_photos: dict[str, int] = field(default_factory=dict)  # by view: the black photo's number, if it has one
 
     def without_images(self) -> "Decoded":

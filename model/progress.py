@@ -6,10 +6,13 @@ from contextvars import ContextVar
 from threading import Event
 from typing import Literal, TypeVar
 
+from seamwright.model.findings import Finding
+
 T = TypeVar("T")
 
 # A success or a result says what was achieved. A detail may be overlooked, and a solver's line is for those who ask.
-MessageKind = Literal["success", "result", "warning", "info", "detail", "solver"]
+# A "file" message says where something was written, which only a terminal's user needs to know.
+MessageKind = Literal["success", "result", "warning", "info", "file", "detail", "solver"]
 
 
 class Cancelled(Exception):
@@ -33,6 +36,10 @@ class Progress:
 
     def say(self, message: str, kind: MessageKind = "info") -> None:
         """Show a message while the work goes on."""
+
+    def tell(self, found: Finding, kind: MessageKind = "warning") -> None:
+        """Show a finding that belongs to no result."""
+        self.say(found.labelled, kind)
 
     def cancel(self) -> None:
         """Ask the work to stop. It raises `Cancelled` at its next photo, frame or solver iteration."""

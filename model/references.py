@@ -65,7 +65,7 @@ class Reference:
             colour = decode_image(self.colour_png.tobytes(), "A baked reference", False, max_pixels=MAX_SIDE_PX**2)
             steps = decode_image(self.disparity_png.tobytes(), "A baked reference", True, max_pixels=MAX_SIDE_PX**2)
         except ValueError as error:
-            raise SeamwrightError(f"{error}.", _REMEDY) from error
+            raise SeamwrightError("file-damaged", f"{error}.", _REMEDY) from error
         return DepthImage(self.image_from_scene, colour, steps * np.float32(1 / (_STEPS * self.nearest_mm)))
 
 

@@ -23,6 +23,7 @@ from seamwright.model.files.settings import (
     require_flat_and_convex,
 )
 from seamwright.model.files.typed_forms import MM_PER_UNIT
+from seamwright.model.findings import Finding
 from seamwright.model.geometry.frustum import view_axes
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.numerics.arrays import Array, length, unit
@@ -122,7 +123,7 @@ class Scene:
     settings: SceneFile = field(default_factory=lambda: SceneFile(file="-"))
     fingerprint: str = ""  # of all that references depend on
     phantoms: list[Batch] = field(default_factory=list)  # black, so that they only hide what is behind them
-    notes: list[str] = field(default_factory=list)  # of what its files hold that is not drawn
+    notes: list[Finding] = field(default_factory=list)  # of what its files hold that is not drawn
 
     @property
     def background(self) -> Triple:
@@ -203,16 +204,24 @@ def read_scene(path: Path) -> Scene:
     """Read a model, or a scene file and the models that it names."""
     if path.name == SITE_FILE:
         raise SeamwrightError(
-            f"{path} describes a site, and is nothing to show.", "Name a picture, a video or a scene."
+            "wrong-path",
+            f"{path} describes a site, and is nothing to show.",
+            "Name a picture, a video or a scene.",
+            files=[path],
         )
     settings = read_settings(path, SceneFile) if path.suffix.lower() == ".toml" else SceneFile(file=path.name)
     mm_per_unit = MM_PER_UNIT[settings.unit] * settings.scale
     unplaced = settings.model_dump_json(exclude={"at_mm", "viewer", "yaw"}, exclude_defaults=True)
-    digest, notes = hashlib.sha256(unplaced.encode()), list[str]()
+    digest, notes = hashlib.sha256(unplaced.encode()), list[Finding]()
 
     def batches_of(file: str) -> list[Batch]:
         if not (path.parent / file).is_file() and path.name != file:
-            raise SeamwrightError(f"{path} names {file}, which is missing.", "Give its path from that file's folder.")
+            raise SeamwrightError(
+                "file-missing",
+                f"{path} names {file}, which is missing.",
+                "Give its path from that file's folder.",
+                files=[path],
+            )
         batches, read, said = read_batches(path.parent / file, mm_per_unit, _UPRIGHT[settings.up])
         digest.update(read.encode())
         notes.extend(said)

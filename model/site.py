@@ -322,10 +322,17 @@ class Site(SettingsTable):
 
 def read_site(folder: Path) -> Site:
     if folder.is_file():
-        raise SeamwrightError(f"{folder} is a file.", f"Name the site's folder, such as {folder.resolve().parent}.")
+        raise SeamwrightError(
+            "wrong-path",
+            f"{folder} is a file.",
+            f"Name the site's folder, such as {folder.resolve().parent}.",
+            files=[folder],
+        )
     if not (folder / SITE_FILE).exists():
         raise SeamwrightError(
+            "no-site",
             f"There is no {SITE_FILE} in {folder}.",
             f'Name the site\'s folder, or start one: seamwright init "{folder}"',
+            files=[folder],
         )
     return read_settings(folder / SITE_FILE, Site)

@@ -25,7 +25,9 @@ def device_from(entry: DomeProjectorEntry) -> Device:
     """Return the pinhole projector that a [projector] table describes."""
     size, at = np.array(entry.size), np.array(entry.at_mm)
     if not length(ahead := entry.aim_mm - at):
-        raise SeamwrightError("The projector is aimed at itself.", "Give aim_mm a point on the axis of its lens.")
+        raise SeamwrightError(
+            "optics-invalid", "The projector is aimed at itself.", "Give aim_mm a point on the axis of its lens."
+        )
     axes = view_axes(angles_towards(ahead) + np.radians([0, 0, entry.roll]))
     centre = (size - 1) / 2 + size * entry.shift * [-1, 1]
     lens = Lens(entry.size, np.full(2, entry.throw_ratio * size[0]), centre)
@@ -48,6 +50,7 @@ def trace_to_dome(entry: DomeProjectorEntry, device: Device, elements: Sequence[
         rays = through_any(rays, element)
         if not (rays.inside_mm > 0).any():
             raise SeamwrightError(
+                "optics-miss",
                 f"All rays that leave {before} miss {element.name}.",
                 "Check their places and aim_mm, and list the elements in order from the projector to the dome.",
             )
@@ -60,7 +63,9 @@ def trace_to_dome(entry: DomeProjectorEntry, device: Device, elements: Sequence[
     above_rim = unit(offsets) @ -master_from_room(dome).rotation[2] - np.cos(np.radians(dome.fov / 2))
     margins = per_pixel(np.dstack([above_rim, rays.inside_mm.reshape(above_rim.shape)]), step, entry.size)
     if not (lit := (margins > 0).all(axis=2)).any():
-        raise SeamwrightError(f"All rays that leave {before} miss the dome.", "Check its place, and those of both.")
+        raise SeamwrightError(
+            "optics-miss", f"All rays that leave {before} miss the dome.", "Check its place, and those of both."
+        )
     # Nodes a little past each rim are kept, so that the last lit pixels can be interpolated.
     near = (above_rim > -0.05) & (rays.inside_mm.reshape(above_rim.shape) > -0.05 * dome.radius_mm)
     points = np.where(near[..., None], offsets + dome.centre_mm, np.nan).astype(np.float32)

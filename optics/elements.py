@@ -40,6 +40,7 @@ def _orient_outward(faces: list[Array], name: str) -> list[Array]:
     for number, plane in enumerate((Face(face).plane for face in faces), 1):
         if (every @ plane[:3] + plane[3]).max() > slack or plane[3] > -1e-6:
             raise SeamwrightError(
+                "optics-invalid",
                 f"The faces of {name} do not make a convex body: see face number {number}.",
                 "Give faces that look away from each other. Mirrors that light meets in turn are separate elements.",
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.device import DEVICE_PARAMETERS, Device
 from seamwright.model.geometry.pose import Pose, rotation_about
 from seamwright.model.numerics.arrays import Array, length, rms
@@ -38,8 +39,7 @@ class FittedOptics:
 
     elements: list[Element]
     device: Device | None
-    notes: list[str]
-    doubts: list[str]
+    findings: list[Finding]
     solves: Solves
 
 
@@ -95,6 +95,7 @@ def _ray_sigmas(observations: Observations, elements: Sequence[Element], device:
         distance = _ray_residuals(observations, elements[:count], device)[1]
         if len(lost := np.flatnonzero(np.isnan(distance))):
             raise SeamwrightError(
+                "optics-miss",
                 f"The ray of sighting number {lost[0] + 1} misses {element.name}.",
                 "Check it, or describe that element more nearly. Sightings at the very edge are of no use.",
             )
@@ -123,7 +124,7 @@ def fit_elements(
         labels += [f"sighting number {n + 1}" for n in range(len(observations.targets_mm))]
         sigmas = np.append(sigmas, _ray_sigmas(observations, elements, device))
     if not labels:
-        return FittedOptics(elements, device, [], [], {})
+        return FittedOptics(elements, device, [], {})
     prior_sigmas = np.append(np.tile(_ELEMENT_SIGMAS, len(elements)), _PROJECTOR_SIGMAS if device else [])
 
     def state(parameters: Array) -> tuple[list[Element], Device | None]:
@@ -142,11 +143,14 @@ def fit_elements(
     parameters, summary = solve_numerically(residuals, len(prior_sigmas))
     solves = {"fit of the optics": summary}
     errors_mm, steps = length(residuals_mm(parameters)), (parameters * prior_sigmas)[: len(elements) * 8].reshape(-1, 8)
-    notes = [f"The optics fit what was measured to {rms(errors_mm):.1f} mm RMS."]
-    notes += [_describe_change(e, step) for e, step in zip(elements, steps, strict=True) if np.abs(step).max() > 1e-4]
-    doubts, worst = [], int((errors_mm / sigmas).argmax())
+    found = [note("optics-fitted", f"The optics fit what was measured to {rms(errors_mm):.1f} mm RMS.")]
+    changed = ((element, step) for element, step in zip(elements, steps, strict=True) if np.abs(step).max() > 1e-4)
+    found += [note("optics-fitted", _describe_change(*pair)) for pair in changed]
+    worst = int((errors_mm / sigmas).argmax())
     if errors_mm[worst] > _DOUBTFUL_SIGMAS * sigmas[worst]:
-        doubts.append(f"The points do not agree: {labels[worst]} is {errors_mm[worst]:.0f} mm off. Measure it again.")
+        sentence = f"The points do not agree: {labels[worst]} is {errors_mm[worst]:.0f} mm off."
+        found.append(doubt("optics-point-off", sentence, "Measure it again."))
     elif np.abs(parameters).max() > _DOUBTFUL_SIGMAS:
-        doubts.append("The points put the optics far from their description. Check the units and the axes of both.")
-    return FittedOptics(*state(parameters), notes, doubts + stall_doubts(solves), solves)
+        sentence = "The points put the optics far from their description."
+        found.append(doubt("optics-far-off", sentence, "Check the units and the axes of both."))
+    return FittedOptics(*state(parameters), found + stall_doubts(solves), solves)

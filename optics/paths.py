@@ -160,6 +160,7 @@ def require_outside(element: Element, who: str, point_mm: Array) -> None:
     """Raise an error if the eye or the projector, named by `who`, is inside an element."""
     if len(element.faces_mm) != 1 and _encloses(element, point_mm):
         raise SeamwrightError(
+            "optics-invalid",
             f"{who} at {describe_point(point_mm)} is inside {element.name}, or looks into its open end.",
             "Move it out to the side" + ("." if element.faces_mm else ', or give that element side = "concave".'),
         )
@@ -175,15 +176,17 @@ def require_screen_visible(
     eye, paths = f"From the eye at {describe_point(eye_mm)}", _unblocked(first_paths(elements, [eye_mm]))
     if not paths:
         raise SeamwrightError(
-            f"{eye}, no ray meets {elements[0].name}.", "Check its place, and which side faces the eye."
+            "optics-miss", f"{eye}, no ray meets {elements[0].name}.", "Check its place, and which side faces the eye."
         )
     for before, element in pairwise(elements):
         if not (paths := _extend(paths, element)):
             raise SeamwrightError(
+                "optics-miss",
                 f"{eye}, all rays that leave {before.name} miss {element.name}.",
                 "Check their places, and list the elements in order from the eye to the screen.",
             )
     raise SeamwrightError(
+        "optics-miss",
         f"{eye}, all rays that leave {elements[-1].name} miss the screen.",
         "Check its place and tilt, the screen's corners, and the eye.",
     )

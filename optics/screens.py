@@ -6,6 +6,7 @@ import numpy as np
 
 from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import doubt
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.pose import UNMOVED, align
 from seamwright.model.light import FULL_WEIGHT
@@ -31,12 +32,10 @@ def monitor(entry: ScreenEntry) -> Bundle:
     (width, height), doubts = length(sides), []
     stretch, skew = width / height * size[1] / size[0] - 1, sides[0] @ sides[1] / (width * height)
     if max(abs(stretch), abs(skew)) > _SAME_SIZE:
-        doubts.append(
-            f"The screen's corners do not make a rectangle of {size[0]} x {size[1]} square pixels. "
-            "Give the picture's top left, top right and bottom left."
-        )
+        sentence = f"The screen's corners do not make a rectangle of {size[0]} x {size[1]} square pixels."
+        doubts.append(doubt("monitor-skewed", sentence, "Give the picture's top left, top right and bottom left."))
     surface = SurfaceSummary("described", f"a monitor, {width:.0f} x {height:.0f} mm", None, None)
-    return Bundle(surface, Mapping("uv", UNMOVED, (0, 1, 1, 0), (0, 0, 0, 0)), size, [output], {}, [], doubts)
+    return Bundle(surface, Mapping("uv", UNMOVED, (0, 1, 1, 0), (0, 0, 0, 0)), size, [output], {}, doubts)
 
 
 def place_in_room(bundle: Bundle, corners_mm: Array) -> Bundle:
@@ -53,6 +52,7 @@ def place_in_room(bundle: Bundle, corners_mm: Array) -> Bundle:
     if np.abs(given / sides - 1).max() > _SAME_SIZE:
         cause = "The bundle's picture is {:.0f} x {:.0f} mm, but corners_mm make it {:.0f} x {:.0f}."
         raise SeamwrightError(
+            "optics-invalid",
             cause.format(*sides, *given),
             "Show card:white with that bundle, and measure its top left, top right and bottom left.",
         )

@@ -9,7 +9,7 @@ from typing import Self
 import cv2
 import numpy as np
 
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
@@ -109,7 +109,7 @@ class CodedCheckerboard(PatternSequence):
         spans = checkerboard_spans(reading.view, photos, samples, self._ruler, partial(self._decode_as, photos))
         return replace(reading, disorder=disorder, spans=spans)
 
-    def check_size(self, projector: str, readings: dict[str, Reading]) -> Findings:
+    def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
         return judge_size(projector, [reading.spans for reading in readings.values() if reading.spans], self._ruler)
 
     def explain_size(self, photos: Sequence[Array]) -> str | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.saddle import bias_per_lean
 from seamwright.model.observations import MIN_CORNERS, Correspondences
@@ -28,7 +29,7 @@ class Reading:
     white_from: tuple[int, ...]  # the white photo, or a pair whose brighter parts make one
     black: int | None
     spans: Spans | None = field(default=None, kw_only=True)  # where the light ends, in the axes of `view`
-    notes: Sequence[str] = field(default=(), kw_only=True)  # on slips that were put right
+    notes: Sequence[Finding] = field(default=(), kw_only=True)  # on slips that were put right
 
     @property
     def jolt_px(self) -> float:
@@ -61,11 +62,12 @@ def with_white_and_black_in_place(reading: Reading, photos: Sequence[Array]) -> 
         return reading
     if np.median(_at_corners(reading, photos[black])) <= _SWAPPED * np.median(_at_corners(reading, photos[white])):
         return reading
-    note = (
+    swapped = note(
+        "white-black-swapped",
         f"white and black are swapped: {reading.names[white]} shows black, and {reading.names[black]} white. "
-        "That is allowed for."
+        "That is allowed for.",
     )
-    return replace(reading, white_from=(black,), black=white, notes=[*reading.notes, note])
+    return replace(reading, white_from=(black,), black=white, notes=[*reading.notes, swapped])
 
 
 def with_all_burnt_parts(reading: Reading, photos: Sequence[Array]) -> Reading:

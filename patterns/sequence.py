@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.observations import Correspondences
 from seamwright.model.pattern_kinds import PATTERN_KINDS
@@ -61,16 +61,16 @@ class PatternSequence(ABC):
 
     def agree_on_frame(
         self, projector: str, readings: dict[str, Reading]
-    ) -> tuple[dict[str, Correspondences], list[str]]:
+    ) -> tuple[dict[str, Correspondences], list[Finding]]:
         """Return every view's corners in the projector's pixels, and notes on how they were recorded.
 
         A kind overrides this if one camera alone may not tell where the projector's frame lies in the code.
         """
         return {name: reading.view for name, reading in readings.items()}, []
 
-    def check_size(self, projector: str, readings: dict[str, Reading]) -> Findings:
+    def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
         """Raise if the readings prove that the frames had another size. Return a doubt or a note if they suggest it."""
-        return Findings()
+        return []
 
     def explain_size(self, photos: Sequence[Array]) -> str | None:
         """Say what photos that could not be read show, if they are a whole recording for another size of frame."""

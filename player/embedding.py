@@ -56,7 +56,7 @@ class Warper:
         filtering: Literal["sharp", "fast"] = "sharp",
     ) -> None:
         if filtering not in ("sharp", "fast"):
-            raise SeamwrightError(f"There is no filtering {filtering!r}.", "Choose sharp or fast.")
+            raise SeamwrightError("wrong-option", f"There is no filtering {filtering!r}.", "Choose sharp or fast.")
         self._filtering = filtering
         self._bundle = loaded = read_bundle(Path(bundle))
         self._notes: list[str] = []
@@ -82,7 +82,7 @@ class Warper:
     def _require_projector(self, projector: str) -> None:
         if projector not in self._projectors:
             raise SeamwrightError(
-                f"The bundle has no projector {projector!r}.", f"It has {', '.join(self._projectors)}."
+                "no-such-name", f"The bundle has no projector {projector!r}.", f"It has {', '.join(self._projectors)}."
             )
 
     def _seen_from(self, eye_mm: Sequence[float]) -> Mapping:
@@ -106,10 +106,14 @@ class Warper:
         mapping = self._seen_from(eye_mm)
         if mapping.kind != "perspective":
             raise SeamwrightError(
-                f"A {mapping.kind} picture has no camera matrix.", 'Make the Warper with mapping="perspective".'
+                "mapping-unsuited",
+                f"A {mapping.kind} picture has no camera matrix.",
+                'Make the Warper with mapping="perspective".',
             )
         if not 0 < near_mm < far_mm:
-            raise SeamwrightError(f"{near_mm} to {far_mm} mm is no range of depth.", "Give 0 < near_mm < far_mm.")
+            raise SeamwrightError(
+                "wrong-option", f"{near_mm} to {far_mm} mm is no range of depth.", "Give 0 < near_mm < far_mm."
+            )
         left, top, right, bottom = mapping.window
         frustum = clip_from_view((left, bottom), (right, top), near_mm, far_mm)
         return np.asarray(frustum @ mapping.content_from_room.matrix(), np.float32)
@@ -126,6 +130,7 @@ class Warper:
         cube = isinstance(texture, moderngl.TextureCube)
         if (cube or eye_mm is not None) and not self._mapping.follows_eye:
             raise SeamwrightError(
+                "mapping-unsuited",
                 f"A {self._mapping.kind} picture is fixed to the screen, and has no eye.",
                 'Make the Warper with mapping="perspective" or "cube".',
             )
@@ -151,7 +156,9 @@ class Warper:
     ) -> None:
         """Load a model or a scene file, in place of any before. The options are those of `seamwright render`."""
         if method not in ("auto", "quadric", "table", "two-pass"):
-            raise SeamwrightError(f"There is no method {method!r}.", "Choose auto, quadric, table or two-pass.")
+            raise SeamwrightError(
+                "wrong-option", f"There is no method {method!r}.", "Choose auto, quadric, table or two-pass."
+            )
         choices = SceneChoices(method, tolerance_px, crop, fit, threshold_mm)
         eye = None if eye_mm is None else as_point(eye_mm)
         building = read_scene_with_references(Path(scene), self._notes.append)
@@ -169,12 +176,12 @@ class Warper:
         """
         self._require_projector(projector)
         if not self._scene:
-            raise SeamwrightError("There is no scene to draw.", "Call load_scene first.")
+            raise SeamwrightError("nothing-to-draw", "There is no scene to draw.", "Call load_scene first.")
         plan, renderer = self._scene
         eye = plan.rest_eye_mm if eye_mm is None else as_point(eye_mm)
         viewer_pose = None if walk is None else np.array(walk)
         if viewer_pose is not None and (viewer_pose.shape != (4,) or not np.isfinite(viewer_pose).all()):
-            raise SeamwrightError(f"{walk!r:.60} is not a place on a walk.", "Give x, y, z and yaw.")
+            raise SeamwrightError("wrong-option", f"{walk!r:.60} is not a place on a walk.", "Give x, y, z and yaw.")
         if (eye != self._checked_mm).any():
             plan.require(eye)
             self._checked_mm = eye
@@ -195,7 +202,7 @@ class Warper:
         """Fill the current viewport with the newest frame as that eye would see it. An earlier one fills its holes."""
         self._require_projector(projector)
         if not self._frames:
-            raise SeamwrightError("There is no frame to draw.", "Call add_frame first.")
+            raise SeamwrightError("nothing-to-draw", "There is no frame to draw.", "Call add_frame first.")
         if projector not in self._reprojectors:
             final_pass = FinalPass(self._context, self._projectors[projector], None)
             self._reprojectors[projector] = Reprojector(self._context, final_pass)

@@ -26,8 +26,10 @@ def part_for_machine(bundle: Bundle, machine: str | None, path: Path) -> Bundle:
     if not projectors:
         known = ", ".join(dict.fromkeys(p.machine for p in bundle.projectors if p.machine))
         raise SeamwrightError(
+            "no-such-name",
             f"{path} has no projector on the machine {machine!r}.",
             f"It names {known}." if known else "Give each [[projector]] in site.toml its machine, and run again.",
+            files=[path],
         )
     return replace(bundle, projectors=projectors)
 
@@ -37,7 +39,9 @@ def require_projectors(bundle: Bundle, options: Options, path: Path) -> Bundle:
     part = part_for_machine(bundle, options.machine, path)
     names = [projector.name for projector in part.projectors]
     for name in sorted(set(options.displays) - set(names)):
-        raise SeamwrightError(f"{path} has no projector {name!r}.", f"It has {', '.join(names)}.")
+        raise SeamwrightError(
+            "no-such-name", f"{path} has no projector {name!r}.", f"It has {', '.join(names)}.", files=[path]
+        )
     return part
 
 
@@ -49,10 +53,14 @@ def playlist_for(names: Sequence[str], options: Options, bundle: Bundle, tell: C
         names, timing, bundle.content_size, projectors, hardware if options.hardware_decoding else None
     )
     for name in filter(is_scene, playlist.names):
-        raise SeamwrightError(f"{name} is a 3D scene, which has no end to move on from.", "Play it by itself.")
+        raise SeamwrightError(
+            "content-unsuited", f"{name} is a 3D scene, which has no end to move on from.", "Play it by itself."
+        )
     for name in filter(is_live, playlist.names if scheduled else ()):
         raise SeamwrightError(
-            f"{name.partition(':')[0]} is live, and cannot keep to a start time.", "Leave out --start-at."
+            "wrong-option",
+            f"{name.partition(':')[0]} is live, and cannot keep to a start time.",
+            "Leave out --start-at.",
         )
     nothing = len(playlist.faults) == len(playlist.names) and not options.unattended
     # Without an item, one machine's schedule would differ from the others'.

@@ -61,7 +61,7 @@ class Show:
         self._clock, player = (Clock(), Playback) if start is None else (SystemClock(start), Schedule)
         self._watch = stack.enter_context(closing(BundleWatch(path, tell)))
         whole = read_bundle(path)
-        repeat_doubts(path, whole.doubts, tell)
+        repeat_doubts(path, whole.findings, tell)
         self._bundle = bundle = require_projectors(whole, options, path)
         self._titles = list(names)
         self._plan: ScenePlan | None = None
@@ -87,7 +87,7 @@ class Show:
         self._osc = stack.enter_context(closing(Listener(options.osc, "OSC"))) if options.osc else None
         head = stack.enter_context(closing(Head(options.track, bundle.tracker))) if options.track else None
         for note in head.notes if head else ():
-            tell(note)
+            tell(str(note))
         stack.enter_context(desktop_session())
         self._shared = Window("Seamwright", None)
         largest_texture(self._shared.context)  # for the thread that decodes
@@ -103,7 +103,7 @@ class Show:
         self.playback = player(sources, options.loop, self._clock, self.speakers, tell, persistent)
         stack.callback(self.playback.close)
         for item, fault in playlist.faults.items():
-            self.playback.tell_once(item, f"{fault.args[0]} It is skipped.")
+            self.playback.tell_once(item, f"{fault.finding.sentence} It is skipped.")
         view = options.preview or "tiles"
         self.controls = Controls(
             self.playback, head, bundle.mapping_kinds, mapping.kind, view, options.blend, self._scene
@@ -156,9 +156,9 @@ class Show:
                 self._plan = self._scene.plan_for(new, [p.name for p in part.projectors], live=True)
             self._use_bundle(part)
             self._tell(f"Reloaded {self._path}.")
-            repeat_doubts(self._path, new.doubts, self._tell)
+            repeat_doubts(self._path, new.findings, self._tell)
         except SeamwrightError as error:
-            self._tell(f"{error.args[0]} The show goes on with the bundle before.")
+            self._tell(f"{error.finding.sentence} The show goes on with the bundle before.")
             self._use_bundle(self._bundle)
 
     def _suspend(self) -> None:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, refusal
+from seamwright.model.findings import Finding, doubt
 from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.observations import MIN_CORNERS, Correspondences
 
@@ -34,15 +35,20 @@ class PhotoSet:
         return f"{self.projector}, camera {self.view}"
 
 
-def identical_files(first: PhotoSet, second: PhotoSet) -> str | None:
+def identical_files(first: PhotoSet, second: PhotoSet) -> Finding | None:
     """Name the files that two sets share; None if they share next to none."""
     originals = dict(zip(first.digests, first.paths, strict=True))
     copies = [(originals[d], path) for d, path in zip(second.digests, second.paths, strict=True) if d in originals]
     if len({original for original, _ in copies}) < _MIN_IDENTICAL:
         return None
-    return (
+    return doubt(
+        "photos-repeated",
         f"{second}: {len(copies)} of its {len(second.paths)} photos are identical to those of {first}. "
-        f"{copies[0][1]} is a copy of {copies[0][0]}."
+        f"{copies[0][1]} is a copy of {copies[0][0]}.",
+        _REMEDY,
+        projectors=[second.projector],
+        views=[second.view],
+        files=copies[0],
     )
 
 
@@ -96,17 +102,17 @@ def _could_be_sound(first: PhotoSet, second: PhotoSet, sets: Mapping[tuple[str, 
     return not any(_lie_apart(sets.get(a), sets.get(b)) for a, b in set(others))
 
 
-def find_repeats(sets: Sequence[PhotoSet]) -> dict[str, list[str]]:
+def find_repeats(sets: Sequence[PhotoSet]) -> dict[str, list[Finding]]:
     """Raise if one set of photos surely repeats another. Return doubts, by projector, where one probably does.
 
     Folders that show only darkness may be alike.
     """
     by_name = {(one.projector, one.view): one for one in sets}
     boxes = {name: _box(one.corners) for name, one in by_name.items() if one.corners}
-    doubts: dict[str, dict[tuple[str, str], str]] = {}
+    doubts: dict[str, dict[tuple[str, str], Finding]] = {}
     for (a, first), (b, second) in combinations(by_name.items(), 2):
         if (a in boxes or b in boxes) and (copied := identical_files(first, second)):
-            raise SeamwrightError(copied, _REMEDY)
+            raise refusal(copied)
         if a not in boxes or b not in boxes or np.abs(boxes[a] - boxes[b]).max() > 0.1 or not _coincide(first, second):
             continue
         same = (
@@ -114,10 +120,15 @@ def find_repeats(sets: Sequence[PhotoSet]) -> dict[str, list[str]]:
             f"{second.paths[0].parent} repeats {first.paths[0].parent}"
         )
         if not _could_be_sound(first, second, by_name):
-            raise SeamwrightError(f"{same}.", _REMEDY)
+            raise SeamwrightError(
+                "photos-repeated", f"{same}.", _REMEDY, projectors=[second.projector], views=[second.view]
+            )
         if first.view == second.view:
             key, cause = (first.projector, second.projector), "one projector was shot twice"
         else:
             key, cause = (first.view, second.view), "the camera was not moved between the stations"
-        doubts.setdefault(second.projector, {}).setdefault(key, f"{same}, or {cause}. {_REMEDY}")
+        found = doubt(
+            "photos-repeated", f"{same}, or {cause}.", _REMEDY, projectors=[second.projector], views=[second.view]
+        )
+        doubts.setdefault(second.projector, {}).setdefault(key, found)
     return {projector: list(messages.values()) for projector, messages in doubts.items()}

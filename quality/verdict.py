@@ -9,7 +9,7 @@ from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.blend.weights import Blended
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.bundle import Projector, Seam
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, doubt, doubts_in, note
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.numerics.arrays import distance_from, length, unit
@@ -62,61 +62,64 @@ def _parallax(scan: Scan, cameras: Sequence[Device]) -> float:
     return float(np.median((angles * np.isfinite(stereo.sigma_px)).max(axis=1)))
 
 
-def _lens_notes(projector: Projector, entry: ProjectorEntry) -> Iterator[str]:
+def _lens_notes(projector: Projector, entry: ProjectorEntry) -> Iterator[Finding]:
     if not projector.device:
-        yield "its optics fit no lens, so it was mapped from the cameras alone."
+        yield note("no-lens", f"{projector.name}: its optics fit no lens, so it was mapped from the cameras alone.")
     elif entry.throw_ratio and projector.device.lens.kind == "pinhole":
         throw = projector.device.lens.throw_ratio
         if max(throw / entry.throw_ratio, entry.throw_ratio / throw) > _NOTABLE_THROW_FACTOR:
-            yield f"its throw ratio is {throw:.2f}, not the {entry.throw_ratio:g} in site.toml."
+            sentence = f"{projector.name}: its throw ratio is {throw:.2f}, not the {entry.throw_ratio:g} in site.toml."
+            yield note("throw-differs", sentence)
 
 
 def judge_projector(
-    found: Findings, projector: Projector, entry: ProjectorEntry, photos: Decoded, adjusted: Adjustment
-) -> None:
-    """Add what there is to say of one projector's photos, its residuals, its coverage and its lens."""
-    name, point_map = projector.name, adjusted.maps[projector.name]
+    projector: Projector, entry: ProjectorEntry, photos: Decoded, adjusted: Adjustment
+) -> list[Finding]:
+    """Return what there is to say of one projector's photos, its residuals, its coverage and its lens."""
+    name, point_map, found = projector.name, adjusted.maps[projector.name], []
     if fault := _corner_fault(point_map):
-        steady = " Check focus and exposure, and that nothing moved or flickered while it was photographed."
-        found.add(f"{name}: {fault}{'' if photos.flaws + photos.doubts else steady}", True)
-    for flaw in photos.flaws:
-        found.add(flaw, bool(fault))
-    found.notes += photos.notes
-    found.doubts += photos.doubts
+        steady = "Check focus and exposure, and that nothing moved or flickered while it was photographed."
+        explained = photos.flaws or doubts_in(photos.findings)
+        found.append(doubt("corners-off", f"{name}: {fault}", "" if explained else steady))
+    found += [flaw.doubted_if(bool(fault)) for flaw in photos.flaws] + photos.findings
     unseen = _unseen_share(projector, point_map, adjusted.scans[name], adjusted.viewpoints.devices)
     if unseen > _NOTABLE_UNSEEN:
-        found.add(
-            f"{name} is partly unseen: {unseen:.0%} of its frame is out of the cameras' view, and stays dark. If the "
-            "screen goes on there, move the cameras back or add a station.",
-            unseen > _MAX_UNSEEN,
-        )
+        sentence = f"{name} is partly unseen: {unseen:.0%} of its frame is out of the cameras' view, and stays dark."
+        remedy = "If the screen goes on there, move the cameras back or add a station."
+        found.append(note("dark-unseen", sentence, remedy).doubted_if(unseen > _MAX_UNSEEN))
     if projector.coverage < _MIN_COVERAGE:
-        message = f"only {projector.coverage:.0%} of its frame was seen on the screen. Aim it, or the cameras, better."
-        found.add(f"{name}: {message}", True)
+        sentence = f"{name}: only {projector.coverage:.0%} of its frame was seen on the screen."
+        found.append(doubt("little-lit", sentence, "Aim it, or the cameras, better."))
     elif projector.coverage + unseen < _NOTABLE_COVERAGE:
         dark = 1 - projector.coverage - unseen
-        found.add(f"{name}: {dark:.0%} of its frame stays dark, being off the screen, masked or hidden.", False)
+        sentence = f"{name}: {dark:.0%} of its frame stays dark, being off the screen, masked or hidden."
+        found.append(note("dark-off-screen", sentence))
     if not point_map.inverse:  # a map that follows the photos has no lens to speak of
-        found.notes += [f"{name}: {note}" for note in _lens_notes(projector, entry)]
+        found += _lens_notes(projector, entry)
+    return [finding.about(projectors=[name]) for finding in found]
 
 
-def judge_cameras(found: Findings, adjusted: Adjustment, survey: Survey, board_rms_px: float | None) -> None:
-    """Add a doubt if the cameras disagree about the corners, and a note or a doubt if they stand too close."""
+def judge_cameras(adjusted: Adjustment, survey: Survey, board_rms_px: float | None) -> Iterator[Finding]:
+    """Yield a doubt if the cameras disagree about the corners, and a note or a doubt if they stand too close."""
     for name, scan in survey.scans.items():
         error_px = reprojection_error_px(scan, survey.viewpoints.devices)
         if error_px > max(_MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS * (board_rms_px or 0.2)):
-            found.doubts.append(
+            yield doubt(
+                "cameras-disagree",
                 f"{name}: the cameras disagree about its corners by {error_px:.1f} px. One may have been knocked or "
-                "refocused since it was calibrated, or their folders swapped. Check, or shoot everything again."
+                "refocused since it was calibrated, or their folders swapped.",
+                "Check, or shoot everything again.",
+                projectors=[name],
             )
     stereo = [scan for scan in adjusted.scans.values() if (scan.on_screen & scan.stereo).any()]
     parallax = min((_parallax(scan, adjusted.viewpoints.devices) for scan in stereo), default=1)
     if parallax < _NOTABLE_PARALLAX:
-        found.add(
+        yield note(
+            "baseline-short",
             f"The baseline is too short: the cameras are apart by 1/{1 / max(parallax, 1e-4):.0f} of their distance "
-            "from the screen, so its shape is unsure. Set them apart by a tenth, and shoot everything again.",
-            parallax < _MIN_PARALLAX,
-        )
+            "from the screen, so its shape is unsure.",
+            "Set them apart by a tenth, and shoot everything again.",
+        ).doubted_if(parallax < _MIN_PARALLAX)
 
 
 def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
@@ -135,22 +138,26 @@ def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
 
 
 def judge_seams(
-    found: Findings, blended: dict[str, Blended], seams: Sequence[Seam], survey: Survey, decoded: dict[str, Decoded]
-) -> None:
-    """Add what there is to say of gaps, narrow overlaps, and seams that are predicted to be off."""
+    blended: dict[str, Blended], seams: Sequence[Seam], survey: Survey, decoded: dict[str, Decoded]
+) -> Iterator[Finding]:
+    """Yield what there is to say of gaps, narrow overlaps, and seams that are predicted to be off."""
     more = "Aim neighbours to overlap by a tenth or more."
     views = {name: np.isfinite(scan.sigma_px[scan.on_screen]).any(axis=0) for name, scan in survey.scans.items()}
     for a, b in combinations(blended, 2):
         if b in blended[a].overlaps and not (views[a] & views[b]).any():
-            found.add(f"{a} and {b} overlap, but no camera saw both from one place, so their seam is a guess.", True)
+            sentence = f"{a} and {b} overlap, but no camera saw both from one place, so their seam is a guess."
+            yield doubt("seam-unseen", sentence, "Shoot both from one station.", projectors=[a, b])
     for name, part in blended.items():
         if len(blended) > 1 and not part.overlaps:
-            found.add(f"{name}: its picture overlaps no other, so there is a gap. {more}", True)
+            yield doubt(
+                "no-overlap", f"{name}: its picture overlaps no other, so there is a gap.", more, projectors=[name]
+            )
     for seam in seams:
         pair = " and ".join(seam.projectors)
         if seam.width_share < _NOTABLE_OVERLAP and seam.length_share > _LONG_SEAM:
             message = f"{pair} have too little overlap: {seam.width_share:.0%} of the picture, so the blend will show."
-            found.add(f"{message} {more}", seam.width_share < _MIN_OVERLAP)
+            narrow = note("overlap-narrow", message, more, projectors=seam.projectors)
+            yield narrow.doubted_if(seam.width_share < _MIN_OVERLAP)
         if seam.predicted_px > _MAX_SEAM_PX and seam.area_px >= _VISIBLE_AREA_PX:
             message = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
-            found.add(f"{message} {_seam_remedy(seam, decoded)}", True)
+            yield doubt("seam-off", message, _seam_remedy(seam, decoded), projectors=seam.projectors)

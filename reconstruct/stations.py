@@ -64,22 +64,31 @@ def _resect_mount(observed: _ObservedRays, points: Array, view: int, name: str) 
     shared = np.isfinite(points[:, 0] + observed.rays[:, view, 0])
     if shared.sum() < MIN_CORNERS:
         raise SeamwrightError(
+            "views-share-too-little",
             f"Camera {name} shares too little with the others: {shared.sum()} corners, and {MIN_CORNERS} are needed.",
             SHARE_MORE,
+            views=[name],
         )
     chosen = sample_indices(_CORNERS_A_MOUNT, shared)
     points, rays = points[chosen], observed.rays[chosen, view]
     for _ in range(3):  # each pass sheds the worst, which may have misled the last
         pose = pose_from_rays(points, rays)
         if pose is None or np.sqrt(abs(np.linalg.eigvalsh(np.cov(rays.T))[1])) < _MIN_BREADTH:
-            raise SeamwrightError(f"Camera {name} shares too little with the others: only a thin strip.", SHARE_MORE)
+            raise SeamwrightError(
+                "views-share-too-little",
+                f"Camera {name} shares too little with the others: only a thin strip.",
+                SHARE_MORE,
+                views=[name],
+            )
         residuals = length(unit(pose.apply(points)) - rays)
         points, rays = (part[residuals <= 3 * np.median(residuals)] for part in (points, rays))
     assert pose is not None
     if np.median(residuals) > _WORST_RADIANS:
         raise SeamwrightError(
+            "cameras-disagree",
             f"Camera {name} does not agree with the others about the corners that they share.",
             "Check that its folders are named for the right projectors, and that no projector moved in between.",
+            views=[name],
         )
     return Pose(np.eye(3), observed.origins[view]) @ pose
 

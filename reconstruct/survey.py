@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.model.findings import Finding
 from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import Scan
@@ -14,8 +15,7 @@ class Survey:
 
     viewpoints: Viewpoints
     scans: dict[str, Scan]  # by projector
-    notes: list[str]
-    doubts: list[str]
+    findings: list[Finding]
     self_calibrated: bool = False  # the cameras come from the patterns, and need no further adjustment
     to_scale: bool = True  # if not, lengths are in an arbitrary unit
     shape_known: bool = True  # if not, the picture is made right as the first camera sees it
@@ -23,7 +23,7 @@ class Survey:
     from_one_place: bool = False
     surface: DentedShape | None = None
     solves: Solves = field(default_factory=dict)
-    slant_note: str | None = None  # the one of the notes that says that a flat screen's slant is only a guess
+    slant_note: Finding | None = None  # the one of the notes that says that a flat screen's slant is only a guess
 
     def scaled(self, factor: float) -> "Survey":
         """Return the survey with all lengths multiplied by `factor`."""

@@ -66,8 +66,10 @@ def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
     stereo = scan.stereo
     if stereo.sum() < MIN_CORNERS:
         raise SeamwrightError(
+            "views-share-too-little",
             f"{projector}: only {stereo.sum()} of its corners show in two cameras, and {MIN_CORNERS} are needed.",
             "Aim both cameras at the same part of its picture, then shoot the boards and patterns again.",
+            projectors=[projector],
         )
     scan, focals = intersect_views(scan, cameras), np.array([camera.lens.focal_px[1] for camera in cameras])
     errors = _errors_px(scan, cameras)
@@ -80,8 +82,10 @@ def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
     if usual > _MOVED_CAMERA_RADIANS * focals.max() or scan.on_screen.sum() < MIN_CORNERS:
         amount = f"miss each other by {usual:.1f} px" if usual < 1e5 else "meet behind them"
         raise SeamwrightError(
+            "cameras-disagree",
             f"{projector}: the cameras disagree about its corners; their lines of sight {amount}.",
-            "A camera moved, zoomed or refocused between projectors, or this projector's folders are swapped.",
+            "A camera moved, zoomed or refocused between projectors, or this projector's folders are swapped.\n"
             "Check the folders, or shoot everything again without touching the cameras.",
+            projectors=[projector],
         )
     return scan

@@ -48,7 +48,9 @@ def board_poses(board: Board, cameras: Sequence[SimulatedOptics], rng: np.random
         if len(poses) == POSES:
             return poses
     raise SeamwrightError(
-        "The planned cameras cannot both see the whole board.", "Aim them at one place, or plan a larger board."
+        "board-out-of-view",
+        "The planned cameras cannot both see the whole board.",
+        "Aim them at one place, or plan a larger board.",
     )
 
 

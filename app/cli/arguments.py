@@ -13,9 +13,16 @@ def _set_verbose(wanted: bool) -> None:
     terminal.verbose |= wanted
 
 
+def _set_json(wanted: bool) -> bool:
+    terminal.as_json = wanted
+    return wanted
+
+
 SiteFolder = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder, which holds site.toml.")]
 BundleFile = Annotated[Path, typer.Argument(metavar="BUNDLE", help="A calibration, such as SITE/site.bundle.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON, and nothing else.")]
+AsJson = Annotated[
+    bool, typer.Option("--json", callback=_set_json, help="Print the figures as JSON, and nothing else.")
+]
 Verbose = Annotated[bool, typer.Option("--verbose", callback=_set_verbose, help="Say how each solver fared.")]
 StationName = Annotated[
     str | None, typer.Option(metavar="NAME", help="Where the cameras stand, if the site has stations.")

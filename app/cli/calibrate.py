@@ -47,8 +47,8 @@ def lens(site: SiteFolder, as_json: AsJson = False, verbose: Verbose = False) ->
     from seamwright.workflows.calibrate.lenses import measure_lenses
 
     lenses = measure_lenses(site, terminal)
-    findings = {kind: [text for figures in lenses.values() for text in figures[kind]] for kind in ("notes", "doubts")}
-    show(lenses if as_json else {"projectors": lenses} | findings, as_json)
+    findings = [found for figures in lenses.values() for found in figures["findings"]]
+    show(lenses if as_json else {"projectors": lenses, "findings": findings}, as_json)
 
 
 @command(commands, CALIBRATE)

@@ -37,8 +37,10 @@ def require_consent(site: Path) -> None:
     """Stop unless the user allows all of a site's commands."""
     if refused := ask_about_commands(site):
         raise SeamwrightError(
+            "command-not-allowed",
             f"The command of camera {' and '.join(refused)} was not allowed, so nothing was run.",
             f"Correct it in {site / 'site.toml'}, or take it out.",
+            views=refused,
         )
 
 

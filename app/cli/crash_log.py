@@ -10,6 +10,7 @@ from collections.abc import Iterable
 
 from seamwright.cli.terminal import terminal
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.disk import failed_access
 from seamwright.version import __version__
 
 
@@ -32,15 +33,19 @@ def write_crash_log(error: BaseException, messages: Iterable[str]) -> str:
     return file.name
 
 
-def explain(error: Exception) -> str:
-    """Return what went wrong and what to do about it. An error that nothing foresaw also leaves a log."""
+def explain(error: Exception) -> SeamwrightError:
+    """Return any error as one that says what to do. An error that nothing foresaw also leaves a log."""
     if isinstance(error, SeamwrightError):
-        return str(error)
+        return error
     if isinstance(error, OSError):
-        return f"{error.filename or 'A file'}: {error.strerror}.\nCheck the path, its permissions and the disk."
+        return failed_access(error, f"{error.filename or 'A file'}: {error.strerror}.", error.filename)
     if isinstance(error, MemoryError):
-        return "This machine ran out of memory.\nClose other programs, or use smaller photos."
-    return (
-        f"Seamwright met a fault of its own ({type(error).__name__}). Your files are unharmed.\n"
-        f"Please report it, with this log: {write_crash_log(error, terminal.recent)}"
+        remedy = "Close other programs, or use smaller photos."
+        return SeamwrightError("out-of-memory", "This machine ran out of memory.", remedy)
+    log = write_crash_log(error, terminal.recent)
+    return SeamwrightError(
+        "own-fault",
+        f"Seamwright met a fault of its own ({type(error).__name__}). Your files are unharmed.",
+        f"Please report it, with this log: {log}",
+        files=[log],
     )

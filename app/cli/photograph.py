@@ -26,7 +26,7 @@ def _resumable() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt as stop:
-        raise SeamwrightError("Stopped.", "Nothing is lost: run the same command to go on.") from stop
+        raise SeamwrightError("stopped", "Stopped.", "Nothing is lost: run the same command to go on.") from stop
 
 
 def _tell_next(name: str, site: Path, station: str | None) -> None:

@@ -44,14 +44,15 @@ def main() -> None:
             # Windows would give pipes and files its code page, which few names fit. Nor need a name fit a terminal's.
             piped = sys.platform == "win32" and not stream.isatty() and not os.environ.get("PYTHONIOENCODING")
             stream.reconfigure(encoding="utf-8" if piped else None, errors="backslashreplace")
-    terminal.verbose = False
+    terminal.verbose = terminal.as_json = False
     try:
         app()
     except Exception as error:
         from seamwright.cli.crash_log import explain
+        from seamwright.cli.summary import show_error
 
         terminal.end_all()
-        terminal.say(explain(error))
+        show_error(explain(error))
         sys.exit(1)
     finally:
         terminal.end_all()

@@ -5,6 +5,8 @@ import sys
 from typing import Any
 
 from seamwright.cli.terminal import terminal
+from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, finding_figures
 from seamwright.pipeline.figures import Figures
 
 _ERRORS_CAPTION = "Errors are RMS projector pixels, on corners held out of every fit."
@@ -95,10 +97,9 @@ def show(figures: Figures, as_json: bool) -> None:
         out.print(
             f"Predicted seam error: {figures['predicted_seam_px']:.2f} px RMS{most * (len(figures['seams']) > 1)}."
         )
-    for note in figures.get("notes", []):
-        out.print(f"Note: {note}")
-    for doubt in figures.get("doubts", []):
-        out.print(f"Doubt: {doubt}", style="yellow")
+    findings = [Finding(**found) for found in figures.get("findings", [])]
+    for found in sorted(findings, key=lambda found: found.severity != "note"):
+        out.print(found.labelled, style=None if found.severity == "note" else "yellow")
     for entry in figures.get("diagnosis", []):
         out.print(f"See where: {entry['picture']}")
     if figures.get("good"):
@@ -108,3 +109,11 @@ def show(figures: Figures, as_json: bool) -> None:
         out.print(
             "The calibration is DOUBTFUL. It will play, but put the doubts above right first.", style="bold yellow"
         )
+
+
+def show_error(error: SeamwrightError) -> None:
+    """Print an error with its code. A command that was asked for JSON also gives its findings so."""
+    sentence = error.finding.sentence
+    terminal.say(f"{sentence} [{error.finding.code}]{str(error).removeprefix(sentence)}")
+    if terminal.as_json:
+        show(finding_figures([error.finding, *error.related]), as_json=True)

@@ -27,7 +27,7 @@ def _console(stderr: bool) -> rich.console.Console:
 class Terminal(Progress):
     def __init__(self) -> None:
         super().__init__()
-        self.verbose = False
+        self.verbose = self.as_json = False
         self.recent: deque[str] = deque(maxlen=500)  # messages, for the log of a crash
         self._tasks: dict[str, rich.progress.TaskID] = {}
         self._lock = RLock()

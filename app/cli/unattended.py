@@ -79,9 +79,11 @@ def status(as_json: AsJson = False) -> None:
     for running in [] if as_json else shows:
         terminal.say(_described(running), "result")
     if not shows:
-        raise SeamwrightError("No show is running for this user.", "Start one with `seamwright show` or `play`.")
+        raise SeamwrightError(
+            "no-show", "No show is running for this user.", "Start one with `seamwright show` or `play`."
+        )
     if any("item" not in running for running in shows):
-        raise SeamwrightError("A show does not answer.", "If it is not just starting, end its process.")
+        raise SeamwrightError("show-silent", "A show does not answer.", "If it is not just starting, end its process.")
 
 
 @command(commands, USE)

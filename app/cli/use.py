@@ -80,7 +80,7 @@ def _wrong_call(option: str, check: Callable[[], T]) -> T:
     try:
         return check()
     except SeamwrightError as error:
-        raise typer.BadParameter(" ".join(error.args), param_hint=option) from error
+        raise typer.BadParameter(str(error.finding), param_hint=option) from error
 
 
 @command(commands, USE)
@@ -132,7 +132,7 @@ def export(
     else:
         notes = export_bundle(bundle, out, name, geometry_level, tolerance, terminal, mpcdi)
     for note in notes:
-        terminal.say(f"Note: {note}")
+        terminal.tell(note, "info")
     if out:
         terminal.say(f"Wrote {out}")
     for number, step in enumerate(steps, 1):

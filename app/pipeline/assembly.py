@@ -39,15 +39,14 @@ def _unplaced_bundle(pipeline: Pipeline) -> Bundle:
     if site.content.kind == "uv" and cad:
         in_room = room_from_scan(pipeline).apply
         projectors = [replace(p, uvs=model_uvs(cad, in_room(p.pixel_points_mm()).astype("f4"))) for p in projectors]
-    findings = [stage_named(name).findings(pipeline) for name in STAGES]
+    findings = [found for name in STAGES for found in stage_named(name).findings(pipeline)]
     return Bundle(
         scaled.adjustment.summary,
         Mapping("flat", UNMOVED, (0, 1, 1, 0), (0, 0, 0, 0)),
         (1, 1),
         projectors,
         cameras=scaled.adjustment.viewpoints.named,
-        notes=[note for found in findings for note in found.notes],
-        doubts=[doubt for found in findings for doubt in found.doubts] + pipeline.stalls,
+        findings=findings + pipeline.stalls,
         tracker=site.tracker,
         seams=pipeline[SEAMS],
         to_scale=scaled.to_scale,
@@ -88,7 +87,10 @@ def calibrated_room(pipeline: Pipeline) -> placing.CalibratedRoom:
     inputs, site, cad = pipeline.inputs, pipeline.site, pipeline.inputs.cad
     if site.content.kind == "uv" and site.cad and cad and cad.uvs is None:
         raise SeamwrightError(
-            f"{site.cad.file} has no UVs.", "Unwrap the model and export it with them, as OBJ or glTF."
+            "model-without-uvs",
+            f"{site.cad.file} has no UVs.",
+            "Unwrap the model and export it with them, as OBJ or glTF.",
+            files=[site.cad.file],
         )
     stages, named, state = [stage_named(name) for name in STAGES], list[str](), None
     for stage in stages:  # so that missing files are named before any long work

@@ -1,7 +1,6 @@
 """Writing a picture for each projector and view that an error or a doubt concerns, from whatever stages finished."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -12,6 +11,7 @@ from seamwright.calib.board.detect import find_board
 from seamwright.capture.recording import capture_steps, named_after, pattern_photos, photos_in
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.images import write_png
+from seamwright.model.findings import Finding
 from seamwright.model.observations import Correspondences
 from seamwright.model.progress import SILENT
 from seamwright.patterns.sequence import frame_names, sequence_for
@@ -54,27 +54,16 @@ class _Subject:
         return f"{self.projector or 'The board'}, camera {self.view}"
 
 
-def _named(message: str, names: Iterable[str], before: str = "", after: str = "") -> list[str]:
-    """Return the names that stand whole in a message, between two regular expressions."""
-    return [name for name in names if re.search(rf"(?<![\w-]){before}{re.escape(name)}(?![\w-]){after}", message)]
-
-
-def _subjects(pipeline: Pipeline, message: str) -> list[_Subject]:
-    """Return what a message is about. Once the photos are decoded, one that names no projector is about all."""
-    inputs, decoded = pipeline.inputs, pipeline.finished(DECODE)
-    projectors = [entry.name for entry in inputs.site.projector]
-    sets = [_Subject(name, view) for name in projectors for view in inputs.views]
-    if exact := [subject for subject in sets if _named(message, [str(subject)])]:
-        return exact
-    # A name may be a word too, such as "a". So it counts only where names stand: first, or on either side of "and".
-    named = {*_named(message, projectors, "(?m:^)"), *_named(message, projectors, after=" and ")}
-    named |= {*_named(message, projectors, "(?:and|of) ", r"(?=[,.:]| (?:may|is|are|have|overlap)\b)")}
-    if not named and inputs.site.board and re.search(r"\bboards?\b", message.partition("\n")[0]):
-        cameras = _named(message, inputs.lens_kinds, "(?:[Cc]ameras?|and) ") or inputs.lens_kinds
-        if boards := [_Subject(None, camera) for camera in cameras if photos_in(inputs.folder, "boards", camera)]:
-            return boards
-    views = _named(message, inputs.views, "[Cc]amera ") or inputs.views
-    return [s for s in sets if s.view in views and (s.projector in named if named else decoded)]
+def _subjects(pipeline: Pipeline, found: Finding) -> list[_Subject]:
+    """Return what a finding is about. Once the photos are decoded, one that names no projector is about all."""
+    inputs = pipeline.inputs
+    if found.code.startswith("board-") and not found.projectors:
+        return [_Subject(None, camera) for camera in inputs.lens_kinds if camera in found.views or not found.views]
+    names = [entry.name for entry in inputs.site.projector]
+    if found.projectors or not pipeline.finished(DECODE):
+        names = [name for name in names if name in found.projectors]
+    views = [view for view in inputs.views if view in found.views] or list(inputs.views)
+    return [_Subject(name, view) for name in names for view in views]
 
 
 def _solved(pipeline: Pipeline, projector: str, view: str) -> Solved | None:
@@ -122,7 +111,7 @@ def _mark_boards(inputs: Inputs, camera: str) -> MarkedPhoto:
     return mark_boards(tiles)
 
 
-def write_diagnosis(pipeline: Pipeline, messages: Sequence[str]) -> list[Figures]:
+def write_diagnosis(pipeline: Pipeline, findings: Sequence[Finding]) -> list[Figures]:
     """Replace the site's pictures by those for these doubts, or for one error. Return the index's entries.
 
     A picture is left out if its photos cannot be read, or if it cannot be written.
@@ -133,11 +122,11 @@ def write_diagnosis(pipeline: Pipeline, messages: Sequence[str]) -> list[Figures
     partners: dict[_Subject, set[str | None]] = {}
     written: list[Figures] = []
     with suppress(SeamwrightError, OSError):
-        for message in messages:
-            subjects = [s for s in _subjects(pipeline, message) if photos_in(inputs.folder, *s.folder_steps(inputs))]
+        for found in findings:
+            subjects = [s for s in _subjects(pipeline, found) if photos_in(inputs.folder, *s.folder_steps(inputs))]
             pair = {subject.projector for subject in subjects}
             for subject in subjects:
-                concerned.setdefault(subject, []).append(message)
+                concerned.setdefault(subject, []).append(str(found))
                 partners.setdefault(subject, set()).update(pair - {subject.projector} if len(pair) == 2 else ())
         entries = {
             subject: {"picture": subject.path(inputs), "projector": subject.projector, "view": subject.view}

@@ -2,10 +2,12 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_text, write_bytes
+from seamwright.model.findings import Finding
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.work_folder import work_folder
 
@@ -19,27 +21,42 @@ def write_index(site: Path, pictures: list[Figures]) -> None:
     write_bytes(folder / _INDEX, json.dumps(pictures, indent=1).encode())
 
 
-def diagnosis_files(site: Path) -> list[Path]:
-    """Return the pictures that the index lists and that exist, and then the index. Other files are the user's."""
+def read_index(site: Path) -> list[Figures]:
+    """Return the index's entries whose pictures exist within the diagnosis folder. Other files are the user's."""
     folder = work_folder(site)
+
+    def is_ours(path: Path) -> bool:
+        inside = path.is_relative_to(folder / DIAGNOSIS_FOLDER) and ".." not in path.relative_to(folder).parts
+        return inside and path.suffix == ".png" and path.is_file()
+
     with suppress(SeamwrightError, OSError, ValueError, KeyError, TypeError, RecursionError):
-        paths = [folder / entry["picture"] for entry in json.loads(read_text(folder / _INDEX))]
-        inside = (path for path in paths if path.is_relative_to(folder / DIAGNOSIS_FOLDER))
-        pictures = [path for path in inside if ".." not in path.relative_to(folder).parts and path.suffix == ".png"]
-        return [*filter(Path.is_file, pictures), folder / _INDEX]
+        entries = json.loads(read_text(folder / _INDEX))
+        return [e for e in entries if is_ours(folder / e["picture"]) and isinstance(e["messages"], list)]
     return []
 
 
-def pictures_of(site: Path, doubts: list[str]) -> list[Figures] | None:
-    """Return the index's entries if they illustrate these doubts and no others; None if they must be drawn anew."""
+def diagnosis_files(site: Path) -> list[Path]:
+    """Return the pictures that the index lists, and then the index."""
     folder = work_folder(site)
-    if not (files := diagnosis_files(site)):
+    return [*(folder / entry["picture"] for entry in read_index(site)), *filter(Path.is_file, [folder / _INDEX])]
+
+
+def pictures_of(site: Path, doubts: list[Finding]) -> list[Figures] | None:
+    """Return the index's entries if they illustrate these doubts and no others; None if they must be drawn anew."""
+    if not diagnosis_files(site):
         return None if doubts else []
-    with suppress(SeamwrightError, OSError, ValueError, KeyError, TypeError):
-        entries: list[Figures] = json.loads(read_text(folder / _INDEX))
-        if len(entries) == len(files) - 1 and {m for entry in entries for m in entry["messages"]} == set(doubts):
+    with suppress(SeamwrightError, OSError, ValueError, TypeError, RecursionError):
+        entries = read_index(site)
+        whole = entries == json.loads(read_text(work_folder(site) / _INDEX))
+        if whole and {text for entry in entries for text in entry["messages"]} == set(map(str, doubts)):
             return entries
     return None
+
+
+def with_pictures(site: Path, found: Finding, entries: list[Figures]) -> Finding:
+    """Return a finding with the paths of its pictures, among those that an index lists."""
+    paths = [work_folder(site) / entry["picture"] for entry in entries if str(found) in entry["messages"]]
+    return replace(found, pictures=tuple(map(str, paths)))
 
 
 def clear_diagnosis(site: Path) -> None:

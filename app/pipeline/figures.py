@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from seamwright.model.findings import finding_figures
+
 if TYPE_CHECKING:  # showing stored figures loads no NumPy
     from seamwright.model.bundle import Bundle, SurfaceSummary
     from seamwright.model.geometry.device import Device
@@ -46,8 +48,7 @@ def bundle_figures(bundle: Bundle) -> Figures:
         "to_scale": bundle.to_scale,
         "predicted_seam_px": bundle.predicted_seam_px,
         "seams": [{"projectors": s.projectors, "predicted_px": s.predicted_px} for s in bundle.seams],
-        "notes": bundle.notes,
-        "doubts": bundle.doubts,
+        **finding_figures(bundle.findings),
         "good": not bundle.doubts,
         "diagnosis": [],  # a run lists the pictures of its doubts here
     }

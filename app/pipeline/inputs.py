@@ -9,7 +9,7 @@ from seamwright.capture.brackets import LIGHT_FOLDER, bracket_photos
 from seamwright.capture.exif import exif_focal_px
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import board_photos, capture_steps, has_folder, photos_in, subfolders
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, concerning
 from seamwright.model.files.cad import CadModel, read_cad
 from seamwright.model.files.typed_forms import MM_PER_UNIT
 from seamwright.model.geometry.viewpoints import view_name
@@ -36,7 +36,12 @@ class Inputs:
         self.folder, self.file, self.site = folder, folder / SITE_FILE, read_site(folder)
         self.progress, self.digests = progress, digests or Digests()
         if not self.site.camera:
-            raise SeamwrightError(f"{self.file} names no camera.", "Give each camera a [[camera]] table with its name.")
+            raise SeamwrightError(
+                "no-camera",
+                f"{self.file} names no camera.",
+                "Give each camera a [[camera]] table with its name.",
+                files=[self.file],
+            )
         stations: list[str | None] = [station.name for station in self.site.station] or [None]
         self.views = {view_name(c.name, s): (c.name, s) for s in stations for c in self.site.camera}
         self.first_station, self._found = stations[0], dict[str, dict[str, list[Path]]]()
@@ -55,10 +60,17 @@ class Inputs:
             steps = capture_steps(entry.name, station, camera)
             needed = steps[:-1] if station and len(self.site.camera) == 2 else steps  # a carried pair shoots together
             if self.all_must_see or has_folder(self.folder, *needed):
-                photos[view] = find_photos(self.folder, steps, f"{entry.name}, camera {view}", sequence, self.progress)
+                with concerning(projectors=[entry.name], views=[view]):
+                    where = f"{entry.name}, camera {view}"
+                    photos[view] = find_photos(self.folder, steps, where, sequence, self.progress)
         if not photos:
             layout = Path("captures", entry.name, *["<station>"] * bool(self.site.station), "<camera>")
-            raise SeamwrightError(f"{entry.name}: there are no photos of it.", f"Put them in {self.folder / layout}.")
+            raise SeamwrightError(
+                "photos-missing",
+                f"{entry.name}: there are no photos of it.",
+                f"Put them in {self.folder / layout}.",
+                projectors=[entry.name],
+            )
         return photos
 
     def photos_of(self, entry: ProjectorEntry) -> dict[str, list[Path]]:
@@ -87,8 +99,10 @@ class Inputs:
         firsts = {self.views[v][0]: paths[0] for views in self.captures.values() for v, paths in views.items()}
         if len(self.lens_kinds) > 2 or len(firsts) < len(self.lens_kinds):
             raise SeamwrightError(
+                "calibration-mismatch",
                 f"{self.file}: a [calibration] file describes one or two cameras, but more are named.",
                 "Name only those, or calibrate them all from a [board].",
+                files=[self.file],
             )
         return {camera: self.orientations[camera].read(firsts[camera]).shape[::-1] for camera in self.lens_kinds}
 
@@ -143,8 +157,10 @@ class Inputs:
             return {}
         if missing := [name for name, views in found.items() if not views]:
             raise SeamwrightError(
+                "ramps-missing",
                 f"{self.folder / LIGHT_FOLDER} has no ramps of {', '.join(missing)} from camera {self.light_camera}.",
                 "Light is matched among all projectors or none. Shoot them, or move that folder away.",
+                projectors=missing,
             )
         return found
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding
 from seamwright.model.numerics.solver_summary import report_solves, stall_doubts
 from seamwright.model.numerics.threads import one_blas_thread
 from seamwright.model.progress import SILENT, Progress
@@ -23,7 +23,7 @@ class Pipeline:
     def __init__(self, folder: Path, progress: Progress = SILENT, digests: Digests | None = None) -> None:
         self.inputs = Inputs(folder, progress, digests)
         self.site, self.progress = self.inputs.site, progress
-        self.stalls: list[str] = []  # a doubt for each solver that stalled, in the stages so far
+        self.stalls: list[Finding] = []  # a doubt for each solver that stalled, in the stages so far
         self._results: dict[str, Any] = {}
         self._keys: dict[str, str] = {}
         self._announced: set[str] = set()
@@ -78,6 +78,6 @@ class Pipeline:
         return result
 
 
-def findings_of(result: Any) -> Findings:
+def findings_of(result: Any) -> list[Finding]:
     """Return the notes and doubts that a stage's result carries; none if the stage was skipped."""
-    return Findings(result.notes, result.doubts) if result else Findings()
+    return list(result.findings) if result else []

@@ -21,6 +21,7 @@ from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.archive import Format
 from seamwright.model.files.masks import read_mask
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size
@@ -30,7 +31,11 @@ from seamwright.pipeline.last_run import inputs_state
 from seamwright.pipeline.stage import Stored, result_format
 from seamwright.pipeline.work_folder import result_path, stored_path
 
-_HELD = "The picture stays where it was before some projectors were shot again. `run --place-anew` fits it afresh."
+_HELD = note(
+    "picture-held",
+    "The picture stays where it was before some projectors were shot again.",
+    "`run --place-anew` fits it afresh.",
+)
 _LANDMARK_STRIDE = 12  # nodes; a few hundred points fix a similarity well
 _ROOM_FILE, _PLACEMENT_FILE = "room.zip", "placement.zip"
 
@@ -57,8 +62,7 @@ class PlacedPicture:
     landmarks_mm: dict[str, Array] = field(default_factory=dict)
     # As `Placement` has them:
     outline: Mapping | None = None
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     slant_corrected: bool = False
 
 
@@ -83,6 +87,7 @@ def request_of(folder: Path, site: Site, room: Room) -> Request:
         if mask.camera:
             if (view := view_name(mask.camera, mask.station or first)) not in cameras:
                 raise SeamwrightError(
+                    "no-such-name",
                     f"{folder / SITE_FILE}: mask number {number} is drawn for camera {view}, which was not used.",
                     f"Draw it for one of {', '.join(cameras)}.",
                 )
@@ -123,7 +128,7 @@ def _held(
             return carried_over(mapping, same, before.content_size) if bend else mapping.in_room(*same.similarity())
 
         mappings, outline = list(map(moved, mappings)), outline and moved(outline)
-    return room, Placement(mappings, before.content_size, outline, before.notes, before.doubts)
+    return room, Placement(mappings, before.content_size, outline, before.findings)
 
 
 def _placement_key(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests) -> str:
@@ -146,9 +151,9 @@ def _finished(
 ) -> tuple[Bundle, PlacedPicture]:
     """Return the bundle of a placed picture, and the record from which a later run can hold it there."""
     bundle, corrected = finished_bundle(room, request, placed), room.slant_note != calibrated.room.slant_note
-    found = placed.outline, placed.notes, placed.doubts, corrected
+    found = placed.outline, placed.findings, corrected
     record = PlacedPicture(placed.mappings, placed.content_size, calibrated.photos, held, _landmarks(room), *found)
-    return replace(bundle, notes=bundle.notes + [_HELD] * held), record
+    return replace(bundle, findings=[*bundle.findings, _HELD]) if held else bundle, record
 
 
 def place(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests, anew: bool = False) -> Bundle:

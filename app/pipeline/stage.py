@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from seamwright.model.files.archive import Format
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding
 from seamwright.model.numerics.solver_summary import Solves
 
 if TYPE_CHECKING:
@@ -27,9 +27,9 @@ class Stage(Generic[T]):
     stores: Any = None  # the result's type; None for a result that is quicker to work out than to read
     settings: Callable[[Inputs], object] = lambda _: None  # all else that it depends on; files by their digests
     skip: Callable[[Inputs], bool] = lambda _: False  # whether a site has no use for it; the result is then None
-    findings: Callable[[Pipeline], Findings] = lambda _: Findings()  # for the bundle
+    findings: Callable[[Pipeline], list[Finding]] = lambda _: []  # for the bundle
     solves: Callable[[T], Solves] = lambda result: getattr(result, "solves", {})
-    figures: Callable[[Pipeline], Figures] = lambda _: {}  # what its command prints
+    figures: Callable[[Pipeline], Figures] = lambda _: {}  # what its command prints; "findings" holds values
 
 
 @dataclass(frozen=True)

@@ -72,8 +72,10 @@ class Files:
             if path.resolve().is_relative_to(self._folder):
                 return path
         raise SeamwrightError(
+            "leaves-the-site",
             f"{path} leads out of the site, where the page neither reads nor writes.",
             "If it is a link, put what it leads to in its place, or use the commands.",
+            files=[path],
         )
 
     def require_settings_inside(self) -> None:

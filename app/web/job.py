@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from threading import Lock
 from typing import Literal
 
+from seamwright.model.findings import Finding
 from seamwright.model.progress import MessageKind, Progress
 from seamwright.model.site import Site
 from seamwright.patterns.sequence import frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, can_show_together
 from seamwright.pipeline.figures import Figures
+from seamwright.web.remedies import page_text
 from seamwright.workflows.photograph.at_once import SURVEY_STEP, WORTH_A_SURVEY
 
 JobStatus = Literal["running", "done", "failed", "cancelled"]
@@ -96,8 +98,11 @@ class Job(Progress):
                 self._step, self._share = step, share
 
     def say(self, message: str, kind: MessageKind = "info") -> None:
-        if kind not in ("detail", "solver") and not message.startswith(("Wrote ", "The bundle before")):
+        if kind not in ("file", "detail", "solver"):
             self._messages = [*self._messages[-_MESSAGES_KEPT:], {"text": message, "kind": kind}]
+
+    def tell(self, found: Finding, kind: MessageKind = "warning") -> None:
+        self.say(page_text(found), kind)
 
     def cancel(self) -> None:
         self.cancelling = True

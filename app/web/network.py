@@ -34,7 +34,7 @@ def listen(host: str, port: int | None) -> socket.socket:
             return listen(host, 0)
         cause = "another program is using it" if error.errno == errno.EADDRINUSE else error.strerror
         raise SeamwrightError(
-            f"Cannot listen on port {port}: {cause}.", "Give --port another, or leave it out."
+            "port-busy", f"Cannot listen on port {port}: {cause}.", "Give --port another, or leave it out."
         ) from error
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from threading import Condition, Lock, Thread
 
+from seamwright.model.errors import SeamwrightError
 from seamwright.model.site import Site
 from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.work_folder import stored_path
@@ -20,7 +21,9 @@ _ABANDONED_S = 20  # after a trial that was never saved, as when a phone drops o
 class Placing:
     """A trial goes to the projectors at once. Once the editing pauses, the bundle is written, and they follow that."""
 
-    def __init__(self, folder: Path, show: Callable[[], LiveShow | None], explain: Callable[[Exception], str]) -> None:
+    def __init__(
+        self, folder: Path, show: Callable[[], LiveShow | None], explain: Callable[[Exception], SeamwrightError]
+    ) -> None:
         self._folder, self._show, self._explain = folder, show, explain
         self.error = ""  # why the last placement gave no bundle
         self.written_at = 0.0  # when the bundle was last known to follow from the site, in Unix seconds
@@ -82,7 +85,7 @@ class Placing:
                 elif trial is not shown and (show := self._show()):
                     show.try_out((shown := trial).bundle())
             except Exception as error:
-                self.error = self._explain(error)
+                self.error = str(self._explain(error))
             with self._changed:
                 if not trial and edits == self._edits:
                     self._due = None

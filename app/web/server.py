@@ -94,9 +94,16 @@ def _start(servers: dict[uvicorn.Server, socket.socket], stack: ExitStack) -> No
 
 def _require_folders(folder: Path, media: Sequence[Path]) -> None:
     if folder.exists() and not folder.is_dir():
-        raise SeamwrightError(f"{folder} is a file.", f"Name the site's folder, such as {folder.resolve().parent}.")
+        raise SeamwrightError(
+            "wrong-path",
+            f"{folder} is a file.",
+            f"Name the site's folder, such as {folder.resolve().parent}.",
+            files=[folder],
+        )
     for path in (path for path in media if not path.is_dir()):
-        raise SeamwrightError(f"{path} is no folder.", "Give --media a folder that holds films or stills.")
+        raise SeamwrightError(
+            "wrong-path", f"{path} is no folder.", "Give --media a folder that holds films or stills.", files=[path]
+        )
 
 
 @contextmanager
@@ -106,7 +113,7 @@ def serving(
     port: int | None,
     lan: bool,
     may_run: Callable[[Sequence[str]], bool],
-    explain: Callable[[Exception], str],
+    explain: Callable[[Exception], SeamwrightError],
 ) -> Iterator[Page]:
     """Serve a site's page: to this computer alone, or with `lan`, to whoever on its networks has the key.
 

@@ -9,14 +9,13 @@ from threading import RLock, Thread
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import Cancelled, MessageKind, Progress
-from seamwright.model.site import read_site
 from seamwright.pipeline.figures import Figures
 from seamwright.player.output.windows import Monitor
 from seamwright.web.files import Files
 from seamwright.web.job import Job, JobStatus
 from seamwright.web.main_thread import MainThread
 from seamwright.web.placing import Placing
-from seamwright.workflows.check.result import explained
+from seamwright.web.remedies import error_problem, page_message
 from seamwright.workflows.live.aiming import Aim, watch_aim
 from seamwright.workflows.live.shared_hardware import SharedHardware
 from seamwright.workflows.live.show import LiveShow
@@ -42,7 +41,7 @@ class Session:
         folder: Path,
         media: Sequence[Path],
         may_run: Callable[[Sequence[str]], bool],
-        explain: Callable[[Exception], str],
+        explain: Callable[[Exception], SeamwrightError],
     ) -> None:
         self.folder, self.bundle_path, self.explain = folder, folder / "site.bundle", explain
         self.files, self.hardware, self.projectors = Files(folder, media), SharedHardware(folder, may_run), MainThread()
@@ -74,7 +73,9 @@ class Session:
 
     def require_idle(self) -> None:
         if (job := self.job) and job.status == "running":
-            raise SeamwrightError(f"Seamwright is busy: {job.title.lower()}.", "Wait for that to end, or cancel it.")
+            raise SeamwrightError(
+                "busy", f"Seamwright is busy: {job.title.lower()}.", "Wait for that to end, or cancel it."
+            )
 
     def start_job(self, kind: str, title: str, work: Callable[[Job], Figures | None]) -> None:
         """Begin long work in a thread of its own. One job runs at a time."""
@@ -87,9 +88,7 @@ class Session:
             except (Cancelled, CancelledError):
                 ending = "cancelled"
             except Exception as error:
-                job.outcome, ending = {"message": self.explain(error), "pictures": [], "remedies": []}, "failed"
-                with suppress(SeamwrightError, OSError):
-                    job.outcome = explained(self.folder, read_site(self.folder), job.outcome["message"])
+                job.outcome, ending = error_problem(self.folder, self.explain(error)), "failed"
             self.changes += 1
             job.status = ending
 
@@ -106,7 +105,7 @@ class Session:
         def ended(outcome: Future[None]) -> None:
             error = None if outcome.cancelled() else outcome.exception()
             if isinstance(error, Exception) and not isinstance(error, Cancelled):
-                remarks.say(self.explain(error))
+                remarks.say(page_message(self.explain(error)))
 
         if self.projectors.doing == "job":
             self.require_idle()

@@ -9,6 +9,7 @@ from seamwright.model.files.videos import without_password
 from seamwright.model.site import SITE_FILE, CameraEntry, Site
 from seamwright.pipeline.figures import Figures
 from seamwright.web.files import stamp
+from seamwright.web.remedies import page_message
 from seamwright.web.session import Session
 from seamwright.workflows.edit.placement import Layout
 from seamwright.workflows.edit.site_file import read_draft
@@ -70,7 +71,7 @@ class State:
                 session.files.require_settings_inside()
                 found: Figures = {"site": _site(session, read_draft(session.folder)), "fault": None}
             except (SeamwrightError, OSError) as error:
-                found = {"site": None, "fault": session.explain(error)}
+                found = {"site": None, "fault": page_message(session.explain(error))}
             self._read = key, time.monotonic(), found | {"bundle": None if key[2] is None else str(key[2])}
         return self._read[2]
 

@@ -28,7 +28,7 @@ class TooLargeError(SeamwrightError):
 def batch_folder(files: Files, batch: str) -> Path:
     """Return the folder in which files that were dropped together collect."""
     if not re.fullmatch(r"[0-9a-f]{8,32}", batch):
-        raise SeamwrightError("That is no upload.", "Drop the files again.")
+        raise SeamwrightError("upload-refused", "That is no upload.", "Drop the files again.")
     return files.inside("unfinished", "uploads", batch)
 
 
@@ -36,7 +36,7 @@ def _plain_parts(name: str) -> list[str]:
     """Return a dropped file's folders and name, with any letter that some system forbids replaced."""
     parts = name.split("/")
     if len(parts) > _MAX_DEPTH or any(not part.strip(". ") or len(part.encode()) > 200 for part in parts):
-        raise SeamwrightError(f"{name!r} is no name for a file.", "Rename it.")
+        raise SeamwrightError("upload-refused", f"{name!r} is no name for a file.", "Rename it.")
     parts = [re.sub(r'[\x00-\x1f\x7f<>:"\\|?*]', "_", part).strip(". ") for part in parts]
     return [re.sub(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", r"\1_", part) for part in parts]
 
@@ -45,13 +45,15 @@ def require_acceptable(files: Files, name: str, size: int) -> None:
     """Refuse a file of the wrong kind or size, before any of it is read."""
     suffix = Path(name).suffix.lower()
     if suffix not in STILL_SUFFIXES + FILM_SUFFIXES:
-        raise SeamwrightError(f"{name} is neither a photo nor a film.", "Use JPEG, HEIC, PNG or TIFF, or MP4 or MOV.")
+        raise SeamwrightError(
+            "upload-refused", f"{name} is neither a photo nor a film.", "Use JPEG, HEIC, PNG or TIFF, or MP4 or MOV."
+        )
     if size > (limit := MAX_FILM_BYTES if suffix in FILM_SUFFIXES else MAX_PHOTO_BYTES):
         raise TooLargeError(
-            f"{name} is larger than the limit of {limit // 10**6} MB.", "Check that it is the right file."
+            "too-large", f"{name} is larger than the limit of {limit // 10**6} MB.", "Check that it is the right file."
         )
     if size <= 0:
-        raise SeamwrightError(f"{name} is empty.", "Copy it from the camera again.")
+        raise SeamwrightError("upload-refused", f"{name} is empty.", "Copy it from the camera again.")
 
 
 def add_piece(files: Files, batch: str, name: str, size: int, offset: int, piece: bytes) -> int:
@@ -63,13 +65,13 @@ def add_piece(files: Files, batch: str, name: str, size: int, offset: int, piece
             return size
         held = partial.stat().st_size if partial.exists() else 0
         if held + len(piece) > size and offset == held:
-            raise TooLargeError(f"{name} is larger than was said.", "Drop it again.")
+            raise TooLargeError("too-large", f"{name} is larger than was said.", "Drop it again.")
         if shutil.disk_usage(files.inside()).free < size - held + _SPARE_BYTES:
-            raise TooLargeError(f"The disk has no room for {name}.", "Free some space, and drop it again.")
+            raise TooLargeError("disk-full", f"The disk has no room for {name}.", "Free some space, and drop it again.")
         if offset != held:
             return held
         if not held and piece.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_PLAYLISTS):
-            raise SeamwrightError(f"{name} is a playlist, and no film.", "Bring the film itself.")
+            raise SeamwrightError("upload-refused", f"{name} is a playlist, and no film.", "Bring the film itself.")
         target.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("ab") as file:
             file.write(piece)

@@ -38,7 +38,12 @@ def start_site(folder: Path, projectors: int, size: Size, progress: Progress = S
     """Write a commented site.toml that lists so many projectors. Returns its path."""
     path = folder / SITE_FILE
     if path.exists():
-        raise SeamwrightError(f"{path} already exists, and was left as it is.", "Edit it, or name another folder.")
+        raise SeamwrightError(
+            "output-in-the-way",
+            f"{path} already exists, and was left as it is.",
+            "Edit it, or name another folder.",
+            files=[path],
+        )
     text = f"#:schema ./{SCHEMA_FILE}\n" + files("seamwright").joinpath(SITE_FILE).read_text(encoding="utf-8")
     text += "".join(_PROJECTOR.format(number=number + 1, size=size) for number in range(projectors))
     with progress.step("Writing site.toml"):

@@ -15,6 +15,7 @@ from seamwright.capture.brackets import LIGHT_FOLDER, exposure_name
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import write_bytes
 from seamwright.model.files.settings import read_settings
+from seamwright.model.findings import finding_figures, note
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.numerics.arrays import Array, pixel_grid
@@ -56,7 +57,12 @@ def claim_folder(folder: Path, rig: Rig) -> None:
     if record.exists() and read_settings(record, Rig) == rig:
         return
     if any((folder / name).exists() for name in (RIG_RECORD, SITE_FILE, "boards", "captures")):
-        raise SeamwrightError(f"{folder} already holds another site, and was left as it is.", "Name a new folder.")
+        raise SeamwrightError(
+            "output-in-the-way",
+            f"{folder} already holds another site, and was left as it is.",
+            "Name a new folder.",
+            files=[folder],
+        )
     write_bytes(record, _toml("The photos here are simulated, from this rig.", rig.model_dump(exclude_none=True)))
 
 
@@ -161,9 +167,13 @@ def plan_rig(rig: Rig, progress: Progress = SILENT) -> Figures:
     """Return what a rig would give on its screen, without taking any photo."""
     with progress.step("Planning"), one_blas_thread():
         figures = plan_figures(rig)
-    notes = ["Give each [[projector]] its lumens, to see the lux."] * (not any(plan.lumens for plan in rig.projector))
-    notes += [f"{name} misses the screen." for name, found in figures["projectors"].items() if not found["coverage"]]
-    return figures | {"notes": notes}
+    missing = [name for name, found in figures["projectors"].items() if not found["coverage"]]
+    notes = [note("plan-misses", f"{name} misses the screen.", projectors=[name]) for name in missing]
+    if not any(plan.lumens for plan in rig.projector):
+        notes.insert(
+            0, note("plan-without-lumens", "The lux are not known.", "Give each [[projector]] its lumens, to see them.")
+        )
+    return figures | finding_figures(notes)
 
 
 def simulate_site(rig: Rig, folder: Path, progress: Progress = SILENT) -> Path:

@@ -96,7 +96,7 @@ def _trial(seed: int, keep: bool, number: int) -> Trial:
         try:
             calibrate(site, site / "site.bundle")
         except SeamwrightError as error:
-            return Trial(f"{drawn.label}, refused ({error.args[0]})", bool(drawn.spoil))
+            return Trial(f"{drawn.label}, refused ({error.finding.sentence})", bool(drawn.spoil))
         return judged(drawn, read_bundle(site / "site.bundle"))
 
 

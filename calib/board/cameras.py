@@ -17,6 +17,7 @@ from seamwright.calib.board.first_guess import LinkedCameras, initial_lens, link
 from seamwright.calib.board.flawed_board import fit_flawed_board
 from seamwright.calib.board.oblong_squares import allow_for_oblong_squares, oblong_note, stretched
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.device import DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.site import Board
@@ -51,21 +52,21 @@ def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board
             notes.append(oblong_note(board, scale))
             rigid = _adjust(group, group.unmatched)
         information[np.ix_(columns, columns)], dropped = _drop_bad_poses(group, rigid)
-        notes += [f"Dropped board pose {pose}: {reason}." for pose, reason in dropped.items()]
+        notes += [note("board-pose-dropped", f"Dropped board pose {pose}: {why}.") for pose, why in dropped.items()]
         if flawed := fit_flawed_board(group.estimate, group.views):
             group.estimate, information[np.ix_(columns, columns)], flaws = flawed
             notes += flaws
         cameras |= dict(zip(group.names, group.estimate.cameras, strict=True))
         errors.append(group.estimate.errors_px(group.views))
     error, on_screen = rms(np.concatenate(errors)), groups[0].estimate.room_from_board.get(SCREEN_POSE)
-    doubts = _doubts(cameras, information, error)
+    found_out = notes + _doubts(cameras, information, error)
     solves = {f"board fit of {' and '.join(g.names)}": g.estimate.solver for g in groups if g.estimate.solver}
-    return CameraRig(cameras, [group.names for group in groups], information, error, on_screen, notes, doubts, solves)
+    return CameraRig(cameras, [group.names for group in groups], information, error, on_screen, found_out, solves)
 
 
 def _boards_found(
     found: dict[str, dict[str, BoardDetections]], board: Board
-) -> tuple[dict[str, dict[str, BoardView]], list[str]]:
+) -> tuple[dict[str, dict[str, BoardView]], list[Finding]]:
     """Return the views that show the board, by camera and pose, and notes on the photos that do not."""
     views, notes = {}, []
     layout = likeliest_layout(readings for photos in found.values() for readings in photos.values())
@@ -73,15 +74,17 @@ def _boards_found(
         views[camera] = {pose: view for pose, readings in photos.items() if (view := readings[layout][0])}
         if len(views[camera]) < MIN_POSES:
             raise SeamwrightError(
+                "board-too-few",
                 f"Camera {camera}: too few boards. It shows in {len(views[camera])} of {len(photos)} photos, "
                 f"and {MIN_POSES} are needed.",
-                _MORE_POSES,
-                f"Check [board] in site.toml too: it says {board.kind}, {board.squares[0]} x {board.squares[1]} "
-                "squares (count squares, not corners).",
+                f"{_MORE_POSES}\nCheck [board] in site.toml too: it says {board.kind}, {board.squares[0]} x "
+                f"{board.squares[1]} squares (count squares, not corners).",
+                views=[camera],
             )
         if without_board := [pose for pose in photos if pose not in views[camera]]:
             more = f" and {len(without_board) - 8} more" * (len(without_board) > 8)
-            notes.append(f"Camera {camera}: found no board in {', '.join(without_board[:8])}{more}.")
+            sentence = f"Camera {camera}: found no board in {', '.join(without_board[:8])}{more}."
+            notes.append(note("board-not-found", sentence, views=[camera]))
     return views, notes
 
 
@@ -95,17 +98,20 @@ def require_distinct(found: dict[str, dict[str, BoardDetections]]) -> None:
         repeated = int((length(middles[second][:, None] - middles[first]) < _SAME_PLACE_PX).any(axis=1).sum())
         if repeated >= MIN_POSES:
             raise SeamwrightError(
+                "board-repeated",
                 f"Camera {second}: {repeated} of its {len(found[second])} photos of the board show the same as "
                 f"those of camera {first}.",
                 "Put each camera's photos in its folder under boards/.",
+                views=[second],
             )
 
 
 def _too_few_shared(names: Sequence[str]) -> SeamwrightError:
     return SeamwrightError(
+        "board-too-few",
         f"Cameras {' and '.join(names)}: too few boards. They agree on under {MIN_POSES} poses, the least that works.",
-        "The photos of one pose need the same file name, and the board must not move between them.",
-        _MORE_POSES,
+        f"The photos of one pose need the same file name, and the board must not move between them.\n{_MORE_POSES}",
+        views=names,
     )
 
 
@@ -154,12 +160,14 @@ def _worst_pose(estimate: BoardEstimate, views: BoardObservations) -> tuple[str,
     return (worst[1], errors[worst]) if excess[worst] > 1 else None
 
 
-def _doubts(cameras: dict[str, Device], information: Array, error_px: float) -> list[str]:
+def _doubts(cameras: dict[str, Device], information: Array, error_px: float) -> list[Finding]:
     doubts = []
     if error_px > _DOUBTFUL_RMS_PX:
-        doubts.append(f"The boards fit to only {error_px:.1f} px. Use a flat, stiff board, and lock focus and zoom.")
+        remedy = "Use a flat, stiff board, and lock focus and zoom."
+        doubts.append(doubt("board-fit-poor", f"The boards fit to only {error_px:.1f} px.", remedy))
     for number, (name, camera) in enumerate(cameras.items()):
         share = focal_uncertainty(information, number, camera.lens)
         if not share < _DOUBTFUL_FOCAL_SHARE:
-            doubts.append(f"Camera {name}: the boards fix its focal length to only {share:.1%}. {_MORE_POSES}")
+            sentence = f"Camera {name}: the boards fix its focal length to only {share:.1%}."
+            doubts.append(doubt("board-focal-unsure", sentence, _MORE_POSES, views=[name]))
     return doubts

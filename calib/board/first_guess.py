@@ -66,7 +66,9 @@ def initial_lens(views: list[BoardView], asked: str, prior: Callable[[Lens], Len
             estimate = adjust_boards(start, keyed, [prior(lens)])[0]
             fits.append((float(np.mean(estimate.errors_px(keyed))), estimate.cameras[0].lens))
     if not np.isfinite(errors := [error for error, _ in fits]).any():
-        raise SeamwrightError("No lens explains the photos of the board.", "Check [board] in site.toml.")
+        raise SeamwrightError(
+            "board-misfit", "No lens explains the photos of the board.", "Check [board] in site.toml."
+        )
     # With enough distortion either kind fits the boards. The one that needs less holds better beyond them.
     good = [lens for error, lens in fits if error <= 1.15 * np.nanmin(errors)]
     return min(good, key=lambda lens: abs(lens.distortion[0]) + 0.1 * (lens.kind == "fisheye"))

@@ -10,6 +10,7 @@ import numpy as np
 from seamwright.calib.board.adjustment import BoardEstimate, BoardObservations, adjust_boards, camera_prior
 from seamwright.calib.board.detect import BoardView, confusable_turns
 from seamwright.calib.board.first_guess import LinkedCameras
+from seamwright.model.findings import Finding, note
 from seamwright.model.site import Board
 
 _MIN_STRETCH = 0.002  # less changes a screen's shape by about a millimetre in three metres
@@ -65,11 +66,12 @@ def allow_for_oblong_squares(group: LinkedCameras, board: Board) -> tuple[float,
     return scale
 
 
-def oblong_note(board: Board, scale: tuple[float, float]) -> str:
+def oblong_note(board: Board, scale: tuple[float, float]) -> Finding:
     """Say how the squares were printed, given the scales of the board's x and y."""
     side = "their shorter side" if board.squares[0] == board.squares[1] else "the board's shorter side"
-    return (
+    return note(
+        "board-oblong",
         f"The board's squares are not square: their sides differ by {max(scale) / min(scale) - 1:.1%}, which is "
         f"allowed for. They are taken as {board.square_mm * scale[0]:.2f} x {board.square_mm * scale[1]:.2f} mm, so "
-        f"square_mm must be measured along {side}."
+        f"square_mm must be measured along {side}.",
     )

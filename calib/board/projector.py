@@ -14,6 +14,7 @@ from seamwright.calib.board.adjustment import adjust_boards, camera_prior, focal
 from seamwright.calib.board.detect import BoardView
 from seamwright.calib.board.first_guess import initial_lens, link_cameras
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.numerics.arrays import Array, length, rms
@@ -38,8 +39,7 @@ class MeasuredLens:
     lens: Lens
     rms_px: float  # over the cameras' and the projector's corners together
     poses: int
-    notes: list[str]
-    doubts: list[str]
+    findings: list[Finding]
     solves: Solves
 
 
@@ -96,7 +96,7 @@ def measure_lens(
     entry: ProjectorEntry,
     views: dict[str, dict[str, tuple[BoardView, BoardView]]],
     kinds: dict[str, str],
-    notes: list[str],
+    notes: list[Finding],
 ) -> MeasuredLens:
     """Calibrate a projector together with the cameras that saw it light the board.
 
@@ -106,9 +106,11 @@ def measure_lens(
     views = {camera: pairs for camera, pairs in views.items() if len(pairs) >= MIN_POSES}
     if not views:
         raise SeamwrightError(
+            "board-too-few",
             f"{entry.name}: too few boards. {MIN_POSES} poses are needed that show both the board and the patterns.",
-            *notes,
             _MORE_POSES,
+            notes,
+            projectors=[entry.name],
         )
     boards = {c: {f"{pose}/{c}": pair[0] for pose, pair in pairs.items()} for c, pairs in views.items()}
     lenses = {c: initial_lens(list(poses.values()), kinds[c], camera_prior) for c, poses in boards.items()}
@@ -117,16 +119,23 @@ def measure_lens(
     lenses[_PROJECTOR] = initial_lens(list(lit.values()), entry.lens.replace("free", "auto"), _projector_prior)
     group, *apart = link_cameras(lenses, boards, (0,), MIN_POSES)
     if apart or group.unmatched:
-        raise SeamwrightError(f"{entry.name}: the projector or a camera moved between poses.", _MORE_POSES)
+        raise SeamwrightError(
+            "board-misfit",
+            f"{entry.name}: the projector or a camera moved between poses.",
+            _MORE_POSES,
+            projectors=[entry.name],
+        )
     number = group.names.index(_PROJECTOR)
     priors = [(_projector_prior if name == _PROJECTOR else camera_prior)(lenses[name]) for name in group.names]
     estimate, information = adjust_boards(group.estimate, group.views, priors)
     lens, error = estimate.cameras[number].lens, rms(estimate.errors_px(group.views))
     doubts = []
     if error > _DOUBTFUL_RMS_PX:
-        doubts.append(f"{entry.name}: the boards fit to only {error:.1f} px. Use a flat, stiff board.")
+        sentence = f"{entry.name}: the boards fit to only {error:.1f} px."
+        doubts.append(doubt("board-fit-poor", sentence, "Use a flat, stiff board.", projectors=[entry.name]))
     if not (uncertainty := focal_uncertainty(information, number, lens)) < _DOUBTFUL_FOCAL_SHARE:
-        doubts.append(f"{entry.name}: the boards fix its focal length to only {uncertainty:.0%}. {_MORE_POSES}")
+        sentence = f"{entry.name}: the boards fix its focal length to only {uncertainty:.0%}."
+        doubts.append(doubt("board-focal-unsure", sentence, _MORE_POSES, projectors=[entry.name]))
     solves = {f"lens fit of {entry.name}": estimate.solver} if estimate.solver else {}
     poses = {pose for of_camera in views.values() for pose in of_camera}
-    return MeasuredLens(lens, error, len(poses), notes, doubts + stall_doubts(solves), solves)
+    return MeasuredLens(lens, error, len(poses), notes + doubts + stall_doubts(solves), solves)

@@ -97,7 +97,12 @@ class _Table:
         if name in ("size", "width", "height"):  # they may be a board's
             return None
         shown = name if side is None else f"{name}{side + 1}"
-        raise SeamwrightError(f"{self.path}: {shown} should be {' or '.join(map(str, counts))} numbers.", REMEDY)
+        raise SeamwrightError(
+            "calibration-invalid",
+            f"{self.path}: {shown} should be {' or '.join(map(str, counts))} numbers.",
+            REMEDY,
+            files=[self.path],
+        )
 
     def size(self, side: int | None = None) -> Array | None:
         width, height = (self.numbers(name, 1, side=side) for name in ("width", "height"))
@@ -109,7 +114,9 @@ class _Table:
             return None
         turn = rotation_about(rotation) if rotation.size == 3 else rotation.reshape(3, 3)
         if not np.allclose(turn @ turn.T, np.eye(3), atol=1e-2) or np.linalg.det(turn) < 0:
-            raise SeamwrightError(f"{self.path}: R is not a rotation.", REMEDY)
+            raise SeamwrightError(
+                "calibration-invalid", f"{self.path}: R is not a rotation.", REMEDY, files=[self.path]
+            )
         left, _, right = np.linalg.svd(turn)  # files round it
         return Pose(left @ right, translation * MM_PER_UNIT[unit])
 
@@ -119,8 +126,10 @@ def _is_fisheye(table: _Table) -> bool | None:
     projection, model = table.text("cameramodel"), table.text("distortionmodel")
     if projection not in ("", "pinhole") or (model and model not in _IS_FISHEYE):
         raise SeamwrightError(
+            "calibration-unsupported",
             f"{table.path} has the lens model {'-'.join(filter(None, [projection, model]))}, which Seamwright lacks.",
             "Calibrate with pinhole-radtan (plumb_bob), or pinhole-equi for a fisheye.",
+            files=[table.path],
         )
     return _IS_FISHEYE.get(model, table.text("fisheyemodel") in ("1", "true") or None)
 

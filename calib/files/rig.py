@@ -9,6 +9,7 @@ import numpy as np
 
 from seamwright.calib.files.layouts import REMEDY, Stated, StatedCamera, read_stated
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import note
 from seamwright.model.geometry.device import ANCHOR, DEVICE_PARAMETERS, CameraRig, Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, Pose
@@ -48,29 +49,38 @@ def _require_size(stated: Array | None, where: str, sizes: dict[str, Size]) -> N
     if stated is not None and not any(sorted(stated) == sorted(size) for size in sizes.values()):
         camera, size = next(iter(sizes.items()))
         raise SeamwrightError(
+            "calibration-mismatch",
             f"{where} was made for photos of {stated[0]:g} x {stated[1]:g}, but those of camera {camera} are "
             f"{size[0]} x {size[1]}.",
             _OTHER_SIZE,
+            views=[camera],
         )
 
 
 def _lens(stated: StatedCamera, number: int, camera: str, size: Size, fisheye: bool) -> Lens:
     where, distortion = stated.path, stated.distortion
     if stated.matrix is None or distortion is None:
-        raise SeamwrightError(f"{where}: there is no {'M' if stated.matrix is None else 'D'}{number}.", REMEDY)
+        raise SeamwrightError(
+            "calibration-invalid", f"{where}: there is no {'M' if stated.matrix is None else 'D'}{number}.", REMEDY
+        )
     _require_size(stated.size, str(where), {camera: size})
     matrix = stated.matrix.reshape(3, 3)
     focal, centre = matrix.diagonal()[:2].copy(), matrix[2, :2] if _is_transposed(stated) else matrix[:2, 2]
     if distortion[8:].any():
-        raise SeamwrightError(f"{where}: D{number} has prism or tilt terms.", "Calibrate with up to 8 terms.")
+        raise SeamwrightError(
+            "calibration-unsupported", f"{where}: D{number} has prism or tilt terms.", "Calibrate with up to 8 terms."
+        )
     if (focal < 1).any() or (np.abs(centre / size - 0.5) > 0.15).any():
         raise SeamwrightError(
-            f"{where}: M{number} does not suit camera {camera}, whose photos are {size[0]} x {size[1]}.", _OTHER_SIZE
+            "calibration-mismatch",
+            f"{where}: M{number} does not suit camera {camera}, whose photos are {size[0]} x {size[1]}.",
+            _OTHER_SIZE,
+            views=[camera],
         )
     if not (fisheye if stated.fisheye is None else stated.fisheye):
         return Lens(size, focal, centre, np.pad(distortion, (0, 8))[:8])
     if distortion[4:].any():
-        raise SeamwrightError(f"{where}: D{number} should be 4 numbers for a fisheye.", REMEDY)
+        raise SeamwrightError("calibration-invalid", f"{where}: D{number} should be 4 numbers for a fisheye.", REMEDY)
     return Lens(size, focal, centre, _fisheye_terms(distortion[:4], max(size) / focal[0] / 2), "fisheye")
 
 
@@ -93,6 +103,7 @@ def _second_from_first(files: Sequence[Stated], first: StatedCamera, second: Sta
     baseline = float(np.linalg.norm(pose.translation_mm))
     if not baseline:
         raise SeamwrightError(
+            "calibration-invalid",
             f"{where}: there are two lenses, but no R and T to say how the cameras stand.",
             "Add the file that holds them. Or take [calibration] out of site.toml, and the patterns will give all.",
         )
@@ -113,25 +124,31 @@ def read_calibration(
     stated, lenses = [], []
     for number, (name, camera) in enumerate(zip(sizes, _in_the_sites_order(files, list(sizes)), strict=True), 1):
         if not camera:
-            raise SeamwrightError(f"{where}: there is no M{number}, the matrix of camera {name}.", REMEDY)
+            raise SeamwrightError(
+                "calibration-invalid", f"{where}: there is no M{number}, the matrix of camera {name}.", REMEDY
+            )
         stated.append(camera)
         lenses.append(_lens(camera, number, name, sizes[name], name in fisheyes))
     cameras = {next(iter(sizes)): Device(lenses[0], FIRST_CAMERA_FROM_ROOM)}
     if len(sizes) == 1:
-        return CameraRig(cameras, [list(sizes)], _typical_information(lenses, 1), None, None, [], [])
+        return CameraRig(cameras, [list(sizes)], _typical_information(lenses, 1), None, None, [])
     second_from_first = _second_from_first(files, stated[0], stated[1], where)
     baseline = float(np.linalg.norm(second_from_first.translation_mm))
     if not _LIKELY_BASELINE_MM[0] < baseline < _LIKELY_BASELINE_MM[1]:
         raise SeamwrightError(
+            "calibration-invalid",
             f"{where}: read in {unit}, T puts the cameras {baseline:.3g} mm apart.",
             'Give the file\'s unit under [calibration] in site.toml: unit = "mm", "cm", "m" or "in".',
         )
     cameras[list(sizes)[1]] = Device(lenses[1], second_from_first @ FIRST_CAMERA_FROM_ROOM)
-    notes = [
-        f"{where}: the camera matrices are transposed, as MATLAB has them. R was still read as OpenCV has it. "
-        "If it is MATLAB's RotationOfCamera2, give it that name, and name T TranslationOfCamera2."
-    ] * (_is_transposed(stated[0]) and not any(file.from_matlab for file in files))
-    return CameraRig(cameras, [list(sizes)], _typical_information(lenses, baseline), None, None, notes, [])
+    notes = []
+    if _is_transposed(stated[0]) and not any(file.from_matlab for file in files):
+        sentence = (
+            f"{where}: the camera matrices are transposed, as MATLAB has them. R was still read as OpenCV has it."
+        )
+        remedy = "If it is MATLAB's RotationOfCamera2, give it that name, and name T TranslationOfCamera2."
+        notes.append(note("calibration-transposed", sentence, remedy))
+    return CameraRig(cameras, [list(sizes)], _typical_information(lenses, baseline), None, None, notes)
 
 
 def _fisheye_terms(terms: Array, widest: float) -> Array:

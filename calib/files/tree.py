@@ -21,7 +21,7 @@ _LOADER: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # which gives plai
 
 
 def _too_deep(path: Path) -> SeamwrightError:
-    return SeamwrightError(f"{path} is nested too deeply to be a calibration.", REMEDY)
+    return SeamwrightError("file-damaged", f"{path} is nested too deeply to be a calibration.", REMEDY, files=[path])
 
 
 def _from_yaml(text: str, path: Path) -> Any:
@@ -67,12 +67,19 @@ def read_tree(path: Path) -> dict[str, Any]:
     data = read_bytes(path, MAX_TEXT_BYTES)
     if data.startswith(b"MATLAB"):
         raise SeamwrightError(
+            "calibration-unsupported",
             f"{path} is a .mat file, whose objects only MATLAB can open.",
             'Save it there as JSON: writelines(jsonencode(toStruct(stereoParams)), "stereo.json")',
+            files=[path],
         )
     tree, text = None, "" if data.startswith(b"PK") else decode_text(data).replace("\xa0", " ").strip() + "\n"
     if "python/object" in text and "numpy" in text:
-        raise SeamwrightError(f"{path} holds NumPy's own objects.", "Save its arrays as lists, with .tolist().")
+        raise SeamwrightError(
+            "calibration-unsupported",
+            f"{path} holds NumPy's own objects.",
+            "Save its arrays as lists, with .tolist().",
+            files=[path],
+        )
     where = ""
     try:  # JSON is YAML too
         tree = _from_yaml(text, path) if text and not text.startswith("<") and "binary |" not in text else None
@@ -84,5 +91,7 @@ def read_tree(path: Path) -> dict[str, Any]:
     except (cv2.error, SystemError, ValueError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error):
         tree = None
     if not isinstance(tree, dict):
-        raise SeamwrightError(f"{path} is damaged{where} or is not a camera calibration.", REMEDY)
+        raise SeamwrightError(
+            "file-damaged", f"{path} is damaged{where} or is not a camera calibration.", REMEDY, files=[path]
+        )
     return tree

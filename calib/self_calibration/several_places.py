@@ -15,6 +15,7 @@ from seamwright.calib.self_calibration.starts import two_view_starts
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import choose_screen
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import doubts_in
 from seamwright.model.numerics.arrays import length, unit
 from seamwright.model.observations import MIN_CORNERS, Scan
 from seamwright.reconstruct.spill import mark_spill
@@ -72,7 +73,7 @@ def refine_with_surface(reconstruction: Reconstruction, evidence: Evidence, kind
         screen = choose_screen({n: scan for n, scan in scans.items() if scan.on_screen.sum() >= MIN_CORNERS}, kind)
     except SeamwrightError:  # the surface stage will say why
         return reconstruction
-    if not screen.surface or screen.doubts:
+    if not screen.surface or doubts_in(screen.findings):
         return reconstruction
     points = np.vstack([scan.points_mm[scan.on_screen] for scan in screen.scans.values()])
     return _tie_to_surface(reconstruction, evidence, widen_dent_prior(screen.surface, points[::10]), screen.scans)

@@ -14,6 +14,7 @@ from seamwright.calib.self_calibration.reconstruction import Reconstruction
 from seamwright.calib.self_calibration.search import try_step
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.device import CameraRig, Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
@@ -36,9 +37,10 @@ _FURTHER_PLACE = "Photograph from a further place, well to one side and higher o
 _SECOND_PLACE = "To measure the shape, photograph from a second place too, a tenth of the distance or more to one side."
 
 
-def _as_seen_note(cause: str, view: str, remedy: str = _SECOND_PLACE) -> str:
+def _as_seen_note(code: str, cause: str, view: str, remedy: str) -> Finding:
     """Return the note for a picture that is made right only as one camera sees it."""
-    return f"{cause} Seams close, and the picture is made right as seen from camera {view}. {remedy}"
+    sentence = f"{cause} Seams close, and the picture is made right as seen from camera {view}."
+    return note(code, sentence, remedy, views=[view])
 
 
 def _widest_parallax(reconstruction: Reconstruction) -> float:
@@ -49,43 +51,53 @@ def _widest_parallax(reconstruction: Reconstruction) -> float:
     return max(float(np.median(length(rays - first))) for rays in others)
 
 
-def _judge_shape(reconstruction: Reconstruction, remedy: str) -> tuple[bool, list[str]]:
+def _judge_shape(reconstruction: Reconstruction, remedy: str) -> tuple[bool, list[Finding]]:
     """Return whether the shape is known well enough to place the picture by, and a note if it is not sure."""
     uncertainty, view = reconstruction.shape_uncertainty(), reconstruction.viewpoints.views[0].name
     limit = _MAX_UNCERTAINTY if _widest_parallax(reconstruction) > _SOUND_PARALLAX else _NOTABLE_UNCERTAINTY
     if not uncertainty < limit:
-        return False, [_as_seen_note("The photos do not fix the screen's shape.", view, remedy)]
-    note = f"The photos fix the screen's shape to only about {uncertainty / 3:.1%} of its width. Seams close. {remedy}"
-    return True, [note] if uncertainty > _NOTABLE_UNCERTAINTY else []
+        return False, [_as_seen_note("shape-unknown", "The photos do not fix the screen's shape.", view, remedy)]
+    sentence = f"The photos fix the screen's shape to only about {uncertainty / 3:.1%} of its width. Seams close."
+    return True, [note("shape-unsure", sentence, remedy)] if uncertainty > _NOTABLE_UNCERTAINTY else []
 
 
 def _several_places_survey(found: Reconstruction, evidence: Evidence, kind: str) -> tuple[Survey, Reconstruction]:
     """Finish a reconstruction from views that stand apart. Return its survey, and the reconstruction as refined."""
     for number, view in enumerate(found.viewpoints.views):
         if number not in found.registered:
-            raise SeamwrightError(f"Camera {view.name} shares too little with the others.", SHARE_MORE)
+            raise SeamwrightError(
+                "views-share-too-little",
+                f"Camera {view.name} shares too little with the others.",
+                SHARE_MORE,
+                views=[view.name],
+            )
     evidence = replace(evidence, cameras=found.evidence.cameras)
     solved = try_step(lambda: several_places.refine_with_surface(found, evidence, kind)) or found.in_first_view_frame()
     scans = several_places.locate_all_corners(solved, evidence)
     for name in evidence.named_scans:
         if name not in scans or scans[name].on_screen.sum() < MIN_CORNERS:
             problem = f"{name}: too little of its picture shows in two views to tell how far away it is."
-            raise SeamwrightError(problem, SHARE_MORE)
+            raise SeamwrightError("views-share-too-little", problem, SHARE_MORE, projectors=[name])
     known, notes = _judge_shape(solved, _FURTHER_PLACE)
     doubts = [
-        f"{name}: most of its picture shows in one view only, and the screen's shape is unsure, so its seams may be "
-        f"off. {SHARE_MORE}"
+        doubt(
+            "one-view-only",
+            f"{name}: most of its picture shows in one view only, and the screen's shape is unsure, so its seams may "
+            "be off.",
+            SHARE_MORE,
+            projectors=[name],
+        )
         for name, scan in scans.items()
         if not known and scan.stereo.mean() < several_places.MOSTLY_STEREO
     ]
-    survey = Survey(solved.viewpoints, scans, notes, doubts, self_calibrated=True, to_scale=False, shape_known=known)
+    survey = Survey(solved.viewpoints, scans, notes + doubts, self_calibrated=True, to_scale=False, shape_known=known)
     return replace(survey, solves=solved.solves), solved
 
 
 def _one_place_survey(
-    viewpoints: Viewpoints, scans: dict[str, Scan], surface: DentedShape | None, known: bool, notes: list[str]
+    viewpoints: Viewpoints, scans: dict[str, Scan], surface: DentedShape | None, known: bool, findings: list[Finding]
 ) -> Survey:
-    survey = Survey(viewpoints, scans, notes, [], self_calibrated=True, to_scale=False, shape_known=known)
+    survey = Survey(viewpoints, scans, findings, self_calibrated=True, to_scale=False, shape_known=known)
     return replace(survey, from_one_place=True, surface=surface)
 
 
@@ -95,28 +107,32 @@ def _plane_survey(fit: ShapeFit, rig: CameraRig | None) -> Survey:
     assert solved.surface
     board = rig.room_from_screen_board if rig and len(solved.registered) == 1 else None
     plane, known = solved.surface.shape, bool(rig) or solved.shape_uncertainty() < _NOTABLE_UNCERTAINTY
-    note = "With one camera, the screen is taken to be flat: seams close, but dents are not measured."
+    taken = "With one camera, the screen is taken to be flat: seams close, but dents are not measured."
     if rig and board:
         normal, point = board.rotation[:, 2], board.translation_mm
-        plane, note = Plane(point, normal * np.sign(normal @ point)), f"{note} Its slant and size come from the board."
+        plane = Plane(point, normal * np.sign(normal @ point))
+        found = note("taken-as-flat", f"{taken} Its slant and size come from the board.")
         solved = solved.with_view(0, next(iter(rig.cameras.values())))  # the lens that saw the board there
     elif known:
-        note += (
-            " Its slant is guessed from the projectors, so the picture may be keystoned. To measure it, pin the "
-            'picture by its four corners, set fit = "screen" under [content], or photograph from a second place too.'
+        found = note(
+            "slant-guessed",
+            f"{taken} Its slant is guessed from the projectors, so the picture may be keystoned.",
+            'To measure it, pin the picture by its four corners, set fit = "screen" under [content], or photograph '
+            "from a second place too.",
         )
     else:
         remedy = (
             'To square it to the screen, pin its four corners or set fit = "screen" under [content]; or to go by what '
             'the projectors suggest, set kind = "flat" there.'
         )
-        note = _as_seen_note("The screen looks flat, and one camera cannot measure its slant.", view, remedy)
+        cause = "The screen looks flat, and one camera cannot measure its slant."
+        found = _as_seen_note("slant-unknown", cause, view, remedy)
     flat, scans = replace(solved, surface=DentedShape.undented(plane)), {}
     for number, (name, scan) in enumerate(fit.scans.items()):
         points = np.where(scan.on_screen[:, None], flat.locate_corners(number, scan).points_mm, np.nan)
         scans[name] = replace(scan, points_mm=points, on_screen=np.isfinite(points[:, 0]))
-    survey = _one_place_survey(solved.viewpoints, scans, flat.surface, known, [note])
-    return replace(survey, to_scale=bool(board), slant_note=None if board else note)
+    survey = _one_place_survey(solved.viewpoints, scans, flat.surface, known, [found])
+    return replace(survey, to_scale=bool(board), slant_note=None if board else found)
 
 
 def _stand_in_lens(evidence: Evidence, rough: Reconstruction | None) -> Lens:
@@ -133,15 +149,16 @@ def _stand_in_survey(empty: Reconstruction, evidence: Evidence, rough: Reconstru
     """Return a survey with the corners on a stand-in surface before one camera, whose photos they then agree with."""
     view, camera = empty.viewpoints.views[0].name, Device(_stand_in_lens(evidence, rough), FIRST_CAMERA_FROM_ROOM)
     scans = {name: locate_on_stand_in(scan, camera) for name, scan in evidence.named_scans.items()}
-    notes = [_as_seen_note("One camera cannot measure a screen that is no smooth plane, dome or cylinder.", view)]
+    remedy = _SECOND_PLACE
     if camera.lens.kind == "pinhole" and evidence.cameras[0].kind == "auto" and not evidence.cameras[0].measured:
-        notes[0] += ' If its lens is a fisheye, say so with lens = "fisheye".'
-    survey = _one_place_survey(replace(empty.viewpoints, cameras=[camera]), scans, None, False, notes)
-    doubt = (
-        f"The screen does not look like a {kind}, so the picture is right only as seen from camera {view}. If that is "
-        'meant, set kind = "auto" under [surface] in site.toml.'
-    )
-    return survey if kind in ("auto", "mesh") else replace(survey, doubts=[doubt])
+        remedy += ' If its lens is a fisheye, say so with lens = "fisheye".'
+    cause = "One camera cannot measure a screen that is no smooth plane, dome or cylinder."
+    found = [_as_seen_note("shape-unknown", cause, view, remedy)]
+    if kind not in ("auto", "mesh"):
+        sentence = f"The screen does not look like a {kind}, so the picture is right only as seen from camera {view}."
+        remedy = 'If that is meant, set kind = "auto" under [surface] in site.toml.'
+        found.append(doubt("not-that-shape", sentence, remedy, views=[view]))
+    return _one_place_survey(replace(empty.viewpoints, cameras=[camera]), scans, None, False, found)
 
 
 def _keep_best_view(evidence: Evidence, viewpoints: Viewpoints) -> tuple[Evidence, list[View]]:
@@ -149,10 +166,11 @@ def _keep_best_view(evidence: Evidence, viewpoints: Viewpoints) -> tuple[Evidenc
     shares = np.min([np.isfinite(scan.sigma_px).mean(axis=0) for scan in evidence.scans], axis=0)
     if shares[best := int(shares.argmax())] < _SEES_NEARLY_ALL:
         raise SeamwrightError(
+            "no-arrangement",
             f"Cameras {', '.join(view.name for view in viewpoints.views)}: their photos fit no arrangement. They "
             "stand too close together, or share too little, or a projector moved in between.",
-            "Set them apart by a tenth of their distance from the screen, and check the names of their folders.",
-            SHARE_MORE,
+            "Set them apart by a tenth of their distance from the screen, and check the names of their folders.\n"
+            + SHARE_MORE,
         )
     scans = [scan.where(np.isfinite(scan.sigma_px[:, best])) for scan in evidence.scans]
     scans = [replace(scan, camera_px=scan.camera_px[:, [best]], sigma_px=scan.sigma_px[:, [best]]) for scan in scans]
@@ -166,12 +184,12 @@ def _empty_reconstruction(evidence: Evidence, views: Sequence[View]) -> Reconstr
     return Reconstruction(evidence.thinned(SEARCH_CORNERS), Viewpoints(cameras, [UNMOVED] * len(views), list(views)))
 
 
-def _overruled_note(rig: CameraRig, change: str) -> str:
+def _overruled_note(rig: CameraRig, change: str) -> Finding:
     if rig.rms_px is None:
         source, cause = "calibration file", "Since it was made, a camera has been refocused, knocked or exchanged."
     else:
         source, cause = "board", "A camera was refocused or knocked after it was shot, or the board was poor."
-    return f"The patterns contradict the {source}, and overrule it: {change}. {cause}"
+    return note("calibration-overruled", f"The patterns contradict the {source}, and overrule it: {change}. {cause}")
 
 
 def _with_lens_note(survey: Survey, solved: Reconstruction, rig: CameraRig | None) -> Survey:
@@ -181,8 +199,8 @@ def _with_lens_note(survey: Survey, solved: Reconstruction, rig: CameraRig | Non
         return survey
     if all(facts.measured for facts in solved.evidence.cameras) and not board_check.was_refocused(measured, solved):
         return survey
-    note = _overruled_note(rig, board_check.describe_zoom(measured, solved.viewpoints))
-    return replace(survey, notes=[note, *survey.notes])
+    found = _overruled_note(rig, board_check.describe_zoom(measured, solved.viewpoints))
+    return replace(survey, findings=[found, *survey.findings])
 
 
 def _self_calibrate(evidence: Evidence, views: Sequence[View], kind: str, rig: CameraRig | None) -> Survey:
@@ -207,8 +225,9 @@ def _self_calibrate(evidence: Evidence, views: Sequence[View], kind: str, rig: C
         return _stand_in_survey(empty, evidence, fit if isinstance(fit, Reconstruction) else None, kind)
     survey = _self_calibrate(*_keep_best_view(evidence, empty.viewpoints), kind, None)
     used = survey.viewpoints.views[0].name
-    note = f"The views stand too close together, or disagree, so only camera {used} was used."
-    return replace(survey, notes=[note, *survey.notes])
+    sentence = f"The views stand too close together, or disagree, so only camera {used} was used."
+    found_out = note("one-view-used", sentence, views=[used])
+    return replace(survey, findings=[found_out, *survey.findings])
 
 
 def survey_room(evidence: Evidence, used: Sequence[tuple[str, str | None]], kind: str, rig: CameraRig | None) -> Survey:
@@ -224,10 +243,11 @@ def survey_room(evidence: Evidence, used: Sequence[tuple[str, str | None]], kind
     if found := board_check.overrule_board(rig, viewpoints, _empty_reconstruction(evidence, views), evidence):
         survey = _several_places_survey(found, evidence, "auto")[0]
         survey = survey.scaled(board_check.board_scale(viewpoints, survey.viewpoints))
-        note = _overruled_note(rig, board_check.describe_change(viewpoints, survey.viewpoints))
+        told = _overruled_note(rig, board_check.describe_change(viewpoints, survey.viewpoints))
         if board_check.cameras_swapped(viewpoints, survey.viewpoints):
-            note = "The cameras' folders seem to be swapped, so the patterns overrule their calibration."
-        note += " Only the scale still comes from that."
-        return replace(survey, notes=[note, *survey.notes], to_scale=True)
+            sentence = "The cameras' folders seem to be swapped, so the patterns overrule their calibration."
+            told = note("cameras-swapped", sentence)
+        told = replace(told, sentence=f"{told.sentence} Only the scale still comes from that.")
+        return replace(survey, findings=[told, *survey.findings], to_scale=True)
     scans = {name: triangulate(name, scan, viewpoints.devices) for name, scan in evidence.named_scans.items()}
-    return Survey(viewpoints, scans, [], [], solves=solves)
+    return Survey(viewpoints, scans, [], solves=solves)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array, length, pixel_grid
 
 NOTABLE_PX = 0.25  # an error that would open a seam beyond its target
@@ -20,7 +21,7 @@ def with_v_flipped(places: Array) -> Array:
     return np.stack([places[..., 0], 1 - places[..., 1]], axis=-1)
 
 
-def unwrapped(bundle: Bundle, projector: Projector, places: Array, notes: list[str]) -> Array:
+def unwrapped(bundle: Bundle, projector: Projector, places: Array, notes: list[Finding]) -> Array:
     """Return places that run on past a panorama's ends, since a grid cannot jump from one end to the other."""
     across = places[..., 0]
     if (
@@ -28,7 +29,14 @@ def unwrapped(bundle: Bundle, projector: Projector, places: Array, notes: list[s
         or not (np.abs(np.diff(across, axis=1)) > 0.5).any() | (np.abs(np.diff(across, axis=0)) > 0.5).any()
     ):
         return places
-    notes.append(f"{projector.name} crosses the panorama's ends, so its u runs past 0 or 1. Set the texture to repeat.")
+    notes.append(
+        note(
+            "export-wraps",
+            f"{projector.name} crosses the panorama's ends, so its u runs past 0 or 1.",
+            "Set the texture to repeat.",
+            projectors=[projector.name],
+        )
+    )
     middle = np.angle(np.nanmean(np.exp(2j * np.pi * across[::4, ::4]))) / (2 * np.pi)
     return np.dstack([across - np.rint(across - middle), places[..., 1]])
 
@@ -96,13 +104,17 @@ def _in_pixels(jacobians: Array, gaps: Array) -> Array:
     return length(np.linalg.solve(normal, turned @ gaps[..., None])[..., 0])
 
 
-def rounding_notes(name: str, errors_px: Array, tolerance_px: float = 0) -> list[str]:
+def rounding_notes(name: str, errors_px: Array, tolerance_px: float = 0) -> list[Finding]:
     """Return a note if a grid's errors, at evenly spread pixels, are notable."""
     errors_px, limit = errors_px[np.isfinite(errors_px)], max(NOTABLE_PX, 1.5 * tolerance_px)
     off = errors_px > limit
     if not off.any() or off.mean() < 1e-4:
         return []
     return [
-        f"{name}: the grid rounds off creases, edges and tight curves. {max(off.mean(), 0.001):.1%} of the picture "
-        f"is off by over {limit:g} px, and by up to {errors_px.max():.1f} px."
+        note(
+            "export-rounds-off",
+            f"{name}: the grid rounds off creases, edges and tight curves. {max(off.mean(), 0.001):.1%} of the picture "
+            f"is off by over {limit:g} px, and by up to {errors_px.max():.1f} px.",
+            projectors=[name],
+        )
     ]

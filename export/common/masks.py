@@ -7,6 +7,7 @@ import numpy as np
 
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.files.images import encode_png
+from seamwright.model.findings import Finding, note
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, FULL_WEIGHT, LUMINANCE
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import stop_if_cancelled
@@ -71,7 +72,7 @@ def response_curve(projector: Projector) -> Array:
     return np.repeat(np.linspace(0, 1, CURVE_POINTS)[:, None] ** (CONTENT_GAMMA / projector.gamma), 3, axis=1)
 
 
-def light_left_out(bundle: Bundle, carried: Collection[str] = ("white",)) -> list[str]:
+def light_left_out(bundle: Bundle, carried: Collection[str] = ("white",)) -> list[Finding]:
     """Return a note on what of matched light a format cannot carry. By default it has a mere mask in colour."""
     lights = [p.light for p in bundle.projectors if p.light]
     present = {
@@ -82,4 +83,4 @@ def light_left_out(bundle: Bundle, carried: Collection[str] = ("white",)) -> lis
         or any(abs(p.gamma - CONTENT_GAMMA) > 0.01 for p in bundle.projectors),
     }
     lost = [phrase for part, phrase in _PARTS_OF_LIGHT.items() if present[part] and part not in carried]
-    return [f"This format leaves out {'; '.join(lost)}."] * bool(lost)
+    return [note("export-omits-light", f"This format leaves out {'; '.join(lost)}.")] if lost else []

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, note
 from seamwright.model.light import Light
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.site import MAX_PROJECTORS
@@ -31,16 +32,19 @@ def require_room(sizes: Sequence[Size]) -> None:
     pixels = sum(width * height for width, height in sizes)
     if len(sizes) > MAX_PROJECTORS or pixels > _MAX_PIXELS:
         raise SeamwrightError(
+            "too-large",
             f"That is {len(sizes)} projectors of {pixels / 10**6:.0f} megapixels in all, "
             f"and the limit is {MAX_PROJECTORS} of {_MAX_PIXELS // 10**6} megapixels.",
             "Import fewer at a time.",
         )
 
 
-def without_tint(linear: Array, notes: list[str]) -> tuple[Array, Array]:
+def without_tint(linear: Array, notes: list[Finding]) -> tuple[Array, Array]:
     """Return a linear blend (height, width, 3) as a grey one (height, width), and its mean colour (3,)."""
     alpha = linear.max(axis=2)
     tint = linear.sum(axis=(0, 1), dtype=np.float64) / max(alpha.sum(dtype=np.float64), 1e-9)
     if np.abs(linear - alpha[..., None] * tint).max() > 0.015:  # more than the rounding of 8 bits
-        notes.append("The colour of an alpha map varies over the frame. Only its mean is kept.")
+        notes.append(
+            note("import-left-out", "The colour of an alpha map varies over the frame. Only its mean is kept.")
+        )
     return alpha, tint

@@ -19,11 +19,16 @@ def from_eye_mm(bundle: Bundle, projector: Projector) -> Array:
         mapping = bundle.mapping_of("perspective")
     if not mapping:
         raise SeamwrightError(
-            "This bundle has no eye, so it has no frusta.", "Choose a format that warps a flat picture."
+            "format-unsuited",
+            "This bundle has no eye, so it has no frusta.",
+            "Choose a format that warps a flat picture.",
         )
     if not projector.weights.any():
         raise SeamwrightError(
-            f"{projector.name} lights nothing, so it has no frustum.", "Take it out of site.toml, or change its masks."
+            "projector-unlit",
+            f"{projector.name} lights nothing, so it has no frustum.",
+            "Take it out of site.toml, or change its masks.",
+            projectors=[projector.name],
         )
     seen_from_behind = np.sign(mapping.window[2] - mapping.window[0])
     return np.asarray(

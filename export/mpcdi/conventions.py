@@ -33,10 +33,14 @@ def parsed(text: str, groups: tuple[tuple[str, ...], ...]) -> Conventions:
     """Return the conventions that a user has listed, refusing any that are unknown or contradict each other."""
     chosen = frozenset(re.findall(r"[^\s,]+", text.lower().replace("center", "centre").replace("gray", "grey")))
     if unknown := chosen.difference(*groups):
-        raise SeamwrightError(f"There is no convention {min(unknown)!r} here.", f"Choose from {names(groups)}.")
+        raise SeamwrightError(
+            "wrong-option", f"There is no convention {min(unknown)!r} here.", f"Choose from {names(groups)}."
+        )
     for group in groups:
         if len(both := sorted(chosen.intersection(group))) > 1:
-            raise SeamwrightError(f"The conventions {' and '.join(both)} contradict each other.", "Give one of them.")
+            raise SeamwrightError(
+                "wrong-option", f"The conventions {' and '.join(both)} contradict each other.", "Give one of them."
+            )
     return chosen
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from seamwright.export.common.grids import NOTABLE_PX
 from seamwright.export.mpcdi.conventions import READ, Conventions, merged
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array, Size, dot, unit
 
 _PAST = 0.02  # of a picture's side; a lit place farther out is no rounding, nor a soft edge
@@ -40,7 +41,7 @@ class RawRegion:
         return np.asarray(nodes[(alpha > least_alpha) & np.isfinite(nodes).all(axis=-1)])
 
 
-def _as_offsets(regions: Sequence[RawRegion], profile: str, notes: list[str]) -> bool:
+def _as_offsets(regions: Sequence[RawRegion], profile: str, notes: list[Finding]) -> bool:
     """Tell whether the warps are centred on zero, where places are centred on a half."""
     lit = [values for region in regions if len(values := region.lit_values(False))]
     if not lit or max(np.abs(values.mean(axis=0)).max() for values in lit) > 0.25:
@@ -48,6 +49,7 @@ def _as_offsets(regions: Sequence[RawRegion], profile: str, notes: list[str]) ->
     low, high = min(values.min() for values in lit), max(values.max() for values in lit)
     if low < -_LARGEST_OFFSET:
         raise SeamwrightError(
+            "import-unusable",
             f"The warps run from {low:.2f} to {high:.2f}, so they are neither places from 0 to 1 nor small offsets.",
             "Say which with --conventions in-region or offsets, or export them again.",
         )
@@ -55,7 +57,13 @@ def _as_offsets(regions: Sequence[RawRegion], profile: str, notes: list[str]) ->
         return False
     spread = min(np.ptp(values, axis=0).min() for values in lit) > 0.05
     if profile == "2d" and low > -0.002 and spread and all(_handedness(region, False) for region in regions):
-        notes.append("The warps show only the picture's top left. If they hold offsets, add --conventions offsets.")
+        notes.append(
+            note(
+                "import-reading",
+                "The warps show only the picture's top left.",
+                "If they hold offsets, add --conventions offsets.",
+            )
+        )
         return False
     return True
 
@@ -145,7 +153,7 @@ def inferred(
     version: int,
     by_reference_library: bool,
     given: Conventions,
-    notes: list[str],
+    notes: list[Finding],
 ) -> Conventions:
     """Return a choice from every group: the `given` one, or else what the maps show. Each guess is noted."""
     found = set(given)
@@ -155,7 +163,7 @@ def inferred(
 
     def take(name: str, finding: str, otherwise: str) -> None:
         found.add(name)
-        notes.append(f"{finding} If that is wrong, add --conventions {otherwise}.")
+        notes.append(note("import-reading", finding, f"If that is wrong, add --conventions {otherwise}."))
 
     if profile in ("2d", "3d") and is_open("offsets") and _as_offsets(regions, profile, notes):
         take("offsets", "The warps are centred on zero, and were read as offsets, as SGCT reads them.", "in-region")

@@ -9,6 +9,7 @@ from seamwright.export.common.viewer import from_eye_mm, known_points, one_frust
 from seamwright.export.mpcdi.conventions import Conventions
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.frustum import Frustum, angles_towards
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid
 
@@ -44,7 +45,7 @@ def _directed(places: Array, form: Form) -> Array:
     return with_v_flipped(places) if "v-up" in form.conventions else places
 
 
-def _flat(bundle: Bundle, projector: Projector, form: Form, notes: list[str]) -> RegionWarp:
+def _flat(bundle: Bundle, projector: Projector, form: Form, notes: list[Finding]) -> RegionWarp:
     """Return the 2d profile's warp: places, as shares of the box around them."""
     plain = _directed(content_places(bundle, projector), form)
     places = unwrapped(bundle, projector, plain, notes) if form.resampled else plain
@@ -57,11 +58,16 @@ def _flat(bundle: Bundle, projector: Projector, form: Form, notes: list[str]) ->
     return RegionWarp(warp, (*low.tolist(), *extent.tolist()), panorama=places is not plain)
 
 
-def _shader_lamp(projector: Projector, form: Form, notes: list[str]) -> RegionWarp:
+def _shader_lamp(projector: Projector, form: Form, notes: list[Finding]) -> RegionWarp:
     """Return the sl ("shader lamp") profile's warp: points, and the projector's own frustum."""
     device, points = projector.device, projector.pixel_points_mm()
     if not device or device.lens.kind != "pinhole":
-        raise SeamwrightError(f"{projector.name} has no pinhole lens, which the sl profile needs.", "Use mpcdi-a3.")
+        raise SeamwrightError(
+            "format-unsuited",
+            f"{projector.name} has no pinhole lens, which the sl profile needs.",
+            "Use mpcdi-a3.",
+            projectors=[projector.name],
+        )
     offsets, (right, _, ahead) = points - device.position_mm, device.device_from_room.rotation
     angles, known = angles_towards(ahead, right), known_points(offsets)
     edges = np.array([(0, 0), projector.size]) - 0.5
@@ -71,11 +77,17 @@ def _shader_lamp(projector: Projector, form: Form, notes: list[str]) -> RegionWa
         distortion = _directed(frustum.places(offsets), form)
         return RegionWarp(points, frustum=frustum, position_mm=device.position_mm, distortion=distortion)
     errors = np.nan_to_num(frustum.places(offsets) * projector.size - 0.5 - pixel_grid(*projector.size))
-    notes.append(f"{projector.name}: level 1 leaves out its lens's distortion, of up to {np.abs(errors).max():.1f} px.")
+    notes.append(
+        note(
+            "export-omits-lens",
+            f"{projector.name}: level 1 leaves out its lens's distortion, of up to {np.abs(errors).max():.1f} px.",
+            projectors=[projector.name],
+        )
+    )
     return RegionWarp(points, frustum=frustum, position_mm=device.position_mm)
 
 
-def region_warp(bundle: Bundle, projector: Projector, form: Form, notes: list[str]) -> RegionWarp:
+def region_warp(bundle: Bundle, projector: Projector, form: Form, notes: list[Finding]) -> RegionWarp:
     """Return what the profile holds for each of a projector's pixels."""
     if form.profile == "2d":
         return _flat(bundle, projector, form, notes)
@@ -83,7 +95,10 @@ def region_warp(bundle: Bundle, projector: Projector, form: Form, notes: list[st
         offsets = from_eye_mm(bundle, projector)
         if not (frustum := one_frustum(offsets)):
             raise SeamwrightError(
-                f"{projector.name} spans too wide an angle for one frustum.", "Use mpcdi-a3, or sgct."
+                "format-unsuited",
+                f"{projector.name} spans too wide an angle for one frustum.",
+                "Use mpcdi-a3, or sgct.",
+                projectors=[projector.name],
             )
         return RegionWarp(_directed(frustum.places(offsets), form), frustum=frustum)
     return _shader_lamp(projector, form, notes) if form.profile == "sl" else RegionWarp(projector.pixel_points_mm())
@@ -95,7 +110,7 @@ def node_positions(grid: Size, size: Size, on_edges: bool) -> Array:
     return np.asarray(shares * size - 0.5)
 
 
-def on_grid(projector: Projector, warp: Array, form: Form, notes: list[str]) -> tuple[Array, Array]:
+def on_grid(projector: Projector, warp: Array, form: Form, notes: list[Finding]) -> tuple[Array, Array]:
     """Return a warp (height, width, k) at the file's nodes, top row first, and which pixels may be lit.
 
     A reader that samples the grid as a texture smears the half cell around the frame, which therefore stays dark.

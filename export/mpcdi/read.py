@@ -19,6 +19,7 @@ from seamwright.model.files.disk import MAX_TEXT_BYTES, opened, read_bytes
 from seamwright.model.files.settings import MAX_SIDE_PX, MIN_SIDE_PX
 from seamwright.model.files.typed_forms import MM_PER_UNIT
 from seamwright.model.files.zips import DAMAGE
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.frustum import Frustum
 from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, FULL_WEIGHT, Light
@@ -48,7 +49,9 @@ def _size(region: Element, fallback: Size | None) -> Size:
         if fallback:
             return fallback
         raise SeamwrightError(
-            f"The region {region.get('id')!r:.70} does not say how many pixels it has.", "Add --size 1920x1080."
+            "size-needed",
+            f"The region {region.get('id')!r:.70} does not say how many pixels it has.",
+            "Add --size 1920x1080.",
         )
     width, height = (
         int(_number(text, f"a region's {a}Resolution", MIN_SIDE_PX, MAX_SIDE_PX))
@@ -98,17 +101,19 @@ def _frustum(region: Element) -> Frustum:
     return Frustum(np.radians(angles), np.tan(np.radians([[left, up], [right, down]])))
 
 
-def _mm_per_unit(entry: Element, points: Array, notes: list[str]) -> float:
+def _mm_per_unit(entry: Element, points: Array, notes: list[Finding]) -> float:
     if (name := entry.findtext("geometricunit", "").strip().lower()) in _UNITS_MM:
         return _UNITS_MM[name]
     if name not in ("", "unknown", "unkown"):  # the last is the reference library's
         raise ValueError(f"its geometricUnit is {name!r:.30}")
     metres = np.nan_to_num(length(points)).max() < _FARTHEST_M
-    notes.append(f"It names no unit. Its points were taken to be in {'metres' if metres else 'mm'}.")
+    notes.append(
+        note("import-unit", f"It names no unit. Its points were taken to be in {'metres' if metres else 'mm'}.")
+    )
     return 1000.0 if metres else 1.0
 
 
-def _room_from_file(regions: Sequence[Element], given: Conventions, notes: list[str]) -> Array:
+def _room_from_file(regions: Sequence[Element], given: Conventions, notes: list[Finding]) -> Array:
     """Return the matrix (3, 3) that gives points y up. A coordinateFrame's axes point right, down and ahead."""
     frames = [frame for region in regions if (frame := region.find("coordinateframe")) is not None]
     if given & {"y-up", "z-up"} or not frames:
@@ -120,24 +125,29 @@ def _room_from_file(regions: Sequence[Element], given: Conventions, notes: list[
         ]
     ) * [[1], [-1], [-1]]
     if not np.allclose(axes, axes[0], atol=1e-3) or not np.allclose(axes[0] @ axes[0].T, np.eye(3), atol=1e-2):
-        notes.append("Its coordinateFrames give no one set of axes, so y was taken to be up.")
+        notes.append(note("import-axes", "Its coordinateFrames give no one set of axes, so y was taken to be up."))
         return np.eye(3)
     if not np.allclose(axes[0], np.eye(3), atol=1e-3):
-        notes.append("Its points were turned by its coordinateFrame, so that y is up and -z ahead, also for --eye.")
+        notes.append(
+            note(
+                "import-axes",
+                "Its points were turned by its coordinateFrame, so that y is up and -z ahead, also for --eye.",
+            )
+        )
     return np.asarray(axes[0])
 
 
-def _linear(archive: MpcdiArchive, entry: Element, size: Size, notes: list[str]) -> Array:
+def _linear(archive: MpcdiArchive, entry: Element, size: Size, notes: list[Finding]) -> Array:
     """Return an alpha or a beta map (height, width, 3) in linear light."""
     try:
         embedded = _number(entry.findtext("gammaembedded", "").strip() or "1", "gammaEmbedded", 0.1, 10)
     except ValueError:  # the reference library writes whatever was in memory, unless it is given one
         embedded = CONTENT_GAMMA if entry.tag == "alphamap" else 1
-        notes.append(f"A map's gammaEmbedded is no gamma, and was taken to be {embedded:g}.")
+        notes.append(note("import-reading", f"A map's gammaEmbedded is no gamma, and was taken to be {embedded:g}."))
     return np.asarray(cv2.resize(archive.png(entry, size), size) ** embedded)
 
 
-def _light(archive: MpcdiArchive, files: Element, size: Size, tint: Array, notes: list[str]) -> Light | None:
+def _light(archive: MpcdiArchive, files: Element, size: Size, tint: Array, notes: list[Finding]) -> Light | None:
     """Return the colour tables and the black lift; None if they change nothing."""
     colour, curve, beta = np.diag(tint), None, None
     if (entry := named_file(files, "betamap")) is not None and (lift := _linear(archive, entry, size, notes)).any():
@@ -152,7 +162,7 @@ def _light(archive: MpcdiArchive, files: Element, size: Size, tint: Array, notes
         elif (tag, dimensions, len(rows)) == ("correctlut", 3, 8):
             colour = colour @ rows[[1, 2, 4]].T
         else:
-            notes.append(f"A colour table ({tag}) is left out.")
+            notes.append(note("import-left-out", f"A colour table ({tag}) is left out."))
     return (
         None if curve is None and beta is None and np.allclose(colour, np.eye(3)) else Light(colour, curve, None, beta)
     )
@@ -174,8 +184,10 @@ def _with_files(xml: Xml, path: Path) -> list[tuple[Element, Element, Element]]:
         raise ValueError(f"it needs 1 to {MAX_PROJECTORS} regions")
     if all(named_file(files, "geometrywarpfile") is None for files in filesets):
         raise SeamwrightError(
+            "import-unusable",
             f"{path} holds the projectors' poses only, with no warps, as Christie's Mystique writes it.",
             "Export it again with its warps and blends, or calibrate with Seamwright.",
+            files=[path],
         )
     found = []
     for region in regions:
@@ -209,7 +221,7 @@ def _per_pixel(raw: RawRegion, region: Element, profile: str, conventions: Conve
 
 
 def _regions(
-    archive: MpcdiArchive, path: Path, size: Size | None, given: Conventions, earlier: list[Size], notes: list[str]
+    archive: MpcdiArchive, path: Path, size: Size | None, given: Conventions, earlier: list[Size], notes: list[Finding]
 ) -> list[Region]:
     """Return a file's projectors. `earlier` has the sizes of those from other files, which count towards the limits."""
     xml = archive.xml
@@ -218,7 +230,7 @@ def _regions(
     parts, spatial = _with_files(xml, path), profile in ("a3", "sl")
     require_room(earlier + [_size(region, size) for region, _, _ in parts])
     if profile == "2d" and len(list(xml.root.iter("buffer"))) > 1:
-        notes.append("It has several buffers. Each is given the whole picture.")
+        notes.append(note("import-reading", "It has several buffers. Each is given the whole picture."))
     turn = _room_from_file([region for region, _, _ in parts], given, notes) if spatial else np.eye(3)
     raws, lights = [], []
     for region, files, entry in parts:
@@ -251,7 +263,9 @@ def _regions(
     ]
 
 
-def read_mpcdi(paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[str]) -> list[Region]:
+def read_mpcdi(
+    paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[Finding]
+) -> list[Region]:
     """Return the projectors of MPCDI files; some tools write one for each machine."""
     regions: list[Region] = []
     for path in paths:
@@ -264,16 +278,26 @@ def read_mpcdi(paths: Sequence[Path], size: Size | None, conventions: Convention
     return regions
 
 
-def read_bare_xml(paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[str]) -> list[Region]:
+def read_bare_xml(
+    paths: Sequence[Path], size: Size | None, conventions: Conventions, notes: list[Finding]
+) -> list[Region]:
     """Refuse MPCDI's XML without its zip file, and say what it lacks."""
     try:
         _with_files(Xml(read_bytes(paths[0], MAX_TEXT_BYTES), paths[0].name), paths[0])
     except ValueError as error:
         raise _damaged(paths[0], error) from error
     raise SeamwrightError(
-        f"{paths[0]} is the XML alone, without its warps.", "Name the .mpcdi file, or zip the XML with its maps."
+        "import-unusable",
+        f"{paths[0]} is the XML alone, without its warps.",
+        "Name the .mpcdi file, or zip the XML with its maps.",
+        files=[paths[0]],
     )
 
 
 def _damaged(path: Path, error: Exception) -> SeamwrightError:
-    return SeamwrightError(f"{path} is damaged or is not an MPCDI file: {error}.", "Copy it, or export it, again.")
+    return SeamwrightError(
+        "file-damaged",
+        f"{path} is damaged or is not an MPCDI file: {error}.",
+        "Copy it, or export it, again.",
+        files=[path],
+    )

@@ -16,6 +16,7 @@ from seamwright.export.mpcdi.geometry import Form, RegionWarp, on_grid, region_w
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle, Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.zips import add_member
+from seamwright.model.findings import Finding, note
 from seamwright.model.light import CONTENT_GAMMA, CURVE_POINTS, LUMINANCE
 from seamwright.model.numerics.arrays import Array, Size, pixel_grid
 from seamwright.model.progress import stop_if_cancelled
@@ -128,7 +129,7 @@ def _warp_fields(form: Form) -> dict[str, str]:
 
 
 def _fileset(
-    files: Element, projector: Projector, geometry: RegionWarp, form: Form, level: int | None, notes: list[str]
+    files: Element, projector: Projector, geometry: RegionWarp, form: Form, level: int | None, notes: list[Finding]
 ) -> Files:
     """Describe one projector's files, and return them. They are numbered, as readers differ over non-ASCII names."""
     fileset, members = SubElement(files, "fileset", region=projector.name), {}
@@ -154,13 +155,14 @@ def _fileset(
     return members
 
 
-def _form_notes(bundle: Bundle, form: Form) -> list[str]:
+def _form_notes(bundle: Bundle, form: Form) -> list[Finding]:
     """Return notes on what a file of this form leaves out, and refuse a grid that is far finer than a frame."""
     notes, grey = [], "grey-masks" in form.conventions
     if form.grid:
         (columns, rows), smallest = form.grid, min((p.size for p in bundle.projectors), key=np.prod)
         if columns * rows > most_nodes(smallest):
             raise SeamwrightError(
+                "wrong-option",
                 f"A grid of {columns} x {rows} is far finer than a frame of {smallest[0]} x {smallest[1]}.",
                 "Leave out --grid, for a node a pixel.",
             )
@@ -168,16 +170,18 @@ def _form_notes(bundle: Bundle, form: Form) -> list[str]:
         if coarse and "centre-nodes" in form.conventions:
             share = f"1/{2 * columns}" if columns == rows else "half cell"
             where = "At level 1" if form.geometry_level == 1 else "With this grid"
-            notes.append(f"{where} the outer {share} of each frame stays dark, but for overlaps.")
+            notes.append(
+                note("export-dark-strip", f"{where} the outer {share} of each frame stays dark, but for overlaps.")
+            )
     if form.version == 1 and any(p.light and p.light.beta is not None for p in bundle.projectors):
-        notes.append("The black lift is dithered, since version 1's masks have 8 bits.")
+        notes.append(note("export-omits-light", "The black lift is dithered, since version 1's masks have 8 bits."))
     carried = {"black lift", *(() if grey else ["white"]), *(("primaries", "response") if form.version == 2 else ())}
     return notes + light_left_out(bundle, carried)
 
 
 def write_mpcdi(
     bundle: Bundle,
-    notes: list[str],
+    notes: list[Finding],
     file: BinaryIO,
     variant: str,
     geometry_level: int = 2,
@@ -195,7 +199,7 @@ def write_mpcdi(
     )
     root.attrib |= {"date": datetime.now().strftime("%Y-%m-%d %H:%M:%S"), "version": f"{form.version}.0"}
     if not bundle.to_scale and variant != "2d":
-        root.append(ElementTree.Comment(NOT_TO_SCALE))
+        root.append(ElementTree.Comment(str(NOT_TO_SCALE)))
     display, files = SubElement(root, "display"), SubElement(root, "files")
     with zipfile.ZipFile(file, "w") as archive:
         for projector in bundle.projectors:

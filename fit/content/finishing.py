@@ -11,12 +11,14 @@ from seamwright.fit.content.room import Room
 from seamwright.fit.content.unlit import coverage_of, gap_doubts, judge_coverage
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, doubts_in, note
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.site import ContentSettings
 
-_FILL_THE_SCREEN = (
-    'The picture runs past the edges of the screen. To fill just that, set fit = "screen" under [content].'
+_FILL_THE_SCREEN = note(
+    "picture-overshoots",
+    "The picture runs past the edges of the screen.",
+    'To fill just that, set fit = "screen" under [content].',
 )
 _WIDEST_DOME = np.radians(115)  # half angle; a screen that reaches farther has no middle in which to look for a hole
 
@@ -54,23 +56,25 @@ def _limited(room: Room, request: Request, placed: Placement) -> Room:
     for projector in room.bundle.projectors:
         if not projector.weights.any():
             raise SeamwrightError(
+                "projector-unlit",
                 f"{projector.name}: all of its light is masked, or falls outside the screen.",
                 "Check each [[mask]] and [[pin]] in site.toml, or take that projector out.",
+                projectors=[projector.name],
             )
     return room
 
 
-def _coverage_findings(bundle: Bundle, request: Request, placed: Placement, smooth: bool) -> Findings:
-    mapping, found = bundle.mapping, Findings()
+def _coverage_findings(bundle: Bundle, request: Request, placed: Placement, smooth: bool) -> list[Finding]:
+    mapping, found = bundle.mapping, list[Finding]()
     near_masks = partial(beside_masks, cameras=bundle.cameras, masks=request.masks)
     if not (mapping.spec.uses_uvs or mapping.spec.is_cube_map):
         coverage = coverage_of(mapping, bundle.projectors, near_masks)
         found = judge_coverage(coverage, mapping.spec.is_round, smooth, bool(placed.outline or request.pins))
     # A panorama has a dome's zenith on its edge, and a cube map or a model's UVs have it anywhere.
-    if mapping.kind in ("equirectangular", "cube", "uv") and not found.doubts and bundle.surface.kind == "sphere":
+    if mapping.kind in ("equirectangular", "cube", "uv") and not doubts_in(found) and bundle.surface.kind == "sphere":
         for dome in bundle.other_mappings:
             if dome.spec.is_round and abs(dome.window[0]) < _WIDEST_DOME:
-                found.doubts += gap_doubts(coverage_of(dome, bundle.projectors, near_masks), True, smooth)
+                found += gap_doubts(coverage_of(dome, bundle.projectors, near_masks), True, smooth)
     return found
 
 
@@ -81,5 +85,6 @@ def finished_bundle(room: Room, request: Request, placed: Placement) -> Bundle:
     bundle = replace(bundle, mapping=mapping, other_mappings=others, content_size=placed.content_size)
     found = _coverage_findings(bundle, request, placed, bool(room.shape))
     unplaced = not (request.pins or request.masks) and request.content == ContentSettings(kind=request.content.kind)
-    notes = bundle.notes + placed.notes + found.notes + [_FILL_THE_SCREEN] * (room.overshot and unplaced)
-    return replace(bundle, notes=notes, doubts=bundle.doubts + placed.doubts + found.doubts)
+    if room.overshot and unplaced:
+        found.append(_FILL_THE_SCREEN)
+    return replace(bundle, findings=bundle.findings + placed.findings + found)

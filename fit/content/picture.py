@@ -16,7 +16,7 @@ from seamwright.fit.content.slant import Slant, find_slant
 from seamwright.fit.content.unlit import listed
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, doubt, doubts_in, note
 from seamwright.model.geometry.shapes import Cylinder
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, length
@@ -48,8 +48,7 @@ class Placement:
     mappings: list[Mapping]  # the picture's own, then one of each other kind
     content_size: Size
     outline: Mapping | None = None  # fills the screen, if its edges, a mask or pins have shown where that ends
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def _lit_projectors(room: Room, request: Request) -> list[Projector]:
@@ -60,7 +59,9 @@ def _lit_projectors(room: Room, request: Request) -> list[Projector]:
     lit = [without_dark_nodes(p) for p in masked(room, drawn).bundle.projectors if p.weights.any()]
     if not lit:
         raise SeamwrightError(
-            "site.toml: the masks leave nothing lit.", 'Check the pixels of each [[mask]], and which side is "dark".'
+            "nothing-placed",
+            "site.toml: the masks leave nothing lit.",
+            'Check the pixels of each [[mask]], and which side is "dark".',
         )
     return lit
 
@@ -86,7 +87,7 @@ def _why_unfound(room: Room, lit: list[Projector], mapping: Mapping, side: int) 
 
 
 def _screen_anchors(
-    room: Room, lit: list[Projector], freedom: Freedom, sides: dict[str, Anchors], pins: Anchors, found: Findings
+    room: Room, lit: list[Projector], freedom: Freedom, sides: dict[str, Anchors], pins: Anchors, found: list[Finding]
 ) -> Anchors:
     """Return anchors for all sides of the screen, and add a doubt for those that neither show nor have a pin."""
     parts, missing = list(sides.values()), {"unlit": list[str](), "unseen": list[str]()}
@@ -103,10 +104,8 @@ def _screen_anchors(
     for cause, names in missing.items():
         if names:
             edges = f"{listed(names)} {'edges are' if names[1:] else 'edge is'}"
-            found.doubts.append(
-                f"The screen's {edges} {causes[cause][0]}, so the picture ends where the light does. {_PIN_THEM}, or "
-                f"{causes[cause][1]} and shoot again."
-            )
+            sentence = f"The screen's {edges} {causes[cause][0]}, so the picture ends where the light does."
+            found.append(doubt("edge-not-found", sentence, f"{_PIN_THEM}, or {causes[cause][1]} and shoot again."))
     return Anchors.joined(*parts)
 
 
@@ -151,7 +150,7 @@ def _outline_edges(room: Room, request: Request) -> EdgePoints:
 
 def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Placement, Slant | None] | None:
     """Fit the picture, in the scan's frame, to pins and edges; None if there are none. Also return any new slant."""
-    content, found, edges = request.content, Findings(), _outline_edges(room, request)
+    content, found, edges = request.content, list[Finding](), _outline_edges(room, request)
     fills, lit_mm = content.fit == "screen", np.vstack([p.points_mm[::8, ::8].reshape(-1, 3) for p in lit])
     if not (fills or request.pins or len(edges.points_mm)):
         return None
@@ -173,17 +172,17 @@ def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Place
     keystoned = bool(room.slant_note) or not room.shape or (room.self_calibrated and len(room.bundle.cameras) == 1)
     pins = agreeing_pins(freedom, located, keystoned, found)
     if spec.is_round and fills and not rim and len(pins) < 3:
-        found.doubts.append(
-            "The screen's rim is unlit, out of the cameras' view, or no circle, so the picture keeps its usual size. "
-            "Put three or four [[pin]]s on the rim."
+        sentence = (
+            "The screen's rim is unlit, out of the cameras' view, or no circle, so the picture keeps its usual size."
         )
+        found.append(doubt("rim-not-found", sentence, "Put three or four [[pin]]s on the rim."))
     screen = _screen_anchors(room, lit, freedom, sides, pins, found) if sides or (fills and not spec.is_round) else None
     anchors = _with_pins(freedom, screen, pins) if screen else pins
     unbent = fit_unbent(freedom, anchors) if len(anchors) else freedom.start
     if np.sign(np.diff(unbent.window[::2])) != np.sign(np.diff(freedom.start.window[::2])):
-        found.notes.append("The pins mirror the picture.")
+        found.append(note("pins-mirror", "The pins mirror the picture."))
     whole = bool(rim) or len(sides) == (2 if unbent.wraps else 4) or len(pins) >= (3 if spec.is_round else 4)
-    sure = whole or (len(sides) > 1 and len(pins) > 1 and not found.doubts)
+    sure = whole or (len(sides) > 1 and len(pins) > 1 and not doubts_in(found))
     slanted = room.slant_note and unbent.kind == "flat" and sure
     slant = find_slant(room, unbent, anchors, content.aspect) if slanted else None
     mapping = outline = _bent(freedom, unbent, anchors)
@@ -194,7 +193,7 @@ def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Place
         mapping = _bent(freedom, replace(unbent, window=(left, top, right, bottom)), anchors)
     size = matching_size(mapping, lit, 1 if spec.is_round else _aspect_of(freedom, mapping))
     mapping, known = replace(mapping, crop=content.crop), whole or (fills and bool(sides))
-    return Placement([mapping], size, outline if known else None, found.notes, found.doubts), slant
+    return Placement([mapping], size, outline if known else None, found), slant
 
 
 def _within(outline: Mapping, projector: Projector) -> Projector:

@@ -11,7 +11,7 @@ from seamwright.fit.content.room import Room
 from seamwright.fit.content.unlit import listed
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, doubt
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.mapping import Mapping
@@ -49,10 +49,13 @@ def _sightings(room: Room, pin: Pin, number: int, first_station: str | None) -> 
     for name, given in (pin.camera_px | pin.projector_px).items():
         pixel, view = np.array(given), view_name(name, pin.station or first_station)
         if pin.camera_px and view not in cameras:
-            raise SeamwrightError(f"{where}: camera {view} was not used.", f"Point at it in {listed(list(cameras))}.")
+            raise SeamwrightError(
+                "no-such-name", f"{where}: camera {view} was not used.", f"Point at it in {listed(list(cameras))}."
+            )
         size = cameras[view].lens.size if pin.camera_px else projectors[name].size
         if np.abs(pixel / size - 0.5).max() > 0.5 + _PAST_THE_FRAME:
             raise SeamwrightError(
+                "pixel-off-image",
                 f"{where} is at [{pixel[0]:g}, {pixel[1]:g}], but {name} has only {size[0]} x {size[1]} pixels.",
                 "Give x and then y, from the top left of the image at its full size.",
             )
@@ -64,16 +67,18 @@ def _sightings(room: Room, pin: Pin, number: int, first_station: str | None) -> 
     return found
 
 
-def locate_pins(room: Room, pins: Sequence[Pin], first_station: str | None, found: Findings) -> Anchors:
+def locate_pins(room: Room, pins: Sequence[Pin], first_station: str | None, found: list[Finding]) -> Anchors:
     """Return an anchor for each pin. One that is on no spot of the screen gets a doubt, and a point of NaN."""
     points = np.full((len(pins), 3), np.nan)
     for index, pin in enumerate(pins):
         seen, gaps = map(np.array, zip(*_sightings(room, pin, index + 1, first_station), strict=True))
         if not gaps.max() < _PAST_THE_LIGHT * room.samples.width_mm:
-            found.doubts.append(f"Pin number {index + 1} is far off the lit screen, and was left out. {_CHECK}")
+            sentence = f"Pin number {index + 1} is far off the lit screen, and was left out."
+            found.append(doubt("pin-off-screen", sentence, _CHECK))
         elif length(np.ptp(seen, axis=0)) > _VIEWS_AGREE * room.samples.width_mm:
             names = listed(list(pin.camera_px | pin.projector_px))
-            found.doubts.append(f"Pin number {index + 1} is on different spots for {names}, and was left out. {_CHECK}")
+            sentence = f"Pin number {index + 1} is on different spots for {names}, and was left out."
+            found.append(doubt("pin-views-disagree", sentence, _CHECK))
         else:
             points[index] = seen.mean(axis=0)
     return Anchors(points, np.array([pin.place for pin in pins]).reshape(-1, 2))
@@ -115,7 +120,7 @@ def _culprits(freedom: Freedom, pins: Anchors, suspects: Array, keystoned: bool)
     return [(index, error) for rest, index, error in sorted(found) if rest < 2 * min(found)[0] + _CONTRADICTS / 20]
 
 
-def agreeing_pins(freedom: Freedom, located: Anchors, keystoned: bool, found: Findings) -> Anchors:
+def agreeing_pins(freedom: Freedom, located: Anchors, keystoned: bool, found: list[Finding]) -> Anchors:
     """Add a doubt for each pin that contradicts the others, and return the pins to go by.
 
     With `keystoned`, the screen's slant is not known well enough to tell a rectangle by. A pin is left out only if the
@@ -131,7 +136,8 @@ def agreeing_pins(freedom: Freedom, located: Anchors, keystoned: bool, found: Fi
         suspects = np.argsort(-errors)[:_SUSPECTS]
         if len(pins) > 3 and errors.max() > _DISTORTS and (pair := _swapped(freedom, pins, suspects, keystoned)):
             a, b = numbers[list(pair)]
-            found.doubts.append(f"Pins number {a} and {b} seem to be swapped, and were taken the other way round.")
+            sentence = f"Pins number {a} and {b} seem to be swapped, and were taken the other way round."
+            found.append(doubt("pins-swapped", sentence, "Exchange their places."))
             places = located.places.copy()
             places[[a - 1, b - 1]] = places[[b - 1, a - 1]]
             return Anchors(located.points_mm, places).where(numbers - 1)
@@ -140,18 +146,20 @@ def agreeing_pins(freedom: Freedom, located: Anchors, keystoned: bool, found: Fi
             index, error = culprits[0]
             dropped = folded or len(pins) > 4 or mapping.spec.is_round
             rivals = "".join(f" Or else pin number {numbers[n]} is wrong." for n, _ in culprits[1:2])
-            found.doubts.append(
+            sentence = (
                 f"Pin number {numbers[index]} contradicts the others: they put its place {error:.0%} of the picture "
-                f"away{', so it was left out' * dropped}. {_CHECK}{rivals}"
+                f"away{', so it was left out' if dropped else ''}."
             )
+            found.append(doubt("pin-contradicts", sentence, _CHECK + rivals))
             if dropped:
                 numbers = np.delete(numbers, index)
                 continue
         elif folded or worst > _DISTORTS:
-            found.doubts.append(
+            sentence = (
                 f"The pins do not agree, and {'would fold' if folded else 'distort'} the picture. Pin number "
-                f"{numbers[suspects[0]]} is furthest off, by {errors.max():.0%} of it. Check their places and their "
-                "pixels, and the kind under [content]."
+                f"{numbers[suspects[0]]} is furthest off, by {errors.max():.0%} of it."
             )
+            remedy = "Check their places and their pixels, and the kind under [content]."
+            found.append(doubt("pins-disagree", sentence, remedy))
         break
     return pins

@@ -138,6 +138,7 @@ def matching_size(mapping: Mapping, projectors: Sequence[Projector], aspect: flo
         areas.append(area[area > 0])
     if not sum(map(len, areas)):
         raise SeamwrightError(
+            "nothing-placed",
             "site.toml: as [content] places it, no part of the picture falls on the screen.",
             "Check its yaw, pitch, fov, eye_mm and crop.",
         )
@@ -159,7 +160,11 @@ def place_by_uvs(content: ContentSettings, projectors: Sequence[Projector]) -> t
     steps = [np.hypot(*np.gradient(grid, 4, axis=(0, 1))) for grid in places]
     known = np.concatenate([step[(step > 0).all(axis=-1)] for step in steps])
     if not len(known):
-        raise SeamwrightError("The model's UVs put no part of the picture on the lit screen.", "Unwrap it into 0 to 1.")
+        raise SeamwrightError(
+            "model-without-uvs",
+            "The model's UVs put no part of the picture on the lit screen.",
+            "Unwrap it into 0 to 1.",
+        )
     width, height = (max(2 * round(0.5 / step), 2) for step in np.median(known, axis=0))
     return mapping, (width, height)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.findings import Finding
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_areas
 from seamwright.model.geometry.pose import UNMOVED, Pose
@@ -100,7 +101,7 @@ class Room:
     shape_known: bool = True
     self_calibrated: bool = False
     # For a flat screen whose slant one camera has guessed: the note that says so, and whether its lens is a guess too.
-    slant_note: str | None = None
+    slant_note: Finding | None = None
     focal_guessed: bool = False
     # By projector, on a screen of simple shape: its point map as that runs on past the rim.
     whole_maps_mm: dict[str, Array] = field(default_factory=dict)

@@ -11,6 +11,7 @@ import numpy as np
 from seamwright.fit.content.anchors import Anchors, keystone, through
 from seamwright.fit.content.room import EdgePoints, Room
 from seamwright.model.bundle import Projector
+from seamwright.model.findings import note
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.shapes import Plane
@@ -24,7 +25,9 @@ _RIGHT_ANGLE, _FOCAL, _ASPECT = 0.002, 0.15, 0.003
 _LEAST_COSINE = np.cos(np.radians(35))  # the projectors' guess at the slant is never further off
 _MAX_SKEW = 0.02  # the cosine of a corner beyond which the picture is no rectangle from any side
 _LEAST_SPREAD = 0.01  # the variance of the anchors' places in their narrowest direction; less is a row
-_SLANT_NOTE = "With one camera, the screen is taken to be flat. Its slant follows from the picture's corners."
+_SLANT_NOTE = note(
+    "taken-as-flat", "With one camera, the screen is taken to be flat. Its slant follows from the picture's corners."
+)
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Slant:
             ),
             projectors=[self._projector(projector) for projector in bundle.projectors],
             cameras={name: self._camera(camera) for name, camera in bundle.cameras.items()},
-            notes=[_SLANT_NOTE if note == room.slant_note else note for note in bundle.notes],
+            findings=[_SLANT_NOTE if found == room.slant_note else found for found in bundle.findings],
         )
         edges = EdgePoints(self.moved(room.edges.points_mm), self.moved(room.edges.inward_mm))
         whole = {name: self.moved(points) for name, points in room.whole_maps_mm.items()}

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.bundle import Projector
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, doubt, doubts_in, note
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, distance_from, pixel_grid
 
@@ -142,7 +142,7 @@ def _gaps(coverage: Coverage, least_depth: float) -> list[tuple[Array, bool]]:
     return gaps
 
 
-def gap_doubts(coverage: Coverage, is_round: bool, smooth_screen: bool) -> list[str]:
+def gap_doubts(coverage: Coverage, is_round: bool, smooth_screen: bool) -> list[Finding]:
     """Return a doubt about gaps at which no projector is aimed, and one about large holes that have another cause.
 
     On a screen that is not smooth, things shade each other, so only the first kind counts.
@@ -158,30 +158,33 @@ def gap_doubts(coverage: Coverage, is_round: bool, smooth_screen: bool) -> list[
             beside += [name for name, edge in at_frames.items() if edge[border].mean() > 0.05 and name not in beside]
         elif enclosed and smooth_screen and coverage.share(cells) > _LARGE_HOLE:
             hidden |= cells & (2 * distance_from(~cells).max() > _WIDE_HOLE * _CELLS)
-    causes = (
-        (between, f"a gap is left by {listed(beside or ['the projectors'])}. Aim them closer, or add a projector."),
-        (hidden, "something shades the screen there, or hides it from the cameras. Move it, or add a station."),
-    )
-    return [
-        f"{_percent(coverage.share(cells))} of the picture is unlit, {_where(cells, is_round)}: {cause} "
-        "If that is meant, cover the place with a [[mask]]."
-        for cells, cause in causes
-        if cells.any()
-    ]
+    if_meant, doubts = "If that is meant, cover the place with a [[mask]].", []
+    if between.any():
+        sentence = f"{_unlit(coverage, between, is_round)}: a gap is left by {listed(beside or ['the projectors'])}."
+        doubts.append(doubt("gap", sentence, f"Aim them closer, or add a projector. {if_meant}", projectors=beside))
+    if hidden.any():
+        cause = "something shades the screen there, or hides it from the cameras."
+        remedy = f"Move it, or add a station. {if_meant}"
+        doubts.append(doubt("hole", f"{_unlit(coverage, hidden, is_round)}: {cause}", remedy))
+    return doubts
 
 
-def judge_coverage(coverage: Coverage, is_round: bool, smooth_screen: bool, placed: bool) -> Findings:
+def _unlit(coverage: Coverage, cells: Array, is_round: bool) -> str:
+    return f"{_percent(coverage.share(cells))} of the picture is unlit, {_where(cells, is_round)}"
+
+
+def judge_coverage(coverage: Coverage, is_round: bool, smooth_screen: bool, placed: bool) -> list[Finding]:
     """Say how much of the picture is not shown, and where. `placed` tells that pins or the screen set its outline."""
-    found = Findings([], gap_doubts(coverage, is_round, smooth_screen))
+    found = gap_doubts(coverage, is_round, smooth_screen)
     if (share := coverage.share(coverage.masked)) > _NOTABLE:
         where = _where(coverage.masked & coverage.wanted, is_round)
-        found.notes.append(f"Masks hide {_percent(share)} of the picture, {where}.")
-    if (share := coverage.share(coverage.unlit)) > _NOTABLE and not found.doubts:
-        message = f"{_percent(share)} of the picture is cut off or unlit, {_where(coverage.unlit, is_round)}."
-        serious = placed and not is_round and share > _MAX_PLACED_UNLIT
+        found.append(note("picture-masked", f"Masks hide {_percent(share)} of the picture, {where}."))
+    if (share := coverage.share(coverage.unlit)) > _NOTABLE and not doubts_in(found):
+        sentence = f"{_percent(share)} of the picture is cut off or unlit, {_where(coverage.unlit, is_round)}."
+        serious, remedy = placed and not is_round and share > _MAX_PLACED_UNLIT, ""
         if serious:
-            message += " Aim the projectors to cover it, or pin it within their light."
+            remedy = "Aim the projectors to cover it, or pin it within their light."
         elif not (placed or is_round):
-            message += ' To show all of it, set fit = "inside" under [content], or pin its corners.'
-        found.add(message, serious)
+            remedy = 'To show all of it, set fit = "inside" under [content], or pin its corners.'
+        found.append(note("picture-cut-off", sentence, remedy).doubted_if(serious))
     return found

@@ -64,7 +64,7 @@ def grid_bundle(pen: PenMap, size: Size, name: str) -> Bundle:
     weights = np.full(size[::-1], FULL_WEIGHT, np.uint16)
     projector = Projector(name, size, DEFAULT_GAMMA, _STEP_PX, points.astype(np.float32), weights, None, None, None)
     surface = SurfaceSummary("plane", "plane, measured with a pen", Plane(np.zeros(3), np.eye(3)[2]).matrix(), None)
-    return Bundle(surface, mapping, size, [projector], {}, [], [])
+    return Bundle(surface, mapping, size, [projector], {}, [])
 
 
 def correct_projector(projector: Projector, pen: PenMap, touched_px: Array, source: str) -> tuple[Projector, float]:
@@ -77,15 +77,19 @@ def correct_projector(projector: Projector, pen: PenMap, touched_px: Array, sour
     places, old = places[np.isfinite(old[:, 0])], old[np.isfinite(old[:, 0])]
     if len(old) < 6 or np.linalg.eigvalsh(np.cov(old.T))[0] ** 0.5 > _FLAT * length(np.ptp(old, axis=0)):
         raise SeamwrightError(
+            "grid-invalid",
             f"{source}: {projector.name} does not light a flat screen at these points.",
             "A pen can correct only a flat one.",
+            projectors=[projector.name],
         )
     measured = np.pad(pen.at(places), ((0, 0), (0, 1)))
     pose, scale = align(measured, old)
     if not abs(scale - 1) < _WRONG_SCALE:
         raise SeamwrightError(
+            "grid-invalid",
             f"{source}: the bundle has the picture {scale:.3g} times as large as the pen does.",
             f"Check that x and y are in millimetres, and that this is the grid of {projector.name}.",
+            projectors=[projector.name],
         )
     # The pen knows nothing of the room's frame, and its scale must not pull the picture from its neighbours.
     flat = (_on_nodes(pen, projector.size, projector.step_px) - measured.mean(axis=0)) * scale @ pose.rotation.T

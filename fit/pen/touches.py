@@ -41,6 +41,7 @@ def _require_a_grid(pixels: Array, touched: Array, source: str) -> None:
     """Raise unless there are enough points, but not too many, and they span an area."""
     if not MIN_POINTS <= len(pixels) <= MAX_POINTS:
         raise SeamwrightError(
+            "grid-invalid",
             f"{source} has too {'few' if len(pixels) < MIN_POINTS else 'many'} points: {len(pixels)}.",
             f"Touch between {MIN_POINTS} and {MAX_POINTS}, spread over the picture.",
         )
@@ -50,6 +51,7 @@ def _require_a_grid(pixels: Array, touched: Array, source: str) -> None:
         along, across = np.linalg.svd(offsets, full_matrices=False)[2]
         if np.sort(np.abs(offsets @ across))[-3] <= _MIN_BREADTH * np.median(np.abs(offsets @ along)):
             raise SeamwrightError(
+                "grid-invalid",
                 f"{source}: the points ({columns}) are collinear: they lie in one line.",
                 "Touch at least three rows and three columns of the grid.",
             )
@@ -63,7 +65,7 @@ def fit_pen(pixels: Array, touched: Array, counts: Array, source: str) -> tuple[
     _require_a_grid(pixels, touched, source)
     homography = cv2.findHomography(pixels, touched)[0]
     if homography is None:
-        raise SeamwrightError(f"{source}: the points do not form a grid.", "Check the columns.")
+        raise SeamwrightError("grid-invalid", f"{source}: the points do not form a grid.", "Check the columns.")
     values = touched - PenMap(homography, SmoothField.zero(2, 2), 0).at(pixels)
     root, fits = np.sqrt(counts)[:, None], []
     for width in np.multiply(_WIDTHS, np.ptp(pixels, axis=0).max()):

@@ -7,6 +7,7 @@ import numpy as np
 
 from seamwright.fit.surface.screen import Scans
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.pose import Pose, align
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import Viewpoints, view_name
@@ -27,8 +28,7 @@ class Registration:
 
     room_from_scan: Pose
     cad_rms_mm: float | None  # the scan's distance from the model, if there is one
-    notes: list[str]
-    doubts: list[str]
+    findings: list[Finding]
     solves: Solves = field(default_factory=dict)
 
 
@@ -51,7 +51,9 @@ def _locate(mark: Mark, where: str, scans: Scans, viewpoints: Viewpoints, statio
     lit, views = {name: scan.where(scan.on_screen) for name, scan in scans.items()}, viewpoints.named
     seen = {view_name(camera, mark.station or station): np.array(pixel) for camera, pixel in mark.camera_px.items()}
     if missing := set(seen) - set(views):
-        raise SeamwrightError(f"{where}: camera {min(missing)} photographed no patterns.", "Use one that did.")
+        raise SeamwrightError(
+            "no-such-name", f"{where}: camera {min(missing)} photographed no patterns.", "Use one that did."
+        )
     if len(seen) > 1:
         cameras = [views[name] for name in seen]
         rays = rays_of(cameras, np.array([list(seen.values())]))
@@ -65,6 +67,7 @@ def _locate(mark: Mark, where: str, scans: Scans, viewpoints: Viewpoints, statio
         point = _interpolate(np.array(given), lit[name].projector_px, lit[name].points_mm)
     if point is None:
         raise SeamwrightError(
+            "marks-unusable",
             f"{where} is not on the lit screen.",
             "Check its pixel. A mark off the screen needs its pixel in two cameras.",
         )
@@ -82,7 +85,9 @@ def require_breadth(true: Array) -> None:
     spreads = np.linalg.svd(true - true.mean(axis=0), compute_uv=False)
     if spreads[1] <= _MIN_BREADTH * spreads[0]:
         raise SeamwrightError(
-            "site.toml: the marks lie in a line, so the room could turn about it.", "Add one off that line."
+            "marks-unusable",
+            "site.toml: the marks lie in a line, so the room could turn about it.",
+            "Add one off that line.",
         )
 
 
@@ -92,16 +97,18 @@ def frame_from_marks(found: Array, true: Array) -> Pose:
     pose, scale = align(found, true)
     if not abs(scale - 1) < _WRONG_SCALE:
         raise SeamwrightError(
+            "marks-unusable",
             f"site.toml: the marks are {scale:.3g} times as far apart as the cameras measure them.",
             "Check that at_mm is in millimetres, that each mark has its own pixel, and the board's square_mm.",
         )
     return pose
 
 
-def judge_marks(room_from_scan: Pose, found: Array, true: Array) -> tuple[list[str], list[str]]:
-    """Return notes and doubts on how well the marks as found agree with their stated points."""
+def judge_marks(room_from_scan: Pose, found: Array, true: Array) -> Finding:
+    """Return a note or a doubt on how well the marks as found agree with their stated points."""
     errors = length(room_from_scan.apply(found) - true)
     worst = f"mark number {errors.argmax() + 1} is {errors.max():.1f} mm from where it is said to be"
     if errors.max() > _DOUBTFUL_ERROR * length(true[:, None] - true).max():
-        return [], [f"The marks disagree with the photos: {worst}. Check them, and the board's square_mm."]
-    return [f"The marks set the room's frame; at worst, {worst}."], []
+        remedy = "Check them, and the board's square_mm."
+        return doubt("marks-disagree", f"The marks disagree with the photos: {worst}.", remedy)
+    return note("marks-used", f"The marks set the room's frame; at worst, {worst}.")

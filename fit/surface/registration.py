@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from seamwright.fit.surface.marks import Registration, frame_from_marks, judge_marks
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.cad import CadModel
+from seamwright.model.findings import note
 from seamwright.model.geometry.pose import Pose, looking_along, motion_jacobian
 from seamwright.model.geometry.raycast import RayCaster
 from seamwright.model.numerics.arrays import Array, dot, length, plane_normal, rms, subsample, unit
@@ -104,6 +105,7 @@ def register(model: CadModel, name: str, points: Array, found_marks: Array, true
     if np.percentile(distances, 70) > _FITS * width:
         size = length(np.ptp(model.triangles_mm.reshape(-1, 3), axis=0))
         raise SeamwrightError(
+            "model-misfit",
             f"The scan does not fit {name}. The model is {size:.0f} mm across, and the lit screen {width:.0f} mm.",
             "Check its unit under [cad], and that it is this screen. "
             + ("Check the marks." if marks.size else _USE_MARKS),
@@ -111,12 +113,15 @@ def register(model: CadModel, name: str, points: Array, found_marks: Array, true
     apart = length(points @ rotations.transpose(0, 2, 1) + translations[:, None] - pose.apply(points)).max(axis=1)
     if np.any((apart > _ELSEWHERE * width) & (misfits < 1.3 * misfits.min() + _AS_GOOD * width)):
         raise SeamwrightError(
-            f"The scan fits {name} in more than one way, because the screen is symmetric.", _USE_MARKS
+            "model-ambiguous",
+            f"The scan fits {name} in more than one way, because the screen is symmetric.",
+            _USE_MARKS,
         )
     error = rms(distances[distances < _FITS * width])
-    notes, doubts = judge_marks(pose, found_marks, true_marks) if marks.size else ([], [])
-    notes = [f"The screen lies within {error:.1f} mm RMS of {name}.", *notes]
-    return Registration(pose, error, notes, doubts, {f"registration to {name}": summary})
+    found = [note("model-fitted", f"The screen lies within {error:.1f} mm RMS of {name}.")]
+    if marks.size:
+        found.append(judge_marks(pose, found_marks, true_marks))
+    return Registration(pose, error, found, {f"registration to {name}": summary})
 
 
 def near_model(caster: RayCaster, points_mm: Array, rms_mm: float) -> Array:

@@ -24,6 +24,7 @@ def radius_of(shape: AnyShape | None) -> float:
     if shape and (radius_mm := shape.mean_radius_mm()):
         return radius_mm
     raise SeamwrightError(
+        "no-radius",
         "site.toml gives radius_mm under [surface], but the screen was not found to be a dome or a cylinder.",
         'Give its width_mm instead, or name its shape with kind = "sphere" or "cylinder".',
     )

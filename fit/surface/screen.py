@@ -9,6 +9,7 @@ from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
 from seamwright.fit.surface.surround import unlike_the_screen, without_wall
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.shapes import AnyShape, Plane, Shape
 from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, subsample
 from seamwright.model.numerics.solver_summary import Solves
@@ -38,8 +39,7 @@ class ScreenFit:
     surface: DentedShape | None  # None calls for a mesh, which is built once the points are at their best
     scans: Scans
     summary: SurfaceSummary
-    notes: list[str]
-    doubts: list[str]
+    findings: list[Finding]
     solves: Solves = field(default_factory=dict)
 
 
@@ -155,10 +155,10 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
 def assumed_screen(surface: DentedShape | None, scans: Scans) -> ScreenFit:
     """Return the screen for views from one place, whose points were put on this surface or on a stand-in."""
     if not surface:
-        return ScreenFit(None, scans, NOT_MEASURED, [], [])
+        return ScreenFit(None, scans, NOT_MEASURED, [])
     flat = isinstance(surface.shape, Plane)
     summary = describe(surface.shape, None) if flat else summarise(surface.shape, _points(scans))
-    return ScreenFit(surface, scans, summary, [], [])
+    return ScreenFit(surface, scans, summary, [])
 
 
 def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: float) -> ScreenFit | None:
@@ -176,9 +176,10 @@ def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: 
     found = choose_screen(kept, kind, seek_wall=False)
     if not found.surface or (kind == "auto" and found.summary.kind == "quadric"):  # or what is left of a fold
         return None
-    note = f'{share:.0%} of the light falls on a wall behind the screen. To map that too, set kind = "mesh".'
+    sentence = f"{share:.0%} of the light falls on a wall behind the screen."
+    on_wall = note("light-on-wall", sentence, 'To map that too, set kind = "mesh".')
     judged = {name: replace(scan, points_mm=scans[name].points_mm) for name, scan in found.scans.items()}
-    return replace(found, scans=judged, notes=[*found.notes, note])
+    return replace(found, scans=judged, findings=[*found.findings, on_wall])
 
 
 def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
@@ -186,7 +187,7 @@ def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
 
     `kind` is "auto", "mesh" or a key of `SHAPES`.
     """
-    mesh = ScreenFit(None, scans, SurfaceSummary("mesh", "free-form mesh", None, None), [], [])
+    mesh = ScreenFit(None, scans, SurfaceSummary("mesh", "free-form mesh", None, None), [])
     if kind == "mesh":
         return mesh
     points, checks = _points(scans), _points(scans, for_validation=True)
@@ -202,11 +203,19 @@ def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
             remedy = 'If that is not meant, set kind = "auto" under [surface] in site.toml.'
             for projector, scan in judged.items():
                 if scan.on_screen.sum() < MIN_CORNERS:
-                    raise SeamwrightError(f"{projector}: its light does not fall on the {kind} that was found.", remedy)
-            doubts = [] if fits else [f"Much of the lit area is not a {kind}, and may be dark or warped. {remedy}"]
-            share = _left_out(surface.shape, scans, judged)[:2].sum()
-            note = f'{share:.0%} of the light falls on bright things off the {name}. To use them, set kind = "mesh".'
-            notes = [note] if fits and share > _NOTABLE else []
+                    raise SeamwrightError(
+                        "projector-unlit",
+                        f"{projector}: its light does not fall on the {kind} that was found.",
+                        remedy,
+                        projectors=[projector],
+                    )
+            findings, share = [], _left_out(surface.shape, scans, judged)[:2].sum()
+            if not fits:
+                sentence = f"Much of the lit area is not a {kind}, and may be dark or warped."
+                findings.append(doubt("not-that-shape", sentence, remedy))
+            elif share > _NOTABLE:
+                sentence = f"{share:.0%} of the light falls on bright things off the {name}."
+                findings.append(note("light-off-shape", sentence, 'To use them, set kind = "mesh".'))
             summary = summarise(surface.shape, _points(judged))
-            return ScreenFit(surface, judged, summary, notes, doubts, {f"fit of the {name}": solves[name]})
+            return ScreenFit(surface, judged, summary, findings, {f"fit of the {name}": solves[name]})
     return mesh

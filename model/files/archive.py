@@ -23,6 +23,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import opened, replacing
 from seamwright.model.files.images import decode_image, encode_png
 from seamwright.model.files.zips import DAMAGE, add_member, read_member
+from seamwright.model.findings import with_findings
 from seamwright.model.numerics.threads import thread_map
 
 MANIFEST = "manifest.json"
@@ -127,6 +128,7 @@ class Format(Generic[T]):
     holds: type[T]
     remedy: str  # for a damaged file
     least_version: Callable[[T], int] | None = None  # the oldest that can hold a value, so that older readers open it
+    derived: Callable[[T], dict[str, Any]] | None = None  # further entries of the manifest, for other readers
 
     @cached_property
     def _adapter(self) -> TypeAdapter[T]:
@@ -142,20 +144,25 @@ class Format(Generic[T]):
             fields = self._adapter.dump_python(value, mode="json", by_alias=True, context=arrays)
             _add_arrays(archive, arrays)
             version = self.least_version(value) if self.least_version else self.version
-            manifest = {"format": self.name, "version": version} | fields
+            manifest = (
+                {"format": self.name, "version": version} | fields | (self.derived(value) if self.derived else {})
+            )
             add_member(archive, MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
 
     def read(self, path: Path) -> T:
         """Return the value in a file, or raise SeamwrightError if that is missing, damaged or from a later version."""
         try:
             with opened(path) as file, zipfile.ZipFile(file) as archive:
-                manifest = json.loads(_read_member(archive, MANIFEST), parse_float=_number, parse_constant=_number)
+                text = _read_member(archive, MANIFEST)
+                manifest = json.loads(text, parse_float=_number, parse_constant=_number, object_hook=with_findings)
                 if manifest["format"] != self.name:
                     raise ValueError(f"it is a {manifest['format']}")
                 if manifest["version"] > self.version:
                     raise SeamwrightError(
+                        "newer-version",
                         f"{path} has version {manifest['version']}; this Seamwright reads up to {self.version}.",
                         "Upgrade Seamwright on this machine.",
+                        files=[path],
                     )
                 _require_room(archive, manifest)
                 return self._adapter.validate_python(manifest, context=archive)
@@ -168,4 +175,6 @@ class Format(Generic[T]):
             raise self._damaged(path, str(error)) from error
 
     def _damaged(self, path: Path, cause: str) -> SeamwrightError:
-        return SeamwrightError(f"{path} is damaged or is not a {self.name} ({cause}).", self.remedy)
+        return SeamwrightError(
+            "file-damaged", f"{path} is damaged or is not a {self.name} ({cause}).", self.remedy, files=[path]
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.mesh_formats.part import Part, Texture
 from seamwright.model.files.meshes import read_meshes
+from seamwright.model.findings import Finding, note
 from seamwright.model.light import CONTENT_GAMMA
 from seamwright.model.numerics.arrays import Array, dot, unit
 
@@ -112,7 +113,12 @@ def _gather_batches(path: Path, parts: list[Part], mm_per_unit: float, up: Array
 
     textures = {key_of(part.texture): part.texture for part in parts if part.texture}
     if sum(int(max(_folds(texture) * texture.image.size)) ** 2 for texture in textures.values()) > MAX_TEXELS:
-        raise SeamwrightError(f"{path} has over {MAX_TEXELS // 10**6} megapixels of textures.", "Make them smaller.")
+        raise SeamwrightError(
+            "too-large",
+            f"{path} has over {MAX_TEXELS // 10**6} megapixels of textures.",
+            "Make them smaller.",
+            files=[path],
+        )
     slots, stacks = dict[object, tuple[_Group, int]](), dict[_Group, list[Array]]()
     for key, texture in textures.items():
         sampling = _Sampling.of(texture)
@@ -122,30 +128,41 @@ def _gather_batches(path: Path, parts: list[Part], mm_per_unit: float, up: Array
     groups: dict[_Group, list[tuple[Array, Array]]] = {}
     for part in parts:
         if not (np.abs(part.points) < 1e12 / mm_per_unit).all():
-            raise SeamwrightError(f"{path} has coordinates that are not numbers, or are far too large.", _REMEDY)
+            raise SeamwrightError(
+                "file-damaged",
+                f"{path} has coordinates that are not numbers, or are far too large.",
+                _REMEDY,
+                files=[path],
+            )
         vertices, triangles = _convert(part, part.points * mm_per_unit, _TO_SUN @ up)
         group, vertices[:, 8] = slots[key_of(part.texture)] if part.texture else ((None, 0), 0)
         if len(triangles):
             groups.setdefault(group, []).append((vertices, triangles))
     if not groups:
-        raise SeamwrightError(f"{path} is transparent all over.", "Give its materials an alpha of a half or more.")
+        raise SeamwrightError(
+            "model-invisible",
+            f"{path} is transparent all over.",
+            "Give its materials an alpha of a half or more.",
+            files=[path],
+        )
     return [_join(pieces, stacks.get(group, []), group[0]) for group, pieces in groups.items()]
 
 
-def read_batches(path: Path, mm_per_unit: float, upright: Array) -> tuple[list[Batch], str, list[str]]:
+def read_batches(path: Path, mm_per_unit: float, upright: Array) -> tuple[list[Batch], str, list[Finding]]:
     """Read a model, which `upright` turns so that y is up.
 
     Return its batches, the digest of its files, and notes of what is not drawn.
     """
     read, notes = read_meshes(path, MAX_TRIANGLES, _REMEDY), []
     if read.faults:
-        notes.append(
-            f"{path} is drawn without a texture or a material: {'; '.join(read.faults[:5])}. "
-            "Put a good copy beside the model, or export it as one .glb file."
-        )
+        sentence = f"{path} is drawn without a texture or a material: {'; '.join(read.faults[:5])}."
+        remedy = "Put a good copy beside the model, or export it as one .glb file."
+        notes.append(note("model-untextured", sentence, remedy, files=[path]))
     if read.left_out:
-        notes.append(f"Left out of {path}: {'; '.join(read.left_out[:20])}.")
+        notes.append(note("model-left-out", f"Left out of {path}: {'; '.join(read.left_out[:20])}.", files=[path]))
     try:
         return _gather_batches(path, read.parts, mm_per_unit, upright), read.digest, notes
     except (OSError, SyntaxError, ValueError, IndexError, TypeError) as error:  # textures are decoded only now
-        raise SeamwrightError(f"{path} has a damaged texture or colours ({error!s:.120}).", _REMEDY) from error
+        raise SeamwrightError(
+            "file-damaged", f"{path} has a damaged texture or colours ({error!s:.120}).", _REMEDY, files=[path]
+        ) from error

@@ -33,7 +33,9 @@ def read_cad(path: Path, mm_per_unit: float) -> CadModel:
     triangles = np.concatenate([part.points[part.triangles] for part in read.parts]) * mm_per_unit
     left_out = tuple(what for what in read.left_out if what in SHAPES_LEFT_OUT)
     if not ((np.abs(triangles) < 1e12).all() and np.cross(*np.diff(triangles, axis=1).transpose(1, 0, 2)).any()):
-        raise SeamwrightError(f"{path} has coordinates that are not numbers, or no area.", _REMEDY)
+        raise SeamwrightError(
+            "file-damaged", f"{path} has coordinates that are not numbers, or no area.", _REMEDY, files=[path]
+        )
     if all(part.uvs is None for part in read.parts):
         return CadModel(triangles, None, left_out)
     uvs = [np.full((len(p.triangles), 3, 2), np.nan) if p.uvs is None else p.uvs[p.triangles] for p in read.parts]

@@ -1,6 +1,7 @@
 """Reading files as people save them, and writing files whole or not at all."""
 
 import codecs
+import errno
 import glob
 import os
 import re
@@ -33,7 +34,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if path.stat().st_size > limit:
             raise SeamwrightError(
-                f"{path} is larger than the limit of {limit // 10**6} MB.", "Check that it is the file you meant."
+                "too-large",
+                f"{path} is larger than the limit of {limit // 10**6} MB.",
+                "Check that it is the file you meant.",
+                files=[path],
             )
         return path.read_bytes()
     except OSError as error:
@@ -49,7 +53,20 @@ def opened(path: Path) -> BinaryIO:
 
 def unreadable(path: Path, error: OSError) -> SeamwrightError:
     """Return the error to raise for a file that could not be read."""
-    return SeamwrightError(f"Cannot read {path}: {error.strerror}.", "Check the path, and that you may read it.")
+    return SeamwrightError(
+        "cannot-read",
+        f"Cannot read {path}: {error.strerror}.",
+        "Check the path, and that you may read it.",
+        files=[path],
+    )
+
+
+def failed_access(error: OSError, sentence: str, path: Path | str | None) -> SeamwrightError:
+    """Return the error for a file that the system refused, with the remedy for its reason."""
+    files = [path] if path else []
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return SeamwrightError("disk-full", sentence, "Free some disk space, and try again.", files=files)
+    return SeamwrightError("cannot-write", sentence, "Check the path, its permissions and the disk.", files=files)
 
 
 def read_text(path: Path) -> str:
@@ -123,9 +140,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 file.close()
             partial.replace(path)
     except OSError as error:
-        raise SeamwrightError(
-            f"Cannot write {path}: {error.strerror}.", "Check the path, its permissions and the free disk space."
-        ) from error
+        raise failed_access(error, f"Cannot write {path}: {error.strerror}.", path) from error
     finally:
         with suppress(OSError):
             partial.unlink()
@@ -140,6 +155,10 @@ def write_bytes(path: Path, data: bytes) -> None:
 def require_output(path: Path, *inputs: Path) -> None:
     """Refuse, before any long work, an output that would take the place of a folder, a photo, settings or an input."""
     if path.is_dir():
-        raise SeamwrightError(f"{path} is a folder.", "Give --out the name of a file.")
+        raise SeamwrightError(
+            "output-in-the-way", f"{path} is a folder.", "Give --out the name of a file.", files=[path]
+        )
     if path.exists() and (path.suffix.lower() in (*STILL_SUFFIXES, ".toml") or any(map(path.samefile, inputs))):
-        raise SeamwrightError(f"{path} is an input, and was left as it is.", "Give --out another name.")
+        raise SeamwrightError(
+            "output-in-the-way", f"{path} is an input, and was left as it is.", "Give --out another name.", files=[path]
+        )

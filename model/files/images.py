@@ -98,7 +98,9 @@ def read_photo(path: Path, colour: bool = False) -> NDArray[Any]:
         if (image := _decode_by_content(path, data, upright=False)) is None:
             return decode_image(data, str(path), not colour)
     except ValueError as error:
-        raise SeamwrightError(f"{error}.", "Copy it from the camera again, or shoot it again.") from error
+        raise SeamwrightError(
+            "file-damaged", f"{error}.", "Copy it from the camera again, or shoot it again."
+        ) from error
     image = over_black(image[..., :3] if image.shape[2] > 2 else image[..., :1])
     return image if colour else cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
 
@@ -111,7 +113,7 @@ def read_picture(path: Path) -> NDArray[Any]:
         if image is None and (image := transparent.decode(data, MAX_PIXELS)) is None:
             return decode_image(data, str(path), grey=False, upright=True)
     except ValueError as error:
-        raise SeamwrightError(f"{error}.", "Save it again as a PNG, JPEG or TIFF still.") from error
+        raise SeamwrightError("file-damaged", f"{error}.", "Save it again as a PNG, JPEG or TIFF still.") from error
     return over_black(image)
 
 

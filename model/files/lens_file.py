@@ -35,7 +35,10 @@ def read_lens(path: Path, projector: str, size: Size) -> Lens:
     file = read_settings(path, _LensFile)
     if file.size != size:
         raise SeamwrightError(
+            "wrong-image-size",
             f"{path} is a lens of {file.size[0]} x {file.size[1]}, but {projector} is {size[0]} x {size[1]}.",
             "Use a lens that was measured at that size.",
+            projectors=[projector],
+            files=[path],
         )
     return Lens(size, np.array(file.focal_px), np.array(file.centre_px), np.pad(file.distortion, (0, 3)), file.kind)

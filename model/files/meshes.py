@@ -48,25 +48,37 @@ def read_meshes(path: Path, max_triangles: int, remedy: str) -> MeshFile:
     """Read an OBJ, PLY, STL or glTF file. `remedy` ends the message if it is damaged or too large."""
     suffix = path.suffix.lower()
     if suffix not in MESH_SUFFIXES:
-        raise SeamwrightError(f"{path} is not of a kind that Seamwright reads.", remedy)
+        raise SeamwrightError("unknown-format", f"{path} is not of a kind that Seamwright reads.", remedy, files=[path])
     data, neighbours, left_out = read_bytes(path, MAX_FILE_BYTES), Neighbours(path.parent), list[str]()
     if (suffix in (".obj", ".gltf") and not data.startswith(b"glTF")) or data.startswith(b"\xef\xbb\xbf"):
         data = decode_text(data).encode()
     data = _plain_ply(data) if suffix == ".ply" else data
     if (count := _least_triangles(data, suffix)) > max_triangles:
-        raise SeamwrightError(f"{path} has {count:,} triangles or more, and the limit is {max_triangles:,}.", remedy)
+        raise SeamwrightError(
+            "too-large",
+            f"{path} has {count:,} triangles or more, and the limit is {max_triangles:,}.",
+            remedy,
+            files=[path],
+        )
     neighbours.digest.update(data)
     simple = {".obj": read_obj, ".ply": read_ply, ".stl": read_stl}.get(suffix)
     try:
         parts = (simple or partial(read_gltf, max_triangles=max_triangles))(data, neighbours, left_out)
     except Unreadable as error:
-        raise SeamwrightError(f"{path} {error.args[0]}.", error.args[1]) from error
+        raise SeamwrightError("file-damaged", f"{path} {error.args[0]}.", error.args[1], files=[path]) from error
     except FileNotFoundError as error:
-        raise SeamwrightError(f"{path}: {neighbours.faults[-1]}.", "Put it beside the model.") from error
+        raise SeamwrightError(
+            "file-missing", f"{path}: {neighbours.faults[-1]}.", "Put it beside the model.", files=[path]
+        ) from error
     except Exception as error:  # each parser fails in its own way
-        raise SeamwrightError(f"{path} is damaged ({error!r:.120}).", remedy) from error
+        raise SeamwrightError("file-damaged", f"{path} is damaged ({error!r:.120}).", remedy, files=[path]) from error
     if not 0 < (count := sum(len(part.triangles) for part in parts)) <= max_triangles:
         only = f", but only {' and '.join(dict.fromkeys(left_out))}" * bool(left_out and not count)
-        raise SeamwrightError(f"{path} has {count} triangles{only}; it needs 1 to {max_triangles:,}.", remedy)
+        raise SeamwrightError(
+            "file-damaged",
+            f"{path} has {count} triangles{only}; it needs 1 to {max_triangles:,}.",
+            remedy,
+            files=[path],
+        )
     faults, left_out = (list(dict.fromkeys(found)) for found in (neighbours.faults, left_out))
     return MeshFile(parts, faults, left_out, neighbours.digest.hexdigest())

@@ -75,7 +75,7 @@ def require_name(name: str) -> str:
     try:
         return _usable_as_file_name(name)
     except ValueError as error:
-        raise SeamwrightError(f"The name {name!r} {error}.", "Choose another.") from error
+        raise SeamwrightError("wrong-option", f"The name {name!r} {error}.", "Choose another.") from error
 
 
 def require_distinct(names: Iterable[str], what: str) -> None:
@@ -109,13 +109,18 @@ def parse_settings(text: str, path: Path, model: type[T]) -> T:
         where = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
         raise SeamwrightError(
-            f"{path} is not valid TOML: {error}.\n    {line.strip()[:100]}", syntax_remedy(line[:100], str(error))
+            "toml-syntax",
+            f"{path} is not valid TOML: {error}.\n    {line.strip()[:100]}",
+            syntax_remedy(line[:100], str(error)),
+            files=[path],
         ) from error
     except ValidationError as error:
         # A mistyped key also leaves the right one missing, so it comes first.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         lines = [f"{path}: {_explain(fault, model)}" for fault in faults[:5]]
-        raise SeamwrightError(*lines, "Correct the file and run the command again.") from error
+        raise SeamwrightError(
+            "setting-invalid", "\n".join(lines), "Correct the file and run the command again.", files=[path]
+        ) from error
 
 
 def _explain(fault: Mapping[str, Any], model: type[SettingsTable]) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_text
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -40,11 +41,18 @@ def _header(path: Path, lines: list[str], units: dict[str, str]) -> tuple[int, s
                     given = titles[names.index(name)][2] or titles[names.index(name)][3] or unit
                     if names.count(name) > 1 or not given.startswith((unit, "pixel")):
                         fault = "twice" if names.count(name) > 1 else f"in {given}"
-                        raise SeamwrightError(f"{path} has the column {name} {fault}.", f"Give it once, in {unit}.")
+                        raise SeamwrightError(
+                            "table-invalid",
+                            f"{path} has the column {name} {fault}.",
+                            f"Give it once, in {unit}.",
+                            files=[path],
+                        )
                 return index, separator, [names.index(name) for name in units]
     raise SeamwrightError(
+        "table-invalid",
         f"{path} has no row that names the columns {', '.join(units)}.",
         "Add one above the numbers, and save it as CSV.",
+        files=[path],
     )
 
 
@@ -56,19 +64,22 @@ def _decimal_mark(path: Path, texts: Sequence[str]) -> str:
     unclear = [text for text in texts if "," in text]
     if len(telling) > 1 or (unclear and not telling):
         raise SeamwrightError(
+            "table-invalid",
             f"{path}: it is not clear whether the comma in {unclear[0]} marks decimals or thousands.",
             "Save the numbers with one kind of decimal mark and no thousands separators.",
+            files=[path],
         )
     return telling.pop() if telling else "."
 
 
-def left_out(path: Path, lines: Sequence[int], why: str) -> list[str]:
+def left_out(path: Path, lines: Sequence[int], why: str) -> list[Finding]:
     """Return a note that names the lines that were not used; none if there are none."""
     listed = ", ".join(map(str, lines[:_LISTED])) + f" and {len(lines) - _LISTED} more" * (len(lines) > _LISTED)
-    return [f"{path}, line{'s' * (len(lines) > 1)} {listed}: left out, for {why}."] if len(lines) else []
+    sentence = f"{path}, line{'s' * (len(lines) > 1)} {listed}: left out, for {why}."
+    return [note("rows-left-out", sentence, files=[path])] if len(lines) else []
 
 
-def read_columns(path: Path, units: dict[str, str]) -> tuple[Array, Array, list[str]]:
+def read_columns(path: Path, units: dict[str, str]) -> tuple[Array, Array, list[Finding]]:
     """Return the numbers (rows, columns) with NaN for empty cells, each row's line, and a note of any rows left out.
 
     `units` are by column.
@@ -81,8 +92,10 @@ def read_columns(path: Path, units: dict[str, str]) -> tuple[Array, Array, list[
             cells = _cells(line, separator)
             if any(cells[len(titles) :]):
                 raise SeamwrightError(
+                    "table-invalid",
                     f"{path}, line {number}: there are more values than columns.",
                     "If commas mark decimals, save it with semicolons between the columns.",
+                    files=[path],
                 )
             row = [cells[column] if column < len(cells) else "" for column in columns]
             if line.lstrip().startswith("#") or not any(cells) or cells == titles:
@@ -92,7 +105,9 @@ def read_columns(path: Path, units: dict[str, str]) -> tuple[Array, Array, list[
             else:
                 unused.append(number)
     except csv.Error as error:
-        raise SeamwrightError(f"{path} is not a CSV file ({error}).", "Save it as CSV.") from error
+        raise SeamwrightError(
+            "file-damaged", f"{path} is not a CSV file ({error}).", "Save it as CSV.", files=[path]
+        ) from error
     mark = _decimal_mark(path, [text for row in rows.values() for text in row])
     grouping = re.compile(rf"(?<=[0-9])[{'.' if mark == ',' else ','} '\u2019](?=[0-9]{{3}}(?![0-9]))")
 
@@ -100,7 +115,10 @@ def read_columns(path: Path, units: dict[str, str]) -> tuple[Array, Array, list[
         plain = grouping.sub("", text.removesuffix(unit).strip()).replace(mark, ".")
         if text not in _EMPTY and not _NUMBER.fullmatch(plain):
             raise SeamwrightError(
-                f"{path}, line {number}: {text!r:.40} is not a number.", "Correct it, or leave it empty."
+                "table-invalid",
+                f"{path}, line {number}: {text!r:.40} is not a number.",
+                "Correct it, or leave it empty.",
+                files=[path],
             )
         return np.nan if text in _EMPTY else float(plain)
 

@@ -55,8 +55,10 @@ def open_video(name: str, stream: bool, hardware: Any = None) -> Any:
         container = av.open(path, timeout=timeout, hwaccel=hardware, **_ANY_METADATA)
     except (av.FFmpegError, OSError) as error:
         remedy = "Check the address, and that the sender is on." if stream else "Copy it again, or encode it as H.264."
-        raise SeamwrightError(f"Cannot open {shown}: {error.strerror}.", remedy) from error
+        raise SeamwrightError("cannot-open", f"Cannot open {shown}: {error.strerror}.", remedy) from error
     if not container.streams.video or not container.streams.video[0].codec_context:
         container.close()
-        raise SeamwrightError(f"Cannot open {shown}: it holds no video that can be decoded.", "Encode it as H.264.")
+        raise SeamwrightError(
+            "no-picture", f"Cannot open {shown}: it holds no video that can be decoded.", "Encode it as H.264."
+        )
     return container

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from seamwright.model.findings import Finding
 from seamwright.model.geometry.lens import LENS_PARAMETERS, Lens
 from seamwright.model.geometry.pose import Pose, motion_jacobian
 from seamwright.model.numerics.arrays import Array
@@ -75,8 +76,7 @@ class CameraRig:
     information: Array  # inverse covariance of all cameras' steps, in the order of `cameras`
     rms_px: float | None  # on the boards; None for a calibration from a file
     room_from_screen_board: Pose | None  # of the board lying on a flat screen, if it was photographed there
-    notes: list[str]
-    doubts: list[str]
+    findings: list[Finding]
     solves: Solves = field(default_factory=dict)
 
     @property

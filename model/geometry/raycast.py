@@ -33,6 +33,7 @@ class RayCaster:
             import open3d
         except (ImportError, OSError) as error:
             raise SeamwrightError(
+                "library-missing",
                 f"Open3D, which meshes and simulations need, does not load: {error}.",
                 "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgomp1 libusb-1.0-0",
             ) from error

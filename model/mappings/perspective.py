@@ -15,6 +15,7 @@ def _half_window(lit: Array, half_fov: float | None, aspect: float | None) -> Ar
     """Fit the lit area by default. With a field of view, the default shape is 16:9."""
     if not len(lit) or (half_fov or 0) >= np.pi / 2:
         raise SeamwrightError(
+            "nothing-placed",
             "site.toml: a perspective picture must span under 180 degrees, with the screen in front of its eye.",
             'Change fov or eye_mm under [content], or use kind = "fisheye".',
         )

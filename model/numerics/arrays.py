@@ -19,7 +19,7 @@ def as_point(given: Any) -> Array:
     """Return a caller's x, y and z as an array (3,), or raise if they are not three ordinary numbers."""
     point = np.array(given, np.float64)
     if point.shape != (3,) or not (np.abs(point) < 1e9).all():
-        raise SeamwrightError(f"{given!r:.60} is not a place.", "Give x, y and z in millimetres.")
+        raise SeamwrightError("wrong-option", f"{given!r:.60} is not a place.", "Give x, y and z in millimetres.")
     return point
 
 

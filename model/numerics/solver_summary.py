@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from seamwright.model.findings import Finding, doubt
 from seamwright.model.progress import Progress
 
 _HUGE_COST = 1e24  # stands for an infinite or undefined cost, which a stored result cannot hold
@@ -57,11 +58,14 @@ def report_solves(solves: Solves, progress: Progress) -> None:
         progress.say(f"{name}: {summary}", "solver")
 
 
-def stall_doubts(solves: Solves) -> list[str]:
+def stall_doubts(solves: Solves) -> list[Finding]:
     """Return a doubt for each solver that stalled."""
     return [
-        f"The {name} stalled after {summary.iterations} iterations, so the result may be off. Check that nothing moved "
-        "while it was measured, and that each name and size is right."
+        doubt(
+            "fit-stalled",
+            f"The {name} stalled after {summary.iterations} iterations, so the result may be off.",
+            "Check that nothing moved while it was measured, and that each name and size is right.",
+        )
         for name, summary in solves.items()
         if summary.stalled
     ]

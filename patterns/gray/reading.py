@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.observations import Correspondences
 from seamwright.patterns.gray.layout import Layout
@@ -53,7 +54,7 @@ def _departures(layout: Layout, origin: Origin, size: Size) -> Iterator[str]:
         yield f"the code centred in {2**columns} x {2**rows}"
 
 
-def _notes(projector: str, readings: dict[str, Reading], origin: Origin, size: Size) -> Iterator[str]:
+def _notes(projector: str, readings: dict[str, Reading], origin: Origin, size: Size) -> Iterator[Finding]:
     """Yield one note for each layout that is not the standard one, and one for all stray photos."""
     cameras: dict[str, list[str]] = {}
     strays = []
@@ -64,9 +65,10 @@ def _notes(projector: str, readings: dict[str, Reading], origin: Origin, size: S
     for departures, names in cameras.items():
         if departures:
             where = projector if len(cameras) == 1 else f"{projector}, camera {' and '.join(names)}"
-            yield f"{where}: the Gray code was recorded with {departures}."
+            yield note("gray-layout", f"{where}: the Gray code was recorded with {departures}.", projectors=[projector])
     if strays:
-        yield f"{projector}: left out as no part of the Gray code: {', '.join(strays)}."
+        sentence = f"{projector}: left out as no part of the Gray code: {', '.join(strays)}."
+        yield note("stray-photos", sentence, projectors=[projector])
 
 
 def _overrun_error(projector: str, readings: Sequence[ForeignReading], size: Size, stated: bool) -> SeamwrightError:
@@ -78,10 +80,12 @@ def _overrun_error(projector: str, readings: Sequence[ForeignReading], size: Siz
     settings = ", and first_axis and alignment under [patterns]" if stated else ""
     sizes = (describe_code(reading.spans, size) for reading in readings if reading.spans)
     return SeamwrightError(
-        *[f"{projector}: {shown}" for shown in sizes if shown][:1],
-        f"{projector}: its Gray code runs from {a} to {c} on the first axis and from {b} to {d} on the second, which "
+        "wrong-size",
+        "".join([f"{projector}: {shown}\n" for shown in sizes if shown][:1])
+        + f"{projector}: its Gray code runs from {a} to {c} on the first axis and from {b} to {d} on the second, which "
         f"does not fit a frame of {size[0]} x {size[1]}.",
         f"Check its size in site.toml{settings}. Or else a pair of photos is missing, or {widest}, are swapped.",
+        projectors=[projector],
     )
 
 
@@ -90,8 +94,10 @@ def _ambiguity_error(projector: str, origins: Sequence[Origin]) -> SeamwrightErr
     readings = (f"{axis} first and {'not ' * (alignment == 'corner')}centred" for axis, alignment in choices)
     settings = (f'first_axis = "{axis}" and alignment = "{alignment}"' for axis, alignment in choices)
     return SeamwrightError(
+        "gray-layout-unclear",
         f"{projector}: too little of its frame is in view to tell whether the Gray code is {', or '.join(readings)}.",
         f"Say which under [patterns] in site.toml: {', or '.join(settings)}.",
+        projectors=[projector],
     )
 
 
@@ -109,8 +115,10 @@ def find_origin(
     if len(set(bits.values())) > 1:
         counts = "; ".join(f"{first} and {second} in camera {name}" for name, (first, second) in bits.items())
         raise SeamwrightError(
+            "photo-count",
             f"{projector}: its cameras' photos show Gray codes with different numbers of bits: {counts}.",
             "Give every camera one photo of each frame of the same recording, or shoot that projector again.",
+            projectors=[projector],
         )
     shared = next(iter(bits.values()))
     possible = possible_origins(size, shared, rows_first, centred)
@@ -124,7 +132,7 @@ def find_origin(
 
 def settle_origin(
     projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
-) -> tuple[dict[str, Correspondences], list[str]]:
+) -> tuple[dict[str, Correspondences], list[Finding]]:
     """Return every view in the projector's pixels, and notes. The arguments are those of `find_origin`."""
     origin = find_origin(projector, readings, size, rows_first, centred)
     views = {

@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.files.settings import MIN_SIDE_PX
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
 from seamwright.model.observations import CellMap, Correspondences
@@ -132,10 +132,10 @@ class OpenCvGray(PatternSequence):
 
     def agree_on_frame(
         self, projector: str, readings: dict[str, Reading]
-    ) -> tuple[dict[str, Correspondences], list[str]]:
+    ) -> tuple[dict[str, Correspondences], list[Finding]]:
         return settle_origin(projector, readings, self.size, self.rows_first, self.centred)
 
-    def check_size(self, projector: str, readings: dict[str, Reading]) -> Findings:
+    def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
         return check_gray_size(projector, readings, self.size, self.rows_first, self.centred)
 
     def explain_size(self, photos: Sequence[Array]) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.observations import Correspondences
 from seamwright.patterns.gray.layout import Layout
@@ -51,7 +51,7 @@ def _is_right_handed(view: Correspondences) -> bool:
 
 def check_gray_size(
     projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
-) -> Findings:
+) -> list[Finding]:
     """Do what `judge_size` does, and look for a width and a height that were exchanged.
 
     Those fit the code as well, with its axes in the other order. But the picture then seems to be mirrored.
@@ -65,10 +65,12 @@ def check_gray_size(
     oddities = mirrored + tall + origin.rows_first
     if foreign and rows_first is None and size[0] != size[1] and oddities > 1:
         axis, look = "rows" if origin.rows_first else "columns", ", as a mirror image" * mirrored
-        found.add(
+        exchanged = note(
+            "size-exchanged",
             f"{projector}: its Gray code fits {size[0]} x {size[1]} with {axis} first{look}. "
-            f"Its size in site.toml may be meant as {size[1]} x {size[0]}. If it is right as it stands, write "
-            f'first_axis = "{axis}" under [patterns].',
-            oddities == 3,
+            f"Its size in site.toml may be meant as {size[1]} x {size[0]}.",
+            f'If it is right as it stands, write first_axis = "{axis}" under [patterns].',
+            projectors=[projector],
         )
+        found.append(exchanged.doubted_if(oddities == 3))
     return found

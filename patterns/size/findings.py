@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.numerics.arrays import Size
 from seamwright.patterns.size.edges import Edge, Span, Spans
 
@@ -133,9 +133,9 @@ def _is_a_rim(short: Sequence[Edge], extents: Sequence[Edge | None], ruler: Rule
     return len(short) == 1 and ruler.size in _USUAL_SIZES and not ruler.usual_sizes(seen)
 
 
-def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> Findings:
+def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> list[Finding]:
     """Raise if the views show corners beyond the frame. Return a doubt or a note if its light ends elsewhere."""
-    found = Findings()
+    found: list[Finding] = []
     if not views:
         return found
     axes = list(zip(*views, strict=True))
@@ -144,22 +144,25 @@ def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> Findings
     corners_px = [max(span.last_corner_px for span in spans) for spans in axes]
     shown = f"{projector}: {ruler.compare(extents, corners_px)}"
     if any(corner > side for corner, side in zip(corners_px, ruler.size, strict=True)):
-        raise SeamwrightError(shown, CHECK_SIZE)
+        raise SeamwrightError("wrong-size", shown, CHECK_SIZE, projectors=[projector])
     sides = list(zip(ends, ruler.size, strict=True))
     if any(end and end.at_px > side + max(end.tolerance_px, _NEAREST_SIZES_PX) for end, side in sides):
-        found.doubts.append(f"{shown} {CHECK_SIZE}")
+        found.append(doubt("wrong-size", shown, CHECK_SIZE, projectors=[projector]))
     elif short := [end for end, side in sides if end and end.at_px < side - max(end.tolerance_px, _NEAREST_SIZES_PX)]:
         starts = [span.start for spans in axes for span in spans if span.start]
         cut = not ruler.centred and any(start.at_px > start.tolerance_px for start in starts)
         known = [extent for extent in extents if extent]
         on_screen = any(end.within_screen for end in short) and not _is_a_rim(short, extents, ruler)
         if on_screen or (not cut and len(known) == 2 and ruler.is_usual(known)):
-            found.doubts.append(f"{shown} {CHECK_SIZE}")
+            found.append(doubt("wrong-size", shown, CHECK_SIZE, projectors=[projector]))
         elif not cut:  # where the first rows or columns are cut off as squarely, it is the screen that does so
-            found.notes.append(f"{shown} Check its size, unless the screen ends there.")
+            found.append(
+                note("size-unsure", shown, "Check its size, unless the screen ends there.", projectors=[projector])
+            )
     elif ruler.cell_px == 1 and not ruler.centred and (sizes := _smaller_usual_sizes(axes, ruler)):
-        found.notes.append(
+        sentence = (
             f"{projector}: its corners end where those of a frame of {sizes[0][0]} x {sizes[0][1]} would, but its size "
-            f"in site.toml is {ruler.size[0]} x {ruler.size[1]}. Check that, unless the screen ends there."
+            f"in site.toml is {ruler.size[0]} x {ruler.size[1]}."
         )
+        found.append(note("size-unsure", sentence, "Check that, unless the screen ends there.", projectors=[projector]))
     return found

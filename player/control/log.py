@@ -18,12 +18,17 @@ class ShowLog(RotatingFileHandler):
         try:
             if path.is_file() and path.stat().st_size and not self._is_a_log(path):
                 raise SeamwrightError(
-                    f"{path} is not a show's log, and was left as it is.", "Give the log another name."
+                    "output-in-the-way",
+                    f"{path} is not a show's log, and was left as it is.",
+                    "Give the log another name.",
+                    files=[path],
                 )
             path.parent.mkdir(parents=True, exist_ok=True)
             super().__init__(path, "a", _MAX_BYTES, _OLD_LOGS, "utf-8", errors="backslashreplace")
         except OSError as error:
-            raise SeamwrightError(f"Cannot write {path}: {error.strerror}.", "Give the log another place.") from error
+            raise SeamwrightError(
+                "cannot-write", f"Cannot write {path}: {error.strerror}.", "Give the log another place.", files=[path]
+            ) from error
         self.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
 
     @staticmethod

@@ -20,13 +20,14 @@ def host_and_port(address: str, purpose: str) -> tuple[str, int]:
     """Parse HOST:PORT, or PORT, which listens to this machine alone. `purpose` goes into the message of an error."""
     parts = re.fullmatch(r"(?:([\w.-]+):)?([0-9]{1,5})", address, re.ASCII)
     if not parts or not 0 < int(parts[2]) < 65536:
-        raise SeamwrightError(f"{address!r} is no address for {purpose}.", "Give PORT, or HOST:PORT.")
+        raise SeamwrightError("wrong-option", f"{address!r} is no address for {purpose}.", "Give PORT, or HOST:PORT.")
     return parts[1] or _LOOPBACK, int(parts[2])
 
 
 def cannot_listen(address: str, purpose: str, error: Exception) -> SeamwrightError:
     """Return the error to raise when a socket could not be bound."""
     return SeamwrightError(
+        "port-busy",
         f"Cannot listen for {purpose} on {address}: {getattr(error, 'strerror', error)}.",
         "Choose a free port, and an address of this machine.",
     )

@@ -33,7 +33,7 @@ class BundleWatch:
             try:
                 return reading.result()
             except SeamwrightError as error:
-                self._tell(f"{error.args[0]} The show goes on with the one before.")
+                self._tell(f"{error.finding.sentence} The show goes on with the one before.")
         before, self._seen = self._seen, self._stamp()
         if not self._reading and self._seen == before != self._loaded:
             self._loaded, self._reading = self._seen, self._pool.submit(read_bundle, self._path)

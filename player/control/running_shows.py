@@ -159,8 +159,10 @@ def shows_paused(bundle_path: Path) -> Iterator[int]:
         answers = _answers(entry, "paused", bundle_path, _PAUSE_PATIENCE_S)
         for show in (show for show, paused in answers.items() if not paused):
             raise SeamwrightError(
+                "show-silent",
                 f"The show of {bundle_path} (process {show.partition('-')[0]}) does not answer.",
                 "End it, and try again.",
+                files=[bundle_path],
             )
         yield len(answers)
 

@@ -58,11 +58,26 @@ class PoseRecording:
         self.notes += left_out(path, lines[~whole].tolist(), "an empty cell")
         table, lines = table[whole], lines[whole]
         if not len(table):
-            raise SeamwrightError(f"{path} holds no poses.", f"Give t in seconds, and {', '.join(units)}, in each row.")
+            raise SeamwrightError(
+                "table-invalid",
+                f"{path} holds no poses.",
+                f"Give t in seconds, and {', '.join(units)}, in each row.",
+                files=[path],
+            )
         if (wild := (np.abs(table) > [_LATEST_S, *[_FARTHEST_MM] * len(units)]).any(axis=1)).any():
-            raise SeamwrightError(f"{path}, line {lines[wild][0]}: a number is far too large.", "Correct it.")
+            raise SeamwrightError(
+                "table-invalid",
+                f"{path}, line {lines[wild][0]}: a number is far too large.",
+                "Correct it.",
+                files=[path],
+            )
         if (backward := np.diff(table[:, 0]) < 0).any():
-            raise SeamwrightError(f"{path}, line {lines[1:][backward][0]}: t runs backwards.", "Sort the rows by t.")
+            raise SeamwrightError(
+                "table-invalid",
+                f"{path}, line {lines[1:][backward][0]}: t runs backwards.",
+                "Sort the rows by t.",
+                files=[path],
+            )
         table[:, 4:] = np.unwrap(table[:, 4:], period=360, axis=0)
         self._times, self._columns, self.duration_s = table[:, 0], table.T[1:], float(np.ptp(table[:, 0]))
 

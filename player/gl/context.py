@@ -20,7 +20,7 @@ def no_opengl(cause: str) -> SeamwrightError:
     remedy = "Update the graphics driver. A remote desktop session may hide it."
     if sys.platform == "linux":
         remedy = "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgl1-mesa-dri libegl-mesa0 libglx-mesa0"
-    return SeamwrightError(f"OpenGL 3.3 does not start on this machine: {cause}.", remedy)
+    return SeamwrightError("no-opengl", f"OpenGL 3.3 does not start on this machine: {cause}.", remedy)
 
 
 def _standalone() -> moderngl.Context:
@@ -109,6 +109,7 @@ def require_size(context: moderngl.Context, size: Size, what: str) -> None:
     largest = largest_texture(context)
     if max(size) > largest:
         raise SeamwrightError(
+            "too-large",
             f"{what} is {size[0]} x {size[1]}, but this graphics card takes at most {largest} pixels a side.",
             "Make it smaller, or use another machine.",
         )

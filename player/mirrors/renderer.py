@@ -40,7 +40,9 @@ class MirrorRenderer(SceneRenderer):
             try:
                 self._plan.require(optics.eyes_mm[0], optics.elements)
             except SeamwrightError as error:
-                self._plan.tell_once("lost rays", f"{error.args[0]} The screen is dark for as long as that lasts.")
+                self._plan.tell_once(
+                    "lost rays", f"{error.finding.sentence} The screen is dark for as long as that lasts."
+                )
         return paths
 
     def _warped(self, name: str, side: Hashable, viewpoint: Viewpoint, paths: list[LightPath]) -> moderngl.Texture:

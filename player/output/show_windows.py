@@ -123,7 +123,7 @@ class ShowWindows:
             except SeamwrightError as error:
                 if not self._loaded:
                     raise
-                problems.append(f"{error.args[0]} It is tried again.")  # a monitor may be still on its way
+                problems.append(f"{error.finding.sentence} It is tried again.")  # a monitor may be still on its way
         for screen in self._windows:
             screen.window.return_to_place()
             if changed or not screen.outputs:

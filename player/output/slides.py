@@ -25,7 +25,9 @@ class Slides:
         placements, self.problems = place_outputs(sizes, displays, monitors(highest_number(displays.values())))
         if not set(needed) <= {name for placement in placements for name in placement.panes}:
             raise SeamwrightError(
-                *self.problems, "Give each [[projector]] in site.toml its display. `seamwright displays` lists them."
+                "display-unfit",
+                "\n".join(self.problems),
+                "Give each [[projector]] in site.toml its display. `seamwright displays` lists them.",
             )
         self._keys: list[str] = []
         self._windows = [
@@ -41,6 +43,7 @@ class Slides:
                 if name in needed:
                     self.close()
                     raise SeamwrightError(
+                        "display-unfit",
                         self.problems[-1],
                         "Set the display to the projector's own size, with no scaling; or correct site.toml.",
                     )

@@ -38,7 +38,9 @@ class Snapshots:
         """
         outputs, preview = self._load(bundle)
         if projector and projector not in outputs.projectors:
-            raise SeamwrightError(f"The calibration has no projector {projector!r}.", "Calibrate again.")
+            raise SeamwrightError(
+                "no-such-name", f"The calibration has no projector {projector!r}.", "Calibrate again."
+            )
         if inputs:
             content.prepare(outputs.coarsest_level(content.textures[0]))
         canvas = Canvas(self._context, outputs.projectors[projector].size if projector else _SIZE)

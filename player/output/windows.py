@@ -36,6 +36,7 @@ def desktop_session() -> Iterator[None]:
     except glfw.GLFWError as error:
         cause = re.sub(r"^\(\d+\) b.(.*).$", r"\1", str(error).strip())  # without its code and its quotes
         raise SeamwrightError(
+            "no-desktop",
             f"There is no desktop to open windows on: {cause}.",
             "Run it in a graphical session" + (", with DISPLAY set." if sys.platform == "linux" else "."),
         ) from error

@@ -43,18 +43,22 @@ class SceneChoices:
 
     def __post_init__(self) -> None:
         if self.crop not in (None, *get_args(CropShape)):
-            raise SeamwrightError(f"There is no crop {self.crop!r}.", "Choose disc or rectangle.")
+            raise SeamwrightError("wrong-option", f"There is no crop {self.crop!r}.", "Choose disc or rectangle.")
         if not TOLERANCES_PX[0] <= self.tolerance_px <= TOLERANCES_PX[1]:
-            raise SeamwrightError("The tolerance is out of range.", "Give {} to {:g} pixels.".format(*TOLERANCES_PX))
+            raise SeamwrightError(
+                "wrong-option", "The tolerance is out of range.", "Give {} to {:g} pixels.".format(*TOLERANCES_PX)
+            )
         if not THRESHOLDS_MM[0] <= self.threshold_mm <= THRESHOLDS_MM[1]:
-            raise SeamwrightError("The threshold is out of range.", "Give {} to {:g} mm.".format(*THRESHOLDS_MM))
+            raise SeamwrightError(
+                "wrong-option", "The threshold is out of range.", "Give {} to {:g} mm.".format(*THRESHOLDS_MM)
+            )
 
 
 def read_scene_with_references(path: Path, tell: Callable[[str], None]) -> tuple[Scene, References | None]:
     """Read a scene, and its baked references if they are up to date."""
     scene, baked = read_scene(path), references_path(path)
     for note in scene.notes:
-        tell(note)
+        tell(str(note))
     references = read_references(baked) if scene.portals and baked.exists() else None
     if references and references.fingerprint == scene.fingerprint and len(references.portals) == len(scene.portals):
         return scene, references
@@ -85,7 +89,9 @@ class ScenePlan:
         self.patches = {projector.name: Patch(projector) for projector in self.bundle.projectors}
         optics = self.bundle.optics
         if optics and (self.choices.crop or self.choices.method == "reproject"):
-            raise SeamwrightError("A mirror display takes neither a crop nor the reproject method.", "Leave that out.")
+            raise SeamwrightError(
+                "wrong-option", "A mirror display takes neither a crop nor the reproject method.", "Leave that out."
+            )
         self.intersectors = {
             projector.name: ScreenIntersector(projector) for projector in self.bundle.projectors if optics
         }

@@ -39,7 +39,7 @@ class SceneContent:
         self._scene, self._references = read_scene_with_references(path, tell)
         self._walk = PoseRecording(walk, self._scene.settings.unit, ["yaw"]) if walk else None
         for note in self._walk.notes if self._walk else ():
-            tell(note)
+            tell(str(note))
         self._viewer_pose: Array | None = None
         self._plan: ScenePlan | None = None
         self._head_mm: Array | None = None
@@ -56,10 +56,12 @@ class SceneContent:
         if self._track_mirror and not self.mirror:
             self.mirror = Head(self._track_mirror, bundle.tracker, turning=True)
             for note in self.mirror.notes:
-                self._tell(note)
+                self._tell(str(note))
         optics = bundle.optics
         if self.mirror and not (optics and any(element.tracked for element in optics.elements)):
-            raise SeamwrightError("The bundle has no mirror to track.", "Give one tracked = true in its optics file.")
+            raise SeamwrightError(
+                "no-tracked-mirror", "The bundle has no mirror to track.", "Give one tracked = true in its optics file."
+            )
         self.optics = LiveOptics(optics, bundle.tracker, self.mirror, self._target_fps) if optics else None
         self._stop_background()
         if self._choices.method == "reproject":

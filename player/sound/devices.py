@@ -68,14 +68,18 @@ def find_device(name: str | None) -> SoundDevice:
         d for d in devices if wanted in d.name.casefold()
     ]
     if len(found) > 1:
-        raise SeamwrightError(f"Several audio devices are called {name!r}, so the show is silent.", _LISTED)
+        raise SeamwrightError(
+            "no-audio-device", f"Several audio devices are called {name!r}, so the show is silent.", _LISTED
+        )
     if not found:
         raise no_device(name)
     return found[0]
 
 
 def no_device(name: str | None) -> SeamwrightError:
-    return SeamwrightError(f"There is no audio device{f' {name!r}' if name else ''}, so the show is silent.", _LISTED)
+    return SeamwrightError(
+        "no-audio-device", f"There is no audio device{f' {name!r}' if name else ''}, so the show is silent.", _LISTED
+    )
 
 
 class OpenDevice(miniaudio.PlaybackDevice):  # type: ignore[misc]

@@ -90,9 +90,9 @@ class Speakers:
                     continue
                 message = "The audio device was lost, so the show is silent."
             except SeamwrightError as error:
-                message = " ".join(error.args)
+                message = str(error.finding)
             except miniaudio.MiniaudioError:
-                message = " ".join(no_device(self._name).args)
+                message = str(no_device(self._name).finding)
             if self.state != "missing":
                 self._tell(f"{message} It is tried again.")
             self.state = "missing"

@@ -55,7 +55,9 @@ def monitor_area(number: int, listed: Sequence[dict[str, int]]) -> dict[str, int
     areas = {monitor.number: tuple(monitor.area) for monitor in last_seen()} or dict(from_left)
     if number not in areas:
         raise SeamwrightError(
-            f"There is no monitor {number} to capture.", f"The monitors are {', '.join(map(str, areas))}."
+            "no-such-name",
+            f"There is no monitor {number} to capture.",
+            f"The monitors are {', '.join(map(str, areas))}.",
         )
     return dict(zip(_SIDES, areas[number], strict=True))
 
@@ -73,6 +75,7 @@ def _screenshots(which: tuple[int, ...], cue: Cue) -> Frames:
         raise
     except Exception as error:  # each system's backend has its own
         raise SeamwrightError(
+            "source-missing",
             f"Cannot capture the desktop: {error}.",
             "Check that the rectangle is on it, and that screen recording is allowed.",
         ) from error

@@ -21,7 +21,9 @@ _POLL_MS = 100
 
 def require_ndi() -> None:
     if not find_spec("cyndilib"):
-        raise SeamwrightError("NDI needs a library that is not installed.", 'Install it: pip install ".[ndi]"')
+        raise SeamwrightError(
+            "library-missing", "NDI needs a library that is not installed.", 'Install it: pip install ".[ndi]"'
+        )
 
 
 def _find(finder: Any, name: str, cue: Cue) -> Any:
@@ -34,7 +36,9 @@ def _find(finder: Any, name: str, cue: Cue) -> Any:
                 return finder.get_source(whole)
         if cue.stopping.wait(_POLL_MS / 1000) or time.monotonic() > deadline:
             there = f"there are {', '.join(names)}" if names else "none is announced on this network"
-            raise SeamwrightError(f"There is no NDI sender {name!r}; {there}.", "Check its name, and that it is on.")
+            raise SeamwrightError(
+                "source-missing", f"There is no NDI sender {name!r}; {there}.", "Check its name, and that it is on."
+            )
 
 
 class _Ear:

@@ -180,10 +180,8 @@ class Playback:
         except Exception as error:  # whatever a decoder meets, the show must go on
             if len(self._sources) == 1 and not self._persistent and not (self._loop and self._whole):
                 raise
-            foreseen = isinstance(error, SeamwrightError)
-            tell(
-                f"{error.args[0] if foreseen else f'Item {item + 1} of the playlist failed: {error!r}.'} It is skipped."
-            )
+            unforeseen = f"Item {item + 1} of the playlist failed: {error!r}."
+            tell(f"{error.finding.sentence if isinstance(error, SeamwrightError) else unforeseen} It is skipped.")
             self.bad_items, length = self.bad_items | {item}, length if pictures else start
         if not stopping.is_set():
             self._told[item] = news
@@ -203,7 +201,7 @@ class Playback:
             began, item, start = began + max(length, start), item + 1, 0.0
             if empty_items == len(self._sources) and not stopping.is_set():
                 if not self._persistent and not self._whole:
-                    raise SeamwrightError("Nothing that was named gives a picture.", "Check the files.")
+                    raise SeamwrightError("no-picture", "Nothing that was named gives a picture.", "Check the files.")
                 stopping.wait(_RETRY_S)
                 began, item, empty_items = max(began, self._clock.now()), item % len(self._sources), 0
             item %= len(self._sources) if self._loop else item + 1

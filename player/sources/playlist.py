@@ -51,7 +51,7 @@ def _sequence(paths: Sequence[Path], fps: float, cue: Cue) -> Frames:
             yield number / fps, Picture([read_picture(paths[number])])
             any_picture = True
         except SeamwrightError as error:
-            cue.tell(f"{error.args[0]} It is skipped.")
+            cue.tell(f"{error.finding.sentence} It is skipped.")
         following = max(number + 1, min(int(cue.now() * fps), len(paths)))
         cue.dropped(following - number - 1)
         number = following
@@ -107,12 +107,18 @@ def source_for(
     if path.is_dir():
         stills = [p for p in path.iterdir() if p.suffix.lower() in STILL_SUFFIXES and not p.name.startswith(".")]
         if not stills:
-            raise SeamwrightError(f"There are no pictures in {path}.", "A folder is played as an image sequence.")
+            raise SeamwrightError(
+                "file-missing",
+                f"There are no pictures in {path}.",
+                "A folder is played as an image sequence.",
+                files=[path],
+            )
         return partial(
             _sequence, sorted(one_of_each_shot(stills), key=lambda file: natural_order(file.stem)), timing.fps
         )
     if not path.exists():
         raise SeamwrightError(
+            "file-missing",
             f"There is no {name}.",
             f"Name a file, a folder, a URL, device:N, ndi:NAME, desktop:N, desktop:X,Y,WxH or card:{'|'.join(CARDS)}.",
         )
@@ -146,7 +152,9 @@ def open_playlist(
 
     def source(name: str) -> Source:
         if expand([name]) != [name]:
-            raise SeamwrightError(f"{name} is a playlist within one, or came late.", "Name it, and start again.")
+            raise SeamwrightError(
+                "content-unsuited", f"{name} is a playlist within one, or came late.", "Name it, and start again."
+            )
         try:
             return source_for(name, timing, card_size, projectors, hardware)
         except OSError as error:

@@ -25,7 +25,9 @@ def _locations(text: str, path: Path) -> list[str]:
             raise ElementTree.ParseError("it declares entities")
         tracks = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text)).iterfind(".//{*}track")
     except ElementTree.ParseError as error:
-        raise SeamwrightError(f"{path} is a damaged playlist: {error}.", "Save it again.") from error
+        raise SeamwrightError(
+            "file-damaged", f"{path} is a damaged playlist: {error}.", "Save it again.", files=[path]
+        ) from error
     found = [(track.findtext("{*}location") or "").strip() for track in tracks]
     return [entry if is_url(entry) or entry.lower().startswith("file:") else unquote(entry) for entry in found]
 
@@ -42,5 +44,10 @@ def read_playlist(path: Path) -> list[str]:
         entries = [line.strip().strip('"') for line in text.split("\n") if not line.lstrip().startswith("#")]
     entries = [entry for entry in entries if entry]
     if not entries or re.search("[\0\ufffd]", "".join(entries)):
-        raise SeamwrightError(f"{path} is empty, or in an unknown encoding.", "List one file a line, as UTF-8.")
+        raise SeamwrightError(
+            "file-damaged",
+            f"{path} is empty, or in an unknown encoding.",
+            "List one file a line, as UTF-8.",
+            files=[path],
+        )
     return entries

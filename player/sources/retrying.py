@@ -50,7 +50,7 @@ def retried(source: Source, what: str, loss: str, seconds: float, cue: Cue) -> F
                         return
                     seen, since = True, time.monotonic()
         except SeamwrightError as error:
-            cause = error.args[0]
+            cause = error.finding.sentence
         if not lost and not cue.stopping.is_set():
             cue.tell(f"{cause} The last picture stays up while it is tried again.")
             cue.lost(lost := True)

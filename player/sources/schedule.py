@@ -42,7 +42,9 @@ def _stated_length(source: Source, tell: Tell) -> float:
     *_, (length, _) = source(Cue(_PAST_ANY_END_S, lambda: _PAST_ANY_END_S, Event(), tell, None))
     if not length > 0:
         raise SeamwrightError(
-            "A video does not state its length, so it cannot keep to a start time.", "Encode it as MP4."
+            "content-unsuited",
+            "A video does not state its length, so it cannot keep to a start time.",
+            "Encode it as MP4.",
         )
     return length
 

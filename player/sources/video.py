@@ -32,11 +32,13 @@ def _recorded(container: Any, name: str, cue: Cue) -> Frames:
             any_picture = True
             yield frame
     except av.FFmpegError as error:
-        raise SeamwrightError(f"Cannot play {name}: {error.strerror}.", "Encode it as H.264 in MP4.") from error
+        raise SeamwrightError(
+            "no-picture", f"Cannot play {name}: {error.strerror}.", "Encode it as H.264 in MP4."
+        ) from error
     if cue.stopping.is_set():
         return
     if not any_picture and not cue.start:
-        raise SeamwrightError(f"{name} gives no picture.", "Copy it again.")
+        raise SeamwrightError("no-picture", f"{name} gives no picture.", "Copy it again.")
     # Some writers count the length from zero, wherever the video starts.
     from_zero = abs(reader.stored_end + start_s(container) - stated) < _CUT_SHORT_S
     if reader.stored_end < stated - _CUT_SHORT_S and not from_zero and not reader.spliced:

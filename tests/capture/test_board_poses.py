@@ -33,7 +33,7 @@ def test_names_that_differ_by_a_cameras_mark_are_one_pose_even_with_gaps(forms):
     left, right = [1, 2, 3, 9, 10, 11], [2, 3, 4, 9, 10, 11, 12]
     poses, notes = paired([*map(forms[0].format, left), "test shot"], list(map(forms[1].format, right)))
     assert sorted(poses.values()) == sorted((forms[0].format(n), forms[1].format(n)) for n in (2, 3, 9, 10, 11))
-    assert f"{forms[0].format(2)}.jpg with {forms[1].format(2)}.jpg" in notes[0]
+    assert f"{forms[0].format(2)}.jpg with {forms[1].format(2)}.jpg" in notes[0].sentence
 
 
 def test_equal_names_stay_as_they_are_beside_spare_photos():
@@ -82,5 +82,5 @@ def test_boards_from_cameras_with_other_counters_are_paired_in_the_order_shot(si
             path.rename(path.with_name(f"IMG_{number % 9999 + 1:04}.jpg"))
     assert calibrate(site, site / "site.bundle") == []
     again = read_bundle(site / "site.bundle")
-    assert "in the order shot, such as IMG_9995.jpg with IMG_0001.jpg" in again.notes[0]
+    assert "in the order shot, such as IMG_9995.jpg with IMG_0001.jpg" in again.findings[0].sentence
     assert again.cameras["right"].position_mm == pytest.approx(bundle.cameras["right"].position_mm, abs=0.2)

@@ -73,7 +73,7 @@ def test_unreal_gets_grey_masks_and_a_margin_and_then_nan(path, tmp_path):
     assert [mask.shape[2] for mask in masks.values()] == [1, 1]
     assert (known[binary_dilation(lit, iterations=4)].all(), known.all()) == (True, False)
     assert np.abs(warp - FIRST.points_mm[:-1, :-1])[known].max() < 3  # a fifth of a pixel, even in the margin
-    assert all(phrase in " ".join(done.notes) for phrase in ("whites", "bend"))
+    assert all(phrase in " ".join(map(str, done.notes)) for phrase in ("whites", "bend"))
 
 
 @pytest.mark.parametrize(("program", "version"), [("watchout", "1.0"), ("pympcdi", "1.0"), ("mpcdi-viewer", "2.0")])

@@ -14,6 +14,7 @@ from seamwright import export_bundle
 from seamwright.export.programs import PROGRAMS
 from seamwright.export.registry import EXPORT_FORMATS
 from seamwright.model.bundle import read_bundle, write_bundle
+from seamwright.model.findings import doubt
 from seamwright.workflows.use.export import suggested_name
 
 FROZEN = ROOT / "tests/frozen/v2/site.bundle"
@@ -23,7 +24,7 @@ FROZEN = ROOT / "tests/frozen/v2/site.bundle"
 @pytest.mark.parametrize("program", PROGRAMS)
 def test_every_program_gets_its_file_and_its_steps_and_the_doubts(command, tmp_path, monkeypatch, program):
     monkeypatch.chdir(tmp_path)
-    write_bundle(tmp_path / "{b}", replace(read_bundle(FROZEN), doubts=["A seam is wide."]))
+    write_bundle(tmp_path / "{b}", replace(read_bundle(FROZEN), findings=[doubt("seam-off", "A seam is wide.", "")]))
     outcome = command("export", "{b}", "--for", program)
     assert (outcome.code, outcome.out[:3], "A seam is wide." in outcome.err) == (0, "1. ", True)
     assert (tmp_path / suggested_name(program)).exists() == bool(PROGRAMS[program].format)

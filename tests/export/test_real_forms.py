@@ -66,7 +66,7 @@ def places(bundle, number=0):
 
 
 def noted(bundle, phrase):
-    return phrase in " ".join(bundle.notes)
+    return phrase in " ".join(map(str, bundle.findings))
 
 
 PLAIN = description()

@@ -33,7 +33,7 @@ def read_or_named(path):
     try:
         yield
     except SeamwrightError as error:
-        assert path.name in error.args[0] and len(error.args) > 1
+        assert path.name in error.finding.sentence and error.finding.remedy
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if "turned" not in name])

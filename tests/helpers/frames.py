@@ -28,7 +28,7 @@ def all_round(size=(256, 128), span=(7.0, 2.6)):
 
 
 def bundle_of(projectors, mapping, **more):
-    return Bundle(SurfaceSummary("mesh", "mesh", None, None), mapping, (512, 256), projectors, {}, [], [], **more)
+    return Bundle(SurfaceSummary("mesh", "mesh", None, None), mapping, (512, 256), projectors, {}, [], **more)
 
 
 def waves(size, period, phase=0):

@@ -158,9 +158,7 @@ def exact_room(shape, cast, devices, camera, on_screen=lambda points: np.isfinit
         weights = (np.isfinite(lit[..., 0]) * 65535 // np.maximum(np.sum(inside, axis=0), 1)).astype(np.uint16)
         projectors.append(Projector(name, device.lens.size, 2.2, 4, points, weights, device, None, None))
     surface = SurfaceSummary(shape.kind, shape.kind, shape.matrix(), None)
-    bundle = Bundle(
-        surface, Mapping("flat", UNMOVED, (0, 1, 1, 0), (0,) * 4), (1, 1), projectors, {"left": camera}, [], []
-    )
+    bundle = Bundle(surface, Mapping("flat", UNMOVED, (0, 1, 1, 0), (0,) * 4), (1, 1), projectors, {"left": camera}, [])
     return Room(bundle, shape, dict.fromkeys(devices, camera.position_mm), dict.fromkeys(devices, 8), **more)
 
 

@@ -38,7 +38,7 @@ class ExactScreen:
         lit = lit[: size[1], : size[0]]
         projector = Projector("p", size, 2.2, step, nodes, (65535 * lit).astype(np.uint16), device, transfer, None)
         mapping = Mapping("perspective", UNMOVED, WINDOWS["perspective"], (0, 0, 0, 0))
-        bundle = Bundle(SurfaceSummary("any", "any", quadric, None), mapping, size, [projector], {}, [], [])
+        bundle = Bundle(SurfaceSummary("any", "any", quadric, None), mapping, size, [projector], {}, [])
         return ExactScreen(np.where(lit[..., None], landing(_pixels(1, size)), np.nan), bundle)
 
 

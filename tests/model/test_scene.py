@@ -80,7 +80,7 @@ def test_a_model_is_drawn_without_a_file_that_it_lacks(tmp_path, name, content):
     whole = read_scene(path)
     (tmp_path / name).unlink() if content is None else (tmp_path / name).write_bytes(content)
     scene = read_scene(path)
-    (note,) = scene.notes
+    (note,) = map(str, scene.notes)
     assert f"without a texture or a material: {name} is" in note and not whole.notes
     assert len({sum(len(batch.triangles) for batch in s.cells[0].batches) for s in (scene, whole)}) == 1
     assert all(batch.vertices[:, 3:6].max() > 0.15 for batch in scene.cells[0].batches)

@@ -68,7 +68,7 @@ def test_a_cone_is_fitted_to_points_on_it_and_pixels_at_its_foot(tmp_path):
     measured = ASTRAY | {"points_px": foot.round().tolist(), "points_mm": rim.round().tolist()}
     assert cone_errors(tmp_path, element=[ASTRAY]) > 5
     assert cone_errors(tmp_path, element=[measured]) < 0.6
-    assert '"cone" was moved by 1' in read_bundle(tmp_path / "optics.bundle").notes[1]
+    assert '"cone" was moved by 1' in read_bundle(tmp_path / "optics.bundle").findings[1].sentence
 
 
 def test_a_cone_is_fitted_to_what_lines_up_for_an_eye(tmp_path):

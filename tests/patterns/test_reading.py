@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import coded
 from helpers.recordings import SIZE, decode_folder, photograph, view
 from seamwright import SeamwrightError
 from seamwright.patterns.checkerboard import CodedCheckerboard
@@ -31,8 +32,8 @@ def burnt(gain, photos=None):
 def test_burnt_photos_that_can_be_read_are_called_overexposed_and_used(tmp_path, gain):
     decoded = decode_folder(tmp_path, burnt(gain), CHECKER)
     corners = decoded.views["cam"]
-    assert "overexposed" in decoded.flaws[0]
-    assert decoded.doubts + decoded.notes == []
+    assert decoded.flaws[0].code == "overexposed"
+    assert decoded.findings == []
     assert np.median(np.linalg.norm(FAR(corners.camera_px) - corners.projector_px, axis=1)) < 1
 
 
@@ -63,5 +64,7 @@ def test_swapped_white_and_black_are_named_and_put_right(tmp_path, sequence, whi
     photos, names = list(photos_of(sequence)), frame_names(sequence)
     photos[white : white + 2] = photos[white + 1], photos[white]
     decoded = decode_folder(tmp_path, photos, sequence, names)
-    assert f"white and black are swapped: {names[white]}.bmp shows black" in decoded.notes[0]
+    assert f"white and black are swapped: {names[white]}.bmp shows black" in coded(
+        decoded.findings, "white-black-swapped"
+    )
     assert decoded.black_photos == {"cam": white}

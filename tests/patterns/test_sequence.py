@@ -74,7 +74,7 @@ def test_a_kind_that_is_registered_in_one_line_is_written_and_read(tmp_path, mon
     assert [path.stem for path in paths] == ["00-white", "01-black", "02-dots"]
     decoded = decode_views("p1", {"cam": paths}, {"cam": Orientation.of(paths)}, sequence, True).combined()
     np.testing.assert_allclose(decoded.views["cam"].camera_px, decoded.views["cam"].projector_px + np.array([30, 20]))
-    assert (decoded.black_photos, decoded.notes, decoded.doubts) == ({"cam": 1}, [], [])
+    assert (decoded.black_photos, decoded.findings) == ({"cam": 1}, [])
 
 
 @pytest.mark.parametrize(("kind", "counts"), [("checkerboard", [26]), ("opencv-gray", range(36, 57))])

@@ -28,6 +28,8 @@ def require_current_patterns(folder: Path, projector: str, sequence: PatternSequ
     path = witness_path(folder, projector, sequence)
     if path.exists() and not np.array_equal(read_photo(path), witness_frame(sequence)):
         raise SeamwrightError(
+            "patterns-changed",
             f"{projector}: the frames in {path.parent} do not match the size and cell_px in site.toml.",
             "Put site.toml back as it was when they were photographed, or write and shoot the patterns again.",
+            projectors=[projector],
         )

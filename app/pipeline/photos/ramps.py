@@ -60,7 +60,10 @@ def read_bracket(inputs: Inputs, name: str, view: str, spots: RampSpots, size: S
         photo = orientation.read(path, colour=True)
         if photo.shape[1::-1] != size:
             raise SeamwrightError(
-                f"{path} is not of the size of that camera's other photos.", "Shoot all at one setting."
+                "photos-unlike",
+                f"{path} is not of the size of that camera's other photos.",
+                "Shoot all at one setting.",
+                files=[path],
             )
         means = cv2.boxFilter(photo, cv2.CV_32F, (spots.patch_px,) * 2)
         return np.asarray(sample(means, spots.camera_px) / np.iinfo(photo.dtype).max)
@@ -79,6 +82,9 @@ def merge_views(name: str, seen: list[tuple[RampSpots, Array]]) -> Ramps:
     if usable.sum() < max(_MIN_SPOTS, 0.9 * len(usable)):
         cause = "are burnt out even at the shortest exposure" if len(usable) >= _MIN_SPOTS else "show too little of it"
         raise SeamwrightError(
-            f"{name}: the photos of its ramps {cause}.", "Shoot its ramps again, with that put right."
+            "ramps-unusable",
+            f"{name}: the photos of its ramps {cause}.",
+            "Shoot its ramps again, with that put right.",
+            projectors=[name],
         )
     return Ramps(pixels[usable], lit[:, usable], float(np.nanmedian(beside)) if np.isfinite(beside).any() else 0.0)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, refusal
 from seamwright.model.observations import Decoded
 from seamwright.pipeline.inputs import Inputs
 from seamwright.quality.repeats import PhotoSet, find_repeats, identical_files
@@ -33,7 +33,7 @@ def without_repeats(inputs: Inputs, decoding: Iterable[Decoded]) -> dict[str, De
             identical_files(a, b) for a, b in pairs if failed in (a.projector, b.projector) and a.digests != b.digests
         )
         if copied := next(filter(None, mixed), None):
-            error.args = (copied, *error.args)
+            raise refusal(copied, [error.finding]) from error
         raise
     doubts = find_repeats(_photo_sets(inputs, decoded))
-    return {name: replace(photos, doubts=doubts.get(name, []) + photos.doubts) for name, photos in decoded.items()}
+    return {name: replace(photos, findings=doubts.get(name, []) + photos.findings) for name, photos in decoded.items()}

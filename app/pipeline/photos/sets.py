@@ -1,7 +1,7 @@
 """Finding and decoding one projector's photos, or saying what is wrong with them. Capture uses this as `run` does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from seamwright.capture.orientation import Orientation, pixel_count
@@ -15,9 +15,9 @@ from seamwright.capture.recording import (
     require_alike,
 )
 from seamwright.capture.shooting_order import breaks
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, concerning, refusal
 from seamwright.model.files.settings import MIN_SIDE_PX
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Subjects
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Decoded
@@ -43,7 +43,10 @@ def read_set(where: str, paths: Sequence[Path], orientation: Orientation, progre
     require_alike(paths, [describe_format(photo) for photo in photos])
     if min(photos[0].shape) < MIN_SIDE_PX:
         raise SeamwrightError(
-            f"{paths[0]} is {describe_format(photos[0])}, which is too small to read.", "Use the camera's own files."
+            "photo-too-small",
+            f"{paths[0]} is {describe_format(photos[0])}, which is too small to read.",
+            "Use the camera's own files.",
+            files=[paths[0]],
         )
     return photos
 
@@ -63,19 +66,25 @@ def find_photos(
             raise
         photos = read_set(where, paths, Orientation.of(paths), progress)
         if shown := sequence.explain_size(photos):
-            raise SeamwrightError(f"{where}: {shown}", CHECK_SIZE) from error
+            raise SeamwrightError("wrong-size", f"{where}: {shown}", CHECK_SIZE) from error
         cause = explain_count(photos, [path.name for path in paths], frames) if error.photos else None
-        raise SeamwrightError(error.args[0], *filter(None, [cause]), *error.args[1:]) from error
+        if cause:
+            error.finding = replace(error.finding, sentence=f"{error.finding.sentence}\n{cause}")
+        raise
 
 
-def _explain_start(photos: Sequence[Array], paths: Sequence[Path], frames: Sequence[str]) -> str | None:
-    """Say where the set really starts, if it is whole when begun at a break in the photos' names."""
+def _misplaced_start(
+    where: str, photos: Sequence[Array], paths: Sequence[Path], frames: Sequence[str]
+) -> SeamwrightError | None:
+    """Return an error that says where the set really starts, if it is whole when begun at a break in the names."""
     starts = [] if named_after(paths, frames) else breaks(paths)
     for n in starts if len(starts) <= _MAX_BREAKS else ():
         if is_whole_set([*photos[n:], *photos[:n]], frames):
-            return (
-                f"the photos are out of order: the set starts at {paths[n].name}, and goes on from {paths[-1].name} "
-                f"to {paths[0].name}. Rename them so that they sort in the order shot."
+            return SeamwrightError(
+                "photos-out-of-order",
+                f"{where}: the photos are out of order: the set starts at {paths[n].name}, and goes on from "
+                f"{paths[-1].name} to {paths[0].name}.",
+                "Rename them so that they sort in the order shot.",
             )
     return None
 
@@ -86,41 +95,46 @@ def _refusal(
     """Return the error for photos that are out of order or show too few corners, with the likeliest cause."""
     frames, (bright, dark) = frame_names(sequence), burnt_shares(photos)
     flaws, doubts = diagnosis.flaws_and_doubts(where, reading)
-    if cause := _explain_start(photos, paths, frames):
-        return SeamwrightError(f"{where}: {cause}")
+    if error := _misplaced_start(where, photos, paths, frames):
+        return error
     if (reading.quality or reading.disorder) and (shown := sequence.explain_size(photos)):
-        return SeamwrightError(f"{where}: {shown}", CHECK_SIZE)
-    burnt = [f"{where}: {diagnosis.overexposed(bright)}"] * (bright > BURNT_SHARE)
+        return SeamwrightError("wrong-size", f"{where}: {shown}", CHECK_SIZE)
+    burnt = [diagnosis.overexposed(where, bright)] if bright > BURNT_SHARE else []
     lost_in_glare = burnt and len(reading.view.sigma_px) < MIN_CORNERS and named_after(paths, frames)
     if reading.disorder and (dark > BURNT_SHARE or lost_in_glare):  # no test of the order can be trusted
-        return SeamwrightError(*burnt, "The stripes cannot be told apart. Shoot that projector again.")
+        glare = diagnosis.overexposed(where, max(bright, dark))
+        remedy = f"{glare.remedy} Then shoot that projector again."
+        return SeamwrightError("overexposed", f"{glare.sentence} The stripes cannot be told apart.", remedy)
     if reading.disorder:
-        miscount = [f"There are {len(paths)} photos for {len(frames)} patterns{numbering_gap(paths)}."]
-        return SeamwrightError(
-            *doubts * (not reading.moved_little),
-            *burnt,
-            *["That alone may make them seem out of order."] * len(burnt),
-            f"{where}: {reading.disorder}",
-            *miscount * (len(paths) != len(frames)),
-            f"Put them right in {paths[0].parent}, or shoot that projector again.",
-            *doubts * reading.moved_little,  # the less likely cause
-        )
+        sentence = f"{where}: {reading.disorder}"
+        if len(paths) != len(frames):
+            sentence += f"\nThere are {len(paths)} photos for {len(frames)} patterns{numbering_gap(paths)}."
+        if burnt:
+            sentence += "\nThey are also overexposed, and that alone may make them seem out of order."
+        remedy = f"Put them right in {paths[0].parent}, or shoot that projector again."
+        disorder = SeamwrightError("photos-out-of-order", sentence, remedy, burnt + doubts, files=[paths[0].parent])
+        return refusal(doubts[0], [disorder.finding, *burnt]) if doubts and not reading.moved_little else disorder
     if not reading.quality:
         remedy = (
             "Check that it was on, unshuttered and in the camera's view, then shoot it again; "
             "or take it out of site.toml."
         )
         return UnreadableError(
+            "projector-not-seen",
             f"{where}: the projector is not seen. Its light shows in none of the photos in {paths[0].parent}.",
-            *(burnt or [remedy]),
+            "" if burnt else remedy,
+            burnt,
         )
     guess = (
         "Check that [patterns] in site.toml is what was shown. If the cells are under 5 camera pixels wide, raise "
         "cell_px and shoot again."
     )
+    causes = (flaws or burnt) + doubts
     return UnreadableError(
+        "too-few-corners",
         f"{where}: the photos show light, but only {len(reading.view.sigma_px)} corners of the patterns can be read.",
-        *((flaws or burnt) + doubts or [guess]),
+        "" if causes else guess,
+        causes,
     )
 
 
@@ -151,13 +165,18 @@ class ViewReadings:
         `check_size` weighs the projector's size against the photos. A capture need not, since it shows the frames.
         """
         projector, readings = self.projector, self.readings
-        views, notes = self.sequence.agree_on_frame(projector, readings)
-        notes += [f"{projector}, camera {name}: {note}" for name in readings for note in readings[name].notes]
-        sized = self.sequence.check_size(projector, readings) if check_size else Findings()
-        remarks = [diagnosis.flaws_and_doubts(f"{projector}, camera {name}", readings[name]) for name in readings]
-        flaws, doubts = ([message for remark in remarks for message in remark[kind]] for kind in (0, 1))
+        views, found = self.sequence.agree_on_frame(projector, readings)
+        flaws = []
+        if check_size:
+            found += self.sequence.check_size(projector, readings)
+        for name, reading in readings.items():
+            where, subjects = f"{projector}, camera {name}", Subjects(projectors=[projector], views=[name])
+            slips = [replace(slip, sentence=f"{where}: {slip.sentence}") for slip in reading.notes]
+            flawed, doubts = diagnosis.flaws_and_doubts(where, reading)
+            flaws += [flaw.about(**subjects) for flaw in flawed]
+            found += [finding.about(**subjects) for finding in slips + doubts]
         blacks = {name: reading.black for name, reading in readings.items() if reading.black is not None}
-        return Decoded(views, flaws, sized.doubts + doubts, notes + sized.notes, blacks)
+        return Decoded(views, flaws, found, blacks)
 
 
 def decode_views(
@@ -172,7 +191,9 @@ def decode_views(
 
     def decode(name: str) -> Reading | UnreadableError:
         try:
-            return decode_photos(f"{projector}, camera {name}", photos[name], orientations[name], sequence, progress)
+            with concerning(projectors=[projector], views=[name]):
+                where = f"{projector}, camera {name}"
+                return decode_photos(where, photos[name], orientations[name], sequence, progress)
         except UnreadableError as error:
             return error.with_traceback(None)  # which would keep the photos in memory
 

@@ -9,6 +9,7 @@ import numpy as np
 from seamwright.capture.exif import shot_after
 from seamwright.capture.recording import capture_steps, describe_format, photos_in, subfolder
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import Correspondences, Decoded
@@ -29,8 +30,7 @@ class Ties:
 
     drifts: dict[str, dict[str, Drift]] = field(default_factory=dict)
     unmeasured_px: dict[str, dict[str, float]] = field(default_factory=dict)  # the others' drift, where it has none
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     def applied(self, projector: str, decoded: Decoded) -> Decoded:
         """Return a projector's corners without their drift."""
@@ -52,8 +52,10 @@ def _photos(inputs: Inputs) -> dict[str, list[Path]]:
             found[view] = [named[name] for name in TOGETHER_NAMES] if set(TOGETHER_NAMES) <= set(named) else paths
             if len(found[view]) != len(TOGETHER_NAMES):
                 raise SeamwrightError(
+                    "photo-count",
                     f"Camera {view}: {len(paths)} photos for the {len(TOGETHER_NAMES)} frames that are shown together.",
                     f"Put exactly one photo of each in {subfolder(inputs.folder, *steps)}, or move that folder away.",
+                    views=[view],
                 )
     return found
 
@@ -68,37 +70,45 @@ def _read_pairs(inputs: Inputs, view: str, paths: list[Path], size: Size) -> lis
     for path, photo in zip(paths, photos, strict=True):
         if photo.shape[::-1] != size or photo.dtype != photos[0].dtype:
             raise SeamwrightError(
+                "photos-unlike",
                 f"{path} is {describe_format(photo)}, unlike that camera's other photos.",
                 "Use the camera's own files, all at one setting, neither cropped nor rotated.",
+                views=[view],
+                files=[path],
             )
     return pairs(photos)
 
 
 def _unfound_doubt(
     name: str, view: str, photos: list[Pair], layouts: dict[str, MarkLayout], seen: Correspondences
-) -> str:
+) -> Finding:
     """Say why a projector's marks are not where its corners put them."""
     for other, layout in layouts.items():
         if other != name and layout.size == layouts[name].size and shown_marks(photos, layout, seen):
-            return (
-                f"{name}, camera {view}: its folder holds photos of {other}, as the frames shown together prove. Put "
-                "each projector's photos in the folder of its name."
+            return doubt(
+                "projectors-exchanged",
+                f"{name}, camera {view}: its folder holds photos of {other}, as the frames shown together prove.",
+                "Put each projector's photos in the folder of its name.",
             )
-    return (
+    return doubt(
+        "together-unfound",
         f"{name}, camera {view}: the frames shown together do not show it where its own photos do. It or the camera "
-        f"was moved in between; or it was off, or has been renamed since. {_AGAIN}"
+        "was moved in between; or it was off, or has been renamed since.",
+        _AGAIN,
     )
 
 
-def _drift_doubts(inputs: Inputs, view: str, drifts: dict[str, Drift], last_photo: Path) -> Iterator[str]:
+def _drift_doubts(inputs: Inputs, view: str, drifts: dict[str, Drift], last_photo: Path) -> Iterator[Finding]:
     """Yield a doubt for each drift that may be the projector's own, and so must not just be taken out."""
     for name, drift in drifts.items():
         size_px = usual_drift_px([drift])
         moved = f"{name}, camera {view}: its picture is {size_px:.1f} px off its place in the frames shown together"
         if size_px > _NOTABLE_PX and shot_after(inputs.captures[name][view][0], last_photo):
-            yield f"{moved}, which are older than its photos. Shoot those frames again."
+            sentence = f"{moved}, which are older than its photos."
+            yield doubt("together-outdated", sentence, "Shoot those frames again.", projectors=[name], views=[view])
         elif drift.alone_px > _KNOCK_CELLS * drift.cell_camera_px:
-            yield f"{moved}, so it or the camera was knocked in between. {_AGAIN}"
+            sentence = f"{moved}, so it or the camera was knocked in between."
+            yield doubt("together-knocked", sentence, _AGAIN, projectors=[name], views=[view])
 
 
 def _tie_view(ties: Ties, inputs: Inputs, view: str, seen: dict[str, Correspondences], paths: list[Path]) -> None:
@@ -115,8 +125,9 @@ def _tie_view(ties: Ties, inputs: Inputs, view: str, seen: dict[str, Corresponde
         else:
             ties.unmeasured_px.setdefault(name, {})[view] = usual_drift_px(list(drifts.values()))
         if shown is not None and not shown:
-            ties.doubts.append(_unfound_doubt(name, view, photos, layouts, seen[name]))
-    ties.doubts.extend(_drift_doubts(inputs, view, drifts, paths[-1]))
+            unfound = _unfound_doubt(name, view, photos, layouts, seen[name])
+            ties.findings.append(unfound.about(projectors=[name], views=[view]))
+    ties.findings.extend(_drift_doubts(inputs, view, drifts, paths[-1]))
 
 
 def tie_views(inputs: Inputs, decoded: dict[str, Decoded]) -> Ties:
@@ -129,14 +140,14 @@ def tie_views(inputs: Inputs, decoded: dict[str, Decoded]) -> Ties:
         elif len(seen) > 1:
             untied.append(view)
     largest = max((usual_drift_px([d]) for views in ties.drifts.values() for d in views.values()), default=0)
-    if largest > _NOTABLE_PX and not ties.doubts:
-        ties.notes.append(
-            f"The view moved by up to {largest:.1f} px from one set of photos to the last. That is corrected."
-        )
+    if largest > _NOTABLE_PX and not ties.findings:
+        sentence = f"The view moved by up to {largest:.1f} px from one set of photos to the last. That is corrected."
+        ties.findings.append(note("drift-corrected", sentence))
     if untied and can_show_together(inputs.site):
         which = f"camera {' and '.join(untied)}" if photos or len(untied) == 1 else "the cameras"
-        ties.notes.append(
-            f"It could not be checked that {which} and the projectors stood still from one set of photos to the next. "
-            f"To check it, photograph the frames in patterns/{TOGETHER}/ last."
+        sentence = (
+            f"It could not be checked that {which} and the projectors stood still from one set of photos to the next."
         )
+        remedy = f"To check it, photograph the frames in patterns/{TOGETHER}/ last."
+        ties.findings.append(note("drift-unchecked", sentence, remedy, views=untied))
     return ties

@@ -58,7 +58,7 @@ def projector_errors(pipeline: Pipeline, name: str) -> Errors:
 def _figures(pipeline: Pipeline) -> Figures:
     scaled = pipeline[stage_named("scale")]
     errors = {name: asdict(projector_errors(pipeline, name)) for name in scaled.adjustment.maps}
-    return {"surface": surface_figures(scaled.adjustment.summary), "projectors": errors, "notes": scaled.notes}
+    return {"surface": surface_figures(scaled.adjustment.summary), "projectors": errors, "findings": scaled.findings}
 
 
 ADJUST: Stage[Adjustment] = Stage("adjust", _adjust, needs=(POSE,), stores=Adjustment, figures=_figures)

@@ -11,13 +11,13 @@ from seamwright.capture.board_poses import Poses, pair_in_order, pair_poses
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import describe_format, require_alike
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.site import Board
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
-from seamwright.pipeline.pipeline import Pipeline, findings_of
+from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages import stage_named
 
@@ -37,6 +37,7 @@ def _require_squares_counted(
     tried = list(poses.values())[:: len(poses) // 3 + 1]
     if any(_corners_found(find_board(orientation.read(path), larger)) > whole for path in tried):
         raise SeamwrightError(
+            "board-size",
             f"The photos show a board of {larger.squares[0]} x {larger.squares[1]} squares. The {board.squares[0]} x "
             f"{board.squares[1]} in site.toml counts its inner corners.",
             f"Write squares = {list(larger.squares)} under [board].",
@@ -69,10 +70,10 @@ def _calibrate(pipeline: Pipeline) -> CameraRig:
     require_distinct(found)
     by_path = {photos[camera][pose]: seen for camera, poses in found.items() for pose, seen in poses.items()}
 
-    def calibrated(poses: Poses, notes: list[str]) -> CameraRig:
+    def calibrated(poses: Poses, notes: list[Finding]) -> CameraRig:
         seen = {camera: {pose: by_path[path] for pose, path in named.items()} for camera, named in poses.items()}
         rig = calibrate_cameras(seen, board, inputs.lens_kinds)
-        return replace(rig, notes=notes + rig.notes)
+        return replace(rig, findings=notes + rig.findings)
 
     try:
         return calibrated(photos, notes)
@@ -80,25 +81,26 @@ def _calibrate(pipeline: Pipeline) -> CameraRig:
         if (in_order := pair_in_order(inputs.boards)) and in_order[0] != photos:
             with suppress(SeamwrightError):
                 return calibrated(*in_order)
-        raise SeamwrightError(*error.args, *notes) from error
+        error.related += notes
+        raise
 
 
-def _findings(pipeline: Pipeline) -> Findings:
+def _findings(pipeline: Pipeline) -> list[Finding]:
     """Return what to say of the board. Its doubts are mere notes once the patterns have placed the cameras."""
     if not (rig := pipeline[CAMERAS]):
         unshot = "site.toml describes a board, but boards/ has no photos of it, so the patterns alone were used."
-        return Findings([unshot] if pipeline.site.board else [])
+        return [note("board-unused", unshot)] if pipeline.site.board else []
     overruled = pipeline[stage_named("triangulate")].self_calibrated
-    return Findings(rig.notes + rig.doubts) if overruled else findings_of(rig)
+    return [found.doubted_if(False) for found in rig.findings] if overruled else rig.findings
 
 
 def _figures(pipeline: Pipeline) -> Figures:
     if rig := pipeline[CAMERAS]:
-        cameras, notes, doubts = rig.cameras, rig.notes, rig.doubts
+        cameras, findings = rig.cameras, rig.findings
     else:
         survey = pipeline[stage_named("triangulate")]
-        cameras, doubts = survey.viewpoints.named, survey.doubts
-        notes = ["With no board, the cameras come from the patterns.", *survey.notes]
+        cameras = survey.viewpoints.named
+        findings = [note("stage-not-needed", "With no board, the cameras come from the patterns."), *survey.findings]
     lenses = {name: camera.lens for name, camera in cameras.items()}
     intrinsics = {
         name: {
@@ -110,7 +112,7 @@ def _figures(pipeline: Pipeline) -> Figures:
         for name, lens in lenses.items()
     }
     of_board = {"baseline_mm": rig and rig.baseline_mm, "rms_px": rig and rig.rms_px}
-    return {"cameras": intrinsics, **of_board, "notes": notes, "doubts": doubts}
+    return {"cameras": intrinsics, **of_board, "findings": findings}
 
 
 CAMERAS: Stage[CameraRig | None] = Stage(

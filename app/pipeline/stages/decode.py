@@ -87,14 +87,11 @@ def _tied(pipeline: Pipeline) -> dict[str, Decoded]:
 
 
 def _figures(pipeline: Pipeline) -> Figures:
-    figures: Figures = {"projectors": {}, "notes": [], "doubts": []}
+    projectors, findings = {}, []
     for name, decoded in pipeline[DECODE].items():
-        figures["projectors"][name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
-        figures["notes"] += decoded.notes + decoded.flaws
-        figures["doubts"] += decoded.doubts
-    figures["notes"] += pipeline[TIE].notes
-    figures["doubts"] += pipeline[TIE].doubts
-    return figures
+        projectors[name] = {"corners": {c: len(view.sigma_px) for c, view in decoded.views.items()}}
+        findings += decoded.findings + decoded.flaws
+    return {"projectors": projectors, "findings": findings + pipeline[TIE].findings}
 
 
 DECODE: Stage[dict[str, Decoded]] = Stage(

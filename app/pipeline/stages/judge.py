@@ -1,6 +1,6 @@
 """The verdict on the projectors, the cameras and the seams."""
 
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.blend import BLEND
@@ -13,14 +13,16 @@ from seamwright.pipeline.stages.triangulate import TRIANGULATE
 from seamwright.quality import verdict
 
 
-def _judge(pipeline: Pipeline) -> Findings:
-    findings, adjusted, survey, rig = Findings(), pipeline[SCALE].adjustment, pipeline[TRIANGULATE], pipeline[CAMERAS]
+def _judge(pipeline: Pipeline) -> list[Finding]:
+    findings, adjusted, survey, rig = [], pipeline[SCALE].adjustment, pipeline[TRIANGULATE], pipeline[CAMERAS]
     for projector, entry in zip(pipeline[PROJECTORS], pipeline.site.projector, strict=True):
-        verdict.judge_projector(findings, projector, entry, pipeline[DECODE][entry.name], adjusted)
+        findings += verdict.judge_projector(projector, entry, pipeline[DECODE][entry.name], adjusted)
     if not survey.from_one_place:
-        verdict.judge_cameras(findings, adjusted, survey, rig.rms_px if rig else None)
-    verdict.judge_seams(findings, pipeline[BLEND], pipeline[SEAMS], survey, pipeline[DECODE])
+        findings += verdict.judge_cameras(adjusted, survey, rig.rms_px if rig else None)
+    findings += verdict.judge_seams(pipeline[BLEND], pipeline[SEAMS], survey, pipeline[DECODE])
     return findings
 
 
-JUDGE: Stage[Findings] = Stage("judge", _judge, needs=(PROJECTORS, SEAMS), findings=lambda pipeline: pipeline[JUDGE])
+JUDGE: Stage[list[Finding]] = Stage(
+    "judge", _judge, needs=(PROJECTORS, SEAMS), findings=lambda pipeline: pipeline[JUDGE]
+)

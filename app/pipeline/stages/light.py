@@ -6,6 +6,7 @@ from seamwright.fit.light.camera_response import Bracket, fit_response
 from seamwright.fit.light.matching import MeasuredProjector, match_light
 from seamwright.fit.light.projector_light import RampOrderError, measure_projector_light
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.light import Light
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.pipeline.figures import Figures
@@ -25,8 +26,7 @@ _RESPONSE_STRIDE = 16  # the camera's response needs few of the spots
 class Lighting:
     lights: dict[str, Light]
     gammas: dict[str, float]
-    notes: list[str]
-    doubts: list[str]
+    findings: list[Finding]
 
 
 def _match(pipeline: Pipeline) -> Lighting:
@@ -42,8 +42,10 @@ def _match(pipeline: Pipeline) -> Lighting:
     response = fit_response([(seconds, values[:, :, ::_RESPONSE_STRIDE]) for seconds, values in brackets])
     if not response or not all(seen.values()):
         raise SeamwrightError(
+            "ramps-unusable",
             f"Camera {inputs.light_camera}: too little of the ramps shows well in two exposures.",
             "Shoot them at four exposures, each four times as long as the last, with white a little dim in the second.",
+            views=[inputs.light_camera],
         )
     measured = []
     for name in names:
@@ -52,23 +54,26 @@ def _match(pipeline: Pipeline) -> Lighting:
             light = measure_projector_light(ramps, RAMP_COLOURS, adjusted.maps[name])
         except RampOrderError as error:
             raise SeamwrightError(
+                "ramps-unusable",
                 f"{name}: its photos of {RAMP_NAMES[error.frame]} do not fit among its other ramps.",
                 "Check their order, and that the projector's dynamic contrast is off.",
+                projectors=[name],
             ) from error
         overlaps = [names.index(other) for other in blended[name].overlaps]
         measured.append(MeasuredProjector(adjusted.maps[name], blended[name].weights, overlaps, ramps, light))
     matched = match_light(measured, inputs.site.light.max_loss, inputs.site.light.lift_black)
-    note = f"Light is matched, giving up at most {matched.most_lost:.0%} of white"
-    note += f"; contrast is {matched.contrast:.0f}:1." if matched.contrast else "."
+    sentence = f"Light is matched, giving up at most {matched.most_lost:.0%} of white"
+    sentence += f"; contrast is {matched.contrast:.0f}:1." if matched.contrast else "."
     if matched.unevenness > _NOTABLE_UNEVENNESS:
-        note += f" It still falls off by {matched.unevenness:.0%}; max_loss under [light] sets the limit."
-    doubt = (
-        f"The exposures of the ramps disagree by {response.misfit:.0%}, so light may not match. Check their times, "
-        "and that aperture, gain, white balance and the room's light stayed the same."
-    )
+        sentence += f" It still falls off by {matched.unevenness:.0%}; max_loss under [light] sets the limit."
+    found = [note("light-matched", sentence)]
+    if response.misfit > _MAX_MISFIT:
+        sentence = f"The exposures of the ramps disagree by {response.misfit:.0%}, so light may not match."
+        remedy = "Check their times, and that aperture, gain, white balance and the room's light stayed the same."
+        found.append(doubt("exposures-disagree", sentence, remedy))
     gammas = {name: round(projector.light.gamma, 2) for name, projector in zip(names, measured, strict=True)}
     lights = dict(zip(names, matched.lights, strict=True))
-    return Lighting(lights, gammas, [note], [doubt] if response.misfit > _MAX_MISFIT else [])
+    return Lighting(lights, gammas, found)
 
 
 def _settings(inputs: Inputs) -> object:
@@ -81,10 +86,12 @@ def _settings(inputs: Inputs) -> object:
 
 
 def _figures(pipeline: Pipeline) -> Figures:
-    unshot = "There are no photos of ramps, so light is left as it is. `capture --light` shoots them."
-    found = pipeline[LIGHT] or Lighting({}, {}, [unshot], [])
+    unshot = note(
+        "stage-not-needed", "There are no photos of ramps, so light is left as it is.", "`capture --light` shoots them."
+    )
+    found = pipeline[LIGHT] or Lighting({}, {}, [unshot])
     gammas = {entry.name: {"gamma": found.gammas.get(entry.name)} for entry in pipeline.site.projector}
-    return {"projectors": gammas, "notes": found.notes, "doubts": found.doubts}
+    return {"projectors": gammas, "findings": found.findings}
 
 
 LIGHT: Stage[Lighting | None] = Stage(

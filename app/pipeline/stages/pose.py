@@ -1,6 +1,7 @@
 """A first estimate of each projector's intrinsics and extrinsics, from the points that it lights."""
 
 from seamwright.fit.projector.pose import ProjectorOptics, find_optics
+from seamwright.model.findings import note
 from seamwright.pipeline.figures import Figures, pose_figures
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
@@ -24,8 +25,9 @@ def _find_poses(pipeline: Pipeline) -> dict[str, ProjectorOptics]:
 
 def _figures(pipeline: Pipeline) -> Figures:
     poses = {name: {"lens": "free"} if o.free else pose_figures(o.device) for name, o in pipeline[POSE].items()}
-    notes = unscaled_notes(pipeline) if poses else ["On a screen of unknown shape, projectors have no poses."]
-    return {"projectors": poses, "notes": notes}
+    no_poses = note("stage-not-needed", "On a screen of unknown shape, projectors have no poses.")
+    notes = unscaled_notes(pipeline) if poses else [no_poses]
+    return {"projectors": poses, "findings": notes}
 
 
 POSE: Stage[dict[str, ProjectorOptics]] = Stage(

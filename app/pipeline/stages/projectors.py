@@ -31,8 +31,10 @@ def _projector(pipeline: Pipeline, entry: ProjectorEntry) -> Projector:
     point_map, blended = pipeline[SCALE].adjustment.maps[name], pipeline[BLEND][name]
     if not blended.weights.any():
         raise SeamwrightError(
+            "projector-unlit",
             f"{name}: none of its frame could be placed on the screen.",
             "Check its masks, and that nothing moved while it was photographed.",
+            projectors=[name],
         )
     fitted, optics = pipeline[TRANSFER].get(name), pipeline[POSE].get(name)
     return Projector(

@@ -4,7 +4,7 @@ import numpy as np
 
 from seamwright.fit.surface.marks import Registration, frame_from_marks, judge_marks, locate_marks
 from seamwright.fit.surface.registration import register
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.pose import UNMOVED, Pose
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.pipeline import Pipeline, findings_of
@@ -20,7 +20,7 @@ def _register(pipeline: Pipeline) -> Registration:
         points = np.concatenate([scan.points_mm[scan.on_screen] for scan in adjusted.scans.values()])
         return register(inputs.cad, site.cad.file, points, found, true)
     pose = frame_from_marks(found, true)
-    return Registration(pose, None, *judge_marks(pose, found, true))
+    return Registration(pose, None, [judge_marks(pose, found, true)])
 
 
 def room_from_scan(pipeline: Pipeline) -> Pose:
@@ -29,13 +29,15 @@ def room_from_scan(pipeline: Pipeline) -> Pose:
     return registration.room_from_scan if registration else UNMOVED
 
 
-def _findings(pipeline: Pipeline) -> Findings:
-    found, site, cad, notes = findings_of(pipeline[REGISTER]), pipeline.site, pipeline.inputs.cad, []
+def _findings(pipeline: Pipeline) -> list[Finding]:
+    found, site, cad = findings_of(pipeline[REGISTER]), pipeline.site, pipeline.inputs.cad
     if site.cad and cad and cad.left_out:
-        notes.append(f"Left out of {site.cad.file}: {'; '.join(cad.left_out)}.")
+        sentence = f"Left out of {site.cad.file}: {'; '.join(cad.left_out)}."
+        found.append(note("model-left-out", sentence, files=[site.cad.file]))
     if site.cad and cad and site.content.kind == "uv" and cad.uvs is not None and np.isnan(cad.uvs).any():
-        notes.append(f"Some objects in {site.cad.file} have no UVs, so they get no picture.")
-    return Findings(found.notes + notes, found.doubts)
+        sentence = f"Some objects in {site.cad.file} have no UVs, so they get no picture."
+        found.append(note("model-without-uvs", sentence, "Unwrap them too.", files=[site.cad.file]))
+    return found
 
 
 def _figures(pipeline: Pipeline) -> Figures:
@@ -44,9 +46,10 @@ def _figures(pipeline: Pipeline) -> Figures:
         name: {"position_mm": room_from_scan(pipeline).apply(camera.position_mm).tolist()}
         for name, camera in scaled.adjustment.viewpoints.named.items()
     }
-    found = registration or Findings(["With no [cad] or [[mark]], the first camera sets the frame."])
+    unregistered = note("stage-not-needed", "With no [cad] or [[mark]], the first camera sets the frame.")
+    found = registration.findings if registration else [unregistered]
     error = registration.cad_rms_mm if registration else None
-    return {"cameras": cameras, "cad_rms_mm": error, "notes": found.notes + scaled.notes, "doubts": found.doubts}
+    return {"cameras": cameras, "cad_rms_mm": error, "findings": found + scaled.findings}
 
 
 REGISTER: Stage[Registration | None] = Stage(

@@ -9,7 +9,7 @@ from seamwright.fit.surface.marks import locate_marks, require_breadth
 from seamwright.fit.surface.scale import radius_of, width_across
 from seamwright.fit.surface.screen import without_lengths
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Findings
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.pose import align
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
@@ -29,7 +29,7 @@ _NOTABLE_DIFFERENCE = 0.03  # a tape and the lit edge agree this well
 class ScaledRoom:
     adjustment: Adjustment  # in millimetres, if `to_scale`
     to_scale: bool
-    notes: list[str]
+    findings: list[Finding]
 
 
 def _lit_width(pipeline: Pipeline) -> float:
@@ -49,37 +49,49 @@ def _factor_from_marks(inputs: Inputs, adjusted: Adjustment) -> float:
     require_breadth(true)
     found = locate_marks(inputs.site.mark, adjusted.scans, adjusted.viewpoints, inputs.first_station)
     if not 1e-4 < (factor := align(found, true)[1] if np.ptp(found, axis=0).any() else 0) < 1e4:
-        raise SeamwrightError(f"{inputs.file}: the marks fit no scale.", "Check that each mark has its own pixel.")
+        raise SeamwrightError(
+            "marks-unusable",
+            f"{inputs.file}: the marks fit no scale.",
+            "Check that each mark has its own pixel.",
+            files=[inputs.file],
+        )
     return factor
 
 
-def _factor(pipeline: Pipeline) -> tuple[float | None, list[str]]:
+def _factor(pipeline: Pipeline) -> tuple[float | None, list[Finding]]:
     """Return the factor to millimetres, from a board, else marks, else a typed length, else None; and notes."""
     inputs, site, survey, typed = pipeline.inputs, pipeline.site, pipeline[TRIANGULATE], pipeline.site.surface
     if survey.from_one_place and not survey.surface:
         if site.mark or site.cad:
             raise SeamwrightError(
+                "shape-unmeasured",
                 f"{inputs.file} has marks or a model, but one camera could not measure this screen's shape.",
                 "Photograph it from a second place too, or take out [[mark]] and [cad].",
+                files=[inputs.file],
             )
-        return None, ["With the screen's shape unknown, lengths are not to scale."]
+        return None, [note("not-to-scale", "With the screen's shape unknown, lengths are not to scale.")]
     if site.mark and not survey.to_scale:
-        return _factor_from_marks(inputs, pipeline[ADJUST]), ["The marks set the scale."]
+        return _factor_from_marks(inputs, pipeline[ADJUST]), [note("marks-used", "The marks set the scale.")]
     if given := typed.width_mm or typed.radius_mm:
         key = "width_mm" if typed.width_mm else "radius_mm"
         found = pipeline[WIDTH] if typed.width_mm else radius_of(pipeline[ADJUST].shape)
         if not survey.to_scale:
             return given / found, []
-        note = f"The cameras' calibration sets the scale, and makes {key} {found:.0f}, not the {given:g} in site.toml."
-        return 1, [note] if abs(found / given - 1) > _NOTABLE_DIFFERENCE else []
+        sentence = (
+            f"The cameras' calibration sets the scale, and makes {key} {found:.0f}, not the {given:g} in site.toml."
+        )
+        return 1, [note("scale-differs", sentence)] if abs(found / given - 1) > _NOTABLE_DIFFERENCE else []
     if survey.to_scale:
         return 1, []
     if site.cad:
         raise SeamwrightError(
+            "scale-needed",
             f"{inputs.file} names a model, but nothing gives the screen's size to lay it on.",
             f"{_GIVE_A_LENGTH} Or add three marks.",
+            files=[inputs.file],
         )
-    return None, [f"Nothing gives the screen's size, so lengths are not to scale. {_ONLY_3D} {_GIVE_A_LENGTH}"]
+    sentence = f"Nothing gives the screen's size, so lengths are not to scale. {_ONLY_3D}"
+    return None, [note("not-to-scale", sentence, _GIVE_A_LENGTH)]
 
 
 def _scale(pipeline: Pipeline) -> ScaledRoom:
@@ -95,5 +107,5 @@ SCALE: Stage[ScaledRoom] = Stage(
     _scale,
     needs=(ADJUST,),
     settings=lambda inputs: [inputs.typed_lengths_mm, inputs.site.mark] if inputs.self_calibrates else None,
-    findings=lambda pipeline: Findings(pipeline[SCALE].notes),
+    findings=lambda pipeline: pipeline[SCALE].findings,
 )

@@ -18,7 +18,7 @@ def _figures(pipeline: Pipeline) -> Figures:
     screen, survey = pipeline[SURFACE], pipeline[TRIANGULATE]
     summary = screen.summary if survey.to_scale else without_lengths(screen.summary, survey.shape_known)
     counts = {name: corner_counts(scan) for name, scan in screen.scans.items()}
-    return {"surface": surface_figures(summary), "projectors": counts, "notes": screen.notes, "doubts": screen.doubts}
+    return {"surface": surface_figures(summary), "projectors": counts, "findings": screen.findings}
 
 
 SURFACE: Stage[ScreenFit] = Stage(

@@ -1,6 +1,7 @@
 """Each projector's quadric transfer, with which the player draws a 3D scene in one pass."""
 
 from seamwright.fit.projector.transfer import FittedTransfer, fit_transfer
+from seamwright.model.findings import note
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
@@ -18,8 +19,10 @@ def _fit_transfers(pipeline: Pipeline) -> dict[str, FittedTransfer]:
 
 def _figures(pipeline: Pipeline) -> Figures:
     errors = {n: {"linear_px": t.linear_px, "nelder_mead_px": t.nelder_mead_px} for n, t in pipeline[TRANSFER].items()}
-    notes = ["Only a pinhole on a simple shape has a transfer."] if len(errors) < len(pipeline.site.projector) else []
-    return {"projectors": errors, "notes": notes}
+    if len(errors) == len(pipeline.site.projector):
+        return {"projectors": errors}
+    some = note("stage-not-needed", "Only a pinhole on a simple shape has a transfer.")
+    return {"projectors": errors, "findings": [some]}
 
 
 TRANSFER: Stage[dict[str, FittedTransfer]] = Stage(

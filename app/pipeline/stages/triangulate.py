@@ -12,6 +12,7 @@ from seamwright.fit.projector.pose import ProjectorPrior
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.lens_file import read_lens
 from seamwright.model.files.masks import read_mask
+from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array, Size, sample
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import Correspondences
@@ -46,9 +47,12 @@ def _camera_sizes(pipeline: Pipeline) -> dict[str, Size]:
             if now != (before := sizes.setdefault(pipeline.inputs.views[view][0], now)):
                 others = "the camera was calibrated at" if rig else "its others are"
                 raise SeamwrightError(
+                    "photos-unlike",
                     f"{projector}, camera {view}: its photos are {now[0]} x {now[1]}, but {others} "
                     f"{before[0]} x {before[1]}.",
                     "Shoot everything at one setting, and hold the camera the same way up.",
+                    projectors=[projector],
+                    views=[view],
                 )
     return sizes
 
@@ -88,7 +92,7 @@ def _evidence(pipeline: Pipeline) -> tuple[Evidence, dict[str, tuple[str, str | 
 def _survey(pipeline: Pipeline) -> Survey:
     inputs, (evidence, used) = pipeline.inputs, _evidence(pipeline)
 
-    def movements(view: str) -> list[str]:
+    def movements(view: str) -> list[Finding]:
         # Cameras on one bar move together, and go on agreeing. With no frames shown together, only the room tells.
         blacks = {
             name: inputs.captures[name][view][decoded.black_photos[view]]
@@ -98,9 +102,10 @@ def _survey(pipeline: Pipeline) -> Survey:
         return list(movement_between(view, blacks, inputs.orientations[inputs.views[view][0]]))
 
     survey = survey_room(evidence, list(used.values()), inputs.site.surface.kind, pipeline[CAMERAS])
-    notes = [f"Camera {name} saw no projector, and was left out." for name in inputs.views if name not in used]
-    moved = [doubt for doubts in thread_map(movements, inputs.views) for doubt in doubts]
-    return replace(survey, notes=notes + survey.notes, doubts=survey.doubts + moved)
+    unused = [name for name in inputs.views if name not in used]
+    notes = [note("view-unused", f"Camera {name} saw no projector, and was left out.", views=[name]) for name in unused]
+    moved = [found for doubts in thread_map(movements, inputs.views) for found in doubts]
+    return replace(survey, findings=notes + survey.findings + moved)
 
 
 def _settings(inputs: Inputs) -> object:
@@ -109,9 +114,9 @@ def _settings(inputs: Inputs) -> object:
     return [inputs.geometry_settings[stage] for stage in stages]
 
 
-def unscaled_notes(pipeline: Pipeline) -> list[str]:
+def unscaled_notes(pipeline: Pipeline) -> list[Finding]:
     """Return a warning for the stages before the adjustment, which know only a board's scale."""
-    return [] if pipeline[TRIANGULATE].to_scale else ["At this stage, lengths are not to scale."]
+    return [] if pipeline[TRIANGULATE].to_scale else [note("not-to-scale", "At this stage, lengths are not to scale.")]
 
 
 def _figures(pipeline: Pipeline) -> Figures:
@@ -123,8 +128,7 @@ def _figures(pipeline: Pipeline) -> Figures:
             name: corner_counts(scan) | {"miss_px": reprojection_error_px(scan, cameras.devices)}
             for name, scan in survey.scans.items()
         },
-        "notes": survey.notes + unscaled_notes(pipeline),
-        "doubts": survey.doubts,
+        "findings": survey.findings + unscaled_notes(pipeline),
     }
 
 

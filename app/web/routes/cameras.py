@@ -71,7 +71,7 @@ def stop_aim(session: Session, ask: Ask) -> None:
 @ROUTES("POST /api/lend")
 def lend(session: Session, ask: Offer) -> None:
     if not any(entry.name == ask.camera and is_lent(entry) for entry in read_draft(session.folder).camera):
-        raise SeamwrightError(f"The site has no phone camera {ask.camera!r}.", "Add it under Set up.")
+        raise SeamwrightError("no-such-name", f"The site has no phone camera {ask.camera!r}.", "Add it under Set up.")
     session.hardware.link(ask.camera).join(ask.lender, ask.exposures_s)
 
 

@@ -12,6 +12,7 @@ from seamwright.pipeline.figures import Figures
 from seamwright.web import uploads
 from seamwright.web.files import FILM_SUFFIXES
 from seamwright.web.job import Job, calibration_plan, capture_plan
+from seamwright.web.remedies import problem
 from seamwright.web.routes.cameras import Station
 from seamwright.web.routes.endpoint import Ask, Routes
 from seamwright.web.session import Session
@@ -116,7 +117,9 @@ def _take_in(session: Session, ask: Brought, job: Job) -> None:
             bring_photos(folder, root, photos[camera], ask.projector, ask.station, camera, job)
     elif any(len(found) != 1 for found in films.values()):
         raise SeamwrightError(
-            "Each camera takes one film at a time.", "Say which projector each shows, and drop it alone."
+            "upload-refused",
+            "Each camera takes one film at a time.",
+            "Say which projector each shows, and drop it alone.",
         )
     else:
         names = [ask.projector] if ask.projector else []
@@ -162,4 +165,5 @@ def pack_patterns(session: Session, ask: Patterns) -> None:
 @ROUTES("GET /api/result")
 def result(session: Session, ask: Ask) -> object:
     session.files.inside("site.bundle")
-    return site_result(session.folder, read_site(session.folder))
+    figures, doubts = site_result(session.folder)
+    return figures | {"doubts": [problem(session.folder, found) for found in doubts]}

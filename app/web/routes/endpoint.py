@@ -13,6 +13,7 @@ from starlette.routing import Route
 
 from seamwright.model.errors import SeamwrightError, plain_complaint
 from seamwright.model.numerics.arrays import Array
+from seamwright.web.remedies import page_message
 from seamwright.web.session import Session
 from seamwright.web.uploads import MAX_PIECE_BYTES, TooLargeError
 
@@ -62,7 +63,7 @@ def jpeg(image: Array, longest_px: int, headers: dict[str, str] | None = None) -
 
 async def _body(request: Request, limit: int) -> bytes:
     """Read a body, and stop as soon as it is known to be over the limit."""
-    too_large = TooLargeError(f"A request may hold {limit // 10**6} MB at most.")
+    too_large = TooLargeError("too-large", f"A request may hold {limit // 10**6} MB at most.", "")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
     body = bytearray()
@@ -101,7 +102,7 @@ def endpoint(session: Session, line: str, handler: Handler) -> Route:
             return _json({"error": _refusal(error)}, 400)
         except Exception as error:
             status = 413 if isinstance(error, TooLargeError) else 409 if isinstance(error, SeamwrightError) else 500
-            return _json({"error": session.explain(error)}, status)
+            return _json({"error": page_message(session.explain(error))}, status)
         session.changes += method == "POST"
         return result if isinstance(result, Response) else _json({} if result is None else result)
 

@@ -51,7 +51,7 @@ def devices(session: Session, ask: Ask) -> object:
     try:
         displays = session.displays()
     except SeamwrightError as error:
-        problem = error.args[0]
+        problem = error.finding.sentence
     listed = []
     for display in displays:
         if session.hardware.simulation:
@@ -85,7 +85,9 @@ def use_display(session: Session, ask: DisplayUse) -> None:
     _before_change(session)
     displays = session.displays()
     if not (display := next((found for found in displays if found.number == ask.number), None)):
-        raise SeamwrightError(f"Display {ask.number} is no longer there.", "Check its cable, and look again.")
+        raise SeamwrightError(
+            "no-such-name", f"Display {ask.number} is no longer there.", "Check its cable, and look again."
+        )
     if not session.hardware.simulation:
         setup.use_display(session.folder, display, displays, ask.projectors)
     elif ask.projectors:

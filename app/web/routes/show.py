@@ -80,9 +80,9 @@ def order(session: Session, ask: Order) -> None:
     """Change the show, and start it first if need be."""
     paths = [medium.path for medium in session.files.media() if medium.id == ask.content] if ask.content else []
     if ask.content and not paths:
-        raise SeamwrightError("That file is no longer there.", "Choose another.")
+        raise SeamwrightError("file-missing", "That file is no longer there.", "Choose another.")
     if not session.files.inside("site.bundle").exists():
-        raise SeamwrightError("There is no calibration yet.", "Capture and calibrate first.")
+        raise SeamwrightError("no-bundle", "There is no calibration yet.", "Capture and calibrate first.")
     show = session.start_show()
     if paths:
         session.show_remarks.said = []
@@ -181,13 +181,17 @@ def report(session: Session, ask: Ask) -> None:
 @ROUTES("POST /api/export")
 def export(session: Session, ask: Program) -> None:
     if ask.program not in PROGRAMS:
-        raise SeamwrightError(f"There is no program {ask.program!r}.", "Choose one from the list.")
+        raise SeamwrightError("no-such-name", f"There is no program {ask.program!r}.", "Choose one from the list.")
 
     def work(job: Job) -> Figures:
         out = session.files.inside(EXPORTS_FOLDER, suggested_name(ask.program))
         done = export_for(session.files.inside("site.bundle"), ask.program, out, progress=job)
         written = {"path": str(done.out), "download": session.files.download(done.out)} if done.out else {}
-        return {"title": PROGRAMS[ask.program].title, "steps": done.steps, "notes": done.notes} | written
+        return {
+            "title": PROGRAMS[ask.program].title,
+            "steps": done.steps,
+            "notes": list(map(str, done.notes)),
+        } | written
 
     session.files.require_no_way_out()
     session.start_job("export", "Exporting", work)

@@ -1,7 +1,7 @@
 // Pictures that keep themselves up to date: a camera's view, and what the projectors show.
 import { choice, h, pause } from "./dom.js";
 import { kept, region } from "./region.js";
-import { Refusal, request, reworded } from "./server.js";
+import { Refusal, request } from "./server.js";
 
 /** Make a picture that asks for one frame after another until `signal` aborts. It rests while it is out of sight. */
 function livePicture(description, signal, periodMs, ask) {
@@ -26,7 +26,7 @@ function livePicture(description, signal, periodMs, ask) {
         image.hidden = false;
         caption.textContent = "";
       } catch (error) {
-        if (error instanceof Refusal) frame.blank(reworded(error.message));
+        if (error instanceof Refusal) frame.blank(error.message);
         await pause(2000);
       }
     }

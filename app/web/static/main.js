@@ -3,7 +3,7 @@ import { button, card, fill, h, hint, link } from "./dom.js";
 import { region } from "./region.js";
 import { resumeLending } from "./lend.js";
 import { showPhoneDialog } from "./parts.js";
-import { act, follow, known, reworded, running } from "./server.js";
+import { act, follow, known, running } from "./server.js";
 import * as aim from "./steps/aim.js";
 import * as capture from "./steps/capture.js";
 import * as place from "./steps/place.js";
@@ -42,7 +42,7 @@ function obstacle(name, state) {
 function mountObstacle(kind) {
   const notice = region((fault) =>
     ({
-      fault: card("site.toml cannot be used", h("p.message", reworded(fault ?? ""))),
+      fault: card("site.toml cannot be used", h("p.message"(fault ?? ""))),
       setup: card(
         "Nothing is set up yet",
         hint("This step needs a projector and a camera."),

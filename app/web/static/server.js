@@ -35,30 +35,13 @@ export async function patiently(send) {
   }
 }
 
-// Messages are written for the commands, and these phrases have a button here.
-const REWORDED = [
-  [/run the same command again/g, "try again"],
-  [/Correct the file and run the command again\./g, "Correct the file; this page then follows it."],
-  [
-    /Give each \[\[projector\]\] in site\.toml its display\. `seamwright displays` lists them\./g,
-    "Give each projector its display, under Set up.",
-  ],
-  [/ ?`seamwright doctor` lists the webcams\./g, ""],
-  [/\nTo add them, put that right and run: .*/g, ""],
-  [/ To shoot again, add --projector NAME, or --again for all\./g, ""],
-  [/Name the projectors that it shows with --projector/g, "Say which projector it shows"],
-  [/Run `seamwright capture`; or show .*/g, "Capture them, or bring them."],
-  [/\nSee where: .*/g, ""],
-];
-export const reworded = (text) => REWORDED.reduce((now, [phrase, other]) => now.replace(phrase, other), text);
-
 /** Show what went wrong, until it is dismissed or something else is done. */
 export function complain(error) {
   const toast = document.getElementById("toast");
   const text = error instanceof TypeError || error.name === "TimeoutError"
     ? "Seamwright was not reached. Try again."
     : error.message;
-  fill(toast, h("p.message", reworded(text)), button("Dismiss", () => fill(toast), { kind: "quiet" }));
+  fill(toast, h("p.message"(text)), button("Dismiss", () => fill(toast), { kind: "quiet" }));
 }
 
 /** Do something for the user, and show the new state. Return the answer, or nothing if it failed. */

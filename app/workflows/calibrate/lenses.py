@@ -12,6 +12,7 @@ from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import has_folder, subfolders
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.lens_file import write_lens
+from seamwright.model.findings import doubts_in, finding_figures, note
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.solver_summary import report_solves
 from seamwright.model.progress import SILENT, Progress
@@ -44,7 +45,7 @@ def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLen
             try:
                 recordings[camera, pose] = decode_photos(where, paths, orientation, sequence, inputs.progress)
             except UnreadableError as error:
-                notes.append(f"Left out {error.args[0]}")
+                notes.append(note("board-pose-dropped", f"Left out {error.finding.sentence}", projectors=[entry.name]))
             else:
                 boards[camera, pose] = find_board(_white_photo(paths, orientation, recordings[camera, pose]), board)
     labelled = {f"{camera} in pose {pose}": reading for (camera, pose), reading in recordings.items()}
@@ -59,7 +60,8 @@ def _measure(inputs: Inputs, entry: ProjectorEntry, board: Board) -> MeasuredLen
             views[camera][pose] = view, lit
         else:
             cause = "too little of the patterns falls on the board" if view else "the white frame shows no board"
-            notes.append(f"Left out {entry.name}, pose {pose}, camera {camera}: {cause}.")
+            sentence = f"Left out {entry.name}, pose {pose}, camera {camera}: {cause}."
+            notes.append(note("board-pose-dropped", sentence, projectors=[entry.name]))
     return measure_lens(entry, views, inputs.lens_kinds, notes)
 
 
@@ -69,15 +71,17 @@ def measure_lenses(folder: Path, progress: Progress = SILENT) -> dict[str, Figur
     entries = [entry for entry in inputs.site.projector if subfolders(folder, "lenses", entry.name)]
     if not entries or not inputs.site.board:
         raise SeamwrightError(
+            "board-photos-missing",
             f"{folder} has no {'photos of patterns on a board' if inputs.site.board else '[board] in its site.toml'}.",
             f"Show a projector's patterns on the board in 5 poses, into {Path('lenses/<projector>/<pose>/<camera>')}.",
+            files=[folder],
         )
     measured = {entry.name: _measure(inputs, entry, inputs.site.board) for entry in entries}
     figures = {}
     for name, found in measured.items():
         lens, path = found.lens, lens_file_of(folder, name)
         report_solves(found.solves, progress)
-        if found.doubts:
+        if doubts_in(found.findings):
             progress.say(f"{name} is doubtful, so it was not saved.")
         else:
             write_lens(path, lens)
@@ -86,6 +90,6 @@ def measure_lenses(folder: Path, progress: Progress = SILENT) -> dict[str, Figur
             {"rms_px": found.rms_px, "poses": found.poses, "focal_px": lens.focal_px.tolist()}
             | {"centre_px": lens.centre_px.tolist(), "distortion": lens.distortion[:5].tolist()}
             | lens_figures(lens)
-            | {"notes": found.notes, "doubts": found.doubts}
+            | finding_figures(found.findings)
         )
     return figures

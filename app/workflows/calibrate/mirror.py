@@ -10,6 +10,7 @@ from seamwright.model.bundle import NOT_TO_SCALE, Bundle, SurfaceSummary, read_b
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import require_output
 from seamwright.model.files.settings import read_settings
+from seamwright.model.findings import note
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.shapes import Sphere
 from seamwright.model.numerics.arrays import Array, sample
@@ -45,10 +46,10 @@ def _dome(file: OpticsFile, elements: list[Element], progress: Progress) -> Bund
         ContentSettings(kind="fisheye", fov=max(dome.fov, 180)), shape, centred, room_from_centre
     )
     surface = SurfaceSummary("described", f"a dome of radius {dome.radius_mm:.0f} mm", None, None)
-    notes = [*fitted.notes, f"{unlit_share(projector, dome):.0%} of the dome gets no light, shadows apart."]
+    unlit = note("picture-cut-off", f"{unlit_share(projector, dome):.0%} of the dome gets no light, shadows apart.")
     others = other_mappings(ContentSettings(), "fisheye", shape, centred, room_from_centre)
     master = replace(master, content_from_room=master_from_room(dome))
-    return Bundle(surface, master, size, [projector], {}, notes, fitted.doubts, others, file.tracker)
+    return Bundle(surface, master, size, [projector], {}, [*fitted.findings, unlit], others, file.tracker)
 
 
 def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
@@ -58,10 +59,18 @@ def _screen(entry: ScreenEntry, folder: Path) -> Bundle:
     bundle = read_bundle(folder / entry.bundle)
     if bundle.optics or (bundle.mapping.kind == "uv" and not bundle.cameras):
         raise SeamwrightError(
-            f"{entry.bundle} does not hold a screen by itself.", "Name a bundle from `seamwright run` or `grid`."
+            "optics-invalid",
+            f"{entry.bundle} does not hold a screen by itself.",
+            "Name a bundle from `seamwright run` or `grid`.",
+            files=[entry.bundle],
         )
     if not bundle.to_scale:
-        raise SeamwrightError(f"{entry.bundle} does not know the screen's size, which the optics need.", NOT_TO_SCALE)
+        raise SeamwrightError(
+            "scale-needed",
+            f"{entry.bundle} does not know the screen's size, which the optics need.",
+            NOT_TO_SCALE.remedy,
+            files=[entry.bundle],
+        )
     return place_in_room(bundle, np.array(entry.corners_mm)) if entry.corners_mm else bundle
 
 
@@ -70,11 +79,15 @@ def _points_of(screen: Bundle, pixels: list[Pixel]) -> Array:
     if not pixels:
         return np.zeros((0, 3))
     if len(screen.projectors) > 1:
-        raise SeamwrightError("The screen has several projectors, so a pixel names no place.", "Use points_mm.")
+        raise SeamwrightError(
+            "optics-invalid", "The screen has several projectors, so a pixel names no place.", "Use points_mm."
+        )
     projector = screen.projectors[0]
     points = sample(projector.points_mm, np.array(pixels) / projector.step_px, np.nan).astype(np.float64)
     for number in np.flatnonzero(np.isnan(points[:, 0])):
-        raise SeamwrightError(f"The pixel {list(pixels[number])} is not on the screen.", "Count from its top left.")
+        raise SeamwrightError(
+            "optics-invalid", f"The pixel {list(pixels[number])} is not on the screen.", "Count from its top left."
+        )
     return points
 
 
@@ -92,7 +105,7 @@ def _display(file: OpticsFile, elements: list[Element], screen: Bundle, progress
     report_solves(fitted.solves, progress)
     bundle = showcase(screen, fitted.elements, [np.array(viewer.eye_mm) for viewer in file.viewer], file.exhibit)
     tracker = file.tracker if "tracker" in file.model_fields_set else screen.tracker
-    return replace(bundle, notes=bundle.notes + fitted.notes, doubts=bundle.doubts + fitted.doubts, tracker=tracker)
+    return replace(bundle, findings=bundle.findings + fitted.findings, tracker=tracker)
 
 
 def write_mirror_bundle(path: Path, out: Path, progress: Progress = SILENT) -> Bundle:
@@ -105,6 +118,7 @@ def write_mirror_bundle(path: Path, out: Path, progress: Progress = SILENT) -> B
             screen = _screen(file.screen, path.parent) if file.screen else None
             bundle = _display(file, elements, screen, progress) if screen else _dome(file, elements, progress)
     except SeamwrightError as error:
-        raise SeamwrightError(f"{path}: {error.args[0]}", *error.args[1:]) from error
+        error.finding = replace(error.finding, sentence=f"{path}: {error.finding.sentence}").about(files=[path])
+        raise
     write_bundle(out, bundle)
     return bundle

@@ -14,6 +14,7 @@ from seamwright.model.files.disk import require_output, write_bytes
 from seamwright.model.files.images import write_png
 from seamwright.model.files.settings import require_name
 from seamwright.model.files.tables import left_out, read_columns
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.progress import SILENT, Progress
 from seamwright.patterns.grid_card import grid_card, grid_pixels
@@ -26,9 +27,14 @@ def write_grid_card(folder: Path, size: Size, counts: Size, progress: Progress =
     """Write a card of so many columns and rows of crosses, and an empty table for their touches. Returns both."""
     card, samples = folder / "grid.png", folder / "samples.csv"
     if samples.exists():
-        raise SeamwrightError(f"{samples} already exists, and was left as it is.", "Name another folder.")
+        raise SeamwrightError(
+            "output-in-the-way",
+            f"{samples} already exists, and was left as it is.",
+            "Name another folder.",
+            files=[samples],
+        )
     if counts[0] * counts[1] > MAX_POINTS:
-        raise SeamwrightError(f"A grid has at most {MAX_POINTS} points.", "Give --points fewer.")
+        raise SeamwrightError("wrong-option", f"A grid has at most {MAX_POINTS} points.", "Give --points fewer.")
     with progress.step("Drawing the grid"):
         write_png(card, grid_card(size, counts))
     rows = (f"{number},{u},{v},," for number, (u, v) in enumerate(grid_pixels(size, counts), 1))
@@ -36,42 +42,60 @@ def write_grid_card(folder: Path, size: Size, counts: Size, progress: Progress =
     return card, samples
 
 
-def _read_pen(path: Path, size: Size) -> tuple[PenMap, Array, list[str], list[str]]:
-    """Fit the touches in a table. Returns the map, the sound touches' pixels (n, 2), notes and doubts."""
+def _read_pen(path: Path, size: Size) -> tuple[PenMap, Array, list[Finding]]:
+    """Fit the touches in a table. Returns the map, the sound touches' pixels (n, 2), and findings."""
     table, lines, notes = read_columns(path, {"u": "px", "v": "px", "x": "mm", "y": "mm"})
     outside = ~((table[:, :2] >= -0.5) & (table[:, :2] <= size)).all(axis=1)
     if outside.any():
         raise SeamwrightError(
+            "grid-invalid",
             f"{path}, line {lines[outside][0]}: u and v are not a pixel of a {size[0]} x {size[1]} frame.",
             "Correct the line, or the size.",
+            files=[path],
         )
     touched = np.isfinite(table).all(axis=1)
     notes += left_out(path, lines[np.isfinite(table[:, 2]) != np.isfinite(table[:, 3])].tolist(), "an empty cell")
     pixels, places, lines = table[touched, :2], table[touched, 2:], lines[touched]
     pen, wrong = fit_touches(pixels, places, str(path))
-    notes += [
-        f"The point at u = {u:g}, v = {v:g} (line {line}) looks mis-touched by {error:.1f} mm, and was left out."
-        for (u, v), line, error in zip(pixels[wrong], lines[wrong], length(places - pen.at(pixels))[wrong], strict=True)
-    ]
+    errors_mm = length(places - pen.at(pixels))
+    for (u, v), line, error in zip(pixels[wrong], lines[wrong], errors_mm[wrong], strict=True):
+        sentence = (
+            f"The point at u = {u:g}, v = {v:g} (line {line}) looks mis-touched by {error:.1f} mm, and was left out."
+        )
+        notes.append(note("touch-left-out", sentence))
     if missing := len(np.unique(table[:, :2], axis=0)) - len(np.unique(pixels, axis=0)):
-        notes.append(f"{missing} of the points had no touch, and were filled in from the others.")
-    notes.append(f"The grid is smooth to {pen.error_mm:.2f} mm RMS, judged by leaving each point out.")
-    doubts = []
+        notes.append(
+            note("touches-missing", f"{missing} of the points had no touch, and were filled in from the others.")
+        )
+    smooth = f"The grid is smooth to {pen.error_mm:.2f} mm RMS, judged by leaving each point out."
+    found = [*notes, note("grid-fitted", smooth)]
     if pen.error_mm > _DOUBTFUL_ERROR * length(np.ptp(places[~wrong], axis=0)) or wrong.mean() > 0.1:
-        doubts.append("The touches do not make a smooth grid. Check their order, or touch more points.")
+        remedy = "Check their order, or touch more points."
+        found.append(doubt("grid-rough", "The touches do not make a smooth grid.", remedy))
     if cv2.contourArea(cv2.convexHull(pixels[~wrong].astype(np.float32))) < _MIN_AREA * size[0] * size[1]:
-        doubts.append("The touches span under half of the picture, and the rest is a guess. Touch its edges too.")
-    return pen, pixels[~wrong], notes, doubts
+        sentence = "The touches span under half of the picture, and the rest is a guess."
+        found.append(doubt("grid-small", sentence, "Touch its edges too."))
+    return pen, pixels[~wrong], found
 
 
 def _chosen(bundle: Bundle, path: Path, name: str | None, size: Size | None) -> int:
     """Return the number of the bundle's projector that is to be corrected."""
     names = [projector.name for projector in bundle.projectors]
     if name not in names and (name or len(names) > 1):
-        raise SeamwrightError(f"{path} holds the projectors {', '.join(names)}.", "Name one of them with --projector.")
+        raise SeamwrightError(
+            "no-such-name",
+            f"{path} holds the projectors {', '.join(names)}.",
+            "Name one of them with --projector.",
+            files=[path],
+        )
     number = names.index(name) if name else 0
     if size and size != (actual := bundle.projectors[number].size):
-        raise SeamwrightError(f"In {path}, {names[number]} is {actual[0]} x {actual[1]}.", "Leave out --size.")
+        raise SeamwrightError(
+            "wrong-option",
+            f"In {path}, {names[number]} is {actual[0]} x {actual[1]}.",
+            "Leave out --size.",
+            files=[path],
+        )
     return number
 
 
@@ -90,16 +114,18 @@ def write_grid_bundle(
     size = bundle.projectors[number].size if bundle else size
     assert size is not None
     with progress.step("Fitting the touches"):
-        pen, touched_px, notes, doubts = _read_pen(samples, size)
+        pen, touched_px, found = _read_pen(samples, size)
     require_output(out, samples)
     pen = pen if exact else first_order(pen, size, str(samples))
     if bundle:
         projectors = list(bundle.projectors)
         projectors[number], moved = correct_projector(projectors[number], pen, touched_px, str(samples))
-        notes.append(f"{projectors[number].name} was corrected by {moved:.2f} mm RMS. Its neighbours were not moved.")
+        corrected = projectors[number].name
+        sentence = f"{corrected} was corrected by {moved:.2f} mm RMS. Its neighbours were not moved."
+        found.append(note("grid-fitted", sentence, projectors=[corrected]))
         bundle = replace(bundle, projectors=projectors, seams=[])
     else:
         bundle = grid_bundle(pen, size, require_name(name or "p1"))
-    bundle = replace(bundle, notes=bundle.notes + notes, doubts=bundle.doubts + doubts)
+    bundle = replace(bundle, findings=bundle.findings + found)
     write_bundle(out, bundle)
     return bundle

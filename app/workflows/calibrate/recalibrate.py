@@ -96,9 +96,11 @@ class _Repair:
         stations = (station.name for station in self.inputs.site.station if station.name != self.station)
         if others := [station for station in stations if has_photos(self.inputs, name, station)]:
             raise SeamwrightError(
+                "other-stations",
                 f"{name} has moved, and was also photographed from {' and '.join(others)}, where no camera stands now.",
-                "Shoot it from each station, and then run:",
+                "Shoot it from each station, and then run:\n"
                 f'seamwright capture "{self.inputs.folder}" --projector "{name}" --station NAME',
+                projectors=[name],
             )
 
     @contextmanager
@@ -126,7 +128,9 @@ class _Repair:
             except TetherError:
                 raise
             except SeamwrightError as error:
-                progress.say(f"The old ramps are kept, so the light may be less even. {error.args[0]}", "warning")
+                progress.say(
+                    f"The old ramps are kept, so the light may be less even. {error.finding.sentence}", "warning"
+                )
 
     def _solve(self) -> _Candidate | None:
         """Calibrate from the photos as they now are, and check the result. Return None if they do not calibrate."""
@@ -166,7 +170,9 @@ class _Repair:
             self.accepted = True
             placing.keep_placement(inputs.folder, found.placement)
         remarks = [_DRAW_AGAIN] * (camera_moved and _drawn_on_photos(inputs.site))
-        return Recalibration(found.check.good, True, before, found.check, shot, found.bundle.doubts, remarks)
+        return Recalibration(
+            found.check.good, True, before, found.check, shot, list(map(str, found.bundle.doubts)), remarks
+        )
 
 
 def recalibrate_site(

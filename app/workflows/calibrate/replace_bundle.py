@@ -32,4 +32,4 @@ def replace_bundle(site: Path, path: Path, bundle: Bundle, progress: Progress) -
         BUNDLE.dump(file, bundle)
         file.flush()
         if path.exists() and not filecmp.cmp(file.name, path, shallow=False):
-            progress.say(f"The bundle before is kept as {_keep(work_folder(site), path)}")
+            progress.say(f"The bundle before is kept as {_keep(work_folder(site), path)}", "file")

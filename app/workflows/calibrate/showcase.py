@@ -8,6 +8,7 @@ from seamwright.fit.content import window
 from seamwright.fit.content.placement import place_by_uvs
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import doubt
 from seamwright.model.geometry.frustum import angles_towards, view_axes
 from seamwright.model.mapping import chart
 from seamwright.model.numerics.arrays import Array, length, unit
@@ -104,6 +105,7 @@ def _require_front(routes: list[Route], name: str) -> None:
     for intersector, path in routes:
         if (intersector.normal @ path.traced(_seen(intersector, path)).directions > 0).any():
             raise SeamwrightError(
+                "optics-invalid",
                 f"The rays that leave {name} meet the monitor from behind.",
                 "Give its top left, top right and bottom left corners as they are when you face its picture.",
             )
@@ -117,7 +119,9 @@ def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhi
     routes = [(intersector, path) for intersector in intersectors for path in paths_to(intersector, elements, eyes_mm)]
     if not (fields := _fields_of_view(routes)):
         raise SeamwrightError(
-            f"Next to none of the screen is seen in {elements[0].name}.", "Check its place, and those of the viewers."
+            "optics-miss",
+            f"Next to none of the screen is seen in {elements[0].name}.",
+            "Check its place, and those of the viewers.",
         )
     if screen.surface.kind == "described":
         _require_front(routes, elements[-1].name)
@@ -140,13 +144,14 @@ def showcase(screen: Bundle, elements: list[Element], eyes_mm: list[Array], exhi
     except SeamwrightError as error:
         stated = exhibit.middle_mm or exhibit.radius_mm
         remedy = "Correct [exhibit], or leave it out." if stated else "Check the viewers' places, and the screen's."
-        raise SeamwrightError(f"The exhibit cannot be seen in {elements[0].name}.", remedy) from error
+        raise SeamwrightError("optics-miss", f"The exhibit cannot be seen in {elements[0].name}.", remedy) from error
     height = max(height, 2 * round(width / exhibit.aspect / 2))
     size, optics = (2 * round(height * exhibit.aspect / 2), height), Optics(elements, eyes_mm, middle, radius)
     bundle = replace(
         screen, mapping=mapping, other_mappings=[], content_size=size, projectors=projectors, optics=optics
     )
     if half[0] < _LEAST_SHARE * length(np.ptp(first.directions, axis=0)):
-        doubt = f"Little of the screen is seen in {elements[0].name}, in slivers. Check which way up it stands."
-        return replace(bundle, doubts=[*bundle.doubts, doubt])
+        sentence = f"Little of the screen is seen in {elements[0].name}, in slivers."
+        slivers = doubt("optics-slivers", sentence, "Check which way up it stands.")
+        return replace(bundle, findings=[*bundle.findings, slivers])
     return bundle

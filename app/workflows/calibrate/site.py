@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import require_output
+from seamwright.model.findings import Finding, doubts_in, finding_figures
 from seamwright.model.progress import SILENT, Progress
 from seamwright.pipeline import last_run
-from seamwright.pipeline.diagnosis_files import pictures_of
+from seamwright.pipeline.diagnosis_files import pictures_of, with_pictures
 from seamwright.pipeline.figures import Figures, bundle_figures
 from seamwright.pipeline.fingerprints import Digests
 from seamwright.pipeline.stages import stage_named
@@ -31,20 +32,19 @@ def _diagnosing(pipeline: "Pipeline") -> Iterator[None]:
         from seamwright.pipeline.diagnosis import write_diagnosis
         from seamwright.pipeline.stages.decode import DECODE
 
-        doubts = [doubt for decoded in (pipeline.finished(DECODE) or {}).values() for doubt in decoded.doubts]
-        pictures = write_diagnosis(pipeline, [str(error), *doubts])
-        error.args += tuple(f"Doubt: {doubt}" for doubt in doubts)
-        error.args += tuple(
-            f"See where: {work_folder(pipeline.inputs.folder) / entry['picture']}" for entry in pictures
-        )
+        decoded, folder = (pipeline.finished(DECODE) or {}).values(), pipeline.inputs.folder
+        error.related += doubts_in(found for photos in decoded for found in photos.findings)
+        entries = write_diagnosis(pipeline, [error.finding, *doubts_in(error.related)])
+        error.finding, *error.related = (with_pictures(folder, f, entries) for f in (error.finding, *error.related))
         raise
 
 
 def _with_whole_paths(figures: Figures, folder: Path) -> Figures:
     """Return the figures with the site's folder before each picture's path. They are stored without, as it may move."""
-    return figures | {
-        "diagnosis": [e | {"picture": str(work_folder(folder) / e["picture"])} for e in figures["diagnosis"]]
-    }
+    entries = figures["diagnosis"]
+    findings = [with_pictures(folder, Finding(**found), entries) for found in figures["findings"]]
+    whole = [entry | {"picture": str(work_folder(folder) / entry["picture"])} for entry in entries]
+    return figures | finding_figures(findings) | {"diagnosis": whole}
 
 
 class _Solved(NamedTuple):
@@ -95,7 +95,12 @@ def calibrate_site(
     """
     require_output(out)
     if not can_write_in(out.parent):
-        raise SeamwrightError(f"Cannot write {out}: its folder is read-only.", "Name another place with --out FILE.")
+        raise SeamwrightError(
+            "cannot-write",
+            f"Cannot write {out}: its folder is read-only.",
+            "Name another place with --out FILE.",
+            files=[out],
+        )
     if (work := work_folder(folder)) != folder:
         progress.say(f"{folder} is read-only, so its results are kept in {work}")
     with alone_in(folder, progress):
@@ -116,7 +121,7 @@ def calibrate_site(
         figures = bundle_figures(bundle) | {"diagnosis": solved.pictures}
         if solved.state:
             last_run.remember(folder, out, solved.named, solved.state, figures)
-    progress.say(f"Wrote {out}")
+    progress.say(f"Wrote {out}", "file")
     return _with_whole_paths(figures, folder)
 
 
@@ -128,4 +133,4 @@ def run_stage(folder: Path, name: str, progress: Progress = SILENT) -> Figures:
         pipeline = Pipeline(folder, progress)
         with _diagnosing(pipeline):
             figures = stage_named(name).figures(pipeline)
-    return figures | {"doubts": figures.get("doubts", []) + pipeline.stalls} if pipeline.stalls else figures
+    return figures | finding_figures(figures.get("findings", []) + pipeline.stalls)

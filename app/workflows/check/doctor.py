@@ -36,9 +36,11 @@ def _opengl() -> str:
 def _require_displays(projectors: Sequence[ProjectorEntry]) -> None:
     if unset := [entry.name for entry in projectors if entry.display is None]:
         raise SeamwrightError(
+            "display-unset",
             f"{SITE_FILE} gives no display to {', '.join(unset)}.",
             "Run `seamwright displays` on the computer that drives them, and add a line such as display = 2 to each "
             "[[projector]].",
+            projectors=unset,
         )
 
 
@@ -57,7 +59,9 @@ def _displays(site: Site | None) -> str:
             if isinstance(monitor, Monitor) and pane == monitor.area and (size := monitor.size_px) != sizes[name]:
                 problems.append("{}: its monitor is {} x {}, not {} x {}.".format(name, *size, *sizes[name]))
     if problems:
-        raise SeamwrightError(*problems, "Check the cables, the display settings and site.toml.")
+        raise SeamwrightError(
+            "display-unfit", "\n".join(problems), "Check the cables, the display settings and site.toml."
+        )
     return ", ".join(monitor.description for monitor in found) + "."
 
 
@@ -70,14 +74,17 @@ def _machine(machine: str, site: Site) -> str:
 
 
 def _no_camera() -> str:
-    raise SeamwrightError(f"{SITE_FILE} names no camera.", "Add a [[camera]] table, with a name and a source.")
+    raise SeamwrightError(
+        "no-camera", f"{SITE_FILE} names no camera.", "Add a [[camera]] table, with a name and a source."
+    )
 
 
 def _site_camera(entry: CameraEntry) -> str:
     if not entry.source and not entry.command:
         raise SeamwrightError(
+            "camera-untethered",
             f"{SITE_FILE} gives it neither source nor command, so `capture` and `verify` cannot use it.",
-            'Add source = 0 for a webcam, source = "rtsp://..." for a stream, or a command that saves {file}.',
+            'Add source = 0 for a webcam, source = "rtsp://..." for a stream, or a command that saves {file}.\n'
             "To film the slides or bring your own photos, you need neither.",
         )
     return _camera(entry)
@@ -95,7 +102,7 @@ def _webcams() -> str:
         try:
             found.append(f"source = {source} ({name}) gives {_camera(CameraEntry(name='webcam', source=source))}")
         except SeamwrightError as error:
-            found.append(f"source = {source} ({name}) gives no picture. {error.args[-1]}")
+            found.append(f"source = {source} ({name}) gives no picture. {error.finding.remedy}")
     return " ".join(found) or "none found."
 
 
@@ -115,5 +122,5 @@ def examine_machine(folder: Path | None, progress: Progress = SILENT) -> list[Ma
         try:
             results.append(MachineCheck(what, True, check()))
         except SeamwrightError as error:
-            results.append(MachineCheck(what, False, " ".join(error.args)))
+            results.append(MachineCheck(what, False, str(error.finding)))
     return results

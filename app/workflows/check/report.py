@@ -56,7 +56,12 @@ def write_report(folder: Path, path: Path, progress: Progress = SILENT) -> Path:
     """Bring a site's stages up to date, and write its hand-over report. Returns the report's path."""
     require_output(path)
     if path.exists() and path.suffix.lower() not in (".html", ".htm"):
-        raise SeamwrightError(f"{path} is no report, and was left as it is.", "Give --out a name that ends in .html.")
+        raise SeamwrightError(
+            "output-in-the-way",
+            f"{path} is no report, and was left as it is.",
+            "Give --out a name that ends in .html.",
+            files=[path],
+        )
     with alone_in(folder, progress):
         pipeline = Pipeline(folder, progress)
         bundle = assemble(pipeline)

@@ -85,9 +85,11 @@ def _observe(
         for name, photos in by_camera.items():
             if photos[0].shape[::-1] != (size := cameras[name].lens.size):
                 raise SeamwrightError(
+                    "photos-unlike",
                     f"Camera {name} gives {photos[0].shape[1]} x {photos[0].shape[0]}, but was "
                     f"calibrated at {size[0]} x {size[1]}.",
                     "Set it back to that size.",
+                    views=[name],
                 )
             if observation := observe_card(card, projector, bundle.mapping, cameras[name], photos):
                 seen[name] = observation
@@ -201,7 +203,10 @@ def verify_bundle(
     }
     if not cameras or [(p.name, p.size) for p in bundle.projectors] != [(p.name, p.size) for p in site.projector]:
         raise SeamwrightError(
-            f"{path} has other projectors or cameras than {inputs.file}.", "Name this site's bundle with --bundle."
+            "no-such-name",
+            f"{path} has other projectors or cameras than {inputs.file}.",
+            "Name this site's bundle with --bundle.",
+            files=[path],
         )
     card, frames = card_frames(bundle, site.patterns.cell_px)
     used = site.model_copy(update={"camera": [entry for entry in site.camera if entry.name in cameras]})

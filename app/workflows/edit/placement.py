@@ -16,6 +16,7 @@ from seamwright.fit.content.room import Room
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.settings import SettingsTable
+from seamwright.model.findings import finding_figures
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ContentSettings, Site, read_site
 from seamwright.model.site_placement import MAX_MASKS, MAX_PINS, Mask, Pin
@@ -105,7 +106,9 @@ class PlacementEditor:
 
     def __init__(self, folder: Path) -> None:
         if not (stored := placing.stored_room(folder, Digests())):
-            raise SeamwrightError("The calibration is not up to date.", "Calibrate, and then place the picture.")
+            raise SeamwrightError(
+                "bundle-out-of-date", "The calibration is not up to date.", "Calibrate, and then place the picture."
+            )
         self._folder, self._room, self._inputs, self._lock = folder, stored[1].room, Inputs(folder), RLock()
         self._undone: list[tuple[bytes, bytes]] = []  # site.toml before each step, and after it
         self._done: list[tuple[bytes, bytes]] = []
@@ -133,7 +136,7 @@ class PlacementEditor:
 
     def _require_view(self, view: str) -> None:
         if view not in self._room.bundle.cameras:
-            raise SeamwrightError(f"The calibration has no camera {view!r}.", "Choose another.")
+            raise SeamwrightError("no-such-name", f"The calibration has no camera {view!r}.", "Choose another.")
 
     def photo(self, view: str) -> Array:
         self._require_view(view)
@@ -157,7 +160,7 @@ class PlacementEditor:
 
     def guides(self, trial: Trial, view: str) -> dict[str, object]:
         """Return where a view sees the picture's lines, its corners and its pins, in pixels, with any doubts."""
-        mapping, found = trial.placed.mappings[0], {"doubts": trial.placed.doubts, "notes": trial.placed.notes}
+        mapping, found = trial.placed.mappings[0], finding_figures(trial.placed.findings)
         if mapping.spec.uses_uvs or mapping.spec.is_cube_map:
             return found | {"kind": mapping.kind, "pinnable": False, "lines": [], "handles": [], "pins": []}
         handles = handle_places(mapping)
@@ -174,7 +177,9 @@ class PlacementEditor:
         """Return the place in the picture that is nearest to what a pixel shows."""
         place = self._seen_from(trial, view).places(trial.placed.mappings[0], np.array([pixel]))[0]
         if not np.isfinite(place).all():
-            raise SeamwrightError("That spot is far off the lit screen.", "Put the pin on the picture.")
+            raise SeamwrightError(
+                "pin-off-screen", "That spot is far off the lit screen.", "Put the pin on the picture."
+            )
         return [round(float(share), 4) for share in place.clip(0, 1)]
 
     def save(self, layout: Layout, revision: str) -> None:
@@ -184,7 +189,9 @@ class PlacementEditor:
             with editing(self._folder) as (site, text):
                 before = site_bytes(self._folder)
                 if Layout.of(site).revision not in (revision, layout.revision):
-                    raise SeamwrightError("The placement was changed elsewhere meanwhile.", "It is shown as it is now.")
+                    raise SeamwrightError(
+                        "busy", "The placement was changed elsewhere meanwhile.", "It is shown as it is now."
+                    )
                 text.update("content", None, _changes(site.content, layout.content))
                 _rewrite(text, "pin", dict(enumerate(site.pin)), layout.pins)
                 _rewrite(text, "mask", {n: mask for n, mask in enumerate(site.mask) if _is_drawn(mask)}, layout.masks)

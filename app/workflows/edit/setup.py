@@ -33,7 +33,9 @@ def _index(entries: Sequence[ProjectorEntry] | Sequence[CameraEntry], name: str,
 
 def _keeps_name(name: str, has_photos: bool) -> None:
     if has_photos:
-        raise SeamwrightError(f"{name} has photos under that name, so it keeps it.", "Name devices before capturing.")
+        raise SeamwrightError(
+            "edit-refused", f"{name} has photos under that name, so it keeps it.", "Name devices before capturing."
+        )
 
 
 def projectors_on(site: Site, display: Monitor, displays: Sequence[Monitor]) -> list[str]:
@@ -98,7 +100,9 @@ def remove_projector(folder: Path, name: str) -> None:
 def _require_harmless(source: str | None) -> None:
     """Refuse a source that could name a file or another host."""
     if source not in (None, BROWSER_SOURCE) and not re.fullmatch(r"[0-9]{1,4}", source or ""):
-        raise SeamwrightError("Only a webcam or a phone can be picked here.", "Give any other source in site.toml.")
+        raise SeamwrightError(
+            "edit-refused", "Only a webcam or a phone can be picked here.", "Give any other source in site.toml."
+        )
 
 
 def _typed(source: str | None) -> int | str | None:
@@ -138,7 +142,9 @@ def set_source(folder: Path, name: str, source: str | None) -> None:
     _require_harmless(source)
     with editing(folder) as (site, text):
         if site.camera[index := _index(site.camera, name, "camera", folder)].command:
-            raise SeamwrightError(f"Camera {name} is fired by a command.", "That can be changed only in site.toml.")
+            raise SeamwrightError(
+                "edit-refused", f"Camera {name} is fired by a command.", "That can be changed only in site.toml."
+            )
         text.update("camera", index, {"source": _typed(source)})
 
 
@@ -181,5 +187,7 @@ def remove_station(folder: Path, name: str) -> None:
         names = [station.name for station in site.station]
         index = names.index(as_spelled([name], names, "station", folder)[0])
         if len(names) == 1 and photo_sets(folder, site):
-            raise SeamwrightError(f"All photos were taken from {name}, so it stays.", "One station does no harm.")
+            raise SeamwrightError(
+                "edit-refused", f"All photos were taken from {name}, so it stays.", "One station does no harm."
+            )
         text.remove("station", index)

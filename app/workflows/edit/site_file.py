@@ -66,10 +66,9 @@ def editing(folder: Path) -> Iterator[tuple[Site, TomlText]]:
             try:
                 draft_of(folder, after)
             except SeamwrightError as error:
-                faults = [line.removeprefix(f"{folder / SITE_FILE}: ") for line in error.args[:-1]]
-                raise SeamwrightError(
-                    "That would leave a fault in site.toml, so nothing was changed.", *faults
-                ) from error
+                sentence = "That would leave a fault in site.toml, so nothing was changed."
+                faults = error.finding.sentence.replace(f"{folder / SITE_FILE}: ", "")
+                raise SeamwrightError("edit-refused", f"{sentence}\n{faults}", "") from error
             write_bytes(folder / SITE_FILE, after)
 
 

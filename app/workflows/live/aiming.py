@@ -138,7 +138,9 @@ def watch_aim(
         slides = hardware.slides(site, [], stack, progress)
         shown = [entry for entry in site.projector if entry.name not in slides.unavailable]
         if not shown:
-            raise SeamwrightError("No projector can be lit from here.", "Tick their displays under Set up.")
+            raise SeamwrightError(
+                "display-unset", "No projector can be lit from here.", "Tick their displays under Set up."
+            )
         aim.warnings.extend(f"{name} cannot be lit from here. Check its display." for name in slides.unavailable)
         frames = {entry.name: witness_frame(sequence_for(PatternSettings(), entry.size)) for entry in shown}
 

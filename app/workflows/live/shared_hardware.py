@@ -109,8 +109,10 @@ class SharedHardware(Hardware):
     def camera(self, entry: CameraEntry, station: str | None, progress: Progress) -> Camera:
         if entry.command and not self.simulation and not self._may_run(entry.command):
             raise TetherError(
+                "command-not-allowed",
                 f"The command of camera {entry.name} has not been allowed, so it was not run.",
                 "Start `seamwright web` again: the terminal will show the command, and ask.",
+                views=[entry.name],
             )
         with self._lock:
             self.let_go(0)

@@ -79,7 +79,7 @@ class _Player:
         try:
             stack.enter_context(desktop_session())
         except SeamwrightError as error:
-            self._tell(f"{error.args[0]} So this is only a preview.")
+            self._tell(f"{error.finding.sentence} So this is only a preview.")
             return None
         return Window("Seamwright", None)
 

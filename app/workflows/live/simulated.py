@@ -71,7 +71,9 @@ class SimulatedHardware(Hardware):
         plans, stations = {plan.name: plan for plan in self.rig.camera}, [place.name for place in self.rig.station]
         if entry.name not in plans or (station and station not in stations):
             missing = f"station {station}" if entry.name in plans else f"camera {entry.name}"
-            raise TetherError(f"The simulated rig has no {missing}.", f"Take it out, or plan it in {RIG_RECORD}.")
+            raise TetherError(
+                "not-simulated", f"The simulated rig has no {missing}.", f"Take it out, or plan it in {RIG_RECORD}."
+            )
         view = self._live_rig.view(plans[entry.name], station or next(iter(stations), None), width_px)
         return _SimulatedCamera(entry, self._live_rig, view)
 
@@ -80,7 +82,9 @@ class SimulatedHardware(Hardware):
         slides = _SimulatedSlides(self._live_rig, [p.name for p in site.projector if (p.name, p.size) not in planned])
         for name in (name for name in needed if name in slides.unavailable):
             raise SeamwrightError(
-                f"The simulated rig has no projector {name} of that size.", f"Take it out, or plan it in {RIG_RECORD}."
+                "not-simulated",
+                f"The simulated rig has no projector {name} of that size.",
+                f"Take it out, or plan it in {RIG_RECORD}.",
             )
         stack.callback(slides.show, {})
         return slides

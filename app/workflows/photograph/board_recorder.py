@@ -23,6 +23,7 @@ class BoardRecorder:
     def __init__(self, folder: Path, site: Site, cameras: list[str], progress: Progress) -> None:
         if not site.board:
             raise SeamwrightError(
+                "no-board",
                 f"{folder / SITE_FILE} has no [board], and needs none: leave out --boards.",
                 f'To use one all the same, start with: seamwright board "{folder}"',
             )

@@ -44,6 +44,7 @@ def _in_turn(photos: list[Path], frames: dict[str, list[str]]) -> dict[str, list
     if len(photos) not in (least, ends[-1]):
         wanted = ", ".join(f"{len(shown)} of {name}" for name, shown in frames.items())
         raise SeamwrightError(
+            "photo-count",
             f"There are {len(photos)} photos, where {least} are needed{f', or {ends[-1]}' * (least < ends[-1])}: "
             f"{wanted}{numbering_gap(photos)}.",
             "Bring one photo of each pattern. If they are of one projector, say which.",
@@ -76,15 +77,21 @@ def _sorted(
 def _require_whole(site: Site, place: _Place, photos: list[Path]) -> None:
     where, frames = f"{place[0]}, camera {place[2]}", _frames(site)[place[0]]
     for photo in (photo for photo in photos if not pixel_count(photo)):
-        raise SeamwrightError(f"{where}: {photo.name} is damaged or is not an image.", "Copy it from the camera again.")
+        raise SeamwrightError(
+            "file-damaged", f"{where}: {photo.name} is damaged or is not an image.", "Copy it from the camera again."
+        )
     if len({photo.name.casefold() for photo in photos}) < len(photos):
-        raise SeamwrightError(f"{where}: two photos have the same name.", "Bring each set in a folder of its own.")
+        raise SeamwrightError(
+            "upload-refused", f"{where}: two photos have the same name.", "Bring each set in a folder of its own."
+        )
     sequences = [sequence_for(site.patterns, p.size) for p in site.projector if p.name == place[0]]
     if not any(sequence.accepts_count(len(photos)) for sequence in sequences):
         try:
             one_each(photos, Path(), where, frames)
         except SeamwrightError as error:
-            raise SeamwrightError(error.args[0], "Bring exactly one photo of each pattern.") from error
+            raise SeamwrightError(
+                "photo-count", error.finding.sentence, "Bring exactly one photo of each pattern."
+            ) from error
 
 
 def _retire(folder: Path, place: _Place, progress: Progress) -> bool:
@@ -117,7 +124,9 @@ def bring_photos(
     sets = _sorted(site, root, photos, (projector, chosen_station(site, folder, station), camera))
     if not sets:
         raise SeamwrightError(
-            "None of those files is a photo of a pattern.", "Bring JPEG, HEIC, PNG, TIFF or raw files, or a film."
+            "photos-missing",
+            "None of those files is a photo of a pattern.",
+            "Bring JPEG, HEIC, PNG, TIFF or raw files, or a film.",
         )
     for place, found in sets.items():
         _require_whole(site, place, found)

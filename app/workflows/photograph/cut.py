@@ -22,6 +22,7 @@ from seamwright.capture.photo import Photo
 from seamwright.capture.recording import capture_steps, photos_in
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.videos import Turn
+from seamwright.model.findings import doubts_in, note
 from seamwright.model.observations import Decoded
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
@@ -61,10 +62,12 @@ def _find_sets(path: Path, site: Site, entries: Sequence[ProjectorEntry], progre
     if len(sets) != len(entries):
         times = ", ".join(f"{found[0].start_s:.0f} s" for found in sets)
         raise SeamwrightError(
+            "film-incomplete",
             f"{path} shows {len(sets)} whole sets of patterns{f' (from {times})' * bool(sets)}, where "
             f"{len(entries)} should be: {', '.join(entry.name for entry in entries)}.",
             "Film from before the first slide to after the last, on a tripod. Name the projectors that it shows with "
             "--projector, and trim off any that were shown twice.",
+            files=[path],
         )
     return sets
 
@@ -82,10 +85,8 @@ def _look_through(
     replaced = photos_in(folder, *capture_steps(entries[0].name, station, camera))
     turn = choose_turn(tagged, [still.picture for still in sets[0]], kept, replaced)
     if turn != tagged:
-        inputs.progress.say(
-            f"Note: {path.name} is turned like the other photos of camera {camera}, and not as its rotation tag says.",
-            "result",
-        )
+        sentence = f"{path.name} is turned like the other photos of camera {camera}, and not as its rotation tag says."
+        inputs.progress.tell(note("film-turned", sentence, files=[path]), "result")
     return _Film(path, turn, sets)
 
 
@@ -123,8 +124,8 @@ def _cut_set(
     if earlier := pending.accept():
         progress.say(f"{entry.name}'s photos from before are kept in {earlier}")
     progress.say(f"{entry.name}: cut {len(frames)} photos from each film.", "result")
-    for note in decoded.flaws + decoded.doubts:
-        progress.say(f"Note: {note}", "result")
+    for found in decoded.flaws + doubts_in(decoded.findings):
+        progress.tell(found, "result")
     return decoded.without_images()
 
 
@@ -139,14 +140,15 @@ def _cut_together(
         found = find_together(progress.track(frames, f"Looking through the end of {film.path.name}", None), readers)
         if not found.stills:
             if found.begun:
-                progress.say(
+                sentence = (
                     f"{film.path} does not show all {len(TOGETHER_NAMES)} of the last slides on all projectors at the "
-                    f"same time, so they are left out. {WITHOUT_THEM}\n"
-                    "Start those videos together, within two seconds, and film to their end.",
-                    "warning",
+                    f"same time, so they are left out. {WITHOUT_THEM}"
                 )
+                remedy = "Start those videos together, within two seconds, and film to their end."
+                progress.tell(note("together-left-out", sentence, remedy, files=[film.path]))
             elif lacks_together(inputs, station):
-                progress.say(f"{film.path} has no slides of all projectors together. {WITHOUT_THEM}")
+                sentence = f"{film.path} has no slides of all projectors together. {WITHOUT_THEM}"
+                progress.tell(note("together-left-out", sentence, files=[film.path]), "info")
             return
         stills[camera] = found.stills
     pending = PendingPhotos(inputs.folder, TOGETHER, station)
@@ -169,7 +171,9 @@ def cut_films(
     paths = dict(zip(as_spelled(list(given), cameras, "camera", folder), given.values(), strict=True))
     if len(paths) < min(len(cameras), 2):
         raise SeamwrightError(
-            "The films of both cameras are needed.", f"Name them: {' '.join(f'{c}=FILE' for c in cameras)}"
+            "wrong-option",
+            "The films of both cameras are needed.",
+            f"Name them: {' '.join(f'{c}=FILE' for c in cameras)}",
         )
     with alone_in(folder, progress):
         films = {camera: _look_through(inputs, camera, path, entries, station) for camera, path in paths.items()}

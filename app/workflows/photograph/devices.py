@@ -22,7 +22,7 @@ def as_spelled(wanted: Sequence[str], known: Sequence[str], what: str, folder: P
     for name in wanted:
         if name.casefold() not in spellings:
             raise SeamwrightError(
-                f"{folder / SITE_FILE} has no {what} {name!r}.", f"It has {', '.join(known) or 'none'}."
+                "no-such-name", f"{folder / SITE_FILE} has no {what} {name!r}.", f"It has {', '.join(known) or 'none'}."
             )
     return [spellings[name.casefold()] for name in wanted]
 
@@ -38,7 +38,9 @@ def chosen_station(site: Site, folder: Path, name: str | None) -> str | None:
     known = [station.name for station in site.station]
     if known and not name:
         raise SeamwrightError(
-            f"{folder / SITE_FILE} has stations.", f"Say where the cameras stand: --station {known[0]}"
+            "station-needed",
+            f"{folder / SITE_FILE} has stations.",
+            f"Say where the cameras stand: --station {known[0]}",
         )
     return as_spelled([name], known, "station", folder)[0] if name else None
 
@@ -74,7 +76,7 @@ class ClusterSlides:
             except TetherError as error:
                 if any(entry.name in needed for entry in there):
                     raise
-                problems += [f"{entry.name}: {error.args[0]}" for entry in there]
+                problems += [f"{entry.name}: {error.finding.sentence}" for entry in there]
         stack.callback(self._darken)
         problems += [problem for slides in self._machines for problem in slides.problems]
         self.unavailable = [p.name for p in site.projector if any(line.startswith(f"{p.name}: ") for line in problems)]

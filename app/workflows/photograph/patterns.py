@@ -11,8 +11,9 @@ from seamwright.capture.cameras import TetherError
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.pending_photos import CaptureRecord, PendingPhotos
 from seamwright.capture.steady_camera import thumbnail
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, refusal
 from seamwright.model.files.images import read_photo
+from seamwright.model.findings import doubts_in, note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ProjectorEntry
 from seamwright.patterns.probe import probe_pair
@@ -55,8 +56,11 @@ def _prepare(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, exposure
     blind = [camera for camera in group.cameras if camera not in group.seeing]
     if blind and (inputs.all_must_see or len(group.seeing) < 2):
         raise (_UnseenError if inputs.site.station else SeamwrightError)(
+            "projector-not-seen",
             f"{entry.name}: the projector is not seen by camera {' or '.join(blind)}.",
             "Check that it is on and unshuttered, on the right display, and in the camera's view.",
+            projectors=[entry.name],
+            views=blind,
         )
 
 
@@ -109,13 +113,17 @@ def _check(group: CameraGroup, inputs: Inputs, entry: ProjectorEntry, pending: P
     photos = {camera: paths for camera in group.seeing if (paths := pending.photos(camera, frame_names(sequence)))}
     orientations = {camera: Orientation.of(paths) for camera, paths in photos.items()}
     checked = decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, progress)
-    if (decoded := checked.combined()).doubts:
-        raise SeamwrightError(*decoded.doubts)
+    if doubts := doubts_in((decoded := checked.combined()).findings):
+        raise refusal(doubts[0], doubts[1:])
     counts = ", ".join(f"{len(view.sigma_px)} corners in {camera}" for camera, view in decoded.views.items())
     progress.say(f"{entry.name}: captured, with {counts}.", "result" if decoded.flaws else "success")
-    unsteady = [f"Camera {c} never saw a steady picture." for c in group.seeing if group.cameras[c].unsteady]
-    for note in decoded.flaws + unsteady:
-        progress.say(f"Note: {note}", "result")
+    unsteady = [
+        note("camera-unsteady", f"Camera {c} never saw a steady picture.", views=[c])
+        for c in group.seeing
+        if group.cameras[c].unsteady
+    ]
+    for found in decoded.flaws + unsteady:
+        progress.tell(found, "result")
     return checked
 
 
@@ -148,7 +156,7 @@ def _shoot_with_others(
         try:
             sound.append(_check(group, inputs, entry, sets[entry.name]))
         except SeamwrightError as error:
-            inputs.progress.say(f"{error.args[0]} It was shot beside others, and is now shot alone.", "detail")
+            inputs.progress.say(f"{error.finding.sentence} It was shot beside others, and is now shot alone.", "detail")
     return sound
 
 
@@ -162,7 +170,8 @@ def _shoot_alone(
     except (_UnseenError, TetherError):
         raise
     except SeamwrightError as error:
-        inputs.progress.say(str(error), "warning")
+        for found in (error.finding, *error.related):
+            inputs.progress.tell(found)
         if (place := pending.set_aside()).exists():
             inputs.progress.say(f"Those photos are now in {place}")
         return None
@@ -201,7 +210,12 @@ def _shoot_all(
                 progress.say(f"{entry.name}: not in view from {station}.", "result")
                 sets[entry.name].end()
     if failed:
-        raise SeamwrightError(f"Not captured: {', '.join(failed)}.", "Put that right, and run the same command again.")
+        raise SeamwrightError(
+            "capture-failed",
+            f"Not captured: {', '.join(failed)}.",
+            "Put that right, and run the same command again.",
+            projectors=failed,
+        )
     return [name for name in sets if name in captured]
 
 
@@ -223,9 +237,8 @@ def capture_patterns(
         entries = _still_to_shoot(inputs, names, station, again)
         tethered = all(map(hardware.has_camera, inputs.site.camera))
         if not entries and not (tethered and lacks_together(inputs, station)):
-            progress.say(
-                "Every projector has been captured. To shoot again, add --projector NAME, or --again for all.", "result"
-            )
+            remedy = "To shoot again, add --projector NAME, or --again for all."
+            progress.tell(note("captured-already", "Every projector has been captured.", remedy), "result")
             return []
         needed = [entry.name for entry in entries]
         with (

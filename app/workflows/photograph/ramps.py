@@ -8,6 +8,7 @@ from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.pending_photos import PendingPhotos
 from seamwright.capture.recording import has_folder
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ProjectorEntry
 from seamwright.patterns.probe import probe_pair
@@ -28,8 +29,10 @@ _BRACKET = (1 / 4, 1, 4, 16)  # times the exposure that suits white
 def _shoot(group: CameraGroup, camera: str, entry: ProjectorEntry, pending: PendingPhotos, progress: Progress) -> None:
     if group.lock_exposures({}):
         raise SeamwrightError(
+            "exposure-fixed",
             f"Camera {camera}: its exposure cannot be set from here, and ramps need several.",
             "Give its command an {exposure}; or show what `seamwright patterns --light` writes, and bracket by hand.",
+            views=[camera],
         )
     steady = group.cameras[camera]
     exposures = sorted({steady.camera.nearest_s((steady.exposure_s or 0) * factor) for factor in _BRACKET})
@@ -65,9 +68,8 @@ def capture_ramps(
         if names or again or not has_folder(folder, LIGHT_FOLDER, entry.name, *filter(None, [station]))
     ]
     if not entries:
-        progress.say(
-            "Every projector has its ramps. To shoot again, add --projector NAME, or --again for all.", "result"
-        )
+        remedy = "To shoot again, add --projector NAME, or --again for all."
+        progress.tell(note("captured-already", "Every projector has its ramps.", remedy), "result")
         return []
     captured, needed = [], [entry.name for entry in entries]
     one_camera = site.model_copy(update={"camera": [entry for entry in site.camera if entry.name == camera]})
@@ -79,8 +81,11 @@ def capture_ramps(
                 continue
             if not group.seeing:
                 raise SeamwrightError(
+                    "projector-not-seen",
                     f"{entry.name}: the projector is not seen by camera {camera}.",
                     "Name a camera that sees all, as camera under [light].",
+                    projectors=[entry.name],
+                    views=[camera],
                 )
             pending = PendingPhotos(folder, entry.name, station, LIGHT_FOLDER)
             pending.set_aside()

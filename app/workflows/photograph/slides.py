@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from seamwright.model.files.disk import replacing
+from seamwright.model.findings import note
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
@@ -76,11 +77,11 @@ def play_slides(
                 slides.show({entry.name: slide})
                 _wait_until(slides, due := due + seconds)
         if can_show_together(site) and slides.unavailable:
-            progress.say(
+            sentence = (
                 f"The frames that all projectors show together are left out: {' and '.join(slides.unavailable)} "
-                f"cannot be shown from here. {WITHOUT_THEM}",
-                "warning",
+                f"cannot be shown from here. {WITHOUT_THEM}"
             )
+            progress.tell(note("together-left-out", sentence, projectors=slides.unavailable))
         elif can_show_together(site):
             for together in progress.track(frames_together(site, site.projector), "Showing all together", None):
                 slides.show(together)  # a cluster takes a while to put them all up, which must not shorten the slide

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.pending_photos import CaptureRecord, PendingPhotos
 from seamwright.capture.recording import capture_steps, photos_in
+from seamwright.model.findings import note
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.pattern_kinds import TOGETHER
+from seamwright.model.shell import typed_command
 from seamwright.model.site import ProjectorEntry, Site
 from seamwright.patterns.probe import probe_pair
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
@@ -88,7 +90,8 @@ def _shoot(group: CameraGroup, inputs: Inputs, pending: PendingPhotos) -> None:
     pending.accept()
     inputs.progress.say("All projectors together: captured.", "success")
     for camera in (camera for camera in group.seeing if group.cameras[camera].unsteady):
-        inputs.progress.say(f"Note: Camera {camera} never saw a steady picture.", "result")
+        unsteady = note("camera-unsteady", f"Camera {camera} never saw a steady picture.", views=[camera])
+        inputs.progress.tell(unsteady, "result")
 
 
 def capture_together(group: CameraGroup, inputs: Inputs, station: str | None, just_seen: Sequence[str]) -> None:
@@ -102,12 +105,9 @@ def capture_together(group: CameraGroup, inputs: Inputs, station: str | None, ju
     if lacks_together(inputs, station):
         pending.save_progress(CaptureRecord("", {}))
         if obstacle := _prepare(group, inputs, _photographed(inputs, station), just_seen):
-            again = f'seamwright capture "{inputs.folder}"' + f' --station "{station}"' * bool(station)
-            inputs.progress.say(
-                f"The frames that all projectors show together were not shot: {obstacle}. {WITHOUT_THEM}\n"
-                f"To add them, put that right and run: {again}",
-                "warning",
-            )
+            again = typed_command("capture", inputs.folder, *(["--station", station] if station else []))
+            sentence = f"The frames that all projectors show together were not shot: {obstacle}. {WITHOUT_THEM}"
+            inputs.progress.tell(note("together-not-shot", sentence, f"To add them, put that right and run: {again}"))
         else:
             _shoot(group, inputs, pending)
     pending.set_aside()

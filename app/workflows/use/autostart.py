@@ -34,7 +34,7 @@ def write_autostart(
     bundle = read_bundle(bundle_path)
     require_projectors(bundle, options, bundle_path)
     for fault in open_playlist(playlist, Timing(0, options.fps), bundle.content_size).faults.values():
-        progress.say(fault.args[0], "warning")
+        progress.tell(fault.finding.doubted_if(False))
     module, show = (
         SYSTEMS[system or {"darwin": "macos", "win32": "windows"}.get(sys.platform, "linux")],
         show.absolute(),

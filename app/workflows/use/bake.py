@@ -15,10 +15,13 @@ def bake_references(path: Path, side_px: int, progress: Progress = SILENT) -> tu
     """Bake a scene's references beside its file. Returns the new file, and how many it holds."""
     scene = read_scene(path)
     for note in scene.notes:
-        progress.say(note, "warning")
+        progress.tell(note)
     if not scene.portals:
         raise SeamwrightError(
-            f"{path} has no portals, so there is nothing to bake.", "Name a scene file with [[cell]] and [[portal]]."
+            "no-portals",
+            f"{path} has no portals, so there is nothing to bake.",
+            "Name a scene file with [[cell]] and [[portal]].",
+            files=[path],
         )
     with offscreen_context() as context:
         gpu_scene, numbers = GpuScene(context, scene), range(len(scene.portals))

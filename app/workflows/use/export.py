@@ -12,6 +12,7 @@ from seamwright.export.registry import EXPORT_FORMATS
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_text, replacing, require_output, write_bytes
+from seamwright.model.findings import Finding, note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.workflows.use.open_bundle import open_bundle
 
@@ -33,7 +34,7 @@ class ProgramExport:
 
     out: Path | None  # None for a program that takes no warp file
     steps: list[str]
-    notes: list[str]
+    notes: list[Finding]
 
 
 _NO_OPTIONS = MpcdiOptions()
@@ -41,12 +42,16 @@ _NO_OPTIONS = MpcdiOptions()
 
 def _mpcdi_options(geometry_level: int, mpcdi: MpcdiOptions) -> dict[str, object]:
     if mpcdi.mpcdi_version not in (None, 1, 2):
-        raise SeamwrightError(f"There is no MPCDI version {mpcdi.mpcdi_version}.", "Choose 1 or 2.")
+        raise SeamwrightError("wrong-option", f"There is no MPCDI version {mpcdi.mpcdi_version}.", "Choose 1 or 2.")
     if mpcdi.grid is not None:
         if len(mpcdi.grid) != 2 or not all(isinstance(side, int) and side >= 2 for side in mpcdi.grid):
-            raise SeamwrightError(f"{mpcdi.grid!r:.40} is no grid.", "Give its columns and rows, 2 or more of each.")
+            raise SeamwrightError(
+                "wrong-option", f"{mpcdi.grid!r:.40} is no grid.", "Give its columns and rows, 2 or more of each."
+            )
         if geometry_level == 1 and tuple(mpcdi.grid) != (32, 32):
-            raise SeamwrightError("Geometry level 1 has a grid of 32 x 32.", "Leave out the level, or the grid.")
+            raise SeamwrightError(
+                "wrong-option", "Geometry level 1 has a grid of 32 x 32.", "Leave out the level, or the grid."
+            )
     return {
         "geometry_level": geometry_level,
         "mpcdi_version": mpcdi.mpcdi_version or 2,
@@ -60,34 +65,44 @@ def _writer_options(
 ) -> dict[str, object]:
     """Return what a format's writer takes, refusing an option that it does not have."""
     if not (chosen := EXPORT_FORMATS.get(name)):
-        raise SeamwrightError(f"There is no format {name!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}.")
+        raise SeamwrightError(
+            "wrong-option", f"There is no format {name!r}.", f"Choose from {', '.join(EXPORT_FORMATS)}."
+        )
     if geometry_level not in ((1, 2) if chosen.options == "mpcdi" else (2,)):
-        raise SeamwrightError(f"{name} has no geometry level {geometry_level}.", "Only MPCDI has levels: 1 and 2.")
+        raise SeamwrightError(
+            "wrong-option", f"{name} has no geometry level {geometry_level}.", "Only MPCDI has levels: 1 and 2."
+        )
     if tolerance_px is not None and (chosen.options != "mesh" or not 0.02 <= tolerance_px <= 20):
         meshes = " and ".join(other for other, entry in EXPORT_FORMATS.items() if entry.options == "mesh")
         raise SeamwrightError(
-            f"{name} has no tolerance of {tolerance_px:g}.", f"Only {meshes} have one: 0.02 to 20 px."
+            "wrong-option", f"{name} has no tolerance of {tolerance_px:g}.", f"Only {meshes} have one: 0.02 to 20 px."
         )
     options: dict[str, object] = {"variant": chosen.variant} if chosen.variant else {}
     if chosen.options == "mpcdi":
         return options | _mpcdi_options(geometry_level, mpcdi)
     if given := [field.name.replace("_", "-") for field in fields(mpcdi) if getattr(mpcdi, field.name) is not None]:
-        raise SeamwrightError(f"{name} takes no --{given[0]}.", "Leave it out, or choose an MPCDI format.")
+        raise SeamwrightError(
+            "wrong-option", f"{name} takes no --{given[0]}.", "Leave it out, or choose an MPCDI format."
+        )
     return options | ({"tolerance_px": tolerance_px or _TOLERANCE_PX} if chosen.options == "mesh" else {})
 
 
-def _spatial_notes(bundle: Bundle, name: str) -> list[str]:
+def _spatial_notes(bundle: Bundle, name: str) -> list[Finding]:
     """Return notes on what a format leaves out because it holds the screen, and not a finished warp."""
     flat = ", ".join(other for other, entry in EXPORT_FORMATS.items() if entry.flat)
-    notes = [f"{name} holds the screen alone. For a warp through the optics, export {flat}."] * bool(bundle.optics)
+    notes = []
+    if bundle.optics:
+        remedy = f"For a warp through the optics, export {flat}."
+        notes.append(note("export-omits-optics", f"{name} holds the screen alone.", remedy))
     if bundle.mapping.bend is not None or any(bundle.mapping.crop):
-        notes.append(f"{name} leaves placing to the program, and so leaves out the picture's bend and crop.")
-    return notes + [NOT_TO_SCALE] * (not bundle.to_scale)
+        sentence = f"{name} leaves placing to the program, and so leaves out the picture's bend and crop."
+        notes.append(note("export-omits-placing", sentence))
+    return notes if bundle.to_scale else [*notes, NOT_TO_SCALE]
 
 
 def _write(
     bundle: Bundle, path: Path, out: Path, name: str, options: dict[str, object], progress: Progress
-) -> list[str]:
+) -> list[Finding]:
     chosen = EXPORT_FORMATS[name]
     notes = [] if chosen.flat else _spatial_notes(bundle, name)
     write = partial(resolve_name(f"seamwright.export.{chosen.writer}"), bundle, notes, **options)
@@ -97,7 +112,12 @@ def _write(
             with replacing(out) as file:
                 write(file=file)
         elif out.exists() and not out.is_dir():
-            raise SeamwrightError(f"{out} is a file, and {name} fills a folder.", "Give --out the name of a folder.")
+            raise SeamwrightError(
+                "output-in-the-way",
+                f"{out} is a file, and {name} fills a folder.",
+                "Give --out the name of a folder.",
+                files=[out],
+            )
         else:
             for file_name, data in write().items():
                 write_bytes(out / file_name, data)
@@ -112,7 +132,7 @@ def export_bundle(
     tolerance_px: float | None = None,
     progress: Progress = SILENT,
     mpcdi: MpcdiOptions = _NO_OPTIONS,
-) -> list[str]:
+) -> list[Finding]:
     """Write the bundle at `path` in the format of that name. Returns notes on what the format leaves out."""
     options = _writer_options(name, geometry_level, tolerance_px, mpcdi)
     return _write(open_bundle(path, progress), path, out, name, options, progress)
@@ -123,7 +143,7 @@ def program_key(name: str) -> str:
     for key in PROGRAMS:
         if key.replace("-", "") == re.sub(r"[-_ ]", "", name.lower()):
             return key
-    raise SeamwrightError(f"There is no program {name!r}.", f"Choose from {', '.join(PROGRAMS)}.")
+    raise SeamwrightError("wrong-option", f"There is no program {name!r}.", f"Choose from {', '.join(PROGRAMS)}.")
 
 
 def suggested_name(program: str) -> str:
@@ -163,7 +183,9 @@ def export_for(
     chosen = PROGRAMS[program_key(program)]
     profiles = [other for other, entry in EXPORT_FORMATS.items() if entry.options == "mpcdi"]
     if name not in (None, chosen.format) and not (name in profiles and chosen.format in profiles):
-        raise SeamwrightError(f"{name} is not the format for {chosen.title}.", "Give --for or --format alone.")
+        raise SeamwrightError(
+            "wrong-option", f"{name} is not the format for {chosen.title}.", "Give --for or --format alone."
+        )
     if not (name := name or chosen.format):
         return ProgramExport(None, _steps(chosen, open_bundle(bundle_path, progress), bundle_path, out), [])
     if name in profiles:

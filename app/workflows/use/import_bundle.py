@@ -17,6 +17,7 @@ from seamwright.model.bundle import Bundle, Projector, SurfaceSummary, write_bun
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import require_output
 from seamwright.model.files.settings import require_name
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.light import FULL_WEIGHT
@@ -30,7 +31,7 @@ _OVERHEAD_COSINE = 0.9  # within 25 degrees of straight up
 _BAND_SINE = 0.6  # a wide screen within 37 degrees of the horizon would leave most of a dome master unused
 
 
-def _names(regions: Sequence[Region], notes: list[str]) -> list[str]:
+def _names(regions: Sequence[Region], notes: list[Finding]) -> list[str]:
     """Return the regions' names, numbered if they could not name files."""
     names = [region.name for region in regions]
     try:
@@ -38,7 +39,7 @@ def _names(regions: Sequence[Region], notes: list[str]) -> list[str]:
             return names
     except SeamwrightError:
         pass
-    notes.append("The projectors' names could not name files, and were numbered.")
+    notes.append(note("import-renamed", "The projectors' names could not name files, and were numbered."))
     return [f"{n}-{re.sub(r'[^A-Za-z0-9-]', '_', name)[:50]}" for n, name in enumerate(names, 1)]
 
 
@@ -93,29 +94,40 @@ def import_bundle(
     conventions: str = "",
 ) -> Bundle:
     """Turn another tool's files into a bundle, and write it. `size` is for files that do not state their own."""
-    notes, given = list[str](), parsed(conventions, READ)
+    notes, given = list[Finding](), parsed(conventions, READ)
     with progress.step("Reading"):
         regions = read_regions(paths, size, given, notes)
     require_output(out, *paths)
     if len({region.warp.shape[2] for region in regions}) > 1:
-        raise SeamwrightError("Some of those warps are 2D, and some 3D.", "Import each kind by itself.")
+        raise SeamwrightError(
+            "import-unusable", "Some of those warps are 2D, and some 3D.", "Import each kind by itself."
+        )
     named = progress.track(zip(_names(regions, notes), regions, strict=True), "Importing", len(regions))
     found = {name: _projector(name, region) for name, region in named}
     if not (projectors := [projector for projector in found.values() if projector]):
-        raise SeamwrightError(f"{paths[0]} lights nothing.", "Check that its warps and blends were exported whole.")
-    notes += [f"{name} lights nothing, and is left out." for name, projector in found.items() if not projector]
+        raise SeamwrightError(
+            "import-unusable",
+            f"{paths[0]} lights nothing.",
+            "Check that its warps and blends were exported whole.",
+            files=[paths[0]],
+        )
+    unlit = [name for name, projector in found.items() if not projector]
+    notes += [note("import-left-out", f"{name} lights nothing, and is left out.", projectors=[name]) for name in unlit]
     try:
         with np.errstate(divide="ignore", invalid="ignore"):  # an exactly level screen has no height
             mapping, content_size, others = _placed(projectors, np.array(eye_mm, np.float64))
     except (SeamwrightError, ValueError) as error:
         raise SeamwrightError(
+            "import-unusable",
             f"No picture fits the warps of {paths[0]}: they have no area, or lie outside it.",
             "Check that they were exported whole, and any --conventions and --eye.",
+            files=[paths[0]],
         ) from error
     if projectors[0].uvs is None and "y-up" not in given and _overhead(projectors):
-        notes.append("The screen lies overhead. If the file has z up and y ahead, add --conventions z-up.")
-    notes.append("It was imported, so its accuracy is the other tool's, and is not known here.")
+        remedy = "If the file has z up and y ahead, add --conventions z-up."
+        notes.append(note("import-axes", "The screen lies overhead.", remedy))
+    notes.append(note("imported", "It was imported, so its accuracy is the other tool's, and is not known here."))
     surface = SurfaceSummary("imported", f"as {paths[0].name} gives it", None, None)
-    bundle = Bundle(surface, mapping, content_size, projectors, {}, list(dict.fromkeys(notes)), [], others)
+    bundle = Bundle(surface, mapping, content_size, projectors, {}, list(dict.fromkeys(notes)), others)
     write_bundle(out, bundle)
     return bundle

@@ -10,5 +10,5 @@ from seamwright.model.progress import Progress
 def open_bundle(path: Path, progress: Progress) -> Bundle:
     """Read a bundle, and warn of its doubts."""
     bundle = read_bundle(path)
-    repeat_doubts(path, bundle.doubts, lambda message: progress.say(message, "warning"))
+    repeat_doubts(path, bundle.findings, lambda message: progress.say(message, "warning"))
     return bundle

@@ -26,7 +26,7 @@ def _open_log(options: Options, progress: Progress) -> ShowLog | None:
         if not options.unattended or not options.log:
             raise
         spare = state_folder() / default_log(options.log).name
-        progress.say(f"{error.args[0]} The log goes to {spare}, if it can.")
+        progress.say(f"{error.finding.sentence} The log goes to {spare}, if it can.")
         with suppress(SeamwrightError):
             return ShowLog(spare)
     return None

@@ -73,7 +73,7 @@ def _write_videos(
             for recorder, image in zip(recorders, renderer.frames(picture, blend), strict=True):
                 recorder.add_frame(time, image)
         if not written:
-            raise SeamwrightError(f"{name} gives no picture.", "Copy it again.")
+            raise SeamwrightError("no-picture", f"{name} gives no picture.", "Copy it again.")
 
 
 def render_scene(
@@ -91,7 +91,7 @@ def render_scene(
     plan = scene.plan_for(bundle, [])
     head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
     for note in head.notes if head else ():
-        progress.say(note, "warning")
+        progress.tell(note)
     seconds = max(scene.recorded_s, head.recorded_s if head else 0)
     with _renderer(bundle, OutputSettings(bundle.mapping, plan=plan), preview) as renderer, ExitStack() as stack:
         paths = [out / f"{name}.{'mp4' if seconds else 'png'}" for name in renderer.sizes]
@@ -132,7 +132,9 @@ def render_content(
         return render_scene(bundle_path, scene, out, blend, fps, progress=progress)
     bundle = open_bundle(bundle_path, progress)
     if is_live(name):
-        raise SeamwrightError(f"{name} is live, and has no end to render to.", "Show it with `seamwright play`.")
+        raise SeamwrightError(
+            "content-unsuited", f"{name} is live, and has no end to render to.", "Show it with `seamwright play`."
+        )
     source = source_for(name, Timing(0, fps), bundle.content_size, [p.name for p in bundle.projectors])
     survey = survey_video(name) if Path(name).is_file() and not is_still(name) else Survey(None, None, 8, (), 0)
     bits = 8 if preview else bits or (10 if survey.bits > 8 else 8)
@@ -141,7 +143,9 @@ def render_content(
     with _renderer(bundle, settings, preview) as renderer:
         paths = [out / f"{output}.{'png' if is_still(name) else 'mp4'}" for output in renderer.sizes]
         if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
-            raise SeamwrightError(f"A frame would take the place of {name}.", "Give --out another folder.")
+            raise SeamwrightError(
+                "output-in-the-way", f"A frame would take the place of {name}.", "Give --out another folder."
+            )
         if is_still(name):
             picture = next(source(Cue(0, lambda: 0, Event(), progress.say, None)))[1]
             assert picture

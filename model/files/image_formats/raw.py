@@ -19,6 +19,7 @@ _GAMMA = 2.2, 0  # a plain power, which is what the decoder expects of a camera
 def _rawpy(name: str) -> Any:
     if not find_spec("rawpy"):
         raise SeamwrightError(
+            "library-missing",
             f"{name} is a camera's raw file, and reading those needs the extra named raw.",
             'In Seamwright\'s folder, run: pip install ".[raw]". Or convert the photos to JPEG.',
         )

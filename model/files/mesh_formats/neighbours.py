@@ -42,7 +42,8 @@ class Neighbours:
         try:
             data = self._read(name)
         except (ValueError, OSError, SeamwrightError) as error:
-            self.faults.append(str(error).partition("\n")[0].rstrip("."))
+            cause = error.finding.sentence if isinstance(error, SeamwrightError) else str(error)
+            self.faults.append(cause.rstrip("."))
             raise FileNotFoundError(name) from error
         self.digest.update(data)
         return data

@@ -75,7 +75,9 @@ class BackgroundRenderer:
                 self._frames = {name: with_newest(self._frames.get(name, []), frame) for name, frame in answer.items()}
                 drawn = viewpoint.key
         except (EOFError, OSError):
-            self._failure = SeamwrightError("The process that draws the scene has stopped.", "Use another --method.")
+            self._failure = SeamwrightError(
+                "renderer-stopped", "The process that draws the scene has stopped.", "Use another --method."
+            )
 
     def frames(self, viewpoint: Viewpoint) -> dict[str, list[DepthFrame]]:
         """Ask for that viewpoint next, and return each projector's frames so far."""

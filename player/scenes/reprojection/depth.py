@@ -31,10 +31,14 @@ def read_depth_image(clip: Array, colour: moderngl.Texture | Array, depth: moder
     is_colour = pixels.dtype == np.uint8 and pixels.shape[2] >= 3
     if not is_colour or depths.dtype.kind != "f" or pixels.shape[:2] != depths.shape[:2]:
         raise SeamwrightError(
-            "The frame's colour and depth do not go together.", "Give 8-bit RGB or RGBA, and floats of the same size."
+            "frame-invalid",
+            "The frame's colour and depth do not go together.",
+            "Give 8-bit RGB or RGBA, and floats of the same size.",
         )
     if clip.shape != (4, 4) or not np.isfinite(clip).all() or not abs(np.linalg.det(clip[[0, 1, 3], :3])) > 0:
-        raise SeamwrightError("The frame's matrix is no perspective.", "Give it by rows, as Warper.camera does.")
+        raise SeamwrightError(
+            "frame-invalid", "The frame's matrix is no perspective.", "Give it by rows, as Warper.camera does."
+        )
     return DepthImage.drawn_with(clip, np.ascontiguousarray(pixels[..., :3]), depths[..., 0])
 
 

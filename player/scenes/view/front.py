@@ -32,6 +32,7 @@ class ScreenFront:
         """Raise an error if the eye is behind the screen."""
         if not np.isfinite(eye_mm).all() or not self.faces(eye_mm):
             raise SeamwrightError(
+                "eye-behind-screen",
                 f"The eye at {describe_point(eye_mm)} is behind the screen.",
                 f"Give it in the room's frame, in which {describe_point(self._viewer)} is in front; "
                 "or check [tracker].",

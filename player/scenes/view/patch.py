@@ -57,7 +57,12 @@ class Patch:
         corners = cv2.dilate(self.lit_cells.astype(np.uint8), np.ones((2, 2), np.uint8))
         self.lit_nodes = (corners > 0) & np.isfinite(down + across + self.nodes_mm)[..., 0]
         if self.lit_nodes.sum() < 4:
-            raise SeamwrightError(f"{projector.name} lights next to nothing of the screen.", "Calibrate it again.")
+            raise SeamwrightError(
+                "projector-unlit",
+                f"{projector.name} lights next to nothing of the screen.",
+                "Calibrate it again.",
+                projectors=[projector.name],
+            )
         outline = self.lit_nodes & (cv2.erode(corners, CROSS) == 0)
         chosen = np.union1d(sample_indices(_INNER_SAMPLES, self.lit_nodes), sample_indices(_OUTLINE_SAMPLES, outline))
         self.points_mm, self.pixels, self._across, self._down = (

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import DATASETS
+from helpers import DATASETS, coded, codes
 from helpers.rigs import SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pair, wall
 from helpers.truth import assert_seamless, look_up
 from seamwright import calibrate
@@ -42,7 +42,7 @@ def test_a_projector_bounced_off_a_spherical_mirror(tmp_path):
     bundle, truth = calibrated_rig(rig([DOME], [bounced, FILL_IN], fisheye_pair(800)), tmp_path)
     assert assert_seamless(bundle, truth).shape_rms_mm < 3
     assert bundle.projectors[0].device is None
-    assert any("fit no lens" in note for note in bundle.notes)
+    assert "no-lens" in codes(bundle.findings)
 
 
 @pytest.mark.slow
@@ -89,11 +89,11 @@ def test_one_camera_closes_the_seams_of_a_flat_screen_and_a_board_on_it_gives_it
     plan = rig([wall(-2500, 2700, 1200)], SIDE_BY_SIDE, [camera], obstacle=[wall(-3200, reflectance=0.15)], board=board)
     bundle, truth = calibrated_rig(plan, tmp_path)
     assert assert_seamless(bundle, truth).shape_rms_mm > 50
-    assert "lengths are not to scale" in " ".join(bundle.notes)
+    assert "not-to-scale" in codes(bundle.findings)
     on_screen = Pose(np.diag([1.0, -1, -1]), np.array([0, 0, -2500.0]))
     light = next(light_from_board(plan.board, SimulatedCamera(truth.first_camera, truth.scene), [on_screen]))
     cv2.imwrite(str(tmp_path / "boards/left/Screen.png"), develop(light, plan.photos, np.random.default_rng(0)))
     calibrate(tmp_path, tmp_path / "site.bundle")
     bundle = read_bundle(tmp_path / "site.bundle")
     assert assert_seamless(bundle, truth).shape_rms_mm < 5
-    assert "come from the board" in " ".join(bundle.notes)
+    assert "come from the board" in coded(bundle.findings, "taken-as-flat")

@@ -4,15 +4,19 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import codes
 from helpers.rigs import CURVE, SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pair
 from seamwright import SeamwrightError, calibrate
 from seamwright.model.bundle import read_bundle
 
-DIAGNOSES = ("overexposed", "out of focus", "moved", "partly unseen", "baseline is too short", "too little overlap")
+DIAGNOSES = (
+    *("overexposed", "out-of-focus", "camera-jolted", "camera-moved", "drift-corrected"),
+    *("dark-unseen", "baseline-short", "overlap-narrow"),
+)
 
 
-def diagnosed(remarks):
-    return [phrase for phrase in DIAGNOSES if phrase in " ".join(remarks)]
+def diagnosed(findings):
+    return [code for code in DIAGNOSES if code in codes(findings)]
 
 
 def rewritten(site, pattern, change):
@@ -23,9 +27,8 @@ def rewritten(site, pattern, change):
     try:
         calibrate(site, site / "site.bundle")
     except SeamwrightError as error:
-        return [str(error)], []
-    bundle = read_bundle(site / "site.bundle")
-    return bundle.doubts, bundle.notes
+        return [error.finding, *error.related]
+    return read_bundle(site / "site.bundle").findings
 
 
 def shifted(right, down):
@@ -36,32 +39,32 @@ def shifted(right, down):
 
 def test_sound_sites_get_none(small_calibrated, bundle):
     for sound in (read_bundle(small_calibrated / "site.bundle"), bundle):
-        assert diagnosed(sound.notes + sound.doubts) == []
+        assert diagnosed(sound.findings) == []
 
 
 def test_bright_soft_and_noisy_photos_get_none(small_site):
     rng = np.random.default_rng(0)
-    doubts, notes = rewritten(
+    found = rewritten(
         small_site,
         "captures/*/*/*",
         lambda p: np.clip(1.08 * cv2.GaussianBlur(p, (0, 0), 0.7) + rng.normal(0, 4, p.shape), 0, 255).astype(np.uint8),
     )
-    assert diagnosed(doubts + notes) == []
+    assert diagnosed(found) == []
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("pattern", "change", "phrase", "where"),
+    ("pattern", "change", "code", "where"),
     [
-        ("captures/b/left/*", lambda photo: cv2.convertScaleAbs(photo, alpha=1.8), "overexposed", "b, camera left"),
-        ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 2.3), "out of focus", "a, camera right"),
-        ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 7), "out of focus", "a, camera right"),
+        ("captures/b/left/*", lambda photo: cv2.convertScaleAbs(photo, alpha=1.8), "overexposed", ("b", "left")),
+        ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 2.3), "out-of-focus", ("a", "right")),
+        ("captures/a/right/*", lambda photo: cv2.GaussianBlur(photo, (0, 0), 7), "out-of-focus", ("a", "right")),
     ],
 )
-def test_poor_photos(small_site, pattern, change, phrase, where):
-    doubts, notes = rewritten(small_site, pattern, change)
-    assert diagnosed(doubts + notes) == [phrase]
-    assert f"{where}: the photos are {phrase}" in " ".join(doubts + notes)
+def test_poor_photos(small_site, pattern, change, code, where):
+    found = rewritten(small_site, pattern, change)
+    assert diagnosed(found) == [code]
+    assert [(*f.projectors, *f.views) for f in found if f.code == code] == [where]
 
 
 @pytest.mark.slow
@@ -75,8 +78,8 @@ def test_poor_photos(small_site, pattern, change, phrase, where):
     ],
 )
 def test_a_camera_that_moved_is_never_called_good(small_site, pattern, shift, phrase):
-    doubts, _ = rewritten(small_site, pattern, shifted(*shift))
-    assert phrase in " ".join(doubts)
+    found = rewritten(small_site, pattern, shifted(*shift))
+    assert phrase in " ".join(str(finding) for finding in found if finding.severity != "note")
 
 
 def pair(apart=360, throw=0.75, aim_x=0):
@@ -86,18 +89,18 @@ def pair(apart=360, throw=0.75, aim_x=0):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("projectors", "cameras", "phrase"),
+    ("projectors", "cameras", "code"),
     [
-        (SIDE_BY_SIDE, pair(throw=1.0, aim_x=-500), "partly unseen"),
-        (SIDE_BY_SIDE, pair(apart=30), "baseline is too short"),
+        (SIDE_BY_SIDE, pair(throw=1.0, aim_x=-500), "dark-unseen"),
+        (SIDE_BY_SIDE, pair(apart=30), "baseline-short"),
         (
             [projector(n, [x * 500, 0, 0], [x * 842, 0, -2500]) for n, x in (("a", -1), ("b", 1))],
             pair(throw=0.6),
-            "too little overlap",
+            "overlap-narrow",
         ),
     ],
 )
-def test_a_poor_rig(tmp_path, projectors, cameras, phrase):
+def test_a_poor_rig(tmp_path, projectors, cameras, code):
     bundle, _ = calibrated_rig(rig([CURVE | {"span": 100}], projectors, cameras), tmp_path)
-    assert diagnosed(bundle.notes + bundle.doubts) == [phrase]
-    assert phrase != "baseline is too short" or diagnosed(bundle.doubts)
+    assert diagnosed(bundle.findings) == [code]
+    assert code != "baseline-short" or diagnosed(bundle.doubts)

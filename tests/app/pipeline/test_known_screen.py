@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from helpers import append
+from helpers import append, codes
 from helpers.truth import look_up
 from seamwright.model.bundle import read_bundle
 from seamwright.model.geometry.nodes import grid_triangles
@@ -87,7 +87,7 @@ def test_bad_marks_are_named(site, command, truth, change, message):
 
 
 def test_a_wrong_board_size_makes_the_marks_doubtful(site, command, truth):
-    assert "marks disagree" in run(site, command, marks(truth, scale=1.05)).doubts[0]
+    assert codes(run(site, command, marks(truth, scale=1.05)).doubts)[0] == "marks-disagree"
 
 
 @pytest.mark.parametrize("name", ["screen.obj", "screen.glb"])

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import coded, codes
 from helpers.rigs import SMALL_RIG, calibrated_rig
 from helpers.truth import assert_seamless
 from seamwright import SeamwrightError, calibrate
@@ -14,7 +15,6 @@ from seamwright.model.bundle import read_bundle
 from seamwright.simulate.rig import Knock
 
 pytestmark = pytest.mark.slow
-UNCHECKED = "could not be checked"
 
 
 def unsteady(knocks=(), **photos):
@@ -42,7 +42,7 @@ def test_shake_and_sag_are_taken_out(sinking):
     _, bundle, truth = sinking
     true_px = assert_seamless(bundle, truth, seam_px=0.05).seam_rms_px
     assert 0.5 < true_px / bundle.predicted_seam_px < 2
-    assert "That is corrected" in " ".join(bundle.notes) and UNCHECKED not in " ".join(bundle.notes)
+    assert "drift-corrected" in codes(bundle.findings) and "drift-unchecked" not in codes(bundle.findings)
 
 
 def test_without_the_shared_frames_the_same_photos_are_doubted(sinking, site):
@@ -50,12 +50,12 @@ def test_without_the_shared_frames_the_same_photos_are_doubted(sinking, site):
     bundle = rerun(site)
     true_px = sinking[2].measure(bundle).seam_rms_px
     assert true_px > 0.5 and 0.4 < true_px / bundle.predicted_seam_px < 2.5
-    assert "camera was unsteady" in bundle.doubts[-1] and "patterns/together" in bundle.doubts[-1]
+    assert bundle.doubts[-1].code == "seam-off" and "patterns/together" in bundle.doubts[-1].remedy
 
 
 def test_a_steady_camera_without_them_gets_only_a_note(small_calibrated):
     bundle = read_bundle(small_calibrated / "site.bundle")
-    assert UNCHECKED in " ".join(bundle.notes) and not bundle.doubts
+    assert "drift-unchecked" in codes(bundle.findings) and not bundle.doubts
 
 
 def test_photos_that_bear_a_cameras_numbers_give_the_same_result(sinking, site):
@@ -77,14 +77,14 @@ def test_a_missing_photo_and_one_of_another_size_are_named(site):
 def test_exchanged_folders_are_named(site):
     for old, new in (("a", "spare"), ("b", "a"), ("spare", "b")):
         (site / "captures" / old).rename(site / "captures" / new)
-    assert "a, camera left: its folder holds photos of b" in rerun(site).doubts[0]
+    assert "a, camera left: its folder holds photos of b" in coded(rerun(site).doubts, "projectors-exchanged")
 
 
 def test_shared_frames_that_are_older_than_a_projectors_photos_are_doubted(site):
     for path in site.glob("captures/a/*/*"):
         os.utime(path, (path.stat().st_mtime + 3600,) * 2)
     shutil.rmtree(site / "results")
-    assert "which are older than its photos" in rerun(site).doubts[0]
+    assert rerun(site).doubts[0].code == "together-outdated"
 
 
 def test_a_small_knock_of_one_camera_is_taken_out(tmp_path):
@@ -96,4 +96,4 @@ def test_a_small_knock_of_one_camera_is_taken_out(tmp_path):
 def test_a_projector_that_was_knocked_after_its_photos_is_doubted(tmp_path, degrees, phrase):
     knocks = [{"name": "a", "before": "b", "up": degrees}] * (1 if degrees > 0 else 3)
     doubts = calibrated_rig(unsteady(knocks), tmp_path)[0].doubts
-    assert doubts[0].startswith("a, camera left") and phrase in doubts[0]
+    assert (doubts[0].projectors, doubts[0].views) == (("a",), ("left",)) and phrase in doubts[0].sentence

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from helpers import append
+from helpers import append, coded, codes
 from helpers.arrangements import (
     DOME,
     FISHEYE,
@@ -146,7 +146,8 @@ def test_the_picture_stays_put_when_a_knocked_projector_is_shot_again(curve, tmp
 def test_the_shape_is_found(tmp_path, plan, kind, shape_mm):
     bundle, truth = calibrated_rig(plan, tmp_path)
     if kind == "sphere":  # the four in the cove do not reach the zenith
-        assert "unlit, in its middle (a dome's zenith)" in bundle.doubts.pop()
+        assert "unlit, in its middle (a dome's zenith)" in coded(bundle.doubts, "gap")
+        bundle.findings.remove(bundle.doubts[-1])
     assert assert_seamless(bundle, truth).similar_rms_mm < shape_mm
     assert bundle.surface.kind == kind
     assert [c.lens.kind for c in bundle.cameras.values()] == [c.lens for c in plan.camera] * max(len(plan.station), 1)
@@ -175,7 +176,7 @@ def test_one_camera_on_a_wall(tmp_path):
     bundle, truth = calibrated_rig(no_board([wall(-2500, dent_mm=1)], HIGH_PAIR, [LOW_CAMERA]), tmp_path)
     figures = assert_seamless(bundle, truth)
     assert bundle.surface.kind == "plane"
-    assert "slant" in " ".join(bundle.notes)
+    assert {"slant-guessed", "slant-unknown"} & set(codes(bundle.findings))
     assert figures.similar_rms_mm < 15 if bundle.mapping.kind == "flat" else bend_from_the_camera(bundle, truth) < 0.005
 
 
@@ -184,7 +185,7 @@ def test_one_camera_in_a_corner_closes_the_seams_and_claims_no_shape(tmp_path, c
     bundle, truth = calibrated_rig(ONE_CAMERA_IN_A_CORNER, tmp_path)
     assert_seamless(bundle, truth, seam_px=0.2)
     assert (bundle.surface.kind, bundle.mapping.kind) == ("unknown", "perspective")
-    assert "right as seen from camera cam" in " ".join(bundle.notes)
+    assert "shape-unknown" in codes(bundle.findings)
     assert bend_from_the_camera(bundle, truth) < 0.005
     for arguments in (["report"], ["pose"], ["cameras"]):
         assert command(*arguments, tmp_path).code == 0
@@ -196,7 +197,7 @@ def test_one_camera_in_a_corner_closes_the_seams_and_claims_no_shape(tmp_path, c
 def test_a_shape_that_site_toml_names_wrongly_is_doubted(tmp_path):
     plan = no_board(FOLDED, HIGH_PAIR, [LOW_CAMERA | {"throw_ratio": 0.7}], surface={"kind": "sphere"})
     bundle, truth = calibrated_rig(plan, tmp_path)
-    assert "does not look like a sphere" in " ".join(bundle.doubts)
+    assert "not-that-shape" in codes(bundle.doubts)
     assert truth.measure(bundle).worst_seam_rms_px < 0.25
 
 
@@ -207,7 +208,7 @@ def test_a_camera_among_the_projectors_sees_no_depth_and_claims_no_curve(tmp_pat
     bundle, truth = calibrated_rig(no_board([CURVE], stacked, [camera("cam", [0, 0, 0], throw=0.7)]), tmp_path)
     assert_seamless(bundle, truth)
     assert bundle.mapping.kind == "perspective"
-    assert "right as seen from camera cam" in " ".join(bundle.notes)
+    assert "shape-unknown" in codes(bundle.findings)
     assert bend_from_the_camera(bundle, truth) < 0.01
 
 
@@ -219,7 +220,7 @@ def test_stations_a_finger_apart_on_an_irregular_screen_count_as_one_place(tmp_p
     )
     assert_seamless(bundle, truth, seam_px=0.2)
     assert bundle.surface.kind == "unknown"
-    assert "too close together" in " ".join(bundle.notes)
+    assert "one-view-used" in codes(bundle.findings)
 
 
 @pytest.mark.slow

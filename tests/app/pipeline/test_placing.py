@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import append
+from helpers import append, codes
 from helpers.placing import (
     BEFORE_A_WALL,
     BORDER,
@@ -59,7 +59,7 @@ def test_a_change_of_placement_loads_no_stage(site):
 def test_a_screen_before_a_pale_wall_is_filled_by_each_route(tmp_path, command):
     simulate_site(BEFORE_A_WALL, tmp_path)
     plain, truth, pins = placed(tmp_path), Truth(BEFORE_A_WALL), pins_in_photo(BEFORE_A_WALL, FLAT)
-    assert (plain.surface.kind, 'set fit = "screen"' in plain.notes[-1]) == ("plane", True)
+    assert (plain.surface.kind, "picture-overshoots" in codes(plain.findings)) == ("plane", True)
     around = np.vstack(
         [np.linspace(a, b, 4, endpoint=False) for a, b in zip(CORNERS, np.roll(CORNERS, -1, 0), strict=True)]
     )
@@ -106,7 +106,7 @@ def test_one_camera_finds_a_bordered_screens_slant_and_holds_the_picture_after_a
     simulate_site(later := knocked(12, 5, plan=BORDERED), tmp_path / "later")
     shutil.copytree(tmp_path / "later/captures/b", site / "captures/b", dirs_exist_ok=True)
     held = placed(site, pin=pins)
-    assert "stays where it was" in held.notes[-1]
+    assert "picture-held" in codes(held.findings)
     assert_fills(held, later, FLAT, 4)
 
 
@@ -125,7 +125,7 @@ def test_an_unlit_edge_is_named_and_pins_stand_in_for_it_while_a_post_is_no_edge
     things = [post, BORDER | border | {"width_mm": 2920}, PALE_WALL]
     plan = rig([wall(0, 2800, 1100) | screen], OVERSHOOTING, PAIR, obstacle=things)
     simulate_site(plan, tmp_path)
-    (doubt,) = placed(tmp_path, content=SCREEN).doubts
+    (doubt,) = map(str, placed(tmp_path, content=SCREEN).doubts)
     assert re.match(r"The screen's left edge is unlit.*\[\[pin\]\]", doubt)
     picture = FlatPicture(2800, middle_x=-200)
     bundle = placed(tmp_path, content=SCREEN, pin=pins_in_photo(plan, picture, CORNERS[[0, 3]]))
@@ -138,7 +138,7 @@ def test_an_unseen_edge_is_named_and_pins_may_be_at_any_station(tmp_path):
     stations = [{"name": "first"}, {"name": "second", "at_mm": [500, 200, 100]}]
     plan = rig([wall(-2500, 2400, 1100)], OVERSHOOTING, [camera], station=stations, photos={"boards": False})
     simulate_site(plan, tmp_path)
-    assert "The screen's left edge is out of the cameras' view" in placed(tmp_path, content=SCREEN).doubts[-1]
+    assert "The screen's left edge is out of the cameras' view" in placed(tmp_path, content=SCREEN).doubts[-1].sentence
     places, pins = np.array([[0.3, 0], [1, 0], [1, 1], [0.3, 1]]), []
     for place, station in zip(places, 2 * plan.station, strict=True):
         pixel = SimulatedOptics(station.carried(plan.camera[0])).pixels(FLAT.points(place[None]))[0]

@@ -12,10 +12,10 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import append, replace_text
+from helpers import append, codes, replace_text
 from seamwright.fit.adjustment import solve
 from seamwright.model.bundle import read_bundle
-from seamwright.model.findings import Findings
+from seamwright.model.findings import note
 from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.pipeline import fingerprints
 from seamwright.pipeline.pipeline import Pipeline
@@ -125,7 +125,7 @@ def test_a_new_stage_is_one_module_and_one_line(site, command, monkeypatch):
         return len(pipeline[BLEND])
 
     def findings(pipeline):
-        return Findings([f"There are {pipeline[stage]} projectors."])
+        return [note("counted", f"There are {pipeline[stage]} projectors.")]
 
     stage = Stage("count", count, needs=(BLEND,), stores=int, findings=findings)
     monkeypatch.setitem(sys.modules, "seamwright.pipeline.stages.count", SimpleNamespace(COUNT=stage))
@@ -163,7 +163,7 @@ def test_a_stalled_solver_makes_the_calibration_doubtful(site, command, monkeypa
     (site / "results/adjust.zip").unlink()
     figures = json.loads(command("run", site, "--json").out)
     assert not figures["good"]
-    assert any(doubt.startswith("The bundle adjustment stalled after 6 iterations") for doubt in figures["doubts"])
+    assert "fit-stalled" in codes(figures["findings"])
     assert "Doubt: The bundle adjustment stalled" in command("blend", site).out
 
 

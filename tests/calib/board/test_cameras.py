@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from helpers import coded, codes
 from helpers.geometry import device_at, opencv_pixels
 from seamwright import SeamwrightError
 from seamwright.calib.board.cameras import calibrate_cameras
@@ -44,7 +45,7 @@ def test_cameras_of_different_sizes_and_one_upside_down():
     rig = calibrate_cameras(board_views(), CHESS, AUTO)
     assert_true_cameras(rig)
     assert rig.rms_px == pytest.approx(0.05 * 2**0.5, rel=0.15)
-    assert (rig.notes, rig.doubts) == ([], [])
+    assert rig.findings == []
 
 
 def test_bad_poses_are_dropped_and_named():
@@ -55,12 +56,14 @@ def test_bad_poses_are_dropped_and_named():
     right["7"] = [(None, 0.0)]
     rig = calibrate_cameras(found, CHESS, AUTO)
     assert_true_cameras(rig)
-    assert rig.notes[0] == "Camera right: found no board in 7."
-    assert sorted(note.split(":")[0] for note in rig.notes[1:]) == [f"Dropped board pose {n}" for n in (2, 3, 5)]
+    assert coded(rig.findings, "board-not-found") == "Camera right: found no board in 7."
+    assert sorted(note.sentence.split(":")[0] for note in rig.findings[1:]) == [
+        f"Dropped board pose {n}" for n in (2, 3, 5)
+    ]
 
 
 def test_boards_that_were_never_tilted_are_doubtful():
-    assert "focal length" in calibrate_cameras(board_views(tilt=0.01, poses=5), CHESS, AUTO).doubts[0]
+    assert "board-focal-unsure" in codes(calibrate_cameras(board_views(tilt=0.01, poses=5), CHESS, AUTO).findings)
 
 
 def test_poses_need_equal_names():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from helpers import coded
 from helpers.geometry import opencv_pixels
 from seamwright.calib.board.cameras import calibrate_cameras
 from seamwright.calib.board.detect import BoardView
@@ -41,8 +42,8 @@ def assert_true(rig, cameras):
 )
 def test_oblong_squares_are_named_and_kept_out_of_the_cameras(truth, squares, printed, note):
     rig = calibrated(truth, squares, printed)
-    assert len(rig.notes) == 1
-    assert note in rig.notes[0]
+    assert len(rig.findings) == 1
+    assert note in coded(rig.findings, "board-oblong")
     assert_true(rig, truth.cameras)
 
 
@@ -50,8 +51,8 @@ def test_oblong_squares_are_named_and_kept_out_of_the_cameras(truth, squares, pr
 @pytest.mark.parametrize(("stretch", "notes"), [(1, 1), (1.01, 2)])
 def test_a_bend_is_told_from_a_stretch(truth, stretch, notes):
     rig = calibrated(truth, printed=(stretch, 1), curvature=1e-4)
-    assert len(rig.notes) == notes
-    assert "bent" in rig.notes[-1]
+    assert len(rig.findings) == notes
+    assert rig.findings[-1].code == "board-bent"
     assert_true(rig, truth.cameras)
 
 
@@ -59,5 +60,5 @@ def test_a_bend_is_told_from_a_stretch(truth, stretch, notes):
 def test_oblong_pixels_are_found_and_not_blamed_on_the_board(truth, aspect):
     cameras = [replace(c, lens=replace(c.lens, focal_px=c.lens.focal_px * [1, aspect])) for c in truth.cameras]
     rig = calibrated(truth, cameras=cameras)
-    assert rig.notes + rig.doubts == []
+    assert rig.findings == []
     assert_true(rig, cameras)

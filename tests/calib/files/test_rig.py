@@ -128,7 +128,7 @@ def saved(folder, files):
 def test_other_layouts(tmp_path, layout):
     rig = read_calibration(saved(tmp_path, LAYOUTS[layout]), "mm", SIZES)
     assert_as_opencv(rig)
-    assert len(rig.notes) == (layout == "transposed")
+    assert len(rig.findings) == (layout == "transposed")
 
 
 def kalibr(**changes):
@@ -161,7 +161,7 @@ def test_kalibr_and_matlab(tmp_path, tree):
     project = cv2.fisheye.projectPoints if "equidistant" in str(tree) else cv2.projectPoints
     expected = project(point, TURN, ENTRIES["T"], matrix, np.array([-0.1, 0.02, 0.001, 0.002]))[0]
     np.testing.assert_allclose(rig.cameras["right"].project(point[0] * [1, -1, -1]), expected.reshape(1, 2), atol=0.01)
-    assert not rig.notes
+    assert not rig.findings
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from helpers import codes
 from helpers.geometry import device_at, on_ellipsoid, on_plane, opencv_pixels
 from helpers.placing import CORNERS, CURVED, DOME, FLAT, FlatPicture, bundle_for, exact_room
 from seamwright import SeamwrightError
 from seamwright.fit.blend.mask_shapes import MaskShape
 from seamwright.fit.content.light_limits import CameraMask
+from seamwright.model.findings import note
 from seamwright.model.geometry.shapes import Cylinder, Plane, Sphere
 
 SIZE, AHEAD, BACK = (160, 120), np.array([0, 0, -2500.0]), np.array([0, 0, 1.0])
@@ -53,7 +55,7 @@ def test_four_pins_fix_a_flat_picture_even_outside_the_light():
     assert bundle.content_size[0] / bundle.content_size[1] == pytest.approx(2400 / 1100, rel=0.03)
     wide = bundle_for(WALL, pins(FlatPicture(3100)))
     assert (worst_mm(wide, FlatPicture(3100)) < 0.2, wide.doubts) == (True, [])
-    assert "cut off or unlit" in wide.notes[-1]
+    assert wide.findings[-1].code == "picture-cut-off"
 
 
 def test_four_pins_fix_a_cylindrical_picture():
@@ -87,7 +89,7 @@ def test_pins_may_turn_or_mirror_the_picture(turn):
     picture = Moved(lambda points: np.c_[points[:, :2] @ turn, points[:, 2]])
     bundle = bundle_for(WALL, pins(picture))
     assert (worst_mm(bundle, picture) < 0.5, bundle.doubts) == (True, [])
-    assert ("The pins mirror the picture." in bundle.notes) == (np.linalg.det(turn) < 0)
+    assert ("pins-mirror" in codes(bundle.findings)) == (np.linalg.det(turn) < 0)
 
 
 def test_further_pins_bend_the_picture_smoothly():
@@ -123,7 +125,7 @@ def test_a_pin_that_contradicts_the_others_is_named(places, number):
     given = pins(FLAT, places)
     given[number - 1]["camera_px"]["left"] += np.array([25, -18])
     bundle = bundle_for(WALL, given)
-    (doubt,) = bundle.doubts
+    (doubt,) = map(str, bundle.doubts)
     assert doubt.startswith(f"Pin number {number} contradicts the others")
     assert ("left out" in doubt) == (worst_mm(bundle, FLAT) < 0.5) == (len(places) > 4)
 
@@ -132,7 +134,7 @@ def test_swapped_and_stray_pins_are_named():
     given = pins(FLAT)
     given[0]["place"], given[1]["place"] = given[1]["place"], given[0]["place"]
     bundle = bundle_for(WALL, [*given, {"place": (0.5, 0.5), "camera_px": {"left": (-150, -100)}}])
-    assert [doubt[:28] for doubt in bundle.doubts] == ["Pin number 5 is far off the ", "Pins number 1 and 2 seem to "]
+    assert codes(bundle.doubts) == ["pin-off-screen", "pins-swapped"]
     assert worst_mm(bundle, FLAT) < 0.5
     with pytest.raises(SeamwrightError, match=r"pin number 1 is at \[4000, 30\], but left has only 800 x 600"):
         bundle_for(WALL, [{"place": (0, 0), "camera_px": {"left": (4000, 30)}}])
@@ -144,9 +146,10 @@ def test_pins_correct_the_slant_that_one_camera_has_guessed():
     def on_guessed_wall(origin, rays):
         return on_plane(0, on_plane(origin, rays, AHEAD, BACK), AHEAD, normal)
 
-    room = exact_room(Plane(AHEAD, normal), on_guessed_wall, PAIR, CAMERA, slant_note="Guessed.")
-    bundle = bundle_for(replace(room, bundle=replace(room.bundle, notes=["Guessed."])), pins(FLAT))
-    assert (bundle.doubts, bundle.mapping.bend, "Guessed." in bundle.notes) == ([], None, False)
+    guessed = note("slant-guessed", "Guessed.")
+    room = exact_room(Plane(AHEAD, normal), on_guessed_wall, PAIR, CAMERA, slant_note=guessed)
+    bundle = bundle_for(replace(room, bundle=replace(room.bundle, findings=[guessed])), pins(FLAT))
+    assert (bundle.doubts, bundle.mapping.bend, guessed in bundle.findings) == ([], None, False)
     for found, true in zip(bundle.projectors, WALL.bundle.projectors, strict=True):
         factor = np.mean(true.points_mm[..., 2] / found.points_mm[..., 2])
         np.testing.assert_allclose(factor * found.points_mm, true.points_mm, atol=0.5)
@@ -159,7 +162,7 @@ def test_a_mask_around_the_screen_sets_the_corners_and_a_door_only_darkens():
     assert worst_mm(bundle_for(WALL, masks=[around]), turned) < 0.5
     door = FLAT.points(np.array([[0.45, 0.5], [0.55, 0.5], [0.55, 1.2], [0.45, 1.2]]))
     bundle = bundle_for(WALL, pins(FLAT), [CameraMask("left", MaskShape(opencv_pixels(CAMERA, door), soft_px=20))])
-    assert (bundle.doubts, bundle.notes) == ([], ["Masks hide 5% of the picture, at its bottom and middle."])
+    assert bundle.findings == [note("picture-masked", "Masks hide 5% of the picture, at its bottom and middle.")]
     for found, whole in zip(bundle.projectors, WALL.bundle.projectors, strict=True):
         x, y, _ = np.moveaxis(whole.pixel_points_mm(), -1, 0)
         shares, beside_mm = (found.weights / whole.weights)[y < -100], np.abs(x[y < -100]) - 120

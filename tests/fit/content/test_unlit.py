@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from helpers import codes
 from helpers.geometry import device_at, on_ellipsoid, on_plane, opencv_pixels
 from helpers.placing import bundle_for, exact_room
 from seamwright.fit.blend.mask_shapes import MaskShape
@@ -43,20 +44,20 @@ RING = [(x, y) for y in (-650, 0, 650) for x in (-900, 0, 900) if x or y]
 
 
 def test_a_hole_is_measured_and_its_neighbours_are_named():
-    (doubt,) = bundle_for(tiled(RING)).doubts
+    (doubt,) = map(str, bundle_for(tiled(RING)).doubts)
     share = int(doubt.partition("%")[0])
     assert share == pytest.approx(100 * 800 * 550 / (2800 * 2050), abs=1)
     assert "unlit, in its middle: a gap is left by p2, p4, p5 and p7." in doubt
 
 
 def test_a_gap_between_two_groups_is_doubted():
-    (doubt,) = bundle_for(tiled([(-1500, 0), (-600, 0), (600, 0), (1500, 0)])).doubts
+    (doubt,) = map(str, bundle_for(tiled([(-1500, 0), (-600, 0), (600, 0), (1500, 0)])).doubts)
     assert "a gap is left by p2 and p3" in doubt
 
 
 @pytest.mark.parametrize("kind", ["fisheye", "equirectangular"])
 def test_a_dome_needs_its_zenith(kind):
-    (doubt,) = bundle_for(dome(range(30, 360, 60), False), kind=kind).doubts
+    (doubt,) = map(str, bundle_for(dome(range(30, 360, 60), False), kind=kind).doubts)
     assert "in its middle" + " (a dome's zenith)" * (kind == "fisheye") + ": a gap" in doubt
 
 
@@ -65,20 +66,20 @@ def test_a_dome_with_a_sector_missing_is_doubted_but_not_one_that_is_lit_in_part
     sector = coverage_of(
         Mapping("fisheye", UNMOVED, (-1.57, 1.57, 1.57, -1.57), (0, 0, 0, 0)), columns.bundle.projectors
     )
-    assert "a gap is left by" in gap_doubts(sector, is_round=True, smooth_screen=True)[0]
+    assert codes(gap_doubts(sector, is_round=True, smooth_screen=True))[0] == "gap"
     half = bundle_for(dome([120, 180, 240], False))
-    assert (half.doubts, "cut off or unlit" in half.notes[0]) == ([], True)
+    assert (half.doubts, "picture-cut-off" in codes(half.findings)) == ([], True)
     assert bundle_for(dome(range(30, 360, 60), True)).doubts == []
 
 
 def test_a_ragged_outline_and_the_shadow_of_a_post_are_only_noted():
     bundle = bundle_for(tiled([(-800, 150), (0, -100), (800, 100)], lambda p: np.abs(p[..., 0] + 700) > 60))
-    assert (bundle.doubts, "of the picture is cut off or unlit" in bundle.notes[0]) == ([], True)
+    assert (bundle.doubts, "picture-cut-off" in codes(bundle.findings)) == ([], True)
 
 
 def test_a_large_dark_patch_is_doubted_unless_a_mask_covers_it():
     room = tiled([(0, 0)], lambda points: np.abs(points[..., :2]).max(axis=-1) > 150)
-    assert "something shades the screen there" in bundle_for(room).doubts[0]
+    assert bundle_for(room).doubts[0].code == "hole"
     window = opencv_pixels(CAMERA, AHEAD + 170 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]))
     bundle = bundle_for(room, masks=[CameraMask("left", MaskShape(window))])
-    assert (bundle.doubts, bundle.notes[0][:10]) == ([], "Masks hide")
+    assert (bundle.doubts, bundle.findings[0].code) == ([], "picture-masked")

@@ -37,8 +37,9 @@ def test_a_mark_far_from_the_lit_screen_needs_two_cameras():
 def test_the_frame_follows_from_the_marks_and_a_misplaced_one_is_named():
     pose = frame_from_marks(FOUND, STATED)
     np.testing.assert_allclose(pose.apply(FOUND), STATED, atol=1e-9)
-    assert judge_marks(pose, FOUND, STATED)[1] == []
-    assert "mark number 3 is 50.0 mm" in judge_marks(pose, FOUND, STATED + np.outer([0, 0, 1, 0], [0, 30, 40]))[1][0]
+    assert judge_marks(pose, FOUND, STATED).code == "marks-used"
+    found = judge_marks(pose, FOUND, STATED + np.outer([0, 0, 1, 0], [0, 30, 40]))
+    assert found.code == "marks-disagree" and "mark number 3 is 50.0 mm" in found.sentence
 
 
 @pytest.mark.parametrize(("factors", "message"), [(0.1, "0.1 times as far"), ([1, 0, 0], "lie in a line")])

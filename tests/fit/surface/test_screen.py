@@ -53,7 +53,7 @@ def test_the_simplest_true_surface_is_chosen(description, seed):
 
 def test_part_of_a_fold_is_not_taken_for_a_wall():
     screen = choose_screen({"p": scan_of(PIXELS, lit(473701, on_fold), pitch=24)}, "auto")
-    assert (screen.summary.kind, screen.notes) == ("mesh", [])
+    assert (screen.summary.kind, screen.findings) == ("mesh", [])
 
 
 def test_a_bright_wall_behind_the_screen_is_spill():

@@ -164,7 +164,7 @@ def test_what_is_left_out_is_named(gltf, tmp_path):
     gltf.material |= {"normalTexture": gltf.texture, "alphaMode": "BLEND"}
     gltf.extend(gltf.material, "KHR_materials_sheen", {})
     gltf.root |= {"animations": [{}], "scenes": gltf.root["scenes"] * 2}
-    (note,) = read_scene(gltf.write(tmp_path)).notes
+    (note,) = map(str, read_scene(gltf.write(tmp_path)).notes)
     assert all(word in note for word in ("lines", "normal", "transparency", "sheen", "animation", "scenes"))
 
 

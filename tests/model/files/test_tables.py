@@ -62,7 +62,7 @@ def test_no_row_of_a_recording_is_left_out_in_silence(tmp_path):
     (tmp_path / "head.csv").write_text("\n".join(rows))
     recording = PoseRecording(tmp_path / "head.csv", "mm")
     assert recording.at(1, False) == [1, 0, 0]
-    assert [note.partition(".csv, ")[2] for note in recording.notes] == [
+    assert [note.sentence.partition(".csv, ")[2] for note in recording.notes] == [
         "line 7: left out, for having no number.",
         "lines 3, 9: left out, for an empty cell.",
     ]

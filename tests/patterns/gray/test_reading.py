@@ -6,9 +6,11 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import codes
 from helpers.recordings import SIZE, Program, photograph, view
 from seamwright import SeamwrightError
 from seamwright.capture.orientation import Orientation
+from seamwright.model.findings import doubts_in
 from seamwright.model.observations import UNLIT
 from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import sequence_for
@@ -75,9 +77,9 @@ def standard_photos():
 def test_each_layout_is_decoded_and_reported(tmp_path, program, note):
     result = decoded(tmp_path, {"cam": photograph(program.frames(), view())})
     assert_true(result.views["cam"], view())
-    assert result.notes == ([f"p1: the Gray code was recorded with {note}."] if note else [])
+    assert list(map(str, result.findings)) == ([f"p1: the Gray code was recorded with {note}."] if note else [])
     assert result.black_photos.get("cam") == program.number_of(BLACK)
-    assert not result.doubts
+    assert not doubts_in(result.findings)
 
 
 @pytest.mark.parametrize(
@@ -104,8 +106,8 @@ def test_cameras_share_one_note_and_one_lattice_though_one_sees_only_a_part(tmp_
     assert_true(result.views["near"], views["near"], share=0.2)
     assert_true(result.views["far"], views["far"])
     assert match_corners(result.views, list(views)).stereo.sum() > 250
-    assert len(result.notes) == 2
-    assert result.notes[1].endswith(": 0.bmp of camera far, 0.bmp of camera near.")
+    assert codes(result.findings) == ["gray-layout", "stray-photos"]
+    assert result.findings[1].sentence.endswith(": 0.bmp of camera far, 0.bmp of camera near.")
 
 
 def test_an_ambiguous_view_names_the_settings_that_settle_it(tmp_path):

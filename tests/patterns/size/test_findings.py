@@ -8,6 +8,7 @@ import pytest
 
 from helpers.recordings import CAMERA, SIZE, Program, decode_folder, photograph, view
 from seamwright import SeamwrightError
+from seamwright.model.findings import doubts_in
 from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 
@@ -37,8 +38,8 @@ def outcome(folder, photos, typed, names=None):
         decoded = decode_folder(folder, photos, typed, names)
     except SeamwrightError as error:
         return "error", str(error)
-    notes = [note for note in decoded.notes if "size" in note]
-    return ("doubt" if decoded.doubts else "note" if notes else "sound"), " ".join(decoded.doubts + notes)
+    found = [f for f in decoded.findings if f.severity == "doubt" or f.code in ("size-unsure", "size-exchanged")]
+    return ("doubt" if doubts_in(found) else "note" if found else "sound"), " ".join(map(str, found))
 
 
 @pytest.mark.parametrize("named", [False, pytest.param(True, marks=slow)])

@@ -3,7 +3,7 @@ import { button, card, count, fill, h, heading, hint, link, row } from "../dom.j
 import { kept, region } from "../region.js";
 import { cameraView } from "../live.js";
 import { isLive, likelyStation, phoneNotices, problem, progressBar, stationChoice } from "../parts.js";
-import { act, known, reworded, running } from "../server.js";
+import { act, known, running } from "../server.js";
 import { bringCard } from "./bring.js";
 
 function moveGuide(station, live) {
@@ -97,7 +97,7 @@ function outcome(job) {
   if (!job) return null;
   return [
     job.messages.length > 0 &&
-    h("ul.log", job.messages.map(({ text, kind }) => h("li.message", { class: kind }, reworded(text)))),
+    h("ul.log", job.messages.map(({ text, kind }) => h("li.message", { class: kind }(text)))),
     job.status === "cancelled" && h("p.message", { role: "status" }, "Cancelled. The photos so far are kept."),
     job.status === "failed" && h("div", { role: "alert" }, problem(job.outcome, job.number)),
     job.outcome.calibrated && row(link("See the result", "#result")),

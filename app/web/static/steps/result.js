@@ -3,7 +3,7 @@ import { button, card, count, fill, h, hint, link, row } from "../dom.js";
 import { region } from "../region.js";
 import { problem, startCalibration, warning } from "../parts.js";
 import { showRig } from "../rig.js";
-import { get, patiently, reworded, running } from "../server.js";
+import { get, patiently, running } from "../server.js";
 
 const SEAM_LIMIT_PX = 0.2; // from which a seam is doubted
 const percent = (share) => `${Math.round(100 * share)}%`;
@@ -67,7 +67,7 @@ function page(result, version) {
           h(
             "details.card",
             h("summary", "Notes", h("small", String(result.notes.length))),
-            h("ul.notes", result.notes.map((note) => h("li", reworded(note)))),
+            h("ul.notes", result.notes.map((note) => h("li"(note)))),
           ),
       ),
     ),

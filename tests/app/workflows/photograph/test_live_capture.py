@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tomli_w
 
-from helpers import ROOT, append
+from helpers import ROOT, append, codes
 from helpers.desktop import free_port
 from helpers.frames import expected_frame, shift_px, waves
 from helpers.light import UNEVEN, plain_frames, profile, worst_step
@@ -157,7 +157,7 @@ def test_guided_board_capture_keeps_only_still_poses(site, live, desktop):
     desktop.press("q")
     assert guide.ends() == 0
     assert seam_px(site) < 0.15
-    assert not [note for note in read_bundle(site / "site.bundle").notes if "board" in note]
+    assert not [code for code in codes(read_bundle(site / "site.bundle").findings) if code.startswith("board")]
 
 
 @pytest.mark.slow
