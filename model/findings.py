@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, TypeGuard, Unpack
 
 # A note is worth knowing, a doubt is a reason not to trust a result, and an error leaves no result.
 Severity = Literal["note", "doubt", "error"]
@@ -74,10 +74,14 @@ def finding_figures(findings: Iterable[Finding]) -> dict[str, Any]:
     }
 
 
+def _are_sentences(value: object) -> TypeGuard[list[str]]:
+    return isinstance(value, list) and all(isinstance(text, str) for text in value)
+
+
 def with_findings(stored: dict[str, Any]) -> dict[str, Any]:
     """Migrate a stored table that has only sentences, as those from before version 0.3 do."""
-    notes, doubts = stored.get("notes"), stored.get("doubts")
-    if "findings" in stored or not (isinstance(notes, list) and isinstance(doubts, list)):
+    notes, doubts = stored.get("notes", []), stored.get("doubts")
+    if "findings" in stored or not (_are_sentences(notes) and _are_sentences(doubts)):
         return stored
     found = [*(("note", text) for text in notes), *(("doubt", text) for text in doubts)]
     return stored | {"findings": [{"code": "earlier-release", "severity": s, "sentence": text} for s, text in found]}

@@ -186,7 +186,9 @@ class Inputs:
     def capture_key(self, entry: ProjectorEntry) -> str:
         """Return the fingerprint of one projector's patterns and photos."""
         digests = {view: self.digests.of(paths) for view, paths in self.photos_of(entry).items()}
-        return fingerprint(self.site.patterns, entry.size, self.orientations, digests)
+        # A held placement compares these keys across upgrades, so a later setting counts only where it is given.
+        patterns = self.site.patterns.model_dump(exclude=set() if self.site.patterns.step_px else {"step_px"})
+        return fingerprint(patterns, entry.size, self.orientations, digests)
 
     @cached_property
     def capture_keys(self) -> dict[str, str]:
@@ -208,7 +210,7 @@ class Inputs:
         on_frames = [[m, self.digests.of([self.folder / m.file] if m.file else [])] for m in site.mask if m.projector]
         return {
             "triangulate": [self.cameras_key or self.lens_kinds, self._digests_by_name(self.camera_masks)],
-            "surface": {"kind": site.surface.kind},
+            "surface": {"kind": site.surface.kind} | ({"extent": "all"} if site.surface.extent == "all" else {}),
             "adjust": [[(p.throw_ratio, p.lens) for p in site.projector], self._digests_by_name(self.lens_files)],
             "register": [site.mark, cad],
             "blend": [site.blend, self._digests_by_name(self.projector_masks), *on_frames],

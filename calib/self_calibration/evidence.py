@@ -20,6 +20,7 @@ class Evidence:
     scans: list[Scan]  # `on_screen` marks the corners that may lie on the surface; their points are not used
     cameras: list[CameraPrior]
     projectors: list[ProjectorPrior]
+    keep_all: bool = False  # what lies behind or before the screen is to be lit too
 
     @staticmethod
     def of(scans: list[Scan], cameras: list[CameraPrior], projectors: list[ProjectorPrior]) -> "Evidence":

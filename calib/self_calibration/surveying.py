@@ -154,7 +154,7 @@ def _stand_in_survey(empty: Reconstruction, evidence: Evidence, rough: Reconstru
         remedy += ' If its lens is a fisheye, say so with lens = "fisheye".'
     cause = "One camera cannot measure a screen that is no smooth plane, dome or cylinder."
     found = [_as_seen_note("shape-unknown", cause, view, remedy)]
-    if kind not in ("auto", "mesh"):
+    if kind not in ("auto", "mesh") and not evidence.keep_all:  # else it is what surrounds the screen that fits none
         sentence = f"The screen does not look like a {kind}, so the picture is right only as seen from camera {view}."
         remedy = 'If that is meant, set kind = "auto" under [surface] in site.toml.'
         found.append(doubt("not-that-shape", sentence, remedy, views=[view]))

@@ -86,7 +86,8 @@ def _evidence(pipeline: Pipeline) -> tuple[Evidence, dict[str, tuple[str, str | 
     # A calibrated pair is checked without the projectors' settings, so that changing those repeats no triangulation.
     plain = [ProjectorPrior(ProjectorEntry(name=entry.name, size=entry.size)) for entry in inputs.site.projector]
     scans = [match_corners(seen, list(used)) for seen in corners]
-    return Evidence.of(scans, cameras, projector_priors(inputs) if inputs.self_calibrates else plain), used
+    evidence = Evidence.of(scans, cameras, projector_priors(inputs) if inputs.self_calibrates else plain)
+    return replace(evidence, keep_all=inputs.site.surface.extent == "all"), used
 
 
 def _survey(pipeline: Pipeline) -> Survey:
