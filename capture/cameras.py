@@ -14,10 +14,11 @@ import numpy as np
 
 from seamwright.capture.photo import Photo
 from seamwright.capture.webcams import this_systems_driver
+from seamwright.model.addresses import public_address, without_secrets
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, RAW_SUFFIXES, one_of_each_shot
 from seamwright.model.files.images import read_photo
-from seamwright.model.files.videos import Turn, is_url, open_video, without_password
+from seamwright.model.files.videos import Turn, is_url, open_video
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import CameraEntry
 
@@ -103,7 +104,7 @@ class _CommandCamera(Camera):
                 ) from error
             saved = one_of_each_shot(sorted(p for p in Path(folder).iterdir() if p.suffix.lower() in IMAGE_SUFFIXES))
             if done.returncode or not saved:
-                stderr = " ".join(done.stderr.decode(errors="replace").split())[-300:]
+                stderr = " ".join(without_secrets(done.stderr.decode(errors="replace")).split())[-300:]
                 fault = f"ended with status {done.returncode}" if done.returncode else "saved no photo"
                 raise TetherError(
                     "camera-command-failed",
@@ -138,7 +139,7 @@ class _LiveCamera(Camera):
     def _no_picture_error(self) -> TetherError:
         return TetherError(
             "camera-silent",
-            f"Camera {self.name} gives no picture from source {without_password(self._entry.source or '')}.",
+            f"Camera {self.name} gives no picture from source {public_address(self._entry.source or '')}.",
             self._remedy,
             views=[self.name],
         )

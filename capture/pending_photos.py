@@ -1,11 +1,10 @@
 """A set of photos in the making. It takes its place only when whole, and destroys nothing that was there."""
 
 import re
-import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count, takewhile
+from itertools import takewhile
 from pathlib import Path
 
 from seamwright.capture.photo import Photo
@@ -13,8 +12,9 @@ from seamwright.capture.recording import photos_in, subfolder
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.archive import Format
 from seamwright.model.files.disk import write_bytes
+from seamwright.model.site_folder import earlier_path
 
-EARLIER_FOLDER, _UNFINISHED_FOLDER = "earlier", "unfinished"
+_UNFINISHED_FOLDER = "unfinished"
 _STAMP = r"[-\d]+_[-~\d]+_"  # with which `earlier_path` begins a name
 
 
@@ -29,13 +29,6 @@ class CaptureRecord:
 CAPTURE_RECORD = Format(
     "seamwright capture progress", 1, CaptureRecord, "Delete it; that projector is then shot from the start."
 )
-
-
-def earlier_path(site: Path, label: str, when: float | None = None) -> Path:
-    """Return an unused, dated path in the site's `earlier` folder, for something that is being replaced."""
-    stamp = time.strftime("%Y-%m-%d_%H-%M-%S", time.localtime(when))
-    places = (site / EARLIER_FOLDER / f"{stamp}{f'~{n}' * bool(n)}_{label}" for n in count())
-    return next(place for place in places if not place.exists())
 
 
 def _move(source: Path, target: Path) -> None:

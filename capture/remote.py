@@ -8,6 +8,7 @@ from urllib.parse import quote
 from seamwright.capture.cameras import TetherError
 from seamwright.model.defaults import SERVE_PORT
 from seamwright.model.files.images import encode_png
+from seamwright.model.findings import display_problem
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ProjectorEntry
 
@@ -43,7 +44,8 @@ class RemoteSlides:
         self._lit: list[str] = []
         listed = [p.model_dump(include={"name", "size", "display"}) for p in projectors]
         wanted = {"projectors": listed, "needed": [name for name in needed if name in self._names]}
-        self.problems = request(machine, "PUT", "/projectors", json.dumps(wanted).encode()).splitlines()
+        lines = request(machine, "PUT", "/projectors", json.dumps(wanted).encode()).splitlines()
+        self.problems = [display_problem(*line.partition(": ")[::2]) for line in lines]
 
     def show(self, frames: dict[str, Array]) -> None:
         """Put up frames by projector, and blank the projectors that were lit and have none."""

@@ -22,32 +22,36 @@ class ExportFormat:
     """How to write one format. Its writer takes the bundle and a list, to which it adds notes on what it leaves out."""
 
     writer: str  # "module:function", within this package
-    folder: bool = False  # the writer returns files by name; otherwise it is also given the open `file`
+    kind: str | None = None  # of the one file, which the writer is given open; without it, it returns files by name
     flat: bool = False  # it holds a finished 2D warp, and no lengths
     options: Literal["mpcdi", "mesh"] | None = None  # those that the writer takes: MPCDI's, or a mesh's tolerance
     variant: str | None = None  # passed on, if one writer serves several formats
 
+    @property
+    def folder(self) -> bool:
+        return self.kind is None
+
 
 EXPORT_FORMATS = {
-    "mpcdi-2d": ExportFormat("mpcdi.write:write_mpcdi", flat=True, options="mpcdi", variant="2d"),
-    "mpcdi-3d": ExportFormat("mpcdi.write:write_mpcdi", options="mpcdi", variant="3d"),
-    "mpcdi-a3": ExportFormat("mpcdi.write:write_mpcdi", options="mpcdi", variant="a3"),
-    "mpcdi-sl": ExportFormat("mpcdi.write:write_mpcdi", options="mpcdi", variant="sl"),
-    "vioso": ExportFormat("vioso:write_vwf", flat=True),
-    "mpv": ExportFormat("mpv:mpv_files", folder=True, flat=True),
-    "stellarium": ExportFormat("stellarium:stellarium_files", folder=True, flat=True),
-    "reshade": ExportFormat("reshade:reshade_files", folder=True, flat=True),
-    "xplane": ExportFormat("xplane:xplane_files", folder=True),
-    "bourke": ExportFormat("bourke:bourke_files", folder=True, flat=True),
-    "obj": ExportFormat("obj:obj_files", folder=True, flat=True, options="mesh"),
-    "uv-exr": ExportFormat("uv_maps:uv_files", folder=True, flat=True, variant="exr"),
-    "uv-png": ExportFormat("uv_maps:uv_files", folder=True, flat=True, variant="png"),
-    "ffmpeg": ExportFormat("ffmpeg:ffmpeg_files", folder=True, flat=True),
-    "sgct": ExportFormat("sgct:sgct_files", folder=True, options="mesh"),
-    "opencv": ExportFormat("poses:opencv_files", folder=True),
-    "gltf": ExportFormat("poses:write_gltf"),
-    "surface-obj": ExportFormat("surface:write_surface", variant="obj"),
-    "surface-ply": ExportFormat("surface:write_surface", variant="ply"),
+    "mpcdi-2d": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", flat=True, options="mpcdi", variant="2d"),
+    "mpcdi-3d": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="3d"),
+    "mpcdi-a3": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="a3"),
+    "mpcdi-sl": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="sl"),
+    "vioso": ExportFormat("vioso:write_vwf", "VIOSO", flat=True),
+    "mpv": ExportFormat("mpv:mpv_files", flat=True),
+    "stellarium": ExportFormat("stellarium:stellarium_files", flat=True),
+    "reshade": ExportFormat("reshade:reshade_files", flat=True),
+    "xplane": ExportFormat("xplane:xplane_files"),
+    "bourke": ExportFormat("bourke:bourke_files", flat=True),
+    "obj": ExportFormat("obj:obj_files", flat=True, options="mesh"),
+    "uv-exr": ExportFormat("uv_maps:uv_files", flat=True, variant="exr"),
+    "uv-png": ExportFormat("uv_maps:uv_files", flat=True, variant="png"),
+    "ffmpeg": ExportFormat("ffmpeg:ffmpeg_files", flat=True),
+    "sgct": ExportFormat("sgct:sgct_files", options="mesh"),
+    "opencv": ExportFormat("poses:opencv_files"),
+    "gltf": ExportFormat("poses:write_gltf", "glTF"),
+    "surface-obj": ExportFormat("surface:write_surface", "OBJ", variant="obj"),
+    "surface-ply": ExportFormat("surface:write_surface", "PLY", variant="ply"),
 }
 
 

@@ -19,7 +19,9 @@ from seamwright.model.geometry.transfer import Transfer
 from seamwright.model.light import FULL_WEIGHT, Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array
+from seamwright.model.observations import MapUncertainty
 from seamwright.model.optics import Optics
+from seamwright.model.shell import typed_command
 from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Tracker
 from seamwright.model.site_fields import Display, Machine
 
@@ -71,6 +73,7 @@ class Projector:
     display: Display | None = None
     machine: Machine | None = None
     light: Light | None = None
+    uncertainty: MapUncertainty | None = None  # for the report
 
     def __post_init__(self) -> None:
         if self.points_mm.shape != (*node_counts(self.size, self.step_px)[::-1], 3) or self.points_mm.dtype.kind != "f":
@@ -81,6 +84,11 @@ class Projector:
                 raise ValueError("the weights do not suit the projector's size")
         if self.uvs is not None and self.uvs.shape != (*self.size[::-1], 2):
             raise ValueError("the UVs do not suit the projector's size")
+        if (known := self.uncertainty) and (
+            known.step_px < 1
+            or any(m.ndim != 2 or not m.size for m in (known.residual_px, known.predicted_px, known.extrapolated))
+        ):
+            raise ValueError("the uncertainty is no map")
 
     @property
     def coverage(self) -> float:
@@ -145,6 +153,7 @@ class Bundle:
     seams: list[Seam] = field(default_factory=list)
     optics: Optics | None = None
     to_scale: bool = True  # if not, all lengths are off by one unknown factor
+    made_from: dict[str, str] = field(default_factory=dict)  # a digest of each part of its site, if it has one
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")
@@ -251,7 +260,7 @@ def read_bundle(path: Path) -> Bundle:
         )
     if path.name == "site.bundle" and not path.exists() and path.with_name(SITE_FILE).exists():
         raise SeamwrightError(
-            "no-bundle", f"There is no {path} yet.", f'Make it: seamwright run "{path.parent}"', files=[path]
+            "no-bundle", f"There is no {path} yet.", f"Make it: {typed_command('run', path.parent)}", files=[path]
         )
     return BUNDLE.read(path)
 

@@ -16,8 +16,8 @@ class SeamwrightError(Exception):
     def __init__(
         self, code: str, sentence: str, remedy: str, related: Iterable[Finding] = (), **subjects: Unpack[Subjects]
     ) -> None:
-        super().__init__(code, sentence, remedy)
         self.finding = Finding(code, "error", sentence, remedy).about(**subjects)
+        super().__init__(code, self.finding.sentence, remedy)
         self.related = list(related)
 
     def __str__(self) -> str:

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeGuard, Unpack
 
+from seamwright.model.addresses import without_secrets
+
 # A note is worth knowing, a doubt is a reason not to trust a result, and an error leaves no result.
 Severity = Literal["note", "doubt", "error"]
 
@@ -29,6 +31,10 @@ class Finding:
     views: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     pictures: tuple[str, ...] = ()  # paths of marked photos that show it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sentence", without_secrets(self.sentence))
+        object.__setattr__(self, "files", tuple(map(without_secrets, self.files)))
 
     def __str__(self) -> str:
         return f"{self.sentence} {self.remedy}".rstrip()
@@ -58,6 +64,11 @@ def note(code: str, sentence: str, remedy: str = "", **subjects: Unpack[Subjects
 
 def doubt(code: str, sentence: str, remedy: str, **subjects: Unpack[Subjects]) -> Finding:
     return Finding(code, "doubt", sentence, remedy).about(**subjects)
+
+
+def display_problem(projector: str, cause: str) -> Finding:
+    """Return the note for a projector that cannot show frames. A cluster's machines send it as "name: cause"."""
+    return note("display-unfit", f"{projector}: {cause}", projectors=[projector])
 
 
 def doubts_in(findings: Iterable[Finding]) -> list[Finding]:

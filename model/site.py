@@ -25,6 +25,7 @@ from seamwright.model.geometry.shapes import SHAPES
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.mappings import MAPPINGS
 from seamwright.model.pattern_kinds import PATTERN_KINDS
+from seamwright.model.shell import typed_command
 from seamwright.model.site_fields import (
     Axis,
     DisplayChoice,
@@ -39,9 +40,9 @@ from seamwright.model.site_fields import (
     Version,
     require_seen_one_way,
 )
+from seamwright.model.site_folder import SITE_FILE as SITE_FILE
 from seamwright.model.site_placement import MAX_MASKS, MAX_PINS, Mask, Pin
 
-SITE_FILE = "site.toml"
 MAX_PROJECTORS = 128  # with the next, far beyond any venue; they make a slip of the hand fail at once
 MAX_CAMERAS = MAX_STATIONS = 32
 DEFAULT_GAMMA = 2.2  # what projectors are set to when they are sold
@@ -332,7 +333,7 @@ def read_site(folder: Path) -> Site:
         raise SeamwrightError(
             "no-site",
             f"There is no {SITE_FILE} in {folder}.",
-            f'Name the site\'s folder, or start one: seamwright init "{folder}"',
+            f"Name the site's folder, or start one: {typed_command('init', folder)}",
             files=[folder],
         )
     return read_settings(folder / SITE_FILE, Site)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import moderngl
 
+from seamwright.model.addresses import public_address
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.videos import without_password
 from seamwright.model.scene import is_scene
 from seamwright.player.gl.context import require_size
 from seamwright.player.options import Options
@@ -74,5 +74,5 @@ def fitting(context: moderngl.Context, name: str, source: Source, cue: Cue) -> F
     with closing(source(cue)) as frames:
         for time, picture in frames:
             if picture:
-                require_size(context, picture.size, without_password(name))
+                require_size(context, picture.size, public_address(name))
             yield time, picture

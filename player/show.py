@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from seamwright.model.addresses import public_address
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.videos import without_password
 from seamwright.model.findings import repeat_doubts
 from seamwright.model.progress import Progress
 from seamwright.model.scene import is_scene
@@ -82,7 +82,7 @@ class Show:
         else:
             bundle.seen_from(options.mapping, options.eye_mm)
         playlist = playlist_for(names, options, whole, tell)
-        self._titles = list(map(without_password, self._titles if self._scene else playlist.names))
+        self._titles = list(map(public_address, self._titles if self._scene else playlist.names))
         self._names = [projector.name for projector in whole.projectors]
         self._osc = stack.enter_context(closing(Listener(options.osc, "OSC"))) if options.osc else None
         head = stack.enter_context(closing(Head(options.track, bundle.tracker))) if options.track else None

@@ -25,19 +25,19 @@ _Limit = Annotated[float, typer.Option(metavar="PX", min=0.01, max=100, help="Th
 def report(
     site: SiteFolder,
     out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default SITE/report.html.")] = None,
+    bundle: _Bundle = None,
 ) -> None:
-    """Write the hand-over report, as one HTML file."""
+    """Write the hand-over report of the site's bundle, as one HTML file."""
     from seamwright.workflows.check.report import write_report
 
-    terminal.say(f"Wrote {write_report(site, out or site / 'report.html', terminal)}")
+    terminal.say(f"Wrote {write_report(site, out or site / 'report.html', terminal, bundle)}")
 
 
-def _show_check(result: "SeamCheck", site: Path, with_remedy: bool = True) -> None:
+def _show_check(result: "SeamCheck") -> None:
     for seam in result.seams:
         terminal.say(f"{' and '.join(seam['projectors'])}: {seam['error_px']:.2f} px", "result")
-    for remark in result.remarks:
-        if with_remedy or "recalibrate SITE" not in remark:
-            terminal.out.print(remark.replace("recalibrate SITE", f'recalibrate "{site}"'), style="yellow")
+    for found in result.findings:
+        terminal.out.print(str(found), style="yellow")
 
 
 def _show_verdict(result: "SeamCheck", limit: float) -> None:
@@ -56,9 +56,9 @@ def verify(
     require_consent(site)
     result = verify_site(site, bundle or site / "site.bundle", station, limit, terminal)
     if as_json:
-        show(asdict(result), as_json)
+        show(result.figures, as_json)
     else:
-        _show_check(result, site)
+        _show_check(result)
         _show_verdict(result, limit)
     raise typer.Exit(int(not result.good))
 
@@ -74,14 +74,14 @@ def recalibrate(
     path = bundle or site / "site.bundle"
     result = recalibrate_site(site, path, station, limit, terminal)
     if as_json:
-        show(asdict(result), as_json)
+        show(result.figures, as_json)
     else:
-        _show_check(result.before, site, with_remedy=False)
+        _show_check(result.before)
         if result.after:
             terminal.say(f"After photographing {', '.join(result.photographed)} again:", "result")
-            _show_check(result.after, site, with_remedy=False)
-        for remark in [*result.remarks, *(f"Doubt: {doubt}" for doubt in result.doubts)]:
-            terminal.out.print(remark, style="yellow")
+            _show_check(result.after)
+        for remark in [*result.remarks, *result.doubts]:
+            terminal.out.print(remark.labelled, style="yellow")
         terminal.say(f"Wrote {path}" if result.replaced else f"{path} is unchanged.", "result")
         _show_verdict(result.after if result.after and result.replaced else result.before, limit)
     raise typer.Exit(int(not result.good))
@@ -100,7 +100,8 @@ def doctor(
     checks = examine_machine(site, terminal)
     good = all(check.good for check in checks)
     if as_json:
-        show({"checks": [{"what": c.what, "good": c.good, "words": c.message} for c in checks], "good": good}, as_json)
+        rows = [{"what": check.what, "good": check.good, "words": check.message} for check in checks]
+        show({"checks": rows, "good": good, "findings": [asdict(c.fault) for c in checks if c.fault]}, as_json)
     else:
         for check in checks:
             mark, style = ("ok   ", None) if check.good else ("FAULT", "yellow")

@@ -1,7 +1,6 @@
 """Errors as messages, and the log that an unexpected one leaves for the user to send."""
 
 import platform
-import re
 import sys
 import tempfile
 import time
@@ -9,6 +8,7 @@ import traceback
 from collections.abc import Iterable
 
 from seamwright.cli.terminal import terminal
+from seamwright.model.addresses import public_address, without_secrets
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import failed_access
 from seamwright.version import __version__
@@ -21,12 +21,12 @@ def write_crash_log(error: BaseException, messages: Iterable[str]) -> str:
     libraries = sorted(f"{library.name} {library.version}" for library in distributions())
     sections = [
         f"Seamwright {__version__}, Python {platform.python_version()}, {platform.platform()}",
-        f"Command: {sys.argv[1:]}",
+        f"Command: {list(map(public_address, sys.argv[1:]))}",
         "\n".join(messages),
         "".join(traceback.format_exception(error)),
         ", ".join(libraries),
     ]
-    text = re.sub(r"://[^/\s]*@", "://", "\n\n".join(sections))  # a stream's address may hold a password
+    text = without_secrets("\n\n".join(sections))
     name = time.strftime("seamwright-crash-%Y-%m-%d-")
     with tempfile.NamedTemporaryFile(prefix=name, suffix=".log", delete=False) as file:
         file.write(f"{text}\n".encode(errors="backslashreplace"))

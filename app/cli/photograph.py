@@ -13,6 +13,7 @@ from seamwright.cli.sections import PHOTOGRAPH, command
 from seamwright.cli.terminal import terminal
 from seamwright.model.defaults import SERVE_PORT
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.shell import typed_command
 
 commands = typer.Typer()
 
@@ -30,7 +31,7 @@ def _resumable() -> Iterator[None]:
 
 
 def _tell_next(name: str, site: Path, station: str | None) -> None:
-    terminal.say(f'Next: {"any other stations, then " * bool(station)}seamwright {name} "{site}"')
+    terminal.say(f"Next: {'any other stations, then ' if station else ''}{typed_command(name, site)}")
 
 
 @command(commands, PHOTOGRAPH)
@@ -90,7 +91,19 @@ def slides(
                 f"Play each projector's video in turn. Then, if you can, start those in {together} on all projectors "
                 "at once, and keep filming: they reveal a camera that has moved."
             )
-    terminal.say(f'Once it is filmed: seamwright cut "{site}" CAMERA=FILM...')
+    terminal.say(f"Once it is filmed: {typed_command('cut', site)} CAMERA=FILM...")
+
+
+def _camera_and_film(argument: str, site: Path) -> tuple[str, str]:
+    """Split CAMERA=FILM. Either may hold an = too, so the longest of the site's cameras that fits is taken."""
+    camera, _, film = argument.partition("=")
+    if "=" not in film:
+        return camera, film
+    from seamwright.model.site import read_site
+
+    names = [c.name for c in read_site(site).camera if argument.casefold().startswith(f"{c.name.casefold()}=")]
+    camera = max(names, key=len, default=camera)
+    return camera, argument[len(camera) + 1 :]
 
 
 @command(commands, PHOTOGRAPH)
@@ -103,14 +116,14 @@ def cut(
     station: StationName = None,
 ) -> None:
     """Cut the photos out of a film of the slides, one from each camera."""
-    parts = [film.partition("=") for film in films]
-    if not all(map(all, parts)) or len({camera.casefold() for camera, _, _ in parts}) < len(parts):
+    parts = [_camera_and_film(film, site) for film in films]
+    if not all(map(all, parts)) or len({camera.casefold() for camera, _ in parts}) < len(parts):
         raise typer.BadParameter(
             "name each camera once, as cam=a.mp4, or left=a.mp4 right=b.mp4.", param_hint="CAMERA=FILM"
         )
     from seamwright.workflows.photograph.cut import cut_films
 
-    paths = {camera: Path(film).expanduser() for camera, _, film in parts}
+    paths = {camera: Path(film).expanduser() for camera, film in parts}
     cut_films(site, paths, projectors or [], station, terminal)
     _tell_next("run", site, station)
 

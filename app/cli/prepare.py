@@ -9,6 +9,7 @@ from seamwright.cli.arguments import SiteFolder, frame_size, number_pair
 from seamwright.cli.sections import PREPARE, command
 from seamwright.cli.terminal import terminal
 from seamwright.model.defaults import WEB_PORT
+from seamwright.model.shell import typed_command
 
 commands = typer.Typer()
 
@@ -29,12 +30,12 @@ def web(
     import webbrowser
     from threading import Thread
 
-    from seamwright.cli.consent import ask_about_commands, commands_allowed
+    from seamwright.cli.consent import ask_about_commands
     from seamwright.cli.crash_log import explain
     from seamwright.web.network import CERTIFICATE_WARNING
     from seamwright.web.server import serving
 
-    with serving(site, media or [], port, lan, commands_allowed(site), explain) as page:
+    with serving(site, media or [], port, lan, explain) as page:
         terminal.say(page.address, "result")
         if lan:
             terminal.draw_code(page.code)
@@ -60,9 +61,20 @@ def init(
 
     path = start_site(site, projectors, frame_size(size), terminal)
     terminal.say(f"Wrote {path}. Check the projectors' sizes in it. One camera is enough, and no board is needed.")
-    terminal.say(
-        f'Next: seamwright capture "{site}" with a tethered camera, or seamwright slides "{site}" to film with any'
-    )
+    terminal.say(f"Next, with a tethered camera: {typed_command('capture', site)}")
+    terminal.say(f"Or, to film with any camera: {typed_command('slides', site)}")
+
+
+@command(commands, PREPARE)
+def allow(site: SiteFolder) -> None:
+    """Let the cameras' commands in site.toml run from now on, without asking."""
+    from seamwright.workflows.camera_commands import allow_all
+
+    allowed = allow_all(site)
+    for camera, line in allowed.items():
+        terminal.say(f"Camera {camera} may run: {line}", "result")
+    if not allowed:
+        terminal.say(f"No camera in {site / 'site.toml'} has a command, so there is nothing to allow.", "result")
 
 
 @command(commands, PREPARE)

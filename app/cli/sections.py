@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from typer import BadParameter, Typer
+from typer import Typer
 from typer.core import TyperCommand, TyperGroup
 
+from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import plain_complaint
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -36,9 +37,10 @@ class _OptionsInSections(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         try:
             return super().parse_args(ctx, args)
-        except BadParameter as error:  # Typer passes on Pydantic's words
-            plain = plain_complaint(error.message)
-            error.message = f"it {plain}." if plain.startswith("should") else plain
+        except Exception as error:  # Typer passes on Pydantic's words, and may quote an argument
+            if message := getattr(error, "message", None):
+                plain = without_secrets(plain_complaint(message))
+                vars(error)["message"] = f"it {plain}." if plain.startswith("should") else plain
             raise
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:

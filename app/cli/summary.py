@@ -78,6 +78,7 @@ def show(figures: Figures, as_json: bool) -> None:
     out = terminal.out
     if as_json:
         sys.stdout.write(json.dumps(figures, indent=1) + "\n")
+        terminal.as_json = False  # stdout holds one document, also if an error follows
         return
     if "surface" in figures:
         out.print(f"Screen: {figures['surface']['words']}", style="bold")

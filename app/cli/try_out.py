@@ -9,6 +9,7 @@ from seamwright.cli.arguments import AsJson
 from seamwright.cli.sections import TRY, command
 from seamwright.cli.summary import show
 from seamwright.cli.terminal import terminal
+from seamwright.model.shell import typed_command
 
 commands = typer.Typer()
 
@@ -21,7 +22,7 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folde
     figures, picture = run_demo(folder, terminal)
     show(figures, False)
     terminal.say(f"All of this is simulated. See the dome before and after: {picture}", "result")
-    terminal.say(f'To try every step in a browser, with simulated devices: seamwright web "{folder}"', "result")
+    terminal.say(f"To try every step in a browser, with simulated devices: {typed_command('web', folder)}", "result")
 
 
 @command(commands, TRY)
@@ -41,4 +42,4 @@ def simulate(
     show(plan_rig(planned, terminal), as_json)
     if site:
         simulate_site(planned, site, terminal)
-        terminal.say(f'Wrote a simulated site. Calibrate it: seamwright run "{site}"')
+        terminal.say(f"Wrote a simulated site. Calibrate it: {typed_command('run', site)}")

@@ -1,5 +1,6 @@
 """The commands for a show that runs with nobody there."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -73,17 +74,20 @@ def status(as_json: AsJson = False) -> None:
     """Say what the shows on this machine are playing, and what they lack."""
     from seamwright.player.control.running_shows import statuses
 
-    shows = statuses()
+    shows, error = statuses(), None
+    if not shows:
+        remedy = "Start one with `seamwright show` or `play`."
+        error = SeamwrightError("no-show", "No show is running for this user.", remedy)
+    elif any("item" not in running for running in shows):
+        error = SeamwrightError(
+            "show-silent", "A show does not answer.", "If it is not just starting, end its process."
+        )
     if as_json:
-        summary.show({"shows": shows}, as_json)
+        summary.show({"shows": shows, "findings": [asdict(error.finding)] if error else []}, as_json)
     for running in [] if as_json else shows:
         terminal.say(_described(running), "result")
-    if not shows:
-        raise SeamwrightError(
-            "no-show", "No show is running for this user.", "Start one with `seamwright show` or `play`."
-        )
-    if any("item" not in running for running in shows):
-        raise SeamwrightError("show-silent", "A show does not answer.", "If it is not just starting, end its process.")
+    if error:
+        raise error
 
 
 @command(commands, USE)

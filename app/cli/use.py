@@ -1,6 +1,7 @@
 """The commands that use a bundle, but for `play` and `render`, whose many options are in `playback`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, TypeVar
@@ -29,8 +30,10 @@ FormatName = StrEnum("FormatName", {name: name for name in EXPORT_FORMATS})  # t
 def info(bundle: BundleFile, as_json: AsJson = False) -> None:
     """Say what a bundle holds, and how good it is."""
     from seamwright.model.bundle import read_bundle
+    from seamwright.pipeline.sources import site_changes
 
-    show(bundle_figures(read_bundle(bundle)), as_json)
+    read = read_bundle(bundle)
+    show(bundle_figures(replace(read, findings=read.findings + site_changes(bundle, read))), as_json)
 
 
 @command(commands, USE)

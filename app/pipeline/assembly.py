@@ -39,6 +39,8 @@ def _unplaced_bundle(pipeline: Pipeline) -> Bundle:
     if site.content.kind == "uv" and cad:
         in_room = room_from_scan(pipeline).apply
         projectors = [replace(p, uvs=model_uvs(cad, in_room(p.pixel_points_mm()).astype("f4"))) for p in projectors]
+    maps = scaled.adjustment.maps
+    projectors = [replace(p, uncertainty=maps[p.name].uncertainty) for p in projectors]
     findings = [found for name in STAGES for found in stage_named(name).findings(pipeline)]
     return Bundle(
         scaled.adjustment.summary,

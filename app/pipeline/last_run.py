@@ -8,6 +8,7 @@ from typing import Any
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, read_text, write_bytes
+from seamwright.model.site_folder import PHOTO_FOLDERS
 from seamwright.pipeline import stages
 from seamwright.pipeline.diagnosis_files import diagnosis_files
 from seamwright.pipeline.fingerprints import Digests, fingerprint
@@ -15,7 +16,6 @@ from seamwright.pipeline.work_folder import result_path
 
 _RECORD = "last-run.json"
 _VERSION = 1
-_PHOTO_FOLDERS = ("boards", "captures", "light")
 _DEEPEST = 7  # light/<projector>/<station>/<camera>/<seconds>/DCIM/100CANON/; it also ends a loop of links
 
 
@@ -26,15 +26,21 @@ def _below(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
             yield from _below(path, depth - 1)
 
 
+def photo_paths(folder: Path) -> list[Path]:
+    """Return all of a site's photos, and the folders that hold them."""
+    roots = sorted(path for path in folder.iterdir() if path.name.casefold() in PHOTO_FOLDERS)
+    return [path for root in roots for path in _below(root)]
+
+
 def inputs_state(folder: Path, named: Sequence[str], digests: Digests) -> str:
     """Return the fingerprint of the code, the photos, their folders, and the `named` files, which need not exist."""
-    roots = sorted(path for path in folder.iterdir() if path.name.casefold() in _PHOTO_FOLDERS)
-    paths = [path for root in roots for path in _below(root)]
+    paths = photo_paths(folder)
     files = [path for path in paths if path.is_file()] + [folder / n for n in named if (folder / n).is_file()]
     names = [ascii(path.relative_to(folder).as_posix()) for path in paths]
     code = digests.of_code(
         "seamwright.pipeline.assembly",
         "seamwright.pipeline.diagnosis",
+        "seamwright.pipeline.sources",
         *(f"{stages.__name__}.{name}" for name in stages.STAGES),
     )
     return fingerprint(code, names, [(folder / name).is_file() for name in named], digests.of(files))

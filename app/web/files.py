@@ -85,6 +85,7 @@ class Files:
 
     def require_no_way_out(self) -> None:
         """Refuse a site in which a link would make a workflow write elsewhere."""
+        self.inside("site.bundle")
         for name in _WRITTEN:
             for path in self.inside(name).glob("**/*"):
                 if path.is_symlink() and path.is_dir():

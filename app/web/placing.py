@@ -9,7 +9,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.site import Site
 from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.work_folder import stored_path
-from seamwright.web.files import stamp
+from seamwright.web.files import Files, stamp
 from seamwright.workflows.calibrate.site import calibrate_site
 from seamwright.workflows.edit.placement import PlacementEditor, Trial
 from seamwright.workflows.live.show import LiveShow
@@ -26,7 +26,6 @@ class Placing:
     ) -> None:
         self._folder, self._show, self._explain = folder, show, explain
         self.error = ""  # why the last placement gave no bundle
-        self.written_at = 0.0  # when the bundle was last known to follow from the site, in Unix seconds
         self._editor: tuple[object, PlacementEditor] | None = None
         self._opening, self._changed = Lock(), Condition()
         self._trial: Trial | None = None  # the newest, until the projectors have it
@@ -67,9 +66,8 @@ class Placing:
             self._changed.wait_for(lambda: not self.pending)
 
     def _write_bundle(self) -> None:
-        began, self.error = time.time(), ""
-        calibrate_site(self._folder, self._folder / "site.bundle")
-        self.written_at = began
+        self.error = ""
+        calibrate_site(self._folder, Files(self._folder, []).inside("site.bundle"))
 
     def _follow(self) -> None:
         """Show each trial as it comes, and end once the bundle is written."""

@@ -34,6 +34,7 @@ WORDS = {
     "film-incomplete": "Film from before the first slide to after the last, and say which projector it shows.",
     "photos-missing": "Capture them, or bring them.",
     "setting-invalid": "Correct the file; this page then follows it.",
+    "site-changed": "Calibrate again to take them in.",
     "together-not-shot": "",
 }
 

@@ -112,18 +112,17 @@ def serving(
     media: Sequence[Path],
     port: int | None,
     lan: bool,
-    may_run: Callable[[Sequence[str]], bool],
     explain: Callable[[Exception], SeamwrightError],
 ) -> Iterator[Page]:
     """Serve a site's page: to this computer alone, or with `lan`, to whoever on its networks has the key.
 
-    `may_run` tells whether a camera's command is allowed, and `explain` turns any error into a message.
+    `explain` turns any error into one that says what to do.
     """
     _require_folders(folder, media)
     with ExitStack() as stack:
         listener = stack.enter_context(network.listen("0.0.0.0" if lan else network.LOOPBACK, port))
         folder.mkdir(parents=True, exist_ok=True)
-        session = Session(folder.resolve(), [path.resolve() for path in media], may_run, explain)
+        session = Session(folder.resolve(), [path.resolve() for path in media], explain)
         app, hosts = Starlette(routes=all_routes(session)), [network.LOOPBACK, "localhost"]
         if lan:
             key, addresses = secrets.token_urlsafe(16), network.lan_addresses() or [network.LOOPBACK]

@@ -40,11 +40,10 @@ class Session:
         self,
         folder: Path,
         media: Sequence[Path],
-        may_run: Callable[[Sequence[str]], bool],
         explain: Callable[[Exception], SeamwrightError],
     ) -> None:
         self.folder, self.bundle_path, self.explain = folder, folder / "site.bundle", explain
-        self.files, self.hardware, self.projectors = Files(folder, media), SharedHardware(folder, may_run), MainThread()
+        self.files, self.hardware, self.projectors = Files(folder, media), SharedHardware(folder), MainThread()
         self.placing = Placing(folder, lambda: self.show, explain)
         self.phone_address: str | None = None
         self.jobs: dict[str, Job] = {}  # the last of each kind

@@ -1,13 +1,17 @@
 """What the page shows, as plain values. It is read from the site's files, so it follows an editor or a command too."""
 
 import time
+from contextlib import suppress
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 
+from seamwright.model.addresses import public_address
+from seamwright.model.bundle import read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.videos import without_password
 from seamwright.model.site import SITE_FILE, CameraEntry, Site
 from seamwright.pipeline.figures import Figures
+from seamwright.pipeline.sources import changed_parts
 from seamwright.web.files import stamp
 from seamwright.web.remedies import page_message
 from seamwright.web.session import Session
@@ -30,14 +34,21 @@ def _camera(session: Session, entry: CameraEntry) -> Figures:
         "files": True,
     }
     kind = next(kind for kind, holds in kinds.items() if holds)
-    source = entry.source and without_password(entry.source).partition("?")[0]
+    source = entry.source and public_address(entry.source)
     return {"name": entry.name, "kind": kind, "source": source, "live": live}
 
 
-def _is_stale(folder: Path, checked_at: float) -> bool:
-    """Tell whether the settings or the photos are newer than the last run."""
-    made = max(stamp(folder / "site.bundle") or 0, stamp(folder / "results/last-run.json") or 0, checked_at * 1e9)
-    return any((stamp(path) or 0) > made for path in [folder / SITE_FILE, *(folder / "captures").glob("*/*")])
+@lru_cache(maxsize=1)
+def _made_from(path: Path, written: int | None) -> dict[str, str]:
+    with suppress(SeamwrightError):
+        return read_bundle(path).made_from
+    return {}
+
+
+def _is_stale(session: Session) -> bool:
+    """Tell whether the site differs from what its bundle was made from. A bundle that records nothing may."""
+    recorded = _made_from(session.bundle_path, stamp(session.bundle_path))
+    return not recorded or bool(changed_parts(session.folder, recorded))
 
 
 def _site(session: Session, site: Site) -> Figures:
@@ -52,7 +63,7 @@ def _site(session: Session, site: Site) -> Figures:
         "photos": [asdict(found) for found in sets],
         "can_calibrate": can_calibrate(site, sets),
         "layout": Layout.of(site).revision,
-        "stale": _is_stale(folder, session.placing.written_at) and not session.placing.pending,
+        "stale": not session.placing.pending and _is_stale(session),
     }
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from platformdirs import user_config_path
 
+from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import write_bytes
-from seamwright.model.site import read_site
+from seamwright.model.shell import typed_command
+from seamwright.model.site import SITE_FILE, read_site
 from seamwright.pipeline.fingerprints import fingerprint
 
 _allowed_in_this_run: set[Path] = set()  # in case the user's folder cannot be written
@@ -34,11 +36,34 @@ def is_allowed(folder: Path, command: Sequence[str]) -> bool:
     return (record := _record(folder, command)) in _allowed_in_this_run or record.exists()
 
 
+def _write_record(folder: Path, command: Sequence[str]) -> None:
+    lines = f"{printable(str(folder.resolve()))}\n{without_secrets(shown(command))}\n"
+    write_bytes(_record(folder, command), lines.encode())
+
+
 def allow(folder: Path, command: Sequence[str]) -> None:
-    """Remember that this user allows a site's command."""
-    _allowed_in_this_run.add(record := _record(folder, command))
+    """Remember that this user allows a site's command: for good if that can be written down, and else for this run."""
+    _allowed_in_this_run.add(_record(folder, command))
     with suppress(SeamwrightError):
-        write_bytes(record, f"{printable(str(folder.resolve()))}\n{shown(command)}\n".encode())
+        _write_record(folder, command)
+
+
+def allow_all(folder: Path) -> dict[str, str]:
+    """Allow each of a site's commands for good, as it now stands. Return them as they may be logged, by camera."""
+    commands = {entry.name: entry.command for entry in read_site(folder).camera if entry.command}
+    for command in commands.values():
+        _write_record(folder, command)
+    return {camera: without_secrets(shown(command)) for camera, command in commands.items()}
+
+
+def not_allowed(folder: Path, cameras: Sequence[str]) -> SeamwrightError:
+    return SeamwrightError(
+        "command-not-allowed",
+        f"The command of camera {' and '.join(cameras)} was not allowed, so it was not run.",
+        f"Read it in {folder / SITE_FILE}. If you trust it, allow it: {typed_command('allow', folder)}",
+        views=cameras,
+        files=[folder / SITE_FILE],
+    )
 
 
 def not_yet_allowed(folder: Path) -> dict[str, list[str]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from seamwright.calib.board.printable import DEFAULT_BOARD, board_pdf, page_size_mm, papers_too_small
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import require_output, write_bytes
+from seamwright.model.files.disk import write_bytes
 from seamwright.model.files.images import write_png
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.pattern_kinds import TOGETHER
@@ -16,6 +16,7 @@ from seamwright.model.site import SITE_FILE, Site, read_site
 from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
+from seamwright.workflows.outputs import require_output, write_output
 
 SCHEMA_FILE = "site.schema.json"  # by which editors complete and check site.toml
 _PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row)\d+(-inverse)?)\.png")
@@ -56,9 +57,9 @@ def write_board(folder: Path, path: Path, progress: Progress = SILENT) -> list[s
     """Write the site's board, or the default one if it has none. Return what to tell the installer."""
     named = read_site(folder).board
     board = named or DEFAULT_BOARD
-    require_output(path)
+    require_output(path, "PDF", folder / SITE_FILE)
     with progress.step("Drawing the board"):
-        write_bytes(path, board_pdf(board))
+        write_output(path, board_pdf(board), progress)
     width, height = page_size_mm(board)
     lines = [
         f"Wrote {path}, {width:.0f} x {height:.0f} mm. Print it at 100%, and mount it on something flat and stiff."

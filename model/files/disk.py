@@ -150,15 +150,3 @@ def write_bytes(path: Path, data: bytes) -> None:
     """Write a file whole or not at all."""
     with replacing(path) as file:
         file.write(data)
-
-
-def require_output(path: Path, *inputs: Path) -> None:
-    """Refuse, before any long work, an output that would take the place of a folder, a photo, settings or an input."""
-    if path.is_dir():
-        raise SeamwrightError(
-            "output-in-the-way", f"{path} is a folder.", "Give --out the name of a file.", files=[path]
-        )
-    if path.exists() and (path.suffix.lower() in (*STILL_SUFFIXES, ".toml") or any(map(path.samefile, inputs))):
-        raise SeamwrightError(
-            "output-in-the-way", f"{path} is an input, and was left as it is.", "Give --out another name.", files=[path]
-        )

@@ -6,7 +6,6 @@ import numpy as np
 import tomli_w
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import write_bytes
 from seamwright.model.files.settings import FrameSize, Positive, SettingsTable, read_settings
 from seamwright.model.geometry.lens import Lens, LensKind
 from seamwright.model.numerics.arrays import Size
@@ -22,12 +21,12 @@ class _LensFile(SettingsTable):
     distortion: tuple[float, float, float, float, float] = (0, 0, 0, 0, 0)
 
 
-def write_lens(path: Path, lens: Lens) -> None:
+def lens_file_bytes(lens: Lens) -> bytes:
     numbers = {"focal_px": lens.focal_px, "centre_px": lens.centre_px, "distortion": lens.distortion[:5]}
     table = {"version": 1, "kind": lens.kind, "size": lens.size} | {
         key: value.tolist() for key, value in numbers.items()
     }
-    write_bytes(path, f"# A projector's lens. Distortion is k1, k2, p1, p2, k3.\n{tomli_w.dumps(table)}".encode())
+    return f"# A projector's lens. Distortion is k1, k2, p1, p2, k3.\n{tomli_w.dumps(table)}".encode()
 
 
 def read_lens(path: Path, projector: str, size: Size) -> Lens:

@@ -9,6 +9,7 @@ import av.logging
 import numpy as np
 from numpy.typing import NDArray
 
+from seamwright.model.addresses import public_address
 from seamwright.model.errors import SeamwrightError
 
 _TIMEOUT_S = 4.0  # of silence from a stream; it also bounds how long closing the player waits for one
@@ -41,14 +42,10 @@ def is_url(name: str) -> bool:
     return bool(re.match(r"(https?|rtsps?|rtmps?|rtp|srt|tcp|udp)://", name, re.IGNORECASE))
 
 
-def without_password(url: str) -> str:
-    return re.sub(r"//[^/]*@", "//", url)
-
-
 def open_video(name: str, stream: bool, hardware: Any = None) -> Any:
     """Open a file or a stream that holds video, and return its PyAV container. `hardware` is PyAV's `HWAccel`."""
     av.logging.set_level(None)
-    shown = without_password(name) if stream else name
+    shown = public_address(name)
     try:
         # "file:" keeps a colon in a file's name from being taken for a protocol.
         path, timeout = (name, _TIMEOUT_S) if stream else (f"file:{name}", None)

@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 from xml.sax.saxutils import escape
 
+from seamwright.model.shell import quoted
 from seamwright.player.autostart.service import Service, ServiceFile
 
 SUFFIX = ".xml"
@@ -62,6 +63,6 @@ def service_file(service: Service, path: Path) -> ServiceFile:
         program=escape(str(windowless if windowless.exists() else service.python)),
         arguments=escape(subprocess.list2cmdline(service.arguments)),
     )
-    install = [f'schtasks /Create /F /TN {service.name} /XML "{path}"']
+    install = [f"schtasks /Create /F /TN {service.name} /XML {quoted(path)}"]
     remove = [f"schtasks /End /TN {service.name}", f"schtasks /Delete /F /TN {service.name}"]
     return ServiceFile(text.replace("\n", "\r\n").encode("utf-16"), install, remove)

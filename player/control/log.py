@@ -1,11 +1,11 @@
 """A show's log, which rotates so that months of it cannot fill the disk."""
 
 import logging
-import re
 from contextlib import suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
+from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import SeamwrightError
 
 _MAX_BYTES, _OLD_LOGS = 1_000_000, 5
@@ -37,7 +37,7 @@ class ShowLog(RotatingFileHandler):
             return path.suffix.lower() == ".log" or file.read(11)[4::3] == b"--T"
 
     def write(self, message: str) -> None:
-        self.handle(logging.makeLogRecord({"msg": re.sub(r"://[^/\s]*@", "://", message)}))
+        self.handle(logging.makeLogRecord({"msg": without_secrets(message)}))
 
     def doRollover(self) -> None:
         """Rotate, unless a viewer holds the file on Windows. Trying then would push an old log out at every line."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+from seamwright.model.findings import Finding, display_problem
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.site_fields import Display
 from seamwright.player.desktop.systems import this_system
@@ -63,7 +64,7 @@ def _windows_over(panes: dict[str, Rectangle], monitors: Sequence[Monitor]) -> I
 
 def place_outputs(
     sizes: dict[str, Size], displays: dict[str, Display | None], monitors: Sequence[Monitor]
-) -> tuple[list[WindowPlacement], list[str]]:
+) -> tuple[list[WindowPlacement], list[Finding]]:
     """Return the windows to open, and a message for each projector that gets none."""
     placements, spanned, problems = list[WindowPlacement](), dict[str, Rectangle](), []
     listed = ", ".join(f"{monitor.number} ({monitor.name})" for monitor in monitors) or "none"
@@ -74,16 +75,16 @@ def place_outputs(
                 width, height = (round(side / under.pixels_per_point) for side in size)
                 spanned[name] = (*display, width, height)
             else:
-                problems.append(f"{name}: no monitor lies at {display[0]}, {display[1]} on the desktop.")
+                problems.append(display_problem(name, f"no monitor lies at {display[0]}, {display[1]} on the desktop."))
         elif display is None:
-            problems.append(f"{name}: it has no display.")
+            problems.append(display_problem(name, "it has no display."))
         else:
             found = [m for m in monitors if str(display).casefold() in (str(m.number), m.name.casefold())]
             if len(found) != 1:
                 fault = "is missing" if not found else "is the name of several; use its number"
-                problems.append(f"{name}: monitor {display} {fault}. The monitors are {listed}.")
+                problems.append(display_problem(name, f"monitor {display} {fault}. The monitors are {listed}."))
             elif any(placement.place == found[0] for placement in placements):
-                problems.append(f"{name}: monitor {display} already shows another projector.")
+                problems.append(display_problem(name, f"monitor {display} already shows another projector."))
             else:
                 placements.append(WindowPlacement(found[0], {name: found[0].area}))
     if spanned:

@@ -49,7 +49,7 @@ class _Server(HTTPServer):
             self.slides.close()
         self.slides = None
         self.slides, self.sizes = Slides(wanted.projectors, wanted.needed), {p.name: p.size for p in wanted.projectors}
-        return "\n".join(self.slides.problems)
+        return "\n".join(map(str, self.slides.problems))
 
     def show(self, name: str, body: bytes) -> str:
         if not self.slides:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import display_problem
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ProjectorEntry
 from seamwright.player.output.layout import highest_number, place_outputs
@@ -19,14 +20,14 @@ class Slides:
     def __init__(self, projectors: Sequence[ProjectorEntry], needed: Sequence[str]) -> None:
         """Open a window for each of the `needed` projectors. The others are kept black, where they have a display.
 
-        `problems` has a line for each of those others that cannot show patterns. It starts with its name and a colon.
+        `problems` has a note for each of those others that cannot show patterns.
         """
         sizes, displays = {p.name: p.size for p in projectors}, {p.name: p.display for p in projectors}
         placements, self.problems = place_outputs(sizes, displays, monitors(highest_number(displays.values())))
         if not set(needed) <= {name for placement in placements for name in placement.panes}:
             raise SeamwrightError(
                 "display-unfit",
-                "\n".join(self.problems),
+                "\n".join(map(str, self.problems)),
                 "Give each [[projector]] in site.toml its display. `seamwright displays` lists them.",
             )
         self._keys: list[str] = []
@@ -37,14 +38,17 @@ class Slides:
         for name, viewport in (pane for panes in self._panes for pane in panes.items()):
             if viewport[2:] != sizes[name]:
                 self.problems.append(
-                    f"{name}: its display is {viewport[2]} x {viewport[3]}, but site.toml says "
-                    f"{sizes[name][0]} x {sizes[name][1]}."
+                    display_problem(
+                        name,
+                        f"its display is {viewport[2]} x {viewport[3]}, but site.toml says "
+                        f"{sizes[name][0]} x {sizes[name][1]}.",
+                    )
                 )
                 if name in needed:
                     self.close()
                     raise SeamwrightError(
                         "display-unfit",
-                        self.problems[-1],
+                        self.problems[-1].sentence,
                         "Set the display to the projector's own size, with no scaling; or correct site.toml.",
                     )
         self._drawn = 0.0

@@ -16,6 +16,7 @@ from seamwright.model.numerics.arrays import Array, describe_point, homogeneous,
 from seamwright.model.optics import Element
 from seamwright.model.references import References, read_references, references_path
 from seamwright.model.scene import Scene, read_scene
+from seamwright.model.shell import typed_command
 from seamwright.optics.grids import container_of
 from seamwright.optics.paths import paths_to, require_screen_visible
 from seamwright.optics.reflection import seen_from_room
@@ -64,7 +65,7 @@ def read_scene_with_references(path: Path, tell: Callable[[str], None]) -> tuple
         return scene, references
     if scene.portals:
         state = "is out of date" if references else "is not there"
-        tell(f'{baked} {state}, so doorways are drawn from geometry. For speed: seamwright bake "{path}"')
+        tell(f"{baked} {state}, so doorways are drawn from geometry. For speed: {typed_command('bake', path)}")
     return scene, None
 
 

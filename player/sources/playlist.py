@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
+from seamwright.model.addresses import public_address
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import STILL_SUFFIXES, natural_order, one_of_each_shot, unreadable
 from seamwright.model.files.images import read_picture
@@ -68,10 +69,10 @@ def is_live(name: str) -> bool:
 
 def beside(folder: Path, entry: str) -> str:
     """Return a playlist's entry, with a path in it counted from the playlist's folder."""
-    if is_live(entry) or entry.startswith("card:"):
-        return entry
     if entry.lower().startswith("file:"):
         entry = path_of(entry)
+    elif is_live(entry) or entry.startswith("card:") or "://" in entry:
+        return entry
     path = folder / os.path.expanduser(entry.replace("\\", "/"))  # noqa: PTH111 - which passes an unknown ~name
     with suppress(OSError):  # VLC writes a space as %20 even in a plain path, though a file may really be named so
         if not path.exists() and (folder / unquote(entry)).exists():
@@ -119,7 +120,7 @@ def source_for(
     if not path.exists():
         raise SeamwrightError(
             "file-missing",
-            f"There is no {name}.",
+            f"There is no {public_address(name)}.",
             f"Name a file, a folder, a URL, device:N, ndi:NAME, desktop:N, desktop:X,Y,WxH or card:{'|'.join(CARDS)}.",
         )
     return (

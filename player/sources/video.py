@@ -7,8 +7,9 @@ from typing import Any
 
 import av
 
+from seamwright.model.addresses import public_address
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.videos import open_video, without_password
+from seamwright.model.files.videos import open_video
 from seamwright.player.sources.decoding.hardware import Hardware, HardwareFailed
 from seamwright.player.sources.decoding.reader import Reader
 from seamwright.player.sources.decoding.stream_reader import stream_pictures
@@ -50,7 +51,7 @@ def _recorded(container: Any, name: str, cue: Cue) -> Frames:
 
 def _video(name: str, stream: bool, live_s: float, hardware: Hardware | None, cue: Cue) -> Frames:
     """Yield a video's pictures. Where the hardware decoder fails, software takes over."""
-    shown = without_password(name) if stream else name
+    shown = public_address(name)
     try:
         with hardware.open(name, shown, stream) if hardware else open_video(name, stream) as container:
             if stream and not container.duration:
@@ -70,5 +71,5 @@ def video_file(name: str, cue: Cue, hardware: Hardware | None = None) -> Frames:
 
 def video_stream(url: str, live_s: float, cue: Cue, hardware: Hardware | None = None) -> Frames:
     """Yield the pictures at a URL. A stream that has no end is shown for `live_s`, and tried again while it is gone."""
-    what = f"The stream {without_password(url)}"
+    what = f"The stream {public_address(url)}"
     return retried(partial(_video, url, True, live_s, hardware), what, f"{what} dropped.", live_s, cue)

@@ -1,6 +1,6 @@
 """One HTML file that needs nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
 import numpy as np
@@ -8,9 +8,9 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from seamwright.model.bundle import Bundle, Projector
+from seamwright.model.findings import Finding
 from seamwright.model.geometry.device import Device
 from seamwright.model.numerics.arrays import Array, length
-from seamwright.model.observations import MapUncertainty
 from seamwright.quality.report import pictures
 
 _CELLS_ACROSS = 28  # of each projector in the 3D view; smooth enough, and quick to turn on a phone
@@ -52,13 +52,14 @@ def rig_scene(bundle: Bundle) -> list[dict[str, object]]:
 def report_html(
     title: str,
     bundle: Bundle,
-    uncertainties: dict[str, MapUncertainty],
     version: str,
     simulated: bool,
     outlines: Mapping[str, str] | None = None,
+    notices: Sequence[Finding] = (),
 ) -> str:
-    """Return the page. `uncertainties` are by projector, and `outlines` are from `outline_on_photo`, by view."""
-    usual = max(2 * float(np.median(uncertainty.residual_px)) for uncertainty in uncertainties.values())
+    """Return the page. `outlines` are from `outline_on_photo`, by view, and `notices` say if the bundle is current."""
+    mapped = [(p, p.uncertainty) for p in bundle.projectors if p.uncertainty]
+    usual = max((2 * float(np.median(uncertainty.residual_px)) for _, uncertainty in mapped), default=0)
     top_px = next((scale for scale in _SCALES_PX if scale >= usual), _SCALES_PX[-1])
     package = files("seamwright.quality.report")
     template = Environment(
@@ -67,7 +68,8 @@ def report_html(
     return template.render(
         title=title,
         bundle=bundle,
-        frames=[(p, *pictures.frame_maps(p, uncertainties[p.name], top_px)) for p in bundle.projectors],
+        frames={p.name: pictures.frame_maps(p, uncertainty, top_px) for p, uncertainty in mapped},
+        notices=notices,
         top_px=top_px,
         outlines=outlines or {},
         pictures=pictures,

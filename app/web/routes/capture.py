@@ -1,6 +1,5 @@
 """Getting the photos, calibrating, and the result."""
 
-import time
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -51,9 +50,8 @@ class Patterns(Ask):
 
 
 def _calibrate(session: Session, job: Job) -> Figures:
-    began = time.time()
     calibrate_site(session.folder, session.bundle_path, progress=job)
-    session.placing.written_at, session.placing.error = began, ""
+    session.placing.error = ""
     return {"calibrated": True}
 
 

@@ -1,10 +1,8 @@
 """The show, the morning check, the report and exports."""
 
-import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import asdict
 from itertools import count
 from typing import Literal, TypeVar
 
@@ -18,6 +16,7 @@ from seamwright.player.sources.cards import CARDS
 from seamwright.web import uploads
 from seamwright.web.files import EXPORTS_FOLDER, FILM_SUFFIXES, MEDIA_FOLDER
 from seamwright.web.job import Job
+from seamwright.web.remedies import page_text
 from seamwright.web.routes.cameras import Station
 from seamwright.web.routes.endpoint import Ask, Routes, jpeg
 from seamwright.web.session import Session
@@ -133,9 +132,8 @@ def _in_place_of_the_show(session: Session, job: Job, work: Callable[[], T]) -> 
 
 
 def _check_figures(check: SeamCheck) -> Figures:
-    remarks = [remark for remark in check.remarks if "`seamwright recalibrate" not in remark]  # it has a button
-    mendable = any(name not in check.dark for name in check.knocked)
-    return asdict(check) | {"remarks": remarks, "limit_px": _LIMIT_PX, "mendable": mendable}
+    remarks = [str(found) for found in check.findings if found.code != "mendable"]  # that has a button
+    return check.figures | {"remarks": remarks, "limit_px": _LIMIT_PX, "mendable": bool(check.astray)}
 
 
 @ROUTES("POST /api/verify")
@@ -152,18 +150,14 @@ def recalibrate(session: Session, ask: Station) -> None:
     """Check the seams and mend what has moved. Its outcome is the check of the bundle that is then in use."""
 
     def work(job: Job) -> Figures:
-        wanted, began = (
-            (session.folder, session.bundle_path, ask.station, _LIMIT_PX, job, session.hardware),
-            time.time(),
-        )
+        wanted = session.folder, session.bundle_path, ask.station, _LIMIT_PX, job, session.hardware
         done = _in_place_of_the_show(session, job, lambda: recalibrate_site(*wanted))
         if not (done.replaced and done.after):
             figures = _check_figures(done.before)
-            return figures | {"remarks": figures["remarks"] + done.remarks}
-        session.placing.written_at = max(began, session.placing.written_at)
+            return figures | {"remarks": figures["remarks"] + list(map(str, done.remarks))}
         figures, shot = _check_figures(done.after), " and ".join(done.photographed)
         mended = f"Photographed {shot} again. The new calibration is in use."
-        return figures | {"remarks": [mended, *figures["remarks"], *done.doubts, *done.remarks]}
+        return figures | {"remarks": [mended, *figures["remarks"], *map(str, done.doubts + done.remarks)]}
 
     session.files.require_no_way_out()
     session.start_job("verify", "Recalibrating", work)
@@ -190,7 +184,7 @@ def export(session: Session, ask: Program) -> None:
         return {
             "title": PROGRAMS[ask.program].title,
             "steps": done.steps,
-            "notes": list(map(str, done.notes)),
+            "notes": list(map(page_text, done.notes)),
         } | written
 
     session.files.require_no_way_out()

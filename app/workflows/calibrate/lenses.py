@@ -11,7 +11,7 @@ from seamwright.calib.board.projector import MeasuredLens, board_in_projector, m
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import has_folder, subfolders
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.lens_file import write_lens
+from seamwright.model.files.lens_file import lens_file_bytes
 from seamwright.model.findings import doubts_in, finding_figures, note
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.solver_summary import report_solves
@@ -22,6 +22,7 @@ from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures, lens_figures
 from seamwright.pipeline.inputs import Inputs, lens_file_of
 from seamwright.pipeline.photos.sets import UnreadableError, decode_photos, find_photos
+from seamwright.workflows.outputs import write_output
 
 
 def _white_photo(paths: Sequence[Path], orientation: Orientation, reading: Reading) -> Array:
@@ -84,7 +85,7 @@ def measure_lenses(folder: Path, progress: Progress = SILENT) -> dict[str, Figur
         if doubts_in(found.findings):
             progress.say(f"{name} is doubtful, so it was not saved.")
         else:
-            write_lens(path, lens)
+            write_output(path, lens_file_bytes(lens), progress)
             progress.say(f'Wrote {path}. Others of its model can share it: lens_file = "lenses/{path.name}"')
         figures[name] = (
             {"rms_px": found.rms_px, "poses": found.poses, "focal_px": lens.focal_px.tolist()}

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from seamwright.fit.content.placement import other_mappings, place_content
-from seamwright.model.bundle import NOT_TO_SCALE, Bundle, SurfaceSummary, read_bundle, write_bundle
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, SurfaceSummary, read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import require_output
 from seamwright.model.files.settings import read_settings
 from seamwright.model.findings import note
 from seamwright.model.geometry.pose import Pose
@@ -26,6 +25,7 @@ from seamwright.optics.fitting import Observations, fit_elements
 from seamwright.optics.screens import monitor, place_in_room
 from seamwright.optics.surfaces import Rays
 from seamwright.workflows.calibrate.showcase import showcase
+from seamwright.workflows.outputs import replace_bundle, require_output
 
 
 def _dome(file: OpticsFile, elements: list[Element], progress: Progress) -> Bundle:
@@ -105,13 +105,15 @@ def _display(file: OpticsFile, elements: list[Element], screen: Bundle, progress
     report_solves(fitted.solves, progress)
     bundle = showcase(screen, fitted.elements, [np.array(viewer.eye_mm) for viewer in file.viewer], file.exhibit)
     tracker = file.tracker if "tracker" in file.model_fields_set else screen.tracker
-    return replace(bundle, findings=bundle.findings + fitted.findings, tracker=tracker)
+    return replace(bundle, findings=bundle.findings + fitted.findings, made_from={}, tracker=tracker)
 
 
 def write_mirror_bundle(path: Path, out: Path, progress: Progress = SILENT) -> Bundle:
     """Make the bundle of the mirror display or mirror dome that an optics file describes, and write it."""
     file = read_settings(path, OpticsFile)
-    require_output(out, path, *([path.parent / file.screen.bundle] if file.screen and file.screen.bundle else []))
+    require_output(
+        out, "bundle", path, *([path.parent / file.screen.bundle] if file.screen and file.screen.bundle else [])
+    )
     try:
         elements = [element_from(entry, number) for number, entry in enumerate(file.element, 1)]
         with progress.step("Tracing the optics"):
@@ -120,5 +122,5 @@ def write_mirror_bundle(path: Path, out: Path, progress: Progress = SILENT) -> B
     except SeamwrightError as error:
         error.finding = replace(error.finding, sentence=f"{path}: {error.finding.sentence}").about(files=[path])
         raise
-    write_bundle(out, bundle)
+    replace_bundle(out, bundle, progress)
     return bundle

@@ -8,16 +8,17 @@ import numpy as np
 
 from seamwright.fit.pen.predistortion import correct_projector, first_order, grid_bundle
 from seamwright.fit.pen.touches import MAX_POINTS, PenMap, fit_touches
-from seamwright.model.bundle import Bundle, read_bundle, write_bundle
+from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import require_output, write_bytes
-from seamwright.model.files.images import write_png
+from seamwright.model.files.disk import write_bytes
+from seamwright.model.files.images import encode_png
 from seamwright.model.files.settings import require_name
 from seamwright.model.files.tables import left_out, read_columns
 from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.progress import SILENT, Progress
 from seamwright.patterns.grid_card import grid_card, grid_pixels
+from seamwright.workflows.outputs import replace_bundle, require_output, write_output
 
 _DOUBTFUL_ERROR = 0.002  # of the picture's width; a careful hand stays within a millimetre in a metre
 _MIN_AREA = 0.5  # of the frame; with less, most of the picture is extrapolated
@@ -35,8 +36,9 @@ def write_grid_card(folder: Path, size: Size, counts: Size, progress: Progress =
         )
     if counts[0] * counts[1] > MAX_POINTS:
         raise SeamwrightError("wrong-option", f"A grid has at most {MAX_POINTS} points.", "Give --points fewer.")
+    require_output(card, "PNG")
     with progress.step("Drawing the grid"):
-        write_png(card, grid_card(size, counts))
+        write_output(card, encode_png(grid_card(size, counts)), progress)
     rows = (f"{number},{u},{v},," for number, (u, v) in enumerate(grid_pixels(size, counts), 1))
     write_bytes(samples, "\n".join(["point,u,v,x,y", *rows, ""]).encode())
     return card, samples
@@ -115,7 +117,7 @@ def write_grid_bundle(
     assert size is not None
     with progress.step("Fitting the touches"):
         pen, touched_px, found = _read_pen(samples, size)
-    require_output(out, samples)
+    require_output(out, "bundle", samples)
     pen = pen if exact else first_order(pen, size, str(samples))
     if bundle:
         projectors = list(bundle.projectors)
@@ -127,5 +129,5 @@ def write_grid_bundle(
     else:
         bundle = grid_bundle(pen, size, require_name(name or "p1"))
     bundle = replace(bundle, findings=bundle.findings + found)
-    write_bundle(out, bundle)
+    replace_bundle(out, bundle, progress)
     return bundle

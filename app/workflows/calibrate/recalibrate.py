@@ -3,26 +3,31 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from seamwright.capture.brackets import LIGHT_FOLDER
 from seamwright.capture.cameras import TetherError
-from seamwright.capture.pending_photos import EARLIER_FOLDER, PendingPhotos
+from seamwright.capture.pending_photos import PendingPhotos
 from seamwright.capture.recording import has_folder
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, note
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
+from seamwright.model.shell import typed_command
 from seamwright.model.site import Site
+from seamwright.model.site_folder import EARLIER_FOLDER
 from seamwright.pipeline import placing
 from seamwright.pipeline.assembly import calibrated_room
+from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.sources import made_from
 from seamwright.pipeline.stage import Stored
 from seamwright.player.control.running_shows import shows_paused
-from seamwright.workflows.calibrate.replace_bundle import replace_bundle
 from seamwright.workflows.check.verify import SeamCheck, verify_bundle
+from seamwright.workflows.outputs import replace_bundle
 from seamwright.workflows.photograph.devices import ATTACHED, Hardware, chosen_station
 from seamwright.workflows.photograph.patterns import capture_patterns
 from seamwright.workflows.photograph.ramps import capture_ramps
@@ -31,20 +36,32 @@ from seamwright.workflows.site_lock import alone_in
 from seamwright.workflows.use.open_bundle import open_bundle
 
 _BETTER = 0.8  # of the error before; two checks of one bundle differ by less
-_DRAW_AGAIN = "A camera has moved since pins or masks were drawn on its photos. Draw them again when you can."
+_PLACING = ("[content]", "[pin]")
+_DRAW_AGAIN = note(
+    "draw-again", "A camera has moved since pins or masks were drawn on its photos.", "Draw them again when you can."
+)
 
 
 @dataclass(frozen=True)
 class Recalibration:
-    """What was found and done. The fields are the keys of `--json`."""
+    """What was found and done."""
 
     good: bool  # the bundle that is now in use passes the check
     replaced: bool
     before: SeamCheck
     after: SeamCheck | None = None  # of the new calibration, if one was made
     photographed: list[str] = field(default_factory=list)  # projectors
-    doubts: list[str] = field(default_factory=list)  # of the new bundle, if it is in use
-    remarks: list[str] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)  # of the new bundle, if it is in use
+    remarks: list[Finding] = field(default_factory=list)
+
+    @property
+    def figures(self) -> Figures:
+        """The result as `--json` gives it."""
+        told = {"doubts": list(map(str, self.doubts)), "remarks": list(map(str, self.remarks))}
+        checks = {"before": self.before.figures, "after": self.after.figures if self.after else None}
+        in_use = self.after if self.after and self.replaced else self.before
+        findings = [*in_use.findings, *self.doubts, *self.remarks]
+        return vars(self) | told | checks | {"findings": list(map(asdict, findings))}
 
 
 @dataclass(frozen=True)
@@ -99,7 +116,7 @@ class _Repair:
                 "other-stations",
                 f"{name} has moved, and was also photographed from {' and '.join(others)}, where no camera stands now.",
                 "Shoot it from each station, and then run:\n"
-                f'seamwright capture "{self.inputs.folder}" --projector "{name}" --station NAME',
+                + typed_command("capture", self.inputs.folder, "--projector", name, "--station", "NAME"),
                 projectors=[name],
             )
 
@@ -128,9 +145,8 @@ class _Repair:
             except TetherError:
                 raise
             except SeamwrightError as error:
-                progress.say(
-                    f"The old ramps are kept, so the light may be less even. {error.finding.sentence}", "warning"
-                )
+                sentence = f"The old ramps are kept, so the light may be less even. {error.finding.sentence}"
+                progress.tell(note("ramps-kept", sentence, error.finding.remedy, projectors=ramps))
 
     def _solve(self) -> _Candidate | None:
         """Calibrate from the photos as they now are, and check the result. Return None if they do not calibrate."""
@@ -139,8 +155,15 @@ class _Repair:
             room = calibrated_room(pipeline := Pipeline(folder, progress))
             bundle, placement = placing.place_as_before(folder, pipeline.site, room, pipeline.inputs.digests, self.old)
         except SeamwrightError as error:
-            progress.say(f"The new photos do not calibrate. {error}", "warning")
+            progress.say("The new photos do not calibrate.", "warning")
+            for found in (error.finding, *error.related):
+                progress.tell(found)
             return None
+        sources = made_from(folder, pipeline.site, pipeline.inputs.digests.of)
+        if self.old.made_from:  # the picture keeps its place, so a change to these still waits for a run
+            sources = {part: digest for part, digest in sources.items() if part not in _PLACING}
+            sources |= {part: digest for part, digest in self.old.made_from.items() if part in _PLACING}
+        bundle = replace(bundle, made_from=sources)
         return _Candidate(bundle, placement, self.check(bundle))
 
     def _is_mended(self, found: _Candidate | None, before: SeamCheck) -> bool:
@@ -164,15 +187,13 @@ class _Repair:
                 self._shoot(rest)
                 found, shot, camera_moved = self._solve(), shot + rest, True
             if not found or not is_better(found.check, before):
-                remark = f"The result was no better, so {self.path} and the old photos stay in use."
+                remark = note("no-better", f"The result was no better, so {self.path} and the old photos stay in use.")
                 return Recalibration(False, False, before, found.check if found else None, shot, remarks=[remark])
-            replace_bundle(inputs.folder, self.path, found.bundle, inputs.progress)
+            replace_bundle(self.path, found.bundle, inputs.progress, inputs.folder)
             self.accepted = True
             placing.keep_placement(inputs.folder, found.placement)
-        remarks = [_DRAW_AGAIN] * (camera_moved and _drawn_on_photos(inputs.site))
-        return Recalibration(
-            found.check.good, True, before, found.check, shot, list(map(str, found.bundle.doubts)), remarks
-        )
+        remarks = [_DRAW_AGAIN] if camera_moved and _drawn_on_photos(inputs.site) else []
+        return Recalibration(found.check.good, True, before, found.check, shot, found.bundle.doubts, remarks)
 
 
 def recalibrate_site(

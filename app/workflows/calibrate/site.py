@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import require_output
 from seamwright.model.findings import Finding, doubts_in, finding_figures
 from seamwright.model.progress import SILENT, Progress
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.pipeline import last_run
 from seamwright.pipeline.diagnosis_files import pictures_of, with_pictures
 from seamwright.pipeline.figures import Figures, bundle_figures
 from seamwright.pipeline.fingerprints import Digests
 from seamwright.pipeline.stages import stage_named
 from seamwright.pipeline.work_folder import can_write_in, work_folder
+from seamwright.workflows.outputs import replace_bundle, require_output
 from seamwright.workflows.site_lock import alone_in
 
 if TYPE_CHECKING:
@@ -93,8 +95,8 @@ def calibrate_site(
     stage is read. With `revisit`, the stages are read all the same, so that their solvers report. An error or a doubt
     in the stages leaves pictures in the site's diagnosis folder.
     """
-    require_output(out)
-    if not can_write_in(out.parent):
+    require_output(out, "bundle", folder / SITE_FILE)
+    if not can_write_in(out.resolve().parent):
         raise SeamwrightError(
             "cannot-write",
             f"Cannot write {out}: its folder is read-only.",
@@ -111,13 +113,13 @@ def calibrate_site(
 
         from seamwright.model.numerics.threads import one_blas_thread
         from seamwright.pipeline import placing
-        from seamwright.workflows.calibrate.replace_bundle import replace_bundle
+        from seamwright.pipeline.sources import made_from
 
         solved = None if place_anew or revisit else _solved_before(folder, digests, progress)
         solved = solved or _solve(folder, digests, progress)
         with progress.step("place"), one_blas_thread():
             bundle = placing.place(folder, solved.site, solved.room, digests, place_anew)
-        replace_bundle(folder, out, bundle, progress)
+        replace_bundle(out, replace(bundle, made_from=made_from(folder, solved.site, digests.of)), progress, folder)
         figures = bundle_figures(bundle) | {"diagnosis": solved.pictures}
         if solved.state:
             last_run.remember(folder, out, solved.named, solved.state, figures)

@@ -10,6 +10,7 @@ from seamwright.capture.cameras import open_camera
 from seamwright.capture.remote import RemoteSlides, request
 from seamwright.capture.webcams import this_systems_driver
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, display_problem
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import SITE_FILE, CameraEntry, ProjectorEntry, Site, read_site
 from seamwright.player.gl.context import offscreen_context
@@ -24,6 +25,7 @@ class MachineCheck:
     what: str
     good: bool
     message: str
+    fault: Finding | None = None
 
 
 def _opengl() -> str:
@@ -57,10 +59,12 @@ def _displays(site: Site | None) -> str:
             # A rectangle takes its size from the projector, so only a whole monitor can differ.
             monitor = placement.place
             if isinstance(monitor, Monitor) and pane == monitor.area and (size := monitor.size_px) != sizes[name]:
-                problems.append("{}: its monitor is {} x {}, not {} x {}.".format(name, *size, *sizes[name]))
+                problems.append(
+                    display_problem(name, "its monitor is {} x {}, not {} x {}.".format(*size, *sizes[name]))
+                )
     if problems:
         raise SeamwrightError(
-            "display-unfit", "\n".join(problems), "Check the cables, the display settings and site.toml."
+            "display-unfit", "\n".join(map(str, problems)), "Check the cables, the display settings and site.toml."
         )
     return ", ".join(monitor.description for monitor in found) + "."
 
@@ -122,5 +126,5 @@ def examine_machine(folder: Path | None, progress: Progress = SILENT) -> list[Ma
         try:
             results.append(MachineCheck(what, True, check()))
         except SeamwrightError as error:
-            results.append(MachineCheck(what, False, str(error.finding)))
+            results.append(MachineCheck(what, False, str(error.finding), error.finding))
     return results

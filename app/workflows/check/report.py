@@ -1,48 +1,50 @@
-"""From a site's stages to its report."""
+"""From a site's bundle to its report."""
 
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
 from seamwright.fit.content.room import ScreenSamples
-from seamwright.model.bundle import Bundle
+from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import require_output, write_bytes
+from seamwright.model.findings import note
 from seamwright.model.geometry.shapes import Quadric
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.progress import SILENT, Progress
+from seamwright.model.shell import typed_command
 from seamwright.pipeline.assembly import assemble
 from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.sources import changed_parts, site_changes
 from seamwright.pipeline.stages.decode import DECODE
 from seamwright.pipeline.stages.edges import white_photo
-from seamwright.pipeline.stages.register import room_from_scan
-from seamwright.pipeline.stages.scale import SCALE
 from seamwright.quality.report.outline import outline_on_photo
 from seamwright.quality.report.page import report_html
 from seamwright.version import __version__
+from seamwright.workflows.outputs import require_output, write_output
 from seamwright.workflows.site_lock import alone_in
 
 _MAX_VIEWS = 4  # of a site with many stations, so that the page stays small enough to send
+_PLACING = {"[content]", "[pin]", "[mask]"}  # while only these have changed, the photos are still the bundle's
 
 
-def _outlines(pipeline: Pipeline, bundle: Bundle) -> dict[str, str]:
+def _outlines(pipeline: Pipeline, bundle: Bundle, with_pins: bool) -> dict[str, str]:
     """Return the picture's outline on photos, by view: the first, and those that show further projectors."""
     if bundle.mapping.spec.uses_uvs or bundle.mapping.spec.is_cube_map:
         return {}
-    scans, to_room = pipeline[SCALE].adjustment.scans, room_from_scan(pipeline).apply
-    maps = [(p.points_mm, to_room(scans[p.name].seen_from_mm.mean(axis=0))) for p in bundle.projectors]
-    quadric = bundle.surface.quadric
-    samples, shown, outlines = (
-        ScreenSamples.of(maps, None if quadric is None else Quadric.of_matrix(quadric)),
-        set[str](),
-        dict[str, str](),
-    )
-    for view in bundle.cameras:
-        seen = [name for name, decoded in pipeline[DECODE].items() if view in decoded.views]
+    decoded, quadric = pipeline[DECODE], bundle.surface.quadric
+    seen_by = {view: [name for name, photos in decoded.items() if view in photos.views] for view in bundle.cameras}
+    maps = [
+        (p.points_mm, np.mean([c.position_mm for view, c in bundle.cameras.items() if p.name in seen_by[view]], axis=0))
+        for p in bundle.projectors
+    ]
+    samples = ScreenSamples.of(maps, None if quadric is None else Quadric.of_matrix(quadric))
+    shown, outlines = set[str](), dict[str, str]()
+    for view, seen in seen_by.items():
         pins = {
             number: np.array(pixel)
-            for number, pin in enumerate(pipeline.site.pin, 1)
+            for number, pin in enumerate(pipeline.site.pin if with_pins else [], 1)
             for camera, pixel in pin.camera_px.items()
             if view_name(camera, pin.station or pipeline.inputs.first_station) == view
         }
@@ -52,22 +54,30 @@ def _outlines(pipeline: Pipeline, bundle: Bundle) -> dict[str, str]:
     return outlines
 
 
-def write_report(folder: Path, path: Path, progress: Progress = SILENT) -> Path:
-    """Bring a site's stages up to date, and write its hand-over report. Returns the report's path."""
-    require_output(path)
-    if path.exists() and path.suffix.lower() not in (".html", ".htm"):
-        raise SeamwrightError(
-            "output-in-the-way",
-            f"{path} is no report, and was left as it is.",
-            "Give --out a name that ends in .html.",
-            files=[path],
-        )
+def write_report(folder: Path, out: Path, progress: Progress = SILENT, bundle_path: Path | None = None) -> Path:
+    """Write the hand-over report of a site's bundle, and return its path. A site with no bundle yet is calibrated."""
+    path, outlines = bundle_path or folder / "site.bundle", {}
+    require_output(out, "HTML", path)
     with alone_in(folder, progress):
-        pipeline = Pipeline(folder, progress)
-        bundle = assemble(pipeline)
-        outlines = _outlines(pipeline, bundle)
-    uncertainties = {name: point_map.uncertainty for name, point_map in pipeline[SCALE].adjustment.maps.items()}
+        if bundle_path or path.exists():
+            bundle = read_bundle(path)
+            notices = site_changes(path, bundle, folder)
+            changed = changed_parts(folder, bundle.made_from) if notices else []
+            if not bundle.made_from and bundle.cameras:
+                sentence = f"{path} does not record what it was made from, so the site may have changed since."
+                notices = [
+                    note("sources-unknown", sentence, f"For a full report, first: {typed_command('run', folder)}")
+                ]
+        else:
+            bundle, changed = assemble(Pipeline(folder, progress)), []
+            sentence = f"There is no {path} yet, so this describes the one that a run would write."
+            notices = [note("no-bundle", sentence, f"Make it: {typed_command('run', folder)}")]
+        if (bundle.made_from or not path.exists()) and _PLACING.issuperset(changed):
+            with suppress(SeamwrightError):  # the report is of the bundle, and stands without photos
+                outlines = _outlines(Pipeline(folder, progress), bundle, "[pin]" not in changed)
+    for notice in notices:
+        progress.tell(notice)
     simulated = (folder / "simulated.toml").exists()
-    page = report_html(folder.resolve().name, bundle, uncertainties, __version__, simulated, outlines)
-    write_bytes(path, page.encode(errors="replace"))
-    return path
+    page = report_html(folder.resolve().name, bundle, __version__, simulated, outlines, notices)
+    write_output(out, page.encode(errors="replace"), progress)
+    return out

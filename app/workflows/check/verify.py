@@ -1,7 +1,7 @@
 """The morning check: are the seams still closed, and if not, which projector has moved?"""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TypedDict
 
@@ -10,11 +10,14 @@ import numpy as np
 from seamwright.capture.camera_group import CameraGroup
 from seamwright.model.bundle import Bundle, Projector, Seam
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import SILENT, Progress
+from seamwright.model.shell import typed_command
 from seamwright.patterns.checkerboard import default_cell_px
+from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
 from seamwright.player.control.running_shows import shows_paused
 from seamwright.player.gl.picture import Picture
@@ -40,17 +43,27 @@ class MeasuredSeam(TypedDict):
 
 @dataclass(frozen=True)
 class SeamCheck:
-    """What the check found. The fields are the keys of `--json`."""
+    """What the check found."""
 
     good: bool  # all was measured, and nothing has moved
     seams: list[MeasuredSeam]
     moved_px: dict[str, float]
     knocked: list[str]
-    remarks: list[str]
+    findings: list[Finding]
     out_of_view: list[str]  # projectors
     unmeasured: list[tuple[str, str]]  # seams, but for slivers and touching corners
     dark: list[str]  # projectors, which count as knocked too
     turned: list[str]  # cameras
+
+    @property
+    def astray(self) -> list[str]:
+        """The projectors that `recalibrate` can mend."""
+        return [name for name in self.knocked if name not in self.dark]
+
+    @property
+    def figures(self) -> Figures:
+        """The result as `--json` gives it."""
+        return asdict(self) | {"remarks": list(map(str, self.findings))}
 
 
 def _in_view(points_mm: Array, cameras: dict[str, Device]) -> bool:
@@ -101,28 +114,44 @@ def _matters(seam: Seam, bundle: Bundle) -> bool:
     return seam.length_share > _SHORT_SEAM or seam.area_px > _SMALL_SEAM * width * height
 
 
-def _out_of_view_remark(projector: Projector, bundle: Bundle) -> str:
+def _out_of_view(projector: Projector, bundle: Bundle) -> Finding:
     views = [view for view, camera in bundle.cameras.items() if _in_view(projector.points_mm, {view: camera})]
-    remedy = f" It is in view of camera {' and '.join(views)}." if views else ""
-    return f"{projector.name} is out of view, so it was not checked.{remedy}"
+    remedy = f"It is in view of camera {' and '.join(views)}." if views else ""
+    sentence = f"{projector.name} is out of view, so it was not checked."
+    return doubt("projector-unchecked", sentence, remedy, projectors=[projector.name])
 
 
-def _unmeasured_remark(pair: tuple[str, str], observations: dict[str, dict[str, CardObservation]]) -> str:
+def _unmeasured(pair: tuple[str, str], observations: dict[str, dict[str, CardObservation]]) -> Finding:
     if unseen := [name for name in pair if not observations.get(name)]:
-        cause = f"the card was not found on {' or '.join(unseen)}."
+        cause, remedy = f"the card was not found on {' or '.join(unseen)}", ""
     elif not set(observations[pair[0]]) & set(observations[pair[1]]):
-        cause = "no camera sees both."
+        cause, remedy = "no camera sees both", ""
     else:
-        cause = "it is hidden, out of view or too narrow. Clear the view of it, or widen the overlap."
-    return f"The seam of {' and '.join(pair)} could not be measured: {cause}"
+        cause, remedy = "it is hidden, out of view or too narrow", "Clear the view of it, or widen the overlap."
+    sentence = f"The seam of {' and '.join(pair)} could not be measured: {cause}."
+    return doubt("seam-unchecked", sentence, remedy, projectors=pair)
 
 
-def _remedies(moved: Sequence[str], cameras_too: bool) -> list[str]:
-    if not moved:
-        return []
-    if cameras_too:
-        return ["The cameras may have moved too. Mend it with `seamwright recalibrate SITE`."]
-    return ["Mend it with `seamwright recalibrate SITE`. The picture will stay in place."]
+def _knock(name: str, is_dark: bool, moved_px: float | None) -> Finding:
+    if is_dark:
+        remedy = "Check that it is on and unshuttered, and on the right display."
+        return doubt("projector-dark", f"{name} is dark.", remedy, projectors=[name])
+    how = (
+        "is hidden, or its picture is far from where it was" if moved_px is None else f"has moved by {moved_px:.1f} px"
+    )
+    return doubt("projector-moved", f"{name} {how}.", "", projectors=[name])
+
+
+def _with_remedy(check: SeamCheck, folder: Path, path: Path, station: str | None) -> SeamCheck:
+    """Add the command that mends what has moved, if anything has."""
+    if not check.astray:
+        return check
+    options: list[str | Path] = [] if path == folder / "site.bundle" else ["--bundle", path]
+    command = typed_command("recalibrate", folder, *options, *(["--station", station] if station else []))
+    cameras_too = check.turned or len(check.astray) == len({*check.moved_px, *check.knocked}) > 1
+    sentence = "The cameras may have moved too." if cameras_too else "The picture can be kept in place."
+    mend = note("mendable", sentence, f"Mend it with: {command}", projectors=check.astray)
+    return replace(check, findings=[*check.findings, mend])
 
 
 def check_seams(
@@ -143,17 +172,13 @@ def check_seams(
     # A seam can open by more than either side has moved.
     blamed = {max(pair, key=moved.__getitem__) for pair in open_seams}
     knocked = [name for name in observations if name in lost or name in blamed or moved[name] > limit_px]
-    remarks = [f"{name} is dark. Check that it is on and unshuttered, and on the right display." for name in dark]
-    remarks += [f"{name} is hidden, or its picture is far from where it was." for name in lost if name not in dark]
-    remarks += [f"{name} has moved by {moved[name]:.1f} px." for name in knocked if name not in lost]
+    remarks = [_knock(name, name in dark, None if name in lost else moved[name]) for name in knocked]
     unsteady = [name for name, shift in turned.items() if shift > _TURNED_PX]
-    remarks += [f"Camera {name} has turned by {turned[name]:.1f} px." for name in unsteady]
+    remarks += [note("camera-turned", f"Camera {c} has turned by {turned[c]:.1f} px.", views=[c]) for c in unsteady]
     out_of_view = [p for p in bundle.projectors if p.name not in observations]
-    remarks += [_out_of_view_remark(projector, bundle) for projector in out_of_view]
+    remarks += [_out_of_view(projector, bundle) for projector in out_of_view]
     unmeasured = [s.projectors for s in bundle.seams if s.projectors not in seams and _matters(s, bundle)]
-    remarks += [_unmeasured_remark(pair, observations) for pair in unmeasured]
-    astray = [name for name in knocked if name not in dark]
-    remarks += _remedies(astray, bool(unsteady) or len(astray) == len(observations) > 1)
+    remarks += [_unmeasured(pair, observations) for pair in unmeasured]
     listed = [MeasuredSeam(projectors=pair, error_px=error) for pair, error in seams.items()]
     good = not (knocked or out_of_view or unmeasured)
     return SeamCheck(good, listed, moved, knocked, remarks, [p.name for p in out_of_view], unmeasured, dark, unsteady)
@@ -183,7 +208,8 @@ def verify_site(
     """
     bundle = open_bundle(path, progress)
     with shows_paused(path):
-        return verify_bundle(folder, bundle, path, station_name, limit_px, progress, hardware)
+        check = verify_bundle(folder, bundle, path, station_name, limit_px, progress, hardware)
+    return _with_remedy(check, folder, path, station_name)
 
 
 def verify_bundle(

@@ -16,6 +16,7 @@ from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import CameraEntry, Site
 from seamwright.player.output.windows import Monitor
 from seamwright.simulate.rig import Rig
+from seamwright.workflows.camera_commands import is_allowed, not_allowed
 from seamwright.workflows.live.simulated import SimulatedHardware
 from seamwright.workflows.photograph.devices import ATTACHED, Hardware, ProjectorSlides
 from seamwright.workflows.simulate import RIG_RECORD
@@ -82,8 +83,8 @@ class _Glance:
 class SharedHardware(Hardware):
     """The real or simulated devices of a site, and the cameras that browsers lend it. Any thread may look."""
 
-    def __init__(self, folder: Path, may_run: Callable[[Sequence[str]], bool]) -> None:
-        self._folder, self._may_run, self._lock = folder, may_run, RLock()
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._lock = folder, RLock()
         self._simulation: tuple[int, SimulatedHardware] | None = None
         self.links: dict[str, BrowserLink] = {}
         self._in_use: dict[str, _CameraInUse] = {}
@@ -107,13 +108,8 @@ class SharedHardware(Hardware):
         return is_lent(entry) or (self.simulation or ATTACHED).has_camera(entry)
 
     def camera(self, entry: CameraEntry, station: str | None, progress: Progress) -> Camera:
-        if entry.command and not self.simulation and not self._may_run(entry.command):
-            raise TetherError(
-                "command-not-allowed",
-                f"The command of camera {entry.name} has not been allowed, so it was not run.",
-                "Start `seamwright web` again: the terminal will show the command, and ask.",
-                views=[entry.name],
-            )
+        if entry.command and not self.simulation and not is_allowed(self._folder, entry.command):
+            raise not_allowed(self._folder, [entry.name])
         with self._lock:
             self.let_go(0)
             if is_lent(entry):

@@ -14,6 +14,7 @@ from seamwright.model.files.images import read_photo
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.progress import Progress
+from seamwright.model.shell import typed_command
 from seamwright.model.site import SITE_FILE, Site
 
 
@@ -25,7 +26,7 @@ class BoardRecorder:
             raise SeamwrightError(
                 "no-board",
                 f"{folder / SITE_FILE} has no [board], and needs none: leave out --boards.",
-                f'To use one all the same, start with: seamwright board "{folder}"',
+                f"To use one all the same, start with: {typed_command('board', folder)}",
             )
         self._folder, self._board, self.guide = folder, site.board, BoardGuide(cameras)
         there, _ = pair_poses({c: {path.stem: path for path in photos_in(folder, "boards", c)} for c in cameras})

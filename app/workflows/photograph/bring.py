@@ -5,7 +5,6 @@ from itertools import accumulate
 from pathlib import Path
 
 from seamwright.capture.orientation import pixel_count
-from seamwright.capture.pending_photos import earlier_path
 from seamwright.capture.recording import capture_steps, numbering_gap, one_each, photos_in, subfolder
 from seamwright.capture.shooting_order import shooting_order
 from seamwright.model.errors import SeamwrightError
@@ -13,6 +12,7 @@ from seamwright.model.files.disk import one_of_each_shot
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import Site
+from seamwright.model.site_folder import earlier_path
 from seamwright.patterns.sequence import frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, can_show_together
 from seamwright.pipeline.inputs import Inputs

@@ -26,6 +26,7 @@ from seamwright.model.findings import doubts_in, note
 from seamwright.model.observations import Decoded
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
+from seamwright.model.shell import quoted
 from seamwright.model.site import ProjectorEntry, Site
 from seamwright.patterns.order import is_whole_set
 from seamwright.patterns.sequence import frame_names, sequence_for
@@ -173,7 +174,7 @@ def cut_films(
         raise SeamwrightError(
             "wrong-option",
             "The films of both cameras are needed.",
-            f"Name them: {' '.join(f'{c}=FILE' for c in cameras)}",
+            f"Name them: {' '.join(f'{quoted(c)}=FILE' for c in cameras)}",
         )
     with alone_in(folder, progress):
         films = {camera: _look_through(inputs, camera, path, entries, station) for camera, path in paths.items()}

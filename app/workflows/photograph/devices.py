@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -9,8 +10,10 @@ from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.cameras import Camera, TetherError, open_camera
 from seamwright.capture.remote import RemoteSlides
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import display_problem
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import SILENT, Progress
+from seamwright.model.shell import quoted
 from seamwright.model.site import SITE_FILE, CameraEntry, ProjectorEntry, Site
 from seamwright.player.output.slides import Slides
 from seamwright.player.output.windows import desktop_session
@@ -40,7 +43,7 @@ def chosen_station(site: Site, folder: Path, name: str | None) -> str | None:
         raise SeamwrightError(
             "station-needed",
             f"{folder / SITE_FILE} has stations.",
-            f"Say where the cameras stand: --station {known[0]}",
+            f"Say where the cameras stand: --station {quoted(known[0])}",
         )
     return as_spelled([name], known, "station", folder)[0] if name else None
 
@@ -76,12 +79,12 @@ class ClusterSlides:
             except TetherError as error:
                 if any(entry.name in needed for entry in there):
                     raise
-                problems += [f"{entry.name}: {error.finding.sentence}" for entry in there]
+                problems += [display_problem(entry.name, error.finding.sentence) for entry in there]
         stack.callback(self._darken)
         problems += [problem for slides in self._machines for problem in slides.problems]
-        self.unavailable = [p.name for p in site.projector if any(line.startswith(f"{p.name}: ") for line in problems)]
+        self.unavailable = [p.name for p in site.projector if any(p.name in problem.projectors for problem in problems)]
         for problem in problems:
-            progress.say(f"{problem} See that it shows black.", "warning")
+            progress.tell(replace(problem, remedy="See that it shows black."))
 
     def show(self, frames: dict[str, Array]) -> None:
         for slides in self._machines:

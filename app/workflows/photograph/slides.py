@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from seamwright.model.files.disk import replacing
 from seamwright.model.findings import note
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.pattern_kinds import TOGETHER
@@ -17,6 +16,7 @@ from seamwright.model.site import ProjectorEntry, Site, read_site
 from seamwright.patterns.sequence import frame_images, sequence_for
 from seamwright.patterns.together.frames import MarkLayout, can_show_together
 from seamwright.player.output.recorder import Recorder
+from seamwright.workflows.outputs import require_output, writing
 from seamwright.workflows.photograph.devices import ATTACHED, Hardware, ProjectorSlides, chosen_projectors
 from seamwright.workflows.photograph.together import WITHOUT_THEM, frames_together
 
@@ -49,8 +49,10 @@ def write_slides(folder: Path, names: Sequence[str], seconds: float, progress: P
     videos = {root / f"{p.name}.mp4": (p, _pattern_slides(site, p)) for p in chosen_projectors(site, folder, names)}
     if can_show_together(site):
         videos |= {root / TOGETHER / f"{p.name}.mp4": (p, _together_slides(site, p)) for p in site.projector}
+    for path in videos:
+        require_output(path, "MP4")
     for path, (entry, slides) in videos.items():
-        with replacing(path) as file, closing(Recorder(file, entry.size, Fraction(_FPS), False)) as recorder:
+        with writing(path, progress) as file, closing(Recorder(file, entry.size, Fraction(_FPS), False)) as recorder:
             for number, slide in enumerate(progress.track(slides, f"Writing {path.relative_to(root)}", None)):
                 for repeat in range(hold):
                     recorder.add_frame((number * hold + repeat) / _FPS, np.dstack([slide] * 3))

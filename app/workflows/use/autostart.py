@@ -8,13 +8,13 @@ import zlib
 from pathlib import Path
 
 from seamwright.model.bundle import read_bundle
-from seamwright.model.files.disk import require_output, write_bytes
 from seamwright.model.progress import SILENT, Progress
 from seamwright.player.autostart import launchd, systemd, task_scheduler
 from seamwright.player.autostart.service import Service, ServiceFile
 from seamwright.player.programme import require_projectors
 from seamwright.player.show_file import read_show
 from seamwright.player.sources.playlist import Timing, open_playlist
+from seamwright.workflows.outputs import require_output, write_output
 
 SYSTEMS = {"linux": systemd, "macos": launchd, "windows": task_scheduler}
 
@@ -44,7 +44,7 @@ def write_autostart(
     service = Service(_service_name(show), Path(sys.executable), ["-P", "-m", "seamwright", "show", str(show)], state)
     path = out or show.parent
     path = (path / (service.name + module.SUFFIX) if path.is_dir() else path).absolute()
-    require_output(path, show, bundle_path, *(Path(name) for name in playlist if os.path.isfile(name)))  # noqa: PTH113
+    require_output(path, "service", show, bundle_path, *(Path(name) for name in playlist if os.path.isfile(name)))  # noqa: PTH113
     file: ServiceFile = module.service_file(service, path)
-    write_bytes(path, file.content)
+    write_output(path, file.content, progress)
     return path, file

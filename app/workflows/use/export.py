@@ -11,9 +11,13 @@ from seamwright.export.programs import PROGRAMS, Program
 from seamwright.export.registry import EXPORT_FORMATS
 from seamwright.model.bundle import NOT_TO_SCALE, Bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import read_text, replacing, require_output, write_bytes
+from seamwright.model.files.disk import read_text
+from seamwright.model.files.kinds import kind_of
 from seamwright.model.findings import Finding, note
 from seamwright.model.progress import SILENT, Progress
+from seamwright.model.shell import quoted
+from seamwright.pipeline.sources import site_changes
+from seamwright.workflows.outputs import require_output, write_output, writing
 from seamwright.workflows.use.open_bundle import open_bundle
 
 _TOLERANCE_PX = 0.1  # of a mesh, by default; well under the 0.25 px that a seam may have
@@ -107,9 +111,9 @@ def _write(
     notes = [] if chosen.flat else _spatial_notes(bundle, name)
     write = partial(resolve_name(f"seamwright.export.{chosen.writer}"), bundle, notes, **options)
     with progress.step(f"Exporting {name}"):
-        if not chosen.folder:
-            require_output(out, path)
-            with replacing(out) as file:
+        if chosen.kind:
+            require_output(out, chosen.kind, path)
+            with writing(out, progress) as file:
                 write(file=file)
         elif out.exists() and not out.is_dir():
             raise SeamwrightError(
@@ -119,9 +123,12 @@ def _write(
                 files=[out],
             )
         else:
-            for file_name, data in write().items():
-                write_bytes(out / file_name, data)
-    return list(dict.fromkeys(notes))
+            files = {out / file_name: data for file_name, data in write().items()}
+            for target, data in files.items():
+                require_output(target, kind_of(data), path)
+            for target, data in files.items():
+                write_output(target, data, progress)
+    return [*dict.fromkeys(notes), *site_changes(path, bundle)]
 
 
 def export_bundle(
@@ -155,7 +162,7 @@ def suggested_name(program: str) -> str:
 def _steps(program: Program, bundle: Bundle, bundle_path: Path, out: Path) -> list[str]:
     facts = {
         "out": str(out),
-        "bundle": f'"{bundle_path}"' if re.search(r"[^\w./\\:-]", str(bundle_path)) else str(bundle_path),
+        "bundle": quoted(bundle_path),
         "size": "{} x {}".format(*bundle.content_size),
         "names": ", ".join(p.name for p in bundle.projectors),
         "numbered": ", ".join(f"{number} for {p.name}" for number, p in enumerate(bundle.projectors)),

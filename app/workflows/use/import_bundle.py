@@ -13,9 +13,8 @@ from seamwright.export.common.region import Region
 from seamwright.export.mpcdi.conventions import READ, parsed
 from seamwright.export.registry import read_regions
 from seamwright.fit.content.placement import other_mappings, place_by_uvs, place_content
-from seamwright.model.bundle import Bundle, Projector, SurfaceSummary, write_bundle
+from seamwright.model.bundle import Bundle, Projector, SurfaceSummary
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import require_output
 from seamwright.model.files.settings import require_name
 from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.nodes import node_pixels
@@ -25,6 +24,7 @@ from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, unit
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ContentSettings
+from seamwright.workflows.outputs import replace_bundle, require_output
 
 _FLAT_STEP_PX, _FLAT_MM = 8, 1000.0  # a flat warp tells no shape, so its screen is drawn as the picture itself
 _OVERHEAD_COSINE = 0.9  # within 25 degrees of straight up
@@ -97,7 +97,7 @@ def import_bundle(
     notes, given = list[Finding](), parsed(conventions, READ)
     with progress.step("Reading"):
         regions = read_regions(paths, size, given, notes)
-    require_output(out, *paths)
+    require_output(out, "bundle", *paths)
     if len({region.warp.shape[2] for region in regions}) > 1:
         raise SeamwrightError(
             "import-unusable", "Some of those warps are 2D, and some 3D.", "Import each kind by itself."
@@ -129,5 +129,5 @@ def import_bundle(
     notes.append(note("imported", "It was imported, so its accuracy is the other tool's, and is not known here."))
     surface = SurfaceSummary("imported", f"as {paths[0].name} gives it", None, None)
     bundle = Bundle(surface, mapping, content_size, projectors, {}, list(dict.fromkeys(notes)), others)
-    write_bundle(out, bundle)
+    replace_bundle(out, bundle, progress)
     return bundle

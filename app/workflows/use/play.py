@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT, Progress
 from seamwright.player.control.controls import KEY_HELP
@@ -16,6 +17,7 @@ from seamwright.player.show import Options, Show
 from seamwright.player.show_file import default_log, read_show
 from seamwright.player.state import state_folder
 from seamwright.version import __version__
+from seamwright.workflows.camera_commands import not_allowed, not_yet_allowed
 
 
 def _open_log(options: Options, progress: Progress) -> ShowLog | None:
@@ -38,7 +40,7 @@ def play_show(bundle: Path, content: Sequence[str], options: Options, progress: 
     note = log.write if log else lambda message: None
 
     def tell(message: str) -> None:
-        note(message)
+        note(message := without_secrets(message))
         with suppress(OSError):  # the terminal may be gone
             progress.say(message)
 
@@ -68,6 +70,9 @@ def play_show_file(path: Path, stop_after_s: float | None = None, progress: Prog
             with suppress(SeamwrightError), closing(ShowLog(default_log(path))) as log:  # nobody may see the terminal
                 log.write(f"The show cannot start. {error}")
         raise
+    site = options.site or bundle.parent
+    if options.osc and (cameras := list(not_yet_allowed(site))):  # or a recalibration would first fail at night
+        progress.tell(not_allowed(site, cameras).finding.doubted_if(False))
     return play_show(bundle, playlist, replace(options, stop_after_s=stop_after_s), progress)
 
 

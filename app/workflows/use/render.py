@@ -8,13 +8,14 @@ from fractions import Fraction
 from pathlib import Path
 from threading import Event
 
+from seamwright.model.addresses import public_address
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import replacing
-from seamwright.model.files.images import write_png
+from seamwright.model.files.images import encode_png
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.scene import is_scene
+from seamwright.pipeline.sources import site_changes
 from seamwright.player.control.tracking import Head
 from seamwright.player.gl.picture import Filtering
 from seamwright.player.output.offscreen import Offscreen, offscreen
@@ -27,12 +28,28 @@ from seamwright.player.sound.samples import Layout, Sound
 from seamwright.player.sources.decoding.survey import Survey, survey_video
 from seamwright.player.sources.playlist import Timing, is_live, is_still, source_for
 from seamwright.player.sources.source import Cue, Source
+from seamwright.workflows.outputs import require_output, write_output, writing
 from seamwright.workflows.use.open_bundle import open_bundle
+
+
+def _opened(path: Path, progress: Progress) -> Bundle:
+    bundle = open_bundle(path, progress)
+    for change in site_changes(path, bundle):
+        progress.tell(change)
+    return bundle
+
+
+def _frame_paths(out: Path, renderer: Offscreen, still: bool, *inputs: Path) -> list[Path]:
+    kind = "PNG" if still else "MP4"
+    paths = [out / f"{name}.{kind.lower()}" for name in renderer.sizes]
+    for path in paths:
+        require_output(path, kind, *inputs)
+    return paths
 
 
 def _write_stills(paths: list[Path], frames: Iterator[Array], progress: Progress) -> None:
     for path, frame in progress.track(zip(paths, frames, strict=True), "Rendering", len(paths)):
-        write_png(path, frame)
+        write_output(path, encode_png(frame), progress)
 
 
 @contextmanager
@@ -44,9 +61,16 @@ def _renderer(bundle: Bundle, settings: OutputSettings, preview: PreviewKind | N
 
 
 def _recorders(
-    stack: ExitStack, renderer: Offscreen, paths: list[Path], fps: float | Fraction, sound: Layout, bits: int = 8
+    stack: ExitStack,
+    renderer: Offscreen,
+    paths: list[Path],
+    fps: float | Fraction,
+    sound: Layout,
+    bits: int,
+    progress: Progress,
 ) -> list[Recorder]:
-    files, rate = [stack.enter_context(replacing(path)) for path in paths], Fraction(fps).limit_denominator(1001)
+    files = [stack.enter_context(writing(path, progress)) for path in paths]
+    rate = Fraction(fps).limit_denominator(1001)
     outputs = zip(files, renderer.sizes.values(), strict=True)
     return [stack.enter_context(closing(Recorder(file, size, rate, sound, bits))) for file, size in outputs]
 
@@ -58,7 +82,7 @@ def _write_videos(
     if survey.unheard_tracks:
         progress.say(f"{name} has other sound tracks, such as languages. Only its main one is kept.")
     with ExitStack() as stack:
-        recorders = _recorders(stack, renderer, paths, survey.rate or 1, survey.layout, survey.bits)
+        recorders = _recorders(stack, renderer, paths, survey.rate or 1, survey.layout, survey.bits, progress)
 
         def add_sound(sound: Sound) -> None:
             for recorder in recorders:
@@ -87,14 +111,14 @@ def render_scene(
     progress: Progress = SILENT,
 ) -> list[Path]:
     """Write a scene as a still for each projector; or along a walk or a head's recording, as a video."""
-    bundle = open_bundle(bundle_path, progress)
+    bundle = _opened(bundle_path, progress)
     plan = scene.plan_for(bundle, [])
     head = Head(str(track_path.resolve()), bundle.tracker) if track_path else None
     for note in head.notes if head else ():
         progress.tell(note)
     seconds = max(scene.recorded_s, head.recorded_s if head else 0)
     with _renderer(bundle, OutputSettings(bundle.mapping, plan=plan), preview) as renderer, ExitStack() as stack:
-        paths = [out / f"{name}.{'mp4' if seconds else 'png'}" for name in renderer.sizes]
+        paths = _frame_paths(out, renderer, not seconds, bundle_path)
 
         def frames_at(time: float) -> Iterator[Array]:
             head_mm = head.position_mm(time, time, plan.rest_eye_mm) if head else None
@@ -103,7 +127,7 @@ def render_scene(
         if not seconds:
             _write_stills(paths, frames_at(0), progress)
             return paths
-        recorders, times = _recorders(stack, renderer, paths, fps, ()), range(math.ceil(seconds * fps))
+        recorders, times = _recorders(stack, renderer, paths, fps, (), 8, progress), range(math.ceil(seconds * fps))
         for number in progress.track(times, "Rendering", len(times)):
             for recorder, image in zip(recorders, frames_at(number / fps), strict=True):
                 recorder.add_frame(number / fps, image)
@@ -130,10 +154,12 @@ def render_content(
     if is_scene(name):
         scene = SceneContent(Path(name), SceneChoices(), eye_mm, None, progress.say)
         return render_scene(bundle_path, scene, out, blend, fps, progress=progress)
-    bundle = open_bundle(bundle_path, progress)
+    bundle = _opened(bundle_path, progress)
     if is_live(name):
         raise SeamwrightError(
-            "content-unsuited", f"{name} is live, and has no end to render to.", "Show it with `seamwright play`."
+            "content-unsuited",
+            f"{public_address(name)} is live, and has no end to render to.",
+            "Show it with `seamwright play`.",
         )
     source = source_for(name, Timing(0, fps), bundle.content_size, [p.name for p in bundle.projectors])
     survey = survey_video(name) if Path(name).is_file() and not is_still(name) else Survey(None, None, 8, (), 0)
@@ -141,11 +167,7 @@ def render_content(
     survey = replace(survey, rate=survey.rate or Fraction(fps), bits=bits)
     settings = OutputSettings(bundle.seen_from(mapping, eye_mm), filtering=filtering, bits=bits)
     with _renderer(bundle, settings, preview) as renderer:
-        paths = [out / f"{output}.{'png' if is_still(name) else 'mp4'}" for output in renderer.sizes]
-        if Path(name).exists() and any(path.exists() and path.samefile(name) for path in paths):
-            raise SeamwrightError(
-                "output-in-the-way", f"A frame would take the place of {name}.", "Give --out another folder."
-            )
+        paths = _frame_paths(out, renderer, is_still(name), bundle_path, Path(name))
         if is_still(name):
             picture = next(source(Cue(0, lambda: 0, Event(), progress.say, None)))[1]
             assert picture

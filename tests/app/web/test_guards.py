@@ -158,9 +158,9 @@ def test_the_page_cannot_set_a_command(local, root):
 
 def test_a_command_runs_neither_for_a_look_nor_without_consent(tmp_path):
     entry = CameraEntry(name="slr", command=["touch", str(tmp_path / "ran"), "{file}"])
-    assert SharedHardware(tmp_path, lambda command: True).look(entry, None) is None
+    assert SharedHardware(tmp_path).look(entry, None) is None
     with pytest.raises(SeamwrightError, match="has not been allowed"):
-        SharedHardware(tmp_path, lambda command: False).camera(entry, None, SILENT)
+        SharedHardware(tmp_path).camera(entry, None, SILENT)
     assert not (tmp_path / "ran").exists()
 
 

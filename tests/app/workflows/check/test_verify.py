@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from helpers import coded, codes
 from helpers.arrangements import ONE_CAMERA_ON_A_CURVE
 from helpers.rigs import SMALL_RIG, calibrated_rig, knocked
 from helpers.truth import Truth
@@ -65,7 +66,7 @@ def hide_the_seam(name, by_camera):
 def test_a_hidden_seam_fails_and_is_named(checked):
     result, _ = checked(SMALL_RIG, hide_the_seam)
     assert (result.good, result.knocked, result.unmeasured) == (False, [], [("a", "b")])
-    assert "The seam of a and b could not be measured: it is hidden" in result.remarks[0]
+    assert "it is hidden" in coded(result.findings, "seam-unchecked")
 
 
 @pytest.mark.parametrize(("length_share", "good"), [(0.05, True), (0.7, False)], ids=["corners", "long and narrow"])
@@ -77,8 +78,8 @@ def test_corners_that_touch_need_not_be_measured(checked, small_bundle, length_s
 def test_a_projector_that_is_off_fails_and_is_not_sent_to_be_captured(checked):
     result, _ = checked(SMALL_RIG, lambda name, photos: photos if name == "a" else {})
     assert (result.good, result.unmeasured) == (False, [("a", "b")])
-    assert result.remarks[0].startswith("b is dark")
-    assert "capture" not in " ".join(result.remarks)
+    assert (result.findings[0].code, result.findings[0].projectors) == ("projector-dark", ("b",))
+    assert "mendable" not in codes(result.findings)
 
 
 def test_a_projector_out_of_view_fails_and_a_camera_that_sees_it_is_named(checked, small_bundle):
@@ -91,7 +92,10 @@ def test_a_projector_out_of_view_fails_and_a_camera_that_sees_it_is_named(checke
         cropped,
     )
     assert (result.good, result.knocked, result.out_of_view) == (False, [], ["b"])
-    assert result.remarks[0] == "b is out of view, so it was not checked. It is in view of camera right."
+    assert (
+        coded(result.findings, "projector-unchecked")
+        == "b is out of view, so it was not checked. It is in view of camera right."
+    )
 
 
 @pytest.mark.slow
@@ -99,18 +103,18 @@ def test_one_camera_and_no_board_are_enough(tmp_path):
     rig = ONE_CAMERA_ON_A_CURVE
     check = checker(calibrated_rig(rig, tmp_path)[0])
     result, _ = check(rig)
-    assert (result.good, result.remarks) == (True, [])
+    assert (result.good, result.findings) == (True, [])
     assert result.seams[0]["error_px"] < 0.15
     result, true_px = check(knocked(2, plan=rig))
     assert (result.good, result.knocked) == (False, ["b"])
     assert result.seams[0]["error_px"] == pytest.approx(true_px, rel=0.15)
     result, _ = check(knocked(1.5, part="camera", number=0, plan=rig))
-    assert (result.good, result.remarks[0][:21]) == (True, "Camera cam has turned")
+    assert (result.good, codes(result.findings)) == (True, ["camera-turned"])
 
 
 def test_an_untouched_rig_passes(checked):
     result, _ = checked(SMALL_RIG)
-    assert (result.good, result.remarks) == (True, [])
+    assert (result.good, result.findings) == (True, [])
     assert result.seams[0]["error_px"] < 0.1
 
 
@@ -132,7 +136,7 @@ def test_a_knock_of_whole_cells_is_not_mistaken_for_none(checked, pixels):
 def test_a_nudged_camera_does_not_fail_closed_seams(checked):
     result, _ = checked(knocked(1.5, part="camera"))
     assert result.good
-    assert "Camera right has turned" in result.remarks[0]
+    assert (result.findings[0].code, result.findings[0].views) == ("camera-turned", ("right",))
 
 
 @pytest.mark.slow
