@@ -1,5 +1,6 @@
 """The one error that users are meant to see, and plain words for those of the validator."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Unpack
@@ -45,5 +46,8 @@ def concerning(**subjects: Unpack[Subjects]) -> Iterator[None]:
 
 def plain_complaint(message: str) -> str:
     """Return Pydantic's complaint about a value so that it can follow that value's name: "should be a number"."""
+    if limit := re.fullmatch(r"\w+ should have at (most|least) (\d+) items? after validation, not (\w+)", message):
+        count = {"more": "too many entries", "0": "no entries", "1": "1 entry"}.get(limit[3], f"{limit[3]} entries")
+        return f"has {count}, and {'may have' if limit[1] == 'most' else 'needs'} at {limit[1]} {limit[2]}"
     message = message.removeprefix("Value error, ").removeprefix("Input ").partition(", unable to parse")[0]
     return message.replace("a valid ", "a ").replace("a integer", "a whole number")

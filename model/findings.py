@@ -34,6 +34,7 @@ class Finding:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sentence", without_secrets(self.sentence))
+        object.__setattr__(self, "remedy", without_secrets(self.remedy))
         object.__setattr__(self, "files", tuple(map(without_secrets, self.files)))
 
     def __str__(self) -> str:

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import product
 from pathlib import Path
 
+from seamwright.calib.files.rig import read_calibration
 from seamwright.capture.brackets import LIGHT_FOLDER, bracket_photos
 from seamwright.capture.exif import exif_focal_px
 from seamwright.capture.orientation import Orientation
@@ -12,6 +13,7 @@ from seamwright.capture.recording import board_photos, capture_steps, has_folder
 from seamwright.model.errors import SeamwrightError, concerning
 from seamwright.model.files.cad import CadModel, read_cad
 from seamwright.model.files.typed_forms import MM_PER_UNIT
+from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.numerics.threads import thread_map
@@ -111,6 +113,14 @@ class Inputs:
         """The photos of the printed board, by camera and pose."""
         return {camera: board_photos(self.folder, camera) for camera in self.lens_kinds}
 
+    @cached_property
+    def stated_rig(self) -> CameraRig | None:
+        """The cameras as the [calibration] files describe them."""
+        if not (calibration := self.site.calibration):
+            return None
+        files = [self.folder / name for name in calibration.files]
+        return read_calibration(files, calibration.unit, self.photo_sizes, self.fisheyes)
+
     @property
     def fisheyes(self) -> list[str]:
         return [camera for camera, kind in self.lens_kinds.items() if kind == "fisheye"]
@@ -133,6 +143,8 @@ class Inputs:
     @property
     def self_calibrates(self) -> bool:
         """Whether no board or file gives a pair of cameras, so that their places must come from the patterns."""
+        if self.stated_rig:
+            return not self.stated_rig.baseline_mm
         return not self.cameras_key or len(self.site.camera) == 1
 
     def stated_focal_px(self, camera: str) -> float | None:

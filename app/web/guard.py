@@ -1,8 +1,9 @@
-"""What every request must pass: its host, its origin, and on a network, the key."""
+"""What every request must pass: its host, its origin, and who sends it."""
 
 import re
 import secrets
 from collections.abc import Collection
+from pathlib import Path
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
@@ -20,8 +21,25 @@ _HEADERS = {
 }
 
 
+_SOCKET_TABLES = Path("/proc/net/tcp"), Path("/proc/net/tcp6")
+
+
+def can_tell_users() -> bool:
+    """Tell whether the system says who owns a local connection, as Linux does. Elsewhere the page needs a key."""
+    return _SOCKET_TABLES[0].exists()
+
+
+def _is_own_connection(client_port: int, server_port: int) -> bool:
+    """Tell whether a local connection was made by this user, or by root, who can read the site anyway."""
+    rows = (line.split() for table in _SOCKET_TABLES if table.exists() for line in table.read_text().splitlines()[1:])
+    ends = [row for row in rows if (int(row[1][-4:], 16), int(row[2][-4:], 16)) == (client_port, server_port)]
+    users = {0, Path("/proc/self").stat().st_uid}
+    # A socket that is closing is listed as root's, so only the established state, 01, counts.
+    return bool(ends) and all(row[3] == "01" and int(row[7]) in users for row in ends)
+
+
 class Guard:
-    """Refuses requests from other sites, for other hosts, or without the key if there is one."""
+    """Refuses requests from other sites, for other hosts, and without the key or, if there is none, by other users."""
 
     def __init__(self, app: ASGIApp, hosts: Collection[str], key: str | None) -> None:
         self._app, self._hosts, self._key = app, hosts, key
@@ -39,7 +57,9 @@ class Guard:
         if foreign or any(origin.lower() != f"{scheme}://{host[0]}" for origin in headers.getlist("origin")):
             return "Other sites may not use this page."
         if self._key and not any(map(self._is_key, [request.query_params.get("key"), request.cookies.get(cookie)])):
-            return "The key is missing or out of date. Scan the QR code that `seamwright web` printed."
+            return "The key is missing or out of date. Use the address or the QR code that `seamwright web` printed."
+        if not self._key and not _is_own_connection(request.scope["client"][1], request.scope["server"][1]):
+            return "This page is another user's. To share it, start `seamwright web` with --lan."
         if request.scope["type"] == "websocket" or "websocket" in headers.get("upgrade", "").lower():
             return "This page has no WebSockets."
         return None

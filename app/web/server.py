@@ -18,7 +18,7 @@ from starlette.types import ASGIApp
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.web import network
-from seamwright.web.guard import Guard
+from seamwright.web.guard import Guard, can_tell_users
 from seamwright.web.routes import all_routes
 from seamwright.web.session import Session
 
@@ -114,7 +114,7 @@ def serving(
     lan: bool,
     explain: Callable[[Exception], SeamwrightError],
 ) -> Iterator[Page]:
-    """Serve a site's page: to this computer alone, or with `lan`, to whoever on its networks has the key.
+    """Serve a site's page: to this user alone, or with `lan`, to whoever on its networks has the key.
 
     `explain` turns any error into one that says what to do.
     """
@@ -124,8 +124,9 @@ def serving(
         folder.mkdir(parents=True, exist_ok=True)
         session = Session(folder.resolve(), [path.resolve() for path in media], explain)
         app, hosts = Starlette(routes=all_routes(session)), [network.LOOPBACK, "localhost"]
+        key = secrets.token_urlsafe(16)
         if lan:
-            key, addresses = secrets.token_urlsafe(16), network.lan_addresses() or [network.LOOPBACK]
+            addresses = network.lan_addresses() or [network.LOOPBACK]
             local = stack.enter_context(network.listen(network.LOOPBACK, 0))  # which needs no certificate
             everywhere = list(dict.fromkeys([*addresses, *network.host_names(), *hosts]))
             secure = _secure_server(Guard(app, everywhere, key), everywhere, folder)
@@ -134,6 +135,7 @@ def serving(
             session.phone_address = first
             yield Page(first, f"http://{network.LOOPBACK}:{local.getsockname()[1]}/?key={key}", others, session)
         else:
-            _start({_server(Guard(app, hosts, None)): listener}, stack)
-            address = f"http://{network.LOOPBACK}:{listener.getsockname()[1]}/"
+            own_key = None if can_tell_users() else key
+            _start({_server(Guard(app, hosts, own_key)): listener}, stack)
+            address = f"http://{network.LOOPBACK}:{listener.getsockname()[1]}/" + (f"?key={key}" if own_key else "")
             yield Page(address, address, [], session)

@@ -21,8 +21,8 @@ from seamwright.model.numerics.arrays import Array
 REMEDY = "It should hold M1, D1, M2, D2, R and T, as OpenCV's stereoCalibrate returns them."
 # Each entry under the names that programs commonly give it, without case or underscores.
 _NAMES = {
-    "M": "m|k|mtx|cameramatrix|intrinsicmatrix|intrinsics?",
-    "D": "d|dist|distcoeffs?|distortion|distortioncoeffs|distortioncoefficients",
+    "M": "m|k|mtx|matrix|int|intrinsicmatrix|intrinsics?",
+    "D": "d|dist(or[st]ion)?(coeffs?|coefficients)?",
     "size": "imagesize|resolution|size",
     "width": "imagewidth|width",
     "height": "imageheight|height",
@@ -31,7 +31,7 @@ _NAMES = {
     "rectification": "rectificationmatrix|r",
     "projection": "projectionmatrix|p",
 }
-_SIDES = "1|l|left", "2|r|right"
+_CAMERA = "(cam|camera)?"  # may stand before any name, as in camera_matrix and cam1_intrinsics
 _MAX_NUMBERS = 16  # of any entry that is read
 _IS_FISHEYE = {"plumb_bob": False, "rational_polynomial": False, "radtan": False, "none": False}
 _IS_FISHEYE |= {"equidistant": True, "equi": True, "fisheye": True}
@@ -66,6 +66,11 @@ def _is_table(value: Any) -> bool:
     return isinstance(value, dict) and "data" not in value
 
 
+def _of_camera(names: str, labels: str) -> str:
+    """Return the pattern for an entry of one of two cameras, such as M1, cam1_intrinsics or left_camera_matrix."""
+    return f"{_CAMERA}({names})({labels})|{_CAMERA}({labels}){_CAMERA}({names})"
+
+
 class _Table:
     """A dictionary whose entries are found by any of their names."""
 
@@ -75,11 +80,17 @@ class _Table:
     def text(self, key: str) -> str:
         return value.lower() if isinstance(value := self.entries.get(key), str) else ""
 
+    def _first(self, pattern: str) -> list[Any]:
+        return [value for key, value in self.entries.items() if re.fullmatch(pattern, key) and not _is_table(value)][:1]
+
     def numbers(self, name: str, *counts: int, side: int | None = None) -> Array | None:
         """Return an entry as a flat array, for the first or second camera if `side` is 0 or 1. None if it is absent."""
         names = _NAMES.get(name) or name.lower().replace("_", "")
-        pattern = names if side is None else f"({names})({_SIDES[side]})|{('left', 'right')[side]}({names})"
-        waiting = [v for key, v in self.entries.items() if re.fullmatch(pattern, key) and not _is_table(v)][:1]
+        if side is None:
+            waiting = self._first(f"{_CAMERA}({names})")
+        else:
+            counts_from_zero = bool(self._first(_of_camera(_NAMES["M"], "0")))
+            waiting = self._first(_of_camera(names, f"{side + (not counts_from_zero)}|{('l|left', 'r|right')[side]}"))
         if not waiting:
             return None
         found: list[float] = []

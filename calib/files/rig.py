@@ -89,7 +89,9 @@ def _is_transposed(camera: StatedCamera) -> bool:
     return camera.matrix is not None and bool(camera.matrix[6:8].all() and not camera.matrix[[2, 5]].any())
 
 
-def _second_from_first(files: Sequence[Stated], first: StatedCamera, second: StatedCamera, where: str) -> Pose:
+def _second_from_first(files: Sequence[Stated], first: StatedCamera, second: StatedCamera) -> Pose:
+    """Return the pose between the cameras, which has no length if the files state none."""
+
     def pose_of(camera: StatedCamera) -> Pose | None:
         alone = (file.second_from_first for file in files if len(file.cameras) == 1 and file.cameras[0] is camera)
         return camera.pose or next(alone, None)
@@ -100,20 +102,13 @@ def _second_from_first(files: Sequence[Stated], first: StatedCamera, second: Sta
         if first.pose is None and second.pose is None and poses[0] and not poses[1]:
             poses = None, poses[0]  # R and T beside the first camera's lens are still those of the pair
         pose = (poses[1] or unmoved) @ (poses[0] or unmoved).inverse()
-    baseline = float(np.linalg.norm(pose.translation_mm))
-    if not baseline:
-        raise SeamwrightError(
-            "calibration-invalid",
-            f"{where}: there are two lenses, but no R and T to say how the cameras stand.",
-            "Add the file that holds them. Or take [calibration] out of site.toml, and the patterns will give all.",
-        )
     return pose
 
 
 def read_calibration(
     paths: Sequence[Path], unit: str, sizes: dict[str, Size], fisheyes: Collection[str] = ()
 ) -> CameraRig:
-    """Read the intrinsics of one or two cameras, and the extrinsics of the second, from one or more files.
+    """Read the intrinsics of one or two cameras, and any extrinsics of the second, from one or more files.
 
     `sizes` are those of the cameras' photos, by name. `unit` is that of T. `fisheyes` use OpenCV's fisheye model,
     unless the files state another.
@@ -132,8 +127,12 @@ def read_calibration(
     cameras = {next(iter(sizes)): Device(lenses[0], FIRST_CAMERA_FROM_ROOM)}
     if len(sizes) == 1:
         return CameraRig(cameras, [list(sizes)], _typical_information(lenses, 1), None, None, [])
-    second_from_first = _second_from_first(files, stated[0], stated[1], where)
-    baseline = float(np.linalg.norm(second_from_first.translation_mm))
+    second_from_first = _second_from_first(files, stated[0], stated[1])
+    if not (baseline := float(np.linalg.norm(second_from_first.translation_mm))):
+        sentence = f"{where}: there are two lenses but no R and T, so the patterns tell how the cameras stand."
+        found = note("lenses-only", sentence, "If a file holds R and T, add it: it gives the scale.", files=paths)
+        apart = {name: Device(lens, FIRST_CAMERA_FROM_ROOM) for name, lens in zip(sizes, lenses, strict=True)}
+        return CameraRig(apart, [[name] for name in sizes], _typical_information(lenses, 1), None, None, [found])
     if not _LIKELY_BASELINE_MM[0] < baseline < _LIKELY_BASELINE_MM[1]:
         raise SeamwrightError(
             "calibration-invalid",

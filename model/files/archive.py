@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from pydantic import GetCoreSchemaHandler, TypeAdapter, ValidationError
 from pydantic_core import core_schema
 
-from seamwright.model.errors import SeamwrightError
+from seamwright.model.errors import SeamwrightError, plain_complaint
 from seamwright.model.files.disk import opened, replacing
 from seamwright.model.files.images import decode_image, encode_png
 from seamwright.model.files.zips import DAMAGE, add_member, read_member
@@ -168,7 +168,7 @@ class Format(Generic[T]):
                 return self._adapter.validate_python(manifest, context=archive)
         except ValidationError as error:
             first = error.errors()[0]
-            raise self._damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
+            raise self._damaged(path, f"{'.'.join(map(str, first['loc']))} {plain_complaint(first['msg'])}") from error
         except KeyError as error:
             raise self._damaged(path, f"a part is missing: {error.args[0]}") from error
         except (*DAMAGE, TypeError, OverflowError) as error:

@@ -136,24 +136,13 @@ def _explain(fault: Mapping[str, Any], model: type[SettingsTable]) -> str:
             hint = f"It belongs {' or '.join(homes)}. If that line starts with #, take the # off."
         inside = f" in {where.removesuffix(steps[-1]).strip()}" if len(steps) > 1 else ""
         return f"unknown key {steps[-1]!r}{inside}. {hint}"
-    if fault["type"] in ("too_long", "too_short") and fault["ctx"]["field_type"] != "Tuple":
-        context, many = fault["ctx"], fault["type"] == "too_long"
-        limit = (
-            f"at most {context['max_length']} are allowed"
-            if many
-            else f"at least {context['min_length']} must be given"
-        )
-        tables = len(steps) == 1 and _table_in(model.model_fields[steps[0]].annotation)
-        what = f"[[{where}]] tables" if tables else f"entries in {where}"
-        return f"there are {context['actual_length'] or ('too many' if many else 'no')} {what}, and {limit}."
-    if fault["type"] == "too_long":
-        return f"{where} has {fault['ctx']['actual_length']} values, and should have {fault['ctx']['max_length']}."
     if fault["type"] == "missing":
         return f"{where} is missing."
     if fault["type"] in ("list_type", "model_type") and len(steps) == 1:
         return f"{where} must be written as " + (f"[[{where}]]." if fault["type"] == "list_type" else f"[{where}].")
     message = plain_complaint(fault["msg"]).replace("tuple", "list in [brackets]")
-    given = "" if isinstance(fault["input"], dict) else f" (it is {without_secrets(repr(fault['input'])):.60})"
+    unquoted = isinstance(fault["input"], dict) or fault["type"] in ("too_long", "too_short")
+    given = "" if unquoted else f" (it is {without_secrets(repr(fault['input'])):.60})"
     return f"{where} {message}{given}.".strip()
 
 

@@ -94,8 +94,8 @@ def bomb(folder, name, claims=None):
 PLY = b"ply\nformat binary_little_endian 1.0\nelement vertex 3\nproperty float x\nelement face 900000000\nend_header\n"
 CASES = {
     "an image": (picture, "150 megapixels"),
-    "projectors in a site": (lambda f: site(f, 129), "at most 128"),
-    "projectors in a bundle": (lambda f: bundle(f, many_projectors), "at most 128"),
+    "projectors in a site": (lambda f: site(f, 129), "projector has 129 entries, and may have at most 128."),
+    "projectors in a bundle": (lambda f: bundle(f, many_projectors), "may have at most 128"),
     "an OBJ": (lambda f: model(f, "a.obj", b"v 0 0 0\n" + b"f 1 1 1\n" * 6_000_000), "limit is 2,000,000"),
     "a PLY": (lambda f: model(f, "a.ply", PLY), "limit is 2,000,000"),
     "a glTF": (lambda f: model(f, "a.gltf", b'{"accessors": [{"count": 900000000}]}'), "limit is 2,000,000"),

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from seamwright.calib.board.cameras import calibrate_cameras, require_distinct
 from seamwright.calib.board.detect import BoardDetections, find_board
-from seamwright.calib.files.rig import read_calibration
 from seamwright.capture.board_poses import Poses, pair_in_order, pair_poses
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import describe_format, require_alike
@@ -61,9 +60,8 @@ def _find_boards(inputs: Inputs, camera: str, poses: dict[str, Path], board: Boa
 
 def _calibrate(pipeline: Pipeline) -> CameraRig:
     inputs, board = pipeline.inputs, pipeline.site.board
-    if calibration := pipeline.site.calibration:
-        files = [inputs.folder / name for name in calibration.files]
-        return read_calibration(files, calibration.unit, inputs.photo_sizes, inputs.fisheyes)
+    if inputs.stated_rig:
+        return inputs.stated_rig
     assert board
     photos, notes = pair_poses(inputs.boards)
     found = {camera: _find_boards(inputs, camera, poses, board) for camera, poses in photos.items()}

@@ -48,11 +48,24 @@ def test_a_refused_command_is_shown_whole_and_not_run(hall, name):
 
 
 def test_consent_is_kept_outside_the_site_until_the_command_changes(hall):
-    assert run(hall, "doctor")[1]  # nobody is there to ask
+    assert not run(hall, "doctor")[1]  # nobody is there to ask
     said, ran = run(hall, "doctor", "y")
     assert ("Allow it" in said, ran) == (True, True)
     said, ran = run(hall, "doctor", "n")
     assert ("Allow it" in said, ran) == (False, True)
+    assert run(hall, "doctor")[1]
     assert [path.name for path in hall.iterdir()] == ["site.toml"]
     replace_text(hall / "site.toml", '"touch"', '"touch", "-a"')
     assert not run(hall, "doctor", "n")[1]
+
+
+@pytest.mark.parametrize("name", ["aim", "capture", "verify", "recalibrate"])
+def test_with_no_terminal_a_command_does_not_run(hall, name):
+    assert not run(hall, name)[1]
+
+
+def test_a_script_allows_a_command_as_it_stands(hall):
+    assert not run(hall, "allow")[1]
+    assert run(hall, "doctor")[1]
+    replace_text(hall / "site.toml", '"touch"', '"touch", "-a"')
+    assert not run(hall, "doctor")[1]

@@ -195,6 +195,21 @@ def test_run_and_info_give_the_same_figures(site, command):
     assert set(figures["projectors"]["p1"]) >= {"linear_px", "nelder_mead_px", "adjusted_px"}
 
 
+@pytest.mark.slow
+def test_lenses_with_no_pose_are_used_and_the_patterns_give_the_pose(site, command, bundle, truth):
+    for name, camera in bundle.cameras.items():
+        lens = {"camera_matrix": camera.lens.matrix().tolist(), "dist_coeffs": camera.lens.distortion[:5].tolist()}
+        (site / f"{name}.json").write_text(json.dumps(lens))
+    shutil.rmtree(site / "boards")
+    append(site / "site.toml", "[calibration]\nfiles = ['left.json', 'right.json']")
+    said = json.loads(command("run", site, "--json").out)
+    assert said["good"] and {"lenses-only", "not-to-scale"} <= set(codes(said["findings"]))
+    found = read_bundle(site / "site.bundle")
+    figures = truth.measure(found)
+    assert figures.seam_rms_px < 0.1 and figures.shape_rms_mm < 3
+    assert found.cameras["left"].lens.focal_px == pytest.approx(bundle.cameras["left"].lens.focal_px, rel=0.003)
+
+
 def test_an_opencv_calibration_stands_in_for_the_boards(site, command, bundle, truth):
     left, right = bundle.cameras.values()
     between = right.device_from_room @ left.device_from_room.inverse()

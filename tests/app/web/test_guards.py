@@ -2,10 +2,13 @@
 
 import io
 import json
+import os
 import ssl
 import subprocess
 import sys
 from contextlib import closing
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 import cv2
 import numpy as np
@@ -15,9 +18,11 @@ from cryptography import x509
 from PIL import Image
 
 from helpers.page import Served
+from seamwright.cli.crash_log import explain
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT
 from seamwright.model.site import CameraEntry
+from seamwright.web import server
 from seamwright.workflows.live.shared_hardware import SharedHardware
 
 SETTINGS = "[[projector]]\nname = 'p'\nsize = [800, 600]\n[[camera]]\nname = 'cam'\n"
@@ -69,6 +74,27 @@ def test_it_listens_on_loopback_and_checks_host_and_origin(local):
         assert local.send("GET", "/api/state", **UPGRADE, **headers).status == 403
     assert local.send("GET", "/", **UPGRADE).status == 403
     assert len(local.get("state")["site"]["projectors"]) == 1
+
+
+@slow
+@pytest.mark.skipif(sys.platform != "linux" or os.getuid(), reason="it takes root to connect as another user")
+def test_another_user_of_this_computer_is_refused(local):
+    def status(user):
+        ask = f"exec 3<>/dev/tcp/127.0.0.1/{local.port}; printf 'GET / HTTP/1.0\\r\\nHost: localhost\\r\\n\\r\\n' >&3"
+        return subprocess.check_output(["bash", "-c", f"{ask}; head -1 <&3"], user=user, cwd="/").split()[1]
+
+    assert (status(0), status(65534)) == (b"200", b"403")
+
+
+@slow
+def test_where_users_cannot_be_told_apart_the_address_has_a_key(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "can_tell_users", lambda: False)
+    with server.serving(tmp_path, [], 0, False, explain) as page:
+        with urlopen(page.address) as answer:
+            assert answer.status == 200
+        with pytest.raises(HTTPError, match="403") as caught:
+            urlopen(page.address.partition("?")[0])
+        caught.value.close()
 
 
 @slow

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import yaml
 
+from helpers import codes
 from seamwright import SeamwrightError
 from seamwright.calib.files.rig import read_calibration
 
@@ -103,6 +104,12 @@ def ros(number, name):
 LISTS = {name: matrix.tolist() for name, matrix in ENTRIES.items()}
 LENSES = [{"camera_matrix": LISTS[f"M{n}"], "dist_coeff": LISTS[f"D{n}"]} for n in (1, 2)]
 POSE = {"R": LISTS["R"], "T": LISTS["T"]}
+
+
+def renamed(names):
+    return dict(zip([*names.split(), "R", "T"], LISTS.values(), strict=True))
+
+
 LAYOUTS = {
     "PyYAML": {"a.yaml": LISTS | {"image_size": (640, 480), "rms": 1e-05}},
     "a file each": {"a.yml": LENSES[0], "b.yml": LENSES[1], "rt.yml": POSE},
@@ -111,6 +118,9 @@ LAYOUTS = {
     "a table each": {"a.json": {"Right": LENSES[1], "Left": LENSES[0], "stereo": POSE}},
     "ROS": {"b.yaml": ros(2, "right"), "a.yaml": ros(1, "left")},
     "transposed": {"a.yml": LISTS | {key: ENTRIES[key].T.tolist() for key in ("M1", "M2")}},
+    "OpenCV's sample": {"a.yml": renamed("cam1_intrinsics cam1_distorsion cam2_intrinsics cam2_distorsion")},
+    "counted from zero": {"a.yml": renamed("K0 D0 K1 D1")},
+    "the side first": {"a.yml": renamed("left_camera_matrix left_dist_coeffs rightCameraMatrix rightDistCoeffs")},
     "NumPy": {"a.npz": ENTRIES},
 }
 
@@ -129,6 +139,15 @@ def test_other_layouts(tmp_path, layout):
     rig = read_calibration(saved(tmp_path, LAYOUTS[layout]), "mm", SIZES)
     assert_as_opencv(rig)
     assert len(rig.findings) == (layout == "transposed")
+
+
+@pytest.mark.parametrize("projection", [{}, {"projection_matrix": (500 * np.eye(3, 4)).tolist()}])
+def test_lenses_with_no_pose_stand_apart(tmp_path, projection):
+    """ROS's calibrator for one camera writes a rectification and a projection that hold no pose."""
+    alone = {"distortion_model": "plumb_bob", "rectification_matrix": np.eye(3).tolist()} | projection
+    rig = read_calibration(saved(tmp_path, {"a.yml": LENSES[0] | alone, "b.yml": LENSES[1] | alone}), "mm", SIZES)
+    assert (rig.baseline_mm, codes(rig.findings)) == (None, ["lenses-only"])
+    assert [camera.lens.focal_px.tolist() for camera in rig.cameras.values()] == [[600, 601], [750, 750]]
 
 
 def kalibr(**changes):
@@ -173,7 +192,6 @@ def test_kalibr_and_matlab(tmp_path, tree):
         ),
         ({"a.yml": kalibr(resolution=[840, 630])}, "840 x 630, but those of camera right are 800 x 600"),
         ({"a.yml": kalibr(camera_model="omni")}, "lens model omni-radtan"),
-        ({"a.yml": LENSES[0], "b.yml": LENSES[1]}, "no R and T"),
         ({"a.yml": LENSES[0]}, "no M2, the matrix of camera right"),
         ({"a.yml": ENTRIES}, r"\.tolist\(\)"),
     ],
