@@ -19,7 +19,7 @@ from seamwright.model.bundle import read_bundle
 PROGRAM = Path(sys.executable).with_name("seamwright")
 VENUES = ("dome", "wall", "cylinder", "ball", "folded", "no-board", "poor-board", "framed", "one-camera", "planetarium")
 VENUES_THAT_MOVE = ("sagging", "phone")
-JUDGED_SETS = ("climbing", "corner", "toy", "plate")
+JUDGED_SETS = ("climbing", "corner", "toy", "plate", "lagged")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
 # The two patches above lie on a fold of the bag and on a hanging screen. These are the scene's truly flat parts.

@@ -95,8 +95,8 @@ def with_findings(stored: dict[str, Any]) -> dict[str, Any]:
     notes, doubts = stored.get("notes", []), stored.get("doubts")
     if "findings" in stored or not (_are_sentences(notes) and _are_sentences(doubts)):
         return stored
-    found = [*(("note", text) for text in notes), *(("doubt", text) for text in doubts)]
-    return stored | {"findings": [{"code": "earlier-release", "severity": s, "sentence": text} for s, text in found]}
+    found = [note("earlier-release", text) for text in notes] + [doubt("earlier-release", text, "") for text in doubts]
+    return stored | {"findings": [asdict(finding) for finding in found]}
 
 
 def repeat_doubts(bundle: Path, findings: Iterable[Finding], tell: Callable[[str], None]) -> None:

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import refused
 from helpers.frames import write_tagged_video, write_video
-from seamwright import SeamwrightError
 from seamwright.capture.camera_group import CameraGroup
 from seamwright.capture.cameras import Camera, open_camera
 from seamwright.capture.photo import Photo
@@ -86,7 +86,7 @@ def test_a_command_is_split_without_a_shells_rules():
     ],
 )
 def test_a_failing_command_is_explained(command, message):
-    with pytest.raises(SeamwrightError, match=message):
+    with refused("camera-command-failed", message):
         open_camera(CameraEntry(name="slr", command=command)).photo()
 
 
@@ -103,7 +103,7 @@ def test_a_stream_gives_full_range_grey_and_its_end_is_named(tmp_path):
             open_camera(CameraEntry(name="ip", source=f"tcp://me:secret@127.0.0.1:{server.getsockname()[1]}"))
         ) as camera:
             np.testing.assert_allclose(camera.photo().image, np.full((64, 96), 250), atol=2)
-            with pytest.raises(SeamwrightError, match="Camera ip gives no picture from source tcp://127"):
+            with refused("camera-silent", "Camera ip gives no picture from source tcp://127"):
                 [camera.photo() for _ in range(20)]
 
 

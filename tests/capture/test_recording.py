@@ -1,6 +1,6 @@
 import pytest
 
-from seamwright import SeamwrightError
+from helpers import refused
 from seamwright.capture.brackets import bracket_photos
 from seamwright.capture.recording import pattern_photos
 
@@ -26,7 +26,7 @@ def test_named_photos_are_picked_from_among_others_in_any_letter_case(tmp_path):
 
 
 def test_a_stray_photo_does_not_stand_in_for_a_missing_one(tmp_path):
-    with pytest.raises(SeamwrightError, match="no photo of 01-black"):
+    with refused("photo-count", "no photo of 01-black"):
         found(tmp_path, "captures/p1/left", ["00-white.png", "02-checker0.png", "stray.png"])
 
 

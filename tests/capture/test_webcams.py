@@ -12,7 +12,7 @@ import cv2_enumerate_cameras
 import numpy as np
 import pytest
 
-from seamwright import SeamwrightError
+from helpers import refused
 from seamwright.capture import cameras
 from seamwright.capture.cameras import open_camera
 from seamwright.capture.steady_camera import SteadyCamera
@@ -155,7 +155,7 @@ def test_on_macos_a_refusal_names_the_setting(plug_in, monkeypatch):
     plug_in(AVFoundation, OnMac)
     monkeypatch.setattr(OnMac, "answered_at", np.inf)
     monkeypatch.setattr(macos, "_ANSWER_S", 0.05)
-    with webcam() as camera, pytest.raises(SeamwrightError, match="Privacy & Security"):
+    with webcam() as camera, refused("camera-silent", "Privacy & Security"):
         camera.photo()
 
 

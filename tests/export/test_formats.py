@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 import trimesh
 
-from helpers import exports, readers
+from helpers import exports, readers, refused
 from helpers.exports import PANORAMA, PICTURE
 from helpers.frames import all_round, bundle_of, places_of, sampled, shift_px
 from helpers.readers import MpcdiRegion
-from seamwright import SeamwrightError, export_bundle
+from seamwright import export_bundle
 from seamwright.model.bundle import write_bundle
 
 SIZE = 800, 600
@@ -152,7 +152,7 @@ def test_a_picture_too_wide_for_one_frustum_or_one_turn(tmp_path):
     (window,) = json.loads((tmp_path / "config.json").read_text())["nodes"][0]["windows"]
     assert len(window["viewports"]) == 6
     assert_matches(as_sgct_draws(tmp_path, window, PANORAMA), frame)
-    with pytest.raises(SeamwrightError, match="too wide an angle"):
+    with refused("format-unsuited", "too wide an angle"):
         export_bundle(tmp_path / "b", tmp_path / "out", format="mpcdi-3d")
     assert not (tmp_path / "out").exists()
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from seamwright import SeamwrightError, export_bundle
+from helpers import refused
+from seamwright import export_bundle
 from seamwright.export.common.meshes import warp_mesh
 
 SIZE = (640, 400)
@@ -29,5 +30,5 @@ def test_the_tolerance_is_the_users_to_choose(calibrated, command, tmp_path):
         return next(tmp_path.glob("*.obj")).read_text().count("f ")
 
     assert faces() > 3 * faces("--tolerance", 2)
-    with pytest.raises(SeamwrightError, match="Only obj and sgct"):
+    with refused("wrong-option", "Only obj and sgct"):
         export_bundle(calibrated / "site.bundle", tmp_path, format="bourke", tolerance_px=1)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy.ndimage import binary_dilation, map_coordinates
 
-from helpers import ROOT
+from helpers import ROOT, refused
 from helpers.exports import PANORAMA, hard_bundle, true_places
 from helpers.frames import all_round, bundle_of
 from helpers.readers import MpcdiRegion, version_1_regions
-from seamwright import SeamwrightError, export_bundle
+from seamwright import export_bundle
 from seamwright.model.bundle import read_bundle, write_bundle
 from seamwright.workflows.use.export import export_for
 from seamwright.workflows.use.import_bundle import import_bundle
@@ -139,6 +139,6 @@ def test_a_projectors_gamma_survives_version_1(tmp_path):
     ],
 )
 def test_an_option_that_cannot_hold_is_refused(path, tmp_path, options, phrase):
-    with pytest.raises(SeamwrightError, match=phrase):
+    with refused("wrong-option", phrase):
         export_bundle(path, tmp_path / "out", **{"format": "mpcdi-2d"} | options)
     assert not (tmp_path / "out").exists()

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import refused
 from helpers.damage import zipped
 from seamwright import SeamwrightError
 from seamwright.workflows.use.import_bundle import import_bundle
@@ -246,7 +247,7 @@ def test_a_vioso_file_brings_its_warps_blends_and_black_levels(imported, blend):
     assert np.nanmax(np.abs(places(bundle) - IDENTITY)) < 1e-6
     assert np.nanmax(np.abs(places(bundle, 1) - (1.02 * IDENTITY - 0.01))) < 1e-6
     assert imported(warp_block(RECORDS), blend).projectors[0].weights.tolist() == left.weights.tolist()
-    with pytest.raises(SeamwrightError, match="cut short"):
+    with refused("file-damaged", "cut short"):
         imported(data[: 16 + len(first)])
 
 

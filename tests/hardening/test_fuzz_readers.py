@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 
+from helpers import refused
 from helpers.damage import altered, flipped, mistyped
 from helpers.gltf import SQUARE, Gltf
 from helpers.images import OPAQUE_WRITERS, TRANSPARENT_WRITERS
@@ -62,7 +63,7 @@ def test_stills(tmp_path, name):
 def test_a_still_past_the_limit_is_refused_by_its_header(tmp_path, name, old, new):
     WRITERS[name](path := tmp_path / name)
     path.write_bytes(path.read_bytes().replace(old, new))
-    with pytest.raises(SeamwrightError, match="150 megapixels"):
+    with refused("file-damaged", "150 megapixels"):
         read_picture(path)
 
 

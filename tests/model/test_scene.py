@@ -5,6 +5,7 @@ import pytest
 import trimesh
 from PIL import Image
 
+from helpers import refused
 from helpers.scenes import write_panels
 from seamwright import SeamwrightError
 from seamwright.model.scene import read_scene
@@ -91,7 +92,7 @@ def test_a_model_cut_short_is_refused(tmp_path, suffix):
     data = trimesh.creation.icosphere(1).export(file_type=suffix)
     for length in np.random.default_rng(0).integers(0, len(data) - 8, 12):
         (tmp_path / f"cut.{suffix}").write_bytes(data[:length])
-        with pytest.raises(SeamwrightError, match=f"cut.{suffix}"):
+        with refused("file-damaged", f"cut.{suffix}"):
             read_scene(tmp_path / f"cut.{suffix}")
 
 

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import refused
 from seamwright import SeamwrightError
 from seamwright.model.site import read_site
 
@@ -74,12 +75,12 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
 
 
 def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
-    with pytest.raises(SeamwrightError, match="UTF-8"):
+    with refused("setting-invalid", "UTF-8"):
         read(tmp_path, CLEAN.replace("p1", "Süd").encode("cp1252"))
 
 
 def test_a_huge_file_is_refused(tmp_path):
-    with pytest.raises(SeamwrightError, match="limit of 4 MB"):
+    with refused("too-large", "limit of 4 MB"):
         read(tmp_path, b"#" * 5_000_000)
 
 

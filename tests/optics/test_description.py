@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from helpers import refused
 from helpers.optics import (
     CONE,
     DISPLAYS,
@@ -18,7 +19,7 @@ from helpers.optics import (
     TABLE,
     WavySheet,
 )
-from seamwright import SeamwrightError, render
+from seamwright import render
 
 FAR_PANE = {"name": "lid", "shape": "flat", "corners_mm": [[0, 900, 0], [50, 900, 0], [0, 900, 50]]}
 
@@ -74,7 +75,7 @@ def test_a_cone_upside_down_shows_a_sliver_and_is_doubtful(made):
 
 
 def test_an_eye_inside_the_cone_is_refused_when_drawing_too(tmp_path):
-    with pytest.raises(SeamwrightError, match='is inside "cone"'):
+    with refused("optics-invalid", 'is inside "cone"'):
         render(DISPLAYS["cone"].bundle(tmp_path), MIRRORS / "knot.ply", tmp_path, eye_mm=(0, 200, 0))
 
 

@@ -6,9 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import coded
+from helpers import coded, refused
 from helpers.recordings import SIZE, decode_folder, photograph, view
-from seamwright import SeamwrightError
 from seamwright.patterns.checkerboard import CodedCheckerboard
 from seamwright.patterns.gray.sequence import OpenCvGray
 from seamwright.patterns.sequence import frame_images, frame_names
@@ -40,7 +39,7 @@ def test_burnt_photos_that_can_be_read_are_called_overexposed_and_used(tmp_path,
 @pytest.mark.parametrize("sequence", [CHECKER, pytest.param(GRAY, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("named", [False, True])
 def test_burnt_photos_that_cannot_be_read_are_not_blamed_on_their_order(tmp_path, sequence, named):
-    with pytest.raises(SeamwrightError, match=r"^p1, camera cam: .*(\n.*)?overexposed") as error:
+    with refused("too-few-corners", r"^p1, camera cam: .*(\n.*)?overexposed") as error:
         decode_folder(tmp_path, burnt(200, photos_of(sequence)), sequence, frame_names(sequence) if named else None)
     assert "Put them right" not in str(error.value)
 
@@ -49,13 +48,13 @@ def test_burnt_photos_that_cannot_be_read_are_not_blamed_on_their_order(tmp_path
 def test_a_slip_among_burnt_photos_is_still_refused(tmp_path, doubled):
     photos = burnt(25)
     photos[doubled + 1] = photos[doubled]
-    with pytest.raises(SeamwrightError, match=f"IMG_{doubled:04}.bmp and IMG_{doubled + 1:04}.bmp"):
+    with refused("photos-out-of-order", f"IMG_{doubled:04}.bmp and IMG_{doubled + 1:04}.bmp"):
         decode_folder(tmp_path, photos, CHECKER)
 
 
 def test_a_set_that_sorts_from_its_middle_is_named(tmp_path):
     names = [f"shot{n + 40}" if n < 9 else f"shot{n - 8}" for n in range(len(photos_of(CHECKER)))]
-    with pytest.raises(SeamwrightError, match=r"out of order: the set starts at shot40\.bmp"):
+    with refused("photos-out-of-order", r"out of order: the set starts at shot40\.bmp"):
         decode_folder(tmp_path, photos_of(CHECKER), CHECKER, names)
 
 

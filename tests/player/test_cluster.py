@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from helpers import refused
 from helpers.desktop import free_port
 from helpers.frames import all_round, bundle_of, write_video
 from seamwright import SeamwrightError
@@ -69,10 +70,10 @@ def test_another_machine_shows_patterns_and_survives_bad_requests(desktop):
     port = free_port(socket.SOCK_STREAM)
     machine, frame = f"127.0.0.1:{port}", np.random.default_rng(0).integers(0, 256, (64, 96, 3), np.uint8)
     entries = [ProjectorEntry(name=name, size=(96, 64), display=(96 * n, 0)) for n, name in enumerate(["süd 1", "b"])]
-    with pytest.raises(SeamwrightError, match=f"seamwright serve --listen 0.0.0.0:{port}"):
+    with refused("machine-failed", f"seamwright serve --listen 0.0.0.0:{port}"):
         request(machine)
     desktop.start("serve", "--listen", port).says("Waiting for patterns on 127.0.0.1")
-    with pytest.raises(SeamwrightError, match="monitor 7 is missing"):
+    with refused("machine-failed", "monitor 7 is missing"):
         RemoteSlides(machine, [entries[1].model_copy(update={"display": 7})], ["b"])
     slides = RemoteSlides(machine, entries, ["süd 1", "b"])
     for path, body in (("/projectors", b"{"), ("/frame/b", b"junk"), ("/frame/nobody", b"junk"), ("/other", b"")):

@@ -2,11 +2,11 @@
 
 import moderngl
 import numpy as np
-import pytest
 
+from helpers import refused
 from helpers.frames import expected_frame, shift_px, waves
 from helpers.scenes import frame_from
-from seamwright import SeamwrightError, Warper
+from seamwright import Warper
 
 
 def drawn(context, warper, texture, **more):
@@ -19,7 +19,7 @@ def test_someone_elses_texture_is_warped(context, calibrated, bundle):
     assert (
         shift_px(drawn(context, warper, texture), expected_frame(bundle.projectors[0], bundle.mapping, picture)) < 0.1
     )
-    with pytest.raises(SeamwrightError, match="has no eye"):
+    with refused("mapping-unsuited", "has no eye"):
         warper.draw("p1", texture, eye_mm=(0, 0, 0))
 
 

@@ -11,9 +11,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, refused
 from helpers.shows import write_plain_bundle
-from seamwright import SeamwrightError
 from seamwright.player.control.log import ShowLog
 from seamwright.player.show_file import read_show
 
@@ -108,7 +107,7 @@ def test_the_log_rotates_also_under_a_viewer_and_takes_no_other_files_place(show
     with closing(ShowLog(folder / "hall.log")) as log:
         log.write("rtsp://me:secret@camera/ 100%s")
         with (folder / "hall.log").open(encoding="utf-8") as viewer:
-            assert viewer.read().endswith(" rtsp://camera/ 100%s\n")
+            assert viewer.read().endswith(" rtsp://camera 100%s\n")
             for number in range(30):
                 log.write(f"{number} 展{'x' * 100_000}")
         assert "29 展" in (folder / "hall.log").read_text(encoding="utf-8")
@@ -116,5 +115,5 @@ def test_the_log_rotates_also_under_a_viewer_and_takes_no_other_files_place(show
             log.write(f"{number} 展{'x' * 100_000}")
     assert sorted(path.name for path in folder.iterdir()) == ["hall.log", *(f"hall.log.{n}" for n in range(1, 6))]
     assert max(path.stat().st_size for path in folder.iterdir()) <= 1_000_000
-    with pytest.raises(SeamwrightError, match="left as it is"):
+    with refused("output-in-the-way"):
         ShowLog(show)

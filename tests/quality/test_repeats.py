@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import coded, codes, refused
 from helpers.recordings import photograph, view
 from helpers.rigs import CURVE, calibrated_rig, projector, rig, stereo_pair
 from seamwright import SeamwrightError, calibrate
@@ -32,25 +33,25 @@ def photo_set(name, seen_by, seen, files=None):
 
 def test_a_projector_shot_twice_is_a_doubt_and_a_close_stack_is_none():
     first = photo_set("a", "left", corners())
-    assert "one projector was shot twice" in find_repeats([first, photo_set("b", "left", corners(1))])["b"][0]
+    assert codes(find_repeats([first, photo_set("b", "left", corners(1))])["b"]) == ["photos-repeated"]
     for stacked in (corners(1, turn=0.103), corners(1, centre=(181, 100))):
         assert find_repeats([first, photo_set("b", "left", stacked)]) == {}
 
 
 @pytest.mark.parametrize(("name", "seen_by"), [("a", "right at north"), ("b", "left at south")])
 def test_another_view_cannot_show_the_same(name, seen_by):
-    with pytest.raises(SeamwrightError, match=f"{name}, camera {seen_by}: .* the same as those of a, camera left at n"):
+    with refused("photos-repeated", f"{name}, camera {seen_by}: .* the same as those of a, camera left at n"):
         find_repeats([photo_set("a", "left at north", corners()), photo_set(name, seen_by, corners(1))])
 
 
 def test_a_station_that_repeats_another_is_refused_once_the_camera_is_seen_to_have_moved():
     sets = [photo_set("a", "cam at north", corners()), photo_set("a", "cam at south", corners(1))]
-    assert "not moved between the stations" in find_repeats(sets)["a"][0]
+    assert "not moved between the stations" in coded(find_repeats(sets)["a"], "photos-repeated")
     sets += [
         photo_set("b", "cam at north", corners(0, 0.5)),
         photo_set("b", "cam at south", corners(0, 0.5, (150, 90))),
     ]
-    with pytest.raises(SeamwrightError, match="a, camera cam at south"):
+    with refused("photos-repeated", "a, camera cam at south"):
         find_repeats(sets)
 
 
@@ -80,7 +81,7 @@ def save_again(source, target):
 @pytest.mark.slow
 def test_photos_that_were_saved_again_are_never_called_good(site):
     save_again(site / "captures/p1/left", site / "captures/p2/left")
-    with pytest.raises(SeamwrightError, match="p2, camera left: its photos show the same as those of p1, camera left"):
+    with refused("photos-repeated", "p2, camera left: its photos show the same as those of p1, camera left"):
         calibrate(site, site / "site.bundle")
     save_again(site / "captures/p1/right", site / "captures/p2/right")
     assert "p2, camera left: its photos show the same" in " ".join(calibrate(site, site / "site.bundle"))
@@ -97,5 +98,5 @@ def test_stacked_projectors_are_good(tmp_path):
 @pytest.mark.slow
 def test_one_cameras_boards_in_both_folders_are_refused(site):
     save_again(site / "boards/left", site / "boards/right")
-    with pytest.raises(SeamwrightError, match="photos of the board show the same as those of camera left"):
+    with refused("board-repeated", "those of camera left"):
         calibrate(site, site / "site.bundle")

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from helpers import refused
 from helpers.geometry import device_at, scan_of
-from seamwright import SeamwrightError
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.pose import Pose
 from seamwright.reconstruct.stations import join_stations, unplaced_views
@@ -47,5 +47,5 @@ def test_a_station_that_shares_too_little(widest_px, message):
     used = [(camera, station) for station in "ab" for camera in PAIR]
     (scan,), _ = photographed(used, {"a": 0, "b": 20}, np.random.default_rng(0), 30_000)
     scan.camera_px[~(np.abs(scan.camera_px[:, 0, 0] - 512) < widest_px), 2:] = np.nan
-    with pytest.raises(SeamwrightError, match=f"at b shares too little with the others: {message}"):
+    with refused("views-share-too-little", f"at b shares too little with the others: {message}"):
         join_stations(unplaced_views(RIG, used), [scan])

@@ -1,8 +1,7 @@
 import numpy as np
-import pytest
 
+from helpers import refused
 from helpers.geometry import device_at, lattice_px, on_plane, opencv_pixels
-from seamwright import SeamwrightError
 from seamwright.model.observations import CellMap, Correspondences
 from seamwright.reconstruct.triangulate import match_corners, triangulate
 
@@ -58,5 +57,5 @@ def test_corners_that_one_camera_saw_are_kept_without_a_point():
 
 def test_cameras_that_share_no_corner():
     views = {"left": view("left", keep=lambda p: p[:, 1] < 200), "right": view("right", keep=lambda p: p[:, 1] > 200)}
-    with pytest.raises(SeamwrightError, match="p1: only 0 of its corners show in two cameras"):
+    with refused("views-share-too-little", "p1: only 0 of its corners show in two cameras"):
         located(views)

@@ -3,10 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import DATASETS
+from helpers import DATASETS, refused
 from helpers.rigs import SIDE_BY_SIDE, projector, rig, stereo_pair, wall
 from helpers.truth import Truth
-from seamwright import SeamwrightError
 from seamwright.model.files.settings import read_settings
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import PlannedDevice, PlannedProjector, Rig
@@ -65,5 +64,5 @@ def test_example_rigs_light_their_screens_in_view_of_the_cameras(path):
 
 def test_a_screen_without_its_measures_is_named(tmp_path):
     (tmp_path / "rig.toml").write_text((DATASETS / "rigs/wall.toml").read_text().replace("width_mm = 3400", ""))
-    with pytest.raises(SeamwrightError, match="screen number 1 is a wall, which is measured by width_mm and height_mm"):
+    with refused("setting-invalid", "screen number 1 is a wall, which is measured by width_mm and height_mm"):
         read_settings(tmp_path / "rig.toml", Rig)

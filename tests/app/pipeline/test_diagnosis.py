@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import append, replace_text
+from helpers import append, refused, replace_text
 from seamwright import SeamwrightError, calibrate
 
 
@@ -42,7 +42,7 @@ def test_an_index_cannot_have_a_photo_deleted(site):
 def test_an_error_outlives_pictures_that_cannot_be_written(site):
     (site / "diagnosis").write_text("a file is in the way")
     (site / "captures/p2/right/10-column4.jpg").unlink()
-    with pytest.raises(SeamwrightError, match="29 photos for 30 patterns") as error:
+    with refused("photo-count", "29 photos for 30 patterns") as error:
         calibrate(site, site / "site.bundle")
     assert "See where" not in str(error.value)
 
@@ -81,6 +81,6 @@ def test_boards_that_are_not_found_are_drawn(site, command):
 
 def test_a_wrong_size_is_named_and_drawn(site):
     replace_text(site / "site.toml", "800,", "760,")
-    with pytest.raises(SeamwrightError, match=r"p1: the photos show 25 cells across .* site.toml is 760 x 600"):
+    with refused("wrong-size", r"p1: the photos show 25 cells across .* site.toml is 760 x 600"):
         calibrate(site, site / "site.bundle")
     assert pictures(site) == ["p1/left.png", "p1/right.png"]

@@ -1,12 +1,13 @@
 """What goes wrong on site gets a message that names the cause, and costs nothing."""
 
+import json
 import shutil
 
 import cv2
 import numpy as np
 import pytest
 
-from helpers import append, replace_text
+from helpers import append, codes, replace_text
 from seamwright.model.bundle import read_bundle
 
 PHOTO = "captures/p2/right/05-checker1-inverse.jpg"
@@ -116,32 +117,32 @@ def patterns_of_another_size(site):
 
 
 FAULTS = [
-    missing_photo,
-    missing_numbered_photo,
-    photo_cut_short,
-    photo_damaged_inside,
-    empty_board_photo,
-    doubled_photo,
-    photo_of_another_size,
-    captures_of_another_size,
-    unseen_projector,
-    unphotographed_projector,
-    too_few_boards,
-    corners_counted_for_squares,
-    pytest.param(inner_corners_given_as_squares, marks=pytest.mark.slow),
-    swapped_photos,
-    mistyped_key,
-    picture_aimed_off_the_screen,
-    patterns_of_another_size,
+    (missing_photo, "photo-count"),
+    (missing_numbered_photo, "photo-count"),
+    (photo_cut_short, "file-damaged"),
+    (photo_damaged_inside, "file-damaged"),
+    (empty_board_photo, "file-damaged"),
+    (doubled_photo, "photos-out-of-order"),
+    (photo_of_another_size, "photos-unlike"),
+    (captures_of_another_size, "photos-unlike"),
+    (unseen_projector, "projector-not-seen"),
+    (unphotographed_projector, "photos-missing"),
+    (too_few_boards, "board-too-few"),
+    (corners_counted_for_squares, "board-too-few"),
+    pytest.param(inner_corners_given_as_squares, "board-size", marks=pytest.mark.slow),
+    (swapped_photos, "photos-out-of-order"),
+    (mistyped_key, "setting-invalid"),
+    (picture_aimed_off_the_screen, "nothing-placed"),
+    (patterns_of_another_size, "patterns-changed"),
 ]
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_named_and_the_bundle_survives(site, command, fault):
+@pytest.mark.parametrize(("fault", "code"), FAULTS)
+def test_a_fault_is_named_and_the_bundle_survives(site, command, fault, code):
     before = (site / "site.bundle").read_bytes()
     expected = fault(site)
     outcome = command("run", site, "--json")
-    assert (outcome.code, outcome.out) == (1, "")
+    assert (outcome.code, codes(json.loads(outcome.out)["findings"])[0]) == (1, code)
     for phrase in [expected] if isinstance(expected, str) else expected:
         assert phrase in outcome.err
     assert (site / "site.bundle").read_bytes() == before

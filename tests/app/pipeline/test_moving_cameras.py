@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import coded, codes
+from helpers import coded, codes, refused
 from helpers.rigs import SMALL_RIG, calibrated_rig
 from helpers.truth import assert_seamless
-from seamwright import SeamwrightError, calibrate
+from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
 from seamwright.simulate.rig import Knock
 
@@ -67,10 +67,10 @@ def test_photos_that_bear_a_cameras_numbers_give_the_same_result(sinking, site):
 def test_a_missing_photo_and_one_of_another_size_are_named(site):
     path = site / "captures/together/left/03-marks1-inverse.png"
     cv2.imwrite(str(path), np.zeros((100, 120), np.uint8))
-    with pytest.raises(SeamwrightError, match=r"03-marks1-inverse\.png is 120 x 100"):
+    with refused("photos-unlike", r"03-marks1-inverse\.png is 120 x 100"):
         rerun(site)
     path.unlink()
-    with pytest.raises(SeamwrightError, match="7 photos for the 8 frames"):
+    with refused("photo-count", "7 photos for the 8 frames"):
         rerun(site)
 
 

@@ -17,9 +17,9 @@ import pytest
 from cryptography import x509
 from PIL import Image
 
+from helpers import refused
 from helpers.page import Served
 from seamwright.cli.crash_log import explain
-from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT
 from seamwright.model.site import CameraEntry
 from seamwright.web import server
@@ -185,7 +185,7 @@ def test_the_page_cannot_set_a_command(local, root):
 def test_a_command_runs_neither_for_a_look_nor_without_consent(tmp_path):
     entry = CameraEntry(name="slr", command=["touch", str(tmp_path / "ran"), "{file}"])
     assert SharedHardware(tmp_path).look(entry, None) is None
-    with pytest.raises(SeamwrightError, match="has not been allowed"):
+    with refused("command-not-allowed"):
         SharedHardware(tmp_path).camera(entry, None, SILENT)
     assert not (tmp_path / "ran").exists()
 

@@ -36,7 +36,7 @@ WORKFLOWS = {
         site / "site.bundle", out / "a.mpcdi", "mpcdi-a3", progress=p
     ),
     "Exporting obj": lambda site, out, progress: export_bundle(site / "site.bundle", out, "obj", progress=progress),
-    "decode": lambda site, out, progress: write_report(site, out / "report.html", progress),
+    "Checking": lambda site, out, progress: write_report(site, out / "report.html", progress),
 }
 
 

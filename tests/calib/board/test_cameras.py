@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from helpers import coded, codes
+from helpers import coded, codes, refused
 from helpers.geometry import device_at, opencv_pixels
-from seamwright import SeamwrightError
 from seamwright.calib.board.cameras import calibrate_cameras
 from seamwright.calib.board.detect import BoardView
 from seamwright.model.site import Board
@@ -69,7 +68,7 @@ def test_boards_that_were_never_tilted_are_doubtful():
 def test_poses_need_equal_names():
     found = board_views()
     found["right"] = {f"r{name}": view for name, view in found["right"].items()}
-    with pytest.raises(SeamwrightError, match="same file name"):
+    with refused("board-too-few", "same file name"):
         calibrate_cameras(found, CHESS, AUTO)
 
 

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+from helpers import coded
 from helpers.geometry import opencv_pixels
 from seamwright.calib.board.adjustment import adjust_boards, camera_prior
 from seamwright.calib.board.detect import BoardView
@@ -27,7 +28,7 @@ def test_a_sound_board_is_left_alone(truth, board_mm):
 def test_a_bend_is_measured_and_kept_out_of_the_cameras(truth, board_mm):
     estimate, _, (note,) = fit(truth, board_mm, curvature=1e-4)
     np.testing.assert_allclose(estimate.bend, [1e-4, 0, 0], atol=2e-6)
-    assert re.search(r"bent by 3\.[89] mm", note)  # 3.84, from the column at x = 40 to that at x = 200
+    assert re.search(r"bent by 3\.[89] mm", coded([note], "board-bent"))  # 3.84, from x = 40 to x = 200
     assert not estimate.sway
     for found, true in zip(estimate.cameras, truth.cameras, strict=True):
         assert found.lens.focal_px == pytest.approx(true.lens.focal_px, rel=1e-3)
@@ -35,5 +36,5 @@ def test_a_bend_is_measured_and_kept_out_of_the_cameras(truth, board_mm):
 
 def test_a_sway_is_told_from_a_bend(truth, board_mm):
     estimate, _, (note,) = fit(truth, board_mm, sway_mm=1.0)
-    assert "The board moved" in note
+    assert note.code == "board-swayed"
     np.testing.assert_allclose(estimate.cameras[1].position_mm, truth.cameras[1].position_mm, atol=1.5)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import yaml
 
-from helpers import codes
+from helpers import codes, refused
 from seamwright import SeamwrightError
 from seamwright.calib.files.rig import read_calibration
 
@@ -68,13 +68,13 @@ def test_a_wrong_entry_is_named(tmp_path, change, message):
 @pytest.mark.parametrize("text", ["", "hello", "<html></html>", "{", "M1: [", "M1: " + "[" * 10**5], ids=range(6))
 def test_another_kind_of_file_is_named(tmp_path, text):
     (tmp_path / "stereo.yml").write_text(text)
-    with pytest.raises(SeamwrightError, match=r"stereo\.yml"):
+    with refused("file-damaged", r"stereo\.yml"):
         read_calibration([tmp_path / "stereo.yml"], "mm", SIZES)
 
 
 def test_a_faulty_line_is_named(tmp_path):
     (tmp_path / "a.yml").write_text("cam0:\n  a: 1\n b: [\n")
-    with pytest.raises(SeamwrightError, match="damaged near line 3"):
+    with refused("file-damaged", "damaged near line 3"):
         read_calibration([tmp_path / "a.yml"], "mm", SIZES)
 
 

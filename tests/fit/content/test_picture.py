@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers import codes
+from helpers import codes, refused
 from helpers.geometry import device_at, on_ellipsoid, on_plane, opencv_pixels
 from helpers.placing import CORNERS, CURVED, DOME, FLAT, FlatPicture, bundle_for, exact_room
-from seamwright import SeamwrightError
 from seamwright.fit.blend.mask_shapes import MaskShape
 from seamwright.fit.content.light_limits import CameraMask
 from seamwright.model.findings import note
@@ -136,7 +135,7 @@ def test_swapped_and_stray_pins_are_named():
     bundle = bundle_for(WALL, [*given, {"place": (0.5, 0.5), "camera_px": {"left": (-150, -100)}}])
     assert codes(bundle.doubts) == ["pin-off-screen", "pins-swapped"]
     assert worst_mm(bundle, FLAT) < 0.5
-    with pytest.raises(SeamwrightError, match=r"pin number 1 is at \[4000, 30\], but left has only 800 x 600"):
+    with refused("pixel-off-image", r"pin number 1 is at \[4000, 30\], but left has only 800 x 600"):
         bundle_for(WALL, [{"place": (0, 0), "camera_px": {"left": (4000, 30)}}])
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from helpers import refused
 from helpers.geometry import lattice_px
-from seamwright import SeamwrightError
 from seamwright.fit.pen.predistortion import correct_projector, first_order, grid_bundle
 from seamwright.fit.pen.touches import PenMap
 from seamwright.model.numerics.smooth_field import SmoothField
@@ -43,5 +43,5 @@ def test_a_correction_takes_the_pens_shape_and_keeps_the_bundles_place():
 
 
 def test_a_pen_in_another_unit_is_refused():
-    with pytest.raises(SeamwrightError, match="10 times as large"):
+    with refused("grid-invalid", "10 times as large"):
         correct_projector(grid_bundle(pen_map(), SIZE, "p").projectors[0], pen_map(0.2 * np.eye(2)), PIXELS, "pen")

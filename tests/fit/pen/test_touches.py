@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from helpers import refused
 from helpers.geometry import lattice_px
-from seamwright import SeamwrightError
 from seamwright.fit.pen.touches import fit_pen, fit_touches
 
 GRID, BETWEEN = lattice_px((1024, 768), 100), lattice_px((800, 600), 70) + 60
@@ -33,5 +33,5 @@ def test_a_wrong_touch_and_a_wrong_repeat_are_left_out():
 
 def test_touches_along_one_line_are_refused():
     row = GRID[GRID[:, 1] < 100]
-    with pytest.raises(SeamwrightError, match="collinear"):
+    with refused("grid-invalid", "collinear"):
         fit_touches(row, place(row), "pen")

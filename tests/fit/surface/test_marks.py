@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from helpers import refused
 from helpers.geometry import device_at, lattice_px, opencv_pixels, scan_of, wall_points
-from seamwright import SeamwrightError
 from seamwright.fit.surface.marks import frame_from_marks, judge_marks, locate_marks
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.geometry.viewpoints import View, Viewpoints
@@ -30,7 +30,7 @@ def test_a_mark_is_located_from_two_cameras_from_one_or_from_the_projector():
 
 
 def test_a_mark_far_from_the_lit_screen_needs_two_cameras():
-    with pytest.raises(SeamwrightError, match="mark number 1 is not on the lit screen"):
+    with refused("marks-unusable", "mark number 1 is not on the lit screen"):
         locate(camera_px={"left": (5, 5)})
 
 
@@ -44,5 +44,5 @@ def test_the_frame_follows_from_the_marks_and_a_misplaced_one_is_named():
 
 @pytest.mark.parametrize(("factors", "message"), [(0.1, "0.1 times as far"), ([1, 0, 0], "lie in a line")])
 def test_marks_in_a_wrong_unit_or_in_a_line_are_refused(factors, message):
-    with pytest.raises(SeamwrightError, match=message):
+    with refused("marks-unusable", message):
         frame_from_marks(FOUND, STATED * factors)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from seamwright import SeamwrightError
+from helpers import refused
 from seamwright.fit.surface.scale import radius_of, width_across
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.geometry.shapes import Cylinder, Plane, Quadric, Sphere
@@ -28,5 +28,5 @@ def test_the_radius_of_each_round_shape():
 
 @pytest.mark.parametrize("shape", [None, Plane(np.zeros(3), np.eye(3)[2])])
 def test_a_mesh_or_a_plane_has_no_radius(shape):
-    with pytest.raises(SeamwrightError, match="width_mm"):
+    with refused("no-radius", "width_mm"):
         radius_of(shape)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from helpers import ROOT
+from helpers import ROOT, refused
 from seamwright import SeamwrightError
 from seamwright.model.bundle import read_bundle, write_bundle
 from seamwright.model.files.disk import replacing
@@ -52,7 +52,7 @@ def test_a_webcams_padding_is_no_damage(tmp_path):
 
 def test_a_vast_image_is_refused(tmp_path):
     Image.new("1", (13000, 13000)).save(tmp_path / "vast.png")
-    with pytest.raises(SeamwrightError, match="150 megapixels"):
+    with refused("file-damaged", "150 megapixels"):
         read_photo(tmp_path / "vast.png")
 
 

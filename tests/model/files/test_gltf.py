@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from helpers import refused
 from helpers.gltf import BLACK, BLUE, GREEN, RED, SQUARE, UVS, WHITE, Gltf
-from seamwright import SeamwrightError
 from seamwright.model.files.cad import read_cad
 from seamwright.model.scene import read_scene
 from seamwright.player.scenes.gpu_scene import GpuScene
@@ -171,7 +171,7 @@ def test_what_is_left_out_is_named(gltf, tmp_path):
 @pytest.mark.parametrize("name", ["KHR_draco_mesh_compression", "VENDOR_unheard_of"])
 def test_a_needed_extension_that_is_not_read_is_named(gltf, triangles, name):
     gltf.extend(gltf.primitive, name, {})
-    with pytest.raises(SeamwrightError, match=name):
+    with refused("file-damaged", name):
         triangles()
 
 
@@ -180,5 +180,5 @@ def test_a_loop_of_nodes_ends_and_too_many_instances_are_refused(gltf, triangles
     assert len(triangles()) == 2
     many = gltf.add("accessors", {"componentType": 5126, "count": 1_000_001, "type": "VEC3"})
     gltf.extend(gltf.node, "EXT_mesh_gpu_instancing", {"attributes": {"TRANSLATION": many}})
-    with pytest.raises(SeamwrightError, match="limit is 2,000,000"):
+    with refused("file-damaged", "limit is 2,000,000"):
         triangles()

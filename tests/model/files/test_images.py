@@ -5,9 +5,8 @@ import pytest
 import tifffile
 from PIL import ExifTags, Image, ImageCms
 
-from helpers import images
+from helpers import images, refused
 from helpers.images import COLOURS, OPAQUE_WRITERS, OVER_BLACK, PICTURE, TRANSPARENT_WRITERS, quarters
-from seamwright import SeamwrightError
 from seamwright.model.files.disk import one_of_each_shot
 from seamwright.model.files.image_formats import raw
 from seamwright.model.files.images import read_header, read_photo, read_picture
@@ -62,7 +61,7 @@ def test_a_dark_raw_photo_is_not_brightened(tmp_path):
 def test_without_the_extra_it_is_named(tmp_path, monkeypatch):
     images.write_dng(tmp_path / "a.dng", PICTURE)
     monkeypatch.setattr(raw, "find_spec", lambda name: None)
-    with pytest.raises(SeamwrightError, match=r"(?s)a\.dng is a camera's raw file.*\[raw\].*JPEG"):
+    with refused("library-missing", r"(?s)a\.dng is a camera's raw file.*\[raw\].*JPEG"):
         read_photo(tmp_path / "a.dng")
 
 
@@ -97,6 +96,6 @@ def test_a_damaged_png_photo_is_refused_and_nothing_else_is_printed(tmp_path, ca
     data = bytearray(path.read_bytes())
     data[place] ^= 1
     path.write_bytes(data[:place] if cut else data)
-    with pytest.raises(SeamwrightError, match=r"a\.png is damaged"):
+    with refused("file-damaged", r"a\.png is damaged"):
         read_photo(path)
     assert not capfd.readouterr().err

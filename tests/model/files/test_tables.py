@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import refused
 from seamwright import SeamwrightError
 from seamwright.model.files.tables import read_columns
 from seamwright.player.control.tracking import PoseRecording
@@ -45,7 +46,7 @@ def test_a_table_as_people_save_it(tmp_path, text, encoding):
     ],
 )
 def test_what_is_unclear_is_named(tmp_path, text, message):
-    with pytest.raises(SeamwrightError, match=message):
+    with refused("table-invalid", message):
         read(tmp_path, text)
 
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import codes
+from helpers import codes, refused
 from helpers.recordings import SIZE, Program, photograph, view
 from seamwright import SeamwrightError
 from seamwright.capture.orientation import Orientation
@@ -113,7 +113,7 @@ def test_cameras_share_one_note_and_one_lattice_though_one_sees_only_a_part(tmp_
 def test_an_ambiguous_view_names_the_settings_that_settle_it(tmp_path):
     part = view(turn=0, scale=0.25, centre=(62, 110))  # codes that fit rows first just as well
     photos = {"cam": photograph(Program(bits=(9, 9), centred=True).frames(), part)}
-    with pytest.raises(SeamwrightError, match='"columns" and alignment = "centred", or first_axis = "rows"'):
+    with refused("gray-layout-unclear", '"columns" and alignment = "centred", or first_axis = "rows"'):
         decoded(tmp_path, photos)
     assert_true(
         decoded(tmp_path, photos, gray(alignment="centred", first_axis="columns")).views["cam"], part, share=0.05
@@ -121,12 +121,12 @@ def test_an_ambiguous_view_names_the_settings_that_settle_it(tmp_path):
 
 
 def test_a_code_that_overruns_the_frame_blames_the_size(tmp_path):
-    with pytest.raises(SeamwrightError, match=r"does not fit a frame of 300 x 200\.\nCheck its size"):
+    with refused("wrong-size", r"does not fit a frame of 300 x 200\.\nCheck its size"):
         decoded(tmp_path, {"cam": standard_photos()}, gray((300, 200)))
 
 
 def test_cameras_that_show_different_codes_are_refused(tmp_path):
-    with pytest.raises(SeamwrightError, match="9 and 8 in camera a; 9 and 9 in camera b"):
+    with refused("photo-count", "9 and 8 in camera a; 9 and 9 in camera b"):
         decoded(tmp_path, {"a": standard_photos(), "b": photograph(Program(bits=(9, 9)).frames(), view())})
 
 
@@ -168,5 +168,5 @@ def test_real_slips_are_named(tmp_path, order, message):
 
 @pytest.mark.parametrize("level", [0, 90, 255])
 def test_photos_without_the_projector_say_so(tmp_path, level):
-    with pytest.raises(SeamwrightError, match="the projector is not seen"):
+    with refused("projector-not-seen", "the projector is not seen"):
         decoded(tmp_path, {"cam": [np.full((120, 160), level, np.uint8)] * 37})

@@ -2,12 +2,11 @@
 
 from contextlib import closing
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import refused
 from helpers.desktop import free_port
-from seamwright import SeamwrightError
 from seamwright.player.control.network import Listener, osc_messages
 
 
@@ -20,5 +19,5 @@ def test_a_listener_keeps_to_loopback_and_names_a_busy_port():
     port = str(free_port())
     with closing(Listener(port, "OSC")) as listener:
         assert listener._socket.getsockname()[0] == "127.0.0.1"
-        with pytest.raises(SeamwrightError, match=f"Cannot listen for OSC on {port}"):
+        with refused("port-busy", f"Cannot listen for OSC on {port}"):
             Listener(port, "OSC")

@@ -7,8 +7,8 @@ from threading import Event, Thread
 
 import pytest
 
+from helpers import refused
 from helpers.desktop import eventually
-from seamwright import SeamwrightError
 from seamwright.player.control import running_shows
 from seamwright.player.control.running_shows import ListedShow, shows_paused, statuses
 
@@ -67,7 +67,7 @@ def test_a_show_that_hangs_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(running_shows, "_PAUSE_PATIENCE_S", 0.1)
     monkeypatch.setattr(running_shows, "_STATUS_PATIENCE_S", 0.1)
     with closing(ListedShow(tmp_path / "b", print)) as hung:
-        with pytest.raises(SeamwrightError, match="does not answer"), shows_paused(tmp_path / "b"):
+        with refused("show-silent", "does not answer"), shows_paused(tmp_path / "b"):
             pass
         assert not hung.pauses()
         assert statuses()[0]["state"] == "not answering"

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from helpers import ROOT
+from helpers import ROOT, refused
 from helpers.desktop import eventually
 from helpers.shows import write_plain_bundle
-from seamwright import SeamwrightError
 from seamwright.model.numerics.threads import thread_map
 from seamwright.player.gl.context import offscreen_context
 
@@ -50,7 +49,7 @@ def test_with_no_display_no_x_server_is_tried(monkeypatch):
     tried = []
     monkeypatch.setenv("DISPLAY", "")
     monkeypatch.setattr(moderngl, "create_context", lambda **settings: tried.append(settings.get("backend")) or 1 / 0)
-    with pytest.raises(SeamwrightError, match=r"OpenGL 3\.3 does not start"), offscreen_context():
+    with refused("no-opengl", r"OpenGL 3\.3 does not start"), offscreen_context():
         pass
     assert tried == ["egl"]
 

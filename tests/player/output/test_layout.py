@@ -12,7 +12,7 @@ def test_windows_by_name_number_and_place_and_on_a_hidpi_monitor():
     (whole, spanned), problems = place_outputs(projectors, displays, MONITORS)
     assert whole.viewports((1920, 1080)) == {"a": (0, 0, 1920, 1080)}
     assert spanned.viewports((512, 228)) == {"c": (0, 100, 256, 128), "d": (256, 0, 256, 128)}
-    assert problems == [
+    assert [str(found) for found in problems] == [
         "b: monitor 2 already shows another projector.",
         "e: no monitor lies at 5000, 0 on the desktop.",
     ]

@@ -9,8 +9,9 @@ import pytest
 import trimesh
 from scipy.ndimage import binary_erosion
 
+from helpers import refused
 from helpers.scenes import cast_panels, errors_px, folding_screen, frame_from, ring, sphere, wall, write_panels
-from seamwright import SeamwrightError, Warper
+from seamwright import Warper
 from seamwright.model.bundle import write_bundle
 
 EYES = [(0, 0, 0), (400, -250, 300), (-350, 200, -200)]
@@ -117,10 +118,10 @@ def test_a_crop_has_its_shape_as_the_eye_sees_it(context, panels, tmp_path, shap
 
 def test_an_eye_behind_the_screen_is_refused(context, panels, tmp_path):
     warper = warper_for(context, wall(), tmp_path)
-    with pytest.raises(SeamwrightError, match="Call load_scene"):
+    with refused("nothing-to-draw", "Call load_scene"):
         warper.draw_scene("p")
     warper.load_scene(panels)
-    with pytest.raises(SeamwrightError, match=r"eye at \(0, 0, -3000\) mm is behind the screen"):
+    with refused("eye-behind-screen", r"eye at \(0, 0, -3000\) mm is behind the screen"):
         warper.draw_scene("p", eye_mm=(0, 0, -3000))
 
 
@@ -159,7 +160,7 @@ def test_a_slow_frame_follows_the_head_and_an_earlier_one_fills_its_holes(contex
     shifts, fewer = errors()
     assert np.percentile(shifts, 99) < 0.5
     assert fewer.sum() < holes.sum() / 5
-    with pytest.raises(SeamwrightError, match="do not go together"):
+    with refused("frame-invalid", "do not go together"):
         warper.add_frame(newest[0], newest[1][1:], newest[2])
 
 

@@ -4,9 +4,9 @@ import av
 import numpy as np
 import pytest
 
+from helpers import refused
 from helpers.images import COLOURS, OPAQUE_WRITERS, OVER_BLACK, RGBA, quarters
 from helpers.media import Played, write_media
-from seamwright import SeamwrightError
 from seamwright.player.gl.picture import ContentTextures
 from seamwright.player.sources.playlist import expand
 from seamwright.player.sources.playlist_files import path_of
@@ -77,5 +77,5 @@ def test_the_addresses_of_windows():
 @pytest.mark.parametrize("text", ["<playlist>", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "<playlist/>"])
 def test_a_damaged_playlist_is_named(tmp_path, text):
     (tmp_path / "a.xspf").write_text(text)
-    with pytest.raises(SeamwrightError, match=r"a\.xspf"):
+    with refused("file-damaged", r"a\.xspf"):
         expand([str(tmp_path / "a.xspf")])

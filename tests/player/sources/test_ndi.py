@@ -9,8 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from helpers import ROOT
-from seamwright import SeamwrightError
+from helpers import ROOT, refused
 from seamwright.player.sources import ndi
 from seamwright.player.sources.playlist import Timing, source_for
 
@@ -43,5 +42,5 @@ def test_a_sender_is_found_by_name_with_its_sound_and_found_again(tmp_path):
 
 def test_without_the_extra_it_is_named(monkeypatch):
     monkeypatch.setattr(ndi, "find_spec", lambda name: None)
-    with pytest.raises(SeamwrightError, match=r"pip install \"\.\[ndi\]"):
+    with refused("library-missing", r"pip install \"\.\[ndi\]"):
         source_for("ndi:Stage", Timing(1, 1), (64, 64))

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 import pytest
 
+from helpers import refused
 from helpers.desktop import eventually
 from helpers.frames import WINDOWS, all_round, write_video
-from seamwright import SeamwrightError
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
 from seamwright.player.output.offscreen import offscreen
@@ -133,5 +133,5 @@ def test_a_capture_device_gives_rgb_and_its_loss_is_named(tmp_path):
 def test_a_playlist_is_read_beside_itself(tmp_path):
     (tmp_path / "a.M3U").write_bytes('\ufeff#EXTM3U\r\n"dôme 1.mp4"\r\n\r\nsub\\b.png\r\ncard:grid\r\n'.encode())
     assert expand([str(tmp_path / "a.M3U")]) == [str(tmp_path / "dôme 1.mp4"), str(tmp_path / "sub/b.png"), "card:grid"]
-    with pytest.raises(SeamwrightError, match="There is no card:nothing"):
+    with refused("file-missing", "There is no card:nothing"):
         source("card:nothing")

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, refused
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.site import read_site
 from seamwright.player.output.windows import Monitor
@@ -157,5 +157,5 @@ def test_the_first_station_takes_the_photos_that_are_there(tmp_path):
     photo.write_bytes(b"photo")
     assert setup.add_station(tmp_path) == "station 2"
     assert (tmp_path / "captures/p1/station 1/cam/00.png").read_bytes() == b"photo"
-    with pytest.raises(SeamwrightError, match="has photos under that name"):
+    with refused("edit-refused", "has photos under that name"):
         setup.rename_camera(tmp_path, "cam", "other")

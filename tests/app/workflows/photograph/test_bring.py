@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seamwright.model.errors import SeamwrightError
+from helpers import refused
 from seamwright.model.files.images import encode_png
 from seamwright.model.site import read_site
 from seamwright.patterns.sequence import frame_names, sequence_for
@@ -47,9 +47,9 @@ def test_one_run_of_photos_is_shared_out_and_a_new_set_retires_the_old(folder, t
 def test_nothing_moves_unless_every_set_is_whole(folder, tmp_path):
     each, root = patterns(folder), tmp_path / "card"
     photos = card(root, range(each), "p1") + card(root, range(each), "p2")
-    with pytest.raises(SeamwrightError, match=f"p2, camera cam: {each - 1} photos for {each} patterns"):
+    with refused("photo-count", f"p2, camera cam: {each - 1} photos for {each} patterns"):
         bring_photos(folder, root, photos[:-1], None, None, "cam")
     photos[-1].write_bytes(b"no image")
-    with pytest.raises(SeamwrightError, match=f"{photos[-1].name} is damaged"):
+    with refused("file-damaged", f"{photos[-1].name} is damaged"):
         bring_photos(folder, root, photos, None, None, "cam")
     assert not (folder / "captures").exists()
