@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from helpers import refused
+from helpers import codes, refused
 from helpers.optics import (
     CONE,
     DISPLAYS,
@@ -71,7 +71,7 @@ def test_impossible_optics_get_a_message(made, tmp_path, changes, message):
 
 def test_a_cone_upside_down_shows_a_sliver_and_is_doubtful(made):
     outcome = made({"screen": TABLE, "viewer": EYE, "element": [CONE | {"radii_mm": [290, 80]}]}, "--json")
-    assert 'Little of the screen is seen in "cone"' in json.loads(outcome.out)["doubts"][0]
+    assert "optics-slivers" in codes(json.loads(outcome.out)["findings"])
 
 
 def test_an_eye_inside_the_cone_is_refused_when_drawing_too(tmp_path):

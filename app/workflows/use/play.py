@@ -8,6 +8,7 @@ from pathlib import Path
 
 from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.findings import note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.player.control.controls import KEY_HELP
 from seamwright.player.control.log import ShowLog
@@ -37,23 +38,23 @@ def _open_log(options: Options, progress: Progress) -> ShowLog | None:
 def play_show(bundle: Path, content: Sequence[str], options: Options, progress: Progress = SILENT) -> str:
     """Show content until it ends or the operator quits. Returns a sentence on how many frames were shown."""
     log = _open_log(options, progress)
-    note = log.write if log else lambda message: None
+    record = log.write if log else lambda message: None
 
     def tell(message: str) -> None:
-        note(message := without_secrets(message))
+        record(message := without_secrets(message))
         with suppress(OSError):  # the terminal may be gone
             progress.say(message)
 
-    note(f"Seamwright {__version__} starts to play {bundle}.")
+    record(f"Seamwright {__version__} starts to play {bundle}.")
     try:
         with ExitStack() as stack:
             show = Show(bundle, content, options, tell, stack)
             progress.say(KEY_HELP)
             with suppress(KeyboardInterrupt):
                 show.run(progress, note)
-        note(f"The show has ended. {show.summary}")
+        record(f"The show has ended. {show.summary}")
     except Exception as error:
-        note(f"The show has failed. {error if isinstance(error, SeamwrightError) else traceback.format_exc()}")
+        record(f"The show has failed. {error if isinstance(error, SeamwrightError) else traceback.format_exc()}")
         raise
     finally:
         if log:

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import append, codes
+from helpers import append, coded, codes
 from helpers.placing import (
     BEFORE_A_WALL,
     BORDER,
@@ -138,7 +138,7 @@ def test_an_unseen_edge_is_named_and_pins_may_be_at_any_station(tmp_path):
     stations = [{"name": "first"}, {"name": "second", "at_mm": [500, 200, 100]}]
     plan = rig([wall(-2500, 2400, 1100)], OVERSHOOTING, [camera], station=stations, photos={"boards": False})
     simulate_site(plan, tmp_path)
-    assert "The screen's left edge is out of the cameras' view" in placed(tmp_path, content=SCREEN).doubts[-1].sentence
+    assert "left edge is out of the cameras' view" in coded(placed(tmp_path, content=SCREEN).doubts, "edge-not-found")
     places, pins = np.array([[0.3, 0], [1, 0], [1, 1], [0.3, 1]]), []
     for place, station in zip(places, 2 * plan.station, strict=True):
         pixel = SimulatedOptics(station.carried(plan.camera[0])).pixels(FLAT.points(place[None]))[0]
