@@ -8,7 +8,6 @@ from pathlib import Path
 
 from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.player.control.controls import KEY_HELP
 from seamwright.player.control.log import ShowLog
@@ -51,7 +50,7 @@ def play_show(bundle: Path, content: Sequence[str], options: Options, progress: 
             show = Show(bundle, content, options, tell, stack)
             progress.say(KEY_HELP)
             with suppress(KeyboardInterrupt):
-                show.run(progress, note)
+                show.run(progress, record)
         record(f"The show has ended. {show.summary}")
     except Exception as error:
         record(f"The show has failed. {error if isinstance(error, SeamwrightError) else traceback.format_exc()}")
