@@ -67,7 +67,7 @@ def require_output(path: Path, kind: str, *inputs: Path) -> None:
     """
     if obstacle := _obstacle(path, kind, inputs):
         sentence = f"{path} {obstacle}, so nothing was written."
-        raise SeamwrightError("output-in-the-way", sentence, "Give --out another name.", files=[path])
+        raise SeamwrightError("output-in-the-way", sentence, "Choose another --out, or move that file.", files=[path])
 
 
 def _receipt(path: Path) -> Path:

@@ -13,6 +13,7 @@ from seamwright.model.numerics.arrays import Size
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import SITE_FILE, Site, read_site
+from seamwright.model.site_folder import files_named_in
 from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
@@ -77,6 +78,13 @@ def write_board(folder: Path, path: Path, progress: Progress = SILENT) -> list[s
     return lines
 
 
+def _spare_painted_frames(folder: Path, frames: Path) -> None:
+    """Refuse to write frames again if the site uses one, as it does a mask that was painted on the white frame."""
+    for path in files_named_in(folder):
+        if path.is_relative_to(frames) and re.fullmatch(r"\d\d-.*\.png", path.name):
+            require_output(path, "PNG")
+
+
 def _write_together(folder: Path, site: Site, progress: Progress) -> dict[Path, int]:
     """Write the frames that all projectors show at once, and delete those of projectors that no longer show any."""
     root = folder / "patterns" / TOGETHER
@@ -96,6 +104,7 @@ def _write_together(folder: Path, site: Site, progress: Progress) -> dict[Path, 
 def write_patterns(folder: Path, progress: Progress = SILENT) -> dict[Path, int]:
     """Write each projector's frames, and those that all show at once. Returns how many each folder has."""
     site, counts = read_site(folder), {}
+    _spare_painted_frames(folder, folder / "patterns")
     for entry in site.projector:
         sequence, target = sequence_for(site.patterns, entry.size), folder / "patterns" / entry.name
         paths = [target / f"{name}.png" for name in frame_names(sequence)]
@@ -114,6 +123,7 @@ def write_ramps(folder: Path, progress: Progress = SILENT) -> dict[Path, int]:
     """Write each projector's ramps. Returns how many each folder has."""
     counts = {}
     entries = read_site(folder).projector
+    _spare_painted_frames(folder, folder / "ramps")
     for entry in progress.track(entries, "Writing ramps", len(entries)):
         for name, frame in zip(RAMP_NAMES, ramp_images(entry.size), strict=True):
             write_png(folder / "ramps" / entry.name / f"{name}.png", frame)

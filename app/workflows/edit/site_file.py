@@ -69,12 +69,12 @@ def editing(folder: Path) -> Iterator[tuple[Site, TomlText]]:
                 sentence = "That would leave a fault in site.toml, so nothing was changed."
                 faults = error.finding.sentence.replace(f"{folder / SITE_FILE}: ", "")
                 raise SeamwrightError("edit-refused", f"{sentence}\n{faults}", "") from error
-            write_bytes(folder / SITE_FILE, after)
+            write_bytes((folder / SITE_FILE).resolve(), after)
 
 
 def restore(folder: Path, expected: bytes, wanted: bytes) -> bool:
     """Put site.toml back as it was, unless it is no longer as expected. Return whether that was done."""
     with _one_editor:
         if done := site_bytes(folder) == expected:
-            write_bytes(folder / SITE_FILE, wanted)
+            write_bytes((folder / SITE_FILE).resolve(), wanted)
     return done

@@ -28,5 +28,5 @@ def bake_references(path: Path, side_px: int, progress: Progress = SILENT) -> tu
         portals = [
             bake_portal(gpu_scene, number, side_px) for number in progress.track(numbers, "Baking", len(numbers))
         ]
-    write_references(references_path(path), References(scene.fingerprint, portals))
+    write_references(references_path(path).resolve(), References(scene.fingerprint, portals))
     return references_path(path), sum(len(ring) for rings in portals for ring in rings)

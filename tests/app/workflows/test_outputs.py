@@ -113,3 +113,12 @@ def test_a_site_with_a_faulty_setting_is_still_protected(hall, command):
     before = files_in(hall)
     assert command("render", "site.bundle", "card:grid", "--out", ".").code == 1
     assert files_in(hall) == before
+
+
+def test_a_mask_painted_on_a_frame_is_not_written_over(hall, command):
+    assert command("patterns", ".").code == command("patterns", ".").code == 0
+    (hall / "p1.png").replace(hall / "patterns/p1/00-white.png")
+    replace_text(hall / "site.toml", "'p1.png'", "'patterns/p1/00-white.png'")
+    before = files_in(hall)
+    assert "[output-in-the-way]" in command("patterns", ".").err
+    assert files_in(hall) == before

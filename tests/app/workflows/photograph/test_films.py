@@ -134,3 +134,9 @@ def test_the_slides_end_on_all_projectors_at_once(command, desktop, tmp_path):
     expected = np.array([np.hstack([cv2.imread(str(path)) for path in pair]) for pair in pairs])
     show.until(lambda: (expected == desktop.screenshot(size=(256, 96))).all(axis=(1, 2, 3)).any())
     assert show.ends() == 0
+
+
+def test_a_camera_with_an_equals_sign_can_be_named(command, tmp_path):
+    (tmp_path / "site.toml").write_text("[[projector]]\nname = 'p'\nsize = [128, 96]\n[[camera]]\nname = 'cam=1'\n")
+    said = command("cut", tmp_path, f"cam=1={tmp_path / 'take=2.mp4'}").err
+    assert f" {tmp_path / 'take=2.mp4'}" in said and "[no-such-name]" not in said
