@@ -27,7 +27,7 @@ from seamwright.calib.self_calibration.search import (
 from seamwright.calib.self_calibration.starts import shape_starts
 from seamwright.fit.adjustment.residuals import refine_points
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corners, lit_width_mm
+from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corners, leaves_things_out, lit_width_mm
 from seamwright.fit.surface.surround import LEAST_STEP, beyond_a_step, unlike_the_screen
 from seamwright.model.geometry.shapes import Plane, Quadric
 from seamwright.model.numerics.arrays import Array, rms
@@ -158,6 +158,9 @@ def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bo
         if not stated and creased_share(scan.where(scan.on_screen)) > _MAX_CREASED:
             return None
         scans[name], counts = scan, counts + its_counts
+    # A lone view can light things off the shape by following its photos. Several need the shape to join them.
+    if evidence.keep_all and len(reconstruction.viewpoints.views) == 1 and leaves_things_out(scans.values()):
+        return None
     points = np.vstack([scan.points_mm[scan.for_fitting] for scan in scans.values()])
     allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
     fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count, repeat
 
 import numpy as np
@@ -20,7 +21,7 @@ from seamwright.fit.projector.pose import ProjectorOptics, ProjectorPrior
 from seamwright.fit.projector.single_views import locate_on_surface, locate_with_projector
 from seamwright.fit.surface.depth_jumps import jump_mask, unsupported_corners
 from seamwright.fit.surface.mesh import Mesh
-from seamwright.fit.surface.screen import Scans, ScreenFit, describe, summarise
+from seamwright.fit.surface.screen import Scans, ScreenFit, describe, leaves_things_out, mesh_of_everything, summarise
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.nodes import node_pixels
@@ -81,13 +82,16 @@ def _retriangulated(room: RoomModel, scans: Sequence[Scan], noise: Noise) -> lis
     return list(thread_map(retriangulate, count(), scans))
 
 
-def _with_single_views(room: RoomModel, scans: Sequence[Scan], surface: ScreenSurface) -> list[Scan]:
-    return list(thread_map(locate_on_surface, scans, room.projectors, repeat(room.viewpoints.devices), repeat(surface)))
+def _with_single_views(room: RoomModel, scans: Sequence[Scan], surface: ScreenSurface, keep_all: bool) -> list[Scan]:
+    locate = partial(locate_on_surface, cameras=room.viewpoints.devices, surface=surface, keep_all=keep_all)
+    return list(thread_map(locate, scans, room.projectors))
 
 
-def _with_projector_views(room: RoomModel, scans: Sequence[Scan], free: Sequence[bool], tentative: bool) -> list[Scan]:
-    parts = zip(scans, room.projectors, free, strict=True)
-    return [scan if f else locate_with_projector(scan, p, room.viewpoints.devices, tentative) for scan, p, f in parts]
+def _with_projector_views(
+    room: RoomModel, scans: Sequence[Scan], free: Sequence[bool], keep_all: bool, tentative: bool
+) -> list[Scan]:
+    locate = partial(locate_with_projector, cameras=room.viewpoints.devices, tentative=tentative, keep_all=keep_all)
+    return [scan if is_free else locate(scan, p) for scan, p, is_free in zip(scans, room.projectors, free, strict=True)]
 
 
 def _with_gaps_open(point_map: PointMap, scan: Scan, gap: Array) -> PointMap:
@@ -103,22 +107,27 @@ def _with_gaps_open(point_map: PointMap, scan: Scan, gap: Array) -> PointMap:
     return replace(point_map, points_mm=points, beyond_mm=beyond)
 
 
-def _mesh_point_maps(room: RoomModel, scans: list[Scan], free: Sequence[bool]) -> tuple[list[PointMap], list[Scan]]:
+def _mesh_point_maps(
+    room: RoomModel, scans: list[Scan], free: Sequence[bool], keep_all: bool
+) -> tuple[list[PointMap], list[Scan]]:
     """Build a mesh, and return the point maps on it with the scans that remain.
 
     Each projector serves as a further view. It stands far from the cameras, so it sharpens depth.
     """
-    scans = _with_projector_views(room, _retriangulated(room, scans, _noise(room, scans, free)), free, tentative=False)
+    scans = _retriangulated(room, scans, _noise(room, scans, free))
+    scans = _with_projector_views(room, scans, free, keep_all, tentative=False)
     gaps = [jump_mask(scan, p.position_mm, p.lens.size) for scan, p in zip(scans, room.projectors, strict=True)]
     scans = [scan.where(~gap[*scan.lattice.T[::-1]]) for scan, gap in zip(scans, gaps, strict=True)]
     scans = [scan.where(~unsupported_corners(scan)) for scan in scans]
-    maps, scans = _point_maps(room, scans, Mesh(scans, room.projectors, gaps))
+    maps, scans = _point_maps(room, scans, Mesh(scans, room.projectors, gaps), keep_all)
     return [_with_gaps_open(*parts) for parts in zip(maps, scans, gaps, strict=True)], scans
 
 
-def _point_maps(room: RoomModel, scans: list[Scan], surface: ScreenSurface) -> tuple[list[PointMap], list[Scan]]:
+def _point_maps(
+    room: RoomModel, scans: list[Scan], surface: ScreenSurface, keep_all: bool
+) -> tuple[list[PointMap], list[Scan]]:
     """Return the point maps on the surface, and the scans with the corners that only one camera saw."""
-    scans, cameras = _with_single_views(room, scans, surface), room.viewpoints.devices
+    scans, cameras = _with_single_views(room, scans, surface, keep_all), room.viewpoints.devices
     return list(thread_map(fit_point_map, scans, room.projectors, repeat(cameras), repeat(surface))), scans
 
 
@@ -129,8 +138,12 @@ def adjust(
     optics: dict[str, ProjectorOptics],
     projector_priors: Sequence[ProjectorPrior],
     from_one_place: bool,
+    keep_all: bool = False,
 ) -> Adjustment:
-    """Run the bundle adjustment, and return each projector's point map. With no `rig`, the cameras stay fixed."""
+    """Run the bundle adjustment, and return each projector's point map. With no `rig`, the cameras stay fixed.
+
+    With `keep_all`, corners that one camera saw are taken in wherever they lie, even if that calls for a mesh.
+    """
     room = RoomModel(viewpoints, [found.device for found in optics.values()], screen.surface)
     scans, free = list(screen.scans.values()), [found.free for found in optics.values()]
     priors = []
@@ -142,8 +155,8 @@ def adjust(
     for done, corners in enumerate(_CORNERS if stereo else ()):
         noise = _noise(room, scans, free)
         if done and room.surface:
-            scans = _with_single_views(room, scans, room.surface)
-        used = scans if room.surface else _with_projector_views(room, scans, free, tentative=True)
+            scans = _with_single_views(room, scans, room.surface, keep_all)
+        used = scans if room.surface else _with_projector_views(room, scans, free, keep_all, tentative=True)
         used = [scan.where(sample_indices(corners, scan.for_fitting)) for scan in used]
         solved = bundle_adjust(Estimate.of(room, used, noise, Priors(priors, board=rig)))
         room = solved.room
@@ -151,7 +164,14 @@ def adjust(
         if done == len(_CORNERS) - 1:
             solves["bundle adjustment"] = over_rounds(rounds, Estimate.of(start, used, noise, solved.priors).cost())
         scans = _retriangulated(room, scans, Noise([np.inf] * len(scans), noise.surface_mm))
-    maps, scans = _point_maps(room, scans, room.surface) if room.surface else _mesh_point_maps(room, scans, free)
+    if room.surface:
+        maps, scans = _point_maps(room, scans, room.surface, keep_all)
+        if keep_all and leaves_things_out(scans):
+            mesh = mesh_of_everything(dict(zip(optics, scans, strict=True)))
+            optics = {name: replace(optics[name], device=p) for name, p in zip(optics, room.projectors, strict=True)}
+            return adjust(rig, room.viewpoints, mesh, optics, projector_priors, from_one_place, keep_all)
+    else:
+        maps, scans = _mesh_point_maps(room, scans, free, keep_all)
     shape, summary = room.surface.shape if room.surface else None, screen.summary
     if room.surface and stereo:
         points = np.concatenate([scan.points_mm[scan.on_screen] for scan in scans])

@@ -24,7 +24,7 @@ _WIDEST_HOLE = 3.5  # lattice steps: a stain or a screw
 _WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width: what a post before the cameras may hide
 
 
-def _closed(mask: Array, radius: float) -> Array:
+def closed(mask: Array, radius: float) -> Array:
     """Fill a mask's gaps that are narrower than twice the radius. A wedge between a rim and the frame's edge stays."""
     margin = int(radius) + 2
     grown = distance_from(np.pad(mask, margin)) <= radius
@@ -76,9 +76,13 @@ def with_gaps_filled(
     return point_map.filled(best)
 
 
-def _screen_votes(point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap) -> tuple[Array, Array, float]:
+def _screen_votes(
+    point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap, keep_all: bool
+) -> tuple[Array, Array, float]:
     """Return the nodes that one camera confirms as on the screen, those in its frame, and its pixels' span."""
     agrees, seen_at, in_frame, span = _cell_votes(point_map, camera, cell_map)
+    if keep_all:
+        return agrees, in_frame, span
     # Cells run on through blur and onto dim surroundings. The rim is where the nearest corner's light has halved.
     modulation = cell_map.modulation_at(seen_at) * _lit_areas(point_map) ** (1 / CAMERA_GAMMA)
     nearest = ndimage.distance_transform_edt(~(corners & agrees), return_distances=False, return_indices=True)
@@ -115,7 +119,7 @@ def _hidden_strips(mask: Array, partly_hidden: Array, in_any_frame: Array, latti
     Such a thing also hides the strip's borders from some of the cameras. A shadow has no such borders.
     """
     half = int(_WIDEST_HIDDEN_STRIP * mask.shape[1] / 2)
-    bridged = _closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]
+    bridged = closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]
     gaps, count = ndimage.label(bridged & ~mask & in_any_frame)
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(2 * lattice_step) + 1,) * 2)
     borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), disc), 0).astype(np.int64).ravel()
@@ -123,21 +127,24 @@ def _hidden_strips(mask: Array, partly_hidden: Array, in_any_frame: Array, latti
     return np.asarray((gaps > 0) & (hidden > 0.7 * np.bincount(borders, minlength=count + 1))[gaps])
 
 
-def screen_mask(point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap]) -> Array:
-    """Return which of a projector's nodes (rows, columns) land on the screen."""
+def screen_mask(
+    point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap], keep_all: bool = False
+) -> Array:
+    """Return which of a projector's nodes (rows, columns) land on the screen; with `keep_all`, on its dim border too."""
     corners = _corner_nodes(point_map, scan, scan.on_screen)
-    votes = [_screen_votes(point_map, corners, *view) for view in zip(cameras, cell_maps, strict=True)]
+    votes = [_screen_votes(point_map, corners, *view, keep_all) for view in zip(cameras, cell_maps, strict=True)]
     confirmed, in_frame, spans = zip(*votes, strict=True)
     confirmations, in_any_frame = np.sum(confirmed, axis=0), np.any(in_frame, axis=0)
     lattice_step, span = scan.pitch_px / point_map.step_px, min(float(np.median(spans)), scan.pitch_px)
-    mask = _closed(confirmations > 0, max(lattice_step / 2, 2 * span / point_map.step_px))
+    mask = closed(confirmations > 0, max(lattice_step / 2, 2 * span / point_map.step_px))
     # The photos' blur erodes the frame's edge, which is no rim.
     blurred = int(np.ceil(span / point_map.step_px))
     mask |= np.pad(mask[blurred : -blurred - 1, blurred : -blurred - 1], (blurred, blurred + 1), mode="edge")
     mask |= _hidden_strips(mask, confirmations < np.minimum(np.sum(in_frame, axis=0), 2), in_any_frame, lattice_step)
     holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
     mask |= (holes > 0) & (np.bincount(holes.ravel()) < (_WIDEST_HOLE * lattice_step) ** 2)[holes]
-    mask &= ~_among_spilled_corners(point_map, scan, mask)
+    if not keep_all:
+        mask &= ~_among_spilled_corners(point_map, scan, mask)
     mask = cv2.GaussianBlur(mask.astype(np.float32), (0, 0), lattice_step / 2) > 0.5  # a rim is smooth; votes are not
     mask &= np.isfinite(point_map.points_mm[..., 0]) & ~_beyond_a_jump(point_map)
     # An island without a corner is a chance agreement.

@@ -13,6 +13,7 @@ from itertools import repeat
 import cv2
 import numpy as np
 
+from seamwright.fit.blend.dark_causes import Cause
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.geometry.nodes import per_pixel
 from seamwright.model.light import FULL_WEIGHT
@@ -35,6 +36,7 @@ class Blended:
     points_mm: Array  # (rows, columns, 3) on nodes; NaN off the screen
     weights: Array  # (height, width) uint16, in linear light
     overlaps: list[str]  # the projectors that it shares the screen with
+    causes: Array  # (rows, columns) uint8 on nodes: the `Cause` of each dark one, as far as the blend knows it
 
 
 @dataclass(frozen=True)
@@ -87,12 +89,19 @@ class Footprint:
         return np.s_[top:bottom, left:right]
 
     @cached_property
+    def _allowed_nodes(self) -> Array:
+        if self.allowed is None:
+            return np.ones_like(self.mask)
+        return np.pad(self.allowed[:: self.map.step_px, :: self.map.step_px], (0, 1), mode="edge")
+
+    @cached_property
     def active(self) -> Array:
         """The nodes that are on the screen and not painted out."""
-        if self.allowed is None:
-            return self.mask
-        step = self.map.step_px
-        return np.asarray(self.mask & np.pad(self.allowed[::step, ::step], (0, 1), mode="edge"))
+        return np.asarray(self.mask & self._allowed_nodes)
+
+    def causes(self, off_screen: Array) -> Array:
+        """Return the `Cause` (rows, columns) of each node, given those of the nodes that are not on the screen."""
+        return np.select([~self._allowed_nodes, self.mask], [Cause.MASKED, Cause.LIT], off_screen).astype(np.uint8)
 
 
 @dataclass(frozen=True)

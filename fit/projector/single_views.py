@@ -18,11 +18,13 @@ _MAX_ERROR_FACTOR, _SURELY_RIGHT_PX = 6.0, 1.0
 _MIN_PARALLAX_RADIANS = 0.06  # rays that are nearer to parallel hardly fix a depth
 
 
-def _candidates(scan: Scan) -> Array:
-    """Mark the corners that have no point yet, and are about as bright as the screen nearby.
+def _candidates(scan: Scan, keep_all: bool) -> Array:
+    """Mark the corners that have no point yet and, unless all is kept, are about as bright as the screen nearby.
 
     From straight behind the projector, only brightness tells the screen from a dim wall beyond it.
     """
+    if keep_all:
+        return ~scan.located
     known = scan.where(scan.on_screen)
     nearby = known.brightness[KDTree(known.projector_px).query(scan.projector_px)[1]]
     return np.asarray(~scan.located & (scan.brightness > DIM * nearby))
@@ -38,9 +40,11 @@ def _admitted(scan: Scan, chosen: Array, points: Array) -> Scan:
     return replace(scan, points_mm=np.where(chosen[:, None], points, scan.points_mm), on_screen=scan.on_screen | chosen)
 
 
-def locate_on_surface(scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface) -> Scan:
+def locate_on_surface(
+    scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface, keep_all: bool = False
+) -> Scan:
     """Add to the screen the corners that one camera saw just where the projector and the surface put them."""
-    candidates = _candidates(scan)
+    candidates = _candidates(scan, keep_all)
     if not candidates.any():
         return scan
     errors = length(fit_residual_fields(scan, projector, cameras, surface)[1])
@@ -48,17 +52,22 @@ def locate_on_surface(scan: Scan, projector: Device, cameras: Sequence[Device], 
     return _admitted(scan, candidates & _close_enough(errors, scan), np.fmax.reduce(hits))
 
 
-def locate_with_projector(scan: Scan, projector: Device, cameras: Sequence[Device], tentative: bool = False) -> Scan:
+def locate_with_projector(
+    scan: Scan, projector: Device, cameras: Sequence[Device], tentative: bool = False, keep_all: bool = False
+) -> Scan:
     """Triangulate corners with the projector as second view, and add those that continue the screen.
 
     If its other corners lie on one plane, a projector's place is only a guess, and the new corners have large errors
-    until they have corrected it. `tentative` admits them for that.
+    until they have corrected it. `tentative` admits them for that. With `keep_all`, they need not
+    continue the screen.
     """
     devices = [*cameras, projector]
     rays = rays_of(devices, np.hstack([scan.camera_px, scan.projector_px[:, None]]))
     points = intersect_rays(np.array([device.position_mm for device in devices]), rays, np.ones(rays.shape[:2]))
     errors = length(projector.project_visible(points) - scan.projector_px)
-    chosen = _candidates(scan) & (errors < scan.pitch_px if tentative else _close_enough(errors, scan))
+    chosen = _candidates(scan, keep_all) & (errors < scan.pitch_px if tentative else _close_enough(errors, scan))
     chosen &= length(unit(points - scan.seen_from_mm) - rays[:, -1]) > _MIN_PARALLAX_RADIANS
-    patch = patches(_admitted(scan, chosen, points))
-    return _admitted(scan, chosen & (np.bincount(patch, scan.on_screen) > 0)[patch], points)
+    if not keep_all:
+        patch = patches(_admitted(scan, chosen, points))
+        chosen &= (np.bincount(patch, scan.on_screen) > 0)[patch]
+    return _admitted(scan, chosen, points)

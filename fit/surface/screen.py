@@ -1,5 +1,6 @@
 """Choosing the simplest surface that the points support, and deciding which of them lie on it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -29,6 +30,9 @@ _SIMPLER_MARGIN = 1.35  # a simpler shape wins within this factor of the best mi
 _MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT = 0.03, 0.1, 0.25
 _NOTABLE = 0.01  # less bright light off the shape is not worth a note
 
+_NEGLIGIBLE = 0.002  # of the corners; so few off the shape are a flaw in it, and no thing of their own
+
+FREE_FORM = SurfaceSummary("mesh", "free-form mesh", None, None)
 NOT_MEASURED = SurfaceSummary("unknown", "of unknown shape", None, None)
 
 
@@ -109,6 +113,21 @@ def interior_corners(scan: Scan, chosen: Array) -> Array:
     return np.asarray(np.all([known[scan.neighbours(offset)] for offset in ((1, 0), (-1, 0), (0, 1), (0, -1))], axis=0))
 
 
+def leaves_things_out(scans: Iterable[Scan]) -> bool:
+    """Tell whether corners that are off the screen form areas, as against the single ones that a rim has smeared."""
+    in_areas = []
+    for scan in scans:
+        off = np.append(~scan.on_screen, False)
+        in_areas.append(np.all([off[scan.neighbours(step)] for step in ((0, 0), (1, 0), (0, 1), (1, 1))], axis=0))
+    return bool(np.concatenate(in_areas).mean() > _NEGLIGIBLE)
+
+
+def mesh_of_everything(scans: Scans) -> ScreenFit:
+    """Return a screen that takes in every corner with a point, and so calls for a mesh."""
+    scans = {name: replace(scan, on_screen=scan.located) for name, scan in scans.items()}
+    return ScreenFit(None, scans, FREE_FORM, [])
+
+
 def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
     """Return the shares (3,) of all points that the shape leaves out, but that may be part of the screen.
 
@@ -187,7 +206,7 @@ def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
 
     `kind` is "auto", "mesh" or a key of `SHAPES`.
     """
-    mesh = ScreenFit(None, scans, SurfaceSummary("mesh", "free-form mesh", None, None), [])
+    mesh = ScreenFit(None, scans, FREE_FORM, [])
     if kind == "mesh":
         return mesh
     points, checks = _points(scans), _points(scans, for_validation=True)

@@ -17,7 +17,7 @@ from seamwright.pipeline.stages import stage_named
 from seamwright.pipeline.stages.cameras import CAMERAS
 from seamwright.pipeline.stages.decode import decoded_photos
 from seamwright.pipeline.stages.pose import POSE, follows_photos
-from seamwright.pipeline.stages.surface import SURFACE
+from seamwright.pipeline.stages.surface import SURFACE, keeps_all
 from seamwright.pipeline.stages.triangulate import TRIANGULATE, projector_priors
 
 PROJECTORS_AT_ONCE = 4  # each holds its views' cell maps in memory
@@ -27,7 +27,9 @@ def _adjust(pipeline: Pipeline) -> Adjustment:
     survey, screen = pipeline[TRIANGULATE], pipeline[SURFACE]
     if not follows_photos(pipeline):
         rig, priors = None if survey.self_calibrated else pipeline[CAMERAS], projector_priors(pipeline.inputs)
-        return adjust(rig, survey.viewpoints, screen, pipeline[POSE], priors, survey.from_one_place)
+        return adjust(
+            rig, survey.viewpoints, screen, pipeline[POSE], priors, survey.from_one_place, keeps_all(pipeline)
+        )
     ((view, camera),) = survey.viewpoints.named.items()
 
     def point_map(entry: ProjectorEntry) -> PointMap:
@@ -45,7 +47,7 @@ def on_screen(pipeline: Pipeline, adjusted: Adjustment, entry: ProjectorEntry) -
     seen = adjusted.scans[entry.name], [cameras[name] for name in views], [view.cell_map for view in views.values()]
     if not adjusted.shape and not follows_photos(pipeline):
         point_map = with_gaps_filled(point_map, *seen)
-    return point_map, screen_mask(point_map, *seen)
+    return point_map, screen_mask(point_map, *seen, keeps_all(pipeline))
 
 
 def projector_errors(pipeline: Pipeline, name: str) -> Errors:

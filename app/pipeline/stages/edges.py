@@ -29,6 +29,13 @@ def white_photo(pipeline: Pipeline, projector: str, view: str) -> Array:
     return max((read(paths[n]) for n in (black - 1, black + 1) if 0 <= n < len(paths)), key=lambda photo: photo.mean())
 
 
+def black_photo(pipeline: Pipeline, projector: str, view: str) -> Array:
+    """Return a view's grey photo of a projector's black frame; or if it has none, the darkest of all its photos."""
+    inputs, black = pipeline.inputs, pipeline[DECODE][projector].black_photos.get(view)
+    paths, read = inputs.captures[projector][view], inputs.orientations[inputs.views[view][0]].read
+    return reduce(np.minimum, map(read, paths if black is None else [paths[black]]))
+
+
 def _find_edges(pipeline: Pipeline) -> EdgePoints:
     adjusted, maps, blended = pipeline[SCALE].adjustment, filled_maps(pipeline), pipeline[BLEND]
 

@@ -1,17 +1,39 @@
 """The screen's shape, and which corners lie on it."""
 
-from seamwright.fit.surface.screen import ScreenFit, assumed_screen, choose_screen, without_lengths
+from seamwright.fit.surface.screen import (
+    ScreenFit,
+    assumed_screen,
+    choose_screen,
+    leaves_things_out,
+    mesh_of_everything,
+    without_lengths,
+)
 from seamwright.pipeline.figures import Figures, corner_counts, surface_figures
 from seamwright.pipeline.pipeline import Pipeline, findings_of
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.triangulate import TRIANGULATE
 
 
+def keeps_all(pipeline: Pipeline) -> bool:
+    """Tell whether all that the cameras read is to be lit, and not the screen alone.
+
+    The setting is in this stage's key, and so in those of all later stages.
+    """
+    return pipeline.site.surface.extent == "all"
+
+
 def _find_screen(pipeline: Pipeline) -> ScreenFit:
-    survey = pipeline[TRIANGULATE]
+    survey, kind = pipeline[TRIANGULATE], pipeline.site.surface.kind
+    if not keeps_all(pipeline):
+        return (
+            assumed_screen(survey.surface, survey.scans) if survey.from_one_place else choose_screen(survey.scans, kind)
+        )
+    everything = mesh_of_everything(survey.scans)
     if survey.from_one_place:
-        return assumed_screen(survey.surface, survey.scans)
-    return choose_screen(survey.scans, pipeline.site.surface.kind)
+        return assumed_screen(survey.surface, everything.scans)
+    screen = choose_screen(survey.scans, kind)
+    located = (scan.where(scan.located) for scan in screen.scans.values())
+    return screen if screen.surface and not leaves_things_out(located) else everything
 
 
 def _figures(pipeline: Pipeline) -> Figures:
