@@ -84,6 +84,11 @@ class _Frame:
         return self.sampled(node_pixels(self.point_map.size, self.point_map.step_px))
 
     @cached_property
+    def mapped(self) -> Array:
+        """Which samples have a point in the map, lit or not."""
+        return np.asarray(np.isfinite(self.sampled(self.point_map.points_mm)[..., 0]))
+
+    @cached_property
     def nearest_lit(self) -> tuple[Array, ...]:
         return _nearest(self.lit)
 
@@ -91,8 +96,7 @@ class _Frame:
     def points_mm(self) -> Array:
         """The point that each sample would light if the screen went on."""
         points, device = self.sampled(self.point_map.points_mm), self.point_map.device
-        known = np.isfinite(points[..., 0])
-        nearest = _nearest(known)
+        known, nearest = self.mapped, _nearest(self.mapped)
         if self.point_map.inverse:  # a map that follows the photos has no true rays
             slopes = np.linalg.lstsq(homogeneous(self.pixels[known]), points[known])[0][:2]
             return np.asarray(points[nearest] + (self.pixels - self.pixels[nearest]) @ slopes)
@@ -177,8 +181,8 @@ def _why_left_out(frame: _Frame, views: Sequence[ViewEvidence], dim: Array) -> A
     normals = sample(frame.normals, scan.projector_px / frame.step_px)
     in_front = frame.simple_shape & (dot(scan.points_mm - frame.points_at(scan.projector_px), normals) > 0)
     behind = np.where(measured, ~frame.near_corners(in_front), behind)
-    level = np.where(dim & (frame.simple_shape | frame.near_corners(scan.on_screen)), Cause.BORDER, Cause.UNMEASURED)
-    return np.where(elsewhere | measured, np.where(behind, Cause.BEHIND, Cause.BEFORE), level)
+    level = np.where(dim & frame.mapped, Cause.BORDER, Cause.UNMEASURED)
+    return np.where(elsewhere | measured, np.where(behind, Cause.BEHIND_SCREEN, Cause.BEFORE_SCREEN), level)
 
 
 def _out_of_view(frame: _Frame, views: Sequence[ViewEvidence], seen_px: Sequence[Array]) -> Array:
@@ -190,7 +194,7 @@ def _out_of_view(frame: _Frame, views: Sequence[ViewEvidence], seen_px: Sequence
             in_frame &= dot(frame.normals, unit(view.camera.position_mm - points)) > _GRAZING_COSINE
         faced |= in_frame
     if frame.simple_shape:  # a ray that passes a ball has missed the screen, seen or not
-        faced |= np.isnan(frame.sampled(frame.point_map.points_mm)[..., 0])
+        faced |= ~frame.mapped
     beside = distance_from(~faced) <= _CORNER_REACH * frame.scan.pitch_px / frame.step_px + 1
     return np.asarray(beside & beside[frame.nearest_lit])
 
@@ -240,10 +244,13 @@ def dark_causes(
         seen_px = view.centres.camera_px[view.centres.blocks_of(frame.pixels)]
         if view.mask is not None:
             causes[dark & read_here & at_photo_px(~view.mask, view.camera.lens.size, seen_px)] = Cause.MASKED
-    causes[dark & ~read] = _why_unread(frame, views, causes == Cause.BEFORE)[dark & ~read]
-    # A block that straddles the rim mixes both sides, so its dark part goes with what lies beyond.
+    causes[dark & ~read] = _why_unread(frame, views, causes == Cause.BEFORE_SCREEN)[dark & ~read]
+    # A block that straddles the rim mixes both sides, so its dark part goes with what lies beyond. A crack has nothing
+    # beyond it, and is too narrow for the blocks to show that anything hides it.
     block = max(view.centres.block_px for view in views) / frame.step_px
-    if (beyond := dark & (distance_from(frame.lit) > block)).any():
-        rim = dark & ~beyond & (distance_from(beyond) <= block + 1)
-        causes[rim] = causes[_nearest(beyond)][rim]
+    beyond = dark & (distance_from(frame.lit) > block)
+    near = distance_from(beyond) <= block + 1
+    causes[~near & (causes == Cause.HIDDEN)] = Cause.UNMEASURED
+    if beyond.any():
+        causes = np.where(dark & near, causes[_nearest(beyond)], causes)
     return causes

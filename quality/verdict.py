@@ -11,8 +11,7 @@ from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.bundle import Projector, Seam
 from seamwright.model.findings import Finding, doubt, doubts_in, note
 from seamwright.model.geometry.device import Device
-from seamwright.model.geometry.nodes import node_pixels
-from seamwright.model.numerics.arrays import distance_from, length, unit
+from seamwright.model.numerics.arrays import length, unit
 from seamwright.model.observations import Decoded, Scan
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.site import ProjectorEntry
@@ -22,17 +21,14 @@ from seamwright.reconstruct.triangulate import reprojection_error_px
 _MAX_ERROR_PX = 1.0  # of held-out corners; noise up to this averages out in the map
 _MAX_SYSTEMATIC_PX = 0.25  # what neighbouring corners share does not average out, so it is held to the seams' target
 _MAX_STRAY_SHARE = 0.05  # reflections and rims spoil a few corners in any room
-_MIN_COVERAGE, _NOTABLE_COVERAGE = 0.15, 0.9  # shares of a frame: hardly of use, and more overspill than is usual
 # The cameras' reprojection error: sound pairs stay under the first, or near the error that the board had.
 _MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS = 0.25, 3.0
 _NOTABLE_THROW_FACTOR = 1.25  # a data sheet's figure may be 15% off, and a zoom adds to that
 _MAX_SEAM_PX = 0.2  # predicted; the true error may be larger, and should stay under 0.25
-_NOTABLE_UNSEEN, _MAX_UNSEEN = 0.03, 1 / 3  # shares of a frame: more than a sliver, and more than overspill explains
 _NOTABLE_PARALLAX, _MIN_PARALLAX = 1 / 25, 1 / 60  # the baseline over the distance; a tenth is advised
 _NOTABLE_OVERLAP, _MIN_OVERLAP = 0.05, 0.025  # shares of a picture's width; a tenth is advised
 _LONG_SEAM = 0.15  # of a picture's width; a shorter seam is two corners that touch
 _VISIBLE_AREA_PX = 250  # in a smaller overlap, both pictures have all but faded out
-_UNSEEN_STRIDE = 4  # nodes; a share needs few of them
 
 
 def _corner_fault(point_map: PointMap) -> str | None:
@@ -41,17 +37,6 @@ def _corner_fault(point_map: PointMap) -> str | None:
     if point_map.outlier_share > _MAX_STRAY_SHARE:
         return f"{point_map.outlier_share:.0%} of its corners are far off, so seams may show in places."
     return None
-
-
-def _unseen_share(projector: Projector, point_map: PointMap, scan: Scan, cameras: Sequence[Device]) -> float:
-    """Return the share of the frame that no camera saw, if the picture runs on into it; otherwise 0."""
-    device, every = point_map.device, np.s_[::_UNSEEN_STRIDE, ::_UNSEEN_STRIDE]
-    reach = np.median(length(scan.points_mm[scan.on_screen] - device.position_mm))
-    guessed = device.position_mm + reach * device.rays(node_pixels(point_map.size, point_map.step_px)[every])
-    points = np.where(np.isfinite(point_map.points_mm[every]), point_map.points_mm[every], guessed)
-    seen = np.any([(np.abs(c.project_visible(points) / c.lens.size - 0.5) < 0.5).all(axis=-1) for c in cameras], axis=0)
-    lit = np.isfinite(projector.points_mm[every][..., 0])
-    return float(np.mean(~seen & ~lit)) if (~seen).any() and (distance_from(~seen)[lit] <= 2).any() else 0.0
 
 
 def _parallax(scan: Scan, cameras: Sequence[Device]) -> float:
@@ -75,25 +60,13 @@ def _lens_notes(projector: Projector, entry: ProjectorEntry) -> Iterator[Finding
 def judge_projector(
     projector: Projector, entry: ProjectorEntry, photos: Decoded, adjusted: Adjustment
 ) -> list[Finding]:
-    """Return what there is to say of one projector's photos, its residuals, its coverage and its lens."""
+    """Return what there is to say of one projector's photos, its residuals and its lens."""
     name, point_map, found = projector.name, adjusted.maps[projector.name], []
     if fault := _corner_fault(point_map):
         steady = "Check focus and exposure, and that nothing moved or flickered while it was photographed."
         explained = photos.flaws or doubts_in(photos.findings)
         found.append(doubt("corners-off", f"{name}: {fault}", "" if explained else steady))
     found += [flaw.doubted_if(bool(fault)) for flaw in photos.flaws] + photos.findings
-    unseen = _unseen_share(projector, point_map, adjusted.scans[name], adjusted.viewpoints.devices)
-    if unseen > _NOTABLE_UNSEEN:
-        sentence = f"{name} is partly unseen: {unseen:.0%} of its frame is out of the cameras' view, and stays dark."
-        remedy = "If the screen goes on there, move the cameras back or add a station."
-        found.append(note("dark-unseen", sentence, remedy).doubted_if(unseen > _MAX_UNSEEN))
-    if projector.coverage < _MIN_COVERAGE:
-        sentence = f"{name}: only {projector.coverage:.0%} of its frame was seen on the screen."
-        found.append(doubt("little-lit", sentence, "Aim it, or the cameras, better."))
-    elif projector.coverage + unseen < _NOTABLE_COVERAGE:
-        dark = 1 - projector.coverage - unseen
-        sentence = f"{name}: {dark:.0%} of its frame stays dark, being off the screen, masked or hidden."
-        found.append(note("dark-off-screen", sentence))
     if not point_map.inverse:  # a map that follows the photos has no lens to speak of
         found += _lens_notes(projector, entry)
     return [finding.about(projectors=[name]) for finding in found]

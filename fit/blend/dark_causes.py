@@ -1,6 +1,19 @@
-"""The causes for which a part of a projector's frame stays dark."""
+"""The causes for which a part of a projector's frame stays dark, and what to tell of each."""
 
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
+
+import numpy as np
+
+from seamwright.model.findings import Finding, doubt, note
+from seamwright.model.numerics.arrays import Array
+
+_NOTABLE = 0.005  # of a frame; less would be told as 0%
+_MAX_LOST = 1 / 3  # of a frame, for a cause that may have cost part of the screen: more than overspill explains
+_MAX_LEFT_OUT = 0.5  # of what the cameras read; with more, the wrong thing may have been taken for the screen
+_MIN_LIT = 0.15  # of a frame; with less, a projector is hardly of use
+_MOST_LISTED = 6  # projectors in one sentence
+_KEEP_ALL = 'To light that too, set extent = "all" under [surface] in site.toml.'
 
 
 class Cause(IntEnum):
@@ -11,8 +24,8 @@ class Cause(IntEnum):
     MASKED = 2
     # The cameras read its light, and it was left out:
     OFF_MODEL = 3
-    BEHIND = 4
-    BEFORE = 5
+    BEHIND_SCREEN = 4
+    BEFORE_SCREEN = 5
     BORDER = 6
     UNMEASURED = 7
     # No camera read its light:
@@ -22,4 +35,86 @@ class Cause(IntEnum):
     OFF_SCREEN = 11
 
 
-LEFT_OUT = (Cause.OFF_MODEL, Cause.BEHIND, Cause.BEFORE, Cause.BORDER, Cause.UNMEASURED)
+NOT_THE_SCREEN = (Cause.OFF_MODEL, Cause.BEHIND_SCREEN, Cause.BEFORE_SCREEN, Cause.BORDER)
+_LOST = (Cause.UNMEASURED, Cause.UNREADABLE, Cause.UNSEEN, Cause.HIDDEN)
+# Each sentence follows "5% of a's frame stays dark:".
+_FINDINGS = {
+    Cause.MASKED: note("dark-masked", "a mask covers it.", "If that is not meant, change the mask."),
+    Cause.OFF_MODEL: note("dark-off-model", "its light misses the [cad] model.", _KEEP_ALL),
+    Cause.BEHIND_SCREEN: note("dark-behind-screen", "it was taken to light something behind the screen.", _KEEP_ALL),
+    Cause.BEFORE_SCREEN: note("dark-before-screen", "it was taken to light something before the screen.", _KEEP_ALL),
+    Cause.BORDER: note("dark-border", "it lights something much darker than the screen, such as a border.", _KEEP_ALL),
+    Cause.UNMEASURED: note(
+        "dark-unmeasured",
+        "the cameras saw its light, but too few corners there to measure, as at edges, on small things or in glare.",
+        "A closer view helps, and so does a shorter exposure if the photos are burnt out.",
+    ),
+    Cause.UNREADABLE: note(
+        "dark-unreadable",
+        "the photos are burnt out, blurred or disturbed there, so its patterns could not be read.",
+        "Check exposure and focus, keep other light and people away, and shoot again.",
+    ),
+    Cause.UNSEEN: note(
+        "dark-unseen",
+        "it is out of the cameras' view.",
+        "If the screen goes on there, move the cameras back or add a station.",
+    ),
+    Cause.HIDDEN: note(
+        "dark-hidden",
+        "something hides it from the cameras, or the screen has a hole or a black patch there.",
+        "If the screen goes on there, clear the cameras' view or add a station.",
+    ),
+    Cause.OFF_SCREEN: note(
+        "dark-off-screen",
+        "no camera saw its light, so it was taken to miss the screen.",
+        "If the screen does go on there, clear the cameras' view of it and shoot again.",
+    ),
+}
+
+
+def shares_of(causes: Array) -> dict[Cause, float]:
+    """Return the share of a map of causes that each one takes."""
+    counts = np.bincount(causes.ravel(), minlength=len(Cause))
+    return {cause: float(counts[cause] / causes.size) for cause in Cause}
+
+
+def shares_by_code(causes: Array) -> dict[str, float]:
+    """Return the share of each cause that a map holds, however small, by the code of its finding."""
+    return {_FINDINGS[cause].code: share for cause, share in shares_of(causes).items() if share and cause in _FINDINGS}
+
+
+def dark_finding(cause: Cause, shares: Mapping[str, float]) -> list[Finding]:
+    """Return the note on one cause, from the share of each projector's frame that it darkens; or none, if all are tiny."""
+    notable = {name: share for name, share in shares.items() if share > _NOTABLE}
+    if not notable:
+        return []
+    parts = [f"{share:.0%} of {name}'s" for name, share in notable.items()]
+    parts[0] += " frame"
+    listed = f"{', '.join(parts[:-1])} and {parts[-1]} stay" if len(parts) > 1 else f"{parts[0]} stays"
+    if len(parts) > _MOST_LISTED:
+        worst = max(notable, key=notable.__getitem__)
+        listed = f"{notable[worst]:.0%} of {worst}'s frame, and less of {len(parts) - 1} others, stays"
+    told = _FINDINGS[cause]
+    return [note(told.code, f"{listed} dark: {told.sentence}", told.remedy, projectors=notable)]
+
+
+def judge_dark_parts(causes: Mapping[str, Array]) -> Iterator[Finding]:
+    """Yield a finding for each cause in the projectors' maps of causes, and doubts if too much is dark."""
+    shares = {name: shares_of(its_causes) for name, its_causes in causes.items()}
+    for cause in _FINDINGS:
+        of_cause = {name: its[cause] for name, its in shares.items()}
+        serious = {name: share for name, share in of_cause.items() if cause in _LOST and share > _MAX_LOST}
+        yield from (found.doubted_if(True) for found in dark_finding(cause, serious))
+        yield from dark_finding(cause, {name: share for name, share in of_cause.items() if name not in serious})
+    for name, its in shares.items():
+        other_things = sum(its[cause] for cause in NOT_THE_SCREEN)
+        left_out = other_things + its[Cause.UNMEASURED]
+        if left_out > _MAX_LEFT_OUT * (left_out + its[Cause.LIT]):
+            sentence = f"{name}: {left_out / (left_out + its[Cause.LIT]):.0%} of what the cameras read is left out."
+            remedy = f"{_KEEP_ALL} If it is rightly dark, zoom the projector in, or give it a mask that says so."
+            if other_things < its[Cause.UNMEASURED]:
+                remedy = _FINDINGS[Cause.UNMEASURED].remedy
+            yield doubt("most-left-out", sentence, remedy, projectors=[name])
+        elif its[Cause.LIT] + its[Cause.MASKED] < _MIN_LIT:
+            sentence = f"{name}: only {its[Cause.LIT]:.0%} of its frame was seen on the screen."
+            yield doubt("little-lit", sentence, "Aim it, or the cameras, better.", projectors=[name])

@@ -10,7 +10,7 @@ from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
 from seamwright.fit.surface.surround import unlike_the_screen, without_wall
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Finding, doubt, note
+from seamwright.model.findings import Finding, doubt
 from seamwright.model.geometry.shapes import AnyShape, Plane, Shape
 from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, subsample
 from seamwright.model.numerics.solver_summary import Solves
@@ -28,8 +28,6 @@ _SIMPLER_MARGIN = 1.35  # a simpler shape wins within this factor of the best mi
 # The shares of the points that a shape may leave out, by the kinds of `_left_out`. The likelier that they are part of
 # the screen, the fewer are allowed.
 _MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT = 0.03, 0.1, 0.25
-_NOTABLE = 0.01  # less bright light off the shape is not worth a note
-
 _NEGLIGIBLE = 0.002  # of the corners; so few off the shape are a flaw in it, and no thing of their own
 
 FREE_FORM = SurfaceSummary("mesh", "free-form mesh", None, None)
@@ -195,10 +193,8 @@ def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: 
     found = choose_screen(kept, kind, seek_wall=False)
     if not found.surface or (kind == "auto" and found.summary.kind == "quadric"):  # or what is left of a fold
         return None
-    sentence = f"{share:.0%} of the light falls on a wall behind the screen."
-    on_wall = note("light-on-wall", sentence, 'To map that too, set kind = "mesh".')
     judged = {name: replace(scan, points_mm=scans[name].points_mm) for name, scan in found.scans.items()}
-    return replace(found, scans=judged, findings=[*found.findings, on_wall])
+    return replace(found, scans=judged)
 
 
 def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
@@ -228,13 +224,8 @@ def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
                         remedy,
                         projectors=[projector],
                     )
-            findings, share = [], _left_out(surface.shape, scans, judged)[:2].sum()
-            if not fits:
-                sentence = f"Much of the lit area is not a {kind}, and may be dark or warped."
-                findings.append(doubt("not-that-shape", sentence, remedy))
-            elif share > _NOTABLE:
-                sentence = f"{share:.0%} of the light falls on bright things off the {name}."
-                findings.append(note("light-off-shape", sentence, 'To use them, set kind = "mesh".'))
+            sentence = f"Much of the lit area is not a {kind}, and may be dark or warped."
+            findings = [] if fits else [doubt("not-that-shape", sentence, remedy)]
             summary = summarise(surface.shape, _points(judged))
             return ScreenFit(surface, judged, summary, findings, {f"fit of the {name}": solves[name]})
     return mesh

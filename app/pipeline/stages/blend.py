@@ -4,7 +4,7 @@ from itertools import repeat
 
 import numpy as np
 
-from seamwright.fit.blend.dark_causes import Cause
+from seamwright.fit.blend.dark_causes import Cause, judge_dark_parts, shares_by_code
 from seamwright.fit.blend.mask_shapes import mask_shape
 from seamwright.fit.blend.painted_masks import allowed_pixels, drawn_on_frame
 from seamwright.fit.blend.silhouettes import trim_silhouettes
@@ -13,6 +13,7 @@ from seamwright.fit.blend.weights import Blended, Footprint, blend_weights
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.surface.registration import near_model
 from seamwright.model.files.masks import read_mask
+from seamwright.model.findings import finding_figures
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.site import ProjectorEntry
@@ -20,6 +21,7 @@ from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.stages import stage_named
 from seamwright.pipeline.stages.adjust import PROJECTORS_AT_ONCE, on_screen
 from seamwright.pipeline.stages.pose import follows_photos
 from seamwright.pipeline.stages.register import REGISTER
@@ -80,8 +82,11 @@ def _settings(inputs: Inputs) -> object:
 
 
 def _figures(pipeline: Pipeline) -> Figures:
-    blended = pipeline[BLEND].items()
-    return {"projectors": {n: {"coverage": float((b.weights > 0).mean()), "overlaps": b.overlaps} for n, b in blended}}
+    figures, causes = {}, pipeline[stage_named("dark_parts")]
+    for name, blended in pipeline[BLEND].items():
+        coverage = float((blended.weights > 0).mean())
+        figures[name] = {"coverage": coverage, "overlaps": blended.overlaps, "dark": shares_by_code(causes[name])}
+    return {"projectors": figures} | finding_figures(judge_dark_parts(causes))
 
 
 BLEND: Stage[dict[str, Blended]] = Stage(

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from seamwright.fit.blend.dark_causes import Cause
+from seamwright.fit.blend.dark_causes import NOT_THE_SCREEN, Cause
 from seamwright.fit.projector.cell_centres import thumbnail
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
@@ -40,7 +40,7 @@ def _find_causes(pipeline: Pipeline) -> dict[str, Array]:
             pipeline[BLEND][name].causes, maps[name], adjusted.scans[name], views, bool(adjusted.shape)
         )
         if keeps_all(pipeline):  # nothing was then left out for where it lies
-            causes[np.isin(causes, (Cause.BEHIND, Cause.BEFORE, Cause.BORDER))] = Cause.UNMEASURED
+            causes[np.isin(causes, NOT_THE_SCREEN)] = Cause.UNMEASURED
         return causes
 
     return dict(zip(maps, thread_map(causes_of, maps, at_once=PROJECTORS_AT_ONCE), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.surface.marks import locate_marks, require_breadth
 from seamwright.fit.surface.scale import radius_of, width_across
-from seamwright.fit.surface.screen import without_lengths
+from seamwright.fit.surface.screen import choose_screen, without_lengths
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.pose import align
@@ -18,6 +18,7 @@ from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.adjust import ADJUST, on_screen
+from seamwright.pipeline.stages.surface import keeps_all
 from seamwright.pipeline.stages.triangulate import TRIANGULATE
 
 _GIVE_A_LENGTH = "Measure the screen, and give its width_mm or radius_mm under [surface] in site.toml."
@@ -44,6 +45,15 @@ def _lit_width(pipeline: Pipeline) -> float:
 WIDTH: Stage[float] = Stage("width", _lit_width, needs=(ADJUST,), stores=float)
 
 
+def _radius(pipeline: Pipeline) -> float:
+    """Return the screen's radius, also where it is only a part of a mesh that takes in the things around it."""
+    shape = pipeline[ADJUST].shape
+    if not shape and keeps_all(pipeline):
+        surface = choose_screen(pipeline[TRIANGULATE].scans, pipeline.site.surface.kind).surface
+        shape = surface.shape if surface else None
+    return radius_of(shape)
+
+
 def _factor_from_marks(inputs: Inputs, adjusted: Adjustment) -> float:
     true = np.array([mark.at_mm for mark in inputs.site.mark])
     require_breadth(true)
@@ -63,10 +73,11 @@ def _factor(pipeline: Pipeline) -> tuple[float | None, list[Finding]]:
     inputs, site, survey, typed = pipeline.inputs, pipeline.site, pipeline[TRIANGULATE], pipeline.site.surface
     if survey.from_one_place and not survey.surface:
         if site.mark or site.cad:
+            unwanted = '[[mark]] and [cad], or extent = "all"' if keeps_all(pipeline) else "[[mark]] and [cad]"
             raise SeamwrightError(
                 "shape-unmeasured",
                 f"{inputs.file} has marks or a model, but one camera could not measure this screen's shape.",
-                "Photograph it from a second place too, or take out [[mark]] and [cad].",
+                f"Photograph it from a second place too, or take out {unwanted}.",
                 files=[inputs.file],
             )
         return None, [note("not-to-scale", "With the screen's shape unknown, lengths are not to scale.")]
@@ -74,7 +85,7 @@ def _factor(pipeline: Pipeline) -> tuple[float | None, list[Finding]]:
         return _factor_from_marks(inputs, pipeline[ADJUST]), [note("marks-used", "The marks set the scale.")]
     if given := typed.width_mm or typed.radius_mm:
         key = "width_mm" if typed.width_mm else "radius_mm"
-        found = pipeline[WIDTH] if typed.width_mm else radius_of(pipeline[ADJUST].shape)
+        found = pipeline[WIDTH] if typed.width_mm else _radius(pipeline)
         if not survey.to_scale:
             return given / found, []
         sentence = (

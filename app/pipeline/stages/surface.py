@@ -1,5 +1,7 @@
 """The screen's shape, and which corners lie on it."""
 
+from contextlib import suppress
+
 from seamwright.fit.surface.screen import (
     ScreenFit,
     assumed_screen,
@@ -8,6 +10,7 @@ from seamwright.fit.surface.screen import (
     mesh_of_everything,
     without_lengths,
 )
+from seamwright.model.errors import SeamwrightError
 from seamwright.pipeline.figures import Figures, corner_counts, surface_figures
 from seamwright.pipeline.pipeline import Pipeline, findings_of
 from seamwright.pipeline.stage import Stage
@@ -31,9 +34,11 @@ def _find_screen(pipeline: Pipeline) -> ScreenFit:
     everything = mesh_of_everything(survey.scans)
     if survey.from_one_place:
         return assumed_screen(survey.surface, everything.scans)
-    screen = choose_screen(survey.scans, kind)
-    located = (scan.where(scan.located) for scan in screen.scans.values())
-    return screen if screen.surface and not leaves_things_out(located) else everything
+    with suppress(SeamwrightError):  # a projector that misses the named shape altogether
+        screen = choose_screen(survey.scans, kind)
+        if screen.surface and not leaves_things_out(scan.where(scan.located) for scan in screen.scans.values()):
+            return screen
+    return everything
 
 
 def _figures(pipeline: Pipeline) -> Figures:
