@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from seamwright.fit.blend.dark_causes import Cause
+from seamwright.fit.blend.dark_causes import Cause, sample_stride
 from seamwright.fit.blend.screen_mask import closed
 from seamwright.fit.projector.cell_centres import CellCentres, at_photo_px
 from seamwright.fit.projector.point_map import PointMap
@@ -22,7 +22,6 @@ from seamwright.model.numerics.arrays import Array, distance_from, dot, homogene
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 from seamwright.reconstruct.image_patches import within_outline
 
-_SAMPLES_ACROSS = 128  # at least, and under twice as many; a share needs no more
 # Cells are read on for so many camera pixels past a rim. Within these bounds, that share of a block does not count.
 _BLUR_PX, _READ_SHARES = 4.0, (0.1, 0.5)
 _ALONG_EPIPOLAR = np.cos(np.radians(15))  # a parallax that is turned farther from the epipolar line tells no depth
@@ -232,7 +231,7 @@ def dark_causes(
 
     `known` holds the causes that the blend has given to the point map's nodes.
     """
-    stride = max(known.shape[1] // _SAMPLES_ACROSS, 1)
+    stride = sample_stride(known)
     causes = known[:-1:stride, :-1:stride].copy()
     frame, dark = _Frame(point_map, scan, simple_shape, stride, causes == Cause.LIT), causes == Cause.UNEXPLAINED
     if not dark.any() or not frame.lit.any():

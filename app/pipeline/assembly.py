@@ -22,6 +22,7 @@ from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stages import STAGES, stage_named
 from seamwright.pipeline.stages.cameras import CAMERAS
+from seamwright.pipeline.stages.dark_parts import DARK_PARTS
 from seamwright.pipeline.stages.decode import TIE, decoding_meanwhile
 from seamwright.pipeline.stages.edges import EDGES
 from seamwright.pipeline.stages.projectors import PROJECTORS
@@ -80,6 +81,7 @@ def _room(pipeline: Pipeline) -> Room:
         slant_note=None if survey.to_scale or site.mark or site.cad else survey.slant_note,
         focal_guessed=not pipeline[CAMERAS] and len(cameras) == 1 and cameras[0].lens.kind == "pinhole",
         whole_maps_mm={name: point_map.points_mm for name, point_map in adjusted.maps.items() if adjusted.shape},
+        dark_causes=pipeline[DARK_PARTS],
     )
     return replace(room, overshot=overshoots_screen(room))
 

@@ -32,6 +32,7 @@ _STAGES = {
     "blend": ("Blending", 0.5),
     "seams": ("Judging the seams", 0.3),
     "edges": ("Finding the screen's edges", 0.4),
+    "dark_parts": ("Explaining what stays dark", 0.2),
     "place": ("Placing the picture", 0.3),
 }
 

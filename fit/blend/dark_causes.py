@@ -5,9 +5,12 @@ from enum import IntEnum
 
 import numpy as np
 
+from seamwright.model.bundle import Projector
 from seamwright.model.findings import Finding, doubt, note
+from seamwright.model.mapping import Mapping as ContentMapping
 from seamwright.model.numerics.arrays import Array
 
+_SAMPLES_ACROSS = 128  # at least, and under twice as many; a share needs no more
 _NOTABLE = 0.005  # of a frame; less would be told as 0%
 _MAX_LOST = 1 / 3  # of a frame, for a cause that may have cost part of the screen: more than overspill explains
 _MAX_LEFT_OUT = 0.5  # of what the cameras read; with more, the wrong thing may have been taken for the screen
@@ -22,17 +25,18 @@ class Cause(IntEnum):
     LIT = 0
     UNEXPLAINED = 1  # the blend knows only that it was not found on the screen
     MASKED = 2
+    OUTSIDE_PICTURE = 3
     # The cameras read its light, and it was left out:
-    OFF_MODEL = 3
-    BEHIND_SCREEN = 4
-    BEFORE_SCREEN = 5
-    BORDER = 6
-    UNMEASURED = 7
+    OFF_MODEL = 4
+    BEHIND_SCREEN = 5
+    BEFORE_SCREEN = 6
+    BORDER = 7
+    UNMEASURED = 8
     # No camera read its light:
-    UNREADABLE = 8
-    UNSEEN = 9
-    HIDDEN = 10
-    OFF_SCREEN = 11
+    UNREADABLE = 9
+    UNSEEN = 10
+    HIDDEN = 11
+    OFF_SCREEN = 12
 
 
 NOT_THE_SCREEN = (Cause.OFF_MODEL, Cause.BEHIND_SCREEN, Cause.BEFORE_SCREEN, Cause.BORDER)
@@ -40,6 +44,11 @@ _LOST = (Cause.UNMEASURED, Cause.UNREADABLE, Cause.UNSEEN, Cause.HIDDEN)
 # Each sentence follows "5% of a's frame stays dark:".
 _FINDINGS = {
     Cause.MASKED: note("dark-masked", "a mask covers it.", "If that is not meant, change the mask."),
+    Cause.OUTSIDE_PICTURE: note(
+        "dark-outside-picture",
+        "it falls outside the picture.",
+        "If the picture should reach there, change [content] or the pins in site.toml.",
+    ),
     Cause.OFF_MODEL: note("dark-off-model", "its light misses the [cad] model.", _KEEP_ALL),
     Cause.BEHIND_SCREEN: note("dark-behind-screen", "it was taken to light something behind the screen.", _KEEP_ALL),
     Cause.BEFORE_SCREEN: note("dark-before-screen", "it was taken to light something before the screen.", _KEEP_ALL),
@@ -72,6 +81,32 @@ _FINDINGS = {
 }
 
 
+def sample_stride(nodes: Array) -> int:
+    """Return the step, in a point map's nodes (rows, columns, ...), from one sample of a map of causes to the next."""
+    return max(int(nodes.shape[1]) // _SAMPLES_ACROSS, 1)
+
+
+def _sampled(projector: Projector, image: Array) -> Array:
+    step = sample_stride(projector.points_mm) * projector.step_px
+    return image[::step, ::step]
+
+
+def causes_after_change(causes: Array, projector: Projector, cause: Cause) -> Array:
+    """Return a map of causes after a change to the projector's weights: `cause` is that of all which it darkened."""
+    lit = _sampled(projector, projector.weights) > 0
+    return np.select([lit, causes == Cause.LIT], [Cause.LIT, cause], causes).astype(np.uint8)
+
+
+def causes_with_picture(causes: Array, projector: Projector, mapping: ContentMapping) -> Array:
+    """Return a map of causes in which the light that has no place in the picture is dark too."""
+    stride = sample_stride(projector.points_mm)
+    points = projector.points_mm[:-1:stride, :-1:stride]
+    if mapping.spec.uses_uvs and projector.uvs is not None:
+        points = np.pad(_sampled(projector, projector.uvs), ((0, 0), (0, 0), (0, 1)))
+    outside = (causes == Cause.LIT) & ~mapping.shows(mapping.free_places(points))
+    return np.where(outside, Cause.OUTSIDE_PICTURE, causes).astype(np.uint8)
+
+
 def shares_of(causes: Array) -> dict[Cause, float]:
     """Return the share of a map of causes that each one takes."""
     counts = np.bincount(causes.ravel(), minlength=len(Cause))
@@ -83,8 +118,8 @@ def shares_by_code(causes: Array) -> dict[str, float]:
     return {_FINDINGS[cause].code: share for cause, share in shares_of(causes).items() if share and cause in _FINDINGS}
 
 
-def dark_finding(cause: Cause, shares: Mapping[str, float]) -> list[Finding]:
-    """Return the note on one cause, from the share of each projector's frame that it darkens; or none, if all are tiny."""
+def _finding(cause: Cause, shares: Mapping[str, float]) -> list[Finding]:
+    """Return the note on one cause, from the share of each frame that it darkens; or none, if all are tiny."""
     notable = {name: share for name, share in shares.items() if share > _NOTABLE}
     if not notable:
         return []
@@ -104,17 +139,18 @@ def judge_dark_parts(causes: Mapping[str, Array]) -> Iterator[Finding]:
     for cause in _FINDINGS:
         of_cause = {name: its[cause] for name, its in shares.items()}
         serious = {name: share for name, share in of_cause.items() if cause in _LOST and share > _MAX_LOST}
-        yield from (found.doubted_if(True) for found in dark_finding(cause, serious))
-        yield from dark_finding(cause, {name: share for name, share in of_cause.items() if name not in serious})
+        yield from (found.doubted_if(True) for found in _finding(cause, serious))
+        yield from _finding(cause, {name: share for name, share in of_cause.items() if name not in serious})
     for name, its in shares.items():
         other_things = sum(its[cause] for cause in NOT_THE_SCREEN)
         left_out = other_things + its[Cause.UNMEASURED]
-        if left_out > _MAX_LEFT_OUT * (left_out + its[Cause.LIT]):
-            sentence = f"{name}: {left_out / (left_out + its[Cause.LIT]):.0%} of what the cameras read is left out."
+        on_screen = its[Cause.LIT] + its[Cause.OUTSIDE_PICTURE]
+        if left_out > _MAX_LEFT_OUT * (left_out + on_screen):
+            sentence = f"{name}: {left_out / (left_out + on_screen):.0%} of what the cameras read is left out."
             remedy = f"{_KEEP_ALL} If it is rightly dark, zoom the projector in, or give it a mask that says so."
             if other_things < its[Cause.UNMEASURED]:
                 remedy = _FINDINGS[Cause.UNMEASURED].remedy
             yield doubt("most-left-out", sentence, remedy, projectors=[name])
-        elif its[Cause.LIT] + its[Cause.MASKED] < _MIN_LIT:
-            sentence = f"{name}: only {its[Cause.LIT]:.0%} of its frame was seen on the screen."
+        elif on_screen + its[Cause.MASKED] < _MIN_LIT:
+            sentence = f"{name}: only {on_screen:.0%} of its frame was seen on the screen."
             yield doubt("little-lit", sentence, "Aim it, or the cameras, better.", projectors=[name])

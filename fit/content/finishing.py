@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from seamwright.fit.blend.dark_causes import Cause, causes_after_change, causes_with_picture, judge_dark_parts
 from seamwright.fit.content.light_limits import beside_masks, masked, reaching_outline, trimmed
 from seamwright.fit.content.picture import Placement, Request
 from seamwright.fit.content.room import Room
@@ -43,6 +44,19 @@ def moved_bundle(bundle: Bundle, new_from_old: Pose) -> Bundle:
     return replace(bundle, surface=surface, projectors=projectors, cameras=cameras)
 
 
+def _accounted(room: Room, cause: Cause) -> Room:
+    """Return the room with a cause given to all that has gone dark since the last was given."""
+    projectors = {projector.name: projector for projector in room.bundle.projectors}
+    causes = {name: causes_after_change(its, projectors[name], cause) for name, its in room.dark_causes.items()}
+    return replace(room, dark_causes=causes)
+
+
+def _dark_findings(room: Room, bundle: Bundle) -> list[Finding]:
+    projectors = {projector.name: projector for projector in bundle.projectors}
+    causes = {n: causes_with_picture(its, projectors[n], bundle.mapping) for n, its in room.dark_causes.items()}
+    return list(judge_dark_parts(causes))
+
+
 def _limited(room: Room, request: Request, placed: Placement) -> Room:
     """Return the room with its light carried on to the picture's outline, and kept off the masks and the border."""
     masks = [mask for mask in request.masks if placed.outline or not mask.blended]
@@ -52,7 +66,7 @@ def _limited(room: Room, request: Request, placed: Placement) -> Room:
             room = reaching_outline(room, outline)
         if request.content.fit == "screen":
             room = trimmed(room, outline)
-    room = masked(room, masks)
+    room = _accounted(masked(_accounted(room, Cause.OUTSIDE_PICTURE), masks), Cause.MASKED)
     for projector in room.bundle.projectors:
         if not projector.weights.any():
             raise SeamwrightError(
@@ -80,10 +94,11 @@ def _coverage_findings(bundle: Bundle, request: Request, placed: Placement, smoo
 
 def finished_bundle(room: Room, request: Request, placed: Placement) -> Bundle:
     """Return the bundle, in the room's frame, with all that there is to say of its picture."""
-    bundle = moved_bundle(_limited(room, request, placed).bundle, room.room_from_scan)
+    limited = _limited(room, request, placed)
+    bundle = moved_bundle(limited.bundle, room.room_from_scan)
     mapping, *others = placed.mappings
     bundle = replace(bundle, mapping=mapping, other_mappings=others, content_size=placed.content_size)
-    found = _coverage_findings(bundle, request, placed, bool(room.shape))
+    found = _dark_findings(limited, bundle) + _coverage_findings(bundle, request, placed, bool(room.shape))
     unplaced = not (request.pins or request.masks) and request.content == ContentSettings(kind=request.content.kind)
     if room.overshot and unplaced:
         found.append(_FILL_THE_SCREEN)

@@ -107,6 +107,7 @@ class Room:
     whole_maps_mm: dict[str, Array] = field(default_factory=dict)
     overshot: bool = False  # the screen's edges show, and the light runs well past them
     tied: bool = False  # a camera drifted, so the frame is that of the moment at which all were shown together
+    dark_causes: dict[str, Array] = field(default_factory=dict)  # by projector: a map of why its frame is dark
 
     @cached_property
     def samples(self) -> ScreenSamples:

@@ -22,6 +22,7 @@ STAGES: dict[str, str | None] = {
     "light": "Match brightness, colour and black, from photos of ramps.",
     "scale": None,
     "edges": None,
+    "dark_parts": None,
 }
 
 

@@ -4,7 +4,7 @@ from itertools import repeat
 
 import numpy as np
 
-from seamwright.fit.blend.dark_causes import Cause, judge_dark_parts, shares_by_code
+from seamwright.fit.blend.dark_causes import Cause, shares_by_code
 from seamwright.fit.blend.mask_shapes import mask_shape
 from seamwright.fit.blend.painted_masks import allowed_pixels, drawn_on_frame
 from seamwright.fit.blend.silhouettes import trim_silhouettes
@@ -13,7 +13,6 @@ from seamwright.fit.blend.weights import Blended, Footprint, blend_weights
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.surface.registration import near_model
 from seamwright.model.files.masks import read_mask
-from seamwright.model.findings import finding_figures
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.site import ProjectorEntry
@@ -86,7 +85,7 @@ def _figures(pipeline: Pipeline) -> Figures:
     for name, blended in pipeline[BLEND].items():
         coverage = float((blended.weights > 0).mean())
         figures[name] = {"coverage": coverage, "overlaps": blended.overlaps, "dark": shares_by_code(causes[name])}
-    return {"projectors": figures} | finding_figures(judge_dark_parts(causes))
+    return {"projectors": figures}
 
 
 BLEND: Stage[dict[str, Blended]] = Stage(

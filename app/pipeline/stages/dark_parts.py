@@ -47,4 +47,4 @@ def _find_causes(pipeline: Pipeline) -> dict[str, Array]:
 
 
 # By projector, a `Cause` for each of a grid of samples that spans its frame.
-DARK_PARTS: Stage[dict[str, Array]] = Stage("dark", _find_causes, needs=(BLEND, CELLS), stores=dict[str, Array])
+DARK_PARTS: Stage[dict[str, Array]] = Stage("dark_parts", _find_causes, needs=(BLEND, CELLS), stores=dict[str, Array])

@@ -24,7 +24,7 @@ from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages import STAGES, stage_named
 from seamwright.pipeline.stages.blend import BLEND
 
-AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams", "edges"}
+AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams", "edges", "dark_parts"}
 AFTER_TRIANGULATE = {"triangulate", "surface"} | AFTER_POSE
 
 
@@ -54,7 +54,7 @@ def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
 
     before = digests()
     shutil.rmtree(site / "results")
-    assert redone(command("run", site)) == {"cameras", "decode p1", "decode p2", "tie"} | AFTER_TRIANGULATE
+    assert redone(command("run", site)) == {"cameras", "decode p1", "decode p2", "tie", "cells"} | AFTER_TRIANGULATE
     assert digests() == before
 
 
@@ -63,7 +63,7 @@ def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
     [
         ("[content]\nroll = 5", set()),
         ("gamma = 2.4", set()),
-        ("[blend]\nkind = 'distance'", {"blend", "seams", "edges"}),
+        ("[blend]\nkind = 'distance'", {"blend", "seams", "edges", "dark_parts"}),
         ("throw_ratio = 1.3", AFTER_POSE),
         ("[surface]\nkind = 'quadric'", {"surface"} | AFTER_POSE),
     ],
@@ -77,7 +77,7 @@ def test_a_setting_outdates_only_what_follows_from_it(site, command, setting, st
 
 def test_a_changed_photo_outdates_only_its_projector(site, command):
     resave(site / "captures/p2/left/04-checker1.jpg")
-    assert redone(command("run", site)) == {"decode p2", "tie"} | AFTER_TRIANGULATE
+    assert redone(command("run", site)) == {"decode p2", "tie", "cells"} | AFTER_TRIANGULATE
 
 
 def test_the_board_sets_the_scale(site, command, bundle):
@@ -90,7 +90,7 @@ def test_the_board_sets_the_scale(site, command, bundle):
 @pytest.mark.parametrize(
     ("module", "stages"),
     [
-        ("fit.blend.silhouettes", {"blend", "seams", "edges"}),
+        ("fit.blend.silhouettes", {"blend", "seams", "edges", "dark_parts"}),
         ("model.numerics.nelder_mead", {"transfer"}),
         ("export.obj", set()),
     ],
@@ -134,7 +134,7 @@ def test_a_new_stage_is_one_module_and_one_line(site, command, monkeypatch):
     assert (redone(first), "Note: There are 2 projectors." in first.out) == ({"count"}, True)
     assert redone(command("run", site, "--verbose")) == set()
     append(site / "site.toml", "[blend]\nkind = 'distance'")
-    assert redone(command("run", site)) == {"blend", "seams", "edges", "count"}
+    assert redone(command("run", site)) == {"blend", "seams", "edges", "dark_parts", "count"}
 
 
 def test_the_bundle_holds_the_transfer_whose_error_it_states(calibrated, bundle):
