@@ -130,7 +130,7 @@ def _hidden_strips(mask: Array, partly_hidden: Array, in_any_frame: Array, latti
 def screen_mask(
     point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap], keep_all: bool = False
 ) -> Array:
-    """Return which of a projector's nodes (rows, columns) land on the screen; with `keep_all`, on its dim border too."""
+    """Return which of a projector's nodes (rows, columns) land on the screen or, with `keep_all`, its border."""
     corners = _corner_nodes(point_map, scan, scan.on_screen)
     votes = [_screen_votes(point_map, corners, *view, keep_all) for view in zip(cameras, cell_maps, strict=True)]
     confirmed, in_frame, spans = zip(*votes, strict=True)

@@ -110,6 +110,11 @@ def test_what_the_model_leaves_out_stays_dark(site, command, truth):
     write_model(site / "screen.stl", height=1100)
     bundle = run(site, command, f"[cad]\nfile = 'screen.stl'\nunit = 'm'\n{marks(truth)}")
     assert np.nanmax(np.abs(bundle.projectors[0].pixel_points_mm()[..., 1])) == pytest.approx(560, abs=25)
+    assert "dark-off-model" in codes(bundle.findings)
+
+    bundle = run(site, command, "[surface]\nextent = 'all'")
+    assert np.nanmax(np.abs(bundle.projectors[0].pixel_points_mm()[..., 1])) > 600
+    assert "dark-off-model" not in codes(bundle.findings)
 
 
 @pytest.mark.parametrize(
