@@ -15,7 +15,7 @@ from seamwright.export.mpcdi.conventions import Conventions
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import decode_text, read_bytes
-from seamwright.model.findings import Finding, note
+from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.light import CONTENT_GAMMA, LUMINANCE
 from seamwright.model.numerics.arrays import Array, Size, dot, length, sample
@@ -24,6 +24,7 @@ _STEP_PX = 4  # the format's grid is regular; and the blend and the screen's rim
 _MAX_BYTES, _MAX_NODES = 150_000_000, 2_500_000  # a node for every pixel of an HD frame
 _FARTHEST = 1e4  # sound values are near 1
 _POLAR = 1  # the kind of mesh whose last column joins its first
+_SAME_SIZE, _NEARLY_SQUARE = 0.02, 0.15  # shares; a mesh that is wider than the second was made for some other frame
 
 
 def bourke_files(bundle: Bundle, notes: list[Finding]) -> Files:
@@ -89,6 +90,24 @@ def _closed(grid: Array) -> Array:
     return grid
 
 
+def _right_edge(path: Path, kind: int, nodes: Array, aspect: float, notes: list[Finding]) -> float:
+    """Return the x of the frame's right edge, for nodes (n, 5). Bourke has the aspect ratio there, and PsychoPy 1."""
+    across, up = np.abs(nodes[:, :2]).max(axis=0)
+    if kind == _POLAR or abs(across / aspect - 1) < _SAME_SIZE:
+        return aspect
+    shape = across / max(up, 1e-9)
+    disc = length(nodes[nodes[:, 4] > 0, :2]).max(initial=0) < 1.1 * up  # a dome master, which must stay round
+    edge = 1 if abs(shape - 1) < min(abs(shape - aspect), _NEARLY_SQUARE) and not disc else aspect
+    if abs(shape / edge - 1) > _SAME_SIZE or (edge == 1 and abs(across - 1) > _SAME_SIZE):
+        sentence = f"{path.name} reaches to x = {across:.2f}, and the frame's edge was taken to be at {edge:.2f}."
+        remedy = "Check --size, and add --conventions x-to-aspect for a mesh as Bourke's, or x-to-1 for PsychoPy's."
+        notes.append(doubt("import-size-unsure", sentence, remedy, files=[path]))
+    elif edge == 1:
+        sentence = f"{path.name} runs from -1 to 1, as PsychoPy's meshes do, and was stretched over the whole frame."
+        notes.append(note("import-reading", sentence, "If that is wrong, add --conventions x-to-aspect."))
+    return edge
+
+
 def _read_mesh(path: Path, size: Size, conventions: Conventions, notes: list[Finding]) -> Region:
     (kind, grid), aspect = _nodes(path), size[0] / size[1]
     grid = _closed(grid) if kind == _POLAR else grid
@@ -105,16 +124,12 @@ def _read_mesh(path: Path, size: Size, conventions: Conventions, notes: list[Fin
         raise SeamwrightError(
             "import-unusable", f"{path} has no node in use.", "Check that it is the file you meant.", files=[path]
         )
-    if kind != _POLAR and abs(np.abs(nodes[:, 0]).max() / aspect - 1) > 0.02:
-        notes.append(
-            note(
-                "import-size-unsure",
-                f"{path.name} reaches to x = {np.abs(nodes[:, 0]).max():.2f}, but the frame to {aspect:.2f}.",
-                "Check --size.",
-            )
-        )
+    if conventions & {"x-to-aspect", "x-to-1"}:
+        edge = 1 if "x-to-1" in conventions else aspect
+    else:
+        edge = _right_edge(path, kind, nodes, aspect, notes)
     across, up, intensity = np.moveaxis(
-        rasterised(nodes[:, :2] / [aspect, 1], nodes[:, 2:], triangles[drawn], size), 2, 0
+        rasterised(nodes[:, :2] / [edge, 1], nodes[:, 2:], triangles[drawn], size), 2, 0
     )
     if repeats and (np.abs(across[intensity > 0.5] - 0.5) > 0.52).any():
         notes.append(

@@ -51,7 +51,7 @@ PROGRAMS = {
             "In the nDisplay config editor, add a viewport of each projector's size.",
             "Give each viewport the projection policy MPCDI, with that file, the buffer screen, and its projector's "
             "name as the region: {names}.",
-            "Put the view origin at the viewer's eye. The file's origin is the room's, with y up.",
+            "Put the view origin at the viewer's eye. The file's origin and axes are the room's.",
         ),
         ".mpcdi",
         1,

@@ -24,6 +24,7 @@ class ExportFormat:
     writer: str  # "module:function", within this package
     kind: str | None = None  # of the one file, which the writer is given open; without it, it returns files by name
     flat: bool = False  # it holds a finished 2D warp, and no lengths
+    in_room: bool = False  # it holds points or poses in the room's frame, and leaves the viewer to the program
     options: Literal["mpcdi", "mesh"] | None = None  # those that the writer takes: MPCDI's, or a mesh's tolerance
     variant: str | None = None  # passed on, if one writer serves several formats
 
@@ -35,8 +36,8 @@ class ExportFormat:
 EXPORT_FORMATS = {
     "mpcdi-2d": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", flat=True, options="mpcdi", variant="2d"),
     "mpcdi-3d": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="3d"),
-    "mpcdi-a3": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="a3"),
-    "mpcdi-sl": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="sl"),
+    "mpcdi-a3": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="a3", in_room=True),
+    "mpcdi-sl": ExportFormat("mpcdi.write:write_mpcdi", "MPCDI", options="mpcdi", variant="sl", in_room=True),
     "vioso": ExportFormat("vioso:write_vwf", "VIOSO", flat=True),
     "mpv": ExportFormat("mpv:mpv_files", flat=True),
     "stellarium": ExportFormat("stellarium:stellarium_files", flat=True),
@@ -48,8 +49,8 @@ EXPORT_FORMATS = {
     "uv-png": ExportFormat("uv_maps:uv_files", flat=True, variant="png"),
     "ffmpeg": ExportFormat("ffmpeg:ffmpeg_files", flat=True),
     "sgct": ExportFormat("sgct:sgct_files", options="mesh"),
-    "opencv": ExportFormat("poses:opencv_files"),
-    "gltf": ExportFormat("poses:write_gltf", "glTF"),
+    "opencv": ExportFormat("poses:opencv_files", in_room=True),
+    "gltf": ExportFormat("poses:write_gltf", "glTF", in_room=True),
     "surface-obj": ExportFormat("surface:write_surface", "OBJ", variant="obj"),
     "surface-ply": ExportFormat("surface:write_surface", "PLY", variant="ply"),
 }

@@ -7,6 +7,7 @@ import numpy as np
 
 from seamwright.export.common.grids import content_places
 from seamwright.export.common.masks import Files, as_bytes, as_rgb, response_curve, stems
+from seamwright.export.common.viewer import middle_angles
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.files.images import encode_png
 from seamwright.model.findings import Finding, note
@@ -140,12 +141,10 @@ def reshade_files(bundle: Bundle, notes: list[Finding]) -> Files:
     left, top, right, bottom = bundle.mapping.window
     if bundle.mapping.kind == "perspective":
         across, down = np.degrees(2 * np.arctan(np.abs([right - left, top - bottom]) / 2))
-        notes.append(
-            note(
-                "export-set-view",
-                f"For true perspective, give the game a field of view of {across:.1f} by {down:.1f} degrees.",
-            )
-        )
+        sentence = f"For true perspective, give the game a field of view of {across:.1f} by {down:.1f} degrees."
+        if pitch := round(np.degrees(middle_angles(bundle, bundle.mapping)[1]), 1):
+            sentence += f" For a true horizon, tilt its view {'up' if pitch > 0 else 'down'} by {abs(pitch)} degrees."
+        notes.append(note("export-set-view", sentence))
     elif bundle.mapping.kind not in ("flat", "uv"):
         notes.append(
             note(

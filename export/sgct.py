@@ -9,7 +9,7 @@ import numpy as np
 from seamwright.export.common.grids import rounding_notes
 from seamwright.export.common.masks import Files, as_bytes, as_rgb, encoded_alpha, light_left_out, stems
 from seamwright.export.common.meshes import warp_mesh
-from seamwright.export.common.viewer import from_eye_mm, known_points, one_frustum
+from seamwright.export.common.viewer import from_eye_mm, known_points, one_frustum, require_viewer
 from seamwright.export.obj import obj_text
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.files.images import encode_png
@@ -48,7 +48,7 @@ def _window(
     bundle: Bundle, stem: str, projector: Projector, files: Files, notes: list[Finding], tolerance_px: float
 ) -> dict[str, Any]:
     """Return one projector's window for config.json, and add its meshes and masks to `files`."""
-    offsets, (width, height) = from_eye_mm(bundle, projector), projector.size
+    offsets, (width, height) = from_eye_mm(require_viewer(bundle, notes), projector), projector.size
     views, metres, viewports = _views(offsets), float(np.median(length(known_points(offsets)))) / 1000, []
     mask = as_bytes(as_rgb(encoded_alpha(projector)))
     borders, errors = np.linspace(0, width, len(views) + 1).astype(int), []

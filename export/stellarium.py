@@ -7,6 +7,7 @@ import numpy as np
 
 from seamwright.export.common.grids import Sampler, rounding_notes
 from seamwright.export.common.masks import Files, as_rgb, encoded_alpha, light_left_out, stems
+from seamwright.export.common.viewer import middle_angles
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.findings import Finding, note
 from seamwright.model.mapping import Mapping
@@ -68,7 +69,15 @@ def _mesh(mapping: Mapping, projector: Projector, picture_px: Array, notes: list
     return text.getvalue()
 
 
-def _settings(mapping: Mapping, projector: Projector, degrees: float, mesh_name: str) -> bytes:
+def _first_view(bundle: Bundle, mapping: Mapping) -> str:
+    """Return the direction of the picture's middle, as south, east and up."""
+    if mapping.spec.is_round:
+        return _ZENITH
+    pitch = round(middle_angles(bundle, mapping)[1], 4) if mapping.kind == "perspective" else 0
+    return f"{np.cos(pitch):g},0,{np.sin(pitch) + 0:g}"
+
+
+def _settings(bundle: Bundle, mapping: Mapping, projector: Projector, degrees: float, mesh_name: str) -> bytes:
     """Return the lines for config.ini. A later line there takes the place of an earlier one."""
     video = {"viewport_effect": "sphericMirrorDistorter", "fullscreen": "true"}
     video |= {"screen_w": str(projector.size[0]), "screen_h": str(projector.size[1])}
@@ -78,7 +87,7 @@ def _settings(mapping: Mapping, projector: Projector, degrees: float, mesh_name:
     sections = {
         "video": video,
         "projection": {"type": f"Projection{kind}", "flip_horz": "false", "flip_vert": "false"},
-        "navigation": {"init_fov": f"{degrees:.4f}", "init_view_pos": _ZENITH if kind == "Fisheye" else "1,0,0"},
+        "navigation": {"init_fov": f"{degrees:.4f}", "init_view_pos": _first_view(bundle, mapping)},
         "spheric_mirror": {"custom_distortion_file": mesh_name, "distorter_max_fov": str(_WIDEST_DEGREES)},
     }
     return "".join(
@@ -99,7 +108,7 @@ def stellarium_files(bundle: Bundle, notes: list[Finding]) -> Files:
         picture_px = _picture_px(bundle, mapping, projector.size)
         files[f"{stem}.dat"] = _mesh(mapping, projector, picture_px, notes)
         degrees = _field_degrees(mapping, picture_px, projector.size)
-        files[f"{stem}.ini"] = _settings(mapping, projector, degrees, f"{stem}.dat")
+        files[f"{stem}.ini"] = _settings(bundle, mapping, projector, degrees, f"{stem}.dat")
         width, height = np.rint(picture_px).astype(int)
         notes.append(
             note(

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from seamwright.export.common.grids import CHECK_STRIDE, Sampler, rounding_notes
 from seamwright.export.common.masks import Files, as_rgb, encoded_alpha, light_left_out, png_8, stems
-from seamwright.export.common.viewer import from_eye_mm, one_frustum
+from seamwright.export.common.viewer import from_eye_mm, one_frustum, require_viewer
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, note
@@ -49,7 +49,7 @@ def _errors_px(pixels: Array, places: Array) -> Array:
 
 def _projection(bundle: Bundle, projector: Projector, notes: list[Finding]) -> dict[str, str]:
     """Return one monitor's keys under proj/."""
-    offsets = from_eye_mm(bundle, projector)
+    offsets = from_eye_mm(require_viewer(bundle, notes), projector)
     if not (around := one_frustum(offsets)):
         raise SeamwrightError(
             "format-unsuited",

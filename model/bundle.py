@@ -24,6 +24,7 @@ from seamwright.model.optics import Optics
 from seamwright.model.shell import typed_command
 from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Tracker
 from seamwright.model.site_fields import Display, Machine
+from seamwright.model.viewer import Viewer, viewer_of
 
 NOT_TO_SCALE = note(
     "not-to-scale", "Lengths are not to scale.", "To set them, give width_mm or radius_mm under [surface] in site.toml."
@@ -154,6 +155,7 @@ class Bundle:
     optics: Optics | None = None
     to_scale: bool = True  # if not, all lengths are off by one unknown factor
     made_from: dict[str, str] = field(default_factory=dict)  # a digest of each part of its site, if it has one
+    viewer_frame: Viewer | None = None  # if None, `viewer_of` works it out from the mappings
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")
@@ -163,6 +165,7 @@ class Bundle:
             for device in (*self.cameras.values(), *(p.device for p in self.projectors))
             if device
         ]
+        poses += [self.viewer_frame.viewer_from_room] if self.viewer_frame else []
         poses += [element.room_from_element for element in self.optics.elements] if self.optics else []
         if not all(np.allclose(pose.rotation @ pose.rotation.T, np.eye(3), atol=1e-3) for pose in poses):
             raise ValueError("a rotation is not one")
@@ -223,8 +226,8 @@ class Bundle:
         if self.optics:
             axes = view_axes(angles_towards(self.optics.middle_mm - self.optics.eyes_mm[0]))
             return Mapping("perspective", Pose(axes, -axes @ self.optics.eyes_mm[0]), (-1, 1, 1, -1), (0, 0, 0, 0))
-        if self.views:
-            return self.views[0]
+        if viewer := viewer_of(self):
+            return viewer.mapping()
         if self.mapping.kind == "uv" and not self.cameras:
             raise SeamwrightError(
                 "mapping-unsuited",

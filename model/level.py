@@ -178,8 +178,8 @@ def _from_the_marks(shown: Level, camera: Array) -> Level:
     nearest = int(np.abs(shown.up).argmax())
     if nearest == 2 and shown.up[2] > 0 and shown.settled:  # as many drawings have it
         return Level(_Z, "room")
-    if shown.source == "camera":  # one that looks along y, or has y up, agrees with it
-        return Level(_Y, "room", bool(camera[1, 1] > 0.5 or abs(camera[2, 1]) > np.sqrt(0.5)))
+    if shown.source == "camera":  # it may look along y or lie on its side; but upside down, it may mean that y is down
+        return Level(_Y, "room", bool(camera[1, 1] > -0.5 and (nearest != 2 or abs(camera[2, 1]) > 0.5)))
     if nearest == 1:
         return Level(_Y, "room", bool(shown.up[1] > 0 or not shown.settled))
     return Level(_Z, "room", not shown.settled) if nearest == 2 else Level(_Y, "room", bool(camera[1, 1] > 0.5))

@@ -152,16 +152,18 @@ class Scene:
             exits[portal.source].append(number)
         return exits
 
-    def room_from_scene(self, rest_eye_mm: Array, viewer_pose: Array | None = None) -> Pose:
+    def room_from_scene(self, rest_eye_mm: Array, viewer_pose: Array | None = None, axes: Array | None = None) -> Pose:
         """Return where the scene lies in the room.
 
         `viewer_pose` is the viewer's x, y, z and yaw in the model's terms, in place of those of the file.
+        A scene that is placed by its viewer stands along `axes`, that viewer's rows right, up and back in the room.
         """
         settings = self.settings
         yaw, viewer = (settings.yaw, settings.viewer) if viewer_pose is None else (viewer_pose[3], viewer_pose[:3])
         turn = view_axes(np.radians([yaw, 0, 0])) @ self.upright
         if viewer is None:
             return Pose(turn, np.array(settings.at_mm or (0.0, 0.0, 0.0)))
+        turn = turn if axes is None else axes.T @ turn
         return Pose(turn, rest_eye_mm - turn @ viewer * MM_PER_UNIT[settings.unit] * settings.scale)
 
     def fitted(self, middle_mm: Array, radius_mm: float) -> "Scene":

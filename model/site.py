@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import cv2
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.settings import (
@@ -138,6 +138,10 @@ class BlendSettings(SettingsTable):
     kind: Literal["smooth", "distance"] = "smooth"
 
 
+def _plain_axis(axis: object) -> str:
+    return str(axis).lower().lstrip("+")
+
+
 class ContentSettings(SettingsTable):
     """[content]: how the picture is placed on the screen. Angles are in degrees."""
 
@@ -147,6 +151,7 @@ class ContentSettings(SettingsTable):
     roll: float = 0
     fov: Annotated[float, Field(gt=0, le=360)] | None = None
     eye_mm: Triple | None = None
+    up: Annotated[Axis, BeforeValidator(_plain_axis)] | None = None  # the room's axis that points up
     mirror: bool = False
     fit: Literal["cover", "inside", "screen"] = "cover"
     aspect: Annotated[Positive, AS_RATIO] | None = None
@@ -170,7 +175,7 @@ class Tracker(SettingsTable):
     @field_validator("axes", mode="before")
     @classmethod
     def _any_letter_case(cls, axes: object) -> object:
-        return [str(axis).lower().lstrip("+") for axis in axes] if isinstance(axes, list) else axes
+        return list(map(_plain_axis, axes)) if isinstance(axes, list) else axes
 
     @model_validator(mode="after")
     def _three_axes(self) -> Self:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from seamwright.model.findings import Finding, doubt
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.level import Level, camera_axes, find_level
 from seamwright.model.mapping import Mapping
@@ -16,7 +17,25 @@ if TYPE_CHECKING:
     from seamwright.model.bundle import Bundle
 
 _AGREE = np.cos(np.radians(5))  # projectors hang about this level, so a picture that is nearer to them knows better
-_OVERHEAD = np.cos(np.radians(45))  # a picture whose middle is higher, or as low, has its front at an edge
+OVERHEAD = np.cos(np.radians(45))  # a picture whose middle is higher, or as low, has its front at an edge
+
+ASK_UP = (
+    'Give up under [content] in site.toml: "y" if the first camera stood upright, "-z" if it looked up, or "z" if it '
+    "looked down. With marks, name their axis."
+)
+_GUESSES = {
+    "eye": doubt(
+        "eye-guessed",
+        "The screen has no centre, so the views are drawn for an eye at the first camera.",
+        "Give the viewer's place as eye_mm under [content] in site.toml, and run again.",
+    ),
+    "up": doubt("horizon-guessed", "Nothing shows which way is up, so the horizon is the first camera's.", ASK_UP),
+    "ahead": doubt(
+        "front-guessed",
+        "The screen lies all round the viewer, so the first camera decided where its front is.",
+        "Put a [[pin]] on the front, or turn the picture with yaw, or a dome master with roll.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +49,11 @@ class Viewer:
     @property
     def eye_mm(self) -> Array:
         return self.viewer_from_room.inverse().translation_mm
+
+    @property
+    def doubts(self) -> list[Finding]:
+        """What to ask of whoever draws a view for this viewer."""
+        return [found for name, found in _GUESSES.items() if name in self.guessed]
 
     def in_room(self, new_from_old: Pose, factor: float) -> Viewer:
         """Return the same viewer in a room that has been scaled by `factor`, and then moved."""
@@ -60,7 +84,7 @@ def _up(picture: Mapping, level: Level, anchored: bool) -> Array:
     close = nearest @ level.up > _AGREE and (anchored or picture.spec.is_round) and abs(nearest @ axes[2]) > 0.5
     up = nearest if level.source == "projectors" and (is_print or close) else level.up
     # Pins or a roll may have turned the picture over, for a camera that hung upside down.
-    return -up if level.source != "room" and not picture.spec.is_round and axes[1] @ up < -_OVERHEAD else up
+    return -up if level.source != "room" and not picture.spec.is_round and axes[1] @ up < -OVERHEAD else up
 
 
 def viewer_for(picture: Mapping, level: Level, eye_mm: Array, lit_mm: Array, anchored: bool = False) -> Viewer:
@@ -72,7 +96,7 @@ def viewer_for(picture: Mapping, level: Level, eye_mm: Array, lit_mm: Array, anc
     middle = (left + right) / 2 if picture.spec.wraps else 0
     _, top, back = axes = picture.content_from_room.rotation
     ahead, mirrored = np.array([np.sin(middle), 0, -np.cos(middle)]) @ axes, bool(right < left)
-    if abs(back @ up) > _OVERHEAD:  # a dome master has its front at the bottom, and a floor has it at the top
+    if abs(back @ up) > OVERHEAD:  # a dome master has its front at the bottom, and a floor has it at the top
         ahead = top * np.sign(back @ up)
     elif not picture.follows_eye and ((lit_mm - eye_mm) @ ahead).max() < 0:  # the eye sees a print from behind
         ahead, mirrored = -ahead, not mirrored

@@ -3,10 +3,11 @@
 The room is stored, so that a change of placement alone loads no stage, and neither SciPy nor Open3D.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +25,9 @@ from seamwright.model.files.masks import read_mask
 from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.mapping import Mapping
-from seamwright.model.numerics.arrays import Array, Size
+from seamwright.model.numerics.arrays import Array, Size, length, rms
 from seamwright.model.site import SITE_FILE, Site, read_site
+from seamwright.model.viewer import Viewer
 from seamwright.pipeline.fingerprints import Digests, fingerprint
 from seamwright.pipeline.last_run import inputs_state
 from seamwright.pipeline.stage import Stored, result_format
@@ -34,9 +36,21 @@ from seamwright.pipeline.work_folder import result_path, stored_path
 _HELD = note(
     "picture-held",
     "The picture stays where it was before some projectors were shot again.",
-    "`run --place-anew` fits it afresh.",
+    "If the cameras have moved meanwhile, shoot the others again too. `run --place-anew` fits it afresh.",
+)
+_UNSURE = note(
+    "picture-unsure",
+    "The picture was not fitted afresh, but the cameras may have moved since it was, and it would move with them.",
+    "If they have, shoot the other projectors again too. `run --place-anew` fits it afresh.",
+)
+_REFITTED = note(
+    "picture-refitted",
+    "The picture was fitted afresh, since no photos are left that tie the cameras to where they stood before.",
+    "If the cameras have moved, check any pins and masks that are in their pixels.",
 )
 _LANDMARK_STRIDE = 12  # nodes; a few hundred points fix a similarity well
+_MOVED = 1e-3  # of the screen's size; two calibrations of a projector that stood still agree better
+_ALIKE = 0.1  # of two projectors' shifts is left over, at most, if one motion of the cameras caused both
 _ROOM_FILE, _PLACEMENT_FILE = "room.zip", "placement.zip"
 
 
@@ -64,6 +78,11 @@ class PlacedPicture:
     outline: Mapping | None = None
     findings: list[Finding] = field(default_factory=list)
     slant_corrected: bool = False
+    viewer: Viewer | None = None
+    # The landmarks that projectors had before they were last shot again, in the frame of the mappings.
+    former_mm: dict[str, Array] = field(default_factory=dict)
+    doubted: list[str] = field(default_factory=list)  # the codes of the room's doubts
+    remark: Finding | None = None  # what was said of its place, which stands until the photos change
 
 
 ROOM_FORMAT: Format[Stored[CalibratedRoom]] = result_format("room", CalibratedRoom)
@@ -102,13 +121,43 @@ def _landmarks(room: Room) -> dict[str, Array]:
     return {p.name: room.room_from_scan.apply(p.points_mm[every]).astype(np.float32).reshape(-1, 3) for p in projectors}
 
 
+def _pairs(old_mm: dict[str, Array], new_mm: dict[str, Array], names: Iterable[str]) -> SamePoints:
+    """Return the landmarks that those projectors have in both rooms."""
+    pairs = [(old_mm[name], new_mm[name]) for name in names if name in old_mm and name in new_mm]
+    return SamePoints.joined([SamePoints(old, new) for old, new in pairs if old.shape == new.shape])
+
+
 def _landmark_pairs(before: PlacedPicture, unchanged: list[str], room: Room) -> SamePoints:
     """Return the landmarks of the unchanged projectors; none if the room's frame is a board's, which stays put."""
-    now = _landmarks(room) if room.self_calibrated or room.tied else {}
-    pairs = [
-        (before.landmarks_mm[name], now[name]) for name in unchanged if name in now and name in before.landmarks_mm
-    ]
-    return SamePoints.joined([SamePoints(old, new) for old, new in pairs if old.shape == new.shape])
+    return _pairs(before.landmarks_mm, _landmarks(room) if room.self_calibrated or room.tied else {}, unchanged)
+
+
+def _former_landmarks(before: PlacedPicture, unchanged: list[str], room: Room) -> dict[str, Array]:
+    """Return, in the new room's frame, the landmarks that projectors had before they were last shot again."""
+    former = before.former_mm | {name: old for name, old in before.landmarks_mm.items() if name not in unchanged}
+    if not (same := _landmark_pairs(before, unchanged, room)).enough:
+        return former
+    pose, factor = same.similarity()
+    return {name: pose.apply(old * factor).astype(np.float32) for name, old in former.items()}
+
+
+def _moved_as_one(former_mm: dict[str, Array], room: Room, shot_again: Iterable[str]) -> set[str]:
+    """Return the projectors whose light has made the same motion as that of one which was just shot again.
+
+    Knocks differ, so such a motion is most likely the cameras'.
+    """
+    now, found = _landmarks(room), set[str]()
+    shifts = {name: rms(length(s.new_mm - s.old_mm)) for name in now if (s := _pairs(former_mm, now, [name])).enough}
+    moved = [name for name, shift in shifts.items() if shift > _MOVED * room.samples.width_mm]
+    for pair in combinations(moved, 2):
+        if set(pair).intersection(shot_again):
+            same = _pairs(former_mm, now, pair)
+            pose, factor = same.similarity()
+            if rms(length(pose.apply(same.old_mm * factor) - same.new_mm)) < _ALIKE * min(
+                map(shifts.__getitem__, pair)
+            ):
+                found.update(pair)
+    return found
 
 
 def _held(
@@ -118,7 +167,7 @@ def _held(
 
     With `bend`, the picture is bent to follow them. They must then cover the screen.
     """
-    mappings, outline, same = before.mappings, before.outline, shared(room)
+    mappings, outline, viewer, same = before.mappings, before.outline, before.viewer, shared(room)
     guessed = same.enough and before.slant_corrected and room.slant_note
     if guessed and (slant := slant_as_before(room, mappings[0], same.old_mm, same.new_mm)):
         same = shared(room := slant.corrected(room))
@@ -128,12 +177,15 @@ def _held(
             return carried_over(mapping, same, before.content_size) if bend else mapping.in_room(*same.similarity())
 
         mappings, outline = list(map(moved, mappings)), outline and moved(outline)
-    return room, Placement(mappings, before.content_size, outline, before.findings)
+        viewer = viewer and viewer.in_room(*same.similarity())
+    return room, Placement(mappings, before.content_size, outline, before.findings, viewer)
 
 
 def _placement_key(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests) -> str:
     drawn = [site.pin, site.mask, digests.of(folder / name for name in placement_files(site)[1:])]
-    return fingerprint(calibrated.geometry, site.content, *[drawn] * any(drawn))
+    # An upgrade must not change the key, so a setting that was added later counts only if it is used.
+    content = site.content.model_dump(mode="json", exclude=None if site.content.up else {"up"})
+    return fingerprint(calibrated.geometry, content, *[drawn] * any(drawn))
 
 
 def _stored_placement(folder: Path) -> Stored[PlacedPicture] | None:
@@ -146,31 +198,65 @@ def keep_placement(folder: Path, placement: Stored[PlacedPicture]) -> None:
     PLACEMENT_FORMAT.write(result_path(folder, _PLACEMENT_FILE), placement)
 
 
+def _doubted(room: Room) -> list[str]:
+    return sorted({found.code for found in room.bundle.doubts})
+
+
 def _finished(
-    calibrated: CalibratedRoom, request: Request, room: Room, placed: Placement, held: bool
+    calibrated: CalibratedRoom, request: Request, room: Room, placed: Placement, remark: Finding | None
 ) -> tuple[Bundle, PlacedPicture]:
     """Return the bundle of a placed picture, and the record from which a later run can hold it there."""
-    bundle, corrected = finished_bundle(room, request, placed), room.slant_note != calibrated.room.slant_note
-    found = placed.outline, placed.findings, corrected
-    record = PlacedPicture(placed.mappings, placed.content_size, calibrated.photos, held, _landmarks(room), *found)
-    return replace(bundle, findings=[*bundle.findings, _HELD]) if held else bundle, record
+    bundle = finished_bundle(room, request, placed)
+    record = PlacedPicture(
+        placed.mappings,
+        placed.content_size,
+        calibrated.photos,
+        remark in (_HELD, _UNSURE),
+        _landmarks(room),
+        placed.outline,
+        placed.findings,
+        slant_corrected=room.slant_note != calibrated.room.slant_note,
+        viewer=placed.viewer,
+        doubted=_doubted(room),
+        remark=remark,
+    )
+    return replace(bundle, findings=[*bundle.findings, remark]) if remark else bundle, record
+
+
+def _remark(before: PlacedPicture, unchanged: list[str], calibrated: CalibratedRoom) -> Finding | None:
+    """Decide whether the earlier placement can be held, and return the note that says so."""
+    room, photos = calibrated.room, calibrated.photos
+    if before.photos == photos:
+        known = {found.code: found for found in (_HELD, _UNSURE, _REFITTED)}
+        return known.get(before.remark.code) if before.remark else _HELD if before.held else None
+    as_one = _moved_as_one(_former_landmarks(before, unchanged, room), room, photos.keys() - unchanged)
+    if not unchanged or as_one == photos.keys():
+        return _REFITTED
+    return _UNSURE if as_one or _newly_doubted(before, room) else _HELD
+
+
+def _newly_doubted(before: PlacedPicture, room: Room) -> bool:
+    return not set(before.doubted).issuperset(_doubted(room))
 
 
 def place(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests, anew: bool = False) -> Bundle:
     """Return the bundle, with the picture fitted afresh unless that would make it follow a knocked projector.
 
-    While any projector keeps its photos, the cameras have not moved, and the place from before still holds.
+    The place from before holds while some projector keeps its photos, and nothing shows that the cameras have moved.
     """
     request, photos = request_of(folder, site, calibrated.room), calibrated.photos
     key, stored = _placement_key(folder, site, calibrated, digests), _stored_placement(folder)
     before = stored.value if stored and stored.fingerprint == key and not anew else None
     unchanged = [name for name, _ in sorted(before.photos.items() & photos.items())] if before else []
-    held = bool(before and unchanged and (before.held or before.photos != photos))
-    if before and held:
+    remark = before and _remark(before, unchanged, calibrated)
+    if before and remark in (_HELD, _UNSURE):
         room, placed = _held(before, calibrated.room, partial(_landmark_pairs, before, unchanged))
-    else:
-        room, placed = fit_picture(calibrated.room, request)
-    bundle, record = _finished(calibrated, request, room, placed, held)
+        bundle, record = _finished(calibrated, request, room, placed, remark)
+        # New photos that raise a doubt may be from moved cameras, so no later run may take them to vouch for the place.
+        if remark == _HELD or not _newly_doubted(before, room):
+            keep_placement(folder, Stored(key, replace(record, former_mm=_former_landmarks(before, unchanged, room))))
+        return bundle
+    bundle, record = _finished(calibrated, request, *fit_picture(calibrated.room, request), remark)
     keep_placement(folder, Stored(key, record))
     return bundle
 
@@ -187,9 +273,11 @@ def place_as_before(
         key, before = stored.fingerprint, stored.value  # so a change that was typed since still waits for a `run`
     else:
         key = _placement_key(folder, site, calibrated, digests)
-        before = PlacedPicture(mappings, earlier.content_size, {}, held=True, slant_corrected=True)
+        before = PlacedPicture(
+            mappings, earlier.content_size, {}, True, slant_corrected=True, viewer=earlier.viewer_frame
+        )
     room, placed = _held(before, calibrated.room, partial(same_points, earlier), bend=True)
-    bundle, record = _finished(calibrated, request_of(folder, site, calibrated.room), room, placed, held=True)
+    bundle, record = _finished(calibrated, request_of(folder, site, calibrated.room), room, placed, _HELD)
     return bundle, Stored(key, record)
 
 

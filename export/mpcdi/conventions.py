@@ -19,7 +19,13 @@ WRITTEN = (
     ("nan", "carried", "no-nan"),  # off the lit area: NaN; a margin and then NaN; or a margin and then its last value
     ("colour-masks", "grey-masks"),
 )
-READ = (*_SHARED, ("in-region", "in-buffer", "offsets"), ("flat", "panorama"), ("y-up", "z-up"))
+READ = (
+    *_SHARED,
+    ("in-region", "in-buffer", "offsets"),
+    ("flat", "panorama"),
+    ("y-up", "z-up"),
+    ("x-to-aspect", "x-to-1"),  # where a Bourke mesh has the frame's right edge
+)
 
 VERSION_1 = frozenset({"bottom-first", "no-nan"})  # the reference library reads a warp as an ordinary PFM
 COMMENT = "Seamwright's conventions:"  # opens the comment in which an export states them

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
+from scipy.spatial import KDTree
 
-from seamwright.export.common.grids import NOTABLE_PX
+from seamwright.export.common.grids import NOTABLE_PX, with_v_flipped
 from seamwright.export.mpcdi.conventions import READ, Conventions, merged
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import Finding, note
-from seamwright.model.numerics.arrays import Array, Size, dot, unit
+from seamwright.model.findings import Finding, doubt, note
+from seamwright.model.geometry.frustum import Frustum
+from seamwright.model.numerics.arrays import Array, Size, dot, length, subsample, unit
 
 _PAST = 0.02  # of a picture's side; a lit place farther out is no rounding, nor a soft edge
 _CONFLICT = 0.005  # the share of nodes, lit but with no value, that shows a mask and a warp not to fit
@@ -18,6 +21,21 @@ _LIT = 0.05  # of linear alpha; a mask's edge is less sure below it
 _LARGEST_OFFSET = 0.6  # of a frame; SGCT's sample reaches 0.3
 _CELLS = 20, 8  # over the picture; coarse enough for a grid of 32 x 32 to reach each
 _SAMPLES = 128  # nodes a side that are looked at
+_PROBES = 2000  # nodes at which the blends are added up
+_SUM_NOISE, _SUM_FITS = 0.02, 0.1  # mean errors of that sum: what sampling causes, and the most that a true reading has
+# Degrees of elevation: a dome reaches above the first and not below the second. The third is a clear difference.
+_DOME_TOP, _DOME_BOTTOM, _CLEARLY_LOWER = 50, -20, 10
+
+
+class _Reading(NamedTuple):
+    """One way to read a file's warps."""
+
+    flipped: bool  # the bottom row comes first
+    v_up: bool
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return "bottom-first" if self.flipped else "top-first", "v-up" if self.v_up else "v-down"
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,7 @@ class RawRegion:
     box: Array  # (2, 2): the corner, and the extent
     grid: Array  # (rows, columns, k) in the file's order: places (2) or points (3)
     alpha: Array  # (height, width), linear
+    frustum: Frustum | None = None  # in the 3d profile
 
     def sampled(self, flipped: bool = False) -> tuple[Array, Array]:
         """Return some of the nodes (m, n, k), top row first, and the mask's values (m, n) at them."""
@@ -39,6 +58,14 @@ class RawRegion:
         """Return some of the nodes (n, k) that the mask lights."""
         nodes, alpha = self.sampled(flipped)
         return np.asarray(nodes[(alpha > least_alpha) & np.isfinite(nodes).all(axis=-1)])
+
+    def shown(self, reading: _Reading) -> tuple[Array, Array]:
+        """Return what some nodes (m, n, k) show, as places, directions or points, and the mask's values (m, n)."""
+        nodes, alpha = self.sampled(reading.flipped)
+        if nodes.shape[2] == 2:
+            nodes = np.where((nodes == 0).all(axis=-1, keepdims=True), np.nan, self.box[0] + nodes * self.box[1])
+            nodes = with_v_flipped(nodes) if reading.v_up else nodes
+        return unit(self.frustum.offsets(nodes)) if self.frustum else nodes, alpha
 
 
 def _as_offsets(regions: Sequence[RawRegion], profile: str, notes: list[Finding]) -> bool:
@@ -58,10 +85,10 @@ def _as_offsets(regions: Sequence[RawRegion], profile: str, notes: list[Finding]
     spread = min(np.ptp(values, axis=0).min() for values in lit) > 0.05
     if profile == "2d" and low > -0.002 and spread and all(_handedness(region, False) for region in regions):
         notes.append(
-            note(
-                "import-reading",
+            doubt(
+                "import-guessed",
                 "The warps show only the picture's top left.",
-                "If they hold offsets, add --conventions offsets.",
+                "If they hold offsets, add --conventions offsets; if not, in-region.",
             )
         )
         return False
@@ -88,19 +115,93 @@ def _handedness(region: RawRegion, flipped: bool) -> float:
     return float(np.sign(np.nansum(signs))) * bool(abs(np.nansum(signs)) > 0.5 * np.nansum(np.abs(signs)))
 
 
-def _row_order(regions: Sequence[RawRegion], version: int, by_reference_library: bool) -> str:
-    """Return the order in which the warps fit their masks; or else, in version 1, that which mirrors no picture."""
-    as_is, flipped = (np.mean([_conflict(region, flip) for region in regions]) for flip in (False, True))
-    if max(as_is, flipped) > _CONFLICT + 3 * min(as_is, flipped):
-        return "top-first" if as_is < flipped else "bottom-first"
-    if version > 1:
-        return "top-first"
-    # Mirrored from side to side is rear projection. Mirrored from top to bottom is seldom meant.
-    signs = [_handedness(region, False) for region in regions]
-    rightward = all(np.nansum(np.diff(region.sampled()[0][..., 0], axis=1)) > 0 for region in regions)
-    if by_reference_library:  # unless another writer has only copied its spelling
-        return "top-first" if sum(signs) > 0 and (rightward or regions[0].grid.shape[2] == 3) else "bottom-first"
-    return "bottom-first" if rightward and max(signs) < 0 else "top-first"
+def _blend_error(regions: Sequence[RawRegion], reading: _Reading) -> float:
+    """Return the mean distance from 1 of the sum of all regions' masks at a spot, which is small if they agree."""
+    shown = [region.shown(reading) for region in regions]
+    lit = np.vstack([nodes[(alpha > _LIT) & np.isfinite(nodes).all(axis=-1)] for nodes, alpha in shown])
+    if not len(probes := subsample(lit, _PROBES)):
+        return np.inf
+    total = np.zeros(len(probes))
+    for nodes, alpha in shown:
+        known = np.isfinite(nodes).all(axis=-1)
+        cells = length(nodes[1:, 1:] - nodes[:-1, :-1])
+        if (cells > 0).any():
+            gaps, nearest = KDTree(nodes[known]).query(probes, distance_upper_bound=np.median(cells[cells > 0]))
+            total[np.isfinite(gaps)] += alpha[known][nearest[np.isfinite(gaps)]]
+    return float(np.abs(total - 1).mean())
+
+
+def _fitting_the_masks(regions: Sequence[RawRegion], readings: list[_Reading]) -> list[_Reading]:
+    """Return the readings under which the masks light only what has a place, and the blends add up to one."""
+    conflicts = [np.mean([_conflict(region, reading.flipped) for region in regions]) for reading in readings]
+    readings = [r for r, share in zip(readings, conflicts, strict=True) if share <= _CONFLICT + 3 * min(conflicts)]
+    if len(regions) < 2 or not any(np.mean(np.abs(region.sampled()[1] - 0.5) < 0.4) > 0.02 for region in regions):
+        return readings
+    errors = [_blend_error(regions, reading) for reading in readings]
+    limit = _SUM_NOISE + 2 * min(errors) if min(errors) < _SUM_FITS else np.inf
+    return [reading for reading, error in zip(readings, errors, strict=True) if error <= limit]
+
+
+def _above_the_horizon(regions: Sequence[RawRegion], readings: list[_Reading]) -> list[_Reading]:
+    """If some reading of the frusta gives a dome, return those under which it does not sink clearly lower."""
+    spans = []
+    for reading in readings:
+        shown = [region.shown(reading) for region in regions if region.frustum]
+        rises = np.concatenate([[], *(nodes[alpha > _LIT, 1] for nodes, alpha in shown)])
+        if not np.isfinite(rises).any():
+            return readings
+        spans.append(np.degrees(np.arcsin(np.nanpercentile(rises.clip(-1, 1), [1, 99]))))
+    rims = [min(bottom, 0) for bottom, top in spans if bottom > _DOME_BOTTOM and top > _DOME_TOP]
+    lowest = max(rims, default=-90) - _CLEARLY_LOWER
+    return [reading for reading, (bottom, _) in zip(readings, spans, strict=True) if bottom > lowest]
+
+
+def _rows_and_v(
+    regions: Sequence[RawRegion], version: int, by_reference_library: bool, given: Conventions
+) -> tuple[_Reading, list[Finding]]:
+    """Return the order of the rows and the direction of v, with a note if they are unusual and a doubt if a guess.
+
+    Getting either wrong mirrors every picture, but so does rear projection. So the masks and the horizon come first.
+    """
+    points, framed = regions[0].grid.shape[2] == 3, regions[0].frustum is not None
+    allowed = [_Reading(flipped, v_up) for flipped in (False, True) for v_up in (False, True)[: 2 - points]]
+    for group in READ[:2]:
+        allowed = [reading for reading in allowed if given.intersection(group) <= set(reading.names)] or allowed
+    usual = min(allowed, key=lambda r: (r.flipped != (version == 1 and by_reference_library), r.v_up))
+    fitting = _fitting_the_masks(regions, allowed)
+    left = _above_the_horizon(regions, fitting)
+    runs = [np.nansum(np.diff(region.sampled()[0][..., 0], axis=1)) for region in regions]
+    rightward, from_behind = min(runs) > 0, (min(runs) if points else max(runs)) < 0
+
+    def mirrored(reading: _Reading) -> bool:
+        return all(_handedness(region, reading.flipped) * (-1 if reading.v_up else 1) < 0 for region in regions)
+
+    def oddness(reading: _Reading) -> tuple[bool, ...]:
+        # Mirrored from side to side is rear projection. Mirrored from top to bottom is seldom meant.
+        trusted = reading == usual and version > 1 and not framed
+        upside_down = mirrored(reading) and (rightward or (points and version == 1 and by_reference_library))
+        changes = reading.flipped != usual.flipped, reading.v_up != usual.v_up
+        return upside_down and not trusted, *(changes if version > 1 else changes[::-1])
+
+    best = min(left, key=oddness)
+    if best == usual:  # a reading that the user has typed is no guess, nor are upright pictures seen from behind
+        sure = not mirrored(best) or len(left) == 1 or len(allowed) < 4 - 2 * points or from_behind
+    elif usual in left or (usual in fitting and not mirrored(usual)):
+        sure = False
+    else:
+        sure = all(mirrored(reading) for reading in left if reading != best)
+    if sure and not mirrored(best) and given.union(("top-first", "v-down")).issuperset(best.names):
+        return best, []
+    sentence = f"The warps were read with their {'bottom' if best.flipped else 'top'} row first"
+    sentence += "." if points else f", and v running {'up' if best.v_up else 'down'}."
+    if mirrored(best):
+        sentence += " Every picture is then mirrored, as for rear projection."
+    if sure:
+        others = " or ".join(name for group in READ[: 2 - points] for name in group if name not in best.names)
+        return best, [note("import-reading", sentence, f"If that is wrong, add --conventions {others}.")]
+    choices = " or ".join(",".join(r.names[: 2 - points]) for r in sorted(fitting, key=lambda r: r != best))
+    remedy = f"Play card:grid to check it, and import again with --conventions {choices}."
+    return best, [doubt("import-guessed", f"{sentence} The file does not settle that.", remedy)]
 
 
 def _spans_its_box(region: RawRegion, flipped: bool) -> bool | None:
@@ -169,16 +270,11 @@ def inferred(
         take("offsets", "The warps are centred on zero, and were read as offsets, as SGCT reads them.", "in-region")
     if "offsets" in found:
         return merged(READ, found)
-    if is_open("top-first") and _row_order(regions, version, by_reference_library) == "bottom-first":
-        take("bottom-first", "The warps were read with their bottom row first.", "top-first")
-    flipped = "bottom-first" in found
-    if profile in ("2d", "3d") and is_open("v-up") and all(_handedness(region, flipped) < 0 for region in regions):
-        if flipped and version > 1:
-            take("v-up", "Their v was taken to run upward, or every picture would be mirrored.", "v-down")
-        else:
-            take("v-down", "Every picture is mirrored, as for rear projection.", "v-up, or bottom-first")
+    reading, said = _rows_and_v(regions, version, by_reference_library, given)
+    found.update(reading.names[: 1 if profile in ("a3", "sl") else 2])
+    notes += said
     if profile == "2d" and is_open("in-buffer"):
-        votes = {_spans_its_box(region, flipped) for region in regions} - {None}
+        votes = {_spans_its_box(region, reading.flipped) for region in regions} - {None}
         if votes == {True}:
             take(
                 "in-buffer", "The warps fill their regions' boxes, and were read as places in the buffer.", "in-region"

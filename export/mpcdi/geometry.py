@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.export.common.grids import Sampler, content_places, rounding_notes, unwrapped, with_v_flipped
-from seamwright.export.common.viewer import from_eye_mm, known_points, one_frustum
+from seamwright.export.common.viewer import from_eye_mm, known_points, one_frustum, require_viewer
 from seamwright.export.mpcdi.conventions import Conventions
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
@@ -92,7 +92,7 @@ def region_warp(bundle: Bundle, projector: Projector, form: Form, notes: list[Fi
     if form.profile == "2d":
         return _flat(bundle, projector, form, notes)
     if form.profile == "3d":
-        offsets = from_eye_mm(bundle, projector)
+        offsets = from_eye_mm(require_viewer(bundle, notes), projector)
         if not (frustum := one_frustum(offsets)):
             raise SeamwrightError(
                 "format-unsuited",

@@ -202,7 +202,7 @@ def _with_files(xml: Xml, path: Path) -> list[tuple[Element, Element, Element]]:
     return found
 
 
-def _per_pixel(raw: RawRegion, region: Element, profile: str, conventions: Conventions) -> Array:
+def _per_pixel(raw: RawRegion, profile: str, conventions: Conventions) -> Array:
     """Return each pixel's place in the picture (height, width, 2), or its point in mm (height, width, 3)."""
     grid = raw.grid[::-1] if "bottom-first" in conventions else raw.grid
     if profile in ("a3", "sl"):
@@ -215,9 +215,9 @@ def _per_pixel(raw: RawRegion, region: Element, profile: str, conventions: Conve
         places = raw.box[0] + places * raw.box[1]
     if "v-up" in conventions:
         places = with_v_flipped(places)
-    if profile == "2d":
+    if not raw.frustum:
         return np.dstack([places[..., 0] % 1, places[..., 1]]) if "panorama" in conventions else places
-    return np.asarray(_SPHERE_MM * unit(_frustum(region).offsets(places)), np.float32)
+    return np.asarray(_SPHERE_MM * unit(raw.frustum.offsets(places)), np.float32)
 
 
 def _regions(
@@ -242,9 +242,8 @@ def _regions(
             alpha, tint = without_tint(_linear(archive, mask, frame, notes), notes)
         sides = {"x": "0", "y": "0", "xsize": "1", "ysize": "1"}
         box = [_number(region.get(key, whole) if profile == "2d" else whole, key) for key, whole in sides.items()]
-        raws.append(
-            RawRegion(frame, np.array(box, np.float32).reshape(2, 2), grid if spatial else grid[..., :2], alpha)
-        )
+        values, frustum = grid if spatial else grid[..., :2], _frustum(region) if profile == "3d" else None
+        raws.append(RawRegion(frame, np.array(box, np.float32).reshape(2, 2), values, alpha, frustum))
         lights.append(_light(archive, files, frame, tint, notes))
     if xml.conventions is None:
         version = 1 if xml.root.get("version", "").strip().startswith("1") else 2
@@ -254,7 +253,7 @@ def _regions(
     return [
         Region(
             region.get("id", ""),
-            _per_pixel(raw, region, profile, conventions),
+            _per_pixel(raw, profile, conventions),
             raw.alpha,
             _gamma(xml, region, files),
             light,

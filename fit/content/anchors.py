@@ -143,7 +143,8 @@ def fit_unbent(freedom: Freedom, anchors: Anchors, mirror_too: bool = True) -> M
             best, least = found, error
         if least < _CLOSE:
             break
-    return best
+    # Three anchors leave a dome master no freedom, so a second fit sheds the pull of a start that was far off.
+    return refit(freedom, best, anchors) if best.spec.is_round and len(anchors) > 2 else best
 
 
 def keystone(places: Array, wanted: Array) -> Array:

@@ -41,7 +41,8 @@ def moved_bundle(bundle: Bundle, new_from_old: Pose) -> Bundle:
         for projector in bundle.projectors
     ]
     cameras = {name: camera.in_frame(old_from_new) for name, camera in bundle.cameras.items()}
-    return replace(bundle, surface=surface, projectors=projectors, cameras=cameras)
+    viewer = bundle.viewer_frame and bundle.viewer_frame.in_room(new_from_old, 1)
+    return replace(bundle, surface=surface, projectors=projectors, cameras=cameras, viewer_frame=viewer)
 
 
 def _accounted(room: Room, cause: Cause) -> Room:
@@ -97,7 +98,9 @@ def finished_bundle(room: Room, request: Request, placed: Placement) -> Bundle:
     limited = _limited(room, request, placed)
     bundle = moved_bundle(limited.bundle, room.room_from_scan)
     mapping, *others = placed.mappings
-    bundle = replace(bundle, mapping=mapping, other_mappings=others, content_size=placed.content_size)
+    bundle = replace(
+        bundle, mapping=mapping, other_mappings=others, content_size=placed.content_size, viewer_frame=placed.viewer
+    )
     found = _dark_findings(limited, bundle) + _coverage_findings(bundle, request, placed, bool(room.shape))
     unplaced = not (request.pins or request.masks) and request.content == ContentSettings(kind=request.content.kind)
     if room.overshot and unplaced:

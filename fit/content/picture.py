@@ -14,14 +14,17 @@ from seamwright.fit.content.placement import matching_size, other_mappings, plac
 from seamwright.fit.content.room import EdgePoints, Room, ScreenSamples
 from seamwright.fit.content.slant import Slant, find_slant
 from seamwright.fit.content.unlit import listed
+from seamwright.fit.content.viewpoint import find_viewer, upright_doubts
 from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, doubt, doubts_in, note
 from seamwright.model.geometry.shapes import Cylinder
+from seamwright.model.level import Level
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.site import ContentSettings
 from seamwright.model.site_placement import Pin
+from seamwright.model.viewer import Viewer
 
 _CLEAR_SIDE = 0.8  # of its length must show, for an outline that nobody has asked for to be taken for a screen's
 _PIN_REACH = 0.25  # of the picture: within this, a pin overrules an edge, or stands in for one that does not show
@@ -49,6 +52,7 @@ class Placement:
     content_size: Size
     outline: Mapping | None = None  # fills the screen, if its edges, a mask or pins have shown where that ends
     findings: list[Finding] = field(default_factory=list)
+    viewer: Viewer | None = None
 
 
 def _lit_projectors(room: Room, request: Request) -> list[Projector]:
@@ -66,9 +70,9 @@ def _lit_projectors(room: Room, request: Request) -> list[Projector]:
     return lit
 
 
-def _freedom(room: Room, content: ContentSettings, lit: list[Projector], trusted: bool) -> Freedom:
+def _freedom(room: Room, content: ContentSettings, lit: list[Projector], level: Level, trusted: bool = True) -> Freedom:
     """Place the picture by the lit area alone, in the scan's frame, as a start for anchors to change."""
-    mapping, size = place_content(content, room.shape if trusted else None, lit, room.room_from_scan)
+    mapping, size = place_content(content, room.shape if trusted else None, lit, room.room_from_scan, level)
     start = replace(mapping.in_room(room.room_from_scan.inverse(), 1), crop=(0, 0, 0, 0))
     on_axis = isinstance(room.shape, Cylinder) and mapping.kind == "cylindrical"
     return Freedom(start, size[0] / size[1], keeps_aspect=bool(content.aspect), keeps_axis=on_axis)
@@ -148,7 +152,9 @@ def _outline_edges(room: Room, request: Request) -> EdgePoints:
     return EdgePoints.joined(drawn + [room.edges] * (content.fit == "screen"))
 
 
-def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Placement, Slant | None] | None:
+def _anchored(
+    room: Room, request: Request, lit: list[Projector], level: Level
+) -> tuple[Placement, Slant | None] | None:
     """Fit the picture, in the scan's frame, to pins and edges; None if there are none. Also return any new slant."""
     content, found, edges = request.content, list[Finding](), _outline_edges(room, request)
     fills, lit_mm = content.fit == "screen", np.vstack([p.points_mm[::8, ::8].reshape(-1, 3) for p in lit])
@@ -156,7 +162,7 @@ def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Place
         return None
     plain = content.model_copy(update={"fit": "cover", "aspect": None, "margins": (0, 0, 0, 0), "crop": (0, 0, 0, 0)})
     trusted = room.shape_known or content.kind != "auto" or len(edges.points_mm) > 0 or len(request.pins) > 2
-    freedom, sides = _freedom(room, plain, lit, trusted), dict[str, Anchors]()
+    freedom, sides = _freedom(room, plain, lit, level, trusted), dict[str, Anchors]()
     spec, rim = freedom.start.spec, None
     if spec.is_cube_map:
         return None
@@ -167,7 +173,7 @@ def _anchored(room: Room, request: Request, lit: list[Projector]) -> tuple[Place
     if not fills and len(sides) < (2 if freedom.start.wraps else 4):
         if not request.pins:
             return None
-        freedom = _freedom(room, content, lit, trusted)
+        freedom = _freedom(room, content, lit, level, trusted)
     located = locate_pins(room, request.pins, request.first_station, found)
     keystoned = bool(room.slant_note) or not room.shape or (room.self_calibrated and len(room.bundle.cameras) == 1)
     pins = agreeing_pins(freedom, located, keystoned, found)
@@ -201,39 +207,50 @@ def _within(outline: Mapping, projector: Projector) -> Projector:
     return replace(projector, points_mm=np.where(inside[..., None], projector.points_mm, np.float32(np.nan)))
 
 
-def fit_picture(room: Room, request: Request) -> tuple[Room, Placement]:
-    """Return where the picture goes, and the room, whose slant the picture's corners may have corrected."""
+def _own_placement(room: Room, request: Request, level: Level) -> tuple[Room, list[Projector], Placement]:
+    """Return the room, its light that masks and the screen's edges leave, and the picture in the scan's frame."""
     content, lit = request.content, _lit_projectors(room, request)
     if content.kind == "uv":
         mapping, size = place_by_uvs(content, room.bundle.projectors)
-        return room, Placement([mapping, *other_mappings(content, "uv", room.shape, lit, room.room_from_scan)], size)
-    fitted, level = _anchored(room, request, lit), None
+        return room, lit, Placement([mapping], size)
+    fitted = _anchored(room, request, lit, level)
     if fitted and fitted[1]:
         room = fitted[1].corrected(room)
         lit = _lit_projectors(room, request)
-        fitted = _anchored(room, request, lit)
-    if fitted:
-        scanned, outline = fitted[0], fitted[0].outline
-        if outline and content.fit == "screen":
-            lit = [_within(outline, projector) for projector in lit]
-        left, _, right, _ = scanned.mappings[0].window
-        # Unless marks have levelled the room, or the picture is seen from outside, the other kinds are turned with it.
-        if (right < left) == content.mirror and np.array_equal(room.room_from_scan.rotation, np.eye(3)):
-            level = scanned.mappings[0].content_from_room.rotation
-        moved = [mapping.in_room(room.room_from_scan, 1) for mapping in filter(None, [*scanned.mappings, outline])]
-        placed = replace(scanned, mappings=moved[:1], outline=moved[1] if outline else None)
-    else:  # with no shape to go by, the picture is a view from the first camera
+        fitted = _anchored(room, request, lit, level)
+    if not fitted:  # with no shape to go by, the picture is a view from the first camera
         shape = room.shape if room.shape_known or content.kind != "auto" else None
-        mapping, size = place_content(content, shape, lit, room.room_from_scan)
-        placed = Placement([mapping], size)
-    others = other_mappings(content, placed.mappings[0].kind, room.shape, lit, room.room_from_scan, level)
-    return room, replace(placed, mappings=placed.mappings + others)
+        mapping, size = place_content(content, shape, lit, room.room_from_scan, level)
+        return room, lit, Placement([mapping.in_room(room.room_from_scan.inverse(), 1)], size)
+    if (outline := fitted[0].outline) and content.fit == "screen":
+        lit = [_within(outline, projector) for projector in lit]
+    return room, lit, fitted[0]
+
+
+def fit_picture(room: Room, request: Request) -> tuple[Room, Placement]:
+    """Return where the picture goes, and the room, whose slant the picture's corners may have corrected."""
+    content, level, pins = request.content, room.level(request.content.up), len(request.pins)
+    room, lit, placed = _own_placement(room, request, level)
+    picture, outline, room_from_scan = placed.mappings[0], placed.outline, room.room_from_scan
+    front = picture
+    if content.eye_mm and picture.kind == "cylindrical":  # a seat beside the axis still faces along the middle line
+        centred = replace(request, content=content.model_copy(update={"eye_mm": None}))
+        front = _own_placement(room, centred, level)[2].mappings[0]
+    viewer = find_viewer(room, content, lit, front, level, pins, bool(outline))
+    others = other_mappings(content, picture.kind, room.shape, lit, room_from_scan, level, viewer)
+    return room, replace(
+        placed,
+        mappings=[picture.in_room(room_from_scan, 1), *others],
+        outline=outline and outline.in_room(room_from_scan, 1),
+        findings=placed.findings + upright_doubts(picture, viewer, level, lit),
+        viewer=viewer.in_room(room_from_scan, 1),
+    )
 
 
 def slant_as_before(room: Room, mapping: Mapping, old_mm: Array, new_mm: Array) -> Slant | None:
     """Return the slant that puts points (n, 3) of this room where a flat mapping had them in an earlier one."""
     anchors = Anchors(new_mm, replace(mapping, bend=None).free_places(old_mm))
-    freedom = _freedom(room, ContentSettings(kind="flat"), room.bundle.projectors, True)
+    freedom = _freedom(room, ContentSettings(kind="flat"), room.bundle.projectors, room.level())
     left, top, right, bottom = mapping.window
     unbent = fit_unbent(freedom, anchors)
     return find_slant(room, unbent, anchors, abs((right - left) / (top - bottom)))
@@ -241,7 +258,7 @@ def slant_as_before(room: Room, mapping: Mapping, old_mm: Array, new_mm: Array) 
 
 def overshoots_screen(room: Room) -> bool:
     """Tell whether all the screen's edges show, and a picture that covers the lit area runs well past them."""
-    freedom = _freedom(room, ContentSettings(), room.bundle.projectors, True)
+    freedom = _freedom(room, ContentSettings(), room.bundle.projectors, room.level())
     if freedom.start.spec.is_round or not room.shape:
         return False
     sides = find_sides(freedom.start, freedom.aspect, room.edges, room.samples.points_mm, _CLEAR_SIDE)

@@ -1,7 +1,8 @@
-"""Placing the picture on the screen: upright and unmirrored for a viewer who stands at the cameras."""
+"""Placing the picture on the screen: upright and unmirrored for a viewer on the cameras' side of it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -11,11 +12,13 @@ from seamwright.model.bundle import Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.pose import UNMOVED, Pose, rotation_about
 from seamwright.model.geometry.shapes import AnyShape, Cylinder, Plane, Quadric, Sphere
+from seamwright.model.level import Level
 from seamwright.model.mapping import Mapping, chart
 from seamwright.model.mappings import MAPPINGS, mapping_spec
 from seamwright.model.mappings.spec import MappingSpec
 from seamwright.model.numerics.arrays import Array, Size, dot, length, unit
 from seamwright.model.site import ContentSettings
+from seamwright.model.viewer import Viewer, level_axes
 
 _RIGHT, _UP, _BACK = np.eye(3)
 _SHALLOW_CAP = np.radians(25)  # a dome master on less would show only its middle
@@ -23,6 +26,9 @@ _SHALLOW_CAP = np.radians(25)  # a dome master on less would show only its middl
 _WIDEST_PERSPECTIVE = np.radians(65)
 _WIDEST_FISHEYE = np.radians(115)  # half angle; a screen that reaches farther surrounds the viewer, and gets a panorama
 _CLOSED_RING = np.radians(3)  # a dark gap below this is taken for the spacing of the sampled nodes
+_ROOM_GAP = np.radians(100)  # walls that leave a narrower gap about their middle make a room, as a CAVE's three do
+_STEEP = 0.7  # the sine of the pitch beyond which a picture lies overhead or underfoot, and has no upright of its own
+_WIDEST_VIEW = np.radians(80)  # half angle; a perspective picture cannot show more from the screen's centre
 
 
 def _round_centre(shape: AnyShape | None) -> Array | None:
@@ -35,14 +41,6 @@ def _round_centre(shape: AnyShape | None) -> Array | None:
 def _half_angle(offsets: Array) -> float:
     """Return the largest angle between the directions (n, 3) and their mean."""
     return float(np.arccos(np.clip(unit(offsets) @ unit(unit(offsets).mean(axis=0)), -1, 1)).max())
-
-
-def _level_axes(room_from_scan: Pose) -> Array:
-    """Return rows right, up and back: those of the room's axes that are nearest to the first camera's."""
-    axes = np.vstack([room_from_scan.rotation, -room_from_scan.rotation])
-    up = axes[(axes @ _UP).argmax()]
-    right = axes[np.where(np.abs(axes @ up) < 0.5, axes @ _RIGHT, -1).argmax()]
-    return np.array([right, up, np.cross(right, up)])
 
 
 def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> str:
@@ -58,54 +56,92 @@ def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> str:
     return "perspective" if centre is None and _half_angle(points) < _WIDEST_PERSPECTIVE else "fisheye"
 
 
-def _default_eye(spec: MappingSpec, shape: AnyShape | None, points: Array) -> Array:
+def _widest_gap(offsets: Array, axes: Array) -> tuple[float, float]:
+    """Return the middle and the width, as angles about the axes' up, of the widest gap between directions (n, 3)."""
+    angles = np.sort(chart("cylindrical", offsets @ axes.T)[:, 0])
+    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+    return float(angles[gaps.argmax()] + gaps.max() / 2), float(gaps.max())
+
+
+def closes_ring(offsets: Array, axes: Array) -> bool:
+    """Tell whether directions (n, 3) lie all round the up of rows right, up and back."""
+    return _widest_gap(offsets, axes)[1] < _CLOSED_RING
+
+
+def screen_centre(shape: AnyShape | None, points: Array, level: Level) -> Array | None:
+    """Return the centre (3,) of a round screen, or of a room that is lit all round; None for any other screen."""
+    if isinstance(shape, Cylinder):
+        heights = (points - shape.point_mm) @ shape.axis
+        return np.asarray(shape.point_mm + shape.axis * (heights.min() + heights.max()) / 2)
+    if (centre := _round_centre(shape)) is not None or isinstance(shape, Plane) or not level.exact:
+        return centre
+    axes = level_axes(level.up, level.ahead)
+    local = points @ axes.T
+    (x, z), _, _ = cv2.minAreaRect(local[:, ::2].astype(np.float32))
+    centre = np.array([x, (local[:, 1].min() + local[:, 1].max()) / 2, z]) @ axes
+    # A facade or a folding screen also lies all round the middle of its own box, but the camera is not within it.
+    walls = points[np.abs(local[:, 1] - centre @ axes[1]) < np.ptp(local[:, 1]) / 4]
+    within = len(walls) and _widest_gap(walls, axes)[1] < np.pi and _widest_gap(walls - centre, axes)[1] < _ROOM_GAP
+    return centre if within else None
+
+
+def seen_from_outside(points: Array, eye: Array) -> bool:
+    """Tell whether an eye is on the other side of the screen from the first camera, as a ball's centre is."""
+    nearest = points[length(points) <= np.percentile(length(points[::16]), 20)]  # these are surely in view
+    return bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
+
+
+def _default_eye(spec: MappingSpec, shape: AnyShape | None, points: Array, level: Level) -> Array:
     if spec.origin == "screen":
         return np.asarray(points.mean(axis=0))
-    if spec.origin == "centre" and isinstance(shape, Cylinder):
-        return np.asarray(shape.point_mm + shape.axis * np.mean((points - shape.point_mm) @ shape.axis))
-    centre = _round_centre(shape)
-    return np.zeros(3) if spec.origin == "camera" or centre is None else centre
+    if (centre := screen_centre(shape, points, level)) is None:
+        return np.zeros(3)
+    if spec.origin == "front" and (seen_from_outside(points, centre) or _half_angle(points - centre) > _WIDEST_VIEW):
+        return np.zeros(3)
+    return centre
 
 
-def _axes_towards(ahead: Array, right: Array, up: Array) -> Array:
-    """Return rows right, up and back of a frame that looks along `ahead`.
+def _axes_towards(ahead: Array, level: Level, outside: bool = False) -> Array:
+    """Return rows right, up and back of an upright frame that looks along `ahead`.
 
-    A level tripod keeps the camera's x level however it is tilted, so the picture follows `right` where it can.
+    A level tripod keeps the camera's x level however it is tilted. So the picture follows that where nothing has
+    measured which way is up, and where it lies overhead or underfoot.
     """
-    up = np.cross(right, ahead) if abs(right @ ahead) < 0.95 else up - ahead * (ahead @ up)
+    right = -level.right if outside else level.right
+    if ((level.exact or level.source == "typed") and abs(ahead @ level.up) < _STEEP) or abs(right @ ahead) > 0.95:
+        up = level.up - ahead * (ahead @ level.up)
+    else:
+        up = np.cross(right, ahead)
     return np.array([np.cross(ahead, unit(up)), unit(up), -ahead])
 
 
-def _axes_around(up: Array, offsets: Array) -> tuple[Array, bool]:
+def _axes_around(up: Array, offsets: Array, level: Level) -> tuple[Array, bool]:
     """Return axes about `up` that face away from the widest dark gap, and whether there is no such gap."""
-    ahead = -_BACK if abs(up @ _BACK) < 0.95 else _UP
-    right = unit(np.cross(ahead, up))
-    axes = np.array([right, up, np.cross(right, up)])
-    angles = np.sort(chart("cylindrical", offsets @ axes.T)[:, 0])
-    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
-    if gaps.max() < _CLOSED_RING:
-        return axes, True
-    return rotation_about(_UP * (angles[gaps.argmax()] + gaps.max() / 2 + np.pi)) @ axes, False
+    axes = level_axes(up, level.ahead if abs(up @ level.ahead) < 0.95 else level.up)
+    middle, width = _widest_gap(offsets, axes)
+    return (axes, True) if width < _CLOSED_RING else (rotation_about(_UP * (middle + np.pi)) @ axes, False)
 
 
 def _content_axes(
-    spec: MappingSpec, shape: AnyShape | None, offsets: Array, eye: Array, level: Array, outside: bool
+    spec: MappingSpec, shape: AnyShape | None, offsets: Array, eye: Array, level: Level, outside: bool
 ) -> tuple[Array, bool]:
     """Return rows right, up and back of the content's frame, and whether the screen is a closed ring about it."""
-    if spec.aim == "room":
-        return level, False
-    if spec.aim == "plane":
+    if spec.aim == "plane" or (spec.aim == "viewer" and isinstance(shape, Plane)):
         normal = np.linalg.eigh(np.cov(offsets.T))[1][:, 0]
-        return _axes_towards(normal * np.sign(normal @ eye), level[0], level[1]), False
-    all_round = isinstance(shape, Cylinder) or _half_angle(offsets) > _WIDEST_FISHEYE
-    if spec.aim == "around" or (spec.aim == "around if surrounded" and all_round):
-        up = shape.axis if isinstance(shape, Cylinder) else level[1]
-        return _axes_around(up if up @ level[1] >= 0 else -up, offsets)
-    right = -level[0] if outside else level[0]
-    axes = _axes_towards(unit(unit(offsets).mean(axis=0)), right, level[1])
+        axes = _axes_towards(normal * np.sign(normal @ (eye if spec.aim == "plane" else offsets[0])), level, outside)
+        if spec.aim == "plane" or level.source == "camera":
+            return axes, False
+        return level_axes(level.up, -axes[2] if abs(axes[2] @ level.up) < _STEEP else level.ahead), False
+    if spec.aim == "around" and isinstance(shape, Cylinder):
+        return _axes_around(shape.axis * np.copysign(1, shape.axis @ level.up), offsets, level)
+    if spec.aim == "around" or (
+        spec.aim == "viewer" and (level.source != "camera" or _half_angle(offsets) > _WIDEST_FISHEYE)
+    ):
+        return _axes_around(level.up, offsets, level)
+    axes = _axes_towards(unit(unit(offsets).mean(axis=0)), level, outside)
     for _ in range(3):  # from the mean, which overlaps pull aside, to the middle of the outline
         middle = np.mean(window.covering(chart("fisheye", offsets @ axes.T), None), axis=0)
-        axes = _axes_towards(unit(middle @ axes[:2] - axes[2]), right, level[1])
+        axes = _axes_towards(unit(middle @ axes[:2] - axes[2]), level, outside)
     return axes, False
 
 
@@ -180,19 +216,31 @@ def _sample_nodes(points_mm: Array, every: bool) -> Array:
     return np.asarray(points_mm[known & (chosen | every)], np.float64)
 
 
+def lit_samples(projectors: Sequence[Projector], every: bool = False) -> Array:
+    """Return points (n, 3) on the outlines of all projectors' light, and some or `every` one within."""
+    return np.concatenate([_sample_nodes(projector.points_mm, every) for projector in projectors])
+
+
 def _place(
-    content: ContentSettings, shape: AnyShape | None, points: Array, room_from_scan: Pose, level: Array
+    content: ContentSettings,
+    shape: AnyShape | None,
+    points: Array,
+    room_from_scan: Pose,
+    level: Level,
+    viewer: Viewer | None = None,
 ) -> tuple[Mapping, float]:
     """Return the mapping for the lit points (n, 3), in their frame, and its picture's aspect ratio."""
-    scan_from_room = room_from_scan.inverse()
-    kind = _default_kind(shape, points, level[1]) if content.kind == "auto" else content.kind
+    kind = _default_kind(shape, points, level.up) if content.kind == "auto" else content.kind
     spec = mapping_spec(kind)
     given = content.eye_mm if spec.origin != "screen" else None
-    eye = scan_from_room.apply(np.array(given)) if given else _default_eye(spec, shape, points)
-    # Seen from outside, a ball or a pillar would show the picture from behind. The nearest points are surely in view.
-    nearest = points[length(points) <= np.percentile(length(points[::16]), 20)]
-    outside = spec.aim not in ("plane", "room") and bool(np.median(dot(unit(nearest - eye), unit(nearest))) < 0)
+    eye = room_from_scan.inverse().apply(np.array(given)) if given else _default_eye(spec, shape, points, level)
+    if viewer and spec.aim == "viewer":
+        eye = viewer.eye_mm
+    # Seen from outside, a ball or a pillar would show the picture from behind.
+    outside = spec.aim != "plane" and not spec.is_cube_map and seen_from_outside(points, eye)
     axes, ring = _content_axes(spec, shape, points - eye, eye, level, outside)
+    if viewer and spec.aim == "viewer":
+        axes = viewer.viewer_from_room.rotation
     yaw, pitch, roll = np.radians([content.yaw, content.pitch, content.roll]) * ([-1, 1, -1] if outside else 1)
     rolled = rotation_about(_BACK * roll)
     # The window is fitted before aiming, or it would follow the screen and undo the aim.
@@ -209,14 +257,18 @@ def _place(
 
 
 def place_content(
-    content: ContentSettings, shape: AnyShape | None, projectors: Sequence[Projector], room_from_scan: Pose = UNMOVED
+    content: ContentSettings,
+    shape: AnyShape | None,
+    projectors: Sequence[Projector],
+    room_from_scan: Pose = UNMOVED,
+    level: Level | None = None,
 ) -> tuple[Mapping, Size]:
     """Return the room's mapping, and the size of content that matches the projectors' pixels.
 
-    The shape and the projectors are in the frame of the scan, where the first camera stands at the origin.
+    The shape, the projectors and the level are in the frame of the scan, where the first camera stands at the origin.
     """
-    points = np.concatenate([_sample_nodes(p.points_mm, content.fit == "inside") for p in projectors])
-    mapping, aspect = _place(content, shape, points, room_from_scan, _level_axes(room_from_scan))
+    points = lit_samples(projectors, content.fit == "inside")
+    mapping, aspect = _place(content, shape, points, room_from_scan, level or Level())
     return mapping.in_room(room_from_scan, 1), matching_size(mapping, projectors, aspect)
 
 
@@ -226,18 +278,24 @@ def other_mappings(
     shape: AnyShape | None,
     projectors: Sequence[Projector],
     room_from_scan: Pose,
-    level: Array | None = None,
+    level: Level | None = None,
+    viewer: Viewer | None = None,
 ) -> list[Mapping]:
     """Place every kind but `taken` that suits the screen, keeping only the site's eye and mirroring.
 
-    `level` has rows right, up and back, if something has shown those better than the first camera does.
+    With a `viewer`, in the scan's frame, they stand upright for that, and panoramas have its horizon and its front.
     """
-    level = _level_axes(room_from_scan) if level is None else level
-    mappings, points = [], np.concatenate([_sample_nodes(p.points_mm, False) for p in projectors])
+    mappings, points, level = [], lit_samples(projectors), level or Level()
+    if viewer:
+        right, up, back = viewer.viewer_from_room.rotation
+        right = -right if seen_from_outside(points, viewer.eye_mm) else right
+        level = replace(level, up=up, right=right, ahead=-back)
     plain = ContentSettings(eye_mm=content.eye_mm, mirror=content.mirror)
     for kind in MAPPINGS:
         if kind != taken and not mapping_spec(kind).uses_uvs:
             with suppress(SeamwrightError, ValueError):  # a level ceiling leaves a cylinder's window empty
-                mapping = _place(plain.model_copy(update={"kind": kind}), shape, points, room_from_scan, level)[0]
-                mappings += [mapping.in_room(room_from_scan, 1)] * bool(np.isfinite(mapping.places(points[::16])).any())
+                settings = plain.model_copy(update={"kind": kind})
+                mapping = _place(settings, shape, points, room_from_scan, level, viewer)[0]
+                if np.isfinite(mapping.places(points[::16])).any():
+                    mappings.append(mapping.in_room(room_from_scan, 1))
     return mappings

@@ -11,6 +11,7 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_areas
 from seamwright.model.geometry.pose import UNMOVED, Pose
 from seamwright.model.geometry.shapes import AnyShape
+from seamwright.model.level import Level, find_level
 from seamwright.model.numerics.arrays import Array, dot, length, unit
 
 _SAMPLES_ACROSS = 50  # of each frame; between them a screen is as good as its shape, or flat
@@ -113,6 +114,15 @@ class Room:
     def samples(self) -> ScreenSamples:
         maps = [(p.points_mm, self.seen_from_mm[p.name]) for p in self.bundle.projectors]
         return ScreenSamples.of(maps, self.shape)
+
+    @property
+    def surveyed(self) -> bool:
+        """Whether marks or a model have set the room's frame."""
+        return not np.array_equal(self.room_from_scan.matrix(), np.eye(4))
+
+    def level(self, typed: str | None = None) -> Level:
+        """Return which way is up, in the scan's frame. `typed` names the room's axis that site.toml says is up."""
+        return find_level(self.bundle, self.room_from_scan.rotation if self.surveyed else None, self.shape_known, typed)
 
     def with_projectors(self, projectors: list[Projector]) -> "Room":
         return replace(self, bundle=replace(self.bundle, projectors=projectors))

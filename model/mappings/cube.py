@@ -26,4 +26,4 @@ def _chart(points: Array) -> Array:
     return np.asarray((cell + 0.5 + _HALF_CELL * local[..., :2] / local[..., 2:]) / [3, 2])
 
 
-CUBE = MappingSpec(_chart, is_cube_map=True, aim="room")
+CUBE = MappingSpec(_chart, is_cube_map=True, aim="viewer")

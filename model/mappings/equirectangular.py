@@ -16,4 +16,4 @@ def _half_window(lit: Array, half_fov: float | None, aspect: float | None) -> Ar
     return np.asarray((half_fov or np.pi) * np.array([1, 1 / (aspect or 2)]))
 
 
-EQUIRECTANGULAR = MappingSpec(_chart, wraps=True, aim="around if surrounded", half_window=_half_window)
+EQUIRECTANGULAR = MappingSpec(_chart, wraps=True, aim="viewer", half_window=_half_window)

@@ -22,4 +22,4 @@ def _half_window(lit: Array, half_fov: float | None, aspect: float | None) -> Ar
     return np.tan(half_fov) * np.array([1, 1 / (aspect or 16 / 9)]) if half_fov else None
 
 
-PERSPECTIVE = MappingSpec(_chart, origin="camera", half_window=_half_window)
+PERSPECTIVE = MappingSpec(_chart, origin="front", half_window=_half_window)

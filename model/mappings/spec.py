@@ -21,11 +21,12 @@ class MappingSpec:
     uses_uvs: bool = False  # the chart takes a model's UVs, and not points in the room
 
     # The rest says how fit/content/placement.py places the picture, unless site.toml says otherwise.
-    # The origin: the centre of a round screen, the first camera, or always the middle of the lit area.
-    origin: Literal["centre", "camera", "screen"] = "centre"
+    # The origin: the screen's centre, or else the first camera; the same, but only a centre that has all of the screen
+    # in front of it; or always the middle of the lit area.
+    origin: Literal["centre", "front", "screen"] = "centre"
     # Where -z points: to the middle of the lit area's outline, into its plane, away from the widest dark gap around an
-    # upright axis (always, or only on a screen that surrounds the viewer), or along the room's nearest axis.
-    aim: Literal["outline", "plane", "around", "around if surrounded", "room"] = "outline"
+    # upright axis, or straight ahead of a viewer whose head is level.
+    aim: Literal["outline", "plane", "around", "viewer"] = "outline"
     # Takes the lit area's chart coordinates (n, 2), and the half field of view in radians and the aspect ratio if
     # they are set. Returns the half sides (2,) of a centred window, or None to fit the window to the lit area.
     half_window: Callable[[Array, float | None, float | None], Array | None] = lambda lit, half_fov, aspect: None

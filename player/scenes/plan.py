@@ -1,7 +1,7 @@
 """A scene and how to show it: all that is settled before any graphics card is asked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, get_args
@@ -11,6 +11,7 @@ import numpy as np
 from seamwright.model.bundle import Bundle
 from seamwright.model.defaults import DEFAULT_THRESHOLD_MM, DEFAULT_TOLERANCE_PX
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.typed_forms import MM_PER_UNIT
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.numerics.arrays import Array, describe_point, homogeneous, length
 from seamwright.model.optics import Element
@@ -85,6 +86,7 @@ class ScenePlan:
     def __post_init__(self) -> None:
         home = self.bundle.viewer(self.eye_mm)
         self._home_mm = home.eye_mm  # what the scene is placed by, so that another eye sees it from another side
+        self._home_axes = np.eye(3) if self.bundle.optics else home.content_from_room.rotation
         self.rest_eye_mm = home.eye_mm if self.eye_mm is None else self.eye_mm
         self.viewer = home.seen_from(self.rest_eye_mm)
         self.patches = {projector.name: Patch(projector) for projector in self.bundle.projectors}
@@ -120,7 +122,11 @@ class ScenePlan:
             return self.scene.fitted(seen_from_room(optics.elements[0]).apply(optics.middle_mm), optics.radius_mm)
         crop = fit_crop("disc", list(self.patches.values()), self._home_mm)
         offset, angle = crop.middle_mm - self._home_mm, crop.uniforms(self._home_mm)["crop_size"][0]
-        return self.scene.fitted(crop.middle_mm, float(length(offset) * np.sin(min(angle, 0.6))))
+        fitted = self.scene.fitted(self._home_axes @ offset, float(length(offset) * np.sin(min(angle, 0.6))))
+        # That placed it in the viewer's frame, whose origin is the eye.
+        eye = fitted.room_from_scene(np.zeros(3)).inverse().translation_mm
+        viewer = tuple(eye / (MM_PER_UNIT[fitted.settings.unit] * fitted.settings.scale))
+        return replace(fitted, settings=fitted.settings.model_copy(update={"at_mm": None, "viewer": viewer}))
 
     def _in_view(self) -> bool:
         """Return whether the scene's bounding box reaches into any view from the resting eye."""
@@ -151,7 +157,7 @@ class ScenePlan:
         return fit_crop(shape, list(self.patches.values()), self.rest_eye_mm) if shape else None
 
     def room_from_scene(self, viewer_pose: Array | None = None) -> Pose:
-        return self.scene.room_from_scene(self._home_mm, viewer_pose)
+        return self.scene.room_from_scene(self._home_mm, viewer_pose, self._home_axes)
 
     def has_told(self, subject: str) -> bool:
         return subject in self._told

@@ -36,7 +36,7 @@ def frame(path, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def frame_from_eye(path, tmp_path_factory):
-    return rendered(path, tmp_path_factory.mktemp("eye"), "perspective")
+    return rendered(path, tmp_path_factory.mktemp("eye"), "equirectangular")  # which has the viewer's frame
 
 
 def assert_matches(applied, frame, limit_px=0.25, astray=0.004):
@@ -52,10 +52,14 @@ def masked(places, mask_path):
 @pytest.mark.parametrize("profile", ["2d", "3d", "a3", "sl"])
 def test_mpcdi(path, bundle, frame, frame_from_eye, tmp_path, profile, level):
     notes = export_bundle(path, tmp_path / "out", format=f"mpcdi-{profile}", geometry_level=level)
-    region = MpcdiRegion(tmp_path / "out", "p1")
-    assert (region.root.get("profile"), region.root.get("geometry"), bool(notes)) == (profile, str(level), level == 1)
+    region, in_room = MpcdiRegion(tmp_path / "out", "p1"), profile in ("a3", "sl")  # a note then places the viewer
+    assert (region.root.get("profile"), region.root.get("geometry"), len(notes) > in_room) == (
+        profile,
+        str(level),
+        level == 1,
+    )
     if profile == "3d":
-        places, frame = places_of(region.directions(region.pfm()), bundle.mapping_of("perspective")), frame_from_eye
+        places, frame = places_of(region.directions(region.pfm()), bundle.mapping_of("equirectangular")), frame_from_eye
     else:
         places = (
             region.places()
@@ -141,7 +145,7 @@ def test_sgct_has_a_node_for_each_machine(bundle, frame_from_eye, tmp_path):
     )
     (window,) = config["nodes"][0]["windows"]
     assert window["pos"] == {"x": 800, "y": 0}
-    assert_matches(as_sgct_draws(tmp_path, window, bundle.mapping_of("perspective")), frame_from_eye)
+    assert_matches(as_sgct_draws(tmp_path, window, bundle.mapping_of("equirectangular")), frame_from_eye)
 
 
 @pytest.mark.slow

@@ -73,7 +73,7 @@ def test_points_and_directions_survive_it(small_calibrated, command, tmp_path, p
     first, again = map(read_bundle, (small_calibrated / "site.bundle", tmp_path / "b"))
     points = first.projectors[1].pixel_points_mm()
     if profile == "3d":
-        points = first.mapping_of("perspective").content_from_room.apply(points)
+        points = first.viewer_frame.viewer_from_room.apply(points)
         points *= 3000 / np.linalg.norm(points, axis=2, keepdims=True)
     assert np.nanmax(np.abs(again.projectors[1].pixel_points_mm() - points)) < 0.02
     assert np.abs(again.projectors[1].pixel_weights() - first.projectors[1].pixel_weights()).max() < 1e-3

@@ -5,8 +5,9 @@ import struct
 import cv2
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
-from helpers import refused
+from helpers import codes, refused
 from helpers.damage import zipped
 from seamwright import SeamwrightError
 from seamwright.workflows.use.import_bundle import import_bundle
@@ -263,3 +264,76 @@ def test_several_files_are_of_one_format_and_a_dark_projector_is_left_out(import
     for contents, phrase in (([mpcdi(IDENTITY), warp_block(RECORDS)], "different formats"), (["hello"], "is not an")):
         with pytest.raises(SeamwrightError, match=phrase):
             imported(*contents)
+
+
+def channels(views, alphas=None, version="2.0"):
+    """An MPCDI file of the 3d profile, from each channel's yaw, pitch and warp."""
+    regions, filesets, members = "", "", {}
+    for n, (yaw, pitch, warp) in enumerate(views):
+        frustum = FRUSTUM.replace("<yaw>0", f"<yaw>{yaw}").replace("<pitch>0", f"<pitch>{pitch}")
+        regions += f'<buffer id="b{n}"><region id="p{n}" {FRAME}>{frustum}</region></buffer>'
+        mask = ALPHA.replace("a.png", f"{n}.png") if alphas else ""
+        filesets += f'<fileset region="p{n}"><geometryWarpFile><path>{n}.pfm</path></geometryWarpFile>{mask}</fileset>'
+        members[f"{n}.pfm"] = (
+            f"PF\n{WIDTH} {HEIGHT}\n-1\n".encode() + np.dstack([warp, 0 * warp[..., 0]]).astype("<f4").tobytes()
+        )
+        if alphas:
+            members[f"{n}.png"] = cv2.imencode(".png", np.rint(255 * alphas[n]).astype(np.uint8))[1].tobytes()
+    xml = f'<MPCDI profile="3d" version="{version}"><display>{regions}</display><files>{filesets}</files></MPCDI>'
+    return zipped(members | {"mpcdi.xml": xml})
+
+
+def directions(yaw, pitch, warp):
+    """What the places of a frustum of 90 degrees show, with v running down."""
+    local = np.dstack([(2 * warp - 1) * [1, -1], -np.ones(warp.shape[:2])])
+    turned = local @ Rotation.from_euler("YX", [-yaw, pitch], degrees=True).as_matrix().T
+    return turned / np.linalg.norm(turned, axis=2, keepdims=True)
+
+
+def as_written(views, v_up, bottom_first=False):
+    return [(y, p, (w * [1, -1] + [0, 1] if v_up else w)[:: -1 if bottom_first else 1]) for y, p, w in views]
+
+
+def worst_degrees(bundle, views):
+    gaps = [p.pixel_points_mm() / 3000 - directions(*view) for p, view in zip(bundle.projectors, views, strict=True)]
+    return np.degrees(np.nanmax(np.abs(gaps)))
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+@pytest.mark.parametrize("v_up", [False, True])
+@pytest.mark.parametrize("hung", [1, -1])
+def test_v_runs_the_way_that_keeps_a_dome_above_the_horizon(imported, v_up, hung, version):
+    views = [(yaw, 20, (IDENTITY * [0.9, 0.6] + 0.03)[::hung, ::hung]) for yaw in (-40, 40)]
+    bundle = imported(channels(as_written(views, v_up), version=version))
+    assert (worst_degrees(bundle, views) < 0.01, bundle.doubts) == (True, [])
+
+
+@pytest.mark.parametrize("v_up", [False, True])
+@pytest.mark.parametrize("bottom_first", [False, True])
+def test_rows_and_v_are_read_so_that_the_blends_add_up(imported, v_up, bottom_first):
+    views = [(0, -15, IDENTITY * [1, 0.5] + [0, 0.1]), (0, -30, IDENTITY * [0.8, 0.5] + [0.1, 0.25])]
+    rises = [np.degrees(np.arctan2(d[..., 1], -d[..., 2])) for d in (directions(*view) for view in views)]
+    alphas = [np.clip((rises[0] + 24) / 18, 0, 1), np.clip((-6 - rises[1]) / 18, 0, 1)]
+    bundle = imported(channels(as_written(views, v_up, bottom_first), alphas))
+    assert (worst_degrees(bundle, views) < 0.01, bundle.doubts) == (True, [])
+
+
+def test_a_reading_that_stays_a_guess_is_a_doubt_until_it_is_given(imported):
+    views = [(0, 0, IDENTITY * [1, 0.5] + [0, 0.2])]
+    for data in (channels(as_written(views, True)), mpcdi(IDENTITY[::-1]), mpcdi(IDENTITY[::-1], version="1.0")):
+        assert codes(imported(data).doubts) == ["import-guessed"]
+        for answer in ("top-first,v-up", "top-first,v-down", "bottom-first"):
+            assert imported(data, conventions=answer).doubts == []
+    assert worst_degrees(imported(channels(as_written(views, True))), views) < 0.01
+
+
+@pytest.mark.parametrize("size", [(WIDTH, HEIGHT), (HEIGHT, WIDTH), (192, 64)])
+def test_a_mesh_from_minus_one_to_one_fills_any_frame(imported, size):
+    bundle = imported(mesh(2, plain_nodes(4, 3) / [1.5, 1, 1, 1, 1]), size=size)
+    assert (np.abs(places(bundle) - centres(*size)).max() < 1e-5, bundle.doubts) == (True, [])
+
+
+def test_a_mesh_for_another_frame_is_doubted_and_the_answer_is_obeyed(imported):
+    assert codes(imported(mesh(2, plain_nodes(3, 3)), size=(128, 64)).doubts) == ["import-size-unsure"]
+    square = imported(mesh(2, plain_nodes(3, 3) / [1.5, 1, 1, 1, 1]), size=(128, 64), conventions="x-to-aspect")
+    assert (square.projectors[0].coverage, square.doubts) == (0.5, [])

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 
+from seamwright.export.common.viewer import viewer_notes
 from seamwright.export.mpcdi.conventions import WRITTEN, merged, parsed
 from seamwright.export.programs import PROGRAMS, Program
 from seamwright.export.registry import EXPORT_FORMATS
@@ -98,6 +99,8 @@ def _spatial_notes(bundle: Bundle, name: str) -> list[Finding]:
     if bundle.optics:
         remedy = f"For a warp through the optics, export {flat}."
         notes.append(note("export-omits-optics", f"{name} holds the screen alone.", remedy))
+    if EXPORT_FORMATS[name].in_room:
+        notes += viewer_notes(bundle)
     if bundle.mapping.bend is not None or any(bundle.mapping.crop):
         sentence = f"{name} leaves placing to the program, and so leaves out the picture's bend and crop."
         notes.append(note("export-omits-placing", sentence))

@@ -29,7 +29,7 @@ from helpers.placing import (
     pins_in_photo,
     placed,
 )
-from helpers.rigs import PILLAR, knocked, rig, wall
+from helpers.rigs import CURVE, PILLAR, SIDE_BY_SIDE, knocked, rig, wall
 from helpers.truth import Truth, assert_seamless
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.workflows.simulate import simulate_site
@@ -154,3 +154,39 @@ def test_a_soft_mask_on_a_projector_dims_only_where_no_neighbour_makes_up_for_it
     np.testing.assert_allclose(weights["p2"][[200, 260], 400], [1, 0.5**2.2], atol=0.01)
     _, _, here, _, points = next(overlap for overlap in truth.overlaps() if overlap[0] == "p1")
     assert np.percentile(np.abs(truth.summed(weights, points[np.abs(here[:, 1] - 300) < 150]) - 1), 98) < 0.02
+
+
+def shot_again(site, plan, name, folder):
+    """Replace one projector's photos with those of a changed rig, and run."""
+    if not folder.exists():
+        simulate_site(plan, folder)
+    shutil.copytree(folder / "captures" / name, site / "captures" / name, dirs_exist_ok=True)
+    return placed(site)
+
+
+def remarks(bundle):
+    return [code for code in codes(bundle.findings) if code in ("picture-held", "picture-unsure", "picture-refitted")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("screen", [CURVE, wall(-2500)], ids=["doubtful between", "good between"])
+def test_the_picture_does_not_follow_cameras_that_moved_between_two_reshoots(tmp_path, screen):
+    plan = rig([screen], SIDE_BY_SIDE, PAIR)
+    shift = np.array([90, 50, 0])
+    moved = rig([screen], SIDE_BY_SIDE, [c | {k: (c[k] + shift).tolist() for k in ("at_mm", "aim_mm")} for c in PAIR])
+    first = placed(site := simulate_site(plan, tmp_path / "site"))
+    between = shot_again(site, moved, "a", tmp_path / "moved")
+    assert remarks(between) == ["picture-unsure" if screen is CURVE else "picture-held"]
+    last = shot_again(site, moved, "b", tmp_path / "moved")
+    assert remarks(last) == ["picture-refitted"]
+    was, now = (bundle.mapping.places(bundle.projectors[0].points_mm) for bundle in (first, last))
+    assert np.nanmax(np.abs(now - was)) < 0.01
+
+
+@pytest.mark.slow
+def test_the_picture_stays_through_one_knock_after_another(small_site, tmp_path):
+    first, one = placed(small_site), knocked(10, 4, number=0)
+    shot_again(small_site, one, "a", tmp_path / "one")
+    last = shot_again(small_site, knocked(10, -5, plan=one), "b", tmp_path / "two")
+    assert (remarks(last), last.mapping.window) == (["picture-held"], pytest.approx(first.mapping.window, rel=1e-3))
+    np.testing.assert_allclose(last.viewer_frame.eye_mm, first.viewer_frame.eye_mm, atol=1)

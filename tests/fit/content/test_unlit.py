@@ -58,7 +58,7 @@ def test_a_gap_between_two_groups_is_doubted():
 @pytest.mark.parametrize("kind", ["fisheye", "equirectangular"])
 def test_a_dome_needs_its_zenith(kind):
     (doubt,) = map(str, bundle_for(dome(range(30, 360, 60), False), kind=kind).doubts)
-    assert "in its middle" + " (a dome's zenith)" * (kind == "fisheye") + ": a gap" in doubt
+    assert "in its middle (a dome's zenith): a gap" in doubt
 
 
 def test_a_dome_with_a_sector_missing_is_doubted_but_not_one_that_is_lit_in_part():
