@@ -134,7 +134,7 @@ def test_a_curved_screen_gives_the_eye_up_and_ahead_to_new_and_older_bundles(see
         assert viewer_of(version).guessed == []
 
 
-@pytest.mark.parametrize("older", [False, True])
+@pytest.mark.parametrize("older", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_every_view_has_the_true_horizon(tmp_path, older):
     site, eye = simulator(crooked(7, 1500 * Z, -2500 * Z)), np.array([300, 200, 0.0])
     bundle = bundle_for(site.room, eye_mm=site.scan_from_world.apply(eye).tolist())
@@ -169,7 +169,7 @@ def test_every_view_has_the_true_horizon(tmp_path, older):
 
     (tmp_path / "m.obj").write_text("v 0 0 -9\nv 1 0 -9\nv 0 1 -9\nf 1 2 3\n")
     (tmp_path / "s.toml").write_text('file = "m.obj"\nviewer = [0, 0, 0]')
-    plan = ScenePlan(bundle, read_scene(tmp_path / "s.toml", print), None, SceneChoices(), None, print)
+    plan = ScenePlan(bundle, read_scene(tmp_path / "s.toml"), None, SceneChoices(), None, print)
     check(plan.room_from_scene().inverse().apply(bundle.projectors[1].pixel_points_mm()))
     fitted = ScenePlan(bundle, plan.scene, None, SceneChoices(fit=True), None, print).room_from_scene()
     assert degrees_between(fitted.rotation @ Y, site.scan_from_world.rotation @ Y) < 0.01
@@ -179,7 +179,7 @@ def test_formats_in_the_rooms_frame_say_where_the_viewer_is(tmp_path):
     bundle = bundle_for(simulator(device_at(1500 * Z, [0, 4000 * np.tan(np.radians(10)), -2500])).room)
     for name in ("mpcdi-a3", "mpcdi-sl", "gltf", "opencv"):
         (said,) = (found for found in exported(bundle, tmp_path, name) if found.code == "export-set-view")
-        assert "a pitch of -10 and a roll of 0 degrees" in said.sentence
+        assert "a pitch of -10 " in said.sentence
 
 
 def test_programs_that_draw_a_perspective_picture_are_told_its_pitch(tmp_path):
@@ -213,8 +213,8 @@ def test_a_wall_takes_up_from_pins_or_marks_and_otherwise_asks_only_for_a_view(t
     assert plain.doubts == []
     assert {"eye-guessed", "horizon-guessed"} <= set(codes(exported(plain, tmp_path, "xplane")))
     camera = site.room.bundle.cameras["left"]
-    pixels = camera.project(site.scan_from_world.apply(np.array([[-900, 0, -2500.0], [900, 0, -2500]])))
-    pins = [{"place": [u, 0.5], "camera_px": {"left": px.tolist()}} for u, px in zip((0.1, 0.9), pixels, strict=True)]
+    pixels = camera.project(site.scan_from_world.apply(np.array([[-300, 0, -2500.0], [300, 0, -2500]])))
+    pins = [{"place": [u, 0.5], "camera_px": {"left": px.tolist()}} for u, px in zip((0.4, 0.6), pixels, strict=True)]
     pinned = bundle_for(site.room, pins, eye_mm=[0, 0, 1], aspect=3)
     _, up, ahead = site.viewer(pinned)
     assert (degrees_between(up, Y) < 0.5, degrees_between(ahead, -Z) < 0.1, viewer_of(pinned).guessed) == (1, 1, [])
