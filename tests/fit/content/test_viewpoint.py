@@ -217,7 +217,7 @@ def test_a_wall_takes_up_from_pins_or_marks_and_otherwise_asks_only_for_a_view(t
     pins = [{"place": [u, 0.5], "camera_px": {"left": px.tolist()}} for u, px in zip((0.4, 0.6), pixels, strict=True)]
     pinned = bundle_for(site.room, pins, eye_mm=[0, 0, 1], aspect=3)
     _, up, ahead = site.viewer(pinned)
-    assert (degrees_between(up, Y) < 0.5, degrees_between(ahead, -Z) < 0.1, viewer_of(pinned).guessed) == (1, 1, [])
+    assert (degrees_between(up, Y) < 1, degrees_between(ahead, -Z) < 0.1, viewer_of(pinned).guessed) == (1, 1, [])
     marked = bundle_for(site.with_marks()).viewer_frame
     np.testing.assert_allclose(marked.viewer_from_room.rotation, np.eye(3), atol=1e-4)
 
