@@ -248,7 +248,7 @@ def place(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests
     key, stored = _placement_key(folder, site, calibrated, digests), _stored_placement(folder)
     before = stored.value if stored and stored.fingerprint == key and not anew else None
     unchanged = [name for name, _ in sorted(before.photos.items() & photos.items())] if before else []
-    remark = before and _remark(before, unchanged, calibrated)
+    remark = _remark(before, unchanged, calibrated) if before else None
     if before and remark in (_HELD, _UNSURE):
         room, placed = _held(before, calibrated.room, partial(_landmark_pairs, before, unchanged))
         bundle, record = _finished(calibrated, request, room, placed, remark)

@@ -127,7 +127,7 @@ def _blend_error(regions: Sequence[RawRegion], reading: _Reading) -> float:
         cells = length(nodes[1:, 1:] - nodes[:-1, :-1])
         if (cells > 0).any():
             gaps, nearest = KDTree(nodes[known]).query(probes, distance_upper_bound=np.median(cells[cells > 0]))
-            total[np.isfinite(gaps)] += alpha[known][nearest[np.isfinite(gaps)]]
+            total[np.isfinite(gaps)] += alpha[known][np.asarray(nearest)[np.isfinite(gaps)]]
     return float(np.abs(total - 1).mean())
 
 

@@ -65,7 +65,7 @@ def _widest_gap(offsets: Array, axes: Array) -> tuple[float, float]:
 
 def closes_ring(offsets: Array, axes: Array) -> bool:
     """Tell whether directions (n, 3) lie all round the up of rows right, up and back."""
-    return _widest_gap(offsets, axes)[1] < _CLOSED_RING
+    return bool(_widest_gap(offsets, axes)[1] < _CLOSED_RING)
 
 
 def screen_centre(shape: AnyShape | None, points: Array, level: Level) -> Array | None:
