@@ -17,12 +17,14 @@ from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
 from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
-from seamwright.patterns.order import PhotoSamples, explain_order, pairs_differ_at
+from seamwright.patterns.order import PhotoSamples, explain_order, has_swap, pairs_differ_at
+from seamwright.patterns.quality import measure_quality
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
 from seamwright.patterns.shake import align_checkerboards, with_checkerboard_drift
 from seamwright.patterns.size.checkerboards import checkerboard_spans, explain_checkerboard_size
 from seamwright.patterns.size.findings import Ruler, judge_size
+from seamwright.patterns.spoilt import Mended, mend
 
 _SHIFTS = ((0.0, 0.0), (0.5, 0.0), (0.0, 0.5), (0.5, 0.5))  # of each checkerboard, in cells right and down
 
@@ -103,11 +105,19 @@ class CodedCheckerboard(PatternSequence):
         return with_checkerboard_drift(without_edge_bow(view, cell_axes), moves, axes)
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
-        reading, frames = super().read(photos, names, as_written), frame_names(self)
-        samples, paired = PhotoSamples(photos), partial(_pairs_are_read, reading.view, photos, frames)
-        disorder = explain_order(samples, names, frames, paired) or explain_lost_corners(reading.view, names, frames)
-        spans = checkerboard_spans(reading.view, photos, samples, self._ruler, partial(self._decode_as, photos))
-        return replace(reading, disorder=disorder, spans=spans)
+        frames, samples = frame_names(self), PhotoSamples(photos)
+        starts = range(0, len(photos), 2)
+        swapped = samples.conclusive and has_swap(samples, starts)
+        mended = Mended(photos, self.decode(photos)) if swapped else mend(photos, starts, self.decode)
+        view, as_shot, photos = mended.view, samples, mended.photos
+        samples = PhotoSamples(photos) if mended.spoilt else samples
+        paired = partial(_pairs_are_read, view, photos, frames)
+        disorder = explain_order(samples, names, frames, paired) or explain_lost_corners(view, names, frames)
+        if disorder and mended.spoilt:
+            disorder = explain_order(as_shot, names, frames) or disorder
+        spans = checkerboard_spans(view, photos, samples, self._ruler, partial(self._decode_as, photos))
+        quality = measure_quality(photos, frames, self.size)
+        return Reading(view, names, quality, disorder, (0,), 1, spans=spans, notes=mended.notes(names))
 
     def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
         return judge_size(projector, [reading.spans for reading in readings.values() if reading.spans], self._ruler)

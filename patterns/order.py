@@ -15,6 +15,7 @@ _LINES = 40  # rows that are sampled, and columns at the same spacing: enough to
 # shares that the tests compare would be chance.
 _MIN_SWING, _MIN_SAMPLES = 0.06, 200
 _DARK, _BRIGHT, _APART = 0.25, 0.75, 0.35  # as shares of a pixel's range over all the photos
+_MOSTLY = 0.72  # of the picture; two unrelated frames are opposite over half of it, and the widest over two thirds
 _MIN_VOTES = 10  # samples at edges, below which a few noisy ones could condemn a pair
 _STRIPED = 0.15  # the share of bright samples, and of dark ones, in a photo whose stripes the camera resolves
 _BLURS_ACROSS = 12  # the blur that tells coarse from fine is this many times narrower than the picture
@@ -112,6 +113,12 @@ class PhotoSamples:
         wide = self._in_runs(bright.all(axis=0)) > 0.1 and max(map(self._in_runs, dark)) > 0.1
         return bool(not dark_in_both and not white_and_pattern and not wide)
 
+    def are_mostly_inverses(self, a: int, b: int) -> bool:
+        """Tell whether two photos are inverses but for a patch, such as a passer-by hides or a glare burns out."""
+        dark, bright = self._dark[[a, b]], self._bright[[a, b]]
+        opposed, alike = (dark & bright[::-1]).sum(), dark.all(axis=0).sum() + bright.all(axis=0).sum()
+        return bool(opposed > _MOSTLY * (opposed + alike))
+
     def broken_pairs(self, order: Sequence[int]) -> list[int]:
         """Return the positions in `order` that start a pair which is no pattern and its inverse."""
         return [n for n in range(0, len(order) - 1, 2) if not self.are_inverses(order[n], order[n + 1])]
@@ -152,10 +159,22 @@ def explain_swap(samples: PhotoSamples, names: Sequence[str], broken: list[int])
     return f"{', or else '.join(pair for _, pair in sorted(mends))}, are swapped." if mends else None
 
 
+def only_patches(samples: PhotoSamples, broken: list[int]) -> bool:
+    """Tell whether the broken pairs that start at these photos are in order, and only a patch of each is spoilt."""
+    swapped = explain_swap(samples, [""] * len(samples.levels), broken)
+    return not swapped and all(samples.are_mostly_inverses(n, n + 1) for n in broken)
+
+
 def explain_pairs(samples: PhotoSamples, names: Sequence[str], broken: list[int]) -> str:
     """Say what is wrong, given the first photo of each pair that is no pattern and its inverse."""
     misfit = f"{names[broken[0]]} and {names[broken[0] + 1]} should show a pattern and its inverse, but do not."
     return explain_swap(samples, names, broken) or explain_doubled(samples, names, broken[0]) or misfit
+
+
+def has_swap(samples: PhotoSamples, starts: Sequence[int]) -> bool:
+    """Tell whether two photos have changed places among the pairs that begin at `starts`."""
+    broken = [n for n in starts if not samples.are_inverses(n, n + 1)]
+    return bool(explain_swap(samples, [""] * len(samples.levels), broken))
 
 
 def explain_stripes(samples: PhotoSamples, names: Sequence[str], starts: Sequence[int]) -> str | None:
@@ -189,7 +208,8 @@ def explain_order(
     widest = [n for axis in ("column", "row") for n in stripe_pairs(frames, axis)[:1] if samples.are_alike(n, n + 1)]
     broken = sorted({*samples.broken_pairs(range(len(frames))), *widest})
     # Auto exposure can make anything of black, so that pair alone is not held against a set.
-    if any("white" not in frames[n] for n in broken) and not paired():
+    of_patterns = [n for n in broken if "white" not in frames[n]]
+    if of_patterns and not only_patches(samples, of_patterns) and not paired():
         return explain_pairs(samples, names, broken)
     messages = (explain_stripes(samples, names, stripe_pairs(frames, axis)) for axis in ("column", "row"))
     return next(filter(None, messages), None)
@@ -217,4 +237,5 @@ def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:
         anchored = dark[2] > 0.1
     else:  # and the finest stripes may too, but neither is the darker
         anchored = np.mean(samples.levels[white] - samples.levels[white + 1]) > 0.1 and not samples.are_alike(0, 1)
-    return bool(anchored and dark[white] < 0.05 and set(samples.broken_pairs(range(len(frames)))) <= {white})
+    broken = [n for n in samples.broken_pairs(range(len(frames))) if n != white]
+    return bool(anchored and dark[white] < 1 - _MOSTLY and only_patches(samples, broken))

@@ -50,6 +50,10 @@ class PatternSequence(ABC):
         """Tell whether `read` can take a recording of so many photos."""
         return count == len(_labels(self))
 
+    def accepts_photos(self, photos: Sequence[Array]) -> bool:
+        """Tell whether `read` can take these photos for what they show, though `accepts_count` refuses so many."""
+        return False
+
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
         """Decode one camera's recording, and judge its photos.
 

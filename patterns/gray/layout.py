@@ -12,12 +12,21 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.patterns.cells import bit_count
-from seamwright.patterns.order import PhotoSamples, explain_doubled, explain_pairs, explain_stripes, explain_swap
+from seamwright.patterns.order import (
+    PhotoSamples,
+    explain_doubled,
+    explain_pairs,
+    explain_stripes,
+    explain_swap,
+    only_patches,
+)
 
 _MAX_AROUND = 4  # photos at either end: white, black and two strays
 _MAX_SPARE_BITS = 3  # over what the longer side needs: 8192 for an XGA projector
 _WIDE = 0.5  # the share of a pair's swing that a heavy blur leaves, above which its stripes are coarse
-_FINE_BITS = 2  # stripes of up to four projector pixels are fine to any camera that sees enough to calibrate
+_MIN_CELL_PX = 4  # no camera that sees enough to calibrate resolves narrower cells
+_MAX_STEP_PX = 16  # that is looked for; site.toml may state a wider one
+_MIN_BITS = 4  # along an axis; fewer cells have too few corners
 _PLAIN_BITS = 3  # so many may have no edge in view: spare bits, and the widest where the camera sees only a part
 # The priors, in the units of a pair that is wholly out of place. Each only breaks the ties of those before it.
 _STRAY_COST, _ODD_COUNTS_COST, _SPARE_BIT_COST, _ROWS_FIRST_COST, _LEADING_COST = 0.25, 0.3, 0.1, 0.05, 0.001
@@ -33,6 +42,7 @@ class Layout:
     white: int | None
     black: int | None
     strays: tuple[int, ...] = ()
+    step_px: int = 1  # the width of the code's finest cell; the least that it can be, if the photos are to tell
 
     @staticmethod
     def standard(size: Size) -> "Layout":
@@ -46,8 +56,13 @@ class Layout:
         return self.start + 2 * sum(self.bits)
 
     @property
+    def fine_bits(self) -> int:
+        """How many of each axis's pairs have cells too narrow to be decoded."""
+        return bit_count(_MIN_CELL_PX, self.step_px)
+
+    @property
     def extent_px(self) -> Size:
-        """How many pixels the code can number along each axis, in the order shown."""
+        """How many steps the code can number along each axis, in the order shown."""
         return 2 ** self.bits[0], 2 ** self.bits[1]
 
     @property
@@ -55,6 +70,17 @@ class Layout:
         """The number of each pair's first photo, for both axes."""
         middle = self.start + 2 * self.bits[0]
         return range(self.start, middle, 2), range(middle, self.end, 2)
+
+
+def in_steps(size: Size, step_px: int) -> Size:
+    """Return how many of a code's finest cells it takes to cover a frame, across and down."""
+    return -(-size[0] // step_px), -(-size[1] // step_px)
+
+
+def steps_with_bits(size: Size, bits: tuple[int, int]) -> list[int]:
+    """Return the steps at which a code for this frame needs just these bits, in either order."""
+    steps = range(1, _MAX_STEP_PX + 1)
+    return [step for step in steps if sorted(Layout.standard(in_steps(size, step)).bits) == sorted(bits)]
 
 
 def photo_counts(size: Size) -> range:
@@ -113,26 +139,47 @@ def _stripes_cost(layout: Layout, coarseness: Array, plain: Array, broken: Array
     for axis in layout.axes:
         run = coarseness[axis]
         run[:_PLAIN_BITS] = np.maximum(run, plain[axis])[:_PLAIN_BITS]
-        total += 1 - run[0] + np.maximum(np.diff(run), 0).sum() + run[-_FINE_BITS:].sum()
-        total += 2 * broken[axis].sum() + black[axis][-_FINE_BITS:].sum()
+        total += 1 - run[0] + np.maximum(np.diff(run), 0).sum() + run[len(run) - layout.fine_bits :].sum()
+        total += 2 * broken[axis].sum() + black[axis][-2:].sum()
     return total
 
 
-def find_layout(samples: PhotoSamples, size: Size) -> Layout:
-    """Return the layout that fits the photos best. `explain_layout` says whether it fits them at all."""
-    count = len(samples.levels)
+def _best_layout(samples: PhotoSamples, size: Size, step_px: int) -> tuple[float, Layout]:
+    """Return the least cost of any layout with this step, and that layout."""
+    count, size = len(samples.levels), in_steps(size, step_px)
+    candidates = [(prior, replace(layout, step_px=step_px)) for prior, layout in _candidates(count, size)]
     if not samples.conclusive:
-        return min(_candidates(count, size), key=lambda scored: scored[0])[1]
+        return min(candidates, key=lambda scored: scored[0])
     # Clearly coarse and clearly fine are all alike, so that their noise does not outweigh the priors.
     coarseness = np.interp([samples.coarseness(n) for n in range(count - 1)], (_WIDE / 2, 1.3 * _WIDE), (0, 1))
     plain = np.array([abs(samples.plain_step(n)) for n in range(count - 1)])
     broken = np.array([not samples.are_inverses(n, n + 1) for n in range(count - 1)])
     black = np.array([samples.is_black(n) or samples.is_black(n + 1) for n in range(count - 1)])
     opposite, costs = samples.opposite_pairs(), {}
-    for prior, stripes in _candidates(count, size):
+    for prior, stripes in candidates:
         cost, layout = _label_rest(samples, stripes, size, opposite)
         costs[layout] = prior + cost + _stripes_cost(layout, coarseness, plain, broken, black)
-    return min(costs, key=costs.__getitem__)
+    return min(costs.values()), min(costs, key=costs.__getitem__)
+
+
+def find_layout(samples: PhotoSamples, size: Size, step_px: int = 1) -> Layout:
+    """Return the layout that fits the photos best. `explain_layout` says whether it fits them at all."""
+    return _best_layout(samples, size, step_px)[1]
+
+
+def find_coarser_layout(samples: PhotoSamples, size: Size) -> Layout | None:
+    """Return the layout of a whole code whose finest cells are several pixels wide, if the photos show one."""
+    count, tried, costs = len(samples.levels), {Layout.standard(size).bits}, {}
+    for step_px in range(2, _MAX_STEP_PX + 1) if samples.conclusive else ():
+        bits = Layout.standard(in_steps(size, step_px)).bits
+        if bits in tried or min(bits) < _MIN_BITS or count not in photo_counts(in_steps(size, step_px)):
+            continue
+        tried.add(bits)
+        cost, layout = _best_layout(samples, size, step_px)
+        if sorted(layout.bits) == sorted(bits) and not explain_layout(samples, layout, [""] * count):
+            # White and black would also do as the widest stripes of a finer code.
+            costs[layout] = cost + _SPARE_BIT_COST * abs(samples.plain_step(layout.start))
+    return min(costs, key=costs.__getitem__, default=None)
 
 
 def _explain_odd_photo(samples: PhotoSamples, names: Sequence[str]) -> str | None:
@@ -150,15 +197,22 @@ def _explain_odd_photo(samples: PhotoSamples, names: Sequence[str]) -> str | Non
     return doubled or f"{names[first]} has no inverse beside it: that is missing, or it is a stray."
 
 
-def explain_layout(samples: PhotoSamples, layout: Layout, names: Sequence[str]) -> str | None:
-    """Say which photo is missing, doubled or swapped. Return None if the photos follow the layout."""
+def explain_layout(samples: PhotoSamples, layout: Layout, names: Sequence[str], dropped_bits: int = 0) -> str | None:
+    """Say which photo is missing, doubled or swapped. Return None if the photos follow the layout.
+
+    Stripes that are not decoded need only be fine. `dropped_bits` says if those are more than the layout's `fine_bits`.
+    """
     if not samples.conclusive:
         return None
     broken = [n for axis in layout.axes for n in axis if not samples.are_inverses(n, n + 1)]
-    finest = [n for axis in layout.axes for n in axis[-_FINE_BITS:]]
-    short = any(samples.coarseness(n) > _WIDE or samples.is_black(n) or samples.is_black(n + 1) for n in finest)
-    if not broken and not short:
-        return next(filter(None, (explain_stripes(samples, names, axis) for axis in layout.axes)), None)
+    finest = [n for axis in layout.axes for n in axis[len(axis) - layout.fine_bits :]]
+    if layout.white is not None and layout.black is not None:  # or else a broken pair may hold one of those
+        finest = [n for n in finest if n not in broken]
+    short = any(samples.coarseness(n) > _WIDE for n in finest)
+    short |= any(samples.is_black(n) or samples.is_black(n + 1) for axis in layout.axes for n in axis[-2:])
+    decoded = [axis[: len(axis) - max(dropped_bits, layout.fine_bits)] for axis in layout.axes]
+    if not short and only_patches(samples, [n for axis in decoded for n in axis if n in broken]):
+        return next(filter(None, (explain_stripes(samples, names, axis) for axis in decoded)), None)
     if message := explain_swap(samples, names, broken) or _explain_odd_photo(samples, names):
         return message
     # A code that is too short takes in what lies before or after it, and is broken either just there or throughout.

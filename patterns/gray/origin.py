@@ -1,6 +1,6 @@
-"""Where a projector's frame lies in a recorded Gray code: which axis came first, and whether the code is centred.
+"""Where a projector's frame lies in a recorded Gray code: which axis came first, whether it is centred, and its step.
 
-Neither shows in the look of the stripes, since a camera may be turned and a projector mirrored. But only the right
+None shows in the look of the stripes, since a camera may be turned and a projector mirrored. But only the right
 origin keeps all decoded corners inside the frame.
 """
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.observations import UNLIT, CellMap, Correspondences
+from seamwright.patterns.continuity import well_read
+from seamwright.patterns.gray.layout import Layout, in_steps, steps_with_bits
 
 Bits = tuple[int, int]  # of the axis that was shown first, and of the other
 
@@ -21,11 +23,21 @@ _MAX_BEND = 0.25  # of a step between corners, from one step to the next; more i
 
 
 @dataclass(frozen=True)
+class Stated:
+    """What site.toml says of a recording's origin. None leaves it to the photos."""
+
+    rows_first: bool | None = None
+    centred: bool | None = None
+    step_px: int | None = None
+
+
+@dataclass(frozen=True)
 class Origin:
     """How the code's two axes map to the projector's columns and rows."""
 
     rows_first: bool = False
     centred: bool = False
+    step_px: int = 1  # the width of the code's finest cell
 
     def in_shown_order(self, size: Size) -> Size:
         """Return a (columns, rows) pair in the order in which the code showed the axes."""
@@ -33,16 +45,17 @@ class Origin:
 
     def bounds_px(self, size: Size, bits: Bits) -> tuple[Array, Array]:
         """Return the code of the frame's first pixel and that past its last, along the axes in the order shown."""
-        extents = np.array(self.in_shown_order(size))
+        extents = np.array(self.in_shown_order(in_steps(size, self.step_px)))
         first = (2 ** np.array(bits) - extents) // 2 * self.centred
         return first, first + extents
 
 
-def possible_origins(size: Size, bits: Bits, rows_first: bool | None, centred: bool | None) -> list[Origin]:
+def possible_origins(size: Size, layout: Layout, stated: Stated) -> list[Origin]:
     """Return the origins that the settings allow and the bits can code, the usual one first."""
-    choices = ([False, True] if setting is None else [setting] for setting in (rows_first, centred))
-    origins = [Origin(*choice) for choice in product(*choices)]
-    return [o for o in origins if all(2**n >= side for n, side in zip(bits, o.in_shown_order(size), strict=True))]
+    steps = [layout.step_px] if stated.step_px or layout.step_px == 1 else steps_with_bits(size, layout.bits)
+    choices = ([False, True] if setting is None else [setting] for setting in (stated.rows_first, stated.centred))
+    origins = [Origin(rows_first, centred, step) for rows_first, centred, step in product(*choices, steps)]
+    return [o for o in origins if np.all(np.diff(o.bounds_px(size, layout.bits), axis=0) <= layout.extent_px)]
 
 
 def _count_edges_met(origin: Origin, size: Size, views: Sequence[tuple[Correspondences, Bits]]) -> int | None:
@@ -63,12 +76,14 @@ def fitting_origins(
     origins: Sequence[Origin], size: Size, views: Sequence[tuple[Correspondences, Bits]]
 ) -> list[Origin]:
     """Return the origins that the corners of all views leave open: none, one, or several if it is ambiguous."""
+    views = [(view.where(well_read(view)), bits) for view, bits in views]
     edges = {origin: met for origin in origins if (met := _count_edges_met(origin, size, views)) is not None}
     fitting = [origin for origin, met in edges.items() if met > max(edges.values()) - _DECISIVE_EDGES]
-    if origins and origins[0] in fitting:
-        return [origins[0]]
+    usual = [o for o in fitting if (o.rows_first, o.centred) == (origins[0].rows_first, origins[0].centred)]
+    if usual:  # they differ in their step, and a far edge that meets the corners tells which it is
+        return [origin for origin in usual if edges[origin] == max(edges[o] for o in usual)]
     # A code whose sides are already powers of two is the same centred or not.
-    distinct = {(o.rows_first, *o.bounds_px(size, views[0][1])[0]): o for o in reversed(fitting)}
+    distinct = {(o.rows_first, o.step_px, *o.bounds_px(size, views[0][1])[0]): o for o in reversed(fitting)}
     return [origin for origin in fitting if origin in distinct.values()]
 
 
@@ -121,4 +136,17 @@ def to_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: 
     projector_px = np.ascontiguousarray((view.projector_px - first)[:, :: -1 if origin.rows_first else 1])
     cell_map = _cells_in_frame(view.cell_map, first, last, origin.rows_first)
     lean_px = view.lean_px[:, ::-1].copy() if origin.rows_first and view.lean_px is not None else view.lean_px
-    return replace(view, projector_px=projector_px, cell_map=cell_map, lean_px=lean_px)
+    view = replace(view, projector_px=projector_px, cell_map=cell_map, lean_px=lean_px)
+    return view if origin.step_px == 1 else _in_pixels(view, origin.step_px)
+
+
+def _in_pixels(view: Correspondences, step_px: int) -> Correspondences:
+    """Turn corners and cells that count a code's steps into pixels."""
+    cells, (left, up) = view.cell_map, view.cell_map.offset_px
+    return replace(
+        view,
+        pitch_px=view.pitch_px * step_px,
+        projector_px=(view.projector_px + 0.5) * step_px - 0.5,
+        cell_map=replace(cells, cell_px=cells.cell_px * step_px, offset_px=(left * step_px, up * step_px)),
+        lean_px=None if view.lean_px is None else view.lean_px * np.float32(step_px),
+    )

@@ -9,8 +9,9 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.observations import Correspondences
-from seamwright.patterns.gray.layout import Layout
-from seamwright.patterns.gray.origin import Origin, fitting_origins, possible_origins, to_projector_frame
+from seamwright.patterns.continuity import well_read
+from seamwright.patterns.gray.layout import Layout, in_steps
+from seamwright.patterns.gray.origin import Origin, Stated, fitting_origins, possible_origins, to_projector_frame
 from seamwright.patterns.quality import PhotoQuality, measure_quality
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.size.findings import describe_code
@@ -48,7 +49,9 @@ def _departures(layout: Layout, origin: Origin, size: Size) -> Iterator[str]:
     if origin.rows_first:
         yield "rows before columns"
     columns, rows = origin.in_shown_order(layout.bits)
-    if (columns, rows) != Layout.standard(size).bits:
+    if origin.step_px > 1:
+        yield f"cells of {origin.step_px} pixels"
+    if (columns, rows) != Layout.standard(in_steps(size, origin.step_px)).bits:
         yield f"{columns} column bits and {rows} row bits"
     if origin.bounds_px(size, layout.bits)[0].any():
         yield f"the code centred in {2**columns} x {2**rows}"
@@ -73,23 +76,32 @@ def _notes(projector: str, readings: dict[str, Reading], origin: Origin, size: S
 
 def _overrun_error(projector: str, readings: Sequence[ForeignReading], size: Size, stated: bool) -> SeamwrightError:
     """Return the error for codes that fit the frame under no origin. `stated` says that site.toml names one."""
-    codes = np.concatenate([reading.view.projector_px for reading in readings]) + 0.5
-    (a, b), (c, d) = np.percentile(codes, [0.1, 99.9], axis=0).astype(int)
     names, layout = readings[0].names, readings[0].layout
+    codes = np.concatenate([reading.view.projector_px[well_read(reading.view)] for reading in readings]) + 0.5
+    (a, b), (c, d) = np.percentile(codes, [0.1, 99.9], axis=0).astype(int)
+    cells = f" in cells of {layout.step_px} pixels" if layout.step_px > 1 else ""
     widest = ", or ".join(f"{names[axis[0]]} and {names[axis[0] + 1]}" for axis in layout.axes)
-    settings = ", and first_axis and alignment under [patterns]" if stated else ""
+    settings = ", and first_axis, alignment and step_px under [patterns]" if stated else ""
     sizes = (describe_code(reading.spans, size) for reading in readings if reading.spans)
     return SeamwrightError(
         "wrong-size",
         "".join([f"{projector}: {shown}\n" for shown in sizes if shown][:1])
         + f"{projector}: its Gray code runs from {a} to {c} on the first axis and from {b} to {d} on the second, which "
-        f"does not fit a frame of {size[0]} x {size[1]}.",
+        f"does not fit a frame of {size[0]} x {size[1]}{cells}.",
         f"Check its size in site.toml{settings}. Or else a pair of photos is missing, or {widest}, are swapped.",
         projectors=[projector],
     )
 
 
 def _ambiguity_error(projector: str, origins: Sequence[Origin]) -> SeamwrightError:
+    if len(steps := sorted({origin.step_px for origin in origins})) > 1:
+        return SeamwrightError(
+            "gray-step-unclear",
+            f"{projector}: its Gray code has too few bits for single pixels, and too little of its frame is in view to "
+            f"tell whether the finest cells are {' or '.join(map(str, steps))} pixels wide.",
+            "Say which with step_px under [patterns] in site.toml, or check the projector's size there.",
+            projectors=[projector],
+        )
     choices = [("rows" if o.rows_first else "columns", "centred" if o.centred else "corner") for o in origins]
     readings = (f"{axis} first and {'not ' * (alignment == 'corner')}centred" for axis, alignment in choices)
     settings = (f'first_axis = "{axis}" and alignment = "{alignment}"' for axis, alignment in choices)
@@ -101,13 +113,8 @@ def _ambiguity_error(projector: str, origins: Sequence[Origin]) -> SeamwrightErr
     )
 
 
-def find_origin(
-    projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
-) -> Origin:
-    """Return the one origin that suits all foreign readings, or OpenCV's if there are none.
-
-    `rows_first` and `centred` are what site.toml states, or None.
-    """
+def find_origin(projector: str, readings: dict[str, Reading], size: Size, stated: Stated) -> Origin:
+    """Return the one origin that suits all foreign readings, or OpenCV's if there are none."""
     foreign = {name: reading for name, reading in readings.items() if isinstance(reading, ForeignReading)}
     bits = {name: reading.layout.bits for name, reading in foreign.items()}
     if not bits:
@@ -121,20 +128,20 @@ def find_origin(
             projectors=[projector],
         )
     shared = next(iter(bits.values()))
-    possible = possible_origins(size, shared, rows_first, centred)
+    possible = possible_origins(size, next(iter(foreign.values())).layout, stated)
     origins = fitting_origins(possible, size, [(foreign[name].view, shared) for name in bits])
     if not origins:
-        raise _overrun_error(projector, list(foreign.values()), size, stated=(rows_first, centred) != (None, None))
+        raise _overrun_error(projector, list(foreign.values()), size, stated=stated != Stated())
     if len(origins) > 1:
         raise _ambiguity_error(projector, origins)
     return origins[0]
 
 
 def settle_origin(
-    projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
+    projector: str, readings: dict[str, Reading], size: Size, stated: Stated
 ) -> tuple[dict[str, Correspondences], list[Finding]]:
-    """Return every view in the projector's pixels, and notes. The arguments are those of `find_origin`."""
-    origin = find_origin(projector, readings, size, rows_first, centred)
+    """Return every view in the projector's pixels, and notes."""
+    origin = find_origin(projector, readings, size, stated)
     views = {
         name: to_projector_frame(reading.view, origin, size, reading.layout.bits)
         if isinstance(reading, ForeignReading)

@@ -5,7 +5,7 @@ makes a checkerboard that was never shown, and its corners are found like those 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Self
 
@@ -22,16 +22,27 @@ from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
 from seamwright.patterns.exposure import equalise_pair, inverse_gains
 from seamwright.patterns.gray.edge_bias import remove_edge_bias
-from seamwright.patterns.gray.layout import Layout, explain_layout, find_layout, photo_counts
+from seamwright.patterns.gray.layout import (
+    Layout,
+    explain_layout,
+    find_coarser_layout,
+    find_layout,
+    in_steps,
+    photo_counts,
+    steps_with_bits,
+)
+from seamwright.patterns.gray.origin import Stated
 from seamwright.patterns.gray.reading import ForeignReading, measure_layout_quality, settle_origin
 from seamwright.patterns.gray.size import check_gray_size, explain_mirrored, gray_spans
-from seamwright.patterns.order import PhotoSamples
+from seamwright.patterns.order import PhotoSamples, has_swap
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence
 from seamwright.patterns.shake import with_gray_drift
 from seamwright.patterns.size.findings import describe_code
+from seamwright.patterns.spoilt import Mended, mend
 
 _MAX_CELLS_ACROSS = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
+_AMPLE_CORNERS = 600  # a reading with so many has no need of its finer stripes
 _COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
 _RESOLVED = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
 _MIN_CELL_CAMERA_PX = 2.8  # in narrower cells, most corners are lost
@@ -91,17 +102,52 @@ def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> i
     return len(gains) - 1 - int(np.flatnonzero(resolved).max(initial=0))
 
 
+def _gains(stripes: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the gain within each pair of stripes, and the flat indices of the pixels that it was measured at."""
+    indices = _sample_pixels(stripes[: 2 * _COARSE_BITS])
+    return inverse_gains(_values_at(stripes, indices)), indices
+
+
+def _dropped_bits(photos: Sequence[Array], layout: Layout, size: Size) -> int:
+    """Return how many of each axis's finest bits are not to be decoded."""
+    stripes, split = photos[layout.start : layout.end], layout.bits[0]
+    gains, indices = _gains(stripes)
+    dropped = max(
+        layout.fine_bits,
+        cells.bit_count(max(in_steps(size, layout.step_px)), _MAX_CELLS_ACROSS),
+        _unresolved_bits(stripes[: 2 * split], gains[:split], indices),
+        _unresolved_bits(stripes[2 * split :], gains[split:], indices),
+    )
+    return min(dropped, min(layout.bits) - 2)
+
+
+def _decode_stripes(photos: Sequence[Array], layout: Layout, extent: Size, dropped_bits: int) -> Correspondences:
+    """Decode a recording into the code's own axes and steps, in the order shown, leaving out codes beyond an extent."""
+    stripes, split = photos[layout.start : layout.end], layout.bits[0]
+    pairs = list(zip(cells.pairs(stripes), _gains(stripes)[0], strict=True))
+    axes = [[equalise_pair(*p) for p in axis[: len(axis) - dropped_bits]] for axis in (pairs[:split], pairs[split:])]
+    cell_map = cells.read_cells(axes[0], axes[1], extent, 2**dropped_bits)
+    checker = Checker((0, 0), partial(_checkerboard, axes, cell_map))
+    view = remove_edge_bias(without_edge_bow(*find_corners(cell_map, [checker], extent, cell_map.cell_px)))
+    return with_gray_drift(view, axes)
+
+
+def _whole_code(photos: Sequence[Array], layout: Layout, size: Size) -> Correspondences:
+    return _decode_stripes(photos, layout, layout.extent_px, _dropped_bits(photos, layout, size))
+
+
 @dataclass(frozen=True)
 class OpenCvGray(PatternSequence):
     """A Gray code down to single pixels. It also reads other programs' recordings, whose frames may differ."""
 
-    rows_first: bool | None = None  # of a recording by another program; None if the photos are to tell
-    centred: bool | None = None
+    stated: Stated = field(default_factory=Stated)  # of a recording by another program
 
     @classmethod
     def from_settings(cls, settings: PatternSettings, size: Size) -> Self:
         rows_first = {"columns": False, "rows": True}.get(settings.first_axis)
-        return cls(size, rows_first, {"corner": False, "centred": True}.get(settings.alignment))
+        return cls(
+            size, Stated(rows_first, {"corner": False, "centred": True}.get(settings.alignment), settings.step_px)
+        )
 
     def frames(self) -> Iterator[cells.Frame]:
         yield from cells.stripe_frames(self.size, 1)
@@ -109,61 +155,76 @@ class OpenCvGray(PatternSequence):
         yield "black", np.array(False)
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
-        return self._decode_stripes(photos, Layout.standard(self.size), self.size)
+        layout = Layout.standard(self.size)
+        return _decode_stripes(photos, layout, self.size, _dropped_bits(photos, layout, self.size))
 
     def accepts_count(self, count: int) -> bool:
-        return count in photo_counts(self.size)
+        return count in photo_counts(in_steps(self.size, self.stated.step_px or 1))
+
+    def accepts_photos(self, photos: Sequence[Array]) -> bool:
+        if self.stated.step_px or not (layout := find_coarser_layout(PhotoSamples(photos, True), self.size)):
+            return False
+        sizes = [in_steps(self.size, step_px) for step_px in steps_with_bits(self.size, layout.bits)]
+        spans = gray_spans(_whole_code(photos, layout, self.size), photos, layout)
+        # A whole code for a projector of another shape has as few photos.
+        return not spans or not all(describe_code(spans, size) for size in sizes + [size[::-1] for size in sizes])
+
+    def _layout(self, samples: PhotoSamples, names: Sequence[str]) -> Layout:
+        """Return the layout of another program's recording: one of single pixels, unless only a coarser one fits."""
+        step_px = self.stated.step_px
+        if not self.accepts_count(len(names)):  # it is our own sequence, or `accepts_photos` took it
+            return find_coarser_layout(samples, self.size) or find_layout(samples, self.size)
+        layout = find_layout(samples, self.size, step_px or 1)
+        if step_px or not explain_layout(samples, layout, names):
+            return layout
+        return find_coarser_layout(samples, self.size) or layout
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
-        samples = PhotoSamples(photos, auto_exposure=True)
-        layout = Layout.standard(self.size) if as_written else find_layout(samples, self.size)
+        as_shot = PhotoSamples(photos, auto_exposure=True)
+        layout = Layout.standard(self.size) if as_written else self._layout(as_shot, names)
+        dropped = _dropped_bits(photos, layout, self.size)
         # Until the origin is known, any code may lie in the frame.
-        extent_px = self.size if as_written else layout.extent_px
-        view = self._decode_stripes(photos, layout, extent_px)
-        quality, disorder = measure_layout_quality(photos, layout, self.size), explain_layout(samples, layout, names)
+        extent = self.size if as_written else layout.extent_px
+        decode = partial(_decode_stripes, layout=layout, extent=extent, dropped_bits=dropped)
+        swapped = as_shot.conclusive and has_swap(as_shot, range(layout.start, layout.end, 2))
+        used = [start for axis in layout.axes for start in axis[: len(axis) - dropped]]
+        mended = Mended(photos, decode(photos)) if swapped else mend(photos, used, decode)
+        view, photos = mended.view, mended.photos
+        # Fine stripes out of place would pass for the end of those that the camera resolves.
+        spare = dropped if len(view.sigma_px) >= _AMPLE_CORNERS else 0
+        disorder = explain_layout(as_shot, layout, names, spare)
+        if mended.spoilt:
+            # A bright figure beside the picture passes for a longer exposure, so the photos are also tried as they are.
+            left = [explain_layout(PhotoSamples(photos, auto), layout, names, spare) for auto in (True, False)]
+            disorder = (disorder or left[0]) if all(left) else None
+        quality = measure_layout_quality(photos, layout, self.size)
         view = replace(view, creep_px=quality.moved_px) if quality else view  # the stripes alone show no creep
         white_from = (layout.start, layout.start + 1) if layout.white is None else (layout.white,)
         spans = gray_spans(view, photos, layout)
         if as_written and spans and any(span.runs_on for span in spans):  # there may be corners beyond the frame
-            spans = gray_spans(self._decode_stripes(photos, layout, layout.extent_px), photos, layout) or spans
+            spans = gray_spans(decode(photos, extent=layout.extent_px), photos, layout) or spans
             disorder = disorder or explain_mirrored(spans, layout, self.size, names)
-        fields = view, names, quality, disorder, white_from, layout.black
-        return Reading(*fields, spans=spans) if as_written else ForeignReading(*fields, layout, spans=spans)
+        fields, notes = (view, names, quality, disorder, white_from, layout.black), mended.notes(names)
+        if as_written:
+            return Reading(*fields, spans=spans, notes=notes)
+        return ForeignReading(*fields, layout, spans=spans, notes=notes)
 
     def agree_on_frame(
         self, projector: str, readings: dict[str, Reading]
     ) -> tuple[dict[str, Correspondences], list[Finding]]:
-        return settle_origin(projector, readings, self.size, self.rows_first, self.centred)
+        return settle_origin(projector, readings, self.size, self.stated)
 
     def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
-        return check_gray_size(projector, readings, self.size, self.rows_first, self.centred)
+        return check_gray_size(projector, readings, self.size, self.stated)
 
     def explain_size(self, photos: Sequence[Array]) -> str | None:
         samples, names = PhotoSamples(photos, auto_exposure=True), [""] * len(photos)
+        step_px = self.stated.step_px or 1
         for scale in _OTHER_SCALES:
             other = replace(self, size=(round(self.size[0] * scale), round(self.size[1] * scale)))
-            if min(other.size) < MIN_SIDE_PX or not other.accepts_count(len(photos)):
+            if min(in_steps(other.size, step_px)) < MIN_SIDE_PX or not other.accepts_count(len(photos)):
                 continue
-            if not explain_layout(samples, layout := find_layout(samples, other.size), names):
-                spans = gray_spans(other._decode_stripes(photos, layout, layout.extent_px), photos, layout)
-                return describe_code(spans, self.size) if spans else None
+            if not explain_layout(samples, layout := find_layout(samples, other.size, step_px), names):
+                spans = gray_spans(_whole_code(photos, layout, other.size), photos, layout)
+                return spans and describe_code((spans[0].scaled(step_px), spans[1].scaled(step_px)), self.size)
         return None
-
-    def _decode_stripes(self, photos: Sequence[Array], layout: Layout, extent_px: Size) -> Correspondences:
-        """Decode a recording into the code's own axes, in the order shown, leaving out codes beyond an extent."""
-        stripes, split = photos[layout.start : layout.end], layout.bits[0]
-        indices = _sample_pixels(stripes[: 2 * _COARSE_BITS])
-        gains = inverse_gains(_values_at(stripes, indices))
-        dropped_bits = max(
-            2,  # no camera that sees enough to calibrate resolves cells of under four projector pixels
-            cells.bit_count(max(self.size), _MAX_CELLS_ACROSS),
-            _unresolved_bits(stripes[: 2 * split], gains[:split], indices),
-            _unresolved_bits(stripes[2 * split :], gains[split:], indices),
-        )
-        dropped_bits = min(dropped_bits, min(layout.bits) - 2)
-        pairs = list(zip(cells.pairs(stripes), gains, strict=True))
-        axes = [[equalise_pair(*pair) for pair in axis[:-dropped_bits]] for axis in (pairs[:split], pairs[split:])]
-        cell_map = cells.read_cells(axes[0], axes[1], extent_px, 2**dropped_bits)
-        checker = Checker((0, 0), partial(_checkerboard, axes, cell_map))
-        view = remove_edge_bias(without_edge_bow(*find_corners(cell_map, [checker], extent_px, cell_map.cell_px)))
-        return with_gray_drift(view, axes)

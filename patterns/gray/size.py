@@ -7,8 +7,9 @@ import numpy as np
 from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.observations import Correspondences
+from seamwright.patterns.continuity import well_read
 from seamwright.patterns.gray.layout import Layout
-from seamwright.patterns.gray.origin import Origin
+from seamwright.patterns.gray.origin import Origin, Stated
 from seamwright.patterns.gray.reading import ForeignReading, find_origin
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.size.edges import Spans, measure_spans
@@ -39,31 +40,30 @@ def _in_frame(reading: Reading, spans: Spans, origin: Origin, size: Size) -> Spa
     if not isinstance(reading, ForeignReading):
         return spans
     first = origin.bounds_px(size, reading.layout.bits)[0]
-    shown = [span.shifted(-float(start)) for span, start in zip(spans, first, strict=True)]
+    shown = [span.shifted(-float(start)).scaled(origin.step_px) for span, start in zip(spans, first, strict=True)]
     return (shown[1], shown[0]) if origin.rows_first else (shown[0], shown[1])
 
 
 def _is_right_handed(view: Correspondences) -> bool:
     """Tell whether the code's second axis is a quarter turn clockwise from its first, as rows are from columns."""
+    view = view.where(well_read(view))
     affine = np.linalg.lstsq(view.projector_px - view.projector_px.mean(axis=0), view.camera_px)[0]
     return bool(np.linalg.det(affine) > 0)
 
 
-def check_gray_size(
-    projector: str, readings: dict[str, Reading], size: Size, rows_first: bool | None, centred: bool | None
-) -> list[Finding]:
+def check_gray_size(projector: str, readings: dict[str, Reading], size: Size, stated: Stated) -> list[Finding]:
     """Do what `judge_size` does, and look for a width and a height that were exchanged.
 
     Those fit the code as well, with its axes in the other order. But the picture then seems to be mirrored.
     """
-    origin = find_origin(projector, readings, size, rows_first, centred)
+    origin = find_origin(projector, readings, size, stated)
     views = [_in_frame(reading, reading.spans, origin, size) for reading in readings.values() if reading.spans]
     found = judge_size(projector, views, Ruler(size, centred=origin.centred))
     foreign = [reading.view for reading in readings.values() if isinstance(reading, ForeignReading)]
     mirrored, tall = all(_is_right_handed(view) == origin.rows_first for view in foreign), size[1] > size[0]
     # Any one of these three is common enough. Exchanged sides bring about two of them, or all.
     oddities = mirrored + tall + origin.rows_first
-    if foreign and rows_first is None and size[0] != size[1] and oddities > 1:
+    if foreign and stated.rows_first is None and size[0] != size[1] and oddities > 1:
         axis, look = "rows" if origin.rows_first else "columns", ", as a mirror image" * mirrored
         exchanged = note(
             "size-exchanged",

@@ -52,7 +52,7 @@ def checkerboard_spans(
     """
     column_bits = bit_count(ruler.size[0], ruler.cell_px)
     spans = _spans(view, photos, column_bits)
-    unsettled = not (spans and any(span.end for span in spans)) and len(photos) >= _FIRST_STRIPES + 4 * _MIN_BITS
+    unsettled = not (spans and all(span.end for span in spans)) and len(photos) >= _FIRST_STRIPES + 4 * _MIN_BITS
     if unsettled and samples.conclusive and (shown := _column_bits_shown(samples)) != column_bits:
         other = _whole_code(photos, shown, ruler.cell_px, decode)
         if len(other.sigma_px) > max(_DECIDEDLY_MORE * len(view.sigma_px), MIN_CORNERS):

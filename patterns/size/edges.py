@@ -10,6 +10,7 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.observations import CAMERA_GAMMA, Correspondences
+from seamwright.patterns.continuity import well_read
 
 _FITTED = 5  # corners at the end of a line, through which a parabola leads on
 _STEPS = np.linspace(-0.5, 4, 73)  # from the last corner, in pitches; a frame's edge is within two of them
@@ -47,6 +48,14 @@ class Span:
         """Return the span in a code whose numbers are all so much higher."""
         start, end, rough = (e and replace(e, at_px=e.at_px + by_px) for e in (self.start, self.end, self.rough_end))
         return Span(start, end, self.last_corner_px + by_px, self.runs_on, rough)
+
+    def scaled(self, step_px: int) -> "Span":
+        """Return in pixels the span of a code that counts steps of so many."""
+        start, end, rough = (
+            e and replace(e, at_px=e.at_px * step_px, tolerance_px=e.tolerance_px * step_px)
+            for e in (self.start, self.end, self.rough_end)
+        )
+        return Span(start, end, self.last_corner_px * step_px, self.runs_on, rough)
 
 
 Spans = tuple[Span, Span]  # of the columns and of the rows
@@ -138,6 +147,7 @@ def measure_spans(view: Correspondences, stripes: list[tuple[Array, Array]], bla
 
     `stripes` holds, for each axis, the photos (height, width) of wide stripes and of their inverse.
     """
+    view = view.where(well_read(view))
     if len(view.sigma_px) <= _OUTLIERS:
         return None
 

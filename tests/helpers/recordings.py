@@ -18,11 +18,12 @@ class Program:
     bits: tuple[int, int] = (9, 8)  # columns, rows
     rows_first: bool = False
     centred: bool = False
+    step_px: int = 1
 
     def frames(self):
         axes = []
         for extent, bits, shape in zip(SIZE, self.bits, ((1, -1), (-1, 1)), strict=True):
-            code = np.arange(extent).reshape(shape) + (2**bits - extent) // 2 * self.centred
+            code = np.arange(extent).reshape(shape) // self.step_px + (2**bits - extent) // 2 * self.centred
             stripes = [(code ^ code >> 1) >> bit & 1 for bit in reversed(range(bits))]
             axes.append([frame for stripe in stripes for frame in (stripe, 1 - stripe)])
         desktop = cv2.resize(np.random.default_rng(0).uniform(0, 1, (4, 6)) ** 3, SIZE, interpolation=cv2.INTER_NEAREST)

@@ -62,9 +62,11 @@ def find_photos(
         if sequence.accepts_count(len(error.photos)):
             return error.photos
         paths = photos_in(site, *steps)
-        if not len(frames) / 2 < len(paths) < 2 * len(frames):
+        if not len(frames) / 3 < len(paths) < 2 * len(frames):
             raise
         photos = read_set(where, paths, Orientation.of(paths), progress)
+        if error.photos and sequence.accepts_photos(photos):
+            return paths
         if shown := sequence.explain_size(photos):
             raise SeamwrightError("wrong-size", f"{where}: {shown}", CHECK_SIZE) from error
         cause = explain_count(photos, [path.name for path in paths], frames) if error.photos else None

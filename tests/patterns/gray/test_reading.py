@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import codes, refused
-from helpers.recordings import SIZE, Program, photograph, view
+from helpers.recordings import SIZE, Program, decode_folder, photograph, view
 from seamwright import SeamwrightError
 from seamwright.capture.orientation import Orientation
 from seamwright.model.findings import doubts_in
@@ -118,6 +118,30 @@ def test_an_ambiguous_view_names_the_settings_that_settle_it(tmp_path):
     assert_true(
         decoded(tmp_path, photos, gray(alignment="centred", first_axis="columns")).views["cam"], part, share=0.05
     )
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        Program(bits=(8, 7), step_px=2),
+        Program((WHITE, BLACK), (), (7, 7), step_px=3),
+        Program(bits=(7, 6), step_px=5, rows_first=True),
+        Program(after=(), bits=(6, 5), step_px=7),
+    ],
+)
+def test_the_step_of_a_coarser_code_is_found(tmp_path, program):
+    result = decode_folder(tmp_path, photograph(program.frames(), view()), gray())
+    assert_true(result.views["cam"], view())
+    assert codes(result.findings) == ["gray-layout"]
+    assert f"cells of {program.step_px} pixels" in result.findings[0].sentence
+
+
+def test_a_step_that_the_view_leaves_open_is_asked_for(tmp_path):
+    part = view(turn=0, scale=0.4, centre=(110, 85))
+    photos = {"cam": photograph(Program(bits=(7, 6), step_px=5).frames(), part)}
+    with refused("gray-step-unclear", "4 or 5"):
+        decoded(tmp_path, photos)
+    assert_true(decoded(tmp_path, photos, gray(step_px=5)).views["cam"], part, share=0.2)
 
 
 def test_a_code_that_overruns_the_frame_blames_the_size(tmp_path):
