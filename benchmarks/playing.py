@@ -27,9 +27,10 @@ from seamwright.model.numerics.arrays import Size, pixel_grid, unit
 from seamwright.player.gl.canvas import Canvas
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.gl.picture import ContentTextures, Picture
+from seamwright.player.options import Options
 from seamwright.player.output.outputs import FrameInputs, Outputs, OutputSettings
 from seamwright.player.output.recorder import Recorder
-from seamwright.player.show import Options, Show
+from seamwright.player.show import Show
 from seamwright.player.sound.samples import SOUND_RATE, Sound
 from seamwright.player.sources.cards import card
 

@@ -22,8 +22,9 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.observations import MapUncertainty
 from seamwright.model.optics import Optics
 from seamwright.model.shell import typed_command
-from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, Tracker
+from seamwright.model.site import MAX_PROJECTORS, Tracker
 from seamwright.model.site_fields import Display, Machine
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.model.viewer import Viewer, viewer_of
 
 NOT_TO_SCALE = note(

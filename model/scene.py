@@ -27,8 +27,8 @@ from seamwright.model.findings import Finding
 from seamwright.model.geometry.frustum import view_axes
 from seamwright.model.geometry.pose import Pose
 from seamwright.model.numerics.arrays import Array, length, unit
-from seamwright.model.site import SITE_FILE
 from seamwright.model.site_fields import FileName, Unit, Version
+from seamwright.model.site_folder import SITE_FILE
 
 _UPRIGHT = {"y": np.eye(3), "z": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}
 Level = Annotated[int, Field(ge=0, le=255)]

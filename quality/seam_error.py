@@ -2,22 +2,29 @@
 
 Five independent parts add up. The corners' noise is carried through the fits. The two projectors disagree where corners
 were held out. Corners lean, by as much as a wider window shows. The camera may have drifted. And a mesh is rough.
+All five trust the corners, which poor photos can lose or spoil. So the stripes and the corners' scatter set a floor.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import erfcx
 
+from seamwright.fit.projector.cell_centres import CellCentres
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.projector.uncertainty import smoothed_variance
 from seamwright.fit.surface.mesh import SMOOTHING_LEVERAGE
+from seamwright.model.geometry.device import Device
 from seamwright.model.numerics.arrays import Array, dot, length, sample, unit
 from seamwright.model.observations import GROSS_OUTLIER, Correspondences, Scan
 
+MAX_SCATTER_PX = 1.0  # of corners about their map; noise up to this averages out, and more is no longer just noise
+_STRIPE_BIAS_PX = 0.5  # in the photo: cells are read in whole pixels, so whole rows of them may seem this far off
+_BIAS_PER_MEDIAN = 2.0  # a mean square is about 1.5 times the median one, and this leaves a margin
+_FEWEST_BLOCKS = 20  # with fewer of each projector's, a view's stripes are no evidence
 _HELD_OUT_NEAR, _FITTED_NEAR = 4, 16  # corners that are averaged at a place; both kinds then reach about as far
 _LEAN_SPREAD = 3  # times as many leans are averaged: finer ripples are moiré, which no map follows
 # A crease smears the corners on it, and the mesh is sharpened away from them. Nothing tells which of the two is off.
@@ -59,6 +66,38 @@ class _Shifts:
 
 
 @dataclass(frozen=True)
+class StripeMisses:
+    """By how much a point map misses the places where one view saw the stripes of its lit blocks."""
+
+    points_mm: Array  # (n, 3)
+    misses_mm: Array  # (n, 3) along the screen
+    block_px: int
+    camera_pixel_px: float  # how many of the projector's pixels one of the camera's usually spans
+
+    @staticmethod
+    def of(point_map: PointMap, weights: Array, camera: Device, centres: CellCentres) -> "StripeMisses | None":
+        """Return the misses of a projector with those blend weights (height, width); None if too few were read."""
+        whole = centres.whole()
+        if whole.sum() < _FEWEST_BLOCKS:
+            return None
+        pixels, seen = centres.projector_px[whole], centres.camera_px[whole]
+        points, jacobians = surface_at(point_map, pixels)
+        expected = camera.project_visible(points)
+        slopes = np.stack([camera.project_visible(points + jacobians[..., n]) - expected for n in (0, 1)], axis=-1)
+        known = (sample(weights, pixels) > 0) & (np.abs(np.linalg.det(np.nan_to_num(slopes))) > 1e-9)
+        if known.sum() < _FEWEST_BLOCKS:
+            return None
+        misses = (jacobians[known] @ np.linalg.solve(slopes[known], (seen - expected)[known, :, None]))[..., 0]
+        span = float(np.median(np.abs(np.linalg.det(slopes[known]))) ** -0.5)
+        return StripeMisses(points[known], misses, centres.block_px, span)
+
+    def around(self, points_mm: Array) -> tuple[Array, Array]:
+        """Return the median miss (n, 3) of the blocks around each point, and the distance (n,) to the nearest."""
+        gaps, near = KDTree(self.points_mm).query(points_mm, 9)
+        return np.median(self.misses_mm[near], axis=1), np.asarray(gaps)[:, 0]
+
+
+@dataclass(frozen=True)
 class ProjectorEvidence:
     """All that is known of one projector's errors."""
 
@@ -66,6 +105,7 @@ class ProjectorEvidence:
     views: Sequence[Correspondences]
     mesh_scan: Scan | None  # its corners in the room, if the screen is a mesh
     turn: int  # how many projectors are photographed before it
+    stripes: dict[str, StripeMisses] = field(default_factory=dict)  # by view
 
     @cached_property
     def residuals(self) -> list[_Shifts]:
@@ -175,3 +215,43 @@ def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[st
     parts["lean"] = _disagreement(overlap, first.leans, second.leans, _LEAN_SPREAD)
     parts["roughness"] = _roughness(overlap, sides) if first.mesh_scan else 0.0
     return parts
+
+
+def _stripes_apart(overlap: Overlap, first: StripeMisses, second: StripeMisses, unchecked: Array) -> Array:
+    """Return the squared gap (n,) that one view's stripes show beyond their own bias; NaN where it read none.
+
+    Glare biases stripes far more than corners. That shows at the samples (n,) which are not `unchecked` by corners.
+    """
+    misses, read = [], np.ones(len(overlap.points_mm), bool)
+    for stripes, jacobians in zip((first, second), overlap.jacobians, strict=True):
+        miss, distances = stripes.around(overlap.points_mm)
+        read &= distances < 2 * stripes.block_px * length(jacobians.swapaxes(1, 2)).max(axis=1)
+        misses.append(miss)
+    squares = overlap.product(misses[0] - misses[1], misses[0] - misses[1])
+    bias = _STRIPE_BIAS_PX**2 * (first.camera_pixel_px**2 + second.camera_pixel_px**2) / 2
+    if (checked := read & ~unchecked).any():
+        bias = max(bias, _BIAS_PER_MEDIAN * float(np.median(squares[checked])))
+    return np.where(read, squares - bias, np.nan)
+
+
+def unchecked_samples(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> Array:
+    """Mark the samples (n,) at which either map reaches past its corners."""
+    maps = zip((side.point_map.uncertainty for side in sides), overlap.pixels, strict=True)
+    return np.asarray(np.any([sample(u.extrapolated, pixels / u.step_px) > 0.5 for u, pixels in maps], axis=0))
+
+
+def error_floor(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> float:
+    """Return the least mean square error, in squared pixels, that the evidence in an overlap allows.
+
+    Corners that scatter widely vouch for nothing finer than that. Where there are none, the stripes are the evidence.
+    """
+    scatter, (first, second), unchecked = 0.0, sides, unchecked_samples(overlap, sides)
+    for side, pixels in zip(sides, overlap.pixels, strict=True):
+        uncertainty = side.point_map.uncertainty
+        usual_px = np.median(sample(uncertainty.residual_px, np.maximum(pixels, 0) / uncertainty.step_px))
+        scatter += max(float(usual_px) ** 2 - MAX_SCATTER_PX**2, 0)
+    squares = np.full(len(unchecked), np.nan)
+    for view in first.stripes.keys() & second.stripes.keys():
+        # A true gap shows in every view, and a reflection in only one.
+        squares = np.fmin(squares, _stripes_apart(overlap, first.stripes[view], second.stripes[view], unchecked))
+    return max(scatter, float(np.nansum(squares[unchecked]) / len(squares)))

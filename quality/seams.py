@@ -11,7 +11,14 @@ from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, distance_from, dot, sample, sample_indices, unit
 from seamwright.model.numerics.threads import thread_map
-from seamwright.quality.seam_error import Overlap, ProjectorEvidence, error_parts, surface_at
+from seamwright.quality.seam_error import (
+    Overlap,
+    ProjectorEvidence,
+    error_floor,
+    error_parts,
+    surface_at,
+    unchecked_samples,
+)
 
 _GRAZING_COSINE = np.cos(np.radians(70))  # light that grazes more than this is too dim for its error to show
 # An overlap's error is worked out at two places for each corner, which is as fine as the evidence, within these bounds.
@@ -50,11 +57,10 @@ def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], weight
     area, pitch_px = float(both.sum() * step**2), evidence[names[0]].views[0].pitch_px
     if not (overlap := _judged_overlap(maps, here[both], there[both], area / pitch_px**2)):
         return None
-    parts = error_parts(overlap, [evidence[name] for name in names])
-    sides = zip((point_map.uncertainty for point_map in maps), overlap.pixels, strict=True)
-    extrapolated = np.any([sample(u.extrapolated, pixels / u.step_px) > 0.5 for u, pixels in sides], axis=0)
+    pair = [evidence[name] for name in names]
+    square = max(sum(error_parts(overlap, pair).values()), error_floor(overlap, pair))
     shape = area, width / first.size[0], float(alone / first.size[0])
-    return Seam(names, *shape, sum(parts.values()) ** 0.5, float(extrapolated.mean()))
+    return Seam(names, *shape, square**0.5, float(unchecked_samples(overlap, pair).mean()))
 
 
 def find_seams(

@@ -15,10 +15,10 @@ from seamwright.model.numerics.arrays import length, unit
 from seamwright.model.observations import Decoded, Scan
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.site import ProjectorEntry
+from seamwright.quality.seam_error import MAX_SCATTER_PX
 from seamwright.reconstruct.survey import Survey
 from seamwright.reconstruct.triangulate import reprojection_error_px
 
-_MAX_ERROR_PX = 1.0  # of held-out corners; noise up to this averages out in the map
 _MAX_SYSTEMATIC_PX = 0.25  # what neighbouring corners share does not average out, so it is held to the seams' target
 _MAX_STRAY_SHARE = 0.05  # reflections and rims spoil a few corners in any room
 # The cameras' reprojection error: sound pairs stay under the first, or near the error that the board had.
@@ -32,7 +32,7 @@ _VISIBLE_AREA_PX = 250  # in a smaller overlap, both pictures have all but faded
 
 
 def _corner_fault(point_map: PointMap) -> str | None:
-    if point_map.error_px > _MAX_ERROR_PX or point_map.systematic_px > _MAX_SYSTEMATIC_PX:
+    if point_map.error_px > MAX_SCATTER_PX or point_map.systematic_px > _MAX_SYSTEMATIC_PX:
         return f"its corners are off by {point_map.error_px:.2f} px, so seams may show."
     if point_map.outlier_share > _MAX_STRAY_SHARE:
         return f"{point_map.outlier_share:.0%} of its corners are far off, so seams may show in places."

@@ -263,8 +263,8 @@ def play(
     displays, start_unix_s = dict(map(_display, display or [])), _unix_seconds(start_at) if start_at else None
     _require_scene(content, track_mirror=track_mirror, method=method != "auto", crop=crop, fit=fit, walk=walk)
     from seamwright.model.numerics.arrays import as_point
+    from seamwright.player.options import Options
     from seamwright.player.scenes.plan import SceneChoices
-    from seamwright.player.show import Options
     from seamwright.workflows.use.play import play_show
 
     options = Options(

@@ -18,7 +18,8 @@ from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.progress import SILENT, Progress
-from seamwright.model.site import SITE_FILE, ProjectorEntry, read_site
+from seamwright.model.site import ProjectorEntry, read_site
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.patterns.ramps import RAMP_NAMES
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.fingerprints import Digests, fingerprint

@@ -26,7 +26,8 @@ from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, Size, length, rms
-from seamwright.model.site import SITE_FILE, Site, read_site
+from seamwright.model.site import Site, read_site
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.model.viewer import Viewer
 from seamwright.pipeline.fingerprints import Digests, fingerprint
 from seamwright.pipeline.last_run import inputs_state

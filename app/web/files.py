@@ -9,7 +9,7 @@ from pathlib import Path
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import STILL_SUFFIXES, natural_order
-from seamwright.model.site import SITE_FILE
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.pipeline.fingerprints import fingerprint
 from seamwright.workflows.simulate import RIG_RECORD
 

@@ -10,7 +10,7 @@ from threading import RLock, Thread
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import Cancelled, MessageKind, Progress
 from seamwright.pipeline.figures import Figures
-from seamwright.player.output.windows import Monitor
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.web.files import Files
 from seamwright.web.job import Job, JobStatus
 from seamwright.web.main_thread import MainThread

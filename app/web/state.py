@@ -9,7 +9,8 @@ from pathlib import Path
 from seamwright.model.addresses import public_address
 from seamwright.model.bundle import read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.site import SITE_FILE, CameraEntry, Site
+from seamwright.model.site import CameraEntry, Site
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.sources import changed_parts
 from seamwright.web.files import stamp

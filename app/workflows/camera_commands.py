@@ -11,7 +11,8 @@ from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import write_bytes
 from seamwright.model.shell import typed_command
-from seamwright.model.site import SITE_FILE, read_site
+from seamwright.model.site import read_site
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.pipeline.fingerprints import fingerprint
 
 _allowed_in_this_run: set[Path] = set()  # in case the user's folder cannot be written

@@ -12,8 +12,8 @@ from seamwright.model.files.images import write_png
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
-from seamwright.model.site import SITE_FILE, Site, read_site
-from seamwright.model.site_folder import files_named_in
+from seamwright.model.site import Site, read_site
+from seamwright.model.site_folder import SITE_FILE, files_named_in
 from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together

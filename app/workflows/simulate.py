@@ -22,7 +22,7 @@ from seamwright.model.numerics.arrays import Array, pixel_grid
 from seamwright.model.numerics.threads import one_blas_thread, thread_map
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.progress import SILENT, Progress
-from seamwright.model.site import SITE_FILE
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together

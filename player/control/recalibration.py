@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from threading import Thread
 
-from seamwright.model.site import SITE_FILE
+from seamwright.model.site_folder import SITE_FILE
 
 _LAST_LINES = 3  # of its output go into the status: enough for an error with its remedy
 _NO_CONSOLE = getattr(subprocess, "CREATE_NO_WINDOW", 0)  # or Windows opens one over the patterns

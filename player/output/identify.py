@@ -3,8 +3,9 @@
 import time
 from collections.abc import Sequence
 
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.player.output.pattern_window import PatternWindow
-from seamwright.player.output.windows import Monitor, Window, poll_events
+from seamwright.player.output.windows import Window, poll_events
 from seamwright.player.sources.cards import labelled
 
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.site_fields import Display
+from seamwright.player.desktop.monitors import monitors
 from seamwright.player.gl.context import release_all, window_bits
 from seamwright.player.gl.picture import ContentTextures
 from seamwright.player.output.layout import Anchors, WindowPlacement, highest_number, place_outputs
 from seamwright.player.output.outputs import FrameInputs, Outputs, OutputSettings
 from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind, unmatched
-from seamwright.player.output.windows import Window, monitors
+from seamwright.player.output.windows import Window
 
 _USUAL_REFRESH_HZ = 60  # for monitors that state none
 

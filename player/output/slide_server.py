@@ -21,8 +21,9 @@ from seamwright.model.files.settings import SettingsTable
 from seamwright.model.progress import Progress
 from seamwright.model.site import MAX_PROJECTORS, ProjectorEntry
 from seamwright.player.control.network import cannot_listen, host_and_port
+from seamwright.player.desktop.monitors import monitors
 from seamwright.player.output.slides import Slides
-from seamwright.player.output.windows import desktop_session, monitors
+from seamwright.player.output.windows import desktop_session
 
 _MAX_BODY_BYTES = 64_000_000  # room for an uncompressed 4K frame, twice over
 

@@ -7,9 +7,10 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import display_problem
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ProjectorEntry
+from seamwright.player.desktop.monitors import monitors
 from seamwright.player.output.layout import highest_number, place_outputs
 from seamwright.player.output.pattern_window import PatternWindow
-from seamwright.player.output.windows import Window, monitors, poll_events
+from seamwright.player.output.windows import Window, poll_events
 
 _REDRAW_S = 0.5  # a desktop may paint over a window, and not every one restores it
 

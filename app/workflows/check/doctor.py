@@ -12,10 +12,12 @@ from seamwright.capture.webcams import this_systems_driver
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, display_problem
 from seamwright.model.progress import SILENT, Progress
-from seamwright.model.site import SITE_FILE, CameraEntry, ProjectorEntry, Site, read_site
+from seamwright.model.site import CameraEntry, ProjectorEntry, Site, read_site
+from seamwright.model.site_folder import SITE_FILE
+from seamwright.player.desktop.monitors import Monitor, monitors
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.output.layout import place_outputs
-from seamwright.player.output.windows import Monitor, Window, desktop_session, monitors
+from seamwright.player.output.windows import Window, desktop_session
 
 _SOFTWARE_RENDERERS = ("llvmpipe", "softpipe", "swiftshader", "software", "gdi generic")
 

@@ -13,8 +13,8 @@ from seamwright.model.files.settings import require_name
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.site import CameraEntry, ProjectorEntry, Site
 from seamwright.model.site_fields import Display
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.player.output.layout import place_outputs
-from seamwright.player.output.windows import Monitor
 from seamwright.workflows.edit.site_file import editing
 from seamwright.workflows.photograph.devices import as_spelled
 from seamwright.workflows.photograph.status import photo_sets

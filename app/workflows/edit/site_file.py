@@ -11,7 +11,8 @@ from pydantic import Field
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import MAX_TEXT_BYTES, decode_text, read_bytes, write_bytes
 from seamwright.model.files.settings import parse_settings
-from seamwright.model.site import MAX_PROJECTORS, SITE_FILE, ProjectorEntry, Site
+from seamwright.model.site import MAX_PROJECTORS, ProjectorEntry, Site
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.workflows.edit.toml_text import TomlText
 
 _one_editor = RLock()

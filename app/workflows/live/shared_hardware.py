@@ -14,7 +14,7 @@ from seamwright.model.files.settings import read_settings
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import CameraEntry, Site
-from seamwright.player.output.windows import Monitor
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.camera_commands import is_allowed, not_allowed
 from seamwright.workflows.live.simulated import SimulatedHardware

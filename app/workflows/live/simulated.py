@@ -12,8 +12,9 @@ from seamwright.model.files.disk import write_bytes
 from seamwright.model.files.settings import read_settings
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import Progress
-from seamwright.model.site import SITE_FILE, CameraEntry, Site
-from seamwright.player.output.windows import Monitor
+from seamwright.model.site import CameraEntry, Site
+from seamwright.model.site_folder import SITE_FILE
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.player.sources.cards import labelled
 from seamwright.simulate.live import LiveRig, LiveView
 from seamwright.simulate.rig import Rig

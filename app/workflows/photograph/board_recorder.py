@@ -15,7 +15,8 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.progress import Progress
 from seamwright.model.shell import typed_command
-from seamwright.model.site import SITE_FILE, Site
+from seamwright.model.site import Site
+from seamwright.model.site_folder import SITE_FILE
 
 
 class BoardRecorder:

@@ -14,7 +14,8 @@ from seamwright.model.findings import display_problem
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.shell import quoted
-from seamwright.model.site import SITE_FILE, CameraEntry, ProjectorEntry, Site
+from seamwright.model.site import CameraEntry, ProjectorEntry, Site
+from seamwright.model.site_folder import SITE_FILE
 from seamwright.player.output.slides import Slides
 from seamwright.player.output.windows import desktop_session
 

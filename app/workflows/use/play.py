@@ -11,9 +11,11 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.progress import SILENT, Progress
 from seamwright.player.control.controls import KEY_HELP
 from seamwright.player.control.log import ShowLog
+from seamwright.player.desktop.monitors import Monitor, monitors
+from seamwright.player.options import Options
 from seamwright.player.output.identify import name_monitors
-from seamwright.player.output.windows import Monitor, desktop_session, monitors
-from seamwright.player.show import Options, Show
+from seamwright.player.output.windows import desktop_session
+from seamwright.player.show import Show
 from seamwright.player.show_file import default_log, read_show
 from seamwright.player.state import state_folder
 from seamwright.version import __version__

@@ -1,7 +1,7 @@
 """Which window shows which projector."""
 
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.player.output.layout import place_outputs
-from seamwright.player.output.windows import Monitor
 
 MONITORS = [Monitor(1, "Laptop", (0, 0, 1440, 900), 60), Monitor(2, "EPSON", (1440, 0, 960, 540), 60)]
 

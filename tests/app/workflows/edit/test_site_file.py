@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, refused
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.site import read_site
-from seamwright.player.output.windows import Monitor
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.workflows.edit import setup
 from seamwright.workflows.edit.site_file import editing, read_draft
 from seamwright.workflows.prepare import start_site
