@@ -1,6 +1,8 @@
 """Where the cameras stood and where the corners lie: by triangulation, or else by self-calibration."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import combinations
 
 import cv2
 import numpy as np
@@ -24,8 +26,9 @@ from seamwright.pipeline.stage import Stage
 from seamwright.pipeline.stages.cameras import CAMERAS
 from seamwright.pipeline.stages.decode import DECODE, TIE
 from seamwright.quality.diagnosis import movement_between
+from seamwright.quality.exchanged_views import require_views_in_order
 from seamwright.reconstruct.survey import Survey
-from seamwright.reconstruct.triangulate import match_corners, reprojection_error_px
+from seamwright.reconstruct.triangulate import intersect_views, match_corners, reprojection_error_px
 
 
 def projector_priors(inputs: Inputs) -> list[ProjectorPrior]:
@@ -90,8 +93,26 @@ def _evidence(pipeline: Pipeline) -> tuple[Evidence, dict[str, tuple[str, str | 
     return replace(evidence, keep_all=inputs.site.surface.extent == "all"), used
 
 
+def _require_folders_in_order(pipeline: Pipeline, evidence: Evidence, used: dict[str, tuple[str, str | None]]) -> None:
+    """Refuse a projector whose photos from two cameras are exchanged. A board or the shared frames tell which."""
+    views, scans, rig = list(used), evidence.named_scans, pipeline[CAMERAS]
+
+    def evidence_for(pair: list[int], name: str) -> float:
+        cameras = [used[views[number]][0] for number in pair]
+        if not rig or not any(set(cameras) <= set(group) for group in rig.groups):
+            return len(pipeline[TIE].drifts.get(name, ()))
+        scan = replace(scans[name], camera_px=scans[name].camera_px[:, pair], sigma_px=scans[name].sigma_px[:, pair])
+        devices = [rig.cameras[camera] for camera in cameras]
+        return -reprojection_error_px(intersect_views(scan.where(scan.stereo), devices), devices)
+
+    for a, b in combinations(range(len(views)), 2):
+        if used[views[a]][1] == used[views[b]][1]:
+            require_views_in_order(scans, views, [a, b], partial(evidence_for, [a, b]))
+
+
 def _survey(pipeline: Pipeline) -> Survey:
     inputs, (evidence, used) = pipeline.inputs, _evidence(pipeline)
+    _require_folders_in_order(pipeline, evidence, used)
 
     def movements(view: str) -> list[Finding]:
         # Cameras on one bar move together, and go on agreeing. With no frames shown together, only the room tells.

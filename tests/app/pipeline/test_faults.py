@@ -170,6 +170,14 @@ def test_a_camera_knocked_between_projectors_is_doubtful(site, command):
     assert "DOUBTFUL" in outcome.out
 
 
+@pytest.mark.parametrize("projector", ["p1", "p2"])
+def test_one_projectors_exchanged_folders_are_named(site, command, projector):
+    for old, new in (("left", "spare"), ("right", "left"), ("spare", "right")):
+        (site / "captures" / projector / old).rename(site / "captures" / projector / new)
+    (found,) = json.loads(command("run", site, "--json").out)["findings"]
+    assert (found["code"], found["projectors"], found["views"]) == ("cameras-exchanged", [projector], ["left", "right"])
+
+
 @pytest.mark.slow
 def test_swapped_cameras_are_found_again(site, command, truth):
     for folder in site.glob("captures/*"):

@@ -224,13 +224,13 @@ def test_stations_a_finger_apart_on_an_irregular_screen_count_as_one_place(tmp_p
 
 
 @pytest.mark.slow
-def test_one_projectors_folders_swapped_is_never_called_good(tmp_path, command):
+def test_one_projectors_exchanged_folders_are_named(tmp_path, command):
     pair = [camera(name, [x, 0, 200]) for name, x in (("left", -200), ("right", 200))]
     simulate_site(no_board([CURVE], HIGH_PAIR, pair), tmp_path)
     for old, new in (("left", "was left"), ("right", "left"), ("was left", "right")):
         (tmp_path / "captures/b" / old).rename(tmp_path / "captures/b" / new)
-    outcome = command("run", tmp_path)
-    assert outcome.code == 1 or "DOUBTFUL" in outcome.out
+    (found,) = json.loads(command("run", tmp_path, "--json").out)["findings"]
+    assert (found["code"], found["projectors"]) == ("cameras-exchanged", ["b"])
 
 
 @pytest.mark.slow
