@@ -45,4 +45,5 @@ class Options:
     bits: int = 8
     log: Path | None = None
     site: Path | None = None  # to recalibrate; by default the bundle's folder
+    headless: bool = False  # open no window, and draw only the snapshots that are asked for
     unattended: bool = False  # wait for content that cannot be played, and end if the player hangs

@@ -34,15 +34,13 @@ def part_for_machine(bundle: Bundle, machine: str | None, path: Path) -> Bundle:
     return replace(bundle, projectors=projectors)
 
 
-def require_projectors(bundle: Bundle, options: Options, path: Path) -> Bundle:
-    """Return this machine's part of the bundle, refusing a display for a projector that it lacks."""
-    part = part_for_machine(bundle, options.machine, path)
+def require_projectors(part: Bundle, options: Options, path: Path) -> None:
+    """Refuse a display for a projector that this machine's part of the bundle lacks."""
     names = [projector.name for projector in part.projectors]
     for name in sorted(set(options.displays) - set(names)):
         raise SeamwrightError(
             "no-such-name", f"{path} has no projector {name!r}.", f"It has {', '.join(names)}.", files=[path]
         )
-    return part
 
 
 def playlist_for(names: Sequence[str], options: Options, bundle: Bundle, tell: Callable[[str], None]) -> Playlist:

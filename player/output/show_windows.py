@@ -2,20 +2,22 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 
 from seamwright.model.bundle import Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.site_fields import Display
 from seamwright.player.desktop.monitors import monitors
-from seamwright.player.gl.context import release_all, window_bits
+from seamwright.player.gl.context import offscreen_context, release_all, window_bits
 from seamwright.player.gl.picture import ContentTextures
 from seamwright.player.output.layout import Anchors, WindowPlacement, highest_number, place_outputs
 from seamwright.player.output.outputs import FrameInputs, Outputs, OutputSettings
 from seamwright.player.output.preview import PREVIEW_SIZE, Preview, PreviewKind, unmatched
-from seamwright.player.output.windows import Window
+from seamwright.player.output.windows import Window, desktop_session, poll_events
 
 _USUAL_REFRESH_HZ = 60  # for monitors that state none
+_HEADLESS_HZ = 30  # with no window to keep pace with
 
 
 class _ShowWindow:
@@ -61,20 +63,39 @@ class ShowWindows:
 
     def __init__(
         self,
-        shared: Window,
+        stack: ExitStack,
         overrides: dict[str, Display] | None,
         on_key: Callable[[str], None],
         tell: Callable[[str], None],
+        headless: bool = False,
     ) -> None:
-        """Start with no window open. `overrides` replace the bundle's displays, and None asks for the preview."""
-        self._shared, self._overrides, self._on_key, self._tell = shared, overrides, on_key, tell
+        """Start with no window open. `overrides` replace the bundle's displays, and None asks for the preview.
+
+        A `headless` show never opens one, and needs no desktop.
+        """
+        self._overrides, self._on_key, self._tell = overrides, on_key, tell
+        self._shared = None
+        if not headless:
+            stack.enter_context(desktop_session())
+            self._shared = Window("Seamwright", None)
+        self.context = self._shared.context if self._shared else stack.enter_context(offscreen_context())
+        stack.callback(self.close)
         self._windows: list[_ShowWindow] = []
         self._loaded: tuple[Bundle, OutputSettings] | None = None
         self._problems: list[str] = []
         self._levels: dict[tuple[int, int], int] = {}
         self._anchors = Anchors()
-        self.refresh_hz = _USUAL_REFRESH_HZ
+        self.refresh_hz = _HEADLESS_HZ if headless else _USUAL_REFRESH_HZ
         self.missing: list[str] = []  # the projectors that have no window
+
+    def use_shared(self) -> None:
+        """Make the context that holds the content's textures current."""
+        if self._shared:
+            self._shared.use()
+
+    def poll(self) -> None:
+        if self._shared:
+            poll_events()
 
     @property
     def closing(self) -> bool:
@@ -112,6 +133,8 @@ class ShowWindows:
 
         It is cheap when nothing has changed. A window that is still right stays open, so that its picture never blinks.
         """
+        if not self._shared:
+            return
         placements, problems = self._placements(bundle)
         wanted: list[WindowPlacement | None] = [*placements] or [None]
         changed = not self._loaded or self._loaded[0] is not bundle or self._loaded[1] is not settings
@@ -153,7 +176,7 @@ class ShowWindows:
                 screen.window.use()
                 level = screen.outputs.coarsest_level(texture) if screen.outputs else 0
                 self._levels[texture.size] = max(level, self._levels.get(texture.size, 0))
-            self._shared.use()
+            self.use_shared()
         return self._levels.get(texture.size, 0)
 
     def draw(self, inputs: FrameInputs | None, view: PreviewKind, timed: bool = False) -> float:
