@@ -1,9 +1,8 @@
 """The one error that users are meant to see, and plain words for those of the validator."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Unpack
+from typing import Any, Unpack
 
 from seamwright.model.findings import Finding, Subjects
 
@@ -44,10 +43,34 @@ def concerning(**subjects: Unpack[Subjects]) -> Iterator[None]:
         raise
 
 
-def plain_complaint(message: str) -> str:
-    """Return Pydantic's complaint about a value so that it can follow that value's name: "should be a number"."""
-    if limit := re.fullmatch(r"\w+ should have at (most|least) (\d+) items? after validation, not (\w+)", message):
-        count = {"more": "too many entries", "0": "no entries", "1": "1 entry"}.get(limit[3], f"{limit[3]} entries")
-        return f"has {count}, and {'may have' if limit[1] == 'most' else 'needs'} at {limit[1]} {limit[2]}"
-    message = message.removeprefix("Value error, ").removeprefix("Input ").partition(", unable to parse")[0]
-    return message.replace("a valid ", "a ").replace("a integer", "a whole number")
+# What a value should be, by the type of the validator's fault. The fields are those of that fault's context.
+_EXPECTED = {
+    "int_type int_parsing int_from_float int_parsing_size": "a whole number",
+    "float_type float_parsing": "a number",
+    "finite_number": "a finite number",
+    "bool_type bool_parsing": "true or false",
+    "string_type string_unicode": "text in quotes",
+    "list_type tuple_type": "a list in [brackets]",
+    "dict_type model_type dataclass_type model_attributes_type": "a table",
+    "greater_than": "greater than {gt:.12g}",
+    "greater_than_equal": "{ge:.12g} or more",
+    "less_than": "less than {lt:.12g}",
+    "less_than_equal": "{le:.12g} or less",
+    "literal_error enum": "{expected}",
+}
+
+
+def plain_complaint(fault: Mapping[str, Any]) -> str:
+    """Return one of Pydantic's faults in words that can follow the value's name, such as "should be a number"."""
+    kind, context = fault["type"], fault.get("ctx", {})
+    if kind in ("too_long", "too_short"):
+        count = context["actual_length"]
+        has = {None: "too many entries", 0: "no entries", 1: "1 entry"}.get(count, f"{count} entries")
+        if kind == "too_long":
+            return f"has {has}, and may have at most {context['max_length']}"
+        return f"has {has}, and needs at least {context['min_length']}"
+    if expected := next((words for kinds, words in _EXPECTED.items() if kind in kinds.split()), None):
+        return f"should be {expected.format(**context)}"
+    if kind == "value_error":
+        return str(context["error"])
+    return "is missing" if kind == "missing" else f"is not valid: {fault['msg']}"

@@ -1,13 +1,12 @@
 """What a site's folder holds, as far as can be told without checking its settings. It loads no NumPy."""
 
 import time
-import tomllib
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
-from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_text
+from seamwright.model.files.toml import parse_toml
 
 SITE_FILE, EARLIER_FOLDER = "site.toml", "earlier"
 PHOTO_FOLDERS = ("boards", "captures", "light")
@@ -31,9 +30,5 @@ def texts_in(value: object) -> Iterator[str]:
 
 def files_named_in(site: Path) -> list[Path]:
     """Return site.toml, and each text in it taken as a path. So a site with a faulty setting is still protected."""
-    try:
-        settings = tomllib.loads(read_text(site / SITE_FILE).replace("\xa0", " "))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        sentence = f"{site / SITE_FILE} is not valid TOML, so it is not known which files it uses: {error}."
-        raise SeamwrightError("toml-syntax", sentence, "Correct it first.", files=[site / SITE_FILE]) from error
+    settings = parse_toml(read_text(site / SITE_FILE), site / SITE_FILE)
     return [site / SITE_FILE, *(site / text.strip().replace("\\", "/") for text in texts_in(settings))]

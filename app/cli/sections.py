@@ -38,9 +38,11 @@ class _OptionsInSections(TyperCommand):
         try:
             return super().parse_args(ctx, args)
         except Exception as error:  # Typer passes on Pydantic's words, and may quote an argument
-            if message := getattr(error, "message", None):
-                plain = without_secrets(plain_complaint(message))
-                vars(error)["message"] = f"it {plain}." if plain.startswith("should") else plain
+            fault = getattr(error.__cause__, "errors", lambda: [None])()[0]
+            if fault and fault["type"] != "value_error":  # which is a whole sentence already
+                vars(error)["message"] = f"it {plain_complaint(fault)}."
+            elif message := getattr(error, "message", None):
+                vars(error)["message"] = without_secrets(message)
             raise
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:

@@ -13,13 +13,12 @@ from threading import Thread
 
 import segno
 import uvicorn
-from starlette.applications import Starlette
 from starlette.types import ASGIApp
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.web import network
 from seamwright.web.guard import Guard, can_tell_users
-from seamwright.web.routes import all_routes
+from seamwright.web.routes import page_app
 from seamwright.web.session import Session
 
 _CLOSING_S = 2  # for the requests that are under way
@@ -123,7 +122,7 @@ def serving(
         listener = stack.enter_context(network.listen("0.0.0.0" if lan else network.LOOPBACK, port))
         folder.mkdir(parents=True, exist_ok=True)
         session = Session(folder.resolve(), [path.resolve() for path in media], explain)
-        app, hosts = Starlette(routes=all_routes(session)), [network.LOOPBACK, "localhost"]
+        app, hosts = page_app(session), [network.LOOPBACK, "localhost"]
         key = secrets.token_urlsafe(16)
         if lan:
             addresses = network.lan_addresses() or [network.LOOPBACK]

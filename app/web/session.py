@@ -6,9 +6,12 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from pathlib import Path
 from threading import RLock, Thread
+from typing import TypeVar
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import Cancelled, MessageKind, Progress
+from seamwright.model.site import CameraEntry, Site
 from seamwright.pipeline.figures import Figures
 from seamwright.player.desktop.monitors import Monitor
 from seamwright.web.files import Files
@@ -16,10 +19,13 @@ from seamwright.web.job import Job, JobStatus
 from seamwright.web.main_thread import MainThread
 from seamwright.web.placing import Placing
 from seamwright.web.remedies import error_problem, page_message
+from seamwright.workflows.calibrate.site import calibrate_site
 from seamwright.workflows.live.aiming import Aim, watch_aim
 from seamwright.workflows.live.shared_hardware import SharedHardware
 from seamwright.workflows.live.show import LiveShow
+from seamwright.workflows.photograph.aim import burnt_in_red
 
+T = TypeVar("T")
 _UNWATCHED_AIM_S = 300  # after this nobody is aiming, and the cameras may rest
 _DISPLAYS_S = 15  # the longest wait for the main thread to list them
 
@@ -36,6 +42,8 @@ class _Remarks(Progress):
 
 
 class Session:
+    """The jobs, the aiming and the show of one site. Routes read its fields, and change them through its methods."""
+
     def __init__(
         self,
         folder: Path,
@@ -50,7 +58,7 @@ class Session:
         self.station: str | None = None  # where the cameras were last said to stand
         self.aim: Aim | None = None
         self.aim_remarks, self.show_remarks = _Remarks(), _Remarks()
-        self.watched_at = 0.0  # when a camera's view was last asked for
+        self._watched_at = 0.0  # when a camera's view was last asked for
         self.changes = 0  # counts what users have done, so that the state is not taken from before it
         self._show: LiveShow | None = None
         self._displays: list[Monitor] = []
@@ -62,7 +70,7 @@ class Session:
         while not self.projectors.quitting:
             time.sleep(0.2)
             self.hardware.let_go()
-            if time.monotonic() > self.watched_at + _UNWATCHED_AIM_S:
+            if time.monotonic() > self._watched_at + _UNWATCHED_AIM_S:
                 self.projectors.stop("aim")
 
     @property
@@ -76,6 +84,32 @@ class Session:
                 "busy", f"Seamwright is busy: {job.title.lower()}.", "Wait for that to end, or cancel it."
             )
 
+    def count_change(self) -> None:
+        self.changes += 1
+
+    def before_change(self) -> None:
+        """Refuse a change of the settings during a job, and end the aiming, which has read them as they were."""
+        self.require_idle()
+        self.stop_aim()
+
+    def calibrate(self, job: Job) -> Figures:
+        calibrate_site(self.folder, self.bundle_path, progress=job)
+        self.placing.error = ""
+        return {"calibrated": True}
+
+    def on_projectors(self, job: Job, work: Callable[[], T]) -> T:
+        """Do the part of a job that needs the projectors, and so the main thread."""
+        return self.projectors.start("job", lambda _: work(), job).result()
+
+    def in_place_of_the_show(self, job: Job, work: Callable[[], T]) -> T:
+        """Do work on the projectors, and then start again any show that gave way to it."""
+        before = self.show
+        try:
+            return self.on_projectors(job, work)
+        finally:
+            if before:
+                self.start_show().resume(before.status)
+
     def start_job(self, kind: str, title: str, work: Callable[[Job], Figures | None]) -> None:
         """Begin long work in a thread of its own. One job runs at a time."""
 
@@ -88,12 +122,11 @@ class Session:
                 ending = "cancelled"
             except Exception as error:
                 job.outcome, ending = error_problem(self.folder, self.explain(error)), "failed"
-            self.changes += 1
+            self.count_change()
             job.status = ending
 
         with self._lock:
-            self.require_idle()
-            self.projectors.stop("aim")
+            self.before_change()
             job = self.jobs[kind] = Job((self.job.number if self.job else 0) + 1, kind, title)
             self._job_thread = Thread(target=run, daemon=True)
             self._job_thread.start()
@@ -128,13 +161,27 @@ class Session:
         with self._lock:
             self._start_watched("identify", lambda progress: self.hardware.name_displays(seconds, progress))
 
+    def stand_at(self, station: str | None) -> None:
+        self.station = station
+
+    def look(self, site: Site, camera: CameraEntry) -> Array | None:
+        """Return a camera's newest picture. While aiming finds it overexposed, the burnt-out parts are red."""
+        self._watched_at = time.monotonic()
+        station = self.station if any(place.name == self.station for place in site.station) else None
+        image = self.hardware.look(camera, station)
+        aim = self.aim.cameras.get(camera.name) if self.aim and self.projectors.doing == "aim" else None
+        return burnt_in_red(image) if image is not None and aim and aim.overexposed else image
+
+    def stop_aim(self) -> None:
+        self.projectors.stop("aim")
+
     def start_aim(self, station: str | None) -> None:
         def keep(aim: Aim) -> None:
             self.aim = aim
 
         with self._lock:
             self.require_idle()
-            self.station, self.aim, self.watched_at = station, None, time.monotonic()
+            self.station, self.aim, self._watched_at = station, None, time.monotonic()
             self.aim_remarks = self._start_watched(
                 "aim", lambda p: watch_aim(self.folder, station, self.hardware, keep, p)
             )
@@ -144,19 +191,25 @@ class Session:
         """The show, if one is running."""
         return self._show if self.projectors.doing == "show" else None
 
-    def start_show(self) -> LiveShow:
-        """Return the show, starting it first if it is not running."""
+    def start_show(self, content: Path | None = None) -> LiveShow:
+        """Return the show, starting it first if it is not running. With `content`, it plays that from its start."""
 
         def run(progress: Progress) -> None:
             self._remember_displays()
             show.run(progress)
 
         with self._lock:
-            if running := self.show:
-                return running
-            show = self._show = LiveShow(self.folder)
-            self.show_remarks = self._start_watched("show", run)
+            show = self.show or LiveShow(self.folder)
+            if show is not self._show:
+                self._show = show
+                self.show_remarks = self._start_watched("show", run)
+            if content:
+                self.show_remarks.said = []
+                show.play(content)
             return show
+
+    def stop_show(self) -> None:
+        self.projectors.stop("show")
 
     def close(self) -> None:
         """Cancel the job, and write the bundle of any placement that was saved."""

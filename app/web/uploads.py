@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from threading import Lock
 
+from pathvalidate import sanitize_filename
+
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import STILL_SUFFIXES
 from seamwright.web.files import FILM_SUFFIXES, Files
@@ -21,10 +23,6 @@ _PARTIAL = ".partial"
 _one_writer = Lock()
 
 
-class TooLargeError(SeamwrightError):
-    """An upload is over its limit."""
-
-
 def batch_folder(files: Files, batch: str) -> Path:
     """Return the folder in which files that were dropped together collect."""
     if not re.fullmatch(r"[0-9a-f]{8,32}", batch):
@@ -37,8 +35,7 @@ def _plain_parts(name: str) -> list[str]:
     parts = name.split("/")
     if len(parts) > _MAX_DEPTH or any(not part.strip(". ") or len(part.encode()) > 200 for part in parts):
         raise SeamwrightError("upload-refused", f"{name!r} is no name for a file.", "Rename it.")
-    parts = [re.sub(r'[\x00-\x1f\x7f<>:"\\|?*]', "_", part).strip(". ") for part in parts]
-    return [re.sub(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", r"\1_", part) for part in parts]
+    return [sanitize_filename(part.strip(". "), "_") for part in parts]
 
 
 def require_acceptable(files: Files, name: str, size: int) -> None:
@@ -49,7 +46,7 @@ def require_acceptable(files: Files, name: str, size: int) -> None:
             "upload-refused", f"{name} is neither a photo nor a film.", "Use JPEG, HEIC, PNG or TIFF, or MP4 or MOV."
         )
     if size > (limit := MAX_FILM_BYTES if suffix in FILM_SUFFIXES else MAX_PHOTO_BYTES):
-        raise TooLargeError(
+        raise SeamwrightError(
             "too-large", f"{name} is larger than the limit of {limit // 10**6} MB.", "Check that it is the right file."
         )
     if size <= 0:
@@ -65,9 +62,11 @@ def add_piece(files: Files, batch: str, name: str, size: int, offset: int, piece
             return size
         held = partial.stat().st_size if partial.exists() else 0
         if held + len(piece) > size and offset == held:
-            raise TooLargeError("too-large", f"{name} is larger than was said.", "Drop it again.")
+            raise SeamwrightError("too-large", f"{name} is larger than was said.", "Drop it again.")
         if shutil.disk_usage(files.inside()).free < size - held + _SPARE_BYTES:
-            raise TooLargeError("disk-full", f"The disk has no room for {name}.", "Free some space, and drop it again.")
+            raise SeamwrightError(
+                "disk-full", f"The disk has no room for {name}.", "Free some space, and drop it again."
+            )
         if offset != held:
             return held
         if not held and piece.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_PLAYLISTS):

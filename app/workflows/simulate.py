@@ -8,7 +8,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-import tomli_w
+import tomlkit
 from PIL import Image
 
 from seamwright.capture.brackets import LIGHT_FOLDER, exposure_name
@@ -42,7 +42,7 @@ _WORTH_A_SHOT = 0.08  # of a picture; an installer would not photograph a projec
 
 
 def _toml(comment: str, tables: dict[str, object]) -> bytes:
-    return f"# {comment}\n{tomli_w.dumps(tables)}".encode()
+    return f"# {comment}\n{tomlkit.dumps(tables)}".encode()
 
 
 def site_file(rig: Rig) -> bytes:

@@ -168,7 +168,7 @@ class Format(Generic[T]):
                 return self._adapter.validate_python(manifest, context=archive)
         except ValidationError as error:
             first = error.errors()[0]
-            raise self._damaged(path, f"{'.'.join(map(str, first['loc']))} {plain_complaint(first['msg'])}") from error
+            raise self._damaged(path, f"{'.'.join(map(str, first['loc']))} {plain_complaint(first)}") from error
         except KeyError as error:
             raise self._damaged(path, f"a part is missing: {error.args[0]}") from error
         except (*DAMAGE, TypeError, OverflowError) as error:

@@ -1,8 +1,8 @@
 """Reading files as people save them, and writing files whole or not at all."""
 
-import codecs
 import errno
 import glob
+import json
 import os
 import re
 import sys
@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from seamwright.model.errors import SeamwrightError
 
@@ -21,12 +21,6 @@ IMAGE_SUFFIXES = (*_PLAIN_SUFFIXES, *HEIF_SUFFIXES, *RAW_SUFFIXES)
 STILL_SUFFIXES = (*IMAGE_SUFFIXES, ".exr", ".hdr", ".dpx", ".tga")  # no camera writes the last four
 MAX_TEXT_BYTES = 4_000_000  # far more than anyone types, and still parsed in a moment
 _JUST_OPENED_S = 0.2  # a writer may not have claimed it yet
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -73,18 +67,19 @@ def read_text(path: Path) -> str:
     return decode_text(read_bytes(path, MAX_TEXT_BYTES))
 
 
-def decode_text(data: bytes) -> str:
-    """Return text in any Unicode encoding, with plain newlines. Unknown bytes become U+FFFD, harmless in a comment."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return re.sub(r"\r+\n?", "\n", data.decode(encoding, errors="replace")).rstrip("\x1a\0")
+def decode_text(data: bytes, errors: str = "replace") -> str:
+    """Return text in any Unicode encoding, with plain newlines. Unknown bytes become U+FFFD, harmless in a comment.
+
+    Older code pages are not guessed: in a short file a guess is often wrong, and would change a name unnoticed.
+    """
+    return re.sub(r"\r+\n?", "\n", data.decode(json.detect_encoding(data), errors)).rstrip("\x1a\0")
 
 
-def natural_order(name: str) -> list[tuple[int, str]]:
+def natural_order(name: str) -> Any:
     """Return a sort key that puts IMG_9 before IMG_10."""
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
+    from natsort import natsort_key
+
+    return natsort_key(name.casefold())
 
 
 def one_of_each_shot(paths: Sequence[Path]) -> list[Path]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-import tomli_w
+import tomlkit
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.settings import FrameSize, Positive, SettingsTable, read_settings
@@ -26,7 +26,7 @@ def lens_file_bytes(lens: Lens) -> bytes:
     table = {"version": 1, "kind": lens.kind, "size": lens.size} | {
         key: value.tolist() for key, value in numbers.items()
     }
-    return f"# A projector's lens. Distortion is k1, k2, p1, p2, k3.\n{tomli_w.dumps(table)}".encode()
+    return f"# A projector's lens. Distortion is k1, k2, p1, p2, k3.\n{tomlkit.dumps(table)}".encode()
 
 
 def read_lens(path: Path, projector: str, size: Size) -> Lens:

@@ -2,24 +2,24 @@
 
 import difflib
 import re
-import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import numpy as np
+from pathvalidate import is_valid_filename
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetPydanticSchema, ValidationError, model_validator
 from pydantic_core import core_schema
 
 from seamwright.model.addresses import without_secrets
 from seamwright.model.errors import SeamwrightError, plain_complaint
 from seamwright.model.files.disk import read_text
-from seamwright.model.files.typed_forms import as_pair, syntax_remedy
+from seamwright.model.files.toml import parse_toml
+from seamwright.model.files.typed_forms import as_pair
 from seamwright.model.numerics.arrays import length, unit
 
 MIN_SIDE_PX, MAX_SIDE_PX = 64, 8192  # room for a few cells; and an 8K projector
-_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 # Their values are words of ours, so their letter case carries nothing.
 _KEYWORD_KEYS = ("kind", "fit", "unit", "format", "lens", "up", "shape", "side", "dark", "first_axis", "alignment")
 _OUT_OF_PLANE = 0.01  # of a polygon's size; corners that were measured with a tape are this true
@@ -28,10 +28,11 @@ _OUT_OF_PLANE = 0.01  # of a polygon's size; corners that were measured with a t
 def _usable_as_file_name(name: str) -> str:
     if "\ufffd" in name:
         raise ValueError("has letters in an unknown encoding; save the file as UTF-8")
-    if not re.fullmatch(r'[^\x00-\x1f\x7f<>:"/\\|?*\ufffe\uffff]{1,64}', name) or name != name.strip(". "):
-        raise ValueError('names a folder, so it needs 1 to 64 letters, none of <>:"/\\|?* and no dot at either end')
-    if _WINDOWS_DEVICES.fullmatch(name.split(".")[0]):
-        raise ValueError("is a name that Windows reserves")
+    if not is_valid_filename(name) or len(name) > 64 or name != name.strip(". ") or re.search("[\ufffe\uffff]", name):
+        raise ValueError(
+            'names a folder, so it needs 1 to 64 letters, none of <>:"/\\|?*, no dot at either end, '
+            "and not to be one that Windows reserves"
+        )
     return unicodedata.normalize("NFC", name)
 
 
@@ -103,19 +104,8 @@ def read_settings(path: Path, model: type[T]) -> T:
 
 def parse_settings(text: str, path: Path, model: type[T]) -> T:
     """Return TOML text as its model. Errors name `path` as its file."""
-    text = text.replace("\xa0", " ")
     try:
-        return model.model_validate(tomllib.loads(text))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        where = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
-        line = without_secrets(line)
-        raise SeamwrightError(
-            "toml-syntax",
-            f"{path} is not valid TOML: {error}.\n    {line.strip()[:100]}",
-            syntax_remedy(line[:100], str(error)),
-            files=[path],
-        ) from error
+        return model.model_validate(parse_toml(text, path))
     except ValidationError as error:
         # A mistyped key also leaves the right one missing, so it comes first.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -136,12 +126,10 @@ def _explain(fault: Mapping[str, Any], model: type[SettingsTable]) -> str:
             hint = f"It belongs {' or '.join(homes)}. If that line starts with #, take the # off."
         inside = f" in {where.removesuffix(steps[-1]).strip()}" if len(steps) > 1 else ""
         return f"unknown key {steps[-1]!r}{inside}. {hint}"
-    if fault["type"] == "missing":
-        return f"{where} is missing."
     if fault["type"] in ("list_type", "model_type") and len(steps) == 1:
         return f"{where} must be written as " + (f"[[{where}]]." if fault["type"] == "list_type" else f"[{where}].")
-    message = plain_complaint(fault["msg"]).replace("tuple", "list in [brackets]")
-    unquoted = isinstance(fault["input"], dict) or fault["type"] in ("too_long", "too_short")
+    message = plain_complaint(fault)
+    unquoted = isinstance(fault["input"], dict) or fault["type"] in ("too_long", "too_short", "missing")
     given = "" if unquoted else f" (it is {without_secrets(repr(fault['input'])):.60})"
     return f"{where} {message}{given}.".strip()
 

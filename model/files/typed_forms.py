@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, StringConstraints
 
+from seamwright.model.files.toml import BACKSLASH_REMEDY
+
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
-BACKSLASH_REMEDY = "write / in its place, or put the text in 'single quotes'"
 
 _NUMBER = r"([0-9]*\.?[0-9]+)"
 _PAIR = "^ *([0-9]{1,9}) *[xX\u00d7*,] *([0-9]{1,9}) *$"
@@ -74,25 +75,3 @@ def as_typed(text: str) -> str:
     if re.search(r"[\x00-\x1f]", text):  # as "masks\top.png" has
         raise ValueError(f"has a backslash that TOML takes for a code, such as \\t for a tab; {BACKSLASH_REMEDY}")
     return text
-
-
-def syntax_remedy(line: str, fault: str) -> str:
-    """Say how to mend a line that is not TOML. `fault` is what the parser said of it."""
-    key, _, value = (part.strip() for part in line.partition("#")[0].partition("="))
-    if "\ufffd" in line:
-        return "Save it as UTF-8."
-    if re.search("[\u201c-\u201e\u2018\u2019]", value):
-        return 'Text needs "straight quotes".'
-    if "\\" in value:
-        return f'Within "double quotes" a backslash starts a code, so {BACKSLASH_REMEDY}.'
-    if "overwrite" in fault or "twice" in fault:
-        return "That is there twice. Keep one; or if it belongs to another table, take the # off that [table] line."
-    if re.fullmatch(r"-?[0-9]+,[0-9]{1,3}", value):
-        return f"Decimals need a point, and thousands no separator: {key} = {value.replace(',', '.')}"
-    if re.fullmatch(r"[-0-9. ]+(,[-0-9. ]+)+", value):
-        return f"A list needs brackets: {key} = [{value}]"
-    if value.lower() in ("true", "false", "yes", "no"):
-        return f"Write {key} = {str(value.lower() in ('true', 'yes')).lower()}"
-    if value and not re.search("[\"'\\[{]", value):
-        return f'Anything but a plain number needs quotes: {key} = "{value}"'
-    return 'Each line is a [table], or key = value. Text needs "straight quotes", and decimals need a point.'

@@ -1,6 +1,5 @@
 """Windows, through GLFW."""
 
-import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -30,17 +29,14 @@ def desktop_session() -> Iterator[None]:
 
     GLFW itself keeps them awake only for full-screen windows, and never on macOS.
     """
-    glfw.ERROR_REPORTING = "raise"
-    try:
-        glfw.init()
-    except glfw.GLFWError as error:
-        cause = re.sub(r"^\(\d+\) b.(.*).$", r"\1", str(error).strip())  # without its code and its quotes
+    glfw.ERROR_REPORTING = "ignore"  # a failed hint or a vanished monitor must not stop the show
+    if not glfw.init():
+        cause = (glfw.get_error()[1] or b"GLFW does not start").decode(errors="replace")
         raise SeamwrightError(
             "no-desktop",
             f"There is no desktop to open windows on: {cause}.",
             "Run it in a graphical session" + (", with DISPLAY set." if sys.platform == "linux" else "."),
-        ) from error
-    glfw.ERROR_REPORTING = "ignore"  # from here on a failed hint or a vanished monitor must not stop the show
+        )
     try:
         with keep.presenting(on_fail="pass"):  # a bare X server has nobody to ask, and `poll_events` sees to it
             yield

@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass
 
 import numpy as np
-import tomli_w
+import tomlkit
 from PIL import Image
 from scipy.ndimage import map_coordinates
 
@@ -85,7 +85,7 @@ class MirrorDisplay:
     land: object = None
 
     def bundle(self, folder, **changes):
-        (folder / "optics.toml").write_text(tomli_w.dumps({"viewer": [{"eye_mm": self.eyes[0]}]} | self.file | changes))
+        (folder / "optics.toml").write_text(tomlkit.dumps({"viewer": [{"eye_mm": self.eyes[0]}]} | self.file | changes))
         write_mirror_bundle(folder / "optics.toml", folder / "optics.bundle")
         return folder / "optics.bundle"
 

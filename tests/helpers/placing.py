@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass
 
 import numpy as np
-import tomli_w
+import tomlkit
 
 from helpers.rigs import projector, rig, stereo_pair, wall
 from seamwright import calibrate
@@ -122,7 +122,7 @@ def placed(folder, **tables):
     """Calibrate a site with those tables in place of any that place its picture, and return the bundle."""
     site = tomllib.loads((folder / "site.toml").read_text(encoding="utf-8"))
     kept = {key: value for key, value in site.items() if key not in ("content", "pin", "mask")}
-    (folder / "site.toml").write_text(tomli_w.dumps(kept | tables), encoding="utf-8")
+    (folder / "site.toml").write_text(tomlkit.dumps(kept | tables), encoding="utf-8")
     calibrate(folder, folder / "site.bundle")
     return read_bundle(folder / "site.bundle")
 

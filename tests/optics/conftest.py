@@ -1,5 +1,5 @@
 import pytest
-import tomli_w
+import tomlkit
 
 
 @pytest.fixture
@@ -7,7 +7,7 @@ def made(command, tmp_path):
     """Write an optics file from a table, and run `seamwright mirror` on it."""
 
     def make(file, *arguments):
-        (tmp_path / "optics.toml").write_text(tomli_w.dumps(file))
+        (tmp_path / "optics.toml").write_text(tomlkit.dumps(file))
         return command("mirror", tmp_path / "optics.toml", *arguments)
 
     return make

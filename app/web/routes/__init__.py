@@ -1,16 +1,18 @@
-"""What the page can ask for: a module for each of its steps. `endpoint` turns a plain function into a route."""
+"""What the page can ask for: a module for each of its steps, and `endpoint` for what they share."""
 
-from starlette.routing import Route
+from fastapi import FastAPI
+from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from seamwright.web.routes import cameras, capture, pages, place, setup, show
-from seamwright.web.routes.endpoint import endpoint
 from seamwright.web.session import Session
 from seamwright.web.state import State
+from seamwright.web.uploads import MAX_PIECE_BYTES
 
 
-def all_routes(session: Session) -> list[Route]:
-    state = State(session)
-    handlers = {"GET /api/state": lambda _session, _ask: state.now()}
+def page_app(session: Session) -> FastAPI:
+    app = FastAPI(openapi_url=None, strict_content_type=False, telemetry={"auto_configure": False})
+    app.state.session, app.state.gatherer = session, State(session)
+    app.add_middleware(RequestBodyLimitMiddleware, max_body_size=MAX_PIECE_BYTES)
     for module in (setup, cameras, capture, place, show, pages):
-        handlers |= module.ROUTES.handlers
-    return [endpoint(session, line, handler) for line, handler in handlers.items()]
+        app.include_router(module.router)
+    return app

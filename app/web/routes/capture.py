@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeInt
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES
@@ -13,9 +13,8 @@ from seamwright.web.files import FILM_SUFFIXES
 from seamwright.web.job import Job, calibration_plan, capture_plan
 from seamwright.web.remedies import problem
 from seamwright.web.routes.cameras import Station
-from seamwright.web.routes.endpoint import Ask, Routes
+from seamwright.web.routes.endpoint import Ask, Bytes, OpenSession, new_router
 from seamwright.web.session import Session
-from seamwright.workflows.calibrate.site import calibrate_site
 from seamwright.workflows.check.result import site_result
 from seamwright.workflows.photograph.bring import bring_photos
 from seamwright.workflows.photograph.cut import cut_films
@@ -24,20 +23,13 @@ from seamwright.workflows.photograph.slides import play_slides, write_slides
 from seamwright.workflows.photograph.status import can_calibrate, photo_sets, station_statuses
 from seamwright.workflows.prepare import write_patterns
 
-ROUTES = Routes()
+router = new_router()
 _SLIDE_S = 1.0  # as `seamwright slides` holds each
 
 
 class Capture(Station):
     projectors: list[str] = Field([])  # by default those that have no photos
     again: bool = False
-
-
-class Piece(Ask):
-    batch: str
-    name: str
-    size: int
-    offset: Annotated[int, Field(ge=0)]
 
 
 class Brought(Station):
@@ -49,12 +41,6 @@ class Patterns(Ask):
     form: Literal["patterns", "slides"]
 
 
-def _calibrate(session: Session, job: Job) -> Figures:
-    calibrate_site(session.folder, session.bundle_path, progress=job)
-    session.placing.error = ""
-    return {"calibrated": True}
-
-
 def _calibrate_if_complete(session: Session, job: Job, plan: bool) -> Figures:
     """Calibrate, unless some photos are still to come."""
     site = read_site(session.folder)
@@ -63,46 +49,46 @@ def _calibrate_if_complete(session: Session, job: Job, plan: bool) -> Figures:
         return {"calibrated": False}
     if plan:
         job.plan(calibration_plan(site))
-    return _calibrate(session, job)
+    return session.calibrate(job)
 
 
-@ROUTES("POST /api/capture")
-def capture(session: Session, ask: Capture) -> None:
+@router.post("/api/capture")
+def capture(session: OpenSession, ask: Capture) -> None:
     folder, site = session.folder, read_site(session.folder)
     session.files.require_no_way_out()
 
     def work(job: Job) -> Figures:
-        session.station, wanted = ask.station, (folder, ask.projectors, ask.station, ask.again)
+        session.stand_at(ask.station)
+        wanted = folder, ask.projectors, ask.station, ask.again
         others = [s for s in station_statuses(folder, site, photo_sets(folder, site)) if s.name != ask.station]
-        job.plan(
-            capture_plan(site, projectors_to_shoot(*wanted)) + calibration_plan(site) * all(s.done for s in others)
-        )
-        session.projectors.start("job", lambda _: capture_patterns(*wanted, job, session.hardware), job).result()
+        then = calibration_plan(site) if all(station.done for station in others) else []
+        job.plan(capture_plan(site, projectors_to_shoot(*wanted)) + then)
+        session.on_projectors(job, lambda: capture_patterns(*wanted, job, session.hardware))
         return _calibrate_if_complete(session, job, plan=False)
 
     session.start_job("calibrate", "Capturing and calibrating", work)
 
 
-@ROUTES("POST /api/calibrate")
-def calibrate(session: Session, ask: Ask) -> None:
+@router.post("/api/calibrate")
+def calibrate(session: OpenSession) -> None:
     def work(job: Job) -> Figures:
         job.plan(calibration_plan(read_site(session.folder)))
-        return _calibrate(session, job)
+        return session.calibrate(job)
 
     session.files.require_no_way_out()
     session.start_job("calibrate", "Calibrating", work)
 
 
-@ROUTES("POST /api/cancel")
-def cancel(session: Session, ask: Ask) -> None:
+@router.post("/api/cancel")
+def cancel(session: OpenSession) -> None:
     if session.job:
         session.job.cancel()
 
 
-@ROUTES("PUT /api/upload")
-def upload(session: Session, ask: Piece) -> object:
-    uploads.require_acceptable(session.files, ask.name, ask.size)
-    return {"received": uploads.add_piece(session.files, ask.batch, ask.name, ask.size, ask.offset, ask.body)}
+@router.put("/api/upload")
+def upload(session: OpenSession, batch: str, name: str, size: int, offset: NonNegativeInt, piece: Bytes) -> object:
+    uploads.require_acceptable(session.files, name, size)
+    return {"received": uploads.add_piece(session.files, batch, name, size, offset, piece)}
 
 
 def _take_in(session: Session, ask: Brought, job: Job) -> None:
@@ -124,8 +110,8 @@ def _take_in(session: Session, ask: Brought, job: Job) -> None:
         cut_films(folder, {camera: found[0] for camera, found in films.items()}, names, ask.station, job)
 
 
-@ROUTES("POST /api/bring")
-def bring(session: Session, ask: Brought) -> None:
+@router.post("/api/bring")
+def bring(session: OpenSession, ask: Brought) -> None:
     """Take uploaded photos or films into the site, and calibrate once it has all that it needs."""
 
     def work(job: Job) -> Figures:
@@ -138,18 +124,16 @@ def bring(session: Session, ask: Brought) -> None:
     session.start_job("calibrate", "Taking the photos in", work)
 
 
-@ROUTES("POST /api/slides")
-def show_slides(session: Session, ask: Ask) -> None:
+@router.post("/api/slides")
+def show_slides(session: OpenSession) -> None:
     def work(job: Job) -> None:
-        session.projectors.start(
-            "job", lambda _: play_slides(session.folder, [], _SLIDE_S, job, session.hardware), job
-        ).result()
+        session.on_projectors(job, lambda: play_slides(session.folder, [], _SLIDE_S, job, session.hardware))
 
     session.start_job("slides", "Showing the slides", work)
 
 
-@ROUTES("POST /api/patterns")
-def pack_patterns(session: Session, ask: Patterns) -> None:
+@router.post("/api/patterns")
+def pack_patterns(session: OpenSession, ask: Patterns) -> None:
     """Write the patterns, as pictures or as videos, for another player to show."""
 
     def work(job: Job) -> Figures:
@@ -160,8 +144,8 @@ def pack_patterns(session: Session, ask: Patterns) -> None:
     session.start_job("slides", "Writing the patterns", work)
 
 
-@ROUTES("GET /api/result")
-def result(session: Session, ask: Ask) -> object:
+@router.get("/api/result")
+def result(session: OpenSession) -> object:
     session.files.inside("site.bundle")
     figures, doubts = site_result(session.folder)
     return figures | {"doubts": [problem(session.folder, found) for found in doubts]}

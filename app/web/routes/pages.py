@@ -5,16 +5,16 @@ from importlib.resources import files
 from pathlib import Path, PurePosixPath
 
 import segno
+from fastapi import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.pipeline.diagnosis_files import DIAGNOSIS_FOLDER
 from seamwright.web.files import EXPORTS_FOLDER
 from seamwright.web.network import CERTIFICATE_WARNING
-from seamwright.web.routes.endpoint import Ask, Routes
-from seamwright.web.session import Session
+from seamwright.web.routes.endpoint import AnySession, OpenSession, new_router
 
-ROUTES = Routes()
+router = new_router()
 # Named here, since Windows takes them from its registry, where they are often wrong.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _STATIC_FOLDER = Path(str(files("seamwright.web") / "static"))
@@ -27,30 +27,31 @@ _REPORT_POLICY = (
 )
 
 
-class FileAsk(Ask):
-    path: str = "index.html"
-
-
 def _missing() -> Response:
     return PlainTextResponse("There is no such file.", 404)
 
 
-@ROUTES("GET /")
-@ROUTES("GET /static/{path:path}")
-def static_file(session: Session, ask: FileAsk) -> Response:
-    path = _STATIC.get(ask.path)
+@router.get("/api/state")
+def state(request: Request) -> object:
+    return request.app.state.gatherer.now()
+
+
+@router.get("/")
+@router.get("/static/{name:path}")
+def static_file(name: str = "index.html") -> Response:
+    path = _STATIC.get(name)
     return FileResponse(path, media_type=_TYPES[path.suffix]) if path and path.suffix in _TYPES else _missing()
 
 
-@ROUTES("GET /files/{path:path}")
-def site_file(session: Session, ask: FileAsk) -> Response:
+@router.get("/files/{name:path}")
+def site_file(session: AnySession, name: str) -> Response:
     """Send the report, a picture of a doubt, or an export. Nothing else of the site can be fetched."""
-    parts = PurePosixPath(ask.path).parts
+    parts = PurePosixPath(name).parts
     try:
         path = session.files.inside(*parts)
     except SeamwrightError:
         return _missing()
-    if ".." in parts or "\\" in ask.path or not path.is_file():
+    if ".." in parts or "\\" in name or not path.is_file():
         return _missing()
     if parts == ("report.html",):
         return FileResponse(path, headers={"Content-Security-Policy": _REPORT_POLICY}, media_type="text/html")
@@ -61,13 +62,13 @@ def site_file(session: Session, ask: FileAsk) -> Response:
     return _missing()
 
 
-@ROUTES("GET /api/phone")
-def phone(session: Session, ask: Ask) -> object:
+@router.get("/api/phone")
+def phone(session: OpenSession) -> object:
     return {"address": session.phone_address, "warning": CERTIFICATE_WARNING}
 
 
-@ROUTES("GET /api/phone.png")
-def phone_code(session: Session, ask: Ask) -> Response:
+@router.get("/api/phone.png")
+def phone_code(session: OpenSession) -> Response:
     if not session.phone_address:
         return _missing()
     segno.make(session.phone_address, micro=False).save(picture := io.BytesIO(), kind="png", scale=8)

@@ -5,11 +5,11 @@ from starlette.responses import Response
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.site import read_site
 from seamwright.pipeline.figures import Figures
-from seamwright.web.routes.endpoint import Ask, Routes, jpeg
+from seamwright.web.routes.endpoint import Ask, OpenSession, jpeg, new_router
 from seamwright.web.session import Session
 from seamwright.workflows.edit.placement import Layout, PlacementEditor
 
-ROUTES = Routes()
+router = new_router()
 _PHOTO_PX = 4096  # along its longer side; a phone's browser may refuse a larger one
 
 
@@ -50,19 +50,19 @@ def _as_saved(session: Session, view: str | None, follow: bool = False) -> Figur
     return figures | {"guides": editor.guides(trial, str(shown["name"]))}
 
 
-@ROUTES("GET /api/place")
-def placement(session: Session, ask: InView) -> object:
-    return _as_saved(session, ask.view)
+@router.get("/api/place")
+def placement(session: OpenSession, view: str | None = None) -> object:
+    return _as_saved(session, view)
 
 
-@ROUTES("GET /api/place/photo")
-def photo(session: Session, ask: InView) -> Response:
+@router.get("/api/place/photo")
+def photo(session: OpenSession, view: str = "") -> Response:
     session.files.require_no_way_out()
-    return jpeg(_editor(session).photo(ask.view or ""), _PHOTO_PX)
+    return jpeg(_editor(session).photo(view), _PHOTO_PX)
 
 
-@ROUTES("POST /api/place/try")
-def try_layout(session: Session, ask: Edit) -> object:
+@router.post("/api/place/try")
+def try_layout(session: OpenSession, ask: Edit) -> object:
     """Put a layout on the projectors without saving it, as while a pin is dragged."""
     session.require_idle()
     trial = (editor := _editor(session)).fit(ask.layout)
@@ -70,8 +70,8 @@ def try_layout(session: Session, ask: Edit) -> object:
     return {"guides": editor.guides(trial, ask.view)}
 
 
-@ROUTES("POST /api/place/locate")
-def locate(session: Session, ask: Spot) -> object:
+@router.post("/api/place/locate")
+def locate(session: OpenSession, ask: Spot) -> object:
     editor = _editor(session)
     return {"place": editor.place_at(editor.fit(ask.layout), ask.view, ask.pixel)}
 
@@ -82,19 +82,19 @@ def _for_saving(session: Session) -> PlacementEditor:
     return _editor(session)
 
 
-@ROUTES("POST /api/place/save")
-def save(session: Session, ask: Saving) -> object:
+@router.post("/api/place/save")
+def save(session: OpenSession, ask: Saving) -> object:
     _for_saving(session).save(ask.layout, ask.revision)
     return _as_saved(session, ask.view, follow=True)
 
 
-@ROUTES("POST /api/place/undo")
-def undo(session: Session, ask: InView) -> object:
+@router.post("/api/place/undo")
+def undo(session: OpenSession, ask: InView) -> object:
     _for_saving(session).undo()
     return _as_saved(session, ask.view, follow=True)
 
 
-@ROUTES("POST /api/place/redo")
-def redo(session: Session, ask: InView) -> object:
+@router.post("/api/place/redo")
+def redo(session: OpenSession, ask: InView) -> object:
     _for_saving(session).redo()
     return _as_saved(session, ask.view, follow=True)

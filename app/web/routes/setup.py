@@ -6,13 +6,12 @@ from pydantic import Field
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.settings import Side
-from seamwright.web.routes.endpoint import Ask, Routes
-from seamwright.web.session import Session
+from seamwright.web.routes.endpoint import Ask, OpenSession, new_router
 from seamwright.workflows.edit import setup
 from seamwright.workflows.edit.site_file import read_draft
 from seamwright.workflows.live.simulated import start_simulation
 
-ROUTES = Routes()
+router = new_router()
 _IDENTIFY_S = 5  # long enough to look from one projector to the next
 
 
@@ -44,8 +43,8 @@ class Surface(Ask):
     width_mm: float | None
 
 
-@ROUTES("GET /api/devices")
-def devices(session: Session, ask: Ask) -> object:
+@router.get("/api/devices")
+def devices(session: OpenSession) -> object:
     """List the displays, each with its projectors, and the cameras that are plugged in."""
     site, displays, problem = read_draft(session.folder), [], None
     try:
@@ -63,26 +62,20 @@ def devices(session: Session, ask: Ask) -> object:
     return {"displays": listed, "problem": problem, "webcams": webcams}
 
 
-@ROUTES("POST /api/identify")
-def identify(session: Session, ask: Ask) -> None:
+@router.post("/api/identify")
+def identify(session: OpenSession) -> None:
     session.identify(_IDENTIFY_S)
 
 
-def _before_change(session: Session) -> None:
-    """Refuse a change during a job, and end the aiming, which has read the settings as they were."""
-    session.require_idle()
-    session.projectors.stop("aim")
-
-
-@ROUTES("POST /api/simulate")
-def simulate(session: Session, ask: Ask) -> None:
-    _before_change(session)
+@router.post("/api/simulate")
+def simulate(session: OpenSession) -> None:
+    session.before_change()
     start_simulation(session.folder)
 
 
-@ROUTES("POST /api/display")
-def use_display(session: Session, ask: DisplayUse) -> None:
-    _before_change(session)
+@router.post("/api/display")
+def use_display(session: OpenSession, ask: DisplayUse) -> None:
+    session.before_change()
     displays = session.displays()
     if not (display := next((found for found in displays if found.number == ask.number), None)):
         raise SeamwrightError(
@@ -96,62 +89,62 @@ def use_display(session: Session, ask: DisplayUse) -> None:
         setup.remove_projector(session.folder, display.name)
 
 
-@ROUTES("POST /api/projector/add")
-def add_projector(session: Session, ask: Ask) -> None:
-    _before_change(session)
+@router.post("/api/projector/add")
+def add_projector(session: OpenSession) -> None:
+    session.before_change()
     setup.add_projector(session.folder)
 
 
-@ROUTES("POST /api/projector/change")
-def change_projector(session: Session, ask: ProjectorChange) -> None:
-    _before_change(session)
+@router.post("/api/projector/change")
+def change_projector(session: OpenSession, ask: ProjectorChange) -> None:
+    session.before_change()
     setup.change_projector(session.folder, ask.name, ask.new_name, ask.size, ask.display)
 
 
-@ROUTES("POST /api/projector/remove")
-def remove_projector(session: Session, ask: Named) -> None:
-    _before_change(session)
+@router.post("/api/projector/remove")
+def remove_projector(session: OpenSession, ask: Named) -> None:
+    session.before_change()
     setup.remove_projector(session.folder, ask.name)
 
 
-@ROUTES("POST /api/camera/add")
-def add_camera(session: Session, ask: CameraSource) -> object:
-    _before_change(session)
+@router.post("/api/camera/add")
+def add_camera(session: OpenSession, ask: CameraSource) -> object:
+    session.before_change()
     return {"name": setup.add_camera(session.folder, ask.name, ask.source)}
 
 
-@ROUTES("POST /api/camera/rename")
-def rename_camera(session: Session, ask: Renaming) -> None:
-    _before_change(session)
+@router.post("/api/camera/rename")
+def rename_camera(session: OpenSession, ask: Renaming) -> None:
+    session.before_change()
     setup.rename_camera(session.folder, ask.name, ask.new_name)
 
 
-@ROUTES("POST /api/camera/source")
-def set_source(session: Session, ask: CameraSource) -> None:
-    _before_change(session)
+@router.post("/api/camera/source")
+def set_source(session: OpenSession, ask: CameraSource) -> None:
+    session.before_change()
     setup.set_source(session.folder, ask.name, ask.source)
 
 
-@ROUTES("POST /api/camera/remove")
-def remove_camera(session: Session, ask: Named) -> None:
-    _before_change(session)
+@router.post("/api/camera/remove")
+def remove_camera(session: OpenSession, ask: Named) -> None:
+    session.before_change()
     setup.remove_camera(session.folder, ask.name)
 
 
-@ROUTES("POST /api/surface")
-def set_surface(session: Session, ask: Surface) -> None:
-    _before_change(session)
+@router.post("/api/surface")
+def set_surface(session: OpenSession, ask: Surface) -> None:
+    session.before_change()
     setup.set_surface(session.folder, ask.kind, ask.width_mm)
 
 
-@ROUTES("POST /api/station/add")
-def add_station(session: Session, ask: Ask) -> object:
-    _before_change(session)
+@router.post("/api/station/add")
+def add_station(session: OpenSession) -> object:
+    session.before_change()
     session.files.require_no_way_out()
     return {"name": setup.add_station(session.folder)}
 
 
-@ROUTES("POST /api/station/remove")
-def remove_station(session: Session, ask: Named) -> None:
-    _before_change(session)
+@router.post("/api/station/remove")
+def remove_station(session: OpenSession, ask: Named) -> None:
+    session.before_change()
     setup.remove_station(session.folder, ask.name)

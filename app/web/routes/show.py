@@ -1,10 +1,9 @@
 """The show, the morning check, the report and exports."""
 
-from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import count
-from typing import Literal, TypeVar
+from typing import Literal
 
 from starlette.responses import Response
 
@@ -18,16 +17,13 @@ from seamwright.web.files import EXPORTS_FOLDER, FILM_SUFFIXES, MEDIA_FOLDER
 from seamwright.web.job import Job
 from seamwright.web.remedies import page_text
 from seamwright.web.routes.cameras import Station
-from seamwright.web.routes.endpoint import Ask, Routes, jpeg
-from seamwright.web.session import Session
+from seamwright.web.routes.endpoint import Ask, OpenSession, jpeg, new_router
 from seamwright.workflows.calibrate.recalibrate import recalibrate_site
 from seamwright.workflows.check.report import write_report
 from seamwright.workflows.check.verify import SeamCheck, verify_site
-from seamwright.workflows.live.show import ShowStatus
 from seamwright.workflows.use.export import export_for, suggested_name
 
-ROUTES = Routes()
-T = TypeVar("T")
+router = new_router()
 _LIMIT_PX = 0.5  # as `seamwright verify` has it
 _PREVIEW_S, _PREVIEW_PX = 5, 1280  # the longest wait for one, and its longest side
 
@@ -39,12 +35,6 @@ class Order(Ask):
     blackout: bool | None = None
 
 
-class PreviewAsk(Ask):
-    view: Literal["audience", "tiles"] = "audience"
-    projector: str | None = None
-    after: int = 0  # the version that the page has
-
-
 class Batch(Ask):
     batch: str
 
@@ -53,8 +43,8 @@ class Program(Ask):
     program: str
 
 
-@ROUTES("GET /api/library")
-def library(session: Session, ask: Ask) -> object:
+@router.get("/api/library")
+def library(session: OpenSession) -> object:
     return {
         "media": [{"id": medium.id, "name": medium.name} for medium in session.files.media()],
         "cards": CARDS,
@@ -62,8 +52,8 @@ def library(session: Session, ask: Ask) -> object:
     }
 
 
-@ROUTES("POST /api/media")
-def add_media(session: Session, ask: Batch) -> object:
+@router.post("/api/media")
+def add_media(session: OpenSession, ask: Batch) -> object:
     """Move uploaded films and stills into the site's media folder, beside any of the same name."""
     folder, added = session.files.inside(MEDIA_FOLDER), []
     for path in uploads.uploaded(session.files, ask.batch, STILL_SUFFIXES + FILM_SUFFIXES):
@@ -74,18 +64,15 @@ def add_media(session: Session, ask: Batch) -> object:
     return {"added": [session.files.id_of(path) for path in added]}
 
 
-@ROUTES("POST /api/show")
-def order(session: Session, ask: Order) -> None:
+@router.post("/api/show")
+def order(session: OpenSession, ask: Order) -> None:
     """Change the show, and start it first if need be."""
     paths = [medium.path for medium in session.files.media() if medium.id == ask.content] if ask.content else []
     if ask.content and not paths:
         raise SeamwrightError("file-missing", "That file is no longer there.", "Choose another.")
     if not session.files.inside("site.bundle").exists():
         raise SeamwrightError("no-bundle", "There is no calibration yet.", "Capture and calibrate first.")
-    show = session.start_show()
-    if paths:
-        session.show_remarks.said = []
-        show.play(paths[0])
+    show = session.start_show(paths[0] if paths else None)
     if ask.card:
         show.execute("card", ask.card)
     if ask.paused is not None:
@@ -95,16 +82,18 @@ def order(session: Session, ask: Order) -> None:
     show.wait()
 
 
-@ROUTES("POST /api/show/stop")
-def stop(session: Session, ask: Ask) -> None:
-    session.projectors.stop("show")
+@router.post("/api/show/stop")
+def stop(session: OpenSession) -> None:
+    session.stop_show()
 
 
-@ROUTES("GET /api/preview")
-def preview(session: Session, ask: PreviewAsk) -> Response:
-    """Send what the projectors show, or nothing if that has not changed."""
-    if (show := session.show) and show.version != ask.after:
-        answer = show.preview(ask.view, ask.projector)
+@router.get("/api/preview")
+def preview(
+    session: OpenSession, view: Literal["audience", "tiles"] = "audience", projector: str | None = None, after: int = 0
+) -> Response:
+    """Send what the projectors show, or nothing if that is still the version `after`."""
+    if (show := session.show) and show.version != after:
+        answer = show.preview(view, projector)
         with suppress(TimeoutError, CancelledError):
             version, image = answer.result(_PREVIEW_S)
             return jpeg(image, _PREVIEW_PX, {"X-Version": str(version)})
@@ -112,46 +101,27 @@ def preview(session: Session, ask: PreviewAsk) -> Response:
     return Response(status_code=204)
 
 
-def _resume(session: Session, before: ShowStatus) -> None:
-    show = session.start_show()
-    if before.content:
-        show.play(before.content)
-    show.execute("card", before.card)
-    show.execute("pause" if before.paused else "play")
-    show.execute("blackout", int(before.blackout))
-
-
-def _in_place_of_the_show(session: Session, job: Job, work: Callable[[], T]) -> T:
-    """Do work that needs the projectors. A show gives way meanwhile, and then starts again."""
-    before = session.show
-    try:
-        return session.projectors.start("job", lambda _: work(), job).result()
-    finally:
-        if before:
-            _resume(session, before.status)
-
-
 def _check_figures(check: SeamCheck) -> Figures:
     remarks = [str(found) for found in check.findings if found.code != "mendable"]  # that has a button
     return check.figures | {"remarks": remarks, "limit_px": _LIMIT_PX, "mendable": bool(check.astray)}
 
 
-@ROUTES("POST /api/verify")
-def verify(session: Session, ask: Station) -> None:
+@router.post("/api/verify")
+def verify(session: OpenSession, ask: Station) -> None:
     def work(job: Job) -> Figures:
         wanted = session.folder, session.bundle_path, ask.station, _LIMIT_PX, job, session.hardware
-        return _check_figures(_in_place_of_the_show(session, job, lambda: verify_site(*wanted)))
+        return _check_figures(session.in_place_of_the_show(job, lambda: verify_site(*wanted)))
 
     session.start_job("verify", "Checking the seams", work)
 
 
-@ROUTES("POST /api/recalibrate")
-def recalibrate(session: Session, ask: Station) -> None:
+@router.post("/api/recalibrate")
+def recalibrate(session: OpenSession, ask: Station) -> None:
     """Check the seams and mend what has moved. Its outcome is the check of the bundle that is then in use."""
 
     def work(job: Job) -> Figures:
         wanted = session.folder, session.bundle_path, ask.station, _LIMIT_PX, job, session.hardware
-        done = _in_place_of_the_show(session, job, lambda: recalibrate_site(*wanted))
+        done = session.in_place_of_the_show(job, lambda: recalibrate_site(*wanted))
         if not (done.replaced and done.after):
             figures = _check_figures(done.before)
             return figures | {"remarks": figures["remarks"] + list(map(str, done.remarks))}
@@ -163,8 +133,8 @@ def recalibrate(session: Session, ask: Station) -> None:
     session.start_job("verify", "Recalibrating", work)
 
 
-@ROUTES("POST /api/report")
-def report(session: Session, ask: Ask) -> None:
+@router.post("/api/report")
+def report(session: OpenSession) -> None:
     session.files.require_no_way_out()
     path = session.files.inside("report.html")
     session.start_job(
@@ -172,8 +142,8 @@ def report(session: Session, ask: Ask) -> None:
     )
 
 
-@ROUTES("POST /api/export")
-def export(session: Session, ask: Program) -> None:
+@router.post("/api/export")
+def export(session: OpenSession, ask: Program) -> None:
     if ask.program not in PROGRAMS:
         raise SeamwrightError("no-such-name", f"There is no program {ask.program!r}.", "Choose one from the list.")
 

@@ -46,19 +46,13 @@ def read_draft(folder: Path) -> Site:
     return draft_of(folder, site_bytes(folder))
 
 
-def _editable(data: bytes) -> str:
-    """Return a file's text, keeping the bytes of comments that are in some other encoding than UTF-8."""
-    if "\ufffd" in (text := decode_text(data)) and b"\0" not in data:
-        return data.decode("utf-8-sig", "surrogateescape").replace("\r\n", "\n")
-    return text
-
-
 @contextmanager
 def editing(folder: Path) -> Iterator[tuple[Site, TomlText]]:
     """Yield the settings and the text of site.toml, and write the text back if it has changed and is still valid."""
     with _one_editor:
         before = site_bytes(folder)
-        site, text = draft_of(folder, before), TomlText(_editable(before))
+        site = draft_of(folder, before)
+        text = TomlText(decode_text(before, "surrogateescape"))  # a comment in an old code page keeps its bytes
         unchanged = str(text)
         yield site, text
         if str(text) != unchanged:

@@ -1,14 +1,15 @@
 """Editing the tables of a TOML file in place. Every comment stays, and stays where it was.
 
 tomlkit edits the values. The tables are cut and joined here, as lines: tomlkit counts the comments before a table as
-part of the one above, and would delete or displace them with it.
+part of the one above, and would delete or displace them with it. It also moves together the tables of an array that
+stand apart.
 """
 
-import tomllib
 from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass
 from typing import Any
 
+import tomli
 import tomlkit
 
 
@@ -22,7 +23,7 @@ class _Statement:
 
 
 def _parsed(text: str) -> dict[str, Any]:
-    return tomllib.loads(text.replace("\xa0", " "))
+    return tomli.loads(text.replace("\xa0", " "))
 
 
 def _statements(text: str) -> list[_Statement]:
@@ -32,7 +33,7 @@ def _statements(text: str) -> list[_Statement]:
         begun += f"{line}\n"
         try:
             level: Any = _parsed(begun)
-        except tomllib.TOMLDecodeError:
+        except tomli.TOMLDecodeError:
             continue
         names = []
         while isinstance(level, dict) and level:
@@ -78,7 +79,7 @@ def _comments_of(statement: _Statement) -> list[_Statement]:
                 if _parsed("\n".join([*lines[:number], line[:start], *lines[number + 1 :]])) == whole:
                     comments.append(_Statement(f"{line[start:]}\n"))
                     break
-            except tomllib.TOMLDecodeError:
+            except tomli.TOMLDecodeError:
                 continue
     return comments
 

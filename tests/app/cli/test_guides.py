@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import tomli_w
+import tomlkit
 
 from helpers import DATASETS, ROOT
 from helpers.media import numbered_frames, write_media
@@ -19,7 +19,7 @@ NEEDS_A_ROOM = {"aim", "capture", "cut", "displays", "doctor", "slides"}  # each
 def add_settings(path, added):
     tables = tomllib.loads(path.read_text(encoding="utf-8"))
     merged = {key: tables.get(key, {}) | value if isinstance(value, dict) else value for key, value in added.items()}
-    path.write_text(tomli_w.dumps(tables | merged), encoding="utf-8")
+    path.write_text(tomlkit.dumps(tables | merged), encoding="utf-8")
     read_site(path.parent)
 
 

@@ -54,7 +54,7 @@ def test_a_terminal_gets_bars_and_its_cursor_back(site):
     [
         ("export a --format mpcdi", "'--format': 'mpcdi' is not one of 'mpcdi-2d'"),
         ("init a --projectors two", "'--projectors': it should be a whole number."),
-        ("init a --projectors 0", "'--projectors': it should be greater than or equal to 1."),
+        ("init a --projectors 0", "'--projectors': it should be 1 or more."),
     ],
 )
 def test_a_wrong_value_is_explained_in_plain_words(command, call, complaint):

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 from PIL import Image
 
 from helpers import ROOT, append, replace_text
@@ -29,7 +29,7 @@ HOSTILE = "<img src=x onerror=document.title='hacked'>"
 
 def plan(folder, rig):
     folder.mkdir(exist_ok=True)
-    (folder / "simulated.toml").write_text(tomli_w.dumps(rig.model_dump(exclude_none=True)))
+    (folder / "simulated.toml").write_text(tomlkit.dumps(rig.model_dump(exclude_none=True)))
 
 
 def film(path, frames, fps):

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 
 from helpers import ROOT, append, codes
 from helpers.desktop import free_port
@@ -29,7 +29,7 @@ def site(small_site):
     for number in range(2):
         tables["camera"][number]["source"] = number
         tables["projector"][number]["display"] = [512 * number, 0]
-    (small_site / "site.toml").write_text(tomli_w.dumps(tables))
+    (small_site / "site.toml").write_text(tomlkit.dumps(tables))
     return small_site
 
 
@@ -84,7 +84,7 @@ def test_one_camera_at_a_station_needs_no_board(live, tmp_path):
     projectors = [{"name": name, "size": [512, 384], "display": [512 * n, 0]} for n, name in enumerate("ab")]
     stations = [{"name": name} for name in ("north", "south", "east")]
     tables = {"camera": [{"name": "left", "source": 0}], "projector": projectors, "station": stations}
-    (site / "site.toml").write_text(tomli_w.dumps(tables))
+    (site / "site.toml").write_text(tomlkit.dumps(tables))
     shoot = live("capture", site, "--station", "south", "--projector", "a")
     assert shoot.ends(LONG_S) == 0, shoot.said()
     assert len(list(site.glob("captures/a/south/left/*"))) == 26
