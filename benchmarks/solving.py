@@ -13,7 +13,7 @@ from seamwright.model.geometry.transfer import Transfer
 from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.numerics.threads import one_blas_thread
 from seamwright.pipeline.pipeline import Pipeline
-from seamwright.pipeline.stages.adjust import ADJUST
+from seamwright.pipeline.stages.reconstruction import ADJUST
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.demo import DEMO_RIG
 
@@ -45,10 +45,12 @@ def _compared(start: Transfer, points: Array, pixels: Array) -> list[float]:
 
 def solve() -> Iterator[Figure]:
     adjusted, rows = Pipeline(simulated(read_settings(DEMO_RIG, Rig)))[ADJUST], []
-    assert adjusted.shape
+    assert adjusted.surface.shape
     for name, point_map in adjusted.maps.items():
         points, pixels = measured_nodes(point_map)
-        rows.append(_compared(linear_transfer(adjusted.shape, point_map.device, points, pixels), points, pixels))
+        rows.append(
+            _compared(linear_transfer(adjusted.surface.shape, point_map.device, points, pixels), points, pixels)
+        )
         theirs, best, ours = rows[-1][3:]
         label = f"{name}: error, {ours:.3f} px beside {theirs:.3f}, and {best:.3f} by least squares"
         yield Figure(label, ours / theirs, most=1)

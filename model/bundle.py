@@ -21,6 +21,7 @@ from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.observations import MapUncertainty
 from seamwright.model.optics import Optics
+from seamwright.model.placement import PlacedPicture
 from seamwright.model.shell import typed_command
 from seamwright.model.site import MAX_PROJECTORS, Tracker
 from seamwright.model.site_fields import Display, Machine
@@ -157,6 +158,7 @@ class Bundle:
     to_scale: bool = True  # if not, all lengths are off by one unknown factor
     made_from: dict[str, str] = field(default_factory=dict)  # a digest of each part of its site, if it has one
     viewer_frame: Viewer | None = None  # if None, `viewer_of` works it out from the mappings
+    placement: PlacedPicture | None = None  # for the next run; nothing that draws needs it
 
     def __post_init__(self) -> None:
         require_distinct((projector.name for projector in self.projectors), "projector")

@@ -1,11 +1,10 @@
 """What the cameras saw of a projector's patterns, and the points in the room that follow."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Annotated, Any
+from typing import Any
 
 import cv2
 import numpy as np
-from pydantic import Field
 
 from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, sample
@@ -17,6 +16,16 @@ MIN_CORNERS = 60  # fewer leave too few to hold out
 GROSS_OUTLIER = 20  # times the median residual: lenient, so that a poorly fitted region still counts
 _REGION_SIDE = 3  # corners; their mean has a third of the noise, and an overlap still holds many such blocks
 DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
+MIN_BASELINE = 1 / 60  # over the distance to the screen; views that are closer count as one place
+MIN_PARALLAX = 0.05  # radians between a camera's ray and a projector's; with less, one corner has no usable depth
+
+
+def outlier_limit_px(usual_px: float) -> float:
+    """Return the reprojection error beyond which a corner is an outlier, given the median one.
+
+    That is over five standard deviations, and more than a lens model alone may leave where the noise is tiny.
+    """
+    return max(8 * usual_px, 0.6)
 
 
 def _lattice(projector_px: Array, pitch_px: int) -> Array:
@@ -31,8 +40,7 @@ class CellMap:
     camera_size: Size
     origin_px: tuple[int, int]  # the box's first pixel
     cells: Array  # (height, width, 2) int16 column and row, or UNLIT
-    # (height, width) uint8: by how much the projector's direct light changes the photo
-    modulation: Annotated[Array, Field(alias="swing")]
+    modulation: Array  # (height, width) uint8: by how much the projector's direct light changes the photo
     offset_px: tuple[int, int] = (0, 0)  # by how much the first cell starts left of and above the projector's frame
 
     def centres_px(self, cells: Array) -> Array:

@@ -92,7 +92,8 @@ class PairSums:
 
     def _compare(self, pairs: Array) -> None:
         """Find the spoilt parts, given the lit samples (pairs, 2, n)."""
-        light, few = _linear(pairs.reshape(-1, pairs.shape[2])).reshape(pairs.shape), len(pairs) // 4
+        light: Array = _linear(pairs.reshape(-1, pairs.shape[2])).reshape(pairs.shape)
+        few = len(pairs) // 4
         self._gains = _gains(light[..., :: light.shape[2] // _GAIN_SAMPLES + 1])
         light *= self._gains[..., None]
         sums = light.sum(axis=1)

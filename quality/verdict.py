@@ -5,18 +5,18 @@ from itertools import combinations
 
 import numpy as np
 
-from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.blend.weights import Blended
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.model.bundle import Projector, Seam
+from seamwright.fit.projector.pose import ProjectorOptics
+from seamwright.model.bundle import Seam
 from seamwright.model.findings import Finding, doubt, doubts_in, note
 from seamwright.model.geometry.device import Device
 from seamwright.model.numerics.arrays import length, unit
-from seamwright.model.observations import Decoded, Scan
+from seamwright.model.observations import MIN_BASELINE, Decoded, Scan
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.site import ProjectorEntry
 from seamwright.quality.seam_error import MAX_SCATTER_PX
-from seamwright.reconstruct.survey import Survey
+from seamwright.reconstruct.reconstruction import Reconstruction
 from seamwright.reconstruct.triangulate import reprojection_error_px
 
 _MAX_SYSTEMATIC_PX = 0.25  # what neighbouring corners share does not average out, so it is held to the seams' target
@@ -25,7 +25,7 @@ _MAX_STRAY_SHARE = 0.05  # reflections and rims spoil a few corners in any room
 _MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS = 0.25, 3.0
 _NOTABLE_THROW_FACTOR = 1.25  # a data sheet's figure may be 15% off, and a zoom adds to that
 _MAX_SEAM_PX = 0.2  # predicted; the true error may be larger, and should stay under 0.25
-_NOTABLE_PARALLAX, _MIN_PARALLAX = 1 / 25, 1 / 60  # the baseline over the distance; a tenth is advised
+_NOTABLE_BASELINE = 1 / 25  # over the distance; a tenth is advised
 _NOTABLE_OVERLAP, _MIN_OVERLAP = 0.05, 0.025  # shares of a picture's width; a tenth is advised
 _LONG_SEAM = 0.15  # of a picture's width; a shorter seam is two corners that touch
 _VISIBLE_AREA_PX = 250  # in a smaller overlap, both pictures have all but faded out
@@ -47,35 +47,37 @@ def _parallax(scan: Scan, cameras: Sequence[Device]) -> float:
     return float(np.median((angles * np.isfinite(stereo.sigma_px)).max(axis=1)))
 
 
-def _lens_notes(projector: Projector, entry: ProjectorEntry) -> Iterator[Finding]:
-    if not projector.device:
-        yield note("no-lens", f"{projector.name}: its optics fit no lens, so it was mapped from the cameras alone.")
-    elif entry.throw_ratio and projector.device.lens.kind == "pinhole":
-        throw = projector.device.lens.throw_ratio
+def _lens_notes(optics: ProjectorOptics, entry: ProjectorEntry) -> Iterator[Finding]:
+    if optics.free:
+        yield note("no-lens", f"{entry.name}: its optics fit no lens, so it was mapped from the cameras alone.")
+    elif entry.throw_ratio and optics.device.lens.kind == "pinhole":
+        throw = optics.device.lens.throw_ratio
         if max(throw / entry.throw_ratio, entry.throw_ratio / throw) > _NOTABLE_THROW_FACTOR:
-            sentence = f"{projector.name}: its throw ratio is {throw:.2f}, not the {entry.throw_ratio:g} in site.toml."
+            sentence = f"{entry.name}: its throw ratio is {throw:.2f}, not the {entry.throw_ratio:g} in site.toml."
             yield note("throw-differs", sentence)
 
 
-def judge_projector(
-    projector: Projector, entry: ProjectorEntry, photos: Decoded, adjusted: Adjustment
-) -> list[Finding]:
+def judge_projector(entry: ProjectorEntry, photos: Decoded, adjusted: Reconstruction) -> list[Finding]:
     """Return what there is to say of one projector's photos, its residuals and its lens."""
-    name, point_map, found = projector.name, adjusted.maps[projector.name], []
+    name, point_map, found = entry.name, adjusted.maps[entry.name], []
     if fault := _corner_fault(point_map):
         steady = "Check focus and exposure, and that nothing moved or flickered while it was photographed."
         explained = photos.flaws or doubts_in(photos.findings)
         found.append(doubt("corners-off", f"{name}: {fault}", "" if explained else steady))
     found += [flaw.doubted_if(bool(fault)) for flaw in photos.flaws] + photos.findings
-    if not point_map.inverse:  # a map that follows the photos has no lens to speak of
-        found += _lens_notes(projector, entry)
+    if optics := adjusted.projectors.get(name):
+        found += _lens_notes(optics, entry)
     return [finding.about(projectors=[name]) for finding in found]
 
 
-def judge_cameras(adjusted: Adjustment, survey: Survey, board_rms_px: float | None) -> Iterator[Finding]:
+def judge_cameras(
+    adjusted: Reconstruction, triangulated: Reconstruction, board_rms_px: float | None
+) -> Iterator[Finding]:
     """Yield a doubt if the cameras disagree about the corners, and a note or a doubt if they stand too close."""
-    for name, scan in survey.scans.items():
-        error_px = reprojection_error_px(scan, survey.viewpoints.devices)
+    if adjusted.surface.assumed:
+        return
+    for name, scan in triangulated.scans.items():
+        error_px = reprojection_error_px(scan, triangulated.viewpoints.devices)
         if error_px > max(_MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS * (board_rms_px or 0.2)):
             yield doubt(
                 "cameras-disagree",
@@ -86,13 +88,13 @@ def judge_cameras(adjusted: Adjustment, survey: Survey, board_rms_px: float | No
             )
     stereo = [scan for scan in adjusted.scans.values() if (scan.on_screen & scan.stereo).any()]
     parallax = min((_parallax(scan, adjusted.viewpoints.devices) for scan in stereo), default=1)
-    if parallax < _NOTABLE_PARALLAX:
+    if parallax < _NOTABLE_BASELINE:
         yield note(
             "baseline-short",
             f"The baseline is too short: the cameras are apart by 1/{1 / max(parallax, 1e-4):.0f} of their distance "
             "from the screen, so its shape is unsure.",
             "Set them apart by a tenth, and shoot everything again.",
-        ).doubted_if(parallax < _MIN_PARALLAX)
+        ).doubted_if(parallax < MIN_BASELINE)
 
 
 def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
@@ -111,11 +113,11 @@ def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
 
 
 def judge_seams(
-    blended: dict[str, Blended], seams: Sequence[Seam], survey: Survey, decoded: dict[str, Decoded]
+    blended: dict[str, Blended], seams: Sequence[Seam], scans: dict[str, Scan], decoded: dict[str, Decoded]
 ) -> Iterator[Finding]:
     """Yield what there is to say of gaps, narrow overlaps, and seams that are predicted to be off."""
     more = "Aim neighbours to overlap by a tenth or more."
-    views = {name: np.isfinite(scan.sigma_px[scan.on_screen]).any(axis=0) for name, scan in survey.scans.items()}
+    views = {name: np.isfinite(scan.sigma_px[scan.on_screen]).any(axis=0) for name, scan in scans.items()}
     for a, b in combinations(blended, 2):
         if b in blended[a].overlaps and not (views[a] & views[b]).any():
             sentence = f"{a} and {b} overlap, but no camera saw both from one place, so their seam is a guess."

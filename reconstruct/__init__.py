@@ -1,6 +1,6 @@
-"""From corners in photos to points in the room.
+"""From corners in photos to the point that each projector pixel lights.
 
-Start with `triangulate`. `stations` first brings calibrated cameras that were carried about into one frame, and
-`survey` holds the result. `spill` marks light that fell behind the screen. With one camera there is no depth, so
-`image_patches` does that from the photo alone, and `stand_in` gives the points.
+Start with `reconstruction`, the value that every step refines: `triangulate`, then the choice among `surfaces`, then
+`adjust`. `stations` first brings calibrated cameras that were carried about into one frame. With one camera there is no
+depth, so `image_patches` tells surfaces apart from the photo alone.
 """

@@ -5,21 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seamwright.fit.adjustment.priors import Priors
+from seamwright.fit.adjustment.residuals import Noise
+from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
+from seamwright.fit.adjustment.state import State
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED, Pose, pose_from_rays
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
 from seamwright.model.numerics.arrays import Array, length, sample_indices, unit
-from seamwright.model.numerics.numeric_jacobian import solve_numerically
-from seamwright.model.numerics.solver_summary import SolverSummary, Solves
+from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import MIN_CORNERS, Scan
+from seamwright.reconstruct.triangulate import intersect_views
 
-_CORNERS_A_MOUNT = 300  # ample for the six parameters of a pose, and few enough for a numerical Jacobian
+_CORNERS_A_MOUNT = 300  # ample for the six parameters of a pose
 _MIN_BREADTH = 0.015  # of the shared points across their length, over their distance; a line leaves a turn open
-# The scale of the robust loss, which is 0.1 px at a focal length of 1000 px; and a median residual, thirty times that,
-# which no sound station has.
-_NOISE_RADIANS, _WORST_RADIANS = 1e-4, 3e-3
+_WORST_RADIANS = 3e-3  # a median residual of 3 px at a focal length of 1000 px, which no sound station has
+_NOISES = (30, 3)  # times the decoder's estimate, in each round; the first must not take a chain's drift for outliers
 SHARE_MORE = "From each station, photograph at least a quarter of a picture that another station sees too."
 
 
@@ -39,24 +42,14 @@ class _ObservedRays:
     origins: Array
     mount_of: Array  # (views,)
 
-    def in_room(self, mounts: dict[int, Pose]) -> tuple[Array, Array]:
-        """Return the origins and rays in the room, with NaN for the rays of mounts that are not in `mounts`."""
+    def points(self, mounts: dict[int, Pose]) -> Array:
+        """Triangulate the corners (n, 3) from these mounts alone."""
         rays, origins = np.full_like(self.rays, np.nan), np.zeros_like(self.origins)
         for number, mount in mounts.items():
             views = self.mount_of == number
             rays[:, views] = self.rays[:, views] @ mount.rotation
             origins[views] = mount.inverse().apply(self.origins[views])
-        return origins, rays
-
-    def points(self, mounts: dict[int, Pose]) -> Array:
-        """Triangulate the corners (n, 3) from these mounts."""
-        return intersect_rays(*self.in_room(mounts), np.ones(self.rays.shape[:2]))
-
-    def residuals(self, mounts: dict[int, Pose]) -> Array:
-        """Return the angular residuals (n, views, 3) in radians, with zeros for rays that meet no other."""
-        origins, rays = self.in_room(mounts)
-        points = intersect_rays(origins, rays, np.ones(rays.shape[:2]))
-        return np.asarray(np.nan_to_num(unit(points[:, None] - origins) - rays))
+        return intersect_rays(origins, rays, np.ones(rays.shape[:2]))
 
 
 def _resect_mount(observed: _ObservedRays, points: Array, view: int, name: str) -> Pose:
@@ -93,25 +86,22 @@ def _resect_mount(observed: _ObservedRays, points: Array, view: int, name: str) 
     return Pose(np.eye(3), observed.origins[view]) @ pose
 
 
-def _adjust_mounts(
-    observed: _ObservedRays, mounts: dict[int, Pose], fixed: int
-) -> tuple[dict[int, Pose], SolverSummary]:
-    """Adjust all mounts but one together. That spreads the drift of the chain, and closes a ring's loop."""
-    seen = np.isfinite(observed.rays[..., 0])
-    on_mount = np.column_stack([seen[:, observed.mount_of == number].any(axis=1) for number in mounts])
-    shared = on_mount.sum(axis=1) > 1
-    chosen = np.unique(np.concatenate([sample_indices(_CORNERS_A_MOUNT, shared & there) for there in on_mount.T]))
-    observed, free = replace(observed, rays=observed.rays[chosen]), [number for number in mounts if number != fixed]
-
-    def moved(step: Array) -> dict[int, Pose]:
-        steps = step.reshape(-1, 6) * ([1e-3] * 3 + [1] * 3)
-        return mounts | {number: Pose.from_vector(s) @ mounts[number] for number, s in zip(free, steps, strict=True)}
-
-    def residuals(step: Array) -> Array:
-        return np.asarray(observed.residuals(moved(step))[seen[chosen]].ravel() / _NOISE_RADIANS)
-
-    step, summary = solve_numerically(residuals, 6 * len(free), 1e-3, 15, "soft_l1")
-    return moved(step), summary
+def _adjust_mounts(viewpoints: Viewpoints, scans: Sequence[Scan]) -> tuple[Viewpoints, Solves]:
+    """Bundle-adjust the mounts on the corners that they share. That spreads a chain's drift, and closes a ring."""
+    on_mount = np.eye(len(viewpoints.mounts))[[view.mount for view in viewpoints.views]]
+    shared = []
+    for scan in scans:
+        seen = np.isfinite(scan.sigma_px) @ on_mount > 0
+        usable = (seen.sum(axis=1) > 1) & ~scan.held_out
+        chosen = np.unique(np.concatenate([sample_indices(_CORNERS_A_MOUNT, usable & there) for there in seen.T]))
+        scan = intersect_views(scan.where(chosen), viewpoints.devices)
+        if scan.located.any():
+            shared.append(scan.where(scan.located))
+    state = State(viewpoints, [], None)
+    for noise in _NOISES:
+        solved = bundle_adjust(Estimate.of(state, shared, Noise([], np.inf, noise), Priors([])))
+        state = solved.state
+    return state.viewpoints, {"joining of the stations": solved.solver} if solved.solver else {}
 
 
 def join_stations(viewpoints: Viewpoints, scans: Sequence[Scan]) -> tuple[Viewpoints, Solves]:
@@ -122,7 +112,7 @@ def join_stations(viewpoints: Viewpoints, scans: Sequence[Scan]) -> tuple[Viewpo
     """
     cameras = [viewpoints.cameras[view.camera] for view in viewpoints.views]
     mount_of = np.array([view.mount for view in viewpoints.views])
-    mounts, solves = {0: UNMOVED}, Solves()
+    solves = Solves()
     if len(viewpoints.mounts) > 1:
         rays = rays_of(cameras, np.concatenate([scan.camera_px[~scan.held_out] for scan in scans]))
         observed = _ObservedRays(rays, np.array([camera.position_mm for camera in cameras]), mount_of)
@@ -133,6 +123,7 @@ def join_stations(viewpoints: Viewpoints, scans: Sequence[Scan]) -> tuple[Viewpo
             shared = np.isfinite(points[:, None, 0] + rays[..., 0]).sum(axis=0)
             view = int(np.where(np.isin(mount_of, list(mounts)), -1, shared).argmax())
             mounts[int(mount_of[view])] = _resect_mount(observed, points, view, viewpoints.views[view].name)
-        mounts, solves["joining of the stations"] = _adjust_mounts(observed, mounts, first)
-    old_from_room = (cameras[0].device_from_room @ mounts[0]).inverse() @ FIRST_CAMERA_FROM_ROOM
-    return replace(viewpoints, mounts=[mounts[number] @ old_from_room for number in sorted(mounts)]), solves
+        placed = replace(viewpoints, mounts=[mounts[number] for number in sorted(mounts)])
+        viewpoints, solves = _adjust_mounts(placed, scans)
+    old_from_room = viewpoints.devices[0].device_from_room.inverse() @ FIRST_CAMERA_FROM_ROOM
+    return replace(viewpoints, mounts=[mount @ old_from_room for mount in viewpoints.mounts]), solves

@@ -1,4 +1,4 @@
-"""Points in the room from corners that two or more views share."""
+"""Points in the room from corners that two or more views share, and which of those are spilled light."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,14 +7,15 @@ import numpy as np
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.patches import patches
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.numerics.arrays import Array, length, robust_sigma
-from seamwright.model.observations import MIN_CORNERS, Correspondences, Scan
-from seamwright.reconstruct.spill import mark_spill
+from seamwright.model.observations import DIM, MIN_CORNERS, Correspondences, Scan, outlier_limit_px
+from seamwright.reconstruct.reconstruction import Reconstruction
 
-_OUTLIER_FACTOR = 8.0  # times the median reprojection error: over five standard deviations
-_NEVER_AN_OUTLIER_PX = 0.3  # where the noise is tiny, a lens model alone may leave this error
 _MOVED_CAMERA_RADIANS = 0.003  # a median error of 3 px at a focal length of 1000 px, which noise cannot explain
+_MIN_PATCH = 6  # corners; fewer that hang together are likelier a false match than a surface
+_LEAST_MAIN = 0.15  # of the largest patch's corners; a smaller patch is not the screen, however bright
 
 
 def match_corners(seen: dict[str, Correspondences], names: Sequence[str]) -> Scan:
@@ -58,6 +59,25 @@ def intersect_views(scan: Scan, cameras: Sequence[Device]) -> Scan:
     return replace(scan, points_mm=points, seen_from_mm=origins[np.isfinite(scan.sigma_px).argmax(axis=1)])
 
 
+def mark_spill(scan: Scan) -> Scan:
+    """Drop lone points, and mark patches that are dimmer and farther than the main one as off the screen.
+
+    The surface stage decides in the end: it takes back whatever lies on the screen's shape after all.
+    """
+    scan = replace(scan, patch=patches(scan))
+    scan = scan.where(~scan.located | (np.bincount(scan.patch)[scan.patch] >= _MIN_PATCH))
+    if not scan.located.any():
+        return replace(scan, on_screen=scan.located)
+    count = np.maximum(np.bincount(scan.patch), 1)
+    light = np.bincount(scan.patch, scan.brightness * scan.located)
+    distance = np.bincount(scan.patch, np.nan_to_num(length(scan.points_mm - scan.seen_from_mm))) / count
+    sizes = np.bincount(scan.patch, scan.located)
+    # Brightness counts twice, since most of a frame may miss the screen. But a post near the lens is brighter still.
+    main = (light**2 / count * (sizes >= _LEAST_MAIN * sizes.max())).argmax()
+    spilled = (light / count < DIM * light[main] / count[main]) & (distance > distance[main])
+    return replace(scan, on_screen=scan.located & ~spilled[scan.patch])
+
+
 def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
     """Locate a projector's corners, drop outliers, mark spill, and rescale `sigma_px` to the noise that is found.
 
@@ -74,7 +94,7 @@ def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
     scan, focals = intersect_views(scan, cameras), np.array([camera.lens.focal_px[1] for camera in cameras])
     errors = _errors_px(scan, cameras)
     usual = float(np.median(length(errors)[stereo]))
-    inliers = ~stereo | (length(errors) < max(_OUTLIER_FACTOR * usual, _NEVER_AN_OUTLIER_PX))
+    inliers = ~stereo | (length(errors) < outlier_limit_px(usual))
     # The decoder knows which corners are better than others; only here does the true size of the noise show.
     redundancy = 2 * np.isfinite(scan.sigma_px[stereo]).sum(axis=1) - 3
     scale = max(robust_sigma(length(errors / scan.sigma_px)[stereo] / np.sqrt(redundancy)), 0.3)
@@ -89,3 +109,10 @@ def triangulate(projector: str, scan: Scan, cameras: Sequence[Device]) -> Scan:
             projectors=[projector],
         )
     return scan
+
+
+def triangulated(found: Reconstruction) -> Reconstruction:
+    """Triangulate the corners of each projector whose scan has no points yet."""
+    cameras = found.viewpoints.devices
+    scans = {name: s if s.located.any() else triangulate(name, s, cameras) for name, s in found.scans.items()}
+    return replace(found, scans=scans, findings=[], solves={})

@@ -19,6 +19,6 @@ def _add_command(name: str, help: str) -> None:
         show(run_stage(site, name, terminal), as_json)
 
 
-for _name, _help in STAGES.items():
-    if _help:
-        _add_command(_name, _help)
+for _name, _listed in STAGES.items():
+    if _listed.help:
+        _add_command(_name, _listed.help)

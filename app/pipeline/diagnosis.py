@@ -14,16 +14,14 @@ from seamwright.model.files.images import write_png
 from seamwright.model.findings import Finding
 from seamwright.model.observations import Correspondences
 from seamwright.model.progress import SILENT
-from seamwright.patterns.sequence import frame_names, sequence_for
+from seamwright.patterns.sequence import frame_names
 from seamwright.pipeline.diagnosis_files import DIAGNOSIS_FOLDER, clear_diagnosis, write_index
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.photos.sets import read_set
 from seamwright.pipeline.pipeline import Pipeline
-from seamwright.pipeline.stages.adjust import ADJUST
 from seamwright.pipeline.stages.decode import DECODE, decoded_photos
-from seamwright.pipeline.stages.surface import SURFACE
-from seamwright.pipeline.stages.triangulate import TRIANGULATE
+from seamwright.pipeline.stages.reconstruction import ADJUST, SURFACE, TRIANGULATE
 from seamwright.pipeline.work_folder import work_folder
 from seamwright.quality.marked_photos.drawing import MarkedPhoto, draw_marked_photo
 from seamwright.quality.marked_photos.marks import Solved, board_tile, mark_boards, mark_patterns
@@ -59,7 +57,7 @@ def _subjects(pipeline: Pipeline, found: Finding) -> list[_Subject]:
     inputs = pipeline.inputs
     if found.code.startswith("board-") and not found.projectors:
         return [_Subject(None, camera) for camera in inputs.lens_kinds if camera in found.views or not found.views]
-    names = [entry.name for entry in inputs.site.projector]
+    names = list(inputs.sizes)
     if found.projectors or not pipeline.finished(DECODE):
         names = [name for name in names if name in found.projectors]
     views = [view for view in inputs.views if view in found.views] or list(inputs.views)
@@ -68,27 +66,23 @@ def _subjects(pipeline: Pipeline, found: Finding) -> list[_Subject]:
 
 def _solved(pipeline: Pipeline, projector: str, view: str) -> Solved | None:
     """Return what the last of the solving stages to finish knows of a projector in a view."""
-    survey, screen, adjusted = pipeline.finished(TRIANGULATE), pipeline.finished(SURFACE), pipeline.finished(ADJUST)
-    if not survey:
+    found = next(filter(None, map(pipeline.finished, (ADJUST, SURFACE, TRIANGULATE))), None)
+    if not found or view not in (cameras := found.viewpoints.named):
         return None
-    cameras, scans = (adjusted or survey).viewpoints.named, (adjusted or screen or survey).scans
-    if view not in cameras or projector not in scans:
-        return None
-    point_map = adjusted.maps[projector] if adjusted else None
-    return Solved(scans[projector], list(cameras).index(view), cameras[view], point_map)
+    return Solved(found.scans[projector], list(cameras).index(view), cameras[view], found.maps.get(projector))
 
 
 def _mark_set(pipeline: Pipeline, subject: _Subject, others: Sequence[str]) -> MarkedPhoto:
     """Mark one view of a projector. If decoding failed, its photos are read again for whatever they show."""
-    inputs, entries = pipeline.inputs, {entry.name: entry for entry in pipeline.site.projector}
+    inputs = pipeline.inputs
     assert subject.projector
-    sequence, steps = sequence_for(inputs.site.patterns, entries[subject.projector].size), subject.folder_steps(inputs)
-    paths, orientation = photos_in(inputs.folder, *steps), inputs.orientations[inputs.views[subject.view][0]]
+    sequence, steps = inputs.sequence_of(subject.projector), subject.folder_steps(inputs)
+    paths, orientation = photos_in(inputs.folder, *steps), inputs.orientation_of(subject.view)
     with suppress(SeamwrightError):
         paths = pattern_photos(inputs.folder, steps, str(subject), frame_names(sequence))
 
     def decoded(name: str) -> Correspondences | None:
-        return decoded_photos(pipeline, entries[name]).views.get(subject.view) if pipeline.finished(DECODE) else None
+        return decoded_photos(pipeline, name).views.get(subject.view) if pipeline.finished(DECODE) else None
 
     if corners := decoded(subject.projector):
         neighbours = {name: view.cell_map for name in others if (view := decoded(name))}

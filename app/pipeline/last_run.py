@@ -1,7 +1,7 @@
-"""What the last run read, wrote and reported. If none of that has changed, a run need not even load NumPy."""
+"""The files that the last run read and wrote, and its figures. While those stay the same, a run need not load NumPy."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,11 @@ from typing import Any
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, read_text, write_bytes
 from seamwright.model.site_folder import PHOTO_FOLDERS
-from seamwright.pipeline import stages
 from seamwright.pipeline.diagnosis_files import diagnosis_files
-from seamwright.pipeline.fingerprints import Digests, fingerprint
+from seamwright.pipeline.fingerprints import Digests, code_fingerprint, fingerprint, name_within
 from seamwright.pipeline.work_folder import result_path
 
 _RECORD = "last-run.json"
-_VERSION = 1
 _DEEPEST = 7  # light/<projector>/<station>/<camera>/<seconds>/DCIM/100CANON/; it also ends a loop of links
 
 
@@ -32,35 +30,28 @@ def photo_paths(folder: Path) -> list[Path]:
     return [path for root in roots for path in _below(root)]
 
 
-def inputs_state(folder: Path, named: Sequence[str], digests: Digests) -> str:
-    """Return the fingerprint of the code, the photos, their folders, and the `named` files, which need not exist."""
-    paths = photo_paths(folder)
-    files = [path for path in paths if path.is_file()] + [folder / n for n in named if (folder / n).is_file()]
-    names = [ascii(path.relative_to(folder).as_posix()) for path in paths]
-    code = digests.of_code(
-        "seamwright.pipeline.assembly",
-        "seamwright.pipeline.diagnosis",
-        "seamwright.pipeline.sources",
-        *(f"{stages.__name__}.{name}" for name in stages.STAGES),
-    )
-    return fingerprint(code, names, [(folder / name).is_file() for name in named], digests.of(files))
+def listing(folder: Path) -> str:
+    """Return the fingerprint of the names of a site's photos and their folders."""
+    return fingerprint([ascii(name_within(folder, path)) for path in photo_paths(folder)])
 
 
-def _seal(folder: Path, bundle: Path, inputs: str, figures: dict[str, Any]) -> str:
+def _seal(folder: Path, bundle: Path, photos: str, files: list[str], figures: dict[str, Any]) -> str:
     outputs = [bundle, *sorted(result_path(folder).rglob("[!.]*.zip")), *diagnosis_files(folder)]
-    return fingerprint(_VERSION, inputs, Digests().of(outputs), json.dumps(figures))
+    return fingerprint(code_fingerprint(), photos, files, Digests().of(outputs), json.dumps(figures))
 
 
-def remember(folder: Path, bundle: Path, named: Sequence[str], inputs: str, figures: dict[str, Any]) -> None:
-    """Record a finished run. `inputs` is their state from before it, in case they have changed since."""
-    record = {"version": _VERSION, "named": named, "figures": figures, "seal": _seal(folder, bundle, inputs, figures)}
+def remember(folder: Path, bundle: Path, photos: str, digests: Digests, figures: dict[str, Any]) -> None:
+    """Record a finished run. Its `listing` and its digests are from before it read, in case of changes since."""
+    names, seal = [name_within(folder, path) for path in digests.known], list(digests.known.values())
+    record = {"files": names, "figures": figures, "seal": _seal(folder, bundle, photos, seal, figures)}
     write_bytes(result_path(folder, _RECORD), json.dumps(record, indent=1).encode())
 
 
-def unchanged_figures(folder: Path, bundle: Path, digests: Digests) -> dict[str, Any] | None:
+def unchanged_figures(folder: Path, bundle: Path, photos: str, digests: Digests) -> dict[str, Any] | None:
     """Return the last run's figures; None if anything has changed, or if its record is missing or damaged."""
     with suppress(SeamwrightError, OSError, ValueError, KeyError, TypeError, RecursionError):
         record = json.loads(read_text(result_path(folder, _RECORD)))
-        if record["seal"] == _seal(folder, bundle, inputs_state(folder, record["named"], digests), record["figures"]):
+        files = digests.of(folder / name for name in record["files"])
+        if record["seal"] == _seal(folder, bundle, photos, files, record["figures"]):
             return dict(record["figures"])
     return None

@@ -1,81 +1,144 @@
-"""Running a site's stages, and keeping their results."""
+"""What a stage is, and running a site's stages with one cache for all their results."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from threading import Lock
+from typing import Any, Generic, TypeVar
 
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.files.archive import Format
 from seamwright.model.findings import Finding
-from seamwright.model.numerics.solver_summary import report_solves, stall_doubts
+from seamwright.model.numerics.solver_summary import Solves, report_solves
 from seamwright.model.numerics.threads import one_blas_thread
 from seamwright.model.progress import SILENT, Progress
-from seamwright.pipeline.fingerprints import Digests, fingerprint
+from seamwright.pipeline.facts import Reads
+from seamwright.pipeline.figures import Figures
+from seamwright.pipeline.fingerprints import Digests
 from seamwright.pipeline.inputs import Inputs
-from seamwright.pipeline.stage import Stage, Stored, result_format
 from seamwright.pipeline.work_folder import result_path, stored_path
 
 T = TypeVar("T")
 
+_running: ContextVar[str | None] = ContextVar("running", default=None)
+
+
+@dataclass(frozen=True)
+class Stage(Generic[T]):
+    """One step from photos to bundle. It depends on whatever it reads: other stages, `pipeline.inputs`, and files."""
+
+    name: str  # also that of its file under results/
+    compute: Callable[["Pipeline"], T]
+    stores: Any = None  # the result's type; None for a result that is quicker to work out than to read
+    skip: Callable[[Inputs], bool] = lambda _: False  # whether a site has no use for it; the result is then None
+    findings: Callable[["Pipeline"], list[Finding]] = lambda _: []  # for the bundle
+    solves: Callable[[T], Solves] = lambda result: getattr(result, "solves", {})
+    figures: Callable[["Pipeline"], Figures] = lambda _: {}  # what its command prints; "findings" holds values
+
+
+@dataclass(frozen=True)
+class Stored(Generic[T]):
+    """A stage's result on disk, with all that went into it."""
+
+    reads: Reads
+    value: T
+
+
+@cache
+def _format(stores: Any) -> Format[Stored[Any]]:
+    return Format("seamwright result", 1, Stored[stores], "Delete it; the stage will then be done again.")
+
 
 class Pipeline:
-    """One site's stages. `pipeline[STAGE]` brings a stage and those that it needs up to date, and gives its result."""
+    """One site's stages. `pipeline[STAGE]` brings a stage up to date, and gives its result.
 
-    def __init__(self, folder: Path, progress: Progress = SILENT, digests: Digests | None = None) -> None:
-        self.inputs = Inputs(folder, progress, digests)
-        self.site, self.progress = self.inputs.site, progress
-        self.stalls: list[Finding] = []  # a doubt for each solver that stalled, in the stages so far
-        self._results: dict[str, Any] = {}
-        self._keys: dict[str, str] = {}
+    The picture stays where the bundle at `out` has it, if it can, unless it is to be placed `anew`.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        progress: Progress = SILENT,
+        digests: Digests | None = None,
+        out: Path | None = None,
+        anew: bool = False,
+    ) -> None:
+        self.inputs, self.progress, self.out, self.anew = Inputs(folder, progress, digests), progress, out, anew
+        self.solves: Solves = {}  # of all the stages that went into the results so far
+        self._results: dict[str, Stored[Any]] = {}
+        self._locks = defaultdict[str, Lock](Lock)
         self._announced: set[str] = set()
 
     def __getitem__(self, stage: Stage[T]) -> T:
-        if stage.name not in self._results:
-            self._results[stage.name] = None if stage.skip(self.inputs) else self._result(stage)
-        result: T = self._results[stage.name]
-        return result
+        with self._locks[stage.name]:
+            if stage.name not in self._results:
+                with self.inputs.recording() as reads:
+                    value = None if stage.skip(self.inputs) else self.load(stage)
+                self._results[stage.name] = Stored(reads, value)
+                report_solves({name: s for name, s in reads.solves.items() if name not in self.solves}, self.progress)
+                self.solves |= reads.solves
+        result: Stored[T] = self._results[stage.name]
+        result.reads.pass_on()
+        return result.value
+
+    def has_read(self, stage: str) -> bool:
+        """Tell whether this run has come to the stage of that name."""
+        return stage in self._results
 
     def finished(self, stage: Stage[T]) -> T | None:
         """Return a stage's result if this run has got so far, and otherwise None."""
-        return self._results.get(stage.name)
+        return self._results[stage.name].value if stage.name in self._results else None
 
-    def _result(self, stage: Stage[T]) -> T:
-        for needed in stage.needs:
-            self[needed]
-        result = self.load(stage) if stage.stores else self._compute(stage, stage.name)
-        report_solves(stage.solves(result), self.progress)
-        self.stalls += stall_doubts(stage.solves(result))
-        return result
+    def _compute(self, stage: Stage[T], label: str) -> Stored[T]:
+        """Do a stage. The one that asked for it is taken off the display meanwhile."""
+        if outer := _running.get():
+            self.progress.end(outer)
+        token = _running.set(label)
+        try:
+            with self.inputs.recording() as reads, self.progress.step(label), one_blas_thread():
+                value = stage.compute(self)
+        finally:
+            _running.reset(token)
+        if outer:
+            self.progress.report(outer, None)
+        reads.solves.update(stage.solves(value))
+        return Stored(reads, value)
 
-    def _compute(self, stage: Stage[T], label: str) -> T:
-        with self.progress.step(label), one_blas_thread():
-            return stage.compute(self)
+    def _size_of(self, name: str) -> int:
+        return path.stat().st_size if (path := stored_path(self.inputs.folder, name)).is_file() else 0
 
-    def _key(self, stage: Stage[Any], label: str) -> str:
-        """Return the fingerprint of a stage's code, of its settings, and of the stages that it needs."""
-        if label not in self._keys:
-            earlier = [self._key(needed, needed.name) for needed in stage.needs]
-            code = self.inputs.digests.of_code(stage.compute.__module__)
-            self._keys[label] = fingerprint(code, stage.settings(self.inputs), earlier)
-        return self._keys[label]
+    def current(self, stage: Stage[T], name: str = "") -> Stored[T] | None:
+        """Return a stage's stored result if it is up to date. Nothing is computed."""
+        with suppress(SeamwrightError):  # missing, damaged or another release's: it follows from the photos
+            stored = _format(stage.stores).read(stored_path(self.inputs.folder, name or f"{stage.name}.zip"))
+            reads = stored.reads
+            if all(self._size_of(n) == size for n, size in reads.results.items()) and self.inputs.still_hold(reads):
+                return stored
+        return None
 
     def load(self, stage: Stage[T], part: str = "") -> T:
-        """Return a stage's stored result, computing it first if that is out of date. It is not kept in memory.
+        """Return a stage's result, computing it unless the stored one is up to date. It is not kept in memory.
 
         A stage that stores a file for each projector gives that projector's name as `part`.
         """
-        label, file_format = f"{stage.name} {part}".strip(), result_format(stage.name, stage.stores)
-        folder, name = self.inputs.folder, f"{stage.name}/{part}.zip" if part else f"{stage.name}.zip"
-        key, stored, outcome = self._key(stage, label), None, "up to date"
-        with suppress(SeamwrightError):  # missing or damaged: it follows from the photos, so nothing is lost
-            stored = file_format.read(stored_path(folder, name))
-        if not stored or stored.fingerprint != key:
-            stored, outcome = Stored(key, self._compute(stage, label)), "done"
-            file_format.write(result_path(folder, name), stored)
-        if label not in self._announced:
-            self._announced.add(label)
-            self.progress.say(f"{label}: {outcome}", "detail")
-        result: T = stored.value
-        return result
+        label, name = (
+            (f"{stage.name} {part}", f"{stage.name}/{part}.zip") if part else (stage.name, f"{stage.name}.zip")
+        )
+        current = self.current(stage, name) if stage.stores else None
+        stored = current or self._compute(stage, label)
+        stored.reads.pass_on()
+        if stage.stores:
+            if not current:
+                _format(stage.stores).write(result_path(self.inputs.folder, name), stored)
+            Reads(results={name: self._size_of(name)}).pass_on()
+            if label not in self._announced:
+                self._announced.add(label)
+                self.progress.say(f"{label}: {'up to date' if current else 'done'}", "detail")
+        return stored.value
 
 
 def findings_of(result: Any) -> list[Finding]:

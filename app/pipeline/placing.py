@@ -1,11 +1,8 @@
-"""From a calibrated room to its bundle: placing the picture, or holding it where it was.
-
-The room is stored, so that a change of placement alone loads no stage, and neither SciPy nor Open3D.
-"""
+"""From a solved site to its bundle: placing the picture, or holding it where it was."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -18,21 +15,20 @@ from seamwright.fit.content.light_limits import CameraMask
 from seamwright.fit.content.picture import Placement, Request, fit_picture, slant_as_before
 from seamwright.fit.content.room import Room
 from seamwright.fit.content.same_points import SamePoints, carried_over, same_points
-from seamwright.model.bundle import Bundle
+from seamwright.model.bundle import BUNDLE, Bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.archive import Format
 from seamwright.model.files.masks import read_mask
 from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.mapping import Mapping
-from seamwright.model.numerics.arrays import Array, Size, length, rms
-from seamwright.model.site import Site, read_site
+from seamwright.model.numerics.arrays import Array, length, rms
+from seamwright.model.placement import PlacedPicture
+from seamwright.model.site import Site
 from seamwright.model.site_folder import SITE_FILE
-from seamwright.model.viewer import Viewer
-from seamwright.pipeline.fingerprints import Digests, fingerprint
-from seamwright.pipeline.last_run import inputs_state
-from seamwright.pipeline.stage import Stored, result_format
-from seamwright.pipeline.work_folder import result_path, stored_path
+from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.placement_keys import placement_key
+from seamwright.pipeline.work_folder import stored_path
 
 _HELD = note(
     "picture-held",
@@ -52,47 +48,44 @@ _REFITTED = note(
 _LANDMARK_STRIDE = 12  # nodes; a few hundred points fix a similarity well
 _MOVED = 1e-3  # of the screen's size; two calibrations of a projector that stood still agree better
 _ALIKE = 0.1  # of two projectors' shifts is left over, at most, if one motion of the cameras caused both
-_ROOM_FILE, _PLACEMENT_FILE = "room.zip", "placement.zip"
 
 
 @dataclass(frozen=True)
-class CalibratedRoom:
-    """A room, and what it was made from."""
+class SolvedSite:
+    """A room, and the keys of what it was made from."""
 
     room: Room
-    geometry: str  # the fingerprint of the settings that shape it
-    photos: dict[str, str]  # their fingerprint, by projector
-    named_files: list[str]  # as `Inputs.named_files`, but for those that only placing reads
+    geometry: str
+    photos: dict[str, str]  # by projector
 
 
 @dataclass(frozen=True)
-class PlacedPicture:
-    """Where the picture was put, and the photos that the projectors had then."""
-
-    mappings: list[Mapping]  # the bundle's own, then the others
-    content_size: Size
-    photos: dict[str, str]  # their fingerprint, by projector
-    held: bool  # it was kept from before some were shot again
-    # Some points of each projector. They tell how the room has moved, with self-calibration or a camera that drifts.
-    landmarks_mm: dict[str, Array] = field(default_factory=dict)
-    # As `Placement` has them:
-    outline: Mapping | None = None
-    findings: list[Finding] = field(default_factory=list)
-    slant_corrected: bool = False
-    viewer: Viewer | None = None
-    # The landmarks that projectors had before they were last shot again, in the frame of the mappings.
-    former_mm: dict[str, Array] = field(default_factory=dict)
-    doubted: list[str] = field(default_factory=list)  # the codes of the room's doubts
-    remark: Finding | None = None  # what was said of its place, which stands until the photos change
+class _InBundle:
+    placement: PlacedPicture | None = None
 
 
-ROOM_FORMAT: Format[Stored[CalibratedRoom]] = result_format("room", CalibratedRoom)
-PLACEMENT_FORMAT: Format[Stored[PlacedPicture]] = result_format("placement", PlacedPicture)
+@dataclass(frozen=True)
+class _InResults:
+    """Where versions up to 0.2 kept it."""
+
+    fingerprint: str
+    value: PlacedPicture
 
 
-def placement_files(site: Site) -> list[str]:
-    """Return the names of the files that placing reads, and that may change while the room stays the same."""
-    return [SITE_FILE, *(mask.file for mask in site.mask if mask.camera and mask.file)]
+_OF_BUNDLE = Format(BUNDLE.name, BUNDLE.version, _InBundle, "")
+_OF_RESULTS = Format("seamwright placement result", 1, _InResults, "")
+
+
+def earlier_placement(folder: Path, out: Path | None) -> PlacedPicture | None:
+    """Return where the picture was put last: in the bundle that is about to be replaced, or else in the site's own."""
+    for path in filter(None, (out, folder / "site.bundle")):
+        with suppress(SeamwrightError):
+            if placement := _OF_BUNDLE.read(path).placement:
+                return placement
+    with suppress(SeamwrightError):
+        stored = _OF_RESULTS.read(stored_path(folder, "placement.zip"))
+        return replace(stored.value, key=stored.fingerprint)
+    return None
 
 
 def request_of(folder: Path, site: Site, room: Room) -> Request:
@@ -129,8 +122,8 @@ def _pairs(old_mm: dict[str, Array], new_mm: dict[str, Array], names: Iterable[s
 
 
 def _landmark_pairs(before: PlacedPicture, unchanged: list[str], room: Room) -> SamePoints:
-    """Return the landmarks of the unchanged projectors; none if the room's frame is a board's, which stays put."""
-    return _pairs(before.landmarks_mm, _landmarks(room) if room.self_calibrated or room.tied else {}, unchanged)
+    """Return the landmarks of the unchanged projectors, which tell how the room's frame has moved."""
+    return _pairs(before.landmarks_mm, _landmarks(room), unchanged)
 
 
 def _former_landmarks(before: PlacedPicture, unchanged: list[str], room: Room) -> dict[str, Array]:
@@ -182,51 +175,35 @@ def _held(
     return room, Placement(mappings, before.content_size, outline, before.findings, viewer)
 
 
-def _placement_key(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests) -> str:
-    drawn = [site.pin, site.mask, digests.of(folder / name for name in placement_files(site)[1:])]
-    # An upgrade must not change the key, so a setting that was added later counts only if it is used.
-    content = site.content.model_dump(mode="json", exclude=None if site.content.up else {"up"})
-    return fingerprint(calibrated.geometry, content, *[drawn] * any(drawn))
-
-
-def _stored_placement(folder: Path) -> Stored[PlacedPicture] | None:
-    with suppress(SeamwrightError):
-        return PLACEMENT_FORMAT.read(stored_path(folder, _PLACEMENT_FILE))
-    return None
-
-
-def keep_placement(folder: Path, placement: Stored[PlacedPicture]) -> None:
-    PLACEMENT_FORMAT.write(result_path(folder, _PLACEMENT_FILE), placement)
-
-
 def _doubted(room: Room) -> list[str]:
     return sorted({found.code for found in room.bundle.doubts})
 
 
 def _finished(
-    calibrated: CalibratedRoom, request: Request, room: Room, placed: Placement, remark: Finding | None
+    solved: SolvedSite, request: Request, room: Room, placed: Placement, remark: Finding | None, key: str
 ) -> tuple[Bundle, PlacedPicture]:
     """Return the bundle of a placed picture, and the record from which a later run can hold it there."""
     bundle = finished_bundle(room, request, placed)
     record = PlacedPicture(
         placed.mappings,
         placed.content_size,
-        calibrated.photos,
+        solved.photos,
         remark in (_HELD, _UNSURE),
         _landmarks(room),
         placed.outline,
         placed.findings,
-        slant_corrected=room.slant_note != calibrated.room.slant_note,
+        slant_corrected=room.slant_note != solved.room.slant_note,
         viewer=placed.viewer,
         doubted=_doubted(room),
         remark=remark,
+        key=key,
     )
     return replace(bundle, findings=[*bundle.findings, remark]) if remark else bundle, record
 
 
-def _remark(before: PlacedPicture, unchanged: list[str], calibrated: CalibratedRoom) -> Finding | None:
+def _remark(before: PlacedPicture, unchanged: list[str], solved: SolvedSite) -> Finding | None:
     """Decide whether the earlier placement can be held, and return the note that says so."""
-    room, photos = calibrated.room, calibrated.photos
+    room, photos = solved.room, solved.photos
     if before.photos == photos:
         known = {found.code: found for found in (_HELD, _UNSURE, _REFITTED)}
         return known.get(before.remark.code) if before.remark else _HELD if before.held else None
@@ -240,75 +217,35 @@ def _newly_doubted(before: PlacedPicture, room: Room) -> bool:
     return not set(before.doubted).issuperset(_doubted(room))
 
 
-def place(folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests, anew: bool = False) -> Bundle:
+def place(inputs: Inputs, solved: SolvedSite, earlier: PlacedPicture | None) -> Bundle:
     """Return the bundle, with the picture fitted afresh unless that would make it follow a knocked projector.
 
-    The place from before holds while some projector keeps its photos, and nothing shows that the cameras have moved.
+    The earlier place holds while some projector keeps its photos, and nothing shows that the cameras have moved.
     """
-    request, photos = request_of(folder, site, calibrated.room), calibrated.photos
-    key, stored = _placement_key(folder, site, calibrated, digests), _stored_placement(folder)
-    before = stored.value if stored and stored.fingerprint == key and not anew else None
-    unchanged = [name for name, _ in sorted(before.photos.items() & photos.items())] if before else []
-    remark = _remark(before, unchanged, calibrated) if before else None
-    if before and remark in (_HELD, _UNSURE):
-        room, placed = _held(before, calibrated.room, partial(_landmark_pairs, before, unchanged))
-        bundle, record = _finished(calibrated, request, room, placed, remark)
-        # New photos that raise a doubt may be from moved cameras, so no later run may take them to vouch for the place.
-        if remark == _HELD or not _newly_doubted(before, room):
-            keep_placement(folder, Stored(key, replace(record, former_mm=_former_landmarks(before, unchanged, room))))
-        return bundle
-    bundle, record = _finished(calibrated, request, *fit_picture(calibrated.room, request), remark)
-    keep_placement(folder, Stored(key, record))
-    return bundle
+    request, key = request_of(inputs.folder, inputs.site, solved.room), placement_key(inputs, solved.geometry)
+    before = earlier if earlier and earlier.key == key else None
+    unchanged = [name for name, _ in sorted(before.photos.items() & solved.photos.items())] if before else []
+    remark = _remark(before, unchanged, solved) if before else None
+    if not before or remark not in (_HELD, _UNSURE):
+        bundle, record = _finished(solved, request, *fit_picture(solved.room, request), remark, key)
+        return replace(bundle, placement=record)
+    room, placed = _held(before, solved.room, partial(_landmark_pairs, before, unchanged))
+    bundle, record = _finished(solved, request, room, placed, remark, key)
+    # New photos that raise a doubt may be from moved cameras, so no later run may take them to vouch for the place.
+    if remark == _UNSURE and _newly_doubted(before, room):
+        return replace(bundle, placement=before)
+    return replace(bundle, placement=replace(record, former_mm=_former_landmarks(before, unchanged, room)))
 
 
-def place_as_before(
-    folder: Path, site: Site, calibrated: CalibratedRoom, digests: Digests, earlier: Bundle
-) -> tuple[Bundle, Stored[PlacedPicture]]:
-    """Return the bundle with its picture where an earlier bundle had it, even if every photo is new.
-
-    Nothing is stored: if the bundle is used, pass the second value to `keep_placement`.
-    """
-    stored, mappings = _stored_placement(folder), [earlier.mapping, *earlier.other_mappings]
-    if stored and stored.value.mappings[0].window == earlier.mapping.window:
-        key, before = stored.fingerprint, stored.value  # so a change that was typed since still waits for a `run`
-    else:
-        key = _placement_key(folder, site, calibrated, digests)
-        before = PlacedPicture(
-            mappings, earlier.content_size, {}, True, slant_corrected=True, viewer=earlier.viewer_frame
-        )
-    room, placed = _held(before, calibrated.room, partial(same_points, earlier), bend=True)
-    bundle, record = _finished(calibrated, request_of(folder, site, calibrated.room), room, placed, _HELD)
-    return bundle, Stored(key, record)
-
-
-def room_state(folder: Path, site: Site, named_files: list[str], digests: Digests) -> str:
-    """Return the fingerprint of all that a room is made from: the code, the photos, and the other settings."""
-    settings = site.model_dump(mode="json", exclude={"content", "pin", "mask"})
-    on_frames = [mask for mask in site.mask if mask.projector]
-    return fingerprint(inputs_state(folder, named_files, digests), settings, on_frames, site.content.kind == "uv")
-
-
-def _room_key(folder: Path, state: str) -> str:
-    """Add the stages' files to a room's state, so that deleting one has it done again."""
-    paths = sorted(result_path(folder).rglob("[!.]*.zip"))
-    sizes = [
-        (ascii(path.name), path.stat().st_size) for path in paths if path.name not in (_ROOM_FILE, _PLACEMENT_FILE)
-    ]
-    return fingerprint(state, sizes)
-
-
-def keep_room(folder: Path, calibrated: CalibratedRoom, state: str) -> None:
-    """Store a room. `state` is that of its inputs from before the run, in case they have changed since."""
-    ROOM_FORMAT.write(result_path(folder, _ROOM_FILE), Stored(_room_key(folder, state), calibrated))
-
-
-def stored_room(folder: Path, digests: Digests) -> tuple[Site, CalibratedRoom] | None:
-    """Return the site and its stored room; None if more than the placement has changed since that was made."""
-    site = read_site(folder)
-    with suppress(SeamwrightError, OSError):
-        stored = ROOM_FORMAT.read(stored_path(folder, _ROOM_FILE))
-        named = stored.value.named_files
-        if stored.fingerprint == _room_key(folder, room_state(folder, site, named, digests)):
-            return site, stored.value
-    return None
+def place_as_before(inputs: Inputs, solved: SolvedSite, earlier: Bundle) -> Bundle:
+    """Return the bundle with its picture where an earlier bundle had it, even if every photo is new."""
+    before = earlier.placement or earlier_placement(inputs.folder, None)
+    # Where the record is the bundle's, its key stays, so that a change which was typed since still waits for a `run`.
+    if not before or before.mappings[0].window != earlier.mapping.window:
+        mappings, key = [earlier.mapping, *earlier.other_mappings], placement_key(inputs, solved.geometry)
+        before = PlacedPicture(mappings, earlier.content_size, {}, True, slant_corrected=True, key=key)
+        before = replace(before, viewer=earlier.viewer_frame)
+    room, placed = _held(before, solved.room, partial(same_points, earlier), bend=True)
+    request = request_of(inputs.folder, inputs.site, solved.room)
+    bundle, record = _finished(solved, request, room, placed, _HELD, before.key)
+    return replace(bundle, placement=record)

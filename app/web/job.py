@@ -12,6 +12,7 @@ from seamwright.model.site import Site
 from seamwright.patterns.sequence import frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, can_show_together
 from seamwright.pipeline.figures import Figures
+from seamwright.pipeline.stages import STAGES
 from seamwright.web.remedies import page_text
 from seamwright.workflows.photograph.at_once import SURVEY_STEP, WORTH_A_SURVEY
 
@@ -19,22 +20,6 @@ JobStatus = Literal["running", "done", "failed", "cancelled"]
 
 _MESSAGES_KEPT = 200
 _FRAME_S, _PROBE_S = 0.7, 6.0  # a webcam's usual time for a pattern, and for finding its lag and exposure
-# What each stage is called in the page, and its usual seconds for a projector on two cores.
-_STAGES = {
-    "Checking photos": ("Checking the photos", 0.1),
-    "cameras": ("Calibrating the cameras", 0.3),
-    "Decoding": ("Reading the patterns", 1.2),
-    "tie": ("Looking for movement", 0.3),
-    "triangulate": ("Finding the cameras", 1.5),
-    "surface": ("Finding the screen", 0.3),
-    "pose": ("Finding the projectors", 0.2),
-    "adjust": ("Refining everything", 1.0),
-    "blend": ("Blending", 0.5),
-    "seams": ("Judging the seams", 0.3),
-    "edges": ("Finding the screen's edges", 0.4),
-    "dark_parts": ("Explaining what stays dark", 0.2),
-    "place": ("Placing the picture", 0.3),
-}
 
 
 @dataclass(frozen=True)
@@ -57,7 +42,9 @@ def capture_plan(site: Site, projectors: Sequence[str]) -> list[PlannedStep]:
 
 
 def calibration_plan(site: Site) -> list[PlannedStep]:
-    return [PlannedStep(name, title, s * len(site.projector), "solve") for name, (title, s) in _STAGES.items()]
+    count = len(site.projector)
+    steps = [PlannedStep(name, s.title, s.usual_s * count, "solve") for name, s in STAGES.items() if s.title]
+    return [PlannedStep("Checking photos", "Checking the photos", 0.1 * count, "solve"), *steps]
 
 
 class Job(Progress):

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.evidence import Evidence
 from seamwright.calib.self_calibration.lens_models import refit_worst_projectors, relax_measured_lenses
-from seamwright.calib.self_calibration.reconstruction import Reconstruction
 from seamwright.calib.self_calibration.search import register_rest, try_step
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
@@ -63,7 +63,7 @@ def describe_change(viewpoints: Viewpoints, found: Viewpoints) -> str:
     return f"{zoom}, and the angle between the cameras by {np.degrees(turn):.2f} degrees"
 
 
-def _reprojects_badly(viewpoints: Viewpoints, free: Reconstruction) -> bool:
+def _reprojects_badly(viewpoints: Viewpoints, free: Candidate) -> bool:
     """Tell whether the reprojection error is large with the board's cameras, and far smaller with the found ones."""
     scans = [scan.where(scan.stereo) for scan in free.evidence.scans if scan.stereo.any()]
     board, found = (
@@ -73,7 +73,7 @@ def _reprojects_badly(viewpoints: Viewpoints, free: Reconstruction) -> bool:
     return board > max(_ORDINARY_ERROR_PX, 3 * found)
 
 
-def was_refocused(measured: Sequence[Device], free: Reconstruction) -> bool:
+def was_refocused(measured: Sequence[Device], free: Candidate) -> bool:
     """Tell whether a focal length has surely changed. That costs the corners little, but stretches the whole room."""
     assert free.estimate
     before, found = (np.array([c.lens.focal_px[1] for c in cameras]) for cameras in (measured, free.viewpoints.cameras))
@@ -81,28 +81,26 @@ def was_refocused(measured: Sequence[Device], free: Reconstruction) -> bool:
     return bool(np.any(np.abs(found - before) > np.maximum(_LEAST_REFOCUS * before, sure)))
 
 
-def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Reconstruction) -> bool:
+def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Candidate) -> bool:
     """Tell whether the corners cost much more with the cameras held to the board than without."""
     assert free.estimate
     start, factor = free.estimate, board_scale(viewpoints, free.viewpoints)
-    room = replace(start.room.scaled(factor), viewpoints=viewpoints)
+    state = replace(start.state.scaled(factor), viewpoints=viewpoints)
     scans, priors = [scan.scaled(factor) for scan in start.scans], Priors(start.priors.projectors, board=rig)
     # The projectors first follow the board's cameras loosely, or the robust loss would take all corners for outliers.
     loose = replace(start.noise, projectors_px=[_LOOSE * px for px in start.noise.projectors_px])
-    held = bundle_adjust(Estimate.of(room, scans, loose, priors), 10, 1e-2)
-    held = bundle_adjust(Estimate.of(held.room, held.scans, start.noise, priors), 15, 2e-3)
+    held = bundle_adjust(Estimate.of(state, scans, loose, priors), 10, 1e-2)
+    held = bundle_adjust(Estimate.of(held.state, held.scans, start.noise, priors), 15, 2e-3)
     return not held.cost() < (1 + _CONTRADICTED) * start.cost()
 
 
-def overrule_board(
-    rig: CameraRig, viewpoints: Viewpoints, empty: Reconstruction, evidence: Evidence
-) -> Reconstruction | None:
-    """Return the reconstruction from the patterns, if that contradicts the board; otherwise None.
+def overrule_board(rig: CameraRig, viewpoints: Viewpoints, empty: Candidate, evidence: Evidence) -> Candidate | None:
+    """Return the candidate from the patterns, if that contradicts the board; otherwise None.
 
     `viewpoints` are where the board puts the views. They are the start of a bundle adjustment that sets them free.
     """
 
-    def compare() -> Reconstruction | None:
+    def compare() -> Candidate | None:
         free = replace(empty, evidence=evidence.thinned(_CHECK_CORNERS))
         for view, device in enumerate(viewpoints.devices):
             free = free.with_view(view, device)

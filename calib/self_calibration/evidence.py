@@ -6,7 +6,7 @@ import numpy as np
 
 from seamwright.calib.self_calibration.priors import CameraPrior
 from seamwright.fit.projector.pose import ProjectorPrior
-from seamwright.model.numerics.arrays import sample_indices
+from seamwright.model.numerics.arrays import Size, sample_indices
 from seamwright.model.observations import DIM, Scan
 
 # Corners kept of each projector: enough to tell starts apart quickly; and for the last fit, where more gain nothing.
@@ -20,6 +20,7 @@ class Evidence:
     scans: list[Scan]  # `on_screen` marks the corners that may lie on the surface; their points are not used
     cameras: list[CameraPrior]
     projectors: list[ProjectorPrior]
+    kind: str = "auto"  # the surface's, as site.toml has it
     keep_all: bool = False  # what lies behind or before the screen is to be lit too
 
     @staticmethod
@@ -32,9 +33,13 @@ class Evidence:
         """The scans by their projectors' names, in order."""
         return {projector.entry.name: scan for projector, scan in zip(self.projectors, self.scans, strict=True)}
 
+    @property
+    def sizes(self) -> dict[str, Size]:
+        return {projector.entry.name: projector.entry.size for projector in self.projectors}
+
     def of_projectors(self, numbers: list[int]) -> "Evidence":
         """Keep only those projectors, which are numbered anew in that order."""
-        return Evidence([self.scans[n] for n in numbers], self.cameras, [self.projectors[n] for n in numbers])
+        return replace(self, scans=[self.scans[n] for n in numbers], projectors=[self.projectors[n] for n in numbers])
 
     def thinned(self, count: int) -> "Evidence":
         """Keep about so many bright corners of each projector, with some from every view that shares any."""

@@ -1,20 +1,26 @@
-"""Second tries for lenses that fit badly. Each keeps its change only if the reconstruction's score improves."""
+"""Second tries for lenses that fit badly. Each keeps its change only if the candidate's score improves."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from seamwright.calib.self_calibration.reconstruction import Reconstruction
+from seamwright.calib.self_calibration.candidate import Candidate
+from seamwright.calib.self_calibration.evidence import Evidence
+from seamwright.calib.self_calibration.priors import atypical_lens_cost
 from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError
 from seamwright.calib.self_calibration.search import POOR_FIT_PX, rank, try_refine, try_step
 from seamwright.fit.projector.pose import find_optics
 from seamwright.model.geometry.device import Device
+from seamwright.model.geometry.lens import Lens
 
 _REFIT_MISFIT = 3  # three times the ordinary; a fit that bad may hide a lens that no start resembles
 _MAX_REFITS = 2  # projectors that are searched anew at most; if more fit badly, the fault lies elsewhere
 _LENS_GAIN = 25  # score by which new lenses must beat measured ones; chance gives about 10
 _PINHOLE_TO_FISHEYE = 1 / 3  # tan x = x (1 + x²/3 + ...), so the same lens has this much more k1 as a fisheye
+_MIN_ASPECT = 1.06  # that of PAL video, the nearest to square that cameras have
+_OBLONG_GAIN = 2.0  # of the score; a tie goes to the projectors, which are stretched more often than cameras are
 
 
 def _simpler(device: Device) -> Device:
@@ -25,56 +31,77 @@ def _simpler(device: Device) -> Device:
     return Device(other, device.device_from_room) if abs(k1) < abs(lens.distortion[0]) else device
 
 
-def select_lens_models(reconstruction: Reconstruction) -> Reconstruction:
+def select_lens_models(candidate: Candidate) -> Candidate:
     """Try a fisheye for each pinhole that needs much distortion, and the other way round, unless its kind is known."""
-    evidence, viewpoints = reconstruction.evidence, reconstruction.viewpoints
+    evidence, viewpoints = candidate.evidence, candidate.viewpoints
     cameras = [
         _simpler(camera) if facts.kind == "auto" and not facts.measured else camera
         for facts, camera in zip(evidence.cameras, viewpoints.cameras, strict=True)
     ]
-    projectors = dict(reconstruction.projectors)
-    for number, device in reconstruction.projectors.items():
+    projectors = dict(candidate.projectors)
+    for number, device in candidate.projectors.items():
         facts = evidence.projectors[number]
-        if facts.entry.lens == "auto" and not facts.measured and reconstruction.has_lens_model(number):
+        if facts.entry.lens == "auto" and not facts.measured and candidate.has_lens_model(number):
             projectors[number] = _simpler(device)
-    before = [*viewpoints.cameras, *reconstruction.projectors.values()]
+    before = [*viewpoints.cameras, *candidate.projectors.values()]
     if all(now is old for now, old in zip([*cameras, *projectors.values()], before, strict=True)):
-        return reconstruction
-    changed = replace(reconstruction, viewpoints=replace(viewpoints, cameras=cameras), projectors=projectors)
-    return rank([reconstruction, try_refine(changed, 3)])[0]
+        return candidate
+    changed = replace(candidate, viewpoints=replace(viewpoints, cameras=cameras), projectors=projectors)
+    return rank([candidate, try_refine(changed, 3)])[0]
 
 
-def _refit_projector(reconstruction: Reconstruction, number: int) -> Reconstruction:
+def _refit_projector(candidate: Candidate, number: int) -> Candidate:
     """Find one projector's optics again, from points that the cameras alone locate if there are enough of those."""
-    noise_px, facts = reconstruction.noise_px[number], reconstruction.evidence.projectors[number]
-    stereo = reconstruction.evidence.scans[number].stereo.sum() >= 3 * MIN_POINTS
+    noise_px, facts = candidate.noise_px[number], candidate.evidence.projectors[number]
+    stereo = candidate.evidence.scans[number].stereo.sum() >= 3 * MIN_POINTS
     if stereo:
-        reconstruction = replace(reconstruction, noise_px=reconstruction.noise_px | {number: np.inf}).refine(3)
-    scan = reconstruction.locate_corners(number)
+        candidate = replace(candidate, noise_px=candidate.noise_px | {number: np.inf}).refine(3)
+    scan = candidate.locate_corners(number)
     if scan.for_fitting.sum() < 2 * MIN_POINTS:
         raise FitError
     optics = find_optics(scan, None, facts)
     if optics.free and not stereo:
         raise FitError
-    projectors = reconstruction.projectors | {number: optics.device}
-    noises = reconstruction.noise_px | {number: np.inf if optics.free else noise_px}
-    return replace(reconstruction, projectors=projectors, noise_px=noises).refine(3)
+    projectors = candidate.projectors | {number: optics.device}
+    noises = candidate.noise_px | {number: np.inf if optics.free else noise_px}
+    return replace(candidate, projectors=projectors, noise_px=noises).refine(3)
 
 
-def refit_worst_projectors(reconstruction: Reconstruction) -> Reconstruction:
+def refit_worst_projectors(candidate: Candidate) -> Candidate:
     """Search anew for the optics of the projectors that fit worst: they may have a fisheye or a curved mirror."""
-    noises = reconstruction.noise_px
-    for number in sorted(filter(reconstruction.has_lens_model, noises), key=lambda n: -noises[n])[:_MAX_REFITS]:
-        if reconstruction.noise_px[number] > POOR_FIT_PX or reconstruction.misfit() > _REFIT_MISFIT:
-            reconstruction = rank([reconstruction, try_step(partial(_refit_projector, reconstruction, number))])[0]
-    return reconstruction
+    noises = candidate.noise_px
+    for number in sorted(filter(candidate.has_lens_model, noises), key=lambda n: -noises[n])[:_MAX_REFITS]:
+        if candidate.noise_px[number] > POOR_FIT_PX or candidate.misfit() > _REFIT_MISFIT:
+            candidate = rank([candidate, try_step(partial(_refit_projector, candidate, number))])[0]
+    return candidate
 
 
-def relax_measured_lenses(reconstruction: Reconstruction) -> Reconstruction:
+def relax_measured_lenses(candidate: Candidate) -> Candidate:
     """Take the cameras' measured lenses as mere hints, if the corners then fit decidedly better."""
-    evidence = reconstruction.evidence
+    evidence = candidate.evidence
     if not any(facts.measured for facts in evidence.cameras):
-        return reconstruction
+        return candidate
     hints = [facts.as_hint() for facts in evidence.cameras]
-    freed = try_refine(replace(reconstruction, evidence=replace(evidence, cameras=hints)), 3)
-    return freed if freed and freed.score() < reconstruction.score() - _LENS_GAIN else reconstruction
+    freed = try_refine(replace(candidate, evidence=replace(evidence, cameras=hints)), 3)
+    return freed if freed and freed.score() < candidate.score() - _LENS_GAIN else candidate
+
+
+def _oblong_cost(lens: Lens) -> float:
+    """Return the part of a projector's prior cost that is due to its oblong pixels."""
+    return atypical_lens_cost(lens) - atypical_lens_cost(replace(lens, focal_px=np.full(2, lens.focal_px[1])))
+
+
+def try_oblong_cameras(
+    found: Candidate, evidence: Evidence, reconstruct: Callable[[Evidence], Candidate | None]
+) -> Candidate:
+    """Try oblong pixels for the cameras, if all projectors came out oblong alike. Keep that if it fits better."""
+    logs = np.array([np.log(abs(np.divide(*device.lens.focal_px))) for device in found.projectors.values()])
+    if max(logs.min(), -logs.max()) < np.log(_MIN_ASPECT) or any(facts.measured for facts in evidence.cameras):
+        return found
+    # Projectors of one model are stretched together, so their rarity is not held against them here.
+    to_beat = found.score() - sum(_oblong_cost(device.lens) for device in found.projectors.values()) - _OBLONG_GAIN
+    for sign in (1, -1):  # the second is for cameras that lie on their side
+        cameras = [replace(facts, pixel_aspect=float(np.exp(sign * logs.mean()))) for facts in evidence.cameras]
+        if (oblong := reconstruct(replace(evidence, cameras=cameras))) and oblong.score() < to_beat:
+            return oblong
+    return found

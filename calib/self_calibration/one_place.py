@@ -13,9 +13,9 @@ from itertools import count, repeat
 import numpy as np
 
 from seamwright.calib.self_calibration import lens_models
+from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.evidence import FINAL_CORNERS, SEARCH_CORNERS, Evidence
 from seamwright.calib.self_calibration.priors import widen_dent_prior
-from seamwright.calib.self_calibration.reconstruction import Reconstruction
 from seamwright.calib.self_calibration.search import (
     best_start,
     rank,
@@ -64,25 +64,25 @@ _MIN_PATCH_SHARE = 0.15  # of a patch's corners that must fit, or it is a wall t
 
 @dataclass(frozen=True)
 class ShapeFit:
-    """A reconstruction whose surface accounts for the screen."""
+    """A candidate whose surface accounts for the screen."""
 
-    reconstruction: Reconstruction
+    candidate: Candidate
     scans: dict[str, Scan]  # all corners, with points for those on the screen
 
 
-def _fit_dents(reconstruction: Reconstruction) -> Reconstruction:
+def _fit_dents(candidate: Candidate) -> Candidate:
     """Fit the dents to where the corners would lie if the surface held them only loosely, then refine all together."""
-    estimate = reconstruction.estimate
-    assert estimate and reconstruction.surface
+    estimate = candidate.estimate
+    assert estimate and candidate.surface
     loose, points = replace(estimate.noise, surface_mm=_LOOSE_SURFACE_MM), []
-    for index, number in enumerate(reconstruction.projectors):
-        scan = reconstruction.locate_inliers(number, reconstruction.evidence.scans[number])
-        points.append(refine_points(estimate.room, index, scan.where(scan.located), loose)[0].points_mm)
-    surface = widen_dent_prior(DentedShape.fit(reconstruction.surface.shape, np.vstack(points)), np.vstack(points))
-    return replace(reconstruction, surface=surface).refine(2)
+    for index, number in enumerate(candidate.projectors):
+        scan = candidate.locate_inliers(number, candidate.evidence.scans[number])
+        points.append(refine_points(estimate.state, index, scan.where(scan.located), loose)[0].points_mm)
+    surface = widen_dent_prior(DentedShape.fit(candidate.surface.shape, np.vstack(points)), np.vstack(points))
+    return replace(candidate, surface=surface).refine(2)
 
 
-def _complete(initial: Reconstruction, evidence: Evidence) -> Reconstruction:
+def _complete(initial: Candidate, evidence: Evidence) -> Candidate:
     """Register all devices, settle their lenses, and fit the dents, on the corners that lie on the shape."""
     whole = lens_models.refit_worst_projectors(lens_models.select_lens_models(register_rest(initial)))
 
@@ -95,43 +95,43 @@ def _complete(initial: Reconstruction, evidence: Evidence) -> Reconstruction:
     return lens_models.relax_measured_lenses(whole)
 
 
-def _fits_poorly(reconstruction: Reconstruction) -> bool:
+def _fits_poorly(candidate: Candidate) -> bool:
     """Tell whether the shape fits only with large dents or implausible lenses."""
-    assert reconstruction.surface
-    points = reconstruction.points_mm
-    dented = rms(reconstruction.surface.shape.distances(points)) > AS_BUILT * lit_width_mm(points)
-    return dented or reconstruction.misfit() > 1
+    assert candidate.surface
+    points = candidate.points_mm
+    dented = rms(candidate.surface.shape.distances(points)) > AS_BUILT * lit_width_mm(points)
+    return dented or candidate.misfit() > 1
 
 
-def _refit_as_quadric(reconstruction: Reconstruction) -> Reconstruction:
+def _refit_as_quadric(candidate: Candidate) -> Candidate:
     """Replace a sphere or a cylinder by a general quadric, and fit again."""
-    assert reconstruction.surface
-    quadric = Quadric.fit(reconstruction.points_mm, reconstruction.points_mm).like(reconstruction.surface.shape)
-    return _fit_dents(replace(reconstruction, surface=replace(reconstruction.surface, shape=quadric)).refine(3))
+    assert candidate.surface
+    quadric = Quadric.fit(candidate.points_mm, candidate.points_mm).like(candidate.surface.shape)
+    return _fit_dents(replace(candidate, surface=replace(candidate.surface, shape=quadric)).refine(3))
 
 
-def _on_a_wall(reconstruction: Reconstruction, number: int, scan: Scan) -> Array:
+def _on_a_wall(candidate: Candidate, number: int, scan: Scan) -> Array:
     """Mark a projector's corners (n,) that lie around the screen, on a wall a step behind it."""
-    assert reconstruction.surface
-    free = replace(reconstruction, surface=None).locate_corners(number, scan).points_mm
+    assert candidate.surface
+    free = replace(candidate, surface=None).locate_corners(number, scan).points_mm
     bright = scan.brightness > DIM**2 * np.percentile(scan.brightness, 80)  # a dark border is level with the screen
-    depths = np.where(bright, reconstruction.side * reconstruction.surface.distances(free), np.nan)
+    depths = np.where(bright, candidate.side * candidate.surface.distances(free), np.nan)
     for around in (unlike_the_screen(scan) | ~scan.located, ~scan.located):
         inner, outer = (np.abs(depths[part & np.isfinite(depths)]) for part in (~around, around))
-        least = LEAST_STEP * lit_width_mm(reconstruction.points_mm)
+        least = LEAST_STEP * lit_width_mm(candidate.points_mm)
         if len(inner) and len(outer) and np.median(outer) > max(least, _BEHIND * np.median(inner)):
             return beyond_a_step(scan, ~around, depths)
     return np.zeros_like(scan.located)
 
 
-def _located_on_shape(reconstruction: Reconstruction, number: int, scan: Scan) -> tuple[Scan, Array]:
+def _located_on_shape(candidate: Candidate, number: int, scan: Scan) -> tuple[Scan, Array]:
     """Return a projector's corners with points for those on the shape, and three counts of its bright corners.
 
     They are: all of them, those that are left out though attached to the screen, and those left out in front of it.
     """
-    scan = replace(reconstruction.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
+    scan = replace(candidate.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
     joined = scan.share_by_patch(scan.located) > _MIN_PATCH_SHARE
-    wall = _on_a_wall(reconstruction, number, scan)
+    wall = _on_a_wall(candidate, number, scan)
     points = np.where((joined & ~wall)[:, None], scan.points_mm, np.nan)
     scan = replace(scan, points_mm=points, on_screen=scan.located & joined & ~wall)
     if scan.on_screen.sum() < MIN_CORNERS:
@@ -142,16 +142,14 @@ def _located_on_shape(reconstruction: Reconstruction, number: int, scan: Scan) -
     return scan, np.sum(np.array([bright, left_out & joined, left_out & ~joined & in_front]) & ~scan.held_out, axis=1)
 
 
-def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bool) -> ShapeFit | None:
-    """Return all corners located on the shape; None if it does not account for the screen.
-
-    `stated` says that site.toml names the kind of shape.
-    """
-    surface, lenience = reconstruction.surface, _STATED_LENIENCE if stated else 1
-    if not surface or not len(surface.dents.centres) or len(reconstruction.projectors) < len(evidence.scans):
+def _verify_shape(candidate: Candidate, evidence: Evidence) -> ShapeFit | None:
+    """Return all corners located on the shape; None if it does not account for the screen."""
+    stated = evidence.kind != "auto"
+    surface, lenience = candidate.surface, _STATED_LENIENCE if stated else 1
+    if not surface or not len(surface.dents.centres) or len(candidate.projectors) < len(evidence.scans):
         return None
     scans, counts = {}, np.zeros(3)
-    located = thread_map(_located_on_shape, repeat(reconstruction), count(), evidence.scans)
+    located = thread_map(_located_on_shape, repeat(candidate), count(), evidence.scans)
     for name, (scan, its_counts) in zip(evidence.named_scans, list(located), strict=True):
         if scan.on_screen.sum() < MIN_CORNERS:
             return None
@@ -159,18 +157,18 @@ def _verify_shape(reconstruction: Reconstruction, evidence: Evidence, stated: bo
             return None
         scans[name], counts = scan, counts + its_counts
     # A lone view can light things off the shape by following its photos. Several need the shape to join them.
-    if evidence.keep_all and len(reconstruction.viewpoints.views) == 1 and leaves_things_out(scans.values()):
+    if evidence.keep_all and len(candidate.viewpoints.views) == 1 and leaves_things_out(scans.values()):
         return None
     points = np.vstack([scan.points_mm[scan.for_fitting] for scan in scans.values()])
     allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
     fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)
-    fits &= max(float(np.median(errors)) for errors in reconstruction.errors_px) < _MAX_ERROR_PX
+    fits &= max(float(np.median(errors)) for errors in candidate.errors_px) < _MAX_ERROR_PX
     fits &= bool((counts[1:] / counts[0] < lenience * np.array([_MAX_ATTACHED, _MAX_IN_FRONT])).all())
-    fits &= isinstance(surface.shape, Plane) or reconstruction.misfit() < lenience * _MAX_MISFIT
-    return ShapeFit(reconstruction, scans) if fits else None
+    fits &= isinstance(surface.shape, Plane) or candidate.misfit() < lenience * _MAX_MISFIT
+    return ShapeFit(candidate, scans) if fits else None
 
 
-def _best_of_each_family(empty: Reconstruction, kind: str) -> Iterator[Reconstruction]:
+def _best_of_each_family(empty: Candidate, kind: str) -> Iterator[Candidate]:
     """Yield the best plane, the best hollow shape and the best of the rarer ones, as far as `kind` allows each.
 
     One that fits closely comes at once, which may end the search. The others come last, the best first.
@@ -188,21 +186,19 @@ def _best_of_each_family(empty: Reconstruction, kind: str) -> Iterator[Reconstru
 
 
 def _penalised_score(fit: ShapeFit) -> float:
-    assert fit.reconstruction.surface
-    return fit.reconstruction.score() + _COMPLEXITY_PENALTIES[fit.reconstruction.surface.shape.kind]
+    assert fit.candidate.surface
+    return fit.candidate.score() + _COMPLEXITY_PENALTIES[fit.candidate.surface.shape.kind]
 
 
-def _fit_from_a_sample(empty: Reconstruction, evidence: Evidence, alike: Evidence, kind: str) -> ShapeFit | None:
+def _fit_from_a_sample(empty: Candidate, evidence: Evidence, alike: Evidence) -> ShapeFit | None:
     """Choose the shape by a few projectors all over one view, then add the rest. Return None if either step fails."""
     numbers = spread_projectors(replace(empty, registered=frozenset([0])), _SAMPLED_PROJECTORS)
     if len(numbers) < _SAMPLED_PROJECTORS:
         return None
-    fit = fit_shape(
-        replace(empty, evidence=empty.evidence.of_projectors(numbers)), evidence.of_projectors(numbers), kind
-    )
+    fit = fit_shape(replace(empty, evidence=empty.evidence.of_projectors(numbers)), evidence.of_projectors(numbers))
     if not isinstance(fit, ShapeFit):
         return None
-    found = fit.reconstruction
+    found = fit.candidate
     initial = replace(
         found,
         evidence=replace(empty.evidence, cameras=found.evidence.cameras),
@@ -211,22 +207,23 @@ def _fit_from_a_sample(empty: Reconstruction, evidence: Evidence, alike: Evidenc
     )
     solved = try_step(partial(_complete, initial, replace(alike, cameras=found.evidence.cameras)))
     with np.errstate(all="ignore"):
-        return _verify_shape(solved, evidence, stated=kind != "auto") if solved else None
+        return _verify_shape(solved, evidence) if solved else None
 
 
-def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit | Reconstruction | None:
+def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | None:
     """Return the simplest shape that accounts for the screen. Failing that, return the best fit with no surface.
 
-    `empty` has no view registered yet, and `kind` is the surface's in site.toml.
+    `empty` has no view registered yet.
     """
+    kind = evidence.kind
     alike = replace(evidence, scans=[scan.where(~unlike_the_screen(scan)) for scan in evidence.scans])
     if len(empty.viewpoints.views) == 1:  # light on a wall behind would mislead the search
-        sizes = [projector.entry.size for projector in evidence.projectors]
+        sizes = evidence.sizes.values()
         mains = [scan.where(main_patch(scan, size)) for scan, size in zip(alike.scans, sizes, strict=True)]
         empty = replace(empty, evidence=replace(evidence, scans=mains).thinned(SEARCH_CORNERS))
-        if len(mains) > _MANY_PROJECTORS and (fit := _fit_from_a_sample(empty, evidence, alike, kind)):
+        if len(mains) > _MANY_PROJECTORS and (fit := _fit_from_a_sample(empty, evidence, alike)):
             return fit
-    tried: list[Reconstruction] = []
+    tried: list[Candidate] = []
     fits: list[ShapeFit] = []
     with np.errstate(all="ignore"):
         for initial in _best_of_each_family(empty, kind):
@@ -235,13 +232,13 @@ def fit_shape(empty: Reconstruction, evidence: Evidence, kind: str) -> ShapeFit 
             if initial.median_error_px() > min(_MAX_ROUGH_ERROR_PX, _DENTS_EXPLAIN * least_px):
                 continue
             solved = try_step(partial(_complete, initial, alike))
-            if not solved or not (fit := _verify_shape(solved, evidence, stated=kind != "auto")):
+            if not solved or not (fit := _verify_shape(solved, evidence)):
                 continue
             poor = _fits_poorly(solved)
             curved = initial.surface and not isinstance(initial.surface.shape, Plane)
             if curved and (kind == "quadric" or (kind == "auto" and poor)):
                 general = try_step(partial(_refit_as_quadric, solved))
-                if general and (general_fit := _verify_shape(general, evidence, stated=kind != "auto")):
+                if general and (general_fit := _verify_shape(general, evidence)):
                     if kind == "quadric":
                         return general_fit
                     fits.append(general_fit)

@@ -1,4 +1,4 @@
-"""A multi-start search for the initial reconstruction, and the incremental registration of all other devices.
+"""A multi-start search for the initial candidate, and the incremental registration of all other devices.
 
 Registration alternates resection and bundle adjustment, as incremental structure from motion does; see Schönberger and
 Frahm, "Structure-from-Motion Revisited". The starts are many because the intrinsics are unknown.
@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from seamwright.calib.self_calibration.reconstruction import Reconstruction
+from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError, looks_mirrored, resect
 from seamwright.model.numerics.arrays import Array, length
 
@@ -23,7 +23,7 @@ _WELL_PLACED = 0.25  # of a projector's corners; fewer register it only if no fu
 _RETRY_MISFIT = 1.5  # clearly above the ordinary 1, since a retry doubles the search's time
 
 
-def try_step(step: Callable[[], Reconstruction | None]) -> Reconstruction | None:
+def try_step(step: Callable[[], Candidate | None]) -> Candidate | None:
     """Return the step's result, or None if it breaks down. Wild numbers are usual on the way from a wrong start."""
     try:
         with np.errstate(all="ignore"):
@@ -32,13 +32,13 @@ def try_step(step: Callable[[], Reconstruction | None]) -> Reconstruction | None
         return None
 
 
-def rank(candidates: Iterable[Reconstruction | None]) -> list[Reconstruction]:
+def rank(candidates: Iterable[Candidate | None]) -> list[Candidate]:
     """Return the candidates that are not None, the best first."""
     with np.errstate(all="ignore"):
-        return sorted(filter(None, candidates), key=Reconstruction.score)
+        return sorted(filter(None, candidates), key=Candidate.score)
 
 
-def spread_projectors(start: Reconstruction, count: int) -> list[int]:
+def spread_projectors(start: Candidate, count: int) -> list[int]:
     """Choose up to so many projectors that the registered views see well, as far apart in the photo as can be."""
     views, scans = sorted(start.registered), start.evidence.scans
     shown = [scan.camera_px[np.isfinite(scan.sigma_px[:, views]).all(axis=1), views[0]] for scan in scans]
@@ -51,14 +51,14 @@ def spread_projectors(start: Reconstruction, count: int) -> list[int]:
     return chosen
 
 
-def _initialise(start: Reconstruction) -> Reconstruction | None:
+def _initialise(start: Candidate) -> Candidate | None:
     """Register the seed projectors, and run one short bundle adjustment; None if no projector is seen well."""
     for number in spread_projectors(start, _SEED_PROJECTORS):
         start = start.with_projector(number)
     return start.refine(1, iterations=6) if start.projectors else None
 
 
-def _refine_and_prune(starts: Iterable[Reconstruction]) -> list[Reconstruction]:
+def _refine_and_prune(starts: Iterable[Candidate]) -> list[Candidate]:
     """Refine ever fewer of the starts, much as in successive halving. Return the survivors, the best first."""
     candidates = rank(try_step(partial(_initialise, start)) for start in starts)
     for count in _SURVIVORS:
@@ -68,7 +68,7 @@ def _refine_and_prune(starts: Iterable[Reconstruction]) -> list[Reconstruction]:
     return candidates
 
 
-def best_start(starts: Iterable[Reconstruction]) -> Reconstruction | None:
+def best_start(starts: Iterable[Candidate]) -> Candidate | None:
     """Refine all the starts a little, and ever fewer of them further. Return the best, if any leads anywhere."""
     starts = list(starts)
     if starts and any(map(looks_mirrored, starts[0].evidence.scans)):
@@ -81,50 +81,50 @@ def best_start(starts: Iterable[Reconstruction]) -> Reconstruction | None:
     return next(iter(best), None)
 
 
-def try_refine(reconstruction: Reconstruction, rounds: int) -> Reconstruction | None:
-    """Return the reconstruction after so many rounds of bundle adjustment, or None if that breaks down."""
-    return try_step(lambda: reconstruction.refine(rounds))
+def try_refine(candidate: Candidate, rounds: int) -> Candidate | None:
+    """Return the candidate after so many rounds of bundle adjustment, or None if that breaks down."""
+    return try_step(lambda: candidate.refine(rounds))
 
 
-def _points_seen_by(reconstruction: Reconstruction, view: int) -> tuple[Array, Array]:
+def _points_seen_by(candidate: Candidate, view: int) -> tuple[Array, Array]:
     """Return the points (n, 3) located so far that a view saw, and its pixels (n, 2) of them."""
-    points = np.vstack([reconstruction.locate_corners(number).points_mm for number in reconstruction.projectors])
-    pixels = np.vstack([reconstruction.evidence.scans[n].camera_px[:, view] for n in reconstruction.projectors])
+    points = np.vstack([candidate.locate_corners(number).points_mm for number in candidate.projectors])
+    pixels = np.vstack([candidate.evidence.scans[n].camera_px[:, view] for n in candidate.projectors])
     shared = np.isfinite(points[:, 0] + pixels[:, 0])
     return points[shared], pixels[shared]
 
 
-def _register_next_view(reconstruction: Reconstruction) -> Reconstruction | None:
+def _register_next_view(candidate: Candidate) -> Candidate | None:
     """Register the view that sees the most located points; None if no view is left that sees enough."""
-    viewpoints = reconstruction.viewpoints
-    unregistered = [view for view in range(len(viewpoints.views)) if view not in reconstruction.registered]
-    waiting = {view: _points_seen_by(reconstruction, view) for view in unregistered}
+    viewpoints = candidate.viewpoints
+    unregistered = [view for view in range(len(viewpoints.views)) if view not in candidate.registered]
+    waiting = {view: _points_seen_by(candidate, view) for view in unregistered}
     view = max(waiting, key=lambda number: len(waiting[number][0]), default=None)
     if view is None or len(waiting[view][0]) < MIN_POINTS:
         return None
     camera = viewpoints.views[view].camera
-    known = any(viewpoints.views[other].camera == camera for other in reconstruction.registered)
-    lenses = [viewpoints.cameras[camera].lens] if known else reconstruction.evidence.cameras[camera].start_lenses()
-    return reconstruction.with_view(view, resect(lenses, *waiting[view]))
+    known = any(viewpoints.views[other].camera == camera for other in candidate.registered)
+    lenses = [viewpoints.cameras[camera].lens] if known else candidate.evidence.cameras[camera].start_lenses()
+    return candidate.with_view(view, resect(lenses, *waiting[view]))
 
 
-def _register_next_projectors(reconstruction: Reconstruction, least_share: float) -> Reconstruction | None:
+def _register_next_projectors(candidate: Candidate, least_share: float) -> Candidate | None:
     """Register every projector that has this share of its corners located; None if there is none."""
-    before = len(reconstruction.projectors)
-    for number in range(len(reconstruction.evidence.scans)):
-        if number not in reconstruction.projectors:
-            located = reconstruction.locate_corners(number).located
+    before = len(candidate.projectors)
+    for number in range(len(candidate.evidence.scans)):
+        if number not in candidate.projectors:
+            located = candidate.locate_corners(number).located
             if located.sum() >= max(MIN_POINTS, least_share * len(located)):
-                reconstruction = reconstruction.with_projector(number)
-    return reconstruction if len(reconstruction.projectors) > before else None
+                candidate = candidate.with_projector(number)
+    return candidate if len(candidate.projectors) > before else None
 
 
-def register_rest(reconstruction: Reconstruction) -> Reconstruction:
+def register_rest(candidate: Candidate) -> Candidate:
     """Register every view and projector that shares enough corners with those before it, adjusting after each step."""
     while larger := (
-        _register_next_projectors(reconstruction, _WELL_PLACED)
-        or _register_next_view(reconstruction)
-        or _register_next_projectors(reconstruction, 0)
+        _register_next_projectors(candidate, _WELL_PLACED)
+        or _register_next_view(candidate)
+        or _register_next_projectors(candidate, 0)
     ):
-        reconstruction = larger.refine(2)
-    return reconstruction
+        candidate = larger.refine(2)
+    return candidate

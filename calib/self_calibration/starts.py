@@ -1,4 +1,4 @@
-"""Initial reconstructions, or starts: from the relative pose of two views, or from one view of a simple shape."""
+"""Initial candidates, or starts: from the relative pose of two views, or from one view of a simple shape."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from seamwright.calib.self_calibration.reconstruction import Reconstruction
+from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
@@ -59,8 +59,8 @@ def _matching_lens(lens: Lens, candidates: list[Lens], zoom: float) -> Lens:
     return nearest if len(candidates) == 1 else replace(nearest, focal_px=lens.focal_px * zoom)
 
 
-def two_view_starts(empty: Reconstruction, first: int, second: int) -> Iterator[Reconstruction]:
-    """Yield reconstructions with just these two views registered: one for each start lens and relative pose."""
+def two_view_starts(empty: Candidate, first: int, second: int) -> Iterator[Candidate]:
+    """Yield candidates with just these two views registered: one for each start lens and relative pose."""
     pixels = np.concatenate([scan.camera_px[:, [first, second]] for scan in empty.evidence.scans])
     pixels = pixels[np.isfinite(pixels).all(axis=(1, 2))]
     cameras = [empty.viewpoints.views[view].camera for view in (first, second)]
@@ -101,8 +101,8 @@ def _shapes_around(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnySha
             yield Cylinder(centre, axis, radius) if kind == "cylinder" else Sphere(centre, radius), side
 
 
-def shape_starts(empty: Reconstruction, kinds: list[str], usual: bool) -> Iterator[Reconstruction]:
-    """Yield reconstructions with just the first view registered, before a plane, a sphere or a cylinder.
+def shape_starts(empty: Candidate, kinds: list[str], usual: bool) -> Iterator[Candidate]:
+    """Yield candidates with just the first view registered, before a plane, a sphere or a cylinder.
 
     `usual` chooses between the common shapes, which are hollow, and the rare: convex, or a cylinder on its side.
     """

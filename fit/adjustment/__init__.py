@@ -1,4 +1,4 @@
-"""The bundle adjustment of cameras, projectors and the surface, and the point maps that follow from it.
+"""The bundle adjustment of cameras, projectors and the surface.
 
-Start with `residuals`, which says what is fitted. `solve` minimises them under `priors`, and `point_maps` is the stage.
+`state` holds what is solved for, `residuals` says what is fitted, and `solve` minimises those under `priors`.
 """

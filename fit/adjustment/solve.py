@@ -10,17 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from seamwright.fit.adjustment.priors import Priors, projector_start, surface_columns
+from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.residuals import (
     Noise,
-    RoomModel,
     parameter_jacobians,
     point_solver,
     refine_points,
     residuals_of,
     views_of,
 )
-from seamwright.model.geometry.device import DEVICE_PARAMETERS
+from seamwright.fit.adjustment.state import FOCAL_Y, LENS, State
 from seamwright.model.geometry.pose import motion_jacobian
 from seamwright.model.numerics.arrays import Array, dot, length, rms, unit
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
@@ -42,26 +41,26 @@ class _Block:
     weights: Array  # (n,) of the robust loss
 
 
-def _block(room: RoomModel, number: int, scan: Scan, noise: Noise) -> _Block:
+def _block(state: State, number: int, scan: Scan, noise: Noise) -> _Block:
     """Linearise one projector's residuals, and eliminate its points by projecting onto their null space."""
-    residuals, point_jacobian = residuals_of(room, number, scan, noise)
+    residuals, point_jacobian = residuals_of(state, number, scan, noise)
     reduction = np.linalg.qr(point_jacobian, mode="complete")[0][..., 3:].transpose(0, 2, 1)
     reduced = (reduction @ residuals[..., None])[..., 0]
     weights = cauchy_weights(dot(reduced, reduced), _LOSS_SCALE)
     reduction = reduction * np.sqrt(weights)[:, None, None]
     both = np.concatenate([-point_solver(point_jacobian), reduction], axis=1)
-    jacobians = parameter_jacobians(room, number, scan, noise)
+    jacobians = parameter_jacobians(state, number, scan, noise)
     rows = np.dstack([both[..., 2 * n : 2 * n + 2] @ jacobian for n, jacobian in enumerate(jacobians)])
-    of_views = [room.viewpoints.columns(view) for view in views_of(scan)]
-    columns = np.r_[*of_views, projector_start(room, number) + np.arange(DEVICE_PARAMETERS), surface_columns(room)]
+    of_views = [state.places_of_view(view) for view in views_of(scan)]
+    columns = np.r_[*of_views, *state.places.projectors[number : number + 1], state.places.surface]
     return _Block(columns, reduction, rows[:, 3:].reshape(-1, len(columns)), rows[:, :3], weights)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A room, with each projector's corners at the points that fit it best."""
+    """A state, with each projector's corners at the points that fit it best."""
 
-    room: RoomModel
+    state: State
     scans: list[Scan]
     noise: Noise
     priors: Priors
@@ -69,31 +68,27 @@ class Estimate:
     solver: SolverSummary | None = None  # of the bundle adjustment that led here
 
     @staticmethod
-    def of(room: RoomModel, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
-        """Return the estimate for a room, after moving each scan's points to where they fit it best."""
-        refined = [refine_points(room, number, scan, noise) for number, scan in enumerate(scans)]
-        return Estimate(room, [scan for scan, _ in refined], noise, priors, [residuals for _, residuals in refined])
+    def of(state: State, scans: Sequence[Scan], noise: Noise, priors: Priors) -> "Estimate":
+        """Return the estimate for a state, after moving each scan's points to where they fit it best."""
+        refined = [refine_points(state, number, scan, noise) for number, scan in enumerate(scans)]
+        return Estimate(state, [scan for scan, _ in refined], noise, priors, [residuals for _, residuals in refined])
 
     def cost(self) -> float:
         """Return the robust sum of the squared residuals, the priors' included."""
         squares = np.concatenate([dot(residuals, residuals) for residuals in self.residuals])
-        return cauchy_cost(squares, _LOSS_SCALE) + self.priors.cost(self.room)
-
-    @property
-    def _count(self) -> int:
-        return projector_start(self.room, len(self.scans)) + len(surface_columns(self.room))
+        return cauchy_cost(squares, _LOSS_SCALE) + self.priors.cost(self.state)
 
     def _free_columns(self) -> Array:
-        """Return the parameters that may change. The first view in use fixes the room's frame."""
-        viewpoints, free = self.room.viewpoints, np.ones(self._count, bool)
-        free[: viewpoints.parameter_count] = False
-        used = sorted({view for scan in self.scans for view in views_of(scan)})
-        if self.priors.board:
-            free[: len(self.priors.board.information)] = True
-        if self.priors.board or self.priors.cameras:
-            for view in used:
-                free[viewpoints.columns(view)[6:]] = True
-            free[viewpoints.columns(used[0])[-6:]] = False
+        """Return the places that may change. The mount of the first view in use fixes the room's frame."""
+        places, views = self.state.places, self.state.viewpoints.views
+        used = [views[number] for number in sorted({view for scan in self.scans for view in views_of(scan)})]
+        free = np.ones(places.count, bool)
+        free[places.cameras], free[places.mounts] = bool(self.priors.board), False
+        free[places.mounts[list({view.mount for view in used} - {used[0].mount})]] = True
+        if self.priors.cameras:
+            free[places.cameras[[view.camera for view in used], LENS]] = True
+        for name in self.priors.held:
+            free[getattr(places, name)] = False
         return np.flatnonzero(free)
 
     def _scale_jacobian(self, scan: Scan, block: _Block) -> Array:
@@ -104,12 +99,12 @@ class Estimate:
 
     @cached_property
     def _blocks(self) -> list[_Block]:
-        return [_block(self.room, number, scan, self.noise) for number, scan in enumerate(self.scans)]
+        return [_block(self.state, number, scan, self.noise) for number, scan in enumerate(self.scans)]
 
     @cached_property
     def _prior_equations(self) -> tuple[Array, Array]:
-        hessian, gradient = np.zeros((self._count,) * 2), np.zeros(self._count)
-        self.priors.add_to(hessian, gradient, self.room)
+        hessian, gradient = np.zeros((self.state.places.count,) * 2), np.zeros(self.state.places.count)
+        self.priors.add_to(hessian, gradient, self.state)
         return hessian, gradient
 
     @cached_property
@@ -118,11 +113,11 @@ class Estimate:
         hessian, free = self._prior_equations[0].copy(), self._free_columns()
         for block in self._blocks:
             np.add.at(hessian, np.ix_(block.columns, block.columns), block.jacobian.T @ block.jacobian)
-        basis = np.eye(self._count)[:, free]
+        basis = np.eye(self.state.places.count)[:, free]
         if not self.priors.cameras:
             return hessian[np.ix_(free, free)], basis
         # Nothing measures the scale, so one parameter follows the others in such a way that it stays as it is.
-        scale_gradient = np.zeros(self._count)
+        scale_gradient = np.zeros(self.state.places.count)
         for scan, block in zip(self.scans, self._blocks, strict=True):
             np.add.at(scale_gradient, block.columns, self._scale_jacobian(scan, block))
         pivot = int((np.abs(scale_gradient[free]) / np.sqrt(hessian.diagonal()[free] + 1e-30)).argmax())
@@ -143,14 +138,7 @@ class Estimate:
 
     def moved(self, free_step: Array) -> "Estimate":
         """Return the estimate after a solver's step in the free directions."""
-        room = self.room
-        ends = [projector_start(room, 0), projector_start(room, len(room.projectors))]
-        of_viewpoints, of_projectors, of_surface = np.split(self._hessian[1] @ free_step, ends)
-        steps = of_projectors.reshape(-1, DEVICE_PARAMETERS)
-        projectors = [projector.moved(step) for projector, step in zip(room.projectors, steps, strict=True)]
-        surface = room.surface.moved(of_surface) if room.surface else None
-        moved = RoomModel(room.viewpoints.moved(of_viewpoints), projectors, surface)
-        return Estimate.of(moved, self.scans, self.noise, self.priors)
+        return Estimate.of(self.state.moved(self._hessian[1] @ free_step), self.scans, self.noise, self.priors)
 
     def _variances(self, jacobian: Array) -> Array:
         """Return the variances (n,) of quantities whose Jacobian (n, k) by the free directions is given."""
@@ -161,8 +149,7 @@ class Estimate:
 
     def focal_uncertainties_px(self) -> Array:
         """Return the standard deviation of each camera's vertical focal length."""
-        columns = DEVICE_PARAMETERS * np.arange(len(self.room.viewpoints.cameras)) + 7
-        return np.sqrt(self._variances(self._hessian[1][columns]))
+        return np.sqrt(self._variances(self._hessian[1][self.state.places.cameras[:, FOCAL_Y]]))
 
     def shape_uncertainty(self) -> float:
         """Return the RMS error to expect in the points, as a share of their RMS distance from their middle.
@@ -174,7 +161,7 @@ class Estimate:
             inliers = np.flatnonzero(length(self.residuals[number]) < _LOSS_SCALE)
             if len(inliers):
                 scan = scan.where(inliers[:: len(inliers) // _UNCERTAINTY_POINTS + 1])
-                block = _block(self.room, number, scan, self.noise)
+                block = _block(self.state, number, scan, self.noise)
                 points.append(scan.points_mm)
                 motions.append(block.point_motion.reshape(-1, len(block.columns)) @ basis[block.columns])
         offsets, motion = np.vstack(points) - np.vstack(points).mean(axis=0), np.vstack(motions)

@@ -175,7 +175,7 @@ def _anchored(
             return None
         freedom = _freedom(room, content, lit, level, trusted)
     located = locate_pins(room, request.pins, request.first_station, found)
-    keystoned = bool(room.slant_note) or not room.shape or (room.self_calibrated and len(room.bundle.cameras) == 1)
+    keystoned = bool(room.slant_note) or not room.shape or len(room.bundle.cameras) == 1
     pins = agreeing_pins(freedom, located, keystoned, found)
     if spec.is_round and fills and not rim and len(pins) < 3:
         sentence = (

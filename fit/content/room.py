@@ -100,14 +100,10 @@ class Room:
     edges: EdgePoints = field(default_factory=EdgePoints)
     room_from_scan: Pose = UNMOVED
     shape_known: bool = True
-    self_calibrated: bool = False
-    # For a flat screen whose slant one camera has guessed: the note that says so, and whether its lens is a guess too.
-    slant_note: Finding | None = None
-    focal_guessed: bool = False
+    focal_guessed: bool = False  # on a flat screen, one camera's lens is then as much a guess as the slant
     # By projector, on a screen of simple shape: its point map as that runs on past the rim.
     whole_maps_mm: dict[str, Array] = field(default_factory=dict)
     overshot: bool = False  # the screen's edges show, and the light runs well past them
-    tied: bool = False  # a camera drifted, so the frame is that of the moment at which all were shown together
     dark_causes: dict[str, Array] = field(default_factory=dict)  # by projector: a map of why its frame is dark
 
     @cached_property
@@ -119,6 +115,12 @@ class Room:
     def surveyed(self) -> bool:
         """Whether marks or a model have set the room's frame."""
         return not np.array_equal(self.room_from_scan.matrix(), np.eye(4))
+
+    @property
+    def slant_note(self) -> Finding | None:
+        """The note which says that one camera has guessed a flat screen's slant, unless marks or a model settle it."""
+        notes = (found for found in self.bundle.findings if found.code in ("slant-guessed", "slant-unknown"))
+        return None if self.surveyed else next(notes, None)
 
     def level(self, typed: str | None = None) -> Level:
         """Return which way is up, in the scan's frame. `typed` names the room's axis that site.toml says is up."""

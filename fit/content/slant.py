@@ -77,7 +77,7 @@ class Slant:
         edges = EdgePoints(self.moved(room.edges.points_mm), self.moved(room.edges.inward_mm))
         whole = {name: self.moved(points) for name, points in room.whole_maps_mm.items()}
         room = replace(room, bundle=bundle, shape=plane, edges=edges, whole_maps_mm=whole)
-        return replace(room, shape_known=True, slant_note=None)
+        return replace(room, shape_known=True)
 
 
 def _resected(device: Device, points_mm: Array, pixels: Array) -> Device:

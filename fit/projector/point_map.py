@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from seamwright.fit.projector.uncertainty import LENS_DEGREE, lens_map_uncertainty, local_map_uncertainty
 from seamwright.fit.surface.dented_shape import DentedShape
@@ -16,13 +14,12 @@ from seamwright.model.numerics.arrays import Array, Size, length, rms, sample
 from seamwright.model.numerics.least_squares import cauchy_weights
 from seamwright.model.numerics.polynomial import Polynomial
 from seamwright.model.numerics.smooth_field import SmoothField, fit_field, systematic_rms
-from seamwright.model.observations import JUMP, CornerResiduals, MapUncertainty, Scan
+from seamwright.model.observations import JUMP, CornerResiduals, MapUncertainty, Scan, outlier_limit_px
 
 ScreenSurface = DentedShape | Mesh
 
 _MAX_NODES_ACROSS = 640  # at a step of 4 pixels; larger frames double the step, to keep bundles small
-# A residual is an outlier if it is this many times the median, which noise never reaches, and large enough to show.
-_OUTLIER_FACTOR, _NEVER_OUTLIER_PX = 10.0, 2.0
+_FAR_OFF_PX = 2.0  # an outlier that is nearer than this would not show, so it counts in the error
 _NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])  # a pixel and two beside it, for finite differences
 _TREND_DEGREES = (3, 5, 7, 9, 11, 13)  # from a lens's distortion to a curved mirror's
 _GENTLE_DEGREES = _TREND_DEGREES[:2]  # which do not run wild just beyond the last corners
@@ -51,14 +48,13 @@ class PointMap:
     device: Device
     step_px: int
     points_mm: Array  # on nodes, float32; it runs on past the screen's rim, and is NaN where rays miss the surface
-    correction_px: Annotated[Array, Field(alias="bends_px")]  # on nodes, float32: the residual field
+    correction_px: Array  # on nodes, float32: the residual field
     error_px: float  # RMS on held-out corners
     systematic_px: float  # the part of that which neighbouring corners share
-    # The share of the held-out corners that are outliers, and so are in neither figure
-    outlier_share: Annotated[float, Field(alias="stray_share")]
-    uncertainty: Annotated[MapUncertainty, Field(alias="trust")]
+    outlier_share: float  # of the held-out corners; outliers are in neither figure
+    uncertainty: MapUncertainty
     beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
-    inverse: Annotated[InverseMap | None, Field(alias="seen")] = None  # of a map that follows one camera, and no lens
+    inverse: InverseMap | None = None  # of a map that follows one camera, and no lens
     corners: CornerResiduals | None = None
 
     @property
@@ -201,7 +197,7 @@ def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, flo
     """Return a point map's `error_px`, `systematic_px` and `outlier_share`, from its corners' residuals (n, 2)."""
     checked = scan.held_out_alone & np.isfinite(residuals_px[:, 0])
     places, residuals = scan.projector_px[checked], residuals_px[checked]
-    outliers = length(residuals) > max(_OUTLIER_FACTOR * np.median(length(residuals)), _NEVER_OUTLIER_PX)
+    outliers = length(residuals) > max(outlier_limit_px(np.median(length(residuals))), _FAR_OFF_PX)
     inliers = residuals[~outliers]
     return rms(length(inliers)), systematic_rms(places[~outliers], inliers), float(outliers.mean())
 

@@ -11,11 +11,7 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.patches import patches
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.numerics.arrays import Array, length, unit
-from seamwright.model.observations import DIM, Scan
-
-# A reprojection error is acceptable up to this many times the median, which covers noise, or if too small to show.
-_MAX_ERROR_FACTOR, _SURELY_RIGHT_PX = 6.0, 1.0
-_MIN_PARALLAX_RADIANS = 0.06  # rays that are nearer to parallel hardly fix a depth
+from seamwright.model.observations import DIM, MIN_PARALLAX, Scan, outlier_limit_px
 
 
 def _candidates(scan: Scan, keep_all: bool) -> Array:
@@ -31,7 +27,7 @@ def _candidates(scan: Scan, keep_all: bool) -> Array:
 
 
 def _close_enough(errors_px: Array, scan: Scan) -> Array:
-    return np.asarray(errors_px < max(_MAX_ERROR_FACTOR * np.nanmedian(errors_px[scan.on_screen]), _SURELY_RIGHT_PX))
+    return np.asarray(errors_px < outlier_limit_px(np.nanmedian(errors_px[scan.on_screen])))
 
 
 def _admitted(scan: Scan, chosen: Array, points: Array) -> Scan:
@@ -66,7 +62,7 @@ def locate_with_projector(
     points = intersect_rays(np.array([device.position_mm for device in devices]), rays, np.ones(rays.shape[:2]))
     errors = length(projector.project_visible(points) - scan.projector_px)
     chosen = _candidates(scan, keep_all) & (errors < scan.pitch_px if tentative else _close_enough(errors, scan))
-    chosen &= length(unit(points - scan.seen_from_mm) - rays[:, -1]) > _MIN_PARALLAX_RADIANS
+    chosen &= length(unit(points - scan.seen_from_mm) - rays[:, -1]) > MIN_PARALLAX
     if not keep_all:
         patch = patches(_admitted(scan, chosen, points))
         chosen &= (np.bincount(patch, scan.on_screen) > 0)[patch]

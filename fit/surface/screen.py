@@ -11,7 +11,7 @@ from seamwright.fit.surface.surround import unlike_the_screen, without_wall
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, doubt
-from seamwright.model.geometry.shapes import AnyShape, Plane, Shape
+from seamwright.model.geometry.shapes import AnyShape, Shape
 from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, subsample
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
@@ -36,9 +36,9 @@ NOT_MEASURED = SurfaceSummary("unknown", "of unknown shape", None, None)
 
 @dataclass(frozen=True)
 class ScreenFit:
-    """The result of the surface stage: the surface, and the scans with `on_screen` set by it."""
+    """A surface, and the scans with `on_screen` set by it."""
 
-    surface: DentedShape | None  # None calls for a mesh, which is built once the points are at their best
+    surface: DentedShape | None  # None calls for a mesh
     scans: Scans
     summary: SurfaceSummary
     findings: list[Finding]
@@ -120,12 +120,6 @@ def leaves_things_out(scans: Iterable[Scan]) -> bool:
     return bool(np.concatenate(in_areas).mean() > _NEGLIGIBLE)
 
 
-def mesh_of_everything(scans: Scans) -> ScreenFit:
-    """Return a screen that takes in every corner with a point, and so calls for a mesh."""
-    scans = {name: replace(scan, on_screen=scan.located) for name, scan in scans.items()}
-    return ScreenFit(None, scans, FREE_FORM, [])
-
-
 def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
     """Return the shares (3,) of all points that the shape leaves out, but that may be part of the screen.
 
@@ -167,15 +161,6 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
     true_enough = misfit < np.hypot(WORST_BUILT * width_mm, noise)
     explains = np.all(_left_out(shape, scans, judged) < (_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT))
     return surface, judged, bool(smooth and true_enough and explains)
-
-
-def assumed_screen(surface: DentedShape | None, scans: Scans) -> ScreenFit:
-    """Return the screen for views from one place, whose points were put on this surface or on a stand-in."""
-    if not surface:
-        return ScreenFit(None, scans, NOT_MEASURED, [])
-    flat = isinstance(surface.shape, Plane)
-    summary = describe(surface.shape, None) if flat else summarise(surface.shape, _points(scans))
-    return ScreenFit(surface, scans, summary, [])
 
 
 def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: float) -> ScreenFit | None:

@@ -7,8 +7,9 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,6 +21,7 @@ _PLAIN_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".
 IMAGE_SUFFIXES = (*_PLAIN_SUFFIXES, *HEIF_SUFFIXES, *RAW_SUFFIXES)
 STILL_SUFFIXES = (*IMAGE_SUFFIXES, ".exr", ".hdr", ".dpx", ".tga")  # no camera writes the last four
 MAX_TEXT_BYTES = 4_000_000  # far more than anyone types, and still parsed in a moment
+ON_READ: ContextVar[Callable[[Path], object] | None] = ContextVar("on_read", default=None)  # for the cache
 _JUST_OPENED_S = 0.2  # a writer may not have claimed it yet
 
 
@@ -33,6 +35,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
                 "Check that it is the file you meant.",
                 files=[path],
             )
+        if tell := ON_READ.get():
+            tell(path)
         return path.read_bytes()
     except OSError as error:
         raise unreadable(path, error) from error

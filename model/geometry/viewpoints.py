@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seamwright.model.geometry.device import DEVICE_PARAMETERS, Device
+from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.pose import Pose, motion_jacobian
 from seamwright.model.numerics.arrays import Array
 
@@ -45,30 +45,13 @@ class Viewpoints:
         """The same devices, by the name of their view."""
         return {view.name: device for view, device in zip(self.views, self.devices, strict=True)}
 
-    @property
-    def parameter_count(self) -> int:
-        return DEVICE_PARAMETERS * len(self.cameras) + 6 * len(self.mounts)
-
-    def moved(self, step: Array) -> "Viewpoints":
-        """Return the viewpoints after a solver's step: 15 entries for each camera, then 6 for each mount."""
-        of_cameras, of_mounts = np.split(step, [DEVICE_PARAMETERS * len(self.cameras)])
-        cameras = [c.moved(s) for c, s in zip(self.cameras, of_cameras.reshape(-1, DEVICE_PARAMETERS), strict=True)]
-        mounts = [Pose.from_vector(s) @ m for m, s in zip(self.mounts, of_mounts.reshape(-1, 6), strict=True)]
-        return replace(self, cameras=cameras, mounts=mounts)
-
     def scaled(self, factor: float) -> "Viewpoints":
         """Return the viewpoints in a room whose lengths are all multiplied by `factor`."""
         cameras = [camera.scaled(factor) for camera in self.cameras]
         return replace(self, cameras=cameras, mounts=[mount.scaled(factor) for mount in self.mounts])
 
-    def columns(self, number: int) -> Array:
-        """Return the indices (21,) of the entries of a step that move one view: its camera's, then its mount's."""
-        view = self.views[number]
-        of_mount = DEVICE_PARAMETERS * len(self.cameras) + 6 * view.mount + np.arange(6)
-        return np.concatenate([DEVICE_PARAMETERS * view.camera + np.arange(DEVICE_PARAMETERS), of_mount])
-
     def parameter_jacobian(self, number: int, points_mm: Array) -> Array:
-        """Return the Jacobian (n, 2, 21) of one view's pixels by the entries that `columns` names."""
+        """Return the Jacobian (n, 2, 21) of one view's pixels by its camera's parameters, then its mount's."""
         view = self.views[number]
         camera, on_mount = self.cameras[view.camera], self.mounts[view.mount].apply(points_mm)
         return np.dstack(

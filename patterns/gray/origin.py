@@ -53,8 +53,10 @@ class Origin:
 def possible_origins(size: Size, layout: Layout, stated: Stated) -> list[Origin]:
     """Return the origins that the settings allow and the bits can code, the usual one first."""
     steps = [layout.step_px] if stated.step_px or layout.step_px == 1 else steps_with_bits(size, layout.bits)
-    choices = ([False, True] if setting is None else [setting] for setting in (stated.rows_first, stated.centred))
-    origins = [Origin(rows_first, centred, step) for rows_first, centred, step in product(*choices, steps)]
+    orders, centrings = (
+        [False, True] if setting is None else [setting] for setting in (stated.rows_first, stated.centred)
+    )
+    origins = [Origin(rows_first, centred, step) for rows_first, centred, step in product(orders, centrings, steps)]
     return [o for o in origins if np.all(np.diff(o.bounds_px(size, layout.bits), axis=0) <= layout.extent_px)]
 
 

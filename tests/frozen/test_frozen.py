@@ -13,24 +13,16 @@ from seamwright.capture.pending_photos import CAPTURE_RECORD, CaptureRecord
 from seamwright.model.bundle import read_bundle
 from seamwright.model.files.lens_file import read_lens
 from seamwright.model.files.settings import read_settings
-from seamwright.model.observations import Decoded
 from seamwright.model.site import PatternSettings, read_site
 from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
-from seamwright.pipeline.placing import PLACEMENT_FORMAT, ROOM_FORMAT
-from seamwright.pipeline.stage import result_format
-from seamwright.pipeline.stages import STAGES, stage_named
-from seamwright.pipeline.stages.decode import TIE
-from seamwright.pipeline.stages.scale import WIDTH
+from seamwright.pipeline.placing import earlier_placement
 from seamwright.player.scenes.plan import read_scene_with_references
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.calibrate.mirror import write_mirror_bundle
 
 V1 = Path(__file__).parent / "v1"
 V2 = V1.with_name("v2")
-FORMATS = {s.name: result_format(s.name, s.stores) for s in (*map(stage_named, STAGES), WIDTH) if s.stores}
-FORMATS |= {"decode": result_format("decode", Decoded), "placement": PLACEMENT_FORMAT, "room": ROOM_FORMAT}
-FORMATS["tie"] = result_format(TIE.name, TIE.stores)
 
 
 def test_the_site_and_the_bundle():
@@ -50,26 +42,20 @@ def test_the_site_and_the_bundle():
 
 def test_the_site_is_calibrated_again_from_its_photos(tmp_path):
     site = shutil.copytree(V1, tmp_path / "site")
-    assert calibrate(site, site / "site.bundle") == []
+    assert calibrate(site, site / "site.bundle") == []  # over results that this release cannot read
+    # The keys are as that release made them, so its picture would have been held after a knock.
+    now, then = earlier_placement(site, None), earlier_placement(V1, None)
+    assert (now.key, now.photos) == (then.key, then.photos)
     for now, then in zip(*(read_bundle(folder / "site.bundle").projectors for folder in (site, V1)), strict=True):
         assert np.nanmedian(np.linalg.norm(now.pixel_points_mm() - then.pixel_points_mm(), axis=2)) < 2
 
 
-def test_a_site_with_no_board_and_its_results():
+def test_a_site_with_no_board():
     folder = V1 / "no-board"
     assert (read_site(folder).board, read_site(folder).surface.width_mm) == (None, 1800)
     bundle = read_bundle(folder / "site.bundle")
     assert (bundle.to_scale, bundle.surface.kind, list(bundle.cameras)) == (False, "unknown", ["left"])
     assert Truth(read_settings(V1 / "simulated.toml", Rig)).measure(bundle).seam_rms_px < 0.2
-    survey, adjusted, placed = (
-        FORMATS[s].read(folder / f"{s}.zip").value for s in ("triangulate", "adjust", "placement")
-    )
-    assert (survey.self_calibrated, survey.from_one_place, survey.shape_known) == (True, True, False)
-    first = adjusted.maps["a"]
-    np.testing.assert_allclose(
-        first.pixels_of(first.points_mm[20:21, 30]), [[30 * first.step_px, 20 * first.step_px]], atol=0.1
-    )
-    assert list(placed.landmarks_mm) == ["a", "b"]
 
 
 def test_a_bent_picture_meets_its_pins():
@@ -111,17 +97,12 @@ def test_the_lens_file():
     assert (lens.kind, lens.vector().tolist()) == ("fisheye", [50, 51, 80, 60, 0.01, 0.02, 0.001, 0.002, 0.03])
 
 
-def test_every_stored_result_is_frozen():
-    assert {path.stem for path in V1.parent.glob("v?/results/*.zip")} | {"decode"} == set(FORMATS)
-
-
-@pytest.mark.parametrize("stage", FORMATS)
-def test_a_stage_result_opens_whole(stage, tmp_path):
-    for path in V1.parent.glob("v?/results/" + ("decode/a.zip" if stage == "decode" else f"{stage}.zip")):
-        stored = FORMATS[stage].read(path)
-        FORMATS[stage].write(tmp_path / "again.zip", stored)
-        assert len(stored.fingerprint) == 64
-        assert repr(FORMATS[stage].read(tmp_path / "again.zip")) == repr(stored)
+@pytest.mark.parametrize("path", ["v1/results", "v1/no-board", "v2/results"])
+def test_a_place_that_was_kept_among_the_results_is_still_found(path, tmp_path):
+    (tmp_path / "results").mkdir()
+    shutil.copy(V1.parent / path / "placement.zip", tmp_path / "results")
+    placement = earlier_placement(tmp_path, None)
+    assert (list(placement.photos), len(placement.key)) == (["a", "b"], 64)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ import numpy as np
 
 from helpers.geometry import device_at, lattice_px, on_ellipsoid, scan_of
 from seamwright.fit.adjustment.priors import Priors
-from seamwright.fit.adjustment.residuals import Noise, RoomModel
+from seamwright.fit.adjustment.residuals import Noise
 from seamwright.fit.adjustment.solve import Estimate
+from seamwright.fit.adjustment.state import State
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import UNMOVED
@@ -31,4 +32,4 @@ def true_estimate(noise_px=0.0, seed=0, surface=None, projector_px=1e-2):
     views = [View("a", 0, 0), View("b", 1, 1)]
     viewpoints = Viewpoints([Device(c.lens, UNMOVED) for c in CAMERAS], [c.device_from_room for c in CAMERAS], views)
     priors = Priors([prior_of(p.lens) for p in PROJECTORS], cameras=[prior_of(c.lens) for c in CAMERAS])
-    return Estimate.of(RoomModel(viewpoints, PROJECTORS, surface), scans, Noise([projector_px] * 2, 1.0), priors)
+    return Estimate.of(State(viewpoints, PROJECTORS, surface), scans, Noise([projector_px] * 2, 1.0), priors)

@@ -8,8 +8,8 @@ from helpers.recordings import SIZE, photograph, view
 from seamwright.patterns.checkerboard import CodedCheckerboard
 from seamwright.patterns.sequence import frame_images
 from seamwright.pipeline.pipeline import Pipeline
-from seamwright.pipeline.stages.adjust import ADJUST
 from seamwright.pipeline.stages.decode import decoded_photos
+from seamwright.pipeline.stages.reconstruction import ADJUST
 from seamwright.quality.marked_photos.drawing import Area, MarkedPhoto, Points, draw_marked_photo
 from seamwright.quality.marked_photos.marks import Solved, mark_patterns
 
@@ -29,7 +29,7 @@ def test_read_unread_and_burnt_parts_are_told_apart():
 
 def test_corners_are_sorted_by_what_the_solve_made_of_them(calibrated):
     pipeline = Pipeline(calibrated)
-    adjusted, corners = pipeline[ADJUST], decoded_photos(pipeline, pipeline.site.projector[0]).views["right"]
+    adjusted, corners = pipeline[ADJUST], decoded_photos(pipeline, "p1").views["right"]
     scan = deepcopy(adjusted.scans["p1"])
     sound = np.flatnonzero(scan.on_screen & scan.stereo)
     shifted, dropped = sound[100:105], sound[200]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from helpers.geometry import device_at, lattice_px, on_plane, scan_of
-from seamwright.reconstruct.spill import mark_spill
+from seamwright.reconstruct.triangulate import mark_spill
 
 PIXELS = lattice_px((1024, 768))
 RAYS = device_at([0, 0, 0], [0, 0, -1]).rays(PIXELS)

@@ -6,7 +6,6 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from seamwright.fit.adjustment.point_maps import Adjustment
 from seamwright.fit.blend.weights import Blended
 from seamwright.fit.light.camera_response import Bracket
 from seamwright.fit.light.projector_light import Ramps
@@ -17,6 +16,7 @@ from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import Scan
 from seamwright.patterns.ramps import RAMP_NAMES
 from seamwright.pipeline.inputs import Inputs
+from seamwright.reconstruct.reconstruction import Reconstruction
 
 _LIT_SPOTS, _MIN_SPOTS = 2500, 150  # light varies smoothly, so more add nothing; fewer cannot trace its fall-off
 _SPOTS_BESIDE = 300  # of each neighbour; they give just one median
@@ -32,7 +32,7 @@ class RampSpots:
     patch_px: int  # the side of the square that is averaged at each: the distance between corners
 
 
-def spots_in_view(name: str, view: int, adjusted: Adjustment, blended: dict[str, Blended]) -> RampSpots:
+def spots_in_view(name: str, view: int, adjusted: Reconstruction, blended: dict[str, Blended]) -> RampSpots:
     """Choose the spots at which one view measures a projector's light."""
 
     def clear_of_rim(projector: str) -> Scan:
@@ -54,7 +54,7 @@ def spots_in_view(name: str, view: int, adjusted: Adjustment, blended: dict[str,
 
 def read_bracket(inputs: Inputs, name: str, view: str, spots: RampSpots, size: Size) -> Bracket:
     """Return the exposure times (e,), and the photos' values (e, ramps, spots, 3) from 0 to 1."""
-    photos, orientation = inputs.ramps[name][view], inputs.orientations[inputs.light_camera]
+    photos, orientation = inputs.ramps[name][view], inputs.orientation_of(view)
 
     def read(path: Path) -> Array:
         photo = orientation.read(path, colour=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seamwright.capture.exif import shot_after
-from seamwright.capture.recording import capture_steps, describe_format, photos_in, subfolder
+from seamwright.capture.recording import describe_format
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.numerics.arrays import Size
@@ -16,7 +16,7 @@ from seamwright.model.observations import Correspondences, Decoded
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.patterns.cells import Pair, pairs
 from seamwright.patterns.together.drift import Drift, measure_drifts, shown_marks, usual_drift_px, without_drift
-from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
+from seamwright.patterns.together.frames import MarkLayout
 from seamwright.pipeline.inputs import Inputs
 
 _NOTABLE_PX = 0.1  # a drift that would have opened a seam by about its limit
@@ -42,31 +42,8 @@ class Ties:
         return replace(decoded, views=views)
 
 
-def _photos(inputs: Inputs) -> dict[str, list[Path]]:
-    """Return the photos of the frames shown together, for each view that has any."""
-    found = {}
-    for view, (camera, station) in inputs.views.items() if can_show_together(inputs.site) else ():
-        steps = capture_steps(TOGETHER, station, camera)
-        if paths := photos_in(inputs.folder, *steps):
-            named = {path.stem.casefold(): path for path in paths}
-            found[view] = [named[name] for name in TOGETHER_NAMES] if set(TOGETHER_NAMES) <= set(named) else paths
-            if len(found[view]) != len(TOGETHER_NAMES):
-                raise SeamwrightError(
-                    "photo-count",
-                    f"Camera {view}: {len(paths)} photos for the {len(TOGETHER_NAMES)} frames that are shown together.",
-                    f"Put exactly one photo of each in {subfolder(inputs.folder, *steps)}, or move that folder away.",
-                    views=[view],
-                )
-    return found
-
-
-def together_key(inputs: Inputs) -> object:
-    """Return all that the ties depend on, but for the projectors' own photos."""
-    return {view: inputs.digests.of(paths) for view, paths in _photos(inputs).items()}
-
-
 def _read_pairs(inputs: Inputs, view: str, paths: list[Path], size: Size) -> list[Pair]:
-    photos = list(thread_map(inputs.orientations[inputs.views[view][0]].read, paths))
+    photos = list(thread_map(inputs.orientation_of(view).read, paths))
     for path, photo in zip(paths, photos, strict=True):
         if photo.shape[::-1] != size or photo.dtype != photos[0].dtype:
             raise SeamwrightError(
@@ -103,7 +80,7 @@ def _drift_doubts(inputs: Inputs, view: str, drifts: dict[str, Drift], last_phot
     for name, drift in drifts.items():
         size_px = usual_drift_px([drift])
         moved = f"{name}, camera {view}: its picture is {size_px:.1f} px off its place in the frames shown together"
-        if size_px > _NOTABLE_PX and shot_after(inputs.captures[name][view][0], last_photo):
+        if size_px > _NOTABLE_PX and shot_after(inputs.photos_of(name)[view][0], last_photo):
             sentence = f"{moved}, which are older than its photos."
             yield doubt("together-outdated", sentence, "Shoot those frames again.", projectors=[name], views=[view])
         elif drift.alone_px > _KNOCK_CELLS * drift.cell_camera_px:
@@ -115,7 +92,7 @@ def _tie_view(ties: Ties, inputs: Inputs, view: str, seen: dict[str, Corresponde
     """Add one view's drifts, notes and doubts. `seen` are its corners, by projector."""
     size = next(iter(seen.values())).cell_map.camera_size
     photos = _read_pairs(inputs, view, paths, size)
-    layouts = {entry.name: MarkLayout.of(inputs.site, entry) for entry in inputs.site.projector}
+    layouts = inputs.mark_layouts
     marks = dict(zip(seen, thread_map(lambda name: shown_marks(photos, layouts[name], seen[name]), seen), strict=True))
     found = {name: shown for name, shown in marks.items() if shown}
     drifts = measure_drifts(found, size) if found else {}
@@ -132,7 +109,7 @@ def _tie_view(ties: Ties, inputs: Inputs, view: str, seen: dict[str, Corresponde
 
 def tie_views(inputs: Inputs, decoded: dict[str, Decoded]) -> Ties:
     """Measure the drift of every view that photographed the frames shown together. `decoded` is by projector."""
-    ties, photos, untied = Ties(), _photos(inputs), []
+    ties, photos, untied = Ties(), inputs.shown_together, []
     for view in inputs.progress.track(inputs.views, "Tying the projectors' photos", len(inputs.views)):
         seen = {name: found.views[view] for name, found in decoded.items() if view in found.views}
         if view in photos and len({corners.cell_map.camera_size for corners in seen.values()}) == 1:
@@ -143,7 +120,7 @@ def tie_views(inputs: Inputs, decoded: dict[str, Decoded]) -> Ties:
     if largest > _NOTABLE_PX and not ties.findings:
         sentence = f"The view moved by up to {largest:.1f} px from one set of photos to the last. That is corrected."
         ties.findings.append(note("drift-corrected", sentence))
-    if untied and can_show_together(inputs.site):
+    if untied and inputs.mark_layouts:
         which = f"camera {' and '.join(untied)}" if photos or len(untied) == 1 else "the cameras"
         sentence = (
             f"It could not be checked that {which} and the projectors stood still from one set of photos to the next."

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from seamwright.calib.board.cameras import calibrate_cameras, require_distinct
 from seamwright.calib.board.detect import BoardDetections, find_board
+from seamwright.calib.files.rig import read_calibration
 from seamwright.capture.board_poses import Poses, pair_in_order, pair_poses
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.recording import describe_format, require_alike
@@ -16,8 +17,7 @@ from seamwright.model.numerics.threads import thread_map
 from seamwright.model.site import Board
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
-from seamwright.pipeline.pipeline import Pipeline
-from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.pipeline import Pipeline, Stage
 from seamwright.pipeline.stages import stage_named
 
 
@@ -58,10 +58,8 @@ def _find_boards(inputs: Inputs, camera: str, poses: dict[str, Path], board: Boa
     return found
 
 
-def _calibrate(pipeline: Pipeline) -> CameraRig:
-    inputs, board = pipeline.inputs, pipeline.site.board
-    if inputs.stated_rig:
-        return inputs.stated_rig
+def _from_board(pipeline: Pipeline) -> CameraRig:
+    inputs, board = pipeline.inputs, pipeline.inputs.board
     assert board
     photos, notes = pair_poses(inputs.boards)
     found = {camera: _find_boards(inputs, camera, poses, board) for camera, poses in photos.items()}
@@ -83,22 +81,30 @@ def _calibrate(pipeline: Pipeline) -> CameraRig:
         raise
 
 
+def _calibrate(pipeline: Pipeline) -> CameraRig:
+    inputs = pipeline.inputs
+    if not (stated := inputs.calibration):
+        return _from_board(pipeline)
+    files = [inputs.folder / name for name in stated.files]
+    return read_calibration(files, stated.unit, inputs.photo_sizes, inputs.fisheyes)
+
+
 def _findings(pipeline: Pipeline) -> list[Finding]:
     """Return what to say of the board. Its doubts are mere notes once the patterns have placed the cameras."""
     if not (rig := pipeline[CAMERAS]):
         unshot = "site.toml describes a board, but boards/ has no photos of it, so the patterns alone were used."
-        return [note("board-unused", unshot)] if pipeline.site.board else []
-    overruled = pipeline[stage_named("triangulate")].self_calibrated
-    return [found.doubted_if(False) for found in rig.findings] if overruled else rig.findings
+        return [note("board-unused", unshot)] if pipeline.inputs.board else []
+    relied_on = pipeline[stage_named("initialise")].calibration
+    return rig.findings if relied_on else [found.doubted_if(False) for found in rig.findings]
 
 
 def _figures(pipeline: Pipeline) -> Figures:
     if rig := pipeline[CAMERAS]:
         cameras, findings = rig.cameras, rig.findings
     else:
-        survey = pipeline[stage_named("triangulate")]
-        cameras = survey.viewpoints.named
-        findings = [note("stage-not-needed", "With no board, the cameras come from the patterns."), *survey.findings]
+        found = pipeline[stage_named("initialise")]
+        cameras = found.viewpoints.named
+        findings = [note("stage-not-needed", "With no board, the cameras come from the patterns."), *found.findings]
     lenses = {name: camera.lens for name, camera in cameras.items()}
     intrinsics = {
         name: {
@@ -117,8 +123,7 @@ CAMERAS: Stage[CameraRig | None] = Stage(
     "cameras",
     _calibrate,
     stores=CameraRig,
-    settings=lambda inputs: inputs.cameras_key,
-    skip=lambda inputs: not inputs.cameras_key,
+    skip=lambda inputs: not inputs.has_calibration,
     findings=_findings,
     figures=_figures,
 )

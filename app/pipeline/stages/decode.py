@@ -3,35 +3,40 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import reduce
 from itertools import takewhile
 from pathlib import Path
 from threading import Event
 
+import numpy as np
+
+from seamwright.fit.projector.cell_centres import CellCentres
 from seamwright.model.errors import SeamwrightError
+from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import Decoded
-from seamwright.model.site import ProjectorEntry
-from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.photos.repeats import without_repeats
 from seamwright.pipeline.photos.sets import ViewReadings, decode_views
-from seamwright.pipeline.photos.together import Ties, tie_views, together_key
-from seamwright.pipeline.pipeline import Pipeline, findings_of
-from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.photos.together import Ties, tie_views
+from seamwright.pipeline.pipeline import Pipeline, Stage, findings_of
+from seamwright.reconstruct.surfaces import CELL_MAPS_AT_ONCE
+
+Centres = dict[str, dict[str, CellCentres]]  # by projector, and then by view
 
 
-def _as_shot(pipeline: Pipeline, entry: ProjectorEntry, known: ViewReadings | None = None) -> Decoded:
+def _as_shot(pipeline: Pipeline, projector: str, known: ViewReadings | None = None) -> Decoded:
     inputs = pipeline.inputs
 
     def decode(_: Pipeline) -> Decoded:
-        sequence, photos = sequence_for(inputs.site.patterns, entry.size), inputs.photos_of(entry)
-        orientations = {view: inputs.orientations[inputs.views[view][0]] for view in photos}
+        sequence, photos, all_must_see = inputs.sequence_of(projector), inputs.photos_of(projector), inputs.all_must_see
+        orientations = {view: inputs.orientation_of(view) for view in photos}
         if known and (known.sequence, known.orientations) == (sequence, orientations):
             return known.combined(check_size=True)
-        readings = decode_views(entry.name, photos, orientations, sequence, inputs.all_must_see, inputs.progress)
+        readings = decode_views(projector, photos, orientations, sequence, all_must_see, inputs.progress)
         return readings.combined(check_size=True)
 
-    stage = Stage("decode", decode, stores=Decoded, settings=lambda _: inputs.capture_key(entry))
-    return pipeline.load(stage, entry.name)
+    return pipeline.load(Stage("decode", decode, stores=Decoded), projector)
 
 
 def keep_decoded(folder: Path, checked: ViewReadings) -> None:
@@ -40,8 +45,7 @@ def keep_decoded(folder: Path, checked: ViewReadings) -> None:
     A run will name any fault.
     """
     with suppress(SeamwrightError):
-        pipeline = Pipeline(folder)
-        _as_shot(pipeline, next(entry for entry in pipeline.site.projector if entry.name == checked.projector), checked)
+        _as_shot(Pipeline(folder), checked.projector, checked)
 
 
 @contextmanager
@@ -50,8 +54,8 @@ def decoding_meanwhile(pipeline: Pipeline) -> Iterator[None]:
     ended = Event()
 
     def decode() -> None:
-        for entry in takewhile(lambda _: not ended.is_set(), pipeline.site.projector):
-            _as_shot(pipeline, entry)
+        for name in takewhile(lambda _: not ended.is_set(), pipeline.inputs.sizes):
+            _as_shot(pipeline, name)
 
     with ThreadPoolExecutor(1) as pool:
         pool.submit(decode)
@@ -62,28 +66,43 @@ def decoding_meanwhile(pipeline: Pipeline) -> Iterator[None]:
 
 
 def _decode_all(pipeline: Pipeline) -> dict[str, Decoded]:
-    entries = pipeline.progress.track(pipeline.site.projector, "Decoding", len(pipeline.site.projector))
-    return without_repeats(pipeline.inputs, (_as_shot(pipeline, entry).without_images() for entry in entries))
+    names = pipeline.progress.track(pipeline.inputs.sizes, "corners", len(pipeline.inputs.sizes))
+    return without_repeats(pipeline.inputs, (_as_shot(pipeline, name).without_images() for name in names))
 
 
-_CORNERS: Stage[dict[str, Decoded]] = Stage("corners", _decode_all, settings=lambda inputs: inputs.capture_keys)
-
-TIE: Stage[Ties] = Stage(
-    "tie",
-    lambda pipeline: tie_views(pipeline.inputs, pipeline[_CORNERS]),
-    needs=(_CORNERS,),
-    stores=Ties,
-    settings=together_key,
-)
-
-
-def decoded_photos(pipeline: Pipeline, entry: ProjectorEntry) -> Decoded:
+def decoded_photos(pipeline: Pipeline, projector: str) -> Decoded:
     """Return one projector's corners with their cell maps, which are too large to keep in memory for all."""
-    return pipeline[TIE].applied(entry.name, _as_shot(pipeline, entry))
+    return pipeline[TIE].applied(projector, _as_shot(pipeline, projector))
+
+
+def white_photo(pipeline: Pipeline, projector: str, view: str) -> Array:
+    """Return a view's grey photo of a projector's white frame; or if it has none, the brightest of all its photos."""
+    inputs, black = pipeline.inputs, pipeline[DECODE][projector].black_photos.get(view)
+    paths, read = inputs.photos_of(projector)[view], inputs.orientation_of(view).read
+    if black is None:
+        return reduce(np.maximum, map(read, paths))
+    # Other programs show white before black or after it.
+    return max((read(paths[n]) for n in (black - 1, black + 1) if 0 <= n < len(paths)), key=lambda photo: photo.mean())
+
+
+def black_photo(pipeline: Pipeline, projector: str, view: str) -> Array:
+    """Return a view's grey photo of a projector's black frame; or if it has none, the darkest of all its photos."""
+    inputs, black = pipeline.inputs, pipeline[DECODE][projector].black_photos.get(view)
+    paths, read = inputs.photos_of(projector)[view], inputs.orientation_of(view).read
+    return reduce(np.minimum, map(read, paths if black is None else [paths[black]]))
 
 
 def _tied(pipeline: Pipeline) -> dict[str, Decoded]:
-    return {name: pipeline[TIE].applied(name, decoded) for name, decoded in pipeline[_CORNERS].items()}
+    return {name: pipeline[TIE].applied(name, decoded) for name, decoded in pipeline[CORNERS].items()}
+
+
+def _find_centres(pipeline: Pipeline) -> Centres:
+    def in_each_view(projector: str) -> dict[str, CellCentres]:
+        views, size = decoded_photos(pipeline, projector).views, pipeline.inputs.sizes[projector]
+        return {name: CellCentres.of(view.cell_map, size) for name, view in views.items()}
+
+    names = list(pipeline[DECODE])
+    return dict(zip(names, thread_map(in_each_view, names, at_once=CELL_MAPS_AT_ONCE), strict=True))
 
 
 def _figures(pipeline: Pipeline) -> Figures:
@@ -94,6 +113,9 @@ def _figures(pipeline: Pipeline) -> Figures:
     return {"projectors": projectors, "findings": findings + pipeline[TIE].findings}
 
 
+CORNERS: Stage[dict[str, Decoded]] = Stage("corners", _decode_all)
+TIE: Stage[Ties] = Stage("tie", lambda pipeline: tie_views(pipeline.inputs, pipeline[CORNERS]), stores=Ties)
 DECODE: Stage[dict[str, Decoded]] = Stage(
-    "decode", _tied, needs=(TIE,), findings=lambda pipeline: findings_of(pipeline[TIE]), figures=_figures
+    "decode", _tied, findings=lambda pipeline: findings_of(pipeline[TIE]), figures=_figures
 )
+CELLS: Stage[Centres] = Stage("cells", _find_centres, stores=Centres)  # where each view saw each frame's cells

@@ -1,50 +1,31 @@
 """Steps of brightness in the photos of each projector's white frame, among which are the screen's edges."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from seamwright.fit.content.photo_edges import on_surface, steps_in, within_frame, without_shadows
 from seamwright.fit.content.room import EdgePoints, ScreenSamples
-from seamwright.model.numerics.arrays import Array, sample
+from seamwright.model.numerics.arrays import sample
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS
-from seamwright.pipeline.pipeline import Pipeline
-from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.pipeline import Pipeline, Stage
 from seamwright.pipeline.stages.blend import BLEND, filled_maps
-from seamwright.pipeline.stages.decode import DECODE, TIE
-from seamwright.pipeline.stages.scale import SCALE
+from seamwright.pipeline.stages.decode import TIE, white_photo
+from seamwright.pipeline.stages.frame import SCALE
 
 _PHOTOS_AT_ONCE = 2  # each is held several times over, as floats
 
 
-def white_photo(pipeline: Pipeline, projector: str, view: str) -> Array:
-    """Return a view's grey photo of a projector's white frame; or if it has none, the brightest of all its photos."""
-    inputs, black = pipeline.inputs, pipeline[DECODE][projector].black_photos.get(view)
-    paths, read = inputs.captures[projector][view], inputs.orientations[inputs.views[view][0]].read
-    if black is None:
-        return reduce(np.maximum, map(read, paths))
-    # Other programs show white before black or after it.
-    return max((read(paths[n]) for n in (black - 1, black + 1) if 0 <= n < len(paths)), key=lambda photo: photo.mean())
-
-
-def black_photo(pipeline: Pipeline, projector: str, view: str) -> Array:
-    """Return a view's grey photo of a projector's black frame; or if it has none, the darkest of all its photos."""
-    inputs, black = pipeline.inputs, pipeline[DECODE][projector].black_photos.get(view)
-    paths, read = inputs.captures[projector][view], inputs.orientations[inputs.views[view][0]].read
-    return reduce(np.minimum, map(read, paths if black is None else [paths[black]]))
-
-
 def _find_edges(pipeline: Pipeline) -> EdgePoints:
-    adjusted, maps, blended = pipeline[SCALE].adjustment, filled_maps(pipeline), pipeline[BLEND]
+    adjusted, maps, blended = pipeline[SCALE], filled_maps(pipeline), pipeline[BLEND]
 
     def in_view(name: str, number: int) -> EdgePoints:
         scan, view = adjusted.scans[name], adjusted.viewpoints.views[number].name
         lit_px = scan.camera_px[scan.on_screen & np.isfinite(scan.sigma_px[:, number]), number]
         if len(lit_px) < MIN_CORNERS:
             return EdgePoints()
-        samples = ScreenSamples.of([(blended[name].points_mm, scan.seen_from_mm.mean(axis=0))], adjusted.shape)
+        samples = ScreenSamples.of([(blended[name].points_mm, scan.seen_from_mm.mean(axis=0))], adjusted.surface.shape)
         steps, camera = steps_in(white_photo(pipeline, name, view), lit_px), adjusted.viewpoints.devices[number]
         if drift := pipeline[TIE].drifts.get(name, {}).get(view):  # the photo is from before the camera moved
             steps = replace(steps, pixels=steps.pixels + drift.flow.at(steps.pixels))
@@ -59,4 +40,4 @@ def _find_edges(pipeline: Pipeline) -> EdgePoints:
     return EdgePoints.joined(list(pipeline.progress.track(found, "Finding the screen's edges", len(pairs))))
 
 
-EDGES: Stage[EdgePoints] = Stage("edges", _find_edges, needs=(BLEND,), stores=EdgePoints)
+EDGES: Stage[EdgePoints] = Stage("edges", _find_edges, stores=EdgePoints)

@@ -10,12 +10,10 @@ from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.light import Light
 from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.pipeline.figures import Figures
-from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.photos.ramps import RampSpots, merge_views, read_bracket, spots_in_view
-from seamwright.pipeline.pipeline import Pipeline, findings_of
-from seamwright.pipeline.stage import Stage
+from seamwright.pipeline.pipeline import Pipeline, Stage, findings_of
 from seamwright.pipeline.stages.blend import BLEND, filled_maps
-from seamwright.pipeline.stages.scale import SCALE
+from seamwright.pipeline.stages.frame import SCALE
 
 _MAX_MISFIT = 0.05  # between exposures of the same light; a locked camera agrees to a percent or two
 _NOTABLE_UNEVENNESS = 0.1  # a smooth fall-off that is smaller goes unnoticed
@@ -31,7 +29,7 @@ class Lighting:
 
 def _match(pipeline: Pipeline) -> Lighting:
     inputs, blended = pipeline.inputs, pipeline[BLEND]
-    adjusted = replace(pipeline[SCALE].adjustment, maps=filled_maps(pipeline))
+    adjusted = replace(pipeline[SCALE], maps=filled_maps(pipeline))
     cameras, names = adjusted.viewpoints.named, list(blended)
     seen: dict[str, list[tuple[RampSpots, Bracket]]] = {name: [] for name in names}
     for name, views in inputs.ramps.items():
@@ -61,7 +59,7 @@ def _match(pipeline: Pipeline) -> Lighting:
             ) from error
         overlaps = [names.index(other) for other in blended[name].overlaps]
         measured.append(MeasuredProjector(adjusted.maps[name], blended[name].weights, overlaps, ramps, light))
-    matched = match_light(measured, inputs.site.light.max_loss, inputs.site.light.lift_black)
+    matched = match_light(measured, inputs.light.max_loss, inputs.light.lift_black)
     sentence = f"Light is matched, giving up at most {matched.most_lost:.0%} of white"
     sentence += f"; contrast is {matched.contrast:.0f}:1." if matched.contrast else "."
     if matched.unevenness > _NOTABLE_UNEVENNESS:
@@ -76,30 +74,19 @@ def _match(pipeline: Pipeline) -> Lighting:
     return Lighting(lights, gammas, found)
 
 
-def _settings(inputs: Inputs) -> object:
-    return inputs.site.light, [
-        [name, view, seconds, inputs.digests.of(paths)]
-        for name, views in inputs.ramps.items()
-        for view, exposures in views.items()
-        for seconds, paths in exposures.items()
-    ]
-
-
 def _figures(pipeline: Pipeline) -> Figures:
     unshot = note(
         "stage-not-needed", "There are no photos of ramps, so light is left as it is.", "`capture --light` shoots them."
     )
     found = pipeline[LIGHT] or Lighting({}, {}, [unshot])
-    gammas = {entry.name: {"gamma": found.gammas.get(entry.name)} for entry in pipeline.site.projector}
+    gammas = {name: {"gamma": found.gammas.get(name)} for name in pipeline.inputs.sizes}
     return {"projectors": gammas, "findings": found.findings}
 
 
 LIGHT: Stage[Lighting | None] = Stage(
     "light",
     _match,
-    needs=(BLEND,),
     stores=Lighting,
-    settings=_settings,
     skip=lambda inputs: not inputs.ramps,
     findings=lambda pipeline: findings_of(pipeline[LIGHT]),
     figures=_figures,

@@ -53,7 +53,8 @@ class _Route(APIRoute):
     """A route that answers any error with what to tell the user."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options | {"response_model": None})
+        options["response_model"] = None
+        super().__init__(*arguments, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()

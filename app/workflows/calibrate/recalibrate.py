@@ -18,13 +18,12 @@ from seamwright.model.progress import SILENT, Progress
 from seamwright.model.shell import typed_command
 from seamwright.model.site import Site
 from seamwright.model.site_folder import EARLIER_FOLDER
-from seamwright.pipeline import placing
-from seamwright.pipeline.assembly import calibrated_room
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.placing import place_as_before
 from seamwright.pipeline.sources import made_from
-from seamwright.pipeline.stage import Stored
+from seamwright.pipeline.stages.room import ROOM
 from seamwright.player.control.running_shows import shows_paused
 from seamwright.workflows.check.verify import SeamCheck, verify_bundle
 from seamwright.workflows.outputs import replace_bundle
@@ -69,7 +68,6 @@ class _Candidate:
     """A new calibration that is not yet in use."""
 
     bundle: Bundle
-    placement: Stored[placing.PlacedPicture]
     check: SeamCheck
 
 
@@ -152,19 +150,19 @@ class _Repair:
         """Calibrate from the photos as they now are, and check the result. Return None if they do not calibrate."""
         folder, progress = self.inputs.folder, self.inputs.progress
         try:
-            room = calibrated_room(pipeline := Pipeline(folder, progress))
-            bundle, placement = placing.place_as_before(folder, pipeline.site, room, pipeline.inputs.digests, self.old)
+            pipeline = Pipeline(folder, progress)
+            bundle = place_as_before(pipeline.inputs, pipeline[ROOM], self.old)
         except SeamwrightError as error:
             progress.say("The new photos do not calibrate.", "warning")
             for found in (error.finding, *error.related):
                 progress.tell(found)
             return None
-        sources = made_from(folder, pipeline.site, pipeline.inputs.digests.of)
+        sources = made_from(folder, pipeline.inputs.site, pipeline.inputs.digests.of)
         if self.old.made_from:  # the picture keeps its place, so a change to these still waits for a run
             sources = {part: digest for part, digest in sources.items() if part not in _PLACING}
             sources |= {part: digest for part, digest in self.old.made_from.items() if part in _PLACING}
         bundle = replace(bundle, made_from=sources)
-        return _Candidate(bundle, placement, self.check(bundle))
+        return _Candidate(bundle, self.check(bundle))
 
     def _is_mended(self, found: _Candidate | None, before: SeamCheck) -> bool:
         if not found:
@@ -191,7 +189,6 @@ class _Repair:
                 return Recalibration(False, False, before, found.check if found else None, shot, remarks=[remark])
             replace_bundle(self.path, found.bundle, inputs.progress, inputs.folder)
             self.accepted = True
-            placing.keep_placement(inputs.folder, found.placement)
         remarks = [_DRAW_AGAIN] if camera_moved and _drawn_on_photos(inputs.site) else []
         return Recalibration(found.check.good, True, before, found.check, shot, found.bundle.doubts, remarks)
 

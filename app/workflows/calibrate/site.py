@@ -1,13 +1,13 @@
 """Calibrating a site from its photos: the whole run, or one stage. NumPy loads only once there is work to do."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, doubts_in, finding_figures
+from seamwright.model.numerics.solver_summary import stall_doubts
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site_folder import SITE_FILE
 from seamwright.pipeline import last_run
@@ -20,9 +20,7 @@ from seamwright.workflows.outputs import replace_bundle, require_output
 from seamwright.workflows.site_lock import alone_in
 
 if TYPE_CHECKING:
-    from seamwright.model.site import Site
     from seamwright.pipeline.pipeline import Pipeline
-    from seamwright.pipeline.placing import CalibratedRoom
 
 
 @contextmanager
@@ -49,41 +47,17 @@ def _with_whole_paths(figures: Figures, folder: Path) -> Figures:
     return figures | finding_figures(findings) | {"diagnosis": whole}
 
 
-class _Solved(NamedTuple):
-    """A site that is ready for its picture to be placed."""
+def _pictures(pipeline: "Pipeline", doubts: list[Finding]) -> list[Figures]:
+    """Return the pictures of the room's doubts. They are drawn anew unless the room and they are as they were."""
+    folder = pipeline.inputs.folder
+    if not pipeline.has_read("decode") and (pictures := pictures_of(folder, doubts)) is not None:
+        return pictures
 
-    site: "Site"
-    room: "CalibratedRoom"
-    pictures: list[Figures]  # of the room's doubts
-    named: list[str]  # the files that the run reads, but for photos
-    state: str | None  # of all its inputs before it began; None if that cannot be told
-
-
-def _solved_before(folder: Path, digests: Digests, progress: Progress) -> _Solved | None:
-    """Return the stored room, unless more than the placement has changed since it was made."""
-    from seamwright.pipeline import placing
-
-    with progress.step("Checking photos"):
-        stored = placing.stored_room(folder, digests)
-    if not stored or (pictures := pictures_of(folder, stored[1].room.bundle.doubts)) is None:
-        return None
-    named = [*placing.placement_files(stored[0]), *stored[1].named_files]
-    return _Solved(*stored, pictures, named, last_run.inputs_state(folder, named, digests))
-
-
-def _solve(folder: Path, digests: Digests, progress: Progress) -> _Solved:
-    """Bring every stage up to date, and draw the pictures of any error or doubt."""
-    from seamwright.pipeline.assembly import calibrated_room
+    from seamwright.pipeline.assembly import run_stages
     from seamwright.pipeline.diagnosis import write_diagnosis
-    from seamwright.pipeline.pipeline import Pipeline
 
-    pipeline, named, state = Pipeline(folder, progress, digests), list[str](), None
-    with suppress(SeamwrightError, OSError):  # a stage will name the file, if it needs it
-        named = pipeline.inputs.named_files
-        state = last_run.inputs_state(folder, named, digests) if named else None
-    with _diagnosing(pipeline):
-        room = calibrated_room(pipeline)
-    return _Solved(pipeline.site, room, write_diagnosis(pipeline, room.room.bundle.doubts), named, state)
+    run_stages(pipeline)
+    return write_diagnosis(pipeline, doubts)
 
 
 def calibrate_site(
@@ -91,8 +65,8 @@ def calibrate_site(
 ) -> Figures:
     """Do the stages that are out of date, write the bundle, and return its figures.
 
-    If nothing has changed since the last run, its figures are returned at once; and if only the placement has, no
-    stage is read. With `revisit`, the stages are read all the same, so that their solvers report. An error or a doubt
+    If nothing has changed since the last run, its figures are returned at once; and if only the placement has, only
+    the room is read. With `revisit`, the room is read all the same, so that its solvers report. An error or a doubt
     in the stages leaves pictures in the site's diagnosis folder.
     """
     require_output(out, "bundle", folder / SITE_FILE)
@@ -106,23 +80,21 @@ def calibrate_site(
     if (work := work_folder(folder)) != folder:
         progress.say(f"{folder} is read-only, so its results are kept in {work}")
     with alone_in(folder, progress):
-        digests = Digests()
-        if not (place_anew or revisit) and (figures := last_run.unchanged_figures(folder, out, digests)):
+        digests, photos = Digests(), last_run.listing(folder)
+        if not (place_anew or revisit) and (figures := last_run.unchanged_figures(folder, out, photos, digests)):
             progress.say(f"Nothing has changed, so {out} is up to date.")
             return _with_whole_paths(figures, folder)
 
-        from seamwright.model.numerics.threads import one_blas_thread
-        from seamwright.pipeline import placing
-        from seamwright.pipeline.sources import made_from
+        from seamwright.pipeline.pipeline import Pipeline
+        from seamwright.pipeline.stages.room import PLACE, ROOM
 
-        solved = None if place_anew or revisit else _solved_before(folder, digests, progress)
-        solved = solved or _solve(folder, digests, progress)
-        with progress.step("place"), one_blas_thread():
-            bundle = placing.place(folder, solved.site, solved.room, digests, place_anew)
-        replace_bundle(out, replace(bundle, made_from=made_from(folder, solved.site, digests.of)), progress, folder)
-        figures = bundle_figures(bundle) | {"diagnosis": solved.pictures}
-        if solved.state:
-            last_run.remember(folder, out, solved.named, solved.state, figures)
+        pipeline = Pipeline(folder, progress, digests, out, place_anew)
+        with _diagnosing(pipeline):
+            room = pipeline[ROOM].room
+        pictures, bundle = _pictures(pipeline, room.bundle.doubts), pipeline[PLACE]
+        replace_bundle(out, bundle, progress, folder)
+        figures = bundle_figures(bundle) | {"diagnosis": pictures}
+        last_run.remember(folder, out, photos, digests, figures)
     progress.say(f"Wrote {out}", "file")
     return _with_whole_paths(figures, folder)
 
@@ -135,4 +107,4 @@ def run_stage(folder: Path, name: str, progress: Progress = SILENT) -> Figures:
         pipeline = Pipeline(folder, progress)
         with _diagnosing(pipeline):
             figures = stage_named(name).figures(pipeline)
-    return figures | finding_figures(figures.get("findings", []) + pipeline.stalls)
+    return figures | finding_figures(figures.get("findings", []) + stall_doubts(pipeline.solves))

@@ -14,11 +14,10 @@ from seamwright.model.geometry.shapes import Quadric
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.shell import typed_command
-from seamwright.pipeline.assembly import assemble
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.sources import changed_parts, site_changes
-from seamwright.pipeline.stages.decode import DECODE
-from seamwright.pipeline.stages.edges import white_photo
+from seamwright.pipeline.stages.decode import DECODE, white_photo
+from seamwright.pipeline.stages.room import PLACE
 from seamwright.quality.report.outline import outline_on_photo
 from seamwright.quality.report.page import report_html
 from seamwright.version import __version__
@@ -44,7 +43,7 @@ def _outlines(pipeline: Pipeline, bundle: Bundle, with_pins: bool) -> dict[str, 
     for view, seen in seen_by.items():
         pins = {
             number: np.array(pixel)
-            for number, pin in enumerate(pipeline.site.pin if with_pins else [], 1)
+            for number, pin in enumerate(pipeline.inputs.site.pin if with_pins else [], 1)
             for camera, pixel in pin.camera_px.items()
             if view_name(camera, pin.station or pipeline.inputs.first_station) == view
         }
@@ -69,7 +68,7 @@ def write_report(folder: Path, out: Path, progress: Progress = SILENT, bundle_pa
                     note("sources-unknown", sentence, f"For a full report, first: {typed_command('run', folder)}")
                 ]
         else:
-            bundle, changed = assemble(Pipeline(folder, progress)), []
+            bundle, changed = Pipeline(folder, progress)[PLACE], []
             sentence = f"There is no {path} yet, so this describes the one that a run would write."
             notices = [note("no-bundle", sentence, f"Make it: {typed_command('run', folder)}")]
         if (bundle.made_from or not path.exists()) and _PLACING.issuperset(changed):

@@ -20,7 +20,7 @@ _LINE_POINTS = 33  # smooth enough on a dome
 
 def screen_photo(inputs: Inputs, view: str) -> Array:
     """Return a view's 8-bit grey photo (height, width) of all projectors' white, with its shadows lifted."""
-    read = inputs.orientations[inputs.views[view][0]].read
+    read = inputs.orientation_of(view).read
 
     def white(paths: list[Path]) -> Array:
         named = [path for path in paths if path.stem.endswith("-white")]

@@ -20,9 +20,10 @@ from seamwright.model.findings import finding_figures
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ContentSettings, Site, read_site
 from seamwright.model.site_placement import MAX_MASKS, MAX_PINS, Mask, Pin
-from seamwright.pipeline import placing
-from seamwright.pipeline.fingerprints import Digests, fingerprint
-from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.fingerprints import fingerprint
+from seamwright.pipeline.pipeline import Pipeline
+from seamwright.pipeline.placing import request_of
+from seamwright.pipeline.stages.room import ROOM
 from seamwright.workflows.edit.photo_view import PhotoView, guide_places, handle_places, screen_photo
 from seamwright.workflows.edit.site_file import editing, restore, site_bytes
 from seamwright.workflows.edit.toml_text import TomlText
@@ -105,11 +106,11 @@ class PlacementEditor:
     """A calibrated site whose picture is being placed. It solves nothing, and any thread may use it."""
 
     def __init__(self, folder: Path) -> None:
-        if not (stored := placing.stored_room(folder, Digests())):
+        if not (stored := (pipeline := Pipeline(folder)).current(ROOM)):
             raise SeamwrightError(
                 "bundle-out-of-date", "The calibration is not up to date.", "Calibrate, and then place the picture."
             )
-        self._folder, self._room, self._inputs, self._lock = folder, stored[1].room, Inputs(folder), RLock()
+        self._folder, self._room, self._inputs, self._lock = folder, stored.value.room, pipeline.inputs, RLock()
         self._undone: list[tuple[bytes, bytes]] = []  # site.toml before each step, and after it
         self._done: list[tuple[bytes, bytes]] = []
         self._photo_view: PhotoView | None = None
@@ -146,7 +147,7 @@ class PlacementEditor:
         """Put the picture where a layout wants it."""
         with self._lock:
             if not self._last or self._last.layout != layout:
-                request = placing.request_of(self._folder, layout.within(read_site(self._folder)), self._room)
+                request = request_of(self._folder, layout.within(read_site(self._folder)), self._room)
                 room, placed = fit_picture(self._room, request)
                 self._last = Trial(layout, room, request, placed)
             return self._last

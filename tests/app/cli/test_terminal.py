@@ -18,7 +18,8 @@ def test_an_unexpected_exception_leaves_a_log_to_send(site, command, monkeypatch
         pipeline.progress.say("pose fit of p1: 3 iterations", "solver")
         raise ZeroDivisionError("at rtsp://admin:secret@camera/1, d\u00f4me")
 
-    monkeypatch.setattr(assembly, "calibrated_room", fail)
+    monkeypatch.setattr(assembly, "solve_site", fail)
+    (site / "results/room.zip").unlink()
     before = (site / "site.bundle").read_bytes()
     outcome = command("run", site, "--place-anew")
     ((path, log),) = crash_logs().items()

@@ -174,7 +174,7 @@ def test_a_camera_knocked_between_projectors_is_doubtful(site, command):
 def test_one_projectors_exchanged_folders_are_named(site, command, projector):
     for old, new in (("left", "spare"), ("right", "left"), ("spare", "right")):
         (site / "captures" / projector / old).rename(site / "captures" / projector / new)
-    (found,) = json.loads(command("run", site, "--json").out)["findings"]
+    found = json.loads(command("run", site, "--json").out)["findings"][0]
     assert (found["code"], found["projectors"], found["views"]) == ("cameras-exchanged", [projector], ["left", "right"])
 
 

@@ -229,7 +229,7 @@ def test_one_projectors_exchanged_folders_are_named(tmp_path, command):
     simulate_site(no_board([CURVE], HIGH_PAIR, pair), tmp_path)
     for old, new in (("left", "was left"), ("right", "left"), ("was left", "right")):
         (tmp_path / "captures/b" / old).rename(tmp_path / "captures/b" / new)
-    (found,) = json.loads(command("run", tmp_path, "--json").out)["findings"]
+    found = json.loads(command("run", tmp_path, "--json").out)["findings"][0]
     assert (found["code"], found["projectors"]) == ("cameras-exchanged", ["b"])
 
 

@@ -3,7 +3,6 @@ import json
 import os
 import re
 import shutil
-import subprocess
 import sys
 from dataclasses import replace
 from types import SimpleNamespace
@@ -14,18 +13,17 @@ import pytest
 
 from helpers import append, codes, replace_text
 from seamwright.fit.adjustment import solve
-from seamwright.model.bundle import read_bundle
+from seamwright.model.bundle import read_bundle, write_bundle
+from seamwright.model.files.disk import read_text
 from seamwright.model.findings import note
 from seamwright.model.numerics.solver_summary import SolverSummary
-from seamwright.pipeline import fingerprints
-from seamwright.pipeline.pipeline import Pipeline
-from seamwright.pipeline.placing import PLACEMENT_FORMAT
-from seamwright.pipeline.stage import Stage
-from seamwright.pipeline.stages import STAGES, stage_named
+from seamwright.pipeline import facts
+from seamwright.pipeline.pipeline import Pipeline, Stage
+from seamwright.pipeline.stages import STAGES, Listed, stage_named
 from seamwright.pipeline.stages.blend import BLEND
 
-AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams", "edges", "dark_parts"}
-AFTER_TRIANGULATE = {"triangulate", "surface"} | AFTER_POSE
+AFTER_POSE = {"pose", "transfer", "adjust", "blend", "seams", "edges", "dark_parts", "room"}
+AFTER_TRIANGULATE = {"initialise", "triangulate", "surface"} | AFTER_POSE
 
 
 def redone(outcome):
@@ -62,8 +60,8 @@ def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
     ("setting", "stages"),
     [
         ("[content]\nroll = 5", set()),
-        ("gamma = 2.4", set()),
-        ("[blend]\nkind = 'distance'", {"blend", "seams", "edges", "dark_parts"}),
+        ("gamma = 2.4", {"room"}),
+        ("[blend]\nkind = 'distance'", {"blend", "seams", "edges", "dark_parts", "room"}),
         ("throw_ratio = 1.3", AFTER_POSE),
         ("[surface]\nkind = 'quadric'", {"surface"} | AFTER_POSE),
     ],
@@ -87,54 +85,47 @@ def test_the_board_sets_the_scale(site, command, bundle):
     assert np.nanmedian(ratio) == pytest.approx(2, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("module", "stages"),
-    [
-        ("fit.blend.silhouettes", {"blend", "seams", "edges", "dark_parts"}),
-        ("model.numerics.nelder_mead", {"transfer"}),
-        ("export.obj", set()),
-    ],
-)
-def test_changed_code_outdates_the_stages_that_use_it(site, command, monkeypatch, module, stages):
-    source, module = fingerprints._source, f"seamwright.{module}"
-    assert source(module)
-    monkeypatch.setattr(fingerprints, "_source", lambda name: source(name) + "\n" if name == module else source(name))
-    assert redone(command("run", site)) == stages
-
-
-def test_the_cache_knows_of_every_module_that_a_stage_loads():
-    modules = [f"seamwright.pipeline.stages.{name}" for name in STAGES]
-    code = f"import sys, seamwright; before = {{*sys.modules}}; import {', '.join(modules)}\n"
-    code += "print(*(n for n, m in sys.modules.items() if n not in before and not hasattr(m, '__path__')))"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    ours = {name for name in loaded if name.startswith("seamwright.")}
-    assert len(ours) > 100
-    assert ours | {"seamwright.patterns.gray.edge_bias"} <= set(fingerprints.sources_of(*modules))
+def test_other_code_outdates_every_result(calibrated, monkeypatch):
+    assert Pipeline(calibrated).current(BLEND)
+    monkeypatch.setattr(facts, "code_fingerprint", lambda: "of another release")
+    assert not any(Pipeline(calibrated).current(stage) for stage in map(stage_named, STAGES) if stage.stores)
 
 
 def test_a_picture_that_older_code_placed_is_fitted_again(site, command, bundle):
-    stored = PLACEMENT_FORMAT.read(site / "results/placement.zip")
-    stale = [replace(mapping, window=(-1, 1, 1, -1)) for mapping in stored.value.mappings]
-    PLACEMENT_FORMAT.write(site / "results/placement.zip", replace(stored, value=replace(stored.value, mappings=stale)))
+    stale = [replace(mapping, window=(-1, 1, 1, -1)) for mapping in bundle.placement.mappings]
+    write_bundle(site / "site.bundle", replace(bundle, placement=replace(bundle.placement, mappings=stale)))
     command("run", site)
     assert read_bundle(site / "site.bundle").mapping.window == bundle.mapping.window
 
 
-def test_a_new_stage_is_one_module_and_one_line(site, command, monkeypatch):
+def test_a_stage_depends_on_just_what_it_reads(site):
     def count(pipeline):
-        return len(pipeline[BLEND])
+        return len(pipeline[BLEND]) + len(read_text(site / "more.txt")) + pipeline.inputs.light.max_loss
 
+    stage, _ = Stage("count", count, stores=float), (site / "more.txt").write_text("abc")
+
+    def outdated_by(change):
+        Pipeline(site)[stage]
+        change()
+        return not Pipeline(site).current(stage)
+
+    assert not outdated_by(lambda: append(site / "site.toml", "gamma = 2.4\n[content]\nroll = 5"))
+    assert outdated_by(lambda: (site / "more.txt").write_text("abd"))
+    assert outdated_by(lambda: append(site / "site.toml", "[light]\nmax_loss = 0.25"))
+    assert outdated_by(lambda: append(site / "site.toml", "[blend]\nkind = 'distance'"))
+
+
+def test_a_new_stage_is_one_module_and_one_line(site, command, monkeypatch):
     def findings(pipeline):
         return [note("counted", f"There are {pipeline[stage]} projectors.")]
 
-    stage = Stage("count", count, needs=(BLEND,), stores=int, findings=findings)
+    stage = Stage("count", lambda pipeline: len(pipeline[BLEND]), stores=int, findings=findings)
     monkeypatch.setitem(sys.modules, "seamwright.pipeline.stages.count", SimpleNamespace(COUNT=stage))
-    monkeypatch.setitem(STAGES, "count", None)
+    monkeypatch.setitem(STAGES, "count", Listed("count"))
+    (site / "results/room.zip").unlink()  # as the change of code would have it
     first = command("run", site, "--verbose")
-    assert (redone(first), "Note: There are 2 projectors." in first.out) == ({"count"}, True)
+    assert (redone(first), "Note: There are 2 projectors." in first.out) == ({"count", "room"}, True)
     assert redone(command("run", site, "--verbose")) == set()
-    append(site / "site.toml", "[blend]\nkind = 'distance'")
-    assert redone(command("run", site)) == {"blend", "seams", "edges", "dark_parts", "count"}
 
 
 def test_the_bundle_holds_the_transfer_whose_error_it_states(calibrated, bundle):
@@ -169,10 +160,10 @@ def test_a_stalled_solver_makes_the_calibration_doubtful(site, command, monkeypa
 
 def test_a_damaged_result_is_done_again(site, command):
     (site / "results/pose.zip").write_bytes(b"PK\x03\x04 and no more")
-    assert redone(command("run", site)) == {"pose"}
+    assert redone(command("run", site)) == {"pose", "room"}
 
 
-@pytest.mark.parametrize("stage", list(filter(STAGES.get, STAGES)))
+@pytest.mark.parametrize("stage", [name for name, listed in STAGES.items() if listed.help])
 def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage):
     figures = json.loads(command(stage, calibrated, "--json").out)
     names = list(figures.get("projectors") or figures["cameras"])
@@ -183,7 +174,7 @@ def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage
 def test_a_stage_does_what_it_needs_and_no_more(site, command):
     shutil.rmtree(site / "results")
     outcome = command("surface", site)
-    assert redone(outcome) == {"cameras", "decode p1", "decode p2", "tie", "triangulate", "surface"}
+    assert redone(outcome) == {"cameras", "decode p1", "decode p2", "tie", "initialise", "triangulate", "surface"}
     radius = re.search(r"cylinder, radius (\d+) mm, [\d.]+ mm out of true", outcome.out)[1]
     assert int(radius) == pytest.approx(2000, abs=15)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from helpers.geometry import device_at, lattice_px, on_ellipsoid, on_plane, scan_of
+from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.evidence import Evidence
 from seamwright.calib.self_calibration.priors import CameraPrior
-from seamwright.calib.self_calibration.reconstruction import Reconstruction
 from seamwright.fit.projector.pose import ProjectorPrior
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.geometry.viewpoints import View, Viewpoints
@@ -21,7 +21,7 @@ class StereoScene:
     projectors: list
 
     def empty(self, flat=False, measured=None):
-        """Return a reconstruction with nothing registered. The cameras' lenses are known to be those of `measured`."""
+        """Return a candidate with nothing registered. The cameras' lenses are known to be those of `measured`."""
         rng, scans, priors = np.random.default_rng(0), [], []
         for number, projector in enumerate(self.projectors):
             pixels = lattice_px(projector.lens.size, 64)
@@ -33,7 +33,7 @@ class StereoScene:
         cameras = measured or self.cameras
         facts = [CameraPrior(name, camera.lens.size, measured=camera.lens) for name, camera in cameras.items()]
         views = [View(name, number, number) for number, name in enumerate(cameras)]
-        return Reconstruction(Evidence.of(scans, facts, priors), Viewpoints([*cameras.values()], [UNMOVED] * 2, views))
+        return Candidate(Evidence.of(scans, facts, priors), Viewpoints([*cameras.values()], [UNMOVED] * 2, views))
 
 
 @pytest.fixture

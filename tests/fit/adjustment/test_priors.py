@@ -5,7 +5,6 @@ import pytest
 
 from helpers.adjustment import true_estimate
 from helpers.geometry import numeric_jacobian
-from seamwright.fit.adjustment.residuals import RoomModel
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.geometry.shapes import Plane
@@ -16,19 +15,13 @@ SURFACE = DentedShape(Plane(np.array([0, 0, -2300.0]), np.eye(3)[2]), blank_fiel
 COUNT = 42 + 2 * 15 + 3 + 5
 
 
-def moved(room, step):
-    of_viewpoints, first, second, of_surface = np.split(step, [42, 57, 72])
-    projectors = [room.projectors[0].moved(first), room.projectors[1].moved(second)]
-    return RoomModel(room.viewpoints.moved(of_viewpoints), projectors, room.surface.moved(of_surface))
-
-
 @pytest.mark.parametrize("board", [False, True])
 def test_the_gradient_matches_finite_differences(board):
-    rig = CameraRig(dict(enumerate(TRUE.room.viewpoints.cameras)), [], np.diag(np.arange(30.0) + 1e3), 0, None, [], [])
+    rig = CameraRig(dict(enumerate(TRUE.state.viewpoints.cameras)), [], np.diag(np.arange(30.0) + 1e3), 0, None, [], [])
     priors = replace(TRUE.priors, board=rig, cameras=None) if board else TRUE.priors
     # The board's Jacobian holds to first order only: cameras stay very near to where it put them.
-    room = moved(replace(TRUE.room, surface=SURFACE), np.random.default_rng(0).normal(0, 1e-3, COUNT))
+    room = replace(TRUE.state, surface=SURFACE).moved(np.random.default_rng(0).normal(0, 1e-3, COUNT))
     hessian, gradient = np.zeros((COUNT, COUNT)), np.zeros(COUNT)
     priors.add_to(hessian, gradient, room)
-    expected = numeric_jacobian(lambda step: priors.cost(moved(room, step)), COUNT, 1e-7)
+    expected = numeric_jacobian(lambda step: priors.cost(room.moved(step)), COUNT, 1e-7)
     np.testing.assert_allclose(2 * gradient, expected, rtol=0.01, atol=1e-5)

@@ -14,12 +14,12 @@ def test_the_noise_of_the_cameras_is_found():
     estimate = true_estimate(0.12)
     noise = Noise([1.0, 1.0], 1.0, 30.0)
     for _ in range(8):
-        noise = estimate_noise(estimate.room, estimate.scans, noise)
+        noise = estimate_noise(estimate.state, estimate.scans, noise)
     assert noise.cameras * 0.03 == pytest.approx(0.12, rel=0.15)
 
 
 TRUE = true_estimate(surface=DentedShape.undented(Sphere(CENTRE, RADIUS)))
-ROOM, SCAN, NOISE = TRUE.room, TRUE.scans[0].where(np.s_[::7]), Noise([0.1, 0.1], 0.5, 2.0)
+ROOM, SCAN, NOISE = TRUE.state, TRUE.scans[0].where(np.s_[::7]), Noise([0.1, 0.1], 0.5, 2.0)
 
 
 def residuals(room=ROOM, offset_mm=0):

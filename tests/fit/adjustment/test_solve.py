@@ -28,7 +28,7 @@ def random_step(estimate, seed, size):
 @pytest.mark.parametrize("shape", [None, Sphere(CENTRE, RADIUS + 1), Plane(np.array([0, 0, -2300.0]), np.eye(3)[2])])
 def test_the_gradient_is_that_of_the_cost(shape):
     start = true_estimate(0.03, surface=DentedShape.undented(shape) if shape else None, projector_px=0.1)
-    start = Estimate.of(start.room, start.scans, replace(start.noise, surface_mm=200.0), start.priors)
+    start = Estimate.of(start.state, start.scans, replace(start.noise, surface_mm=200.0), start.priors)
     start = start.moved(random_step(start, 0, 3))
     for seed in (1, 2, 3):
         step = random_step(start, seed, 1e-2)
@@ -38,14 +38,14 @@ def test_the_gradient_is_that_of_the_cost(shape):
 
 def test_wrong_lenses_and_poses_are_put_right_and_the_scale_stays():
     true = true_estimate(projector_px=0.1)
-    cameras = [replace(c, lens=replace(c.lens, focal_px=c.lens.focal_px * 1.1)) for c in true.room.viewpoints.cameras]
-    room = replace(true.room, viewpoints=replace(true.room.viewpoints, cameras=cameras))
+    cameras = [replace(c, lens=replace(c.lens, focal_px=c.lens.focal_px * 1.1)) for c in true.state.viewpoints.cameras]
+    room = replace(true.state, viewpoints=replace(true.state.viewpoints, cameras=cameras))
     start = Estimate.of(room, true.scans, Noise([10.0, 10.0], 1.0, 100.0), true.priors)
     rough = bundle_adjust(start, 30)
     solved = bundle_adjust(Estimate.of(rough.room, rough.scans, true.noise, true.priors), 30)
     assert shape_error(start) > 0.005
     assert shape_error(solved) < 1e-4
-    assert solved.room.viewpoints.cameras[1].lens.focal_px[0] == pytest.approx(640, rel=5e-3)
+    assert solved.state.viewpoints.cameras[1].lens.focal_px[0] == pytest.approx(640, rel=5e-3)
     assert np.median(solved.scans[0].points_mm[:, 2]) == pytest.approx(
         np.median(start.scans[0].points_mm[:, 2]), rel=0.03
     )

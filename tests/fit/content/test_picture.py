@@ -146,7 +146,7 @@ def test_pins_correct_the_slant_that_one_camera_has_guessed():
         return on_plane(0, on_plane(origin, rays, AHEAD, BACK), AHEAD, normal)
 
     guessed = note("slant-guessed", "Guessed.")
-    room = exact_room(Plane(AHEAD, normal), on_guessed_wall, PAIR, CAMERA, slant_note=guessed)
+    room = exact_room(Plane(AHEAD, normal), on_guessed_wall, PAIR, CAMERA)
     bundle = bundle_for(replace(room, bundle=replace(room.bundle, findings=[guessed])), pins(FLAT))
     assert (bundle.doubts, bundle.mapping.bend, guessed in bundle.findings) == ([], None, False)
     for found, true in zip(bundle.projectors, WALL.bundle.projectors, strict=True):

@@ -1,36 +1,35 @@
-"""An incremental reconstruction: the views and projectors registered so far, and the steps that add and refine them."""
+"""A candidate for the reconstruction: the views and projectors registered so far, and the steps that add more."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from seamwright.calib.self_calibration.evidence import Evidence
+from seamwright.calib.self_calibration.evidence import SEARCH_CORNERS, Evidence
 from seamwright.calib.self_calibration.priors import atypical_lens_cost, projector_prior, projector_start_lenses
 from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError, looks_mirrored, resect
 from seamwright.fit.adjustment.priors import Priors
-from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, RoomModel, estimate_noise, refine_points
+from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, estimate_noise, refine_points
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
+from seamwright.fit.adjustment.state import State
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens_prior import LensPrior
-from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM
+from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, UNMOVED
 from seamwright.model.geometry.rays import intersect_rays, rays_of
-from seamwright.model.geometry.viewpoints import Viewpoints
+from seamwright.model.geometry.viewpoints import View, Viewpoints
 from seamwright.model.numerics.arrays import Array, dot, length, rms
 from seamwright.model.numerics.smooth_field import systematic_rms
 from seamwright.model.numerics.solver_summary import Solves
-from seamwright.model.observations import DIM, Scan
+from seamwright.model.observations import DIM, MIN_PARALLAX, Scan, outlier_limit_px
 
-_MIN_PARALLAX_RADIANS = 0.04  # between a camera and a projector; with less, their rays give no usable depth
 # The noise that a start is given: a projector's in pixels, and a camera's as a multiple of the decoder's estimate. Both
 # are far above the truth, so that the robust loss does not take a guessed lens's residuals for outliers.
 _ROUGH_PROJECTOR_PX, _ROUGH_CAMERA = 3.0, 30.0
 _LONE_CAMERA_NOISE = 0.5  # times the decoder's estimate, as stereo pairs usually find it
 _LOST_PX = 100.0  # the error counted for a corner with no point, so that a start gains nothing by losing corners
 _FLOOR_PX = 0.05  # about a corner's noise; the score gives no credit for errors below it
-_OUTLIER_FACTOR = 8.0  # times the median error: over five standard deviations
-_NEVER_AN_OUTLIER_PX = 0.6  # a lens model alone may leave a sound corner with this error
 # What `misfit` takes as ordinary: the prior cost of one lens, which is under one for each of its nine intrinsics; and
 # the part of the residuals that neighbouring corners share, in standard deviations.
 _ORDINARY_LENS_COST, _ORDINARY_SHARED = 6.0, 0.3
@@ -39,8 +38,8 @@ _INDEPENDENT_CORNERS = 40  # of a projector: a wrong model's errors are smooth, 
 
 
 @dataclass(frozen=True)
-class Reconstruction:
-    """The state of self-calibration. Every step returns a new one, so that alternatives can be compared.
+class Candidate:
+    """One hypothesis of self-calibration. Every step returns a new one, so that alternatives can be compared.
 
     Projectors go by their `number`, which is their index in the evidence. The scale is arbitrary: `refine` puts the
     screen at the nominal distance.
@@ -60,6 +59,12 @@ class Reconstruction:
     estimate: Estimate | None = None  # of the last refinement
     noise_px: dict[int, float] = field(default_factory=dict)  # by projector; infinite if no lens describes it
 
+    @staticmethod
+    def empty(evidence: Evidence, views: Sequence[View]) -> "Candidate":
+        """Return a candidate with a few corners, and no view or projector registered."""
+        cameras = [Device(facts.start_lenses()[0], FIRST_CAMERA_FROM_ROOM) for facts in evidence.cameras]
+        return Candidate(evidence.thinned(SEARCH_CORNERS), Viewpoints(cameras, [UNMOVED] * len(views), list(views)))
+
     @property
     def solves(self) -> Solves:
         return {"self-calibration": self.estimate.solver} if self.estimate and self.estimate.solver else {}
@@ -74,7 +79,7 @@ class Reconstruction:
         """Tell whether a lens describes a projector. If none does, its pixels constrain no point."""
         return bool(np.isfinite(self.noise_px.get(number, 0)))
 
-    def with_view(self, view: int, device: Device) -> "Reconstruction":
+    def with_view(self, view: int, device: Device) -> "Candidate":
         """Register a view with this device's intrinsics and extrinsics."""
         entry = self.viewpoints.views[view]
         cameras, mounts = list(self.viewpoints.cameras), list(self.viewpoints.mounts)
@@ -98,7 +103,7 @@ class Reconstruction:
         seen_from, first_rays = origins[first], rays[np.arange(len(first)), first]
         if (projector := self.projectors.get(number)) and self.has_lens_model(number):
             projector_rays = projector.rays(scan.projector_px)
-            projector_rays[length(projector_rays - first_rays) < _MIN_PARALLAX_RADIANS] = np.nan
+            projector_rays[length(projector_rays - first_rays) < MIN_PARALLAX] = np.nan
             origins, rays = np.vstack([origins, projector.position_mm]), np.hstack([rays, projector_rays[:, None]])
         points = intersect_rays(origins, rays, np.ones(rays.shape[:2]))
         points[~(dot(points - seen_from, first_rays) > 0)] = np.nan
@@ -111,7 +116,7 @@ class Reconstruction:
             points[~scan.stereo] = np.nan
         return replace(scan, on_screen=scan.on_screen & scan.located)
 
-    def with_projector(self, number: int) -> "Reconstruction":
+    def with_projector(self, number: int) -> "Candidate":
         """Register a projector by resection from the points that it lights, with the best of a few ordinary lenses."""
         scan = self.locate_corners(number)
         scan = scan.where(scan.located)
@@ -126,40 +131,40 @@ class Reconstruction:
         prior = projector_prior(self.evidence.projectors[number], lens, self.allow_atypical)
         return prior if self.has_lens_model(number) else replace(prior, mean=lens.vector())
 
-    def refine(self, rounds: int, iterations: int = 8) -> "Reconstruction":
+    def refine(self, rounds: int, iterations: int = 8) -> "Candidate":
         """Bundle-adjust, estimating the noise anew in each round. While it is large, the priors keep lenses sane."""
         scans = [(scan := self.locate_corners(number)).where(scan.located) for number in self.projectors]
         if min(len(scan.points_mm) for scan in scans) < MIN_POINTS:
             raise FitError
         factor = NOMINAL_DISTANCE_MM / float(np.median(length(np.vstack([scan.points_mm for scan in scans]))))
         scans = [replace(scan, points_mm=scan.points_mm * factor) for scan in scans]
-        room = RoomModel(self.viewpoints, list(self.projectors.values()), self.surface).scaled(factor)
+        state = State(self.viewpoints, list(self.projectors.values()), self.surface).scaled(factor)
         camera_noise = self.estimate.noise.cameras if self.estimate else _ROUGH_CAMERA
         if not any(scan.stereo.any() for scan in scans):
             camera_noise = _LONE_CAMERA_NOISE
         projector_noise_px = [self.noise_px.get(number, _ROUGH_PROJECTOR_PX) for number in self.projectors]
         noise = Noise(projector_noise_px, self.surface_noise_mm, camera_noise)
-        cameras = zip(self.evidence.cameras, room.viewpoints.cameras, strict=True)
+        cameras = zip(self.evidence.cameras, state.viewpoints.cameras, strict=True)
         camera_priors = [facts.prior(camera.lens) for facts, camera in cameras]
         priors = Priors([self._projector_prior(number) for number in self.projectors], cameras=camera_priors)
         for _ in range(rounds):
             for _ in range(2):
-                noise = estimate_noise(room, scans, noise)
-            estimate = bundle_adjust(Estimate.of(room, scans, noise, priors), iterations, 2e-3)
-            room, scans = estimate.room, estimate.scans
+                noise = estimate_noise(state, scans, noise)
+            estimate = bundle_adjust(Estimate.of(state, scans, noise, priors), iterations, 2e-3)
+            state, scans = estimate.state, estimate.scans
         if not np.isfinite(estimate.cost()):
             raise FitError
-        projectors = dict(zip(self.projectors, room.projectors, strict=True))
+        projectors = dict(zip(self.projectors, state.projectors, strict=True))
         noise_px = dict(zip(self.projectors, noise.projectors_px, strict=True))
-        solved = replace(self, viewpoints=room.viewpoints, projectors=projectors, surface=room.surface)
+        solved = replace(self, viewpoints=state.viewpoints, projectors=projectors, surface=state.surface)
         return replace(solved, estimate=estimate, noise_px=noise_px)
 
     def _errors_px(self, number: int, scan: Scan) -> Array:
         """Return the reprojection error of each located corner, in the cameras' and the projector's pixels together."""
-        room = RoomModel(self.viewpoints, [self.projectors[number]], self.surface)
+        state = State(self.viewpoints, [self.projectors[number]], self.surface)
         unit_noise = Noise([1.0 if self.has_lens_model(number) else np.inf], 1e-2)
         unweighted = replace(scan, sigma_px=np.where(np.isfinite(scan.sigma_px), 1, np.inf))
-        return length(refine_points(room, 0, unweighted, unit_noise)[1])
+        return length(refine_points(state, 0, unweighted, unit_noise)[1])
 
     def locate_inliers(self, number: int, scan: Scan, noise_px: float = np.inf) -> Scan:
         """Locate corners as `locate_corners` does, but give no point to one that fits far worse than the rest.
@@ -172,7 +177,7 @@ class Reconstruction:
         errors[scan.located] = self._errors_px(number, scan.where(scan.located))
         bright = scan.located & (scan.brightness >= DIM * np.percentile(scan.brightness[scan.located], 80))
         usual = 1.5 * np.percentile(errors[bright], 30)  # about the median, even if half the light misses the screen
-        inliers = errors < max(_OUTLIER_FACTOR * min(float(usual), noise_px), _NEVER_AN_OUTLIER_PX)
+        inliers = errors < outlier_limit_px(min(float(usual), noise_px))
         points = np.where(inliers[:, None], scan.points_mm, np.nan)
         return replace(scan, points_mm=points, on_screen=scan.on_screen & inliers)
 
@@ -192,8 +197,8 @@ class Reconstruction:
             errors.append(np.pad(found, (0, max(wanted - len(found), 0)), constant_values=_LOST_PX))
         return errors
 
-    def in_first_view_frame(self) -> "Reconstruction":
-        """Move a reconstruction that has no surface into the first view's frame."""
+    def in_first_view_frame(self) -> "Candidate":
+        """Move a candidate that has no surface into the first view's frame."""
         old_from_new = self.viewpoints.mounts[0].inverse()
         viewpoints = replace(self.viewpoints, mounts=[mount @ old_from_new for mount in self.viewpoints.mounts])
         projectors = {number: device.in_frame(old_from_new) for number, device in self.projectors.items()}
@@ -202,7 +207,7 @@ class Reconstruction:
     def _lens_cost(self) -> float:
         assert self.estimate
         exceptions = sum(atypical_lens_cost(projector.lens) for projector in self.projectors.values())
-        return exceptions + self.estimate.priors.lens_cost(self.estimate.room)
+        return exceptions + self.estimate.priors.lens_cost(self.estimate.state)
 
     def _misfits(self) -> tuple[float, float]:
         """Return how far the lenses are from their priors, and how correlated the residuals are; 1 is ordinary."""
@@ -224,7 +229,7 @@ class Reconstruction:
         return _UNMODELLED * self.estimate.shape_uncertainty() * float(np.prod(np.maximum(self._misfits(), 1)))
 
     def score(self) -> float:
-        """Return about twice the negative log-posterior. Of two reconstructions of one scene, the lower is better."""
+        """Return about twice the negative log-posterior. Of two candidates of one scene, the lower is better."""
         assert self.estimate
         of_corners = sum(float(np.log(errors**2 + _FLOOR_PX**2).mean()) for errors in self.errors_px)
         return _INDEPENDENT_CORNERS * of_corners + self._lens_cost()
