@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from helpers import codes
 from helpers.truth import Truth
 from seamwright import calibrate
 from seamwright.capture.pending_photos import CAPTURE_RECORD, CaptureRecord
@@ -43,11 +44,19 @@ def test_the_site_and_the_bundle():
 def test_the_site_is_calibrated_again_from_its_photos(tmp_path):
     site = shutil.copytree(V1, tmp_path / "site")
     assert calibrate(site, site / "site.bundle") == []  # over results that this release cannot read
-    # The keys are as that release made them, so its picture would have been held after a knock.
-    now, then = earlier_placement(site, None), earlier_placement(V1, None)
-    assert (now.key, now.photos) == (then.key, then.photos)
     for now, then in zip(*(read_bundle(folder / "site.bundle").projectors for folder in (site, V1)), strict=True):
         assert np.nanmedian(np.linalg.norm(now.pixel_points_mm() - then.pixel_points_mm(), axis=2)) < 2
+
+
+def test_a_picture_keeps_its_place_through_an_upgrade_and_without_results(tmp_path):
+    site = shutil.copytree(V1, tmp_path / "site")
+    shutil.copy(V2 / "placed/placement.zip", site / "results")  # as version 0.2 placed that site's picture
+    photo = sorted((site / "captures/b/left").iterdir())[4]
+    photo.write_bytes(photo.read_bytes() + b"shot again")
+    for _ in range(2):
+        calibrate(site, site / "site.bundle")
+        assert "picture-held" in codes(read_bundle(site / "site.bundle").findings)
+        shutil.rmtree(site / "results")
 
 
 def test_a_site_with_no_board():
