@@ -1,7 +1,7 @@
 """Marked points: where the scan has them, and the room's frame that follows from where they truly are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from seamwright.model.geometry.pose import Pose, align
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import Viewpoints, view_name
 from seamwright.model.numerics.arrays import Array, homogeneous, length
-from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.site import Mark
 
 _NEAREST = 12  # corners from which a mark is interpolated: enough to average their noise, and still nearly flat
@@ -29,7 +28,6 @@ class Registration:
     room_from_scan: Pose
     cad_rms_mm: float | None  # the scan's distance from the model, if there is one
     findings: list[Finding]
-    solves: Solves = field(default_factory=dict)
 
 
 def _interpolate(pixel: Array, pixels: Array, points: Array) -> Array | None:

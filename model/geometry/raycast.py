@@ -25,19 +25,23 @@ class Hits:
         return np.asarray(values[:, 0] + np.einsum("ni,nij->nj", self.barycentric, values[:, 1:] - values[:, :1]))
 
 
+def load_open3d() -> Any:
+    try:
+        import open3d
+    except (ImportError, OSError) as error:
+        raise SeamwrightError(
+            "library-missing",
+            f"Open3D, which meshes and simulations need, does not load: {error}.",
+            "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgomp1 libusb-1.0-0",
+        ) from error
+    return open3d
+
+
 class RayCaster:
     """A set of triangle meshes to query. Add them all before the first query."""
 
     def __init__(self) -> None:
-        try:
-            import open3d
-        except (ImportError, OSError) as error:
-            raise SeamwrightError(
-                "library-missing",
-                f"Open3D, which meshes and simulations need, does not load: {error}.",
-                "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libgomp1 libusb-1.0-0",
-            ) from error
-        self._scene: Any = open3d.t.geometry.RaycastingScene()
+        self._scene = load_open3d().t.geometry.RaycastingScene()
         self._lock = Lock()  # the first cast builds the scene, and each uses all cores
 
     def add(self, vertices: Array, triangles: Array) -> None:

@@ -36,13 +36,11 @@ def test_the_jacobian_by_the_points_matches_finite_differences():
 
 def test_the_jacobians_by_the_parameters_match_finite_differences():
     *of_views, of_projector, of_surface = parameter_jacobians(ROOM, 0, SCAN, NOISE)
-    expected = numeric_jacobian(lambda step: residuals(replace(ROOM, viewpoints=ROOM.viewpoints.moved(step))), 42)
+    expected = numeric_jacobian(lambda step: residuals(ROOM.moved(step)), ROOM.places.count)
     for view, found in enumerate(of_views):
-        assert_close(found, expected[:, 2 * view : 2 * view + 2, ROOM.viewpoints.columns(view)])
-    expected = numeric_jacobian(lambda step: residuals(replace(ROOM, projectors=[ROOM.projectors[0].moved(step)])), 15)
-    assert_close(of_projector, expected[:, 4:6])
-    expected = numeric_jacobian(lambda step: residuals(replace(ROOM, surface=ROOM.surface.moved(step))), 4)
-    assert_close(of_surface, expected[:, 6:])
+        assert_close(found, expected[:, 2 * view : 2 * view + 2, ROOM.places_of_view(view)])
+    assert_close(of_projector, expected[:, 4:6, ROOM.places.projectors[0]])
+    assert_close(of_surface, expected[:, 6:, ROOM.places.surface])
 
 
 def test_displaced_points_come_back_though_one_camera_did_not_see_them():

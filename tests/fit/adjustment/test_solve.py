@@ -42,7 +42,7 @@ def test_wrong_lenses_and_poses_are_put_right_and_the_scale_stays():
     room = replace(true.state, viewpoints=replace(true.state.viewpoints, cameras=cameras))
     start = Estimate.of(room, true.scans, Noise([10.0, 10.0], 1.0, 100.0), true.priors)
     rough = bundle_adjust(start, 30)
-    solved = bundle_adjust(Estimate.of(rough.room, rough.scans, true.noise, true.priors), 30)
+    solved = bundle_adjust(Estimate.of(rough.state, rough.scans, true.noise, true.priors), 30)
     assert shape_error(start) > 0.005
     assert shape_error(solved) < 1e-4
     assert solved.state.viewpoints.cameras[1].lens.focal_px[0] == pytest.approx(640, rel=5e-3)
@@ -55,5 +55,5 @@ def test_the_predicted_uncertainty_covers_repeated_noisy_trials():
     trials = [bundle_adjust(true_estimate(0.03, seed)) for seed in range(12)]
     # Each point's own noise is no error of the shape, so the devices found are tried on exact corners.
     exact = true_estimate()
-    errors = [shape_error(Estimate.of(trial.room, exact.scans, exact.noise, exact.priors)) for trial in trials]
+    errors = [shape_error(Estimate.of(trial.state, exact.scans, exact.noise, exact.priors)) for trial in trials]
     assert 0.3 < np.sqrt(np.mean(np.square(errors))) / trials[0].shape_uncertainty() < 1.3
