@@ -1,8 +1,6 @@
 """Telling the corners that were surely read rightly from those that may not have been."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.observations import Correspondences
@@ -18,6 +16,8 @@ def well_read(view: Correspondences) -> Array:
     A misread stripe moves a patch elsewhere in the code, and mirrors it, as a glossy floor does. Such a patch is cut
     off from the rest, and is small or has the other handedness.
     """
+    from scipy.sparse import coo_array, csgraph  # placing a picture lists the patterns' photos, and loads no SciPy
+
     count, places = len(view.sigma_px), view.lattice
     index = np.full(places.max(axis=0, initial=0) + 3, -1)
     index[*places.T] = np.arange(count)
@@ -27,7 +27,9 @@ def well_read(view: Correspondences) -> Array:
     moves = np.vstack([view.camera_px, np.full(2, np.nan)])[others] - view.camera_px
     gaps = length(moves) / np.sum(_STEPS, axis=1)[:, None]
     step, corner = np.nonzero(gaps < _FAR * np.nanmedian(gaps))
-    patch = connected_components(coo_array((np.ones(len(step)), (corner, others[step, corner])), (count, count)))[1]
+    patch = csgraph.connected_components(
+        coo_array((np.ones(len(step)), (corner, others[step, corner])), (count, count))
+    )[1]
     across, down = np.where(np.isfinite(moves[:2]), moves[:2], moves[2:])
     turns = np.nan_to_num(np.sign(across[:, 0] * down[:, 1] - across[:, 1] * down[:, 0]))
     sizes, handedness = np.bincount(patch), np.sign(np.bincount(patch, turns))

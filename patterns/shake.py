@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import convolve
 
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, sample, sample_indices, unit
 from seamwright.model.numerics.flow import fit_flow
@@ -29,6 +28,8 @@ def _grid(view: Correspondences, margin: int) -> tuple[Array, Array]:
 
 def _zigzag(grid: Array) -> Array:
     """Return the part of a grid (columns, rows, 2) that alternates from place to place; NaN near a gap."""
+    from scipy.ndimage import convolve  # placing a picture lists the patterns' photos, and loads no SciPy
+
     return np.asarray(grid - convolve(grid, _SMOOTHER[..., None], mode="constant", cval=np.nan))
 
 

@@ -30,7 +30,7 @@ class Reads:
     """All that went into a result, that of the stages which it read included."""
 
     facts: dict[str, str] = field(default_factory=dict)  # the digest of each answer, by its question
-    results: dict[str, int] = field(default_factory=dict)  # the size of each file under results/, by its name
+    results: set[str] = field(default_factory=set)  # the files under results/; one that is deleted is made again
     solves: Solves = field(default_factory=dict)
 
     def pass_on(self) -> None:

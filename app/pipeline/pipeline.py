@@ -108,15 +108,12 @@ class Pipeline:
         reads.solves.update(stage.solves(value))
         return Stored(reads, value)
 
-    def _size_of(self, name: str) -> int:
-        return path.stat().st_size if (path := stored_path(self.inputs.folder, name)).is_file() else 0
-
     def current(self, stage: Stage[T], name: str = "") -> Stored[T] | None:
         """Return a stage's stored result if it is up to date. Nothing is computed."""
         with suppress(SeamwrightError):  # missing, damaged or another release's: it follows from the photos
             stored = _format(stage.stores).read(stored_path(self.inputs.folder, name or f"{stage.name}.zip"))
-            reads = stored.reads
-            if all(self._size_of(n) == size for n, size in reads.results.items()) and self.inputs.still_hold(reads):
+            kept = (stored_path(self.inputs.folder, result).is_file() for result in stored.reads.results)
+            if self.inputs.still_hold(stored.reads) and all(kept):
                 return stored
         return None
 
@@ -134,7 +131,7 @@ class Pipeline:
         if stage.stores:
             if not current:
                 _format(stage.stores).write(result_path(self.inputs.folder, name), stored)
-            Reads(results={name: self._size_of(name)}).pass_on()
+            Reads(results={name}).pass_on()
             if label not in self._announced:
                 self._announced.add(label)
                 self.progress.say(f"{label}: {'up to date' if current else 'done'}", "detail")

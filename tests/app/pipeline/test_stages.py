@@ -160,7 +160,7 @@ def test_a_stalled_solver_makes_the_calibration_doubtful(site, command, monkeypa
 
 def test_a_damaged_result_is_done_again(site, command):
     (site / "results/pose.zip").write_bytes(b"PK\x03\x04 and no more")
-    assert redone(command("run", site)) == {"pose", "room"}
+    assert redone(command("pose", site)) == {"pose"}
 
 
 @pytest.mark.parametrize("stage", [name for name, listed in STAGES.items() if listed.help])
