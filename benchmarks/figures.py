@@ -26,7 +26,7 @@ class Figure:
             f"at {word} {limit:g}" for word, limit in (("most", self.most), ("least", self.least)) if limit is not None
         ]
         target = f"; target {' and '.join(limits)}" if limits else ""
-        return f"{self.label}: {self.value:.3g}{self.unit}{target}{', MISSED' * self.missed}"
+        return f"{self.label}: {self.value:.3g}{self.unit}{target}{', MISSED' if self.missed else ''}"
 
 
 def seconds(work: Callable[[], object]) -> float:

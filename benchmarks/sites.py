@@ -34,7 +34,8 @@ def forget_results(folder: Path) -> Path:
 
 
 def photos_of(folder: Path, boards: bool = True) -> list[Path]:
-    return sorted(path for part in ["boards"] * boards + ["captures"] for path in (folder / part).rglob("*.*"))
+    parts = ["boards", "captures"] if boards else ["captures"]
+    return sorted(path for part in parts for path in (folder / part).rglob("*.*"))
 
 
 def keep_projectors(folder: Path, rig: Rig, numbers: Sequence[int]) -> Rig:

@@ -22,7 +22,7 @@ from seamwright.model.numerics.arrays import Array
 
 _KEY = "Seamwright turn"  # of the PNG text that records it
 _TURNS = {
-    f"{90 * quarters}{' mirrored' * mirrored}": Turn(quarters, mirrored)
+    f"{90 * quarters}{' mirrored' if mirrored else ''}": Turn(quarters, mirrored)
     for quarters in range(4)
     for mirrored in (False, True)
 }

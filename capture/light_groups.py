@@ -66,7 +66,8 @@ def _coloured(names: list[str], clashes: dict[str, set[str]]) -> list[list[str]]
     while closed:
         name = max(closed, key=lambda name: (len(closed[name]), len(clashes[name])))
         number = min(set(range(len(groups) + 1)) - closed.pop(name))
-        groups += [[]] * (number == len(groups))
+        if number == len(groups):
+            groups.append([])
         groups[number].append(name)
         for other in clashes[name] & closed.keys():
             closed[other].add(number)

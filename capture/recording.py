@@ -127,7 +127,8 @@ def one_each(photos: list[Path], folder: Path, where: str, frame_names: list[str
     named = len(missing) < len(frame_names)
     if len(photos) == len(frame_names) and not named:
         return photos
-    detail = f"; there is no photo of {', '.join(missing[:4])}{' and more' * (len(missing) > 4)}" if named else ""
+    more = " and more" if len(missing) > 4 else ""
+    detail = f"; there is no photo of {', '.join(missing[:4])}{more}" if named else ""
     raise MiscountError(
         [] if named else photos,
         f"{where}: {len(photos)} photos for {len(frame_names)} patterns{detail or numbering_gap(photos)}.",

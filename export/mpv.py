@@ -82,7 +82,7 @@ def mpv_files(bundle: Bundle, notes: list[Finding]) -> Files:
     shaders, commands = Files(), list[str]()
     for _, projector in stems(bundle):
         shaders[name := f"{projector.name}.glsl"] = _shader(bundle, projector)
-        sound = " --no-audio" * bool(commands)
+        sound = " --no-audio" if commands else ""
         commands.append(f"mpv {_OPTIONS}{sound} {_window(projector)} {_quoted(f'--glsl-shader={name}')} INPUT\n")
     if any(str(projector.display).isdecimal() for projector in bundle.projectors):
         notes.append(

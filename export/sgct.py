@@ -53,7 +53,8 @@ def _window(
     mask = as_bytes(as_rgb(encoded_alpha(projector)))
     borders, errors = np.linspace(0, width, len(views) + 1).astype(int), []
     for number, (frustum, places, served) in enumerate(views):
-        name, (first, last) = stem + f"-{number + 1}" * (len(views) > 1), borders[number : number + 2]
+        name = f"{stem}-{number + 1}" if len(views) > 1 else stem
+        first, last = borders[number : number + 2]
         left, share = first / width, (last - first) / width
         # An OBJ mesh is in the whole window's coordinates, but a mask covers its own viewport.
         mesh = warp_mesh(places, tolerance_px, served, np.inf if len(views) == 1 else _OVERHANG_PX)

@@ -102,9 +102,10 @@ def write_vwf(bundle: Bundle, notes: list[Finding], file: BinaryIO) -> None:
     file.write(_SET.pack(b"vwf1", 2 * len(bundle.projectors) + lifted, _SET.size, 0))
     for number, (_, projector) in enumerate(stems(bundle), 1):
         file.writelines(_channel(bundle, number, projector))
-    notes += [
-        note("export-omits-light", "The black lift is only a floor here, so the darkest greys may differ a little.")
-    ] * bool(lifted)
+    if lifted:
+        notes.append(
+            note("export-omits-light", "The black lift is only a floor here, so the darkest greys may differ a little.")
+        )
     notes += light_left_out(bundle, ("white", "black lift"))
 
 
@@ -240,9 +241,10 @@ def _region(number: int, channel: _Channel, conventions: Conventions, notes: lis
     beta = None
     if black is not None and 0 < header["black_scale"] < 1e3 and black.any():
         beta = np.rint(FULL_WEIGHT * np.clip(black * header["black_scale"], 0, 1) ** CONTENT_GAMMA).astype(np.uint16)
-        notes += [
-            note("import-reading", "Its black lift is now added in linear light, so dark greys may differ.")
-        ] * bool(header["black_added"])
+        if header["black_added"]:
+            notes.append(
+                note("import-reading", "Its black lift is now added in linear light, so dark greys may differ.")
+            )
     light = None if beta is None and np.allclose(tint, 1) else Light(np.diag(tint), None, None, beta)
     return Region(name, np.where(valid[..., None], warp, np.float32(np.nan)), alpha, CONTENT_GAMMA, light)
 

@@ -48,7 +48,8 @@ class SimulatedRoom:
         for number, surface in enumerate(surfaces):
             columns = _VERTICES_AROUND if surface.span == 360 and number < self._screens else _VERTICES
             self._caster.add(vertices := _vertices(surface, columns, rng), grid_triangles(_VERTICES, columns))
-            self._screen_grids += [vertices.reshape(_VERTICES, columns, 3)] * (number < self._screens)
+            if number < self._screens:
+                self._screen_grids.append(vertices.reshape(_VERTICES, columns, 3))
 
     def screen_samples(self) -> tuple[Array, Array]:
         """Return points (n, 3) spread over the screens, and the area (n,) in square mm that each stands for."""

@@ -257,7 +257,9 @@ def play(
 ) -> None:
     """Show content on the projectors, or in a preview."""
     if "osc" in (track, track_mirror) and not osc:
-        raise typer.BadParameter("poses by OSC need --osc PORT.", param_hint="--track" + "-mirror" * (track != "osc"))
+        raise typer.BadParameter(
+            "poses by OSC need --osc PORT.", param_hint="--track" if track == "osc" else "--track-mirror"
+        )
     if start_at and start:
         raise typer.BadParameter("it cannot go with --start.", param_hint="--start-at")
     displays, start_unix_s = dict(map(_display, display or [])), _unix_seconds(start_at) if start_at else None

@@ -95,9 +95,8 @@ def show(figures: Figures, as_json: bool) -> None:
     if figures.get("predicted_seam_px") is not None:
         worst = max(figures["seams"], key=lambda seam: seam["predicted_px"])
         most = f", and at worst {worst['predicted_px']:.2f} between {' and '.join(worst['projectors'])}"
-        out.print(
-            f"Predicted seam error: {figures['predicted_seam_px']:.2f} px RMS{most * (len(figures['seams']) > 1)}."
-        )
+        ending = most if len(figures["seams"]) > 1 else ""
+        out.print(f"Predicted seam error: {figures['predicted_seam_px']:.2f} px RMS{ending}.")
     findings = [Finding(**found) for found in figures.get("findings", [])]
     for found in sorted(findings, key=lambda found: found.severity != "note"):
         out.print(found.labelled, style=None if found.severity == "note" else "yellow")

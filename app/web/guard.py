@@ -74,7 +74,7 @@ class Guard:
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
                 if not objection and self._is_key(request.query_params.get("key")):
-                    secure = "; Secure" * (scope["scheme"] == "https")
+                    secure = "; Secure" if scope["scheme"] == "https" else ""
                     headers.append("Set-Cookie", f"{cookie}={self._key}; Path=/; HttpOnly; SameSite=Strict{secure}")
             await send(message)
 

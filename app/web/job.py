@@ -36,9 +36,10 @@ def capture_plan(site: Site, projectors: Sequence[str]) -> list[PlannedStep]:
     }
     counts |= {"all together": len(TOGETHER_NAMES)} if can_show_together(site) else {}
     survey = PlannedStep(SURVEY_STEP, SURVEY_STEP, _PROBE_S + _FRAME_S * len(projectors), "capture")
-    return [survey] * (len(projectors) >= WORTH_A_SURVEY) + [
+    captures = [
         PlannedStep(f"Capturing {n}", f"Capturing {n}", _PROBE_S + _FRAME_S * c, "capture") for n, c in counts.items()
     ]
+    return [survey, *captures] if len(projectors) >= WORTH_A_SURVEY else captures
 
 
 def calibration_plan(site: Site) -> list[PlannedStep]:
@@ -101,7 +102,8 @@ class Job(Progress):
         if not self._plan:
             return self._share, None
         done = [
-            step.usual_s * (n < self._at or (n == self._at and (self._share or 0))) for n, step in enumerate(self._plan)
+            step.usual_s * (1 if n < self._at else (self._share or 0) if n == self._at else 0)
+            for n, step in enumerate(self._plan)
         ]
         left_s = 0.0
         for pace, spent_s in self._spent_s.items():

@@ -82,7 +82,7 @@ def _boards_found(
                 views=[camera],
             )
         if without_board := [pose for pose in photos if pose not in views[camera]]:
-            more = f" and {len(without_board) - 8} more" * (len(without_board) > 8)
+            more = f" and {len(without_board) - 8} more" if len(without_board) > 8 else ""
             sentence = f"Camera {camera}: found no board in {', '.join(without_board[:8])}{more}."
             notes.append(note("board-not-found", sentence, views=[camera]))
     return views, notes

@@ -165,7 +165,8 @@ def _matlab_lens(table: _Table, camera: StatedCamera) -> None:
 
 def _camera(table: _Table, label: str, unit: str) -> StatedCamera | None:
     """Return the one camera that a table describes, if it does."""
-    if (matrix := table.numbers("M", 9, *[4, 5, 6] * ("cameramodel" in table.entries))) is None:
+    counts = (9, 4, 5, 6) if "cameramodel" in table.entries else (9,)
+    if (matrix := table.numbers("M", *counts)) is None:
         return None
     fisheye = _is_fisheye(table)
     camera = StatedCamera(table.path, table.text("cameraname") or label, None, matrix, None, table.size(), fisheye)

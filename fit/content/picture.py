@@ -149,7 +149,7 @@ def _outline_edges(room: Room, request: Request) -> EdgePoints:
     if content.fit != "screen" and (aimed or request.pins):
         return EdgePoints()
     drawn = [mask_edges(room.samples, room.bundle.cameras[m.view], *m.shape.outline()) for m in request.masks]
-    return EdgePoints.joined(drawn + [room.edges] * (content.fit == "screen"))
+    return EdgePoints.joined([*drawn, room.edges] if content.fit == "screen" else drawn)
 
 
 def _anchored(
@@ -169,7 +169,10 @@ def _anchored(
     if spec.is_round and fills and (rim := find_rim(freedom.start, edges)):
         freedom = replace(freedom, start=rim, keeps_axis=True)
     elif not spec.is_round and len(edges.points_mm):
-        sides = find_sides(freedom.start, freedom.aspect, edges, lit_mm, *[_CLEAR_SIDE] * (not fills))
+        if fills:
+            sides = find_sides(freedom.start, freedom.aspect, edges, lit_mm)
+        else:
+            sides = find_sides(freedom.start, freedom.aspect, edges, lit_mm, _CLEAR_SIDE)
     if not fills and len(sides) < (2 if freedom.start.wraps else 4):
         if not request.pins:
             return None

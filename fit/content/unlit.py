@@ -138,7 +138,8 @@ def _gaps(coverage: Coverage, least_depth: float) -> list[tuple[Array, bool]]:
     for number in range(1, count):
         if coverage.share(cells := labels == number) >= _LEAST_GAP:
             enclosed = bool(covered[_grown(cells) & ~cells].all() and (flanked[cells] == _LINES).all())
-            gaps += [(cells, enclosed)] * bool(enclosed or deep[cells].any())
+            if enclosed or deep[cells].any():
+                gaps.append((cells, enclosed))
     return gaps
 
 

@@ -73,7 +73,7 @@ def read_meshes(path: Path, max_triangles: int, remedy: str) -> MeshFile:
     except Exception as error:  # each parser fails in its own way
         raise SeamwrightError("file-damaged", f"{path} is damaged ({error!r:.120}).", remedy, files=[path]) from error
     if not 0 < (count := sum(len(part.triangles) for part in parts)) <= max_triangles:
-        only = f", but only {' and '.join(dict.fromkeys(left_out))}" * bool(left_out and not count)
+        only = f", but only {' and '.join(dict.fromkeys(left_out))}" if left_out and not count else ""
         raise SeamwrightError(
             "file-damaged",
             f"{path} has {count} triangles{only}; it needs 1 to {max_triangles:,}.",

@@ -74,8 +74,10 @@ def _decimal_mark(path: Path, texts: Sequence[str]) -> str:
 
 def left_out(path: Path, lines: Sequence[int], why: str) -> list[Finding]:
     """Return a note that names the lines that were not used; none if there are none."""
-    listed = ", ".join(map(str, lines[:_LISTED])) + f" and {len(lines) - _LISTED} more" * (len(lines) > _LISTED)
-    sentence = f"{path}, line{'s' * (len(lines) > 1)} {listed}: left out, for {why}."
+    listed = ", ".join(map(str, lines[:_LISTED]))
+    if len(lines) > _LISTED:
+        listed += f" and {len(lines) - _LISTED} more"
+    sentence = f"{path}, {'lines' if len(lines) > 1 else 'line'} {listed}: left out, for {why}."
     return [note("rows-left-out", sentence, files=[path])] if len(lines) else []
 
 

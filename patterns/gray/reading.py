@@ -64,7 +64,8 @@ def _notes(projector: str, readings: dict[str, Reading], origin: Origin, size: S
     for name, reading in readings.items():
         if isinstance(reading, ForeignReading):
             cameras.setdefault(", ".join(_departures(reading.layout, origin, size)), []).append(name)
-            strays += [reading.names[n] + f" of camera {name}" * (len(readings) > 1) for n in reading.layout.strays]
+            of_camera = f" of camera {name}" if len(readings) > 1 else ""
+            strays += [reading.names[n] + of_camera for n in reading.layout.strays]
     for departures, names in cameras.items():
         if departures:
             where = projector if len(cameras) == 1 else f"{projector}, camera {' and '.join(names)}"
@@ -103,7 +104,7 @@ def _ambiguity_error(projector: str, origins: Sequence[Origin]) -> SeamwrightErr
             projectors=[projector],
         )
     choices = [("rows" if o.rows_first else "columns", "centred" if o.centred else "corner") for o in origins]
-    readings = (f"{axis} first and {'not ' * (alignment == 'corner')}centred" for axis, alignment in choices)
+    readings = (f"{axis} first and {'not ' if alignment == 'corner' else ''}centred" for axis, alignment in choices)
     settings = (f'first_axis = "{axis}" and alignment = "{alignment}"' for axis, alignment in choices)
     return SeamwrightError(
         "gray-layout-unclear",

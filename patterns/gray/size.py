@@ -64,7 +64,8 @@ def check_gray_size(projector: str, readings: dict[str, Reading], size: Size, st
     # Any one of these three is common enough. Exchanged sides bring about two of them, or all.
     oddities = mirrored + tall + origin.rows_first
     if foreign and stated.rows_first is None and size[0] != size[1] and oddities > 1:
-        axis, look = "rows" if origin.rows_first else "columns", ", as a mirror image" * mirrored
+        axis = "rows" if origin.rows_first else "columns"
+        look = ", as a mirror image" if mirrored else ""
         exchanged = note(
             "size-exchanged",
             f"{projector}: its Gray code fits {size[0]} x {size[1]} with {axis} first{look}. "

@@ -95,7 +95,7 @@ class Recorder:
         """`sound` is the layout to keep, or True for stereo."""
         self._container: Any = av.open(file, "w", "mp4")
         self._video = self._container.add_stream("libx264", fps, {"crf": "14", "preset": "fast"})
-        self._form = ("yuv444p" if size[0] % 2 or size[1] % 2 else "yuv420p") + "10le" * (bits > 8)
+        self._form = ("yuv444p" if size[0] % 2 or size[1] % 2 else "yuv420p") + ("10le" if bits > 8 else "")
         codec = self._video.codec_context
         (codec.width, codec.height), codec.pix_fmt = size, self._form
         codec.colorspace = codec.color_primaries = codec.color_trc = _BT709

@@ -95,7 +95,7 @@ def _received(name: str, cue: Cue) -> Frames:
                     video.fill_p_data(pixels)
                     seen_at, any_picture = time.monotonic(), True
                     image = pixels.reshape(video.yres, -1, 4)[:, : video.xres]
-                    yield cue.now() + _DELAY_S * bool(audio.num_samples), Picture([image])
+                    yield cue.now() + (_DELAY_S if audio.num_samples else 0), Picture([image])
         finally:
             receiver.disconnect()
 

@@ -33,7 +33,8 @@ class MachineCheck:
 def _opengl() -> str:
     with offscreen_context() as context:
         renderer, version = context.info["GL_RENDERER"], context.info["GL_VERSION"]
-    slow = " This is software, and too slow for video." * any(name in renderer.lower() for name in _SOFTWARE_RENDERERS)
+    is_software = any(name in renderer.lower() for name in _SOFTWARE_RENDERERS)
+    slow = " This is software, and too slow for video." if is_software else ""
     return f"{version}, on {renderer}.{slow}"
 
 

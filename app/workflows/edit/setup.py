@@ -44,7 +44,8 @@ def projectors_on(site: Site, display: Monitor, displays: Sequence[Monitor]) -> 
     for entry in (entry for entry in site.projector if not entry.machine):
         for placement in place_outputs({entry.name: entry.size}, {entry.name: entry.display}, displays)[0]:
             x, y, across, down = placement.panes[entry.name]
-            names += [entry.name] * (left <= x + across / 2 < left + width and top <= y + down / 2 < top + height)
+            if left <= x + across / 2 < left + width and top <= y + down / 2 < top + height:
+                names.append(entry.name)
     return names
 
 

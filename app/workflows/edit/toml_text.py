@@ -169,7 +169,8 @@ class TomlText:
             ends = (n for n in range(at, len(self._lines)) if self._lines[n].header or not self._lines[n].text.strip())
             end = next(ends, len(self._lines))  # comments that follow with no gap are the last table's too
             at = at if end < len(self._lines) and self._lines[end].header else end
-        self._lines[at:at] = _statements("\n" * bool(at and self._lines[at - 1].text.strip()) + f"[[{name}]]\n")
+        gap = "\n" if at and self._lines[at - 1].text.strip() else ""
+        self._lines[at:at] = _statements(f"{gap}[[{name}]]\n")
         self.update(table, len(headers), values)
 
     def remove(self, table: str, index: int) -> None:

@@ -43,10 +43,10 @@ def _in_turn(photos: list[Path], frames: dict[str, list[str]]) -> dict[str, list
     least = ends[-2] if names[1:] and names[-1] == TOGETHER else ends[-1]
     if len(photos) not in (least, ends[-1]):
         wanted = ", ".join(f"{len(shown)} of {name}" for name, shown in frames.items())
+        or_all = f", or {ends[-1]}" if least < ends[-1] else ""
         raise SeamwrightError(
             "photo-count",
-            f"There are {len(photos)} photos, where {least} are needed{f', or {ends[-1]}' * (least < ends[-1])}: "
-            f"{wanted}{numbering_gap(photos)}.",
+            f"There are {len(photos)} photos, where {least} are needed{or_all}: {wanted}{numbering_gap(photos)}.",
             "Bring one photo of each pattern. If they are of one projector, say which.",
         )
     sets = {name: photos[start:end] for name, start, end in zip(names, [0, *ends], ends, strict=False)}

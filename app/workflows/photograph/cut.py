@@ -62,9 +62,10 @@ def _find_sets(path: Path, site: Site, entries: Sequence[ProjectorEntry], progre
             sets += [found for found in tries if is_whole_set([still.picture for still in found], frames)][:1]
     if len(sets) != len(entries):
         times = ", ".join(f"{found[0].start_s:.0f} s" for found in sets)
+        starts = f" (from {times})" if sets else ""
         raise SeamwrightError(
             "film-incomplete",
-            f"{path} shows {len(sets)} whole sets of patterns{f' (from {times})' * bool(sets)}, where "
+            f"{path} shows {len(sets)} whole sets of patterns{starts}, where "
             f"{len(entries)} should be: {', '.join(entry.name for entry in entries)}.",
             "Film from before the first slide to after the last, on a tripod. Name the projectors that it shows with "
             "--projector, and trim off any that were shown twice.",

@@ -29,7 +29,8 @@ def plain_obj(text: str) -> tuple[str, list[str], list[str]]:
             values = line.partition("#")[0].split()[1:]
         if keyword in counts:
             counts[keyword] += 1
-            points += [" ".join(values[:3])] * (keyword == "v")
+            if keyword == "v":
+                points.append(" ".join(values[:3]))
         elif keyword == "f" and len(values) > 2:
             values = [_absolute(corner, counts) for corner in values] if "-" in line else values
             if form != (form := re.sub("[0-9]+", "n", values[0])):
@@ -37,7 +38,8 @@ def plain_obj(text: str) -> tuple[str, list[str], list[str]]:
             if len(values) > 3:
                 polygons[len(lines)] = values
         elif keyword != "usemtl":
-            libraries += [line.strip()[len(keyword) :].strip()] * (keyword == "mtllib")
+            if keyword == "mtllib":
+                libraries.append(line.strip()[len(keyword) :].strip())
             left_out |= {_LEFT_OUT[keyword]: None} if keyword in _LEFT_OUT else {}
             continue
         lines.append(" ".join([keyword, *values]))

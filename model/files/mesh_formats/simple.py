@@ -72,7 +72,8 @@ def _meshes(data: bytes, kind: str, resolver: Any, **options: bool) -> list[Any]
 def read_obj(data: bytes, neighbours: Neighbours, left_out: list[str]) -> list[Part]:
     text, libraries, unread = plain_obj(data.decode())
     left_out += unread
-    text = f"mtllib {_ALL_LIBRARIES}\n" * bool(libraries) + text
+    if libraries:
+        text = f"mtllib {_ALL_LIBRARIES}\n{text}"
     parts = list(map(_part, _meshes(text.encode(), "obj", _Materials(neighbours, libraries), split_objects=True)))
     if neighbours.faults:  # a material that has lost its texture may be black beneath it
         return [replace(p, colours=np.full(3, PLAIN_GREY)) if p.shaded and not p.colours.any() else p for p in parts]

@@ -92,7 +92,8 @@ def as_picture(frame: Any, turn: Turn, colour: Colour) -> Picture:
     if two_planes:
         bits = 16 if bits > 8 else 8  # their values fill a word from the top
     elif not form.name.startswith("yuv") or form.is_big_endian:  # packed
-        frame = _converted(frame, f"yuv{'a' * alpha}444p{'16le' * (bits > 8)}")
+        planar = "yuva444p" if alpha else "yuv444p"
+        frame = _converted(frame, f"{planar}16le" if bits > 8 else planar)
         bits = frame.format.components[0].bits
     stored = frame.planes[: 3 + alpha]
     rows = [np.frombuffer(plane, np.uint16 if bits > 8 else np.uint8).reshape(plane.height, -1) for plane in stored]

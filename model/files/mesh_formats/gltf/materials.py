@@ -88,9 +88,10 @@ def read_material(document: Document, index: int) -> Material:
     base, base_map = np.array(colour), _map(document, source.get(f"{key}Texture"))
     unlit = extension(entry, "KHR_materials_unlit") is not None
     strength = (extension(entry, "KHR_materials_emissive_strength") or {}).get("emissiveStrength", 1)
-    emitted = np.array(entry.get("emissiveFactor", [0] * 3), float).reshape(3).clip(0) * strength * (not unlit)
+    emitted = np.array(entry.get("emissiveFactor", [0] * 3), float).reshape(3).clip(0) * (0 if unlit else strength)
     glow = _map(document, entry.get("emissiveTexture")) if emitted.any() else None
-    left_out += ["normal, occlusion and metal maps"] * any(name in entry or name in source for name in _LIGHTING_MAPS)
+    if any(name in entry or name in source for name in _LIGHTING_MAPS):
+        left_out.append("normal, occlusion and metal maps")
     if glow and base_map and glow.placing != base_map.placing:
         if base.any():
             left_out.append("an emissive texture that has UVs of its own")
@@ -98,7 +99,8 @@ def read_material(document: Document, index: int) -> Material:
         else:
             base_map = None
     mode = entry.get("alphaMode", "OPAQUE")
-    left_out += ["partial transparency, which is either drawn or cut out"] * (mode == "BLEND")
+    if mode == "BLEND":
+        left_out.append("partial transparency, which is either drawn or cut out")
     cutoff = 0 if mode == "OPAQUE" else entry.get("alphaCutoff", 0.5) if mode == "MASK" else 0.5
     least_alpha, lit = float(cutoff / max(alpha, 1e-9)), not (unlit or emitted.any())
     if not (shown := base_map or glow):

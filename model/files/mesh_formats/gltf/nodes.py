@@ -103,7 +103,8 @@ class _Primitive:
         name = f"TEXCOORD_{material.placing.uv_set}"
         uvs = np.tile(material.placing.apply(self.values(name)), (copies, 1)) if self.has(name) else None
         texture = material.texture if uvs is not None else None
-        self._document.left_out += ["a texture on a mesh that has no UVs"] * (texture is not material.texture)
+        if texture is not material.texture:
+            self._document.left_out.append("a texture on a mesh that has no UVs")
         # A mirrored node turns its triangles inside out.
         mirrored = (np.linalg.det(matrices) < 0)[:, None, None]
         triangles = (
@@ -126,7 +127,10 @@ def _shown_nodes(document: Document) -> tuple[list[tuple[Json, Array]], dict[int
     nodes, scenes = root.get("nodes", []), root.get("scenes", [])
     children = {child for node in nodes for child in node.get("children", [])}
     tops = [index for index in range(len(nodes)) if index not in children]
-    document.left_out += [OTHER_SCENES] * (len(scenes) > 1) + ["animation"] * bool(root.get("animations"))
+    if len(scenes) > 1:
+        document.left_out.append(OTHER_SCENES)
+    if root.get("animations"):
+        document.left_out.append("animation")
     chosen = document.entry("scenes", root.get("scene", 0)).get("nodes", []) if scenes else tops
     shown = [(nodes[index], matrix) for index, matrix in _below(document, chosen, False).items()]
     loose = [({"mesh": index}, np.eye(4)) for index in range(len(root.get("meshes", [])))]
@@ -161,6 +165,7 @@ def read_gltf(data: bytes, neighbours: Neighbours, left_out: list[str], max_tria
     document = Document(data, neighbours, left_out)
     # Most files are single-sided by default. Only one that has both kinds is likely to rely on it.
     sides = {bool(material.get("doubleSided")) for material in document.root.get("materials", [])}
-    left_out += ["the hiding of back faces"] * (len(sides) > 1)
+    if len(sides) > 1:
+        left_out.append("the hiding of back faces")
     with np.errstate(all="ignore"):  # numbers that overflow are refused later
         return [part for part in _parts(document, max_triangles) if len(part.triangles)]
