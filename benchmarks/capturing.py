@@ -13,8 +13,7 @@ from sites import forget_results, tiled_dome, without_board
 
 from helpers.counting import CountingHardware
 from helpers.truth import Truth
-from seamwright.capture.cameras import Camera
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Camera, Photo
 from seamwright.model.bundle import read_bundle
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import CameraEntry

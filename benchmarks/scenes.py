@@ -26,10 +26,8 @@ from seamwright.player.gl.canvas import Canvas, DepthCanvas
 from seamwright.player.gl.context import offscreen_context
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
 from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_scene_with_references
-from seamwright.player.scenes.renderer import SceneRenderer
-from seamwright.player.scenes.timed_choice import TRIAL_FRAMES
-from seamwright.player.scenes.view.frusta import PerspectiveView, frusta
-from seamwright.player.scenes.view.viewpoint import Viewpoint
+from seamwright.player.scenes.renderer import TRIAL_FRAMES, SceneRenderer
+from seamwright.player.scenes.view.frusta import PerspectiveView, Viewpoint, frusta
 from seamwright.workflows.use.bake import bake_references
 
 HD, RADIUS_MM, ROUNDS = (1920, 1080), 2500, 15

@@ -3,5 +3,5 @@
 On disk, start with `recording`. `board_poses` and `brackets` sort the photos of boards and ramps, and `exif` and
 `orientation` read their tags. For tethered cameras, start with `camera_group`, which drives a `steady_camera` for each
 of the `cameras`, and whose photos wait in `pending_photos`. `remote` shows patterns on another machine, and `film` cuts
-a filmed slide show into photos, which `film_turn` brings upright.
+a filmed slide show into photos.
 """

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from threading import Condition
 
-from seamwright.capture.cameras import Camera, TetherError
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Camera, Photo, TetherError
 from seamwright.model.files.images import decode_image
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import Progress

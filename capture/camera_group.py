@@ -5,8 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Event
 from typing import TypeVar
 
-from seamwright.capture.cameras import Camera
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Camera, Photo
 from seamwright.capture.steady_camera import SteadyCamera
 from seamwright.model.numerics.arrays import Array
 

@@ -3,6 +3,7 @@
 import math
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 from tempfile import TemporaryDirectory
@@ -12,12 +13,11 @@ import av
 import cv2
 import numpy as np
 
-from seamwright.capture.photo import Photo
 from seamwright.capture.webcams import this_systems_driver
 from seamwright.model.addresses import public_address, without_secrets
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import IMAGE_SUFFIXES, RAW_SUFFIXES, one_of_each_shot
-from seamwright.model.files.images import read_photo
+from seamwright.model.files.images import encode_png, read_photo
 from seamwright.model.files.videos import Turn, is_url, open_video
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import CameraEntry
@@ -33,6 +33,18 @@ _SHUTTER = dict(
 )
 
 _Setting = Callable[[cv2.VideoCapture], None]
+
+
+@dataclass(frozen=True)
+class Photo:
+    """A camera's image, with the file that it came in if there was one."""
+
+    image: Array  # grey, unless the camera was asked for colour
+    original: tuple[str, bytes] | None = None  # the suffix and the content of the camera's own file
+
+    def file(self) -> tuple[str, bytes]:
+        """Return the suffix and the bytes to save: the camera's own file, or else a PNG."""
+        return self.original or (".png", encode_png(self.image))
 
 
 class TetherError(SeamwrightError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Photo
 from seamwright.capture.recording import photos_in, subfolder
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.archive import Format

@@ -7,8 +7,7 @@ from threading import Event
 import cv2
 import numpy as np
 
-from seamwright.capture.cameras import Camera
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Camera, Photo
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.observations import CAMERA_GAMMA
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.archive import Format
 from seamwright.model.files.settings import Name, Side, require_distinct
-from seamwright.model.findings import Finding, doubts_in, finding_figures, note
+from seamwright.model.findings import Finding, doubts_in, finding_figures, note, repeat_doubts
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.frustum import angles_towards, view_axes
 from seamwright.model.geometry.nodes import node_counts, per_pixel
@@ -22,6 +22,7 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.observations import MapUncertainty
 from seamwright.model.optics import Optics
 from seamwright.model.placement import PlacedPicture
+from seamwright.model.progress import Progress
 from seamwright.model.shell import typed_command
 from seamwright.model.site import MAX_PROJECTORS, Tracker
 from seamwright.model.site_fields import Display, Machine
@@ -273,3 +274,10 @@ def read_bundle(path: Path) -> Bundle:
 
 def write_bundle(path: Path, bundle: Bundle) -> None:
     BUNDLE.write(path, bundle)
+
+
+def open_bundle(path: Path, progress: Progress) -> Bundle:
+    """Read a bundle, and warn of its doubts."""
+    bundle = read_bundle(path)
+    repeat_doubts(path, bundle.findings, lambda message: progress.say(message, "warning"))
+    return bundle

@@ -10,7 +10,7 @@ from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.device import DEVICE_PARAMETERS, Device
 from seamwright.model.geometry.pose import Pose, rotation_about
 from seamwright.model.numerics.arrays import Array, length, rms
-from seamwright.model.numerics.numeric_jacobian import solve_numerically
+from seamwright.model.numerics.least_squares import solve_numerically
 from seamwright.model.numerics.solver_summary import Solves, stall_doubts
 from seamwright.model.optics import Element
 from seamwright.optics.surfaces import Face, Rays, dots, through_any

@@ -2,6 +2,6 @@
 
 Start with `sequence`, the base class of every kind of pattern. The kinds are `checkerboard` and `gray/`. Both find each
 camera pixel's cell with `cells`, then sub-pixel corners with `corners`. `order`, `quality`, `exposure`, `shake` and
-`size/` judge and correct the photos, and `together/` ties several projectors' photos to one moment. `probe`, `ramps`
-and `grid_card` are frames for other measurements.
+`size/` judge and correct the photos, and `together/` ties several projectors' photos to one moment.
+`ramps` are the frames that measure light.
 """

@@ -1,11 +1,11 @@
-"""Undoing auto exposure, which gives every photo of a set a gain of its own; and finding what is burnt out."""
+"""Exposure: the frames that probe it, undoing auto exposure's gain in each photo, and finding what is burnt out."""
 
 from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
-from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.arrays import Array, Size
 from seamwright.patterns.cells import Pair
 
 BURNT_SHARE = 0.3  # of the lit picture, from which photos are overexposed; corners bear a burnt-out patch or two
@@ -22,6 +22,13 @@ _OFTEN, _MOSTLY = 0.3, 0.65
 _NO_SWING = 0.005  # of full scale: about one level of an 8-bit photo
 _NOT_NOISE = 0.5  # the share of a swing that a mean of nine pixels must keep; of noise it keeps a third
 _ROUNDS = 3  # the gains and the white frame each improve the other, and have settled by then
+
+
+def probe_pair(size: Size) -> tuple[Array, Array]:
+    """Return a coarse checkerboard and its inverse. It is half white, as patterns are, and any camera resolves it."""
+    down, across = np.ogrid[: size[1], : size[0]]
+    frame = np.asarray((down * 6 // size[1] + across * 8 // size[0]) % 2 * 255, np.uint8)
+    return frame, 255 - frame
 
 
 def _envelope_gains(samples: Array) -> tuple[Array, Array]:

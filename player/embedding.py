@@ -24,7 +24,7 @@ from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_scene_wi
 from seamwright.player.scenes.renderer import SceneRenderer
 from seamwright.player.scenes.reprojection.depth import read_depth_image
 from seamwright.player.scenes.reprojection.reprojector import DepthFrame, Reprojector, with_newest
-from seamwright.player.scenes.view.viewpoint import Viewpoint
+from seamwright.player.scenes.view.frusta import Viewpoint
 
 # Nodes of each point map and of its outline that a camera must take in; the share of the window that is added for what
 # lies between them; and the limit of a window, at 83 degrees.

@@ -36,13 +36,10 @@ from seamwright.player.scenes.plan import ScenePlan
 from seamwright.player.scenes.scene_content import SceneContent
 from seamwright.player.sound.speakers import Speakers
 from seamwright.player.sources.cards import card_picture
-from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback
 from seamwright.player.sources.playlist import Playlist, is_live
 from seamwright.player.sources.schedule import Schedule, SystemClock
-from seamwright.player.sources.source import Tell
-
-__all__ = ["Options", "Show"]
+from seamwright.player.sources.source import Clock, Tell
 
 _CHECK_EVERY_S = 0.3  # between looks at files and monitors: prompt to a person, and rare among frames
 _SUMMARY_EVERY_S = 3600  # in the log, which then shows until when a show was alive

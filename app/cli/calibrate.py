@@ -1,4 +1,4 @@
-"""The commands that make a bundle."""
+"""The commands that make a bundle, and one for each single stage."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from seamwright.cli.arguments import AsJson, SiteFolder, Verbose, frame_size
-from seamwright.cli.sections import CALIBRATE, command
+from seamwright.cli.sections import CALIBRATE, SINGLE, command
 from seamwright.cli.summary import show
 from seamwright.cli.terminal import terminal
 from seamwright.pipeline.figures import bundle_figures
+from seamwright.pipeline.stages import STAGES
 
 commands = typer.Typer()
 
@@ -90,3 +91,16 @@ def mirror(
     bundle = write_mirror_bundle(optics, out, terminal)
     terminal.say(f"Wrote {out}")
     show(bundle_figures(bundle), as_json)
+
+
+def _add_command(name: str, help: str) -> None:
+    @command(commands, SINGLE, name, help)
+    def one_stage(site: SiteFolder, as_json: AsJson = False, verbose: Verbose = False) -> None:
+        from seamwright.workflows.calibrate.site import run_stage
+
+        show(run_stage(site, name, terminal), as_json)
+
+
+for _name, _listed in STAGES.items():
+    if _listed.help:
+        _add_command(_name, _listed.help)

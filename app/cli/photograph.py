@@ -138,7 +138,7 @@ def serve(
     ] = str(SERVE_PORT),
 ) -> None:
     """Show patterns for a laptop that captures a cluster."""
-    from seamwright.workflows.photograph.serve import serve_patterns
+    from seamwright.workflows.photograph.devices import serve_patterns
 
     with suppress(KeyboardInterrupt):
         serve_patterns(listen, terminal)

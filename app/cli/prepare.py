@@ -1,12 +1,13 @@
-"""The commands that prepare a site."""
+"""The commands that prepare a site, or simulate one."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from seamwright.cli.arguments import SiteFolder, frame_size, number_pair
-from seamwright.cli.sections import PREPARE, command
+from seamwright.cli.arguments import AsJson, SiteFolder, frame_size, number_pair
+from seamwright.cli.sections import PREPARE, TRY, command
+from seamwright.cli.summary import show
 from seamwright.cli.terminal import terminal
 from seamwright.model.defaults import WEB_PORT
 from seamwright.model.shell import typed_command
@@ -122,3 +123,34 @@ def grid_card(
 
     card, samples = write_grid_card(out, frame_size(size), number_pair(points, "--points", 3, 60), terminal)
     terminal.say(f"Show {card} full screen, touch each cross, and enter x and y in mm in {samples}")
+
+
+@command(commands, TRY)
+def demo(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
+    """Do the whole job on a simulated dome with four projectors."""
+    from seamwright.workflows.demo import run_demo
+
+    figures, picture = run_demo(folder, terminal)
+    show(figures, False)
+    terminal.say(f"All of this is simulated. See the dome before and after: {picture}", "result")
+    terminal.say(f"To try every step in a browser, with simulated devices: {typed_command('web', folder)}", "result")
+
+
+@command(commands, TRY)
+def simulate(
+    rig: Annotated[Path, typer.Argument(metavar="RIG", help="A TOML file that plans screens, projectors and cameras.")],
+    site: Annotated[
+        Path | None, typer.Argument(metavar="[SITE]", help="A new folder for the photos. Without it, none are taken.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what a planned rig would give, and photograph it into a site."""
+    from seamwright.model.files.settings import read_settings
+    from seamwright.simulate.rig import Rig
+    from seamwright.workflows.simulate import plan_rig, simulate_site
+
+    planned = read_settings(rig, Rig)
+    show(plan_rig(planned, terminal), as_json)
+    if site:
+        simulate_site(planned, site, terminal)
+        terminal.say(f"Wrote a simulated site. Calibrate it: {typed_command('run', site)}")

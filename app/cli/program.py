@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from seamwright.cli import calibrate, check, photograph, playback, prepare, stages, try_out, unattended, use
+from seamwright.cli import calibrate, check, photograph, playback, prepare, unattended, use
 from seamwright.cli.arguments import Verbose
 from seamwright.cli.sections import CommandsInSections
 from seamwright.cli.terminal import terminal
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _section in (prepare, photograph, calibrate, check, playback, unattended, use, try_out, stages):
+for _section in (prepare, photograph, calibrate, check, playback, unattended, use):
     app.add_typer(_section.commands)
 
 

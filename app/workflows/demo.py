@@ -8,8 +8,7 @@ from seamwright.model.files.images import encode_png, read_picture
 from seamwright.model.files.settings import read_settings
 from seamwright.model.progress import SILENT, Progress
 from seamwright.pipeline.figures import Figures
-from seamwright.simulate.audience import side_by_side, uncorrected
-from seamwright.simulate.card import dome_card
+from seamwright.simulate.audience import dome_card, side_by_side, uncorrected
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.calibrate.site import calibrate_site
 from seamwright.workflows.outputs import require_output, write_output

@@ -7,19 +7,58 @@ first copied to `earlier/`, unless it is an output that Seamwright wrote and nob
 import filecmp
 import hashlib
 import os
+import re
 import shutil
+import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.files.disk import IMAGE_SUFFIXES, replacing
-from seamwright.model.files.kinds import kind_of_file
+from seamwright.model.files.disk import IMAGE_SUFFIXES, opened, replacing
 from seamwright.model.progress import Progress
 from seamwright.model.site_folder import EARLIER_FOLDER, PHOTO_FOLDERS, SITE_FILE, earlier_path, files_named_in
 from seamwright.pipeline.work_folder import work_folder
 from seamwright.player.state import state_folder
+
+_START_BYTES = 4096
+# What each kind starts with. The first that matches counts.
+_STARTS = {
+    "bundle": rb"PK\x03\x04.{26}(arrays/|manifest\.json)",
+    "zip": rb"PK\x03\x04",
+    "PNG": rb"\x89PNG",
+    "EXR": rb"v/1\x01",
+    "MP4": rb".{4}ftyp(iso|mp4|avc1)",
+    "PDF": rb"%PDF",
+    "glTF": rb"glTF",
+    "VIOSO": rb"vwf[0-3]",
+    "PLY": rb"ply\r?\n",
+    "PGM": rb"P[25]\s+[0-9#]",
+    "HTML": rb"(?i:\s*<(!doctype )?html)",
+    "OBJ": rb"((#|o |g |mtllib |usemtl )[^\n]*\n|\r?\n)*v ",
+    "service": rb"(#[^\n]*\n|\r?\n)*\[Unit\]|<\?xml[^\n]*\n<!DOCTYPE plist|\xff\xfe<\0\?\0x\0m\0l\0",
+    "text": rb"[^\0-\x08\x0e-\x19]*\Z",
+}
+
+
+def kind_of(data: bytes) -> str:
+    """Return the kind of file that starts with these bytes; "data" if it is none that is known here."""
+    return next((kind for kind, start in _STARTS.items() if re.match(start, data[:_START_BYTES], re.DOTALL)), "data")
+
+
+def kind_of_file(path: Path) -> str:
+    """Return a file's kind. One that is named as a bundle and is no other known kind counts as a damaged one."""
+    with opened(path) as file:
+        kind = kind_of(file.read(_START_BYTES))
+    if path.suffix.lower() == ".bundle" and kind in ("zip", "text", "data"):
+        return "bundle"
+    with suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
+        if kind == "zip":
+            with zipfile.ZipFile(path) as archive:
+                return "MPCDI" if any(name.lower().endswith("mpcdi.xml") for name in archive.namelist()) else kind
+    return kind
+
 
 if TYPE_CHECKING:
     from seamwright.model.bundle import Bundle
@@ -63,7 +102,7 @@ def _obstacle(path: Path, kind: str, inputs: Iterable[Path]) -> str | None:
 def require_output(path: Path, kind: str, *inputs: Path) -> None:
     """Refuse, before any long work, an output that would take the place of the user's work.
 
-    `kind` is one of `model.files.kinds`. The sites that count are those around the output, the inputs and the shell.
+    `kind` is one that `kind_of` returns. The sites that count are those around the output, the inputs and the shell.
     """
     if obstacle := _obstacle(path, kind, inputs):
         sentence = f"{path} {obstacle}, so nothing was written."

@@ -5,9 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from seamwright.model.bend import bend_nodes
 from seamwright.model.geometry.pose import Pose, rotation_about
-from seamwright.model.mapping import Mapping
+from seamwright.model.mapping import Mapping, bend_nodes
 from seamwright.model.numerics.arrays import Array, homogeneous, length
 from seamwright.model.numerics.least_squares import minimise
 

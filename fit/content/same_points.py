@@ -11,12 +11,11 @@ import numpy as np
 
 from seamwright.fit.content.anchors import Anchors, Freedom, folds, refit, with_bend
 from seamwright.fit.content.room import Room
-from seamwright.model.bend import bend_at, bend_nodes
 from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.geometry.camera_turn import CameraTurn, ShiftedPicture, camera_turn
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.pose import Pose, align
-from seamwright.model.mapping import Mapping
+from seamwright.model.mapping import Mapping, bend_at, bend_nodes
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, sample
 
 _ACROSS, _MIN_POINTS = 24, 10  # samples along a frame; a few hundred points fix a similarity well

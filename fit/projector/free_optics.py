@@ -11,7 +11,7 @@ from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import Pose, looking_along
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, unit
-from seamwright.model.numerics.numeric_jacobian import solve_numerically
+from seamwright.model.numerics.least_squares import solve_numerically
 from seamwright.model.numerics.polynomial import Polynomial
 from seamwright.model.numerics.solver_summary import SolverSummary
 from seamwright.model.observations import Scan

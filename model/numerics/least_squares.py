@@ -1,11 +1,11 @@
-"""Levenberg-Marquardt on normal equations.
+"""Levenberg-Marquardt on normal equations; and for a few parameters, SciPy's solver with finite differences.
 
 SciPy's solvers want a flat vector and a whole Jacobian. Ours step through rotations, and eliminate points
 before the equations are ever formed.
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ State = TypeVar("State")
 _CORRECTIONS = 2  # of one step; each costs as much as trying a shorter step
 # On equations scaled to a unit diagonal. Starts are good, so the first step is nearly Gauss-Newton's.
 _MIN_DAMPING, _FIRST_DAMPING, _MAX_DAMPING = 1e-13, 1e-7, 1e4
+_GRADIENT_VANISHED = 1  # SciPy's status; its other successes only say that the steps have become small
 
 
 def minimise(
@@ -81,3 +82,26 @@ def cauchy_cost(squares: Array, loss_scale: float) -> float:
 def cauchy_weights(squares: Array, loss_scale: float) -> Array:
     """Return the derivative of the Cauchy loss by each squared residual: its weight in reweighted least squares."""
     return 1 / (1 + squares / loss_scale**2)
+
+
+def solve_numerically(
+    residuals: Callable[[Array], Array],
+    count: int,
+    tolerance: float = 1e-8,
+    max_evaluations: int | None = None,
+    loss: Literal["linear", "soft_l1"] = "linear",
+) -> tuple[Array, SolverSummary]:
+    """Return the `count` parameters that minimise the squared residuals (m,), starting from zeros, and a summary."""
+    from scipy.optimize import least_squares  # it is slow to load, and few sites need it
+
+    def cancellable(parameters: Array) -> Array:
+        stop_if_cancelled()
+        return residuals(parameters)
+
+    start = np.zeros(count)
+    squares = cancellable(start) ** 2
+    initial_cost = float(np.sum(squares if loss == "linear" else 2 * (np.sqrt(1 + squares) - 1)))
+    found = least_squares(cancellable, start, loss=loss, ftol=tolerance, max_nfev=max_evaluations)
+    jacobian, at_minimum = np.asarray(found.jac), found.status == _GRADIENT_VANISHED
+    gain = 0 if at_minimum else found.grad @ np.linalg.lstsq(jacobian.T @ jacobian, found.grad)[0]
+    return found.x, SolverSummary.of(found.njev or 0, initial_cost, 2 * found.cost, gain, tolerance)

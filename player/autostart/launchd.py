@@ -4,7 +4,7 @@ import plistlib
 import shlex
 from pathlib import Path
 
-from seamwright.player.autostart.service import RESTART_S, Service, ServiceFile
+from seamwright.player.autostart import RESTART_S, Service, ServiceFile
 
 SUFFIX = ".plist"
 _FOLDER = "~/Library/LaunchAgents"

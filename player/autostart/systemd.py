@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from seamwright.player.autostart.service import RESTART_S, Service, ServiceFile
+from seamwright.player.autostart import RESTART_S, Service, ServiceFile
 
 SUFFIX = ".service"
 _FOLDER = "~/.config/systemd/user"

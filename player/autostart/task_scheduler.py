@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.sax.saxutils import escape
 
 from seamwright.model.shell import quoted
-from seamwright.player.autostart.service import Service, ServiceFile
+from seamwright.player.autostart import Service, ServiceFile
 
 SUFFIX = ".xml"
 # RestartOnFailure covers only a program that could not be started. So the trigger repeats each minute, the least that

@@ -1,22 +1,42 @@
-"""The monitors, under numbers that stay the same when others come and go."""
+"""Listing the monitors through this system's module, under numbers that last when others come and go."""
 
 import json
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Any
+from typing import Any, Protocol
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import write_bytes
 from seamwright.model.numerics.arrays import Size
-from seamwright.player.desktop import glfw
-from seamwright.player.desktop.systems import this_system
+from seamwright.player.desktop import glfw, linux, macos, windows
 from seamwright.player.state import state_folder
 
 Rectangle = tuple[int, int, int, int]  # left, top, width, height
 
 _FILE = "monitors.json"
+
+
+class System(Protocol):
+    """What each system's module offers. A `monitor` is GLFW's handle."""
+
+    WINDOWS_SPAN_MONITORS: bool
+
+    def identity(self, monitor: Any) -> str:
+        """Return what tells a monitor from all others, also after it was unplugged; empty if that is not known."""
+
+    def pixels_per_point(self, monitor: Any) -> float:
+        """Return the real pixels to a unit of the desktop's coordinates."""
+
+    def report_activity(self) -> None:
+        """Restart any timer that blanks the displays, and that a request to stay awake does not hold."""
+
+
+def this_system() -> System:
+    systems: dict[str, System] = {"darwin": macos, "win32": windows}
+    return systems.get(sys.platform, linux)
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ float octaves_away(vec3 seen) {
 #if BENT
 uniform sampler2D bend;
 
-// Mirrors model/bend.py. A texture's own interpolation has too few bits.
+// Mirrors `bend_at` in model/mapping.py. A texture's own interpolation has too few bits.
 vec2 bend_at(vec2 place) {
     ivec2 last = textureSize(bend, 0) - 1;
     vec2 node = clamp((place + 0.25) / 1.5, 0.0, 1.0) * vec2(last);

@@ -17,7 +17,7 @@ from seamwright.player.mirrors.image_warp import ImageWarp
 from seamwright.player.scenes.plan import ScenePlan
 from seamwright.player.scenes.renderer import SceneRenderer
 from seamwright.player.scenes.reprojection.reprojector import DepthFrame
-from seamwright.player.scenes.view.viewpoint import Viewpoint
+from seamwright.player.scenes.view.frusta import Viewpoint
 
 
 class MirrorRenderer(SceneRenderer):

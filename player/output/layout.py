@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from seamwright.model.findings import Finding, display_problem
 from seamwright.model.numerics.arrays import Size
 from seamwright.model.site_fields import Display
-from seamwright.player.desktop.monitors import Monitor, Rectangle
-from seamwright.player.desktop.systems import this_system
+from seamwright.player.desktop.monitors import Monitor, Rectangle, this_system
 from seamwright.player.output.outputs import Viewport
 
 

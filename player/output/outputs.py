@@ -21,7 +21,7 @@ from seamwright.player.gl.warp import Warp
 from seamwright.player.mirrors.renderer import create_renderer
 from seamwright.player.scenes.plan import ScenePlan
 from seamwright.player.scenes.reprojection.reprojector import DepthFrame
-from seamwright.player.scenes.view.viewpoint import Viewpoint
+from seamwright.player.scenes.view.frusta import Viewpoint
 
 Stereo = Literal["mono", "side-by-side", "top-bottom", "anaglyph"]
 Viewport = tuple[int, int, int, int]  # left, bottom, width, height

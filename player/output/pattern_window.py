@@ -1,13 +1,18 @@
-"""Still images in a window, unwarped."""
+"""Still images in a window, unwarped: patterns, or each monitor's name."""
+
+import time
+from collections.abc import Sequence
 
 import moderngl
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
+from seamwright.player.desktop.monitors import Monitor
 from seamwright.player.gl.context import release_all
 from seamwright.player.gl.shaders import FullScreenPass
 from seamwright.player.output.outputs import Viewport
-from seamwright.player.output.windows import Window
+from seamwright.player.output.windows import Window, poll_events
+from seamwright.player.sources.cards import labelled
 
 
 class PatternWindow:
@@ -38,3 +43,18 @@ class PatternWindow:
             screen.viewport = viewport
             self._pass.draw(plane0=texture, planar=False, in_a_row=False, to_rgb=np.eye(4), part=(0, 0, 1, 1))
         self.window.swap()
+
+
+def name_monitors(monitors: Sequence[Monitor], seconds: float) -> None:
+    """Show each monitor's number and name on it, until the time is up or a key is pressed."""
+    keys: list[str] = []
+    pattern_windows = [PatternWindow(Window(f"Seamwright display {m.number}", m, on_key=keys.append)) for m in monitors]
+    for monitor, pattern_window in zip(monitors, pattern_windows, strict=True):
+        size = pattern_window.window.size_px
+        pattern_window.show_images({(0, 0, *size): labelled(size, f"{monitor.number}\n{monitor.name}")})
+    end = time.monotonic() + seconds
+    while time.monotonic() < end and not keys:
+        for pattern_window in pattern_windows:
+            pattern_window.redraw()
+        poll_events()
+        time.sleep(0.05)

@@ -12,11 +12,8 @@ from wakepy import keep
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Size
 from seamwright.player.desktop import glfw
-from seamwright.player.desktop.monitors import Monitor, Rectangle, handle_of, monitors
-from seamwright.player.desktop.systems import this_system
+from seamwright.player.desktop.monitors import Monitor, Rectangle, handle_of, this_system
 from seamwright.player.gl.context import no_opengl
-
-__all__ = ["Monitor", "Rectangle", "Window", "desktop_session", "monitors", "poll_events"]
 
 _KEYS = {glfw.KEY_SPACE: "space", glfw.KEY_ESCAPE: "escape", glfw.KEY_LEFT: "left", glfw.KEY_RIGHT: "right"}
 _ACTIVITY_EVERY_S = 0.5  # X11's shortest time to blanking is a second

@@ -12,7 +12,7 @@ from seamwright.player.gl.context import blending, release_all, require_size
 from seamwright.player.gl.light import LightUniforms
 from seamwright.player.gl.shaders import FullScreenPass
 from seamwright.player.scenes.view.crop import Crop, CropShape
-from seamwright.player.scenes.view.viewpoint import Viewpoint
+from seamwright.player.scenes.view.frusta import Viewpoint
 
 FinalPassInput = Literal["in frame", "perspective", "with depth"]
 

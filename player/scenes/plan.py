@@ -23,9 +23,8 @@ from seamwright.optics.paths import paths_to, require_screen_visible
 from seamwright.optics.reflection import seen_from_room
 from seamwright.optics.screen_intersector import ScreenIntersector
 from seamwright.player.scenes.view.crop import Crop, CropShape, fit_crop
-from seamwright.player.scenes.view.front import ScreenFront
 from seamwright.player.scenes.view.frusta import frusta, view_of
-from seamwright.player.scenes.view.patch import Patch
+from seamwright.player.scenes.view.patch import Patch, ScreenFront
 
 Method = Literal["auto", "quadric", "table", "two-pass", "reproject"]
 

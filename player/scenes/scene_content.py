@@ -14,7 +14,7 @@ from seamwright.player.mirrors.live import LiveOptics
 from seamwright.player.output.outputs import FrameInputs
 from seamwright.player.scenes.plan import SceneChoices, ScenePlan, read_scene_with_references
 from seamwright.player.scenes.reprojection.background_renderer import BackgroundRenderer
-from seamwright.player.scenes.view.viewpoint import Viewpoint
+from seamwright.player.scenes.view.frusta import Viewpoint
 
 _FARTHEST = 1e9  # in the model's unit; a larger number can only be a bad packet
 

@@ -5,9 +5,8 @@ from seamwright.player.gl.canvas import DepthCanvas, is_near_size
 from seamwright.player.gl.context import release_all
 from seamwright.player.scenes.final_pass import FinalPass
 from seamwright.player.scenes.gpu_scene import GpuScene, Projection
-from seamwright.player.scenes.view.frusta import frusta
+from seamwright.player.scenes.view.frusta import Viewpoint, frusta
 from seamwright.player.scenes.view.patch import Patch, PatchView
-from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 
 def longest_side_px(gpu_scene: GpuScene, patch: Patch) -> int:

@@ -10,7 +10,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.player.sound.devices import DELAY_S, OpenDevice, SoundDevice, find_device, no_device
 from seamwright.player.sound.samples import Layout, Sound
 from seamwright.player.sound.track import Track
-from seamwright.player.sources.clock import Clock
+from seamwright.player.sources.source import Clock
 
 _LOOK_EVERY_S, _RETRY_S = 0.1, 1.0
 # A device that asks for no samples over so many looks is lost. Unlike seconds, looks do not pass in a stall.

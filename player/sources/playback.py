@@ -11,8 +11,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.player.gl.picture import Picture
 from seamwright.player.sound.samples import Sound
 from seamwright.player.sound.speakers import Speakers
-from seamwright.player.sources.clock import Clock
-from seamwright.player.sources.source import Cue, Source, Tell
+from seamwright.player.sources.source import Clock, Cue, Source, Tell
 
 _AHEAD = 6  # pictures decoded ahead: enough to ride out a slow frame, and few enough to hold at 4K
 _RETRY_S = 1.0  # between passes over a playlist of which nothing can be played

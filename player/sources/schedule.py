@@ -8,9 +8,8 @@ from threading import Event
 from seamwright.model.errors import SeamwrightError
 from seamwright.player.gl.picture import Picture
 from seamwright.player.sound.speakers import Speakers
-from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback, Slot
-from seamwright.player.sources.source import Cue, Source, Tell
+from seamwright.player.sources.source import Clock, Cue, Source, Tell
 
 _PAST_ANY_END_S = 1e9  # a source that is started here gives only its length
 _CLOCK_STEP_S = 0.5  # a larger jump of the system's clock means that it was set, not slewed

@@ -1,6 +1,7 @@
-"""What every source of pictures has in common."""
+"""What all sources of pictures share: their interface, and the show's clock, which sound and poses follow too."""
 
 import math
+import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from threading import Event
@@ -11,6 +12,27 @@ from seamwright.player.sound.samples import Sound
 # Seconds into the source, and the picture from then on. The last has no picture, and marks the source's end.
 Frames = Generator[tuple[float, Picture | None], None, None]
 Tell = Callable[[str], None]  # passes a message to the operator
+
+
+class Clock:
+    """A stopwatch in seconds, which starts at zero and stopped."""
+
+    def __init__(self, wall: Callable[[], float] = time.perf_counter) -> None:
+        self._wall = wall
+        self._state: tuple[float, float | None] = 0.0, None  # one value, so that other threads never see half a change
+
+    @property
+    def running(self) -> bool:
+        return self._state[1] is not None
+
+    def now(self) -> float:
+        reading, since = self._state
+        return reading if since is None else reading + self._wall() - since
+
+    def run(self, running: bool) -> None:
+        """Start or stop the clock."""
+        if running != self.running:
+            self._state = self.now(), self._wall() if running else None
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The hand-over report. `page` fills in page.html, with the maps that `pictures` draws."""
+"""The hand-over report. `page` fills in page.html, and `outline` draws the picture's outline on photos."""

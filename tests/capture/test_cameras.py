@@ -11,10 +11,9 @@ import pytest
 from helpers import refused
 from helpers.frames import write_tagged_video, write_video
 from seamwright.capture.camera_group import CameraGroup
-from seamwright.capture.cameras import Camera, open_camera
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Camera, Photo, open_camera
 from seamwright.model.site import CameraEntry
-from seamwright.patterns.probe import probe_pair
+from seamwright.patterns.exposure import probe_pair
 
 BLACK = np.zeros((60, 80), np.uint8)
 

@@ -227,7 +227,8 @@ CANCELLING = """
 import contextlib, pathlib, sys, threading
 from seamwright.model.progress import Cancelled, Progress
 from seamwright.player.output.slide_server import serve_slides
-from seamwright.player.show import Options, Show
+from seamwright.player.options import Options
+from seamwright.player.show import Show
 
 def cancel_soon(loop):
     progress = Progress()

@@ -15,7 +15,7 @@ from seamwright.web.remedies import problem
 from seamwright.web.routes.cameras import Station
 from seamwright.web.routes.endpoint import Ask, Bytes, OpenSession, new_router
 from seamwright.web.session import Session
-from seamwright.workflows.check.result import site_result
+from seamwright.workflows.check.report import site_result
 from seamwright.workflows.photograph.bring import bring_photos
 from seamwright.workflows.photograph.cut import cut_films
 from seamwright.workflows.photograph.patterns import capture_patterns, projectors_to_shoot

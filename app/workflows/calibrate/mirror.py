@@ -18,9 +18,8 @@ from seamwright.model.optics import Element
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ContentSettings
 from seamwright.model.site_fields import Pixel
-from seamwright.optics.description import OpticsFile, ScreenEntry
+from seamwright.optics.description import OpticsFile, ScreenEntry, element_from
 from seamwright.optics.dome import device_from, master_from_room, trace_to_dome, unlit_share
-from seamwright.optics.elements import element_from
 from seamwright.optics.fitting import Observations, fit_elements
 from seamwright.optics.screens import monitor, place_in_room
 from seamwright.optics.surfaces import Rays

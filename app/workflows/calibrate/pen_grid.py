@@ -5,6 +5,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
 from seamwright.fit.pen.predistortion import correct_projector, first_order, grid_bundle
 from seamwright.fit.pen.touches import MAX_POINTS, PenMap, fit_touches
@@ -17,11 +18,32 @@ from seamwright.model.files.tables import left_out, read_columns
 from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.progress import SILENT, Progress
-from seamwright.patterns.grid_card import grid_card, grid_pixels
 from seamwright.workflows.outputs import replace_bundle, require_output, write_output
 
 _DOUBTFUL_ERROR = 0.002  # of the picture's width; a careful hand stays within a millimetre in a metre
 _MIN_AREA = 0.5  # of the frame; with less, most of the picture is extrapolated
+_MARGIN = 0.03  # of the frame, so that the outer crosses are not cut off by its edges
+
+
+def grid_pixels(size: Size, counts: Size) -> Array:
+    """Return the whole pixels (n, 2) of a grid with `counts` columns and rows, row by row."""
+    x, y = (np.rint(np.linspace(_MARGIN, 1 - _MARGIN, n) * (side - 1)) for n, side in zip(counts, size, strict=True))
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2).astype(np.int64)
+
+
+def grid_card(size: Size, counts: Size) -> Array:
+    """Draw a numbered cross at each of `grid_pixels`, as an RGB image (height, width, 3)."""
+    card = Image.new("RGB", size)
+    draw, arm = ImageDraw.Draw(card), int(np.clip(np.min(np.divide(size, counts)) / 5, 3, 24))
+    font = ImageFont.load_default(max(1.1 * arm, 8))
+    for number, (x, y) in enumerate(grid_pixels(size, counts).tolist(), 1):
+        draw.line([x - arm, y, x + arm, y], "white")
+        draw.line([x, y - arm, x, y + arm], "white")
+        # The number goes towards the middle, so that none is cut off by the frame.
+        left, top = x < size[0] / 2, y < size[1] / 2
+        place = x + (4 if left else -4), y + (4 if top else -4)
+        draw.text(place, str(number), "yellow", font, ("l" if left else "r") + ("t" if top else "b"))
+    return np.asarray(card)
 
 
 def write_grid_card(folder: Path, size: Size, counts: Size, progress: Progress = SILENT) -> tuple[Path, Path]:

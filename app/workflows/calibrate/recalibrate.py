@@ -10,7 +10,7 @@ from seamwright.capture.brackets import LIGHT_FOLDER
 from seamwright.capture.cameras import TetherError
 from seamwright.capture.pending_photos import PendingPhotos
 from seamwright.capture.recording import has_folder
-from seamwright.model.bundle import Bundle
+from seamwright.model.bundle import Bundle, open_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, note
 from seamwright.model.pattern_kinds import TOGETHER
@@ -32,7 +32,6 @@ from seamwright.workflows.photograph.patterns import capture_patterns
 from seamwright.workflows.photograph.ramps import capture_ramps
 from seamwright.workflows.photograph.together import has_photos
 from seamwright.workflows.site_lock import alone_in
-from seamwright.workflows.use.open_bundle import open_bundle
 
 _BETTER = 0.8  # of the error before; two checks of one bundle differ by less
 _PLACING = ("[content]", "[pin]")

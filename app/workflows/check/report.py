@@ -1,6 +1,7 @@
-"""From a site's bundle to its report."""
+"""Describing a site's bundle: in the hand-over report, or as figures for the page."""
 
 from contextlib import suppress
+from dataclasses import asdict
 from functools import reduce
 from pathlib import Path
 
@@ -9,17 +10,19 @@ import numpy as np
 from seamwright.fit.content.room import ScreenSamples
 from seamwright.model.bundle import Bundle, read_bundle
 from seamwright.model.errors import SeamwrightError
-from seamwright.model.findings import note
+from seamwright.model.findings import Finding, note
 from seamwright.model.geometry.shapes import Quadric
 from seamwright.model.geometry.viewpoints import view_name
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.shell import typed_command
+from seamwright.pipeline.diagnosis_files import read_index, with_pictures
+from seamwright.pipeline.figures import Figures, bundle_figures
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.sources import changed_parts, site_changes
 from seamwright.pipeline.stages.decode import DECODE, white_photo
 from seamwright.pipeline.stages.room import PLACE
 from seamwright.quality.report.outline import outline_on_photo
-from seamwright.quality.report.page import report_html
+from seamwright.quality.report.page import report_html, rig_scene
 from seamwright.version import __version__
 from seamwright.workflows.outputs import require_output, write_output
 from seamwright.workflows.site_lock import alone_in
@@ -80,3 +83,11 @@ def write_report(folder: Path, out: Path, progress: Progress = SILENT, bundle_pa
     page = report_html(folder.resolve().name, bundle, __version__, simulated, outlines, notices)
     write_output(out, page.encode(errors="replace"), progress)
     return out
+
+
+def site_result(folder: Path) -> tuple[Figures, list[Finding]]:
+    """Return the figures of a site's bundle, with its rig ready to draw, and its doubts with their pictures."""
+    bundle, entries = read_bundle(folder / "site.bundle"), read_index(folder)
+    seams = [asdict(seam) for seam in sorted(bundle.seams, key=lambda seam: -seam.predicted_px)]
+    doubts = [with_pictures(folder, found, entries) for found in bundle.doubts]
+    return bundle_figures(bundle) | {"seams": seams, "rig": rig_scene(bundle)}, doubts

@@ -8,7 +8,7 @@ from typing import TypedDict
 import numpy as np
 
 from seamwright.capture.camera_group import CameraGroup
-from seamwright.model.bundle import Bundle, Projector, Seam
+from seamwright.model.bundle import Bundle, Projector, Seam, open_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.device import Device
@@ -25,7 +25,6 @@ from seamwright.player.output.offscreen import offscreen
 from seamwright.player.output.outputs import OutputSettings
 from seamwright.quality.seam_check import CardObservation, CheckCard, movements_px, observe_card, seam_errors_px
 from seamwright.workflows.photograph.devices import ATTACHED, Hardware, chosen_station, open_camera_group
-from seamwright.workflows.use.open_bundle import open_bundle
 
 TakePhotos = Callable[[str, list[Array]], dict[str, list[Array]]]  # a projector's frames to photos, by camera
 

@@ -15,8 +15,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import Progress
 from seamwright.model.site import PatternSettings, ProjectorEntry
-from seamwright.patterns.exposure import BURNT_SHARE
-from seamwright.patterns.probe import probe_pair
+from seamwright.patterns.exposure import BURNT_SHARE, probe_pair
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.photos.pattern_files import witness_frame

@@ -7,8 +7,7 @@ from pathlib import Path
 from threading import Lock, RLock
 
 from seamwright.capture.browser_camera import BrowserCamera, BrowserLink
-from seamwright.capture.cameras import BROWSER_SOURCE, Camera, TetherError
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import BROWSER_SOURCE, Camera, Photo, TetherError
 from seamwright.capture.webcams import this_systems_driver
 from seamwright.model.files.settings import read_settings
 from seamwright.model.numerics.arrays import Array

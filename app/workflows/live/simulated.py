@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from seamwright.capture.cameras import Camera, TetherError
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Camera, Photo, TetherError
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import write_bytes
 from seamwright.model.files.settings import read_settings

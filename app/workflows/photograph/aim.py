@@ -10,8 +10,7 @@ import cv2
 import numpy as np
 
 from seamwright.calib.board.detect import BoardView
-from seamwright.capture.cameras import Camera
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Camera, Photo
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import PatternSettings

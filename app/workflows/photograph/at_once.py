@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from seamwright.capture.camera_group import CameraGroup
+from seamwright.capture.cameras import Photo
 from seamwright.capture.light_groups import LitArea, fewest_groups, lit_by_any, shares_of_photo
 from seamwright.capture.pending_photos import PendingPhotos
-from seamwright.capture.photo import Photo
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.site import ProjectorEntry
-from seamwright.patterns.probe import probe_pair
+from seamwright.patterns.exposure import probe_pair
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
 from seamwright.pipeline.inputs import Inputs
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from seamwright.calib.board.detect import BoardView, find_board
 from seamwright.calib.board.guide import POSES, BoardGuide, BoardViews
 from seamwright.capture.board_poses import pair_poses
-from seamwright.capture.photo import Photo
+from seamwright.capture.cameras import Photo
 from seamwright.capture.recording import photos_in, subfolder
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import write_bytes

@@ -6,19 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
+from seamwright.capture.cameras import Photo
 from seamwright.capture.film import (
     Still,
     average_stills,
+    choose_turn,
+    cut_photo,
     find_stills,
     frames_after,
     frames_at,
     split_into_slides,
     tagged_turn,
 )
-from seamwright.capture.film_turn import choose_turn, cut_photo
 from seamwright.capture.orientation import Orientation
 from seamwright.capture.pending_photos import PendingPhotos
-from seamwright.capture.photo import Photo
 from seamwright.capture.recording import capture_steps, photos_in
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.videos import Turn

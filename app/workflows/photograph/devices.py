@@ -16,6 +16,7 @@ from seamwright.model.progress import SILENT, Progress
 from seamwright.model.shell import quoted
 from seamwright.model.site import CameraEntry, ProjectorEntry, Site
 from seamwright.model.site_folder import SITE_FILE
+from seamwright.player.output.slide_server import serve_slides
 from seamwright.player.output.slides import Slides
 from seamwright.player.output.windows import desktop_session
 
@@ -153,3 +154,8 @@ def open_camera_group(
             for limitation in camera.limitations:
                 progress.say(f"Camera {camera.name}: {limitation}", "detail")
         yield group
+
+
+def serve_patterns(address: str, progress: Progress = SILENT) -> None:
+    """Show the frames that arrive at [HOST:]PORT, until this is cancelled or interrupted."""
+    serve_slides(address, progress.say, progress)

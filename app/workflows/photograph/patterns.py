@@ -16,7 +16,7 @@ from seamwright.model.files.images import read_photo
 from seamwright.model.findings import doubts_in, note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ProjectorEntry
-from seamwright.patterns.probe import probe_pair
+from seamwright.patterns.exposure import probe_pair
 from seamwright.patterns.quality import view_shift_px
 from seamwright.patterns.sequence import PatternSequence, frame_images, frame_names, sequence_for
 from seamwright.pipeline.fingerprints import fingerprint

@@ -11,7 +11,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.site import ProjectorEntry
-from seamwright.patterns.probe import probe_pair
+from seamwright.patterns.exposure import probe_pair
 from seamwright.patterns.ramps import RAMP_NAMES, ramp_images
 from seamwright.pipeline.inputs import Inputs
 from seamwright.workflows.photograph.devices import (

@@ -10,7 +10,7 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.pattern_kinds import TOGETHER
 from seamwright.model.shell import typed_command
 from seamwright.model.site import ProjectorEntry, Site
-from seamwright.patterns.probe import probe_pair
+from seamwright.patterns.exposure import probe_pair
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
 from seamwright.pipeline.inputs import Inputs
 

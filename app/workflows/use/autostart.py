@@ -9,8 +9,7 @@ from pathlib import Path
 
 from seamwright.model.bundle import read_bundle
 from seamwright.model.progress import SILENT, Progress
-from seamwright.player.autostart import launchd, systemd, task_scheduler
-from seamwright.player.autostart.service import Service, ServiceFile
+from seamwright.player.autostart import Service, ServiceFile, launchd, systemd, task_scheduler
 from seamwright.player.programme import require_projectors
 from seamwright.player.show_file import read_show
 from seamwright.player.sources.playlist import Timing, open_playlist

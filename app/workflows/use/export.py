@@ -10,16 +10,14 @@ from seamwright.export.common.viewer import viewer_notes
 from seamwright.export.mpcdi.conventions import WRITTEN, merged, parsed
 from seamwright.export.programs import PROGRAMS, Program
 from seamwright.export.registry import EXPORT_FORMATS
-from seamwright.model.bundle import NOT_TO_SCALE, Bundle
+from seamwright.model.bundle import NOT_TO_SCALE, Bundle, open_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import read_text
-from seamwright.model.files.kinds import kind_of
 from seamwright.model.findings import Finding, note
 from seamwright.model.progress import SILENT, Progress
 from seamwright.model.shell import quoted
 from seamwright.pipeline.sources import site_changes
-from seamwright.workflows.outputs import require_output, write_output, writing
-from seamwright.workflows.use.open_bundle import open_bundle
+from seamwright.workflows.outputs import kind_of, require_output, write_output, writing
 
 _TOLERANCE_PX = 0.1  # of a mesh, by default; well under the 0.25 px that a seam may have
 

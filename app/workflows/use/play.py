@@ -13,7 +13,7 @@ from seamwright.player.control.controls import KEY_HELP
 from seamwright.player.control.log import ShowLog
 from seamwright.player.desktop.monitors import Monitor, monitors
 from seamwright.player.options import Options
-from seamwright.player.output.identify import name_monitors
+from seamwright.player.output.pattern_window import name_monitors
 from seamwright.player.output.windows import desktop_session
 from seamwright.player.show import Show
 from seamwright.player.show_file import default_log, read_show

@@ -9,7 +9,7 @@ from pathlib import Path
 from threading import Event
 
 from seamwright.model.addresses import public_address
-from seamwright.model.bundle import Bundle
+from seamwright.model.bundle import Bundle, open_bundle
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.images import encode_png
 from seamwright.model.numerics.arrays import Array
@@ -25,11 +25,10 @@ from seamwright.player.output.recorder import Recorder
 from seamwright.player.scenes.plan import SceneChoices
 from seamwright.player.scenes.scene_content import SceneContent
 from seamwright.player.sound.samples import Layout, Sound
-from seamwright.player.sources.decoding.survey import Survey, survey_video
 from seamwright.player.sources.playlist import Timing, is_live, is_still, source_for
 from seamwright.player.sources.source import Cue, Source
+from seamwright.player.sources.video import Survey, survey_video
 from seamwright.workflows.outputs import require_output, write_output, writing
-from seamwright.workflows.use.open_bundle import open_bundle
 
 
 def _opened(path: Path, progress: Progress) -> Bundle:

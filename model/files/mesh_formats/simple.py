@@ -3,6 +3,8 @@
 import io
 import logging
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,12 +12,90 @@ from typing import Any
 import numpy as np
 
 from seamwright.model.files.mesh_formats.neighbours import Neighbours
-from seamwright.model.files.mesh_formats.obj_text import plain_obj
-from seamwright.model.files.mesh_formats.part import PLAIN_GREY, Part, Texture
-from seamwright.model.files.mesh_formats.polygons import cut_concave
-from seamwright.model.numerics.arrays import Array
+from seamwright.model.files.mesh_formats.part import CURVED_SHAPES, PLAIN_GREY, POINTS_AND_LINES, Part, Texture
+from seamwright.model.numerics.arrays import Array, dot, unit
 
 _ALL_LIBRARIES = "*"  # a name that no file has
+_LEFT_OUT = {"l": POINTS_AND_LINES, "p": POINTS_AND_LINES, "curv": CURVED_SHAPES, "surf": CURVED_SHAPES}
+_STRAIGHT = 1e-6  # the sine of a turn that is only rounding
+
+
+def _normals(corners: Array) -> Array:
+    centred = corners - corners.mean(axis=-2, keepdims=True)
+    return unit(np.cross(centred, np.roll(centred, -1, axis=-2)).sum(axis=-2))
+
+
+def _ear_cut(corners: Array) -> Array:
+    import mapbox_earcut
+
+    normal = _normals(corners)
+    flat = np.ascontiguousarray(np.delete(corners, np.abs(normal).argmax(), axis=1))
+    triangles = mapbox_earcut.triangulate_float64(flat, np.array([len(flat)], np.uint32)).reshape(-1, 3).astype(int)
+    areas = np.cross(*np.diff(corners[triangles], axis=1).transpose(1, 0, 2))
+    return np.where((areas @ normal < 0)[:, None], triangles[:, ::-1], triangles)
+
+
+def cut_concave(points: Array, polygons: Sequence[Sequence[int]]) -> dict[int, Array]:
+    """Triangulate the concave polygons, for which a fan from one corner would be wrong.
+
+    Returns the triangles (n, 3) by the polygon's index, as indices into that polygon's own corners.
+    """
+    by_count, cut = defaultdict[int, list[int]](list), dict[int, Array]()
+    for number, polygon in enumerate(polygons):
+        by_count[len(polygon)].append(number)
+    for numbers in (numbers for count, numbers in by_count.items() if count > 3):
+        corners = np.nan_to_num(points[np.array([polygons[number] for number in numbers])].astype(float)).clip(
+            -1e30, 1e30
+        )
+        spokes = unit(corners[:, 1:] - corners[:, :1])
+        sides = unit(np.roll(corners, -1, axis=1) - corners)
+        # A corner that is given twice hides a turn, so the fan's own triangles are tested too.
+        turns = np.hstack([np.cross(sides, np.roll(sides, -1, axis=1)), np.cross(spokes[:, :-1], spokes[:, 1:])])
+        concave = (dot(turns, _normals(corners)[:, None]) < -_STRAIGHT).any(axis=1)
+        cut |= {numbers[at]: _ear_cut(corners[at]) for at in np.flatnonzero(concave)}
+    return cut
+
+
+def _absolute(corner: str, counts: dict[str, int]) -> str:
+    indices = zip(corner.split("/"), counts.values(), strict=False)
+    return "/".join(str(count + 1 + int(index)) if index.startswith("-") else index for index, count in indices)
+
+
+def plain_obj(text: str) -> tuple[str, list[str], list[str]]:
+    """Rewrite an OBJ file so that trimesh reads it rightly. Return it, its material libraries, and what was left out.
+
+    Trimesh cuts every polygon into a fan, counts negative indices from the file's end, reads one material library, and
+    drops all UVs if one face has none.
+    """
+    lines, libraries, left_out = list[str](), list[str](), dict[str, None]()
+    counts, points, polygons, form = {"v": 0, "vt": 0, "vn": 0}, list[str](), dict[int, list[str]](), None
+    for line in text.replace("\\\n", " ").split("\n"):
+        keyword, *values = line.split() or [""]
+        if keyword in (*counts, "f") and "#" in line:
+            values = line.partition("#")[0].split()[1:]
+        if keyword in counts:
+            counts[keyword] += 1
+            if keyword == "v":
+                points.append(" ".join(values[:3]))
+        elif keyword == "f" and len(values) > 2:
+            values = [_absolute(corner, counts) for corner in values] if "-" in line else values
+            if form != (form := re.sub("[0-9]+", "n", values[0])):
+                lines.append(f"o {form}")
+            if len(values) > 3:
+                polygons[len(lines)] = values
+        elif keyword != "usemtl":
+            if keyword == "mtllib":
+                libraries.append(line.strip()[len(keyword) :].strip())
+            left_out |= {_LEFT_OUT[keyword]: None} if keyword in _LEFT_OUT else {}
+            continue
+        lines.append(" ".join([keyword, *values]))
+    if polygons:
+        places = list(polygons)
+        indices = [[int(corner.partition("/")[0]) - 1 for corner in polygon] for polygon in polygons.values()]
+        for number, triangles in cut_concave(np.loadtxt(points, ndmin=2), indices).items():
+            corners = np.array(polygons[places[number]])[triangles]
+            lines[places[number]] = "\n".join(" ".join(["f", *triangle]) for triangle in corners)
+    return "\n".join(lines), list(dict.fromkeys(libraries)), list(left_out)
 
 
 class _Materials:

@@ -16,9 +16,8 @@ from seamwright.player.scenes.one_pass.quadric import quadric_uniforms
 from seamwright.player.scenes.one_pass.subdivision import Pieces, Subdivider, TooHardForOnePass
 from seamwright.player.scenes.one_pass.table import LookupTable
 from seamwright.player.scenes.plan import ScenePlan
-from seamwright.player.scenes.view.frusta import frusta, side_planes
+from seamwright.player.scenes.view.frusta import Viewpoint, frusta, side_planes
 from seamwright.player.scenes.view.patch import MARGIN_PX, WIDE, Patch, PatchView
-from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 WIDEST = np.radians(140)  # from the middle of a patch; the table's chart grows without end towards the back
 # Shares of the tolerance. An edge is tried at three points, and can be off by half as much again elsewhere.

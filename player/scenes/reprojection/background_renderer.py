@@ -12,9 +12,8 @@ from seamwright.player.gl.context import offscreen_context
 from seamwright.player.scenes.gpu_scene import GpuScene
 from seamwright.player.scenes.reprojection.reprojector import DepthFrame, with_newest
 from seamwright.player.scenes.two_pass import longest_side_px
-from seamwright.player.scenes.view.frusta import frusta
+from seamwright.player.scenes.view.frusta import Viewpoint, frusta
 from seamwright.player.scenes.view.patch import Patch
-from seamwright.player.scenes.view.viewpoint import Viewpoint
 
 _SPARE = 0.12  # tangents around each view, for the head to move into
 

@@ -10,7 +10,7 @@ from seamwright.model.numerics.arrays import Array, length
 from seamwright.model.references import DepthImage
 from seamwright.player.scenes.final_pass import FinalPass
 from seamwright.player.scenes.reprojection.depth import DepthImages
-from seamwright.player.scenes.view.viewpoint import Viewpoint
+from seamwright.player.scenes.view.frusta import Viewpoint
 
 KEPT_FRAMES = 4  # the newest, and a few from other eyes that may fill its holes
 _APART_MM = 5  # a frame from nearer than this to a newer one fills none of its holes

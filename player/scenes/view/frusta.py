@@ -1,6 +1,7 @@
-"""Perspective views that together take in what an eye sees of a patch."""
+"""The viewpoint of a frame, and the perspective views that together cover one projector's patch of the screen."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from seamwright.model.geometry.pose import Pose
 from seamwright.model.mapping import chart
 from seamwright.model.mappings.cube import CUBE_FACES
 from seamwright.model.numerics.arrays import Array, Size, unit
+from seamwright.model.optics import Optics
 from seamwright.optics.paths import LightPath
 from seamwright.player.scenes.view.patch import PatchView
 
@@ -70,3 +72,20 @@ def view_of(path: LightPath) -> PerspectiveView:
 def side_planes(clip: Array) -> Array:
     """Return the inward normals (4, 3) of the planes through the eye that bound a clip matrix's view."""
     return np.asarray(clip[3, :3] + np.array([[1], [-1], [1], [-1]]) * clip[[0, 0, 1, 1], :3])
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    """The eye, the scene's pose and any mirrors, at one moment."""
+
+    eye_mm: Array
+    room_from_scene: Pose
+    bounds: Array | None = None  # (n, 4): only the screen on the positive side of these planes is drawn
+    optics: Optics | None = None  # a mirror display's, as they stand now; their eyes take the place of the one above
+    effort: float = 1
+
+    @cached_property
+    def key(self) -> bytes:
+        """A cache key that changes whenever anything moves."""
+        optics = self.optics.key if self.optics else b""
+        return self.eye_mm.tobytes() + self.room_from_scene.matrix().tobytes() + optics

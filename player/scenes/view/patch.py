@@ -6,10 +6,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from seamwright.model.bundle import Projector
+from seamwright.model.bundle import Bundle, Projector
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.geometry.nodes import CROSS, extrapolate, node_pixels
-from seamwright.model.numerics.arrays import Array, dot, length, perpendiculars, sample_indices, unit
+from seamwright.model.numerics.arrays import Array, describe_point, dot, length, perpendiculars, sample_indices, unit
 
 MARGIN_PX = 16  # by which the screen is extrapolated past its outline, so that triangles can straddle it
 # Finer point maps are thinned to this step; and only so many nodes are looked at for each new eye, to keep that fast.
@@ -17,6 +17,7 @@ _FINEST_STEP_PX, _INNER_SAMPLES, _OUTLINE_SAMPLES = 4, 1000, 1000
 WIDE = np.radians(70)  # beyond this, no plane holds the view well
 # Directions to look in when a patch wraps around the eye; they lie about 12 degrees apart.
 _TRIAL_AXES = unit(np.random.default_rng(0).normal(size=(300, 3)))
+_LEAST_FACING = 0.05  # the share of the screen that must face an eye; small, as a globe turns most of itself away
 
 
 @dataclass(frozen=True)
@@ -98,3 +99,32 @@ class Patch:
         longer = np.maximum(length(np.cross(self._across, directions)), length(np.cross(self._down, directions)))
         angles = np.abs(dot(self.areas, directions)) / np.maximum(longer * length(offsets), 1e-12)
         return PatchView(eye_mm, axes, offsets @ axes.T, angles)
+
+
+class ScreenFront:
+    """The side of the screen that the nearest camera saw. The projectors' side would be wrong for rear projection."""
+
+    def __init__(self, bundle: Bundle, patches: list[Patch], rest_eye_mm: Array) -> None:
+        if not bundle.cameras and not bundle.views:  # a pen's grid, which was touched from its front
+            rest_eye_mm = bundle.mapping.content_from_room.inverse().apply(np.array([0, 0, 1000.0]))
+        viewers = np.array([camera.position_mm for camera in bundle.cameras.values()] or [rest_eye_mm])
+        normals = []
+        for patch in patches:
+            viewer = viewers[length(viewers - patch.points_mm.mean(axis=0)).argmin()]
+            normals.append(patch.areas[::4] * np.sign(np.sign(dot(patch.areas, viewer - patch.points_mm)).sum()))
+        self._points, self._normals = np.vstack([patch.points_mm[::4] for patch in patches]), np.vstack(normals)
+        self._viewer = viewers[0]
+
+    def faces(self, eye_mm: Array) -> bool:
+        """Return whether the eye sees the screen from its front."""
+        return bool((dot(unit(self._normals), eye_mm - self._points) > 1).mean() > _LEAST_FACING)
+
+    def require(self, eye_mm: Array) -> None:
+        """Raise an error if the eye is behind the screen."""
+        if not np.isfinite(eye_mm).all() or not self.faces(eye_mm):
+            raise SeamwrightError(
+                "eye-behind-screen",
+                f"The eye at {describe_point(eye_mm)} is behind the screen.",
+                f"Give it in the room's frame, in which {describe_point(self._viewer)} is in front; "
+                "or check [tracker].",
+            )

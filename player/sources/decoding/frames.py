@@ -10,8 +10,7 @@ from av.video.reformatter import VideoReformatter
 
 from seamwright.model.files.videos import Turn
 from seamwright.model.numerics.arrays import Array
-from seamwright.player.gl.colour import Colour, Transfer
-from seamwright.player.gl.picture import Picture
+from seamwright.player.gl.picture import Colour, Picture, Transfer
 
 # The shares of red and blue in luma, by FFmpeg's number for the matrix.
 _LUMA = {

@@ -12,8 +12,7 @@ from cramjam import DecompressionError, snappy
 from seamwright.model.files.image_formats.common import MAX_PIXELS
 from seamwright.model.files.videos import Turn
 from seamwright.model.numerics.arrays import Array, Size
-from seamwright.player.gl.colour import Colour
-from seamwright.player.gl.picture import Blocks, Packing, Picture
+from seamwright.player.gl.picture import Blocks, Colour, Packing, Picture
 from seamwright.player.sources.decoding.frames import colour_of
 
 # A section's type has its compressor in the upper half, and the form of its blocks in the lower.

@@ -7,8 +7,7 @@ from typing import Any
 import av
 
 from seamwright.model.files.videos import Turn
-from seamwright.player.gl.colour import Colour
-from seamwright.player.gl.picture import Picture
+from seamwright.player.gl.picture import Colour, Picture
 from seamwright.player.sources.decoding.fields import Deinterlacer
 from seamwright.player.sources.decoding.frames import alpha_decoder, as_picture, colour_of
 from seamwright.player.sources.decoding.hap import HapDecoder, HapFrame

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from seamwright.player.desktop import glfw, systems
+from seamwright.player.desktop import glfw
 from seamwright.player.desktop import monitors as monitors_module
 from seamwright.player.desktop.monitors import monitors
 from seamwright.player.output.layout import place_outputs
@@ -54,7 +54,7 @@ class StandIn:
             patch.setattr(glfw, call, stand_in, raising=False)
         user32 = SimpleNamespace(EnumDisplayDevicesW=enum_display_devices)
         patch.setattr(ctypes, "windll", SimpleNamespace(user32=user32), raising=False)
-        patch.setattr(systems, "sys", SimpleNamespace(platform=platform))
+        patch.setattr("seamwright.player.desktop.monitors.sys", SimpleNamespace(platform=platform))
 
     def plug(self, *sockets, **asked):
         """Connect these alone, from the left, and return the number that each gets in a process that starts now."""

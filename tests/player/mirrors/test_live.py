@@ -6,6 +6,8 @@ from dataclasses import replace
 import av
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pythonosc.osc_message_builder import build_msg
 
 from helpers.desktop import free_port, send
@@ -13,7 +15,7 @@ from helpers.optics import DISPLAYS, GHOST, TABLE, WavySheet, mirror, normalised
 from seamwright.model.bundle import read_bundle
 from seamwright.model.geometry.pose import UNMOVED
 from seamwright.player.mirrors import live
-from seamwright.player.mirrors.frame_rate import LEAST_EFFORT
+from seamwright.player.mirrors.live import LEAST_EFFORT, FrameRateControl
 
 SMALL = TABLE | {"size": [640, 400], "display": [0, 0]}
 # The pane, moved to (10, 160, 140) and pitched up by 5 degrees.
@@ -24,6 +26,7 @@ PAD = replace(
     file={"screen": SMALL, "element": [GHOST | {"tracked": True}]},
     turns=[mirror(lambda points: (points - MOVED[:3]) @ _NORMAL)],
 )
+BUDGET_S = 1 / 50
 
 
 def error_mm(display, sheet, frame, eye):
@@ -101,3 +104,47 @@ def test_jitter_counts_as_standing_still_and_eyes_are_level(tmp_path, monkeypatc
     assert (len({held.key for held, _ in still}), still[-1][1], frame(103.0)[1]) == (1, 1, LEAST_EFFORT)
     aside = bundle.optics.seen_from(np.array([800.0, 350, 0]))
     np.testing.assert_allclose(normalised(aside.for_eye(30).eyes_mm[0] - aside.eyes_mm[0]), [0, 0, -1], atol=0.01)
+
+
+def run(control, load, rng, frames, noise=0.03):
+    """Return the efforts of so many frames, and the share of the budget that the last one takes.
+
+    A load is the shares of the budget that are spent regardless and at full effort, and how the latter grows.
+    """
+    fixed, full, power = load
+    efforts = []
+    for _ in range(frames):
+        efforts.append(control.effort)
+        control.record_frame_time(BUDGET_S * (fixed + full * control.effort**power) * rng.uniform(1 - noise, 1 + noise))
+    return np.array(efforts), fixed + full * control.effort**power
+
+
+LOADS = st.tuples(st.floats(0, 0.75), st.floats(0.05, 8), st.floats(0.6, 1.2))
+
+
+@settings(max_examples=400)
+@given(LOADS, LOADS, st.integers(0, 999))
+def test_after_a_step_in_load_it_settles_within_15_frames_and_stays(before, after, seed):
+    control, rng = FrameRateControl(1 / BUDGET_S), np.random.default_rng(seed)
+    run(control, before, rng, 40)
+    efforts, share = run(control, after, rng, 300)
+    assert np.ptp(efforts[15:]) == 0
+    assert share < 1.03 or control.effort == LEAST_EFFORT
+    assert share > 0.55 or control.effort == 1
+
+
+def test_a_hitch_changes_nothing():
+    control, rng = FrameRateControl(1 / BUDGET_S), np.random.default_rng(0)
+    settled = run(control, (0.2, 2, 1), rng, 40)[0][-1]
+    for _ in range(20):
+        control.record_frame_time(10 * BUDGET_S)
+        assert (run(control, (0.2, 2, 1), rng, 5)[0] == settled).all()
+    assert LEAST_EFFORT < settled < 0.5
+
+
+def test_a_still_picture_is_refined_by_degrees_and_the_effort_is_kept_for_the_next_move():
+    control = FrameRateControl(1 / BUDGET_S)
+    run(control, (0.2, 50, 1), np.random.default_rng(0), 20)
+    efforts = np.array([control.refined(frames) for frames in range(15)])
+    assert (efforts[0], efforts[-1], control.effort) == (LEAST_EFFORT, 1, LEAST_EFFORT)
+    assert (efforts[1:] / efforts[:-1]).max() < 1.3

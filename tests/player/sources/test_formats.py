@@ -8,8 +8,7 @@ from helpers import refused
 from helpers.images import COLOURS, OPAQUE_WRITERS, OVER_BLACK, RGBA, quarters
 from helpers.media import Played, write_media
 from seamwright.player.gl.picture import ContentTextures
-from seamwright.player.sources.playlist import expand
-from seamwright.player.sources.playlist_files import path_of
+from seamwright.player.sources.playlist import expand, path_of
 
 
 def shown(context, picture):

@@ -15,10 +15,9 @@ from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
 from seamwright.player.output.offscreen import offscreen
 from seamwright.player.output.outputs import OutputSettings
-from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback
 from seamwright.player.sources.playlist import Timing, expand, source_for
-from seamwright.player.sources.source import Cue
+from seamwright.player.sources.source import Clock, Cue
 
 LOOK = OutputSettings(Mapping("equirectangular", UNMOVED, WINDOWS["equirectangular"], (0, 0, 0, 0)))
 

@@ -12,10 +12,9 @@ from helpers.desktop import eventually, free_port
 from helpers.hardware import MJPEG_HEAD, mjpeg_part
 from helpers.media import frame_number, numbered_frames, write_media
 from seamwright.player.sources import playback as playback_module
-from seamwright.player.sources.clock import Clock
 from seamwright.player.sources.playback import Playback
 from seamwright.player.sources.playlist import Timing, open_playlist
-from seamwright.player.sources.source import Cue
+from seamwright.player.sources.source import Clock, Cue
 
 pytestmark = pytest.mark.slow
 

@@ -6,7 +6,7 @@ import pytest
 
 from helpers.media import Played, numbered_frames, tones_in, write_media
 from seamwright.model.files.videos import Turn
-from seamwright.player.gl.colour import Colour
+from seamwright.player.gl.picture import Colour
 from seamwright.player.sources import video
 from seamwright.player.sources.decoding import hardware
 from seamwright.player.sources.decoding.frames import as_picture

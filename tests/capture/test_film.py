@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seamwright.capture.film_turn import choose_turn, cut_photo
+from seamwright.capture.film import choose_turn, cut_photo
 from seamwright.model.files.images import encode_png
 from seamwright.model.files.videos import Turn
 
