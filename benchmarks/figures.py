@@ -36,6 +36,6 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def in_turns(works: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each one's median time. They take turns, so that a busy machine slows them all. A first round warms them up."""
+    """Time functions in turns, so that a busy machine slows all alike. Return each one's median, after a warm-up."""
     times = np.array([[seconds(work) for work in works.values()] for _ in range(rounds + 1)])
     return dict(zip(works, np.median(times[1:], axis=0), strict=True))

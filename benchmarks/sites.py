@@ -39,14 +39,14 @@ def photos_of(folder: Path, boards: bool = True) -> list[Path]:
 
 
 def keep_projectors(folder: Path, rig: Rig, numbers: Sequence[int]) -> Rig:
-    """Names only those in site.toml, which then passes over the others' photos."""
+    """List only the projectors of those numbers in site.toml, so that the others' photos are ignored."""
     fewer = rig.model_copy(update={"projector": [rig.projector[number] for number in numbers]})
     write_bytes(folder / "site.toml", site_file(fewer))
     return fewer
 
 
 def enlarged(folder: Path, factor: int) -> Path:
-    """The site as cameras with more pixels would show it. Tracing so many rays would take an hour."""
+    """Copy a site with its photos enlarged, to stand for finer cameras. Tracing so many rays would take an hour."""
     larger = folder.with_name(f"{folder.name}-x{factor}")
 
     def enlarge(path: Path) -> None:
@@ -59,7 +59,7 @@ def enlarged(folder: Path, factor: int) -> Path:
 
 
 def variant(folder: Path, suffix: str, rig: Rig) -> Path:
-    """The same photos saved as that kind of file, under the site.toml of a rig that may have no board."""
+    """Copy a site with its photos in another file format, under the site.toml of a rig that may have no board."""
     other = folder.with_name(f"{folder.name}-{suffix[1:]}-{'board' if rig.photos.boards else 'no-board'}")
 
     def convert(path: Path) -> None:
@@ -77,7 +77,7 @@ def without_board(rig: Rig) -> Rig:
 
 
 def toward(degrees: float, radius_mm: float, height_mm: float = 0) -> list[float]:
-    """A place on an upright cylinder, so far right of straight ahead."""
+    """Return the point on an upright cylinder that lies so many degrees right of straight ahead."""
     return [radius_mm * np.sin(np.radians(degrees)), height_mm, -radius_mm * np.cos(np.radians(degrees))]
 
 
@@ -99,7 +99,7 @@ def _projector(number: int, size: Sequence[int], at: Sequence[float], aim: Seque
 
 
 def one_gray_projector() -> Rig:
-    """HD, filling the frames of two 3-megapixel cameras."""
+    """Return a rig of one HD projector with Gray codes, which fills the frames of two 3-megapixel cameras."""
     return Rig.model_validate(
         {
             "screen": _screen("cylinder", 2500, 100, height_mm=2400),
@@ -111,14 +111,14 @@ def one_gray_projector() -> Rig:
 
 
 def three_hd_projectors() -> Rig:
-    """On a 5 m cylinder, with HD cameras."""
+    """Return a rig of three HD projectors on a 5 m cylinder, with HD cameras."""
     hung = [_projector(n, (1920, 1080), (300 - 300 * n, 500, 200), toward(40 * n - 40, 2500), 1.15) for n in range(3)]
     screen, cameras = _screen("cylinder", 2500, 135, height_mm=1400), stereo_pair((1920, 1080), 0.58, 2000, 600, 2500)
     return Rig.model_validate({"screen": screen, "projector": hung, "camera": cameras})
 
 
 def tiled_dome(columns: int, rows: int, size: Sequence[int], camera_size: Sequence[int], cell_px: int | None) -> Rig:
-    """Projectors in rows over 90 degrees of a 12 m dome, overlapping by a fifth."""
+    """Tile 90 degrees of a 12 m dome with rows of projectors that overlap by a fifth."""
     hung, step = [], 90 / columns
     for number, (row, column) in enumerate(np.ndindex(rows, columns)):
         yaw, pitch = step * (column - (columns - 1) / 2), np.radians(step * (row - (rows - 1) / 2) * size[1] / size[0])

@@ -76,7 +76,7 @@ def _by_the_player(path: Path, context: moderngl.Context, take: Callable[[Pictur
 
 
 def video() -> Iterator[Figure]:
-    """The baseline is the faster of the ffmpeg program, and of its libraries as PyAV has them."""
+    """Time the player's decoding beside the faster of the ffmpeg program and PyAV."""
     if not shutil.which("ffmpeg"):
         sys.exit("It needs the ffmpeg program, to write its videos.")
     with offscreen_context() as context:

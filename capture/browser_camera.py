@@ -28,7 +28,7 @@ class _Wanted:
 
 
 class BrowserLink:
-    """The meeting point of one camera's browser and whoever wants its frames. It outlasts both."""
+    """Passes frames from a browser's camera to the threads that want them. Either side may come and go."""
 
     def __init__(self) -> None:
         self.wanted = _Wanted()

@@ -29,7 +29,7 @@ def _peak(light: Array) -> float:
 
 
 def lit_by_any(photo: Array, inverse: Array) -> Array:
-    """Return the lit pixels of a thumbnail, from photos of a pattern and its inverse. Their scatter is alike."""
+    """Mark a thumbnail's directly lit pixels, where a pattern differs from its inverse. Scattered light cancels."""
     swing = np.abs(_light(photo) - _light(inverse))
     return np.asarray(swing >= _OF_PEAK * _peak(swing))
 
@@ -55,13 +55,13 @@ class LitArea:
         return LitArea(distance_from(added > max(_OF_PEAK * peak, scatter)), peak)
 
     def suits(self, other: "LitArea") -> bool:
-        """Tell whether one photo can show both: they lie apart, and are about as bright."""
+        """Tell whether two projectors can share a photo: their lit areas lie apart, and are about as bright."""
         apart = (self.distances_px + other.distances_px).min() > _GAP_PX
         return bool(apart and 1 / _BRIGHTER < self.light / other.light < _BRIGHTER)
 
 
 def _coloured(names: list[str], clashes: dict[str, set[str]]) -> list[list[str]]:
-    """Group names by Brélaz's rule: next comes the one that the most groups are closed to."""
+    """Colour the graph of clashes by Brélaz's DSATUR rule, and return the names grouped by colour."""
     groups, closed = list[list[str]](), {name: set[int]() for name in names}
     while closed:
         name = max(closed, key=lambda name: (len(closed[name]), len(clashes[name])))

@@ -99,7 +99,7 @@ class PendingPhotos:
         return earlier
 
     def restore(self, retired_since: Collection[Path], was_in_use: bool) -> None:
-        """Undo what was shot since some time, given all that has gone to the `earlier` folder since.
+        """Put back the photos that a capture replaced. `retired_since` is what it has moved to the `earlier` folder.
 
         The new photos go there in their turn, as rejected, also where there were none before.
         """

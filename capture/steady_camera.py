@@ -174,7 +174,7 @@ class SteadyCamera:
         self._average_when_steady(self._max_lag_s) if self.camera.live else self._remember(self._next_frame()[0])
 
     def _try_exposure(self, seconds: float | None) -> None:
-        """Set an exposure while the probe's inverse is up, and rescale the swing to it."""
+        """Set an exposure while the probe's inverse is shown, and rescale the expected contrast to match."""
         before = self._level()
         self.set_exposure(seconds)
         if self._swing is not None:

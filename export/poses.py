@@ -25,7 +25,7 @@ _TO_METRES = 1e-3
 def _with_lenses(
     bundle: Bundle, kinds: tuple[str, ...], notes: list[Finding]
 ) -> Iterator[tuple[str, Projector, Device]]:
-    """Yield the file stem, the projector and its device for each one with such a lens, and note the others."""
+    """Yield the file stem, projector and device of each projector with a lens of those kinds. Note the others."""
     usable = [(stem, p, p.device) for stem, p in stems(bundle) if p.device and p.device.lens.kind in kinds]
     if not usable:
         raise SeamwrightError(

@@ -64,7 +64,7 @@ def camera_axes(bundle: Bundle) -> Array:
 
 @dataclass(frozen=True)
 class _Evidence:
-    """What a bundle shows of how its room was built."""
+    """The geometry from which up is inferred: the screen's points and normals, and the projectors' poses."""
 
     points_mm: Array  # (n, 3), spread over the lit screen
     normals: Array  # (n, 3) unit, towards the projectors
@@ -94,7 +94,7 @@ def _spread_out(directions: Array) -> bool:
 
 
 def _built_axes(normals: Array) -> list[Array]:
-    """Return the axes about which a screen is made of plumb walls and level floors, by RANSAC. A box has three."""
+    """Find by RANSAC the axes that could be vertical, if the normals are those of walls and floors. A box has three."""
     if not _spread_out(normals):
         return []
 
@@ -115,7 +115,7 @@ def _built_axes(normals: Array) -> list[Array]:
 
 
 def _level_rows(beams: Array, axis: Array) -> Array | None:
-    """Return the rows' directions (n, 3) of the projectors that hang level about an axis; None unless they fix it."""
+    """Return the x axes (n, 3) of the projectors that are level if `axis` is vertical; None if they cannot fix it."""
     rows = beams[np.abs(beams[:, 2] @ axis) < _STEEPEST_BEAM, 0]
     level = rows[np.abs(rows @ axis) < _HUNG_LEVEL]
     return level if len(level) >= max(_LEVEL_SHARE * len(rows), len(beams) / 2) and _spread_out(level) else None
@@ -130,7 +130,7 @@ def _hanging_axis(beams: Array) -> Array | None:
 
 
 def _upright(seen: _Evidence, axis: Array, camera: Array) -> tuple[Array, bool]:
-    """Return the end of a plumb axis that is up, and whether anything settles that.
+    """Orient a vertical axis so that it points up. Return it, and whether the evidence settles its sign.
 
     A camera that looks along the axis cannot tell. But a dome is overhead, and projectors hang above a lit floor.
     """
@@ -150,7 +150,7 @@ def _upright(seen: _Evidence, axis: Array, camera: Array) -> tuple[Array, bool]:
 
 
 def _from_the_screen(bundle: Bundle, camera: Array, typed: Array | None) -> Level:
-    """Return the axis of the screen or of the projectors. `typed` is roughly up, in place of the camera's."""
+    """Find up from the screen's shape or from how the projectors hang. `typed` replaces the camera's rough up."""
     seen, rough = _Evidence.of(bundle), camera[1] if typed is None else typed
     if bundle.surface.kind == "cylinder" and bundle.surface.quadric is not None:
         values, vectors = np.linalg.eigh(bundle.surface.quadric[:3, :3])

@@ -147,12 +147,12 @@ class Scan:
 
     @property
     def held_out_alone(self) -> Array:
-        """(n,) marks single corners, a tenth of all, that measure errors and enter no fit and no choice of model."""
+        """(n,) marks a scattered tenth of the corners, kept out of every fit and choice of model to measure errors."""
         return np.asarray(self.lattice @ [1, 3] % 10 == 0)
 
     @property
     def held_out(self) -> Array:
-        """(n,) marks those corners, and whole blocks that make another tenth.
+        """(n,) marks the corners that are kept out of fits: `held_out_alone`, and whole blocks that make another tenth.
 
         Only a surface that follows every corner, such as a mesh, takes the blocks in. A hole would measure the hole.
         """

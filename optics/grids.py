@@ -17,7 +17,7 @@ _AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def container_of(points_mm: Array) -> Array:
-    """Return a few points (m, 3) whose convex hull holds all the points (n, 3), and is larger by at most a slice."""
+    """Return a few points (m, 3) whose convex hull holds all the points (n, 3), to within one cell of a coarse grid."""
     low = points_mm.min(axis=0).astype(np.float64)
     side = np.maximum(points_mm.max(axis=0) - low, 1e-6) / _SLICES
     filled = np.zeros((_SLICES + 2,) * 3, bool)

@@ -17,7 +17,7 @@ def _reflection(face: Face) -> Pose:
 
 
 def seen_from_room(first: Element) -> Pose:
-    """Return where the scene appears: at its own place, unless the mirror reflects it as it would a real thing."""
+    """Return the transform to where the scene appears: a reflection if the mirror `reflects_scene`, else none."""
     face = surfaces_of(first)[0]
     return _reflection(face) if first.reflects_scene and isinstance(face, Face) else UNMOVED
 

@@ -24,7 +24,10 @@ def _cross(a: Array, b: Array) -> Array:
 
 
 def _intersect(across: Array, down: Array, directions: Array, gaps: Array) -> Array:
-    """Return (3, n) the two steps on a plane and the one along a ray by which they meet. Gaps run from plane to ray."""
+    """Intersect rays with planes. Return (3, n) the multiples of `across`, `down` and the ray's direction.
+
+    `gaps` run from each plane's origin to its ray's start.
+    """
     normals, sides = _cross(across, down), _cross(gaps, directions)
     numerators = np.array([-dots(down, sides), dots(across, sides), -dots(normals, gaps)])  # Cramer's rule
     return np.asarray(numerators / dots(normals, directions))
@@ -96,7 +99,7 @@ class ScreenIntersector:
         return found
 
     def reached(self, rays: Rays) -> Array:
-        """Return (3, n) each ray's pixel, which may be past the frame, and its length to there."""
+        """Intersect rays with the screen. Return (3, n) each one's pixel, even past the frame, and its length."""
         with np.errstate(all="ignore"):
             if not self._nearly_flat:
                 guesses = np.vstack([self._nearest_seeds(rays), rays.directions[0]])

@@ -72,7 +72,7 @@ class PhotoSamples:
         return bool(((low > 0.1) & (middle < _BRIGHT) & (high - low < 0.6)).all() and self.coarseness(n) < _DARK)
 
     def opposite_pairs(self) -> list[int]:
-        """Return the photos that plainly show stripes whose inverse comes next, and are not merely passable."""
+        """Return the index of each photo that clearly shows stripes and is followed by their inverse."""
         swings = np.diff(self.levels.clip(0, 1), axis=0)
         rising, falling = (np.mean(sign * swings > _RESOLVED_SWING, axis=1) for sign in (1, -1))
         # Two unrelated frames differ over half of the picture, and a thin strip may be all that one lights.
@@ -89,7 +89,7 @@ class PhotoSamples:
         return int(second[0] > first[2]) - int(first[0] > second[2])
 
     def coarseness(self, n: int) -> float:
-        """Return how much of the difference between a photo and the next outlasts a heavy blur: 1 if all does."""
+        """Measure how wide a pair's stripes are: the contrast left in their difference after a heavy blur, up to 1."""
         totals = np.split(np.cumsum(self.levels[n] - self.levels[n + 1]), [self._in_rows])
         # Along its own direction, even a fine stripe is long.
         width = self._blur

@@ -83,7 +83,7 @@ def with_all_burnt_parts(reading: Reading, photos: Sequence[Array]) -> Reading:
 
 
 def with_lean_as_bias(reading: Reading) -> Reading:
-    """Scale the corners' lean to the bias that it shows, which is greater in blurred photos."""
+    """Scale each corner's lean (its shift between a wide and a narrow window) into an estimate of its bias."""
     view = reading.view
     if not reading.quality or view.lean_px is None:
         return reading

@@ -51,7 +51,7 @@ class PatternSequence(ABC):
         return count == len(_labels(self))
 
     def accepts_photos(self, photos: Sequence[Array]) -> bool:
-        """Tell whether `read` can take these photos for what they show, though `accepts_count` refuses so many."""
+        """Tell from the photos' content whether `read` can take them, although `accepts_count` refuses their number."""
         return False
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
@@ -77,7 +77,7 @@ class PatternSequence(ABC):
         return []
 
     def explain_size(self, photos: Sequence[Array]) -> str | None:
-        """Say what photos that could not be read show, if they are a whole recording for another size of frame."""
+        """Say if unreadable photos are a whole recording for another size of projector; otherwise return None."""
         return None
 
 

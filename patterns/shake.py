@@ -73,7 +73,7 @@ def _crossings(pair: Pair, middles_px: Array, across_px: Array) -> tuple[Array, 
 
 
 def stripe_offsets(view: Correspondences, pair: Pair, axis: int, bit: int) -> list[float]:
-    """Return how far a pair of stripes stands off the corners, across its edges, in camera pixels; or nothing.
+    """Measure the offset of a pair's stripe edges from the corners, in camera pixels. Return one value, or none.
 
     `bit` counts from the finest stripes of the view's cells. Wide ones are no measure: scatter shifts their edges.
     """
@@ -93,7 +93,7 @@ def _with_drift(view: Correspondences, variance: float) -> Correspondences:
 
 
 def _without_shaken_lean(view: Correspondences) -> Correspondences:
-    """Take out the lean that all of a board's corners of one kind share. Shake gave it, and that counts as drift."""
+    """Subtract the median lean from each class of a checkerboard's corners. Shake caused it, and it counts as drift."""
     assert view.lean_px is not None
     lean_px, (columns, rows) = view.lean_px.copy(), view.lattice.T
     kinds = columns % 2 + 2 * (rows % 2) + 4 * ((columns // 2 + rows // 2) % 2)
@@ -103,7 +103,7 @@ def _without_shaken_lean(view: Correspondences) -> Correspondences:
 
 
 def with_checkerboard_drift(view: Correspondences, moves_px: Array, axes: Sequence[Sequence[Pair]]) -> Correspondences:
-    """Return aligned corners with the drift and the creep that their boards' moves and their finest stripes show.
+    """Add to aligned corners an estimate of the camera's shake and creep, from its boards and finest stripes.
 
     Shake leaves its mean in the corners, and a creep goes on into the next set. `axes` are the pairs of stripes.
     """
@@ -124,7 +124,7 @@ def with_checkerboard_drift(view: Correspondences, moves_px: Array, axes: Sequen
 
 
 def with_gray_drift(view: Correspondences, axes: Sequence[Sequence[Pair]]) -> Correspondences:
-    """Return a Gray code's corners with the drift that shake leaves: that of the finest pair, which they all follow."""
+    """Add to a Gray code's corners an estimate of the camera's shake, from the scatter of its finest stripes."""
     variance = 0.0
     for axis, pairs in enumerate(axes):
         finest = list(enumerate(reversed(pairs)))[:_GRAY_BITS]

@@ -67,7 +67,7 @@ def _gains(light: Array) -> Array:
 
 
 class PairSums:
-    """The sums of a set's pairs, compared on a grid over the lit part of the photos.
+    """Finds the spoilt parts of photos, where a pattern and its inverse do not add up to what the other pairs do.
 
     `starts` holds the first photo of each pair. `parts` holds, for each spoilt pair's start, where on that grid it is.
     `exact` says that the other pairs agree too well for those parts to be anything else. `late` holds the
@@ -122,7 +122,7 @@ class PairSums:
                 self.parts[start] = cv2.dilate(solid, _SQUARE, iterations=_MARGIN).view(bool)
 
     def _lingering(self, n: int, bright: Array, excess: Array) -> float:
-        """Return the share of the frame before that the nth pair's first photo shows, if it does all over.
+        """Estimate how much of the previous frame shows all over the nth pair's first photo, as a share.
 
         `bright` (pairs, n) says where each pair's second photo is.
         """
@@ -139,7 +139,7 @@ class PairSums:
 
     @cached_property
     def _total(self) -> Array:
-        """What a pair adds up to at every pixel of the box: the median of the three soundest."""
+        """The expected sum of a pattern and its inverse at each pixel of the box: the three best pairs' median."""
         sound = sorted((self._starts[n] for n in self._soundest), key=lambda n: n in self.parts or n in self.late)
         a, b, c = (self._light(start, 0) + self._light(start, 1) for start in sound[:3])
         return np.asarray(np.clip(c, np.minimum(a, b), np.maximum(a, b)))
@@ -160,7 +160,7 @@ class PairSums:
         return photo
 
     def stranger_side(self, start: int) -> int:
-        """Return which photo of a spoilt pair is further from being either black or white."""
+        """Return which photo of a spoilt pair (0 or 1) is the spoilt one: that which is further from black or white."""
         return int(self._astray[self._starts.index(start)][:, self.parts[start][self.lit]].sum(axis=1).argmax())
 
 
@@ -205,7 +205,10 @@ def _distances_px(view: Correspondences, chosen: Array) -> Array:
 
 
 def _is_read(view: Correspondences, part: Array) -> bool:
-    """Tell whether a part (height, width) of the photo surely has its corners. Interleaved ones hide their gaps."""
+    """Tell whether good corners cover a part (height, width) of the photo.
+
+    Interleaved checkerboards would hide their gaps, so for those it is never sure.
+    """
     if view.pitch_px < view.cell_map.cell_px or len(view.sigma_px) < MIN_CORNERS:
         return False
     return bool(np.mean(_distances_px(view, well_read(view))[part > 0] > view.pitch_camera_px) < _GAPS)

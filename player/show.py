@@ -189,7 +189,7 @@ class Show:
             self._windows.context.finish()
 
     def _follow(self, written: Bundle | None) -> None:
-        """Warp by the bundle on trial, or else by the stored one. `written` is that, if it has just been read anew."""
+        """Switch to the trial bundle if there is one, else to the stored one, which `written` replaces if given."""
         self._stored = written or self._stored
         if (wanted := self._trial or self._stored) is self._whole:
             return

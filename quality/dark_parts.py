@@ -129,7 +129,7 @@ class _Frame:
 
 
 def _read_though_dark(frame: _Frame, centres: CellCentres) -> tuple[Array, Array]:
-    """Mark the samples in blocks of which a view read more than is lit; and those that are dimmer than the screen."""
+    """Mark the samples that a view decoded although they are kept dark, and those that are dimmer than the screen."""
     blocks, shape = centres.blocks_of(frame.pixels), centres.counts.shape
     flat = np.ravel_multi_index(blocks, shape).ravel()
     samples = np.bincount(flat, minlength=centres.counts.size).reshape(shape)
@@ -144,7 +144,7 @@ def _read_though_dark(frame: _Frame, centres: CellCentres) -> tuple[Array, Array
 
 
 def _parallax_px(frame: _Frame, views: Sequence[ViewEvidence]) -> tuple[Array, Array]:
-    """Return how far each sample's light is seen from its place on the screen, and how much of that depth explains.
+    """Return each sample's offset between where its light is seen and expected, and the part along the epipolar line.
 
     Both are in pixels of the view where the first is largest. The second is negative before the screen.
     """
@@ -164,7 +164,7 @@ def _parallax_px(frame: _Frame, views: Sequence[ViewEvidence]) -> tuple[Array, A
 
 
 def _why_left_out(frame: _Frame, views: Sequence[ViewEvidence], dim: Array) -> Array:
-    """Return the cause for each sample, supposing that its light was read."""
+    """Return the `Cause` for which each sample would be kept dark, assuming that a camera decoded its light."""
     (parallax, by_depth), scan = _parallax_px(frame, views), frame.scan
     off_screen = frame.near_corners(~scan.on_screen)
     if frame.simple_shape:
@@ -185,7 +185,7 @@ def _why_left_out(frame: _Frame, views: Sequence[ViewEvidence], dim: Array) -> A
 
 
 def _out_of_view(frame: _Frame, views: Sequence[ViewEvidence], seen_px: Sequence[Array]) -> Array:
-    """Mark the samples that no camera faces, where the picture runs on into them without meeting a rim."""
+    """Mark the samples that no camera can see, and that adjoin the lit area with no rim of the screen between."""
     points, faced = frame.points_mm, np.zeros_like(frame.lit)
     for view, pixels in zip(views, seen_px, strict=True):
         in_frame = (np.abs(pixels / view.camera.lens.size - 0.5) < 0.5).all(axis=-1)
@@ -199,7 +199,7 @@ def _out_of_view(frame: _Frame, views: Sequence[ViewEvidence], seen_px: Sequence
 
 
 def _covered(frame: _Frame, view: ViewEvidence, seen_px: Array, in_front: Array) -> Array:
-    """Mark the samples in whose place a view sees the light of those that are `in_front`."""
+    """Mark the samples that are hidden from a view by the things on which the `in_front` samples land."""
     centres = view.centres
     chosen = np.zeros(centres.counts.shape, bool)
     chosen[centres.blocks_of(frame.pixels[in_front])] = True
@@ -211,7 +211,7 @@ def _covered(frame: _Frame, view: ViewEvidence, seen_px: Array, in_front: Array)
 
 
 def _why_unread(frame: _Frame, views: Sequence[ViewEvidence], before: Array) -> Array:
-    """Return the cause for each sample, supposing that no camera read its light."""
+    """Return the `Cause` for which each sample would be dark, assuming that no camera decoded its light."""
     seen_px = [view.camera.project_visible(frame.points_mm) for view in views]
     radius = int(_WIDEST_HIDDEN * frame.lit.shape[1] / 2)
     padded = np.pad(frame.lit | before, radius, mode="edge")

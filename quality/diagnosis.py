@@ -20,7 +20,7 @@ def overexposed(where: str, share: float) -> Finding:
 
 
 def _picture_flaws(where: str, quality: PhotoQuality) -> Iterator[Finding]:
-    """Yield faults of exposure and focus. Corners bear much of these, so only the measured error makes them doubts."""
+    """Yield faults of exposure and focus. Corners tolerate these, so only a measured error makes them doubts."""
     if quality.clipped_share > BURNT_SHARE:
         yield overexposed(where, quality.clipped_share)
     if quality.blur_camera_px > _BLUR_CAMERA_PX and quality.blur_projector_px > _BLUR_PROJECTOR_PX:

@@ -19,7 +19,7 @@ _CORNERS = 2000  # of a projector that are tried, which leaves enough in any ove
 
 
 def _agreeing(first: KDTree, first_px: Array, second_px: Array, step_px: float) -> int:
-    """Count the second projector's corners (n, 2 views, 2) that have the disparity of the first's beside them."""
+    """Count the second projector's corners (n, 2 views, 2) whose disparity matches the first's nearest corner."""
     gaps, nearest = first.query(second_px[:, 0], distance_upper_bound=step_px)
     near = np.isfinite(gaps)
     differences = np.diff(second_px[near] - first_px[np.asarray(nearest)[near]], axis=1)[:, 0]

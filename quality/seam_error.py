@@ -59,7 +59,7 @@ class _Shifts:
         self._tree, self._vectors, self._weights = KDTree(points[known]), vectors[known], weights[known]
 
     def around(self, points_mm: Array, count: int) -> tuple[Array, float]:
-        """Return the mean (n, 3) of so many near each point, and how many independent means that makes."""
+        """Average the `count` shifts nearest to each point. Return the means (n, 3), and how many are independent."""
         near = np.asarray(self._tree.query(points_mm, list(range(1, min(count, self._tree.n) + 1)))[1])
         weights = self._weights[near] / self._weights[near].sum(axis=1, keepdims=True)
         return np.einsum("nk,nki->ni", weights, self._vectors[near]), len(np.unique(near)) / count
@@ -67,7 +67,7 @@ class _Shifts:
 
 @dataclass(frozen=True)
 class StripeMisses:
-    """By how much a point map misses the places where one view saw the stripes of its lit blocks."""
+    """A point map's residuals against the stripes that one view decoded, block by block."""
 
     points_mm: Array  # (n, 3)
     misses_mm: Array  # (n, 3) along the screen
@@ -117,7 +117,7 @@ class ProjectorEvidence:
 
     @cached_property
     def leans(self) -> list[_Shifts]:
-        """The corners' leans in all views: those of every fifth corner, and the others'."""
+        """The corners' estimated biases in all views, as two independent samples: every fifth corner, and the rest."""
         rows = [
             np.column_stack([v.projector_px, v.lean_px, v.sigma_px**-2]) for v in self.views if v.lean_px is not None
         ]
@@ -142,7 +142,7 @@ class ProjectorEvidence:
         return [KDTree(view.projector_px) for view in self.views]
 
     def unsteadiness(self, pixels: Array) -> tuple[float, float]:
-        """Return the variance that the views' drift leaves at those pixels (n, 2), and their creep, in these pixels.
+        """Return the variance from the cameras' shake at pixels (n, 2), and their creep, in projector pixels.
 
         Each camera shakes on its own, but cameras on one tripod sink together.
         """
@@ -176,7 +176,7 @@ class Overlap:
 
 
 def _disagreement(overlap: Overlap, first: Sequence[_Shifts], second: Sequence[_Shifts], spread: int = 1) -> float:
-    """Return the mean square by which two projectors' shifts differ, without their noise.
+    """Return the mean square difference between two projectors' shifts, less what their noise contributes.
 
     Each has two sets of shifts whose noise is independent, so the product of the two differences keeps only what is
     real. That estimate is itself noisy, and a square is never negative, so this is the mean of its posterior.
@@ -218,7 +218,7 @@ def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[st
 
 
 def _stripes_apart(overlap: Overlap, first: StripeMisses, second: StripeMisses, unchecked: Array) -> Array:
-    """Return the squared gap (n,) that one view's stripes show beyond their own bias; NaN where it read none.
+    """Return the squared misalignment (n,) of two projectors by one view's stripes, less their bias; or NaN.
 
     Glare biases stripes far more than corners. That shows at the samples (n,) which are not `unchecked` by corners.
     """
@@ -235,13 +235,13 @@ def _stripes_apart(overlap: Overlap, first: StripeMisses, second: StripeMisses, 
 
 
 def unchecked_samples(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> Array:
-    """Mark the samples (n,) at which either map reaches past its corners."""
+    """Mark the samples (n,) at which either projector's point map is extrapolated beyond its corners."""
     maps = zip((side.point_map.uncertainty for side in sides), overlap.pixels, strict=True)
     return np.asarray(np.any([sample(u.extrapolated, pixels / u.step_px) > 0.5 for u, pixels in maps], axis=0))
 
 
 def error_floor(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> float:
-    """Return the least mean square error, in squared pixels, that the evidence in an overlap allows.
+    """Return a lower bound on a seam's mean square error, in squared pixels, from its corners' scatter and stripes.
 
     Corners that scatter widely vouch for nothing finer than that. Where there are none, the stripes are the evidence.
     """

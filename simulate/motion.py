@@ -19,7 +19,7 @@ def _knock_turn(knock: Knock) -> Array:
 
 
 def _knocks_by(rig: Rig, name: str, shown: str, photo: int = 0) -> Iterator[Knock]:
-    """Yield the knocks that a device has had when that photo of the set `shown` is taken at the first station."""
+    """Yield the knocks that a device has had up to one photo of the set `shown`, at the first station."""
     order = rig.sets
     for knock in rig.knock:
         if knock.name == name and (order.index(knock.before), knock.photo) <= (order.index(shown), photo):

@@ -66,7 +66,7 @@ class Files:
         self._folder, self._media = folder, media
 
     def inside(self, *names: str) -> Path:
-        """Return a path in the site, refusing one that leads out of it."""
+        """Return the path of `names` within the site, refusing one that leads out of it."""
         path = self._folder.joinpath(*names)
         with suppress(OSError, ValueError, RuntimeError):
             if path.resolve().is_relative_to(self._folder):
@@ -84,7 +84,7 @@ class Files:
             self.inside(name)
 
     def require_no_way_out(self) -> None:
-        """Refuse a site in which a link would make a workflow write elsewhere."""
+        """Refuse a site that has a link through which a workflow would write outside it."""
         self.inside("site.bundle")
         for name in _WRITTEN:
             for path in self.inside(name).glob("**/*"):
@@ -106,7 +106,7 @@ class Files:
         return list(found.values())
 
     def download(self, path: Path) -> str:
-        """Return the place within the site from which a file can be fetched. A folder is zipped first."""
+        """Return the path, relative to the site, by which the page can download a file. A folder is zipped first."""
         if path.is_dir():
             for member in path.rglob("*"):
                 self.inside(str(member.relative_to(self._folder)))

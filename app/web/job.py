@@ -67,7 +67,7 @@ class Job(Progress):
             self._reported_at, self._spent_s = time.monotonic(), dict.fromkeys((step.pace for step in steps), 0.0)
 
     def _merge_sitting(self, step: str) -> None:
-        """Make one step of those of several projectors that turn out to be photographed at once."""
+        """Merge the planned steps of several projectors into one, once they turn out to be photographed together."""
         names = [f"Capturing {name}" for name in step.removeprefix("Capturing ").split(", ")]
         if len(merged := [planned for planned in self._plan[self._at :] if planned.name in names]) > 1:
             one = PlannedStep(step, step, merged[0].usual_s, merged[0].pace)

@@ -19,7 +19,7 @@ _ABANDONED_S = 20  # after a trial that was never saved, as when a phone drops o
 
 
 class Placing:
-    """A trial goes to the projectors at once. Once the editing pauses, the bundle is written, and they follow that."""
+    """Shows each trial placement on the projectors at once, and writes the bundle when the editing pauses."""
 
     def __init__(
         self, folder: Path, show: Callable[[], LiveShow | None], explain: Callable[[Exception], SeamwrightError]

@@ -31,7 +31,7 @@ _DISPLAYS_S = 15  # the longest wait for the main thread to list them
 
 
 class _Remarks(Progress):
-    """Keeps what open-ended work says, such as a show, and the error that ended it."""
+    """Collects the messages of open-ended work, such as a show, and the error that ended it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -102,7 +102,7 @@ class Session:
         return self.projectors.start("job", lambda _: work(), job).result()
 
     def in_place_of_the_show(self, job: Job, work: Callable[[], T]) -> T:
-        """Do work on the projectors, and then start again any show that gave way to it."""
+        """Do work that needs the projectors, and then restart any show that it interrupted."""
         before = self.show
         try:
             return self.on_projectors(job, work)
@@ -132,7 +132,7 @@ class Session:
             self._job_thread.start()
 
     def _start_watched(self, name: str, work: Callable[[Progress], None]) -> _Remarks:
-        """Give the projectors to work that goes on until it is replaced. Return where its remarks collect."""
+        """Start open-ended work on the projectors, such as a show, and return the record of its messages."""
 
         def ended(outcome: Future[None]) -> None:
             error = None if outcome.cancelled() else outcome.exception()

@@ -47,7 +47,7 @@ def _made_from(path: Path, written: int | None) -> dict[str, str]:
 
 
 def _is_stale(session: Session) -> bool:
-    """Tell whether the site differs from what its bundle was made from. A bundle that records nothing may."""
+    """Tell whether the site has changed since its bundle was made. A bundle with no record of that counts as stale."""
     recorded = _made_from(session.bundle_path, stamp(session.bundle_path))
     return not recorded or bool(changed_parts(session.folder, recorded))
 

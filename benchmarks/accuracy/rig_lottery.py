@@ -21,7 +21,7 @@ _PROJECTOR_SIZES = (800, 600), (1024, 768), (1280, 720), (1280, 800)
 
 @dataclass(frozen=True)
 class Screen:
-    """Straight ahead of the origin, at about the room's depth."""
+    """A random screen, which stands straight ahead of the origin at about the room's depth."""
 
     things: list[Table]
     width_mm: float  # of the part to light, along the surface
@@ -125,14 +125,14 @@ def _obstacles(rng: Random, depth: float) -> list[Table]:
 
 
 def _cell_px(projector: Table, camera: Table, lit_mm: Array, frame_px: Array) -> int:
-    """The default, or as much more as makes a cell span six of the camera's pixels."""
+    """Return the patterns' default cell size, enlarged if need be until a cell spans six of the camera's pixels."""
     seen = SimulatedOptics(PlannedDevice.model_validate(camera)).pixels(lit_mm)
     scale = np.nanmedian(length(np.diff(seen, axis=0)) / length(np.diff(frame_px, axis=0)))
     return max(default_cell_px(projector["size"]), 2 * int(np.ceil(3 / scale)))
 
 
 def random_rig(rng: Random, shape: str, arrangement: str) -> Rig:
-    """`shape` is a key of `SHAPES`, and `arrangement` one of `ARRANGEMENTS`."""
+    """Draw a rig at random. `shape` is a key of `SHAPES`, and `arrangement` one of `ARRANGEMENTS`."""
     depth = float(np.exp(rng.uniform(np.log(1500), np.log(9000))))
     screen = SHAPES[shape](rng, depth)
     dents = {"dent_mm": screen.width_mm * rng.uniform(0, 0.001) * (len(screen.things) == 1)}

@@ -130,7 +130,10 @@ def _adjust(group: LinkedCameras, left_out: Collection[str]) -> Array:
 def _correct_squares(
     group: LinkedCameras, views: dict[str, dict[str, BoardView]], board: Board
 ) -> tuple[float, float] | None:
-    """Do what `allow_for_oblong_squares` does, and pair the poses again. `views` are by camera and pose."""
+    """Correct the views for oblong squares, and pair the poses again. Return the scales of x and y, or None.
+
+    `views` are by camera and pose.
+    """
     if not (scale := allow_for_oblong_squares(group, board)):
         return None
     if group.unmatched and 1 not in confusable_turns(board):  # the wrong squares may be why the cameras disagreed

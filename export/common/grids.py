@@ -42,7 +42,7 @@ def unwrapped(bundle: Bundle, projector: Projector, places: Array, notes: list[F
 
 
 class Sampler:
-    """A map's values anywhere: off its known part, they run straight on from the nearest known pixel."""
+    """Samples a per-pixel map anywhere, extrapolating linearly from the nearest known pixel where it is NaN."""
 
     def __init__(self, values: Array) -> None:
         self._values, self.size = values, (values.shape[1], values.shape[0])

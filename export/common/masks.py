@@ -1,4 +1,4 @@
-"""Blend masks for programs that simply multiply, and what of the light they cannot carry."""
+"""Blend masks for programs that simply multiply, and notes on the light corrections that those cannot carry."""
 
 import re
 from collections.abc import Collection, Iterator

@@ -80,7 +80,7 @@ def warp_mesh(places: Array, tolerance_px: float, wanted: Array | None = None, o
         return np.vstack([sampler.at(points.T - 0.5).T, np.ones(points.shape[1])])
 
     def rough(centres: Array, size: Array) -> Array:
-        """Tell which cells must be split although their samples fit: a dent or a thin pillar may lie between those."""
+        """Mark the cells to split although their samples fit, since a dent or a pillar may lie between samples."""
         overhanging = _holding(~shown, centres, size) & (size.max() > overhang_px)
         if size.max() <= _SAMPLED_WELL_PX:
             return np.asarray(overhanging)

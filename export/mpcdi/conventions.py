@@ -51,6 +51,6 @@ def parsed(text: str, groups: tuple[tuple[str, ...], ...]) -> Conventions:
 
 
 def merged(groups: tuple[tuple[str, ...], ...], *layers: Iterable[str]) -> Conventions:
-    """Return a choice from every group: that of the last layer which has one, or else the standard's."""
+    """Pick one convention from each group. Later layers override earlier ones, and the default is the standard's."""
     listed = [name for layer in layers for name in sorted(layer)]
     return frozenset(next((name for name in reversed(listed) if name in group), group[0]) for group in groups)

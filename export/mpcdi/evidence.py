@@ -69,7 +69,7 @@ class RawRegion:
 
 
 def _as_offsets(regions: Sequence[RawRegion], profile: str, notes: list[Finding]) -> bool:
-    """Tell whether the warps are centred on zero, where places are centred on a half."""
+    """Tell whether the warps hold offsets, which are centred on 0, rather than places, which are centred on 0.5."""
     lit = [values for region in regions if len(values := region.lit_values(False))]
     if not lit or max(np.abs(values.mean(axis=0)).max() for values in lit) > 0.25:
         return False
@@ -143,7 +143,7 @@ def _fitting_the_masks(regions: Sequence[RawRegion], readings: list[_Reading]) -
 
 
 def _above_the_horizon(regions: Sequence[RawRegion], readings: list[_Reading]) -> list[_Reading]:
-    """If some reading of the frusta gives a dome, return those under which it does not sink clearly lower."""
+    """Drop the readings that put the screen clearly further below the horizon than one that gives a dome."""
     spans = []
     for reading in readings:
         shown = [region.shown(reading) for region in regions if region.frustum]
@@ -256,7 +256,7 @@ def inferred(
     given: Conventions,
     notes: list[Finding],
 ) -> Conventions:
-    """Return a choice from every group: the `given` one, or else what the maps show. Each guess is noted."""
+    """Infer the conventions that `given` leaves open from a file's maps, and add a note for each guess."""
     found = set(given)
 
     def is_open(name: str) -> bool:

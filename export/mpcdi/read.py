@@ -74,7 +74,7 @@ def _stretched(grid: Array, size: Size, on_edges: bool) -> Array:
 
 
 def _moved_by(offsets: Array, size: Size) -> Array:
-    """Return each pixel's place, for offsets (rows, columns, 2) that move an even grid of places, right and up."""
+    """Return each pixel's place in the picture, for a warp of offsets (rows, columns, 2), right and up, of a grid."""
     rows, columns = offsets.shape[:2]
     places = (pixel_grid(columns, rows) / [columns - 1, rows - 1]).reshape(-1, 2)
     positions = (2 * places - 1) * [1, -1] + 2 * offsets.reshape(-1, 2)

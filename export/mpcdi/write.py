@@ -95,7 +95,7 @@ def _describe_region(buffer: Element, projector: Projector, geometry: RegionWarp
 
 
 def _version_1_level(bundle: Bundle, form: Form) -> int:
-    """Return 4 for masks in colour; or else 1 for the standard's small grid, and 3 for any other.
+    """Choose MPCDI 1.0's level: 4 for masks in colour, else 1 for the standard's small grid, and 3 for any other.
 
     Level 2 is level 4 with the small grid, and the reference library's check refuses every such file.
     """

@@ -92,13 +92,13 @@ def _sampled(projector: Projector, image: Array) -> Array:
 
 
 def causes_after_change(causes: Array, projector: Projector, cause: Cause) -> Array:
-    """Return a map of causes after a change to the projector's weights: `cause` is that of all which it darkened."""
+    """Update a map of causes after a projector's weights have changed, giving `cause` to the newly dark samples."""
     lit = _sampled(projector, projector.weights) > 0
     return np.select([lit, causes == Cause.LIT], [Cause.LIT, cause], causes).astype(np.uint8)
 
 
 def causes_with_picture(causes: Array, projector: Projector, mapping: ContentMapping) -> Array:
-    """Return a map of causes in which the light that has no place in the picture is dark too."""
+    """Update a map of causes, marking the lit samples that fall outside the picture."""
     stride = sample_stride(projector.points_mm)
     points = projector.points_mm[:-1:stride, :-1:stride]
     if mapping.spec.uses_uvs and projector.uvs is not None:
@@ -114,7 +114,7 @@ def shares_of(causes: Array) -> dict[Cause, float]:
 
 
 def shares_by_code(causes: Array) -> dict[str, float]:
-    """Return the share of each cause that a map holds, however small, by the code of its finding."""
+    """Return the share of the frame that each cause darkens, however small, by the code of its finding."""
     return {_FINDINGS[cause].code: share for cause, share in shares_of(causes).items() if share and cause in _FINDINGS}
 
 

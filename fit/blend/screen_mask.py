@@ -25,7 +25,7 @@ _WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width: what a post before the came
 
 
 def closed(mask: Array, radius: float) -> Array:
-    """Fill a mask's gaps that are narrower than twice the radius. A wedge between a rim and the frame's edge stays."""
+    """Close a mask morphologically with a disc of that radius. A wedge between a rim and the frame's edge stays."""
     margin = int(radius) + 2
     grown = distance_from(np.pad(mask, margin)) <= radius
     return np.asarray(mask | (distance_from(~grown) > radius)[margin:-margin, margin:-margin])
@@ -79,7 +79,10 @@ def with_gaps_filled(
 def _screen_votes(
     point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap, keep_all: bool
 ) -> tuple[Array, Array, float]:
-    """Return the nodes that one camera confirms as on the screen, those in its frame, and its pixels' span."""
+    """Mark the nodes that one camera confirms as on the screen, and those in its frame.
+
+    Also returns how many projector pixels one camera pixel spans.
+    """
     agrees, seen_at, in_frame, span = _cell_votes(point_map, camera, cell_map)
     if keep_all:
         return agrees, in_frame, span
@@ -97,7 +100,7 @@ def _corner_nodes(point_map: PointMap, scan: Scan, chosen: Array) -> Array:
 
 
 def _among_spilled_corners(point_map: PointMap, scan: Scan, confirmed: Array) -> Array:
-    """Mark the nodes on a wall so close behind the rim that each cell still seems to be in its place."""
+    """Mark the nodes that spill onto a wall just behind the screen, which only corners, not cells, can reveal."""
     lattice_step = scan.pitch_px / point_map.step_px
     to_screen = distance_from(_corner_nodes(point_map, scan, scan.on_screen)) / lattice_step
     # A corner within two steps of a good one may only straddle the rim.

@@ -127,7 +127,7 @@ def _overlaps(footprint: Footprint, footprints: Sequence[Footprint]) -> dict[int
 
 
 def _handover(footprint: Footprint, footprints: Sequence[Footprint], overlaps: dict[int, _Overlap]) -> Array:
-    """Return a fade, on nodes, towards the places where this projector's light ends and another's goes on."""
+    """Return a fade from 1 to 0, on nodes, towards the parts of a projector's rim that another projector covers."""
     covered = np.zeros(footprint.mask.shape, bool)
     for number, overlap in overlaps.items():
         other = footprints[number]
@@ -141,7 +141,7 @@ def _handover(footprint: Footprint, footprints: Sequence[Footprint], overlaps: d
 
 
 def _frame_claim(size: Size, box: Box, kind: str) -> Array:
-    """Return the claim of each pixel in a box, by its distance from the frame's edges."""
+    """Return the unnormalised blend weight of each pixel in a box, which falls to 0 at the frame's edges."""
     y, x = ((np.arange(n, dtype=np.float32)[part] + 0.5) / n for n, part in zip(size[::-1], box, strict=True))
     if kind == "distance":
         return np.asarray(np.minimum(np.minimum(x, 1 - x), np.minimum(y, 1 - y)[:, None]))
@@ -158,7 +158,7 @@ def blend_weights(footprints: Sequence[Footprint], kind: str) -> Iterator[tuple[
     fades = list(thread_map(_handover, footprints, repeat(footprints), overlaps))
 
     def claim(number: int, box: Box) -> Array:
-        """Return a projector's claims in a box. They are computed anew each time, since all would fill the memory."""
+        """Return a projector's unnormalised weights in a box. They are not cached, since all would fill the memory."""
         footprint = footprints[number]
         faded = _frame_claim(footprint.map.size, box, kind) * footprint.interpolate(fades[number], box)
         return np.asarray(faded * footprint.passed(box))

@@ -45,7 +45,7 @@ class Anchors:
         return Anchors(self.points_mm[chosen], self.places[chosen])
 
     def residuals(self, mapping: Mapping) -> Array:
-        """Return the wanted places less the mapping's (n, 2): 0 for a free coordinate, and 1 where it has none."""
+        """Return the anchors' places less the mapping's (n, 2): 0 for a free coordinate, and 1 if unmapped."""
         gaps = np.nan_to_num(self.places - mapping.free_places(self.points_mm), nan=1) * np.isfinite(self.places)
         return np.asarray(gaps - np.rint(gaps) * [mapping.wraps, 0])
 
@@ -70,7 +70,7 @@ class Freedom:
         return self.start.kind in ("flat", "perspective")
 
     def spreads(self) -> Array:
-        """Return the priors' standard deviations (7,) for the steps of `_changed`. They rank what gives way first."""
+        """Return the priors' standard deviations (7,) for the steps of `_changed`. The loosest gives way first."""
         spec, stretch = self.start.spec, 0.003 if self.keeps_aspect else 0.3
         if spec.is_round:  # a lone pin turns a dome's front
             tilt, size = (1e-5, 1e-5) if self.keeps_axis else (0.2, 0.05)
@@ -121,7 +121,7 @@ def refit(freedom: Freedom, start: Mapping, anchors: Anchors) -> Mapping:
 
 
 def _starts(start: Mapping, mirror_too: bool) -> list[Mapping]:
-    """Return the mapping, and then the same turned round, opened if it is a ring, and mirrored."""
+    """Return initial guesses for a fit: the mapping itself, and copies that are rotated, narrowed or mirrored."""
     left, top, right, bottom = start.window
     widths = [1.0, 0.8] if start.wraps else [1.0]
     turns = [(0, 0), (2, 0), (1, 0), (3, 0), (0, 2), (2, 2)] if start.spec.wraps else [(0, 0), (0, 2), (0, 1), (0, 3)]
@@ -147,7 +147,7 @@ def fit_unbent(freedom: Freedom, anchors: Anchors, mirror_too: bool = True) -> M
 
 
 def keystone(places: Array, wanted: Array) -> Array:
-    """Return the homography (3, 3) nearest to none that takes places (n, 2) to those wanted, which may be half NaN."""
+    """Fit the homography (3, 3) nearest to the identity that takes places (n, 2) to `wanted`, where NaN is free."""
     rows, gaps = [np.diag([1, 1, 1, 1, 1, 1, 30, 30]) * 1e-5], [np.zeros(8)]  # three pins shear, and four keystone
     for axis in (0, 1):
         given = np.isfinite(wanted[:, axis])
@@ -161,7 +161,7 @@ def keystone(places: Array, wanted: Array) -> Array:
 
 
 def through(homography: Array, places: Array) -> Array:
-    """Apply a homography that is near to none to places (..., 2), which are kept from its horizon."""
+    """Apply a homography near the identity to places (..., 2), clamping the divisor so that none goes to infinity."""
     moved = homogeneous(places) @ homography.T
     return np.asarray(moved[..., :2] / np.maximum(moved[..., 2:], 0.1))
 

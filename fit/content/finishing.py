@@ -46,7 +46,7 @@ def moved_bundle(bundle: Bundle, new_from_old: Pose) -> Bundle:
 
 
 def _accounted(room: Room, cause: Cause) -> Room:
-    """Return the room with a cause given to all that has gone dark since the last was given."""
+    """Record `cause` as the reason for every dark sample that does not yet have one."""
     projectors = {projector.name: projector for projector in room.bundle.projectors}
     causes = {name: causes_after_change(its, projectors[name], cause) for name, its in room.dark_causes.items()}
     return replace(room, dark_causes=causes)
@@ -59,7 +59,7 @@ def _dark_findings(room: Room, bundle: Bundle) -> list[Finding]:
 
 
 def _limited(room: Room, request: Request, placed: Placement) -> Room:
-    """Return the room with its light carried on to the picture's outline, and kept off the masks and the border."""
+    """Extend the projectors' light to the picture's outline, and cut it off outside that and under the masks."""
     masks = [mask for mask in request.masks if placed.outline or not mask.blended]
     if placed.outline:
         outline = placed.outline.in_room(room.room_from_scan.inverse(), 1)
@@ -94,7 +94,7 @@ def _coverage_findings(bundle: Bundle, request: Request, placed: Placement, smoo
 
 
 def finished_bundle(room: Room, request: Request, placed: Placement) -> Bundle:
-    """Return the bundle, in the room's frame, with all that there is to say of its picture."""
+    """Build the final bundle, in the room's frame, with the findings on its placement and its unlit parts."""
     limited = _limited(room, request, placed)
     bundle = moved_bundle(limited.bundle, room.room_from_scan)
     mapping, *others = placed.mappings

@@ -102,7 +102,10 @@ def _depth_in(outline: Mapping, places: Array) -> Array:
 
 
 def _shares_near_rim(projectors: Sequence[Projector], points: Array, inner: Array) -> list[Array]:
-    """Return each projector's weight (n,) at points (n, 3): that at the inner points, but for where frames end."""
+    """Return each projector's blend weight (n,) at points (n, 3) near the rim, taken from the `inner` points.
+
+    A weight is scaled down where the point is nearer than its inner one to the edge of the projector's frame.
+    """
     claims = []
     for projector in projectors:
         assert projector.device
@@ -128,7 +131,7 @@ def _slopes(nodes: Array, rows: Array, columns: Array) -> Array:
 
 
 def _reaching(room: Room, number: int, outline: Mapping, margins: Array) -> Projector:
-    """Return a projector whose light goes on up to the outline, in the shares that hold a little way inside it."""
+    """Extend one projector's light out to the outline, with the blend weights from a little way inside it."""
     projectors, projector = room.bundle.projectors, room.bundle.projectors[number]
     step, known = projector.step_px, np.isfinite(projector.points_mm[..., 0])
     points = room.whole_maps_mm[projector.name].copy()
@@ -171,7 +174,7 @@ def _reaching(room: Room, number: int, outline: Mapping, margins: Array) -> Proj
 
 
 def reaching_outline(room: Room, outline: Mapping) -> Room:
-    """Return the room with its light carried on to an outline where the rim that the photos give falls just short."""
+    """Extend the projectors' light to the picture's outline, where the measured rim falls just short of it."""
     projectors = room.bundle.projectors
     if not room.whole_maps_mm or not all(projector.device for projector in projectors):
         return room

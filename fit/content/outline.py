@@ -37,7 +37,7 @@ _LEAST_RIM = 0.4  # of a full turn
 
 @dataclass(frozen=True)
 class _Line:
-    """A candidate for one side, as places across the side against places along it."""
+    """A candidate for one side of the screen: a polyline in the picture's coordinates, with its inliers."""
 
     knots: Array
     across: Array  # at the knots
@@ -52,7 +52,7 @@ class _Line:
         return np.append(0, _BIN * np.cumsum(np.histogram(self.along, _BORDERS)[0] > 0))
 
     def shown_up_to(self, along: Array | float) -> Array:
-        """Return the length over which the line has points, before those places along it."""
+        """Return the cumulative length of the line that edge points support, up to those positions along it."""
         return np.asarray(np.interp(along, _BORDERS, self._shown))
 
 
@@ -64,7 +64,7 @@ def _polyline(knots: Array, along: Array, across: Array, stiffness: float) -> Ar
 
 
 def _traced(along: Array, across: Array, pixel: Array, members: Array) -> tuple[Array, Array, Array]:
-    """Follow a line from its members (n,) as it bends. Return its knots, its values there, and its members."""
+    """Grow a polyline from its inliers `members` (n,), letting it bend. Return its knots, values and inliers."""
     knots = np.linspace(along.min() - 1e-3, along.max() + 1e-3, _KNOTS)
 
     def settled(chosen: Array, stiffness: float) -> tuple[Array, Array]:
@@ -115,12 +115,12 @@ def _lines(side: int, places: Array, steps: Array, middle: Array, aspect: float)
 
 
 def _meetings(line: _Line, others: list[_Line], default: float) -> Array:
-    """Return where along a line each of a neighbouring side's candidates meets it, and last the default for none."""
+    """Return where along a line each of `others` crosses it, followed by `default`, which stands for no line."""
     return np.array([*(float(other.at(float(line.at(float(other.at(0.5)))))) for other in others), default])
 
 
 def _costs(side: int, lines: list[list[_Line]], least_support: float) -> Array:
-    """Return the cost of each candidate for a side (a, b, c), by it and by those of its two neighbours.
+    """Return the costs (a, b, c) of a side's a candidate lines, for each choice of lines on its two neighbours.
 
     The last index along each axis stands for no line. A true side shows from corner to corner, and both its neighbours
     end there, whereas they run on past a post's shadow or a seam.
@@ -142,7 +142,7 @@ def _costs(side: int, lines: list[list[_Line]], least_support: float) -> Array:
 
 
 def _best_sides(lines: list[list[_Line]], least_support: float) -> list[_Line | None]:
-    """Return the lines that make the most complete outline; of several the innermost, as a border has two edges."""
+    """Choose a line for each side so that the outline is most complete. Of a border's two edges, the inner wins."""
     left, top, right, bottom = (_costs(side, lines, least_support) for side in range(4))
     total = left[:, :, None, :] + top.transpose(1, 0, 2)[..., None]
     total = total + right.transpose(1, 0, 2)[None] + bottom.transpose(1, 2, 0)[:, None]

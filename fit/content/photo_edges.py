@@ -37,7 +37,7 @@ class Steps:
 
 
 def _linear(photo: Array, lit_px: Array) -> tuple[Array, Array, int]:
-    """Return the light in the box around the lit pixels (n, 2), the box's first pixel, and its factor of reduction."""
+    """Crop a photo around the lit pixels (n, 2), linearise and shrink it. Also return its origin and the factor."""
     margin = 0.15 * np.ptp(lit_px, axis=0).max() + 8
     low = np.maximum(lit_px.min(axis=0) - margin, 0).astype(int)
     high = np.minimum(lit_px.max(axis=0) + margin, photo.shape[::-1]).astype(int)
@@ -75,7 +75,7 @@ def steps_in(photo: Array, lit_px: Array) -> Steps:
 
 
 def without_shadows(steps: Steps, wall_px: Array, shifts_px: Array) -> Array:
-    """Return the steps' pixels (n, 2) without the pull of the screen's shadow on a pale wall behind it.
+    """Correct the edges' pixels (n, 2) for the bias from the screen's shadow on a pale wall behind it.
 
     A shadow too thin to show still moves a faint step by up to a pixel. It is as wide as the pattern is shifted on the
     wall: the corners at `wall_px` (m, 2) are `shifts_px` (m, 2) from where the screen would have shown them.
@@ -101,7 +101,7 @@ def without_shadows(steps: Steps, wall_px: Array, shifts_px: Array) -> Array:
 
 
 def on_surface(samples: ScreenSamples, camera: Device, pixels: Array, sides: Array) -> EdgePoints:
-    """Carry steps at pixels (n, 2) onto the surface that lies on the side to which the offsets (n, 2) point."""
+    """Back-project edge pixels (n, 2) onto the surface, on the side to which the offsets `sides` (n, 2) point."""
     both = np.vstack([pixels, pixels + sides / _SIDE_PX])
     points, inward = np.split(samples.cast(camera, both, np.tile(pixels + 3 * sides, (2, 1)))[0], 2)
     return EdgePoints.joined([EdgePoints(points, inward)])

@@ -71,7 +71,7 @@ def _lit_projectors(room: Room, request: Request) -> list[Projector]:
 
 
 def _freedom(room: Room, content: ContentSettings, lit: list[Projector], level: Level, trusted: bool = True) -> Freedom:
-    """Place the picture by the lit area alone, in the scan's frame, as a start for anchors to change."""
+    """Place the picture from the lit area alone, in the scan's frame, as the start for a fit to pins and edges."""
     mapping, size = place_content(content, room.shape if trusted else None, lit, room.room_from_scan, level)
     start = replace(mapping.in_room(room.room_from_scan.inverse(), 1), crop=(0, 0, 0, 0))
     on_axis = isinstance(room.shape, Cylinder) and mapping.kind == "cylindrical"
@@ -79,7 +79,7 @@ def _freedom(room: Room, content: ContentSettings, lit: list[Projector], level: 
 
 
 def _why_unfound(room: Room, lit: list[Projector], mapping: Mapping, side: int) -> tuple[str, Anchors]:
-    """Return why a side of the screen does not show, and an anchor where the light ends on that side."""
+    """Say why a side of the screen was not found ("unseen" or "unlit"), with an anchor where the light ends there."""
     points = ScreenSamples.of([(p.points_mm, room.seen_from_mm[p.name]) for p in lit], room.shape).points_mm
     places = np.nan_to_num(mapping.free_places(points), nan=0.5)
     outward = places[:, side % 2] * (2 * (side // 2) - 1)
@@ -127,7 +127,7 @@ def _aspect_of(freedom: Freedom, mapping: Mapping) -> float:
 
 
 def _margins(content: ContentSettings, aspect: float, wraps: bool) -> Array:
-    """Return the margins (2, 2) in a screen of that aspect ratio: those typed, and those that keep the picture's."""
+    """Return the margins (2, 2) on a screen of that aspect ratio: those typed, plus any to keep the picture's shape."""
     margins = np.reshape(content.margins, (2, 2))
     kept = 1 - margins.sum(axis=0)
     wider = aspect * kept[0] / kept[1] / content.aspect if content.aspect else 1
@@ -143,7 +143,7 @@ def _bent(freedom: Freedom, unbent: Mapping, anchors: Anchors) -> Mapping:
 
 
 def _outline_edges(room: Room, request: Request) -> EdgePoints:
-    """Return the points among which to look for the screen's outline: the masks', and the photos' if asked."""
+    """Return the candidate points for the screen's outline: the masks' edges, and with fit = "screen" the photos'."""
     content = request.content
     aimed = content.yaw or content.pitch or content.roll or content.fov
     if content.fit != "screen" and (aimed or request.pins):
@@ -211,7 +211,7 @@ def _within(outline: Mapping, projector: Projector) -> Projector:
 
 
 def _own_placement(room: Room, request: Request, level: Level) -> tuple[Room, list[Projector], Placement]:
-    """Return the room, its light that masks and the screen's edges leave, and the picture in the scan's frame."""
+    """Place the picture in the scan's frame. Return the slant-corrected room, its lit projectors, and the placement."""
     content, lit = request.content, _lit_projectors(room, request)
     if content.kind == "uv":
         mapping, size = place_by_uvs(content, room.bundle.projectors)
@@ -251,7 +251,7 @@ def fit_picture(room: Room, request: Request) -> tuple[Room, Placement]:
 
 
 def slant_as_before(room: Room, mapping: Mapping, old_mm: Array, new_mm: Array) -> Slant | None:
-    """Return the slant that puts points (n, 3) of this room where a flat mapping had them in an earlier one."""
+    """Find the screen's slant at which points `new_mm` (n, 3) get the places that `mapping` gave to `old_mm`."""
     anchors = Anchors(new_mm, replace(mapping, bend=None).free_places(old_mm))
     freedom = _freedom(room, ContentSettings(kind="flat"), room.bundle.projectors, room.level())
     left, top, right, bottom = mapping.window

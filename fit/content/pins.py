@@ -43,7 +43,7 @@ def _lit_by(projector: Projector, nodes_mm: Array, pixel: Array) -> tuple[Array,
 
 
 def _sightings(room: Room, pin: Pin, number: int, first_station: str | None) -> list[tuple[Array, float]]:
-    """Return a pin's point (3,) as each of its pixels gives it, with the distance from the lit screen."""
+    """Return the point (3,) that each of a pin's pixels shows, with its distance from the lit screen."""
     where, found = f"site.toml: pin number {number}", []
     projectors, cameras = {p.name: p for p in room.bundle.projectors}, room.bundle.cameras
     for name, given in (pin.camera_px | pin.projector_px).items():
@@ -85,7 +85,7 @@ def locate_pins(room: Room, pins: Sequence[Pin], first_station: str | None, foun
 
 
 def _errors(freedom: Freedom, mapping: Mapping, fitted: Anchors, tested: Anchors, keystoned: bool) -> Array:
-    """Return how far (n,) the tested anchors are from a mapping, after a keystone to the fitted ones if allowed."""
+    """Return the errors (n,) of the `tested` anchors. If `keystoned`, a homography is first fitted to `fitted`."""
     if not (keystoned and freedom.is_planar and len(fitted) > 3):
         return freedom.errors(mapping, tested)
     homography = keystone(np.nan_to_num(mapping.free_places(fitted.points_mm)), fitted.places)
@@ -108,7 +108,7 @@ def _swapped(freedom: Freedom, pins: Anchors, suspects: Array, keystoned: bool) 
 
 
 def _culprits(freedom: Freedom, pins: Anchors, suspects: Array, keystoned: bool) -> list[tuple[int, float]]:
-    """Return each pin without which the others agree, and how far it is from them. The likeliest comes first."""
+    """Find the outlying pins by leaving each suspect out. Return their indices and errors, the likeliest first."""
     found = []
     for index in suspects.tolist():
         others = pins.where(np.arange(len(pins)) != index)

@@ -64,7 +64,7 @@ def _widest_gap(offsets: Array, axes: Array) -> tuple[float, float]:
 
 
 def closes_ring(offsets: Array, axes: Array) -> bool:
-    """Tell whether directions (n, 3) lie all round the up of rows right, up and back."""
+    """Tell whether directions (n, 3) surround the vertical axis with no wide gap. `axes` are right, up and back."""
     return bool(_widest_gap(offsets, axes)[1] < _CLOSED_RING)
 
 
@@ -116,7 +116,7 @@ def _axes_towards(ahead: Array, level: Level, outside: bool = False) -> Array:
 
 
 def _axes_around(up: Array, offsets: Array, level: Level) -> tuple[Array, bool]:
-    """Return axes about `up` that face away from the widest dark gap, and whether there is no such gap."""
+    """Return axes about `up` that face away from the widest unlit gap, and whether the light closes a ring."""
     axes = level_axes(up, level.ahead if abs(up @ level.ahead) < 0.95 else level.up)
     middle, width = _widest_gap(offsets, axes)
     return (axes, True) if width < _CLOSED_RING else (rotation_about(_UP * (middle + np.pi)) @ axes, False)
@@ -217,7 +217,7 @@ def _sample_nodes(points_mm: Array, every: bool) -> Array:
 
 
 def lit_samples(projectors: Sequence[Projector], every: bool = False) -> Array:
-    """Return points (n, 3) on the outlines of all projectors' light, and some or `every` one within."""
+    """Return points (n, 3) on the outline of each projector's light, and a sample of those within, or `every` one."""
     return np.concatenate([_sample_nodes(projector.points_mm, every) for projector in projectors])
 
 
@@ -281,7 +281,7 @@ def other_mappings(
     level: Level | None = None,
     viewer: Viewer | None = None,
 ) -> list[Mapping]:
-    """Place every kind but `taken` that suits the screen, keeping only the site's eye and mirroring.
+    """Place each other kind of mapping that suits the screen, keeping only the eye and mirroring from site.toml.
 
     With a `viewer`, in the scan's frame, they stand upright for that, and panoramas have its horizon and its front.
     """

@@ -26,7 +26,7 @@ _ANCHORS_ACROSS = 12
 
 @dataclass(frozen=True)
 class SamePoints:
-    """What some pixels point at, in the old room and in the new one."""
+    """Corresponding points of the screen in the old calibration and in the new one."""
 
     old_mm: Array  # (n, 3)
     new_mm: Array  # (n, 3)
@@ -56,7 +56,7 @@ def _spread_points(projector: Projector) -> Array:
 
 @dataclass(frozen=True)
 class _Witness:
-    """What one camera tells of the changes between two calibrations."""
+    """One camera's evidence of what moved between two calibrations: its own rotation, and each picture's shift."""
 
     view: str
     turn: CameraTurn
@@ -71,7 +71,7 @@ class _Witness:
 
     @property
     def error_px(self) -> float:
-        """How well its turn is known: by the projectors that stood still, or else no better than the least shift."""
+        """The error of the camera's rotation: the largest residual of a still projector, else the least of any."""
         return max(self.still.values(), default=min(self.left_px.values()))
 
 
@@ -80,7 +80,7 @@ def _in_frame(pixels: Array, camera: Device) -> Array:
 
 
 def _witness(view: str, before: Bundle, room: Room) -> _Witness | None:
-    """Return what a camera tells, or None if it sees no projector in both calibrations."""
+    """Compare one camera's view in two calibrations. Return None if it sees no projector in both."""
     old, new, pictures = before.cameras[view], room.bundle.cameras[view], {}
     for was, now in zip(before.projectors, room.bundle.projectors, strict=True):
         pixels = np.array([old.project_visible(_spread_points(was)), new.project_visible(_spread_points(now))])
@@ -94,7 +94,7 @@ def _witness(view: str, before: Bundle, room: Room) -> _Witness | None:
 
 
 def _by_camera(witness: _Witness, points_mm: Array, before: Bundle, room: Room) -> SamePoints:
-    """Return old points (n, 3) with those of the new room that the camera sees in their direction."""
+    """Match old points (n, 3) to the new room's along one camera's rays, allowing for that camera's rotation."""
     old, new = before.cameras[witness.view], room.bundle.cameras[witness.view]
     pixels = old.project_visible(points_mm)
     seen = _in_frame(pixels, old)

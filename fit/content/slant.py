@@ -32,7 +32,7 @@ _SLANT_NOTE = note(
 
 @dataclass(frozen=True)
 class Slant:
-    """A change of the room that keeps the first camera's pixels."""
+    """A correction of a flat screen's plane and of the first camera's focal length, which leaves its pixels as seen."""
 
     zoom: float  # by which the camera's rays spread
     plane: Array  # (3,) p, with p . x = 1 on the screen

@@ -1,4 +1,4 @@
-"""The viewer of a placed picture: the eye, up and ahead, and which of them nothing has settled."""
+"""Finding the viewer of a placed picture: the eye, up and ahead, and which of those are only guesses."""
 
 from dataclasses import replace
 

@@ -43,7 +43,7 @@ class Matched:
 
 
 def _colour_matrices(projectors: Sequence[MeasuredProjector]) -> list[Array]:
-    """Return each projector's matrix (3, 3) to the mean white, and to primaries pale enough for all to show."""
+    """Return each projector's colour matrix (3, 3) into a common gamut: the mean primaries, desaturated to fit all."""
     mean = np.mean([projector.light.primaries for projector in projectors], axis=0)
     for share in _DESATURATIONS:
         target = mean @ ((1 - share) * np.eye(3) + share * np.tile(LUMINANCE @ mean, (3, 1)))
@@ -65,7 +65,7 @@ def _white(projector: MeasuredProjector, pixels: Array) -> Array:
 
 
 def _blacks(projectors: Sequence[MeasuredProjector]) -> Array:
-    """Return each projector's black (projectors, 3) in RGB, over the luminance of its white.
+    """Estimate each projector's black level (projectors, 3) in RGB, relative to the luminance of its white.
 
     It is the step that its frame's edge makes in a neighbour's black frame. The room's light makes no such step.
     """

@@ -35,7 +35,7 @@ def _bilinear(grid: Array, places: Array) -> Array:
 
 
 def _predictions(grid: Array, curvatures: Array) -> tuple[Array, Array]:
-    """Return what each place's neighbours expect of it: (4, ...) between two of them, and (8, ...) straight on."""
+    """Predict each corner from its neighbours: by interpolation along 4 lines, and extrapolation from 8 directions."""
     near = np.array([shifted(grid, down, right) for down, right in _DIRECTIONS])
     far = np.array([shifted(grid, 2 * down, 2 * right) for down, right in _DIRECTIONS])
     return (near[:4] + near[4:] - curvatures) / 2, 2 * near - far + np.concatenate([curvatures, curvatures])
@@ -81,7 +81,7 @@ def _cut_by_shadows(corners: Array, curvatures: Array) -> Array:
 
 
 def _grown(grid: Array, steps: Array, curvatures: Array) -> Array:
-    """Fill the places next to known ones: between two if there are, else straight on, or by the usual step."""
+    """Fill the gaps next to known corners: by interpolation if possible, else extrapolation, else the usual step."""
     between, straight_on = _predictions(grid, curvatures)
     stepped = np.array([shifted(grid, down, right) - steps @ [right, down] for down, right in _DIRECTIONS])
     plausible = length(straight_on - stepped) < _OUTLIER_STEPS * step_px(steps)

@@ -49,14 +49,14 @@ def _fitted(lens: Lens, picture: ShiftedPicture) -> CameraTurn:
 
 
 def _keystone_px(turn: CameraTurn, picture: ShiftedPicture) -> float:
-    """Return the RMS of the smooth part of what a turn leaves, which is free of the corners' noise."""
+    """Return the RMS of a quadratic fitted to a rotation's residuals: their systematic part, without the noise."""
     left, places = turn.left_px(picture), picture.before_px
     inliers = length(left) <= 3 * np.median(length(left))
     return rms(length(Polynomial.fit(places, left, 2, inliers.astype(float)).at(places)))
 
 
 def camera_turn(lens: Lens, pictures: Sequence[ShiftedPicture]) -> CameraTurn:
-    """Return how a camera has turned, which is not at all unless that explains the pictures' shifts.
+    """Estimate a camera's rotation from the pictures' shifts. It is the identity unless a rotation explains them.
 
     A lone projector is always taken to have moved itself.
     """

@@ -54,7 +54,7 @@ class Flow:
 
 
 def _posterior(hessian: Array, gradient: Array, priors: Array) -> tuple[float, Array, Array]:
-    """Return the log of the best odds against no flow, and the mean and the covariance over all the priors.
+    """Average a flow's posterior over several priors. Return the best log Bayes factor, the mean and the covariance.
 
     `priors` (m, k) are the terms' standard deviations. Each counts by how likely it makes the offsets.
     """

@@ -90,7 +90,7 @@ def find_saddles(image: Array, guesses_px: Array, cell_axes_px: Array) -> Saddle
 
 
 def bias_per_lean(blur: float) -> float:
-    """Return how many times its lean a corner is biased, under a blur of that many cells.
+    """Return the factor from a corner's lean to its bias, under a blur of that many cells.
 
     A window's bias is in proportion to its variance plus the blur's. The lean is the difference for two windows.
     """

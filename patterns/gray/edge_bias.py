@@ -28,7 +28,7 @@ def _medians(values: Array) -> tuple[Array, Array]:
 
 
 def _agreed_shift(grid: Array, edges: Array) -> Array:
-    """Return how far these edges lie, in cells, from where the finest stripes' edges on both sides put them.
+    """Estimate the bias of some edges, in cells, against the edges of the finest stripes on both sides of them.
 
     `grid` is (edges, corners along an edge, 2) in camera pixels, and `edges` are indices into its first axis.
     """
@@ -52,7 +52,7 @@ def _finest_shift(grid: Array, edges: Array, polarity: Array) -> float:
 
 
 def _steps(grid: Array) -> Array:
-    """Return the step from edge to edge at every corner, from whichever side has the shorter; 0 if neither has."""
+    """Return the step in camera pixels from edge to edge at each corner: the shorter side's at a depth jump, or 0."""
     ahead, behind = np.roll(grid, -1, axis=0) - grid, grid - np.roll(grid, 1, axis=0)
     shorter = np.where((length(ahead) < np.nan_to_num(length(behind), nan=np.inf))[..., None], ahead, behind)
     alike = length(ahead - behind) < length(ahead + behind) / 2  # or else a depth jump lies on one side

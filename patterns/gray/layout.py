@@ -117,7 +117,7 @@ def _candidates(count: int, size: Size) -> Iterator[tuple[float, Layout]]:
 
 
 def _label_rest(samples: PhotoSamples, layout: Layout, size: Size, opposite: Sequence[int]) -> tuple[float, Layout]:
-    """Return how badly the photos around the stripes pass for white, black and strays, and the layout with those."""
+    """Label the photos around the stripes as white, black or strays. Return the cost of that, and the new layout."""
     around = [*range(layout.start), *range(layout.end, len(samples.levels))]
     white, black = _find_white_and_black(samples, around)
     strays = tuple(n for n in around if n not in (white, black))
@@ -134,7 +134,7 @@ def _label_rest(samples: PhotoSamples, layout: Layout, size: Size, opposite: Seq
 
 
 def _stripes_cost(layout: Layout, coarseness: Array, plain: Array, broken: Array, black: Array) -> float:
-    """Return by how many pairs the photos depart from two runs of ever finer stripes."""
+    """Return a layout's cost: about how many pairs of photos do not fit two runs of ever finer stripes."""
     total = 0.0
     for axis in layout.axes:
         run = coarseness[axis]
@@ -183,7 +183,7 @@ def find_coarser_layout(samples: PhotoSamples, size: Size) -> Layout | None:
 
 
 def _explain_odd_photo(samples: PhotoSamples, names: Sequence[str]) -> str | None:
-    """Say where an odd number of photos first stands between two sound pairs, or before them all."""
+    """Name the first place where a photo is doubled, missing or a stray among the pairs; None if there is none."""
     pairs = samples.opposite_pairs()
     gaps = [range(before + 2, after) for before, after in pairwise(pairs) if (after - before) % 2]
     if not gaps and pairs and pairs[0] and samples.shows_stripes(pairs[0] - 1):

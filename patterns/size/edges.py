@@ -36,7 +36,7 @@ class Edge:
 
 @dataclass(frozen=True)
 class Span:
-    """What one view shows of one axis of the code."""
+    """Where the light starts and ends along one axis of the code, as one view shows it."""
 
     start: Edge | None  # None if the light does not end in a straight line
     end: Edge | None
@@ -72,7 +72,7 @@ def _levels(photo: Array, places: Array) -> Array:
 
 
 def _lines(view: Correspondences, axis: int, outwards: int) -> tuple[Array, Array]:
-    """Return the last corner's code (n,) in each line along an axis, and camera pixels (n, steps, 2) that lead on."""
+    """Extend each line of corners outward. Return its last code (n,), and camera pixels (n, steps, 2) beyond it."""
     lattice = view.lattice
     along, across = outwards * lattice[:, axis], lattice[:, 1 - axis]
     column = along - along.min() + _FITTED
@@ -93,7 +93,7 @@ def _falls_at(light: Array, level: float) -> Array:
 
 
 def _is_within_screen(black: Array | None, places: Array, step: Array) -> bool:
-    """Tell whether the black photo is alike before and after the step (n,) at which each line of places ends."""
+    """Tell whether the light ends within the screen: the black photo is then alike on both sides of `step` (n,)."""
     if black is None:
         return False
     levels, beyond = _levels(black, places), _STEPS - step[:, None]
@@ -135,7 +135,7 @@ def _find_edge(
 
 
 def _rough_end(view: Correspondences, axis: int, last_px: float) -> Edge | None:
-    """Return an edge one pitch past the last corners, if half of all lines reach those and end within the photo."""
+    """Estimate the light's far edge as one pitch past the last corners; None unless most lines of corners end there."""
     codes, places = _lines(view, axis, 1)
     in_photo = ((places[:, -1] >= 0) & (places[:, -1] < view.cell_map.camera_size)).all(axis=1)
     reaching = (in_photo & (codes >= last_px - view.pitch_px)).sum()

@@ -39,7 +39,7 @@ CHECK_SIZE = "Set its size in site.toml to that of the frames which it showed. T
 
 @dataclass(frozen=True)
 class Ruler:
-    """How the code's pixels, in which a span is measured, relate to those of the frames that were really shown."""
+    """Converts lengths in the decoded code, which assumes site.toml's size, into pixels of the frames really shown."""
 
     size: Size  # as in site.toml
     cell_px: int = 1  # for that size; 1 for a code of single pixels
@@ -99,7 +99,7 @@ def describe_frame(spans: Spans, ruler: Ruler) -> str:
 
 
 def describe_code(spans: Spans, size: Size) -> str | None:
-    """Say what size a code of single pixels shows, wherever it starts. Return None unless that is plainly another."""
+    """Describe the frame's size that a single-pixel code shows, if it is a usual one and differs from `size`."""
     extents = [
         replace(end, at_px=end.at_px - span.start.at_px) if span.start else end
         for span in spans
@@ -118,7 +118,7 @@ def _farthest_end(spans: Sequence[Span]) -> Edge | None:
 
 
 def _smaller_usual_sizes(axes: Sequence[Sequence[Span]], ruler: Ruler) -> list[Size]:
-    """Return the usual sizes, if any, at whose edges the corners stop short of the frame's."""
+    """Return the common projector sizes, smaller than site.toml's, that match where the corners end."""
     extents = []
     for spans, side in zip(axes, ruler.size, strict=True):
         farthest = max(spans, key=lambda span: span.last_corner_px)
@@ -128,7 +128,7 @@ def _smaller_usual_sizes(axes: Sequence[Sequence[Span]], ruler: Ruler) -> list[S
 
 
 def _is_a_rim(short: Sequence[Edge], extents: Sequence[Edge | None], ruler: Ruler) -> bool:
-    """Tell whether a usual frame has one side cut to a length that no projector has, as by a screen's rim."""
+    """Tell whether the screen's rim explains a short frame: only one side is short, and matches no common size."""
     seen = [extent or Edge(side, 1, False) for extent, side in zip(extents, ruler.size, strict=True)]
     return len(short) == 1 and ruler.size in _USUAL_SIZES and not ruler.usual_sizes(seen)
 

@@ -25,7 +25,7 @@ _FLOW_NODES = 32  # a side, on which a flow is worked out to move a cell map
 
 @dataclass(frozen=True)
 class Drift:
-    """What takes one projector's corners, in one view, to the moment at which all were shown together."""
+    """The image motion in one view between a projector's own photos and those of all projectors together."""
 
     flow: Flow
     usual_px: tuple[float, float]  # its median

@@ -71,7 +71,7 @@ def _same_file(first: str, second: Path) -> bool:
 
 
 def _living(role: Role, bundle_path: Path | None = None) -> list[str]:
-    """Return the names of the processes in that role; with a bundle, of those that are concerned with it."""
+    """Return the names of the running processes in that role; with `bundle_path`, only those that use that bundle."""
     names = sorted(path.stem for path in _folder().glob(f"*.{role}"))
     return [
         name
@@ -96,7 +96,7 @@ class _Entry:
 
 
 class ListedShow:
-    """A show's side of the exchange. Where the folder cannot be written, the show runs unlisted."""
+    """Lists a running show so that other commands can pause or query it. If that fails, the show runs unlisted."""
 
     def __init__(self, bundle_path: Path, tell: Callable[[str], None]) -> None:
         self._bundle_path = bundle_path

@@ -79,7 +79,7 @@ def handle_of(monitor: Monitor) -> Any:
 
 
 def numbered(present: Sequence[str], known: dict[str, int], needed: int) -> dict[str, int]:
-    """Return the numbers to remember, by identity, now that those monitors are present from left to right.
+    """Number the monitors whose identities are `present`, from left to right. Return the table to remember.
 
     A known monitor keeps its number. A new one takes the lowest that is free, as a replaced projector should, but gives
     it back if the first holder returns. Until `needed` monitors have been seen together, all are counted from the left.
@@ -136,5 +136,5 @@ def monitors(needed: int = 0, renumber: bool = False) -> list[Monitor]:
 
 
 def last_seen() -> list[Monitor]:
-    """Return what `monitors` last did. Any thread may ask, whereas GLFW answers only the main one."""
+    """Return the last result of `monitors`. Any thread may ask, whereas GLFW answers only the main one."""
     return list(_memory.last_seen)

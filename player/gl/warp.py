@@ -68,7 +68,7 @@ class Warp:
         self._aspect, self._coarsest, self._nearest_mm = 0.0, 0.0, 0.0
 
     def _bake_for(self, size: Size) -> None:
-        """Bake for content of that aspect ratio, unless that is done. Its scale is one number, which drawing adds."""
+        """Precompute the warp's textures for content of this aspect ratio, unless done. Drawing adds its scale."""
         if abs(size[0] / size[1] - self._aspect) < 0.02 * self._aspect:
             return
         self._aspect = size[0] / size[1]

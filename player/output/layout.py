@@ -106,7 +106,7 @@ class Anchors:
     def follow(
         self, sizes: dict[str, Size], displays: dict[str, Display | None], monitors: Sequence[Monitor]
     ) -> dict[str, Display | None]:
-        """Return the displays, with each rectangle moved as its monitor has; or if that is gone, with its number."""
+        """Move each projector's rectangle along with its monitor. If that is unplugged, give the monitor's number."""
         rectangles = {name: display for name, display in displays.items() if isinstance(display, tuple)}
         if rectangles != self._rectangles or not self._anchors:
             under = {name: monitor_under(corner, sizes[name], monitors) for name, corner in rectangles.items()}

@@ -29,7 +29,7 @@ _WIDEST_PERSPECTIVE, _LONGEST_EDGE = 1.1, 0.2
 
 
 def unmatched(projectors: Sequence[Projector]) -> list[Projector]:
-    """Return the projectors without matched light, which would make a monitor show their flaws in reverse."""
+    """Strip the projectors of their light corrections, which on a monitor would show their flaws in reverse."""
     return [replace(projector, light=None) for projector in projectors]
 
 

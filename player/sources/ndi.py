@@ -42,7 +42,7 @@ def _find(finder: Any, name: str, cue: Cue) -> Any:
 
 
 class _Ear:
-    """Passes NDI's sound on, in one run for as long as it keeps near the show's clock."""
+    """Passes NDI's sound to the show without gaps, for as long as it keeps near the show's clock."""
 
     def __init__(self, cue: Cue) -> None:
         self._cue, self._next_s = cue, -np.inf

@@ -130,7 +130,7 @@ class Playback:
                 self._slots.append(slot)
 
     def tell_once(self, item: int, message: str) -> None:
-        """Pass on a message unless it was the item's news last time, since a fault is met again on every loop."""
+        """Pass on a message about an item only once, since a fault is met again on every loop."""
         if message not in self._told.setdefault(item, set()):
             self._told[item].add(message)
             self._tell(message)

@@ -13,7 +13,7 @@ _RETRY_S = 1.0  # between tries at one that is gone
 
 
 def for_a_while(source: Source, seconds: float, cue: Cue) -> Frames:
-    """Yield what a source with no end gives from its turn until so many seconds into it, and then mark its end."""
+    """Yield the pictures of an endless source for so many seconds, and then an end marker."""
 
     def hear(sound: Sound) -> None:
         if cue.sound and 0 <= sound.seconds < seconds:

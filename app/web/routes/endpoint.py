@@ -20,7 +20,7 @@ from seamwright.web.session import Session
 
 
 class Ask(BaseModel):
-    """The JSON of a POST."""
+    """The base class of a POST request's JSON body."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 

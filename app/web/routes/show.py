@@ -66,7 +66,7 @@ def add_media(session: OpenSession, ask: Batch) -> object:
 
 @router.post("/api/show")
 def order(session: OpenSession, ask: Order) -> None:
-    """Change the show, and start it first if need be."""
+    """Send a command to the show, starting the show first if need be."""
     paths = [medium.path for medium in session.files.media() if medium.id == ask.content] if ask.content else []
     if ask.content and not paths:
         raise SeamwrightError("file-missing", "That file is no longer there.", "Choose another.")

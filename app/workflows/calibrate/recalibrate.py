@@ -89,7 +89,7 @@ def _drawn_on_photos(site: Site) -> bool:
 
 @dataclass
 class _Repair:
-    """One go at repairing the bundle at a path."""
+    """One attempt to repair a bundle, by photographing the projectors that have moved and calibrating again."""
 
     inputs: Inputs
     path: Path
@@ -119,7 +119,7 @@ class _Repair:
 
     @contextmanager
     def _on_trial(self) -> Iterator[None]:
-        """Put the old photos back at the end unless a result was accepted, so that they still match the bundle."""
+        """Provide a context that restores the old photos on exit, unless a new calibration was accepted."""
         folder = self.inputs.folder
         known, names = set((folder / EARLIER_FOLDER).glob("*")), [entry.name for entry in self.inputs.site.projector]
         sets = [PendingPhotos(folder, name, self.station) for name in (*names, TOGETHER)]

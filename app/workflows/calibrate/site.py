@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _diagnosing(pipeline: "Pipeline") -> Iterator[None]:
-    """Draw what an error concerns. Add any doubts of the photos, which may be its cause, and name the pictures."""
+    """Provide a context that adds marked photos to any error, and the photos' doubts, which may be its cause."""
     try:
         yield
     except SeamwrightError as error:
@@ -40,7 +40,7 @@ def _diagnosing(pipeline: "Pipeline") -> Iterator[None]:
 
 
 def _with_whole_paths(figures: Figures, folder: Path) -> Figures:
-    """Return the figures with the site's folder before each picture's path. They are stored without, as it may move."""
+    """Prefix the pictures' paths in the figures with the site's folder. They are stored relative, as it may move."""
     entries = figures["diagnosis"]
     findings = [with_pictures(folder, Finding(**found), entries) for found in figures["findings"]]
     whole = [entry | {"picture": str(work_folder(folder) / entry["picture"])} for entry in entries]
@@ -48,7 +48,7 @@ def _with_whole_paths(figures: Figures, folder: Path) -> Figures:
 
 
 def _pictures(pipeline: "Pipeline", doubts: list[Finding]) -> list[Figures]:
-    """Return the pictures of the room's doubts. They are drawn anew unless the room and they are as they were."""
+    """Return the marked photos that illustrate the doubts, drawing them again only if they are out of date."""
     folder = pipeline.inputs.folder
     if not pipeline.has_read("decode") and (pictures := pictures_of(folder, doubts)) is not None:
         return pictures

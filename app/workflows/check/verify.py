@@ -1,4 +1,4 @@
-"""The morning check: are the seams still closed, and if not, which projector has moved?"""
+"""Checking on a later day whether the seams are still closed, and if not, which projector has moved."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
@@ -220,7 +220,7 @@ def verify_bundle(
     progress: Progress,
     hardware: Hardware,
 ) -> SeamCheck:
-    """Do as `verify_site` for a bundle in memory, which errors call `path`."""
+    """Measure the seams of a bundle that is in memory, as `verify_site` does. Errors call it `path`."""
     inputs = Inputs(folder)
     site, station = inputs.site, chosen_station(inputs.site, folder, station_name)
     cameras = {

@@ -36,7 +36,7 @@ def _is_drawn(mask: Mask) -> bool:
 
 
 class Layout(SettingsTable):
-    """All that can change with no solving: [content], the pins, and the masks that are polygons in photos."""
+    """The settings that can change without solving again: [content], the pins, and the polygon masks on photos."""
 
     content: ContentSettings
     pins: list[Pin] = Field(max_length=MAX_PINS)
@@ -85,7 +85,7 @@ def _changes(before: SettingsTable, after: SettingsTable) -> dict[str, object]:
 
 
 def _rewrite(text: TomlText, table: str, before: dict[int, Pin] | dict[int, Mask], after: Sequence[Pin | Mask]) -> None:
-    """Turn the tables of an array, which are given by their indices, into others, and touch as few as may be."""
+    """Edit a TOML array of pins or masks from `before` (by index) to `after`, touching as few tables as possible."""
     kept, gone = list(before), []
     while len(kept) > len(after):
         first = next((n for n, entry in enumerate(after) if entry != before[kept[n]]), len(after))

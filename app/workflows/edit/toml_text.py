@@ -100,7 +100,7 @@ class TomlText:
         return next((at for at in range(start, len(self._lines)) if self._lines[at].header), len(self._lines))
 
     def _parts(self, start: int) -> list[tuple[int, str]]:
-        """Return where each statement of the table at `start` is, and the key that it belongs to, subtables and all."""
+        """Return the index and the key of each statement in the table at `start`, including its subtables."""
         table, parts = self._lines[start].header, []
         within: tuple[str, ...] = table
         for at, statement in enumerate(self._lines[start + 1 :], start + 1):
@@ -116,7 +116,7 @@ class TomlText:
             self._lines[at : at + 1] = _comments_of(self._lines[at])
 
     def _top(self, table: str) -> tomlkit.TOMLDocument | None:
-        """Return the part above the first header, if the table is written there, inline."""
+        """Parse the text above the first header, if the table is written inline there; otherwise return None."""
         top = self._lines[: self._next_header(0)]
         inline = any(statement.key == table for statement in top)
         return tomlkit.parse("".join(statement.text for statement in top).replace("\xa0", " ")) if inline else None

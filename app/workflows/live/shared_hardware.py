@@ -60,7 +60,7 @@ class _CameraInUse(Camera):
 
 
 class _Glance:
-    """A camera that is open only because someone looks through it."""
+    """A camera that is open only to give the page a live view."""
 
     def __init__(self, camera: Camera) -> None:
         self._camera: Camera | None = camera

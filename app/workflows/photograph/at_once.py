@@ -49,7 +49,10 @@ def _survey(group: CameraGroup, inputs: Inputs, entries: Sequence[ProjectorEntry
 
 
 def plan_sittings(group: CameraGroup, inputs: Inputs, entries: Sequence[ProjectorEntry]) -> list[Sitting]:
-    """Divide projectors among sittings. One that is not clearly seen gets its own, which then says what is wrong."""
+    """Group the projectors that can be photographed at the same time.
+
+    One that is not clearly seen gets a sitting of its own, which then says what is wrong.
+    """
     areas = _survey(group, inputs, entries) if len(entries) >= WORTH_A_SURVEY else {}
     by_name = {entry.name: entry for entry in entries}
 

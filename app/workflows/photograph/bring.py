@@ -29,7 +29,7 @@ def _frames(site: Site) -> dict[str, list[str]]:
 
 
 def _take_named(folders: list[str], names: Sequence[str]) -> str | None:
-    """Return the name that the first of some folders bears, if any does, and take that folder off the list."""
+    """Return the first of `names` that a path's folders match, or None. Folders up to that one leave the list."""
     spellings = {name.casefold(): name for name in names}
     found = next((folder for folder in folders if folder.casefold() in spellings), None)
     if found:
@@ -38,7 +38,7 @@ def _take_named(folders: list[str], names: Sequence[str]) -> str | None:
 
 
 def _in_turn(photos: list[Path], frames: dict[str, list[str]]) -> dict[str, list[Path]]:
-    """Share out photos that were shot in one go. Those of the frames shown together may be missing."""
+    """Divide photos that were shot in one go among the sets, in order. The frames shown together may be missing."""
     ends, names = list(accumulate(map(len, frames.values()))), list(frames)
     least = ends[-2] if names[1:] and names[-1] == TOGETHER else ends[-1]
     if len(photos) not in (least, ends[-1]):

@@ -94,7 +94,7 @@ def _look_through(
 
 
 def _cut_boards(folder: Path, site: Site, films: dict[str, _Film], progress: Progress) -> None:
-    """Save poses of the board from before the patterns, whose start tells how the films lie in time."""
+    """Save the board's poses from the films' parts before the patterns. The first pattern synchronises the films."""
     times = np.arange(-min(film.sets[0][0].start_s for film in films.values()), 0, _BOARD_PERIOD_S)
     boards = BoardRecorder(folder, site, list(films), progress)
     greys = (map(film.turn.apply, frames_at(film.path, times + film.sets[0][0].start_s)) for film in films.values())
@@ -112,7 +112,7 @@ def _photos(film: _Film, stills: Sequence[Still]) -> Iterator[Photo]:
 def _cut_set(
     inputs: Inputs, entry: ProjectorEntry, station: str | None, films: dict[str, _Film], number: int
 ) -> Decoded:
-    """Save one projector's photos, which are that set of each camera's film, and return their corners."""
+    """Cut one projector's photos from set `number` of each camera's film, save them, and return them decoded."""
     sequence, progress = sequence_for(inputs.site.patterns, entry.size), inputs.progress
     frames, pending = frame_names(sequence), PendingPhotos(inputs.folder, entry.name, station)
     pending.set_aside()

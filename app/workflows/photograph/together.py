@@ -33,7 +33,7 @@ def _photographed(inputs: Inputs, station: str | None) -> list[ProjectorEntry]:
 
 
 def lacks_together(inputs: Inputs, station: str | None) -> bool:
-    """Tell whether a station has photos of two or more projectors, and none that tie them."""
+    """Tell whether a station has photos of several projectors, but none of the frames that they show together."""
     several = can_show_together(inputs.site) and len(_photographed(inputs, station)) > 1
     return several and not has_photos(inputs, TOGETHER, station)
 

@@ -69,7 +69,7 @@ def _directions(projectors: list[Projector]) -> Array:
 
 
 def _placed(projectors: list[Projector], eye_mm: Array) -> tuple[Mapping, Size, list[Mapping]]:
-    """Return the mapping, the size of content that suits it, and the mappings of the other kinds."""
+    """Place the picture on imported projectors. Return its mapping, a content size, and the other kinds' mappings."""
     if projectors[0].uvs is not None:
         return *place_by_uvs(ContentSettings(), projectors), []
     room_from_eye = Pose(np.eye(3), eye_mm)
@@ -81,7 +81,7 @@ def _placed(projectors: list[Projector], eye_mm: Array) -> tuple[Mapping, Size, 
 
 
 def _overhead(projectors: list[Projector]) -> bool:
-    """Tell whether the screen lies above the origin, as a wall does whose file has z up and y ahead."""
+    """Tell whether the screen lies above the origin, which hints at a file that has z up and y ahead."""
     return bool(unit(np.nansum(_directions(projectors), axis=0))[1] > _OVERHEAD_COSINE)
 
 

@@ -81,7 +81,7 @@ class Reader:
         return self._sound_end if self._sound_end > self._picture_end + PADDING_S else self._picture_end
 
     def _stored(self) -> Iterator[tuple[float, Any]]:
-        """Yield the times of all packets, with those of the video and None for the rest. Sound is passed on."""
+        """Demux the file, yielding each packet's time with the packet if it is video, else None. Pass sound on."""
         cue = self._cue
         try:
             for packet in self._container.demux():
@@ -161,7 +161,7 @@ class Reader:
         yield from decoder.fields.flush()
 
     def pictures(self) -> Frames:
-        """Yield the pictures that are in time; of late ones, a few a second; and always the last."""
+        """Yield the decoded pictures. Late ones are dropped, except for a few a second and the last."""
         cue, given_at = self._cue, float("-inf")
         if cue.start > 0:
             seek_before(self._container, cue.start)

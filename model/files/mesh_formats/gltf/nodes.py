@@ -34,7 +34,7 @@ def _local(node: Json) -> Array:
 
 
 def _below(document: Document, roots: list[int], hidden_too: bool) -> dict[int, Array]:
-    """Return the matrix of each node below these. A node has one parent, so one that is met again is passed over."""
+    """Return the world matrix of each node under `roots`, by index. A node that is met again is skipped."""
     placed, waiting = dict[int, Array](), [(index, np.eye(4)) for index in reversed(roots)]
     while waiting:
         index, parent = waiting.pop()
