@@ -17,7 +17,7 @@ from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.photos.pattern_files import witness_frame
-from seamwright.player.output.viewfinder import Viewfinder
+from seamwright.player.output.pattern_window import Viewfinder
 from seamwright.player.output.windows import desktop_session
 from seamwright.workflows.photograph.board_recorder import BoardRecorder
 from seamwright.workflows.photograph.devices import ClusterSlides, chosen_projectors, open_cameras
