@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint setup
+.PHONY: demo test lint reference setup
 
 demo: setup
 	$(BIN)/seamwright demo demo
@@ -16,6 +16,9 @@ lint: setup
 	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint --quiet
 	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno fmt --quiet --check
 	$(BIN)/python scripts/check_source.py
+
+reference: setup
+	PYTHONDONTWRITEBYTECODE=1 $(BIN)/python .ci/reference_checks.py ../shared --all
 
 setup:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.12')"

@@ -1,6 +1,6 @@
 """Checks against reference data that the project does not hold: simulated venues, and real photographs.
 
-Usage: reference_checks.py SHARED SCRATCH
+Usage: reference_checks.py SHARED [--all]
 """
 
 import json
@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
@@ -17,9 +18,10 @@ import numpy as np
 from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
-VENUES = ("dome", "wall", "cylinder", "ball", "folded", "no-board", "poor-board", "framed", "one-camera", "planetarium")
-VENUES_THAT_MOVE = ("sagging", "phone")
-JUDGED_SETS = ("climbing", "corner", "toy", "plate", "lagged")
+# The usual ones are quick, and between them take each initialiser and each kind of surface.
+VENUES = ("dome", "folded", "poor-board", "framed", "one-camera", "phone")
+FURTHER_VENUES = ("wall", "cylinder", "ball", "no-board", "planetarium", "sagging")
+JUDGED_SETS, FURTHER_SETS = ("climbing", "toy", "lagged"), ("corner", "plate")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
 # The two patches above lie on a fold of the bag and on a hanging screen. These are the scene's truly flat parts.
@@ -115,19 +117,18 @@ def lens(shared: Path, scratch: Path) -> Iterator[Check]:
     yield f"lens: distortion {np.round(found['distortion'], 3)}", np.abs(found["distortion"]).max() < 0.5
 
 
+def all_groups(shared: Path, scratch: Path, everything: bool) -> list[Iterator[Check]]:
+    rigs = [shared / f"venue/rigs/{name}.toml" for name in (VENUES + FURTHER_VENUES if everything else VENUES)]
+    if everything:
+        rigs.append(Path(__file__).with_name("corner.toml"))
+    sets = JUDGED_SETS + FURTHER_SETS if everything else JUDGED_SETS
+    groups = [*(venue(rig, shared, scratch) for rig in rigs), *(judged(name, shared, scratch) for name in sets)]
+    return [*groups, bag(shared, scratch), lens(shared, scratch)]
+
+
 def main() -> None:
-    shared, scratch = map(Path, sys.argv[1:])
-    rigs = [
-        *(shared / f"venue/rigs/{name}.toml" for name in VENUES + VENUES_THAT_MOVE),
-        Path(__file__).with_name("corner.toml"),
-    ]
-    groups = [
-        *(venue(rig, shared, scratch) for rig in rigs),
-        *(judged(name, shared, scratch) for name in JUDGED_SETS),
-        bag(shared, scratch),
-        lens(shared, scratch),
-    ]
-    with ThreadPoolExecutor(2) as pool:
+    with TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
+        groups = all_groups(Path(sys.argv[1]), Path(scratch), sys.argv[2:] == ["--all"])
         checks = [check for group in pool.map(list, groups) for check in group]
     for label, holds in checks:
         print("holds " if holds else "MISSED", label)

@@ -1,5 +1,7 @@
 """Which of a projector's pixels a ray lands on, from the point map alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from seamwright.model.bundle import Projector
@@ -7,16 +9,25 @@ from seamwright.model.geometry.nodes import extrapolate, node_pixels
 from seamwright.model.numerics.arrays import Array, homogeneous, length, sample_indices, unit
 from seamwright.optics.surfaces import Rays, dots
 
-# Finer point maps are thinned to this step, for speed; and they are extrapolated this far past their outline, so that a
-# grid's cells can straddle it.
-_FINEST_STEP_PX, _MARGIN_PX = 4, 32
-_SPARE_PX = 2  # are drawn past every rim, since pixels that it cuts are seen in part
-# How far the nodes may be from an even grid on a plane: in pixels, for the plane to be the answer; and in widths, for
-# it to be a good first guess.
-_EVEN_PX, _NEARLY_FLAT = 0.005, 0.04
-# For Newton's method: the nodes from which it may start, its most steps, and the step at which it has converged.
-_SEEDS, _MAX_STEPS, _SETTLED_PX = 300, 12, 0.02
-_FAR_OUT = 0.1  # of the picture's width; beyond it all rays are equally lost
+
+class Options(NamedTuple):
+    # Finer point maps are thinned to this step, for speed; and they are extrapolated this far past their outline, so
+    # that a grid's cells can straddle it.
+    finest_step_px: int = 4
+    margin_px: int = 32
+    spare_px: int = 2  # are drawn past every rim, since pixels that it cuts are seen in part
+    # How far the nodes may be from an even grid on a plane: in pixels, for the plane to be the answer; and in widths,
+    # for it to be a good first guess.
+    even_px: float = 0.005
+    nearly_flat: float = 0.04
+    # For Newton's method: the nodes from which it may start, its most steps, and the step at which it has converged.
+    seeds: int = 300
+    max_steps: int = 12
+    settled_px: float = 0.02
+    far_out: float = 0.1  # of the picture's width; beyond it all rays are equally lost
+
+
+OPTIONS = Options()
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -37,24 +48,24 @@ class ScreenIntersector:
     """The intersection of rays with the part of the screen that one projector lights."""
 
     def __init__(self, projector: Projector) -> None:
-        self.projector, stride = projector, max(_FINEST_STEP_PX // projector.step_px, 1)
+        self.projector, stride = projector, max(OPTIONS.finest_step_px // projector.step_px, 1)
         nodes = projector.points_mm[::stride, ::stride].astype(np.float64)
         pixels, known = node_pixels(projector.size, projector.step_px)[::stride, ::stride], np.isfinite(nodes[..., 0])
         self._plane = np.linalg.lstsq(homogeneous(pixels[known]), nodes[known])[0]
         self.pixel_mm = float(np.nanmedian(length(np.diff(nodes, axis=1)))) / (stride * projector.step_px)
-        self.lost_mm = -_FAR_OUT * max(projector.size) * self.pixel_mm
+        self.lost_mm = -OPTIONS.far_out * max(projector.size) * self.pixel_mm
         off_px = length(homogeneous(pixels[known]) @ self._plane - nodes[known]).max() / self.pixel_mm
-        self._even, self._nearly_flat = off_px < _EVEN_PX, off_px < _NEARLY_FLAT * max(projector.size)
+        self._even, self._nearly_flat = off_px < OPTIONS.even_px, off_px < OPTIONS.nearly_flat * max(projector.size)
         self._step_px = stride * projector.step_px
-        self._rings = -(-_MARGIN_PX // self._step_px)
+        self._rings = -(-OPTIONS.margin_px // self._step_px)
         self._nodes = np.moveaxis(nodes if self._even else extrapolate(nodes, self._rings), -1, 0).copy()
-        seeds = sample_indices(_SEEDS, known)
+        seeds = sample_indices(OPTIONS.seeds, known)
         self._seeds_mm, self._seeds_px = nodes.reshape(-1, 3)[seeds], pixels.reshape(-1, 2)[seeds]
 
     @property
     def spare_mm(self) -> float:
         """The margin that is drawn past every rim."""
-        return _SPARE_PX * self.pixel_mm
+        return OPTIONS.spare_px * self.pixel_mm
 
     @property
     def normal(self) -> Array:
@@ -88,12 +99,12 @@ class ScreenIntersector:
             np.broadcast_to(rays.starts_mm, rays.directions.shape),
             np.flatnonzero(np.isfinite(rays.directions[0])),
         )
-        for _ in range(_MAX_STEPS):
+        for _ in range(OPTIONS.max_steps):
             points, across, down = self._interpolate(found[:2, pending])
             step = _intersect(across, down, rays.directions[:, pending], starts[:, pending] - points)
             found[:2, pending] += step[:2]
             found[2, pending] = step[2]
-            if not len(pending := pending[np.abs(step[:2]).max(axis=0) > _SETTLED_PX]):
+            if not len(pending := pending[np.abs(step[:2]).max(axis=0) > OPTIONS.settled_px]):
                 break
         found[:, pending] = np.nan
         return found

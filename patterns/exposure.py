@@ -1,6 +1,7 @@
 """Exposure: the frames that probe it, undoing auto exposure's gain in each photo, and finding what is burnt out."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -9,19 +10,26 @@ from seamwright.model.numerics.arrays import Array, Size
 from seamwright.patterns.cells import Pair
 
 BURNT_SHARE = 0.3  # of the lit picture, from which photos are overexposed; corners bear a burnt-out patch or two
-_CLIPPED = 0.97  # of full scale: from here up a pixel no longer follows the gain
-_TOO_DARK = 0.06  # of full scale: noise and the black level swamp a ratio below this
-_ENVELOPE = 98  # percentile: the lit part of a coarse stripe frame can be a few hundredths of the view
-_MAX_GAIN = 3.0  # either way; a photo that seems darker than this shows black
-_STEADY = 1.15  # gains within this factor of each other upset no test of the order
-_WORTH_UNDOING = 1.02  # a smaller ratio moves an edge by under a thirtieth of its blur
-_MIN_SAMPLES = 20  # for a median that noise does not rule
-_SAMPLES_ACROSS = 400  # enough for a share of a small picture
-# A lit spot is bright in half of the frames. If it is burnt out in far more, so are the dark stripes.
-_OFTEN, _MOSTLY = 0.3, 0.65
-_NO_SWING = 0.005  # of full scale: about one level of an 8-bit photo
-_NOT_NOISE = 0.5  # the share of a swing that a mean of nine pixels must keep; of noise it keeps a third
-_ROUNDS = 3  # the gains and the white frame each improve the other, and have settled by then
+
+
+class Options(NamedTuple):
+    clipped: float = 0.97  # of full scale: from here up a pixel no longer follows the gain
+    too_dark: float = 0.06  # of full scale: noise and the black level swamp a ratio below this
+    envelope: int = 98  # percentile: the lit part of a coarse stripe frame can be a few hundredths of the view
+    max_gain: float = 3.0  # either way; a photo that seems darker than this shows black
+    steady: float = 1.15  # gains within this factor of each other upset no test of the order
+    worth_undoing: float = 1.02  # a smaller ratio moves an edge by under a thirtieth of its blur
+    min_samples: int = 20  # for a median that noise does not rule
+    samples_across: int = 400  # enough for a share of a small picture
+    # A lit spot is bright in half of the frames. If it is burnt out in far more, so are the dark stripes.
+    often: float = 0.3
+    mostly: float = 0.65
+    no_swing: float = 0.005  # of full scale: about one level of an 8-bit photo
+    not_noise: float = 0.5  # the share of a swing that a mean of nine pixels must keep; of noise it keeps a third
+    rounds: int = 3  # the gains and the white frame each improve the other, and have settled by then
+
+
+OPTIONS = Options()
 
 
 def probe_pair(size: Size) -> tuple[Array, Array]:
@@ -38,14 +46,14 @@ def _envelope_gains(samples: Array) -> tuple[Array, Array]:
     Everywhere else it is darker. So the gain is the upper envelope of its ratio to the white frame.
     """
     gains, spreads = np.ones(len(samples)), np.zeros(len(samples))
-    for _ in range(_ROUNDS):
+    for _ in range(OPTIONS.rounds):
         white = np.sort(samples / gains[:, None], axis=0)[-1 - len(samples) // 8]
-        usable = white > _TOO_DARK
-        if usable.sum() < _MIN_SAMPLES:
+        usable = white > OPTIONS.too_dark
+        if usable.sum() < OPTIONS.min_samples:
             break
-        low, high = np.percentile(samples[:, usable] / white[usable], [10, _ENVELOPE], axis=1)
-        spreads = 1 - low / np.maximum(high, 1 / _MAX_GAIN)
-        gains = np.clip(high / max(float(np.median(high)), 1e-3), 1 / _MAX_GAIN, _MAX_GAIN)
+        low, high = np.percentile(samples[:, usable] / white[usable], [10, OPTIONS.envelope], axis=1)
+        spreads = 1 - low / np.maximum(high, 1 / OPTIONS.max_gain)
+        gains = np.clip(high / max(float(np.median(high)), 1e-3), 1 / OPTIONS.max_gain, OPTIONS.max_gain)
         spreads[high < 0.5 * np.median(high)] = 0
     return gains, spreads
 
@@ -56,10 +64,10 @@ def normalise_exposure(samples: Array) -> Array:
     gains, spreads = _envelope_gains(samples[:, :: max(samples.shape[1] // 4000, 1)] / np.float32(full))
     # Only coarse stripes tell: a grey frame that fills the view looks like a white one at less gain.
     reliable = gains[np.argsort(spreads)[-max(len(gains) // 3, 1) :]]
-    if reliable.max() < _STEADY * reliable.min():
+    if reliable.max() < OPTIONS.steady * reliable.min():
         return samples
     scaled = np.minimum(samples / gains[:, None].astype(np.float32), full).astype(samples.dtype)
-    return np.where(samples >= _CLIPPED * full, np.maximum(samples, scaled), scaled)
+    return np.where(samples >= OPTIONS.clipped * full, np.maximum(samples, scaled), scaled)
 
 
 def inverse_gains(samples: Array) -> Array:
@@ -72,12 +80,14 @@ def inverse_gains(samples: Array) -> Array:
     swings = level - level[:, ::-1]
     usual = np.sort(np.abs(swings[:, 0]), axis=0)[-1 - len(level) // 4]
     lit = usual > 0.3 * np.percentile(usual, 99)
-    bright = (swings > 0.6 * usual).reshape(values.shape) & lit & (values < _CLIPPED) & (values > _TOO_DARK)
-    known = np.repeat(bright.sum(axis=1).reshape(-1, 2).min(axis=1) >= _MIN_SAMPLES, 2)
-    logs, log_gains = np.log(np.maximum(values, _TOO_DARK)), np.zeros(len(values))
+    bright = (
+        (swings > 0.6 * usual).reshape(values.shape) & lit & (values < OPTIONS.clipped) & (values > OPTIONS.too_dark)
+    )
+    known = np.repeat(bright.sum(axis=1).reshape(-1, 2).min(axis=1) >= OPTIONS.min_samples, 2)
+    logs, log_gains = np.log(np.maximum(values, OPTIONS.too_dark)), np.zeros(len(values))
     bright &= known[:, None]
     counts = bright.sum(axis=0)
-    for _ in range(2 * _ROUNDS):
+    for _ in range(2 * OPTIONS.rounds):
         white = ((logs - log_gains[:, None]) * bright).sum(axis=0) / np.maximum(counts, 1)
         for n in np.flatnonzero(known):
             shared = bright[n] & (counts > 2)
@@ -88,16 +98,16 @@ def inverse_gains(samples: Array) -> Array:
 def equalise_pair(pair: Pair, inverse_gain: float) -> Pair:
     """Return the pair at one gain. The darker is raised, so that both clip alike and edges stay where they are."""
     photo, inverse = pair
-    if inverse_gain > _WORTH_UNDOING:
+    if inverse_gain > OPTIONS.worth_undoing:
         return cv2.addWeighted(photo, inverse_gain, photo, 0, 0), inverse
-    if inverse_gain < 1 / _WORTH_UNDOING:
+    if inverse_gain < 1 / OPTIONS.worth_undoing:
         return photo, cv2.addWeighted(inverse, 1 / inverse_gain, inverse, 0, 0)
     return pair
 
 
 def burnt_out(photos: Sequence[Array]) -> Array:
     """Return the share of the photos (height, width) in which each pixel is burnt out."""
-    limit = _CLIPPED * np.iinfo(photos[0].dtype).max
+    limit = OPTIONS.clipped * np.iinfo(photos[0].dtype).max
     return np.asarray(np.mean([photo >= limit for photo in photos], axis=0))
 
 
@@ -107,16 +117,16 @@ def burnt_shares(photos: Sequence[Array]) -> tuple[float, float]:
     The photos may be in any order, and too bright to show stripes but at the picture's rim. A window or a lamp does not
     count unless it touches the picture.
     """
-    step, full = max(photos[0].shape[1] // _SAMPLES_ACROSS, 1), np.iinfo(photos[0].dtype).max
+    step, full = max(photos[0].shape[1] // OPTIONS.samples_across, 1), np.iinfo(photos[0].dtype).max
     small = [photo[::step, ::step] for photo in photos]
     # Stripes are coarser than noise, and finer than what auto exposure does to the room.
     details = [change - cv2.blur(change, (11, 11)) for change in np.diff(np.array(small, np.float32), axis=0)]
     swing = cv2.blur(np.mean([np.abs(cv2.blur(detail, (3, 3))) for detail in details], axis=0), (3, 3))
-    swing[swing < _NOT_NOISE * cv2.blur(np.abs(details).mean(axis=0), (3, 3))] = 0
-    striped = swing > max(0.4 * float(np.percentile(swing, 99.7)), _NO_SWING * full)
+    swing[swing < OPTIONS.not_noise * cv2.blur(np.abs(details).mean(axis=0), (3, 3))] = 0
+    striped = swing > max(0.4 * float(np.percentile(swing, 99.7)), OPTIONS.no_swing * full)
     burnt = burnt_out(small)
-    if striped.sum() < _MIN_SAMPLES:
-        return float(np.mean(burnt > _OFTEN) > 0.5), float(np.mean(burnt > _MOSTLY) > 0.5)
-    parts = cv2.connectedComponents((striped | (burnt > _OFTEN)).view(np.uint8))[1]
+    if striped.sum() < OPTIONS.min_samples:
+        return float(np.mean(burnt > OPTIONS.often) > 0.5), float(np.mean(burnt > OPTIONS.mostly) > 0.5)
+    parts = cv2.connectedComponents((striped | (burnt > OPTIONS.often)).view(np.uint8))[1]
     picture = burnt[np.isin(parts, np.unique(parts[striped]))]
-    return float(np.mean(picture > _OFTEN)), float(np.mean(picture > _MOSTLY))
+    return float(np.mean(picture > OPTIONS.often)), float(np.mean(picture > OPTIONS.mostly))

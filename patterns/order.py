@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,26 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.patterns.cells import stripe_pairs
 from seamwright.patterns.exposure import normalise_exposure
 
-_LINES = 40  # rows that are sampled, and columns at the same spacing: enough to cross every coarse stripe
-# A sample is lit if it varies by this share of full scale, well above noise. With fewer lit samples than this, the
-# shares that the tests compare would be chance.
-_MIN_SWING, _MIN_SAMPLES = 0.06, 200
-_DARK, _BRIGHT, _APART = 0.25, 0.75, 0.35  # as shares of a pixel's range over all the photos
-_MOSTLY = 0.72  # of the picture; two unrelated frames are opposite over half of it, and the widest over two thirds
-_MIN_VOTES = 10  # samples at edges, below which a few noisy ones could condemn a pair
-_STRIPED = 0.15  # the share of bright samples, and of dark ones, in a photo whose stripes the camera resolves
-_BLURS_ACROSS = 12  # the blur that tells coarse from fine is this many times narrower than the picture
-_RESOLVED_SWING = 0.5  # below this median swing, stripes may be aliased and say nothing of the order
+
+class Options(NamedTuple):
+    lines: int = 40  # rows that are sampled, and columns at the same spacing: enough to cross every coarse stripe
+    # A sample is lit if it varies by this share of full scale, well above noise. With fewer lit samples than this, the
+    # shares that the tests compare would be chance.
+    min_swing: float = 0.06
+    min_samples: int = 200
+    # As shares of a pixel's range over all the photos.
+    dark: float = 0.25
+    bright: float = 0.75
+    apart: float = 0.35
+    # Of the picture; two unrelated frames are opposite over half of it, and the widest over two thirds.
+    mostly: float = 0.72
+    min_votes: int = 10  # samples at edges, below which a few noisy ones could condemn a pair
+    striped: float = 0.15  # the share of bright samples, and of dark ones, in a photo whose stripes the camera resolves
+    blurs_across: int = 12  # the blur that tells coarse from fine is this many times narrower than the picture
+    resolved_swing: float = 0.5  # below this median swing, stripes may be aliased and say nothing of the order
+
+
+OPTIONS = Options()
 
 
 class PhotoSamples:
@@ -31,22 +42,22 @@ class PhotoSamples:
 
     def __init__(self, photos: Sequence[Array], auto_exposure: bool = False) -> None:
         height, width = photos[0].shape
-        step = max(height // _LINES, 1)
+        step = max(height // OPTIONS.lines, 1)
         raw = np.array([np.concatenate([photo[::step].ravel(), photo[:, ::step].T.ravel()]) for photo in photos])
         lines = normalise_exposure(raw) if auto_exposure else raw
         ranked = np.sort(lines.T.astype(np.int32, order="C"))  # NumPy sorts these with SIMD, and bytes without
         rank = len(lines) // (8 if auto_exposure else 5)  # half of a Gray code's photos may be grey
         low, high = ranked.T[[rank, -1 - rank]].astype(np.float32)
-        least = max(0.4 * float(np.percentile(high - low, 99.5)), _MIN_SWING * np.iinfo(lines.dtype).max)
+        least = max(0.4 * float(np.percentile(high - low, 99.5)), OPTIONS.min_swing * np.iinfo(lines.dtype).max)
         lit = np.flatnonzero(high - low > least)
         self.levels = (lines[:, lit] - low[lit]) / (high - low)[lit]
         self.adjacent = np.diff(lit) == 1  # whether a sample and the next are neighbours in the photo
-        self.conclusive = len(lit) >= _MIN_SAMPLES
-        self._run = int(np.clip(width // 40, 1, _MIN_SAMPLES // 2))
+        self.conclusive = len(lit) >= OPTIONS.min_samples
+        self._run = int(np.clip(width // 40, 1, OPTIONS.min_samples // 2))
         self.raw_means = (raw[:, lit].sum(axis=1) - low[lit].sum()) / max((high - low)[lit].sum(), 1)
         self._in_rows = int(np.searchsorted(lit, width * len(range(0, height, step))))
-        self._blur = max(int(np.sqrt(len(lit) * step / 2) / _BLURS_ACROSS), 1)
-        self._dark, self._bright = self.levels < _DARK, self.levels > _BRIGHT
+        self._blur = max(int(np.sqrt(len(lit) * step / 2) / OPTIONS.blurs_across), 1)
+        self._dark, self._bright = self.levels < OPTIONS.dark, self.levels > OPTIONS.bright
 
     @cached_property
     def percentiles(self) -> Array:
@@ -60,21 +71,23 @@ class PhotoSamples:
 
     def shows_stripes(self, n: int) -> bool:
         """Tell whether a photo has both clearly dark parts and clearly bright ones."""
-        return bool(min(self._dark[n].mean(), self._bright[n].mean()) > _STRIPED)
+        return bool(min(self._dark[n].mean(), self._bright[n].mean()) > OPTIONS.striped)
 
     def is_black(self, n: int) -> bool:
         """Tell whether a photo is darker everywhere than the finest stripes can blur to."""
-        return bool(self.percentiles[n, 2] < _DARK / 2)
+        return bool(self.percentiles[n, 2] < OPTIONS.dark / 2)
 
     def shows_blurred_stripes(self, n: int) -> bool:
         """Tell whether a photo and the next are both as grey as stripes that the camera does not resolve."""
         low, middle, high = self.percentiles[n : n + 2].T
-        return bool(((low > 0.1) & (middle < _BRIGHT) & (high - low < 0.6)).all() and self.coarseness(n) < _DARK)
+        return bool(
+            ((low > 0.1) & (middle < OPTIONS.bright) & (high - low < 0.6)).all() and self.coarseness(n) < OPTIONS.dark
+        )
 
     def opposite_pairs(self) -> list[int]:
         """Return the index of each photo that clearly shows stripes and is followed by their inverse."""
         swings = np.diff(self.levels.clip(0, 1), axis=0)
-        rising, falling = (np.mean(sign * swings > _RESOLVED_SWING, axis=1) for sign in (1, -1))
+        rising, falling = (np.mean(sign * swings > OPTIONS.resolved_swing, axis=1) for sign in (1, -1))
         # Two unrelated frames differ over half of the picture, and a thin strip may be all that one lights.
         plain = (rising + falling > 0.75) & (np.minimum(rising, falling) > 0.02)
         strength = np.pad(np.abs(swings).mean(axis=1) * plain, 1)
@@ -98,7 +111,7 @@ class PhotoSamples:
 
     def are_alike(self, a: int, b: int) -> bool:
         """Tell whether two photos show the same frame."""
-        return bool(np.mean(np.abs(self.levels[a] - self.levels[b]) > _APART) < 0.01)
+        return bool(np.mean(np.abs(self.levels[a] - self.levels[b]) > OPTIONS.apart) < 0.01)
 
     def are_inverses(self, a: int, b: int) -> bool:
         """Tell whether two photos can show a pattern and its inverse.
@@ -107,8 +120,8 @@ class PhotoSamples:
         """
         dark, bright = self._dark[[a, b]], self._bright[[a, b]]
         least, most = np.sort(bright.mean(axis=1))
-        dark_in_both = dark.all(axis=0).mean() >= 0.08 and most > _STRIPED
-        white_and_pattern = most > 0.98 and least > _STRIPED and 0.3 < dark.mean(axis=1).max() < 0.7
+        dark_in_both = dark.all(axis=0).mean() >= 0.08 and most > OPTIONS.striped
+        white_and_pattern = most > 0.98 and least > OPTIONS.striped and 0.3 < dark.mean(axis=1).max() < 0.7
         # Fine stripes may bloom until both are bright. Wide ones cannot.
         wide = self._in_runs(bright.all(axis=0)) > 0.1 and max(map(self._in_runs, dark)) > 0.1
         return bool(not dark_in_both and not white_and_pattern and not wide)
@@ -117,7 +130,7 @@ class PhotoSamples:
         """Tell whether two photos are inverses but for a patch, such as a passer-by hides or a glare burns out."""
         dark, bright = self._dark[[a, b]], self._bright[[a, b]]
         opposed, alike = (dark & bright[::-1]).sum(), dark.all(axis=0).sum() + bright.all(axis=0).sum()
-        return bool(opposed > _MOSTLY * (opposed + alike))
+        return bool(opposed > OPTIONS.mostly * (opposed + alike))
 
     def broken_pairs(self, order: Sequence[int]) -> list[int]:
         """Return the positions in `order` that start a pair which is no pattern and its inverse."""
@@ -180,17 +193,17 @@ def has_swap(samples: PhotoSamples, starts: Sequence[int]) -> bool:
 def explain_stripes(samples: PhotoSamples, names: Sequence[str], starts: Sequence[int]) -> str | None:
     """Name a pair that breaks the rule of a Gray code: at a bit's edge the next bit is on, and all finer ones off."""
     swings = [samples.levels[start] - samples.levels[start + 1] for start in starts]
-    resolved = [np.mean(np.abs(swing) > _RESOLVED_SWING) > 0.5 for swing in swings]
+    resolved = [np.mean(np.abs(swing) > OPTIONS.resolved_swing) > 0.5 for swing in swings]
     edges = [samples.adjacent & np.diff(swing > 0) & usable for swing, usable in zip(swings, resolved, strict=True)]
     for bit, swing in list(enumerate(swings))[1:]:
         if not resolved[bit]:
             continue
-        clear = (np.minimum(np.abs(swing[1:]), np.abs(swing[:-1])) > _APART) & ~edges[bit]
+        clear = (np.minimum(np.abs(swing[1:]), np.abs(swing[:-1])) > OPTIONS.apart) & ~edges[bit]
         *earlier, last = ((swing[1:][edges[n] & clear] > 0) != (n == bit - 1) for n in range(bit))
         wrong, pair = np.concatenate([*earlier, last]), f"{names[starts[bit]]} and {names[starts[bit] + 1]}"
-        if len(wrong) >= _MIN_VOTES and wrong.mean() > 0.8:
+        if len(wrong) >= OPTIONS.min_votes and wrong.mean() > 0.8:
             return f"{pair} are swapped."
-        if len(last) >= 2 * _MIN_VOTES and last.mean() > 0.8:
+        if len(last) >= 2 * OPTIONS.min_votes and last.mean() > 0.8:
             return f"{pair} are not the next finer stripes of a Gray code, so a pair is missing or out of place."
     return None
 
@@ -220,11 +233,11 @@ def pairs_differ_at(photos: Sequence[Array], starts: Sequence[int], places_px: A
 
     Burnt-out light spreads into the dark stripes, and fools the other tests. It reaches a cell's middle last.
     """
-    if len(places_px) < _MIN_VOTES:
+    if len(places_px) < OPTIONS.min_votes:
         return False
     x, y = np.rint(places_px).astype(np.int64).T
     swings = np.abs([photos[n][y, x].astype(np.float32) - photos[n + 1][y, x] for n in starts])
-    return bool((swings > _DARK * np.median(swings, axis=0)).mean(axis=1).min() > 0.95)
+    return bool((swings > OPTIONS.dark * np.median(swings, axis=0)).mean(axis=1).min() > 0.95)
 
 
 def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:
@@ -232,10 +245,10 @@ def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:
     if len(photos) != len(frames) or not (samples := PhotoSamples(photos)).conclusive:
         return False
     white = next(n for n, name in enumerate(frames) if name.endswith("white"))
-    dark = (samples.levels < _DARK).mean(axis=1)
+    dark = (samples.levels < OPTIONS.dark).mean(axis=1)
     if white == 0:  # a bright desktop and the black lead-in may pass for white and black, but not for what follows
         anchored = dark[2] > 0.1
     else:  # and the finest stripes may too, but neither is the darker
         anchored = np.mean(samples.levels[white] - samples.levels[white + 1]) > 0.1 and not samples.are_alike(0, 1)
     broken = [n for n in samples.broken_pairs(range(len(frames))) if n != white]
-    return bool(anchored and dark[white] < 1 - _MOSTLY and only_patches(samples, broken))
+    return bool(anchored and dark[white] < 1 - OPTIONS.mostly and only_patches(samples, broken))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -9,14 +10,21 @@ import numpy as np
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.patterns.cells import stripe_pairs
 
-_CLIPPED = 0.985  # of full scale; a little under it, since compression leaves ripples in a clipped area
-# Photos are sampled this many times across, and shrunk to this side to be aligned, to keep both quick.
-_SAMPLES_ACROSS, _SMALL_SIDE_PX = 400, 640
-_WIDE_BITS = 3  # so many of each axis's coarsest pairs are used, since any usable camera resolves those
-_MIN_CORRELATION = 0.85  # the correlation of two aligned photos, below which they differ by more than a shift
-_RIM_PX = 14  # of a shrunk photo; the blur mirrors what lies there, and that would pass for a shift
-# The least shift that counts, in a photo and in its shrunk copy; less may be noise.
-_MOVED_PX, _MOVED_SMALL_PX = 0.7, 0.3
+
+class Options(NamedTuple):
+    clipped: float = 0.985  # of full scale; a little under it, since compression leaves ripples in a clipped area
+    # Photos are sampled this many times across, and shrunk to this side to be aligned, to keep both quick.
+    samples_across: int = 400
+    small_side_px: int = 640
+    wide_bits: int = 3  # so many of each axis's coarsest pairs are used, since any usable camera resolves those
+    min_correlation: float = 0.85  # the correlation of two aligned photos, below which they differ by more than a shift
+    rim_px: int = 14  # of a shrunk photo; the blur mirrors what lies there, and that would pass for a shift
+    # The least shift that counts, in a photo and in its shrunk copy; less may be noise.
+    moved_px: float = 0.7
+    moved_small_px: float = 0.3
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,7 @@ class PhotoQuality:
 
 def _band_pass(image: Array) -> Array:
     """Return a shrunk, band-passed copy of a photo, which keeps its outlines and marks at any exposure."""
-    scale = min(_SMALL_SIDE_PX / max(image.shape), 1)
+    scale = min(OPTIONS.small_side_px / max(image.shape), 1)
     small = cv2.resize(image.astype(np.float32), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
     return np.asarray(cv2.GaussianBlur(small, (0, 0), 2) - cv2.GaussianBlur(small, (0, 0), 6))
 
@@ -43,7 +51,7 @@ def view_shift_px(before: Array, after: Array) -> float:
     Cross-correlation finds a shift of up to 64 shrunk pixels, and OpenCV's ECC alignment refines it.
     """
     first, second = _band_pass(before), _band_pass(after)
-    size, rim = (first.shape[1], first.shape[0]), min(_RIM_PX, min(first.shape) // 8)
+    size, rim = (first.shape[1], first.shape[0]), min(OPTIONS.rim_px, min(first.shape) // 8)
     first, second = (image[rim : size[1] - rim, rim : size[0] - rim] for image in (first, second))
     overlap = cv2.matchTemplate(cv2.copyMakeBorder(second, 64, 64, 64, 64, cv2.BORDER_CONSTANT), first, cv2.TM_CCORR)
     warp = np.column_stack([np.eye(2), np.subtract(cv2.minMaxLoc(overlap)[3], 64)]).astype(np.float32)
@@ -54,7 +62,11 @@ def view_shift_px(before: Array, after: Array) -> float:
         return 0.0
     small_px = float(np.linalg.norm(found[:, 2]))
     full_px = small_px * before.shape[1] / size[0]
-    return full_px if correlation > _MIN_CORRELATION and small_px > _MOVED_SMALL_PX and full_px > _MOVED_PX else 0.0
+    return (
+        full_px
+        if correlation > OPTIONS.min_correlation and small_px > OPTIONS.moved_small_px and full_px > OPTIONS.moved_px
+        else 0.0
+    )
 
 
 def _measure_movement(photos: Sequence[Array], starts: Sequence[int]) -> tuple[float, int]:
@@ -75,9 +87,9 @@ def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_si
 
     Return None if the frames have no stripes, or the projector's light does not show.
     """
-    full, step = np.iinfo(photos[0].dtype).max, max(photos[0].shape[1] // _SAMPLES_ACROSS, 1)
+    full, step = np.iinfo(photos[0].dtype).max, max(photos[0].shape[1] // OPTIONS.samples_across, 1)
     height, width = photos[0].shape
-    wide = [start for axis in ("column", "row") for start in stripe_pairs(frames, axis)[:_WIDE_BITS]]
+    wide = [start for axis in ("column", "row") for start in stripe_pairs(frames, axis)[: OPTIONS.wide_bits]]
     if not wide:
         return None
 
@@ -92,7 +104,7 @@ def measure_quality(photos: Sequence[Array], frames: Sequence[str], projector_si
     lit = swing > max(0.3 * float(np.percentile(swing, 99.7)), 0.04 * full)
     if lit.sum() < 100:
         return None
-    burnt = float(np.mean(np.maximum(at(wide[0]), at(wide[0] + 1))[lit] >= _CLIPPED * full))
+    burnt = float(np.mean(np.maximum(at(wide[0]), at(wide[0] + 1))[lit] >= OPTIONS.clipped * full))
     widths = []
     for start in wide:
         sides = np.array([[difference(start, *offset), difference(start, *-offset)] for offset in np.eye(2, dtype=int)])

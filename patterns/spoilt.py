@@ -7,6 +7,7 @@ is spoilt, and the other still says what it should have shown.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -18,23 +19,36 @@ from seamwright.patterns.continuity import well_read
 
 Decoder = Callable[[Sequence[Array]], Correspondences]
 
-_SAMPLES_ACROSS = 240  # the lit box; a head is then many samples wide, and an edge that shake has moved under one
-_GAIN_SAMPLES = 2000  # ample for a median
-_MIN_SWING, _CLIPPED = 0.06, 0.97  # of full scale
-_MIN_LIT = 1000  # samples; in fewer, no patch stands out from the edges
-_OFF = 0.28  # of the projector's light. Fine stripes that are hidden in one photo lack half of it.
-_EXACT = 0.06  # sums that usually agree to this share of the light do not differ by chance
-_READABLE = 0.6  # of the usual swing; a pair that keeps this much is read rightly
-_LATE = 0.15  # of the frame before; less hardly moves an edge
-_TIMES_USUAL = 2.5  # so that flicker and a phone's tone curve, which upset every pair, single out none
-_MIN_SHARE = 0.004  # of the lit picture; less costs only a few corners
-_MARGIN = 4  # samples around a spoilt part, which take in its soft rim
-_MAX_SPOILT = 0.4  # of the pairs; with more, the others are no measure
-_BETTER, _CHANCE = 1.05, 4  # a better reading has so many times the corners of another, and so many more
-_ALIKE = 0.01  # of their corners, by which two readings that are as good may differ
-_PATCH, _WHOLE = 0.4, 0.9  # of the lit picture
-_GAPS = 0.04  # of a part that was read, which may still lack corners
 _SQUARE = np.ones((3, 3), np.uint8)
+
+
+class Options(NamedTuple):
+    # The lit box; a head is then many samples wide, and an edge that shake has moved under one.
+    samples_across: int = 240
+    gain_samples: int = 2000  # ample for a median
+    # Of full scale.
+    min_swing: float = 0.06
+    clipped: float = 0.97
+    min_lit: int = 1000  # samples; in fewer, no patch stands out from the edges
+    off: float = 0.28  # of the projector's light. Fine stripes that are hidden in one photo lack half of it.
+    exact: float = 0.06  # sums that usually agree to this share of the light do not differ by chance
+    readable: float = 0.6  # of the usual swing; a pair that keeps this much is read rightly
+    late: float = 0.15  # of the frame before; less hardly moves an edge
+    times_usual: float = 2.5  # so that flicker and a phone's tone curve, which upset every pair, single out none
+    min_share: float = 0.004  # of the lit picture; less costs only a few corners
+    margin: int = 4  # samples around a spoilt part, which take in its soft rim
+    max_spoilt: float = 0.4  # of the pairs; with more, the others are no measure
+    # A better reading has so many times the corners of another, and so many more.
+    better: float = 1.05
+    chance: int = 4
+    alike: float = 0.01  # of their corners, by which two readings that are as good may differ
+    # Of the lit picture.
+    patch: float = 0.4
+    whole: float = 0.9
+    gaps: float = 0.04  # of a part that was read, which may still lack corners
+
+
+OPTIONS = Options()
 
 
 def _linear(photo: Array) -> Array:
@@ -47,7 +61,7 @@ def _lit(pairs: Array) -> Array:
     swing = np.sort(np.moveaxis(swings, 0, -1).copy())[
         ..., len(pairs) // 3
     ]  # light that has bounced shows only wide stripes
-    return np.asarray(swing > max(0.3 * np.percentile(swing, 99.7), _MIN_SWING * np.iinfo(pairs.dtype).max))
+    return np.asarray(swing > max(0.3 * np.percentile(swing, 99.7), OPTIONS.min_swing * np.iinfo(pairs.dtype).max))
 
 
 def _gains(light: Array) -> Array:
@@ -76,15 +90,15 @@ class PairSums:
 
     def __init__(self, photos: Sequence[Array], starts: Sequence[int]) -> None:
         self._photos, self._starts, self.parts = photos, list(starts), dict[int, Array]()
-        coarse = max(2 * photos[0].shape[1] // _SAMPLES_ACROSS, 1)
+        coarse = max(2 * photos[0].shape[1] // OPTIONS.samples_across, 1)
         box = cv2.boundingRect(cv2.medianBlur(_lit(self._sampled(np.s_[::coarse, ::coarse])).view(np.uint8), 3))
         x, y, width, height = (coarse * side for side in box)
-        step = max(round(np.sqrt(width * height) / _SAMPLES_ACROSS), 1)
-        rim = coarse + 2 * _MARGIN * step
+        step = max(round(np.sqrt(width * height) / OPTIONS.samples_across), 1)
+        rim = coarse + 2 * OPTIONS.margin * step
         self._box = np.s_[max(y - rim, 0) : y + height + rim, max(x - rim, 0) : x + width + rim]
         pairs = self._sampled(tuple(slice(side.start, side.stop, step) for side in self._box))
         self.lit, self.exact, self.late = _lit(pairs), False, list[int]()
-        if self.lit.sum() >= _MIN_LIT:
+        if self.lit.sum() >= OPTIONS.min_lit:
             self._compare(pairs[:, :, self.lit])
 
     def _sampled(self, where: tuple[slice, ...]) -> Array:
@@ -94,20 +108,20 @@ class PairSums:
         """Find the spoilt parts, given the lit samples (pairs, 2, n)."""
         light: Array = _linear(pairs.reshape(-1, pairs.shape[2])).reshape(pairs.shape)
         few = len(pairs) // 4
-        self._gains = _gains(light[..., :: light.shape[2] // _GAIN_SAMPLES + 1])
+        self._gains = _gains(light[..., :: light.shape[2] // OPTIONS.gain_samples + 1])
         light *= self._gains[..., None]
         sums = light.sum(axis=1)
         total = np.sort(sums.T.copy())[:, len(sums) // 2]
         swings = np.abs(light[:, 0] - light[:, 1])
         swing = np.sort(swings.T.copy())[:, -1 - few] + 1e-6
         excess = (sums - total) / swing
-        self.exact = bool(np.median(np.percentile(np.abs(excess[:, ::7]), 80, axis=1)) < _EXACT)
+        self.exact = bool(np.median(np.percentile(np.abs(excess[:, ::7]), 80, axis=1)) < OPTIONS.exact)
         bright = light[:, 1] > total / 2
-        self.late = [start for n, start in enumerate(self._starts) if self._lingering(n, bright, excess) > _LATE]
+        self.late = [start for n, start in enumerate(self._starts) if self._lingering(n, bright, excess) > OPTIONS.late]
         # Scatter and a camera's local tone curve upset the sums too, but leave the two photos far apart.
-        excess *= swings < _READABLE * swing
+        excess *= swings < OPTIONS.readable * swing
         # Burnt-out light spreads into the dark stripes, and the finer they are the more.
-        burnt = (pairs >= _CLIPPED * np.iinfo(pairs.dtype).max).any(axis=1).sum(axis=0) > few
+        burnt = (pairs >= OPTIONS.clipped * np.iinfo(pairs.dtype).max).any(axis=1).sum(axis=0) > few
         excess[:, burnt] = np.minimum(excess[:, burnt], 0)
         misfits = np.zeros((len(pairs), *self.lit.shape), np.float32)
         misfits[:, self.lit] = excess
@@ -116,10 +130,10 @@ class PairSums:
         self._soundest = np.argsort(usual)
         self._astray = np.abs(np.abs(2 * light - total) - swing) / swing  # from both black and white
         for start, misfit in zip(self._starts, misfits, strict=True):
-            off = misfit > max(_OFF, _TIMES_USUAL * np.median(usual))
+            off = misfit > max(OPTIONS.off, OPTIONS.times_usual * np.median(usual))
             solid = cv2.morphologyEx(off.view(np.uint8), cv2.MORPH_OPEN, _SQUARE)
-            if solid.sum() > _MIN_SHARE * self.lit.sum():
-                self.parts[start] = cv2.dilate(solid, _SQUARE, iterations=_MARGIN).view(bool)
+            if solid.sum() > OPTIONS.min_share * self.lit.sum():
+                self.parts[start] = cv2.dilate(solid, _SQUARE, iterations=OPTIONS.margin).view(bool)
 
     def _lingering(self, n: int, bright: Array, excess: Array) -> float:
         """Estimate how much of the previous frame shows all over the nth pair's first photo, as a share.
@@ -194,7 +208,7 @@ def _read_in(view: Correspondences, labels: Array, count: int) -> Array:
 
 
 def _beats(corners: Array, others: Array) -> Array:
-    return np.asarray(corners > _BETTER * others + _CHANCE)
+    return np.asarray(corners > OPTIONS.better * others + OPTIONS.chance)
 
 
 def _distances_px(view: Correspondences, chosen: Array) -> Array:
@@ -211,7 +225,7 @@ def _is_read(view: Correspondences, part: Array) -> bool:
     """
     if view.pitch_px < view.cell_map.cell_px or len(view.sigma_px) < MIN_CORNERS:
         return False
-    return bool(np.mean(_distances_px(view, well_read(view))[part > 0] > view.pitch_camera_px) < _GAPS)
+    return bool(np.mean(_distances_px(view, well_read(view))[part > 0] > view.pitch_camera_px) < OPTIONS.gaps)
 
 
 def _without_misread(view: Correspondences, doubtful: Array) -> Correspondences:
@@ -230,7 +244,7 @@ def mend(photos: Sequence[Array], starts: Sequence[int], decode: Decoder) -> Men
     that has more corners there.
     """
     sums, view, mended, spoilt = PairSums(photos, starts), decode(photos), list(photos), list[int]()
-    if len({*sums.parts, *sums.late}) > _MAX_SPOILT * len(starts):
+    if len({*sums.parts, *sums.late}) > OPTIONS.max_spoilt * len(starts):
         return Mended(photos, view)
     doubtful = np.zeros_like(sums.lit)
     if sums.late:
@@ -246,11 +260,11 @@ def mend(photos: Sequence[Array], starts: Sequence[int], decode: Decoder) -> Men
         ]
         before, first, second = (_read_in(seen, sums.in_photo(grid), int(grid.max()) + 1) for seen in (view, *views))
         best, share = np.maximum(first, second).sum(), whole[sums.lit].mean()
-        if not _beats(best, before.sum()) and not (sums.exact and share < _PATCH and best >= before.sum()):
+        if not _beats(best, before.sum()) and not (sums.exact and share < OPTIONS.patch and best >= before.sum()):
             continue
-        if abs(first.sum() - second.sum()) > _CHANCE + _ALIKE * best:
+        if abs(first.sum() - second.sum()) > OPTIONS.chance + OPTIONS.alike * best:
             likelier = int(second.sum() > first.sum())
-        elif share < _WHOLE or not _beats(first.sum(), 2 * before.sum()):
+        elif share < OPTIONS.whole or not _beats(first.sum(), 2 * before.sum()):
             likelier = sums.stranger_side(start)
         else:  # one of the widest stripes is doubled, and the two readings are mirror images
             continue

@@ -7,6 +7,7 @@ looked at where it would have shown if the screen went on.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -22,16 +23,24 @@ from seamwright.model.numerics.arrays import Array, distance_from, dot, homogene
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 from seamwright.reconstruct.image_patches import within_outline
 
-# Cells are read on for so many camera pixels past a rim. Within these bounds, that share of a block does not count.
-_BLUR_PX, _READ_SHARES = 4.0, (0.1, 0.5)
-_ALONG_EPIPOLAR = np.cos(np.radians(15))  # a parallax that is turned farther from the epipolar line tells no depth
-# Parallax in camera pixels, from which light has left the screen: by the cells alone, and where corners say so too.
-_CLEAR_PARALLAX_PX, _SLIGHT_PARALLAX_PX = 1.5, 0.3
-_CORNER_REACH = 2.5  # lattice steps over which a corner speaks for the frame; an edge costs the two nearest
-_GRAZING_COSINE = np.cos(np.radians(80))  # a camera reads nothing at a flatter angle
-_SHOWS = 0.4  # of the difference between white and black on the screen; scattered light makes less
-_BURNT = 0.97  # of full scale
-_WIDEST_HIDDEN = 0.25  # of the frame's width: a wider notch in the lit part is the screen's own outline
+
+class Options(NamedTuple):
+    # Cells are read on for so many camera pixels past a rim. Within these bounds, that share of a block does not count.
+    blur_px: float = 4.0
+    read_shares: tuple[float, float] = (0.1, 0.5)
+    # A parallax that is turned farther from the epipolar line tells no depth.
+    along_epipolar: float = float(np.cos(np.radians(15)))
+    # Parallax in camera pixels, from which light has left the screen: by the cells alone, and where corners say so too.
+    clear_parallax_px: float = 1.5
+    slight_parallax_px: float = 0.3
+    corner_reach: float = 2.5  # lattice steps over which a corner speaks for the frame; an edge costs the two nearest
+    grazing_cosine: float = float(np.cos(np.radians(80)))  # a camera reads nothing at a flatter angle
+    shows: float = 0.4  # of the difference between white and black on the screen; scattered light makes less
+    burnt: float = 0.97  # of full scale
+    widest_hidden: float = 0.25  # of the frame's width: a wider notch in the lit part is the screen's own outline
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class ViewEvidence:
     def unreadable(self, camera_px: Array) -> Array:
         """Tell at which pixels (..., 2) no cell was read, though the projector's light shows or all is burnt out."""
         (white, black), read = self._photos, self.centres.read
-        shows = (white - black > _SHOWS * np.median((white - black)[read])) | (white > _BURNT)
+        shows = (white - black > OPTIONS.shows * np.median((white - black)[read])) | (white > OPTIONS.burnt)
         # Blur leaves a fringe of such pixels along every edge.
         wide = ndimage.binary_opening(shows & ~read, np.ones((3, 3), bool))
         return at_photo_px(ndimage.binary_dilation(wide, iterations=2), self.camera.lens.size, camera_px)
@@ -120,7 +129,7 @@ class _Frame:
         index = np.full(self.pixels.shape[:2], -1)
         places = np.minimum(np.rint(self.scan.projector_px / self.step_px), np.array(index.shape[::-1]) - 1)
         index[*places.astype(np.int64).T[::-1]] = np.arange(len(places))
-        near = distance_from(index >= 0) <= max(_CORNER_REACH * self.scan.pitch_px / self.step_px, 1)
+        near = distance_from(index >= 0) <= max(OPTIONS.corner_reach * self.scan.pitch_px / self.step_px, 1)
         return np.where(near, index[_nearest(index >= 0)], -1)
 
     def near_corners(self, chosen: Array) -> Array:
@@ -138,7 +147,9 @@ def _read_though_dark(frame: _Frame, centres: CellCentres) -> tuple[Array, Array
         return centres.counts[blocks] > 0, np.zeros_like(frame.lit)
     nearest = _nearest(screen)
     usual = centres.counts[nearest]
-    read = centres.counts / usual > lit + np.clip(_BLUR_PX / (np.sqrt(usual) * centres.stride_px), *_READ_SHARES)
+    read = centres.counts / usual > lit + np.clip(
+        OPTIONS.blur_px / (np.sqrt(usual) * centres.stride_px), *OPTIONS.read_shares
+    )
     dim = centres.modulation < DIM ** (1 / CAMERA_GAMMA) * centres.modulation[nearest]
     return read[blocks], dim[blocks]
 
@@ -168,13 +179,15 @@ def _why_left_out(frame: _Frame, views: Sequence[ViewEvidence], dim: Array) -> A
     (parallax, by_depth), scan = _parallax_px(frame, views), frame.scan
     off_screen = frame.near_corners(~scan.on_screen)
     if frame.simple_shape:
-        elsewhere = (parallax > _CLEAR_PARALLAX_PX) | (off_screen & ~dim & (parallax > _SLIGHT_PARALLAX_PX))
+        elsewhere = (parallax > OPTIONS.clear_parallax_px) | (
+            off_screen & ~dim & (parallax > OPTIONS.slight_parallax_px)
+        )
     else:
-        elsewhere = off_screen & (parallax > _SLIGHT_PARALLAX_PX)
+        elsewhere = off_screen & (parallax > OPTIONS.slight_parallax_px)
     # Before a flat screen the projector's place is a guess, and may not explain the parallax. What stands within the
     # screen's outline is then taken to be before it.
     within = within_outline(frame.pixels.reshape(-1, 2), frame.pixels[frame.lit]).reshape(dim.shape)
-    behind = np.where(np.abs(by_depth) > _ALONG_EPIPOLAR * parallax, by_depth > 0, ~within)
+    behind = np.where(np.abs(by_depth) > OPTIONS.along_epipolar * parallax, by_depth > 0, ~within)
     # Corners that have a point say it outright. With no shape to lie off, those were left out only as spill.
     measured = frame.near_corners(scan.located & ~scan.on_screen)
     normals = sample(frame.normals, scan.projector_px / frame.step_px)
@@ -190,11 +203,11 @@ def _out_of_view(frame: _Frame, views: Sequence[ViewEvidence], seen_px: Sequence
     for view, pixels in zip(views, seen_px, strict=True):
         in_frame = (np.abs(pixels / view.camera.lens.size - 0.5) < 0.5).all(axis=-1)
         if frame.simple_shape:
-            in_frame &= dot(frame.normals, unit(view.camera.position_mm - points)) > _GRAZING_COSINE
+            in_frame &= dot(frame.normals, unit(view.camera.position_mm - points)) > OPTIONS.grazing_cosine
         faced |= in_frame
     if frame.simple_shape:  # a ray that passes a ball has missed the screen, seen or not
         faced |= ~frame.mapped
-    beside = distance_from(~faced) <= _CORNER_REACH * frame.scan.pitch_px / frame.step_px + 1
+    beside = distance_from(~faced) <= OPTIONS.corner_reach * frame.scan.pitch_px / frame.step_px + 1
     return np.asarray(beside & beside[frame.nearest_lit])
 
 
@@ -213,7 +226,7 @@ def _covered(frame: _Frame, view: ViewEvidence, seen_px: Array, in_front: Array)
 def _why_unread(frame: _Frame, views: Sequence[ViewEvidence], before: Array) -> Array:
     """Return the `Cause` for which each sample would be dark, assuming that no camera decoded its light."""
     seen_px = [view.camera.project_visible(frame.points_mm) for view in views]
-    radius = int(_WIDEST_HIDDEN * frame.lit.shape[1] / 2)
+    radius = int(OPTIONS.widest_hidden * frame.lit.shape[1] / 2)
     padded = np.pad(frame.lit | before, radius, mode="edge")
     hidden = ndimage.binary_fill_holes(closed(padded, radius)[radius:-radius, radius:-radius])
     unreadable = np.zeros_like(hidden)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,20 @@ from seamwright.model.findings import Finding, doubt
 from seamwright.model.numerics.arrays import Array, length, rms
 from seamwright.model.observations import MIN_CORNERS, Correspondences
 
-_MIN_IDENTICAL = 3  # different photos that two folders share; one white and one black may well serve twice
-# In camera pixels. A tripod sways by up to the first, and noise leaves the second. Stacked projectors differ by more.
-_SWAY_PX, _SAME_PX = 0.7, 0.08
-_APART_PX = 3.0  # in camera pixels: pictures this far apart in one view cannot coincide in another
-_BLOCKS = 4  # along each side of the frame; noise averages out within one
 _REMEDY = "Put the right photos in each folder, or shoot them again."
+
+
+class Options(NamedTuple):
+    min_identical: int = 3  # different photos that two folders share; one white and one black may well serve twice
+    # In camera pixels. A tripod sways by up to the first, and noise leaves the second. Stacked projectors differ by
+    # more.
+    sway_px: float = 0.7
+    same_px: float = 0.08
+    apart_px: float = 3.0  # in camera pixels: pictures this far apart in one view cannot coincide in another
+    blocks: int = 4  # along each side of the frame; noise averages out within one
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ def identical_files(first: PhotoSet, second: PhotoSet) -> Finding | None:
     """Name the files that two sets share; None if they share next to none."""
     originals = dict(zip(first.digests, first.paths, strict=True))
     copies = [(originals[d], path) for d, path in zip(second.digests, second.paths, strict=True) if d in originals]
-    if len({original for original, _ in copies}) < _MIN_IDENTICAL:
+    if len({original for original, _ in copies}) < OPTIONS.min_identical:
         return None
     return doubt(
         "photos-repeated",
@@ -65,7 +74,7 @@ def _offsets_px(first: Correspondences, second: Correspondences) -> Array | None
     scale = np.divide(first.cell_map.camera_size, second.cell_map.camera_size)  # a copy may have been resized
     offsets = (second.camera_px[there] + 0.5) * scale - 0.5 - first.camera_px[here]
     shared = places[0][here] - places[0][here].min(axis=0)
-    blocks = (shared * _BLOCKS // (shared.max(axis=0) + 1)) @ [1, _BLOCKS]
+    blocks = (shared * OPTIONS.blocks // (shared.max(axis=0) + 1)) @ [1, OPTIONS.blocks]
     numbers, counts = np.unique(blocks, return_counts=True)
     return np.array([np.median(offsets[blocks == n], axis=0) for n in numbers[counts >= counts.max() / 4]])
 
@@ -80,7 +89,7 @@ def _coincide(first: PhotoSet, second: PhotoSet) -> bool:
     if not first.corners or not second.corners or (offsets := _offsets_px(first.corners, second.corners)) is None:
         return False
     sway = offsets.mean(axis=0)
-    return bool(length(sway) < _SWAY_PX and rms(length(offsets - sway)) < _SAME_PX)
+    return bool(length(sway) < OPTIONS.sway_px and rms(length(offsets - sway)) < OPTIONS.same_px)
 
 
 def _lie_apart(first: PhotoSet | None, second: PhotoSet | None) -> bool:
@@ -88,7 +97,7 @@ def _lie_apart(first: PhotoSet | None, second: PhotoSet | None) -> bool:
     if not (first and second and first.corners and second.corners):
         return False
     offsets = _offsets_px(first.corners, second.corners)
-    return offsets is not None and bool(length(offsets).min() > _APART_PX)
+    return offsets is not None and bool(length(offsets).min() > OPTIONS.apart_px)
 
 
 def _could_be_sound(first: PhotoSet, second: PhotoSet, sets: Mapping[tuple[str, str], PhotoSet]) -> bool:

@@ -6,6 +6,7 @@ Projectors that agree put each of the card's corners at one place in a camera's 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,12 +20,20 @@ from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, sa
 from seamwright.model.numerics.saddle import find_saddles, smooth_for
 from seamwright.model.numerics.smooth_field import systematic_rms
 
-_STRIDE = 4  # pixels between the samples in which corners are sought; a cell spans many of them
-_MAX_SIDE_PX = 8192  # of the card, so that it fits in a texture
-_MIN_CORNERS, _MIN_SEAM_CORNERS = 20, 8  # in a view, and in an overlap: fewer could not tell a shift from noise
-_MAX_ASYMMETRY = 0.25  # a corner that is less symmetric is cut by a rim or a shadow
-_MIN_CONFIRMED = 0.5  # of the clear corners must show the right code; one in sixteen does by chance
 _QUADRANTS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 2  # from a corner to the middles of its cells
+
+
+class Options(NamedTuple):
+    stride: int = 4  # pixels between the samples in which corners are sought; a cell spans many of them
+    max_side_px: int = 8192  # of the card, so that it fits in a texture
+    # In a view, and in an overlap: fewer could not tell a shift from noise.
+    min_corners: int = 20
+    min_seam_corners: int = 8
+    max_asymmetry: float = 0.25  # a corner that is less symmetric is cut by a rim or a shadow
+    min_confirmed: float = 0.5  # of the clear corners must show the right code; one in sixteen does by chance
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,7 @@ class CheckCard:
     def covering(content_size: Size, cell_px: int) -> "CheckCard":
         """Return a card with cells of about that size, for content of that size."""
         columns, rows = (max(2 * round(side / cell_px / 2), 4) for side in content_size)
-        return CheckCard((columns, rows), min(cell_px, _MAX_SIDE_PX // max(columns, rows)))
+        return CheckCard((columns, rows), min(cell_px, OPTIONS.max_side_px // max(columns, rows)))
 
     def code(self) -> Array:
         """Return which cells (rows, columns) of the random picture are white; the same every time."""
@@ -63,15 +72,17 @@ class CardObservation:
 
 def _expected(card: CheckCard, projector: Projector, mapping: Mapping) -> tuple[Array, Array, Array]:
     """Return the card's corners (n, 2) that a projector shows, their pixels, and a cell's sides (n, 2, 2) there."""
-    places = (mapping.places(projector.mapped_points(mapping)[::_STRIDE, ::_STRIDE]) * card.cells).astype(np.float32)
-    jacobians = node_jacobians(places, _STRIDE)
+    places = (
+        mapping.places(projector.mapped_points(mapping)[:: OPTIONS.stride, :: OPTIONS.stride]) * card.cells
+    ).astype(np.float32)
+    jacobians = node_jacobians(places, OPTIONS.stride)
     offsets = length(places - np.rint(places))
     near = np.argwhere((offsets < 0.3) & (np.abs(jacobians) < 0.25).all(axis=(2, 3)))
     near = near[np.abs(np.linalg.det(jacobians[*near.T])) > 1e-7]
     near = near[offsets[*near.T].argsort()]
     near = near[np.unique(np.rint(places[*near.T]), axis=0, return_index=True)[1]]
     corners, sides = np.rint(places[*near.T]), np.linalg.inv(jacobians[*near.T])
-    pixels = near[:, ::-1] * _STRIDE + (sides @ (corners - places[*near.T])[..., None])[..., 0]
+    pixels = near[:, ::-1] * OPTIONS.stride + (sides @ (corners - places[*near.T])[..., None])[..., 0]
     inner = ((corners > 0) & (corners < card.cells)).all(axis=1)
     return corners[inner].astype(np.int64), pixels[inner], sides[inner]
 
@@ -88,7 +99,7 @@ def observe_card(
     seen = camera.project_visible(points.astype(np.float64))
     to_camera = np.moveaxis(seen[1:] - seen[0], 0, -1) / 2
     usable = np.flatnonzero(np.abs(np.linalg.det(np.nan_to_num(to_camera))) > 1e-4)
-    if len(usable) < _MIN_CORNERS:
+    if len(usable) < OPTIONS.min_corners:
         return None
     corners, points, guesses, to_camera = corners[usable], points[0, usable], seen[0, usable], to_camera[usable]
     axes = to_camera @ sides[usable]
@@ -96,11 +107,11 @@ def observe_card(
     checker, code = (smooth_for(cv2.subtract(photos[n], photos[n + 1], dtype=cv2.CV_32F), cell_px) for n in (0, 2))
     light = smooth_for(cv2.add(photos[0], photos[1], dtype=cv2.CV_32F), cell_px) + 0.02 * np.iinfo(photos[0].dtype).max
     saddles = find_saddles(checker / light, guesses, axes)
-    clear = (saddles.asymmetry < _MAX_ASYMMETRY) & np.isfinite(saddles.position_px[:, 0])
+    clear = (saddles.asymmetry < OPTIONS.max_asymmetry) & np.isfinite(saddles.position_px[:, 0])
     around = sample(code, saddles.position_px[:, None] + _QUADRANTS / 2 @ axes.transpose(0, 2, 1)) > 0
     cells = np.floor(corners[:, None] + _QUADRANTS).astype(np.int64)
     good = clear & (around == card.code()[cells[..., 1], cells[..., 0]]).all(axis=1)
-    if good.sum() < max(_MIN_CORNERS, _MIN_CONFIRMED * clear.sum()):
+    if good.sum() < max(OPTIONS.min_corners, OPTIONS.min_confirmed * clear.sum()):
         return None
     shifts = saddles.position_px - guesses
     return CardObservation(corners[good], points[good], shifts[good], np.linalg.inv(to_camera[good]))
@@ -127,7 +138,7 @@ def seam_errors_px(observations: dict[str, dict[str, CardObservation]]) -> dict[
             first, second = observations[a][camera], observations[b][camera]
             _, i, j = np.intersect1d(first.corners @ [1, 1j], second.corners @ [1, 1j], return_indices=True)
             parts.append((first.corners[i], first.shift_px[i] - second.shift_px[j], first.to_projector[i]))
-        if sum(len(part[0]) for part in parts) >= _MIN_SEAM_CORNERS:
+        if sum(len(part[0]) for part in parts) >= OPTIONS.min_seam_corners:
             errors[a, b] = _systematic_px(parts)
     return errors
 

@@ -8,6 +8,7 @@ All five trust the corners, which poor photos can lose or spoil. So the stripes 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -22,13 +23,23 @@ from seamwright.model.numerics.arrays import Array, dot, length, sample, unit
 from seamwright.model.observations import GROSS_OUTLIER, Correspondences, Scan
 
 MAX_SCATTER_PX = 1.0  # of corners about their map; noise up to this averages out, and more is no longer just noise
-_STRIPE_BIAS_PX = 0.5  # in the photo: cells are read in whole pixels, so whole rows of them may seem this far off
-_BIAS_PER_MEDIAN = 2.0  # a mean square is about 1.5 times the median one, and this leaves a margin
-_FEWEST_BLOCKS = 20  # with fewer of each projector's, a view's stripes are no evidence
-_HELD_OUT_NEAR, _FITTED_NEAR = 4, 16  # corners that are averaged at a place; both kinds then reach about as far
-_LEAN_SPREAD = 3  # times as many leans are averaged: finer ripples are moiré, which no map follows
-# A crease smears the corners on it, and the mesh is sharpened away from them. Nothing tells which of the two is off.
-_MESH_BLAME = 0.5
+
+
+class Options(NamedTuple):
+    # In the photo: cells are read in whole pixels, so whole rows of them may seem this far off.
+    stripe_bias_px: float = 0.5
+    bias_per_median: float = 2.0  # a mean square is about 1.5 times the median one, and this leaves a margin
+    fewest_blocks: int = 20  # with fewer of each projector's, a view's stripes are no evidence
+    # Corners that are averaged at a place; both kinds then reach about as far.
+    held_out_near: int = 4
+    fitted_near: int = 16
+    lean_spread: int = 3  # times as many leans are averaged: finer ripples are moiré, which no map follows
+    # A crease smears the corners on it, and the mesh is sharpened away from them. Nothing tells which of the two is
+    # off.
+    mesh_blame: float = 0.5
+
+
+OPTIONS = Options()
 
 
 def surface_at(point_map: PointMap, pixels: Array) -> tuple[Array, Array]:
@@ -78,14 +89,14 @@ class StripeMisses:
     def of(point_map: PointMap, weights: Array, camera: Device, centres: CellCentres) -> "StripeMisses | None":
         """Return the misses of a projector with those blend weights (height, width); None if too few were read."""
         whole = centres.whole()
-        if whole.sum() < _FEWEST_BLOCKS:
+        if whole.sum() < OPTIONS.fewest_blocks:
             return None
         pixels, seen = centres.projector_px[whole], centres.camera_px[whole]
         points, jacobians = surface_at(point_map, pixels)
         expected = camera.project_visible(points)
         slopes = np.stack([camera.project_visible(points + jacobians[..., n]) - expected for n in (0, 1)], axis=-1)
         known = (sample(weights, pixels) > 0) & (np.abs(np.linalg.det(np.nan_to_num(slopes))) > 1e-9)
-        if known.sum() < _FEWEST_BLOCKS:
+        if known.sum() < OPTIONS.fewest_blocks:
             return None
         misses = (jacobians[known] @ np.linalg.solve(slopes[known], (seen - expected)[known, :, None]))[..., 0]
         span = float(np.median(np.abs(np.linalg.det(slopes[known]))) ** -0.5)
@@ -183,7 +194,7 @@ def _disagreement(overlap: Overlap, first: Sequence[_Shifts], second: Sequence[_
     `spread` multiplies the number of shifts that are averaged at a place.
     """
     differences, means = [], []
-    for a, b, count in zip(first, second, (spread * _HELD_OUT_NEAR, spread * _FITTED_NEAR), strict=True):
+    for a, b, count in zip(first, second, (spread * OPTIONS.held_out_near, spread * OPTIONS.fitted_near), strict=True):
         (here, independent), (there, _) = a.around(overlap.points_mm, count), b.around(overlap.points_mm, count)
         differences.append(here - there)
         means.append(independent)
@@ -195,7 +206,7 @@ def _disagreement(overlap: Overlap, first: Sequence[_Shifts], second: Sequence[_
 def _roughness(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> float:
     """Return the mean square gap that a mesh's errors in height open, since the projectors' rays differ in slant."""
     table, normals = np.vstack([side.heights for side in sides]), _normals(overlap.jacobians[0])
-    variances = smoothed_variance(table[:, :3], table[:, 3:], overlap.points_mm, SMOOTHING_LEVERAGE, _MESH_BLAME)
+    variances = smoothed_variance(table[:, :3], table[:, 3:], overlap.points_mm, SMOOTHING_LEVERAGE, OPTIONS.mesh_blame)
     first, second = (overlap.points_mm - side.point_map.device.position_mm for side in sides)
     parallax = first / dot(first, normals)[:, None] - second / dot(second, normals)[:, None]
     return max(float(np.mean(variances * overlap.product(parallax, parallax))), 0)
@@ -212,7 +223,7 @@ def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[st
         drift, creep = side.unsteadiness(pixels)
         parts["drift"] += float(gains.mean()) * (drift + (creep * (first.turn - second.turn)) ** 2 / 2)
     parts["disagreement"] = _disagreement(overlap, first.residuals, second.residuals)
-    parts["lean"] = _disagreement(overlap, first.leans, second.leans, _LEAN_SPREAD)
+    parts["lean"] = _disagreement(overlap, first.leans, second.leans, OPTIONS.lean_spread)
     parts["roughness"] = _roughness(overlap, sides) if first.mesh_scan else 0.0
     return parts
 
@@ -228,9 +239,9 @@ def _stripes_apart(overlap: Overlap, first: StripeMisses, second: StripeMisses, 
         read &= distances < 2 * stripes.block_px * length(jacobians.swapaxes(1, 2)).max(axis=1)
         misses.append(miss)
     squares = overlap.product(misses[0] - misses[1], misses[0] - misses[1])
-    bias = _STRIPE_BIAS_PX**2 * (first.camera_pixel_px**2 + second.camera_pixel_px**2) / 2
+    bias = OPTIONS.stripe_bias_px**2 * (first.camera_pixel_px**2 + second.camera_pixel_px**2) / 2
     if (checked := read & ~unchecked).any():
-        bias = max(bias, _BIAS_PER_MEDIAN * float(np.median(squares[checked])))
+        bias = max(bias, OPTIONS.bias_per_median * float(np.median(squares[checked])))
     return np.where(read, squares - bias, np.nan)
 
 

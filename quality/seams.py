@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,19 @@ from seamwright.quality.seam_error import (
     unchecked_samples,
 )
 
-_GRAZING_COSINE = np.cos(np.radians(70))  # light that grazes more than this is too dim for its error to show
-# An overlap's error is worked out at two places for each corner, which is as fine as the evidence, within these bounds.
-_SAMPLES_PER_CORNER, _MIN_SAMPLES, _MAX_SAMPLES = 2, 300, 1500
-_NODES_ACROSS = 256  # a seam's figures are averages, for which this many samples across a frame are enough
+
+class Options(NamedTuple):
+    # Light that grazes more than this is too dim for its error to show.
+    grazing_cosine: float = float(np.cos(np.radians(70)))
+    # An overlap's error is worked out at two places for each corner, which is as fine as the evidence, within these
+    # bounds.
+    samples_per_corner: int = 2
+    min_samples: int = 300
+    max_samples: int = 1500
+    nodes_across: int = 256  # a seam's figures are averages, for which this many samples across a frame are enough
+
+
+OPTIONS = Options()
 
 
 def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array, corners: float) -> Overlap | None:
@@ -31,13 +41,13 @@ def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array, corners
 
     `here` and `there` are both projectors' pixels (n, 2) in an overlap that holds about so many `corners`.
     """
-    count = int(np.clip(_SAMPLES_PER_CORNER * corners, _MIN_SAMPLES, _MAX_SAMPLES))
+    count = int(np.clip(OPTIONS.samples_per_corner * corners, OPTIONS.min_samples, OPTIONS.max_samples))
     some = sample_indices(count, np.ones(len(here), bool))
     (points, first), (_, second) = surface_at(maps[0], here[some]), surface_at(maps[1], there[some])
     known = np.isfinite(points[:, 0] + (first + second).sum(axis=(1, 2)))
     normals = unit(np.cross(first[..., 0], first[..., 1]))
     cosines = np.min([np.abs(dot(normals, unit(points - m.device.position_mm))) for m in maps], axis=0)
-    judged = visible if (visible := known & (cosines > _GRAZING_COSINE)).any() else known
+    judged = visible if (visible := known & (cosines > OPTIONS.grazing_cosine)).any() else known
     pixels = here[some][judged], there[some][judged]
     return Overlap(points[judged], pixels, (first[judged], second[judged])) if judged.any() else None
 
@@ -45,7 +55,7 @@ def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array, corners
 def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], weights: dict[str, Array]) -> Seam | None:
     """Measure the seam between two projectors, or return None if they hardly overlap."""
     first, second = maps = [evidence[name].point_map for name in names]
-    stride = max(first.points_mm.shape[1] // _NODES_ACROSS, 1)
+    stride = max(first.points_mm.shape[1] // OPTIONS.nodes_across, 1)
     here, step = node_pixels(first.size, first.step_px)[::stride, ::stride], stride * first.step_px
     there = second.pixels_lighting(first.points_mm[::stride, ::stride])
     shares = np.array([sample(weights[names[0]], here), sample(weights[names[1]], there)]) / FULL_WEIGHT

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,22 +20,31 @@ from seamwright.quality.seam_error import MAX_SCATTER_PX
 from seamwright.reconstruct.reconstruction import Reconstruction
 from seamwright.reconstruct.triangulate import reprojection_error_px
 
-_MAX_SYSTEMATIC_PX = 0.25  # what neighbouring corners share does not average out, so it is held to the seams' target
-_MAX_STRAY_SHARE = 0.05  # reflections and rims spoil a few corners in any room
-# The cameras' reprojection error: sound pairs stay under the first, or near the error that the board had.
-_MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS = 0.25, 3.0
-_NOTABLE_THROW_FACTOR = 1.25  # a data sheet's figure may be 15% off, and a zoom adds to that
-_MAX_SEAM_PX = 0.2  # predicted; the true error may be larger, and should stay under 0.25
-_NOTABLE_BASELINE = 1 / 25  # over the distance; a tenth is advised
-_NOTABLE_OVERLAP, _MIN_OVERLAP = 0.05, 0.025  # shares of a picture's width; a tenth is advised
-_LONG_SEAM = 0.15  # of a picture's width; a shorter seam is two corners that touch
-_VISIBLE_AREA_PX = 250  # in a smaller overlap, both pictures have all but faded out
+
+class Options(NamedTuple):
+    # What neighbouring corners share does not average out, so it is held to the seams' target.
+    max_systematic_px: float = 0.25
+    max_stray_share: float = 0.05  # reflections and rims spoil a few corners in any room
+    # The cameras' reprojection error: sound pairs stay under the first, or near the error that the board had.
+    max_reprojection_px: float = 0.25
+    max_reprojection_per_board_rms: float = 3.0
+    notable_throw_factor: float = 1.25  # a data sheet's figure may be 15% off, and a zoom adds to that
+    max_seam_px: float = 0.2  # predicted; the true error may be larger, and should stay under 0.25
+    notable_baseline: float = 1 / 25  # over the distance; a tenth is advised
+    # Shares of a picture's width; a tenth is advised.
+    notable_overlap: float = 0.05
+    min_overlap: float = 0.025
+    long_seam: float = 0.15  # of a picture's width; a shorter seam is two corners that touch
+    visible_area_px: int = 250  # in a smaller overlap, both pictures have all but faded out
+
+
+OPTIONS = Options()
 
 
 def _corner_fault(point_map: PointMap) -> str | None:
-    if point_map.error_px > MAX_SCATTER_PX or point_map.systematic_px > _MAX_SYSTEMATIC_PX:
+    if point_map.error_px > MAX_SCATTER_PX or point_map.systematic_px > OPTIONS.max_systematic_px:
         return f"its corners are off by {point_map.error_px:.2f} px, so seams may show."
-    if point_map.outlier_share > _MAX_STRAY_SHARE:
+    if point_map.outlier_share > OPTIONS.max_stray_share:
         return f"{point_map.outlier_share:.0%} of its corners are far off, so seams may show in places."
     return None
 
@@ -52,7 +62,7 @@ def _lens_notes(optics: ProjectorOptics, entry: ProjectorEntry) -> Iterator[Find
         yield note("no-lens", f"{entry.name}: its optics fit no lens, so it was mapped from the cameras alone.")
     elif entry.throw_ratio and optics.device.lens.kind == "pinhole":
         throw = optics.device.lens.throw_ratio
-        if max(throw / entry.throw_ratio, entry.throw_ratio / throw) > _NOTABLE_THROW_FACTOR:
+        if max(throw / entry.throw_ratio, entry.throw_ratio / throw) > OPTIONS.notable_throw_factor:
             sentence = f"{entry.name}: its throw ratio is {throw:.2f}, not the {entry.throw_ratio:g} in site.toml."
             yield note("throw-differs", sentence)
 
@@ -78,7 +88,7 @@ def judge_cameras(
         return
     for name, scan in triangulated.scans.items():
         error_px = reprojection_error_px(scan, triangulated.viewpoints.devices)
-        if error_px > max(_MAX_REPROJECTION_PX, _MAX_REPROJECTION_PER_BOARD_RMS * (board_rms_px or 0.2)):
+        if error_px > max(OPTIONS.max_reprojection_px, OPTIONS.max_reprojection_per_board_rms * (board_rms_px or 0.2)):
             yield doubt(
                 "cameras-disagree",
                 f"{name}: the cameras disagree about its corners by {error_px:.1f} px. One may have been knocked or "
@@ -88,7 +98,7 @@ def judge_cameras(
             )
     stereo = [scan for scan in adjusted.scans.values() if (scan.on_screen & scan.stereo).any()]
     parallax = min((_parallax(scan, adjusted.viewpoints.devices) for scan in stereo), default=1)
-    if parallax < _NOTABLE_BASELINE:
+    if parallax < OPTIONS.notable_baseline:
         yield note(
             "baseline-short",
             f"The baseline is too short: the cameras are apart by 1/{1 / max(parallax, 1e-4):.0f} of their distance "
@@ -102,9 +112,9 @@ def _seam_remedy(seam: Seam, decoded: dict[str, Decoded]) -> str:
     views = [view for name in seam.projectors for view in decoded[name].views.values()]
     moves = [(np.median(view.drifts_px) + view.creep_px) * view.pitch_px / view.pitch_camera_px for view in views]
     flawed = any(decoded[name].flaws for name in seam.projectors)  # glare moves edges too, and may pass for shake
-    if flawed and max(moves) < _MAX_SEAM_PX:
+    if flawed and max(moves) < OPTIONS.max_seam_px:
         return "Their photos are overexposed or out of focus. Put that right, and shoot again."
-    if max(moves) > _MAX_SEAM_PX / 2:
+    if max(moves) > OPTIONS.max_seam_px / 2:
         return (
             "A camera was unsteady, or a projector moved. Shoot again, and end with the frames in "
             f"patterns/{TOGETHER}/, which let Seamwright take a camera's movement out."
@@ -129,10 +139,10 @@ def judge_seams(
             )
     for seam in seams:
         pair = " and ".join(seam.projectors)
-        if seam.width_share < _NOTABLE_OVERLAP and seam.length_share > _LONG_SEAM:
+        if seam.width_share < OPTIONS.notable_overlap and seam.length_share > OPTIONS.long_seam:
             message = f"{pair} have too little overlap: {seam.width_share:.0%} of the picture, so the blend will show."
             narrow = note("overlap-narrow", message, more, projectors=seam.projectors)
-            yield narrow.doubted_if(seam.width_share < _MIN_OVERLAP)
-        if seam.predicted_px > _MAX_SEAM_PX and seam.area_px >= _VISIBLE_AREA_PX:
+            yield narrow.doubted_if(seam.width_share < OPTIONS.min_overlap)
+        if seam.predicted_px > OPTIONS.max_seam_px and seam.area_px >= OPTIONS.visible_area_px:
             message = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
             yield doubt("seam-off", message, _seam_remedy(seam, decoded), projectors=seam.projectors)

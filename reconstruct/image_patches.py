@@ -1,5 +1,7 @@
 """Telling surfaces apart with no depth: where a projector's corners run on unbroken in one camera's photo."""
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 from scipy import ndimage
@@ -9,15 +11,24 @@ from seamwright.fit.unknown_shape.tears import shifted, tears, usual_steps
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.observations import DIM, Scan
 
-_BRIDGED = 2  # lattice steps of lost corners that do not part a surface, as behind a cable
-# Rows that run on across a wider gap end within so many lattice steps of straight on, plus so much for each step of it.
-_ASTRAY, _ASTRAY_PER_STEP = 0.35, 0.05
-_MIN_ROWS = 3  # that must run on across a gap; fewer may do so by chance
-# A crease changes the step by this share, which is a fold of about ten degrees, and by so many times the usual change.
-_KINK, _KINK_PER_USUAL = 0.04, 4.0
-_ALONG_A_CREASE = 7  # corners, whose median quiets the noise
-_MIN_MAIN = 0.25  # of a projector's corners; fewer would not fix its lens
-_MIN_PATCH = 0.02  # of a projector's corners; a smaller patch does not count as the screen, however bright
+
+class Options(NamedTuple):
+    bridged: int = 2  # lattice steps of lost corners that do not part a surface, as behind a cable
+    # Rows that run on across a wider gap end within so many lattice steps of straight on, plus so much for each step of
+    # it.
+    astray: float = 0.35
+    astray_per_step: float = 0.05
+    min_rows: int = 3  # that must run on across a gap; fewer may do so by chance
+    # A crease changes the step by this share, which is a fold of about ten degrees, and by so many times the usual
+    # change.
+    kink: float = 0.04
+    kink_per_usual: float = 4.0
+    along_a_crease: int = 7  # corners, whose median quiets the noise
+    min_main: float = 0.25  # of a projector's corners; fewer would not fix its lens
+    min_patch: float = 0.02  # of a projector's corners; a smaller patch does not count as the screen, however bright
+
+
+OPTIONS = Options()
 
 
 def _fullest_view_px(scan: Scan) -> Array:
@@ -49,7 +60,7 @@ def _gap_crossings(grid: Array, steps: Array, labels: Array) -> Array:
     pixels, steps, labels, counts = grid[known], steps[known], labels[known], np.diff(known[1])
     usual = (steps[1:] + steps[:-1]) / 2
     astray = length(np.diff(pixels, axis=0) - counts[:, None] * usual)
-    straight = astray < (_ASTRAY + _ASTRAY_PER_STEP * counts) * length(usual)
+    straight = astray < (OPTIONS.astray + OPTIONS.astray_per_step * counts) * length(usual)
     crossing = (np.diff(known[0]) == 0) & (np.diff(labels) != 0)
     return np.asarray(np.column_stack([labels[:-1], labels[1:], straight])[crossing])
 
@@ -62,14 +73,16 @@ def _joined_across_gaps(grid: Array, steps: Array, labels: Array) -> Array:
     pairs = tuple(np.sort(crossings[:, :2], axis=1).T)
     np.add.at(total, pairs, 1)
     np.add.at(straight, pairs, crossings[:, 2])
-    return np.asarray(connected_components((straight >= _MIN_ROWS) & (straight > total / 2), directed=False)[1][labels])
+    return np.asarray(
+        connected_components((straight >= OPTIONS.min_rows) & (straight > total / 2), directed=False)[1][labels]
+    )
 
 
 def image_patches(scan: Scan) -> Array:
     """Return a label (n,) for each corner, shared by those that no depth jump parts in the fullest view."""
     places, grid = tuple(scan.lattice.T[::-1]), _grid(scan)
     steps = usual_steps(grid)
-    whole = ndimage.binary_dilation(np.isfinite(grid[..., 0]), iterations=_BRIDGED) & ~tears(grid, steps)
+    whole = ndimage.binary_dilation(np.isfinite(grid[..., 0]), iterations=OPTIONS.bridged) & ~tears(grid, steps)
     labels = _joined_across_gaps(grid, steps, ndimage.label(whole)[0])
     nearest = ndimage.distance_transform_edt(~whole, return_distances=False, return_indices=True)
     return np.asarray(np.unique(labels[*nearest][places], return_inverse=True)[1])
@@ -85,10 +98,12 @@ def creased_share(scan: Scan) -> float:
         a, b, c, _, d, e, f = (shifted(lines, 0, steps) for steps in range(-3, 4))
         curved, step = 2 * (a - 2 * b + c + d - 2 * e + f), length(f - a)[..., None] / 6
         changes = np.nan_to_num(np.dstack([(f - d - c + a) / 2 - curved, curved]) / step)
-        changes = ndimage.median_filter(changes, (_ALONG_A_CREASE, 1, 1))
+        changes = ndimage.median_filter(changes, (OPTIONS.along_a_crease, 1, 1))
         kinks, curves, known = length(changes[..., :2]), length(changes[..., 2:]), np.isfinite(curved[..., 0])
-        if known.any(axis=1).sum() > _ALONG_A_CREASE:
-            creased = kinks > np.maximum(max(_KINK, _KINK_PER_USUAL * np.median(kinks[known])), 2 * curves)
+        if known.any(axis=1).sum() > OPTIONS.along_a_crease:
+            creased = kinks > np.maximum(
+                max(OPTIONS.kink, OPTIONS.kink_per_usual * np.median(kinks[known])), 2 * curves
+            )
             shares.append((creased & known).any(axis=1).sum() / known.any(axis=1).sum())
     return float(max(shares, default=0))
 
@@ -98,7 +113,7 @@ def main_patch(scan: Scan, size: Size) -> Array:
     patch, places = image_patches(scan), scan.projector_px / size
     # The patch with the most light wins, and light counts for more towards the frame's middle.
     main = patch == np.bincount(patch, scan.brightness * np.prod(places * (1 - places), axis=1) ** 2).argmax()
-    return np.asarray(main | (main.mean() < _MIN_MAIN))
+    return np.asarray(main | (main.mean() < OPTIONS.min_main))
 
 
 def within_outline(pixels: Array, outlined: Array) -> Array:
@@ -114,7 +129,7 @@ def is_spill(scan: Scan) -> Array:
     """Tell which corners lie on something dim behind the screen: beyond its outline, and parted from it by a jump."""
     sizes = np.bincount(scan.patch)
     brightness = np.bincount(scan.patch, scan.brightness) / sizes
-    large = sizes >= min(_MIN_PATCH * len(scan.patch), sizes.max())
+    large = sizes >= min(OPTIONS.min_patch * len(scan.patch), sizes.max())
     bright = brightness > DIM * brightness[(brightness * sizes).argmax()]
     screen = (large & bright)[scan.patch]
     inside = np.bincount(scan.patch, within_outline(scan.projector_px, scan.projector_px[screen])) > sizes / 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,19 @@ from seamwright.model.site import Board
 
 MIN_POSES = 5  # three fix a pinhole's intrinsics; distortion and the dropping of a bad pose need some more
 SCREEN_POSE = "screen"  # the name of a photo in which the board lies on a flat screen
-# A pose is dropped if its median error is so many times its camera's usual one, and above what noise gives.
-_BAD_POSE_FACTOR, _BAD_POSE_FLOOR_PX = 3.0, 0.1
-_SAME_PLACE_PX = 0.2  # more than saving a photo again moves a board, and far less than any baseline does
-_DOUBTFUL_RMS_PX = 1.0  # a sound board fits several times better
-_DOUBTFUL_FOCAL_SHARE = 0.005  # as a standard deviation; well tilted boards fix the focal length far better
 _MORE_POSES = "Photograph the whole board, sharp and held still, in 12 or more poses, tilted and across the frame."
+
+
+class Options(NamedTuple):
+    # A pose is dropped if its median error is so many times its camera's usual one, and above what noise gives.
+    bad_pose_factor: float = 3.0
+    bad_pose_floor_px: float = 0.1
+    same_place_px: float = 0.2  # more than saving a photo again moves a board, and far less than any baseline does
+    doubtful_rms_px: float = 1.0  # a sound board fits several times better
+    doubtful_focal_share: float = 0.005  # as a standard deviation; well tilted boards fix the focal length far better
+
+
+OPTIONS = Options()
 
 
 def calibrate_cameras(found: dict[str, dict[str, BoardDetections]], board: Board, kinds: dict[str, str]) -> CameraRig:
@@ -95,7 +103,7 @@ def require_distinct(found: dict[str, dict[str, BoardDetections]]) -> None:
         for camera, photos in found.items()
     }
     for first, second in combinations(found, 2):
-        repeated = int((length(middles[second][:, None] - middles[first]) < _SAME_PLACE_PX).any(axis=1).sum())
+        repeated = int((length(middles[second][:, None] - middles[first]) < OPTIONS.same_place_px).any(axis=1).sum())
         if repeated >= MIN_POSES:
             raise SeamwrightError(
                 "board-repeated",
@@ -158,19 +166,22 @@ def _worst_pose(estimate: BoardEstimate, views: BoardObservations) -> tuple[str,
     """Return the name and the median error of the pose that fits worst, if it is bad enough to drop."""
     errors = {key: float(np.median(estimate.errors_px({key: view}))) for key, view in views.items()}
     usual = [np.median([e for key, e in errors.items() if key[0] == n]) for n in range(len(estimate.cameras))]
-    excess = {key: e / max(_BAD_POSE_FACTOR * float(usual[key[0]]), _BAD_POSE_FLOOR_PX) for key, e in errors.items()}
+    excess = {
+        key: e / max(OPTIONS.bad_pose_factor * float(usual[key[0]]), OPTIONS.bad_pose_floor_px)
+        for key, e in errors.items()
+    }
     worst = max(excess, key=excess.__getitem__)
     return (worst[1], errors[worst]) if excess[worst] > 1 else None
 
 
 def _doubts(cameras: dict[str, Device], information: Array, error_px: float) -> list[Finding]:
     doubts = []
-    if error_px > _DOUBTFUL_RMS_PX:
+    if error_px > OPTIONS.doubtful_rms_px:
         remedy = "Use a flat, stiff board, and lock focus and zoom."
         doubts.append(doubt("board-fit-poor", f"The boards fit to only {error_px:.1f} px.", remedy))
     for number, (name, camera) in enumerate(cameras.items()):
         share = focal_uncertainty(information, number, camera.lens)
-        if not share < _DOUBTFUL_FOCAL_SHARE:
+        if not share < OPTIONS.doubtful_focal_share:
             sentence = f"Camera {name}: the boards fix its focal length to only {share:.1%}."
             doubts.append(doubt("board-focal-unsure", sentence, _MORE_POSES, views=[name]))
     return doubts

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,21 @@ from seamwright.model.geometry.viewpoints import Viewpoints
 from seamwright.model.numerics.arrays import length
 from seamwright.reconstruct.triangulate import intersect_views, reprojection_error_px
 
-_CHECK_CORNERS = 150  # of each projector: more than a search takes and fewer than a final fit, since every run pays
-_CHECK_PROJECTORS = 6  # more would add time and no certainty
-_CONTRADICTED = 0.1  # the rise in cost from keeping to the board, as a share of the whole, that is more than chance
-# A change of focal length counts if it is this share, enough to matter, and so many standard deviations.
-_LEAST_REFOCUS, _SIGNIFICANT = 0.004, 3.5
-_ORDINARY_ERROR_PX = 0.2  # real cameras have reprojection errors of up to 0.15 px after a careful calibration
-_LOOSE = 30  # times the noise: enough for the residuals that a wrong board causes to count as inliers
+
+class Options(NamedTuple):
+    # Of each projector: more than a search takes and fewer than a final fit, since every run pays.
+    check_corners: int = 150
+    check_projectors: int = 6  # more would add time and no certainty
+    # The rise in cost from keeping to the board, as a share of the whole, that is more than chance.
+    contradicted: float = 0.1
+    # A change of focal length counts if it is this share, enough to matter, and so many standard deviations.
+    least_refocus: float = 0.004
+    significant: float = 3.5
+    ordinary_error_px: float = 0.2  # real cameras have reprojection errors of up to 0.15 px after a careful calibration
+    loose: int = 30  # times the noise: enough for the residuals that a wrong board causes to count as inliers
+
+
+OPTIONS = Options()
 
 
 def _baselines(viewpoints: Viewpoints, found: Viewpoints) -> list[tuple[Pose, Pose]]:
@@ -70,15 +79,15 @@ def _reprojects_badly(viewpoints: Viewpoints, free: Candidate) -> bool:
         max(reprojection_error_px(intersect_views(scan, views.devices), views.devices) for scan in scans)
         for views in (viewpoints, free.viewpoints)
     )
-    return board > max(_ORDINARY_ERROR_PX, 3 * found)
+    return board > max(OPTIONS.ordinary_error_px, 3 * found)
 
 
 def was_refocused(measured: Sequence[Device], free: Candidate) -> bool:
     """Tell whether a focal length has surely changed. That costs the corners little, but stretches the whole room."""
     assert free.estimate
     before, found = (np.array([c.lens.focal_px[1] for c in cameras]) for cameras in (measured, free.viewpoints.cameras))
-    sure = _SIGNIFICANT * max(free.misfit(), 1) * free.estimate.focal_uncertainties_px()
-    return bool(np.any(np.abs(found - before) > np.maximum(_LEAST_REFOCUS * before, sure)))
+    sure = OPTIONS.significant * max(free.misfit(), 1) * free.estimate.focal_uncertainties_px()
+    return bool(np.any(np.abs(found - before) > np.maximum(OPTIONS.least_refocus * before, sure)))
 
 
 def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Candidate) -> bool:
@@ -88,10 +97,10 @@ def _fits_worse(rig: CameraRig, viewpoints: Viewpoints, free: Candidate) -> bool
     state = replace(start.state.scaled(factor), viewpoints=viewpoints)
     scans, priors = [scan.scaled(factor) for scan in start.scans], Priors(start.priors.projectors, board=rig)
     # The projectors first follow the board's cameras loosely, or the robust loss would take all corners for outliers.
-    loose = replace(start.noise, projectors_px=[_LOOSE * px for px in start.noise.projectors_px])
+    loose = replace(start.noise, projectors_px=[OPTIONS.loose * px for px in start.noise.projectors_px])
     held = bundle_adjust(Estimate.of(state, scans, loose, priors), 10, 1e-2)
     held = bundle_adjust(Estimate.of(held.state, held.scans, start.noise, priors), 15, 2e-3)
-    return not held.cost() < (1 + _CONTRADICTED) * start.cost()
+    return not held.cost() < (1 + OPTIONS.contradicted) * start.cost()
 
 
 def overrule_board(rig: CameraRig, viewpoints: Viewpoints, empty: Candidate, evidence: Evidence) -> Candidate | None:
@@ -101,12 +110,12 @@ def overrule_board(rig: CameraRig, viewpoints: Viewpoints, empty: Candidate, evi
     """
 
     def compare() -> Candidate | None:
-        free = replace(empty, evidence=evidence.thinned(_CHECK_CORNERS))
+        free = replace(empty, evidence=evidence.thinned(OPTIONS.check_corners))
         for view, device in enumerate(viewpoints.devices):
             free = free.with_view(view, device)
         located = [free.locate_corners(number).located.sum() for number in range(len(evidence.scans))]
         usable = np.flatnonzero(np.array(located) > max(located) / 3)
-        for number in usable[:: (len(usable) - 1) // _CHECK_PROJECTORS + 1]:
+        for number in usable[:: (len(usable) - 1) // OPTIONS.check_projectors + 1]:
             free = free.with_projector(int(number))
         if (free := free.refine(3)).misfit() > 1:
             free = relax_measured_lenses(refit_worst_projectors(free))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,17 +25,27 @@ from seamwright.model.numerics.smooth_field import systematic_rms
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, MIN_PARALLAX, Scan, outlier_limit_px
 
-# The noise that a start is given: a projector's in pixels, and a camera's as a multiple of the decoder's estimate. Both
-# are far above the truth, so that the robust loss does not take a guessed lens's residuals for outliers.
-_ROUGH_PROJECTOR_PX, _ROUGH_CAMERA = 3.0, 30.0
-_LONE_CAMERA_NOISE = 0.5  # times the decoder's estimate, as stereo pairs usually find it
-_LOST_PX = 100.0  # the error counted for a corner with no point, so that a start gains nothing by losing corners
-_FLOOR_PX = 0.05  # about a corner's noise; the score gives no credit for errors below it
-# What `misfit` takes as ordinary: the prior cost of one lens, which is under one for each of its nine intrinsics; and
-# the part of the residuals that neighbouring corners share, in standard deviations.
-_ORDINARY_LENS_COST, _ORDINARY_SHARED = 6.0, 0.3
-_UNMODELLED = 2.0  # lenses and dents are never quite as modelled; on random rigs that doubles the error of the shape
-_INDEPENDENT_CORNERS = 40  # of a projector: a wrong model's errors are smooth, and more corners do not average them
+
+class Options(NamedTuple):
+    # The noise that a start is given: a projector's in pixels, and a camera's as a multiple of the decoder's estimate.
+    # Both are far above the truth, so that the robust loss does not take a guessed lens's residuals for outliers.
+    rough_projector_px: float = 3.0
+    rough_camera: float = 30.0
+    lone_camera_noise: float = 0.5  # times the decoder's estimate, as stereo pairs usually find it
+    # The error counted for a corner with no point, so that a start gains nothing by losing corners.
+    lost_px: float = 100.0
+    floor_px: float = 0.05  # about a corner's noise; the score gives no credit for errors below it
+    # What `misfit` takes as ordinary: the prior cost of one lens, which is under one for each of its nine intrinsics;
+    # and the part of the residuals that neighbouring corners share, in standard deviations.
+    ordinary_lens_cost: float = 6.0
+    ordinary_shared: float = 0.3
+    # Lenses and dents are never quite as modelled; on random rigs that doubles the error of the shape.
+    unmodelled: float = 2.0
+    # Of a projector: a wrong model's errors are smooth, and more corners do not average them.
+    independent_corners: int = 40
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -139,10 +150,10 @@ class Candidate:
         factor = NOMINAL_DISTANCE_MM / float(np.median(length(np.vstack([scan.points_mm for scan in scans]))))
         scans = [replace(scan, points_mm=scan.points_mm * factor) for scan in scans]
         state = State(self.viewpoints, list(self.projectors.values()), self.surface).scaled(factor)
-        camera_noise = self.estimate.noise.cameras if self.estimate else _ROUGH_CAMERA
+        camera_noise = self.estimate.noise.cameras if self.estimate else OPTIONS.rough_camera
         if not any(scan.stereo.any() for scan in scans):
-            camera_noise = _LONE_CAMERA_NOISE
-        projector_noise_px = [self.noise_px.get(number, _ROUGH_PROJECTOR_PX) for number in self.projectors]
+            camera_noise = OPTIONS.lone_camera_noise
+        projector_noise_px = [self.noise_px.get(number, OPTIONS.rough_projector_px) for number in self.projectors]
         noise = Noise(projector_noise_px, self.surface_noise_mm, camera_noise)
         cameras = zip(self.evidence.cameras, state.viewpoints.cameras, strict=True)
         camera_priors = [facts.prior(camera.lens) for facts, camera in cameras]
@@ -191,10 +202,10 @@ class Candidate:
         assert self.estimate
         errors = []
         for number, scan in zip(self.projectors, self.estimate.scans, strict=True):
-            found = np.fmin(self._errors_px(number, scan), _LOST_PX)
+            found = np.fmin(self._errors_px(number, scan), OPTIONS.lost_px)
             views = np.isfinite(self.evidence.scans[number].sigma_px[:, list(self.registered)]).sum(axis=1)
             wanted = (views >= (1 if self.surface or len(self.registered) == 1 else 2)).sum()
-            errors.append(np.pad(found, (0, max(wanted - len(found), 0)), constant_values=_LOST_PX))
+            errors.append(np.pad(found, (0, max(wanted - len(found), 0)), constant_values=OPTIONS.lost_px))
         return errors
 
     def in_first_view_frame(self) -> "Candidate":
@@ -217,7 +228,7 @@ class Candidate:
         for scan, residuals in zip(self.estimate.scans, self.estimate.residuals, strict=True):
             usual = length(residuals) <= 3 * np.median(length(residuals))
             shared.append(systematic_rms(scan.projector_px[usual], residuals[usual]))
-        return lenses / _ORDINARY_LENS_COST, rms(np.array(shared)) / _ORDINARY_SHARED
+        return lenses / OPTIONS.ordinary_lens_cost, rms(np.array(shared)) / OPTIONS.ordinary_shared
 
     def misfit(self) -> float:
         """Return how badly the models fit: below 1 if ordinary lenses explain the corners down to their noise."""
@@ -226,10 +237,10 @@ class Candidate:
     def shape_uncertainty(self) -> float:
         """Return the shape's expected error as `Estimate` has it, raised by any misfit above 1."""
         assert self.estimate
-        return _UNMODELLED * self.estimate.shape_uncertainty() * float(np.prod(np.maximum(self._misfits(), 1)))
+        return OPTIONS.unmodelled * self.estimate.shape_uncertainty() * float(np.prod(np.maximum(self._misfits(), 1)))
 
     def score(self) -> float:
         """Return about twice the negative log-posterior. Of two candidates of one scene, the lower is better."""
         assert self.estimate
-        of_corners = sum(float(np.log(errors**2 + _FLOOR_PX**2).mean()) for errors in self.errors_px)
-        return _INDEPENDENT_CORNERS * of_corners + self._lens_cost()
+        of_corners = sum(float(np.log(errors**2 + OPTIONS.floor_px**2).mean()) for errors in self.errors_px)
+        return OPTIONS.independent_corners * of_corners + self._lens_cost()

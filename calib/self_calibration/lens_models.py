@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from seamwright.fit.projector.pose import find_optics
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
 
-_REFIT_MISFIT = 3  # three times the ordinary; a fit that bad may hide a lens that no start resembles
-_MAX_REFITS = 2  # projectors that are searched anew at most; if more fit badly, the fault lies elsewhere
-_LENS_GAIN = 25  # score by which new lenses must beat measured ones; chance gives about 10
 _PINHOLE_TO_FISHEYE = 1 / 3  # tan x = x (1 + x²/3 + ...), so the same lens has this much more k1 as a fisheye
-_MIN_ASPECT = 1.06  # that of PAL video, the nearest to square that cameras have
-_OBLONG_GAIN = 2.0  # of the score; a tie goes to the projectors, which are stretched more often than cameras are
+
+
+class Options(NamedTuple):
+    refit_misfit: int = 3  # three times the ordinary; a fit that bad may hide a lens that no start resembles
+    max_refits: int = 2  # projectors that are searched anew at most; if more fit badly, the fault lies elsewhere
+    lens_gain: int = 25  # score by which new lenses must beat measured ones; chance gives about 10
+    min_aspect: float = 1.06  # that of PAL video, the nearest to square that cameras have
+    # Of the score; a tie goes to the projectors, which are stretched more often than cameras are.
+    oblong_gain: float = 2.0
+
+
+OPTIONS = Options()
 
 
 def _simpler(device: Device) -> Device:
@@ -70,8 +78,8 @@ def _refit_projector(candidate: Candidate, number: int) -> Candidate:
 def refit_worst_projectors(candidate: Candidate) -> Candidate:
     """Search anew for the optics of the projectors that fit worst: they may have a fisheye or a curved mirror."""
     noises = candidate.noise_px
-    for number in sorted(filter(candidate.has_lens_model, noises), key=lambda n: -noises[n])[:_MAX_REFITS]:
-        if candidate.noise_px[number] > POOR_FIT_PX or candidate.misfit() > _REFIT_MISFIT:
+    for number in sorted(filter(candidate.has_lens_model, noises), key=lambda n: -noises[n])[: OPTIONS.max_refits]:
+        if candidate.noise_px[number] > POOR_FIT_PX or candidate.misfit() > OPTIONS.refit_misfit:
             candidate = rank([candidate, try_step(partial(_refit_projector, candidate, number))])[0]
     return candidate
 
@@ -83,7 +91,7 @@ def relax_measured_lenses(candidate: Candidate) -> Candidate:
         return candidate
     hints = [facts.as_hint() for facts in evidence.cameras]
     freed = try_refine(replace(candidate, evidence=replace(evidence, cameras=hints)), 3)
-    return freed if freed and freed.score() < candidate.score() - _LENS_GAIN else candidate
+    return freed if freed and freed.score() < candidate.score() - OPTIONS.lens_gain else candidate
 
 
 def _oblong_cost(lens: Lens) -> float:
@@ -96,10 +104,12 @@ def try_oblong_cameras(
 ) -> Candidate:
     """Try oblong pixels for the cameras, if all projectors came out oblong alike. Keep that if it fits better."""
     logs = np.array([np.log(abs(np.divide(*device.lens.focal_px))) for device in found.projectors.values()])
-    if max(logs.min(), -logs.max()) < np.log(_MIN_ASPECT) or any(facts.measured for facts in evidence.cameras):
+    if max(logs.min(), -logs.max()) < np.log(OPTIONS.min_aspect) or any(facts.measured for facts in evidence.cameras):
         return found
     # Projectors of one model are stretched together, so their rarity is not held against them here.
-    to_beat = found.score() - sum(_oblong_cost(device.lens) for device in found.projectors.values()) - _OBLONG_GAIN
+    to_beat = (
+        found.score() - sum(_oblong_cost(device.lens) for device in found.projectors.values()) - OPTIONS.oblong_gain
+    )
     for sign in (1, -1):  # the second is for cameras that lie on their side
         cameras = [replace(facts, pixel_aspect=float(np.exp(sign * logs.mean()))) for facts in evidence.cameras]
         if (oblong := reconstruct(replace(evidence, cameras=cameras))) and oblong.score() < to_beat:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,25 +42,37 @@ from seamwright.reconstruct.image_patches import (
     within_outline,
 )
 
-# Limits on the median reprojection error before dents are fitted. A fit below the first is close enough to try at once.
-# Dents cannot explain one above the second, nor one that is the third times the best shape's.
-_CLOSE_FIT_PX, _MAX_ROUGH_ERROR_PX, _DENTS_EXPLAIN = 0.3, 2.0, 3.0
-_LOOSE_SURFACE_MM = 3.0  # at the nominal scale: more than dents, and less than the depth noise at low parallax
 # From one place, a general quadric looks much like a sphere, and a shallow curve like a dented plane. So in the choice
 # among shapes that fit, each has this added to its score, and a more complex shape must earn the difference.
 _COMPLEXITY_PENALTIES = {"plane": 0, "sphere": 25, "cylinder": 25, "quadric": 45}
-_MAX_MISFIT = 4  # beyond this, a curve fits only because the lenses have been bent to suit it
-_MAX_ERROR_PX = 0.4  # the median; a shape that fits worse is the wrong one
-# Shares of the bright corners that a shape may leave unexplained. On the screen itself that is little more than the
-# outliers. Things in front of it, such as a lectern, may take more.
-_MAX_ATTACHED, _MAX_IN_FRONT = 0.02, 0.1
-# Of a picture's rows or columns. From one place, dents and a lens can pass for a fold, but not for its sharp crease.
-_MAX_CREASED = 1 / 3
-_STATED_LENIENCE = 4  # a shape that site.toml names may leave so many times as much
-_BEHIND = 4.0  # times the depths' usual error on the screen, by which a wall must lie behind it
-_MANY_PROJECTORS = 12  # with more, a sample of them chooses the shape, and only that shape is fitted to all
-_SAMPLED_PROJECTORS = 8
-_MIN_PATCH_SHARE = 0.15  # of a patch's corners that must fit, or it is a wall that merely cuts through the shape
+
+
+class Options(NamedTuple):
+    # Limits on the median reprojection error before dents are fitted. A fit below the first is close enough to try at
+    # once. Dents cannot explain one above the second, nor one that is the third times the best shape's.
+    close_fit_px: float = 0.3
+    max_rough_error_px: float = 2.0
+    dents_explain: float = 3.0
+    # At the nominal scale: more than dents, and less than the depth noise at low parallax.
+    loose_surface_mm: float = 3.0
+    max_misfit: int = 4  # beyond this, a curve fits only because the lenses have been bent to suit it
+    max_error_px: float = 0.4  # the median; a shape that fits worse is the wrong one
+    # Shares of the bright corners that a shape may leave unexplained. On the screen itself that is little more than the
+    # outliers. Things in front of it, such as a lectern, may take more.
+    max_attached: float = 0.02
+    max_in_front: float = 0.1
+    # Of a picture's rows or columns. From one place, dents and a lens can pass for a fold, but not for its sharp
+    # crease.
+    max_creased: float = 1 / 3
+    stated_lenience: int = 4  # a shape that site.toml names may leave so many times as much
+    behind: float = 4.0  # times the depths' usual error on the screen, by which a wall must lie behind it
+    many_projectors: int = 12  # with more, a sample of them chooses the shape, and only that shape is fitted to all
+    sampled_projectors: int = 8
+    # Of a patch's corners that must fit, or it is a wall that merely cuts through the shape.
+    min_patch_share: float = 0.15
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -74,7 +87,7 @@ def _fit_dents(candidate: Candidate) -> Candidate:
     """Fit the dents to where the corners would lie if the surface held them only loosely, then refine all together."""
     estimate = candidate.estimate
     assert estimate and candidate.surface
-    loose, points = replace(estimate.noise, surface_mm=_LOOSE_SURFACE_MM), []
+    loose, points = replace(estimate.noise, surface_mm=OPTIONS.loose_surface_mm), []
     for index, number in enumerate(candidate.projectors):
         scan = candidate.locate_inliers(number, candidate.evidence.scans[number])
         points.append(refine_points(estimate.state, index, scan.where(scan.located), loose)[0].points_mm)
@@ -119,7 +132,7 @@ def _on_a_wall(candidate: Candidate, number: int, scan: Scan) -> Array:
     for around in (unlike_the_screen(scan) | ~scan.located, ~scan.located):
         inner, outer = (np.abs(depths[part & np.isfinite(depths)]) for part in (~around, around))
         least = LEAST_STEP * lit_width_mm(candidate.points_mm)
-        if len(inner) and len(outer) and np.median(outer) > max(least, _BEHIND * np.median(inner)):
+        if len(inner) and len(outer) and np.median(outer) > max(least, OPTIONS.behind * np.median(inner)):
             return beyond_a_step(scan, ~around, depths)
     return np.zeros_like(scan.located)
 
@@ -130,7 +143,7 @@ def _located_on_shape(candidate: Candidate, number: int, scan: Scan) -> tuple[Sc
     They are: all of them, those that are left out though attached to the screen, and those left out in front of it.
     """
     scan = replace(candidate.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
-    joined = scan.share_by_patch(scan.located) > _MIN_PATCH_SHARE
+    joined = scan.share_by_patch(scan.located) > OPTIONS.min_patch_share
     wall = _on_a_wall(candidate, number, scan)
     points = np.where((joined & ~wall)[:, None], scan.points_mm, np.nan)
     scan = replace(scan, points_mm=points, on_screen=scan.located & joined & ~wall)
@@ -145,7 +158,7 @@ def _located_on_shape(candidate: Candidate, number: int, scan: Scan) -> tuple[Sc
 def _verify_shape(candidate: Candidate, evidence: Evidence) -> ShapeFit | None:
     """Return all corners located on the shape; None if it does not account for the screen."""
     stated = evidence.kind != "auto"
-    surface, lenience = candidate.surface, _STATED_LENIENCE if stated else 1
+    surface, lenience = candidate.surface, OPTIONS.stated_lenience if stated else 1
     if not surface or not len(surface.dents.centres) or len(candidate.projectors) < len(evidence.scans):
         return None
     scans, counts = {}, np.zeros(3)
@@ -153,7 +166,7 @@ def _verify_shape(candidate: Candidate, evidence: Evidence) -> ShapeFit | None:
     for name, (scan, its_counts) in zip(evidence.named_scans, list(located), strict=True):
         if scan.on_screen.sum() < MIN_CORNERS:
             return None
-        if not stated and creased_share(scan.where(scan.on_screen)) > _MAX_CREASED:
+        if not stated and creased_share(scan.where(scan.on_screen)) > OPTIONS.max_creased:
             return None
         scans[name], counts = scan, counts + its_counts
     # A lone view can light things off the shape by following its photos. Several need the shape to join them.
@@ -162,9 +175,9 @@ def _verify_shape(candidate: Candidate, evidence: Evidence) -> ShapeFit | None:
     points = np.vstack([scan.points_mm[scan.for_fitting] for scan in scans.values()])
     allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
     fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)
-    fits &= max(float(np.median(errors)) for errors in candidate.errors_px) < _MAX_ERROR_PX
-    fits &= bool((counts[1:] / counts[0] < lenience * np.array([_MAX_ATTACHED, _MAX_IN_FRONT])).all())
-    fits &= isinstance(surface.shape, Plane) or candidate.misfit() < lenience * _MAX_MISFIT
+    fits &= max(float(np.median(errors)) for errors in candidate.errors_px) < OPTIONS.max_error_px
+    fits &= bool((counts[1:] / counts[0] < lenience * np.array([OPTIONS.max_attached, OPTIONS.max_in_front])).all())
+    fits &= isinstance(surface.shape, Plane) or candidate.misfit() < lenience * OPTIONS.max_misfit
     return ShapeFit(candidate, scans) if fits else None
 
 
@@ -178,7 +191,7 @@ def _best_of_each_family(empty: Candidate, kind: str) -> Iterator[Candidate]:
     later = []
     for kinds, usual in ((flat, True), (curved, True), (curved, False)):
         if initial := best_start(shape_starts(empty, kinds, usual)):
-            if initial.median_error_px() < _CLOSE_FIT_PX:
+            if initial.median_error_px() < OPTIONS.close_fit_px:
                 yield initial
             else:
                 later.append(initial)
@@ -192,8 +205,8 @@ def _penalised_score(fit: ShapeFit) -> float:
 
 def _fit_from_a_sample(empty: Candidate, evidence: Evidence, alike: Evidence) -> ShapeFit | None:
     """Choose the shape by a few projectors all over one view, then add the rest. Return None if either step fails."""
-    numbers = spread_projectors(replace(empty, registered=frozenset([0])), _SAMPLED_PROJECTORS)
-    if len(numbers) < _SAMPLED_PROJECTORS:
+    numbers = spread_projectors(replace(empty, registered=frozenset([0])), OPTIONS.sampled_projectors)
+    if len(numbers) < OPTIONS.sampled_projectors:
         return None
     fit = fit_shape(replace(empty, evidence=empty.evidence.of_projectors(numbers)), evidence.of_projectors(numbers))
     if not isinstance(fit, ShapeFit):
@@ -221,7 +234,7 @@ def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | No
         sizes = evidence.sizes.values()
         mains = [scan.where(main_patch(scan, size)) for scan, size in zip(alike.scans, sizes, strict=True)]
         empty = replace(empty, evidence=replace(evidence, scans=mains).thinned(SEARCH_CORNERS))
-        if len(mains) > _MANY_PROJECTORS and (fit := _fit_from_a_sample(empty, evidence, alike)):
+        if len(mains) > OPTIONS.many_projectors and (fit := _fit_from_a_sample(empty, evidence, alike)):
             return fit
     tried: list[Candidate] = []
     fits: list[ShapeFit] = []
@@ -229,7 +242,7 @@ def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | No
         for initial in _best_of_each_family(empty, kind):
             tried.append(initial)
             least_px = min(candidate.median_error_px() for candidate in tried)
-            if initial.median_error_px() > min(_MAX_ROUGH_ERROR_PX, _DENTS_EXPLAIN * least_px):
+            if initial.median_error_px() > min(OPTIONS.max_rough_error_px, OPTIONS.dents_explain * least_px):
                 continue
             solved = try_step(partial(_complete, initial, alike))
             if not solved or not (fit := _verify_shape(solved, evidence)):

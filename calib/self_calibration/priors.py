@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,31 +17,45 @@ from seamwright.model.numerics.smooth_field import blank_field
 # Focal lengths in units of the photo's longer side. A start leads to lenses half to twice as long.
 _START_FOCALS: dict[LensKind, tuple[float, ...]] = {"pinhole": (0.6, 1.3), "fisheye": (0.32,)}
 _USUAL_FOCAL = {"pinhole": 0.9, "fisheye": 0.4}  # fields of view of about 60 and 140 degrees
-_FISHEYE_BELOW = 0.55  # a stated focal length shorter than this may be a fisheye's
-# A short and a standard throw ratio; and a centred lens, and one whose axis meets the frame's bottom edge.
-_START_THROWS, _START_SHIFTS = (0.7, 1.5), (0.0, 0.5)
 _FISHEYE_THROW = 1 / np.pi  # 180 degrees across the frame's shorter side
 
-# Standard deviations, as shares of the focal length or the frame. The priors give way to data that contradict them.
-_UNKNOWN_FOCAL = 0.5  # two of these reach from a wide lens to a long one
-_STATED_THROW = 0.1  # a data sheet gives only the range of a zoom lens
-_STATED_FOCAL = 0.04  # EXIF is rounded, and a board is often shot at another focus
-_CAMERA_ASPECT, _CAMERA_CENTRE = 0.0003, 0.015  # a sensor's pixels are square, and its lens is nearly centred
-_GUESSED_ASPECT = 0.05  # of a camera with oblong pixels, as guessed from a fit that took them for square
-_PROJECTOR_ASPECT, _PROJECTOR_CENTRE = 0.001, (0.01, 0.5)  # most lenses shift up and down only
-# Of k1, k2, p1, p2 and k3. A projector is built to draw straight lines, so it distorts less than a camera.
-_CAMERA_DISTORTION = (0.1, 0.1, 0.0005, 0.0005, 0.02)
-_PROJECTOR_DISTORTION = (0.05, 0.02, 0.0003, 0.0003, 0.005)
-# About a lens that a board has measured: refocusing changes these far less than it does the focal length.
-_MEASURED_CENTRE, _MEASURED_DISTORTION = 0.003, (0.005, 0.01, 0.0003, 0.0003, 0.01)
 
-# A projector whose aspect or sideways shift is beyond these limits, five standard deviations or more, is atypical.
-_CLEARLY_OBLONG, _CLEARLY_SHIFTED = 0.015, 0.05
-# It gets this standard deviation instead, at a cost of -2 ln(1/20), since about one projector in twenty is atypical.
-_ATYPICAL_SIGMA, _ATYPICAL_COST = 0.2, 6.0
+class Options(NamedTuple):
+    fisheye_below: float = 0.55  # a stated focal length shorter than this may be a fisheye's
+    # A short and a standard throw ratio; and a centred lens, and one whose axis meets the frame's bottom edge.
+    start_throws: tuple[float, float] = (0.7, 1.5)
+    start_shifts: tuple[float, float] = (0.0, 0.5)
+    # Standard deviations, as shares of the focal length or the frame. The priors give way to data that contradict them.
+    unknown_focal: float = 0.5  # two of these reach from a wide lens to a long one
+    stated_throw: float = 0.1  # a data sheet gives only the range of a zoom lens
+    stated_focal: float = 0.04  # EXIF is rounded, and a board is often shot at another focus
+    # A sensor's pixels are square, and its lens is nearly centred.
+    camera_aspect: float = 0.0003
+    camera_centre: float = 0.015
+    guessed_aspect: float = 0.05  # of a camera with oblong pixels, as guessed from a fit that took them for square
+    # Most lenses shift up and down only.
+    projector_aspect: float = 0.001
+    projector_centre: tuple[float, float] = (0.01, 0.5)
+    # Of k1, k2, p1, p2 and k3. A projector is built to draw straight lines, so it distorts less than a camera.
+    camera_distortion: tuple[float, float, float, float, float] = (0.1, 0.1, 0.0005, 0.0005, 0.02)
+    projector_distortion: tuple[float, float, float, float, float] = (0.05, 0.02, 0.0003, 0.0003, 0.005)
+    # About a lens that a board has measured: refocusing changes these far less than it does the focal length.
+    measured_centre: float = 0.003
+    measured_distortion: tuple[float, float, float, float, float] = (0.005, 0.01, 0.0003, 0.0003, 0.01)
+    # A projector whose aspect or sideways shift is beyond these limits, five standard deviations or more, is atypical.
+    clearly_oblong: float = 0.015
+    clearly_shifted: float = 0.05
+    # It gets this standard deviation instead, at a cost of -2 ln(1/20), since about one projector in twenty is
+    # atypical.
+    atypical_sigma: float = 0.2
+    atypical_cost: float = 6.0
+    min_dent_centres: int = 16  # of the dents' smooth field: enough to describe broad dents
+    # Of the lit width, since no screen is perfect; and times the dents found.
+    least_dents: float = 0.0002
+    dent_margin: float = 3.0
 
-_MIN_DENT_CENTRES = 16  # of the dents' smooth field: enough to describe broad dents
-_LEAST_DENTS, _DENT_MARGIN = 0.0002, 3.0  # of the lit width, since no screen is perfect; and times the dents found
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -64,7 +79,7 @@ class CameraPrior:
         side, lenses = max(self.size), []
         for kind, focals in _START_FOCALS.items():
             if self.stated_focal_px:
-                plausible = kind in (self.kind, "pinhole") or self.stated_focal_px < _FISHEYE_BELOW * side
+                plausible = kind in (self.kind, "pinhole") or self.stated_focal_px < OPTIONS.fisheye_below * side
                 focals = (self.stated_focal_px / side,) if plausible else ()
             elif kind == self.kind == "fisheye":
                 focals = (*focals, 2 * focals[0])
@@ -85,14 +100,14 @@ class CameraPrior:
     def prior(self, lens: Lens) -> LensPrior:
         """Return the prior on the camera's intrinsics. Of `lens`, the current estimate, only the kind matters."""
         if self.measured:
-            focal_px, centre, distortion = self.measured.focal_px, _MEASURED_CENTRE, _MEASURED_DISTORTION
+            focal_px, centre, distortion = self.measured.focal_px, OPTIONS.measured_centre, OPTIONS.measured_distortion
         else:
             focal_px = self._centred_lens(
                 self.stated_focal_px or _USUAL_FOCAL[lens.kind] * max(self.size), lens.kind
             ).focal_px
-            centre, distortion = _CAMERA_CENTRE, _CAMERA_DISTORTION
-        focal = _STATED_FOCAL if self.measured or self.stated_focal_px else _UNKNOWN_FOCAL
-        aspect = _CAMERA_ASPECT if self.pixel_aspect == 1 else _GUESSED_ASPECT
+            centre, distortion = OPTIONS.camera_centre, OPTIONS.camera_distortion
+        focal = OPTIONS.stated_focal if self.measured or self.stated_focal_px else OPTIONS.unknown_focal
+        aspect = OPTIONS.camera_aspect if self.pixel_aspect == 1 else OPTIONS.guessed_aspect
         prior = LensPrior.around(
             self.size, focal_px, focal=focal, aspect=aspect, shift=(centre, centre), distortion=distortion
         )
@@ -105,10 +120,10 @@ def projector_start_lenses(facts: ProjectorPrior, mirrored: bool) -> list[Lens]:
         return [facts.measured.with_mirror(mirrored)]
     size, sign = facts.entry.size, np.array([-1 if mirrored else 1, 1])
     kind: LensKind = "fisheye" if facts.entry.lens == "fisheye" else "pinhole"
-    throws = (facts.entry.throw_ratio,) if facts.entry.throw_ratio else _START_THROWS
+    throws = (facts.entry.throw_ratio,) if facts.entry.throw_ratio else OPTIONS.start_throws
     lenses = [
         Lens(size, throw * size[0] * sign, (np.array(size) - 1) * [0.5, 0.5 + shift], kind=kind)
-        for throw, shift in product(throws, _START_SHIFTS)
+        for throw, shift in product(throws, OPTIONS.start_shifts)
     ]
     if facts.entry.lens in ("auto", "fisheye"):
         lenses.append(Lens(size, _FISHEYE_THROW * min(size) * sign, (np.array(size) - 1) / 2, kind="fisheye"))
@@ -127,22 +142,22 @@ def projector_prior(facts: ProjectorPrior, lens: Lens, allow_atypical: bool) -> 
     return LensPrior.around(
         lens.size,
         loose.mean[:2],
-        focal=_STATED_THROW if facts.entry.throw_ratio and lens.kind == "pinhole" else _UNKNOWN_FOCAL,
-        aspect=_ATYPICAL_SIGMA if oblong else _PROJECTOR_ASPECT,
-        shift=(_ATYPICAL_SIGMA if shifted else _PROJECTOR_CENTRE[0], _PROJECTOR_CENTRE[1]),
-        distortion=_PROJECTOR_DISTORTION,
+        focal=OPTIONS.stated_throw if facts.entry.throw_ratio and lens.kind == "pinhole" else OPTIONS.unknown_focal,
+        aspect=OPTIONS.atypical_sigma if oblong else OPTIONS.projector_aspect,
+        shift=(OPTIONS.atypical_sigma if shifted else OPTIONS.projector_centre[0], OPTIONS.projector_centre[1]),
+        distortion=OPTIONS.projector_distortion,
     )
 
 
 def _atypical_traits(lens: Lens) -> tuple[bool, bool]:
     """Tell whether a projector clearly has oblong pixels, as with keystone correction, and a sideways lens shift."""
-    oblong = abs(np.log(abs(lens.focal_px[0] / lens.focal_px[1]))) > _CLEARLY_OBLONG
-    return bool(oblong), bool(abs((lens.centre_px[0] + 0.5) / lens.size[0] - 0.5) > _CLEARLY_SHIFTED)
+    oblong = abs(np.log(abs(lens.focal_px[0] / lens.focal_px[1]))) > OPTIONS.clearly_oblong
+    return bool(oblong), bool(abs((lens.centre_px[0] + 0.5) / lens.size[0] - 0.5) > OPTIONS.clearly_shifted)
 
 
 def atypical_lens_cost(lens: Lens) -> float:
     """Return the prior cost of being a projector for which `projector_prior` makes an exception."""
-    return _ATYPICAL_COST * sum(_atypical_traits(lens))
+    return OPTIONS.atypical_cost * sum(_atypical_traits(lens))
 
 
 def widen_dent_prior(surface: DentedShape, points_mm: Array) -> DentedShape:
@@ -151,7 +166,9 @@ def widen_dent_prior(surface: DentedShape, points_mm: Array) -> DentedShape:
     A broad dent looks like an error in the lenses, and a fit has already hidden part of it in them. A prior that
     allowed only the dents that are left would bend the whole room to flatten them further.
     """
-    dents = surface.dents if len(surface.dents.centres) >= _MIN_DENT_CENTRES else None
-    size_mm = max(rms(surface.shape.distances(surface.nearest(points_mm))), _LEAST_DENTS * lit_width_mm(points_mm))
-    dents = dents or blank_field(points_mm, _MIN_DENT_CENTRES, 1)
-    return replace(surface, dents=replace(dents, amplitude=_DENT_MARGIN * size_mm))
+    dents = surface.dents if len(surface.dents.centres) >= OPTIONS.min_dent_centres else None
+    size_mm = max(
+        rms(surface.shape.distances(surface.nearest(points_mm))), OPTIONS.least_dents * lit_width_mm(points_mm)
+    )
+    dents = dents or blank_field(points_mm, OPTIONS.min_dent_centres, 1)
+    return replace(surface, dents=replace(dents, amplitude=OPTIONS.dent_margin * size_mm))

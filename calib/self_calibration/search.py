@@ -7,6 +7,7 @@ Frahm, "Structure-from-Motion Revisited". The starts are many because the intrin
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError, lo
 from seamwright.model.numerics.arrays import Array, length
 
 POOR_FIT_PX = 0.5  # several times a corner's noise; a larger error means a wrong model, not a biased one
-_SEED_PROJECTORS = 3  # so many tell a good start from a bad one as well as all do
-_WELL_SEEN = 0.3  # of the most corners that any projector shows; one with fewer is a poor seed
-_SURVIVORS = (3, 2, 2)  # starts that go on to each round of refinement, which is where the time goes
-_HOPELESS = 5  # times the best start's error; a start that far behind does not catch up
-_WELL_PLACED = 0.25  # of a projector's corners; fewer register it only if no further view can be added first
-_RETRY_MISFIT = 1.5  # clearly above the ordinary 1, since a retry doubles the search's time
+
+
+class Options(NamedTuple):
+    seed_projectors: int = 3  # so many tell a good start from a bad one as well as all do
+    well_seen: float = 0.3  # of the most corners that any projector shows; one with fewer is a poor seed
+    # Starts that go on to each round of refinement, which is where the time goes.
+    survivors: tuple[int, ...] = (3, 2, 2)
+    hopeless: int = 5  # times the best start's error; a start that far behind does not catch up
+    well_placed: float = 0.25  # of a projector's corners; fewer register it only if no further view can be added first
+    retry_misfit: float = 1.5  # clearly above the ordinary 1, since a retry doubles the search's time
+
+
+OPTIONS = Options()
 
 
 def try_step(step: Callable[[], Candidate | None]) -> Candidate | None:
@@ -42,7 +50,7 @@ def spread_projectors(start: Candidate, count: int) -> list[int]:
     """Choose up to so many projectors that the registered views see well, as far apart in the photo as can be."""
     views, scans = sorted(start.registered), start.evidence.scans
     shown = [scan.camera_px[np.isfinite(scan.sigma_px[:, views]).all(axis=1), views[0]] for scan in scans]
-    least = max(_WELL_SEEN * max(map(len, shown)), MIN_POINTS)
+    least = max(OPTIONS.well_seen * max(map(len, shown)), MIN_POINTS)
     middles = {number: pixels.mean(axis=0) for number, pixels in enumerate(shown) if len(pixels) >= least}
     chosen = sorted(middles, key=lambda number: -len(shown[number]))[:1]
     while len(chosen) < min(count, len(middles)):
@@ -53,7 +61,7 @@ def spread_projectors(start: Candidate, count: int) -> list[int]:
 
 def _initialise(start: Candidate) -> Candidate | None:
     """Register the seed projectors, and run one short bundle adjustment; None if no projector is seen well."""
-    for number in spread_projectors(start, _SEED_PROJECTORS):
+    for number in spread_projectors(start, OPTIONS.seed_projectors):
         start = start.with_projector(number)
     return start.refine(1, iterations=6) if start.projectors else None
 
@@ -61,9 +69,9 @@ def _initialise(start: Candidate) -> Candidate | None:
 def _refine_and_prune(starts: Iterable[Candidate]) -> list[Candidate]:
     """Refine ever fewer of the starts, much as in successive halving. Return the survivors, the best first."""
     candidates = rank(try_step(partial(_initialise, start)) for start in starts)
-    for count in _SURVIVORS:
+    for count in OPTIONS.survivors:
         candidates = rank(try_refine(candidate, 1) for candidate in candidates[:count])
-        limit_px = _HOPELESS * candidates[0].median_error_px() if candidates else 0
+        limit_px = OPTIONS.hopeless * candidates[0].median_error_px() if candidates else 0
         candidates = candidates[:1] + [later for later in candidates[1:] if later.median_error_px() < limit_px]
     return candidates
 
@@ -74,7 +82,7 @@ def best_start(starts: Iterable[Candidate]) -> Candidate | None:
     if starts and any(map(looks_mirrored, starts[0].evidence.scans)):
         starts += [replace(start, rear_projection=True) for start in starts]
     best = _refine_and_prune(starts)[:1]
-    if best and best[0].misfit() > _RETRY_MISFIT and best[0].median_error_px() < POOR_FIT_PX:
+    if best and best[0].misfit() > OPTIONS.retry_misfit and best[0].median_error_px() < POOR_FIT_PX:
         # The firm priors may have bent the room to make unusual projectors look ordinary.
         retried = _refine_and_prune(replace(start, allow_atypical=True) for start in starts)[:1]
         best = rank([*best, *(try_refine(replace(found, allow_atypical=False), 2) for found in retried)])
@@ -122,7 +130,7 @@ def _register_next_projectors(candidate: Candidate, least_share: float) -> Candi
 def register_rest(candidate: Candidate) -> Candidate:
     """Register every view and projector that shares enough corners with those before it, adjusting after each step."""
     while larger := (
-        _register_next_projectors(candidate, _WELL_PLACED)
+        _register_next_projectors(candidate, OPTIONS.well_placed)
         or _register_next_view(candidate)
         or _register_next_projectors(candidate, 0)
     ):

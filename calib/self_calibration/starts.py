@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,12 +15,19 @@ from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTA
 from seamwright.model.geometry.shapes import AnyShape, Cylinder, Plane, Sphere
 from seamwright.model.numerics.arrays import Array, length, unit
 
-_MIN_AHEAD = 0.2  # the cosine of 78 degrees; a fisheye's rays further off their mean have no usable pinhole image
-_ROUGH_RADIANS = 0.01  # the RANSAC threshold: how far a guessed lens leaves rays from their epipolar planes
-_SAME_DIRECTION = 0.25  # radians between two baselines that make the same start
-_MIN_IN_FRONT = 0.8  # the cheirality check: the share of points that must lie before the cameras, outliers aside
-_OUTLINE_MARGIN = 1.15  # a ball or a pillar is taken to be this much wider than the light on it
-_HOLLOW_RADIUS = 0.8  # of the distance to the screen: the camera stands a little behind the centre
+
+class Options(NamedTuple):
+    # The cosine of 78 degrees; a fisheye's rays further off their mean have no usable pinhole image.
+    min_ahead: float = 0.2
+    rough_radians: float = 0.01  # the RANSAC threshold: how far a guessed lens leaves rays from their epipolar planes
+    same_direction: float = 0.25  # radians between two baselines that make the same start
+    # The cheirality check: the share of points that must lie before the cameras, outliers aside.
+    min_in_front: float = 0.8
+    outline_margin: float = 1.15  # a ball or a pillar is taken to be this much wider than the light on it
+    hollow_radius: float = 0.8  # of the distance to the screen: the camera stands a little behind the centre
+
+
+OPTIONS = Options()
 
 
 def _relative_poses(first: Array, second: Array) -> Iterator[Pose]:
@@ -29,12 +37,12 @@ def _relative_poses(first: Array, second: Array) -> Iterator[Pose]:
     """
     recentrings = [looking_along(np.nanmean(rays, axis=0)) for rays in (first, second)]
     a, b = first @ recentrings[0].T, second @ recentrings[1].T
-    ahead = (a[:, 2] > _MIN_AHEAD) & (b[:, 2] > _MIN_AHEAD)
+    ahead = (a[:, 2] > OPTIONS.min_ahead) & (b[:, 2] > OPTIONS.min_ahead)
     a, b = a[ahead, :2] / a[ahead, 2:], b[ahead, :2] / b[ahead, 2:]
     if len(a) < 8:
         return
     poses = []
-    essential = cv2.findEssentialMat(a, b, np.eye(3), cv2.USAC_ACCURATE, 0.999, _ROUGH_RADIANS)[0]
+    essential = cv2.findEssentialMat(a, b, np.eye(3), cv2.USAC_ACCURATE, 0.999, OPTIONS.rough_radians)[0]
     if essential is not None:
         poses.append(cv2.recoverPose(essential[:3], a, b, np.eye(3), distanceThresh=1e4)[1:3])
     homography = cv2.findHomography(a, b, cv2.LMEDS)[0]
@@ -44,7 +52,7 @@ def _relative_poses(first: Array, second: Array) -> Iterator[Pose]:
     directions: list[Array] = []
     for rotation, shift in poses:
         direction = unit(shift.ravel())
-        if np.isfinite(rotation).all() and all(length(direction - d) > _SAME_DIRECTION for d in directions):
+        if np.isfinite(rotation).all() and all(length(direction - d) > OPTIONS.same_direction for d in directions):
             directions.append(direction)
             yield Pose(recentrings[1].T @ rotation @ recentrings[0], recentrings[1].T @ direction)
 
@@ -72,7 +80,7 @@ def two_view_starts(empty: Candidate, first: int, second: int) -> Iterator[Candi
         for pose in _relative_poses(lens.rays(pixels[:, 0]), other.rays(pixels[:, 1])):
             start = with_first.with_view(second, Device(other, pose @ FIRST_CAMERA_FROM_ROOM))
             in_front = sum(start.locate_corners(n).located.sum() for n in range(len(empty.evidence.scans)))
-            if in_front > _MIN_IN_FRONT * len(pixels):
+            if in_front > OPTIONS.min_in_front * len(pixels):
                 yield start
 
 
@@ -83,7 +91,7 @@ def _shapes_around(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnySha
     """
     ahead, distance = unit(rays.mean(axis=0)), NOMINAL_DISTANCE_MM
     if kind == "plane":
-        if (rays @ ahead).min() > _MIN_AHEAD:
+        if (rays @ ahead).min() > OPTIONS.min_ahead:
             yield Plane(distance * ahead, ahead), 1
         return
     long_side = np.linalg.eigh(np.cov((rays - np.outer(rays @ ahead, ahead)).T))[1][:, 2]
@@ -92,8 +100,8 @@ def _shapes_around(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnySha
     for number, axis in enumerate(axes if kind == "cylinder" else [np.zeros(3)]):
         across = unit(rays - np.outer(rays @ axis, axis))
         middle = unit(across.mean(axis=0))
-        sine = _OUTLINE_MARGIN * np.sin(min(np.arccos(np.clip(across @ middle, -1, 1)).max(), np.pi / 2))
-        hollow = distance * (1 - _HOLLOW_RADIUS) * middle, distance * _HOLLOW_RADIUS, 1
+        sine = OPTIONS.outline_margin * np.sin(min(np.arccos(np.clip(across @ middle, -1, 1)).max(), np.pi / 2))
+        hollow = distance * (1 - OPTIONS.hollow_radius) * middle, distance * OPTIONS.hollow_radius, 1
         options = [hollow] if usual == (number == 0) else []
         if sine < 0.9 and not usual:  # a convex shape, whose outline just holds the light
             options.append((distance / (1 - sine) * middle, distance * sine / (1 - sine), -1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,20 @@ from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.mapping import Mapping as ContentMapping
 from seamwright.model.numerics.arrays import Array
 
-_SAMPLES_ACROSS = 128  # at least, and under twice as many; a share needs no more
-_NOTABLE = 0.005  # of a frame; less would be told as 0%
-_MAX_LOST = 1 / 3  # of a frame, for a cause that may have cost part of the screen: more than overspill explains
-_MAX_LEFT_OUT = 0.5  # of what the cameras read; with more, the wrong thing may have been taken for the screen
-_MIN_LIT = 0.15  # of a frame; with less, a projector is hardly of use
-_MOST_LISTED = 6  # projectors in one sentence
 _KEEP_ALL = 'To light that too, set extent = "all" under [surface] in site.toml.'
+
+
+class Options(NamedTuple):
+    samples_across: int = 128  # at least, and under twice as many; a share needs no more
+    notable: float = 0.005  # of a frame; less would be told as 0%
+    # Of a frame, for a cause that may have cost part of the screen: more than overspill explains.
+    max_lost: float = 1 / 3
+    max_left_out: float = 0.5  # of what the cameras read; with more, the wrong thing may have been taken for the screen
+    min_lit: float = 0.15  # of a frame; with less, a projector is hardly of use
+    most_listed: int = 6  # projectors in one sentence
+
+
+OPTIONS = Options()
 
 
 class Cause(IntEnum):
@@ -83,7 +91,7 @@ _FINDINGS = {
 
 def sample_stride(nodes: Array) -> int:
     """Return the step, in a point map's nodes (rows, columns, ...), from one sample of a map of causes to the next."""
-    return max(int(nodes.shape[1]) // _SAMPLES_ACROSS, 1)
+    return max(int(nodes.shape[1]) // OPTIONS.samples_across, 1)
 
 
 def _sampled(projector: Projector, image: Array) -> Array:
@@ -120,13 +128,13 @@ def shares_by_code(causes: Array) -> dict[str, float]:
 
 def _finding(cause: Cause, shares: Mapping[str, float]) -> list[Finding]:
     """Return the note on one cause, from the share of each frame that it darkens; or none, if all are tiny."""
-    notable = {name: share for name, share in shares.items() if share > _NOTABLE}
+    notable = {name: share for name, share in shares.items() if share > OPTIONS.notable}
     if not notable:
         return []
     parts = [f"{share:.0%} of {name}'s" for name, share in notable.items()]
     parts[0] += " frame"
     listed = f"{', '.join(parts[:-1])} and {parts[-1]} stay" if len(parts) > 1 else f"{parts[0]} stays"
-    if len(parts) > _MOST_LISTED:
+    if len(parts) > OPTIONS.most_listed:
         worst = max(notable, key=notable.__getitem__)
         listed = f"{notable[worst]:.0%} of {worst}'s frame, and less of {len(parts) - 1} others, stays"
     told = _FINDINGS[cause]
@@ -138,19 +146,19 @@ def judge_dark_parts(causes: Mapping[str, Array]) -> Iterator[Finding]:
     shares = {name: shares_of(its_causes) for name, its_causes in causes.items()}
     for cause in _FINDINGS:
         of_cause = {name: its[cause] for name, its in shares.items()}
-        serious = {name: share for name, share in of_cause.items() if cause in _LOST and share > _MAX_LOST}
+        serious = {name: share for name, share in of_cause.items() if cause in _LOST and share > OPTIONS.max_lost}
         yield from (found.doubted_if(True) for found in _finding(cause, serious))
         yield from _finding(cause, {name: share for name, share in of_cause.items() if name not in serious})
     for name, its in shares.items():
         other_things = sum(its[cause] for cause in NOT_THE_SCREEN)
         left_out = other_things + its[Cause.UNMEASURED]
         on_screen = its[Cause.LIT] + its[Cause.OUTSIDE_PICTURE]
-        if left_out > _MAX_LEFT_OUT * (left_out + on_screen):
+        if left_out > OPTIONS.max_left_out * (left_out + on_screen):
             sentence = f"{name}: {left_out / (left_out + on_screen):.0%} of what the cameras read is left out."
             remedy = f"{_KEEP_ALL} If it is rightly dark, zoom the projector in, or give it a mask that says so."
             if other_things < its[Cause.UNMEASURED]:
                 remedy = _FINDINGS[Cause.UNMEASURED].remedy
             yield doubt("most-left-out", sentence, remedy, projectors=[name])
-        elif on_screen + its[Cause.MASKED] < _MIN_LIT:
+        elif on_screen + its[Cause.MASKED] < OPTIONS.min_lit:
             sentence = f"{name}: only {on_screen:.0%} of its frame was seen on the screen."
             yield doubt("little-lit", sentence, "Aim it, or the cameras, better.", projectors=[name])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,20 @@ from seamwright.model.mapping import Mapping, bend_nodes
 from seamwright.model.numerics.arrays import Array, homogeneous, length
 from seamwright.model.numerics.least_squares import minimise
 
-# Errors in the picture are shares of its longer side.
-_ANCHOR_ERROR = 1e-3  # small beside the priors, so that those decide only what the anchors leave open
-_CLOSE = 0.02  # a start that ends as near as this is the right one
-_NEEDLESS_BEND = 1.5e-4  # a third of a pixel of HD content
-_BEND_NODES = 97  # so that a node lies on each edge, and interpolation errs by under a tenth of a pixel
-_BEND_REACH, _BEND_NUGGET = 1.5, 3e-6  # of the Matérn kernel: as smooth as a spline, and all but exact at the anchors
-_LEAST_AREA = 0.2  # a bend that squeezes a part of the picture further is about to fold it
+
+class Options(NamedTuple):
+    # Errors in the picture are shares of its longer side.
+    anchor_error: float = 1e-3  # small beside the priors, so that those decide only what the anchors leave open
+    close: float = 0.02  # a start that ends as near as this is the right one
+    needless_bend: float = 1.5e-4  # a third of a pixel of HD content
+    bend_nodes: int = 97  # so that a node lies on each edge, and interpolation errs by under a tenth of a pixel
+    # Of the Matérn kernel: as smooth as a spline, and all but exact at the anchors.
+    bend_reach: float = 1.5
+    bend_nugget: float = 3e-6
+    least_area: float = 0.2  # a bend that squeezes a part of the picture further is about to fold it
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -106,7 +114,7 @@ def refit(freedom: Freedom, start: Mapping, anchors: Anchors) -> Mapping:
     basis = np.diag(spreads)[spreads > 0]
 
     def residuals(state: Array) -> Array:
-        gaps = anchors.residuals(_changed(start, state @ basis)) * freedom.units / _ANCHOR_ERROR
+        gaps = anchors.residuals(_changed(start, state @ basis)) * freedom.units / OPTIONS.anchor_error
         return np.append(gaps, state)
 
     def normal_equations(state: Array) -> tuple[Array, Array]:
@@ -140,7 +148,7 @@ def fit_unbent(freedom: Freedom, anchors: Anchors, mirror_too: bool = True) -> M
         error = float(freedom.errors(found := refit(freedom, start, anchors), anchors).max())
         if error < least / 2:  # a picture is not turned round for a small gain
             best, least = found, error
-        if least < _CLOSE:
+        if least < OPTIONS.close:
             break
     # Three anchors leave a dome master no freedom, so a second fit sheds the pull of a start that was far off.
     return refit(freedom, best, anchors) if best.spec.is_round and len(anchors) > 2 else best
@@ -170,15 +178,15 @@ def _kernel(a: Array, b: Array, units: Array, wraps: bool) -> Array:
     """Return the Matérn 3/2 covariances (n, m) between places (n, 2) and (m, 2)."""
     across, down = ((a[:, None, axis] - b[:, axis]).astype(np.float64) for axis in (0, 1))
     across = np.sin(np.pi * across) / np.pi if wraps else across
-    distances = np.sqrt((across * units[0]) ** 2 + (down * units[1]) ** 2) * (np.sqrt(3) / _BEND_REACH)
+    distances = np.sqrt((across * units[0]) ** 2 + (down * units[1]) ** 2) * (np.sqrt(3) / OPTIONS.bend_reach)
     return np.asarray((1 + distances) * np.exp(-distances))
 
 
 def with_bend(freedom: Freedom, mapping: Mapping, anchors: Anchors) -> Mapping:
     """Return an unbent mapping with the smoothest bend that takes it through the anchors, if it needs one."""
-    if not len(anchors) or freedom.errors(mapping, anchors).max() < _NEEDLESS_BEND:
+    if not len(anchors) or freedom.errors(mapping, anchors).max() < OPTIONS.needless_bend:
         return mapping
-    places, nodes = np.nan_to_num(mapping.free_places(anchors.points_mm)), bend_nodes(_BEND_NODES).reshape(-1, 2)
+    places, nodes = np.nan_to_num(mapping.free_places(anchors.points_mm)), bend_nodes(OPTIONS.bend_nodes).reshape(-1, 2)
     wanted = np.where(np.isfinite(anchors.places), places + anchors.residuals(mapping), np.nan)
     spread = np.linalg.eigvalsh(np.cov(places.T))[0] if len(places) > 2 else 0
     homography = keystone(places, wanted) if freedom.is_planar and spread > 0.01 else np.eye(3)  # not for a row of pins
@@ -188,9 +196,11 @@ def with_bend(freedom: Freedom, mapping: Mapping, anchors: Anchors) -> Mapping:
         # An edge's kernels sit on the line where it belongs, so that its noise cannot pass for a steep slope.
         centres = np.where(np.isnan(wanted[:, ::-1]), wanted, places)[given]
         among = _kernel(places[given], centres, freedom.units, mapping.wraps)
-        heights = np.linalg.solve(among + _BEND_NUGGET * np.eye(len(among)), left[given, axis])
+        heights = np.linalg.solve(among + OPTIONS.bend_nugget * np.eye(len(among)), left[given, axis])
         shifts[:, axis] += _kernel(nodes, centres, freedom.units, mapping.wraps) @ heights
-    return replace(mapping, bend=np.clip(shifts, -9, 9).reshape(_BEND_NODES, _BEND_NODES, 2).astype(np.float32))
+    return replace(
+        mapping, bend=np.clip(shifts, -9, 9).reshape(OPTIONS.bend_nodes, OPTIONS.bend_nodes, 2).astype(np.float32)
+    )
 
 
 def folds(mapping: Mapping) -> bool:
@@ -203,4 +213,4 @@ def folds(mapping: Mapping) -> bool:
     areas = across[..., 0] * down[..., 1] - across[..., 1] * down[..., 0]
     inside = (np.abs(places - 0.5) <= 0.5).all(axis=-1)
     spills = any(border.any() for border in (inside[0], inside[-1], *([] if mapping.wraps else inside.T[[0, -1]])))
-    return bool((areas[inside] < _LEAST_AREA).any() or (spills and np.abs(mapping.bend).max() > 1))
+    return bool((areas[inside] < OPTIONS.least_area).any() or (spills and np.abs(mapping.bend).max() > 1))

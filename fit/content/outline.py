@@ -5,6 +5,7 @@ The search is in the places of a rough mapping, where the sides of a flat or a c
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,23 +17,38 @@ from seamwright.model.numerics.arrays import Array, dot, length, perpendiculars,
 
 SIDES = ("left", "top", "right", "bottom")  # side n bounds axis n % 2, at the place n // 2
 
-_STEEPEST = 0.6  # the slope of a side against its axis; a camera may be rolled, and may look from one side
-_NEAR_PX = 1.2  # camera pixels within which a point is on a line
-_POINTS, _TRIES, _MAX_LINES = 1500, 400, 14  # of each side: enough even if only a tenth of the points are on it
 _BINS = 50  # along a side, in which its support is counted
 _BIN = 1 / _BINS
 _BORDERS = np.arange(-_BINS // 2, 3 * _BINS // 2 + 1) * _BIN
-_LEAST_SUPPORT, _LEAST_SIDE = 0.3, 0.2  # of a side's length must show; and of the lit area, the screen must span
-# Costs, against that of a side's lying further out by the whole picture: of its not showing along its length, and
-# of there being none, which outweighs all else.
-_GAPS, _MISSING = 0.1, 10.0
-_BENDS = 1.2  # times the points on a line must be on a curve, or that has only strayed onto other lines
-_KNOTS = 13  # of a side that is not straight, which is a polyline
-_RIGID, _BOWING, _FOLDING = 1e7, 20.0, 0.03  # its stiffness, in points: for a line, a slack border and a crease
-_STRAIGHT_PX = 0.4  # a side that bows by less is taken to be straight
-_OVERRUN = 0.04  # of the picture: sides that go on by more past a line have not ended there
-_ANCHORS = 13  # along each side
-_LEAST_RIM = 0.4  # of a full turn
+
+
+class Options(NamedTuple):
+    steepest: float = 0.6  # the slope of a side against its axis; a camera may be rolled, and may look from one side
+    near_px: float = 1.2  # camera pixels within which a point is on a line
+    # Of each side: enough even if only a tenth of the points are on it.
+    points: int = 1500
+    tries: int = 400
+    max_lines: int = 14
+    # Of a side's length must show; and of the lit area, the screen must span.
+    least_support: float = 0.3
+    least_side: float = 0.2
+    # Costs, against that of a side's lying further out by the whole picture: of its not showing along its length, and
+    # of there being none, which outweighs all else.
+    gaps: float = 0.1
+    missing: float = 10.0
+    bends: float = 1.2  # times the points on a line must be on a curve, or that has only strayed onto other lines
+    knots: int = 13  # of a side that is not straight, which is a polyline
+    # Its stiffness, in points: for a line, a slack border and a crease.
+    rigid: float = 1e7
+    bowing: float = 20.0
+    folding: float = 0.03
+    straight_px: float = 0.4  # a side that bows by less is taken to be straight
+    overrun: float = 0.04  # of the picture: sides that go on by more past a line have not ended there
+    anchors: int = 13  # along each side
+    least_rim: float = 0.4  # of a full turn
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -65,53 +81,57 @@ def _polyline(knots: Array, along: Array, across: Array, stiffness: float) -> Ar
 
 def _traced(along: Array, across: Array, pixel: Array, members: Array) -> tuple[Array, Array, Array]:
     """Grow a polyline from its inliers `members` (n,), letting it bend. Return its knots, values and inliers."""
-    knots = np.linspace(along.min() - 1e-3, along.max() + 1e-3, _KNOTS)
+    knots = np.linspace(along.min() - 1e-3, along.max() + 1e-3, OPTIONS.knots)
 
     def settled(chosen: Array, stiffness: float) -> tuple[Array, Array]:
         for _ in range(3):
             values = _polyline(knots, along[chosen], across[chosen], stiffness)
-            chosen = np.abs(across - np.interp(along, knots, values)) < _NEAR_PX * pixel
+            chosen = np.abs(across - np.interp(along, knots, values)) < OPTIONS.near_px * pixel
         return values, chosen
 
-    straight, members = settled(members, _RIGID)
-    best = bowed = settled(members, _BOWING)
+    straight, members = settled(members, OPTIONS.rigid)
+    best = bowed = settled(members, OPTIONS.bowing)
     while best[1].sum() > 2:
         taken = np.sort(along[best[1]])
         after = np.clip(np.searchsorted(taken, along), 1, len(taken) - 1)
         ahead = np.minimum(np.abs(along - taken[after]), np.abs(along - taken[after - 1]))
-        cone = (np.abs(across - np.interp(along, knots, best[0])) < _NEAR_PX * pixel + ahead / 2) & (ahead < 0.05)
-        longer = settled(cone, _FOLDING)
+        cone = (np.abs(across - np.interp(along, knots, best[0])) < OPTIONS.near_px * pixel + ahead / 2) & (
+            ahead < 0.05
+        )
+        longer = settled(cone, OPTIONS.folding)
         gained = longer[1].sum() - best[1].sum()
         best = longer if gained >= 0 else best
         if gained < 3:
             break
-    best = best if best[1].sum() > _BENDS * bowed[1].sum() else bowed
+    best = best if best[1].sum() > OPTIONS.bends * bowed[1].sum() else bowed
     bows = best[1].any() and np.abs(np.interp(along[best[1]], knots, best[0] - straight)).max()
-    return (knots, *best) if bows > _STRAIGHT_PX * np.median(pixel) else (knots, straight, members)
+    return (knots, *best) if bows > OPTIONS.straight_px * np.median(pixel) else (knots, straight, members)
 
 
 def _lines(side: int, places: Array, steps: Array, middle: Array, aspect: float) -> list[_Line]:
     """Return the candidates for a side, by RANSAC. `steps` (n, 2) lead one camera pixel inward from `places`."""
     axis, inward = side % 2, 1 - 2 * (side // 2)
     true = steps * [aspect, 1]
-    chosen = (inward * true[:, axis] > np.abs(true[:, 1 - axis]) / _STEEPEST) & (np.abs(places - 0.5) < 0.8).all(axis=1)
-    index = subsample(np.flatnonzero(chosen & (inward * (middle[axis] - places[:, axis]) > 0)), _POINTS)
-    if len(index) < _BINS * _LEAST_SUPPORT:
+    chosen = (inward * true[:, axis] > np.abs(true[:, 1 - axis]) / OPTIONS.steepest) & (np.abs(places - 0.5) < 0.8).all(
+        axis=1
+    )
+    index = subsample(np.flatnonzero(chosen & (inward * (middle[axis] - places[:, axis]) > 0)), OPTIONS.points)
+    if len(index) < _BINS * OPTIONS.least_support:
         return []
     across, along, pixel = places[index, axis], places[index, 1 - axis], np.abs(steps[index, axis])
-    a, b = np.random.default_rng(0).integers(len(index), size=(2, _TRIES))
+    a, b = np.random.default_rng(0).integers(len(index), size=(2, OPTIONS.tries))
     slopes = (across[b] - across[a]) / np.where(np.abs(along[b] - along[a]) > 0.03, along[b] - along[a], np.nan)
-    slopes[~(np.abs(slopes) * (1 / aspect if axis else aspect) < _STEEPEST)] = np.nan
-    near = np.abs(across - across[a, None] - slopes[:, None] * (along - along[a, None])) < _NEAR_PX * pixel
+    slopes[~(np.abs(slopes) * (1 / aspect if axis else aspect) < OPTIONS.steepest)] = np.nan
+    near = np.abs(across - across[a, None] - slopes[:, None] * (along - along[a, None])) < OPTIONS.near_px * pixel
     lines, free = [], np.ones(len(index), bool)
-    for _ in range(_MAX_LINES):
+    for _ in range(OPTIONS.max_lines):
         start = near[(near & free).sum(axis=1).argmax()] & free
-        if start.sum() < _BINS * _LEAST_SUPPORT / 2:
+        if start.sum() < _BINS * OPTIONS.least_support / 2:
             break
         knots, values, members = _traced(along, across, pixel, start)
         free &= ~(start | members)
         lines.append(_Line(knots, values, index[members], along[members]))
-    return [line for line in lines if line.shown_up_to(9) >= _LEAST_SUPPORT / 2]
+    return [line for line in lines if line.shown_up_to(9) >= OPTIONS.least_support / 2]
 
 
 def _meetings(line: _Line, others: list[_Line], default: float) -> Array:
@@ -126,18 +146,18 @@ def _costs(side: int, lines: list[list[_Line]], least_support: float) -> Array:
     end there, whereas they run on past a post's shadow or a seam.
     """
     first, second, outward = lines[1 - side % 2], lines[3 - side % 2], 2 * (side // 2) - 1
-    costs = np.full((len(lines[side]) + 1, len(first) + 1, len(second) + 1), _MISSING)
+    costs = np.full((len(lines[side]) + 1, len(first) + 1, len(second) + 1), OPTIONS.missing)
     for index, line in enumerate(lines[side]):
         low, high = _meetings(line, first, 0)[:, None], _meetings(line, second, 1)
-        support = (line.shown_up_to(high) - line.shown_up_to(low)) / np.maximum(high - low, _LEAST_SIDE)
+        support = (line.shown_up_to(high) - line.shown_up_to(low)) / np.maximum(high - low, OPTIONS.least_side)
         overruns = []
         for others in (first, second):
             corners = [float(line.at(float(other.at(float(line.at(0.5)))))) + outward * _BIN for other in others]
             past = [abs(o.shown_up_to(outward * 9.0) - o.shown_up_to(c)) for o, c in zip(others, corners, strict=True)]
             overruns.append(np.array([*past, np.nan]))
         overrun = np.nan_to_num(np.fmin(overruns[0][:, None], overruns[1]))
-        sound = (support >= least_support) & (overrun < _OVERRUN)
-        costs[index] = np.where(sound, (1 - support) * _GAPS + overrun + outward * float(line.at(0.5)), np.inf)
+        sound = (support >= least_support) & (overrun < OPTIONS.overrun)
+        costs[index] = np.where(sound, (1 - support) * OPTIONS.gaps + overrun + outward * float(line.at(0.5)), np.inf)
     return costs
 
 
@@ -151,7 +171,7 @@ def _best_sides(lines: list[list[_Line]], least_support: float) -> list[_Line | 
 
 
 def find_sides(
-    mapping: Mapping, aspect: float, edges: EdgePoints, lit_mm: Array, least_support: float = _LEAST_SUPPORT
+    mapping: Mapping, aspect: float, edges: EdgePoints, lit_mm: Array, least_support: float = OPTIONS.least_support
 ) -> dict[str, Anchors]:
     """Return anchors along each of the screen's sides that shows, by the names in `SIDES`.
 
@@ -173,7 +193,7 @@ def find_sides(
                 _meetings(line, [first] if first else [], 0)[0],
                 _meetings(line, [second] if second else [], 1)[0],
             )
-            wanted = np.linspace(low, high, _ANCHORS)
+            wanted = np.linspace(low, high, OPTIONS.anchors)
             chosen = line.members[np.unique(np.abs(line.along - wanted[:, None]).argmin(axis=1))]
             shifts = (line.at(places[chosen, 1 - axis]) - places[chosen, axis]) / steps[chosen, axis]
             points = edges.points_mm[chosen] + (edges.inward_mm - edges.points_mm)[chosen] * shifts[:, None]
@@ -185,7 +205,9 @@ def find_rim(mapping: Mapping, edges: EdgePoints) -> Mapping | None:
     """Return a round mapping that is tilted and sized to end on the screen's rim; None if too little of one shows."""
     pose = mapping.content_from_room
     both = unit(pose.apply(np.stack([edges.points_mm, edges.inward_mm], axis=1)))
-    both = subsample(both[both[:, 1, 2] < both[:, 0, 2]], 4 * _POINTS)  # the light is towards the picture's middle
+    both = subsample(
+        both[both[:, 1, 2] < both[:, 0, 2]], 4 * OPTIONS.points
+    )  # the light is towards the picture's middle
     if len(both) < _BINS:
         return None
     rays, steps = both[:, 0], both[:, 1] - both[:, 0]
@@ -193,9 +215,9 @@ def find_rim(mapping: Mapping, edges: EdgePoints) -> Mapping | None:
     def members(axis: Array, cosine: float) -> Array:
         rise = steps @ axis
         square_on = rise > 0.85 * length(steps) * np.sqrt(max(1 - cosine**2, 0))
-        return np.asarray(square_on & (np.abs(rays @ axis - cosine) < _NEAR_PX * rise))
+        return np.asarray(square_on & (np.abs(rays @ axis - cosine) < OPTIONS.near_px * rise))
 
-    a, b, c = rays[np.random.default_rng(0).integers(len(rays), size=(3, _TRIES))]
+    a, b, c = rays[np.random.default_rng(0).integers(len(rays), size=(3, OPTIONS.tries))]
     axes = unit(np.cross(b - a, c - a))
     axes *= np.where(axes[:, 2:] > 0, -1, 1)
     axis, cosine = max(zip(axes, dot(axes, a), strict=True), key=lambda cone: members(*cone).sum())
@@ -206,7 +228,7 @@ def find_rim(mapping: Mapping, edges: EdgePoints) -> Mapping | None:
         axis = normal * np.sign(normal @ axis)
         cosine = float(np.mean(rim @ axis))
     turns = np.arctan2(*(perpendiculars(axis) @ rim.T))
-    if (np.histogram(turns, _BINS, (-np.pi, np.pi))[0] > 0).mean() < _LEAST_RIM:
+    if (np.histogram(turns, _BINS, (-np.pi, np.pi))[0] > 0).mean() < OPTIONS.least_rim:
         return None
     tilt = rotation_about(unit(np.cross(axis, [0, 0, -1])) * np.arccos(np.clip(-axis[2], -1, 1)))
     left, top, right, bottom = (np.sign(mapping.window) * np.arccos(cosine)).tolist()

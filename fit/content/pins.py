@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +19,22 @@ from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, length, subsample
 from seamwright.model.site_placement import Pin
 
-_PAST_THE_FRAME = 0.25  # of a photo or a frame: how far outside it a pin may lie
-_PAST_THE_LIGHT = 0.25  # of the lit screen's width: as far as its surface can be carried on
-_VIEWS_AGREE = 0.02  # of that width
-# Shares of the picture's longer side. A screen that is not quite true moves a pin by less than the first; and if
-# the pins are off by the second with no one of them to blame, the picture is badly out of shape.
-_CONTRADICTS, _DISTORTS = 0.02, 0.05
-_STANDS_OUT = 3.0  # times the error that the other pins leave
-_SUSPECTS = 4  # the pins with the largest errors; a wrong one is among them
 _CHECK = "Check its place and its pixel."
+
+
+class Options(NamedTuple):
+    past_the_frame: float = 0.25  # of a photo or a frame: how far outside it a pin may lie
+    past_the_light: float = 0.25  # of the lit screen's width: as far as its surface can be carried on
+    views_agree: float = 0.02  # of that width
+    # Shares of the picture's longer side. A screen that is not quite true moves a pin by less than the first; and if
+    # the pins are off by the second with no one of them to blame, the picture is badly out of shape.
+    contradicts: float = 0.02
+    distorts: float = 0.05
+    stands_out: float = 3.0  # times the error that the other pins leave
+    suspects: int = 4  # the pins with the largest errors; a wrong one is among them
+
+
+OPTIONS = Options()
 
 
 def _lit_by(projector: Projector, nodes_mm: Array, pixel: Array) -> tuple[Array, float]:
@@ -53,7 +61,7 @@ def _sightings(room: Room, pin: Pin, number: int, first_station: str | None) -> 
                 "no-such-name", f"{where}: camera {view} was not used.", f"Point at it in {listed(list(cameras))}."
             )
         size = cameras[view].lens.size if pin.camera_px else projectors[name].size
-        if np.abs(pixel / size - 0.5).max() > 0.5 + _PAST_THE_FRAME:
+        if np.abs(pixel / size - 0.5).max() > 0.5 + OPTIONS.past_the_frame:
             raise SeamwrightError(
                 "pixel-off-image",
                 f"{where} is at [{pixel[0]:g}, {pixel[1]:g}], but {name} has only {size[0]} x {size[1]} pixels.",
@@ -72,10 +80,10 @@ def locate_pins(room: Room, pins: Sequence[Pin], first_station: str | None, foun
     points = np.full((len(pins), 3), np.nan)
     for index, pin in enumerate(pins):
         seen, gaps = map(np.array, zip(*_sightings(room, pin, index + 1, first_station), strict=True))
-        if not gaps.max() < _PAST_THE_LIGHT * room.samples.width_mm:
+        if not gaps.max() < OPTIONS.past_the_light * room.samples.width_mm:
             sentence = f"Pin number {index + 1} is far off the lit screen, and was left out."
             found.append(doubt("pin-off-screen", sentence, _CHECK))
-        elif length(np.ptp(seen, axis=0)) > _VIEWS_AGREE * room.samples.width_mm:
+        elif length(np.ptp(seen, axis=0)) > OPTIONS.views_agree * room.samples.width_mm:
             names = listed(list(pin.camera_px | pin.projector_px))
             sentence = f"Pin number {index + 1} is on different spots for {names}, and was left out."
             found.append(doubt("pin-views-disagree", sentence, _CHECK))
@@ -101,8 +109,8 @@ def _swapped(freedom: Freedom, pins: Anchors, suspects: Array, keystoned: bool) 
         trial = replace(pins, places=pins.places[order])
         mapping = refit(freedom, freedom.start, trial)
         upright = mapping.content_from_room.rotation[1] @ freedom.start.content_from_room.rotation[1] > 0.7
-        plausible = (upright or mapping.spec.is_round) and freedom.errors(mapping, trial).max() < 2 * _DISTORTS
-        if plausible and _errors(freedom, mapping, trial, trial, keystoned).max() < _CONTRADICTS / 2:
+        plausible = (upright or mapping.spec.is_round) and freedom.errors(mapping, trial).max() < 2 * OPTIONS.distorts
+        if plausible and _errors(freedom, mapping, trial, trial, keystoned).max() < OPTIONS.contradicts / 2:
             return a, b
     return None
 
@@ -115,9 +123,11 @@ def _culprits(freedom: Freedom, pins: Anchors, suspects: Array, keystoned: bool)
         mapping = fit_unbent(freedom, others, mirror_too=False)
         errors = _errors(freedom, mapping, others, pins, keystoned)
         usual = float(np.percentile(np.delete(errors, index), 100 if len(pins) < 7 else 75))
-        if errors[index] > max(_CONTRADICTS, _STANDS_OUT * usual):
+        if errors[index] > max(OPTIONS.contradicts, OPTIONS.stands_out * usual):
             found.append((float(freedom.errors(mapping, others).mean()), index, float(errors[index])))
-    return [(index, error) for rest, index, error in sorted(found) if rest < 2 * min(found)[0] + _CONTRADICTS / 20]
+    return [
+        (index, error) for rest, index, error in sorted(found) if rest < 2 * min(found)[0] + OPTIONS.contradicts / 20
+    ]
 
 
 def agreeing_pins(freedom: Freedom, located: Anchors, keystoned: bool, found: list[Finding]) -> Anchors:
@@ -131,10 +141,10 @@ def agreeing_pins(freedom: Freedom, located: Anchors, keystoned: bool, found: li
         mapping = fit_unbent(freedom, pins)
         errors, folded = freedom.errors(mapping, pins), folds(with_bend(freedom, mapping, pins))
         worst = float(_errors(freedom, mapping, pins, pins, keystoned).max())
-        if worst < _CONTRADICTS / 5 and errors.max() < 3 * _DISTORTS and not folded:
+        if worst < OPTIONS.contradicts / 5 and errors.max() < 3 * OPTIONS.distorts and not folded:
             break
-        suspects = np.argsort(-errors)[:_SUSPECTS]
-        if len(pins) > 3 and errors.max() > _DISTORTS and (pair := _swapped(freedom, pins, suspects, keystoned)):
+        suspects = np.argsort(-errors)[: OPTIONS.suspects]
+        if len(pins) > 3 and errors.max() > OPTIONS.distorts and (pair := _swapped(freedom, pins, suspects, keystoned)):
             a, b = numbers[list(pair)]
             sentence = f"Pins number {a} and {b} seem to be swapped, and were taken the other way round."
             found.append(doubt("pins-swapped", sentence, "Exchange their places."))
@@ -154,7 +164,7 @@ def agreeing_pins(freedom: Freedom, located: Anchors, keystoned: bool, found: li
             if dropped:
                 numbers = np.delete(numbers, index)
                 continue
-        elif folded or worst > _DISTORTS:
+        elif folded or worst > OPTIONS.distorts:
             sentence = (
                 f"The pins do not agree, and {'would fold' if folded else 'distort'} the picture. Pin number "
                 f"{numbers[suspects[0]]} is furthest off, by {errors.max():.0%} of it."

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -21,14 +22,24 @@ from seamwright.model.site import ContentSettings
 from seamwright.model.viewer import Viewer, level_axes
 
 _RIGHT, _UP, _BACK = np.eye(3)
-_SHALLOW_CAP = np.radians(25)  # a dome master on less would show only its middle
-# Half angle; beyond it a perspective picture is stretched over five times at its edge.
-_WIDEST_PERSPECTIVE = np.radians(65)
-_WIDEST_FISHEYE = np.radians(115)  # half angle; a screen that reaches farther surrounds the viewer, and gets a panorama
-_CLOSED_RING = np.radians(3)  # a dark gap below this is taken for the spacing of the sampled nodes
-_ROOM_GAP = np.radians(100)  # walls that leave a narrower gap about their middle make a room, as a CAVE's three do
-_STEEP = 0.7  # the sine of the pitch beyond which a picture lies overhead or underfoot, and has no upright of its own
-_WIDEST_VIEW = np.radians(80)  # half angle; a perspective picture cannot show more from the screen's centre
+
+
+class Options(NamedTuple):
+    shallow_cap: float = float(np.radians(25))  # a dome master on less would show only its middle
+    # Half angle; beyond it a perspective picture is stretched over five times at its edge.
+    widest_perspective: float = float(np.radians(65))
+    # Half angle; a screen that reaches farther surrounds the viewer, and gets a panorama.
+    widest_fisheye: float = float(np.radians(115))
+    closed_ring: float = float(np.radians(3))  # a dark gap below this is taken for the spacing of the sampled nodes
+    # Walls that leave a narrower gap about their middle make a room, as a CAVE's three do.
+    room_gap: float = float(np.radians(100))
+    # The sine of the pitch beyond which a picture lies overhead or underfoot, and has no upright of its own.
+    steep: float = 0.7
+    # Half angle; a perspective picture cannot show more from the screen's centre.
+    widest_view: float = float(np.radians(80))
+
+
+OPTIONS = Options()
 
 
 def _round_centre(shape: AnyShape | None) -> Array | None:
@@ -46,14 +57,14 @@ def _half_angle(offsets: Array) -> float:
 def _default_kind(shape: AnyShape | None, points: Array, up: Array) -> str:
     """Choose the kind of mapping that suits the screen's shape, and the angle that its lit points (n, 3) span."""
     centre = _round_centre(shape)
-    if isinstance(shape, Plane) or (centre is not None and _half_angle(points - centre) < _SHALLOW_CAP):
+    if isinstance(shape, Plane) or (centre is not None and _half_angle(points - centre) < OPTIONS.shallow_cap):
         return "flat"
     if isinstance(shape, Cylinder) and abs(shape.axis @ up) > 0.5:
         return "cylindrical"
     offsets = points if centre is None else points - centre
-    if _half_angle(offsets) > _WIDEST_FISHEYE:
+    if _half_angle(offsets) > OPTIONS.widest_fisheye:
         return "cylindrical" if centre is None and np.abs(unit(offsets) @ up).max() < 0.8 else "equirectangular"
-    return "perspective" if centre is None and _half_angle(points) < _WIDEST_PERSPECTIVE else "fisheye"
+    return "perspective" if centre is None and _half_angle(points) < OPTIONS.widest_perspective else "fisheye"
 
 
 def _widest_gap(offsets: Array, axes: Array) -> tuple[float, float]:
@@ -65,7 +76,7 @@ def _widest_gap(offsets: Array, axes: Array) -> tuple[float, float]:
 
 def closes_ring(offsets: Array, axes: Array) -> bool:
     """Tell whether directions (n, 3) surround the vertical axis with no wide gap. `axes` are right, up and back."""
-    return bool(_widest_gap(offsets, axes)[1] < _CLOSED_RING)
+    return bool(_widest_gap(offsets, axes)[1] < OPTIONS.closed_ring)
 
 
 def screen_centre(shape: AnyShape | None, points: Array, level: Level) -> Array | None:
@@ -81,7 +92,9 @@ def screen_centre(shape: AnyShape | None, points: Array, level: Level) -> Array 
     centre = np.array([x, (local[:, 1].min() + local[:, 1].max()) / 2, z]) @ axes
     # A facade or a folding screen also lies all round the middle of its own box, but the camera is not within it.
     walls = points[np.abs(local[:, 1] - centre @ axes[1]) < np.ptp(local[:, 1]) / 4]
-    within = len(walls) and _widest_gap(walls, axes)[1] < np.pi and _widest_gap(walls - centre, axes)[1] < _ROOM_GAP
+    within = (
+        len(walls) and _widest_gap(walls, axes)[1] < np.pi and _widest_gap(walls - centre, axes)[1] < OPTIONS.room_gap
+    )
     return centre if within else None
 
 
@@ -96,7 +109,9 @@ def _default_eye(spec: MappingSpec, shape: AnyShape | None, points: Array, level
         return np.asarray(points.mean(axis=0))
     if (centre := screen_centre(shape, points, level)) is None:
         return np.zeros(3)
-    if spec.origin == "front" and (seen_from_outside(points, centre) or _half_angle(points - centre) > _WIDEST_VIEW):
+    if spec.origin == "front" and (
+        seen_from_outside(points, centre) or _half_angle(points - centre) > OPTIONS.widest_view
+    ):
         return np.zeros(3)
     return centre
 
@@ -108,7 +123,9 @@ def _axes_towards(ahead: Array, level: Level, outside: bool = False) -> Array:
     measured which way is up, and where it lies overhead or underfoot.
     """
     right = -level.right if outside else level.right
-    if ((level.exact or level.source == "typed") and abs(ahead @ level.up) < _STEEP) or abs(right @ ahead) > 0.95:
+    if ((level.exact or level.source == "typed") and abs(ahead @ level.up) < OPTIONS.steep) or abs(
+        right @ ahead
+    ) > 0.95:
         up = level.up - ahead * (ahead @ level.up)
     else:
         up = np.cross(right, ahead)
@@ -119,7 +136,7 @@ def _axes_around(up: Array, offsets: Array, level: Level) -> tuple[Array, bool]:
     """Return axes about `up` that face away from the widest unlit gap, and whether the light closes a ring."""
     axes = level_axes(up, level.ahead if abs(up @ level.ahead) < 0.95 else level.up)
     middle, width = _widest_gap(offsets, axes)
-    return (axes, True) if width < _CLOSED_RING else (rotation_about(_UP * (middle + np.pi)) @ axes, False)
+    return (axes, True) if width < OPTIONS.closed_ring else (rotation_about(_UP * (middle + np.pi)) @ axes, False)
 
 
 def _content_axes(
@@ -131,11 +148,11 @@ def _content_axes(
         axes = _axes_towards(normal * np.sign(normal @ (eye if spec.aim == "plane" else offsets[0])), level, outside)
         if spec.aim == "plane" or level.source == "camera":
             return axes, False
-        return level_axes(level.up, -axes[2] if abs(axes[2] @ level.up) < _STEEP else level.ahead), False
+        return level_axes(level.up, -axes[2] if abs(axes[2] @ level.up) < OPTIONS.steep else level.ahead), False
     if spec.aim == "around" and isinstance(shape, Cylinder):
         return _axes_around(shape.axis * np.copysign(1, shape.axis @ level.up), offsets, level)
     if spec.aim == "around" or (
-        spec.aim == "viewer" and (level.source != "camera" or _half_angle(offsets) > _WIDEST_FISHEYE)
+        spec.aim == "viewer" and (level.source != "camera" or _half_angle(offsets) > OPTIONS.widest_fisheye)
     ):
         return _axes_around(level.up, offsets, level)
     axes = _axes_towards(unit(unit(offsets).mean(axis=0)), level, outside)

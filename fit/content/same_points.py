@@ -6,6 +6,7 @@ taken out.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,17 @@ from seamwright.model.geometry.pose import Pose, align
 from seamwright.model.mapping import Mapping, bend_at, bend_nodes
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, sample
 
-_ACROSS, _MIN_POINTS = 24, 10  # samples along a frame; a few hundred points fix a similarity well
-_STILL_PX = 0.5  # camera pixels; two calibrations of a projector that stood still agree far better
-_PARALLAX = 0.15  # of a camera's turn may be left over, since it does not turn about its lens
-_ANCHORS_ACROSS = 12
+
+class Options(NamedTuple):
+    # Samples along a frame; a few hundred points fix a similarity well.
+    across: int = 24
+    min_points: int = 10
+    still_px: float = 0.5  # camera pixels; two calibrations of a projector that stood still agree far better
+    parallax: float = 0.15  # of a camera's turn may be left over, since it does not turn about its lens
+    anchors_across: int = 12
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class SamePoints:
 
     @property
     def enough(self) -> bool:
-        return len(self.old_mm) >= _MIN_POINTS
+        return len(self.old_mm) >= OPTIONS.min_points
 
     def similarity(self) -> tuple[Pose, float]:
         """Return the transform that takes the old points to the new ones, once they are scaled by the factor."""
@@ -50,7 +58,7 @@ class SamePoints:
 
 def _spread_points(projector: Projector) -> Array:
     """Return the points (n, 3) that pixels all over a frame light, or NaN."""
-    pixels = (pixel_grid(_ACROSS, _ACROSS).reshape(-1, 2) + 0.5) / _ACROSS * projector.size
+    pixels = (pixel_grid(OPTIONS.across, OPTIONS.across).reshape(-1, 2) + 0.5) / OPTIONS.across * projector.size
     return sample(projector.points_mm, pixels / projector.step_px, np.nan).astype(np.float64)
 
 
@@ -66,7 +74,7 @@ class _Witness:
     @property
     def still(self) -> dict[str, float]:
         """The projectors that seem to have stood still, with their `left_px`."""
-        limit = max(_STILL_PX, _PARALLAX * self.turned_px)
+        limit = max(OPTIONS.still_px, OPTIONS.parallax * self.turned_px)
         return {name: left for name, left in self.left_px.items() if left < limit}
 
     @property
@@ -84,7 +92,7 @@ def _witness(view: str, before: Bundle, room: Room) -> _Witness | None:
     old, new, pictures = before.cameras[view], room.bundle.cameras[view], {}
     for was, now in zip(before.projectors, room.bundle.projectors, strict=True):
         pixels = np.array([old.project_visible(_spread_points(was)), new.project_visible(_spread_points(now))])
-        if (seen := _in_frame(pixels, old).all(axis=0)).sum() >= _MIN_POINTS:
+        if (seen := _in_frame(pixels, old).all(axis=0)).sum() >= OPTIONS.min_points:
             pictures[was.name] = ShiftedPicture(*pixels[:, seen])
     if not pictures:
         return None
@@ -113,7 +121,7 @@ def same_points(before: Bundle, room: Room) -> SamePoints:
     for was, now in zip(before.projectors, room.bundle.projectors, strict=True):
         if any(was.name in witness.still for witness in ([best] if best and was.name in best.left_px else witnesses)):
             parts.append(SamePoints(_spread_points(was), room.room_from_scan.apply(_spread_points(now))))
-        elif best and (best.error_px < _STILL_PX or not best.still):
+        elif best and (best.error_px < OPTIONS.still_px or not best.still):
             parts.append(_by_camera(best, _spread_points(was), before, room))
     return SamePoints.joined(parts)
 
@@ -127,9 +135,9 @@ def carried_over(mapping: Mapping, same: SamePoints, content_size: Size) -> Mapp
     places = unbent.free_places(same.old_mm)
     shown = np.flatnonzero(unbent.shows(places))
     # One anchor in each square of the picture, since two close together that differ by noise would make a steep slope.
-    chosen = shown[np.unique(np.floor(places[shown] * _ANCHORS_ACROSS), axis=0, return_index=True)[1]]
+    chosen = shown[np.unique(np.floor(places[shown] * OPTIONS.anchors_across), axis=0, return_index=True)[1]]
     anchors, freedom = Anchors(same.new_mm[chosen], places[chosen]), Freedom(moved, content_size[0] / content_size[1])
-    bent = with_bend(freedom, refit(freedom, moved, anchors), anchors) if len(chosen) >= _MIN_POINTS else moved
+    bent = with_bend(freedom, refit(freedom, moved, anchors), anchors) if len(chosen) >= OPTIONS.min_points else moved
     if bent.bend is None or folds(bent):
         return replace(moved if folds(bent) else bent, bend=mapping.bend)
     nodes = bend_nodes(len(bent.bend)) + bent.bend

@@ -5,6 +5,7 @@ its right angle fixes the focal length. Every point keeps its pixel in the camer
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,23 @@ from seamwright.model.numerics.arrays import Array, dot, length, subsample, unit
 from seamwright.model.numerics.least_squares import minimise
 
 _CORNERS = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
-# Standard deviations: of a corner's cosine, of the logarithm of the focal length, and of that of a typed aspect ratio.
-_RIGHT_ANGLE, _FOCAL, _ASPECT = 0.002, 0.15, 0.003
-_LEAST_COSINE = np.cos(np.radians(35))  # the projectors' guess at the slant is never further off
-_MAX_SKEW = 0.02  # the cosine of a corner beyond which the picture is no rectangle from any side
-_LEAST_SPREAD = 0.01  # the variance of the anchors' places in their narrowest direction; less is a row
 _SLANT_NOTE = note(
     "taken-as-flat", "With one camera, the screen is taken to be flat. Its slant follows from the picture's corners."
 )
+
+
+class Options(NamedTuple):
+    # Standard deviations: of a corner's cosine, of the logarithm of the focal length, and of that of a typed aspect
+    # ratio.
+    right_angle: float = 0.002
+    focal: float = 0.15
+    aspect: float = 0.003
+    least_cosine: float = float(np.cos(np.radians(35)))  # the projectors' guess at the slant is never further off
+    max_skew: float = 0.02  # the cosine of a corner beyond which the picture is no rectangle from any side
+    least_spread: float = 0.01  # the variance of the anchors' places in their narrowest direction; less is a row
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -102,7 +112,7 @@ def _picture_corners(mapping: Mapping, anchors: Anchors) -> Array | None:
         return None
     for index in range(len(places) if len(places) == 4 else 1):  # of four pins, no three may lie in a row
         others = np.delete(places, index, axis=0) if len(places) == 4 else places
-        if np.linalg.eigvalsh(np.cov(others.T))[0] < _LEAST_SPREAD:
+        if np.linalg.eigvalsh(np.cov(others.T))[0] < OPTIONS.least_spread:
             return None
     first, last = np.reshape(mapping.window, (2, 2))
     in_chart = first + through(np.linalg.inv(keystone(places, anchors.places)), _CORNERS) * (last - first)
@@ -123,15 +133,15 @@ def find_slant(room: Room, mapping: Mapping, anchors: Anchors, aspect: float | N
     spreads = np.column_stack([zooms, zooms, zooms**0])
     across, down = spreads * (corners[1] - corners[0]), spreads * (corners[3] - corners[0])
     cosines = dot(unit(across), unit(down))
-    costs = (cosines / _RIGHT_ANGLE) ** 2 + (np.log(zooms) / _FOCAL) ** 2
+    costs = (cosines / OPTIONS.right_angle) ** 2 + (np.log(zooms) / OPTIONS.focal) ** 2
     if aspect:  # robustly, since the screen may have another shape than the picture
-        costs += 9 * np.log1p((np.log(length(across) / length(down) / aspect) / _ASPECT) ** 2 / 9) / 4
+        costs += 9 * np.log1p((np.log(length(across) / length(down) / aspect) / OPTIONS.aspect) ** 2 / 9) / 4
     best = int(costs.argmin())
     normal = unit(np.cross(across[best], down[best]))
     if (
         np.ptp(np.sign(depths))
-        or abs(cosines[best]) > _MAX_SKEW
-        or abs(normal @ mapping.content_from_room.rotation[2]) < _LEAST_COSINE
+        or abs(cosines[best]) > OPTIONS.max_skew
+        or abs(normal @ mapping.content_from_room.rotation[2]) < OPTIONS.least_cosine
     ):
         return None
     slant = Slant(float(zooms[best]), normal / (normal @ (corners[0] * spreads[best])))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander2d
@@ -14,11 +15,19 @@ from seamwright.model.numerics.arrays import Array, Size, robust_sigma, sample
 from seamwright.model.numerics.least_squares import cauchy_weights
 
 _DESATURATIONS = np.linspace(0, 0.25, 51)  # shares of white to mix into the primaries; more would look washed out
-_DIMMEST, _BRIGHTEST = 2, 99  # percentiles of the screen, so that a few odd nodes do not set the level
-_SOFTNESS = 0.01  # the share of light over which the dimming eases in, so that its onset draws no contour
-_EDGE_SHARE = 0.012  # of a frame's width: this near its edge, the camera blurs a projector's black
-_AMBIENT_DEGREE = 2  # of the polynomial for the room's light: too low to mimic the step at a frame's edge
-_STRIDE = 4  # every fourth node is enough for a percentile
+
+
+class Options(NamedTuple):
+    # Percentiles of the screen, so that a few odd nodes do not set the level.
+    dimmest: int = 2
+    brightest: int = 99
+    softness: float = 0.01  # the share of light over which the dimming eases in, so that its onset draws no contour
+    edge_share: float = 0.012  # of a frame's width: this near its edge, the camera blurs a projector's black
+    ambient_degree: int = 2  # of the polynomial for the room's light: too low to mimic the step at a frame's edge
+    stride: int = 4  # every fourth node is enough for a percentile
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -76,12 +85,12 @@ def _blacks(projectors: Sequence[MeasuredProjector]) -> Array:
         depths = np.array([_inside_px(pixels, other.map.size) / other.map.size[0] for other, pixels in neighbours])
         steps = np.array([_white(other, pixels) for other, pixels in neighbours]) * (depths > 0)
         x, y = (2 * host.ramps.pixels / host.map.size - 1).T
-        ambient = chebvander2d(x, y, [_AMBIENT_DEGREE] * 2)
+        ambient = chebvander2d(x, y, [OPTIONS.ambient_degree] * 2)
         host_white = _white(host, host.ramps.pixels)
         typical = float(np.median(host_white))
         design = np.column_stack([steps.T / typical, host_white / typical, ambient])
         seen = host.ramps.lights[1] / typical
-        weights = clear = (np.abs(depths) > _EDGE_SHARE).all(axis=0)
+        weights = clear = (np.abs(depths) > OPTIONS.edge_share).all(axis=0)
         for _ in range(3):
             inverse = np.linalg.inv(design.T * weights @ design + 1e-6 * np.eye(design.shape[1]))
             found = inverse @ (design.T * weights) @ seen
@@ -154,14 +163,18 @@ def match_light(projectors: Sequence[MeasuredProjector], max_loss: float, lift_b
     sums = [_sums(projectors, number, kept_shares, blacks) for number in range(len(projectors))]
 
     def over_screen(values: Sequence[Array], percentile: float) -> float:
-        on_screen = [nodes[s.lit][::_STRIDE] for nodes, s in zip(values, sums, strict=True)]
+        on_screen = [nodes[s.lit][:: OPTIONS.stride] for nodes, s in zip(values, sums, strict=True)]
         return float(np.percentile(np.concatenate(on_screen), percentile))
 
-    lowest_allowed = (1 - max_loss) * over_screen([s.white for s in sums], _BRIGHTEST)
-    level = max(over_screen([s.matched for s in sums], _DIMMEST), lowest_allowed) * (1 - _SOFTNESS if max_loss else 1)
+    lowest_allowed = (1 - max_loss) * over_screen([s.white for s in sums], OPTIONS.brightest)
+    level = max(over_screen([s.matched for s in sums], OPTIONS.dimmest), lowest_allowed) * (
+        1 - OPTIONS.softness if max_loss else 1
+    )
     gains = []
     for s in sums:
-        gain = np.exp(-_SOFTNESS * np.logaddexp(0, np.log(s.matched / level) / _SOFTNESS))  # min(1, level / matched)
+        gain = np.exp(
+            -OPTIONS.softness * np.logaddexp(0, np.log(s.matched / level) / OPTIONS.softness)
+        )  # min(1, level / matched)
         gains.append(np.maximum(gain, np.minimum((1 - max_loss) * s.white / s.matched, 1)))
     whites = [gain * s.matched for gain, s in zip(gains, sums, strict=True)]
     tint = np.mean([p.sum(axis=1) for p in primaries], axis=0)
@@ -177,5 +190,5 @@ def match_light(projectors: Sequence[MeasuredProjector], max_loss: float, lift_b
             beta = _stored(lift @ np.linalg.inv(primaries[number]).T * share[..., None])
         lights.append(Light(matrices[number], projector.light.curve, _stored(gain), beta))
     lost = over_screen([1 - white / s.white for white, s in zip(whites, sums, strict=True)], 100)
-    unevenness = 1 - over_screen(whites, _DIMMEST) / over_screen(whites, _BRIGHTEST)
+    unevenness = 1 - over_screen(whites, OPTIONS.dimmest) / over_screen(whites, OPTIONS.brightest)
     return Matched(lights, lost, unevenness, 1 / black_share if black_share else None)

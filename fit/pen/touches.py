@@ -5,6 +5,7 @@ smoothness and shows a point that was touched in the wrong place.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -15,12 +16,20 @@ from seamwright.model.numerics.smooth_field import SmoothField
 
 MIN_POINTS = 9  # three rows of three, which leaves a homography overdetermined without any one of them
 MAX_POINTS = 1200  # the fit's time grows with the cube of their number
-_WIDTHS = (0.12, 0.2, 0.35, 0.6, 1.0)  # the Gaussians' widths to try, over the grid's: from a ripple to one bow
 _SMOOTHINGS = np.geomspace(1e-9, 10, 11)  # the noise's variance over the field's: from exact touches to no field
-_MIN_BREADTH = 0.05  # of the grid's length; a narrower one is taken for a line
-# A touch is wrong only if it is off both by more than noise explains, and by a share of the grid's size that shows.
-_MISTOUCH_SIGMAS, _MISTOUCH_SHARE = 6.0, 0.0015
-_MAX_MISTOUCHED = 0.15  # of the points; if more seem wrong, the fault is not in single touches
+
+
+class Options(NamedTuple):
+    # The Gaussians' widths to try, over the grid's: from a ripple to one bow.
+    widths: tuple[float, float, float, float, float] = (0.12, 0.2, 0.35, 0.6, 1.0)
+    min_breadth: float = 0.05  # of the grid's length; a narrower one is taken for a line
+    # A touch is wrong only if it is off both by more than noise explains, and by a share of the grid's size that shows.
+    mistouch_sigmas: float = 6.0
+    mistouch_share: float = 0.0015
+    max_mistouched: float = 0.15  # of the points; if more seem wrong, the fault is not in single touches
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,7 @@ def _require_a_grid(pixels: Array, touched: Array, source: str) -> None:
         # Without its two outermost points: a line and a stray point or two do not span the picture either.
         offsets = points - np.median(points, axis=0)
         along, across = np.linalg.svd(offsets, full_matrices=False)[2]
-        if np.sort(np.abs(offsets @ across))[-3] <= _MIN_BREADTH * np.median(np.abs(offsets @ along)):
+        if np.sort(np.abs(offsets @ across))[-3] <= OPTIONS.min_breadth * np.median(np.abs(offsets @ along)):
             raise SeamwrightError(
                 "grid-invalid",
                 f"{source}: the points ({columns}) are collinear: they lie in one line.",
@@ -68,7 +77,7 @@ def fit_pen(pixels: Array, touched: Array, counts: Array, source: str) -> tuple[
         raise SeamwrightError("grid-invalid", f"{source}: the points do not form a grid.", "Check the columns.")
     values = touched - PenMap(homography, SmoothField.zero(2, 2), 0).at(pixels)
     root, fits = np.sqrt(counts)[:, None], []
-    for width in np.multiply(_WIDTHS, np.ptp(pixels, axis=0).max()):
+    for width in np.multiply(OPTIONS.widths, np.ptp(pixels, axis=0).max()):
         eigenvalues, eigenvectors = np.linalg.eigh(SmoothField(pixels, width, values, 1).basis(pixels) * root * root.T)
         for smoothing in _SMOOTHINGS:
             gains = 1 / (np.maximum(eigenvalues, 0) + smoothing)
@@ -87,7 +96,7 @@ def fit_touches(pixels: Array, touched: Array, source: str) -> tuple[PenMap, Arr
     """Fit a map to touches (n, 2) of pixels (n, 2), which may repeat. Return it, and which touches were wrong."""
     places, point = np.unique(pixels, axis=0, return_inverse=True)
     _require_a_grid(places, touched, source)
-    limit = _MISTOUCH_SHARE * float(length(np.ptp(np.percentile(touched, [10, 90], axis=0), axis=0))) / 0.8
+    limit = OPTIONS.mistouch_share * float(length(np.ptp(np.percentile(touched, [10, 90], axis=0), axis=0))) / 0.8
 
     def fit(used: Array) -> tuple[Array, PenMap, Array, Array]:
         counts = np.bincount(point, used, len(places))
@@ -107,8 +116,8 @@ def fit_touches(pixels: Array, touched: Array, source: str) -> tuple[PenMap, Arr
     while True:
         kept, pen, errors, sigmas = fit(used)
         worst = int(np.where(errors > limit, sigmas, 0).argmax())
-        too_few_left = len(kept) <= max(MIN_POINTS, (1 - _MAX_MISTOUCHED) * len(places))
-        if errors[worst] < limit or sigmas[worst] < _MISTOUCH_SIGMAS or too_few_left:
+        too_few_left = len(kept) <= max(MIN_POINTS, (1 - OPTIONS.max_mistouched) * len(places))
+        if errors[worst] < limit or sigmas[worst] < OPTIONS.mistouch_sigmas or too_few_left:
             break
         used &= point != kept[worst]
     offsets = touched - pen.at(pixels)

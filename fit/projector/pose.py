@@ -5,6 +5,7 @@ Points near a plane fix only eight of a pinhole's ten parameters, so priors on o
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import rq
@@ -22,18 +23,29 @@ from seamwright.model.numerics.solver_summary import SolverSummary, over_rounds
 from seamwright.model.observations import Scan
 from seamwright.model.site import ProjectorEntry
 
-_USUAL_THROW = 1.3  # the prior's throw ratio: that of an ordinary projector, between short and long throws
 _START_THROWS = {"pinhole": (0.5, 1.6), "fisheye": (0.3, 0.6, 1.2)}  # from wide to narrow
-_START_SHIFTS = (0.0, -0.6, 0.6)  # of the frame's height: many lenses throw the picture wholly above or below the axis
-# The systematic error up to which a pinhole, and any lens at all, is kept. The residual field takes up that much.
-_PINHOLE_ENOUGH_PX, _LENS_ENOUGH_PX = 1.0, 2.5
-_SEARCH_CORNERS, _FINAL_CORNERS = 120, 1500  # few while many starts are tried, and more for the winner
-_INDEPENDENT_CORNERS = 40  # a pinhole's residuals are mostly lens distortion, which more corners do not average out
-_LOSS_SCALE = 3.0  # times the median residual: sound corners stay within it
-_MIN_SIGMA_PX = 0.1  # about the corners' noise; among fits that are closer still, the priors decide
-# Costs that break ties, as -2 log of the odds.
-_FISHEYE_PENALTY = 6.0  # few projectors have one, and on a narrow frame it fits as well as a pinhole
-_REAR_PENALTY = 20.0  # on a plane, a projector behind it and its mirror image in front light the same points
+
+
+class Options(NamedTuple):
+    usual_throw: float = 1.3  # the prior's throw ratio: that of an ordinary projector, between short and long throws
+    # Of the frame's height: many lenses throw the picture wholly above or below the axis.
+    start_shifts: tuple[float, ...] = (0.0, -0.6, 0.6)
+    # The systematic error up to which a pinhole, and any lens at all, is kept. The residual field takes up that much.
+    pinhole_enough_px: float = 1.0
+    lens_enough_px: float = 2.5
+    # Few while many starts are tried, and more for the winner.
+    search_corners: int = 120
+    final_corners: int = 1500
+    # A pinhole's residuals are mostly lens distortion, which more corners do not average out.
+    independent_corners: int = 40
+    loss_scale: float = 3.0  # times the median residual: sound corners stay within it
+    min_sigma_px: float = 0.1  # about the corners' noise; among fits that are closer still, the priors decide
+    # Costs that break ties, as -2 log of the odds.
+    fisheye_penalty: float = 6.0  # few projectors have one, and on a narrow frame it fits as well as a pinhole
+    rear_penalty: float = 20.0  # on a plane, a projector behind it and its mirror image in front light the same points
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ class ProjectorPrior:
             prior = LensPrior.around(size, known.focal_px, focal=0.02, aspect=0.002, shift=(0.02, 0.02), distortion=k)
             return replace(prior, mean=known.vector())
         throw = self.entry.throw_ratio if lens.kind == "pinhole" else None
-        focal = (throw or (_USUAL_THROW if lens.kind == "pinhole" else 0.6)) * size[0] * sign
+        focal = (throw or (OPTIONS.usual_throw if lens.kind == "pinhole" else 0.6)) * size[0] * sign
         k = (1e-9, 1e-9, 1e-9, 1e-9, 1e-9) if undistorted else (0.1, 0.05, 0.002, 0.002, 0.02)
         return LensPrior.around(size, focal, focal=0.12 if throw else 0.7, aspect=0.01, shift=(0.1, 0.5), distortion=k)
 
@@ -101,7 +113,7 @@ def _starts(scan: Scan, known: ProjectorPrior, kind: LensKind) -> list[Device]:
     stated = known.entry.throw_ratio
     for sign in (1.0, -1.0):
         for throw in (stated,) if stated and kind == "pinhole" else _START_THROWS[kind]:
-            centres = [(np.array(size) - 1) * [0.5, 0.5 + shift] for shift in _START_SHIFTS]
+            centres = [(np.array(size) - 1) * [0.5, 0.5 + shift] for shift in OPTIONS.start_shifts]
             lenses = [Lens(size, throw * size[0] * np.array([sign, 1]), centre, kind=kind) for centre in centres]
             starts += _solve_pnp(lenses, scan)[:2]
     return starts
@@ -119,21 +131,21 @@ def _squared_errors(device: Device, scan: Scan) -> Array:
 
 def _sigma_px(device: Device, scan: Scan) -> float:
     """Return the median reprojection error, or infinity."""
-    return max(float(np.median(np.sqrt(_squared_errors(device, scan)))), _MIN_SIGMA_PX)
+    return max(float(np.median(np.sqrt(_squared_errors(device, scan)))), OPTIONS.min_sigma_px)
 
 
 def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device, SolverSummary]:
     """Refine a device robustly. Return a score that is lower for likelier results, the device, and a summary."""
     points, pixels = scan.points_mm, scan.projector_px
-    weight = _INDEPENDENT_CORNERS / len(points)
+    weight = OPTIONS.independent_corners / len(points)
 
     def cost(state: Device) -> float:
-        of_corners = weight * cauchy_cost(_squared_errors(state, scan) / sigma**2, _LOSS_SCALE)
+        of_corners = weight * cauchy_cost(_squared_errors(state, scan) / sigma**2, OPTIONS.loss_scale)
         return of_corners + prior.cost(state.lens) if np.isfinite(of_corners) else np.inf
 
     def normal_equations(state: Device) -> tuple[Array, Array]:
         residuals = (state.project(points) - pixels) / sigma
-        root = np.sqrt(weight * cauchy_weights(dot(residuals, residuals), _LOSS_SCALE))[:, None]
+        root = np.sqrt(weight * cauchy_weights(dot(residuals, residuals), OPTIONS.loss_scale))[:, None]
         jacobian = (state.parameter_jacobian(points) * (root / sigma)[..., None]).reshape(2 * len(points), -1)
         hessian, gradient = jacobian.T @ jacobian, jacobian.T @ (residuals * root).ravel()
         prior.add_to(hessian, gradient, 0, state.lens)
@@ -146,15 +158,19 @@ def _refine(device: Device, scan: Scan, prior: LensPrior) -> tuple[float, Device
         rounds.append(summary)
     middle, normal = points.mean(axis=0), plane_normal(points)
     behind = (normal @ (middle - scan.seen_from_mm.mean(axis=0))) * (normal @ (middle - device.position_mm)) < 0
-    penalties = _REAR_PENALTY * behind + _FISHEYE_PENALTY * (device.lens.kind == "fisheye")
-    return cost(device) + 4 * _INDEPENDENT_CORNERS * np.log(sigma) + penalties, device, over_rounds(rounds, cost(start))
+    penalties = OPTIONS.rear_penalty * behind + OPTIONS.fisheye_penalty * (device.lens.kind == "fisheye")
+    return (
+        cost(device) + 4 * OPTIONS.independent_corners * np.log(sigma) + penalties,
+        device,
+        over_rounds(rounds, cost(start)),
+    )
 
 
 def _best_lens(
     scan: Scan, known: ProjectorPrior, kinds: list[LensKind], undistorted: bool
 ) -> tuple[ProjectorOptics | None, float]:
     """Return the likeliest optics of these kinds and their systematic error in pixels; None if no start works."""
-    few = scan.where(sample_indices(_SEARCH_CORNERS, scan.on_screen))
+    few = scan.where(sample_indices(OPTIONS.search_corners, scan.on_screen))
     starts = [start for kind in kinds for start in _starts(few, known, kind) if np.isfinite(_sigma_px(start, few))]
     if not starts:
         return None, np.inf
@@ -169,17 +185,17 @@ def _best_lens(
 
 def find_optics(scan: Scan, surface: DentedShape | None, known: ProjectorPrior) -> ProjectorOptics:
     """Return the simplest optics that fit a scan: a pinhole, a distorted pinhole or fisheye, or no lens at all."""
-    scan = scan.where(sample_indices(_FINAL_CORNERS, scan.for_fitting))
+    scan = scan.where(sample_indices(OPTIONS.final_corners, scan.for_fitting))
     if surface:  # noise along the cameras' rays would draw the projector towards them
         scan = replace(scan, points_mm=surface.nearest(scan.points_mm))
     asked = known.measured.kind if known.measured else known.entry.lens
     if asked in ("auto", "pinhole") and not known.measured:
         optics, systematic_px = _best_lens(scan, known, ["pinhole"], undistorted=True)
-        if optics and systematic_px < _PINHOLE_ENOUGH_PX:
+        if optics and systematic_px < OPTIONS.pinhole_enough_px:
             return optics
     kinds: list[LensKind] = ["pinhole", "fisheye"] if asked == "auto" or asked == "free" else [asked]
     optics, systematic_px = _best_lens(scan, known, kinds, undistorted=False)
-    if optics and asked != "free" and (systematic_px < _LENS_ENOUGH_PX or known.entry.lens != "auto"):
+    if optics and asked != "free" and (systematic_px < OPTIONS.lens_enough_px or known.entry.lens != "auto"):
         return optics
     device, summary = fit_free_optics(scan, known.entry.size, optics.device if optics else None)
     return ProjectorOptics(device, True, summary)

@@ -4,6 +4,7 @@ The transfer is that of Raskar, van Baar, Willwacher and Rao, "Quadric Transfer 
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +20,19 @@ from seamwright.model.observations import Scan
 
 _ORIGIN = np.zeros(3)
 _UPPER = np.triu_indices(3)
-_NODES = 600  # of the point map; they carry no noise, so a few dozen for each parameter will do
 _SEARCHES, _STEPS = 40, 15  # the whitening holds only nearby, so searches are short; a dozen usually do
-_FIRST_SIDE = 0.3  # of a simplex, as a share of the way that the last search came
-_CLOSE_ENOUGH_PX = 0.1  # RMS; a refinement that runs out of searches so near the point map has not stalled
-_TOLERANCE = 0.02  # a search that lowers the cost by less than this share ends the refinement
-_DAMPING = 1e-8  # of the linear fit; just enough to hold what the points leave open
-_EXACT_PX = 1e-3  # a point map's float32 is no finer
+
+
+class Options(NamedTuple):
+    nodes: int = 600  # of the point map; they carry no noise, so a few dozen for each parameter will do
+    first_side: float = 0.3  # of a simplex, as a share of the way that the last search came
+    close_enough_px: float = 0.1  # RMS; a refinement that runs out of searches so near the point map has not stalled
+    tolerance: float = 0.02  # a search that lowers the cost by less than this share ends the refinement
+    damping: float = 1e-8  # of the linear fit; just enough to hold what the points leave open
+    exact_px: float = 1e-3  # a point map's float32 is no finer
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,9 @@ def linear_transfer(shape: AnyShape, projector: Device, points_mm: Array, pixels
     fitted = terms @ matrix[:2].T
     rows = np.block([[terms, 0 * terms, -fitted[:, :1] * terms], [0 * terms, terms, -fitted[:, 1:] * terms]])
     normal = rows.T @ rows
-    step = np.linalg.solve(normal + np.diag(_DAMPING * normal.diagonal() + 1e-30), rows.T @ (pixels - fitted).T.ravel())
+    step = np.linalg.solve(
+        normal + np.diag(OPTIONS.damping * normal.diagonal() + 1e-30), rows.T @ (pixels - fitted).T.ravel()
+    )
     matrix += step.reshape(3, 4)
     return replace(start, A=matrix[:, :3], e=matrix[:, 3])
 
@@ -139,13 +148,15 @@ def refine(transfer: Transfer, points_mm: Array, pixels: Array) -> tuple[Transfe
     objective, vector, iterations = _Objective(points_mm, pixels), as_vector(transfer), 0
     initial_cost = gain = cost = float(objective.costs(vector[None])[0])
     for _ in range(_SEARCHES):
-        simplex = np.vstack([vector, vector + _FIRST_SIDE * np.sqrt(gain) * objective.whitened_directions(vector)])
+        simplex = np.vstack(
+            [vector, vector + OPTIONS.first_side * np.sqrt(gain) * objective.whitened_directions(vector)]
+        )
         vector, lower, steps = nelder_mead(objective.costs, simplex, _STEPS)
-        gain, cost, iterations = (cost - lower) * (lower > len(pixels) * _EXACT_PX**2), lower, iterations + steps
-        if not gain > _TOLERANCE * cost:
+        gain, cost, iterations = (cost - lower) * (lower > len(pixels) * OPTIONS.exact_px**2), lower, iterations + steps
+        if not gain > OPTIONS.tolerance * cost:
             break
-    worth_gaining = gain if cost > len(pixels) * _CLOSE_ENOUGH_PX**2 else 0
-    return from_vector(vector), SolverSummary.of(iterations, initial_cost, cost, worth_gaining, _TOLERANCE)
+    worth_gaining = gain if cost > len(pixels) * OPTIONS.close_enough_px**2 else 0
+    return from_vector(vector), SolverSummary.of(iterations, initial_cost, cost, worth_gaining, OPTIONS.tolerance)
 
 
 def measured_nodes(point_map: PointMap) -> tuple[Array, Array]:
@@ -153,7 +164,7 @@ def measured_nodes(point_map: PointMap) -> tuple[Array, Array]:
     pixels, uncertainty = node_pixels(point_map.size, point_map.step_px).reshape(-1, 2), point_map.uncertainty
     points = point_map.points_mm.reshape(-1, 3)
     measured = np.isfinite(points[:, 0]) & (sample(uncertainty.extrapolated, pixels / uncertainty.step_px) < 0.5)
-    chosen = sample_indices(_NODES, measured)
+    chosen = sample_indices(OPTIONS.nodes, measured)
     return points[chosen].astype(np.float64), pixels[chosen]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,17 @@ from seamwright.model.geometry.viewpoints import Viewpoints, view_name
 from seamwright.model.numerics.arrays import Array, homogeneous, length
 from seamwright.model.site import Mark
 
-_NEAREST = 12  # corners from which a mark is interpolated: enough to average their noise, and still nearly flat
-_MAX_STEPS = 4.0  # lattice steps from the nearest corner, which allows for a mark on the screen's rim
-_MIN_BREADTH = 0.03  # of the marks' length; narrower, they hardly fix the rotation about their line
-_WRONG_SCALE = 0.1  # a scale that is off by this share means a wrong unit or pixel, and no error of measurement
-_DOUBTFUL_ERROR = 0.01  # of the marks' spread: more than a tape measure and the cameras should disagree by
+
+class Options(NamedTuple):
+    nearest: int = 12  # corners from which a mark is interpolated: enough to average their noise, and still nearly flat
+    max_steps: float = 4.0  # lattice steps from the nearest corner, which allows for a mark on the screen's rim
+    min_breadth: float = 0.03  # of the marks' length; narrower, they hardly fix the rotation about their line
+    # A scale that is off by this share means a wrong unit or pixel, and no error of measurement.
+    wrong_scale: float = 0.1
+    doubtful_error: float = 0.01  # of the marks' spread: more than a tape measure and the cameras should disagree by
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -34,11 +41,11 @@ def _interpolate(pixel: Array, pixels: Array, points: Array) -> Array | None:
     """Return the point (3,) at a pixel, by an affine fit to the nearest corners; None if they are too far."""
     known = np.isfinite(pixels[:, 0])
     offsets, points = pixels[known] - pixel, points[known]
-    nearest = length(offsets).argsort()[:_NEAREST]
-    if len(nearest) < _NEAREST:
+    nearest = length(offsets).argsort()[: OPTIONS.nearest]
+    if len(nearest) < OPTIONS.nearest:
         return None
     step = np.median(np.sort(length(offsets[nearest, None] - offsets[nearest]), axis=1)[:, 3])
-    if length(offsets[nearest[0]]) > _MAX_STEPS * step:
+    if length(offsets[nearest[0]]) > OPTIONS.max_steps * step:
         return None
     root = 1 / (length(offsets[nearest])[:, None] + step)
     return np.asarray(np.linalg.lstsq(homogeneous(offsets[nearest]) * root, points[nearest] * root)[0][2])
@@ -81,7 +88,7 @@ def locate_marks(marks: Sequence[Mark], scans: Scans, viewpoints: Viewpoints, fi
 def require_breadth(true: Array) -> None:
     """Raise if the marks' stated points (n, 3) lie in a line."""
     spreads = np.linalg.svd(true - true.mean(axis=0), compute_uv=False)
-    if spreads[1] <= _MIN_BREADTH * spreads[0]:
+    if spreads[1] <= OPTIONS.min_breadth * spreads[0]:
         raise SeamwrightError(
             "marks-unusable",
             "site.toml: the marks lie in a line, so the room could turn about it.",
@@ -93,7 +100,7 @@ def frame_from_marks(found: Array, true: Array) -> Pose:
     """Return the rigid transform that takes the marks (n, 3) as found to their stated points (n, 3)."""
     require_breadth(true)
     pose, scale = align(found, true)
-    if not abs(scale - 1) < _WRONG_SCALE:
+    if not abs(scale - 1) < OPTIONS.wrong_scale:
         raise SeamwrightError(
             "marks-unusable",
             f"site.toml: the marks are {scale:.3g} times as far apart as the cameras measure them.",
@@ -106,7 +113,7 @@ def judge_marks(room_from_scan: Pose, found: Array, true: Array) -> Finding:
     """Return a note or a doubt on how well the marks as found agree with their stated points."""
     errors = length(room_from_scan.apply(found) - true)
     worst = f"mark number {errors.argmax() + 1} is {errors.max():.1f} mm from where it is said to be"
-    if errors.max() > _DOUBTFUL_ERROR * length(true[:, None] - true).max():
+    if errors.max() > OPTIONS.doubtful_error * length(true[:, None] - true).max():
         remedy = "Check them, and the board's square_mm."
         return doubt("marks-disagree", f"The marks disagree with the photos: {worst}.", remedy)
     return note("marks-used", f"The marks set the room's frame; at worst, {worst}.")

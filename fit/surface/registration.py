@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,17 +17,30 @@ from seamwright.model.geometry.raycast import RayCaster, load_open3d
 from seamwright.model.numerics.arrays import Array, length, plane_normal, rms, subsample, unit
 from seamwright.model.progress import stop_if_cancelled
 
-_PLACES, _ROLLS = 48, 12  # of the starts: places on the model, and steps of 30 degrees about its normal there
-_ROUGH_POINTS, _FINE_POINTS = 60, 1500  # few while over a thousand starts are tried, and more for the finalists
-_ROUGH_SAMPLES, _SAMPLES_A_POINT = 1500, 12  # of the model: all over it for the starts, and around a finalist's points
-_FINALISTS = 24  # enough that the other fits of a symmetric screen are among them
-# These four are shares of the scan's width.
-_LOSS_SCALE = 0.004  # about how true a well-built screen is
-_FITS = 0.01  # a point that is farther from the model is not on it; as `WORST_BUILT` for a shape
-_AS_GOOD = 0.0005  # misfits that differ by less are a tie, even on a scan without noise
-_ELSEWHERE = 0.03  # poses that differ by more are different fits, and not one fit found twice
-_MARK_WEIGHT = 0.002  # of the whole surface's: enough to settle a slide, too little to lift the scan off the model
 _USE_MARKS = "Add three or more [[mark]] tables to site.toml, with their places in the model in millimetres."
+
+
+class Options(NamedTuple):
+    # Of the starts: places on the model, and steps of 30 degrees about its normal there.
+    places: int = 48
+    rolls: int = 12
+    # Few while over a thousand starts are tried, and more for the finalists.
+    rough_points: int = 60
+    fine_points: int = 1500
+    # Of the model: all over it for the starts, and around a finalist's points.
+    rough_samples: int = 1500
+    samples_a_point: int = 12
+    finalists: int = 24  # enough that the other fits of a symmetric screen are among them
+    # These four are shares of the scan's width.
+    loss_scale: float = 0.004  # about how true a well-built screen is
+    fits: float = 0.01  # a point that is farther from the model is not on it; as `WORST_BUILT` for a shape
+    as_good: float = 0.0005  # misfits that differ by less are a tie, even on a scan without noise
+    elsewhere: float = 0.03  # poses that differ by more are different fits, and not one fit found twice
+    # Of the whole surface's: enough to settle a slide, too little to lift the scan off the model.
+    mark_weight: float = 0.002
+
+
+OPTIONS = Options()
 
 
 def _cloud(points: Array, normals: Array | None = None) -> Any:
@@ -67,21 +80,26 @@ def _finalists(model: CadModel, caster: RayCaster, points: Array, width_mm: floa
     """Put the scan's middle all over the model, from either side and at every roll. Return the best rough fits."""
     anchor = points[length(points - points.mean(axis=0)).argmin()]
     flat = looking_along(plane_normal(points[KDTree(points).query(anchor, 30)[1]]))
-    rolls = Rotation.from_rotvec(np.outer(np.arange(_ROLLS), [0, 0, 2 * np.pi / _ROLLS])).as_matrix()
-    (places, normals), few = _spread_over(model, _ROUGH_SAMPLES), points[:: len(points) // _ROUGH_POINTS + 1]
+    rolls = Rotation.from_rotvec(np.outer(np.arange(OPTIONS.rolls), [0, 0, 2 * np.pi / OPTIONS.rolls])).as_matrix()
+    (places, normals), few = (
+        _spread_over(model, OPTIONS.rough_samples),
+        points[:: len(points) // OPTIONS.rough_points + 1],
+    )
     scan, cloud, poses = _cloud(few), _cloud(places), []
-    for number, side, roll in product(range(_PLACES), (1, -1), rolls):
+    for number, side, roll in product(range(OPTIONS.places), (1, -1), rolls):
         rotation = looking_along(side * normals[number]).T @ roll @ flat
         poses.append(_icp(scan, cloud, Pose(rotation, places[number] - rotation @ anchor), 0.1 * width_mm, 12))
     misfits = np.minimum(_distances(caster, few, poses), 0.1 * width_mm).mean(axis=1)
-    return [poses[number] for number in misfits.argsort()[:_FINALISTS]]
+    return [poses[number] for number in misfits.argsort()[: OPTIONS.finalists]]
 
 
 def _refined(caster: RayCaster, points: Array, pose: Pose, width_mm: float) -> Pose:
     """Refine a pose within a shrinking reach, against samples of the part of the model that the scan lies on."""
     scan, rng = _cloud(points), np.random.default_rng(0)
-    for reach_mm in np.array([20, 5, 5]) * _LOSS_SCALE * width_mm:
-        near = caster.nearest(rng.normal(np.repeat(pose.apply(points), _SAMPLES_A_POINT, axis=0), 0.02 * width_mm))
+    for reach_mm in np.array([20, 5, 5]) * OPTIONS.loss_scale * width_mm:
+        near = caster.nearest(
+            rng.normal(np.repeat(pose.apply(points), OPTIONS.samples_a_point, axis=0), 0.02 * width_mm)
+        )
         pose = _icp(scan, _cloud(near.points, near.normals), pose, reach_mm, 8, reach_mm / 5)
     return pose
 
@@ -90,7 +108,7 @@ def _slid_to_marks(caster: RayCaster, points: Array, pose: Pose, found_marks: Ar
     """Slide a fitted scan towards its marks, in the directions that a symmetric model leaves free."""
     placed, marks = pose.apply(points), pose.apply(found_marks)
     across = np.einsum("ni,nik->nk", caster.nearest(placed).normals, motion_jacobian(placed)) / np.sqrt(len(placed))
-    weight = np.sqrt(_MARK_WEIGHT / len(marks))
+    weight = np.sqrt(OPTIONS.mark_weight / len(marks))
     jacobian = np.vstack([across, weight * motion_jacobian(marks).reshape(-1, 6)])
     wanted = np.pad(weight * (true_marks - marks).ravel(), (len(across), 0))
     return Pose.from_vector(np.linalg.lstsq(jacobian, wanted)[0]) @ pose
@@ -102,7 +120,7 @@ def register(model: CadModel, name: str, points: Array, found_marks: Array, true
     The marks (m, 3) may be empty; the fit must then be unique. Raises if the scan does not fit, or fits in several
     places.
     """
-    caster, points, marked = model.caster(), subsample(points, _FINE_POINTS), len(true_marks) > 0
+    caster, points, marked = model.caster(), subsample(points, OPTIONS.fine_points), len(true_marks) > 0
     width = float(length(np.ptp(points, axis=0)))
     poses = [frame_from_marks(found_marks, true_marks)] if marked else _finalists(model, caster, points, width)
     refined = [_refined(caster, points, pose, width) for pose in poses]
@@ -110,12 +128,12 @@ def register(model: CadModel, name: str, points: Array, found_marks: Array, true
         refined = [_slid_to_marks(caster, points, refined[0], found_marks, true_marks)]
     poses += refined  # the starts stay, since on a symmetric model ICP may slide anywhere
     all_distances = _distances(caster, points, poses)
-    misfits = np.minimum(all_distances, 5 * _LOSS_SCALE * width).mean(axis=1)
+    misfits = np.minimum(all_distances, 5 * OPTIONS.loss_scale * width).mean(axis=1)
     costs = misfits**2
     if marked:
-        costs += [_MARK_WEIGHT * rms(length(pose.apply(found_marks) - true_marks)) ** 2 for pose in poses]
+        costs += [OPTIONS.mark_weight * rms(length(pose.apply(found_marks) - true_marks)) ** 2 for pose in poses]
     pose, distances = poses[costs.argmin()], all_distances[costs.argmin()]
-    if np.percentile(distances, 70) > _FITS * width:
+    if np.percentile(distances, 70) > OPTIONS.fits * width:
         size = length(np.ptp(model.triangles_mm.reshape(-1, 3), axis=0))
         raise SeamwrightError(
             "model-misfit",
@@ -123,13 +141,15 @@ def register(model: CadModel, name: str, points: Array, found_marks: Array, true
             "Check its unit under [cad], and that it is this screen. " + ("Check the marks." if marked else _USE_MARKS),
         )
     apart = np.array([length(other.apply(points) - pose.apply(points)).max() for other in poses])
-    if not marked and np.any((apart > _ELSEWHERE * width) & (misfits < 1.3 * misfits.min() + _AS_GOOD * width)):
+    if not marked and np.any(
+        (apart > OPTIONS.elsewhere * width) & (misfits < 1.3 * misfits.min() + OPTIONS.as_good * width)
+    ):
         raise SeamwrightError(
             "model-ambiguous",
             f"The scan fits {name} in more than one way, because the screen is symmetric.",
             _USE_MARKS,
         )
-    error = rms(distances[distances < _FITS * width])
+    error = rms(distances[distances < OPTIONS.fits * width])
     found = [note("model-fitted", f"The screen lies within {error:.1f} mm RMS of {name}.")]
     if marked:
         found.append(judge_marks(pose, found_marks, true_marks))
@@ -140,7 +160,7 @@ def near_model(caster: RayCaster, points_mm: Array, rms_mm: float) -> Array:
     """Return which points (..., 3) of a map lie on the model, about as closely as the screen was built."""
     known = np.isfinite(points_mm[..., 0])
     near = np.zeros(known.shape, bool)
-    limit = max(4 * rms_mm, _LOSS_SCALE * float(length(np.ptp(points_mm[known][::100], axis=0))))
+    limit = max(4 * rms_mm, OPTIONS.loss_scale * float(length(np.ptp(points_mm[known][::100], axis=0))))
     near[known] = length(points_mm[known] - caster.nearest(points_mm[known]).points) < limit
     return near
 

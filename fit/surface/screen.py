@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,20 +19,30 @@ from seamwright.model.observations import DIM, MIN_CORNERS, Scan
 
 Scans = dict[str, Scan]
 
-_FIT_POINTS = 2000  # plenty for at most nine parameters
 # These three are shares of the lit area's width.
 AS_BUILT = 0.003  # a shape this true is taken, however well a less simple one fits: 12 mm on a screen of 4 m
 WORST_BUILT = 0.01  # a screen that is further out of true was not built to that shape
-_ON_SURFACE = 0.001  # the narrowest band around the surface, so that exact points are not lost to a tiny misfit
-_MOST_ON_A_WALL = 0.65  # of the light; with more, the wall may be the screen, and the rest a thing before it
-_SIMPLER_MARGIN = 1.35  # a simpler shape wins within this factor of the best misfit; more parameters always gain a bit
-# The shares of the points that a shape may leave out, by the kinds of `_left_out`. The likelier that they are part of
-# the screen, the fewer are allowed.
-_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT = 0.03, 0.1, 0.25
-_NEGLIGIBLE = 0.002  # of the corners; so few off the shape are a flaw in it, and no thing of their own
 
 FREE_FORM = SurfaceSummary("mesh", "free-form mesh", None, None)
 NOT_MEASURED = SurfaceSummary("unknown", "of unknown shape", None, None)
+
+
+class Options(NamedTuple):
+    fit_points: int = 2000  # plenty for at most nine parameters
+    # The narrowest band around the surface, so that exact points are not lost to a tiny misfit.
+    on_surface: float = 0.001
+    most_on_a_wall: float = 0.65  # of the light; with more, the wall may be the screen, and the rest a thing before it
+    # A simpler shape wins within this factor of the best misfit; more parameters always gain a bit.
+    simpler_margin: float = 1.35
+    # The shares of the points that a shape may leave out, by the kinds of `_left_out`. The likelier that they are part
+    # of the screen, the fewer are allowed.
+    max_attached: float = 0.03
+    max_bright_in_front: float = 0.1
+    max_in_front: float = 0.25
+    negligible: float = 0.002  # of the corners; so few off the shape are a flaw in it, and no thing of their own
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,7 @@ class ScreenFit:
 
 def summarise(shape: AnyShape, points: Array) -> SurfaceSummary:
     """Return the summary of a shape after refitting it to points (n, 3)."""
-    points = subsample(points, _FIT_POINTS)
+    points = subsample(points, OPTIONS.fit_points)
     shape = refine_shape(shape, points)[0]
     return describe(shape, rms(shape.distances(points)))
 
@@ -117,7 +128,7 @@ def leaves_things_out(scans: Iterable[Scan]) -> bool:
     for scan in scans:
         off = np.append(~scan.on_screen, False)
         in_areas.append(np.all([off[scan.neighbours(step)] for step in ((0, 0), (1, 0), (0, 1), (1, 1))], axis=0))
-    return bool(np.concatenate(in_areas).mean() > _NEGLIGIBLE)
+    return bool(np.concatenate(in_areas).mean() > OPTIONS.negligible)
 
 
 def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
@@ -149,7 +160,7 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
     for _ in range(2):  # the second round follows a bulge that the first only touched
         surface = DentedShape.fit(shape, _points(judged))
         residual = robust_sigma(surface.distances(_points(judged, for_validation=True)))
-        earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * residual, _ON_SURFACE * width_mm))
+        earlier, judged = len(_points(judged)), _near(scans, surface, max(6 * residual, OPTIONS.on_surface * width_mm))
         if abs(len(_points(judged)) - earlier) < 0.002 * earlier:
             break
     # A pair of planes is a quadric too, but its gradient vanishes along their fold, or turns round between them.
@@ -157,23 +168,25 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
     rays = np.concatenate([(scan.points_mm - scan.seen_from_mm)[_chosen(scan)] for scan in judged.values()])
     one_sheet = length(gradients).min() > 0.2 * np.median(length(gradients))
     one_sheet &= abs(np.sign(dot(gradients, rays)).mean()) > 0.98
-    smooth = one_sheet and residual < 2 * noise + _ON_SURFACE * width_mm / 5
+    smooth = one_sheet and residual < 2 * noise + OPTIONS.on_surface * width_mm / 5
     true_enough = misfit < np.hypot(WORST_BUILT * width_mm, noise)
-    explains = np.all(_left_out(shape, scans, judged) < (_MAX_ATTACHED, _MAX_BRIGHT_IN_FRONT, _MAX_IN_FRONT))
+    explains = np.all(
+        _left_out(shape, scans, judged) < (OPTIONS.max_attached, OPTIONS.max_bright_in_front, OPTIONS.max_in_front)
+    )
     return surface, judged, bool(smooth and true_enough and explains)
 
 
 def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: float) -> ScreenFit | None:
     """Return the screen if it is a simple shape that stands before a pale wall. `shapes` were fitted to both."""
     inner = _points({name: replace(s, on_screen=s.on_screen & ~unlike_the_screen(s)) for name, s in scans.items()})
-    if MIN_CORNERS < len(inner) < (1 - _MAX_ATTACHED) * len(_points(scans)):
-        shapes = fit_shapes(subsample(inner, _FIT_POINTS // 4))[0]
+    if MIN_CORNERS < len(inner) < (1 - OPTIONS.max_attached) * len(_points(scans)):
+        shapes = fit_shapes(subsample(inner, OPTIONS.fit_points // 4))[0]
     # A general quadric may be the two planes of the screen and the wall.
     simple = [shape for name, shape in shapes.items() if name != "quadric"]
     rough = min(simple, key=lambda shape: robust_sigma(shape.distances(inner)))
     kept = {name: without_wall(scan, rough, width_mm) for name, scan in scans.items()}
     share = 1 - len(_points(kept)) / len(_points(scans))
-    if not _MAX_ATTACHED < share < (_MOST_ON_A_WALL if kind == "auto" else 1):
+    if not OPTIONS.max_attached < share < (OPTIONS.most_on_a_wall if kind == "auto" else 1):
         return None
     found = choose_screen(kept, kind, seek_wall=False)
     if not found.surface or (kind == "auto" and found.summary.kind == "quadric"):  # or what is left of a fold
@@ -192,11 +205,11 @@ def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
         return mesh
     points, checks = _points(scans), _points(scans, for_validation=True)
     width = lit_width_mm(points)
-    shapes, solves = fit_shapes(subsample(points, _FIT_POINTS))
+    shapes, solves = fit_shapes(subsample(points, OPTIONS.fit_points))
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
     if seek_wall and (found := _before_a_wall(scans, kind, shapes, width)):
         return found
-    good_enough = max(_SIMPLER_MARGIN * min(misfits.values()), AS_BUILT * width)
+    good_enough = max(OPTIONS.simpler_margin * min(misfits.values()), AS_BUILT * width)
     for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:
         surface, judged, fits = _fit_dents(shapes[name], scans, width)
         if fits or kind != "auto":

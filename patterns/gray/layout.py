@@ -7,6 +7,7 @@ many bits they show, and in what they put before and after. Each possible layout
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,16 +22,26 @@ from seamwright.patterns.order import (
     only_patches,
 )
 
-_MAX_AROUND = 4  # photos at either end: white, black and two strays
-_MAX_SPARE_BITS = 3  # over what the longer side needs: 8192 for an XGA projector
-_WIDE = 0.5  # the share of a pair's swing that a heavy blur leaves, above which its stripes are coarse
-_MIN_CELL_PX = 4  # no camera that sees enough to calibrate resolves narrower cells
-_MAX_STEP_PX = 16  # that is looked for; site.toml may state a wider one
-_MIN_BITS = 4  # along an axis; fewer cells have too few corners
-_PLAIN_BITS = 3  # so many may have no edge in view: spare bits, and the widest where the camera sees only a part
-# The priors, in the units of a pair that is wholly out of place. Each only breaks the ties of those before it.
-_STRAY_COST, _ODD_COUNTS_COST, _SPARE_BIT_COST, _ROWS_FIRST_COST, _LEADING_COST = 0.25, 0.3, 0.1, 0.05, 0.001
-_MISTAKEN_COST = 1.5  # for stripes taken for strays, or the reverse: more than any prior that this could save
+
+class Options(NamedTuple):
+    max_around: int = 4  # photos at either end: white, black and two strays
+    max_spare_bits: int = 3  # over what the longer side needs: 8192 for an XGA projector
+    wide: float = 0.5  # the share of a pair's swing that a heavy blur leaves, above which its stripes are coarse
+    min_cell_px: int = 4  # no camera that sees enough to calibrate resolves narrower cells
+    max_step_px: int = 16  # that is looked for; site.toml may state a wider one
+    min_bits: int = 4  # along an axis; fewer cells have too few corners
+    # So many may have no edge in view: spare bits, and the widest where the camera sees only a part.
+    plain_bits: int = 3
+    # The priors, in the units of a pair that is wholly out of place. Each only breaks the ties of those before it.
+    stray_cost: float = 0.25
+    odd_counts_cost: float = 0.3
+    spare_bit_cost: float = 0.1
+    rows_first_cost: float = 0.05
+    leading_cost: float = 0.001
+    mistaken_cost: float = 1.5  # for stripes taken for strays, or the reverse: more than any prior that this could save
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -58,7 +69,7 @@ class Layout:
     @property
     def fine_bits(self) -> int:
         """How many of each axis's pairs have cells too narrow to be decoded."""
-        return bit_count(_MIN_CELL_PX, self.step_px)
+        return bit_count(OPTIONS.min_cell_px, self.step_px)
 
     @property
     def extent_px(self) -> Size:
@@ -79,14 +90,14 @@ def in_steps(size: Size, step_px: int) -> Size:
 
 def steps_with_bits(size: Size, bits: tuple[int, int]) -> list[int]:
     """Return the steps at which a code for this frame needs just these bits, in either order."""
-    steps = range(1, _MAX_STEP_PX + 1)
+    steps = range(1, OPTIONS.max_step_px + 1)
     return [step for step in steps if sorted(Layout.standard(in_steps(size, step)).bits) == sorted(bits)]
 
 
 def photo_counts(size: Size) -> range:
     """Return the numbers of photos that a recording for a projector of this size can have."""
     needed = Layout.standard(size).bits
-    return range(2 * sum(needed), 4 * (max(needed) + _MAX_SPARE_BITS) + 2 * _MAX_AROUND + 1)
+    return range(2 * sum(needed), 4 * (max(needed) + OPTIONS.max_spare_bits) + 2 * OPTIONS.max_around + 1)
 
 
 def _find_white_and_black(samples: PhotoSamples, around: Sequence[int]) -> tuple[int | None, int | None]:
@@ -105,15 +116,15 @@ def _find_white_and_black(samples: PhotoSamples, around: Sequence[int]) -> tuple
 def _candidates(count: int, size: Size) -> Iterator[tuple[float, Layout]]:
     """Yield every place for the stripes among so many photos, each after its prior cost."""
     needed = Layout.standard(size).bits
-    counts = range(min(needed), max(needed) + _MAX_SPARE_BITS + 1)
+    counts = range(min(needed), max(needed) + OPTIONS.max_spare_bits + 1)
     for bits in product(counts, counts):
         if max(bits) < max(needed):
             continue
-        prior = _SPARE_BIT_COST * (sum(bits) - sum(needed)) + _ROWS_FIRST_COST * (bits[0] < needed[0])
-        prior += _ODD_COUNTS_COST * (abs(bits[0] - bits[1]) not in (0, abs(needed[0] - needed[1])))
+        prior = OPTIONS.spare_bit_cost * (sum(bits) - sum(needed)) + OPTIONS.rows_first_cost * (bits[0] < needed[0])
+        prior += OPTIONS.odd_counts_cost * (abs(bits[0] - bits[1]) not in (0, abs(needed[0] - needed[1])))
         around = count - 2 * sum(bits)
-        for start in range(max(around - _MAX_AROUND, 0), min(around, _MAX_AROUND) + 1):
-            yield prior + _LEADING_COST * start, Layout(start, bits, None, None)
+        for start in range(max(around - OPTIONS.max_around, 0), min(around, OPTIONS.max_around) + 1):
+            yield prior + OPTIONS.leading_cost * start, Layout(start, bits, None, None)
 
 
 def _label_rest(samples: PhotoSamples, layout: Layout, size: Size, opposite: Sequence[int]) -> tuple[float, Layout]:
@@ -121,15 +132,15 @@ def _label_rest(samples: PhotoSamples, layout: Layout, size: Size, opposite: Seq
     around = [*range(layout.start), *range(layout.end, len(samples.levels))]
     white, black = _find_white_and_black(samples, around)
     strays = tuple(n for n in around if n not in (white, black))
-    cost = _STRAY_COST * len(strays)
-    cost += _MISTAKEN_COST * sum(n + 1 in around and n in opposite for n in around)
+    cost = OPTIONS.stray_cost * len(strays)
+    cost += OPTIONS.mistaken_cost * sum(n + 1 in around and n in opposite for n in around)
     if layout.end + 1 in around:  # burnt out, the finest stripes are uneven, but two strays are seldom both bright
         bright = all(n in strays and samples.percentiles[n, 1] > 0.5 for n in (layout.end, layout.end + 1))
-        cost += _MISTAKEN_COST * (bright or samples.shows_blurred_stripes(layout.end))
+        cost += OPTIONS.mistaken_cost * (bright or samples.shows_blurred_stripes(layout.end))
     # A spare bit is off, so white followed by black is not one. Only the second bit of a centred code can look so.
     spare_bits = sum(layout.bits) - sum(Layout.standard(size).bits)
     for n in layout.axes[0][: min(spare_bits, 1 if layout.start in opposite else 2)]:
-        cost += _MISTAKEN_COST * (samples.plain_step(n) < 0)
+        cost += OPTIONS.mistaken_cost * (samples.plain_step(n) < 0)
     return cost, replace(layout, white=white, black=black, strays=strays)
 
 
@@ -138,7 +149,7 @@ def _stripes_cost(layout: Layout, coarseness: Array, plain: Array, broken: Array
     total = 0.0
     for axis in layout.axes:
         run = coarseness[axis]
-        run[:_PLAIN_BITS] = np.maximum(run, plain[axis])[:_PLAIN_BITS]
+        run[: OPTIONS.plain_bits] = np.maximum(run, plain[axis])[: OPTIONS.plain_bits]
         total += 1 - run[0] + np.maximum(np.diff(run), 0).sum() + run[len(run) - layout.fine_bits :].sum()
         total += 2 * broken[axis].sum() + black[axis][-2:].sum()
     return total
@@ -151,7 +162,9 @@ def _best_layout(samples: PhotoSamples, size: Size, step_px: int) -> tuple[float
     if not samples.conclusive:
         return min(candidates, key=lambda scored: scored[0])
     # Clearly coarse and clearly fine are all alike, so that their noise does not outweigh the priors.
-    coarseness = np.interp([samples.coarseness(n) for n in range(count - 1)], (_WIDE / 2, 1.3 * _WIDE), (0, 1))
+    coarseness = np.interp(
+        [samples.coarseness(n) for n in range(count - 1)], (OPTIONS.wide / 2, 1.3 * OPTIONS.wide), (0, 1)
+    )
     plain = np.array([abs(samples.plain_step(n)) for n in range(count - 1)])
     broken = np.array([not samples.are_inverses(n, n + 1) for n in range(count - 1)])
     black = np.array([samples.is_black(n) or samples.is_black(n + 1) for n in range(count - 1)])
@@ -170,15 +183,15 @@ def find_layout(samples: PhotoSamples, size: Size, step_px: int = 1) -> Layout:
 def find_coarser_layout(samples: PhotoSamples, size: Size) -> Layout | None:
     """Return the layout of a whole code whose finest cells are several pixels wide, if the photos show one."""
     count, tried, costs = len(samples.levels), {Layout.standard(size).bits}, {}
-    for step_px in range(2, _MAX_STEP_PX + 1) if samples.conclusive else ():
+    for step_px in range(2, OPTIONS.max_step_px + 1) if samples.conclusive else ():
         bits = Layout.standard(in_steps(size, step_px)).bits
-        if bits in tried or min(bits) < _MIN_BITS or count not in photo_counts(in_steps(size, step_px)):
+        if bits in tried or min(bits) < OPTIONS.min_bits or count not in photo_counts(in_steps(size, step_px)):
             continue
         tried.add(bits)
         cost, layout = _best_layout(samples, size, step_px)
         if sorted(layout.bits) == sorted(bits) and not explain_layout(samples, layout, [""] * count):
             # White and black would also do as the widest stripes of a finer code.
-            costs[layout] = cost + _SPARE_BIT_COST * abs(samples.plain_step(layout.start))
+            costs[layout] = cost + OPTIONS.spare_bit_cost * abs(samples.plain_step(layout.start))
     return min(costs, key=costs.__getitem__, default=None)
 
 
@@ -208,7 +221,7 @@ def explain_layout(samples: PhotoSamples, layout: Layout, names: Sequence[str], 
     finest = [n for axis in layout.axes for n in axis[len(axis) - layout.fine_bits :]]
     if layout.white is not None and layout.black is not None:  # or else a broken pair may hold one of those
         finest = [n for n in finest if n not in broken]
-    short = any(samples.coarseness(n) > _WIDE for n in finest)
+    short = any(samples.coarseness(n) > OPTIONS.wide for n in finest)
     short |= any(samples.is_black(n) or samples.is_black(n + 1) for axis in layout.axes for n in axis[-2:])
     decoded = [axis[: len(axis) - max(dropped_bits, layout.fine_bits)] for axis in layout.axes]
     if not short and only_patches(samples, [n for axis in decoded for n in axis if n in broken]):

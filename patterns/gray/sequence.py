@@ -7,7 +7,7 @@ makes a checkerboard that was never shown, and its corners are found like those 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Self
+from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
@@ -41,14 +41,20 @@ from seamwright.patterns.shake import with_gray_drift
 from seamwright.patterns.size.findings import describe_code
 from seamwright.patterns.spoilt import Mended, mend
 
-_MAX_CELLS_ACROSS = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
-_AMPLE_CORNERS = 600  # a reading with so many has no need of its finer stripes
-_COARSE_BITS = 3  # so many of an axis's pairs are resolved by any camera that can be used
-_RESOLVED = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
-_MIN_CELL_CAMERA_PX = 2.8  # in narrower cells, most corners are lost
-_SWING_REACH = 0.3  # of a cell, taken twice: any less would blunt the edges themselves
-_OTHER_SCALES = (1, 1 / 2, 1 / 4, 1 / 8)  # of the size, to try fewer bits; a layout may have more than it needs
-_NOISE_SWING = 0.02  # of full scale; it keeps the noise in shadows from being raised to a pattern
+
+class Options(NamedTuple):
+    max_cells_across: int = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
+    ample_corners: int = 600  # a reading with so many has no need of its finer stripes
+    coarse_bits: int = 3  # so many of an axis's pairs are resolved by any camera that can be used
+    resolved: float = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
+    min_cell_camera_px: float = 2.8  # in narrower cells, most corners are lost
+    swing_reach: float = 0.3  # of a cell, taken twice: any less would blunt the edges themselves
+    # Of the size, to try fewer bits; a layout may have more than it needs.
+    other_scales: tuple[float, ...] = (1, 1 / 2, 1 / 4, 1 / 8)
+    noise_swing: float = 0.02  # of full scale; it keeps the noise in shadows from being raised to a pattern
+
+
+OPTIONS = Options()
 
 
 def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: float) -> Array:
@@ -61,9 +67,9 @@ def _cell_borders(bits: list[cells.Pair], cell_map: CellMap, cell_camera_px: flo
     odd = reduce(np.logical_xor, (photo > inverse for photo, inverse in bits))
     signed = cv2.multiply(nearest_edge, 1 - 2 * odd.view(np.int8), dtype=cv2.CV_32F)
     # Dividing by the nearby swing evens out texture, and also burnt-out parts, where stripes are bright but faint.
-    box = (2 * round(_SWING_REACH * cell_camera_px) + 1,) * 2
+    box = (2 * round(OPTIONS.swing_reach * cell_camera_px) + 1,) * 2
     nearby = cv2.blur(cv2.boxFilter(nearest_edge, cv2.CV_32F, box), box)
-    floor = _NOISE_SWING * np.iinfo(bits[0][0].dtype).max
+    floor = OPTIONS.noise_swing * np.iinfo(bits[0][0].dtype).max
     return cv2.divide(smooth_for(signed, cell_camera_px), nearby + np.float32(floor))
 
 
@@ -91,20 +97,20 @@ def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> i
     scales = np.column_stack([np.sqrt(gains), 1 / np.sqrt(gains)]).reshape(-1, 1)
     here, right, below = (_values_at(photos, indices + step) * scales for step in (0, 1, photos[0].shape[1]))
     swings = here[::2] - here[1::2]
-    usual = np.sort(np.abs(swings), axis=0)[-_COARSE_BITS]
+    usual = np.sort(np.abs(swings), axis=0)[-OPTIONS.coarse_bits]
     lit = usual >= 0.5 * np.percentile(usual, 99)
     # As a share of the light, which auto exposure does not change.
     contrasts = np.median((np.abs(swings) / (here[::2] + here[1::2] + 1))[:, lit], axis=1)
     edges_per_px = np.hypot(*(((n[::2] > n[1::2]) != (swings > 0))[:, lit].mean(axis=1) for n in (right, below)))
-    clear = contrasts >= _RESOLVED * np.sort(contrasts)[-_COARSE_BITS]
+    clear = contrasts >= OPTIONS.resolved * np.sort(contrasts)[-OPTIONS.coarse_bits]
     # Aliased stripes look wider than they are, so none counts after the first that is too narrow.
-    resolved = clear & (np.maximum.accumulate(edges_per_px * clear) < 1 / (2 * _MIN_CELL_CAMERA_PX))
+    resolved = clear & (np.maximum.accumulate(edges_per_px * clear) < 1 / (2 * OPTIONS.min_cell_camera_px))
     return len(gains) - 1 - int(np.flatnonzero(resolved).max(initial=0))
 
 
 def _gains(stripes: Sequence[Array]) -> tuple[Array, Array]:
     """Return the gain within each pair of stripes, and the flat indices of the pixels that it was measured at."""
-    indices = _sample_pixels(stripes[: 2 * _COARSE_BITS])
+    indices = _sample_pixels(stripes[: 2 * OPTIONS.coarse_bits])
     return inverse_gains(_values_at(stripes, indices)), indices
 
 
@@ -114,7 +120,7 @@ def _dropped_bits(photos: Sequence[Array], layout: Layout, size: Size) -> int:
     gains, indices = _gains(stripes)
     dropped = max(
         layout.fine_bits,
-        cells.bit_count(max(in_steps(size, layout.step_px)), _MAX_CELLS_ACROSS),
+        cells.bit_count(max(in_steps(size, layout.step_px)), OPTIONS.max_cells_across),
         _unresolved_bits(stripes[: 2 * split], gains[:split], indices),
         _unresolved_bits(stripes[2 * split :], gains[split:], indices),
     )
@@ -191,7 +197,7 @@ class OpenCvGray(PatternSequence):
         mended = Mended(photos, decode(photos)) if swapped else mend(photos, used, decode)
         view, photos = mended.view, mended.photos
         # Fine stripes out of place would pass for the end of those that the camera resolves.
-        spare = dropped if len(view.sigma_px) >= _AMPLE_CORNERS else 0
+        spare = dropped if len(view.sigma_px) >= OPTIONS.ample_corners else 0
         disorder = explain_layout(as_shot, layout, names, spare)
         if mended.spoilt:
             # A bright figure beside the picture passes for a longer exposure, so the photos are also tried as they are.
@@ -220,7 +226,7 @@ class OpenCvGray(PatternSequence):
     def explain_size(self, photos: Sequence[Array]) -> str | None:
         samples, names = PhotoSamples(photos, auto_exposure=True), [""] * len(photos)
         step_px = self.stated.step_px or 1
-        for scale in _OTHER_SCALES:
+        for scale in OPTIONS.other_scales:
             other = replace(self, size=(round(self.size[0] * scale), round(self.size[1] * scale)))
             if min(in_steps(other.size, step_px)) < MIN_SIDE_PX or not other.accepts_count(len(photos)):
                 continue

@@ -5,6 +5,7 @@ all of them. The rim of a screen is not, unless it happens to be square to the f
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,26 @@ from seamwright.patterns.continuity import well_read
 _FITTED = 5  # corners at the end of a line, through which a parabola leads on
 _STEPS = np.linspace(-0.5, 4, 73)  # from the last corner, in pitches; a frame's edge is within two of them
 _LEAD_ON = np.vander(_STEPS, 3) @ np.linalg.pinv(np.vander(-np.arange(_FITTED), 3))
-_MIN_LINES = 6  # fewer may agree by chance, or be misread
-_STRAIGHT_SHARE = 0.6  # of the lines; the rest may be cut short by the screen or a shadow
-_STRAIGHT_PX, _STRAIGHT_CAMERA_PX = 0.5, 0.3  # either way, whichever is more: the scatter along a frame's edge
-_MIN_TOLERANCE_PX = 1.5  # blur moves an edge, so the width of its ramp is added to this
-_BURNT, _BLOOM_CAMERA_PX = 0.97, 4.0  # light above this share of full scale spreads past its edge by up to so much
-_MIN_ROOM_LIGHT = 0.08  # of full scale; a darker level in the black photo may be the camera's, and not the room's
-_SAME_SURFACE = 0.12  # the share by which the black photo may change across an edge that lies within the screen
-_OUTLIERS = 8  # so many corners may be misread, as in reflections
+
+
+class Options(NamedTuple):
+    min_lines: int = 6  # fewer may agree by chance, or be misread
+    straight_share: float = 0.6  # of the lines; the rest may be cut short by the screen or a shadow
+    # Either way, whichever is more: the scatter along a frame's edge.
+    straight_px: float = 0.5
+    straight_camera_px: float = 0.3
+    min_tolerance_px: float = 1.5  # blur moves an edge, so the width of its ramp is added to this
+    # Light above this share of full scale spreads past its edge by up to so much.
+    burnt: float = 0.97
+    bloom_camera_px: float = 4.0
+    # Of full scale; a darker level in the black photo may be the camera's, and not the room's.
+    min_room_light: float = 0.08
+    # The share by which the black photo may change across an edge that lies within the screen.
+    same_surface: float = 0.12
+    outliers: int = 8  # so many corners may be misread, as in reflections
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -100,7 +113,10 @@ def _is_within_screen(black: Array | None, places: Array, step: Array) -> bool:
     inner, outer = (levels[side & np.isfinite(levels)] for side in (beyond < -0.5, beyond > 0.5))
     if not len(inner) or not len(outer):
         return False
-    return bool(np.median(outer) > _MIN_ROOM_LIGHT and abs(np.median(inner) / np.median(outer) - 1) < _SAME_SURFACE)
+    return bool(
+        np.median(outer) > OPTIONS.min_room_light
+        and abs(np.median(inner) / np.median(outer) - 1) < OPTIONS.same_surface
+    )
 
 
 def _find_edge(
@@ -111,25 +127,25 @@ def _find_edge(
     levels = np.array([_levels(photo, places) for photo in pair])
     light = np.abs(levels[0] ** CAMERA_GAMMA - levels[1] ** CAMERA_GAMMA)
     inner = light[:, _STEPS <= 0].mean(axis=1)
-    if np.isfinite(inner).sum() < _MIN_LINES:
+    if np.isfinite(inner).sum() < OPTIONS.min_lines:
         return None, False
     clear = inner > 0.25 * np.nanmedian(inner)  # a line along an edge of the stripes is grey in both photos
     codes, places, light = codes[clear], places[clear], light[clear] / inner[clear, None]
     step, outermost = _falls_at(light, 0.5), outwards * codes >= (outwards * codes).max(initial=-np.inf) - view.pitch_px
-    runs_on = bool((outermost & (light[:, _STEPS < 2.25] > 0.5).all(axis=1)).sum() >= _MIN_LINES)
-    if (ended := np.isfinite(step)).sum() < _MIN_LINES:
+    runs_on = bool((outermost & (light[:, _STEPS < 2.25] > 0.5).all(axis=1)).sum() >= OPTIONS.min_lines)
+    if (ended := np.isfinite(step)).sum() < OPTIONS.min_lines:
         return None, runs_on
     at_px = codes + outwards * step * view.pitch_px
     px_per_camera_px = view.pitch_px * np.ptp(_STEPS) / np.median(length(places[:, -1] - places[:, 0]))
     middle = float(np.median(at_px[ended]))
-    agree = np.abs(at_px - middle) < max(_STRAIGHT_PX, _STRAIGHT_CAMERA_PX * px_per_camera_px)
-    if agree.sum() < max(_STRAIGHT_SHARE * (ended | outermost).sum(), _MIN_LINES):
+    agree = np.abs(at_px - middle) < max(OPTIONS.straight_px, OPTIONS.straight_camera_px * px_per_camera_px)
+    if agree.sum() < max(OPTIONS.straight_share * (ended | outermost).sum(), OPTIONS.min_lines):
         return None, runs_on
     ramps = np.nan_to_num(_falls_at(light, 0.25) - _falls_at(light, 0.75), nan=1)
-    tolerance_px = _MIN_TOLERANCE_PX + float(np.median(ramps[agree])) * view.pitch_px
-    if np.mean(levels[..., _STEPS <= 0].max(axis=0) >= _BURNT) > 0.25:
-        tolerance_px += _BLOOM_CAMERA_PX * px_per_camera_px
-    if (outwards * (at_px - middle) > 2 * tolerance_px).sum() >= _MIN_LINES / 2:  # the frame goes on elsewhere
+    tolerance_px = OPTIONS.min_tolerance_px + float(np.median(ramps[agree])) * view.pitch_px
+    if np.mean(levels[..., _STEPS <= 0].max(axis=0) >= OPTIONS.burnt) > 0.25:
+        tolerance_px += OPTIONS.bloom_camera_px * px_per_camera_px
+    if (outwards * (at_px - middle) > 2 * tolerance_px).sum() >= OPTIONS.min_lines / 2:  # the frame goes on elsewhere
         return None, runs_on
     return Edge(middle, tolerance_px, _is_within_screen(black, places[agree], step[agree])), runs_on
 
@@ -139,7 +155,11 @@ def _rough_end(view: Correspondences, axis: int, last_px: float) -> Edge | None:
     codes, places = _lines(view, axis, 1)
     in_photo = ((places[:, -1] >= 0) & (places[:, -1] < view.cell_map.camera_size)).all(axis=1)
     reaching = (in_photo & (codes >= last_px - view.pitch_px)).sum()
-    return Edge(last_px + view.pitch_px, view.pitch_px, False) if reaching > max(len(codes) / 2, _MIN_LINES) else None
+    return (
+        Edge(last_px + view.pitch_px, view.pitch_px, False)
+        if reaching > max(len(codes) / 2, OPTIONS.min_lines)
+        else None
+    )
 
 
 def measure_spans(view: Correspondences, stripes: list[tuple[Array, Array]], black: Array | None) -> Spans | None:
@@ -148,12 +168,12 @@ def measure_spans(view: Correspondences, stripes: list[tuple[Array, Array]], bla
     `stripes` holds, for each axis, the photos (height, width) of wide stripes and of their inverse.
     """
     view = view.where(well_read(view))
-    if len(view.sigma_px) <= _OUTLIERS:
+    if len(view.sigma_px) <= OPTIONS.outliers:
         return None
 
     def span(axis: int) -> Span:
         (start, _), (end, runs_on) = (_find_edge(view, axis, way, stripes[1 - axis], black) for way in (-1, 1))
-        last_px = float(np.sort(view.projector_px[:, axis])[-1 - _OUTLIERS]) + 0.5
+        last_px = float(np.sort(view.projector_px[:, axis])[-1 - OPTIONS.outliers]) + 0.5
         return Span(start, end, last_px, runs_on, _rough_end(view, axis, last_px))
 
     return span(0), span(1)

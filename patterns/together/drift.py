@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,13 +15,19 @@ from seamwright.patterns.cells import Pair
 from seamwright.patterns.together.frames import PAIRS, MarkLayout
 from seamwright.patterns.together.marks import MIN_MARKS, Marks, expected_marks, find_marks
 
-_MIN_FOUND = 0.2  # of the expected marks; under four stacked projectors that many stay clear, and by chance none do
-_ROUNDS = 3  # of fitting the pairs' flows and the projectors' in turn; they hardly depend on each other
-_OUTLIER_SIGMAS = 4.0  # noise stays within this; a mark beyond it has met another projector's
-# A sudden move may be the projector's, which a camera's flow only resembles. About this share of it then stays.
-_KNOCK_SHARE = 0.05
-_SAG_PX = 1.0  # from one set of photos to the next; a larger step is a knock
-_FLOW_NODES = 32  # a side, on which a flow is worked out to move a cell map
+
+class Options(NamedTuple):
+    # Of the expected marks; under four stacked projectors that many stay clear, and by chance none do.
+    min_found: float = 0.2
+    rounds: int = 3  # of fitting the pairs' flows and the projectors' in turn; they hardly depend on each other
+    outlier_sigmas: float = 4.0  # noise stays within this; a mark beyond it has met another projector's
+    # A sudden move may be the projector's, which a camera's flow only resembles. About this share of it then stays.
+    knock_share: float = 0.05
+    sag_px: float = 1.0  # from one set of photos to the next; a larger step is a knock
+    flow_nodes: int = 32  # a side, on which a flow is worked out to move a cell map
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -40,13 +47,13 @@ def shown_marks(pairs: Sequence[Pair], layout: MarkLayout, view: Correspondences
     if len(expected) < 2 * MIN_MARKS:
         return None
     found = find_marks(pairs, expected)
-    return found.where(np.full(len(found), len(found) >= max(MIN_MARKS, _MIN_FOUND * len(expected))))
+    return found.where(np.full(len(found), len(found) >= max(MIN_MARKS, OPTIONS.min_found * len(expected))))
 
 
 def _unexplained_px(places_px: Array, residuals: Array) -> float:
     """Return the RMS of the residuals (n, 2) that neighbouring marks share, beyond what their noise would give."""
     sigma = robust_sigma(residuals)
-    inliers = length(residuals) <= _OUTLIER_SIGMAS * sigma
+    inliers = length(residuals) <= OPTIONS.outlier_sigmas * sigma
     # The mean product of n marks with their nine neighbours has about this standard error.
     chance = sigma**2 * np.sqrt(4 / (9 * inliers.sum()))
     return float(np.sqrt(max(systematic_rms(places_px[inliers], residuals[inliers]) ** 2 - 3 * chance, 0)))
@@ -73,7 +80,7 @@ def measure_drifts(marks: dict[str, Marks], size: Size) -> dict[str, Drift]:
         return flows, fitted
 
     flows, drifted = fit_each(of_projectors, offsets)
-    for _ in range(_ROUNDS):
+    for _ in range(OPTIONS.rounds):
         shakes, shaken = fit_each(of_pairs, offsets - drifted)
         # What all pairs share is drift. Left with them, it would take many rounds to pass back.
         shaken -= sum(shake.at(places) for shake in shakes) / max(len(shakes), 1)
@@ -99,7 +106,7 @@ def _moved_cells(cell_map: CellMap, drift: Drift) -> CellMap:
         return cell_map
     box = np.array(cell_map.modulation.shape[::-1])
     origin = np.clip(np.rint(np.add(cell_map.origin_px, drift.usual_px)), 0, cell_map.camera_size - box)
-    nodes = origin + (pixel_grid(_FLOW_NODES, _FLOW_NODES) + 0.5) / _FLOW_NODES * box - 0.5
+    nodes = origin + (pixel_grid(OPTIONS.flow_nodes, OPTIONS.flow_nodes) + 0.5) / OPTIONS.flow_nodes * box - 0.5
     back = origin - cell_map.origin_px - drift.flow.at(nodes.reshape(-1, 2) - drift.usual_px).reshape(nodes.shape)
     sources = cv2.resize(back.astype(np.float32), box.tolist()) + pixel_grid(*box).astype(np.float32)
     cells = cv2.remap(cell_map.cells, sources, None, cv2.INTER_NEAREST, borderValue=(UNLIT, UNLIT))
@@ -110,7 +117,7 @@ def _moved_cells(cell_map: CellMap, drift: Drift) -> CellMap:
 def without_drift(view: Correspondences, drift: Drift) -> Correspondences:
     """Return a view's corners and cells as they were when all projectors were shown together."""
     camera_px = view.camera_px + drift.flow.at(view.camera_px)
-    unknown_px = np.hypot(drift.unexplained_px, _KNOCK_SHARE * max(drift.alone_px - _SAG_PX, 0))
+    unknown_px = np.hypot(drift.unexplained_px, OPTIONS.knock_share * max(drift.alone_px - OPTIONS.sag_px, 0))
     left_px = np.hypot(drift.flow.error_at(view.camera_px), unknown_px).astype(np.float32)
     return replace(
         view, camera_px=camera_px, cell_map=_moved_cells(view.cell_map, drift), drift_px=left_px, creep_px=0.0

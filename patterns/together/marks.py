@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -15,16 +16,25 @@ from seamwright.patterns.cells import Pair
 from seamwright.patterns.together.frames import PAIRS, MarkLayout
 
 MIN_MARKS = 8  # fewer could not tell a shift from noise
-_NEIGHBOURS = 21  # corners that place a mark: a block of 5 x 5 without its own corners
-_FARTHEST_STEPS = 3.7  # of the lattice, to the last of those; any more, and the mark lies at a rim or a shadow
-_ROUGH = 3.0  # times the usual misfit of their quadratic; they then straddle a crease
-_SEARCH_CELLS, _SEARCH_STEP = 5, 0.25  # how far marks are sought; the step leaves them within a corner search's reach
-_SEARCH_MARKS = 25  # of each pair; so many leave no doubt of the best shift
 # In cells from a mark's middle, with the two bright quadrants first. The near samples leave their quadrants after
 # the least shift, and so make the best one stand out. The far ones outlast blur.
 _QUADRANTS = np.kron([[0.12], [0.4]], [[1, 1], [-1, -1], [1, -1], [-1, 1]])
-_LIGHT_REACH = 0.6  # cells, taken twice, over which the light is averaged: the whole mark
-_MAX_ASYMMETRY = 0.3  # as for any corner; more is another projector's mark in the way
+
+
+class Options(NamedTuple):
+    neighbours: int = 21  # corners that place a mark: a block of 5 x 5 without its own corners
+    # Of the lattice, to the last of those; any more, and the mark lies at a rim or a shadow.
+    farthest_steps: float = 3.7
+    rough: float = 3.0  # times the usual misfit of their quadratic; they then straddle a crease
+    # How far marks are sought; the step leaves them within a corner search's reach.
+    search_cells: int = 5
+    search_step: float = 0.25
+    search_marks: int = 25  # of each pair; so many leave no doubt of the best shift
+    light_reach: float = 0.6  # cells, taken twice, over which the light is averaged: the whole mark
+    max_asymmetry: float = 0.3  # as for any corner; more is another projector's mark in the way
+
+
+OPTIONS = Options()
 
 
 @dataclass(frozen=True)
@@ -54,8 +64,8 @@ def expected_marks(layout: MarkLayout, view: Correspondences) -> Marks:
     """Return the marks that a view's corners surround, each placed by a quadratic through those corners."""
     middles, signs = zip(*map(layout.marks, range(PAIRS)), strict=True)
     pair, places = np.repeat(np.arange(PAIRS), list(map(len, signs))), np.concatenate(middles)
-    gaps, near = map(np.asarray, KDTree(view.projector_px).query(places, _NEIGHBOURS))
-    inside = np.flatnonzero(gaps[:, -1] < _FARTHEST_STEPS * view.pitch_px)
+    gaps, near = map(np.asarray, KDTree(view.projector_px).query(places, OPTIONS.neighbours))
+    inside = np.flatnonzero(gaps[:, -1] < OPTIONS.farthest_steps * view.pitch_px)
     x, y = np.moveaxis(view.projector_px[near[inside]] - places[inside, None], -1, 0) / layout.cell_px
     terms, seen = np.stack([np.ones_like(x), x, y, x * x, y * y, x * y], axis=-1), view.camera_px[near[inside]]
     fits = np.linalg.pinv(terms) @ seen
@@ -63,13 +73,13 @@ def expected_marks(layout: MarkLayout, view: Correspondences) -> Marks:
     # Corners have had the bow of curved edges taken out, and marks will be found with it.
     expected = fits[:, 0] + edge_bow_px(axes, 2 * fits[:, 3:5])
     marks = Marks(pair[inside], np.concatenate(signs)[inside], expected, axes, 0 * expected, np.ones(len(inside)))
-    return marks.where(misfits <= _ROUGH * np.median(misfits)) if len(marks) else marks
+    return marks.where(misfits <= OPTIONS.rough * np.median(misfits)) if len(marks) else marks
 
 
 def _contrasts(pairs: Sequence[Pair], marks: Marks) -> tuple[list[Array], Array]:
     """Return each pair's difference over its sum in a box around the marks, and the box's first pixel (2,)."""
     cell_px, last = marks.cell_camera_px, np.array(pairs[0][0].shape[::-1])
-    margin = 2 * (_SEARCH_CELLS + 1) * cell_px
+    margin = 2 * (OPTIONS.search_cells + 1) * cell_px
     low, high = np.clip([marks.expected_px.min(axis=0) - margin, marks.expected_px.max(axis=0) + margin], 0, last)
     (left, top), (right, bottom), images = low.astype(int), high.astype(int), []
     for pair in pairs:
@@ -77,19 +87,21 @@ def _contrasts(pairs: Sequence[Pair], marks: Marks) -> tuple[list[Array], Array]
         total = cv2.addWeighted(photo, 1, inverse, 1, 0.02 * np.iinfo(photo.dtype).max, dtype=cv2.CV_32F)
         difference = cv2.subtract(photo, inverse, dtype=cv2.CV_32F)
         # Shake draws ridges in the sum, which would push corners aside, so only its slow changes are divided out.
-        box = (2 * round(_LIGHT_REACH * cell_px) + 1,) * 2
+        box = (2 * round(OPTIONS.light_reach * cell_px) + 1,) * 2
         images.append(cv2.divide(smooth_for(difference, cell_px), cv2.blur(cv2.blur(total, box), box)))
     return images, np.array([left, top])
 
 
 def _best_shift(images: Sequence[Array], marks: Marks) -> Array:
     """Return the shift (2,) of all marks at which the images best match their signs."""
-    steps = round(_SEARCH_CELLS / _SEARCH_STEP)
-    shifts = (pixel_grid(2 * steps + 1, 2 * steps + 1).reshape(-1, 2) - steps) * _SEARCH_STEP * marks.cell_camera_px
+    steps = round(OPTIONS.search_cells / OPTIONS.search_step)
+    shifts = (
+        (pixel_grid(2 * steps + 1, 2 * steps + 1).reshape(-1, 2) - steps) * OPTIONS.search_step * marks.cell_camera_px
+    )
     scores = np.zeros(len(shifts))
     for number, image in enumerate(images):
         some = np.flatnonzero(marks.pair == number)
-        some = some[:: len(some) // _SEARCH_MARKS + 1]
+        some = some[:: len(some) // OPTIONS.search_marks + 1]
         quadrants = marks.expected_px[some, None] + _QUADRANTS @ marks.axes_px[some].transpose(0, 2, 1)
         values = sample(image, quadrants.astype(np.float32) + shifts.astype(np.float32)[:, None, None])
         scores += values @ np.tile([1, 1, -1, -1], 2) @ marks.signs[some]
@@ -103,7 +115,7 @@ def _refined(images: Sequence[Array], marks: Marks, guessed_px: Array) -> Marks:
         of_pair = marks.pair == number
         expected = marks.expected_px[of_pair]
         saddles = find_saddles(image, expected + guessed_px[of_pair], marks.axes_px[of_pair])
-        clear = (saddles.contrast * marks.signs[of_pair] > 0) & (saddles.asymmetry < _MAX_ASYMMETRY)
+        clear = (saddles.contrast * marks.signs[of_pair] > 0) & (saddles.asymmetry < OPTIONS.max_asymmetry)
         offsets[of_pair] = np.where(clear[:, None], saddles.position_px - expected, np.nan)
         sigmas[of_pair] = saddles.asymmetry + 0.01
     sigmas *= np.sqrt(np.abs(np.linalg.det(marks.axes_px)))
