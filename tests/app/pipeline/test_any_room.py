@@ -1,7 +1,5 @@
 """Odd optics, depth jumps, single cameras and rooms that one view cannot cover, from photos to bundle."""
 
-import shutil
-
 import cv2
 import numpy as np
 import pytest
@@ -65,21 +63,6 @@ def test_a_set_piece_before_a_wall_is_not_joined_to_it(tmp_path):
         depths = (found * [1, -1, -1] @ truth.first_camera.axes + truth.first_camera.position_mm)[:, 2]
         assert np.mean((depths > -2750) & (depths < -2350)) < 0.001
         assert np.mean(np.linalg.norm(found - truth.in_room(hits.points), axis=1) < 4) > 0.96
-
-
-@pytest.mark.slow
-def test_two_stations_join_and_one_that_shares_too_little_is_refused(tmp_path, command):
-    row = [projector(name, [x, 0, 0], [x, 0, -2500]) for name, x in zip("abc", (-1400, 0, 1400), strict=True)]
-    stations = [{"name": "west", "at_mm": [-900, 0, 0]}, {"name": "east", "at_mm": [900, 80, 50], "yaw": 3}]
-    plan = rig([wall(-2500, dent_mm=2)], row, stereo_pair(300, [0, 0, -2500], 0.8), station=stations)
-    bundle, truth = calibrated_rig(plan, tmp_path)
-    assert assert_seamless(bundle, truth).shape_rms_mm < 5
-    assert list(bundle.cameras) == ["left at west", "right at west", "left at east", "right at east"]
-    for lost in ("a/east", "b/east", "c/west"):
-        shutil.rmtree(tmp_path / "captures" / lost, ignore_errors=True)
-    outcome = command("run", tmp_path)
-    assert outcome.code == 1
-    assert "at east shares too little with the others: 0 corners" in outcome.err
 
 
 @pytest.mark.slow

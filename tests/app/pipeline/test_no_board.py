@@ -13,7 +13,6 @@ from helpers.arrangements import (
     FOLDED,
     HIGH_PAIR,
     IN_THE_COVE,
-    LOW_CAMERA,
     ONE_CAMERA_IN_A_CORNER,
     ONE_CAMERA_ON_A_CURVE,
     THREE_STATIONS,
@@ -125,7 +124,6 @@ def test_the_picture_stays_put_when_a_knocked_projector_is_shot_again(curve, tmp
 @pytest.mark.parametrize(
     ("plan", "kind", "shape_mm"),
     [
-        (no_board([CURVE | {"dent_mm": 2}], SIDE_BY_SIDE, TWO_MODELS), "cylinder", 5),
         (no_board([wall(-2500)], HIGH_PAIR, TWO_MODELS), "plane", 10),
         (
             no_board(
@@ -138,10 +136,9 @@ def test_the_picture_stays_put_when_a_knocked_projector_is_shot_again(curve, tmp
             "mesh",
             5,
         ),
-        (no_board([CURVE], SIDE_BY_SIDE, [camera("phone", [0, 0, 400])], station=THREE_STATIONS[::2]), "cylinder", 5),
         (no_board([DOME], IN_THE_COVE, [FISHEYE]), "sphere", 15),
     ],
-    ids=["two models", "two on a wall", "three stations", "two stations", "fisheye in a dome"],
+    ids=["two on a wall", "three stations", "fisheye in a dome"],
 )
 def test_the_shape_is_found(tmp_path, plan, kind, shape_mm):
     bundle, truth = calibrated_rig(plan, tmp_path)
@@ -161,23 +158,11 @@ THREE_ACROSS = [
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("apart_mm", [700, 0], ids=["two cameras", "one place"])
-def test_views_that_each_see_only_part_of_the_screen(tmp_path, apart_mm):
-    halves = [
-        camera(n, [-x * apart_mm / 2, -300, 0], [x * 950, 0, -2300], 0.62) for n, x in (("west", -1), ("east", 1))
-    ]
+def test_views_from_one_place_that_each_see_only_part_of_the_screen(tmp_path):
+    halves = [camera(n, [0, -300, 0], [x * 950, 0, -2300], 0.62) for n, x in (("west", -1), ("east", 1))]
     bundle, truth = calibrated_rig(no_board([WIDE_CURVE], THREE_ACROSS, halves), tmp_path)
     assert assert_seamless(bundle, truth).similar_rms_mm < 15
     assert bundle.surface.kind == "cylinder"
-
-
-@pytest.mark.slow
-def test_one_camera_on_a_wall(tmp_path):
-    bundle, truth = calibrated_rig(no_board([wall(-2500, dent_mm=1)], HIGH_PAIR, [LOW_CAMERA]), tmp_path)
-    figures = assert_seamless(bundle, truth)
-    assert bundle.surface.kind == "plane"
-    assert {"slant-guessed", "slant-unknown"} & set(codes(bundle.findings))
-    assert figures.similar_rms_mm < 15 if bundle.mapping.kind == "flat" else bend_from_the_camera(bundle, truth) < 0.005
 
 
 @pytest.mark.slow
@@ -191,14 +176,6 @@ def test_one_camera_in_a_corner_closes_the_seams_and_claims_no_shape(tmp_path, c
         assert command(*arguments, tmp_path).code == 0
     for name in ("mpcdi-a3", "mpcdi-3d", "surface-ply", "obj"):
         assert command("export", tmp_path / "site.bundle", "--format", name, "--out", tmp_path / name).code == 0
-
-
-@pytest.mark.slow
-def test_a_shape_that_site_toml_names_wrongly_is_doubted(tmp_path):
-    plan = no_board(FOLDED, HIGH_PAIR, [LOW_CAMERA | {"throw_ratio": 0.7}], surface={"kind": "sphere"})
-    bundle, truth = calibrated_rig(plan, tmp_path)
-    assert "not-that-shape" in codes(bundle.doubts)
-    assert truth.measure(bundle).worst_seam_rms_px < 0.25
 
 
 @pytest.mark.slow

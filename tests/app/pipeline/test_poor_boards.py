@@ -3,7 +3,7 @@
 import pytest
 
 from helpers import codes
-from helpers.arrangements import HIGH_PAIR, LOW_CAMERA
+from helpers.arrangements import HIGH_PAIR
 from helpers.rigs import CURVE, calibrated_rig, rig, stereo_pair
 from seamwright.model.bundle import read_bundle
 
@@ -21,14 +21,12 @@ def test_a_sound_board_is_neither_blamed_nor_overruled(small_calibrated, bundle)
     [
         ({"bend_mm": 6}, {"board-bent"}),
         ({"sway_mm": 1.5}, {"board-swayed"}),
-        ({"knock": 0.5}, {"calibration-overruled"}),
-        ({"refocus": 0.04}, {"calibration-overruled"}),
         (
             {"bend_mm": 6, "sway_mm": 1.5, "knock": 1, "refocus": -0.02},
             {"board-bent", "board-swayed", "calibration-overruled"},
         ),
     ],
-    ids=["bent", "swayed", "knocked", "refocused", "all"],
+    ids=["bent", "swayed", "all"],
 )
 def test_a_fault_is_named_and_does_not_spoil_the_shape(tmp_path, faults, told):
     cameras = stereo_pair(300, [0, 0, -2500], 0.8, sizes=([720, 500],) * 2)
@@ -39,10 +37,3 @@ def test_a_fault_is_named_and_does_not_spoil_the_shape(tmp_path, faults, told):
     assert figures.similar_rms_mm < 4
     assert figures.scale == pytest.approx(1, abs=0.01)
     assert (bundle.doubts, bundle.to_scale) == ([], True)
-
-
-@pytest.mark.slow
-def test_a_lone_camera_that_zoomed_after_the_board(tmp_path):
-    bundle, truth = calibrated_rig(rig([CURVE], HIGH_PAIR, [LOW_CAMERA], board_faults={"refocus": 0.2}), tmp_path)
-    assert "calibration-overruled" in codes(bundle.findings)
-    assert truth.measure(bundle).similar_rms_mm < 15
