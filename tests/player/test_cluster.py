@@ -1,7 +1,7 @@
 """Several machines, as processes on one."""
 
 import socket
-import time
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,18 @@ from seamwright.model.geometry.pose import UNMOVED
 from seamwright.model.mapping import Mapping
 from seamwright.model.site import ProjectorEntry
 
-FPS, BITS = 10, 7
+FPS, BITS, START = 10, 7, 1_700_000_000
+
+# The command, on a system clock that shows what a file holds.
+ON_A_SET_CLOCK = """
+import pathlib, sys, types
+from seamwright.cli import main
+from seamwright.player.sources import schedule
+clock = pathlib.Path(sys.argv.pop(1))
+now = lambda: float(clock.read_text())
+schedule.time = types.SimpleNamespace(time=now, monotonic=now)
+main()
+"""
 
 
 def numbered(number):
@@ -33,29 +44,32 @@ def test_players_started_at_different_moments_show_one_frame(desktop, tmp_path):
     )
     for name, numbers in (("first", range(1, 48)), ("second", range(48, 71))):
         write_video(tmp_path / f"{name}.mp4", map(numbered, numbers), FPS, g="250")
-    start = round(time.time() - 3 * 86400, 1)
+
+    def set_clock(frame):
+        """Go to the middle of a frame, counted from the start of a loop three days on."""
+        (tmp_path / "next").write_text(str(START + 7 * 37_000 + (frame + 0.5) / FPS))
+        (tmp_path / "next").replace(tmp_path / "clock")
 
     def play(n):
-        clips = tmp_path / "first.mp4", tmp_path / "second.mp4"
-        return desktop.start("play", tmp_path / "b", *clips, "--loop", "--start-at", start, "--machine", f"NODE{n}")
+        show = "play", tmp_path / "b", tmp_path / "first.mp4", tmp_path / "second.mp4", "--loop", "--start-at", START
+        program = "-c", ON_A_SET_CLOCK, tmp_path / "clock"
+        return desktop.start(*program, *show, "--machine", f"NODE{n}", program=sys.executable)
 
     def shown():
         return (desktop.screenshot(size=(112, 192))[32::64, 8::16, 1] > 128) @ (1 << np.arange(BITS))
 
     players = []
     for n in range(3):
+        set_clock(5 * n)
         players.append(play(n))
         players[n].until(lambda n=n: shown()[n])
         assert not shown()[n + 1 :].any()
     players[0].process.kill()
     players[1].until(lambda: not shown()[0])
     play(0).until(lambda: shown()[0])
-    gaps = []
-    for _ in range(80):  # a whole loop, with both changes of clip
-        time.sleep(0.1)
-        numbers = np.append(shown(), int((time.time() - start) * FPS) % 70 + 1)
-        gaps.append(np.abs((numbers[:, None] - numbers + 35) % 70 - 35).max())
-    assert np.percentile(gaps, 90) <= 1
+    for frame in (10, 11, 30, 46, 47, 69, 70, 80):  # a whole loop, with both changes of clip
+        set_clock(frame)
+        players[1].until(lambda frame=frame: (shown() == frame % 70 + 1).all())
 
 
 def test_a_start_time_refuses_what_cannot_keep_to_it(calibrated, command):

@@ -1,6 +1,5 @@
 """Several monitors on a real X server, which come and go during a show."""
 
-import re
 import sys
 from contextlib import closing
 
@@ -13,24 +12,21 @@ from helpers.shows import ask_status, level_at, osc, write_plain_bundle
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(missing_programs()), reason=f"needs {missing_programs()}")]
 LEVELS = [60, 120, 180, 240]
 
-# A driver on which a swap with an interval of 1 waits for the next refresh, here of 10 Hz.
-WAITING_DRIVER = """
-import time
+# A driver that counts its swaps, and those with an interval of 1, which wait for the next refresh.
+COUNTING_DRIVER = """
 from seamwright.cli import main
 from seamwright.player.desktop import glfw
 import ctypes
-intervals, swap, frames = {}, glfw.swap_buffers, []
+intervals, swap, waits = {}, glfw.swap_buffers, []
 current = lambda: ctypes.addressof(glfw.get_current_context().contents)
 glfw.swap_interval = lambda interval: intervals.update({current(): interval})
 def swap_buffers(window):
-    time.sleep(intervals[current()] * (0.1 - time.monotonic() % 0.1))
-    frames.append(time.monotonic())
+    waits.append(intervals[current()])
+    if len(waits) == 40:
+        print("waits", sum(waits[20:]), "of 20", flush=True)
     swap(window)
 glfw.swap_buffers = swap_buffers
-try:
-    main()
-finally:
-    print("rate", (len(frames) - 9) / 4 / (frames[-1] - frames[8]))
+main()
 """
 
 
@@ -67,9 +63,9 @@ def test_each_warp_stays_on_its_projector(rig, tmp_path, displays):
 def test_four_windows_wait_for_one_refresh_between_them(rig, tmp_path):
     rig.plug(0, 1, 2, 3)
     bundle = write_plain_bundle(tmp_path / "b", [1, 2, 3, 4], MONITOR)
-    show = rig.start("-c", WAITING_DRIVER, "play", bundle, "card:grey", "--stop-after", 3, program=sys.executable)
-    assert show.ends() == 0
-    assert 4 < float(re.search(r"rate (.*)", show.said())[1]) < 11  # a wait for each would give 2.5
+    show = rig.start("-c", COUNTING_DRIVER, "play", bundle, "card:grey", program=sys.executable)
+    show.says("of 20")
+    assert "waits 5 of 20" in show.said()
 
 
 def test_a_desktop_of_ten_bits_gets_them_and_another_says_that_it_does_not(desktop, tmp_path):

@@ -29,7 +29,7 @@ def play(desktop, folder, tracks, *flags):
 def comes_to_sound(show, server, card, expected):
     heard = []
     try:
-        show.until(lambda: heard.append(tones_in(server.record(card, 0.25)[0])) or heard[-1] == expected, 20)
+        show.until(lambda: heard.append(tones_in(server.record(card, 0.25)[0])) or heard[-1] == expected)
     finally:
         print(heard[-3:])
 

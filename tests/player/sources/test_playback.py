@@ -84,6 +84,18 @@ def test_late_frames_are_dropped_and_the_clip_loops(clip):
         assert not show.told
 
 
+def test_after_a_stall_it_catches_up_with_no_key_frame_and_plays_to_the_end(tmp_path):
+    write_video(tmp_path / "v.mp4", counting(60), fps=10, g="999", sc_threshold="0")
+    with closing(ManualPlayback([source(tmp_path / "v.mp4")])) as show:
+        show.shows(0)
+        show.time = 3.55
+        show.shows(35)
+        assert show.playback.dropped >= 20
+        show.time = 6.05
+        eventually(lambda: (show.playback.due(), show.playback.ended)[1])
+        assert not show.told
+
+
 def test_pausing_seeking_and_ending(clip):
     with closing(ManualPlayback([source(clip), source("card:grey")])) as show:
         show.shows(0)
