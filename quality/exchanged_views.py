@@ -14,16 +14,20 @@ from seamwright.model.numerics.arrays import Array, length, subsample
 from seamwright.model.observations import MIN_CORNERS, Scan
 
 _SAME_DISPARITY = 0.25  # of the step between corners; a slant changes it by less from one corner to the next
-_CLEARLY_MORE = 5  # times as many corners must agree after an exchange as before
-_CORNERS = 2000  # of a projector that are tried, which leaves enough in any overlap
+_CLEARLY_WORSE = 5  # times the difference that the right order leaves
+_CORNERS, _LEAST_SHARED = 2000, 25  # of a projector that are tried; and those of them that must lie in an overlap
 
 
-def _agreeing(first: KDTree, first_px: Array, second_px: Array, step_px: float) -> int:
-    """Count the second projector's corners (n, 2 views, 2) whose disparity matches the first's nearest corner."""
+def _mismatch(first: KDTree, first_px: Array, second_px: Array, step_px: float) -> float:
+    """Return by how many steps two projectors' corners (n, 2 views, 2) differ in disparity where they overlap.
+
+    It is infinite if they do not overlap.
+    """
     gaps, nearest = first.query(second_px[:, 0], distance_upper_bound=step_px)
-    near = np.isfinite(gaps)
+    if (near := np.isfinite(gaps)).sum() < _LEAST_SHARED:
+        return np.inf
     differences = np.diff(second_px[near] - first_px[np.asarray(nearest)[near]], axis=1)[:, 0]
-    return int((length(differences) < _SAME_DISPARITY * step_px).sum())
+    return float(np.median(length(differences))) / step_px
 
 
 def _opposed_groups(scans: dict[str, Scan], pair: list[int]) -> tuple[list[str], list[str]] | None:
@@ -34,9 +38,9 @@ def _opposed_groups(scans: dict[str, Scan], pair: list[int]) -> tuple[list[str],
     trees = {name: KDTree(pixels[:, 0]) for name, pixels in seen.items()}
     steps = {name: float(np.median(np.asarray(trees[name].query(some[name][:, 0], 2)[0])[:, 1])) for name in seen}
     for a, b in combinations(seen, 2):
-        as_is, exchanged = (_agreeing(trees[a], seen[a], px, steps[a]) for px in (some[b], some[b][:, ::-1]))
-        if max(as_is, exchanged) > _CLEARLY_MORE * max(min(as_is, exchanged), _CLEARLY_MORE):
-            opposed[a, b] = opposed[b, a] = exchanged > as_is
+        as_is, exchanged = (_mismatch(trees[a], seen[a], px, steps[a]) for px in (some[b], some[b][:, ::-1]))
+        if min(as_is, exchanged) < min(_SAME_DISPARITY, max(as_is, exchanged) / _CLEARLY_WORSE):
+            opposed[a, b] = opposed[b, a] = exchanged < as_is
     if not (start := next((names[0] for names, differ in opposed.items() if differ), None)):
         return None
     sides, waiting = {start: False}, [start]

@@ -39,8 +39,9 @@ class _OptionsInSections(TyperCommand):
             return super().parse_args(ctx, args)
         except Exception as error:  # Typer passes on Pydantic's words, and may quote an argument
             fault = getattr(error.__cause__, "errors", lambda: [None])()[0]
-            if fault and fault["type"] != "value_error":  # which is a whole sentence already
-                vars(error)["message"] = f"it {plain_complaint(fault)}."
+            if fault:  # a value error is a whole sentence already
+                subject = "" if fault["type"] == "value_error" else "it "
+                vars(error)["message"] = without_secrets(f"{subject}{plain_complaint(fault).rstrip('.')}.")
             elif message := getattr(error, "message", None):
                 vars(error)["message"] = without_secrets(message)
             raise

@@ -18,7 +18,6 @@ from seamwright.model.light import Light
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import sample, subsample
 from seamwright.model.numerics.solver_summary import stall_doubts
-from seamwright.model.numerics.threads import thread_map
 from seamwright.model.site import DEFAULT_GAMMA, ProjectorEntry
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.placement_keys import geometry_key, photos_key
@@ -126,7 +125,7 @@ def _check_files(pipeline: Pipeline) -> None:
     if inputs.takes_uvs and inputs.cad and model and model.uvs is None:
         remedy, file = "Unwrap the model and export it with them, as OBJ or glTF.", inputs.cad.file
         raise SeamwrightError("model-without-uvs", f"{file} has no UVs.", remedy, files=[file])
-    list(pipeline.progress.track(thread_map(inputs.photos_of, inputs.sizes), "Checking photos", len(inputs.sizes)))
+    inputs.check_photos()
     _ = inputs.shown_together, inputs.ramps
     for path in (*inputs.camera_masks.values(), *inputs.projector_masks.values(), *inputs.lens_files.values()):
         opened(path).close()

@@ -124,6 +124,11 @@ class Inputs(Facts):
             raise SeamwrightError("photos-missing", sentence, f"Put them in {folder}.", projectors=[projector])
         return photos
 
+    def check_photos(self) -> None:
+        """Find every projector's photos, and take their digests. That is slow enough to show as a step."""
+        for name in self.progress.track(self.sizes, "Checking photos", len(self.sizes)):
+            self.digests.of(path for paths in self.photos_of(name).values() for path in paths)
+
     @property
     def captures(self) -> dict[str, dict[str, list[Path]]]:
         """The photos of the patterns, by projector and view."""

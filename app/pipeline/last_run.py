@@ -26,7 +26,7 @@ def _below(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
 
 def photo_paths(folder: Path) -> list[Path]:
     """Return all of a site's photos, and the folders that hold them."""
-    roots = sorted(path for path in folder.iterdir() if path.name.casefold() in PHOTO_FOLDERS)
+    roots = sorted(path for path in folder.glob("*") if path.name.casefold() in PHOTO_FOLDERS)
     return [path for root in roots for path in _below(root)]
 
 

@@ -37,7 +37,7 @@ class Options(NamedTuple):
     as_good: float = 0.0005  # misfits that differ by less are a tie, even on a scan without noise
     elsewhere: float = 0.03  # poses that differ by more are different fits, and not one fit found twice
     # Of the whole surface's: enough to settle a slide, too little to lift the scan off the model.
-    mark_weight: float = 0.002
+    mark_weight: float = 0.012
 
 
 OPTIONS = Options()

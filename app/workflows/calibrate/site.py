@@ -90,6 +90,7 @@ def calibrate_site(
 
         pipeline = Pipeline(folder, progress, digests, out, place_anew)
         with _diagnosing(pipeline):
+            pipeline.inputs.check_photos()
             room = pipeline[ROOM].room
         pictures, bundle = _pictures(pipeline, room.bundle.doubts), pipeline[PLACE]
         replace_bundle(out, bundle, progress, folder)

@@ -35,6 +35,7 @@ def _outlines(pipeline: Pipeline, bundle: Bundle, with_pins: bool) -> dict[str, 
     """Return the picture's outline on photos, by view: the first, and those that show further projectors."""
     if bundle.mapping.spec.uses_uvs or bundle.mapping.spec.is_cube_map:
         return {}
+    pipeline.inputs.check_photos()
     decoded, quadric = pipeline[DECODE], bundle.surface.quadric
     seen_by = {view: [name for name, photos in decoded.items() if view in photos.views] for view in bundle.cameras}
     maps = [

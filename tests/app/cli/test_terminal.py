@@ -53,7 +53,7 @@ def test_a_terminal_gets_bars_and_its_cursor_back(site):
 @pytest.mark.parametrize(
     ("call", "complaint"),
     [
-        ("export a --format mpcdi", "'--format': it should be 'mpcdi-2d'"),
+        ("export a --format mpcdi", "'--format': 'mpcdi' is not one of 'mpcdi-2d'"),
         ("init a --projectors two", "'--projectors': it should be a whole number."),
         ("init a --projectors 0", "'--projectors': it should be 1 or more."),
     ],

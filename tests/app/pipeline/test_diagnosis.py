@@ -1,7 +1,6 @@
 """The pictures of a run that fails or is doubtful."""
 
 import json
-import shutil
 
 import cv2
 import numpy as np
@@ -19,13 +18,15 @@ def test_a_failed_decoding_is_drawn_until_it_is_put_right(site):
     (site / "diagnosis").mkdir()
     (site / "diagnosis/mine.png").write_bytes(b"the user's")
     path, other = site / "captures/p2/right/11-column4-inverse.jpg", site / "captures/p2/right/10-column4.jpg"
-    sound = path.read_bytes()
-    shutil.copyfile(other, path)
+    sound, its = path.read_bytes(), other.read_bytes()
+    path.write_bytes(its)
+    other.write_bytes(sound)
     with pytest.raises(SeamwrightError) as error:
         calibrate(site, site / "site.bundle")
     assert str(error.value).endswith(f"See where: {site / 'diagnosis/p2/right.png'}")
     assert pictures(site) == ["mine.png", "p2/right.png"]
     path.write_bytes(sound)
+    other.write_bytes(its)
     assert calibrate(site, site / "site.bundle") == []
     assert [path.name for path in (site / "diagnosis").iterdir()] == ["mine.png"]
 

@@ -46,11 +46,6 @@ def empty_board_photo(site):
     return "03.jpg", "damaged"
 
 
-def doubled_photo(site):
-    shutil.copyfile(site / "captures/p2/right/04-checker1.jpg", site / PHOTO)
-    return "05-checker1-inverse.jpg", "doubled"
-
-
 def photo_of_another_size(site):
     rewrite([site / PHOTO], lambda photo: photo[:, :600])
     return "05-checker1-inverse.jpg", "600 x 400"
@@ -122,7 +117,6 @@ FAULTS = [
     (photo_cut_short, "file-damaged"),
     (photo_damaged_inside, "file-damaged"),
     (empty_board_photo, "file-damaged"),
-    (doubled_photo, "photos-out-of-order"),
     (photo_of_another_size, "photos-unlike"),
     (captures_of_another_size, "photos-unlike"),
     (unseen_projector, "projector-not-seen"),
@@ -168,6 +162,13 @@ def test_a_camera_knocked_between_projectors_is_doubtful(site, command):
     outcome = command("run", site)
     assert "knocked" in outcome.out
     assert "DOUBTFUL" in outcome.out
+
+
+def test_a_doubled_photo_costs_only_itself(site, command, truth):
+    shutil.copyfile(site / "captures/p2/right/04-checker1.jpg", site / PHOTO)
+    figures = json.loads(command("run", site, "--json").out)
+    assert figures["good"] and "photo-spoilt" in codes(figures["findings"])
+    assert truth.measure(read_bundle(site / "site.bundle")).seam_rms_px < 0.1
 
 
 @pytest.mark.parametrize("projector", ["p1", "p2"])

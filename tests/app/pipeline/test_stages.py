@@ -151,7 +151,7 @@ def test_solvers_report_when_asked(site, command, call):
 
 def test_a_stalled_solver_makes_the_calibration_doubtful(site, command, monkeypatch):
     monkeypatch.setattr(solve, "minimise", lambda start, *_: (start, SolverSummary.of(3, 900, 800, 400, 1e-4)))
-    (site / "results/adjust.zip").unlink()
+    append(site / "site.toml", "throw_ratio = 1.3")
     figures = json.loads(command("run", site, "--json").out)
     assert not figures["good"]
     assert "fit-stalled" in codes(figures["findings"])

@@ -123,7 +123,8 @@ def test_pins_on_the_rim_fix_a_domes_front_tilt_and_field_of_view(count):
 def test_a_pin_that_contradicts_the_others_is_named(places, number):
     given = pins(FLAT, places)
     given[number - 1]["camera_px"]["left"] += np.array([25, -18])
-    bundle = bundle_for(WALL, given)
+    pair = dict.fromkeys(("left", "right"), CAMERA)  # a lone camera could not tell a keystone from a wrong pin
+    bundle = bundle_for(replace(WALL, bundle=replace(WALL.bundle, cameras=pair)), given)
     (doubt,) = map(str, bundle.doubts)
     assert doubt.startswith(f"Pin number {number} contradicts the others")
     assert ("left out" in doubt) == (worst_mm(bundle, FLAT) < 0.5) == (len(places) > 4)

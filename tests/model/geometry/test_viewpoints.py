@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from helpers.geometry import device_at, numeric_jacobian
+from seamwright.fit.adjustment.state import State
 from seamwright.model.geometry.pose import UNMOVED, Pose
 from seamwright.model.geometry.viewpoints import View, Viewpoints
 
@@ -13,9 +14,10 @@ POINTS = np.random.default_rng(0).normal([0, 0, -3000], 300, (10, 3))
 
 @pytest.mark.parametrize("view", range(4))
 def test_the_jacobian_matches_finite_differences_and_no_other_column_moves_the_view(view):
-    expected = numeric_jacobian(lambda step: VIEWPOINTS.moved(step).devices[view].project(POINTS), 42)
-    found = np.zeros((10, 2, VIEWPOINTS.parameter_count))
-    found[..., VIEWPOINTS.columns(view)] = VIEWPOINTS.parameter_jacobian(view, POINTS)
+    state = State(VIEWPOINTS, [], None)
+    expected = numeric_jacobian(lambda step: state.moved(step).viewpoints.devices[view].project(POINTS), 42)
+    found = np.zeros((10, 2, state.places.count))
+    found[..., state.places_of_view(view)] = VIEWPOINTS.parameter_jacobian(view, POINTS)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
