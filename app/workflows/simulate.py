@@ -48,6 +48,7 @@ def _toml(comment: str, tables: dict[str, object]) -> bytes:
 def site_file(rig: Rig) -> bytes:
     """Return the site.toml that an installer would write for a rig."""
     tables = rig.site().model_dump(exclude_defaults=True)
+    tables["projector"] = tables.pop("projector")  # last, since they are what one most often adds to
     return _toml("A simulated site: no photo here comes from a real camera.", tables)
 
 

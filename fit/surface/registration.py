@@ -36,8 +36,8 @@ class Options(NamedTuple):
     fits: float = 0.01  # a point that is farther from the model is not on it; as `WORST_BUILT` for a shape
     as_good: float = 0.0005  # misfits that differ by less are a tie, even on a scan without noise
     elsewhere: float = 0.03  # poses that differ by more are different fits, and not one fit found twice
-    # Of the whole surface's: enough to settle a slide, too little to lift the scan off the model.
-    mark_weight: float = 0.012
+    # The marks' weight beside the whole surface's: enough to settle a slide, too little to lift the scan off the model.
+    mark_weights: tuple[float, float] = (0.002, 0.1)
 
 
 OPTIONS = Options()
@@ -104,13 +104,15 @@ def _refined(caster: RayCaster, points: Array, pose: Pose, width_mm: float) -> P
     return pose
 
 
-def _slid_to_marks(caster: RayCaster, points: Array, pose: Pose, found_marks: Array, true_marks: Array) -> Pose:
+def _slid_to_marks(
+    caster: RayCaster, points: Array, pose: Pose, found_marks: Array, true_marks: Array, weight: float
+) -> Pose:
     """Slide a fitted scan towards its marks, in the directions that a symmetric model leaves free."""
     placed, marks = pose.apply(points), pose.apply(found_marks)
     across = np.einsum("ni,nik->nk", caster.nearest(placed).normals, motion_jacobian(placed)) / np.sqrt(len(placed))
-    weight = np.sqrt(OPTIONS.mark_weight / len(marks))
-    jacobian = np.vstack([across, weight * motion_jacobian(marks).reshape(-1, 6)])
-    wanted = np.pad(weight * (true_marks - marks).ravel(), (len(across), 0))
+    root = np.sqrt(weight / len(marks))
+    jacobian = np.vstack([across, root * motion_jacobian(marks).reshape(-1, 6)])
+    wanted = np.pad(root * (true_marks - marks).ravel(), (len(across), 0))
     return Pose.from_vector(np.linalg.lstsq(jacobian, wanted)[0]) @ pose
 
 
@@ -125,13 +127,16 @@ def register(model: CadModel, name: str, points: Array, found_marks: Array, true
     poses = [frame_from_marks(found_marks, true_marks)] if marked else _finalists(model, caster, points, width)
     refined = [_refined(caster, points, pose, width) for pose in poses]
     if marked:
-        refined = [_slid_to_marks(caster, points, refined[0], found_marks, true_marks)]
+        # Dents mislead a fit by about their size, so marks that agree better than that get the most weight.
+        dents, misses = rms(_distances(caster, points, refined)), rms(length(poses[0].apply(found_marks) - true_marks))
+        weight = float(np.clip(OPTIONS.mark_weights[1] * (dents / (misses + 1e-9)) ** 2, *OPTIONS.mark_weights))
+        refined = [_slid_to_marks(caster, points, refined[0], found_marks, true_marks, weight)]
     poses += refined  # the starts stay, since on a symmetric model ICP may slide anywhere
     all_distances = _distances(caster, points, poses)
     misfits = np.minimum(all_distances, 5 * OPTIONS.loss_scale * width).mean(axis=1)
     costs = misfits**2
     if marked:
-        costs += [OPTIONS.mark_weight * rms(length(pose.apply(found_marks) - true_marks)) ** 2 for pose in poses]
+        costs += [weight * rms(length(pose.apply(found_marks) - true_marks)) ** 2 for pose in poses]
     pose, distances = poses[costs.argmin()], all_distances[costs.argmin()]
     if np.percentile(distances, 70) > OPTIONS.fits * width:
         size = length(np.ptp(model.triangles_mm.reshape(-1, 3), axis=0))
