@@ -20,12 +20,12 @@ MIN_BASELINE = 1 / 60  # over the distance to the screen; views that are closer 
 MIN_PARALLAX = 0.05  # radians between a camera's ray and a projector's; with less, one corner has no usable depth
 
 
-def outlier_limit_px(usual_px: float) -> float:
+def outlier_limit_px(usual_px: float, least_px: float = 0.6) -> float:
     """Return the reprojection error beyond which a corner is an outlier, given the median one.
 
-    That is over five standard deviations, and more than a lens model alone may leave where the noise is tiny.
+    That is over five standard deviations, and by default no less than a lens model alone may leave in a photo.
     """
-    return max(8 * usual_px, 0.6)
+    return max(8 * usual_px, least_px)
 
 
 def _lattice(projector_px: Array, pitch_px: int) -> Array:

@@ -197,7 +197,7 @@ def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, flo
     """Return a point map's `error_px`, `systematic_px` and `outlier_share`, from its corners' residuals (n, 2)."""
     checked = scan.held_out_alone & np.isfinite(residuals_px[:, 0])
     places, residuals = scan.projector_px[checked], residuals_px[checked]
-    outliers = length(residuals) > max(outlier_limit_px(np.median(length(residuals))), _FAR_OFF_PX)
+    outliers = length(residuals) > outlier_limit_px(np.median(length(residuals)), _FAR_OFF_PX)
     inliers = residuals[~outliers]
     return rms(length(inliers)), systematic_rms(places[~outliers], inliers), float(outliers.mean())
 

@@ -13,6 +13,8 @@ from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.numerics.arrays import Array, length, unit
 from seamwright.model.observations import DIM, MIN_PARALLAX, Scan, outlier_limit_px
 
+_SURELY_RIGHT_PX = 1.0  # in the projector; a corner that is dropped here leaves its place dark
+
 
 def _candidates(scan: Scan, keep_all: bool) -> Array:
     """Mark the corners that have no point yet and, unless all is kept, are about as bright as the screen nearby.
@@ -27,7 +29,7 @@ def _candidates(scan: Scan, keep_all: bool) -> Array:
 
 
 def _close_enough(errors_px: Array, scan: Scan) -> Array:
-    return np.asarray(errors_px < outlier_limit_px(np.nanmedian(errors_px[scan.on_screen])))
+    return np.asarray(errors_px < outlier_limit_px(np.nanmedian(errors_px[scan.on_screen]), _SURELY_RIGHT_PX))
 
 
 def _admitted(scan: Scan, chosen: Array, points: Array) -> Scan:
