@@ -24,7 +24,6 @@ class Options(NamedTuple):
     kink: float = 0.04
     kink_per_usual: float = 4.0
     along_a_crease: int = 7  # corners, whose median quiets the noise
-    min_main: float = 0.25  # of a projector's corners; fewer would not fix its lens
     min_patch: float = 0.02  # of a projector's corners; a smaller patch does not count as the screen, however bright
 
 
@@ -109,11 +108,11 @@ def creased_share(scan: Scan) -> float:
 
 
 def main_patch(scan: Scan, size: Size) -> Array:
-    """Tell which corners lie on the surface that the projector is aimed at; all of them, if no surface stands out."""
+    """Tell which corners lie on the surface that the projector is aimed at."""
     patch, places = image_patches(scan), scan.projector_px / size
     # The patch with the most light wins, and light counts for more towards the frame's middle.
-    main = patch == np.bincount(patch, scan.brightness * np.prod(places * (1 - places), axis=1) ** 2).argmax()
-    return np.asarray(main | (main.mean() < OPTIONS.min_main))
+    light = np.bincount(patch, scan.brightness * np.prod(places * (1 - places), axis=1) ** 2)
+    return np.asarray(patch == light.argmax())
 
 
 def within_outline(pixels: Array, outlined: Array) -> Array:

@@ -38,7 +38,6 @@ class Options(NamedTuple):
     # of the screen, the fewer are allowed.
     max_attached: float = 0.03
     max_bright_in_front: float = 0.1
-    max_in_front: float = 0.25
     negligible: float = 0.002  # of the corners; so few off the shape are a flaw in it, and no thing of their own
 
 
@@ -132,24 +131,23 @@ def leaves_things_out(scans: Iterable[Scan]) -> bool:
 
 
 def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
-    """Return the shares (3,) of all points that the shape leaves out, but that may be part of the screen.
+    """Return the shares (2,) of all points that the shape leaves out, but that may be part of the screen.
 
-    They are: bright and attached to it; bright and in front of it; and in front at all. Other dim things, and things
-    behind the screen, are spill.
+    They are bright, and attached to it or in front of it. Dim things, and things behind the screen, are spill.
     """
-    counts = np.zeros(3)
+    counts = np.zeros(2)
     for name, scan in after.items():
         if scan.on_screen.sum() < MIN_CORNERS:
-            return np.ones(3)
+            return np.ones(2)
         bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
         left_out = before[name].for_fitting & ~scan.on_screen
         joined = scan.share_by_patch(scan.on_screen) > 0
         ranges = length(scan.points_mm - scan.seen_from_mm)
         nearer = ranges < np.median(ranges[scan.on_screen])
         cameras_side = shape.distances(scan.points_mm) * shape.distances(scan.seen_from_mm) > 0
-        in_front = left_out & ~joined & (nearer | (cameras_side & bright))
+        in_front = left_out & ~joined & (nearer | cameras_side)
         attached = left_out & joined & interior_corners(scan, before[name].on_screen)
-        counts += np.sum([attached & bright, in_front & bright, in_front], axis=1)
+        counts += np.sum([attached & bright, in_front & bright], axis=1)
     return np.asarray(counts / sum(scan.for_fitting.sum() for scan in before.values()))
 
 
@@ -170,9 +168,7 @@ def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedSh
     one_sheet &= abs(np.sign(dot(gradients, rays)).mean()) > 0.98
     smooth = one_sheet and residual < 2 * noise + OPTIONS.on_surface * width_mm / 5
     true_enough = misfit < np.hypot(WORST_BUILT * width_mm, noise)
-    explains = np.all(
-        _left_out(shape, scans, judged) < (OPTIONS.max_attached, OPTIONS.max_bright_in_front, OPTIONS.max_in_front)
-    )
+    explains = np.all(_left_out(shape, scans, judged) < (OPTIONS.max_attached, OPTIONS.max_bright_in_front))
     return surface, judged, bool(smooth and true_enough and explains)
 
 

@@ -16,6 +16,7 @@ def test_it_prints_nothing(site, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_progress_runs_from_0_to_1_and_an_exception_in_it_stops_the_run(site):
     class Enough(Exception):
         pass

@@ -48,6 +48,7 @@ def masked(places, mask_path):
     return sampled(PICTURE, places[..., 0], 1 - places[..., 1], "grid-wrap") * readers.image(mask_path.read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [1, 2])
 @pytest.mark.parametrize("profile", ["2d", "3d", "a3", "sl"])
 def test_mpcdi(path, bundle, frame, frame_from_eye, tmp_path, profile, level):
@@ -102,11 +103,13 @@ def test_bourke(path, frame, tmp_path):
     assert_matches(sampled(PICTURE, u, 1 - v) * intensity[..., None], frame, astray=0.015)  # its rim is a cell wide
 
 
+@pytest.mark.slow
 def test_obj(path, frame, tmp_path):
     assert export_bundle(path, tmp_path, format="obj") == []
     assert_matches(masked(readers.obj_mesh(tmp_path / "p1.obj", SIZE), tmp_path / "p1-blend.png"), frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["png", "exr"])
 def test_uv_maps(path, frame, tmp_path, suffix):
     export_bundle(path, tmp_path, format=f"uv-{suffix}")
@@ -134,6 +137,7 @@ def as_sgct_draws(folder, window, mapping):
     return frame * np.hstack(masks)
 
 
+@pytest.mark.slow
 def test_sgct_has_a_node_for_each_machine(bundle, frame_from_eye, tmp_path):
     placed = [replace(p, machine=f"10.0.0.{n}:8750", display=(800 * n, 0)) for n, p in enumerate(bundle.projectors, 1)]
     write_bundle(tmp_path / "b", replace(bundle, projectors=placed))

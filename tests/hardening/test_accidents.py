@@ -99,6 +99,7 @@ def assert_unharmed(folder, before, after):
     assert before["site.bundle"] in now.values()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_killed_command_harms_nothing_and_the_next_recovers(prepared, folder, undisturbed, name):
     (after, seconds), before, rng = undisturbed(name), files(prepared), random.Random(name)
@@ -114,6 +115,7 @@ def test_a_killed_command_harms_nothing_and_the_next_recovers(prepared, folder, 
     assert files(folder) == after
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", NAMES)
 def test_a_full_disk_harms_nothing_and_the_next_run_recovers(prepared, folder, undisturbed, name):

@@ -44,6 +44,7 @@ def taken(command, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_bundles_bytes(taken, tmp_path):
     path, true = tmp_path / "a.bundle", read_bundle(FROZEN / "site.bundle")
     for rng in rounds(4):
@@ -69,6 +70,7 @@ def test_a_bundles_contents(taken, tmp_path, name):
             taken("render", path, "card:grid", "--out", tmp_path / "frames")
 
 
+@pytest.mark.slow
 def test_site_toml(taken, tmp_path):
     for rng in rounds(4):
         text = (FROZEN / "site.toml").read_text()
@@ -98,6 +100,7 @@ def test_a_heads_table(taken, tmp_path):
             assert np.abs(head.position_mm(0, 0.04, np.zeros(3))).max() < 1e9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("profile", "version"), [("2d", 2), ("3d", 2), ("sl", 1)])
 def test_mpcdi(taken, tmp_path, profile, version):
     path, out = tmp_path / "a.mpcdi", tmp_path / "a.bundle"

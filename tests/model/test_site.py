@@ -84,6 +84,7 @@ def test_a_huge_file_is_refused(tmp_path):
         read(tmp_path, b"#" * 5_000_000)
 
 
+@pytest.mark.slow
 @given(st.integers(0, len(CLEAN)), st.integers(0, 6), st.text(max_size=6))
 def test_any_slip_gives_a_site_or_a_message(tmp_path_factory, at, lost, typed):
     with suppress(SeamwrightError):

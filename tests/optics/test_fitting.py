@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from helpers.optics import (
@@ -61,6 +62,7 @@ def cone_errors(folder, **changes):
 ASTRAY = CONE | {"ends_mm": [[14, 0, -9], [20, 300, -5]], "radii_mm": [84, 280]}
 
 
+@pytest.mark.slow
 def test_a_cone_is_fitted_to_points_on_it_and_pixels_at_its_foot(tmp_path):
     turns = np.array([0.3, 2, 3.5, 5])
     foot = np.column_stack([80 * np.cos(turns) + 400, 80 * np.sin(turns) + 120]) * 1.6 - 0.5

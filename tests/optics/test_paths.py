@@ -32,17 +32,20 @@ def assert_seen_truly(display, folder, threshold_mm=0.25, eyes=None):
     return errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n if n in CORE else pytest.param(n, marks=pytest.mark.slow) for n in DISPLAYS])
 def test_the_viewer_sees_the_scene_within_the_threshold(tmp_path, name):
     assert_seen_truly(DISPLAYS[name], tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threshold_mm", [0.1, 3])
 def test_the_threshold_is_kept_to_and_is_used(tmp_path, threshold_mm):
     cone = DISPLAYS["cone"]
     assert assert_seen_truly(cone, tmp_path, threshold_mm, cone.eyes[:1]).max() > threshold_mm / 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sag_mm"), [("cone", 6), pytest.param("cone", 150, marks=pytest.mark.slow), ("ghost", 40)]
 )
@@ -113,6 +116,7 @@ def test_each_face_has_its_viewer_and_two_at_one_face_share_it(tmp_path):
         assert offset_mm(pyramid, frame, eye, point) < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cone", "ghost"])
 def test_a_phantom_hides_what_is_behind_it_and_gives_no_light(tmp_path, name):
     display, eye = DISPLAYS[name], np.array([0, 350, 800])
@@ -132,6 +136,7 @@ def test_a_mirror_can_reflect_the_scene_as_it_would_a_real_thing(tmp_path):
     assert offset_mm(ghost, frame, ghost.eyes[0], [30, 140, 60]) < 0.5
 
 
+@pytest.mark.slow
 def test_a_picture_stands_upright_where_the_exhibit_is_and_exports_as_a_flat_warp(tmp_path):
     cone, eye = DISPLAYS["cone"], DISPLAYS["cone"].eyes[0]
     bundle = cone.bundle(tmp_path, exhibit={"middle_mm": [0, 150, 0], "radius_mm": 90, "aspect": 1})

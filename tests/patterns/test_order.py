@@ -46,6 +46,7 @@ def swapped(photos, a, b):
     return [photos[{a: b, b: a}.get(n, n)] for n in range(len(photos))]
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_set_in_order_passes_even_as_exposure_wanders(sequence):
     gains = np.random.default_rng(0).uniform(0.85, 1.1, len(photos_of(sequence)))

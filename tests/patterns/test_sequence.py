@@ -93,6 +93,7 @@ def test_gray_frames_are_opencvs():
     assert "".join(map(str, frames[0:-2:2, 64, 45])) == "0111011" + "1100000"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "patterns", [PatternSettings(cell_px=24), PatternSettings(kind="opencv-gray")], ids=lambda p: p.kind
 )

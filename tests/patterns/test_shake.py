@@ -32,6 +32,7 @@ def decoded(kind, shake_px=0.0, sag_px=0.0):
     return view, np.sqrt(np.mean(np.sum((errors - terms @ np.linalg.lstsq(terms, errors)[0]) ** 2, axis=1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "shake_px", "left_px"), [("checkerboard", 1, 0.05), ("opencv-gray", 0.3, 0.05)])
 def test_shake_is_taken_out_of_the_corners_and_its_size_is_told(kind, shake_px, left_px):
     view, error = decoded(kind, shake_px)

@@ -50,6 +50,7 @@ def assert_read(folder, photos, sequence, spoilt, share=0.97):
     assert spoilt is None or [n for n in range(len(photos)) if f"IMG_{n:04}" in said] == spoilt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sequence", "number", "level", "stops"),
     [

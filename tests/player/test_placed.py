@@ -27,6 +27,7 @@ def version_of(path):
         return json.loads(archive.read("manifest.json"))["version"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["cylindrical", "equirectangular"])
 def test_everything_follows_a_bend(context, tmp_path, kind):
     projector, path = all_round((384, 192), (6.0 if kind == "equirectangular" else 3.5, 1.2)), tmp_path / "bent.bundle"

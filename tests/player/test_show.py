@@ -167,6 +167,7 @@ def test_stored_displays_fill_a_monitor_and_a_missing_one_is_named(desktop, bund
     assert "The show goes on without it" in show.said()
 
 
+@pytest.mark.slow
 def test_a_truncated_video_is_named_and_the_playlist_goes_on(desktop, calibrated, bundle, still, tmp_path):
     video = tmp_path / "cut.mp4"
     write_video(video, [waves((300, 120), 12, phase) for phase in range(60)], fps=30)
@@ -188,6 +189,7 @@ def test_another_programs_picture_is_captured_from_the_desktop(desktop, calibrat
     show.until(lambda: np.abs(panes(desktop)[0] - expected).mean() < 0.6)
 
 
+@pytest.mark.slow
 def test_with_no_displays_the_preview_shows_tiles_and_then_an_evenly_lit_screen(desktop, calibrated):
     show = desktop.start("play", calibrated / "site.bundle", "card:grey")
     show.says("this is a preview")
@@ -204,6 +206,7 @@ def test_with_no_displays_the_preview_shows_tiles_and_then_an_evenly_lit_screen(
         assert patches()[1] < 140
 
 
+@pytest.mark.slow
 def test_displays_lists_the_monitor_and_shows_its_name(desktop):
     naming = desktop.start("displays", "--json", "--seconds", 60)
     naming.until(lambda: (desktop.screenshot() == [20, 60, 120]).all(axis=2).mean() > 0.9)
@@ -213,6 +216,7 @@ def test_displays_lists_the_monitor_and_shows_its_name(desktop):
     assert json.JSONDecoder().raw_decode(naming.said())[0]["displays"][0]["size"] == list(SIZE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "message"),
     [({"DISPLAY": ""}, "no desktop"), ({"MESA_GL_VERSION_OVERRIDE": "2.1"}, "OpenGL 3.3 does not start")],
@@ -244,6 +248,7 @@ cancel_soon(lambda progress: serve_slides(sys.argv[2], print, progress))
 """
 
 
+@pytest.mark.slow
 def test_a_caller_can_cancel_the_show_and_the_slide_server(desktop, tmp_path):
     write_bundle(tmp_path / "b", bundle_of([all_round()], Mapping("fisheye", UNMOVED, (-1, 1, 1, -1), (0, 0, 0, 0))))
     caller = desktop.start("-c", CANCELLING, tmp_path / "b", free_port(socket.SOCK_STREAM), program=sys.executable)
@@ -251,6 +256,7 @@ def test_a_caller_can_cancel_the_show_and_the_slide_server(desktop, tmp_path):
     assert caller.said().count("cancelled") == 2
 
 
+@pytest.mark.slow
 def test_the_embedding_example_is_short_and_draws(desktop, calibrated):
     example = ROOT / "examples/embedding.py"
     assert len(example.read_text().splitlines()) < 60

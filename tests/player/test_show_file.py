@@ -102,6 +102,7 @@ def test_the_windows_task_never_times_out_and_is_tried_each_minute(command, show
     assert [task.findtext(".//{*}" + name) for name in names] == ["PT1M", "IgnoreNew", "PT0S"]
 
 
+@pytest.mark.slow
 def test_the_log_rotates_also_under_a_viewer_and_takes_no_other_files_place(show):
     folder = show.parent / "logs"
     with closing(ShowLog(folder / "hall.log")) as log:

@@ -60,6 +60,7 @@ def test_darkness_may_be_copied():
     assert find_repeats([photo_set("a", "left", corners()), *dark]) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [30, 12])
 def test_copied_files_are_named_whatever_they_are_called(site, count):
     sources, targets = (sorted((site / "captures" / name / "left").iterdir()) for name in ("p1", "p2"))

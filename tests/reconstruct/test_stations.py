@@ -32,6 +32,7 @@ def photographed(used, yaws, rng, count=6000):
     return [scan], cameras
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 10**6))
 def test_pairs_and_a_lone_camera_join_into_a_ring(seed):

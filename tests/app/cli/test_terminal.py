@@ -31,6 +31,7 @@ def test_an_unexpected_exception_leaves_a_log_to_send(site, command, monkeypatch
     assert (site / "site.bundle").read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_bars_and_its_cursor_back(site):
     (site / "results/decode/p1.zip").unlink()

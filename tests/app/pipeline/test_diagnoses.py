@@ -42,6 +42,7 @@ def test_sound_sites_get_none(small_calibrated, bundle):
         assert diagnosed(sound.findings) == []
 
 
+@pytest.mark.slow
 def test_bright_soft_and_noisy_photos_get_none(small_site):
     rng = np.random.default_rng(0)
     found = rewritten(

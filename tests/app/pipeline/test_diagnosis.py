@@ -14,6 +14,7 @@ def pictures(site):
     return sorted(path.relative_to(site / "diagnosis").as_posix() for path in site.glob("diagnosis/**/*.png"))
 
 
+@pytest.mark.slow
 def test_a_failed_decoding_is_drawn_until_it_is_put_right(site):
     (site / "diagnosis").mkdir()
     (site / "diagnosis/mine.png").write_bytes(b"the user's")
@@ -80,6 +81,7 @@ def test_boards_that_are_not_found_are_drawn(site, command):
     assert pictures(site) == ["boards-left.png"]
 
 
+@pytest.mark.slow
 def test_a_wrong_size_is_named_and_drawn(site):
     replace_text(site / "site.toml", "800,", "760,")
     with refused("wrong-size", r"p1: the photos show 25 cells across .* site.toml is 760 x 600"):

@@ -131,6 +131,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "code"), FAULTS)
 def test_a_fault_is_named_and_the_bundle_survives(site, command, fault, code):
     before = (site / "site.bundle").read_bytes()
@@ -151,6 +152,7 @@ def assert_mended(site, outcome, truth, cause):
     assert figures.scale == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_camera_knocked_after_the_board_is_found_again(site, command, truth):
     rewrite(site.glob("captures/*/right/*"), lambda photo: np.roll(photo, 1, axis=0))
     assert_mended(site, command("run", site), truth, "knocked")
@@ -171,6 +173,7 @@ def test_a_doubled_photo_costs_only_itself(site, command, truth):
     assert truth.measure(read_bundle(site / "site.bundle")).seam_rms_px < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("projector", ["p1", "p2"])
 def test_one_projectors_exchanged_folders_are_named(site, command, projector):
     for old, new in (("left", "spare"), ("right", "left"), ("spare", "right")):

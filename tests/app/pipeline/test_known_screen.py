@@ -66,6 +66,7 @@ def test_marks_set_the_room_and_leave_the_picture_in_place(site, command, truth,
     assert not marked.doubts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -90,6 +91,7 @@ def test_a_wrong_board_size_makes_the_marks_doubtful(site, command, truth):
     assert codes(run(site, command, marks(truth, scale=1.05)).doubts)[0] == "marks-disagree"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["screen.obj", "screen.glb"])
 def test_a_model_with_marks_gives_the_room_and_its_uvs_place_the_picture(site, command, truth, tmp_path, name):
     write_model(site / name)
@@ -106,6 +108,7 @@ def test_a_model_with_marks_gives_the_room_and_its_uvs_place_the_picture(site, c
     assert bundle.content_size[0] / bundle.content_size[1] == pytest.approx(3491 / 1300, rel=0.05)
 
 
+@pytest.mark.slow
 def test_what_the_model_leaves_out_stays_dark(site, command, truth):
     write_model(site / "screen.stl", height=1100)
     bundle = run(site, command, f"[cad]\nfile = 'screen.stl'\nunit = 'm'\n{marks(truth)}")
@@ -117,6 +120,7 @@ def test_what_the_model_leaves_out_stays_dark(site, command, truth):
     assert "dark-off-model" not in codes(bundle.findings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -131,6 +135,7 @@ def test_a_model_that_cannot_be_used_says_why(site, command, settings, message):
     assert message in command("run", site).err
 
 
+@pytest.mark.slow
 def test_a_cameras_mask_darkens_a_place_for_all_projectors(site, command, truth):
     layer = np.zeros((400, 640, 4), np.uint8)
     layer[170:230, 250:390, 3] = 255  # black paint on a transparent layer, across the overlap
@@ -156,6 +161,7 @@ def test_a_projectors_mask_hands_its_light_to_the_neighbour(site, command, truth
     np.testing.assert_allclose(truth.summed(weights, points), 1, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mask", "message"),
     [

@@ -61,6 +61,7 @@ def test_a_skipped_run_reports_the_same_and_loads_no_numpy(masked, command):
     assert json.loads(done.stdout) == json.loads(command("info", masked / "site.bundle", "--json").out)
 
 
+@pytest.mark.slow
 def test_half_shot_ramps_stop_no_other_stage(site, command):
     (site / "light/p1").mkdir(parents=True)
     assert command("blend", site).code == 0

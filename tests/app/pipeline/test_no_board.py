@@ -54,6 +54,7 @@ def curve(curve_calibrated, tmp_path):
     return shutil.copytree(curve_calibrated, tmp_path / "site")
 
 
+@pytest.mark.slow
 def test_one_camera_finds_a_cylinder_from_names_and_sizes_alone(curve_calibrated):
     assert "board" not in (curve_calibrated / "site.toml").read_text()
     bundle = read_bundle(curve_calibrated / "site.bundle")

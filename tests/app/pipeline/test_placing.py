@@ -44,6 +44,7 @@ def assert_fills(bundle, plan, picture, within_mm=3):
     )
 
 
+@pytest.mark.slow
 def test_a_change_of_placement_loads_no_stage(site):
     append(site / "site.toml", "[[pin]]\nplace = [0.5, 0.5]\nprojector_px = { p1 = [700, 300] }")
     code = "import sys; sys.modules['scipy'] = sys.modules['open3d'] = None; from seamwright.cli import main; main()"

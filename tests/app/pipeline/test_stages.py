@@ -44,6 +44,7 @@ def test_dates_and_comments_outdate_nothing(site, command):
     assert (site / "site.bundle").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
     def digests():
         return {
@@ -73,11 +74,13 @@ def test_a_setting_outdates_only_what_follows_from_it(site, command, setting, st
     assert (site / "site.bundle").read_bytes() != before
 
 
+@pytest.mark.slow
 def test_a_changed_photo_outdates_only_its_projector(site, command):
     resave(site / "captures/p2/left/04-checker1.jpg")
     assert redone(command("run", site)) == {"decode p2", "tie", "cells"} | AFTER_TRIANGULATE
 
 
+@pytest.mark.slow
 def test_the_board_sets_the_scale(site, command, bundle):
     replace_text(site / "site.toml", "square_mm = 60.0", "square_mm = 120.0")
     assert redone(command("run", site)) == {"cameras"} | AFTER_TRIANGULATE
@@ -163,6 +166,7 @@ def test_a_damaged_result_is_done_again(site, command):
     assert redone(command("pose", site)) == {"pose"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", [name for name, listed in STAGES.items() if listed.help])
 def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage):
     figures = json.loads(command(stage, calibrated, "--json").out)
@@ -171,6 +175,7 @@ def test_each_stage_reports_to_people_and_to_programs(calibrated, command, stage
     assert all(name in command(stage, calibrated).out for name in names)
 
 
+@pytest.mark.slow
 def test_a_stage_does_what_it_needs_and_no_more(site, command):
     shutil.rmtree(site / "results")
     outcome = command("surface", site)
@@ -201,6 +206,7 @@ def test_lenses_with_no_pose_are_used_and_the_patterns_give_the_pose(site, comma
     assert found.cameras["left"].lens.focal_px == pytest.approx(bundle.cameras["left"].lens.focal_px, rel=0.003)
 
 
+@pytest.mark.slow
 def test_an_opencv_calibration_stands_in_for_the_boards(site, command, bundle, truth):
     left, right = bundle.cameras.values()
     between = right.device_from_room @ left.device_from_room.inverse()

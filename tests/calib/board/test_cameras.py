@@ -72,6 +72,7 @@ def test_poses_need_equal_names():
         calibrate_cameras(found, CHESS, AUTO)
 
 
+@pytest.mark.slow
 def test_cameras_are_tied_through_the_poses_that_they_share_and_not_by_names_alone():
     found, elsewhere = board_views(), board_views(seed=1)
     found["third"] = {name: found["left"][name] for name in "012345"} | {

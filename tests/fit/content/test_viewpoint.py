@@ -134,6 +134,7 @@ def test_a_curved_screen_gives_the_eye_up_and_ahead_to_new_and_older_bundles(see
         assert viewer_of(version).guessed == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("older", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_every_view_has_the_true_horizon(tmp_path, older):
     site, eye = simulator(crooked(7, 1500 * Z, -2500 * Z)), np.array([300, 200, 0.0])
@@ -222,6 +223,7 @@ def test_a_wall_takes_up_from_pins_or_marks_and_otherwise_asks_only_for_a_view(t
     np.testing.assert_allclose(marked.viewer_from_room.rotation, np.eye(3), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("camera", [LOOKING_DOWN, LOOKING_UP, crooked(5, 0 * X, -2000 * Z)])
 @pytest.mark.parametrize("marks", [None, (X, Y, Z), (X, -Z, Y)], ids=["no marks", "y up", "z up"])
 def test_a_strip_runs_round_the_walls_wherever_the_camera_looks(camera, marks):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -46,6 +47,7 @@ def test_a_pose_from_a_plane_explains_it_from_the_front(seed, with_throw):
     assert np.abs(found.project(points) - PIXELS).max() < 0.1
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seeds)
 def test_barrel_distortion_and_oblong_pixels_are_found(seed):

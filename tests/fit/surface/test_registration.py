@@ -21,6 +21,7 @@ VERTICES = set_piece(*np.mgrid[-1500:1500:60j, -900:900:40j].reshape(2, -1))
 MODEL = CadModel(VERTICES[grid_triangles(60, 40)], None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_part_of_an_asymmetric_screen_is_found_without_marks(seed):
     rng = np.random.default_rng(seed)

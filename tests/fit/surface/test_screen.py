@@ -40,6 +40,7 @@ SURFACES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("description", SURFACES)
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))

@@ -35,6 +35,7 @@ def lone_edges(grid):
     return grid.points.T[np.array([edge for edge in edges if edge[::-1] not in edges], int).reshape(-1, 2)]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.floats(0.05, 5), st.floats(10, 400), st.floats(1, 8))
 def test_no_mesh_has_a_crack(seed, tolerance, coarsest, pixel):
     """Every edge has its twin but those on the border, and the triangles tile the whole."""
@@ -46,6 +47,7 @@ def test_no_mesh_has_a_crack(seed, tolerance, coarsest, pixel):
     np.testing.assert_allclose(grid.values, bumpy(seed)(grid.points), atol=1e-9)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.floats(0.1, 3))
 def test_no_mesh_with_holes_and_a_container_has_a_crack(seed, tolerance):
     """No vertex lies along another's edge, and there is no gap short of the holes."""

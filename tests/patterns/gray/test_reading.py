@@ -60,6 +60,7 @@ def standard_photos():
     return photograph(Program().frames(), view())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "note"),
     [
@@ -82,6 +83,7 @@ def test_each_layout_is_decoded_and_reported(tmp_path, program, note):
     assert not doubts_in(result.findings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "to_projector", "stops"),
     [
@@ -120,6 +122,7 @@ def test_an_ambiguous_view_names_the_settings_that_settle_it(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "program",
     [
@@ -172,6 +175,7 @@ def test_stripes_too_fine_for_the_camera_are_not_held_against_the_set(tmp_path, 
     assert np.median(errors_px(corners, far)) < 0.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "message"),
     [

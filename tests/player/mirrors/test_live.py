@@ -47,6 +47,7 @@ def show_until_true(desktop, display, folder, steps, *arguments, **changes):
     return show, port
 
 
+@pytest.mark.slow
 def test_a_cone_follows_the_head_and_is_refined_when_it_stops(desktop, tmp_path):
     """No machine reaches that frame rate, so only a still picture can be true."""
     cone, eye = replace(DISPLAYS["cone"], file=DISPLAYS["cone"].file | {"screen": SMALL}), [250.0, 300.0, 750.0]

@@ -28,6 +28,7 @@ def test_a_picture_that_is_not_reduced_is_left_as_it_was():
     np.testing.assert_array_equal(*(warped(detail(), slant, filtering) for filtering in ("sharp", "fast")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("filtering", "limit"), [("sharp", 6), ("fast", 20)])
 def test_a_picture_is_averaged_once_the_eye_comes_near(filtering, limit):
     """From a quarter of the distance, a pixel that covered 0.75 texels covers 3."""

@@ -74,6 +74,7 @@ def test_content_that_is_no_picture_is_named(calibrated, command, tmp_path):
     assert "site.bundle" in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tracked", [False, True])
 @pytest.mark.parametrize("kind", WINDOWS)
 def test_the_shader_places_content_as_the_manual_says(kind, tracked):
@@ -165,6 +166,7 @@ def test_a_video_is_warped_with_its_timing_and_sound(command, tmp_path):
     assert np.abs(np.fft.rfft(sound[:48000], 48000)).argmax() == 440
 
 
+@pytest.mark.slow
 def test_a_machine_without_opengl_is_told_so(desktop, calibrated, tmp_path):
     """EGL has no driver, and the X server's is too old. With no DISPLAY at all, glcontext would try :0."""
     hidden = {"__EGL_VENDOR_LIBRARY_FILENAMES": str(tmp_path / "none.json"), "MESA_GL_VERSION_OVERRIDE": "2.1"}

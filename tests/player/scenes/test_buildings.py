@@ -43,6 +43,7 @@ def walked(context, room, scene):
     )
 
 
+@pytest.mark.slow
 def test_culling_changes_nothing_and_references_next_to_nothing(context, room, building):
     trimesh.util.concatenate([trimesh.load(path, process=False) for path in building.parent.glob("*.ply")]).export(
         building.with_name("whole.ply")
@@ -63,6 +64,7 @@ def test_only_the_cells_beyond_open_doors_are_drawn():
     assert sorted(scene.cells[number].name for number in found.cells) == ["room-1-1", "room-2-1", "room-3-1"]
 
 
+@pytest.mark.slow
 def test_references_of_a_changed_building_are_not_used(command, room, building, tmp_path):
     assert "is not there" in command("render", room, building, "--out", tmp_path).err
     assert "Wrote 8" in command("bake", building, "--pixels", 32).err

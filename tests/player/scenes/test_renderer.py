@@ -39,6 +39,7 @@ def assert_true(frame, points, eye):
     assert not wrong.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("screen", "method"),
     [
@@ -144,6 +145,7 @@ def test_the_warpers_camera_takes_in_the_whole_screen(context, tmp_path):
     assert 0.9 < np.abs(seen[..., :2] / seen[..., 3:]).max() < 1
 
 
+@pytest.mark.slow
 def test_a_slow_frame_follows_the_head_and_an_earlier_one_fills_its_holes(context, tmp_path):
     room, eye = wall(), np.array([0.0, 0, 0])
     warper = warper_for(context, room, tmp_path)
@@ -220,6 +222,7 @@ def drawn_by(monkeypatch):
     return taking
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("one_pass_ms", "two_pass_ms", "chosen", "trials_of_two"),
     [(30, 20, TwoPass, 4), (30, 28, OnePass, 4), (3, 2.5, OnePass, 4), (0.8, 0.1, OnePass, 0)],

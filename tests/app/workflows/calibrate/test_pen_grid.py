@@ -88,6 +88,7 @@ def test_the_first_order_rule_is_good_only_for_slight_distortion(grid, tmp_path)
     assert picture_error_mm(tmp_path / "b", 3) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", [[[1, 0], [0, -1]], [[-1, 0], [0, -1]], [[0, 1], [1, 0]]])
 def test_the_picture_is_upright_however_the_pens_axes_lie(grid, tmp_path, axes):
     grid(GRID, touched() @ axes)
@@ -109,6 +110,7 @@ def test_repeats_are_averaged_gaps_filled_and_a_mistouch_named(grid, tmp_path):
     assert picture_error_mm(tmp_path / "b") < 0.15
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 89), st.sampled_from([0, 5, 30, 110, 900]), st.floats(0, 6.28))
 def test_any_one_mistouch_is_found_and_no_other(point, miss, angle):

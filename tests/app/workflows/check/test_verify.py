@@ -63,6 +63,7 @@ def hide_the_seam(name, by_camera):
     return by_camera
 
 
+@pytest.mark.slow
 def test_a_hidden_seam_fails_and_is_named(checked):
     result, _ = checked(SMALL_RIG, hide_the_seam)
     assert (result.good, result.knocked, result.unmeasured) == (False, [], [("a", "b")])
