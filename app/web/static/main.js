@@ -42,7 +42,7 @@ function obstacle(name, state) {
 function mountObstacle(kind) {
   const notice = region((fault) =>
     ({
-      fault: card("site.toml cannot be used", h("p.message"(fault ?? ""))),
+      fault: card("site.toml cannot be used", h("p.message", fault ?? "")),
       setup: card(
         "Nothing is set up yet",
         hint("This step needs a projector and a camera."),

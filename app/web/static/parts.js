@@ -5,7 +5,7 @@ import { lend, lentAs } from "./lend.js";
 import { act, complain, get, known } from "./server.js";
 
 export const fileAddress = (path) => `/files/${path.split("/").map(encodeURIComponent).join("/")}`;
-export const warning = (text) => h("p.message.warning"(text));
+export const warning = (text) => h("p.message.warning", text);
 export const isLive = (site) => site.cameras.every((camera) => camera.live);
 
 /** Start a job, and go to where it is watched. */
@@ -60,7 +60,7 @@ export function problem({ message, pictures, remedies }, version) {
   });
   return h(
     "article.problem",
-    h("div", h("p.message"(message)), row(remedies.map(remedyButton))),
+    h("div", h("p.message", message), row(remedies.map(remedyButton))),
     figures.length > 0 && h("div.figures", figures),
   );
 }

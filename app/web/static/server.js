@@ -41,7 +41,7 @@ export function complain(error) {
   const text = error instanceof TypeError || error.name === "TimeoutError"
     ? "Seamwright was not reached. Try again."
     : error.message;
-  fill(toast, h("p.message"(text)), button("Dismiss", () => fill(toast), { kind: "quiet" }));
+  fill(toast, h("p.message", text), button("Dismiss", () => fill(toast), { kind: "quiet" }));
 }
 
 /** Do something for the user, and show the new state. Return the answer, or nothing if it failed. */

@@ -97,7 +97,7 @@ function outcome(job) {
   if (!job) return null;
   return [
     job.messages.length > 0 &&
-    h("ul.log", job.messages.map(({ text, kind }) => h("li.message", { class: kind }(text)))),
+    h("ul.log", job.messages.map(({ text, kind }) => h("li.message", { class: kind }, text))),
     job.status === "cancelled" && h("p.message", { role: "status" }, "Cancelled. The photos so far are kept."),
     job.status === "failed" && h("div", { role: "alert" }, problem(job.outcome, job.number)),
     job.outcome.calibrated && row(link("See the result", "#result")),

@@ -67,7 +67,7 @@ function page(result, version) {
           h(
             "details.card",
             h("summary", "Notes", h("small", String(result.notes.length))),
-            h("ul.notes", result.notes.map((note) => h("li"(note)))),
+            h("ul.notes", result.notes.map((note) => h("li", note))),
           ),
       ),
     ),
