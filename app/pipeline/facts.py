@@ -11,9 +11,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, is_dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
+from pydantic import PlainSerializer
 
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.disk import ON_READ
@@ -25,12 +26,18 @@ T = TypeVar("T")
 Question = TypeVar("Question", bound=Callable[..., Any])
 
 
+# Threads ask in any order, and the same run must write the same bytes.
+_Answers = Annotated[dict[str, str], PlainSerializer(lambda answers: dict(sorted(answers.items())))]
+_Names = Annotated[set[str], PlainSerializer(lambda names: sorted(names))]
+_CODE = json.dumps(["code"])
+
+
 @dataclass(frozen=True)
 class Reads:
     """All that went into a result, that of the stages which it read included."""
 
-    facts: dict[str, str] = field(default_factory=dict)  # the digest of each answer, by its question
-    results: set[str] = field(default_factory=set)  # the files under results/; one that is deleted is made again
+    facts: _Answers = field(default_factory=dict)  # the digest of each answer, by its question
+    results: _Names = field(default_factory=set)  # the files under results/; one that is deleted is made again
     solves: Solves = field(default_factory=dict)
 
     def pass_on(self) -> None:
@@ -125,6 +132,6 @@ class Facts:
     def still_hold(self, reads: Reads) -> bool:
         """Tell whether every fact is as it was. The code comes first, so another release's questions are not asked."""
         try:
-            return bool(reads.facts) and all(self.digest_of(q) == digest for q, digest in reads.facts.items())
+            return all(self.digest_of(question) == reads.facts[question] for question in (_CODE, *reads.facts))
         except (SeamwrightError, LookupError, TypeError, ValueError):  # it has no answer now
             return False
