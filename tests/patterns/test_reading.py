@@ -8,9 +8,11 @@ import pytest
 
 from helpers import coded, refused
 from helpers.recordings import SIZE, decode_folder, photograph, view
+from seamwright.capture.orientation import Orientation
 from seamwright.patterns.checkerboard import CodedCheckerboard
 from seamwright.patterns.gray.sequence import OpenCvGray
 from seamwright.patterns.sequence import frame_images, frame_names
+from seamwright.pipeline.photos.sets import decode_views
 
 CHECKER, GRAY, FAR = CodedCheckerboard(SIZE, 20), OpenCvGray(SIZE), view(scale=2.2)
 
@@ -36,12 +38,28 @@ def test_burnt_photos_that_can_be_read_are_called_overexposed_and_used(tmp_path,
     assert np.median(np.linalg.norm(FAR(corners.camera_px) - corners.projector_px, axis=1)) < 1
 
 
-@pytest.mark.parametrize("sequence", [CHECKER, pytest.param(GRAY, marks=pytest.mark.slow)])
+UNREADABLE = [(CHECKER, "too-few-corners"), pytest.param(GRAY, "overexposed", marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize(("sequence", "code"), UNREADABLE)
 @pytest.mark.parametrize("named", [False, True])
-def test_burnt_photos_that_cannot_be_read_are_not_blamed_on_their_order(tmp_path, sequence, named):
-    with refused("too-few-corners", r"^p1, camera cam: .*(\n.*)?overexposed") as error:
+def test_burnt_photos_that_cannot_be_read_are_not_blamed_on_their_order(tmp_path, sequence, code, named):
+    with refused(code, r"^p1, camera cam: .*(\n.*)?overexposed") as error:
         decode_folder(tmp_path, burnt(200, photos_of(sequence)), sequence, frame_names(sequence) if named else None)
     assert "Put them right" not in str(error.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sequence", [CHECKER, GRAY])
+def test_a_burnt_view_is_named_and_the_others_are_used(tmp_path, sequence):
+    photos = {}
+    for name, shot in {"fine": photos_of(sequence), "burnt": burnt(200, photos_of(sequence))}.items():
+        photos[name] = [tmp_path / f"{name}{number:02}.bmp" for number in range(len(shot))]
+        for path, photo in zip(photos[name], shot, strict=True):
+            cv2.imwrite(str(path), photo)
+    decoded = decode_views("p1", photos, dict.fromkeys(photos, Orientation.of([])), sequence, False).combined()
+    assert list(decoded.views) == ["fine"]
+    assert [(flaw.code, flaw.severity, flaw.views) for flaw in decoded.flaws] == [("overexposed", "note", ("burnt",))]
 
 
 @pytest.mark.parametrize("doubled", [4, 10, 16])

@@ -17,7 +17,7 @@ from seamwright.capture.recording import (
 from seamwright.capture.shooting_order import breaks
 from seamwright.model.errors import SeamwrightError, concerning, refusal
 from seamwright.model.files.settings import MIN_SIDE_PX
-from seamwright.model.findings import Subjects
+from seamwright.model.findings import Finding, Subjects
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Decoded
@@ -34,7 +34,7 @@ _MAX_BREAKS = 4  # with more, the names are no counter, and their breaks say not
 
 
 class UnreadableError(SeamwrightError):
-    """The photos are sound, but show too little of the patterns."""
+    """The photos show too little of the patterns. Other views may do without them."""
 
 
 def read_set(where: str, paths: Sequence[Path], orientation: Orientation, progress: Progress) -> list[Array]:
@@ -106,7 +106,7 @@ def _refusal(
     if reading.disorder and (dark > BURNT_SHARE or lost_in_glare):  # no test of the order can be trusted
         glare = diagnosis.overexposed(where, max(bright, dark))
         remedy = f"{glare.remedy} Then shoot that projector again."
-        return SeamwrightError("overexposed", f"{glare.sentence} The stripes cannot be told apart.", remedy)
+        return UnreadableError("overexposed", f"{glare.sentence} The stripes cannot be told apart.", remedy)
     if reading.disorder:
         sentence = f"{where}: {reading.disorder}"
         if len(paths) != len(frames):
@@ -160,6 +160,7 @@ class ViewReadings:
     sequence: PatternSequence
     orientations: dict[str, Orientation]  # by view: how the photos were turned
     readings: dict[str, Reading]  # by view, for those that saw enough
+    burnt: list[Finding]  # of those that were too bright to read
 
     def combined(self, check_size: bool = False) -> Decoded:
         """Return the views' corners in one frame, with what there is to say of them.
@@ -168,7 +169,7 @@ class ViewReadings:
         """
         projector, readings = self.projector, self.readings
         views, found = self.sequence.agree_on_frame(projector, readings)
-        flaws = []
+        flaws = list(self.burnt)
         if check_size:
             found += self.sequence.check_size(projector, readings)
         for name, reading in readings.items():
@@ -205,4 +206,10 @@ def decode_views(
     failures = [result for result in results.values() if isinstance(result, UnreadableError)]
     if failures and (all_must_see or not readings):
         raise failures[0]
-    return ViewReadings(projector, sequence, orientations, readings)
+    burnt = [
+        found.doubted_if(False).about(projectors=[projector], views=error.finding.views)
+        for error in failures
+        for found in (error.finding, *error.related)
+        if found.code == "overexposed"
+    ]
+    return ViewReadings(projector, sequence, orientations, readings, burnt)
