@@ -25,11 +25,13 @@ from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
 from seamwright.model.geometry.shapes import Plane
 from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
+from seamwright.model.numerics.arrays import length, unit
 from seamwright.model.observations import MIN_CORNERS, Scan
 from seamwright.reconstruct.reconstruction import MAX_SHAPE_ERROR, NOTABLE_SHAPE_ERROR, UNKNOWN_SHAPE, Reconstruction
 from seamwright.reconstruct.stations import SHARE_MORE, join_stations, unplaced_views
 from seamwright.reconstruct.surfaces import SeenFromCamera, SimpleSurface
 
+_SOUND_PARALLAX = 0.1  # radians; a smaller one may be made up of errors in the lenses, and the uncertainty with it
 _SOUND_MISFIT, _SOUND_LENS_COST = 2, 9  # beyond these, a fit with no surface has bent the lens to suit itself
 _SEES_NEARLY_ALL = 0.9  # of every projector's corners; a view with fewer would leave holes if used alone
 _TAKEN_AS_FLAT = "With one camera, the screen is taken to be flat: seams close, but dents are not measured."
@@ -41,6 +43,13 @@ def _as_seen_note(code: str, cause: str, view: str, remedy: str) -> Finding:
     """Return the note for a picture that is made right only as one camera sees it."""
     sentence = f"{cause} Seams close, and the picture is made right as seen from camera {view}."
     return note(code, sentence, remedy, views=[view])
+
+
+def _widest_parallax(solved: Candidate) -> float:
+    """Return the usual angle, at the screen, between the first view and the device that stands farthest from it."""
+    devices = *solved.viewpoints.devices, *solved.projectors.values()
+    first, *others = (unit(solved.points_mm - device.position_mm) for device in devices)
+    return max(float(np.median(length(rays - first))) for rays in others)
 
 
 def _reconstruction(solved: Candidate, scans: dict[str, Scan]) -> Reconstruction:
@@ -57,7 +66,7 @@ def _reconstruction(solved: Candidate, scans: dict[str, Scan]) -> Reconstruction
 def _with_shape_judged(found: Reconstruction, solved: Candidate, remedy: str) -> Reconstruction:
     """Add the error to expect in the shape, and a note if that is large."""
     error, view = solved.shape_uncertainty(), solved.viewpoints.views[0].name
-    if not error < MAX_SHAPE_ERROR:
+    if not error < (MAX_SHAPE_ERROR if _widest_parallax(solved) > _SOUND_PARALLAX else NOTABLE_SHAPE_ERROR):
         unknown = _as_seen_note("shape-unknown", "The photos do not fix the screen's shape.", view, remedy)
         return replace(found, shape_error=UNKNOWN_SHAPE, findings=[unknown])
     sentence = f"The photos fix the screen's shape to only about {error / 3:.1%} of its width. Seams close."
