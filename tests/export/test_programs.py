@@ -15,6 +15,7 @@ from seamwright.export.programs import PROGRAMS
 from seamwright.export.registry import EXPORT_FORMATS
 from seamwright.model.bundle import read_bundle, write_bundle
 from seamwright.model.findings import doubt
+from seamwright.model.shell import typed_command
 from seamwright.workflows.use.export import suggested_name
 
 FROZEN = ROOT / "tests/frozen/v2/site.bundle"
@@ -28,7 +29,7 @@ def test_every_program_gets_its_file_and_its_steps_and_the_doubts(command, tmp_p
     outcome = command("export", "{b}", "--for", program)
     assert (outcome.code, outcome.out[:3], "A seam is wide." in outcome.err) == (0, "1. ", True)
     assert (tmp_path / suggested_name(program)).exists() == bool(PROGRAMS[program].format)
-    assert PROGRAMS[program].format or 'seamwright play "{b}" desktop:1' in outcome.out
+    assert PROGRAMS[program].format or f"{typed_command('play', '{b}')} desktop:1" in outcome.out
 
 
 def test_the_manual_lists_every_program_and_format():

@@ -1,6 +1,7 @@
 """Input past a stated limit is refused, by a process that has too little memory to take it in."""
 
 import json
+import shutil
 import struct
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import zlib
 
 import pytest
 
-from helpers import PROGRAM, ROOT
+from helpers import PROGRAM, ROOT, append
 from helpers.damage import members_of, zipped
 
 FROZEN = ROOT / "tests/frozen/v1"
@@ -40,10 +41,10 @@ def with_a_bomb(path, members, name, claims=None):
     return path
 
 
-def site(folder, projectors=1, more=""):
+def site(folder, projectors):
     tables = "".join(f"[[projector]]\nname = 'p{n}'\nsize = [64, 64]\n" for n in range(projectors))
     board = "[board]\nsquares = [10, 7]\nsquare_mm = 45\n[[camera]]\nname = 'a'\n[[camera]]\nname = 'b'\n"
-    (folder / "site.toml").write_text(more + board + tables)
+    (folder / "site.toml").write_text(board + tables)
     return ["run", folder]
 
 
@@ -69,8 +70,10 @@ def picture(folder):
 
 
 def model(folder, name, data):
+    shutil.copytree(FROZEN, folder, dirs_exist_ok=True)
     (folder / name).write_bytes(data)
-    return site(folder, more=f"[cad]\nfile = '{name}'\nunit = 'mm'\n")
+    append(folder / "site.toml", f"[cad]\nfile = '{name}'\nunit = 'mm'")
+    return ["run", folder]
 
 
 def bourke(folder):

@@ -26,6 +26,7 @@ def test_the_predicted_seam_is_within_a_factor_of_two(bundle, truth, small_calib
 @pytest.mark.slow
 def test_a_doubt_comes_first_and_an_input_is_never_replaced(site, command):
     append(site / "site.toml", "[surface]\nkind = 'plane'")
+    command("run", site)
     assert command("report", site).code == 0
     text = re.sub("<[^>]*>", "", (site / "report.html").read_text(encoding="utf-8").partition("<body>")[2]).strip()
     assert text.startswith("The calibration is doubtful")
@@ -67,6 +68,7 @@ def test_in_a_browser(site, command, browser, tmp_path):
     replace_text(site / "site.toml", '"p2"', f'"{NAME}"')
     (site / "captures/p2").rename(site / "captures" / NAME)
     site = site.rename(site.with_name("<b>hall" if os.name == "posix" else "hall"))
+    command("run", site)
     assert command("report", site, "--out", tmp_path / "alone/report.html").code == 0
     browser.get((tmp_path / "alone/report.html").as_uri())
     verdict, canvas = browser.find_element(By.TAG_NAME, "h1"), browser.find_element(By.ID, "rig")

@@ -202,7 +202,7 @@ def test_lenses_with_no_pose_are_used_and_the_patterns_give_the_pose(site, comma
     assert said["good"] and {"lenses-only", "not-to-scale"} <= set(codes(said["findings"]))
     found = read_bundle(site / "site.bundle")
     figures = truth.measure(found)
-    assert figures.seam_rms_px < 0.1 and figures.shape_rms_mm < 3
+    assert figures.seam_rms_px < 0.1 and figures.similar_rms_mm < 1
     assert found.cameras["left"].lens.focal_px == pytest.approx(bundle.cameras["left"].lens.focal_px, rel=0.003)
 
 

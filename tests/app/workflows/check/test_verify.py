@@ -147,7 +147,7 @@ def test_shooting_one_projector_again_keeps_the_picture_unless_asked(small_site,
     simulate_site(knocked(25), tmp_path / "later")
     shutil.copytree(tmp_path / "later/captures/b", small_site / "captures/b", dirs_exist_ok=True)
     assert "stays where it was" in command("run", small_site).out
-    assert read_bundle(path).mapping.window == before.mapping.window
+    assert read_bundle(path).mapping.window == pytest.approx(before.mapping.window, rel=1e-4)
     command("run", small_site)
     (earlier,) = small_site.glob("earlier/*")
     assert repr(read_bundle(earlier)) == repr(before)

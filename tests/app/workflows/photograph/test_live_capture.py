@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tomlkit
 
-from helpers import ROOT, append, codes
+from helpers import ROOT, codes, replace_text
 from helpers.desktop import free_port
 from helpers.frames import expected_frame, shift_px, waves
 from helpers.light import UNEVEN, plain_frames, profile, worst_step
@@ -173,8 +173,9 @@ def test_doctor_passes_a_whole_site_and_names_what_is_missing(site, live, deskto
     well = live("doctor", site)
     assert well.ends() == 0
     assert "Camera right: 560 x 400" in well.said()
-    text = (site / "site.toml").read_text().replace("source = 0", 'source = "no-such-device"')
-    (site / "site.toml").write_text(text.replace(", source = 1", "").replace("[\n    512,\n    0,\n]", "3"))
+    replace_text(site / "site.toml", "source = 0", 'source = "no-such-device"')
+    replace_text(site / "site.toml", "source = 1", "")
+    replace_text(site / "site.toml", "display = [512, 0]", "display = 3")
     ill = desktop.start("doctor", site, "--json")
     assert ill.ends() == 1
     opengl, displays, camera, untethered = json.loads(ill.said())["checks"]
@@ -187,7 +188,7 @@ def test_doctor_passes_a_whole_site_and_names_what_is_missing(site, live, deskto
 def test_one_laptop_captures_a_projector_on_another_machine(site, live, desktop):
     port = free_port(socket.SOCK_STREAM)
     desktop.start("serve", "--listen", port).says("Waiting")
-    append(site / "site.toml", f'machine = "127.0.0.1:{port}"')
+    replace_text(site / "site.toml", 'name = "b"', f'name = "b"\nmachine = "127.0.0.1:{port}"')
     capture = live("capture", site, "--projector", "b")
     assert capture.ends(LONG_S) == 0, capture.said()
     assert_shown_together(site, site / "captures/together/right", small_view(1))
@@ -201,7 +202,7 @@ def test_outdated_frames_shown_together_are_set_aside_when_another_machine_is_of
     old = contents(site, "captures/together/*/*")
     with socket.socket() as deaf:  # it holds a port on which nothing listens
         deaf.bind(("127.0.0.1", 0))
-        append(site / "site.toml", f'machine = "127.0.0.1:{deaf.getsockname()[1]}"')
+        replace_text(site / "site.toml", 'name = "b"', f'name = "b"\nmachine = "127.0.0.1:{deaf.getsockname()[1]}"')
         capture = live("capture", site, "--projector", "a")
         assert capture.ends(LONG_S) == 0, capture.said()
     assert "were not shot: b cannot be shown from here" in capture.said()
