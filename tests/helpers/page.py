@@ -57,7 +57,8 @@ class Served:
         return json.loads(self.send("GET", f"/api/{path}{'&' if '?' in path else '?'}{self.query}").data)
 
     def post(self, path, **values):
-        return json.loads(self.send("POST", f"/api/{path}?{self.query}", json.dumps(values)).data)
+        answer = self.send("POST", f"/api/{path}?{self.query}", json.dumps(values), Content_Type="application/json")
+        return json.loads(answer.data)
 
     def ended(self, kind, patience_s=240):
         """Wait for a job to end, and return it."""

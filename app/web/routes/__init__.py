@@ -10,7 +10,7 @@ from seamwright.web.uploads import MAX_PIECE_BYTES
 
 
 def page_app(session: Session) -> FastAPI:
-    app = FastAPI(openapi_url=None, strict_content_type=False, telemetry={"auto_configure": False})
+    app = FastAPI(openapi_url=None, telemetry={"auto_configure": False})
     app.state.session, app.state.gatherer = session, State(session)
     app.add_middleware(RequestBodyLimitMiddleware, max_body_size=MAX_PIECE_BYTES)
     for module in (setup, cameras, capture, place, show, pages):

@@ -21,7 +21,8 @@ export async function request(method, path, query = {}, body = undefined, patien
 }
 
 export const get = async (path, query) => (await request("GET", path, query)).json();
-export const post = async (path, values = {}) => (await request("POST", path, {}, JSON.stringify(values))).json();
+const asJson = (values) => new Blob([JSON.stringify(values)], { type: "application/json" });
+export const post = async (path, values = {}) => (await request("POST", path, {}, asJson(values))).json();
 
 /** Repeat a request that does no harm twice, until the server is reached. */
 export async function patiently(send) {
