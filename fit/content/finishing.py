@@ -84,7 +84,8 @@ def _coverage_findings(bundle: Bundle, request: Request, placed: Placement, smoo
     near_masks = partial(beside_masks, cameras=bundle.cameras, masks=request.masks)
     if not (mapping.spec.uses_uvs or mapping.spec.is_cube_map):
         coverage = coverage_of(mapping, bundle.projectors, near_masks)
-        found = judge_coverage(coverage, mapping.spec.is_round, smooth, bool(placed.outline or request.pins))
+        is_placed = bool(placed.outline or request.pins)
+        found = judge_coverage(coverage, request.content, mapping.spec.is_round, smooth, is_placed)
     # A panorama has a dome's zenith on its edge, and a cube map or a model's UVs have it anywhere.
     if mapping.kind in ("equirectangular", "cube", "uv") and not doubts_in(found) and bundle.surface.kind == "sphere":
         for dome in bundle.other_mappings:

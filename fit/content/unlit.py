@@ -11,6 +11,7 @@ from seamwright.model.bundle import Projector
 from seamwright.model.findings import Finding, doubt, doubts_in, note
 from seamwright.model.mapping import Mapping
 from seamwright.model.numerics.arrays import Array, distance_from, pixel_grid
+from seamwright.model.site import ContentSettings
 
 _SQUARE = np.ones((3, 3), np.uint8)
 _PARTS = (("top left", "top", "top right"), ("left", "middle", "right"), ("bottom left", "bottom", "bottom right"))
@@ -189,7 +190,18 @@ def _unlit(coverage: Coverage, cells: Array, is_round: bool) -> str:
     return f"{_percent(coverage.share(cells))} of the picture is unlit, {_where(cells, is_round)}"
 
 
-def judge_coverage(coverage: Coverage, is_round: bool, smooth_screen: bool, placed: bool) -> list[Finding]:
+def _to_show_all(content: ContentSettings) -> str:
+    """Return how to bring the whole picture within the light, by what is not set so already."""
+    changes = [] if content.fit == "inside" else ['set fit = "inside"']
+    if content.fov:
+        changes.append("take fov out")
+    setting = f"{' and '.join(changes)} under [content], or " if changes else ""
+    return f"To show all of it, {setting}pin its corners."
+
+
+def judge_coverage(
+    coverage: Coverage, content: ContentSettings, is_round: bool, smooth_screen: bool, placed: bool
+) -> list[Finding]:
     """Say how much of the picture is not shown, and where. `placed` tells that pins or the screen set its outline."""
     found = gap_doubts(coverage, is_round, smooth_screen)
     if (share := coverage.share(coverage.masked)) > OPTIONS.notable:
@@ -201,6 +213,6 @@ def judge_coverage(coverage: Coverage, is_round: bool, smooth_screen: bool, plac
         if serious:
             remedy = "Aim the projectors to cover it, or pin it within their light."
         elif not (placed or is_round):
-            remedy = 'To show all of it, set fit = "inside" under [content], or pin its corners.'
+            remedy = _to_show_all(content)
         found.append(note("picture-cut-off", sentence, remedy).doubted_if(serious))
     return found

@@ -24,16 +24,18 @@ def inside(places: Array, aspect: float | None) -> tuple[Array, Array]:
     low, high = covering(places, None)
     lit_aspect = (high - low)[0] / (high - low)[1]
     best = np.zeros(2), np.zeros(2)
+    reach = max(2, int(np.ceil(_CELLS / np.sqrt(len(places)))))  # in cells; it closes the gaps between the places
+    margin, closing = reach + 2, np.ones((2 * reach + 1,) * 2, np.uint8)
     for shape in [aspect] if aspect else lit_aspect * _SHAPES:
         # In cells of the rectangle's shape it is a square, and the chessboard distance finds the largest.
         cell = np.array([shape, 1]) * np.max((high - low) / [shape, 1]) / _CELLS
-        cells = ((places - low) / cell).astype(np.int64) + 4
-        lit = np.zeros(cells.max(axis=0) + 5, np.uint8)
+        cells = ((places - low) / cell).astype(np.int64) + margin
+        lit = np.zeros(cells.max(axis=0) + margin + 1, np.uint8)
         lit[*cells.T] = 1
-        lit_area = cv2.morphologyEx(lit, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
+        lit_area = cv2.morphologyEx(lit, cv2.MORPH_CLOSE, closing)
         clearance = cv2.distanceTransform(lit_area, cv2.DIST_C, 3)
         centres = np.argwhere(clearance == clearance.max())
         half = max(clearance.max() - 1.5, 0.5) * cell
         if np.prod(half) > np.prod(best[1]):
-            best = low + (centres[len(centres) // 2] - 3.5) * cell, half
+            best = low + (centres[len(centres) // 2] - margin + 0.5) * cell, half
     return best[0] - best[1], best[0] + best[1]

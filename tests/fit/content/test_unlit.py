@@ -83,3 +83,16 @@ def test_a_large_dark_patch_is_doubted_unless_a_mask_covers_it():
     window = opencv_pixels(CAMERA, AHEAD + 170 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]))
     bundle = bundle_for(room, masks=[CameraMask("left", MaskShape(window))])
     assert (bundle.doubts, bundle.findings[0].code) == ([], "picture-masked")
+
+
+@pytest.mark.parametrize("fit", ["cover", "inside"])
+def test_the_remedy_for_a_cut_off_picture_names_only_what_would_change(fit):
+    bundle = bundle_for(tiled([(0, 0)]), kind="perspective", fov=60, fit=fit)
+    (cut,) = (found for found in bundle.findings if found.code == "picture-cut-off")
+    assert ("take fov out" in cut.remedy, "inside" in cut.remedy) == (True, fit == "cover")
+
+
+@pytest.mark.parametrize(("middles", "width_mm"), [([(0, 0)], 1000), ([(0, 0), (800, 0)], 1800)])
+def test_a_picture_fits_inside_the_light_of_frames_with_few_nodes(middles, width_mm):
+    left, top, right, bottom = bundle_for(tiled(middles), kind="flat", fit="inside").mapping.window
+    assert (right - left, top - bottom) == pytest.approx((width_mm, 750), rel=0.05)
