@@ -18,6 +18,7 @@ from seamwright.model.site import PatternSettings, read_site
 from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
 from seamwright.pipeline.placing import earlier_placement
+from seamwright.pipeline.sources import changed_parts
 from seamwright.player.scenes.plan import read_scene_with_references
 from seamwright.simulate.rig import Rig
 from seamwright.workflows.calibrate.mirror import write_mirror_bundle
@@ -57,6 +58,22 @@ def test_a_picture_keeps_its_place_through_an_upgrade_and_without_results(tmp_pa
         calibrate(site, site / "site.bundle")
         assert "picture-held" in codes(read_bundle(site / "site.bundle").findings)
         shutil.rmtree(site / "results")
+
+
+def test_a_bundle_that_records_its_findings_its_sources_and_its_place(tmp_path):
+    site = shutil.copytree(V1, tmp_path / "site", ignore=shutil.ignore_patterns("results"))
+    shutil.copytree(V2 / "sourced", site, dirs_exist_ok=True)  # as version 0.3 calibrated that site's photos
+    path = site / "site.bundle"
+    settings, bundle = read_site(site), read_bundle(path)
+    assert (settings.surface.extent, settings.content.up) == ("all", "y")
+    assert codes(bundle.findings) == ["drift-unchecked", "marks-used", "dark-outside-picture", "picture-cut-off"]
+    assert bundle.viewer_frame.eye_mm == pytest.approx(settings.content.eye_mm, abs=1e-3)
+    assert changed_parts(site, bundle.made_from) == []
+    photo = sorted((site / "captures/b/left").iterdir())[4]
+    photo.write_bytes(photo.read_bytes() + b"shot again")
+    assert changed_parts(site, bundle.made_from) == ["captures/b"]
+    calibrate(site, path)
+    assert "picture-held" in codes(read_bundle(path).findings)
 
 
 def test_a_site_with_no_board():
