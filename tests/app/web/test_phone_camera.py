@@ -58,6 +58,7 @@ def test_a_phone_captures_in_step_through_a_reload_and_a_lost_connection(tmp_pat
     eventually(lambda: np.allclose(desktop.screenshot()[20, 20], (20, 60, 120), atol=3))
     phone.click("Display 1")
     phone.choose("It feeds", "2 side by side")
+    phone.control("Name of projector 2")  # whose row moves the button
     phone.click("Use a phone")
     phone.says("This browser cannot lock")
     assert [(p.name, p.size, p.display) for p in read_site(site).projector] == [

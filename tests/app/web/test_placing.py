@@ -18,6 +18,13 @@ from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.room import SimulatedRoom
 
 pytestmark = pytest.mark.slow
+LOSE_THE_ANSWER_TO_A_SAVE = """const real = fetch;
+    window.fetch = async (address, options) => {
+        const response = await real(address, options);
+        if (!address.includes("place/save")) return response;
+        window.fetch = real;
+        throw new TypeError("lost");
+    }"""
 PHOTO_WIDTH = SMALL_RIG.camera[0].size[0]
 
 
@@ -112,6 +119,7 @@ def test_a_phone_drags_nudges_and_masks_and_a_keyboard_does_too(small_site, serv
     phone.touch("Start", centre(phone, "The picture's top left"))
     phone.touch("Move", on_page(phone, [150, 140]))
     phone.touch("Move", on_page(phone, [130, 120]))
+    phone.run(LOSE_THE_ANSWER_TO_A_SAVE)
     phone.touch("End")
     ((_, dropped),) = eventually(lambda: pins(small_site))
     assert dropped == pytest.approx([130, 120], abs=1)

@@ -28,7 +28,8 @@ export class Layout {
   }
 
   async #send(wanted) {
-    const edits = this.#edits, edit = { view: this.view.name, layout: this.layout };
+    // A copy: a save whose answer was lost is sent again as it was, or it would clash with itself.
+    const edits = this.#edits, edit = { view: this.view.name, layout: structuredClone(this.layout) };
     try {
       const answer = await (wanted === "try"
         ? post("place/try", edit)
