@@ -112,7 +112,9 @@ def fit_field(places: Array, values: Array, weights: Array | None = None) -> Smo
 
     failures = 0
     for count in counts:
-        field, new_errors = refit(SmoothField(centres[:count], _WIDTH_PER_GAP * gaps[count - 1], values[:0], 1.0))
+        field, new_errors = refit(
+            SmoothField(centres[:count], _WIDTH_PER_GAP * float(gaps[count - 1]), values[:0], 1.0)
+        )
         if new_errors.mean() < _REQUIRED_GAIN * errors.mean():
             best, errors, failures = field, new_errors, 0
         elif (failures := failures + 1) == 2:

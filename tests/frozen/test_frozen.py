@@ -49,6 +49,15 @@ def test_the_site_is_calibrated_again_from_its_photos(tmp_path):
         assert np.nanmedian(np.linalg.norm(now.pixel_points_mm() - then.pixel_points_mm(), axis=2)) < 2
 
 
+def test_a_result_is_the_same_whether_its_inputs_were_stored_or_just_made(tmp_path):
+    site = shutil.copytree(V1, tmp_path / "site")
+    calibrate(site, site / "site.bundle")
+    first = (adjusted := site / "results/adjust.zip").read_bytes()
+    adjusted.unlink()
+    calibrate(site, site / "site.bundle")
+    assert adjusted.read_bytes() == first
+
+
 def test_a_picture_keeps_its_place_through_an_upgrade_and_without_results(tmp_path):
     site = shutil.copytree(V1, tmp_path / "site")
     shutil.copy(V2 / "placed/placement.zip", site / "results")  # as version 0.2 placed that site's picture
