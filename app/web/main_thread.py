@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -24,7 +24,7 @@ class MainThread:
     """Takes work from other threads. New work cancels what came before it."""
 
     def __init__(self) -> None:
-        self._queue: SimpleQueue[_Activity] = SimpleQueue()
+        self._queue: Queue[_Activity] = Queue()  # SimpleQueue waits for ever if a signal outlasts its timeout
         self._newest: _Activity | None = None
         self._lock, self.quitting = Lock(), False
 

@@ -20,9 +20,12 @@ from seamwright.model.files.images import read_photo
 from seamwright.model.site import read_site
 from seamwright.player.control.running_shows import shows_paused, statuses
 from seamwright.player.output.recorder import Recorder
+from seamwright.workflows.edit.site_file import read_draft
 from seamwright.workflows.simulate import site_file
 
 pytestmark = pytest.mark.slow
+SLOW_CHANGES = """const real = fetch, later = () => new Promise((done) => setTimeout(done, 700));
+    window.fetch = async (address, options) => (address.includes("/change") && await later(), real(address, options))"""
 RIG = SMALL_RIG.model_copy(update={"photos": SMALL_RIG.photos.model_copy(update={"boards": False})})
 HOSTILE = "<img src=x onerror=document.title='hacked'>"
 
@@ -154,10 +157,12 @@ def test_photos_and_a_film_are_dropped_into_an_empty_folder(tmp_path, small_cali
     served = serve(site)
     page = visit(served.address)
     page.click("Add one by hand")
+    page.run(SLOW_CHANGES)
     page.enter("Width of projector 1", "512")
     page.enter("Height of projector 1", "384")
     page.enter("Name of projector 1", HOSTILE)
     page.says(f"The name {HOSTILE!r} names a folder")
+    assert read_draft(site).projector[0].size == (512, 384)
     page.click("Add one by hand")
     page.click("I will bring")
     page.click("The screen and stations")

@@ -33,9 +33,13 @@ function displayTile({ number, name, size, projectors }, simulated, flashing, ch
 }
 
 function projectorRow({ name, size, display, machine }, index, displays, simulated, change) {
-  const now = { name, new_name: name, size, display },
-    key = (what) => ({ "aria-label": `${what} of projector ${index + 1}` });
-  const set = (values) => change("projector/change", Object.assign(now, values));
+  const key = (what) => ({ "aria-label": `${what} of projector ${index + 1}` });
+  const set = (edit) =>
+    change("projector/change", (site) => {
+      const now = site.projectors.find((projector) => projector.name === name) ?? { size, display };
+      const { width = now.size[0], height = now.size[1], ...others } = edit;
+      return { name, new_name: name, size: [width, height], display: now.display, ...others };
+    });
   const choices = [
     [null, "None"],
     ...(machine ? [] : displays).map((found) => [found.number, `${found.number}: ${found.name}`]),
@@ -46,12 +50,12 @@ function projectorRow({ name, size, display, machine }, index, displays, simulat
   return h(
     "li.device",
     entry("Name", name, (new_name) => set({ new_name }), { maxlength: 64, disabled: simulated, ...key("Name") }),
-    entry("Width", size[0], (width) => set({ size: [width, now.size[1]] }), {
+    entry("Width", size[0], (width) => set({ width }), {
       ...SIDE,
       disabled: simulated,
       ...key("Width"),
     }),
-    entry("Height", size[1], (height) => set({ size: [now.size[0], height] }), {
+    entry("Height", size[1], (height) => set({ height }), {
       ...SIDE,
       disabled: simulated,
       ...key("Height"),
@@ -95,7 +99,8 @@ function cameraRow({ name, kind, source }, index, webcams, mine, change) {
 }
 
 function screenSettings({ kind, width_mm }, stations, simulated, change) {
-  const now = { kind, width_mm }, set = (values) => change("surface", Object.assign(now, values));
+  const set = (edit) =>
+    change("surface", ({ surface }) => ({ kind: surface.kind, width_mm: surface.width_mm, ...edit }));
   const remove = (name) =>
     button("Remove", () => change("station/remove", { name }), { kind: "quiet", label: `Remove ${name}` });
   return [
@@ -126,10 +131,13 @@ export function mount(main, signal) {
     if (!signal.aborted && known.state.site) update(known.state);
   }
 
-  /** Make changes one after another. One that is refused puts the controls back as they were. */
+  /**
+   * Make changes one after another. One that is refused puts the controls back as they were.
+   * `values` may be a function of the site as the changes before it left that, so that none of them is undone.
+   */
   function change(path, values) {
     return changes = changes.then(async () => {
-      const answer = await act(path, values);
+      const answer = await act(path, typeof values === "function" ? values(known.state.site) : values);
       if (!answer) [displays, projectors, webcams, cameras, screen].forEach((part) => part.forget());
       return answer;
     });
