@@ -125,9 +125,9 @@ def test_a_phone_drags_nudges_and_masks_and_a_keyboard_does_too(small_site, serv
     assert dropped == pytest.approx([130, 120], abs=1)
     assert phone.box(phone.control("Nudge down"))[1] + 48 < phone.box("nav")[1]  # in sight, with the photo
     phone.offline(True)
+    phone.says("The connection is lost")  # which moves the buttons down
     phone.touch("Start", centre(phone, "Nudge right"))
     phone.touch("End")
-    phone.says("The connection is lost")
     phone.offline(False)
     eventually(lambda: np.allclose(pins(small_site)[0][1], np.add(dropped, [1, 0])))
 
