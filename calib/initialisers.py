@@ -25,13 +25,12 @@ from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, UNMOVED
 from seamwright.model.geometry.shapes import Plane
 from seamwright.model.geometry.viewpoints import View, Viewpoints, view_name
-from seamwright.model.numerics.arrays import length, unit
 from seamwright.model.observations import MIN_CORNERS, Scan
 from seamwright.reconstruct.reconstruction import MAX_SHAPE_ERROR, NOTABLE_SHAPE_ERROR, UNKNOWN_SHAPE, Reconstruction
 from seamwright.reconstruct.stations import SHARE_MORE, join_stations, unplaced_views
 from seamwright.reconstruct.surfaces import SeenFromCamera, SimpleSurface
 
-_SOUND_PARALLAX = 0.1  # radians; a smaller one may be made up of errors in the lenses, and the uncertainty with it
+_SOUND_PARALLAX = 0.1  # radians; below it, lens errors can pass for depth, and the shape's error is understated
 _SOUND_MISFIT, _SOUND_LENS_COST = 2, 9  # beyond these, a fit with no surface has bent the lens to suit itself
 _SEES_NEARLY_ALL = 0.9  # of every projector's corners; a view with fewer would leave holes if used alone
 _TAKEN_AS_FLAT = "With one camera, the screen is taken to be flat: seams close, but dents are not measured."
@@ -46,10 +45,9 @@ def _as_seen_note(code: str, cause: str, view: str, remedy: str) -> Finding:
 
 
 def _widest_parallax(solved: Candidate) -> float:
-    """Return the usual angle, at the screen, between the first view and the device that stands farthest from it."""
-    devices = *solved.viewpoints.devices, *solved.projectors.values()
-    first, *others = (unit(solved.points_mm - device.position_mm) for device in devices)
-    return max(float(np.median(length(rays - first))) for rays in others)
+    """Return the largest parallax between the first view and any other view or projector."""
+    first, *others = *solved.viewpoints.devices, *solved.projectors.values()
+    return max(solved.parallax(first, other) for other in others)
 
 
 def _reconstruction(solved: Candidate, scans: dict[str, Scan]) -> Reconstruction:

@@ -29,7 +29,6 @@ Question = TypeVar("Question", bound=Callable[..., Any])
 # Threads ask in any order, and the same run must write the same bytes.
 _Answers = Annotated[dict[str, str], PlainSerializer(lambda answers: dict(sorted(answers.items())))]
 _Names = Annotated[set[str], PlainSerializer(lambda names: sorted(names))]
-_CODE = json.dumps(["code"])
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,10 @@ def _set(variable: ContextVar[T], value: T) -> Iterator[None]:
         variable.reset(token)
 
 
+def _question(name: str, *arguments: str) -> str:
+    return json.dumps([name, *arguments])
+
+
 def fact(method: Question) -> Question:
     """Mark a method of `Facts`, whose arguments are strings. It is worked out once, and recorded whenever it is used.
 
@@ -70,7 +73,7 @@ def fact(method: Question) -> Question:
 
     @wraps(method)
     def ask(facts: "Facts", *arguments: str) -> Any:
-        question = json.dumps([method.__name__, *arguments])
+        question = _question(method.__name__, *arguments)
         if reads := _reads.get():
             reads.facts[question] = facts.digest_of(question)
         return facts.answer(question)
@@ -132,6 +135,6 @@ class Facts:
     def still_hold(self, reads: Reads) -> bool:
         """Tell whether every fact is as it was. The code comes first, so another release's questions are not asked."""
         try:
-            return all(self.digest_of(question) == reads.facts[question] for question in (_CODE, *reads.facts))
+            return all(self.digest_of(asked) == reads.facts[asked] for asked in (_question("code"), *reads.facts))
         except (SeamwrightError, LookupError, TypeError, ValueError):  # it has no answer now
             return False

@@ -20,7 +20,7 @@ from seamwright.model.geometry.lens_prior import LensPrior
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, UNMOVED
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import View, Viewpoints
-from seamwright.model.numerics.arrays import Array, dot, length, rms
+from seamwright.model.numerics.arrays import Array, dot, length, rms, unit
 from seamwright.model.numerics.smooth_field import systematic_rms
 from seamwright.model.numerics.solver_summary import Solves
 from seamwright.model.observations import DIM, MIN_PARALLAX, Scan, outlier_limit_px
@@ -233,6 +233,11 @@ class Candidate:
     def misfit(self) -> float:
         """Return how badly the models fit: below 1 if ordinary lenses explain the corners down to their noise."""
         return max(self._misfits())
+
+    def parallax(self, first: Device, second: Device) -> float:
+        """Return the median angle between two devices as seen from the points, in radians."""
+        rays, others = (unit(self.points_mm - device.position_mm) for device in (first, second))
+        return float(np.median(length(rays - others)))
 
     def shape_uncertainty(self) -> float:
         """Return the shape's expected error as `Estimate` has it, raised by any misfit above 1."""

@@ -18,7 +18,6 @@ from seamwright.fit.surface.screen import choose_screen
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import doubts_in
 from seamwright.model.geometry.viewpoints import View
-from seamwright.model.numerics.arrays import length, unit
 from seamwright.model.observations import MIN_BASELINE, MIN_CORNERS, Scan
 from seamwright.reconstruct.reconstruction import Reconstruction
 from seamwright.reconstruct.triangulate import mark_spill, triangulated
@@ -36,18 +35,12 @@ def _initial_pairs(evidence: Evidence) -> list[tuple[int, int]]:
     return [pair for pair in pairs[:_PAIRS_TRIED] if shared[pair] >= MIN_CORNERS]
 
 
-def _parallax(candidate: Candidate, pair: tuple[int, int]) -> float:
-    """Return the median triangulation angle between two views, in radians."""
-    first, second = (unit(candidate.points_mm - candidate.viewpoints.devices[v].position_mm) for v in pair)
-    return float(np.median(length(first - second)))
-
-
 def reconstruct_views(evidence: Evidence, views: Sequence[View]) -> Candidate | None:
     """Reconstruct all the views and projectors that can be joined; None if no two views stand far enough apart."""
     empty = Candidate.empty(evidence, views)
     for pair in _initial_pairs(evidence):
         initial = best_start(two_view_starts(empty, *pair))
-        if not initial or not _parallax(initial, pair) > MIN_BASELINE:
+        if not initial or not initial.parallax(*(initial.viewpoints.devices[v] for v in pair)) > MIN_BASELINE:
             continue
         if whole := try_step(partial(register_rest, initial)):
             return refit_worst_projectors(select_lens_models(whole))

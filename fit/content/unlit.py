@@ -191,7 +191,7 @@ def _unlit(coverage: Coverage, cells: Array, is_round: bool) -> str:
 
 
 def _to_show_all(content: ContentSettings) -> str:
-    """Return how to bring the whole picture within the light, by what is not set so already."""
+    """Return the remedy for a cut-off picture. It names only settings that would change."""
     changes = [] if content.fit == "inside" else ['set fit = "inside"']
     if content.fov:
         changes.append("take fov out")

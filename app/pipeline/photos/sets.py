@@ -160,7 +160,7 @@ class ViewReadings:
     sequence: PatternSequence
     orientations: dict[str, Orientation]  # by view: how the photos were turned
     readings: dict[str, Reading]  # by view, for those that saw enough
-    burnt: list[Finding]  # of those that were too bright to read
+    burnt: list[Finding]  # a note for each view that was too bright to read
 
     def combined(self, check_size: bool = False) -> Decoded:
         """Return the views' corners in one frame, with what there is to say of them.

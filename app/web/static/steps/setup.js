@@ -133,7 +133,7 @@ export function mount(main, signal) {
 
   /**
    * Make changes one after another. One that is refused puts the controls back as they were.
-   * `values` may be a function of the site as the changes before it left that, so that none of them is undone.
+   * `values` may be a function of the site. It is called when its turn comes, so it sees the earlier changes.
    */
   function change(path, values) {
     return changes = changes.then(async () => {
