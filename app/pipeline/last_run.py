@@ -42,8 +42,10 @@ def _seal(folder: Path, bundle: Path, photos: str, files: list[str], figures: di
 
 def remember(folder: Path, bundle: Path, photos: str, digests: Digests, figures: dict[str, Any]) -> None:
     """Record a finished run. Its `listing` and its digests are from before it read, in case of changes since."""
-    names, seal = [name_within(folder, path) for path in digests.known], list(digests.known.values())
-    record = {"files": names, "figures": figures, "seal": _seal(folder, bundle, photos, seal, figures)}
+    # In order of name, since threads and the cache change the order in which they are read.
+    read = dict(sorted((name_within(folder, path), digest) for path, digest in digests.known.items()))
+    seal = _seal(folder, bundle, photos, list(read.values()), figures)
+    record = {"files": list(read), "figures": figures, "seal": seal}
     write_bytes(result_path(folder, _RECORD), json.dumps(record, indent=1).encode())
 
 

@@ -66,3 +66,10 @@ def test_half_shot_ramps_stop_no_other_stage(site, command):
     (site / "light/p1").mkdir(parents=True)
     assert command("blend", site).code == 0
     assert "no ramps" in command("light", site).err
+
+
+def test_the_record_is_the_same_whether_the_stages_were_done_or_read(masked, tmp_path):
+    site = shutil.copytree(masked, tmp_path / "site")
+    (site / "results/last-run.json").unlink()
+    calibrate(site, site / "site.bundle")
+    assert (site / "results/last-run.json").read_bytes() == (masked / "results/last-run.json").read_bytes()
