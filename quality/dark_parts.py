@@ -15,12 +15,12 @@ from scipy.spatial import KDTree
 
 from seamwright.fit.blend.dark_causes import Cause, sample_stride
 from seamwright.fit.blend.screen_mask import closed
-from seamwright.fit.projector.cell_centres import CellCentres, at_photo_px
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_areas, node_pixels
 from seamwright.model.numerics.arrays import Array, distance_from, dot, homogeneous, length, sample, unit
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
+from seamwright.quality.block_centres import BlockCentres, at_photo_px
 from seamwright.reconstruct.image_patches import within_outline
 
 
@@ -48,7 +48,7 @@ class ViewEvidence:
     """What one view shows of a projector."""
 
     camera: Device
-    centres: CellCentres
+    centres: BlockCentres
     mask: Array | None  # (height, width): where the camera's painted mask allows light
     white_and_black: Callable[[], tuple[Array, Array]]  # thumbnails in 0..1, which are read only if needed
 
@@ -137,7 +137,7 @@ class _Frame:
         return np.asarray(np.append(chosen, False)[self._corners])
 
 
-def _read_though_dark(frame: _Frame, centres: CellCentres) -> tuple[Array, Array]:
+def _read_though_dark(frame: _Frame, centres: BlockCentres) -> tuple[Array, Array]:
     """Mark the samples that a view decoded although they are kept dark, and those that are dimmer than the screen."""
     blocks, shape = centres.blocks_of(frame.pixels), centres.counts.shape
     flat = np.ravel_multi_index(blocks, shape).ravel()

@@ -1,12 +1,12 @@
 """Predicting a seam's error from the evidence in its overlap.
 
-Five independent parts add up. The corners' noise is carried through the fits. The two projectors disagree where corners
-were held out. Corners lean, by as much as a wider window shows. The camera may have drifted. And a mesh is rough.
-All five trust the corners, which poor photos can lose or spoil. So the stripes and the corners' scatter set a floor.
+Four independent parts add up. The noise is carried through the fits. The camera may have drifted. And where the maps
+are fitted to corners, the two projectors disagree where some were held out, and corners lean, by as much as a wider
+window shows. All trust the corners, which poor photos can lose or spoil, so their scatter sets a floor.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,29 +14,18 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import erfcx
 
-from seamwright.fit.projector.cell_centres import CellCentres
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.fit.projector.uncertainty import smoothed_variance
-from seamwright.fit.surface.mesh import SMOOTHING_LEVERAGE
-from seamwright.model.geometry.device import Device
-from seamwright.model.numerics.arrays import Array, dot, length, sample, unit
-from seamwright.model.observations import GROSS_OUTLIER, Correspondences, Scan
+from seamwright.model.numerics.arrays import Array, length, sample
+from seamwright.model.observations import GROSS_OUTLIER, Correspondences
 
 MAX_SCATTER_PX = 1.0  # of corners about their map; noise up to this averages out, and more is no longer just noise
 
 
 class Options(NamedTuple):
-    # In the photo: cells are read in whole pixels, so whole rows of them may seem this far off.
-    stripe_bias_px: float = 0.5
-    bias_per_median: float = 2.0  # a mean square is about 1.5 times the median one, and this leaves a margin
-    fewest_blocks: int = 20  # with fewer of each projector's, a view's stripes are no evidence
     # Corners that are averaged at a place; both kinds then reach about as far.
     held_out_near: int = 4
     fitted_near: int = 16
     lean_spread: int = 3  # times as many leans are averaged: finer ripples are moiré, which no map follows
-    # A crease smears the corners on it, and the mesh is sharpened away from them. Nothing tells which of the two is
-    # off.
-    mesh_blame: float = 0.5
 
 
 OPTIONS = Options()
@@ -53,10 +42,6 @@ def surface_at(point_map: PointMap, pixels: Array) -> tuple[Array, Array]:
 
     steps = [(at(inner + step) - at(inner - step)) / (2 * point_map.step_px) for step in np.eye(2)]
     return at(np.maximum(nodes, 0)), np.stack(steps, axis=-1)
-
-
-def _normals(jacobians: Array) -> Array:
-    return unit(np.cross(jacobians[..., 0], jacobians[..., 1]))
 
 
 class _Shifts:
@@ -77,46 +62,12 @@ class _Shifts:
 
 
 @dataclass(frozen=True)
-class StripeMisses:
-    """A point map's residuals against the stripes that one view decoded, block by block."""
-
-    points_mm: Array  # (n, 3)
-    misses_mm: Array  # (n, 3) along the screen
-    block_px: int
-    camera_pixel_px: float  # how many of the projector's pixels one of the camera's usually spans
-
-    @staticmethod
-    def of(point_map: PointMap, weights: Array, camera: Device, centres: CellCentres) -> "StripeMisses | None":
-        """Return the misses of a projector with those blend weights (height, width); None if too few were read."""
-        whole = centres.whole()
-        if whole.sum() < OPTIONS.fewest_blocks:
-            return None
-        pixels, seen = centres.projector_px[whole], centres.camera_px[whole]
-        points, jacobians = surface_at(point_map, pixels)
-        expected = camera.project_visible(points)
-        slopes = np.stack([camera.project_visible(points + jacobians[..., n]) - expected for n in (0, 1)], axis=-1)
-        known = (sample(weights, pixels) > 0) & (np.abs(np.linalg.det(np.nan_to_num(slopes))) > 1e-9)
-        if known.sum() < OPTIONS.fewest_blocks:
-            return None
-        misses = (jacobians[known] @ np.linalg.solve(slopes[known], (seen - expected)[known, :, None]))[..., 0]
-        span = float(np.median(np.abs(np.linalg.det(slopes[known]))) ** -0.5)
-        return StripeMisses(points[known], misses, centres.block_px, span)
-
-    def around(self, points_mm: Array) -> tuple[Array, Array]:
-        """Return the median miss (n, 3) of the blocks around each point, and the distance (n,) to the nearest."""
-        gaps, near = KDTree(self.points_mm).query(points_mm, 9)
-        return np.median(self.misses_mm[near], axis=1), np.asarray(gaps)[:, 0]
-
-
-@dataclass(frozen=True)
 class ProjectorEvidence:
     """All that is known of one projector's errors."""
 
     point_map: PointMap
     views: Sequence[Correspondences]
-    mesh_scan: Scan | None  # its corners in the room, if the screen is a mesh
     turn: int  # how many projectors are photographed before it
-    stripes: dict[str, StripeMisses] = field(default_factory=dict)  # by view
 
     @cached_property
     def residuals(self) -> list[_Shifts]:
@@ -137,16 +88,6 @@ class ProjectorEvidence:
         return [
             _Shifts(self.point_map, part[:, :2], part[:, 2:4], part[:, 4]) for part in (table[fifth], table[~fifth])
         ]
-
-    @cached_property
-    def heights(self) -> Array:
-        """(n, 4): each corner's point, and its height over the mesh."""
-        assert self.mesh_scan
-        scan = self.mesh_scan.where(self.mesh_scan.on_screen)
-        points, jacobians = surface_at(self.point_map, scan.projector_px)
-        heights = dot(scan.points_mm - points, _normals(jacobians))
-        sound = np.abs(heights) <= GROSS_OUTLIER * np.nanmedian(np.abs(heights))
-        return np.column_stack([scan.points_mm[sound], heights[sound]])
 
     @cached_property
     def _corner_trees(self) -> list[KDTree]:
@@ -203,15 +144,6 @@ def _disagreement(overlap: Overlap, first: Sequence[_Shifts], second: Sequence[_
     return float(square + error * np.sqrt(2 / np.pi) / erfcx(-square / error / np.sqrt(2)))
 
 
-def _roughness(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> float:
-    """Return the mean square gap that a mesh's errors in height open, since the projectors' rays differ in slant."""
-    table, normals = np.vstack([side.heights for side in sides]), _normals(overlap.jacobians[0])
-    variances = smoothed_variance(table[:, :3], table[:, 3:], overlap.points_mm, SMOOTHING_LEVERAGE, OPTIONS.mesh_blame)
-    first, second = (overlap.points_mm - side.point_map.device.position_mm for side in sides)
-    parallax = first / dot(first, normals)[:, None] - second / dot(second, normals)[:, None]
-    return max(float(np.mean(variances * overlap.product(parallax, parallax))), 0)
-
-
 def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[str, float]:
     """Return the parts of a seam's mean square error, in squared pixels, by name."""
     parts, (first, second) = {"noise": 0.0, "drift": 0.0}, sides
@@ -222,47 +154,23 @@ def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[st
         parts["noise"] += float(np.mean(gains * noise_px**2))
         drift, creep = side.unsteadiness(pixels)
         parts["drift"] += float(gains.mean()) * (drift + (creep * (first.turn - second.turn)) ** 2 / 2)
-    parts["disagreement"] = _disagreement(overlap, first.residuals, second.residuals)
-    parts["lean"] = _disagreement(overlap, first.leans, second.leans, OPTIONS.lean_spread)
-    parts["roughness"] = _roughness(overlap, sides) if first.mesh_scan else 0.0
+    if first.point_map.corners and second.point_map.corners:
+        parts["disagreement"] = _disagreement(overlap, first.residuals, second.residuals)
+        parts["lean"] = _disagreement(overlap, first.leans, second.leans, OPTIONS.lean_spread)
     return parts
 
 
-def _stripes_apart(overlap: Overlap, first: StripeMisses, second: StripeMisses, unchecked: Array) -> Array:
-    """Return the squared misalignment (n,) of two projectors by one view's stripes, less their bias; or NaN.
-
-    Glare biases stripes far more than corners. That shows at the samples (n,) which are not `unchecked` by corners.
-    """
-    misses, read = [], np.ones(len(overlap.points_mm), bool)
-    for stripes, jacobians in zip((first, second), overlap.jacobians, strict=True):
-        miss, distances = stripes.around(overlap.points_mm)
-        read &= distances < 2 * stripes.block_px * length(jacobians.swapaxes(1, 2)).max(axis=1)
-        misses.append(miss)
-    squares = overlap.product(misses[0] - misses[1], misses[0] - misses[1])
-    bias = OPTIONS.stripe_bias_px**2 * (first.camera_pixel_px**2 + second.camera_pixel_px**2) / 2
-    if (checked := read & ~unchecked).any():
-        bias = max(bias, OPTIONS.bias_per_median * float(np.median(squares[checked])))
-    return np.where(read, squares - bias, np.nan)
-
-
 def unchecked_samples(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> Array:
-    """Mark the samples (n,) at which either projector's point map is extrapolated beyond its corners."""
+    """Mark the samples (n,) at which either projector's point map is extrapolated beyond what was measured."""
     maps = zip((side.point_map.uncertainty for side in sides), overlap.pixels, strict=True)
     return np.asarray(np.any([sample(u.extrapolated, pixels / u.step_px) > 0.5 for u, pixels in maps], axis=0))
 
 
 def error_floor(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> float:
-    """Return a lower bound on a seam's mean square error, in squared pixels, from its corners' scatter and stripes.
-
-    Corners that scatter widely vouch for nothing finer than that. Where there are none, the stripes are the evidence.
-    """
-    scatter, (first, second), unchecked = 0.0, sides, unchecked_samples(overlap, sides)
+    """Return a lower bound on a seam's mean square error: corners that scatter widely vouch for nothing finer."""
+    scatter = 0.0
     for side, pixels in zip(sides, overlap.pixels, strict=True):
         uncertainty = side.point_map.uncertainty
         usual_px = np.median(sample(uncertainty.residual_px, np.maximum(pixels, 0) / uncertainty.step_px))
         scatter += max(float(usual_px) ** 2 - MAX_SCATTER_PX**2, 0)
-    squares = np.full(len(unchecked), np.nan)
-    for view in first.stripes.keys() & second.stripes.keys():
-        # A true gap shows in every view, and a reflection in only one.
-        squares = np.fmin(squares, _stripes_apart(overlap, first.stripes[view], second.stripes[view], unchecked))
-    return max(scatter, float(np.nansum(squares[unchecked]) / len(squares)))
+    return scatter

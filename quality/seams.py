@@ -12,6 +12,7 @@ from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, distance_from, dot, sample, sample_indices, unit
 from seamwright.model.numerics.threads import thread_map
+from seamwright.quality.seam_comparison import GRAZING_COSINE, Side, Sighting, compare
 from seamwright.quality.seam_error import (
     Overlap,
     ProjectorEvidence,
@@ -23,8 +24,6 @@ from seamwright.quality.seam_error import (
 
 
 class Options(NamedTuple):
-    # Light that grazes more than this is too dim for its error to show.
-    grazing_cosine: float = float(np.cos(np.radians(70)))
     # An overlap's error is worked out at two places for each corner, which is as fine as the evidence, within these
     # bounds.
     samples_per_corner: int = 2
@@ -47,12 +46,17 @@ def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array, corners
     known = np.isfinite(points[:, 0] + (first + second).sum(axis=(1, 2)))
     normals = unit(np.cross(first[..., 0], first[..., 1]))
     cosines = np.min([np.abs(dot(normals, unit(points - m.device.position_mm))) for m in maps], axis=0)
-    judged = visible if (visible := known & (cosines > OPTIONS.grazing_cosine)).any() else known
+    judged = visible if (visible := known & (cosines > GRAZING_COSINE)).any() else known
     pixels = here[some][judged], there[some][judged]
     return Overlap(points[judged], pixels, (first[judged], second[judged])) if judged.any() else None
 
 
-def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], weights: dict[str, Array]) -> Seam | None:
+def _seam(
+    names: tuple[str, str],
+    evidence: dict[str, ProjectorEvidence],
+    weights: dict[str, Array],
+    sightings: dict[str, dict[str, Sighting]],
+) -> Seam | None:
     """Measure the seam between two projectors, or return None if they hardly overlap."""
     first, second = maps = [evidence[name].point_map for name in names]
     stride = max(first.points_mm.shape[1] // OPTIONS.nodes_across, 1)
@@ -68,14 +72,18 @@ def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], weight
     if not (overlap := _judged_overlap(maps, here[both], there[both], area / pitch_px**2)):
         return None
     pair = [evidence[name] for name in names]
-    square = max(sum(error_parts(overlap, pair).values()), error_floor(overlap, pair))
+    measured = compare(*(Side(evidence[name].point_map, weights[name], sightings[name]) for name in names))
+    square = max(sum(error_parts(overlap, pair).values()), error_floor(overlap, pair), measured.square_px)
     shape = area, width / first.size[0], float(alone / first.size[0])
-    return Seam(names, *shape, square**0.5, float(unchecked_samples(overlap, pair).mean()))
+    return Seam(names, *shape, square**0.5, float(unchecked_samples(overlap, pair).mean()), measured.open_share)
 
 
 def find_seams(
-    evidence: dict[str, ProjectorEvidence], weights: dict[str, Array], overlaps: dict[str, list[str]]
+    evidence: dict[str, ProjectorEvidence],
+    weights: dict[str, Array],
+    overlaps: dict[str, list[str]],
+    sightings: dict[str, dict[str, Sighting]],
 ) -> Iterator[Seam]:
     """Yield a seam for each pair of projectors that overlap. All arguments are by the projector's name."""
     pairs = [(a, b) for a, b in combinations(evidence, 2) if b in overlaps[a]]
-    yield from filter(None, thread_map(lambda pair: _seam(pair, evidence, weights), pairs))
+    yield from filter(None, thread_map(lambda pair: _seam(pair, evidence, weights, sightings), pairs))

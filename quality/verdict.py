@@ -30,6 +30,7 @@ class Options(NamedTuple):
     max_reprojection_per_board_rms: float = 3.0
     notable_throw_factor: float = 1.25  # a data sheet's figure may be 15% off, and a zoom adds to that
     max_seam_px: float = 0.2  # predicted; the true error may be larger, and should stay under 0.25
+    max_open_share: float = 0.03  # as the cameras saw it; the true share may be larger, and should stay under 5%
     notable_baseline: float = 1 / 25  # over the distance; a tenth is advised
     # Shares of a picture's width; a tenth is advised.
     notable_overlap: float = 0.05
@@ -143,6 +144,11 @@ def judge_seams(
             message = f"{pair} have too little overlap: {seam.width_share:.0%} of the picture, so the blend will show."
             narrow = note("overlap-narrow", message, more, projectors=seam.projectors)
             yield narrow.doubted_if(seam.width_share < OPTIONS.min_overlap)
-        if seam.predicted_px > OPTIONS.max_seam_px and seam.area_px >= OPTIONS.visible_area_px:
+        if seam.area_px < OPTIONS.visible_area_px:
+            continue
+        if seam.open_share > OPTIONS.max_open_share:
+            message = f"The seam of {pair} is open by over a pixel in {seam.open_share:.0%} of their overlap."
+            yield doubt("seam-open", message, _seam_remedy(seam, decoded), projectors=seam.projectors)
+        if seam.predicted_px > OPTIONS.max_seam_px:
             message = f"The seam of {pair} may be off by {seam.predicted_px:.2f} px."
             yield doubt("seam-off", message, _seam_remedy(seam, decoded), projectors=seam.projectors)

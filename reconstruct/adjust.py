@@ -1,6 +1,6 @@
 """The steps that follow every initialiser: the surface, the projectors, the bundle adjustment and the point maps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,14 +9,16 @@ import numpy as np
 from seamwright.fit.adjustment.priors import Priors
 from seamwright.fit.adjustment.residuals import Noise, retriangulated, rough_noise
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
+from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.projector.pose import ProjectorPrior, find_optics
 from seamwright.fit.surface.screen import choose_screen, leaves_things_out, summarise
+from seamwright.model.dense_view import PROJECTORS_AT_ONCE, DenseView
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import sample_indices
 from seamwright.model.numerics.solver_summary import SolverSummary, over_rounds
+from seamwright.model.numerics.threads import thread_map
 from seamwright.reconstruct.reconstruction import Reconstruction
 from seamwright.reconstruct.surfaces import (
-    CellMapOf,
     MeshSurface,
     SimpleSurface,
     with_projector_views,
@@ -26,6 +28,8 @@ from seamwright.reconstruct.surfaces import (
 # Of each projector, in each round of the solve. The first takes most steps, and need only come near. The second has a
 # better estimate of the noise, and the corners that only one camera saw.
 _CORNERS = (400, 1500)
+
+ViewsOf = Callable[[Reconstruction, str], list[DenseView]]  # gives the views that saw a projector
 
 
 def _as_mesh(found: Reconstruction) -> Reconstruction:
@@ -99,9 +103,21 @@ def _bundle_adjusted(found: Reconstruction, known: Sequence[ProjectorPrior], kee
     )
 
 
-def adjust(
-    found: Reconstruction, known: Sequence[ProjectorPrior], keep_all: bool, cell_map_of: CellMapOf
-) -> Reconstruction:
+def _point_maps(found: Reconstruction, keep_all: bool, views_of: ViewsOf) -> dict[str, PointMap]:
+    def point_map(name: str) -> PointMap:
+        if made := found.surface.point_map(found, name, views_of(found, name), keep_all):
+            return made
+        raise SeamwrightError(
+            "projector-unlit",
+            f"{name}: its corners were found, but the pixels between them fit no surface.",
+            "Check that nothing moved while it was photographed, and shoot it again.",
+            projectors=[name],
+        )
+
+    return dict(zip(found.scans, thread_map(point_map, found.scans, at_once=PROJECTORS_AT_ONCE), strict=True))
+
+
+def adjust(found: Reconstruction, known: Sequence[ProjectorPrior], keep_all: bool, views_of: ViewsOf) -> Reconstruction:
     """Run the bundle adjustment, and make each projector's point map.
 
     With `keep_all`, corners that one camera saw are taken in wherever they lie, even if that calls for a mesh.
@@ -109,13 +125,13 @@ def adjust(
     found = replace(found, findings=[], solves={})
     if found.surface.dented or not found.surface.assumed:  # else nothing fixes the points' depth
         found = _bundle_adjusted(found, known, keep_all)
-    maps, scans = found.surface.point_maps(found, keep_all, cell_map_of)
+    scans = found.surface.all_corners(found, keep_all)
     found = replace(found, scans=dict(zip(found.scans, scans, strict=True)))
     if dented := found.surface.dented:
         if keep_all and leaves_things_out(scans):
-            return adjust(_as_mesh(found), known, keep_all, cell_map_of)
+            return adjust(_as_mesh(found), known, keep_all, views_of)
         if not found.surface.assumed:
             points = np.concatenate([scan.points_mm[scan.on_screen] for scan in scans])
             summary = summarise(dented.shape, dented.nearest(points))  # so noise is not called a dent
             found = replace(found, surface=replace(found.surface, summary=summary))
-    return replace(found, maps=dict(zip(found.scans, maps, strict=True)))
+    return replace(found, maps=_point_maps(found, keep_all, views_of))

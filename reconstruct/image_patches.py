@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
-from seamwright.fit.unknown_shape.tears import shifted, tears, usual_steps
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.observations import DIM, Scan
+from seamwright.reconstruct.tears import shifted, tears, usual_steps
 
 
 class Options(NamedTuple):

@@ -1,27 +1,36 @@
-"""Which of a projector's nodes land on the screen.
+"""Which of a projector's pixels land on the screen.
 
-The surface runs on past the screen's rim, so the photos decide: a node is on the screen if a camera, looking at
-the node's point, saw the node's own cell there.
+The point map runs on past the screen's rim, so the photos decide: a pixel is on the screen if a camera, looking at its
+point, saw that very pixel there. Specks and cracks in that are closed, and what stays dark gets a smooth outline.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
+from seamwright.fit.blend.outlines import redrawn
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.fit.surface.depth_jumps import extrapolate_sides
-from seamwright.model.geometry.device import Device
-from seamwright.model.geometry.nodes import node_areas, node_pixels
+from seamwright.model.dense_view import DenseView
+from seamwright.model.geometry.nodes import CROSS, node_areas, node_counts, node_pixels
 from seamwright.model.numerics.arrays import Array, distance_from, length
-from seamwright.model.observations import CAMERA_GAMMA, DIM, UNLIT, CellMap, Scan
+from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 
-_WIDEST_GAP = 6.0  # lattice steps: about what `jump_mask` clears across a depth jump
-_SAME_SIDE = 2.0  # lattice steps in depth: less than any jump, and too little for the cells to tell apart
-_WIDEST_HOLE = 3.5  # lattice steps: a stain or a screw
-_WIDEST_HIDDEN_STRIP = 0.15  # of the frame's width: what a post before the cameras may hide
+
+class Options(NamedTuple):
+    samples_across: int = 1280  # at most; a rim is found at every pixel of a smaller frame
+    astray_px: float = 1.5  # beyond the errors of both maps, by which the pixel that is seen may differ
+    blur_px: float = 2.5  # in the photos: how near to an edge the patterns can no longer be read
+    widest_crack_px: int = 30  # a narrower dark place, with light on both sides, is a crack or a speck
+    widest_hole: float = 3.5  # lattice steps: a stain or a screw
+    widest_hidden_strip: float = 0.15  # of the frame's width: what a post before the cameras may hide
+
+
+OPTIONS = Options()
 
 
 def closed(mask: Array, radius: float) -> Array:
@@ -31,125 +40,160 @@ def closed(mask: Array, radius: float) -> Array:
     return np.asarray(mask | (distance_from(~grown) > radius)[margin:-margin, margin:-margin])
 
 
-def _lit_areas(point_map: PointMap) -> Array:
-    """Return the area that each node lights, so that grazing light is not taken for a dim surface."""
-    area = length(node_areas(point_map.points_mm))
-    return np.asarray(np.where(np.isfinite(area), area, np.nanmax(area, initial=1)))
+def _holes(mask: Array) -> tuple[Array, Array]:
+    """Return a label (rows, columns) for each part that a mask leaves out, and their areas; infinite if not enclosed."""
+    _, labels, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
+    areas = stats[:, cv2.CC_STAT_AREA].astype(np.float64)
+    areas[np.concatenate([[0], labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = np.inf
+    return labels, areas
 
 
-def _cell_votes(point_map: PointMap, camera: Device, cell_map: CellMap) -> tuple[Array, Array, Array, float]:
-    """Test a point map against one camera's cell map.
+@dataclass(frozen=True)
+class _Frame:
+    """A projector's frame, sampled at least as finely as its point map. Arrays are (rows, columns)."""
 
-    Returns, on nodes: whether the camera saw the node's own cell, the camera pixel, and whether that is in its frame.
-    Last comes the number of projector pixels that one camera pixel spans.
-    """
-    seen_at = camera.project_visible(point_map.points_mm)
-    in_frame = ((seen_at > -0.5) & (seen_at < np.array(camera.lens.size) - 0.5)).all(axis=-1)
-    steps = length(np.diff(seen_at, axis=1))[in_frame[:, 1:] & in_frame[:, :-1]]
-    span = point_map.step_px / float(np.median(steps)) if len(steps) else 1.0
-    cells = cell_map.cells_at(seen_at)
-    offsets = np.abs(cell_map.centres_px(cells) - node_pixels(point_map.size, point_map.step_px))
-    agrees = (offsets < cell_map.cell_px / 2 + 2 * span + 3 * point_map.error_px + 1).all(axis=-1)
-    return agrees & (cells[..., 0] != UNLIT), seen_at, in_frame, span
+    point_map: PointMap
+    scan: Scan
 
+    @cached_property
+    def step_px(self) -> int:
+        return min(1 << ((max(self.point_map.size) - 1) // OPTIONS.samples_across).bit_length(), self.point_map.step_px)
 
-def with_gaps_filled(
-    point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap]
-) -> PointMap:
-    """Return a mesh's point map with its gaps filled from whichever side the cameras confirm."""
-    rays = point_map.device.rays(node_pixels(point_map.size, point_map.step_px) - point_map.correction_px)
-    max_gap = _WIDEST_GAP * scan.pitch_px / point_map.step_px
-    guesses = extrapolate_sides(point_map.points_mm, rays, point_map.device.position_mm, max_gap)
+    @property
+    def lattice_step(self) -> float:
+        return self.scan.pitch_px / self.step_px
 
-    def votes(points_mm: Array) -> Array:
-        guess = replace(point_map, points_mm=points_mm)
-        agreeing = [_cell_votes(guess, *view)[0] for view in zip(cameras, cell_maps, strict=True)]
-        return cv2.boxFilter(np.sum(agreeing, axis=0, dtype=np.float32), -1, (3, 3), normalize=False)
+    def from_nodes(self, nodes: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
+        """Interpolate values on the point map's nodes at the samples."""
+        shrink = np.eye(2, 3) * self.step_px / self.point_map.step_px
+        size, flags = (
+            np.subtract(node_counts(self.point_map.size, self.step_px), 1),
+            interpolation | cv2.WARP_INVERSE_MAP,
+        )
+        return cv2.warpAffine(nodes.astype(np.float32), shrink, size.tolist(), None, flags, cv2.BORDER_REPLICATE)
 
-    closer, farther = map(votes, guesses)
-    best = np.where(((farther > closer) | np.isnan(guesses[0][..., 0]))[..., None], guesses[1], guesses[0])
-    if (beyond := point_map.beyond_mm) is not None:  # that was measured, so it wins a tie against a guess
-        confirmed = votes(beyond) >= np.maximum(np.maximum(closer, farther), 1)
-        step_mm = length(beyond - point_map.device.position_mm) * scan.pitch_px / point_map.device.lens.focal_px[1]
-        confirmed |= length(best - beyond) < _SAME_SIDE * step_mm
-        best = np.where((confirmed & np.isfinite(beyond[..., 0]))[..., None], beyond, best)
-    return point_map.filled(best)
+    def marked(self, nodes: Array) -> Array:
+        """Mark the samples whose nearest node is marked."""
+        return np.asarray(self.from_nodes(nodes, cv2.INTER_NEAREST) > 0)
 
+    def corner_nodes(self, chosen: Array) -> Array:
+        """Mark the point map's nodes that are nearest to the chosen corners."""
+        marked = np.zeros(self.point_map.points_mm.shape[:2], bool)
+        marked[*np.rint(self.scan.projector_px[chosen] / self.point_map.step_px).astype(np.int64).T[::-1]] = True
+        return marked
 
-def _screen_votes(
-    point_map: PointMap, corners: Array, camera: Device, cell_map: CellMap, keep_all: bool
-) -> tuple[Array, Array, float]:
-    """Mark the nodes that one camera confirms as on the screen, and those in its frame.
+    @cached_property
+    def pixels(self) -> Array:
+        return node_pixels(self.point_map.size, self.step_px)[:-1, :-1].astype(np.float32)
 
-    Also returns how many projector pixels one camera pixel spans.
-    """
-    agrees, seen_at, in_frame, span = _cell_votes(point_map, camera, cell_map)
-    if keep_all:
-        return agrees, in_frame, span
-    # Cells run on through blur and onto dim surroundings. The rim is where the nearest corner's light has halved.
-    modulation = cell_map.modulation_at(seen_at) * _lit_areas(point_map) ** (1 / CAMERA_GAMMA)
-    nearest = ndimage.distance_transform_edt(~(corners & agrees), return_distances=False, return_indices=True)
-    return agrees & (modulation > DIM ** (1 / CAMERA_GAMMA) * modulation[*nearest]), in_frame, span
+    @cached_property
+    def spread(self) -> Array:
+        """On nodes, how much the light is spread out, so that grazing light is not taken for a dim surface."""
+        area = length(node_areas(self.point_map.points_mm))
+        area = np.where(np.isfinite(area), area, np.nanmax(area, initial=1)).astype(np.float32)
+        return np.asarray(cv2.medianBlur(area, 5) ** (1 / CAMERA_GAMMA))  # the median drops a depth jump's own area
 
 
-def _corner_nodes(point_map: PointMap, scan: Scan, chosen: Array) -> Array:
-    """Mark the nodes (rows, columns) that are nearest to the chosen corners."""
-    marked = np.zeros(point_map.points_mm.shape[:2], bool)
-    marked[*np.rint(scan.projector_px[chosen] / point_map.step_px).astype(np.int64).T[::-1]] = True
-    return marked
+@dataclass(frozen=True)
+class _Votes:
+    """What one camera says of a frame's samples."""
+
+    seen: Array  # it saw their own light at their points
+    bright: Array  # and not much less of it than on the screen nearby
+    in_photo: Array
+    span: float  # how many samples one of its pixels usually covers
 
 
-def _among_spilled_corners(point_map: PointMap, scan: Scan, confirmed: Array) -> Array:
-    """Mark the nodes that spill onto a wall just behind the screen, which only corners, not cells, can reveal."""
-    lattice_step = scan.pitch_px / point_map.step_px
-    to_screen = distance_from(_corner_nodes(point_map, scan, scan.on_screen)) / lattice_step
+def _votes(frame: _Frame, view: DenseView) -> _Votes:
+    point_map, scan = frame.point_map, frame.scan
+    on_nodes = view.camera.project_visible(point_map.points_mm)
+    seen_at = frame.from_nodes(on_nodes)
+    in_photo = cv2.inRange(seen_at, (-0.5, -0.5), np.subtract(view.camera.lens.size, 0.5).tolist()) > 0
+    misses, limit = view.misses_px(seen_at, frame.pixels), OPTIONS.astray_px + 3 * point_map.error_px
+    seen = misses < limit
+    corners = frame.corner_nodes(scan.on_screen)
+    corners &= view.misses_px(on_nodes, node_pixels(point_map.size, point_map.step_px)) < limit
+    if not corners.any():
+        return _Votes(seen, np.zeros_like(seen), in_photo, 1)
+    steps = np.mean([length(np.gradient(on_nodes, axis=axis)[corners]) for axis in (0, 1)], axis=0)
+    span = min(point_map.step_px / float(np.nanmedian(steps)), scan.pitch_px) * view.dense.bin_px / frame.step_px
+    # The rim is where the nearest corner's light has halved. Patterns are read past that, or not quite up to it.
+    nearest = ndimage.distance_transform_edt(~corners, return_distances=False, return_indices=True)
+    half = DIM ** (1 / CAMERA_GAMMA) * (view.dense.modulation_at(on_nodes) * frame.spread)[*nearest]
+    bright = view.dense.modulation_at(seen_at) > frame.from_nodes(half / np.maximum(frame.spread, 1e-9))
+    seen |= bright & np.isnan(misses) & (distance_from(seen) <= OPTIONS.blur_px * span)
+    return _Votes(seen, seen & bright, in_photo, span)
+
+
+def _among_spilled_corners(frame: _Frame, confirmed: Array) -> Array:
+    """Mark the samples that spill onto a wall so close behind the screen that only the corners reveal it."""
+    scan, lattice_step = frame.scan, frame.scan.pitch_px / frame.point_map.step_px
+    to_screen = distance_from(frame.corner_nodes(scan.on_screen)) / lattice_step
+    # Off a shape, a corner gets no point. Off a free form, it has one, and one without was only seen too poorly.
+    spilled = ~scan.on_screen & (scan.located | (frame.point_map.measured is None))
     # A corner within two steps of a good one may only straddle the rim.
-    misjudged = _corner_nodes(point_map, scan, ~scan.on_screen) & confirmed & (to_screen > 2.3)
+    misjudged = frame.marked(frame.corner_nodes(spilled) & (to_screen > 2.3)) & confirmed
     # A corner needs clear screen around it, so the rim lies about a step past the last good one.
-    return np.asarray((to_screen > 1) & (distance_from(misjudged) < 3.5 * lattice_step))
+    return np.asarray((frame.from_nodes(to_screen) > 1) & (distance_from(misjudged) < 3.5 * frame.lattice_step))
 
 
-def _beyond_a_jump(point_map: PointMap) -> Array:
-    """Mark the far node of each pair that straddles an edge, since pixels between them would hang in the air."""
-    ranges = length(point_map.points_mm - point_map.device.position_mm).astype(np.float32)
-    nearest = cv2.erode(np.nan_to_num(ranges, nan=1e9), np.ones((3, 3), np.uint8))
-    return np.asarray(ranges > nearest * point_map.jump_ratio)
-
-
-def _hidden_strips(mask: Array, partly_hidden: Array, in_any_frame: Array, lattice_step: float) -> Array:
+def _hidden_strips(frame: _Frame, mask: Array, votes: Sequence[_Votes]) -> Array:
     """Mark the gaps in a mask that are not shadows, but strips of screen that something hides from all cameras.
 
     Such a thing also hides the strip's borders from some of the cameras. A shadow has no such borders.
     """
-    half = int(_WIDEST_HIDDEN_STRIP * mask.shape[1] / 2)
-    bridged = closed(np.pad(mask, half, mode="edge"), half)[half:-half, half:-half]
-    gaps, count = ndimage.label(bridged & ~mask & in_any_frame)
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(2 * lattice_step) + 1,) * 2)
-    borders = np.where(mask, cv2.dilate(gaps.astype(np.float32), disc), 0).astype(np.int64).ravel()
+    coarse = np.s_[:: (stride := frame.point_map.step_px // frame.step_px), ::stride]
+    in_photos = np.sum([vote.in_photo[coarse] for vote in votes], axis=0)
+    partly_hidden = np.sum([vote.seen[coarse] for vote in votes], axis=0) < np.minimum(in_photos, 2)
+    lit, half = mask[coarse], int(OPTIONS.widest_hidden_strip * in_photos.shape[1] / 2)
+    bridged = closed(np.pad(lit, half, mode="edge"), half)[half:-half, half:-half]
+    gaps, count = ndimage.label(bridged & ~lit & (in_photos > 0))
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(2 * frame.lattice_step / stride) + 1,) * 2)
+    borders = np.where(lit, cv2.dilate(gaps.astype(np.float32), disc), 0).astype(np.int64).ravel()
     hidden = np.bincount(borders, partly_hidden.ravel(), count + 1)
-    return np.asarray((gaps > 0) & (hidden > 0.7 * np.bincount(borders, minlength=count + 1))[gaps])
+    return frame.marked((gaps > 0) & (hidden > 0.7 * np.bincount(borders, minlength=count + 1))[gaps])
 
 
-def screen_mask(
-    point_map: PointMap, scan: Scan, cameras: Sequence[Device], cell_maps: Sequence[CellMap], keep_all: bool = False
-) -> Array:
-    """Return which of a projector's nodes (rows, columns) land on the screen or, with `keep_all`, its border."""
-    corners = _corner_nodes(point_map, scan, scan.on_screen)
-    votes = [_screen_votes(point_map, corners, *view, keep_all) for view in zip(cameras, cell_maps, strict=True)]
-    confirmed, in_frame, spans = zip(*votes, strict=True)
-    confirmations, in_any_frame = np.sum(confirmed, axis=0), np.any(in_frame, axis=0)
-    lattice_step, span = scan.pitch_px / point_map.step_px, min(float(np.median(spans)), scan.pitch_px)
-    mask = closed(confirmations > 0, max(lattice_step / 2, 2 * span / point_map.step_px))
+def _confirmed(frame: _Frame, votes: Sequence[_Votes], keep_all: bool) -> Array:
+    """Mark the samples whose light a camera saw on the screen."""
+    seen, bright = (np.any([getattr(vote, kind) for vote in votes], axis=0) for kind in ("seen", "bright"))
+    if keep_all:
+        return np.asarray(seen)
+    # What is dim is a border or a wall, unless the screen goes all round it.
+    holes, areas = _holes(bright)
+    mask = bright | (seen & np.isfinite(areas)[holes])
+    return np.asarray(mask & ~_among_spilled_corners(frame, mask))
+
+
+def _without_islands(mask: Array, anchors: Array) -> Array:
+    """Return the parts of a mask that hold an anchor."""
+    count, islands = cv2.connectedComponents(mask.view(np.uint8))
+    return np.asarray(mask & (np.bincount(islands[anchors], minlength=count) > 0)[islands])
+
+
+def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], keep_all: bool = False) -> Array:
+    """Return which of a projector's pixels (height, width) land on the screen or, with `keep_all`, on anything."""
+    frame = _Frame(point_map, scan)
+    votes = [_votes(frame, view) for view in views]
+    mask, span = _confirmed(frame, votes, keep_all), float(np.median([vote.span for vote in votes]))
     # The photos' blur erodes the frame's edge, which is no rim.
-    blurred = int(np.ceil(span / point_map.step_px))
-    mask |= np.pad(mask[blurred : -blurred - 1, blurred : -blurred - 1], (blurred, blurred + 1), mode="edge")
-    mask |= _hidden_strips(mask, confirmations < np.minimum(np.sum(in_frame, axis=0), 2), in_any_frame, lattice_step)
-    holes, _ = ndimage.label(ndimage.binary_fill_holes(mask) & ~mask)
-    mask |= (holes > 0) & (np.bincount(holes.ravel()) < (_WIDEST_HOLE * lattice_step) ** 2)[holes]
-    if not keep_all:
-        mask &= ~_among_spilled_corners(point_map, scan, mask)
-    mask = cv2.GaussianBlur(mask.astype(np.float32), (0, 0), lattice_step / 2) > 0.5  # a rim is smooth; votes are not
-    mask &= np.isfinite(point_map.points_mm[..., 0]) & ~_beyond_a_jump(point_map)
-    # An island without a corner is a chance agreement.
-    islands, count = ndimage.label(mask)
-    return np.asarray(mask & (np.bincount(islands[corners], minlength=count + 1) > 0)[islands])
+    blurred = int(np.ceil(OPTIONS.blur_px * span))
+    mask |= np.pad(mask[blurred:-blurred, blurred:-blurred], blurred, mode="edge")
+    # A lone speck is a chance agreement, and must not be joined to the screen.
+    mask &= distance_from(cv2.erode(mask.view(np.uint8), np.ones((blurred | 1,) * 2, np.uint8)).view(bool)) <= blurred
+    mask = closed(mask, OPTIONS.widest_crack_px / 2 / frame.step_px)
+    mask |= _hidden_strips(frame, mask, votes)
+    holes, areas = _holes(mask)
+    mask |= (areas < (OPTIONS.widest_hole * frame.lattice_step) ** 2)[holes]
+    if point_map.elsewhere is not None:
+        mask &= ~frame.marked(point_map.elsewhere)
+    mask = _without_islands(mask, frame.marked(frame.corner_nodes(scan.on_screen)))
+    lit = redrawn(mask, frame.step_px, point_map.size, 1 + span / 2)
+    # The last pixel's light is blurred, and would show on whatever lies beyond the rim.
+    return np.asarray(cv2.erode(lit.view(np.uint8), CROSS).view(bool))
+
+
+def changed_on_nodes(point_map: PointMap, on_screen: Array, added: Array, removed: Array) -> Array:
+    """Return a mask of pixels (height, width) with some nodes added and others removed, and no cracks between."""
+    more, less = (point_map.per_pixel(nodes) >= 0.5 for nodes in (added, removed))
+    return closed((on_screen | more) & ~less, OPTIONS.widest_crack_px / 2)

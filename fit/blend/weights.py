@@ -15,10 +15,11 @@ import numpy as np
 
 from seamwright.fit.blend.dark_causes import Cause
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.model.geometry.nodes import per_pixel
+from seamwright.model.geometry.nodes import extrapolate, per_pixel
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, Size, distance_from, length, sample
 from seamwright.model.numerics.threads import thread_map
+from seamwright.model.observations import JUMP
 
 _HANDOVER_WIDTH = 0.08  # of the frame's width: the fade beside a shadow, about as wide as a narrow overlap
 _RIM_UNCERTAINTY = 0.01  # of the frame's width: two projectors may disagree by this much about a rim that they share
@@ -41,30 +42,30 @@ class Blended:
 
 @dataclass(frozen=True)
 class Footprint:
-    """A projector's point map, and which of its nodes are on the screen."""
+    """A projector's point map, and which of its pixels are on the screen."""
 
     map: PointMap
-    mask: Array
+    on_screen: Array  # (height, width)
     allowed: Array | None = None  # for each pixel, by the installer's masks
     fade: Array | None = None  # for each pixel, the share of the light that their soft edges pass
 
-    def points_mm(self) -> Array:
-        """Return the points (rows, columns, 3) of the nodes that pixels on the screen need; NaN elsewhere."""
-        needed = cv2.dilate(self.mask.astype(np.uint8), _SQUARE).astype(bool)
-        points = np.where(needed[..., None], self.map.points_mm, np.float32(np.nan))
-        ranges = length(points - self.map.device.position_mm).astype(np.float32)
-        inner = np.where(self.mask, ranges, np.nan)
-        nearest = cv2.erode(np.nan_to_num(inner, nan=1e9), _SQUARE)
-        farthest = cv2.dilate(np.nan_to_num(inner), _SQUARE)
-        limit = self.map.jump_ratio
-        points[~self.mask & ((ranges > nearest * limit) | (farthest > ranges * limit))] = np.nan
-        return points
+    def _on_nodes(self, pixels: Array) -> Array:
+        return np.pad(pixels[:: self.map.step_px, :: self.map.step_px], (0, 1), mode="edge")
 
     @cached_property
-    def _share(self) -> Array:
-        share = cv2.blur(self.mask.astype(np.float32), (3, 3))  # so that the rim shows no steps
-        share[np.isnan(self.points_mm()[..., 0])] = np.nan
-        return share
+    def mask(self) -> Array:
+        """The nodes (rows, columns) that are on the screen."""
+        return np.asarray(self._on_nodes(self.on_screen) & np.isfinite(self.map.points_mm[..., 0]))
+
+    @cached_property
+    def points_mm(self) -> Array:
+        """The points (rows, columns, 3) of the nodes that pixels on the screen need; NaN elsewhere."""
+        points, needed = self.map.points_mm, cv2.dilate(self.mask.view(np.uint8), _SQUARE).view(bool)
+        # Just past the rim, a node may lie on whatever is behind, and would draw the last pixels off the screen.
+        straight_on = extrapolate(np.where(self.mask[..., None], points, np.nan), 1)[1:-1, 1:-1]
+        spacing = length(points - self.map.device.position_mm) * self.map.step_px / self.map.device.lens.focal_px[1]
+        points = np.where((length(points - straight_on) > JUMP * spacing)[..., None], straight_on, points)
+        return np.where(needed[..., None], points, np.nan).astype(np.float32)
 
     def interpolate(self, nodes: Array, box: Box) -> Array:
         """Return values on nodes interpolated at the pixels of a box, which must start on a node."""
@@ -74,7 +75,7 @@ class Footprint:
 
     def lit_pixels(self, box: Box) -> Array:
         """Return which pixels of a box are on the screen and not painted out."""
-        lit = self.interpolate(self._share, box) >= 0.5
+        lit = self.on_screen[box] & np.isfinite(self.interpolate(self.points_mm[..., 0], box))
         return np.asarray(lit if self.allowed is None else lit & self.allowed[box])
 
     def passed(self, box: Box) -> Array:
@@ -90,9 +91,7 @@ class Footprint:
 
     @cached_property
     def _allowed_nodes(self) -> Array:
-        if self.allowed is None:
-            return np.ones_like(self.mask)
-        return np.pad(self.allowed[:: self.map.step_px, :: self.map.step_px], (0, 1), mode="edge")
+        return np.ones_like(self.mask) if self.allowed is None else self._on_nodes(self.allowed)
 
     @cached_property
     def active(self) -> Array:
@@ -112,7 +111,7 @@ class _Overlap:
 
 def _overlaps(footprint: Footprint, footprints: Sequence[Footprint]) -> dict[int, _Overlap]:
     """Return a projector's overlap with each other one that may share light with it, by the other's number."""
-    points, found = footprint.points_mm(), {}
+    points, found = footprint.points_mm, {}
     sparse, known = footprint.map.points_mm[::_STRIDE, ::_STRIDE], points[::_STRIDE, ::_STRIDE]
     known = known[np.isfinite(known[..., 0])]
     for number, other in enumerate(footprints):

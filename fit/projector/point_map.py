@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seamwright.fit.projector.uncertainty import LENS_DEGREE, lens_map_uncertainty, local_map_uncertainty
+from seamwright.fit.projector.uncertainty import LENS_DEGREE, lens_map_uncertainty
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.mesh import SMOOTHING_LEVERAGE, Mesh
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_jacobians, node_pixels, per_pixel
 from seamwright.model.numerics.arrays import Array, Size, length, rms, sample
@@ -16,14 +15,13 @@ from seamwright.model.numerics.polynomial import Polynomial
 from seamwright.model.numerics.smooth_field import SmoothField, fit_field, systematic_rms
 from seamwright.model.observations import JUMP, CornerResiduals, MapUncertainty, Scan, outlier_limit_px
 
-ScreenSurface = DentedShape | Mesh
-
 _MAX_NODES_ACROSS = 640  # at a step of 4 pixels; larger frames double the step, to keep bundles small
 _FAR_OFF_PX = 2.0  # an outlier that is nearer than this would not show, so it counts in the error
 _NUDGES_PX = np.array([[0, 0], [1, 0], [0, 1]])  # a pixel and two beside it, for finite differences
 _TREND_DEGREES = (3, 5, 7, 9, 11, 13)  # from a lens's distortion to a curved mirror's
 _GENTLE_DEGREES = _TREND_DEGREES[:2]  # which do not run wild just beyond the last corners
 _WORTH_A_TREND = 0.5  # the most that a gentle trend may leave of slight residuals, or they are dents and noise
+_BENT_PX = 0.25  # a map that bends more than this around a corner has smeared it, so it checks nothing
 _SLIGHT_CORRECTION_PX = 3.0  # a field this small changes so slowly that one step inverts it
 
 
@@ -53,18 +51,18 @@ class PointMap:
     systematic_px: float  # the part of that which neighbouring corners share
     outlier_share: float  # of the held-out corners; outliers are in neither figure
     uncertainty: MapUncertainty
-    beyond_mm: Array | None = None  # where rays through a gap in its own mesh meet another projector's
     inverse: InverseMap | None = None  # of a map that follows one camera, and no lens
-    corners: CornerResiduals | None = None
+    corners: CornerResiduals | None = None  # of a map that was fitted to them, and not to the dense maps
+    measured: Array | None = None  # on nodes, of a map that follows the dense maps: the others are filled in
+    elsewhere: Array | None = None  # on nodes, of a map on a shape: their light was measured on something else
 
     @property
     def size(self) -> Size:
         return self.device.lens.size
 
-    @property
-    def jump_ratio(self) -> np.float64:
-        """The ratio of two neighbouring nodes' distances from the projector beyond which a depth jump parts them."""
-        return np.float64(1 + 2 * JUMP * self.step_px / self.device.lens.focal_px[1])
+    def rays(self) -> Array:
+        """Return the unit direction (rows, columns, 3) of each node's light."""
+        return self.device.rays(node_pixels(self.size, self.step_px) - self.correction_px)
 
     def per_pixel(self, nodes: Array) -> Array:
         """Interpolate values on this map's nodes at every pixel."""
@@ -72,14 +70,13 @@ class PointMap:
 
     def scaled(self, factor: float) -> "PointMap":
         """Return the map in a room whose lengths are all multiplied by `factor`."""
-        beyond = None if self.beyond_mm is None else self.beyond_mm * np.float32(factor)
         inverse = replace(self.inverse, camera=self.inverse.camera.scaled(factor)) if self.inverse else None
         points = self.points_mm * np.float32(factor)
-        return replace(self, device=self.device.scaled(factor), points_mm=points, beyond_mm=beyond, inverse=inverse)
+        return replace(self, device=self.device.scaled(factor), points_mm=points, inverse=inverse)
 
-    def filled(self, points_mm: Array) -> "PointMap":
-        """Return the map with those points (rows, columns, 3) on the nodes that have none."""
-        return replace(self, points_mm=np.where(np.isnan(self.points_mm), points_mm, self.points_mm))
+    def with_points(self, points_mm: Array) -> "PointMap":
+        """Return the map with those of the points (rows, columns, 3) that are known in place of its own."""
+        return replace(self, points_mm=np.where(np.isnan(points_mm), self.points_mm, points_mm))
 
     def may_light(self, points_mm: Array) -> bool:
         """Return whether any of the points (n, 3) is in or near the frame. It is a quick test, blind to shadows."""
@@ -128,7 +125,7 @@ def node_step_px(size: Size, smooth: bool) -> int:
     return step if smooth else step // 2
 
 
-def cast_onto_surface(surface: ScreenSurface, scan: Scan, number: int, camera: Device, nudges_px: Array) -> Array:
+def cast_onto_surface(surface: DentedShape, scan: Scan, number: int, camera: Device, nudges_px: Array) -> Array:
     """Return where view `number`'s rays to the corners meet the surface (nudges, n, 3); NaN for unseen corners."""
     seen = np.isfinite(scan.sigma_px[:, number])
     points = np.full((len(nudges_px), len(seen), 3), np.nan)
@@ -139,8 +136,8 @@ def cast_onto_surface(surface: ScreenSurface, scan: Scan, number: int, camera: D
     return points
 
 
-def _reprojection_errors(
-    scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface
+def reprojection_errors(
+    scan: Scan, projector: Device, cameras: Sequence[Device], surface: DentedShape
 ) -> tuple[Array, Array]:
     """Return each corner's reprojection error (n, 2) in the projector, and its weight (n,).
 
@@ -172,14 +169,11 @@ def _trend(places: Array, values: Array, weights: Array, degrees: Sequence[int])
     return robust(np.ones(len(places), bool), degrees[int(np.argmax(errors < 1.05 * errors.min()))])
 
 
-def fit_residual_fields(
-    scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface
-) -> tuple[list[SmoothField | Polynomial], Array, Array]:
-    """Fit fields whose sum is the lens's reprojection error, as a function of the projector's pixel.
+def fit_residual_fields(scan: Scan, residuals: Array, weights: Array) -> tuple[list[SmoothField | Polynomial], Array]:
+    """Fit fields whose sum is a lens's reprojection errors (n, 2), as a function of the projector's pixel.
 
-    Returns the fields, which end with a `SmoothField`; the residual (n, 2) left at each corner; and its weight (n,).
+    Returns the fields, which end with a `SmoothField`, and the residual (n, 2) left at each corner.
     """
-    residuals, weights = _reprojection_errors(scan, projector, cameras, surface)
     fitted = (weights > 0) & scan.for_fitting
     places, fields = scan.projector_px[fitted], list[SmoothField | Polynomial]()
     usual_px = np.median(length(residuals[fitted]))
@@ -190,7 +184,7 @@ def fit_residual_fields(
     if large or np.median(length(left[fitted])) < _WORTH_A_TREND * usual_px:
         fields, residuals = [trend], left
     fields.append(fit_field(places, residuals[fitted], weights[fitted]))
-    return fields, residuals - fields[-1].at(scan.projector_px), weights
+    return fields, residuals - fields[-1].at(scan.projector_px)
 
 
 def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, float]:
@@ -202,20 +196,45 @@ def held_out_figures(scan: Scan, residuals_px: Array) -> tuple[float, float, flo
     return rms(length(inliers)), systematic_rms(places[~outliers], inliers), float(outliers.mean())
 
 
-def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface) -> PointMap:
-    """Return a projector's point map on the surface, fitted to its corners as the cameras saw them."""
-    scan = scan.where(scan.on_screen)
-    fields, residuals, weights = fit_residual_fields(scan, projector, cameras, surface)
-    step = node_step_px(projector.lens.size, smooth=not isinstance(surface, Mesh))
-    nodes = node_pixels(projector.lens.size, step)
-    correction = np.sum([field.on_grid(nodes[0, :, 0], nodes[:, 0, 1]) for field in fields], axis=0)
-    points = surface.hit(projector.position_mm, projector.rays(nodes - correction).reshape(-1, 3), scan.points_mm)
-    points = points.reshape(*nodes.shape[:2], 3).astype(np.float32)
+def corner_misses(point_map: PointMap, scan: Scan, cameras: Sequence[Device]) -> Array:
+    """Return by how many projector pixels (n, 2) a finished map misses each corner, in the view that saw it best.
+
+    A corner that lies on an edge or a crease gets NaN.
+    """
+    reach, best = scan.pitch_px / 2, scan.sigma_px.argmin(axis=1)
+    places = scan.projector_px + reach * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])[:, None]
+    points = sample(point_map.points_mm, places / point_map.step_px, np.nan).astype(np.float64)
+    expected = np.zeros(places.shape)
+    for number in np.unique(best):
+        expected[:, best == number] = cameras[number].project_visible(points[:, best == number])
+    (a, c), (b, d) = np.moveaxis(expected[1:3] - expected[3:], -1, 1) / (2 * reach)
+    determinant = a * d - b * c
+    to_projector = np.array([[d, -b], [-c, a]]) / np.where(np.abs(determinant) > 1e-9, determinant, np.nan)
+    offsets = np.array([scan.camera_px[np.arange(len(best)), best], expected[1:].mean(axis=0)]) - expected[0]
+    misses, bends = np.einsum("ijn,knj->kni", to_projector, offsets)
+    plain = length(bends) <= max(_BENT_PX, 3 * np.nanmedian(length(bends)))
+    return np.where(plain[:, None], -misses, np.nan)
+
+
+def lens_map(scan: Scan, projector: Device, residuals_px: Array, weights: Array, step_px: int) -> PointMap:
+    """Return a map that has no points yet, whose rays are corrected by the corners' reprojection errors (n, 2)."""
+    fields, residuals = fit_residual_fields(scan, residuals_px, weights)
+    nodes = node_pixels(projector.lens.size, step_px)
+    correction = np.sum([field.on_grid(nodes[0, :, 0], nodes[:, 0, 1]) for field in fields], axis=0).astype(np.float32)
     assert isinstance(fields[-1], SmoothField)
     corners, figures = CornerResiduals.of(scan, residuals, weights), held_out_figures(scan, residuals)
     degree = fields[0].degree if isinstance(fields[0], Polynomial) else LENS_DEGREE
     uncertainty = lens_map_uncertainty(corners, projector.lens.size, scan.pitch_px, fields[-1], degree)
-    if isinstance(surface, Mesh):  # which adds errors of its own, and most at its creases
-        rough = local_map_uncertainty(corners, projector.lens.size, scan.pitch_px, SMOOTHING_LEVERAGE)
-        uncertainty = replace(uncertainty, predicted_px=np.hypot(uncertainty.predicted_px, rough.noise_px))
-    return PointMap(projector, step, points, correction.astype(np.float32), *figures, uncertainty, corners=corners)
+    nowhere = np.full((*nodes.shape[:2], 3), np.nan, np.float32)
+    return PointMap(projector, step_px, nowhere, correction, *figures, uncertainty, corners=corners)
+
+
+def fit_point_map(
+    scan: Scan, projector: Device, cameras: Sequence[Device], surface: DentedShape, smooth: bool = True
+) -> PointMap:
+    """Return a projector's point map on a shape, fitted to its corners as the cameras saw them."""
+    scan = scan.where(scan.on_screen)
+    errors = reprojection_errors(scan, projector, cameras, surface)
+    found = lens_map(scan, projector, *errors, node_step_px(projector.lens.size, smooth))
+    points = surface.hit(projector.position_mm, found.rays().reshape(-1, 3), scan.points_mm)
+    return replace(found, points_mm=points.reshape(found.points_mm.shape).astype(np.float32))

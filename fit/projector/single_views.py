@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from seamwright.fit.projector.point_map import ScreenSurface, cast_onto_surface, fit_residual_fields
+from seamwright.fit.projector.point_map import cast_onto_surface, fit_residual_fields, reprojection_errors
+from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.patches import patches
 from seamwright.model.geometry.rays import intersect_rays, rays_of
@@ -39,13 +40,13 @@ def _admitted(scan: Scan, chosen: Array, points: Array) -> Scan:
 
 
 def locate_on_surface(
-    scan: Scan, projector: Device, cameras: Sequence[Device], surface: ScreenSurface, keep_all: bool = False
+    scan: Scan, projector: Device, cameras: Sequence[Device], surface: DentedShape, keep_all: bool = False
 ) -> Scan:
     """Add to the screen the corners that one camera saw just where the projector and the surface put them."""
     candidates = _candidates(scan, keep_all)
     if not candidates.any():
         return scan
-    errors = length(fit_residual_fields(scan, projector, cameras, surface)[1])
+    errors = length(fit_residual_fields(scan, *reprojection_errors(scan, projector, cameras, surface))[1])
     hits = [cast_onto_surface(surface, scan, n, camera, np.zeros((1, 2)))[0] for n, camera in enumerate(cameras)]
     return _admitted(scan, candidates & _close_enough(errors, scan), np.fmax.reduce(hits))
 

@@ -21,19 +21,6 @@ def _nearest(tree: KDTree, places: Array, first: int, last: int) -> Array:
     return np.asarray(tree.query(places, list(range(first, min(last, tree.n) + 1)))[1])
 
 
-def smoothed_variance(corners: Array, errors: Array, places: Array, leverage: float, blame: float = 1) -> Array:
-    """Return the variance (m,) at places (m, d) of a surface that is smoothed through corners (n, d) locally.
-
-    `errors` (n, k) are the corners' distances from it, with k = 1 or 2. Of their noise, the smoothing keeps the share
-    `leverage`: its parameters over its points. Of what the nearest ones have beyond noise, as at a crease, the share
-    `blame` is the surface's error, and the rest their own.
-    """
-    squares = dot(errors, errors)[_nearest(KDTree(corners), places, 1, _CLUSTER)]
-    median_per_mean = {1: 0.455, 2: 0.693}[errors.shape[1]]  # of a chi-squared distribution
-    noise = np.median(squares, axis=1) / median_per_mean
-    return np.asarray(leverage * noise + blame * (squares[:, :_NEIGHBOURS].mean(axis=1) - noise))
-
-
 def _propagated_noise(field: SmoothField, degree: int, size: Size, corners: CornerResiduals, nodes: Array) -> Array:
     """Return the variance (m,) at nodes (m, 2) that the corners' noise leaves in the lens and the field.
 
@@ -54,7 +41,7 @@ def _propagated_noise(field: SmoothField, degree: int, size: Size, corners: Corn
 
 def _uncertainty(corners: CornerResiduals, size: Size, pitch_px: int, variance: Array) -> MapUncertainty:
     """Return a map's uncertainty, given the variance (m,) that noise leaves on its nodes."""
-    places, residuals, (step, grid) = corners.projector_px, corners.residuals_px, _nodes(size)
+    places, residuals, (step, grid) = corners.projector_px, corners.residuals_px, coarse_nodes(size)
     tree, nodes = KDTree(places), grid.reshape(-1, 2)
     near = _nearest(tree, nodes, 1, _CLUSTER)
     extrapolated = length(places[near[:, 0]] - nodes) > _EXTRAPOLATED_STEPS * pitch_px
@@ -67,7 +54,8 @@ def _uncertainty(corners: CornerResiduals, size: Size, pitch_px: int, variance: 
     return MapUncertainty(step, *(values.reshape(grid.shape[:2]).astype(np.float32) for values in maps))
 
 
-def _nodes(size: Size) -> tuple[int, Array]:
+def coarse_nodes(size: Size) -> tuple[int, Array]:
+    """Return the step between the nodes of a map of uncertainty, and their pixels (rows, columns, 2)."""
     step = max(size) // _NODES_ACROSS + 1
     return step, node_pixels(size, step)
 
@@ -76,14 +64,5 @@ def lens_map_uncertainty(
     corners: CornerResiduals, size: Size, pitch_px: int, field: SmoothField, degree: int
 ) -> MapUncertainty:
     """Return the uncertainty of a map through a lens, a polynomial trend of that degree, and a residual field."""
-    variance = _propagated_noise(field, degree, size, corners, _nodes(size)[1].reshape(-1, 2))
+    variance = _propagated_noise(field, degree, size, corners, coarse_nodes(size)[1].reshape(-1, 2))
     return _uncertainty(corners, size, pitch_px, variance)
-
-
-def local_map_uncertainty(corners: CornerResiduals, size: Size, pitch_px: int, leverage: float) -> MapUncertainty:
-    """Return the uncertainty of a map that follows its corners, as `smoothed_variance` describes."""
-    nodes = _nodes(size)[1].reshape(-1, 2)
-    variance = np.maximum(smoothed_variance(corners.projector_px, corners.residuals_px, nodes, leverage), 0)
-    # Past its last corner such a map runs straight on, and its error grows with the distance.
-    steps = np.asarray(KDTree(corners.projector_px).query(nodes)[0]) / pitch_px
-    return _uncertainty(corners, size, pitch_px, variance * np.maximum(steps, 1) ** 2)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from helpers.geometry import WALL_SIZE, cell_map_of, device_at, lattice_px, scan_of, wall_map, wall_points
-from seamwright.fit.projector.cell_centres import CellCentres
 from seamwright.model.observations import CornerResiduals, Correspondences, MapUncertainty
+from seamwright.quality.block_centres import BlockCentres
 from seamwright.quality.seam_error import ProjectorEvidence, StripeMisses
 from seamwright.quality.seams import find_seams
 
@@ -33,7 +33,7 @@ def side(x, turn, rng, noise=0, bias=None, lean=(0, 0), drift=0, creep=0, extrap
     camera = device_at([x, 0, 0], [x, 0, -1], WALL_SIZE, throw=2.5)  # it sees each pixel in the same pixel
     for index, slip in enumerate(slips):
         seen = pixels - [slip, 0] * (pixels[..., 1:] < 10 * extrapolated_rows)
-        centres = CellCentres.of(cell_map_of(np.where(seen[..., :1] < 0, np.nan, seen), 4), WALL_SIZE)
+        centres = BlockCentres.of(cell_map_of(np.where(seen[..., :1] < 0, np.nan, seen), 4), WALL_SIZE)
         stripes[f"view {index}"] = StripeMisses.of(point_map, np.ones((300, 400), np.uint16), camera, centres)
     return ProjectorEvidence(point_map, [view], None, turn, stripes)
 

@@ -20,7 +20,6 @@ STAGES = {
     "corners": Listed("decode", None, "Reading the patterns", 1.2),
     "tie": Listed("decode", None, "Looking for movement", 0.3),
     "decode": Listed("decode", "Find the patterns' corners in the photos."),
-    "cells": Listed("decode"),
     "initialise": Listed("reconstruction", None, "Finding the cameras", 1.5),
     "triangulate": Listed("reconstruction", "Turn corners into points in the room."),
     "surface": Listed("reconstruction", "Find the screen's shape.", "Finding the screen", 0.3),

@@ -10,19 +10,14 @@ from threading import Event
 
 import numpy as np
 
-from seamwright.fit.projector.cell_centres import CellCentres
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import Array
-from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import Decoded
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.photos.repeats import without_repeats
 from seamwright.pipeline.photos.sets import ViewReadings, decode_views
 from seamwright.pipeline.photos.together import Ties, tie_views
 from seamwright.pipeline.pipeline import Pipeline, Stage, findings_of
-from seamwright.reconstruct.surfaces import CELL_MAPS_AT_ONCE
-
-Centres = dict[str, dict[str, CellCentres]]  # by projector, and then by view
 
 
 def _as_shot(pipeline: Pipeline, projector: str, known: ViewReadings | None = None) -> Decoded:
@@ -71,7 +66,7 @@ def _decode_all(pipeline: Pipeline) -> dict[str, Decoded]:
 
 
 def decoded_photos(pipeline: Pipeline, projector: str) -> Decoded:
-    """Return one projector's corners with their cell maps, which are too large to keep in memory for all."""
+    """Return one projector's corners with their dense maps, which are too large to keep in memory for all."""
     return pipeline[TIE].applied(projector, _as_shot(pipeline, projector))
 
 
@@ -96,15 +91,6 @@ def _tied(pipeline: Pipeline) -> dict[str, Decoded]:
     return {name: pipeline[TIE].applied(name, decoded) for name, decoded in pipeline[CORNERS].items()}
 
 
-def _find_centres(pipeline: Pipeline) -> Centres:
-    def in_each_view(projector: str) -> dict[str, CellCentres]:
-        views, size = decoded_photos(pipeline, projector).views, pipeline.inputs.sizes[projector]
-        return {name: CellCentres.of(view.cell_map, size) for name, view in views.items()}
-
-    names = list(pipeline[DECODE])
-    return dict(zip(names, thread_map(in_each_view, names, at_once=CELL_MAPS_AT_ONCE), strict=True))
-
-
 def _figures(pipeline: Pipeline) -> Figures:
     projectors, findings = {}, []
     for name, decoded in pipeline[DECODE].items():
@@ -118,4 +104,3 @@ TIE: Stage[Ties] = Stage("tie", lambda pipeline: tie_views(pipeline.inputs, pipe
 DECODE: Stage[dict[str, Decoded]] = Stage(
     "decode", _tied, findings=lambda pipeline: findings_of(pipeline[TIE]), figures=_figures
 )
-CELLS: Stage[Centres] = Stage("cells", _find_centres, stores=Centres)  # where each view saw each frame's cells

@@ -10,7 +10,7 @@ from seamwright.model.numerics.arrays import sample
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS
 from seamwright.pipeline.pipeline import Pipeline, Stage
-from seamwright.pipeline.stages.blend import BLEND, filled_maps
+from seamwright.pipeline.stages.blend import BLEND, finished_maps
 from seamwright.pipeline.stages.decode import TIE, white_photo
 from seamwright.pipeline.stages.frame import SCALE
 
@@ -18,7 +18,7 @@ _PHOTOS_AT_ONCE = 2  # each is held several times over, as floats
 
 
 def _find_edges(pipeline: Pipeline) -> EdgePoints:
-    adjusted, maps, blended = pipeline[SCALE], filled_maps(pipeline), pipeline[BLEND]
+    adjusted, maps, blended = pipeline[SCALE], finished_maps(pipeline), pipeline[BLEND]
 
     def in_view(name: str, number: int) -> EdgePoints:
         scan, view = adjusted.scans[name], adjusted.viewpoints.views[number].name

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from seamwright.fit.blend.weights import Footprint
 from seamwright.fit.surface.marks import Registration, frame_from_marks, judge_marks, locate_marks, require_breadth
 from seamwright.fit.surface.registration import register
 from seamwright.fit.surface.scale import radius_of, width_across
+from seamwright.model.dense_view import PROJECTORS_AT_ONCE
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.files.cad import CadModel, read_cad
 from seamwright.model.files.typed_forms import MM_PER_UNIT
@@ -20,7 +22,6 @@ from seamwright.pipeline.pipeline import Pipeline, Stage, findings_of
 from seamwright.pipeline.stages.reconstruction import ADJUST, TRIANGULATE, on_screen
 from seamwright.reconstruct.adjust import with_surface
 from seamwright.reconstruct.reconstruction import Reconstruction
-from seamwright.reconstruct.surfaces import CELL_MAPS_AT_ONCE
 
 _GIVE_A_LENGTH = "Measure the screen, and give its width_mm or radius_mm under [surface] in site.toml."
 _ONLY_3D = "That matters only for 3D exports, scenes and a tracked viewer."
@@ -31,10 +32,10 @@ def _lit_width(pipeline: Pipeline) -> float:
     adjusted = pipeline[ADJUST]
 
     def lit_points(projector: str) -> Array:
-        point_map, mask = on_screen(pipeline, adjusted, projector)
-        return np.asarray(point_map.points_mm[mask], np.float64)
+        footprint = Footprint(adjusted.maps[projector], on_screen(pipeline, adjusted, projector))
+        return np.asarray(footprint.map.points_mm[footprint.mask], np.float64)
 
-    return width_across(np.vstack(list(thread_map(lit_points, adjusted.maps, at_once=CELL_MAPS_AT_ONCE))))
+    return width_across(np.vstack(list(thread_map(lit_points, adjusted.maps, at_once=PROJECTORS_AT_ONCE))))
 
 
 def _radius(pipeline: Pipeline) -> float:

@@ -12,7 +12,7 @@ from seamwright.patterns.ramps import RAMP_COLOURS, RAMP_NAMES
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.photos.ramps import RampSpots, merge_views, read_bracket, spots_in_view
 from seamwright.pipeline.pipeline import Pipeline, Stage, findings_of
-from seamwright.pipeline.stages.blend import BLEND, filled_maps
+from seamwright.pipeline.stages.blend import BLEND, finished_maps
 from seamwright.pipeline.stages.frame import SCALE
 
 _MAX_MISFIT = 0.05  # between exposures of the same light; a locked camera agrees to a percent or two
@@ -29,7 +29,7 @@ class Lighting:
 
 def _match(pipeline: Pipeline) -> Lighting:
     inputs, blended = pipeline.inputs, pipeline[BLEND]
-    adjusted = replace(pipeline[SCALE], maps=filled_maps(pipeline))
+    adjusted = replace(pipeline[SCALE], maps=finished_maps(pipeline))
     cameras, names = adjusted.viewpoints.named, list(blended)
     seen: dict[str, list[tuple[RampSpots, Bracket]]] = {name: [] for name in names}
     for name, views in inputs.ramps.items():

@@ -5,13 +5,12 @@ from functools import partial
 
 from seamwright.calib.initialisers import initialise
 from seamwright.fit.blend.screen_mask import screen_mask
-from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.projector.transfer import FittedTransfer, fit_transfer
 from seamwright.model.bundle import Errors
+from seamwright.model.dense_view import DenseView
 from seamwright.model.findings import Finding, note
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
-from seamwright.model.observations import CellMap
 from seamwright.pipeline.evidence import camera_movements, evidence_of, projector_priors
 from seamwright.pipeline.figures import Figures, corner_counts, pose_figures, surface_figures
 from seamwright.pipeline.pipeline import Pipeline, Stage
@@ -72,20 +71,25 @@ def _pose_figures(pipeline: Pipeline) -> Figures:
     return {"projectors": poses, "findings": _unscaled_notes(found) if poses else [no_poses]}
 
 
+def dense_views(pipeline: Pipeline, found: Reconstruction, projector: str) -> dict[str, DenseView]:
+    """Return each view's camera and its dense map of a projector, by the view's name."""
+    cameras, views = found.viewpoints.named, decoded_photos(pipeline, projector).views
+    return {
+        name: DenseView(cameras[name], view.dense) for name, view in views.items() if name in cameras and view.dense
+    }
+
+
 def _adjust(pipeline: Pipeline) -> Reconstruction:
-    def cell_map_of(projector: str, view: str) -> CellMap:
-        return decoded_photos(pipeline, projector).views[view].cell_map
+    def views_of(found: Reconstruction, projector: str) -> list[DenseView]:
+        return list(dense_views(pipeline, found, projector).values())
 
-    return adjust(pipeline[POSE], projector_priors(pipeline.inputs), pipeline.inputs.keeps_all, cell_map_of)
+    return adjust(pipeline[POSE], projector_priors(pipeline.inputs), pipeline.inputs.keeps_all, views_of)
 
 
-def on_screen(pipeline: Pipeline, adjusted: Reconstruction, projector: str) -> tuple[PointMap, Array]:
-    """Return a projector's point map with its gaps filled, and which nodes (rows, columns) are on the screen."""
-    cameras = adjusted.viewpoints.named
-    views = {name: view for name, view in decoded_photos(pipeline, projector).views.items() if name in cameras}
-    seen = adjusted.scans[projector], [cameras[name] for name in views], [view.cell_map for view in views.values()]
-    point_map = adjusted.surface.filled(adjusted.maps[projector], *seen)
-    return point_map, screen_mask(point_map, *seen, pipeline.inputs.keeps_all)
+def on_screen(pipeline: Pipeline, adjusted: Reconstruction, projector: str) -> Array:
+    """Return which of a projector's pixels (height, width) land on the screen."""
+    views = list(dense_views(pipeline, adjusted, projector).values())
+    return screen_mask(adjusted.maps[projector], adjusted.scans[projector], views, pipeline.inputs.keeps_all)
 
 
 def projector_errors(pipeline: Pipeline, name: str) -> Errors:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seamwright.fit.unknown_shape.tears import tears, usual_steps
+from seamwright.reconstruct.tears import tears, usual_steps
 
 LATTICE = np.mgrid[:40, :20].T * 1.0
 STEPS = np.array([[10.0, 1], [-2, 12]])
