@@ -1,6 +1,6 @@
 """The projector pixel that each of a camera's pixels saw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -42,3 +42,17 @@ class DenseMap:
     def modulation_at(self, camera_px: Array) -> Array:
         """Return the modulation (...) at camera pixels (..., 2); 0 outside the box."""
         return sample(self.modulation, self.bins_of(camera_px))
+
+    def within(self, size: Size) -> "DenseMap":
+        """Return the map without the bins whose pixels lie outside a frame of this size."""
+        inside = cv2.inRange(self.projector_px, (-0.5, -0.5), (size[0] - 0.5, size[1] - 0.5))
+        projector_px = np.full_like(self.projector_px, np.nan)
+        cv2.copyTo(self.projector_px, inside, projector_px)
+        return replace(self, projector_px=projector_px)
+
+    def emptied(self) -> "DenseMap":
+        """Return a copy with no bins, which takes no memory."""
+        projector_px, sigma_px, modulation = (
+            a[:0, :0].copy() for a in (self.projector_px, self.sigma_px, self.modulation)
+        )
+        return replace(self, projector_px=projector_px, sigma_px=sigma_px, modulation=modulation)

@@ -6,6 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from seamwright.model.dense_map import DenseMap
 from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array, Size, homogeneous, length, sample
 
@@ -74,6 +75,7 @@ class Correspondences:
     drift_px: Array | None = None  # (n,) RMS by which the camera's movements may have left each corner off
     creep_px: float = 0.0  # by which the view was moving on, in the time of one set of photos
     lean_px: Array | None = None  # (n, 2) in the projector's pixels: the bias that a wider window shows in each corner
+    dense: DenseMap | None = None  # None only while the corners are being found
 
     @property
     def lattice(self) -> Array:
@@ -108,10 +110,13 @@ class Decoded:
     black_photos: dict[str, int] = field(default_factory=dict)  # by view: the black photo's number, if it has one
 
     def without_images(self) -> "Decoded":
-        """Return a copy whose cell maps are empty, which is small enough to keep in memory."""
+        """Return a copy whose cell maps and dense maps are empty, which is small enough to keep in memory."""
         none = np.empty((0, 0))
         views = {
-            n: replace(v, cell_map=replace(v.cell_map, cells=none, modulation=none)) for n, v in self.views.items()
+            n: replace(
+                v, cell_map=replace(v.cell_map, cells=none, modulation=none), dense=v.dense and v.dense.emptied()
+            )
+            for n, v in self.views.items()
         }
         return replace(self, views=views)
 

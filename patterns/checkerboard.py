@@ -16,7 +16,10 @@ from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
 from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
-from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
+from seamwright.patterns.dense.finish import finish
+from seamwright.patterns.dense.stripes import half_cell_bit, read_stripes
+from seamwright.patterns.dense.window import Window, swing_of
+from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares, equalise_pair, pair_gains
 from seamwright.patterns.order import PhotoSamples, explain_order, has_swap, pairs_differ_at
 from seamwright.patterns.quality import measure_quality
 from seamwright.patterns.reading import Reading
@@ -94,6 +97,21 @@ class CodedCheckerboard(PatternSequence):
         yield from cells.stripe_frames(self.size, self.cell_px)
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
+        return self._with_dense_map(Mended(photos, self._corners(photos)))
+
+    def _with_dense_map(self, mended: Mended) -> Correspondences:
+        view, photos = mended.view, mended.photos[2:]
+        if len(view.sigma_px) < MIN_CORNERS:
+            return view
+        window, split = Window.of(view), len(_SHIFTS) + cells.bit_count(self.size[0], self.cell_px)
+        pairs = zip(cells.pairs(photos), pair_gains(photos)[0], strict=True)
+        swings = [swing_of(equalise_pair(window.crop_pair(pair), gain)) for pair, gain in pairs]
+        (_, right, down, both), columns, rows = swings[: len(_SHIFTS)], swings[len(_SHIFTS) : split], swings[split:]
+        axes = [*columns, half_cell_bit(right, both, rows)], [*rows, half_cell_bit(down, both, columns)]
+        read = read_stripes(axes, (len(columns), len(rows)), self.cell_px / 2)
+        return replace(view, dense=finish(read, window, view, self.size, mended.lost))
+
+    def _corners(self, photos: Sequence[Array]) -> Correspondences:
         _, *pairs = cells.pairs(photos)
         boards, stripes = pairs[: len(_SHIFTS)], pairs[len(_SHIFTS) :]
         column_bits = cells.bit_count(self.size[0], self.cell_px)
@@ -108,7 +126,7 @@ class CodedCheckerboard(PatternSequence):
         frames, samples = frame_names(self), PhotoSamples(photos)
         starts = range(0, len(photos), 2)
         swapped = samples.conclusive and has_swap(samples, starts)
-        mended = Mended(photos, self.decode(photos)) if swapped else mend(photos, starts, self.decode)
+        mended = Mended(photos, self._corners(photos)) if swapped else mend(photos, starts, self._corners)
         view, as_shot, photos = mended.view, samples, mended.photos
         samples = PhotoSamples(photos) if mended.spoilt else samples
         paired = partial(_pairs_are_read, view, photos, frames)
@@ -117,6 +135,7 @@ class CodedCheckerboard(PatternSequence):
             disorder = explain_order(as_shot, names, frames) or disorder
         spans = checkerboard_spans(view, photos, samples, self._ruler, partial(self._decode_as, photos))
         quality = measure_quality(photos, frames, self.size)
+        view = view if disorder else self._with_dense_map(mended)
         return Reading(view, names, quality, disorder, (0,), 1, spans=spans, notes=mended.notes(names))
 
     def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
@@ -126,7 +145,7 @@ class CodedCheckerboard(PatternSequence):
         return explain_checkerboard_size(photos, self._ruler, partial(self._decode_as, photos))
 
     def _decode_as(self, photos: Sequence[Array], size: Size) -> Correspondences:
-        return replace(self, size=size).decode(photos)
+        return replace(self, size=size)._corners(photos)
 
     @property
     def _ruler(self) -> Ruler:

@@ -95,6 +95,28 @@ def inverse_gains(samples: Array) -> Array:
     return np.asarray(np.exp(log_gains[1::2] - log_gains[::2]))
 
 
+def _sample_pixels(photos: Sequence[Array]) -> Array:
+    """Return flat indices of random pixels, most of them where the coarse stripes show best."""
+    indices = np.random.default_rng(0).integers(0, photos[0].size - photos[0].shape[1], 40_000)
+    coarse = values_at(photos, indices).astype(np.float32)
+    swing = np.abs(coarse[::2] - coarse[1::2]).min(axis=0)
+    return np.concatenate([indices[swing >= 0.3 * np.percentile(swing, 99.7)][:3000], indices[-1000:]])
+
+
+def values_at(photos: Sequence[Array], indices: Array) -> Array:
+    """Return the photos' values (photos, n) at flat indices (n,)."""
+    return np.array([photo.ravel()[indices] for photo in photos])
+
+
+def pair_gains(photos: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the gain within each pair of photos, and the flat indices of the pixels that it was measured at.
+
+    The first three pairs must be coarse enough for any camera.
+    """
+    indices = _sample_pixels(photos[:6])
+    return inverse_gains(values_at(photos, indices)), indices
+
+
 def equalise_pair(pair: Pair, inverse_gain: float) -> Pair:
     """Return the pair at one gain. The darker is raised, so that both clip alike and edges stay where they are."""
     photo, inverse = pair

@@ -185,6 +185,7 @@ class Mended:
     photos: Sequence[Array]
     view: Correspondences
     spoilt: tuple[int, ...] = ()  # the photos that were
+    lost: Array | None = None  # (height, width) the pixels that could not be rebuilt
 
     def notes(self, names: Sequence[str]) -> list[Finding]:
         """Return a note that names the spoilt photos, if there are any."""
@@ -228,13 +229,16 @@ def _is_read(view: Correspondences, part: Array) -> bool:
     return bool(np.mean(_distances_px(view, well_read(view))[part > 0] > view.pitch_camera_px) < OPTIONS.gaps)
 
 
-def _without_misread(view: Correspondences, doubtful: Array) -> Correspondences:
-    """Leave out the doubtful pixels (height, width) that lie nearer to a misread corner than to a well-read one."""
+def _without_misread(view: Correspondences, doubtful: Array) -> tuple[Correspondences, Array]:
+    """Leave out the doubtful pixels (height, width) that lie nearer to a misread corner than to a well-read one.
+
+    Returns those pixels too.
+    """
     good, cell_map = well_read(view), view.cell_map
     lost = (doubtful > 0) & (_distances_px(view, ~good) < _distances_px(view, good))
     cells = np.where(cell_map.crop(lost)[..., None], np.int16(UNLIT), cell_map.cells)
     cell_map = replace(cell_map, cells=cells, modulation=cell_map.modulation * ~cell_map.crop(lost))
-    return replace(view, cell_map=cell_map).where(~lost[_at_corners(view, lost)])
+    return replace(view, cell_map=cell_map).where(~lost[_at_corners(view, lost)]), lost
 
 
 def mend(photos: Sequence[Array], starts: Sequence[int], decode: Decoder) -> Mended:
@@ -276,6 +280,7 @@ def mend(photos: Sequence[Array], starts: Sequence[int], decode: Decoder) -> Men
         view = views[used[0]] if len(used) == 1 else decode(mended)
         spoilt += [start + side for side in used]
         doubtful |= whole
+    lost = None
     if doubtful.any():  # where both photos of a pair are hidden, the rebuilt one is wrong too
-        view = _without_misread(view, sums.in_photo(doubtful))
-    return Mended(mended, view, tuple(sorted(spoilt)))
+        view, lost = _without_misread(view, sums.in_photo(doubtful))
+    return Mended(mended, view, tuple(sorted(spoilt)), lost)

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
+import cv2
 import numpy as np
 
+from seamwright.model.dense_map import DenseMap
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.observations import UNLIT, CellMap, Correspondences
 from seamwright.patterns.continuity import well_read
@@ -119,8 +121,15 @@ def _cells_in_frame(cell_map: CellMap, first: Array, last: Array, rows_first: bo
     return replace(cell_map, cells=cells, offset_px=(int(offset[order][0]), int(offset[order][1])))
 
 
+def _dense_in_frame(dense: DenseMap, first: Array, origin: Origin, size: Size) -> DenseMap:
+    """Turn a dense map of a code's steps, in the order shown, into one of the projector's pixels."""
+    matrix = np.column_stack([np.eye(2) * origin.step_px, (0.5 - first) * origin.step_px - 0.5])
+    projector_px = cv2.transform(dense.projector_px, matrix[::-1].copy() if origin.rows_first else matrix)
+    return replace(dense, projector_px=projector_px, sigma_px=dense.sigma_px * origin.step_px).within(size)
+
+
 def to_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: Bits) -> Correspondences:
-    """Turn corners and cells that were decoded in the code's own axes into the projector's columns and rows.
+    """Turn corners and maps that were decoded in the code's own axes into the projector's columns and rows.
 
     The edges of a centred code need not fall on the projector's lattice, so its corners are moved onto that.
     """
@@ -138,7 +147,8 @@ def to_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: 
     projector_px = np.ascontiguousarray((view.projector_px - first)[:, :: -1 if origin.rows_first else 1])
     cell_map = _cells_in_frame(view.cell_map, first, last, origin.rows_first)
     lean_px = view.lean_px[:, ::-1].copy() if origin.rows_first and view.lean_px is not None else view.lean_px
-    view = replace(view, projector_px=projector_px, cell_map=cell_map, lean_px=lean_px)
+    dense = view.dense and _dense_in_frame(view.dense, first, origin, size)
+    view = replace(view, projector_px=projector_px, cell_map=cell_map, lean_px=lean_px, dense=dense)
     return view if origin.step_px == 1 else _in_pixels(view, origin.step_px)
 
 

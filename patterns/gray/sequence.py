@@ -16,11 +16,14 @@ from seamwright.model.files.settings import MIN_SIDE_PX
 from seamwright.model.findings import Finding
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.numerics.saddle import smooth_for
-from seamwright.model.observations import CellMap, Correspondences
+from seamwright.model.observations import MIN_CORNERS, CellMap, Correspondences
 from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
-from seamwright.patterns.exposure import equalise_pair, inverse_gains
+from seamwright.patterns.dense.finish import finish
+from seamwright.patterns.dense.stripes import read_stripes
+from seamwright.patterns.dense.window import Window, swing_of
+from seamwright.patterns.exposure import equalise_pair, pair_gains, values_at
 from seamwright.patterns.gray.edge_bias import remove_edge_bias
 from seamwright.patterns.gray.layout import (
     Layout,
@@ -44,6 +47,8 @@ from seamwright.patterns.spoilt import Mended, mend
 
 class Options(NamedTuple):
     max_cells_across: int = 256  # finer cells would add corners, and so time, that a smooth point map has no use for
+    min_cells_across: int = 64  # a dense map is read from no coarser cells, which light that has bounced may show
+    min_dense_cell_px: float = 1.2  # in the photo, on average; narrower cells are resolved nowhere
     ample_corners: int = 600  # a reading with so many has no need of its finer stripes
     coarse_bits: int = 3  # so many of an axis's pairs are resolved by any camera that can be used
     resolved: float = 0.55  # stripes that keep this share of the coarse ones' contrast still have clean edges
@@ -79,23 +84,10 @@ def _checkerboard(axes: list[list[cells.Pair]], cell_map: CellMap, cell_camera_p
     return np.asarray(np.multiply(columns, rows, out=columns))
 
 
-def _sample_pixels(photos: Sequence[Array]) -> Array:
-    """Return flat indices of random pixels, most of them where the coarse stripes show best."""
-    indices = np.random.default_rng(0).integers(0, photos[0].size - photos[0].shape[1], 40_000)
-    coarse = _values_at(photos, indices).astype(np.float32)
-    swing = np.abs(coarse[::2] - coarse[1::2]).min(axis=0)
-    return np.concatenate([indices[swing >= 0.3 * np.percentile(swing, 99.7)][:3000], indices[-1000:]])
-
-
-def _values_at(photos: Sequence[Array], indices: Array) -> Array:
-    """Return the photos' values (photos, n) at flat indices (n,)."""
-    return np.array([photo.ravel()[indices] for photo in photos])
-
-
 def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> int:
     """Count one axis's finest bits that the camera does not resolve, given the gain within each pair."""
     scales = np.column_stack([np.sqrt(gains), 1 / np.sqrt(gains)]).reshape(-1, 1)
-    here, right, below = (_values_at(photos, indices + step) * scales for step in (0, 1, photos[0].shape[1]))
+    here, right, below = (values_at(photos, indices + step) * scales for step in (0, 1, photos[0].shape[1]))
     swings = here[::2] - here[1::2]
     usual = np.sort(np.abs(swings), axis=0)[-OPTIONS.coarse_bits]
     lit = usual >= 0.5 * np.percentile(usual, 99)
@@ -108,16 +100,10 @@ def _unresolved_bits(photos: Sequence[Array], gains: Array, indices: Array) -> i
     return len(gains) - 1 - int(np.flatnonzero(resolved).max(initial=0))
 
 
-def _gains(stripes: Sequence[Array]) -> tuple[Array, Array]:
-    """Return the gain within each pair of stripes, and the flat indices of the pixels that it was measured at."""
-    indices = _sample_pixels(stripes[: 2 * OPTIONS.coarse_bits])
-    return inverse_gains(_values_at(stripes, indices)), indices
-
-
 def _dropped_bits(photos: Sequence[Array], layout: Layout, size: Size) -> int:
     """Return how many of each axis's finest bits are not to be decoded."""
     stripes, split = photos[layout.start : layout.end], layout.bits[0]
-    gains, indices = _gains(stripes)
+    gains, indices = pair_gains(stripes)
     dropped = max(
         layout.fine_bits,
         cells.bit_count(max(in_steps(size, layout.step_px)), OPTIONS.max_cells_across),
@@ -130,12 +116,31 @@ def _dropped_bits(photos: Sequence[Array], layout: Layout, size: Size) -> int:
 def _decode_stripes(photos: Sequence[Array], layout: Layout, extent: Size, dropped_bits: int) -> Correspondences:
     """Decode a recording into the code's own axes and steps, in the order shown, leaving out codes beyond an extent."""
     stripes, split = photos[layout.start : layout.end], layout.bits[0]
-    pairs = list(zip(cells.pairs(stripes), _gains(stripes)[0], strict=True))
+    pairs = list(zip(cells.pairs(stripes), pair_gains(stripes)[0], strict=True))
     axes = [[equalise_pair(*p) for p in axis[: len(axis) - dropped_bits]] for axis in (pairs[:split], pairs[split:])]
     cell_map = cells.read_cells(axes[0], axes[1], extent, 2**dropped_bits)
     checker = Checker((0, 0), partial(_checkerboard, axes, cell_map))
     view = remove_edge_bias(without_edge_bow(*find_corners(cell_map, [checker], extent, cell_map.cell_px)))
     return with_gray_drift(view, axes)
+
+
+def _with_dense_map(mended: Mended, layout: Layout, extent: Size, size: Size) -> Correspondences:
+    """Return corners with their dense map, in the code's own axes and steps as they are."""
+    view, stripes = mended.view, mended.photos[layout.start : layout.end]
+    if len(view.sigma_px) < MIN_CORNERS:
+        return view
+    window, dropped = Window.of(view, layout.step_px), view.cell_map.cell_px.bit_length() - 1
+    # The corners' cells are of one size throughout. Near parts of the screen may show finer ones, and far parts not.
+    step_bins = view.pitch_camera_px / view.pitch_px / window.bin_px
+    unused = min(max(int(np.ceil(np.log2(OPTIONS.min_dense_cell_px / step_bins))), 0), dropped)
+    optional = max(dropped, cells.bit_count(max(in_steps(size, layout.step_px)), OPTIONS.min_cells_across))
+    pairs = list(zip(cells.pairs(stripes), pair_gains(stripes)[0], strict=True))
+    swings = [
+        [swing_of(equalise_pair(window.crop_pair(pair), gain)) for pair, gain in axis[: len(axis) - unused]]
+        for axis in (pairs[: layout.bits[0]], pairs[layout.bits[0] :])
+    ]
+    read = read_stripes(swings, [max(bits - optional, 2) for bits in layout.bits], 2**unused)
+    return replace(view, dense=finish(read, window, view, extent, mended.lost))
 
 
 def _whole_code(photos: Sequence[Array], layout: Layout, size: Size) -> Correspondences:
@@ -162,7 +167,8 @@ class OpenCvGray(PatternSequence):
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
         layout = Layout.standard(self.size)
-        return _decode_stripes(photos, layout, self.size, _dropped_bits(photos, layout, self.size))
+        view = _decode_stripes(photos, layout, self.size, _dropped_bits(photos, layout, self.size))
+        return _with_dense_map(Mended(photos, view), layout, self.size, self.size)
 
     def accepts_count(self, count: int) -> bool:
         return count in photo_counts(in_steps(self.size, self.stated.step_px or 1))
@@ -203,6 +209,7 @@ class OpenCvGray(PatternSequence):
             # A bright figure beside the picture passes for a longer exposure, so the photos are also tried as they are.
             left = [explain_layout(PhotoSamples(photos, auto), layout, names, spare) for auto in (True, False)]
             disorder = (disorder or left[0]) if all(left) else None
+        view = view if disorder else _with_dense_map(mended, layout, extent, self.size)
         quality = measure_layout_quality(photos, layout, self.size)
         view = replace(view, creep_px=quality.moved_px) if quality else view  # the stripes alone show no creep
         white_from = (layout.start, layout.start + 1) if layout.white is None else (layout.white,)

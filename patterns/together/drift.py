@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from seamwright.model.dense_map import DenseMap
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, rms, robust_sigma
 from seamwright.model.numerics.flow import Flow, fit_flow
 from seamwright.model.numerics.smooth_field import systematic_rms
@@ -24,7 +25,8 @@ class Options(NamedTuple):
     # A sudden move may be the projector's, which a camera's flow only resembles. About this share of it then stays.
     knock_share: float = 0.05
     sag_px: float = 1.0  # from one set of photos to the next; a larger step is a knock
-    flow_nodes: int = 32  # a side, on which a flow is worked out to move a cell map
+    flow_nodes: int = 32  # a side, on which a flow is worked out to move a map
+    jump: float = 1.5  # of the usual step between bins; interpolation that changes one by more has crossed a depth jump
 
 
 OPTIONS = Options()
@@ -114,11 +116,41 @@ def _moved_cells(cell_map: CellMap, drift: Drift) -> CellMap:
     return replace(cell_map, origin_px=(int(origin[0]), int(origin[1])), cells=cells, modulation=modulation)
 
 
+def _moved_dense(dense: DenseMap, drift: Drift) -> DenseMap:
+    """Return a dense map as the camera would have seen it after the drift. Most of that only moves its origin."""
+    if not dense.modulation.size or not drift.flow.moves:
+        return dense
+    size = dense.modulation.shape[::-1]
+    bins = (pixel_grid(OPTIONS.flow_nodes, OPTIONS.flow_nodes) + 0.5) / OPTIONS.flow_nodes * size - 0.5
+    places = bins.reshape(-1, 2) * dense.bin_px + dense.origin_px
+    # The second look-up is where the pixel that ends up at each node came from.
+    back = drift.usual_px - drift.flow.at(places + drift.usual_px - drift.flow.at(places))
+    sources = cv2.resize((back / dense.bin_px).reshape(bins.shape).astype(np.float32), size)
+    sources[..., 0] += np.arange(size[0], dtype=np.float32)
+    sources[..., 1] += np.arange(size[1], dtype=np.float32)[:, None]
+
+    def nearest(image: Array) -> Array:
+        return cv2.remap(image, sources, None, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
+
+    projector_px = nearest(dense.projector_px)
+    between = cv2.remap(dense.projector_px, sources, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    # Beside a depth jump or an unread bin, the nearest bin is used as it is.
+    steps = np.abs(np.diff(dense.projector_px[::8], axis=1)[:, ::8]).sum(axis=-1)
+    limit = OPTIONS.jump * float(np.median(steps[np.isfinite(steps)])) if np.isfinite(steps).any() else 0
+    cv2.copyTo(between, cv2.inRange(cv2.absdiff(between, projector_px), (0, 0), (limit, limit)), projector_px)
+    return replace(
+        dense,
+        origin_px=(dense.origin_px[0] + drift.usual_px[0], dense.origin_px[1] + drift.usual_px[1]),
+        projector_px=projector_px,
+        sigma_px=nearest(dense.sigma_px.view(np.uint16)).view(np.float16),
+        modulation=nearest(dense.modulation),
+    )
+
+
 def without_drift(view: Correspondences, drift: Drift) -> Correspondences:
-    """Return a view's corners and cells as they were when all projectors were shown together."""
+    """Return a view's corners and maps as they were when all projectors were shown together."""
     camera_px = view.camera_px + drift.flow.at(view.camera_px)
     unknown_px = np.hypot(drift.unexplained_px, OPTIONS.knock_share * max(drift.alone_px - OPTIONS.sag_px, 0))
     left_px = np.hypot(drift.flow.error_at(view.camera_px), unknown_px).astype(np.float32)
-    return replace(
-        view, camera_px=camera_px, cell_map=_moved_cells(view.cell_map, drift), drift_px=left_px, creep_px=0.0
-    )
+    cell_map, dense = _moved_cells(view.cell_map, drift), view.dense and _moved_dense(view.dense, drift)
+    return replace(view, camera_px=camera_px, cell_map=cell_map, dense=dense, drift_px=left_px, creep_px=0.0)

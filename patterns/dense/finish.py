@@ -1,0 +1,82 @@
+"""From coordinates that were read pixel by pixel to a dense map: leaving out misread ones, and tying it to the corners."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from seamwright.model.dense_map import DenseMap
+from seamwright.model.numerics.arrays import Array, Size, pixel_grid, sample_indices
+from seamwright.model.numerics.flow import fit_flow
+from seamwright.model.observations import Correspondences
+from seamwright.patterns.dense.stripes import Stripes
+from seamwright.patterns.dense.window import Window
+
+
+class Options(NamedTuple):
+    jump: float = 5.0  # times the usual step from one pixel to the next, beyond which the two are not on one surface
+    noise_sigmas: float = 4.0  # and this many of their standard deviations
+    min_patch_px: int = 24  # a smaller patch that joins nothing around it is a speck
+    min_corners: int = 12  # that tie the map
+    max_corners: int = 600
+    flow_nodes: int = 24  # a side, on which the tie is worked out
+
+
+OPTIONS = Options()
+_SQUARE = np.ones((3, 3), np.uint8)
+
+
+def _sound(x: Array, y: Array, sigmas: Array, step_px: float) -> Array:
+    """Mark the pixels that belong to an unbroken patch of some size, as 255. `step_px` is the usual step between two."""
+    limit = cv2.addWeighted(sigmas, OPTIONS.noise_sigmas, sigmas, 0, OPTIONS.jump * step_px)
+    near = [
+        (cv2.absdiff(x[a], x[b]) + cv2.absdiff(y[a], y[b]) < cv2.min(limit[a], limit[b])).view(np.uint8)
+        for a, b in ((np.s_[:, 1:], np.s_[:, :-1]), (np.s_[1:], np.s_[:-1]))
+    ]
+    # A square of four pixels that are all joined. A line of pixels that straddle a jump is in none.
+    squares = near[0][1:] & near[0][:-1] & near[1][:, 1:] & near[1][:, :-1]
+    count, labels = cv2.connectedComponents(squares, connectivity=4)
+    large = np.bincount(labels[::2, ::2].ravel(), minlength=count) >= OPTIONS.min_patch_px / 4
+    large[0] = False
+    kept = cv2.copyMakeBorder(large.take(labels).view(np.uint8), 0, 1, 0, 1, cv2.BORDER_CONSTANT)
+    return cv2.dilate(kept, np.ones((2, 2), np.uint8))
+
+
+def _tied(dense: DenseMap, view: Correspondences) -> DenseMap:
+    """Add to a map the smooth field by which it differs from the corners, as it does if the camera shook."""
+    some = sample_indices(OPTIONS.max_corners, np.ones(len(view.sigma_px), bool))
+    places = view.camera_px[some]
+    offsets = view.projector_px[some] - dense.at(places)
+    known = np.isfinite(offsets[:, 0])
+    if known.sum() < OPTIONS.min_corners:
+        return dense
+    flow = fit_flow(places[known], offsets[known], np.ones(known.sum()), dense.camera_size)
+    if not flow.moves:
+        return dense
+    size = dense.modulation.shape[::-1]
+    bins = (pixel_grid(OPTIONS.flow_nodes, OPTIONS.flow_nodes) + 0.5) / OPTIONS.flow_nodes * size - 0.5
+    field = flow.at(bins.reshape(-1, 2) * dense.bin_px + dense.origin_px).reshape(bins.shape)
+    return replace(dense, projector_px=cv2.add(dense.projector_px, cv2.resize(field.astype(np.float32), size)))
+
+
+def finish(stripes: Stripes, window: Window, view: Correspondences, size: Size, lost: Array | None = None) -> DenseMap:
+    """Return the dense map of a view whose frame has this size. `lost` marks pixels of the photo that are spoilt."""
+    (x, x_sigmas), (y, y_sigmas) = stripes.axes
+    sigmas = cv2.max(x_sigmas, y_sigmas)
+    read = _sound(x, y, sigmas, view.pitch_px / view.pitch_camera_px * window.bin_px)
+    modulation = stripes.modulation
+    if lost is not None:
+        clear = window.crop(lost.view(np.uint8)) == 0
+        read, modulation = read * clear, modulation * clear
+    projector_px = np.full((*read.shape, 2), np.nan, np.float32)
+    cv2.copyTo(cv2.merge([x, y]), read, projector_px)
+    dense = DenseMap(
+        window.camera_size,
+        window.origin_px,
+        window.bin_px,
+        projector_px,
+        (sigmas * read).astype(np.float16),
+        modulation,
+    )
+    return _tied(dense, view).within(size)
