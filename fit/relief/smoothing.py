@@ -194,7 +194,7 @@ def _best_sides(planes: Array, nearest: Array, open_nodes: Array, samples: Sampl
 
 
 def _softened(planes: Array, gaps: Array) -> Array:
-    """Blur planes (rows, columns, 3 k) the more, the farther (rows, columns) a node is from those that have their own.
+    """Blur planes (rows, columns, 3) the more, the farther (rows, columns) a node is from those that have their own.
 
     Otherwise each would run on into a hole as a shard, with its noise growing.
     """
@@ -227,5 +227,6 @@ def smoothed(samples: Samples, size: Size, step_px: int) -> Smoothed | None:
     gaps, nearest = ndimage.distance_transform_edt(~fitted, return_indices=True)
     nearest = _best_sides(total[..., 1:], np.ravel_multi_index(nearest, gaps.shape), ~fitted, samples, nodes)
     total = total.reshape(-1, total.shape[2])[nearest]
-    values = _values(_softened(np.ascontiguousarray(total[..., 1:]), gaps), pixels)
+    planes = np.split(total[..., 1:], samples.values.shape[1], axis=-1)
+    values = np.dstack([_values(_softened(np.ascontiguousarray(plane), gaps), pixels) for plane in planes])
     return Smoothed(values, np.sqrt(total[..., 0]) * (1 + gaps), read & (gaps < 3))
