@@ -17,6 +17,7 @@ MIN_CORNERS = 60  # fewer leave too few to hold out
 GROSS_OUTLIER = 20  # times the median residual: lenient, so that a poorly fitted region still counts
 _REGION_SIDE = 3  # corners; their mean has a third of the noise, and an overlap still holds many such blocks
 DIM = 0.5  # a surface with less than this share of the screen's brightness is not taken for part of it
+OPEN_PX = 1.0  # a seam is open where its two pictures are farther apart
 MIN_BASELINE = 1 / 60  # over the distance to the screen; views that are closer count as one place
 MIN_PARALLAX = 0.05  # radians between a camera's ray and a projector's; with less, one corner has no usable depth
 

@@ -14,11 +14,10 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from seamwright.fit.blend.dark_causes import Cause, sample_stride
-from seamwright.fit.blend.screen_mask import closed
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_areas, node_pixels
-from seamwright.model.numerics.arrays import Array, distance_from, dot, homogeneous, length, sample, unit
+from seamwright.model.numerics.arrays import Array, closed, distance_from, dot, homogeneous, length, sample, unit
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 from seamwright.quality.block_centres import BlockCentres, at_photo_px
 from seamwright.reconstruct.image_patches import within_outline

@@ -11,9 +11,10 @@ import cv2
 import numpy as np
 
 from seamwright.fit.projector.point_map import PointMap
+from seamwright.fit.relief.smoothing import direct_light
 from seamwright.model.dense_view import DenseView
 from seamwright.model.numerics.arrays import Array, Size, dot, length, pixel_grid, sample, unit
-from seamwright.model.observations import Correspondences
+from seamwright.model.observations import OPEN_PX, Correspondences
 from seamwright.quality.seam_error import surface_at
 
 GRAZING_COSINE = float(np.cos(np.radians(70)))  # light that grazes more is too dim for its error to show
@@ -21,7 +22,6 @@ GRAZING_COSINE = float(np.cos(np.radians(70)))  # light that grazes more is too 
 
 class Options(NamedTuple):
     samples_across: int = 400  # of a projector's frame, at least
-    open_px: float = 1.0
     sigmas: float = 3.0  # of the dense maps' noise; a gap within that is not called open
     # An open place counts in the RMS as no more than this. On relief, the pixels along an edge are many pixels apart if
     # the edge is only one pixel out, so there it counts as just open.
@@ -51,12 +51,16 @@ class Sighting:
     sigma_px: Array
 
     @staticmethod
-    def of(view: DenseView, stride: int) -> "Sighting":
+    def of(view: DenseView, size: Size, stride: int) -> "Sighting":
         dense = view.dense
         low = np.ceil(np.divide(dense.origin_px, stride)).astype(np.int64)
         counts = np.array(dense.modulation.shape[::-1]) * dense.bin_px // stride + 1
         places = (pixel_grid(*counts) + low) * stride
-        return Sighting(stride, low, dense.at(places), view.sigmas_at(places))
+        pixels = dense.at(places)
+        read = np.isfinite(pixels[..., 0])
+        step_px = -(-max(size) // OPTIONS.samples_across)
+        read[read] = direct_light(pixels[read], dense.modulation_at(places[read]), size, step_px)
+        return Sighting(stride, low, np.where(read[..., None], pixels, np.float32(np.nan)), view.sigmas_at(places))
 
     @property
     def end(self) -> Array:
@@ -117,7 +121,7 @@ def gaps_in(view: str, first: Side, second: Side) -> Gaps | None:
         return None
     both[both], gaps = known, gaps[known]
     places, limit = np.argwhere(both)[:, ::-1] + low, OPTIONS.sigmas * np.hypot(sigmas[both], other_sigmas[both])
-    return Gaps(places * a.stride, places, here[both], gaps, length(gaps) > np.hypot(OPTIONS.open_px, limit))
+    return Gaps(places * a.stride, places, here[both], gaps, length(gaps) > np.hypot(OPEN_PX, limit))
 
 
 def _groups(places: Array) -> tuple[Array, Array]:
@@ -164,6 +168,6 @@ def compare(first: Side, second: Side) -> Comparison:
     if not views:
         return Comparison(0, 0)
     on_relief = first.point_map.measured is not None
-    squares = [_mean_square(seen, OPTIONS.open_px if on_relief else OPTIONS.widest_px) for seen in views]
+    squares = [_mean_square(seen, OPEN_PX if on_relief else OPTIONS.widest_px) for seen in views]
     shares, counts = [seen.open.mean() for seen in views], [len(seen.open) for seen in views]
     return Comparison(float(np.average(squares, weights=counts)), float(np.average(shares, weights=counts)))

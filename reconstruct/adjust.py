@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from seamwright.fit.adjustment.residuals import Noise, retriangulated, rough_noi
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.projector.pose import ProjectorPrior, find_optics
+from seamwright.fit.relief.sharing import on_shared_surface
 from seamwright.fit.surface.screen import choose_screen, leaves_things_out, summarise
 from seamwright.model.dense_view import PROJECTORS_AT_ONCE, DenseView
 from seamwright.model.errors import SeamwrightError
@@ -114,7 +116,9 @@ def _point_maps(found: Reconstruction, keep_all: bool, views_of: ViewsOf) -> dic
             projectors=[name],
         )
 
-    return dict(zip(found.scans, thread_map(point_map, found.scans, at_once=PROJECTORS_AT_ONCE), strict=True))
+    maps = list(thread_map(point_map, found.scans, at_once=PROJECTORS_AT_ONCE))
+    shared = thread_map(on_shared_surface, maps, repeat(maps), at_once=PROJECTORS_AT_ONCE)
+    return dict(zip(found.scans, shared, strict=True))
 
 
 def adjust(found: Reconstruction, known: Sequence[ProjectorPrior], keep_all: bool, views_of: ViewsOf) -> Reconstruction:

@@ -17,7 +17,7 @@ from seamwright.fit.blend.outlines import redrawn
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.dense_view import DenseView
 from seamwright.model.geometry.nodes import CROSS, node_areas, node_counts, node_pixels
-from seamwright.model.numerics.arrays import Array, distance_from, length
+from seamwright.model.numerics.arrays import Array, closed, distance_from, length
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 
 
@@ -31,13 +31,6 @@ class Options(NamedTuple):
 
 
 OPTIONS = Options()
-
-
-def closed(mask: Array, radius: float) -> Array:
-    """Close a mask morphologically with a disc of that radius. A wedge between a rim and the frame's edge stays."""
-    margin = int(radius) + 2
-    grown = distance_from(np.pad(mask, margin)) <= radius
-    return np.asarray(mask | (distance_from(~grown) > radius)[margin:-margin, margin:-margin])
 
 
 def _holes(mask: Array) -> tuple[Array, Array]:
@@ -89,6 +82,8 @@ class _Frame:
     @cached_property
     def spread(self) -> Array:
         """On nodes, how much the light is spread out, so that grazing light is not taken for a dim surface."""
+        if self.point_map.inverse:  # its points only stand in for the true ones
+            return np.ones(self.point_map.points_mm.shape[:2], np.float32)
         area = length(node_areas(self.point_map.points_mm))
         area = np.where(np.isfinite(area), area, np.nanmax(area, initial=1)).astype(np.float32)
         return np.asarray(cv2.medianBlur(area, 5) ** (1 / CAMERA_GAMMA))  # the median drops a depth jump's own area
@@ -101,7 +96,7 @@ class _Votes:
     seen: Array  # it saw their own light at their points
     bright: Array  # and not much less of it than on the screen nearby
     in_photo: Array
-    span: float  # how many samples one of its pixels usually covers
+    span: float  # how many samples one of its pixels covers, where it sees the screen rather coarsely
 
 
 def _votes(frame: _Frame, view: DenseView) -> _Votes:
@@ -115,8 +110,8 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     corners &= view.misses_px(on_nodes, node_pixels(point_map.size, point_map.step_px)) < limit
     if not corners.any():
         return _Votes(seen, np.zeros_like(seen), in_photo, 1)
-    steps = np.mean([length(np.gradient(on_nodes, axis=axis)[corners]) for axis in (0, 1)], axis=0)
-    span = min(point_map.step_px / float(np.nanmedian(steps)), scan.pitch_px) * view.dense.bin_px / frame.step_px
+    steps = np.min([length(np.gradient(on_nodes, axis=axis)[corners]) for axis in (0, 1)], axis=0)
+    span = min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px) * view.dense.bin_px / frame.step_px
     # The rim is where the nearest corner's light has halved. Patterns are read past that, or not quite up to it.
     nearest = ndimage.distance_transform_edt(~corners, return_distances=False, return_indices=True)
     half = DIM ** (1 / CAMERA_GAMMA) * (view.dense.modulation_at(on_nodes) * frame.spread)[*nearest]
@@ -129,10 +124,8 @@ def _among_spilled_corners(frame: _Frame, confirmed: Array) -> Array:
     """Mark the samples that spill onto a wall so close behind the screen that only the corners reveal it."""
     scan, lattice_step = frame.scan, frame.scan.pitch_px / frame.point_map.step_px
     to_screen = distance_from(frame.corner_nodes(scan.on_screen)) / lattice_step
-    # Off a shape, a corner gets no point. Off a free form, it has one, and one without was only seen too poorly.
-    spilled = ~scan.on_screen & (scan.located | (frame.point_map.measured is None))
     # A corner within two steps of a good one may only straddle the rim.
-    misjudged = frame.marked(frame.corner_nodes(spilled) & (to_screen > 2.3)) & confirmed
+    misjudged = frame.marked(frame.corner_nodes(~scan.on_screen) & (to_screen > 2.3)) & confirmed
     # A corner needs clear screen around it, so the rim lies about a step past the last good one.
     return np.asarray((frame.from_nodes(to_screen) > 1) & (distance_from(misjudged) < 3.5 * frame.lattice_step))
 
@@ -162,7 +155,8 @@ def _confirmed(frame: _Frame, votes: Sequence[_Votes], keep_all: bool) -> Array:
     # What is dim is a border or a wall, unless the screen goes all round it.
     holes, areas = _holes(bright)
     mask = bright | (seen & np.isfinite(areas)[holes])
-    return np.asarray(mask & ~_among_spilled_corners(frame, mask))
+    on_shape = frame.point_map.measured is None
+    return np.asarray(mask & ~_among_spilled_corners(frame, mask) if on_shape else mask)
 
 
 def _without_islands(mask: Array, anchors: Array) -> Array:

@@ -17,12 +17,13 @@ from seamwright.fit.blend.dark_causes import Cause
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.geometry.nodes import extrapolate, per_pixel
 from seamwright.model.light import FULL_WEIGHT
-from seamwright.model.numerics.arrays import Array, Size, distance_from, length, sample
+from seamwright.model.numerics.arrays import Array, Size, closed, distance_from, length, sample
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import JUMP
 
 _HANDOVER_WIDTH = 0.08  # of the frame's width: the fade beside a shadow, about as wide as a narrow overlap
 _RIM_UNCERTAINTY = 0.01  # of the frame's width: two projectors may disagree by this much about a rim that they share
+_THINNEST_SHADOW_PX, _PENUMBRA_PX = 6, 1.2  # following a thinner one would mottle the blend more than the shadow does
 _SQUARE = np.ones((3, 3), np.uint8)
 _STRIDE = 4  # every fourth node is enough to find the box of an overlap
 _FRAMES_AT_ONCE_PX = 20_000_000  # bounds the memory: nine HD frames, or two of 4K
@@ -107,6 +108,13 @@ class Footprint:
 class _Overlap:
     nodes: Box  # of one projector
     pixels: Array  # the other's, for each of those
+    reach: Array  # the share of the other's light that arrives there, and is not lost in a shadow
+
+
+def _reach(shadows: Array, step_px: int) -> Array:
+    """Return 0 on the nodes in a shadow and 1 on the others, with a soft edge, and without the tiny shadows."""
+    wide = ~closed(~shadows, _THINNEST_SHADOW_PX / 2 / step_px)
+    return cv2.GaussianBlur((~wide).astype(np.float32), (0, 0), _PENUMBRA_PX / step_px)
 
 
 def _overlaps(footprint: Footprint, footprints: Sequence[Footprint]) -> dict[int, _Overlap]:
@@ -120,8 +128,10 @@ def _overlaps(footprint: Footprint, footprints: Sequence[Footprint]) -> dict[int
             box = cv2.boundingRect(cv2.dilate(np.asarray(near, np.uint8), _SQUARE))
             x, y, width, height = (_STRIDE * n for n in box)
             nodes = np.s_[y : y + height + _STRIDE, x : x + width + _STRIDE]
-            if np.isfinite(pixels := other.map.pixels_lighting(points[nodes])).any():
-                found[number] = _Overlap(nodes, pixels)
+            if (lit := np.isfinite(other.map.pixels_lighting(points[nodes])[..., 0])).any():
+                pixels = other.map.pixels_of(points[nodes]).astype(np.float32)
+                shadows = np.isfinite(pixels[..., 0]) & ~lit
+                found[number] = _Overlap(nodes, pixels, _reach(shadows, footprint.map.step_px))
     return found
 
 
@@ -131,7 +141,7 @@ def _handover(footprint: Footprint, footprints: Sequence[Footprint], overlaps: d
     for number, overlap in overlaps.items():
         other = footprints[number]
         from_rim = sample(distance_from(~other.active), overlap.pixels / other.map.step_px)
-        covered[overlap.nodes] |= from_rim > _RIM_UNCERTAINTY * other.mask.shape[1] + 2
+        covered[overlap.nodes] |= (from_rim > _RIM_UNCERTAINTY * other.mask.shape[1] + 2) & (overlap.reach > 0.5)
     rim = footprint.active & (distance_from(~footprint.active) <= 1.5)
     # Where light grazes, rays find their points only here and there, and a broken line would fade in streaks.
     ends = rim & (distance_from(rim & covered) <= 4)
@@ -176,10 +186,11 @@ def blend_weights(footprints: Sequence[Footprint], kind: str) -> Iterator[tuple[
             here = np.s_[step * rows.start : step * (rows.stop - 1), step * columns.start : step * (columns.stop - 1)]
             if claims[here].size:
                 places = per_pixel(pixels - [there[1].start, there[0].start], step, claims[here].shape[::-1])
-                other_claims = sample(claim(other, there), places)
+                reach = per_pixel(overlap.reach, step, claims[here].shape[::-1])
+                other_claims = sample(claim(other, there), places) * reach
                 total[here] += other_claims
                 if most is not None:
-                    most[here] = np.maximum(most[here], sample(footprints[other].passed(there), places))
+                    most[here] = np.maximum(most[here], sample(footprints[other].passed(there), places) * reach)
                 if np.any((other_claims > 0) & (claims[here] > 0)):
                     partners.append(other)
         shares = np.divide(claims, total, out=total)

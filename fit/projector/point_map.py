@@ -32,11 +32,13 @@ class InverseMap:
     camera: Device
     origin_px: Array  # the first node's place
     step_px: float
-    pixels: Array  # (rows, columns, 2) float32; NaN where the projector's light does not arrive
+    pixels: Array  # (rows, columns, 2) float32; NaN outside the projector's frame
+    shadows: Array  # (rows, columns) where its light does not arrive all the same
 
-    def of(self, points_mm: Array) -> Array:
-        """Return the projector pixels (..., 2) that light points (..., 3), or NaN."""
-        return sample(self.pixels, (self.camera.project_visible(points_mm) - self.origin_px) / self.step_px, np.nan)
+    def of(self, points_mm: Array, lit_only: bool = False) -> Array:
+        """Return the projector pixels (..., 2) that aim at points (..., 3), or NaN; with `lit_only`, also in a shadow."""
+        pixels = np.where(self.shadows[..., None], np.float32(np.nan), self.pixels) if lit_only else self.pixels
+        return sample(pixels, (self.camera.project_visible(points_mm) - self.origin_px) / self.step_px, np.nan)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class PointMap:
     inverse: InverseMap | None = None  # of a map that follows one camera, and no lens
     corners: CornerResiduals | None = None  # of a map that was fitted to them, and not to the dense maps
     measured: Array | None = None  # on nodes, of a map that follows the dense maps: the others are filled in
+    depth_errors: Array | None = None  # on nodes, as shares of the depth, until all projectors share one surface
     elsewhere: Array | None = None  # on nodes, of a map on a shape: their light was measured on something else
 
     @property
@@ -109,9 +112,9 @@ class PointMap:
 
     def pixels_lighting(self, points_mm: Array) -> Array:
         """Return the pixels (..., 2) that light points, even just outside the frame; NaN in a shadow."""
-        pixels, origin = self.pixels_of(points_mm), self.device.position_mm
         if self.inverse:
-            return pixels
+            return self.inverse.of(points_mm, lit_only=True)
+        pixels, origin = self.pixels_of(points_mm), self.device.position_mm
         inside = np.clip(pixels, 0, np.array(self.size) - 1)
         lit_range = length(sample(self.points_mm, inside / self.step_px, np.nan) - origin)
         wanted = length(points_mm - origin)

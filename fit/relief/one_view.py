@@ -45,18 +45,22 @@ def _inverse(nodes_px: Array, seen: Array, measured: Array, camera: Device) -> I
     usual_px = cv2.medianBlur(cv2.medianBlur(steps, 5), 5)
     triangles = grid_triangles(*seen.shape[:2])
     sides = length(seen.reshape(-1, 2)[triangles] - seen.reshape(-1, 2)[np.roll(triangles, 1, axis=1)]).max(axis=1)
-    triangles = triangles[sides < _MAX_STRETCH * np.sqrt(2) * usual_px.ravel()[triangles[:, 0]]]
+    stretched = sides > _MAX_STRETCH * np.sqrt(2) * usual_px.ravel()[triangles[:, 0]]
     corners, spacing = seen.reshape(-1, 2), float(np.median(usual_px[gaps == 0])) / 2
     # A side that runs on over an unseen part may leave the photo.
     low, high = np.clip([corners.min(axis=0), corners.max(axis=0)], -_MARGIN, np.add(camera.lens.size, _MARGIN))
     places = pixel_grid(*((high - low) / spacing + 2).astype(int)) * spacing + low
     caster = RayCaster()
-    caster.add(np.column_stack([corners, -gaps.ravel()]), triangles)
+    caster.add(np.column_stack([corners, -gaps.ravel()]), triangles[~stretched])
+    caster.add(np.column_stack([corners, -gaps.ravel() - gaps.max() - 1]), triangles[stretched])  # behind all the rest
     starts = homogeneous(places.reshape(-1, 2))
     hits = caster.cast(starts, np.broadcast_to([0, 0, -1.0], starts.shape))
-    pixels = hits.interpolate(sources.reshape(-1, 2)[triangles[np.where(hits.mesh >= 0, hits.triangle, 0)]])
+    in_order = np.vstack([triangles[~stretched], triangles[stretched]])
+    hit = np.where(hits.mesh >= 0, hits.triangle + hits.mesh * (~stretched).sum(), 0)
+    pixels = hits.interpolate(sources.reshape(-1, 2)[in_order[hit]])
     pixels[hits.mesh < 0] = np.nan
-    return InverseMap(camera, low, spacing, pixels.reshape(places.shape).astype(np.float32))
+    shadows = (hits.mesh == 1).reshape(places.shape[:2])
+    return InverseMap(camera, low, spacing, pixels.reshape(places.shape).astype(np.float32), shadows)
 
 
 def map_from_one_view(scan: Scan, size: Size, view: DenseView) -> PointMap | None:

@@ -23,7 +23,9 @@ class Options(NamedTuple):
     least_spread: float = 0.02  # of the samples' area, as a share of the window's; with less, they give no slope
     chance: float = 2.0  # times the misfit that noise usually adds to a window, beyond which it counts as bias
     noise_growth: float = 4.0  # from one size to the next, in variance: that of errors which neighbours share wholly
-    least_noise: float = 0.25  # of the stated variance
+    # Bounds on the noise in the smallest windows, as multiples of the stated variance.
+    least_noise: float = 0.25
+    most_noise: float = 1.5
     straddles: float = 5.0  # standard deviations of bias, beyond which a window lies across an edge and is not used
     reach: float = 1.5  # spacings of the samples, up to which a node counts as measured
     echo: float = 0.5  # of the modulation of the brightest sample at a node; a dimmer one is a reflection
@@ -53,7 +55,8 @@ class Smoothed:
     """Values on all of a projector's nodes (rows, columns). Those that were not measured go on from the nearest side."""
 
     values: Array  # (rows, columns, k)
-    error_px: Array  # the RMS error to expect, in the projector's pixels
+    errors: Array  # the RMS error to expect in them
+    error_px: Array  # the same, in the projector's pixels
     measured: Array
 
 
@@ -144,24 +147,31 @@ class _Fits:
         return _Fits(np.array(planes), misfits, np.minimum(count, 3) * (len(planes) // 3), leverages)
 
 
+def _usual(misfits: Array) -> Array:
+    """Return the median of the known misfits (rows, columns) around each window. An edge spoils too few to move it."""
+    known = np.isfinite(misfits)
+    filled = np.where(known, misfits, np.median(misfits[known]) if known.any() else 1).astype(np.float32)
+    return cv2.medianBlur(cv2.medianBlur(filled, 5), 5)
+
+
 def _weighted_planes(moments: Array, step_px: int) -> list[Array]:
-    """Return, for each size of window, its weights times (2 + 3 k, rows, columns): 1, the squared error, the planes."""
+    """Return, for each size of window, its weights times (3 + 3 k, rows, columns): 1, both errors squared, planes."""
     # The smallest windows are judged by their own misfit, as if each sample were a quarter.
     misfits, biases = np.zeros((2, *moments.shape[1:]))
-    freedom, most_noise, levels = moments[0] * (len(moments[9:]) // 3), np.inf, []
+    freedom, most_noise, levels = moments[0] * (len(moments[9:]) // 3), OPTIONS.most_noise, []
     for level in range(OPTIONS.levels):
         moments = _fours(moments)
         fits, count, weight = _Fits.of(moments, step_px << level), np.maximum(moments[0], 1), moments[1] + 1e-300
         added, degrees = fits.misfits - _fours(misfits), np.maximum(_fours(freedom) - fits.freedom, 1)
         usable = np.isfinite(fits.leverages)
-        usual = 1.5 * np.percentile((added / degrees)[usable], 25) if usable.any() else 1
-        noise = float(np.clip(usual, OPTIONS.least_noise, most_noise))
+        noise = np.clip(_usual(np.where(usable, added / degrees, np.nan)), OPTIONS.least_noise, most_noise)
         biases = _fours(biases) + np.maximum(added - OPTIONS.chance * noise * degrees, 0)
         usable &= biases < OPTIONS.straddles**2 * count
         variances = np.where(usable, (noise * fits.leverages + biases) / weight, np.inf)
-        weights, square_px = variances**-2, np.where(usable, variances, 0) * weight / count * moments[7] / weight
-        levels.append(np.concatenate([[weights, weights * square_px], weights * fits.planes]))
-        most_noise = OPTIONS.noise_growth * max(noise, 1)
+        weights = variances**-2
+        errors = [1 / variances, moments[7] / count / variances]  # each is a square, times the weight
+        levels.append(np.concatenate([[weights, *errors], weights * fits.planes]))
+        most_noise *= OPTIONS.noise_growth
         # Every other window is a quarter of one of the next size.
         moments, misfits, freedom, biases = (a[..., 1::2, 1::2] for a in (moments, fits.misfits, fits.freedom, biases))
     return levels
@@ -225,8 +235,9 @@ def smoothed(samples: Samples, size: Size, step_px: int) -> Smoothed | None:
         return None
     total = total[..., 1:] / np.where(fitted, total[..., 0], 1)[..., None]
     gaps, nearest = ndimage.distance_transform_edt(~fitted, return_indices=True)
-    nearest = _best_sides(total[..., 1:], np.ravel_multi_index(nearest, gaps.shape), ~fitted, samples, nodes)
+    nearest = _best_sides(total[..., 2:], np.ravel_multi_index(nearest, gaps.shape), ~fitted, samples, nodes)
     total = total.reshape(-1, total.shape[2])[nearest]
-    planes = np.split(total[..., 1:], samples.values.shape[1], axis=-1)
+    planes = np.split(total[..., 2:], samples.values.shape[1], axis=-1)
     values = np.dstack([_values(_softened(np.ascontiguousarray(plane), gaps), pixels) for plane in planes])
-    return Smoothed(values, np.sqrt(total[..., 0]) * (1 + gaps), read & (gaps < 3))
+    errors, errors_px = (np.sqrt(total[..., n]) * (1 + gaps) for n in (0, 1))
+    return Smoothed(values, errors, errors_px, read & (gaps < 3))

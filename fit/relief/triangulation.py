@@ -101,7 +101,9 @@ def free_form_map(
     point_map = lens_map(located, projector, *_corner_residuals(located, projector), step)
     if not (found := _measured(point_map, views)):
         return None
-    return with_errors(replace(point_map, points_mm=found[0]), found[1], located, cameras)
+    points, relief = found
+    depth_errors = (relief.errors / np.abs(relief.values[..., 0])).astype(np.float32)
+    return with_errors(replace(point_map, points_mm=points, depth_errors=depth_errors), relief, located, cameras)
 
 
 def _off_shape(point_map: PointMap, views: Sequence[DenseView]) -> Array:

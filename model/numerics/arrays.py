@@ -88,6 +88,13 @@ def distance_from(marked: Array) -> Array:
     return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
 
 
+def closed(mask: Array, radius: float) -> Array:
+    """Close a mask morphologically with a disc of that radius. A wedge along the image's edge stays."""
+    margin = int(radius) + 2
+    grown = distance_from(np.pad(mask, margin)) <= radius
+    return np.asarray(mask | (distance_from(~grown) > radius)[margin:-margin, margin:-margin])
+
+
 def sample(image: Array, positions_px: Array, outside: float = 0, interpolation: int = cv2.INTER_LINEAR) -> Array:
     """Return an image's values at positions of any shape (..., 2). A NaN position counts as outside."""
     count = positions_px.size // 2

@@ -26,7 +26,7 @@ def sightings_of(pipeline: Pipeline, projector: str) -> dict[str, Sighting]:
         return min(grid_stride(photos.views[view], sizes[n]) for n, photos in decoded.items() if view in photos.views)
 
     views = dense_views(pipeline, pipeline[SCALE], projector)
-    return {view: Sighting.of(seen, stride(view)) for view, seen in views.items()}
+    return {view: Sighting.of(seen, sizes[projector], stride(view)) for view, seen in views.items()}
 
 
 def _find_seams(pipeline: Pipeline) -> list[Seam]:
