@@ -22,6 +22,7 @@ MAX_SCATTER_PX = 1.0  # of corners about their map; noise up to this averages ou
 
 
 class Options(NamedTuple):
+    most_gain: float = 4.0  # times the usual ratio of the two pixels' areas; a larger one spans an edge
     # Corners that are averaged at a place; both kinds then reach about as far.
     held_out_near: int = 4
     fitted_near: int = 16
@@ -149,6 +150,7 @@ def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[st
     parts, (first, second) = {"noise": 0.0, "drift": 0.0}, sides
     for side, pixels, jacobians in zip(sides, overlap.pixels, overlap.jacobians, strict=True):
         gains = np.einsum("nia,nij,nja->n", jacobians, overlap.metric, jacobians) / 2
+        gains = np.minimum(gains, OPTIONS.most_gain * np.median(gains))
         uncertainty = side.point_map.uncertainty
         noise_px = sample(uncertainty.noise_px, np.maximum(pixels, 0) / uncertainty.step_px)
         parts["noise"] += float(np.mean(gains * noise_px**2))

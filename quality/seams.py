@@ -12,7 +12,7 @@ from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, distance_from, dot, sample, sample_indices, unit
 from seamwright.model.numerics.threads import thread_map
-from seamwright.quality.seam_comparison import GRAZING_COSINE, Side, Sighting, compare
+from seamwright.quality.seam_comparison import GRAZING_COSINE, Side, compare
 from seamwright.quality.seam_error import (
     Overlap,
     ProjectorEvidence,
@@ -51,18 +51,13 @@ def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array, corners
     return Overlap(points[judged], pixels, (first[judged], second[judged])) if judged.any() else None
 
 
-def _seam(
-    names: tuple[str, str],
-    evidence: dict[str, ProjectorEvidence],
-    weights: dict[str, Array],
-    sightings: dict[str, dict[str, Sighting]],
-) -> Seam | None:
+def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], sides: dict[str, Side]) -> Seam | None:
     """Measure the seam between two projectors, or return None if they hardly overlap."""
     first, second = maps = [evidence[name].point_map for name in names]
     stride = max(first.points_mm.shape[1] // OPTIONS.nodes_across, 1)
     here, step = node_pixels(first.size, first.step_px)[::stride, ::stride], stride * first.step_px
     there = second.pixels_lighting(first.points_mm[::stride, ::stride])
-    shares = np.array([sample(weights[names[0]], here), sample(weights[names[1]], there)]) / FULL_WEIGHT
+    shares = np.array([sample(sides[names[0]].weights, here), sample(sides[names[1]].weights, there)]) / FULL_WEIGHT
     both = (shares > 0).all(axis=0)
     if both.sum() < 4:
         return None
@@ -72,18 +67,15 @@ def _seam(
     if not (overlap := _judged_overlap(maps, here[both], there[both], area / pitch_px**2)):
         return None
     pair = [evidence[name] for name in names]
-    measured = compare(*(Side(evidence[name].point_map, weights[name], sightings[name]) for name in names))
+    measured = compare(*(sides[name] for name in names))
     square = max(sum(error_parts(overlap, pair).values()), error_floor(overlap, pair), measured.square_px)
     shape = area, width / first.size[0], float(alone / first.size[0])
     return Seam(names, *shape, square**0.5, float(unchecked_samples(overlap, pair).mean()), measured.open_share)
 
 
 def find_seams(
-    evidence: dict[str, ProjectorEvidence],
-    weights: dict[str, Array],
-    overlaps: dict[str, list[str]],
-    sightings: dict[str, dict[str, Sighting]],
+    evidence: dict[str, ProjectorEvidence], sides: dict[str, Side], overlaps: dict[str, list[str]]
 ) -> Iterator[Seam]:
     """Yield a seam for each pair of projectors that overlap. All arguments are by the projector's name."""
     pairs = [(a, b) for a, b in combinations(evidence, 2) if b in overlaps[a]]
-    yield from filter(None, thread_map(lambda pair: _seam(pair, evidence, weights, sightings), pairs))
+    yield from filter(None, thread_map(lambda pair: _seam(pair, evidence, sides), pairs))

@@ -22,6 +22,7 @@ from seamwright.pipeline.photos.sets import read_set
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stages.decode import DECODE, decoded_photos
 from seamwright.pipeline.stages.reconstruction import ADJUST, SURFACE, TRIANGULATE
+from seamwright.pipeline.stages.verdict import open_places
 from seamwright.pipeline.work_folder import work_folder
 from seamwright.quality.marked_photos.drawing import MarkedPhoto, draw_marked_photo
 from seamwright.quality.marked_photos.marks import Solved, board_tile, mark_boards, mark_patterns
@@ -72,7 +73,7 @@ def _solved(pipeline: Pipeline, projector: str, view: str) -> Solved | None:
     return Solved(found.scans[projector], list(cameras).index(view), cameras[view], found.maps.get(projector))
 
 
-def _mark_set(pipeline: Pipeline, subject: _Subject, others: Sequence[str]) -> MarkedPhoto:
+def _mark_set(pipeline: Pipeline, subject: _Subject, others: Sequence[str], seam_open: bool) -> MarkedPhoto:
     """Mark one view of a projector. If decoding failed, its photos are read again for whatever they show."""
     inputs = pipeline.inputs
     assert subject.projector
@@ -85,9 +86,10 @@ def _mark_set(pipeline: Pipeline, subject: _Subject, others: Sequence[str]) -> M
         return decoded_photos(pipeline, name).views.get(subject.view) if pipeline.finished(DECODE) else None
 
     if corners := decoded(subject.projector):
-        neighbours = {name: view.cell_map for name in others if (view := decoded(name))}
+        neighbours = {name: view.dense for name in others if (view := decoded(name)) and view.dense}
         photos = read_set(str(subject), paths[:_FIRST_PHOTOS], orientation, SILENT)
-        return mark_patterns(photos, corners, _solved(pipeline, subject.projector, subject.view), neighbours)
+        open_px = open_places(pipeline, subject.projector, list(neighbours), subject.view) if seam_open else None
+        return mark_patterns(photos, corners, _solved(pipeline, subject.projector, subject.view), neighbours, open_px)
     readable = sequence.accepts_count(len(paths))
     photos = read_set(str(subject), paths if readable else paths[:_FIRST_PHOTOS], orientation, SILENT)
     if readable:
@@ -112,7 +114,7 @@ def write_diagnosis(pipeline: Pipeline, findings: Sequence[Finding]) -> list[Fig
     """
     inputs = pipeline.inputs
     clear_diagnosis(inputs.folder)
-    concerned: dict[_Subject, list[str]] = {}
+    concerned: dict[_Subject, list[Finding]] = {}
     partners: dict[_Subject, set[str | None]] = {}
     written: list[Figures] = []
     with suppress(SeamwrightError, OSError):
@@ -120,11 +122,11 @@ def write_diagnosis(pipeline: Pipeline, findings: Sequence[Finding]) -> list[Fig
             subjects = [s for s in _subjects(pipeline, found) if photos_in(inputs.folder, *s.folder_steps(inputs))]
             pair = {subject.projector for subject in subjects}
             for subject in subjects:
-                concerned.setdefault(subject, []).append(str(found))
+                concerned.setdefault(subject, []).append(found)
                 partners.setdefault(subject, set()).update(pair - {subject.projector} if len(pair) == 2 else ())
         entries = {
             subject: {"picture": subject.path(inputs), "projector": subject.projector, "view": subject.view}
-            | {"messages": about}
+            | {"messages": list(map(str, about))}
             for subject, about in concerned.items()
         }
         if not entries:
@@ -132,13 +134,13 @@ def write_diagnosis(pipeline: Pipeline, findings: Sequence[Finding]) -> list[Fig
         write_index(inputs.folder, list(entries.values()))  # first, so that a run that is killed leaves no orphans
         for subject, about in pipeline.progress.track(concerned.items(), "Drawing the diagnosis", len(concerned)):
             with suppress(SeamwrightError, MemoryError):
-                others = sorted(filter(None, partners[subject]))
-                marked = (
-                    _mark_set(pipeline, subject, others) if subject.projector else _mark_boards(inputs, subject.view)
-                )
-                write_png(
-                    work_folder(inputs.folder) / subject.path(inputs), draw_marked_photo(marked, str(subject), about)
-                )
+                others, seam_open = sorted(filter(None, partners[subject])), any(f.code == "seam-open" for f in about)
+                if subject.projector:
+                    marked = _mark_set(pipeline, subject, others, seam_open)
+                else:
+                    marked = _mark_boards(inputs, subject.view)
+                picture = draw_marked_photo(marked, str(subject), list(map(str, about)))
+                write_png(work_folder(inputs.folder) / subject.path(inputs), picture)
                 written.append(entries[subject])
         write_index(inputs.folder, written)
     if not written:

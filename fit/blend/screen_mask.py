@@ -17,7 +17,7 @@ from seamwright.fit.blend.outlines import redrawn
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.dense_view import DenseView
 from seamwright.model.geometry.nodes import CROSS, node_areas, node_counts, node_pixels
-from seamwright.model.numerics.arrays import Array, closed, distance_from, length
+from seamwright.model.numerics.arrays import Array, closed, distance_from, length, sample
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 
 
@@ -26,19 +26,30 @@ class Options(NamedTuple):
     astray_px: float = 1.5  # beyond the errors of both maps, by which the pixel that is seen may differ
     blur_px: float = 2.5  # in the photos: how near to an edge the patterns can no longer be read
     widest_crack_px: int = 30  # a narrower dark place, with light on both sides, is a crack or a speck
-    widest_hole: float = 3.5  # lattice steps: a stain or a screw
+    # A hole is a stain, a screw or something black on the screen if it is smaller than a square of either side: so many
+    # lattice steps, or this share of the frame's width.
+    widest_hole: tuple[float, float] = 3.5, 0.06
+    step: float = 0.7  # the light falls to less than this at a border, and never so suddenly across a screen
     widest_hidden_strip: float = 0.15  # of the frame's width: what a post before the cameras may hide
 
 
 OPTIONS = Options()
 
 
-def _holes(mask: Array) -> tuple[Array, Array]:
-    """Return a label (rows, columns) for each part that a mask leaves out, and their areas; infinite if not enclosed."""
-    _, labels, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
-    areas = stats[:, cv2.CC_STAT_AREA].astype(np.float64)
-    areas[np.concatenate([[0], labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = np.inf
-    return labels, areas
+def _anchored(mask: Array, anchors: Array) -> Array:
+    """Return the parts of a mask that hold an anchor."""
+    count, islands = cv2.connectedComponents(mask.view(np.uint8))
+    return np.asarray(mask & (np.bincount(islands[anchors], minlength=count) > 0)[islands])
+
+
+def _holes(mask: Array, notches: bool = False) -> tuple[Array, Array]:
+    """Return a label (rows, columns) for each part that a mask leaves out, and their areas; infinite if not enclosed.
+
+    With `notches`, one of the frame's edges may help to enclose a part.
+    """
+    count, labels, stats, _ = cv2.connectedComponentsWithStats((~mask).view(np.uint8), connectivity=4)
+    edges = np.sum([np.isin(range(count), edge) for edge in (labels[0], labels[-1], labels[:, 0], labels[:, -1])], 0)
+    return labels, np.where(edges > notches, np.inf, stats[:, cv2.CC_STAT_AREA])
 
 
 @dataclass(frozen=True)
@@ -111,13 +122,19 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     if not corners.any():
         return _Votes(seen, np.zeros_like(seen), in_photo, 1)
     steps = np.min([length(np.gradient(on_nodes, axis=axis)[corners]) for axis in (0, 1)], axis=0)
-    span = min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px) * view.dense.bin_px / frame.step_px
+    span = (
+        min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px) * view.dense.bin_px / frame.step_px
+    )
     # The rim is where the nearest corner's light has halved. Patterns are read past that, or not quite up to it.
     nearest = ndimage.distance_transform_edt(~corners, return_distances=False, return_indices=True)
     half = DIM ** (1 / CAMERA_GAMMA) * (view.dense.modulation_at(on_nodes) * frame.spread)[*nearest]
     bright = view.dense.modulation_at(seen_at) > frame.from_nodes(half / np.maximum(frame.spread, 1e-9))
     seen |= bright & np.isnan(misses) & (distance_from(seen) <= OPTIONS.blur_px * span)
-    return _Votes(seen, seen & bright, in_photo, span)
+    # Light that only fades, as towards the far end of a slanted screen, has met no rim.
+    modulation, reach = view.dense.modulation, np.ones((2 * round(OPTIONS.blur_px) + 3,) * 2, np.uint8)
+    even = modulation > OPTIONS.step ** (1 / CAMERA_GAMMA) * cv2.dilate(modulation, reach).astype(np.float32)
+    even = sample(even.view(np.uint8), view.dense.bins_of(seen_at), 0, cv2.INTER_NEAREST) > 0
+    return _Votes(seen, (seen & bright) | _anchored(seen & even, frame.marked(corners)), in_photo, span)
 
 
 def _among_spilled_corners(frame: _Frame, confirmed: Array) -> Array:
@@ -159,12 +176,6 @@ def _confirmed(frame: _Frame, votes: Sequence[_Votes], keep_all: bool) -> Array:
     return np.asarray(mask & ~_among_spilled_corners(frame, mask) if on_shape else mask)
 
 
-def _without_islands(mask: Array, anchors: Array) -> Array:
-    """Return the parts of a mask that hold an anchor."""
-    count, islands = cv2.connectedComponents(mask.view(np.uint8))
-    return np.asarray(mask & (np.bincount(islands[anchors], minlength=count) > 0)[islands])
-
-
 def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], keep_all: bool = False) -> Array:
     """Return which of a projector's pixels (height, width) land on the screen or, with `keep_all`, on anything."""
     frame = _Frame(point_map, scan)
@@ -177,11 +188,11 @@ def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], kee
     mask &= distance_from(cv2.erode(mask.view(np.uint8), np.ones((blurred | 1,) * 2, np.uint8)).view(bool)) <= blurred
     mask = closed(mask, OPTIONS.widest_crack_px / 2 / frame.step_px)
     mask |= _hidden_strips(frame, mask, votes)
-    holes, areas = _holes(mask)
-    mask |= (areas < (OPTIONS.widest_hole * frame.lattice_step) ** 2)[holes]
+    holes, areas = _holes(mask, notches=point_map.measured is not None)  # on a shape, a notch is the screen's own rim
+    mask |= (areas < np.multiply(OPTIONS.widest_hole, (frame.lattice_step, mask.shape[1])).max() ** 2)[holes]
     if point_map.elsewhere is not None:
         mask &= ~frame.marked(point_map.elsewhere)
-    mask = _without_islands(mask, frame.marked(frame.corner_nodes(scan.on_screen)))
+    mask = _anchored(mask, frame.marked(frame.corner_nodes(scan.on_screen)))
     lit = redrawn(mask, frame.step_px, point_map.size, 1 + span / 2)
     # The last pixel's light is blurred, and would show on whatever lies beyond the rim.
     return np.asarray(cv2.erode(lit.view(np.uint8), CROSS).view(bool))

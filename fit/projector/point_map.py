@@ -36,7 +36,7 @@ class InverseMap:
     shadows: Array  # (rows, columns) where its light does not arrive all the same
 
     def of(self, points_mm: Array, lit_only: bool = False) -> Array:
-        """Return the projector pixels (..., 2) that aim at points (..., 3), or NaN; with `lit_only`, also in a shadow."""
+        """Return the projector pixels (..., 2) that aim at points (..., 3), or NaN; with `lit_only`, NaN in shadow."""
         pixels = np.where(self.shadows[..., None], np.float32(np.nan), self.pixels) if lit_only else self.pixels
         return sample(pixels, (self.camera.project_visible(points_mm) - self.origin_px) / self.step_px, np.nan)
 

@@ -1,4 +1,8 @@
-"""A point map from a lone camera that cannot measure depth: each point lies on its line of sight to the pixel's light."""
+"""Point maps from a lone camera that cannot measure the screen's shape.
+
+Each pixel's point lies on the camera's line of sight to where its light was seen. Projectors that light one spot then
+get one point, whatever the true depth, so seams close and the picture is right from the camera's position.
+"""
 
 import cv2
 import numpy as np

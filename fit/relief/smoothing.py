@@ -52,7 +52,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Smoothed:
-    """Values on all of a projector's nodes (rows, columns). Those that were not measured go on from the nearest side."""
+    """Values on all of a projector's nodes (rows, columns). Unmeasured ones go on from the nearest side."""
 
     values: Array  # (rows, columns, k)
     errors: Array  # the RMS error to expect in them

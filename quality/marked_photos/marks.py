@@ -1,4 +1,4 @@
-"""What to mark on a photo: the cells that were read, the light that was not, and what became of each corner."""
+"""What to mark on a photo: the pixels that were read, the light that was not, and what became of each corner."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,12 @@ import cv2
 import numpy as np
 
 from seamwright.fit.projector.point_map import PointMap
+from seamwright.model.dense_map import DenseMap
 from seamwright.model.geometry.device import Device
 from seamwright.model.numerics.arrays import Array, length, sample
-from seamwright.model.observations import UNLIT, CellMap, Correspondences, Scan
+from seamwright.model.observations import Correspondences, Scan
 from seamwright.patterns.exposure import burnt_out, normalise_exposure
+from seamwright.quality.block_centres import read_in_photo
 from seamwright.quality.marked_photos.drawing import Area, MarkedPhoto, Points
 
 READ, UNREAD, BURNT, NEIGHBOUR = (40, 120, 255), (255, 215, 0), (255, 60, 200), (255, 255, 255)
@@ -34,19 +36,12 @@ class Solved:
     point_map: PointMap | None
 
 
-def _read_cells(cell_map: CellMap) -> Array:
-    """Return which pixels (height, width) of the whole photo were decoded to a cell."""
-    read = np.zeros(cell_map.camera_size[::-1], bool)
-    cell_map.crop(read)[:] = cell_map.cells[..., 0] != UNLIT
-    return read
-
-
 def _without_specks(mask: Array) -> Array:
     return np.asarray(cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, np.ones((4, 4), np.uint8)).view(bool))
 
 
 def _lit(photos: Array, read: Array) -> Array:
-    """Return where the projector's light changes the photos (n, height, width), given where cells were read."""
+    """Return where the projector's light changes the photos (n, height, width), given which pixels were read."""
     steady = normalise_exposure(photos.reshape(len(photos), -1)).reshape(photos.shape)
     swing = np.ptp([cv2.blur(photo, (3, 3)) for photo in steady], axis=0)
     usual = np.median(swing[read]) if read.mean() > 0.005 else np.percentile(swing, 99.5)
@@ -94,16 +89,19 @@ def mark_patterns(
     photos: Sequence[Array],
     corners: Correspondences | None = None,
     solved: Solved | None = None,
-    neighbours: Mapping[str, CellMap] | None = None,
+    neighbours: Mapping[str, DenseMap] | None = None,
+    open_px: Array | None = None,
 ) -> MarkedPhoto:
     """Mark one view of one projector.
 
     `photos` (height, width) are some of its set, with a pattern and its inverse among them. `corners` are None if it
-    could not be decoded. `neighbours` are other projectors' cells in the same view, by name, which are outlined.
+    could not be decoded. `neighbours` are other projectors' maps in the same view, by name, which are outlined.
+    `open_px` (n, 2) are the places in the photo at which its seams with those are open.
     """
     step = -(-max(photos[0].shape) // _MASK_SIDE_PX)
     small, brightest = np.array([photo[::step, ::step] for photo in photos]), np.max(photos, axis=0)
-    read = _read_cells(corners.cell_map)[::step, ::step].copy() if corners else np.zeros(small.shape[1:], bool)
+    dense = corners.dense if corners else None
+    read = read_in_photo(dense)[::step, ::step].copy() if dense else np.zeros(small.shape[1:], bool)
     lit = _without_specks(_lit(small, read) | read)
     burnt = _without_specks(burnt_out(list(small)) > 0)
     areas = [
@@ -112,9 +110,12 @@ def mark_patterns(
         Area("burnt out", BURNT, burnt, "hatch"),
     ]
     if neighbours:
-        others = np.any([_read_cells(cells)[::step, ::step] for cells in neighbours.values()], axis=0)
+        others = np.any([read_in_photo(other)[::step, ::step] for other in neighbours.values()], axis=0)
         areas.append(Area(f"the light of {', '.join(neighbours)}", NEIGHBOUR, _without_specks(others), "outline"))
-    return MarkedPhoto(brightest, areas, _corners(corners, solved) if corners else [], _box_around(lit, brightest))
+    points = _corners(corners, solved) if corners else []
+    if open_px is not None:  # alone, or it would be lost among the corners
+        points = [Points("seam open by over a pixel", REJECTED, open_px)]
+    return MarkedPhoto(brightest, areas, points, _box_around(lit, brightest))
 
 
 def board_tile(photo: Array, name: str, corners_px: Array) -> tuple[Array, Array]:

@@ -1,10 +1,13 @@
 """The seams' predicted errors, and the verdict on the projectors, the cameras and the seams."""
 
-from functools import partial
+from collections.abc import Sequence
+
+import numpy as np
 
 from seamwright.model.bundle import Seam
 from seamwright.model.dense_view import PROJECTORS_AT_ONCE
 from seamwright.model.findings import Finding
+from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.pipeline.pipeline import Pipeline, Stage
 from seamwright.pipeline.stages.blend import BLEND, finished_maps
@@ -13,32 +16,43 @@ from seamwright.pipeline.stages.decode import DECODE
 from seamwright.pipeline.stages.frame import SCALE
 from seamwright.pipeline.stages.reconstruction import TRIANGULATE, dense_views
 from seamwright.quality import verdict
-from seamwright.quality.seam_comparison import Sighting, grid_stride
+from seamwright.quality.seam_comparison import Side, Sighting, gaps_in, grid_stride
 from seamwright.quality.seam_error import ProjectorEvidence
 from seamwright.quality.seams import find_seams
 
 
-def sightings_of(pipeline: Pipeline, projector: str) -> dict[str, Sighting]:
-    """Return what each view saw of a projector, on a grid of its pixels that all projectors share."""
-    decoded, sizes = pipeline[DECODE], pipeline.inputs.sizes
+def _sides(pipeline: Pipeline, names: Sequence[str]) -> dict[str, Side]:
+    """Return some projectors with what each view saw of them, on a grid of its pixels that all projectors share."""
+    sizes, maps, strides = pipeline.inputs.sizes, finished_maps(pipeline), dict[str, int]()
+    for name, decoded in pipeline[DECODE].items():
+        for view, corners in decoded.views.items():
+            stride = grid_stride(corners, sizes[name])
+            strides[view] = min(stride, strides.get(view, stride))
 
-    def stride(view: str) -> int:
-        return min(grid_stride(photos.views[view], sizes[n]) for n, photos in decoded.items() if view in photos.views)
+    def side(name: str) -> Side:
+        views = dense_views(pipeline, pipeline[SCALE], name).items()
+        sightings = {view: Sighting.of(seen, sizes[name], strides[view]) for view, seen in views}
+        return Side(maps[name], pipeline[BLEND][name].weights, sightings)
 
-    views = dense_views(pipeline, pipeline[SCALE], projector)
-    return {view: Sighting.of(seen, sizes[projector], stride(view)) for view, seen in views.items()}
+    return dict(zip(names, thread_map(side, names, at_once=PROJECTORS_AT_ONCE), strict=True))
+
+
+def open_places(pipeline: Pipeline, projector: str, others: Sequence[str], view: str) -> Array:
+    """Return the pixels (n, 2) at which a view sees a projector's seams with the others open."""
+    sides = _sides(pipeline, [projector, *others])
+    seen = [gaps_in(view, sides[projector], side) for name, side in sides.items() if name != projector]
+    return np.vstack([np.empty((0, 2)), *(gaps.camera_px[gaps.open] for gaps in seen if gaps)])
 
 
 def _find_seams(pipeline: Pipeline) -> list[Seam]:
-    weights = {name: blended.weights for name, blended in pipeline[BLEND].items()}
     overlaps = {name: blended.overlaps for name, blended in pipeline[BLEND].items()}
-    cameras, decoded, evidence = pipeline[SCALE].viewpoints.named, pipeline[DECODE], {}
-    for turn, (name, point_map) in enumerate(finished_maps(pipeline).items()):
-        views = [corners for view, corners in decoded[name].views.items() if view in cameras]
-        evidence[name] = ProjectorEvidence(point_map, views, turn)
-    names = [name for name in evidence if overlaps[name]]
-    sightings = thread_map(partial(sightings_of, pipeline), names, at_once=PROJECTORS_AT_ONCE)
-    return list(find_seams(evidence, weights, overlaps, dict(zip(names, sightings, strict=True))))
+    overlapping = [name for name in overlaps if overlaps[name] or any(name in its for its in overlaps.values())]
+    cameras, sides, evidence = pipeline[SCALE].viewpoints.named, _sides(pipeline, overlapping), {}
+    for turn, (name, decoded) in enumerate(pipeline[DECODE].items()):
+        if name in sides:
+            views = [corners for view, corners in decoded.views.items() if view in cameras]
+            evidence[name] = ProjectorEvidence(sides[name].point_map, views, turn)
+    return list(find_seams(evidence, sides, overlaps))
 
 
 def _judge(pipeline: Pipeline) -> list[Finding]:
