@@ -1,13 +1,11 @@
 """A rig drawn at random: what an installer might hang, and photograph as the manual says."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from sites import Table
 
 from accuracy.camera_lottery import arranged, photo_settings
-from seamwright.model.geometry.pose import rotation_about
+from accuracy.screen_lottery import BACK, SHAPES, Screen, panel
 from seamwright.model.numerics.arrays import Array, length, pixel_grid, unit
 from seamwright.patterns.checkerboard import default_cell_px
 from seamwright.simulate.optics import SimulatedOptics
@@ -15,81 +13,7 @@ from seamwright.simulate.rig import PlannedDevice, Rig
 from seamwright.simulate.room import SimulatedRoom
 
 Random = np.random.Generator
-_BACK = np.array([0.0, 0, 1])
 _PROJECTOR_SIZES = (800, 600), (1024, 768), (1280, 720), (1280, 800)
-
-
-@dataclass(frozen=True)
-class Screen:
-    """A random screen, which stands straight ahead of the origin at about the room's depth."""
-
-    things: list[Table]
-    width_mm: float  # of the part to light, along the surface
-    place: Callable[[float, float], tuple[Array, Array]]  # so far right and up: the point, and the way that it faces
-    rows: int = 1
-
-
-def _panel(middle: Array, facing: Array, width: float, height: float) -> Table:
-    place = {"at_mm": middle.tolist(), "aim_mm": (middle + 1000 * facing).tolist()}
-    return {"kind": "wall", "width_mm": width, "height_mm": height} | place
-
-
-def _wall(rng: Random, depth: float) -> Screen:
-    turn, width = rotation_about(rng.uniform(-0.25, 0.25, 3) * [1, 1, 0]), depth * rng.uniform(0.8, 1.3)
-    panel = _panel(-depth * _BACK, turn @ _BACK, width * rng.uniform(0.95, 1.3), width * rng.uniform(0.5, 0.9))
-    return Screen([panel], width, lambda x, y: (turn @ [x, y, 0] - depth * _BACK, turn @ _BACK), rng.integers(1, 3))
-
-
-def _round(kind: str, inside: bool) -> Callable[[Random, float], Screen]:
-    def draw(rng: Random, depth: float) -> Screen:
-        radius = depth * (rng.uniform(0.55, 1) if inside else rng.uniform(0.3, 0.5))
-        angle = min(rng.uniform(0.9, 1.4) * depth / radius, 2) if inside else rng.uniform(1.2, 1.6)
-        way = -_BACK if inside else _BACK
-        centre = -depth * _BACK - radius * way
-
-        def place(x: float, y: float) -> tuple[Array, Array]:
-            rise = y / radius * (kind == "sphere")
-            out = np.array(
-                [np.sin(x / radius) * np.cos(rise), np.sin(rise), way[2] * np.cos(x / radius) * np.cos(rise)]
-            )
-            return centre + radius * out + [0, y * (kind == "cylinder"), 0], -out if inside else out
-
-        thing = {"kind": kind, "at_mm": centre.tolist(), "aim_mm": (centre + way).tolist(), "radius_mm": radius}
-        thing["span"] = np.degrees(angle) * rng.uniform(1.05, 1.35) if inside else 360
-        if kind == "cylinder":
-            thing["height_mm"] = angle * radius * rng.uniform(0.4, 0.9)
-        return Screen([thing], angle * radius, place, rng.integers(1, 3) if kind == "sphere" and inside else 1)
-
-    return draw
-
-
-def _folded(panels: int) -> Callable[[Random, float], Screen]:
-    def draw(rng: Random, depth: float) -> Screen:
-        width, slant = depth * rng.uniform(0.8, 1.2), rng.choice([-1, 1]) * np.radians(rng.uniform(12, 35))
-        side, things = 1.15 * width / panels, []
-        for number in range(panels):
-            middle = np.array([(number - (panels - 1) / 2) * side, 0, -depth])
-            facing = rotation_about(np.array([0, slant * (-1) ** number, 0])) @ _BACK
-            things.append(_panel(middle, facing, side / np.cos(slant), 0.6 * width))
-
-        def place(x: float, y: float) -> tuple[Array, Array]:
-            number, along = divmod(x + side * panels / 2, side)
-            return np.array([x, y, -depth - (along - side / 2) * np.tan(slant) * (-1) ** number]), _BACK
-
-        return Screen(things, width, place)
-
-    return draw
-
-
-SHAPES = {
-    "wall": _wall,
-    "cylinder": _round("cylinder", inside=True),
-    "dome": _round("sphere", inside=True),
-    "ball": _round("sphere", inside=False),
-    "pillar": _round("cylinder", inside=False),
-    "corner": _folded(2),
-    "folding screen": _folded(4),
-}
 
 
 def _projectors(rng: Random, screen: Screen, depth: float) -> list[Table]:
@@ -114,12 +38,12 @@ def _projectors(rng: Random, screen: Screen, depth: float) -> list[Table]:
 def _obstacles(rng: Random, depth: float) -> list[Table]:
     things = []
     if rng.random() < 0.7:  # light spills onto the wall behind
-        behind = _panel(-depth * rng.uniform(1.5, 2.1) * _BACK, _BACK, 8 * depth, 8 * depth)
+        behind = panel(-depth * rng.uniform(1.5, 2.1) * BACK, BACK, 8 * depth, 8 * depth)
         things.append(behind | {"reflectance": rng.uniform(0.05, 0.3)})
     for _ in range(rng.integers(0, 3)):  # posts and rails, which hide strips from the cameras and cast shadows
         at = depth * np.array([rng.uniform(-0.3, 0.3), rng.uniform(-0.1, 0.1), -rng.uniform(0.2, 0.7)])
         size = {"radius_mm": depth * rng.uniform(0.002, 0.008), "height_mm": 2 * depth, "span": 360}
-        place = {"at_mm": at.tolist(), "aim_mm": (at + _BACK).tolist(), "roll": rng.choice([0, 0, 70])}
+        place = {"at_mm": at.tolist(), "aim_mm": (at + BACK).tolist(), "roll": rng.choice([0, 0, 70])}
         things.append({"kind": "cylinder", "reflectance": rng.uniform(0.03, 0.3)} | size | place)
     return things
 
@@ -147,4 +71,5 @@ def random_rig(rng: Random, shape: str, arrangement: str) -> Rig:
     tables = arranged(rng, arrangement, tables, depth, np.concatenate([points for points, _ in lit]))
     cell_px = max(_cell_px(plan, tables["camera"][0], *footprint) for plan, footprint in zip(hung, lit, strict=True))
     patterns = {"kind": "opencv-gray"} if rng.random() < 0.12 else {"cell_px": cell_px}
-    return Rig.model_validate(tables | {"obstacle": _obstacles(rng, depth), "patterns": patterns})
+    surface = {"extent": screen.extent}
+    return Rig.model_validate(tables | {"obstacle": _obstacles(rng, depth), "patterns": patterns, "surface": surface})
