@@ -137,6 +137,11 @@ def one_each(photos: list[Path], folder: Path, where: str, frame_names: list[str
     )
 
 
+def count_named_after(photos: Sequence[Path], frame_names: Sequence[str]) -> int:
+    """Count the frames whose name one of the photos bears."""
+    return len({_folded(path.stem) for path in photos} & set(frame_names))
+
+
 def named_after(photos: Sequence[Path], frame_names: Sequence[str]) -> bool:
     """Tell whether each photo bears its frame's name, as those that Seamwright shot or cut do."""
     return [_folded(path.stem) for path in photos] == list(frame_names)

@@ -12,7 +12,7 @@ import numpy as np
 from seamwright.model.numerics.arrays import Array, Size
 from seamwright.model.observations import UNLIT, CellMap
 
-Frame = tuple[str, Array]  # a label, and which pixels are white, to be broadcast over the frame
+Frame = tuple[str, Array]  # a label, and which pixels are white or their uint8 greys, to be broadcast over the frame
 Pair = tuple[Array, Array]  # photos of a frame and of its inverse
 
 _MIN_CONTRAST = 0.04  # of the local light; low, because it is agreement among neighbours that rules out noise
@@ -43,6 +43,11 @@ def stripe_frames(size: Size, cell_px: int) -> Iterator[Frame]:
 def stripe_pairs(frame_names: Sequence[str], axis: str) -> list[int]:
     """Return the index of the first frame of each pair of stripes. `axis` is "column" or "row"."""
     return [n for n in range(0, len(frame_names), 2) if f"-{axis}" in frame_names[n]]
+
+
+def fringe_numbers(frame_names: Sequence[str]) -> list[int]:
+    """Return the index of each frame of fringes. All others are only black and white."""
+    return [n for n, name in enumerate(frame_names) if "-fringe" in name]
 
 
 def pairs(photos: Sequence[Array]) -> list[Pair]:

@@ -1,4 +1,4 @@
-"""Coded checkerboards: four boards half a cell apart give the corners, and stripes name every cell."""
+"""Coded checkerboards: four boards half a cell apart give the corners, stripes name the cells, fringes the pixels."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,10 +17,18 @@ from seamwright.model.site import PatternSettings
 from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
 from seamwright.patterns.dense.finish import finish
+from seamwright.patterns.dense.fringes import FRINGE_FRAMES, Fringes, fringe_frames
 from seamwright.patterns.dense.stripes import half_cell_bit, read_stripes
 from seamwright.patterns.dense.window import Window, swing_of
 from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares, equalise_pair, pair_gains
-from seamwright.patterns.order import PhotoSamples, explain_order, has_swap, pairs_differ_at
+from seamwright.patterns.order import (
+    PhotoSamples,
+    ends_with_fringes,
+    explain_order,
+    explain_swap_with_later,
+    has_swap,
+    pairs_differ_at,
+)
 from seamwright.patterns.quality import measure_quality
 from seamwright.patterns.reading import Reading
 from seamwright.patterns.sequence import PatternSequence, frame_names
@@ -80,9 +88,13 @@ def _pairs_are_read(view: Correspondences, photos: Sequence[Array], frames: Sequ
 
 @dataclass(frozen=True)
 class CodedCheckerboard(PatternSequence):
-    """White, black, four checkerboards and the cells' Gray code, each pattern followed by its inverse."""
+    """White, black, four checkerboards, the cells' Gray code and fringes, each pattern followed by its inverse.
+
+    Version 1 has no fringes. Its frames are the first of version 2's, so a recording's length tells which it is.
+    """
 
     cell_px: int
+    version: int = 2
 
     @classmethod
     def from_settings(cls, settings: PatternSettings, size: Size) -> Self:
@@ -95,21 +107,36 @@ class CodedCheckerboard(PatternSequence):
             x, y = ((np.arange(self.size[axis]) - shift[axis] * self.cell_px) // self.cell_px % 2 for axis in (0, 1))
             yield from cells.with_inverse(f"checker{number}", x == y[:, None])
         yield from cells.stripe_frames(self.size, self.cell_px)
+        if self.version > 1:
+            yield from fringe_frames(self.size, self.cell_px)
+
+    @property
+    def versions(self) -> Sequence[Self]:
+        return [replace(self, version=version) for version in range(self.version, 0, -1)]
+
+    @property
+    def _coded(self) -> list[str]:
+        """The names of the frames before the fringes."""
+        return frame_names(self.versions[-1])
 
     def decode(self, photos: Sequence[Array]) -> Correspondences:
-        return self._with_dense_map(Mended(photos, self._corners(photos)))
+        coded, fringes = photos[: len(self._coded)], photos[len(self._coded) :]
+        return self._with_dense_map(Mended(coded, self._corners(coded)), fringes)[0]
 
-    def _with_dense_map(self, mended: Mended) -> Correspondences:
+    def _with_dense_map(self, mended: Mended, fringe_photos: Sequence[Array]) -> tuple[Correspondences, Fringes | None]:
+        """Add their dense map to corners that are enough to go by. Return the fringes too, if there are any."""
         view, photos = mended.view, mended.photos[2:]
         if len(view.sigma_px) < MIN_CORNERS:
-            return view
+            return view, None
         window, split = Window.of(view), len(_SHIFTS) + cells.bit_count(self.size[0], self.cell_px)
         pairs = zip(cells.pairs(photos), pair_gains(photos)[0], strict=True)
         swings = [swing_of(equalise_pair(window.crop_pair(pair), gain)) for pair, gain in pairs]
         (_, right, down, both), columns, rows = swings[: len(_SHIFTS)], swings[len(_SHIFTS) : split], swings[split:]
         axes = [*columns, half_cell_bit(right, both, rows)], [*rows, half_cell_bit(down, both, columns)]
-        read = read_stripes(axes, (len(columns), len(rows)), self.cell_px / 2)
-        return replace(view, dense=finish(read, window, view, self.size, mended.lost))
+        stripes = read_stripes(axes, (len(columns), len(rows)), self.cell_px / 2, window.known)
+        fringes = Fringes(list(map(window.crop, fringe_photos)), stripes, self.cell_px) if fringe_photos else None
+        dense = finish(fringes.refine() if fringes else stripes, window, view, self.size, mended.lost)
+        return replace(view, dense=dense), fringes
 
     def _corners(self, photos: Sequence[Array]) -> Correspondences:
         _, *pairs = cells.pairs(photos)
@@ -123,8 +150,9 @@ class CodedCheckerboard(PatternSequence):
         return with_checkerboard_drift(without_edge_bow(view, cell_axes), moves, axes)
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
-        frames, samples = frame_names(self), PhotoSamples(photos)
-        starts = range(0, len(photos), 2)
+        frames, recorded = self._coded, photos
+        photos = recorded[: len(frames)]
+        samples, starts = PhotoSamples(photos), range(0, len(photos), 2)
         swapped = samples.conclusive and has_swap(samples, starts)
         mended = Mended(photos, self._corners(photos)) if swapped else mend(photos, starts, self._corners)
         view, as_shot, photos = mended.view, samples, mended.photos
@@ -135,13 +163,22 @@ class CodedCheckerboard(PatternSequence):
             disorder = explain_order(as_shot, names, frames) or disorder
         spans = checkerboard_spans(view, photos, samples, self._ruler, partial(self._decode_as, photos))
         quality = measure_quality(photos, frames, self.size)
-        view = view if disorder else self._with_dense_map(mended)
+        fringes, fringe_names = None, names[len(frames) :]
+        if not disorder:
+            view, fringes = self._with_dense_map(mended, recorded[len(frames) :])
+        elif fringe_names:
+            disorder = explain_swap_with_later(PhotoSamples(recorded), names, len(frames)) or disorder
+        if fringes:
+            disorder = fringes.explain_order(fringe_names)
+            mended = replace(mended, spoilt=(*mended.spoilt, *(len(frames) + n for n in fringes.misfits)))
+        view = replace(view, creep_px=view.creep_px * len(recorded) / len(frames))
         return Reading(view, names, quality, disorder, (0,), 1, spans=spans, notes=mended.notes(names))
 
     def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
         return judge_size(projector, [reading.spans for reading in readings.values() if reading.spans], self._ruler)
 
     def explain_size(self, photos: Sequence[Array]) -> str | None:
+        photos = photos[:-FRINGE_FRAMES] if ends_with_fringes(PhotoSamples(photos)) else photos
         return explain_checkerboard_size(photos, self._ruler, partial(self._decode_as, photos))
 
     def _decode_as(self, photos: Sequence[Array], size: Size) -> Correspondences:

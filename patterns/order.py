@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
-from seamwright.patterns.cells import stripe_pairs
+from seamwright.patterns.cells import fringe_numbers, stripe_pairs
 from seamwright.patterns.exposure import normalise_exposure
 
 
@@ -27,6 +27,7 @@ class Options(NamedTuple):
     min_votes: int = 10  # samples at edges, below which a few noisy ones could condemn a pair
     striped: float = 0.15  # the share of bright samples, and of dark ones, in a photo whose stripes the camera resolves
     blurs_across: int = 12  # the blur that tells coarse from fine is this many times narrower than the picture
+    opposed: float = 0.5  # the negative correlation of two pairs' swings that only fringes have
     resolved_swing: float = 0.5  # below this median swing, stripes may be aliased and say nothing of the order
 
 
@@ -172,6 +173,30 @@ def explain_swap(samples: PhotoSamples, names: Sequence[str], broken: list[int])
     return f"{', or else '.join(pair for _, pair in sorted(mends))}, are swapped." if mends else None
 
 
+def explain_swap_with_later(samples: PhotoSamples, names: Sequence[str], count: int) -> str | None:
+    """Name one of the first so many photos that has changed places with a later one; None if none has."""
+    broken = samples.broken_pairs(range(count))
+    if not samples.conclusive or len(broken) != 1:
+        return None
+
+    def misfit(a: int, b: int) -> float:
+        return float(np.std(samples.levels[a] + samples.levels[b]))
+
+    a, b = min(product((broken[0], broken[0] + 1), range(count, len(names))), key=lambda s: misfit(s[0] ^ 1, s[1]))
+    mends = misfit(a ^ 1, b) < misfit(a, a ^ 1) / 2 and samples.are_inverses(a ^ 1, b)
+    return f"{names[a]} and {names[b]} are swapped." if mends else None
+
+
+def ends_with_fringes(samples: PhotoSamples) -> bool:
+    """Tell whether the last four photos are of fringes: one pair's swing is then large where the other's is small."""
+    if not samples.conclusive or len(samples.levels) < 4:
+        return False
+    first, second = np.abs(samples.levels[-4::2] - samples.levels[-3::2])
+    return bool(
+        np.mean((first - first.mean()) * (second - second.mean())) < -OPTIONS.opposed * first.std() * second.std()
+    )
+
+
 def only_patches(samples: PhotoSamples, broken: list[int]) -> bool:
     """Tell whether the broken pairs that start at these photos are in order, and only a patch of each is spoilt."""
     swapped = explain_swap(samples, [""] * len(samples.levels), broken)
@@ -251,4 +276,7 @@ def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:
     else:  # and the finest stripes may too, but neither is the darker
         anchored = np.mean(samples.levels[white] - samples.levels[white + 1]) > 0.1 and not samples.are_alike(0, 1)
     broken = [n for n in samples.broken_pairs(range(len(frames))) if n != white]
+    # Fringes may blur to grey, but never look like the black or the white that follows a recording without them.
+    greys = samples.levels[fringe_numbers(frames)].mean(axis=1)
+    anchored &= np.all((greys > OPTIONS.dark / 2) & (greys < 1 - OPTIONS.dark / 2))
     return bool(anchored and dark[white] < 1 - OPTIONS.mostly and only_patches(samples, broken))

@@ -44,11 +44,20 @@ class PatternSequence(ABC):
 
     @abstractmethod
     def decode(self, photos: Sequence[Array]) -> Correspondences:
-        """Return the corners in one camera's grey photos (height, width) of `frames`, in that order."""
+        """Return the corners and the dense map in one camera's grey photos (height, width) of `frames`, in order."""
+
+    @property
+    def versions(self) -> Sequence["PatternSequence"]:
+        """This sequence, and then the earlier versions of it that recordings may show. `read` takes them all."""
+        return [self]
+
+    def version_for(self, count: int) -> "PatternSequence":
+        """Return the version whose number of frames is nearest to a recording's number of photos."""
+        return min(self.versions, key=lambda version: abs(len(_labels(version)) - count))
 
     def accepts_count(self, count: int) -> bool:
         """Tell whether `read` can take a recording of so many photos."""
-        return count == len(_labels(self))
+        return count == len(_labels(self.version_for(count)))
 
     def accepts_photos(self, photos: Sequence[Array]) -> bool:
         """Tell from the photos' content whether `read` can take them, although `accepts_count` refuses their number."""
@@ -98,6 +107,6 @@ def frame_names(sequence: PatternSequence) -> list[str]:
 
 
 def frame_images(sequence: PatternSequence) -> Iterator[Array]:
-    """Yield each frame as a uint8 image (height, width) of 0 and 255."""
-    for _, white in sequence.frames():
-        yield np.broadcast_to(white, sequence.size[::-1]).astype(np.uint8) * np.uint8(255)
+    """Yield each frame as a uint8 image (height, width) of greys."""
+    for _, frame in sequence.frames():
+        yield np.broadcast_to(frame * np.uint8(255) if frame.dtype == bool else frame, sequence.size[::-1]).copy()

@@ -14,11 +14,10 @@ from seamwright.model.files.images import write_png
 from seamwright.model.findings import Finding
 from seamwright.model.observations import Correspondences
 from seamwright.model.progress import SILENT
-from seamwright.patterns.sequence import frame_names
 from seamwright.pipeline.diagnosis_files import DIAGNOSIS_FOLDER, clear_diagnosis, write_index
 from seamwright.pipeline.figures import Figures
 from seamwright.pipeline.inputs import Inputs
-from seamwright.pipeline.photos.sets import read_set
+from seamwright.pipeline.photos.sets import read_set, recorded_frames
 from seamwright.pipeline.pipeline import Pipeline
 from seamwright.pipeline.stages.decode import DECODE, decoded_photos
 from seamwright.pipeline.stages.reconstruction import ADJUST, SURFACE, TRIANGULATE
@@ -78,8 +77,9 @@ def _mark_set(pipeline: Pipeline, subject: _Subject, others: Sequence[str]) -> M
     assert subject.projector
     sequence, steps = inputs.sequence_of(subject.projector), subject.folder_steps(inputs)
     paths, orientation = photos_in(inputs.folder, *steps), inputs.orientation_of(subject.view)
+    frames = recorded_frames(paths, sequence)
     with suppress(SeamwrightError):
-        paths = pattern_photos(inputs.folder, steps, str(subject), frame_names(sequence))
+        paths = pattern_photos(inputs.folder, steps, str(subject), frames)
 
     def decoded(name: str) -> Correspondences | None:
         return decoded_photos(pipeline, name).views.get(subject.view) if pipeline.finished(DECODE) else None
@@ -91,7 +91,7 @@ def _mark_set(pipeline: Pipeline, subject: _Subject, others: Sequence[str]) -> M
     readable = sequence.accepts_count(len(paths))
     photos = read_set(str(subject), paths if readable else paths[:_FIRST_PHOTOS], orientation, SILENT)
     if readable:
-        corners = sequence.read(photos, [path.name for path in paths], named_after(paths, frame_names(sequence))).view
+        corners = sequence.read(photos, [path.name for path in paths], named_after(paths, frames)).view
     return mark_patterns(photos[:_FIRST_PHOTOS], corners)
 
 

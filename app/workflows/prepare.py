@@ -20,7 +20,7 @@ from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_
 from seamwright.workflows.outputs import require_output, write_output
 
 SCHEMA_FILE = "site.schema.json"  # by which editors complete and check site.toml
-_PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row)\d+(-inverse)?)\.png")
+_PATTERN_FILE = re.compile(r"\d\d-(white|black|(checker|column|row|fringe-[xy])\d+(-inverse)?)\.png")
 _PROJECTOR = """
 [[projector]]
 name = "p{number}"

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
+from seamwright.patterns.dense.window import LEVEL
 
 
 class Options(NamedTuple):
@@ -18,60 +19,79 @@ class Options(NamedTuple):
     resolved: float = 0.3  # stripes that keep this share of the coarser ones' swing have edges worth finding
     min_swing: float = 3.0  # in levels of an 8-bit photo, on average; less may be noise
     min_cell_px: float = 1.8  # between narrower cells, neighbouring pixels would skip one
-    # Each bit has as many edges as all coarser ones together. With this many times more, noise or aliasing made them.
-    surplus: float = 1.6
+    # A bit's stripes are centred on the edges of all coarser ones. At least this share of its swing there has the right
+    # sign, unless noise or aliasing made the stripes, or shake moved them.
+    centred: float = 0.9
+    inside: float = 0.9  # a block with a smaller share of lit pixels around it is at a rim
 
 
 OPTIONS = Options()
+_HERE, _RIGHT, _BELOW = np.s_[:-1:2, :-1], np.s_[:-1:2, 1:], np.s_[1::2, :-1]  # every other row is enough to judge by
 
 
-def _local_mean(image: Array) -> Array:
-    """Return a uint8 image's mean around each block, as float32. Every other row is enough for that."""
-    height, width = (-(-side // OPTIONS.block_px) for side in image.shape)
-    rows = image[::2]
-    below, right = height * OPTIONS.block_px // 2 - rows.shape[0], width * OPTIONS.block_px - rows.shape[1]
-    padded = cv2.copyMakeBorder(rows, 0, below, 0, right, cv2.BORDER_REPLICATE)
+def _local_mean(rows: Array) -> Array:
+    """Return the float32 mean around each block, from every other row of a uint8 image."""
+    tall = OPTIONS.block_px // 2
+    height, width = -(-rows.shape[0] // tall), -(-rows.shape[1] // OPTIONS.block_px)
+    below, right = height * tall - rows.shape[0], width * OPTIONS.block_px - rows.shape[1]
+    padded = cv2.copyMakeBorder(rows, 0, below, 0, right, cv2.BORDER_CONSTANT)
     blocks = cv2.resize(padded, (width, height), interpolation=cv2.INTER_AREA)
     return cv2.GaussianBlur(blocks.astype(np.float32), (5, 5), 0)
 
 
-def _edge_density(on: Array, lit: Array, lit_share: Array) -> Array:
-    """Return how many edges a pixel crosses around each block, at right angles to them. Both masks are 0 or 255."""
-    across = cv2.bitwise_and(cv2.bitwise_xor(on[:-1, 1:], on[:-1, :-1]), lit)
-    down = cv2.bitwise_and(cv2.bitwise_xor(on[1:, :-1], on[:-1, :-1]), lit)
-    return np.asarray(np.hypot(_local_mean(across), _local_mean(down)) / lit_share)
+class _Judge:
+    """Tells, bit after bit, in which blocks an axis's finer stripes are still resolved."""
+
+    def __init__(self, lit: Array, strength: Array) -> None:
+        """Start with the strength of the finest bit that is sure."""
+        self._lit = lit[_HERE] & lit[_RIGHT] & lit[_BELOW]
+        self.share = np.maximum(_local_mean(self._lit), 1) / 255
+        self._usual = self._mean(strength[_HERE])
+
+    def _mean(self, rows: Array) -> Array:
+        return np.asarray(_local_mean(rows & self._lit) / self.share)
+
+    def resolves(self, swing: Array, strength: Array, odd: Array, last: Array) -> Array:
+        """Judge the next bit. `odd` is 255 in the coarser bits' odd cells, and `last` where their finest is on."""
+        mean = self._mean(strength[_HERE])
+        clear = mean > np.maximum(OPTIONS.resolved * self._usual, OPTIONS.min_swing)
+        self._usual = np.maximum(self._usual, mean)
+        densities, at_edges, wrong = [], np.zeros_like(mean), np.zeros_like(mean)
+        for beside in (_RIGHT, _BELOW):
+            edges, between = odd[_HERE] ^ odd[beside], swing[_HERE] + swing[beside]
+            size = cv2.convertScaleAbs(between, alpha=0.5 / LEVEL) & edges
+            at_edges += self._mean(size)
+            # The bit is on at the edges of the one before it, and off at all others.
+            wrong += self._mean(size & (np.negative((between > 0).view(np.uint8)) ^ last[_HERE] ^ last[beside]))
+            densities.append(self._mean(edges) / 255)
+        centred = wrong <= (1 - OPTIONS.centred) * at_edges
+        wide = np.hypot(*densities) < 1 / (2 * OPTIONS.min_cell_px)
+        return np.asarray(np.all([clear, centred, wide], axis=0))
 
 
-def read_keys(swings: Sequence[Array], strengths: Sequence[Array], sure_bits: int, lit: Array) -> Array:
-    """Return the key (rows, columns) of each pixel's cell along one axis, as int32 or uint16.
+def read_keys(swings: Sequence[Array], strengths: Sequence[Array], sure_bits: int, lit: Array, plain: Array) -> Array:
+    """Return the key (rows, columns) of each pixel's cell along one axis, as uint16, or as int32 for a long code.
 
     `swings` and `strengths` are the bits', the widest first. The first `sure_bits` are used wherever `lit` is 255.
+    The others are judged where `plain` is.
     """
-    count, (height, width) = len(swings), lit.shape
-    inner = lit[:-1, :-1] & lit[1:, :-1] & lit[:-1, 1:]
-    lit_share = np.maximum(_local_mean(inner), 1)
-    binary, cell = np.zeros(lit.shape, np.uint8), np.zeros(lit.shape, np.uint16 if count < 16 else np.int32)
-    spare = np.zeros(lit_share.shape, np.uint8)  # how many of the finest bits each block does without
-    usual, coarser = np.zeros_like(lit_share), np.zeros_like(lit_share)
+    odd, on = np.zeros((2, *lit.shape), np.uint8)
+    cell = np.zeros(lit.shape, np.uint16 if len(swings) < 16 else np.int32)
+    judge, spare = _Judge(plain, strengths[sure_bits - 1]), np.zeros((1, 1), np.uint8)
     for bit, (swing, strength) in enumerate(zip(swings, strengths, strict=True)):
-        on = (swing > 0).view(np.uint8)
-        if sure_bits < count and bit >= sure_bits - 1:
-            mean = _local_mean(strength[:-1, :-1] & inner) * 255 / lit_share
-            if bit == sure_bits - 1:
-                coarser = _edge_density((binary ^ on) * np.uint8(255), inner, lit_share)
-            else:
-                edges = _edge_density(on * np.uint8(255), inner, lit_share)
-                clear = mean > np.maximum(OPTIONS.resolved * usual, OPTIONS.min_swing)
-                wide = np.maximum(edges, coarser) < 1 / (2 * OPTIONS.min_cell_px)
-                regular = edges < OPTIONS.surplus * coarser + 1 / (2 * OPTIONS.block_px)
-                spare += (spare > 0) | ~(clear & wide & regular)
-                coarser = coarser + edges
-            usual = np.maximum(usual, mean)
-        binary ^= on
+        if bit >= sure_bits:  # each block counts the finest bits that it does without
+            spare = spare + ((spare > 0) | ~judge.resolves(swing, strength, odd, on))
+        on = np.negative((swing > 0).view(np.uint8))
+        odd ^= on
         cell += cell
-        cell += binary
-    widths = (1 << cv2.medianBlur(spare, 3).astype(cell.dtype)).astype(cell.dtype)
-    widths = np.pad(widths, (0, 1), "edge").repeat(OPTIONS.block_px, 1).repeat(OPTIONS.block_px, 0)[:height, :width]
+        cell += odd & 1
+    widths = np.ones((1, 1), cell.dtype)
+    if sure_bits < len(swings):
+        # Shake and glare spoil the outermost pixels of a rim, so blocks there do as those further in.
+        spare = np.where(judge.share < OPTIONS.inside, cv2.erode(spare, np.ones((5, 5), np.uint8)), spare)
+        widths = widths << cv2.medianBlur(spare, 3).astype(cell.dtype)
+        widths = np.pad(widths, (0, 1), "edge").repeat(OPTIONS.block_px, 1).repeat(OPTIONS.block_px, 0)
+        widths = widths[: lit.shape[0], : lit.shape[1]]
     cell &= -widths
     cell += cell
     cell += widths

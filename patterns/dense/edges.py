@@ -18,6 +18,7 @@ class Options(NamedTuple):
     # other's, in so much of the picture: the stripes then lie askew or curve.
     askew: float = 0.6
     askew_share: float = 0.02
+    blocks: int = 32  # a side of the window, in which those edges are counted
     triples: int = 4000  # of neighbouring edges, from which the edges' bias and noise are measured
     min_triples: int = 50
     least_sigma_px: float = 0.03  # in camera pixels: what the pixel grid leaves in the place of a sharp edge
@@ -69,7 +70,7 @@ def _run_ends(keys: Array) -> _Ends:
 
 
 def _edge_kinds(bits: int) -> Array:
-    """Return the kind (2**bits + 1,) of each border: twice its bit, counted from the finest, and 1 if that turns off."""
+    """Return the kind (2**bits + 1,) of each border: twice its bit, from the finest, plus 1 if that turns off."""
     borders = np.arange(1, 2**bits)
     bit = np.log2(borders & -borders).astype(np.int64)
     return np.pad(2 * bit + (borders >> bit + 1 & 1), 1).astype(np.uint8)
@@ -89,31 +90,46 @@ def _crossings(ends: _Ends, kinds: Array, swings: Sequence[Array], shape: tuple[
     return np.asarray(places + shares)
 
 
-def _bias_and_noise(places: Array, borders: Array, kinds: Array, whole: Array, count: int) -> tuple[Array, float]:
-    """Estimate by how much each kind of edge is displaced (count,), and the noise of one edge, in the finest cells.
+class _Bias(NamedTuple):
+    """How the edges are displaced, in the finest cells.
 
-    Uneven exposure, scatter and shake each move all edges of a kind alike. An edge should lie on the line through its
-    two neighbours. `whole` says whether the run that ends at each edge also starts at one.
+    Uneven exposure, scatter and shake each move all edges of a kind, by an amount that changes evenly over the photo.
+    """
+
+    factors: Array  # (3, kinds) the shift in the window's middle, and its change from side to side and downwards
+    noise: float  # the standard deviation that is left in one edge
+
+    def at(self, kinds: Array, x: Array, y: Array) -> Array:
+        """Return the shifts (n,) of edges at places that run from -0.5 to 0.5 over the window."""
+        middle, across, down = (part.take(kinds) for part in self.factors)
+        return np.asarray(middle + across * x + down * y)
+
+
+def _fit_bias(places: Array, x: Array, y: Array, borders: Array, kinds: Array, whole: Array, count: int) -> _Bias:
+    """Fit the bias of so many kinds of edge, each of which should lie on the line through its two neighbours.
+
+    `whole` marks the edges whose run also starts at one.
     """
     middle = np.flatnonzero(whole[:-1] & whole[1:])
     middle = middle[:: len(middle) // OPTIONS.triples + 1]
-    middle = middle[np.abs(borders[middle + 1] - borders[middle - 1]) > 0]
+    middle = middle[borders[middle + 1] != borders[middle - 1]]
     if len(middle) < OPTIONS.min_triples:
-        return np.zeros(count, np.float32), 0.0
+        return _Bias(np.zeros((3, count), np.float32), 0.0)
     share = (places[middle] - places[middle - 1]) / (places[middle + 1] - places[middle - 1])
-    off = borders[middle - 1] * (1.0 - share) + borders[middle + 1] * share - borders[middle]
-    unit = np.eye(count)
-    rows = (
-        unit[kinds[middle]] - unit[kinds[middle - 1]] * (1 - share[:, None]) - unit[kinds[middle + 1]] * share[:, None]
-    )
-    # Shifting all edges alike changes nothing here, so the mean is held at zero.
-    mean = np.bincount(kinds[middle], minlength=count) / len(middle)
-    prior, bias = np.outer(mean, mean) * len(middle) + unit, np.zeros(count)
-    for _ in range(4):
-        left = off - rows @ bias
-        weighted = rows.T / (1 + (left / (2 * robust_sigma(left) + 1e-3)) ** 2)
-        bias = np.linalg.solve(weighted @ rows + prior, weighted @ off)
-    return bias.astype(np.float32), robust_sigma(off - rows @ bias) / np.sqrt(1.5)
+    off = borders[middle - 1] * (1 - share) + borders[middle + 1] * share - borders[middle]
+    unit = np.eye(count, dtype=np.float32)
+    before, own, after = (unit[kinds[middle + n]] for n in (-1, 0, 1))
+    rows = own - before * (1 - share[:, None]) - after * share[:, None]
+    rows = np.hstack([rows, rows * x[middle, None], rows * y[middle, None]])
+    # Shifting all edges alike changes nothing here, so their mean is held at zero.
+    mean = own.mean(axis=0)
+    prior = np.kron(np.eye(3), np.outer(mean, mean) * len(middle) + unit)
+    left = off = off.astype(np.float32)
+    for _ in range(3):
+        weighted = rows.T / (1 + (left / np.float32(2 * robust_sigma(left) + 1e-3)) ** 2)
+        factors = np.linalg.solve(weighted @ rows + prior, weighted @ off).astype(np.float32)
+        left = off - rows @ factors
+    return _Bias(factors.reshape(3, count), robust_sigma(left) / np.sqrt(1.5))
 
 
 def _previous(values: Array) -> Array:
@@ -145,16 +161,20 @@ def _open_runs(ends: _Ends, runs: Array, places: Array, values: Array, slopes: A
     return places[anchor], value, one * slope * onward * inward, error
 
 
-def _along_rows(keys: Array, swings: Sequence[Array], turned: bool) -> Coordinate:
-    """Interpolate along the photo's rows, or along its columns if `turned`."""
+def _along_rows(
+    keys: Array, swings: Sequence[Array], turned: bool, bias: _Bias | None = None
+) -> tuple[Coordinate, _Bias]:
+    """Interpolate along the photo's rows, or along its columns if `turned`. The bias is fitted unless it is given."""
     keys = cv2.transpose(keys) if turned else keys
     ends = _run_ends(keys)
     kinds = _edge_kinds(len(swings)).take(ends.border, mode="clip")
     places = _crossings(ends, kinds, swings, keys.shape, turned)
     spans = places - _previous(places)
     whole = ends.is_edge & _previous(ends.is_edge) & (ends.border != _previous(ends.border)) & (spans > 0.1)
-    bias, noise = _bias_and_noise(places, ends.border, kinds, whole, 2 * len(swings))
-    values = ends.border.astype(np.float32) + bias.take(kinds)
+    x, y = places / keys.shape[1] - 0.5, ends.last.astype(np.float32) / keys.size - 0.5
+    x, y = (y, x) if turned else (x, y)
+    bias = bias or _fit_bias(places, x, y, ends.border, kinds, whole, 2 * len(swings))
+    values = ends.border.astype(np.float32) + bias.at(kinds, x, y)
     rises = (values - _previous(values)) * whole
     slopes = rises / np.maximum(spans, np.float32(0.1))
     # A crease or a small jump inside a run gives it another slope than either of its neighbours.
@@ -162,23 +182,21 @@ def _along_rows(keys: Array, swings: Sequence[Array], turned: bool) -> Coordinat
     errors = np.minimum(np.minimum(change, np.roll(change, -1)) * spans, np.abs(rises)) * np.float32(OPTIONS.bend)
     runs = np.flatnonzero(~whole)
     places[runs], values[runs], slopes[runs], errors[runs] = _open_runs(ends, runs, places, values, slopes)
-    sigmas = np.sqrt(errors**2 + np.float32(noise**2) + (np.float32(OPTIONS.least_sigma_px) * slopes) ** 2)
+    sigmas = np.sqrt(errors**2 + np.float32(bias.noise**2) + (np.float32(OPTIONS.least_sigma_px) * slopes) ** 2)
     counts = np.diff(ends.last, prepend=-1)
     result = slopes.repeat(counts).reshape(keys.shape)
     result *= np.arange(keys.shape[1], dtype=np.float32)
     result += (values - slopes * places).repeat(counts).reshape(keys.shape)
     found = result, sigmas.repeat(counts).reshape(keys.shape)
-    return Coordinate(*(map(cv2.transpose, found) if turned else found))
+    return Coordinate(*(map(cv2.transpose, found) if turned else found)), bias
 
 
-def _edge_counts(keys: Array) -> tuple[Array, Array]:
-    """Return how often the cell changes along rows and along columns, in each of a few blocks of the photo."""
+def _edge_counts(keys: Array) -> list[Array]:
+    """Return how often the cell changes along rows and along columns, in each of a few blocks of the window."""
     here, right, below = keys[:-1:3, :-1], keys[:-1:3, 1:], keys[1::3, :-1]
-    lit = (here > 0) & (right > 0) & (below > 0)
-    across, down = (((other != here) & lit).view(np.uint8) * np.uint8(255) for other in (right, below))
-    return cv2.resize(across, (24, 24), interpolation=cv2.INTER_AREA), cv2.resize(
-        down, (24, 24), interpolation=cv2.INTER_AREA
-    )
+    lit, size = (here > 0) & (right > 0) & (below > 0), (OPTIONS.blocks, OPTIONS.blocks)
+    changes = (np.negative(((other != here) & lit).view(np.uint8)) for other in (right, below))
+    return [cv2.resize(change, size, interpolation=cv2.INTER_AREA).astype(np.float32) for change in changes]
 
 
 def interpolate(keys: Array, swings: Sequence[Array]) -> Coordinate:
@@ -189,9 +207,12 @@ def interpolate(keys: Array, swings: Sequence[Array]) -> Coordinate:
     across, down = _edge_counts(keys)
     turned = bool(down.sum() > across.sum())
     most, fewer = (down, across) if turned else (across, down)
-    first = _along_rows(keys, swings, turned)
+    first, bias = _along_rows(keys, swings, turned)
     if fewer[fewer > OPTIONS.askew * most].sum() <= OPTIONS.askew_share * most.sum():
         return first
-    second = _along_rows(keys, swings, not turned)
-    share = first.sigmas**2 / (first.sigmas**2 + second.sigmas**2 + np.float32(1e-12))
-    return Coordinate(first.values + share * (second.values - first.values), np.minimum(first.sigmas, second.sigmas))
+    second = _along_rows(keys, swings, not turned, bias)[0]
+    # Runs that follow the stripes are long, and miss the relief between their ends.
+    odds = cv2.resize(np.minimum((fewer / (most + 1)) ** 4, 100), keys.shape[::-1])
+    odds *= np.square(first.sigmas / (second.sigmas + np.float32(1e-6)))
+    share = odds / (1 + odds)
+    return Coordinate(*(a + share * (b - a) for a, b in zip(first, second, strict=True)))

@@ -1,4 +1,4 @@
-"""From coordinates that were read pixel by pixel to a dense map: leaving out misread ones, and tying it to the corners."""
+"""Making a dense map of coordinates: leaving out the misread ones, and tying the rest to the corners."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +18,11 @@ class Options(NamedTuple):
     jump: float = 5.0  # times the usual step from one pixel to the next, beyond which the two are not on one surface
     noise_sigmas: float = 4.0  # and this many of their standard deviations
     min_patch_px: int = 24  # a smaller patch that joins nothing around it is a speck
+    # A region is left out if over this share of its samples, so many pixels apart, are mirrored, or faint and vague.
+    doubtful: float = 0.45
+    stride: int = 3
+    faint: float = 0.3  # of the usual modulation
+    vague: float = 0.12  # a standard deviation, as a share of the widest cells; a cell with clean edges has far less
     min_corners: int = 12  # that tie the map
     max_corners: int = 600
     flow_nodes: int = 24  # a side, on which the tie is worked out
@@ -28,7 +33,7 @@ _SQUARE = np.ones((3, 3), np.uint8)
 
 
 def _sound(x: Array, y: Array, sigmas: Array, step_px: float) -> Array:
-    """Mark the pixels that belong to an unbroken patch of some size, as 255. `step_px` is the usual step between two."""
+    """Mark the pixels that belong to an unbroken patch of some size with 1. `step_px` is the usual step between two."""
     limit = cv2.addWeighted(sigmas, OPTIONS.noise_sigmas, sigmas, 0, OPTIONS.jump * step_px)
     near = [
         (cv2.absdiff(x[a], x[b]) + cv2.absdiff(y[a], y[b]) < cv2.min(limit[a], limit[b])).view(np.uint8)
@@ -39,8 +44,22 @@ def _sound(x: Array, y: Array, sigmas: Array, step_px: float) -> Array:
     count, labels = cv2.connectedComponents(squares, connectivity=4)
     large = np.bincount(labels[::2, ::2].ravel(), minlength=count) >= OPTIONS.min_patch_px / 4
     large[0] = False
-    kept = cv2.copyMakeBorder(large.take(labels).view(np.uint8), 0, 1, 0, 1, cv2.BORDER_CONSTANT)
+    kept = cv2.copyMakeBorder(large.take(np.asarray(labels, np.int32)).view(np.uint8), 0, 1, 0, 1, cv2.BORDER_CONSTANT)
     return cv2.dilate(kept, np.ones((2, 2), np.uint8))
+
+
+def _misleading(x: Array, y: Array, sigmas: Array, modulation: Array, cell_px: float) -> Array:
+    """Mark the regions in which the code is mostly noise, or is mirrored as in a glossy floor, with 1."""
+    n = OPTIONS.stride
+    across, down = ([np.diff(a[::n, ::n], axis=axis, append=np.float32(np.nan)) for a in (x, y)] for axis in (1, 0))
+    turns = np.nan_to_num(np.sign(across[0] * down[1] - across[1] * down[0]))
+    read = np.isfinite(x[::n, ::n])
+    faint = modulation[::n, ::n] < OPTIONS.faint * np.median(modulation[::n, ::n][read]) if read.any() else read
+    vague = read & faint & (sigmas[::n, ::n] > OPTIONS.vague * cell_px)
+    doubts = vague | (turns * np.sign(turns.sum()) < 0)
+    near = [cv2.boxFilter(part.view(np.uint8), -1, (5, 5), normalize=False) for part in (doubts, read)]
+    marked = (near[0] > OPTIONS.doubtful * near[1]).view(np.uint8)
+    return np.asarray(cv2.resize(marked, None, fx=n, fy=n, interpolation=cv2.INTER_NEAREST)[: x.shape[0], : x.shape[1]])
 
 
 def _tied(dense: DenseMap, view: Correspondences) -> DenseMap:
@@ -64,6 +83,7 @@ def finish(stripes: Stripes, window: Window, view: Correspondences, size: Size, 
     """Return the dense map of a view whose frame has this size. `lost` marks pixels of the photo that are spoilt."""
     (x, x_sigmas), (y, y_sigmas) = stripes.axes
     sigmas = cv2.max(x_sigmas, y_sigmas)
+    x[_misleading(x, y, sigmas, stripes.modulation, stripes.sure_cell_px).view(bool)] = np.nan
     read = _sound(x, y, sigmas, view.pitch_px / view.pitch_camera_px * window.bin_px)
     modulation = stripes.modulation
     if lost is not None:

@@ -14,12 +14,14 @@ from seamwright.patterns.dense.window import strength_of
 
 
 class Options(NamedTuple):
-    min_swing: int = (
-        3  # in levels of an 8-bit photo; low, because it is agreement among neighbours that rules out noise
-    )
-    # Beside the dark, a pixel with less than this share of the swing within so many pixels has only their blurred light.
+    min_swing: int = 3  # in levels of an 8-bit photo; low, since it is agreement among neighbours that rules out noise
+    # A lit pixel also has so many times the usual swing of an unlit one, or else this share of that of a lit one.
+    over_noise: float = 3.5
+    dim: float = 0.15
+    # Beside the dark, a pixel with under this share of the swing within so many pixels has only their blurred light.
     glow: float = 0.4
     glow_px: int = 3
+    plain: float = 0.2  # and below this share of that within three times as many, its noise must not cost others a bit
 
 
 OPTIONS = Options()
@@ -31,35 +33,46 @@ class Stripes(NamedTuple):
 
     axes: tuple[Coordinate, Coordinate]
     modulation: Array  # (rows, columns) uint8
+    sure_cell_px: float  # the widest cells that were read
 
 
-def _lit(modulation: Array) -> Array:
-    """Return 255 where a pixel has the projector's own light, and 0 elsewhere."""
-    clear = cv2.morphologyEx(cv2.compare(modulation, OPTIONS.min_swing, cv2.CMP_GT), cv2.MORPH_OPEN, _SQUARE)
+def _lit(modulation: Array, known: Array) -> tuple[Array, Array]:
+    """Return two masks of 255: where a pixel has the projector's own light, and where that is beyond doubt."""
+    some, with_cells = modulation[::5, ::5], known[::5, ::5] > 0
+    noise, usual = (float(np.median(part)) if part.size else 0.0 for part in (some[~with_cells], some[with_cells]))
+    least = max(OPTIONS.min_swing, min(OPTIONS.over_noise * noise, OPTIONS.dim * usual))
+    clear: Array = cv2.morphologyEx(
+        cv2.threshold(modulation, least, 255, cv2.THRESH_BINARY)[1], cv2.MORPH_OPEN, _SQUARE
+    )
     reach = np.ones((2 * OPTIONS.glow_px + 1,) * 2, np.uint8)
     brightest = cv2.dilate(modulation, reach)
     faint = cv2.compare(modulation, cv2.convertScaleAbs(brightest, alpha=OPTIONS.glow), cv2.CMP_LT)
     # Dark paint is faint too, but has no unlit pixel beside it.
-    return np.asarray(clear & ~(faint & cv2.dilate(~clear, reach)))
+    lit = clear & ~np.asarray(cv2.bitwise_and(faint, cv2.dilate(~clear, reach)), np.uint8)
+    wide = cv2.dilate(brightest, reach, iterations=2)
+    return lit, cv2.bitwise_and(
+        lit, cv2.compare(modulation, cv2.convertScaleAbs(wide, alpha=OPTIONS.plain), cv2.CMP_GE)
+    )
 
 
-def read_stripes(swings: Sequence[Sequence[Array]], sure_bits: Sequence[int], cell_px: float) -> Stripes:
+def read_stripes(swings: Sequence[Sequence[Array]], sure_bits: Sequence[int], cell_px: float, known: Array) -> Stripes:
     """Read the swings of both axes' bits, each the widest first, whose finest cells are `cell_px` wide.
 
-    A pixel is read only if it shows an axis's first `sure_bits`. The others are used where they are resolved.
+    A pixel is read only if it shows an axis's first `sure_bits`. The others are used where they are resolved. `known`
+    is `Window.known`.
     """
     strengths = [[strength_of(swing) for swing in axis] for axis in swings]
     # Scattered light carries coarse stripes but not fine ones; and no two bits have an edge in the same place.
     fine = [reduce(cv2.max, axis[max(sure - 2, 0) :]) for axis, sure in zip(strengths, sure_bits, strict=True)]
     modulation = cv2.min(*fine)
-    lit, axes = _lit(modulation), []
+    (lit, plain), axes = _lit(modulation, known), []
     for its_swings, its_strengths, sure in zip(swings, strengths, sure_bits, strict=True):
-        values, sigmas = interpolate(read_keys(its_swings, its_strengths, sure, lit), its_swings)
+        values, sigmas = interpolate(read_keys(its_swings, its_strengths, sure, lit, plain), its_swings)
         values *= np.float32(cell_px)
         values -= np.float32(0.5)
         sigmas *= np.float32(cell_px)
         axes.append(Coordinate(values, sigmas))
-    return Stripes((axes[0], axes[1]), cv2.medianBlur(modulation, 3))
+    return Stripes((axes[0], axes[1]), cv2.medianBlur(modulation, 3), cell_px * 2 ** (len(swings[0]) - sure_bits[0]))
 
 
 def _parities(swings: Sequence[Array]) -> tuple[Array, Array]:

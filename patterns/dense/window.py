@@ -31,13 +31,15 @@ class Window:
     corner_px: tuple[int, int]  # the box's first pixel
     size: Size  # in bins
     bin_px: int
+    known: Array  # (rows, columns) the modulation of the cell map, which is 0 where that was not read
 
     @staticmethod
     def of(view: Correspondences, step_px: int = 1) -> "Window":
         """Return a view's lit box, in bins no wider than a projector pixel. Its corners count steps of `step_px`."""
         bin_px, cell_map = max(int(_camera_px_per_px(view) / step_px), 1), view.cell_map
-        height, width = cell_map.modulation.shape
-        return Window(cell_map.camera_size, cell_map.origin_px, (width // bin_px, height // bin_px), bin_px)
+        height, width = (side // bin_px for side in cell_map.modulation.shape)
+        known = cell_map.modulation[: height * bin_px : bin_px, : width * bin_px : bin_px]
+        return Window(cell_map.camera_size, cell_map.origin_px, (width, height), bin_px, known)
 
     @property
     def origin_px(self) -> tuple[float, float]:

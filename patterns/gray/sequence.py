@@ -139,7 +139,7 @@ def _with_dense_map(mended: Mended, layout: Layout, extent: Size, size: Size) ->
         [swing_of(equalise_pair(window.crop_pair(pair), gain)) for pair, gain in axis[: len(axis) - unused]]
         for axis in (pairs[: layout.bits[0]], pairs[layout.bits[0] :])
     ]
-    read = read_stripes(swings, [max(bits - optional, 2) for bits in layout.bits], 2**unused)
+    read = read_stripes(swings, [max(bits - optional, 2) for bits in layout.bits], 2**unused, window.known)
     return replace(view, dense=finish(read, window, view, extent, mended.lost))
 
 

@@ -125,7 +125,7 @@ def _moved_dense(dense: DenseMap, drift: Drift) -> DenseMap:
     places = bins.reshape(-1, 2) * dense.bin_px + dense.origin_px
     # The second look-up is where the pixel that ends up at each node came from.
     back = drift.usual_px - drift.flow.at(places + drift.usual_px - drift.flow.at(places))
-    sources = cv2.resize((back / dense.bin_px).reshape(bins.shape).astype(np.float32), size)
+    sources: Array = cv2.resize((back / dense.bin_px).reshape(bins.shape).astype(np.float32), size)
     sources[..., 0] += np.arange(size[0], dtype=np.float32)
     sources[..., 1] += np.arange(size[1], dtype=np.float32)[:, None]
 

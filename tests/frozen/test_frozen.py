@@ -145,10 +145,17 @@ def test_a_place_that_was_kept_among_the_results_is_still_found(path, tmp_path):
 )
 def test_recordings_keep_their_patterns(kind, digest):
     sizes = (1920, 1080), (1024, 768), (160, 120)
-    frames = [
-        np.packbits(frame) for size in sizes for frame in frame_images(sequence_for(PatternSettings(kind=kind), size))
-    ]
+    firsts = [sequence_for(PatternSettings(kind=kind), size).versions[-1] for size in sizes]
+    frames = [np.packbits(frame) for sequence in firsts for frame in frame_images(sequence)]
     assert hashlib.sha256(b"".join(frames)).hexdigest()[:16] == digest
+
+
+def test_recordings_keep_their_fringes():
+    digest = hashlib.sha256()
+    for size in ((1920, 1080), (1024, 768), (160, 120)):
+        for frame in frame_images(sequence_for(PatternSettings(), size).versions[-2]):
+            digest.update(frame)
+    assert digest.hexdigest()[:16] == "f3f8515e205868be"
 
 
 def test_recordings_keep_their_ramps():

@@ -18,6 +18,8 @@ from seamwright.simulate.room import SimulatedRoom
 CHECKER, GRAY = (
     sequence_for(PatternSettings(kind=kind, cell_px=24), (512, 384)) for kind in ("checkerboard", "opencv-gray")
 )
+FIRST = CHECKER.versions[-1]
+VERSIONS = pytest.mark.parametrize("sequence", CHECKER.versions, ids=lambda sequence: f"version {sequence.version}")
 BOTH = pytest.mark.parametrize("sequence", [CHECKER, GRAY], ids=["checkerboard", "gray"])
 
 
@@ -59,16 +61,18 @@ def test_a_set_in_order_passes_even_as_exposure_wanders(sequence):
     )
 
 
-def test_any_missing_photo_is_named():
-    photos, frames = photos_of(CHECKER), frame_names(CHECKER)
+@VERSIONS
+def test_any_missing_photo_is_named(sequence):
+    photos, frames = photos_of(sequence), frame_names(sequence)
     for n in range(len(photos)):
         message = explain_count(photos[:n] + photos[n + 1 :], names(len(photos)), frames)
         assert f"<{n - n % 2}> has no inverse" in message
         assert frames[n] in message
 
 
-def test_any_doubled_or_stray_photo_is_named():
-    photos, frames = photos_of(CHECKER), frame_names(CHECKER)
+@VERSIONS
+def test_any_doubled_or_stray_photo_is_named(sequence):
+    photos, frames = photos_of(sequence), frame_names(sequence)
     for n in range(len(photos)):
         doubled = [*photos[:n], photos_of(CHECKER, seed=1)[n], *photos[n:]]
         assert f"<{n}> and <{n + 1}> show the same" in explain_count(doubled, names(len(doubled)), frames)
@@ -78,10 +82,27 @@ def test_any_doubled_or_stray_photo_is_named():
 
 
 def test_any_two_swapped_patterns_are_named():
-    photos = photos_of(CHECKER)
+    photos = photos_of(FIRST)
     for a, b in combinations(range(2, len(photos)), 2):
         if b - a == 1 or (a + 3 * b) % 11 == 0:
-            assert f"<{a}> and <{b}>" in disorder(CHECKER, swapped(photos, a, b))
+            assert f"<{a}> and <{b}>" in disorder(FIRST, swapped(photos, a, b))
+
+
+@pytest.mark.parametrize(
+    ("a", "b"), [(-8, -7), (-7, -6), (-8, -5), (-5, -4), (-6, -1), (-2, -1), (-9, -8), (5, -3), (6, 13)]
+)
+def test_a_swap_is_named_in_a_set_with_fringes(a, b):
+    photos = photos_of(CHECKER)
+    a, b = a % len(photos), b % len(photos)
+    assert f"<{a}> and <{b}>" in CHECKER.read(swapped(photos, a, b), names(len(photos)), False).disorder
+
+
+@pytest.mark.parametrize("back", [8, 5, 3])
+def test_doubled_fringes_are_named_although_the_count_is_right(back):
+    photos = photos_of(CHECKER)
+    n = len(photos) - back
+    doubled = [*photos[:n], photos_of(CHECKER, seed=1)[n], *photos[n:-1]]
+    assert f"<{n}> and <{n + 1}> show the same" in CHECKER.read(doubled, names(len(photos)), False).disorder
 
 
 @pytest.mark.parametrize("start", [2, 6, 20, 24])
@@ -94,3 +115,10 @@ def test_a_set_is_told_from_what_a_film_shows_around_it(sequence):
     frames, (white, black) = frame_names(sequence), photos_of(CHECKER, seed=1)[:2]
     film = [white, black, *photos_of(sequence), black, white]
     assert [n for n in range(5) if is_whole_set(film[n : n + len(frames)], frames)] == [2]
+
+
+def test_a_film_without_fringes_is_not_taken_for_one_with_them():
+    white, black, *_ = photos = photos_of(FIRST)
+    film = [*photos, black, black, black, black, *photos[:4]]
+    assert not is_whole_set(film, frame_names(CHECKER))
+    assert not is_whole_set([*photos, *[white] * 8], frame_names(CHECKER))

@@ -44,9 +44,9 @@ def photograph(sequence, to_projector, seed, hidden=None, depth=np.uint8):
 
 
 @pytest.mark.parametrize("size", [(1920, 1080), (1920, 1200), (1080, 1920), (1024, 768), (4096, 2160)])
-def test_checkerboards_take_at_most_32_frames_in_name_order(size):
+def test_checkerboards_take_at_most_40_frames_in_name_order(size):
     names = frame_names(sequence_for(PatternSettings(), size))
-    assert len(names) <= 32
+    assert len(names) <= 40
     assert names == sorted(names)
 
 
@@ -77,8 +77,8 @@ def test_a_kind_that_is_registered_in_one_line_is_written_and_read(tmp_path, mon
     assert (decoded.black_photos, decoded.findings) == ({"cam": 1}, [])
 
 
-@pytest.mark.parametrize(("kind", "counts"), [("checkerboard", [26]), ("opencv-gray", range(36, 57))])
-def test_only_a_gray_code_may_have_more_or_fewer_photos_than_frames(kind, counts):
+@pytest.mark.parametrize(("kind", "counts"), [("checkerboard", [26, 34]), ("opencv-gray", range(36, 57))])
+def test_only_a_gray_code_may_have_more_or_fewer_photos_than_a_version_has_frames(kind, counts):
     sequence = sequence_for(PatternSettings(kind=kind), SIZE)
     assert [count for count in range(100) if sequence.accepts_count(count)] == list(counts)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from seamwright.capture.orientation import Orientation, pixel_count
 from seamwright.capture.recording import (
     MiscountError,
+    count_named_after,
     describe_format,
     named_after,
     numbering_gap,
@@ -22,6 +23,7 @@ from seamwright.model.numerics.arrays import Array
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import MIN_CORNERS, Decoded
 from seamwright.model.progress import SILENT, Progress
+from seamwright.patterns.cells import fringe_numbers
 from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
 from seamwright.patterns.order import explain_count, is_whole_set
 from seamwright.patterns.reading import Reading, with_all_burnt_parts, with_lean_as_bias, with_white_and_black_in_place
@@ -51,17 +53,26 @@ def read_set(where: str, paths: Sequence[Path], orientation: Orientation, progre
     return photos
 
 
+def recorded_frames(paths: Sequence[Path], sequence: PatternSequence) -> list[str]:
+    """Return the frames' names in the version of a sequence that photos show, going by their names or their number."""
+    versions = [frame_names(version) for version in sequence.versions]
+    named = [count_named_after(paths, frames) for frames in versions]
+    if not any(named):
+        return frame_names(sequence.version_for(len(paths)))
+    return min((frames for frames, count in zip(versions, named, strict=True) if count == max(named)), key=len)
+
+
 def find_photos(
     site: Path, steps: Sequence[str], where: str, sequence: PatternSequence, progress: Progress = SILENT
 ) -> list[Path]:
     """Return one camera's photos of a projector in the order shot, with any strays around a recorded Gray code."""
-    frames = frame_names(sequence)
+    paths = photos_in(site, *steps)
+    frames = recorded_frames(paths, sequence)
     try:
         return pattern_photos(site, steps, where, frames)
     except MiscountError as error:
         if sequence.accepts_count(len(error.photos)):
             return error.photos
-        paths = photos_in(site, *steps)
         if not len(frames) / 3 < len(paths) < 2 * len(frames):
             raise
         photos = read_set(where, paths, Orientation.of(paths), progress)
@@ -91,11 +102,18 @@ def _misplaced_start(
     return None
 
 
+def _without_fringes(photos: Sequence[Array], frames: Sequence[str]) -> list[Array]:
+    """Return the photos of the frames that have no greys. Burnt-out greys would pass for burnt-out black."""
+    fringes = fringe_numbers(frames)
+    return [photo for n, photo in enumerate(photos) if n not in fringes]
+
+
 def _refusal(
     where: str, paths: Sequence[Path], photos: Sequence[Array], sequence: PatternSequence, reading: Reading
 ) -> SeamwrightError:
     """Return the error for photos that are out of order or show too few corners, with the likeliest cause."""
-    frames, (bright, dark) = frame_names(sequence), burnt_shares(photos)
+    frames = recorded_frames(paths, sequence)
+    bright, dark = burnt_shares(_without_fringes(photos, frames))
     flaws, doubts = diagnosis.flaws_and_doubts(where, reading)
     if error := _misplaced_start(where, photos, paths, frames):
         return error
@@ -144,9 +162,9 @@ def decode_photos(
     where: str, paths: Sequence[Path], orientation: Orientation, sequence: PatternSequence, progress: Progress
 ) -> Reading:
     """Decode one camera's photos of a projector, or say what is wrong with them."""
-    photos = read_set(where, paths, orientation, progress)
-    reading = sequence.read(photos, [path.name for path in paths], named_after(paths, frame_names(sequence)))
-    reading = with_all_burnt_parts(reading, photos)
+    photos, frames = read_set(where, paths, orientation, progress), recorded_frames(paths, sequence)
+    reading = sequence.read(photos, [path.name for path in paths], named_after(paths, frames))
+    reading = with_all_burnt_parts(reading, _without_fringes(photos, frames))
     if reading.disorder or len(reading.view.sigma_px) < MIN_CORNERS:
         raise _refusal(where, paths, photos, sequence, reading)
     return with_white_and_black_in_place(with_lean_as_bias(reading), photos)

@@ -16,16 +16,20 @@ from seamwright.model.site_folder import earlier_path
 from seamwright.patterns.sequence import frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, can_show_together
 from seamwright.pipeline.inputs import Inputs
+from seamwright.pipeline.photos.sets import recorded_frames
 from seamwright.workflows.photograph.devices import as_spelled, chosen_station
 from seamwright.workflows.site_lock import alone_in
 
 _Place = tuple[str, str | None, str]  # a projector or `TOGETHER`, a station, and a camera
 
 
-def _frames(site: Site) -> dict[str, list[str]]:
-    """Return the names of the frames of each set, in the order in which they are shown."""
-    frames = {p.name: frame_names(sequence_for(site.patterns, p.size)) for p in site.projector}
-    return frames | ({TOGETHER: TOGETHER_NAMES} if can_show_together(site) else {})
+def _frames(site: Site) -> list[dict[str, list[str]]]:
+    """Return the names of each set's frames in the order shown, for every version of the patterns from the newest."""
+    together = {TOGETHER: TOGETHER_NAMES} if can_show_together(site) else {}
+    versions = zip(*(sequence_for(site.patterns, p.size).versions for p in site.projector), strict=True)
+    return [
+        {p.name: frame_names(its) for p, its in zip(site.projector, each, strict=True)} | together for each in versions
+    ]
 
 
 def _take_named(folders: list[str], names: Sequence[str]) -> str | None:
@@ -37,10 +41,16 @@ def _take_named(folders: list[str], names: Sequence[str]) -> str | None:
     return spellings[found.casefold()] if found else None
 
 
-def _in_turn(photos: list[Path], frames: dict[str, list[str]]) -> dict[str, list[Path]]:
+def _counts(frames: dict[str, list[str]]) -> tuple[int, int]:
+    """Return how many photos all sets have, without the frames that are shown together and with them."""
+    total = sum(map(len, frames.values()))
+    return total - len(frames.get(TOGETHER, ())), total
+
+
+def _in_turn(photos: list[Path], versions: Sequence[dict[str, list[str]]]) -> dict[str, list[Path]]:
     """Divide photos that were shot in one go among the sets, in order. The frames shown together may be missing."""
-    ends, names = list(accumulate(map(len, frames.values()))), list(frames)
-    least = ends[-2] if names[1:] and names[-1] == TOGETHER else ends[-1]
+    frames = next((frames for frames in versions if len(photos) in _counts(frames)), versions[0])
+    ends, names, least = list(accumulate(map(len, frames.values()))), list(frames), _counts(frames)[0]
     if len(photos) not in (least, ends[-1]):
         wanted = ", ".join(f"{len(shown)} of {name}" for name, shown in frames.items())
         or_all = f", or {ends[-1]}" if least < ends[-1] else ""
@@ -57,25 +67,25 @@ def _sorted(
     site: Site, root: Path, photos: Sequence[Path], default: tuple[str | None, str | None, str]
 ) -> dict[_Place, list[Path]]:
     """Group photos by their set. Folders below `root` that bear a device's name overrule the default."""
-    frames, groups = _frames(site), dict[tuple[str | None, str | None, str], list[Path]]()
+    versions, groups = _frames(site), dict[tuple[str | None, str | None, str], list[Path]]()
     captures = [photo for photo in photos if "captures" in photo.relative_to(root).parts]  # of a whole site
     for photo in one_of_each_shot(captures or photos):
         folders = list(photo.relative_to(root).parts[:-1])
         folders = folders[folders.index("captures") + 1 :] if captures else folders
-        projector = _take_named(folders, list(frames)) or default[0]
+        projector = _take_named(folders, list(versions[0])) or default[0]
         station = _take_named(folders, [station.name for station in site.station]) or default[1]
         camera = _take_named(folders, [camera.name for camera in site.camera]) or default[2]
         groups.setdefault((projector, station, camera), []).append(photo)
     sets: dict[_Place, list[Path]] = {}
     for (projector, station, camera), found in groups.items():
         lone = projector or (site.projector[0].name if len(site.projector) == 1 else None)
-        shares = {lone: shooting_order(found)} if lone else _in_turn(shooting_order(found), frames)
+        shares = {lone: shooting_order(found)} if lone else _in_turn(shooting_order(found), versions)
         sets |= {(name, station, camera): share for name, share in shares.items()}
     return sets
 
 
 def _require_whole(site: Site, place: _Place, photos: list[Path]) -> None:
-    where, frames = f"{place[0]}, camera {place[2]}", _frames(site)[place[0]]
+    where = f"{place[0]}, camera {place[2]}"
     for photo in (photo for photo in photos if not pixel_count(photo)):
         raise SeamwrightError(
             "file-damaged", f"{where}: {photo.name} is damaged or is not an image.", "Copy it from the camera again."
@@ -86,6 +96,7 @@ def _require_whole(site: Site, place: _Place, photos: list[Path]) -> None:
         )
     sequences = [sequence_for(site.patterns, p.size) for p in site.projector if p.name == place[0]]
     if not any(sequence.accepts_count(len(photos)) for sequence in sequences):
+        frames = recorded_frames(photos, sequences[0]) if sequences else TOGETHER_NAMES
         try:
             one_each(photos, Path(), where, frames)
         except SeamwrightError as error:
@@ -120,7 +131,7 @@ def bring_photos(
     """
     site = Inputs(folder).site
     (camera,) = as_spelled([camera], [entry.name for entry in site.camera], "camera", folder)
-    projector = projector and as_spelled([projector], list(_frames(site)), "projector", folder)[0]
+    projector = projector and as_spelled([projector], list(_frames(site)[0]), "projector", folder)[0]
     sets = _sorted(site, root, photos, (projector, chosen_station(site, folder, station), camera))
     if not sets:
         raise SeamwrightError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ from seamwright.model.progress import SILENT, Progress
 from seamwright.model.shell import quoted
 from seamwright.model.site import ProjectorEntry, Site
 from seamwright.patterns.order import is_whole_set
-from seamwright.patterns.sequence import frame_names, sequence_for
+from seamwright.patterns.sequence import PatternSequence, frame_names, sequence_for
 from seamwright.patterns.together.frames import TOGETHER_NAMES, MarkLayout, can_show_together
 from seamwright.pipeline.inputs import Inputs
 from seamwright.pipeline.photos.sets import decode_views
@@ -52,15 +53,22 @@ class _Film:
     sets: list[list[Still]]
 
 
+def _whole_sets(stills: Sequence[Still], sequence: PatternSequence) -> Iterator[list[Still]]:
+    """Yield the slides of each version of a sequence that starts at the first still, the newest first."""
+    for frames in map(frame_names, sequence.versions):
+        for found in (list(stills[: len(frames)]), split_into_slides(stills, len(frames))):
+            if is_whole_set([still.picture for still in found], frames):
+                yield found
+
+
 def _find_sets(path: Path, site: Site, entries: Sequence[ProjectorEntry], progress: Progress) -> list[list[Still]]:
     """Return the stills of a film that make up each projector's set of patterns."""
     with progress.step(f"Looking through {path.name}"):
         stills, sets = find_stills(path), list[list[Still]]()
     for number in range(len(stills)):
-        frames = frame_names(sequence_for(site.patterns, entries[min(len(sets), len(entries) - 1)].size))
+        sequence = sequence_for(site.patterns, entries[min(len(sets), len(entries) - 1)].size)
         if not sets or stills[number].start_s > sets[-1][-1].start_s:
-            tries = stills[number : number + len(frames)], split_into_slides(stills[number:], len(frames))
-            sets += [found for found in tries if is_whole_set([still.picture for still in found], frames)][:1]
+            sets += islice(_whole_sets(stills[number:], sequence), 1)
     if len(sets) != len(entries):
         times = ", ".join(f"{found[0].start_s:.0f} s" for found in sets)
         starts = f" (from {times})" if sets else ""
@@ -114,10 +122,11 @@ def _cut_set(
 ) -> Decoded:
     """Cut one projector's photos from set `number` of each camera's film, save them, and return them decoded."""
     sequence, progress = sequence_for(inputs.site.patterns, entry.size), inputs.progress
-    frames, pending = frame_names(sequence), PendingPhotos(inputs.folder, entry.name, station)
+    frames = frame_names(sequence.version_for(min(len(film.sets[number]) for film in films.values())))
+    pending = PendingPhotos(inputs.folder, entry.name, station)
     pending.set_aside()
     for camera, film in films.items():
-        photos = zip(frames, _photos(film, film.sets[number]), strict=True)
+        photos = zip(frames, _photos(film, film.sets[number][: len(frames)]), strict=True)
         for frame, photo in progress.track(photos, f"Cutting {entry.name}, camera {camera}", len(frames)):
             pending.save(camera, frame, photo)
     paths = {camera: pending.photos(camera, frames) for camera in films}

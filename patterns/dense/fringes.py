@@ -1,0 +1,244 @@
+"""Sinusoidal fringes, whose phase places each pixel on its own, however the surface bends between the stripes' edges.
+
+Each axis has four frames, a quarter of a period apart. The stripes' map unwraps their phase. It also tells each photo's
+exposure and true shift, and the ripple that the projector's and the camera's curves leave, so none is assumed.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from seamwright.model.numerics.arrays import Array, Size, robust_sigma
+from seamwright.patterns.cells import Frame
+from seamwright.patterns.dense.edges import Coordinate
+from seamwright.patterns.dense.stripes import Stripes
+
+FRINGE_FRAMES = 8
+_SHIFTS = np.array([0, 2, 1, 3]) * np.pi / 2  # of an axis's frames in the order shown: two pairs of inverses
+_HARMONICS = np.array([1, 2, 3, 4, 8])  # of the phase, in its ripple; four shifts cancel the others up to the twelfth
+_STEPS = 256  # of a table over the phase
+
+
+class Options(NamedTuple):
+    samples: int = 6000  # pixels, from which a photo's shift and exposure are measured
+    min_samples: int = 100
+    placed: float = 0.2  # in cells: a pixel whose stripes have a larger standard deviation cannot be unwrapped
+    min_contrast: float = 0.04  # of the mean light; fainter fringes are not resolved
+    shown: float = 0.4  # of the clearest photo's contrast; a photo with less does not show these fringes
+    max_slip: float = np.radians(40)  # by which shake may move one photo's fringes; more is another frame
+    exact: float = np.radians(20)  # and two photos' fringes that are nearer than this are one frame
+    block_px: int = 5  # noise and relief are measured in blocks of this side
+    # A pixel straddles a depth jump if it keeps under this share of the contrast near it, and its two neighbours are so
+    # many times further apart than those of the pixels around.
+    mixed: float = 0.85
+    apart: float = 1.8
+
+
+OPTIONS = Options()
+
+
+def period_px(cell_px: int) -> float:
+    """Return the fringes' period. It is over the half cell that the stripes tell, and no simple fraction of it."""
+    return 0.75 * cell_px
+
+
+def fringe_frames(size: Size, cell_px: int) -> Iterator[Frame]:
+    """Yield the fringes that run across the frame, then those that run down it."""
+    for axis, extent, shape in (("x", size[0], (1, -1)), ("y", size[1], (-1, 1))):
+        phase = 2 * np.pi * (np.arange(extent).reshape(shape) + 0.5) / period_px(cell_px)
+        for number, shift in enumerate(_SHIFTS[::2]):
+            # Rounded twice, so that a cosine's last digit cannot change a frame.
+            grey = np.rint(np.round(127.5 + 127.5 * np.cos(phase - shift), 6)).astype(np.uint8)
+            yield f"fringe-{axis}{number}", grey
+            yield f"fringe-{axis}{number}-inverse", 255 - grey
+
+
+def _wrapped(angles: Array) -> Array:
+    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
+
+
+def _waves(phases: Array, harmonics: Array) -> Array:
+    """Return 1, and then the cosine and the sine of each harmonic (n, 1 + 2 * harmonics)."""
+    angles = phases.astype(np.float32)[:, None] * harmonics.astype(np.float32)
+    return np.column_stack([np.ones(len(phases)), np.cos(angles), np.sin(angles)])
+
+
+def _robust_fit(terms: Array, values: Array) -> Array:
+    """Return the factors (k,) of terms (n, k) that fit values (n,), whatever a minority of them does."""
+    left = values - np.median(values)
+    for _ in range(3):
+        weighted = terms.T / (1 + (left / (2 * robust_sigma(left) + 1e-6)) ** 2)
+        factors = np.linalg.solve(weighted @ terms + 1e-3 * np.eye(terms.shape[1]), weighted @ values)
+        left = values - terms @ factors
+    return np.asarray(factors)
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """The fringes of one axis in some photos, as measured against the stripes. Each field is (photos,)."""
+
+    gains: Array
+    contrasts: Array
+    shifts: Array  # in radians
+
+    @staticmethod
+    def measure(values: Array, phases: Array) -> "_Shown":
+        """Fit a wave to the photos' values (photos, n), at pixels with known phases (n,)."""
+        shares, terms = values / (values.mean(axis=0) + 1), _waves(phases, np.array([1, 2]))
+        gains, cosine, _, sine, _ = np.array([_robust_fit(terms, share) for share in shares]).T
+        gains = np.maximum(gains, 1e-3)
+        return _Shown(gains, np.hypot(cosine, sine) / gains, np.arctan2(sine, cosine))
+
+    @property
+    def resolved(self) -> bool:
+        return bool(self.contrasts.max() > OPTIONS.min_contrast)
+
+    @property
+    def clear(self) -> Array:
+        """(photos,) whether each shows these fringes."""
+        return np.asarray(self.contrasts > OPTIONS.shown * self.contrasts.max())
+
+    def slips(self, order: Sequence[int]) -> Array:
+        """Return how far (4,) four photos' fringes are from those of the frames, beyond a shift that most share."""
+        turns = self.shifts[list(order)] - _SHIFTS
+        slips = np.abs(_wrapped(turns - turns[:, None]))
+        return np.asarray(np.where(self.clear[list(order)], slips[slips.sum(axis=1).argmin()], np.pi))
+
+    def fits(self, order: Sequence[int]) -> bool:
+        return not self.resolved or bool(self.slips(order).max() < OPTIONS.max_slip)
+
+
+def _some_pixels(stripes: Coordinate, cell_px: int) -> Array:
+    """Return the flat indices of random pixels that the stripes place well."""
+    indices = np.sort(np.random.default_rng(0).integers(0, stripes.values.size, 3 * OPTIONS.samples))
+    placed = np.isfinite(stripes.values.take(indices)) & (stripes.sigmas.take(indices) < OPTIONS.placed * cell_px / 4)
+    return np.asarray(indices[placed][:: placed.sum() // OPTIONS.samples + 1])
+
+
+def _phases(values_px: Array, cell_px: int) -> Array:
+    return np.asarray((values_px + 0.5) * (2 * np.pi / period_px(cell_px)))
+
+
+def _mean_near(image: Array, blocks: int = 1) -> Array:
+    return cv2.blur(image, (blocks * OPTIONS.block_px,) * 2)
+
+
+def _less_ripple(values: Array, phase_steps: Array, indices: Array) -> Array:
+    """Return an image less the part of it that is a function of the phase, as fitted at some pixels."""
+    terms = _waves((np.arange(_STEPS) * 2 * np.pi / _STEPS), _HARMONICS)
+    table = terms @ _robust_fit(terms[phase_steps.take(indices)], values.take(indices))
+    return cv2.subtract(values, cv2.LUT(phase_steps, table.astype(np.float32)))
+
+
+def _straddling(values: Array, contrast: Array) -> Array:
+    """Mark the pixels that see both sides of a depth jump, whose two phases partly cancel."""
+    apart = cv2.magnitude(*(cv2.Sobel(values, -1, *way, ksize=1) for way in ((1, 0), (0, 1))))
+    known = np.isfinite(apart).astype(np.float32)
+    cv2.patchNaNs(apart, 0)
+    steep = apart * _mean_near(known, 3) > OPTIONS.apart * _mean_near(apart, 3)
+    return np.asarray(steep & (contrast < OPTIONS.mixed * _mean_near(cv2.dilate(contrast, np.ones((5, 5), np.uint8)))))
+
+
+def _weighed(change: Array, misfit: Array, scale: Array) -> tuple[Array, Array]:
+    """Return as much of the fringes' change to the stripes as stands above their noise, and that noise's variance.
+
+    This is a Wiener filter. `scale` turns the square of a misfit into a variance.
+    """
+    squares = misfit * misfit
+    noise = cv2.max(_mean_near(squares), _mean_near(squares, 3)) * scale
+    power = _mean_near(change * change) + np.float32(1e-8)
+    return change * np.maximum(1 - noise / power, 0), noise
+
+
+def _refined(stripes: Coordinate, photos: Sequence[Array], shown: _Shown, indices: Array, cell_px: int) -> Coordinate:
+    """Return one axis's coordinate from its four photos of fringes, as far as those are better than the stripes."""
+    # Four photos give the mean light, a cosine and a sine, and one misfit that measures all that is wrong with them.
+    model = np.column_stack([np.ones(4), np.cos(shown.shifts), np.sin(shown.shifts)])
+    weights = np.vstack([np.linalg.pinv(model), np.linalg.svd(model)[0][:, 3] / np.sqrt(2)]) / shown.gains
+    mean, cosine, sine, misfit = cv2.split(cv2.transform(cv2.merge(list(photos)).astype(np.float32), weights))
+    swing, phase = cv2.cartToPolar(cosine, sine)
+    swing += np.float32(0.1)
+    period, half = np.float32(period_px(cell_px)), np.float32(cell_px / 2)
+    per_radian = period / np.float32(2 * np.pi)
+    # Beside a depth jump the stripes may be far off, but they still name the half cell. Its middle unwraps the phase.
+    placed = stripes.sigmas < OPTIONS.placed * cell_px
+    rough = stripes.values + np.float32(0.5)
+    cv2.patchNaNs(rough, 0)
+    to_middle = ((np.floor(rough / half) + np.float32(0.5)) * half - rough) * np.float32(0.8)
+    change = phase * per_radian - rough
+    change -= np.rint((change - to_middle) / period) * period
+    phase_steps = cv2.convertScaleAbs(phase, alpha=_STEPS / (2 * np.pi))
+    placed &= np.isfinite(stripes.values)
+    change = _less_ripple(change, phase_steps, indices) * placed
+    # The misfit is squared in the photos' own levels, so that the noise of an unlit neighbour counts for little.
+    misfit = _less_ripple(misfit / swing, phase_steps, indices) * swing
+    scale, smooth_change, smooth_misfit = np.square(per_radian / swing), _mean_near(change), _mean_near(misfit)
+    # What a block has in common is far less noisy than one pixel, so the two are weighed apart.
+    coarse, coarse_left = _weighed(smooth_change, smooth_misfit, scale)
+    fine, fine_left = _weighed(change - smooth_change, misfit - smooth_misfit, scale)
+    values = stripes.values + (coarse + fine) * placed
+    variance = np.minimum(coarse_left + fine_left, np.square(stripes.sigmas) + np.square(coarse + fine))
+    values[_straddling(values, swing / (mean + 1))] = np.nan
+    return Coordinate(values, np.where(placed, np.sqrt(variance), stripes.sigmas))
+
+
+class Fringes:
+    """One view's eight photos of fringes, cropped to its window, beside what its stripes tell."""
+
+    def __init__(self, photos: Sequence[Array], stripes: Stripes, cell_px: int) -> None:
+        self._photos, self._stripes, self._cell_px = photos, stripes, cell_px
+        self._indices = [_some_pixels(axis, cell_px) for axis in stripes.axes]
+        self._shown: dict[int, _Shown] = {}  # by axis, in all eight photos
+        for axis, indices in enumerate(self._indices):
+            if len(indices) >= OPTIONS.min_samples:
+                rows, columns = np.divmod(indices, photos[0].shape[1])
+                values = np.array([photo[rows, columns] for photo in photos], np.float32)
+                self._shown[axis] = _Shown.measure(values, _phases(stripes.axes[axis].values.take(indices), cell_px))
+
+    def _fit(self, order: Sequence[int]) -> bool:
+        return all(shown.fits(order[4 * axis : 4 * axis + 4]) for axis, shown in self._shown.items())
+
+    def explain_order(self, names: Sequence[str]) -> str | None:
+        """Name two of the eight photos that are swapped or show the same frame. Return None if there are none."""
+        order = list(range(FRINGE_FRAMES))
+        if self._fit(order):
+            return None
+        for a, b in pairwise(order):
+            for shown in self._shown.values():
+                alike = abs(_wrapped(shown.shifts[a] - shown.shifts[b])) < OPTIONS.exact
+                if alike and shown.resolved and shown.clear[[a, b]].all():
+                    return f"{names[a]} and {names[b]} show the same frame, so one is doubled."
+        swaps = [(a, b) for a, b in combinations(order, 2) if self._fit([{a: b, b: a}.get(n, n) for n in order])]
+        if not swaps:
+            return None
+        # Two exchanges may differ only by a shift of all four photos, and the true one needs none.
+        a, b = min(swaps, key=lambda swap: self._shift([{swap[0]: swap[1], swap[1]: swap[0]}.get(n, n) for n in order]))
+        return f"{names[a]} and {names[b]} are swapped."
+
+    def _shift(self, order: Sequence[int]) -> float:
+        turns = (shown.shifts[order[4 * axis : 4 * axis + 4]] - _SHIFTS for axis, shown in self._shown.items())
+        return float(sum(np.abs(_wrapped(turn)).sum() for turn in turns))
+
+    @property
+    def misfits(self) -> list[int]:
+        """The photos that do not show their frames. Their axis is read from the stripes alone."""
+        slips = {
+            4 * axis: shown.slips(range(4 * axis, 4 * axis + 4))
+            for axis, shown in self._shown.items()
+            if shown.resolved
+        }
+        return [first + int(n) for first, its in slips.items() for n in np.flatnonzero(its >= OPTIONS.max_slip)]
+
+    def refine(self) -> Stripes:
+        """Return the stripes' coordinates, refined along each axis whose fringes can be used."""
+        axes = list(self._stripes.axes)
+        for axis, shown in self._shown.items():
+            its = slice(4 * axis, 4 * axis + 4)
+            if shown.resolved and shown.fits(range(FRINGE_FRAMES)[its]):
+                own = _Shown(shown.gains[its], shown.contrasts[its], shown.shifts[its])
+                axes[axis] = _refined(axes[axis], self._photos[its], own, self._indices[axis], self._cell_px)
+        return self._stripes._replace(axes=(axes[0], axes[1]))
