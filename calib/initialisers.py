@@ -1,6 +1,6 @@
 """The initialisers: each finds the cameras in its own way, and returns the same `Reconstruction`.
 
-`initialise` tries them in turn: calibrated cameras; several places; one place before a simple shape; one view alone.
+`initialise` tries them in turn: calibrated cameras; several places; one place before a simple shape or planes; one view alone.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from seamwright.calib.self_calibration.one_place import ShapeFit, fit_shape
 from seamwright.calib.self_calibration.search import POOR_FIT_PX, try_step
 from seamwright.fit.projector.pose import ProjectorOptics
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.screen import describe, summarise
+from seamwright.fit.surface.screen import describe, shape_name, summarise
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, doubt, note
 from seamwright.model.geometry.device import CameraRig, Device
@@ -167,7 +167,7 @@ def _on_plane(solved: Candidate, scans: dict[str, Scan], plane: Plane) -> Recons
 
 
 def from_one_place(fit: ShapeFit, rig: CameraRig | None) -> Reconstruction:
-    """Initialise from the simple shape that was fitted to views which stand in one place."""
+    """Initialise from the simple shape or the planes that were fitted to views which stand in one place."""
     solved, fitted = fit.candidate, fit.candidate.surface
     assert fitted
     if not isinstance(fitted.shape, Plane):
@@ -203,12 +203,11 @@ def from_one_view(evidence: Evidence, view: View, rough: Candidate | None) -> Re
     remedy, kind = _SECOND_PLACE, evidence.kind
     if camera.lens.kind == "pinhole" and facts.kind == "auto" and not facts.measured:
         remedy += ' If its lens is a fisheye, say so with lens = "fisheye".'
-    cause = "One camera cannot measure a screen that is no smooth plane, dome or cylinder."
+    cause = "One camera cannot measure a screen that is no smooth dome or cylinder, and not made of planes."
     findings = [_as_seen_note("shape-unknown", cause, view.name, remedy)]
     if kind not in ("auto", "mesh") and not evidence.keep_all:  # else it is what surrounds the screen that fits none
-        sentence = (
-            f"The screen does not look like a {kind}, so the picture is right only as seen from camera {view.name}."
-        )
+        unlike = f"The screen does not look like a {shape_name(kind)}"
+        sentence = f"{unlike}, so the picture is right only as seen from camera {view.name}."
         remedy = 'If that is meant, set kind = "auto" under [surface] in site.toml.'
         findings.append(doubt("not-that-shape", sentence, remedy, views=[view.name]))
     viewpoints, surface = Viewpoints([camera], [UNMOVED], [view]), SeenFromCamera()

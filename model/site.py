@@ -117,7 +117,7 @@ class PatternSettings(SettingsTable):
 class SurfaceSettings(SettingsTable):
     """[surface]: the screen's shape and size, where the installer knows them."""
 
-    kind: Annotated[str, one_of("auto", *SHAPES, "mesh"), also_called(**SURFACE_SYNONYMS)] = "auto"
+    kind: Annotated[str, one_of("auto", *SHAPES, "planes", "mesh"), also_called(**SURFACE_SYNONYMS)] = "auto"
     extent: Literal["screen", "all"] = "screen"  # "all" also lights what lies behind or before the screen
     # One measured length gives the scale, when no board or marks do.
     width_mm: ScreenLength | None = None
@@ -127,8 +127,10 @@ class SurfaceSettings(SettingsTable):
     def _one_length(self) -> Self:
         if self.width_mm and self.radius_mm:
             raise ValueError("has both width_mm and radius_mm; keep the one that you measured best")
-        if self.radius_mm and self.kind in ("plane", "mesh"):
-            raise ValueError(f"is a {self.kind}, which has no radius; give width_mm")
+        if self.radius_mm and self.kind in ("plane", "planes", "mesh"):
+            raise ValueError(
+                f"is {'made of' if self.kind == 'planes' else 'a'} {self.kind}, which has no radius; give width_mm"
+            )
         return self
 
 

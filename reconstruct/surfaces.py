@@ -25,7 +25,7 @@ from seamwright.fit.unknown_shape.point_map import map_from_one_view, stand_in_p
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels
-from seamwright.model.geometry.shapes import AnyShape
+from seamwright.model.geometry.shapes import AnyShape, Shape
 from seamwright.model.numerics.arrays import Array, sample
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import CellMap, Scan
@@ -56,7 +56,8 @@ class Surface(ABC):
 
     @property
     def shape(self) -> AnyShape | None:
-        return self.dented.shape if self.dented else None
+        """The quadric, if the surface is one."""
+        return self.dented.shape if self.dented and isinstance(self.dented.shape, Shape) else None
 
     def scaled(self, factor: float) -> Self:
         """Return the surface in a room whose lengths are all multiplied by `factor`."""
@@ -99,7 +100,7 @@ def _cast_onto(surface: ScreenSurface, state: State, scans: Sequence[Scan], keep
 
 @dataclass(frozen=True, kw_only=True)
 class SimpleSurface(Surface):
-    """A plane, a sphere, a cylinder or another quadric, with its dents."""
+    """A plane, a sphere, a cylinder, another quadric or several planes, with its dents."""
 
     fitted: DentedShape
     kind: Literal["simple"] = "simple"

@@ -15,6 +15,7 @@ import numpy as np
 
 from seamwright.calib.self_calibration import lens_models
 from seamwright.calib.self_calibration.candidate import Candidate
+from seamwright.calib.self_calibration.creased_screen import creased_candidates, with_faces_renewed
 from seamwright.calib.self_calibration.evidence import FINAL_CORNERS, SEARCH_CORNERS, Evidence
 from seamwright.calib.self_calibration.priors import widen_dent_prior
 from seamwright.calib.self_calibration.search import (
@@ -30,6 +31,7 @@ from seamwright.fit.adjustment.residuals import refine_points
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corners, leaves_things_out, lit_width_mm
 from seamwright.fit.surface.surround import LEAST_STEP, beyond_a_step, unlike_the_screen
+from seamwright.model.geometry.planes import Planes
 from seamwright.model.geometry.shapes import Plane, Quadric
 from seamwright.model.numerics.arrays import Array, rms
 from seamwright.model.numerics.threads import thread_map
@@ -103,6 +105,8 @@ def _complete(initial: Candidate, evidence: Evidence) -> Candidate:
         return scan.where(whole.locate_inliers(number, scan).located) if number in whole.projectors else scan
 
     for _ in range(2):  # the second round takes in the corners that the dents explain
+        if whole.surface and whole.surface.creased:
+            whole = with_faces_renewed(whole, evidence)
         scans = list(thread_map(inliers, count(), evidence.scans))
         whole = _fit_dents(replace(whole, evidence=replace(evidence, scans=scans).thinned(FINAL_CORNERS)))
     return lens_models.relax_measured_lenses(whole)
@@ -166,14 +170,14 @@ def _verify_shape(candidate: Candidate, evidence: Evidence) -> ShapeFit | None:
     for name, (scan, its_counts) in zip(evidence.named_scans, list(located), strict=True):
         if scan.on_screen.sum() < MIN_CORNERS:
             return None
-        if not stated and creased_share(scan.where(scan.on_screen)) > OPTIONS.max_creased:
+        if not stated and not surface.creased and creased_share(scan.where(scan.on_screen)) > OPTIONS.max_creased:
             return None
         scans[name], counts = scan, counts + its_counts
     # A lone view can light things off the shape by following its photos. Several need the shape to join them.
     if evidence.keep_all and len(candidate.viewpoints.views) == 1 and leaves_things_out(scans.values()):
         return None
     points = np.vstack([scan.points_mm[scan.for_fitting] for scan in scans.values()])
-    allowed_dents = AS_BUILT if isinstance(surface.shape, Plane) and not stated else WORST_BUILT
+    allowed_dents = AS_BUILT if isinstance(surface.shape, Plane | Planes) and not stated else WORST_BUILT
     fits = rms(surface.shape.distances(points)) < allowed_dents * lit_width_mm(points)
     fits &= max(float(np.median(errors)) for errors in candidate.errors_px) < OPTIONS.max_error_px
     fits &= bool((counts[1:] / counts[0] < lenience * np.array([OPTIONS.max_attached, OPTIONS.max_in_front])).all())
@@ -186,7 +190,7 @@ def _best_of_each_family(empty: Candidate, kind: str) -> Iterator[Candidate]:
 
     One that fits closely comes at once, which may end the search. The others come last, the best first.
     """
-    flat = ["plane"] if kind in ("auto", "plane") else []
+    flat = ["plane"] if kind in ("auto", "plane", "planes") else []
     curved = [shape for shape in ("sphere", "cylinder") if kind in (shape, "auto", "quadric")]
     later = []
     for kinds, usual in ((flat, True), (curved, True), (curved, False)):
@@ -201,6 +205,15 @@ def _best_of_each_family(empty: Candidate, kind: str) -> Iterator[Candidate]:
 def _penalised_score(fit: ShapeFit) -> float:
     assert fit.candidate.surface
     return fit.candidate.score() + _COMPLEXITY_PENALTIES[fit.candidate.surface.shape.kind]
+
+
+def _fit_planes(empty: Candidate, evidence: Evidence) -> ShapeFit | None:
+    """Return the first arrangement of several planes that accounts for the screen."""
+    for initial in creased_candidates(empty, evidence):
+        solved = try_step(partial(_complete, initial, evidence))
+        if solved and (fit := _verify_shape(solved, evidence)):
+            return fit
+    return None
 
 
 def _fit_from_a_sample(empty: Candidate, evidence: Evidence, alike: Evidence) -> ShapeFit | None:
@@ -260,4 +273,6 @@ def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | No
                 break
         if fits:
             return min(fits, key=_penalised_score)
+        if kind in ("auto", "planes") and (fit := _fit_planes(empty, evidence)):
+            return fit
     return next((try_refine(replace(candidate, surface=None), 3) for candidate in rank(tried)), None)

@@ -7,13 +7,15 @@ Frahm, "Structure-from-Motion Revisited". The starts are many because the intrin
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError, looks_mirrored, resect
 from seamwright.model.numerics.arrays import Array, length
+
+T = TypeVar("T")
 
 POOR_FIT_PX = 0.5  # several times a corner's noise; a larger error means a wrong model, not a biased one
 
@@ -31,7 +33,7 @@ class Options(NamedTuple):
 OPTIONS = Options()
 
 
-def try_step(step: Callable[[], Candidate | None]) -> Candidate | None:
+def try_step(step: Callable[[], T | None]) -> T | None:
     """Return the step's result, or None if it breaks down. Wild numbers are usual on the way from a wrong start."""
     try:
         with np.errstate(all="ignore"):
@@ -102,7 +104,7 @@ def _points_seen_by(candidate: Candidate, view: int) -> tuple[Array, Array]:
     return points[shared], pixels[shared]
 
 
-def _register_next_view(candidate: Candidate) -> Candidate | None:
+def register_next_view(candidate: Candidate) -> Candidate | None:
     """Register the view that sees the most located points; None if no view is left that sees enough."""
     viewpoints = candidate.viewpoints
     unregistered = [view for view in range(len(viewpoints.views)) if view not in candidate.registered]
@@ -131,7 +133,7 @@ def register_rest(candidate: Candidate) -> Candidate:
     """Register every view and projector that shares enough corners with those before it, adjusting after each step."""
     while larger := (
         _register_next_projectors(candidate, OPTIONS.well_placed)
-        or _register_next_view(candidate)
+        or register_next_view(candidate)
         or _register_next_projectors(candidate, 0)
     ):
         candidate = larger.refine(2)

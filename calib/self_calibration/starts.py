@@ -1,4 +1,4 @@
-"""Initial candidates, or starts: from the relative pose of two views, or from one view of a simple shape."""
+"""Initial candidates, or starts: from the relative pose of two devices, or from one view of a simple shape."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,6 +8,8 @@ import cv2
 import numpy as np
 
 from seamwright.calib.self_calibration.candidate import Candidate
+from seamwright.calib.self_calibration.priors import projector_start_lenses
+from seamwright.calib.self_calibration.resection import MIN_POINTS, looks_mirrored
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
@@ -23,6 +25,7 @@ class Options(NamedTuple):
     same_direction: float = 0.25  # radians between two baselines that make the same start
     # The cheirality check: the share of points that must lie before the cameras, outliers aside.
     min_in_front: float = 0.8
+    min_triangulated: float = 0.5  # likewise with a projector, which may have no parallax in part of its picture
     outline_margin: float = 1.15  # a ball or a pillar is taken to be this much wider than the light on it
     hollow_radius: float = 0.8  # of the distance to the screen: the camera stands a little behind the centre
 
@@ -82,6 +85,22 @@ def two_view_starts(empty: Candidate, first: int, second: int) -> Iterator[Candi
             in_front = sum(start.locate_corners(n).located.sum() for n in range(len(empty.evidence.scans)))
             if in_front > OPTIONS.min_in_front * len(pixels):
                 yield start
+
+
+def projector_starts(empty: Candidate, lens: Lens, number: int) -> Iterator[Candidate]:
+    """Yield candidates with the first view, which has this lens, and one projector in the place of a second view."""
+    scan, facts = empty.evidence.scans[number], empty.evidence.projectors[number]
+    scan = scan.where(np.isfinite(lens.rays(scan.camera_px[:, 0])[:, 0]))
+    if len(scan.projector_px) < MIN_POINTS:
+        return
+    with_first = empty.with_view(0, Device(lens, FIRST_CAMERA_FROM_ROOM))
+    for mirrored, rear in [(True, False), (False, True)] if looks_mirrored(scan) else [(False, False)]:
+        for other in projector_start_lenses(facts, mirrored):
+            for pose in _relative_poses(lens.rays(scan.camera_px[:, 0]), other.rays(scan.projector_px)):
+                projectors = {number: Device(other, pose @ FIRST_CAMERA_FROM_ROOM)}
+                start = replace(with_first, projectors=projectors, rear_projection=rear)
+                if start.locate_corners(number, scan).located.mean() > OPTIONS.min_triangulated:
+                    yield start
 
 
 def _shapes_around(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnyShape, float]]:

@@ -206,7 +206,7 @@ def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surf
     """Return a projector's point map on the surface, fitted to its corners as the cameras saw them."""
     scan = scan.where(scan.on_screen)
     fields, residuals, weights = fit_residual_fields(scan, projector, cameras, surface)
-    step = node_step_px(projector.lens.size, smooth=not isinstance(surface, Mesh))
+    step = node_step_px(projector.lens.size, smooth=not isinstance(surface, Mesh) and not surface.creased)
     nodes = node_pixels(projector.lens.size, step)
     correction = np.sum([field.on_grid(nodes[0, :, 0], nodes[:, 0, 1]) for field in fields], axis=0)
     points = surface.hit(projector.position_mm, projector.rays(nodes - correction).reshape(-1, 3), scan.points_mm)

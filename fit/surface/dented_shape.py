@@ -1,9 +1,10 @@
-"""A screen as built: a simple shape, and the dents by which it departs from that."""
+"""A screen as built: a simple shape or several planes, and the dents by which it departs from that."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seamwright.model.geometry.planes import Planes
 from seamwright.model.geometry.shapes import AnyShape
 from seamwright.model.numerics.arrays import Array, dot, subsample, unit
 from seamwright.model.numerics.smooth_field import SmoothField, fit_field
@@ -11,7 +12,7 @@ from seamwright.model.numerics.smooth_field import SmoothField, fit_field
 _MAX_DENT_POINTS = 8000  # over fifteen for each of the most centres that a field may have; more would only cost time
 
 
-def _heights_and_feet(shape: AnyShape, points: Array) -> tuple[Array, Array]:
+def _heights_and_feet(shape: AnyShape | Planes, points: Array) -> tuple[Array, Array]:
     """Return each point's height (n,) over the shape, and its foot (n, 3) on it.
 
     Dents are a field over the feet. One over the points themselves would learn their noise.
@@ -24,23 +25,27 @@ def _heights_and_feet(shape: AnyShape, points: Array) -> tuple[Array, Array]:
 class DentedShape:
     """A shape plus a smooth field of heights. Its parameters are the shape's, then the field's."""
 
-    shape: AnyShape
+    shape: AnyShape | Planes
     dents: SmoothField  # the screen's signed distance from the shape
 
     @staticmethod
-    def fit(shape: AnyShape, points: Array) -> "DentedShape":
+    def fit(shape: AnyShape | Planes, points: Array) -> "DentedShape":
         """Fit the dents by which points (n, 3) depart from the shape, which stays as it is."""
         heights, feet = _heights_and_feet(shape, subsample(points, _MAX_DENT_POINTS))
         return DentedShape(shape, fit_field(feet, heights[:, None]))
 
     @staticmethod
-    def undented(shape: AnyShape) -> "DentedShape":
+    def undented(shape: AnyShape | Planes) -> "DentedShape":
         """Return the shape with no dents, and no parameters for any."""
         return DentedShape(shape, SmoothField.zero(3, 1))
 
     @property
     def parameter_count(self) -> int:
         return self.shape.parameter_count + len(self.dents.centres)
+
+    @property
+    def creased(self) -> bool:
+        return isinstance(self.shape, Planes)
 
     def distances(self, points: Array) -> Array:
         """Return the signed distances (n,) of points (n, 3) from the dented surface."""

@@ -1,20 +1,23 @@
 """Choosing the simplest surface that the points support, and deciding which of them lie on it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.faces import Corners, fit_planes
+from seamwright.fit.surface.flat_parts import NO_PART, flat_parts
 from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
 from seamwright.fit.surface.surround import unlike_the_screen, without_wall
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
 from seamwright.model.findings import Finding, doubt
+from seamwright.model.geometry.planes import Planes
 from seamwright.model.geometry.shapes import AnyShape, Shape
 from seamwright.model.numerics.arrays import Array, dot, length, rms, robust_sigma, subsample
-from seamwright.model.numerics.solver_summary import Solves
+from seamwright.model.numerics.solver_summary import SolverSummary, Solves
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
 
 Scans = dict[str, Scan]
@@ -55,19 +58,25 @@ class ScreenFit:
     solves: Solves = field(default_factory=dict)
 
 
-def summarise(shape: AnyShape, points: Array) -> SurfaceSummary:
+def summarise(shape: AnyShape | Planes, points: Array) -> SurfaceSummary:
     """Return the summary of a shape after refitting it to points (n, 3)."""
     points = subsample(points, OPTIONS.fit_points)
     shape = refine_shape(shape, points)[0]
     return describe(shape, rms(shape.distances(points)))
 
 
-def describe(shape: AnyShape, out_of_true_mm: float | None) -> SurfaceSummary:
+def describe(shape: AnyShape | Planes, out_of_true_mm: float | None) -> SurfaceSummary:
     """Return a shape's summary. Without a measure of its dents, it is a shape that one camera has assumed."""
-    matrix, remark = shape.matrix(), "as one camera must assume"
+    remark = "as one camera must assume"
     if out_of_true_mm is not None:
         remark = f"{out_of_true_mm:.{0 if out_of_true_mm >= 1.95 else 1}f} mm out of true"
-    return SurfaceSummary(shape.kind, f"{shape.describe()}, {remark}", matrix / np.abs(matrix).max(), out_of_true_mm)
+    quadric = None if isinstance(shape, Planes) else shape.matrix() / np.abs(shape.matrix()).max()
+    return SurfaceSummary(shape.kind, f"{shape.describe()}, {remark}", quadric, out_of_true_mm)
+
+
+def shape_name(kind: str) -> str:
+    """Return the words for a kind of shape that follow "a" or "the" in a message."""
+    return "set of planes" if kind == Planes.kind else kind
 
 
 def without_lengths(summary: SurfaceSummary, shape_known: bool) -> SurfaceSummary:
@@ -92,7 +101,7 @@ def _points(scans: Scans, for_validation: bool = False) -> Array:
     return np.concatenate([scan.points_mm[_chosen(scan, for_validation)] for scan in scans.values()])
 
 
-def _near(scans: Scans, surface: DentedShape | AnyShape, band_mm: float) -> Scans:
+def _near(scans: Scans, surface: DentedShape | AnyShape | Planes, band_mm: float) -> Scans:
     """Put on the screen the points near the surface, but not those of a wall that merely cuts through it."""
 
     def judged(scan: Scan) -> Scan:
@@ -102,7 +111,7 @@ def _near(scans: Scans, surface: DentedShape | AnyShape, band_mm: float) -> Scan
     return {name: judged(scan) for name, scan in scans.items()}
 
 
-def _noise_mm(scans: Scans, shape: AnyShape) -> float:
+def _noise_mm(scans: Scans, shape: AnyShape | Planes) -> float:
     """Estimate the points' noise from second differences along the lattice, which dents hardly change."""
     kinks = []
     for scan in scans.values():
@@ -130,7 +139,7 @@ def leaves_things_out(scans: Iterable[Scan]) -> bool:
     return bool(np.concatenate(in_areas).mean() > OPTIONS.negligible)
 
 
-def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
+def _left_out(shape: AnyShape | Planes, before: Scans, after: Scans) -> Array:
     """Return the shares (2,) of all points that the shape leaves out, but that may be part of the screen.
 
     They are bright, and attached to it or in front of it. Dim things, and things behind the screen, are spill.
@@ -151,7 +160,7 @@ def _left_out(shape: AnyShape, before: Scans, after: Scans) -> Array:
     return np.asarray(counts / sum(scan.for_fitting.sum() for scan in before.values()))
 
 
-def _fit_dents(shape: AnyShape, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
+def _fit_dents(shape: AnyShape | Planes, scans: Scans, width_mm: float) -> tuple[DentedShape, Scans, bool]:
     """Fit a shape's dents. Return the surface, the scans as judged by it, and whether it accounts for the screen."""
     misfit, noise = robust_sigma(shape.distances(_points(scans, for_validation=True))), _noise_mm(scans, shape)
     judged = _near(scans, shape, max(5 * misfit, AS_BUILT * width_mm))
@@ -185,22 +194,63 @@ def _before_a_wall(scans: Scans, kind: str, shapes: dict[str, Shape], width_mm: 
     if not OPTIONS.max_attached < share < (OPTIONS.most_on_a_wall if kind == "auto" else 1):
         return None
     found = choose_screen(kept, kind, seek_wall=False)
-    if not found.surface or (kind == "auto" and found.summary.kind == "quadric"):  # or what is left of a fold
+    if not found.surface or (
+        kind == "auto" and found.summary.kind in ("quadric", "planes")
+    ):  # or what is left of a fold
         return None
     judged = {name: replace(scan, points_mm=scans[name].points_mm) for name, scan in found.scans.items()}
     return replace(found, scans=judged)
 
 
+def planes_through(scans: Sequence[Scan], labels: Sequence[Array]) -> Planes | None:
+    """Return the planes that creases join, if there are any. Corners with one label are known to share a plane."""
+    corners = Corners.of(scans)
+    width = lit_width_mm(corners.points_mm[corners.located])
+    return fit_planes(corners, np.concatenate(labels), AS_BUILT * width, OPTIONS.on_surface * width)
+
+
+def _creased_screen(scans: Scans, width_mm: float, stated: bool) -> ScreenFit | None:
+    """Return the screen as several planes. Unless they are `stated`, they must leave out nothing that a mesh would light."""
+    lit = [replace(s, points_mm=np.where(s.on_screen[:, None], s.points_mm, np.nan)) for s in scans.values()]
+    if not (planes := planes_through(lit, flat_parts(lit))):
+        return None
+    planes, solve = refine_shape(planes, subsample(_points(scans), OPTIONS.fit_points))
+    surface, judged, fits = _fit_dents(planes, scans, width_mm)
+    if not stated:
+        flat = rms(planes.distances(surface.nearest(_points(judged)))) < AS_BUILT * width_mm
+        if not (fits and flat) or leaves_things_out(judged[name].where(s.on_screen) for name, s in scans.items()):
+            return None
+    return _screen_fit(surface, judged, fits, solve)
+
+
+def _screen_fit(surface: DentedShape, judged: Scans, fits: bool, solve: SolverSummary) -> ScreenFit:
+    """Return the result for a surface that is chosen, with a doubt if that is only because site.toml names it."""
+    remedy, name = (
+        'If that is not meant, set kind = "auto" under [surface] in site.toml.',
+        shape_name(surface.shape.kind),
+    )
+    for projector, scan in judged.items():
+        if scan.on_screen.sum() < MIN_CORNERS:
+            problem = f"{projector}: its light does not fall on the {name} that was found."
+            raise SeamwrightError("projector-unlit", problem, remedy, projectors=[projector])
+    sentence = f"Much of the lit area is not a {name}, and may be dark or warped."
+    findings = [] if fits else [doubt("not-that-shape", sentence, remedy)]
+    summary = summarise(surface.shape, _points(judged))
+    return ScreenFit(surface, judged, summary, findings, {f"fit of the {name}": solve})
+
+
 def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
     """Return the simplest surface that fits the scans, unless `kind` from site.toml names one.
 
-    `kind` is "auto", "mesh" or a key of `SHAPES`.
+    `kind` is "auto", "planes", "mesh" or a key of `SHAPES`.
     """
     mesh = ScreenFit(None, scans, FREE_FORM, [])
     if kind == "mesh":
         return mesh
     points, checks = _points(scans), _points(scans, for_validation=True)
     width = lit_width_mm(points)
+    if kind == "planes":
+        return _creased_screen(scans, width, stated=True) or choose_screen(scans, "plane")
     shapes, solves = fit_shapes(subsample(points, OPTIONS.fit_points))
     misfits = {name: robust_sigma(shape.distances(checks)) for name, shape in shapes.items()}
     if seek_wall and (found := _before_a_wall(scans, kind, shapes, width)):
@@ -209,17 +259,5 @@ def choose_screen(scans: Scans, kind: str, seek_wall: bool = True) -> ScreenFit:
     for name in [name for name in shapes if misfits[name] <= good_enough] if kind == "auto" else [kind]:
         surface, judged, fits = _fit_dents(shapes[name], scans, width)
         if fits or kind != "auto":
-            remedy = 'If that is not meant, set kind = "auto" under [surface] in site.toml.'
-            for projector, scan in judged.items():
-                if scan.on_screen.sum() < MIN_CORNERS:
-                    raise SeamwrightError(
-                        "projector-unlit",
-                        f"{projector}: its light does not fall on the {kind} that was found.",
-                        remedy,
-                        projectors=[projector],
-                    )
-            sentence = f"Much of the lit area is not a {kind}, and may be dark or warped."
-            findings = [] if fits else [doubt("not-that-shape", sentence, remedy)]
-            summary = summarise(surface.shape, _points(judged))
-            return ScreenFit(surface, judged, summary, findings, {f"fit of the {name}": solves[name]})
-    return mesh
+            return _screen_fit(surface, judged, fits, solves[name])
+    return _creased_screen(scans, width, stated=False) or mesh

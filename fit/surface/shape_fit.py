@@ -6,12 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seamwright.fit.surface.local_planes import local_planes
+from seamwright.model.geometry.planes import Planes
 from seamwright.model.geometry.shapes import SHAPES, Shape
 from seamwright.model.numerics.arrays import Array, robust_sigma
 from seamwright.model.numerics.least_squares import cauchy_cost, cauchy_weights, minimise
 from seamwright.model.numerics.solver_summary import SolverSummary, Solves, over_rounds
 
-S = TypeVar("S", bound=Shape)
+S = TypeVar("S", bound=Shape | Planes)
 
 _TRIES = 30  # random subsets to start from; the robust refinement forgives a start that is only roughly right
 _NEIGHBOURS = 12  # points that give each one's normal: enough to average noise, and still nearly flat
