@@ -15,8 +15,10 @@ from seamwright.fit.adjustment.residuals import MIN_SURFACE_NOISE_MM, Noise, est
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.adjustment.state import State
 from seamwright.fit.surface.dented_shape import DentedShape
+from seamwright.fit.surface.smear import with_smear_counted
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens_prior import LensPrior
+from seamwright.model.geometry.planes import Planes
 from seamwright.model.geometry.pose import FIRST_CAMERA_FROM_ROOM, NOMINAL_DISTANCE_MM, UNMOVED
 from seamwright.model.geometry.rays import intersect_rays, rays_of
 from seamwright.model.geometry.viewpoints import View, Viewpoints
@@ -185,6 +187,8 @@ class Candidate:
         scan, errors = self.locate_corners(number, scan), np.full(len(scan.sigma_px), np.nan)
         if not scan.located.any():
             return scan
+        if self.surface and isinstance(self.surface.shape, Planes):
+            scan = with_smear_counted(scan, self.surface.shape)
         errors[scan.located] = self._errors_px(number, scan.where(scan.located))
         bright = scan.located & (scan.brightness >= DIM * np.percentile(scan.brightness[scan.located], 80))
         usual = 1.5 * np.percentile(errors[bright], 30)  # about the median, even if half the light misses the screen

@@ -102,7 +102,10 @@ def _complete(initial: Candidate, evidence: Evidence) -> Candidate:
     whole = lens_models.refit_worst_projectors(lens_models.select_lens_models(register_rest(initial)))
 
     def inliers(number: int, scan: Scan) -> Scan:
-        return scan.where(whole.locate_inliers(number, scan).located) if number in whole.projectors else scan
+        if number not in whole.projectors:
+            return scan
+        found = whole.locate_inliers(number, scan)
+        return replace(scan, sigma_px=np.where(np.isinf(found.sigma_px), scan.sigma_px, found.sigma_px)).where(found.located)
 
     for _ in range(2):  # the second round takes in the corners that the dents explain
         if whole.surface and whole.surface.creased:

@@ -108,7 +108,7 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     point_map, scan = frame.point_map, frame.scan
     on_nodes = view.camera.project_visible(point_map.points_mm)
     seen_at = frame.from_nodes(on_nodes)
-    in_photo = cv2.inRange(seen_at, (-0.5, -0.5), np.subtract(view.camera.lens.size, 0.5).tolist()) > 0
+    in_photo = cv2.inRange(seen_at, (-0.5, -0.5), tuple(side - 0.5 for side in view.camera.lens.size)) > 0
     misses, limit = view.misses_px(seen_at, frame.pixels), OPTIONS.astray_px + 3 * point_map.error_px
     seen = misses < limit
     corners = frame.corner_nodes(scan.on_screen)

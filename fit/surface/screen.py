@@ -10,6 +10,7 @@ from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.faces import Corners, fit_planes
 from seamwright.fit.surface.flat_parts import NO_PART, flat_parts
 from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
+from seamwright.fit.surface.smear import smeared, with_smear_counted
 from seamwright.fit.surface.surround import unlike_the_screen, without_wall
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.errors import SeamwrightError
@@ -214,8 +215,13 @@ def _creased_screen(scans: Scans, width_mm: float, stated: bool) -> ScreenFit | 
     lit = [replace(s, points_mm=np.where(s.on_screen[:, None], s.points_mm, np.nan)) for s in scans.values()]
     if not (planes := planes_through(lit, flat_parts(lit))):
         return None
-    planes, solve = refine_shape(planes, subsample(_points(scans), OPTIONS.fit_points))
-    surface, judged, fits = _fit_dents(planes, scans, width_mm)
+    beside = {name: smeared(scan, planes) for name, scan in scans.items()}
+    clear = {name: scan.where(~beside[name]) for name, scan in scans.items()}
+    planes, solve = refine_shape(planes, subsample(_points(clear), OPTIONS.fit_points))
+    surface, clear, fits = _fit_dents(planes, clear, width_mm)
+    judged = {name: with_smear_counted(s, planes) for name, s in _near(scans, surface, AS_BUILT * width_mm).items()}
+    for name, scan in judged.items():
+        scan.on_screen[~beside[name]] = clear[name].on_screen
     if not stated:
         flat = rms(planes.distances(surface.nearest(_points(judged)))) < AS_BUILT * width_mm
         if not (fits and flat) or leaves_things_out(judged[name].where(s.on_screen) for name, s in scans.items()):

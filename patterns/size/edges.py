@@ -32,6 +32,7 @@ class Options(NamedTuple):
     min_room_light: float = 0.08
     # The share by which the black photo may change across an edge that lies within the screen.
     same_surface: float = 0.12
+    kink: float = 0.15  # of a step, as a third difference; no parabola leads on from a line that crosses a crease
     outliers: int = 8  # so many corners may be misread, as in reflections
 
 
@@ -94,6 +95,8 @@ def _lines(view: Correspondences, axis: int, outwards: int) -> tuple[Array, Arra
     last = index.shape[1] - 1 - np.argmax(index[:, ::-1] >= 0, axis=1)
     ends = np.take_along_axis(index, last[:, None] - np.arange(_FITTED), axis=1)
     ends = ends[(ends >= 0).all(axis=1)]
+    steps, kinks = (length(np.diff(view.camera_px[ends], order, axis=1)).max(axis=1) for order in (1, 3))
+    ends = ends[kinks < OPTIONS.kink * steps]
     return view.projector_px[ends[:, 0], axis] + 0.5, _LEAD_ON @ view.camera_px[ends]
 
 
