@@ -18,7 +18,7 @@ from seamwright.fit.surface.screen import FREE_FORM, NOT_MEASURED, describe
 from seamwright.model.bundle import SurfaceSummary
 from seamwright.model.dense_view import DenseView
 from seamwright.model.geometry.device import Device
-from seamwright.model.geometry.shapes import AnyShape
+from seamwright.model.geometry.shapes import AnyShape, Shape
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import Scan
 from seamwright.reconstruct.image_patches import image_patches, is_spill
@@ -42,7 +42,8 @@ class Surface(ABC):
 
     @property
     def shape(self) -> AnyShape | None:
-        return self.dented.shape if self.dented else None
+        """The quadric, if the surface is one."""
+        return self.dented.shape if self.dented and isinstance(self.dented.shape, Shape) else None
 
     def scaled(self, factor: float) -> Self:
         """Return the surface in a room whose lengths are all multiplied by `factor`."""
@@ -76,7 +77,7 @@ def with_projector_views(
 
 @dataclass(frozen=True, kw_only=True)
 class SimpleSurface(Surface):
-    """A plane, a sphere, a cylinder or another quadric, with its dents."""
+    """A plane, a sphere, a cylinder, another quadric or several planes, with its dents."""
 
     fitted: DentedShape
     kind: Literal["simple"] = "simple"

@@ -238,6 +238,6 @@ def fit_point_map(
     """Return a projector's point map on a shape, fitted to its corners as the cameras saw them."""
     scan = scan.where(scan.on_screen)
     errors = reprojection_errors(scan, projector, cameras, surface)
-    found = lens_map(scan, projector, *errors, node_step_px(projector.lens.size, smooth))
+    found = lens_map(scan, projector, *errors, node_step_px(projector.lens.size, smooth and not surface.creased))
     points = surface.hit(projector.position_mm, found.rays().reshape(-1, 3), scan.points_mm)
     return replace(found, points_mm=points.reshape(found.points_mm.shape).astype(np.float32))
