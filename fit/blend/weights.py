@@ -113,7 +113,7 @@ class _Overlap:
 
 def _reach(shadows: Array, step_px: int) -> Array:
     """Return 0 on the nodes in a shadow and 1 on the others, with a soft edge, and without the tiny shadows."""
-    wide = ~closed(~shadows, _THINNEST_SHADOW_PX / 2 / step_px)
+    wide = ~closed(~shadows, max(_THINNEST_SHADOW_PX / 2 / step_px, 1.5))
     return cv2.GaussianBlur((~wide).astype(np.float32), (0, 0), _PENUMBRA_PX / step_px)
 
 

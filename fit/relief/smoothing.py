@@ -171,7 +171,7 @@ def _weighted_planes(moments: Array, step_px: int) -> list[Array]:
         weights = variances**-2
         errors = [1 / variances, moments[7] / count / variances]  # each is a square, times the weight
         levels.append(np.concatenate([[weights, *errors], weights * fits.planes]))
-        most_noise *= OPTIONS.noise_growth
+        most_noise = OPTIONS.noise_growth * np.maximum(noise[::2, ::2], 1)
         # Every other window is a quarter of one of the next size.
         moments, misfits, freedom, biases = (a[..., 1::2, 1::2] for a in (moments, fits.misfits, fits.freedom, biases))
     return levels
@@ -229,7 +229,8 @@ def smoothed(samples: Samples, size: Size, step_px: int) -> Smoothed | None:
     sampled = np.bincount(nodes, minlength=total[..., 0].size).reshape(total.shape[:2]) > 0
     # Where a camera sees the screen at a slant, its samples lie farther apart.
     spacings = np.maximum(ndimage.maximum_filter(cv2.blur(sampled.astype(np.float32), (9, 9)), 9), 1e-2) ** -0.5
-    read = ndimage.distance_transform_edt(~sampled) < OPTIONS.reach * spacings
+    gaps, nearest = ndimage.distance_transform_edt(~sampled, return_indices=True)
+    read = gaps < OPTIONS.reach * spacings[*nearest]
     fitted = read & (total[..., 0] > 0)
     if not fitted.any():
         return None

@@ -110,7 +110,7 @@ def _off_shape(point_map: PointMap, views: Sequence[DenseView]) -> Array:
     """Mark the nodes at whose points a camera saw another of the projector's pixels, and none saw their own."""
     nodes = node_pixels(point_map.size, point_map.step_px)
     misses = [view.misses_px(view.camera.project_visible(point_map.points_mm), nodes) for view in views]
-    return np.asarray(np.fmin.reduce(misses) > OPTIONS.off_shape_px + 3 * point_map.error_px)
+    return np.asarray(np.fmin.reduce(misses, initial=np.nan) > OPTIONS.off_shape_px + 3 * point_map.error_px)
 
 
 def with_relief(point_map: PointMap, corners_px: Array, views: Sequence[DenseView], keep_all: bool) -> PointMap:

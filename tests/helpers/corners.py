@@ -4,12 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from helpers.geometry import cell_map_of, device_at, lattice_px, on_ellipsoid, on_plane, scan_of
+from helpers.geometry import dense_map_of, device_at, lattice_px, on_ellipsoid, on_plane, scan_of
 from helpers.truth import similar_fit
 from seamwright.calib.initialisers import initialise
 from seamwright.calib.self_calibration.evidence import Evidence
 from seamwright.calib.self_calibration.priors import CameraPrior
 from seamwright.fit.projector.pose import ProjectorPrior
+from seamwright.model.dense_view import DenseView
 from seamwright.model.geometry.device import CameraRig
 from seamwright.model.numerics.threads import one_blas_thread
 from seamwright.model.site import ProjectorEntry
@@ -85,11 +86,15 @@ class Scene:
         first = self.screen(device.position_mm, points - device.position_mm)
         return np.where(np.linalg.norm(first - points, axis=1, keepdims=True) < 1, seen_at(device, points), np.nan)
 
-    def cell_map(self, name, view):
+    def dense_map(self, name, view):
         camera = self.views[view]
         pixels = np.mgrid[: camera.lens.size[0], : camera.lens.size[1]].T
         points = self.screen(camera.position_mm, camera.rays(pixels.reshape(-1, 2).astype(float)))
-        return cell_map_of(self.seen(self.projectors[name], points).reshape(pixels.shape), 4)
+        return dense_map_of(self.seen(self.projectors[name], points).reshape(pixels.shape))
+
+    def dense_views(self, found, name):
+        cameras = found.viewpoints.named.items()
+        return [DenseView(camera, self.dense_map(name, v)) for v, camera in cameras if (name, v) not in self.hidden]
 
     def evidence(self, rig=None, kind="auto"):
         rng, scans = np.random.default_rng(self.seed), []
@@ -127,7 +132,7 @@ class Scene:
     def completed(self, found):
         """Take the steps that follow an initialiser."""
         found = with_projectors(with_surface(triangulated(found), "auto", keep_all=False), self.priors())
-        return adjust(found, self.priors(), False, self.cell_map)
+        return adjust(found, self.priors(), False, self.dense_views)
 
     def error(self, found):
         """Return the RMS error in mm of the corners and the views, after the best similarity; and the scale found."""

@@ -5,6 +5,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from seamwright.fit.projector.point_map import PointMap
+from seamwright.model.dense_map import DenseMap
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
 from seamwright.model.geometry.nodes import node_pixels
@@ -81,6 +82,13 @@ def cell_map_of(projector_px, cell_px, swing=200):
     lit = np.isfinite(projector_px[..., 0])
     cells = np.nan_to_num((projector_px + 0.5) // cell_px, nan=UNLIT).astype(np.int16)
     return CellMap(cell_px, lit.shape[::-1], (0, 0), cells, (lit * swing).astype(np.uint8))
+
+
+def dense_map_of(projector_px, swing=200, noise_px=0.05):
+    """Return what a camera reads, from the projector pixel (height, width, 2) that lights each of its own, or NaN."""
+    lit = np.isfinite(projector_px[..., 0])
+    noisy = np.random.default_rng(0).normal(projector_px, noise_px).astype(np.float32)
+    return DenseMap(lit.shape[::-1], (0, 0), 1, noisy, np.full(lit.shape, noise_px, "f2"), (lit * swing).astype("u1"))
 
 
 def on_fold(origin, rays):

@@ -3,21 +3,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers.geometry import WALL_SIZE, cell_map_of, device_at, lattice_px, scan_of, wall_map, wall_points
+from helpers.geometry import WALL_SIZE, dense_map_of, lattice_px, scan_of, wall_map, wall_points
+from seamwright.model.dense_view import DenseView
 from seamwright.model.observations import CornerResiduals, Correspondences, MapUncertainty
-from seamwright.quality.block_centres import BlockCentres
-from seamwright.quality.seam_error import ProjectorEvidence, StripeMisses
+from seamwright.quality.seam_comparison import Side, Sighting, gaps_in
+from seamwright.quality.seam_error import ProjectorEvidence
 from seamwright.quality.seams import find_seams
 
+PHOTO = np.mgrid[:640, :300].T.astype(float)  # of a camera that sees the first projector's pixels in the same pixels
 CORNERS = lattice_px(WALL_SIZE, 8)
 ONES, NODES = np.ones(len(CORNERS)), np.ones((31, 41), np.float32)
 
 
-def side(x, turn, rng, noise=0, bias=None, lean=(0, 0), drift=0, creep=0, extrapolated_rows=0, scatter=1, slips=()):
+def side(x, turn, rng, noise=0, bias=None, lean=(0, 0), drift=0, creep=0, extrapolated_rows=0, scatter=1, slip=None):
     """Return the evidence of a projector whose corners have 0.1 px of noise, in a camera with half its resolution.
 
-    `bias` gives its map's error at each point of the wall. `slips` are, for each view, how far to the right of where
-    the map has them the stripes of the extrapolated rows were seen.
+    `bias` gives its map's error at each point of the wall. `slip` gives, for pixels of a photo with 0.3 px of noise,
+    how far from where the map has it the light was seen.
     """
     points = wall_points(CORNERS, x)
     residuals = rng.normal(0, 0.1, CORNERS.shape) + (bias(points) if bias else 0)
@@ -29,20 +31,21 @@ def side(x, turn, rng, noise=0, bias=None, lean=(0, 0), drift=0, creep=0, extrap
     )
     leans = rng.normal(lean, 0.05, CORNERS.shape)
     view = Correspondences(8, CORNERS, CORNERS / 2, ONES, ONES, None, drift * ONES, creep, leans)
-    stripes, pixels = {}, np.mgrid[:300, :400][::-1].transpose(1, 2, 0).astype(float)
-    camera = device_at([x, 0, 0], [x, 0, -1], WALL_SIZE, throw=2.5)  # it sees each pixel in the same pixel
-    for index, slip in enumerate(slips):
-        seen = pixels - [slip, 0] * (pixels[..., 1:] < 10 * extrapolated_rows)
-        centres = BlockCentres.of(cell_map_of(np.where(seen[..., :1] < 0, np.nan, seen), 4), WALL_SIZE)
-        stripes[f"view {index}"] = StripeMisses.of(point_map, np.ones((300, 400), np.uint16), camera, centres)
-    return ProjectorEvidence(point_map, [view], None, turn, stripes)
+    sightings = {}
+    if slip:
+        seen = PHOTO - [x, 0] + slip(PHOTO)
+        dense = dense_map_of(
+            np.where(((seen >= 0) & (seen < WALL_SIZE)).all(-1, keepdims=True), seen, np.nan), 200, 0.3
+        )
+        sightings["view"] = Sighting.of(DenseView(None, dense), WALL_SIZE, 1)
+    return ProjectorEvidence(point_map, [view], turn), Side(point_map, np.full((300, 400), 32768, np.uint16), sightings)
 
 
 def seams(first=None, second=None, offset=240, turn=1, seed=0):
     rng = np.random.default_rng(seed)
-    evidence = {"a": side(0, 0, rng, **first or {}), "b": side(offset, turn, rng, **second or {})}
-    weights = dict.fromkeys(evidence, np.full((300, 400), 32768, np.uint16))
-    return list(find_seams(evidence, weights, {"a": ["b"], "b": ["a"]}))
+    both = side(0, 0, rng, **first or {}), side(offset, turn, rng, **second or {})
+    evidence, sides = (dict(zip("ab", parts, strict=True)) for parts in zip(*both, strict=True))
+    return list(find_seams(evidence, sides, {"a": ["b"], "b": ["a"]}))
 
 
 def wave(points):
@@ -89,9 +92,27 @@ def test_a_seam_is_no_better_than_corners_that_scatter_widely():
     assert seams({"scatter": 2.2}, {"scatter": 2.2})[0].predicted_px == pytest.approx(2.8, rel=0.05)
 
 
+def in_place(photo):
+    return 0
+
+
+def top_tenth(photo):
+    return np.where(photo[..., 1:] < 30, [2.5, 0], 0)
+
+
 @pytest.mark.parametrize(
-    ("slips", "true_px"), [((4, 4), 4 / 2**0.5), ((0, 0), 0), ((4, 0), 0)], ids=["a gap", "none", "a reflection"]
+    ("slip", "true_px", "true_share"),
+    [(in_place, 0, 0), (lambda photo: np.array([0.18, 0.24]), 0.3, 0), (top_tenth, 2.5 * 0.1**0.5, 0.1)],
+    ids=["closed", "a little off all over", "open in a part"],
 )
-def test_where_the_corners_end_the_stripes_are_the_evidence(slips, true_px):
-    first, second = ({"extrapolated_rows": 15, "slips": moved} for moved in (slips, (0, 0)))
-    assert seams(first, second)[0].predicted_px == pytest.approx(true_px, abs=0.2)
+def test_no_prediction_is_better_than_what_the_camera_saw(slip, true_px, true_share):
+    (seam,) = seams({"slip": slip}, {"slip": in_place})
+    assert seam.predicted_px == pytest.approx(true_px, abs=0.05)
+    assert seam.open_share == pytest.approx(true_share, abs=0.01)
+
+
+def test_the_open_places_are_found_in_the_photo():
+    rng = np.random.default_rng(0)
+    gaps = gaps_in("view", side(0, 0, rng, slip=top_tenth)[1], side(240, 1, rng, slip=in_place)[1])
+    x, y = gaps.camera_px[gaps.open].T
+    assert np.mean((y < 30) & (x >= 240) & (x < 400)) > 0.98

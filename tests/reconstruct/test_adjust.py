@@ -21,7 +21,7 @@ def test_rough_projectors_and_a_rough_dome_give_true_point_maps():
     optics = {n: ProjectorOptics(p.moved(np.eye(15)[3] * 3), False) for n, p in zip(names, PROJECTORS, strict=True)}
     priors = [ProjectorPrior(ProjectorEntry(name=name, size=(1024, 768))) for name in names]
     rough = Reconstruction(true.state.viewpoints, {}, dict(zip(names, true.scans, strict=True)), optics, surface)
-    adjusted = adjust(rough, priors, keep_all=False, cell_map_of=None)
+    adjusted = adjust(rough, priors, keep_all=False, views_of=lambda found, name: [])
     rays = PROJECTORS[1].rays(node_pixels((1024, 768), 4)[::8, ::8].reshape(-1, 2))
     expected = on_ellipsoid(PROJECTORS[1].position_mm, rays, CENTRE, RADIUS)
     np.testing.assert_allclose(adjusted.maps["b"].points_mm[::8, ::8].reshape(-1, 3), expected, atol=0.1)

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from helpers.corners import ALONE, LEFT, PAIR, Scene, board_of, on_cylinder, on_dome, on_wall, seen_at, two_projectors
-from helpers.geometry import lattice_px, on_fold, on_step
-from seamwright.fit.blend.weights import Footprint
+from helpers.geometry import lattice_px, on_fold, on_plane, on_step
 from seamwright.model.files.archive import Format
 from seamwright.reconstruct.reconstruction import Reconstruction
 
@@ -16,6 +15,14 @@ from seamwright.reconstruct.reconstruction import Reconstruction
 def on_box(origin, rays):
     """A step that runs through a's picture, and behind which b lights the wall."""
     return on_step(np.add(origin, [180, 0, 0]), rays) - [180, 0, 0]
+
+
+RIB, RIB_MM = np.array([-600, 0]), np.array([25, 200])
+
+
+def on_ribbed_wall(origin, rays):
+    rib, wall = (on_plane(origin, rays, [0, 0, z], [0, 0, 1]) for z in (-2960, -3000))
+    return np.where((np.abs(rib[:, :2] - RIB) < RIB_MM).all(axis=1, keepdims=True), rib, wall)
 
 
 SIZE, PITCH = (384, 288), 16
@@ -46,10 +53,6 @@ def misses_mm(kind, name, point_map, pixels):
     return np.linalg.norm(at(point_map, pixels) - SCENES[kind].lit(name, pixels), axis=1)
 
 
-def footprints(found):
-    return [Footprint(point_map, np.isfinite(point_map.points_mm[..., 0])) for point_map in found.maps.values()]
-
-
 @pytest.mark.parametrize("kind", ["plane", "cylinder", "sphere"])
 def test_a_simple_shape_is_recognised_and_its_maps_are_true_to_the_frames_edge(kind):
     found = completed(kind)
@@ -58,23 +61,27 @@ def test_a_simple_shape_is_recognised_and_its_maps_are_true_to_the_frames_edge(k
         assert misses_mm(kind, name, point_map, PIXELS).max() < 1
 
 
-def test_a_mesh_follows_both_sides_of_a_step_and_puts_nothing_between_them():
+def test_a_mesh_follows_both_sides_of_a_step_up_to_its_edge_and_puts_nothing_between_them():
     found = completed("mesh")
     assert (found.surface.kind, found.summary.kind) == ("mesh", "mesh")
     for name, point_map in found.maps.items():
-        misses = misses_mm("mesh", name, point_map, INNER)
-        assert np.isfinite(misses).mean() > 0.6
-        assert np.nanpercentile(misses, 99) < 2
-        assert not (np.abs(point_map.points_mm[..., 2] + 2500) < 450).any()
+        seen = np.any(
+            [np.isfinite(SCENES["mesh"].seen(c, SCENES["mesh"].lit(name, PIXELS))[:, 0]) for c in PAIR.values()], 0
+        )
+        assert np.isfinite(point_map.points_mm).all()
+        assert np.percentile(misses_mm("mesh", name, point_map, PIXELS[seen]), 99) < 1
+        assert not (np.abs(at(point_map, PIXELS[seen])[:, 2] + 2500) < 450).any()
 
 
-def test_a_meshs_gap_at_a_step_is_filled_from_the_right_side():
-    found, scene = completed("mesh"), SCENES["mesh"]
-    gap = INNER[np.isnan(at(found.maps["a"], INNER)[:, 0])]
-    cell_maps = [scene.cell_map("a", view) for view in PAIR]
-    filled = found.surface.filled(found.maps["a"], found.scans["a"], found.viewpoints.devices, cell_maps)
-    assert len(gap) > 20
-    assert np.mean(misses_mm("mesh", "a", filled, gap) < 5) > 0.8
+def test_low_relief_on_a_wall_is_measured_and_the_rest_keeps_the_plane():
+    scene = Scene(on_ribbed_wall, PAIR, PROJECTORS)
+    found = scene.completed(scene.initialised(board_of(**PAIR)))
+    true = scene.lit("a", INNER)
+    misses, from_rib = np.linalg.norm(at(found.maps["a"], INNER) - true, axis=1), np.abs(true[:, :2] - RIB) - RIB_MM
+    assert found.summary.kind == "plane"
+    assert (on_rib := (from_rib < -8).all(axis=1)).sum() > 20
+    assert misses[on_rib].max() < 3  # it stands out by 40 mm
+    assert misses[(from_rib > 30).any(axis=1)].max() < 0.3
 
 
 def test_seen_from_a_camera_points_lie_on_its_true_rays():
@@ -91,16 +98,6 @@ def test_seen_from_a_camera_two_projectors_agree_where_they_overlap():
     gaps_px = np.linalg.norm(maps["b"].pixels_lighting(at(maps["a"], INNER[shared])) - true[shared], axis=1)
     assert shared.sum() > 100
     assert np.median(gaps_px) < 0.15
-
-
-@pytest.mark.parametrize(("kind", "trims"), [("cylinder", False), ("mesh", True), ("unknown", True)])
-def test_only_outlines_and_unresolved_creases_are_trimmed(kind, trims):
-    found = completed(kind)
-    before = footprints(found)
-    after = found.surface.trimmed(before, list(found.scans.values()))
-    lost = [np.mean(old.mask != new.mask) for old, new in zip(before, after, strict=True)]
-    assert (max(lost) > 0) == trims
-    assert max(lost) < 0.1
 
 
 @pytest.mark.parametrize("kind", ONE_OF_EACH)

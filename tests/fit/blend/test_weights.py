@@ -9,7 +9,7 @@ OFFSET = 240  # pixels by which the second picture lies to the right of the firs
 
 def footprint(x, shadow=None, post=None):
     point_map = wall_map(x)
-    mask = np.ones(point_map.points_mm.shape[:2], bool)
+    mask = np.ones(point_map.size[::-1], bool)
     if shadow:
         mask[shadow] = False
     if post:
@@ -36,7 +36,7 @@ def test_the_papers_ramp_is_straight_and_the_default_has_no_crease():
 
 
 def test_the_neighbour_fills_a_shadow_and_takes_over_gradually():
-    left, right = weights(footprint(0, shadow=np.s_[:, 70:76]))
+    left, right = weights(footprint(0, shadow=np.s_[:, 278:302]))
     assert not left[:, 282:298].any()
     np.testing.assert_allclose(right[:, 282 - OFFSET : 298 - OFFSET], 1, atol=0.002)
     assert np.abs(np.diff(left[150])).max() < 0.2
@@ -46,3 +46,14 @@ def test_light_that_lands_on_something_nearer_does_not_count_behind_it():
     left, right = weights(footprint(0, post=np.s_[:, 70:76]))
     np.testing.assert_allclose(right[:, 284 - OFFSET : 296 - OFFSET], 1, atol=0.002)
     np.testing.assert_allclose(left[:, 286:294], 1, atol=0.002)
+
+
+def test_a_shadow_of_a_few_pixels_does_not_mottle_the_blend():
+    plain, with_a_screw = (weights(footprint(0, post=post))[1] for post in (None, np.s_[30:31, 72:73]))
+    np.testing.assert_allclose(with_a_screw, plain, atol=0.002)
+
+
+def test_the_last_pixels_stay_on_the_screen_if_the_next_node_lies_far_behind():
+    found = footprint(0, shadow=np.s_[:, 302:])
+    found.map.points_mm[:, 76:] *= 2
+    np.testing.assert_allclose(found.points_mm[:, 76], wall_map().points_mm[:, 76], atol=0.01)

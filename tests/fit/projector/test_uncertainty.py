@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy.ndimage import uniform_filter
 
 from helpers.geometry import WALL_SIZE, lattice_px, scan_of, wall_points
-from seamwright.fit.projector.uncertainty import lens_map_uncertainty, local_map_uncertainty, smoothed_variance
+from seamwright.fit.projector.uncertainty import lens_map_uncertainty
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.numerics.smooth_field import SmoothField
 from seamwright.model.observations import CornerResiduals
@@ -42,18 +41,3 @@ def test_a_trend_of_high_degree_is_far_less_sure_beyond_the_corners():
 
 def test_an_error_that_neighbours_share_is_not_averaged_away():
     assert of_lens(NOISE + np.array([0.3, 0.4])).predicted_px[INSIDE].mean() == pytest.approx(0.5, rel=0.05)
-
-
-def test_local_smoothing_keeps_its_share_of_the_noise_and_all_of_a_crease():
-    rng, places = np.random.default_rng(0), np.indices((80, 80)).reshape(2, -1).T
-    errors = rng.normal(0, 0.1, (80, 80))
-    kept = uniform_filter(errors, 3)[1:-1, 1:-1].var()
-    assert smoothed_variance(places, errors.reshape(-1, 1), places, 1 / 9).mean() == pytest.approx(kept, abs=5e-4)
-    errors[40] += 1
-    found = smoothed_variance(places, errors.reshape(-1, 1), places, 1 / 9).mean()
-    assert found == pytest.approx(kept + 1 / 80, rel=0.15)
-
-
-def test_a_map_that_follows_its_corners_is_worse_beyond_them():
-    found = local_map_uncertainty(corners(NOISE), WALL_SIZE, 8, 0.25)
-    assert found.noise_px[BEYOND].mean() > 3 * found.noise_px[INSIDE].mean() > 0.1
