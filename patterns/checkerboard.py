@@ -150,8 +150,22 @@ class CodedCheckerboard(PatternSequence):
         return with_checkerboard_drift(without_edge_bow(view, cell_axes), moves, axes)
 
     def read(self, photos: Sequence[Array], names: Sequence[str], as_written: bool) -> Reading:
-        frames, recorded = self._coded, photos
-        photos = recorded[: len(frames)]
+        count = len(self._coded)
+        reading, mended = self._read_coded(photos[:count], names[:count])
+        view, disorder, fringes = reading.view, reading.disorder, None
+        if not disorder:
+            view, fringes = self._with_dense_map(mended, photos[count:])
+        if fringes:
+            disorder = fringes.explain_order(names[count:])
+            mended = replace(mended, spoilt=(*mended.spoilt, *(count + n for n in fringes.misfits)))
+        if photos[count:] and (disorder or mended.spoilt):
+            disorder = explain_swap_with_later(PhotoSamples(photos), names, count) or disorder
+        view = replace(view, creep_px=view.creep_px * len(photos) / count)
+        return replace(reading, view=view, names=names, disorder=disorder, notes=mended.notes(names))
+
+    def _read_coded(self, photos: Sequence[Array], names: Sequence[str]) -> tuple[Reading, Mended]:
+        """Find the corners in the photos before the fringes, and judge those photos."""
+        frames = self._coded
         samples, starts = PhotoSamples(photos), range(0, len(photos), 2)
         swapped = samples.conclusive and has_swap(samples, starts)
         mended = Mended(photos, self._corners(photos)) if swapped else mend(photos, starts, self._corners)
@@ -163,16 +177,7 @@ class CodedCheckerboard(PatternSequence):
             disorder = explain_order(as_shot, names, frames) or disorder
         spans = checkerboard_spans(view, photos, samples, self._ruler, partial(self._decode_as, photos))
         quality = measure_quality(photos, frames, self.size)
-        fringes, fringe_names = None, names[len(frames) :]
-        if not disorder:
-            view, fringes = self._with_dense_map(mended, recorded[len(frames) :])
-        elif fringe_names:
-            disorder = explain_swap_with_later(PhotoSamples(recorded), names, len(frames)) or disorder
-        if fringes:
-            disorder = fringes.explain_order(fringe_names)
-            mended = replace(mended, spoilt=(*mended.spoilt, *(len(frames) + n for n in fringes.misfits)))
-        view = replace(view, creep_px=view.creep_px * len(recorded) / len(frames))
-        return Reading(view, names, quality, disorder, (0,), 1, spans=spans, notes=mended.notes(names))
+        return Reading(view, names, quality, disorder, (0,), 1, spans=spans), mended
 
     def check_size(self, projector: str, readings: dict[str, Reading]) -> list[Finding]:
         return judge_size(projector, [reading.spans for reading in readings.values() if reading.spans], self._ruler)

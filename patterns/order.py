@@ -27,6 +27,7 @@ class Options(NamedTuple):
     min_votes: int = 10  # samples at edges, below which a few noisy ones could condemn a pair
     striped: float = 0.15  # the share of bright samples, and of dark ones, in a photo whose stripes the camera resolves
     blurs_across: int = 12  # the blur that tells coarse from fine is this many times narrower than the picture
+    mended: float = 0.5  # an exchange that leaves under this share of two pairs' misfit has put them right
     opposed: float = 0.5  # the negative correlation of two pairs' swings that only fringes have
     resolved_swing: float = 0.5  # below this median swing, stripes may be aliased and say nothing of the order
 
@@ -174,17 +175,20 @@ def explain_swap(samples: PhotoSamples, names: Sequence[str], broken: list[int])
 
 
 def explain_swap_with_later(samples: PhotoSamples, names: Sequence[str], count: int) -> str | None:
-    """Name one of the first so many photos that has changed places with a later one; None if none has."""
-    broken = samples.broken_pairs(range(count))
-    if not samples.conclusive or len(broken) != 1:
+    """Name one of the first so many photos that has changed places with later fringes; None if none has."""
+    if not samples.conclusive:
         return None
-
-    def misfit(a: int, b: int) -> float:
-        return float(np.std(samples.levels[a] + samples.levels[b]))
-
-    a, b = min(product((broken[0], broken[0] + 1), range(count, len(names))), key=lambda s: misfit(s[0] ^ 1, s[1]))
-    mends = misfit(a ^ 1, b) < misfit(a, a ^ 1) / 2 and samples.are_inverses(a ^ 1, b)
-    return f"{names[a]} and {names[b]} are swapped." if mends else None
+    levels = samples.levels
+    # Inverses add up to white everywhere.
+    misfits = np.array([np.abs(levels + level - 1).mean(axis=1) for level in levels])
+    greyness = -np.abs(levels - 0.5).mean(axis=1)
+    gains = {
+        (a, b): (misfits[a ^ 1, b] + misfits[a, b ^ 1]) / (misfits[a, a ^ 1] + misfits[b, b ^ 1])
+        for a, b in product(range(count), range(count, len(levels)))
+        if greyness[a] > greyness[a ^ 1]  # exchanging their partners would mend the sums too
+    }
+    a, b = min(gains, key=gains.__getitem__, default=(0, 0))
+    return f"{names[a]} and {names[b]} are swapped." if gains and gains[a, b] < OPTIONS.mended else None
 
 
 def ends_with_fringes(samples: PhotoSamples) -> bool:
