@@ -24,8 +24,8 @@ from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares, equalise_pai
 from seamwright.patterns.order import (
     PhotoSamples,
     ends_with_fringes,
+    explain_misplaced_fringes,
     explain_order,
-    explain_swap_with_later,
     has_swap,
     pairs_differ_at,
 )
@@ -159,7 +159,7 @@ class CodedCheckerboard(PatternSequence):
             disorder = fringes.explain_order(names[count:])
             mended = replace(mended, spoilt=(*mended.spoilt, *(count + n for n in fringes.misfits)))
         if photos[count:] and (disorder or mended.spoilt):
-            disorder = explain_swap_with_later(PhotoSamples(photos), names, count) or disorder
+            disorder = explain_misplaced_fringes(PhotoSamples(photos), names, count) or disorder
         view = replace(view, creep_px=view.creep_px * len(photos) / count)
         return replace(reading, view=view, names=names, disorder=disorder, notes=mended.notes(names))
 

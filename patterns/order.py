@@ -174,10 +174,12 @@ def explain_swap(samples: PhotoSamples, names: Sequence[str], broken: list[int])
     return f"{', or else '.join(pair for _, pair in sorted(mends))}, are swapped." if mends else None
 
 
-def explain_swap_with_later(samples: PhotoSamples, names: Sequence[str], count: int) -> str | None:
-    """Name one of the first so many photos that has changed places with later fringes; None if none has."""
+def explain_misplaced_fringes(samples: PhotoSamples, names: Sequence[str], count: int) -> str | None:
+    """Name one of the first so many photos that has displaced the fringes after them, by a swap or a double."""
     if not samples.conclusive:
         return None
+    if doubled := next((n for n in (count - 2, count - 1) if samples.are_alike(n, n + 1)), None):
+        return explain_doubled(samples, names, doubled)
     levels = samples.levels
     # Inverses add up to white everywhere.
     misfits = np.array([np.abs(levels + level - 1).mean(axis=1) for level in levels])

@@ -165,10 +165,13 @@ class OpenCvGray(PatternSequence):
         yield "white", np.array(True)
         yield "black", np.array(False)
 
-    def decode(self, photos: Sequence[Array]) -> Correspondences:
+    def corners(self, photos: Sequence[Array]) -> Correspondences:
+        """Return what `decode` does, but for the dense map."""
         layout = Layout.standard(self.size)
-        view = _decode_stripes(photos, layout, self.size, _dropped_bits(photos, layout, self.size))
-        return _with_dense_map(Mended(photos, view), layout, self.size, self.size)
+        return _decode_stripes(photos, layout, self.size, _dropped_bits(photos, layout, self.size))
+
+    def decode(self, photos: Sequence[Array]) -> Correspondences:
+        return _with_dense_map(Mended(photos, self.corners(photos)), Layout.standard(self.size), self.size, self.size)
 
     def accepts_count(self, count: int) -> bool:
         return count in photo_counts(in_steps(self.size, self.stated.step_px or 1))

@@ -97,7 +97,7 @@ def test_a_swap_is_named_in_a_set_with_fringes(a, b):
     assert f"<{a}> and <{b}>" in CHECKER.read(swapped(photos, a, b), names(len(photos)), False).disorder
 
 
-@pytest.mark.parametrize("back", [8, 5, 3])
+@pytest.mark.parametrize("back", [10, 9, 8, 5, 3])
 def test_doubled_fringes_are_named_although_the_count_is_right(back):
     photos = photos_of(CHECKER)
     n = len(photos) - back
