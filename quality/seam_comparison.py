@@ -57,7 +57,7 @@ class Sighting:
         counts = np.array(dense.modulation.shape[::-1]) * dense.bin_px // stride + 1
         places = (pixel_grid(*counts) + low) * stride
         pixels = dense.at(places)
-        read = np.isfinite(pixels[..., 0])
+        read = np.isfinite(pixels[..., 0]) & view.evenly_lit(places)
         step_px = -(-max(size) // OPTIONS.samples_across)
         read[read] = direct_light(pixels[read], dense.modulation_at(places[read]), size, step_px)
         return Sighting(stride, low, np.where(read[..., None], pixels, np.float32(np.nan)), view.sigmas_at(places))

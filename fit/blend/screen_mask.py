@@ -15,21 +15,19 @@ from scipy import ndimage
 
 from seamwright.fit.blend.outlines import redrawn
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.model.dense_view import DenseView
+from seamwright.model.dense_view import BLUR_BINS, DenseView
 from seamwright.model.geometry.nodes import CROSS, node_areas, node_counts, node_pixels
-from seamwright.model.numerics.arrays import Array, closed, distance_from, length, sample
+from seamwright.model.numerics.arrays import Array, closed, distance_from, length
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 
 
 class Options(NamedTuple):
     samples_across: int = 1280  # at most; a rim is found at every pixel of a smaller frame
     astray_px: float = 1.5  # beyond the errors of both maps, by which the pixel that is seen may differ
-    blur_px: float = 2.5  # in the photos: how near to an edge the patterns can no longer be read
     widest_crack_px: int = 30  # a narrower dark place, with light on both sides, is a crack or a speck
     # A hole is a stain, a screw or something black on the screen if it is smaller than a square of either side: so many
     # lattice steps, or this share of the frame's width.
     widest_hole: tuple[float, float] = 3.5, 0.06
-    step: float = 0.7  # the light falls to less than this at a border, and never so suddenly across a screen
     widest_hidden_strip: float = 0.15  # of the frame's width: what a post before the cameras may hide
 
 
@@ -129,12 +127,9 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     nearest = ndimage.distance_transform_edt(~corners, return_distances=False, return_indices=True)
     half = DIM ** (1 / CAMERA_GAMMA) * (view.dense.modulation_at(on_nodes) * frame.spread)[*nearest]
     bright = view.dense.modulation_at(seen_at) > frame.from_nodes(half / np.maximum(frame.spread, 1e-9))
-    seen |= bright & np.isnan(misses) & (distance_from(seen) <= OPTIONS.blur_px * span)
+    seen |= bright & np.isnan(misses) & (distance_from(seen) <= BLUR_BINS * span)
     # Light that only fades, as towards the far end of a slanted screen, has met no rim.
-    modulation, reach = view.dense.modulation, np.ones((2 * round(OPTIONS.blur_px) + 3,) * 2, np.uint8)
-    even = modulation > OPTIONS.step ** (1 / CAMERA_GAMMA) * cv2.dilate(modulation, reach).astype(np.float32)
-    even = sample(even.view(np.uint8), view.dense.bins_of(seen_at), 0, cv2.INTER_NEAREST) > 0
-    return _Votes(seen, (seen & bright) | _anchored(seen & even, frame.marked(corners)), in_photo, span)
+    return _Votes(seen, (seen & bright) | _anchored(seen & view.evenly_lit(seen_at), frame.marked(corners)), in_photo, span)
 
 
 def _among_spilled_corners(frame: _Frame, confirmed: Array) -> Array:
@@ -182,7 +177,7 @@ def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], kee
     votes = [_votes(frame, view) for view in views]
     mask, span = _confirmed(frame, votes, keep_all), float(np.median([vote.span for vote in votes]))
     # The photos' blur erodes the frame's edge, which is no rim.
-    blurred = int(np.ceil(OPTIONS.blur_px * span))
+    blurred = int(np.ceil(BLUR_BINS * span))
     mask |= np.pad(mask[blurred:-blurred, blurred:-blurred], blurred, mode="edge")
     # A lone speck is a chance agreement, and must not be joined to the screen.
     mask &= distance_from(cv2.erode(mask.view(np.uint8), np.ones((blurred | 1,) * 2, np.uint8)).view(bool)) <= blurred
