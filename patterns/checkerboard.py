@@ -19,8 +19,8 @@ from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
 from seamwright.patterns.dense.finish import finish
 from seamwright.patterns.dense.fringes import FRINGE_FRAMES, Fringes, fringe_frames
 from seamwright.patterns.dense.stripes import half_cell_bit, read_stripes
-from seamwright.patterns.dense.window import Window, swing_of
-from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares, equalise_pair, pair_gains
+from seamwright.patterns.dense.window import Window
+from seamwright.patterns.exposure import BURNT_SHARE, burnt_shares
 from seamwright.patterns.order import (
     PhotoSamples,
     ends_with_fringes,
@@ -129,8 +129,7 @@ class CodedCheckerboard(PatternSequence):
         if len(view.sigma_px) < MIN_CORNERS:
             return view, None
         window, split = Window.of(view), len(_SHIFTS) + cells.bit_count(self.size[0], self.cell_px)
-        pairs = zip(cells.pairs(photos), pair_gains(photos)[0], strict=True)
-        swings = [swing_of(equalise_pair(window.crop_pair(pair), gain)) for pair, gain in pairs]
+        swings = window.swings(photos, range(len(photos) // 2))
         (_, right, down, both), columns, rows = swings[: len(_SHIFTS)], swings[len(_SHIFTS) : split], swings[split:]
         axes = [*columns, half_cell_bit(right, both, rows)], [*rows, half_cell_bit(down, both, columns)]
         stripes = read_stripes(axes, (len(columns), len(rows)), self.cell_px / 2, window.known)

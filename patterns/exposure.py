@@ -84,23 +84,27 @@ def inverse_gains(samples: Array) -> Array:
         (swings > 0.6 * usual).reshape(values.shape) & lit & (values < OPTIONS.clipped) & (values > OPTIONS.too_dark)
     )
     known = np.repeat(bright.sum(axis=1).reshape(-1, 2).min(axis=1) >= OPTIONS.min_samples, 2)
-    logs, log_gains = np.log(np.maximum(values, OPTIONS.too_dark)), np.zeros(len(values))
+    logs, log_gains = np.log(np.maximum(values, OPTIONS.too_dark)), np.zeros(len(values), np.float32)
     bright &= known[:, None]
-    counts = bright.sum(axis=0)
+    counts = bright.sum(axis=0, dtype=np.float32)
+    shared = bright & (counts > 2)
+    # Sorting puts the other samples last, so that all the medians are found at once.
+    padded, sizes = np.where(shared, logs, np.float32(np.inf)), shared.sum(axis=1)
+    middles = np.arange(len(values)), np.maximum([sizes - 1, sizes], 0) // 2
     for _ in range(2 * OPTIONS.rounds):
         white = ((logs - log_gains[:, None]) * bright).sum(axis=0) / np.maximum(counts, 1)
-        for n in np.flatnonzero(known):
-            shared = bright[n] & (counts > 2)
-            log_gains[n] = np.median((logs[n] - white)[shared]) if shared.any() else 0
-    return np.asarray(np.exp(log_gains[1::2] - log_gains[::2]))
+        log_gains = np.where(sizes > 0, np.sort(padded - white)[middles].mean(axis=0), np.float32(0))
+    return np.asarray(np.exp(log_gains[1::2] - log_gains[::2]), np.float64)
 
 
-def _sample_pixels(photos: Sequence[Array]) -> Array:
-    """Return flat indices of random pixels, most of them where the coarse stripes show best."""
-    indices = np.random.default_rng(0).integers(0, photos[0].size - photos[0].shape[1], 40_000)
+def _sample_pixels(photos: Sequence[Array], count: int) -> Array:
+    """Return flat indices of up to so many random pixels, most of them where the coarse stripes show best."""
+    indices = np.random.default_rng(0).integers(0, photos[0].size - photos[0].shape[1], 10 * count)
     coarse = values_at(photos, indices).astype(np.float32)
     swing = np.abs(coarse[::2] - coarse[1::2]).min(axis=0)
-    return np.concatenate([indices[swing >= 0.3 * np.percentile(swing, 99.7)][:3000], indices[-1000:]])
+    return np.concatenate(
+        [indices[swing >= 0.3 * np.percentile(swing, 99.7)][: 3 * count // 4], indices[-count // 4 :]]
+    )
 
 
 def values_at(photos: Sequence[Array], indices: Array) -> Array:
@@ -108,12 +112,12 @@ def values_at(photos: Sequence[Array], indices: Array) -> Array:
     return np.array([photo.ravel()[indices] for photo in photos])
 
 
-def pair_gains(photos: Sequence[Array]) -> tuple[Array, Array]:
-    """Return the gain within each pair of photos, and the flat indices of the pixels that it was measured at.
+def pair_gains(photos: Sequence[Array], count: int = 4000) -> tuple[Array, Array]:
+    """Return the gain within each pair of photos, and the flat indices of the `count` pixels it was measured at.
 
     The first three pairs must be coarse enough for any camera.
     """
-    indices = _sample_pixels(photos[:6])
+    indices = _sample_pixels(photos[:6], count)
     return inverse_gains(values_at(photos, indices)), indices
 
 

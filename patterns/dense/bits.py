@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array
-from seamwright.patterns.dense.window import LEVEL
+from seamwright.patterns.dense.window import LEVEL, strength_of
 
 
 class Options(NamedTuple):
@@ -51,9 +51,9 @@ class _Judge:
     def _mean(self, rows: Array) -> Array:
         return np.asarray(_local_mean(rows & self._lit) / self.share)
 
-    def resolves(self, swing: Array, strength: Array, odd: Array, last: Array) -> Array:
+    def resolves(self, swing: Array, odd: Array, last: Array) -> Array:
         """Judge the next bit. `odd` is 255 in the coarser bits' odd cells, and `last` where their finest is on."""
-        mean = self._mean(strength[_HERE])
+        mean = self._mean(strength_of(swing[_HERE]))
         clear = mean > np.maximum(OPTIONS.resolved * self._usual, OPTIONS.min_swing)
         self._usual = np.maximum(self._usual, mean)
         densities, at_edges, wrong = [], np.zeros_like(mean), np.zeros_like(mean)
@@ -69,18 +69,18 @@ class _Judge:
         return np.asarray(np.all([clear, centred, wide], axis=0))
 
 
-def read_keys(swings: Sequence[Array], strengths: Sequence[Array], sure_bits: int, lit: Array, plain: Array) -> Array:
+def read_keys(swings: Sequence[Array], sure_bits: int, lit: Array, plain: Array) -> Array:
     """Return the key (rows, columns) of each pixel's cell along one axis, as uint16, or as int32 for a long code.
 
-    `swings` and `strengths` are the bits', the widest first. The first `sure_bits` are used wherever `lit` is 255.
+    `swings` are the bits', the widest first. The first `sure_bits` are used wherever `lit` is 255.
     The others are judged where `plain` is.
     """
     odd, on = np.zeros((2, *lit.shape), np.uint8)
     cell = np.zeros(lit.shape, np.uint16 if len(swings) < 16 else np.int32)
-    judge, spare = _Judge(plain, strengths[sure_bits - 1]), np.zeros((1, 1), np.uint8)
-    for bit, (swing, strength) in enumerate(zip(swings, strengths, strict=True)):
+    judge, spare = _Judge(plain, strength_of(swings[sure_bits - 1])), np.zeros((1, 1), np.uint8)
+    for bit, swing in enumerate(swings):
         if bit >= sure_bits:  # each block counts the finest bits that it does without
-            spare = spare + ((spare > 0) | ~judge.resolves(swing, strength, odd, on))
+            spare = spare + ((spare > 0) | ~judge.resolves(swing, odd, on))
         on = np.negative((swing > 0).view(np.uint8))
         odd ^= on
         cell += cell

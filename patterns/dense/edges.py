@@ -5,12 +5,14 @@ Otherwise it ends at a depth jump, a shadow or a rim, and nothing is carried acr
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from seamwright.model.numerics.arrays import Array, robust_sigma
+from seamwright.patterns.dense.window import bands
 
 
 class Options(NamedTuple):
@@ -19,7 +21,9 @@ class Options(NamedTuple):
     askew: float = 0.6
     askew_share: float = 0.02
     blocks: int = 32  # a side of the window, in which those edges are counted
-    triples: int = 4000  # of neighbouring edges, from which the edges' bias and noise are measured
+    # The edges' bias and noise are measured along so many lines, at up to so many triples of neighbouring edges.
+    bias_lines: int = 120
+    triples: int = 4000
     min_triples: int = 50
     least_sigma_px: float = 0.03  # in camera pixels: what the pixel grid leaves in the place of a sharp edge
     bend: float = 0.3  # the error inside a run, in cells, if its slope differs from its neighbours' by as much again
@@ -30,6 +34,7 @@ class Options(NamedTuple):
 
 
 OPTIONS = Options()
+_SHORTEST_PX = 0.1  # a run between two edges that are closer has no slope
 
 
 class Coordinate(NamedTuple):
@@ -69,6 +74,7 @@ def _run_ends(keys: Array) -> _Ends:
     return _Ends(*(part.take(kept) for part in ends))
 
 
+@cache
 def _edge_kinds(bits: int) -> Array:
     """Return the kind (2**bits + 1,) of each border: twice its bit, from the finest, plus 1 if that turns off."""
     borders = np.arange(1, 2**bits)
@@ -76,10 +82,24 @@ def _edge_kinds(bits: int) -> Array:
     return np.pad(2 * bit + (borders >> bit + 1 & 1), 1).astype(np.uint8)
 
 
-def _crossings(ends: _Ends, kinds: Array, swings: Sequence[Array], shape: tuple[int, ...], turned: bool) -> Array:
-    """Return where each run ends along its row: for an edge, where its bit's swing passes through zero."""
-    row, column = np.divmod(ends.last.astype(np.int32), np.int32(shape[1]))
-    pixel, step = (column * shape[0] + row, shape[0]) if turned else (ends.last, 1)
+class _Runs(NamedTuple):
+    """The runs of some of a window's rows, or of its columns. Each array has an entry for the end of each run."""
+
+    ends: _Ends
+    kinds: Array
+    places: Array  # along the row; for an edge, where its bit's swing passes through zero
+    whole: Array  # whether the run leads from one border to another
+    x: Array  # from -0.5 to 0.5 over the window
+    y: Array
+
+
+def _find_runs(keys: Array, swings: Sequence[Array], lines: slice, turned: bool) -> _Runs:
+    """Return the runs in some rows of `keys`, which are the swings' columns if `turned`."""
+    ends, (count, width) = _run_ends(keys[lines]), keys.shape
+    kinds = _edge_kinds(len(swings)).take(ends.border, mode="clip")
+    row, column = np.divmod(ends.last.astype(np.int32), np.int32(width))
+    row = row * (lines.step or 1) + lines.start
+    pixel, step = (column * count + row, count) if turned else (row * width + column, 1)
     places, bits = column.astype(np.float32), np.where(ends.is_edge, kinds >> 1, np.uint8(255))
     shares = np.full(len(places), 0.5, np.float32)
     for bit, swing in enumerate(reversed(swings)):
@@ -87,7 +107,11 @@ def _crossings(ends: _Ends, kinds: Array, swings: Sequence[Array], shape: tuple[
         at = pixel.take(its)
         here, there = swing.take(at).astype(np.float32), swing.take(at + step)
         shares[its] = here / (here - there)
-    return np.asarray(places + shares)
+    places += shares
+    whole = ends.is_edge & _previous(ends.is_edge) & (ends.border != _previous(ends.border))
+    whole &= places - _previous(places) > _SHORTEST_PX
+    along, across = places / width - 0.5, row.astype(np.float32) / count - 0.5
+    return _Runs(ends, kinds, places, whole, *((across, along) if turned else (along, across)))
 
 
 class _Bias(NamedTuple):
@@ -105,11 +129,9 @@ class _Bias(NamedTuple):
         return np.asarray(middle + across * x + down * y)
 
 
-def _fit_bias(places: Array, x: Array, y: Array, borders: Array, kinds: Array, whole: Array, count: int) -> _Bias:
-    """Fit the bias of so many kinds of edge, each of which should lie on the line through its two neighbours.
-
-    `whole` marks the edges whose run also starts at one.
-    """
+def _fit_bias(runs: _Runs, count: int) -> _Bias:
+    """Fit the bias of so many kinds of edge, each of which should lie on the line through its two neighbours."""
+    (*_, borders), kinds, places, whole, x, y = runs
     middle = np.flatnonzero(whole[:-1] & whole[1:])
     middle = middle[:: len(middle) // OPTIONS.triples + 1]
     middle = middle[borders[middle + 1] != borders[middle - 1]]
@@ -161,22 +183,13 @@ def _open_runs(ends: _Ends, runs: Array, places: Array, values: Array, slopes: A
     return places[anchor], value, one * slope * onward * inward, error
 
 
-def _along_rows(
-    keys: Array, swings: Sequence[Array], turned: bool, bias: _Bias | None = None
-) -> tuple[Coordinate, _Bias]:
-    """Interpolate along the photo's rows, or along its columns if `turned`. The bias is fitted unless it is given."""
-    keys = cv2.transpose(keys) if turned else keys
-    ends = _run_ends(keys)
-    kinds = _edge_kinds(len(swings)).take(ends.border, mode="clip")
-    places = _crossings(ends, kinds, swings, keys.shape, turned)
+def _interpolated(found: _Runs, bias: _Bias, width: int) -> Coordinate:
+    """Return the coordinate at every pixel of the runs' rows."""
+    ends, kinds, places, whole, x, y = found
     spans = places - _previous(places)
-    whole = ends.is_edge & _previous(ends.is_edge) & (ends.border != _previous(ends.border)) & (spans > 0.1)
-    x, y = places / keys.shape[1] - 0.5, ends.last.astype(np.float32) / keys.size - 0.5
-    x, y = (y, x) if turned else (x, y)
-    bias = bias or _fit_bias(places, x, y, ends.border, kinds, whole, 2 * len(swings))
     values = ends.border.astype(np.float32) + bias.at(kinds, x, y)
     rises = (values - _previous(values)) * whole
-    slopes = rises / np.maximum(spans, np.float32(0.1))
+    slopes = rises / np.maximum(spans, np.float32(_SHORTEST_PX))
     # A crease or a small jump inside a run gives it another slope than either of its neighbours.
     change = np.abs(slopes - _previous(slopes))
     errors = np.minimum(np.minimum(change, np.roll(change, -1)) * spans, np.abs(rises)) * np.float32(OPTIONS.bend)
@@ -184,11 +197,23 @@ def _along_rows(
     places[runs], values[runs], slopes[runs], errors[runs] = _open_runs(ends, runs, places, values, slopes)
     sigmas = np.sqrt(errors**2 + np.float32(bias.noise**2) + (np.float32(OPTIONS.least_sigma_px) * slopes) ** 2)
     counts = np.diff(ends.last, prepend=-1)
-    result = slopes.repeat(counts).reshape(keys.shape)
-    result *= np.arange(keys.shape[1], dtype=np.float32)
-    result += (values - slopes * places).repeat(counts).reshape(keys.shape)
-    found = result, sigmas.repeat(counts).reshape(keys.shape)
-    return Coordinate(*(map(cv2.transpose, found) if turned else found)), bias
+    result = slopes.repeat(counts).reshape(-1, width)
+    result *= np.arange(width, dtype=np.float32)
+    result += (values - slopes * places).repeat(counts).reshape(-1, width)
+    return Coordinate(result, sigmas.repeat(counts).reshape(-1, width))
+
+
+def _follow(keys: Array, swings: Sequence[Array], turned: bool, bias: _Bias | None = None) -> tuple[Coordinate, _Bias]:
+    """Interpolate along the window's rows, or along its columns if `turned`. The bias is fitted unless it is given."""
+    found = Coordinate(np.empty(keys.shape, np.float32), np.empty(keys.shape, np.float32))
+    keys = cv2.transpose(keys) if turned else keys
+    some = slice(0, None, len(keys) // OPTIONS.bias_lines + 1)
+    bias = bias or _fit_bias(_find_runs(keys, swings, some, turned), 2 * len(swings))
+    for lines in bands(keys.shape):
+        band = _interpolated(_find_runs(keys, swings, lines, turned), bias, keys.shape[1])
+        for image, part in zip(found, band, strict=True):
+            image[np.s_[:, lines] if turned else lines] = cv2.transpose(part) if turned else part
+    return found, bias
 
 
 def _edge_counts(keys: Array) -> list[Array]:
@@ -207,12 +232,16 @@ def interpolate(keys: Array, swings: Sequence[Array]) -> Coordinate:
     across, down = _edge_counts(keys)
     turned = bool(down.sum() > across.sum())
     most, fewer = (down, across) if turned else (across, down)
-    first, bias = _along_rows(keys, swings, turned)
+    first, bias = _follow(keys, swings, turned)
     if fewer[fewer > OPTIONS.askew * most].sum() <= OPTIONS.askew_share * most.sum():
         return first
-    second = _along_rows(keys, swings, not turned, bias)[0]
+    second = _follow(keys, swings, not turned, bias)[0]
     # Runs that follow the stripes are long, and miss the relief between their ends.
     odds = cv2.resize(np.minimum((fewer / (most + 1)) ** 4, 100), keys.shape[::-1])
     odds *= np.square(first.sigmas / (second.sigmas + np.float32(1e-6)))
-    share = odds / (1 + odds)
-    return Coordinate(*(a + share * (b - a) for a, b in zip(first, second, strict=True)))
+    odds /= 1 + odds
+    for ours, theirs in zip(first, second, strict=True):
+        theirs -= ours
+        theirs *= odds
+        ours += theirs
+    return first

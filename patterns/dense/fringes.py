@@ -16,6 +16,7 @@ from seamwright.model.numerics.arrays import Array, Size, robust_sigma
 from seamwright.patterns.cells import Frame
 from seamwright.patterns.dense.edges import Coordinate
 from seamwright.patterns.dense.stripes import Stripes
+from seamwright.patterns.dense.window import bands
 
 FRINGE_FRAMES = 8
 _SHIFTS = np.array([0, 2, 1, 3]) * np.pi / 2  # of an axis's frames in the order shown: two pairs of inverses
@@ -24,7 +25,7 @@ _STEPS = 256  # of a table over the phase
 
 
 class Options(NamedTuple):
-    samples: int = 6000  # pixels, from which a photo's shift and exposure are measured
+    samples: int = 3000  # pixels, from which a photo's shift and exposure are measured
     min_samples: int = 100
     placed: float = 0.2  # in cells: a pixel whose stripes have a larger standard deviation cannot be unwrapped
     min_contrast: float = 0.04  # of the mean light; fainter fringes are not resolved
@@ -64,16 +65,16 @@ def _wrapped(angles: Array) -> Array:
 def _waves(phases: Array, harmonics: Array) -> Array:
     """Return 1, and then the cosine and the sine of each harmonic (n, 1 + 2 * harmonics)."""
     angles = phases.astype(np.float32)[:, None] * harmonics.astype(np.float32)
-    return np.column_stack([np.ones(len(phases)), np.cos(angles), np.sin(angles)])
+    return np.column_stack([np.ones(len(phases), np.float32), np.cos(angles), np.sin(angles)])
 
 
 def _robust_fit(terms: Array, values: Array) -> Array:
     """Return the factors (k,) of terms (n, k) that fit values (n,), whatever a minority of them does."""
-    left = values - np.median(values)
+    left = values - np.median(values[::4])
     for _ in range(3):
-        weighted = terms.T / (1 + (left / (2 * robust_sigma(left) + 1e-6)) ** 2)
+        weighted = terms.T / (1 + (left / np.float32(2 * robust_sigma(left[::4]) + 1e-6)) ** 2)
         factors = np.linalg.solve(weighted @ terms + 1e-3 * np.eye(terms.shape[1]), weighted @ values)
-        left = values - terms @ factors
+        left = values - terms @ factors.astype(np.float32)
     return np.asarray(factors)
 
 
@@ -114,7 +115,7 @@ class _Shown:
 
 def _some_pixels(stripes: Coordinate, cell_px: int) -> Array:
     """Return the flat indices of random pixels that the stripes place well."""
-    indices = np.sort(np.random.default_rng(0).integers(0, stripes.values.size, 3 * OPTIONS.samples))
+    indices = np.sort(np.random.default_rng(0).integers(0, stripes.values.size, 6 * OPTIONS.samples))
     placed = np.isfinite(stripes.values.take(indices)) & (stripes.sigmas.take(indices) < OPTIONS.placed * cell_px / 4)
     return np.asarray(indices[placed][:: placed.sum() // OPTIONS.samples + 1])
 
@@ -127,11 +128,10 @@ def _mean_near(image: Array, blocks: int = 1) -> Array:
     return cv2.blur(image, (blocks * OPTIONS.block_px,) * 2)
 
 
-def _less_ripple(values: Array, phase_steps: Array, indices: Array) -> Array:
-    """Return an image less the part of it that is a function of the phase, as fitted at some pixels."""
-    terms = _waves((np.arange(_STEPS) * 2 * np.pi / _STEPS), _HARMONICS)
-    table = terms @ _robust_fit(terms[phase_steps.take(indices)], values.take(indices))
-    return cv2.subtract(values, cv2.LUT(phase_steps, table.astype(np.float32)))
+def _ripple(values: Array, phase_steps: Array) -> Array:
+    """Return a float32 table of the part of some pixels' values that is a function of their phase."""
+    terms = _waves(np.arange(_STEPS) * 2 * np.pi / _STEPS, _HARMONICS)
+    return np.asarray(terms @ _robust_fit(terms[phase_steps.ravel()], values.ravel()), np.float32)
 
 
 def _straddling(values: Array, contrast: Array) -> Array:
@@ -154,36 +154,72 @@ def _weighed(change: Array, misfit: Array, scale: Array) -> tuple[Array, Array]:
     return change * np.maximum(1 - noise / power, 0), noise
 
 
-def _refined(stripes: Coordinate, photos: Sequence[Array], shown: _Shown, indices: Array, cell_px: int) -> Coordinate:
-    """Return one axis's coordinate from its four photos of fringes, as far as those are better than the stripes."""
-    # Four photos give the mean light, a cosine and a sine, and one misfit that measures all that is wrong with them.
-    model = np.column_stack([np.ones(4), np.cos(shown.shifts), np.sin(shown.shifts)])
-    weights = np.vstack([np.linalg.pinv(model), np.linalg.svd(model)[0][:, 3] / np.sqrt(2)]) / shown.gains
-    mean, cosine, sine, misfit = cv2.split(cv2.transform(cv2.merge(list(photos)).astype(np.float32), weights))
+class _Phase(NamedTuple):
+    """What four photos of fringes say of each pixel. All are images, and all but the steps are float32."""
+
+    steps: Array  # the phase, as uint8
+    change: Array  # from the stripes' coordinate to the fringes', in projector pixels
+    misfit: Array  # what the photos do not share with any wave, as a share of its swing
+    swing: Array  # in the photos' levels, as is their mean
+    mean: Array
+
+
+def _phase_of(photos: Sequence[Array], weights: Array, values: Array, cell_px: int) -> _Phase:
+    """Work out the phase from four photos, and unwrap it by the stripes' values."""
+    a, b, c, d = (photo.astype(np.float32) for photo in photos)
+    mean, cosine, sine, misfit = (
+        cv2.addWeighted(a, p, b, q, 0) + cv2.addWeighted(c, r, d, s, 0) for p, q, r, s in weights
+    )
     swing, phase = cv2.cartToPolar(cosine, sine)
     swing += np.float32(0.1)
     period, half = np.float32(period_px(cell_px)), np.float32(cell_px / 2)
-    per_radian = period / np.float32(2 * np.pi)
-    # Beside a depth jump the stripes may be far off, but they still name the half cell. Its middle unwraps the phase.
-    placed = stripes.sigmas < OPTIONS.placed * cell_px
-    rough = stripes.values + np.float32(0.5)
+    rough = values + np.float32(0.5)
     cv2.patchNaNs(rough, 0)
+    # Beside a depth jump the stripes may be far off, but they still name the half cell. Its middle unwraps the phase.
     to_middle = ((np.floor(rough / half) + np.float32(0.5)) * half - rough) * np.float32(0.8)
-    change = phase * per_radian - rough
+    change = phase * (period / np.float32(2 * np.pi)) - rough
     change -= np.rint((change - to_middle) / period) * period
-    phase_steps = cv2.convertScaleAbs(phase, alpha=_STEPS / (2 * np.pi))
-    placed &= np.isfinite(stripes.values)
-    change = _less_ripple(change, phase_steps, indices) * placed
-    # The misfit is squared in the photos' own levels, so that the noise of an unlit neighbour counts for little.
-    misfit = _less_ripple(misfit / swing, phase_steps, indices) * swing
-    scale, smooth_change, smooth_misfit = np.square(per_radian / swing), _mean_near(change), _mean_near(misfit)
+    return _Phase(cv2.convertScaleAbs(phase, alpha=_STEPS / (2 * np.pi)), change, misfit / swing, swing, mean)
+
+
+def _merged(stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], cell_px: int) -> Coordinate:
+    """Return a coordinate that follows the fringes, as far as those are better than the stripes."""
+    placed = ((stripes.sigmas < OPTIONS.placed * cell_px) & np.isfinite(stripes.values)).astype(np.float32)
+    change = (phase.change - cv2.LUT(phase.steps, ripples[0])) * placed
+    # The misfit is averaged in the photos' own levels, so that the noise of an unlit neighbour counts for little.
+    misfit = (phase.misfit - cv2.LUT(phase.steps, ripples[1])) * phase.swing
+    scale = np.square(np.float32(period_px(cell_px) / (2 * np.pi)) / phase.swing)
     # What a block has in common is far less noisy than one pixel, so the two are weighed apart.
-    coarse, coarse_left = _weighed(smooth_change, smooth_misfit, scale)
-    fine, fine_left = _weighed(change - smooth_change, misfit - smooth_misfit, scale)
-    values = stripes.values + (coarse + fine) * placed
-    variance = np.minimum(coarse_left + fine_left, np.square(stripes.sigmas) + np.square(coarse + fine))
-    values[_straddling(values, swing / (mean + 1))] = np.nan
-    return Coordinate(values, np.where(placed, np.sqrt(variance), stripes.sigmas))
+    smooth_change, smooth_misfit = _mean_near(change), _mean_near(misfit)
+    coarse, coarse_noise = _weighed(smooth_change, smooth_misfit, scale)
+    fine, fine_noise = _weighed(change - smooth_change, misfit - smooth_misfit, scale)
+    change = (coarse + fine) * placed
+    values = stripes.values + change
+    values[_straddling(values, phase.swing / (phase.mean + 1))] = np.nan
+    sigmas = np.sqrt(np.minimum(coarse_noise + fine_noise, np.square(stripes.sigmas) + np.square(change)))
+    return Coordinate(values, np.where(placed, sigmas, stripes.sigmas))
+
+
+def _refined(stripes: Coordinate, photos: Sequence[Array], shown: _Shown, indices: Array, cell_px: int) -> Coordinate:
+    """Return one axis's coordinate from its four photos of fringes and its stripes."""
+    # Four photos give the mean light, a cosine and a sine, and one misfit that measures all that is wrong with them.
+    model = np.column_stack([np.ones(4), np.cos(shown.shifts), np.sin(shown.shifts)])
+    weights = np.vstack([np.linalg.pinv(model), np.linalg.svd(model)[0][:, 3] / np.sqrt(2)]) / shown.gains
+    at = np.divmod(indices[None], stripes.values.shape[1])
+    some = _phase_of([photo[at] for photo in photos], weights, stripes.values[at], cell_px)
+    ripples = _ripple(some.change, some.steps), _ripple(some.misfit, some.steps)
+    refined, margin = Coordinate(stripes.values.copy(), stripes.sigmas.copy()), 2 * OPTIONS.block_px
+    for rows in bands(stripes.values.shape, margin):
+        top = max(rows.start - margin, 0)
+        left, _, width, _ = cv2.boundingRect(np.isfinite(stripes.values[rows]).view(np.uint8))
+        if not width:
+            continue
+        box = np.s_[top : rows.stop + margin, left : left + width]
+        phase = _phase_of([photo[box] for photo in photos], weights, stripes.values[box], cell_px)
+        band = _merged(Coordinate(stripes.values[box], stripes.sigmas[box]), phase, ripples, cell_px)
+        for image, part in zip(refined, band, strict=True):
+            image[rows, box[1]] = part[rows.start - top : rows.stop - top]
+    return refined
 
 
 class Fringes:

@@ -61,13 +61,12 @@ def read_stripes(swings: Sequence[Sequence[Array]], sure_bits: Sequence[int], ce
     A pixel is read only if it shows an axis's first `sure_bits`. The others are used where they are resolved. `known`
     is `Window.known`.
     """
-    strengths = [[strength_of(swing) for swing in axis] for axis in swings]
     # Scattered light carries coarse stripes but not fine ones; and no two bits have an edge in the same place.
-    fine = [reduce(cv2.max, axis[max(sure - 2, 0) :]) for axis, sure in zip(strengths, sure_bits, strict=True)]
+    fine = [reduce(cv2.max, map(strength_of, axis[max(n - 2, 0) :])) for axis, n in zip(swings, sure_bits, strict=True)]
     modulation = cv2.min(*fine)
     (lit, plain), axes = _lit(modulation, known), []
-    for its_swings, its_strengths, sure in zip(swings, strengths, sure_bits, strict=True):
-        values, sigmas = interpolate(read_keys(its_swings, its_strengths, sure, lit, plain), its_swings)
+    for its_swings, sure in zip(swings, sure_bits, strict=True):
+        values, sigmas = interpolate(read_keys(its_swings, sure, lit, plain), its_swings)
         values *= np.float32(cell_px)
         values -= np.float32(0.5)
         sigmas *= np.float32(cell_px)

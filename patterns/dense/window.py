@@ -1,5 +1,6 @@
 """The part of a view's photos that is read densely, and the swings of pairs of photos within it."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -7,9 +8,12 @@ import numpy as np
 
 from seamwright.model.numerics.arrays import Array, Size, length
 from seamwright.model.observations import Correspondences
-from seamwright.patterns.cells import Pair
+from seamwright.patterns.cells import Pair, pairs
+from seamwright.patterns.exposure import equalise_pair, pair_gains
 
 LEVEL = 16  # a swing of one level of an 8-bit photo, so that deeper photos keep their precision in an int16
+_GAIN_SAMPLES = 1200  # few will do, since what error they leave in the edges is fitted later
+_BAND_PX = 250_000
 _NARROWEST = 5  # the percentile of the steps between corners which stands for the picture's far end
 
 
@@ -52,11 +56,19 @@ class Window:
         box = photo[y : y + height * self.bin_px, x : x + width * self.bin_px]
         return box if self.bin_px == 1 else cv2.resize(box, self.size, interpolation=cv2.INTER_AREA)
 
-    def crop_pair(self, pair: Pair) -> Pair:
-        return self.crop(pair[0]), self.crop(pair[1])
+    def swings(self, photos: Sequence[Array], wanted: Iterable[int]) -> list[Array]:
+        """Return the swings of the pairs with these numbers, each at one exposure. The first pairs must be coarse."""
+        gains, both = pair_gains(photos, _GAIN_SAMPLES)[0], pairs(photos)
+        return [_swing_of(equalise_pair((self.crop(both[n][0]), self.crop(both[n][1])), gains[n])) for n in wanted]
 
 
-def swing_of(pair: Pair) -> Array:
+def bands(shape: tuple[int, ...], margin: int = 0) -> Iterator[slice]:
+    """Cut an image's rows into bands that fit in the processor's cache, but are far taller than a margin."""
+    rows = max(_BAND_PX // shape[1], 10 * margin, 1)
+    return (slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows))
+
+
+def _swing_of(pair: Pair) -> Array:
     """Return a photo less its inverse as int16, in units of which `LEVEL` make a level of an 8-bit photo."""
     if pair[0].dtype == np.uint8:
         swing = cv2.subtract(*pair, dtype=cv2.CV_16S)

@@ -22,7 +22,7 @@ from seamwright.patterns import cells
 from seamwright.patterns.corners import Checker, find_corners, without_edge_bow
 from seamwright.patterns.dense.finish import finish
 from seamwright.patterns.dense.stripes import read_stripes
-from seamwright.patterns.dense.window import Window, swing_of
+from seamwright.patterns.dense.window import Window
 from seamwright.patterns.exposure import equalise_pair, pair_gains, values_at
 from seamwright.patterns.gray.edge_bias import remove_edge_bias
 from seamwright.patterns.gray.layout import (
@@ -134,12 +134,10 @@ def _with_dense_map(mended: Mended, layout: Layout, extent: Size, size: Size) ->
     step_bins = view.pitch_camera_px / view.pitch_px / window.bin_px
     unused = min(max(int(np.ceil(np.log2(OPTIONS.min_dense_cell_px / step_bins))), 0), dropped)
     optional = max(dropped, cells.bit_count(max(in_steps(size, layout.step_px)), OPTIONS.min_cells_across))
-    pairs = list(zip(cells.pairs(stripes), pair_gains(stripes)[0], strict=True))
-    swings = [
-        [swing_of(equalise_pair(window.crop_pair(pair), gain)) for pair, gain in axis[: len(axis) - unused]]
-        for axis in (pairs[: layout.bits[0]], pairs[layout.bits[0] :])
-    ]
-    read = read_stripes(swings, [max(bits - optional, 2) for bits in layout.bits], 2**unused, window.known)
+    first, second = (bits - unused for bits in layout.bits)
+    swings = window.swings(stripes, [*range(first), *range(layout.bits[0], layout.bits[0] + second)])
+    sure_bits = [max(bits - optional, 2) for bits in layout.bits]
+    read = read_stripes([swings[:first], swings[first:]], sure_bits, 2**unused, window.known)
     return replace(view, dense=finish(read, window, view, extent, mended.lost))
 
 
