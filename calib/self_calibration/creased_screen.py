@@ -4,19 +4,21 @@ A projector whose picture crosses a crease stands in for a second view, and give
 projectors, whose corners give further faces.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.evidence import Evidence
+from seamwright.calib.self_calibration.lens_models import select_lens_models
 from seamwright.calib.self_calibration.photo_faces import with_faces
 from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError
 from seamwright.calib.self_calibration.search import rank, register_next_view, try_step
-from seamwright.calib.self_calibration.starts import projector_starts
+from seamwright.calib.self_calibration.starts import projector_guesses, projector_starts
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.faces import Corners, Face, fit_face, outlined
 from seamwright.fit.surface.flat_parts import NO_PART
@@ -30,9 +32,12 @@ from seamwright.model.observations import Scan
 
 class Options(NamedTuple):
     face_corners: int = 25  # kept of each projector on each face, so that a narrow strip weighs as much as a wall
+    border_noise: float = 8.0  # times the usual; they may be all that joins two faces, so they must still count
     least_flat: float = 0.6  # of all corners must lie in flat parts, or the screen is too rough to try
-    seeds: int = 2  # projectors from which the search begins in turn
-    survivors: int = 2  # of the starts with one camera lens, those that are refined further
+    seed_projectors: int = 2  # from which the search begins in turn
+    seeds: int = 2  # fits of each that are grown at most
+    close_misfit: float = 1.5  # about the ordinary 1: no other start would do better
+    survivors: int = 2  # of the starts with one lens for the projector, those that are refined further
     well_placed: float = 0.5  # of a projector's corners; with fewer on known faces, it waits for the better placed
     hopeless_px: float = 2.0  # a median error from which further faces and projectors do not recover
 
@@ -49,7 +54,10 @@ class _Growth(NamedTuple):
 
 
 def _thinned(scan: Scan) -> Scan:
-    """Keep a few corners on each face."""
+    """Keep a few corners on each face. Those at its border count for little, since a crease smears them."""
+    around = np.array([scan.neighbours(offset) for offset in ((1, 0), (0, 1), (-1, 0), (0, -1))])
+    border = ((around >= 0) & (scan.patch[around] != scan.patch)).any(axis=0)
+    scan = replace(scan, sigma_px=scan.sigma_px * np.where(border, OPTIONS.border_noise, 1)[:, None])
     faces = np.unique(scan.patch[scan.patch != NO_PART])
     kept = [sample_indices(OPTIONS.face_corners, (scan.patch == face) & ~scan.held_out) for face in faces]
     return scan.where(np.sort(np.concatenate([np.empty(0, int), *kept])))
@@ -108,22 +116,25 @@ def _grown(growth: _Growth) -> _Growth:
         growth = _refined(growth._replace(candidate=larger.refine(1)), 2)
         if growth.candidate.median_error_px() > OPTIONS.hopeless_px:
             raise FitError
-    return growth
+    return growth._replace(candidate=select_lens_models(growth.candidate))
 
 
-def _best_first(growths: Iterator[_Growth | None]) -> list[_Growth]:
-    by_identity = {id(growth.candidate): growth for growth in growths if growth}
-    return [by_identity[id(candidate)] for candidate in rank(growth.candidate for growth in by_identity.values())]
+def _best_first(growths: Iterable[_Growth | None]) -> list[_Growth]:
+    return sorted(filter(None, growths), key=lambda growth: growth.candidate.score())
 
 
-def _seeded(empty: Candidate, scans: list[Scan], number: int) -> list[_Growth]:
-    """Return, for each of the camera's start lenses, the best fit of one projector and its faces; the best first."""
-    best = []
-    for lens in empty.evidence.cameras[empty.viewpoints.views[0].camera].start_lenses():
-        starts = (_Growth(start, scans, []) for start in projector_starts(empty, lens, number))
+def _seeds(empty: Candidate, scans: list[Scan], number: int) -> Iterator[_Growth]:
+    """Yield fits of one projector and its faces. One that fits closely comes at once, and the best of the rest last."""
+    later = []
+    for lens, rear in projector_guesses(empty, number):
+        starts = (_Growth(start, scans, []) for start in projector_starts(empty, number, lens, rear))
         rough = _best_first(try_step(partial(_refined, start, 1)) for start in starts)[: OPTIONS.survivors]
-        best += _best_first(try_step(partial(_refined, start, 2)) for start in rough)[:1]
-    return _best_first(iter(best))
+        for seed in _best_first(try_step(partial(_refined, start, 2)) for start in rough)[:1]:
+            if seed.candidate.misfit() < OPTIONS.close_misfit:
+                yield seed
+            elif seed.candidate.median_error_px() < OPTIONS.hopeless_px:
+                later.append(seed)
+    yield from _best_first(later)
 
 
 def _beyond_creases(scan: Scan) -> int:
@@ -132,17 +143,21 @@ def _beyond_creases(scan: Scan) -> int:
     return int(sizes[sizes >= MIN_POINTS].sum() - sizes.max())
 
 
-def creased_candidates(empty: Candidate, evidence: Evidence) -> Iterator[Candidate]:
-    """Yield candidates whose surface is several planes, the likeliest first; none if no picture crosses a crease."""
+def creased_candidate(empty: Candidate, evidence: Evidence) -> Candidate | None:
+    """Return the best candidate whose surface is several planes; None at once if no picture crosses a crease."""
     scans = with_faces(evidence.scans)
     if np.concatenate([scan.patch != NO_PART for scan in scans]).mean() < OPTIONS.least_flat:
-        return
+        return None
     empty = replace(empty, evidence=replace(evidence, scans=list(map(_thinned, scans))))
     crossing = np.array(list(map(_beyond_creases, scans)))
-    for number in np.argsort(-crossing, kind="stable")[: min(OPTIONS.seeds, (crossing > 0).sum())]:
-        for seed in _seeded(empty, scans, int(number)):
-            if seed.candidate.median_error_px() < OPTIONS.hopeless_px and (grown := try_step(partial(_grown, seed))):
-                yield grown.candidate
+    grown = []
+    for number in np.argsort(-crossing, kind="stable")[: min(OPTIONS.seed_projectors, (crossing > 0).sum())]:
+        for seed in islice(_seeds(empty, scans, int(number)), OPTIONS.seeds):
+            if whole := try_step(partial(_grown, seed)):
+                if len(whole.candidate.projectors) == len(scans) and whole.candidate.misfit() < OPTIONS.close_misfit:
+                    return whole.candidate
+                grown.append(whole.candidate)
+    return next(iter(rank(grown)), None)
 
 
 def with_faces_renewed(candidate: Candidate, evidence: Evidence) -> Candidate:

@@ -15,7 +15,7 @@ import numpy as np
 
 from seamwright.calib.self_calibration import lens_models
 from seamwright.calib.self_calibration.candidate import Candidate
-from seamwright.calib.self_calibration.creased_screen import creased_candidates, with_faces_renewed
+from seamwright.calib.self_calibration.creased_screen import creased_candidate, with_faces_renewed
 from seamwright.calib.self_calibration.evidence import FINAL_CORNERS, SEARCH_CORNERS, Evidence
 from seamwright.calib.self_calibration.priors import widen_dent_prior
 from seamwright.calib.self_calibration.search import (
@@ -105,7 +105,9 @@ def _complete(initial: Candidate, evidence: Evidence) -> Candidate:
         if number not in whole.projectors:
             return scan
         found = whole.locate_inliers(number, scan)
-        return replace(scan, sigma_px=np.where(np.isinf(found.sigma_px), scan.sigma_px, found.sigma_px)).where(found.located)
+        return replace(scan, sigma_px=np.where(np.isinf(found.sigma_px), scan.sigma_px, found.sigma_px)).where(
+            found.located
+        )
 
     for _ in range(2):  # the second round takes in the corners that the dents explain
         if whole.surface and whole.surface.creased:
@@ -211,12 +213,10 @@ def _penalised_score(fit: ShapeFit) -> float:
 
 
 def _fit_planes(empty: Candidate, evidence: Evidence) -> ShapeFit | None:
-    """Return the first arrangement of several planes that accounts for the screen."""
-    for initial in creased_candidates(empty, evidence):
-        solved = try_step(partial(_complete, initial, evidence))
-        if solved and (fit := _verify_shape(solved, evidence)):
-            return fit
-    return None
+    """Return the screen as several planes, if those account for it."""
+    initial = creased_candidate(empty, evidence)
+    solved = try_step(partial(_complete, initial, evidence)) if initial else None
+    return _verify_shape(solved, evidence) if solved else None
 
 
 def _fit_from_a_sample(empty: Candidate, evidence: Evidence, alike: Evidence) -> ShapeFit | None:

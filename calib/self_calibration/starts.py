@@ -9,7 +9,7 @@ import numpy as np
 
 from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.priors import projector_start_lenses
-from seamwright.calib.self_calibration.resection import MIN_POINTS, looks_mirrored
+from seamwright.calib.self_calibration.resection import looks_mirrored
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
@@ -87,20 +87,23 @@ def two_view_starts(empty: Candidate, first: int, second: int) -> Iterator[Candi
                 yield start
 
 
-def projector_starts(empty: Candidate, lens: Lens, number: int) -> Iterator[Candidate]:
-    """Yield candidates with the first view, which has this lens, and one projector in the place of a second view."""
-    scan, facts = empty.evidence.scans[number], empty.evidence.projectors[number]
-    scan = scan.where(np.isfinite(lens.rays(scan.camera_px[:, 0])[:, 0]))
-    if len(scan.projector_px) < MIN_POINTS:
-        return
-    with_first = empty.with_view(0, Device(lens, FIRST_CAMERA_FROM_ROOM))
-    for mirrored, rear in [(True, False), (False, True)] if looks_mirrored(scan) else [(False, False)]:
-        for other in projector_start_lenses(facts, mirrored):
-            for pose in _relative_poses(lens.rays(scan.camera_px[:, 0]), other.rays(scan.projector_px)):
-                projectors = {number: Device(other, pose @ FIRST_CAMERA_FROM_ROOM)}
-                start = replace(with_first, projectors=projectors, rear_projection=rear)
-                if start.locate_corners(number, scan).located.mean() > OPTIONS.min_triangulated:
-                    yield start
+def projector_guesses(empty: Candidate, number: int) -> list[tuple[Lens, bool]]:
+    """Return a projector's start lenses, each with whether it is taken to stand behind the screen."""
+    ways = [(True, False), (False, True)] if looks_mirrored(empty.evidence.scans[number]) else [(False, False)]
+    facts = empty.evidence.projectors[number]
+    return [(lens, rear) for mirrored, rear in ways for lens in projector_start_lenses(facts, mirrored)]
+
+
+def projector_starts(empty: Candidate, number: int, lens: Lens, rear_projection: bool) -> Iterator[Candidate]:
+    """Yield candidates with just the first view, and one projector with this lens in the place of a second view."""
+    scan = (scan := empty.evidence.scans[number]).where(np.isfinite(scan.sigma_px[:, 0]))
+    for camera_lens in empty.evidence.cameras[empty.viewpoints.views[0].camera].start_lenses():
+        with_first = empty.with_view(0, Device(camera_lens, FIRST_CAMERA_FROM_ROOM))
+        for pose in _relative_poses(camera_lens.rays(scan.camera_px[:, 0]), lens.rays(scan.projector_px)):
+            projectors = {number: Device(lens, pose @ FIRST_CAMERA_FROM_ROOM)}
+            start = replace(with_first, projectors=projectors, rear_projection=rear_projection)
+            if start.locate_corners(number, scan).located.mean() > OPTIONS.min_triangulated:
+                yield start
 
 
 def _shapes_around(kind: str, rays: Array, usual: bool) -> Iterator[tuple[AnyShape, float]]:

@@ -111,7 +111,9 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     if not corners.any():
         return _Votes(seen, np.zeros_like(seen), in_photo, 1)
     steps = np.min([length(np.gradient(on_nodes, axis=axis)[corners]) for axis in (0, 1)], axis=0)
-    span = min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px) * view.dense.bin_px / frame.step_px
+    span = (
+        min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px) * view.dense.bin_px / frame.step_px
+    )
     # The rim is where the nearest corner's light has halved. Patterns are read past that, or not quite up to it.
     nearest = ndimage.distance_transform_edt(~corners, return_distances=False, return_indices=True)
     half = DIM ** (1 / CAMERA_GAMMA) * (view.dense.modulation_at(on_nodes) * frame.spread)[*nearest]

@@ -27,12 +27,17 @@ def on_shared_surface(point_map: PointMap, others: Sequence[PointMap]) -> PointM
         places = other.pixels_of(points) / other.step_px
         relative = sample(np.where(other.measured, other.depth_errors, np.float32(np.nan)), places, np.nan)
         there = np.isfinite(relative)
-        theirs, areas = (sample(nodes, places[there], np.nan) for nodes in (other.points_mm, node_areas(other.points_mm)))
+        theirs, areas = (
+            sample(nodes, places[there], np.nan) for nodes in (other.points_mm, node_areas(other.points_mm))
+        )
         normals, their_rays = unit(areas), theirs - other.device.position_mm
         cosines, their_heights = dot(normals, rays[there]), dot(normals, their_rays)
         sound = np.minimum(np.abs(cosines), np.abs(their_heights) / length(their_rays)) > _LEAST_COSINE
         cosines = np.where(sound, cosines, np.nan)
-        along, their_variances = dot(normals, theirs - points[there]) / cosines, (relative[there] * their_heights / cosines) ** 2
+        along, their_variances = (
+            dot(normals, theirs - points[there]) / cosines,
+            (relative[there] * their_heights / cosines) ** 2,
+        )
         pixel_mm = length(their_rays) / abs(other.device.lens.focal_px[1])
         limit = _SIGMAS * np.sqrt(variances[there] + their_variances) + _LENS_PX * pixel_mm
         # The weight fades out towards the limit, so that the surface gets no step where the two part.

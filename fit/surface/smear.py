@@ -8,7 +8,7 @@ from seamwright.model.geometry.planes import Planes
 from seamwright.model.numerics.arrays import Array
 from seamwright.model.observations import Scan
 
-_REACH = 2  # lattice steps, from which a corner's window is shaped by its neighbours
+_REACH = 1.25  # lattice steps: a corner's window, and the blur beyond it
 _SMEAR = 30  # times the usual standard deviation; a whole row errs the same way, and dents would else follow it
 
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from seamwright.model.numerics.arrays import Array, dot, length, unit
+from seamwright.model.numerics.arrays import Array, dot, unit
 
 # What it costs a face, in the choice of the nearest, that a point is a millimetre beyond a crease or beyond its outline.
 # Any cost above one parts two faces where they are equally far. Outlines are rough, so they only break near ties.
@@ -41,22 +41,20 @@ class Planes:
         """Return the signed distances (..., k) of points (..., 3) from each face's endless plane."""
         return np.asarray(points @ self.normals.T - dot(self.centres_mm, self.normals))
 
-    def _beyond(self, face: int, points: Array) -> tuple[Array, Array]:
-        """Return how far (...) points lie beyond a face's creases, and beyond its outline."""
-        creases = np.zeros(points.shape[:-1])
-        for other in np.flatnonzero(self.sides[face]):
-            inward = self.sides[face, other] * self.normals[other]
-            creases = np.maximum(creases, self.centres_mm[other] @ inward - points @ inward)
-        across = np.abs((points - self.centres_mm[face]) @ self.axes[face, :2].T) - self.half_sizes_mm[face]
-        return creases, length(np.maximum(across, 0))
+    def _beyond_outlines(self, points: Array, faces: slice = slice(None)) -> Array:
+        """Return how far (k, n) points (3, n) lie beyond the outlines of the faces, along their planes."""
+        axes = self.axes[faces, :2]
+        across = np.abs(axes @ points - axes @ self.centres_mm[faces, :, None]) - self.half_sizes_mm[faces, :, None]
+        return np.asarray(across.max(axis=1, initial=0))
 
     def faces(self, points: Array) -> Array:
         """Return the number (...) of the face that is nearest to each point (..., 3)."""
-        costs = np.abs(self.heights(points))
-        for face in range(len(self.axes)):
-            creases, outline = self._beyond(face, points)
-            costs[..., face] += _BEYOND_CREASE * creases + _BEYOND_OUTLINE * outline
-        return np.asarray(costs.argmin(axis=-1))
+        flat = points.reshape(-1, 3).T
+        heights = self.normals @ flat - dot(self.centres_mm, self.normals)[:, None]
+        costs = np.abs(heights) + _BEYOND_OUTLINE * self._beyond_outlines(flat)
+        for face, sides in enumerate(self.sides):
+            costs[face] += _BEYOND_CREASE * (heights[sides != 0] * -sides[sides != 0, None]).max(axis=0, initial=0)
+        return np.asarray(costs.argmin(axis=0).reshape(points.shape[:-1]))
 
     def gradients(self, points: Array) -> Array:
         """Return the unit normal (..., 3) of each point's face."""
@@ -96,7 +94,9 @@ class Planes:
         for face in np.flatnonzero(side * heights < 0):
             with np.errstate(all="ignore"):
                 lengths = -heights[face] / (rays @ self.normals[face])
-                creases, outline = self._beyond(face, origin + lengths[:, None] * rays)
+                points = origin + lengths[:, None] * rays
+                creases = (self.heights(points) * -self.sides[face]).max(axis=1)
+                outline = self._beyond_outlines(points.T, slice(face, face + 1))[0]
             valid = (lengths > 0) & (creases <= _ROUNDING * lengths)
             better = valid & ((outline < least) | ((outline == least) & (lengths < best)))
             best[better], least[better] = lengths[better], outline[better]

@@ -18,9 +18,9 @@ _BATCH = 1500  # corners whose patches fit in the processor's cache
 _HALF_SIDE = 0.45  # of a patch, in cells: it stays clear of the next edge, even from a poor guess
 _EDGE_WIDTHS = (0.25, 0.25, 0.12, 0.12)  # in cells: wide to find the corner, then narrow to shut out noise
 _MAX_BEND = 0.8  # in cells, from one cell to the next; more is a break in the surface
-# So many cells away, a stencil is clear of a nearby crease. Curvature rises by less than this factor on the way,
-# even towards the outline of a ball.
-_PAST_A_CREASE, _MAX_CURVATURE_RISE = 3, 8.0
+_PAST_A_CREASE = 3, 5  # so many cells away, two stencils are clear of a nearby crease
+# The factor by which curvature may rise from the nearer of them: under a wide lens, and towards the outline of a ball.
+_LEAST_RISE, _MOST_RISE = 1.25, 8.0
 _USUAL_BLUR = 0.08  # in cells, of lens and smoothing together; `smooth_for` alone adds at least 0.05
 _OFFSETS = (pixel_grid(_SAMPLES, _SAMPLES).reshape(-1, 2) / (_SAMPLES - 1) * 2 - 1) * _HALF_SIDE
 
@@ -121,7 +121,7 @@ def correct_edge_curvature(lattice: Array, camera_px: Array, axes: Array, steps_
 
     The curvature comes from each corner's neighbours in the integer `lattice` (n, 2). `axes` are as for `find_saddles`.
     """
-    margin = (_PAST_A_CREASE + 1) * steps_per_cell
+    margin = (_PAST_A_CREASE[1] + 1) * steps_per_cell
     places = lattice + margin
     shape = places.max(axis=0, initial=0) + margin + 1
     index, grid = places @ [shape[1], 1], np.full((shape.prod(), 2), np.nan)
@@ -135,14 +135,16 @@ def correct_edge_curvature(lattice: Array, camera_px: Array, axes: Array, steps_
         in_cells = d * x - b * y, a * y - c * x
         return np.where(in_cells[0] ** 2 + in_cells[1] ** 2 < _MAX_BEND**2, in_cells[1 - axis], np.nan)
 
+    def most_bend(axis: int, way: int) -> Array:
+        """Return the most curvature (n,) to which that farther along a line could rise, judging by how it rises there."""
+        near, far = (np.abs(bend(axis, way * cells * steps_per_cell, steps_per_cell)) for cells in _PAST_A_CREASE)
+        return np.asarray(near * np.fmin(np.maximum((near / (far + 1e-9)) ** 6, _LEAST_RISE), _MOST_RISE))
+
     curvatures = np.zeros((len(places), 2))
     for axis, found in enumerate(curvatures.T[::-1]):
         # From the least apt stencil to the most: off to a side at a rim, and as wide as a cell for less noise.
         for middle, width in ((steps_per_cell,) * 2, (-steps_per_cell, steps_per_cell), (0, 1), (0, steps_per_cell)):
             np.copyto(found, measured := bend(axis, middle, width), where=np.isfinite(measured))
         # A crease among the neighbours leaves this corner's edges straight. Unlike a curve, it does not go on.
-        farther = np.fmax(
-            *(np.abs(bend(axis, way * _PAST_A_CREASE * steps_per_cell, steps_per_cell)) for way in (-1, 1))
-        )
-        found[:] = np.sign(found) * np.fmin(np.abs(found), _MAX_CURVATURE_RISE * farther)
+        found[:] = np.sign(found) * np.fmin(np.abs(found), np.fmax(most_bend(axis, -1), most_bend(axis, 1)))
     return np.asarray(camera_px - _bow_per_curvature() * np.einsum("nij,nj->ni", axes, curvatures))
