@@ -5,14 +5,14 @@ error there, but for the noise of the dense maps.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from seamwright.fit.projector.point_map import PointMap
-from seamwright.fit.relief.smoothing import direct_light
-from seamwright.model.dense_view import DenseView
+from seamwright.model.dense_view import DenseView, direct_light
 from seamwright.model.numerics.arrays import Array, Size, dot, length, pixel_grid, sample, unit
 from seamwright.model.observations import OPEN_PX, Correspondences
 from seamwright.quality.seam_error import surface_at
@@ -87,9 +87,13 @@ class Gaps:
 
     camera_px: Array  # (n, 2)
     places: Array  # (n, 2) the same in the photo's grid
-    pixels: Array  # (n, 2) of the first projector
-    gaps_px: Array  # (n, 3) along that projector's rows and columns, and off the surface
-    open: Array  # (n,)
+    gaps_px: Array  # (n, 3) along the first projector's rows and columns, and off the surface
+    sigmas_px: Array  # (n,) of a gap, from the dense maps' noise
+
+    @cached_property
+    def open(self) -> Array:
+        """(n,) whether each gap is over a pixel, and clearly no noise."""
+        return np.asarray(length(self.gaps_px) > np.hypot(OPEN_PX, OPTIONS.sigmas * self.sigmas_px))
 
 
 def _gaps_px(sides: tuple[Side, Side], pixels: tuple[Array, Array]) -> Array:
@@ -120,8 +124,8 @@ def gaps_in(view: str, first: Side, second: Side) -> Gaps | None:
     if (known := np.isfinite(gaps).all(axis=1)).sum() < OPTIONS.least_samples:
         return None
     both[both], gaps = known, gaps[known]
-    places, limit = np.argwhere(both)[:, ::-1] + low, OPTIONS.sigmas * np.hypot(sigmas[both], other_sigmas[both])
-    return Gaps(places * a.stride, places, here[both], gaps, length(gaps) > np.hypot(OPEN_PX, limit))
+    places = np.argwhere(both)[:, ::-1] + low
+    return Gaps(places * a.stride, places, gaps, np.hypot(sigmas[both], other_sigmas[both]))
 
 
 def _groups(places: Array) -> tuple[Array, Array]:
@@ -141,6 +145,7 @@ def _mean_square(seen: Gaps, widest_px: float) -> float:
     """Return a seam's mean square error in one view, less what noise contributes.
 
     Where it is closed, alternate tiles give two means with independent noise, whose product keeps only what is real.
+    Shake and glare also bias a dense map over whole areas, by up to its standard deviation, so that is taken off too.
     """
     tiles, index = _groups(seen.places // OPTIONS.tile)
     open_share, counts = _means(index, seen.open[:, None], np.ones(len(index)))
@@ -150,7 +155,7 @@ def _mean_square(seen: Gaps, widest_px: float) -> float:
     blocks, odd = _groups(tiles // OPTIONS.block)[1], tiles.sum(axis=1) % 2
     (a, of_a), (b, of_b) = (_means(blocks, means, closed * ~wide * (odd == half)) for half in (0, 1))
     shares = np.minimum(of_a, of_b)
-    smooth = max(float(dot(a, b) @ shares / max(shares.sum(), 1)), 0)
+    smooth = max(float(dot(a, b) @ shares / max(shares.sum(), 1) - np.median(seen.sigmas_px) ** 2), 0)
     return float((widths + smooth * counts[~wide].sum()) / len(index))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from seamwright.fit.projector.point_map import PointMap
@@ -29,6 +30,7 @@ class Options(NamedTuple):
     samples_per_corner: int = 2
     min_samples: int = 300
     max_samples: int = 1500
+    open_if_filled: float = 0.5  # the share of filled-in pixels that are over a pixel out, in simulation
     nodes_across: int = 256  # a seam's figures are averages, for which this many samples across a frame are enough
 
 
@@ -69,8 +71,22 @@ def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], sides:
     pair = [evidence[name] for name in names]
     measured = compare(*(sides[name] for name in names))
     square = max(sum(error_parts(overlap, pair).values()), error_floor(overlap, pair), measured.square_px)
+    # No camera can check the pixels that were filled in, along edges and where it could not see.
+    places = zip(maps, (here[both], there[both]), strict=True)
+    unread = [
+        sample(~m.measured * np.uint8(1), px / m.step_px, 0, cv2.INTER_NEAREST)
+        for m, px in places
+        if m.measured is not None
+    ]
+    filled = float(np.any(unread, axis=0).mean())
     shape = area, width / first.size[0], float(alone / first.size[0])
-    return Seam(names, *shape, square**0.5, float(unchecked_samples(overlap, pair).mean()), measured.open_share)
+    return Seam(
+        names,
+        *shape,
+        square**0.5,
+        float(unchecked_samples(overlap, pair).mean()),
+        min(measured.open_share + OPTIONS.open_if_filled * filled, 1),
+    )
 
 
 def find_seams(

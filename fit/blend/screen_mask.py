@@ -129,7 +129,9 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     bright = view.dense.modulation_at(seen_at) > frame.from_nodes(half / np.maximum(frame.spread, 1e-9))
     seen |= bright & np.isnan(misses) & (distance_from(seen) <= BLUR_BINS * span)
     # Light that only fades, as towards the far end of a slanted screen, has met no rim.
-    return _Votes(seen, (seen & bright) | _anchored(seen & view.evenly_lit(seen_at), frame.marked(corners)), in_photo, span)
+    return _Votes(
+        seen, (seen & bright) | _anchored(seen & view.evenly_lit(seen_at), frame.marked(corners)), in_photo, span
+    )
 
 
 def _among_spilled_corners(frame: _Frame, confirmed: Array) -> Array:

@@ -11,7 +11,7 @@ from seamwright.fit.projector.free_optics import plain_fisheye
 from seamwright.fit.projector.point_map import InverseMap, PointMap, node_step_px
 from seamwright.fit.projector.uncertainty import coarse_nodes
 from seamwright.fit.relief.errors import with_errors
-from seamwright.fit.relief.smoothing import Samples, direct_light, smoothed
+from seamwright.fit.relief.smoothing import Samples, smoothed
 from seamwright.model.dense_view import DenseView
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.lens import Lens
@@ -70,11 +70,10 @@ def _inverse(nodes_px: Array, seen: Array, measured: Array, camera: Device) -> I
 def map_from_one_view(scan: Scan, size: Size, view: DenseView) -> PointMap | None:
     """Return the point map of a projector of that size, from its only view; None if that measures none of it."""
     scan, camera, dense, step = scan.where(scan.on_screen), view.camera, view.dense, node_step_px(size, smooth=False)
-    read = dense.read
-    read[read] = direct_light(dense.projector_px[read], dense.modulation[read], size, step)
+    read, pixels, sigmas_px = view.readings(size, step)
     affine = np.linalg.lstsq(homogeneous(scan.projector_px), scan.camera_px[:, 0])[0]
-    sigmas_px, scale = dense.sigma_px[read].astype(np.float32), np.sqrt(abs(np.linalg.det(affine[:2])))
-    samples = Samples(dense.projector_px[read], dense.camera_px()[read], scale * sigmas_px, sigmas_px)
+    scale = np.sqrt(abs(np.linalg.det(affine[:2])))
+    samples = Samples(pixels, dense.camera_px()[read], scale * sigmas_px, sigmas_px)
     if not (seen := smoothed(samples, size, step)):
         return None
     nodes, device = node_pixels(size, step), _rough_device(scan, camera, size)

@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from seamwright.model.geometry.nodes import node_counts, node_pixels
+from seamwright.model.geometry.nodes import nearest_nodes, node_counts, node_pixels
 from seamwright.model.numerics.arrays import Array, Size, dot
 
 
@@ -28,7 +28,6 @@ class Options(NamedTuple):
     most_noise: float = 1.5
     straddles: float = 5.0  # standard deviations of bias, beyond which a window lies across an edge and is not used
     reach: float = 1.5  # spacings of the samples, up to which a node counts as measured
-    echo: float = 0.5  # of the modulation of the brightest sample at a node; a dimmer one is a reflection
 
 
 OPTIONS = Options()
@@ -58,24 +57,6 @@ class Smoothed:
     errors: Array  # the RMS error to expect in them
     error_px: Array  # the same, in the projector's pixels
     measured: Array
-
-
-def _nearest_nodes(pixels: Array, size: Size, step_px: int) -> Array:
-    """Return the flat index (n,) of each pixel's nearest node."""
-    columns, rows = node_counts(size, step_px)
-    x, y = (
-        np.clip(np.rint(pixels[:, n] / step_px), 0, last - 1).astype(np.intp) for n, last in enumerate((columns, rows))
-    )
-    return np.asarray(y * columns + x)
-
-
-def direct_light(pixels: Array, modulation: Array, size: Size, step_px: int) -> Array:
-    """Mark which of one view's samples (n,) are not a dim second image of their pixel, as on a glossy floor."""
-    columns, rows = node_counts(size, step_px)
-    nodes, brightest = _nearest_nodes(pixels, size, step_px), np.zeros(rows * columns, np.uint8)
-    np.maximum.at(brightest, nodes, modulation)
-    nearby = cv2.dilate(brightest.reshape(rows, columns), np.ones((3, 3), np.uint8))
-    return np.asarray(modulation >= OPTIONS.echo * nearby.ravel()[nodes])
 
 
 def _moments(samples: Samples, size: Size, step_px: int) -> Array:
@@ -224,7 +205,7 @@ def smoothed(samples: Samples, size: Size, step_px: int) -> Smoothed | None:
     *finer, total = _weighted_planes(np.pad(moments, ((0, 0), (0, spare[0]), (0, spare[1]))), step_px)
     for level in reversed(finer):
         total = level + _doubled(total, level.shape[1:])
-    pixels, nodes = node_pixels(size, step_px), _nearest_nodes(samples.pixels, size, step_px)
+    pixels, nodes = node_pixels(size, step_px), nearest_nodes(samples.pixels, size, step_px)
     total = np.moveaxis(total[:, : len(pixels), : pixels.shape[1]], 0, -1)
     sampled = np.bincount(nodes, minlength=total[..., 0].size).reshape(total.shape[:2]) > 0
     # Where a camera sees the screen at a slant, its samples lie farther apart.
@@ -241,4 +222,4 @@ def smoothed(samples: Samples, size: Size, step_px: int) -> Smoothed | None:
     planes = np.split(total[..., 2:], samples.values.shape[1], axis=-1)
     values = np.dstack([_values(_softened(np.ascontiguousarray(plane), gaps), pixels) for plane in planes])
     errors, errors_px = (np.sqrt(total[..., n]) * (1 + gaps) for n in (0, 1))
-    return Smoothed(values, errors, errors_px, read & (gaps < 3))
+    return Smoothed(values, errors, errors_px, fitted)

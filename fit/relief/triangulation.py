@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from seamwright.fit.projector.point_map import PointMap, lens_map, node_step_px
 from seamwright.fit.relief.errors import with_errors
-from seamwright.fit.relief.smoothing import Samples, Smoothed, direct_light, smoothed
+from seamwright.fit.relief.smoothing import Samples, Smoothed, smoothed
 from seamwright.model.dense_view import DenseView
 from seamwright.model.geometry.device import Device
 from seamwright.model.geometry.nodes import node_pixels, per_pixel
@@ -49,13 +49,9 @@ def _depth_rays(point_map: PointMap) -> Array:
 
 def _inverse_depths(point_map: PointMap, rays: Array, view: DenseView) -> Samples:
     """Triangulate each pixel of a view with the projector's ray that it saw. `rays` are from `_depth_rays`."""
-    dense, step, focal = view.dense, point_map.step_px, abs(point_map.device.lens.focal_px[1])
-    read = dense.read
-    pixels, sigmas_px, seen = (
-        dense.projector_px[read],
-        dense.sigma_px[read].astype(np.float32),
-        _camera_rays(view)[read],
-    )
+    step, focal = point_map.step_px, abs(point_map.device.lens.focal_px[1])
+    read, pixels, sigmas_px = view.readings(point_map.size, step)
+    seen = _camera_rays(view)[read]
     padded = np.pad(rays.astype(np.float32), ((1, 0), (1, 0), (0, 0)), "reflect", reflect_type="odd")
     shown = sample(padded, pixels / step + 1, np.nan)
     baseline = (point_map.device.position_mm - view.camera.position_mm).astype(np.float32)
@@ -66,7 +62,6 @@ def _inverse_depths(point_map: PointMap, rays: Array, view: DenseView) -> Sample
     astray_px = focal * length(apart + inverse[:, None] * per_inverse)
     sound = astray_px < OPTIONS.astray_sigmas * sigmas_px + OPTIONS.astray_px + 3 * point_map.error_px
     sound &= inverse * leverage > OPTIONS.least_parallax
-    sound[sound] = direct_light(pixels[sound], dense.modulation[read][sound], point_map.size, step)
     return Samples(pixels[sound], inverse[sound, None], (sigmas_px / focal / leverage)[sound], sigmas_px[sound])
 
 

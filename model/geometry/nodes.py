@@ -18,6 +18,15 @@ def node_pixels(size: Size, step_px: int) -> Array:
     return pixel_grid(*node_counts(size, step_px)) * step_px
 
 
+def nearest_nodes(pixels: Array, size: Size, step_px: int) -> Array:
+    """Return the flat index (n,) of each pixel's nearest node."""
+    columns, rows = node_counts(size, step_px)
+    x, y = (
+        np.clip(np.rint(pixels[:, n] / step_px), 0, last - 1).astype(np.intp) for n, last in enumerate((columns, rows))
+    )
+    return np.asarray(y * columns + x)
+
+
 def grid_triangles(rows: int, columns: int) -> Array:
     """Return the indices (n, 3) of the triangles over a grid of vertices that is stored row by row."""
     index = np.arange(rows * columns).reshape(rows, columns)

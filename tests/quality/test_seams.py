@@ -18,7 +18,7 @@ ONES, NODES = np.ones(len(CORNERS)), np.ones((31, 41), np.float32)
 def side(x, turn, rng, noise=0, bias=None, lean=(0, 0), drift=0, creep=0, extrapolated_rows=0, scatter=1, slip=None):
     """Return the evidence of a projector whose corners have 0.1 px of noise, in a camera with half its resolution.
 
-    `bias` gives its map's error at each point of the wall. `slip` gives, for pixels of a photo with 0.3 px of noise,
+    `bias` gives its map's error at each point of the wall. `slip` gives, for pixels of a photo with 0.07 px of noise,
     how far from where the map has it the light was seen.
     """
     points = wall_points(CORNERS, x)
@@ -35,7 +35,7 @@ def side(x, turn, rng, noise=0, bias=None, lean=(0, 0), drift=0, creep=0, extrap
     if slip:
         seen = PHOTO - [x, 0] + slip(PHOTO)
         dense = dense_map_of(
-            np.where(((seen >= 0) & (seen < WALL_SIZE)).all(-1, keepdims=True), seen, np.nan), 200, 0.3
+            np.where(((seen >= 0) & (seen < WALL_SIZE)).all(-1, keepdims=True), seen, np.nan), 200, 0.07
         )
         sightings["view"] = Sighting.of(DenseView(None, dense), WALL_SIZE, 1)
     return ProjectorEvidence(point_map, [view], turn), Side(point_map, np.full((300, 400), 32768, np.uint16), sightings)
