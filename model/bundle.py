@@ -140,7 +140,7 @@ class Seam:
     length_share: float  # likewise, of the part where no third projector helps
     predicted_px: float  # RMS
     extrapolated_share: float
-    open_share: float = 0.0  # in which the cameras saw the two over a pixel apart
+    open_share: float = 0.0  # in which they are over a pixel apart
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.bundle import Seam
 from seamwright.model.geometry.nodes import node_pixels
 from seamwright.model.light import FULL_WEIGHT
-from seamwright.model.numerics.arrays import Array, distance_from, dot, sample, sample_indices, unit
+from seamwright.model.numerics.arrays import Array, distance_from, dot, length, sample, sample_indices, unit
 from seamwright.model.numerics.threads import thread_map
 from seamwright.quality.seam_comparison import GRAZING_COSINE, Side, compare
 from seamwright.quality.seam_error import (
@@ -30,7 +30,11 @@ class Options(NamedTuple):
     samples_per_corner: int = 2
     min_samples: int = 300
     max_samples: int = 1500
-    open_if_filled: float = 0.5  # the share of filled-in pixels that are over a pixel out, in simulation
+    # A map is on an edge if it strays by so many pixels from a straight line between the places so many camera
+    # pixels to each side.
+    bent_px: float = 0.5
+    edge_px: float = 1.7
+    open_on_edges: float = 0.3  # the share of such pixels, and of filled-in ones, that is open in simulation
     nodes_across: int = 256  # a seam's figures are averages, for which this many samples across a frame are enough
 
 
@@ -53,6 +57,18 @@ def _judged_overlap(maps: Sequence[PointMap], here: Array, there: Array, corners
     return Overlap(points[judged], pixels, (first[judged], second[judged])) if judged.any() else None
 
 
+def _on_edges(side: ProjectorEvidence, pixels: Array, jacobians: Array) -> Array:
+    """Mark the pixels (n, 2) of a relief that no camera can check: those filled in, and those in an edge's blur."""
+    if (point_map := side.point_map).measured is None:
+        return np.zeros(len(pixels), bool)
+    reach_px = OPTIONS.edge_px * min(view.pitch_px / view.pitch_camera_px for view in side.views)
+    steps = reach_px * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])[:, None]
+    points = sample(point_map.points_mm, (pixels + steps) / point_map.step_px, np.nan)
+    bends_mm = length((points[1:3] + points[3:]) / 2 - points[0]).max(axis=0)
+    read = sample(point_map.measured.view(np.uint8), pixels / point_map.step_px, 1, cv2.INTER_NEAREST) > 0
+    return np.asarray(~read | (bends_mm > OPTIONS.bent_px * length(jacobians.swapaxes(1, 2)).min(axis=1)))
+
+
 def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], sides: dict[str, Side]) -> Seam | None:
     """Measure the seam between two projectors, or return None if they hardly overlap."""
     first, second = maps = [evidence[name].point_map for name in names]
@@ -71,21 +87,15 @@ def _seam(names: tuple[str, str], evidence: dict[str, ProjectorEvidence], sides:
     pair = [evidence[name] for name in names]
     measured = compare(*(sides[name] for name in names))
     square = max(sum(error_parts(overlap, pair).values()), error_floor(overlap, pair), measured.square_px)
-    # No camera can check the pixels that were filled in, along edges and where it could not see.
-    places = zip(maps, (here[both], there[both]), strict=True)
-    unread = [
-        sample(~m.measured * np.uint8(1), px / m.step_px, 0, cv2.INTER_NEAREST)
-        for m, px in places
-        if m.measured is not None
-    ]
-    filled = float(np.any(unread, axis=0).mean())
+    on_edges = np.any([_on_edges(*side) for side in zip(pair, overlap.pixels, overlap.jacobians, strict=True)], axis=0)
+    open_share = min(measured.open_share + OPTIONS.open_on_edges * float(on_edges.mean()), 1)
     shape = area, width / first.size[0], float(alone / first.size[0])
     return Seam(
         names,
         *shape,
         square**0.5,
         float(unchecked_samples(overlap, pair).mean()),
-        min(measured.open_share + OPTIONS.open_if_filled * filled, 1),
+        open_share,
     )
 
 

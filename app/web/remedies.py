@@ -19,7 +19,7 @@ _BUTTONS = {
     ("set up",): "display-unfit display-unset no-camera size-exchanged wrong-size",
     ("aim", "shoot", "place"): "gap hole picture-cut-off projector-unlit",
     ("aim", "shoot"): """dark-hidden dark-unreadable dark-unseen little-lit no-overlap one-view-only out-of-focus
-        overexposed overlap-narrow projector-not-seen seam-off seam-unseen too-few-corners""",
+        overexposed overlap-narrow projector-not-seen seam-off seam-open seam-unseen too-few-corners""",
     ("aim", "shoot all"): "baseline-short no-arrangement views-share-too-little",
     ("shoot",): """camera-jolted capture-failed corners-off photo-count photos-missing photos-out-of-order
         photos-repeated photos-unlike projectors-exchanged together-knocked together-outdated together-unfound""",

@@ -63,7 +63,7 @@ _FINDINGS = {
     Cause.BORDER: note("dark-border", "it lights something much darker than the screen, such as a border.", _KEEP_ALL),
     Cause.UNMEASURED: note(
         "dark-unmeasured",
-        "the cameras saw its light, but too few corners there to measure, as at edges, on small things or in glare.",
+        "the cameras saw its light, but could not measure it, as at edges, on small things or in glare.",
         "A closer view helps, and so does a shorter exposure if the photos are burnt out.",
     ),
     Cause.UNREADABLE: note(

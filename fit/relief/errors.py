@@ -12,8 +12,9 @@ from seamwright.fit.projector.uncertainty import coarse_nodes
 from seamwright.fit.relief.smoothing import Smoothed
 from seamwright.model.geometry.device import Device
 from seamwright.model.numerics.arrays import Array, length, sample
-from seamwright.model.observations import OPEN_PX, MapUncertainty, Scan
+from seamwright.model.observations import MapUncertainty, Scan
 
+_AT_AN_EDGE_PX = 0.35  # a larger error is an edge's, which a seam counts by its share and not in its RMS
 _NEIGHBOURS = 8  # the corners around a place
 
 
@@ -28,7 +29,7 @@ def with_errors(point_map: PointMap, relief: Smoothed, scan: Scan, cameras: Sequ
     misses, of_lens, measured = corner_misses(point_map, scan, cameras), point_map.uncertainty.noise_px, relief.measured
     checked, share = np.isfinite(misses[:, 0]), coarse(measured)
     near = KDTree(scan.projector_px[checked]).query(places, min(_NEIGHBOURS, checked.sum()))[1]
-    noise = coarse(measured * np.minimum(relief.error_px, OPEN_PX) ** 2) / np.maximum(share, 1e-3)
+    noise = coarse(measured * np.minimum(relief.error_px, _AT_AN_EDGE_PX) ** 2) / np.maximum(share, 1e-3)
     maps = (
         np.median(length(misses[checked])[near], axis=-1),
         np.sqrt(of_lens**2 + np.abs(coarse(relief.error_px**2))),

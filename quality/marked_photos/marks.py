@@ -105,7 +105,7 @@ def mark_patterns(
     lit = _without_specks(_lit(small, read) | read)
     burnt = _without_specks(burnt_out(list(small)) > 0)
     areas = [
-        Area("cells read", READ, read),
+        Area("patterns read", READ, read),
         Area("lit, but not read", UNREAD, _without_specks(lit & ~read)),
         Area("burnt out", BURNT, burnt, "hatch"),
     ]

@@ -22,7 +22,7 @@ def test_read_unread_and_burnt_parts_are_told_apart():
     for photo in photos[2:]:
         photo[130:170, 100:150] = photos[0][130:170, 100:150] // 2  # lit, but with no stripes
     marked = mark_patterns(photos[:6], sequence.decode(photos))
-    places = {"cells read": (150, 200), "lit, but not read": (150, 125), "burnt out": (200, 275), None: (10, 10)}
+    places = {"patterns read": (150, 200), "lit, but not read": (150, 125), "burnt out": (200, 275), None: (10, 10)}
     for label, place in places.items():
         assert [area.label for area in marked.areas if area.mask[place]] == [label] * bool(label)
 
