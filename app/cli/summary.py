@@ -97,6 +97,8 @@ def show(figures: Figures, as_json: bool) -> None:
         most = f", and at worst {worst['predicted_px']:.2f} between {' and '.join(worst['projectors'])}"
         ending = most if len(figures["seams"]) > 1 else ""
         out.print(f"Predicted seam error: {figures['predicted_seam_px']:.2f} px RMS{ending}.")
+        if (share := max(seam["open_share"] for seam in figures["seams"])) >= 0.005:
+            out.print(f"Up to {share:.0%} of an overlap is over a pixel apart.")
     findings = [Finding(**found) for found in figures.get("findings", [])]
     for found in sorted(findings, key=lambda found: found.severity != "note"):
         out.print(found.labelled, style=None if found.severity == "note" else "yellow")

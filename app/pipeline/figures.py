@@ -47,7 +47,10 @@ def bundle_figures(bundle: Bundle) -> Figures:
         },
         "to_scale": bundle.to_scale,
         "predicted_seam_px": bundle.predicted_seam_px,
-        "seams": [{"projectors": s.projectors, "predicted_px": s.predicted_px, "open_share": s.open_share} for s in bundle.seams],
+        "seams": [
+            {"projectors": s.projectors, "predicted_px": s.predicted_px, "open_share": s.open_share}
+            for s in bundle.seams
+        ],
         **finding_figures(bundle.findings),
         "good": not bundle.doubts,
         "diagnosis": [],  # a run lists the pictures of its doubts here

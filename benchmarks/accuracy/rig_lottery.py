@@ -1,6 +1,5 @@
 """A rig drawn at random: what an installer might hang, and photograph as the manual says."""
 
-
 import numpy as np
 from sites import Table
 
