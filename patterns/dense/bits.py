@@ -22,6 +22,7 @@ class Options(NamedTuple):
     # A bit's stripes are centred on the edges of all coarser ones. At least this share of its swing there has the right
     # sign, unless noise or aliasing made the stripes, or shake moved them.
     centred: float = 0.9
+    sparse: float = 0.12  # edges a pixel; where there are fewer, one depth jump would outvote them, and none is judged
     inside: float = 0.9  # a block with a smaller share of lit pixels around it is at a rim
 
 
@@ -64,8 +65,9 @@ class _Judge:
             # The bit is on at the edges of the one before it, and off at all others.
             wrong += self._mean(size & (np.negative((between > 0).view(np.uint8)) ^ last[_HERE] ^ last[beside]))
             densities.append(self._mean(edges) / 255)
-        centred = wrong <= (1 - OPTIONS.centred) * at_edges
-        wide = np.hypot(*densities) < 1 / (2 * OPTIONS.min_cell_px)
+        density = np.hypot(*densities)
+        centred = (wrong <= (1 - OPTIONS.centred) * at_edges) | (density < OPTIONS.sparse)
+        wide = density < 1 / (2 * OPTIONS.min_cell_px)
         return np.asarray(np.all([clear, centred, wide], axis=0))
 
 

@@ -25,9 +25,12 @@ class Options(NamedTuple):
     bias_lines: int = 120
     triples: int = 4000
     min_triples: int = 50
-    least_sigma_px: float = 0.03  # in camera pixels: what the pixel grid leaves in the place of a sharp edge
+    least_sigma_px: float = 0.02  # in camera pixels: what the pixel grid leaves in the place of a sharp edge
     bend: float = 0.3  # the error inside a run, in cells, if its slope differs from its neighbours' by as much again
     carried: float = 0.15  # the share by which a slope may be off where it is carried on past the last edge
+    # A run is taken for a depth jump if it has under this share of the length of those around, and they are so long.
+    squeezed: float = 0.4
+    long_px: float = 5.0
     glow_px: float = 2.5  # blur lets a cell's light reach so far beyond it
     flicker_px: int = 2  # noise crosses an edge and comes back within this
     unplaced: float = 0.29  # in cells: the standard deviation of a place anywhere in one
@@ -109,7 +112,14 @@ def _find_runs(keys: Array, swings: Sequence[Array], lines: slice, turned: bool)
         shares[its] = here / (here - there)
     places += shares
     whole = ends.is_edge & _previous(ends.is_edge) & (ends.border != _previous(ends.border))
-    whole &= places - _previous(places) > _SHORTEST_PX
+    spans = places - _previous(places)
+    whole &= spans > _SHORTEST_PX
+    # Blur can fill a depth jump with the cells that it hides. Their runs are far shorter than those on both sides.
+    paces = spans * whole / np.maximum(np.abs(ends.border - _previous(ends.border)), 1).astype(np.float32)
+    usual = np.minimum(np.roll(paces, 2), np.roll(paces, -2))
+    jumps = np.flatnonzero(whole & (paces < OPTIONS.squeezed * usual) & (usual > OPTIONS.long_px))
+    ends.is_edge[jumps] = ends.is_edge[jumps - 1] = False
+    whole &= ends.is_edge & _previous(ends.is_edge)
     along, across = places / width - 0.5, row.astype(np.float32) / count - 0.5
     return _Runs(ends, kinds, places, whole, *((across, along) if turned else (along, across)))
 
@@ -195,7 +205,8 @@ def _interpolated(found: _Runs, bias: _Bias, width: int) -> Coordinate:
     errors = np.minimum(np.minimum(change, np.roll(change, -1)) * spans, np.abs(rises)) * np.float32(OPTIONS.bend)
     runs = np.flatnonzero(~whole)
     places[runs], values[runs], slopes[runs], errors[runs] = _open_runs(ends, runs, places, values, slopes)
-    sigmas = np.sqrt(errors**2 + np.float32(bias.noise**2) + (np.float32(OPTIONS.least_sigma_px) * slopes) ** 2)
+    # On average, a place between two edges has two thirds of the variance of one.
+    sigmas = np.sqrt(errors**2 + np.float32(bias.noise**2 * 2 / 3) + (np.float32(OPTIONS.least_sigma_px) * slopes) ** 2)
     counts = np.diff(ends.last, prepend=-1)
     result = slopes.repeat(counts).reshape(-1, width)
     result *= np.arange(width, dtype=np.float32)

@@ -33,6 +33,9 @@ class Options(NamedTuple):
     max_slip: float = np.radians(40)  # by which shake may move one photo's fringes; more is another frame
     exact: float = np.radians(20)  # and two photos' fringes that are nearer than this are one frame
     block_px: int = 5  # noise and relief are measured in blocks of this side
+    # Fringes are spoilt, as by a passer-by, where their misfit is so many times the usual one and this share of them.
+    spoilt: float = 4.0
+    spoilt_share: float = 0.1
     # A pixel straddles a depth jump if it keeps under this share of the contrast near it, and its two neighbours are so
     # many times further apart than those of the pixels around.
     mixed: float = 0.85
@@ -182,12 +185,19 @@ def _phase_of(photos: Sequence[Array], weights: Array, values: Array, cell_px: i
     return _Phase(cv2.convertScaleAbs(phase, alpha=_STEPS / (2 * np.pi)), change, misfit / swing, swing, mean)
 
 
-def _merged(stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], cell_px: int) -> Coordinate:
-    """Return a coordinate that follows the fringes, as far as those are better than the stripes."""
-    placed = ((stripes.sigmas < OPTIONS.placed * cell_px) & np.isfinite(stripes.values)).astype(np.float32)
-    change = (phase.change - cv2.LUT(phase.steps, ripples[0])) * placed
+def _merged(stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], usual: float, cell_px: int) -> Coordinate:
+    """Return a coordinate that follows the fringes, as far as those are better than the stripes.
+
+    `ripples` are the tables for the change and for the misfit, and `usual` is the misfit's standard deviation in levels.
+    """
     # The misfit is averaged in the photos' own levels, so that the noise of an unlit neighbour counts for little.
     misfit = (phase.misfit - cv2.LUT(phase.steps, ripples[1])) * phase.swing
+    limit = np.maximum(
+        np.float32(OPTIONS.spoilt_share) * _mean_near(phase.swing, 3), np.float32(OPTIONS.spoilt * usual)
+    )
+    sound = _mean_near(misfit * misfit, 3) < limit * limit
+    placed = (sound & (stripes.sigmas < OPTIONS.placed * cell_px) & np.isfinite(stripes.values)).astype(np.float32)
+    change = (phase.change - cv2.LUT(phase.steps, ripples[0])) * placed
     scale = np.square(np.float32(period_px(cell_px) / (2 * np.pi)) / phase.swing)
     # What a block has in common is far less noisy than one pixel, so the two are weighed apart.
     smooth_change, smooth_misfit = _mean_near(change), _mean_near(misfit)
@@ -208,6 +218,7 @@ def _refined(stripes: Coordinate, photos: Sequence[Array], shown: _Shown, indice
     at = np.divmod(indices[None], stripes.values.shape[1])
     some = _phase_of([photo[at] for photo in photos], weights, stripes.values[at], cell_px)
     ripples = _ripple(some.change, some.steps), _ripple(some.misfit, some.steps)
+    usual = robust_sigma((some.misfit - ripples[1][some.steps]) * some.swing)
     refined, margin = Coordinate(stripes.values.copy(), stripes.sigmas.copy()), 2 * OPTIONS.block_px
     for rows in bands(stripes.values.shape, margin):
         top = max(rows.start - margin, 0)
@@ -216,7 +227,7 @@ def _refined(stripes: Coordinate, photos: Sequence[Array], shown: _Shown, indice
             continue
         box = np.s_[top : rows.stop + margin, left : left + width]
         phase = _phase_of([photo[box] for photo in photos], weights, stripes.values[box], cell_px)
-        band = _merged(Coordinate(stripes.values[box], stripes.sigmas[box]), phase, ripples, cell_px)
+        band = _merged(Coordinate(stripes.values[box], stripes.sigmas[box]), phase, ripples, usual, cell_px)
         for image, part in zip(refined, band, strict=True):
             image[rows, box[1]] = part[rows.start - top : rows.stop - top]
     return refined

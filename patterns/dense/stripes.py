@@ -19,7 +19,7 @@ class Options(NamedTuple):
     over_noise: float = 3.5
     dim: float = 0.15
     # Beside the dark, a pixel with under this share of the swing within so many pixels has only their blurred light.
-    glow: float = 0.4
+    glow: float = 0.55
     glow_px: int = 3
     plain: float = 0.2  # and below this share of that within three times as many, its noise must not cost others a bit
 
