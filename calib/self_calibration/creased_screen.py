@@ -21,7 +21,7 @@ from seamwright.calib.self_calibration.search import rank, register_next_view, t
 from seamwright.calib.self_calibration.starts import projector_guesses, projector_starts
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.faces import Corners, Face, fit_face, outlined
-from seamwright.fit.surface.flat_parts import NO_PART
+from seamwright.fit.surface.flat_parts import NO_PART, flat_parts
 from seamwright.fit.surface.screen import planes_through
 from seamwright.model.geometry.planes import Planes
 from seamwright.model.geometry.rays import rays_of
@@ -33,6 +33,7 @@ from seamwright.model.observations import Scan
 class Options(NamedTuple):
     face_corners: int = 25  # kept of each projector on each face, so that a narrow strip weighs as much as a wall
     border_noise: float = 8.0  # times the usual; they may be all that joins two faces, so they must still count
+    least_face: int = 50  # corners; a smaller face's plane is too unsure to build on, and is found afterwards
     least_flat: float = 0.6  # of all corners must lie in flat parts, or the screen is too rough to try
     seed_projectors: int = 2  # from which the search begins in turn
     seeds: int = 2  # fits of each that are grown at most
@@ -146,6 +147,9 @@ def _beyond_creases(scan: Scan) -> int:
 def creased_candidate(empty: Candidate, evidence: Evidence) -> Candidate | None:
     """Return the best candidate whose surface is several planes; None at once if no picture crosses a crease."""
     scans = with_faces(evidence.scans)
+    labels, sizes = np.unique(np.concatenate([scan.patch for scan in scans]), return_counts=True)
+    large = labels[sizes >= OPTIONS.least_face]
+    scans = [replace(scan, patch=np.where(np.isin(scan.patch, large), scan.patch, NO_PART)) for scan in scans]
     if np.concatenate([scan.patch != NO_PART for scan in scans]).mean() < OPTIONS.least_flat:
         return None
     empty = replace(empty, evidence=replace(evidence, scans=list(map(_thinned, scans))))
@@ -164,11 +168,13 @@ def with_faces_renewed(candidate: Candidate, evidence: Evidence) -> Candidate:
     """Find the faces again from all corners, now that the devices are known. Those that are no screen are dropped."""
     assert candidate.surface and isinstance(shape := candidate.surface.shape, Planes)
     scans, labels = [], []
+    parts = flat_parts(evidence.scans)
     for number in candidate.projectors:
         on = candidate.locate_inliers(number, evidence.scans[number])
         free = replace(candidate, surface=None).locate_inliers(number, evidence.scans[number])
         scans.append(replace(on, points_mm=np.where(on.located[:, None], on.points_mm, free.points_mm)))
-        labels.append(np.where(on.located, shape.faces(on.points_mm), NO_PART))
+        further = np.where(parts[number] == NO_PART, NO_PART, parts[number] + len(shape.axes))
+        labels.append(np.where(on.located, shape.faces(on.points_mm), further))
     if not (planes := planes_through(scans, labels)):
         raise FitError
     return replace(candidate, surface=DentedShape.undented(planes))

@@ -23,6 +23,7 @@ class Options(NamedTuple):
     # A kink is so many times the usual bend, which noise hardly reaches, and this share of the step between corners.
     kink_per_usual: float = 3.0
     least_kink: float = 0.01
+    least_line: int = 5  # lattice steps along which kinks must line up to be a crease, and no flaw in a few corners
     least_blocks: int = 4  # in a part; fewer may lie flat by chance
 
 
@@ -67,6 +68,25 @@ def _kinks(pixels: Array, sigma_px: Array) -> Array:
     return np.asarray(sizes / np.maximum(OPTIONS.kink_per_usual * usual, OPTIONS.least_kink * np.sqrt(np.abs(area))))
 
 
+def _faded_creases(kinks: Array) -> Array:
+    """Mark the blocks (columns, rows) on the straight way on from each line of kinks that ends within a flat part.
+
+    A crease shows no kink where the camera and the projector see it from the same direction.
+    """
+    parts, places = ndimage.label(kinks < 1)[0], np.indices(kinks.shape).transpose(1, 2, 0)
+    around = _blocks(np.where(parts > 0, parts, np.nan)[..., None], 5)[:, :, 0]
+    sides = [(line[..., :2], line[..., 3:]) for line in (around[..., 2, :], around[..., 2])]
+    within = np.fmax(*(np.where((one := np.fmax.reduce(a, -1)) == np.fmax.reduce(b, -1), one, 0) for a, b in sides))
+    ending, faded = (kinks >= 1) & (within > 0), np.zeros(kinks.shape, bool)
+    lines = ndimage.label(ndimage.binary_dilation(ending), np.ones((3, 3)))[0] * ending
+    for line in np.flatnonzero(np.bincount(lines.ravel())[1:] >= OPTIONS.least_line) + 1:
+        its = places[lines == line]
+        across, along = ((its - its.mean(axis=0)) @ (axes := np.linalg.eigh(np.cov(its.T))[1])).T
+        if np.ptp(along) >= OPTIONS.least_line and across.std() < 1:
+            faded |= (np.abs((places - its.mean(axis=0)) @ axes[:, 0]) < 1) & np.isin(parts, within[lines == line])
+    return faded
+
+
 def _flat_parts(scan: Scan) -> Array:
     """Return a label (n,) for each corner, shared by those that no kink parts in any view; or `NO_PART`."""
     places = tuple(scan.lattice.T)
@@ -76,7 +96,7 @@ def _flat_parts(scan: Scan) -> Array:
         grid[places] = np.column_stack([scan.camera_px[:, view], scan.sigma_px[:, view]])
         with np.errstate(all="ignore"):
             kinks = np.fmax(kinks, _kinks(grid[..., :2], grid[..., 2]))
-    labels = ndimage.label(kinks < 1)[0]
+    labels = ndimage.label((kinks < 1) & ~_faded_creases(kinks))[0]
     labels[np.bincount(labels.ravel())[labels] < OPTIONS.least_blocks] = 0
     # A corner goes with the blocks that it is in, unless they disagree.
     highest = ndimage.maximum_filter(labels, 3)
