@@ -123,7 +123,8 @@ class Candidate:
         if self.surface:
             for view in np.unique(first):
                 chosen = scan.on_screen & (first == view)
-                points[chosen] = self.surface.crossing(origins[view], first_rays[chosen], self.side)
+                surface = self.surface.for_corners(scan.patch[chosen])
+                points[chosen] = surface.crossing(origins[view], first_rays[chosen], self.side)
         scan = replace(scan, camera_px=camera_px, sigma_px=sigma_px, points_mm=points, seen_from_mm=seen_from)
         if not self.has_lens_model(number):  # a lone camera's corner then has nothing to check it
             points[~scan.stereo] = np.nan
@@ -187,8 +188,8 @@ class Candidate:
         scan, errors = self.locate_corners(number, scan), np.full(len(scan.sigma_px), np.nan)
         if not scan.located.any():
             return scan
-        if self.surface and isinstance(self.surface.shape, Planes):
-            scan = with_smear_counted(scan, self.surface.shape)
+        if self.surface and isinstance(shape := self.surface.for_corners(scan.patch).shape, Planes):
+            scan = with_smear_counted(scan, shape)
         errors[scan.located] = self._errors_px(number, scan.where(scan.located))
         bright = scan.located & (scan.brightness >= DIM * np.percentile(scan.brightness[scan.located], 80))
         usual = 1.5 * np.percentile(errors[bright], 30)  # about the median, even if half the light misses the screen

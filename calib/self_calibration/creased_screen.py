@@ -4,10 +4,10 @@ A projector whose picture crosses a crease stands in for a second view, and give
 projectors, whose corners give further faces.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +20,12 @@ from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError
 from seamwright.calib.self_calibration.search import rank, register_next_view, try_step
 from seamwright.calib.self_calibration.starts import projector_guesses, projector_starts
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.faces import Corners, Face, fit_face, outlined
+from seamwright.fit.surface.faces import Corners, fit_face
 from seamwright.fit.surface.flat_parts import NO_PART, flat_parts
 from seamwright.fit.surface.screen import planes_through
-from seamwright.model.geometry.planes import Planes
-from seamwright.model.geometry.rays import rays_of
+from seamwright.model.geometry.planes import LoosePlanes, Planes
 from seamwright.model.geometry.shapes import Plane
-from seamwright.model.numerics.arrays import dot, sample_indices
+from seamwright.model.numerics.arrays import Array, sample_indices, unit
 from seamwright.model.observations import Scan
 
 
@@ -37,21 +36,16 @@ class Options(NamedTuple):
     least_flat: float = 0.6  # of all corners must lie in flat parts, or the screen is too rough to try
     seed_projectors: int = 2  # from which the search begins in turn
     seeds: int = 2  # fits of each that are grown at most
-    close_misfit: float = 1.5  # about the ordinary 1: no other start would do better
+    # No other start would do better than one within this noise for every projector, and this misfit.
+    close_px: float = 0.2
+    close_misfit: float = 1.5
     survivors: int = 2  # of the starts with one lens for the projector, those that are refined further
     well_placed: float = 0.5  # of a projector's corners; with fewer on known faces, it waits for the better placed
+    strip: float = 0.25  # of a face's corners; the registered projectors fix its plane poorly if they have fewer
     hopeless_px: float = 2.0  # a median error from which further faces and projectors do not recover
 
 
 OPTIONS = Options()
-
-
-class _Growth(NamedTuple):
-    """A candidate, and what it takes to add to it."""
-
-    candidate: Candidate
-    scans: list[Scan]  # all corners, with their faces in `patch`
-    faces: list[int]  # those that its planes stand for, in their order
 
 
 def _thinned(scan: Scan) -> Scan:
@@ -64,40 +58,49 @@ def _thinned(scan: Scan) -> Scan:
     return scan.where(np.sort(np.concatenate([np.empty(0, int), *kept])))
 
 
-def _with_new_faces(growth: _Growth) -> _Growth:
-    """Add each face of which the registered projectors triangulate enough, and outline all the faces anew."""
-    candidate, scans, known = growth
-    free, planes = replace(candidate, surface=None), dict[int, Plane]()
-    if candidate.surface and isinstance(shape := candidate.surface.shape, Planes):
-        planes = dict(zip(known, map(Plane, shape.centres_mm, shape.normals), strict=True))
-    located = [free.locate_corners(number, scan) for number, scan in enumerate(scans)]
-    corners, labels = Corners.of(located), np.concatenate([scan.patch for scan in scans])
-    for label in np.setdiff1d(labels, [NO_PART, *known]):
-        if face := fit_face(corners, labels == label):
-            planes[int(label)] = face.plane
-    # A face's corners show where it ends, whether their projectors are registered or not.
-    rays = np.vstack([rays_of(candidate.viewpoints.devices, scan.camera_px) for scan in located])
-    rays, points = rays[np.arange(len(rays)), np.isfinite(rays[..., 0]).argmax(axis=1)], np.full((len(rays), 3), np.nan)
-    for label, plane in planes.items():
-        origins, its = corners.seen_from_mm[labels == label], rays[labels == label]
-        lengths = dot(plane.point_mm - origins, plane.normal) / dot(its, plane.normal)
-        points[labels == label] = origins + its * np.where(lengths > 0, lengths, np.nan)[:, None]
-    corners = replace(corners, points_mm=points)
-    faces = {label: Face(plane, (labels == label) & corners.located) for label, plane in planes.items()}
-    if not (faces := {label: face for label, face in faces.items() if face.members.any()}):
+def _planes_of(candidate: Candidate) -> dict[int, Plane]:
+    """Return the planes that are known so far, by their labels."""
+    if not candidate.surface or not isinstance(shape := candidate.surface.shape, LoosePlanes):
+        return {}
+    return dict(zip(shape.labels.tolist(), map(Plane, shape.centres_mm, shape.normals), strict=True))
+
+
+def _on_planes(candidate: Candidate, planes: dict[int, Plane]) -> Candidate:
+    """Return the candidate with those planes, and its corners tied to them by their labels."""
+    if not planes:
         raise FitError
-    marked = [replace(scan, on_screen=np.isin(scan.patch, list(faces))) for scan in candidate.evidence.scans]
-    surface = DentedShape.undented(outlined(corners, list(faces.values())))
-    candidate = replace(candidate, surface=surface, evidence=replace(candidate.evidence, scans=marked))
-    return _Growth(candidate, scans, list(faces))
+    marked = [replace(scan, on_screen=np.isin(scan.patch, list(planes))) for scan in candidate.evidence.scans]
+    surface = DentedShape.undented(LoosePlanes.of(planes))
+    return replace(candidate, surface=surface, evidence=replace(candidate.evidence, scans=marked))
 
 
-def _refined(growth: _Growth, rounds: int) -> _Growth:
-    """Add the faces that can be, and adjust. Outlines do not follow an adjustment, so each round draws them anew."""
-    for _ in range(rounds):
-        growth = _with_new_faces(growth)
-        growth = growth._replace(candidate=growth.candidate.refine(1))
-    return growth
+def _with_new_faces(candidate: Candidate, scans: list[Scan]) -> Candidate:
+    """Add each face of which the registered projectors triangulate enough. `scans` have all the labelled corners."""
+    free, planes = replace(candidate, surface=None), _planes_of(candidate)
+    located = [free.locate_corners(number, scans[number]) for number in candidate.projectors]
+    corners, labels = Corners.of(located), np.concatenate([scan.patch for scan in located])
+    for label in np.setdiff1d(labels, [NO_PART, *planes]).tolist():
+        if face := fit_face(corners, labels == label):
+            planes[label] = face.plane
+    return _on_planes(candidate, planes)
+
+
+def _with_strips_turned(candidate: Candidate, scans: list[Scan]) -> Candidate:
+    """Turn each plane that only a narrow strip has fixed about that strip, until it faces the camera."""
+    planes, camera = _planes_of(candidate), candidate.viewpoints.devices[0]
+    located = [candidate.locate_corners(number) for number in candidate.projectors]
+    for label in planes:
+        sizes = np.array([(scan.patch == label).sum() for scan in scans])
+        points = np.vstack([scan.points_mm[scan.located & (scan.patch == label)] for scan in located])
+        rays = camera.rays(np.vstack([scan.camera_px[scan.patch == label, 0] for scan in scans]))
+        if len(points) > 2 and sizes[list(candidate.projectors)].sum() < OPTIONS.strip * sizes.sum():
+            along, ahead = np.linalg.eigh(np.cov(points.T))[1][:, 2], np.nansum(rays, axis=0)
+            planes[label] = Plane(np.median(points, axis=0), unit(ahead - along * (along @ ahead)))
+    return _on_planes(candidate, planes)
+
+
+def _refined(candidate: Candidate, scans: list[Scan], rounds: int) -> Candidate:
+    return _with_new_faces(candidate, scans).refine(rounds)
 
 
 def _with_next_devices(candidate: Candidate) -> Candidate | None:
@@ -111,31 +114,43 @@ def _with_next_devices(candidate: Candidate) -> Candidate | None:
     return candidate
 
 
-def _grown(growth: _Growth) -> _Growth:
+def _grown(candidate: Candidate, scans: list[Scan]) -> Candidate:
     """Register all the devices that the faces lead to."""
-    while larger := _with_next_devices(growth.candidate):
-        growth = _refined(growth._replace(candidate=larger.refine(1)), 2)
-        if growth.candidate.median_error_px() > OPTIONS.hopeless_px:
+
+    def adjusted(larger: Candidate | None) -> Candidate | None:
+        return _refined(larger.refine(1), scans, 2) if larger else None
+
+    def by_turned_strips(smaller: Candidate) -> Candidate | None:
+        return adjusted(_with_next_devices(_with_strips_turned(smaller, scans)))
+
+    while larger := _with_next_devices(candidate):
+        tried = [first := try_step(partial(adjusted, larger))]
+        if not first or not _fits_closely(first):
+            tried.append(try_step(partial(by_turned_strips, candidate)))
+        # The two may register different projectors, so their scores do not compare.
+        best = min(filter(None, tried), key=lambda grown: np.mean(np.log([*grown.noise_px.values()])), default=None)
+        if not best or best.median_error_px() > OPTIONS.hopeless_px:
             raise FitError
-    return growth._replace(candidate=select_lens_models(growth.candidate))
+        candidate = best
+    return select_lens_models(candidate)
 
 
-def _best_first(growths: Iterable[_Growth | None]) -> list[_Growth]:
-    return sorted(filter(None, growths), key=lambda growth: growth.candidate.score())
-
-
-def _seeds(empty: Candidate, scans: list[Scan], number: int) -> Iterator[_Growth]:
+def _seeds(empty: Candidate, scans: list[Scan], number: int) -> Iterator[Candidate]:
     """Yield fits of one projector and its faces. One that fits closely comes at once, and the best of the rest last."""
     later = []
     for lens, rear in projector_guesses(empty, number):
-        starts = (_Growth(start, scans, []) for start in projector_starts(empty, number, lens, rear))
-        rough = _best_first(try_step(partial(_refined, start, 1)) for start in starts)[: OPTIONS.survivors]
-        for seed in _best_first(try_step(partial(_refined, start, 2)) for start in rough)[:1]:
-            if seed.candidate.misfit() < OPTIONS.close_misfit:
+        starts = projector_starts(empty, number, lens, rear)
+        rough = rank(try_step(partial(_refined, start, scans, 1)) for start in starts)[: OPTIONS.survivors]
+        for seed in rank(try_step(partial(_refined, start, scans, 2)) for start in rough)[:1]:
+            if _fits_closely(seed):
                 yield seed
-            elif seed.candidate.median_error_px() < OPTIONS.hopeless_px:
+            elif seed.median_error_px() < OPTIONS.hopeless_px:
                 later.append(seed)
-    yield from _best_first(later)
+    yield from rank(later)
+
+
+def _fits_closely(candidate: Candidate) -> bool:
+    return max(candidate.noise_px.values()) < OPTIONS.close_px and candidate.misfit() < OPTIONS.close_misfit
 
 
 def _beyond_creases(scan: Scan) -> int:
@@ -154,14 +169,28 @@ def creased_candidate(empty: Candidate, evidence: Evidence) -> Candidate | None:
         return None
     empty = replace(empty, evidence=replace(evidence, scans=list(map(_thinned, scans))))
     crossing = np.array(list(map(_beyond_creases, scans)))
+    numbers = np.argsort(-crossing, kind="stable")[: min(OPTIONS.seed_projectors, (crossing > 0).sum())].tolist()
     grown = []
-    for number in np.argsort(-crossing, kind="stable")[: min(OPTIONS.seed_projectors, (crossing > 0).sum())]:
-        for seed in islice(_seeds(empty, scans, int(number)), OPTIONS.seeds):
-            if whole := try_step(partial(_grown, seed)):
-                if len(whole.candidate.projectors) == len(scans) and whole.candidate.misfit() < OPTIONS.close_misfit:
-                    return whole.candidate
-                grown.append(whole.candidate)
-    return next(iter(rank(grown)), None)
+    for seed in chain.from_iterable(islice(_seeds(empty, scans, number), OPTIONS.seeds) for number in numbers):
+        if whole := try_step(partial(_grown, seed, scans)):
+            grown.append(whole)
+            if len(whole.projectors) == len(scans) and _fits_closely(whole):
+                break
+    return try_step(partial(_with_creases, rank(grown)[0], scans)) if grown else None
+
+
+def _with_planes(candidate: Candidate, scans: list[Scan], labels: list[Array]) -> Candidate:
+    if not (planes := planes_through(scans, labels)):
+        raise FitError
+    return replace(candidate, surface=DentedShape.undented(planes))
+
+
+def _with_creases(candidate: Candidate, scans: list[Scan]) -> Candidate:
+    """Replace the loose planes by faces that end at their creases."""
+    marked = [replace(scan, on_screen=np.isin(scan.patch, [*_planes_of(candidate)])) for scan in scans]
+    located = [candidate.locate_inliers(number, marked[number]) for number in candidate.projectors]
+    labels = [np.where(scan.on_screen, scan.patch, NO_PART) for scan in located]
+    return _with_planes(candidate, located, labels)
 
 
 def with_faces_renewed(candidate: Candidate, evidence: Evidence) -> Candidate:
@@ -175,6 +204,4 @@ def with_faces_renewed(candidate: Candidate, evidence: Evidence) -> Candidate:
         scans.append(replace(on, points_mm=np.where(on.located[:, None], on.points_mm, free.points_mm)))
         further = np.where(parts[number] == NO_PART, NO_PART, parts[number] + len(shape.axes))
         labels.append(np.where(on.located, shape.faces(on.points_mm), further))
-    if not (planes := planes_through(scans, labels)):
-        raise FitError
-    return replace(candidate, surface=DentedShape.undented(planes))
+    return _with_planes(candidate, scans, labels)

@@ -89,10 +89,11 @@ def _fit_dents(candidate: Candidate) -> Candidate:
     """Fit the dents to where the corners would lie if the surface held them only loosely, then refine all together."""
     estimate = candidate.estimate
     assert estimate and candidate.surface
+    state = replace(estimate.state, surface=candidate.surface)
     loose, points = replace(estimate.noise, surface_mm=OPTIONS.loose_surface_mm), []
     for index, number in enumerate(candidate.projectors):
         scan = candidate.locate_inliers(number, candidate.evidence.scans[number])
-        points.append(refine_points(estimate.state, index, scan.where(scan.located), loose)[0].points_mm)
+        points.append(refine_points(state, index, scan.where(scan.located), loose)[0].points_mm)
     surface = widen_dent_prior(DentedShape.fit(candidate.surface.shape, np.vstack(points)), np.vstack(points))
     return replace(candidate, surface=surface).refine(2)
 

@@ -53,9 +53,9 @@ def residuals_of(state: State, number: int, scan: Scan, noise: Noise) -> tuple[A
         residuals.append(np.where(weight > 0, device.project(points) - pixels, 0) * weight)
         jacobians.append(device.point_jacobian(points) * weight[..., None])
     if state.surface:
-        weight = scan.on_screen[:, None] / noise.surface_mm
-        residuals.append(state.surface.distances(points)[:, None] * weight)
-        jacobians.append((state.surface.normals(points) * weight)[:, None])
+        surface, weight = state.surface.for_corners(scan.patch), scan.on_screen[:, None] / noise.surface_mm
+        residuals.append(surface.distances(points)[:, None] * weight)
+        jacobians.append((surface.normals(points) * weight)[:, None])
     return np.hstack(residuals), np.hstack(jacobians)
 
 
@@ -67,9 +67,8 @@ def parameter_jacobians(state: State, number: int, scan: Scan, noise: Noise) -> 
     weights = [weight for _, _, weight in _observations(state, number, scan, noise)]
     jacobians = [jacobian * weight[..., None] for jacobian, weight in zip(jacobians, weights, strict=True)]
     if state.surface:
-        jacobians.append(
-            (state.surface.parameter_jacobian(scan.points_mm) * scan.on_screen[:, None])[:, None] / noise.surface_mm
-        )
+        of_surface = state.surface.for_corners(scan.patch).parameter_jacobian(scan.points_mm)
+        jacobians.append((of_surface * scan.on_screen[:, None])[:, None] / noise.surface_mm)
     return jacobians
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seamwright.model.geometry.planes import Planes
+from seamwright.model.geometry.planes import LoosePlanes, Planes
 from seamwright.model.geometry.shapes import AnyShape
 from seamwright.model.numerics.arrays import Array, dot, subsample, unit
 from seamwright.model.numerics.smooth_field import SmoothField, fit_field
@@ -46,6 +46,10 @@ class DentedShape:
     @property
     def creased(self) -> bool:
         return isinstance(self.shape, Planes)
+
+    def for_corners(self, labels: Array) -> "DentedShape":
+        """Return the surface for corners with these labels (n,), which only `LoosePlanes` go by."""
+        return replace(self, shape=self.shape.for_corners(labels)) if isinstance(self.shape, LoosePlanes) else self
 
     def distances(self, points: Array) -> Array:
         """Return the signed distances (n,) of points (n, 3) from the dented surface."""
@@ -98,6 +102,8 @@ class DentedShape:
     def crossing(self, origin: Array, rays: Array, side: float) -> Array:
         """Return the points (n, 3) at which rays cross the surface on a `side` from `side_seen`, or NaN."""
         lengths = self.shape.ray_lengths(origin, rays, side)
+        if not len(self.dents.centres):
+            return np.asarray(origin + lengths[:, None] * rays)
         moving = np.flatnonzero(np.isfinite(lengths))
         for _ in range(8):  # Newton's method, from the crossing of the undented shape
             points = origin + lengths[moving, None] * rays[moving]

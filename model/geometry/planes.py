@@ -1,10 +1,12 @@
 """A screen of several planes that meet in exact creases, at any angle: a corner, a folding screen or a room."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
 
+from seamwright.model.geometry.pose import looking_along
+from seamwright.model.geometry.shapes import Plane
 from seamwright.model.numerics.arrays import Array, dot, unit
 
 # What it costs a face, in the choice of the nearest, that a point is a millimetre beyond a crease or beyond its outline.
@@ -101,3 +103,34 @@ class Planes:
             better = valid & ((outline < least) | ((outline == least) & (lengths < best)))
             best[better], least[better] = lengths[better], outline[better]
         return best
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoosePlanes(Planes):
+    """Endless planes that are still being sought, where each corner's label says on which it lies.
+
+    While the planes are rough, the nearest face is often the wrong one, and a solver would keep a corner there.
+    """
+
+    labels: Array  # (k,) rising
+    chosen: Array = field(default_factory=lambda: np.empty(0, int))  # (n,) the faces of the points or rays to come
+
+    @staticmethod
+    def of(planes: dict[int, Plane]) -> "LoosePlanes":
+        """Return the planes, which are given by their labels."""
+        labels, count = sorted(planes), len(planes)
+        centres, axes = [planes[n].point_mm for n in labels], [looking_along(planes[n].normal) for n in labels]
+        parts = np.array(centres), np.array(axes), np.zeros((count, 2)), np.zeros((count, count))
+        return LoosePlanes(*parts, labels=np.array(labels))
+
+    def for_corners(self, labels: Array) -> Self:
+        """Return the planes for corners with these labels (n,). One whose plane is not known yet gets any."""
+        return replace(self, chosen=np.searchsorted(self.labels, labels) % len(self.labels))
+
+    def faces(self, points: Array) -> Array:
+        return self.chosen
+
+    def ray_lengths(self, origin: Array, rays: Array, side: float) -> Array:
+        with np.errstate(all="ignore"):
+            lengths = -self.heights(origin)[self.chosen] / dot(rays, self.normals[self.chosen])
+        return np.where(np.isfinite(lengths) & (lengths > 0), lengths, np.nan)
