@@ -1,4 +1,4 @@
-"""Bringing projectors that were each triangulated alone onto one surface, so that an error in depth moves them together."""
+"""Bringing projectors that were triangulated alone onto one surface, where an error in depth moves them together."""
 
 from collections.abc import Sequence
 from dataclasses import replace
