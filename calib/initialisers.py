@@ -1,6 +1,6 @@
 """The initialisers: each finds the cameras in its own way, and returns the same `Reconstruction`.
 
-`initialise` tries them in turn: calibrated cameras; several places; one place before a simple shape or planes; one view alone.
+`initialise` tries them in turn: calibrated cameras; several places; one place before a known shape; one view alone.
 """
 
 from collections.abc import Sequence

@@ -195,9 +195,8 @@ def _with_creases(candidate: Candidate, scans: list[Scan]) -> Candidate:
 
 def with_faces_renewed(candidate: Candidate, evidence: Evidence) -> Candidate:
     """Find the faces again from all corners, now that the devices are known. Those that are no screen are dropped."""
-    assert candidate.surface and isinstance(shape := candidate.surface.shape, Planes)
-    scans, labels = [], []
-    parts = flat_parts(evidence.scans)
+    assert candidate.surface and isinstance(candidate.surface.shape, Planes)
+    shape, parts, scans, labels = candidate.surface.shape, flat_parts(evidence.scans), [], []
     for number in candidate.projectors:
         on = candidate.locate_inliers(number, evidence.scans[number])
         free = replace(candidate, surface=None).locate_inliers(number, evidence.scans[number])

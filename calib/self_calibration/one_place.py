@@ -1,8 +1,8 @@
 """Self-calibration from one place, where only the projectors' parallax and a simple shape give depth.
 
-The screen is taken to be a plane, a sphere or a cylinder, and each guess is bundle-adjusted and then tested. The idea
-that a known kind of shape lets one uncalibrated camera suffice is that of Sajadi and Majumder, "Auto-calibration of
-Cylindrical Multi-Projector Systems". The method is not theirs, which works from the screen's outline.
+The screen is taken to be a plane, a sphere, a cylinder or else several planes, and each guess is bundle-adjusted and
+then tested. The idea that a known kind of shape lets one uncalibrated camera suffice is that of Sajadi and Majumder,
+"Auto-calibration of Cylindrical Multi-Projector Systems". The method is not theirs, which works from the outline.
 """
 
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import AS_BUILT, WORST_BUILT, interior_corners, leaves_things_out, lit_width_mm
 from seamwright.fit.surface.surround import LEAST_STEP, beyond_a_step, unlike_the_screen
 from seamwright.model.geometry.planes import Planes
-from seamwright.model.geometry.shapes import Plane, Quadric
+from seamwright.model.geometry.shapes import Plane, Quadric, Shape
 from seamwright.model.numerics.arrays import Array, rms
 from seamwright.model.numerics.threads import thread_map
 from seamwright.model.observations import DIM, MIN_CORNERS, Scan
@@ -128,7 +128,7 @@ def _fits_poorly(candidate: Candidate) -> bool:
 
 def _refit_as_quadric(candidate: Candidate) -> Candidate:
     """Replace a sphere or a cylinder by a general quadric, and fit again."""
-    assert candidate.surface
+    assert candidate.surface and isinstance(candidate.surface.shape, Shape)
     quadric = Quadric.fit(candidate.points_mm, candidate.points_mm).like(candidate.surface.shape)
     return _fit_dents(replace(candidate, surface=replace(candidate.surface, shape=quadric)).refine(3))
 
@@ -226,8 +226,8 @@ def _fit_from_a_sample(empty: Candidate, evidence: Evidence, alike: Evidence) ->
     if len(numbers) < OPTIONS.sampled_projectors:
         return None
     fit = fit_shape(replace(empty, evidence=empty.evidence.of_projectors(numbers)), evidence.of_projectors(numbers))
-    if not isinstance(fit, ShapeFit):
-        return None
+    if not isinstance(fit, ShapeFit) or (fit.candidate.surface and fit.candidate.surface.creased):
+        return None  # the other projectors may light further faces
     found = fit.candidate
     initial = replace(
         found,
@@ -251,11 +251,14 @@ def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | No
         sizes = evidence.sizes.values()
         mains = [scan.where(main_patch(scan, size)) for scan, size in zip(alike.scans, sizes, strict=True)]
         empty = replace(empty, evidence=replace(evidence, scans=mains).thinned(SEARCH_CORNERS))
-        if len(mains) > OPTIONS.many_projectors and (fit := _fit_from_a_sample(empty, evidence, alike)):
+        many = len(mains) > OPTIONS.many_projectors and kind != "planes"
+        if many and (fit := _fit_from_a_sample(empty, evidence, alike)):
             return fit
     tried: list[Candidate] = []
     fits: list[ShapeFit] = []
     with np.errstate(all="ignore"):
+        if kind == "planes" and (fit := _fit_planes(empty, evidence)):
+            return fit
         for initial in _best_of_each_family(empty, kind):
             tried.append(initial)
             least_px = min(candidate.median_error_px() for candidate in tried)
@@ -277,6 +280,6 @@ def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | No
                 break
         if fits:
             return min(fits, key=_penalised_score)
-        if kind in ("auto", "planes") and (fit := _fit_planes(empty, evidence)):
+        if kind == "auto" and (fit := _fit_planes(empty, evidence)):
             return fit
     return next((try_refine(replace(candidate, surface=None), 3) for candidate in rank(tried)), None)

@@ -62,7 +62,7 @@ class Corners:
         return np.asarray(np.isfinite(self.points_mm[:, 0]))
 
     def step_mm(self, chosen: Array) -> float:
-        """Return the distance between neighbours among the chosen corners (n,), in the direction of the longer steps."""
+        """Return the distance between neighbours among the chosen corners (n,), where they are farther apart."""
         ends = self.points_mm[self.links[chosen[self.links].all(axis=1)]]
         return float(np.percentile(length(ends[:, 0] - ends[:, 1]), 75)) if len(ends) else 0.0
 
@@ -92,7 +92,7 @@ def fit_face(corners: Corners, members: Array) -> Face | None:
 
 
 def _rectangle(plane: Plane, points: Array) -> tuple[Array, Array, Array]:
-    """Return the centre (3,), the axes (3, 3) and the half sizes (2,) of the least rectangle around points in a plane."""
+    """Return the centre (3,), the axes (3, 3) and the half sizes (2,) of the least rectangle around points."""
     across = perpendiculars(plane.normal)
     centre, sizes, degrees = cv2.minAreaRect(((points - plane.point_mm) @ across.T).astype(np.float32))
     first = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))]) @ across

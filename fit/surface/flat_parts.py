@@ -101,7 +101,7 @@ def _flat_parts(scan: Scan) -> Array:
     # A corner goes with the blocks that it is in, unless they disagree.
     highest = ndimage.maximum_filter(labels, 3)
     lowest = ndimage.minimum_filter(np.where(labels > 0, labels, highest.max()), 3)
-    return np.where((highest > 0) & (highest == lowest), highest, NO_PART)[places]
+    return np.asarray(np.where((highest > 0) & (highest == lowest), highest, NO_PART)[places])
 
 
 def flat_parts(scans: Sequence[Scan]) -> list[Array]:

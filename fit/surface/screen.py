@@ -8,7 +8,7 @@ import numpy as np
 
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.faces import Corners, fit_planes
-from seamwright.fit.surface.flat_parts import NO_PART, flat_parts
+from seamwright.fit.surface.flat_parts import flat_parts
 from seamwright.fit.surface.shape_fit import fit_shapes, refine_shape
 from seamwright.fit.surface.smear import smeared, with_smear_counted
 from seamwright.fit.surface.surround import unlike_the_screen, without_wall
@@ -211,7 +211,7 @@ def planes_through(scans: Sequence[Scan], labels: Sequence[Array]) -> Planes | N
 
 
 def _creased_screen(scans: Scans, width_mm: float, stated: bool) -> ScreenFit | None:
-    """Return the screen as several planes. Unless they are `stated`, they must leave out nothing that a mesh would light."""
+    """Return the screen as several planes. Unless `stated`, they must leave out nothing that a mesh would light."""
     lit = [replace(s, points_mm=np.where(s.on_screen[:, None], s.points_mm, np.nan)) for s in scans.values()]
     if not (planes := planes_through(lit, flat_parts(lit))):
         return None

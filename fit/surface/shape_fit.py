@@ -1,6 +1,6 @@
 """Fitting a shape to points of which nearly half may lie elsewhere."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -29,10 +29,13 @@ def refine_shape(shape: S, points: Array) -> tuple[S, SolverSummary]:
         weighted = jacobian.T * cauchy_weights(distances**2, loss_scale)
         return weighted @ jacobian, weighted @ distances
 
+    def moved(state: S, step: Array) -> S:
+        return cast(S, state.moved(step))
+
     start, rounds = shape, []
     for _ in range(3):  # the loss's scale shrinks as the fit improves
         loss_scale = 2.5 * robust_sigma(shape.distances(points)) + 1e-6
-        shape, summary = minimise(shape, cost, normal_equations, lambda state, step: state.moved(step), 10, 1e-4)
+        shape, summary = minimise(shape, cost, normal_equations, moved, 10, 1e-4)
         rounds.append(summary)
     return shape, over_rounds(rounds, cost(start))
 

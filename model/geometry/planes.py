@@ -9,7 +9,7 @@ from seamwright.model.geometry.pose import looking_along
 from seamwright.model.geometry.shapes import Plane
 from seamwright.model.numerics.arrays import Array, dot, unit
 
-# What it costs a face, in the choice of the nearest, that a point is a millimetre beyond a crease or beyond its outline.
+# What it costs a face, in the choice of the nearest, that a point is a millimetre beyond a crease or its outline.
 # Any cost above one parts two faces where they are equally far. Outlines are rough, so they only break near ties.
 _BEYOND_CREASE, _BEYOND_OUTLINE = 2.0, 0.1
 _ROUNDING = 1e-9  # of a ray's length: by so much faces overlap, so that no ray slips between two

@@ -136,7 +136,7 @@ def correct_edge_curvature(lattice: Array, camera_px: Array, axes: Array, steps_
         return np.where(in_cells[0] ** 2 + in_cells[1] ** 2 < _MAX_BEND**2, in_cells[1 - axis], np.nan)
 
     def most_bend(axis: int, way: int) -> Array:
-        """Return the most curvature (n,) to which that farther along a line could rise, judging by how it rises there."""
+        """Return the most (n,) to which the curvature farther along a line could rise, by how it rises there."""
         near, far = (np.abs(bend(axis, way * cells * steps_per_cell, steps_per_cell)) for cells in _PAST_A_CREASE)
         return np.asarray(near * np.fmin(np.maximum((near / (far + 1e-9)) ** 6, _LEAST_RISE), _MOST_RISE))
 
