@@ -11,8 +11,9 @@ import numpy as np
 from seamwright.fit.adjustment.state import State
 from seamwright.fit.projector.point_map import PointMap, fit_point_map
 from seamwright.fit.projector.single_views import locate_on_surface, locate_with_projector
+from seamwright.fit.relief.on_shape import with_relief
 from seamwright.fit.relief.one_view import map_from_one_view, stand_in_points
-from seamwright.fit.relief.triangulation import free_form_map, with_relief
+from seamwright.fit.relief.triangulation import free_form_map
 from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.fit.surface.screen import FREE_FORM, NOT_MEASURED, describe
 from seamwright.model.bundle import SurfaceSummary

@@ -97,8 +97,8 @@ def judged(drawn: Draw, bundle: Bundle) -> Trial:
     seen_open = max((seam.open_share for seam in bundle.seams), default=0)
     coverage, verdict = truth.coverage(bundle), f"doubtful ({bundle.doubts[0]})" if bundle.doubts else "good"
     label = (
-        f"{drawn.label}, {bundle.surface.kind}, {coverage:.0%} covered, {open_share:.1%} open and {seen_open:.1%} seen so, "
-        f"{verdict}; worst seam predicted at {max(seams, default=(0, 0))[1]:.3f}"
+        f"{drawn.label}, {bundle.surface.kind}, {coverage:.0%} covered, {open_share:.1%} open "
+        f"and said to be {seen_open:.1%}, {verdict}; worst seam predicted at {max(seams, default=(0, 0))[1]:.3f}"
     )
     return Trial(label, bool(drawn.spoil), not bundle.doubts, coverage, seams, open_share)
 

@@ -16,7 +16,7 @@ from scipy import ndimage
 from seamwright.fit.blend.outlines import redrawn
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.dense_view import BLUR_BINS, DenseView
-from seamwright.model.geometry.nodes import CROSS, node_areas, node_counts, node_pixels
+from seamwright.model.geometry.nodes import node_areas, node_counts, node_pixels
 from seamwright.model.numerics.arrays import Array, closed, distance_from, length
 from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 
@@ -24,6 +24,7 @@ from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 class Options(NamedTuple):
     samples_across: int = 1280  # at most; a rim is found at every pixel of a smaller frame
     astray_px: float = 1.5  # beyond the errors of both maps, by which the pixel that is seen may differ
+    inset_px: int = 2  # from the rim: a pixel's light is blurred, and would else show on whatever lies beyond
     widest_crack_px: int = 30  # a narrower dark place, with light on both sides, is a crack or a speck
     # A hole is a stain, a screw or something black on the screen if it is smaller than a square of either side: so many
     # lattice steps, or this share of the frame's width.
@@ -179,8 +180,8 @@ def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], kee
     votes = [_votes(frame, view) for view in views]
     mask, span = _confirmed(frame, votes, keep_all), float(np.median([vote.span for vote in votes]))
     # The photos' blur erodes the frame's edge, which is no rim.
-    blurred = int(np.ceil(BLUR_BINS * span))
-    mask |= np.pad(mask[blurred:-blurred, blurred:-blurred], blurred, mode="edge")
+    eroded, blurred = int(np.ceil(span / 2)), int(np.ceil(BLUR_BINS * span))
+    mask |= np.pad(mask[eroded:-eroded, eroded:-eroded], eroded, mode="edge")
     # A lone speck is a chance agreement, and must not be joined to the screen.
     mask &= distance_from(cv2.erode(mask.view(np.uint8), np.ones((blurred | 1,) * 2, np.uint8)).view(bool)) <= blurred
     mask = closed(mask, OPTIONS.widest_crack_px / 2 / frame.step_px)
@@ -191,8 +192,7 @@ def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], kee
         mask &= ~frame.marked(point_map.elsewhere)
     mask = _anchored(mask, frame.marked(frame.corner_nodes(scan.on_screen)))
     lit = redrawn(mask, frame.step_px, point_map.size, 1 + span / 2)
-    # The last pixel's light is blurred, and would show on whatever lies beyond the rim.
-    return np.asarray(cv2.erode(lit.view(np.uint8), CROSS).view(bool))
+    return np.asarray(distance_from(~lit) > OPTIONS.inset_px)
 
 
 def changed_on_nodes(point_map: PointMap, on_screen: Array, added: Array, removed: Array) -> Array:

@@ -232,12 +232,10 @@ def lens_map(scan: Scan, projector: Device, residuals_px: Array, weights: Array,
     return PointMap(projector, step_px, nowhere, correction, *figures, uncertainty, corners=corners)
 
 
-def fit_point_map(
-    scan: Scan, projector: Device, cameras: Sequence[Device], surface: DentedShape, smooth: bool = True
-) -> PointMap:
+def fit_point_map(scan: Scan, projector: Device, cameras: Sequence[Device], surface: DentedShape) -> PointMap:
     """Return a projector's point map on a shape, fitted to its corners as the cameras saw them."""
     scan = scan.where(scan.on_screen)
     errors = reprojection_errors(scan, projector, cameras, surface)
-    found = lens_map(scan, projector, *errors, node_step_px(projector.lens.size, smooth and not surface.creased))
+    found = lens_map(scan, projector, *errors, node_step_px(projector.lens.size, smooth=not surface.creased))
     points = surface.hit(projector.position_mm, found.rays().reshape(-1, 3), scan.points_mm)
     return replace(found, points_mm=points.reshape(found.points_mm.shape).astype(np.float32))

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import cv2
 import numpy as np
-from scipy import ndimage
 
 from seamwright.fit.projector.point_map import PointMap, lens_map, node_step_px
 from seamwright.fit.relief.errors import with_errors
@@ -25,10 +23,6 @@ class Options(NamedTuple):
     astray_px: float = 1.0
     least_parallax: float = 0.005  # radians; with less, a camera tells no depth at all
     ray_step: int = 8  # bins between the camera's rays that are worked out; those between are interpolated
-    # A part leaves the shape if a camera sees it this many projector pixels from where the shape has it.
-    off_shape_px: float = 1.0
-    least_nodes: int = 12  # of a part that leaves the shape; fewer are a flaw in the photos
-    low_relief: float = 0.02  # of the distance from the projector; what stands out more is a thing of its own
 
 
 OPTIONS = Options()
@@ -65,7 +59,7 @@ def _inverse_depths(point_map: PointMap, rays: Array, view: DenseView) -> Sample
     return Samples(pixels[sound], inverse[sound, None], (sigmas_px / focal / leverage)[sound], sigmas_px[sound])
 
 
-def _measured(point_map: PointMap, views: Sequence[DenseView]) -> tuple[Array, Smoothed] | None:
+def measured_points(point_map: PointMap, views: Sequence[DenseView]) -> tuple[Array, Smoothed] | None:
     """Return the points (rows, columns, 3) that the views measure on a point map's rays, and their inverse depths."""
     rays = _depth_rays(point_map)
     samples = Samples.joined([_inverse_depths(point_map, rays, view) for view in views])
@@ -94,44 +88,8 @@ def free_form_map(
     located = scan.where(scan.on_screen)
     step = node_step_px(projector.lens.size, smooth=False)
     point_map = lens_map(located, projector, *_corner_residuals(located, projector), step)
-    if not (found := _measured(point_map, views)):
+    if not (found := measured_points(point_map, views)):
         return None
     points, relief = found
     depth_errors = (relief.errors / np.abs(relief.values[..., 0])).astype(np.float32)
     return with_errors(replace(point_map, points_mm=points, depth_errors=depth_errors), relief, located, cameras)
-
-
-def _off_shape(point_map: PointMap, views: Sequence[DenseView]) -> Array:
-    """Mark the nodes at whose points a camera saw another of the projector's pixels, and none saw their own."""
-    nodes = node_pixels(point_map.size, point_map.step_px)
-    misses = [view.misses_px(view.camera.project_visible(point_map.points_mm), nodes) for view in views]
-    return np.asarray(np.fmin.reduce(misses, initial=np.nan) > OPTIONS.off_shape_px + 3 * point_map.error_px)
-
-
-def with_relief(point_map: PointMap, corners_px: Array, views: Sequence[DenseView], keep_all: bool) -> PointMap:
-    """Return a map on a shape, with the measured points in place of the shape's wherever the two disagree.
-
-    That is for ribs, panels and other low relief within the outline of the screen's corners (n, 2), or with `keep_all`
-    for anything. Elsewhere the shape stays, since it is smoother than any measurement.
-    """
-    outline = cv2.convexHull(np.rint(corners_px / point_map.step_px).astype(np.int32))
-    within = cv2.fillConvexPoly(np.zeros(point_map.points_mm.shape[:2], np.uint8), outline, (1,)) > 0
-    if (_off_shape(point_map, views) & (within | keep_all)).sum() < OPTIONS.least_nodes:
-        return point_map
-    if not (found := _measured(point_map, views)):
-        return point_map
-    points, relief = found
-    origin, rays = point_map.device.position_mm, point_map.rays()
-    heights = np.nan_to_num(length(points - origin) / length(point_map.points_mm - origin) - 1, nan=1)
-    parallax = np.max([length(np.cross(rays, origin - view.camera.position_mm)) for view in views], axis=0)
-    shifts_px = np.abs(heights) * parallax / length(points - origin) * abs(point_map.device.lens.focal_px[1])
-    # Each part is followed down to half the limit, so that it meets the shape with only a slight step.
-    parts, count = ndimage.label(relief.measured & (shifts_px > OPTIONS.off_shape_px / 2 + 3 * relief.error_px))
-
-    def share(flags: Array) -> Array:
-        return np.bincount(parts.ravel(), flags.ravel(), count + 1) / np.maximum(np.bincount(parts.ravel()), 1)
-
-    clear = np.bincount(parts.ravel(), (shifts_px > OPTIONS.off_shape_px).ravel()) >= OPTIONS.least_nodes
-    low = share(within & (np.abs(heights) < OPTIONS.low_relief)) > 0.75
-    taken, other = ((clear & chosen)[parts] & (parts > 0) for chosen in (low | keep_all, ~(low | keep_all)))
-    return replace(point_map, points_mm=np.where(taken[..., None], points, point_map.points_mm), elsewhere=other)

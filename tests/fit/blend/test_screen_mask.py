@@ -26,7 +26,7 @@ def mask_of(kept=slice(None), dark=False, shift=0, swing=200):
 )
 def test_the_mask_ends_at_the_screens_rim(beyond):
     mask = mask_of(CORNERS[:, 0] < 295, **beyond)
-    assert mask[:, :301].all() and not mask[:, 303:].any()
+    assert mask[:, :300].all() and not mask[:, 302:].any()
 
 
 def test_light_that_fades_beyond_the_last_corner_is_still_on_the_screen():
@@ -56,7 +56,7 @@ def clearance(kind, pixels):
 @pytest.mark.parametrize("kind", ["rectangle", "disc"])
 def test_a_rim_is_as_straight_or_round_as_the_screens_with_sharp_corners_and_no_light_beyond(kind):
     mask, inside = mask_of(clearance(kind, CORNERS) > 8, dark=clearance(kind, LIT_BY) < 0), clearance(kind, PIXELS)
-    assert mask[inside > 2].all() and not mask[inside < 0].any()
+    assert mask[inside > 3].all() and not mask[inside < 1].any()
 
 
 @pytest.mark.parametrize("seed", range(3))
