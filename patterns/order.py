@@ -283,6 +283,7 @@ def is_whole_set(photos: Sequence[Array], frames: Sequence[str]) -> bool:
         anchored = np.mean(samples.levels[white] - samples.levels[white + 1]) > 0.1 and not samples.are_alike(0, 1)
     broken = [n for n in samples.broken_pairs(range(len(frames))) if n != white]
     # Fringes may blur to grey, but never look like the black or the white that follows a recording without them.
-    greys = samples.levels[fringe_numbers(frames)].mean(axis=1)
-    anchored &= np.all((greys > OPTIONS.dark / 2) & (greys < 1 - OPTIONS.dark / 2))
+    means = samples.levels.mean(axis=1)
+    greys, usual = means[fringe_numbers(frames)], np.median(means)
+    anchored &= np.all((greys > (usual + means[white + 1]) / 2) & (greys < (usual + 3 * means[white]) / 4))
     return bool(anchored and dark[white] < 1 - OPTIONS.mostly and only_patches(samples, broken))

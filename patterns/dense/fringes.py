@@ -188,7 +188,7 @@ def _phase_of(photos: Sequence[Array], weights: Array, values: Array, cell_px: i
 def _merged(stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], usual: float, cell_px: int) -> Coordinate:
     """Return a coordinate that follows the fringes, as far as those are better than the stripes.
 
-    `ripples` are the tables for the change and for the misfit, and `usual` is the misfit's standard deviation in levels.
+    `ripples` are the tables for the change and the misfit, and `usual` is the misfit's standard deviation in levels.
     """
     # The misfit is averaged in the photos' own levels, so that the noise of an unlit neighbour counts for little.
     misfit = (phase.misfit - cv2.LUT(phase.steps, ripples[1])) * phase.swing

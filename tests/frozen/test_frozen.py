@@ -10,17 +10,22 @@ import pytest
 from helpers import codes
 from helpers.truth import Truth
 from seamwright import calibrate
+from seamwright.capture.orientation import Orientation
 from seamwright.capture.pending_photos import CAPTURE_RECORD, CaptureRecord
 from seamwright.model.bundle import read_bundle
 from seamwright.model.files.lens_file import read_lens
 from seamwright.model.files.settings import read_settings
+from seamwright.model.progress import SILENT
 from seamwright.model.site import PatternSettings, read_site
 from seamwright.patterns.ramps import RAMP_COLOURS
 from seamwright.patterns.sequence import frame_images, sequence_for
+from seamwright.pipeline.photos.sets import decode_photos, find_photos
 from seamwright.pipeline.placing import earlier_placement
 from seamwright.pipeline.sources import changed_parts
 from seamwright.player.scenes.plan import read_scene_with_references
+from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import Rig
+from seamwright.simulate.room import SimulatedRoom
 from seamwright.workflows.calibrate.mirror import write_mirror_bundle
 
 V1 = Path(__file__).parent / "v1"
@@ -156,6 +161,18 @@ def test_recordings_keep_their_fringes():
         for frame in frame_images(sequence_for(PatternSettings(), size).versions[-2]):
             digest.update(frame)
     assert digest.hexdigest()[:16] == "f3f8515e205868be"
+
+
+@pytest.mark.parametrize(("folder", "count"), [(V1 / "captures/a/left", 24), (V2 / "fringes", 32)])
+def test_photos_of_each_version_of_the_checkerboards_give_a_dense_map(folder, count):
+    rig = read_settings(V1 / "simulated.toml", Rig)
+    sequence = sequence_for(rig.patterns, rig.projector[0].size)
+    paths = find_photos(folder, [], "a", sequence)
+    dense = decode_photos("a", paths, Orientation.of(paths), sequence, SILENT).view.dense
+    points = SimulatedRoom(rig).seen_by(SimulatedOptics(rig.camera[0]), dense.camera_px()[dense.read]).points
+    errors = np.linalg.norm(dense.projector_px[dense.read] - SimulatedOptics(rig.projector[0]).pixels(points), axis=1)
+    assert len(paths) == count
+    assert np.mean(errors < 0.25) > 0.95
 
 
 def test_recordings_keep_their_ramps():

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from helpers import codes, recordings
+from helpers import codes, recordings, refused
 from seamwright.model.numerics.flow import fit_flow
 from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import frame_images, frame_names, sequence_for
@@ -182,6 +182,21 @@ def test_the_map_agrees_with_the_corners_of_a_camera_that_shakes(sequence):
     assert np.abs(np.nanmedian(view.dense.at(view.camera_px) - view.projector_px, axis=0)).max() < 0.05
     off = view.dense.projector_px - smooth(view.dense.camera_px())
     assert np.nanmedian(np.linalg.norm(off - np.nanmedian(off, axis=(0, 1)), axis=-1)) < 0.15
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_the_version_is_told_from_the_photos_and_missing_fringes_are_named(named, tmp_path):
+    photos, names = shoot(lights(FRINGES, ribbed)), frame_names(FRINGES)
+
+    def decode(count):
+        (folder := tmp_path / str(count)).mkdir()
+        return recordings.decode_folder(folder, photos[:count], FRINGES, names[:count] if named else None)
+
+    whole, first = decode(len(photos)), decode(len(photos) - 8)
+    assert whole.findings == first.findings == []
+    assert rms(errors(whole.views["cam"].dense, ribbed)) < 0.2 < rms(errors(first.views["cam"].dense, ribbed))
+    with refused("photo-count", names[-1]):
+        decode(len(photos) - 1)
 
 
 def test_a_camera_far_finer_than_the_projector_is_read_in_bins():

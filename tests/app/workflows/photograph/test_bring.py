@@ -44,6 +44,13 @@ def test_one_run_of_photos_is_shared_out_and_a_new_set_retires_the_old(folder, t
     assert len(list(folder.glob("earlier/*/*.png"))) == each + 8
 
 
+@pytest.mark.parametrize("together", [0, 8])
+def test_a_run_of_photos_without_fringes_is_shared_out_too(folder, tmp_path, together):
+    each, root = patterns(folder) - 8, tmp_path / "card"
+    bring_photos(folder, root, card(root, range(2 * each + together)), None, None, "cam")
+    assert [len(names(folder, name)) for name in ("p1", "p2", "together")] == [each, each, together]
+
+
 def test_nothing_moves_unless_every_set_is_whole(folder, tmp_path):
     each, root = patterns(folder), tmp_path / "card"
     photos = card(root, range(each), "p1") + card(root, range(each), "p2")

@@ -14,6 +14,7 @@ from helpers.shown_together import assert_shown_together, small_view
 from helpers.truth import Truth
 from helpers.webcam import Sensor
 from seamwright.model.bundle import read_bundle
+from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import frame_images, sequence_for
 from seamwright.simulate.boards import board_poses, light_from_board
 from seamwright.simulate.optics import SimulatedOptics
@@ -94,7 +95,7 @@ def test_gray_code_whose_finest_slides_all_look_alike(small_site, command):
     (small_site / "captures/together/left/old.png").write_bytes(b"outdated")
     cut = command("cut", small_site, *films(small_site, command))
     assert cut.code == 0, cut.err
-    assert len(list(small_site.glob("earlier/*+[ab]/left/*"))) == 2 * 28
+    assert len(list(small_site.glob("earlier/*+[ab]/left/*"))) == 2 * 36
     assert (len(list(small_site.glob("earlier/*+together/left/old.png"))), "out of date" in cut.err) == (1, True)
     assert not (small_site / "captures/together").exists()
     assert seam_px(small_site, command) < 0.3
@@ -109,9 +110,20 @@ def test_one_camera_needs_no_board(command, tmp_path, stations):
     film(tmp_path / "film.mp4", 0, {"a": slides_of(tmp_path / "slides/p1.mp4")}, 25)
     cut = command("cut", tmp_path, f"cam={tmp_path / 'film.mp4'}", *["--station", "south"] * bool(stations))
     assert cut.code == 0, cut.err
-    assert len(list(tmp_path.glob(f"captures/p1/{'south/' * bool(stations)}cam/*"))) == 26
+    assert len(list(tmp_path.glob(f"captures/p1/{'south/' * bool(stations)}cam/*"))) == 34
     assert not (tmp_path / "boards").exists()
     assert not list(tmp_path.glob("*/together"))
+
+
+@pytest.mark.slow
+def test_a_film_of_slides_without_fringes_is_cut_as_such(command, tmp_path):
+    command("init", tmp_path, "--projectors", 2, "--size", "512x384")
+    frames = [BLACK] * 2 + list(frame_images(sequence_for(PatternSettings(), (512, 384)).versions[-1])) + [BLACK] * 2
+    slides = [frame for frame in frames for _ in range(6)]
+    film(tmp_path / "film.mp4", 0, {"a": slides, "b": slides}, 25)
+    cut = command("cut", tmp_path, f"cam={tmp_path / 'film.mp4'}")
+    assert cut.code == 0, cut.err
+    assert [len(list(tmp_path.glob(f"captures/{name}/cam/*"))) for name in ("p1", "p2")] == [26, 26]
 
 
 @pytest.mark.slow
