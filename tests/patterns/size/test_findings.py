@@ -114,11 +114,11 @@ def test_swapped_wide_stripes_are_not_taken_for_another_size(tmp_path, kind, sta
 
 
 @slow
-@pytest.mark.parametrize("start", [2, 10, 14, 18, 20, 26])
+@pytest.mark.parametrize("start", [2, 10, 14, 18, 20, 26, 28, 34])
 def test_a_missing_pair_is_not_taken_for_another_size(tmp_path, start):
     photos = photos_of((640, 480))
     assert (
-        "26 photos for 28 patterns" in outcome(tmp_path, photos[:start] + photos[start + 2 :], sequence((640, 480)))[1]
+        "34 photos for 36 patterns" in outcome(tmp_path, photos[:start] + photos[start + 2 :], sequence((640, 480)))[1]
     )
 
 

@@ -87,7 +87,7 @@ def test_one_camera_at_a_station_needs_no_board(live, tmp_path):
     (site / "site.toml").write_text(tomlkit.dumps(tables))
     shoot = live("capture", site, "--station", "south", "--projector", "a")
     assert shoot.ends(LONG_S) == 0, shoot.said()
-    assert len(list(site.glob("captures/a/south/left/*"))) == 26
+    assert len(list(site.glob("captures/a/south/left/*"))) == 34
     assert "board" not in shoot.said().replace(str(site), "")
     assert not (site / "captures/together").exists()  # one projector has nothing to be tied to
     shutil.copytree(site / "captures/a", site / "captures/b")
