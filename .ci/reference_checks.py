@@ -19,7 +19,7 @@ from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
 # The usual ones are quick, and between them take each initialiser and each kind of surface.
-VENUES = ("dome", "folded", "poor-board", "framed", "one-camera", "phone")
+VENUES = ("dome", "folded", "poor-board", "framed", "one-camera", "phone", "room")
 FURTHER_VENUES = ("wall", "cylinder", "ball", "no-board", "planetarium", "sagging")
 JUDGED_SETS, FURTHER_SETS = ("climbing", "toy", "lagged"), ("corner", "plate")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.

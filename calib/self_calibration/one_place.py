@@ -152,7 +152,8 @@ def _located_on_shape(candidate: Candidate, number: int, scan: Scan) -> tuple[Sc
 
     They are: all of them, those that are left out though attached to the screen, and those left out in front of it.
     """
-    scan = replace(candidate.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
+    found = replace(candidate.locate_inliers(number, scan, corner_noise_px(scan)), patch=image_patches(scan))
+    scan, smeared = found, (np.isfinite(found.sigma_px) & (found.sigma_px > scan.sigma_px)).any(axis=1)  # by a crease
     joined = scan.share_by_patch(scan.located) > OPTIONS.min_patch_share
     wall = _on_a_wall(candidate, number, scan)
     points = np.where((joined & ~wall)[:, None], scan.points_mm, np.nan)
@@ -160,7 +161,7 @@ def _located_on_shape(candidate: Candidate, number: int, scan: Scan) -> tuple[Sc
     if scan.on_screen.sum() < MIN_CORNERS:
         return scan, np.zeros(3)
     bright = scan.brightness > DIM * np.median(scan.brightness[scan.on_screen])
-    left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool)) & ~wall
+    left_out = bright & ~scan.on_screen & interior_corners(scan, np.ones(len(bright), bool)) & ~wall & ~smeared
     in_front = within_outline(scan.projector_px, scan.projector_px[scan.on_screen])
     return scan, np.sum(np.array([bright, left_out & joined, left_out & ~joined & in_front]) & ~scan.held_out, axis=1)
 

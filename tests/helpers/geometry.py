@@ -101,3 +101,32 @@ def on_step(origin, rays):
     """Return where rays meet a wall at z = -3000, or a panel at z = -2000 that covers all x below 0."""
     panel, wall = (on_plane(origin, rays, [0, 0, z], [0, 0, 1]) for z in (-2000, -3000))
     return np.where(panel[:, :1] < 0, panel, wall)
+
+
+def on_zigzag(xs, zs):
+    """Return a screen of upright panels between those points of a ground plan. The outer ones run on."""
+    bounds = [-np.inf, *xs[1:-1], np.inf]
+
+    def screen(origin, rays):
+        nearest = np.full(len(rays), np.inf)
+        for n in range(len(xs) - 1):
+            normal = np.array([zs[n] - zs[n + 1], 0, xs[n + 1] - xs[n]], float)
+            lengths = (np.array([xs[n], 0, zs[n]]) - origin) @ normal / (rays @ normal)
+            x = origin[0] + lengths * rays[:, 0]
+            nearest = np.where(
+                (lengths > 0) & (x >= bounds[n]) & (x <= bounds[n + 1]), np.fmin(nearest, lengths), nearest
+            )
+        return origin + np.where(np.isfinite(nearest), nearest, np.nan)[:, None] * rays
+
+    return screen
+
+
+def in_room(walls):
+    """Return a convex room around the origin, from the point of each wall (n, 3) that is nearest to that."""
+    walls = np.array(walls, float)
+
+    def screen(origin, rays):
+        lengths = ((walls - origin) * walls).sum(axis=1) / (rays @ walls.T)
+        return origin + np.where(lengths > 0, lengths, np.inf).min(axis=1, keepdims=True) * rays
+
+    return screen
