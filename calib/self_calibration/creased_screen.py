@@ -15,7 +15,6 @@ import numpy as np
 from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.evidence import Evidence
 from seamwright.calib.self_calibration.lens_models import select_lens_models
-from seamwright.calib.self_calibration.photo_faces import with_faces
 from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError
 from seamwright.calib.self_calibration.search import rank, register_next_view, try_step
 from seamwright.calib.self_calibration.starts import projector_guesses, projector_starts
@@ -160,11 +159,13 @@ def _beyond_creases(scan: Scan) -> int:
 
 
 def creased_candidate(empty: Candidate, evidence: Evidence) -> Candidate | None:
-    """Return the best candidate whose surface is several planes; None at once if no picture crosses a crease."""
-    scans = with_faces(evidence.scans)
-    labels, sizes = np.unique(np.concatenate([scan.patch for scan in scans]), return_counts=True)
+    """Return the best candidate whose surface is several planes; None at once if no picture crosses a crease.
+
+    The evidence's scans are those of `with_faces`.
+    """
+    labels, sizes = np.unique(np.concatenate([scan.patch for scan in evidence.scans]), return_counts=True)
     large = labels[sizes >= OPTIONS.least_face]
-    scans = [replace(scan, patch=np.where(np.isin(scan.patch, large), scan.patch, NO_PART)) for scan in scans]
+    scans = [replace(scan, patch=np.where(np.isin(scan.patch, large), scan.patch, NO_PART)) for scan in evidence.scans]
     if np.concatenate([scan.patch != NO_PART for scan in scans]).mean() < OPTIONS.least_flat:
         return None
     empty = replace(empty, evidence=replace(evidence, scans=list(map(_thinned, scans))))

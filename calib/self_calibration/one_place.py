@@ -17,6 +17,7 @@ from seamwright.calib.self_calibration import lens_models
 from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.creased_screen import creased_candidate, with_faces_renewed
 from seamwright.calib.self_calibration.evidence import FINAL_CORNERS, SEARCH_CORNERS, Evidence
+from seamwright.calib.self_calibration.photo_faces import largest_share, with_faces
 from seamwright.calib.self_calibration.priors import widen_dent_prior
 from seamwright.calib.self_calibration.search import (
     best_start,
@@ -66,6 +67,7 @@ class Options(NamedTuple):
     # Of a picture's rows or columns. From one place, dents and a lens can pass for a fold, but not for its sharp
     # crease.
     max_creased: float = 1 / 3
+    mainly_smooth: float = 2 / 3  # of the corners; if no face has as many, planes are likelier, and are tried first
     stated_lenience: int = 4  # a shape that site.toml names may leave so many times as much
     behind: float = 4.0  # times the depths' usual error on the screen, by which a wall must lie behind it
     many_projectors: int = 12  # with more, a sample of them chooses the shape, and only that shape is fitted to all
@@ -214,11 +216,12 @@ def _penalised_score(fit: ShapeFit) -> float:
     return fit.candidate.score() + _COMPLEXITY_PENALTIES[fit.candidate.surface.shape.kind]
 
 
-def _fit_planes(empty: Candidate, evidence: Evidence) -> ShapeFit | None:
-    """Return the screen as several planes, if those account for it."""
-    initial = creased_candidate(empty, evidence)
-    solved = try_step(partial(_complete, initial, evidence)) if initial else None
-    return _verify_shape(solved, evidence) if solved else None
+def _fit_planes(empty: Candidate, evidence: Evidence, faces: list[Scan]) -> ShapeFit | None:
+    """Return the screen as several planes, if those account for it. `faces` are from `with_faces`."""
+    with np.errstate(all="ignore"):
+        initial = creased_candidate(empty, replace(evidence, scans=faces))
+        solved = try_step(partial(_complete, initial, evidence)) if initial else None
+        return _verify_shape(solved, evidence) if solved else None
 
 
 def _fit_from_a_sample(empty: Candidate, evidence: Evidence, alike: Evidence) -> ShapeFit | None:
@@ -247,19 +250,20 @@ def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | No
     `empty` has no view registered yet.
     """
     kind = evidence.kind
+    faces = with_faces(evidence.scans) if kind in ("auto", "planes") else []
+    planes_first = bool(faces) and (kind == "planes" or largest_share(faces) < OPTIONS.mainly_smooth)
+    if planes_first and (fit := _fit_planes(empty, evidence, faces)):
+        return fit
     alike = replace(evidence, scans=[scan.where(~unlike_the_screen(scan)) for scan in evidence.scans])
     if len(empty.viewpoints.views) == 1:  # light on a wall behind would mislead the search
         sizes = evidence.sizes.values()
         mains = [scan.where(main_patch(scan, size)) for scan, size in zip(alike.scans, sizes, strict=True)]
         empty = replace(empty, evidence=replace(evidence, scans=mains).thinned(SEARCH_CORNERS))
-        many = len(mains) > OPTIONS.many_projectors and kind != "planes"
-        if many and (fit := _fit_from_a_sample(empty, evidence, alike)):
+        if len(mains) > OPTIONS.many_projectors and (fit := _fit_from_a_sample(empty, evidence, alike)):
             return fit
     tried: list[Candidate] = []
     fits: list[ShapeFit] = []
     with np.errstate(all="ignore"):
-        if kind == "planes" and (fit := _fit_planes(empty, evidence)):
-            return fit
         for initial in _best_of_each_family(empty, kind):
             tried.append(initial)
             least_px = min(candidate.median_error_px() for candidate in tried)
@@ -281,6 +285,6 @@ def fit_shape(empty: Candidate, evidence: Evidence) -> ShapeFit | Candidate | No
                 break
         if fits:
             return min(fits, key=_penalised_score)
-        if kind == "auto" and (fit := _fit_planes(empty, evidence)):
+        if kind == "auto" and not planes_first and (fit := _fit_planes(empty, evidence, faces)):
             return fit
     return next((try_refine(replace(candidate, surface=None), 3) for candidate in rank(tried)), None)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, permutations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,29 +30,27 @@ class Options(NamedTuple):
 OPTIONS = Options()
 
 
-def _parts_under(scan: Scan, view: int, pixels: Array) -> tuple[Array, Array]:
-    """Return the flat part (n,) of a scan, by its `patch`, that is nearest to each of a view's pixels (n, 2).
-
-    Also return by how many lattice steps (n,) the pixel is from that part's inner corners.
-    """
-    around, seen = np.array([scan.neighbours(offset) for offset in _AROUND]), scan.camera_px[:, view]
-    parts, apart = np.full(len(pixels), NO_PART), np.full(len(pixels), np.inf)
-    cells = (seen[around[:2]] - seen[around[2:]]).transpose(1, 2, 0) / 2  # the Jacobian of the pixel by the lattice
-    inner = (scan.patch != NO_PART) & ((around >= 0) & (scan.patch[around] == scan.patch)).all(axis=0)
-    inner = np.flatnonzero(inner & np.isfinite(cells.sum(axis=(1, 2)) + seen[:, 0]))
-    if len(inner):
-        near = np.flatnonzero(((pixels > np.nanmin(seen, axis=0)) & (pixels < np.nanmax(seen, axis=0))).all(axis=1))
-        nearest = inner[KDTree(seen[inner]).query(pixels[near])[1]]
-        steps = np.linalg.solve(cells[nearest], (pixels[near] - seen[nearest])[..., None])
-        parts[near], apart[near] = scan.patch[nearest], np.abs(steps).max(axis=(1, 2))
-    return parts, apart
-
-
 def _overlaps(scans: Sequence[Scan]) -> Iterator[tuple[int, Array, Array]]:
-    """Yield a scan's number with `_parts_under` its corners, for each other scan in each view."""
-    for view in range(scans[0].sigma_px.shape[1]):
-        for number, other in permutations(range(len(scans)), 2):
-            yield number, *_parts_under(scans[other], view, scans[number].camera_px[:, view])
+    """Yield how each scan's corners fall on each other scan's flat parts, which are in `patch`, in each view.
+
+    That is the first scan's number, the nearest part (n,), and the lattice steps (n,) to that part's inner corners.
+    """
+    for other, view in product(scans, range(scans[0].sigma_px.shape[1])):
+        around, seen = np.array([other.neighbours(offset) for offset in _AROUND]), other.camera_px[:, view]
+        cells = (seen[around[:2]] - seen[around[2:]]).transpose(1, 2, 0) / 2  # the pixel's Jacobian by the lattice
+        inner = (other.patch != NO_PART) & ((around >= 0) & (other.patch[around] == other.patch)).all(axis=0)
+        inner = np.flatnonzero(inner & np.isfinite(seen[:, 0]) & (np.linalg.det(np.nan_to_num(cells)) != 0))
+        if not len(inner):
+            continue
+        tree, low, high = KDTree(seen[inner]), np.nanmin(seen, axis=0), np.nanmax(seen, axis=0)
+        for number, scan in enumerate(scans):
+            pixels = scan.camera_px[:, view]
+            if scan is not other and (near := ((pixels > low) & (pixels < high)).all(axis=1)).any():
+                parts, apart = np.full(len(pixels), NO_PART), np.full(len(pixels), np.inf)
+                nearest = inner[tree.query(pixels[near])[1]]
+                steps = np.linalg.solve(cells[nearest], (pixels[near] - seen[nearest])[..., None])
+                parts[near], apart[near] = other.patch[nearest], np.abs(steps).max(axis=(1, 2))
+                yield number, parts, apart
 
 
 def _unlike_parts(scans: Sequence[Scan]) -> set[tuple[int, int]]:
@@ -106,3 +104,9 @@ def with_faces(scans: Sequence[Scan]) -> list[Scan]:
         if count >= OPTIONS.least_shared and all({faces[a], faces[b]} != {first, second} for a, b in unlike):
             faces[faces == second] = first
     return [replace(scan, patch=faces[its]) for scan, its in zip(scans, labels, strict=True)]
+
+
+def largest_share(scans: Sequence[Scan]) -> float:
+    """Return the share of the labelled corners that lie on the largest face, for scans from `with_faces`."""
+    labels = np.concatenate([scan.patch[scan.patch != NO_PART] for scan in scans])
+    return float(np.bincount(labels).max() / len(labels)) if len(labels) else 1.0

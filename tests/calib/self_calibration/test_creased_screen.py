@@ -1,5 +1,7 @@
 """One camera in one place before several planes, on synthetic corners, against the scene that they were made from."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -17,7 +19,8 @@ ZIGZAG = on_zigzag(XS, [-2800, -3150, -2850, -3200, -2900])
 
 
 def searched(scene):
-    return creased_candidate(Candidate.empty(evidence := scene.evidence(), [View("cam", 0, 0)]), evidence)
+    evidence = replace(evidence := scene.evidence(), scans=with_faces(evidence.scans))
+    return creased_candidate(Candidate.empty(evidence, [View("cam", 0, 0)]), evidence)
 
 
 @pytest.mark.parametrize("second", [[500, 750, -300], [10, 10, 0]], ids=["apart", "one beside the camera"])
