@@ -133,6 +133,13 @@ def _is_a_rim(short: Sequence[Edge], extents: Sequence[Edge | None], ruler: Rule
     return len(short) == 1 and ruler.size in _USUAL_SIZES and not ruler.usual_sizes(seen)
 
 
+def _is_a_crease(extents: Sequence[Edge | None], ruler: Ruler) -> bool:
+    """Tell whether a crease past the last corners explains the edges: within half a cell, and at no common size."""
+    seen = [extent or Edge(side, 1, False) for extent, side in zip(extents, ruler.size, strict=True)]
+    slight = all(abs(edge.at_px - side) < ruler.cell_px / 2 for edge, side in zip(seen, ruler.size, strict=True))
+    return ruler.cell_px > 1 and slight and not ruler.usual_sizes(seen)
+
+
 def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> list[Finding]:
     """Raise if the views show corners beyond the frame. Return a doubt or a note if its light ends elsewhere."""
     found: list[Finding] = []
@@ -145,6 +152,8 @@ def judge_size(projector: str, views: Sequence[Spans], ruler: Ruler) -> list[Fin
     shown = f"{projector}: {ruler.compare(extents, corners_px)}"
     if any(corner > side for corner, side in zip(corners_px, ruler.size, strict=True)):
         raise SeamwrightError("wrong-size", shown, CHECK_SIZE, projectors=[projector])
+    if _is_a_crease(extents, ruler):
+        return found
     sides = list(zip(ends, ruler.size, strict=True))
     if any(end and end.at_px > side + max(end.tolerance_px, _NEAREST_SIZES_PX) for end, side in sides):
         found.append(doubt("wrong-size", shown, CHECK_SIZE, projectors=[projector]))
