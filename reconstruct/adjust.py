@@ -12,6 +12,7 @@ from seamwright.fit.adjustment.residuals import Noise, retriangulated, rough_noi
 from seamwright.fit.adjustment.solve import Estimate, bundle_adjust
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.fit.projector.pose import ProjectorPrior, find_optics
+from seamwright.fit.projector.strips import with_strips
 from seamwright.fit.relief.sharing import on_shared_surface
 from seamwright.fit.surface.screen import choose_screen, leaves_things_out, summarise
 from seamwright.model.dense_view import PROJECTORS_AT_ONCE, DenseView
@@ -19,6 +20,7 @@ from seamwright.model.errors import SeamwrightError
 from seamwright.model.numerics.arrays import sample_indices
 from seamwright.model.numerics.solver_summary import SolverSummary, over_rounds
 from seamwright.model.numerics.threads import thread_map
+from seamwright.model.observations import Scan
 from seamwright.reconstruct.reconstruction import Reconstruction
 from seamwright.reconstruct.surfaces import (
     MeshSurface,
@@ -77,7 +79,18 @@ def _priors(found: Reconstruction, known: Sequence[ProjectorPrior]) -> Priors:
     return Priors(lenses, board=found.calibration, held=held)
 
 
-def _bundle_adjusted(found: Reconstruction, known: Sequence[ProjectorPrior], keep_all: bool) -> Reconstruction:
+def _with_strips(found: Reconstruction, used: Sequence[Scan], views_of: ViewsOf) -> list[Scan]:
+    def extended(name: str, scan: Scan) -> Scan:
+        assert found.surface.dented
+        devices = found.projectors[name].device, found.viewpoints.devices
+        return with_strips(scan, *devices, views_of(found, name), found.surface.dented)
+
+    return list(thread_map(extended, found.scans, used, at_once=PROJECTORS_AT_ONCE))
+
+
+def _bundle_adjusted(
+    found: Reconstruction, known: Sequence[ProjectorPrior], keep_all: bool, views_of: ViewsOf
+) -> Reconstruction:
     """Adjust the devices and the surface together, in rounds that each estimate the noise anew."""
     state, scans, free, priors = found.state, list(found.scans.values()), found.free_optics, _priors(found, known)
     rounds = list[SolverSummary]()
@@ -87,6 +100,8 @@ def _bundle_adjusted(found: Reconstruction, known: Sequence[ProjectorPrior], kee
             scans = with_single_views(state, scans, state.surface, keep_all)
         used = scans if state.surface else with_projector_views(state, scans, free, keep_all, tentative=True)
         used = [scan.where(sample_indices(corners, scan.for_fitting)) for scan in used]
+        if rounds and state.surface and state.surface.creased:
+            used = _with_strips(found, used, views_of)
         solved = bundle_adjust(Estimate.of(state, used, noise, priors))
         state = solved.state
         rounds += filter(None, [solved.solver])
@@ -128,7 +143,7 @@ def adjust(found: Reconstruction, known: Sequence[ProjectorPrior], keep_all: boo
     """
     found = replace(found, findings=[], solves={})
     if found.surface.dented or not found.surface.assumed:  # else nothing fixes the points' depth
-        found = _bundle_adjusted(found, known, keep_all)
+        found = _bundle_adjusted(found, known, keep_all, views_of)
     scans = found.surface.all_corners(found, keep_all)
     found = replace(found, scans=dict(zip(found.scans, scans, strict=True)))
     if dented := found.surface.dented:
