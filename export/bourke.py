@@ -35,7 +35,9 @@ def bourke_files(bundle: Bundle, notes: list[Finding]) -> Files:
         sampler, alpha = Sampler(places), encoded_alpha(projector, np.isfinite(places[..., 0]))
         values, pixels = regular_grid(sampler, -(-np.array(projector.size) // _STEP_PX))
         grey = (alpha if alpha.ndim == 2 else alpha @ LUMINANCE).astype(np.float32)
-        intensity = sample(grey, np.clip(pixels, 0, np.array(projector.size) - 1))
+        inside = np.clip(pixels, 0, np.array(projector.size) - 1)
+        # A node on the rim itself is dark, or the cells on both its sides would be half lit.
+        intensity = sample(grey, inside) * (sample((grey == 0).astype(np.float32), inside) == 0)
         positions = in_frame(pixels, projector.size) * [projector.size[0] / projector.size[1], 1]
         nodes = np.dstack([positions, values * [1, -1] + [0, 1], intensity])
         text = io.BytesIO()

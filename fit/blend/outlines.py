@@ -5,11 +5,23 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from seamwright.model.numerics.arrays import Array, Size, length, unit
+from seamwright.model.numerics.arrays import Array, Size, length, rms, unit
 
-_DEGREES = (1, 2, 4)  # a line, and curves; the first that fits is taken
+_DEGREES = (1, 2, 4)  # a line, and curves
 _POINTS_PER_TERM = 8  # at least, or a curve would follow the noise
+_WORTH_A_CURVE = 0.8  # the most that it may leave of the RMS distance from a simpler one
 _SUBPIXEL_BITS = 4
+
+
+def _trend(x: Array, y: Array) -> Array:
+    """Return the line through points, or a curve if that fits clearly better. `x` runs from 0 to 1."""
+    best = None
+    for degree in _DEGREES:
+        if degree == 1 or len(x) > _POINTS_PER_TERM * degree:
+            terms = np.vander(2 * x - 1, degree + 1)
+            fitted = terms @ np.linalg.lstsq(terms, y)[0]
+            best = fitted if best is None or rms(fitted - y) < _WORTH_A_CURVE * rms(best - y) else best
+    return np.asarray(best)
 
 
 def _pieces(points: Array, tolerance: float) -> Iterator[Array]:
@@ -22,13 +34,8 @@ def _pieces(points: Array, tolerance: float) -> Iterator[Array]:
         x, y = axes @ (run - run[0]).T
         if len(run) < 3:
             yield run
-            continue
-        for degree in _DEGREES if x[-1] else ():
-            terms = np.vander(2 * x / x[-1] - 1, degree + 1)
-            fitted = terms @ np.linalg.lstsq(terms, y)[0]
-            if np.abs(fitted - y).max() <= tolerance and (degree == 1 or len(run) > _POINTS_PER_TERM * degree):
-                yield run[0] + np.column_stack([x, fitted]) @ axes
-                break
+        elif x[-1] and np.abs((fitted := _trend(x / x[-1], y)) - y).max() <= tolerance:
+            yield run[0] + np.column_stack([x, fitted]) @ axes
         else:
             # The point farthest from the chord is a corner, if the run has any.
             farthest = np.abs(y) if x[-1] else length(run - run[0])

@@ -41,6 +41,12 @@ def _anchored(mask: Array, anchors: Array) -> Array:
     return np.asarray(mask & (np.bincount(islands[anchors], minlength=count) > 0)[islands])
 
 
+def _to_frame_edge(mask: Array, width: float) -> Array:
+    """Carry a mask on through a band of that width along the frame's edge, which is no rim but looks like one."""
+    band = int(np.ceil(width))
+    return np.asarray(mask | np.pad(mask[band:-band, band:-band], band, mode="edge"))
+
+
 def _holes(mask: Array, notches: bool = False) -> tuple[Array, Array]:
     """Return a label (rows, columns) for each part that a mask leaves out, and their areas; infinite if not enclosed.
 
@@ -121,18 +127,16 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     if not corners.any():
         return _Votes(seen, np.zeros_like(seen), in_photo, 1)
     steps = np.min([length(np.gradient(on_nodes, axis=axis)[corners]) for axis in (0, 1)], axis=0)
-    span = (
-        min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px) * view.dense.bin_px / frame.step_px
-    )
+    camera_pixel_px = min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px)
+    span = camera_pixel_px * view.dense.bin_px / frame.step_px
     # The rim is where the nearest corner's light has halved. Patterns are read past that, or not quite up to it.
     nearest = ndimage.distance_transform_edt(~corners, return_distances=False, return_indices=True)
     half = DIM ** (1 / CAMERA_GAMMA) * (view.dense.modulation_at(on_nodes) * frame.spread)[*nearest]
     bright = view.dense.modulation_at(seen_at) > frame.from_nodes(half / np.maximum(frame.spread, 1e-9))
     seen |= bright & np.isnan(misses) & (distance_from(seen) <= BLUR_BINS * span)
     # Light that only fades, as towards the far end of a slanted screen, has met no rim.
-    return _Votes(
-        seen, (seen & bright) | _anchored(seen & view.evenly_lit(seen_at), frame.marked(corners)), in_photo, span
-    )
+    faded = _to_frame_edge(_anchored(seen & view.evenly_lit(seen_at), frame.marked(corners)), (BLUR_BINS + 1) * span)
+    return _Votes(seen, seen & (bright | faded), in_photo, span)
 
 
 def _among_spilled_corners(frame: _Frame, confirmed: Array) -> Array:
@@ -179,9 +183,7 @@ def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], kee
     frame = _Frame(point_map, scan)
     votes = [_votes(frame, view) for view in views]
     mask, span = _confirmed(frame, votes, keep_all), float(np.median([vote.span for vote in votes]))
-    # The photos' blur erodes the frame's edge, which is no rim.
-    eroded, blurred = int(np.ceil(span / 2)), int(np.ceil(BLUR_BINS * span))
-    mask |= np.pad(mask[eroded:-eroded, eroded:-eroded], eroded, mode="edge")
+    mask, blurred = _to_frame_edge(mask, span / 2), int(np.ceil(BLUR_BINS * span))
     # A lone speck is a chance agreement, and must not be joined to the screen.
     mask &= distance_from(cv2.erode(mask.view(np.uint8), np.ones((blurred | 1,) * 2, np.uint8)).view(bool)) <= blurred
     mask = closed(mask, OPTIONS.widest_crack_px / 2 / frame.step_px)

@@ -140,7 +140,7 @@ def _handover(footprint: Footprint, footprints: Sequence[Footprint], overlaps: d
     covered = np.zeros(footprint.mask.shape, bool)
     for number, overlap in overlaps.items():
         other = footprints[number]
-        from_rim = sample(distance_from(~other.active), overlap.pixels / other.map.step_px)
+        from_rim = sample(distance_from(~np.pad(other.active, 1))[1:-1, 1:-1], overlap.pixels / other.map.step_px)
         covered[overlap.nodes] |= (from_rim > _RIM_UNCERTAINTY * other.mask.shape[1] + 2) & (overlap.reach > 0.5)
     rim = footprint.active & (distance_from(~footprint.active) <= 1.5)
     # Where light grazes, rays find their points only here and there, and a broken line would fade in streaks.
