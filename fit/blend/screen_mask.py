@@ -37,7 +37,8 @@ OPTIONS = Options()
 
 def _anchored(mask: Array, anchors: Array) -> Array:
     """Return the parts of a mask that hold an anchor."""
-    count, islands = cv2.connectedComponents(mask.view(np.uint8))
+    count, labels = cv2.connectedComponents(mask.view(np.uint8))
+    islands: Array = labels
     return np.asarray(mask & (np.bincount(islands[anchors], minlength=count) > 0)[islands])
 
 

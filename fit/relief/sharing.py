@@ -22,7 +22,9 @@ def on_shared_surface(point_map: PointMap, others: Sequence[PointMap]) -> PointM
     variances = np.square(point_map.depth_errors * ranges)
     moves, total = np.zeros_like(ranges), 1 / variances
     for other in others:
-        if other is point_map or other.depth_errors is None or not other.may_light(points[::8, ::8].reshape(-1, 3)):
+        if other.depth_errors is None or other.measured is None:
+            continue
+        if other is point_map or not other.may_light(points[::8, ::8].reshape(-1, 3)):
             continue
         places = other.pixels_of(points) / other.step_px
         relative = sample(np.where(other.measured, other.depth_errors, np.float32(np.nan)), places, np.nan)

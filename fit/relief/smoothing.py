@@ -217,7 +217,7 @@ def smoothed(samples: Samples, size: Size, step_px: int) -> Smoothed | None:
         return None
     total = total[..., 1:] / np.where(fitted, total[..., 0], 1)[..., None]
     gaps, nearest = ndimage.distance_transform_edt(~fitted, return_indices=True)
-    nearest = _best_sides(total[..., 2:], np.ravel_multi_index(nearest, gaps.shape), ~fitted, samples, nodes)
+    nearest = _best_sides(total[..., 2:], nearest[0] * gaps.shape[1] + nearest[1], ~fitted, samples, nodes)
     total = total.reshape(-1, total.shape[2])[nearest]
     planes = np.split(total[..., 2:], samples.values.shape[1], axis=-1)
     values = np.dstack([_values(_softened(np.ascontiguousarray(plane), gaps), pixels) for plane in planes])
