@@ -167,6 +167,16 @@ def _hidden_strips(frame: _Frame, mask: Array, votes: Sequence[_Votes]) -> Array
     return frame.marked((gaps > 0) & (hidden > 0.7 * np.bincount(borders, minlength=count + 1))[gaps])
 
 
+def _small_holes(frame: _Frame, mask: Array, blurred: int) -> Array:
+    """Mark the parts that a mask leaves out, but that are too small to be anything but screen."""
+    on_relief = frame.point_map.measured is not None
+    holes, areas = _holes(mask, notches=on_relief)  # on a shape, a notch in the frame's edge is the screen's own rim
+    small = areas < np.multiply(OPTIONS.widest_hole, (frame.lattice_step, mask.shape[1])).max() ** 2
+    if on_relief:  # a sliver that lies wholly in the blur of the frame's edge
+        small |= np.bincount(holes[blurred:-blurred, blurred:-blurred].ravel(), minlength=len(areas)) == 0
+    return np.asarray(small[holes])
+
+
 def _confirmed(frame: _Frame, votes: Sequence[_Votes], keep_all: bool) -> Array:
     """Mark the samples whose light a camera saw on the screen."""
     seen, bright = (np.any([getattr(vote, kind) for vote in votes], axis=0) for kind in ("seen", "bright"))
@@ -189,8 +199,7 @@ def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], kee
     mask &= distance_from(cv2.erode(mask.view(np.uint8), np.ones((blurred | 1,) * 2, np.uint8)).view(bool)) <= blurred
     mask = closed(mask, OPTIONS.widest_crack_px / 2 / frame.step_px)
     mask |= _hidden_strips(frame, mask, votes)
-    holes, areas = _holes(mask, notches=point_map.measured is not None)  # on a shape, a notch is the screen's own rim
-    mask |= (areas < np.multiply(OPTIONS.widest_hole, (frame.lattice_step, mask.shape[1])).max() ** 2)[holes]
+    mask |= _small_holes(frame, mask, blurred)
     if point_map.elsewhere is not None:
         mask &= ~frame.marked(point_map.elsewhere)
     mask = _anchored(mask, frame.marked(frame.corner_nodes(scan.on_screen)))

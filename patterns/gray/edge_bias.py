@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seamwright.model.numerics.arrays import Array, dot, length
+from seamwright.model.numerics.arrays import Array, dot, homogeneous, length
 from seamwright.model.observations import Correspondences
 
 _MIN_CORNERS = 12  # along an edge, for a median that a few bumps in the surface do not rule
@@ -74,4 +74,7 @@ def remove_edge_bias(view: Correspondences) -> Correspondences:
         if len(odd):
             grid[odd] -= _finest_shift(grid, odd, polarity) * polarity[:, None, None] * steps[odd]
         grid[even] -= _agreed_shift(grid, even)[:, None, None] * steps[even]
-    return replace(view, camera_px=view.camera_px + (corners[*places.T] - measured))
+    shifts = corners[*places.T] - measured
+    # What they share is the camera's movement since the finest stripes. Its mean place over all photos is the steadier.
+    terms = homogeneous(view.camera_px)
+    return replace(view, camera_px=view.camera_px + shifts - terms @ np.linalg.lstsq(terms, shifts)[0])
