@@ -155,7 +155,9 @@ class CodedCheckerboard(PatternSequence):
         if not disorder:
             view, fringes = self._with_dense_map(mended, photos[count:])
         if fringes:
-            disorder = fringes.explain_order(names[count:])
+            # The corners keep the mean of four boards' shake, which is about a third of one photo's.
+            shake_px = 3 * float(view.drifts_px.max()) * view.pitch_px / view.pitch_camera_px
+            disorder = fringes.explain_order(names[count:], shake_px)
             mended = replace(mended, spoilt=(*mended.spoilt, *(count + n for n in fringes.misfits)))
         if photos[count:] and (disorder or mended.spoilt):
             disorder = explain_misplaced_fringes(PhotoSamples(photos), names, count) or disorder

@@ -30,8 +30,10 @@ class Options(NamedTuple):
     placed: float = 0.2  # in cells: a pixel whose stripes have a larger standard deviation cannot be unwrapped
     min_contrast: float = 0.04  # of the mean light; fainter fringes are not resolved
     shown: float = 0.4  # of the clearest photo's contrast; a photo with less does not show these fringes
-    max_slip: float = np.radians(40)  # by which shake may move one photo's fringes; more is another frame
-    exact: float = np.radians(20)  # and two photos' fringes that are nearer than this are one frame
+    # Fringes that are shifted by under this angle are in place. Only a camera that shakes by less can tell the order.
+    exact: float = np.radians(15)
+    max_condition: float = 4.0  # of four photos' shifts; evenly spread ones have 1.4, and bunched ones raise the noise
+    rim_px: int = 2  # how far blur reaches
     block_px: int = 5  # noise and relief are measured in blocks of this side
     # Fringes are spoilt, as by a passer-by, where their misfit is so many times the usual one and this share of them.
     spoilt: float = 4.0
@@ -106,6 +108,11 @@ class _Shown:
         """(photos,) whether each shows these fringes."""
         return np.asarray(self.contrasts > OPTIONS.shown * self.contrasts.max())
 
+    @property
+    def model(self) -> Array:
+        """(photos, 3) how each photo follows a pixel's mean light, and the cosine and the sine of its phase."""
+        return _waves(self.shifts, np.array([1])).astype(np.float64)
+
     def slips(self, order: Sequence[int]) -> Array:
         """Return how far (4,) four photos' fringes are from those of the frames, beyond a shift that most share."""
         turns = self.shifts[list(order)] - _SHIFTS
@@ -113,7 +120,7 @@ class _Shown:
         return np.asarray(np.where(self.clear[list(order)], slips[slips.sum(axis=1).argmin()], np.pi))
 
     def fits(self, order: Sequence[int]) -> bool:
-        return not self.resolved or bool(self.slips(order).max() < OPTIONS.max_slip)
+        return not self.resolved or bool(self.slips(order).max() < OPTIONS.exact)
 
 
 def _some_pixels(stripes: Coordinate, cell_px: int) -> Array:
@@ -185,10 +192,13 @@ def _phase_of(photos: Sequence[Array], weights: Array, values: Array, cell_px: i
     return _Phase(cv2.convertScaleAbs(phase, alpha=_STEPS / (2 * np.pi)), change, misfit / swing, swing, mean)
 
 
-def _merged(stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], usual: float, cell_px: int) -> Coordinate:
+def _merged(
+    stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], usual: float, step_px: float, cell_px: int
+) -> Coordinate:
     """Return a coordinate that follows the fringes, as far as those are better than the stripes.
 
     `ripples` are the tables for the change and the misfit, and `usual` is the misfit's standard deviation in levels.
+    `step_px` is the usual step of the coordinate from one pixel to the next.
     """
     # The misfit is averaged in the photos' own levels, so that the noise of an unlit neighbour counts for little.
     misfit = (phase.misfit - cv2.LUT(phase.steps, ripples[1])) * phase.swing
@@ -197,7 +207,10 @@ def _merged(stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], usual:
     )
     sound = _mean_near(misfit * misfit, 3) < limit * limit
     placed = (sound & (stripes.sigmas < OPTIONS.placed * cell_px) & np.isfinite(stripes.values)).astype(np.float32)
-    change = (phase.change - cv2.LUT(phase.steps, ripples[0])) * placed
+    change = phase.change - cv2.LUT(phase.steps, ripples[0])
+    # A rim's pixels get blurred light from one side only, which pulls their phase inwards.
+    rim = cv2.dilate(np.isnan(stripes.values).view(np.uint8), np.ones((2 * OPTIONS.rim_px + 1,) * 2, np.uint8))
+    change *= placed * ((rim == 0) | (np.abs(change) > OPTIONS.rim_px * step_px))
     scale = np.square(np.float32(period_px(cell_px) / (2 * np.pi)) / phase.swing)
     # What a block has in common is far less noisy than one pixel, so the two are weighed apart.
     smooth_change, smooth_misfit = _mean_near(change), _mean_near(misfit)
@@ -213,21 +226,25 @@ def _merged(stripes: Coordinate, phase: _Phase, ripples: Sequence[Array], usual:
 def _refined(stripes: Coordinate, photos: Sequence[Array], shown: _Shown, indices: Array, cell_px: int) -> Coordinate:
     """Return one axis's coordinate from its four photos of fringes and its stripes."""
     # Four photos give the mean light, a cosine and a sine, and one misfit that measures all that is wrong with them.
-    model = np.column_stack([np.ones(4), np.cos(shown.shifts), np.sin(shown.shifts)])
+    model = shown.model
     weights = np.vstack([np.linalg.pinv(model), np.linalg.svd(model)[0][:, 3] / np.sqrt(2)]) / shown.gains
     at = np.divmod(indices[None], stripes.values.shape[1])
     some = _phase_of([photo[at] for photo in photos], weights, stripes.values[at], cell_px)
     ripples = _ripple(some.change, some.steps), _ripple(some.misfit, some.steps)
     usual = robust_sigma((some.misfit - ripples[1][some.steps]) * some.swing)
+    steps = (
+        np.abs(stripes.values.take(indices + n, mode="clip") - stripes.values[at]) for n in (1, stripes.values.shape[1])
+    )
+    step_px = float(np.median(np.nan_to_num(np.hypot(*steps))))
     refined, margin = Coordinate(stripes.values.copy(), stripes.sigmas.copy()), 2 * OPTIONS.block_px
     for rows in bands(stripes.values.shape, margin):
         top = max(rows.start - margin, 0)
         left, _, width, _ = cv2.boundingRect(np.isfinite(stripes.values[rows]).view(np.uint8))
         if not width:
             continue
-        box = np.s_[top : rows.stop + margin, left : left + width]
+        box = np.s_[top : rows.stop + margin, max(left - 1, 0) : left + width + 1]
         phase = _phase_of([photo[box] for photo in photos], weights, stripes.values[box], cell_px)
-        band = _merged(Coordinate(stripes.values[box], stripes.sigmas[box]), phase, ripples, usual, cell_px)
+        band = _merged(Coordinate(stripes.values[box], stripes.sigmas[box]), phase, ripples, usual, step_px, cell_px)
         for image, part in zip(refined, band, strict=True):
             image[rows, box[1]] = part[rows.start - top : rows.stop - top]
     return refined
@@ -249,10 +266,14 @@ class Fringes:
     def _fit(self, order: Sequence[int]) -> bool:
         return all(shown.fits(order[4 * axis : 4 * axis + 4]) for axis, shown in self._shown.items())
 
-    def explain_order(self, names: Sequence[str]) -> str | None:
-        """Name two of the eight photos that are swapped or show the same frame. Return None if there are none."""
+    def explain_order(self, names: Sequence[str], shake_px: float) -> str | None:
+        """Name two of the eight photos that are swapped or show the same frame. Return None if there are none.
+
+        A camera that shakes by `shake_px` of the projector's pixels may shift fringes as a swap would. That does no
+        harm, since each photo's shift is measured.
+        """
         order = list(range(FRINGE_FRAMES))
-        if self._fit(order):
+        if self._fit(order) or 2 * np.pi * shake_px / period_px(self._cell_px) > OPTIONS.exact:
             return None
         for a, b in pairwise(order):
             for shown in self._shown.values():
@@ -273,19 +294,15 @@ class Fringes:
     @property
     def misfits(self) -> list[int]:
         """The photos that do not show their frames. Their axis is read from the stripes alone."""
-        slips = {
-            4 * axis: shown.slips(range(4 * axis, 4 * axis + 4))
-            for axis, shown in self._shown.items()
-            if shown.resolved
-        }
-        return [first + int(n) for first, its in slips.items() for n in np.flatnonzero(its >= OPTIONS.max_slip)]
+        resolved = [(axis, shown) for axis, shown in self._shown.items() if shown.resolved]
+        return [n for axis, shown in resolved for n in range(4 * axis, 4 * axis + 4) if not shown.clear[n]]
 
     def refine(self) -> Stripes:
         """Return the stripes' coordinates, refined along each axis whose fringes can be used."""
         axes = list(self._stripes.axes)
         for axis, shown in self._shown.items():
             its = slice(4 * axis, 4 * axis + 4)
-            if shown.resolved and shown.fits(range(FRINGE_FRAMES)[its]):
-                own = _Shown(shown.gains[its], shown.contrasts[its], shown.shifts[its])
+            own = _Shown(shown.gains[its], shown.contrasts[its], shown.shifts[its])
+            if shown.resolved and shown.clear[its].all() and np.linalg.cond(own.model) < OPTIONS.max_condition:
                 axes[axis] = _refined(axes[axis], self._photos[its], own, self._indices[axis], self._cell_px)
         return self._stripes._replace(axes=(axes[0], axes[1]))

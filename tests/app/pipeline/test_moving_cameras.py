@@ -25,7 +25,7 @@ def unsteady(knocks=(), **photos):
 @pytest.fixture(scope="module")
 def sinking(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sinking") / "site"
-    return folder, *calibrated_rig(unsteady(sag_px=0.6, shake_px=0.3, auto_exposure=True, sharpen=1), folder)
+    return folder, *calibrated_rig(unsteady(sag_px=0.6, shake_px=0.3, auto_exposure=True, sharpen=1, seed=2), folder)
 
 
 @pytest.fixture

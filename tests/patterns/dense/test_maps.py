@@ -76,6 +76,20 @@ def rms(values):
     return np.sqrt(np.nanmean(np.square(values)))
 
 
+def shaken(direct, sigma_px, seed):
+    moves = np.random.default_rng(seed).normal(0, sigma_px, (len(direct), 2))
+    return [
+        cv2.warpAffine(light, np.column_stack([np.eye(2), move]), CAMERA, flags=cv2.INTER_CUBIC)
+        for light, move in zip(direct, moves, strict=True)
+    ]
+
+
+def scatter(dense):
+    """Return the median error of a map of the smooth scene, apart from a shift of it all."""
+    off = dense.projector_px - smooth(dense.camera_px())
+    return np.nanmedian(np.linalg.norm(off - np.nanmedian(off, axis=(0, 1)), axis=-1))
+
+
 def read(sequence, photos):
     return sequence.read(photos, frame_names(sequence), True)
 
@@ -173,15 +187,16 @@ def test_a_photo_that_lacks_its_fringes_is_named_and_not_used():
 
 @ALL
 def test_the_map_agrees_with_the_corners_of_a_camera_that_shakes(sequence):
-    moves = np.random.default_rng(1).normal(0, 0.4, (len(frame_names(sequence)), 2))
-    shaken = [
-        cv2.warpAffine(light, np.column_stack([np.eye(2), move]), CAMERA, flags=cv2.INTER_CUBIC)
-        for light, move in zip(lights(sequence, smooth), moves, strict=True)
-    ]
-    view = sequence.decode(shoot(shaken))
+    view = sequence.decode(shoot(shaken(lights(sequence, smooth), 0.4, 1)))
     assert np.abs(np.nanmedian(view.dense.at(view.camera_px) - view.projector_px, axis=0)).max() < 0.05
-    off = view.dense.projector_px - smooth(view.dense.camera_px())
-    assert np.nanmedian(np.linalg.norm(off - np.nanmedian(off, axis=(0, 1)), axis=-1)) < 0.15
+    assert scatter(view.dense) < 0.15
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_heavy_shake_is_not_taken_for_fringes_out_of_order(seed):
+    reading = read(FRINGES, shoot(shaken(lights(FRINGES, smooth), 1.2, seed)))
+    assert reading.disorder is None
+    assert scatter(reading.view.dense) < 0.3
 
 
 @pytest.mark.parametrize("named", [True, False])
