@@ -43,12 +43,10 @@ class DenseMap:
         """Return the modulation (...) at camera pixels (..., 2); 0 outside the box."""
         return sample(self.modulation, self.bins_of(camera_px))
 
-    def within(self, size: Size) -> "DenseMap":
-        """Return the map without the bins whose pixels lie outside a frame of this size."""
+    def clear_outside(self, size: Size) -> None:
+        """Mark as unread, in place, the bins whose pixels lie outside a frame of this size."""
         inside = cv2.inRange(self.projector_px, (-0.5, -0.5), (size[0] - 0.5, size[1] - 0.5))
-        projector_px = np.full_like(self.projector_px, np.nan)
-        cv2.copyTo(self.projector_px, inside, projector_px)
-        return replace(self, projector_px=projector_px)
+        self.projector_px.reshape(-1, 2)[np.flatnonzero(self.read & (inside == 0))] = np.nan
 
     def emptied(self) -> "DenseMap":
         """Return a copy with no bins, which takes no memory."""

@@ -30,6 +30,11 @@ OPTIONS = Options()
 _HERE, _RIGHT, _BELOW = np.s_[:-1:2, :-1], np.s_[:-1:2, 1:], np.s_[1::2, :-1]  # every other row is enough to judge by
 
 
+def _positive(swing: Array) -> Array:
+    """Return 255 where a swing is above zero, and 0 elsewhere."""
+    return np.negative(np.greater(swing, 0).view(np.uint8))
+
+
 def _local_mean(rows: Array) -> Array:
     """Return the float32 mean around each block, from every other row of a uint8 image."""
     tall = OPTIONS.block_px // 2
@@ -57,18 +62,21 @@ class _Judge:
         mean = self._mean(strength_of(swing[_HERE]))
         clear = mean > np.maximum(OPTIONS.resolved * self._usual, OPTIONS.min_swing)
         self._usual = np.maximum(self._usual, mean)
-        densities, at_edges, wrong = [], np.zeros_like(mean), np.zeros_like(mean)
-        for beside in (_RIGHT, _BELOW):
-            edges, between = odd[_HERE] ^ odd[beside], swing[_HERE] + swing[beside]
-            size = cv2.convertScaleAbs(between, alpha=0.5 / LEVEL) & edges
-            at_edges += self._mean(size)
-            # The bit is on at the edges of the one before it, and off at all others.
-            wrong += self._mean(size & (np.negative((between > 0).view(np.uint8)) ^ last[_HERE] ^ last[beside]))
-            densities.append(self._mean(edges) / 255)
-        density = np.hypot(*densities)
-        centred = (wrong <= (1 - OPTIONS.centred) * at_edges) | (density < OPTIONS.sparse)
-        wide = density < 1 / (2 * OPTIONS.min_cell_px)
-        return np.asarray(np.all([clear, centred, wide], axis=0))
+        edges = [odd[_HERE] ^ odd[beside] for beside in (_RIGHT, _BELOW)]
+        density = np.hypot(*map(self._mean, edges)) / 255
+        centred: Array = density < OPTIONS.sparse
+        if not centred.all():
+            centred |= self._centred(swing, edges, last)
+        return np.asarray(np.all([clear, centred, density < 1 / (2 * OPTIONS.min_cell_px)], axis=0))
+
+    def _centred(self, swing: Array, edges: Sequence[Array], last: Array) -> Array:
+        """Tell in which blocks a bit is on at the edges of the one before it, and off at all other edges."""
+        sizes, wrongs = [], []
+        for beside, its_edges in zip((_RIGHT, _BELOW), edges, strict=True):
+            between = swing[_HERE] + swing[beside]
+            sizes.append(np.asarray(cv2.convertScaleAbs(between, alpha=0.5 / LEVEL), np.uint8) & its_edges)
+            wrongs.append(sizes[-1] & (_positive(between) ^ last[_HERE] ^ last[beside]))
+        return np.asarray(self._mean(cv2.max(*wrongs)) <= (1 - OPTIONS.centred) * self._mean(cv2.max(*sizes)))
 
 
 def read_keys(swings: Sequence[Array], sure_bits: int, lit: Array, plain: Array) -> Array:
@@ -83,7 +91,7 @@ def read_keys(swings: Sequence[Array], sure_bits: int, lit: Array, plain: Array)
     for bit, swing in enumerate(swings):
         if bit >= sure_bits:  # each block counts the finest bits that it does without
             spare = spare + ((spare > 0) | ~judge.resolves(swing, odd, on))
-        on = np.negative((swing > 0).view(np.uint8))
+        on = _positive(swing)
         odd ^= on
         cell += cell
         cell += odd & 1

@@ -1,6 +1,5 @@
 """Making a dense map of coordinates: leaving out the misread ones, and tying the rest to the corners."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import cv2
@@ -11,7 +10,7 @@ from seamwright.model.numerics.arrays import Array, Size, pixel_grid, sample_ind
 from seamwright.model.numerics.flow import fit_flow
 from seamwright.model.observations import Correspondences
 from seamwright.patterns.dense.stripes import Stripes
-from seamwright.patterns.dense.window import Window
+from seamwright.patterns.dense.window import Window, bands
 
 
 class Options(NamedTuple):
@@ -34,17 +33,23 @@ _SQUARE = np.ones((3, 3), np.uint8)
 
 def _sound(x: Array, y: Array, sigmas: Array, step_px: float) -> Array:
     """Mark the pixels that belong to an unbroken patch of some size with 1. `step_px` is the usual step between two."""
-    limit = cv2.addWeighted(sigmas, OPTIONS.noise_sigmas, sigmas, 0, OPTIONS.jump * step_px)
-    near = [
-        (cv2.absdiff(x[a], x[b]) + cv2.absdiff(y[a], y[b]) < cv2.min(limit[a], limit[b])).view(np.uint8)
-        for a, b in ((np.s_[:, 1:], np.s_[:, :-1]), (np.s_[1:], np.s_[:-1]))
-    ]
-    # A square of four pixels that are all joined. A line of pixels that straddle a jump is in none.
-    squares = near[0][1:] & near[0][:-1] & near[1][:, 1:] & near[1][:, :-1]
-    count, labels = cv2.connectedComponents(squares, connectivity=4)
+    squares = np.zeros((x.shape[0] - 1, x.shape[1] - 1), np.uint8)
+    for band in bands(squares.shape):
+        its_x, its_y, limit = (image[band.start : band.stop + 1] for image in (x, y, sigmas))
+        limit = limit * np.float32(OPTIONS.noise_sigmas) + np.float32(OPTIONS.jump * step_px)
+        across, down = (
+            cv2.absdiff(its_x[a], its_x[b]) + cv2.absdiff(its_y[a], its_y[b]) < cv2.min(limit[a], limit[b])
+            for a, b in ((np.s_[:, 1:], np.s_[:, :-1]), (np.s_[1:], np.s_[:-1]))
+        )
+        # A square of four pixels that are all joined. A line of pixels that straddle a jump is in none.
+        squares[band] = across[1:] & across[:-1] & down[:, 1:] & down[:, :-1]
+    count, found = cv2.connectedComponents(squares, connectivity=4)
+    labels = np.asarray(found, np.int32)
     large = np.bincount(labels[::2, ::2].ravel(), minlength=count) >= OPTIONS.min_patch_px / 4
     large[0] = False
-    kept = cv2.copyMakeBorder(large.take(np.asarray(labels, np.int32)).view(np.uint8), 0, 1, 0, 1, cv2.BORDER_CONSTANT)
+    kept = np.zeros(x.shape, np.uint8)
+    for band in bands(squares.shape):
+        kept[band, :-1] = large.take(labels[band])
     return cv2.dilate(kept, np.ones((2, 2), np.uint8))
 
 
@@ -62,21 +67,21 @@ def _misleading(x: Array, y: Array, sigmas: Array, modulation: Array, cell_px: f
     return np.asarray(cv2.resize(marked, None, fx=n, fy=n, interpolation=cv2.INTER_NEAREST)[: x.shape[0], : x.shape[1]])
 
 
-def _tied(dense: DenseMap, view: Correspondences) -> DenseMap:
+def _tie(dense: DenseMap, view: Correspondences) -> None:
     """Add to a map the smooth field by which it differs from the corners, as it does if the camera shook."""
     some = sample_indices(OPTIONS.max_corners, np.ones(len(view.sigma_px), bool))
     places = view.camera_px[some]
     offsets = view.projector_px[some] - dense.at(places)
     known = np.isfinite(offsets[:, 0])
     if known.sum() < OPTIONS.min_corners:
-        return dense
+        return
     flow = fit_flow(places[known], offsets[known], np.ones(known.sum()), dense.camera_size)
     if not flow.moves:
-        return dense
+        return
     size = dense.modulation.shape[::-1]
     bins = (pixel_grid(OPTIONS.flow_nodes, OPTIONS.flow_nodes) + 0.5) / OPTIONS.flow_nodes * size - 0.5
     field = flow.at(bins.reshape(-1, 2) * dense.bin_px + dense.origin_px).reshape(bins.shape)
-    return replace(dense, projector_px=cv2.add(dense.projector_px, cv2.resize(field.astype(np.float32), size)))
+    np.add(dense.projector_px, cv2.resize(field.astype(np.float32), size), out=dense.projector_px)
 
 
 def finish(stripes: Stripes, window: Window, view: Correspondences, size: Size, lost: Array | None = None) -> DenseMap:
@@ -89,14 +94,14 @@ def finish(stripes: Stripes, window: Window, view: Correspondences, size: Size, 
     if lost is not None:
         clear = window.crop(lost.view(np.uint8)) == 0
         read, modulation = read * clear, modulation * clear
-    projector_px = np.full((*read.shape, 2), np.nan, np.float32)
-    cv2.copyTo(cv2.merge([x, y]), read, projector_px)
+    projector_px = np.empty((*read.shape, 2), np.float32)
+    for band in bands(read.shape):
+        sound = read[band].view(bool)
+        projector_px[band] = cv2.merge([np.where(sound, part[band], np.float32(np.nan)) for part in (x, y)])
+    sigmas *= read
     dense = DenseMap(
-        window.camera_size,
-        window.origin_px,
-        window.bin_px,
-        projector_px,
-        (sigmas * read).astype(np.float16),
-        modulation,
+        window.camera_size, window.origin_px, window.bin_px, projector_px, sigmas.astype(np.float16), modulation
     )
-    return _tied(dense, view).within(size)
+    _tie(dense, view)
+    dense.clear_outside(size)
+    return dense

@@ -125,7 +125,9 @@ def _dense_in_frame(dense: DenseMap, first: Array, origin: Origin, size: Size) -
     """Turn a dense map of a code's steps, in the order shown, into one of the projector's pixels."""
     matrix = np.column_stack([np.eye(2) * origin.step_px, (0.5 - first) * origin.step_px - 0.5])
     projector_px = cv2.transform(dense.projector_px, matrix[::-1].copy() if origin.rows_first else matrix)
-    return replace(dense, projector_px=projector_px, sigma_px=dense.sigma_px * origin.step_px).within(size)
+    dense = replace(dense, projector_px=projector_px, sigma_px=dense.sigma_px * origin.step_px)
+    dense.clear_outside(size)
+    return dense
 
 
 def to_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: Bits) -> Correspondences:
