@@ -27,7 +27,8 @@ class Options(NamedTuple):
 
 
 OPTIONS = Options()
-_HERE, _RIGHT, _BELOW = np.s_[:-1:2, :-1], np.s_[:-1:2, 1:], np.s_[1::2, :-1]  # every other row is enough to judge by
+_STRIDE = 4  # every so many rows are enough to judge by
+_HERE, _RIGHT, _BELOW = np.s_[:-1:_STRIDE, :-1], np.s_[:-1:_STRIDE, 1:], np.s_[1::_STRIDE, :-1]
 
 
 def _positive(swing: Array) -> Array:
@@ -36,8 +37,8 @@ def _positive(swing: Array) -> Array:
 
 
 def _local_mean(rows: Array) -> Array:
-    """Return the float32 mean around each block, from every other row of a uint8 image."""
-    tall = OPTIONS.block_px // 2
+    """Return the float32 mean around each block, from the `_HERE` rows of a uint8 image."""
+    tall = OPTIONS.block_px // _STRIDE
     height, width = -(-rows.shape[0] // tall), -(-rows.shape[1] // OPTIONS.block_px)
     below, right = height * tall - rows.shape[0], width * OPTIONS.block_px - rows.shape[1]
     padded = cv2.copyMakeBorder(rows, 0, below, 0, right, cv2.BORDER_CONSTANT)
@@ -49,10 +50,10 @@ class _Judge:
     """Tells, bit after bit, in which blocks an axis's finer stripes are still resolved."""
 
     def __init__(self, lit: Array, strength: Array) -> None:
-        """Start with the strength of the finest bit that is sure."""
+        """Start with the strength of the finest bit that is sure, in the `_HERE` rows."""
         self._lit = lit[_HERE] & lit[_RIGHT] & lit[_BELOW]
         self.share = np.maximum(_local_mean(self._lit), 1) / 255
-        self._usual = self._mean(strength[_HERE])
+        self._usual = self._mean(strength)
 
     def _mean(self, rows: Array) -> Array:
         return np.asarray(_local_mean(rows & self._lit) / self.share)
@@ -86,15 +87,20 @@ def read_keys(swings: Sequence[Array], sure_bits: int, lit: Array, plain: Array)
     The others are judged where `plain` is.
     """
     odd, on = np.zeros((2, *lit.shape), np.uint8)
-    cell = np.zeros(lit.shape, np.uint16 if len(swings) < 16 else np.int32)
-    judge, spare = _Judge(plain, strength_of(swings[sure_bits - 1])), np.zeros((1, 1), np.uint8)
+    digits = np.zeros((-(-len(swings) // 8), *lit.shape), np.uint8)  # of the cell's number; bytes are quick to work on
+    judge, spare = _Judge(plain, strength_of(swings[sure_bits - 1][_HERE])), np.zeros((1, 1), np.uint8)
     for bit, swing in enumerate(swings):
         if bit >= sure_bits:  # each block counts the finest bits that it does without
             spare = spare + ((spare > 0) | ~judge.resolves(swing, odd, on))
         on = _positive(swing)
         odd ^= on
-        cell += cell
-        cell += odd & 1
+        digit = digits[(len(swings) - 1 - bit) // 8]
+        digit += digit
+        digit -= odd  # which adds 1 for 255
+    cell = digits[-1].astype(np.uint16 if len(swings) < 16 else np.int32)
+    for digit in digits[-2::-1]:
+        cell <<= 8
+        cell += digit
     widths = np.ones((1, 1), cell.dtype)
     if sure_bits < len(swings):
         # Shake and glare spoil the outermost pixels of a rim, so blocks there do as those further in.

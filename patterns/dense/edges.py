@@ -96,6 +96,15 @@ class _Runs(NamedTuple):
     y: Array
 
 
+def _squeezed(spans: Array, whole: Array, borders: Array) -> Array:
+    """Return the runs that are far shorter than those on both sides: cells that blur has put into a depth jump."""
+    long = whole & (spans > OPTIONS.long_px)
+    runs = np.flatnonzero(long[:-4] & whole[2:-2] & long[4:]) + 2
+    before, own, after = (spans[n] / np.abs(borders[n] - borders[n - 1]) for n in (runs - 2, runs, runs + 2))
+    usual = np.minimum(before, after)
+    return np.asarray(runs[(own < OPTIONS.squeezed * usual) & (usual > OPTIONS.long_px)])
+
+
 def _find_runs(keys: Array, swings: Sequence[Array], lines: slice, turned: bool) -> _Runs:
     """Return the runs in some rows of `keys`, which are the swings' columns if `turned`."""
     ends, (count, width) = _run_ends(keys[lines]), keys.shape
@@ -103,10 +112,13 @@ def _find_runs(keys: Array, swings: Sequence[Array], lines: slice, turned: bool)
     row, column = np.divmod(ends.last.astype(np.int32), np.int32(width))
     row = row * (lines.step or 1) + lines.start
     pixel, step = (column * count + row, count) if turned else (row * width + column, 1)
-    places, bits = column.astype(np.float32), np.where(ends.is_edge, kinds >> 1, np.uint8(255))
+    places, bits = column.astype(np.float32), kinds >> 1
     shares = np.full(len(places), 0.5, np.float32)
+    # Most edges are the finest bits', so the others are sought among ever fewer.
+    left = np.flatnonzero(ends.is_edge)
     for bit, swing in enumerate(reversed(swings)):
-        its = np.flatnonzero(bits == bit)
+        own = bits.take(left) == bit
+        its, left = left.compress(own), left.compress(~own)
         at = pixel.take(its)
         here, there = swing.take(at).astype(np.float32), swing.take(at + step)
         shares[its] = here / (here - there)
@@ -114,12 +126,9 @@ def _find_runs(keys: Array, swings: Sequence[Array], lines: slice, turned: bool)
     whole = ends.is_edge & _previous(ends.is_edge) & (ends.border != _previous(ends.border))
     spans = places - _previous(places)
     whole &= spans > _SHORTEST_PX
-    # Blur can fill a depth jump with the cells that it hides. Their runs are far shorter than those on both sides.
-    paces = spans * whole / np.maximum(np.abs(ends.border - _previous(ends.border)), 1).astype(np.float32)
-    usual = np.minimum(np.roll(paces, 2), np.roll(paces, -2))
-    jumps = np.flatnonzero(whole & (paces < OPTIONS.squeezed * usual) & (usual > OPTIONS.long_px))
+    jumps = _squeezed(spans, whole, ends.border)
     ends.is_edge[jumps] = ends.is_edge[jumps - 1] = False
-    whole &= ends.is_edge & _previous(ends.is_edge)
+    whole[jumps - 1] = whole[jumps] = whole[jumps + 1] = False
     along, across = places / width - 0.5, row.astype(np.float32) / count - 0.5
     return _Runs(ends, kinds, places, whole, *((across, along) if turned else (along, across)))
 
@@ -165,7 +174,7 @@ def _fit_bias(runs: _Runs, count: int) -> _Bias:
 
 
 def _previous(values: Array) -> Array:
-    return np.roll(values, 1)
+    return np.concatenate([values[-1:], values[:-1]])
 
 
 def _open_runs(ends: _Ends, runs: Array, places: Array, values: Array, slopes: Array) -> tuple[Array, ...]:

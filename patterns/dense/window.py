@@ -13,7 +13,7 @@ from seamwright.patterns.exposure import equalise_pair, pair_gains
 
 LEVEL = 16  # a swing of one level of an 8-bit photo, so that deeper photos keep their precision in an int16
 _GAIN_SAMPLES = 1200  # few will do, since what error they leave in the edges is fitted later
-_BAND_PX = 250_000
+_BAND_PX = 400_000
 _NARROWEST = 5  # the percentile of the steps between corners which stands for the picture's far end
 
 
