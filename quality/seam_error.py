@@ -1,8 +1,8 @@
 """Predicting a seam's error from the evidence in its overlap.
 
-Four independent parts add up. The noise is carried through the fits. The camera may have drifted. And where the maps
-are fitted to corners, the two projectors disagree where some were held out, and corners lean, by as much as a wider
-window shows. All trust the corners, which poor photos can lose or spoil, so their scatter sets a floor.
+Five independent parts add up. The noise is carried through the fits. The camera may have drifted. A map cuts across
+creases. And where the maps are fitted to corners, the two projectors disagree where some were held out, and corners
+lean, by as much as a wider window shows. Poor photos can lose or spoil the corners, so their scatter sets a floor.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from scipy.special import erfcx
 
 from seamwright.fit.projector.point_map import PointMap
 from seamwright.model.numerics.arrays import Array, length, sample
-from seamwright.model.observations import GROSS_OUTLIER, Correspondences
+from seamwright.model.observations import GROSS_OUTLIER, OPEN_PX, Correspondences
 
 MAX_SCATTER_PX = 1.0  # of corners about their map; noise up to this averages out, and more is no longer just noise
 
@@ -27,6 +27,7 @@ class Options(NamedTuple):
     held_out_near: int = 4
     fitted_near: int = 16
     lean_spread: int = 3  # times as many leans are averaged: finer ripples are moiré, which no map follows
+    error_per_bend: float = 0.15  # RMS, of a straight line across a kink, over the nodes' second difference
 
 
 OPTIONS = Options()
@@ -145,15 +146,26 @@ def _disagreement(overlap: Overlap, first: Sequence[_Shifts], second: Sequence[_
     return float(square + error * np.sqrt(2 / np.pi) / erfcx(-square / error / np.sqrt(2)))
 
 
+def _rounding(overlap: Overlap, point_map: PointMap, pixels: Array) -> float:
+    """Return the mean square error with which a map on a shape cuts across creases between its nodes."""
+    if point_map.measured is not None:  # its edges are judged by the open share
+        return 0.0
+    places = pixels / point_map.step_px + np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])[:, None]
+    points = sample(point_map.points_mm, places, np.nan).astype(np.float64)
+    errors = OPTIONS.error_per_bend * np.nan_to_num(points[1::2] + points[2::2] - 2 * points[0])
+    return float(np.minimum(sum(overlap.product(error, error) for error in errors), OPEN_PX**2).mean())
+
+
 def error_parts(overlap: Overlap, sides: Sequence[ProjectorEvidence]) -> dict[str, float]:
     """Return the parts of a seam's mean square error, in squared pixels, by name."""
-    parts, (first, second) = {"noise": 0.0, "drift": 0.0}, sides
+    parts, (first, second) = {"noise": 0.0, "drift": 0.0, "creases": 0.0}, sides
     for side, pixels, jacobians in zip(sides, overlap.pixels, overlap.jacobians, strict=True):
         gains = np.einsum("nia,nij,nja->n", jacobians, overlap.metric, jacobians) / 2
         gains = np.minimum(gains, OPTIONS.most_gain * np.median(gains))
         uncertainty = side.point_map.uncertainty
         noise_px = sample(uncertainty.noise_px, np.maximum(pixels, 0) / uncertainty.step_px)
         parts["noise"] += float(np.mean(gains * noise_px**2))
+        parts["creases"] += _rounding(overlap, side.point_map, pixels)
         drift, creep = side.unsteadiness(pixels)
         parts["drift"] += float(gains.mean()) * (drift + (creep * (first.turn - second.turn)) ** 2 / 2)
     if first.point_map.corners and second.point_map.corners:
