@@ -38,8 +38,10 @@ PILLAR = {"kind": "cylinder", "aim_mm": [0, 0, 9000], "height_mm": 4000, "span":
 CORNER = [wall(0, 2000, 2400) | {"at_mm": [x * 866, 0, -2300], "aim_mm": [x * 366, 0, -1434]} for x in (-1, 1)]
 
 
-def calibrated_rig(plan, folder):
+def calibrated_rig(plan, folder, settings=""):
     simulate_site(plan, folder)
+    with (folder / "site.toml").open("a") as site:
+        site.write(settings)
     calibrate(folder, folder / "site.bundle")
     return read_bundle(folder / "site.bundle"), Truth(plan)
 

@@ -8,6 +8,7 @@ import pytest
 
 from helpers.corners import ALONE, LEFT, PAIR, Scene, board_of, on_cylinder, on_dome, on_wall, seen_at, two_projectors
 from helpers.geometry import lattice_px, on_fold, on_plane, on_step
+from seamwright.fit.projector.strips import with_strips
 from seamwright.model.files.archive import Format
 from seamwright.reconstruct.reconstruction import Reconstruction
 
@@ -31,10 +32,11 @@ SCENES = {
     "plane": Scene(on_wall, PAIR, PROJECTORS),
     "cylinder": Scene(on_cylinder, PAIR, PROJECTORS),
     "sphere": Scene(on_dome, PAIR, PROJECTORS),
+    "planes": Scene(on_fold, PAIR, PROJECTORS),
     "mesh": Scene(on_box, PAIR, PROJECTORS),
     "unknown": Scene(on_fold, ALONE, PROJECTORS),
 }
-ONE_OF_EACH = ["cylinder", "mesh", "unknown"]
+ONE_OF_EACH = ["cylinder", "planes", "mesh", "unknown"]
 PIXELS = lattice_px(SIZE, 4) + 0.5  # on nodes
 INNER = PIXELS[((PIXELS > PITCH) & (np.subtract(SIZE, PITCH) > PIXELS)).all(axis=1)]
 
@@ -53,12 +55,24 @@ def misses_mm(kind, name, point_map, pixels):
     return np.linalg.norm(at(point_map, pixels) - SCENES[kind].lit(name, pixels), axis=1)
 
 
-@pytest.mark.parametrize("kind", ["plane", "cylinder", "sphere"])
+@pytest.mark.parametrize("kind", ["plane", "cylinder", "sphere", "planes"])
 def test_a_simple_shape_is_recognised_and_its_maps_are_true_to_the_frames_edge(kind):
     found = completed(kind)
     assert (found.surface.kind, found.summary.kind) == ("simple", kind)
     for name, point_map in found.maps.items():
         assert misses_mm(kind, name, point_map, PIXELS).max() < 1
+
+
+def test_dense_readings_join_the_corners_only_on_the_lesser_face():
+    found, scene = completed("planes"), SCENES["planes"]
+    scan = found.scans["a"].where(found.scans["a"].on_screen)
+    devices, views = (found.projectors["a"].device, found.viewpoints.devices), scene.dense_views(found, "a")
+    extended = with_strips(scan, *devices, views, found.surface.dented)
+    added = extended.where(np.arange(len(scan.patch), len(extended.patch)))
+    assert np.isfinite(added.sigma_px).sum(axis=0).tolist() == [200, 200]
+    true = scene.lit("a", added.projector_px)
+    assert (true[:, 0] > 0).all()  # most of its picture is left of the crease
+    assert np.abs(added.points_mm - true).max() < 2
 
 
 def test_a_mesh_follows_both_sides_of_a_step_up_to_its_edge_and_puts_nothing_between_them():

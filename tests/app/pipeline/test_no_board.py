@@ -27,6 +27,8 @@ from seamwright.calib.self_calibration import one_place
 from seamwright.model.bundle import read_bundle
 from seamwright.workflows.simulate import simulate_site
 
+FREE_FORM = '\n[surface]\nkind = "mesh"\n'  # or a corner is measured as planes
+
 
 def bend_from_the_camera(bundle, truth):
     """How far the picture is from an undistorted view out of the first camera, as a share of its width."""
@@ -134,7 +136,7 @@ def test_the_picture_stays_put_when_a_knocked_projector_is_shot_again(curve, tmp
                 {"format": "jpg", "exif": True},
                 station=THREE_STATIONS,
             ),
-            "mesh",
+            "planes",
             5,
         ),
         (no_board([DOME], IN_THE_COVE, [FISHEYE]), "sphere", 15),
@@ -167,8 +169,8 @@ def test_views_from_one_place_that_each_see_only_part_of_the_screen(tmp_path):
 
 
 @pytest.mark.slow
-def test_one_camera_in_a_corner_closes_the_seams_and_claims_no_shape(tmp_path, command):
-    bundle, truth = calibrated_rig(ONE_CAMERA_IN_A_CORNER, tmp_path)
+def test_one_camera_before_a_free_form_closes_the_seams_and_claims_no_shape(tmp_path, command):
+    bundle, truth = calibrated_rig(ONE_CAMERA_IN_A_CORNER, tmp_path, FREE_FORM)
     assert_seamless(bundle, truth, seam_px=0.2)
     assert (bundle.surface.kind, bundle.mapping.kind) == ("unknown", "perspective")
     assert "shape-unknown" in codes(bundle.findings)
@@ -194,7 +196,9 @@ def test_a_camera_among_the_projectors_sees_no_depth_and_claims_no_curve(tmp_pat
 def test_stations_a_finger_apart_on_an_irregular_screen_count_as_one_place(tmp_path):
     stations = [{"name": "here"}, {"name": "there", "at_mm": [10, 0, 0], "yaw": 1}]
     bundle, truth = calibrated_rig(
-        no_board(FOLDED, SIDE_BY_SIDE, [camera("cam", [0, -200, 500], throw=0.7)], station=stations), tmp_path
+        no_board(FOLDED, SIDE_BY_SIDE, [camera("cam", [0, -200, 500], throw=0.7)], station=stations),
+        tmp_path,
+        FREE_FORM,
     )
     assert_seamless(bundle, truth, seam_px=0.2)
     assert bundle.surface.kind == "unknown"

@@ -47,3 +47,11 @@ def test_a_crease_does_not_shift_the_corners_beside_it():
     true = (lattice / 2 + np.maximum(lattice[:, :1] - 3, 0) * [0, 0.2]) @ AXES.T
     corrected = correct_edge_curvature(lattice, true, np.tile(AXES, (len(true), 1, 1)), 2)
     assert np.abs(corrected - true)[lattice[:, 0] != 3].max() < 0.01
+
+
+def test_a_wide_lens_does_not_make_a_crease_pass_for_a_curve():
+    lattice = np.mgrid[:24, :5].reshape(2, -1).T
+    bowed = lattice / 2 + (lattice[:, :1] / 2) ** 2 * [0, 0.01]
+    corners = [(bowed + np.maximum(lattice[:, :1] - 3, 0) * [0, kink]) @ AXES.T for kink in (0, 0.1)]
+    smooth, creased = (correct_edge_curvature(lattice, c, np.tile(AXES, (len(c), 1, 1)), 2) - c for c in corners)
+    assert np.abs(creased - smooth).max() < np.abs(smooth).max() / 2

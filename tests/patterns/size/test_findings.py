@@ -100,6 +100,16 @@ def test_a_rim_before_a_wall_that_is_as_pale_raises_no_doubt(tmp_path):
     assert outcome(tmp_path, photos, sequence((640, 480)))[0] == "note"
 
 
+@pytest.mark.parametrize("crease_px", [596, 628])
+def test_a_crease_near_the_frames_edge_raises_no_doubt(tmp_path, crease_px):
+    def to_projector(camera_px):
+        pixels = whole_frame((640, 480))(camera_px)
+        return pixels - 0.4 * np.maximum(pixels[..., :1] - crease_px, 0) * [1, 0]
+
+    frames = [frame.astype(np.float32) / 255 for frame in frame_images(sequence((640, 480)))]
+    assert outcome(tmp_path, photograph(frames, to_projector), sequence((640, 480)))[0] == "sound"
+
+
 def test_the_edge_of_the_view_raises_no_doubt(tmp_path):
     photos = [np.ascontiguousarray(photo[:250, :300]) for photo in photos_of((640, 480))]
     assert outcome(tmp_path, photos, sequence((640, 480)))[0] == "sound"
