@@ -97,7 +97,7 @@ class SimpleSurface(Surface):
     def point_map(self, found: "Reconstruction", name: str, views: Sequence[DenseView], keep_all: bool) -> PointMap:
         scan = found.scans[name]
         on_shape = fit_point_map(scan, found.projectors[name].device, found.viewpoints.devices, self.fitted)
-        return with_relief(on_shape, scan.projector_px[scan.on_screen], views, keep_all)
+        return with_relief(on_shape, self.fitted, scan.projector_px[scan.on_screen], views, keep_all)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,10 @@ from scipy import ndimage
 
 from seamwright.fit.projector.point_map import PointMap, node_step_px
 from seamwright.fit.relief.triangulation import measured_points
+from seamwright.fit.surface.dented_shape import DentedShape
 from seamwright.model.dense_view import DenseView
 from seamwright.model.geometry.nodes import node_counts, node_pixels, per_pixel
+from seamwright.model.geometry.planes import Planes
 from seamwright.model.numerics.arrays import Array, length
 
 
@@ -19,6 +21,7 @@ class Options(NamedTuple):
     # A part leaves the shape if a camera sees it this many projector pixels from where the shape has it.
     off_shape_px: float = 1.0
     least_area_px: int = 200  # of such a part; a smaller one is a flaw in the photos
+    rounded_px: int = 16  # from a crease; a part that leaves the shape only within this is the crease itself
     low_relief: float = 0.02  # of the distance from the projector; what stands out more is a thing of its own
 
 
@@ -49,13 +52,24 @@ def _finer(point_map: PointMap) -> PointMap:
     return replace(point_map, step_px=step, points_mm=points, correction_px=correction)
 
 
-def with_relief(on_shape: PointMap, corners_px: Array, views: Sequence[DenseView], keep_all: bool) -> PointMap:
+def _clear_of_creases(point_map: PointMap, surface: DentedShape) -> Array:
+    """Mark the nodes that are far enough from the surface's creases for the dense maps not to round them off."""
+    if not isinstance(surface.shape, Planes):
+        return np.ones(point_map.points_mm.shape[:2], bool)
+    faces, side = surface.shape.faces(point_map.points_mm), 2 * (OPTIONS.rounded_px // point_map.step_px) + 1
+    return np.asarray(ndimage.minimum_filter(faces, side) == ndimage.maximum_filter(faces, side))
+
+
+def with_relief(
+    on_shape: PointMap, surface: DentedShape, corners_px: Array, views: Sequence[DenseView], keep_all: bool
+) -> PointMap:
     """Return a map on a shape, with the measured points in place of the shape's wherever the two disagree.
 
     That is for low relief within the outline of the screen's corners (n, 2), or with `keep_all` for anything.
     Elsewhere the shape stays, since it is smoother than any measurement.
     """
     off_shape = _off_shape(on_shape, views) & (_within(on_shape, corners_px) | keep_all)
+    off_shape &= _clear_of_creases(on_shape, surface)
     if off_shape.sum() * on_shape.step_px**2 < OPTIONS.least_area_px:
         return on_shape
     if not (found := measured_points(fine := _finer(on_shape), views)):
@@ -71,7 +85,8 @@ def with_relief(on_shape: PointMap, corners_px: Array, views: Sequence[DenseView
     def total(flags: Array) -> Array:
         return np.bincount(parts.ravel(), (flags & (parts > 0)).ravel(), count + 1)
 
-    clear = total(shifts_px > OPTIONS.off_shape_px) * fine.step_px**2 >= OPTIONS.least_area_px
+    off = (shifts_px > OPTIONS.off_shape_px) & _clear_of_creases(fine, surface)
+    clear = total(off) * fine.step_px**2 >= OPTIONS.least_area_px
     low = keep_all | (total(_within(fine, corners_px) & (heights < OPTIONS.low_relief)) > 0.75 * total(parts > 0))
     taken, elsewhere = (clear & low)[parts], (clear & ~low)[parts]
     if not taken.any():
