@@ -19,6 +19,7 @@ from seamwright.calib.self_calibration.creased_screen import creased_candidate, 
 from seamwright.calib.self_calibration.evidence import FINAL_CORNERS, SEARCH_CORNERS, Evidence
 from seamwright.calib.self_calibration.photo_faces import largest_share, with_faces
 from seamwright.calib.self_calibration.priors import widen_dent_prior
+from seamwright.calib.self_calibration.resection import FitError
 from seamwright.calib.self_calibration.search import (
     best_start,
     rank,
@@ -107,7 +108,8 @@ def _complete(initial: Candidate, evidence: Evidence) -> Candidate:
     def inliers(number: int, scan: Scan) -> Scan:
         if number not in whole.projectors:
             return scan
-        found = whole.locate_inliers(number, scan)
+        if not (found := whole.locate_inliers(number, scan)).located.any():  # it lights only faces that were dropped
+            raise FitError
         return replace(scan, sigma_px=np.where(np.isinf(found.sigma_px), scan.sigma_px, found.sigma_px)).where(
             found.located
         )

@@ -61,4 +61,4 @@ def with_strips(
         camera_px = np.where(its[:, None], seen[:, None], np.nan)
         like = scan.where(np.zeros(len(seen), int))
         parts.append(replace(like, projector_px=shown, camera_px=camera_px, sigma_px=sigma_px, points_mm=points))
-    return replace(scan, **{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(scan)[1:]})
+    return Scan(scan.pitch_px, *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(scan)[1:]))
