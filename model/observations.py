@@ -43,11 +43,10 @@ class CellMap:
     origin_px: tuple[int, int]  # the box's first pixel
     cells: Array  # (height, width, 2) int16 column and row, or UNLIT
     modulation: Array  # (height, width) uint8: by how much the projector's direct light changes the photo
-    offset_px: tuple[int, int] = (0, 0)  # by how much the first cell starts left of and above the projector's frame
 
-    def centres_px(self, cells: Array) -> Array:
-        """Return the projector pixels at the middle of (..., 2) cells."""
-        return np.asarray((cells + 0.5) * self.cell_px - 0.5 - self.offset_px)
+    def emptied(self) -> "CellMap":
+        """Return a copy with no pixels. Those serve only to find the corners and the dense map."""
+        return replace(self, cells=np.empty((0, 0, 2), np.int16), modulation=np.empty((0, 0), np.uint8))
 
     def crop(self, photo: Array) -> Array:
         """Return the part of a photo that lies in the box."""
@@ -111,14 +110,8 @@ class Decoded:
     black_photos: dict[str, int] = field(default_factory=dict)  # by view: the black photo's number, if it has one
 
     def without_images(self) -> "Decoded":
-        """Return a copy whose cell maps and dense maps are empty, which is small enough to keep in memory."""
-        none = np.empty((0, 0))
-        views = {
-            n: replace(
-                v, cell_map=replace(v.cell_map, cells=none, modulation=none), dense=v.dense and v.dense.emptied()
-            )
-            for n, v in self.views.items()
-        }
+        """Return a copy whose dense maps are empty, which is small enough to keep in memory."""
+        views = {name: replace(view, dense=view.dense and view.dense.emptied()) for name, view in self.views.items()}
         return replace(self, views=views)
 
 

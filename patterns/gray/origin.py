@@ -13,7 +13,7 @@ import numpy as np
 
 from seamwright.model.dense_map import DenseMap
 from seamwright.model.numerics.arrays import Array, Size, length
-from seamwright.model.observations import UNLIT, CellMap, Correspondences
+from seamwright.model.observations import Correspondences
 from seamwright.patterns.continuity import well_read
 from seamwright.patterns.gray.layout import Layout, in_steps, steps_with_bits
 
@@ -110,17 +110,6 @@ def _shift_corners(view: Correspondences, axis: int, shift_px: int) -> Correspon
     return moved.where(length(bend) < limit)
 
 
-def _cells_in_frame(cell_map: CellMap, first: Array, last: Array, rows_first: bool) -> CellMap:
-    """Renumber a map's cells from the frame's first code, and mark those outside the frame as unlit."""
-    skipped, offset = np.divmod(first, cell_map.cell_px)
-    counts = -(-last // cell_map.cell_px) - skipped
-    planes = [cell_map.cells[..., axis] - np.int16(skipped[axis]) for axis in (0, 1)]
-    inside = (planes[0].view(np.uint16) < int(counts[0])) & (planes[1].view(np.uint16) < int(counts[1]))
-    order = slice(None, None, -1 if rows_first else 1)
-    cells = np.dstack([np.where(inside, plane, np.int16(UNLIT)) for plane in planes[order]])
-    return replace(cell_map, cells=cells, offset_px=(int(offset[order][0]), int(offset[order][1])))
-
-
 def _dense_in_frame(dense: DenseMap, first: Array, origin: Origin, size: Size) -> DenseMap:
     """Turn a dense map of a code's steps, in the order shown, into one of the projector's pixels."""
     matrix = np.column_stack([np.eye(2) * origin.step_px, (0.5 - first) * origin.step_px - 0.5])
@@ -147,20 +136,17 @@ def to_projector_frame(view: Correspondences, origin: Origin, size: Size, bits: 
         view = _shift_corners(view, axis, int((first[axis] + half) % view.pitch_px - half))
     view = inside(view)
     projector_px = np.ascontiguousarray((view.projector_px - first)[:, :: -1 if origin.rows_first else 1])
-    cell_map = _cells_in_frame(view.cell_map, first, last, origin.rows_first)
     lean_px = view.lean_px[:, ::-1].copy() if origin.rows_first and view.lean_px is not None else view.lean_px
     dense = view.dense and _dense_in_frame(view.dense, first, origin, size)
-    view = replace(view, projector_px=projector_px, cell_map=cell_map, lean_px=lean_px, dense=dense)
+    view = replace(view, projector_px=projector_px, lean_px=lean_px, dense=dense)
     return view if origin.step_px == 1 else _in_pixels(view, origin.step_px)
 
 
 def _in_pixels(view: Correspondences, step_px: int) -> Correspondences:
-    """Turn corners and cells that count a code's steps into pixels."""
-    cells, (left, up) = view.cell_map, view.cell_map.offset_px
+    """Turn corners that count a code's steps into pixels."""
     return replace(
         view,
         pitch_px=view.pitch_px * step_px,
         projector_px=(view.projector_px + 0.5) * step_px - 0.5,
-        cell_map=replace(cells, cell_px=cells.cell_px * step_px, offset_px=(left * step_px, up * step_px)),
         lean_px=None if view.lean_px is None else view.lean_px * np.float32(step_px),
     )

@@ -11,7 +11,7 @@ from seamwright.model.dense_map import DenseMap
 from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, rms, robust_sigma
 from seamwright.model.numerics.flow import Flow, fit_flow
 from seamwright.model.numerics.smooth_field import systematic_rms
-from seamwright.model.observations import UNLIT, CellMap, Correspondences
+from seamwright.model.observations import Correspondences
 from seamwright.patterns.cells import Pair
 from seamwright.patterns.together.frames import PAIRS, MarkLayout
 from seamwright.patterns.together.marks import MIN_MARKS, Marks, expected_marks, find_marks
@@ -102,20 +102,6 @@ def usual_drift_px(drifts: Sequence[Drift]) -> float:
     return rms(length(np.array([drift.usual_px for drift in drifts]))) if drifts else 0.0
 
 
-def _moved_cells(cell_map: CellMap, drift: Drift) -> CellMap:
-    """Return a cell map as the camera would have seen it after the drift, to the nearest pixel."""
-    if not cell_map.cells.size or max(map(abs, drift.usual_px)) < 0.5:
-        return cell_map
-    box = np.array(cell_map.modulation.shape[::-1])
-    origin = np.clip(np.rint(np.add(cell_map.origin_px, drift.usual_px)), 0, cell_map.camera_size - box)
-    nodes = origin + (pixel_grid(OPTIONS.flow_nodes, OPTIONS.flow_nodes) + 0.5) / OPTIONS.flow_nodes * box - 0.5
-    back = origin - cell_map.origin_px - drift.flow.at(nodes.reshape(-1, 2) - drift.usual_px).reshape(nodes.shape)
-    sources = cv2.resize(back.astype(np.float32), box.tolist()) + pixel_grid(*box).astype(np.float32)
-    cells = cv2.remap(cell_map.cells, sources, None, cv2.INTER_NEAREST, borderValue=(UNLIT, UNLIT))
-    modulation = cv2.remap(cell_map.modulation, sources, None, cv2.INTER_NEAREST)
-    return replace(cell_map, origin_px=(int(origin[0]), int(origin[1])), cells=cells, modulation=modulation)
-
-
 def _moved_dense(dense: DenseMap, drift: Drift) -> DenseMap:
     """Return a dense map as the camera would have seen it after the drift. Most of that only moves its origin."""
     if not dense.modulation.size or not drift.flow.moves:
@@ -152,5 +138,5 @@ def without_drift(view: Correspondences, drift: Drift) -> Correspondences:
     camera_px = view.camera_px + drift.flow.at(view.camera_px)
     unknown_px = np.hypot(drift.unexplained_px, OPTIONS.knock_share * max(drift.alone_px - OPTIONS.sag_px, 0))
     left_px = np.hypot(drift.flow.error_at(view.camera_px), unknown_px).astype(np.float32)
-    cell_map, dense = _moved_cells(view.cell_map, drift), view.dense and _moved_dense(view.dense, drift)
-    return replace(view, camera_px=camera_px, cell_map=cell_map, dense=dense, drift_px=left_px, creep_px=0.0)
+    dense = view.dense and _moved_dense(view.dense, drift)
+    return replace(view, camera_px=camera_px, dense=dense, drift_px=left_px, creep_px=0.0)

@@ -40,4 +40,3 @@ def test_scaling_changes_the_lengths_and_not_the_pixels():
 def test_a_cell_map_allows_for_its_box():
     cell_map = replace(cell_map_of(np.mgrid[:32, :24].T * 1.0, 8), origin_px=(100, 50))
     assert cell_map.cells_at(np.array([[117.0, 59], [17, 9]])).tolist() == [[2, 1], [UNLIT, UNLIT]]
-    assert cell_map.centres_px(np.array([2, 1])).tolist() == [19.5, 11.5]

@@ -167,6 +167,7 @@ def decode_photos(
     reading = with_all_burnt_parts(reading, _without_fringes(photos, frames))
     if reading.disorder or len(reading.view.sigma_px) < MIN_CORNERS:
         raise _refusal(where, paths, photos, sequence, reading)
+    reading = replace(reading, view=replace(reading.view, cell_map=reading.view.cell_map.emptied()))
     return with_white_and_black_in_place(with_lean_as_bias(reading), photos)
 
 

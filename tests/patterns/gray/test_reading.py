@@ -11,7 +11,6 @@ from helpers.recordings import SIZE, Program, decode_folder, photograph, view
 from seamwright import SeamwrightError
 from seamwright.capture.orientation import Orientation
 from seamwright.model.findings import doubts_in
-from seamwright.model.observations import UNLIT
 from seamwright.model.site import PatternSettings
 from seamwright.patterns.sequence import sequence_for
 from seamwright.pipeline.photos.sets import decode_views, find_photos
@@ -49,10 +48,10 @@ def assert_true(corners, to_projector, share=0.75):
     assert errors.max() < 1.5
     assert not ((corners.projector_px + 0.5) % corners.pitch_px).any()
     pixels = np.random.default_rng(0).integers(0, 340, (3000, 2)).astype(float)
-    cells, true = corners.cell_map.cells_at(pixels), to_projector(pixels)
-    lit = cells[:, 0] != UNLIT
+    read, true = corners.dense.at(pixels), to_projector(pixels)
+    lit = np.isfinite(read[:, 0])
     assert lit[((true > 2) & (true < np.array(SIZE) - 3)).all(axis=1)].mean() > 0.97
-    assert np.percentile(np.abs(corners.cell_map.centres_px(cells) - true)[lit], 98) < corners.pitch_px / 2 + 0.5
+    assert np.percentile(np.abs(read - true)[lit], 98) < corners.pitch_px / 2 + 0.5
 
 
 @cache
