@@ -97,7 +97,7 @@ def read_keys(swings: Sequence[Array], sure_bits: int, lit: Array, plain: Array)
         digit = digits[(len(swings) - 1 - bit) // 8]
         digit += digit
         digit -= odd  # which adds 1 for 255
-    cell = digits[-1].astype(np.uint16 if len(swings) < 16 else np.int32)
+    cell: Array = digits[-1].astype(np.uint16 if len(swings) < 16 else np.int32)
     for digit in digits[-2::-1]:
         cell <<= 8
         cell += digit
