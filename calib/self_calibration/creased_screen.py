@@ -19,7 +19,7 @@ from seamwright.calib.self_calibration.resection import MIN_POINTS, FitError
 from seamwright.calib.self_calibration.search import rank, register_next_view, try_step
 from seamwright.calib.self_calibration.starts import projector_guesses, projector_starts
 from seamwright.fit.surface.dented_shape import DentedShape
-from seamwright.fit.surface.faces import Corners, fit_face
+from seamwright.fit.surface.faces import MOST_FACES, Corners, fit_face
 from seamwright.fit.surface.flat_parts import NO_PART, flat_parts
 from seamwright.fit.surface.screen import planes_through
 from seamwright.model.geometry.planes import LoosePlanes, Planes
@@ -164,7 +164,8 @@ def creased_candidate(empty: Candidate, evidence: Evidence) -> Candidate | None:
     The evidence's scans are those of `with_faces`.
     """
     labels, sizes = np.unique(np.concatenate([scan.patch for scan in evidence.scans]), return_counts=True)
-    large = labels[sizes >= OPTIONS.least_face]
+    if len(large := labels[(sizes >= OPTIONS.least_face) & (labels != NO_PART)]) > MOST_FACES:
+        return None
     scans = [replace(scan, patch=np.where(np.isin(scan.patch, large), scan.patch, NO_PART)) for scan in evidence.scans]
     if np.concatenate([scan.patch != NO_PART for scan in scans]).mean() < OPTIONS.least_flat:
         return None

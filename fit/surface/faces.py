@@ -16,6 +16,8 @@ from seamwright.model.geometry.shapes import Plane
 from seamwright.model.numerics.arrays import Array, dot, length, perpendiculars, subsample, unit
 from seamwright.model.observations import DIM, Scan
 
+MOST_FACES = 24  # a screen with more is relief, which a mesh follows better and far sooner
+
 
 class Options(NamedTuple):
     fit_points: int = 500  # of a face: plenty for three parameters
@@ -185,9 +187,8 @@ def fit_planes(corners: Corners, labels: Array, flat_mm: float, noise_mm: float)
     out of true, and a corner `noise_mm` off it.
     """
     found = [face for label in np.unique(labels[labels != NO_PART]) if (face := fit_face(corners, labels == label))]
-    if not found:
+    if not found or len(faces := _merged(corners, found, flat_mm)) > MOST_FACES:
         return None
-    faces = _merged(corners, found, flat_mm)
     planes, left = outlined(corners, faces), corners.located & ~np.any([face.members for face in faces], axis=0)
     nearest, on_one = planes.faces(corners.points_mm), np.abs(planes.distances(corners.points_mm)) < flat_mm
     faces = [replace(face, members=face.members | (left & on_one & (nearest == n))) for n, face in enumerate(faces)]

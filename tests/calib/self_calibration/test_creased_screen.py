@@ -8,6 +8,7 @@ import pytest
 from helpers import codes
 from helpers.corners import ALONE, Scene, camera_at, on_cylinder, projector_at, with_lens
 from helpers.geometry import in_room, on_fold, on_zigzag
+from seamwright.calib.self_calibration import creased_screen
 from seamwright.calib.self_calibration.candidate import Candidate
 from seamwright.calib.self_calibration.creased_screen import creased_candidate
 from seamwright.calib.self_calibration.photo_faces import with_faces
@@ -36,9 +37,11 @@ def test_each_panel_gets_one_label_in_all_pictures(second):
     assert len(pairs) == len(dict(pairs)) == len({label for _, label in pairs}) == 4
 
 
-def test_with_no_crease_nothing_is_adjusted(monkeypatch):
+@pytest.mark.parametrize("screen", [on_cylinder, ZIGZAG], ids=["no crease", "too many faces"])
+def test_a_hopeless_screen_costs_no_adjustment(monkeypatch, screen):
     monkeypatch.delattr(Candidate, "refine")
-    assert searched(Scene(on_cylinder, ALONE)) is None
+    monkeypatch.setattr(creased_screen, "MOST_FACES", 2)
+    assert searched(Scene(screen, ALONE)) is None
 
 
 def test_a_folding_screen_that_is_named():
