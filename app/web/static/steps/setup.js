@@ -6,10 +6,18 @@ import { cameraView } from "../live.js";
 import { showPhoneDialog, warning } from "../parts.js";
 import { act, complain, get, known, patiently } from "../server.js";
 
-const SHAPES = [["auto", "Find it"], ["plane", "Flat"], ["cylinder", "A cylinder"], ["sphere", "A dome or a ball"], [
-  "quadric",
-  "Smoothly curved",
-], ["planes", "A corner, a folding screen or a room"], ["mesh", "Irregular"]];
+const SHAPES = [
+  ["auto", "Find it"],
+  ["plane", "Flat"],
+  ["cylinder", "A cylinder"],
+  ["sphere", "A dome or a ball"],
+  [
+    "quadric",
+    "Smoothly curved",
+  ],
+  ["planes", "A corner, a folding screen or a room"],
+  ["mesh", "Irregular"],
+];
 const SPLITS = [[1, "One projector"], [2, "2 side by side"], [3, "3 side by side"], [4, "4 side by side"]];
 const FIXED_SOURCES = {
   simulated: "The simulation",
