@@ -156,7 +156,9 @@ def _mean_square(seen: Gaps, widest_px: float) -> float:
     (a, of_a), (b, of_b) = (_means(blocks, means, closed * ~wide * (odd == half)) for half in (0, 1))
     shares = np.minimum(of_a, of_b)
     smooth = max(float(dot(a, b) @ shares / max(shares.sum(), 1) - np.median(seen.sigmas_px) ** 2), 0)
-    return float((widths + smooth * counts[~wide].sum()) / len(index))
+    # If most of it is open, it is no matter of edges, and counts in full.
+    usual = np.median(dot(seen.gaps_px, seen.gaps_px) * seen.open)
+    return float(max((widths + smooth * counts[~wide].sum()) / len(index), usual))
 
 
 @dataclass(frozen=True)

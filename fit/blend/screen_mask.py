@@ -172,8 +172,8 @@ def _small_holes(frame: _Frame, mask: Array, blurred: int) -> Array:
     on_relief = frame.point_map.measured is not None
     holes, areas = _holes(mask, notches=on_relief)  # on a shape, a notch in the frame's edge is the screen's own rim
     small = areas < np.multiply(OPTIONS.widest_hole, (frame.lattice_step, mask.shape[1])).max() ** 2
-    if on_relief:  # a sliver that lies wholly in the blur of the frame's edge
-        small |= np.bincount(holes[blurred:-blurred, blurred:-blurred].ravel(), minlength=len(areas)) == 0
+    # So is a sliver that lies wholly in the blur of the frame's edge.
+    small |= np.bincount(holes[blurred:-blurred, blurred:-blurred].ravel(), minlength=len(areas)) == 0
     return np.asarray(small[holes])
 
 

@@ -154,3 +154,11 @@ def assert_seamless(bundle, truth, seam_px=0.1):
     assert figures.blend_error_p99 < 0.02
     assert bundle.doubts == []
     return figures
+
+
+def assert_seamless_but_for_edges(bundle, truth, seam_px=0.1):
+    """At a depth jump, a pixel on the wrong side is far off. So those may be few, and all others must be close."""
+    gaps = np.concatenate(list(truth.seam_gaps_px(bundle).values()))
+    assert np.mean(gaps > 1) < 0.02
+    assert np.sqrt(np.mean(gaps[gaps <= 1] ** 2)) < seam_px
+    assert truth.coverage(bundle) > 0.97

@@ -35,9 +35,10 @@ def _on_model(pipeline: Pipeline, footprint: Footprint) -> tuple[Footprint, Arra
     caster, pose, rms_mm = model.caster(), registration.room_from_scan, registration.cad_rms_mm
     cameras = pipeline[SCALE].viewpoints.devices
     point_map, unseen = completed_by_model(footprint.map, footprint.mask, cameras, caster, pose, rms_mm)
-    lit = footprint.mask | unseen
-    off_model = lit & ~near_model(caster, pose.apply(point_map.points_mm), rms_mm) & (not pipeline.inputs.keeps_all)
-    return Footprint(point_map, changed_on_nodes(point_map, footprint.on_screen, unseen, off_model)), off_model
+    off_model = ~near_model(caster, pose.apply(point_map.points_mm), rms_mm) & (not pipeline.inputs.keeps_all)
+    return Footprint(
+        point_map, changed_on_nodes(point_map, footprint.on_screen, unseen, off_model)
+    ), off_model & footprint.mask
 
 
 def _blend(pipeline: Pipeline) -> dict[str, Blended]:
@@ -80,7 +81,7 @@ def _find_causes(pipeline: Pipeline) -> dict[str, Array]:
     def causes_of(name: str) -> Array:
         size, views = maps[name].size, []
         for view, seen in dense_views(pipeline, adjusted, name).items():
-            centres = BlockCentres.of(seen.dense, size, adjusted.scans[name].pitch_px)
+            centres = BlockCentres.of(seen.dense, size, 2 * adjusted.scans[name].pitch_px)
             views.append(
                 ViewEvidence(seen.camera, centres, masks.get(view), partial(_white_and_black, pipeline, name, view))
             )

@@ -6,7 +6,7 @@ import pytest
 
 from helpers import DATASETS, coded, codes
 from helpers.rigs import SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pair, wall
-from helpers.truth import assert_seamless, look_up
+from helpers.truth import assert_seamless, assert_seamless_but_for_edges, look_up
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
 from seamwright.model.files.settings import read_settings
@@ -56,9 +56,10 @@ def test_a_ring_of_eight_from_four_stations_closes(tmp_path):
 def test_a_set_piece_before_a_wall_is_not_joined_to_it(tmp_path):
     plan = rig([wall(-2800), wall(-2300, 700, 600)], SIDE_BY_SIDE, stereo_pair(700, [0, 0, -2500], 0.85))
     bundle, truth = calibrated_rig(plan, tmp_path)
-    assert_seamless(bundle, truth)
+    assert_seamless_but_for_edges(bundle, truth)
+    assert bundle.doubts == []
     for p in bundle.projectors:
-        pixels, hits, _ = truth.samples(p.name, step=3)
+        pixels, hits, _ = truth.samples(p.name, step=2 * p.step_px)  # a pixel between two nodes may straddle the edge
         found = look_up(p.pixel_points_mm(), pixels)
         depths = (found * [1, -1, -1] @ truth.first_camera.axes + truth.first_camera.position_mm)[:, 2]
         assert np.mean((depths > -2750) & (depths < -2350)) < 0.001

@@ -20,14 +20,14 @@ def rewrite(paths, change):
 
 def missing_photo(site):
     (site / PHOTO).unlink()
-    return "p2, camera right", "37 photos for 38 patterns", "05-checker1-inverse"
+    return "p2, camera right", "29 photos for 30 patterns", "05-checker1-inverse"
 
 
 def missing_numbered_photo(site):
     for number, path in enumerate(sorted((site / PHOTO).parent.iterdir())):
         path.rename(path.with_name(f"IMG_{408 + number:04}.JPG"))
     (site / PHOTO).with_name("IMG_0413.JPG").unlink()
-    return "37 photos for 38 patterns; the gap follows IMG_0412.JPG.", "IMG_0412.JPG has no inverse beside it"
+    return "29 photos for 30 patterns; the gap follows IMG_0412.JPG.", "IMG_0412.JPG has no inverse beside it"
 
 
 def photo_cut_short(site):

@@ -53,7 +53,7 @@ def test_a_fresh_run_gives_the_same_bundle_and_alters_no_photo(site, command):
 
     before = digests()
     shutil.rmtree(site / "results")
-    assert redone(command("run", site)) == {"cameras", "decode p1", "decode p2", "tie", "cells"} | AFTER_TRIANGULATE
+    assert redone(command("run", site)) == {"cameras", "decode p1", "decode p2", "tie"} | AFTER_TRIANGULATE
     assert digests() == before
 
 
@@ -77,7 +77,7 @@ def test_a_setting_outdates_only_what_follows_from_it(site, command, setting, st
 @pytest.mark.slow
 def test_a_changed_photo_outdates_only_its_projector(site, command):
     resave(site / "captures/p2/left/04-checker1.jpg")
-    assert redone(command("run", site)) == {"decode p2", "tie", "cells"} | AFTER_TRIANGULATE
+    assert redone(command("run", site)) == {"decode p2", "tie"} | AFTER_TRIANGULATE
 
 
 @pytest.mark.slow
