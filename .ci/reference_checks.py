@@ -7,6 +7,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,9 +20,9 @@ from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
 # The usual ones are quick, and between them take each initialiser and each kind of surface.
-VENUES = ("dome", "folded", "poor-board", "framed", "one-camera", "phone", "room")
-FURTHER_VENUES = ("wall", "cylinder", "ball", "no-board", "planetarium", "sagging")
-JUDGED_SETS, FURTHER_SETS = ("climbing", "toy", "lagged"), ("corner", "plate")
+VENUES = ("dome", "facade", "poor-board", "framed", "one-camera", "phone", "room")
+FURTHER_VENUES = ("wall", "folded", "cylinder", "ball", "no-board", "planetarium", "sagging")
+JUDGED_SETS, FURTHER_SETS = ("climbing-whole", "toy", "lagged"), ("slanted", "ornaments", "corner", "plate")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
 # The two patches above lie on a fold of the bag and on a hanging screen. These are the scene's truly flat parts.
@@ -56,15 +57,21 @@ def venue(rig: Path, shared: Path, scratch: Path) -> Iterator[Check]:
     site = scratch / rig.stem
     done = trial(shared, rig, site)
     yield f"venue {done.stdout.strip()}", done.returncode == 0
-    true = json.loads(done.stdout[done.stdout.rindex("{") :])["seam_rms_px"]
+    truth = json.loads(done.stdout[done.stdout.rindex("{") :])
     figures = json.loads(seamwright("run", site, "--json"))
-    predicted = figures["predicted_seam_px"]
-    yield f"{rig.stem}: seam predicted at {predicted:.4f} px for {true}", 0.5 <= predicted / true <= 2
+    # At depth jumps, the few pixels on the wrong side rule the RMS.
+    with_edges = "seam_open" in tomllib.loads(rig.read_text())["at_most"]
+    figure, slack = ("seam_open", 0.01) if with_edges else ("seam_rms_px", 0.05)
+    predicted = max(seam["open_share"] for seam in figures["seams"]) if with_edges else figures["predicted_seam_px"]
+    yield (
+        f"{rig.stem}: {figure} predicted at {predicted:.4f} for {truth[figure]}",
+        0.5 <= predicted / truth[figure] <= 2,
+    )
     yield f"{rig.stem}: doubts {figures['doubts']}", figures["good"]
     seamwright("export", site / "site.bundle", "--format", "mpcdi-2d", "--out", site / "flat.mpcdi")
     score = [sys.executable, shared / "venue/venue.py", "score", rig, site / "flat.mpcdi"]
     scored = json.loads(subprocess.run(score, stdout=subprocess.PIPE, check=True).stdout)
-    yield f"{rig.stem}: seam from mpcdi-2d {scored['seam_rms_px']}", abs(scored["seam_rms_px"] - true) <= 0.05
+    yield f"{rig.stem}: {figure} from mpcdi-2d {scored[figure]}", abs(scored[figure] - truth[figure]) <= slack
     if rig.stem == "dome":
         for name, errors in json.loads(seamwright("transfer", site, "--json"))["projectors"].items():
             yield f"dome {name}: Nelder-Mead {errors['nelder_mead_px']:.3f} px", errors["nelder_mead_px"] <= 0.3

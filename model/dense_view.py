@@ -64,4 +64,8 @@ class DenseView:
 
     def misses_px(self, camera_px: Array, projector_px: Array) -> Array:
         """Return how far (...) beyond noise what camera pixels saw is from projector pixels; NaN if they saw none."""
-        return np.asarray(length(self.dense.at(camera_px) - projector_px) - _SIGMAS * self.sigmas_at(camera_px))
+        return self.beyond_noise(length(self.dense.at(camera_px) - projector_px), camera_px)
+
+    def beyond_noise(self, distances_px: Array, camera_px: Array) -> Array:
+        """Return distances (...) from what camera pixels (..., 2) saw, less as much as noise may explain."""
+        return np.asarray(distances_px - _SIGMAS * self.sigmas_at(camera_px))

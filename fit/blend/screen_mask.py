@@ -24,6 +24,9 @@ from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 class Options(NamedTuple):
     samples_across: int = 1280  # at most; a rim is found at every pixel of a smaller frame
     astray_px: float = 1.5  # beyond the errors of both maps, by which the pixel that is seen may differ
+    # A wall close behind the screen shifts the light by less than the first of these. Under the second, it does not show.
+    near_miss_px: float = 6.0
+    least_step_px: float = 0.5
     inset_px: int = 2  # from the rim: a pixel's light is blurred, and would else show on whatever lies beyond
     widest_crack_px: int = 30  # a narrower dark place, with light on both sides, is a crack or a speck
     # A hole is a stain, a screw or something black on the screen if it is smaller than a square of either side: so many
@@ -113,6 +116,7 @@ class _Votes:
     seen: Array  # it saw their own light at their points
     bright: Array  # and not much less of it than on the screen nearby
     in_photo: Array
+    near_misses_px: Array  # how far, on average nearby, what it saw is from their own light; 0 if that is far or unread
     span: float  # how many samples one of its pixels covers, where it sees the screen rather coarsely
 
 
@@ -121,12 +125,14 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     on_nodes = view.camera.project_visible(point_map.points_mm)
     seen_at = frame.from_nodes(on_nodes)
     in_photo = cv2.inRange(seen_at, (-0.5, -0.5), tuple(side - 0.5 for side in view.camera.lens.size)) > 0
-    misses, limit = view.misses_px(seen_at, frame.pixels), OPTIONS.astray_px + 3 * point_map.error_px
-    seen = misses < limit
+    offsets, limit = view.dense.at(seen_at) - frame.pixels, OPTIONS.astray_px + 3 * point_map.error_px
+    misses = view.beyond_noise(length(offsets), seen_at)
+    seen, near = misses < limit, misses < OPTIONS.near_miss_px
+    near_misses = length(cv2.blur(np.where(near[..., None], offsets, np.float32(0)), (3, 3)))
     corners = frame.corner_nodes(scan.on_screen)
     corners &= view.misses_px(on_nodes, node_pixels(point_map.size, point_map.step_px)) < limit
     if not corners.any():
-        return _Votes(seen, np.zeros_like(seen), in_photo, 1)
+        return _Votes(seen, np.zeros_like(seen), in_photo, near_misses, 1)
     steps = np.min([length(np.gradient(on_nodes, axis=axis)[corners]) for axis in (0, 1)], axis=0)
     camera_pixel_px = min(point_map.step_px / float(np.nanpercentile(steps, 10)), scan.pitch_px)
     span = camera_pixel_px * view.dense.bin_px / frame.step_px
@@ -137,17 +143,24 @@ def _votes(frame: _Frame, view: DenseView) -> _Votes:
     seen |= bright & np.isnan(misses) & (distance_from(seen) <= BLUR_BINS * span)
     # Light that only fades, as towards the far end of a slanted screen, has met no rim.
     faded = _to_frame_edge(_anchored(seen & view.evenly_lit(seen_at), frame.marked(corners)), (BLUR_BINS + 1) * span)
-    return _Votes(seen, seen & (bright | faded), in_photo, span)
+    return _Votes(seen, seen & (bright | faded), in_photo, near_misses, span)
 
 
-def _among_spilled_corners(frame: _Frame, confirmed: Array) -> Array:
-    """Mark the samples that spill onto a wall so close behind the screen that only the corners reveal it."""
+def _on_a_close_wall(frame: _Frame, votes: Sequence[_Votes], confirmed: Array) -> Array:
+    """Mark the samples that spill onto a wall so close behind the screen that they passed for it."""
     scan, lattice_step = frame.scan, frame.scan.pitch_px / frame.point_map.step_px
     to_screen = distance_from(frame.corner_nodes(scan.on_screen)) / lattice_step
     # A corner within two steps of a good one may only straddle the rim.
-    misjudged = frame.marked(frame.corner_nodes(~scan.on_screen) & (to_screen > 2.3)) & confirmed
-    # A corner needs clear screen around it, so the rim lies about a step past the last good one.
-    return np.asarray((frame.from_nodes(to_screen) > 1) & (distance_from(misjudged) < 3.5 * frame.lattice_step))
+    spilled = frame.marked(frame.corner_nodes(~scan.on_screen) & (to_screen > 2.3)) & confirmed
+    if not spilled.any():
+        return spilled
+    misses = np.max([vote.near_misses_px for vote in votes], axis=0)
+    if (step_px := float(np.median(misses[spilled]))) > max(
+        OPTIONS.least_step_px, 6 * np.median(misses[confirmed & (frame.from_nodes(to_screen) < 1)])
+    ):
+        return np.asarray(misses > step_px / 2)
+    # Only the corners tell. One needs clear screen around it, so the rim lies about a step past the last good one.
+    return np.asarray((frame.from_nodes(to_screen) > 1) & (distance_from(spilled) < 3.5 * frame.lattice_step))
 
 
 def _hidden_strips(frame: _Frame, mask: Array, votes: Sequence[_Votes]) -> Array:
@@ -186,7 +199,7 @@ def _confirmed(frame: _Frame, votes: Sequence[_Votes], keep_all: bool) -> Array:
     holes, areas = _holes(bright)
     mask = bright | (seen & np.isfinite(areas)[holes])
     on_shape = frame.point_map.measured is None
-    return np.asarray(mask & ~_among_spilled_corners(frame, mask) if on_shape else mask)
+    return np.asarray(mask & ~_on_a_close_wall(frame, votes, mask) if on_shape else mask)
 
 
 def screen_mask(point_map: PointMap, scan: Scan, views: Sequence[DenseView], keep_all: bool = False) -> Array:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -26,6 +28,12 @@ def mask_of(kept=slice(None), dark=False, shift=0, swing=200):
 )
 def test_the_mask_ends_at_the_screens_rim(beyond):
     mask = mask_of(CORNERS[:, 0] < 295, **beyond)
+    assert mask[:, :300].all() and not mask[:, 302:].any()
+
+
+def test_a_wall_that_shifts_the_light_by_only_a_pixel_is_cut_off_at_the_rim():
+    dense = dense_map_of(np.where(IN_FRAME[..., None], LIT_BY + BEYOND[..., None] * [0.8, 0], np.nan))
+    mask = screen_mask(wall_map(), replace(SCAN, on_screen=CORNERS[:, 0] < 295), [DenseView(CAMERA, dense)])
     assert mask[:, :300].all() and not mask[:, 302:].any()
 
 
