@@ -10,6 +10,7 @@ from seamwright.model.findings import Finding
 from seamwright.model.geometry.nodes import grid_triangles
 from seamwright.model.light import FULL_WEIGHT
 from seamwright.model.numerics.arrays import Array, length
+from seamwright.model.observations import JUMP
 
 _SPACING_PX = 4  # between vertices; as fine as a smooth screen's point map
 
@@ -22,9 +23,10 @@ def _share(projector: Projector, least_weight: float) -> tuple[Array, Array]:
     triangles = grid_triangles(*weights.shape)[:, ::-1]  # anticlockwise, as the picture is seen
     corners = weights.ravel()[triangles]
     kept = (corners.min(axis=1) > 0) & (corners.max(axis=1) >= least_weight * FULL_WEIGHT)
-    used, triangles = np.unique(
-        triangles[kept & np.isfinite(length(points)[triangles]).all(axis=1)], return_inverse=True
-    )
+    sides = length(points[triangles] - points[np.roll(triangles, 1, axis=1)]).max(axis=1)
+    if (kept := kept & np.isfinite(sides)).any():
+        kept &= sides < JUMP * np.median(sides[kept])  # a longer one hangs between an edge and what lies behind it
+    used, triangles = np.unique(triangles[kept], return_inverse=True)
     mirrored = projector.device and projector.device.lens.mirrored
     return points[used], triangles.reshape(-1, 3)[:, :: -1 if mirrored else 1]
 

@@ -1,5 +1,5 @@
-"""The screen's surface: a simple shape with dents, or a mesh; and its scale and place in the room.
+"""The screen's surface: a simple shape or several planes, with dents; and its scale and place in the room.
 
-Start with `screen`, which chooses among the results of `shape_fit` and `dented_shape`. `mesh` is the fallback, helped
-by `creases` and `depth_jumps`. `scale`, `marks` and `registration` tie the scan to known lengths, points or a model.
+Start with `screen`, which chooses among the results of `shape_fit`, `faces` and `dented_shape`. If none fits, the
+screen is left to `relief`. `scale`, `marks` and `registration` tie the scan to known lengths, points or a model.
 """

@@ -9,6 +9,7 @@ from helpers.rigs import SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pa
 from helpers.truth import assert_seamless, assert_seamless_but_for_edges, look_up
 from seamwright import calibrate
 from seamwright.model.bundle import read_bundle
+from seamwright.export.surface import screen_mesh
 from seamwright.model.files.settings import read_settings
 from seamwright.model.geometry.pose import Pose
 from seamwright.simulate.boards import light_from_board
@@ -58,6 +59,7 @@ def test_a_set_piece_before_a_wall_is_not_joined_to_it(tmp_path):
     bundle, truth = calibrated_rig(plan, tmp_path)
     assert_seamless_but_for_edges(bundle, truth)
     assert bundle.doubts == []
+    assert screen_mesh(bundle).edges_unique_length.max() < 400  # the piece stands 500 mm before the wall
     for p in bundle.projectors:
         pixels, hits, _ = truth.samples(p.name, step=2 * p.step_px)  # a pixel between two nodes may straddle the edge
         found = look_up(p.pixel_points_mm(), pixels)
