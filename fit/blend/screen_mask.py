@@ -24,7 +24,7 @@ from seamwright.model.observations import CAMERA_GAMMA, DIM, Scan
 class Options(NamedTuple):
     samples_across: int = 1280  # at most; a rim is found at every pixel of a smaller frame
     astray_px: float = 1.5  # beyond the errors of both maps, by which the pixel that is seen may differ
-    # A wall close behind the screen shifts the light by less than the first of these. Under the second, it does not show.
+    # A wall close behind the screen shifts the light by less than the first. By less than the second, it does not show.
     near_miss_px: float = 6.0
     least_step_px: float = 0.5
     inset_px: int = 2  # from the rim: a pixel's light is blurred, and would else show on whatever lies beyond

@@ -8,8 +8,8 @@ from helpers import DATASETS, coded, codes
 from helpers.rigs import SIDE_BY_SIDE, calibrated_rig, projector, rig, stereo_pair, wall
 from helpers.truth import assert_seamless, assert_seamless_but_for_edges, look_up
 from seamwright import calibrate
-from seamwright.model.bundle import read_bundle
 from seamwright.export.surface import screen_mesh
+from seamwright.model.bundle import read_bundle
 from seamwright.model.files.settings import read_settings
 from seamwright.model.geometry.pose import Pose
 from seamwright.simulate.boards import light_from_board
