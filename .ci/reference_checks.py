@@ -20,8 +20,8 @@ from seamwright.model.bundle import read_bundle
 
 PROGRAM = Path(sys.executable).with_name("seamwright")
 # The usual ones are quick, and between them take each initialiser and each kind of surface.
-VENUES = ("dome", "facade", "poor-board", "framed", "one-camera", "phone", "room")
-FURTHER_VENUES = ("wall", "folded", "cylinder", "ball", "no-board", "planetarium", "sagging")
+VENUES = ("dome", "facade", "poor-board", "framed", "one-camera", "room")
+FURTHER_VENUES = ("wall", "folded", "phone", "cylinder", "ball", "no-board", "planetarium", "sagging")
 JUDGED_SETS, FURTHER_SETS = ("climbing-whole", "toy", "lagged"), ("slanted", "ornaments", "corner", "plate")
 # Projector pixels left, right, top, bottom; depth in front of the left camera; length between the outer strips.
 BAG_PATCHES = {"box": ((900, 1500, 865, 915), 895, 146), "wall": ((100, 700, 310, 440), 1031, 169)}
