@@ -27,6 +27,7 @@ class Options(NamedTuple):
     # A wall close behind the screen shifts the light by less than the first. By less than the second, it does not show.
     near_miss_px: float = 6.0
     least_step_px: float = 0.5
+    sudden: float = 0.2  # of the wall's area may be shifted only half as far; with more, it is a lens's gradual misfit
     inset_px: int = 2  # from the rim: a pixel's light is blurred, and would else show on whatever lies beyond
     widest_crack_px: int = 30  # a narrower dark place, with light on both sides, is a crack or a speck
     # A hole is a stain, a screw or something black on the screen if it is smaller than a square of either side: so many
@@ -155,9 +156,9 @@ def _on_a_close_wall(frame: _Frame, votes: Sequence[_Votes], confirmed: Array) -
     if not spilled.any():
         return spilled
     misses = np.max([vote.near_misses_px for vote in votes], axis=0)
-    if (step_px := float(np.median(misses[spilled]))) > max(
-        OPTIONS.least_step_px, 6 * np.median(misses[confirmed & (frame.from_nodes(to_screen) < 1)])
-    ):
+    step_px = float(np.median(misses[spilled]))
+    between, beyond = np.histogram(misses[confirmed], step_px * np.array([1 / 3, 2 / 3, 1e3]) + 1e-9)[0]
+    if step_px > OPTIONS.least_step_px and between < OPTIONS.sudden * beyond:
         return np.asarray(misses > step_px / 2)
     # Only the corners tell. One needs clear screen around it, so the rim lies about a step past the last good one.
     return np.asarray((frame.from_nodes(to_screen) > 1) & (distance_from(spilled) < 3.5 * frame.lattice_step))
