@@ -30,7 +30,7 @@ class Options(NamedTuple):
     max_reprojection_per_board_rms: float = 3.0
     notable_throw_factor: float = 1.25  # a data sheet's figure may be 15% off, and a zoom adds to that
     max_seam_px: float = 0.2  # predicted; the true error may be larger, and should stay under 0.25
-    max_open_share: float = 0.035  # the true share may be a third larger, and should stay under 5%
+    max_open_share: float = 0.03  # the true share may be half as large again, and should stay under 5%
     notable_baseline: float = 1 / 25  # over the distance; a tenth is advised
     # Shares of a picture's width; a tenth is advised.
     notable_overlap: float = 0.05

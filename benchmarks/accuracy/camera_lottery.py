@@ -1,15 +1,17 @@
 """Cameras drawn at random: how they are arranged, and what a real room does to their photos."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sites import Table
 
 from seamwright.model.geometry.pose import rotation_about
-from seamwright.model.numerics.arrays import Array
+from seamwright.model.numerics.arrays import Array, Size
 from seamwright.simulate.optics import axes_of
 from seamwright.simulate.rig import PlannedDevice, PlannedStation
 
 Random = np.random.Generator
-_SIZES = (800, 600), (960, 720), (1280, 720)
+CAMERA_SIZES = (800, 600), (960, 720), (1280, 720)
 # Each arrangement's number of cameras and of stations, and its board.
 ARRANGEMENTS = {
     "pair with a board": (2, 1, "good"),
@@ -59,10 +61,10 @@ def _longest_throw(camera: Table, stations: list[Table], lit_mm: Array) -> float
     return 1 / max(reach)
 
 
-def arranged(rng: Random, arrangement: str, tables: Table, depth: float, lit_mm: Array) -> Table:
+def arranged(rng: Random, arrangement: str, tables: Table, depth: float, lit_mm: Array, sizes: Sequence[Size]) -> Table:
     """Return a rig's tables with cameras that see the points `lit_mm` (n, 3), and with any stations and board."""
     count, places, board = ARRANGEMENTS[arrangement]
-    size, apart, fisheye = _SIZES[rng.integers(3)], depth * rng.uniform(0.08, 0.2), rng.random() < 0.15
+    size, apart, fisheye = sizes[rng.integers(len(sizes))], depth * rng.uniform(0.08, 0.2), rng.random() < 0.15
     middle = depth * (rng.normal(0, 0.04, 3) + np.array([0, 0, rng.uniform(0, 0.4)]))
     stations, cameras = _stations(rng, places, depth, lit_mm.mean(axis=0)), []
     for number in range(count):

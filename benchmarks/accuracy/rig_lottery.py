@@ -1,11 +1,13 @@
 """A rig drawn at random: what an installer might hang, and photograph as the manual says."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sites import Table
 
-from accuracy.camera_lottery import arranged, photo_settings
-from accuracy.screen_lottery import BACK, SHAPES, Screen, panel
-from seamwright.model.numerics.arrays import Array, length, pixel_grid, unit
+from accuracy.camera_lottery import CAMERA_SIZES, arranged, photo_settings
+from accuracy.screen_lottery import BACK, SHAPES, WITH_EDGES, Screen, panel
+from seamwright.model.numerics.arrays import Array, Size, length, pixel_grid, unit
 from seamwright.patterns.checkerboard import default_cell_px
 from seamwright.simulate.optics import SimulatedOptics
 from seamwright.simulate.rig import PlannedDevice, Rig
@@ -13,11 +15,13 @@ from seamwright.simulate.room import SimulatedRoom
 
 Random = np.random.Generator
 _PROJECTOR_SIZES = (800, 600), (1024, 768), (1280, 720), (1280, 800)
+# For edges, the manual asks for a camera that resolves the projectors' pixels. Small frames are quick to simulate.
+_EDGE_SIZES, _EDGE_CAMERA = ((640, 480), (640, 400)), (1600, 1000)
 
 
-def _projectors(rng: Random, screen: Screen, depth: float) -> list[Table]:
+def _projectors(rng: Random, screen: Screen, depth: float, sizes: Sequence[Size]) -> list[Table]:
     columns, overlap = 2 if screen.rows > 1 else rng.integers(2, 4), rng.uniform(0.18, 0.35)
-    size, width = _PROJECTOR_SIZES[rng.integers(4)], screen.width_mm / (columns - overlap * (columns - 1))
+    size, width = sizes[rng.integers(len(sizes))], screen.width_mm / (columns - overlap * (columns - 1))
     hung, height = [], width * size[1] / size[0]
     for row, column in np.ndindex(screen.rows, columns):
         across, up = (column - (columns - 1) / 2) * width, (row - (screen.rows - 1) / 2) * height
@@ -59,7 +63,7 @@ def random_rig(rng: Random, shape: str, arrangement: str) -> Rig:
     depth = float(np.exp(rng.uniform(np.log(1500), np.log(9000))))
     screen = SHAPES[shape](rng, depth)
     dents = {"dent_mm": screen.width_mm * rng.uniform(0, 0.001) * (len(screen.things) == 1)}
-    hung = _projectors(rng, screen, depth)
+    hung = _projectors(rng, screen, depth, _EDGE_SIZES if shape in WITH_EDGES else _PROJECTOR_SIZES)
     tables = {"screen": [thing | dents for thing in screen.things], "projector": hung, "camera": hung[:1]}
     tables["photos"] = photo_settings(rng)
     scene, lit = SimulatedRoom(Rig.model_validate(tables)), []
@@ -67,7 +71,8 @@ def random_rig(rng: Random, shape: str, arrangement: str) -> Rig:
         pixels = (pixel_grid(24, 24).reshape(-1, 2) + 0.5) / 24 * plan["size"]
         points = scene.seen_by(SimulatedOptics(PlannedDevice.model_validate(plan)), pixels).points
         lit.append((points[np.isfinite(points[:, 0])], pixels[np.isfinite(points[:, 0])]))
-    tables = arranged(rng, arrangement, tables, depth, np.concatenate([points for points, _ in lit]))
+    sizes = [_EDGE_CAMERA] if shape in WITH_EDGES else CAMERA_SIZES
+    tables = arranged(rng, arrangement, tables, depth, np.concatenate([points for points, _ in lit]), sizes)
     cell_px = max(_cell_px(plan, tables["camera"][0], *footprint) for plan, footprint in zip(hung, lit, strict=True))
     patterns = {"kind": "opencv-gray"} if rng.random() < 0.12 else {"cell_px": cell_px}
     surface = {"extent": screen.extent}
