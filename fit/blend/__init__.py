@@ -1,5 +1,5 @@
 """Which pixels land on the screen, and how overlapping projectors share each point.
 
-`screen_mask`, `outlines` and `painted_masks` make each projector's footprint. Start with `weights`, which uses them.
-`mask_shapes` are the polygons and images of [[mask]].
+`screen_mask`, from `votes` and `outlines`, and `painted_masks` make each projector's footprint. Start with `weights`,
+which uses them. `mask_shapes` are the polygons and images of [[mask]].
 """

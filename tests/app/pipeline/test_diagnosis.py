@@ -44,7 +44,7 @@ def test_an_index_cannot_have_a_photo_deleted(site):
 def test_an_error_outlives_pictures_that_cannot_be_written(site):
     (site / "diagnosis").write_text("a file is in the way")
     (site / "captures/p2/right/10-column4.jpg").unlink()
-    with refused("photo-count", "37 photos for 38 patterns") as error:
+    with refused("photo-count", "29 photos for 30 patterns") as error:
         calibrate(site, site / "site.bundle")
     assert "See where" not in str(error.value)
 
