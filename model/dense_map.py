@@ -35,9 +35,9 @@ class DenseMap:
         """Return the places (..., 2) in this map's arrays of camera pixels (..., 2)."""
         return np.asarray((camera_px - self.origin_px) / self.bin_px)
 
-    def at(self, camera_px: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
+    def at(self, camera_px: Array) -> Array:
         """Return the projector pixels (..., 2) that were seen at camera pixels (..., 2), or NaN."""
-        return sample(self.projector_px, self.bins_of(camera_px), np.nan, interpolation)
+        return sample(self.projector_px, self.bins_of(camera_px), np.nan)
 
     def modulation_at(self, camera_px: Array) -> Array:
         """Return the modulation (...) at camera pixels (..., 2); 0 outside the box."""

@@ -19,7 +19,7 @@ _NEIGHBOURS = 8  # the corners around a place
 
 
 def with_errors(point_map: PointMap, relief: Smoothed, scan: Scan, cameras: Sequence[Device]) -> PointMap:
-    """Return a map whose points come from a relief, with the errors of its lens and of that together."""
+    """Add its errors to a map whose points come from a relief: the lens's and the smoothing's together."""
     step_px, places = coarse_nodes(point_map.size)
     on_nodes = np.minimum(places / point_map.step_px, np.array(relief.measured.shape[::-1]) - 1)
 
@@ -38,5 +38,12 @@ def with_errors(point_map: PointMap, relief: Smoothed, scan: Scan, cameras: Sequ
     )
     uncertainty = MapUncertainty(step_px, *(values.astype(np.float32) for values in maps))
     error_px, systematic_px, outlier_share = held_out_figures(scan, misses)
-    figures = replace(point_map, error_px=error_px, systematic_px=systematic_px, outlier_share=outlier_share)
-    return replace(figures, uncertainty=uncertainty, corners=None, measured=measured)
+    return replace(
+        point_map,
+        error_px=error_px,
+        systematic_px=systematic_px,
+        outlier_share=outlier_share,
+        uncertainty=uncertainty,
+        corners=None,
+        measured=measured,
+    )

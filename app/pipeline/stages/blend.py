@@ -36,9 +36,8 @@ def _on_model(pipeline: Pipeline, footprint: Footprint) -> tuple[Footprint, Arra
     cameras = pipeline[SCALE].viewpoints.devices
     point_map, unseen = completed_by_model(footprint.map, footprint.mask, cameras, caster, pose, rms_mm)
     off_model = ~near_model(caster, pose.apply(point_map.points_mm), rms_mm) & (not pipeline.inputs.keeps_all)
-    return Footprint(
-        point_map, changed_on_nodes(point_map, footprint.on_screen, unseen, off_model)
-    ), off_model & footprint.mask
+    lit = changed_on_nodes(point_map, footprint.on_screen, unseen, off_model)
+    return Footprint(point_map, lit), off_model & footprint.mask
 
 
 def _blend(pipeline: Pipeline) -> dict[str, Blended]:
